@@ -1,0 +1,37 @@
+"""The errors that users are meant to see, and the words that they share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the place and the cure."""
+
+
+class RunError(RuntimeError):
+    """The input was fine, but the run could not finish."""
+
+
+def listed(names: Iterable[object], most: int = 6) -> str:
+    """Join names for a message, cutting a long list short."""
+    texts = [repr(str(name)) if isinstance(name, str) else str(name) for name in names]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    by_fold = {option.casefold(): option for option in known}
+    nearest = difflib.get_close_matches(name.casefold(), by_fold, n=1)
+    if nearest:
+        return f"Did you mean {by_fold[nearest[0]]!r}?"
+    return f"Choose from {listed(by_fold.values(), 12)}." if by_fold else ""
+
+
+def refuse(problems: list[str], most: int = 10) -> None:
+    """Raise one error for all the problems found, if there are any."""
+    if len(problems) == 1:
+        raise InputError(problems[0])
+    if problems:
+        more = [f"... and {len(problems) - most:,} more"] if len(problems) > most else []
+        raise InputError("\n  ".join([f"{len(problems):,} problems:", *problems[:most], *more]))

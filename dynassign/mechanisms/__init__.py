@@ -1,0 +1,1 @@
+"""The rules that place items, one file each, behind the protocol in `protocol`."""

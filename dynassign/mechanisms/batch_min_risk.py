@@ -1,0 +1,36 @@
+from typing import ClassVar
+
+from dynassign.errors import InputError
+from dynassign.mechanisms.min_risk import MinRisk
+from dynassign.mechanisms.protocol import Batch, Count, DrawCount, Mechanism, Placement, Shape
+from dynassign.solver.batch import ROUNDS, BatchSolution, best_joint
+from dynassign.solver.program import Program
+
+
+class BatchMinRisk(Mechanism):
+    """Bansak's Mechanism 5: the joint placement that minimises the batch's cost plus the draws' mean Ψ."""
+
+    name: ClassVar[str] = "batch_min_risk"
+    random: ClassVar[bool] = True
+    needs_pool: ClassVar[bool] = True
+    uses_batches: ClassVar[bool] = True
+    optional: ClassVar[tuple[str, ...]] = ("rounds",)
+
+    draws: DrawCount = 200
+    rounds: Count = ROUNDS
+
+    def place(self, batch: Batch) -> Placement:
+        solution = self.solve(batch)
+        return Placement(solution.agents, gap=solution.gap)
+
+    def solve(self, batch: Batch) -> BatchSolution:
+        try:
+            start = MinRisk(draws=self.draws).place(batch).agents
+        except InputError:  # One at a time can run into a dead end that a joint placement avoids.
+            start = None
+        program = Program(batch.choices, batch.sizes, batch.seats, batch.may_decline)
+        return best_joint(program, batch.pool, batch.draws(self.draws), batch.unplaced, start, self.rounds)
+
+    def seconds(self, shape: Shape) -> float:
+        size = shape.items / shape.batches
+        return 2 * MinRisk(draws=self.draws).seconds(shape) + shape.batches * 5e-3 * size * (size - 1)

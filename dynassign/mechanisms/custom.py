@@ -1,0 +1,117 @@
+"""A user's own rule: a function that a study names as `module:function`."""
+
+import hashlib
+import importlib
+import inspect
+import json
+import operator
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any, ClassVar
+
+import cloudpickle
+import numpy as np
+
+from dynassign.errors import InputError, suggest
+from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement, Shape
+from dynassign.solver.draws import key_of
+from dynassign.solver.jit import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """What the function is shown. Lower costs are better: scores come negated."""
+
+    costs: Floats  # inf where the item is not allowed or does not fit.
+    size: int
+    seats: Ints
+    pool: Floats
+    to_come: int
+    position: int
+    agents: tuple[str, ...]
+    rng: np.random.Generator
+
+
+class Custom(Mechanism):
+    """The function travels as bytes, so workers need no copy of the user's file."""
+
+    random: ClassVar[bool] = True
+    stepwise: ClassVar[bool] = True
+
+    path: str
+    source_hash: str
+    pickled: bytes
+    settings: dict[str, Any]
+
+    _function: Callable[..., Any] | None = None
+
+    def place(self, batch: Batch) -> Placement:
+        costs = np.where(batch.seats >= batch.sizes[0], batch.costs[0], np.inf)
+        if costs.min() == np.inf:
+            return Placement(np.array([UNPLACED]))
+        self._function = function = self._function or cloudpickle.loads(self.pickled)
+        pool = batch.pool.costs.view()
+        pool.flags.writeable = False
+        rng = np.random.default_rng(key_of(batch.stream, "custom", batch.position))
+        arrival = Arrival(
+            costs, int(batch.sizes[0]), batch.seats.copy(), pool, batch.to_come, batch.position, batch.agents, rng
+        )
+        agent = function(arrival, **self.settings)
+        return Placement(np.array([UNPLACED if agent is None else operator.index(agent)]))
+
+    def seconds(self, shape: Shape) -> float:
+        return 5e-4 * shape.items
+
+    @property
+    def label(self) -> str:
+        return self.path
+
+    @property
+    def params(self) -> str:
+        return json.dumps(self.settings, sort_keys=True, default=str)
+
+    @property
+    def identity(self) -> str:
+        return json.dumps([self.path, self.source_hash, self.params])
+
+
+def load_custom(path: str, settings: dict[str, Any], folder: Path) -> Custom:
+    """Import the function from beside the study, from the working folder, or from what is installed."""
+    module_name, _, function_name = path.rpartition(":" if ":" in path else ".")
+    module = _import(module_name, folder)
+    function = getattr(module, function_name, None)
+    if not inspect.isfunction(function):
+        functions = [name for name, _ in inspect.getmembers(module, inspect.isfunction)]
+        raise InputError(f"{module_name} has no function {function_name!r}. {suggest(function_name, functions)}")
+    try:
+        inspect.signature(function).bind(None, **settings)
+    except TypeError as error:
+        raise InputError(f"{path} cannot be called with an arrival and these settings: {error}.") from None
+    cloudpickle.register_pickle_by_value(module)
+    try:
+        pickled = cloudpickle.dumps(function)
+    finally:
+        cloudpickle.unregister_pickle_by_value(module)
+    # Code typed into a notebook has no file, and is known by its compiled form.
+    source = Path(module.__file__).read_bytes() if getattr(module, "__file__", None) else pickled  # type: ignore[arg-type]
+    return Custom(path=path, source_hash=hashlib.sha256(source).hexdigest(), pickled=pickled, settings=settings)
+
+
+def _import(name: str, folder: Path) -> ModuleType:
+    folders = [str(folder), str(Path.cwd())]
+    sys.path[:0] = folders
+    try:
+        importlib.invalidate_caches()
+        if name != "__main__" and any(Path(place, *name.split(".")).with_suffix(".py").is_file() for place in folders):
+            sys.modules.pop(name, None)  # The file may have been edited, or be another study's namesake.
+        return importlib.import_module(name)
+    except Exception as error:  # The user's module can raise anything.
+        raise InputError(
+            f"{name!r} cannot be imported ({type(error).__name__}: {error}). "
+            "Put its .py file beside the study, or install it."
+        ) from None
+    finally:
+        del sys.path[: len(folders)]

@@ -1,0 +1,99 @@
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from dynassign.mechanisms import queues
+from dynassign.mechanisms.protocol import UNPLACED, Batch, DrawCount, Mechanism, Number, Placement, Shape
+from dynassign.solver.jit import Floats, Ints
+from dynassign.solver.losses import Question, Tally
+from dynassign.solver.reuse import StandingDraws
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How an item's k + 1 choices compare; the last is to leave it out."""
+
+    tally: Tally
+    costs: Floats
+    scores: Floats  # Lower is better; inf for a choice that is not to be had.
+    tolerance: float
+
+    def best(self, among: np.ndarray | bool = True) -> int:
+        """Ties go to the cheaper choice for this item, then to the earlier column."""
+        scores = np.where(among, self.scores, np.inf)
+        return int(np.argmin(np.where(among & (scores <= scores.min() + self.tolerance), self.costs, np.inf)))
+
+
+class MinRisk(Mechanism):
+    """Bansak's Mechanism 1: the open agent with the lowest mean loss over the draws.
+
+    In a batch it places one item at a time, and every draw includes the real rest of the batch.
+    """
+
+    name: ClassVar[str] = "min_risk"
+    random: ClassVar[bool] = True
+    needs_pool: ClassVar[bool] = True
+    uses_batches: ClassVar[bool] = True
+    optional: ClassVar[tuple[str, ...]] = ("balance", "reuse_draws")
+
+    draws: DrawCount = 1000
+    balance: Annotated[Number, Field(ge=0)] = 0.0
+    reuse_draws: bool = False
+
+    _prices: Floats | None = None
+    _standing: StandingDraws | None = None
+
+    def place(self, batch: Batch) -> Placement:
+        verdicts = self.verdicts(batch)
+        chosen = np.array([verdict.best() for verdict in verdicts], np.int64)
+        losses = np.array([verdict.tally.loss[choice] for verdict, choice in zip(verdicts, chosen, strict=True)])
+        return Placement(np.where(chosen == len(batch.seats), UNPLACED, chosen), losses)
+
+    def verdicts(self, batch: Batch) -> list[Verdict]:
+        """For each item of the batch, given that those before it take their best choice."""
+        seats, queue, verdicts = batch.seats.copy(), batch.queue.copy(), []
+        for item in range(len(batch.costs)):
+            verdicts.append(self._judge(batch, item, seats, queue))
+            agent = verdicts[-1].best()
+            if agent < len(seats):
+                seats[agent] -= batch.sizes[item]
+            if self.balance:
+                placed = np.array([agent if agent < len(seats) else UNPLACED])
+                queues.advance(queue, batch.capacity, placed, batch.sizes[item : item + 1])
+        return verdicts
+
+    def _judge(self, batch: Batch, item: int, seats: Ints, queue: Floats) -> Verdict:
+        costs = batch.options(item, seats)
+        penalty = np.where(costs < np.inf, 0.0, np.inf)
+        if self.balance:
+            penalty[:-1] += self.balance * queues.waits(queue, batch.capacity)
+        prices = np.zeros(len(costs)) if self._prices is None else self._prices
+        question = Question(
+            batch.costs[item:], batch.sizes[item:], seats, batch.unplaced, batch.draws(self.draws), penalty, prices
+        )
+        if self.reuse_draws:
+            self._standing = self._standing or StandingDraws(batch.pool, question)
+            tally = self._standing.tally(question)
+        else:
+            tally = batch.tally(batch.pool, question)
+        self._prices = tally.prices
+        return self._score(tally, costs, penalty)
+
+    def _score(self, tally: Tally, costs: Floats, penalty: Floats) -> Verdict:
+        return Verdict(tally, costs, tally.loss + penalty, tally.tolerance)
+
+    def seconds(self, shape: Shape) -> float:
+        per_draw = 2.5e-8 * shape.agents * (1 if self.reuse_draws else 0.6 * shape.items**0.6)
+        per_arrival = 1e-4 + 2e-9 * shape.pool * shape.agents
+        return shape.items * (per_arrival + self.draws * per_draw * (4 if shape.sized else 1))
+
+    @property
+    def splits_draws(self) -> bool:
+        return not self.reuse_draws
+
+    @property
+    def conflicts(self) -> dict[str, str]:
+        # Standing draws are made once, for a known number of arrivals, from a pool that stays the same.
+        return dict.fromkeys(["items.batch", "pool.grow", "horizon"] if self.reuse_draws else [], "reuse_draws")

@@ -1,0 +1,47 @@
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Number, Placement
+from dynassign.mechanisms.ranking import decline_above, is_open
+from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, Floats, Ints, entry, writable
+
+
+class MirrorDescent(Mechanism):
+    """The cheapest open agent at cost plus price; then prices follow the seats used.
+
+    Balseiro, Lu and Mirrokni's dual mirror descent, with the Euclidean distance. Each price moves by
+    `step`/√n × (seats just used there - its capacity/n), and stops at 0. `step` is in the values' units.
+    """
+
+    name: ClassVar[str] = "mirror_descent"
+
+    step: Annotated[Number, Field(ge=0)] = 1.0
+
+    _prices: Floats | None = None
+    _horizon: int = 0
+
+    def place(self, batch: Batch) -> Placement:
+        if self._prices is None:
+            self._prices, self._horizon = np.zeros(len(batch.seats)), len(batch.costs) + batch.to_come
+        rate, shares = self.step / self._horizon**0.5, batch.capacity / self._horizon
+        return Placement(_place(batch.costs, batch.sizes, decline_above(batch), batch.seats, self._prices, shares, rate))
+
+
+@entry(FLOAT_ROWS, INTS, FLOATS, INTS, writable(1, FLOAT), FLOATS, FLOAT)
+def _place(costs: Floats, sizes: Ints, ceilings: Floats, capacity: Ints, prices: Floats, shares: Floats, rate: float) -> Ints:
+    seats, agents = capacity.copy(), np.full(len(costs), UNPLACED)
+    for item in range(len(costs)):
+        best, least, cheapest = UNPLACED, ceilings[item], np.inf
+        for agent in range(len(seats)):
+            cost = costs[item, agent]
+            charged = cost + sizes[item] * prices[agent]
+            if is_open(cost, sizes[item], seats[agent], np.inf) and (charged, cost) < (least, cheapest):
+                best, least, cheapest = agent, charged, cost
+        agents[item] = best
+        for agent in range(len(seats)):
+            used = sizes[item] if agent == best else 0
+            seats[agent] -= used
+            prices[agent] = max(prices[agent] + rate * (used - shares[agent]), 0.0)
+    return agents

@@ -1,0 +1,48 @@
+from typing import ClassVar
+
+import numpy as np
+
+from dynassign.mechanisms.min_risk import MinRisk
+from dynassign.mechanisms.protocol import UNPLACED, Batch, DrawCount, Mechanism, Placement, Shape
+from dynassign.solver.draws import Pool
+from dynassign.solver.grid import extent
+from dynassign.solver.losses import TIE
+from dynassign.solver.program import Program
+from dynassign.solver.totals import Totals, solve_draws
+
+_NODES = 5_000
+
+
+class Potentials(Mechanism):
+    """Place the batch jointly at its cost plus size × the mean price of a seat.
+
+    Ahani, Gölz, Procaccia, Teytelboym and Trapp, "Dynamic Placement in Refugee Resettlement", arXiv
+    2105.14388. A draw's prices are the lowest that are valid for the batch and the draw together.
+    """
+
+    name: ClassVar[str] = "potentials"
+    random: ClassVar[bool] = True
+    needs_pool: ClassVar[bool] = True
+    uses_batches: ClassVar[bool] = True
+
+    draws: DrawCount = 5
+
+    def place(self, batch: Batch) -> Placement:
+        known = Pool(batch.costs, batch.sizes)
+        totals = solve_draws(batch.pool, batch.draws(self.draws), known, batch.seats, batch.unplaced)
+        assert isinstance(totals, Totals), "a study in which items can be stranded has an unplaced_value"
+        charges = batch.sizes[:, None] * np.append(totals.prices, 0.0)
+        if len(batch.costs) > 1:
+            # At its lowest price a full agent ties with the next best. Charging a hair less keeps its seats in use.
+            answer = Program(batch.choices + (1 - 1e-6) * charges, batch.sizes, batch.seats, batch.may_decline).solve(_NODES)
+            assert answer is not None
+            return Placement(answer.agents)
+        costs = batch.options(0, batch.seats)
+        low, high, _ = extent(batch.costs)
+        charged = costs + charges[0]
+        agent = np.argmin(np.where(charged <= charged.min() + TIE * max(high - low, 0), costs, np.inf))
+        return Placement(np.array([agent if agent < len(batch.seats) else UNPLACED]))
+
+    def seconds(self, shape: Shape) -> float:
+        joint = 0.01 if shape.batches < shape.items else 0
+        return shape.batches * (joint + MinRisk(draws=self.draws + 10).seconds(shape) / shape.items)

@@ -1,0 +1,36 @@
+from typing import ClassVar
+
+import numpy as np
+
+from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement
+from dynassign.mechanisms.ranking import decline_above, is_open
+from dynassign.solver.draws import key_of, uniform
+from dynassign.solver.jit import FLOAT_ROWS, FLOATS, INT, INTS, Floats, Ints, entry
+
+
+class RandomSeat(Mechanism):
+    """A free seat, uniformly, among the agents that the item may go to."""
+
+    name: ClassVar[str] = "random"
+    random: ClassVar[bool] = True
+
+    def place(self, batch: Batch) -> Placement:
+        key = key_of(batch.stream, self.name)
+        return Placement(_place(batch.costs, batch.sizes, decline_above(batch), batch.seats, key, batch.position))
+
+
+@entry(FLOAT_ROWS, INTS, FLOATS, INTS, INT, INT)
+def _place(costs: Floats, sizes: Ints, ceilings: Floats, capacity: Ints, key: int, position: int) -> Ints:
+    seats, agents, reach = capacity.copy(), np.full(len(costs), UNPLACED), np.empty(len(capacity))
+    for item in range(len(costs)):
+        free = 0.0
+        for agent in range(len(seats)):
+            free += seats[agent] * is_open(costs[item, agent], sizes[item], seats[agent], ceilings[item])
+            reach[agent] = free
+        seat = uniform(key, 0, position + item) * free
+        for agent in range(len(seats)):
+            if seat < reach[agent]:
+                agents[item] = agent
+                seats[agent] -= sizes[item]
+                break
+    return agents

@@ -1,0 +1,50 @@
+"""The compiled arrival loop of the rules that rank agents by a score of the item alone."""
+
+import numpy as np
+
+from dynassign.mechanisms.protocol import UNPLACED, Batch, Placement
+from dynassign.solver.jit import FLOAT_ROWS, FLOATS, INT, INTS, Floats, Ints, entry, inner
+
+#: Scores between 0 and 1 that are this close are equal: the same number reached by different roundings.
+SCORE_TIE = 1e-12
+
+
+def decline_above(batch: Batch) -> Floats:
+    """Per item, the cost above which it is better left out; inf if it may not be."""
+    return np.where(batch.may_decline, batch.unplaced_cost, np.inf)
+
+
+def place_by_score(batch: Batch, scores: Floats, shortlist: int) -> Placement:
+    """Each item in turn goes to the lowest score among its `shortlist` cheapest open agents."""
+    shortlist = min(shortlist, len(batch.seats))
+    return Placement(_place(batch.costs, scores, batch.sizes, decline_above(batch), batch.seats, shortlist))
+
+
+@inner
+def is_open(cost: float, size: int, seats: int, ceiling: float) -> bool:
+    return cost < np.inf and cost <= ceiling and seats >= size
+
+
+@entry(FLOAT_ROWS, FLOAT_ROWS, INTS, FLOATS, INTS, INT)
+def _place(costs: Floats, scores: Floats, sizes: Ints, ceilings: Floats, capacity: Ints, shortlist: int) -> Ints:
+    seats, agents = capacity.copy(), np.full(len(costs), UNPLACED)
+    listed = np.empty(shortlist + 1, np.int64)
+    for item in range(len(costs)):
+        count = 0
+        for agent in range(len(seats)):  # An insertion sort, by cost and then column.
+            if is_open(costs[item, agent], sizes[item], seats[agent], ceilings[item]):
+                place = count
+                while place > 0 and costs[item, listed[place - 1]] > costs[item, agent]:
+                    listed[place] = listed[place - 1]
+                    place -= 1
+                listed[place] = agent
+                count = min(count + 1, shortlist)
+        least = np.inf
+        for agent in listed[:count]:
+            least = min(least, scores[item, agent])
+        for agent in listed[:count]:
+            if scores[item, agent] <= least + SCORE_TIE:
+                agents[item] = agent
+                seats[agent] -= sizes[item]
+                break
+    return agents

@@ -1,0 +1,37 @@
+"""The two rows of the comparison that are no online rules. The simulator plays them itself."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from dynassign.mechanisms.protocol import Count, Mechanism, Placement, Shape
+from dynassign.solver.jit import Floats, Ints
+from dynassign.solver.program import Program, total_cost
+from dynassign.solver.static import best_assignment
+
+
+class Optimal(Mechanism):
+    """Hindsight: the best assignment of the whole cohort. With sizes it is an integer program."""
+
+    name: ClassVar[str] = "optimal"
+    optional: ClassVar[tuple[str, ...]] = ("nodes",)
+
+    nodes: Count = 2_000
+
+    def solve(self, costs: Floats, sizes: Ints, seats: Ints, unplaced: float | None) -> Placement:
+        if (sizes == sizes[0]).all():
+            return Placement(best_assignment(costs, seats // sizes[0], unplaced).agents, gap=0.0)
+        choices = np.column_stack([costs, np.full(len(costs), np.inf if unplaced is None else unplaced)])
+        answer = Program(choices, sizes, seats, np.ones(len(costs), bool)).solve(self.nodes)
+        assert answer is not None, "a study in which items can be stranded has an unplaced_value"
+        gap = 0.0 if answer.proved else max(total_cost(choices, answer.agents) - answer.bound, 0.0)
+        return Placement(answer.agents, gap=gap)
+
+    def seconds(self, shape: Shape) -> float:
+        return 3e-4 * shape.items * shape.agents if shape.sized else 5e-4 + 1e-7 * shape.items * shape.agents
+
+
+class Actual(Mechanism):
+    """Where each item really went."""
+
+    name: ClassVar[str] = "actual"

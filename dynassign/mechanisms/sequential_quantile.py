@@ -1,0 +1,17 @@
+from typing import ClassVar
+
+from dynassign.mechanisms.protocol import Batch, Count, Mechanism, Placement
+from dynassign.mechanisms.quantiles import quantiles
+from dynassign.mechanisms.ranking import place_by_score
+
+
+class SequentialQuantile(Mechanism):
+    """Bansak's Mechanism 4: of the `shortlist` cheapest open agents, the one with the lowest q."""
+
+    name: ClassVar[str] = "sequential_quantile"
+    needs_pool: ClassVar[bool] = True
+
+    shortlist: Count = 6
+
+    def place(self, batch: Batch) -> Placement:
+        return place_by_score(batch, quantiles(batch.costs, batch.pool), self.shortlist)

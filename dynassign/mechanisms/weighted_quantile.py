@@ -1,0 +1,29 @@
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from dynassign.mechanisms.protocol import Batch, Mechanism, Number, Placement
+from dynassign.mechanisms.quantiles import quantiles
+from dynassign.mechanisms.ranking import place_by_score
+
+
+class WeightedQuantile(Mechanism):
+    """Bansak's Mechanism 3: the open agent with the lowest `weight·z + (1 - weight)·q`.
+
+    The paper calls z "standardized". We read that as scaled to 0…1 over the item's allowed agents.
+    """
+
+    name: ClassVar[str] = "weighted_quantile"
+    needs_pool: ClassVar[bool] = True
+
+    weight: Annotated[Number, Field(ge=0, le=1)] = 0.2
+
+    def place(self, batch: Batch) -> Placement:
+        allowed = np.isfinite(batch.costs)
+        cheapest = batch.costs.min(axis=1, keepdims=True)
+        above = np.subtract(batch.costs, cheapest, out=np.zeros(allowed.shape), where=allowed)
+        spread = above.max(axis=1, keepdims=True)
+        z = above / np.where(spread > 0, spread, 1)
+        scores = self.weight * z + (1 - self.weight) * quantiles(batch.costs, batch.pool)
+        return place_by_score(batch, scores, shortlist=len(batch.seats))

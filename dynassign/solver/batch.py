@@ -1,0 +1,73 @@
+"""Bansak's Mechanism 5, solved exactly by cutting planes.
+
+The mean Ψ of the draws is convex in the seats left, and the draws' mean prices are a subgradient. So each
+placement that is tried gives a cut that bounds every other, and the search ends when the bounds meet.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynassign.errors import InputError
+from dynassign.solver.draws import Draws, Pool
+from dynassign.solver.grid import extent
+from dynassign.solver.jit import Ints
+from dynassign.solver.losses import TIE
+from dynassign.solver.program import Program, seats_used, total_cost
+from dynassign.solver.totals import Shortage, solve_draws
+
+#: The search stops on counts, never on the clock, so that results repeat.
+ROUNDS = 100
+_NODES = 5_000
+
+
+@dataclass(frozen=True)
+class BatchSolution:
+    """`expected_total` is the batch's total plus the draws' mean optimum; the best is within `gap` of it."""
+
+    agents: Ints
+    expected_total: float
+    gap: float
+
+
+def best_joint(
+    program: Program, pool: Pool, draws: Draws, unplaced: float | None, start: Ints | None, rounds: int
+) -> BatchSolution:
+    """Improve on the placement `start`, if there is one. It stands unless another is strictly better."""
+    low, high, _ = extent(np.concatenate([pool.costs, program.costs[:, :-1]]))
+    tolerance = TIE * max(high - low, 0.0)
+    futures: dict[bytes, float] = {}
+
+    def expected(agents: Ints) -> float:
+        used = seats_used(agents, program.sizes, len(program.seats))
+        if used.tobytes() not in futures:
+            found = solve_draws(pool, draws, pool.head(0), program.seats - used, unplaced)
+            if isinstance(found, Shortage):
+                program.caps.append((found.agents, int(program.seats[found.agents].sum()) - found.seats))
+            else:
+                program.cuts.append((found.cost - float(found.prices @ used), found.prices))
+            futures[used.tobytes()] = np.inf if isinstance(found, Shortage) else found.cost
+        return total_cost(program.costs, agents) + futures[used.tobytes()]
+
+    best, upper, lower = start, np.inf if start is None else expected(start), -np.inf
+    if best is not None and len(best) <= 1:
+        return BatchSolution(best, upper, 0.0)
+    while rounds > 0 or upper == np.inf:
+        rounds -= 1
+        bounded, tried = bool(program.cuts), len(futures)
+        answer = program.solve(_NODES)
+        if answer is None:
+            raise InputError(
+                "No placement of the batch leaves every draw assignable: the allowed agents have too few seats. "
+                "Add seats, or give an unplaced_value so that items can be left out."
+            )
+        if (value := expected(answer.agents)) < upper - tolerance:
+            best, upper = answer.agents, value
+        lower = max(lower, answer.bound) if bounded else lower
+        if len(futures) == tried:  # The cuts were already exact for these seats, and there is nothing to add.
+            lower = upper if answer.proved else lower
+            break
+        if upper - lower <= tolerance:
+            break
+    assert best is not None
+    return BatchSolution(best, upper, 0.0 if upper - lower <= tolerance else upper - lower)

@@ -1,0 +1,86 @@
+"""How kernels are compiled: on first use, once per install, by one process at a time."""
+
+import contextlib
+import functools
+import hashlib
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, cast
+
+import filelock
+import numba
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+INT, FLOAT = types.int64, types.float64
+# Read-only array types accept writable arrays too, so one compiled version serves both.
+INTS, INT_ROWS = (types.Array(INT, ndim, "C", readonly=True) for ndim in (1, 2))
+FLOATS, FLOAT_ROWS = (types.Array(FLOAT, ndim, "C", readonly=True) for ndim in (1, 2))
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_compiling = threading.Lock()
+
+#: A kernel that only other kernels call, and that may allocate.
+helper: Callable[[Callable[..., Any]], Any] = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+#: The same for hot code. Numba counts no references in it, so it must neither allocate nor return an array.
+inner: Callable[[Callable[..., Any]], Any] = numba.njit(
+    no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS
+)
+
+
+def writable(ndim: int, kind: types.Type = INT) -> types.Type:
+    """The type of an array that a kernel changes."""
+    return types.Array(kind, ndim, "C")
+
+
+def entry(*signature: types.Type) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """A kernel that Python calls.
+
+    It has one signature, because Numba's cache can mix up signatures that two processes compile at once.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        compiled: list[Callable[..., Any]] = []
+
+        @functools.wraps(function)
+        def call(*arguments: Any) -> Any:
+            if not compiled:
+                with _compiling:
+                    if not compiled:
+                        compiled.append(_compile(function, signature))
+            return compiled[0](*arguments)
+
+        return call
+
+    return decorate
+
+
+def _compile(function: Callable[..., Any], signature: tuple[types.Type, ...]) -> Callable[..., Any]:
+    # Numba checks only the kernel's own file for changes. The name makes it notice the kernels that it calls.
+    function.__qualname__ += f"_{_fingerprint()}"
+    kernel = cast(Any, numba.njit(nogil=True, **_OPTIONS)(function))
+    with contextlib.ExitStack() as stack:
+        # With no writable folder, neither the install's nor the user's, compile in memory.
+        with contextlib.suppress(RuntimeError, OSError):
+            kernel.enable_caching()
+            stack.enter_context(filelock.FileLock(Path(kernel.stats.cache_path) / f"{function.__name__}.lock"))
+        try:
+            kernel.compile(signature)
+        except OSError:  # A full disk loses the cached copy, not the compiled kernel.
+            if not kernel.signatures:
+                raise
+    kernel.disable_compile()
+    return kernel
+
+
+@functools.cache
+def _fingerprint() -> str:
+    digest = hashlib.sha256(str(vars(numba.config)["BOUNDSCHECK"]).encode())
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:10]

@@ -1,0 +1,142 @@
+"""Every agent's loss for an arriving item, over many draws: the core of Mechanisms 1 and 2.
+
+Bansak, "A Minimum-Risk Dynamic Assignment Mechanism" (2020), arXiv 2007.03069v1.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynassign import limits
+from dynassign.errors import InputError
+from dynassign.solver.choices import LOSS, SQUARE, VOTE, add_losses, likeliest, new_choices, price_choices
+from dynassign.solver.draws import RECIPE, Draws, Pool, draw_rows
+from dynassign.solver.grid import extent, to_grid
+from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry
+from dynassign.solver.start import learn, new_start, seat_draw
+from dynassign.solver.transport import NOWHERE, new_transport
+
+#: Losses this close, as a share of the values' range, are equal.
+TIE = 1e-9
+_MOST_BLOCKS = 256
+
+
+@dataclass(frozen=True)
+class Question:
+    """Where should the first of these items go? The others are the real rest of its batch.
+
+    There are k + 1 choices: the k agents, then leaving the item out at the cost `unplaced`.
+    """
+
+    costs: Floats
+    sizes: Ints
+    seats: Ints
+    unplaced: float | None
+    draws: Draws
+    penalty: Floats  # (k + 1,), added to the losses when a draw votes.
+    prices: Floats  # (k + 1,), a guess that only saves time.
+
+    @property
+    def block_size(self) -> int:
+        """Draws are summed in blocks that depend on their count alone, so any split gives the same bits."""
+        return max(8, math.ceil(self.draws.count / _MOST_BLOCKS))
+
+    @property
+    def blocks(self) -> range:
+        return range(math.ceil(self.draws.count / self.block_size))
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over draws, for each of the k + 1 choices."""
+
+    sums: Floats  # (blocks, 3, k + 1)
+    draws: int
+    prices: Floats
+    tolerance: float
+
+    @staticmethod
+    def join(parts: list["Tally"]) -> "Tally":
+        sums = np.concatenate([part.sums for part in parts])
+        return Tally(sums, sum(part.draws for part in parts), parts[0].prices, parts[0].tolerance)
+
+    def _mean(self, row: int) -> Floats:
+        return np.add.accumulate(self.sums[:, row])[-1] / self.draws  # Unlike `sum`, strictly in order.
+
+    @property
+    def loss(self) -> Floats:
+        return self._mean(LOSS)
+
+    @property
+    def votes(self) -> Floats:
+        return self._mean(VOTE)
+
+    @property
+    def std_error(self) -> Floats:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.sqrt(np.maximum(self._mean(SQUARE) - self.loss**2, 0) / np.float64(self.draws - 1))
+
+
+def choice_costs(costs: Floats, size: int, seats: Ints, unplaced: float | None) -> Floats:
+    """An item's cost for each of the k + 1 choices; inf where it is forbidden or does not fit."""
+    return np.append(np.where(seats >= size, costs, np.inf), np.inf if unplaced is None else unplaced)
+
+
+def tally_losses(pool: Pool, question: Question, blocks: range | None = None) -> Tally:
+    """Solve the draws of some blocks, by default all."""
+    blocks = question.blocks if blocks is None else blocks
+    costs = np.concatenate([pool.costs, question.costs[1:], question.costs[:1]])
+    sizes = np.concatenate([pool.sizes, question.sizes[1:]])
+    low, high, forbids = extent(costs)
+    size, unplaced = int(question.sizes[0]), question.unplaced
+    demand = question.draws.length + len(question.costs)
+    all_fit = not forbids and max(sizes.max(initial=1), size) == 1 and question.seats.clip(max=demand).sum() >= demand
+    if unplaced is not None and all_fit and unplaced >= high:
+        unplaced = None  # Leaving an item out could never help, and the draws are smaller without it.
+
+    agents = np.flatnonzero(question.seats > 0)
+    kept = agents if unplaced is None else np.append(agents, len(question.seats))
+    item = choice_costs(question.costs[0], size, question.seats, unplaced)[kept]
+    if not np.isfinite(item).any():
+        raise InputError("The item has no allowed agent with a free seat. Give an unplaced_value to leave it out.")
+    grid = to_grid(costs[:-1], sizes, agents, unplaced)
+    tolerance = TIE * (high - low) if high > low else 0.0
+    first, stop = blocks.start * question.block_size, min(blocks.stop * question.block_size, question.draws.count)
+    found, prices, failed = _tally(
+        grid.costs, grid.sizes, grid.unit, grid.span, np.append(question.seats, limits.SEATS)[kept],
+        question.prices[kept] / grid.unit, item - item.min(), size, question.penalty[kept], tolerance,
+        first, stop, question.block_size, *question.draws.recipe(pool),
+    )  # fmt: skip
+    if failed != NOWHERE:
+        raise InputError(
+            f"Draw {failed} cannot be assigned together with the item: its allowed agents have too few seats. "
+            "Add seats, or give an unplaced_value so that items can be left out."
+        )
+    sums = np.zeros((len(blocks), 3, len(question.prices)))
+    sums[:, [LOSS, SQUARE]] = np.inf
+    sums[:, :, kept] = found
+    learnt = np.zeros(len(question.prices))
+    learnt[kept] = prices[: len(kept)] * grid.unit
+    return Tally(sums, stop - first, learnt, tolerance)
+
+
+@entry(INT_ROWS, INTS, FLOAT, INT, INTS, FLOATS, FLOATS, INT, FLOATS, FLOAT, INT, INT, INT, *RECIPE)
+def _tally(
+    costs: Ints, sizes: Ints, unit: float, span: int, seats: Ints, prices: Floats,
+    item: Floats, size: int, penalty: Floats, tolerance: float, first: int, stop: int, block_size: int,
+    given: Ints, key: int, length: int, pool_size: int, half_life: float,
+) -> tuple[Floats, Ints, int]:  # fmt: skip
+    state = new_transport(costs, len(seats), min(length, pool_size) + len(costs) - pool_size)
+    start = new_start(state, sizes, span, prices, length, pool_size)
+    choices = new_choices(state, item, size, penalty, tolerance, unit)
+    sums = np.zeros(((stop - first + block_size - 1) // block_size, 3, len(seats)))
+    for draw in range(first, stop):
+        draw_rows(start.rows, draw, given, key, length, pool_size, half_life)
+        if not seat_draw(state, start, seats, size):
+            return sums, start.price, draw
+        if price_choices(state, choices, likeliest(state, choices)) == NOWHERE:
+            return sums, start.price, draw
+        add_losses(state, choices, sums[(draw - first) // block_size])
+        learn(state, start, draw - first + 1)
+    return sums, start.price, NOWHERE

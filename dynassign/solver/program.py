@@ -1,0 +1,99 @@
+"""Placing several items jointly, as an integer program for HiGHS."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dynassign.errors import RunError
+from dynassign.solver.jit import Floats, Ints
+from dynassign.solver.transport import NOWHERE
+
+#: HiGHS works to an absolute 1e-6. Costs are stretched to this range so that it means 1e-10 of theirs.
+_RANGE = 1e4
+
+
+@dataclass(frozen=True)
+class Answer:
+    agents: Ints
+    bound: float  # No placement costs less.
+    proved: bool
+
+
+@dataclass
+class Program:
+    """Minimise the items' costs, plus the greatest of the cuts on the seats that they use.
+
+    `costs` has k + 1 columns, the last for leaving an item out. An item that may not be declined is left
+    out only if, at its turn, none of its allowed agents has room.
+    """
+
+    costs: Floats
+    sizes: Ints
+    seats: Ints
+    may_decline: np.ndarray
+    cuts: list[tuple[float, Floats]] = field(default_factory=list)  # cost >= constant + slope @ used
+    caps: list[tuple[Ints, int]] = field(default_factory=list)  # used[agents].sum() <= seats
+
+    def solve(self, nodes: int) -> Answer | None:
+        """The best placement found within a count of search nodes, or None if there is no placement."""
+        from scipy import optimize, sparse  # Slow to import, and most studies never need it.
+
+        agent_count = len(self.seats)
+        item, agent = np.nonzero(np.isfinite(self.costs) & (np.append(self.seats, np.inf) >= self.sizes[:, None]))
+        if len(np.unique(item)) < len(self.costs):
+            return None
+        floor = np.where(np.isfinite(self.costs), self.costs, np.inf).min(axis=1)
+        cost, pairs = self.costs[item, agent] - floor[item], np.arange(len(item))
+        scale = _RANGE / (max(cost.max(), *(np.abs(slope).max() for _, slope in self.cuts), 0) or 1.0)
+        # The variables are the pairs, then the cuts' value above `base`.
+        width, base = len(pairs) + 1, self.cuts[0][0] if self.cuts else 0.0
+        once = sparse.csr_array((np.ones(len(pairs)), (item, pairs)), (len(self.costs), width))
+        used = sparse.csr_array((self.sizes[item] * 1.0, (agent, pairs)), (agent_count + 1, width))[:-1]
+        rules = [(once, 1, 1), (used, 0, self.seats.clip(max=self.sizes.sum()))]
+        rules += [(used[agents].sum(axis=0), -np.inf, seats) for agents, seats in self.caps]
+        if turns := self._turns(item, agent, width):
+            rules.append((sparse.vstack([sparse.csr_array(row[None]) for row in turns]), 0, np.inf))
+        if self.cuts:
+            rows = -scale * np.array([slope for _, slope in self.cuts]) @ used
+            rows[:, -1] = 1
+            rules.append((rows, [scale * (constant - base) for constant, _ in self.cuts], np.inf))
+        free = np.inf if self.cuts else 0.0
+        found = optimize.milp(
+            np.append(scale * cost, 1.0),
+            integrality=np.append(np.ones(len(pairs)), 0),
+            bounds=optimize.Bounds(np.append(np.zeros(len(pairs)), -free), np.append(np.ones(len(pairs)), free)),
+            constraints=[optimize.LinearConstraint(*rule) for rule in rules],
+            options={"mip_rel_gap": 0, "node_limit": nodes, "presolve": False},
+        )
+        if found.status == 2:
+            return None
+        if found.x is None:
+            raise RunError(f"HiGHS found no placement within {nodes:,} nodes: {found.message}")
+        chosen = agent[found.x[:-1] > 0.5]
+        bound = found.mip_dual_bound / scale + base + floor.sum()
+        return Answer(np.where(chosen == agent_count, NOWHERE, chosen), float(bound), found.status == 0)
+
+    def _turns(self, item: Ints, agent: Ints, width: int) -> list[Floats]:
+        """Rows >= 0 that let an item be left out only once earlier items have filled its agents."""
+        rows = []
+        for out in np.flatnonzero((agent == len(self.seats)) & ~self.may_decline[item]):
+            for option in agent[(item == item[out]) & (agent < len(self.seats))]:
+                row = np.zeros(width)
+                earlier = np.flatnonzero((item < item[out]) & (agent == option))
+                row[earlier] = self.sizes[item[earlier]]
+                row[out] = -min(self.seats[option] - self.sizes[item[out]] + 1, row.sum() + 1)
+                if row.sum() < 0:  # They cannot fill this one, so the item is never left out.
+                    rows.append(row)
+                    break
+                rows.append(row)
+        return rows
+
+
+def seats_used(agents: Ints, sizes: Ints, agent_count: int) -> Ints:
+    placed = agents != NOWHERE
+    return np.bincount(agents[placed], sizes[placed], agent_count).astype(np.int64)
+
+
+def total_cost(costs: Floats, agents: Ints) -> float:
+    """`costs` has a last column for unplaced items, which -1 picks on purpose."""
+    return float(costs[np.arange(len(agents)), agents].sum())

@@ -1,0 +1,139 @@
+"""Draws that stay solved from one arrival to the next.
+
+At each arrival one simulated item leaves every draw and the real item's seats are reserved instead, which a
+shortest path or two repairs. The draws are then shared between arrivals, unlike in the paper.
+"""
+
+import numpy as np
+
+from dynassign import limits
+from dynassign.solver.choices import LOSS, SQUARE, add_losses, likeliest, new_choices, price_choices
+from dynassign.solver.draws import Pool, pool_row, uniform
+from dynassign.solver.grid import aligned, extent, to_grid
+from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry, inner, writable
+from dynassign.solver.losses import TIE, Question, Tally, choice_costs
+from dynassign.solver.paths import rebalance
+from dynassign.solver.start import learn, new_start, seat_draw
+from dynassign.solver.transport import NOWHERE, VECTORS, Transport, new_transport, over, put, slot_of, take
+
+
+class StandingDraws:
+    """Ask `tally` once for each arrival of a cohort, in order."""
+
+    def __init__(self, pool: Pool, first: Question) -> None:
+        self._pool, self._key, self._unplaced = pool, first.draws.key, first.unplaced
+        self._low, self._high, _ = extent(pool.costs)
+        self._grid = grid = to_grid(pool.costs, pool.sizes, np.arange(len(first.seats)), first.unplaced)
+        length = first.draws.length + 1
+        self._most = length * int(pool.sizes.max()) + limits.ITEM_SIZE
+        self._seats = self._usable(first.seats)
+        # An agent holds no more rows than it first had seats, besides placeholders and a row passing through.
+        slots = np.minimum(self._seats, min(length, len(pool.costs))) + 2
+        self._blocks, self._rows, self._amounts = _solve_all(
+            grid.costs, grid.sizes, grid.span, self._seats, np.append(0, np.cumsum(slots)),
+            first.draws.count, self._key, length, float(pool.half_life or 0),
+        )  # fmt: skip
+
+    def _usable(self, seats: Ints) -> Ints:
+        return np.append(seats, self._most)[: self._grid.columns].clip(max=self._most)
+
+    def tally(self, question: Question) -> Tally:
+        size, seats, columns = int(question.sizes[0]), self._usable(question.seats), self._grid.columns
+        item = choice_costs(question.costs[0], size, question.seats, self._unplaced)[:columns]
+        low, high, _ = extent(question.costs)
+        tolerance = TIE * max(max(high, self._high) - min(low, self._low), 0.0)
+        sums = np.zeros((1, 3, len(question.prices)))
+        sums[:, [LOSS, SQUARE]] = np.inf
+        sums[0, :, :columns] = _advance(
+            self._grid.costs, self._grid.sizes, self._grid.unit, self._blocks, self._rows, self._amounts,
+            self._seats - seats, item - item.min(), size, question.penalty[:columns], tolerance,
+            self._key, question.draws.length, float(self._pool.half_life or 0),
+        )  # fmt: skip
+        self._seats = seats
+        return Tally(sums, len(self._blocks), question.prices, tolerance)
+
+
+@entry(INT_ROWS, INTS, INT, INTS, INTS, INT, INT, INT, FLOAT)
+def _solve_all(
+    costs: Ints, sizes: Ints, span: int, seats: Ints, firsts: Ints, count: int, key: int, length: int, half_life: float
+) -> tuple[Ints, Ints, Ints]:
+    """Solve each draw in a roomy state, then copy it to a compact one."""
+    agents, width = len(seats), costs.shape[1]
+    state = new_transport(costs, agents, min(length, len(sizes)) + 1)
+    start = new_start(state, sizes, span, np.zeros(agents), length, len(sizes))
+    blocks = aligned(count * (VECTORS + agents), width).reshape((count, VECTORS + agents, width))
+    rows, amounts = np.empty((count, firsts[-1]), np.int64), np.empty((count, firsts[-1]), np.int64)
+    for draw in range(count):
+        for index in range(length):
+            start.rows[index] = pool_row(uniform(key, draw, index), len(sizes), half_life)
+        if not seat_draw(state, start, seats, 0) or rebalance(state)[0]:
+            raise RuntimeError("A draw cannot be assigned, and there is no unplaced_value.")
+        learn(state, start, draw + 1)
+        kept = over(costs, agents, blocks[draw], rows[draw], amounts[draw])
+        for agent in range(width):
+            kept.price[agent], kept.excess[agent], kept.label[agent] = state.price[agent], 0, state.label[agent]
+        for agent in range(agents):
+            kept.first[agent] = kept.end[agent] = firsts[agent]
+            for other in range(width):
+                kept.swap[agent, other] = state.swap[agent, other]
+            for slot in range(state.first[agent], state.end[agent]):
+                kept.row[kept.end[agent]], kept.amount[kept.end[agent]] = state.row[slot], state.amount[slot]
+                kept.end[agent] += 1
+    return blocks, rows, amounts
+
+
+@inner
+def _remove(state: Transport, row: int, amount: int) -> None:
+    """Take seats of a row out of the draw, from whichever agents hold it."""
+    for agent in range(state.agents):
+        slot = slot_of(state, agent, row) if amount > 0 and _is_cheapest(state, row, agent) else NOWHERE
+        if slot != NOWHERE:
+            taken = min(amount, state.amount[slot])
+            take(state, agent, slot, taken)
+            amount -= taken
+
+
+@inner
+def _is_cheapest(state: Transport, row: int, agent: int) -> bool:
+    charged = state.costs[row, agent] + state.price[agent]
+    cheaper = 0
+    for other in range(state.agents):
+        cheaper += state.costs[row, other] + state.price[other] < charged
+    return cheaper == 0
+
+
+@inner
+def _leave_free(state: Transport, size: int) -> None:
+    """Add or remove placeholders until exactly `size` seats are free in all."""
+    placeholder, surplus, cheapest = len(state.costs) - 1, size, 0
+    for agent in range(state.agents):
+        surplus += state.excess[agent]
+        if state.price[agent] <= state.price[cheapest]:
+            cheapest = agent
+    if surplus < 0:
+        put(state, cheapest, placeholder, -surplus)
+    else:
+        _remove(state, placeholder, surplus)
+
+
+@entry(INT_ROWS, INTS, FLOAT, writable(3), writable(2), writable(2), INTS, FLOATS, INT, FLOATS, FLOAT, INT, INT, FLOAT)
+def _advance(
+    costs: Ints, sizes: Ints, unit: float, blocks: Ints, rows: Ints, amounts: Ints, taken: Ints,
+    item: Floats, size: int, penalty: Floats, tolerance: float, key: int, leaving: int, half_life: float,
+) -> Floats:  # fmt: skip
+    state = over(costs, len(taken), blocks[0], rows[0], amounts[0])
+    choices = new_choices(state, item, size, penalty, tolerance, unit)
+    sums = np.zeros((3, len(taken)))
+    for draw in range(len(blocks)):
+        state = over(costs, len(taken), blocks[draw], rows[draw], amounts[draw])
+        for agent in range(len(taken)):
+            state.excess[agent] += taken[agent]
+        row = pool_row(uniform(key, draw, leaving), len(sizes), half_life)
+        _remove(state, row, sizes[row])
+        _leave_free(state, size)
+        reserved = price_choices(state, choices, likeliest(state, choices))
+        if reserved == NOWHERE:
+            raise RuntimeError("A draw cannot be assigned, and there is no unplaced_value.")
+        state.excess[reserved] -= size
+        add_losses(state, choices, sums)
+    return sums

@@ -1,0 +1,135 @@
+"""The warm start: put each row of a draw at its cheapest agent under prices learnt from earlier draws.
+
+Good prices leave few moves for `paths.rebalance`. They change how long it takes, never what it finds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dynassign.solver.jit import Floats, Ints, helper, inner
+from dynassign.solver.lanes import LANES
+from dynassign.solver.transport import NOWHERE, Transport, append, cheapest, rescan, tag_prices
+
+_UNKNOWN, _TIED = -2, -3
+
+
+class Start(NamedTuple):
+    sizes: Ints
+    span: int
+    price: Ints  # The prices that each draw starts from.
+    total: Floats  # The sum of the prices that draws have ended on since `price` was set.
+    home: Ints  # Each row's cheapest agent under `price`, found on first use.
+    count: Ints  # Seats per row. Zero between draws.
+    distinct: Ints
+    rows: Ints  # The draw, then the rows that are in every draw.
+
+
+@helper
+def new_start(state: Transport, sizes: Ints, span: int, prices: Floats, length: int, pool_size: int) -> Start:
+    """For draws of `length` pool rows. The rows after the pool's are real items, and join every draw."""
+    rows = np.empty(length + len(sizes) - pool_size, np.int64)
+    for row in range(pool_size, len(sizes)):
+        rows[length + row - pool_size] = row
+    width = len(state.price)
+    start = Start(
+        sizes, span, np.zeros(width, np.int64), np.zeros(width), np.empty(len(sizes), np.int64),
+        np.zeros(len(sizes), np.int64), np.empty(len(rows) + 1, np.int64), rows,
+    )  # fmt: skip
+    for agent in range(state.agents):
+        start.total[agent] = prices[agent]
+    _adopt(state, start, 1)
+    return start
+
+
+@inner
+def _adopt(state: Transport, start: Start, draws: int) -> None:
+    step, floor = 2 * state.label_mask + 2, np.inf
+    for agent in range(state.agents):
+        floor = min(floor, start.total[agent])
+    for agent in range(state.agents):
+        mean = (start.total[agent] - floor) / draws
+        start.price[agent] = int(min(mean, start.span) / step) * step
+        start.total[agent] = 0
+    for row in range(len(start.home)):
+        start.home[row] = _UNKNOWN
+
+
+@inner
+def learn(state: Transport, start: Start, solved: int) -> None:
+    """Note the prices of a solved draw. After 1, 2, 4, 8, ... draws, start from the latest half's mean."""
+    for agent in range(state.agents):
+        start.total[agent] += state.price[agent]
+    if solved & (solved - 1) == 0:
+        _adopt(state, start, max(solved // 2, 1))
+
+
+@inner
+def _count(start: Start) -> tuple[int, int]:
+    """Turn the draw into seats per row. Returns the number of different rows, and of seats."""
+    distinct, demand = 0, 0
+    for index in range(len(start.rows)):
+        row = np.uint64(start.rows[index])
+        start.distinct[np.uint64(distinct)] = row
+        distinct += start.count[row] == 0
+        start.count[row] += start.sizes[row]
+        demand += start.sizes[row]
+    return distinct, demand
+
+
+@inner
+def _spread_placeholders(state: Transport, spare: int) -> None:
+    """Placeholders cost the same everywhere, so they belong at the agents with the lowest price, 0."""
+    row, last = len(state.costs) - 1, 0
+    for agent in range(state.agents):
+        if state.price[agent] == 0:
+            last = agent
+    for agent in range(last + 1):
+        amount = spare if agent == last else min(spare, -state.excess[agent])
+        if state.price[agent] == 0 and amount > 0:
+            append(state, agent, row, amount)
+            spare -= amount
+
+
+@inner
+def seat_draw(state: Transport, start: Start, seats: Ints, reserved: int) -> bool:
+    """Seat `start.rows`, and fill all but `reserved` of the spare seats with placeholders.
+
+    Returns False if some row has no allowed agent.
+    """
+    distinct, demand = _count(start)
+    spare = -demand - reserved
+    for agent in range(state.agents):
+        usable = min(seats[agent], demand + reserved + 1)  # Any more could never be filled.
+        state.price[agent], state.excess[agent], state.end[agent] = start.price[agent], -usable, state.first[agent]
+        spare += usable
+    tag_prices(state, state.price)
+    waiting = 0
+    for index in range(distinct):
+        row = start.distinct[index]
+        home = start.home[np.uint64(row)]
+        if home == _UNKNOWN:
+            home, tied = cheapest(state, row)
+            home = start.home[row] = _TIED if tied else home
+        if home >= 0:
+            append(state, home, row, start.count[np.uint64(row)])
+            start.count[np.uint64(row)] = 0
+        else:
+            start.distinct[waiting] = row
+            waiting += 1
+    # Rows with several cheapest agents go last, each to one that still has room.
+    possible = True
+    for index in range(waiting):
+        row = start.distinct[index]
+        tag_prices(state, state.price)
+        home = cheapest(state, row)[0]
+        if home == NOWHERE:
+            possible = False
+        else:
+            append(state, home, row, start.count[row])
+        start.count[row] = 0
+    _spread_placeholders(state, spare)
+    for agent in range(state.agents):
+        for lane in range(0, len(state.price), LANES):
+            rescan(state, agent, lane)
+    return possible

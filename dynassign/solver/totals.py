@@ -1,0 +1,76 @@
+"""The optimal cost Ψ of draws, and the lowest prices that prove it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynassign import limits
+from dynassign.solver.draws import RECIPE, Draws, Pool, draw_rows
+from dynassign.solver.grid import to_grid
+from dynassign.solver.jit import FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry
+from dynassign.solver.paths import lower_prices, rebalance
+from dynassign.solver.start import learn, new_start, seat_draw
+from dynassign.solver.transport import NOWHERE, new_transport
+
+
+@dataclass(frozen=True)
+class Totals:
+    cost: float  # Mean over the draws.
+    prices: Floats  # Mean over the draws of what one more seat at each agent would save.
+    agents: Ints  # Where the known items sat in the last draw; k for "unplaced".
+
+
+@dataclass(frozen=True)
+class Shortage:
+    """Why a draw cannot be assigned: items that are allowed only at `agents` need `seats` seats there."""
+
+    agents: Ints
+    seats: int
+
+
+def solve_draws(
+    pool: Pool, draws: Draws, known: Pool, seats: Ints, unplaced: float | None, prices: Floats | None = None
+) -> Totals | Shortage:
+    """Assign each draw together with the `known` items. An item of several seats may be split."""
+    costs = np.concatenate([pool.costs, known.costs]) if len(pool.costs) else known.costs
+    grid = to_grid(costs, np.concatenate([pool.sizes, known.sizes]), np.arange(len(seats)), unplaced)
+    guess = np.append(np.zeros(len(seats)) if prices is None else prices, 0.0) / grid.unit
+    room = np.append(seats, limits.SEATS)[: grid.columns]
+    cost, total_prices, agents, short, needed = _solve(
+        grid.costs, grid.sizes, grid.span, room, guess, draws.count, *draws.recipe(pool)
+    )
+    if needed:
+        return Shortage(np.sort(short), needed)
+    per_draw = grid.unit / draws.count
+    offset = grid.low * (draws.length + len(known.costs))
+    return Totals(cost * per_draw + offset, total_prices[: len(seats)] * per_draw, agents)
+
+
+@entry(INT_ROWS, INTS, INT, INTS, FLOATS, INT, *RECIPE)
+def _solve(
+    costs: Ints, sizes: Ints, span: int, seats: Ints, prices: Floats, count: int,
+    given: Ints, key: int, length: int, pool_size: int, half_life: float,
+) -> tuple[float, Floats, Ints, Ints, int]:  # fmt: skip
+    state = new_transport(costs, len(seats), min(length, pool_size) + len(costs) - pool_size)
+    start = new_start(state, sizes, span, prices, length, pool_size)
+    cost, total_prices, agents = 0.0, np.zeros(len(seats)), np.full(len(sizes) - pool_size, NOWHERE)
+    for draw in range(count):
+        draw_rows(start.rows, draw, given, key, length, pool_size, half_life)
+        if not seat_draw(state, start, seats, 0):
+            return cost, total_prices, agents, state.order[:0], 1
+        stuck = rebalance(state)[0]
+        if stuck:
+            needed = 0
+            for agent in state.order[:stuck]:
+                needed += seats[agent] + state.excess[agent]
+            return cost, total_prices, agents, state.order[:stuck], needed
+        learn(state, start, draw + 1)
+        lower_prices(state)
+        for agent in range(len(seats)):
+            total_prices[agent] += state.price[agent]
+            for slot in range(state.first[agent], state.end[agent]):
+                row = state.row[slot]
+                cost += float(costs[row, agent]) * state.amount[slot]
+                if pool_size <= row < len(sizes):
+                    agents[row - pool_size] = agent
+    return cost, total_prices, agents, state.order[:0], 0
