@@ -1,6 +1,7 @@
 """The errors that users are meant to see, and the words that they share."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -35,3 +36,8 @@ def refuse(problems: list[str], most: int = 10) -> None:
     if problems:
         more = [f"... and {len(problems) - most:,} more"] if len(problems) > most else []
         raise InputError("\n  ".join([f"{len(problems):,} problems:", *problems[:most], *more]))
+
+
+def printable(text: str) -> str:
+    """Users' text, with the control characters that could drive a terminal or break XML made visible."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)

@@ -12,6 +12,7 @@ SCENARIOS = 100_000
 SEATS = 10**15
 STUDY_VALUES = 1_000_000
 UNITS = 10_000_000
+VALUE = 1e100
 
 
 def check(count: float, limit: int, what: str, cure: str) -> None:

@@ -7,3 +7,6 @@ FORMAT_VERSION = 1
 
 #: Part of every unit's hash. Raise it whenever a change would alter any stored unit.
 ALGORITHM_VERSION = 1
+
+#: What a worker must share with its caller.
+RELEASE = f"{__version__} (algorithm {ALGORITHM_VERSION})"

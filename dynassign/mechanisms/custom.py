@@ -57,7 +57,14 @@ class Custom(Mechanism):
         pool.flags.writeable = False
         rng = np.random.default_rng(key_of(batch.stream, "custom", batch.position))
         arrival = Arrival(
-            costs, int(batch.sizes[0]), batch.seats.copy(), pool, batch.to_come, batch.position, batch.agents, rng
+            costs,
+            int(batch.sizes[0]),
+            batch.seats.copy(),
+            pool,
+            batch.to_come,
+            batch.position,
+            batch.agents,
+            rng,
         )
         agent = function(arrival, **self.settings)
         return Placement(np.array([UNPLACED if agent is None else operator.index(agent)]))
@@ -85,7 +92,9 @@ def load_custom(path: str, settings: dict[str, Any], folder: Path) -> Custom:
     function = getattr(module, function_name, None)
     if not inspect.isfunction(function):
         functions = [name for name, _ in inspect.getmembers(module, inspect.isfunction)]
-        raise InputError(f"{module_name} has no function {function_name!r}. {suggest(function_name, functions)}")
+        raise InputError(
+            f"{module_name} has no function {function_name!r}. {suggest(function_name, functions)}"
+        )
     try:
         inspect.signature(function).bind(None, **settings)
     except TypeError as error:
@@ -97,7 +106,9 @@ def load_custom(path: str, settings: dict[str, Any], folder: Path) -> Custom:
         cloudpickle.unregister_pickle_by_value(module)
     # Code typed into a notebook has no file, and is known by its compiled form.
     source = Path(module.__file__).read_bytes() if getattr(module, "__file__", None) else pickled  # type: ignore[arg-type]
-    return Custom(path=path, source_hash=hashlib.sha256(source).hexdigest(), pickled=pickled, settings=settings)
+    return Custom(
+        path=path, source_hash=hashlib.sha256(source).hexdigest(), pickled=pickled, settings=settings
+    )
 
 
 def _import(name: str, folder: Path) -> ModuleType:
@@ -105,7 +116,9 @@ def _import(name: str, folder: Path) -> ModuleType:
     sys.path[:0] = folders
     try:
         importlib.invalidate_caches()
-        if name != "__main__" and any(Path(place, *name.split(".")).with_suffix(".py").is_file() for place in folders):
+        if name != "__main__" and any(
+            Path(place, *name.split(".")).with_suffix(".py").is_file() for place in folders
+        ):
             sys.modules.pop(name, None)  # The file may have been edited, or be another study's namesake.
         return importlib.import_module(name)
     except Exception as error:  # The user's module can raise anything.

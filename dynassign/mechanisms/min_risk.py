@@ -48,7 +48,9 @@ class MinRisk(Mechanism):
     def place(self, batch: Batch) -> Placement:
         verdicts = self.verdicts(batch)
         chosen = np.array([verdict.best() for verdict in verdicts], np.int64)
-        losses = np.array([verdict.tally.loss[choice] for verdict, choice in zip(verdicts, chosen, strict=True)])
+        losses = np.array(
+            [verdict.tally.loss[choice] for verdict, choice in zip(verdicts, chosen, strict=True)]
+        )
         return Placement(np.where(chosen == len(batch.seats), UNPLACED, chosen), losses)
 
     def verdicts(self, batch: Batch) -> list[Verdict]:
@@ -71,7 +73,13 @@ class MinRisk(Mechanism):
             penalty[:-1] += self.balance * queues.waits(queue, batch.capacity)
         prices = np.zeros(len(costs)) if self._prices is None else self._prices
         question = Question(
-            batch.costs[item:], batch.sizes[item:], seats, batch.unplaced, batch.draws(self.draws), penalty, prices
+            batch.costs[item:],
+            batch.sizes[item:],
+            seats,
+            batch.unplaced,
+            batch.draws(self.draws),
+            penalty,
+            prices,
         )
         if self.reuse_draws:
             self._standing = self._standing or StandingDraws(batch.pool, question)
@@ -96,4 +104,6 @@ class MinRisk(Mechanism):
     @property
     def conflicts(self) -> dict[str, str]:
         # Standing draws are made once, for a known number of arrivals, from a pool that stays the same.
-        return dict.fromkeys(["items.batch", "pool.grow", "horizon"] if self.reuse_draws else [], "reuse_draws")
+        return dict.fromkeys(
+            ["items.batch", "pool.grow", "horizon"] if self.reuse_draws else [], "reuse_draws"
+        )

@@ -26,11 +26,15 @@ class MirrorDescent(Mechanism):
         if self._prices is None:
             self._prices, self._horizon = np.zeros(len(batch.seats)), len(batch.costs) + batch.to_come
         rate, shares = self.step / self._horizon**0.5, batch.capacity / self._horizon
-        return Placement(_place(batch.costs, batch.sizes, decline_above(batch), batch.seats, self._prices, shares, rate))
+        return Placement(
+            _place(batch.costs, batch.sizes, decline_above(batch), batch.seats, self._prices, shares, rate)
+        )
 
 
 @entry(FLOAT_ROWS, INTS, FLOATS, INTS, writable(1, FLOAT), FLOATS, FLOAT)
-def _place(costs: Floats, sizes: Ints, ceilings: Floats, capacity: Ints, prices: Floats, shares: Floats, rate: float) -> Ints:
+def _place(
+    costs: Floats, sizes: Ints, ceilings: Floats, capacity: Ints, prices: Floats, shares: Floats, rate: float
+) -> Ints:
     seats, agents = capacity.copy(), np.full(len(costs), UNPLACED)
     for item in range(len(costs)):
         best, least, cheapest = UNPLACED, ceilings[item], np.inf

@@ -80,7 +80,9 @@ def pool_row(chance: float, pool_size: int, half_life: float) -> int:
 
 
 @inner
-def draw_rows(out: Ints, draw: int, given: Ints, key: int, length: int, pool_size: int, half_life: float) -> None:
+def draw_rows(
+    out: Ints, draw: int, given: Ints, key: int, length: int, pool_size: int, half_life: float
+) -> None:
     """Write one draw to the start of `out`."""
     if len(given):
         for index in range(length):

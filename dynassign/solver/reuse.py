@@ -55,7 +55,15 @@ class StandingDraws:
 
 @entry(INT_ROWS, INTS, INT, INTS, INTS, INT, INT, INT, FLOAT)
 def _solve_all(
-    costs: Ints, sizes: Ints, span: int, seats: Ints, firsts: Ints, count: int, key: int, length: int, half_life: float
+    costs: Ints,
+    sizes: Ints,
+    span: int,
+    seats: Ints,
+    firsts: Ints,
+    count: int,
+    key: int,
+    length: int,
+    half_life: float,
 ) -> tuple[Ints, Ints, Ints]:
     """Solve each draw in a roomy state, then copy it to a compact one."""
     agents, width = len(seats), costs.shape[1]
@@ -71,7 +79,11 @@ def _solve_all(
         learn(state, start, draw + 1)
         kept = over(costs, agents, blocks[draw], rows[draw], amounts[draw])
         for agent in range(width):
-            kept.price[agent], kept.excess[agent], kept.label[agent] = state.price[agent], 0, state.label[agent]
+            kept.price[agent], kept.excess[agent], kept.label[agent] = (
+                state.price[agent],
+                0,
+                state.label[agent],
+            )
         for agent in range(agents):
             kept.first[agent] = kept.end[agent] = firsts[agent]
             for other in range(width):
@@ -116,7 +128,22 @@ def _leave_free(state: Transport, size: int) -> None:
         _remove(state, placeholder, surplus)
 
 
-@entry(INT_ROWS, INTS, FLOAT, writable(3), writable(2), writable(2), INTS, FLOATS, INT, FLOATS, FLOAT, INT, INT, FLOAT)
+@entry(
+    INT_ROWS,
+    INTS,
+    FLOAT,
+    writable(3),
+    writable(2),
+    writable(2),
+    INTS,
+    FLOATS,
+    INT,
+    FLOATS,
+    FLOAT,
+    INT,
+    INT,
+    FLOAT,
+)
 def _advance(
     costs: Ints, sizes: Ints, unit: float, blocks: Ints, rows: Ints, amounts: Ints, taken: Ints,
     item: Floats, size: int, penalty: Floats, tolerance: float, key: int, leaving: int, half_life: float,

@@ -101,7 +101,11 @@ def seat_draw(state: Transport, start: Start, seats: Ints, reserved: int) -> boo
     spare = -demand - reserved
     for agent in range(state.agents):
         usable = min(seats[agent], demand + reserved + 1)  # Any more could never be filled.
-        state.price[agent], state.excess[agent], state.end[agent] = start.price[agent], -usable, state.first[agent]
+        state.price[agent], state.excess[agent], state.end[agent] = (
+            start.price[agent],
+            -usable,
+            state.first[agent],
+        )
         spare += usable
     tag_prices(state, state.price)
     waiting = 0

@@ -44,7 +44,9 @@ def best_assignment(costs: Floats, seats: Ints, unplaced: float | None) -> Solut
     # An agent without seats gets the lowest price at which nobody would rather be there.
     prices, closed = np.zeros(len(seats)), seats == 0
     prices[agents] = found.prices[: len(agents)]
-    prices[closed] = ((chosen + found.prices[found.agents])[:, None] - costs[:, closed]).max(axis=0, initial=0)
+    prices[closed] = ((chosen + found.prices[found.agents])[:, None] - costs[:, closed]).max(
+        axis=0, initial=0
+    )
     return Solution(np.append(agents, NOWHERE)[found.agents], float(chosen.sum()), prices)
 
 
@@ -64,7 +66,10 @@ def _refined(regrets: Floats, seats: Ints, agents: Ints) -> Totals:
                 f"{listed(agents[found.agents])}, with {seats[found.agents].sum():,} seat(s) in all. "
                 "Add seats, or give an unplaced_value so that items can be left out."
             )
-        total, worst = regrets[np.arange(len(regrets)), found.agents].sum(), regrets.max(where=allowed, initial=0)
+        total, worst = (
+            regrets[np.arange(len(regrets)), found.agents].sum(),
+            regrets.max(where=allowed, initial=0),
+        )
         if total == 0:
             return found
         if worst <= 16 * total:

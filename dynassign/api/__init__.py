@@ -1,0 +1,1 @@
+"""The Python interface. It checks arrays and DataFrames at the door."""

@@ -1,0 +1,91 @@
+"""Checking the arrays that callers hand in."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from dynassign import limits
+from dynassign.errors import InputError
+from dynassign.solver.jit import Floats, Ints
+
+
+def sign_of(maximize: Any) -> float:
+    """Values times this are costs."""
+    if not isinstance(maximize, bool | np.bool_):
+        raise InputError(f"maximize must be True for scores or False for costs, not {maximize!r}.")
+    return -1.0 if maximize else 1.0
+
+
+def _numbers(given: Any, name: str) -> np.ndarray:
+    try:
+        array = np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else np.asarray(given)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"it holds {array.dtype}")
+        return array if array.dtype.kind in "biuf" else array.astype(float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers ({error}).") from None
+
+
+def as_costs(given: Any, name: str, sign: float, ndim: int, agents: int | None = None) -> Floats:
+    values = _numbers(given, name)
+    if values.shape == (0,) and ndim == 2 and agents is not None:
+        values = values.reshape(0, agents)
+    if values.ndim != ndim or (agents is not None and values.shape[-1] != agents):
+        wanted = f"{'(items, ' if ndim == 2 else '('}{'agents' if agents is None else agents}{')' if ndim == 2 else ',)'}"
+        raise InputError(
+            f"{name} has the shape {values.shape}, not {wanted}: it needs a value for each agent of capacity."
+        )
+    limits.check(values.size, limits.CELLS, f"Cells in {name}", "Use fewer items.")
+    costs = np.multiply(values, sign, dtype=np.float64, order="C")
+    if costs.size and not (
+        costs.min() >= -limits.VALUE and costs.max(where=costs < np.inf, initial=0) <= limits.VALUE
+    ):
+        place = np.argwhere(~(np.abs(costs) <= limits.VALUE) & (costs != np.inf))[0].tolist()
+        value = values[tuple(place)]
+        raise InputError(
+            f"{name}{place} is {'NaN' if np.isnan(value) else f'{value}, too large to add up'}. "
+            f"Give a finite value, or {'-inf' if sign < 0 else 'inf'} to forbid the pair."
+        )
+    return costs
+
+
+def as_counts(given: Any, name: str, what: str, least: int, most: int, ndim: int = 1) -> Ints:
+    counts = _numbers(given, name)
+    if counts.ndim != ndim:
+        raise InputError(f"{name} has the shape {counts.shape}, but needs {ndim} dimension(s).")
+    if counts.size and not (
+        least <= counts.min()
+        and counts.max() <= most
+        and (counts.dtype.kind != "f" or not (counts % 1).any())
+    ):
+        place = np.argwhere(~((counts >= least) & (counts <= most) & (counts == np.floor(counts))))[
+            0
+        ].tolist()
+        value = counts[tuple(place)]
+        fault = " (negative)" if value < 0 else " (fractional)" if 0 < value < most and value % 1 else ""
+        raise InputError(
+            f"{name}{place} is {value}{fault}, but {what} must be whole numbers from {least} to {most:,}."
+        )
+    return np.ascontiguousarray(counts, np.int64)
+
+
+def as_seats(capacity: Any) -> Ints:
+    seats = as_counts(capacity, "capacity", "seats", 0, limits.SEATS)
+    limits.check(len(seats), limits.AGENTS, "Agents", "Is the table turned on its side?")
+    return seats
+
+
+def as_unplaced(value: Any, sign: float) -> float | None:
+    if value is not None and not (isinstance(value, numbers.Real) and abs(float(value)) <= limits.VALUE):
+        raise InputError(f"unplaced_value must be a finite number or None, not {value!r}.")
+    return None if value is None else sign * float(value)
+
+
+def aligned(capacity: Any, sign: float, **tables: Any) -> tuple[Any, ...]:
+    """Labelled input is matched on the agents' names, in the order of the first table."""
+    if not any(hasattr(given, "iloc") or isinstance(given, dict) for given in (capacity, *tables.values())):
+        return capacity, *tables.values()
+    from dynassign.api.frames import by_name  # It loads the table reader, which arrays do not need.
+
+    return by_name(capacity, sign, tables)

@@ -1,0 +1,74 @@
+"""DataFrames, read as files are: ids are found, blanks forbid, and agents match by name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dynassign.errors import InputError, listed
+from dynassign.inputs.capacity import read_seats
+from dynassign.inputs.study import Capacity, Matrix
+from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.tables.table import name_key
+from dynassign.inputs.tables.values import read_values
+
+
+def seats_frame(capacity: Any) -> pd.DataFrame | None:
+    """A table of agents and seats, if `capacity` names its agents."""
+    if isinstance(capacity, pd.DataFrame):
+        return capacity
+    if isinstance(capacity, Mapping) or (
+        isinstance(capacity, pd.Series) and not isinstance(capacity.index, pd.RangeIndex)
+    ):
+        return pd.DataFrame(
+            [(str(name), seats) for name, seats in capacity.items()], columns=["agent", "seats"]
+        )
+    return None
+
+
+def by_name(capacity: Any, sign: float, tables: dict[str, Any]) -> tuple[Any, ...]:
+    """The seats and then each table as arrays, with the agents in the first labelled table's order."""
+    frame = seats_frame(capacity)
+    seats = (
+        None
+        if frame is None
+        else read_seats(Reader(frames={"capacity": frame}), Capacity(path="capacity")).seats.get("", {})
+    )
+    order, arrays = None, []
+    for name, given in tables.items():
+        if not isinstance(given, pd.DataFrame | pd.Series | Mapping) or (
+            isinstance(given, pd.Series) and isinstance(given.index, pd.RangeIndex)
+        ):
+            arrays.append(given)
+            continue
+        agents, values = read_frame(
+            given if isinstance(given, pd.DataFrame) else pd.DataFrame([dict(given)]), name, seats
+        )
+        order = order or agents
+        values = np.where(np.isnan(values), sign * np.inf, values).take(_places(order, agents, name), axis=1)
+        arrays.append(values if isinstance(given, pd.DataFrame) else values[0])
+    if seats is not None:
+        if order is None:
+            raise InputError(
+                "capacity names its agents, but the values do not. Pass a DataFrame, or the seats as a list."
+            )
+        capacity = np.array(list(seats.values()))[_places(order, list(seats), "capacity")]
+    return capacity, *arrays
+
+
+def read_frame(frame: pd.DataFrame, name: str, known: Any) -> tuple[list[str], np.ndarray]:
+    """The agents' name keys, and the values."""
+    if frame.empty:
+        return [name_key(str(column)) for column in frame], np.empty(frame.shape)
+    reader, form = Reader(frames={name: frame.reset_index(drop=True)}), Matrix(path=name)
+    read = read_values(reader.read(form, name), form, (), known, reader.notices)
+    return [name_key(agent) for agent in read.agents], read.values
+
+
+def _places(wanted: list[str], among: list[str], name: str) -> list[int]:
+    if odd := set(wanted) ^ set(among):
+        raise InputError(
+            f"{name} and the values differ in the agents {listed(sorted(odd))}. Give both the same agents."
+        )
+    return [among.index(agent) for agent in wanted]

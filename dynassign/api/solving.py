@@ -1,0 +1,122 @@
+"""`solve`, `expected_loss` and `best_batch`.
+
+In arrays, an infinity on the bad side forbids a pair and NaN is an error. A DataFrame is read like a file.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dynassign import limits
+from dynassign.api.arrays import aligned, as_costs, as_counts, as_seats, as_unplaced, sign_of
+from dynassign.errors import InputError
+from dynassign.solver.batch import ROUNDS, BatchSolution
+from dynassign.solver.draws import Draws, Pool
+from dynassign.solver.grid import extent
+from dynassign.solver.jit import Floats, Ints
+from dynassign.solver.losses import Question, tally_losses
+from dynassign.solver.static import Solution, best_assignment, check_scale
+
+
+def solve(values: Any, capacity: Any, *, maximize: bool, unplaced_value: float | None = None) -> Solution:
+    """The best assignment of n known items to k agents.
+
+    `values` is (n, k) and `capacity` (k,). With `unplaced_value`, any item may be left out at that value.
+
+    >>> solve([[9, 8], [7, 1]], [1, 1], maximize=True).agents
+    array([1, 0])
+    """
+    sign = sign_of(maximize)
+    capacity, values = aligned(capacity, sign, values=values)
+    seats = as_seats(capacity)
+    costs, unplaced = as_costs(values, "values", sign, 2, len(seats)), as_unplaced(unplaced_value, sign)
+    _check_enough(seats, len(costs), unplaced)
+    solution = best_assignment(costs, seats, unplaced)
+    return replace(solution, total=sign * solution.total + 0.0)
+
+
+def expected_loss(
+    item: Any, pool: Any, draws: Any, capacity: Any, *, maximize: bool, unplaced_value: float | None = None
+) -> Floats:
+    """Each agent's mean loss for an arriving item, as in Mechanism 1 of Bansak (arXiv 2007.03069v1).
+
+    For costs, the loss of agent j in a draw D is `c[j] + Ψ(D, capacity - e_j) - Ψ({item} ∪ D, capacity)`.
+    `item` is (k,), `pool` (p, k), `draws` (m, r) row numbers of the pool, and `capacity` (k,). The result is
+    (k,): never negative, and inf where the agent is full or forbidden or leaves some draw unassignable.
+
+    >>> expected_loss([9, 8], [[7, 1]], [[0]], [1, 1], maximize=True)
+    array([5., 0.])
+    """
+    sign = sign_of(maximize)
+    capacity, item, pool = aligned(capacity, sign, item=item, pool=pool)
+    seats, unplaced = as_seats(capacity), as_unplaced(unplaced_value, sign)
+    costs = as_costs(item, "item", sign, 1, len(seats))[None]
+    future, drawn = _future(costs, pool, draws, seats, sign, unplaced)
+    zeros = np.zeros(len(seats) + 1)
+    return tally_losses(
+        future, Question(costs, np.ones(1, np.int64), seats, unplaced, drawn, zeros, zeros)
+    ).loss[:-1]
+
+
+def best_batch(
+    batch: Any,
+    pool: Any,
+    draws: Any,
+    capacity: Any,
+    *,
+    maximize: bool,
+    unplaced_value: float | None = None,
+    rounds: int = ROUNDS,
+) -> BatchSolution:
+    """The joint placement of a batch with the best expected total, as in Bansak's Mechanism 5.
+
+    `batch` is (b, k), and the rest is as for `expected_loss`. `.expected_total` is the batch's total plus the
+    mean optimum of the draws under the seats left. `.gap` is 0 if it was proved best within `rounds`.
+
+    >>> best_batch([[9, 8, 0], [7, 1, 0]], [[5, 5, 5]], [[0]], [1, 1, 1], maximize=True).expected_total
+    20.0
+    """
+    from dynassign.mechanisms.batch_min_risk import BatchMinRisk
+    from dynassign.mechanisms.protocol import Batch
+
+    sign = sign_of(maximize)
+    capacity, batch, pool = aligned(capacity, sign, batch=batch, pool=pool)
+    seats, unplaced = as_seats(capacity), as_unplaced(unplaced_value, sign)
+    costs = as_costs(batch, "batch", sign, 2, len(seats))
+    future, drawn = _future(costs, pool, draws, seats, sign, unplaced)
+    rule = BatchMinRisk(rounds=int(as_counts([rounds], "rounds", "rounds", 1, 10**6)[0]))
+    solution = rule.solve(
+        Batch(
+            costs, np.ones(len(costs), np.int64), np.full(len(costs), unplaced is not None), seats, seats,
+            np.zeros(len(seats)), future, 0, drawn.length, unplaced, 0, given_draws=drawn,
+        )
+    )  # fmt: skip
+    return replace(solution, expected_total=sign * solution.expected_total + 0.0)
+
+
+def _future(
+    known: Floats, pool: Any, draws: Any, seats: Ints, sign: float, unplaced: float | None
+) -> tuple[Pool, Draws]:
+    costs = as_costs(pool, "pool", sign, 2, len(seats))
+    rows = as_counts(draws, "draws", "rows of the pool", 0, len(costs) - 1, ndim=2)
+    if not len(rows):
+        raise InputError(
+            "draws holds no draw. Give at least one; with nothing to come, use the shape (1, 0)."
+        )
+    limits.check(len(rows), limits.DRAWS, "Draws", "Use fewer.")
+    _check_enough(seats, len(known) + rows.shape[1], unplaced)
+    both = np.concatenate([known, costs])
+    low, high, _ = extent(both)
+    check_scale(both, high - low, share=1e-12)
+    if unplaced is not None:
+        check_scale(both, max(high, unplaced) - min(low, unplaced), share=1e-12)
+    return Pool.of(costs), Draws(len(rows), rows.shape[1], given=rows)
+
+
+def _check_enough(seats: Ints, items: int, unplaced: float | None) -> None:
+    if unplaced is None and seats.sum(dtype=float) < items:
+        raise InputError(
+            f"Too few seats: {items:,} items, and capacity adds up to {seats.sum():,}. "
+            "Add seats, or give an unplaced_value so that items can be left out."
+        )

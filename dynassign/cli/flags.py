@@ -1,0 +1,88 @@
+"""The common study keys as flags."""
+
+import json
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from dynassign.errors import InputError
+
+_TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq", ".gz")
+
+
+def is_study(path: str, has_objective: bool) -> bool:
+    name = path.lower()
+    return name.endswith((".yaml", ".yml", ".json")) or not (has_objective or name.endswith(_TABLES))
+
+
+@dataclass(frozen=True)
+class Flags:
+    keys: dict[str, Any]  # By dotted key; None where the flag was not given.
+    capacity: str | None
+    supply_ratio: float | None
+    history: str | None
+    draws: int | None
+
+    def settings(self, study: str | None = None) -> list[str]:
+        """As `--set` arguments. Paths on the command line are relative to the working folder, not to `study`."""
+
+        def path(name: str) -> str:
+            return name if study is None or "://" in name else os.path.abspath(name)
+
+        keys = self.keys | {"history.path": self.history and path(self.history)}
+        if self.capacity:
+            keys["capacity"] = (
+                {"rule": self.capacity}
+                if self.capacity in ("observed", "equal")
+                else {"path": path(self.capacity)}
+            )
+        keys |= {"capacity.supply_ratio": self.supply_ratio, "mechanisms.*.draws": self.draws}
+        return [
+            f"{key}={json.dumps(value, ensure_ascii=False)}"
+            for key, value in keys.items()
+            if value is not None
+        ]
+
+    def build(self, items: str, settings: list[str]) -> dict[str, Any]:
+        """A study of a table of items. It says what it had to assume."""
+        from dynassign.cli.terminal import say
+        from dynassign.inputs.study_file import read_study
+
+        keys = read_study({"objective": None, "items": {"path": items}}, [*self.settings(), *settings]).keys
+        capacity = keys.setdefault("capacity", {})
+        if isinstance(capacity, dict) and not capacity.keys() & {"path", "rule"}:
+            capacity["rule"] = "observed" if keys["items"].get("placed_at") else "equal"
+            seats = (
+                "as many seats as it really received"
+                if capacity["rule"] == "observed"
+                else "an equal share of the seats"
+            )
+            say(f"No --capacity was given, so each agent gets {seats}.")
+        if "history" not in keys and "cohorts" not in keys:
+            keys["cohorts"] = _default_cohorts(keys)
+        return keys
+
+
+def _default_cohorts(keys: dict[str, Any]) -> dict[str, int]:
+    """With dates, the paper's two weeks. Without, the last quarter of the rows."""
+    from dynassign.cli.terminal import say
+    from dynassign.inputs.cohorts import SMALLEST_POOL, Loader
+    from dynassign.inputs.study import Study
+    from dynassign.inputs.study_file import read_study
+    from dynassign.inputs.tables.read import Reader
+
+    items = Loader(Reader()).dataset(read_study(keys).validated(Study, keys)).items
+    if items.days is not None:
+        say(
+            "No --history or cohorts were given, so cohorts are windows of 14 days. Choose with --cohort-days."
+        )
+        return {"days": 14}
+    count = min(len(items) // 4, len(items) - SMALLEST_POOL)
+    if count < 1:
+        raise InputError(
+            f"{items.name} has too few items both to learn from and to play. Give earlier ones with --history."
+        )
+    say(
+        f"No --history or cohorts were given, so the last {count:,} items are the cohort. Choose with --cohort-items."
+    )
+    return {"items": count, "last": 1}

@@ -1,0 +1,98 @@
+"""The entry point: one clear message and the right exit status for every way that a command can end."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from typing import Annotated
+
+import typer
+
+from dynassign.cli import live, results, scores, studies
+from dynassign.errors import InputError, RunError, printable
+from dynassign.version import __version__
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+for _command in (
+    studies.demo,
+    studies.run,
+    studies.check,
+    results.show,
+    results.report,
+    studies.serve,
+    live.recommend,
+    scores.score,
+):
+    app.command()(_command)
+_interrupted = threading.Event()
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"dynassign {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Backtest dynamic assignment mechanisms on your own history.
+
+    \b
+    Examples:
+      dynassign demo
+      dynassign run items.csv --maximize --capacity seats.csv --history last_year.csv
+      dynassign run study.yaml --set replicates=50 --set order=bootstrap
+      dynassign report study-results --tables xlsx
+    """
+
+
+def _interrupt(*details: object) -> None:
+    """Typer and Prefect each turn an interrupt into something else, so it is noted here."""
+    _interrupted.set()
+    raise KeyboardInterrupt
+
+
+def _reserve_stdout() -> None:
+    """Standard output carries the result alone. HiGHS and child processes write to its descriptor, unasked."""
+    with contextlib.suppress(OSError, AttributeError, ValueError):
+        own = open(os.dup(sys.stdout.fileno()), "w", encoding=sys.stdout.encoding, errors="backslashreplace")  # noqa: SIM115
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        sys.stdout = own
+
+
+def main() -> None:
+    _reserve_stdout()
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, _interrupt)
+    try:
+        try:
+            app(prog_name="dynassign")
+        finally:
+            sys.stdout.flush()
+    except BaseException as error:
+        if isinstance(error, SystemExit) and not (error.code and _interrupted.is_set()):
+            raise
+        _fail(error)
+
+
+def _fail(error: BaseException) -> None:
+    if _interrupted.is_set() or isinstance(error, KeyboardInterrupt):
+        message = "Stopped. Whatever was finished is stored: run the same command again to go on."
+    elif isinstance(error, BrokenPipeError):
+        message = ""
+    elif isinstance(error, InputError | RunError | OSError):
+        message = f"Error: {error}"
+    elif isinstance(error, MemoryError):
+        message = "Error: out of memory. Use fewer workers, draws or items."
+    elif os.environ.get("DYNASSIGN_TRACEBACK"):
+        raise error
+    else:
+        message = f"Error: {type(error).__name__}: {error}\nThis is unexpected. Set DYNASSIGN_TRACEBACK=1 to see where it arose."
+    print(printable(message), file=sys.stderr, flush=True)
+    os._exit(2 if isinstance(error, InputError) else 1)  # A thread may still be deep in a kernel.

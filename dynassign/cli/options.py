@@ -1,0 +1,65 @@
+"""Options that several commands share."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from dynassign.errors import InputError
+
+
+class Engine(StrEnum):
+    prefect = "prefect"
+    inline = "inline"
+
+
+class Partition(StrEnum):
+    auto = "auto"
+    cohorts = "cohorts"
+    draws = "draws"
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def option(help: str, *names: str, metavar: str | None = None, **more: Any) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, case_sensitive=False, **more)
+
+
+def column(help: str, *names: str) -> Any:
+    return option(help, *names, metavar="COLUMN")
+
+
+StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study file.")]
+FolderArgument = Annotated[str, typer.Argument(metavar="DIR", help="The --out folder of a run.")]
+Settings = Annotated[
+    list[str] | None,
+    option("Set a dotted study key to a YAML value. Repeatable.", "--set", metavar="KEY=VALUE"),
+]
+Out = Annotated[str | None, option("The results folder or URL.  [default: NAME-results]", metavar="DIR")]
+EngineOption = Annotated[Engine, option("A Prefect flow on Dask, or this process's threads.")]
+WorkersOption = Annotated[
+    int | None, option("Local workers.  [default: one per core]", metavar="N", min=1, max=1024)
+]
+Scheduler = Annotated[str | None, option("Use this Dask scheduler instead.", metavar="ADDRESS")]
+Wait = Annotated[float, option("How long the scheduler may be without workers.", metavar="SECONDS", min=1)]
+PartitionOption = Annotated[Partition, option("Share out whole units, or each arrival's draws.")]
+FormatOption = Annotated[Format, option("How to print the result.", "--format")]
+Maximize = Annotated[bool, option("Values are scores: higher is better.", "--maximize")]
+Minimize = Annotated[bool, option("Values are costs: lower is better.", "--minimize")]
+
+
+def objective_of(maximize: bool, minimize: bool) -> str:
+    if maximize == minimize:
+        raise InputError("Give one of --maximize (the values are scores) and --minimize (they are costs).")
+    return "maximize" if maximize else "minimize"
+
+
+def check_engine(engine: Engine, workers: int | None, scheduler: str | None) -> None:
+    if scheduler and (workers or engine is Engine.inline):
+        raise InputError(
+            "--scheduler brings its own workers, so it goes with neither --workers nor --engine inline."
+        )

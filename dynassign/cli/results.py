@@ -1,0 +1,56 @@
+"""The commands that read a results folder."""
+
+from enum import StrEnum
+from typing import Annotated
+
+from dynassign.cli import options
+from dynassign.cli.options import Format, option
+
+
+class Figures(StrEnum):
+    svg = "svg"
+    png = "png"
+
+
+class Tables(StrEnum):
+    csv = "csv"
+    xlsx = "xlsx"
+
+
+def show(directory: options.FolderArgument, form: options.FormatOption = Format.table) -> None:
+    """Print the comparison of a finished run."""
+    from dynassign.cli.terminal import print_comparison, say
+    from dynassign.results.results import load
+
+    results = load(directory)
+    if results.run["synthetic"]:
+        say("The data is synthetic.")
+    print_comparison(results.by_quarter, form)
+
+
+def report(
+    directory: options.FolderArgument,
+    figures: Annotated[list[Figures] | None, option("Also save each figure, in DIR/figures.")] = None,
+    tables: Annotated[list[Tables] | None, option("Also save the tables, in DIR/tables.")] = None,
+) -> None:
+    """Write a run's report as one HTML file, and export its figures and tables.
+
+    \b
+    Example:
+      dynassign report study-results --figures png --tables xlsx
+    """
+    from dynassign.results import export
+    from dynassign.results.folder import Folder
+    from dynassign.results.report.page import figure_files, render
+    from dynassign.results.results import load
+
+    results, folder = load(directory), Folder(directory)
+    folder.write("report.html", render(results).encode())
+    written = ["report.html"]
+    for kind in figures or []:
+        for name, content in figure_files(results, kind.value):
+            folder.write(f"figures/{name}", content)
+            written.append(f"figures/{name}")
+    for form in tables or []:
+        written += export.save_tables(results, folder, form.value)
+    print(*map(folder.path, written), sep="\n")

@@ -1,0 +1,151 @@
+"""The commands that take a study."""
+
+import os
+import re
+from pathlib import PurePath
+from typing import Annotated, Any
+
+import typer
+
+from dynassign.cli import options
+from dynassign.cli.engines import How, run_study
+from dynassign.cli.options import Engine, Format, Partition, column, option
+from dynassign.errors import InputError
+
+#: `conf/paper.yaml` is the same study, with comments.
+DEMO: dict[str, Any] = {
+    "objective": "maximize",
+    "items": {"synthetic": {"quarters": 4, "items_per_quarter": 561, "agents": 40}},
+    "cohorts": {"days": 14, "last": 1},
+    "capacity": {"rule": "observed"},
+}
+
+
+def _stem(path: str) -> str:
+    return re.sub(r"[^\w-]+", "-", PurePath(path).name.partition(".")[0]).strip("-") or "study"
+
+
+def demo(
+    settings: options.Settings = None, out: options.Out = None, engine: options.EngineOption = Engine.prefect,
+    workers: options.WorkersOption = None, scheduler: options.Scheduler = None, wait: options.Wait = 30,
+    partition: options.PartitionOption = Partition.auto, form: options.FormatOption = Format.table,
+) -> None:  # fmt: skip
+    """Run the paper's study on synthetic data."""
+    how = How(engine, workers, scheduler, partition, wait, form)
+    run_study(DEMO, settings or [], out or "demo-results", how, "The paper's study on synthetic data")
+
+
+def run(
+    study: Annotated[str, typer.Argument(metavar="STUDY|ITEMS", help="A study file, or a table of items.")],
+    settings: options.Settings = None, out: options.Out = None, engine: options.EngineOption = Engine.prefect,
+    workers: options.WorkersOption = None, scheduler: options.Scheduler = None, wait: options.Wait = 30,
+    partition: options.PartitionOption = Partition.auto, form: options.FormatOption = Format.table,
+    maximize: options.Maximize = False, minimize: options.Minimize = False,
+    capacity: Annotated[str | None, option("A table of agents and seats, or `observed` or `equal`.", metavar="FILE|RULE")] = None,
+    supply_ratio: Annotated[float | None, option("Rescale the seats to this multiple of what a cohort needs.", metavar="X")] = None,
+    history: Annotated[str | None, option("Earlier items to learn from.", metavar="FILE")] = None,
+    id: Annotated[str | None, column("The items' ids.")] = None,
+    arrival: Annotated[str | None, column("Their dates of arrival.")] = None,
+    placed_at: Annotated[str | None, column("Where they really went.")] = None,
+    size: Annotated[str | None, column("The seats that each takes.")] = None,
+    tied_to: Annotated[str | None, column("The one agent that an item must go to.")] = None,
+    batch: Annotated[str | None, option("A column, a count, or day, week or month.", metavar="BATCH")] = None,
+    ignore: Annotated[list[str] | None, column("A column that is no agent. Repeatable.")] = None,
+    sheet: Annotated[str | None, option("The workbook's sheet of items.", metavar="NAME")] = None,
+    cohort_days: Annotated[int | None, option("Cut cohorts of this many days.", metavar="N")] = None,
+    cohort_items: Annotated[int | None, option("Cut cohorts of this many items.", metavar="N")] = None,
+    cohort_by: Annotated[str | None, column("Cut cohorts by a column.")] = None,
+    last: Annotated[int | None, option("Keep the last N cohorts of each quarter.", metavar="N")] = None,
+    mechanism: Annotated[list[str] | None, option("A mechanism to run. Repeatable.", metavar="NAME")] = None,
+    draws: Annotated[int | None, option("Draws for each mechanism that uses them.", metavar="N")] = None,
+    replicates: Annotated[int | None, option("Play each cohort this many times.", metavar="N")] = None,
+    order: Annotated[str | None, option("logged, shuffled or bootstrap.", metavar="ORDER")] = None,
+    unplaced_value: Annotated[float | None, option("What an item gets if it finds no seat.", metavar="X")] = None,
+    seed: Annotated[int | None, option("The seed of all random numbers.", metavar="N")] = None,
+) -> None:  # fmt: skip
+    """Run a study, or build one from a table of items and these flags.
+
+    \b
+    Examples:
+      dynassign run study.yaml --out results
+      dynassign run study.yaml --set capacity.supply_ratio=1.1 --engine inline
+      dynassign run sweep.yaml --scheduler tls://10.0.0.5:8786 --out s3://bucket/sweep
+      dynassign run items.csv --maximize --capacity seats.csv --history last_year.csv
+      dynassign run cases.xlsx --maximize --arrival date --placed-at office --cohort-days 14
+    """
+    from dynassign.cli import flags
+
+    how = How(engine, workers, scheduler, partition, wait, form)
+    keys = {
+        "objective": options.objective_of(maximize, minimize) if maximize or minimize else None,
+        "items.id": id, "items.arrival": arrival, "items.placed_at": placed_at, "items.size": size,
+        "items.tied_to": tied_to, "items.batch": batch, "items.ignore": ignore, "items.sheet": sheet,
+        "cohorts.days": cohort_days, "cohorts.items": cohort_items, "cohorts.by": cohort_by, "cohorts.last": last,
+        "mechanisms": mechanism, "replicates": replicates, "order": order, "unplaced_value": unplaced_value, "seed": seed,
+    }  # fmt: skip
+    given = flags.Flags(keys, capacity, supply_ratio, history, draws)
+    out = out or f"{_stem(study)}-results"
+    if flags.is_study(study, bool(maximize or minimize)):
+        run_study(study, [*given.settings(study), *(settings or [])], out, how)
+    else:
+        options.objective_of(maximize, minimize)
+        run_study(given.build(study, settings or []), [], out, how, f"The study of {study}")
+
+
+def check(study: options.StudyArgument, settings: options.Settings = None) -> None:
+    """Read and check a study, and estimate its time without running it."""
+    from dynassign.cli.outline import outline
+    from dynassign.cli.terminal import say
+    from dynassign.errors import printable
+    from dynassign.inputs.study_file import read_study
+    from dynassign.simulation.plan import make_plan
+
+    plan = make_plan(read_study(study, settings or []))
+    for line in plan.notices.lines():
+        say(line)
+    print(printable(outline(plan)))
+
+
+def serve(
+    study: options.StudyArgument,
+    cron: Annotated[str, option("When to run: minute, hour, day, month and weekday.", metavar="EXPR")],
+    settings: options.Settings = None, out: options.Out = None, workers: options.WorkersOption = None,
+    scheduler: options.Scheduler = None, wait: options.Wait = 30, partition: options.PartitionOption = Partition.auto,
+    timezone: Annotated[str | None, option("The schedule's time zone.  [default: local]", metavar="ZONE")] = None,
+    port: Annotated[int, option("The port of the Prefect server, if one is started.  [default: any]", show_default=False, min=0, max=65535)] = 0,
+) -> None:  # fmt: skip
+    """Run a study on a schedule, computing only new or changed cohorts.
+
+    It uses the Prefect server in PREFECT_API_URL, or else starts one on loopback.
+
+    \b
+    Example:
+      dynassign serve study.yaml --cron "0 6 * * 1"
+    """
+    from dynassign_flows import session
+
+    options.check_engine(Engine.prefect, workers, scheduler)
+    session.quiet_logs()
+    from dynassign.cli.terminal import say
+    from dynassign.inputs.study_file import read_study
+    from dynassign.results.folder import Folder
+    from dynassign.simulation.plan import make_plan
+    from dynassign_flows import scheduling
+
+    source = read_study(study, settings or [])
+    scheduling.as_of_yesterday(source)
+    schedule, out = scheduling.schedule_of(cron, timezone), out or f"{_stem(study)}-results"
+    try:
+        make_plan(source)
+    except InputError as error:
+        if not str(error).startswith("No cohort is left"):
+            raise
+        say(f"{error} Runs will fail until there is one.")
+    with Folder(out).claimed():
+        study, out = (path if "://" in path else os.path.abspath(path) for path in (study, out))
+    job = scheduling.Job(study, out, settings or [], workers, scheduler, partition.value, wait)
+    say("Connecting to Prefect ...")
+    with session.prefect_api(full=True, port=port) as connect:
+        url = connect()
+        say(f"Serving {study} on the schedule {cron!r}. The Prefect API is {url}. Stop with Ctrl-C.")
+        scheduling.serve(job, schedule)

@@ -1,0 +1,126 @@
+"""What the terminal shows: the result on standard output, and everything else on standard error."""
+
+import json
+import sys
+import time
+from typing import Self
+
+import pandas as pd
+
+from dynassign.cli.options import Format
+from dynassign.errors import printable
+from dynassign.results.export import to_csv
+from dynassign.results.summary import readable
+from dynassign.run import Watcher
+
+_TEXT_COLUMNS = {"scenario", "quarter", "cohort", "mechanism", "setting", "item", "agent", ""}
+_MOST_ROWS = 400
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+class Display(Watcher):
+    """A progress bar with the time left. A log file gets a line for each stage, and one now and then."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+        self._stage, self._began, self._logged = "", 0.0, 0.0
+        self._bar = None
+        if sys.stderr.isatty():
+            from rich import console, progress
+
+            self._bar = progress.Progress(
+                progress.SpinnerColumn(), progress.TextColumn("{task.description}", markup=False), progress.BarColumn(),
+                progress.TaskProgressColumn(), progress.TextColumn("{task.fields[left]}"),
+                console=console.Console(stderr=True), transient=True, refresh_per_second=4,
+            )  # fmt: skip
+
+    def __enter__(self) -> Self:
+        if self._bar:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def stage(self, text: str) -> None:
+        self._stage = text
+        self._began = self._logged = time.monotonic()
+        if not self._bar:
+            say(f"{text} ...")
+            return
+        for task in self._bar.task_ids:
+            self._bar.remove_task(task)
+        self._bar.add_task(text, total=None, left="")
+
+    def progress(self, share: float) -> None:
+        now, share = time.monotonic(), min(share, 1.0)
+        left = f"{duration((now - self._began) * (1 - share) / share)} left" if share > 0.005 else ""
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], total=1.0, completed=min(share, 0.999), left=left)
+        elif now - self._logged > 15:
+            self._logged = now
+            say(f"{self._stage}: {share:.0%} {left}")
+
+    def notices(self, lines: list[str]) -> None:
+        for line in lines:
+            if line not in self._seen:
+                self._seen.add(line)
+                say(line)
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
+
+
+def print_data(table: pd.DataFrame, form: Format) -> None:
+    """Every digit, for programs."""
+    if form is Format.csv:
+        sys.stdout.write(to_csv(table))
+    else:
+        rows = (
+            table.astype(object).where(table.notna() & ~table.isin([float("inf")]), None).to_dict("records")
+        )
+        print(json.dumps(rows, indent=1))
+
+
+def print_comparison(table: pd.DataFrame, form: Format) -> None:
+    if form is not Format.table:
+        print_data(table, form)
+        return
+    shown = readable(table.head(_MOST_ROWS))
+    places = [name for name in ("scenario", "quarter") if name in shown]
+    titles = shown[places].apply(lambda row: ", ".join(filter(None, row)), axis=1) + table["items"].head(
+        _MOST_ROWS
+    ).map(" ({:,} items)".format)
+    print_grid(shown.drop(columns=places), titles)
+    if len(table) > _MOST_ROWS:
+        say(f"These are the first {_MOST_ROWS} of {len(table):,} rows. For all of them, use --format csv.")
+
+
+def print_grid(cells: pd.DataFrame, titles: pd.Series) -> None:
+    """Aligned columns that are never cut short, with a heading wherever the title changes."""
+    rows = [
+        [printable(str(cell)).replace("\n", " ") for cell in row]
+        for row in [cells.columns, *cells.to_numpy()]
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    header, *lines = (
+        "  ".join(
+            cell.ljust(width) if name in _TEXT_COLUMNS else cell.rjust(width)
+            for cell, width, name in zip(row, widths, cells, strict=True)
+        ).rstrip()
+        for row in rows
+    )
+    last = None
+    for title, line in zip(titles, lines, strict=True):
+        if title != last:
+            print("\n" * (last is not None) + printable(title), header, "-" * len(header), sep="\n")
+        print(line)
+        last = title

@@ -1,0 +1,177 @@
+"""The keys of a study file."""
+
+import datetime
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from dynassign import limits
+from dynassign.mechanisms.protocol import Count, Number, Whole
+
+
+def _word(value: Any) -> Any:
+    return re.sub(r"ise$", "ize", value.strip().lower()) if isinstance(value, str) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) or value is None else [value]
+
+
+def quarter_name(text: str) -> str:
+    """`2016Q3`, from that or `2016-q3` or `Q3 2016`."""
+    if found := re.fullmatch(r"(\d{4})\W*q([1-4])|q([1-4])\W*(\d{4})", text.strip().lower()):
+        return f"{found[1] or found[4]}Q{found[2] or found[3]}"
+    raise ValueError(f"{text!r} is not a quarter. Write it like 2016Q3")
+
+
+Word = BeforeValidator(_word)
+Names = Annotated[list[str], BeforeValidator(_as_list)]
+Positive = Annotated[Number, Field(gt=0)]
+Days = Annotated[Count, Field(le=100_000)]
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True)
+
+
+class File(Keys):
+    """A table, and whatever about its form cannot be told from the file."""
+
+    path: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    dates: Annotated[Literal["day-first", "month-first"], Word] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _path_alone(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, str) else value
+
+
+class Matrix(File):
+    """A value for each item and agent: wide, or long if `agent` and `value` name two columns."""
+
+    id: str | None = None
+    agent: str | None = None
+    value: str | None = None
+    ignore: Names = []
+
+    @model_validator(mode="after")
+    def _has_a_source(self) -> Self:
+        if (self.path is None) == (getattr(self, "synthetic", None) is None):
+            raise ValueError("give `path`" + (" or `synthetic`, not both" if self.path else ""))
+        return self
+
+
+class Synthetic(Keys):
+    quarters: Annotated[Count, Field(le=400)] = 4
+    items_per_quarter: Count = 561
+    agents: Annotated[Count, Field(le=limits.AGENTS)] = 40
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    start: Annotated[str, AfterValidator(quarter_name)] = "2015Q4"
+    max_size: Annotated[Count, Field(le=100)] = 1
+    forbidden: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    tied: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    drift: Annotated[Number, Field(ge=0)] = 0.0
+
+
+class ItemsFile(Matrix):
+    synthetic: Synthetic | None = None
+    agents: Names | None = None
+    arrival: str | None = None
+    placed_at: str | None = None
+    batch: Annotated[Count | str, Field(union_mode="left_to_right")] | None = None
+    size: str | None = None
+    tied_to: str | None = None
+    allowed: Matrix | None = None
+    judge_by: Matrix | None = None
+
+
+class Cohorts(Keys):
+    days: Annotated[Count, Field(le=92)] | None = None
+    items: Count | None = None
+    by: str | None = None
+    last: Count | None = None
+    quarters: (
+        Annotated[list[Annotated[str, AfterValidator(quarter_name)]], BeforeValidator(_as_list)] | None
+    ) = None
+    as_of: datetime.date | None = None
+    free_only: bool = False
+
+    @model_validator(mode="after")
+    def _one_way_to_cut(self) -> Self:
+        if sum(way is not None for way in (self.days, self.items, self.by)) > 1:
+            raise ValueError("give only one of `days`, `items` and `by`")
+        for key in ("last", "quarters"):
+            if not self.cut and getattr(self, key) is not None:
+                raise ValueError(f"`{key}` needs one of `days`, `items` and `by`")
+        return self
+
+    @property
+    def cut(self) -> bool:
+        return (self.days, self.items, self.by) != (None, None, None)
+
+
+class PoolKeys(Keys):
+    within: Annotated[Literal["quarter", "all"], Word] | Days | None = None
+    grow: bool = False
+    half_life: Positive | None = None
+
+
+class Capacity(File):
+    agent: str | None = None
+    seats: str | None = None
+    rule: Annotated[Literal["observed", "equal"], Word] | None = None
+    supply_ratio: Annotated[Positive, Field(le=1e6)] | None = None
+
+    @model_validator(mode="after")
+    def _file_or_rule(self) -> Self:
+        if (self.path is None) == (self.rule is None):
+            raise ValueError("give either `path` or `rule`")
+        if self.rule and (
+            unused := sorted(set(self.model_dump(exclude_none=True)) - {"rule", "supply_ratio"})
+        ):
+            raise ValueError(f"`{unused[0]}` describes a file, so it does not go with `rule`")
+        return self
+
+
+def _named(entry: Any) -> Any:
+    return {"name": entry} if isinstance(entry, str) else entry
+
+
+class Study(Keys):
+    objective: Annotated[Literal["maximize", "minimize"], Word]
+    seed: Whole = 0
+    replicates: Annotated[Count, Field(le=limits.UNITS)] = 1
+    order: Annotated[Literal["logged", "shuffled", "bootstrap"], Word] = "logged"
+    items: ItemsFile
+    history: ItemsFile | None = None
+    cohorts: Cohorts = Field(default_factory=Cohorts)
+    pool: PoolKeys = Field(default_factory=PoolKeys)
+    capacity: Capacity
+    unplaced_value: Number | None = None
+    may_decline: bool = False
+    horizon: Annotated[Literal["known", "capacity"], Word] = "known"
+    mechanisms: (
+        Annotated[list[Annotated[dict[str, Any], BeforeValidator(_named)]], BeforeValidator(_as_list)] | None
+    ) = None
+    sweep: dict[str, Annotated[list[Any], BeforeValidator(_as_list), Field(min_length=1)]] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_sections(cls, value: Any) -> Any:
+        """A section with nothing under it, or set to null, is as if left out."""
+        if not isinstance(value, dict):
+            return value
+        return {
+            key: part
+            for key, part in value.items()
+            if part is not None or key not in ("cohorts", "pool", "sweep")
+        }
+
+    @property
+    def sign(self) -> float:
+        """Values times this are costs."""
+        return -1.0 if self.objective == "maximize" else 1.0

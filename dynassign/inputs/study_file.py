@@ -1,0 +1,215 @@
+"""Reading a study: the file, then `--set`, then one validated study for each scenario of its sweep."""
+
+import copy
+import itertools
+import json
+import math
+import os
+import typing
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from dynassign import limits
+from dynassign.errors import InputError, refuse, suggest
+from dynassign.inputs import study_yaml
+from dynassign.inputs.study import Study
+from dynassign.inputs.tables import files, text
+from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
+from dynassign.notices import Notices
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    keys: dict[str, Any]
+    name: str = "The study"
+    folder: str = "."  # Paths in the study are relative to it.
+    lines: dict[str, int] = field(default_factory=dict)
+
+    def where(self, key: str) -> str:
+        """The file, the line if the key or a section above it has one, and the key."""
+        parts = key.split(".")
+        known = [
+            self.lines[above]
+            for end in range(1, len(parts) + 1)
+            if (above := ".".join(parts[:end])) in self.lines
+        ]
+        return self.name + (f", line {known[-1]}" if known else "") + (f", {key}" if key else "")
+
+    def validated(self, model: type[Model], keys: Any, under: str = "") -> Model:
+        try:
+            return model.model_validate(keys)
+        except ValidationError as error:
+            problems: dict[str, list[str]] = {}
+            for problem in error.errors():
+                key, complaint = _explain(model, problem)
+                problems.setdefault(".".join(filter(None, [under, key])), []).append(complaint)
+            refuse(
+                [
+                    f"{self.where(key)}: {' Or it '.join(dict.fromkeys(said))}"
+                    for key, said in problems.items()
+                ]
+            )
+            raise
+
+    def with_settings(self, settings: Sequence[str]) -> "StudyFile":
+        """Apply `KEY=VALUE` overrides."""
+        keys, lines = copy.deepcopy(self.keys), dict(self.lines)
+        for setting in settings:
+            key, equals, value = setting.partition("=")
+            if not equals or not (key := key.strip()):
+                raise InputError(f"--set {setting}: write KEY=VALUE, as in --set capacity.supply_ratio=1.1")
+            set_key(keys, key, study_yaml.parse(value, f"--set {key}")[0])
+            if isinstance(keys.get("sweep"), dict):
+                keys["sweep"].pop(key, None)  # Or the sweep would silently overrule it.
+            lines = {name: line for name, line in lines.items() if name.split(".")[0] != key.split(".")[0]}
+        return StudyFile(keys, self.name, self.folder, lines)
+
+    def to_yaml(self, folder: str) -> str:
+        """The study as a file in another folder, with its paths still right."""
+        return study_yaml.dump(_moved(self.keys, self.folder, folder))
+
+    @property
+    def _sweep(self) -> dict[str, list[Any]]:
+        sweep = self.keys.get("sweep") or {}
+        if not isinstance(sweep, dict) or any(values == [] for values in sweep.values()):
+            raise InputError(
+                f"{self.where('sweep')}: give each key a list, as in `capacity.supply_ratio: [1.0, 1.1]`."
+            )
+        return {key: values if isinstance(values, list) else [values] for key, values in sweep.items()}
+
+    @property
+    def scenario_count(self) -> int:
+        return math.prod(map(len, self._sweep.values()))
+
+    def scenarios(self) -> Iterator[tuple[str, Study]]:
+        """Each combination of the sweep, with its JSON label."""
+        sweep = self._sweep
+        limits.check(self.scenario_count, limits.SCENARIOS, self.where("sweep"), "Sweep fewer values.")
+        seen = set()
+        for values in itertools.product(*sweep.values()):
+            chosen = dict(zip(sweep, values, strict=True))
+            label = json.dumps(chosen, sort_keys=True, default=str)
+            keys = copy.deepcopy({key: part for key, part in self.keys.items() if key != "sweep"})
+            for key, value in chosen.items():
+                if key.split(".")[0] == "sweep":
+                    raise InputError(f"{self.where('sweep')}: a sweep cannot sweep itself. Remove {key!r}.")
+                set_key(keys, key, copy.deepcopy(value))
+            if label not in seen:
+                seen.add(label)
+                yield label, self.validated(Study, keys)
+
+
+def read_study(
+    source: str | os.PathLike[str] | Mapping[str, Any], settings: Sequence[str] = (), name: str | None = None
+) -> StudyFile:
+    """From a YAML file or URL, or from its keys, with paths relative to the working folder."""
+    if isinstance(source, Mapping):
+        return StudyFile(
+            json.loads(json.dumps(dict(source), default=_plain)), name or StudyFile.name
+        ).with_settings(settings)
+    path = os.fspath(source)
+    keys, lines = study_yaml.parse(text.decode(files.read_bytes(path), path, None, Notices()), path)
+    if not isinstance(keys, dict):
+        raise InputError(f"{path} is not a study. It needs the keys `objective`, `items` and `capacity`.")
+    return StudyFile(keys, path, files.folder_of(path), lines).with_settings(settings)
+
+
+def set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:
+    """Set a dotted key. An entry of a list is named by its number from 0 or, for a mechanism, by its name."""
+    first, _, rest = dotted.partition(".")
+    if first == "sweep" and rest:  # The sweep's own keys have dots in them.
+        keys["sweep"] = {**(keys.get("sweep") or {}), rest: value}
+    elif not rest:
+        keys[first] = value
+    elif first == "mechanisms":
+        _set_mechanism(keys, rest, value)
+    else:
+        part = keys.get(first)
+        keys[first] = {} if part is None else {"path": part} if isinstance(part, str) else part
+        if not isinstance(keys[first], dict):
+            raise InputError(f"{dotted} cannot be set: {first} has no keys under it.")
+        set_key(keys[first], rest, value)
+
+
+def _set_mechanism(keys: dict[str, Any], dotted: str, value: Any) -> None:
+    given = keys.get("mechanisms")
+    entries = copy.deepcopy(PAPER_TABLE) if given is None else given if isinstance(given, list) else [given]
+    keys["mechanisms"] = entries = [
+        dict(entry) if isinstance(entry, dict) else {"name": entry} for entry in entries
+    ]
+    which, _, setting = dotted.rpartition(".")
+    named = [entry for index, entry in enumerate(entries) if which in (str(index), entry.get("name"))]
+    if which == "*":  # Every mechanism that has the setting.
+        named = [
+            entry
+            for entry in entries
+            if setting in getattr(MECHANISMS.get(str(entry.get("name"))), "model_fields", ())
+        ]
+    if not named:
+        names = [str(entry.get("name")) for entry in entries]
+        cure = "No mechanism here has that setting." if which == "*" else suggest(which or setting, names)
+        raise InputError(f"mechanisms.{dotted}: write mechanisms.NAME.SETTING. {cure}")
+    for entry in named:
+        entry[setting] = value
+
+
+def _explain(model: type[BaseModel], problem: Any) -> tuple[str, str]:
+    """The dotted key and a sentence for one of Pydantic's errors."""
+    path: list[str] = []
+    section: type[BaseModel] | None = model
+    for part in problem["loc"]:
+        if section and part in section.model_fields:
+            kind = section.model_fields[part].annotation
+            inner = [option for option in (kind, *typing.get_args(kind)) if hasattr(option, "model_fields")]
+            path, section = [*path, part], inner[0] if inner else None
+        elif section and problem["type"] == "extra_forbidden":
+            return ".".join([*path, str(part)]), f"unknown key. {suggest(str(part), section.model_fields)}"
+        elif isinstance(part, int):
+            path.append(str(part))
+    if problem["type"] == "missing":
+        hint = (
+            " Write `objective: maximize` for scores or `minimize` for costs."
+            if path == ["objective"]
+            else " Add it."
+        )
+        return ".".join(path), f"this key is required.{hint}"
+    if problem["type"] == "value_error":
+        return ".".join(path), f"{problem['ctx']['error']}."
+    if problem["type"] == "model_type" and section:
+        return ".".join(path), f"should hold keys such as {', '.join(list(section.model_fields)[:3])}."
+    if problem["type"] == "less_than_equal":
+        return ".".join(path), f"{problem['input']} is past the limit of {problem['ctx']['le']:,}."
+    return ".".join(path), f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r:.60}."
+
+
+def _plain(value: Any) -> Any:
+    """What YAML would have given for a NumPy value, a range, a date or a path."""
+    return (
+        value.tolist()
+        if hasattr(value, "tolist")
+        else list(value)
+        if isinstance(value, range)
+        else str(value)
+    )
+
+
+def _moved(keys: dict[str, Any], old: str, new: str) -> dict[str, Any]:
+    moved = dict(keys)
+    for key, value in keys.items():
+        if key in ("path", "items", "history", "capacity", "allowed", "judge_by") and isinstance(value, str):
+            path = files.resolve(value, old)
+            if not files.is_url(path) and not os.path.isabs(path):
+                path = (
+                    os.path.abspath(path)
+                    if files.is_url(new)
+                    else os.path.relpath(os.path.realpath(path), os.path.realpath(new))
+                )
+            moved[key] = path
+        elif isinstance(value, dict) and key != "cohorts":
+            moved[key] = _moved(value, old, new)
+    return moved

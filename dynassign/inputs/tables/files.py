@@ -1,0 +1,88 @@
+"""Finding and reading files, local or behind any fsspec URL."""
+
+import contextlib
+import gzip
+import io
+import mmap
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import fsspec
+
+from dynassign import limits
+from dynassign.errors import InputError, suggest
+
+Data = bytes | mmap.mmap
+
+
+def is_url(path: str) -> bool:
+    return "://" in path
+
+
+def folder_of(path: str) -> str:
+    return path.rpartition("/")[0] if is_url(path) else os.path.dirname(path) or "."
+
+
+def resolve(path: str, folder: str) -> str:
+    if is_url(path) or os.path.isabs(os.path.expanduser(path)):
+        return os.path.expanduser(path)
+    path = path.replace("\\", "/").removeprefix("./")  # A study written on Windows runs anywhere.
+    return path if folder == "." else f"{folder}/{path}"
+
+
+@contextlib.contextmanager
+def _opening(path: str) -> Iterator[tuple[Any, str]]:
+    try:
+        yield fsspec.core.url_to_fs(path)
+    except InputError:
+        raise
+    except FileNotFoundError:
+        folder = "" if is_url(path) else folder_of(path)
+        near = suggest(os.path.basename(path), os.listdir(folder)) if os.path.isdir(folder) else ""
+        hint = near if near.startswith("Did") else "Paths in a study are relative to the study file."
+        raise InputError(f"{path} does not exist. {hint}") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Name a file, or several as in {path}/*.csv.") from None
+    except Exception as error:  # Every file system has errors of its own.
+        raise InputError(f"{path} cannot be read: {error}. Check the path and your access to it.") from None
+
+
+def matches(path: str) -> list[str]:
+    """The files that a path or glob names, with numbers in order: week2 comes before week10."""
+    with _opening(path) as (system, inside):
+        system.invalidate_cache()
+        if not re.search(r"[*?\[]", inside) or system.exists(inside):
+            return [path]
+        found = [name for name in system.glob(inside) if not os.path.basename(name).startswith(("~$", "."))]
+    if not found:
+        raise InputError(f"No file matches {path}. Paths in a study are relative to the study file.")
+    found.sort(
+        key=lambda name: [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))]
+    )
+    return [system.unstrip_protocol(name) if is_url(path) else name for name in found]
+
+
+def read_bytes(path: str) -> Data:
+    """A file's content, unzipped if it is gzip."""
+    cure = "Split the file, or save it as Parquet."
+    with _opening(path) as (system, inside):
+        size = system.size(inside)
+        limits.check(size or 0, limits.FILE_BYTES, f"Bytes in {path}", cure)
+        data: Data
+        if not is_url(path) and size > 2**24:
+            with open(inside, "rb") as file:
+                data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        else:
+            data = system.cat_file(inside)
+    if data[:2] != b"\x1f\x8b":
+        return data
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            while file.read(2**24):  # Measure first: a small file can unzip to terabytes.
+                limits.check(file.tell(), limits.FILE_BYTES, f"Bytes in {path}, unzipped", cure)
+        return gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is a damaged gzip file ({error}). Save or copy it again.") from None

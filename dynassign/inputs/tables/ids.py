@@ -1,0 +1,91 @@
+"""Item ids: finding their column, and joining files on them."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dynassign.errors import refuse
+from dynassign.inputs.tables.numbers import looks_numeric
+from dynassign.inputs.tables.table import Table, name_key
+
+_ID_WORDS = re.compile(
+    r"(^|[^a-z])(id|ids|identifier)($|[^a-z])|^(case|student|family|person|item|job|row|record|order)[ _]?(id|no\.?|nr\.?|num|number|#)?$"
+    r"|^(index|name|key|number|nr\.?|no\.|#)$"
+)
+
+
+def named_like_id(name: str) -> bool:
+    return bool(_ID_WORDS.search(name_key(name)) or re.search(r"[a-z](ID|Id)\b", name))
+
+
+def plainly_id(table: Table, column: int, others: Collection[int], agents: Collection[str] | None) -> bool:
+    """Whether a column names the items. `agents` are the name keys that are known to be agents, if any are."""
+    name = table.names[column]
+    if agents is not None and name_key(name) in agents:
+        return False
+    if not name or named_like_id(name) or not looks_numeric(table, column):
+        return True
+    head = table.take(np.arange(min(len(table), 1000)))
+    cells = [name_key(cell) for cell in head.text(column).to_pylist()]
+    if not all(re.fullmatch("[0-9]{1,30}", cell) for cell in cells) or len(set(cells)) < len(cells):
+        return False
+    numbers = sorted(map(int, cells))
+    counts_rows = len(cells) >= 8 and numbers[-1] - numbers[0] == len(cells) - 1
+    fractions = [
+        any(re.search(r"[.,][0-9]*[1-9]|%", cell) for cell in head.text(other).to_pylist())
+        for other in list(others)[:5]
+    ]
+    return (
+        agents is not None
+        or counts_rows
+        or (len(cells) > 2 and any(fractions) and all(fractions))
+        or any(re.match("0[0-9]", cell) for cell in cells)
+    )
+
+
+def read_ids(table: Table, column: int) -> pa.Array:
+    """The ids as written, less the apostrophe or formula that keeps a spreadsheet from dropping zeros."""
+    ids = table.text(column)
+    if pc.any(pc.or_(pc.starts_with(ids, "'"), pc.starts_with(ids, "="))).as_py():
+        ids = pc.replace_substring_regex(ids, r"""^(?:'([0-9]+)|="(.*)")$""", r"\1\2")
+    blank = np.flatnonzero(pc.equal(ids, "").to_numpy(zero_copy_only=False))
+    refuse(
+        [
+            f"{table.where(row, column)}: the id is blank. Fill it in, or delete the row."
+            for row in blank[:100]
+        ]
+    )
+    return ids
+
+
+def id_keys(ids: pa.Array) -> pa.Array:
+    """`7` is `7.0`, but not `007`."""
+    if pc.any(pc.ends_with(ids, "0")).as_py() and pc.any(pc.match_substring_regex(ids, "[.,]")).as_py():
+        ids = pc.replace_substring_regex(ids, r"^(-?[0-9]+)[.,]0+$", r"\1")
+    return ids if pc.all(pc.string_is_ascii(ids)).as_py() else pc.utf8_normalize(ids, "NFKD")
+
+
+def check_unique(table: Table, column: int, ids: pa.Array) -> None:
+    encoded = id_keys(ids).dictionary_encode()
+    if len(encoded.dictionary) < len(ids):
+        codes = encoded.indices.to_numpy()
+        first = np.unique(codes, return_index=True)[1][codes]
+        refuse([
+            f"{table.where(row, column)}: the id {ids[int(row)].as_py()!r} is a duplicate of row {table.rows[first[row]]}. "
+            f"Give each item one row, or for a long table name {table.key}.agent and {table.key}.value."
+            for row in np.flatnonzero(first != np.arange(len(ids)))[:100]
+        ])  # fmt: skip
+
+
+def positions(wanted: pa.Array, among: pa.Array) -> np.ndarray:
+    """Where each wanted id is, or -1. Letter case counts only if it tells two ids apart."""
+    wanted, among = id_keys(wanted), id_keys(among)
+    found = pc.index_in(wanted, among)
+    if found.null_count:
+        lower = [pc.utf8_lower(ids) for ids in (wanted, among)]
+        if all(len(pc.unique(ids)) == len(ids) for ids in lower):
+            found = pc.index_in(*lower)
+    return found.fill_null(-1).to_numpy().astype(np.int64)

@@ -1,0 +1,80 @@
+"""From bytes to text."""
+
+import codecs
+import re
+
+from dynassign.errors import InputError
+from dynassign.inputs.tables.files import Data
+from dynassign.notices import Notices
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp1257",
+    "cp932",
+    "gbk",
+    "cp949",
+]
+
+
+def marked_encoding(data: Data) -> str | None:
+    """What a byte-order mark says, or else the zero bytes that UTF-16 puts beside each digit and comma."""
+    head = bytes(data[:2000])
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    return None if max(even, odd) <= len(head) / 8 else "utf-16-be" if even > odd else "utf-16-le"
+
+
+def decode(data: Data, name: str, encoding: str | None, notices: Notices) -> str:
+    raw = bytes(data)
+    stated = marked_encoding(data) or encoding
+    try:
+        decoded = raw.decode(stated or "utf-8")
+    except LookupError:
+        raise InputError(f"{name}: no encoding is called {encoding!r}. Try `encoding: cp1252`.") from None
+    except UnicodeError as error:
+        guess = None if stated else _code_page(raw)
+        if guess is None:
+            line = raw[: getattr(error, "start", 0)].count(b"\n") + 1
+            raise InputError(
+                f"{name}, line {line}: this is not {stated or 'readable'} text. "
+                "Save the file as UTF-8, or name its `encoding`."
+            ) from None
+        notices.add(f"{name} is not UTF-8, and was read as {guess}. If names look wrong, set its `encoding`.")
+        decoded = raw.decode(guess)
+    decoded = decoded.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in decoded:
+        raise InputError(f"{name} is not a text table. Save it as CSV, xlsx or Parquet.")
+    return decoded
+
+
+def _code_page(raw: bytes) -> str | None:
+    """The Windows code page in which the accented words look most like words. Western wins a draw."""
+    import charset_normalizer
+
+    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", raw[: 2**22])))
+    mess = {}
+    for page in _CODE_PAGES:
+        try:
+            raw.decode(page)
+        except UnicodeError:
+            continue
+        found = charset_normalizer.from_bytes(words, cp_isolation=[page], threshold=1.0).best()
+        mess[page] = (found.chaos, -found.coherence) if found else (9.0, 0.0)
+    if "cp1252" in mess and not re.search(rb"[\x80-\xff]{3}|[A-Za-z][\xa3\xb3\xb9\xbe\xbf][A-Za-z]", words):
+        return "cp1252"
+    return min(mess, key=mess.__getitem__, default=None)

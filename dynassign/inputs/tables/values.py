@@ -1,0 +1,224 @@
+"""A value for each item and agent, from a wide table or a long one."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from dynassign import limits
+from dynassign.errors import InputError, listed, refuse
+from dynassign.inputs.study import Matrix
+from dynassign.inputs.tables import ids as item_ids
+from dynassign.inputs.tables.numbers import looks_numeric, read_numbers
+from dynassign.inputs.tables.table import Table, name_key
+from dynassign.notices import Notices
+from dynassign.solver.jit import Floats
+
+_AGENT_WORDS = ("agent", "location", "centre", "center", "site", "worker", "project", "affiliate", "variable")
+_NOT_AGENTS = re.compile(
+    r"(^|[^a-z])(age|size|people|persons|members|year|month|week|day|date|quarter|batch|cohort|totals?|sum|mean|average"
+    r"|max|min|weight|rank|count|zip|income|children|gender|sex)($|[^a-z])"
+)
+
+
+@dataclass(frozen=True)
+class Values:
+    table: Table  # A row per item, for the columns that are not agents.
+    ids: pa.Array | None
+    agents: list[str]
+    values: Floats  # NaN where blank.
+
+
+def read_values(
+    table: Table, form: Matrix, taken: Collection[int], known: Collection[str] | None, notices: Notices
+) -> Values:
+    """`taken` are columns that other keys name. `known` are the name keys of agents that another file lists."""
+    if not len(table):
+        raise InputError(f"{table.name} has a header but no items. Add a row for each item.")
+    ignored = {name_key(table.names[table.column(name, "ignore")]) for name in form.ignore}
+    named = {key: table.column(name, key) for key in ("id", "agent", "value") if (name := getattr(form, key))}
+    free = [
+        column
+        for column, name in enumerate(table.names)
+        if column not in taken and column not in named.values() and name_key(name) not in ignored
+    ]
+    id_column = _id_column(table, named.get("id"), free, known, notices)
+    ids = None if id_column is None else item_ids.read_ids(table, id_column)
+    if long := _long_columns(table, named, free, ids, known):
+        if ids is None:
+            raise InputError(
+                f"{table.name} is a long table, so it needs ids. Name their column in {table.key}.id."
+            )
+        notices.add(
+            f"{table.name}: read as a long table, with agents in {table.names[long[0]]!r} and values in {table.names[long[1]]!r}."
+        )
+        return _pivot(table, ids, *long, taken)
+    if (chosen := getattr(form, "agents", None)) is not None:
+        free = sorted({table.column(name, "agents") for name in chosen})
+    if not free:
+        raise InputError(
+            f"{table.name} has no column left for the agents. It needs a column of values for each."
+        )
+    limits.check(len(free), limits.AGENTS, f"Agents in {table.name}", "Is the table turned on its side?")
+    refuse(
+        [
+            f"{table.where(0, column)}: this column has values but no name. Name it, or delete it."
+            for column in free
+            if not table.names[column]
+        ]
+    )
+    if id_column is not None and ids is not None:
+        item_ids.check_unique(table, id_column, ids)
+    values = read_numbers(table, free)
+    if (
+        len(values) > 4
+        and (values[-1] != 0).any()
+        and np.allclose(
+            np.nansum(values[-1]), np.nansum(values[: min(len(values) - 1, 10**5)]), rtol=1e-3, atol=0
+        )
+    ):
+        _refuse_totals(table, values)
+    return Values(table, ids, [table.names[column] for column in free], values)
+
+
+def _refuse_totals(table: Table, values: Floats) -> None:
+    """A last row that adds up the others is no item, whatever it is called."""
+    sums = np.nansum(values[:-1], axis=0)
+    if np.allclose(values[-1], sums, rtol=1e-3, atol=0) and (np.count_nonzero(values[:-1], axis=0) > 2).any():
+        raise InputError(
+            f"{table.where(len(table) - 1)} holds the totals of the rows above it. Delete it, or label it Total."
+        )
+
+
+def _id_column(
+    table: Table, given: int | None, free: list[int], known: Collection[str] | None, notices: Notices
+) -> int | None:
+    """Find the ids, and take them and any index column of R or pandas out of `free`."""
+    index = free.pop(0) if free and free[0] == 0 and not table.names[0] else None
+    while index is not None and free and not table.names[free[0]] and free[0] == index + 1:
+        index = free.pop(0)  # Saved twice, so indexed twice.
+    if given is not None:
+        return given
+    found = index
+    if free and item_ids.plainly_id(
+        table,
+        free[0],
+        free[1:],
+        known
+        if index is None
+        or item_ids.named_like_id(table.names[free[0]])
+        or known is None
+        or _all_known(table, free[1:], known)
+        else None,
+    ):
+        if index is None or looks_numeric(table, index):
+            found = free.pop(0)
+    if found is not None and table.names[found]:
+        notices.add(
+            f"{table.name}: took the column {table.names[found]!r} as the id. Set {table.key}.id to choose another."
+        )
+    elif found is not None and table.delimiter:
+        notices.add(f"{table.name}: took the unnamed first column as the id.")
+    return found
+
+
+def _all_known(table: Table, columns: list[int], known: Collection[str]) -> bool:
+    return {name_key(table.names[column]) for column in columns} >= set(known)
+
+
+def _long_columns(
+    table: Table, named: dict[str, int], free: list[int], ids: pa.Array | None, known: Collection[str] | None
+) -> tuple[int, int] | None:
+    """The agent and value columns, if the keys name them or the table has nothing else and repeats its ids."""
+    agent, value = named.get("agent"), named.get("value")
+    if agent is None and value is None:
+        if (
+            ids is None
+            or len(free) != 2
+            or len(ids.unique()) == len(ids)
+            and name_key(table.names[free[0]]) != "agent"
+        ):
+            return None
+        if known is not None and any(name_key(table.names[column]) in known for column in free):
+            return None
+    if agent is None:
+        likely = [
+            column
+            for column in free
+            if name_key(table.names[column]) in _AGENT_WORDS or not looks_numeric(table, column)
+        ]
+        agent = likely[0] if likely else None
+    rest = [column for column in free if column != agent]
+    value = rest[0] if value is None and len(rest) == 1 else value
+    if agent is not None and value is not None:
+        return agent, value
+    if "agent" in named or "value" in named:
+        raise InputError(f"{table.name}: a long table needs both {table.key}.agent and {table.key}.value.")
+    return None
+
+
+def _pivot(table: Table, ids: pa.Array, agent: int, value: int, taken: Collection[int]) -> Values:
+    item = item_ids.id_keys(ids).dictionary_encode().indices.to_numpy().astype(np.int64)
+    column, agents = table.labels(agent)
+    first = np.unique(item, return_index=True)[1]
+    limits.check(
+        len(agents),
+        limits.AGENTS,
+        f"Agents in {table.name}",
+        f"Does {table.key}.agent name the right column?",
+    )
+    limits.check(
+        len(first) * len(agents),
+        limits.CELLS,
+        f"Items × agents in {table.name}",
+        "Split it into several studies.",
+    )
+    _, earliest, pair = np.unique(item * len(agents) + column, return_index=True, return_inverse=True)
+    problems = [
+        f"{table.where(row, agent)}: {ids[int(row)].as_py()!r} at {agents[column[row]]!r} is a duplicate of row "
+        f"{table.rows[earliest[pair[row]]]}. Keep one."
+        for row in np.flatnonzero(earliest[pair] != np.arange(len(item)))[:100]
+    ]
+    if "" in agents:
+        problems.append(
+            f"{table.where(int(np.argmax(column == agents.index(''))), agent)}: the agent is blank. Fill it in."
+        )
+    for other in taken:
+        codes = table.labels(other)[0]
+        problems += [
+            f"{table.where(row, other)}: differs from row {table.rows[first[item[row]]]} of the same item. Make them agree."
+            for row in np.flatnonzero(codes != codes[first][item])[:100]
+        ]
+    refuse(problems)
+    values = np.full((len(first), len(agents)), np.nan)
+    values[item, column] = read_numbers(table, [value])[:, 0]
+    return Values(table.take(first), ids.take(first), agents, values)
+
+
+def refuse_strangers(read: Values) -> None:
+    """Refuse numeric columns that do not look like agents, where no list of agents vouches for them."""
+    sample = read.values[:: max(1, len(read.values) // 5000)]
+    finite = [column[np.isfinite(column)] for column in sample.T]
+    odd = [bool(_NOT_AGENTS.search(name_key(name))) or item_ids.named_like_id(name) for name in read.agents]
+    if len(read.agents) > 2 and all(odd):  # Agents called "Week 1", "Week 2" and so on.
+        odd = [False] * len(odd)
+    filled = [column for column in finite if len(column)]
+    if len(filled) > 2 and len(sample) >= 5:
+        low, high = (
+            np.median([column.min() for column in filled]),
+            np.median([column.max() for column in filled]),
+        )
+        fractional = sum((column != np.floor(column)).any() for column in filled) > len(filled) / 2
+        for place, column in enumerate(finite):
+            if len(column) and high > low:
+                whole = fractional and (column == np.floor(column)).all() and column.max() > np.ceil(high)
+                odd[place] |= bool(whole or abs(np.median(column) - (low + high) / 2) > 20 * (high - low))
+    if any(odd):
+        key = read.table.key
+        raise InputError(
+            f"{read.table.name}: the column {listed(name for name, flag in zip(read.agents, odd, strict=True) if flag)} "
+            f"does not look like an agent. Name it in {key}.ignore or in the key that it belongs to; "
+            f"or, if it is an agent, list all the agents in {key}.agents."
+        )

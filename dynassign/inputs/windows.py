@@ -1,0 +1,138 @@
+"""Cutting items into cohorts, and finding where each one's pool begins. Only indices leave this file."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dynassign.errors import InputError, listed
+from dynassign.inputs.items import Items
+from dynassign.inputs.study import Cohorts
+from dynassign.notices import Notices
+from dynassign.solver.jit import Ints
+
+
+@dataclass(frozen=True)
+class Window:
+    name: str
+    quarter: str
+    rows: Ints
+    first_day: np.datetime64 | None = None
+    last_day: np.datetime64 | None = None
+
+
+def quarter_numbers(days: np.ndarray) -> Ints:
+    """Quarters since 1970."""
+    return days.astype("datetime64[M]").astype(np.int64) // 3
+
+
+def quarter_label(number: int) -> str:
+    return f"{1970 + number // 4}Q{number % 4 + 1}"
+
+
+def quarter_number(label: str) -> int:
+    return (int(label[:4]) - 1970) * 4 + int(label[-1]) - 1
+
+
+def quarter_start(number: int) -> np.datetime64:
+    return np.datetime64(3 * int(number), "M").astype("datetime64[D]")
+
+
+def cut(items: Items, keys: Cohorts, notices: Notices) -> list[Window]:
+    """The cohorts, in the order in which they begin."""
+    for key in ("days", "quarters", "as_of"):
+        if items.days is None and getattr(keys, key) is not None:
+            raise InputError(f"cohorts.{key} needs dates. Name their column in items.arrival.")
+    every = list(
+        _by_days(items, keys.days)
+        if keys.days
+        else _by_items(items, keys.items)
+        if keys.items
+        else _by_column(items)
+    )
+    if absent := sorted(set(keys.quarters or []) - {window.quarter for window in every}):
+        have = dict.fromkeys(window.quarter for window in every)
+        raise InputError(
+            f"cohorts.quarters: {items.name} has no cohort in {listed(absent)}. It has {listed(have, 12) or 'none'}."
+        )
+    windows = []
+    for quarter, same in itertools.groupby(every, lambda window: window.quarter):
+        if keys.quarters is None or quarter in keys.quarters:
+            windows += list(same)[-(keys.last or 0) :]
+    kept = []
+    for window in windows:
+        if keys.as_of and window.last_day is not None and window.last_day > np.datetime64(keys.as_of):
+            if len(window.rows):
+                notices.add(f"Left out cohorts that end after {keys.as_of}", window.name)
+        elif not len(window.rows):
+            notices.add("Skipped empty cohorts", window.name)
+        else:
+            kept.append(window)
+    return kept
+
+
+def _quarters(items: Items) -> Iterator[tuple[int | None, int, int]]:
+    """Each quarter that has items, with its range of rows."""
+    if items.days is None:
+        yield None, 0, len(items)
+        return
+    numbers, starts = np.unique(quarter_numbers(items.days), return_index=True)
+    yield from zip(numbers.tolist(), starts.tolist(), [*starts[1:].tolist(), len(items)], strict=True)
+
+
+def _by_days(items: Items, length: int) -> Iterator[Window]:
+    assert items.days is not None
+    for number, _, _ in _quarters(items):
+        assert number is not None
+        end = quarter_start(number + 1)
+        for back in range(int((end - quarter_start(number)).astype(int)) // length, 0, -1):
+            first = end - np.timedelta64(back * length, "D")
+            last = first + np.timedelta64(length - 1, "D")
+            rows = np.arange(np.searchsorted(items.days, first), np.searchsorted(items.days, last, "right"))
+            yield Window(f"{first}..{last}", quarter_label(number), rows, first, last)
+
+
+def _by_items(items: Items, count: int) -> Iterator[Window]:
+    for _, start, stop in _quarters(items):
+        for first in range(start + (stop - start) % count, stop, count):
+            yield _window(
+                items,
+                f"{items.numbers[first]}..{items.numbers[first + count - 1]}",
+                np.arange(first, first + count),
+            )
+
+
+def _by_column(items: Items) -> Iterator[Window]:
+    if items.groups is None:
+        whole = _window(items, "all", np.arange(len(items)))
+        yield whole if len(list(_quarters(items))) == 1 else replace(whole, quarter="all")
+        return
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(items.groups):
+        rows.setdefault(name, []).append(row)
+    for name, members in rows.items():
+        yield _window(items, name, np.array(members))
+
+
+def _window(items: Items, name: str, rows: Ints) -> Window:
+    if items.days is None:
+        return Window(name, "all", rows)
+    days = items.days[rows[[0, -1]]]
+    return Window(name, quarter_label(int(quarter_numbers(days)[0])), rows, days[0], days[1])
+
+
+def pool_start(items: Items, window: Window, within: str | int | None) -> int:
+    """The first row of the window's pool. The pool ends at the window's first row."""
+    if items.days is None or window.first_day is None:
+        if within not in (None, "all"):
+            raise InputError(
+                f"pool.within: {within} needs dates. Name their column in items.arrival, or use `all`."
+            )
+        return 0
+    if within == "all":
+        return 0
+    since = quarter_start(int(quarter_numbers(np.array(window.first_day))))
+    if isinstance(within, int):
+        since = window.first_day - np.timedelta64(within, "D")
+    return min(int(np.searchsorted(items.days, since)), int(window.rows[0]))

@@ -1,0 +1,21 @@
+"""What a run read, skipped and assumed, for the terminal, the report and `run.json`."""
+
+from collections import defaultdict
+
+from dynassign.errors import listed
+
+
+class Notices:
+    """Each notice is kept once, in order. A sweep repeats most of them for every scenario."""
+
+    def __init__(self) -> None:
+        self._subjects: dict[str, dict[str, None]] = defaultdict(dict)
+
+    def add(self, text: str, about: str | None = None) -> None:
+        """Notices with the same text are merged, and list everything that they are `about`."""
+        subjects = self._subjects[text]
+        if about is not None:
+            subjects[about] = None
+
+    def lines(self) -> list[str]:
+        return [f"{text}: {listed(about)}." if about else text for text, about in self._subjects.items()]

@@ -1,0 +1,1 @@
+"""What a run leaves behind: stored units, Parquet tables and the report."""

@@ -1,0 +1,74 @@
+"""The tables for spreadsheets, in which users' text must not turn into formulas."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dynassign.results.folder import Folder
+from dynassign.results.results import Results, in_pieces
+from dynassign.results.schemas import SCHEMAS
+
+_SHEET_ROWS = 1_000_000
+
+
+def to_csv(table: pd.DataFrame, header: bool = True) -> str:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    safe = table.copy()
+    for name in table:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            text = table[name].astype("string")
+            risky = text.str.match(r"[=+\-@\t\r]") & ~text.str.fullmatch(r"[-+]?[0-9.]+")
+            safe[name] = text.mask(risky.fillna(False), "'" + text)
+    return str(safe.to_csv(index=False, header=header, lineterminator="\n"))
+
+
+def save_tables(results: Results, folder: Folder, form: str) -> list[str]:
+    """Write `tables/NAME.csv` for each table, or all in `tables/results.xlsx`. Returns the names."""
+    with folder.staging() as scratch:
+        names = list(_csv_files(results, scratch)) if form == "csv" else [_workbook(results, scratch)]
+        folder.publish({f"tables/{name}": scratch / name for name in names})
+    return [f"tables/{name}" for name in names]
+
+
+def _csv_files(results: Results, scratch: Path) -> Iterator[str]:
+    for name, schema in SCHEMAS.items():
+        with (scratch / f"{name}.csv").open(
+            "w", encoding="utf-8-sig", newline=""
+        ) as file:  # The mark is for Excel.
+            file.write(",".join(schema.names) + "\n")
+            file.writelines(to_csv(piece, header=False) for piece in in_pieces(results, name))
+        yield f"{name}.csv"
+
+
+def _workbook(results: Results, scratch: Path) -> str:
+    import xlsxwriter
+
+    plain = {
+        "strings_to_formulas": False,
+        "strings_to_urls": False,
+        "constant_memory": True,
+        "use_zip64": True,
+    }
+    with xlsxwriter.Workbook(scratch / "results.xlsx", plain) as book:
+        bold = book.add_format({"bold": True})
+
+        def new_sheet(table: str, part: int) -> Any:
+            sheet = book.add_worksheet(f"{table} {part + 1}" if part else table)
+            sheet.add_write_handler(
+                str, lambda own, *cell: own.write_string(*cell)
+            )  # Or `{=…}` would be a formula.
+            sheet.set_column(0, len(SCHEMAS[table]), 18)
+            sheet.freeze_panes(1, 0)
+            sheet.write_row(0, 0, SCHEMAS[table].names, bold)
+            return sheet
+
+        for name in ("by_quarter", "by_cohort", "tuned", "by_replicate", "assignments"):
+            sheet = new_sheet(name, 0)
+            pieces = (piece.astype(object).where(piece.notna(), None) for piece in in_pieces(results, name))
+            for number, row in enumerate(row for piece in pieces for row in piece.to_numpy().tolist()):
+                part, place = divmod(number, _SHEET_ROWS)
+                sheet = new_sheet(name, part) if part and not place else sheet
+                sheet.write_row(place + 1, 0, row)
+    return "results.xlsx"

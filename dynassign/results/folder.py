@@ -1,0 +1,139 @@
+"""A results folder, local or behind an fsspec URL. Every file in it appears whole or not at all."""
+
+import contextlib
+import json
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from dynassign.errors import InputError, RunError, listed
+from dynassign.results import lock
+from dynassign.version import FORMAT_VERSION
+
+#: Marks the folder as ours from its first moment, and holds the lock and the files being written.
+_OWN = ".dynassign"
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep"}
+
+
+class Folder:
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        self.name = os.fspath(location)
+        try:
+            self._system, self._root = fsspec.core.url_to_fs(self.name)
+        except (ImportError, ValueError) as error:
+            raise InputError(f"{self.name} cannot be opened: {error}.") from None
+        self._local = isinstance(self._system, LocalFileSystem)
+
+    def path(self, name: str) -> str:
+        """As the user would write it."""
+        return f"{self.name.rstrip('/')}/{name}"
+
+    def names(self, inside: str = "") -> list[str]:
+        self._system.invalidate_cache()
+        with self._reaching("read"):
+            try:
+                found = self._system.ls(f"{self._root}/{inside}".rstrip("/"), detail=False)
+            except FileNotFoundError:
+                return []
+        return sorted(name.rstrip("/").rpartition("/")[2] for name in found)
+
+    def read(self, name: str) -> bytes | None:
+        with self._reaching("read"):
+            try:
+                return bytes(self._system.cat_file(f"{self._root}/{name}"))
+            except (FileNotFoundError, NotADirectoryError):
+                return None
+
+    def write(self, name: str, content: bytes) -> None:
+        with self.staging() as scratch:
+            (scratch / "file").write_bytes(content)
+            self.publish({name: scratch / "file"})
+
+    @contextlib.contextmanager
+    def staging(self) -> Iterator[Path]:
+        """A local scratch folder, from which finished files are published."""
+        parent = Path(self._root, _OWN) if self._local else Path(tempfile.gettempdir())
+        scratch = parent / f"staging-{uuid.uuid4().hex}"
+        try:
+            with self._reaching("written", OSError):
+                scratch.mkdir(parents=True)
+                yield scratch
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+    def publish(self, files: dict[str, Path]) -> None:
+        """Put staged files in place, in order. All that can fail for lack of space comes first."""
+        with self._reaching("written"):
+            if not self._local:
+                for name, path in files.items():
+                    self._system.put_file(str(path), f"{self._root}/{name}")
+                return
+            for name, path in files.items():
+                Path(self._root, name).parent.mkdir(exist_ok=True)
+                with path.open("rb+") as file:
+                    os.fsync(file.fileno())
+            for name, path in files.items():
+                path.replace(Path(self._root, name))
+
+    def description(self) -> dict[str, Any] | None:
+        """`run.json`, if it is ours. One from a later release is refused."""
+        try:
+            run = json.loads(self.read("run.json") or b"null")
+        except ValueError:
+            return None
+        if not isinstance(run, dict) or not isinstance(run.get("format_version"), int):
+            return None
+        if run["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{self.name} has format_version {run['format_version']}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade dynassign."
+            )
+        return run
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Hold the folder for one run."""
+        try:
+            if self._local and Path(self._root).is_file():
+                raise InputError(f"{self.name} is a file. Choose a folder for --out.")
+            held = set(self.names()) - _LITTER
+            if held and self.description() is None and _OWN not in held:
+                raise InputError(
+                    f"{self.name} holds something else ({listed(sorted(held), 3)}). "
+                    "Choose a new or empty folder for --out, or one with earlier results."
+                )
+            with self._reaching("written"):
+                self._system.makedirs(f"{self._root}/{_OWN}", exist_ok=True)
+                self._system.pipe_file(
+                    f"{self._root}/{_OWN}/about", b"This folder holds dynassign's results.\n"
+                )
+        except RunError as error:
+            raise InputError(f"{str(error).partition(' Finished')[0]} Choose another --out.") from None
+        path = f"{self._root}/{_OWN}/lock"
+        with lock.on_disk(path, self.name) if self._local else lock.by_lease(self._system, path, self.name):
+            for left in Path(self._root, _OWN).glob("staging-*") if self._local else []:
+                shutil.rmtree(left, ignore_errors=True)
+            yield
+
+    def delete(self) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            self._system.rm(self._root, recursive=True)
+
+    @contextlib.contextmanager
+    def _reaching(self, verb: str, kind: type[Exception] = Exception) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, RunError):
+            raise
+        except kind as error:  # Every file system has errors of its own.
+            raise RunError(
+                f"{self.name} cannot be {verb}: {getattr(error, 'strerror', None) or error}. Finished units are kept: "
+                "free some space or restore access, then run the same command again."
+            ) from None

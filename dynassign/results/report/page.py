@@ -1,0 +1,149 @@
+"""Putting the findings and the figures on one page."""
+
+import functools
+from collections.abc import Iterator
+from importlib import resources
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from dynassign.errors import printable
+from dynassign.results.report import answer, charts
+from dynassign.results.report.drawing import to_png, to_svg
+from dynassign.results.report.findings import NOT_USABLE, Findings, label_of
+from dynassign.results.results import Results
+from dynassign.results.summary import readable, settings_text
+
+_MOST_ROWS = 40
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
+
+
+def render(results: Results) -> str:
+    found = Findings(results)
+    run, quarters = results.run, found.quarters
+    shown = _shown(found)
+    by_quarter = quarters.merge(found.leaders[["mechanism", "params"]])
+    recent = by_quarter[by_quarter.quarter.isin(quarters.quarter.unique()[-12:])]
+    page = _template().render(
+        run=run, found=found, headline=answer.headline(found), confidence=answer.confidence(found), caveats=answer.caveats(found),
+        figures=[(figure, to_svg(figure.spec)) for figure in charts.figures(found)],
+        overall=_overall(found, shown), hidden=len(found.overall) - len(shown),
+        quarters=_by_quarter(found, recent) if quarters.quarter.nunique() > 1 else None,
+        tuned=_tuned(found), swept=len(found.overall) > len(found.leaders),
+        scenarios=_scenarios(found), scenario_count=results.by_quarter.scenario.nunique(), study=_flat(run["study"]),
+    )  # fmt: skip
+    return printable(page)
+
+
+def notebook_view(results: Results) -> str:
+    found = Findings(results)
+    view = _template().make_module({"run": None}).notebook  # type: ignore[attr-defined]
+    return str(
+        view(
+            answer.headline(found),
+            answer.confidence(found),
+            results.run["synthetic"],
+            readable(results.by_quarter.head(100)),
+        )
+    )
+
+
+def figure_files(results: Results, kind: str) -> Iterator[tuple[str, bytes]]:
+    """Each figure as a file that stands alone."""
+    for figure in charts.figures(Findings(results)):
+        title = {
+            "text": printable(figure.title),
+            **({"subtitle": "Synthetic data"} if results.run["synthetic"] else {}),
+        }
+        spec = figure.spec | {"title": title}
+        yield f"{figure.name}.{kind}", to_png(spec) if kind == "png" else to_svg(spec).encode()
+
+
+def _shown(found: Findings) -> pd.DataFrame:
+    """Every mechanism's best setting, and as many of the next best as fit."""
+    ranked = found.overall.sort_values("mean_value", ascending=found.better < 0, kind="stable")
+    kept = set(found.leaders.index) | set(ranked.index[: max(_MOST_ROWS - len(found.leaders), 0)])
+    return ranked if len(ranked) <= _MOST_ROWS else ranked[ranked.index.isin(kept)]
+
+
+def _figures(values: pd.Series, form: str) -> pd.Series:
+    return values.map(lambda value: "" if pd.isna(value) else format(value, form))
+
+
+def _overall(found: Findings, table: pd.DataFrame) -> pd.DataFrame:
+    plain = f",.{found.decimals}f"
+    columns = {
+        "Mechanism": table.label,
+        "Mean": _figures(table.mean_value, plain),
+        "Less greedy": _figures(table.diff_from_greedy, f"+z{plain}"),
+        "± 95%": _figures(table.margin, plain) if found.basis else None,
+        "Gap closed": _figures(table.gap_closed, "z.1%"),
+        "Items unplaced": _figures(table.unplaced, ",.4g") if table.unplaced.any() else None,
+        "People unplaced": _figures(table.people_unplaced, ",.4g")
+        if (table.people_unplaced != table.unplaced).any()
+        else None,
+        "Mean wait": _figures(table.mean_wait, ",.1f"),
+        "Open gap": _figures(table.open_gap, ".2g") if (table.open_gap > 0).any() else None,
+    }
+    return pd.DataFrame({name: column for name, column in columns.items() if column is not None})
+
+
+def _by_quarter(found: Findings, rows: pd.DataFrame) -> pd.DataFrame:
+    cells = rows.assign(
+        Mechanism=list(map(label_of, rows.mechanism, rows.params)),
+        cell=_figures(rows.mean_value, f",.{found.decimals}f"),
+    )
+    return (
+        cells.pivot(index="Mechanism", columns="quarter", values="cell")
+        .loc[cells.Mechanism.unique()]
+        .reset_index()
+    )
+
+
+def _tuned(found: Findings) -> pd.DataFrame | None:
+    table, plain = found.tuned, f",.{found.decimals}f"
+    if table.empty:
+        return None
+    return pd.DataFrame({
+        "Mechanism": table.mechanism,
+        "Tuned": _figures(table.mean_value, plain),
+        "Best in hindsight": _figures(table.mean_value_hindsight, plain),
+        "Greedy": _figures(table.mean_value - table.diff_from_greedy, plain),
+        "Best setting": table.params.map(settings_text),
+    })  # fmt: skip
+
+
+def _scenarios(found: Findings) -> pd.DataFrame | None:
+    if found.results.by_quarter.scenario.nunique() == 1:
+        return None
+    best, plain = (
+        found.best_of(found.scenarios[~found.scenarios.mechanism.isin(NOT_USABLE)], ["scenario"]).head(
+            _MOST_ROWS
+        ),
+        f",.{found.decimals}f",
+    )
+    return pd.DataFrame({
+        "Scenario": best.scenario.map(settings_text),
+        "Best usable": list(map(label_of, best.mechanism, best.params)),
+        "Mean": _figures(best.mean_value, plain),
+        "Less greedy": _figures(best.diff_from_greedy, f"+z{plain}"),
+    })  # fmt: skip
+
+
+def _flat(keys: dict[str, Any], above: str = "") -> dict[str, str]:
+    """The study as dotted keys, with long lists cut short."""
+    flat: dict[str, str] = {}
+    for key, value in keys.items():
+        if isinstance(value, dict):
+            flat |= _flat(value, f"{above}{key}.")
+        elif value != []:
+            flat[above + key] = str(value) if len(str(value)) <= 400 else f"{str(value)[:400]} …"
+    return flat

@@ -1,0 +1,44 @@
+"""The tables of a results folder. Columns may be added, but none may change or go."""
+
+import pyarrow as pa
+
+_TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
+
+
+def _schema(text: str, **numbers: pa.DataType) -> pa.Schema:
+    return pa.schema([*((name, _TEXT) for name in text.split()), *numbers.items()])
+
+
+_UNIT = "scenario quarter cohort mechanism params"
+_COMPARISON = {
+    "replicates": _WHOLE,
+    "items": _WHOLE,
+    "unplaced": _REAL,
+    "mean_value": _REAL,
+    "std_error": _REAL,
+    "gap_closed": _REAL,
+    "share_of_optimum": _REAL,
+    "mean_expected_loss": _REAL,
+    "diff_from_greedy": _REAL,
+    "diff_std_error": _REAL,
+    "people": _REAL,
+    "people_unplaced": _REAL,
+    "mean_wait": _REAL,
+    "open_gap": _REAL,
+}
+
+SCHEMAS = {
+    "assignments": _schema(
+        _UNIT, replicate=_WHOLE, position=_WHOLE, item=_TEXT, agent=_TEXT, value=_REAL, expected_loss=_REAL, size=_WHOLE
+    ),
+    "by_replicate": _schema(
+        _UNIT, replicate=_WHOLE, items=_WHOLE, unplaced=_WHOLE, total_value=_REAL, mean_value=_REAL,
+        mean_expected_loss=_REAL, people=_WHOLE, people_unplaced=_WHOLE, mean_wait=_REAL, open_gap=_REAL,
+    ),
+    "by_cohort": _schema(_UNIT, **_COMPARISON),
+    "by_quarter": _schema("scenario quarter", cohorts=_WHOLE, mechanism=_TEXT, params=_TEXT, **_COMPARISON),
+    "tuned": _schema(_UNIT, **_COMPARISON),
+}  # fmt: skip
+
+#: Parquet metadata that ties the tables of one run to each other and to its `run.json`.
+STAMP = "dynassign.stamp"

@@ -1,0 +1,56 @@
+"""The comparison in words and rounded figures, for the terminal, notebooks, the Prefect UI and the report."""
+
+import json
+import math
+from typing import Any
+
+import pandas as pd
+
+
+def settings_text(label: str) -> str:
+    """`draws=1000` from `{"draws": 1000}`."""
+    return ", ".join(f"{key}={_value_text(value)}" for key, value in json.loads(label).items())
+
+
+def _value_text(value: Any) -> str:
+    return (
+        value
+        if isinstance(value, str)
+        else f"{value:.12g}"
+        if isinstance(value, float)
+        else json.dumps(value)
+    )
+
+
+def decimals_for(values: pd.Series) -> int:
+    """Enough for four significant digits, and for three of the spread between the rows."""
+    scale, spread = values.abs().max(), values.max() - values.min()
+    digits = 3 - math.floor(math.log10(scale)) if scale > 0 else 0
+    return min(max(digits, 2 - math.floor(math.log10(spread)) if spread > 1e-12 * scale else 0, 0), 15)
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """A comparison table as text, without the columns that say nothing in it."""
+    decimals = decimals_for(table.mean_value)
+
+    def figures(column: str, form: str) -> pd.Series:
+        return table[column].map(lambda value: "" if pd.isna(value) else format(value + 0.0, form))
+
+    shown = {
+        "scenario": table.scenario.map(settings_text) if (table.scenario != "{}").any() else None,
+        "quarter": table.quarter if "quarter" in table else None,
+        "mechanism": table.mechanism,
+        "setting": table.params.map(settings_text),
+        "mean": figures("mean_value", f",.{decimals}f"),
+        "vs greedy": figures("diff_from_greedy", f"+z,.{decimals}f"),
+        "± s.e.": figures("diff_std_error", f",.{decimals}f") if table.diff_std_error.notna().any() else None,
+        "gap closed": figures("gap_closed", "z.1%"),
+        "of optimum": figures("share_of_optimum", ".1%") if table.share_of_optimum.notna().any() else None,
+        "unplaced": figures("unplaced", ",.4g") if table.unplaced.any() else None,
+        "people unplaced": figures("people_unplaced", ",.4g")
+        if (table.people_unplaced != table.unplaced).any()
+        else None,
+        "wait": figures("mean_wait", ",.1f") if table.params.str.contains('"balance"').any() else None,
+        "open gap": figures("open_gap", ".2g") if (table.open_gap > 0).any() else None,
+    }
+    return pd.DataFrame({name: column for name, column in shown.items() if column is not None})

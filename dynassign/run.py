@@ -1,0 +1,168 @@
+"""A run, stage by stage. The inline engine calls the stages in turn; the flow makes each a Prefect task."""
+
+import contextlib
+import datetime
+import hashlib
+import importlib.metadata
+import platform
+import time
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from dynassign.errors import RunError
+from dynassign.inputs.study_file import StudyFile
+from dynassign.results.folder import Folder
+from dynassign.results.results import Results, load
+from dynassign.results.tables import write_tables
+from dynassign.results.units import UnitStore
+from dynassign.simulation.compare import comparison_tables
+from dynassign.simulation.dispatch import Dispatch, Workload
+from dynassign.simulation.plan import Plan, Scenario, make_plan
+from dynassign.simulation.workers import Threads, Workers
+from dynassign.version import ALGORITHM_VERSION, FORMAT_VERSION, __version__
+
+
+class Watcher:
+    """Hears how a run is going. This one keeps quiet."""
+
+    def stage(self, text: str) -> None: ...
+    def progress(self, share: float) -> None: ...
+    def notices(self, lines: list[str]) -> None: ...
+
+
+class Run:
+    """Holds the results folder from `prepare` until it is closed."""
+
+    plan: Plan
+    workload: Workload
+
+    def __init__(
+        self,
+        source: StudyFile,
+        out: str,
+        watcher: Watcher | None = None,
+        frames: dict[str, Any] | None = None,
+    ) -> None:
+        self.source, self.folder, self.watcher = source, Folder(out), watcher or Watcher()
+        self._frames = frames
+        self._store: UnitStore | None = None
+        self._held = contextlib.ExitStack()
+        self._began, self._timings = time.perf_counter(), dict[str, float]()
+        self._engine: dict[str, Any] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._held.close()
+
+    @contextlib.contextmanager
+    def _stage(self, name: str, text: str) -> Iterator[None]:
+        self.watcher.stage(text)
+        start = time.perf_counter()
+        yield
+        self._timings[name] = round(time.perf_counter() - start, 3)
+        self.watcher.notices(self.plan.notices.lines())
+
+    def prepare(self) -> UnitStore:
+        """Read and check the study, and find what is stored. Bad input leaves no trace on disk."""
+        if self._store is None:
+            with self._stage("read", "Reading the study"):
+                self.plan = make_plan(self.source, self._frames)
+                self._held.enter_context(self.folder.claimed())
+                self._store = UnitStore(self.folder, self.plan.notices)
+                self.workload = Workload.of(self.plan, self._store.__contains__)
+        return self._store
+
+    def play(self, workers: Workers, partition: str = "auto") -> None:
+        """Compute and store the missing units."""
+        store = self.prepare()
+        dispatch = Dispatch(workers, store, self.workload, partition, self.watcher.progress)
+        self._engine = {
+            "engine": "inline" if workers.local else "prefect",
+            "workers": workers.count,
+            "partition": dispatch.partition,
+        }
+        with self._stage("play", f"Playing {self.workload.missing:,} units"):
+            dispatch.run(self.plan)
+        if failed := dispatch.failures:
+            more = [f"... and {len(failed) - 10:,} more"] if len(failed) > 10 else []
+            raise RunError("\n  ".join([
+                f"{len(failed):,} of {self.workload.missing:,} units failed. The others are stored, and the tables "
+                "are as they were. Mend the cause and run the same command again.", *failed[:10], *more,
+            ]))  # fmt: skip
+
+    def compare(self) -> Results:
+        """Rebuild the tables for this study from the stored units."""
+        store, start = self.prepare(), time.perf_counter()
+
+        def describe() -> dict[str, Any]:
+            now = time.perf_counter()
+            return self._description({"compare": round(now - start, 3), "total": round(now - self._began, 3)})
+
+        with self._stage("compare", "Comparing"):
+            write_tables(self.folder, comparison_tables(self.plan, store), self._stamp(), describe)
+        return load(self.folder.name)
+
+    def report(self, results: Results) -> None:
+        from dynassign.results.report.page import render
+
+        with self._stage("report", "Writing the report"):
+            self.folder.write("report.html", render(results).encode())
+
+    def inline(self, workers: int | None = None, partition: str = "auto") -> Results:
+        """Everything up to the tables, on this process's threads."""
+        with Threads(workers) as threads:
+            self.play(threads, partition)
+        return self.compare()
+
+    def _stamp(self) -> str:
+        digest = hashlib.sha256()
+        for scenario in self.plan.scenarios:
+            for cohort in scenario.cohorts:
+                digest.update(
+                    repr(
+                        [scenario.label, cohort.name, *(unit.key for unit in scenario.units(cohort))]
+                    ).encode()
+                )
+        return digest.hexdigest()[:32]
+
+    def _description(self, timings: dict[str, float]) -> dict[str, Any]:
+        plan, first = self.plan, self.plan.scenarios[0]
+        study = plan.study.model_dump(mode="json", exclude_none=True)
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": plan.name,
+            "objective": plan.study.objective,
+            "study": study,
+            "inputs": plan.inputs,
+            "versions": {
+                "dynassign": __version__,
+                "algorithm": ALGORITHM_VERSION,
+                "python": platform.python_version(),
+            }
+            | {name: importlib.metadata.version(name) for name in ("numpy", "numba", "scipy", "pyarrow")},
+            "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+            **self._engine,
+            "timings": self._timings | timings,
+            "units_computed": self.workload.missing,
+            "units_reused": self.workload.stored,
+            "synthetic": bool(
+                plan.study.items.synthetic or (plan.study.history and plan.study.history.synthetic)
+            ),
+            "notices": plan.notices.lines(),
+            "featured": _featured(first),
+        }
+
+
+def _featured(scenario: Scenario) -> dict[str, Any]:
+    """The last cohort's agents, best first, with their seats: the report follows its arrivals."""
+    cohort, items = scenario.cohorts[-1], scenario.data.items
+    costs = items.costs[cohort.rows]
+    allowed = np.isfinite(costs)
+    above = np.subtract(costs, costs.min(axis=1, keepdims=True), out=np.zeros(costs.shape), where=allowed)
+    regret = np.where(allowed.any(axis=0), above.sum(axis=0) / allowed.sum(axis=0).clip(1), np.inf)
+    seats = {items.agents[agent]: int(cohort.seats[agent]) for agent in np.argsort(regret, kind="stable")}
+    return {"scenario": scenario.label, "cohort": cohort.name, "seats": seats}

@@ -1,0 +1,1 @@
+"""Planning units of work, playing them, and comparing what they did."""

@@ -1,0 +1,171 @@
+"""Sharing units out among workers, a bounded number at a time, and storing them as they finish."""
+
+import itertools
+import queue
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from dynassign.errors import RunError
+from dynassign.inputs.cohorts import Dataset
+from dynassign.results.units import UnitStore
+from dynassign.simulation.plan import Plan, Unit
+from dynassign.simulation.tasks import Chunk, Order, Stopped, play_units, tally_chunk
+from dynassign.simulation.workers import Pending, Workers
+from dynassign.solver.draws import Pool
+from dynassign.solver.losses import Question, Tally, tally_losses
+
+PARTITIONS = ("auto", "cohorts", "draws")
+# A task's size. A Dask task costs about 2 ms, and a crash loses only the tasks in flight.
+_LEAST_SECONDS, _MOST_SECONDS, _MOST_ITEMS = 0.05, 1.0, 100_000
+#: Splitting an arrival's draws costs a round trip of about 14 ms, so shorter arrivals do not gain.
+_SPLIT_ABOVE_SECONDS = 0.04
+
+
+@dataclass
+class Workload:
+    """The distinct units of a plan, and those that are not stored yet."""
+
+    stored: int = 0
+    missing: int = 0
+    seconds: float = 0.0
+    longest: Unit | None = None  # Of the missing units whose draws can be split.
+
+    @classmethod
+    def of(cls, plan: Plan, is_stored: Callable[[str], bool]) -> "Workload":
+        load = cls()
+        for _, unit in plan.distinct_units():
+            if is_stored(unit.key):
+                load.stored += 1
+                continue
+            load.missing += 1
+            load.seconds += unit.seconds
+            if unit.mechanism.splits_draws and (load.longest is None or unit.seconds > load.longest.seconds):
+                load.longest = unit
+        return load
+
+    def partition(self, workers: int) -> str:
+        """By draws only if one unit would keep the other workers waiting, and its arrivals are worth splitting."""
+        unit = self.longest
+        if unit is None or unit.seconds / len(unit.cohort.rows) < _SPLIT_ABOVE_SECONDS:
+            return "cohorts"
+        return "draws" if unit.seconds > 1.25 * self.seconds / workers else "cohorts"
+
+
+class Dispatch:
+    """One pass over the missing units. `on_progress` hears the estimated share of the work that is done."""
+
+    def __init__(
+        self,
+        workers: Workers,
+        store: UnitStore,
+        load: Workload,
+        partition: str,
+        on_progress: Callable[[float], None],
+    ) -> None:
+        self._workers, self._store, self._load, self._on_progress = workers, store, load, on_progress
+        self.partition = load.partition(workers.count) if partition == "auto" else partition
+        self._shared: dict[Dataset, Any] = {}
+        self._running: dict[Pending, Order] = {}
+        self._finished: queue.SimpleQueue[Pending] = queue.SimpleQueue()
+        self._partly: dict[str, float] = {}  # Seconds done of units in flight.
+        self._done_seconds = 0.0
+        self._stopping = threading.Event()
+        self.failures: list[str] = []
+
+    def run(self, plan: Plan) -> None:
+        # Several split units run at a time, so that one's round trip hides behind another's draws.
+        leaders = ThreadPoolExecutor(4)
+        try:
+            for data, order in self._orders(plan):
+                while len(self._running) >= 3 * self._workers.count + 1:
+                    self._collect()
+                if data not in self._shared:
+                    self._shared[data] = self._workers.share(data)
+                pending: Pending
+                if self._splits(order.units[0]):
+                    pending = leaders.submit(
+                        play_units, data, order, self._step, partial(self._spread, data, order.units[0])
+                    )
+                else:
+                    pending = self._workers.submit(
+                        play_units, self._shared[data], order, self._step if self._workers.local else None
+                    )
+                self._running[pending] = order
+                pending.add_done_callback(self._finished.put)
+            while self._running:
+                self._collect()
+        finally:
+            self._stopping.set()
+            leaders.shutdown(wait=False, cancel_futures=True)
+
+    def _splits(self, unit: Unit) -> bool:
+        return self.partition == "draws" and unit.mechanism.splits_draws
+
+    def _orders(self, plan: Plan) -> Iterator[tuple[Dataset, Order]]:
+        """Pack neighbouring units into tasks, which shrink towards the end so that workers finish together."""
+        left = self._load.seconds
+        missing = (pair for pair in plan.distinct_units() if pair[1].key not in self._store)
+        for data, pairs in itertools.groupby(missing, lambda pair: pair[0]):
+            units: list[Unit] = []
+            seconds, items = 0.0, 0
+            for _, unit in pairs:
+                if self._splits(unit):
+                    yield data, Order([unit])
+                    continue
+                enough = min(max(left / (8 * self._workers.count), _LEAST_SECONDS), _MOST_SECONDS)
+                if units and (seconds + unit.seconds > enough or items > _MOST_ITEMS):
+                    yield data, Order(units)
+                    units, left, seconds, items = [], left - seconds, 0.0, 0
+                units.append(unit)
+                seconds, items = seconds + unit.seconds, items + len(unit.cohort.rows)
+            if units:
+                yield data, Order(units)
+
+    def _collect(self) -> None:
+        """Store the next task that finishes, if one does soon."""
+        try:
+            pending = self._finished.get(timeout=0.25)
+        except queue.Empty:
+            self._workers.check()
+        else:
+            self._keep(pending, self._running.pop(pending))
+        self._on_progress((self._done_seconds + sum(list(self._partly.values()))) / self._load.seconds)
+
+    def _keep(self, pending: Pending, order: Order) -> None:
+        try:
+            finished = pending.result()
+        except RunError as error:
+            self._workers.check()
+            self.failures += [f"{unit}: {error}" for unit in order.units]
+        else:
+            if finished.pack:
+                self._store.add(finished.pack)
+            if finished.failures:
+                self._workers.check()
+            self.failures += finished.failures
+        for unit in order.units:
+            self._partly.pop(unit.key, None)
+            self._done_seconds += unit.seconds
+
+    def _step(self, unit: Unit, share: float) -> None:
+        if self._stopping.is_set():
+            raise Stopped
+        self._partly[unit.key] = self._partly.get(unit.key, 0.0) + share * unit.seconds
+
+    def _spread(self, data: Dataset, unit: Unit, pool: Pool, question: Question) -> Tally:
+        """One arrival's draws, in a chunk for each worker."""
+        blocks = question.blocks
+        if not question.draws.length:
+            return tally_losses(pool, question)
+        count = min(self._workers.count, len(blocks))
+        ends = [len(blocks) * part // count for part in range(count + 1)]
+        chunks = [
+            Chunk(unit.cohort, unit.replicate, len(pool.costs), question, range(*pair))
+            for pair in itertools.pairwise(ends)
+        ]
+        pending = [self._workers.submit(tally_chunk, self._shared[data], chunk) for chunk in chunks]
+        return Tally.join([part.result() for part in pending])

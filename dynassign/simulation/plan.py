@@ -1,0 +1,143 @@
+"""A study as units of work: scenario × cohort × setting × replicate, each under the hash of what determines it."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dynassign import limits
+from dynassign.inputs.cohorts import Cohort, Dataset, Loader
+from dynassign.inputs.settings import settings_of
+from dynassign.inputs.study import Study
+from dynassign.inputs.study_file import StudyFile
+from dynassign.inputs.tables.read import Reader
+from dynassign.mechanisms.protocol import Mechanism, Shape
+from dynassign.notices import Notices
+from dynassign.version import ALGORITHM_VERSION
+
+
+@dataclass(frozen=True, slots=True)
+class Unit:
+    key: str
+    scenario: str
+    cohort: Cohort
+    mechanism: Mechanism
+    replicate: int
+    seconds: float  # A rough estimate.
+
+    def __str__(self) -> str:
+        scenario = "" if self.scenario == "{}" else f", scenario {self.scenario}"
+        return f"{self.mechanism.label} {self.mechanism.params}, cohort {self.cohort.name}, replicate {self.replicate}{scenario}"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    label: str
+    replicates: int
+    data: Dataset
+    cohorts: list[Cohort]
+    settings: list[Mechanism]
+
+    def units(self, cohort: Cohort) -> Iterator[Unit]:
+        """By setting, then replicate. Units that must come out the same share a key."""
+        rules, sizes = cohort.rules, self.data.items.sizes[cohort.rows]
+        pool_size = len(cohort.pool) + len(self.data.history.costs)
+        shape = Shape(len(sizes), len(cohort.seats), pool_size, len(cohort.batch_ends), bool(sizes.max() > 1))
+        played = _digest(
+            ALGORITHM_VERSION,
+            _items_digest(self.data, cohort),
+            cohort.seats,
+            replace(rules, seed=0, grow=False, half_life=None),
+        )
+        pool, batches = (
+            _digest(_pool_digest(self.data, cohort.pool), rules.grow, rules.half_life),
+            _digest(cohort.batch_ends),
+        )
+        for mechanism in self.settings:
+            common = _digest(
+                played,
+                mechanism.identity,
+                pool * (mechanism.needs_pool or mechanism.stepwise),
+                batches * mechanism.uses_batches,
+            )
+            varies, seconds = mechanism.random or rules.order != "logged", mechanism.seconds(shape)
+            for replicate in range(self.replicates):
+                key = _digest(common, rules.seed, cohort.name, replicate) if varies else common
+                yield Unit(key, self.label, cohort, mechanism, replicate, seconds)
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study  # The first scenario's, with the sweep.
+    name: str
+    scenarios: list[Scenario]
+    notices: Notices
+    inputs: dict[str, str]
+
+    @property
+    def rows(self) -> int:
+        """The number of units, counting repeats."""
+        return sum(
+            len(scenario.cohorts) * len(scenario.settings) * scenario.replicates
+            for scenario in self.scenarios
+        )
+
+    def distinct_units(self) -> Iterator[tuple[Dataset, Unit]]:
+        seen: set[str] = set()
+        for scenario in self.scenarios:
+            for cohort in scenario.cohorts:
+                for unit in scenario.units(cohort):
+                    if unit.key not in seen:
+                        seen.add(unit.key)
+                        yield scenario.data, unit
+
+
+def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
+    """Read and check everything that a study names."""
+    reader = Reader(source.folder, dict(frames or {}))
+    loader, scenarios, rows = Loader(reader), [], 0
+    first: Study | None = None
+    settings: dict[str, list[Mechanism]] = {}
+    for label, study in source.scenarios():
+        first = first or study
+        has_placements = bool(study.items.placed_at or study.items.synthetic)
+        key = repr((study.mechanisms, has_placements, study.items.batch, study.pool.grow, study.horizon))
+        if key not in settings:
+            settings[key] = settings_of(study, source, has_placements)
+        cohorts = loader.cohorts(study, any(mechanism.needs_pool for mechanism in settings[key]))
+        scenarios.append(Scenario(label, study.replicates, loader.dataset(study), cohorts, settings[key]))
+        rows += len(cohorts) * len(settings[key]) * study.replicates
+        # The scenarios still to come are taken to be like these, so that a vast sweep is refused at once.
+        expected = rows * source.scenario_count / len(scenarios) if len(scenarios) >= 20 else rows
+        limits.check(
+            expected, limits.UNITS, f"Units in {source.name}", "Use fewer replicates, settings or scenarios."
+        )
+    assert first is not None
+    study = first.model_copy(update={"sweep": source.keys.get("sweep") or {}})
+    return Plan(study, source.name, scenarios, reader.notices, reader.hashes)
+
+
+def _digest(*parts: object) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            digest.update(f"{part.shape}".encode())
+            digest.update(np.ascontiguousarray(part).data if part.size else b"")
+        else:
+            digest.update(f"{part!r},".encode())
+    return digest.hexdigest()[:32]
+
+
+def _items_digest(data: Dataset, cohort: Cohort) -> str:
+    items = data.items
+    columns = [items.costs, items.outcomes, items.sizes, items.tied, items.placed]
+    return _digest(items.agents, *(None if column is None else column[cohort.rows] for column in columns))
+
+
+def _pool_digest(data: Dataset, rows: range) -> str:
+    if rows not in data.digests:
+        pool = data.pool(rows)
+        data.digests[rows] = _digest(pool.costs, pool.sizes)
+    return data.digests[rows]

@@ -1,0 +1,80 @@
+"""The two kinds of task that a worker runs. They are plain functions, and touch no file."""
+
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from dynassign.errors import InputError, RunError
+from dynassign.inputs.cohorts import Cohort, Dataset
+from dynassign.results.units import Pack, pack
+from dynassign.simulation.plan import Unit
+from dynassign.simulation.play import Tallier, play, whole_pool
+from dynassign.solver.losses import Question, Tally, tally_losses
+from dynassign.version import RELEASE
+
+
+class Stopped(BaseException):
+    """The run is over, so the unit need not finish."""
+
+
+@dataclass(frozen=True)
+class Finished:
+    pack: Pack | None
+    failures: list[str]
+
+
+@dataclass(frozen=True)
+class Order:
+    """Units for one task. Dask looks through a bare list for futures, which is slow; it leaves this alone."""
+
+    units: Sequence[Unit]
+    release: str = RELEASE
+
+
+def check_release(release: str) -> None:
+    """A worker may join a cluster after the run has checked the others."""
+    if release != RELEASE:
+        raise RunError(
+            f"a worker has dynassign version {RELEASE}, not {release}; install the same everywhere"
+        )
+
+
+def play_units(
+    data: Dataset,
+    order: Order,
+    on_step: Callable[[Unit, float], None] | None = None,
+    tally: Tallier = tally_losses,
+) -> Finished:
+    """Play whole units. One that fails is named, and does not cost the others."""
+    check_release(order.release)
+    outcomes, failures = [], []
+    for unit in order.units:
+        try:
+            outcomes.append(play(data, unit, tally, partial(on_step, unit) if on_step else None))
+        except (RunError, InputError) as error:
+            failures.append(f"{unit}: {error}")
+        except (Exception, SystemExit) as error:  # A user's own mechanism can raise anything.
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            failures.append(
+                f"{unit}: {type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
+            )
+    return Finished(pack(outcomes) if outcomes else None, failures)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some blocks of one arrival's draws. The worker rebuilds the pool from the data that it already has."""
+
+    cohort: Cohort
+    replicate: int
+    pool_size: int
+    question: Question
+    blocks: range
+    release: str = RELEASE
+
+
+def tally_chunk(data: Dataset, chunk: Chunk) -> Tally:
+    check_release(chunk.release)
+    pool = whole_pool(data, chunk.cohort, chunk.replicate).head(chunk.pool_size)
+    return tally_losses(pool, chunk.question, chunk.blocks)

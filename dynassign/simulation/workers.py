@@ -1,0 +1,57 @@
+"""What the library asks of whoever runs its tasks, and the one answer that it has itself: threads."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol, Self
+
+
+class Pending(Protocol):
+    def result(self) -> Any: ...
+    def add_done_callback(self, callback: Callable[[Any], None], /) -> None: ...
+
+
+class Workers(Protocol):
+    #: Whether tasks run in this process, and so can report progress and be stopped midway.
+    local: bool
+
+    @property
+    def count(self) -> int:
+        """How many tasks can run at once."""
+
+    def share(self, value: object) -> Any:
+        """A stand-in for a large argument, so that it travels only once."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Pending: ...
+
+    def check(self) -> None:
+        """Raise a RunError if tasks can no longer finish."""
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    """The kernels release the GIL, so threads do run side by side."""
+
+    local = True
+
+    def __init__(self, count: int | None = None) -> None:
+        self.count = count or cores()
+        self._executor = ThreadPoolExecutor(self.count)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *details: object) -> None:
+        self._executor.shutdown(wait=kind is None, cancel_futures=True)
+
+    def share(self, value: object) -> Any:
+        return value
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Pending:
+        return self._executor.submit(function, *arguments)
+
+    def check(self) -> None:
+        """Threads do not get lost."""

@@ -1,0 +1,117 @@
+"""The backtest flow. Its Prefect tasks are whole stages, with plain Dask futures inside."""
+
+import contextlib
+import time
+from pathlib import Path
+from typing import Any
+
+from prefect import flow, get_run_logger, task
+from prefect.artifacts import create_progress_artifact, create_table_artifact, update_progress_artifact
+from prefect.cache_policies import NO_CACHE
+
+from dynassign.errors import InputError
+from dynassign.inputs.study_file import read_study
+from dynassign.results.results import Results
+from dynassign.results.summary import readable
+from dynassign.run import Run, Watcher
+from dynassign.simulation.dispatch import PARTITIONS
+from dynassign.simulation.workers import Threads
+from dynassign_flows.cluster import WAIT_SECONDS, Cluster
+from dynassign_flows.session import handed_or
+
+_ARTIFACT_ROWS, _PROGRESS_SECONDS = 200, 3.0
+
+
+@flow(name="dynassign-backtest", persist_result=False)
+def backtest(
+    study: str | Path | dict[str, Any], out: str | Path, *, workers: int | None = None, scheduler: str | None = None,
+    partition: str = "auto", settings: list[str] | None = None, wait: float = WAIT_SECONDS,
+) -> Results:  # fmt: skip
+    """Run a study on Dask, and store its tables and report in `out`.
+
+    `study` is a study file or its keys, and `settings` are `KEY=VALUE` overrides. The cluster is the one at
+    `scheduler`, which has `wait` seconds to find workers, or else a local one with `workers` processes.
+    """
+    if partition not in PARTITIONS:
+        raise InputError(f"partition must be one of {', '.join(PARTITIONS)}, not {partition!r}.")
+    with handed_or(Run, lambda: Run(read_study(study, settings or ()), str(out))) as run:
+        return run_stages(run, workers, scheduler, partition, wait)
+
+
+def run_stages(run: Run, workers: int | None, scheduler: str | None, partition: str, wait: float) -> Results:
+    _read(run)
+    with (
+        handed_or(Cluster, lambda: Cluster(workers, scheduler, wait))
+        if run.workload.missing
+        else Threads(1) as cluster
+    ):
+        _play(run, cluster, partition)
+    results: Results = _compare(run)
+    _report(run, results)
+    return results
+
+
+def stage(name: str) -> Any:
+    return task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
+
+
+@stage("read the study")
+def _read(run: Run) -> None:
+    run.prepare()
+    for line in [
+        *run.plan.notices.lines(),
+        f"{run.workload.missing} units to compute, {run.workload.stored} stored.",
+    ]:
+        get_run_logger().info("%s", line)
+
+
+@stage("play the units")
+def _play(run: Run, cluster: Any, partition: str) -> None:
+    shown = _ProgressArtifact(run.watcher)
+    run.watcher = shown
+    try:
+        run.play(cluster, partition)
+    finally:
+        run.watcher = shown.inner
+    shown.publish(1.0)
+
+
+@stage("compare")
+def _compare(run: Run) -> Results:
+    results = run.compare()
+    rows = readable(results.by_quarter.head(_ARTIFACT_ROWS)).to_dict("records")
+    about = (
+        f"The first {len(rows)} of {len(results.by_quarter)} rows of by_quarter"
+        + ", on synthetic data" * results.run["synthetic"]
+    )
+    create_table_artifact(rows, key="dynassign-comparison", description=about)
+    return results
+
+
+@stage("write the report")
+def _report(run: Run, results: Results) -> None:
+    run.report(results)
+
+
+class _ProgressArtifact(Watcher):
+    """Passes everything on, and shows the progress in the Prefect UI too."""
+
+    def __init__(self, inner: Watcher) -> None:
+        self.inner, self._last = inner, time.monotonic()
+        self._artifact: Any = create_progress_artifact(0.0, description="Units played")
+
+    def stage(self, text: str) -> None:
+        self.inner.stage(text)
+
+    def notices(self, lines: list[str]) -> None:
+        self.inner.notices(lines)
+
+    def progress(self, share: float) -> None:
+        self.inner.progress(share)
+        if time.monotonic() - self._last > _PROGRESS_SECONDS:
+            self.publish(share)
+
+    def publish(self, share: float) -> None:
+        with contextlib.suppress(Exception):  # A hiccup of the UI must not cost a long run.
+            update_progress_artifact(self._artifact, min(100.0, 100 * share), description="Units played")
+        self._last = time.monotonic()

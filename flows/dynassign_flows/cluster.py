@@ -1,0 +1,229 @@
+"""Dask as the library's `Workers`: a local cluster of our own, or someone's scheduler."""
+
+import contextlib
+import importlib.machinery
+import logging
+import multiprocessing.resource_tracker
+import os
+import signal
+import sys
+import tempfile
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, Self
+
+import dask
+from distributed import Client, Future, KilledWorker, LocalCluster
+
+from dynassign.errors import InputError, RunError
+from dynassign.simulation.workers import cores
+from dynassign.version import RELEASE
+
+WAIT_SECONDS = 30.0
+_LOST = "Finished units are stored: run the same command again once the cluster is back."
+
+
+@dataclass(frozen=True)
+class _Task:
+    """A Dask future whose failures are told in the library's words."""
+
+    future: Future
+
+    def result(self) -> Any:
+        try:
+            return self.future.result()
+        except KilledWorker:
+            raise RunError("its task killed several workers in turn; they may need more memory") from None
+        except (CancelledError, OSError) as error:
+            raise RunError(
+                f"The connection to the Dask scheduler was lost ({type(error).__name__}). {_LOST}"
+            ) from None
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            raise RunError(f"{type(error).__name__}: {error}") from None
+
+    def add_done_callback(self, callback: Callable[[Any], None], /) -> None:
+        self.future.add_done_callback(lambda _: callback(self))
+
+
+class Cluster:
+    """Starts in the background as soon as it is entered. The first use waits for it."""
+
+    local = False
+
+    def __init__(
+        self, workers: int | None = None, scheduler: str | None = None, wait: float = WAIT_SECONDS
+    ) -> None:
+        if workers is not None and (scheduler is not None or workers < 1):
+            raise InputError("Give either a number of workers, 1 or more, or a scheduler, which has its own.")
+        self._wanted, self._address, self._wait = workers or cores(), scheduler, wait
+        self._owned = contextlib.ExitStack()
+        self._threads, self._last_seen, self._last_asked = 1, time.monotonic(), 0.0
+
+    def __enter__(self) -> Self:
+        starter = ThreadPoolExecutor(1)
+        self._started = starter.submit(self._start)
+        starter.shutdown(wait=False)
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._wait = 0
+        self._started.exception()
+        self._owned.close()
+
+    @property
+    def _client(self) -> Client:
+        return self._started.result()
+
+    @property
+    def count(self) -> int:
+        self._started.result()
+        return self._threads
+
+    def share(self, value: object) -> Any:
+        # As a task's result, unlike scattered data, it survives the loss of every worker that holds it.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(_open, _Sealed(value), key=f"dynassign-data-{uuid.uuid4().hex}")
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> _Task:
+        sealed = [argument if isinstance(argument, Future) else _Sealed(argument) for argument in arguments]
+        try:
+            return _Task(
+                self._client.submit(_call, function, *sealed, key=f"{function.__name__}-{uuid.uuid4().hex}")
+            )
+        except Exception:
+            self._last_asked = 0
+            self.check()
+            raise
+
+    def check(self) -> None:
+        now = time.monotonic()
+        if now - self._last_asked < 1 and self._client.status == "running":
+            return
+        try:
+            if self._client.status != "running":
+                raise OSError(self._client.status)
+            threads = sum(self._client.nthreads().values())
+        except Exception:
+            raise RunError(f"The connection to the Dask scheduler was lost. {_LOST}") from None
+        self._last_asked = now
+        if threads:
+            self._threads, self._last_seen = threads, now
+        elif now - self._last_seen > self._wait:
+            raise RunError(f"The Dask cluster has had no workers for {self._wait:g} s. {_LOST}")
+
+    def _start(self) -> Client:
+        client = self._owned.enter_context(self._connect(self._address or self._start_local()))
+        deadline = time.monotonic() + self._wait
+        while not (threads := sum(client.nthreads().values())):
+            if time.monotonic() > deadline or not self._wait:
+                raise RunError(
+                    f"No worker joined the Dask scheduler at {self._address} within {self._wait:g} s. "
+                    f"Start some with `dask worker {self._address}`, or allow longer with --wait."
+                )
+            time.sleep(0.2)
+        self._threads, self._last_seen = threads, time.monotonic()
+        if self._address:
+            _check_releases(client)
+        return client
+
+    def _connect(self, address: str) -> Client:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # Dask's own version table; ours is checked by name.
+                return Client(
+                    address,
+                    timeout=min(max(self._wait, 2), 15),
+                    set_as_default=False,
+                    direct_to_workers=False,
+                )
+        except Exception as error:
+            reason = (
+                str(error.__cause__ or error).splitlines()[0]
+                if str(error.__cause__ or error)
+                else type(error).__name__
+            )
+            raise RunError(
+                f"The Dask scheduler at {address} cannot be reached ({reason}). Check the address, and for tls:// "
+                "Dask's distributed.comm.tls settings."
+            ) from None
+
+    def _start_local(self) -> str:
+        if os.name == "posix":
+            # Workers inherit this mask, so Ctrl-C reaches the caller alone, which then stops them in good order.
+            multiprocessing.resource_tracker.ensure_running()
+            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        self._owned.enter_context(_main_not_imported_again())
+        scratch = self._owned.enter_context(
+            tempfile.TemporaryDirectory(prefix="dynassign-", ignore_cleanup_errors=True)
+        )
+        quiet = {
+            "distributed.worker.profile.enabled": False,
+            "distributed.admin.system-monitor.gil.enabled": False,
+        }
+        self._owned.enter_context(dask.config.set(quiet | {"temporary-directory": scratch}))
+        cluster = LocalCluster(
+            n_workers=self._wanted, threads_per_worker=1, processes=True, memory_limit=0, silence_logs=logging.CRITICAL,
+            # Dask's defaults would bind every interface.
+            host="127.0.0.1", protocol="tcp://", dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False}, preload=["dynassign.simulation.tasks"],
+        )  # fmt: skip
+        self._owned.callback(_stop, cluster)
+        return str(cluster.scheduler_address)
+
+
+def _stop(cluster: LocalCluster) -> None:
+    """Workers hold nothing that is not stored, and one that is deep in a kernel would keep us waiting."""
+    for nanny in cluster.workers.values():
+        nanny.status = type(nanny.status).closing_gracefully
+        with contextlib.suppress(OSError, TypeError):
+            os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+    cluster.close()
+
+
+class _Sealed:
+    """Keeps Dask from walking through an argument in search of futures."""
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+
+def _open(argument: Any) -> Any:
+    return argument.value if isinstance(argument, _Sealed) else argument
+
+
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*map(_open, arguments))
+
+
+def _check_releases(client: Client) -> None:
+    def release() -> str:  # Defined here so that it travels by value, to workers that may lack the package.
+        try:
+            return str(importlib.import_module("dynassign.version").RELEASE)
+        except ImportError:
+            return "none"
+
+    found = client.run(release, on_error="ignore")
+    if odd := {address: theirs for address, theirs in found.items() if theirs != RELEASE}:
+        address, theirs = next(iter(odd.items()))
+        raise RunError(
+            f"{len(odd)} of {len(found)} Dask workers have another version of dynassign: {address} has {theirs}, "
+            f"and this is {RELEASE}. Install the same version on every worker."
+        )
+
+
+@contextlib.contextmanager
+def _main_not_imported_again() -> Iterator[None]:
+    """Spawned workers would run the user's script again, unless it has a `__main__` guard. They need none of it."""
+    main = sys.modules["__main__"]
+    spec, main.__spec__ = getattr(main, "__spec__", None), importlib.machinery.ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec

@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def wpi():
+    """The WPI matching data (doi 10.1287/ijoc.2022.1237), which is not part of this repository."""
+    folder = Path(os.environ.get("DYNASSIGN_WPI", ROOT.parent / "shared" / "data" / "wpi"))
+    if not folder.is_dir():
+        pytest.skip("the WPI data is absent; set DYNASSIGN_WPI to its folder")
+    return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_prefect_home(tmp_path_factory):
+    """Tests never touch the developer's Prefect profile or server."""
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+    os.environ.pop("PREFECT_API_URL", None)
+    os.environ["DYNASSIGN_TRACEBACK"] = "1"

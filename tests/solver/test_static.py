@@ -1,0 +1,112 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from dynassign import InputError, solve
+from tests import oracle
+
+INF = np.inf
+
+
+def assert_proved(costs, seats, found):
+    placed = found.agents >= 0
+    used = np.bincount(found.agents[placed], minlength=len(seats))
+    assert (used <= seats).all()
+    assert (found.prices >= 0).all()
+    assert (found.prices[used < seats] == 0).all()
+    charged = costs[placed] + found.prices
+    np.testing.assert_allclose(
+        charged[np.arange(placed.sum()), found.agents[placed]], charged.min(axis=1), atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_equals_scipy_and_its_prices_prove_it(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(100):
+        count, agents = rng.integers(1, 40), rng.integers(1, 20)
+        costs, unplaced = oracle.hard_costs(rng, count, agents), rng.choice([None, None, 2.0, 0.4])
+        seats = oracle.hard_seats(rng, count if unplaced is None else count // 2, agents)
+        expected = oracle.psi(costs, seats, unplaced)
+        if expected == INF:
+            with pytest.raises(InputError, match="allowed"):
+                solve(costs, seats, maximize=False)
+            continue
+        found = solve(costs, seats, maximize=False, unplaced_value=unplaced)
+        assert found.total == pytest.approx(expected, abs=1e-10)
+        assert_proved(costs, seats, found)
+        mirrored = solve(-costs, seats, maximize=True, unplaced_value=unplaced and -unplaced)
+        assert mirrored.total == -found.total
+
+
+@pytest.mark.parametrize(("count", "agents"), [(1500, 12), (300, 300)])
+def test_large_problems(count, agents):
+    rng = np.random.default_rng(0)
+    costs, seats = rng.random((count, agents)) + rng.random(agents), np.full(agents, count // agents)
+    assert solve(costs, seats, maximize=False).total == pytest.approx(oracle.psi(costs, seats), abs=1e-8)
+
+
+WPI_OPTIMA = {
+    "2017-2018": (906.5, 510.759771, 702.336649),
+    "2018-2019": (927.0, 720.101252, 805.639921),
+    "2019-2020": (1087.5, 924.171, 950.25575),
+}
+
+
+@pytest.mark.parametrize("year", WPI_OPTIMA)
+def test_wpi_whole_year_optima(wpi, year):
+    seats = pd.read_csv(wpi / year / "project_capacity.csv")
+    for name, total in zip(
+        ["student_preference", "project_preference", "scores"], WPI_OPTIMA[year], strict=True
+    ):
+        frame = pd.read_csv(wpi / year / f"{name}.csv")
+        found = solve(frame.to_numpy()[:, 1:], seats.Capacity.to_numpy(), maximize=True)
+        assert found.total == pytest.approx(total, abs=1e-6)
+        assert_proved(-frame.to_numpy()[:, 1:], seats.Capacity.to_numpy(), found)
+        assert solve(frame, seats[::-1], maximize=True).total == found.total
+
+
+@pytest.mark.parametrize(
+    ("costs", "seats", "cause"),
+    [
+        ([[1, 2], [INF, INF]], [1, 1], "No allowed agent .* row 1"),
+        ([[1, INF], [2, INF]], [1, 5], "rows 0, 1 are allowed only at agent 0"),
+        ([[np.nan, np.nan]], [1, 1], "NaN"),
+        ([[1, -INF]], [1, 1], "too large"),
+        ([[1, 2]], [-1, 2], "negative"),
+        ([[1, 2]], [0.5, 2], "fractional"),
+        ([[1, 2]], [1, 1, 1], "shape"),
+        ([[1, 2], [3]], [1, 1], "rectangular"),
+        ([[1, 2], [3, 4]], [1, 0], "Too few seats"),
+        ([[1e30, 1e-3, 2e-3], [1e30, 2e-3, 4e-3], [1e30, 1e-3, 5e-3]], [1, 1, 1], "too wide a range"),
+    ],
+)
+def test_refusals_name_the_cause(costs, seats, cause):
+    with pytest.raises(InputError, match=cause):
+        solve(costs, seats, maximize=False)
+
+
+@pytest.mark.parametrize(
+    ("costs", "seats", "total"),
+    [
+        (np.full((5, 3), 2.0), [2, 2, 1], 10),
+        ([[0, 5], [1, 7]], [0, 2], 12),
+        ([[0, 5], [1, 7]], [10**9, 10**9], 1),
+        (np.array([[0, 5], [1, 7]], np.float32), [1, 1], 6),
+        (np.array([[0, 5], [1, 7]], np.uint8), np.array([1.0, 1.0]), 6),
+        (np.array([[0, 9, 5, 9], [1, 9, 7, 9]])[:, ::2], np.array([1, 0, 1])[::2], 6),
+        (np.asfortranarray([[0.0, 5], [1, 7]]), [1, 1], 6),
+        ([[1e30, 1e-3, 2e-3], [1e30, 1e-3, 4e-3]], [1, 1, 1], 3e-3),
+        ([[-1e30, 1e-3, 2e-3], [5, 1e-3, 4e-3]], [0, 1, 1], 3e-3),
+        ([[3, 1, 2]], [1, 1, 1], 1),
+        ([[3], [4]], [2], 7),
+        (np.empty((0, 2)), [1, 1], 0),
+    ],
+)
+def test_awkward_inputs_get_the_right_answer(costs, seats, total):
+    assert solve(costs, seats, maximize=False).total == pytest.approx(total, rel=1e-12)
+
+
+def test_a_blank_in_a_dataframe_forbids_the_pair():
+    values = pd.DataFrame({"case": ["x", "y"], "north": [9, 8], "south": [7, None]})
+    assert solve(values, {"South": 1, "North": 1}, maximize=True).agents.tolist() == [1, 0]
