@@ -87,7 +87,7 @@ class Run:
         }
         with self._stage("play", f"Playing {self.workload.missing:,} units"):
             dispatch.run(self.plan)
-        if failed := dispatch.failures:
+        if failed := sorted(dispatch.failures):
             more = [f"... and {len(failed) - 10:,} more"] if len(failed) > 10 else []
             raise RunError("\n  ".join([
                 f"{len(failed):,} of {self.workload.missing:,} units failed. The others are stored, and the tables "

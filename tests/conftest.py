@@ -21,3 +21,21 @@ def _own_prefect_home(tmp_path_factory):
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
     os.environ.pop("PREFECT_API_URL", None)
     os.environ["DYNASSIGN_TRACEBACK"] = "1"
+
+
+@pytest.fixture(scope="session")
+def prefect_url(_own_prefect_home, tmp_path_factory):
+    """A real Prefect server, shared by the tests that do not need to see one start."""
+    from dynassign_flows.server import Server
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("server")))
+        server = Server().__enter__()
+    yield server.url
+    server.__exit__()
+
+
+@pytest.fixture
+def prefect_server(prefect_url, monkeypatch):
+    monkeypatch.setenv("PREFECT_API_URL", prefect_url)
+    return prefect_url

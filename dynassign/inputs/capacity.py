@@ -68,7 +68,8 @@ def read_seats(reader: Reader, form: Capacity) -> SeatsFile:
     names, counts = table.text(agent).to_pylist(), read_counts(table, count, 0, limits.SEATS, "seats")
     periods = table.text(table.column(by, by)).to_pylist() if by else [""] * len(table)
     seats: dict[str, dict[str, int]] = {}
-    written, problems = {}, []
+    written: dict[str, tuple[str, str]] = {}
+    problems = []
     for row, (name, period) in enumerate(zip(names, periods, strict=True)):
         try:
             period = quarter_name(period) if by == "quarter" and period != "all" else period

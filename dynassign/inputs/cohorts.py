@@ -245,13 +245,11 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
             f"In the cohort {cohort.name}, an item could find no allowed agent with room. "
             "Give an unplaced_value: what such an item gets."
         )
-    if study.unplaced_value is None and (
-        data.items.sizes[cohort.rows].max() > 1 or np.isinf(data.items.costs[cohort.rows]).any()
-    ):
-        if cohort.rules.unplaced is not None:
-            notices.add(
-                "An item that finds no allowed agent with room counts as 0. Set unplaced_value to change that."
-            )
+    constrained = data.items.sizes[cohort.rows].max() > 1 or np.isinf(data.items.costs[cohort.rows]).any()
+    if constrained and study.unplaced_value is None and cohort.rules.unplaced is not None:
+        notices.add(
+            "An item that finds no allowed agent with room counts as 0. Set unplaced_value to change that."
+        )
 
 
 def _could_strand(data: Dataset, cohort: Cohort) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +14,9 @@ from dynassign.inputs.tables import ids as item_ids
 from dynassign.inputs.tables.dates import read_dates
 from dynassign.inputs.tables.numbers import read_counts
 from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.tables.strangers import refuse_strangers
 from dynassign.inputs.tables.table import MISSING, Table, name_key
-from dynassign.inputs.tables.values import Values, read_values, refuse_strangers
+from dynassign.inputs.tables.values import Values, read_values
 from dynassign.mechanisms.protocol import UNPLACED
 from dynassign.solver.jit import Floats, Ints
 
@@ -45,14 +47,10 @@ class Items:
         if len(rows) == len(self) and (rows == np.arange(len(self))).all():
             return self
         parts = {part.name: getattr(self, part.name) for part in fields(self)}
-        return replace(
-            self,
-            **{
-                name: part.take(rows, **({"axis": 0} if isinstance(part, np.ndarray) else {}))
-                for name, part in parts.items()
-                if isinstance(part, np.ndarray | pa.Array)
-            },
-        )
+        taken: dict[str, Any] = {
+            name: part[rows] for name, part in parts.items() if isinstance(part, np.ndarray)
+        }
+        return replace(self, ids=self.ids.take(rows), **taken)
 
 
 def read_items(

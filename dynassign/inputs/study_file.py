@@ -165,7 +165,9 @@ def _explain(model: type[BaseModel], problem: Any) -> tuple[str, str]:
     for part in problem["loc"]:
         if section and part in section.model_fields:
             kind = section.model_fields[part].annotation
-            inner = [option for option in (kind, *typing.get_args(kind)) if hasattr(option, "model_fields")]
+            inner: list[Any] = [
+                option for option in (kind, *typing.get_args(kind)) if hasattr(option, "model_fields")
+            ]
             path, section = [*path, part], inner[0] if inner else None
         elif section and problem["type"] == "extra_forbidden":
             return ".".join([*path, str(part)]), f"unknown key. {suggest(str(part), section.model_fields)}"

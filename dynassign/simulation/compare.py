@@ -40,15 +40,16 @@ def comparison_tables(plan: Plan, store: UnitStore) -> Iterator[tuple[str, pa.Ta
         played: list[_Played] = []
         for cohort in scenario.cohorts:
             where = {"scenario": scenario.label, "quarter": cohort.quarter, "cohort": cohort.name}
-            units, parts = scenario.units(cohort), []
-            while some := list(itertools.islice(units, 1 + _ITEMS_AT_ONCE // len(cohort.rows))):
+            units, at_once = scenario.units(cohort), 1 + _ITEMS_AT_ONCE // len(cohort.rows)
+            parts: list[Columns] = []
+            while some := list(itertools.islice(units, at_once)):
                 assignments, totals = _unit_rows(
                     scenario,
                     cohort,
                     some,
                     [store[unit.key] for unit in some],
                     labels,
-                    len(parts) * (1 + _ITEMS_AT_ONCE // len(cohort.rows)),
+                    len(parts) * at_once,
                 )
                 yield _piece("assignments", where | assignments)
                 yield _piece("by_replicate", where | totals)

@@ -56,9 +56,7 @@ def play_units(
             failures.append(f"{unit}: {error}")
         except (Exception, SystemExit) as error:  # A user's own mechanism can raise anything.
             place = traceback.extract_tb(error.__traceback__)[-1]
-            failures.append(
-                f"{unit}: {type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
-            )
+            failures.append(f"{unit}: {type(error).__name__}: {error} (in {place.name}, line {place.lineno})")
     return Finished(pack(outcomes) if outcomes else None, failures)
 
 

@@ -22,15 +22,13 @@ INT, FLOAT = types.int64, types.float64
 INTS, INT_ROWS = (types.Array(INT, ndim, "C", readonly=True) for ndim in (1, 2))
 FLOATS, FLOAT_ROWS = (types.Array(FLOAT, ndim, "C", readonly=True) for ndim in (1, 2))
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_njit: Any = functools.partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True)
 _compiling = threading.Lock()
 
 #: A kernel that only other kernels call, and that may allocate.
-helper: Callable[[Callable[..., Any]], Any] = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+helper: Callable[[Callable[..., Any]], Any] = _njit(no_cpython_wrapper=True)
 #: The same for hot code. Numba counts no references in it, so it must neither allocate nor return an array.
-inner: Callable[[Callable[..., Any]], Any] = numba.njit(
-    no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS
-)
+inner: Callable[[Callable[..., Any]], Any] = _njit(no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 
 def writable(ndim: int, kind: types.Type = INT) -> types.Type:
@@ -53,17 +51,22 @@ def entry(*signature: types.Type) -> Callable[[Callable[..., Any]], Callable[...
                 with _compiling:
                     if not compiled:
                         compiled.append(_compile(function, signature))
-            return compiled[0](*arguments)
+            return compiled[0](*map(_in_row_order, arguments))
 
         return call
 
     return decorate
 
 
+def _in_row_order(argument: Any) -> Any:
+    """NumPy may lay out a joined or indexed array by columns. What a kernel writes to is never such a one."""
+    return np.ascontiguousarray(argument) if type(argument) is np.ndarray else argument
+
+
 def _compile(function: Callable[..., Any], signature: tuple[types.Type, ...]) -> Callable[..., Any]:
     # Numba checks only the kernel's own file for changes. The name makes it notice the kernels that it calls.
     function.__qualname__ += f"_{_fingerprint()}"
-    kernel = cast(Any, numba.njit(nogil=True, **_OPTIONS)(function))
+    kernel = _njit(nogil=True)(function)
     with contextlib.ExitStack() as stack:
         # With no writable folder, neither the install's nor the user's, compile in memory.
         with contextlib.suppress(RuntimeError, OSError):

@@ -98,8 +98,8 @@ def rebalance(state: Transport) -> tuple[int, int]:
             if state.excess[target] >= 0:
                 return count, added
             for index in range(count):
-                agent = np.uint64(state.order[index])
-                state.price[agent] += state.distance[np.uint64(target)] - state.distance[agent]
+                settled = np.uint64(state.order[index])
+                state.price[settled] += state.distance[np.uint64(target)] - state.distance[settled]
             added += (state.price[source] - state.price[target]) // step * _shift(state, source, target)
     floor = FORBIDDEN
     for agent in range(state.agents):

@@ -1,6 +1,7 @@
 """Placing several items jointly, as an integer program for HiGHS."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Program:
         width, base = len(pairs) + 1, self.cuts[0][0] if self.cuts else 0.0
         once = sparse.csr_array((np.ones(len(pairs)), (item, pairs)), (len(self.costs), width))
         used = sparse.csr_array((self.sizes[item] * 1.0, (agent, pairs)), (agent_count + 1, width))[:-1]
-        rules = [(once, 1, 1), (used, 0, self.seats.clip(max=self.sizes.sum()))]
+        rules: list[tuple[Any, Any, Any]] = [(once, 1, 1), (used, 0, self.seats.clip(max=self.sizes.sum()))]
         rules += [(used[agents].sum(axis=0), -np.inf, seats) for agents, seats in self.caps]
         if turns := self._turns(item, agent, width):
             rules.append((sparse.vstack([sparse.csr_array(row[None]) for row in turns]), 0, np.inf))

@@ -14,7 +14,17 @@ from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, Floats, Int
 from dynassign.solver.losses import TIE, Question, Tally, choice_costs
 from dynassign.solver.paths import rebalance
 from dynassign.solver.start import learn, new_start, seat_draw
-from dynassign.solver.transport import NOWHERE, VECTORS, Transport, new_transport, over, put, slot_of, take
+from dynassign.solver.transport import (
+    NOWHERE,
+    VECTORS,
+    Transport,
+    append,
+    new_transport,
+    over,
+    put,
+    slot_of,
+    take,
+)
 
 
 class StandingDraws:
@@ -86,11 +96,13 @@ def _solve_all(
             )
         for agent in range(agents):
             kept.first[agent] = kept.end[agent] = firsts[agent]
+            kept.excess[agent] = -seats[
+                agent
+            ]  # Seats that this draw could never fill get placeholders later.
             for other in range(width):
                 kept.swap[agent, other] = state.swap[agent, other]
             for slot in range(state.first[agent], state.end[agent]):
-                kept.row[kept.end[agent]], kept.amount[kept.end[agent]] = state.row[slot], state.amount[slot]
-                kept.end[agent] += 1
+                append(kept, agent, state.row[slot], state.amount[slot])
     return blocks, rows, amounts
 
 

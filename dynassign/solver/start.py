@@ -20,7 +20,7 @@ class Start(NamedTuple):
     price: Ints  # The prices that each draw starts from.
     total: Floats  # The sum of the prices that draws have ended on since `price` was set.
     home: Ints  # Each row's cheapest agent under `price`, found on first use.
-    count: Ints  # Seats per row. Zero between draws.
+    seats: Ints  # Seats per row. Zero between draws.
     distinct: Ints
     rows: Ints  # The draw, then the rows that are in every draw.
 
@@ -71,8 +71,8 @@ def _count(start: Start) -> tuple[int, int]:
     for index in range(len(start.rows)):
         row = np.uint64(start.rows[index])
         start.distinct[np.uint64(distinct)] = row
-        distinct += start.count[row] == 0
-        start.count[row] += start.sizes[row]
+        distinct += start.seats[row] == 0
+        start.seats[row] += start.sizes[row]
         demand += start.sizes[row]
     return distinct, demand
 
@@ -116,8 +116,8 @@ def seat_draw(state: Transport, start: Start, seats: Ints, reserved: int) -> boo
             home, tied = cheapest(state, row)
             home = start.home[row] = _TIED if tied else home
         if home >= 0:
-            append(state, home, row, start.count[np.uint64(row)])
-            start.count[np.uint64(row)] = 0
+            append(state, home, row, start.seats[np.uint64(row)])
+            start.seats[np.uint64(row)] = 0
         else:
             start.distinct[waiting] = row
             waiting += 1
@@ -130,8 +130,8 @@ def seat_draw(state: Transport, start: Start, seats: Ints, reserved: int) -> boo
         if home == NOWHERE:
             possible = False
         else:
-            append(state, home, row, start.count[row])
-        start.count[row] = 0
+            append(state, home, row, start.seats[row])
+        start.seats[row] = 0
     _spread_placeholders(state, spare)
     for agent in range(state.agents):
         for lane in range(0, len(state.price), LANES):

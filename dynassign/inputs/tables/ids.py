@@ -30,20 +30,20 @@ def plainly_id(table: Table, column: int, others: Collection[int], agents: Colle
         return True
     head = table.take(np.arange(min(len(table), 1000)))
     cells = [name_key(cell) for cell in head.text(column).to_pylist()]
-    if not all(re.fullmatch("[0-9]{1,30}", cell) for cell in cells) or len(set(cells)) < len(cells):
+    if len(set(cells)) < len(cells) or _has_fractions(head, column):
         return False
-    numbers = sorted(map(int, cells))
-    counts_rows = len(cells) >= 8 and numbers[-1] - numbers[0] == len(cells) - 1
-    fractions = [
-        any(re.search(r"[.,][0-9]*[1-9]|%", cell) for cell in head.text(other).to_pylist())
-        for other in list(others)[:5]
-    ]
-    return (
-        agents is not None
-        or counts_rows
-        or (len(cells) > 2 and any(fractions) and all(fractions))
-        or any(re.match("0[0-9]", cell) for cell in cells)
-    )
+    if agents is not None:
+        return True
+    if not all(re.fullmatch("[0-9]{1,30}", cell) for cell in cells):
+        return False
+    counts_rows = len(cells) >= 8 and max(map(int, cells)) - min(map(int, cells)) == len(cells) - 1
+    fractions = [_has_fractions(head, other) for other in list(others)[:5]]
+    unlike_the_rest = len(cells) > 2 and any(fractions) and all(fractions)
+    return counts_rows or unlike_the_rest or any(re.match("0[0-9]", cell) for cell in cells)
+
+
+def _has_fractions(table: Table, column: int) -> bool:
+    return any(re.search(r"[.,][0-9]*[1-9]|%", cell) for cell in table.text(column).to_pylist())
 
 
 def read_ids(table: Table, column: int) -> pa.Array:

@@ -80,7 +80,7 @@ class Reader:
         edge = table.take(ends)
         cells = [edge.text(column).to_pylist() for column in range(min(len(table.names), 4))]
         totals = []
-        for place, row in enumerate(ends):
+        for place, row in enumerate(ends.tolist()):
             label = next((column[place] for column in cells if column[place]), "")
             if _TOTALS.fullmatch(name_key(label)):
                 self.notices.add(f"{table.where(row)}: skipped the {label!r} row.")

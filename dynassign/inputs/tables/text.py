@@ -74,7 +74,8 @@ def _code_page(raw: bytes) -> str | None:
         except UnicodeError:
             continue
         found = charset_normalizer.from_bytes(words, cp_isolation=[page], threshold=1.0).best()
-        mess[page] = (found.chaos, -found.coherence) if found else (9.0, 0.0)
+        symbols = sum(not letter.isalpha() for letter in words.decode(page, "replace").replace(" ", ""))
+        mess[page] = (symbols, found.chaos, -found.coherence) if found else (symbols, 9.0, 0.0)
     if "cp1252" in mess and not re.search(rb"[\x80-\xff]{3}|[A-Za-z][\xa3\xb3\xb9\xbe\xbf][A-Za-z]", words):
         return "cp1252"
     return min(mess, key=mess.__getitem__, default=None)

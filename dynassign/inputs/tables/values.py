@@ -1,6 +1,5 @@
 """A value for each item and agent, from a wide table or a long one."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign import limits
-from dynassign.errors import InputError, listed, refuse
+from dynassign.errors import InputError, refuse
 from dynassign.inputs.study import Matrix
 from dynassign.inputs.tables import ids as item_ids
 from dynassign.inputs.tables.numbers import looks_numeric, read_numbers
@@ -17,10 +16,6 @@ from dynassign.notices import Notices
 from dynassign.solver.jit import Floats
 
 _AGENT_WORDS = ("agent", "location", "centre", "center", "site", "worker", "project", "affiliate", "variable")
-_NOT_AGENTS = re.compile(
-    r"(^|[^a-z])(age|size|people|persons|members|year|month|week|day|date|quarter|batch|cohort|totals?|sum|mean|average"
-    r"|max|min|weight|rank|count|zip|income|children|gender|sex)($|[^a-z])"
-)
 
 
 @dataclass(frozen=True)
@@ -72,21 +67,16 @@ def read_values(
     if id_column is not None and ids is not None:
         item_ids.check_unique(table, id_column, ids)
     values = read_numbers(table, free)
-    if (
-        len(values) > 4
-        and (values[-1] != 0).any()
-        and np.allclose(
-            np.nansum(values[-1]), np.nansum(values[: min(len(values) - 1, 10**5)]), rtol=1e-3, atol=0
-        )
-    ):
-        _refuse_totals(table, values)
+    _refuse_totals(table, values)
     return Values(table, ids, [table.names[column] for column in free], values)
 
 
 def _refuse_totals(table: Table, values: Floats) -> None:
     """A last row that adds up the others is no item, whatever it is called."""
-    sums = np.nansum(values[:-1], axis=0)
-    if np.allclose(values[-1], sums, rtol=1e-3, atol=0) and (np.count_nonzero(values[:-1], axis=0) > 2).any():
+    if len(values) < 5 or not np.isclose(values[-1, 0], np.nansum(values[:-1, 0]), rtol=1e-3, atol=0):
+        return
+    adds_up = np.allclose(values[-1], np.nansum(values[:-1], axis=0), rtol=1e-3, atol=0)
+    if adds_up and (np.count_nonzero(np.nan_to_num(values[:-1]), axis=0) > 2).any():
         raise InputError(
             f"{table.where(len(table) - 1)} holds the totals of the rows above it. Delete it, or label it Total."
         )
@@ -96,25 +86,15 @@ def _id_column(
     table: Table, given: int | None, free: list[int], known: Collection[str] | None, notices: Notices
 ) -> int | None:
     """Find the ids, and take them and any index column of R or pandas out of `free`."""
-    index = free.pop(0) if free and free[0] == 0 and not table.names[0] else None
-    while index is not None and free and not table.names[free[0]] and free[0] == index + 1:
-        index = free.pop(0)  # Saved twice, so indexed twice.
+    index = None
+    while free and not table.names[free[0]] and free[0] == (0 if index is None else index + 1):
+        index = free.pop(0)  # A table that was saved twice is indexed twice.
     if given is not None:
         return given
     found = index
-    if free and item_ids.plainly_id(
-        table,
-        free[0],
-        free[1:],
-        known
-        if index is None
-        or item_ids.named_like_id(table.names[free[0]])
-        or known is None
-        or _all_known(table, free[1:], known)
-        else None,
-    ):
-        if index is None or looks_numeric(table, index):
-            found = free.pop(0)
+    numbered = index is None or looks_numeric(table, index)
+    if free and numbered and item_ids.plainly_id(table, free[0], free[1:], known):
+        found = free.pop(0)
     if found is not None and table.names[found]:
         notices.add(
             f"{table.name}: took the column {table.names[found]!r} as the id. Set {table.key}.id to choose another."
@@ -122,10 +102,6 @@ def _id_column(
     elif found is not None and table.delimiter:
         notices.add(f"{table.name}: took the unnamed first column as the id.")
     return found
-
-
-def _all_known(table: Table, columns: list[int], known: Collection[str]) -> bool:
-    return {name_key(table.names[column]) for column in columns} >= set(known)
 
 
 def _long_columns(
@@ -195,30 +171,3 @@ def _pivot(table: Table, ids: pa.Array, agent: int, value: int, taken: Collectio
     values = np.full((len(first), len(agents)), np.nan)
     values[item, column] = read_numbers(table, [value])[:, 0]
     return Values(table.take(first), ids.take(first), agents, values)
-
-
-def refuse_strangers(read: Values) -> None:
-    """Refuse numeric columns that do not look like agents, where no list of agents vouches for them."""
-    sample = read.values[:: max(1, len(read.values) // 5000)]
-    finite = [column[np.isfinite(column)] for column in sample.T]
-    odd = [bool(_NOT_AGENTS.search(name_key(name))) or item_ids.named_like_id(name) for name in read.agents]
-    if len(read.agents) > 2 and all(odd):  # Agents called "Week 1", "Week 2" and so on.
-        odd = [False] * len(odd)
-    filled = [column for column in finite if len(column)]
-    if len(filled) > 2 and len(sample) >= 5:
-        low, high = (
-            np.median([column.min() for column in filled]),
-            np.median([column.max() for column in filled]),
-        )
-        fractional = sum((column != np.floor(column)).any() for column in filled) > len(filled) / 2
-        for place, column in enumerate(finite):
-            if len(column) and high > low:
-                whole = fractional and (column == np.floor(column)).all() and column.max() > np.ceil(high)
-                odd[place] |= bool(whole or abs(np.median(column) - (low + high) / 2) > 20 * (high - low))
-    if any(odd):
-        key = read.table.key
-        raise InputError(
-            f"{read.table.name}: the column {listed(name for name, flag in zip(read.agents, odd, strict=True) if flag)} "
-            f"does not look like an agent. Name it in {key}.ignore or in the key that it belongs to; "
-            f"or, if it is an agent, list all the agents in {key}.agents."
-        )

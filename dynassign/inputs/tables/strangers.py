@@ -1,0 +1,50 @@
+"""Numeric columns that are not agents. Where no capacity file lists the agents, one could slip in unseen."""
+
+import re
+
+import numpy as np
+
+from dynassign.errors import InputError, listed
+from dynassign.inputs.tables.ids import named_like_id
+from dynassign.inputs.tables.table import name_key
+from dynassign.inputs.tables.values import Values
+from dynassign.solver.jit import Floats
+
+_NOT_AGENTS = re.compile(
+    r"(^|[^a-z])(age|size|people|persons|members|year|month|week|day|date|quarter|batch|cohort|totals?|sum"
+    r"|mean|average|weight|rank|count|zip|income|children|gender|sex)($|[^a-z])"
+)
+
+
+def refuse_strangers(read: Values) -> None:
+    named = np.array(
+        [bool(_NOT_AGENTS.search(name_key(name))) or named_like_id(name) for name in read.agents]
+    )
+    if len(named) > 2 and named.all():  # Agents called "Week 1", "Week 2" and so on.
+        named[:] = False
+    odd = named | _off_scale(read.values[:: max(1, len(read.values) // 2000)])
+    if odd.any():
+        key = read.table.key
+        raise InputError(
+            f"{read.table.name}: the column {listed(np.array(read.agents, object)[odd])} does not look like an "
+            f"agent. Name it in {key}.ignore or in the key that it belongs to; or, if it is an agent, list all "
+            f"the agents in {key}.agents."
+        )
+
+
+def _off_scale(values: Floats) -> np.ndarray:
+    """Whole numbers beyond a table of fractions, large numbers beside probabilities, or another scale entirely."""
+    odd = np.zeros(values.shape[1], bool)
+    columns = {
+        place: cells for place, column in enumerate(values.T) if len(cells := column[np.isfinite(column)])
+    }
+    if len(columns) < 3 or len(values) < 5:
+        return odd
+    low, high = (np.median([end(cells) for cells in columns.values()]) for end in (np.min, np.max))
+    whole = {place: not (cells % 1).any() for place, cells in columns.items()}
+    fractional, probabilities = sum(whole.values()) < len(whole) / 2, 0 <= low < high <= 1
+    for place, cells in columns.items():
+        away = abs(np.median(cells) - (low + high) / 2) / (max(high - low, abs(high) / 10) or np.inf)
+        beyond = whole[place] and fractional and cells.max() > np.ceil(high)
+        odd[place] = beyond or away > (20 if whole[place] or probabilities else 1000)
+    return odd

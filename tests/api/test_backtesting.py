@@ -1,0 +1,75 @@
+import doctest
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dynassign
+from dynassign.api import backtesting, solving
+
+VALUES = np.random.default_rng(0).random((40, 3))
+FRAME = pd.DataFrame(VALUES, columns=["north", "south", "east"])
+
+
+def means(*arguments, **keys):
+    return dynassign.backtest(
+        *arguments, maximize=True, mechanisms=[{"name": "min_risk", "draws": 20}], **keys
+    ).by_cohort.mean_value.tolist()
+
+
+def test_arrays_and_dataframes_agree_and_names_beat_positions():
+    expected, named = (
+        means(VALUES[:10], VALUES[10:], [5, 3, 2]),
+        FRAME.assign(case=[f"c{row}" for row in range(40)])[["case", *FRAME]],
+    )
+    assert means(FRAME[:10], FRAME[10:], np.array([5, 3, 2])) == expected
+    assert means(FRAME[:10], FRAME[10:].iloc[:, ::-1], {"East": 2, "south": 3, "north": 5}) == expected
+    assert means(named[:10], VALUES[10:], [5, 3, 2]) == expected
+    assert (
+        means(named[:10].set_index("case"), named[10:], pd.Series([2, 3, 5], ["east", "south", "north"]))
+        == expected
+    )
+    assert (
+        means(
+            named[:10].assign(people=1),
+            named[10:].assign(people=1),
+            [5, 3, 2],
+            study={"items": {"size": "people"}},
+        )
+        == expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("items", "history", "seats", "message"),
+    [
+        (VALUES[:0], VALUES, [5, 3, 2], "no items"),
+        (VALUES[:5], VALUES[:0], [5, 3, 2], "no items"),
+        (VALUES[:5], None, [5, 3, 2], "Give `history`"),
+        (VALUES[:5] * np.nan, VALUES, [5, 3, 2], r"items\[0, 0\] is NaN"),
+        (VALUES[:5], VALUES[:, :2], [5, 3, 2], "history has the shape"),
+        (VALUES[:5], VALUES, [5, 3], "capacity has 2 numbers"),
+        (VALUES[:5] + [1e30, 0, 0], VALUES, [5, 3, 2], "too wide a range"),
+    ],
+)
+def test_bad_arguments(items, history, seats, message):
+    with pytest.raises(dynassign.InputError, match=message):
+        means(items, history, seats)
+
+
+def test_extreme_shapes():
+    assert means(VALUES[:1], VALUES, [10**9] * 3) == [VALUES[0].max()] * 3
+    assert means(VALUES[:4, :1], VALUES[:, :1], [4]) == pytest.approx([VALUES[:4, 0].mean()] * 3)
+
+
+@pytest.mark.parametrize("module", [solving, backtesting])
+def test_docstring_examples(module):
+    outcome = doctest.testmod(module)
+    assert outcome.attempted > 0 == outcome.failed
+
+
+def test_the_library_loads_neither_prefect_nor_dask():
+    code = "import sys; from dynassign import *; print({'prefect', 'dask', 'distributed'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -1,0 +1,111 @@
+import io
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dynassign import load
+from dynassign.cli.studies import DEMO
+from dynassign.inputs.study_file import read_study
+from dynassign.simulation.plan import make_plan
+from tests.conftest import ROOT
+from tests.studies import COMMAND, SMALL, assert_same_tables, command, seats_table, table, write_study
+
+INLINE = ["--engine", "inline"]
+
+
+def test_run_and_show_print_the_by_quarter_table_and_nothing_else(tmp_path):
+    done = command(
+        "run", write_study(tmp_path / "my study.yaml", SMALL), *INLINE, "--format", "csv", cwd=tmp_path
+    )
+    out = tmp_path / "my-study-results"
+    stored = load(out).by_quarter
+    pd.testing.assert_frame_equal(
+        pd.read_csv(io.StringIO(done.stdout), float_precision="round_trip"), stored, check_exact=True
+    )
+    assert [
+        row["mean_value"] for row in json.loads(command("show", out, "--format", "json").stdout)
+    ] == stored.mean_value.tolist()
+    assert f"{stored.mean_value[4]:.4f}" in command("show", out).stdout
+
+
+def test_a_table_runs_without_a_study_and_the_saved_study_gives_the_same(tmp_path):
+    values = np.random.default_rng(0).random((80, 3))
+    table(values).to_csv(tmp_path / "items.csv", index=False)
+    seats_table([9, 9, 9]).to_csv(tmp_path / "seats.csv", index=False)
+    done = command(
+        "run", "items.csv", "--maximize", "--capacity", "seats.csv", "--draws", 20, *INLINE, cwd=tmp_path
+    )
+    assert "the last 20 items are the cohort" in done.stderr
+    assert "took the column 'id' as the id" in done.stderr
+    command("run", tmp_path / "items-results" / "study.yaml", "--out", tmp_path / "again", *INLINE)
+    assert_same_tables(load(tmp_path / "items-results"), load(tmp_path / "again"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "stdy.yaml"], "Did you mean 'study.yaml'"),
+        (["run", "study.yaml", "--set", "seed"], "KEY=VALUE"),
+        (["run", "study.yaml", "--set", "[red]x\x1b=1", *INLINE], r"[red]x\x1b: unknown key"),
+        (["run", "study.yaml", "--out", "study.yaml", *INLINE], "is a file"),
+        (["run", "study.yaml", "--scheduler", "tcp://127.0.0.1:1", *INLINE], "--scheduler"),
+        (["run", "items.csv"], "--maximize"),
+        (["show", "."], "no finished results"),
+        (["check", "study.yaml", "--set", "cohorts.days=0"], "cohorts.days"),
+    ],
+)
+def test_bad_input_exits_with_2_and_leaves_nothing_behind(tmp_path, arguments, message):
+    write_study(tmp_path / "study.yaml", SMALL)
+    done = command(*arguments, cwd=tmp_path, status=2)
+    assert message in done.stderr
+    assert (done.stdout, os.listdir(tmp_path)) == ("", ["study.yaml"])
+
+
+def test_check_counts_the_units(tmp_path):
+    printed = command("check", write_study(tmp_path / "study.yaml", SMALL)).stdout
+    assert "Units: 64, of which 44 differ" in printed
+    assert "2016-03-11..2016-03-31" in printed
+
+
+def test_a_terminal_gets_a_progress_bar_with_the_time_left(tmp_path):
+    ours, theirs = pty.openpty()
+    arguments = [*COMMAND, "demo", *INLINE, "--set", "replicates=4"]
+    with subprocess.Popen(
+        arguments, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=theirs, env=os.environ | {"TERM": "xterm"}
+    ) as demo:
+        os.close(theirs)
+        screen = b""
+        with pytest.raises(OSError, match="Input/output"):  # How a terminal says that the program has ended.
+            while True:
+                screen += os.read(ours, 65536)
+    assert demo.returncode == 0
+    assert b" s left" in screen
+
+
+def test_help_has_examples_and_loads_nothing_heavy():
+    code = (
+        "import sys, dynassign.cli.main; print({'numpy', 'pandas', 'prefect', 'pydantic'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+    assert "dynassign run items.csv --maximize" in command("run", "--help").stdout
+
+
+def test_the_demo_is_the_papers_study():
+    demo, paper = (
+        [unit.key for _, unit in make_plan(read_study(study)).distinct_units()]
+        for study in (DEMO, ROOT / "conf" / "paper.yaml")
+    )
+    assert demo == paper
+
+
+@pytest.mark.parametrize("study", sorted((ROOT / "conf").glob("*.yaml")), ids=lambda path: path.stem)
+def test_each_example_study_runs(study, tmp_path, prefect_server):
+    command("run", study, "--out", tmp_path, "--set", "replicates=2", "--set", "mechanisms.min_risk.draws=30")
+    means = load(tmp_path).by_quarter.groupby("mechanism").mean_value.mean()
+    assert means.optimal > means.min_risk > means.greedy

@@ -1,0 +1,104 @@
+"""Real kills in mid-run. Each must end in the tables of an undisturbed run."""
+
+import os
+import signal
+import subprocess
+
+import pytest
+
+from dynassign import load
+from tests.processes import Family, dask_cluster, wait_for
+from tests.studies import COMMAND, SMALL, assert_same_tables, command, play, write_study
+
+# Its own rule sleeps, so the run lasts long enough to be hit, on any machine.
+SLOW = "import time\n\ndef rule(arrival):\n    time.sleep(0.003)\n    return arrival.costs.argmin()\n"
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("job")
+    (folder / "slow_rule.py").write_text(SLOW)
+    keys = SMALL | {"replicates": 40, "mechanisms": [*SMALL["mechanisms"], "slow_rule:rule"]}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        return write_study(folder / "study.yaml", keys), play(keys, workers=8)
+
+
+def started(job, out, *more):
+    run = Family(
+        [*COMMAND, "run", job[0], "--out", out, *more], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    )
+    wait_for(lambda: len(list(out.glob("units/*"))) >= 2 or run.poll() is not None)
+    assert run.poll() is None, run.stderr.read()
+    return run
+
+
+def assert_resumes(job, out):
+    command("run", job[0], "--out", out, "--engine", "inline", "--workers", 8)
+    results = load(out)
+    assert results.run["units_reused"] > 0 < results.run["units_computed"]
+    assert_same_tables(results, job[1])
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_lost_local_worker_needs_no_rerun(job, tmp_path, prefect_server, workers):
+    with started(job, tmp_path, "--workers", workers) as run:
+        next(process for process in run.members() if "spawn_main" in " ".join(process.cmdline())).kill()
+        assert not (tmp_path / "run.json").exists()
+        assert run.wait(300) == 0, run.stderr.read()
+    assert_same_tables(load(tmp_path), job[1])
+
+
+@pytest.mark.parametrize("partition", ["cohorts", "draws"])
+def test_nor_does_a_lost_remote_worker_that_never_had_the_users_files(
+    job, tmp_path, prefect_server, partition
+):
+    with (
+        dask_cluster() as (address, _, workers),
+        started(job, tmp_path, "--scheduler", address, "--partition", partition) as run,
+    ):
+        workers[0].kill()
+        assert run.wait(400) == 0, run.stderr.read()
+    assert_same_tables(load(tmp_path), job[1])
+
+
+def test_a_killed_caller_leaves_no_process_and_no_lock(job, tmp_path):
+    with started(job, tmp_path) as run:
+        assert len(run.members()) >= 4
+        run.kill()
+        wait_for(lambda: not run.members(), 20)
+    assert_resumes(job, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("engine", "number"), [("prefect", signal.SIGINT), ("prefect", signal.SIGTERM), ("inline", signal.SIGINT)]
+)
+def test_ctrl_c(job, tmp_path, engine, number):
+    with started(job, tmp_path, "--engine", engine) as run:
+        os.killpg(run.pid, number)
+        said = run.communicate(timeout=60)[1]
+        assert (run.returncode, "Traceback" in said, "same command again" in said) == (1, False, True), said
+        wait_for(lambda: not run.members(), 5)
+    assert_resumes(job, tmp_path)
+
+
+def test_a_killed_scheduler(job, tmp_path, prefect_server):
+    with dask_cluster() as (address, scheduler, _), started(job, tmp_path, "--scheduler", address) as run:
+        scheduler.kill()
+        said = run.communicate(timeout=120)[1]
+        assert (run.returncode, "Traceback" in said, "scheduler was lost" in said) == (1, False, True), said
+    assert_resumes(job, tmp_path)
+
+
+def test_a_failed_unit_is_named_and_the_last_tables_stay(tmp_path, prefect_server):
+    (tmp_path / "bad_rule.py").write_text(
+        "def rule(arrival):\n    print('hello')\n    raise KeyError('oops')\n"
+    )
+    good = play(SMALL, tmp_path / "out")
+    study = write_study(tmp_path / "s.yaml", SMALL | {"mechanisms": ["bad_rule:rule", "mirror_descent"]})
+    done = command("run", study, "--out", tmp_path / "out", "--workers", 1, status=1)
+    assert "8 of 12 units failed" in done.stderr
+    assert "bad_rule:rule {}, cohort 2015-11-20..2015-12-10, replicate 0: KeyError" in done.stderr
+    assert not done.stdout
+    assert_same_tables(load(tmp_path / "out"), good)
+    assert play(SMALL | {"mechanisms": ["mirror_descent"]}, tmp_path / "out").run["units_computed"] == 0

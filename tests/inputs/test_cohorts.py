@@ -1,0 +1,212 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from dynassign import InputError
+from dynassign.inputs.capacity import apportion
+from tests.studies import plan, play, play_tables, seats_table, table
+
+DAYS = pd.date_range("2016-04-01", "2016-09-30").strftime("%Y-%m-%d")  # An item a day for two quarters.
+
+
+def daily(**columns):
+    return table(np.random.default_rng(0).random((len(DAYS), 3)), day=DAYS, **columns)
+
+
+def cohorts(keys, items=None, frames=(), **columns):
+    study = {"objective": "maximize", "capacity": {"rule": "equal"}, "mechanisms": ["min_risk"], **keys}
+    made = plan(
+        study | {"items": {"path": "items", "arrival": "day", **columns}},
+        items=daily() if items is None else items,
+        **dict(frames),
+    )
+    return made.scenarios[0].cohorts, " ".join(made.notices.lines())
+
+
+def test_windows_by_days_count_back_from_the_quarters_end():
+    found, notices = cohorts({"cohorts": {"days": 28, "quarters": ["2016Q3"]}})
+    assert [(cohort.name, cohort.quarter, len(cohort.rows), len(cohort.pool)) for cohort in found] == [
+        ("2016-08-06..2016-09-02", "2016Q3", 28, 36),
+        ("2016-09-03..2016-09-30", "2016Q3", 28, 64),
+    ]
+    assert "fewer than 20 earlier items in their pool: '2016-07-09..2016-08-05'" in notices
+
+
+@pytest.mark.parametrize(("within", "size"), [("quarter", 78), ("all", 169), (30, 30)])
+def test_the_pool_ends_where_the_cohort_begins(within, size):
+    last = cohorts({"cohorts": {"days": 14, "last": 1}, "pool": {"within": within}}, daily()[::-1])[0][-1]
+    assert (last.name, len(last.pool), last.pool.stop) == ("2016-09-17..2016-09-30", size, last.rows[0])
+
+
+def test_as_of_leaves_out_windows_that_have_not_ended():
+    for day, last in [("2016-09-29", "2016-09-03..2016-09-16"), ("2016-09-30", "2016-09-17..2016-09-30")]:
+        assert cohorts({"cohorts": {"days": 14, "as_of": day}})[0][-1].name == last
+
+
+def test_windows_by_items_and_by_a_column():
+    assert [cohort.name for cohort in cohorts({"cohorts": {"items": 30}})[0]] == [
+        "32..61",
+        "62..91",
+        "124..153",
+        "154..183",
+    ]
+    found = cohorts({"cohorts": {"by": "wave"}}, daily(wave=["a"] * 80 + ["b", "c"] * 51 + ["b"]))[0]
+    assert [(cohort.name, cohort.quarter, cohort.pool, len(cohort.rows)) for cohort in found] == [
+        ("b", "2016Q2", range(80), 52),
+        ("c", "2016Q2", range(81), 51),
+    ]
+
+
+def test_an_empty_cohort_is_skipped_and_none_at_all_is_an_error():
+    assert (
+        "Skipped empty cohorts: '2016-09-17..2016-09-30'"
+        in cohorts({"cohorts": {"days": 14, "last": 1}}, daily()[:-14])[1]
+    )
+    with pytest.raises(InputError, match="No cohort is left.*empty"):
+        cohorts({"cohorts": {"days": 14, "last": 1}}, daily()[:70])
+
+
+@pytest.mark.parametrize(
+    ("batch", "ends"), [(5, [5, 10, 14]), ("week", [2, 9, 14]), ("month", [14]), ("lot", [1, 11, 14])]
+)
+def test_batches(batch, ends):
+    items = daily(lot=np.arange(len(DAYS)) // 10)
+    assert (
+        cohorts({"cohorts": {"days": 14}}, items, batch=batch, ignore="lot")[0][-1].batch_ends.tolist()
+        == ends
+    )
+
+
+def test_free_only_drops_tied_items_from_cohorts_and_pools():
+    items = daily(kin=["A" if row % 2 else "" for row in range(len(DAYS))])
+    last = cohorts({"cohorts": {"days": 14, "free_only": True}}, items, tied_to="kin")[0][-1]
+    assert (len(last.rows), len(last.pool)) == (7, 39)
+
+
+def test_seats_by_rule_ratio_and_quarter():
+    keys, items = {"cohorts": {"days": 14, "last": 1}}, daily(went=["A", "b ", "A"] * 61)
+    assert cohorts(keys)[0][-1].seats.tolist() == [5, 5, 4]
+    assert cohorts(keys | {"capacity": {"rule": "observed"}}, items, placed_at="went")[0][
+        -1
+    ].seats.tolist() == [9, 5, 0]
+    seats = pd.DataFrame(
+        {"Quarter": ["2016Q2"] * 3 + ["2016-q3"] * 2, "agent": list("ABCCA"), "seats": [5, 5, 5, 9, 8]}
+    )
+    assert [
+        cohort.seats.tolist() for cohort in cohorts(keys | {"capacity": "seats"}, frames={"seats": seats})[0]
+    ] == [[5, 5, 5], [8, 0, 9]]
+    long = table(np.ones((220, 2)), day="2016-01-01")
+    assert (
+        cohorts({"cohorts": {"items": 200}, "capacity": {"rule": "equal", "supply_ratio": 1.1}}, long)[0][
+            0
+        ].seats.sum()
+        == 220
+    )
+    assert apportion(np.array([1, 3, 1, 3]), 6).tolist() == [1, 2, 1, 2]
+    assert apportion(np.array([1, 1, 1]), 4).tolist() == [2, 1, 1]
+
+
+COSTS = np.array([[1.0, 2.0], [1.0, np.inf]])
+
+
+@pytest.mark.parametrize(
+    ("keys", "seats", "message"),
+    [
+        ({}, [1, 0], "Too few seats"),
+        ({}, [1, 1], "Give an unplaced_value"),
+        ({"unplaced_value": 1.5}, [1, 1], "better than the allowed value 2"),
+        ({"may_decline": True}, [2, 2], "may_decline needs unplaced_value"),
+        ({"pool": {"within": 30}}, [2, 2], "needs dates"),
+        ({"cohorts": {"free_only": True}}, [2, 2], "needs items.tied_to"),
+        ({"mechanisms": ["actual"]}, [2, 2], "needs items.placed_at"),
+        ({}, [2], "no seats for the column 'B'"),
+        ({}, [2, 2, 2], "has no agent 'C'"),
+        ({}, [2, -1], "row 2, column 'seats': seats must be a whole number"),
+    ],
+)
+def test_studies_that_cannot_be_played_say_why(keys, seats, message):
+    with pytest.raises(InputError, match=message):
+        play_tables(table(COSTS), table(COSTS), seats, **keys)
+
+
+def test_a_stranded_item_counts_at_the_unplaced_value_and_optimal_stays_a_bound():
+    scores = play_tables(
+        table(COSTS[:, ::-1][:, ::-1] * [3, 1]), table(COSTS), [1, 1], "maximize", mechanisms=[]
+    ).by_replicate
+    assert scores[["total_value", "unplaced"]].to_numpy().tolist() == [[5, 0], [3, 1]]
+    assert play_tables(
+        table(COSTS), table(COSTS), [2, 2], mechanisms=["min_risk"]
+    ).by_replicate.total_value.tolist() == [2, 2, 2]
+
+
+def test_agents_come_and_go_between_history_and_items():
+    history = pd.DataFrame(
+        {"id": ["x", "y"], "b ": [1, None], "Closed": [9, 9], "A": [3, 5], "note": ["n/k", "late"]}
+    )
+    made = plan(
+        {
+            "objective": "minimize",
+            "items": "items",
+            "history": "old",
+            "capacity": "seats",
+            "unplaced_value": 9,
+        },
+        items=table(np.ones((2, 3))),
+        old=history,
+        seats=seats_table([1, 1, 1]),
+    )
+    assert made.scenarios[0].data.history.costs.tolist() == [[3, 1, 2], [5, np.inf, 5]]
+    assert all(name in " ".join(made.notices.lines()) for name in ("'Closed'", "'C'", "'note'"))
+
+
+def test_allowed_and_judge_by_are_joined_on_ids_and_names():
+    items = pd.DataFrame({"case": ["7", "0089"], "A": [9, 8], "B": [7, 1]})
+    frames = {
+        "items": items,
+        "allowed": pd.DataFrame(
+            {"who": ["0089", "7.0", "other"], "b": ["yes", "yes", "no"], "a": ["yes", "no", "no"]}
+        ),
+        "truth": pd.DataFrame({"id": ["0089", "7"], "B": [5, 1], "A": [2, 3]}),
+    }
+    study = {"objective": "maximize", "capacity": {"rule": "equal"}, "mechanisms": []}
+    allowed = play(study | {"items": {"path": "items", "allowed": "allowed"}}, frames=frames).assignments
+    assert allowed.query("mechanism == 'greedy'")[["item", "agent"]].to_numpy().tolist() == [
+        ["7", "B"],
+        ["0089", "A"],
+    ]
+    judged = play(study | {"items": {"path": "items", "judge_by": "truth"}}, frames=frames).assignments
+    assert judged.value.tolist() == [
+        3,
+        5,
+        3,
+        5,
+    ]  # On the values that greedy sees, the optimum is the other way round.
+    with pytest.raises(InputError, match="no row for the id '0089'"):
+        play(
+            study | {"items": {"path": "items", "judge_by": "truth"}},
+            frames=frames | {"truth": frames["truth"].assign(id=["89", "7"])},
+        )
+
+
+def test_actual_is_reported_as_it_happened_with_a_notice():
+    results = play_tables(
+        table(np.ones((2, 2)), went=["A", "A"]),
+        table(np.ones((2, 2))),
+        [1, 1],
+        mechanisms=[],
+        items_keys={"placed_at": "went"},
+    )
+    assert results.assignments.query("mechanism == 'actual'").agent.tolist() == ["A", "A"]
+    assert any("more seats than the study gives" in notice for notice in results.run["notices"])
+
+
+def test_the_synthetic_data_lands_near_the_papers_means():
+    study = {
+        "objective": "maximize",
+        "items": {"synthetic": {}},
+        "cohorts": {"days": 14, "last": 1},
+        "capacity": {"rule": "observed"},
+    }
+    rows = play(study | {"mechanisms": []}).by_quarter.groupby("mechanism")[["mean_value", "items"]].mean()
+    assert rows.mean_value[["optimal", "greedy"]].tolist() == pytest.approx([0.439, 0.376], abs=0.015)
+    assert rows["items"].iloc[0] == pytest.approx(68, abs=8)

@@ -1,0 +1,173 @@
+import os
+import shutil
+from xml.etree import ElementTree
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+from scipy import stats
+
+from dynassign.results.report import answer
+from dynassign.results.report.findings import Findings
+from dynassign.results.report.page import render
+from tests.studies import SMALL, command, play, table
+
+HOSTILE = ["</script><script>alert(1)</script>", "=SUM(A1)", "../x", "a/b [red] {{ 7*7 }} ' \" &", "{=1}"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    if not program:
+        pytest.skip("Chromium is not installed; put it on PATH or in CHROMIUM")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program,
+            args=[
+                "--disable-background-networking",
+                "--disable-component-update",
+                "--host-resolver-rules=MAP * ~NOTFOUND",
+            ],
+        )
+
+
+def opened(browser, results, folder, width):
+    (folder / "report.html").write_text(render(results), "utf-8")
+    page, events = browser.new_page(viewport={"width": width, "height": 800}), []
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda happened: events.append(happened))
+    page.on("request", lambda request: request.url.startswith("file:") or events.append(request.url))
+    page.goto((folder / "report.html").as_uri())
+    assert not events
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    return page
+
+
+@pytest.mark.parametrize("width", [375, 1280])
+def test_the_page_opens_offline_with_its_charts_drawn_and_its_figures_right(browser, tmp_path, width):
+    play(SMALL, tmp_path)
+    rows = pd.read_parquet(tmp_path / "by_cohort")
+    means = (rows.mean_value * rows["items"]).groupby(
+        [rows.mechanism, rows.params], sort=False
+    ).sum() / rows.drop_duplicates("cohort")["items"].sum()
+    page = opened(browser, play(SMALL, tmp_path), tmp_path, width)
+    assert [figure.get_attribute("id") for figure in page.locator("figure").all()] == [
+        "means",
+        "expected-loss",
+        "quarters",
+        "cumulative",
+        "seats",
+        "setting-6-0",
+    ]
+    for chart in page.locator("figure svg").all():
+        assert chart.bounding_box()["width"] > 300
+        assert chart.locator(".role-mark path").count() >= 1
+    assert page.locator("#overall td:nth-child(2)").all_inner_texts() == [
+        f"{mean:.4f}" for mean in means.sort_values(ascending=False)
+    ]
+    dots = [dot.bounding_box()["x"] for dot in page.locator("#means .mark-symbol path").all()]
+    assert np.corrcoef(dots, means.drop("optimal"))[0, 1] == pytest.approx(1, abs=1e-5)
+    usable = means.drop(["optimal", "actual"])
+    assert all(
+        part in page.inner_text("h1")
+        for part in (usable.idxmax()[0], f"{usable.max() - means['greedy'].iloc[0]:.4f}", "actual placement")
+    )
+    assert page.locator("#tuned tbody tr").count() == 1
+    assert "Synthetic data" in page.inner_text("header")
+
+
+def hostile_results(out=None):
+    values = np.random.default_rng(0).random((100, 5))
+    items = table(values, wave=np.repeat(HOSTILE, 20)).rename(
+        columns=dict(zip("ABCDE", HOSTILE, strict=True))
+    )
+    study = {
+        "objective": "minimize",
+        "items": {"path": HOSTILE[0], "id": "id"},
+        "cohorts": {"by": "wave"},
+        "capacity": {"rule": "equal"},
+    }
+    return play(
+        study | {"mechanisms": [{"name": "min_risk", "draws": [5, 9]}], "sweep": {"items.path": HOSTILE[:2]}},
+        out,
+        dict.fromkeys(HOSTILE, items),
+    )
+
+
+def test_users_text_stays_text_on_the_page(browser, tmp_path):
+    page = opened(browser, hostile_results(), tmp_path, 375)
+    assert page.locator("script").count() == 0
+    assert HOSTILE[0] in page.inner_text("body")
+
+
+def test_exports_keep_users_text_out_of_formulas_and_file_names(tmp_path):
+    results = hostile_results(tmp_path / "out")
+    command(
+        "report",
+        tmp_path / "out",
+        "--figures",
+        "svg",
+        "--figures",
+        "png",
+        "--tables",
+        "csv",
+        "--tables",
+        "xlsx",
+    )
+    assert os.listdir(tmp_path) == ["out"]
+    assert (tmp_path / "out/figures/means.png").read_bytes().startswith(b"\x89PNG")
+    assert all(
+        ElementTree.parse(path).getroot().tag.endswith("svg")
+        for path in (tmp_path / "out/figures").glob("*.svg")
+    )
+    exported = pd.read_csv(tmp_path / "out/tables/assignments.csv", float_precision="round_trip")
+    assert set(exported.agent) == {*HOSTILE[:1], "'=SUM(A1)", *HOSTILE[2:]}
+    assert exported.value.tolist() == results.assignments.value.tolist()
+    sheet = openpyxl.load_workbook(tmp_path / "out/tables/results.xlsx")["assignments"]
+    assert {(cell.value, cell.data_type) for cell in sheet["I"][1:]} == {(name, "s") for name in HOSTILE}
+
+
+def test_confidence_rests_on_bootstrap_replicates_or_cohorts_and_on_nothing_else():
+    one = SMALL | {
+        "cohorts": {"days": 21, "last": 1, "quarters": "2016Q1"},
+        "replicates": 12,
+        "mechanisms": [{"name": "min_risk", "draws": 20}],
+    }
+    for order in ("logged", "shuffled"):
+        assert "cannot tell" in answer.confidence(Findings(play(one | {"order": order})))
+    for keys, pairs in [
+        (one | {"order": "bootstrap"}, "replicate"),
+        (one | {"cohorts": {"items": 20}, "replicates": 1}, "cohort"),
+    ]:
+        results = play(keys)
+        means, found = (
+            results.by_replicate.pivot(index=pairs, columns="mechanism", values="mean_value"),
+            Findings(results),
+        )
+        low, high = stats.ttest_rel(means.min_risk, means.greedy).confidence_interval()
+        assert f"{low:.{found.decimals}f} to {high:.{found.decimals}f}" in answer.confidence(found)
+
+
+def test_the_page_stays_small_for_thousands_of_settings():
+    weights = np.linspace(0, 1, 3000).tolist()
+    page = render(
+        play(
+            SMALL
+            | {
+                "cohorts": {"days": 21, "last": 1},
+                "replicates": 1,
+                "mechanisms": [{"name": "weighted_quantile", "weight": weights}],
+            }
+        )
+    )
+    assert len(page) < 200_000
+    assert "more settings are in" in page
+
+
+def test_notebooks_get_the_answer_and_a_table():
+    view = hostile_results()._repr_html_()
+    assert "<table" in view
+    assert "per item" in view
+    assert "<script" not in view
