@@ -123,9 +123,7 @@ class Run:
         for scenario in self.plan.scenarios:
             for cohort in scenario.cohorts:
                 digest.update(
-                    repr(
-                        [scenario.label, cohort.name, *(unit.key for unit in scenario.units(cohort))]
-                    ).encode()
+                    repr([scenario.label, cohort.name, *(unit.key for unit in scenario.units(cohort))]).encode()
                 )
         return digest.hexdigest()[:32]
 
@@ -149,9 +147,7 @@ class Run:
             "timings": self._timings | timings,
             "units_computed": self.workload.missing,
             "units_reused": self.workload.stored,
-            "synthetic": bool(
-                plan.study.items.synthetic or (plan.study.history and plan.study.history.synthetic)
-            ),
+            "synthetic": bool(plan.study.items.synthetic or (plan.study.history and plan.study.history.synthetic)),
             "notices": plan.notices.lines(),
             "featured": _featured(first),
         }

@@ -32,9 +32,7 @@ def draw_losses(item, future, seats, unplaced=None):
 
 def sized_losses(item, size, future, sizes, seats, unplaced):
     """Each agent's loss and then that of leaving the item out, with the draw cut into one-seat copies."""
-    copies = np.repeat(
-        np.column_stack([future, np.full(len(future), unplaced)]) / sizes[:, None], sizes, axis=0
-    )
+    copies = np.repeat(np.column_stack([future, np.full(len(future), unplaced)]) / sizes[:, None], sizes, axis=0)
     room = np.append(seats, len(copies) + size)
     totals = np.array([
         cost + psi(copies, room - size * np.eye(len(room), dtype=int)[j]) if room[j] >= size else np.inf
@@ -44,9 +42,7 @@ def sized_losses(item, size, future, sizes, seats, unplaced):
 
 
 def choose(scores, costs, tolerance):
-    return min(
-        (j for j in range(len(scores)) if scores[j] <= min(scores) + tolerance), key=lambda j: (costs[j], j)
-    )
+    return min((j for j in range(len(scores)) if scores[j] <= min(scores) + tolerance), key=lambda j: (costs[j], j))
 
 
 def literal_play(costs, pool, seats, draws_for, vote=False, batch=1, unplaced=None):

@@ -41,9 +41,7 @@ class Family(subprocess.Popen):
     def __init__(self, arguments, env=(), **options):
         self.mark = uuid.uuid4().hex
         environment = os.environ | dict(env) | {"TEST_FAMILY": self.mark}
-        super().__init__(
-            list(map(str, arguments)), env=environment, start_new_session=True, text=True, **options
-        )
+        super().__init__(list(map(str, arguments)), env=environment, start_new_session=True, text=True, **options)
 
     def members(self):
         found = []
@@ -70,11 +68,7 @@ def dask_cluster(workers=2, scheme="tcp", env=(), worker_env=(), cwd=None):
         ["--host", "127.0.0.1", "--protocol", scheme, "--dashboard-address", "127.0.0.1:0", "--no-dashboard"],
     )
     with contextlib.ExitStack() as stack:
-        scheduler = stack.enter_context(
-            Family([BIN / "dask", "scheduler", "--port", port, *where], env, **quiet)
-        )
+        scheduler = stack.enter_context(Family([BIN / "dask", "scheduler", "--port", port, *where], env, **quiet))
         worker = [BIN / "dask", "worker", address, "--nthreads", 1, "--no-nanny", *where]
-        started = [
-            stack.enter_context(Family(worker, dict(env) | dict(worker_env), **quiet)) for _ in range(workers)
-        ]
+        started = [stack.enter_context(Family(worker, dict(env) | dict(worker_env), **quiet)) for _ in range(workers)]
         yield address, scheduler, started

@@ -42,9 +42,7 @@ def table(values, **columns):
     """An items table with the agents A, B, ... and blanks for infinities."""
     values = np.where(np.isinf(values), np.nan, values)
     agents = pd.DataFrame(values, columns=[chr(65 + agent) for agent in range(values.shape[1])])
-    return pd.concat(
-        [pd.DataFrame({"id": [f"i{row}" for row in range(len(values))], **columns}), agents], axis=1
-    )
+    return pd.concat([pd.DataFrame({"id": [f"i{row}" for row in range(len(values))], **columns}), agents], axis=1)
 
 
 def seats_table(seats):
@@ -69,9 +67,7 @@ def write_study(path, keys):
 
 
 def command(*arguments, status=0, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
-    )
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done

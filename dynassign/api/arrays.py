@@ -32,15 +32,15 @@ def as_costs(given: Any, name: str, sign: float, ndim: int, agents: int | None =
     if values.shape == (0,) and ndim == 2 and agents is not None:
         values = values.reshape(0, agents)
     if values.ndim != ndim or (agents is not None and values.shape[-1] != agents):
-        wanted = f"{'(items, ' if ndim == 2 else '('}{'agents' if agents is None else agents}{')' if ndim == 2 else ',)'}"
+        wanted = (
+            f"{'(items, ' if ndim == 2 else '('}{'agents' if agents is None else agents}{')' if ndim == 2 else ',)'}"
+        )
         raise InputError(
             f"{name} has the shape {values.shape}, not {wanted}: it needs a value for each agent of capacity."
         )
     limits.check(values.size, limits.CELLS, f"Cells in {name}", "Use fewer items.")
     costs = np.multiply(values, sign, dtype=np.float64, order="C")
-    if costs.size and not (
-        costs.min() >= -limits.VALUE and costs.max(where=costs < np.inf, initial=0) <= limits.VALUE
-    ):
+    if costs.size and not (costs.min() >= -limits.VALUE and costs.max(where=costs < np.inf, initial=0) <= limits.VALUE):
         place = np.argwhere(~(np.abs(costs) <= limits.VALUE) & (costs != np.inf))[0].tolist()
         value = values[tuple(place)]
         raise InputError(
@@ -55,18 +55,12 @@ def as_counts(given: Any, name: str, what: str, least: int, most: int, ndim: int
     if counts.ndim != ndim:
         raise InputError(f"{name} has the shape {counts.shape}, but needs {ndim} dimension(s).")
     if counts.size and not (
-        least <= counts.min()
-        and counts.max() <= most
-        and (counts.dtype.kind != "f" or not (counts % 1).any())
+        least <= counts.min() and counts.max() <= most and (counts.dtype.kind != "f" or not (counts % 1).any())
     ):
-        place = np.argwhere(~((counts >= least) & (counts <= most) & (counts == np.floor(counts))))[
-            0
-        ].tolist()
+        place = np.argwhere(~((counts >= least) & (counts <= most) & (counts == np.floor(counts))))[0].tolist()
         value = counts[tuple(place)]
         fault = " (negative)" if value < 0 else " (fractional)" if 0 < value < most and value % 1 else ""
-        raise InputError(
-            f"{name}{place} is {value}{fault}, but {what} must be whole numbers from {least} to {most:,}."
-        )
+        raise InputError(f"{name}{place} is {value}{fault}, but {what} must be whole numbers from {least} to {most:,}.")
     return np.ascontiguousarray(counts, np.int64)
 
 

@@ -44,9 +44,7 @@ def backtest(
     }
     for key, value in (study or {}).items():
         for dotted, leaf in (
-            {f"{key}.{inner}": part for inner, part in value.items()}
-            if isinstance(value, Mapping)
-            else {key: value}
+            {f"{key}.{inner}": part for inner, part in value.items()} if isinstance(value, Mapping) else {key: value}
         ).items():
             set_key(keys, dotted, leaf)
     frames = {"items": _frame(items, "items", sign, None)}
@@ -54,9 +52,7 @@ def backtest(
     if named_seats is None or not isinstance(history, pd.DataFrame | None):
         agents = _agents(frames["items"], read_study(keys), named_seats, capacity)
     if history is not None:
-        frames["history"] = (
-            history if isinstance(history, pd.DataFrame) else _frame(history, "history", sign, agents)
-        )
+        frames["history"] = history if isinstance(history, pd.DataFrame) else _frame(history, "history", sign, agents)
     if named_seats is None:
         seats = as_seats(capacity)
         if len(seats) != len(agents):
@@ -80,14 +76,10 @@ def backtest(
 def _frame(given: Any, name: str, sign: float, agents: list[str] | None) -> pd.DataFrame:
     if isinstance(given, pd.DataFrame):
         return given
-    return pd.DataFrame(
-        sign * as_costs(given, name, sign, 2, None if agents is None else len(agents)), columns=agents
-    )
+    return pd.DataFrame(sign * as_costs(given, name, sign, 2, None if agents is None else len(agents)), columns=agents)
 
 
-def _agents(
-    items: pd.DataFrame, source: StudyFile, named_seats: pd.DataFrame | None, capacity: Any
-) -> list[str]:
+def _agents(items: pd.DataFrame, source: StudyFile, named_seats: pd.DataFrame | None, capacity: Any) -> list[str]:
     """The agents' columns, for the arguments that go by position."""
     named = source.keys["items"]
     others = {

@@ -21,9 +21,7 @@ def seats_frame(capacity: Any) -> pd.DataFrame | None:
     if isinstance(capacity, Mapping) or (
         isinstance(capacity, pd.Series) and not isinstance(capacity.index, pd.RangeIndex)
     ):
-        return pd.DataFrame(
-            [(str(name), seats) for name, seats in capacity.items()], columns=["agent", "seats"]
-        )
+        return pd.DataFrame([(str(name), seats) for name, seats in capacity.items()], columns=["agent", "seats"])
     return None
 
 

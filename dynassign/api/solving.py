@@ -54,9 +54,7 @@ def expected_loss(
     costs = as_costs(item, "item", sign, 1, len(seats))[None]
     future, drawn = _future(costs, pool, draws, seats, sign, unplaced)
     zeros = np.zeros(len(seats) + 1)
-    return tally_losses(
-        future, Question(costs, np.ones(1, np.int64), seats, unplaced, drawn, zeros, zeros)
-    ).loss[:-1]
+    return tally_losses(future, Question(costs, np.ones(1, np.int64), seats, unplaced, drawn, zeros, zeros)).loss[:-1]
 
 
 def best_batch(
@@ -101,9 +99,7 @@ def _future(
     costs = as_costs(pool, "pool", sign, 2, len(seats))
     rows = as_counts(draws, "draws", "rows of the pool", 0, len(costs) - 1, ndim=2)
     if not len(rows):
-        raise InputError(
-            "draws holds no draw. Give at least one; with nothing to come, use the shape (1, 0)."
-        )
+        raise InputError("draws holds no draw. Give at least one; with nothing to come, use the shape (1, 0).")
     limits.check(len(rows), limits.DRAWS, "Draws", "Use fewer.")
     _check_enough(seats, len(known) + rows.shape[1], unplaced)
     both = np.concatenate([known, costs])

@@ -1,70 +1,105 @@
-"""Running a study, inline or as the flow."""
+"""Running a job inline, or as a flow on a Prefect server and a Dask cluster that start while it is read."""
 
 import contextlib
 import sys
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from dynassign.cli.options import Engine, Format, Partition, check_engine
+from dynassign.cli.options import Engine, Format, Partition
+from dynassign.errors import InputError
+
+if TYPE_CHECKING:
+    from dynassign.cli.terminal import Display
 
 
 @dataclass(frozen=True)
-class How:
+class Where:
+    """The options that say where the work is done."""
+
     engine: Engine
     workers: int | None
     scheduler: str | None
-    partition: Partition
     wait: float
-    form: Format
 
     def __post_init__(self) -> None:
-        check_engine(self.engine, self.workers, self.scheduler)
+        if self.scheduler and (self.workers or self.engine is Engine.inline):
+            raise InputError(
+                "--scheduler brings its own workers, so it goes with neither --workers nor --engine inline."
+            )
+
+    @property
+    def cluster(self) -> dict[str, Any]:
+        return {"workers": self.workers, "scheduler": self.scheduler, "wait": self.wait}
 
 
-def run_study(study: str | dict, settings: list[str], out: str, how: How, name: str | None = None) -> None:
-    """A study that is given as keys is saved beside its results, and shown under `name`."""
-    with contextlib.ExitStack() as stack:
-        if how.engine is Engine.prefect:
+@dataclass(frozen=True)
+class Launcher:
+    where: Where
+    display: "Display"
+    held: contextlib.ExitStack
+    connect: Callable[[], str] | None
+
+    def call_flow(self, name: str, job: object, needs_cluster: bool, *arguments: object, **options: object) -> Any:
+        """Call a flow, handing it the job that is already read."""
+        import dynassign_flows
+        from dynassign_flows.cluster import Cluster
+        from dynassign_flows.session import handing
+
+        assert self.connect is not None
+        self.display.stage("Starting Prefect and Dask (--engine inline skips this)")
+        cluster = self.held.enter_context(Cluster(**self.where.cluster)) if needs_cluster else None
+        flow = getattr(dynassign_flows, name)
+        self.connect()
+        with handing(job, cluster):
+            return flow(*arguments, **options, **self.where.cluster)
+
+
+@contextlib.contextmanager
+def launching(where: Where) -> Iterator[Launcher]:
+    with contextlib.ExitStack() as held:
+        connect = None
+        if where.engine is Engine.prefect:
             from dynassign_flows import session
 
             session.quiet_logs()
-            connect = stack.enter_context(
-                session.prefect_api()
-            )  # It starts while the rest is imported and read.
-        from dynassign.cli.terminal import Display, print_comparison, say
-        from dynassign.inputs.study_file import read_study
-        from dynassign.results.report.drawing import warm_up
-        from dynassign.run import Run
+            connect = held.enter_context(session.prefect_api())
+        from dynassign.cli.terminal import Display
 
-        source = read_study(study, settings, name)
-        with contextlib.redirect_stdout(sys.stderr), Display() as display, Run(source, out, display) as run:
-            run.prepare()
-            if isinstance(study, dict):
-                run.folder.write("study.yaml", source.to_yaml(out).encode())
-                say(f"Saved the study as {run.folder.path('study.yaml')}.")
-            warm_up()
-            if how.engine is Engine.inline:
-                results = run.inline(how.workers, how.partition)
-                run.report(results)
-            else:
-                display.stage("Starting Prefect and Dask (--engine inline skips this)")
-                from dynassign_flows.cluster import Cluster
+        held.enter_context(contextlib.redirect_stdout(sys.stderr))  # A user's own mechanism may print.
+        yield Launcher(where, held.enter_context(Display()), held, connect)
 
-                cluster = (
-                    stack.enter_context(Cluster(how.workers, how.scheduler, how.wait))
-                    if run.workload.missing
-                    else None
-                )
-                from dynassign_flows import backtest
 
-                connect()
-                with session.handing(run, cluster):
-                    results = backtest(
-                        study, out, workers=how.workers, scheduler=how.scheduler, partition=how.partition.value,
-                        settings=settings, wait=how.wait,
-                    )  # fmt: skip
-    print_comparison(results.by_quarter, how.form)
+def run_study(
+    launcher: Launcher, study: str | dict, settings: list[str], out: str, partition: Partition, name: str | None = None
+) -> Any:
+    """A study that is given as keys is saved beside its results, and shown under `name`."""
+    from dynassign.inputs.study_file import read_study
+    from dynassign.results.report.drawing import warm_up
+    from dynassign.run import Run
+
+    source = read_study(study, settings, name)
+    with Run(source, out, launcher.display) as run:
+        run.prepare()
+        if isinstance(study, dict):
+            run.folder.write("study.yaml", source.to_yaml(out).encode())
+            launcher.display.notices([f"Saved the study as {run.folder.path('study.yaml')}."])
+        warm_up()
+        if launcher.connect:
+            options = {"partition": partition.value, "settings": settings}
+            return launcher.call_flow("backtest", run, run.workload.missing > 0, study, out, **options)
+        results = run.inline(launcher.where.workers, partition)
+        run.report(results)
+        return results
+
+
+def announce(results: Any, out: str, form: Format) -> None:
+    from dynassign.cli.terminal import print_comparison, say
+
+    print_comparison(results.by_quarter, form)
     sys.stdout.flush()
+    run = results.run
     say(
-        f"Computed {run.workload.missing:,} units and reused {run.workload.stored:,}"
-        f"{', on synthetic data' * results.run['synthetic']}. The report is {run.folder.path('report.html')}."
+        f"Computed {run['units_computed']:,} units and reused {run['units_reused']:,}"
+        f"{', on synthetic data' * run['synthetic']}. The report is {out.rstrip('/')}/report.html."
     )

@@ -5,8 +5,16 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+from dynassign.cli.terminal import say
 from dynassign.errors import InputError
+from dynassign.inputs.cohorts import SMALLEST_POOL
+from dynassign.inputs.dataset import Loader
+from dynassign.inputs.items import Items
+from dynassign.inputs.study import Study
+from dynassign.inputs.study_file import read_study
+from dynassign.inputs.tables.read import Reader
 
+_RULES = {"observed": "as many seats as it really received", "equal": "an equal share of the seats"}
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq", ".gz")
 
 
@@ -32,57 +40,39 @@ class Flags:
         keys = self.keys | {"history.path": self.history and path(self.history)}
         if self.capacity:
             keys["capacity"] = (
-                {"rule": self.capacity}
-                if self.capacity in ("observed", "equal")
-                else {"path": path(self.capacity)}
+                {"rule": self.capacity} if self.capacity in ("observed", "equal") else {"path": path(self.capacity)}
             )
         keys |= {"capacity.supply_ratio": self.supply_ratio, "mechanisms.*.draws": self.draws}
-        return [
-            f"{key}={json.dumps(value, ensure_ascii=False)}"
-            for key, value in keys.items()
-            if value is not None
-        ]
+        return [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in keys.items() if value is not None]
 
     def build(self, items: str, settings: list[str]) -> dict[str, Any]:
         """A study of a table of items. It says what it had to assume."""
-        from dynassign.cli.terminal import say
-        from dynassign.inputs.study_file import read_study
-
         keys = read_study({"objective": None, "items": {"path": items}}, [*self.settings(), *settings]).keys
         capacity = keys.setdefault("capacity", {})
-        if isinstance(capacity, dict) and not capacity.keys() & {"path", "rule"}:
-            capacity["rule"] = "observed" if keys["items"].get("placed_at") else "equal"
-            seats = (
-                "as many seats as it really received"
-                if capacity["rule"] == "observed"
-                else "an equal share of the seats"
-            )
-            say(f"No --capacity was given, so each agent gets {seats}.")
-        if "history" not in keys and "cohorts" not in keys:
-            keys["cohorts"] = _default_cohorts(keys)
+        no_seats = isinstance(capacity, dict) and not capacity.keys() & {"path", "rule"}
+        no_cohorts = "history" not in keys and "cohorts" not in keys
+        if no_seats:
+            capacity["rule"] = "equal"
+        if no_seats or no_cohorts:
+            read = Loader(Reader()).dataset(read_study(keys).validated(Study, keys)).items
+            if no_seats and read.placed is not None:
+                capacity["rule"] = "observed"
+            if no_seats:
+                say(f"No --capacity was given, so each agent gets {_RULES[capacity['rule']]}.")
+            if no_cohorts:
+                keys["cohorts"] = _default_cohorts(read)
         return keys
 
 
-def _default_cohorts(keys: dict[str, Any]) -> dict[str, int]:
+def _default_cohorts(items: Items) -> dict[str, int]:
     """With dates, the paper's two weeks. Without, the last quarter of the rows."""
-    from dynassign.cli.terminal import say
-    from dynassign.inputs.cohorts import SMALLEST_POOL, Loader
-    from dynassign.inputs.study import Study
-    from dynassign.inputs.study_file import read_study
-    from dynassign.inputs.tables.read import Reader
-
-    items = Loader(Reader()).dataset(read_study(keys).validated(Study, keys)).items
     if items.days is not None:
-        say(
-            "No --history or cohorts were given, so cohorts are windows of 14 days. Choose with --cohort-days."
-        )
+        say("No --history or cohorts were given, so cohorts are windows of 14 days. Choose with --cohort-days.")
         return {"days": 14}
     count = min(len(items) // 4, len(items) - SMALLEST_POOL)
     if count < 1:
         raise InputError(
             f"{items.name} has too few items both to learn from and to play. Give earlier ones with --history."
         )
-    say(
-        f"No --history or cohorts were given, so the last {count:,} items are the cohort. Choose with --cohort-items."
-    )
+    say(f"No --history or cohorts were given, so the last {count:,} items are the cohort. Choose with --cohort-items.")
     return {"items": count, "last": 1}

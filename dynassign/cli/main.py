@@ -13,9 +13,7 @@ from dynassign.cli import live, results, scores, studies
 from dynassign.errors import InputError, RunError, printable
 from dynassign.version import __version__
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _command in (
     studies.demo,
     studies.run,
@@ -25,6 +23,7 @@ for _command in (
     studies.serve,
     live.recommend,
     scores.score,
+    scores.generate,
 ):
     app.command()(_command)
 _interrupted = threading.Event()

@@ -41,25 +41,20 @@ Settings = Annotated[
 ]
 Out = Annotated[str | None, option("The results folder or URL.  [default: NAME-results]", metavar="DIR")]
 EngineOption = Annotated[Engine, option("A Prefect flow on Dask, or this process's threads.")]
-WorkersOption = Annotated[
-    int | None, option("Local workers.  [default: one per core]", metavar="N", min=1, max=1024)
-]
+WorkersOption = Annotated[int | None, option("Local workers.  [default: one per core]", metavar="N", min=1, max=1024)]
 Scheduler = Annotated[str | None, option("Use this Dask scheduler instead.", metavar="ADDRESS")]
 Wait = Annotated[float, option("How long the scheduler may be without workers.", metavar="SECONDS", min=1)]
 PartitionOption = Annotated[Partition, option("Share out whole units, or each arrival's draws.")]
 FormatOption = Annotated[Format, option("How to print the result.", "--format")]
 Maximize = Annotated[bool, option("Values are scores: higher is better.", "--maximize")]
 Minimize = Annotated[bool, option("Values are costs: lower is better.", "--minimize")]
+Sheet = Annotated[str | None, option("The workbook's sheet.", metavar="NAME")]
+Dates = Annotated[str | None, option("day-first or month-first, if dates read both ways.", metavar="ORDER")]
+Decimal = Annotated[str | None, option("The decimal mark, if numbers read both ways.", metavar="MARK")]
+Encoding = Annotated[str | None, option("The file's encoding, if it is guessed wrongly.", metavar="NAME")]
 
 
 def objective_of(maximize: bool, minimize: bool) -> str:
     if maximize == minimize:
         raise InputError("Give one of --maximize (the values are scores) and --minimize (they are costs).")
     return "maximize" if maximize else "minimize"
-
-
-def check_engine(engine: Engine, workers: int | None, scheduler: str | None) -> None:
-    if scheduler and (workers or engine is Engine.inline):
-        raise InputError(
-            "--scheduler brings its own workers, so it goes with neither --workers nor --engine inline."
-        )

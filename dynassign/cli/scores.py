@@ -1,2 +1,95 @@
-def score() -> None:
-    pass
+"""The commands for case records."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from dynassign.cli import options
+from dynassign.cli.engines import Where, launching
+from dynassign.cli.options import Engine, Format, column, option
+
+
+class Combine(StrEnum):
+    mean = "mean"
+    sum = "sum"
+    any = "any"
+
+
+def score(
+    people: Annotated[str, typer.Argument(metavar="PEOPLE", help="A table with a row per person.")],
+    id: Annotated[str, column("The case that a person belongs to.")],
+    arrival: Annotated[str, column("The date of arrival.")],
+    placed_at: Annotated[str, column("Where they were placed.")],
+    outcome: Annotated[str, column("0/1 or a number; blank if not yet known.")],
+    out: Annotated[str, option("The items table to write: .parquet or .csv.", metavar="FILE")],
+    quarters: Annotated[list[str] | None, option("A quarter to score. Repeatable.", metavar="2016Q3")] = None,
+    outcome_lag: Annotated[int, option("How long after arrival an outcome becomes known.", metavar="DAYS")] = 0,
+    tied_to: Annotated[str | None, column("The location that a case must go to.")] = None,
+    feature: Annotated[list[str] | None, column("A column to predict from. Repeatable.  [default: all]")] = None,
+    ignore: Annotated[list[str] | None, column("A column not to predict from. Repeatable.")] = None,
+    only: Annotated[list[str] | None, option("Who counts, such as age=18..64. Repeatable.", metavar="RULE")] = None,
+    combine: Annotated[Combine, option("How members' predictions make a case's score.")] = Combine.mean,
+    min_people: Annotated[int, option("Smaller locations borrow from the pooled model.", metavar="N")] = 50,
+    seed: Annotated[int, option("The seed of the models.", metavar="N")] = 0,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    engine: options.EngineOption = Engine.prefect,
+    workers: options.WorkersOption = None,
+    scheduler: options.Scheduler = None,
+    wait: options.Wait = 30,
+    form: options.FormatOption = Format.table,
+) -> None:
+    """Predict every case's outcome at every location, from earlier quarters only.
+
+    \b
+    Example:
+      dynassign score people.csv --id case --arrival arrived --placed-at location \\
+          --outcome employed --outcome-lag 90 --only age=18..64 --out items.parquet
+    """
+    keys = {"id": id, "arrival": arrival, "placed_at": placed_at, "outcome": outcome, "tied_to": tied_to}
+    keys |= {"sheet": sheet, "dates": dates, "decimal": decimal, "encoding": encoding, "combine": combine.value}
+    lists = {"quarters": quarters or [], "features": feature or [], "ignore": ignore or [], "only": only or []}
+    given = {**keys, **lists, "outcome_lag": outcome_lag, "min_people": min_people, "seed": seed}
+    with launching(Where(engine, workers, scheduler, wait)) as launcher:
+        from dynassign.scoring.job import Scoring, recipe_of
+        from dynassign.simulation.workers import Threads
+
+        job = Scoring(recipe_of(people, given), out, launcher.display)
+        job.prepare()
+        if engine is Engine.prefect:
+            scores = launcher.call_flow("score", job, True, people, out, given)
+        else:
+            with Threads(workers) as threads:
+                job.fit(threads)
+            scores = job.write()
+    from dynassign.cli.terminal import print_figures, say
+
+    quarterly = scores.accuracy[scores.accuracy.location.isna()].drop(columns="location")
+    print_figures(quarterly if form is Format.table else scores.accuracy, form, "Out-of-time accuracy")
+    say(f"Wrote {len(scores.items):,} cases to {out}, and the accuracy by location to {job.accuracy_path}.")
+    say("Scores are predictions: they are causal only if past placement was as good as random given the features.")
+
+
+def generate(
+    out: Annotated[str, typer.Argument(metavar="PEOPLE.csv", help="The records to write.")],
+    truth: Annotated[str | None, option("Also write each case's true chances.", metavar="FILE.csv")] = None,
+    people: Annotated[int, option("How many people.", min=10)] = 34_000,
+    locations: Annotated[int, option("How many locations.", min=1, max=1000)] = 40,
+    quarters: Annotated[int, option("How many quarters, ending with 2016Q3.", min=1, max=400)] = 20,
+    seed: Annotated[int, option("The seed.", min=0)] = 0,
+) -> None:
+    """Write synthetic case records, to try `score` on."""
+    from dynassign.cli.terminal import say
+    from dynassign.results.single_file import check_new, write_file
+    from dynassign.scoring.synthetic import generate_records
+
+    tables = zip((out, truth), generate_records(people, locations, quarters, seed), strict=True)
+    contents = {path: table.to_csv(index=False).encode() for path, table in tables if path}
+    for path, content in contents.items():
+        check_new(path, ".csv", content)
+    for path, content in contents.items():
+        write_file(path, content)
+        say(f"Wrote synthetic data to {path}.")

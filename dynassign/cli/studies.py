@@ -8,9 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from dynassign.cli import options
-from dynassign.cli.engines import How, run_study
+from dynassign.cli.engines import Where, announce, launching, run_study
 from dynassign.cli.options import Engine, Format, Partition, column, option
-from dynassign.errors import InputError
 
 #: `conf/paper.yaml` is the same study, with comments.
 DEMO: dict[str, Any] = {
@@ -31,8 +30,10 @@ def demo(
     partition: options.PartitionOption = Partition.auto, form: options.FormatOption = Format.table,
 ) -> None:  # fmt: skip
     """Run the paper's study on synthetic data."""
-    how = How(engine, workers, scheduler, partition, wait, form)
-    run_study(DEMO, settings or [], out or "demo-results", how, "The paper's study on synthetic data")
+    out = out or "demo-results"
+    with launching(Where(engine, workers, scheduler, wait)) as launcher:
+        results = run_study(launcher, DEMO, settings or [], out, partition, "The paper's study")
+    announce(results, out, form)
 
 
 def run(
@@ -51,7 +52,7 @@ def run(
     tied_to: Annotated[str | None, column("The one agent that an item must go to.")] = None,
     batch: Annotated[str | None, option("A column, a count, or day, week or month.", metavar="BATCH")] = None,
     ignore: Annotated[list[str] | None, column("A column that is no agent. Repeatable.")] = None,
-    sheet: Annotated[str | None, option("The workbook's sheet of items.", metavar="NAME")] = None,
+    sheet: options.Sheet = None, dates: options.Dates = None, decimal: options.Decimal = None, encoding: options.Encoding = None,
     cohort_days: Annotated[int | None, option("Cut cohorts of this many days.", metavar="N")] = None,
     cohort_items: Annotated[int | None, option("Cut cohorts of this many items.", metavar="N")] = None,
     cohort_by: Annotated[str | None, column("Cut cohorts by a column.")] = None,
@@ -73,23 +74,24 @@ def run(
       dynassign run items.csv --maximize --capacity seats.csv --history last_year.csv
       dynassign run cases.xlsx --maximize --arrival date --placed-at office --cohort-days 14
     """
-    from dynassign.cli import flags
-
-    how = How(engine, workers, scheduler, partition, wait, form)
     keys = {
         "objective": options.objective_of(maximize, minimize) if maximize or minimize else None,
         "items.id": id, "items.arrival": arrival, "items.placed_at": placed_at, "items.size": size,
-        "items.tied_to": tied_to, "items.batch": batch, "items.ignore": ignore, "items.sheet": sheet,
+        "items.tied_to": tied_to, "items.batch": batch, "items.ignore": ignore, "items.sheet": sheet, "items.dates": dates, "items.decimal": decimal, "items.encoding": encoding,
         "cohorts.days": cohort_days, "cohorts.items": cohort_items, "cohorts.by": cohort_by, "cohorts.last": last,
         "mechanisms": mechanism, "replicates": replicates, "order": order, "unplaced_value": unplaced_value, "seed": seed,
     }  # fmt: skip
-    given = flags.Flags(keys, capacity, supply_ratio, history, draws)
     out = out or f"{_stem(study)}-results"
-    if flags.is_study(study, bool(maximize or minimize)):
-        run_study(study, [*given.settings(study), *(settings or [])], out, how)
-    else:
-        options.objective_of(maximize, minimize)
-        run_study(given.build(study, settings or []), [], out, how, f"The study of {study}")
+    with launching(Where(engine, workers, scheduler, wait)) as launcher:
+        from dynassign.cli import flags
+
+        given = flags.Flags(keys, capacity, supply_ratio, history, draws)
+        if flags.is_study(study, maximize or minimize):
+            results = run_study(launcher, study, [*given.settings(study), *(settings or [])], out, partition)
+        else:
+            options.objective_of(maximize, minimize)
+            results = run_study(launcher, given.build(study, settings or []), [], out, partition, study)
+    announce(results, out, form)
 
 
 def check(study: options.StudyArgument, settings: options.Settings = None) -> None:
@@ -124,9 +126,10 @@ def serve(
     """
     from dynassign_flows import session
 
-    options.check_engine(Engine.prefect, workers, scheduler)
+    Where(Engine.prefect, workers, scheduler, wait)
     session.quiet_logs()
     from dynassign.cli.terminal import say
+    from dynassign.inputs.cohorts import NoCohortError
     from dynassign.inputs.study_file import read_study
     from dynassign.results.folder import Folder
     from dynassign.simulation.plan import make_plan
@@ -137,9 +140,7 @@ def serve(
     schedule, out = scheduling.schedule_of(cron, timezone), out or f"{_stem(study)}-results"
     try:
         make_plan(source)
-    except InputError as error:
-        if not str(error).startswith("No cohort is left"):
-            raise
+    except NoCohortError as error:
         say(f"{error} Runs will fail until there is one.")
     with Folder(out).claimed():
         study, out = (path if "://" in path else os.path.abspath(path) for path in (study, out))

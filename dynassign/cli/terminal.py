@@ -5,12 +5,13 @@ import sys
 import time
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from dynassign.cli.options import Format
 from dynassign.errors import printable
 from dynassign.results.export import to_csv
-from dynassign.results.summary import readable
+from dynassign.results.summary import decimals_for, figures, readable
 from dynassign.run import Watcher
 
 _TEXT_COLUMNS = {"scenario", "quarter", "cohort", "mechanism", "setting", "item", "agent", ""}
@@ -84,9 +85,7 @@ def print_data(table: pd.DataFrame, form: Format) -> None:
     if form is Format.csv:
         sys.stdout.write(to_csv(table))
     else:
-        rows = (
-            table.astype(object).where(table.notna() & ~table.isin([float("inf")]), None).to_dict("records")
-        )
+        rows = table.astype(object).where(table.notna() & ~table.isin([float("inf")]), None).to_dict("records")
         print(json.dumps(rows, indent=1))
 
 
@@ -104,12 +103,20 @@ def print_comparison(table: pd.DataFrame, form: Format) -> None:
         say(f"These are the first {_MOST_ROWS} of {len(table):,} rows. For all of them, use --format csv.")
 
 
+def print_figures(table: pd.DataFrame, form: Format, titles: pd.Series | str) -> None:
+    """Any table of figures. On the screen, `item` is left to the titles."""
+    if form is not Format.table:
+        print_data(table, form)
+        return
+    cells = table.drop(columns="item", errors="ignore")
+    for name in cells.select_dtypes("float"):
+        cells[name] = figures(cells[name], f",.{decimals_for(cells[name].replace(np.inf, np.nan))}f")
+    print_grid(cells.rename(columns=lambda name: name.replace("_", " ")), pd.Series(titles, table.index))
+
+
 def print_grid(cells: pd.DataFrame, titles: pd.Series) -> None:
     """Aligned columns that are never cut short, with a heading wherever the title changes."""
-    rows = [
-        [printable(str(cell)).replace("\n", " ") for cell in row]
-        for row in [cells.columns, *cells.to_numpy()]
-    ]
+    rows = [[printable(str(cell)).replace("\n", " ") for cell in row] for row in [cells.columns, *cells.to_numpy()]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     header, *lines = (
         "  ".join(

@@ -88,18 +88,10 @@ def read_seats(reader: Reader, form: Capacity) -> SeatsFile:
 
 def _with_header(table: Table, form: Capacity, notices: Notices) -> Table:
     """Two columns whose "header" is an agent and its seats have no header."""
-    if (
-        len(table.names) != 2
-        or not table.names[1].isdigit()
-        or not table.names[0]
-        or form.seats
-        or not table.delimiter
-    ):
+    if len(table.names) != 2 or not table.names[1].isdigit() or not table.names[0] or form.seats or not table.delimiter:
         return table
     notices.add(f"{table.name} has no header; its columns were read as agent and seats.")
-    columns = [
-        pa.chunked_array([[name], table.text(place)], pa.string()) for place, name in enumerate(table.names)
-    ]
+    columns = [pa.chunked_array([[name], table.text(place)], pa.string()) for place, name in enumerate(table.names)]
     rows = np.append(table.rows[0] - 1 if len(table) else 1, table.rows)
     return Table(table.name, table.key, form, ["agent", "seats"], columns, rows, table.delimiter)
 
@@ -117,11 +109,7 @@ def _columns(table: Table, form: Capacity) -> tuple[int, int]:
     if free and not table.names[free[0]] and len(free) > (agent is None) + (seats is None):
         free.pop(0)  # The index of R or pandas.
     if agent is None and free:
-        likely = [
-            column
-            for column in free
-            if not looks_numeric(table, column) or named_like_id(table.names[column])
-        ]
+        likely = [column for column in free if not looks_numeric(table, column) or named_like_id(table.names[column])]
         agent = (likely or free)[0]
         free.remove(agent)
     numeric = [column for column in free if looks_numeric(table, column)] if len(free) > 1 else free
@@ -142,9 +130,7 @@ def cohort_seats(form: Capacity, given: Ints | None, items: Items, rows: Ints) -
     elif form.rule == "equal":
         seats = np.ones(len(items.agents), np.int64)
     elif items.placed is None:
-        raise InputError(
-            "capacity.rule: observed needs items.placed_at, the column that says where each item went."
-        )
+        raise InputError("capacity.rule: observed needs items.placed_at, the column that says where each item went.")
     else:
         seats = seats_used(items.placed[rows], items.sizes[rows], len(items.agents))
     if ratio is None or not seats.any():

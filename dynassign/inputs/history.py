@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dynassign.errors import InputError, listed, suggest
-from dynassign.inputs.items import COLUMN_KEYS, Items, items_of, open_items
+from dynassign.inputs.items import COLUMN_KEYS, Items, items_of, text_columns, with_scored_columns
 from dynassign.inputs.study import ItemsFile
 from dynassign.inputs.tables.numbers import looks_numeric
 from dynassign.inputs.tables.read import Reader
@@ -13,36 +13,18 @@ from dynassign.inputs.tables.table import Table, name_key
 from dynassign.notices import Notices
 
 
-def read_history(
-    reader: Reader, form: ItemsFile, like: ItemsFile, items: Items, sign: float, by: str | None = None
-) -> Items:
+def read_history(reader: Reader, form: ItemsFile, items: Items, sign: float, by: str | None = None) -> Items:
     """Columns that the items' keys name mean the same in the history, unless its own keys say otherwise."""
     if form.judge_by:
         raise InputError("history.judge_by has no use: the history is never scored. Remove it.")
-    form = form.model_copy(
-        update={key: getattr(form, key) or getattr(like, key) for key in ("decimal", "dates")}
-    )
-    table = open_items(
-        reader,
-        like.model_copy(
-            update=form.model_dump(exclude_none=True, exclude={"allowed", "synthetic"})
-            | {"sheet": form.sheet, "encoding": form.encoding}
-        ),
-        "history",
-        by,
-    )
-    inherited = {
-        key: name
-        for key in ("id", "agent", "value", *COLUMN_KEYS)
-        if getattr(form, key) is None
-        and isinstance(name := getattr(like, key), str)
-        and table.find(name) is not None
-    }
-    ignored = [name for name in [*like.ignore, by] if name and table.find(name) is not None]
-    form = form.model_copy(
-        update=inherited
-        | {"ignore": [*form.ignore, *ignored, *_other_text(table, form, inherited, items, reader.notices)]}
-    )
+    like = items.form
+    form = form.model_copy(update={key: getattr(form, key) or getattr(like, key) for key in ("decimal", "dates")})
+    table = reader.read(form, "history", [*text_columns(form), *text_columns(like), by])
+    form = with_scored_columns(table, form, reader.notices)
+    unset = {key: getattr(like, key) for key in ("id", "agent", "value", *COLUMN_KEYS) if getattr(form, key) is None}
+    form = form.model_copy(update={key: name for key, name in unset.items() if _has(table, name)})
+    ignored = [*form.ignore, *(name for name in [*like.ignore, by] if name and _has(table, name))]
+    form = form.model_copy(update={"ignore": ignored + _other_text(table, form, ignored, items, reader.notices)})
     history = items_of(table, form, reader, sign, [name_key(agent) for agent in items.agents])
     if like.size and not form.size:
         reader.notices.add(
@@ -56,26 +38,21 @@ def read_history(
     return _fitted(history, items, reader.notices)
 
 
-def _other_text(
-    table: Table, form: ItemsFile, inherited: dict[str, str], items: Items, notices: Notices
-) -> list[str]:
+def _has(table: Table, name: object) -> bool:
+    return isinstance(name, str) and table.find(name) is not None
+
+
+def _other_text(table: Table, form: ItemsFile, ignored: list[str], items: Items, notices: Notices) -> list[str]:
     """Columns of text, past the ids, that are no agents today. In a wide table they are dropped unread."""
     agents = set(map(name_key, items.agents))
     if not any(name_key(name) in agents for name in table.names):
         return []
-    named = {
-        name_key(name)
-        for name in [*form.model_dump().values(), *inherited.values(), *form.ignore]
-        if isinstance(name, str)
-    }
-    skip = 0 if form.id or "id" in inherited else 1 + (table.names[0] == "")
+    named = {name_key(name) for name in [*form.model_dump().values(), *ignored] if isinstance(name, str)}
+    skip = 0 if form.id else 1 + (table.names[0] == "")
     found = [
         name
         for column, name in enumerate(table.names)
-        if column >= skip
-        and name
-        and name_key(name) not in agents | named
-        and not looks_numeric(table, column)
+        if column >= skip and name and name_key(name) not in agents | named and not looks_numeric(table, column)
     ]
     for name in found:
         notices.add(f"{table.name}: left out columns of text", name)
@@ -104,7 +81,5 @@ def _fitted(history: Items, items: Items, notices: Notices) -> Items:
         notices.add(f"Agents that {history.name} lacks get each of its items' mean value", name)
     stranded = ~allowed.any(axis=1) & np.isfinite(history.costs).any(axis=1)
     if stranded.any():
-        notices.add(
-            f"{history.name}: left out {stranded.sum():,} item(s) that could go only to dropped agents."
-        )
+        notices.add(f"{history.name}: left out {stranded.sum():,} item(s) that could go only to dropped agents.")
     return replace(history, agents=items.agents, costs=costs, outcomes=costs).take(np.flatnonzero(~stranded))

@@ -27,9 +27,7 @@ def settings_of(study: Study, source: StudyFile, has_placements: bool) -> list[M
     for name in _REFERENCES[: 3 if has_placements else 2]:
         given = [mechanism for mechanism in listed.values() if mechanism.label == name]
         if len(given) > 1:
-            raise InputError(
-                f"{source.where('mechanisms')}: {name} is the yardstick, so give it one setting."
-            )
+            raise InputError(f"{source.where('mechanisms')}: {name} is the yardstick, so give it one setting.")
         settings.append(given[0] if given else MECHANISMS[name]())
     return settings + [mechanism for mechanism in listed.values() if mechanism.label not in _REFERENCES]
 
@@ -39,9 +37,7 @@ def _expand(entry: dict[str, Any], source: StudyFile, key: str) -> list[Mechanis
     if not isinstance(name, str):
         raise InputError(f"{source.where(key)}: each mechanism needs a name, as in {{name: min_risk}}.")
     lists = {
-        setting: value if isinstance(value, list) else [value]
-        for setting, value in entry.items()
-        if setting != "name"
+        setting: value if isinstance(value, list) else [value] for setting, value in entry.items() if setting != "name"
     }
     count = math.prod(map(len, lists.values()))
     limits.check(count, limits.SCENARIOS, f"{source.where(key)}: settings", "List fewer values.")
@@ -63,9 +59,7 @@ def _expand(entry: dict[str, Any], source: StudyFile, key: str) -> list[Mechanis
 
 def _check(mechanism: Mechanism, study: Study, where: str, has_placements: bool) -> None:
     if mechanism.label == "actual" and not has_placements:
-        raise InputError(
-            f"{where}: `actual` needs items.placed_at, the column that says where each item went."
-        )
+        raise InputError(f"{where}: `actual` needs items.placed_at, the column that says where each item went.")
     in_use = {
         "items.batch": study.items.batch not in (None, 1),
         "pool.grow": study.pool.grow,

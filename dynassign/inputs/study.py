@@ -14,7 +14,7 @@ def _word(value: Any) -> Any:
     return re.sub(r"ise$", "ize", value.strip().lower()) if isinstance(value, str) else value
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) or value is None else [value]
 
 
@@ -26,7 +26,7 @@ def quarter_name(text: str) -> str:
 
 
 Word = BeforeValidator(_word)
-Names = Annotated[list[str], BeforeValidator(_as_list)]
+Names = Annotated[list[str], BeforeValidator(as_list)]
 Positive = Annotated[Number, Field(gt=0)]
 Days = Annotated[Count, Field(le=100_000)]
 
@@ -94,9 +94,7 @@ class Cohorts(Keys):
     items: Count | None = None
     by: str | None = None
     last: Count | None = None
-    quarters: (
-        Annotated[list[Annotated[str, AfterValidator(quarter_name)]], BeforeValidator(_as_list)] | None
-    ) = None
+    quarters: Annotated[list[Annotated[str, AfterValidator(quarter_name)]], BeforeValidator(as_list)] | None = None
     as_of: datetime.date | None = None
     free_only: bool = False
 
@@ -130,9 +128,7 @@ class Capacity(File):
     def _file_or_rule(self) -> Self:
         if (self.path is None) == (self.rule is None):
             raise ValueError("give either `path` or `rule`")
-        if self.rule and (
-            unused := sorted(set(self.model_dump(exclude_none=True)) - {"rule", "supply_ratio"})
-        ):
+        if self.rule and (unused := sorted(set(self.model_dump(exclude_none=True)) - {"rule", "supply_ratio"})):
             raise ValueError(f"`{unused[0]}` describes a file, so it does not go with `rule`")
         return self
 
@@ -154,10 +150,10 @@ class Study(Keys):
     unplaced_value: Number | None = None
     may_decline: bool = False
     horizon: Annotated[Literal["known", "capacity"], Word] = "known"
-    mechanisms: (
-        Annotated[list[Annotated[dict[str, Any], BeforeValidator(_named)]], BeforeValidator(_as_list)] | None
-    ) = None
-    sweep: dict[str, Annotated[list[Any], BeforeValidator(_as_list), Field(min_length=1)]] = {}
+    mechanisms: Annotated[list[Annotated[dict[str, Any], BeforeValidator(_named)]], BeforeValidator(as_list)] | None = (
+        None
+    )
+    sweep: dict[str, Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]] = {}
 
     @model_validator(mode="before")
     @classmethod
@@ -165,11 +161,7 @@ class Study(Keys):
         """A section with nothing under it, or set to null, is as if left out."""
         if not isinstance(value, dict):
             return value
-        return {
-            key: part
-            for key, part in value.items()
-            if part is not None or key not in ("cohorts", "pool", "sweep")
-        }
+        return {key: part for key, part in value.items() if part is not None or key not in ("cohorts", "pool", "sweep")}
 
     @property
     def sign(self) -> float:

@@ -34,9 +34,7 @@ class StudyFile:
         """The file, the line if the key or a section above it has one, and the key."""
         parts = key.split(".")
         known = [
-            self.lines[above]
-            for end in range(1, len(parts) + 1)
-            if (above := ".".join(parts[:end])) in self.lines
+            self.lines[above] for end in range(1, len(parts) + 1) if (above := ".".join(parts[:end])) in self.lines
         ]
         return self.name + (f", line {known[-1]}" if known else "") + (f", {key}" if key else "")
 
@@ -48,12 +46,7 @@ class StudyFile:
             for problem in error.errors():
                 key, complaint = _explain(model, problem)
                 problems.setdefault(".".join(filter(None, [under, key])), []).append(complaint)
-            refuse(
-                [
-                    f"{self.where(key)}: {' Or it '.join(dict.fromkeys(said))}"
-                    for key, said in problems.items()
-                ]
-            )
+            refuse([f"{self.where(key)}: {' Or it '.join(dict.fromkeys(said))}" for key, said in problems.items()])
             raise
 
     def with_settings(self, settings: Sequence[str]) -> "StudyFile":
@@ -77,9 +70,7 @@ class StudyFile:
     def _sweep(self) -> dict[str, list[Any]]:
         sweep = self.keys.get("sweep") or {}
         if not isinstance(sweep, dict) or any(values == [] for values in sweep.values()):
-            raise InputError(
-                f"{self.where('sweep')}: give each key a list, as in `capacity.supply_ratio: [1.0, 1.1]`."
-            )
+            raise InputError(f"{self.where('sweep')}: give each key a list, as in `capacity.supply_ratio: [1.0, 1.1]`.")
         return {key: values if isinstance(values, list) else [values] for key, values in sweep.items()}
 
     @property
@@ -109,9 +100,9 @@ def read_study(
 ) -> StudyFile:
     """From a YAML file or URL, or from its keys, with paths relative to the working folder."""
     if isinstance(source, Mapping):
-        return StudyFile(
-            json.loads(json.dumps(dict(source), default=_plain)), name or StudyFile.name
-        ).with_settings(settings)
+        return StudyFile(json.loads(json.dumps(dict(source), default=_plain)), name or StudyFile.name).with_settings(
+            settings
+        )
     path = os.fspath(source)
     keys, lines = study_yaml.parse(text.decode(files.read_bytes(path), path, None, Notices()), path)
     if not isinstance(keys, dict):
@@ -139,16 +130,12 @@ def set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:
 def _set_mechanism(keys: dict[str, Any], dotted: str, value: Any) -> None:
     given = keys.get("mechanisms")
     entries = copy.deepcopy(PAPER_TABLE) if given is None else given if isinstance(given, list) else [given]
-    keys["mechanisms"] = entries = [
-        dict(entry) if isinstance(entry, dict) else {"name": entry} for entry in entries
-    ]
+    keys["mechanisms"] = entries = [dict(entry) if isinstance(entry, dict) else {"name": entry} for entry in entries]
     which, _, setting = dotted.rpartition(".")
     named = [entry for index, entry in enumerate(entries) if which in (str(index), entry.get("name"))]
     if which == "*":  # Every mechanism that has the setting.
         named = [
-            entry
-            for entry in entries
-            if setting in getattr(MECHANISMS.get(str(entry.get("name"))), "model_fields", ())
+            entry for entry in entries if setting in getattr(MECHANISMS.get(str(entry.get("name"))), "model_fields", ())
         ]
     if not named:
         names = [str(entry.get("name")) for entry in entries]
@@ -165,9 +152,7 @@ def _explain(model: type[BaseModel], problem: Any) -> tuple[str, str]:
     for part in problem["loc"]:
         if section and part in section.model_fields:
             kind = section.model_fields[part].annotation
-            inner: list[Any] = [
-                option for option in (kind, *typing.get_args(kind)) if hasattr(option, "model_fields")
-            ]
+            inner: list[Any] = [option for option in (kind, *typing.get_args(kind)) if hasattr(option, "model_fields")]
             path, section = [*path, part], inner[0] if inner else None
         elif section and problem["type"] == "extra_forbidden":
             return ".".join([*path, str(part)]), f"unknown key. {suggest(str(part), section.model_fields)}"
@@ -175,9 +160,7 @@ def _explain(model: type[BaseModel], problem: Any) -> tuple[str, str]:
             path.append(str(part))
     if problem["type"] == "missing":
         hint = (
-            " Write `objective: maximize` for scores or `minimize` for costs."
-            if path == ["objective"]
-            else " Add it."
+            " Write `objective: maximize` for scores or `minimize` for costs." if path == ["objective"] else " Add it."
         )
         return ".".join(path), f"this key is required.{hint}"
     if problem["type"] == "value_error":
@@ -191,13 +174,7 @@ def _explain(model: type[BaseModel], problem: Any) -> tuple[str, str]:
 
 def _plain(value: Any) -> Any:
     """What YAML would have given for a NumPy value, a range, a date or a path."""
-    return (
-        value.tolist()
-        if hasattr(value, "tolist")
-        else list(value)
-        if isinstance(value, range)
-        else str(value)
-    )
+    return value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else str(value)
 
 
 def _moved(keys: dict[str, Any], old: str, new: str) -> dict[str, Any]:

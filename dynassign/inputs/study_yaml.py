@@ -72,17 +72,13 @@ def _walk(root: yaml.Node, origin: str, lines: dict[str, int]) -> None:
     while pending:
         path, node, depth = pending.pop()
         count += 1
-        limits.check(
-            count, limits.STUDY_VALUES, f"Values in {origin}", "Use fewer aliases, or shorter lists."
-        )
+        limits.check(count, limits.STUDY_VALUES, f"Values in {origin}", "Use fewer aliases, or shorter lists.")
         limits.check(depth, 20, f"Levels of nesting in {origin}", "Remove the alias that refers to itself.")
         if isinstance(node, yaml.MappingNode):
             children = [(str(key.value), key, value) for key, value in node.value]
         else:
             children = (
-                [(str(i), value, value) for i, value in enumerate(node.value)]
-                if node.tag.endswith("seq")
-                else []
+                [(str(i), value, value) for i, value in enumerate(node.value)] if node.tag.endswith("seq") else []
             )
         for name, start, child in children:
             if isinstance(child, yaml.Node):

@@ -22,9 +22,7 @@ def generate(keys: Synthetic) -> pd.DataFrame:
     cells = keys.quarters * keys.items_per_quarter * keys.agents
     limits.check(cells, limits.CELLS, "Cells of synthetic data", "Ask for fewer quarters, items or agents.")
     first = quarter_number(keys.start)
-    return pd.concat(
-        [_quarter(keys, number) for number in range(first, first + keys.quarters)], ignore_index=True
-    )
+    return pd.concat([_quarter(keys, number) for number in range(first, first + keys.quarters)], ignore_index=True)
 
 
 def columns_of(keys: Synthetic) -> dict[str, str]:
@@ -56,9 +54,7 @@ def _quarter(keys: Synthetic, number: int) -> pd.DataFrame:
     days = np.sort(rng.choice(length, count, p=pace / pace.sum()))
     years = (number - _FIRST_QUARTER + days / length) / 4
     factors = rng.normal(size=(count, _FACTORS))
-    logit = (
-        _CONSTANT + rng.normal(0, _ITEM_SD, (count, 1)) + effect + rng.normal(0, _NOISE_SD, (count, agents))
-    )
+    logit = _CONSTANT + rng.normal(0, _ITEM_SD, (count, 1)) + effect + rng.normal(0, _NOISE_SD, (count, agents))
     logit += sum(factors[:, [factor]] * loadings[factor] for factor in range(_FACTORS))
     scores = np.round(1 / (1 + np.exp(-(logit + keys.drift * years[:, None] * trend))), 6)
     placed = rng.choice(agents, count, p=popularity)
@@ -74,9 +70,7 @@ def _quarter(keys: Synthetic, number: int) -> pd.DataFrame:
         "size": sizes,
         "tied_to": np.where(tied, names[placed], ""),
     }
-    return pd.concat(
-        [pd.DataFrame(about)[list(columns_of(keys))], pd.DataFrame(scores, columns=names)], axis=1
-    )
+    return pd.concat([pd.DataFrame(about)[list(columns_of(keys))], pd.DataFrame(scores, columns=names)], axis=1)
 
 
 def _standard(rng: np.random.Generator, count: int) -> np.ndarray:

@@ -45,11 +45,7 @@ def cut(items: Items, keys: Cohorts, notices: Notices) -> list[Window]:
         if items.days is None and getattr(keys, key) is not None:
             raise InputError(f"cohorts.{key} needs dates. Name their column in items.arrival.")
     every = list(
-        _by_days(items, keys.days)
-        if keys.days
-        else _by_items(items, keys.items)
-        if keys.items
-        else _by_column(items)
+        _by_days(items, keys.days) if keys.days else _by_items(items, keys.items) if keys.items else _by_column(items)
     )
     if absent := sorted(set(keys.quarters or []) - {window.quarter for window in every}):
         have = dict.fromkeys(window.quarter for window in every)
@@ -126,9 +122,7 @@ def pool_start(items: Items, window: Window, within: str | int | None) -> int:
     """The first row of the window's pool. The pool ends at the window's first row."""
     if items.days is None or window.first_day is None:
         if within not in (None, "all"):
-            raise InputError(
-                f"pool.within: {within} needs dates. Name their column in items.arrival, or use `all`."
-            )
+            raise InputError(f"pool.within: {within} needs dates. Name their column in items.arrival, or use `all`.")
         return 0
     if within == "all":
         return 0

@@ -92,9 +92,7 @@ def load_custom(path: str, settings: dict[str, Any], folder: Path) -> Custom:
     function = getattr(module, function_name, None)
     if not inspect.isfunction(function):
         functions = [name for name, _ in inspect.getmembers(module, inspect.isfunction)]
-        raise InputError(
-            f"{module_name} has no function {function_name!r}. {suggest(function_name, functions)}"
-        )
+        raise InputError(f"{module_name} has no function {function_name!r}. {suggest(function_name, functions)}")
     try:
         inspect.signature(function).bind(None, **settings)
     except TypeError as error:
@@ -106,9 +104,7 @@ def load_custom(path: str, settings: dict[str, Any], folder: Path) -> Custom:
         cloudpickle.unregister_pickle_by_value(module)
     # Code typed into a notebook has no file, and is known by its compiled form.
     source = Path(module.__file__).read_bytes() if getattr(module, "__file__", None) else pickled  # type: ignore[arg-type]
-    return Custom(
-        path=path, source_hash=hashlib.sha256(source).hexdigest(), pickled=pickled, settings=settings
-    )
+    return Custom(path=path, source_hash=hashlib.sha256(source).hexdigest(), pickled=pickled, settings=settings)
 
 
 def _import(name: str, folder: Path) -> ModuleType:
@@ -116,9 +112,7 @@ def _import(name: str, folder: Path) -> ModuleType:
     sys.path[:0] = folders
     try:
         importlib.invalidate_caches()
-        if name != "__main__" and any(
-            Path(place, *name.split(".")).with_suffix(".py").is_file() for place in folders
-        ):
+        if name != "__main__" and any(Path(place, *name.split(".")).with_suffix(".py").is_file() for place in folders):
             sys.modules.pop(name, None)  # The file may have been edited, or be another study's namesake.
         return importlib.import_module(name)
     except Exception as error:  # The user's module can raise anything.

@@ -48,9 +48,7 @@ class MinRisk(Mechanism):
     def place(self, batch: Batch) -> Placement:
         verdicts = self.verdicts(batch)
         chosen = np.array([verdict.best() for verdict in verdicts], np.int64)
-        losses = np.array(
-            [verdict.tally.loss[choice] for verdict, choice in zip(verdicts, chosen, strict=True)]
-        )
+        losses = np.array([verdict.tally.loss[choice] for verdict, choice in zip(verdicts, chosen, strict=True)])
         return Placement(np.where(chosen == len(batch.seats), UNPLACED, chosen), losses)
 
     def verdicts(self, batch: Batch) -> list[Verdict]:
@@ -104,6 +102,4 @@ class MinRisk(Mechanism):
     @property
     def conflicts(self) -> dict[str, str]:
         # Standing draws are made once, for a known number of arrivals, from a pool that stays the same.
-        return dict.fromkeys(
-            ["items.batch", "pool.grow", "horizon"] if self.reuse_draws else [], "reuse_draws"
-        )
+        return dict.fromkeys(["items.batch", "pool.grow", "horizon"] if self.reuse_draws else [], "reuse_draws")

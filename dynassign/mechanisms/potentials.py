@@ -34,9 +34,9 @@ class Potentials(Mechanism):
         charges = batch.sizes[:, None] * np.append(totals.prices, 0.0)
         if len(batch.costs) > 1:
             # At its lowest price a full agent ties with the next best. Charging a hair less keeps its seats in use.
-            answer = Program(
-                batch.choices + (1 - 1e-6) * charges, batch.sizes, batch.seats, batch.may_decline
-            ).solve(_NODES)
+            answer = Program(batch.choices + (1 - 1e-6) * charges, batch.sizes, batch.seats, batch.may_decline).solve(
+                _NODES
+            )
             assert answer is not None
             return Placement(answer.agents)
         costs = batch.options(0, batch.seats)

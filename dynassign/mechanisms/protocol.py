@@ -49,9 +49,7 @@ class Batch:
 
     def draws(self, count: int) -> Draws:
         """Simulated rests of the cohort. Every mechanism meets the same ones."""
-        return self.given_draws or Draws(
-            count if self.to_come else 1, self.to_come, key_of(self.stream, self.to_come)
-        )
+        return self.given_draws or Draws(count if self.to_come else 1, self.to_come, key_of(self.stream, self.to_come))
 
     def options(self, item: int, seats: Ints) -> Floats:
         """The item's cost for each agent and then for being left out; inf for what the rules exclude."""

@@ -33,9 +33,7 @@ def _count(costs: Floats, pool: Floats, weights: Floats) -> Floats:
         for row in range(len(pool)):
             cost, half = pool[row, agent], weights[row] / 2
             for item in range(len(wanted)):
-                cells[item] += (half if cost < wanted[item] else 0.0) + (
-                    half if cost <= wanted[item] else 0.0
-                )
+                cells[item] += (half if cost < wanted[item] else 0.0) + (half if cost <= wanted[item] else 0.0)
         for item in range(len(wanted)):
             below[item, agent] = cells[item]
     return below

@@ -16,9 +16,7 @@ class RandomSeat(Mechanism):
 
     def place(self, batch: Batch) -> Placement:
         key = key_of(batch.stream, self.name)
-        return Placement(
-            _place(batch.costs, batch.sizes, decline_above(batch), batch.seats, key, batch.position)
-        )
+        return Placement(_place(batch.costs, batch.sizes, decline_above(batch), batch.seats, key, batch.position))
 
 
 @entry(FLOAT_ROWS, INTS, FLOATS, INTS, INT, INT)

@@ -26,9 +26,7 @@ def is_open(cost: float, size: int, seats: int, ceiling: float) -> bool:
 
 
 @entry(FLOAT_ROWS, FLOAT_ROWS, INTS, FLOATS, INTS, INT)
-def _place(
-    costs: Floats, scores: Floats, sizes: Ints, ceilings: Floats, capacity: Ints, shortlist: int
-) -> Ints:
+def _place(costs: Floats, scores: Floats, sizes: Ints, ceilings: Floats, capacity: Ints, shortlist: int) -> Ints:
     seats, agents = capacity.copy(), np.full(len(costs), UNPLACED)
     listed = np.empty(shortlist + 1, np.int64)
     for item in range(len(costs)):

@@ -34,9 +34,7 @@ def save_tables(results: Results, folder: Folder, form: str) -> list[str]:
 
 def _csv_files(results: Results, scratch: Path) -> Iterator[str]:
     for name, schema in SCHEMAS.items():
-        with (scratch / f"{name}.csv").open(
-            "w", encoding="utf-8-sig", newline=""
-        ) as file:  # The mark is for Excel.
+        with (scratch / f"{name}.csv").open("w", encoding="utf-8-sig", newline="") as file:  # The mark is for Excel.
             file.write(",".join(schema.names) + "\n")
             file.writelines(to_csv(piece, header=False) for piece in in_pieces(results, name))
         yield f"{name}.csv"
@@ -56,9 +54,7 @@ def _workbook(results: Results, scratch: Path) -> str:
 
         def new_sheet(table: str, part: int) -> Any:
             sheet = book.add_worksheet(f"{table} {part + 1}" if part else table)
-            sheet.add_write_handler(
-                str, lambda own, *cell: own.write_string(*cell)
-            )  # Or `{=…}` would be a formula.
+            sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))  # Or `{=…}` would be a formula.
             sheet.set_column(0, len(SCHEMAS[table]), 18)
             sheet.freeze_panes(1, 0)
             sheet.write_row(0, 0, SCHEMAS[table].names, bold)

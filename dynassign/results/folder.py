@@ -111,9 +111,7 @@ class Folder:
                 )
             with self._reaching("written"):
                 self._system.makedirs(f"{self._root}/{_OWN}", exist_ok=True)
-                self._system.pipe_file(
-                    f"{self._root}/{_OWN}/about", b"This folder holds dynassign's results.\n"
-                )
+                self._system.pipe_file(f"{self._root}/{_OWN}/about", b"This folder holds dynassign's results.\n")
         except RunError as error:
             raise InputError(f"{str(error).partition(' Finished')[0]} Choose another --out.") from None
         path = f"{self._root}/{_OWN}/lock"

@@ -42,9 +42,7 @@ def by_lease(system: Any, path: str, name: str) -> Iterator[None]:
     with contextlib.suppress(FileNotFoundError):
         holder = json.loads(system.cat_file(path))
         if _is_alive(holder):
-            raise _busy(
-                name, f" from {holder['host']}; if it has died, its lock ends within {LEASE_SECONDS} s"
-            )
+            raise _busy(name, f" from {holder['host']}; if it has died, its lock ends within {LEASE_SECONDS} s")
         system.rm_file(path)
 
     def renew(mode: str = "overwrite") -> None:
@@ -78,8 +76,6 @@ def _is_alive(holder: dict[str, Any]) -> bool:
         return True
     try:
         process = psutil.Process(holder["pid"])
-        return bool(
-            abs(process.create_time() - holder["started"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
-        )
+        return bool(abs(process.create_time() - holder["started"]) < 2 and process.status() != psutil.STATUS_ZOMBIE)
     except psutil.NoSuchProcess:
         return False

@@ -32,9 +32,7 @@ class Results:
     by_replicate = _table("by_replicate", "A row per unit.")
     by_cohort = _table("by_cohort", "A row per cohort and setting.")
     by_quarter = _table("by_quarter", "A row per quarter and setting, weighted by items.")
-    tuned = _table(
-        "tuned", "For each swept mechanism and cohort, the setting that did best on earlier cohorts."
-    )
+    tuned = _table("tuned", "For each swept mechanism and cohort, the setting that did best on earlier cohorts.")
 
     def __init__(self, run: dict[str, Any], files: dict[str, bytes]) -> None:
         self.run = run
@@ -87,13 +85,9 @@ def load(directory: str | os.PathLike[str]) -> Results:
             run = folder.description()
             if run is None:
                 cure = (
-                    "Run its study again to finish it."
-                    if folder.names("units")
-                    else "Name the --out folder of a run."
+                    "Run its study again to finish it." if folder.names("units") else "Name the --out folder of a run."
                 )
-                raise InputError(
-                    f"{folder.name} holds no finished results: it has no readable run.json. {cure}"
-                )
+                raise InputError(f"{folder.name} holds no finished results: it has no readable run.json. {cure}")
             files = {name: folder.read(file_of(name)) or b"" for name in SCHEMAS}
             odd = [name for name, content in files.items() if _stamp(content) != run.get("stamp")]
             if not odd:
@@ -108,8 +102,6 @@ def load(directory: str | os.PathLike[str]) -> Results:
 
 def _stamp(content: bytes) -> str | None:
     try:
-        return str(
-            (pq.read_metadata(pa.BufferReader(content)).metadata or {}).get(STAMP.encode(), b"").decode()
-        )
+        return str((pq.read_metadata(pa.BufferReader(content)).metadata or {}).get(STAMP.encode(), b"").decode())
     except (pa.ArrowException, OSError):
         return None

@@ -13,13 +13,7 @@ def settings_text(label: str) -> str:
 
 
 def _value_text(value: Any) -> str:
-    return (
-        value
-        if isinstance(value, str)
-        else f"{value:.12g}"
-        if isinstance(value, float)
-        else json.dumps(value)
-    )
+    return value if isinstance(value, str) else f"{value:.12g}" if isinstance(value, float) else json.dumps(value)
 
 
 def decimals_for(values: pd.Series) -> int:
@@ -29,28 +23,30 @@ def decimals_for(values: pd.Series) -> int:
     return min(max(digits, 2 - math.floor(math.log10(spread)) if spread > 1e-12 * scale else 0, 0), 15)
 
 
+def figures(values: pd.Series, form: str) -> pd.Series:
+    """Numbers as text, and nothing where there is none."""
+    return values.map(lambda value: "" if pd.isna(value) else format(value, form))
+
+
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """A comparison table as text, without the columns that say nothing in it."""
     decimals = decimals_for(table.mean_value)
-
-    def figures(column: str, form: str) -> pd.Series:
-        return table[column].map(lambda value: "" if pd.isna(value) else format(value + 0.0, form))
 
     shown = {
         "scenario": table.scenario.map(settings_text) if (table.scenario != "{}").any() else None,
         "quarter": table.quarter if "quarter" in table else None,
         "mechanism": table.mechanism,
         "setting": table.params.map(settings_text),
-        "mean": figures("mean_value", f",.{decimals}f"),
-        "vs greedy": figures("diff_from_greedy", f"+z,.{decimals}f"),
-        "± s.e.": figures("diff_std_error", f",.{decimals}f") if table.diff_std_error.notna().any() else None,
-        "gap closed": figures("gap_closed", "z.1%"),
-        "of optimum": figures("share_of_optimum", ".1%") if table.share_of_optimum.notna().any() else None,
-        "unplaced": figures("unplaced", ",.4g") if table.unplaced.any() else None,
-        "people unplaced": figures("people_unplaced", ",.4g")
+        "mean": figures(table.mean_value, f",.{decimals}f"),
+        "vs greedy": figures(table.diff_from_greedy, f"+z,.{decimals}f"),
+        "± s.e.": figures(table.diff_std_error, f",.{decimals}f") if table.diff_std_error.notna().any() else None,
+        "gap closed": figures(table.gap_closed, "z.1%"),
+        "of optimum": figures(table.share_of_optimum, ".1%") if table.share_of_optimum.notna().any() else None,
+        "unplaced": figures(table.unplaced, ",.4g") if table.unplaced.any() else None,
+        "people unplaced": figures(table.people_unplaced, ",.4g")
         if (table.people_unplaced != table.unplaced).any()
         else None,
-        "wait": figures("mean_wait", ",.1f") if table.params.str.contains('"balance"').any() else None,
-        "open gap": figures("open_gap", ".2g") if (table.open_gap > 0).any() else None,
+        "wait": figures(table.mean_wait, ",.1f") if table.params.str.contains('"balance"').any() else None,
+        "open gap": figures(table.open_gap, ".2g") if (table.open_gap > 0).any() else None,
     }
     return pd.DataFrame({name: column for name, column in shown.items() if column is not None})

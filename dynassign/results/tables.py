@@ -38,9 +38,5 @@ def write_tables(
                 if waiting[name]:
                     writer.write_table(pa.concat_tables(waiting[name]))
                 writer.add_key_value_metadata({STAMP: stamp})
-        (scratch / "run.json").write_text(
-            json.dumps(describe() | {"stamp": stamp}, indent=1, default=str), "utf-8"
-        )
-        folder.publish(
-            {file_of(name): scratch / name for name in SCHEMAS} | {"run.json": scratch / "run.json"}
-        )
+        (scratch / "run.json").write_text(json.dumps(describe() | {"stamp": stamp}, indent=1, default=str), "utf-8")
+        folder.publish({file_of(name): scratch / name for name in SCHEMAS} | {"run.json": scratch / "run.json"})

@@ -87,24 +87,15 @@ def _unit_rows(
 ) -> tuple[Columns, Columns]:
     """The rows of `assignments` and `by_replicate` for units that follow `before` others of the cohort."""
     items, count = scenario.data.items, len(cohort.rows)
-    field = {
-        name: np.array(cells)
-        for name, cells in zip(Outcome._fields, zip(*outcomes, strict=True), strict=True)
-    }
+    field = {name: np.array(cells) for name, cells in zip(Outcome._fields, zip(*outcomes, strict=True), strict=True)}
     setting, replicate = np.divmod(before + np.arange(len(units)), scenario.replicates)
     rows, out = cohort.rows[field["members"]], field["agents"] < 0
-    names = {
-        column: pa.array(texts[setting[0] : setting[-1] + 1], pa.string()) for column, texts in labels.items()
-    }
-    assignments = {
-        column: texts.take((setting - setting[0]).repeat(count)) for column, texts in names.items()
-    } | {
+    names = {column: pa.array(texts[setting[0] : setting[-1] + 1], pa.string()) for column, texts in labels.items()}
+    assignments = {column: texts.take((setting - setting[0]).repeat(count)) for column, texts in names.items()} | {
         "replicate": replicate.repeat(count),
         "position": np.tile(np.arange(count), len(units)),
         "item": items.ids.take(rows.ravel()),
-        "agent": pa.array(items.agents, pa.string()).take(
-            pa.array(field["agents"].ravel(), mask=out.ravel())
-        ),
+        "agent": pa.array(items.agents, pa.string()).take(pa.array(field["agents"].ravel(), mask=out.ravel())),
         "value": field["values"].ravel(),
         "expected_loss": field["expected_losses"].ravel(),
         "size": items.sizes[rows.ravel()],
@@ -122,13 +113,10 @@ def _unit_rows(
 
 def _sums(parts: list[Columns], replicates: int) -> dict[str, np.ndarray]:
     sums = {
-        name: np.concatenate([part[name] for part in parts]).reshape(-1, replicates)
-        for name in (*_SUMMED, *_AVERAGED)
+        name: np.concatenate([part[name] for part in parts]).reshape(-1, replicates) for name in (*_SUMMED, *_AVERAGED)
     }
     sums["placed"] = sums["items"] - sums["unplaced"]
-    return sums | {
-        name: np.where(sums[over] > 0, sums[name] * sums[over], 0.0) for name, over in _AVERAGED.items()
-    }
+    return sums | {name: np.where(sums[over] > 0, sums[name] * sums[over], 0.0) for name, over in _AVERAGED.items()}
 
 
 def _compare(scenario: Scenario, sums: dict[str, np.ndarray]) -> Columns:
@@ -164,11 +152,7 @@ def _mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _tuned(played: list[_Played], mechanisms: list[str]) -> Iterator[tuple[str, pa.Table]]:
     """For each cohort, the settings that did best on the cohorts that had ended before it began."""
-    swept = [
-        np.flatnonzero(np.array(mechanisms) == name)
-        for name, count in Counter(mechanisms).items()
-        if count > 1
-    ]
+    swept = [np.flatnonzero(np.array(mechanisms) == name) for name, count in Counter(mechanisms).items() if count > 1]
     by_end = sorted(played, key=lambda one: one.cohort.rows[-1])
     costs, ended = np.zeros(len(mechanisms)), 0
     for now in played if swept else []:

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from dynassign.errors import RunError
-from dynassign.inputs.cohorts import Dataset
+from dynassign.inputs.dataset import Dataset
 from dynassign.results.units import UnitStore
 from dynassign.simulation.plan import Plan, Unit
 from dynassign.simulation.tasks import Chunk, Order, Stopped, play_units, tally_chunk

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from dynassign import limits
-from dynassign.inputs.cohorts import Cohort, Dataset, Loader
+from dynassign.errors import InputError
+from dynassign.inputs.cohorts import Cohort, cohorts_of
+from dynassign.inputs.dataset import Dataset, Loader
 from dynassign.inputs.settings import settings_of
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile
@@ -79,10 +81,7 @@ class Plan:
     @property
     def rows(self) -> int:
         """The number of units, counting repeats."""
-        return sum(
-            len(scenario.cohorts) * len(scenario.settings) * scenario.replicates
-            for scenario in self.scenarios
-        )
+        return sum(len(scenario.cohorts) * len(scenario.settings) * scenario.replicates for scenario in self.scenarios)
 
     def distinct_units(self) -> Iterator[tuple[Dataset, Unit]]:
         seen: set[str] = set()
@@ -101,19 +100,22 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     first: Study | None = None
     settings: dict[str, list[Mechanism]] = {}
     for label, study in source.scenarios():
-        first = first or study
-        has_placements = bool(study.items.placed_at or study.items.synthetic)
+        first, data = first or study, loader.dataset(study)
+        has_placements = data.items.placed is not None
         key = repr((study.mechanisms, has_placements, study.items.batch, study.pool.grow, study.horizon))
         if key not in settings:
             settings[key] = settings_of(study, source, has_placements)
-        cohorts = loader.cohorts(study, any(mechanism.needs_pool for mechanism in settings[key]))
-        scenarios.append(Scenario(label, study.replicates, loader.dataset(study), cohorts, settings[key]))
+        if not (study.cohorts.cut or len(data.history.costs)) and any(rule.needs_pool for rule in settings[key]):
+            raise InputError(
+                f"{source.name}: mechanisms need earlier items to learn from. Give `history`, or cut the items into "
+                "`cohorts`, as in `cohorts: {items: 200, last: 1}`."
+            )
+        cohorts = cohorts_of(study, data, loader.seats(study), reader.notices)
+        scenarios.append(Scenario(label, study.replicates, data, cohorts, settings[key]))
         rows += len(cohorts) * len(settings[key]) * study.replicates
         # The scenarios still to come are taken to be like these, so that a vast sweep is refused at once.
         expected = rows * source.scenario_count / len(scenarios) if len(scenarios) >= 20 else rows
-        limits.check(
-            expected, limits.UNITS, f"Units in {source.name}", "Use fewer replicates, settings or scenarios."
-        )
+        limits.check(expected, limits.UNITS, f"Units in {source.name}", "Use fewer replicates, settings or scenarios.")
     assert first is not None
     study = first.model_copy(update={"sweep": source.keys.get("sweep") or {}})
     return Plan(study, source.name, scenarios, reader.notices, reader.hashes)

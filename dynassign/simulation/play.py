@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from dynassign.errors import RunError
-from dynassign.inputs.cohorts import Cohort, Dataset
+from dynassign.inputs.cohorts import Cohort
+from dynassign.inputs.dataset import Dataset
 from dynassign.mechanisms import queues
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement
 from dynassign.mechanisms.references import Actual, Optimal
@@ -30,9 +31,7 @@ def arrival_order(cohort: Cohort, replicate: int) -> Ints:
     count = len(cohort.rows)
     if cohort.rules.order == "logged":
         return np.arange(count)
-    bits = np.random.Philox(
-        key=key_of(stream_of(cohort.rules.seed, cohort.name, replicate), "order")
-    ).random_raw(count)
+    bits = np.random.Philox(key=key_of(stream_of(cohort.rules.seed, cohort.name, replicate), "order")).random_raw(count)
     return (
         np.argsort(bits, kind="stable")
         if cohort.rules.order == "shuffled"
@@ -42,24 +41,18 @@ def arrival_order(cohort: Cohort, replicate: int) -> Ints:
 
 def whole_pool(data: Dataset, cohort: Cohort, replicate: int) -> Pool:
     """The pool as it stands after the last arrival. A mechanism is shown only its head."""
-    pool = data.pool(cohort.pool)
+    pool = replace(data.pool(cohort.pool), half_life=cohort.rules.half_life)
     if not cohort.rules.grow:
-        return Pool(pool.costs, pool.sizes, cohort.rules.half_life)
+        return pool
     rows = cohort.rows[arrival_order(cohort, replicate)]
-    costs, sizes = (
-        np.concatenate([pool.costs, data.items.costs[rows]]),
-        np.concatenate([pool.sizes, data.items.sizes[rows]]),
-    )
-    return Pool(costs, sizes, cohort.rules.half_life)
+    return pool.then(Pool(data.items.costs[rows], data.items.sizes[rows]))
 
 
 def guess_to_come(seats: Ints, batch_sizes: Ints, pool: Pool) -> int:
     """How many items of the pool's mean size would fill the seats that this batch leaves."""
     left = max(seats.sum(dtype=float) - batch_sizes.sum(), 0.0)
     weights = 0.5 ** (np.arange(len(pool.sizes))[::-1] / pool.half_life) if pool.half_life else None
-    return math.floor(
-        left / (np.average(pool.sizes, weights=weights) if len(pool.sizes) else batch_sizes.mean()) + 0.5
-    )
+    return math.floor(left / (np.average(pool.sizes, weights=weights) if len(pool.sizes) else batch_sizes.mean()) + 0.5)
 
 
 def play(
@@ -79,9 +72,7 @@ def play(
     agents, placed = placement.agents, placement.agents != UNPLACED
     costs = np.where(placed, items.outcomes[rows, agents], np.nan)
     if np.isnan(costs).any():
-        assert cohort.rules.unplaced is not None, (
-            "a study in which items can be stranded has an unplaced_value"
-        )
+        assert cohort.rules.unplaced is not None, "a study in which items can be stranded has an unplaced_value"
         costs[np.isnan(costs)] = cohort.rules.unplaced
     values = cohort.rules.sign * costs + 0.0
     losses = np.full(len(rows), np.nan) if placement.expected_loss is None else placement.expected_loss
@@ -111,11 +102,7 @@ def _steps(mechanism: Mechanism, cohort: Cohort) -> list[int]:
     one_by_one = mechanism.stepwise or (cohort.rules.grow and mechanism.needs_pool)
     # The first item goes alone where the horizon is guessed, or the cohort's length would give the guess away.
     return (
-        list(range(1, count + 1))
-        if one_by_one
-        else sorted({1, count})
-        if cohort.rules.horizon != "known"
-        else [count]
+        list(range(1, count + 1)) if one_by_one else sorted({1, count}) if cohort.rules.horizon != "known" else [count]
     )
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from dynassign.errors import InputError, RunError
-from dynassign.inputs.cohorts import Cohort, Dataset
+from dynassign.inputs.cohorts import Cohort
+from dynassign.inputs.dataset import Dataset
 from dynassign.results.units import Pack, pack
 from dynassign.simulation.plan import Unit
 from dynassign.simulation.play import Tallier, play, whole_pool
@@ -35,9 +36,7 @@ class Order:
 def check_release(release: str) -> None:
     """A worker may join a cluster after the run has checked the others."""
     if release != RELEASE:
-        raise RunError(
-            f"a worker has dynassign version {RELEASE}, not {release}; install the same everywhere"
-        )
+        raise RunError(f"a worker has dynassign version {RELEASE}, not {release}; install the same everywhere")
 
 
 def play_units(

@@ -1,7 +1,8 @@
 """What the library asks of whoever runs its tasks, and the one answer that it has itself: threads."""
 
 import os
-from collections.abc import Callable
+import queue
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, Self
 
@@ -26,6 +27,19 @@ class Workers(Protocol):
 
     def check(self) -> None:
         """Raise a RunError if tasks can no longer finish."""
+
+
+def results_of(workers: Workers, tasks: Iterable[Pending]) -> Iterator[Any]:
+    """Each task's result in turn, without waiting for ever on workers that are gone."""
+    for task in tasks:
+        finished: queue.SimpleQueue[Pending] = queue.SimpleQueue()
+        task.add_done_callback(finished.put)
+        while True:
+            try:
+                yield finished.get(timeout=0.5).result()
+                break
+            except queue.Empty:
+                workers.check()
 
 
 def cores() -> int:

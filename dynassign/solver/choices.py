@@ -30,16 +30,12 @@ class Choices(NamedTuple):
 
 
 @helper
-def new_choices(
-    state: Transport, item: Floats, size: int, penalty: Floats, tolerance: float, unit: float
-) -> Choices:
+def new_choices(state: Transport, item: Floats, size: int, penalty: Floats, tolerance: float, unit: float) -> Choices:
     scratch = aligned(state.agents + 1, len(state.price))
     for agent in range(state.agents + 1):
         for other in range(len(state.price)):
             scratch[agent, other] = FORBIDDEN if agent < state.agents else 0
-    return Choices(
-        item, size, penalty, tolerance, unit, np.empty(len(item), np.int64), np.empty(len(item)), scratch
-    )
+    return Choices(item, size, penalty, tolerance, unit, np.empty(len(item), np.int64), np.empty(len(item)), scratch)
 
 
 @inner

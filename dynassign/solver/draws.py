@@ -28,6 +28,15 @@ class Pool:
         """Items of one seat each."""
         return Pool(costs, np.ones(len(costs), np.int64))
 
+    def then(self, later: "Pool") -> "Pool":
+        """These items, and more after them."""
+        if not len(self.costs) or not len(later.costs):
+            whole = self if len(self.costs) else later
+            return Pool(whole.costs, whole.sizes, self.half_life)
+        return Pool(
+            np.concatenate([self.costs, later.costs]), np.concatenate([self.sizes, later.sizes]), self.half_life
+        )
+
     def head(self, count: int) -> "Pool":
         return Pool(self.costs[:count], self.sizes[:count], self.half_life)
 
@@ -80,9 +89,7 @@ def pool_row(chance: float, pool_size: int, half_life: float) -> int:
 
 
 @inner
-def draw_rows(
-    out: Ints, draw: int, given: Ints, key: int, length: int, pool_size: int, half_life: float
-) -> None:
+def draw_rows(out: Ints, draw: int, given: Ints, key: int, length: int, pool_size: int, half_life: float) -> None:
     """Write one draw to the start of `out`."""
     if len(given):
         for index in range(length):

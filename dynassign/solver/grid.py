@@ -68,9 +68,7 @@ def extent(costs: Floats) -> tuple[float, float, bool]:
 
 
 @entry(FLOAT_ROWS, INTS, INTS, FLOAT, FLOAT, FLOAT, INT)
-def _round(
-    costs: Floats, sizes: Ints, agents: Ints, unplaced: float, low: float, scale: float, step: int
-) -> Ints:
+def _round(costs: Floats, sizes: Ints, agents: Ints, unplaced: float, low: float, scale: float, step: int) -> Ints:
     columns = len(agents) + (unplaced < np.inf)
     grid = aligned(len(costs) + 1, max(1, (columns + LANES - 1) // LANES) * LANES)
     for row in range(len(costs)):

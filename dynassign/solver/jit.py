@@ -71,9 +71,7 @@ def _compile(function: Callable[..., Any], signature: tuple[types.Type, ...]) ->
         # With no writable folder, neither the install's nor the user's, compile in memory.
         with contextlib.suppress(RuntimeError, OSError):
             kernel.enable_caching()
-            stack.enter_context(
-                filelock.FileLock(Path(kernel.stats.cache_path) / f"{function.__name__}.lock")
-            )
+            stack.enter_context(filelock.FileLock(Path(kernel.stats.cache_path) / f"{function.__name__}.lock"))
         try:
             kernel.compile(signature)
         except OSError:  # A full disk loses the cached copy, not the compiled kernel.

@@ -91,11 +91,7 @@ def tally_losses(pool: Pool, question: Question, blocks: range | None = None) ->
     low, high, forbids = extent(costs)
     size, unplaced = int(question.sizes[0]), question.unplaced
     demand = question.draws.length + len(question.costs)
-    all_fit = (
-        not forbids
-        and max(sizes.max(initial=1), size) == 1
-        and question.seats.clip(max=demand).sum() >= demand
-    )
+    all_fit = not forbids and max(sizes.max(initial=1), size) == 1 and question.seats.clip(max=demand).sum() >= demand
     if unplaced is not None and all_fit and unplaced >= high:
         unplaced = None  # Leaving an item out could never help, and the draws are smaller without it.
 
@@ -103,9 +99,7 @@ def tally_losses(pool: Pool, question: Question, blocks: range | None = None) ->
     kept = agents if unplaced is None else np.append(agents, len(question.seats))
     item = choice_costs(question.costs[0], size, question.seats, unplaced)[kept]
     if not np.isfinite(item).any():
-        raise InputError(
-            "The item has no allowed agent with a free seat. Give an unplaced_value to leave it out."
-        )
+        raise InputError("The item has no allowed agent with a free seat. Give an unplaced_value to leave it out.")
     grid = to_grid(costs[:-1], sizes, agents, unplaced)
     tolerance = TIE * (high - low) if high > low else 0.0
     first, stop = (

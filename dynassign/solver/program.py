@@ -40,9 +40,7 @@ class Program:
         from scipy import optimize, sparse  # Slow to import, and most studies never need it.
 
         agent_count = len(self.seats)
-        item, agent = np.nonzero(
-            np.isfinite(self.costs) & (np.append(self.seats, np.inf) >= self.sizes[:, None])
-        )
+        item, agent = np.nonzero(np.isfinite(self.costs) & (np.append(self.seats, np.inf) >= self.sizes[:, None]))
         if len(np.unique(item)) < len(self.costs):
             return None
         floor = np.where(np.isfinite(self.costs), self.costs, np.inf).min(axis=1)
@@ -64,9 +62,7 @@ class Program:
         found = optimize.milp(
             np.append(scale * cost, 1.0),
             integrality=np.append(np.ones(len(pairs)), 0),
-            bounds=optimize.Bounds(
-                np.append(np.zeros(len(pairs)), -free), np.append(np.ones(len(pairs)), free)
-            ),
+            bounds=optimize.Bounds(np.append(np.zeros(len(pairs)), -free), np.append(np.ones(len(pairs)), free)),
             constraints=[optimize.LinearConstraint(*rule) for rule in rules],
             options={"mip_rel_gap": 0, "node_limit": nodes, "presolve": False},
         )

@@ -96,9 +96,7 @@ def _solve_all(
             )
         for agent in range(agents):
             kept.first[agent] = kept.end[agent] = firsts[agent]
-            kept.excess[agent] = -seats[
-                agent
-            ]  # Seats that this draw could never fill get placeholders later.
+            kept.excess[agent] = -seats[agent]  # Seats that this draw could never fill get placeholders later.
             for other in range(width):
                 kept.swap[agent, other] = state.swap[agent, other]
             for slot in range(state.first[agent], state.end[agent]):

@@ -44,9 +44,7 @@ def best_assignment(costs: Floats, seats: Ints, unplaced: float | None) -> Solut
     # An agent without seats gets the lowest price at which nobody would rather be there.
     prices, closed = np.zeros(len(seats)), seats == 0
     prices[agents] = found.prices[: len(agents)]
-    prices[closed] = ((chosen + found.prices[found.agents])[:, None] - costs[:, closed]).max(
-        axis=0, initial=0
-    )
+    prices[closed] = ((chosen + found.prices[found.agents])[:, None] - costs[:, closed]).max(axis=0, initial=0)
     return Solution(np.append(agents, NOWHERE)[found.agents], float(chosen.sum()), prices)
 
 

@@ -32,8 +32,8 @@ def solve_draws(
     pool: Pool, draws: Draws, known: Pool, seats: Ints, unplaced: float | None, prices: Floats | None = None
 ) -> Totals | Shortage:
     """Assign each draw together with the `known` items. An item of several seats may be split."""
-    costs = np.concatenate([pool.costs, known.costs]) if len(pool.costs) else known.costs
-    grid = to_grid(costs, np.concatenate([pool.sizes, known.sizes]), np.arange(len(seats)), unplaced)
+    both = pool.then(known)
+    grid = to_grid(both.costs, both.sizes, np.arange(len(seats)), unplaced)
     guess = np.append(np.zeros(len(seats)) if prices is None else prices, 0.0) / grid.unit
     room = np.append(seats, limits.SEATS)[: grid.columns]
     cost, total_prices, agents, short, needed = _solve(

@@ -60,9 +60,7 @@ def new_transport(costs: Ints, agents: int, slots: int) -> Transport:
     """An empty state in which each agent can hold `slots` different rows."""
     block = aligned(VECTORS + agents, costs.shape[1])
     stride = slots | 1  # An odd stride keeps the agents' lists out of each other's cache sets.
-    state = over(
-        costs, agents, block, np.empty(agents * stride, np.int64), np.empty(agents * stride, np.int64)
-    )
+    state = over(costs, agents, block, np.empty(agents * stride, np.int64), np.empty(agents * stride, np.int64))
     for agent in range(costs.shape[1]):
         state.label[agent] = min(agent, state.label_mask)
         state.first[agent] = state.end[agent] = agent * stride

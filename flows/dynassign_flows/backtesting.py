@@ -5,9 +5,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from prefect import flow, get_run_logger, task
+from prefect import flow, get_run_logger
 from prefect.artifacts import create_progress_artifact, create_table_artifact, update_progress_artifact
-from prefect.cache_policies import NO_CACHE
 
 from dynassign.errors import InputError
 from dynassign.inputs.study_file import read_study
@@ -18,6 +17,7 @@ from dynassign.simulation.dispatch import PARTITIONS
 from dynassign.simulation.workers import Threads
 from dynassign_flows.cluster import WAIT_SECONDS, Cluster
 from dynassign_flows.session import handed_or
+from dynassign_flows.stages import stage
 
 _ARTIFACT_ROWS, _PROGRESS_SECONDS = 200, 3.0
 
@@ -41,18 +41,12 @@ def backtest(
 def run_stages(run: Run, workers: int | None, scheduler: str | None, partition: str, wait: float) -> Results:
     _read(run)
     with (
-        handed_or(Cluster, lambda: Cluster(workers, scheduler, wait))
-        if run.workload.missing
-        else Threads(1) as cluster
+        handed_or(Cluster, lambda: Cluster(workers, scheduler, wait)) if run.workload.missing else Threads(1) as cluster
     ):
         _play(run, cluster, partition)
     results: Results = _compare(run)
     _report(run, results)
     return results
-
-
-def stage(name: str) -> Any:
-    return task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
 
 
 @stage("read the study")

@@ -39,9 +39,7 @@ class _Task:
         except KilledWorker:
             raise RunError("its task killed several workers in turn; they may need more memory") from None
         except (CancelledError, OSError) as error:
-            raise RunError(
-                f"The connection to the Dask scheduler was lost ({type(error).__name__}). {_LOST}"
-            ) from None
+            raise RunError(f"The connection to the Dask scheduler was lost ({type(error).__name__}). {_LOST}") from None
         except (InputError, RunError):
             raise
         except Exception as error:
@@ -56,9 +54,7 @@ class Cluster:
 
     local = False
 
-    def __init__(
-        self, workers: int | None = None, scheduler: str | None = None, wait: float = WAIT_SECONDS
-    ) -> None:
+    def __init__(self, workers: int | None = None, scheduler: str | None = None, wait: float = WAIT_SECONDS) -> None:
         if workers is not None and (scheduler is not None or workers < 1):
             raise InputError("Give either a number of workers, 1 or more, or a scheduler, which has its own.")
         self._wanted, self._address, self._wait = workers or cores(), scheduler, wait
@@ -94,9 +90,7 @@ class Cluster:
     def submit(self, function: Callable[..., Any], /, *arguments: Any) -> _Task:
         sealed = [argument if isinstance(argument, Future) else _Sealed(argument) for argument in arguments]
         try:
-            return _Task(
-                self._client.submit(_call, function, *sealed, key=f"{function.__name__}-{uuid.uuid4().hex}")
-            )
+            return _Task(self._client.submit(_call, function, *sealed, key=f"{function.__name__}-{uuid.uuid4().hex}"))
         except Exception:
             self._last_asked = 0
             self.check()
@@ -145,9 +139,7 @@ class Cluster:
                 )
         except Exception as error:
             reason = (
-                str(error.__cause__ or error).splitlines()[0]
-                if str(error.__cause__ or error)
-                else type(error).__name__
+                str(error.__cause__ or error).splitlines()[0] if str(error.__cause__ or error) else type(error).__name__
             )
             raise RunError(
                 f"The Dask scheduler at {address} cannot be reached ({reason}). Check the address, and for tls:// "

@@ -19,7 +19,9 @@ from prefect.settings import PREFECT_API_URL
 from prefect.types.entrypoint import EntrypointType
 
 from dynassign.errors import InputError, RunError, suggest
+from dynassign.inputs.dataset import Loader
 from dynassign.inputs.study_file import StudyFile, read_study
+from dynassign.inputs.tables.read import Reader
 from dynassign.run import Run
 from dynassign_flows.backtesting import run_stages
 
@@ -48,7 +50,12 @@ def as_of_yesterday(source: StudyFile) -> StudyFile:
             "served on a schedule. Cut the cohorts by `days` or `by` a column."
         )
     yesterday = datetime.date.today() - datetime.timedelta(days=1)
-    dated = all(study.cohorts.cut and (study.items.arrival or study.items.synthetic) for study in studies)
+    loader = Loader(Reader(source.folder))
+    dated = all(
+        study.cohorts.cut
+        and (study.cohorts.days or study.items.arrival or loader.dataset(study).items.days is not None)
+        for study in studies
+    )
     if not dated or all(study.cohorts.as_of and study.cohorts.as_of <= yesterday for study in studies):
         return source
     return source.with_settings([f"cohorts.as_of={yesterday}"])
@@ -66,9 +73,7 @@ def scheduled_backtest(
 ) -> None:
     """One scheduled run. If it fails, the last good tables stay."""
     if _SERVING_PID in os.environ:
-        threading.Thread(
-            target=_end_with, args=(psutil.Process(int(os.environ[_SERVING_PID])),), daemon=True
-        ).start()
+        threading.Thread(target=_end_with, args=(psutil.Process(int(os.environ[_SERVING_PID])),), daemon=True).start()
     try:
         with Run(as_of_yesterday(read_study(study, settings)), out) as run:
             run_stages(run, workers, scheduler, partition, wait)
@@ -91,9 +96,7 @@ def _end_with(serving: psutil.Process) -> None:
 
 def schedule_of(cron: str, timezone: str | None) -> Schedule:
     if timezone and timezone not in zoneinfo.available_timezones():
-        raise InputError(
-            f"--timezone {timezone!r} is unknown. {suggest(timezone, zoneinfo.available_timezones())}"
-        )
+        raise InputError(f"--timezone {timezone!r} is unknown. {suggest(timezone, zoneinfo.available_timezones())}")
     try:
         return Cron(cron, timezone=timezone or tzlocal.get_localzone_name() or "UTC")
     except ValueError as error:

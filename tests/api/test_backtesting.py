@@ -27,10 +27,7 @@ def test_arrays_and_dataframes_agree_and_names_beat_positions():
     assert means(FRAME[:10], FRAME[10:], np.array([5, 3, 2])) == expected
     assert means(FRAME[:10], FRAME[10:].iloc[:, ::-1], {"East": 2, "south": 3, "north": 5}) == expected
     assert means(named[:10], VALUES[10:], [5, 3, 2]) == expected
-    assert (
-        means(named[:10].set_index("case"), named[10:], pd.Series([2, 3, 5], ["east", "south", "north"]))
-        == expected
-    )
+    assert means(named[:10].set_index("case"), named[10:], pd.Series([2, 3, 5], ["east", "south", "north"])) == expected
     assert (
         means(
             named[:10].assign(people=1),
@@ -47,6 +44,7 @@ def test_arrays_and_dataframes_agree_and_names_beat_positions():
     [
         (VALUES[:0], VALUES, [5, 3, 2], "no items"),
         (VALUES[:5], VALUES[:0], [5, 3, 2], "no items"),
+        (FRAME[:5] * np.nan, FRAME, [5, 3, 2], "every value is blank"),
         (VALUES[:5], None, [5, 3, 2], "Give `history`"),
         (VALUES[:5] * np.nan, VALUES, [5, 3, 2], r"items\[0, 0\] is NaN"),
         (VALUES[:5], VALUES[:, :2], [5, 3, 2], "history has the shape"),

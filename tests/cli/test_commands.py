@@ -20,14 +20,10 @@ INLINE = ["--engine", "inline"]
 
 
 def test_run_and_show_print_the_by_quarter_table_and_nothing_else(tmp_path):
-    done = command(
-        "run", write_study(tmp_path / "my study.yaml", SMALL), *INLINE, "--format", "csv", cwd=tmp_path
-    )
+    done = command("run", write_study(tmp_path / "my study.yaml", SMALL), *INLINE, "--format", "csv", cwd=tmp_path)
     out = tmp_path / "my-study-results"
     stored = load(out).by_quarter
-    pd.testing.assert_frame_equal(
-        pd.read_csv(io.StringIO(done.stdout), float_precision="round_trip"), stored, check_exact=True
-    )
+    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(done.stdout)), stored, check_exact=True)
     assert [
         row["mean_value"] for row in json.loads(command("show", out, "--format", "json").stdout)
     ] == stored.mean_value.tolist()
@@ -38,9 +34,7 @@ def test_a_table_runs_without_a_study_and_the_saved_study_gives_the_same(tmp_pat
     values = np.random.default_rng(0).random((80, 3))
     table(values).to_csv(tmp_path / "items.csv", index=False)
     seats_table([9, 9, 9]).to_csv(tmp_path / "seats.csv", index=False)
-    done = command(
-        "run", "items.csv", "--maximize", "--capacity", "seats.csv", "--draws", 20, *INLINE, cwd=tmp_path
-    )
+    done = command("run", "items.csv", "--maximize", "--capacity", "seats.csv", "--draws", 20, *INLINE, cwd=tmp_path)
     assert "the last 20 items are the cohort" in done.stderr
     assert "took the column 'id' as the id" in done.stderr
     command("run", tmp_path / "items-results" / "study.yaml", "--out", tmp_path / "again", *INLINE)
@@ -89,9 +83,7 @@ def test_a_terminal_gets_a_progress_bar_with_the_time_left(tmp_path):
 
 
 def test_help_has_examples_and_loads_nothing_heavy():
-    code = (
-        "import sys, dynassign.cli.main; print({'numpy', 'pandas', 'prefect', 'pydantic'} & set(sys.modules))"
-    )
+    code = "import sys, dynassign.cli.main; print({'numpy', 'pandas', 'prefect', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
     assert "dynassign run items.csv --maximize" in command("run", "--help").stdout
 

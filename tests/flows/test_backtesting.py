@@ -26,18 +26,14 @@ def test_the_wpi_years_give_the_known_answers(wpi, year, tmp_path, prefect_serve
         "cohorts": {"items": 200, "last": 1},
         "mechanisms": ["weighted_quantile", "sequential_quantile", "min_risk"],
     }
-    done = command(
-        "run", write_study(tmp_path / "wpi.yaml", study), "--out", tmp_path / "out", "--format", "csv"
-    )
+    done = command("run", write_study(tmp_path / "wpi.yaml", study), "--out", tmp_path / "out", "--format", "csv")
     rows, (means, gap) = pd.read_csv(io.StringIO(done.stdout)), KNOWN[year]
     assert rows.mean_value[:4].tolist() == pytest.approx(means, abs=6e-7)
     assert rows.gap_closed[4] == pytest.approx(gap, abs=0.08)
 
 
 @pytest.mark.parametrize(("workers", "partition"), [(1, "cohorts"), (2, "cohorts"), (3, "draws")])
-def test_tables_are_identical_across_engines_partitions_and_workers(
-    tmp_path, prefect_server, workers, partition
-):
+def test_tables_are_identical_across_engines_partitions_and_workers(tmp_path, prefect_server, workers, partition):
     keys = SMALL | {
         "order": "shuffled",
         "pool": {"grow": True},
@@ -76,9 +72,7 @@ def test_the_ui_shows_stages_progress_and_the_comparison(tmp_path, prefect_serve
     )
     assert run["state_type"] == "COMPLETED"
     wait_for(
-        lambda: (
-            {task["name"] for task in ask("task_runs", **own) if task["state_type"] == "COMPLETED"} == stages
-        ),
+        lambda: {task["name"] for task in ask("task_runs", **own) if task["state_type"] == "COMPLETED"} == stages,
         60,
     )
     artifacts = {artifact["type"]: artifact["data"] for artifact in ask("artifacts", **own)}
@@ -92,10 +86,7 @@ def test_with_nothing_set_up_it_is_quiet_listens_on_loopback_and_leaves_no_proce
     with Family([*COMMAND, "demo"], cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as demo:
         wait_for(lambda: list(tmp_path.glob("demo-results/units/*")))
         listening = [
-            link.laddr.ip
-            for process in demo.members()
-            for link in process.net_connections()
-            if link.status == "LISTEN"
+            link.laddr.ip for process in demo.members() for link in process.net_connections() if link.status == "LISTEN"
         ]
         printed, said = demo.communicate()
         assert (demo.returncode, set(listening)) == (0, {"127.0.0.1"})
@@ -109,9 +100,7 @@ def test_a_script_can_call_the_flow_without_a_main_guard(tmp_path, prefect_serve
     (tmp_path / "script.py").write_text(
         f"import dynassign_flows\nprint(len(dynassign_flows.backtest({SMALL}, 'out', workers=1).by_quarter))"
     )
-    assert (
-        subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True, timeout=300) == "16\n"
-    )
+    assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True, timeout=300) == "16\n"
     assert_same_tables(load(tmp_path / "out"), play(SMALL))
 
 
@@ -130,15 +119,11 @@ def test_inputs_and_results_on_s3(tmp_path, prefect_server, monkeypatch):
         "DEFAULT_REGION": "us-east-1",
     }.items():
         monkeypatch.setenv(f"AWS_{name}", value)
-    with Family(
-        [BIN / "moto_server", "-H", "127.0.0.1", "-p", url.rpartition(":")[2]], stderr=subprocess.DEVNULL
-    ):
+    with Family([BIN / "moto_server", "-H", "127.0.0.1", "-p", url.rpartition(":")[2]], stderr=subprocess.DEVNULL):
         wait_for(lambda: answers(url))
         store = fsspec.filesystem("s3")
         store.mkdir("bucket")
-        keys = SMALL | {
-            "items": {"path": "items-*.csv", "id": "id", "arrival": "arrival", "placed_at": "placed_at"}
-        }
+        keys = SMALL | {"items": {"path": "items-*.csv", "id": "id", "arrival": "arrival", "placed_at": "placed_at"}}
         store.pipe(
             "bucket/in/items-1.csv",
             generate(Synthetic(**SMALL["items"]["synthetic"])).to_csv(index=False).encode(),

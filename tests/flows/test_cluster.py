@@ -46,9 +46,7 @@ def test_dasks_own_tls_settings(run, tmp_path, prefect_server, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TLS__CA_FILE", str(tmp_path / "cert.pem"))
     for role in ("SCHEDULER", "WORKER", "CLIENT"):
         for part in ("cert", "key"):
-            monkeypatch.setenv(
-                f"DASK_DISTRIBUTED__COMM__TLS__{role}__{part.upper()}", str(tmp_path / f"{part}.pem")
-            )
+            monkeypatch.setenv(f"DASK_DISTRIBUTED__COMM__TLS__{role}__{part.upper()}", str(tmp_path / f"{part}.pem"))
     with dask_cluster(workers=1, scheme="tls") as (address, _, _):
         command(*run, "--scheduler", address)
     assert_same_tables(load(tmp_path / "out"), play(SMALL))
@@ -58,10 +56,7 @@ def test_dasks_own_tls_settings(run, tmp_path, prefect_server, monkeypatch):
 def hosts():
     """Three network namespaces on a bridge that lives in the first, with no way out. Yields their prefixes."""
     names = [f"dynassign-{uuid.uuid4().hex[:8]}" for _ in range(3)]
-    if (
-        not shutil.which("ip")
-        or subprocess.run(["ip", "netns", "add", names[0]], capture_output=True).returncode
-    ):
+    if not shutil.which("ip") or subprocess.run(["ip", "netns", "add", names[0]], capture_output=True).returncode:
         pytest.skip("network namespaces need iproute2 and root")
 
     def ip(host, words):

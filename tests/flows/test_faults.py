@@ -25,9 +25,7 @@ def job(tmp_path_factory):
 
 
 def started(job, out, *more):
-    run = Family(
-        [*COMMAND, "run", job[0], "--out", out, *more], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-    )
+    run = Family([*COMMAND, "run", job[0], "--out", out, *more], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
     wait_for(lambda: len(list(out.glob("units/*"))) >= 2 or run.poll() is not None)
     assert run.poll() is None, run.stderr.read()
     return run
@@ -50,9 +48,7 @@ def test_a_lost_local_worker_needs_no_rerun(job, tmp_path, prefect_server, worke
 
 
 @pytest.mark.parametrize("partition", ["cohorts", "draws"])
-def test_nor_does_a_lost_remote_worker_that_never_had_the_users_files(
-    job, tmp_path, prefect_server, partition
-):
+def test_nor_does_a_lost_remote_worker_that_never_had_the_users_files(job, tmp_path, prefect_server, partition):
     with (
         dask_cluster() as (address, _, workers),
         started(job, tmp_path, "--scheduler", address, "--partition", partition) as run,
@@ -91,9 +87,7 @@ def test_a_killed_scheduler(job, tmp_path, prefect_server):
 
 
 def test_a_failed_unit_is_named_and_the_last_tables_stay(tmp_path, prefect_server):
-    (tmp_path / "bad_rule.py").write_text(
-        "def rule(arrival):\n    print('hello')\n    raise KeyError('oops')\n"
-    )
+    (tmp_path / "bad_rule.py").write_text("def rule(arrival):\n    print('hello')\n    raise KeyError('oops')\n")
     good = play(SMALL, tmp_path / "out")
     study = write_study(tmp_path / "s.yaml", SMALL | {"mechanisms": ["bad_rule:rule", "mirror_descent"]})
     done = command("run", study, "--out", tmp_path / "out", "--workers", 1, status=1)

@@ -32,9 +32,7 @@ def test_a_schedule_fires_then_computes_only_an_appended_cohort_and_survives_a_b
     def arrivals(name, days_ago, seed):
         values = np.random.default_rng(seed).random((25, 3))
         day = datetime.date.today() - datetime.timedelta(days=days_ago)
-        table(values, day=day, wave=name).assign(id=lambda rows: name + rows.id).to_csv(
-            tmp_path / "next", index=False
-        )
+        table(values, day=day, wave=name).assign(id=lambda rows: name + rows.id).to_csv(tmp_path / "next", index=False)
         (tmp_path / "next").rename(tmp_path / f"arrivals-{name}.csv")
 
     for seed, (name, days_ago) in enumerate([("first", 30), ("second", 20), ("unfinished", -1)]):
@@ -45,9 +43,7 @@ def test_a_schedule_fires_then_computes_only_an_appended_cohort_and_survives_a_b
         "cohorts": {"by": "wave"},
         "pool": {"within": "all"},
     }
-    study = write_study(
-        tmp_path / "study.yaml", keys | {"capacity": {"rule": "equal"}, "mechanisms": ["min_risk"]}
-    )
+    study = write_study(tmp_path / "study.yaml", keys | {"capacity": {"rule": "equal"}, "mechanisms": ["min_risk"]})
     out, log = tmp_path / "out", tmp_path / "log"
     with (
         log.open("w") as said,
@@ -91,9 +87,7 @@ def services(tmp_path):
     if not shutil.which("docker-compose"):
         pytest.skip("docker-compose is not installed")
     environment = os.environ | {"CRON": EVERY_MINUTE}
-    return yaml.safe_load(subprocess.check_output(["docker-compose", "config"], cwd=ROOT, env=environment))[
-        "services"
-    ]
+    return yaml.safe_load(subprocess.check_output(["docker-compose", "config"], cwd=ROOT, env=environment))["services"]
 
 
 def test_the_compose_file_is_valid_and_guarded(services):
@@ -150,9 +144,7 @@ def test_the_compose_services_work_together_as_local_processes(services, postgre
     ports = {"5432": postgres_port} | {port: free_port() for port in ("4200", "8786", "8787", "8788")}
 
     def local(text):
-        text = re.sub(
-            r"0\.0\.0\.0|localhost|(?<=[/@])(postgres|prefect|scheduler)(?=:[0-9])", "127.0.0.1", text
-        )
+        text = re.sub(r"0\.0\.0\.0|localhost|(?<=[/@])(postgres|prefect|scheduler)(?=:[0-9])", "127.0.0.1", text)
         text = re.sub(r"\b(5432|4200|878[678])\b", lambda found: str(ports[found[0]]), text)
         return re.sub(r"^/(results|tmp)", rf"{tmp_path}/\1", text).replace("/studies", str(ROOT / "conf"))
 

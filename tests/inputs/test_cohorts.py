@@ -71,10 +71,7 @@ def test_an_empty_cohort_is_skipped_and_none_at_all_is_an_error():
 )
 def test_batches(batch, ends):
     items = daily(lot=np.arange(len(DAYS)) // 10)
-    assert (
-        cohorts({"cohorts": {"days": 14}}, items, batch=batch, ignore="lot")[0][-1].batch_ends.tolist()
-        == ends
-    )
+    assert cohorts({"cohorts": {"days": 14}}, items, batch=batch, ignore="lot")[0][-1].batch_ends.tolist() == ends
 
 
 def test_free_only_drops_tied_items_from_cohorts_and_pools():
@@ -86,20 +83,21 @@ def test_free_only_drops_tied_items_from_cohorts_and_pools():
 def test_seats_by_rule_ratio_and_quarter():
     keys, items = {"cohorts": {"days": 14, "last": 1}}, daily(went=["A", "b ", "A"] * 61)
     assert cohorts(keys)[0][-1].seats.tolist() == [5, 5, 4]
-    assert cohorts(keys | {"capacity": {"rule": "observed"}}, items, placed_at="went")[0][
-        -1
-    ].seats.tolist() == [9, 5, 0]
+    assert cohorts(keys | {"capacity": {"rule": "observed"}}, items, placed_at="went")[0][-1].seats.tolist() == [
+        9,
+        5,
+        0,
+    ]
     seats = pd.DataFrame(
         {"Quarter": ["2016Q2"] * 3 + ["2016-q3"] * 2, "agent": list("ABCCA"), "seats": [5, 5, 5, 9, 8]}
     )
-    assert [
-        cohort.seats.tolist() for cohort in cohorts(keys | {"capacity": "seats"}, frames={"seats": seats})[0]
-    ] == [[5, 5, 5], [8, 0, 9]]
+    assert [cohort.seats.tolist() for cohort in cohorts(keys | {"capacity": "seats"}, frames={"seats": seats})[0]] == [
+        [5, 5, 5],
+        [8, 0, 9],
+    ]
     long = table(np.ones((220, 2)), day="2016-01-01")
     assert (
-        cohorts({"cohorts": {"items": 200}, "capacity": {"rule": "equal", "supply_ratio": 1.1}}, long)[0][
-            0
-        ].seats.sum()
+        cohorts({"cohorts": {"items": 200}, "capacity": {"rule": "equal", "supply_ratio": 1.1}}, long)[0][0].seats.sum()
         == 220
     )
     assert apportion(np.array([1, 3, 1, 3]), 6).tolist() == [1, 2, 1, 2]
@@ -140,9 +138,7 @@ def test_a_stranded_item_counts_at_the_unplaced_value_and_optimal_stays_a_bound(
 
 
 def test_agents_come_and_go_between_history_and_items():
-    history = pd.DataFrame(
-        {"id": ["x", "y"], "b ": [1, None], "Closed": [9, 9], "A": [3, 5], "note": ["n/k", "late"]}
-    )
+    history = pd.DataFrame({"id": ["x", "y"], "b ": [1, None], "Closed": [9, 9], "A": [3, 5], "note": ["n/k", "late"]})
     made = plan(
         {
             "objective": "minimize",
@@ -163,9 +159,7 @@ def test_allowed_and_judge_by_are_joined_on_ids_and_names():
     items = pd.DataFrame({"case": ["7", "0089"], "A": [9, 8], "B": [7, 1]})
     frames = {
         "items": items,
-        "allowed": pd.DataFrame(
-            {"who": ["0089", "7.0", "other"], "b": ["yes", "yes", "no"], "a": ["yes", "no", "no"]}
-        ),
+        "allowed": pd.DataFrame({"who": ["0089", "7.0", "other"], "b": ["yes", "yes", "no"], "a": ["yes", "no", "no"]}),
         "truth": pd.DataFrame({"id": ["0089", "7"], "B": [5, 1], "A": [2, 3]}),
     }
     study = {"objective": "maximize", "capacity": {"rule": "equal"}, "mechanisms": []}

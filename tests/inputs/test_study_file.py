@@ -73,9 +73,10 @@ def test_settings_and_sweeps(tmp_path):
     assert [scenario.label for scenario in made.scenarios] == [
         f'{{"capacity.supply_ratio": {ratio}, "mechanisms.min_risk.balance": 0.5}}' for ratio in (1, 2)
     ]
-    assert [
-        (cohort.rules.seed, cohort.seats.sum()) for scenario in made.scenarios for cohort in scenario.cohorts
-    ] == [(7, 10), (7, 20)]
+    assert [(cohort.rules.seed, cohort.seats.sum()) for scenario in made.scenarios for cohort in scenario.cohorts] == [
+        (7, 10),
+        (7, 20),
+    ]
     assert [rule.params for rule in made.scenarios[0].settings] == ["{}"] * 3 + [
         f'{{"balance": 0.5, "draws": {n}}}' for n in (5, 6)
     ]

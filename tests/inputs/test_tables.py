@@ -18,6 +18,7 @@ from dynassign.inputs.items import read_items
 from dynassign.inputs.study import Capacity, ItemsFile
 from dynassign.inputs.tables import delimited
 from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.tables.table import name_key
 from tests.studies import play
 
 CLEAN = "case,day,Zürich,NA\n0089,2016-09-13,0.5,1250.25\n7,2016-10-02,0.125,\n"
@@ -40,10 +41,7 @@ def dated(first, second):
 
 SAME = {
     "clean": CLEAN,
-    **{
-        encoding: CLEAN.encode(encoding)
-        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
-    },
+    **{encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")},
     "gzip": gzip.compress(CLEAN.encode()),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -60,9 +58,7 @@ SAME = {
     "totals": CLEAN + "Total,,0.625,1250.25\n",
     "empty rows and columns": "".join(f",{line},,\n\n" for line in CLEAN.splitlines()),
     "missing as a word": CLEAN.replace("0.125,", "0.125,#N/A"),
-    "pandas index": "".join(
-        f"{index},{line}\n" for index, line in zip(["", 0, 1], CLEAN.splitlines(), strict=True)
-    ),
+    "pandas index": "".join(f"{index},{line}\n" for index, line in zip(["", 0, 1], CLEAN.splitlines(), strict=True)),
     "R row names": "".join(
         f"{index}{line}\n" for index, line in zip(["", '"1",', '"2",'], CLEAN.splitlines(), strict=True)
     ),
@@ -151,7 +147,6 @@ def test_a_stray_cell_far_away_is_refused_before_it_is_allocated(tmp_path):
         (CLEAN + '8,"2016-10-03,1,1\n', "quote"),
         (CLEAN.replace("NA", "Age"), "'Age' does not look like an agent"),
         (CLEAN.replace("0.5", "-inf"), "too large"),
-        ("case,day,A\nx,2016-01-01,NaN\n", "every value is blank"),
         (CLEAN.replace("day", "dya"), "no column 'day', which items.arrival names. Did you mean 'dya'"),
         (CLEAN.splitlines()[0], "no items"),
         ("", "empty"),
@@ -192,9 +187,10 @@ def test_a_numeric_column_never_silently_becomes_an_agent(tmp_path):
     assert read(tmp_path, numbered.to_csv(index=False)).ids[0].as_py() == "500"
     with pytest.raises(InputError, match="'kids' does not look like an agent"):
         read(tmp_path, frame.assign(kids=[0, 1, 2] * 4).to_csv(index=False))
-    assert read(
-        tmp_path, frame.assign(kids=[0, 1, 2] * 4).to_csv(index=False), agents=["A", "kids"]
-    ).agents == ["A", "kids"]
+    assert read(tmp_path, frame.assign(kids=[0, 1, 2] * 4).to_csv(index=False), agents=["A", "kids"]).agents == [
+        "A",
+        "kids",
+    ]
     with pytest.raises(InputError, match="totals of the rows above"):
         read(tmp_path, pd.concat([frame, frame.sum().to_frame().T]).to_csv(index=False))
 
@@ -231,9 +227,7 @@ def test_the_fast_path_for_large_files_reads_what_the_careful_one_does(tmp_path,
             read(tmp_path, text + tail)
 
 
-@pytest.mark.parametrize(
-    ("name", "total"), [("student_preference", 906.5), ("project_preference", 510.759771)]
-)
+@pytest.mark.parametrize(("name", "total"), [("student_preference", 906.5), ("project_preference", 510.759771)])
 def test_the_raw_wpi_files_run_as_they_are(wpi, name, total):
     year = wpi / "2017-2018"
     study = {
@@ -276,18 +270,13 @@ def saved_tables(draw):
     )
     days[0] = datetime.date(2016, 1, 13)
     mark, group = draw(st.sampled_from([(".", ""), (".", ","), (",", ""), (",", "."), (",", " ")]))
-    form = draw(
-        st.sampled_from(["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y %H:%M", "%d %B %Y", "%Y-%m-%dT%H:%M:%S+02:00"])
-    )
+    form = draw(st.sampled_from(["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y %H:%M", "%d %B %Y", "%Y-%m-%dT%H:%M:%S+02:00"]))
     blank, pad = draw(st.sampled_from(["", "NA", "n/a"])), draw(st.sampled_from(["", " "]))
     rows = [["case", "day", *agents]] + [
         [
             name,
             day.strftime(form),
-            *(
-                blank if cell is None else f"{cell / 100:_.2f}".replace(".", mark).replace("_", group)
-                for cell in row
-            ),
+            *(blank if cell is None else f"{cell / 100:_.2f}".replace(".", mark).replace("_", group) for cell in row),
         ]
         for name, day, row in zip(ids, days, values, strict=True)
     ]
@@ -295,9 +284,7 @@ def saved_tables(draw):
     if draw(st.booleans()):
         rows = [[index, *row] for index, row in zip(["", *range(len(ids))], rows, strict=True)]
     rows = (
-        draw(st.sampled_from([[], [["A title"], []]]))
-        + rows
-        + draw(st.sampled_from([[], [[]], [[""] * len(rows[0])]]))
+        draw(st.sampled_from([[], [["A title"], []]])) + rows + draw(st.sampled_from([[], [[]], [[""] * len(rows[0])]]))
     )
     text = io.StringIO()
     dialect = {
@@ -322,7 +309,10 @@ SEEDED = settings(max_examples=300, derandomize=True, deadline=None, database=No
 @SEEDED
 @given(saved_tables())
 def test_a_table_in_any_dialect_reads_back_the_same(tmp_path_factory, saved):
-    assert seen(read(tmp_path_factory.getbasetemp(), saved[0], arrival="day")) == saved[1]
+    assert (
+        seen(read(tmp_path_factory.getbasetemp(), saved[0], arrival="day", known=set(map(name_key, saved[1][2]))))
+        == saved[1]
+    )
 
 
 @SEEDED

@@ -66,11 +66,7 @@ def test_rules_keep_to_the_constraints_and_never_look_ahead(seed):
     for (mechanism, _), rows in results.assignments.groupby(["mechanism", "params"]):
         left = dict(zip("ABCD", seats, strict=True))
         for item, agent in zip(items.to_dict("records"), rows.agent, strict=True):
-            fits = [
-                name
-                for name in item["kin"] or "ABCD"
-                if not np.isnan(item[name]) and left[name] >= item["people"]
-            ]
+            fits = [name for name in item["kin"] or "ABCD" if not np.isnan(item[name]) and left[name] >= item["people"]]
             if pd.notna(agent):
                 assert agent in fits, mechanism
                 left[agent] -= item["people"]
@@ -80,12 +76,8 @@ def test_rules_keep_to_the_constraints_and_never_look_ahead(seed):
 
     # Where the horizon is guessed, not even the number of later items may matter.
     later = random_items(rng, COUNT - CUT + 3 * (mix["horizon"] == "capacity"), mix)
-    changed = play(
-        pd.concat([items[:CUT], later.assign(id=later.id + "x")], ignore_index=True), history, seats, mix
-    )
-    before, after = (
-        online(one).query(f"position < {CUT}").reset_index(drop=True) for one in (results, changed)
-    )
+    changed = play(pd.concat([items[:CUT], later.assign(id=later.id + "x")], ignore_index=True), history, seats, mix)
+    before, after = (online(one).query(f"position < {CUT}").reset_index(drop=True) for one in (results, changed))
     pd.testing.assert_frame_equal(before, after, check_exact=True)
 
 

@@ -33,9 +33,7 @@ def test_mechanisms_1_and_2_equal_the_papers_algorithms(seed, batch):
     for name, vote in [("approx_min_risk", True), ("min_risk", False)]:
         agents, losses = oracle.literal_play(costs, pool, seats, draws_for(pool, 7), vote, batch, 2.0)
         assert agents_of(results, name) == agents
-    np.testing.assert_allclose(
-        results.assignments.query("mechanism == 'min_risk'").expected_loss, losses, atol=1e-9
-    )
+    np.testing.assert_allclose(results.assignments.query("mechanism == 'min_risk'").expected_loss, losses, atol=1e-9)
 
 
 def test_the_papers_identity_holds_exactly_over_every_future():
@@ -59,9 +57,7 @@ def test_the_papers_identity_holds_exactly_over_every_future():
 def by_hand(costs, seats, pick):
     seats, agents = seats.copy(), []
     for position, item in enumerate(costs):
-        options = sorted(
-            (j for j in range(len(seats)) if seats[j] and item[j] < np.inf), key=lambda j: (item[j], j)
-        )
+        options = sorted((j for j in range(len(seats)) if seats[j] and item[j] < np.inf), key=lambda j: (item[j], j))
         agents.append(pick(position, item, options) if options else -1)
         seats[agents[-1]] -= agents[-1] >= 0
     return agents
@@ -104,9 +100,7 @@ def test_random_takes_a_seat_not_an_agent():
     results = backtest(
         np.zeros((1, 3)), None, [6, 3, 1], maximize=True, mechanisms=["random"], study={"replicates": 2000}
     )
-    shares = (
-        results.assignments.query("mechanism == 'random'").agent.value_counts(normalize=True).sort_index()
-    )
+    shares = results.assignments.query("mechanism == 'random'").agent.value_counts(normalize=True).sort_index()
     np.testing.assert_allclose(shares, [0.6, 0.3, 0.1], atol=0.03)
 
 
@@ -120,9 +114,7 @@ def test_mirror_descent(seed):
         prices[:] = np.maximum(prices + 0.7 / 5 * ((np.arange(len(seats)) == agent) - seats / 25), 0)
         return agent
 
-    results = play_tables(
-        table(costs), table(pool), seats, mechanisms=[{"name": "mirror_descent", "step": 0.7}]
-    )
+    results = play_tables(table(costs), table(pool), seats, mechanisms=[{"name": "mirror_descent", "step": 0.7}])
     assert agents_of(results, "mirror_descent") == by_hand(costs, seats, pick)
 
 
@@ -150,14 +142,12 @@ def test_a_batch_of_one_is_min_risk_and_a_batch_of_all_is_optimal(seed):
     costs, pool, seats = problem(seed, forbidden=0)
     rules = [{"name": name, "draws": 20} for name in ("min_risk", "batch_min_risk")]
     single, whole = (
-        play_tables(table(costs), table(pool), seats, mechanisms=rules, items_keys={"batch": size})
-        for size in (1, 9)
+        play_tables(table(costs), table(pool), seats, mechanisms=rules, items_keys={"batch": size}) for size in (1, 9)
     )
     assert agents_of(single, "batch_min_risk") == agents_of(single, "min_risk")
     np.testing.assert_allclose(
         whole.by_replicate.total_value,
-        [solve(costs, seats, maximize=False).total, whole.by_replicate.total_value[1]]
-        + [oracle.psi(costs, seats)] * 2,
+        [solve(costs, seats, maximize=False).total, whole.by_replicate.total_value[1]] + [oracle.psi(costs, seats)] * 2,
         atol=1e-8,
     )
 
@@ -165,9 +155,9 @@ def test_a_batch_of_one_is_min_risk_and_a_batch_of_all_is_optimal(seed):
 def test_the_wait_is_what_the_queue_ahead_takes_to_serve():
     # Each agent serves half a seat per arrival. The second item finds half a seat ahead of it, as does the fourth.
     costs = np.array([[0.0, 1.0]] * 4)
-    assert play_tables(table(costs), table(costs), [2, 2], mechanisms=[]).by_cohort.mean_wait[
-        1
-    ] == pytest.approx((0 + 1 + 0 + 1) / 4)
+    assert play_tables(table(costs), table(costs), [2, 2], mechanisms=[]).by_cohort.mean_wait[1] == pytest.approx(
+        (0 + 1 + 0 + 1) / 4
+    )
 
 
 @pytest.mark.parametrize("name", ["min_risk", "approx_min_risk"])

@@ -80,9 +80,7 @@ def test_the_page_opens_offline_with_its_charts_drawn_and_its_figures_right(brow
 
 def hostile_results(out=None):
     values = np.random.default_rng(0).random((100, 5))
-    items = table(values, wave=np.repeat(HOSTILE, 20)).rename(
-        columns=dict(zip("ABCDE", HOSTILE, strict=True))
-    )
+    items = table(values, wave=np.repeat(HOSTILE, 20)).rename(columns=dict(zip("ABCDE", HOSTILE, strict=True)))
     study = {
         "objective": "minimize",
         "items": {"path": HOSTILE[0], "id": "id"},
@@ -119,10 +117,9 @@ def test_exports_keep_users_text_out_of_formulas_and_file_names(tmp_path):
     assert os.listdir(tmp_path) == ["out"]
     assert (tmp_path / "out/figures/means.png").read_bytes().startswith(b"\x89PNG")
     assert all(
-        ElementTree.parse(path).getroot().tag.endswith("svg")
-        for path in (tmp_path / "out/figures").glob("*.svg")
+        ElementTree.parse(path).getroot().tag.endswith("svg") for path in (tmp_path / "out/figures").glob("*.svg")
     )
-    exported = pd.read_csv(tmp_path / "out/tables/assignments.csv", float_precision="round_trip")
+    exported = pd.read_csv(tmp_path / "out/tables/assignments.csv")
     assert set(exported.agent) == {*HOSTILE[:1], "'=SUM(A1)", *HOSTILE[2:]}
     assert exported.value.tolist() == results.assignments.value.tolist()
     sheet = openpyxl.load_workbook(tmp_path / "out/tables/results.xlsx")["assignments"]

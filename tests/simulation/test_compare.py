@@ -38,9 +38,7 @@ def test_means_errors_and_ratios(results, name, keys):
     )
     place = [key for key in keys if key not in ("mechanism", "params")] + ["replicate"]
     for rival in ("greedy", "optimal"):
-        units = units.merge(
-            units[units.mechanism == rival][[*place, "value"]].rename(columns={"value": rival})
-        )
+        units = units.merge(units[units.mechanism == rival][[*place, "value"]].rename(columns={"value": rival}))
     groups = units.assign(gain=units.value - units.greedy).groupby(keys)
     means = groups.mean()
     expected = pd.DataFrame({
@@ -66,9 +64,7 @@ def test_tuned_picks_from_earlier_cohorts_only(results):
 
 
 def test_all_mechanisms_meet_the_same_orders_which_differ_by_replicate(results):
-    orders = results.assignments.groupby(["cohort", "replicate", "scenario", "mechanism", "params"]).item.agg(
-        tuple
-    )
+    orders = results.assignments.groupby(["cohort", "replicate", "scenario", "mechanism", "params"]).item.agg(tuple)
     assert (orders.groupby(["cohort", "replicate"]).nunique() == 1).all()
     assert (orders.groupby("cohort").nunique() == 3).all()
 
@@ -97,9 +93,7 @@ def test_a_unit_does_not_depend_on_its_place_in_the_plan():
 @pytest.mark.parametrize(("workers", "partition"), [(1, "draws"), (3, "draws"), (3, "cohorts")])
 def test_threads_and_partitions_give_the_same_bits(workers, partition):
     study = SMALL | {"pool": {"grow": True}, "order": "shuffled"}
-    assert_same_tables(
-        play(study, workers=1, partition="cohorts"), play(study, workers=workers, partition=partition)
-    )
+    assert_same_tables(play(study, workers=1, partition="cohorts"), play(study, workers=workers, partition=partition))
 
 
 def test_ratios_are_null_where_they_mean_nothing():
@@ -124,9 +118,7 @@ def test_an_optimum_that_is_not_proved_says_so_and_gives_its_bound():
         "items": {"synthetic": {"quarters": 1, "items_per_quarter": 120, "agents": 15, "max_size": 8}},
         "capacity": {"rule": "observed"},
     }
-    short, full = (
-        play(study | {"mechanisms": [{"name": "optimal", "nodes": nodes}]}) for nodes in (1, 100_000)
-    )
+    short, full = (play(study | {"mechanisms": [{"name": "optimal", "nodes": nodes}]}) for nodes in (1, 100_000))
     found, proved = short.by_cohort.iloc[0], full.by_cohort.iloc[0]
     assert found.open_gap > 0 == proved.open_gap
     assert found.mean_value <= proved.mean_value <= found.mean_value + found.open_gap

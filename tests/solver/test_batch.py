@@ -37,9 +37,7 @@ def test_it_beats_placing_one_at_a_time():
     for _ in range(60):
         costs, draws, seats = rng.random((9, 4)), rng.integers(0, 6, (4, 2)), np.array([1, 1, 1, 2])
         totals = enumerated(costs[:3], costs[3:], draws, seats)
-        one_by_one = oracle.literal_play(costs[:3], costs[3:], seats, lambda _, draws=draws: draws, batch=3)[
-            0
-        ]
+        one_by_one = oracle.literal_play(costs[:3], costs[3:], seats, lambda _, draws=draws: draws, batch=3)[0]
         if totals[tuple(one_by_one)] > min(totals.values()) + 1e-6:
             beaten += 1
             found = best_batch(-costs[:3], -costs[3:], draws, seats, maximize=True)
@@ -50,9 +48,7 @@ def test_it_beats_placing_one_at_a_time():
 def test_a_search_cut_short_reports_an_honest_gap():
     rng = np.random.default_rng(0)
     costs, draws, seats = rng.random((48, 10)), rng.integers(0, 40, (30, 12)), np.full(10, 2)
-    short, full = (
-        best_batch(costs[:8], costs[8:], draws, seats, maximize=False, rounds=rounds) for rounds in (1, 100)
-    )
+    short, full = (best_batch(costs[:8], costs[8:], draws, seats, maximize=False, rounds=rounds) for rounds in (1, 100))
     assert short.gap > 0 == full.gap
     assert short.expected_total - short.gap <= full.expected_total <= short.expected_total
 

@@ -15,9 +15,7 @@ def test_losses_equal_the_literal_algorithm(seed):
     rng = np.random.default_rng(seed)
     for _ in range(60):
         agents, length, pool_size = rng.integers(1, 19), rng.integers(0, 25), rng.integers(1, 30)
-        costs = oracle.hard_costs(rng, pool_size + 1, agents) * 10.0 ** rng.integers(-6, 4) + rng.choice(
-            [0, -0.3]
-        )
+        costs = oracle.hard_costs(rng, pool_size + 1, agents) * 10.0 ** rng.integers(-6, 4) + rng.choice([0, -0.3])
         spread = np.ptp(costs[np.isfinite(costs)]) if np.isfinite(costs).any() else 1
         unplaced = rng.choice([None, None, 2 * spread, 0.3 * spread])
         seats = oracle.hard_seats(rng, length + 1 if unplaced is None else length // 2, agents)
@@ -108,9 +106,7 @@ def test_standard_errors_and_votes():
     pool = Pool.of(np.array([[0.0, 3.0], [0.0, 0.0], [0.0, 1.0]]))
     tally = tally_losses(
         pool,
-        question(
-            np.array([[0.0, 1.0]]), [1], np.array([1, 1]), None, Draws(3, 1, given=np.array([[0], [1], [2]]))
-        ),
+        question(np.array([[0.0, 1.0]]), [1], np.array([1, 1]), None, Draws(3, 1, given=np.array([[0], [1], [2]]))),
     )
     assert tally.votes[:2].tolist() == [0.5, 0.5]  # Each wins one draw, and they share the third.
     np.testing.assert_allclose(tally.std_error[:2], np.std([[2, 0, 0], [0, 1, 0]], axis=1, ddof=1) / 3**0.5)

@@ -15,9 +15,7 @@ def assert_proved(costs, seats, found):
     assert (found.prices >= 0).all()
     assert (found.prices[used < seats] == 0).all()
     charged = costs[placed] + found.prices
-    np.testing.assert_allclose(
-        charged[np.arange(placed.sum()), found.agents[placed]], charged.min(axis=1), atol=1e-9
-    )
+    np.testing.assert_allclose(charged[np.arange(placed.sum()), found.agents[placed]], charged.min(axis=1), atol=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -56,9 +54,7 @@ WPI_OPTIMA = {
 @pytest.mark.parametrize("year", WPI_OPTIMA)
 def test_wpi_whole_year_optima(wpi, year):
     seats = pd.read_csv(wpi / year / "project_capacity.csv")
-    for name, total in zip(
-        ["student_preference", "project_preference", "scores"], WPI_OPTIMA[year], strict=True
-    ):
+    for name, total in zip(["student_preference", "project_preference", "scores"], WPI_OPTIMA[year], strict=True):
         frame = pd.read_csv(wpi / year / f"{name}.csv")
         found = solve(frame.to_numpy()[:, 1:], seats.Capacity.to_numpy(), maximize=True)
         assert found.total == pytest.approx(total, abs=1e-6)

@@ -60,9 +60,7 @@ def read_dates(table: Table, column: int) -> Moments:
     ])  # fmt: skip
     known = [moment for moment in moments if moment is not None]
     days = np.array([moment.date() for moment in known], "datetime64[D]")[codes]
-    seconds = np.array(
-        [moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp() for moment in known]
-    )[codes]
+    seconds = np.array([moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp() for moment in known])[codes]
     return Moments(days, np.lexsort((seconds, days)))
 
 
@@ -85,7 +83,7 @@ def _is_day_first(table: Table, column: int, cells: list[str], rows: np.ndarray)
     if doubtful and not (day_first or month_first):
         raise InputError(
             f"{table.where(doubtful[1], column)}: {doubtful[0]!r} could be day first or month first. "
-            f"Set {table.key}.dates to day-first or month-first."
+            f"Set {table.setting('dates')} to day-first or month-first."
         )
     return bool(day_first)
 
@@ -97,9 +95,7 @@ def _parse(cell: str, day_first: bool) -> datetime.datetime | None:
         if parts := _NUMERIC.match(cell):
             day, month = (parts[1], parts[2]) if day_first else (parts[2], parts[1])
             year = parts[3] if len(parts[3]) == 4 else ("20" if int(parts[3]) < 70 else "19") + parts[3]
-            datetime.date(
-                int(year), int(month), int(day)
-            )  # dateutil would swap an impossible month for the day.
+            datetime.date(int(year), int(month), int(day))  # dateutil would swap an impossible month for the day.
             cell = f"{year}-{month:0>2}-{day:0>2} {parts[4]}".strip()
         elif parts := re.match(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})", cell):
             datetime.date(*map(int, parts.groups()))
@@ -108,9 +104,7 @@ def _parse(cell: str, day_first: bool) -> datetime.datetime | None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             zones = {name: 3600 * hours for name, hours in _HOURS_FROM_UTC.items()}
-            one, other = (
-                parser.parse(cell, default=datetime.datetime(2000 + n, n, n), tzinfos=zones) for n in (1, 3)
-            )
+            one, other = (parser.parse(cell, default=datetime.datetime(2000 + n, n, n), tzinfos=zones) for n in (1, 3))
         one.utcoffset()
         return one if one == other else None  # They differ if the day, the month or the year is missing.
     except (ValueError, OverflowError, OSError):
@@ -124,8 +118,4 @@ def _from_number(cell: str) -> datetime.datetime | None:
         return datetime.datetime.strptime(cell, "%Y%m%d")
     if 1e8 <= number < 4e12:
         return datetime.datetime.fromtimestamp(number / (1000 if number > 1e11 else 1), datetime.UTC)
-    return (
-        _EXCEL_EPOCH + datetime.timedelta(seconds=round(number * 86400))
-        if 10_000 <= number < 100_000
-        else None
-    )
+    return _EXCEL_EPOCH + datetime.timedelta(seconds=round(number * 86400)) if 10_000 <= number < 100_000 else None

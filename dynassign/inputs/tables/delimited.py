@@ -50,19 +50,13 @@ def read_delimited(
 def _rows(content: str, delimiter: str, strict: bool = True) -> Iterator[layout.Row]:
     if '" ' in content:  # Spaces after a closing quote are harmless, but a strict reader would stop at them.
         content = re.sub(rf'(?<!")" +(?={re.escape(delimiter)}|[\r\n]|$)', '"', content)
-    reader = csv.reader(
-        io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict
-    )
+    reader = csv.reader(io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
     return enumerate(reader, start=1)
 
 
 def _sample(head: str, delimiter: str) -> list[layout.Row]:
     try:
-        return [
-            row
-            for row in itertools.islice(_rows(head, delimiter, strict=False), 200)
-            if "".join(row[1]).strip()
-        ]
+        return [row for row in itertools.islice(_rows(head, delimiter, strict=False), 200) if "".join(row[1]).strip()]
     except csv.Error:
         return []
 
@@ -95,9 +89,7 @@ def _read_regular(
         return None
     numeric = _plainly_numeric(names, body, text_columns) if form.decimal != "," else set()
     for floats in [numeric, set()] if numeric else [numeric]:
-        types = {
-            str(column): pa.float64() if column in floats else pa.string() for column in range(len(names))
-        }
+        types = {str(column): pa.float64() if column in floats else pa.string() for column in range(len(names))}
         try:
             read = arrow_csv.read_csv(
                 pa.BufferReader(pa.py_buffer(data)),
@@ -108,9 +100,7 @@ def _read_regular(
         except pa.ArrowInvalid:
             continue
         layout.note_title(rows[:place], name, notices)
-        return Table(
-            name, key, form, names, read.columns, np.arange(len(read)) + rows[place][0] + 1, delimiter
-        )
+        return Table(name, key, form, names, read.columns, np.arange(len(read)) + rows[place][0] + 1, delimiter)
     return None
 
 
@@ -120,10 +110,7 @@ def _plainly_numeric(names: list[str], body: list, text_columns: Collection[str]
         column
         for column in range(1, len(names))
         if name_key(names[column]) not in text_columns
-        and all(
-            re.fullmatch(r"|NA|-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?", cells[column])
-            for cells in body
-        )
+        and all(re.fullmatch(r"|NA|-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?", cells[column]) for cells in body)
         and any(re.search(r"^-?0\.|\.([0-9]{1,2}|[0-9]{4,})$", cells[column]) for cells in body)
     }
     return columns - {1} if not names[0] else columns

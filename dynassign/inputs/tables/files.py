@@ -59,9 +59,7 @@ def matches(path: str) -> list[str]:
         found = [name for name in system.glob(inside) if not os.path.basename(name).startswith(("~$", "."))]
     if not found:
         raise InputError(f"No file matches {path}. Paths in a study are relative to the study file.")
-    found.sort(
-        key=lambda name: [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))]
-    )
+    found.sort(key=lambda name: [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))])
     return [system.unstrip_protocol(name) if is_url(path) else name for name in found]
 
 

@@ -52,12 +52,7 @@ def read_ids(table: Table, column: int) -> pa.Array:
     if pc.any(pc.or_(pc.starts_with(ids, "'"), pc.starts_with(ids, "="))).as_py():
         ids = pc.replace_substring_regex(ids, r"""^(?:'([0-9]+)|="(.*)")$""", r"\1\2")
     blank = np.flatnonzero(pc.equal(ids, "").to_numpy(zero_copy_only=False))
-    refuse(
-        [
-            f"{table.where(row, column)}: the id is blank. Fill it in, or delete the row."
-            for row in blank[:100]
-        ]
-    )
+    refuse([f"{table.where(row, column)}: the id is blank. Fill it in, or delete the row." for row in blank[:100]])
     return ids
 
 

@@ -37,9 +37,7 @@ def find_header(rows: Sequence[Row]) -> tuple[int, list[str]]:
             continue
         below = sample[place + 1][1] if place + 1 < len(sample) else []
         # R writes no header cell for its row names; pandas writes an empty one.
-        if count == len(cells) == width - 1 > 1 and all(
-            len(later) == width for _, later in sample[place + 1 :]
-        ):
+        if count == len(cells) == width - 1 > 1 and all(len(later) == width for _, later in sample[place + 1 :]):
             if any(_NUMBER.fullmatch(cell.strip()) for cell in below[1:]) and count > 1:
                 return place, ["", *names]
         elif 3 * count > 2 * fullest or (count == fullest - 1 and left not in filled[place]):
@@ -47,9 +45,7 @@ def find_header(rows: Sequence[Row]) -> tuple[int, list[str]]:
     return 0, [cell.strip(SPACES) for cell in sample[0][1]]
 
 
-def from_rows(
-    rows: Sequence[Row], name: str, key: str, form: File, delimiter: str | None, notices: Notices
-) -> Table:
+def from_rows(rows: Sequence[Row], name: str, key: str, form: File, delimiter: str | None, notices: Notices) -> Table:
     rows = [row for row in rows if "".join(row[1]).strip(SPACES)]
     if not rows:
         raise InputError(f"{name} is empty. It needs a header, and a row for each entry.")
@@ -68,9 +64,7 @@ def from_rows(
         if len(cells) < named or (len(cells) > len(names) and _filled(cells[len(names) :]))
     ]
     refuse(problems)
-    padded = [
-        cells if len(cells) == len(names) else [*cells, *[""] * len(names)][: len(names)] for _, cells in body
-    ]
+    padded = [cells if len(cells) == len(names) else [*cells, *[""] * len(names)][: len(names)] for _, cells in body]
     columns = list(zip(*padded, strict=True)) or [()] * len(names)
     kept = [column for column, cells in enumerate(columns) if names[column] or _filled(cells)]
     arrays = [pa.chunked_array([columns[column]], pa.string()) for column in kept]
@@ -94,8 +88,6 @@ def _end_of_data(body: Sequence[Row], width: int) -> int:
         comment = words.startswith("# ") and len(cells) < width
         if len(_filled(cells)) > 1 and not comment:
             break
-        if comment or (
-            " " in words and (number > body[place - 1][0] + 1 or re.match(r"(?i)(source|notes?):", words))
-        ):
+        if comment or (" " in words and (number > body[place - 1][0] + 1 or re.match(r"(?i)(source|notes?):", words))):
             end = place
     return end

@@ -52,7 +52,7 @@ def read_numbers(table: Table, columns: Sequence[int], what: str = "a number", f
         if len(bad) > 3 and len(bad) == (~cells.blank).sum():
             problems.append(
                 f"{table.where(bad[0], column)}: {cells.written(bad[0])!r} is not {what}, nor is the rest of the "
-                f"column. If the column holds something else, name it in its key or in {table.key}.ignore."
+                f"column. If the column holds something else, name it in its key or in {table.setting('ignore')}."
             )
             continue
         problems += [
@@ -83,9 +83,7 @@ class _Cells:
 
     def parse(self, mark: str) -> pa.Array:
         plain = pc.replace_substring(pc.replace_substring_regex(self.text, f"[^-0-9a-z{mark}]", ""), ",", ".")
-        plain = pc.if_else(
-            self.flag, pc.if_else(self.yes, "1", "0"), pc.if_else(self.stored, self.text, plain)
-        )
+        plain = pc.if_else(self.flag, pc.if_else(self.yes, "1", "0"), pc.if_else(self.stored, self.text, plain))
         # Shifting the exponent reads 57.3% as exactly 0.573, which dividing by 100 would not.
         shifted = self.percent & ~_mask(pc.match_substring_regex(plain, "[a-z]"))
         plain = pc.if_else(shifted, pc.binary_join_element_wise(plain, "e-2", ""), plain)
@@ -105,17 +103,15 @@ def _decimal_mark(table: Table, texts: dict[int, _Cells]) -> str:
     for column, cells in texts.items():
         for mark, other in (".,", ",."):
             only[mark] += [
-                (row, column)
-                for row in np.flatnonzero(cells.fits[mark] & ~cells.fits[other] & ~cells.stored)[:1]
+                (row, column) for row in np.flatnonzero(cells.fits[mark] & ~cells.fits[other] & ~cells.stored)[:1]
             ]
         # A point is doubted only where semicolons suggest a country that writes thousands with it.
         marked = _mask(pc.match_substring_regex(cells.text, "[.,]" if table.delimiter == ";" else ","))
         doubtful += [(row, column) for row in np.flatnonzero(cells.fits["."] & cells.fits[","] & marked)[:1]]
-    cure = f'Set {table.key}.decimal to "." or ",".'
+    cure = f"Set {table.setting('decimal')} to '.' or ','."
     if only["."] and only[","]:
         point, comma = (
-            f"{table.where(*only[mark][0])} has {texts[only[mark][0][1]].written(only[mark][0][0])!r}"
-            for mark in ".,"
+            f"{table.where(*only[mark][0])} has {texts[only[mark][0][1]].written(only[mark][0][0])!r}" for mark in ".,"
         )
         raise InputError(f"Decimal marks are mixed: {point}, but {comma}. Write them all one way.")
     parsed = any(pa.types.is_floating(cells.type) for cells in table.columns)

@@ -69,9 +69,7 @@ class Reader:
             table = _from_parquet(data, path, key, form)
         else:
             table = read_delimited(data, path, key, form, text_columns, self.notices)
-        limits.check(
-            len(table) * len(table.names), limits.CELLS, f"Cells in {path}", "Split it into several studies."
-        )
+        limits.check(len(table) * len(table.names), limits.CELLS, f"Cells in {path}", "Split it into several studies.")
         return self._without_totals(_without_empty_rows(table))
 
     def _without_totals(self, table: Table) -> Table:
@@ -91,9 +89,7 @@ class Reader:
 def _without_empty_rows(table: Table) -> Table:
     empty = np.arange(len(table))
     for column, cells in enumerate(table.columns):
-        part = (
-            table if len(empty) == len(table) else replace(table, columns=[cells.take(empty)] * (column + 1))
-        )
+        part = table if len(empty) == len(table) else replace(table, columns=[cells.take(empty)] * (column + 1))
         blank = pc.equal(part.text(column), "") if is_text(cells) else part.columns[column].is_null()
         empty = empty[blank.to_numpy(zero_copy_only=False)]
         if not len(empty):
@@ -109,21 +105,13 @@ def _from_parquet(data: files.Data, path: str, key: str, form: File) -> Table:
         read = file.read()
         read.validate(full=True)
         # pandas stores its index last.
-        index = [
-            name
-            for name in (read.schema.pandas_metadata or {}).get("index_columns", [])
-            if isinstance(name, str)
-        ]
-        read = (
-            read.select(index + [name for name in read.column_names if name not in index]) if index else read
-        )
+        index = [name for name in (read.schema.pandas_metadata or {}).get("index_columns", []) if isinstance(name, str)]
+        read = read.select(index + [name for name in read.column_names if name not in index]) if index else read
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} is a damaged Parquet file ({error}). Write or copy it again.") from None
-    return Table(
-        path, key, form, read.column_names, list(map(_plain, read.columns)), np.arange(len(read)) + 1
-    )
+    return Table(path, key, form, read.column_names, list(map(_plain, read.columns)), np.arange(len(read)) + 1)
 
 
 def _from_frame(frame: Any, name: str, key: str, form: File) -> Table:
@@ -141,10 +129,7 @@ def _from_frame(frame: Any, name: str, key: str, form: File) -> Table:
         key,
         form,
         names,
-        [
-            _plain(pa.chunked_array(array if isinstance(array, pa.ChunkedArray) else [array]))
-            for array in arrays
-        ],
+        [_plain(pa.chunked_array(array if isinstance(array, pa.ChunkedArray) else [array])) for array in arrays],
         np.arange(len(frame)) + 1,
     )
 
@@ -158,9 +143,7 @@ def _plain(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     try:
         return cells if pa.types.is_integer(cells.type) else cells.cast(pa.string())
     except pa.ArrowException:
-        return pa.chunked_array(
-            [[None if cell is None else str(cell) for cell in cells.to_pylist()]], pa.string()
-        )
+        return pa.chunked_array([[None if cell is None else str(cell) for cell in cells.to_pylist()]], pa.string())
 
 
 def _stack(tables: list[Table], name: str) -> Table:
@@ -179,9 +162,7 @@ def _stack(tables: list[Table], name: str) -> Table:
     for column in first.names:
         parts = [(table, table.column(column, "path")) for table in tables]
         same = len({table.columns[place].type for table, place in parts}) == 1
-        chunks = [
-            table.columns[place].combine_chunks() if same else table.text(place) for table, place in parts
-        ]
+        chunks = [table.columns[place].combine_chunks() if same else table.text(place) for table, place in parts]
         columns.append(pa.chunked_array(chunks))
     origins = np.repeat(np.array([table.name for table in tables], object), [len(table) for table in tables])
     rows = np.concatenate([table.rows for table in tables])

@@ -26,10 +26,7 @@ def read_sheet(data: Data, name: str, key: str, form: File, notices: Notices) ->
             _check_size(data, name)
         book = python_calamine.load_workbook(io.BytesIO(data))
         sheet = _choose(book, name, key, form.sheet, notices)
-        rows = [
-            (number, [_text(cell) for cell in cells])
-            for number, cells in enumerate(sheet.to_python(False), 1)
-        ]
+        rows = [(number, [_text(cell) for cell in cells]) for number, cells in enumerate(sheet.to_python(False), 1)]
     except InputError:
         raise
     except BaseException as error:  # The Rust reader reports some damage as a panic.
@@ -40,9 +37,7 @@ def read_sheet(data: Data, name: str, key: str, form: File, notices: Notices) ->
         ) from None
     if data[:2] == b"PK":
         _check_cells(data, name, book.sheet_names.index(sheet.name), rows)
-    return layout.from_rows(
-        rows, f"{name} (sheet {sheet.name})" if form.sheet else name, key, form, None, notices
-    )
+    return layout.from_rows(rows, f"{name} (sheet {sheet.name})" if form.sheet else name, key, form, None, notices)
 
 
 def _check_size(data: Data, name: str) -> None:
@@ -60,9 +55,7 @@ def _check_size(data: Data, name: str) -> None:
                 )
                 width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
                 height = max(map(int, re.findall(rb'<c r="[A-Z]+([0-9]+)"[^>/]*>', content)), default=0)
-                limits.check(
-                    width * height, limits.CELLS, f"Cells in {name}", "Delete stray cells outside the table."
-                )
+                limits.check(width * height, limits.CELLS, f"Cells in {name}", "Delete stray cells outside the table.")
 
 
 def _check_cells(data: Data, name: str, index: int, rows: list[tuple[int, list[str]]]) -> None:
@@ -73,9 +66,7 @@ def _check_cells(data: Data, name: str, index: int, rows: list[tuple[int, list[s
         link = re.findall(rb'<sheet [^>]*?:id="([^"]+)"', archive.read("xl/workbook.xml"))[index : index + 1]
         links = re.findall(rb"<Relationship [^>]*>", archive.read("xl/_rels/workbook.xml.rels"))
         targets = [
-            re.search(rb'Target="(?:/xl/)?([^"]+)"', one)
-            for one in links
-            if link and b'Id="%s"' % link[0] in one
+            re.search(rb'Target="(?:/xl/)?([^"]+)"', one) for one in links if link and b'Id="%s"' % link[0] in one
         ]
         content = archive.read(f"xl/{targets[0][1].decode()}") if targets and targets[0] else b""
     errors = re.findall(rb'<c r="([A-Z]+)([0-9]+)"[^>]* t="e"[^>]*>(?:<f.*?)?<v>([^<]*)</v>', content)

@@ -11,15 +11,13 @@ from dynassign.inputs.tables.values import Values
 from dynassign.solver.jit import Floats
 
 _NOT_AGENTS = re.compile(
-    r"(^|[^a-z])(age|size|people|persons|members|year|month|week|day|date|quarter|batch|cohort|totals?|sum"
-    r"|mean|average|weight|rank|count|zip|income|children|gender|sex)($|[^a-z])"
+    r"(^|[^a-z])(age|size|people|persons|members|year|month|week|day|date|quarter|batch|cohort|totals?"
+    r"|weight|rank|count|zip|income|children|gender|sex)($|[^a-z])|^(sum|mean|average|max|min)$"
 )
 
 
 def refuse_strangers(read: Values) -> None:
-    named = np.array(
-        [bool(_NOT_AGENTS.search(name_key(name))) or named_like_id(name) for name in read.agents]
-    )
+    named = np.array([bool(_NOT_AGENTS.search(name_key(name))) or named_like_id(name) for name in read.agents])
     if len(named) > 2 and named.all():  # Agents called "Week 1", "Week 2" and so on.
         named[:] = False
     odd = named | _off_scale(read.values[:: max(1, len(read.values) // 2000)])
@@ -35,10 +33,8 @@ def refuse_strangers(read: Values) -> None:
 def _off_scale(values: Floats) -> np.ndarray:
     """Whole numbers beyond a table of fractions, large numbers beside probabilities, or another scale entirely."""
     odd = np.zeros(values.shape[1], bool)
-    columns = {
-        place: cells for place, column in enumerate(values.T) if len(cells := column[np.isfinite(column)])
-    }
-    if len(columns) < 3 or len(values) < 5:
+    columns = {place: cells for place, column in enumerate(values.T) if len(cells := column[np.isfinite(column)]) >= 5}
+    if len(columns) < 3:
         return odd
     low, high = (np.median([end(cells) for cells in columns.values()]) for end in (np.min, np.max))
     whole = {place: not (cells % 1).any() for place, cells in columns.items()}

@@ -43,6 +43,10 @@ class Table:
         place = f"{self.name if self.files is None else self.files[row]}, row {self.rows[row]}"
         return place if column is None else f"{place}, column {self.names[column] or column + 1!r}"
 
+    def setting(self, key: str) -> str:
+        """How the user sets a key of this table: in its section of the study, or else as a flag."""
+        return f"{self.key}.{key}" if self.key else f"--{key.replace('_', '-')}"
+
     def find(self, name: str) -> int | None:
         wanted = name_key(name)
         return next((column for column, own in enumerate(self.names) if name_key(own) == wanted), None)
@@ -52,7 +56,7 @@ class Table:
         found = self.find(name)
         if found is None:
             near = suggest(name, filter(None, self.names))
-            raise InputError(f"{self.name} has no column {name!r}, which {self.key}.{key} names. {near}")
+            raise InputError(f"{self.name} has no column {name!r}, which {self.setting(key)} names. {near}")
         return found
 
     def text(self, column: int) -> pa.Array:
@@ -68,9 +72,7 @@ class Table:
         """A code per row, and the text of each code. Spellings of one name share a code."""
         encoded = self.text(column).dictionary_encode()
         first: dict[str, tuple[int, str]] = {}
-        codes = [
-            first.setdefault(name_key(text), (len(first), text))[0] for text in encoded.dictionary.to_pylist()
-        ]
+        codes = [first.setdefault(name_key(text), (len(first), text))[0] for text in encoded.dictionary.to_pylist()]
         return np.array(codes, np.int64)[encoded.indices.to_numpy()], [text for _, text in first.values()]
 
     def take(self, rows: np.ndarray) -> "Table":
@@ -85,9 +87,7 @@ class Table:
     def check_names(self, ignored: Sequence[str]) -> None:
         counts = Counter(name_key(name) for name in self.names if name)
         repeated = {key for key, count in counts.items() if count > 1} - set(map(name_key, ignored))
-        places = {
-            key: [i for i, name in enumerate(self.names) if name_key(name) == key] for key in sorted(repeated)
-        }
+        places = {key: [i for i, name in enumerate(self.names) if name_key(name) == key] for key in sorted(repeated)}
         refuse([
             f"{self.name}, header: {self.names[found[0]]!r} is a duplicate, in columns "
             f"{' and '.join(str(i + 1) for i in found)}. Rename or remove one."

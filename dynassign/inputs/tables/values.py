@@ -22,6 +22,7 @@ _AGENT_WORDS = ("agent", "location", "centre", "center", "site", "worker", "proj
 class Values:
     table: Table  # A row per item, for the columns that are not agents.
     ids: pa.Array | None
+    id_name: str
     agents: list[str]
     values: Floats  # NaN where blank.
 
@@ -41,21 +42,18 @@ def read_values(
     ]
     id_column = _id_column(table, named.get("id"), free, known, notices)
     ids = None if id_column is None else item_ids.read_ids(table, id_column)
+    id_name = "" if id_column is None else table.names[id_column]
     if long := _long_columns(table, named, free, ids, known):
         if ids is None:
-            raise InputError(
-                f"{table.name} is a long table, so it needs ids. Name their column in {table.key}.id."
-            )
+            raise InputError(f"{table.name} is a long table, so it needs ids. Name their column in {table.key}.id.")
         notices.add(
             f"{table.name}: read as a long table, with agents in {table.names[long[0]]!r} and values in {table.names[long[1]]!r}."
         )
-        return _pivot(table, ids, *long, taken)
+        return _pivot(table, ids, id_name, *long, taken)
     if (chosen := getattr(form, "agents", None)) is not None:
         free = sorted({table.column(name, "agents") for name in chosen})
     if not free:
-        raise InputError(
-            f"{table.name} has no column left for the agents. It needs a column of values for each."
-        )
+        raise InputError(f"{table.name} has no column left for the agents. It needs a column of values for each.")
     limits.check(len(free), limits.AGENTS, f"Agents in {table.name}", "Is the table turned on its side?")
     refuse(
         [
@@ -68,7 +66,7 @@ def read_values(
         item_ids.check_unique(table, id_column, ids)
     values = read_numbers(table, free)
     _refuse_totals(table, values)
-    return Values(table, ids, [table.names[column] for column in free], values)
+    return Values(table, ids, id_name, [table.names[column] for column in free], values)
 
 
 def _refuse_totals(table: Table, values: Floats) -> None:
@@ -110,12 +108,7 @@ def _long_columns(
     """The agent and value columns, if the keys name them or the table has nothing else and repeats its ids."""
     agent, value = named.get("agent"), named.get("value")
     if agent is None and value is None:
-        if (
-            ids is None
-            or len(free) != 2
-            or len(ids.unique()) == len(ids)
-            and name_key(table.names[free[0]]) != "agent"
-        ):
+        if ids is None or len(free) != 2 or len(ids.unique()) == len(ids) and name_key(table.names[free[0]]) != "agent":
             return None
         if known is not None and any(name_key(table.names[column]) in known for column in free):
             return None
@@ -135,7 +128,7 @@ def _long_columns(
     return None
 
 
-def _pivot(table: Table, ids: pa.Array, agent: int, value: int, taken: Collection[int]) -> Values:
+def _pivot(table: Table, ids: pa.Array, id_name: str, agent: int, value: int, taken: Collection[int]) -> Values:
     item = item_ids.id_keys(ids).dictionary_encode().indices.to_numpy().astype(np.int64)
     column, agents = table.labels(agent)
     first = np.unique(item, return_index=True)[1]
@@ -170,4 +163,4 @@ def _pivot(table: Table, ids: pa.Array, agent: int, value: int, taken: Collectio
     refuse(problems)
     values = np.full((len(first), len(agents)), np.nan)
     values[item, column] = read_numbers(table, [value])[:, 0]
-    return Values(table.take(first), ids.take(first), agents, values)
+    return Values(table.take(first), ids.take(first), id_name, agents, values)

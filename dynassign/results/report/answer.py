@@ -24,11 +24,7 @@ def _gain(found: Findings, rival: str, called: str) -> str:
     difference, base = found.difference(found.best, rival).mean, found.mean_of(rival)
     if difference == 0:
         return f"the same as {called}"
-    share = (
-        f" ({abs(difference) / base:.1%})"
-        if base > 0 and found.quarters.share_of_optimum.notna().all()
-        else ""
-    )
+    share = f" ({abs(difference) / base:.1%})" if base > 0 and found.quarters.share_of_optimum.notna().all() else ""
     return f"{abs(difference):,.{found.decimals}f}{share} {'better' if found.better * difference > 0 else 'worse'} than {called}"
 
 
@@ -64,17 +60,11 @@ def _interval(found: Findings, difference: Difference, called: str) -> str:
 def caveats(found: Findings) -> list[str]:
     best, said = found.best, []
     if not math.isnan(best.gap_closed) and best.mechanism != "greedy":
-        said.append(
-            f"It closes {best.gap_closed:.0%} of the gap between greedy and the optimum with hindsight."
-        )
+        said.append(f"It closes {best.gap_closed:.0%} of the gap between greedy and the optimum with hindsight.")
     if best.unplaced:
-        said.append(
-            f"It leaves {best.unplaced:,.4g} of {best['items']:,.0f} items unplaced, which count in its mean."
-        )
+        said.append(f"It leaves {best.unplaced:,.4g} of {best['items']:,.0f} items unplaced, which count in its mean.")
     if (tried := (~found.overall.mechanism.isin(NOT_USABLE)).sum()) > 2:
-        said.append(
-            f"It was picked from {tried:,} settings on these same cohorts, which flatters it somewhat."
-        )
+        said.append(f"It was picked from {tried:,} settings on these same cohorts, which flatters it somewhat.")
     if found.scenario != "{}":
         said.append(f"These figures are for the sweep's first scenario: {settings_text(found.scenario)}.")
     if "judge_by" not in found.run["study"]["items"]:

@@ -26,8 +26,7 @@ def _data(table: pd.DataFrame) -> Spec:
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
     return {
         "values": [
-            {key: printable(cell) if isinstance(cell, str) else cell for key, cell in row.items()}
-            for row in rows
+            {key: printable(cell) if isinstance(cell, str) else cell for key, cell in row.items()} for row in rows
         ]
     }
 
@@ -169,17 +168,13 @@ def _lines(found: Findings, table: pd.DataFrame, x: Spec, y: Spec, points: bool 
 def _contenders(found: Findings, most: int) -> list[str]:
     """The best few mechanisms that someone might choose, besides greedy."""
     table = found.leaders[~found.leaders.mechanism.isin([*NOT_USABLE, "greedy", "random"])]
-    return list(
-        table.sort_values("mean_value", ascending=found.better < 0, kind="stable").mechanism.head(most)
-    )
+    return list(table.sort_values("mean_value", ascending=found.better < 0, kind="stable").mechanism.head(most))
 
 
 def _quarters(found: Findings) -> Iterator[Figure]:
     if found.quarters.quarter.nunique() > 1:
         shown = found.leaders[found.leaders.mechanism.isin(["optimal", "greedy", *_contenders(found, 5)])]
-        table = found.quarters.merge(shown[["mechanism", "params"]])[
-            ["quarter", "mechanism", "diff_from_greedy"]
-        ]
+        table = found.quarters.merge(shown[["mechanism", "params"]])[["quarter", "mechanism", "diff_from_greedy"]]
         x = {
             "field": "quarter",
             "type": "ordinal",
@@ -253,11 +248,7 @@ def _swept(values: pd.Series, name: str) -> tuple[pd.Series, Spec]:
 
 def _thinned(found: Findings, table: pd.DataFrame, numeric: bool) -> pd.DataFrame:
     """At most `_MOST_POINTS` points per line: the best of each stretch."""
-    place = (
-        table["at"].rank(method="dense") - 1
-        if numeric
-        else pd.Series(pd.factorize(table["at"])[0], table.index)
-    )
+    place = table["at"].rank(method="dense") - 1 if numeric else pd.Series(pd.factorize(table["at"])[0], table.index)
     return found.best_of(
         table.assign(stretch=place * min(1, _MOST_POINTS / (place.max() + 1)) // 1), ["mechanism", "stretch"]
     )[["mechanism", "at", "mean_value"]]
@@ -302,12 +293,9 @@ def _scenario_curves(found: Findings) -> Iterator[Figure]:
     keys = list(table["keys"].iloc[0])
     for place, key in enumerate(keys):
         values, x = _swept(pd.Series([scenario[key] for scenario in table["keys"]], table.index, object), key)
-        means = (
-            table.assign(at=values).groupby(["mechanism", "at"], sort=False).mean_value.mean().reset_index()
-        )
-        caption = (
-            "Each mechanism at its best setting in each scenario."
-            + " Averaged over the other swept keys." * (len(keys) > 1)
+        means = table.assign(at=values).groupby(["mechanism", "at"], sort=False).mean_value.mean().reset_index()
+        caption = "Each mechanism at its best setting in each scenario." + " Averaged over the other swept keys." * (
+            len(keys) > 1
         )
         yield Figure(
             f"sweep-{place}",

@@ -80,9 +80,7 @@ class Findings:
         from scipy.special import stdtrit
 
         spread = (differences - (differences * weights).sum(axis=1, keepdims=True)) * weights
-        return stdtrit(len(weights) - 1, 0.975) * np.sqrt(
-            (spread**2).sum(axis=1) * len(weights) / (len(weights) - 1)
-        )
+        return stdtrit(len(weights) - 1, 0.975) * np.sqrt((spread**2).sum(axis=1) * len(weights) / (len(weights) - 1))
 
     def difference(self, setting: pd.Series, rival: str) -> Difference:
         means, weights = self._paired
@@ -108,9 +106,7 @@ class Findings:
 
     def best_of(self, table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         """The best row of each group; the earliest of equals."""
-        return table.loc[
-            (self.better * table.mean_value).groupby([table[name] for name in by], sort=False).idxmax()
-        ]
+        return table.loc[(self.better * table.mean_value).groupby([table[name] for name in by], sort=False).idxmax()]
 
     @cached_property
     def leaders(self) -> pd.DataFrame:
@@ -135,16 +131,12 @@ class Findings:
         chosen = select(self.results, "tuned", scenario=self.scenario)
         if chosen.empty:
             return chosen
-        same = self.best_of(
-            pooled(self.cohorts[self.cohorts.cohort.isin(chosen.cohort)], SETTING), ["mechanism"]
-        )
+        same = self.best_of(pooled(self.cohorts[self.cohorts.cohort.isin(chosen.cohort)], SETTING), ["mechanism"])
         both = pooled(chosen, ["mechanism"]).merge(same, on="mechanism", suffixes=("", "_hindsight"))
         return both.assign(cohorts=chosen.cohort.nunique())
 
     @cached_property
     def scenarios(self) -> pd.DataFrame:
         """Each mechanism's best setting in each scenario, with a `keys` column of the scenario's values."""
-        table = self.best_of(
-            pooled(self.results.by_quarter, ["scenario", *SETTING]), ["scenario", "mechanism"]
-        )
+        table = self.best_of(pooled(self.results.by_quarter, ["scenario", *SETTING]), ["scenario", "mechanism"])
         return table.assign(keys=table.scenario.map(json.loads))

@@ -13,7 +13,7 @@ from dynassign.results.report import answer, charts
 from dynassign.results.report.drawing import to_png, to_svg
 from dynassign.results.report.findings import NOT_USABLE, Findings, label_of
 from dynassign.results.results import Results
-from dynassign.results.summary import readable, settings_text
+from dynassign.results.summary import figures, readable, settings_text
 
 _MOST_ROWS = 40
 
@@ -74,24 +74,20 @@ def _shown(found: Findings) -> pd.DataFrame:
     return ranked if len(ranked) <= _MOST_ROWS else ranked[ranked.index.isin(kept)]
 
 
-def _figures(values: pd.Series, form: str) -> pd.Series:
-    return values.map(lambda value: "" if pd.isna(value) else format(value, form))
-
-
 def _overall(found: Findings, table: pd.DataFrame) -> pd.DataFrame:
     plain = f",.{found.decimals}f"
     columns = {
         "Mechanism": table.label,
-        "Mean": _figures(table.mean_value, plain),
-        "Less greedy": _figures(table.diff_from_greedy, f"+z{plain}"),
-        "± 95%": _figures(table.margin, plain) if found.basis else None,
-        "Gap closed": _figures(table.gap_closed, "z.1%"),
-        "Items unplaced": _figures(table.unplaced, ",.4g") if table.unplaced.any() else None,
-        "People unplaced": _figures(table.people_unplaced, ",.4g")
+        "Mean": figures(table.mean_value, plain),
+        "Less greedy": figures(table.diff_from_greedy, f"+z{plain}"),
+        "± 95%": figures(table.margin, plain) if found.basis else None,
+        "Gap closed": figures(table.gap_closed, "z.1%"),
+        "Items unplaced": figures(table.unplaced, ",.4g") if table.unplaced.any() else None,
+        "People unplaced": figures(table.people_unplaced, ",.4g")
         if (table.people_unplaced != table.unplaced).any()
         else None,
-        "Mean wait": _figures(table.mean_wait, ",.1f"),
-        "Open gap": _figures(table.open_gap, ".2g") if (table.open_gap > 0).any() else None,
+        "Mean wait": figures(table.mean_wait, ",.1f"),
+        "Open gap": figures(table.open_gap, ".2g") if (table.open_gap > 0).any() else None,
     }
     return pd.DataFrame({name: column for name, column in columns.items() if column is not None})
 
@@ -99,13 +95,9 @@ def _overall(found: Findings, table: pd.DataFrame) -> pd.DataFrame:
 def _by_quarter(found: Findings, rows: pd.DataFrame) -> pd.DataFrame:
     cells = rows.assign(
         Mechanism=list(map(label_of, rows.mechanism, rows.params)),
-        cell=_figures(rows.mean_value, f",.{found.decimals}f"),
+        cell=figures(rows.mean_value, f",.{found.decimals}f"),
     )
-    return (
-        cells.pivot(index="Mechanism", columns="quarter", values="cell")
-        .loc[cells.Mechanism.unique()]
-        .reset_index()
-    )
+    return cells.pivot(index="Mechanism", columns="quarter", values="cell").loc[cells.Mechanism.unique()].reset_index()
 
 
 def _tuned(found: Findings) -> pd.DataFrame | None:
@@ -114,9 +106,9 @@ def _tuned(found: Findings) -> pd.DataFrame | None:
         return None
     return pd.DataFrame({
         "Mechanism": table.mechanism,
-        "Tuned": _figures(table.mean_value, plain),
-        "Best in hindsight": _figures(table.mean_value_hindsight, plain),
-        "Greedy": _figures(table.mean_value - table.diff_from_greedy, plain),
+        "Tuned": figures(table.mean_value, plain),
+        "Best in hindsight": figures(table.mean_value_hindsight, plain),
+        "Greedy": figures(table.mean_value - table.diff_from_greedy, plain),
         "Best setting": table.params.map(settings_text),
     })  # fmt: skip
 
@@ -125,16 +117,14 @@ def _scenarios(found: Findings) -> pd.DataFrame | None:
     if found.results.by_quarter.scenario.nunique() == 1:
         return None
     best, plain = (
-        found.best_of(found.scenarios[~found.scenarios.mechanism.isin(NOT_USABLE)], ["scenario"]).head(
-            _MOST_ROWS
-        ),
+        found.best_of(found.scenarios[~found.scenarios.mechanism.isin(NOT_USABLE)], ["scenario"]).head(_MOST_ROWS),
         f",.{found.decimals}f",
     )
     return pd.DataFrame({
         "Scenario": best.scenario.map(settings_text),
         "Best usable": list(map(label_of, best.mechanism, best.params)),
-        "Mean": _figures(best.mean_value, plain),
-        "Less greedy": _figures(best.diff_from_greedy, f"+z{plain}"),
+        "Mean": figures(best.mean_value, plain),
+        "Less greedy": figures(best.diff_from_greedy, f"+z{plain}"),
     })  # fmt: skip
 
 

@@ -1,0 +1,86 @@
+"""What Prefect and Dask cost, and how runs grow. `python -m benchmarks.cluster [PART]...`; all take 15 minutes."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from benchmarks.measuring import COMMAND, ROOT, show
+
+SWEEP = ["run", ROOT / "conf" / "sweep.yaml"]
+LARGE = ["demo", "--partition", "draws", "--set", "items.synthetic={quarters: 1, items_per_quarter: 2200}", "--set", "cohorts={items: 200, last: 1}", "--set", "mechanisms=[{name: min_risk, draws: 15000}]"]  # fmt: skip
+MANY = ["demo", "--set", "order=bootstrap", "--set", "mechanisms=[random, {name: min_risk, draws: 2}, {name: weighted_quantile, weight: [0, 0.2, 0.4]}, {name: sequential_quantile, shortlist: [4, 6]}]"]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Measured:
+    whole: float
+    playing: float
+    units: int
+    megabytes: float  # The caller's peak.
+
+
+def measure(*arguments: object) -> Measured:
+    with tempfile.TemporaryDirectory() as out:
+        start, peak = time.perf_counter(), 0
+        caller = psutil.Popen(
+            [*COMMAND, *map(str, arguments), "--out", out], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        while caller.poll() is None:
+            peak = max(peak, caller.memory_info().rss)
+            time.sleep(0.1)
+        whole, run = time.perf_counter() - start, json.loads(Path(out, "run.json").read_text())
+    return Measured(whole, run["timings"]["play"], run["units_computed"], peak / 2**20)
+
+
+def scaling() -> None:
+    rows = []
+    for name, study in [
+        ("a sweep", [*SWEEP, "--set", "replicates=1"]),
+        ("one cohort of 200 with 15,000 draws, split by draws", LARGE),
+    ]:
+        one, two = (measure(*study, "--workers", workers) for workers in (1, 2))
+        rows.append([name, one.playing, two.playing, one.playing / two.playing, one.whole / two.whole])
+    show("Two workers against one", ["study", "one, s", "two, s", "ratio", "ratio with start-up"], rows)
+
+
+def overhead() -> None:
+    flow, inline = (measure(*SWEEP, "--set", "replicates=11", "--engine", engine) for engine in ("prefect", "inline"))
+    show(
+        "A long sweep, whole command",
+        ["units", "flow, s", "inline, s", "Prefect and Dask, %"],
+        [[f"{flow.units:,}", flow.whole, inline.whole, 100 * (1 - inline.whole / flow.whole)]],
+    )
+
+
+def growth() -> None:
+    runs = [measure(*MANY, "--set", f"replicates={replicates}") for replicates in (250, 2500)]
+    show(
+        "Many small units",
+        ["units", "whole command, s", "playing, s", "caller's peak, MB"],
+        ([f"{run.units:,}", run.whole, run.playing, run.megabytes] for run in runs),
+    )
+
+
+def task_cost(count: int = 2000) -> None:
+    """Processor time that the scheduler and the caller, here one process, spend on a task that does nothing."""
+    from dynassign.simulation.workers import results_of
+    from dynassign_flows.cluster import Cluster
+
+    with Cluster(2) as cluster:
+        cluster.submit(abs, 0).result()
+        start = time.process_time()
+        for _ in range(count // 8):
+            list(results_of(cluster, [cluster.submit(abs, 0) for _ in range(8)]))
+        show("One task", ["scheduler and caller, ms"], [[1000 * (time.process_time() - start) / count]])
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (task_cost, scaling, overhead, growth)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,62 @@
+"""Timing and printing, shared by the benchmarks."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+import uuid
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dynassign.inputs.study import Synthetic
+from dynassign.inputs.study_file import read_study
+from dynassign.inputs.synthetic import generate
+from dynassign.results.results import Results
+from dynassign.run import Run
+
+ROOT = Path(__file__).parent.parent
+WPI = Path(os.environ.get("DYNASSIGN_WPI", ROOT.parent / "shared" / "data" / "wpi"))
+COMMAND = [sys.executable, "-m", "dynassign"]
+
+
+def seconds(work: Callable[[], object], repeats: int = 5, warm: bool = True) -> float:
+    """The median of several runs, after one that is not counted."""
+    times = []
+    for _ in range(repeats + warm):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times[warm:])
+
+
+def quietly(*arguments: object, **options: Any) -> None:
+    subprocess.run(list(map(str, arguments)), check=True, capture_output=True, **options)
+
+
+def one_core() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+
+
+def play(study: Any, *settings: str, workers: int | None = None) -> Results:
+    with Run(read_study(study, settings), f"memory://{uuid.uuid4().hex}") as run:
+        return run.inline(workers)
+
+
+def synthetic_scores(items: int, agents: int) -> np.ndarray:
+    return generate(Synthetic(quarters=1, items_per_quarter=items, agents=agents)).iloc[:, 3:].to_numpy().copy()
+
+
+def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A Markdown table, a row at a time."""
+    print(f"\n## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print("|", " | ".join(figure(cell) if isinstance(cell, float) else str(cell) for cell in row), "|", flush=True)
+
+
+def figure(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

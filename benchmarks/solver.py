@@ -1,0 +1,145 @@
+"""Every agent's loss in a draw, against one solve of the same draw by each peer, on one core.
+
+`python -m benchmarks.solver [PLOT.svg]`
+"""
+
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import dynassign
+from benchmarks.measuring import WPI, one_core, seconds, show, synthetic_scores
+from benchmarks.peers import PEERS
+from dynassign.inputs.capacity import apportion
+from dynassign.results.report.drawing import ACCENT, to_svg
+from tests import oracle
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    costs: np.ndarray  # The arriving item, then the pool.
+    items: int
+    seats: np.ndarray
+
+    def draws(self, count: int) -> np.ndarray:
+        return np.random.default_rng(1).integers(0, len(self.costs) - 1, (count, self.items - 1))
+
+    def per_draw(self, count: int = 1000) -> float:
+        arguments = self.costs[0], self.costs[1:], self.draws(count), self.seats
+        return (
+            seconds(partial(dynassign.expected_loss, *arguments, maximize=False), 7 if self.items < 1000 else 3) / count
+        )
+
+
+def synthetic(items: int, agents: int, pool: int, note: str = "", spare: float = 0, forbidden: float = 0) -> Case:
+    rng, costs = np.random.default_rng(0), 1 - synthetic_scores(pool + 1, agents)
+    costs[rng.random(costs.shape) < forbidden] = np.inf
+    seats = 1 + rng.multinomial(round(items * (1 + spare)) - agents, rng.dirichlet(np.full(agents, 3.0)))
+    return Case(f"{items:,} × {agents}{note}", costs, items, seats)
+
+
+def cases() -> Iterator[Case]:
+    yield synthetic(68, 30, 493)
+    yield synthetic(500, 40, 2000)
+    yield synthetic(5000, 40, 5000)
+    for table, note in [("student_preference", "tied"), ("project_preference", "nearly tied")] if WPI.is_dir() else []:
+        costs = 1 - pd.read_csv(WPI / "2017-2018" / f"{table}.csv").to_numpy()[:, 1:]
+        seats = pd.read_csv(WPI / "2017-2018" / "project_capacity.csv").Capacity.to_numpy()
+        yield Case(f"500 × 46, WPI {note}", costs, 500, apportion(seats, 500))
+    yield synthetic(500, 40, 2000, ", 30% spare seats", spare=0.3)
+    yield synthetic(500, 40, 2000, ", 20% forbidden", forbidden=0.2)
+    yield synthetic(1000, 200, 2000)
+    yield synthetic(30, 30, 493, ", one seat each")
+    yield synthetic(200, 200, 2000, ", one seat each")
+
+
+def compare(case: Case) -> list:
+    """Microseconds for our draw and for each peer's solve; then our own cold solve, and the two ratios."""
+    problems = [np.vstack([case.costs[0], case.costs[1:][rows]]) for rows in case.draws(20 if case.items < 1000 else 3)]
+    totals = [dynassign.solve(costs, case.seats, maximize=False).total for costs in problems]
+    peers = []
+    for build in PEERS.values():
+        times: list[float] = []
+        for costs, total in zip(problems, totals, strict=True):
+            work, read = build(costs, case.seats)
+            start = time.perf_counter()
+            assert abs(read(work()) - total) < 1e-5, f"{build.__name__} disagrees on {case.name}"
+            first = time.perf_counter() - start
+            times.append(first if first > 0.3 else seconds(work, 3, warm=False))
+            if first > 2:
+                break
+        peers.append(float(np.mean(times)))
+    ours = case.per_draw()
+    cold = float(
+        np.mean([seconds(partial(dynassign.solve, costs, case.seats, maximize=False), 3) for costs in problems])
+    )
+    return [case.name, ours * 1e6, *(peer * 1e6 for peer in peers), min(peers) / ours, cold * 1e6, min(peers) / cold]
+
+
+def whole_cohort() -> list:
+    """The literal algorithm is timed on few draws, and its time is linear in them."""
+    case, few = synthetic(68, 30, 560), 5
+    costs, pool, rng = case.costs[:68], case.costs[68:], np.random.default_rng(0)
+    literal = seconds(
+        lambda: oracle.literal_play(costs, pool, case.seats, lambda count: rng.integers(0, len(pool), (few, count))), 3
+    )
+    ours = seconds(lambda: dynassign.backtest(costs, pool, case.seats, maximize=False, mechanisms=["min_risk"]))
+    return [literal * 1000 / few, ours, literal * 1000 / few / ours]
+
+
+def peak_megabytes(draws: int) -> float:
+    code = f"""
+import resource, numpy as np, dynassign
+values = np.random.default_rng(0).random((520, 30))
+dynassign.backtest(values[:20], values[20:], [1] * 30, maximize=True, mechanisms=[dict(name="min_risk", draws={draws})])
+print([line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line][0])"""
+    return float(subprocess.check_output([sys.executable, "-c", code])) / 1024
+
+
+def plot(rows: list[list]) -> str:
+    data = [{"shape": row[0], "ratio": row[6], "text": f"{row[6]:.0f}×"} for row in rows]
+    encoding = {
+        "y": {"field": "shape", "type": "nominal", "sort": None, "title": None, "axis": {"grid": True}},
+        "x": {"field": "ratio", "type": "quantitative", "scale": {"type": "log", "domain": [1, 1000]}, "axis": {"values": [1, 10, 100, 1000]}, "title": "Times faster than the fastest peer's single solve"},
+    }  # fmt: skip
+    layers = [
+        {"mark": {"type": "circle", "size": 70, "color": ACCENT, "opacity": 1}},
+        {"mark": {"type": "text", "align": "left", "dx": 8}, "encoding": {"text": {"field": "text"}}},
+    ]
+    return to_svg(
+        {"data": {"values": data}, "width": 520, "height": {"step": 22}, "encoding": encoding, "layer": layers}
+    )
+
+
+def main() -> None:
+    one_core()
+    rows = [compare(case) for case in cases()]
+    show(
+        "Microseconds per draw",
+        ["items × agents", "all losses", *PEERS, "times faster", "cold `solve`", "times faster"],
+        rows,
+    )
+    show(
+        "A cohort of 68 with 1,000 draws", ["literal Algorithm 1, s", "`backtest`, s", "times faster"], [whole_cohort()]
+    )
+    growth = {items: synthetic(items, 40, 5000).per_draw(300) * 1e6 for items in (250, 1000, 4000, 16_000)}
+    show(
+        "Growth with items",
+        ["items", "µs per draw", "ns per item"],
+        ([f"{n:,}", t, t * 1000 / n] for n, t in growth.items()),
+    )
+    show("Memory", ["draws", "peak MB"], ([f"{draws:,}", peak_megabytes(draws)] for draws in (1000, 1_000_000)))
+    if len(sys.argv) > 1:
+        Path(sys.argv[1]).write_text(plot(rows), "utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,251 @@
+"""Live use: a recommendation for the items that have just arrived."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dynassign import limits
+from dynassign.api.arrays import as_costs, as_counts, as_seats, as_unplaced, sign_of
+from dynassign.api.frames import seats_frame
+from dynassign.errors import InputError, suggest
+from dynassign.inputs.capacity import SeatsFile, read_seats
+from dynassign.inputs.history import read_history
+from dynassign.inputs.items import Items, read_items
+from dynassign.inputs.rules import unplaced_cost
+from dynassign.inputs.study import Capacity, ItemsFile, PoolKeys
+from dynassign.inputs.study_file import StudyFile
+from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.tables.table import name_key
+from dynassign.mechanisms import queues
+from dynassign.mechanisms.min_risk import MinRisk, Verdict
+from dynassign.mechanisms.protocol import UNPLACED, Batch
+from dynassign.simulation.play import guess_to_come, stream_of
+from dynassign.solver.draws import Pool
+from dynassign.solver.grid import extent
+from dynassign.solver.static import check_scale
+
+_COLUMNS = ["item", "rank", "agent", "value", "expected_loss", "std_error", "share_won"]
+_OPTIONS = StudyFile({}, "Assigner")
+
+
+class Assigner:
+    """Place a cohort as it arrives, with `min_risk`: recommend, then commit to any allowed agent.
+
+    `history` and items are DataFrames, files or arrays; `columns` holds the study's `items` keys for them,
+    such as `{"size": "people", "tied_to": "relatives_in"}`. `capacity` is a dict, Series, table or list.
+    `remaining` counts the items yet to be committed, those about to be recommended included; with None, it
+    is guessed from the seats left. Both `seats` and `remaining` can be revised at any time. Following every
+    first choice repeats the backtest with the same `seed`, `cohort` name and settings.
+
+    >>> assigner = Assigner([[7, 1]], {"north": 1, "south": 1}, maximize=True, remaining=2)
+    >>> assigner.recommend([9, 8])[["agent", "expected_loss"]].to_numpy().tolist()
+    [['south', 0.0], ['north', 5.0]]
+    >>> assigner.commit("north")
+    >>> assigner.seats
+    {'north': 0, 'south': 1}
+    """
+
+    def __init__(
+        self, history: Any, capacity: Any, *, maximize: bool, remaining: int | None, draws: int = 1000, seed: int = 0,
+        columns: Mapping[str, Any] | None = None, unplaced_value: float | None = None, may_decline: bool = False,
+        balance: float = 0.0, grow: bool = False, half_life: float | None = None, cohort: str = "all",
+    ) -> None:  # fmt: skip
+        self._sign, self._reader = sign_of(maximize), Reader()
+        self._unplaced, self._may_decline = as_unplaced(unplaced_value, self._sign), may_decline
+        self._rule = _OPTIONS.validated(MinRisk, {"draws": draws, "balance": balance})
+        self._pool_keys = _OPTIONS.validated(PoolKeys, {"grow": grow, "half_life": half_life})
+        self._form = _OPTIONS.validated(ItemsFile, {**(columns or {}), "path": "items"}, "columns")
+        for key in ("batch", "judge_by"):
+            if getattr(self._form, key) is not None:
+                raise InputError(f"columns.{key} is for backtests. Remove it; the items of one call are one batch.")
+        self._stream, self._history = stream_of(int(seed), cohort, 0), history
+        self._file = self._read_seats(capacity, list(history) if isinstance(history, pd.DataFrame) else None)
+        self._seats = dict(self._file.seats[""])
+        self._capacity, self._queue = dict(self._seats), dict.fromkeys(self._seats, 0.0)
+        self._pool: tuple[list[str], Pool] | None = None
+        self._pending: Items | None = None
+        self._committed: list[Items] = []
+        self._grown = 0
+        self.remaining = remaining
+
+    @property
+    def seats(self) -> dict[str, int]:
+        """The seats left. Assign to it to revise some or all of them."""
+        return {name: self._seats[key] for key, (name, _) in self._file.written.items()}
+
+    @seats.setter
+    def seats(self, capacity: Any) -> None:
+        revised = self._read_seats(capacity, list(self.seats))
+        for key, seats in {
+            self._key(revised.written[key][0]): seats for key, seats in revised.seats[""].items()
+        }.items():
+            self._capacity[key] += seats - self._seats[key]
+            self._seats[key] = seats
+
+    @property
+    def remaining(self) -> int | None:
+        """The items yet to be committed."""
+        return self._remaining
+
+    @remaining.setter
+    def remaining(self, count: int | None) -> None:
+        self._remaining = (
+            None
+            if count is None
+            else int(as_counts([count], "remaining", "counts of items", 0, limits.ITEMS_TO_COME)[0])
+        )
+
+    @property
+    def notices(self) -> list[str]:
+        """What was assumed in reading the tables."""
+        return self._reader.notices.lines()
+
+    def recommend(self, items: Any = None, *, to_come: int | None = None) -> pd.DataFrame:
+        """Rank each item's allowed agents that have room, best first. Nothing is placed until `commit`.
+
+        Several items are a batch: each is ranked as if those before it took their first choice. Without
+        `items`, rank again those of the last call that are not committed yet. An agent of None is to leave
+        the item out. `share_won` is the share of the draws in which the agent was the best choice.
+        `to_come` revises how many items will follow these.
+        """
+        if items is not None:
+            self._pending = self._read_items(items)
+        pending = self._waiting()
+        if to_come is not None:
+            self.remaining = to_come  # Checked on its own first, so that -1 cannot hide in the sum.
+            self.remaining = to_come + len(pending)
+        verdicts = self._rule.model_copy().verdicts(self._batch(pending))
+        names = [self._file.written[name_key(agent)][0] for agent in pending.agents]
+        rows = [
+            row
+            for item, verdict in zip(pending.ids.to_pylist(), verdicts, strict=True)
+            for row in self._ranked(item, verdict, [*names, None])
+        ]
+        return pd.DataFrame(rows, columns=_COLUMNS).assign(agent=pd.Series([row[2] for row in rows], dtype=object))
+
+    def commit(self, agent: str | int | None, item: str | None = None) -> None:
+        """Place a recommended item, by default the first that is waiting. None leaves it out."""
+        pending = self._waiting()
+        ids, keys = pending.ids.to_pylist(), [name_key(name) for name in pending.agents]
+        if item is not None and str(item) not in ids:
+            raise InputError(f"No item {item!r} is waiting. {suggest(str(item), ids)}")
+        row = 0 if item is None else ids.index(str(item))
+        size, column = int(pending.sizes[row]), UNPLACED if agent is None else keys.index(self._key(str(agent)))
+        if agent is not None:
+            if pending.costs[row, column] == np.inf:
+                raise InputError(f"The item {ids[row]!r} is not allowed at {agent!r}. Choose a recommended agent.")
+            if self._seats[keys[column]] < size:
+                raise InputError(
+                    f"{agent!r} has {self._seats[keys[column]]} seat(s) left, and {ids[row]!r} needs {size}. Choose another, or revise the seats."
+                )
+            self._seats[keys[column]] -= size
+        queue = np.array([self._queue[key] for key in keys])
+        queues.advance(queue, np.array([self._capacity[key] for key in keys]), np.array([column]), np.array([size]))
+        self._queue = dict(zip(keys, queue.tolist(), strict=True))
+        self._committed += [pending.take(np.array([row]))] * self._pool_keys.grow
+        self._pending = pending.take(np.delete(np.arange(len(pending)), row))
+        self._remaining = None if self._remaining is None else max(self._remaining - 1, 0)
+
+    def _waiting(self) -> Items:
+        if self._pending is None or not len(self._pending):
+            raise InputError("No item is waiting. Pass the items that have arrived to recommend().")
+        return self._pending
+
+    def _key(self, agent: str) -> str:
+        if name_key(agent) not in self._seats:
+            raise InputError(f"No agent is called {agent!r}. {suggest(agent, self.seats)}")
+        return name_key(agent)
+
+    def _source(self, given: Any, name: str) -> str:
+        """The path under which the reader finds a file, a DataFrame, one item's mapping or an array."""
+        if isinstance(given, str | os.PathLike):
+            return os.fspath(given)
+        if isinstance(given, Mapping | pd.Series):
+            given = pd.DataFrame([dict(given)], [getattr(given, "name", None) or 0])
+        elif not isinstance(given, pd.DataFrame):
+            rows = [given] if np.ndim(given) == 1 else given
+            given = pd.DataFrame(
+                self._sign * as_costs(rows, name, self._sign, 2, len(self._seats)), columns=list(self.seats)
+            )
+        self._reader.frames[name] = given
+        return name
+
+    def _read_seats(self, capacity: Any, names: list[Any] | None) -> SeatsFile:
+        if not isinstance(capacity, str | os.PathLike) and seats_frame(capacity) is None:
+            seats = as_seats(capacity)
+            if names is not None and len(names) != len(seats):
+                raise InputError(
+                    f"capacity has {len(seats)} numbers for {len(names)} columns. Name its agents, as in {{'north': 3}}."
+                )
+            capacity = dict(zip(names or range(len(seats)), seats, strict=True))
+        path = self._source(capacity if isinstance(capacity, str | os.PathLike) else seats_frame(capacity), "capacity")
+        file = read_seats(self._reader, Capacity(path=path))
+        if file.by:
+            raise InputError(
+                f"{file.name} gives seats by {file.by}. Give only the seats that are left now, a row per agent."
+            )
+        return file
+
+    def _read_items(self, given: Any) -> Items:
+        form = self._form.model_copy(update={"path": self._source(given, "items")})
+        items = read_items(self._reader, form, self._sign, self._file.written)
+        self._file.check(items)
+        if self._pool is None or self._pool[0] != items.agents:
+            own = ItemsFile(path=self._source(self._history, "history"))
+            history = read_history(self._reader, own, items, self._sign)
+            self._pool = items.agents, Pool(history.costs, history.sizes, self._pool_keys.half_life)
+        self._grown = len(self._committed)  # A batch's own items join the pool only after it.
+        return items
+
+    def _batch(self, items: Items) -> Batch:
+        assert self._pool is not None
+        keys, pool = [name_key(agent) for agent in items.agents], self._pool[1]
+        if earlier := self._committed[: self._grown]:
+            costs = [item.costs[0, [list(map(name_key, item.agents)).index(key) for key in keys]] for item in earlier]
+            pool = pool.then(Pool(np.array(costs), np.concatenate([item.sizes for item in earlier])))
+        seats, capacity, queue = (
+            np.array([table[key] for key in keys]) for table in (self._seats, self._capacity, self._queue)
+        )
+        to_come = guess_to_come(seats, items.sizes, pool) if self._remaining is None else self._remaining - len(items)
+        if to_come < 0:
+            raise InputError(
+                f"{len(items)} item(s) have arrived, but only {self._remaining} remained. Set `remaining` to the new count."
+            )
+        limits.check(to_come, limits.ITEMS_TO_COME, "Items to come", "Say how many are really expected.")
+        if self._unplaced is None and seats.sum(dtype=float) < items.sizes.sum() + to_come:
+            raise InputError(
+                f"Too few seats: {seats.sum():,} are left for {items.sizes.sum() + to_come:,} or more to fill. "
+                "Add seats, or give an unplaced_value for the items that must be left out."
+            )
+        both = np.concatenate([pool.costs, items.costs])
+        low, high, _ = extent(both)
+        check_scale(both, high - low)
+        unplaced = unplaced_cost(self._unplaced, self._sign, self._may_decline, high)
+        may_decline = self._may_decline & ~items.tied
+        return Batch(
+            items.costs, items.sizes, may_decline, seats, capacity, queue, pool, 0, to_come, unplaced, self._stream
+        )
+
+    def _ranked(self, item: str, verdict: Verdict, agents: list[str | None]) -> list[tuple]:
+        left, loss, won = verdict.costs < np.inf, verdict.tally.loss, verdict.tally.votes
+        # With nothing to come there is one possible future, and so no error.
+        error = np.zeros(len(loss)) if verdict.tally.draws < self._rule.draws else verdict.tally.std_error
+        rows: list[tuple] = []
+        while left.any():
+            best = verdict.best(left)
+            left[best] = False
+            rows.append(
+                (
+                    item,
+                    len(rows) + 1,
+                    agents[best],
+                    self._sign * verdict.costs[best] + 0.0,
+                    loss[best],
+                    error[best],
+                    won[best],
+                )
+            )
+        return rows

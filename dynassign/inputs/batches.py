@@ -1,0 +1,42 @@
+"""Which items arrive together."""
+
+import numpy as np
+
+from dynassign.errors import InputError
+from dynassign.inputs.tables.table import Table
+from dynassign.solver.jit import Ints
+
+PERIODS = ("day", "week", "month")
+#: A label may come back after this long, as week numbers do each year, but no sooner.
+_REUSED_AFTER_DAYS = 80
+
+
+def by_period(period: str, days: np.ndarray | None) -> Ints:
+    """A label for each item's day, week or month."""
+    if days is None:
+        raise InputError(f"items.batch: {period} needs dates. Name their column in items.arrival.")
+    if period == "month":
+        return days.astype("datetime64[M]").astype(np.int64)
+    return days.astype(np.int64) if period == "day" else (days.astype(np.int64) + 3) // 7  # Day 0 was a Thursday.
+
+
+def check_together(labels: Ints, days: np.ndarray | None, table: Table, column: int) -> None:
+    """Refuse a batch that resumes after another has begun. All arguments are in order of arrival."""
+    starts = np.flatnonzero(np.diff(labels, prepend=-1))
+    starts = starts[np.argsort(labels[starts], kind="stable")]
+    resumes = np.diff(labels[starts]) == 0
+    if days is not None:
+        resumes &= np.diff(days[starts]).astype(np.int64) < _REUSED_AFTER_DAYS
+    if resumes.any():
+        raise InputError(
+            f"{table.where(starts[1:][resumes].min(), column)}: this batch resumes after another has begun. "
+            "The items of a batch must arrive together: sort the rows, or correct the dates."
+        )
+
+
+def batch_ends(batch: int | str | None, labels: Ints | None, rows: Ints) -> Ints:
+    """The position after each batch of a cohort. Batches by count start anew in each cohort."""
+    if labels is not None:
+        return np.append(np.flatnonzero(np.diff(labels[rows])) + 1, len(rows))
+    count = batch if isinstance(batch, int) else 1
+    return np.append(np.arange(count, len(rows), count), len(rows))

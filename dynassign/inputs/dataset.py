@@ -1,0 +1,93 @@
+"""A study's tables, read once however many scenarios use them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from dynassign.errors import InputError
+from dynassign.inputs import synthetic
+from dynassign.inputs.capacity import SeatsFile, read_seats
+from dynassign.inputs.history import read_history
+from dynassign.inputs.items import Items, read_items
+from dynassign.inputs.study import ItemsFile, Study
+from dynassign.inputs.tables.read import Reader
+from dynassign.solver.draws import Pool
+from dynassign.solver.grid import extent
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """The heavy arrays, which many cohorts and scenarios share, and which go to each worker once."""
+
+    items: Items
+    history: Pool
+    digests: dict[range, str] = field(default_factory=dict)  # Of its pools, kept by whoever plans units.
+
+    @cached_property
+    def extent(self) -> tuple[float, float]:
+        """The least and the greatest cost of any allowed pair, as seen or as judged."""
+        tables = [self.items.costs, self.history.costs]
+        if self.items.form.judge_by:
+            tables.append(np.where(np.isfinite(self.items.costs), self.items.outcomes, np.inf))
+        lows, highs, _ = zip(*map(extent, tables), strict=True)
+        return min(lows), max(highs)
+
+    def pool(self, rows: range) -> Pool:
+        """The history, then a stretch of the items."""
+        own = Pool(self.items.costs[rows.start : rows.stop], self.items.sizes[rows.start : rows.stop])
+        return self.history.then(own)
+
+
+class Loader:
+    def __init__(self, reader: Reader) -> None:
+        self._reader, self._notices = reader, reader.notices
+        self._seats: dict[str, SeatsFile] = {}
+        self._datasets: dict[tuple, Dataset] = {}
+
+    def seats(self, study: Study) -> SeatsFile | None:
+        key = study.capacity.model_dump_json(exclude={"supply_ratio"})
+        if study.capacity.path and key not in self._seats:
+            self._seats[key] = read_seats(self._reader, study.capacity)
+        return self._seats.get(key)
+
+    def dataset(self, study: Study) -> Dataset:
+        seats = self.seats(study)
+        tables = study.model_dump_json(include={"objective", "items", "history"})
+        key = tables, study.cohorts.by, study.cohorts.free_only, frozenset(seats.written) if seats else None
+        if key not in self._datasets:
+            self._datasets[key] = self._read(study, seats)
+        return self._datasets[key]
+
+    def _form(self, form: ItemsFile, name: str) -> ItemsFile:
+        if form.synthetic is None:
+            return form
+        self._reader.frames[name] = synthetic.generate(form.synthetic)
+        self._notices.add("The data is synthetic: it describes no real people or places.")
+        return synthetic.as_file(form, name)
+
+    def _read(self, study: Study, seats: SeatsFile | None) -> Dataset:
+        form, by = self._form(study.items, "the synthetic items"), study.cohorts.by
+        items = read_items(self._reader, form, study.sign, seats.written if seats else None, by)
+        if seats:
+            seats.check(items)
+        if items.costs.min() == np.inf:
+            raise InputError(f"{items.name}: every value is blank, NaN or not allowed. Fill in the values.")
+        self._notices.add(f"Read {len(items):,} items and {len(items.agents):,} agents from {items.name}.")
+        history = items.take(np.arange(0))
+        if study.history:
+            history = read_history(
+                self._reader, self._form(study.history, "the synthetic history"), items, study.sign, by
+            )
+            self._notices.add(f"Read {len(history):,} earlier items from {history.name}.")
+        if study.cohorts.free_only:
+            items, history = self._free(items, history)
+        return Dataset(items, Pool(history.costs, history.sizes))
+
+    def _free(self, items: Items, history: Items) -> tuple[Items, Items]:
+        if not items.form.tied_to:
+            raise InputError("cohorts.free_only needs items.tied_to, the column that says which items are tied.")
+        if items.tied.all():
+            raise InputError(f"Every item of {items.name} is tied, so cohorts.free_only leaves none. Turn it off.")
+        self._notices.add(f"Left out {items.tied.sum() + history.tied.sum():,} tied items, as cohorts.free_only asks.")
+        return items.take(np.flatnonzero(~items.tied)), history.take(np.flatnonzero(~history.tied))

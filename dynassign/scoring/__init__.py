@@ -1,0 +1,1 @@
+"""From case records to an items table, after Bansak et al. (Science, 2018)."""
