@@ -91,8 +91,9 @@ def whole_cohort() -> list:
     literal = seconds(
         lambda: oracle.literal_play(costs, pool, case.seats, lambda count: rng.integers(0, len(pool), (few, count))), 3
     )
-    ours = seconds(lambda: dynassign.backtest(costs, pool, case.seats, maximize=False, mechanisms=["min_risk"]))
-    return [literal * 1000 / few, ours, literal * 1000 / few / ours]
+    backtest = partial(dynassign.backtest, costs, pool, case.seats, maximize=False, mechanisms=["min_risk"])
+    whole, playing = seconds(backtest), float(np.median([backtest().run["timings"]["play"] for _ in range(5)]))
+    return [literal * 1000 / few, playing, literal * 1000 / few / playing, whole, literal * 1000 / few / whole]
 
 
 def peak_megabytes(draws: int) -> float:
@@ -128,7 +129,9 @@ def main() -> None:
         rows,
     )
     show(
-        "A cohort of 68 with 1,000 draws", ["literal Algorithm 1, s", "`backtest`, s", "times faster"], [whole_cohort()]
+        "A cohort of 68 with 1,000 draws",
+        ["literal Algorithm 1, s", "playing, s", "times faster", "all of `backtest`, s", "times faster"],
+        [whole_cohort()],
     )
     growth = {items: synthetic(items, 40, 5000).per_draw(300) * 1e6 for items in (250, 1000, 4000, 16_000)}
     show(

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import hashlib
 import importlib.metadata
 import platform
@@ -136,12 +137,7 @@ class Run:
             "objective": plan.study.objective,
             "study": study,
             "inputs": plan.inputs,
-            "versions": {
-                "dynassign": __version__,
-                "algorithm": ALGORITHM_VERSION,
-                "python": platform.python_version(),
-            }
-            | {name: importlib.metadata.version(name) for name in ("numpy", "numba", "scipy", "pyarrow")},
+            "versions": _versions(),
             "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
             **self._engine,
             "timings": self._timings | timings,
@@ -151,6 +147,12 @@ class Run:
             "notices": plan.notices.lines(),
             "featured": _featured(first),
         }
+
+
+@functools.cache
+def _versions() -> dict[str, Any]:
+    own = {"dynassign": __version__, "algorithm": ALGORITHM_VERSION, "python": platform.python_version()}
+    return own | {name: importlib.metadata.version(name) for name in ("numpy", "numba", "scipy", "pyarrow")}
 
 
 def _featured(scenario: Scenario) -> dict[str, Any]:

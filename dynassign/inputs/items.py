@@ -135,7 +135,7 @@ def _with_ties(read: Values, column: int, costs: Floats, notices: Notices) -> tu
     ties = _agents_in(read, column, lenient=in_history)
     tied = ties != UNPLACED
     costs = np.where(~tied[:, None] | (ties[:, None] == np.arange(len(read.agents))), costs, np.inf)
-    for row in [] if in_history else np.flatnonzero(tied & np.isinf(costs).all(axis=1)):
+    for row in [] if in_history else np.flatnonzero(tied & np.isinf(costs).all(axis=1)).tolist():
         notices.add("Tied to an agent where they are not allowed, so they stay unplaced", read.table.where(row))
     return tied, costs
 

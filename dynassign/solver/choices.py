@@ -26,16 +26,13 @@ class Choices(NamedTuple):
     unit: float
     chain: Ints
     loss: Floats
-    scratch: Ints
+    turned: Ints
 
 
 @helper
 def new_choices(state: Transport, item: Floats, size: int, penalty: Floats, tolerance: float, unit: float) -> Choices:
-    scratch = aligned(state.agents + 1, len(state.price))
-    for agent in range(state.agents + 1):
-        for other in range(len(state.price)):
-            scratch[agent, other] = FORBIDDEN if agent < state.agents else 0
-    return Choices(item, size, penalty, tolerance, unit, np.empty(len(item), np.int64), np.empty(len(item)), scratch)
+    chain, turned = np.empty(len(item), np.int64), aligned(len(state.price), len(state.price))
+    return Choices(item, size, penalty, tolerance, unit, chain, np.empty(len(item)), turned)
 
 
 @inner
@@ -72,7 +69,7 @@ def price_choices(state: Transport, choices: Choices, reserved: int) -> int:
         if not stuck:
             choices.chain[agent], solved = total, True
             if choices.size == 1:
-                chains_to(state, agent, choices.scratch, choices.chain)
+                chains_to(state, agent, choices.turned, choices.chain)
                 break
     return reserved if solved else NOWHERE
 

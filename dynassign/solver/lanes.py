@@ -6,7 +6,7 @@ These operations are plain LLVM vector code, so they run on any processor at wha
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
@@ -32,12 +32,30 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
+def _keep_rolled(builder: Any) -> None:
+    """Stop LLVM from unrolling or vectorising the enclosing loop. This call itself compiles to nothing.
+
+    It would unroll sixteen-fold, and the checks for that cost more than a loop of four or five turns.
+    """
+    marker = cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.VoidType(), []), "llvm.sideeffect")
+    builder.call(marker, [], attrs=("convergent",))
+
+
+def _short_loop(typing: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _keep_rolled(builder)
+        return context.get_dummy_value()
+
+    return types.none(), build
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """A pointer to eight cells of an array, from an index or a (row, column) pair."""
+    _keep_rolled(builder)
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
     if isinstance(index_type, types.BaseTuple):
-        parts = zip(cgutils.unpack_tuple(builder, arguments[1]), index_type.types, strict=True)
+        parts = zip(cgutils.unpack_tuple(builder, arguments[1]), cast(Any, index_type), strict=True)
         index = [context.cast(builder, part, kind, types.intp) for part, kind in parts]
     else:
         index = [context.cast(builder, arguments[1], index_type, types.intp)]
@@ -95,6 +113,11 @@ def _any_equal(builder: Any, a: Any, b: Any) -> Any:
     return builder.icmp_unsigned("!=", mask, mask.type(0))
 
 
+def _weave(half: int) -> Any:
+    order = [half * LANES // 2 + place // 2 + LANES * (place % 2) for place in range(LANES)]
+    return _binary(lambda builder, a, b: builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), LANES)(order)))
+
+
 def _where(relation: str) -> Any:
     def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
         return builder.select(builder.icmp_signed(relation, a, b), yes, no)
@@ -108,6 +131,8 @@ def _binary(emit: Callable[..., Any]) -> Any:
 
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
+#: Call this in a scalar loop that has few turns. Loops that load or store lanes count as such anyway.
+short_loop: Any = intrinsic(_short_loop)
 #: The same number in every lane.
 splat = _operation(_lanes, _splat, types.int64)
 minimum = _binary(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
@@ -119,6 +144,8 @@ any_equal = _operation(types.boolean, _any_equal, _lanes, _lanes)
 #: `where_less(a, b, yes, no)` is `yes if a < b else no`, lane by lane.
 where_less = _where("<")
 where_equal = _where("==")
+#: The first halves of two vectors, a lane of each in turn; and likewise their second halves.
+weave_low, weave_high = _weave(0), _weave(1)
 _add = _binary(lambda builder, a, b: builder.add(a, b))
 _subtract = _binary(lambda builder, a, b: builder.sub(a, b))
 

@@ -3,8 +3,6 @@
 Prices keep every reduced cost `swap[j, l] + price[l] - price[j]` at or above zero, so Dijkstra applies.
 """
 
-import numpy as np
-
 from dynassign.solver.grid import FORBIDDEN, UNREACHABLE
 from dynassign.solver.jit import Ints, inner
 from dynassign.solver.lanes import (
@@ -12,43 +10,46 @@ from dynassign.solver.lanes import (
     load,
     lowest,
     minimum,
+    short_loop,
     splat,
     store,
     unsigned_minimum,
+    weave_high,
+    weave_low,
     where_equal,
     where_less,
 )
-from dynassign.solver.transport import Transport, put, tag_prices, take
+from dynassign.solver.transport import Transport, at, move, tag_prices
 
 #: The key of a settled agent. No signed minimum replaces it, and no unsigned minimum picks it.
 _SETTLED = -1
 
 
 @inner
-def search(state: Transport, edges: Ints, price: Ints, source: int) -> int:
+def search(state: Transport, edges: Ints, source: int) -> int:
     """Dijkstra from `source`, until it meets an agent with room or runs out. Returns how many it settled.
 
     Fills `order`, and `distance` and `via` for the agents in it. A key is a distance plus the agent's tag.
     """
-    tag_prices(state, price)
+    tag_prices(state)
     settled = splat(_SETTLED)
-    for lane in range(0, len(price), LANES):
+    for lane in range(0, len(state.price), LANES):
         store(state.key, lane, where_equal(load(state.label, lane), splat(source), settled, splat(FORBIDDEN)))
     agent, distance, nearest, count = source, 0, _SETTLED, 0
     while True:
-        state.order[np.uint64(count)] = agent
-        state.distance[np.uint64(agent)] = distance
+        state.order[at(count)] = agent
+        state.distance[at(agent)] = distance
         count += 1
-        if state.excess[np.uint64(agent)] < 0:
+        if state.excess[at(agent)] < 0:
             return count
-        base, least = splat(distance - price[np.uint64(agent)]), settled
-        for lane in range(0, len(price), LANES):
+        base, least = splat(distance - state.price[at(agent)]), settled
+        for lane in range(0, len(state.price), LANES):
             key = load(state.key, lane)
             key = where_equal(key, splat(nearest), settled, key)
             through = load(edges, (agent, lane)) + load(state.offset, lane) + base
-            store(state.via, lane, where_less(through, key, splat(agent), load(state.via, lane)))
-            key = minimum(key, through)
+            via, key = where_less(through, key, splat(agent), load(state.via, lane)), minimum(key, through)
             store(state.key, lane, key)
+            store(state.via, lane, via)
             least = unsigned_minimum(least, key)
         nearest = lowest(least)
         if nearest == _SETTLED or nearest >= UNREACHABLE:
@@ -59,26 +60,14 @@ def search(state: Transport, edges: Ints, price: Ints, source: int) -> int:
 @inner
 def _shift(state: Transport, source: int, target: int) -> int:
     """Move as many seats as the path that `search` found can carry. Returns how many."""
-    movers = state.key  # Free again once the search is over.
-    amount = min(state.excess[source], -state.excess[target])
-    agent = target
+    amount, agent = min(state.excess[at(source)], -state.excess[at(target)]), target
+    while amount > 1 and agent != source:
+        giver = state.via[at(agent)]
+        amount, agent = min(amount, state.amount[at(state.mover[at(giver), at(agent)])]), giver
+    agent = target  # From the target back, so that each mover leaves before anything joins its agent.
     while agent != source:
-        giver = state.via[agent]
-        slot, change = np.uint64(state.first[giver]), state.swap[giver, agent]
-        while True:
-            row = np.uint64(state.row[slot])
-            if state.costs[row, np.uint64(agent)] - state.costs[row, np.uint64(giver)] == change:
-                break
-            slot += np.uint64(1)
-        movers[agent] = slot
-        amount = min(amount, state.amount[slot])
-        agent = giver
-    # From the target back, so that no agent's slots change before its own mover has left.
-    agent = target
-    while agent != source:
-        giver = state.via[agent]
-        put(state, agent, state.row[movers[agent]], amount)
-        take(state, giver, movers[agent], amount)
+        giver = state.via[at(agent)]
+        move(state, giver, agent, amount)
         agent = giver
     return amount
 
@@ -90,17 +79,18 @@ def rebalance(state: Transport) -> tuple[int, int]:
     Returns (stuck, cost added in steps of the grid). `stuck` is 0 on success. Otherwise the agents
     `order[:stuck]` hold more than their seats, and nothing that they hold is allowed anywhere else.
     """
-    added, step = 0, 2 * state.label_mask + 2
+    added, bits = 0, tag_bits(state)
     for source in range(state.agents):
         while state.excess[source] > 0:
-            count = search(state, state.swap, state.price, source)
+            count = search(state, state.swap, source)
             target = state.order[count - 1]
             if state.excess[target] >= 0:
                 return count, added
             for index in range(count):
-                settled = np.uint64(state.order[index])
-                state.price[settled] += state.distance[np.uint64(target)] - state.distance[settled]
-            added += (state.price[source] - state.price[target]) // step * _shift(state, source, target)
+                short_loop()
+                settled = at(state.order[index])
+                state.price[settled] += state.distance[at(target)] - state.distance[settled]
+            added += ((state.price[source] - state.price[target]) >> bits) * _shift(state, source, target)
     floor = FORBIDDEN
     for agent in range(state.agents):
         floor = min(floor, state.price[agent])
@@ -110,20 +100,62 @@ def rebalance(state: Transport) -> tuple[int, int]:
 
 
 @inner
-def chains_to(state: Transport, target: int, scratch: Ints, chain: Ints) -> None:
+def tag_bits(state: Transport) -> int:
+    """How many low bits the grid leaves free."""
+    bits = 1
+    while state.label_mask >> (bits - 1):
+        bits += 1
+    return bits
+
+
+@inner
+def _transpose(edges: Ints, turned: Ints) -> None:
+    """Eight by eight. Weaving row i with row i + 4, three times over, transposes a tile."""
+    for top in range(0, len(edges), LANES):
+        for left in range(0, len(edges), LANES):
+            a, b, c, d = (
+                load(edges, (top, left)),
+                load(edges, (top + 1, left)),
+                load(edges, (top + 2, left)),
+                load(edges, (top + 3, left)),
+            )
+            e, f, g, h = (
+                load(edges, (top + 4, left)),
+                load(edges, (top + 5, left)),
+                load(edges, (top + 6, left)),
+                load(edges, (top + 7, left)),
+            )
+            for _ in range(3):
+                a, b, c, d, e, f, g, h = (
+                    weave_low(a, e), weave_high(a, e), weave_low(b, f), weave_high(b, f),
+                    weave_low(c, g), weave_high(c, g), weave_low(d, h), weave_high(d, h),
+                )  # fmt: skip
+            store(turned, (left, top), a), store(turned, (left + 1, top), b)
+            store(turned, (left + 2, top), c), store(turned, (left + 3, top), d)
+            store(turned, (left + 4, top), e), store(turned, (left + 5, top), f)
+            store(turned, (left + 6, top), g), store(turned, (left + 7, top), h)
+
+
+@inner
+def _negate_prices(state: Transport) -> None:
+    for lane in range(0, len(state.price), LANES):
+        store(state.price, lane, splat(0) - load(state.price, lane))
+
+
+@inner
+def chains_to(state: Transport, target: int, turned: Ints, chain: Ints) -> None:
     """For each agent of a balanced state, the cheapest chain of moves from it to `target`, in steps.
 
-    One search on the reversed edges finds them all. `scratch` is (agents + 1, width), padded as forbidden.
+    One search finds them all: on the reversed edges, for which negated prices are valid. `turned` is scratch.
     """
-    negated = scratch[state.agents]
-    for agent in range(state.agents):
-        negated[agent], chain[agent] = -state.price[agent], FORBIDDEN
-        for other in range(state.agents):
-            scratch[np.uint64(other), np.uint64(agent)] = state.swap[np.uint64(agent), np.uint64(other)]
-    step = 2 * state.label_mask + 2
-    for index in range(search(state, scratch, negated, target)):
-        agent = state.order[index]
-        chain[agent] = (state.distance[agent] + state.price[agent] - state.price[target]) // step
+    _transpose(state.swap, turned)
+    _negate_prices(state)
+    count, bits = search(state, turned, target), tag_bits(state)
+    _negate_prices(state)
+    for index in range(count):
+        short_loop()
+        agent = at(state.order[index])
+        chain[agent] = (state.distance[agent] + state.price[agent] - state.price[target]) >> bits
 
 
 @inner

@@ -16,9 +16,11 @@ from dynassign.solver.paths import rebalance
 from dynassign.solver.start import learn, new_start, seat_draw
 from dynassign.solver.transport import (
     NOWHERE,
+    SLOT_FIELDS,
     VECTORS,
     Transport,
     append,
+    clear,
     new_transport,
     over,
     put,
@@ -39,7 +41,7 @@ class StandingDraws:
         self._seats = self._usable(first.seats)
         # An agent holds no more rows than it first had seats, besides placeholders and a row passing through.
         slots = np.minimum(self._seats, min(length, len(pool.costs))) + 2
-        self._blocks, self._rows, self._amounts = _solve_all(
+        self._blocks, self._slots = _solve_all(
             grid.costs, grid.sizes, grid.span, self._seats, np.append(0, np.cumsum(slots)),
             first.draws.count, self._key, length, float(pool.half_life or 0),
         )  # fmt: skip
@@ -55,7 +57,7 @@ class StandingDraws:
         sums = np.zeros((1, 3, len(question.prices)))
         sums[:, [LOSS, SQUARE]] = np.inf
         sums[0, :, :columns] = _advance(
-            self._grid.costs, self._grid.sizes, self._grid.unit, self._blocks, self._rows, self._amounts,
+            self._grid.costs, self._grid.sizes, self._grid.unit, self._blocks, self._slots,
             self._seats - seats, item - item.min(), size, question.penalty[:columns], tolerance,
             self._key, question.draws.length, float(self._pool.half_life or 0),
         )  # fmt: skip
@@ -74,34 +76,27 @@ def _solve_all(
     key: int,
     length: int,
     half_life: float,
-) -> tuple[Ints, Ints, Ints]:
+) -> tuple[Ints, Ints]:
     """Solve each draw in a roomy state, then copy it to a compact one."""
     agents, width = len(seats), costs.shape[1]
     state = new_transport(costs, agents, min(length, len(sizes)) + 1)
     start = new_start(state, sizes, span, np.zeros(agents), length, len(sizes))
-    blocks = aligned(count * (VECTORS + agents), width).reshape((count, VECTORS + agents, width))
-    rows, amounts = np.empty((count, firsts[-1]), np.int64), np.empty((count, firsts[-1]), np.int64)
+    blocks = aligned(count * (VECTORS + 2 * width), width).reshape((count, VECTORS + 2 * width, width))
+    slots = np.empty((count, SLOT_FIELDS, firsts[-1]), np.int64)
     for draw in range(count):
         for index in range(length):
             start.rows[index] = pool_row(uniform(key, draw, index), len(sizes), half_life)
         if not seat_draw(state, start, seats, 0) or rebalance(state)[0]:
             raise RuntimeError("A draw cannot be assigned, and there is no unplaced_value.")
         learn(state, start, draw + 1)
-        kept = over(costs, agents, blocks[draw], rows[draw], amounts[draw])
+        kept = over(costs, agents, blocks[draw], slots[draw])
         for agent in range(width):
-            kept.price[agent], kept.excess[agent], kept.label[agent] = (
-                state.price[agent],
-                0,
-                state.label[agent],
-            )
-        for agent in range(agents):
-            kept.first[agent] = kept.end[agent] = firsts[agent]
-            kept.excess[agent] = -seats[agent]  # Seats that this draw could never fill get placeholders later.
-            for other in range(width):
-                kept.swap[agent, other] = state.swap[agent, other]
+            kept.price[agent], kept.label[agent] = state.price[agent], state.label[agent]
+            kept.first[agent] = firsts[min(agent, agents)]
+            clear(kept, agent, seats[agent] if agent < agents else 0)  # Seats left unfilled get placeholders later.
             for slot in range(state.first[agent], state.end[agent]):
-                append(kept, agent, state.row[slot], state.amount[slot])
-    return blocks, rows, amounts
+                append(kept, agent, state.row[slot], state.amount[slot], state.split[slot])
+    return blocks, slots
 
 
 @inner
@@ -143,8 +138,7 @@ def _leave_free(state: Transport, size: int) -> None:
     INTS,
     FLOAT,
     writable(3),
-    writable(2),
-    writable(2),
+    writable(3),
     INTS,
     FLOATS,
     INT,
@@ -155,14 +149,14 @@ def _leave_free(state: Transport, size: int) -> None:
     FLOAT,
 )
 def _advance(
-    costs: Ints, sizes: Ints, unit: float, blocks: Ints, rows: Ints, amounts: Ints, taken: Ints,
+    costs: Ints, sizes: Ints, unit: float, blocks: Ints, slots: Ints, taken: Ints,
     item: Floats, size: int, penalty: Floats, tolerance: float, key: int, leaving: int, half_life: float,
 ) -> Floats:  # fmt: skip
-    state = over(costs, len(taken), blocks[0], rows[0], amounts[0])
+    state = over(costs, len(taken), blocks[0], slots[0])
     choices = new_choices(state, item, size, penalty, tolerance, unit)
     sums = np.zeros((3, len(taken)))
     for draw in range(len(blocks)):
-        state = over(costs, len(taken), blocks[draw], rows[draw], amounts[draw])
+        state = over(costs, len(taken), blocks[draw], slots[draw])
         for agent in range(len(taken)):
             state.excess[agent] += taken[agent]
         row = pool_row(uniform(key, draw, leaving), len(sizes), half_life)

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dynassign.solver.jit import Floats, Ints, helper, inner
-from dynassign.solver.lanes import LANES
-from dynassign.solver.transport import NOWHERE, Transport, append, cheapest, rescan, tag_prices
+from dynassign.solver.transport import NOWHERE, Transport, append, at, cheapest, clear, tag_prices
 
-_UNKNOWN, _TIED = -2, -3
+_UNKNOWN = -2
 
 
 class Start(NamedTuple):
@@ -69,8 +68,8 @@ def _count(start: Start) -> tuple[int, int]:
     """Turn the draw into seats per row. Returns the number of different rows, and of seats."""
     distinct, demand = 0, 0
     for index in range(len(start.rows)):
-        row = np.uint64(start.rows[index])
-        start.distinct[np.uint64(distinct)] = row
+        row = at(start.rows[index])
+        start.distinct[at(distinct)] = row
         distinct += start.seats[row] == 0
         start.seats[row] += start.sizes[row]
         demand += start.sizes[row]
@@ -81,13 +80,15 @@ def _count(start: Start) -> tuple[int, int]:
 def _spread_placeholders(state: Transport, spare: int) -> None:
     """Placeholders cost the same everywhere, so they belong at the agents with the lowest price, 0."""
     row, last = len(state.costs) - 1, 0
+    if spare <= 0:
+        return
     for agent in range(state.agents):
         if state.price[agent] == 0:
             last = agent
     for agent in range(last + 1):
         amount = spare if agent == last else min(spare, -state.excess[agent])
         if state.price[agent] == 0 and amount > 0:
-            append(state, agent, row, amount)
+            append(state, agent, row, amount, 1)
             spare -= amount
 
 
@@ -95,45 +96,45 @@ def _spread_placeholders(state: Transport, spare: int) -> None:
 def seat_draw(state: Transport, start: Start, seats: Ints, reserved: int) -> bool:
     """Seat `start.rows`, and fill all but `reserved` of the spare seats with placeholders.
 
-    Returns False if some row has no allowed agent.
+    Returns False, and leaves `start` unusable, if some row has no allowed agent.
     """
     distinct, demand = _count(start)
     spare = -demand - reserved
     for agent in range(state.agents):
         usable = min(seats[agent], demand + reserved + 1)  # Any more could never be filled.
-        state.price[agent], state.excess[agent], state.end[agent] = (
-            start.price[agent],
-            -usable,
-            state.first[agent],
-        )
-        spare += usable
-    tag_prices(state, state.price)
+        clear(state, agent, usable)
+        state.price[agent], spare = start.price[agent], spare + usable
+    tag_prices(state)
     waiting = 0
     for index in range(distinct):
         row = start.distinct[index]
-        home = start.home[np.uint64(row)]
-        if home == _UNKNOWN:
-            home, tied = cheapest(state, row)
-            home = start.home[row] = _TIED if tied else home
-        if home >= 0:
-            append(state, home, row, start.seats[np.uint64(row)])
-            start.seats[np.uint64(row)] = 0
+        if start.home[at(row)] == _UNKNOWN:
+            start.home[at(row)] = _only_home(state, row)
+        if start.home[at(row)] >= 0:
+            append(state, start.home[at(row)], row, start.seats[at(row)], 0)
+            start.seats[at(row)] = 0
         else:
             start.distinct[waiting] = row
             waiting += 1
     # Rows with several cheapest agents go last, each to one that still has room.
-    possible = True
     for index in range(waiting):
         row = start.distinct[index]
-        tag_prices(state, state.price)
-        home = cheapest(state, row)[0]
+        tag_prices(state)
+        home = cheapest(state, row)
         if home == NOWHERE:
-            possible = False
-        else:
-            append(state, home, row, start.seats[row])
+            return False
+        append(state, home, row, start.seats[row], 0)
         start.seats[row] = 0
     _spread_placeholders(state, spare)
-    for agent in range(state.agents):
-        for lane in range(0, len(state.price), LANES):
-            rescan(state, agent, lane)
-    return possible
+    return True
+
+
+@inner
+def _only_home(state: Transport, row: int) -> int:
+    """The row's cheapest agent, or NOWHERE unless there is exactly one."""
+    home, equals = cheapest(state, row), 0
+    if home == NOWHERE:
+        return NOWHERE
+    for agent in range(len(state.price)):
+        equals += state.costs[row, agent] + state.price[agent] == state.costs[row, home] + state.price[home]
+    return home if equals == 1 else NOWHERE

@@ -1,8 +1,8 @@
 """The solver's state: which rows sit at which agent, at what prices.
 
-Two things always hold. Every row sits at an agent that is cheapest for it once prices are charged, and
-`swap[j, l]` is the least that moving one seat's worth from j to l adds to the cost. An agent may be
-over- or underfull meanwhile; `paths.rebalance` mends that, and the assignment is then optimal.
+Two things always hold. Every row sits at an agent that is cheapest for it once prices are charged. And
+`swap[j, l]` is the least that moving one seat's worth from j to l adds to the cost, by moving `mover[j, l]`.
+An agent may be over- or underfull meanwhile; `paths.rebalance` mends that, and the assignment is then optimal.
 
 A row can stand for many seats: a pool item drawn several times, a family, or all the placeholders.
 """
@@ -13,23 +13,30 @@ import numpy as np
 
 from dynassign.solver.grid import FORBIDDEN, UNREACHABLE, aligned
 from dynassign.solver.jit import Ints, helper, inner
-from dynassign.solver.lanes import LANES, any_equal, load, lowest, minimum, splat, store, where_less
+from dynassign.solver.lanes import LANES, any_equal, load, lowest, minimum, splat, store, where_equal, where_less
 
 NOWHERE = -1
+#: Up to this many slots, rescanning all of an agent is quicker than finding out what needs it.
+_FEW = 6
+
+# Numba checks every signed index for being negative. In hot loops, an unsigned one saves that.
+at = np.uint64
 
 
 class Transport(NamedTuple):
     costs: Ints  # (rows, width), from `grid`
     agents: int
     label_mask: int  # The low bits, which hold an agent's number in a search key.
-    swap: Ints  # (agents, width)
-    price: Ints
-    excess: Ints  # Seats taken less seats held.
+    swap: Ints  # (width, width)
+    mover: Ints  # (width, width), a slot
     # Agent j holds `amount[s]` seats of `row[s]`, for the slots s from `first[j]` up to `end[j]`.
-    first: Ints
-    end: Ints
     row: Ints
     amount: Ints
+    split: Ints  # 0 if no other agent can be holding some of the slot's row.
+    first: Ints
+    end: Ints
+    price: Ints
+    excess: Ints  # Seats taken less seats held.
     # Scratch space for searches.
     label: Ints
     offset: Ints
@@ -39,119 +46,155 @@ class Transport(NamedTuple):
     distance: Ints
 
 
-#: The fields from `price` on that have a cell per agent.
-VECTORS = 10
+#: The fields from `first` on, which have a cell per agent; and those that have a cell per slot.
+VECTORS, SLOT_FIELDS = 10, 3
 
 
 @helper
-def over(costs: Ints, agents: int, block: Ints, row: Ints, amount: Ints) -> Transport:
-    """The state that is kept in a (VECTORS + agents, width) block and two slot arrays."""
-    label_mask = LANES - 1
+def over(costs: Ints, agents: int, block: Ints, slots: Ints) -> Transport:
+    """The state that is kept in a (VECTORS + 2·width, width) block and a (SLOT_FIELDS, slots) one."""
+    label_mask, width = LANES - 1, costs.shape[1]
     while label_mask < agents - 1:
         label_mask = 2 * label_mask + 1
     return Transport(
-        costs, agents, label_mask, block[VECTORS:], block[0], block[1], block[2], block[3], row, amount,
-        block[4], block[5], block[6], block[7], block[8], block[9],
+        costs, agents, label_mask, block[VECTORS : VECTORS + width], block[VECTORS + width :],
+        slots[0], slots[1], slots[2],
+        block[0], block[1], block[2], block[3], block[4], block[5], block[6], block[7], block[8], block[9],
     )  # fmt: skip
 
 
 @helper
 def new_transport(costs: Ints, agents: int, slots: int) -> Transport:
-    """An empty state in which each agent can hold `slots` different rows."""
-    block = aligned(VECTORS + agents, costs.shape[1])
+    """A state in which each agent can hold `slots` different rows."""
     stride = slots | 1  # An odd stride keeps the agents' lists out of each other's cache sets.
-    state = over(costs, agents, block, np.empty(agents * stride, np.int64), np.empty(agents * stride, np.int64))
+    block = aligned(VECTORS + 2 * costs.shape[1], costs.shape[1])
+    state = over(costs, agents, block, np.empty((SLOT_FIELDS, agents * stride), np.int64))
     for agent in range(costs.shape[1]):
         state.label[agent] = min(agent, state.label_mask)
-        state.first[agent] = state.end[agent] = agent * stride
-        state.price[agent] = state.excess[agent] = 0
+        state.first[agent] = agent * stride
+        state.price[agent] = 0
+        clear(state, agent, 0)
     return state
 
 
 @inner
-def tag_prices(state: Transport, price: Ints) -> None:
+def clear(state: Transport, agent: int, seats: int) -> None:
+    """Leave an agent with nothing but free seats."""
+    state.end[agent], state.excess[agent] = state.first[agent], -seats
+    for lane in range(0, len(state.price), LANES):
+        store(state.swap, (agent, lane), splat(FORBIDDEN))
+        store(state.mover, (agent, lane), splat(NOWHERE))
+
+
+@inner
+def tag_prices(state: Transport) -> None:
     """Set `offset` to each price plus a tag, in the low bits that the grid leaves free.
 
     The least of `cost + offset` then names its own agent, and among equals prefers one with room.
     """
     zero, filled = splat(0), splat(state.label_mask + 1)
-    for lane in range(0, len(price), LANES):
+    for lane in range(0, len(state.price), LANES):
         tag = load(state.label, lane) + where_less(load(state.excess, lane), zero, zero, filled)
-        store(state.offset, lane, load(price, lane) + tag)
+        store(state.offset, lane, load(state.price, lane) + tag)
 
 
 @inner
-def cheapest(state: Transport, row: int) -> tuple[int, bool]:
-    """The row's best agent under `offset` (NOWHERE if it has none), and whether another is as good."""
+def cheapest(state: Transport, row: int) -> int:
+    """The row's best agent under `offset`, or NOWHERE if it is allowed nowhere."""
     least = splat(FORBIDDEN)
     for lane in range(0, len(state.price), LANES):
         least = minimum(least, load(state.costs, (row, lane)) + load(state.offset, lane))
     best = lowest(least)
-    if best >= UNREACHABLE:
-        return NOWHERE, False
-    charged = best & ~(2 * state.label_mask + 1)
-    equals = 0
-    for agent in range(len(state.price)):
-        equals += state.costs[row, agent] + state.price[agent] == charged
-    return best & state.label_mask, equals > 1
+    return best & state.label_mask if best < UNREACHABLE else NOWHERE
 
 
 @inner
-def append(state: Transport, agent: int, row: int, amount: int) -> None:
-    """Seat a row that the agent does not hold yet, leaving `swap` to the caller."""
-    slot = state.end[agent]
-    state.row[slot], state.amount[slot] = row, amount
-    state.end[agent] = slot + 1
-    state.excess[agent] += amount
+def _offer(state: Transport, agent: int, slot: int) -> None:
+    """Let a slot's row compete for each cell of `swap[agent]`."""
+    row = state.row[at(slot)]
+    here = splat(state.costs[at(row), at(agent)])
+    for lane in range(0, len(state.price), LANES):
+        change, least = load(state.costs, (row, lane)) - here, load(state.swap, (agent, lane))
+        movers = where_less(change, least, splat(slot), load(state.mover, (agent, lane)))
+        # In this order the second store is not made a masked one, which would stall the next load.
+        store(state.swap, (agent, lane), minimum(least, change))
+        store(state.mover, (agent, lane), movers)
 
 
 @inner
-def rescan(state: Transport, agent: int, lane: int) -> None:
-    """Compute eight cells of `swap[agent]` afresh."""
-    least = splat(FORBIDDEN)
-    for slot in range(state.first[agent], state.end[agent]):
-        row = state.row[np.uint64(slot)]
-        here = splat(state.costs[np.uint64(row), np.uint64(agent)])
-        least = minimum(least, load(state.costs, (row, lane)) - here)
-    store(state.swap, (agent, lane), least)
+def append(state: Transport, agent: int, row: int, amount: int, split: int) -> None:
+    """Seat a row at one of its cheapest agents, which does not hold it yet."""
+    slot = state.end[at(agent)]
+    state.row[at(slot)], state.amount[at(slot)], state.split[at(slot)] = row, amount, split
+    state.end[at(agent)] = slot + 1
+    state.excess[at(agent)] += amount
+    _offer(state, agent, slot)
 
 
 @inner
 def slot_of(state: Transport, agent: int, row: int) -> int:
     """Where the agent holds the row, or NOWHERE."""
     for slot in range(state.first[agent], state.end[agent]):
-        if state.row[np.uint64(slot)] == row:
+        if state.row[at(slot)] == row:
             return slot
     return NOWHERE
 
 
 @inner
 def put(state: Transport, agent: int, row: int, amount: int) -> None:
-    """Seat more of a row at one of its cheapest agents."""
+    """Seat more of a row at one of its cheapest agents, which may hold some already."""
     slot = slot_of(state, agent, row)
-    if slot != NOWHERE:
+    if slot == NOWHERE:
+        append(state, agent, row, amount, 1)
+    else:
         state.amount[slot] += amount
         state.excess[agent] += amount
-        return
-    append(state, agent, row, amount)
-    here = splat(state.costs[row, agent])
-    for lane in range(0, len(state.price), LANES):
-        change = load(state.costs, (row, lane)) - here
-        store(state.swap, (agent, lane), minimum(load(state.swap, (agent, lane)), change))
 
 
 @inner
 def take(state: Transport, agent: int, slot: int, amount: int) -> None:
-    """Unseat some of a slot. If that empties it, rescan the cells of `swap` that its row had set."""
-    state.excess[agent] -= amount
-    state.amount[slot] -= amount
-    if state.amount[slot] > 0:
+    """Unseat some of a slot. If that empties it, find new movers for the cells of `swap` that it had won."""
+    state.excess[at(agent)] -= amount
+    state.amount[at(slot)] -= amount
+    if state.amount[at(slot)] > 0:
         return
-    row, last = state.row[slot], state.end[agent] - 1
-    state.row[slot], state.amount[slot] = state.row[last], state.amount[last]
-    state.end[agent] = last
-    here = splat(state.costs[row, agent])
-    few = last - state.first[agent] <= LANES  # Then a rescan is cheaper than asking whether it is needed.
+    first, last = state.first[at(agent)], state.end[at(agent)] - 1
+    state.row[at(slot)], state.amount[at(slot)] = state.row[at(last)], state.amount[at(last)]
+    state.split[at(slot)], state.end[at(agent)] = state.split[at(last)], last
+    if last - first <= _FEW:
+        for lane in range(0, len(state.price), LANES):
+            store(state.swap, (agent, lane), splat(FORBIDDEN))
+        for other in range(first, last):
+            _offer(state, agent, other)
+        return
+    # Every slot ties for the agent's own cell, which no path uses. It must not cause a rescan.
+    state.mover[at(agent), at(agent)] = NOWHERE
     for lane in range(0, len(state.price), LANES):
-        if few or any_equal(load(state.costs, (row, lane)) - here, load(state.swap, (agent, lane))):
-            rescan(state, agent, lane)
+        movers = load(state.mover, (agent, lane))
+        if any_equal(movers, splat(slot)):
+            _rescan(state, agent, lane)
+        else:
+            store(state.mover, (agent, lane), where_equal(movers, splat(last), splat(slot), movers))
+
+
+@inner
+def _rescan(state: Transport, agent: int, lane: int) -> None:
+    least, movers = splat(FORBIDDEN), splat(NOWHERE)
+    for slot in range(state.first[at(agent)], state.end[at(agent)]):
+        row = state.row[at(slot)]
+        change = load(state.costs, (row, lane)) - splat(state.costs[at(row), at(agent)])
+        movers, least = where_less(change, least, splat(slot), movers), minimum(least, change)
+    store(state.swap, (agent, lane), least)
+    store(state.mover, (agent, lane), movers)
+
+
+@inner
+def move(state: Transport, giver: int, agent: int, amount: int) -> None:
+    """Make the cheapest move from `giver` to `agent`."""
+    slot = state.mover[at(giver), at(agent)]
+    if state.split[at(slot)] or amount < state.amount[at(slot)]:
+        state.split[at(slot)] = 1
+        put(state, agent, state.row[at(slot)], amount)
+    else:
+        append(state, agent, state.row[at(slot)], amount, 0)
+    take(state, giver, slot, amount)

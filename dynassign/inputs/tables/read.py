@@ -116,22 +116,18 @@ def _from_parquet(data: files.Data, path: str, key: str, form: File) -> Table:
 
 def _from_frame(frame: Any, name: str, key: str, form: File) -> Table:
     """A DataFrame's index counts as its first column."""
-    columns = [frame.index.to_flat_index(), *(frame.iloc[:, column] for column in range(frame.shape[1]))]
-    arrays = []
-    for column in columns:
-        try:
-            arrays.append(pa.array(column, from_pandas=True))
-        except (pa.ArrowException, OverflowError):  # Numbers and text in one column.
-            arrays.append(pa.array([None if cell is None or cell != cell else str(cell) for cell in column]))
+    limits.check(frame.size, limits.CELLS, f"Cells in {name}", "Split it into several studies.")
+    columns = [frame.index.to_flat_index(), *(column for _, column in frame.items())]
     names = [str(frame.index.name or ""), *map(str, frame.columns)]
-    return Table(
-        name,
-        key,
-        form,
-        names,
-        [_plain(pa.chunked_array(array if isinstance(array, pa.ChunkedArray) else [array])) for array in arrays],
-        np.arange(len(frame)) + 1,
-    )
+    return Table(name, key, form, names, [_plain(_cells(column)) for column in columns], np.arange(len(frame)) + 1)
+
+
+def _cells(column: Any) -> pa.ChunkedArray:
+    try:
+        cells = pa.array(column.to_numpy() if column.dtype == float else column, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # Numbers and text in one column.
+        cells = pa.array([None if blank else str(cell) for cell, blank in zip(column, column.isna(), strict=True)])
+    return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
 
 
 def _plain(cells: pa.ChunkedArray) -> pa.ChunkedArray:
