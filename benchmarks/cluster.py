@@ -13,8 +13,25 @@ import psutil
 from benchmarks.measuring import COMMAND, ROOT, show
 
 SWEEP = ["run", ROOT / "conf" / "sweep.yaml"]
-LARGE = ["demo", "--partition", "draws", "--set", "items.synthetic={quarters: 1, items_per_quarter: 2200}", "--set", "cohorts={items: 200, last: 1}", "--set", "mechanisms=[{name: min_risk, draws: 15000}]"]  # fmt: skip
-MANY = ["demo", "--set", "order=bootstrap", "--set", "mechanisms=[random, {name: min_risk, draws: 2}, {name: weighted_quantile, weight: [0, 0.2, 0.4]}, {name: sequential_quantile, shortlist: [4, 6]}]"]  # fmt: skip
+LARGE = [
+    "demo",
+    "--partition",
+    "draws",
+    "--set",
+    "items.synthetic={quarters: 1, items_per_quarter: 2200}",
+    "--set",
+    "cohorts={items: 200, last: 1}",
+    "--set",
+    "mechanisms=[{name: min_risk, draws: 15000}]",
+]
+MANY = [
+    "demo",
+    "--set",
+    "order=bootstrap",
+    "--set",
+    "mechanisms=[random, {name: min_risk, draws: 2}, {name: weighted_quantile, weight: [0, 0.2, 0.4]}, {name: "
+    "sequential_quantile, shortlist: [4, 6]}]",
+]
 
 
 @dataclass(frozen=True)

@@ -109,8 +109,14 @@ def plot(rows: list[list]) -> str:
     data = [{"shape": row[0], "ratio": row[6], "text": f"{row[6]:.0f}×"} for row in rows]
     encoding = {
         "y": {"field": "shape", "type": "nominal", "sort": None, "title": None, "axis": {"grid": True}},
-        "x": {"field": "ratio", "type": "quantitative", "scale": {"type": "log", "domain": [1, 1000]}, "axis": {"values": [1, 10, 100, 1000]}, "title": "Times faster than the fastest peer's single solve"},
-    }  # fmt: skip
+        "x": {
+            "field": "ratio",
+            "type": "quantitative",
+            "scale": {"type": "log", "domain": [1, 1000]},
+            "axis": {"values": [1, 10, 100, 1000]},
+            "title": "Times faster than the fastest peer's single solve",
+        },
+    }
     layers = [
         {"mark": {"type": "circle", "size": 70, "color": ACCENT, "opacity": 1}},
         {"mark": {"type": "text", "align": "left", "dx": 8}, "encoding": {"text": {"field": "text"}}},

@@ -40,11 +40,7 @@ class Run:
     workload: Workload
 
     def __init__(
-        self,
-        source: StudyFile,
-        out: str,
-        watcher: Watcher | None = None,
-        frames: dict[str, Any] | None = None,
+        self, source: StudyFile, out: str, watcher: Watcher | None = None, frames: dict[str, Any] | None = None
     ) -> None:
         self.source, self.folder, self.watcher = source, Folder(out), watcher or Watcher()
         self._frames = frames
@@ -90,10 +86,17 @@ class Run:
             dispatch.run(self.plan)
         if failed := sorted(dispatch.failures):
             more = [f"... and {len(failed) - 10:,} more"] if len(failed) > 10 else []
-            raise RunError("\n  ".join([
-                f"{len(failed):,} of {self.workload.missing:,} units failed. The others are stored, and the tables "
-                "are as they were. Mend the cause and run the same command again.", *failed[:10], *more,
-            ]))  # fmt: skip
+            raise RunError(
+                "\n  ".join(
+                    [
+                        f"{len(failed):,} of {self.workload.missing:,} units failed. The others are stored, and the "
+                        "tables "
+                        "are as they were. Mend the cause and run the same command again.",
+                        *failed[:10],
+                        *more,
+                    ]
+                )
+            )
 
     def compare(self) -> Results:
         """Rebuild the tables for this study from the stored units."""

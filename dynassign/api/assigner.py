@@ -49,10 +49,22 @@ class Assigner:
     """
 
     def __init__(
-        self, history: Any, capacity: Any, *, maximize: bool, remaining: int | None, draws: int = 1000, seed: int = 0,
-        columns: Mapping[str, Any] | None = None, unplaced_value: float | None = None, may_decline: bool = False,
-        balance: float = 0.0, grow: bool = False, half_life: float | None = None, cohort: str = "all",
-    ) -> None:  # fmt: skip
+        self,
+        history: Any,
+        capacity: Any,
+        *,
+        maximize: bool,
+        remaining: int | None,
+        draws: int = 1000,
+        seed: int = 0,
+        columns: Mapping[str, Any] | None = None,
+        unplaced_value: float | None = None,
+        may_decline: bool = False,
+        balance: float = 0.0,
+        grow: bool = False,
+        half_life: float | None = None,
+        cohort: str = "all",
+    ) -> None:
         self._sign, self._reader = sign_of(maximize), Reader()
         self._unplaced, self._may_decline = as_unplaced(unplaced_value, self._sign), may_decline
         self._rule = _OPTIONS.validated(MinRisk, {"draws": draws, "balance": balance})
@@ -139,7 +151,8 @@ class Assigner:
                 raise InputError(f"The item {ids[row]!r} is not allowed at {agent!r}. Choose a recommended agent.")
             if self._seats[keys[column]] < size:
                 raise InputError(
-                    f"{agent!r} has {self._seats[keys[column]]} seat(s) left, and {ids[row]!r} needs {size}. Choose another, or revise the seats."
+                    f"{agent!r} has {self._seats[keys[column]]} seat(s) left, and {ids[row]!r} needs {size}. Choose "
+                    "another, or revise the seats."
                 )
             self._seats[keys[column]] -= size
         queue = np.array([self._queue[key] for key in keys])
@@ -178,7 +191,8 @@ class Assigner:
             seats = as_seats(capacity)
             if names is not None and len(names) != len(seats):
                 raise InputError(
-                    f"capacity has {len(seats)} numbers for {len(names)} columns. Name its agents, as in {{'north': 3}}."
+                    f"capacity has {len(seats)} numbers for {len(names)} columns. Name its agents, as in "
+                    f"{{'north': 3}}."
                 )
             capacity = dict(zip(names or range(len(seats)), seats, strict=True))
         path = self._source(capacity if isinstance(capacity, str | os.PathLike) else seats_frame(capacity), "capacity")
@@ -212,7 +226,8 @@ class Assigner:
         to_come = guess_to_come(seats, items.sizes, pool) if self._remaining is None else self._remaining - len(items)
         if to_come < 0:
             raise InputError(
-                f"{len(items)} item(s) have arrived, but only {self._remaining} remained. Set `remaining` to the new count."
+                f"{len(items)} item(s) have arrived, but only {self._remaining} remained. Set `remaining` to the new "
+                "count."
             )
         limits.check(to_come, limits.ITEMS_TO_COME, "Items to come", "Say how many are really expected.")
         if self._unplaced is None and seats.sum(dtype=float) < items.sizes.sum() + to_come:

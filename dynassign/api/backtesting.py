@@ -18,9 +18,15 @@ from dynassign.run import Run
 
 
 def backtest(
-    items: Any, history: Any, capacity: Any, *, maximize: bool,
-    mechanisms: Sequence[str | Mapping[str, Any]] | None = None, seed: int = 0, study: Mapping[str, Any] | None = None,
-) -> Results:  # fmt: skip
+    items: Any,
+    history: Any,
+    capacity: Any,
+    *,
+    maximize: bool,
+    mechanisms: Sequence[str | Mapping[str, Any]] | None = None,
+    seed: int = 0,
+    study: Mapping[str, Any] | None = None,
+) -> Results:
     """Play `items` in row order under each mechanism, with `history` as the pool.
 
     `items` and `history` are DataFrames or (n, k) arrays. `capacity` is a list in the order of the agents, or
@@ -32,11 +38,7 @@ def backtest(
     {'optimal': 7.5, 'greedy': 5.0, 'min_risk': 7.5}
     """
     sign = sign_of(maximize)
-    keys: dict[str, Any] = {
-        "objective": "maximize" if maximize else "minimize",
-        "seed": seed,
-        "mechanisms": mechanisms,
-    }
+    keys: dict[str, Any] = {"objective": "maximize" if maximize else "minimize", "seed": seed, "mechanisms": mechanisms}
     keys |= {
         "items": {"path": "items"},
         "history": None if history is None else {"path": "history"},

@@ -86,10 +86,20 @@ def best_batch(
     rule = BatchMinRisk(rounds=int(as_counts([rounds], "rounds", "rounds", 1, 10**6)[0]))
     solution = rule.solve(
         Batch(
-            costs, np.ones(len(costs), np.int64), np.full(len(costs), unplaced is not None), seats, seats,
-            np.zeros(len(seats)), future, 0, drawn.length, unplaced, 0, given_draws=drawn,
+            costs,
+            np.ones(len(costs), np.int64),
+            np.full(len(costs), unplaced is not None),
+            seats,
+            seats,
+            np.zeros(len(seats)),
+            future,
+            0,
+            drawn.length,
+            unplaced,
+            0,
+            given_draws=drawn,
         )
-    )  # fmt: skip
+    )
     return replace(solution, expected_total=sign * solution.expected_total + 0.0)
 
 

@@ -43,6 +43,7 @@ class Launcher:
     def call_flow(self, name: str, job: object, needs_cluster: bool, *arguments: object, **options: object) -> Any:
         """Call a flow, handing it the job that is already read."""
         import dynassign_flows
+        from dynassign.simulation.tasks import FIRST_USES
         from dynassign_flows.cluster import Cluster
         from dynassign_flows.session import handing
 
@@ -50,13 +51,15 @@ class Launcher:
         self.display.stage("Starting Prefect and Dask (--engine inline skips this)")
         cluster = self.held.enter_context(Cluster(**self.where.cluster)) if needs_cluster else None
         flow = getattr(dynassign_flows, name)
+        if cluster and name == "backtest" and not self.where.scheduler:
+            cluster.run_ahead(FIRST_USES)  # After an install, the workers compile while Prefect's server starts.
         self.connect()
         with handing(job, cluster):
             return flow(*arguments, **options, **self.where.cluster)
 
 
 @contextlib.contextmanager
-def launching(where: Where) -> Iterator[Launcher]:
+def launching(where: Where, draws_charts: bool = True) -> Iterator[Launcher]:
     with contextlib.ExitStack() as held:
         connect = None
         if where.engine is Engine.prefect:
@@ -64,6 +67,10 @@ def launching(where: Where) -> Iterator[Launcher]:
 
             session.quiet_logs()
             connect = held.enter_context(session.prefect_api())
+        if draws_charts:
+            from dynassign.results.report.drawing import renderer_ahead
+
+            held.enter_context(renderer_ahead())
         from dynassign.cli.terminal import Display
 
         held.enter_context(contextlib.redirect_stdout(sys.stderr))  # A user's own mechanism may print.
@@ -75,7 +82,6 @@ def run_study(
 ) -> Any:
     """A study that is given as keys is saved beside its results, and shown under `name`."""
     from dynassign.inputs.study_file import read_study
-    from dynassign.results.report.drawing import warm_up
     from dynassign.run import Run
 
     source = read_study(study, settings, name)
@@ -84,7 +90,6 @@ def run_study(
         if isinstance(study, dict):
             run.folder.write("study.yaml", source.to_yaml(out).encode())
             launcher.display.notices([f"Saved the study as {run.folder.path('study.yaml')}."])
-        warm_up()
         if launcher.connect:
             options = {"partition": partition.value, "settings": settings}
             return launcher.call_flow("backtest", run, run.workload.missing > 0, study, out, **options)

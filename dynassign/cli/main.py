@@ -1,6 +1,7 @@
 """The entry point: one clear message and the right exit status for every way that a command can end."""
 
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -67,6 +68,7 @@ def _reserve_stdout() -> None:
 
 def main() -> None:
     _reserve_stdout()
+    gc.set_threshold(100_000)  # Collecting during the large imports, and again at exit, would cost a second.
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, _interrupt)
     try:
@@ -74,6 +76,7 @@ def main() -> None:
             app(prog_name="dynassign")
         finally:
             sys.stdout.flush()
+            gc.freeze()
     except BaseException as error:
         if isinstance(error, SystemExit) and not (error.code and _interrupted.is_set()):
             raise

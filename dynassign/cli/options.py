@@ -36,8 +36,7 @@ def column(help: str, *names: str) -> Any:
 StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study file.")]
 FolderArgument = Annotated[str, typer.Argument(metavar="DIR", help="The --out folder of a run.")]
 Settings = Annotated[
-    list[str] | None,
-    option("Set a dotted study key to a YAML value. Repeatable.", "--set", metavar="KEY=VALUE"),
+    list[str] | None, option("Set a dotted study key to a YAML value. Repeatable.", "--set", metavar="KEY=VALUE")
 ]
 Out = Annotated[str | None, option("The results folder or URL.  [default: NAME-results]", metavar="DIR")]
 EngineOption = Annotated[Engine, option("A Prefect flow on Dask, or this process's threads.")]

@@ -53,7 +53,7 @@ def score(
     keys |= {"sheet": sheet, "dates": dates, "decimal": decimal, "encoding": encoding, "combine": combine.value}
     lists = {"quarters": quarters or [], "features": feature or [], "ignore": ignore or [], "only": only or []}
     given = {**keys, **lists, "outcome_lag": outcome_lag, "min_people": min_people, "seed": seed}
-    with launching(Where(engine, workers, scheduler, wait)) as launcher:
+    with launching(Where(engine, workers, scheduler, wait), draws_charts=False) as launcher:
         from dynassign.scoring.job import Scoring, recipe_of
         from dynassign.simulation.workers import Threads
 

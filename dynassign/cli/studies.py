@@ -25,10 +25,15 @@ def _stem(path: str) -> str:
 
 
 def demo(
-    settings: options.Settings = None, out: options.Out = None, engine: options.EngineOption = Engine.prefect,
-    workers: options.WorkersOption = None, scheduler: options.Scheduler = None, wait: options.Wait = 30,
-    partition: options.PartitionOption = Partition.auto, form: options.FormatOption = Format.table,
-) -> None:  # fmt: skip
+    settings: options.Settings = None,
+    out: options.Out = None,
+    engine: options.EngineOption = Engine.prefect,
+    workers: options.WorkersOption = None,
+    scheduler: options.Scheduler = None,
+    wait: options.Wait = 30,
+    partition: options.PartitionOption = Partition.auto,
+    form: options.FormatOption = Format.table,
+) -> None:
     """Run the paper's study on synthetic data."""
     out = out or "demo-results"
     with launching(Where(engine, workers, scheduler, wait)) as launcher:
@@ -38,12 +43,22 @@ def demo(
 
 def run(
     study: Annotated[str, typer.Argument(metavar="STUDY|ITEMS", help="A study file, or a table of items.")],
-    settings: options.Settings = None, out: options.Out = None, engine: options.EngineOption = Engine.prefect,
-    workers: options.WorkersOption = None, scheduler: options.Scheduler = None, wait: options.Wait = 30,
-    partition: options.PartitionOption = Partition.auto, form: options.FormatOption = Format.table,
-    maximize: options.Maximize = False, minimize: options.Minimize = False,
-    capacity: Annotated[str | None, option("A table of agents and seats, or `observed` or `equal`.", metavar="FILE|RULE")] = None,
-    supply_ratio: Annotated[float | None, option("Rescale the seats to this multiple of what a cohort needs.", metavar="X")] = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    engine: options.EngineOption = Engine.prefect,
+    workers: options.WorkersOption = None,
+    scheduler: options.Scheduler = None,
+    wait: options.Wait = 30,
+    partition: options.PartitionOption = Partition.auto,
+    form: options.FormatOption = Format.table,
+    maximize: options.Maximize = False,
+    minimize: options.Minimize = False,
+    capacity: Annotated[
+        str | None, option("A table of agents and seats, or `observed` or `equal`.", metavar="FILE|RULE")
+    ] = None,
+    supply_ratio: Annotated[
+        float | None, option("Rescale the seats to this multiple of what a cohort needs.", metavar="X")
+    ] = None,
     history: Annotated[str | None, option("Earlier items to learn from.", metavar="FILE")] = None,
     id: Annotated[str | None, column("The items' ids.")] = None,
     arrival: Annotated[str | None, column("Their dates of arrival.")] = None,
@@ -52,7 +67,10 @@ def run(
     tied_to: Annotated[str | None, column("The one agent that an item must go to.")] = None,
     batch: Annotated[str | None, option("A column, a count, or day, week or month.", metavar="BATCH")] = None,
     ignore: Annotated[list[str] | None, column("A column that is no agent. Repeatable.")] = None,
-    sheet: options.Sheet = None, dates: options.Dates = None, decimal: options.Decimal = None, encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    dates: options.Dates = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
     cohort_days: Annotated[int | None, option("Cut cohorts of this many days.", metavar="N")] = None,
     cohort_items: Annotated[int | None, option("Cut cohorts of this many items.", metavar="N")] = None,
     cohort_by: Annotated[str | None, column("Cut cohorts by a column.")] = None,
@@ -63,7 +81,7 @@ def run(
     order: Annotated[str | None, option("logged, shuffled or bootstrap.", metavar="ORDER")] = None,
     unplaced_value: Annotated[float | None, option("What an item gets if it finds no seat.", metavar="X")] = None,
     seed: Annotated[int | None, option("The seed of all random numbers.", metavar="N")] = None,
-) -> None:  # fmt: skip
+) -> None:
     """Run a study, or build one from a table of items and these flags.
 
     \b
@@ -76,11 +94,27 @@ def run(
     """
     keys = {
         "objective": options.objective_of(maximize, minimize) if maximize or minimize else None,
-        "items.id": id, "items.arrival": arrival, "items.placed_at": placed_at, "items.size": size,
-        "items.tied_to": tied_to, "items.batch": batch, "items.ignore": ignore, "items.sheet": sheet, "items.dates": dates, "items.decimal": decimal, "items.encoding": encoding,
-        "cohorts.days": cohort_days, "cohorts.items": cohort_items, "cohorts.by": cohort_by, "cohorts.last": last,
-        "mechanisms": mechanism, "replicates": replicates, "order": order, "unplaced_value": unplaced_value, "seed": seed,
-    }  # fmt: skip
+        "items.id": id,
+        "items.arrival": arrival,
+        "items.placed_at": placed_at,
+        "items.size": size,
+        "items.tied_to": tied_to,
+        "items.batch": batch,
+        "items.ignore": ignore,
+        "items.sheet": sheet,
+        "items.dates": dates,
+        "items.decimal": decimal,
+        "items.encoding": encoding,
+        "cohorts.days": cohort_days,
+        "cohorts.items": cohort_items,
+        "cohorts.by": cohort_by,
+        "cohorts.last": last,
+        "mechanisms": mechanism,
+        "replicates": replicates,
+        "order": order,
+        "unplaced_value": unplaced_value,
+        "seed": seed,
+    }
     out = out or f"{_stem(study)}-results"
     with launching(Where(engine, workers, scheduler, wait)) as launcher:
         from dynassign.cli import flags
@@ -111,11 +145,20 @@ def check(study: options.StudyArgument, settings: options.Settings = None) -> No
 def serve(
     study: options.StudyArgument,
     cron: Annotated[str, option("When to run: minute, hour, day, month and weekday.", metavar="EXPR")],
-    settings: options.Settings = None, out: options.Out = None, workers: options.WorkersOption = None,
-    scheduler: options.Scheduler = None, wait: options.Wait = 30, partition: options.PartitionOption = Partition.auto,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    workers: options.WorkersOption = None,
+    scheduler: options.Scheduler = None,
+    wait: options.Wait = 30,
+    partition: options.PartitionOption = Partition.auto,
     timezone: Annotated[str | None, option("The schedule's time zone.  [default: local]", metavar="ZONE")] = None,
-    port: Annotated[int, option("The port of the Prefect server, if one is started.  [default: any]", show_default=False, min=0, max=65535)] = 0,
-) -> None:  # fmt: skip
+    port: Annotated[
+        int,
+        option(
+            "The port of the Prefect server, if one is started.  [default: any]", show_default=False, min=0, max=65535
+        ),
+    ] = 0,
+) -> None:
     """Run a study on a schedule, computing only new or changed cohorts.
 
     It uses the Prefect server in PREFECT_API_URL, or else starts one on loopback.

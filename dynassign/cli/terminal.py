@@ -33,10 +33,15 @@ class Display(Watcher):
             from rich import console, progress
 
             self._bar = progress.Progress(
-                progress.SpinnerColumn(), progress.TextColumn("{task.description}", markup=False), progress.BarColumn(),
-                progress.TaskProgressColumn(), progress.TextColumn("{task.fields[left]}"),
-                console=console.Console(stderr=True), transient=True, refresh_per_second=4,
-            )  # fmt: skip
+                progress.SpinnerColumn(),
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                progress.TextColumn("{task.fields[left]}"),
+                console=console.Console(stderr=True),
+                transient=True,
+                refresh_per_second=4,
+            )
 
     def __enter__(self) -> Self:
         if self._bar:

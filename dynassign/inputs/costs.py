@@ -16,7 +16,8 @@ def read_costs(read: Values, form: ItemsFile, reader: Reader, sign: float) -> tu
     """The costs that mechanisms see, inf where not allowed; and those that they are scored on, NaN where unknown."""
     costs = outcomes = read.values
     if _to_costs(read, sign):
-        costs = np.where(np.isnan(outcomes), np.inf, outcomes)
+        costs = np.where(blank := np.isnan(outcomes), np.inf, outcomes)
+        reader.notices.add(f"{read.table.name}: {blank.sum():,} blank value(s) mean that the pair is not allowed.")
     if form.allowed:
         flags = _joined(read, form.allowed, reader, "allowed")
         _refuse_cells(flags, ~np.isin(flags.values, (0, 1)) & ~np.isnan(flags.values), "write 1 or 0, or yes or no.")

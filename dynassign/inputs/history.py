@@ -7,7 +7,6 @@ import numpy as np
 from dynassign.errors import InputError, listed, suggest
 from dynassign.inputs.items import COLUMN_KEYS, Items, items_of, text_columns, with_scored_columns
 from dynassign.inputs.study import ItemsFile
-from dynassign.inputs.tables.numbers import looks_numeric
 from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.table import Table, name_key
 from dynassign.notices import Notices
@@ -24,7 +23,7 @@ def read_history(reader: Reader, form: ItemsFile, items: Items, sign: float, by:
     unset = {key: getattr(like, key) for key in ("id", "agent", "value", *COLUMN_KEYS) if getattr(form, key) is None}
     form = form.model_copy(update={key: name for key, name in unset.items() if _has(table, name)})
     ignored = [*form.ignore, *(name for name in [*like.ignore, by] if name and _has(table, name))]
-    form = form.model_copy(update={"ignore": ignored + _other_text(table, form, ignored, items, reader.notices)})
+    form = form.model_copy(update={"ignore": ignored})
     history = items_of(table, form, reader, sign, [name_key(agent) for agent in items.agents])
     if like.size and not form.size:
         reader.notices.add(
@@ -40,23 +39,6 @@ def read_history(reader: Reader, form: ItemsFile, items: Items, sign: float, by:
 
 def _has(table: Table, name: object) -> bool:
     return isinstance(name, str) and table.find(name) is not None
-
-
-def _other_text(table: Table, form: ItemsFile, ignored: list[str], items: Items, notices: Notices) -> list[str]:
-    """Columns of text, past the ids, that are no agents today. In a wide table they are dropped unread."""
-    agents = set(map(name_key, items.agents))
-    if not any(name_key(name) in agents for name in table.names):
-        return []
-    named = {name_key(name) for name in [*form.model_dump().values(), *ignored] if isinstance(name, str)}
-    skip = 0 if form.id else 1 + (table.names[0] == "")
-    found = [
-        name
-        for column, name in enumerate(table.names)
-        if column >= skip and name and name_key(name) not in agents | named and not looks_numeric(table, column)
-    ]
-    for name in found:
-        notices.add(f"{table.name}: left out columns of text", name)
-    return found
 
 
 def _fitted(history: Items, items: Items, notices: Notices) -> Items:

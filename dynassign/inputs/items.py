@@ -145,11 +145,14 @@ def _agents_in(read: Values, column: int, lenient: bool = False) -> Ints:
     table, agents = read.table, read.agents
     codes, names = table.labels(column)
     number = dict.fromkeys(MISSING, UNPLACED) | {name_key(name): place for place, name in enumerate(agents)}
-    refuse([
-        f"{table.where(int(np.argmax(codes == code)), column)}: no agent is called {name!r}. {suggest(name, agents)}"
-        for code, name in enumerate(names[: len(agents) + 100])
-        if name_key(name) not in number and not lenient
-    ])  # fmt: skip
+    refuse(
+        [
+            f"{table.where(int(np.argmax(codes == code)), column)}: no agent is called {name!r}. "
+            f"{suggest(name, agents)}"
+            for code, name in enumerate(names[: len(agents) + 100])
+            if name_key(name) not in number and not lenient
+        ]
+    )
     return np.array([number.get(name_key(name), len(agents)) for name in names], np.int64)[codes]
 
 

@@ -25,6 +25,13 @@ def quarter_name(text: str) -> str:
     raise ValueError(f"{text!r} is not a quarter. Write it like 2016Q3")
 
 
+def _iso_date(value: Any) -> datetime.date:
+    try:
+        return datetime.datetime.fromisoformat(str(value).replace("/", "-")).date()
+    except ValueError:
+        raise ValueError(f"write the date like 2016-09-30, not {value!r}") from None
+
+
 Word = BeforeValidator(_word)
 Names = Annotated[list[str], BeforeValidator(as_list)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -95,7 +102,7 @@ class Cohorts(Keys):
     by: str | None = None
     last: Count | None = None
     quarters: Annotated[list[Annotated[str, AfterValidator(quarter_name)]], BeforeValidator(as_list)] | None = None
-    as_of: datetime.date | None = None
+    as_of: Annotated[datetime.date, BeforeValidator(_iso_date)] | None = None
     free_only: bool = False
 
     @model_validator(mode="after")

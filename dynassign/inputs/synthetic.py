@@ -39,16 +39,10 @@ def as_file(form: ItemsFile, name: str) -> ItemsFile:
 
 def _quarter(keys: Synthetic, number: int) -> pd.DataFrame:
     world, count, agents = np.random.default_rng([keys.seed, 0]), keys.items_per_quarter, keys.agents
-    effect, loadings = (
-        _standard(world, agents) * _AGENT_SD,
-        world.normal(0, _INTERACTION_SD, (_FACTORS, agents)),
-    )
+    effect, loadings = (_standard(world, agents) * _AGENT_SD, world.normal(0, _INTERACTION_SD, (_FACTORS, agents)))
     popularity, trend = world.dirichlet(np.full(agents, 3.0)), world.normal(size=agents)
     rng = np.random.default_rng([keys.seed, 1, number + 10**5])
-    start, length = (
-        quarter_start(number),
-        int((quarter_start(number + 1) - quarter_start(number)).astype(int)),
-    )
+    start, length = (quarter_start(number), int((quarter_start(number + 1) - quarter_start(number)).astype(int)))
     # The paper's last two weeks held 68 of 561 families: a little under an even share.
     pace = np.where(np.arange(length) < length - 14, 1.0, 0.77)
     days = np.sort(rng.choice(length, count, p=pace / pace.sum()))

@@ -93,9 +93,7 @@ def _by_items(items: Items, count: int) -> Iterator[Window]:
     for _, start, stop in _quarters(items):
         for first in range(start + (stop - start) % count, stop, count):
             yield _window(
-                items,
-                f"{items.numbers[first]}..{items.numbers[first + count - 1]}",
-                np.arange(first, first + count),
+                items, f"{items.numbers[first]}..{items.numbers[first + count - 1]}", np.arange(first, first + count)
             )
 
 

@@ -57,14 +57,7 @@ class Custom(Mechanism):
         pool.flags.writeable = False
         rng = np.random.default_rng(key_of(batch.stream, "custom", batch.position))
         arrival = Arrival(
-            costs,
-            int(batch.sizes[0]),
-            batch.seats.copy(),
-            pool,
-            batch.to_come,
-            batch.position,
-            batch.agents,
-            rng,
+            costs, int(batch.sizes[0]), batch.seats.copy(), pool, batch.to_come, batch.position, batch.agents, rng
         )
         agent = function(arrival, **self.settings)
         return Placement(np.array([UNPLACED if agent is None else operator.index(agent)]))

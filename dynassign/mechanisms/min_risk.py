@@ -71,13 +71,7 @@ class MinRisk(Mechanism):
             penalty[:-1] += self.balance * queues.waits(queue, batch.capacity)
         prices = np.zeros(len(costs)) if self._prices is None else self._prices
         question = Question(
-            batch.costs[item:],
-            batch.sizes[item:],
-            seats,
-            batch.unplaced,
-            batch.draws(self.draws),
-            penalty,
-            prices,
+            batch.costs[item:], batch.sizes[item:], seats, batch.unplaced, batch.draws(self.draws), penalty, prices
         )
         if self.reuse_draws:
             self._standing = self._standing or StandingDraws(batch.pool, question)

@@ -43,12 +43,7 @@ def _csv_files(results: Results, scratch: Path) -> Iterator[str]:
 def _workbook(results: Results, scratch: Path) -> str:
     import xlsxwriter
 
-    plain = {
-        "strings_to_formulas": False,
-        "strings_to_urls": False,
-        "constant_memory": True,
-        "use_zip64": True,
-    }
+    plain = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True, "use_zip64": True}
     with xlsxwriter.Workbook(scratch / "results.xlsx", plain) as book:
         bold = book.add_format({"bold": True})
 

@@ -59,13 +59,15 @@ class Scoring:
             split, label = self._split(records, number), quarter_label(number)
             if number not in present:
                 raise InputError(
-                    f"--quarters: no case of {records.name} arrived in {label}. It has {quarter_label(present[0])} to {quarter_label(present[-1])}."
+                    f"--quarters: no case of {records.name} arrived in {label}. It has {quarter_label(present[0])} to "
+                    f"{quarter_label(present[-1])}."
                 )
             if len(split.known) >= SMALLEST_PAST:
                 self._splits[number] = split
             elif self.recipe.quarters:
                 raise InputError(
-                    f"--quarters: only {len(split.known)} outcomes were known before {label}, and {SMALLEST_PAST} are needed. Choose a later quarter."
+                    f"--quarters: only {len(split.known)} outcomes were known before {label}, and {SMALLEST_PAST} are "
+                    "needed. Choose a later quarter."
                 )
             else:
                 self.notices.add(f"Skipped quarters with fewer than {SMALLEST_PAST} known outcomes before them", label)
@@ -160,12 +162,14 @@ class Scoring:
         """The quarter's people whose outcome has since become known."""
         people, split, (pooled, predicted) = self.records.people, self._splits[number], self._predicted[number]
         location, outcome = people.location[split.arriving], people.outcome[split.arriving]
-        rows = pd.DataFrame({
-            "quarter": quarter_label(number),
-            "location": np.array(self.records.locations, object)[location],
-            "outcome": outcome,
-            "model": predicted[np.arange(len(location)), location],
-            "pooled": pooled.arriving,
-            "constant": people.outcome[split.known].mean(),
-        })  # fmt: skip
+        rows = pd.DataFrame(
+            {
+                "quarter": quarter_label(number),
+                "location": np.array(self.records.locations, object)[location],
+                "outcome": outcome,
+                "model": predicted[np.arange(len(location)), location],
+                "pooled": pooled.arriving,
+                "constant": people.outcome[split.known].mean(),
+            }
+        )
         return rows[(location != NONE) & ~np.isnan(outcome)]

@@ -55,9 +55,15 @@ def fit_pooled(people: People, split: Split) -> Pooled:
     train, test, categorical = _encoded(people, split.known, split.arriving)
     kind = HistGradientBoostingClassifier if split.binary else HistGradientBoostingRegressor
     model = kind(
-        learning_rate=0.06, max_iter=int(np.clip(len(train) ** 0.5, 20, 200)), max_depth=3, min_samples_leaf=20,
-        l2_regularization=10.0, categorical_features=categorical, early_stopping=False, random_state=split.seed,
-    )  # fmt: skip
+        learning_rate=0.06,
+        max_iter=int(np.clip(len(train) ** 0.5, 20, 200)),
+        max_depth=3,
+        min_samples_leaf=20,
+        l2_regularization=10.0,
+        categorical_features=categorical,
+        early_stopping=False,
+        random_state=split.seed,
+    )
     with threadpool_limits(1, "openmp"):  # The workers are the parallelism.
         model.fit(train, outcome)
         both = np.concatenate([train, test])
@@ -82,9 +88,16 @@ def fit_location(people: People, split: Split, pooled: Pooled, location: int, mi
 def _boost(people: People, rows: Ints, residuals: Floats, others: Ints, rounds: int, seed: int) -> tuple[Any, Floats]:
     train, test, categorical = _encoded(people, rows, others)
     model = HistGradientBoostingRegressor(
-        learning_rate=0.08, max_iter=rounds, max_depth=2, min_samples_leaf=15, l2_regularization=10.0, max_bins=_CATEGORIES,
-        categorical_features=categorical, early_stopping=False, random_state=seed,
-    )  # fmt: skip
+        learning_rate=0.08,
+        max_iter=rounds,
+        max_depth=2,
+        min_samples_leaf=15,
+        l2_regularization=10.0,
+        max_bins=_CATEGORIES,
+        categorical_features=categorical,
+        early_stopping=False,
+        random_state=seed,
+    )
     return model.fit(train, residuals), test
 
 

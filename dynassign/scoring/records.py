@@ -107,7 +107,8 @@ def _locations(table: Table, columns: list[int]) -> tuple[list[str], dict[int, I
         )
     if not 0 < len(names) <= 1000:
         raise InputError(
-            f"{table.name}: {table.names[columns[0]]!r} holds {len(names):,} locations, and 1 to 1,000 are possible. Check --placed-at."
+            f"{table.name}: {table.names[columns[0]]!r} holds {len(names):,} locations, and 1 to 1,000 are possible. "
+            "Check --placed-at."
         )
     order = {
         key: number for number, key in enumerate(sorted(names, key=lambda key: key.zfill(20) if key.isdigit() else key))
@@ -123,10 +124,13 @@ def _per_case(table: Table, column: int, numbers: Ints, case: Ints, cases: int) 
     """The one location that a case's members name. Some may leave it blank."""
     chosen = np.full(cases, NONE)
     np.maximum.at(chosen, case, numbers)
-    refuse([
-        f"{table.where(row, column)}: another member of this case has another location. Make them agree, or split the case."
-        for row in np.flatnonzero((numbers != NONE) & (numbers != chosen[case]))[:100]
-    ])  # fmt: skip
+    refuse(
+        [
+            f"{table.where(row, column)}: another member of this case has another location. Make them agree, or split "
+            "the case."
+            for row in np.flatnonzero((numbers != NONE) & (numbers != chosen[case]))[:100]
+        ]
+    )
     return chosen
 
 
@@ -134,7 +138,8 @@ def _features(table: Table, recipe: Recipe, taken: set[int], reader: Reader) -> 
     chosen = [table.column(name, "feature") for name in recipe.features]
     if clash := taken & set(chosen):
         raise InputError(
-            f"--feature {listed(table.names[column] for column in clash)}: that column has another role, so it cannot be a feature."
+            f"--feature {listed(table.names[column] for column in clash)}: that column has another role, so it cannot "
+            "be a feature."
         )
     ignored = {table.column(name, "ignore") for name in recipe.ignore}
     others = [

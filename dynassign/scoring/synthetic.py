@@ -38,17 +38,19 @@ def generate_records(people: int, locations: int, quarters: int, seed: int) -> t
     names = np.array([f"Synthetic {place + 1:02}" for place in range(locations)], object)
     ids = np.array([f"synthetic-{number + 1:06}" for number in range(cases)], object)
     employed = rng.random(people) < chance[np.arange(people), placed[case]]
-    records = pd.DataFrame({
-        "case": ids[case],
-        "arrived": days[case].astype(str),
-        "location": names[placed[case]],
-        "relatives_in": np.where(tied, names[placed], "")[case],
-        "employed": pd.Series(employed, dtype="Int64").where(works),
-        "age": age,
-        "sex": np.where(female, "female", "male"),
-        "origin": np.array(_ORIGINS)[origin],
-        "english": np.where(english, "yes", "no"),
-        "schooling": np.where(rng.random(people) < 0.05, "", np.array(_SCHOOLING)[schooling]),
-    })  # fmt: skip
+    records = pd.DataFrame(
+        {
+            "case": ids[case],
+            "arrived": days[case].astype(str),
+            "location": names[placed[case]],
+            "relatives_in": np.where(tied, names[placed], "")[case],
+            "employed": pd.Series(employed, dtype="Int64").where(works),
+            "age": age,
+            "sex": np.where(female, "female", "male"),
+            "origin": np.array(_ORIGINS)[origin],
+            "english": np.where(english, "yes", "no"),
+            "schooling": np.where(rng.random(people) < 0.05, "", np.array(_SCHOOLING)[schooling]),
+        }
+    )
     truth = pd.DataFrame(chance[works], columns=names).groupby(case[works]).mean().reindex(range(cases), fill_value=0.0)
     return records, truth.round(6).set_axis(pd.Index(ids, name="case")).reset_index()

@@ -44,12 +44,7 @@ def comparison_tables(plan: Plan, store: UnitStore) -> Iterator[tuple[str, pa.Ta
             parts: list[Columns] = []
             while some := list(itertools.islice(units, at_once)):
                 assignments, totals = _unit_rows(
-                    scenario,
-                    cohort,
-                    some,
-                    [store[unit.key] for unit in some],
-                    labels,
-                    len(parts) * at_once,
+                    scenario, cohort, some, [store[unit.key] for unit in some], labels, len(parts) * at_once
                 )
                 yield _piece("assignments", where | assignments)
                 yield _piece("by_replicate", where | totals)
@@ -78,12 +73,7 @@ def _piece(name: str, columns: Columns) -> tuple[str, pa.Table]:
 
 
 def _unit_rows(
-    scenario: Scenario,
-    cohort: Cohort,
-    units: Sequence[Unit],
-    outcomes: Sequence[Outcome],
-    labels: Columns,
-    before: int,
+    scenario: Scenario, cohort: Cohort, units: Sequence[Unit], outcomes: Sequence[Outcome], labels: Columns, before: int
 ) -> tuple[Columns, Columns]:
     """The rows of `assignments` and `by_replicate` for units that follow `before` others of the cohort."""
     items, count = scenario.data.items, len(cohort.rows)

@@ -59,12 +59,7 @@ class Dispatch:
     """One pass over the missing units. `on_progress` hears the estimated share of the work that is done."""
 
     def __init__(
-        self,
-        workers: Workers,
-        store: UnitStore,
-        load: Workload,
-        partition: str,
-        on_progress: Callable[[float], None],
+        self, workers: Workers, store: UnitStore, load: Workload, partition: str, on_progress: Callable[[float], None]
     ) -> None:
         self._workers, self._store, self._load, self._on_progress = workers, store, load, on_progress
         self.partition = load.partition(workers.count) if partition == "auto" else partition

@@ -78,12 +78,16 @@ def play(
     losses = np.full(len(rows), np.nan) if placement.expected_loss is None else placement.expected_loss
     waited = queues.advance(np.zeros(len(cohort.seats)), cohort.seats, agents, items.sizes[rows])
     return Outcome(
-        unit.key, members, agents, values, losses,
+        unit.key,
+        members,
+        agents,
+        values,
+        losses,
         total_value=math.fsum(values.tolist()),
         mean_expected_loss=math.fsum(losses.tolist()) / len(rows),
         mean_wait=waited / placed.sum() if placed.any() and waited < np.inf else np.nan,
         open_gap=np.nan if placement.gap is None else placement.gap / len(rows),
-    )  # fmt: skip
+    )
 
 
 def _hindsight(data: Dataset, optimal: Optimal, cohort: Cohort, members: Ints) -> Placement:
@@ -115,10 +119,7 @@ def _online(
         data.items.sizes[rows],
         rules.may_decline & ~data.items.tied[rows],
     )
-    pool, stream = (
-        whole_pool(data, cohort, unit.replicate),
-        stream_of(rules.seed, cohort.name, unit.replicate),
-    )
+    pool, stream = (whole_pool(data, cohort, unit.replicate), stream_of(rules.seed, cohort.name, unit.replicate))
     seats, queue, names = cohort.seats.copy(), np.zeros(len(cohort.seats)), tuple(data.items.agents)
     start, steps = 0, []
     for stop in _steps(mechanism, cohort):
@@ -127,10 +128,21 @@ def _online(
         to_come = len(rows) - stop if rules.horizon == "known" else guess_to_come(seats, sizes[now], past)
         step = mechanism.place(
             Batch(
-                costs[now], sizes[now], may_decline[now], seats.copy(), cohort.seats, queue, past,
-                start, to_come, rules.unplaced, stream, names, tally,
+                costs[now],
+                sizes[now],
+                may_decline[now],
+                seats.copy(),
+                cohort.seats,
+                queue,
+                past,
+                start,
+                to_come,
+                rules.unplaced,
+                stream,
+                names,
+                tally,
             )
-        )  # fmt: skip
+        )
         broken = _seat(step.agents, costs[now], sizes[now], may_decline[now].astype(np.int64), seats)
         if broken != UNPLACED:
             item = data.items.ids[int(rows[start + broken])].as_py()

@@ -1,9 +1,11 @@
-"""The two kinds of task that a worker runs. They are plain functions, and touch no file."""
+"""The tasks that a worker runs. They are plain functions, and touch no file."""
 
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+
+import numpy as np
 
 from dynassign.errors import InputError, RunError
 from dynassign.inputs.cohorts import Cohort
@@ -11,7 +13,9 @@ from dynassign.inputs.dataset import Dataset
 from dynassign.results.units import Pack, pack
 from dynassign.simulation.plan import Unit
 from dynassign.simulation.play import Tallier, play, whole_pool
+from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.losses import Question, Tally, tally_losses
+from dynassign.solver.static import best_assignment
 from dynassign.version import RELEASE
 
 
@@ -40,10 +44,7 @@ def check_release(release: str) -> None:
 
 
 def play_units(
-    data: Dataset,
-    order: Order,
-    on_step: Callable[[Unit, float], None] | None = None,
-    tally: Tallier = tally_losses,
+    data: Dataset, order: Order, on_step: Callable[[Unit, float], None] | None = None, tally: Tallier = tally_losses
 ) -> Finished:
     """Play whole units. One that fails is named, and does not cost the others."""
     check_release(order.release)
@@ -75,3 +76,16 @@ def tally_chunk(data: Dataset, chunk: Chunk) -> Tally:
     check_release(chunk.release)
     pool = whole_pool(data, chunk.cohort, chunk.replicate).head(chunk.pool_size)
     return tally_losses(pool, chunk.question, chunk.blocks)
+
+
+def _first_solve() -> None:
+    best_assignment(np.zeros((1, 1)), np.ones(1, np.int64), None)
+
+
+def _first_losses() -> None:
+    pool, zeros = Pool.of(np.zeros((1, 1))), np.zeros(2)
+    tally_losses(pool, Question(pool.costs, pool.sizes, pool.sizes, None, Draws(1, 0), zeros, zeros))
+
+
+#: Trivial uses of the two kernels that take long to compile.
+FIRST_USES = (_first_solve, _first_losses)

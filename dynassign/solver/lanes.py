@@ -89,11 +89,7 @@ def _operation(result: Any, emit: Callable[..., Any], *parameters: Any) -> Any:
         return emit(builder, *arguments)
 
     typed = result(*parameters), build
-    by_count = {
-        1: lambda typing, a: typed,
-        2: lambda typing, a, b: typed,
-        4: lambda typing, a, b, x, y: typed,
-    }
+    by_count = {1: lambda typing, a: typed, 2: lambda typing, a, b: typed, 4: lambda typing, a, b, x, y: typed}
     return intrinsic(by_count[len(parameters)])
 
 

@@ -102,10 +102,7 @@ def tally_losses(pool: Pool, question: Question, blocks: range | None = None) ->
         raise InputError("The item has no allowed agent with a free seat. Give an unplaced_value to leave it out.")
     grid = to_grid(costs[:-1], sizes, agents, unplaced)
     tolerance = TIE * (high - low) if high > low else 0.0
-    first, stop = (
-        blocks.start * question.block_size,
-        min(blocks.stop * question.block_size, question.draws.count),
-    )
+    first, stop = (blocks.start * question.block_size, min(blocks.stop * question.block_size, question.draws.count))
     found, prices, failed = _tally(
         grid.costs, grid.sizes, grid.unit, grid.span, np.append(question.seats, limits.SEATS)[kept],
         question.prices[kept] / grid.unit, item - item.min(), size, question.penalty[kept], tolerance,

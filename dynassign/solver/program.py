@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dynassign.errors import RunError
+from dynassign.solver import highs
 from dynassign.solver.jit import Floats, Ints
 from dynassign.solver.transport import NOWHERE
 
@@ -59,7 +60,7 @@ class Program:
             rows[:, -1] = 1
             rules.append((rows, [scale * (constant - base) for constant, _ in self.cuts], np.inf))
         free = np.inf if self.cuts else 0.0
-        found = optimize.milp(
+        found = highs.milp(
             np.append(scale * cost, 1.0),
             integrality=np.append(np.ones(len(pairs)), 0),
             bounds=optimize.Bounds(np.append(np.zeros(len(pairs)), -free), np.append(np.ones(len(pairs)), free)),

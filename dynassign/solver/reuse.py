@@ -67,15 +67,7 @@ class StandingDraws:
 
 @entry(INT_ROWS, INTS, INT, INTS, INTS, INT, INT, INT, FLOAT)
 def _solve_all(
-    costs: Ints,
-    sizes: Ints,
-    span: int,
-    seats: Ints,
-    firsts: Ints,
-    count: int,
-    key: int,
-    length: int,
-    half_life: float,
+    costs: Ints, sizes: Ints, span: int, seats: Ints, firsts: Ints, count: int, key: int, length: int, half_life: float
 ) -> tuple[Ints, Ints]:
     """Solve each draw in a roomy state, then copy it to a compact one."""
     agents, width = len(seats), costs.shape[1]
@@ -133,21 +125,7 @@ def _leave_free(state: Transport, size: int) -> None:
         _remove(state, placeholder, surplus)
 
 
-@entry(
-    INT_ROWS,
-    INTS,
-    FLOAT,
-    writable(3),
-    writable(3),
-    INTS,
-    FLOATS,
-    INT,
-    FLOATS,
-    FLOAT,
-    INT,
-    INT,
-    FLOAT,
-)
+@entry(INT_ROWS, INTS, FLOAT, writable(3), writable(3), INTS, FLOATS, INT, FLOATS, FLOAT, INT, INT, FLOAT)
 def _advance(
     costs: Ints, sizes: Ints, unit: float, blocks: Ints, slots: Ints, taken: Ints,
     item: Floats, size: int, penalty: Floats, tolerance: float, key: int, leaving: int, half_life: float,

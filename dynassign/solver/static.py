@@ -64,10 +64,7 @@ def _refined(regrets: Floats, seats: Ints, agents: Ints) -> Totals:
                 f"{listed(agents[found.agents])}, with {seats[found.agents].sum():,} seat(s) in all. "
                 "Add seats, or give an unplaced_value so that items can be left out."
             )
-        total, worst = (
-            regrets[np.arange(len(regrets)), found.agents].sum(),
-            regrets.max(where=allowed, initial=0),
-        )
+        total, worst = (regrets[np.arange(len(regrets)), found.agents].sum(), regrets.max(where=allowed, initial=0))
         if total == 0:
             return found
         if worst <= 16 * total:

@@ -24,9 +24,15 @@ _ARTIFACT_ROWS, _PROGRESS_SECONDS = 200, 3.0
 
 @flow(name="dynassign-backtest", persist_result=False)
 def backtest(
-    study: str | Path | dict[str, Any], out: str | Path, *, workers: int | None = None, scheduler: str | None = None,
-    partition: str = "auto", settings: list[str] | None = None, wait: float = WAIT_SECONDS,
-) -> Results:  # fmt: skip
+    study: str | Path | dict[str, Any],
+    out: str | Path,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    partition: str = "auto",
+    settings: list[str] | None = None,
+    wait: float = WAIT_SECONDS,
+) -> Results:
     """Run a study on Dask, and store its tables and report in `out`.
 
     `study` is a study file or its keys, and `settings` are `KEY=VALUE` overrides. The cluster is the one at
@@ -52,10 +58,7 @@ def run_stages(run: Run, workers: int | None, scheduler: str | None, partition: 
 @stage("read the study")
 def _read(run: Run) -> None:
     run.prepare()
-    for line in [
-        *run.plan.notices.lines(),
-        f"{run.workload.missing} units to compute, {run.workload.stored} stored.",
-    ]:
+    for line in [*run.plan.notices.lines(), f"{run.workload.missing} units to compute, {run.workload.stored} stored."]:
         get_run_logger().info("%s", line)
 
 

@@ -11,13 +11,13 @@ import tempfile
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Self
 
 import dask
-from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed import Client, Future, KilledWorker, LocalCluster, fire_and_forget
 
 from dynassign.errors import InputError, RunError
 from dynassign.simulation.workers import cores
@@ -96,6 +96,10 @@ class Cluster:
             self.check()
             raise
 
+    def run_ahead(self, functions: Iterable[Callable[[], object]]) -> None:
+        """Start tasks whose results nobody waits for."""
+        fire_and_forget([self.submit(function).future for function in functions])
+
     def check(self) -> None:
         now = time.monotonic()
         if now - self._last_asked < 1 and self._client.status == "running":
@@ -132,10 +136,7 @@ class Cluster:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # Dask's own version table; ours is checked by name.
                 return Client(
-                    address,
-                    timeout=min(max(self._wait, 2), 15),
-                    set_as_default=False,
-                    direct_to_workers=False,
+                    address, timeout=min(max(self._wait, 2), 15), set_as_default=False, direct_to_workers=False
                 )
         except Exception as error:
             reason = (
@@ -155,17 +156,22 @@ class Cluster:
         scratch = self._owned.enter_context(
             tempfile.TemporaryDirectory(prefix="dynassign-", ignore_cleanup_errors=True)
         )
-        quiet = {
-            "distributed.worker.profile.enabled": False,
-            "distributed.admin.system-monitor.gil.enabled": False,
-        }
+        quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.system-monitor.gil.enabled": False}
         self._owned.enter_context(dask.config.set(quiet | {"temporary-directory": scratch}))
         cluster = LocalCluster(
-            n_workers=self._wanted, threads_per_worker=1, processes=True, memory_limit=0, silence_logs=logging.CRITICAL,
+            n_workers=self._wanted,
+            threads_per_worker=1,
+            processes=True,
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
             # Dask's defaults would bind every interface.
-            host="127.0.0.1", protocol="tcp://", dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False}, preload=["dynassign.simulation.tasks"],
-        )  # fmt: skip
+            host="127.0.0.1",
+            protocol="tcp://",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            preload=["dynassign.simulation.tasks"],
+        )
         self._owned.callback(_stop, cluster)
         return str(cluster.scheduler_address)
 

@@ -63,13 +63,7 @@ def as_of_yesterday(source: StudyFile) -> StudyFile:
 
 @flow(name="dynassign-scheduled-backtest", persist_result=False)
 def scheduled_backtest(
-    study: str,
-    out: str,
-    settings: list[str],
-    workers: int | None,
-    scheduler: str | None,
-    partition: str,
-    wait: float,
+    study: str, out: str, settings: list[str], workers: int | None, scheduler: str | None, partition: str, wait: float
 ) -> None:
     """One scheduled run. If it fails, the last good tables stay."""
     if _SERVING_PID in os.environ:
@@ -111,6 +105,10 @@ def serve(job: Job, schedule: Schedule) -> None:
     # One deployment for each results folder, so that two studies of the same name do not take each other's runs.
     name = f"{PurePath(job.study).stem.translate(str.maketrans('%&<>', '----'))}-{hashlib.sha256(job.out.encode()).hexdigest()[:6]}"
     scheduled_backtest.serve(
-        name, schedule=schedule, parameters=vars(job), limit=1, print_starting_message=False,
+        name,
+        schedule=schedule,
+        parameters=vars(job),
+        limit=1,
+        print_starting_message=False,
         entrypoint_type=EntrypointType.MODULE_PATH,
-    )  # fmt: skip
+    )

@@ -15,9 +15,14 @@ from dynassign_flows.stages import stage
 
 @flow(name="dynassign-score", persist_result=False)
 def score(
-    people: str | Path, out: str | Path, options: dict[str, Any], *, workers: int | None = None,
-    scheduler: str | None = None, wait: float = WAIT_SECONDS,
-) -> Scores:  # fmt: skip
+    people: str | Path,
+    out: str | Path,
+    options: dict[str, Any],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    wait: float = WAIT_SECONDS,
+) -> Scores:
     """Fit outcome models on Dask, and write the items table to `out`.
 
     `options` are those of `dynassign score`, such as `{"id": "case", "arrival": "arrived", "placed_at":

@@ -4,6 +4,7 @@ Prefect's own temporary server outlives a killed caller, and never fires a sched
 """
 
 import contextlib
+import gc
 import os
 import socket
 import subprocess
@@ -29,8 +30,11 @@ class Server:
         self._log = tempfile.TemporaryFile()
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, "full" if self._full else "temporary", str(self._port)],
-            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._log, start_new_session=True,
-        )  # fmt: skip
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            start_new_session=True,
+        )
         self._url = ""
         return self
 
@@ -61,6 +65,7 @@ class Server:
 
 def _serve(full: bool, port: int) -> None:
     """Print the API's URL once it answers, and stop when standard input closes."""
+    gc.set_threshold(100_000)  # The imports below are quicker without constant collecting.
     report = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
     migrating = threading.Lock()

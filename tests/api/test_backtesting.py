@@ -29,12 +29,7 @@ def test_arrays_and_dataframes_agree_and_names_beat_positions():
     assert means(named[:10], VALUES[10:], [5, 3, 2]) == expected
     assert means(named[:10].set_index("case"), named[10:], pd.Series([2, 3, 5], ["east", "south", "north"])) == expected
     assert (
-        means(
-            named[:10].assign(people=1),
-            named[10:].assign(people=1),
-            [5, 3, 2],
-            study={"items": {"size": "people"}},
-        )
+        means(named[:10].assign(people=1), named[10:].assign(people=1), [5, 3, 2], study={"items": {"size": "people"}})
         == expected
     )
 

@@ -51,11 +51,7 @@ def test_tables_are_identical_across_engines_partitions_and_workers(tmp_path, pr
         partition,
     )
     results = load(tmp_path / "out")
-    assert (results.run["engine"], results.run["workers"], results.run["partition"]) == (
-        "prefect",
-        workers,
-        partition,
-    )
+    assert (results.run["engine"], results.run["workers"], results.run["partition"]) == ("prefect", workers, partition)
     assert_same_tables(results, play(keys))
 
 
@@ -72,8 +68,7 @@ def test_the_ui_shows_stages_progress_and_the_comparison(tmp_path, prefect_serve
     )
     assert run["state_type"] == "COMPLETED"
     wait_for(
-        lambda: {task["name"] for task in ask("task_runs", **own) if task["state_type"] == "COMPLETED"} == stages,
-        60,
+        lambda: {task["name"] for task in ask("task_runs", **own) if task["state_type"] == "COMPLETED"} == stages, 60
     )
     artifacts = {artifact["type"]: artifact["data"] for artifact in ask("artifacts", **own)}
     assert artifacts["progress"] == 100
@@ -125,8 +120,7 @@ def test_inputs_and_results_on_s3(tmp_path, prefect_server, monkeypatch):
         store.mkdir("bucket")
         keys = SMALL | {"items": {"path": "items-*.csv", "id": "id", "arrival": "arrival", "placed_at": "placed_at"}}
         store.pipe(
-            "bucket/in/items-1.csv",
-            generate(Synthetic(**SMALL["items"]["synthetic"])).to_csv(index=False).encode(),
+            "bucket/in/items-1.csv", generate(Synthetic(**SMALL["items"]["synthetic"])).to_csv(index=False).encode()
         )
         store.pipe("bucket/in/study.yaml", write_study(tmp_path / "study.yaml", keys).read_bytes())
         run = ["run", "s3://bucket/in/study.yaml", "--out", "s3://bucket/out", "--workers", 1]

@@ -28,11 +28,7 @@ def test_workers_of_another_version_are_refused(run, tmp_path, prefect_server):
     (tmp_path / "old" / "dynassign").mkdir(parents=True)
     (tmp_path / "old" / "dynassign" / "__init__.py").touch()
     (tmp_path / "old" / "dynassign" / "version.py").write_text("RELEASE = '0.0.1'")
-    with dask_cluster(workers=1, worker_env={"PYTHONPATH": str(tmp_path / "old")}, cwd=tmp_path) as (
-        address,
-        _,
-        _,
-    ):
+    with dask_cluster(workers=1, worker_env={"PYTHONPATH": str(tmp_path / "old")}, cwd=tmp_path) as (address, _, _):
         assert "another version of dynassign" in command(*run, "--scheduler", address, status=1).stderr
 
 
@@ -63,12 +59,7 @@ def hosts():
         subprocess.run(["ip", "-n", names[host], *words.split()], check=True)
 
     try:
-        for words in (
-            "link set lo up",
-            "link add hub type bridge",
-            "addr add 10.77.0.1/24 dev hub",
-            "link set hub up",
-        ):
+        for words in ("link set lo up", "link add hub type bridge", "addr add 10.77.0.1/24 dev hub", "link set hub up"):
             ip(0, words)
         for host in (1, 2):
             subprocess.run(["ip", "netns", "add", names[host]], check=True)
@@ -104,8 +95,7 @@ def test_a_run_across_three_hosts_equals_the_inline_run(run, tmp_path, hosts):
             stack.enter_context(Family([*hosts[host], *blind, *worker], **quiet))
         caller = stack.enter_context(
             Family(
-                [*hosts[0], *COMMAND, *run, "--scheduler", address, "--partition", "draws"],
-                stdout=subprocess.DEVNULL,
+                [*hosts[0], *COMMAND, *run, "--scheduler", address, "--partition", "draws"], stdout=subprocess.DEVNULL
             )
         )
         assert caller.wait(400) == 0

@@ -109,21 +109,9 @@ def postgres_port():
             shutil.chown(data, "postgres")
         quiet = {"cwd": data, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, **user}
         subprocess.run(
-            [found[0], "-D", data, "-U", "prefect", "-A", "trust", "-E", "UTF8", "--no-sync"],
-            check=True,
-            **quiet,
+            [found[0], "-D", data, "-U", "prefect", "-A", "trust", "-E", "UTF8", "--no-sync"], check=True, **quiet
         )
-        server = [
-            found[0].replace("initdb", "postgres"),
-            "-D",
-            data,
-            "-h",
-            "127.0.0.1",
-            "-p",
-            str(port),
-            "-k",
-            data,
-        ]
+        server = [found[0].replace("initdb", "postgres"), "-D", data, "-h", "127.0.0.1", "-p", str(port), "-k", data]
         with subprocess.Popen(server, **quiet) as process:
             create = [
                 found[0].replace("initdb", "createdb"),

@@ -140,13 +140,7 @@ def test_a_stranded_item_counts_at_the_unplaced_value_and_optimal_stays_a_bound(
 def test_agents_come_and_go_between_history_and_items():
     history = pd.DataFrame({"id": ["x", "y"], "b ": [1, None], "Closed": [9, 9], "A": [3, 5], "note": ["n/k", "late"]})
     made = plan(
-        {
-            "objective": "minimize",
-            "items": "items",
-            "history": "old",
-            "capacity": "seats",
-            "unplaced_value": 9,
-        },
+        {"objective": "minimize", "items": "items", "history": "old", "capacity": "seats", "unplaced_value": 9},
         items=table(np.ones((2, 3))),
         old=history,
         seats=seats_table([1, 1, 1]),
@@ -164,17 +158,9 @@ def test_allowed_and_judge_by_are_joined_on_ids_and_names():
     }
     study = {"objective": "maximize", "capacity": {"rule": "equal"}, "mechanisms": []}
     allowed = play(study | {"items": {"path": "items", "allowed": "allowed"}}, frames=frames).assignments
-    assert allowed.query("mechanism == 'greedy'")[["item", "agent"]].to_numpy().tolist() == [
-        ["7", "B"],
-        ["0089", "A"],
-    ]
+    assert allowed.query("mechanism == 'greedy'")[["item", "agent"]].to_numpy().tolist() == [["7", "B"], ["0089", "A"]]
     judged = play(study | {"items": {"path": "items", "judge_by": "truth"}}, frames=frames).assignments
-    assert judged.value.tolist() == [
-        3,
-        5,
-        3,
-        5,
-    ]  # On the values that greedy sees, the optimum is the other way round.
+    assert judged.value.tolist() == [3, 5, 3, 5]  # On the values that greedy sees, the optimum is the other way round.
     with pytest.raises(InputError, match="no row for the id '0089'"):
         play(
             study | {"items": {"path": "items", "judge_by": "truth"}},

@@ -58,6 +58,9 @@ SAME = {
     "totals": CLEAN + "Total,,0.625,1250.25\n",
     "empty rows and columns": "".join(f",{line},,\n\n" for line in CLEAN.splitlines()),
     "missing as a word": CLEAN.replace("0.125,", "0.125,#N/A"),
+    "remarks": "".join(
+        f"{line},{note}\n" for line, note in zip(CLEAN.splitlines(), ["Remarks", "checked", ""], strict=True)
+    ),
     "pandas index": "".join(f"{index},{line}\n" for index, line in zip(["", 0, 1], CLEAN.splitlines(), strict=True)),
     "R row names": "".join(
         f"{index}{line}\n" for index, line in zip(["", '"1",', '"2",'], CLEAN.splitlines(), strict=True)
@@ -77,7 +80,10 @@ SAME = {
 
 @pytest.mark.parametrize("kind", SAME)
 def test_dialects(tmp_path, kind):
-    assert seen(read(tmp_path, SAME[kind], arrival="day")) == EXPECTED
+    assert (
+        seen(read(tmp_path, SAME[kind], arrival="day", known={"zürich", "na"} if kind == "remarks" else None))
+        == EXPECTED
+    )
 
 
 def workbook(path, *sheets):
@@ -201,6 +207,8 @@ def test_a_numeric_column_never_silently_becomes_an_agent(tmp_path):
         "agent,seats\nA,1200\n7,0\n",
         ",Capacity,Site,Region\n0,1200.0,a,x\n1,0,7.0,y\n",
         "A,1200\n7,0\n",
+        'agent,seats\nA,"1,200"\n7,0\n',
+        "agent;seats\nA;1.200\n7;0\n",
         "Seats\n\nName;Plätze\nA;1 200\n7;0\nTotal;1200\n",
     ],
 )
@@ -251,10 +259,7 @@ def saved_tables(draw):
     )
     ids = draw(
         st.lists(
-            st.sampled_from(["0089", "89", "NA", "A-1", "1e5", "é", "a,b", "TRUE"]),
-            min_size=1,
-            max_size=6,
-            unique=True,
+            st.sampled_from(["0089", "89", "NA", "A-1", "1e5", "é", "a,b", "TRUE"]), min_size=1, max_size=6, unique=True
         )
     )
     cents = st.one_of(st.none(), st.integers(-300_000, 300_000))
@@ -262,9 +267,7 @@ def saved_tables(draw):
     days = sorted(
         draw(
             st.lists(
-                st.dates(datetime.date(2016, 1, 14), datetime.date(2020, 1, 1)),
-                min_size=len(ids),
-                max_size=len(ids),
+                st.dates(datetime.date(2016, 1, 14), datetime.date(2020, 1, 1)), min_size=len(ids), max_size=len(ids)
             )
         )
     )

@@ -86,10 +86,6 @@ def test_sizes_of_one_change_nothing():
     items, history = table(costs[:COUNT]), table(costs[COUNT:])
     plain = play_tables(items, history, [3] * AGENTS, mechanisms=RULES)
     sized = play_tables(
-        items.assign(people=1),
-        history.assign(people=1),
-        [3] * AGENTS,
-        mechanisms=RULES,
-        items_keys={"size": "people"},
+        items.assign(people=1), history.assign(people=1), [3] * AGENTS, mechanisms=RULES, items_keys={"size": "people"}
     )
     assert_same_tables(plain, sized)

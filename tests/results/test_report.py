@@ -102,18 +102,7 @@ def test_users_text_stays_text_on_the_page(browser, tmp_path):
 
 def test_exports_keep_users_text_out_of_formulas_and_file_names(tmp_path):
     results = hostile_results(tmp_path / "out")
-    command(
-        "report",
-        tmp_path / "out",
-        "--figures",
-        "svg",
-        "--figures",
-        "png",
-        "--tables",
-        "csv",
-        "--tables",
-        "xlsx",
-    )
+    command("report", tmp_path / "out", "--figures", "svg", "--figures", "png", "--tables", "csv", "--tables", "xlsx")
     assert os.listdir(tmp_path) == ["out"]
     assert (tmp_path / "out/figures/means.png").read_bytes().startswith(b"\x89PNG")
     assert all(

@@ -42,13 +42,20 @@ def test_a_later_run_reuses_what_applies_and_deletes_nothing(tmp_path):
 @pytest.mark.parametrize(
     "change",
     [
-        {"seed": 1}, {"order": "shuffled"}, {"objective": "minimize"}, {"horizon": "capacity"}, {"pool": {"within": 30}},
-        {"pool": {"grow": True}}, {"pool": {"half_life": 5}}, {"capacity": {"rule": "equal"}},
-        {"may_decline": True, "unplaced_value": 0.2}, {"items": SMALL["items"] | {"batch": 4}},
+        {"seed": 1},
+        {"order": "shuffled"},
+        {"objective": "minimize"},
+        {"horizon": "capacity"},
+        {"pool": {"within": 30}},
+        {"pool": {"grow": True}},
+        {"pool": {"half_life": 5}},
+        {"capacity": {"rule": "equal"}},
+        {"may_decline": True, "unplaced_value": 0.2},
+        {"items": SMALL["items"] | {"batch": 4}},
         {"items": {"synthetic": SMALL["items"]["synthetic"] | {"drift": 1}}},
     ],
     ids=str,
-)  # fmt: skip
+)
 def test_no_stale_unit_is_ever_reused(tmp_path, change):
     base = SMALL | {"mechanisms": [*SMALL["mechanisms"], "mirror_descent", "potentials"]}
     play(base, tmp_path)

@@ -15,13 +15,7 @@ SETTING = ["scenario", "quarter", "mechanism", "params"]
 def results():
     items = {"synthetic": SMALL["items"]["synthetic"] | {"max_size": 3, "forbidden": 0.3}}
     return play(
-        SMALL
-        | {
-            "items": items,
-            "order": "bootstrap",
-            "replicates": 3,
-            "sweep": {"capacity.supply_ratio": [1.0, 1.2]},
-        }
+        SMALL | {"items": items, "order": "bootstrap", "replicates": 3, "sweep": {"capacity.supply_ratio": [1.0, 1.2]}}
     )
 
 
@@ -31,21 +25,26 @@ def test_means_errors_and_ratios(results, name, keys):
         out=lambda rows: rows.agent.isna(), people_out=lambda rows: rows.out * rows["size"]
     )
     units = rows.groupby([*keys, "replicate"], as_index=False).agg(
-        value=("value", "mean"),
-        out=("out", "sum"),
-        people=("people_out", "sum"),
-        loss=("expected_loss", "mean"),
+        value=("value", "mean"), out=("out", "sum"), people=("people_out", "sum"), loss=("expected_loss", "mean")
     )
     place = [key for key in keys if key not in ("mechanism", "params")] + ["replicate"]
     for rival in ("greedy", "optimal"):
         units = units.merge(units[units.mechanism == rival][[*place, "value"]].rename(columns={"value": rival}))
     groups = units.assign(gain=units.value - units.greedy).groupby(keys)
     means = groups.mean()
-    expected = pd.DataFrame({
-        "mean_value": means.value, "std_error": groups.value.sem(), "diff_from_greedy": means.gain, "diff_std_error": groups.gain.sem(),
-        "gap_closed": means.gain / (means.optimal - means.greedy), "share_of_optimum": means.value / means.optimal,
-        "unplaced": means.out, "people_unplaced": means.people, "mean_expected_loss": means.loss,
-    })  # fmt: skip
+    expected = pd.DataFrame(
+        {
+            "mean_value": means.value,
+            "std_error": groups.value.sem(),
+            "diff_from_greedy": means.gain,
+            "diff_std_error": groups.gain.sem(),
+            "gap_closed": means.gain / (means.optimal - means.greedy),
+            "share_of_optimum": means.value / means.optimal,
+            "unplaced": means.out,
+            "people_unplaced": means.people,
+            "mean_expected_loss": means.loss,
+        }
+    )
     assert expected.unplaced.any()
     pd.testing.assert_frame_equal(
         getattr(results, name).set_index(keys).sort_index()[expected.columns], expected, atol=1e-12
@@ -79,10 +78,7 @@ def test_a_rule_without_randomness_is_computed_once_on_a_logged_order():
 def test_a_unit_does_not_depend_on_its_place_in_the_plan():
     alone = play(
         SMALL
-        | {
-            "mechanisms": [{"name": "min_risk", "draws": 50}],
-            "cohorts": {"days": 21, "last": 1, "quarters": "2016Q1"},
-        }
+        | {"mechanisms": [{"name": "min_risk", "draws": 50}], "cohorts": {"days": 21, "last": 1, "quarters": "2016Q1"}}
     ).assignments
     pd.testing.assert_frame_equal(alone.merge(play(SMALL).assignments), alone, check_exact=True)
     assert not alone.equals(

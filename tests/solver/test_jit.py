@@ -10,11 +10,7 @@ SOLVE = "import dynassign; print(dynassign.solve([[9, 8], [7, 1]], [1, 1], maxim
 
 def test_the_property_tests_pass_with_bounds_checks_on():
     """Numba would otherwise let a bad index through in silence."""
-    files = [
-        "tests/solver/test_static.py",
-        "tests/solver/test_losses.py",
-        "tests/mechanisms/test_invariants.py",
-    ]
+    files = ["tests/solver/test_static.py", "tests/solver/test_losses.py", "tests/mechanisms/test_invariants.py"]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files],
         cwd=ROOT, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True,

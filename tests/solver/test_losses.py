@@ -69,11 +69,7 @@ def test_standing_draws_equal_solving_them_afresh(seed):
         rows, standing = Draws(3, count, seed).rows(pool), None
         for item in range(count):
             asked = question(
-                costs[item : item + 1],
-                sizes[item : item + 1],
-                seats.copy(),
-                1.5,
-                Draws(3, count - item - 1, seed),
+                costs[item : item + 1], sizes[item : item + 1], seats.copy(), 1.5, Draws(3, count - item - 1, seed)
             )
             standing = standing or StandingDraws(pool, asked)
             found = standing.tally(asked).loss

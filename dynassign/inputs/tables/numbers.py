@@ -42,21 +42,21 @@ def looks_numeric(table: Table, column: int) -> bool:
     return 2 * (cells.fits["."] | cells.fits[","] | cells.flag).sum() >= (~cells.blank).sum()
 
 
-def read_numbers(table: Table, columns: Sequence[int], what: str = "a number", flags: bool = True) -> Floats:
+def read_numbers(table: Table, columns: Sequence[int], whole: bool = False) -> Floats:
     """The columns as a (rows, columns) array, NaN where blank. One decimal mark holds for the whole table."""
     texts = {column: _Cells(table, column) for column in columns if is_text(table.columns[column])}
-    mark = _decimal_mark(table, texts)
+    mark = _decimal_mark(table, texts, whole)
     problems = []
     for column, cells in texts.items():
-        bad = np.flatnonzero(~(cells.blank | cells.stored | cells.fits[mark] | (cells.flag & flags)))
+        bad = np.flatnonzero(~(cells.blank | cells.stored | cells.fits[mark] | (cells.flag & (not whole))))
         if len(bad) > 3 and len(bad) == (~cells.blank).sum():
             problems.append(
-                f"{table.where(bad[0], column)}: {cells.written(bad[0])!r} is not {what}, nor is the rest of the "
+                f"{table.where(bad[0], column)}: {cells.written(bad[0])!r} is not a number, nor is the rest of the "
                 f"column. If the column holds something else, name it in its key or in {table.setting('ignore')}."
             )
             continue
         problems += [
-            f"{table.where(row, column)}: {cells.written(row)!r} is not {what}. Correct the cell, or leave it blank."
+            f"{table.where(row, column)}: {cells.written(row)!r} is not a number. Correct the cell, or leave it blank."
             for row in bad[:100]
         ]
     refuse(problems)
@@ -95,7 +95,7 @@ def _mask(flags: pa.Array) -> np.ndarray:
     return flags.to_numpy(zero_copy_only=False)
 
 
-def _decimal_mark(table: Table, texts: dict[int, _Cells]) -> str:
+def _decimal_mark(table: Table, texts: dict[int, _Cells], whole: bool) -> str:
     if table.form.decimal:
         return table.form.decimal
     only: dict[str, list[tuple[int, int]]] = {".": [], ",": []}
@@ -116,6 +116,10 @@ def _decimal_mark(table: Table, texts: dict[int, _Cells]) -> str:
         raise InputError(f"Decimal marks are mixed: {point}, but {comma}. Write them all one way.")
     parsed = any(pa.types.is_floating(cells.type) for cells in table.columns)
     if doubtful and not (only["."] or only[","] or parsed):
+        # Among whole numbers, 1,200 can only be twelve hundred. 1,000 could still be one.
+        fitting = [mark for mark in ".," if whole and not any(_has_fractions(cells, mark) for cells in texts.values())]
+        if len(fitting) == 1:
+            return fitting[0]
         row, column = doubtful[0]
         written = texts[column].written(row)
         thousands = re.sub("[.,]", "", written)
@@ -123,6 +127,10 @@ def _decimal_mark(table: Table, texts: dict[int, _Cells]) -> str:
             f"{table.where(row, column)}: {written!r} could be {written.replace(',', '.')} or {thousands}. {cure}"
         )
     return "," if only[","] else "."
+
+
+def _has_fractions(cells: _Cells, mark: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(cells.text, f"[{mark}][0-9]*[1-9]")).as_py())
 
 
 def _side_by_side(arrays: list[pa.Array], length: int) -> Floats:
@@ -142,12 +150,14 @@ def _side_by_side(arrays: list[pa.Array], length: int) -> Floats:
 
 def read_counts(table: Table, column: int, least: int, most: int, what: str) -> np.ndarray:
     """A column of whole numbers."""
-    values = read_numbers(table, [column], flags=False)[:, 0]
+    values = read_numbers(table, [column], whole=True)[:, 0]
     bad = np.flatnonzero(~((values >= least) & (values <= most) & (values == np.floor(values))))
     written = table.text(column)
-    refuse([
-        f"{table.where(row, column)}: {what} must be a whole number from {least} to {most:,}, "
-        f"not {written[int(row)].as_py() or 'blank'}."
-        for row in bad[:100]
-    ])  # fmt: skip
+    refuse(
+        [
+            f"{table.where(row, column)}: {what} must be a whole number from {least} to {most:,}, "
+            f"not {written[int(row)].as_py() or 'blank'}."
+            for row in bad[:100]
+        ]
+    )
     return values.astype(np.int64)

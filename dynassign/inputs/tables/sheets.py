@@ -49,9 +49,7 @@ def _check_size(data: Data, name: str) -> None:
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
                 content = archive.read(member)
                 letters = max(
-                    set(re.findall(rb'<c r="([A-Z]+)[0-9]+"[^>/]*>', content)),
-                    key=lambda s: (len(s), s),
-                    default=b"",
+                    set(re.findall(rb'<c r="([A-Z]+)[0-9]+"[^>/]*>', content)), key=lambda s: (len(s), s), default=b""
                 )
                 width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
                 height = max(map(int, re.findall(rb'<c r="[A-Z]+([0-9]+)"[^>/]*>', content)), default=0)

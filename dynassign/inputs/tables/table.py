@@ -78,21 +78,20 @@ class Table:
     def take(self, rows: np.ndarray) -> "Table":
         columns = [column.take(rows) for column in self.columns]
         return replace(
-            self,
-            columns=columns,
-            rows=self.rows[rows],
-            files=None if self.files is None else self.files[rows],
+            self, columns=columns, rows=self.rows[rows], files=None if self.files is None else self.files[rows]
         )
 
     def check_names(self, ignored: Sequence[str]) -> None:
         counts = Counter(name_key(name) for name in self.names if name)
         repeated = {key for key, count in counts.items() if count > 1} - set(map(name_key, ignored))
         places = {key: [i for i, name in enumerate(self.names) if name_key(name) == key] for key in sorted(repeated)}
-        refuse([
-            f"{self.name}, header: {self.names[found[0]]!r} is a duplicate, in columns "
-            f"{' and '.join(str(i + 1) for i in found)}. Rename or remove one."
-            for found in places.values()
-        ])  # fmt: skip
+        refuse(
+            [
+                f"{self.name}, header: {self.names[found[0]]!r} is a duplicate, in columns "
+                f"{' and '.join(str(i + 1) for i in found)}. Rename or remove one."
+                for found in places.values()
+            ]
+        )
 
 
 def is_text(cells: pa.ChunkedArray) -> bool:

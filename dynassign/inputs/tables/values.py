@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dynassign import limits
 from dynassign.errors import InputError, refuse
@@ -47,11 +48,16 @@ def read_values(
         if ids is None:
             raise InputError(f"{table.name} is a long table, so it needs ids. Name their column in {table.key}.id.")
         notices.add(
-            f"{table.name}: read as a long table, with agents in {table.names[long[0]]!r} and values in {table.names[long[1]]!r}."
+            f"{table.name}: read as a long table, with agents in {table.names[long[0]]!r} and values in "
+            f"{table.names[long[1]]!r}."
         )
         return _pivot(table, ids, id_name, *long, taken)
     if (chosen := getattr(form, "agents", None)) is not None:
         free = sorted({table.column(name, "agents") for name in chosen})
+    else:
+        for column in [column for column in free if _is_remark(table, column, known)]:
+            notices.add(f"{table.name}: left out columns of text", table.names[column] or f"number {column + 1}")
+            free.remove(column)
     if not free:
         raise InputError(f"{table.name} has no column left for the agents. It needs a column of values for each.")
     limits.check(len(free), limits.AGENTS, f"Agents in {table.name}", "Is the table turned on its side?")
@@ -67,6 +73,15 @@ def read_values(
     values = read_numbers(table, free)
     _refuse_totals(table, values)
     return Values(table, ids, id_name, [table.names[column] for column in free], values)
+
+
+def _is_remark(table: Table, column: int, known: Collection[str] | None) -> bool:
+    """Whether a column is text that is no agent's. Without a list of agents, no cell may even begin like a number."""
+    if (known is not None and name_key(table.names[column]) in known) or looks_numeric(table, column):
+        return False
+    return known is not None or (
+        len(table) > 2 and not pc.any(pc.match_substring_regex(table.text(column), "^[^A-Za-z]?[0-9]")).as_py()
+    )
 
 
 def _refuse_totals(table: Table, values: Floats) -> None:
@@ -133,16 +148,10 @@ def _pivot(table: Table, ids: pa.Array, id_name: str, agent: int, value: int, ta
     column, agents = table.labels(agent)
     first = np.unique(item, return_index=True)[1]
     limits.check(
-        len(agents),
-        limits.AGENTS,
-        f"Agents in {table.name}",
-        f"Does {table.key}.agent name the right column?",
+        len(agents), limits.AGENTS, f"Agents in {table.name}", f"Does {table.key}.agent name the right column?"
     )
     limits.check(
-        len(first) * len(agents),
-        limits.CELLS,
-        f"Items × agents in {table.name}",
-        "Split it into several studies.",
+        len(first) * len(agents), limits.CELLS, f"Items × agents in {table.name}", "Split it into several studies."
     )
     _, earliest, pair = np.unique(item * len(agents) + column, return_index=True, return_inverse=True)
     problems = [
@@ -157,7 +166,8 @@ def _pivot(table: Table, ids: pa.Array, id_name: str, agent: int, value: int, ta
     for other in taken:
         codes = table.labels(other)[0]
         problems += [
-            f"{table.where(row, other)}: differs from row {table.rows[first[item[row]]]} of the same item. Make them agree."
+            f"{table.where(row, other)}: differs from row {table.rows[first[item[row]]]} of the same item. Make them "
+            "agree."
             for row in np.flatnonzero(codes != codes[first][item])[:100]
         ]
     refuse(problems)

@@ -31,29 +31,31 @@ def _gain(found: Findings, rival: str, called: str) -> str:
 def confidence(found: Findings) -> str:
     if found.basis is None:
         return (
-            "This run cannot tell how sure that is, because it has one cohort and no bootstrap replicates. To find out, "
-            "run it again with --set order=bootstrap --set replicates=50, or cut more cohorts."
+            "This run cannot tell how sure that is, because it has one cohort and no bootstrap replicates. To find "
+            "out, run it again with --set order=bootstrap --set replicates=50, or cut more cohorts."
         )
+    others = found.leaders[~found.leaders.mechanism.isin(["optimal", found.best.mechanism])]
+    usable = others[others.mechanism != "actual"]
+    runner_up = usable.sort_values("mean_value", ascending=found.better < 0, kind="stable").mechanism[:1]
     rivals = {"greedy": "greedy", "actual": "the actual placement"}
+    rivals |= {name: f"the runner-up, {name}," for name in runner_up if name not in rivals}
     parts = [
-        _interval(found, found.difference(found.best, rival), called)
-        for rival, called in rivals.items()
-        if rival in set(found.leaders.mechanism) - {found.best.mechanism}
+        _interval(found, found.difference(found.best, name), called)
+        for name, called in rivals.items()
+        if name in set(others.mechanism)
     ]
-    if found.basis != "cohorts" and parts:
+    parts.append(f"These are paired differences over {found.pairs:,} {found.basis}.")
+    if found.basis != "cohorts":
         parts.append("Resampling speaks for cohorts like these, not for a change in who arrives.")
-    return (
-        " ".join(parts)
-        or f"That holds on average over {found.basis}; the intervals below show how close the others came."
-    )
+    return " ".join(parts) if len(others) else "There is no other mechanism to compare it with."
 
 
 def _interval(found: Findings, difference: Difference, called: str) -> str:
     low, high = (found.better * difference.mean + side * difference.margin for side in (-1, 1))
     verdict = "is clear" if low > 0 else "is a clear loss" if high < 0 else "could be chance"
     return (
-        f"The gain over {called} {verdict}: its 95% interval, from paired differences over {difference.pairs:,} {found.basis}, is "
-        f"{low:,.{found.decimals}f} to {high:,.{found.decimals}f}, and it came out ahead in {difference.wins:,} of them."
+        f"The gain over {called} {verdict} (95% interval {low:,.{found.decimals}f} to {high:,.{found.decimals}f}; "
+        f"ahead in {difference.wins:,} of {found.pairs:,})."
     )
 
 
@@ -69,6 +71,7 @@ def caveats(found: Findings) -> list[str]:
         said.append(f"These figures are for the sweep's first scenario: {settings_text(found.scenario)}.")
     if "judge_by" not in found.run["study"]["items"]:
         said.append(
-            "If the values are predictions, the real gain is smaller, because the same predictions chose the placements."
+            "If the values are predictions, the real gain is smaller, because the same predictions chose the "
+            "placements."
         )
     return said

@@ -97,12 +97,7 @@ def _means(found: Findings) -> Figure:
     layers = [
         {
             "mark": "rule",
-            "encoding": {
-                "y": rows,
-                "x": _number("low", _measure(found)),
-                "x2": {"field": "high"},
-                "color": colour,
-            },
+            "encoding": {"y": rows, "x": _number("low", _measure(found)), "x2": {"field": "high"}, "color": colour},
         },
         {
             "mark": {"type": "circle", "size": 55, "opacity": 1},
@@ -124,40 +119,38 @@ def _expected_loss(found: Findings) -> Iterator[Figure]:
     for _, row in found.leaders[found.leaders.mechanism == "min_risk"].iterrows():
         foreseen = row.mean_value + found.better * row.mean_expected_loss
         table = pd.DataFrame(
-            [("min_risk", "achieved", 0, row.mean_value), ("min_risk", "expected loss", row.mean_value, foreseen), ("optimal", "achieved", 0, found.mean_of("optimal"))],
+            [
+                ("min_risk", "achieved", 0, row.mean_value),
+                ("min_risk", "expected loss", row.mean_value, foreseen),
+                ("optimal", "achieved", 0, found.mean_of("optimal")),
+            ],
             columns=["name", "part", "start", "end"],
-        )  # fmt: skip
+        )
         encoding = {
-            "y": _rows("name"), "x": _number("start", _measure(found)), "x2": {"field": "end"},
+            "y": _rows("name"),
+            "x": _number("start", _measure(found)),
+            "x2": {"field": "end"},
             "color": {"field": "part", "type": "nominal", "scale": {"range": PALETTE[:5:4]}},
-        }  # fmt: skip
+        }
         value, loss, together, optimum = (
             f"{x:,.{found.decimals}f}"
             for x in (row.mean_value, row.mean_expected_loss, foreseen, found.mean_of("optimal"))
         )
         caption = (
-            f"min_risk achieved {value} and expected to lose {loss} per item, which points to an optimum of {together}. "
+            f"min_risk achieved {value} and expected to lose {loss} per item, which points to an optimum of "
+            f"{together}. "
             f"The optimum was {optimum}. The two agree on average when arrivals resemble the pool."
         )
         yield Figure(
             "expected-loss",
             "Expected loss on top of min_risk",
             caption,
-            {
-                "data": _data(table),
-                "height": {"step": 44},
-                "mark": {"type": "bar", "height": 28},
-                "encoding": encoding,
-            },
+            {"data": _data(table), "height": {"step": 44}, "mark": {"type": "bar", "height": 28}, "encoding": encoding},
         )
 
 
 def _lines(found: Findings, table: pd.DataFrame, x: Spec, y: Spec, points: bool = True) -> Spec:
-    mark = {
-        "type": "line",
-        "point": points and table.groupby("mechanism").size().max() <= 30,
-        "strokeWidth": 1.6,
-    }
+    mark = {"type": "line", "point": points and table.groupby("mechanism").size().max() <= 30, "strokeWidth": 1.6}
     return {
         "data": _data(table),
         "mark": mark | {"point": bool(mark["point"])},
@@ -195,36 +188,56 @@ def _arrivals(found: Findings) -> Iterator[Figure]:
     featured = found.run["featured"]
     shown = found.leaders[found.leaders.mechanism.isin(["optimal", "greedy", *_contenders(found, 2)])]
     rows = select(
-        found.results, "assignments", scenario=featured["scenario"], cohort=featured["cohort"], replicate=0,
-        mechanism=list(shown.mechanism), params=list(shown.params),
-    ).merge(shown[["mechanism", "params"]])  # fmt: skip
+        found.results,
+        "assignments",
+        scenario=featured["scenario"],
+        cohort=featured["cohort"],
+        replicate=0,
+        mechanism=list(shown.mechanism),
+        params=list(shown.params),
+    ).merge(shown[["mechanism", "params"]])
     seats = {agent: count for agent, count in featured["seats"].items() if count}
     top = list(seats)[: max(1, len(seats) // 4)]
     optimum = rows[rows.mechanism == "optimal"].value.cumsum().to_numpy()
-    table = pd.DataFrame({
-        "mechanism": rows.mechanism,
-        "arrival": rows.position + 1,
-        "ahead": rows.groupby("mechanism").value.cumsum() - optimum[rows.position],
-        "used": (rows["size"] * rows.agent.isin(top)).groupby(rows.mechanism).cumsum() / max(sum(seats[agent] for agent in top), 1),
-    })  # fmt: skip
+    table = pd.DataFrame(
+        {
+            "mechanism": rows.mechanism,
+            "arrival": rows.position + 1,
+            "ahead": rows.groupby("mechanism").value.cumsum() - optimum[rows.position],
+            "used": (rows["size"] * rows.agent.isin(top)).groupby(rows.mechanism).cumsum()
+            / max(sum(seats[agent] for agent in top), 1),
+        }
+    )
     table = table[table.arrival.isin(np.linspace(1, len(optimum), _MOST_POINTS).round())]
     x = _number(
-        "arrival",
-        "Arrivals so far",
-        scale={"nice": False, "zero": True},
-        axis={"tickCount": 5, "tickMinStep": 1},
+        "arrival", "Arrivals so far", scale={"nice": False, "zero": True}, axis={"tickCount": 5, "tickMinStep": 1}
     )
     where = f"Cohort {featured['cohort']}, first replicate."
     yield Figure(
-        "cumulative", "Cumulative value against hindsight",
-        f"{where} A rule that spends the best seats early runs ahead of the optimum at first, and pays for it at the end.",
-        _lines(found, table[["mechanism", "arrival", "ahead"]], x, _number("ahead", "Total so far, less the optimum's"), points=False),
-    )  # fmt: skip
+        "cumulative",
+        "Cumulative value against hindsight",
+        f"{where} A rule that spends the best seats early runs ahead of the optimum at first, and pays for it at the "
+        "end.",
+        _lines(
+            found,
+            table[["mechanism", "arrival", "ahead"]],
+            x,
+            _number("ahead", "Total so far, less the optimum's"),
+            points=False,
+        ),
+    )
     yield Figure(
-        "seats", "Seats used at the best agents",
+        "seats",
+        "Seats used at the best agents",
         f"{where} These are the {len(top):,} of {len(seats):,} agents with the best values for this cohort.",
-        _lines(found, table[["mechanism", "arrival", "used"]], x, _number("used", "Share of their seats", axis={"format": ".0%", "tickCount": 5}), points=False),
-    )  # fmt: skip
+        _lines(
+            found,
+            table[["mechanism", "arrival", "used"]],
+            x,
+            _number("used", "Share of their seats", axis={"format": ".0%", "tickCount": 5}),
+            points=False,
+        ),
+    )
 
 
 def _swept(values: pd.Series, name: str) -> tuple[pd.Series, Spec]:
@@ -242,7 +255,7 @@ def _swept(values: pd.Series, name: str) -> tuple[pd.Series, Spec]:
         "type": "ordinal",
         "sort": None,
         "title": printable(name),
-        "axis": {"labelLimit": 90, "labelOverlap": True},
+        "axis": {"labelLimit": 90, "labelAngle": 0, "labelOverlap": True},
     }
 
 
@@ -273,7 +286,7 @@ def _setting_curves(found: Findings) -> Iterator[Figure]:
                 _number("mean_value", _measure(found)),
             )
             curve["encoding"]["color"]["legend"] = None
-            best = found.leaders[found.leaders.mechanism == mechanism].iloc[0]
+            best = found.leader(mechanism)
             caption = (
                 f"The best in hindsight is {settings_text(best.params)}."
                 + " Each point is at the best of the other settings." * (len(keys) > 1)
@@ -302,9 +315,6 @@ def _scenario_curves(found: Findings) -> Iterator[Figure]:
             f"Scenarios by {key}",
             caption,
             _lines(
-                found,
-                _thinned(found, means, x["type"] == "quantitative"),
-                x,
-                _number("mean_value", _measure(found)),
+                found, _thinned(found, means, x["type"] == "quantitative"), x, _number("mean_value", _measure(found))
             ),
         )

@@ -1,7 +1,10 @@
 """Vega-Lite specifications to SVG and PNG. Charts are drawn here and now, so the page needs no script."""
 
-import functools
-import threading
+import contextlib
+import json
+import subprocess
+import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +18,27 @@ _CONFIG = {
     "font": "Helvetica, Arial, sans-serif",
     "aria": False,
     "view": {"stroke": None},
-    "axis": {"labelFontSize": 11, "titleFontSize": 11, "titleFontWeight": "normal", "labelColor": INK, "titleColor": INK, "gridColor": "#e8ebee", "domainColor": "#b8c0c8", "tickColor": "#b8c0c8"},
+    "axis": {
+        "labelFontSize": 11,
+        "titleFontSize": 11,
+        "titleFontWeight": "normal",
+        "labelColor": INK,
+        "titleColor": INK,
+        "gridColor": "#e8ebee",
+        "domainColor": "#b8c0c8",
+        "tickColor": "#b8c0c8",
+    },
     "legend": {"orient": "bottom", "columns": 2, "title": None, "labelFontSize": 11, "labelLimit": 165},
-    "title": {"anchor": "start", "fontSize": 13, "color": INK, "subtitleColor": MUTED, "limit": WIDTH, "frame": "bounds"},
-}  # fmt: skip
+    "title": {
+        "anchor": "start",
+        "fontSize": 13,
+        "color": INK,
+        "subtitleColor": MUTED,
+        "limit": WIDTH,
+        "frame": "bounds",
+    },
+}
+_ahead: list[Any] = []
 
 
 @dataclass(frozen=True)
@@ -40,6 +60,11 @@ def _whole(spec: Spec) -> Spec:
 
 
 def to_svg(spec: Spec) -> str:
+    for process in _ahead:
+        with contextlib.suppress(OSError, ValueError):  # If it has died, draw here after all.
+            process.stdin.write(json.dumps(spec).encode() + b"\n")
+            process.stdin.flush()
+            return str(json.loads(process.stdout.readline()))
     import vl_convert
 
     return vl_convert.vegalite_to_svg(_whole(spec), allowed_base_urls=[])
@@ -51,7 +76,23 @@ def to_png(spec: Spec) -> bytes:
     return vl_convert.vegalite_to_png(_whole(spec), scale=3, allowed_base_urls=[])
 
 
-@functools.cache
-def warm_up() -> None:
-    """Start the renderer in the background: its first chart takes most of a second."""
-    threading.Thread(target=to_svg, args=({"mark": "point"},)).start()
+@contextlib.contextmanager
+def renderer_ahead() -> Iterator[None]:
+    """Draw SVG in a process that starts now. The renderer's own start takes half a second, and holds the GIL."""
+    command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
+    with subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True
+    ) as process:
+        _ahead.append(process)
+        try:
+            yield
+        finally:
+            _ahead.pop().kill()
+            with contextlib.suppress(OSError):
+                process.communicate()
+
+
+if __name__ == "__main__":  # It ends with its parent, when the pipe closes.
+    to_svg({"mark": "point"})
+    for line in sys.stdin:
+        print(json.dumps(to_svg(json.loads(line))), flush=True)

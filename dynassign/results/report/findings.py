@@ -36,7 +36,6 @@ class Difference:
     mean: float
     margin: float  # Half the width of a 95% interval; NaN if there is nothing to judge it by.
     wins: int
-    pairs: int
 
 
 class Findings:
@@ -48,10 +47,7 @@ class Findings:
         self.scenario = results.by_quarter.scenario.iloc[0]
         self.quarters = results.by_quarter[results.by_quarter.scenario == self.scenario]
         self.cohorts = select(results, "by_cohort", scenario=self.scenario)
-        self.cohort_count, self.replicates = (
-            self.cohorts.cohort.nunique(),
-            int(self.cohorts.replicates.iloc[0]),
-        )
+        self.cohort_count, self.replicates = (self.cohorts.cohort.nunique(), int(self.cohorts.replicates.iloc[0]))
         resampled = self.run["study"]["order"] == "bootstrap" and self.replicates > 1
         self.basis = (
             "bootstrap replicates"
@@ -84,12 +80,9 @@ class Findings:
 
     def difference(self, setting: pd.Series, rival: str) -> Difference:
         means, weights = self._paired
-        gaps = means.loc[tuple(setting[SETTING])].to_numpy() - means.loc[rival].to_numpy()[0]
+        gaps = means.loc[tuple(setting[SETTING])].to_numpy() - means.loc[tuple(self.leader(rival)[SETTING])].to_numpy()
         return Difference(
-            float((gaps * weights).sum()),
-            float(self._margins(gaps[None])[0]),
-            int((self.better * gaps > 0).sum()),
-            len(gaps),
+            float((gaps * weights).sum()), float(self._margins(gaps[None])[0]), int((self.better * gaps > 0).sum())
         )
 
     @cached_property
@@ -118,8 +111,15 @@ class Findings:
         usable = self.leaders[~self.leaders.mechanism.isin(NOT_USABLE)]
         return usable.loc[(self.better * usable.mean_value).idxmax()]
 
+    def leader(self, mechanism: str) -> pd.Series:
+        return self.leaders[self.leaders.mechanism == mechanism].iloc[0]
+
     def mean_of(self, mechanism: str) -> float:
-        return float(self.leaders.mean_value[self.leaders.mechanism == mechanism].iloc[0])
+        return float(self.leader(mechanism).mean_value)
+
+    @property
+    def pairs(self) -> int:
+        return len(self._paired[1])
 
     @cached_property
     def decimals(self) -> int:

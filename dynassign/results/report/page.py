@@ -33,13 +33,21 @@ def render(results: Results) -> str:
     by_quarter = quarters.merge(found.leaders[["mechanism", "params"]])
     recent = by_quarter[by_quarter.quarter.isin(quarters.quarter.unique()[-12:])]
     page = _template().render(
-        run=run, found=found, headline=answer.headline(found), confidence=answer.confidence(found), caveats=answer.caveats(found),
+        run=run,
+        found=found,
+        headline=answer.headline(found),
+        confidence=answer.confidence(found),
+        caveats=answer.caveats(found),
         figures=[(figure, to_svg(figure.spec)) for figure in charts.figures(found)],
-        overall=_overall(found, shown), hidden=len(found.overall) - len(shown),
+        overall=_overall(found, shown),
+        hidden=len(found.overall) - len(shown),
         quarters=_by_quarter(found, recent) if quarters.quarter.nunique() > 1 else None,
-        tuned=_tuned(found), swept=len(found.overall) > len(found.leaders),
-        scenarios=_scenarios(found), scenario_count=results.by_quarter.scenario.nunique(), study=_flat(run["study"]),
-    )  # fmt: skip
+        tuned=_tuned(found),
+        swept=len(found.overall) > len(found.leaders),
+        scenarios=_scenarios(found),
+        scenario_count=results.by_quarter.scenario.nunique(),
+        study=_flat(run["study"]),
+    )
     return printable(page)
 
 
@@ -104,13 +112,15 @@ def _tuned(found: Findings) -> pd.DataFrame | None:
     table, plain = found.tuned, f",.{found.decimals}f"
     if table.empty:
         return None
-    return pd.DataFrame({
-        "Mechanism": table.mechanism,
-        "Tuned": figures(table.mean_value, plain),
-        "Best in hindsight": figures(table.mean_value_hindsight, plain),
-        "Greedy": figures(table.mean_value - table.diff_from_greedy, plain),
-        "Best setting": table.params.map(settings_text),
-    })  # fmt: skip
+    return pd.DataFrame(
+        {
+            "Mechanism": table.mechanism,
+            "Tuned": figures(table.mean_value, plain),
+            "Best in hindsight": figures(table.mean_value_hindsight, plain),
+            "Greedy": figures(table.mean_value - table.diff_from_greedy, plain),
+            "Best setting": table.params.map(settings_text),
+        }
+    )
 
 
 def _scenarios(found: Findings) -> pd.DataFrame | None:
@@ -120,12 +130,14 @@ def _scenarios(found: Findings) -> pd.DataFrame | None:
         found.best_of(found.scenarios[~found.scenarios.mechanism.isin(NOT_USABLE)], ["scenario"]).head(_MOST_ROWS),
         f",.{found.decimals}f",
     )
-    return pd.DataFrame({
-        "Scenario": best.scenario.map(settings_text),
-        "Best usable": list(map(label_of, best.mechanism, best.params)),
-        "Mean": figures(best.mean_value, plain),
-        "Less greedy": figures(best.diff_from_greedy, f"+z{plain}"),
-    })  # fmt: skip
+    return pd.DataFrame(
+        {
+            "Scenario": best.scenario.map(settings_text),
+            "Best usable": list(map(label_of, best.mechanism, best.params)),
+            "Mean": figures(best.mean_value, plain),
+            "Less greedy": figures(best.diff_from_greedy, f"+z{plain}"),
+        }
+    )
 
 
 def _flat(keys: dict[str, Any], above: str = "") -> dict[str, str]:
