@@ -74,7 +74,7 @@ def compare(case: Case) -> list:
             assert abs(read(work()) - total) < 1e-5, f"{build.__name__} disagrees on {case.name}"
             first = time.perf_counter() - start
             times.append(first if first > 0.3 else seconds(work, 3, warm=False))
-            if first > 2:
+            if first > 1:
                 break
         peers.append(float(np.mean(times)))
     ours = case.per_draw()

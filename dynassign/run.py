@@ -73,12 +73,12 @@ class Run:
                 self.workload = Workload.of(self.plan, self._store.__contains__)
         return self._store
 
-    def play(self, workers: Workers, partition: str = "auto") -> None:
+    def play(self, workers: Workers, partition: str = "auto", engine: str = "inline") -> None:
         """Compute and store the missing units."""
         store = self.prepare()
         dispatch = Dispatch(workers, store, self.workload, partition, self.watcher.progress)
         self._engine = {
-            "engine": "inline" if workers.local else "prefect",
+            "engine": engine,
             "workers": workers.count,
             "partition": dispatch.partition,
         }

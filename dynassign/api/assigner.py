@@ -1,23 +1,20 @@
 """Live use: a recommendation for the items that have just arrived."""
 
-import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dynassign import limits
-from dynassign.api.arrays import as_costs, as_counts, as_seats, as_unplaced, sign_of
-from dynassign.api.frames import seats_frame
+from dynassign.api.arrays import as_counts, as_unplaced, sign_of
+from dynassign.api.live_tables import LiveTables
 from dynassign.errors import InputError, suggest
-from dynassign.inputs.capacity import SeatsFile, read_seats
-from dynassign.inputs.history import read_history
-from dynassign.inputs.items import Items, read_items
+from dynassign.inputs.items import Items
 from dynassign.inputs.rules import unplaced_cost
-from dynassign.inputs.study import Capacity, ItemsFile, PoolKeys
+from dynassign.inputs.study import ItemsFile, PoolKeys
 from dynassign.inputs.study_file import StudyFile
-from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.table import name_key
 from dynassign.mechanisms import queues
 from dynassign.mechanisms.min_risk import MinRisk, Verdict
@@ -65,19 +62,20 @@ class Assigner:
         half_life: float | None = None,
         cohort: str = "all",
     ) -> None:
-        self._sign, self._reader = sign_of(maximize), Reader()
+        self._sign = sign_of(maximize)
         self._unplaced, self._may_decline = as_unplaced(unplaced_value, self._sign), may_decline
         self._rule = _OPTIONS.validated(MinRisk, {"draws": draws, "balance": balance})
         self._pool_keys = _OPTIONS.validated(PoolKeys, {"grow": grow, "half_life": half_life})
-        self._form = _OPTIONS.validated(ItemsFile, {**(columns or {}), "path": "items"}, "columns")
-        for key in ("batch", "judge_by"):
-            if getattr(self._form, key) is not None:
-                raise InputError(f"columns.{key} is for backtests. Remove it; the items of one call are one batch.")
-        self._stream, self._history = stream_of(int(seed), cohort, 0), history
-        self._file = self._read_seats(capacity, list(history) if isinstance(history, pd.DataFrame) else None)
+        self._stream = stream_of(int(seed), cohort, 0)
+        self._tables = LiveTables(
+            history,
+            capacity,
+            _OPTIONS.validated(ItemsFile, {**(columns or {}), "path": "items"}, "columns"),
+            self._sign,
+        )
+        self._file = self._tables.seats
         self._seats = dict(self._file.seats[""])
         self._capacity, self._queue = dict(self._seats), dict.fromkeys(self._seats, 0.0)
-        self._pool: tuple[list[str], Pool] | None = None
         self._pending: Items | None = None
         self._committed: list[Items] = []
         self._grown = 0
@@ -90,7 +88,7 @@ class Assigner:
 
     @seats.setter
     def seats(self, capacity: Any) -> None:
-        revised = self._read_seats(capacity, list(self.seats))
+        revised = self._tables.read_seats(capacity, list(self.seats))
         for key, seats in {
             self._key(revised.written[key][0]): seats for key, seats in revised.seats[""].items()
         }.items():
@@ -113,7 +111,7 @@ class Assigner:
     @property
     def notices(self) -> list[str]:
         """What was assumed in reading the tables."""
-        return self._reader.notices.lines()
+        return self._tables.reader.notices.lines()
 
     def recommend(self, items: Any = None, *, to_come: int | None = None) -> pd.DataFrame:
         """Rank each item's allowed agents that have room, best first. Nothing is placed until `commit`.
@@ -124,7 +122,8 @@ class Assigner:
         `to_come` revises how many items will follow these.
         """
         if items is not None:
-            self._pending = self._read_items(items)
+            self._pending = self._tables.read_items(items)
+            self._grown = len(self._committed)  # A batch's own items join the pool only after it.
         pending = self._waiting()
         if to_come is not None:
             self.remaining = to_come  # Checked on its own first, so that -1 cannot hide in the sum.
@@ -172,51 +171,9 @@ class Assigner:
             raise InputError(f"No agent is called {agent!r}. {suggest(agent, self.seats)}")
         return name_key(agent)
 
-    def _source(self, given: Any, name: str) -> str:
-        """The path under which the reader finds a file, a DataFrame, one item's mapping or an array."""
-        if isinstance(given, str | os.PathLike):
-            return os.fspath(given)
-        if isinstance(given, Mapping | pd.Series):
-            given = pd.DataFrame([dict(given)], [getattr(given, "name", None) or 0])
-        elif not isinstance(given, pd.DataFrame):
-            rows = [given] if np.ndim(given) == 1 else given
-            given = pd.DataFrame(
-                self._sign * as_costs(rows, name, self._sign, 2, len(self._seats)), columns=list(self.seats)
-            )
-        self._reader.frames[name] = given
-        return name
-
-    def _read_seats(self, capacity: Any, names: list[Any] | None) -> SeatsFile:
-        if not isinstance(capacity, str | os.PathLike) and seats_frame(capacity) is None:
-            seats = as_seats(capacity)
-            if names is not None and len(names) != len(seats):
-                raise InputError(
-                    f"capacity has {len(seats)} numbers for {len(names)} columns. Name its agents, as in "
-                    f"{{'north': 3}}."
-                )
-            capacity = dict(zip(names or range(len(seats)), seats, strict=True))
-        path = self._source(capacity if isinstance(capacity, str | os.PathLike) else seats_frame(capacity), "capacity")
-        file = read_seats(self._reader, Capacity(path=path))
-        if file.by:
-            raise InputError(
-                f"{file.name} gives seats by {file.by}. Give only the seats that are left now, a row per agent."
-            )
-        return file
-
-    def _read_items(self, given: Any) -> Items:
-        form = self._form.model_copy(update={"path": self._source(given, "items")})
-        items = read_items(self._reader, form, self._sign, self._file.written)
-        self._file.check(items)
-        if self._pool is None or self._pool[0] != items.agents:
-            own = ItemsFile(path=self._source(self._history, "history"))
-            history = read_history(self._reader, own, items, self._sign)
-            self._pool = items.agents, Pool(history.costs, history.sizes, self._pool_keys.half_life)
-        self._grown = len(self._committed)  # A batch's own items join the pool only after it.
-        return items
-
     def _batch(self, items: Items) -> Batch:
-        assert self._pool is not None
-        keys, pool = [name_key(agent) for agent in items.agents], self._pool[1]
+        keys = [name_key(agent) for agent in items.agents]
+        pool = replace(self._tables.pool(items), half_life=self._pool_keys.half_life)
         if earlier := self._committed[: self._grown]:
             costs = [item.costs[0, [list(map(name_key, item.agents)).index(key) for key in keys]] for item in earlier]
             pool = pool.then(Pool(np.array(costs), np.concatenate([item.sizes for item in earlier])))

@@ -95,6 +95,6 @@ def _fail(error: BaseException) -> None:
     elif os.environ.get("DYNASSIGN_TRACEBACK"):
         raise error
     else:
-        message = f"Error: {type(error).__name__}: {error}\nThis is unexpected. Set DYNASSIGN_TRACEBACK=1 to see where it arose."
+        message = f"Unexpected error: {type(error).__name__}: {error}\nSet DYNASSIGN_TRACEBACK=1 to see where it arose."
     print(printable(message), file=sys.stderr, flush=True)
     os._exit(2 if isinstance(error, InputError) else 1)  # A thread may still be deep in a kernel.

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import fsspec
+import pyarrow as pa
 from fsspec.implementations.local import LocalFileSystem
 
 from dynassign.errors import InputError, RunError, listed
@@ -19,6 +20,7 @@ from dynassign.version import FORMAT_VERSION
 
 #: Marks the folder as ours from its first moment, and holds the lock and the files being written.
 _OWN = ".dynassign"
+_MAP_ABOVE_BYTES = 2**24
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep"}
 
 
@@ -50,6 +52,17 @@ class Folder:
                 return bytes(self._system.cat_file(f"{self._root}/{name}"))
             except (FileNotFoundError, NotADirectoryError):
                 return None
+
+    def snapshot(self, name: str) -> bytes | pa.Buffer | None:
+        """A file as it is now, whatever replaces it later. A large one is mapped, and so takes no memory."""
+        path = f"{self._root}/{name}"
+        with self._reaching("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            if os.name == "posix" and self._system.size(path) > _MAP_ABOVE_BYTES:
+                with tempfile.NamedTemporaryFile() as copy:
+                    if not self._local:
+                        self._system.get_file(path, copy.name)
+                    return pa.memory_map(path if self._local else copy.name).read_buffer()
+        return self.read(name)
 
     def write(self, name: str, content: bytes) -> None:
         with self.staging() as scratch:

@@ -34,13 +34,14 @@ class Results:
     by_quarter = _table("by_quarter", "A row per quarter and setting, weighted by items.")
     tuned = _table("tuned", "For each swept mechanism and cohort, the setting that did best on earlier cohorts.")
 
-    def __init__(self, run: dict[str, Any], files: dict[str, bytes]) -> None:
+    def __init__(self, run: dict[str, Any], files: dict[str, bytes | pa.Buffer]) -> None:
         self.run = run
         self._files = files  # Still compressed, and safe from later runs into the same folder.
         self._frames: dict[str, pd.DataFrame] = {}
 
     def __repr__(self) -> str:
-        return f"dynassign results ({self.run['objective']})\n{readable(self.by_quarter).to_string(index=False, max_rows=60)}"
+        table = readable(self.by_quarter).to_string(index=False, max_rows=60)
+        return f"dynassign results ({self.run['objective']}{', synthetic data' * self.run['synthetic']})\n{table}"
 
     def _repr_html_(self) -> str:
         from dynassign.results.report.page import notebook_view
@@ -88,7 +89,7 @@ def load(directory: str | os.PathLike[str]) -> Results:
                     "Run its study again to finish it." if folder.names("units") else "Name the --out folder of a run."
                 )
                 raise InputError(f"{folder.name} holds no finished results: it has no readable run.json. {cure}")
-            files = {name: folder.read(file_of(name)) or b"" for name in SCHEMAS}
+            files = {name: folder.snapshot(file_of(name)) or b"" for name in SCHEMAS}
             odd = [name for name, content in files.items() if _stamp(content) != run.get("stamp")]
             if not odd:
                 return Results(run, files)
@@ -100,7 +101,7 @@ def load(directory: str | os.PathLike[str]) -> Results:
     )
 
 
-def _stamp(content: bytes) -> str | None:
+def _stamp(content: bytes | pa.Buffer) -> str | None:
     try:
         return str((pq.read_metadata(pa.BufferReader(content)).metadata or {}).get(STAMP.encode(), b"").decode())
     except (pa.ArrowException, OSError):

@@ -31,7 +31,8 @@ class Unit:
 
     def __str__(self) -> str:
         scenario = "" if self.scenario == "{}" else f", scenario {self.scenario}"
-        return f"{self.mechanism.label} {self.mechanism.params}, cohort {self.cohort.name}, replicate {self.replicate}{scenario}"
+        setting = f"{self.mechanism.label} {self.mechanism.params}"
+        return f"{setting}, cohort {self.cohort.name}, replicate {self.replicate}{scenario}"
 
 
 @dataclass(frozen=True)

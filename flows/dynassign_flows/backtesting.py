@@ -67,7 +67,7 @@ def _play(run: Run, cluster: Any, partition: str) -> None:
     shown = _ProgressArtifact(run.watcher)
     run.watcher = shown
     try:
-        run.play(cluster, partition)
+        run.play(cluster, partition, "prefect")
     finally:
         run.watcher = shown.inner
     shown.publish(1.0)

@@ -2,26 +2,20 @@
 
 import contextlib
 import importlib.machinery
-import logging
-import multiprocessing.resource_tracker
-import os
-import signal
-import sys
-import tempfile
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Self
 
-import dask
-from distributed import Client, Future, KilledWorker, LocalCluster, fire_and_forget
+from distributed import Client, Future, KilledWorker, fire_and_forget
 
 from dynassign.errors import InputError, RunError
 from dynassign.simulation.workers import cores
 from dynassign.version import RELEASE
+from dynassign_flows.local_cluster import start_local
 
 WAIT_SECONDS = 30.0
 _LOST = "Finished units are stored: run the same command again once the cluster is back."
@@ -117,7 +111,7 @@ class Cluster:
             raise RunError(f"The Dask cluster has had no workers for {self._wait:g} s. {_LOST}")
 
     def _start(self) -> Client:
-        client = self._owned.enter_context(self._connect(self._address or self._start_local()))
+        client = self._owned.enter_context(self._connect(self._address or start_local(self._wanted, self._owned)))
         deadline = time.monotonic() + self._wait
         while not (threads := sum(client.nthreads().values())):
             if time.monotonic() > deadline or not self._wait:
@@ -146,43 +140,6 @@ class Cluster:
                 f"The Dask scheduler at {address} cannot be reached ({reason}). Check the address, and for tls:// "
                 "Dask's distributed.comm.tls settings."
             ) from None
-
-    def _start_local(self) -> str:
-        if os.name == "posix":
-            # Workers inherit this mask, so Ctrl-C reaches the caller alone, which then stops them in good order.
-            multiprocessing.resource_tracker.ensure_running()
-            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        self._owned.enter_context(_main_not_imported_again())
-        scratch = self._owned.enter_context(
-            tempfile.TemporaryDirectory(prefix="dynassign-", ignore_cleanup_errors=True)
-        )
-        quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.system-monitor.gil.enabled": False}
-        self._owned.enter_context(dask.config.set(quiet | {"temporary-directory": scratch}))
-        cluster = LocalCluster(
-            n_workers=self._wanted,
-            threads_per_worker=1,
-            processes=True,
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-            # Dask's defaults would bind every interface.
-            host="127.0.0.1",
-            protocol="tcp://",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            preload=["dynassign.simulation.tasks"],
-        )
-        self._owned.callback(_stop, cluster)
-        return str(cluster.scheduler_address)
-
-
-def _stop(cluster: LocalCluster) -> None:
-    """Workers hold nothing that is not stored, and one that is deep in a kernel would keep us waiting."""
-    for nanny in cluster.workers.values():
-        nanny.status = type(nanny.status).closing_gracefully
-        with contextlib.suppress(OSError, TypeError):
-            os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
-    cluster.close()
 
 
 class _Sealed:
@@ -214,14 +171,3 @@ def _check_releases(client: Client) -> None:
             f"{len(odd)} of {len(found)} Dask workers have another version of dynassign: {address} has {theirs}, "
             f"and this is {RELEASE}. Install the same version on every worker."
         )
-
-
-@contextlib.contextmanager
-def _main_not_imported_again() -> Iterator[None]:
-    """Spawned workers would run the user's script again, unless it has a `__main__` guard. They need none of it."""
-    main = sys.modules["__main__"]
-    spec, main.__spec__ = getattr(main, "__spec__", None), importlib.machinery.ModuleSpec("__main__", None)
-    try:
-        yield
-    finally:
-        main.__spec__ = spec

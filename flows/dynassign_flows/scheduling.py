@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import hashlib
 import os
+import re
 import sys
 import threading
 import time
@@ -103,7 +104,8 @@ def serve(job: Job, schedule: Schedule) -> None:
     """Run on schedule, one run at a time, until interrupted."""
     os.environ.update({"PREFECT_API_URL": PREFECT_API_URL.value(), _SERVING_PID: str(os.getpid())})
     # One deployment for each results folder, so that two studies of the same name do not take each other's runs.
-    name = f"{PurePath(job.study).stem.translate(str.maketrans('%&<>', '----'))}-{hashlib.sha256(job.out.encode()).hexdigest()[:6]}"
+    stem = re.sub(r"\W+", "-", PurePath(job.study).stem)
+    name = f"{stem}-{hashlib.sha256(job.out.encode()).hexdigest()[:6]}"
     scheduled_backtest.serve(
         name,
         schedule=schedule,

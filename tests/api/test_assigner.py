@@ -93,7 +93,8 @@ def test_the_command_equals_the_class_and_writes_the_seats_left(tmp_path):
     expected = live.recommend()
     for agent in expected.query("rank == 1").agent:
         live.commit(agent)
-    arguments = "recommend today.csv --maximize --history history.csv --capacity seats.csv --to-come 20 --size size --tied-to tied_to"
+    arguments = "recommend today.csv --maximize --history history.csv --capacity seats.csv --to-come 20"
+    arguments += " --size size --tied-to tied_to"
     done = command(
         *arguments.split(),
         "--place",

@@ -4,7 +4,8 @@ from dynassign import InputError
 from dynassign.inputs.study_file import read_study
 from dynassign.simulation.plan import make_plan
 
-BASE = "objective: maximize\nitems: {synthetic: {quarters: 1, items_per_quarter: 60, agents: 3}}\ncapacity: {rule: equal}\ncohorts: {items: 10, last: 1}\n"
+BASE = "objective: maximize\nitems: {synthetic: {quarters: 1, items_per_quarter: 60, agents: 3}}\n"
+BASE += "capacity: {rule: equal}\ncohorts: {items: 10, last: 1}\n"
 
 
 def planned(tmp_path, text, *settings, encoding="utf-8"):
@@ -67,7 +68,8 @@ def test_words_that_yaml_would_turn_into_something_else_stay_text(tmp_path):
 def test_settings_and_sweeps(tmp_path):
     text = (
         BASE
-        + "mechanisms: [greedy, {name: min_risk, draws: [5, 5, 6]}]\nsweep: {seed: [1, 2], capacity.supply_ratio: [1, 2]}"
+        + "mechanisms: [greedy, {name: min_risk, draws: [5, 5, 6]}]\n"
+        + "sweep: {seed: [1, 2], capacity.supply_ratio: [1, 2]}"
     )
     made = planned(tmp_path, text, "seed=7", "sweep.mechanisms.min_risk.balance=[0.5]")
     assert [scenario.label for scenario in made.scenarios] == [

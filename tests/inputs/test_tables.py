@@ -55,6 +55,7 @@ SAME = {
     "title": "Placements 2016\nExported,yesterday\n\n" + CLEAN,
     "padded title": "Placements,,,\n,,,\n" + CLEAN,
     "footnote": CLEAN + "\nSource: the agency's own records\n",
+    "subtotal": CLEAN.replace("\n7,", "\nSubtotal,,0.5,1250.25\n7,"),
     "totals": CLEAN + "Total,,0.625,1250.25\n",
     "empty rows and columns": "".join(f",{line},,\n\n" for line in CLEAN.splitlines()),
     "missing as a word": CLEAN.replace("0.125,", "0.125,#N/A"),

@@ -29,6 +29,15 @@ def test_pandas_pyarrow_and_duckdb_open_each_table(tmp_path):
         )
 
 
+@pytest.mark.parametrize("scheme", ["", "memory://"])
+def test_loaded_results_outlast_a_later_run_even_when_they_are_mapped(tmp_path, monkeypatch, scheme):
+    monkeypatch.setattr("dynassign.results.folder._MAP_ABOVE_BYTES", 0)
+    mapped = play(SMALL, f"{scheme}{tmp_path}")
+    play(SMALL | {"mechanisms": []}, f"{scheme}{tmp_path}")
+    monkeypatch.undo()
+    assert_same_tables(mapped, play(SMALL))
+
+
 def test_a_later_run_reuses_what_applies_and_deletes_nothing(tmp_path):
     first = play(SMALL, tmp_path)
     other = play(SMALL | {"mechanisms": [{"name": "weighted_quantile", "weight": [0.5, 1]}]}, tmp_path)

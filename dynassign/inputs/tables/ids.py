@@ -12,7 +12,8 @@ from dynassign.inputs.tables.numbers import looks_numeric
 from dynassign.inputs.tables.table import Table, name_key
 
 _ID_WORDS = re.compile(
-    r"(^|[^a-z])(id|ids|identifier)($|[^a-z])|^(case|student|family|person|item|job|row|record|order)[ _]?(id|no\.?|nr\.?|num|number|#)?$"
+    r"(^|[^a-z])(id|ids|identifier)($|[^a-z])"
+    r"|^(case|student|family|person|item|job|row|record|order)[ _]?(id|no\.?|nr\.?|num|number|#)?$"
     r"|^(index|name|key|number|nr\.?|no\.|#)$"
 )
 
@@ -28,7 +29,7 @@ def plainly_id(table: Table, column: int, others: Collection[int], agents: Colle
         return False
     if not name or named_like_id(name) or not looks_numeric(table, column):
         return True
-    head = table.take(np.arange(min(len(table), 1000)))
+    head = table.head(1000)
     cells = [name_key(cell) for cell in head.text(column).to_pylist()]
     if len(set(cells)) < len(cells) or _has_fractions(head, column):
         return False

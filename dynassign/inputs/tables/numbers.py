@@ -38,7 +38,7 @@ def looks_numeric(table: Table, column: int) -> bool:
     """Whether most of the column's first filled cells are numbers, or yes and no."""
     if not is_text(table.columns[column]):
         return True
-    cells = _Cells(table.take(np.arange(min(len(table), 200))), column)
+    cells = _Cells(table.head(200), column)
     return 2 * (cells.fits["."] | cells.fits[","] | cells.flag).sum() >= (~cells.blank).sum()
 
 
@@ -135,7 +135,7 @@ def _has_fractions(cells: _Cells, mark: str) -> bool:
 
 def _side_by_side(arrays: list[pa.Array], length: int) -> Floats:
     """Copy columns into rows, a stretch at a time so that both stay in the cache."""
-    values, stretch = np.empty((length, len(arrays))), 2**13
+    values, stretch = np.empty((length, len(arrays))), 3_000  # A power of two would crowd one cache set.
 
     def copy(start: int) -> None:
         block = np.empty((len(arrays), min(stretch, length - start)))

@@ -22,7 +22,8 @@ from dynassign.inputs.tables.table import SPACES, Table, is_text, name_key
 from dynassign.notices import Notices
 
 _TOTALS = re.compile(
-    r"(grand |column |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|average|mean)( \w+)?:?|all (items|agents)"
+    r"(grand |column |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|average|mean)"
+    r"( (seats|cases|items|score|value|capacity))?:?|all (items|agents)"
 )
 _UNNAMED = re.compile(r"unnamed: ?[0-9]+|__index_level_[0-9]+__|\.\.\.[0-9]+")
 
@@ -73,14 +74,14 @@ class Reader:
         return self._without_totals(_without_empty_rows(table))
 
     def _without_totals(self, table: Table) -> Table:
-        """Drop rows labelled as totals from the top and the bottom."""
-        ends = np.unique(np.r_[0, len(table) - 3 : len(table)].clip(0)) if len(table) else np.arange(0)
-        edge = table.take(ends)
+        """Drop rows labelled as totals. In a table too long to be made by hand, look only at its ends."""
+        ends = np.arange(len(table)) if len(table) <= 20_000 else np.r_[0, len(table) - 3 : len(table)]
+        edge = replace(table, columns=table.columns[:4]).take(ends)
         cells = [edge.text(column).to_pylist() for column in range(min(len(table.names), 4))]
         totals = []
         for place, row in enumerate(ends.tolist()):
             label = next((column[place] for column in cells if column[place]), "")
-            if _TOTALS.fullmatch(name_key(label)):
+            if _TOTALS.fullmatch(label.casefold()):
                 self.notices.add(f"{table.where(row)}: skipped the {label!r} row.")
                 totals.append(row)
         return table.take(np.delete(np.arange(len(table)), totals)) if totals else table

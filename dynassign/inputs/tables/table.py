@@ -75,6 +75,10 @@ class Table:
         codes = [first.setdefault(name_key(text), (len(first), text))[0] for text in encoded.dictionary.to_pylist()]
         return np.array(codes, np.int64)[encoded.indices.to_numpy()], [text for _, text in first.values()]
 
+    def head(self, count: int) -> "Table":
+        columns, files = [column[:count] for column in self.columns], None if self.files is None else self.files[:count]
+        return replace(self, columns=columns, rows=self.rows[:count], files=files)
+
     def take(self, rows: np.ndarray) -> "Table":
         columns = [column.take(rows) for column in self.columns]
         return replace(

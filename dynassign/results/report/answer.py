@@ -17,7 +17,8 @@ def headline(found: Findings) -> str:
         if best.mechanism == "greedy"
         else f"The best usable mechanism is {best.label}"
     )
-    return f"{opening}, with a mean {what} of {best.mean_value:,.{found.decimals}f} per item{': ' * bool(gains)}{' and '.join(gains)}."
+    mean = f"with a mean {what} of {best.mean_value:,.{found.decimals}f} per item"
+    return f"{opening}, {mean}{': ' * bool(gains)}{' and '.join(gains)}."
 
 
 def _gain(found: Findings, rival: str, called: str) -> str:
@@ -25,7 +26,8 @@ def _gain(found: Findings, rival: str, called: str) -> str:
     if difference == 0:
         return f"the same as {called}"
     share = f" ({abs(difference) / base:.1%})" if base > 0 and found.quarters.share_of_optimum.notna().all() else ""
-    return f"{abs(difference):,.{found.decimals}f}{share} {'better' if found.better * difference > 0 else 'worse'} than {called}"
+    side = "better" if found.better * difference > 0 else "worse"
+    return f"{abs(difference):,.{found.decimals}f}{share} {side} than {called}"
 
 
 def confidence(found: Findings) -> str:

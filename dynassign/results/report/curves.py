@@ -1,0 +1,99 @@
+"""A curve for each swept setting and study key."""
+
+import json
+from collections.abc import Iterator
+
+import pandas as pd
+
+from dynassign.errors import printable
+from dynassign.results.report.drawing import Figure, Spec
+from dynassign.results.report.findings import Findings
+from dynassign.results.report.marks import (
+    MOST_POINTS,
+    contenders,
+    line_chart,
+    measure,
+    number_axis,
+    yardsticks,
+)
+from dynassign.results.summary import settings_text
+
+
+def setting_curves(found: Findings) -> Iterator[Figure]:
+    for number, (mechanism, table) in enumerate(found.overall.groupby("mechanism", sort=False)):
+        settings = table.params.map(json.loads)
+        keys = [
+            key
+            for key in dict.fromkeys(key for setting in settings for key in setting)
+            if len({json.dumps(setting.get(key)) for setting in settings}) > 1
+        ]
+        for place, key in enumerate(keys):
+            values, x = _swept(
+                pd.Series([setting.get(key, "default") for setting in settings], table.index, object), key
+            )
+            curve = line_chart(
+                found,
+                _thinned(found, table.assign(at=values), x["type"] == "quantitative"),
+                x,
+                number_axis("mean_value", measure(found)),
+            )
+            curve["encoding"]["color"]["legend"] = None
+            best = found.leader(mechanism)
+            caption = (
+                f"The best in hindsight is {settings_text(best.params)}."
+                + " Each point is at the best of the other settings." * (len(keys) > 1)
+            )
+            yield Figure(
+                f"setting-{number}-{place}",
+                f"{mechanism} by {key}",
+                caption,
+                {"layer": [curve, *yardsticks(found, "y")]},
+            )
+
+
+def scenario_curves(found: Findings) -> Iterator[Figure]:
+    if found.results.by_quarter.scenario.nunique() == 1:
+        return
+    table = found.scenarios[found.scenarios.mechanism.isin(["optimal", "greedy", *contenders(found, 4)])]
+    keys = list(table["keys"].iloc[0])
+    for place, key in enumerate(keys):
+        values, x = _swept(pd.Series([scenario[key] for scenario in table["keys"]], table.index, object), key)
+        means = table.assign(at=values).groupby(["mechanism", "at"], sort=False).mean_value.mean().reset_index()
+        caption = "Each mechanism at its best setting in each scenario." + " Averaged over the other swept keys." * (
+            len(keys) > 1
+        )
+        yield Figure(
+            f"sweep-{place}",
+            f"Scenarios by {key}",
+            caption,
+            line_chart(
+                found, _thinned(found, means, x["type"] == "quantitative"), x, number_axis("mean_value", measure(found))
+            ),
+        )
+
+
+def _swept(values: pd.Series, name: str) -> tuple[pd.Series, Spec]:
+    """A swept key's values, and their axis: numeric if they all are."""
+    if all(type(value) in (int, float) for value in values):
+        wide = values.min() > 0 and values.max() >= 50 * values.min()
+        return values, number_axis(
+            "at",
+            printable(name),
+            scale={"type": "log" if wide else "linear", "zero": False, "nice": False, "padding": 8},
+        )
+    texts = values.map(lambda value: value if isinstance(value, str) else json.dumps(value))
+    return texts, {
+        "field": "at",
+        "type": "ordinal",
+        "sort": None,
+        "title": printable(name),
+        "axis": {"labelLimit": 90, "labelAngle": 0, "labelOverlap": True},
+    }
+
+
+def _thinned(found: Findings, table: pd.DataFrame, numeric: bool) -> pd.DataFrame:
+    """At most `MOST_POINTS` points per line: the best of each stretch."""
+    place = table["at"].rank(method="dense") - 1 if numeric else pd.Series(pd.factorize(table["at"])[0], table.index)
+    return found.best_of(
+        table.assign(stretch=place * min(1, MOST_POINTS / (place.max() + 1)) // 1), ["mechanism", "stretch"]
+    )[["mechanism", "at", "mean_value"]]

@@ -1,0 +1,62 @@
+"""A Dask cluster of our own, on loopback."""
+
+import contextlib
+import importlib.machinery
+import logging
+import multiprocessing.resource_tracker
+import os
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator
+
+import dask
+from distributed import LocalCluster
+
+
+def start_local(workers: int, owned: contextlib.ExitStack) -> str:
+    """Returns the scheduler's address. Closing `owned` stops it. Call this from a thread that can be spared."""
+    if os.name == "posix":
+        # Workers inherit this mask, so Ctrl-C reaches the caller alone, which then stops them in good order.
+        multiprocessing.resource_tracker.ensure_running()
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    owned.enter_context(_main_not_imported_again())
+    scratch = owned.enter_context(tempfile.TemporaryDirectory(prefix="dynassign-", ignore_cleanup_errors=True))
+    quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.system-monitor.gil.enabled": False}
+    owned.enter_context(dask.config.set(quiet | {"temporary-directory": scratch}))
+    cluster = LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=True,
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+        # Dask's defaults would bind every interface.
+        host="127.0.0.1",
+        protocol="tcp://",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        preload=["dynassign.simulation.tasks"],
+    )
+    owned.callback(_stop, cluster)
+    return str(cluster.scheduler_address)
+
+
+def _stop(cluster: LocalCluster) -> None:
+    """Workers hold nothing that is not stored, and one that is deep in a kernel would keep us waiting."""
+    for nanny in cluster.workers.values():
+        nanny.status = type(nanny.status).closing_gracefully
+        with contextlib.suppress(OSError, TypeError):
+            os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+    cluster.close()
+
+
+@contextlib.contextmanager
+def _main_not_imported_again() -> Iterator[None]:
+    """Spawned workers would run the user's script again, unless it has a `__main__` guard. They need none of it."""
+    main = sys.modules["__main__"]
+    spec, main.__spec__ = getattr(main, "__spec__", None), importlib.machinery.ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec
