@@ -1,16 +1,20 @@
 """What Prefect and Dask cost, and how runs grow. `python -m benchmarks.cluster [PART]...`; all take 15 minutes."""
 
 import json
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import psutil
 
-from benchmarks.measuring import COMMAND, ROOT, show
+import dynassign
+from benchmarks.measuring import COMMAND, ROOT, seconds, show
 
 SWEEP = ["run", ROOT / "conf" / "sweep.yaml"]
 LARGE = [
@@ -22,7 +26,7 @@ LARGE = [
     "--set",
     "cohorts={items: 200, last: 1}",
     "--set",
-    "mechanisms=[{name: min_risk, draws: 15000}]",
+    "mechanisms=[{name: min_risk, draws: 25000}]",
 ]
 MANY = [
     "demo",
@@ -55,19 +59,32 @@ def measure(*arguments: object) -> Measured:
     return Measured(whole, run["timings"]["play"], run["units_computed"], peak / 2**20)
 
 
+def ceiling() -> float:
+    """What two cores give over one here, with nothing to coordinate."""
+    values, seats = np.random.default_rng(0).random((500, 40)), np.full(40, 3)
+    draws = np.random.default_rng(0).integers(0, 500, (50_000, 119))
+
+    def work(threads: int) -> None:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda _: dynassign.expected_loss(values[0], values, draws, seats, maximize=True), range(2)))
+
+    return statistics.median(seconds(lambda: work(1), 1, False) / seconds(lambda: work(2), 1, False) for _ in range(7))
+
+
 def scaling() -> None:
     rows = []
     for name, study in [
-        ("a sweep", [*SWEEP, "--set", "replicates=1"]),
-        ("one cohort of 200 with 15,000 draws, split by draws", LARGE),
+        ("a sweep", [*SWEEP, "--set", "replicates=1", "--set", "pool.within=90"]),
+        ("one cohort of 200 with 25,000 draws, split by draws", LARGE),
     ]:
         one, two = (measure(*study, "--workers", workers) for workers in (1, 2))
         rows.append([name, one.playing, two.playing, one.playing / two.playing, one.whole / two.whole])
+    rows.append(["the machine itself: two bare threads", "", "", ceiling(), ""])
     show("Two workers against one", ["study", "one, s", "two, s", "ratio", "ratio with start-up"], rows)
 
 
 def overhead() -> None:
-    flow, inline = (measure(*SWEEP, "--set", "replicates=11", "--engine", engine) for engine in ("prefect", "inline"))
+    flow, inline = (measure(*SWEEP, "--set", "replicates=3", "--engine", engine) for engine in ("prefect", "inline"))
     show(
         "A long sweep, whole command",
         ["units", "flow, s", "inline, s", "Prefect and Dask, %"],

@@ -28,13 +28,13 @@ def gap_closed(results: dynassign.Results) -> list[str]:
 
 
 def enough(counts: list[int]) -> Iterator[list]:
-    for items, replicates in [(68, 100), (500, 8)]:
+    for items, replicates in [(68, 100), (500, 4)]:
         yield [items, *gap_closed(play(study(items, replicates, [{"name": "min_risk", "draws": counts}])))]
 
 
 def reuse() -> Iterator[list]:
     play(study(68, 1, [{"name": "min_risk", "draws": 5, "reuse_draws": True}]))  # Load the kernels.
-    for items, replicates, options in [(1500, 4, [False, True]), (10_000, 1, [True])]:
+    for items, replicates, options in [(1500, 3, [False, True]), (10_000, 1, [True])]:
         for reusing in options:
             results = play(
                 study(items, replicates, [{"name": "min_risk", "draws": 100, "reuse_draws": reusing}]), workers=1

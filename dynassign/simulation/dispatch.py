@@ -19,9 +19,9 @@ from dynassign.solver.draws import Pool
 from dynassign.solver.losses import Question, Tally, tally_losses
 
 PARTITIONS = ("auto", "cohorts", "draws")
-# A task's size. A Dask task costs about 2 ms, and a crash loses only the tasks in flight.
+# A task's size. A Dask task costs a few ms, and a crash loses only the tasks in flight.
 _LEAST_SECONDS, _MOST_SECONDS, _MOST_ITEMS = 0.05, 1.0, 100_000
-#: Splitting an arrival's draws costs a round trip of about 14 ms, so shorter arrivals do not gain.
+#: Splitting an arrival's draws costs a round trip of 10 to 20 ms, so shorter arrivals do not gain.
 _SPLIT_ABOVE_SECONDS = 0.04
 
 
@@ -162,5 +162,4 @@ class Dispatch:
             Chunk(unit.cohort, unit.replicate, len(pool.costs), question, range(*pair))
             for pair in itertools.pairwise(ends)
         ]
-        pending = [self._workers.submit(tally_chunk, self._shared[data], chunk) for chunk in chunks]
-        return Tally.join([part.result() for part in pending])
+        return Tally.join(self._workers.side_by_side(tally_chunk, self._shared[data], chunks))

@@ -2,7 +2,7 @@
 
 import os
 import queue
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, Self
 
@@ -24,6 +24,9 @@ class Workers(Protocol):
         """A stand-in for a large argument, so that it travels only once."""
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Pending: ...
+
+    def side_by_side(self, function: Callable[[Any, Any], Any], shared: Any, parts: Sequence[Any]) -> list[Any]:
+        """`function(shared, part)` for each part, on different workers, and wait for them all."""
 
     def check(self) -> None:
         """Raise a RunError if tasks can no longer finish."""
@@ -66,6 +69,9 @@ class Threads:
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Pending:
         return self._executor.submit(function, *arguments)
+
+    def side_by_side(self, function: Callable[[Any, Any], Any], shared: Any, parts: Sequence[Any]) -> list[Any]:
+        return list(self._executor.map(function, [shared] * len(parts), parts))
 
     def check(self) -> None:
         """Threads do not get lost."""

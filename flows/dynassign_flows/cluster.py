@@ -2,10 +2,11 @@
 
 import contextlib
 import importlib.machinery
+import itertools
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Self
@@ -15,29 +16,35 @@ from distributed import Client, Future, KilledWorker, fire_and_forget
 from dynassign.errors import InputError, RunError
 from dynassign.simulation.workers import cores
 from dynassign.version import RELEASE
-from dynassign_flows.local_cluster import start_local
+from dynassign_flows.local_cluster import answer_at_once, start_local
 
 WAIT_SECONDS = 30.0
+#: Dask holds messages for up to 10 ms to send them together. An arrival's draws would wait for that each time.
+_BATCH_SECONDS = 0.0005
 _LOST = "Finished units are stored: run the same command again once the cluster is back."
+
+
+@contextlib.contextmanager
+def _in_our_words() -> Iterator[None]:
+    try:
+        yield
+    except KilledWorker:
+        raise RunError("its task killed several workers in turn; they may need more memory") from None
+    except (CancelledError, OSError) as error:
+        raise RunError(f"The connection to the Dask scheduler was lost ({type(error).__name__}). {_LOST}") from None
+    except (InputError, RunError):
+        raise
+    except Exception as error:
+        raise RunError(f"{type(error).__name__}: {error}") from None
 
 
 @dataclass(frozen=True)
 class _Task:
-    """A Dask future whose failures are told in the library's words."""
-
     future: Future
 
     def result(self) -> Any:
-        try:
+        with _in_our_words():
             return self.future.result()
-        except KilledWorker:
-            raise RunError("its task killed several workers in turn; they may need more memory") from None
-        except (CancelledError, OSError) as error:
-            raise RunError(f"The connection to the Dask scheduler was lost ({type(error).__name__}). {_LOST}") from None
-        except (InputError, RunError):
-            raise
-        except Exception as error:
-            raise RunError(f"{type(error).__name__}: {error}") from None
 
     def add_done_callback(self, callback: Callable[[Any], None], /) -> None:
         self.future.add_done_callback(lambda _: callback(self))
@@ -53,7 +60,8 @@ class Cluster:
             raise InputError("Give either a number of workers, 1 or more, or a scheduler, which has its own.")
         self._wanted, self._address, self._wait = workers or cores(), scheduler, wait
         self._owned = contextlib.ExitStack()
-        self._threads, self._last_seen, self._last_asked = 1, time.monotonic(), 0.0
+        self._threads: list[str] = []  # Each one's worker.
+        self._last_seen, self._last_asked = time.monotonic(), 0.0
 
     def __enter__(self) -> Self:
         starter = ThreadPoolExecutor(1)
@@ -61,10 +69,10 @@ class Cluster:
         starter.shutdown(wait=False)
         return self
 
-    def __exit__(self, *details: object) -> None:
+    def __exit__(self, *details: Any) -> None:
         self._wait = 0
         self._started.exception()
-        self._owned.close()
+        self._owned.__exit__(*details)
 
     @property
     def _client(self) -> Client:
@@ -73,7 +81,7 @@ class Cluster:
     @property
     def count(self) -> int:
         self._started.result()
-        return self._threads
+        return len(self._threads)
 
     def share(self, value: object) -> Any:
         # As a task's result, unlike scattered data, it survives the loss of every worker that holds it.
@@ -81,14 +89,25 @@ class Cluster:
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(_open, _Sealed(value), key=f"dynassign-data-{uuid.uuid4().hex}")
 
-    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> _Task:
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **placing: Any) -> _Task:
         sealed = [argument if isinstance(argument, Future) else _Sealed(argument) for argument in arguments]
         try:
-            return _Task(self._client.submit(_call, function, *sealed, key=f"{function.__name__}-{uuid.uuid4().hex}"))
+            return _Task(
+                self._client.submit(_call, function, *sealed, key=f"{function.__name__}-{uuid.uuid4().hex}", **placing)
+            )
         except Exception:
             self._last_asked = 0
             self.check()
             raise
+
+    def side_by_side(self, function: Callable[[Any, Any], Any], shared: Any, parts: Sequence[Any]) -> list[Any]:
+        # Left to itself, Dask now and then queues two parts on one worker while another idles.
+        seats = zip(parts, itertools.cycle(self._threads))
+        tasks = [
+            self.submit(function, shared, part, workers=[worker], allow_other_workers=True) for part, worker in seats
+        ]
+        with _in_our_words():
+            return list(self._client.gather([task.future for task in tasks]))
 
     def run_ahead(self, functions: Iterable[Callable[[], object]]) -> None:
         """Start tasks whose results nobody waits for."""
@@ -101,7 +120,7 @@ class Cluster:
         try:
             if self._client.status != "running":
                 raise OSError(self._client.status)
-            threads = sum(self._client.nthreads().values())
+            threads = _threads_of(self._client)
         except Exception:
             raise RunError(f"The connection to the Dask scheduler was lost. {_LOST}") from None
         self._last_asked = now
@@ -113,7 +132,7 @@ class Cluster:
     def _start(self) -> Client:
         client = self._owned.enter_context(self._connect(self._address or start_local(self._wanted, self._owned)))
         deadline = time.monotonic() + self._wait
-        while not (threads := sum(client.nthreads().values())):
+        while not (threads := _threads_of(client)):
             if time.monotonic() > deadline or not self._wait:
                 raise RunError(
                     f"No worker joined the Dask scheduler at {self._address} within {self._wait:g} s. "
@@ -121,8 +140,11 @@ class Cluster:
                 )
             time.sleep(0.2)
         self._threads, self._last_seen = threads, time.monotonic()
+        client.scheduler_comm.interval = _BATCH_SECONDS
         if self._address:
             _check_releases(client)
+        else:
+            client.run_on_scheduler(answer_at_once, seconds=_BATCH_SECONDS)
         return client
 
     def _connect(self, address: str) -> Client:
@@ -140,6 +162,10 @@ class Cluster:
                 f"The Dask scheduler at {address} cannot be reached ({reason}). Check the address, and for tls:// "
                 "Dask's distributed.comm.tls settings."
             ) from None
+
+
+def _threads_of(client: Client) -> list[str]:
+    return [worker for worker, threads in client.nthreads().items() for _ in range(threads)]
 
 
 class _Sealed:

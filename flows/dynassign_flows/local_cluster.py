@@ -1,6 +1,7 @@
 """A Dask cluster of our own, on loopback."""
 
 import contextlib
+import functools
 import importlib.machinery
 import logging
 import multiprocessing.resource_tracker
@@ -11,7 +12,7 @@ import tempfile
 from collections.abc import Iterator
 
 import dask
-from distributed import LocalCluster
+from distributed import LocalCluster, Scheduler
 
 
 def start_local(workers: int, owned: contextlib.ExitStack) -> str:
@@ -38,13 +39,18 @@ def start_local(workers: int, owned: contextlib.ExitStack) -> str:
         scheduler_kwargs={"dashboard": False},
         preload=["dynassign.simulation.tasks"],
     )
-    owned.callback(_stop, cluster)
+    owned.push(functools.partial(_stop, cluster))
     return str(cluster.scheduler_address)
 
 
-def _stop(cluster: LocalCluster) -> None:
-    """Workers hold nothing that is not stored, and one that is deep in a kernel would keep us waiting."""
-    for nanny in cluster.workers.values():
+def answer_at_once(dask_scheduler: Scheduler, seconds: float) -> None:
+    for link in [*dask_scheduler.client_comms.values(), *dask_scheduler.stream_comms.values()]:
+        link.interval = seconds
+
+
+def _stop(cluster: LocalCluster, error: object, *details: object) -> None:
+    """After an error, a worker that is deep in a kernel would keep us waiting, and for nothing."""
+    for nanny in cluster.workers.values() if error else []:
         nanny.status = type(nanny.status).closing_gracefully
         with contextlib.suppress(OSError, TypeError):
             os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
