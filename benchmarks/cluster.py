@@ -42,6 +42,7 @@ MANY = [
 class Measured:
     whole: float
     playing: float
+    in_units: float
     units: int
     megabytes: float  # The caller's peak.
 
@@ -56,7 +57,7 @@ def measure(*arguments: object) -> Measured:
             peak = max(peak, caller.memory_info().rss)
             time.sleep(0.1)
         whole, run = time.perf_counter() - start, json.loads(Path(out, "run.json").read_text())
-    return Measured(whole, run["timings"]["play"], run["units_computed"], peak / 2**20)
+    return Measured(whole, run["timings"]["play"], run["timings"]["in_units"], run["units_computed"], peak / 2**20)
 
 
 def ceiling() -> float:
@@ -84,12 +85,10 @@ def scaling() -> None:
 
 
 def overhead() -> None:
-    flow, inline = (measure(*SWEEP, "--set", "replicates=3", "--engine", engine) for engine in ("prefect", "inline"))
-    show(
-        "A long sweep, whole command",
-        ["units", "flow, s", "inline, s", "Prefect and Dask, %"],
-        [[f"{flow.units:,}", flow.whole, inline.whole, 100 * (1 - inline.whole / flow.whole)]],
-    )
+    """An upper bound: all the time in which the two workers are not playing units, start-up included."""
+    run = measure(*SWEEP, "--set", "replicates=3", "--workers", 2)
+    row = [f"{run.units:,}", run.whole, run.in_units / 2, 100 * (1 - run.in_units / 2 / run.whole)]
+    show("A long sweep", ["units", "whole command, s", "in units, s per worker", "all else, %"], [row])
 
 
 def growth() -> None:

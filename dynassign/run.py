@@ -84,6 +84,7 @@ class Run:
         }
         with self._stage("play", f"Playing {self.workload.missing:,} units"):
             dispatch.run(self.plan)
+        self._timings["in_units"] = round(dispatch.busy_seconds, 3)
         if failed := sorted(dispatch.failures):
             more = [f"... and {len(failed) - 10:,} more"] if len(failed) > 10 else []
             raise RunError(

@@ -70,6 +70,7 @@ class Dispatch:
         self._done_seconds = 0.0
         self._stopping = threading.Event()
         self.failures: list[str] = []
+        self.busy_seconds = 0.0  # Spent playing units, over all workers.
 
     def run(self, plan: Plan) -> None:
         # Several split units run at a time, so that one's round trip hides behind another's draws.
@@ -142,6 +143,7 @@ class Dispatch:
             if finished.failures:
                 self._workers.check()
             self.failures += finished.failures
+            self.busy_seconds += finished.seconds
         for unit in order.units:
             self._partly.pop(unit.key, None)
             self._done_seconds += unit.seconds

@@ -1,5 +1,6 @@
 """The tasks that a worker runs. They are plain functions, and touch no file."""
 
+import time
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ class Stopped(BaseException):
 class Finished:
     pack: Pack | None
     failures: list[str]
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def play_units(
 ) -> Finished:
     """Play whole units. One that fails is named, and does not cost the others."""
     check_release(order.release)
-    outcomes, failures = [], []
+    outcomes, failures, start = [], [], time.perf_counter()
     for unit in order.units:
         try:
             outcomes.append(play(data, unit, tally, partial(on_step, unit) if on_step else None))
@@ -57,7 +59,7 @@ def play_units(
         except (Exception, SystemExit) as error:  # A user's own mechanism can raise anything.
             place = traceback.extract_tb(error.__traceback__)[-1]
             failures.append(f"{unit}: {type(error).__name__}: {error} (in {place.name}, line {place.lineno})")
-    return Finished(pack(outcomes) if outcomes else None, failures)
+    return Finished(pack(outcomes) if outcomes else None, failures, time.perf_counter() - start)
 
 
 @dataclass(frozen=True)
