@@ -11,6 +11,7 @@ from dynassign.errors import InputError
 
 if TYPE_CHECKING:
     from dynassign.cli.terminal import Display
+    from dynassign.results.results import Results
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def launching(where: Where, draws_charts: bool = True) -> Iterator[Launcher]:
 
 def run_study(
     launcher: Launcher, study: str | dict, settings: list[str], out: str, partition: Partition, name: str | None = None
-) -> Any:
+) -> "Results":
     """A study that is given as keys is saved beside its results, and shown under `name`."""
     from dynassign.inputs.study_file import read_study
     from dynassign.run import Run
@@ -98,10 +99,10 @@ def run_study(
         return results
 
 
-def announce(results: Any, out: str, form: Format) -> None:
+def announce(results: "Results", out: str, form: Format) -> None:
     from dynassign.cli.terminal import print_comparison, say
 
-    print_comparison(results.by_quarter, form)
+    print_comparison(results, form)
     sys.stdout.flush()
     run = results.run
     say(

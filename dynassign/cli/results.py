@@ -19,13 +19,10 @@ class Tables(StrEnum):
 
 def show(directory: options.FolderArgument, form: options.FormatOption = Format.table) -> None:
     """Print the comparison of a finished run."""
-    from dynassign.cli.terminal import print_comparison, say
+    from dynassign.cli.terminal import print_comparison
     from dynassign.results.results import load
 
-    results = load(directory)
-    if results.run["synthetic"]:
-        say("The data is synthetic.")
-    print_comparison(results.by_quarter, form)
+    print_comparison(load(directory), form)
 
 
 def report(

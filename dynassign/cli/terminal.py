@@ -11,6 +11,7 @@ import pandas as pd
 from dynassign.cli.options import Format
 from dynassign.errors import printable
 from dynassign.results.export import to_csv
+from dynassign.results.results import Results
 from dynassign.results.summary import decimals_for, figures, readable
 from dynassign.run import Watcher
 
@@ -94,15 +95,15 @@ def print_data(table: pd.DataFrame, form: Format) -> None:
         print(json.dumps(rows, indent=1))
 
 
-def print_comparison(table: pd.DataFrame, form: Format) -> None:
+def print_comparison(results: Results, form: Format) -> None:
+    table = results.by_quarter
     if form is not Format.table:
         print_data(table, form)
         return
-    shown = readable(table.head(_MOST_ROWS))
+    shown, kind = readable(table.head(_MOST_ROWS)), "synthetic items" if results.run["synthetic"] else "items"
     places = [name for name in ("scenario", "quarter") if name in shown]
-    titles = shown[places].apply(lambda row: ", ".join(filter(None, row)), axis=1) + table["items"].head(
-        _MOST_ROWS
-    ).map(" ({:,} items)".format)
+    titles = shown[places].apply(lambda row: ", ".join(filter(None, row)), axis=1)
+    titles += table["items"].head(_MOST_ROWS).map(lambda count: f" ({count:,} {kind})")
     print_grid(shown.drop(columns=places), titles)
     if len(table) > _MOST_ROWS:
         say(f"These are the first {_MOST_ROWS} of {len(table):,} rows. For all of them, use --format csv.")

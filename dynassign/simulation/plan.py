@@ -16,6 +16,7 @@ from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile
 from dynassign.inputs.tables.read import Reader
 from dynassign.mechanisms.protocol import Mechanism, Shape
+from dynassign.mechanisms.registry import PAPER_TABLE
 from dynassign.notices import Notices
 from dynassign.version import ALGORITHM_VERSION
 
@@ -118,7 +119,8 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
         expected = rows * source.scenario_count / len(scenarios) if len(scenarios) >= 20 else rows
         limits.check(expected, limits.UNITS, f"Units in {source.name}", "Use fewer replicates, settings or scenarios.")
     assert first is not None
-    study = first.model_copy(update={"sweep": source.keys.get("sweep") or {}})
+    mechanisms = PAPER_TABLE if first.mechanisms is None else first.mechanisms
+    study = first.model_copy(update={"sweep": source.keys.get("sweep") or {}, "mechanisms": mechanisms})
     return Plan(study, source.name, scenarios, reader.notices, reader.hashes)
 
 

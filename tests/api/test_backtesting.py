@@ -26,6 +26,7 @@ def test_arrays_and_dataframes_agree_and_names_beat_positions():
     )
     assert means(FRAME[:10], FRAME[10:], np.array([5, 3, 2])) == expected
     assert means(FRAME[:10], FRAME[10:].iloc[:, ::-1], {"East": 2, "south": 3, "north": 5}) == expected
+    assert means(FRAME[:10], FRAME[10:].set_axis(list(range(15)) * 2), [5, 3, 2]) == expected
     assert means(named[:10], VALUES[10:], [5, 3, 2]) == expected
     assert means(named[:10].set_index("case"), named[10:], pd.Series([2, 3, 5], ["east", "south", "north"])) == expected
     assert (

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 from xml.etree import ElementTree
 
@@ -12,7 +13,7 @@ from scipy import stats
 from dynassign.results.report import answer
 from dynassign.results.report.findings import Findings
 from dynassign.results.report.page import render
-from tests.studies import SMALL, command, play, table
+from tests.studies import SMALL, command, play, play_tables, table
 
 HOSTILE = ["</script><script>alert(1)</script>", "=SUM(A1)", "../x", "a/b [red] {{ 7*7 }} ' \" &", "{=1}"]
 
@@ -150,6 +151,26 @@ def test_the_page_stays_small_for_thousands_of_settings():
     )
     assert len(page) < 200_000
     assert "more settings are in" in page
+
+
+@pytest.mark.parametrize(
+    ("values", "seats", "keys"),
+    [
+        (np.zeros((3, 2)), [2, 2], {}),
+        (np.ones((1, 1)), [1], {"mechanisms": []}),
+        (np.ones((3, 2)), [0, 0], {"unplaced_value": 5}),
+        (np.array([[-1e9, 2e9], [-3e9, 1e9]]), [1, 1], {"order": "bootstrap", "replicates": 3}),
+        (
+            np.array([[1e-9, 2e-9], [1e-9, 4e-9]]),
+            [1, 1],
+            {"sweep": {"items.batch": [1, 2], "pool.half_life": [None, 3]}},
+        ),
+    ],
+)
+def test_degenerate_studies_still_get_a_report(values, seats, keys):
+    page = render(play_tables(table(values), table(values), seats, **keys))
+    assert page.count("<svg") >= 3
+    assert not re.search(r"\b(nan|inf)\b", re.sub("<[^>]*>", " ", page), re.IGNORECASE)
 
 
 def test_notebooks_get_the_answer_and_a_table():

@@ -106,6 +106,8 @@ def _id_column(
         return given
     found = index
     numbered = index is None or looks_numeric(table, index)
+    if index is not None and numbered and len(table.columns[index].unique()) < len(table):
+        found = None  # Tables that were joined end to end each count from 0.
     if free and numbered and item_ids.plainly_id(table, free[0], free[1:], known):
         found = free.pop(0)
     if found is not None and table.names[found]:
