@@ -6,7 +6,7 @@
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -32,11 +32,9 @@ class Case:
     def draws(self, count: int) -> np.ndarray:
         return np.random.default_rng(1).integers(0, len(self.costs) - 1, (count, self.items - 1))
 
-    def per_draw(self, count: int = 1000) -> float:
+    def per_draw(self, count: int = 1000, repeats: int = 5) -> float:
         arguments = self.costs[0], self.costs[1:], self.draws(count), self.seats
-        return (
-            seconds(partial(dynassign.expected_loss, *arguments, maximize=False), 7 if self.items < 1000 else 3) / count
-        )
+        return seconds(partial(dynassign.expected_loss, *arguments, maximize=False), repeats) / count
 
 
 def synthetic(items: int, agents: int, pool: int, note: str = "", spare: float = 0, forbidden: float = 0) -> Case:
@@ -61,39 +59,54 @@ def cases() -> Iterator[Case]:
     yield synthetic(200, 200, 2000, ", one seat each")
 
 
+def paired(slow: Callable[[], float], quick: Callable[[], float], rounds: int) -> tuple[float, float, float]:
+    """Medians of two timings taken in turn, and of their ratio. A shared machine's speed drifts."""
+    pairs = np.array([(slow(), quick()) for _ in range(rounds)])
+    return float(np.median(pairs[:, 0])), float(np.median(pairs[:, 1])), float(np.median(pairs[:, 0] / pairs[:, 1]))
+
+
+def mean_seconds(calls: Sequence[Callable[[], object]]) -> float:
+    return float(np.mean([seconds(call, 3, warm=False) for call in calls]))
+
+
 def compare(case: Case) -> list:
-    """Microseconds for our draw and for each peer's solve; then our own cold solve, and the two ratios."""
-    problems = [np.vstack([case.costs[0], case.costs[1:][rows]]) for rows in case.draws(20 if case.items < 1000 else 3)]
-    totals = [dynassign.solve(costs, case.seats, maximize=False).total for costs in problems]
-    peers = []
-    for build in PEERS.values():
-        times: list[float] = []
-        for costs, total in zip(problems, totals, strict=True):
-            work, read = build(costs, case.seats)
-            start = time.perf_counter()
-            assert abs(read(work()) - total) < 1e-5, f"{build.__name__} disagrees on {case.name}"
-            first = time.perf_counter() - start
-            times.append(first if first > 0.3 else seconds(work, 3, warm=False))
-            if first > 1:
+    """Microseconds for our draw and for each peer's solve; then for our own cold solve; and the two ratios."""
+    small = case.items < 1000
+    problems = [np.vstack([case.costs[0], case.costs[1:][rows]]) for rows in case.draws(20 if small else 3)]
+    solves = [partial(dynassign.solve, costs, case.seats, maximize=False) for costs in problems]
+    times, calls = {}, {}
+    for name, build in PEERS.items():
+        taken, calls[name] = [], []
+        for costs, solve in zip(problems, solves, strict=True):
+            (work, read), total, start = build(costs, case.seats), solve().total, time.perf_counter()
+            found = work()
+            taken.append(time.perf_counter() - start)
+            assert abs(read(found) - total) < 1e-5, f"{name} disagrees on {case.name}"
+            calls[name].append(work)
+            if sum(taken) > 1:
                 break
-        peers.append(float(np.mean(times)))
-    ours = case.per_draw()
-    cold = float(
-        np.mean([seconds(partial(dynassign.solve, costs, case.seats, maximize=False), 3) for costs in problems])
-    )
-    return [case.name, ours * 1e6, *(peer * 1e6 for peer in peers), min(peers) / ours, cold * 1e6, min(peers) / cold]
+        times[name] = float(np.mean(taken)) if np.mean(taken) > 0.003 else mean_seconds(calls[name])
+    fastest = min(times, key=times.__getitem__)
+    peer = partial(mean_seconds, calls[fastest])
+    times[fastest], ours, ratio = paired(peer, partial(case.per_draw, repeats=1), 41 if case.items < 100 else 7)
+    _, cold, cold_ratio = paired(peer, partial(mean_seconds, solves), 3)
+    return [case.name, ours * 1e6, *(taken * 1e6 for taken in times.values()), ratio, cold * 1e6, cold_ratio]
 
 
-def whole_cohort() -> list:
+def whole_cohort() -> Iterator[list]:
     """The literal algorithm is timed on few draws, and its time is linear in them."""
-    case, few = synthetic(68, 30, 560), 5
+    case, few = synthetic(68, 30, 560), 3
     costs, pool, rng = case.costs[:68], case.costs[68:], np.random.default_rng(0)
-    literal = seconds(
-        lambda: oracle.literal_play(costs, pool, case.seats, lambda count: rng.integers(0, len(pool), (few, count))), 3
+    literal = partial(
+        oracle.literal_play, costs, pool, case.seats, lambda count: rng.integers(0, len(pool), (few, count))
     )
     backtest = partial(dynassign.backtest, costs, pool, case.seats, maximize=False, mechanisms=["min_risk"])
-    whole, playing = seconds(backtest), float(np.median([backtest().run["timings"]["play"] for _ in range(5)]))
-    return [literal * 1000 / few, playing, literal * 1000 / few / playing, whole, literal * 1000 / few / whole]
+    timers = {
+        "playing the cohort": lambda: backtest().run["timings"]["in_units"],
+        "all of `backtest`: checks, playing and tables": partial(seconds, backtest, 1, False),
+    }
+    for name, timer in timers.items():
+        yield [name, *paired(lambda: seconds(literal, 1, False) * 1000 / few, timer, 11)]
 
 
 def peak_megabytes(draws: int) -> float:
@@ -136,8 +149,8 @@ def main() -> None:
     )
     show(
         "A cohort of 68 with 1,000 draws",
-        ["literal Algorithm 1, s", "playing, s", "times faster", "all of `backtest`, s", "times faster"],
-        [whole_cohort()],
+        ["what", "literal Algorithm 1, s", "dynassign, s", "times faster"],
+        whole_cohort(),
     )
     growth = {items: synthetic(items, 40, 5000).per_draw(300) * 1e6 for items in (250, 1000, 4000, 16_000)}
     show(
