@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -20,7 +21,11 @@ class Verdict:
     scores: Floats  # Lower is better; inf for a choice that is not to be had.
     tolerance: float
 
-    def best(self, among: np.ndarray | bool = True) -> int:
+    @cached_property
+    def choice(self) -> int:
+        return self.best(True)
+
+    def best(self, among: np.ndarray | bool) -> int:
         """Ties go to the cheaper choice for this item, then to the earlier column."""
         scores = np.where(among, self.scores, np.inf)
         return int(np.argmin(np.where(among & (scores <= scores.min() + self.tolerance), self.costs, np.inf)))
@@ -47,7 +52,7 @@ class MinRisk(Mechanism):
 
     def place(self, batch: Batch) -> Placement:
         verdicts = self.verdicts(batch)
-        chosen = np.array([verdict.best() for verdict in verdicts], np.int64)
+        chosen = np.array([verdict.choice for verdict in verdicts], np.int64)
         losses = np.array([verdict.tally.loss[choice] for verdict, choice in zip(verdicts, chosen, strict=True)])
         return Placement(np.where(chosen == len(batch.seats), UNPLACED, chosen), losses)
 
@@ -56,7 +61,7 @@ class MinRisk(Mechanism):
         seats, queue, verdicts = batch.seats.copy(), batch.queue.copy(), []
         for item in range(len(batch.costs)):
             verdicts.append(self._judge(batch, item, seats, queue))
-            agent = verdicts[-1].best()
+            agent = verdicts[-1].choice
             if agent < len(seats):
                 seats[agent] -= batch.sizes[item]
             if self.balance:

@@ -1,7 +1,7 @@
 """From one solved draw to the loss of every choice for the arriving item.
 
-The item is not a row. Its seats are reserved at one agent, and the draw is solved around them. The cost of
-reserving them at agent j instead is the cheapest chain of moves out of j, so that `item[j] + chain[j]` is
+The item is not a row. Its seats are left free at one agent, and the draw is solved around them. The cost of
+freeing them at agent j instead is the cheapest chain of moves out of j, so that `item[j] + chain[j]` is
 `c[i, j] + Ψ(D, cap - size·e_j)` up to a constant. The loss is that, less its least value.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from dynassign.solver.grid import FORBIDDEN, aligned
 from dynassign.solver.jit import Floats, Ints, helper, inner
 from dynassign.solver.paths import chains_to, rebalance
-from dynassign.solver.transport import NOWHERE, Transport
+from dynassign.solver.transport import Transport
 
 #: The rows of a tally: sums over draws of the loss, of its square, and of the share of the draw's vote.
 LOSS, SQUARE, VOTE = range(3)
@@ -36,49 +36,47 @@ def new_choices(state: Transport, item: Floats, size: int, penalty: Floats, tole
 
 
 @inner
-def likeliest(state: Transport, choices: Choices) -> int:
-    """The item's cheapest agent at the current prices."""
-    best, least = NOWHERE, np.inf
-    for agent in range(state.agents):
-        charged = choices.item[agent] + choices.size * choices.unit * state.price[agent]
-        if charged < least:
-            best, least = agent, charged
-    return best
+def price_choices(state: Transport, choices: Choices) -> bool:
+    """Solve a seated draw that leaves exactly the item's seats free, and fill `chain`. They stay free.
 
-
-@inner
-def price_choices(state: Transport, choices: Choices, reserved: int) -> int:
-    """Reserve the item's seats, first at `reserved`, and fill `chain`.
-
-    Returns where the seats are reserved in the end, or NOWHERE if no choice leaves the draw assignable.
-    One seat needs one solve and one reverse search. Several seats are moved to each agent in turn.
+    Returns whether any choice leaves the draw assignable.
     """
     for agent in range(state.agents):
         choices.chain[agent] = FORBIDDEN
-    first, total, solved = reserved, 0, False
-    state.excess[reserved] += choices.size
-    for turn in range(state.agents):
-        agent = (first + turn) % state.agents
-        if turn > 0 and choices.item[agent] == np.inf:
-            continue
-        state.excess[reserved] -= choices.size
-        state.excess[agent] += choices.size
-        reserved = agent
-        stuck, added = rebalance(state)
-        total = total + added if solved else 0
-        if not stuck:
-            choices.chain[agent], solved = total, True
-            if choices.size == 1:
+    if choices.size > 1:
+        _try_each_agent(state, choices)
+    elif not rebalance(state)[0]:
+        for agent in range(state.agents):
+            if state.excess[agent] < 0:  # Wherever the one free seat has ended up will do.
+                state.excess[agent] = 0
                 chains_to(state, agent, choices.turned, choices.chain)
+                state.excess[agent] = -1
                 break
-    return reserved if solved else NOWHERE
+    possible = False
+    for agent in range(state.agents):
+        possible |= (choices.chain[agent] < FORBIDDEN) & (choices.item[agent] < np.inf)
+    return possible
+
+
+@inner
+def _try_each_agent(state: Transport, choices: Choices) -> None:
+    """Several seats must be free at one agent. Reserve them at each in turn, and add up what the repairs cost."""
+    total, solved = 0, False
+    for agent in range(state.agents):
+        if choices.item[agent] < np.inf:
+            state.excess[agent] += choices.size
+            stuck, added = rebalance(state)
+            state.excess[agent] -= choices.size
+            total = total + added if solved else 0
+            if not stuck:
+                choices.chain[agent], solved = total, True
 
 
 @inner
 def add_losses(state: Transport, choices: Choices, tally: Floats) -> None:
     """Add the draw that `price_choices` has just priced to a (3, agents) tally."""
     loss, step = choices.loss, choices.unit * (2 * state.label_mask + 2)
-    # Take the constant out in whole numbers, so that no rounding depends on where the seats were reserved.
+    # Take the constant out in whole numbers, so that no rounding depends on where the seats were left free.
     floor = FORBIDDEN
     for agent in range(state.agents):
         floor = min(floor, choices.chain[agent] if choices.item[agent] < np.inf else FORBIDDEN)

@@ -5,12 +5,13 @@ Bansak, "A Minimum-Risk Dynamic Assignment Mechanism" (2020), arXiv 2007.03069v1
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dynassign import limits
 from dynassign.errors import InputError
-from dynassign.solver.choices import LOSS, SQUARE, VOTE, add_losses, likeliest, new_choices, price_choices
+from dynassign.solver.choices import LOSS, SQUARE, VOTE, add_losses, new_choices, price_choices
 from dynassign.solver.draws import RECIPE, Draws, Pool, draw_rows
 from dynassign.solver.grid import extent, to_grid
 from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry
@@ -64,7 +65,7 @@ class Tally:
     def _mean(self, row: int) -> Floats:
         return np.add.accumulate(self.sums[:, row])[-1] / self.draws  # Unlike `sum`, strictly in order.
 
-    @property
+    @cached_property
     def loss(self) -> Floats:
         return self._mean(LOSS)
 
@@ -133,9 +134,7 @@ def _tally(
     sums = np.zeros(((stop - first + block_size - 1) // block_size, 3, len(seats)))
     for draw in range(first, stop):
         draw_rows(start.rows, draw, given, key, length, pool_size, half_life)
-        if not seat_draw(state, start, seats, size):
-            return sums, start.price, draw
-        if price_choices(state, choices, likeliest(state, choices)) == NOWHERE:
+        if not (seat_draw(state, start, seats, size) and price_choices(state, choices)):
             return sums, start.price, draw
         add_losses(state, choices, sums[(draw - first) // block_size])
         learn(state, start, draw - first + 1)

@@ -1,15 +1,15 @@
 """Draws that stay solved from one arrival to the next.
 
-At each arrival one simulated item leaves every draw and the real item's seats are reserved instead, which a
+At each arrival one simulated item leaves every draw and the real item's seats are left free instead, which a
 shortest path or two repairs. The draws are then shared between arrivals, unlike in the paper.
 """
 
 import numpy as np
 
 from dynassign import limits
-from dynassign.solver.choices import LOSS, SQUARE, add_losses, likeliest, new_choices, price_choices
+from dynassign.solver.choices import LOSS, SQUARE, add_losses, new_choices, price_choices
 from dynassign.solver.draws import Pool, pool_row, uniform
-from dynassign.solver.grid import aligned, extent, to_grid
+from dynassign.solver.grid import FORBIDDEN, aligned, extent, to_grid
 from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry, inner, writable
 from dynassign.solver.losses import TIE, Question, Tally, choice_costs
 from dynassign.solver.paths import rebalance
@@ -94,21 +94,16 @@ def _solve_all(
 @inner
 def _remove(state: Transport, row: int, amount: int) -> None:
     """Take seats of a row out of the draw, from whichever agents hold it."""
+    least = FORBIDDEN
     for agent in range(state.agents):
-        slot = slot_of(state, agent, row) if amount > 0 and _is_cheapest(state, row, agent) else NOWHERE
-        if slot != NOWHERE:
-            taken = min(amount, state.amount[slot])
-            take(state, agent, slot, taken)
-            amount -= taken
-
-
-@inner
-def _is_cheapest(state: Transport, row: int, agent: int) -> bool:
-    charged = state.costs[row, agent] + state.price[agent]
-    cheaper = 0
-    for other in range(state.agents):
-        cheaper += state.costs[row, other] + state.price[other] < charged
-    return cheaper == 0
+        least = min(least, state.costs[row, agent] + state.price[agent])
+    for agent in range(state.agents):
+        if amount > 0 and state.costs[row, agent] + state.price[agent] == least:
+            slot = slot_of(state, agent, row)
+            if slot != NOWHERE:
+                taken = min(amount, state.amount[slot])
+                take(state, agent, slot, taken)
+                amount -= taken
 
 
 @inner
@@ -140,9 +135,7 @@ def _advance(
         row = pool_row(uniform(key, draw, leaving), len(sizes), half_life)
         _remove(state, row, sizes[row])
         _leave_free(state, size)
-        reserved = price_choices(state, choices, likeliest(state, choices))
-        if reserved == NOWHERE:
+        if not price_choices(state, choices):
             raise RuntimeError("A draw cannot be assigned, and there is no unplaced_value.")
-        state.excess[reserved] -= size
         add_losses(state, choices, sums)
     return sums
