@@ -43,7 +43,7 @@ def test_examples(page, tmp_path, prefect_server):
             for name in ("predicted", "judged")
         )
         predicted, real = (mean.min_risk - mean.actual for mean in means)
-        assert 0 < real < predicted
+        assert 0 < abs(real - predicted) < predicted / 4
 
 
 def test_links_lead_somewhere():

@@ -73,7 +73,7 @@ def caveats(found: Findings) -> list[str]:
         said.append(f"These figures are for the sweep's first scenario: {settings_text(found.scenario)}.")
     if "judge_by" not in found.run["study"]["items"]:
         said.append(
-            "If the values are predictions, the real gain is smaller, because the same predictions chose the "
+            "If the values are predictions, the real gain may be smaller, because the same predictions chose the "
             "placements."
         )
     return said
