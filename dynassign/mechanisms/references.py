@@ -7,7 +7,7 @@ import numpy as np
 from dynassign.mechanisms.protocol import Count, Mechanism, Placement, Shape
 from dynassign.solver.jit import Floats, Ints
 from dynassign.solver.program import Program, total_cost
-from dynassign.solver.static import best_assignment
+from dynassign.solver.static import best_assignment, seat_the_rest
 
 
 class Optimal(Mechanism):
@@ -24,8 +24,8 @@ class Optimal(Mechanism):
         choices = np.column_stack([costs, np.full(len(costs), np.inf if unplaced is None else unplaced)])
         answer = Program(choices, sizes, seats, np.ones(len(costs), bool)).solve(self.nodes)
         assert answer is not None, "a study in which items can be stranded has an unplaced_value"
-        gap = 0.0 if answer.proved else max(total_cost(choices, answer.agents) - answer.bound, 0.0)
-        return Placement(answer.agents, gap=gap)
+        agents = seat_the_rest(answer.agents, costs, sizes, seats, unplaced)
+        return Placement(agents, gap=0.0 if answer.proved else max(total_cost(choices, agents) - answer.bound, 0.0))
 
     def seconds(self, shape: Shape) -> float:
         return 3e-4 * shape.items * shape.agents if shape.sized else 5e-4 + 1e-7 * shape.items * shape.agents

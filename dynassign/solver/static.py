@@ -7,6 +7,7 @@ import numpy as np
 from dynassign.errors import InputError, listed
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.jit import Floats, Ints
+from dynassign.solver.program import seats_used
 from dynassign.solver.totals import Shortage, Totals, solve_draws
 from dynassign.solver.transport import NOWHERE
 
@@ -45,7 +46,19 @@ def best_assignment(costs: Floats, seats: Ints, unplaced: float | None) -> Solut
     prices, closed = np.zeros(len(seats)), seats == 0
     prices[agents] = found.prices[: len(agents)]
     prices[closed] = ((chosen + found.prices[found.agents])[:, None] - costs[:, closed]).max(axis=0, initial=0)
-    return Solution(np.append(agents, NOWHERE)[found.agents], float(chosen.sum()), prices)
+    placed = seat_the_rest(np.append(agents, NOWHERE)[found.agents], costs, np.ones(count, np.int64), seats, unplaced)
+    return Solution(placed, float(chosen.sum()), prices)
+
+
+def seat_the_rest(agents: Ints, costs: Floats, sizes: Ints, seats: Ints, unplaced: float | None) -> Ints:
+    """Give free seats to the items that an optimum left out on a mere tie, as when a value and `unplaced` are 0."""
+    agents, left = agents.copy(), seats - seats_used(agents, sizes, len(seats))
+    for item in np.flatnonzero(agents == NOWHERE):
+        fits = np.flatnonzero((left >= sizes[item]) & (costs[item] <= unplaced))
+        if len(fits):
+            agents[item] = fits[0]
+            left[fits[0]] -= sizes[item]
+    return agents
 
 
 def _refined(regrets: Floats, seats: Ints, agents: Ints) -> Totals:

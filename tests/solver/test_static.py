@@ -103,6 +103,15 @@ def test_awkward_inputs_get_the_right_answer(costs, seats, total):
     assert solve(costs, seats, maximize=False).total == pytest.approx(total, rel=1e-12)
 
 
+def test_nobody_is_left_out_on_a_mere_tie():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        values, seats = (rng.random((30, 6)) < 0.15) * 1.0, rng.multinomial(30, np.full(6, 1 / 6))
+        found = solve(values, seats, maximize=True, unplaced_value=0)
+        assert np.bincount(found.agents, minlength=6).tolist() == seats.tolist()
+        assert found.total == values[np.arange(30), found.agents].sum() == -oracle.psi(-values, seats)
+
+
 def test_a_blank_in_a_dataframe_forbids_the_pair():
     values = pd.DataFrame({"case": ["x", "y"], "north": [9, 8], "south": [7, None]})
     assert solve(values, {"South": 1, "North": 1}, maximize=True).agents.tolist() == [1, 0]
