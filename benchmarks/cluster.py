@@ -1,4 +1,4 @@
-"""What Prefect and Dask cost, and how runs grow. `python -m benchmarks.cluster [PART]...`; all take 15 minutes."""
+"""What Prefect and Dask cost, and how runs grow. `python -m benchmarks.cluster [PART]...`; all take 12 minutes."""
 
 import json
 import statistics
