@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import time
 
 import httpx
 import numpy as np
@@ -65,6 +66,7 @@ def test_a_schedule_fires_then_computes_only_an_appended_cohort_and_survives_a_b
         (tmp_path / "arrivals-junk.csv").write_text("id,day\nx,never\n")
         wait_for(lambda: "The run failed" in log.read_text())
         assert_same_tables(load(out), second)
+        time.sleep(10)  # Let the failed run report its state, so that the interrupt falls between runs.
         serve.send_signal(signal.SIGINT)
         serve.wait(90)
         wait_for(lambda: not serve.members(), 10)
