@@ -40,6 +40,11 @@ def read_sheet(data: Data, name: str, key: str, form: File, notices: Notices) ->
     return layout.from_rows(rows, f"{name} (sheet {sheet.name})" if form.sheet else name, key, form, None, notices)
 
 
+def _column_number(letters: bytes) -> int:
+    """1 for A, 27 for AA."""
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
 def _check_size(data: Data, name: str) -> None:
     """A sheet is held as a full rectangle, so one stray cell far away could take all the memory."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -51,7 +56,7 @@ def _check_size(data: Data, name: str) -> None:
                 letters = max(
                     set(re.findall(rb'<c r="([A-Z]+)[0-9]+"[^>/]*>', content)), key=lambda s: (len(s), s), default=b""
                 )
-                width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+                width = _column_number(letters)
                 height = max(map(int, re.findall(rb'<c r="[A-Z]+([0-9]+)"[^>/]*>', content)), default=0)
                 limits.check(width * height, limits.CELLS, f"Cells in {name}", "Delete stray cells outside the table.")
 
@@ -72,7 +77,7 @@ def _check_cells(data: Data, name: str, index: int, rows: list[tuple[int, list[s
         rb'<c r="([A-Z]+)([0-9]+)"(?![^>]* t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>', content
     )
     for letters, number, shown in [*errors, *((c, r, b"=" + formula) for c, r, formula in unsolved)]:
-        column = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters))) - 1
+        column = _column_number(letters) - 1
         if int(number) <= len(rows) and column < len(rows[int(number) - 1][1]):
             rows[int(number) - 1][1][column] = shown.decode(errors="replace")
 

@@ -38,7 +38,7 @@ def confidence(found: Findings) -> str:
         )
     others = found.leaders[~found.leaders.mechanism.isin(["optimal", found.best.mechanism])]
     usable = others[others.mechanism != "actual"]
-    runner_up = usable.sort_values("mean_value", ascending=found.better < 0, kind="stable").mechanism[:1]
+    runner_up = found.best_first(usable).mechanism[:1]
     rivals = {"greedy": "greedy", "actual": "the actual placement"}
     rivals |= {name: f"the runner-up, {name}," for name in runner_up if name not in rivals}
     parts = [

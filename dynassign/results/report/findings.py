@@ -97,6 +97,9 @@ class Findings:
             margin=self._margins(ordered - means.loc["greedy"].to_numpy()),
         )
 
+    def best_first(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.sort_values("mean_value", ascending=self.better < 0, kind="stable")
+
     def best_of(self, table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         """The best row of each group; the earliest of equals."""
         return table.loc[(self.better * table.mean_value).groupby([table[name] for name in by], sort=False).idxmax()]

@@ -48,7 +48,7 @@ def measure(found: Findings) -> str:
 
 def _colours(found: Findings, shown: pd.Series) -> Spec:
     """A mechanism has the same colour in every figure."""
-    ranked = found.leaders.sort_values("mean_value", ascending=found.better < 0, kind="stable").mechanism
+    ranked = found.best_first(found.leaders).mechanism
     others = [name for name in dict.fromkeys([*ranked, *shown]) if name not in _REFERENCE_COLOURS]
     colours = {name: PALETTE[place % len(PALETTE)] for place, name in enumerate(others)} | _REFERENCE_COLOURS
     names = [name for name in colours if name in set(shown)]
@@ -86,4 +86,4 @@ def line_chart(found: Findings, table: pd.DataFrame, x: Spec, y: Spec, points: b
 def contenders(found: Findings, most: int) -> list[str]:
     """The best few mechanisms that someone might choose, besides greedy."""
     table = found.leaders[~found.leaders.mechanism.isin([*NOT_USABLE, "greedy", "random"])]
-    return list(table.sort_values("mean_value", ascending=found.better < 0, kind="stable").mechanism.head(most))
+    return list(found.best_first(table).mechanism.head(most))

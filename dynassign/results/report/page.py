@@ -77,7 +77,7 @@ def figure_files(results: Results, kind: str) -> Iterator[tuple[str, bytes]]:
 
 def _shown(found: Findings) -> pd.DataFrame:
     """Every mechanism's best setting, and as many of the next best as fit."""
-    ranked = found.overall.sort_values("mean_value", ascending=found.better < 0, kind="stable")
+    ranked = found.best_first(found.overall)
     kept = set(found.leaders.index) | set(ranked.index[: max(_MOST_ROWS - len(found.leaders), 0)])
     return ranked if len(ranked) <= _MOST_ROWS else ranked[ranked.index.isin(kept)]
 
