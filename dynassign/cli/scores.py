@@ -80,13 +80,15 @@ def generate(
     locations: Annotated[int, option("How many locations.", min=1, max=1000)] = 40,
     quarters: Annotated[int, option("How many quarters, ending with 2016Q3.", min=1, max=400)] = 20,
     seed: Annotated[int, option("The seed.", min=0)] = 0,
+    effect: Annotated[float, option("How much location matters. 0: not at all.", metavar="X")] = 1.0,
+    steer: Annotated[float, option("How much placement follows the features. 0: a lottery.", metavar="X")] = 0.0,
 ) -> None:
     """Write synthetic case records, to try `score` on."""
     from dynassign.cli.terminal import say
     from dynassign.results.single_file import check_new, write_file
     from dynassign.scoring.synthetic import generate_records
 
-    tables = zip((out, truth), generate_records(people, locations, quarters, seed), strict=True)
+    tables = zip((out, truth), generate_records(people, locations, quarters, seed, effect, steer), strict=True)
     contents = {path: table.to_csv(index=False).encode() for path, table in tables if path}
     for path, content in contents.items():
         check_new(path, ".csv", content)

@@ -4,18 +4,25 @@ import numpy as np
 import pandas as pd
 
 from dynassign import limits
+from dynassign.errors import InputError
 from dynassign.inputs.windows import quarter_number, quarter_start
+from dynassign.solver.jit import Floats, Ints
 
 _ORIGINS, _SCHOOLING = [f"Region {letter}" for letter in "ABCDEF"], ["none", "primary", "secondary", "university"]
+_STRONGEST = 10
 
 
-def generate_records(people: int, locations: int, quarters: int, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def generate_records(
+    people: int, locations: int, quarters: int, seed: int, effect: float = 1.0, steer: float = 0.0
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The records, and each case's true mean chance among its members aged 18 to 64 (0 if it has none).
 
-    Placement is at random. Each location has a level of its own, and suits some origins, English speakers
-    and the well schooled more than other locations do.
+    Each location has a level of its own, and suits some origins, English speakers and the well schooled more than
+    other locations do. `effect` scales all of that. Placement is a lottery, unless `steer` is above 0.
     """
     limits.check(people * locations, limits.CELLS, "People × locations", "Ask for fewer.")
+    if not (0 <= effect <= _STRONGEST and 0 <= steer <= _STRONGEST):
+        raise InputError(f"--effect and --steer must be between 0 and {_STRONGEST}.")
     rng = np.random.default_rng(seed)
     case = np.repeat(np.arange(people), np.minimum(rng.geometric(0.4, people), 8))[:people]
     cases, head = case[-1] + 1, np.diff(case, prepend=-1) > 0
@@ -23,7 +30,8 @@ def generate_records(people: int, locations: int, quarters: int, seed: int) -> t
     days = quarter_start(first) + np.sort(
         rng.integers((quarter_start(first + quarters) - quarter_start(first)).astype(int), size=cases)
     )
-    placed = rng.choice(locations, cases, p=rng.dirichlet(np.full(locations, 5.0)))
+    shares = rng.dirichlet(np.full(locations, 5.0))
+    placed = rng.choice(locations, cases, p=shares)
     origin, tied = rng.integers(len(_ORIGINS), size=cases)[case], rng.random(cases) < 0.1
     age = np.where(head, rng.integers(18, 62, people), rng.integers(0, 70, people))
     female, english, schooling = rng.random(people) < 0.5, rng.random(people) < 0.4, rng.integers(4, size=people)
@@ -34,7 +42,10 @@ def generate_records(people: int, locations: int, quarters: int, seed: int) -> t
         + (english[:, None] - 0.4) * rng.normal(0, 0.8, locations)
         + (schooling[:, None] - 1.5) * rng.normal(0, 0.25, locations)
     )
-    chance, works = 1 / (1 + np.exp(-anywhere[:, None] - here)), (age >= 18) & (age <= 64)
+    if steer:
+        placed = np.where(tied, placed, _steered(shares, origin[head], anywhere[head], steer, seed))
+    chance = 1 / (1 + np.exp(-anywhere[:, None] - effect * here))
+    works = (age >= 18) & (age <= 64)
     names = np.array([f"Synthetic {place + 1:02}" for place in range(locations)], object)
     ids = np.array([f"synthetic-{number + 1:06}" for number in range(cases)], object)
     employed = rng.random(people) < chance[np.arange(people), placed[case]]
@@ -54,3 +65,12 @@ def generate_records(people: int, locations: int, quarters: int, seed: int) -> t
     )
     truth = pd.DataFrame(chance[works], columns=names).groupby(case[works]).mean().reindex(range(cases), fill_value=0.0)
     return records, truth.round(6).set_axis(pd.Index(ids, name="case")).reset_index()
+
+
+def _steered(shares: Floats, origin: Ints, prospects: Floats, steer: float, seed: int) -> Ints:
+    """Placements that follow the origin and the prospects of each case's first member."""
+    rng = np.random.default_rng([seed, 1])  # A stream of its own, so that steering leaves the people as they are.
+    by_origin = rng.normal(0, 0.7, (len(_ORIGINS), len(shares)))[origin]
+    by_prospects = (prospects - prospects.mean())[:, None] * rng.normal(0, 0.7, len(shares))
+    pull = np.log(shares) + steer * (by_origin + by_prospects)
+    return (pull + rng.gumbel(size=pull.shape)).argmax(axis=1)
