@@ -1,0 +1,53 @@
+"""Whether the free cases' placements look like a lottery within each quarter."""
+
+import numpy as np
+
+from dynassign.scoring.cases import FreeCases, centred, sums_by
+from dynassign.scoring.records import NONE
+
+#: A true lottery is called steered this often at most.
+LEVEL = 0.01
+_FEWEST_CASES = 50
+_SHUFFLES = 499
+
+
+def lottery_p_value(cases: FreeCases, seed: int) -> float | None:
+    """How often a lottery would give the locations such different cases. None if the records cannot tell.
+
+    Shuffling placements within quarters is exact however small the locations and however odd the features.
+    """
+    rows = np.flatnonzero(cases.placed != NONE)
+    rows = rows[np.argsort(cases.quarter[rows], kind="stable")]
+    quarter = cases.quarter[rows]
+    placed = cases.placed[rows]
+    by_quarter = np.split(placed, np.flatnonzero(np.diff(quarter)) + 1)
+    if sum(len(some) for some in by_quarter if len(set(some)) > 1) < _FEWEST_CASES:
+        return None
+    features = centred(cases.features[rows], quarter)
+    spread = features.std(axis=0)
+    features = np.ascontiguousarray(features[:, spread > 1e-9] / spread[spread > 1e-9])
+    if not features.size:
+        return None
+    received = np.bincount(placed, minlength=cases.locations).clip(1)
+
+    def imbalance(placements: np.ndarray) -> float:
+        return (sums_by(placements, features, cases.locations) ** 2 / received[:, None]).sum()
+
+    rng = np.random.default_rng(seed)
+    shuffled = [imbalance(np.concatenate([rng.permutation(some) for some in by_quarter])) for _ in range(_SHUFFLES)]
+    as_large = int((np.array(shuffled) >= imbalance(placed) * (1 - 1e-9)).sum())
+    return (as_large + 1) / (_SHUFFLES + 1)
+
+
+def lottery_notice(p_value: float | None) -> str:
+    if p_value is None:
+        return "The records have too few free cases, or too little variety, to tell whether placement was a lottery."
+    if p_value <= LEVEL:
+        return (
+            f"Past placement does not look like a lottery: where free cases went follows their features "
+            f"(p ≤ {p_value:.2g}). The chances allow for those features, but not for reasons that were not recorded."
+        )
+    return (
+        f"Past placement looks like a lottery, given quarter and ties: no link to the features was found "
+        f"(p = {p_value:.2g}). Slight steering, or reasons that were not recorded, would not show."
+    )
