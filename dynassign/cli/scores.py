@@ -70,7 +70,8 @@ def score(
     quarterly = scores.accuracy[scores.accuracy.location.isna()].drop(columns="location")
     print_figures(quarterly if form is Format.table else scores.accuracy, form, "Out-of-time accuracy")
     say(f"Wrote {len(scores.items):,} cases to {out}, and the accuracy by location to {job.accuracy_path}.")
-    say("Scores are predictions: they are causal only if past placement was as good as random given the features.")
+    say(f"Wrote their outcomes to {job.outcomes_path}, and their chances of each location to {job.chances_path}.")
+    say(f"Scores are predictions. `dynassign run {out}` picks up both files, to test a predicted gain on outcomes.")
 
 
 def generate(

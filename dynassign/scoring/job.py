@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dynassign.errors import InputError
+from dynassign.inputs.companions import companion
 from dynassign.inputs.study_file import StudyFile
 from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.windows import quarter_label, quarter_number, quarter_numbers, quarter_start
@@ -17,10 +18,15 @@ from dynassign.results.export import to_csv
 from dynassign.results.single_file import check_destination, write_file
 from dynassign.run import Watcher
 from dynassign.scoring.accuracy import accuracy
-from dynassign.scoring.models import Pooled, Split, fit_location, fit_pooled
+from dynassign.scoring.cases import free_cases
+from dynassign.scoring.chances import cross_fitted
+from dynassign.scoring.combining import combined
+from dynassign.scoring.lottery import lottery_notice, lottery_p_value
+from dynassign.scoring.models import Local, Pooled, Split, fit_location, fit_pooled, within_range
 from dynassign.scoring.records import NONE, Recipe, Records, read_records
+from dynassign.scoring.shrinkage import believed
 from dynassign.simulation.workers import Workers, results_of
-from dynassign.solver.jit import Floats
+from dynassign.solver.jit import Floats, Ints
 
 #: Fewer known outcomes than this are too few to score a quarter from.
 SMALLEST_PAST = 50
@@ -28,10 +34,12 @@ SMALLEST_PAST = 50
 
 @dataclass(frozen=True)
 class Scores:
-    """The items table, and the models' accuracy by quarter and location."""
+    """The items table and the models' accuracy. `outcomes` and `chances` have the items' rows, in their order."""
 
     items: pd.DataFrame
     accuracy: pd.DataFrame
+    outcomes: pd.DataFrame
+    chances: pd.DataFrame
 
 
 def recipe_of(people: str, options: Mapping[str, Any]) -> Recipe:
@@ -42,6 +50,8 @@ class Scoring:
     def __init__(self, recipe: Recipe, out: str, watcher: Watcher | None = None) -> None:
         self.recipe, self.out, self.watcher = recipe, out, watcher or Watcher()
         self.accuracy_path = f"{posixpath.splitext(out)[0]}.accuracy.csv"
+        self.outcomes_path = companion(out, "outcomes")
+        self.chances_path = companion(out, "chances")
         self._reader = Reader()
         self.notices = self._reader.notices
         self._splits: dict[int, Split] = {}
@@ -52,7 +62,8 @@ class Scoring:
         if self._splits:
             return
         self.watcher.stage("Reading the records")
-        check_destination(self.out, (".parquet", ".csv"), [self.recipe.path])
+        for path in (self.out, self.outcomes_path, self.chances_path, self.accuracy_path):
+            check_destination(path, (".parquet", ".csv"), [self.recipe.path])
         self.records = records = read_records(self._reader, self.recipe)
         present = np.unique(quarter_numbers(records.days)).tolist()
         for number in sorted(set(map(quarter_number, self.recipe.quarters))) or present:
@@ -91,6 +102,22 @@ class Scoring:
 
     def fit(self, workers: Workers) -> None:
         self.prepare()
+        self._fit_chances(workers)
+        self._fit_outcomes(workers)
+
+    def _fit_chances(self, workers: Workers) -> None:
+        self.watcher.stage("Fitting the chances of past placements")
+        records = self.records
+        free = free_cases(records, max(self._splits))
+        lottery = workers.submit(lottery_p_value, free, self.recipe.seed)
+        self._chances = np.zeros((len(records.days), len(records.locations)))
+        self._chances[free.numbers] = cross_fitted(workers, free, self.recipe.seed)
+        if records.tied is not None:
+            tied = np.flatnonzero(records.tied != NONE)
+            self._chances[tied, records.tied[tied]] = 1
+        self.notices.add(lottery_notice(next(results_of(workers, [lottery]))))
+
+    def _fit_outcomes(self, workers: Workers) -> None:
         people, count = workers.share(self.records.people), len(self.records.locations)
         self.watcher.stage(f"Fitting models for {len(self._splits):,} quarters and {count:,} locations")
         pending = [workers.submit(fit_pooled, people, split) for split in self._splits.values()]
@@ -101,62 +128,65 @@ class Scoring:
             tasks = [
                 workers.submit(fit_location, people, *shared, place, self.recipe.min_people) for place in range(count)
             ]
-            columns = []
-            for column in results_of(workers, tasks):
-                columns.append(column)
-                self.watcher.progress((done + len(columns) / count) / len(self._splits))
-            self._predicted[number] = pooled, np.column_stack(columns)
-            for place in np.flatnonzero(
-                np.bincount(self.records.people.location[split.known], minlength=count) < self.recipe.min_people
-            ):
-                self.notices.add(
-                    f"Locations with fewer than {self.recipe.min_people} known outcomes borrow from the pooled model",
-                    f"{self.records.locations[place]} in {quarter_label(number)}",
-                )
+            fits = []
+            for fit in results_of(workers, tasks):
+                fits.append(fit)
+                self.watcher.progress((done + len(fits) / count) / len(self._splits))
+            predicted = pooled.arriving[:, None] + believed(fits)
+            self._predicted[number] = pooled, within_range(predicted, self.records.people, split)
+            self._name_small_locations(fits, number)
+
+    def _name_small_locations(self, fits: list[Local], number: int) -> None:
+        text = f"Locations with fewer than {self.recipe.min_people} known outcomes borrow from the pooled model"
+        for name, fit in zip(self.records.locations, fits, strict=True):
+            if fit.people < self.recipe.min_people:
+                self.notices.add(text, f"{name} in {quarter_label(number)}")
 
     def write(self) -> Scores:
-        items = pd.concat([self._items(number) for number in self._splits], ignore_index=True)
-        scores = Scores(items, accuracy(pd.concat([self._checked(number) for number in self._splits])))
-        content = io.BytesIO()
-        if self.out.lower().endswith(".csv"):
-            items.to_csv(content, index=False)
-        else:
-            items.to_parquet(content, index=False)
-        write_file(self.out, content.getvalue())
+        records = self.records
+        cases = np.flatnonzero(np.isin(quarter_numbers(records.days), list(self._splits)))
+        cases = cases[np.argsort(records.days[cases], kind="stable")]
+        about = self._about(cases)
+        values, outcomes = self._by_case(cases)
+        scores = Scores(
+            items=about.join(pd.DataFrame(values, columns=records.locations)),
+            accuracy=accuracy(pd.concat([self._checked(number) for number in self._splits])),
+            outcomes=about[["id"]].assign(outcome=outcomes),
+            chances=about[["id"]].join(pd.DataFrame(self._chances[cases], columns=records.locations)),
+        )
+        _write_table(self.out, scores.items)
+        _write_table(self.outcomes_path, scores.outcomes)
+        _write_table(self.chances_path, scores.chances)
         write_file(self.accuracy_path, to_csv(scores.accuracy).encode())
         self.watcher.notices(self.notices.lines())
         return scores
 
-    def _items(self, number: int) -> pd.DataFrame:
-        records, combine = self.records, self.recipe.combine
-        cases = np.flatnonzero(quarter_numbers(records.days) == number)
-        members, predicted = (
-            np.searchsorted(cases, records.people.case[self._splits[number].arriving]),
-            self._predicted[number][1],
+    def _about(self, cases: Ints) -> pd.DataFrame:
+        records = self.records
+        names = np.array([*records.locations, None], object)
+        return pd.DataFrame(
+            {
+                "id": records.ids.take(cases).to_pylist(),
+                "arrival": records.days[cases].astype(object),
+                "placed_at": pd.array(names[records.placed[cases]], "string"),
+                "size": np.bincount(records.people.case)[cases],
+                **({} if records.tied is None else {"tied_to": pd.array(names[records.tied[cases]], "string")}),
+            }
         )
-        totals, counted = np.zeros((len(cases), len(records.locations))), np.bincount(members, minlength=len(cases))
-        np.add.at(totals, members, np.log1p(-predicted) if combine == "any" else predicted)
-        values = (
-            -np.expm1(totals) + 0.0
-            if combine == "any"
-            else totals / counted.clip(1)[:, None]
-            if combine == "mean"
-            else totals
-        )
-        if not counted.all():
+
+    def _by_case(self, cases: Ints) -> tuple[Floats, Floats]:
+        """The cases' scores at every location, and their outcomes."""
+        records = self.records
+        members = np.concatenate([split.arriving for split in self._splits.values()])
+        case = records.people.case[members]
+        for number in np.unique(quarter_numbers(records.days[np.setdiff1d(cases, case)])).tolist():
             self.notices.add(
                 "Cases in which nobody counts score 0 everywhere, and still take seats, in", quarter_label(number)
             )
-        names = np.array([*records.locations, None], object)
-        about = {
-            "id": records.ids.take(cases).to_pylist(),
-            "arrival": records.days[cases].astype(object),
-            "placed_at": pd.array(names[records.placed[cases]], "string"),
-            "size": np.bincount(records.people.case)[cases],
-            **({} if records.tied is None else {"tied_to": pd.array(names[records.tied[cases]], "string")}),
-        }
-        table = pd.concat([pd.DataFrame(about), pd.DataFrame(values, columns=records.locations)], axis=1)
-        return table.sort_values("arrival", kind="stable")
+        predicted = np.concatenate([self._predicted[number][1] for number in self._splits])
+        values = combined(predicted, case, len(records.days), self.recipe.combine)
+        outcomes = combined(records.people.outcome[members, None], case, len(records.days), self.recipe.combine)
+        return values[cases], np.where(records.placed == NONE, np.nan, outcomes[:, 0])[cases]
 
     def _checked(self, number: int) -> pd.DataFrame:
         """The quarter's people whose outcome has since become known."""
@@ -173,3 +203,12 @@ class Scoring:
             }
         )
         return rows[(location != NONE) & ~np.isnan(outcome)]
+
+
+def _write_table(path: str, table: pd.DataFrame) -> None:
+    content = io.BytesIO()
+    if path.lower().endswith(".csv"):
+        table.to_csv(content, index=False)
+    else:
+        table.to_parquet(content, index=False)
+    write_file(path, content.getvalue())

@@ -1,11 +1,10 @@
 """The outcome models of one quarter. Each function is a worker's task, and sees outcomes only through `known`.
 
-A pooled model learns who does well anywhere. Each location's own gradient-boosted model starts from that and
-learns who does better or worse there, for as many rounds as cross-validation supports.
+A pooled model learns who does well anywhere. Each location's own gradient-boosted models start from that and
+learn who does better or worse there. They are tried on people whom they have not seen, for `shrinkage` to judge.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
@@ -14,9 +13,11 @@ from threadpoolctl import threadpool_limits
 from dynassign.scoring.records import People
 from dynassign.solver.jit import Floats, Ints
 
-_ROUNDS, _FOLDS, _CATEGORIES, _RARE = 80, 3, 250, 5
-#: A location's mean is shrunk towards the pool's as if this many average people had gone there too.
-_PRIOR_PEOPLE = 20
+#: The numbers of boosting rounds after which a location's models are tried.
+_STAGES = (20, 40, 80)
+_FOLDS = 3
+_CATEGORIES = 250
+_RARE = 5
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,26 @@ class Split:
 class Pooled:
     known: Floats
     arriving: Floats
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Sums over people, for each stage, of what models that had not seen them predicted."""
+
+    agreement: Floats  # Prediction × residual.
+    spread: Floats  # Prediction².
+    noise: Floats  # (A case's agreement)².
+
+
+@dataclass(frozen=True)
+class Local:
+    """What one location's records say of the pooled model's residuals, before any shrinkage."""
+
+    people: int
+    mean: float
+    scatter: float  # The sum of (a case's total distance from the mean)²: a case's members are alike.
+    arriving: Floats  # By stage and person, about the mean.
+    held_out: HeldOut
 
 
 def _encoded(people: People, train: Ints, test: Ints) -> tuple[Floats, Floats, np.ndarray]:
@@ -71,25 +92,32 @@ def fit_pooled(people: People, split: Split) -> Pooled:
     return Pooled(predicted[: len(train)], predicted[len(train) :])
 
 
-def fit_location(people: People, split: Split, pooled: Pooled, location: int, min_people: int) -> Floats:
-    """Every arriving person's predicted outcome at one location."""
+def fit_location(people: People, split: Split, pooled: Pooled, location: int, min_people: int) -> Local:
     here = people.location[split.known] == location
-    rows, residuals = split.known[here], (people.outcome[split.known] - pooled.known)[here]
-    predicted = pooled.arriving + residuals.sum() / (len(rows) + _PRIOR_PEOPLE)
-    if len(rows) >= min_people and len(split.arriving):
-        with threadpool_limits(1, "openmp"):
-            if rounds := _best_rounds(people, rows, residuals, split.seed):
-                model, test = _boost(people, rows, residuals, split.arriving, rounds, split.seed)
-                predicted += model.predict(test) - residuals.mean()
-    outcomes = people.outcome[split.known]
-    return predicted.clip(0.001, 0.999) if split.binary else predicted.clip(outcomes.min(), outcomes.max())
+    rows = split.known[here]
+    residuals = (people.outcome[split.known] - pooled.known)[here]
+    mean = residuals.mean() if len(rows) else 0.0
+    _, first, case = np.unique(people.case[rows], return_index=True, return_inverse=True)
+    arriving = np.zeros((len(_STAGES), len(split.arriving)))
+    unseen = np.zeros((len(_STAGES), len(rows)))
+    if len(rows) >= min_people and len(first) >= _FOLDS:
+        folds = np.argsort(np.argsort(first))[case] % _FOLDS  # A case's members stay in one fold.
+        for held in (folds == fold for fold in range(_FOLDS)):
+            stages = _boost(people, rows[~held], residuals[~held], np.append(rows[held], split.arriving), split.seed)
+            tried, predicted = np.hsplit(stages, [held.sum()])
+            unseen[:, held] = tried - tried.mean(axis=1, keepdims=True)
+            arriving += predicted / _FOLDS
+    agreement = np.array([np.bincount(case, stage * (residuals - mean)) for stage in unseen])
+    held_out = HeldOut(agreement.sum(axis=1), (unseen**2).sum(axis=1), (agreement**2).sum(axis=1))
+    return Local(len(rows), mean, (np.bincount(case, residuals - mean) ** 2).sum(), arriving, held_out)
 
 
-def _boost(people: People, rows: Ints, residuals: Floats, others: Ints, rounds: int, seed: int) -> tuple[Any, Floats]:
+def _boost(people: People, rows: Ints, residuals: Floats, others: Ints, seed: int) -> Floats:
+    """The others' predicted residuals at each stage, about the mean."""
     train, test, categorical = _encoded(people, rows, others)
     model = HistGradientBoostingRegressor(
         learning_rate=0.08,
-        max_iter=rounds,
+        max_iter=_STAGES[-1],
         max_depth=2,
         min_samples_leaf=15,
         l2_regularization=10.0,
@@ -98,17 +126,11 @@ def _boost(people: People, rows: Ints, residuals: Floats, others: Ints, rounds: 
         early_stopping=False,
         random_state=seed,
     )
-    return model.fit(train, residuals), test
+    with threadpool_limits(1, "openmp"):
+        stages = enumerate(model.fit(train, residuals).staged_predict(test), 1)
+        return np.array([predicted for rounds, predicted in stages if rounds in _STAGES]) - residuals.mean()
 
 
-def _best_rounds(people: People, rows: Ints, residuals: Floats, seed: int) -> int:
-    """By cross-validation. A case's members are alike, so they stay in one fold."""
-    _, first, case = np.unique(people.case[rows], return_index=True, return_inverse=True)
-    folds, errors = np.argsort(np.argsort(first))[case] % _FOLDS, np.zeros(_ROUNDS + 1)
-    if len(first) < _FOLDS:
-        return 0
-    for held in (folds == fold for fold in range(_FOLDS)):
-        model, test = _boost(people, rows[~held], residuals[~held], rows[held], _ROUNDS, seed)
-        stages = np.array([np.full(held.sum(), residuals[~held].mean()), *model.staged_predict(test)])
-        errors += ((stages - residuals[held]) ** 2).sum(axis=1)
-    return int(errors.argmin())
+def within_range(predicted: Floats, people: People, split: Split) -> Floats:
+    outcomes = people.outcome[split.known]
+    return predicted.clip(0.001, 0.999) if split.binary else predicted.clip(outcomes.min(), outcomes.max())

@@ -23,7 +23,7 @@ def score(
     scheduler: str | None = None,
     wait: float = WAIT_SECONDS,
 ) -> Scores:
-    """Fit outcome models on Dask, and write the items table to `out`.
+    """Fit outcome models on Dask, and write the items table to `out`, with its outcomes and chances beside it.
 
     `options` are those of `dynassign score`, such as `{"id": "case", "arrival": "arrived", "placed_at":
     "location", "outcome": "employed", "outcome_lag": 90}`. The cluster is chosen as for `backtest`.

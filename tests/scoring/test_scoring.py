@@ -3,29 +3,9 @@ import pandas as pd
 import pytest
 
 from dynassign import InputError
-from dynassign.scoring.job import Scoring, recipe_of
 from dynassign.scoring.synthetic import generate_records
-from dynassign.simulation.workers import Threads
+from tests.scoring.worlds import LATE, OPTIONS, RECORDS, scored
 from tests.studies import command, play
-
-OPTIONS = {
-    "id": "case",
-    "arrival": "arrived",
-    "placed_at": "location",
-    "outcome": "employed",
-    "tied_to": "relatives_in",
-}
-OPTIONS |= {"only": ["age=18..64"], "quarters": ["2016Q3"]}
-RECORDS = generate_records(3000, 3, 4, seed=0)[0]
-LATE = RECORDS.arrived >= "2016-07-01"
-
-
-def scored(folder, records=RECORDS, **options):
-    records.to_csv(folder / "people.csv", index=False)
-    job = Scoring(recipe_of(str(folder / "people.csv"), OPTIONS | options), str(folder / "items.parquet"))
-    with Threads(1) as threads:
-        job.fit(threads)
-    return job.write(), " ".join(job.notices.lines())
 
 
 def values(scores):
@@ -86,6 +66,34 @@ def test_cases_combine_the_members_who_count(tmp_path, plain):
     assert plain.items["size"].tolist() == RECORDS[LATE].groupby("case").size().tolist()
 
 
+@pytest.mark.parametrize(("how", "mixed"), [("mean", 2 / 3), ("sum", 2), ("any", 1)])
+def test_outcomes_are_in_the_units_of_the_scores(tmp_path, how, mixed):
+    members = [
+        ("mixed", "Synthetic 01", 30, 1),
+        ("mixed", "Synthetic 01", 31, 0),
+        ("mixed", "Synthetic 01", 32, 1),
+        ("mixed", "Synthetic 01", 5, None),
+        ("only the child", "Synthetic 01", 30, 0),
+        ("only the child", "Synthetic 01", 16, 1),
+        ("half known", "Synthetic 02", 30, 1),
+        ("half known", "Synthetic 02", 30, None),
+        ("nobody counts", "Synthetic 02", 70, 1),
+        ("not placed", None, 30, 1),
+    ]
+    new = pd.DataFrame(members, columns=["case", "location", "age", "employed"]).assign(arrived="2016-07-04")
+    scores = scored(tmp_path, pd.concat([RECORDS[:200], new]), "items.csv", combine=how, min_people=500)[0]
+    written = pd.read_csv(tmp_path / "items.outcomes.csv")
+    assert written.columns.tolist() == ["id", "outcome"]
+    assert written.id.tolist() == scores.items.id.tolist() == new.case.unique().tolist()
+    np.testing.assert_allclose(written.outcome, [mixed, 0, np.nan, 0, np.nan])
+
+
+@pytest.mark.parametrize("name", ["items.csv", "items.outcomes.csv", "items.chances.csv", "items.accuracy.csv"])
+def test_no_output_overwrites_the_records(tmp_path, name):
+    with pytest.raises(InputError, match="would be overwritten"):
+        scored(tmp_path, out="items.csv", people=name)
+
+
 def test_new_locations_unseen_categories_and_numeric_outcomes(tmp_path):
     odd = RECORDS.assign(employed=RECORDS.employed * 900 + RECORDS.age, empty=None, relatives_in=None)
     odd.loc[odd.case.isin(odd.case[LATE].unique()[:9]), ["location", "origin"]] = "New", "Unseen"
@@ -114,10 +122,13 @@ def test_bad_options(tmp_path, options, message):
 def test_the_flow_equals_the_inline_engine_and_run_takes_its_output_as_it_is(tmp_path, plain, prefect_server):
     RECORDS.to_csv(tmp_path / "people.csv", index=False)
     flags = [word for key, value in OPTIONS.items() for word in (f"--{key.replace('_', '-')}", np.ravel(value)[0])]
-    assert "2016Q3" in command("score", "people.csv", *flags, "--out", "items.parquet", cwd=tmp_path).stdout
-    pd.testing.assert_frame_equal(
-        pd.read_parquet(tmp_path / "items.parquet"), plain.items, check_exact=True, check_dtype=False
-    )
+    done = command("score", "people.csv", *flags, "--out", "items.parquet", cwd=tmp_path)
+    assert "2016Q3" in done.stdout
+    assert "looks like a lottery" in " ".join(done.stderr.split())
+    for name, table in {"items": plain.items, "items.outcomes": plain.outcomes, "items.chances": plain.chances}.items():
+        assert f"{name}.parquet" in done.stderr
+        written = pd.read_parquet(tmp_path / f"{name}.parquet")
+        pd.testing.assert_frame_equal(written, table, check_exact=True, check_dtype=False)
     study = {"objective": "maximize", "items": str(tmp_path / "items.parquet"), "cohorts": {"days": 14, "last": 1}}
     rows = play(study | {"capacity": {"rule": "observed"}, "mechanisms": []}).by_cohort
     assert rows.mechanism.tolist() == ["optimal", "greedy", "actual"]

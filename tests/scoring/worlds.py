@@ -1,0 +1,35 @@
+"""Synthetic records, and the ways in which the tests score them."""
+
+from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.windows import quarter_number
+from dynassign.scoring.cases import free_cases
+from dynassign.scoring.job import Scoring, recipe_of
+from dynassign.scoring.records import read_records
+from dynassign.scoring.synthetic import generate_records
+from dynassign.simulation.workers import Threads
+
+OPTIONS = {
+    "id": "case",
+    "arrival": "arrived",
+    "placed_at": "location",
+    "outcome": "employed",
+    "tied_to": "relatives_in",
+    "only": ["age=18..64"],
+    "quarters": ["2016Q3"],
+}
+RECORDS = generate_records(3000, 3, 4, seed=0)[0]
+LATE = RECORDS.arrived >= "2016-07-01"
+
+
+def scored(folder, records=RECORDS, out="items.parquet", people="people.csv", **options):
+    records.to_csv(folder / people, index=False)
+    job = Scoring(recipe_of(str(folder / people), OPTIONS | options), str(folder / out))
+    with Threads(1) as threads:
+        job.fit(threads)
+    return job.write(), " ".join(job.notices.lines())
+
+
+def free_of(folder, records):
+    records.to_csv(folder / "people.csv", index=False)
+    read = read_records(Reader(), recipe_of(str(folder / "people.csv"), OPTIONS))
+    return free_cases(read, quarter_number("2016Q3"))
