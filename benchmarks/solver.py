@@ -18,7 +18,7 @@ import dynassign
 from benchmarks.measuring import WPI, one_core, seconds, show, synthetic_scores
 from benchmarks.peers import PEERS
 from dynassign.inputs.capacity import apportion
-from dynassign.results.report.drawing import ACCENT, to_svg
+from dynassign.report.drawing import ACCENT, to_svg
 from tests import oracle
 
 

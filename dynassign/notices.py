@@ -10,6 +10,7 @@ class Notices:
 
     def __init__(self) -> None:
         self._subjects: dict[str, dict[str, None]] = defaultdict(dict)
+        self._cautions: set[str] = set()
 
     def add(self, text: str, about: str | None = None) -> None:
         """Notices with the same text are merged, and list everything that they are `about`."""
@@ -17,5 +18,14 @@ class Notices:
         if about is not None:
             subjects[about] = None
 
-    def lines(self) -> list[str]:
-        return [f"{text}: {listed(about)}." if about else text for text, about in self._subjects.items()]
+    def caution(self, text: str, about: str | None = None) -> None:
+        """A notice that changes what the result means, and so stands beside the report's headline."""
+        self._cautions.add(text)
+        self.add(text, about)
+
+    def lines(self, only_cautions: bool = False) -> list[str]:
+        return [
+            f"{text}: {listed(about)}." if about else text
+            for text, about in self._subjects.items()
+            if text in self._cautions or not only_cautions
+        ]

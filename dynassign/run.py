@@ -3,7 +3,6 @@
 import contextlib
 import datetime
 import functools
-import hashlib
 import importlib.metadata
 import platform
 import time
@@ -14,9 +13,9 @@ import numpy as np
 
 from dynassign.errors import RunError
 from dynassign.inputs.study_file import StudyFile
+from dynassign.loading import Results, load
 from dynassign.results.folder import Folder
-from dynassign.results.results import Results, load
-from dynassign.results.tables import write_tables
+from dynassign.results.tables import exports_in, write_tables
 from dynassign.results.units import UnitStore
 from dynassign.simulation.compare import comparison_tables
 from dynassign.simulation.dispatch import Dispatch, Workload
@@ -88,15 +87,8 @@ class Run:
         if failed := sorted(dispatch.failures):
             more = [f"... and {len(failed) - 10:,} more"] if len(failed) > 10 else []
             raise RunError(
-                "\n  ".join(
-                    [
-                        f"{len(failed):,} of {self.workload.missing:,} units failed. The others are stored, and the "
-                        "tables "
-                        "are as they were. Mend the cause and run the same command again.",
-                        *failed[:10],
-                        *more,
-                    ]
-                )
+                f"{len(failed):,} of {self.workload.missing:,} units failed. The others are stored, and the tables are "
+                "as they were. Mend the cause and run the same command again.\n  " + "\n  ".join([*failed[:10], *more])
             )
 
     def compare(self) -> Results:
@@ -108,11 +100,16 @@ class Run:
             return self._description({"compare": round(now - start, 3), "total": round(now - self._began, 3)})
 
         with self._stage("compare", "Comparing"):
-            write_tables(self.folder, comparison_tables(self.plan, store), self._stamp(), describe)
+            stamp, outdated = self.plan.stamp(), []
+            if stamp != (self.folder.description() or {}).get("stamp"):
+                outdated = ["report.html", *exports_in(self.folder)]
+            for name in outdated[1:]:
+                self.plan.notices.add("Removed exports of earlier results; `dynassign report` makes them anew", name)
+            write_tables(self.folder, comparison_tables(self.plan, store), stamp, describe, outdated)
         return load(self.folder.name)
 
     def report(self, results: Results) -> None:
-        from dynassign.results.report.page import render
+        from dynassign.report.page import render
 
         with self._stage("report", "Writing the report"):
             self.folder.write("report.html", render(results).encode())
@@ -122,15 +119,6 @@ class Run:
         with Threads(workers) as threads:
             self.play(threads, partition)
         return self.compare()
-
-    def _stamp(self) -> str:
-        digest = hashlib.sha256()
-        for scenario in self.plan.scenarios:
-            for cohort in scenario.cohorts:
-                digest.update(
-                    repr([scenario.label, cohort.name, *(unit.key for unit in scenario.units(cohort))]).encode()
-                )
-        return digest.hexdigest()[:32]
 
     def _description(self, timings: dict[str, float]) -> dict[str, Any]:
         plan, first = self.plan, self.plan.scenarios[0]
@@ -149,6 +137,7 @@ class Run:
             "units_reused": self.workload.stored,
             "synthetic": bool(plan.study.items.synthetic or (plan.study.history and plan.study.history.synthetic)),
             "notices": plan.notices.lines(),
+            "cautions": plan.notices.lines(only_cautions=True),
             "featured": _featured(first),
         }
 

@@ -12,7 +12,8 @@ from dynassign.inputs.study_file import read_study
 from dynassign.run import Run
 from dynassign.simulation.plan import make_plan
 
-TABLES = ("assignments", "by_replicate", "by_cohort", "by_quarter", "tuned")
+FIRST_TABLES = ("assignments", "by_replicate", "by_cohort", "by_quarter", "tuned")
+TABLES = (*FIRST_TABLES, "overall", "real_gain")
 COMMAND = [sys.executable, "-P", "-m", "dynassign"]
 SMALL = {
     "objective": "maximize",

@@ -13,7 +13,7 @@ from dynassign.api.frames import read_frame, seats_frame
 from dynassign.errors import InputError
 from dynassign.inputs.study_file import StudyFile, read_study, set_key
 from dynassign.inputs.tables.table import name_key
-from dynassign.results.results import Results
+from dynassign.loading import Results
 from dynassign.run import Run
 
 

@@ -20,7 +20,7 @@ from dynassign.solver.draws import Pool
 
 class LiveTables:
     def __init__(self, history: Any, capacity: Any, form: ItemsFile, sign: float) -> None:
-        for key in ("batch", "judge_by"):
+        for key in ("batch", "judge_by", "outcome", "chances"):
             if getattr(form, key) is not None:
                 raise InputError(f"columns.{key} is for backtests. Remove it; the items of one call are one batch.")
         self.reader, self._form, self._sign = Reader(), form, sign

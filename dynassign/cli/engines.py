@@ -11,7 +11,7 @@ from dynassign.errors import InputError
 
 if TYPE_CHECKING:
     from dynassign.cli.terminal import Display
-    from dynassign.results.results import Results
+    from dynassign.loading import Results
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def launching(where: Where, draws_charts: bool = True) -> Iterator[Launcher]:
             session.quiet_logs()
             connect = held.enter_context(session.prefect_api())
         if draws_charts:
-            from dynassign.results.report.drawing import renderer_ahead
+            from dynassign.report.drawing import renderer_ahead
 
             held.enter_context(renderer_ahead())
         from dynassign.cli.terminal import Display
@@ -103,7 +103,6 @@ def announce(results: "Results", out: str, form: Format) -> None:
     from dynassign.cli.terminal import print_comparison, say
 
     print_comparison(results, form)
-    sys.stdout.flush()
     run = results.run
     say(
         f"Computed {run['units_computed']:,} units and reused {run['units_reused']:,}"

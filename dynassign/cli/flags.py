@@ -8,10 +8,12 @@ from typing import Any
 from dynassign.cli.terminal import say
 from dynassign.errors import InputError
 from dynassign.inputs.cohorts import SMALLEST_POOL
+from dynassign.inputs.companions import companion
 from dynassign.inputs.dataset import Loader
 from dynassign.inputs.items import Items
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import read_study
+from dynassign.inputs.tables import files
 from dynassign.inputs.tables.read import Reader
 
 _RULES = {"observed": "as many seats as it really received", "equal": "an equal share of the seats"}
@@ -27,8 +29,10 @@ def is_study(path: str, has_objective: bool) -> bool:
 class Flags:
     keys: dict[str, Any]  # By dotted key; None where the flag was not given.
     capacity: str | None
+    per: str | None
     supply_ratio: float | None
     history: str | None
+    chances: str | None
     draws: int | None
 
     def settings(self, study: str | None = None) -> list[str]:
@@ -42,12 +46,15 @@ class Flags:
             keys["capacity"] = (
                 {"rule": self.capacity} if self.capacity in ("observed", "equal") else {"path": path(self.capacity)}
             )
-        keys |= {"capacity.supply_ratio": self.supply_ratio, "mechanisms.*.draws": self.draws}
+        if self.chances:
+            keys["items.chances"] = self.chances if self.chances == "random" else path(self.chances)
+        keys |= {"capacity.per": self.per, "capacity.supply_ratio": self.supply_ratio, "mechanisms.*.draws": self.draws}
         return [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in keys.items() if value is not None]
 
     def build(self, items: str, settings: list[str]) -> dict[str, Any]:
         """A study of a table of items. It says what it had to assume."""
         keys = read_study({"objective": None, "items": {"path": items}}, [*self.settings(), *settings]).keys
+        _add_companions(items, keys["items"])
         capacity = keys.setdefault("capacity", {})
         no_seats = isinstance(capacity, dict) and not capacity.keys() & {"path", "rule"}
         no_cohorts = "history" not in keys and "cohorts" not in keys
@@ -62,6 +69,17 @@ class Flags:
             if no_cohorts:
                 keys["cohorts"] = _default_cohorts(read)
         return keys
+
+
+def _add_companions(items: str, keys: Any) -> None:
+    """Name the outcomes and chances that `dynassign score` wrote beside the items, unless flags have others."""
+    outcomes, chances = companion(items, "outcomes"), companion(items, "chances")
+    if not isinstance(keys, dict) or not (files.exists(outcomes) and files.exists(chances)):
+        return
+    found: dict[str, Any] = {"outcome": {"path": outcomes, "column": "outcome"}, "chances": {"path": chances, "rescale": True}}
+    if new := {key: form for key, form in found.items() if key not in keys and keys.get("outcome", True)}:
+        keys |= new
+        say(f"Found {' and '.join(str(form['path']) for form in new.values())}, which test the gain on real outcomes.")
 
 
 def _default_cohorts(items: Items) -> dict[str, int]:

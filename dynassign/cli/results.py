@@ -20,7 +20,7 @@ class Tables(StrEnum):
 def show(directory: options.FolderArgument, form: options.FormatOption = Format.table) -> None:
     """Print the comparison of a finished run."""
     from dynassign.cli.terminal import print_comparison
-    from dynassign.results.results import load
+    from dynassign.loading import load
 
     print_comparison(load(directory), form)
 
@@ -36,10 +36,10 @@ def report(
     Example:
       dynassign report study-results --figures png --tables xlsx
     """
+    from dynassign.loading import load
+    from dynassign.report.page import figure_files, render
     from dynassign.results import export
     from dynassign.results.folder import Folder
-    from dynassign.results.report.page import figure_files, render
-    from dynassign.results.results import load
 
     results, folder = load(directory), Folder(directory)
     folder.write("report.html", render(results).encode())

@@ -56,6 +56,7 @@ def run(
     capacity: Annotated[
         str | None, option("A table of agents and seats, or `observed` or `equal`.", metavar="FILE|RULE")
     ] = None,
+    per: Annotated[str | None, option("The file's seats are for a quarter or a year.", metavar="PERIOD")] = None,
     supply_ratio: Annotated[
         float | None, option("Rescale the seats to this multiple of what a cohort needs.", metavar="X")
     ] = None,
@@ -63,6 +64,8 @@ def run(
     id: Annotated[str | None, column("The items' ids.")] = None,
     arrival: Annotated[str | None, column("Their dates of arrival.")] = None,
     placed_at: Annotated[str | None, column("Where they really went.")] = None,
+    outcome: Annotated[str | None, column("What really happened there.")] = None,
+    chances: Annotated[str | None, option("`random`, or the chances of each placement.", metavar="FILE")] = None,
     size: Annotated[str | None, column("The seats that each takes.")] = None,
     tied_to: Annotated[str | None, column("The one agent that an item must go to.")] = None,
     batch: Annotated[str | None, option("A column, a count, or day, week or month.", metavar="BATCH")] = None,
@@ -97,6 +100,7 @@ def run(
         "items.id": id,
         "items.arrival": arrival,
         "items.placed_at": placed_at,
+        "items.outcome": outcome,
         "items.size": size,
         "items.tied_to": tied_to,
         "items.batch": batch,
@@ -119,7 +123,7 @@ def run(
     with launching(Where(engine, workers, scheduler, wait)) as launcher:
         from dynassign.cli import flags
 
-        given = flags.Flags(keys, capacity, supply_ratio, history, draws)
+        given = flags.Flags(keys, capacity, per, supply_ratio, history, chances, draws)
         if flags.is_study(study, maximize or minimize):
             results = run_study(launcher, study, [*given.settings(study), *(settings or [])], out, partition)
         else:

@@ -10,8 +10,10 @@ import pandas as pd
 
 from dynassign.cli.options import Format
 from dynassign.errors import printable
+from dynassign.loading import Results
+from dynassign.report.answer import headline
+from dynassign.report.findings import Findings
 from dynassign.results.export import to_csv
-from dynassign.results.results import Results
 from dynassign.results.summary import decimals_for, figures, readable
 from dynassign.run import Watcher
 
@@ -99,6 +101,7 @@ def print_comparison(results: Results, form: Format) -> None:
     table = results.by_quarter
     if form is not Format.table:
         print_data(table, form)
+        sys.stdout.flush()
         return
     shown, kind = readable(table.head(_MOST_ROWS)), "synthetic items" if results.run["synthetic"] else "items"
     places = [name for name in ("scenario", "quarter") if name in shown]
@@ -107,6 +110,8 @@ def print_comparison(results: Results, form: Format) -> None:
     print_grid(shown.drop(columns=places), titles)
     if len(table) > _MOST_ROWS:
         say(f"These are the first {_MOST_ROWS} of {len(table):,} rows. For all of them, use --format csv.")
+    sys.stdout.flush()
+    say(f"\n{headline(Findings(results))}")
 
 
 def print_figures(table: pd.DataFrame, form: Format, titles: pd.Series | str) -> None:

@@ -17,7 +17,6 @@ from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.table import Table, name_key
 from dynassign.notices import Notices
 from dynassign.solver.jit import Ints
-from dynassign.solver.program import seats_used
 
 _SEAT_WORDS = ("seats", "capacity", "places", "slots", "spots", "quota")
 
@@ -132,7 +131,7 @@ def cohort_seats(form: Capacity, given: Ints | None, items: Items, rows: Ints) -
     elif items.placed is None:
         raise InputError("capacity.rule: observed needs items.placed_at, the column that says where each item went.")
     else:
-        seats = seats_used(items.placed[rows], items.sizes[rows], len(items.agents))
+        seats = items.intake(rows)
     if ratio is None or not seats.any():
         return seats
     return apportion(seats, math.ceil(Fraction(str(ratio)) * int(items.sizes[rows].sum())))

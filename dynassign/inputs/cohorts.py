@@ -1,6 +1,6 @@
 """A scenario's cohorts, each with its pool and seats, checked to be playable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from dynassign.inputs.batches import batch_ends
 from dynassign.inputs.capacity import SeatsFile, cohort_seats
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.items import Items
+from dynassign.inputs.periods import Periods
 from dynassign.inputs.rules import Rules, rules_of
 from dynassign.inputs.study import Study
 from dynassign.notices import Notices
@@ -33,21 +34,28 @@ class Cohort:
     seats: Ints
     batch_ends: Ints
     rules: Rules
+    #: Under `order: bootstrap`, whether each agent's seats move by what the resample really took there.
+    seats_follow: bool = False
+    #: False where `actual` cannot be compared with the mechanisms on equal terms.
+    like_actual: bool = True
 
 
 def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Notices) -> list[Cohort]:
     items, rules, cohorts = data.items, rules_of(study, data), []
+    periods = Periods(file, study.capacity, items, notices) if file else None
     for window in windows.cut(items, study.cohorts, notices):
         pool = range(windows.pool_start(items, window, study.pool.within), int(window.rows[0]))
         if study.cohorts.cut and len(pool) + len(data.history.costs) < SMALLEST_POOL:
             notices.add(f"Skipped cohorts with fewer than {SMALLEST_POOL} earlier items in their pool", window.name)
             continue
-        given = file.of(items.agents, window.quarter, window.name, notices) if file else None
-        seats = cohort_seats(study.capacity, given, items, window.rows)
+        seats = cohort_seats(study.capacity, periods.seats_of(window) if periods else None, items, window.rows)
         ends = batch_ends(study.items.batch, items.batches, window.rows)
-        cohorts.append(Cohort(window.name, window.quarter, window.rows, pool, seats, ends, rules))
-        _check_seats(study, data, cohorts[-1], notices)
-        _check_actual(items, cohorts[-1], notices)
+        cohort = Cohort(window.name, window.quarter, window.rows, pool, seats, ends, rules)
+        _check_seats(study, data, cohort, notices)
+        if items.placed is not None:
+            _check_actual(items, cohort, notices)
+            cohort = _resampled(data, cohort, notices) if rules.order == "bootstrap" else cohort
+        cohorts.append(cohort)
     if not cohorts:
         said = "".join(f"{line} " for line in notices.lines() if line.startswith(("Skipped", "Left out")))
         raise NoCohortError(
@@ -71,9 +79,12 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
             f"In the cohort {cohort.name}, an item could find no allowed agent with room. "
             "Give an unplaced_value: what such an item gets."
         )
-    constrained = data.items.sizes[cohort.rows].max() > 1 or np.isinf(data.items.costs[cohort.rows]).any()
-    if constrained and study.unplaced_value is None and cohort.rules.unplaced is not None:
+    if _is_constrained(data.items, cohort) and study.unplaced_value is None and cohort.rules.unplaced is not None:
         notices.add("An item that finds no allowed agent with room counts as 0. Set unplaced_value to change that.")
+
+
+def _is_constrained(items: Items, cohort: Cohort) -> bool:
+    return bool(items.sizes[cohort.rows].max() > 1 or np.isinf(items.costs[cohort.rows]).any())
 
 
 def _could_strand(data: Dataset, cohort: Cohort) -> bool:
@@ -86,20 +97,18 @@ def _could_strand(data: Dataset, cohort: Cohort) -> bool:
 
 
 def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:
-    if items.placed is None:
-        return
+    assert items.placed is not None
     placed, rows = items.placed[cohort.rows], cohort.rows
     went = placed >= 0
-    unknown = np.isnan(items.outcomes[rows[went], placed[went]])
+    unknown = np.isnan(items.judged[rows[went], placed[went]])
     if cohort.rules.unplaced is None and (unknown.any() or not went.all()):
         raise InputError(
             f"In the cohort {cohort.name}, some items have no actual placement, or no value there. "
             "Fill those in, or give an unplaced_value for them."
         )
-    used = np.bincount(placed[went], items.sizes[rows[went]], len(cohort.seats))
     for breaks, what in [
         (
-            (used > cohort.seats).any(),
+            (items.intake(rows) > cohort.seats).any(),
             "`actual` takes more seats than the study gives, so it is not bound by `optimal`, in",
         ),
         (
@@ -110,6 +119,18 @@ def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:
         (not went.all(), "Items with a blank placed_at count as unplaced under `actual`, in"),
     ]:
         if breaks:
-            notices.add(what, cohort.name)
-    if cohort.rules.order == "bootstrap":
-        notices.add("Under `order: bootstrap`, `actual` follows the resampled items and ignores the seats.")
+            notices.caution(what, cohort.name)
+
+
+def _resampled(data: Dataset, cohort: Cohort, notices: Notices) -> Cohort:
+    """A resample may hold more ties or people than the logged seats can take, which would cost `actual` nothing."""
+    if not (_is_constrained(data.items, cohort) and _could_strand(data, cohort)):
+        return cohort
+    if (data.items.intake(cohort.rows) <= cohort.seats).all():
+        notices.add("Under `order: bootstrap`, each agent's seats move by what the resampled items really took there.")
+        return replace(cohort, seats_follow=True)
+    notices.caution(
+        "Nothing is compared with `actual`: under `order: bootstrap` it ignores the seats, which resampled ties and "
+        "sizes overflow. Use `order: logged`, or seats that the actual placement fits in."
+    )
+    return replace(cohort, like_actual=False)

@@ -1,6 +1,6 @@
 """A study's tables, read once however many scenarios use them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,9 +29,14 @@ class Dataset:
         """The least and the greatest cost of any allowed pair, as seen or as judged."""
         tables = [self.items.costs, self.history.costs]
         if self.items.form.judge_by:
-            tables.append(np.where(np.isfinite(self.items.costs), self.items.outcomes, np.inf))
+            tables.append(np.where(np.isfinite(self.items.costs), self.items.judged, np.inf))
         lows, highs, _ = zip(*map(extent, tables), strict=True)
         return min(lows), max(highs)
+
+    @cached_property
+    def blind(self) -> "Dataset":
+        """Without what really happened. Units are hashed and played on this alone."""
+        return replace(self, items=replace(self.items, outcomes=None, chances=None))
 
     def pool(self, rows: range) -> Pool:
         """The history, then a stretch of the items."""

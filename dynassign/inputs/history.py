@@ -7,6 +7,7 @@ import numpy as np
 from dynassign.errors import InputError, listed, suggest
 from dynassign.inputs.items import COLUMN_KEYS, Items, items_of, text_columns, with_scored_columns
 from dynassign.inputs.study import ItemsFile
+from dynassign.inputs.tables.ids import positions
 from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.table import Table, name_key
 from dynassign.notices import Notices
@@ -22,7 +23,7 @@ def read_history(reader: Reader, form: ItemsFile, items: Items, sign: float, by:
     form = with_scored_columns(table, form, reader.notices)
     unset = {key: getattr(like, key) for key in ("id", "agent", "value", *COLUMN_KEYS) if getattr(form, key) is None}
     form = form.model_copy(update={key: name for key, name in unset.items() if _has(table, name)})
-    ignored = [*form.ignore, *(name for name in [*like.ignore, by] if name and _has(table, name))]
+    ignored = [*form.ignore, *(name for name in [*like.ignore, like.outcome_column, by] if name and _has(table, name))]
     form = form.model_copy(update={"ignore": ignored})
     history = items_of(table, form, reader, sign, [name_key(agent) for agent in items.agents])
     if like.size and not form.size:
@@ -30,11 +31,31 @@ def read_history(reader: Reader, form: ItemsFile, items: Items, sign: float, by:
             f"{history.name} has no sizes, so each of its items takes one seat. Name them in history.size."
         )
     if history.days is not None and items.days is not None and history.days.max() > items.days.min():
-        reader.notices.add(
+        reader.notices.caution(
             f"{history.name} runs to {history.days.max()}, past the first item's arrival on {items.days.min()}. "
             "Mechanisms see all of it, which may flatter them."
         )
-    return _fitted(history, items, reader.notices)
+    fitted = _fitted(history, items, reader.notices)
+    _note_repeats(fitted, items, reader.notices)
+    return fitted
+
+
+def _note_repeats(history: Items, items: Items, notices: Notices) -> None:
+    """A history that holds the items themselves shows the mechanisms what is to come."""
+    places = positions(items.ids, history.ids)
+    rows = np.flatnonzero(places >= 0)
+    same = rows[(items.costs[rows] == history.costs[places[rows]]).all(axis=1)]
+    # Two tables that each number their rows share their ids by chance, and now and then a row's values too.
+    if 2 * len(same) > len(rows):
+        notices.caution(
+            f"{history.name} holds {len(same):,} of the items themselves, with the same ids and values. Mechanisms "
+            "see them before they arrive, which flatters them. Give a history of earlier items only."
+        )
+    elif len(rows) and items.id_name and history.id_name:
+        notices.caution(
+            f"{history.name} holds {len(rows):,} of the items' own ids, such as {items.ids[int(rows[0])].as_py()!r}. "
+            "If they are the same items, mechanisms see them before they arrive, which flatters them."
+        )
 
 
 def _has(table: Table, name: object) -> bool:
@@ -64,4 +85,4 @@ def _fitted(history: Items, items: Items, notices: Notices) -> Items:
     stranded = ~allowed.any(axis=1) & np.isfinite(history.costs).any(axis=1)
     if stranded.any():
         notices.add(f"{history.name}: left out {stranded.sum():,} item(s) that could go only to dropped agents.")
-    return replace(history, agents=items.agents, costs=costs, outcomes=costs).take(np.flatnonzero(~stranded))
+    return replace(history, agents=items.agents, costs=costs, judged=costs).take(np.flatnonzero(~stranded))

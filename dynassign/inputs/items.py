@@ -11,6 +11,7 @@ from dynassign import limits
 from dynassign.errors import refuse, suggest
 from dynassign.inputs import batches
 from dynassign.inputs.costs import read_costs
+from dynassign.inputs.evidence import read_evidence
 from dynassign.inputs.study import ItemsFile
 from dynassign.inputs.tables.dates import read_dates
 from dynassign.inputs.tables.numbers import read_counts
@@ -21,6 +22,7 @@ from dynassign.inputs.tables.values import Values, read_values
 from dynassign.mechanisms.protocol import UNPLACED
 from dynassign.notices import Notices
 from dynassign.solver.jit import Floats, Ints
+from dynassign.solver.program import seats_used
 
 #: The keys that name a column of the items' table.
 COLUMN_KEYS = ("arrival", "placed_at", "batch", "size", "tied_to")
@@ -34,8 +36,9 @@ class Items:
     form: ItemsFile  # The keys that it was read with.
     agents: list[str]
     ids: pa.Array
+    id_name: str  # Their column's; empty if it has no name, or the items are only numbered.
     costs: Floats  # What mechanisms decide on; inf where not allowed.
-    outcomes: Floats  # What placements are scored on, as costs; NaN where unknown.
+    judged: Floats  # What placements are scored on, as costs; NaN where unknown.
     sizes: Ints
     tied: np.ndarray
     numbers: Ints  # Places in the order of arrival, from 1.
@@ -43,9 +46,16 @@ class Items:
     placed: Ints | None = None
     batches: Ints | None = None  # Equal for the items of one batch.
     groups: np.ndarray | None = None  # The `cohorts.by` column.
+    outcomes: Floats | None = None  # What really happened, in the user's sign; NaN where unknown.
+    chances: Floats | None = None  # Of going to each agent, if a table gives them.
 
     def __len__(self) -> int:
         return len(self.costs)
+
+    def intake(self, rows: Ints) -> Ints:
+        """The seats that these items really took at each agent."""
+        assert self.placed is not None
+        return seats_used(self.placed[rows], self.sizes[rows], len(self.agents))
 
     def take(self, rows: Ints) -> "Items":
         if len(rows) == len(self) and (rows == np.arange(len(self))).all():
@@ -87,7 +97,7 @@ def items_of(
     table, count = read.table, len(read.table)
     if table.key == "history":  # It is only ever drawn from.
         columns = {key: column for key, column in columns.items() if key not in ("placed_at", "batch")}
-    costs, outcomes = read_costs(read, form, reader, sign)
+    costs, judged = read_costs(read, form, reader, sign)
     tied = np.zeros(count, bool)
     if "tied_to" in columns:
         tied, costs = _with_ties(read, columns["tied_to"], costs, reader.notices)
@@ -100,8 +110,9 @@ def items_of(
         form=form,
         agents=read.agents,
         ids=pa.array(np.arange(1, count + 1)).cast(pa.string()) if read.ids is None else read.ids,
+        id_name=read.id_name,
         costs=costs,
-        outcomes=outcomes,
+        judged=judged,
         sizes=sizes,
         tied=tied,
         numbers=np.arange(1, count + 1),
@@ -110,6 +121,9 @@ def items_of(
         batches=_labels(table, columns["batch"])[0] if "batch" in columns else None,
         groups=_groups(table, columns["by"]) if "by" in columns else None,
     )
+    if form.outcome and table.key != "history":
+        outcomes, chances = read_evidence(read, form, items.placed, tied, reader)
+        items = replace(items, outcomes=outcomes, chances=chances)
     if moments:
         items = replace(items.take(moments.order), numbers=items.numbers)
     if items.batches is not None:
@@ -125,6 +139,8 @@ def _named_columns(table: Table, form: ItemsFile, by: str | None) -> dict[str, i
     names = {key: name for key in COLUMN_KEYS if isinstance(name := getattr(form, key), str)}
     if names.get("batch", "").lower() in batches.PERIODS and table.find(names["batch"]) is None:
         del names["batch"]
+    if form.outcome_column:
+        names["outcome"] = form.outcome_column
     columns = {key: table.column(name, key) for key, name in names.items()}
     return columns if by is None else columns | {"by": replace(table, key="cohorts").column(by, "by")}
 

@@ -1,26 +1,28 @@
 """From a study's `mechanisms` to one validated mechanism per setting."""
 
+import inspect
 import itertools
 import math
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from dynassign import limits
 from dynassign.errors import InputError, suggest
-from dynassign.inputs.study import Study
+from dynassign.inputs.study import Study, as_list
 from dynassign.inputs.study_file import StudyFile
-from dynassign.mechanisms.custom import load_custom
+from dynassign.inputs.tables.read import Reader
+from dynassign.mechanisms.custom import custom_of, find_function
 from dynassign.mechanisms.protocol import Mechanism
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
 
 _REFERENCES = ("optimal", "greedy", "actual")
 
 
-def settings_of(study: Study, source: StudyFile, has_placements: bool) -> list[Mechanism]:
+def settings_of(study: Study, source: StudyFile, reader: Reader, has_placements: bool) -> list[Mechanism]:
     """`optimal`, `greedy` and `actual` come first, and then the study's own, each once."""
     listed: dict[str, Mechanism] = {}
     for index, entry in enumerate(PAPER_TABLE if study.mechanisms is None else study.mechanisms):
-        for mechanism in _expand(entry, source, f"mechanisms.{index}"):
+        for mechanism in _expand(entry, source, reader, f"mechanisms.{index}"):
             _check(mechanism, study, source.where(f"mechanisms.{index}"), has_placements)
             listed.setdefault(mechanism.identity, mechanism)
     settings = []
@@ -32,29 +34,44 @@ def settings_of(study: Study, source: StudyFile, has_placements: bool) -> list[M
     return settings + [mechanism for mechanism in listed.values() if mechanism.label not in _REFERENCES]
 
 
-def _expand(entry: dict[str, Any], source: StudyFile, key: str) -> list[Mechanism]:
-    name = entry.get("name")
+def _expand(entry: dict[str, Any], source: StudyFile, reader: Reader, key: str) -> list[Mechanism]:
+    keys = dict(entry)
+    name = keys.pop("name", None)
     if not isinstance(name, str):
         raise InputError(f"{source.where(key)}: each mechanism needs a name, as in {{name: min_risk}}.")
-    lists = {
-        setting: value if isinstance(value, list) else [value] for setting, value in entry.items() if setting != "name"
-    }
-    count = math.prod(map(len, lists.values()))
-    limits.check(count, limits.SCENARIOS, f"{source.where(key)}: settings", "List fewer values.")
-    if count == 0:
-        raise InputError(f"{source.where(key)}: a list of settings is empty. Give it a value, or remove it.")
-    settings = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
     if rule := MECHANISMS.get(name.strip().lower()):
-        return [source.validated(rule, setting, key) for setting in settings]
+        return [source.validated(rule, setting, key) for setting in _combinations(keys, source.where(key))]
     if ":" not in name and "." not in name:
         raise InputError(
             f"{source.where(key)}: no mechanism is called {name!r}. {suggest(name, MECHANISMS)} "
             "Name one of your own as module:function."
         )
     try:
-        return [load_custom(name, setting, Path(source.folder).absolute()) for setting in settings]
+        module, function = find_function(name, Path(source.folder).absolute())
+        is_setting = "depends_on" in inspect.signature(function).parameters
+        files = {} if is_setting else _files(as_list(keys.pop("depends_on", None)) or [], reader)
+        return [custom_of(name, module, function, setting, files) for setting in _combinations(keys, name)]
     except InputError as error:
         raise InputError(f"{source.where(key)}: {error}") from None
+
+
+def _combinations(keys: dict[str, Any], where: str) -> list[dict[str, Any]]:
+    lists = {setting: value if isinstance(value, list) else [value] for setting, value in keys.items()}
+    count = math.prod(map(len, lists.values()))
+    limits.check(count, limits.SCENARIOS, f"{where}: settings", "List fewer values.")
+    if count == 0:
+        raise InputError(f"{where}: a list of settings is empty. Give it a value, or remove it.")
+    return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+
+
+def _files(patterns: list[Any], reader: Reader) -> dict[str, bytes]:
+    """The files that a user's function reads, by their names."""
+    files: dict[str, bytes] = {}
+    for path in dict.fromkeys(path for pattern in patterns for path in reader.paths(str(pattern))):
+        if (name := PurePath(path).name) in files:
+            raise InputError(f"depends_on has two files called {name!r}. Rename one.")
+        files[name] = bytes(reader.content(path))
+    return files
 
 
 def _check(mechanism: Mechanism, study: Study, where: str, has_placements: bool) -> None:

@@ -4,7 +4,7 @@ import datetime
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
 from dynassign import limits
 from dynassign.mechanisms.protocol import Count, Number, Whole
@@ -72,6 +72,32 @@ class Matrix(File):
         return self
 
 
+class Outcomes(File):
+    """A column of the items' own table or, with `path`, of another that is joined by id."""
+
+    id: str | None = None
+    column: str
+
+    @model_validator(mode="before")
+    @classmethod
+    def _path_alone(cls, value: Any) -> Any:
+        return {"column": value} if isinstance(value, str | int) else value
+
+
+class Chances(Matrix):
+    """`random`, or a table of probabilities."""
+
+    rescale: bool = False
+
+    @property
+    def by_lot(self) -> bool:
+        return _word(self.path) == "random"
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, serialize: Any) -> Any:
+        return "random" if self.by_lot else serialize(self)
+
+
 class Synthetic(Keys):
     quarters: Annotated[Count, Field(le=400)] = 4
     items_per_quarter: Count = 561
@@ -94,6 +120,13 @@ class ItemsFile(Matrix):
     tied_to: str | None = None
     allowed: Matrix | None = None
     judge_by: Matrix | None = None
+    outcome: Outcomes | None = None
+    chances: Chances | None = None
+
+    @property
+    def outcome_column(self) -> str | None:
+        """Its name, if the outcomes are in the table itself."""
+        return self.outcome.column if self.outcome and self.outcome.path is None else None
 
 
 class Cohorts(Keys):
@@ -130,6 +163,7 @@ class Capacity(File):
     seats: str | None = None
     rule: Annotated[Literal["observed", "equal"], Word] | None = None
     supply_ratio: Annotated[Positive, Field(le=1e6)] | None = None
+    per: Annotated[Literal["cohort", "quarter", "year"], Word] | None = None
 
     @model_validator(mode="after")
     def _file_or_rule(self) -> Self:

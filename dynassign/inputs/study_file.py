@@ -21,6 +21,7 @@ from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
 from dynassign.notices import Notices
 
 Model = TypeVar("Model", bound=BaseModel)
+_PATH_KEYS = ("path", "items", "history", "capacity", "allowed", "judge_by", "chances", "depends_on")
 
 
 @dataclass(frozen=True)
@@ -177,18 +178,18 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else str(value)
 
 
-def _moved(keys: dict[str, Any], old: str, new: str) -> dict[str, Any]:
-    moved = dict(keys)
-    for key, value in keys.items():
-        if key in ("path", "items", "history", "capacity", "allowed", "judge_by") and isinstance(value, str):
-            path = files.resolve(value, old)
-            if not files.is_url(path) and not os.path.isabs(path):
-                path = (
-                    os.path.abspath(path)
-                    if files.is_url(new)
-                    else os.path.relpath(os.path.realpath(path), os.path.realpath(new))
-                )
-            moved[key] = path
-        elif isinstance(value, dict) and key != "cohorts":
-            moved[key] = _moved(value, old, new)
-    return moved
+def _moved(keys: Any, old: str, new: str, key: str = "") -> Any:
+    """The keys with their paths as seen from another folder. `key` is the one that they stand under."""
+    if isinstance(keys, dict) and key != "cohorts":
+        own = ("depends_on",) if key == "mechanisms" else keys  # A mechanism's settings are its own affair.
+        return {name: _moved(value, old, new, name) if name in own else value for name, value in keys.items()}
+    if isinstance(keys, list):
+        return [_moved(value, old, new, key) for value in keys]
+    if key not in _PATH_KEYS or not isinstance(keys, str) or (key, keys.lower()) == ("chances", "random"):
+        return keys
+    path = files.resolve(keys, old)
+    if files.is_url(path) or os.path.isabs(path):
+        return path
+    if files.is_url(new):
+        return os.path.abspath(path)
+    return os.path.relpath(os.path.realpath(path), os.path.realpath(new))

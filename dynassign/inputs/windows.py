@@ -20,6 +20,7 @@ class Window:
     rows: Ints
     first_day: np.datetime64 | None = None
     last_day: np.datetime64 | None = None
+    days: int | None = None  # Its length, if it was cut by days.
 
 
 def quarter_numbers(days: np.ndarray) -> Ints:
@@ -86,7 +87,7 @@ def _by_days(items: Items, length: int) -> Iterator[Window]:
             first = end - np.timedelta64(back * length, "D")
             last = first + np.timedelta64(length - 1, "D")
             rows = np.arange(np.searchsorted(items.days, first), np.searchsorted(items.days, last, "right"))
-            yield Window(f"{first}..{last}", quarter_label(number), rows, first, last)
+            yield Window(f"{first}..{last}", quarter_label(number), rows, first, last, length)
 
 
 def _by_items(items: Items, count: int) -> Iterator[Window]:

@@ -6,10 +6,10 @@ import inspect
 import json
 import operator
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
+from types import MappingProxyType, ModuleType
 from typing import Any, ClassVar
 
 import cloudpickle
@@ -33,6 +33,7 @@ class Arrival:
     position: int
     agents: tuple[str, ...]
     rng: np.random.Generator
+    files: Mapping[str, bytes]  # The content of each file in `depends_on`, by its name.
 
 
 class Custom(Mechanism):
@@ -45,6 +46,7 @@ class Custom(Mechanism):
     source_hash: str
     pickled: bytes
     settings: dict[str, Any]
+    files: dict[str, bytes]
 
     _function: Callable[..., Any] | None = None
 
@@ -56,9 +58,8 @@ class Custom(Mechanism):
         pool = batch.pool.costs.view()
         pool.flags.writeable = False
         rng = np.random.default_rng(key_of(batch.stream, "custom", batch.position))
-        arrival = Arrival(
-            costs, int(batch.sizes[0]), batch.seats.copy(), pool, batch.to_come, batch.position, batch.agents, rng
-        )
+        size, seats, files = int(batch.sizes[0]), batch.seats.copy(), MappingProxyType(self.files)
+        arrival = Arrival(costs, size, seats, pool, batch.to_come, batch.position, batch.agents, rng, files)
         agent = function(arrival, **self.settings)
         return Placement(np.array([UNPLACED if agent is None else operator.index(agent)]))
 
@@ -78,7 +79,7 @@ class Custom(Mechanism):
         return json.dumps([self.path, self.source_hash, self.params])
 
 
-def load_custom(path: str, settings: dict[str, Any], folder: Path) -> Custom:
+def find_function(path: str, folder: Path) -> tuple[ModuleType, Callable[..., Any]]:
     """Import the function from beside the study, from the working folder, or from what is installed."""
     module_name, _, function_name = path.rpartition(":" if ":" in path else ".")
     module = _import(module_name, folder)
@@ -86,6 +87,12 @@ def load_custom(path: str, settings: dict[str, Any], folder: Path) -> Custom:
     if not inspect.isfunction(function):
         functions = [name for name, _ in inspect.getmembers(module, inspect.isfunction)]
         raise InputError(f"{module_name} has no function {function_name!r}. {suggest(function_name, functions)}")
+    return module, function
+
+
+def custom_of(
+    path: str, module: ModuleType, function: Callable[..., Any], settings: dict[str, Any], files: dict[str, bytes]
+) -> Custom:
     try:
         inspect.signature(function).bind(None, **settings)
     except TypeError as error:
@@ -97,7 +104,10 @@ def load_custom(path: str, settings: dict[str, Any], folder: Path) -> Custom:
         cloudpickle.unregister_pickle_by_value(module)
     # Code typed into a notebook has no file, and is known by its compiled form.
     source = Path(module.__file__).read_bytes() if getattr(module, "__file__", None) else pickled  # type: ignore[arg-type]
-    return Custom(path=path, source_hash=hashlib.sha256(source).hexdigest(), pickled=pickled, settings=settings)
+    digest = hashlib.sha256(source)
+    for name, content in sorted(files.items()):
+        digest.update(name.encode() + hashlib.sha256(content).digest())
+    return Custom(path=path, source_hash=digest.hexdigest(), pickled=pickled, settings=settings, files=files)
 
 
 def _import(name: str, folder: Path) -> ModuleType:

@@ -92,7 +92,9 @@ class Mechanism(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
     name: ClassVar[str]
-    #: Whether the result depends on the random stream.
+    #: False for a yardstick, which the simulator plays itself.
+    online: ClassVar[bool] = True
+    #: Only a rule that says that it needs the random stream, the pool or the batches is shown them.
     random: ClassVar[bool] = False
     needs_pool: ClassVar[bool] = False
     #: A rule that ignores batches decides each row from the rows before it alone. While the pool stays the

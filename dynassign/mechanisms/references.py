@@ -14,6 +14,7 @@ class Optimal(Mechanism):
     """Hindsight: the best assignment of the whole cohort. With sizes it is an integer program."""
 
     name: ClassVar[str] = "optimal"
+    online: ClassVar[bool] = False
     optional: ClassVar[tuple[str, ...]] = ("nodes",)
 
     nodes: Count = 2_000
@@ -35,3 +36,4 @@ class Actual(Mechanism):
     """Where each item really went."""
 
     name: ClassVar[str] = "actual"
+    online: ClassVar[bool] = False

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from dynassign.results.folder import Folder
-from dynassign.results.results import Results, in_pieces
 from dynassign.results.schemas import SCHEMAS
+from dynassign.results.stored import Stored, in_pieces
 
 _SHEET_ROWS = 1_000_000
 
@@ -24,7 +24,7 @@ def to_csv(table: pd.DataFrame, header: bool = True) -> str:
     return str(safe.to_csv(index=False, header=header, lineterminator="\n"))
 
 
-def save_tables(results: Results, folder: Folder, form: str) -> list[str]:
+def save_tables(results: Stored, folder: Folder, form: str) -> list[str]:
     """Write `tables/NAME.csv` for each table, or all in `tables/results.xlsx`. Returns the names."""
     with folder.staging() as scratch:
         names = list(_csv_files(results, scratch)) if form == "csv" else [_workbook(results, scratch)]
@@ -32,7 +32,7 @@ def save_tables(results: Results, folder: Folder, form: str) -> list[str]:
     return [f"tables/{name}" for name in names]
 
 
-def _csv_files(results: Results, scratch: Path) -> Iterator[str]:
+def _csv_files(results: Stored, scratch: Path) -> Iterator[str]:
     for name, schema in SCHEMAS.items():
         with (scratch / f"{name}.csv").open("w", encoding="utf-8-sig", newline="") as file:  # The mark is for Excel.
             file.write(",".join(schema.names) + "\n")
@@ -40,7 +40,7 @@ def _csv_files(results: Results, scratch: Path) -> Iterator[str]:
         yield f"{name}.csv"
 
 
-def _workbook(results: Results, scratch: Path) -> str:
+def _workbook(results: Stored, scratch: Path) -> str:
     import xlsxwriter
 
     plain = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True, "use_zip64": True}
@@ -55,7 +55,7 @@ def _workbook(results: Results, scratch: Path) -> str:
             sheet.write_row(0, 0, SCHEMAS[table].names, bold)
             return sheet
 
-        for name in ("by_quarter", "by_cohort", "tuned", "by_replicate", "assignments"):
+        for name in ("by_quarter", "overall", "real_gain", "by_cohort", "tuned", "by_replicate", "assignments"):
             sheet = new_sheet(name, 0)
             pieces = (piece.astype(object).where(piece.notna(), None) for piece in in_pieces(results, name))
             for number, row in enumerate(row for piece in pieces for row in piece.to_numpy().tolist()):

@@ -95,6 +95,11 @@ class Folder:
             for name, path in files.items():
                 path.replace(Path(self._root, name))
 
+    def remove(self, names: list[str]) -> None:
+        for name in names:
+            with self._reaching("written"), contextlib.suppress(FileNotFoundError):
+                self._system.rm_file(f"{self._root}/{name}")
+
     def description(self) -> dict[str, Any] | None:
         """`run.json`, if it is ours. One from a later release is refused."""
         try:

@@ -1,5 +1,7 @@
 """The tables of a results folder. Columns may be added, but none may change or go."""
 
+from typing import Any
+
 import pyarrow as pa
 
 _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
@@ -9,6 +11,7 @@ def _schema(text: str, **numbers: pa.DataType) -> pa.Schema:
     return pa.schema([*((name, _TEXT) for name in text.split()), *numbers.items()])
 
 
+SETTING = ["mechanism", "params"]
 _UNIT = "scenario quarter cohort mechanism params"
 _COMPARISON = {
     "replicates": _WHOLE,
@@ -38,7 +41,26 @@ SCHEMAS = {
     "by_cohort": _schema(_UNIT, **_COMPARISON),
     "by_quarter": _schema("scenario quarter", cohorts=_WHOLE, mechanism=_TEXT, params=_TEXT, **_COMPARISON),
     "tuned": _schema(_UNIT, **_COMPARISON),
+    "overall": _schema(
+        "scenario mechanism params", cohorts=_WHOLE, **_COMPARISON, low=_REAL, high=_REAL, diff_from_actual=_REAL,
+        actual_low=_REAL, actual_high=_REAL, spare_seats=_WHOLE, standing=_TEXT, basis=_TEXT,
+    ),
+    "real_gain": _schema(
+        "scenario mechanism params method", items=_WHOLE, predicted_gain=_REAL, gain=_REAL, std_error=_REAL, low=_REAL,
+        high=_REAL, detectable=_REAL, unsupported=_REAL, chances_p_value=_REAL, verdict=_TEXT,
+    ),
 }  # fmt: skip
 
 #: Parquet metadata that ties the tables of one run to each other and to its `run.json`.
 STAMP = "dynassign.stamp"
+
+
+def piece(name: str, columns: dict[str, Any]) -> pa.Table:
+    """Rows of a table. A single value fills its column, and NaN becomes null."""
+    length, arrays = len(columns["mechanism"]), []
+    for field in SCHEMAS[name]:
+        cells = columns[field.name]
+        if isinstance(cells, str | int | None):
+            cells = pa.repeat(pa.scalar(cells, field.type), length)
+        arrays.append(cells if isinstance(cells, pa.Array) else pa.array(cells, field.type, from_pandas=True))
+    return pa.Table.from_arrays(arrays, schema=SCHEMAS[name])

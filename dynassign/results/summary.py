@@ -12,6 +12,21 @@ def settings_text(label: str) -> str:
     return ", ".join(f"{key}={_value_text(value)}" for key, value in json.loads(label).items())
 
 
+def dotted(keys: dict[str, Any], above: str = "") -> dict[str, Any]:
+    """Nested study keys as dotted ones."""
+    flat: dict[str, Any] = {}
+    for key, value in keys.items():
+        flat |= dotted(value, f"{above}{key}.") if isinstance(value, dict) else {above + key: value}
+    return flat
+
+
+def scenario_keys(run: dict[str, Any], scenario: str) -> dict[str, Any]:
+    """A scenario's study as dotted keys. `run.json` holds that of the first."""
+    swept = json.loads(scenario)
+    own = {key: value for key, value in dotted(run["study"]).items() if key.partition(".")[0] not in swept}
+    return own | dotted(swept)
+
+
 def _value_text(value: Any) -> str:
     return value if isinstance(value, str) else f"{value:.12g}" if isinstance(value, float) else json.dumps(value)
 

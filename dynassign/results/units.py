@@ -13,7 +13,7 @@ from dynassign.notices import Notices
 from dynassign.results.folder import Folder
 
 
-class Outcome(NamedTuple):
+class Played(NamedTuple):
     """A played unit. The arrays are in order of arrival, and NaN stands for "none"."""
 
     key: str
@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 
 _SCHEMA = pa.schema(
     zip(
-        Outcome._fields,
+        Played._fields,
         [pa.string(), *[pa.list_(pa.int32())] * 2, *[pa.list_(pa.float64())] * 2, *[pa.float64()] * 4],
         strict=True,
     )
@@ -43,17 +43,17 @@ class Pack(NamedTuple):
     content: bytes
 
 
-def pack(outcomes: Sequence[Outcome]) -> Pack:
-    offsets = pa.array(np.cumsum([0, *(len(outcome.agents) for outcome in outcomes)]), pa.int32())
+def pack(plays: Sequence[Played]) -> Pack:
+    offsets = pa.array(np.cumsum([0, *(len(played.agents) for played in plays)]), pa.int32())
     columns = [
         pa.ListArray.from_arrays(offsets, pa.array(np.concatenate(cells), field.type.value_type))
         if pa.types.is_list(field.type)
         else pa.array(cells, field.type)
-        for field, cells in zip(_SCHEMA, zip(*outcomes, strict=True), strict=True)
+        for field, cells in zip(_SCHEMA, zip(*plays, strict=True), strict=True)
     ]
     sink = pa.BufferOutputStream()
     pq.write_table(pa.table(columns, _SCHEMA), sink, compression="zstd", write_statistics=False)
-    return Pack([outcome.key for outcome in outcomes], sink.getvalue().to_pybytes())
+    return Pack([played.key for played in plays], sink.getvalue().to_pybytes())
 
 
 def _file_name(content: bytes) -> str:
@@ -78,7 +78,7 @@ class UnitStore:
     def __contains__(self, key: str) -> bool:
         return key in self._files
 
-    def __getitem__(self, key: str) -> Outcome:
+    def __getitem__(self, key: str) -> Played:
         return self._unpack(self._files[key])[key]
 
     def add(self, finished: Pack) -> None:
@@ -86,13 +86,13 @@ class UnitStore:
         self._folder.write(f"units/{name}", finished.content)
         self._files.update(dict.fromkeys(finished.keys, name))
 
-    def _read(self, name: str) -> dict[str, Outcome]:
+    def _read(self, name: str) -> dict[str, Played]:
         table = pq.ParquetFile(pa.BufferReader(self._folder.read(f"units/{name}"))).read(use_threads=False)
         columns = []
-        for column in (table[field].combine_chunks() for field in Outcome._fields):
+        for column in (table[field].combine_chunks() for field in Played._fields):
             if pa.types.is_list(column.type):
                 cells, ends = column.values.to_numpy(), column.offsets.to_pylist()
                 columns.append([cells[start:stop] for start, stop in zip(ends, ends[1:], strict=False)])
             else:
                 columns.append(column.to_pylist())
-        return {row[0]: Outcome(*row) for row in zip(*columns, strict=True)}
+        return {row[0]: Played(*row) for row in zip(*columns, strict=True)}

@@ -4,80 +4,77 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from dynassign.inputs.cohorts import Cohort
+from dynassign.limits import SEATS
 from dynassign.notices import Notices
-from dynassign.results.schemas import SCHEMAS
-from dynassign.results.units import Outcome, UnitStore
+from dynassign.results.schemas import piece
+from dynassign.results.units import Played, UnitStore
+from dynassign.simulation.outcomes import RealGains
 from dynassign.simulation.plan import Plan, Scenario, Unit
+from dynassign.statistics.comparison import AVERAGED, OPTIMAL, SUMMED, Columns, Sums, added, compare, sums_of
+from dynassign.statistics.overall import Contest, overall
 
-Columns = dict[str, Any]
-_OPTIMAL, _GREEDY = 0, 1  # Their places among every scenario's settings.
 _ITEMS_AT_ONCE = 100_000
-_SUMMED = ("items", "unplaced", "total_value", "people", "people_unplaced")
-#: Means, each with what it is a mean over.
-_AVERAGED = {"mean_expected_loss": "items", "open_gap": "items", "mean_wait": "placed"}
 
 
 @dataclass(frozen=True)
-class _Played:
+class _Compared:
     cohort: Cohort
-    sums: dict[str, np.ndarray]  # Each (settings, replicates). Those of several cohorts add up.
+    sums: Sums
     comparison: Columns
 
 
 def comparison_tables(plan: Plan, store: UnitStore) -> Iterator[tuple[str, pa.Table]]:
     """Pieces of each table, by name, in the order of their rows."""
     for scenario in plan.scenarios:
-        labels = {
-            "mechanism": [rule.label for rule in scenario.settings],
-            "params": [rule.params for rule in scenario.settings],
-        }
-        played: list[_Played] = []
-        for cohort in scenario.cohorts:
-            where = {"scenario": scenario.label, "quarter": cohort.quarter, "cohort": cohort.name}
-            units, at_once = scenario.units(cohort), 1 + _ITEMS_AT_ONCE // len(cohort.rows)
-            parts: list[Columns] = []
-            while some := list(itertools.islice(units, at_once)):
-                assignments, totals = _unit_rows(
-                    scenario, cohort, some, [store[unit.key] for unit in some], labels, len(parts) * at_once
-                )
-                yield _piece("assignments", where | assignments)
-                yield _piece("by_replicate", where | totals)
-                parts.append(totals)
-            sums = _sums(parts, scenario.replicates)
-            played.append(_Played(cohort, sums, where | labels | _compare(scenario, sums)))
-            _note_gaps(played[-1], plan.notices)
-            yield _piece("by_cohort", played[-1].comparison)
-        for quarter in dict.fromkeys(cohort.quarter for cohort in scenario.cohorts):
-            same = [one.sums for one in played if one.cohort.quarter == quarter]
-            added = {name: np.sum([sums[name] for sums in same], axis=0) for name in same[0]}
-            where = {"scenario": scenario.label, "quarter": quarter}
-            yield _piece("by_quarter", where | {"cohorts": len(same)} | labels | _compare(scenario, added))
-        yield from _tuned(played, labels["mechanism"])
+        for name, rows in _scenario_rows(scenario, store, plan.notices):
+            yield name, piece(name, {"scenario": scenario.label} | rows)
 
 
-def _piece(name: str, columns: Columns) -> tuple[str, pa.Table]:
-    """A single value fills its column, and NaN becomes null."""
-    length, arrays = len(columns["mechanism"]), []
-    for field in SCHEMAS[name]:
-        cells = columns[field.name]
-        if isinstance(cells, str | int):
-            cells = pa.repeat(pa.scalar(cells, field.type), length)
-        arrays.append(cells if isinstance(cells, pa.Array) else pa.array(cells, field.type, from_pandas=True))
-    return name, pa.Table.from_arrays(arrays, schema=SCHEMAS[name])
+def _scenario_rows(scenario: Scenario, store: UnitStore, notices: Notices) -> Iterator[tuple[str, Columns]]:
+    labels = {
+        "mechanism": [mechanism.label for mechanism in scenario.settings],
+        "params": [mechanism.params for mechanism in scenario.settings],
+    }
+    gains, compared = RealGains.of(scenario, notices), list[_Compared]()
+    for cohort in scenario.cohorts:
+        where = {"quarter": cohort.quarter, "cohort": cohort.name}
+        units, at_once = scenario.units(cohort), 1 + _ITEMS_AT_ONCE // len(cohort.rows)
+        parts: list[Columns] = []
+        while some := list(itertools.islice(units, at_once)):
+            plays = [store[unit.key] for unit in some]
+            assignments, totals = _unit_rows(scenario, cohort, some, plays, labels, len(parts) * at_once)
+            yield "assignments", where | assignments
+            yield "by_replicate", where | totals
+            parts.append(totals)
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in (*SUMMED, *AVERAGED)}
+        sums = sums_of(joined, scenario.replicates)
+        compared.append(_Compared(cohort, sums, where | labels | compare(sums, _never_negative(scenario, [sums]))))
+        _note_gaps(compared[-1], notices)
+        yield "by_cohort", compared[-1].comparison
+        if gains:
+            gains.add(cohort, store)
+    for quarter in dict.fromkeys(cohort.quarter for cohort in scenario.cohorts):
+        same = [one.sums for one in compared if one.cohort.quarter == quarter]
+        figures = compare(added(same), _never_negative(scenario, same))
+        yield "by_quarter", {"quarter": quarter, "cohorts": len(same)} | labels | figures
+    yield from _tuned(compared, labels["mechanism"])
+    every = [one.sums for one in compared]
+    yield "overall", labels | overall(every, _contest(scenario, every))
+    if gains and (rows := gains.rows()):
+        yield "real_gain", rows
 
 
 def _unit_rows(
-    scenario: Scenario, cohort: Cohort, units: Sequence[Unit], outcomes: Sequence[Outcome], labels: Columns, before: int
+    scenario: Scenario, cohort: Cohort, units: Sequence[Unit], plays: Sequence[Played], labels: Columns, before: int
 ) -> tuple[Columns, Columns]:
     """The rows of `assignments` and `by_replicate` for units that follow `before` others of the cohort."""
     items, count = scenario.data.items, len(cohort.rows)
-    field = {name: np.array(cells) for name, cells in zip(Outcome._fields, zip(*outcomes, strict=True), strict=True)}
+    field = {name: np.array(cells) for name, cells in zip(Played._fields, zip(*plays, strict=True), strict=True)}
     setting, replicate = np.divmod(before + np.arange(len(units)), scenario.replicates)
     rows, out = cohort.rows[field["members"]], field["agents"] < 0
     names = {column: pa.array(texts[setting[0] : setting[-1] + 1], pa.string()) for column, texts in labels.items()}
@@ -98,68 +95,50 @@ def _unit_rows(
         "people": items.sizes[rows].sum(axis=1),
         "people_unplaced": (items.sizes[rows] * out).sum(axis=1),
     }
-    return assignments, totals | {name: field[name] for name in ("total_value", *_AVERAGED)}
+    return assignments, totals | {name: field[name] for name in ("total_value", *AVERAGED)}
 
 
-def _sums(parts: list[Columns], replicates: int) -> dict[str, np.ndarray]:
-    sums = {
-        name: np.concatenate([part[name] for part in parts]).reshape(-1, replicates) for name in (*_SUMMED, *_AVERAGED)
-    }
-    sums["placed"] = sums["items"] - sums["unplaced"]
-    return sums | {name: np.where(sums[over] > 0, sums[name] * sums[over], 0.0) for name, over in _AVERAGED.items()}
+def _never_negative(scenario: Scenario, cohorts: list[Sums]) -> bool:
+    rules, left_out = scenario.cohorts[0].rules, any(sums["unplaced"].any() for sums in cohorts)
+    return bool((rules.sign * np.array([*scenario.data.extent, *[rules.unplaced] * left_out], float)).min() >= 0)
 
 
-def _compare(scenario: Scenario, sums: dict[str, np.ndarray]) -> Columns:
-    """The figures of a cohort or a quarter. Standard errors are over replicates."""
-    means = sums["total_value"] / sums["items"]
-    mean, error = _mean_and_error(means)
-    diff, diff_error = _mean_and_error(means - means[_GREEDY])
-    (low, high), rules = scenario.data.extent, scenario.cohorts[0].rules
-    ends = rules.sign * np.array([low, high, *[rules.unplaced] * bool(sums["unplaced"].any())], float)
-    # Greedy is optimal if it falls short by no more than rounding can explain.
-    has_gap = abs(diff[_OPTIMAL]) > 1e-13 * max(abs(mean[_OPTIMAL]), abs(mean[_GREEDY]))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return {
-            "replicates": scenario.replicates,
-            "items": sums["items"][:, 0],
-            "mean_value": mean,
-            "std_error": error,
-            "gap_closed": diff / (diff[_OPTIMAL] if has_gap else np.nan) + 0.0,
-            "share_of_optimum": mean / (mean[_OPTIMAL] if ends.min() >= 0 and mean[_OPTIMAL] > 0 else np.nan),
-            "diff_from_greedy": diff,
-            "diff_std_error": diff_error,
-            **{name: sums[name].mean(axis=1) for name in ("unplaced", "people", "people_unplaced")},
-            **{name: sums[name].sum(axis=1) / sums[over].sum(axis=1) for name, over in _AVERAGED.items()},
-        }
+def _contest(scenario: Scenario, cohorts: list[Sums]) -> Contest:
+    items, rules, spare = scenario.data.items, scenario.cohorts[0].rules, None
+    if items.placed is not None:
+        unused = sum((cohort.seats - items.intake(cohort.rows)).clip(0).sum(dtype=float) for cohort in scenario.cohorts)
+        spare = int(min(unused, SEATS))
+    return Contest(
+        [mechanism.label for mechanism in scenario.settings],
+        better=-int(rules.sign),
+        resampled=rules.order == "bootstrap",
+        never_negative=_never_negative(scenario, cohorts),
+        against_actual=scenario.against_actual,
+        spare_seats=spare,
+    )
 
 
-def _mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Measured from the first replicate, so that equal replicates give that value and an error of exactly 0."""
-    offsets, count = values - values[:, :1], values.shape[1]
-    error = offsets.std(axis=1, ddof=1) / count**0.5 if count > 1 else np.full(len(values), np.nan)
-    return values[:, 0] + offsets.mean(axis=1), error
-
-
-def _tuned(played: list[_Played], mechanisms: list[str]) -> Iterator[tuple[str, pa.Table]]:
+def _tuned(compared: list[_Compared], mechanisms: list[str]) -> Iterator[tuple[str, Columns]]:
     """For each cohort, the settings that did best on the cohorts that had ended before it began."""
     swept = [np.flatnonzero(np.array(mechanisms) == name) for name, count in Counter(mechanisms).items() if count > 1]
-    by_end = sorted(played, key=lambda one: one.cohort.rows[-1])
+    by_end = sorted(compared, key=lambda one: one.cohort.rows[-1])
     costs, ended = np.zeros(len(mechanisms)), 0
-    for now in played if swept else []:
+    for now in compared if swept else []:
         while by_end[ended].cohort.rows[-1] < now.cohort.rows[0]:
             costs += now.cohort.rules.sign * by_end[ended].sums["total_value"].sum(axis=1)
             ended += 1
         if ended:
             best = [settings[np.argmin(costs[settings])] for settings in swept]
-            yield "tuned", _piece("tuned", now.comparison)[1].take(best)
+            listed = {name: cells for name, cells in now.comparison.items() if not isinstance(cells, str | int)}
+            yield "tuned", now.comparison | {name: [cells[row] for row in best] for name, cells in listed.items()}
 
 
-def _note_gaps(played: _Played, notices: Notices) -> None:
-    figures, cohort = played.comparison, played.cohort
+def _note_gaps(compared: _Compared, notices: Notices) -> None:
+    figures, cohort = compared.comparison, compared.cohort
     for row in np.flatnonzero(figures["open_gap"] > 0):
-        if row == _OPTIMAL:
+        if row == OPTIMAL:
             bound = figures["mean_value"][row] - cohort.rules.sign * figures["open_gap"][row]
-            notices.add(
+            notices.caution(
                 "`optimal` is not proved optimal; raise its `nodes`. The bound on its mean",
                 f"{bound:.6g} in {cohort.name}",
             )

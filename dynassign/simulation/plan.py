@@ -11,6 +11,7 @@ from dynassign import limits
 from dynassign.errors import InputError
 from dynassign.inputs.cohorts import Cohort, cohorts_of
 from dynassign.inputs.dataset import Dataset, Loader
+from dynassign.inputs.rules import Rules
 from dynassign.inputs.settings import settings_of
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile
@@ -18,7 +19,23 @@ from dynassign.inputs.tables.read import Reader
 from dynassign.mechanisms.protocol import Mechanism, Shape
 from dynassign.mechanisms.registry import PAPER_TABLE
 from dynassign.notices import Notices
-from dynassign.version import ALGORITHM_VERSION
+from dynassign.results.schemas import SCHEMAS
+from dynassign.version import ALGORITHM_VERSION, __version__
+
+
+@dataclass(frozen=True, slots=True)
+class Shown:
+    """The parts of a study that not every mechanism needs. Each is both in a unit's hash and shown, or neither."""
+
+    pool: bool
+    batches: bool
+    stream: bool
+
+    @classmethod
+    def to(cls, mechanism: Mechanism, rules: Rules) -> "Shown":
+        guesses = rules.horizon != "known" and mechanism.online  # The guess is made from the pool.
+        pool = mechanism.needs_pool or mechanism.stepwise or guesses
+        return cls(pool, mechanism.uses_batches, mechanism.random or rules.order != "logged")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +44,7 @@ class Unit:
     scenario: str
     cohort: Cohort
     mechanism: Mechanism
+    shown: Shown
     replicate: int
     seconds: float  # A rough estimate.
 
@@ -43,33 +61,32 @@ class Scenario:
     data: Dataset
     cohorts: list[Cohort]
     settings: list[Mechanism]
+    observed_seats: bool  # Whether the seats come from the real placements.
+
+    @property
+    def against_actual(self) -> bool:
+        return self.data.items.placed is not None and all(cohort.like_actual for cohort in self.cohorts)
 
     def units(self, cohort: Cohort) -> Iterator[Unit]:
         """By setting, then replicate. Units that must come out the same share a key."""
-        rules, sizes = cohort.rules, self.data.items.sizes[cohort.rows]
-        pool_size = len(cohort.pool) + len(self.data.history.costs)
+        data, rules = self.data.blind, cohort.rules
+        sizes, pool_size = data.items.sizes[cohort.rows], len(cohort.pool) + len(data.history.costs)
         shape = Shape(len(sizes), len(cohort.seats), pool_size, len(cohort.batch_ends), bool(sizes.max() > 1))
         played = _digest(
             ALGORITHM_VERSION,
-            _items_digest(self.data, cohort),
+            _items_digest(data, cohort),
             cohort.seats,
-            replace(rules, seed=0, grow=False, half_life=None),
+            replace(rules, seed=0, grow=False, half_life=None),  # These are in the stream's and the pool's part.
+            *["seats follow the resample"] * cohort.seats_follow,
         )
-        pool, batches = (
-            _digest(_pool_digest(self.data, cohort.pool), rules.grow, rules.half_life),
-            _digest(cohort.batch_ends),
-        )
+        pool = _digest(_pool_digest(data, cohort.pool), rules.grow, rules.half_life)
+        batches = _digest(cohort.batch_ends)
         for mechanism in self.settings:
-            common = _digest(
-                played,
-                mechanism.identity,
-                pool * (mechanism.needs_pool or mechanism.stepwise),
-                batches * mechanism.uses_batches,
-            )
-            varies, seconds = mechanism.random or rules.order != "logged", mechanism.seconds(shape)
+            shown, seconds = Shown.to(mechanism, rules), mechanism.seconds(shape)
+            common = _digest(played, mechanism.identity, pool * shown.pool, batches * shown.batches)
             for replicate in range(self.replicates):
-                key = _digest(common, rules.seed, cohort.name, replicate) if varies else common
-                yield Unit(key, self.label, cohort, mechanism, replicate, seconds)
+                key = _digest(common, rules.seed, cohort.name, replicate) if shown.stream else common
+                yield Unit(key, self.label, cohort, mechanism, shown, replicate, seconds)
 
 
 @dataclass(frozen=True)
@@ -92,7 +109,19 @@ class Plan:
                 for unit in scenario.units(cohort):
                     if unit.key not in seen:
                         seen.add(unit.key)
-                        yield scenario.data, unit
+                        yield scenario.data.blind, unit
+
+    def stamp(self) -> str:
+        """Changes whenever the tables would."""
+        digest = hashlib.sha256(repr([list(SCHEMAS), __version__]).encode())
+        described = {data: _about_digest(data) for data in {scenario.data for scenario in self.scenarios}}
+        for scenario in self.scenarios:
+            settings = [mechanism.params for mechanism in scenario.settings]
+            digest.update(repr([scenario.label, described[scenario.data], settings]).encode())
+            for cohort in scenario.cohorts:
+                keys = [unit.key for unit in scenario.units(cohort)]
+                digest.update(_digest(cohort.name, cohort.quarter, cohort.rows, keys).encode())
+        return digest.hexdigest()[:32]
 
 
 def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
@@ -106,14 +135,15 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
         has_placements = data.items.placed is not None
         key = repr((study.mechanisms, has_placements, study.items.batch, study.pool.grow, study.horizon))
         if key not in settings:
-            settings[key] = settings_of(study, source, has_placements)
+            settings[key] = settings_of(study, source, reader, has_placements)
         if not (study.cohorts.cut or len(data.history.costs)) and any(rule.needs_pool for rule in settings[key]):
             raise InputError(
                 f"{source.name}: mechanisms need earlier items to learn from. Give `history`, or cut the items into "
                 "`cohorts`, as in `cohorts: {items: 200, last: 1}`."
             )
         cohorts = cohorts_of(study, data, loader.seats(study), reader.notices)
-        scenarios.append(Scenario(label, study.replicates, data, cohorts, settings[key]))
+        observed = study.capacity.rule == "observed"
+        scenarios.append(Scenario(label, study.replicates, data, cohorts, settings[key], observed))
         rows += len(cohorts) * len(settings[key]) * study.replicates
         # The scenarios still to come are taken to be like these, so that a vast sweep is refused at once.
         expected = rows * source.scenario_count / len(scenarios) if len(scenarios) >= 20 else rows
@@ -137,8 +167,14 @@ def _digest(*parts: object) -> str:
 
 def _items_digest(data: Dataset, cohort: Cohort) -> str:
     items = data.items
-    columns = [items.costs, items.outcomes, items.sizes, items.tied, items.placed]
+    columns = [items.costs, items.judged, items.sizes, items.tied, items.placed]
     return _digest(items.agents, *(None if column is None else column[cohort.rows] for column in columns))
+
+
+def _about_digest(data: Dataset) -> str:
+    """What the tables say of the items, although no unit depends on it."""
+    items, chances = data.items, data.items.form.chances
+    return _digest(items.ids.to_pylist(), items.outcomes, items.chances, chances and chances.rescale, data.extent)
 
 
 def _pool_digest(data: Dataset, rows: range) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -10,15 +11,31 @@ from dynassign.errors import RunError
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
 from dynassign.mechanisms import queues
-from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement
+from dynassign.mechanisms.protocol import UNPLACED, Batch, Placement
 from dynassign.mechanisms.references import Actual, Optimal
-from dynassign.results.units import Outcome
+from dynassign.results.units import Played
 from dynassign.simulation.plan import Unit
 from dynassign.solver.draws import Pool, key_of
 from dynassign.solver.jit import FLOAT_ROWS, INTS, Floats, Ints, entry, writable
 from dynassign.solver.losses import Question, Tally, tally_losses
 
 Tallier = Callable[[Pool, Question], Tally]
+
+
+class _Withheld:
+    """Stands in for what a unit's hash leaves out. To read it would make stored units stale, so that fails."""
+
+    def __init__(self, what: str) -> None:
+        self._what = what
+
+    def _refuse(self, *details: object) -> NoReturn:
+        raise RunError(f"it read {self._what}, which it does not say that it needs")
+
+    __getattr__ = __repr__ = __index__ = __bool__ = _refuse
+
+
+_NO_POOL: Any = _Withheld("the pool")
+_NO_STREAM: Any = _Withheld("the random stream")
 
 
 def stream_of(seed: int, cohort: str, replicate: int) -> int:
@@ -57,11 +74,14 @@ def guess_to_come(seats: Ints, batch_sizes: Ints, pool: Pool) -> int:
 
 def play(
     data: Dataset, unit: Unit, tally: Tallier = tally_losses, on_step: Callable[[float], None] | None = None
-) -> Outcome:
+) -> Played:
     """`on_step` hears what share of the unit each step has done, and may raise to stop it."""
     cohort, items = unit.cohort, data.items
     members = arrival_order(cohort, unit.replicate)
     rows = cohort.rows[members]
+    if cohort.seats_follow:
+        cohort = replace(cohort, seats=cohort.seats - items.intake(cohort.rows) + items.intake(rows))
+        unit = replace(unit, cohort=cohort)
     if isinstance(unit.mechanism, Optimal):
         placement = _hindsight(data, unit.mechanism, cohort, members)
     elif isinstance(unit.mechanism, Actual):
@@ -70,14 +90,14 @@ def play(
     else:
         placement = _online(data, unit, rows, tally, on_step)
     agents, placed = placement.agents, placement.agents != UNPLACED
-    costs = np.where(placed, items.outcomes[rows, agents], np.nan)
+    costs = np.where(placed, items.judged[rows, agents], np.nan)
     if np.isnan(costs).any():
         assert cohort.rules.unplaced is not None, "a study in which items can be stranded has an unplaced_value"
         costs[np.isnan(costs)] = cohort.rules.unplaced
     values = cohort.rules.sign * costs + 0.0
     losses = np.full(len(rows), np.nan) if placement.expected_loss is None else placement.expected_loss
     waited = queues.advance(np.zeros(len(cohort.seats)), cohort.seats, agents, items.sizes[rows])
-    return Outcome(
+    return Played(
         unit.key,
         members,
         agents,
@@ -94,16 +114,16 @@ def _hindsight(data: Dataset, optimal: Optimal, cohort: Cohort, members: Ints) -
     """Solved in the logged order, so that every shuffle of a cohort has the very same optimum."""
     order = np.argsort(members, kind="stable")
     rows, items = cohort.rows[members[order]], data.items
-    costs = np.where(np.isfinite(items.costs[rows]), items.outcomes[rows], np.inf)
+    costs = np.where(np.isfinite(items.costs[rows]), items.judged[rows], np.inf)
     found = optimal.solve(costs, items.sizes[rows], cohort.seats, cohort.rules.unplaced)
     return replace(found, agents=found.agents[np.argsort(order)])
 
 
-def _steps(mechanism: Mechanism, cohort: Cohort) -> list[int]:
-    count = len(cohort.rows)
-    if mechanism.uses_batches:
+def _steps(unit: Unit) -> list[int]:
+    mechanism, cohort, count = unit.mechanism, unit.cohort, len(unit.cohort.rows)
+    if unit.shown.batches:
         return list(cohort.batch_ends.tolist())
-    one_by_one = mechanism.stepwise or (cohort.rules.grow and mechanism.needs_pool)
+    one_by_one = mechanism.stepwise or (mechanism.needs_pool and cohort.rules.grow)
     # The first item goes alone where the horizon is guessed, or the cohort's length would give the guess away.
     return (
         list(range(1, count + 1)) if one_by_one else sorted({1, count}) if cohort.rules.horizon != "known" else [count]
@@ -114,17 +134,15 @@ def _online(
     data: Dataset, unit: Unit, rows: Ints, tally: Tallier, on_step: Callable[[float], None] | None
 ) -> Placement:
     cohort, rules, mechanism = unit.cohort, unit.cohort.rules, unit.mechanism.model_copy()
-    costs, sizes, may_decline = (
-        data.items.costs[rows],
-        data.items.sizes[rows],
-        rules.may_decline & ~data.items.tied[rows],
-    )
-    pool, stream = (whole_pool(data, cohort, unit.replicate), stream_of(rules.seed, cohort.name, unit.replicate))
+    costs, sizes = data.items.costs[rows], data.items.sizes[rows]
+    may_decline = rules.may_decline & ~data.items.tied[rows]
+    pool = whole_pool(data, cohort, unit.replicate) if unit.shown.pool else _NO_POOL
+    stream = stream_of(rules.seed, cohort.name, unit.replicate) if unit.shown.stream else _NO_STREAM
     seats, queue, names = cohort.seats.copy(), np.zeros(len(cohort.seats)), tuple(data.items.agents)
     start, steps = 0, []
-    for stop in _steps(mechanism, cohort):
+    for stop in _steps(unit):
         now = slice(start, stop)
-        past = pool.head(len(pool.costs) - len(rows) + start) if rules.grow else pool
+        past = pool.head(len(pool.costs) - len(rows) + start) if rules.grow and unit.shown.pool else pool
         to_come = len(rows) - stop if rules.horizon == "known" else guess_to_come(seats, sizes[now], past)
         step = mechanism.place(
             Batch(

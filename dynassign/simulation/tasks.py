@@ -50,16 +50,16 @@ def play_units(
 ) -> Finished:
     """Play whole units. One that fails is named, and does not cost the others."""
     check_release(order.release)
-    outcomes, failures, start = [], [], time.perf_counter()
+    plays, failures, start = [], [], time.perf_counter()
     for unit in order.units:
         try:
-            outcomes.append(play(data, unit, tally, partial(on_step, unit) if on_step else None))
+            plays.append(play(data, unit, tally, partial(on_step, unit) if on_step else None))
         except (RunError, InputError) as error:
             failures.append(f"{unit}: {error}")
         except (Exception, SystemExit) as error:  # A user's own mechanism can raise anything.
             place = traceback.extract_tb(error.__traceback__)[-1]
             failures.append(f"{unit}: {type(error).__name__}: {error} (in {place.name}, line {place.lineno})")
-    return Finished(pack(outcomes) if outcomes else None, failures, time.perf_counter() - start)
+    return Finished(pack(plays) if plays else None, failures, time.perf_counter() - start)
 
 
 @dataclass(frozen=True)

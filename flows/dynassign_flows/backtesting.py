@@ -10,7 +10,7 @@ from prefect.artifacts import create_progress_artifact, create_table_artifact, u
 
 from dynassign.errors import InputError
 from dynassign.inputs.study_file import read_study
-from dynassign.results.results import Results
+from dynassign.loading import Results
 from dynassign.results.summary import readable
 from dynassign.run import Run, Watcher
 from dynassign.simulation.dispatch import PARTITIONS

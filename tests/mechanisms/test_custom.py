@@ -45,3 +45,17 @@ def test_a_unit_that_fails_is_named_and_costs_nothing_else(tmp_path, body, messa
 def test_an_unknown_setting_is_refused(tmp_path):
     with pytest.raises(InputError, match="shfit"):
         run_rule(tmp_path, "return 0", shfit=1)
+
+
+@pytest.mark.parametrize("content", ["arrival.files['w.txt']", "open(__file__.replace('my_rules.py', 'w.txt')).read()"])
+def test_an_edit_of_a_file_that_it_depends_on_is_noticed(tmp_path, content):
+    gains = []
+    body = f"return min(arrival.seats.nonzero()[0], key=lambda agent: int({content}) * arrival.costs[agent])"
+    for weight in ("1", "-1"):
+        (tmp_path / "w.txt").write_text(weight)
+        results = run_rule(tmp_path, body, depends_on="w.txt")
+        gains.append(results.overall.diff_from_greedy.iloc[-1])
+    assert gains[0] == 0 > gains[1]
+    assert (results.overall.params.iloc[-1], results.run["units_computed"]) == ("{}", 8)
+    with pytest.raises(InputError, match="x.txt does not exist"):
+        run_rule(tmp_path, body, depends_on=["w.txt", "x.txt"])

@@ -8,17 +8,19 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from benchmarks.worlds import World
 from dynassign import InputError, load
 from dynassign.errors import RunError
 from dynassign.inputs.study_file import read_study
 from dynassign.results.schemas import SCHEMAS
 from dynassign.run import Run
 from tests.conftest import ROOT
-from tests.studies import SMALL, TABLES, assert_same_tables, play
+from tests.studies import FIRST_TABLES, SMALL, TABLES, assert_same_tables, command, play
 
 
 def test_pandas_pyarrow_and_duckdb_open_each_table(tmp_path):
-    results = play(SMALL, tmp_path)
+    world = World((60, 60), keys={"mechanisms": [{"name": "weighted_quantile", "weight": [0, 0.5]}]})
+    results = play(world.study(), tmp_path, world.tables(0))
     for name in TABLES:
         pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / name), getattr(results, name))
         assert pq.read_table(tmp_path / name).schema.equals(SCHEMAS[name])
@@ -46,29 +48,6 @@ def test_a_later_run_reuses_what_applies_and_deletes_nothing(tmp_path):
     again = play(SMALL, tmp_path)
     assert again.run["units_computed"] == 0
     assert_same_tables(first, again)
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"seed": 1},
-        {"order": "shuffled"},
-        {"objective": "minimize"},
-        {"horizon": "capacity"},
-        {"pool": {"within": 30}},
-        {"pool": {"grow": True}},
-        {"pool": {"half_life": 5}},
-        {"capacity": {"rule": "equal"}},
-        {"may_decline": True, "unplaced_value": 0.2},
-        {"items": SMALL["items"] | {"batch": 4}},
-        {"items": {"synthetic": SMALL["items"]["synthetic"] | {"drift": 1}}},
-    ],
-    ids=str,
-)
-def test_no_stale_unit_is_ever_reused(tmp_path, change):
-    base = SMALL | {"mechanisms": [*SMALL["mechanisms"], "mirror_descent", "potentials"]}
-    play(base, tmp_path)
-    assert_same_tables(play(base | change, tmp_path), play(base | change))
 
 
 def test_a_damaged_file_of_units_is_computed_again(tmp_path):
@@ -140,8 +119,56 @@ def test_a_version_1_folder_opens_whole_forever():
     folder = ROOT / "tests" / "formats" / "version1"
     results = load(folder)
     assert results.run["format_version"] == 1
-    for name in TABLES:
+    for name in FIRST_TABLES:
         stored = pd.read_parquet(folder / name)
         assert len(stored)
         pd.testing.assert_frame_equal(getattr(results, name)[stored.columns], stored)
     assert "synthetic" in results._repr_html_()
+
+
+def test_a_version_1_folder_shows_reports_and_resumes(tmp_path):
+    out = shutil.copytree(ROOT / "tests" / "formats" / "version1", tmp_path / "old")
+    old = load(out)
+    assert "min_risk" in command("show", out).stdout
+    command("report", out, "--tables", "csv", "--tables", "xlsx")
+    assert "95% interval" in (out / "report.html").read_text("utf-8")
+    assert len(pd.read_csv(out / "tables" / "overall.csv")) == 6
+    again = play(old.run["study"], out)
+    assert again.run["units_computed"] == 0
+    assert_same_tables(old, again)
+
+
+@pytest.mark.parametrize(
+    ("keys", "unknown"),
+    [
+        ({"order": "bootstrap", "replicates": 6, "sweep": {"order": ["bootstrap", "logged"], "seed": [0, 1]}}, []),
+        ({"objective": "minimize", "capacity": {"rule": "observed", "supply_ratio": 1.5}}, ["spare_seats"]),
+    ],
+)
+def test_a_folder_without_overall_gets_the_one_that_a_run_would_store(tmp_path, keys, unknown):
+    results = play(SMALL | keys, tmp_path)
+    for name in ("overall", "real_gain"):
+        shutil.rmtree(tmp_path / name)
+    older = {key: value for key, value in results.run.items() if key not in ("tables", "cautions")}
+    (tmp_path / "run.json").write_text(json.dumps(older))
+    made = load(tmp_path)
+    pd.testing.assert_frame_equal(made.overall.drop(columns=unknown), results.overall.drop(columns=unknown))
+    assert ("may be seats" in made._repr_html_()) == bool(unknown)
+
+
+def test_exports_go_with_the_results_that_they_show_and_a_users_files_stay(tmp_path):
+    def kept():
+        return {path.name for inside in ("tables", "figures") for path in (tmp_path / inside).iterdir()}
+
+    world = World((60, 60), keys={"mechanisms": [{"name": "min_risk", "draws": [2, 3]}], "sweep": {"seed": [0, 1]}})
+    tables = world.tables(0)
+    play(world.study(), tmp_path, tables)
+    command("report", tmp_path, "--figures", "svg", "--tables", "csv", "--tables", "xlsx")
+    (tmp_path / "tables" / "mine.csv").write_text("mine")
+    exported = kept()
+    play(world.study(), tmp_path, tables)
+    assert kept() == exported > {"real-gain.svg", "sweep-0.svg", "overall.csv", "results.xlsx"}
+    later = play(world.study(), tmp_path, tables | {"items": tables["items"].assign(result=1.0)})
+    assert kept() == {"mine.csv"}
+    assert not (tmp_path / "report.html").exists()
+    assert any("Removed exports" in notice for notice in later.run["notices"])

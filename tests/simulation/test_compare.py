@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.worlds import World
 from tests.studies import SMALL, assert_same_tables, play, play_tables, table
 
 SETTING = ["scenario", "quarter", "mechanism", "params"]
@@ -19,7 +20,10 @@ def results():
     )
 
 
-@pytest.mark.parametrize(("name", "keys"), [("by_cohort", [*SETTING, "cohort"]), ("by_quarter", SETTING)])
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [("by_cohort", [*SETTING, "cohort"]), ("by_quarter", SETTING), ("overall", ["scenario", "mechanism", "params"])],
+)
 def test_means_errors_and_ratios(results, name, keys):
     rows = results.assignments.assign(
         out=lambda rows: rows.agent.isna(), people_out=lambda rows: rows.out * rows["size"]
@@ -51,13 +55,15 @@ def test_means_errors_and_ratios(results, name, keys):
     )
 
 
-def test_tuned_picks_from_earlier_cohorts_only(results):
+@pytest.mark.parametrize(("objective", "better"), [("maximize", 1), ("minimize", -1)])
+def test_tuned_picks_from_earlier_cohorts_only(objective, better):
+    results = play(SMALL | {"objective": objective, "sweep": {"capacity.supply_ratio": [1.0, 1.2]}})
     rows = results.by_cohort.query("mechanism == 'weighted_quantile'")
     expected = []
     for _, scenario in rows.groupby("scenario"):
         for cohort in scenario.cohort.unique()[1:]:
             earlier = scenario[scenario.cohort < cohort]
-            best = (earlier.mean_value * earlier["items"]).groupby(earlier.params).sum().idxmax()
+            best = (better * earlier.mean_value * earlier["items"]).groupby(earlier.params).sum().idxmax()
             expected.append(scenario[(scenario.cohort == cohort) & (scenario.params == best)])
     pd.testing.assert_frame_equal(results.tuned, pd.concat(expected, ignore_index=True))
 
@@ -119,3 +125,43 @@ def test_an_optimum_that_is_not_proved_says_so_and_gives_its_bound():
     assert found.open_gap > 0 == proved.open_gap
     assert found.mean_value <= proved.mean_value <= found.mean_value + found.open_gap
     assert any("not proved optimal" in notice for notice in short.run["notices"])
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"capacity": {"rule": "observed", "supply_ratio": 1.0}}, {"capacity": "seats"}],
+    ids=["observed", "rescaled", "from a file"],
+)
+def test_resampled_ties_and_sizes_meet_the_seats_that_actual_had(keys):
+    world = World((80,), tied=0.7, largest=2, keys={"order": "bootstrap", "replicates": 6} | keys)
+    tables = world.tables(0)
+    seats = tables["items"].groupby("went").people.sum().rename("seats").rename_axis("agent").reset_index()
+    results = play(world.study(), frames=tables | {"seats": seats})
+    used = results.assignments.groupby(["replicate", "agent", "mechanism"])["size"].sum().unstack(fill_value=0)
+    totals = results.by_replicate.pivot(index="replicate", columns="mechanism", values="total_value")
+    assert used.le(used.actual, axis=0).all(axis=None)
+    assert (totals.optimal > totals.actual).all()
+    assert results.overall.diff_from_actual.notna().all()
+
+
+def test_actual_is_not_compared_where_it_breaks_the_seats_of_a_resampled_cohort():
+    world = World((80,), tied=0.7, keys={"order": "bootstrap", "replicates": 4, "capacity": {"rule": "equal"}})
+    results = world.play(0)
+    assert results.overall[["diff_from_actual", "actual_low", "actual_high"]].isna().all(axis=None)
+    assert results.overall.low.isna().tolist() == [False, False, True, False, False]
+    assert results.real_gain.empty
+    assert any("Nothing is compared with `actual`" in line for line in results.run["cautions"])
+
+
+def test_a_wait_that_is_null_in_one_quarter_is_null_overall():
+    values = np.random.default_rng(0).random((8, 2))
+    items = table(values, day=["2020-01-05"] * 4 + ["2020-04-05"] * 4, q=list("xxxxyyyy"), went=list("AAAAAABB"))
+    seats = pd.DataFrame({"cohort": list("xxyy"), "agent": list("ABAB"), "seats": [4, 1, 4, 0]})
+    columns = {"path": "items", "arrival": "day", "placed_at": "went"}
+    study = {"objective": "minimize", "items": columns, "history": "history", "capacity": "seats", "mechanisms": []}
+    frames = {"items": items, "seats": seats, "history": table(np.ones((20, 2)))}
+    results = play(study | {"cohorts": {"by": "q"}}, frames=frames)
+    waits = results.by_quarter.pivot(index="quarter", columns="mechanism", values="mean_wait")
+    assert waits.actual.isna().tolist() == [False, True]
+    expected = waits.mean(skipna=False)[results.overall.mechanism]
+    np.testing.assert_allclose(results.overall.mean_wait, expected)

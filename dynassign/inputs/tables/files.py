@@ -50,6 +50,11 @@ def _opening(path: str) -> Iterator[tuple[Any, str]]:
         raise InputError(f"{path} cannot be read: {error}. Check the path and your access to it.") from None
 
 
+def exists(path: str) -> bool:
+    with _opening(path) as (system, inside):
+        return bool(system.isfile(inside))
+
+
 def matches(path: str) -> list[str]:
     """The files that a path or glob names, with numbers in order: week2 comes before week10."""
     with _opening(path) as (system, inside):

@@ -49,18 +49,24 @@ class Reader:
             table = _from_frame(self.frames[form.path], form.path, key, form)
         else:
             wanted = {name_key(name) for name in text_columns if name}
-            paths = files.matches(files.resolve(form.path, self.folder))
-            table = _stack([self._read_file(path, key, form, wanted) for path in paths], form.path)
+            table = _stack([self._read_file(path, key, form, wanted) for path in self.paths(form.path)], form.path)
         names = ["" if _UNNAMED.fullmatch(name_key(name)) else name.strip(SPACES) for name in table.names]
         table = replace(table, names=names)
         table.check_names(getattr(form, "ignore", []))
         return table
 
-    def _read_file(self, path: str, key: str, form: File, text_columns: set[str]) -> Table:
+    def paths(self, pattern: str) -> list[str]:
+        return files.matches(files.resolve(pattern, self.folder))
+
+    def content(self, path: str) -> files.Data:
         data = files.read_bytes(path)
         hashing = ThreadPoolExecutor(1)
         self._hashes[path] = hashing.submit(lambda: hashlib.sha256(data).hexdigest())
         hashing.shutdown(wait=False)
+        return data
+
+    def _read_file(self, path: str, key: str, form: File, text_columns: set[str]) -> Table:
+        data = self.content(path)
         workbook = data[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
         if form.sheet is not None and not workbook:
             raise InputError(f"{path} is not a workbook, so it has no sheets. Remove {key}.sheet.")

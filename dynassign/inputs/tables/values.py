@@ -75,6 +75,11 @@ def read_values(
     return Values(table, ids, id_name, [table.names[column] for column in free], values)
 
 
+def refuse_cells(read: Values, bad: np.ndarray, complaint: str) -> None:
+    cells = np.argwhere(bad)[:100]
+    refuse([f"{read.table.where(row)}, column {read.agents[column]!r}: {complaint}" for row, column in cells])
+
+
 def _is_remark(table: Table, column: int, known: Collection[str] | None) -> bool:
     """Whether a column is text that is no agent's. Without a list of agents, no cell may even begin like a number."""
     if (known is not None and name_key(table.names[column]) in known) or looks_numeric(table, column):

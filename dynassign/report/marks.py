@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 
 from dynassign.errors import printable
-from dynassign.results.report.drawing import INK, MUTED, PALETTE, Spec
-from dynassign.results.report.findings import NOT_USABLE, Findings
+from dynassign.report.drawing import INK, MUTED, PALETTE, Spec
+from dynassign.report.findings import Findings
+from dynassign.statistics.overall import NOT_USABLE
 
 MOST_POINTS = 120  # In one line.
 _REFERENCE_COLOURS = {"optimal": INK, "greedy": MUTED, "actual": "#b8c0c8", "random": "#d9c9a8"}

@@ -8,11 +8,9 @@ import openpyxl
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
-from scipy import stats
 
-from dynassign.results.report import answer
-from dynassign.results.report.findings import Findings
-from dynassign.results.report.page import render
+from benchmarks.worlds import World
+from dynassign.report.page import render
 from tests.studies import SMALL, command, play, play_tables, table
 
 HOSTILE = ["</script><script>alert(1)</script>", "=SUM(A1)", "../x", "a/b [red] {{ 7*7 }} ' \" &", "{=1}"]
@@ -116,25 +114,15 @@ def test_exports_keep_users_text_out_of_formulas_and_file_names(tmp_path):
     assert {(cell.value, cell.data_type) for cell in sheet["I"][1:]} == {(name, "s") for name in HOSTILE}
 
 
-def test_confidence_rests_on_bootstrap_replicates_or_cohorts_and_on_nothing_else():
-    one = SMALL | {
-        "cohorts": {"days": 21, "last": 1, "quarters": "2016Q1"},
-        "replicates": 12,
-        "mechanisms": [{"name": "min_risk", "draws": 20}],
-    }
-    for order in ("logged", "shuffled"):
-        assert "cannot tell" in answer.confidence(Findings(play(one | {"order": order})))
-    for keys, pairs in [
-        (one | {"order": "bootstrap"}, "replicate"),
-        (one | {"cohorts": {"items": 20}, "replicates": 1}, "cohort"),
-    ]:
-        results = play(keys)
-        means, found = (
-            results.by_replicate.pivot(index=pairs, columns="mechanism", values="mean_value"),
-            Findings(results),
-        )
-        low, high = stats.ttest_rel(means.min_risk, means.greedy).confidence_interval()
-        assert f"{low:.{found.decimals}f} to {high:.{found.decimals}f}" in answer.confidence(found)
+def test_with_outcomes_the_page_leads_with_them_and_draws_them(browser, tmp_path):
+    results = World((300,) * 4, real=1, costs=True).play(0)
+    page = opened(browser, results, tmp_path, 375)
+    assert page.inner_text("h1").startswith("The predicted gain is borne out")
+    assert page.locator("figure").first.get_attribute("id") == "real-gain"
+    rows = results.real_gain
+    drawn = sorted(dot.bounding_box()["x"] for dot in page.locator("#real-gain .role-mark.mark-symbol path").all())
+    gains = sorted(-pd.concat([rows.gain, rows.predicted_gain[::2]]))
+    assert np.corrcoef(drawn, gains)[0, 1] == pytest.approx(1, abs=1e-4)
 
 
 def test_the_page_stays_small_for_thousands_of_settings():

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from dynassign.errors import printable
-from dynassign.results.report.drawing import Figure, Spec
-from dynassign.results.report.findings import Findings
-from dynassign.results.report.marks import (
+from dynassign.report.drawing import Figure, Spec
+from dynassign.report.findings import Findings
+from dynassign.report.marks import (
     MOST_POINTS,
     contenders,
     line_chart,

@@ -3,17 +3,18 @@
 import functools
 from collections.abc import Iterator
 from importlib import resources
-from typing import Any
 
 import jinja2
 import pandas as pd
 
 from dynassign.errors import printable
-from dynassign.results.report import answer, charts
-from dynassign.results.report.drawing import to_png, to_svg
-from dynassign.results.report.findings import NOT_USABLE, Findings, label_of
-from dynassign.results.results import Results
-from dynassign.results.summary import figures, readable, settings_text
+from dynassign.report import answer, charts
+from dynassign.report.drawing import to_png, to_svg
+from dynassign.report.findings import Findings, label_of
+from dynassign.results.schemas import SCHEMAS
+from dynassign.results.stored import Stored
+from dynassign.results.summary import dotted, figures, readable, settings_text
+from dynassign.statistics.overall import NOT_USABLE
 
 _MOST_ROWS = 40
 
@@ -26,7 +27,7 @@ def _template() -> jinja2.Template:
     return environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
 
 
-def render(results: Results) -> str:
+def render(results: Stored) -> str:
     found = Findings(results)
     run, quarters = results.run, found.quarters
     shown = _shown(found)
@@ -35,9 +36,7 @@ def render(results: Results) -> str:
     page = _template().render(
         run=run,
         found=found,
-        headline=answer.headline(found),
-        confidence=answer.confidence(found),
-        caveats=answer.caveats(found),
+        answer=answer.answer_of(found),
         figures=[(figure, to_svg(figure.spec)) for figure in charts.figures(found)],
         overall=_overall(found, shown),
         hidden=len(found.overall) - len(shown),
@@ -46,25 +45,18 @@ def render(results: Results) -> str:
         swept=len(found.overall) > len(found.leaders),
         scenarios=_scenarios(found),
         scenario_count=results.by_quarter.scenario.nunique(),
-        study=_flat(run["study"]),
+        study={key: _cut(str(value)) for key, value in dotted(run["study"]).items() if value != []},
     )
     return printable(page)
 
 
-def notebook_view(results: Results) -> str:
+def notebook_view(results: Stored) -> str:
     found = Findings(results)
     view = _template().make_module({"run": None}).notebook  # type: ignore[attr-defined]
-    return str(
-        view(
-            answer.headline(found),
-            answer.confidence(found),
-            results.run["synthetic"],
-            readable(results.by_quarter.head(100)),
-        )
-    )
+    return str(view(answer.answer_of(found), results.run["synthetic"], readable(results.by_quarter.head(100)), SCHEMAS))
 
 
-def figure_files(results: Results, kind: str) -> Iterator[tuple[str, bytes]]:
+def figure_files(results: Stored, kind: str) -> Iterator[tuple[str, bytes]]:
     """Each figure as a file that stands alone."""
     for figure in charts.figures(Findings(results)):
         title = {
@@ -88,7 +80,7 @@ def _overall(found: Findings, table: pd.DataFrame) -> pd.DataFrame:
         "Mechanism": table.label,
         "Mean": figures(table.mean_value, plain),
         "Less greedy": figures(table.diff_from_greedy, f"+z{plain}"),
-        "± 95%": figures(table.margin, plain) if found.basis else None,
+        "95% interval": _intervals(table, f"+z{plain}") if found.basis else None,
         "Gap closed": figures(table.gap_closed, "z.1%"),
         "Items unplaced": figures(table.unplaced, ",.4g") if table.unplaced.any() else None,
         "People unplaced": figures(table.people_unplaced, ",.4g")
@@ -98,6 +90,10 @@ def _overall(found: Findings, table: pd.DataFrame) -> pd.DataFrame:
         "Open gap": figures(table.open_gap, ".2g") if (table.open_gap > 0).any() else None,
     }
     return pd.DataFrame({name: column for name, column in columns.items() if column is not None})
+
+
+def _intervals(table: pd.DataFrame, form: str) -> pd.Series:
+    return (figures(table.low, form) + " to " + figures(table.high, form)).where(table.low < table.high, "")
 
 
 def _by_quarter(found: Findings, rows: pd.DataFrame) -> pd.DataFrame:
@@ -140,12 +136,5 @@ def _scenarios(found: Findings) -> pd.DataFrame | None:
     )
 
 
-def _flat(keys: dict[str, Any], above: str = "") -> dict[str, str]:
-    """The study as dotted keys, with long lists cut short."""
-    flat: dict[str, str] = {}
-    for key, value in keys.items():
-        if isinstance(value, dict):
-            flat |= _flat(value, f"{above}{key}.")
-        elif value != []:
-            flat[above + key] = str(value) if len(str(value)) <= 400 else f"{str(value)[:400]} …"
-    return flat
+def _cut(text: str) -> str:
+    return text if len(text) <= 400 else f"{text[:400]} …"

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from dynassign.results.report.curves import scenario_curves, setting_curves
-from dynassign.results.report.drawing import ACCENT, INK, PALETTE, Figure
-from dynassign.results.report.findings import Findings
-from dynassign.results.report.marks import (
+from dynassign.report import answer
+from dynassign.report.curves import scenario_curves, setting_curves
+from dynassign.report.drawing import ACCENT, INK, MUTED, PALETTE, Figure
+from dynassign.report.findings import Findings
+from dynassign.report.marks import (
     MOST_POINTS,
     contenders,
     data_of,
@@ -18,14 +19,39 @@ from dynassign.results.report.marks import (
     row_axis,
     yardsticks,
 )
-from dynassign.results.results import select
+from dynassign.results.stored import select
 
 _MOST_ROWS, _MOST_CURVES = 24, 12
 
 
 def figures(found: Findings) -> list[Figure]:
     curves = [*setting_curves(found), *scenario_curves(found)][:_MOST_CURVES]
-    return [_means(found), *_expected_loss(found), *_quarters(found), *_arrivals(found), *curves]
+    return [*_real_gain(found), _means(found), *_expected_loss(found), *_quarters(found), *_arrivals(found), *curves]
+
+
+def _real_gain(found: Findings) -> Iterator[Figure]:
+    rows = found.real_gains[found.real_gains.mechanism.isin([found.best.mechanism, "greedy", *contenders(found, 4)])]
+    if rows.empty:
+        return
+    kinds = ["predicted", "real, calibrated", "real, weighted"]
+    predicted = rows[rows.method == "calibrated"].assign(kind=kinds[0], low=np.nan, high=np.nan)
+    table = pd.concat([predicted.assign(gain=predicted.predicted_gain), rows.assign(kind="real, " + rows.method)])
+    ends = ["gain", "low", "high"]
+    table = table[["mechanism", "kind"]].assign(**{end: found.better * table[end] for end in ends})
+    title, kind = "Gain over the actual placement", {"field": "kind", "type": "nominal", "sort": kinds}
+    shared = {
+        "y": row_axis("mechanism"),
+        "yOffset": kind,
+        "color": kind | {"scale": {"domain": kinds, "range": [PALETTE[1], ACCENT, MUTED]}, "legend": {"columns": 3}},
+    }
+    layers = [
+        {"data": {"values": [{"at": 0}]}, "mark": "rule", "encoding": {"x": number_axis("at", title)}},
+        {"mark": "rule", "encoding": shared | {"x": number_axis("low", title), "x2": {"field": "high"}}},
+        {"mark": {"type": "circle", "size": 55, "opacity": 1}, "encoding": shared | {"x": number_axis("gain", title)}},
+    ]
+    caption = "Each mechanism at its best setting on the scores. Bars are 95% intervals, and right is better."
+    spec = {"data": data_of(table), "height": 20 + 15 * len(table), "layer": layers}
+    yield Figure("real-gain", "Predicted against real", caption, spec)
 
 
 def _means(found: Findings) -> Figure:
@@ -33,8 +59,8 @@ def _means(found: Findings) -> Figure:
     table = found.overall if every else found.leaders.head(_MOST_ROWS)
     table = table[table.mechanism != "optimal"]
     table = table[["label", "mean_value"]].assign(
-        low=table.mean_value - table.margin,
-        high=table.mean_value + table.margin,
+        low=found.mean_of("greedy") + table.low,
+        high=found.mean_of("greedy") + table.high,
         colour=np.where(table.label == found.best.label, ACCENT, INK),
     )
     colour, rows = {"field": "colour", "type": "nominal", "scale": None}, row_axis("label")
@@ -50,7 +76,7 @@ def _means(found: Findings) -> Figure:
     ]
     caption = "Every setting." if every else "The best setting of each mechanism."
     if found.basis:
-        caption += f" Bars are 95% intervals of the difference from greedy, paired over {found.basis}."
+        caption += " Bars are 95% intervals of the difference from greedy."
     spec = {
         "data": data_of(table),
         "height": {"step": 19},
@@ -76,27 +102,9 @@ def _expected_loss(found: Findings) -> Iterator[Figure]:
             "x2": {"field": "end"},
             "color": {"field": "part", "type": "nominal", "scale": {"range": PALETTE[:5:4]}},
         }
-        value, loss, together, optimum = (
-            f"{x:,.{found.decimals}f}"
-            for x in (row.mean_value, row.mean_expected_loss, foreseen, found.mean_of("optimal"))
-        )
-        caption = (
-            f"min_risk achieved {value} and expected to lose {loss} per item, which points to an optimum of "
-            f"{together}. "
-            f"The optimum was {optimum}. The two agree on average when arrivals resemble the pool, and no other table "
-            "judges them."
-        )
-        yield Figure(
-            "expected-loss",
-            "Expected loss on top of min_risk",
-            caption,
-            {
-                "data": data_of(table),
-                "height": {"step": 44},
-                "mark": {"type": "bar", "height": 28},
-                "encoding": encoding,
-            },
-        )
+        spec = {"data": data_of(table), "height": {"step": 44}, "mark": {"type": "bar", "height": 28}}
+        caption = answer.forecast(found, row)
+        yield Figure("expected-loss", "Expected loss on top of min_risk", caption, spec | {"encoding": encoding})
 
 
 def _quarters(found: Findings) -> Iterator[Figure]:

@@ -1,0 +1,79 @@
+"""Other tables, joined to the items' own on their ids."""
+
+import numpy as np
+
+from dynassign.errors import InputError, listed, refuse, suggest
+from dynassign.inputs.study import Matrix, Outcomes
+from dynassign.inputs.tables import ids as item_ids
+from dynassign.inputs.tables.numbers import read_numbers
+from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.tables.table import Table, name_key
+from dynassign.inputs.tables.values import Values, read_values
+
+
+def joined(items: Values, form: Matrix, reader: Reader, key: str, needed: np.ndarray | bool = True) -> Values:
+    """Another table's values in the rows and columns of the items' own. Items that are not `needed` may be absent."""
+    source, own = items.table, [name_key(name) for name in items.agents]
+    table, id_name = _open(items, form, reader, key, form.agent)
+    wide = any(name_key(name) in own for name in table.names)
+    form = form.model_copy(update={"id": id_name})
+    read = read_values(table, form, _copied_columns(table, items) if wide else [], own, reader.notices)
+    if read.ids is None or items.ids is None:
+        raise InputError(f"{table.name} has no column of ids to join on. Add one, and name it in {table.key}.id.")
+    theirs, rows = [name_key(name) for name in read.agents], item_ids.positions(items.ids, read.ids)
+    problems = [
+        f"{table.name}: {name!r} is no agent of {source.name}. {suggest(name, items.agents)}"
+        for name in read.agents
+        if name_key(name) not in own
+    ]
+    if wide and (absent := [name for name in items.agents if name_key(name) not in theirs]):
+        problems.append(f"{table.name} has no column for the agent {listed(absent)}. Add it.")
+    if absent := items.ids.filter((rows < 0) & needed).to_pylist():
+        problems.append(f"{table.name} has no row for the id {listed(absent)}. Add it, spelled as in {source.name}.")
+    refuse(problems)
+    blank = len(theirs)  # The column for agents that a long table never mentions.
+    padded = np.column_stack([read.values[rows], np.full(len(rows), np.nan)])
+    padded[rows < 0] = np.nan
+    values = padded.take([theirs.index(name) if name in theirs else blank for name in own], axis=1)
+    return Values(read.table.take(rows.clip(0)), items.ids, items.id_name, items.agents, values)
+
+
+def joined_column(items: Values, form: Outcomes, reader: Reader, key: str) -> Values:
+    """One column of another table, in the rows of the items' own. It is blank for an item that has no row."""
+    table, id_name = _open(items, form, reader, key)
+    column = table.column(form.column, "column")
+    first = next((place for place, name in enumerate(table.names) if name and place != column), 0)
+    id_column = table.column(id_name, "id") if id_name else first
+    ids = item_ids.read_ids(table, id_column)
+    item_ids.check_unique(table, id_column, ids)
+    rows = item_ids.positions(items.ids, ids)
+    if not len(table):
+        return Values(items.table, items.ids, items.id_name, [form.column], np.full((len(rows), 1), np.nan))
+    if rows.max() < 0:
+        raise InputError(
+            f"{table.name}: the column {table.names[id_column]!r} holds no id of {items.table.name}. "
+            f"Spell the ids alike, or name their column in {table.key}.id."
+        )
+    if rows.min() < 0:
+        reader.notices.add(f"{table.name} has no row for {(rows < 0).sum():,} item(s), so their {key} is unknown.")
+    values = np.where(rows[:, None] < 0, np.nan, read_numbers(table, [column])[rows])
+    return Values(table.take(rows.clip(0)), items.ids, items.id_name, [table.names[column]], values)
+
+
+def _open(
+    items: Values, form: Matrix | Outcomes, reader: Reader, key: str, agent: str | None = None
+) -> tuple[Table, str | None]:
+    """The table, and the name of its ids if the study gives it or it is that of the items' own."""
+    source = items.table
+    key = f"{source.key}.{key}"
+    if items.ids is None:
+        raise InputError(f"{key} is joined on ids, but {source.name} has none. Name their column in {source.key}.id.")
+    table = reader.read(form, key, [form.id, agent, items.id_name])
+    shared = items.id_name if items.id_name and table.find(items.id_name) is not None else None
+    return table, form.id or shared
+
+
+def _copied_columns(table: Table, items: Values) -> list[int]:
+    """The table may be a copy of the items' own, with the same columns for dates, sizes and so on."""
+    about = set(map(name_key, items.table.names)) - set(map(name_key, items.agents)) - {""}
+    return [column for column, name in enumerate(table.names) if column and name_key(name) in about]

@@ -1,0 +1,99 @@
+"""The rows of the tables that the report speaks of."""
+
+import json
+from functools import cached_property
+
+import pandas as pd
+
+from dynassign.results.schemas import SETTING
+from dynassign.results.stored import Stored, select
+from dynassign.results.summary import decimals_for, scenario_keys, settings_text
+
+
+def label_of(mechanism: str, params: str) -> str:
+    return f"{mechanism} ({settings_text(params)})" if params != "{}" else mechanism
+
+
+def _pooled(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Means over all items of the rows of each group."""
+    means = ["mean_value", "diff_from_greedy"]
+    sums = rows.assign(**{name: rows[name] * rows["items"] for name in means}).groupby(by, sort=False)
+    return sums[means].sum().div(sums["items"].sum(), axis=0).reset_index()
+
+
+class Findings:
+    """About a study's first scenario, which is its only one unless it has a sweep."""
+
+    def __init__(self, results: Stored) -> None:
+        self.results, self.run = results, results.run
+        self.better = 1 if self.run["objective"] == "maximize" else -1
+        self.scenario = results.overall.scenario.iloc[0]
+        self.keys = scenario_keys(self.run, self.scenario)
+        rows = results.overall[results.overall.scenario == self.scenario]
+        self.overall = rows.assign(label=list(map(label_of, rows.mechanism, rows.params)))
+        self.best = self.overall[self.overall.standing == "best"].iloc[0]
+        self.basis = self.best.basis if pd.notna(self.best.basis) else None
+
+    @cached_property
+    def quarters(self) -> pd.DataFrame:
+        return select(self.results, "by_quarter", scenario=self.scenario)
+
+    @cached_property
+    def cohorts(self) -> pd.DataFrame:
+        return select(self.results, "by_cohort", scenario=self.scenario)
+
+    @cached_property
+    def real_gains(self) -> pd.DataFrame:
+        """Of each mechanism's best setting on the scores, best first. Empty without outcomes."""
+        ranked = self.best_first(self.leaders)[[*SETTING, "label"]]
+        return ranked.merge(select(self.results, "real_gain", scenario=self.scenario), on=SETTING)
+
+    def real_gain(self, method: str) -> pd.Series:
+        """Of the best setting."""
+        rows = self.real_gains
+        return rows[(rows.mechanism == self.best.mechanism) & (rows.method == method)].iloc[0]
+
+    @property
+    def cautions(self) -> list[str]:
+        """The notices that change what the result means. Older folders do not mark them."""
+        older = [line for line in self.run["notices"] if "`actual`" in line or "`optimal`" in line or "flatter" in line]
+        return list(self.run.get("cautions", older))
+
+    def best_first(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.sort_values("mean_value", ascending=self.better < 0, kind="stable")
+
+    def best_of(self, table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+        """The best row of each group; the earliest of equals."""
+        return table.loc[(self.better * table.mean_value).groupby([table[name] for name in by], sort=False).idxmax()]
+
+    @cached_property
+    def leaders(self) -> pd.DataFrame:
+        """Each mechanism's best setting."""
+        own_best = (self.overall.mechanism != self.best.mechanism) | (self.overall.standing == "best")
+        return self.best_of(self.overall[own_best], ["mechanism"])
+
+    def leader(self, mechanism: str) -> pd.Series:
+        return self.leaders[self.leaders.mechanism == mechanism].iloc[0]
+
+    def mean_of(self, mechanism: str) -> float:
+        return float(self.leader(mechanism).mean_value)
+
+    @cached_property
+    def decimals(self) -> int:
+        return decimals_for(self.overall.mean_value)
+
+    @cached_property
+    def tuned(self) -> pd.DataFrame:
+        """For each swept mechanism: choosing from earlier cohorts, beside the best setting on the same cohorts."""
+        chosen = select(self.results, "tuned", scenario=self.scenario)
+        if chosen.empty:
+            return chosen
+        same = self.best_of(_pooled(self.cohorts[self.cohorts.cohort.isin(chosen.cohort)], SETTING), ["mechanism"])
+        both = _pooled(chosen, ["mechanism"]).merge(same, on="mechanism", suffixes=("", "_hindsight"))
+        return both.assign(cohorts=chosen.cohort.nunique())
+
+    @cached_property
+    def scenarios(self) -> pd.DataFrame:
+        """Each mechanism's best setting in each scenario, with a `keys` column of the scenario's values."""
+        table = self.best_of(self.results.overall, ["scenario", "mechanism"])
+        return table.assign(keys=table.scenario.map(json.loads))

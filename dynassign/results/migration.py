@@ -1,0 +1,50 @@
+"""The tables that an older folder lacks, made from those that it has."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dynassign.results.schemas import SCHEMAS, SETTING, piece
+from dynassign.results.summary import scenario_keys
+from dynassign.statistics.comparison import OPTIMAL, sums_of
+from dynassign.statistics.overall import Contest, overall
+
+#: What a folder holds if its `run.json` lists no tables.
+FIRST_TABLES = ("assignments", "by_replicate", "by_cohort", "by_quarter", "tuned")
+
+
+def lacking(name: str, run: dict[str, Any], files: dict[str, bytes | pa.Buffer]) -> pa.Buffer:
+    """A table as a file's content. One that needs data which was never stored is empty."""
+    pieces = [SCHEMAS[name].empty_table()]
+    if name == "overall":
+        units, quarters = (pq.read_table(pa.BufferReader(files[own])) for own in ("by_replicate", "by_quarter"))
+        pieces += _overall(run, units.to_pandas(), quarters.to_pandas())
+    sink = pa.BufferOutputStream()
+    pq.write_table(pa.concat_tables(pieces), sink)
+    return sink.getvalue()
+
+
+def _overall(run: dict[str, Any], units: pd.DataFrame, quarters: pd.DataFrame) -> Iterator[pa.Table]:
+    has_share = quarters.share_of_optimum.notna().groupby(quarters.scenario).all()
+    for scenario, rows in units.groupby("scenario", sort=False):
+        replicates = int(rows.replicate.max()) + 1
+        cohorts = [sums_of(cohort, replicates) for _, cohort in rows.groupby(["quarter", "cohort"], sort=False)]
+        labels = {name: rows[name][: cohorts[0]["items"].size : replicates].tolist() for name in SETTING}
+        keys = scenario_keys(run, scenario)
+        resampled = keys["order"] == "bootstrap"
+        # Resamples kept the logged seats then. Where they overflowed them, only `actual` could place everyone.
+        overflowed = resampled and any(sums["unplaced"][OPTIMAL].any() for sums in cohorts)
+        as_observed = keys.get("capacity.rule") == "observed" and keys.get("capacity.supply_ratio") in (None, 1)
+        has_actual = "actual" in labels["mechanism"]
+        contest = Contest(
+            labels["mechanism"],
+            better=1 if keys["objective"] == "maximize" else -1,
+            resampled=resampled,
+            never_negative=bool(has_share[scenario]),
+            against_actual=has_actual and not overflowed,
+            spare_seats=0 if has_actual and as_observed else None,
+        )
+        yield piece("overall", {"scenario": scenario} | labels | overall(cohorts, contest))

@@ -1,0 +1,1 @@
+"""The figures of the tables and how sure they are, from plain arrays."""

@@ -1,0 +1,48 @@
+"""The chances with which items came to go where they went."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from dynassign.solver.jit import Floats, Ints
+
+_MOST_ROUNDS, _CLOSE_ENOUGH = 500, 1e-9
+#: An agent that expects fewer items than this is left out of the test, whose χ² would not hold for it.
+_FEWEST_EXPECTED = 5
+
+
+def given_intake(weights: Floats, went: Ints) -> Floats:
+    """One cohort's chances, once it is known how many items each agent received.
+
+    Rows are scaled to 1 and columns to those counts, in turn. Seats that follow the real placements tell a
+    mechanism these counts, and chances that ignored them would bias the real gain.
+    """
+    chances = np.zeros(weights.shape)
+    chances[np.arange(len(went)), went] = 1
+    free = np.count_nonzero(weights, axis=1) > 1
+    scaled, received = weights[free], chances[free].sum(axis=0)
+    for _ in range(_MOST_ROUNDS):
+        expected = scaled.sum(axis=0)
+        scaled *= np.divide(received, expected, out=np.zeros(len(expected)), where=expected > 0)
+        scaled /= scaled.sum(axis=1, keepdims=True)
+        if np.abs(scaled.sum(axis=0) - received).max() < _CLOSE_ENOUGH:
+            break
+    chances[free] = scaled
+    return chances
+
+
+def p_value(chances: Floats, went: Ints, parts: list[Floats], level: Floats) -> float:
+    """How often these chances would give placements that follow the scores as closely as the real ones do.
+
+    Each of `parts` is a part of the scores, with a mean of 0 under each item's chances: did items go where it
+    is high, or low? `level` is how well each item does anywhere, centred: did some agents get the better ones?
+    """
+    found = []
+    for part in parts:
+        if variance := (chances * part**2).sum():
+            found.append(chdtrc(1, part[np.arange(len(went)), went].sum() ** 2 / variance))
+    excess = np.bincount(went, level, chances.shape[1]) - np.einsum("ij,i->j", chances, level)
+    variances = np.einsum("ij,i->j", chances, level**2)
+    large = (chances[level != 0].sum(axis=0) >= _FEWEST_EXPECTED) & (variances > 0)
+    if large.sum() > 1:
+        found.append(chdtrc(large.sum() - large[variances > 0].all(), (excess[large] ** 2 / variances[large]).sum()))
+    return float(min(1.0, len(found) * min(found))) if found else 1.0

@@ -1,0 +1,63 @@
+"""The `overall` table of one scenario: every setting over all cohorts, the best of them, and how sure that is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynassign.solver.jit import Floats
+from dynassign.statistics.comparison import ACTUAL, GREEDY, ROUNDING, Columns, Sums, added, compare
+from dynassign.statistics.intervals import Noise, noise_of
+
+#: Rows of the comparison that nobody can put to use.
+NOT_USABLE = ("optimal", "actual")
+
+
+@dataclass(frozen=True)
+class Contest:
+    """What must be known about a scenario, besides its sums."""
+
+    mechanisms: Sequence[str]  # Of each setting.
+    better: int  # 1 if higher values are better, else -1.
+    resampled: bool
+    never_negative: bool
+    against_actual: bool  # Whether `actual` was played, on terms that can be compared.
+    spare_seats: int | None  # Seats that the mechanisms had and `actual` did not use, if known.
+
+
+def overall(cohorts: Sequence[Sums], contest: Contest) -> Columns:
+    figures, noise = compare(added(cohorts), contest.never_negative), noise_of(cohorts, contest.resampled)
+    mean, usable = figures["mean_value"], ~np.isin(contest.mechanisms, NOT_USABLE)
+    behind = (contest.better * mean[usable]).max() - contest.better * mean
+    behind[np.abs(behind) <= ROUNDING * np.abs(mean)] = 0
+    best = int(np.argmax(usable & (behind == 0)))  # The earliest of equals, so greedy wins a draw.
+    level = noise.level_with(best, behind, usable) if noise else np.zeros(len(mean), bool)
+    standing = np.where(level, "level", "behind").astype(object)
+    standing[~usable | (noise is None)] = None
+    standing[best] = "best"
+
+    def interval(diff: Floats, rival: int, noise: Noise | None) -> Floats:
+        if noise is None:
+            return np.full((2, len(diff)), np.nan)
+        ends = diff + np.outer([-1, 1], noise.margins(rival))
+        if best != rival:  # Luck can only have flattered the best, so only the worse end moves.
+            others = level & (np.arange(len(diff)) != rival)
+            ends[int(contest.better < 0), best] -= contest.better * noise.luck(others)
+        return ends
+
+    low, high = interval(figures["diff_from_greedy"], GREEDY, noise)
+    from_actual = mean - (mean[ACTUAL] if contest.against_actual else np.nan)
+    actual_low, actual_high = interval(from_actual, ACTUAL, noise if contest.against_actual else None)
+    if "actual" in contest.mechanisms and not contest.against_actual:
+        low[ACTUAL] = high[ACTUAL] = np.nan
+    return figures | {
+        "cohorts": len(cohorts),
+        "low": low,
+        "high": high,
+        "diff_from_actual": from_actual,
+        "actual_low": actual_low,
+        "actual_high": actual_high,
+        "spare_seats": contest.spare_seats,
+        "standing": standing,
+        "basis": noise and noise.basis,
+    }

@@ -1,0 +1,115 @@
+"""The gain over the actual placement that real outcomes show, by the two estimators of `docs/real-gain.md`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynassign.solver.jit import Floats, Ints
+from dynassign.statistics.comparison import Columns
+from dynassign.statistics.intervals import student
+from dynassign.statistics.trial import Trial
+
+BORNE_OUT, NOT_BORNE_OUT, TOO_FEW = "borne out", "not borne out", "too few outcomes to tell"
+#: There is no verdict if outcomes cannot speak for more than this share of the placements.
+MOST_UNSUPPORTED = 0.2
+#: A p-value of the chances below the first is mentioned. Below the second, there is no verdict.
+DOUBTFUL, REFUTED = 0.01, 1e-4
+#: A chance is near 0 below this part of an even share.
+_NEAR_ZERO = 0.1
+#: With fewer outcomes, or fewer items expected to have gone where the setting sends them, intervals do not hold.
+_FEWEST_OUTCOMES, _FEWEST_MATCHES = 50, 10
+#: A gain of this many standard errors is shown four times in five.
+_DETECTABLE = 2.8
+#: What is known of each item under a setting. Only their products are kept, summed over the items.
+_TERMS = ("one", "predicted", "weighted", "squared", "calibrated", "place", "match", "chance", "unsupported")
+_ONE, _PREDICTED, _WEIGHTED, _SQUARED, _CALIBRATED, _PLACE, _MATCH, _CHANCE, _UNSUPPORTED = range(len(_TERMS))
+
+
+@dataclass(frozen=True)
+class Placements:
+    """Where a setting sent the items of a cohort, over all replicates."""
+
+    rows: Ints  # Of the trial.
+    agents: Ints  # Negative if left out.
+    chances: Floats  # Of really going there.
+
+
+class RealGain:
+    """One setting's estimates, gathered a cohort at a time."""
+
+    def __init__(self, trial: Trial, unplaced_value: float) -> None:
+        self._trial, self._unplaced_value = trial, unplaced_value
+        self._products = np.zeros((len(_TERMS) + 2,) * 2)  # The last two are the item's pull on the slopes.
+
+    def add(self, made: Placements) -> None:
+        """Replicates add no information about outcomes, so each item's terms are first averaged over them."""
+        trial = self._trial
+        known = trial.known[made.rows]
+        rows, agents, chances = made.rows[known], made.agents[known], made.chances[known]
+        went, outcome, placed = trial.went[rows], trial.outcomes[rows], agents >= 0
+        score = np.where(placed, trial.scores[rows, agents], self._unplaced_value)
+        place, match = (placed * (part[rows, agents] - part[rows, went]) for part in (trial.place, trial.match))
+        surprise = np.divide(outcome - score, chances, out=np.zeros(len(rows)), where=agents == went)
+        terms = np.zeros((len(_TERMS), len(rows)))
+        terms[_ONE], terms[_PLACE], terms[_MATCH] = 1, place, match
+        terms[_PREDICTED] = score - trial.scores[rows, went]
+        terms[_WEIGHTED] = score + surprise - outcome
+        terms[_CALIBRATED] = np.where(placed, trial.slopes[0] * place + trial.slopes[1] * match, score - outcome)
+        terms[_CHANCE] = chances * (placed & (chances < 1))
+        terms[_UNSUPPORTED] = ~placed | (chances < _NEAR_ZERO / trial.scores.shape[1])
+        items, item, times = np.unique(rows, return_inverse=True, return_counts=True)
+        means = np.vstack([*(np.bincount(item, term, len(items)) / times for term in terms), trial.pull[items].T])
+        means[_SQUARED] = means[_WEIGHTED] ** 2
+        self._products += np.einsum("ai,bi->ab", means, means)
+
+    def rows(self, better: int) -> list[Columns]:
+        """For `weighted` and `calibrated`. `better` is 1 if higher values are better, else -1."""
+        count = round(self._products[_ONE, _ONE])
+        if not count:
+            return []
+        mean = self._products[_ONE] / count
+        weighted, calibrated = self._weighted(count, mean), self._calibrated(count, mean)
+        trusted = mean[_UNSUPPORTED] <= MOST_UNSUPPORTED and self._trial.p_value >= REFUTED
+        shared = {
+            "items": count,
+            "predicted_gain": mean[_PREDICTED],
+            "unsupported": mean[_UNSUPPORTED],
+            "chances_p_value": self._trial.p_value,
+            "verdict": verdict(mean[_PREDICTED], calibrated, weighted, better) if trusted else None,
+        }
+        return [shared | {"method": "weighted"} | weighted, shared | {"method": "calibrated"} | calibrated]
+
+    def _weighted(self, count: int, mean: Floats) -> Columns:
+        """A few items carry most of the variance, so it has as few degrees of freedom as their fourth powers say."""
+        first, second = mean[_WEIGHTED], mean[_SQUARED]
+        third, fourth = self._products[_SQUARED, [_WEIGHTED, _SQUARED]] / count
+        variance = max(second - first**2, 0.0)
+        unsteadiness = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4 - variance**2
+        freedom = min(2 * count * variance**2 / unsteadiness, count - 1) if unsteadiness > 0 < variance else count - 1
+        few_matches = 0 < count * mean[_CHANCE] < _FEWEST_MATCHES
+        return _estimate(first, variance, count, np.nan if few_matches else freedom)
+
+    def _calibrated(self, count: int, mean: Floats) -> Columns:
+        """Each item bears on the gain through its own change, and through its pull on the slopes."""
+        influence = np.zeros(len(mean))
+        influence[[_CALIBRATED, -2, -1]] = 1, mean[_PLACE], mean[_MATCH]
+        covariance = self._products / count - np.outer(mean, mean)
+        variance = max(np.einsum("a,ab,b", influence, covariance, influence), 0.0)
+        return _estimate(mean[_CALIBRATED], variance, count, min(self._trial.freedom, count - 1))
+
+
+def _estimate(gain: float, variance: float, count: int, freedom: float) -> Columns:
+    error = (variance / (count - 1)) ** 0.5 if count > 1 else np.nan
+    margin = student(freedom) * error if count >= _FEWEST_OUTCOMES else np.nan
+    detectable = np.nan if np.isnan(margin) else _DETECTABLE * error
+    return {"gain": gain, "std_error": error, "low": gain - margin, "high": gain + margin, "detectable": detectable}
+
+
+def verdict(predicted: float, calibrated: Columns, weighted: Columns, better: int) -> str:
+    """`calibrated` decides, since it is much the narrower. `weighted` assumes less, so it may overrule a gain."""
+    least, most = sorted(better * calibrated[end] for end in ("low", "high"))
+    if all(better * weighted[end] < 0 for end in ("low", "high")):
+        return NOT_BORNE_OUT
+    if least > 0:
+        return BORNE_OUT
+    return NOT_BORNE_OUT if most < better * predicted or most <= 0 else TOO_FEW

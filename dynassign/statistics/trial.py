@@ -1,0 +1,73 @@
+"""The real placements and outcomes as a trial of the scores: how much of what they predict came true."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynassign.solver.jit import Floats, Ints
+from dynassign.statistics.chances import p_value
+
+#: A part of the scores that is no larger than this share of them is only rounding.
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A row per item that was placed. It is the same for every setting."""
+
+    scores: Floats  # In the user's sign; 0 where there is none.
+    went: Ints
+    outcomes: Floats
+    known: np.ndarray  # Whether there is an outcome.
+    place: Floats  # The part of a score that comes from the agent alone.
+    match: Floats  # The part that comes from who goes there.
+    slopes: Floats  # How much of each part is real.
+    pull: Floats  # (items, 2): each item's influence on the slopes.
+    freedom: float  # Of the slopes' variance.
+    p_value: float  # Of the chances.
+
+
+def trial_of(scores: Floats, chances: Floats, went: Ints, outcomes: Floats, cohorts: Ints) -> Trial:
+    """Scores and outcomes are NaN where unknown. Each item has a score where it went. `cohorts` numbers its cohort."""
+    has, own = ~np.isnan(scores), np.arange(len(went))
+    scores, chances = np.where(has, scores, 0.0), chances * has
+    chances /= chances.sum(axis=1, keepdims=True)
+    usual = (chances * scores).sum(axis=1)
+    above = scores - usual[:, None]
+    free = chances.max(axis=1) < 1
+    place = np.tile((above * has)[free].sum(axis=0) / has[free].sum(axis=0).clip(1), (len(went), 1))
+    place -= (chances * place).sum(axis=1, keepdims=True)
+    parts = [part * (np.abs(part) > _ROUNDING * np.abs(scores).max()) for part in (place, above - place)]
+    known, pull = ~np.isnan(outcomes), np.zeros((len(went), 2))
+    regressors = np.column_stack([*(part[own, went] for part in parts), np.ones(len(went)), usual - usual.mean()])
+    slopes, pulls = _regress(regressors[known], outcomes[known])
+    pull[known] = pulls[:, :2]
+    level = _ranks((scores.sum(axis=1) / has.sum(axis=1))[free], cohorts[free])
+    fit = p_value(chances[free], went[free], [part[free] for part in parts], level)
+    return Trial(scores, went, outcomes, known, parts[0], parts[1], slopes[:2], pull, _freedom(pull), fit)
+
+
+def _regress(regressors: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
+    """Least squares, and each row's influence on the slopes: the sandwich, with each residual left out of its fit."""
+    scale = np.sqrt((regressors**2).sum(axis=0))
+    scale[scale == 0] = 1
+    unit = regressors / scale
+    inverse = np.linalg.pinv(np.einsum("ia,ib->ab", unit, unit), rcond=1e-10, hermitian=True)
+    weights = np.einsum("ia,ab->ib", unit, inverse)
+    slopes = np.einsum("ia,i->a", weights, outcomes)
+    leverage = (weights * unit).sum(axis=1).clip(max=0.99)
+    residuals = (outcomes - (unit * slopes).sum(axis=1)) / (1 - leverage)
+    return slopes / scale, len(outcomes) * weights * residuals[:, None] / scale
+
+
+def _freedom(pull: Floats) -> float:
+    """Few where a few items carry a slope, as when the scores tell agents apart for only a small group."""
+    squares = pull[:, pull.any(axis=0)] ** 2
+    return float((2 / ((squares / squares.sum(axis=0)) ** 2).sum(axis=0)).min(initial=np.inf))
+
+
+def _ranks(values: Floats, cohorts: Ints) -> Floats:
+    """Ranks from 0 to 1, less their cohort's mean, so that no outlier sways the test."""
+    ordered = np.sort(values)
+    ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / 2
+    return (ranks - (np.bincount(cohorts, ranks) / np.bincount(cohorts).clip(1))[cohorts]) / max(len(values), 1)

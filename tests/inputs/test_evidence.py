@@ -1,0 +1,67 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.worlds import AGENTS, World
+from dynassign import InputError
+from tests.studies import plan, table
+
+WORLD = World((30,), steered=0.5, missing=0.2, tied=0.2)
+TABLES = WORLD.tables(0)
+ITEMS, CHANCES = TABLES["items"], TABLES["chances"]
+NEEDED = ITEMS.result.notna() & (ITEMS.kin == "")
+
+
+def read(keys=(), **tables):
+    study = WORLD.study()
+    study["items"] |= dict(keys)
+    return plan(study, **TABLES | tables).scenarios[0].data.items
+
+
+def test_outcomes_and_chances_follow_the_ids_and_the_order_of_arrival():
+    later = ITEMS[["result", "id"]].dropna().rename(columns={"id": "case"})[::-1].replace({1.0: "yes", 0.0: "no"})
+    keys = {"outcome": {"path": "later", "column": "result"}, "arrival": "turn", "ignore": "result"}
+    items = read(keys, later=later, chances=CHANCES[NEEDED].iloc[::-1, ::-1], items=ITEMS.assign(turn=range(30, 0, -1)))
+    np.testing.assert_array_equal(items.outcomes, ITEMS.result[::-1])
+    np.testing.assert_allclose(items.chances, CHANCES[AGENTS].mul(NEEDED, axis=0)[::-1])
+
+
+@pytest.mark.parametrize(
+    ("keys", "tables", "message"),
+    [
+        ({"chances": None}, {}, "items.outcome needs items.chances: `random`"),
+        ({"placed_at": None}, {}, "needs items.placed_at"),
+        ({"outcome": "reslt"}, {}, "which items.outcome names. Did you mean 'result'"),
+        ({"outcome": {"path": "x"}}, {}, "items.outcome.column: this key is required"),
+        ({}, {"items": ITEMS.assign(result=np.inf)}, "row 1, column 'result': give a finite outcome"),
+        ({}, {"chances": CHANCES[~NEEDED]}, "has no row for the id"),
+        ({}, {"chances": CHANCES.assign(A=-0.1)}, "column 'A': a chance lies between 0 and 1"),
+        ({}, {"chances": CHANCES.assign(**dict.fromkeys(AGENTS, 0.1))}, "the chances add up to 0.8"),
+        ({}, {"chances": CHANCES.assign(**dict.fromkeys(AGENTS, 0.0) | {"A": 1.0})}, "where its chance is 0"),
+        (
+            {"outcome": {"path": "x", "column": "y"}, "ignore": "result"},
+            {"x": pd.DataFrame({"id": ["other"], "y": [1]})},
+            "holds no id of items",
+        ),
+    ],
+)
+def test_bad_evidence(keys, tables, message):
+    with pytest.raises(InputError, match=message):
+        read(keys, **tables)
+
+
+@pytest.mark.parametrize(
+    ("history", "words"),
+    [
+        (lambda items: items, "holds 5 of the items themselves"),
+        (lambda items: items[1:].iloc[::-1, ::-1].set_index("id"), "holds 4 of the items themselves"),
+        (lambda items: items.assign(A=0.5), "holds 5 of the items' own ids, such as 'i0'"),
+        (lambda items: items.assign(id=items.id + "x"), None),
+        (lambda items: items.drop(columns="id").assign(A=0.5), None),
+    ],
+)
+def test_a_history_that_holds_the_items_is_noticed(history, words):
+    items = table(np.random.default_rng(0).random((5, 2)))
+    study = {"objective": "maximize", "items": "items", "history": "history", "capacity": {"rule": "equal"}}
+    cautions = plan(study, items=items, history=history(items)).notices.lines(only_cautions=True)
+    assert [words in line for line in cautions] == [True] * bool(words)
