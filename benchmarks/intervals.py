@@ -6,6 +6,7 @@ from functools import partial
 
 from benchmarks.measuring import show
 from benchmarks.worlds import World, coverage
+from dynassign.simulation.workers import cores
 
 TRIALS = 400
 EVEN, SMALL = (200,) * 8, (40,) * 20
@@ -36,7 +37,7 @@ INTERVALS = ["best over greedy", "all over greedy", "best over actual", "all ove
 
 def main() -> None:
     trials = int(sys.argv[1]) if len(sys.argv) > 1 else TRIALS
-    with ProcessPoolExecutor() as processes:
+    with ProcessPoolExecutor(cores()) as processes:
         found = processes.map(partial(coverage, trials=trials), WORLDS.values())
         rows = (
             [name, *("{:.0%}, {:.1f}".format(*one[key]) if key in one else "" for key in INTERVALS)]

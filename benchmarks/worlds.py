@@ -74,15 +74,19 @@ class World:
         return results
 
     def trial(self, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """`overall`, and `real_gain` with each row's `truth` and `standing`."""
-        results, truth = self.play(seed), self.tables(seed)["truth"].set_index("id")
-        rows = results.assignments
-        values = truth.to_numpy()[truth.index.get_indexer(rows.item), truth.columns.get_indexer(rows.agent.fillna("A"))]
-        true = pd.Series(values).where(rows.agent.notna(), float(self.costs))
-        means = true.groupby([rows.mechanism, rows.params, rows.item]).mean().groupby(["mechanism", "params"]).mean()
-        gains = (means - means["actual"].iloc[0]).rename("truth").reset_index()
-        standing = results.overall[["mechanism", "params", "standing"]]
-        return results.overall, results.real_gain.merge(gains).merge(standing)
+        """`overall`, and `real_gain` with the truth."""
+        results = self.play(seed)
+        return results.overall, true_gains(results, self.tables(seed)["truth"].set_index("id"), float(self.costs))
+
+
+def true_gains(results: Results, truth: pd.DataFrame, unplaced_value: float) -> pd.DataFrame:
+    """`real_gain`, with each row's `truth` and `standing`."""
+    rows, setting = results.assignments, ["mechanism", "params"]
+    values = truth.to_numpy()[truth.index.get_indexer(rows.item), truth.columns.get_indexer(rows.agent)]
+    rows = rows.assign(truth=np.where(rows.agent.isna(), unplaced_value, values))
+    means = rows.groupby([*setting, "item"]).truth.mean().groupby(setting).mean()
+    gains = (means - means["actual"].iloc[0]).reset_index()
+    return results.real_gain.merge(gains).merge(results.overall[[*setting, "standing"]])
 
 
 def held(estimate: pd.Series, low: pd.Series, high: pd.Series, truth: pd.Series) -> tuple[float, float]:

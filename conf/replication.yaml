@@ -8,7 +8,7 @@ cohorts: {days: 14}            # six windows in each quarter
 pool: {within: 90}             # the 90 days before each window
 capacity: {rule: observed}
 
-order: bootstrap               # each replicate resamples the cohort, which gives honest standard errors
+order: bootstrap               # each replicate resamples the cohort
 replicates: 5
 
 mechanisms:                    # a list sweeps a setting, and fills the `tuned` table

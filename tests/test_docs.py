@@ -38,12 +38,8 @@ def test_examples(page, tmp_path, prefect_server):
             program = [sys.executable, "my_rules.py"] if language == "python" else ["sh", "-ec", code]
             subprocess.run(program, cwd=tmp_path, env=environment, check=True)
     if page.name == "scoring.md":
-        means = (
-            dynassign.load(tmp_path / name).by_cohort.groupby("mechanism").mean_value.mean()
-            for name in ("predicted", "judged")
-        )
-        predicted, real = (mean.min_risk - mean.actual for mean in means)
-        assert 0 < abs(real - predicted) < predicted / 4
+        for quoted, name in zip(re.findall(r"^> (.*?)\n\n", page.read_text("utf-8"), re.S | re.M), "10", strict=True):
+            assert quoted.replace("\n>", "") in (tmp_path / f"effect{name}" / "report.html").read_text("utf-8")
 
 
 def test_links_lead_somewhere():
@@ -59,6 +55,8 @@ def test_every_key_mechanism_column_and_public_name_is_documented():
     sections = [
         study.Study,
         study.ItemsFile,
+        study.Outcomes,
+        study.Chances,
         study.Synthetic,
         study.Cohorts,
         study.PoolKeys,

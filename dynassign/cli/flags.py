@@ -8,12 +8,11 @@ from typing import Any
 from dynassign.cli.terminal import say
 from dynassign.errors import InputError
 from dynassign.inputs.cohorts import SMALLEST_POOL
-from dynassign.inputs.companions import companion
+from dynassign.inputs.companions import companion_keys
 from dynassign.inputs.dataset import Loader
 from dynassign.inputs.items import Items
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import read_study
-from dynassign.inputs.tables import files
 from dynassign.inputs.tables.read import Reader
 
 _RULES = {"observed": "as many seats as it really received", "equal": "an equal share of the seats"}
@@ -73,13 +72,11 @@ class Flags:
 
 def _add_companions(items: str, keys: Any) -> None:
     """Name the outcomes and chances that `dynassign score` wrote beside the items, unless flags have others."""
-    outcomes, chances = companion(items, "outcomes"), companion(items, "chances")
-    if not isinstance(keys, dict) or not (files.exists(outcomes) and files.exists(chances)):
+    if not isinstance(keys, dict) or not keys.get("outcome", True):
         return
-    found: dict[str, Any] = {"outcome": {"path": outcomes, "column": "outcome"}, "chances": {"path": chances, "rescale": True}}
-    if new := {key: form for key, form in found.items() if key not in keys and keys.get("outcome", True)}:
+    if new := {key: form for key, form in companion_keys(items).items() if key not in keys}:
         keys |= new
-        say(f"Found {' and '.join(str(form['path']) for form in new.values())}, which test the gain on real outcomes.")
+        say(f"Found {' and '.join(form['path'] for form in new.values())}, to test the gain on real outcomes.")
 
 
 def _default_cohorts(items: Items) -> dict[str, int]:

@@ -26,11 +26,10 @@ def verdict(found: Findings) -> str:
     opening = _OPENINGS.get(row.verdict) or f"There is no verdict on the real gain, because {_obstacle(row)}"
     if row.verdict == BORNE_OUT and max(_ends(found, row)) < predicted:
         opening += " in part"
-    elif row.verdict in _OPENINGS and predicted <= 0:
-        shown = "but the outcomes show one" if row.verdict == BORNE_OUT else f"and a real one is {NOT_BORNE_OUT}"
-        if row.verdict == TOO_FEW:
-            shown = f"and there are {TOO_FEW} whether there is one"
-        opening = f"The scores predict no gain, {shown}"
+    elif row.verdict == BORNE_OUT and predicted <= 0:
+        opening = "A gain is borne out, although the scores predict none"
+    elif row.verdict == NOT_BORNE_OUT and predicted <= 0:
+        opening = "A gain is not borne out: the scores predict none, and the outcomes show none"
     figures = f"{found.best.label} has a predicted gain of {_number(found, predicted)} per item"
     real = f", and a real gain of {_estimate(found, row)}" if pd.notna(row.verdict) else ""
     return f"{opening}. Over the actual placement, {figures}{real}."

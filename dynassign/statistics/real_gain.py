@@ -112,4 +112,4 @@ def verdict(predicted: float, calibrated: Columns, weighted: Columns, better: in
         return NOT_BORNE_OUT
     if least > 0:
         return BORNE_OUT
-    return NOT_BORNE_OUT if most < better * predicted or most <= 0 else TOO_FEW
+    return TOO_FEW if np.isnan(most) or 0 < better * predicted <= most else NOT_BORNE_OUT

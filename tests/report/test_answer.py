@@ -177,7 +177,7 @@ def test_scores_that_predict_no_gain_have_none_to_bear_out():
     tables = world.tables(0)
     tables["items"][AGENTS] = 0.4
     assert said(play(world.study(), frames=tables)).headline.startswith(
-        "The scores predict no gain, and a real one is not"
+        "A gain is not borne out: the scores predict none"
     )
 
 

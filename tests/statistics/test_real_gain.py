@@ -61,8 +61,9 @@ def test_the_smallest_gain_that_could_be_shown_is_shown_four_times_in_five():
         (5, (0, 3), (1, 9), "not borne out"),
         (5, (-1, 5), (-1, 9), "too few outcomes to tell"),
         (5, (np.nan, np.nan), (np.nan, np.nan), "too few outcomes to tell"),
-        (-2, (-3, 0), (-9, 9), "not borne out"),
-        (-2, (-3, 0.5), (-9, 9), "too few outcomes to tell"),
+        (0, (-3, 1), (-9, 9), "not borne out"),
+        (0.5, (-3, 1), (-9, 9), "too few outcomes to tell"),
+        (-2, (0.5, 1), (-9, 9), "borne out"),
     ],
 )
 def test_verdicts(better, predicted, calibrated, weighted, expected):
