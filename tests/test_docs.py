@@ -38,8 +38,10 @@ def test_examples(page, tmp_path, prefect_server):
             program = [sys.executable, "my_rules.py"] if language == "python" else ["sh", "-ec", code]
             subprocess.run(program, cwd=tmp_path, env=environment, check=True)
     if page.name == "scoring.md":
-        for quoted, name in zip(re.findall(r"^> (.*?)\n\n", page.read_text("utf-8"), re.S | re.M), "10", strict=True):
-            assert quoted.replace("\n>", "") in (tmp_path / f"effect{name}" / "report.html").read_text("utf-8")
+        quotes = re.findall(r"^> (.*?)\n\n", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+        for quote, effect in zip(quotes, "10", strict=True):
+            verdict = quote.partition(".")[0]  # The figures may move with the processor and scikit-learn's release.
+            assert f"<h1>{verdict}." in (tmp_path / f"effect{effect}" / "report.html").read_text("utf-8")
 
 
 def test_links_lead_somewhere():

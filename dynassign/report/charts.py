@@ -42,7 +42,7 @@ def _real_gain(found: Findings) -> Iterator[Figure]:
     shared = {
         "y": row_axis("mechanism"),
         "yOffset": kind,
-        "color": kind | {"scale": {"domain": kinds, "range": [PALETTE[1], ACCENT, MUTED]}, "legend": {"columns": 3}},
+        "color": kind | {"scale": {"domain": kinds, "range": [PALETTE[1], ACCENT, MUTED]}, "legend": {"columns": 2}},
     }
     layers = [
         {"data": {"values": [{"at": 0}]}, "mark": "rule", "encoding": {"x": number_axis("at", title)}},
