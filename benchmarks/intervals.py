@@ -8,7 +8,7 @@ from benchmarks.measuring import show
 from benchmarks.worlds import World, coverage
 from dynassign.simulation.workers import cores
 
-TRIALS = 400
+TRIALS = 200
 EVEN, SMALL = (200,) * 8, (40,) * 20
 MIN_RISK = {"mechanisms": [{"name": "min_risk", "draws": 5}]}
 BOOTSTRAP = {"order": "bootstrap", "replicates": 30}

@@ -34,8 +34,9 @@ def refuse(problems: list[str], most: int = 10) -> None:
     if len(problems) == 1:
         raise InputError(problems[0])
     if problems:
-        more = [f"... and {len(problems) - most:,} more"] if len(problems) > most else []
-        raise InputError("\n  ".join([f"{len(problems):,} problems:", *problems[:most], *more]))
+        count = f"{len(problems)}" if len(problems) < 100 else "At least 100"  # Callers stop looking there.
+        more = ["... and more"] if len(problems) > most else []
+        raise InputError("\n  ".join([f"{count} problems:", *problems[:most], *more]))
 
 
 def printable(text: str) -> str:

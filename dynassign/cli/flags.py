@@ -72,11 +72,15 @@ class Flags:
 
 def _add_companions(items: str, keys: Any) -> None:
     """Name the outcomes and chances that `dynassign score` wrote beside the items, unless flags have others."""
-    if not isinstance(keys, dict) or not keys.get("outcome", True):
+    if not isinstance(keys, dict):
         return
-    if new := {key: form for key, form in companion_keys(items).items() if key not in keys}:
+    new = {key: form for key, form in companion_keys(items).items() if key not in keys}
+    found, both = " and ".join(form["path"] for form in new.values()), keys | new
+    if new and both.get("outcome") and both.get("chances"):
         keys |= new
-        say(f"Found {' and '.join(form['path'] for form in new.values())}, to test the gain on real outcomes.")
+        say(f"Found {found}, to test the gain on real outcomes.")
+    elif "outcome" in new:
+        say(f"Found {found}, but no chances beside it. To test the gain on those outcomes, give --chances.")
 
 
 def _default_cohorts(items: Items) -> dict[str, int]:

@@ -13,8 +13,9 @@ def companion(items: str, kind: str) -> str:
 
 
 def companion_keys(items: str) -> dict[str, Any]:
-    """The keys of `items` that name both files, if they are there. The chances know nothing of cohorts yet."""
-    outcomes, chances = companion(items, "outcomes"), companion(items, "chances")
-    if not (files.exists(outcomes) and files.exists(chances)):
-        return {}
-    return {"outcome": {"path": outcomes, "column": "outcome"}, "chances": {"path": chances, "rescale": True}}
+    """The keys of `items` that name those of the files that are there. The chances know nothing of cohorts yet."""
+    keys: dict[str, dict[str, Any]] = {
+        "outcome": {"path": companion(items, "outcomes"), "column": "outcome"},
+        "chances": {"path": companion(items, "chances"), "rescale": True},
+    }
+    return {key: form for key, form in keys.items() if files.exists(form["path"])}

@@ -38,6 +38,8 @@ def read_evidence(
     outcomes = found.values[:, 0]
     if form.chances.by_lot:
         return outcomes, None
+    if (word := str(form.chances.path)).isalpha() and word not in reader.frames:
+        raise InputError(f"items.chances: write `random` for placement by lot, or a file's name, not {word!r}.")
     return outcomes, _chances(read, form.chances, placed, (placed >= 0) & ~tied, ~np.isnan(outcomes), reader)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from dynassign.errors import InputError, listed, suggest
 from dynassign.inputs.items import COLUMN_KEYS, Items, items_of, text_columns, with_scored_columns
@@ -46,16 +47,23 @@ def _note_repeats(history: Items, items: Items, notices: Notices) -> None:
     rows = np.flatnonzero(places >= 0)
     same = rows[(items.costs[rows] == history.costs[places[rows]]).all(axis=1)]
     # Two tables that each number their rows share their ids by chance, and now and then a row's values too.
-    if 2 * len(same) > len(rows):
+    if count := len(same) if 2 * len(same) > len(rows) else _copies(history, items):
         notices.caution(
-            f"{history.name} holds {len(same):,} of the items themselves, with the same ids and values. Mechanisms "
-            "see them before they arrive, which flatters them. Give a history of earlier items only."
+            f"{history.name} holds {count:,} of the items themselves, with the same values. Mechanisms see them "
+            "before they arrive, which flatters them. Give a history of earlier items only."
         )
     elif len(rows) and items.id_name and history.id_name:
         notices.caution(
             f"{history.name} holds {len(rows):,} of the items' own ids, such as {items.ids[int(rows[0])].as_py()!r}. "
             "If they are the same items, mechanisms see them before they arrive, which flatters them."
         )
+
+
+def _copies(history: Items, items: Items) -> int:
+    """How many items the history holds under other ids, if most are there and their values tell them apart."""
+    own, theirs = (pd.util.hash_pandas_object(pd.DataFrame(one.costs), index=False) for one in (items, history))
+    count = int(own.isin(theirs).sum())
+    return count if len(own) >= 20 and own.nunique() > 0.9 * len(own) and 2 * count > len(own) else 0
 
 
 def _has(table: Table, name: object) -> bool:

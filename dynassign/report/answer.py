@@ -35,7 +35,8 @@ def headline(found: Findings) -> str:
         said = [_on_the_values(found)]
     else:
         said = [outcomes.verdict(found), *["No usable mechanism beat greedy."] * (found.best.mechanism == "greedy")]
-    return " ".join([*said, *_seats(found), *_left_out(found)])
+    which = [f"This is for the sweep's first scenario: {settings_text(found.scenario)}."] * (found.scenario != "{}")
+    return " ".join([*said, *_seats(found), *_left_out(found), *which])
 
 
 def _on_the_values(found: Findings) -> str:
@@ -141,8 +142,6 @@ def _remarks(found: Findings) -> list[str]:
         said.append(f"It leaves {_count(best.unplaced)} of {best['items']:,} items unplaced, which count in its mean.")
     if found.basis is None and (tried := len(found.overall) - 1 - ("actual" in set(found.overall.mechanism))) > 2:
         said.append(f"It was picked from {tried:,} settings on these same items, which flatters it somewhat.")
-    if found.scenario != "{}":
-        said.append(f"These figures are for the sweep's first scenario: {settings_text(found.scenario)}.")
     return said
 
 

@@ -172,7 +172,7 @@ def _arrivals(found: Findings) -> Iterator[Figure]:
     yield Figure(
         "seats",
         "Seats used at the best agents",
-        f"{where} These are the {len(top):,} of {len(seats):,} agents with the best values for this cohort.",
+        f"{where} This is the quarter of the agents, {len(top):,} of {len(seats):,}, with the best values for it.",
         line_chart(
             found,
             table[["mechanism", "arrival", "used"]],

@@ -48,15 +48,17 @@ class Findings:
         ranked = self.best_first(self.leaders)[[*SETTING, "label"]]
         return ranked.merge(select(self.results, "real_gain", scenario=self.scenario), on=SETTING)
 
-    def real_gain(self, method: str) -> pd.Series:
-        """Of the best setting."""
+    def real_gain(self, method: str | None = None) -> pd.Series:
+        """Of the best setting; by default, the estimate that its verdict rests on."""
         rows = self.real_gains
-        return rows[(rows.mechanism == self.best.mechanism) & (rows.method == method)].iloc[0]
+        return rows[(rows.mechanism == self.best.mechanism) & (rows.method == (method or rows.basis))].iloc[0]
 
     @property
     def cautions(self) -> list[str]:
         """The notices that change what the result means. Older folders do not mark them."""
         older = [line for line in self.run["notices"] if "`actual`" in line or "`optimal`" in line or "flatter" in line]
+        if "actual" in set(self.overall.mechanism) and pd.isna(self.best.diff_from_actual):
+            older.append("So nothing is compared with `actual`. Run the study again to compare them on equal seats.")
         return list(self.run.get("cautions", older))
 
     def best_first(self, table: pd.DataFrame) -> pd.DataFrame:

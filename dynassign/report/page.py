@@ -11,10 +11,9 @@ from dynassign.errors import printable
 from dynassign.report import answer, charts
 from dynassign.report.drawing import to_png, to_svg
 from dynassign.report.findings import Findings, label_of
-from dynassign.results.schemas import SCHEMAS
+from dynassign.results.schemas import SCHEMAS, SETTING
 from dynassign.results.stored import Stored
 from dynassign.results.summary import dotted, figures, readable, settings_text
-from dynassign.statistics.overall import NOT_USABLE
 
 _MOST_ROWS = 40
 
@@ -122,18 +121,17 @@ def _tuned(found: Findings) -> pd.DataFrame | None:
 def _scenarios(found: Findings) -> pd.DataFrame | None:
     if found.results.by_quarter.scenario.nunique() == 1:
         return None
-    best, plain = (
-        found.best_of(found.scenarios[~found.scenarios.mechanism.isin(NOT_USABLE)], ["scenario"]).head(_MOST_ROWS),
-        f",.{found.decimals}f",
-    )
-    return pd.DataFrame(
-        {
-            "Scenario": best.scenario.map(settings_text),
-            "Best usable": list(map(label_of, best.mechanism, best.params)),
-            "Mean": figures(best.mean_value, plain),
-            "Less greedy": figures(best.diff_from_greedy, f"+z{plain}"),
-        }
-    )
+    overall, plain = found.results.overall, f",.{found.decimals}f"
+    best = overall[overall.standing == "best"].head(_MOST_ROWS)
+    columns = {
+        "Scenario": best.scenario.map(settings_text),
+        "Best usable": list(map(label_of, best.mechanism, best.params)),
+        "Mean": figures(best.mean_value, plain),
+        "Less greedy": figures(best.diff_from_greedy, f"+z{plain}"),
+    }
+    if len(real := found.results.real_gain.query("method == basis")):
+        columns["Verdict"] = best[["scenario", *SETTING]].merge(real, "left").verdict.fillna("none").to_numpy()
+    return pd.DataFrame(columns)
 
 
 def _cut(text: str) -> str:

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from dynassign.results.schemas import SCHEMAS, SETTING, piece
 from dynassign.results.summary import scenario_keys
-from dynassign.statistics.comparison import OPTIMAL, sums_of
+from dynassign.statistics.comparison import sums_of
 from dynassign.statistics.overall import Contest, overall
 
 #: What a folder holds if its `run.json` lists no tables.
@@ -36,7 +36,7 @@ def _overall(run: dict[str, Any], units: pd.DataFrame, quarters: pd.DataFrame) -
         keys = scenario_keys(run, scenario)
         resampled = keys["order"] == "bootstrap"
         # Resamples kept the logged seats then. Where they overflowed them, only `actual` could place everyone.
-        overflowed = resampled and any(sums["unplaced"][OPTIMAL].any() for sums in cohorts)
+        overflowed = resampled and bool(rows.unplaced.any())
         as_observed = keys.get("capacity.rule") == "observed" and keys.get("capacity.supply_ratio") in (None, 1)
         has_actual = "actual" in labels["mechanism"]
         contest = Contest(

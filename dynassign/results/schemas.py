@@ -47,7 +47,8 @@ SCHEMAS = {
     ),
     "real_gain": _schema(
         "scenario mechanism params method", items=_WHOLE, predicted_gain=_REAL, gain=_REAL, std_error=_REAL, low=_REAL,
-        high=_REAL, detectable=_REAL, unsupported=_REAL, chances_p_value=_REAL, verdict=_TEXT,
+        high=_REAL, detectable=_REAL, unsupported=_REAL, chances_p_value=_REAL, verdict=_TEXT, basis=_TEXT,
+        withheld=_TEXT,
     ),
 }  # fmt: skip
 

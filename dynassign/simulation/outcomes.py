@@ -11,13 +11,13 @@ from dynassign.notices import Notices
 from dynassign.results.units import UnitStore
 from dynassign.simulation.plan import Scenario
 from dynassign.solver.jit import Floats, Ints
-from dynassign.statistics.chances import given_intake
+from dynassign.statistics.chances import given_intake, known_unevenly
 from dynassign.statistics.comparison import Columns
-from dynassign.statistics.real_gain import DOUBTFUL, Placements, RealGain
+from dynassign.statistics.real_gain import Placements, RealGain
 from dynassign.statistics.trial import Trial, trial_of
 
-#: Outcomes whose mean size is this many times that of the scores, or this many times less, are in other units.
-_OTHER_UNITS = 5
+#: A p-value of the chances below this gets a notice.
+_DOUBTFUL = 0.01
 #: Chances that ignore each agent's intake are biased by about agents / items of the predicted gain.
 _TOLERATED_BIAS = 0.03
 
@@ -43,9 +43,18 @@ class RealGains:
                 "No item of these cohorts has an outcome and a value where it went, so none tests the gain."
             )
             return None
-        chances = np.concatenate([_chances(items, own) for own in cohorts])
+        if uneven := known_unevenly(items.placed[rows], ~np.isnan(items.outcomes[rows])):
+            notices.caution(
+                "Outcomes are missing more often at some agents than at others. The chances are scaled to where the "
+                "items with outcomes went, which is right only if the missing ones are like them."
+            )
+            cohorts = [own[~np.isnan(items.outcomes[own])] for own in cohorts]
+            rows = np.concatenate(cohorts)
+        chances = np.concatenate([_chances(items, own, uneven) for own in cohorts])
         numbers = np.repeat(np.arange(len(cohorts)), list(map(len, cohorts)))
-        trial = trial_of(rules.sign * items.judged[rows], chances, items.placed[rows], items.outcomes[rows], numbers)
+        scores = rules.sign * items.judged[rows]
+        seen = np.where(np.isfinite(items.costs[rows]), rules.sign * items.costs[rows], scores)
+        trial = trial_of(scores, seen, chances, items.placed[rows], items.outcomes[rows], numbers)
         _note_doubts(scenario, trial, notices)
         places = np.full(len(items), -1)
         places[rows] = np.arange(len(rows))
@@ -88,31 +97,29 @@ def _in_trial(items: Items, rows: Ints) -> Ints:
     return rows[kept if items.chances is None else kept & (items.tied[rows] | items.chances[rows].any(axis=1))]
 
 
-def _chances(items: Items, rows: Ints) -> Floats:
+def _chances(items: Items, rows: Ints, rescale: bool) -> Floats:
     """Of one cohort's items. A tied item had no chance of going anywhere else."""
     assert items.placed is not None and items.form.chances is not None
     went = items.placed[rows]
     there = went[:, None] == np.arange(len(items.agents))
     chances = (np.isfinite(items.costs[rows]) | there) * 1.0 if items.chances is None else items.chances[rows]
     chances = np.where(items.tied[rows, None], there, chances)
-    return given_intake(chances, went) if items.chances is None or items.form.chances.rescale else chances
+    return given_intake(chances, went) if rescale or items.chances is None or items.form.chances.rescale else chances
 
 
 def _note_doubts(scenario: Scenario, trial: Trial, notices: Notices) -> None:
     items, form = scenario.data.items, scenario.data.items.form.chances
     assert form is not None
-    if trial.p_value < DOUBTFUL:
+    if trial.p_value < _DOUBTFUL:
         claim = "Placement is said to have been by lot" if form.by_lot else f"{form.path} gives the chances"
         notices.caution(
             f"{claim}, but the scores predict where items went better than that allows, so the real gain may be "
             "biased. Give items.chances a table that knows what steered the placements."
         )
-    outcome = np.abs(trial.outcomes[trial.known]).mean()
-    score = np.abs(trial.scores[trial.known, trial.went[trial.known]]).mean()
-    if max(outcome, score) > _OTHER_UNITS * min(outcome, score):
+    if trial.other_units:
         notices.caution(
-            f"Outcomes average {outcome:.3g} in size, and the values at the same placements {score:.3g}. "
-            "The real gain means nothing unless both are in the same units."
+            f"Outcomes average {trial.sizes[0]:.3g} in size, and the values at the same placements "
+            f"{trial.sizes[1]:.3g}. Give both in the same units, and leave an outcome blank if it is unknown."
         )
     small = (len(items.agents) - 1) * len(scenario.cohorts) > _TOLERATED_BIAS * len(trial.went)
     if scenario.observed_seats and small and not (form.by_lot or form.rescale):

@@ -8,6 +8,7 @@ from dynassign.solver.jit import Floats, Ints
 _MOST_ROUNDS, _CLOSE_ENOUGH = 500, 1e-9
 #: An agent that expects fewer items than this is left out of the test, whose χ² would not hold for it.
 _FEWEST_EXPECTED = 5
+_UNEVEN = 1e-3
 
 
 def given_intake(weights: Floats, went: Ints) -> Floats:
@@ -46,3 +47,12 @@ def p_value(chances: Floats, went: Ints, parts: list[Floats], level: Floats) -> 
     if large.sum() > 1:
         found.append(chdtrc(large.sum() - large[variances > 0].all(), (excess[large] ** 2 / variances[large]).sum()))
     return float(min(1.0, len(found) * min(found))) if found else 1.0
+
+
+def known_unevenly(went: Ints, known: np.ndarray) -> bool:
+    """Whether the share of outcomes that are known differs between agents by more than chance."""
+    items, share = np.bincount(went), known.mean()
+    excess, items = (np.bincount(went, known) - share * items)[items > 0], items[items > 0]
+    if len(items) < 2 or not 0 < share < 1:
+        return False
+    return bool(chdtrc(len(items) - 1, (excess**2 / items).sum() / (share * (1 - share))) < _UNEVEN)

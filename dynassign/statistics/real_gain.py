@@ -11,9 +11,11 @@ from dynassign.statistics.trial import Trial
 
 BORNE_OUT, NOT_BORNE_OUT, TOO_FEW = "borne out", "not borne out", "too few outcomes to tell"
 #: There is no verdict if outcomes cannot speak for more than this share of the placements.
-MOST_UNSUPPORTED = 0.2
-#: A p-value of the chances below the first is mentioned. Below the second, there is no verdict.
-DOUBTFUL, REFUTED = 0.01, 1e-4
+_MOST_UNSUPPORTED = 0.2
+#: Nor is there one if the chances' p-value is below this.
+_REFUTED = 1e-4
+#: The two estimates disagree if they are this many standard errors apart.
+_APART = 3
 #: A chance is near 0 below this part of an even share.
 _NEAR_ZERO = 0.1
 #: With fewer outcomes, or fewer items expected to have gone where the setting sends them, intervals do not hold.
@@ -68,16 +70,28 @@ class RealGain:
         if not count:
             return []
         mean = self._products[_ONE] / count
-        weighted, calibrated = self._weighted(count, mean), self._calibrated(count, mean)
-        trusted = mean[_UNSUPPORTED] <= MOST_UNSUPPORTED and self._trial.p_value >= REFUTED
+        estimates = {"weighted": self._weighted(count, mean), "calibrated": self._calibrated(count, mean)}
+        # `calibrated` is much the narrower, but it assumes more. Where the two disagree, that is refuted.
+        apart = self._influence(mean) - np.eye(len(mean))[_WEIGHTED]
+        disagree = count * (mean[_CALIBRATED] - mean[_WEIGHTED]) ** 2 > _APART**2 * self._variance(apart, mean)
+        basis = "weighted" if disagree and estimates["weighted"]["detectable"] > 0 else "calibrated"
+        obstacles = {
+            "units": self._trial.other_units,
+            "unsupported": mean[_UNSUPPORTED] > _MOST_UNSUPPORTED,
+            "chances": self._trial.p_value < _REFUTED,
+        }
+        withheld = next((name for name, applies in obstacles.items() if applies), None)
+        ends = (better * estimates[basis][end] for end in ("low", "high"))
         shared = {
             "items": count,
             "predicted_gain": mean[_PREDICTED],
             "unsupported": mean[_UNSUPPORTED],
             "chances_p_value": self._trial.p_value,
-            "verdict": verdict(mean[_PREDICTED], calibrated, weighted, better) if trusted else None,
+            "verdict": None if withheld else verdict(better * mean[_PREDICTED], *sorted(ends)),
+            "basis": basis,
+            "withheld": withheld,
         }
-        return [shared | {"method": "weighted"} | weighted, shared | {"method": "calibrated"} | calibrated]
+        return [shared | {"method": method} | estimate for method, estimate in estimates.items()]
 
     def _weighted(self, count: int, mean: Floats) -> Columns:
         """A few items carry most of the variance, so it has as few degrees of freedom as their fourth powers say."""
@@ -87,29 +101,32 @@ class RealGain:
         unsteadiness = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4 - variance**2
         freedom = min(2 * count * variance**2 / unsteadiness, count - 1) if unsteadiness > 0 < variance else count - 1
         few_matches = 0 < count * mean[_CHANCE] < _FEWEST_MATCHES
-        return _estimate(first, variance, count, np.nan if few_matches else freedom)
+        return self._estimate(first, variance, count, np.nan if few_matches else freedom)
 
     def _calibrated(self, count: int, mean: Floats) -> Columns:
-        """Each item bears on the gain through its own change, and through its pull on the slopes."""
+        variance = self._variance(self._influence(mean), mean)
+        return self._estimate(mean[_CALIBRATED], variance, count, min(self._trial.freedom, count - 1))
+
+    def _influence(self, mean: Floats) -> Floats:
+        """An item bears on the calibrated gain through its own change, and through its pull on the slopes."""
         influence = np.zeros(len(mean))
         influence[[_CALIBRATED, -2, -1]] = 1, mean[_PLACE], mean[_MATCH]
-        covariance = self._products / count - np.outer(mean, mean)
-        variance = max(np.einsum("a,ab,b", influence, covariance, influence), 0.0)
-        return _estimate(mean[_CALIBRATED], variance, count, min(self._trial.freedom, count - 1))
+        return influence
+
+    def _variance(self, weights: Floats, mean: Floats) -> float:
+        """Over the items, of a weighted sum of their terms."""
+        covariance = self._products / self._products[_ONE, _ONE] - np.outer(mean, mean)
+        return max(np.einsum("a,ab,b", weights, covariance, weights), 0.0)
+
+    def _estimate(self, gain: float, variance: float, count: int, freedom: float) -> Columns:
+        error = (variance / (count - 1)) ** 0.5 if count > 1 else np.nan
+        margin = student(freedom) * error if count >= _FEWEST_OUTCOMES and self._trial.varied else np.nan
+        detectable = np.nan if np.isnan(margin) else _DETECTABLE * error
+        return {"gain": gain, "std_error": error, "low": gain - margin, "high": gain + margin, "detectable": detectable}
 
 
-def _estimate(gain: float, variance: float, count: int, freedom: float) -> Columns:
-    error = (variance / (count - 1)) ** 0.5 if count > 1 else np.nan
-    margin = student(freedom) * error if count >= _FEWEST_OUTCOMES else np.nan
-    detectable = np.nan if np.isnan(margin) else _DETECTABLE * error
-    return {"gain": gain, "std_error": error, "low": gain - margin, "high": gain + margin, "detectable": detectable}
-
-
-def verdict(predicted: float, calibrated: Columns, weighted: Columns, better: int) -> str:
-    """`calibrated` decides, since it is much the narrower. `weighted` assumes less, so it may overrule a gain."""
-    least, most = sorted(better * calibrated[end] for end in ("low", "high"))
-    if all(better * weighted[end] < 0 for end in ("low", "high")):
-        return NOT_BORNE_OUT
+def verdict(predicted: float, least: float, most: float) -> str:
+    """From the predicted gain and the ends of the real one's interval. Here more is better."""
     if least > 0:
         return BORNE_OUT
-    return TOO_FEW if np.isnan(most) or 0 < better * predicted <= most else NOT_BORNE_OUT
+    return TOO_FEW if np.isnan(most) or 0 < predicted <= most else NOT_BORNE_OUT

@@ -1,6 +1,7 @@
 """The real placements and outcomes as a trial of the scores: how much of what they predict came true."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from dynassign.statistics.chances import p_value
 
 #: A part of the scores that is no larger than this share of them is only rounding.
 _ROUNDING = 1e-10
+_FEWEST_UNUSUAL = 5
+#: Outcomes whose mean size is this many times that of the scores, or this many times less, are in other units.
+_OTHER_UNITS = 5
 
 
 @dataclass(frozen=True)
@@ -26,23 +30,43 @@ class Trial:
     freedom: float  # Of the slopes' variance.
     p_value: float  # Of the chances.
 
+    @cached_property
+    def varied(self) -> bool:
+        """Whether enough outcomes differ from the commonest to show how much outcomes vary."""
+        counts = np.unique(self.outcomes[self.known], return_counts=True)[1]
+        return bool(counts.sum() - counts.max() >= _FEWEST_UNUSUAL)
 
-def trial_of(scores: Floats, chances: Floats, went: Ints, outcomes: Floats, cohorts: Ints) -> Trial:
-    """Scores and outcomes are NaN where unknown. Each item has a score where it went. `cohorts` numbers its cohort."""
+    @cached_property
+    def sizes(self) -> tuple[float, float]:
+        """The mean size of the outcomes, and of the scores at the same placements."""
+        return np.abs(self.outcomes[self.known]).mean(), np.abs(self.scores[self.known, self.went[self.known]]).mean()
+
+    @property
+    def other_units(self) -> bool:
+        return self.varied and max(self.sizes) > _OTHER_UNITS * min(self.sizes)
+
+
+def trial_of(scores: Floats, seen: Floats, chances: Floats, went: Ints, outcomes: Floats, cohorts: Ints) -> Trial:
+    """Scores and outcomes are NaN where unknown. Each item has a score where it went. `cohorts` numbers its cohort.
+
+    `seen` are the values that mechanisms chose on, which are the scores unless another table judges. What a
+    mechanism gains depends on how much of those is real, so it is they that are split into parts.
+    """
     has, own = ~np.isnan(scores), np.arange(len(went))
-    scores, chances = np.where(has, scores, 0.0), chances * has
+    scores, seen = np.where(has, [scores, seen], 0.0)
+    chances = chances * has
     chances /= chances.sum(axis=1, keepdims=True)
-    usual = (chances * scores).sum(axis=1)
-    above = scores - usual[:, None]
+    usual = (chances * seen).sum(axis=1)
+    above = seen - usual[:, None]
     free = chances.max(axis=1) < 1
     place = np.tile((above * has)[free].sum(axis=0) / has[free].sum(axis=0).clip(1), (len(went), 1))
     place -= (chances * place).sum(axis=1, keepdims=True)
-    parts = [part * (np.abs(part) > _ROUNDING * np.abs(scores).max()) for part in (place, above - place)]
+    parts = [part * (np.abs(part) > _ROUNDING * np.abs(seen).max()) for part in (place, above - place)]
     known, pull = ~np.isnan(outcomes), np.zeros((len(went), 2))
     regressors = np.column_stack([*(part[own, went] for part in parts), np.ones(len(went)), usual - usual.mean()])
     slopes, pulls = _regress(regressors[known], outcomes[known])
     pull[known] = pulls[:, :2]
-    level = _ranks((scores.sum(axis=1) / has.sum(axis=1))[free], cohorts[free])
+    level = _ranks((seen.sum(axis=1) / has.sum(axis=1))[free], cohorts[free])
     fit = p_value(chances[free], went[free], [part[free] for part in parts], level)
     return Trial(scores, went, outcomes, known, parts[0], parts[1], slopes[:2], pull, _freedom(pull), fit)
 

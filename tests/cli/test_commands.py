@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.worlds import AGENTS, World
 from dynassign import load
 from dynassign.cli.studies import DEMO
 from dynassign.inputs.study_file import read_study
@@ -101,3 +102,25 @@ def test_each_example_study_runs(study, tmp_path, prefect_server):
     command("run", study, "--out", tmp_path, "--set", "replicates=1", "--set", "mechanisms.min_risk.draws=20")
     means = load(tmp_path).by_quarter.groupby("mechanism").mean_value.mean()
     assert means.optimal > means.min_risk > means.greedy
+
+
+def test_outcomes_and_chances_come_from_flags_or_from_beside_the_items(tmp_path):
+    def run(*flags):
+        arguments = "run items.csv --maximize --history history.csv --placed-at went --mechanism random --out out"
+        return command(*arguments.split(), *INLINE, *flags, cwd=tmp_path).stderr, load(tmp_path / "out").real_gain
+
+    tables = World((60,)).tables(0)
+    tables["history"][["id", *AGENTS]].to_csv(tmp_path / "history.csv", index=False)
+    tables["items"][["id", "went", "result", *AGENTS]].to_csv(tmp_path / "items.csv", index=False)
+    by_flags = run("--outcome", "result", "--chances", "random")[1]
+    tables["items"][["id", "went", *AGENTS]].to_csv(tmp_path / "items.csv", index=False)
+    tables["items"].set_index("id").result.rename("outcome").to_csv(tmp_path / "items.outcomes.csv")
+    said, untested = run()
+    assert "no chances beside it" in said
+    assert (len(untested), len(by_flags)) == (0, 4)
+    tables["chances"].to_csv(tmp_path / "items.chances.csv", index=False)
+    said, found = run()
+    assert "Found items.outcomes.csv and items.chances.csv" in said
+    pd.testing.assert_frame_equal(found, by_flags)
+    command("run", tmp_path / "out" / "study.yaml", "--out", tmp_path / "again", *INLINE)
+    assert_same_tables(load(tmp_path / "out"), load(tmp_path / "again"))

@@ -30,6 +30,7 @@ def test_outcomes_and_chances_follow_the_ids_and_the_order_of_arrival():
     ("keys", "tables", "message"),
     [
         ({"chances": None}, {}, "items.outcome needs items.chances: `random`"),
+        ({"chances": "lottery"}, {}, "write `random` for placement by lot"),
         ({"placed_at": None}, {}, "needs items.placed_at"),
         ({"outcome": "reslt"}, {}, "which items.outcome names. Did you mean 'result'"),
         ({"outcome": {"path": "x"}}, {}, "items.outcome.column: this key is required"),
@@ -53,15 +54,16 @@ def test_bad_evidence(keys, tables, message):
 @pytest.mark.parametrize(
     ("history", "words"),
     [
-        (lambda items: items, "holds 5 of the items themselves"),
-        (lambda items: items[1:].iloc[::-1, ::-1].set_index("id"), "holds 4 of the items themselves"),
-        (lambda items: items.assign(A=0.5), "holds 5 of the items' own ids, such as 'i0'"),
-        (lambda items: items.assign(id=items.id + "x"), None),
+        (lambda items: items, "holds 25 of the items themselves"),
+        (lambda items: items[1:].iloc[::-1, ::-1].set_index("id"), "holds 24 of the items themselves"),
+        (lambda items: items.assign(A=0.5), "holds 25 of the items' own ids, such as 'i0'"),
+        (lambda items: items.assign(id=items.id + "x"), "holds 25 of the items themselves"),
+        (lambda items: items.assign(id=items.id + "x", A=0.5), None),
         (lambda items: items.drop(columns="id").assign(A=0.5), None),
     ],
 )
 def test_a_history_that_holds_the_items_is_noticed(history, words):
-    items = table(np.random.default_rng(0).random((5, 2)))
+    items = table(np.random.default_rng(0).random((25, 2)))
     study = {"objective": "maximize", "items": "items", "history": "history", "capacity": {"rule": "equal"}}
     cautions = plan(study, items=items, history=history(items)).notices.lines(only_cautions=True)
     assert [words in line for line in cautions] == [True] * bool(words)

@@ -9,6 +9,7 @@ import pytest
 from benchmarks.worlds import AGENTS, World
 from dynassign.report.answer import answer_of, forecast
 from dynassign.report.findings import Findings
+from dynassign.report.page import render
 from tests.studies import SMALL, play, play_tables, table
 
 MIN_RISK = {"mechanisms": [{"name": "min_risk", "draws": 5}, "random"]}
@@ -35,8 +36,9 @@ def test_the_headline_names_the_best_setting_and_its_gains(costs):
     gains = [abs(mean.min_risk - mean[rival]) for rival in ("greedy", "actual")]
     assert answer.headline == (
         "On the given values, the best usable mechanism is min_risk (draws=5), with a mean "
-        f"{'cost' if costs else 'value'} of {mean.min_risk:.4f} per item: {gains[0]:.4f} ({gains[0] / mean.greedy:.1%}) "
-        f"better than greedy and {gains[1]:.4f} ({gains[1] / mean.actual:.1%}) better than the actual placement."
+        f"{'cost' if costs else 'value'} of {mean.min_risk:.4f} per item: "
+        f"{gains[0]:.4f} ({gains[0] / mean.greedy:.1%}) better than greedy "
+        f"and {gains[1]:.4f} ({gains[1] / mean.actual:.1%}) better than the actual placement."
     )
     for rival, ends in (("greedy", ["low", "high"]), ("the actual placement", ["actual_low", "actual_high"])):
         low, high = sorted(rows.loc["min_risk", ends].abs())
@@ -203,6 +205,7 @@ def test_there_is_no_verdict_on_placements_that_nobody_really_had():
 def test_doubts_about_the_evidence_stand_beside_the_headline(world, chances, caution):
     answer = said(backtest(world, chances=chances))
     assert [caution in line for line in answer.cautions] == [True] * bool(caution)
+    assert "To test it" not in answer.evidence
     assert ("chances do not explain" in answer.headline) == bool(world.steered)
 
 
@@ -211,7 +214,19 @@ def test_outcomes_in_other_units_are_noticed(factor):
     world = World((100,))
     tables = world.tables(0)
     tables["items"]["result"] *= factor
-    assert "same units" in said(play(world.study(), frames=tables)).cautions[0]
+    answer = said(play(world.study(), frames=tables))
+    assert "same units" in answer.cautions[0]
+    assert answer.headline.startswith("There is no verdict on the real gain, because the outcomes and the values")
+
+
+def test_a_sweeps_headline_names_its_scenario_and_its_table_gives_each_verdict():
+    world = World((500,) * 3, real=-1, keys={"sweep": {"items.outcome": ["result", "opposite"]}})
+    study, tables = world.study(), world.tables(0)
+    study["items"]["agents"] = list(AGENTS)
+    results = play(study, frames=tables | {"items": tables["items"].assign(opposite=1 - tables["items"].result)})
+    assert said(results).headline.startswith("The predicted gain is not borne out: the outcomes show a loss.")
+    assert said(results).headline.endswith("This is for the sweep's first scenario: items.outcome=result.")
+    assert re.findall("<td>([a-z ]*borne out)</td>", render(results)) == ["not borne out", "borne out"]
 
 
 @pytest.mark.parametrize(

@@ -172,3 +172,11 @@ def test_exports_go_with_the_results_that_they_show_and_a_users_files_stay(tmp_p
     assert kept() == {"mine.csv"}
     assert not (tmp_path / "report.html").exists()
     assert any("Removed exports" in notice for notice in later.run["notices"])
+
+
+def test_an_older_folder_whose_resamples_overflowed_is_not_compared_with_actual(tmp_path):
+    world = World((60,), tied=0.7, keys={"order": "bootstrap", "replicates": 3})
+    run = play(world.study(), tmp_path, world.tables(0)).run
+    (tmp_path / "run.json").write_text(json.dumps({key: run[key] for key in run.keys() - {"tables", "cautions"}}))
+    assert load(tmp_path).overall.diff_from_actual.isna().all()
+    assert "Run the study again to compare them" in load(tmp_path)._repr_html_()

@@ -24,7 +24,7 @@ def table_of(means, items, better=1, resampled=False):
 
 
 def trials(truth, items, better=1, drift=0.0, replicates=1):
-    """Each item's value has a spread of 1. With replicates, each varies about its cohort as that does about the truth."""
+    """An item's value has a spread of 1. A replicate varies about its cohort as that does about the truth."""
     rng, spread = np.random.default_rng(0), np.sqrt(1 / np.array(items) + drift**2)[:, None, None]
     for _ in range(TRIALS):
         means = np.array(truth)[:, None] + spread * rng.normal(size=(len(items), len(truth), 1))

@@ -16,7 +16,7 @@ def estimates(world, seed, claimed=None):
     scores, chances, truth = (tables[name][AGENTS].to_numpy() for name in ("items", "chances", "truth"))
     went, own, better = np.searchsorted(AGENTS, items.went), np.arange(len(items)), -1 if world.costs else 1
     chances = given_intake(np.ones(scores.shape), went) if claimed == "random" else chances
-    gain = RealGain(trial_of(scores, chances, went, items.result.to_numpy(), items.wave.to_numpy()), 0.0)
+    gain = RealGain(trial_of(scores, scores, chances, went, items.result.to_numpy(), items.wave.to_numpy()), 0.0)
     sent = (better * scores).argmax(axis=1)
     gain.add(Placements(own, sent, chances[own, sent]))
     return pd.DataFrame(gain.rows(better)).assign(truth=(truth[own, sent] - truth[own, went]).mean())
@@ -51,24 +51,67 @@ def test_the_smallest_gain_that_could_be_shown_is_shown_four_times_in_five():
     assert (rows.verdict == "borne out").mean() == pytest.approx(0.8, abs=0.09)
 
 
-@pytest.mark.parametrize("better", [1, -1])
 @pytest.mark.parametrize(
-    ("predicted", "calibrated", "weighted", "expected"),
+    ("predicted", "least", "most", "expected"),
     [
-        (5, (1, 3), (-1, 9), "borne out"),
-        (5, (1, 3), (np.nan, np.nan), "borne out"),
-        (5, (1, 3), (-9, -1), "not borne out"),
-        (5, (0, 3), (1, 9), "not borne out"),
-        (5, (-1, 5), (-1, 9), "too few outcomes to tell"),
-        (5, (np.nan, np.nan), (np.nan, np.nan), "too few outcomes to tell"),
-        (0, (-3, 1), (-9, 9), "not borne out"),
-        (0.5, (-3, 1), (-9, 9), "too few outcomes to tell"),
-        (-2, (0.5, 1), (-9, 9), "borne out"),
+        (5, 0.5, 3, "borne out"),
+        (5, 0, 3, "not borne out"),
+        (5, -1, 5, "too few outcomes to tell"),
+        (5, np.nan, np.nan, "too few outcomes to tell"),
+        (0, -3, 1, "not borne out"),
+        (0.5, -3, 1, "too few outcomes to tell"),
+        (-2, 0.5, 1, "borne out"),
     ],
 )
-def test_verdicts(better, predicted, calibrated, weighted, expected):
-    ends = [dict(zip(("low", "high"), sorted(better * np.array(pair)), strict=True)) for pair in (calibrated, weighted)]
-    assert verdict(better * predicted, *ends, better) == expected
+def test_verdicts(predicted, least, most, expected):
+    assert verdict(predicted, least, most) == expected
+
+
+def test_a_gain_that_only_the_calibration_assumes_is_not_borne_out():
+    """The highest scores are duds, and all others are true."""
+    rng, count = np.random.default_rng(0), 6000
+    scores, went, own = rng.random((count, 4)), rng.integers(4, size=count), np.arange(count)
+    truth = np.where(scores > 0.85, 0.1, scores)
+    outcomes = 1.0 * (rng.random(count) < truth[own, went])
+    gain = RealGain(trial_of(scores, scores, np.full(scores.shape, 0.25), went, outcomes, 0 * own), 0.0)
+    gain.add(Placements(own, scores.argmax(axis=1), np.full(count, 0.25)))
+    weighted, calibrated = gain.rows(1)
+    assert weighted["low"] < (truth[own, scores.argmax(axis=1)] - truth[own, went]).mean() < weighted["high"]
+    assert calibrated["low"] > 0.05
+    assert (calibrated["basis"], calibrated["verdict"]) == ("weighted", "not borne out")
+
+
+def test_another_judge_changes_the_predicted_gain_and_not_the_calibrated_one():
+    world = World((400,), real=1)
+    study, tables = world.study(), world.tables(0)
+    flat = tables["truth"].assign(**dict.fromkeys(AGENTS, 0.45))
+    plain, judged = (
+        play(study | {"items": study["items"] | keys}, frames=tables | {"flat": flat}).real_gain.iloc[1]
+        for keys in ({}, {"judge_by": "flat"})
+    )
+    assert plain.predicted_gain > 0.05 > judged.predicted_gain == 0
+    assert (judged.gain, judged.std_error) == (plain.gain, plain.std_error)
+
+
+def test_no_outcome_speaks_for_agents_that_report_none():
+    world = World((400, 400), real=1)
+    tables = world.tables(0)
+    late = tables["items"].went.isin(list("ABC"))
+    tables["items"] = tables["items"].assign(result=tables["items"].result.mask(late))
+    results = play(world.study(), frames=tables)
+    np.testing.assert_allclose(results.real_gain.unsupported, late.mean(), atol=0.06)
+    assert set(results.real_gain.withheld) == {"unsupported"}
+    assert "missing more often at some agents" in results.run["cautions"][0]
+
+
+@pytest.mark.parametrize(("successes", "has_interval"), [(0, False), (4, False), (5, True)])
+def test_outcomes_that_hardly_vary_give_no_interval(successes, has_interval):
+    world = World((120,))
+    tables = world.tables(0)
+    tables["items"] = tables["items"].assign(result=1.0 * (np.arange(120) >= successes))
+    rows = play(world.study(), frames=tables).real_gain
+    assert rows.low.notna().all() == rows.low.notna().any() == has_interval
+    assert has_interval or set(rows.verdict) == {"too few outcomes to tell"}
 
 
 def test_a_false_claim_of_a_lottery_gets_no_verdict():
@@ -85,7 +128,8 @@ def test_each_way_in_which_scores_can_predict_the_placements_is_noticed(steered_
     pull = {"level": level * place, "match": match, "place": place}[steered_by]
     went = (0.3 * pull + rng.gumbel(size=(count, 4))).argmax(axis=1)
     chances, cohorts = np.full((count, 4), 0.25), np.zeros(count, int)
-    assert trial_of(level + match + place, chances, went, rng.random(count), cohorts).p_value < 1e-6
+    scores = level + match + place
+    assert trial_of(0 * scores, scores, chances, went, rng.random(count), cohorts).p_value < 1e-6
 
 
 def test_chances_by_lot_add_up_to_each_agents_intake_and_keep_to_the_allowed_agents():
