@@ -117,6 +117,7 @@ def test_a_win_of_greedy_and_seats_that_actual_did_not_use_are_in_the_headline()
     assert f"Part of the gain is seats and not matching: mechanisms had {49 * 80:,} seat(s)" in headline
     assert "than greedy" not in headline
     assert "over greedy" not in said(results).confidence
+    assert "It closes" not in said(results).remarks
 
 
 def test_a_winner_that_leaves_more_people_out_says_so():
@@ -134,6 +135,21 @@ def test_equal_values_are_the_same_and_negative_ones_have_no_percentage():
     assert same.headline.endswith("a mean cost of 1.000 per item: the same as the actual placement.")
     signed = said(play_tables(table(values - 2, went=["B", "A"]), table(values[::-1]), [1, 1], **keys))
     assert signed.headline.endswith("per item: 1.500 better than the actual placement.")
+
+
+def test_a_small_gain_is_still_given_and_endless_seats_are_not_counted():
+    values, keys = np.array([[1.0, 1.008], [3.0, 1.0]]), {"items_keys": {"placed_at": "went"}, "mechanisms": []}
+    headline = said(play_tables(table(values, went=["B", "B"]), table(values[::-1]), [10**15] * 2, **keys)).headline
+    assert "(0.4%) better than the actual placement" in headline
+    assert "had unlimited seat(s)" in headline
+
+
+def test_an_interval_that_ends_at_zero_is_no_verdict():
+    found = Findings(backtest(World((40,) * 4, keys=MIN_RISK)))
+    found.best = found.best.copy()
+    for ends in ([0.0, 0.1], [-0.1, 0.0]):
+        found.best[["low", "high"]] = ends
+        assert "over greedy could be chance" in answer_of(found).confidence
 
 
 @pytest.mark.parametrize("costs", [False, True])
@@ -164,6 +180,8 @@ def test_with_outcomes_the_headline_is_the_verdict(cohorts, real, opening, costs
     assert f"of {calibrated['items']:,} items. Another {sum(cohorts) - calibrated['items']:,} have" in answer.evidence
     assert "is clear" not in answer.confidence
     assert "gain over the actual" not in answer.confidence
+    assert answer.confidence.startswith("On the given values")
+    assert "resampled" not in answer.evidence
 
 
 def test_the_winner_is_chosen_on_the_scores():
@@ -235,6 +253,7 @@ def test_a_sweeps_headline_names_its_scenario_and_its_table_gives_each_verdict()
         (0.040, 0.044, {}, "and lost 0.0440."),
         (0.025, 0.044, {"people": 9999}, "too low. Possible causes: draws split families into single seats; few"),
         (0.006, 0.088, {"horizon": "capacity"}, "too low. Possible causes: the number still to come is guessed; few"),
+        (0.00001, 0.00004, {}, "and lost 0.0000."),
         (0.060, 0.020, {}, "too high. Possible causes: arrivals may differ"),
         (0.060, 0.020, {"items.judge_by.path": "x"}, "Possible causes: another table judges"),
     ],
