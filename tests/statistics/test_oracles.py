@@ -54,21 +54,80 @@ def test_the_p_value_of_true_chances_is_uniform(tests):
     assert np.mean(np.less(found, 0.2)) == pytest.approx(0.2, abs=0.03)
 
 
+def test_chances_that_follow_the_level_are_not_refuted_by_it():
+    rng, level = np.random.default_rng(0), np.linspace(-1, 1, 300)
+    chances = np.column_stack([0.5 + 0.4 * level, 0.5 - 0.4 * level])
+    found = [p_value(chances, 1 * (rng.random(300) > chances[:, 0]), [], level) for _ in range(200)]
+    assert np.mean(np.less(found, 0.05)) < 0.08
+
+
+def rows_of(scores, went, outcomes, chances=None):
+    """Each item is sent to its best score. By default, all went by lot."""
+    own, sent = np.arange(len(went)), np.nanargmax(scores, axis=1)
+    chances = np.full(scores.shape, 1 / scores.shape[1]) if chances is None else chances
+    gain = RealGain(trial_of(scores, scores, chances, went, outcomes, 0 * own), 0.0)
+    gain.add(Placements(own, sent, chances[own, sent]))
+    return gain.rows(1)
+
+
+def world(count=200):
+    rng = np.random.default_rng(0)
+    scores, went = 3 * rng.random((count, 3)) + [0, 0.5, 1.5] + rng.random((count, 1)), rng.integers(3, size=count)
+    there = scores[np.arange(count), went]
+    return scores, went, 0.7 * there + rng.normal(size=count) * (0.2 + went)
+
+
+def jackknife(parts):
+    """Both gains, without each item in turn, scaled so that their spread is the standard error."""
+    count = len(parts[1])
+    without = (rows_of(*(np.delete(part, one, axis=0) for part in parts)) for one in range(count))
+    return np.array([[row["gain"] for row in rows] for rows in without]) * np.sqrt(count - 1)
+
+
 def test_the_standard_errors_are_the_jackknifes():
-    rng, count = np.random.default_rng(0), 200
-    scores = 3 * rng.random((count, 3)) + [0, 0.5, 1.5] + rng.random((count, 1))
-    went, sent = rng.integers(3, size=count), scores.argmax(axis=1)
-    outcomes = 0.7 * scores[np.arange(count), went] + rng.normal(size=count) * (0.2 + went)
-
-    def rows(kept):
-        own = np.arange(len(kept))
-        trial = trial_of(scores[kept], scores[kept], np.ones((len(own), 3)), went[kept], outcomes[kept], 0 * own)
-        gain = RealGain(trial, 0.0)
-        gain.add(Placements(own, sent[kept], np.full(len(own), 1 / 3)))
-        return gain.rows(1)
-
-    gains = [[row["gain"] for row in rows(np.delete(np.arange(count), one))] for one in range(count)]
-    for row, error in zip(rows(np.arange(count)), np.std(gains, axis=0) * np.sqrt(count - 1), strict=True):
+    for row, error in zip(rows_of(*world()), jackknife(world()).std(axis=0), strict=True):
         assert row["std_error"] == pytest.approx(error, rel=0.01)
-        assert 1.97 < (row["high"] - row["gain"]) / error == pytest.approx((row["gain"] - row["low"]) / error)
-        assert (row["high"] - row["gain"]) / error < 2.1
+        assert row["detectable"] / error == pytest.approx(stats.norm.ppf([0.975, 0.8]).sum(), rel=0.01)
+        assert 1.97 < (row["high"] - row["gain"]) / error < 2.1
+
+
+def test_the_weighted_interval_is_as_wide_as_its_terms_kurtosis_asks():
+    scores, went, outcomes = world()
+    best = scores.max(axis=1)
+    terms = best + (went == scores.argmax(axis=1)) * 3 * (outcomes - best) - outcomes
+    freedom = 2 * len(terms) / (stats.kurtosis(terms, fisher=False) - 1)
+    row = rows_of(scores, went, outcomes)[0]
+    assert freedom < len(terms) - 1
+    assert (row["low"], row["high"]) == pytest.approx(stats.t.interval(0.95, freedom, terms.mean(), stats.sem(terms)))
+
+
+def test_the_verdict_rests_on_the_weighted_gain_once_the_two_are_three_errors_apart():
+    """Whoever goes where their score is best gains a bonus, which no slope on the scores can stand for."""
+    rng, found = np.random.default_rng(0), set()
+    scores, went, noise = rng.random((200, 6)), rng.integers(6, size=200), rng.normal(0, 0.1, 200)
+    for bonus in (0, -0.07, -0.1, -0.14, -0.5):
+        parts = scores, went, scores[np.arange(200), went] + bonus * (went == scores.argmax(axis=1)) + noise
+        weighted, calibrated = rows_of(*parts)
+        apart = abs(weighted["gain"] - calibrated["gain"]) / np.diff(jackknife(parts)).std()
+        found.add((apart > 3, weighted["basis"]))
+    assert found == {(False, "calibrated"), (True, "weighted")}
+
+
+def test_an_agent_without_a_score_had_no_chance():
+    scores, went, outcomes = world()
+    blank = (np.arange(3) == (went[:, None] + 1) % 3) & (np.arange(len(went)) % 2 == 0)[:, None]
+    scores[blank] = np.nan
+    own, by_lot = np.arange(len(went)), np.full(scores.shape, 1 / 3)
+    trial = trial_of(scores, scores, by_lot, went, outcomes, 0 * own)
+    usual = np.nanmean(scores, axis=1)
+    np.testing.assert_allclose((trial.place + trial.match)[own, went], scores[own, went] - usual)
+    place = np.nanmean(scores - usual[:, None], axis=0)
+    np.testing.assert_allclose(trial.place[1], place - place.mean())
+
+
+def test_tied_items_do_not_make_up_for_too_few_free_ones():
+    scores, went, outcomes = world()
+    chances = np.full(scores.shape, 1 / 3)
+    went[20:] = scores[20:].argmax(axis=1)
+    chances[20:] = np.eye(3)[went[20:]]
+    assert np.isnan(rows_of(scores, went, outcomes, chances)[0]["low"])
