@@ -196,9 +196,12 @@ def test_scores_that_predict_no_gain_have_none_to_bear_out():
     world = World((200,) * 2)
     tables = world.tables(0)
     tables["items"][AGENTS] = 0.4
-    assert said(play(world.study(), frames=tables)).headline.startswith(
-        "A gain is not borne out: the scores predict none"
-    )
+    headline = said(play(world.study(), frames=tables)).headline
+    assert headline.startswith("A gain is not borne out: the scores predict none, and the outcomes show none.")
+
+
+def test_a_gain_without_an_interval_says_why():
+    assert "(too few outcomes for an interval)" in said(World((40,)).play(0)).headline
 
 
 def test_there_is_no_verdict_on_placements_that_nobody_really_had():
