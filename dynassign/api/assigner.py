@@ -13,7 +13,7 @@ from dynassign.api.live_tables import LiveTables
 from dynassign.errors import InputError, suggest
 from dynassign.inputs.items import Items
 from dynassign.inputs.rules import unplaced_cost
-from dynassign.inputs.study import ItemsFile, PoolKeys
+from dynassign.inputs.study import PoolKeys
 from dynassign.inputs.study_file import StudyFile
 from dynassign.inputs.tables.table import name_key
 from dynassign.mechanisms import queues
@@ -32,7 +32,8 @@ class Assigner:
     """Place a cohort as it arrives, with `min_risk`: recommend, then commit to any allowed agent.
 
     `history` and items are DataFrames, files or arrays; `columns` holds the study's `items` keys for them,
-    such as `{"size": "people", "tied_to": "relatives_in"}`. `capacity` is a dict, Series, table or list.
+    such as `{"size": "people", "tied_to": "relatives_in"}`, and dotted keys such as `"capacity.seats"`. An array
+    of values is in the order of the history's columns. `capacity` is a dict, Series, table or list.
     `remaining` counts the items yet to be committed, those about to be recommended included; with None, it
     is guessed from the seats left. Both `seats` and `remaining` can be revised at any time. Following every
     first choice repeats the backtest with the same `seed`, `cohort` name and settings.
@@ -66,13 +67,16 @@ class Assigner:
         self._unplaced, self._may_decline = as_unplaced(unplaced_value, self._sign), may_decline
         self._rule = _OPTIONS.validated(MinRisk, {"draws": draws, "balance": balance})
         self._pool_keys = _OPTIONS.validated(PoolKeys, {"grow": grow, "half_life": half_life})
+        if not (isinstance(seed, int | float | np.integer) or str(seed).isdecimal()) or may_decline not in (
+            True,
+            False,
+            None,
+        ):
+            raise InputError(
+                f"seed must be a whole number and may_decline true or false, not {seed!r} and {may_decline!r}."
+            )
         self._stream = stream_of(int(seed), cohort, 0)
-        self._tables = LiveTables(
-            history,
-            capacity,
-            _OPTIONS.validated(ItemsFile, {**(columns or {}), "path": "items"}, "columns"),
-            self._sign,
-        )
+        self._tables = LiveTables(history, capacity, columns or {}, self._sign)
         self._file = self._tables.seats
         self._seats = dict(self._file.seats[""])
         self._capacity, self._queue = dict(self._seats), dict.fromkeys(self._seats, 0.0)

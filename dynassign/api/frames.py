@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dynassign.errors import InputError, listed
-from dynassign.inputs.capacity import read_seats
+from dynassign.inputs.seats_file import read_seats
 from dynassign.inputs.study import Capacity, Matrix
 from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.table import name_key
@@ -60,7 +60,7 @@ def read_frame(frame: pd.DataFrame, name: str, known: Any) -> tuple[list[str], n
     if frame.empty:
         return [name_key(str(column)) for column in frame], np.empty(frame.shape)
     reader, form = Reader(frames={name: frame.reset_index(drop=True)}), Matrix(path=name)
-    read = read_values(reader.read(form, name), form, (), known, reader.notices)
+    read = read_values(reader.read(form, name), form, (), known)
     return [name_key(agent) for agent in read.agents], read.values
 
 
@@ -69,4 +69,5 @@ def _places(wanted: list[str], among: list[str], name: str) -> list[int]:
         raise InputError(
             f"{name} and the values differ in the agents {listed(sorted(odd))}. Give both the same agents."
         )
-    return [among.index(agent) for agent in wanted]
+    places = {agent: place for place, agent in enumerate(among)}
+    return [places[agent] for agent in wanted]

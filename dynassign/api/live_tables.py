@@ -1,7 +1,9 @@
 """The tables of live use, which may each come as a file, a DataFrame, a mapping or an array."""
 
+import copy
 import os
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,31 +11,49 @@ import pandas as pd
 
 from dynassign.api.arrays import as_costs, as_seats
 from dynassign.api.frames import seats_frame
-from dynassign.errors import InputError
-from dynassign.inputs.capacity import SeatsFile, read_seats
-from dynassign.inputs.history import read_history
+from dynassign.errors import InputError, listed
+from dynassign.inputs.history import inheriting, read_history
 from dynassign.inputs.items import Items, read_items
+from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import Capacity, ItemsFile
+from dynassign.inputs.study_file import StudyFile, set_key
 from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.tables.table import name_key
 from dynassign.solver.draws import Pool
+
+_SECTIONS = ("items", "history", "capacity")
 
 
 class LiveTables:
-    def __init__(self, history: Any, capacity: Any, form: ItemsFile, sign: float) -> None:
-        for key in ("batch", "judge_by", "outcome", "chances"):
-            if getattr(form, key) is not None:
-                raise InputError(f"columns.{key} is for backtests. Remove it; the items of one call are one batch.")
-        self.reader, self._form, self._sign = Reader(), form, sign
+    def __init__(self, history: Any, capacity: Any, columns: Mapping[str, Any], sign: float) -> None:
+        """`columns` holds keys of `items`, and dotted keys of any of the three tables."""
+        keys: dict[str, Any] = {section: {"path": section} for section in _SECTIONS}
+        for key, value in copy.deepcopy(dict(columns)).items():
+            if value is not None:
+                set_key(keys, key if key.partition(".")[0] in _SECTIONS and "." in key else f"items.{key}", value)
+        options = StudyFile({}, "The options")
+        self._form, self._history = (options.validated(ItemsFile, keys[key], key) for key in _SECTIONS[:2])
+        self._capacity = options.validated(Capacity, keys["capacity"], "capacity")
+        unusable = [f"items.{key}" for key in ("batch", "judge_by", "outcome", "chances") if getattr(self._form, key)]
+        if unusable := unusable + [
+            f"capacity.{key}" for key in ("per", "supply_ratio") if getattr(self._capacity, key)
+        ]:
+            raise InputError(
+                f"{unusable[0]} is for backtests. Remove it; the items of one call are one batch, and the seats are "
+                "those that are left."
+            )
+        self.reader, self._sign = Reader(), sign
         self.seats = self.read_seats(capacity, list(history) if isinstance(history, pd.DataFrame) else None)
-        self._history = ItemsFile(path=self._source(history, "history"))
-        self._pools: dict[tuple[str, ...], Pool] = {}
+        self._history = self._history.model_copy(update={"path": self._source(history, "history")})
+        self._pools: dict[tuple, Pool] = {}
 
     def read_seats(self, capacity: Any, names: list[Any] | None) -> SeatsFile:
         """`names` are the agents of a plain list of seats."""
+        form = self._capacity if isinstance(capacity, str | os.PathLike | pd.DataFrame) else Capacity(path="capacity")
         if not isinstance(capacity, str | os.PathLike):
             frame = seats_frame(capacity)
             capacity = _named_seats(capacity, names) if frame is None else frame
-        file = read_seats(self.reader, Capacity(path=self._source(capacity, "capacity")))
+        file = read_seats(self.reader, form.model_copy(update={"path": self._source(capacity, "capacity")}), live=True)
         if file.by:
             raise InputError(
                 f"{file.name} gives seats by {file.by}. Give only the seats that are left now, a row per agent."
@@ -42,16 +62,32 @@ class LiveTables:
 
     def read_items(self, given: Any) -> Items:
         form = self._form.model_copy(update={"path": self._source(given, "items")})
-        items = read_items(self.reader, form, self._sign, self.seats.written)
+        items = read_items(self.reader, form, self._sign, self.seats.agents)
         self.seats.check(items)
         return items
 
     def pool(self, items: Items) -> Pool:
         """The history, with its agents in the order of the items'."""
-        if tuple(items.agents) not in self._pools:
-            history = read_history(self.reader, self._history, items, self._sign)
-            self._pools[tuple(items.agents)] = Pool(history.costs, history.sizes)
-        return self._pools[tuple(items.agents)]
+        if (key := (*items.agents, *(items.form.choice_values or []))) not in self._pools:
+            history = read_history(self.reader, self._history, items, self._sign, live=True)
+            self._pools[key] = Pool(history.costs, history.sizes)
+        return self._pools[key]
+
+    @cached_property
+    def _array_order(self) -> list[str]:
+        """The agents of an item's values if those have no names: as the history has them, or else as the seats do."""
+        agents = {name_key(name): name for name in self.seats.agents}
+        table = self.reader.read(inheriting(self._history, self._form), "history")
+        theirs = [agents[key] for key in table.keys if key in agents]
+        if theirs == [name for name in agents.values() if name in set(theirs)]:
+            return self.seats.agents
+        if len(theirs) < len(agents):
+            raise InputError(
+                "The values have no names, and the history and the seats have different agents in different orders. "
+                "Pass the values as a dict or a DataFrame."
+            )
+        self.reader.notices.add(f"Values without names are in the order of the history's columns: {listed(theirs)}.")
+        return theirs
 
     def _source(self, given: Any, name: str) -> str:
         """The path under which the reader finds it."""
@@ -60,7 +96,7 @@ class LiveTables:
         if isinstance(given, Mapping | pd.Series):
             given = pd.DataFrame([dict(given)], [getattr(given, "name", None) or 0])
         elif not isinstance(given, pd.DataFrame):
-            agents = [agent for agent, _ in self.seats.written.values()]
+            agents = self._array_order if name == "items" else self.seats.agents
             costs = as_costs([given] if np.ndim(given) == 1 else given, name, self._sign, 2, len(agents))
             given = pd.DataFrame(self._sign * costs, columns=agents)
         self.reader.frames[name] = given

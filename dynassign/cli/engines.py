@@ -79,15 +79,27 @@ def launching(where: Where, draws_charts: bool = True) -> Iterator[Launcher]:
 
 
 def run_study(
-    launcher: Launcher, study: str | dict, settings: list[str], out: str, partition: Partition, name: str | None = None
+    launcher: Launcher,
+    study: str | dict,
+    settings: list[str],
+    out: str,
+    partition: Partition,
+    name: str | None = None,
+    explain: bool = False,
 ) -> "Results":
-    """A study that is given as keys is saved beside its results, and shown under `name`."""
+    """A study that is given as keys is saved beside its results, and shown under `name`.
+
+    With `explain`, it first says what it understood.
+    """
+    from dynassign.cli.outline import understood
     from dynassign.inputs.study_file import read_study
     from dynassign.run import Run
 
     source = read_study(study, settings, name)
     with Run(source, out, launcher.display) as run:
         run.prepare()
+        if explain:
+            launcher.display.notices(understood(run.plan.scenarios[0]))
         if isinstance(study, dict):
             run.folder.write("study.yaml", source.to_yaml(out).encode())
             launcher.display.notices([f"Saved the study as {run.folder.path('study.yaml')}."])

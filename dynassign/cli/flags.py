@@ -13,15 +13,15 @@ from dynassign.inputs.dataset import Loader
 from dynassign.inputs.items import Items
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import read_study
+from dynassign.inputs.tables.formats import TABLE_ENDINGS
 from dynassign.inputs.tables.read import Reader
 
 _RULES = {"observed": "as many seats as it really received", "equal": "an equal share of the seats"}
-_TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq", ".gz")
 
 
 def is_study(path: str, has_objective: bool) -> bool:
     name = path.lower()
-    return name.endswith((".yaml", ".yml", ".json")) or not (has_objective or name.endswith(_TABLES))
+    return name.endswith((".yaml", ".yml", ".json")) or not (has_objective or name.endswith(TABLE_ENDINGS))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The command for live use."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +12,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from dynassign.api.assigner import Assigner
+
+#: The study's keys that are arguments of `Assigner`.
+_ARGUMENTS = {
+    key: key.rpartition(".")[2] for key in ("unplaced_value", "may_decline", "seed", "draws", "pool.half_life")
+}
 
 
 def recommend(
@@ -35,10 +40,15 @@ def recommend(
     half_life: Annotated[float | None, option("Weigh recent history more, in items.", metavar="N")] = None,
     draws: Annotated[int, option("Simulated futures.", metavar="N")] = 1000,
     seed: Annotated[int, option("The seed of the draws.", metavar="N")] = 0,
+    choices: options.Choices = None,
     sheet: options.Sheet = None,
     dates: options.Dates = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
+    blank: options.Blank = None,
+    header: options.Header = None,
+    transpose: options.Transpose = None,
+    settings: options.Settings = None,
     form: options.FormatOption = Format.table,
 ) -> None:
     """Rank the agents for items that have just arrived.
@@ -55,31 +65,20 @@ def recommend(
 
     from dynassign.api.assigner import Assigner
     from dynassign.cli.terminal import print_figures, say
+    from dynassign.limits import SEATS
     from dynassign.results.single_file import check_destination, write_file
 
     if write_seats:
         check_destination(write_seats, (".csv",), [items, history, allowed])
-    columns = {
-        "id": id,
-        "arrival": arrival,
-        "size": size,
-        "tied_to": tied_to,
-        "ignore": ignore or [],
-        "allowed": allowed,
-    }
-    assigner = Assigner(
-        history,
-        capacity,
-        maximize=objective == "maximize",
-        remaining=None,
-        draws=draws,
-        seed=seed,
-        columns=columns | {"sheet": sheet, "dates": dates, "decimal": decimal, "encoding": encoding},
-        unplaced_value=unplaced_value,
-        may_decline=may_decline,
-        half_life=half_life,
-    )
-    first = assigner.recommend(items, to_come=None if to_come == "capacity" else int(to_come))
+    columns: dict[str, Any] = {"id": id, "arrival": arrival, "size": size, "tied_to": tied_to, "ignore": ignore}
+    columns |= {"allowed": allowed, "choices": choices, "sheet": sheet, "dates": dates, "decimal": decimal}
+    columns |= {"encoding": encoding, "blank": blank, "header": header, "transpose": transpose}
+    keys: dict[str, Any] = {"unplaced_value": unplaced_value, "may_decline": may_decline, "half_life": half_life}
+    keys = _with_settings(keys | {"seed": seed, "draws": draws, "columns": columns}, settings or [])
+    with options.without_a_study():
+        assigner = Assigner(history, capacity, maximize=objective == "maximize", remaining=None, **keys)
+        first = assigner.recommend(items, to_come=None if to_come == "capacity" else int(to_come))
+    unlimited = [agent for agent, seats in assigner.seats.items() if seats == SEATS]
     ranking = pd.concat(_place_all(assigner, first, place or []), ignore_index=True)
     for line in assigner.notices:
         say(line)
@@ -88,9 +87,23 @@ def recommend(
         shown = shown.assign(agent=shown.agent.fillna("(unplaced)"), chosen=shown.chosen.map({True: "<", False: ""}))
     print_figures(shown, form, "Item " + shown.item)
     if write_seats:
-        seats = pd.DataFrame(assigner.seats.items(), columns=["agent", "seats"])
+        seats = pd.DataFrame((assigner.seats | dict.fromkeys(unlimited, "inf")).items(), columns=["agent", "seats"])
         write_file(write_seats, seats.to_csv(index=False).encode())
         say(f"Wrote the seats left after the chosen placements to {write_seats}.")
+
+
+def _with_settings(keys: dict[str, Any], settings: list[str]) -> dict[str, Any]:
+    """`Assigner`'s arguments, with each `--set` applied under the name that it has in a study."""
+    from dynassign.inputs.study_file import parsed_setting
+
+    for key, value in map(parsed_setting, settings):
+        if key.partition(".")[0] in ("items", "history", "capacity") and "." in key:
+            keys["columns"][key] = value
+        elif key in _ARGUMENTS:
+            keys[_ARGUMENTS[key]] = value
+        else:
+            raise InputError(f"--set {key}: give a key under items, history or capacity. {suggest(key, _ARGUMENTS)}")
+    return keys
 
 
 def _place_all(assigner: "Assigner", ranking: "pd.DataFrame", overrides: list[str]) -> "list[pd.DataFrame]":

@@ -1,5 +1,8 @@
 """Options that several commands share."""
 
+import contextlib
+import re
+from collections.abc import Iterator
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -48,12 +51,31 @@ FormatOption = Annotated[Format, option("How to print the result.", "--format")]
 Maximize = Annotated[bool, option("Values are scores: higher is better.", "--maximize")]
 Minimize = Annotated[bool, option("Values are costs: lower is better.", "--minimize")]
 Sheet = Annotated[str | None, option("The workbook's sheet.", metavar="NAME")]
-Dates = Annotated[str | None, option("day-first or month-first, if dates read both ways.", metavar="ORDER")]
+Dates = Annotated[str | None, option("day-first or month-first; excel or stata for counts of days.", metavar="FORM")]
 Decimal = Annotated[str | None, option("The decimal mark, if numbers read both ways.", metavar="MARK")]
 Encoding = Annotated[str | None, option("The file's encoding, if it is guessed wrongly.", metavar="NAME")]
+Blank = Annotated[list[str] | None, option("A cell that means blank, such as x or -1. Repeatable.", metavar="CELL")]
+Header = Annotated[str | None, option("The row that holds the names, from 1; or none.", metavar="ROW")]
+Transpose = Annotated[bool | None, option("The table is turned on its side.", "--transpose")]
+Choices = Annotated[list[str] | None, column("A ranked choice, best first. Repeatable.", "--choice", "--choices")]
 
 
 def objective_of(maximize: bool, minimize: bool) -> str:
     if maximize == minimize:
         raise InputError("Give one of --maximize (the values are scores) and --minimize (they are costs).")
     return "maximize" if maximize else "minimize"
+
+
+@contextlib.contextmanager
+def without_a_study() -> Iterator[None]:
+    """Errors name a study's keys. Whoever has no study file needs to hear how those are set."""
+    try:
+        yield
+    except InputError as error:
+        from dynassign.inputs.study import Capacity, ItemsFile
+
+        keys = "|".join([*ItemsFile.model_fields, *Capacity.model_fields])
+        named = re.search(rf"\b(items|history|capacity)(\.({keys}))+\b(?!\.[a-z])", str(error))
+        if not named or "--set" in str(error):
+            raise
+        raise InputError(f"{error}\nTo set such a key here, add --set {named[0]}=VALUE.") from None

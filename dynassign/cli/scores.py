@@ -18,11 +18,11 @@ class Combine(StrEnum):
 
 def score(
     people: Annotated[str, typer.Argument(metavar="PEOPLE", help="A table with a row per person.")],
-    id: Annotated[str, column("The case that a person belongs to.")],
-    arrival: Annotated[str, column("The date of arrival.")],
     placed_at: Annotated[str, column("Where they were placed.")],
     outcome: Annotated[str, column("0/1 or a number; blank if not yet known.")],
     out: Annotated[str, option("The items table to write: .parquet or .csv.", metavar="FILE")],
+    id: Annotated[str | None, column("The case that a person belongs to.  [default: each row is one]")] = None,
+    arrival: Annotated[str | None, column("The date or the order of arrival.  [default: a random order]")] = None,
     quarters: Annotated[list[str] | None, option("A quarter to score. Repeatable.", metavar="2016Q3")] = None,
     outcome_lag: Annotated[int, option("How long after arrival an outcome becomes known.", metavar="DAYS")] = 0,
     tied_to: Annotated[str | None, column("The location that a case must go to.")] = None,
@@ -36,6 +36,9 @@ def score(
     dates: options.Dates = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
+    blank: options.Blank = None,
+    header: options.Header = None,
+    transpose: options.Transpose = None,
     engine: options.EngineOption = Engine.prefect,
     workers: options.WorkersOption = None,
     scheduler: options.Scheduler = None,
@@ -53,6 +56,7 @@ def score(
     keys |= {"sheet": sheet, "dates": dates, "decimal": decimal, "encoding": encoding, "combine": combine.value}
     lists = {"quarters": quarters or [], "features": feature or [], "ignore": ignore or [], "only": only or []}
     given = {**keys, **lists, "outcome_lag": outcome_lag, "min_people": min_people, "seed": seed}
+    given |= {"blank": blank, "header": header, "transpose": transpose}
     with launching(Where(engine, workers, scheduler, wait), draws_charts=False) as launcher:
         from dynassign.scoring.job import Scoring, recipe_of
         from dynassign.simulation.workers import Threads

@@ -70,10 +70,14 @@ def run(
     tied_to: Annotated[str | None, column("The one agent that an item must go to.")] = None,
     batch: Annotated[str | None, option("A column, a count, or day, week or month.", metavar="BATCH")] = None,
     ignore: Annotated[list[str] | None, column("A column that is no agent. Repeatable.")] = None,
+    choices: options.Choices = None,
     sheet: options.Sheet = None,
     dates: options.Dates = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
+    blank: options.Blank = None,
+    header: options.Header = None,
+    transpose: options.Transpose = None,
     cohort_days: Annotated[int | None, option("Cut cohorts of this many days.", metavar="N")] = None,
     cohort_items: Annotated[int | None, option("Cut cohorts of this many items.", metavar="N")] = None,
     cohort_by: Annotated[str | None, column("Cut cohorts by a column.")] = None,
@@ -109,6 +113,10 @@ def run(
         "items.dates": dates,
         "items.decimal": decimal,
         "items.encoding": encoding,
+        "items.blank": blank,
+        "items.header": header,
+        "items.transpose": transpose,
+        "items.choices": choices,
         "cohorts.days": cohort_days,
         "cohorts.items": cohort_items,
         "cohorts.by": cohort_by,
@@ -128,7 +136,10 @@ def run(
             results = run_study(launcher, study, [*given.settings(study), *(settings or [])], out, partition)
         else:
             options.objective_of(maximize, minimize)
-            results = run_study(launcher, given.build(study, settings or []), [], out, partition, study)
+            with options.without_a_study():
+                results = run_study(
+                    launcher, given.build(study, settings or []), [], out, partition, study, explain=True
+                )
     announce(results, out, form)
 
 

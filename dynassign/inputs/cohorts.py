@@ -8,11 +8,12 @@ from dynassign import limits
 from dynassign.errors import InputError
 from dynassign.inputs import windows
 from dynassign.inputs.batches import batch_ends
-from dynassign.inputs.capacity import SeatsFile, cohort_seats
+from dynassign.inputs.capacity import cohort_seats
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.items import Items
 from dynassign.inputs.periods import Periods
 from dynassign.inputs.rules import Rules, rules_of
+from dynassign.inputs.seats_file import SeatsFile
 from dynassign.inputs.study import Study
 from dynassign.notices import Notices
 from dynassign.solver.draws import Pool

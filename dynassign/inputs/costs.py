@@ -1,13 +1,55 @@
 """From an items table's values, and its `allowed` and `judge_by` tables, to costs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dynassign import limits
+from dynassign.errors import InputError
 from dynassign.inputs.joining import joined
-from dynassign.inputs.study import ItemsFile
+from dynassign.inputs.study import ItemsFile, Matrix
 from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.tables.sentinels import note_sentinel
 from dynassign.inputs.tables.values import Values, refuse_cells
 from dynassign.solver.jit import Floats
+
+
+def valued(read: Values, form: ItemsFile, sign: float) -> tuple[Values, np.ndarray | None, list[float] | None]:
+    """If the table holds ranks: what they are worth; the ranks, 0 where not chosen; and the worth of each rank."""
+    if not (read.choices or form.choice_values or form.unchosen_value is not None):
+        note_sentinel(read.table, read.values)
+        return read, None, None
+    table, blank = read.table, np.isnan(read.values)
+    whole = (read.values >= 1) & (read.values <= limits.AGENTS) & (read.values == np.floor(read.values))
+    refuse_cells(
+        read, ~(blank | whole), f"with {table.setting('choice_values')} or unchosen_value, give a rank from 1."
+    )
+    ranks = np.where(blank, 0, read.values).astype(np.int16)
+    count = max(read.choices, int(ranks.max()))
+    worth = form.choice_values or [float(rank) for rank in range(1, count + 1)][:: int(sign)]
+    if len(worth) < ranks.max():
+        raise InputError(
+            f"{table.name} ranks up to {ranks.max()} agents, but only {len(worth)} ranks have a value. Give each its "
+            "value in items.choice_values."
+        )
+    unchosen = np.nan if form.unchosen_value is None else form.unchosen_value
+    if table.key != "history" and not form.choice_values:
+        table.notices.add(
+            f"{table.name}: choices are worth {worth[0]:g} for the first to {worth[-1]:g} for the last. Set "
+            "items.choice_values to change that."
+        )
+    if (sign * np.diff([*worth, unchosen]) < 0).any():
+        table.notices.caution(
+            "By items.choice_values and unchosen_value, a later choice is better than an earlier one."
+        )
+    return replace(read, values=np.array([unchosen, *worth])[ranks], choices=count), ranks, worth
+
+
+def allowed_pairs(read: Values, form: Matrix, reader: Reader, needed: bool = True) -> np.ndarray:
+    """Unless every item is `needed` in the table, one that it does not list is allowed everywhere."""
+    flags = joined(read, form, reader, "allowed", needed, unlisted=1)
+    refuse_cells(flags, ~np.isin(flags.values, (0, 1)) & ~np.isnan(flags.values), "write 1 or 0, or yes or no.")
+    return flags.values == 1
 
 
 def read_costs(read: Values, form: ItemsFile, reader: Reader, sign: float) -> tuple[Floats, Floats]:
@@ -15,11 +57,11 @@ def read_costs(read: Values, form: ItemsFile, reader: Reader, sign: float) -> tu
     costs = judged = read.values
     if _to_costs(read, sign):
         costs = np.where(blank := np.isnan(judged), np.inf, judged)
-        reader.notices.add(f"{read.table.name}: {blank.sum():,} blank value(s) mean that the pair is not allowed.")
+        said = "an agent that is not chosen is not allowed. Set items.unchosen_value to allow it"
+        said = said if read.choices else f"{blank.sum():,} blank value(s) mean that the pair is not allowed"
+        reader.notices.add(f"{read.table.name}: {said}.")
     if form.allowed:
-        flags = joined(read, form.allowed, reader, "allowed")
-        refuse_cells(flags, ~np.isin(flags.values, (0, 1)) & ~np.isnan(flags.values), "write 1 or 0, or yes or no.")
-        costs = np.where(flags.values == 1, costs, np.inf)
+        costs = np.where(allowed_pairs(read, form.allowed, reader), costs, np.inf)
     if form.judge_by:
         other = joined(read, form.judge_by, reader, "judge_by")
         _to_costs(other, sign)

@@ -7,9 +7,9 @@ import numpy as np
 
 from dynassign.errors import InputError
 from dynassign.inputs import synthetic
-from dynassign.inputs.capacity import SeatsFile, read_seats
 from dynassign.inputs.history import read_history
 from dynassign.inputs.items import Items, read_items
+from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.inputs.tables.read import Reader
 from dynassign.solver.draws import Pool
@@ -36,7 +36,7 @@ class Dataset:
     @cached_property
     def blind(self) -> "Dataset":
         """Without what really happened. Units are hashed and played on this alone."""
-        return replace(self, items=replace(self.items, outcomes=None, chances=None))
+        return replace(self, items=replace(self.items, outcomes=None, chances=None, ranks=None))
 
     def pool(self, rows: range) -> Pool:
         """The history, then a stretch of the items."""
@@ -51,7 +51,7 @@ class Loader:
         self._datasets: dict[tuple, Dataset] = {}
 
     def seats(self, study: Study) -> SeatsFile | None:
-        key = study.capacity.model_dump_json(exclude={"supply_ratio"})
+        key = study.capacity.model_dump_json(exclude={"supply_ratio"}) + str(study.capacity.supply_ratio is None)
         if study.capacity.path and key not in self._seats:
             self._seats[key] = read_seats(self._reader, study.capacity)
         return self._seats.get(key)
@@ -59,7 +59,7 @@ class Loader:
     def dataset(self, study: Study) -> Dataset:
         seats = self.seats(study)
         tables = study.model_dump_json(include={"objective", "items", "history"})
-        key = tables, study.cohorts.by, study.cohorts.free_only, frozenset(seats.written) if seats else None
+        key = tables, study.cohorts.by, study.cohorts.free_only, tuple(seats.written) if seats else None
         if key not in self._datasets:
             self._datasets[key] = self._read(study, seats)
         return self._datasets[key]
@@ -73,10 +73,10 @@ class Loader:
 
     def _read(self, study: Study, seats: SeatsFile | None) -> Dataset:
         form, by = self._form(study.items, "the synthetic items"), study.cohorts.by
-        items = read_items(self._reader, form, study.sign, seats.written if seats else None, by)
+        items = read_items(self._reader, form, study.sign, seats.agents if seats else None, by)
         if seats:
             seats.check(items)
-        if items.costs.min() == np.inf:
+        if not items.usable.any():
             raise InputError(f"{items.name}: every value is blank, NaN or not allowed. Fill in the values.")
         self._notices.add(f"Read {len(items):,} items and {len(items.agents):,} agents from {items.name}.")
         history = items.take(np.arange(0))
@@ -87,6 +87,10 @@ class Loader:
             self._notices.add(f"Read {len(history):,} earlier items from {history.name}.")
         if study.cohorts.free_only:
             items, history = self._free(items, history)
+        for name in np.array(items.agents, object)[~items.usable]:
+            self._notices.add(
+                "No item is allowed at these agents, so they get no share of `equal` seats, and use no others", name
+            )
         return Dataset(items, Pool(history.costs, history.sizes))
 
     def _free(self, items: Items, history: Items) -> tuple[Items, Items]:

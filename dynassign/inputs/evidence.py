@@ -6,10 +6,10 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.errors import InputError, refuse
-from dynassign.inputs.joining import joined, joined_column
+from dynassign.inputs.joining import joined, joined_outcomes
 from dynassign.inputs.study import Chances, ItemsFile
-from dynassign.inputs.tables.numbers import read_numbers
 from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.tables.sentinels import read_outcomes
 from dynassign.inputs.tables.values import Values, refuse_cells
 from dynassign.solver.jit import Floats, Ints
 
@@ -30,10 +30,16 @@ def read_evidence(
             "chances by id and agent. `dynassign score` estimates such a table."
         )
     if form.outcome_column:
-        cells = read_numbers(read.table, [read.table.column(form.outcome_column, "outcome")])
+        own = {"blank": form.outcome.blank}
+        table = read.table if form.outcome.blank is None else replace(read.table, form=form.model_copy(update=own))
+        if form.outcome.blank is None and table.blanks & {"0", "1"}:
+            raise InputError(
+                "items.blank would blank the outcomes 0 or 1. List their own blanks in items.outcome.blank."
+            )
+        cells = read_outcomes(table, read.table.column(form.outcome_column, "outcome"))[:, None]
         found = replace(read, agents=[form.outcome_column], values=cells)
     else:
-        found = joined_column(read, form.outcome, reader, "outcome")
+        found = joined_outcomes(read, form.outcome, reader, "outcome")
     refuse_cells(found, np.abs(found.values) > limits.VALUE, "give a finite outcome, or a blank.")
     outcomes = found.values[:, 0]
     if form.chances.by_lot:

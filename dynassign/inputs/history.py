@@ -1,32 +1,41 @@
 """The history: earlier items that are always in the pool, fitted to today's agents."""
 
+import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from dynassign.errors import InputError, listed, suggest
+from dynassign.inputs.costs import allowed_pairs
 from dynassign.inputs.items import COLUMN_KEYS, Items, items_of, text_columns, with_scored_columns
 from dynassign.inputs.study import ItemsFile
 from dynassign.inputs.tables.ids import positions
+from dynassign.inputs.tables.numbers import looks_numeric
 from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.table import Table, name_key
+from dynassign.inputs.tables.values import Values
 from dynassign.notices import Notices
 
 
-def read_history(reader: Reader, form: ItemsFile, items: Items, sign: float, by: str | None = None) -> Items:
+def read_history(
+    reader: Reader, form: ItemsFile, items: Items, sign: float, by: str | None = None, live: bool = False
+) -> Items:
     """Columns that the items' keys name mean the same in the history, unless its own keys say otherwise."""
     if form.judge_by:
         raise InputError("history.judge_by has no use: the history is never scored. Remove it.")
     like = items.form
-    form = form.model_copy(update={key: getattr(form, key) or getattr(like, key) for key in ("decimal", "dates")})
+    form = inheriting(form, like)
     table = reader.read(form, "history", [*text_columns(form), *text_columns(like), by])
     form = with_scored_columns(table, form, reader.notices)
     unset = {key: getattr(like, key) for key in ("id", "agent", "value", *COLUMN_KEYS) if getattr(form, key) is None}
     form = form.model_copy(update={key: name for key, name in unset.items() if _has(table, name)})
+    if like.choices and not form.choices and _has(table, like.choices[0]):
+        form = form.model_copy(update={"choices": list(itertools.takewhile(partial(_has, table), like.choices))})
     ignored = [*form.ignore, *(name for name in [*like.ignore, like.outcome_column, by] if name and _has(table, name))]
     form = form.model_copy(update={"ignore": ignored})
-    history = items_of(table, form, reader, sign, [name_key(agent) for agent in items.agents])
+    history = items_of(table, form, reader, sign, items.agents)
     if like.size and not form.size:
         reader.notices.add(
             f"{history.name} has no sizes, so each of its items takes one seat. Name them in history.size."
@@ -38,7 +47,31 @@ def read_history(reader: Reader, form: ItemsFile, items: Items, sign: float, by:
         )
     fitted = _fitted(history, items, reader.notices)
     _note_repeats(fitted, items, reader.notices)
-    return fitted
+    return _with_allowed(fitted, items, table, reader, live) if like.allowed and not form.allowed else fitted
+
+
+def inheriting(form: ItemsFile, like: ItemsFile) -> ItemsFile:
+    """The history is written as the items are. Only the same file is taken to be laid out the same."""
+    keys = ["decimal", "dates", "blank", "codes", "choice_values", "unchosen_value"]
+    keys += ["header", "transpose", "encoding"] * (form.path == like.path)
+    return form.model_copy(update={key: getattr(like, key) for key in keys if getattr(form, key) is None})
+
+
+def _with_allowed(history: Items, items: Items, table: Table, reader: Reader, live: bool) -> Items:
+    """In live use, the items' `allowed` table holds for the rows of the history that it lists."""
+    assert items.form.allowed is not None
+    if not (history.id_name or not looks_numeric(table, 0)):
+        return history
+    own = Values(replace(table, key="items"), history.ids, history.id_name, items.agents, history.costs)
+    costs = np.where(allowed_pairs(own, items.form.allowed, reader, needed=False), history.costs, np.inf)
+    if not (count := (costs != history.costs).any(axis=1).sum()):
+        return history
+    said = f"{items.form.allowed.path} rules out agents for {count:,} item(s) of {history.name} too"
+    if live and positions(items.ids, history.ids).max() < 0:  # Else the two tables may each number their own rows.
+        reader.notices.add(f"{said}, and was applied to them.")
+        return replace(history, costs=costs)
+    reader.notices.caution(f"{said}, but was not applied to the history. To apply it, name it in history.allowed.")
+    return history
 
 
 def _note_repeats(history: Items, items: Items, notices: Notices) -> None:
@@ -71,8 +104,8 @@ def _has(table: Table, name: object) -> bool:
 
 
 def _fitted(history: Items, items: Items, notices: Notices) -> Items:
-    theirs, own = [name_key(name) for name in history.agents], [name_key(name) for name in items.agents]
-    if not set(theirs) & set(own):
+    theirs, own = ({name_key(name): place for place, name in enumerate(one.agents)} for one in (history, items))
+    if not theirs.keys() & own.keys():
         raise InputError(
             f"{history.name} has none of the agents of {items.name}: its columns are {listed(history.agents)}. "
             f"{suggest(history.agents[0], items.agents)}"
@@ -83,7 +116,7 @@ def _fitted(history: Items, items: Items, notices: Notices) -> Items:
         if name_key(name) not in own:
             notices.add(f"Dropped agents that only {history.name} has", name)
     new = np.array([name not in theirs for name in own])
-    costs = history.costs.take([theirs.index(name) if name in theirs else 0 for name in own], axis=1)
+    costs = history.costs.take([theirs.get(name, 0) for name in own], axis=1)
     allowed = np.isfinite(costs) & ~new
     with np.errstate(invalid="ignore"):
         mean = np.where(allowed, costs, 0).sum(axis=1) / allowed.sum(axis=1)
@@ -93,4 +126,4 @@ def _fitted(history: Items, items: Items, notices: Notices) -> Items:
     stranded = ~allowed.any(axis=1) & np.isfinite(history.costs).any(axis=1)
     if stranded.any():
         notices.add(f"{history.name}: left out {stranded.sum():,} item(s) that could go only to dropped agents.")
-    return replace(history, agents=items.agents, costs=costs, judged=costs).take(np.flatnonzero(~stranded))
+    return replace(history, agents=items.agents, costs=costs, judged=costs, ranks=None).take(np.flatnonzero(~stranded))

@@ -2,22 +2,24 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from dynassign import limits
-from dynassign.errors import refuse, suggest
+from dynassign.errors import refuse
 from dynassign.inputs import batches
-from dynassign.inputs.costs import read_costs
+from dynassign.inputs.costs import read_costs, valued
 from dynassign.inputs.evidence import read_evidence
 from dynassign.inputs.study import ItemsFile
+from dynassign.inputs.tables.choices import agent_names, refuse_unknown
 from dynassign.inputs.tables.dates import read_dates
 from dynassign.inputs.tables.numbers import read_counts
 from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.strangers import refuse_strangers
-from dynassign.inputs.tables.table import MISSING, Table, name_key
+from dynassign.inputs.tables.table import Table, name_key
 from dynassign.inputs.tables.values import Values, read_values
 from dynassign.mechanisms.protocol import UNPLACED
 from dynassign.notices import Notices
@@ -48,9 +50,16 @@ class Items:
     groups: np.ndarray | None = None  # The `cohorts.by` column.
     outcomes: Floats | None = None  # What really happened, in the user's sign; NaN where unknown.
     chances: Floats | None = None  # Of going to each agent, if a table gives them.
+    ranks: np.ndarray | None = None  # Of each agent among the item's choices, from 1; 0 if it is not chosen.
+    left_out: tuple[str, ...] = ()  # The table's columns that nothing was read from.
 
     def __len__(self) -> int:
         return len(self.costs)
+
+    @cached_property
+    def usable(self) -> np.ndarray:
+        """The agents at which some item is allowed."""
+        return np.isfinite(self.costs.min(axis=0, initial=np.inf))
 
     def intake(self, rows: Ints) -> Ints:
         """The seats that these items really took at each agent."""
@@ -68,13 +77,13 @@ class Items:
 def read_items(
     reader: Reader, form: ItemsFile, sign: float, known: Collection[str] | None, by: str | None = None
 ) -> Items:
-    """`known` are the name keys of the agents that the capacity file lists, if there is one."""
+    """`known` are the agents that the capacity file lists, if there is one."""
     table = reader.read(form, "items", [*text_columns(form), by])
     return items_of(table, with_scored_columns(table, form, reader.notices), reader, sign, known, by)
 
 
 def text_columns(form: ItemsFile) -> list[str | None]:
-    return [form.id, form.agent, form.arrival, form.placed_at, form.tied_to, str(form.batch)]
+    return [form.id, form.agent, form.arrival, form.placed_at, form.tied_to, str(form.batch), *(form.choices or [])]
 
 
 def with_scored_columns(table: Table, form: ItemsFile, notices: Notices) -> ItemsFile:
@@ -91,16 +100,19 @@ def items_of(
     table: Table, form: ItemsFile, reader: Reader, sign: float, known: Collection[str] | None, by: str | None = None
 ) -> Items:
     columns = _named_columns(table, form, by)
-    read = read_values(table, form, set(columns.values()), known, reader.notices)
-    if known is None and form.agents is None and form.synthetic is None:
+    read = read_values(table, form, set(columns.values()), known)
+    if known is None and form.agents is None and form.synthetic is None and not read.choices:
         refuse_strangers(read)
+    read, ranks, worth = valued(read, form, sign)
+    if worth and sign < 0:  # The history must count down from the same first value.
+        form = form.model_copy(update={"choice_values": worth})
     table, count = read.table, len(read.table)
     if table.key == "history":  # It is only ever drawn from.
         columns = {key: column for key, column in columns.items() if key not in ("placed_at", "batch")}
     costs, judged = read_costs(read, form, reader, sign)
     tied = np.zeros(count, bool)
     if "tied_to" in columns:
-        tied, costs = _with_ties(read, columns["tied_to"], costs, reader.notices)
+        tied, costs = _with_ties(read, columns["tied_to"], form, costs)
     sizes = np.ones(count, np.int64)
     if "size" in columns:
         sizes = read_counts(table, columns["size"], 1, limits.ITEM_SIZE, "a size")
@@ -117,9 +129,11 @@ def items_of(
         tied=tied,
         numbers=np.arange(1, count + 1),
         days=moments.days if moments else None,
-        placed=_agents_in(read, columns["placed_at"]) if "placed_at" in columns else None,
+        placed=_agents_in(read, columns["placed_at"], form) if "placed_at" in columns else None,
         batches=_labels(table, columns["batch"])[0] if "batch" in columns else None,
         groups=_groups(table, columns["by"]) if "by" in columns else None,
+        ranks=ranks,
+        left_out=read.left_out,
     )
     if form.outcome and table.key != "history":
         outcomes, chances = read_evidence(read, form, items.placed, tied, reader)
@@ -145,31 +159,27 @@ def _named_columns(table: Table, form: ItemsFile, by: str | None) -> dict[str, i
     return columns if by is None else columns | {"by": replace(table, key="cohorts").column(by, "by")}
 
 
-def _with_ties(read: Values, column: int, costs: Floats, notices: Notices) -> tuple[np.ndarray, Floats]:
+def _with_ties(read: Values, column: int, form: ItemsFile, costs: Floats) -> tuple[np.ndarray, Floats]:
     """Which items are tied, and the costs with every other agent forbidden to them."""
     in_history = read.table.key == "history"
-    ties = _agents_in(read, column, lenient=in_history)
+    ties = _agents_in(read, column, form, lenient=in_history)
     tied = ties != UNPLACED
     costs = np.where(~tied[:, None] | (ties[:, None] == np.arange(len(read.agents))), costs, np.inf)
     for row in [] if in_history else np.flatnonzero(tied & np.isinf(costs).all(axis=1)).tolist():
-        notices.add("Tied to an agent where they are not allowed, so they stay unplaced", read.table.where(row))
+        read.table.notices.add(
+            "Tied to an agent where they are not allowed, so they stay unplaced", read.table.where(row)
+        )
     return tied, costs
 
 
-def _agents_in(read: Values, column: int, lenient: bool = False) -> Ints:
+def _agents_in(read: Values, column: int, form: ItemsFile, lenient: bool = False) -> Ints:
     """A column of agents' names as their numbers. If `lenient`, an unknown one is a number past the last."""
-    table, agents = read.table, read.agents
-    codes, names = table.labels(column)
-    number = dict.fromkeys(MISSING, UNPLACED) | {name_key(name): place for place, name in enumerate(agents)}
-    refuse(
-        [
-            f"{table.where(int(np.argmax(codes == code)), column)}: no agent is called {name!r}. "
-            f"{suggest(name, agents)}"
-            for code, name in enumerate(names[: len(agents) + 100])
-            if name_key(name) not in number and not lenient
-        ]
-    )
-    return np.array([number.get(name_key(name), len(agents)) for name in names], np.int64)[codes]
+    known = {name_key(name): name for name in read.agents}
+    codes, names = agent_names(read.table, column, form, known)
+    if not lenient:
+        refuse_unknown(read.table, column, codes, names, known)
+    number = {"": UNPLACED} | {key: place for place, key in enumerate(known)}
+    return np.array([number.get(name_key(name), len(known)) for name in names], np.int64)[codes]
 
 
 def _labels(table: Table, column: int) -> tuple[Ints, list[str]]:

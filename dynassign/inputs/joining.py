@@ -5,26 +5,28 @@ import numpy as np
 from dynassign.errors import InputError, listed, refuse, suggest
 from dynassign.inputs.study import Matrix, Outcomes
 from dynassign.inputs.tables import ids as item_ids
-from dynassign.inputs.tables.numbers import read_numbers
 from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.tables.sentinels import read_outcomes
 from dynassign.inputs.tables.table import Table, name_key
 from dynassign.inputs.tables.values import Values, read_values
 
 
-def joined(items: Values, form: Matrix, reader: Reader, key: str, needed: np.ndarray | bool = True) -> Values:
-    """Another table's values in the rows and columns of the items' own. Items that are not `needed` may be absent."""
-    source, own = items.table, [name_key(name) for name in items.agents]
+def joined(
+    items: Values, form: Matrix, reader: Reader, key: str, needed: np.ndarray | bool = True, unlisted: float = np.nan
+) -> Values:
+    """Another table's values in the rows and columns of the items' own. Those not `needed` may be `unlisted`."""
+    source, own = items.table, dict.fromkeys(map(name_key, items.agents))
     table, id_name = _open(items, form, reader, key, form.agent)
-    wide = any(name_key(name) in own for name in table.names)
+    wide = any(key in own for key in table.keys)
     form = form.model_copy(update={"id": id_name})
-    read = read_values(table, form, _copied_columns(table, items) if wide else [], own, reader.notices)
+    read = read_values(table, form, _copied_columns(table, items) if wide else [], items.agents)
     if read.ids is None or items.ids is None:
         raise InputError(f"{table.name} has no column of ids to join on. Add one, and name it in {table.key}.id.")
-    theirs, rows = [name_key(name) for name in read.agents], item_ids.positions(items.ids, read.ids)
+    theirs = {name_key(name): place for place, name in enumerate(read.agents)}
+    rows = item_ids.positions(items.ids, read.ids)
     problems = [
         f"{table.name}: {name!r} is no agent of {source.name}. {suggest(name, items.agents)}"
-        for name in read.agents
-        if name_key(name) not in own
+        for name in [name for name in read.agents if name_key(name) not in own][:10]
     ]
     if wide and (absent := [name for name in items.agents if name_key(name) not in theirs]):
         problems.append(f"{table.name} has no column for the agent {listed(absent)}. Add it.")
@@ -33,13 +35,13 @@ def joined(items: Values, form: Matrix, reader: Reader, key: str, needed: np.nda
     refuse(problems)
     blank = len(theirs)  # The column for agents that a long table never mentions.
     padded = np.column_stack([read.values[rows], np.full(len(rows), np.nan)])
-    padded[rows < 0] = np.nan
-    values = padded.take([theirs.index(name) if name in theirs else blank for name in own], axis=1)
+    padded[rows < 0] = unlisted
+    values = padded.take([theirs.get(name, blank) for name in own], axis=1)
     return Values(read.table.take(rows.clip(0)), items.ids, items.id_name, items.agents, values)
 
 
-def joined_column(items: Values, form: Outcomes, reader: Reader, key: str) -> Values:
-    """One column of another table, in the rows of the items' own. It is blank for an item that has no row."""
+def joined_outcomes(items: Values, form: Outcomes, reader: Reader, key: str) -> Values:
+    """The outcomes of another table, in the rows of the items' own. It is blank for an item that has no row."""
     table, id_name = _open(items, form, reader, key)
     column = table.column(form.column, "column")
     first = next((place for place, name in enumerate(table.names) if name and place != column), 0)
@@ -56,7 +58,7 @@ def joined_column(items: Values, form: Outcomes, reader: Reader, key: str) -> Va
         )
     if rows.min() < 0:
         reader.notices.add(f"{table.name} has no row for {(rows < 0).sum():,} item(s), so their {key} is unknown.")
-    values = np.where(rows[:, None] < 0, np.nan, read_numbers(table, [column])[rows])
+    values = np.where(rows[:, None] < 0, np.nan, read_outcomes(table, column)[rows, None])
     return Values(table.take(rows.clip(0)), items.ids, items.id_name, [table.names[column]], values)
 
 

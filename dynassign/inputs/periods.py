@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from dynassign.errors import InputError
-from dynassign.inputs.capacity import SeatsFile
 from dynassign.inputs.items import Items
+from dynassign.inputs.seats_file import SeatsFile
 from dynassign.inputs.study import Capacity
 from dynassign.inputs.windows import Window, quarter_label, quarter_numbers
 from dynassign.notices import Notices

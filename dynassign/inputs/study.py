@@ -35,6 +35,7 @@ def _iso_date(value: Any) -> datetime.date:
 Word = BeforeValidator(_word)
 Names = Annotated[list[str], BeforeValidator(as_list)]
 Positive = Annotated[Number, Field(gt=0)]
+Value = Annotated[Number, Field(ge=-limits.VALUE, le=limits.VALUE)]
 Days = Annotated[Count, Field(le=100_000)]
 
 
@@ -49,7 +50,10 @@ class File(Keys):
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
-    dates: Annotated[Literal["day-first", "month-first"], Word] | None = None
+    dates: Annotated[Literal["day-first", "month-first", "excel", "stata"], Word] | None = None
+    blank: Names | None = None
+    header: Annotated[Count | Annotated[Literal["none"], Word], Field(union_mode="left_to_right")] | None = None
+    transpose: bool | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -122,6 +126,10 @@ class ItemsFile(Matrix):
     judge_by: Matrix | None = None
     outcome: Outcomes | None = None
     chances: Chances | None = None
+    choices: Annotated[Names, Field(min_length=1)] | None = None
+    choice_values: Annotated[list[Value], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    unchosen_value: Value | None = None
+    codes: dict[str, str] | None = None
 
     @property
     def outcome_column(self) -> str | None:

@@ -16,7 +16,7 @@ from dynassign import limits
 from dynassign.errors import InputError, refuse, suggest
 from dynassign.inputs import study_yaml
 from dynassign.inputs.study import Study
-from dynassign.inputs.tables import files, text
+from dynassign.inputs.tables import files, formats, text
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
 from dynassign.notices import Notices
 
@@ -54,10 +54,8 @@ class StudyFile:
         """Apply `KEY=VALUE` overrides."""
         keys, lines = copy.deepcopy(self.keys), dict(self.lines)
         for setting in settings:
-            key, equals, value = setting.partition("=")
-            if not equals or not (key := key.strip()):
-                raise InputError(f"--set {setting}: write KEY=VALUE, as in --set capacity.supply_ratio=1.1")
-            set_key(keys, key, study_yaml.parse(value, f"--set {key}")[0])
+            key, value = parsed_setting(setting)
+            set_key(keys, key, value)
             if isinstance(keys.get("sweep"), dict):
                 keys["sweep"].pop(key, None)  # Or the sweep would silently overrule it.
             lines = {name: line for name, line in lines.items() if name.split(".")[0] != key.split(".")[0]}
@@ -105,10 +103,19 @@ def read_study(
             settings
         )
     path = os.fspath(source)
-    keys, lines = study_yaml.parse(text.decode(files.read_bytes(path), path, None, Notices()), path)
+    keys, lines = study_yaml.parse(
+        text.decode(formats.gunzipped(files.read_bytes(path), path), path, None, Notices()), path
+    )
     if not isinstance(keys, dict):
         raise InputError(f"{path} is not a study. It needs the keys `objective`, `items` and `capacity`.")
     return StudyFile(keys, path, files.folder_of(path), lines).with_settings(settings)
+
+
+def parsed_setting(setting: str) -> tuple[str, Any]:
+    key, equals, value = setting.partition("=")
+    if not equals or not (key := key.strip()):
+        raise InputError(f"--set {setting}: write KEY=VALUE, as in --set capacity.supply_ratio=1.1")
+    return key, study_yaml.parse(value, f"--set {key}")[0]
 
 
 def set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:

@@ -12,7 +12,7 @@ from dynassign.report import answer, charts
 from dynassign.report.drawing import to_png, to_svg
 from dynassign.report.findings import Findings, label_of
 from dynassign.results.schemas import SCHEMAS, SETTING
-from dynassign.results.stored import Stored
+from dynassign.results.stored import Stored, select
 from dynassign.results.summary import dotted, figures, readable, settings_text
 
 _MOST_ROWS = 40
@@ -40,6 +40,7 @@ def render(results: Stored) -> str:
         overall=_overall(found, shown),
         hidden=len(found.overall) - len(shown),
         quarters=_by_quarter(found, recent) if quarters.quarter.nunique() > 1 else None,
+        choices=_choices(found),
         tuned=_tuned(found),
         swept=len(found.overall) > len(found.leaders),
         scenarios=_scenarios(found),
@@ -101,6 +102,18 @@ def _by_quarter(found: Findings, rows: pd.DataFrame) -> pd.DataFrame:
         cell=figures(rows.mean_value, f",.{found.decimals}f"),
     )
     return cells.pivot(index="Mechanism", columns="quarter", values="cell").loc[cells.Mechanism.unique()].reset_index()
+
+
+def _choices(found: Findings) -> pd.DataFrame | None:
+    rows = select(found.results, "by_choice", scenario=found.scenario)
+    if rows.empty:
+        return None
+    rows = found.best_first(found.leaders)[[*SETTING, "label"]].merge(rows)
+    names = rows.choice.map({1: "First choice", 2: "Second", 3: "Third"}).fillna("A later one")
+    names = names.mask(rows.choice.isna(), "None of them")
+    sums = rows.groupby([rows.label.rename("Mechanism"), names], sort=False)[["items", "share"]].sum()
+    cells = figures(sums["items"], ",.1f").str.removesuffix(".0") + " (" + figures(sums.share, ".0%") + ")"
+    return cells.unstack().loc[rows.label.unique(), names.unique()].reset_index()
 
 
 def _tuned(found: Findings) -> pd.DataFrame | None:

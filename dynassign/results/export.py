@@ -11,6 +11,7 @@ from dynassign.results.schemas import SCHEMAS
 from dynassign.results.stored import Stored, in_pieces
 
 _SHEET_ROWS = 1_000_000
+_LONG = ("by_replicate", "assignments")
 
 
 def to_csv(table: pd.DataFrame, header: bool = True) -> str:
@@ -55,7 +56,7 @@ def _workbook(results: Stored, scratch: Path) -> str:
             sheet.write_row(0, 0, SCHEMAS[table].names, bold)
             return sheet
 
-        for name in ("by_quarter", "overall", "real_gain", "by_cohort", "tuned", "by_replicate", "assignments"):
+        for name in dict.fromkeys(["by_quarter", "overall", *[name for name in SCHEMAS if name not in _LONG], *_LONG]):
             sheet = new_sheet(name, 0)
             pieces = (piece.astype(object).where(piece.notna(), None) for piece in in_pieces(results, name))
             for number, row in enumerate(row for piece in pieces for row in piece.to_numpy().tolist()):

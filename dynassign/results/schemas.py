@@ -50,6 +50,7 @@ SCHEMAS = {
         high=_REAL, detectable=_REAL, unsupported=_REAL, chances_p_value=_REAL, verdict=_TEXT, basis=_TEXT,
         withheld=_TEXT,
     ),
+    "by_choice": _schema("scenario mechanism params", choice=_WHOLE, items=_REAL, share=_REAL),
 }  # fmt: skip
 
 #: Parquet metadata that ties the tables of one run to each other and to its `run.json`.

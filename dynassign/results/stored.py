@@ -35,6 +35,7 @@ class Stored:
     tuned = _table("tuned", "For each swept mechanism and cohort, the setting that did best on earlier cohorts.")
     overall = _table("overall", "A row per setting, over all cohorts, with 95% intervals.")
     real_gain = _table("real_gain", "The gain over the actual placement that outcomes show, by setting and method.")
+    by_choice = _table("by_choice", "With ranked choices: how many items got each, by setting.")
 
     def __init__(self, run: dict[str, Any], files: dict[str, bytes | pa.Buffer]) -> None:
         self.run = run

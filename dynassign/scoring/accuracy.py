@@ -3,8 +3,12 @@
 import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
+from sklearn.tree import DecisionTreeRegressor
+
+from dynassign.scoring.records import Records
 
 MODELS = ("model", "pooled", "constant")
+_TOO_GOOD, _FEWEST = 0.98, 20
 COLUMNS = [
     "quarter",
     "location",
@@ -27,6 +31,25 @@ def accuracy(people: pd.DataFrame) -> pd.DataFrame:
         rows.append([quarter, None, *_figures(everyone)])
         rows += [[quarter, location, *_figures(some)] for location, some in everyone.groupby("location")]
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def leak_notice(table: pd.DataFrame, records: Records) -> str | None:
+    """People's outcomes cannot be foretold almost perfectly, unless a feature was recorded after them."""
+    rows = table[table.location.isna() & (table.people >= _FEWEST)]
+    suspect = rows[(rows.auc >= _TOO_GOOD) | (rows.mse_model < (1 - _TOO_GOOD) * rows.mse_constant)]
+    if suspect.empty:
+        return None
+    known = ~np.isnan(records.people.outcome)
+    outcome, tree = records.people.outcome[known], DecisionTreeRegressor(max_depth=3, random_state=0)
+    fits = [
+        tree.fit(cells[:, None], outcome).score(cells[:, None], outcome) for cells in records.people.features[known].T
+    ]
+    auc = "" if pd.isna(suspect.auc.max()) else f" (AUC {suspect.auc.max():.3f})"
+    return (
+        f"Warning: the predictions are almost perfect{auc}, which points to a leaked outcome. The feature "
+        f"{records.feature_names[np.argmax(fits)]!r} alone explains {max(fits):.0%} of its variance. Leave out "
+        "whatever was recorded after arrival, with --ignore."
+    )
 
 
 def _figures(people: pd.DataFrame) -> list[float]:

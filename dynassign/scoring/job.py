@@ -17,7 +17,7 @@ from dynassign.inputs.windows import quarter_label, quarter_number, quarter_numb
 from dynassign.results.export import to_csv
 from dynassign.results.single_file import check_destination, write_file
 from dynassign.run import Watcher
-from dynassign.scoring.accuracy import accuracy
+from dynassign.scoring.accuracy import accuracy, leak_notice
 from dynassign.scoring.cases import free_cases
 from dynassign.scoring.chances import cross_fitted
 from dynassign.scoring.combining import combined
@@ -67,7 +67,7 @@ class Scoring:
         self.records = records = read_records(self._reader, self.recipe)
         present = np.unique(quarter_numbers(records.days)).tolist()
         for number in sorted(set(map(quarter_number, self.recipe.quarters))) or present:
-            split, label = self._split(records, number), quarter_label(number)
+            split, label = self._split(records, number), records.label(number)
             if number not in present:
                 raise InputError(
                     f"--quarters: no case of {records.name} arrived in {label}. It has {quarter_label(present[0])} to "
@@ -140,12 +140,12 @@ class Scoring:
         text = f"Locations with fewer than {self.recipe.min_people} known outcomes borrow from the pooled model"
         for name, fit in zip(self.records.locations, fits, strict=True):
             if fit.people < self.recipe.min_people:
-                self.notices.add(text, f"{name} in {quarter_label(number)}")
+                self.notices.add(text, f"{name} in {self.records.label(number)}")
 
     def write(self) -> Scores:
         records = self.records
         cases = np.flatnonzero(np.isin(quarter_numbers(records.days), list(self._splits)))
-        cases = cases[np.argsort(records.days[cases], kind="stable")]
+        cases = cases[np.argsort((records.days if records.order is None else records.order)[cases], kind="stable")]
         about = self._about(cases)
         values, outcomes = self._by_case(cases)
         scores = Scores(
@@ -154,6 +154,8 @@ class Scoring:
             outcomes=about[["id"]].assign(outcome=outcomes),
             chances=about[["id"]].join(pd.DataFrame(self._chances[cases], columns=records.locations)),
         )
+        if said := leak_notice(scores.accuracy, records):
+            self.notices.caution(said)
         _write_table(self.out, scores.items)
         _write_table(self.outcomes_path, scores.outcomes)
         _write_table(self.chances_path, scores.chances)
@@ -167,7 +169,9 @@ class Scoring:
         return pd.DataFrame(
             {
                 "id": records.ids.take(cases).to_pylist(),
-                "arrival": records.days[cases].astype(object),
+                "arrival": records.days[cases].astype(object)
+                if records.order is None
+                else np.arange(1, len(cases) + 1),
                 "placed_at": pd.array(names[records.placed[cases]], "string"),
                 "size": np.bincount(records.people.case)[cases],
                 **({} if records.tied is None else {"tied_to": pd.array(names[records.tied[cases]], "string")}),
@@ -181,7 +185,7 @@ class Scoring:
         case = records.people.case[members]
         for number in np.unique(quarter_numbers(records.days[np.setdiff1d(cases, case)])).tolist():
             self.notices.add(
-                "Cases in which nobody counts score 0 everywhere, and still take seats, in", quarter_label(number)
+                "Cases in which nobody counts score 0 everywhere, and still take seats, in", records.label(number)
             )
         predicted = np.concatenate([self._predicted[number][1] for number in self._splits])
         values = combined(predicted, case, len(records.days), self.recipe.combine)
@@ -194,7 +198,7 @@ class Scoring:
         location, outcome = people.location[split.arriving], people.outcome[split.arriving]
         rows = pd.DataFrame(
             {
-                "quarter": quarter_label(number),
+                "quarter": self.records.label(number),
                 "location": np.array(self.records.locations, object)[location],
                 "outcome": outcome,
                 "model": predicted[np.arange(len(location)), location],

@@ -11,11 +11,13 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from dynassign.errors import InputError, listed, refuse
 from dynassign.inputs.study import File, Names, as_list, quarter_name
 from dynassign.inputs.tables import ids as item_ids
-from dynassign.inputs.tables.dates import read_dates
 from dynassign.inputs.tables.numbers import looks_numeric, read_numbers
 from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.tables.sentinels import read_outcomes
 from dynassign.inputs.tables.table import MISSING, Table, name_key
+from dynassign.inputs.windows import quarter_label
 from dynassign.mechanisms.protocol import Count, Whole
+from dynassign.scoring.arrivals import read_arrivals
 from dynassign.solver.jit import Floats, Ints
 
 NONE = -1
@@ -24,8 +26,8 @@ NONE = -1
 class Recipe(File):
     """The options of `dynassign score`."""
 
-    id: str
-    arrival: str
+    id: str | None = None
+    arrival: str | None = None
     placed_at: str
     outcome: str
     tied_to: str | None = None
@@ -62,6 +64,11 @@ class Records:
     days: np.ndarray
     placed: Ints
     tied: Ints | None
+    order: Ints | None  # Of arrival, if the records have no dates.
+    feature_names: list[str]
+
+    def label(self, quarter: int) -> str:
+        return quarter_label(quarter) if self.order is None else f"part {quarter + 1}"
 
 
 def read_records(reader: Reader, recipe: Recipe) -> Records:
@@ -70,37 +77,39 @@ def read_records(reader: Reader, recipe: Recipe) -> Records:
         raise InputError(f"{table.name} has a header but no people. Add a row for each person.")
     keys = ("id", "arrival", "placed_at", "outcome", "tied_to")
     column = {key: table.column(name, key) for key in keys if (name := getattr(recipe, key))}
-    ids = item_ids.read_ids(table, column["id"])
-    case = item_ids.id_keys(ids).dictionary_encode().indices.to_numpy().astype(np.int64)
+    ignored = {table.column(name, "ignore") for name in recipe.ignore} | set(column.values())
+    others = [place for place in range(len(table.names)) if place not in ignored]
+    found = read_arrivals(table, column.get("id"), column.get("arrival"), others, recipe.seed)
+    if found.order is not None and (recipe.quarters or recipe.outcome_lag):
+        raise InputError(f"--quarters and --outcome-lag need dates, but --arrival names none in {table.name}.")
+    case, days = found.case, found.days
     first = np.unique(case, return_index=True)[1]
-    days = read_dates(table, column["arrival"]).days
-    if days is None:
-        raise InputError(f"{table.where(0, column['arrival'])}: --arrival must name a column of dates.")
     case_days = days[first]
     np.minimum.at(case_days, case, days)
     locations, numbers = _locations(table, [column[key] for key in ("placed_at", "tied_to") if key in column])
     by_case = [_per_case(table, place, number, case, len(first)) for place, number in numbers.items()]
-    outcome = read_numbers(table, [column["outcome"]])[:, 0]
+    outcome = read_outcomes(table, column["outcome"])
     refuse(
         [
             f"{table.where(row, column['outcome'])}: give a finite outcome, or a blank."
             for row in np.flatnonzero(np.isinf(outcome))[:100]
         ]
     )
-    features, categorical = _features(table, recipe, set(column.values()), reader)
+    chosen = _feature_columns(table, recipe, set(column.values()))
+    features, categorical = _features(table, chosen)
     people = People(features, categorical, days, case, by_case[0][case], outcome, _who_counts(table, recipe.only))
-    return Records(
-        table.name, people, locations, ids.take(first), case_days, by_case[0], by_case[-1] if recipe.tied_to else None
-    )
+    tied, names = by_case[-1] if recipe.tied_to else None, [table.names[place] for place in chosen]
+    return Records(table.name, people, locations, found.ids, case_days, by_case[0], tied, found.order, names)
 
 
 def _locations(table: Table, columns: list[int]) -> tuple[list[str], dict[int, Ints]]:
     """The locations in the order of their names, and each column as their numbers."""
     labels = {column: table.labels(column) for column in columns}
     blanks = set(MISSING) - {"na"} if "" in labels[columns[0]][1] else {""}
+    blanks |= set(map(name_key, table.form.blank or []))
     names = {name_key(name): name for name in labels[columns[0]][1] if name_key(name) not in blanks}
     for _, others in labels.values():
-        names = {name_key(name): name for name in others if name_key(name) not in MISSING} | names
+        names = {name_key(name): name for name in others if name_key(name) not in table.blanks} | names
     if taken := sorted(names.keys() & {"id", "arrival", "placed_at", "size", "tied_to"}):
         raise InputError(
             f"{table.name}: a location cannot be called {listed(taken)}, which names a column of the output. Rename it."
@@ -134,7 +143,7 @@ def _per_case(table: Table, column: int, numbers: Ints, case: Ints, cases: int) 
     return chosen
 
 
-def _features(table: Table, recipe: Recipe, taken: set[int], reader: Reader) -> tuple[Floats, np.ndarray]:
+def _feature_columns(table: Table, recipe: Recipe, taken: set[int]) -> list[int]:
     chosen = [table.column(name, "feature") for name in recipe.features]
     if clash := taken & set(chosen):
         raise InputError(
@@ -152,17 +161,22 @@ def _features(table: Table, recipe: Recipe, taken: set[int], reader: Reader) -> 
         raise InputError(
             f"{table.name} has no background columns to predict from. Add some, or name them with --feature."
         )
-    reader.notices.add(
+    table.notices.add(
         f"The features are {listed((table.names[column] for column in chosen), 40)}. All must be known on arrival."
     )
+    return chosen
+
+
+def _features(table: Table, chosen: list[int]) -> tuple[Floats, np.ndarray]:
     numeric = [column for column in chosen if _is_numeric(table, column)]
     features = np.empty((len(table), len(chosen)))
     features[:, [chosen.index(column) for column in numeric]] = read_numbers(table, numeric)
+    blanks = {"", *map(name_key, table.form.blank or [])}  # `None` and `NA` may be categories.
     for column in set(chosen) - set(numeric):
         codes, names = table.labels(column)
         # Codes follow the names' order, so that neither the rows' order nor later rows bear on them.
         ranks = np.argsort(np.argsort([name_key(name) for name in names], kind="stable"))
-        features[:, chosen.index(column)] = np.where(np.array(names) == "", np.nan, ranks)[codes]
+        features[:, chosen.index(column)] = np.where([name_key(name) in blanks for name in names], np.nan, ranks)[codes]
     return np.where(np.isinf(features), np.nan, features), np.array([column not in numeric for column in chosen])
 
 
@@ -170,7 +184,7 @@ def _is_numeric(table: Table, column: int) -> bool:
     """Numbers with a few typos are still numbers, and their typos errors. Codes such as M and F are categories."""
     codes, names = table.labels(column)
     digits = np.array([bool(re.fullmatch(r"[-+−$€£]?[0-9.,' e+-]*[0-9]%?", name)) for name in names])
-    filled = np.array([name_key(name) not in MISSING for name in names])
+    filled = np.array([name_key(name) not in table.blanks for name in names])
     return bool(looks_numeric(table, column) and digits[codes].sum() >= 0.9 * filled[codes].sum())
 
 

@@ -13,6 +13,7 @@ from dynassign.limits import SEATS
 from dynassign.notices import Notices
 from dynassign.results.schemas import piece
 from dynassign.results.units import Played, UnitStore
+from dynassign.simulation.breakdowns import Breakdowns, Placed
 from dynassign.simulation.outcomes import RealGains
 from dynassign.simulation.plan import Plan, Scenario, Unit
 from dynassign.statistics.comparison import AVERAGED, OPTIMAL, SUMMED, Columns, Sums, added, compare, sums_of
@@ -41,16 +42,18 @@ def _scenario_rows(scenario: Scenario, store: UnitStore, notices: Notices) -> It
         "params": [mechanism.params for mechanism in scenario.settings],
     }
     gains, compared = RealGains.of(scenario, notices), list[_Compared]()
+    breakdowns = Breakdowns(scenario, labels)
     for cohort in scenario.cohorts:
         where = {"quarter": cohort.quarter, "cohort": cohort.name}
         units, at_once = scenario.units(cohort), 1 + _ITEMS_AT_ONCE // len(cohort.rows)
         parts: list[Columns] = []
         while some := list(itertools.islice(units, at_once)):
             plays = [store[unit.key] for unit in some]
-            assignments, totals = _unit_rows(scenario, cohort, some, plays, labels, len(parts) * at_once)
+            assignments, totals, placed = _unit_rows(scenario, cohort, some, plays, labels, len(parts) * at_once)
             yield "assignments", where | assignments
             yield "by_replicate", where | totals
             parts.append(totals)
+            breakdowns.add(placed)
         joined = {name: np.concatenate([part[name] for part in parts]) for name in (*SUMMED, *AVERAGED)}
         sums = sums_of(joined, scenario.replicates)
         compared.append(_Compared(cohort, sums, where | labels | compare(sums, _never_negative(scenario, [sums]))))
@@ -67,11 +70,12 @@ def _scenario_rows(scenario: Scenario, store: UnitStore, notices: Notices) -> It
     yield "overall", labels | overall(every, _contest(scenario, every))
     if gains and (rows := gains.rows()):
         yield "real_gain", rows
+    yield from breakdowns.tables()
 
 
 def _unit_rows(
     scenario: Scenario, cohort: Cohort, units: Sequence[Unit], plays: Sequence[Played], labels: Columns, before: int
-) -> tuple[Columns, Columns]:
+) -> tuple[Columns, Columns, Placed]:
     """The rows of `assignments` and `by_replicate` for units that follow `before` others of the cohort."""
     items, count = scenario.data.items, len(cohort.rows)
     field = {name: np.array(cells) for name, cells in zip(Played._fields, zip(*plays, strict=True), strict=True)}
@@ -95,7 +99,8 @@ def _unit_rows(
         "people": items.sizes[rows].sum(axis=1),
         "people_unplaced": (items.sizes[rows] * out).sum(axis=1),
     }
-    return assignments, totals | {name: field[name] for name in ("total_value", *AVERAGED)}
+    totals |= {name: field[name] for name in ("total_value", *AVERAGED)}
+    return assignments, totals, Placed(setting, rows, field["agents"])
 
 
 def _never_negative(scenario: Scenario, cohorts: list[Sums]) -> bool:

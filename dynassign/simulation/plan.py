@@ -174,7 +174,8 @@ def _items_digest(data: Dataset, cohort: Cohort) -> str:
 def _about_digest(data: Dataset) -> str:
     """What the tables say of the items, although no unit depends on it."""
     items, chances = data.items, data.items.form.chances
-    return _digest(items.ids.to_pylist(), items.outcomes, items.chances, chances and chances.rescale, data.extent)
+    evidence = items.outcomes, items.chances, chances and chances.rescale
+    return _digest(items.ids.to_pylist(), *evidence, items.ranks, data.extent)
 
 
 def _pool_digest(data: Dataset, rows: range) -> str:

@@ -33,11 +33,15 @@ def test_run_and_show_print_the_by_quarter_table_and_nothing_else(tmp_path):
 
 def test_a_table_runs_without_a_study_and_the_saved_study_gives_the_same(tmp_path):
     values = np.random.default_rng(0).random((80, 3))
-    table(values).to_csv(tmp_path / "items.csv", index=False)
+    table(values, note="seen").to_csv(tmp_path / "items.csv", index=False)
     seats_table([9, 9, 9]).to_csv(tmp_path / "seats.csv", index=False)
     done = command("run", "items.csv", "--maximize", "--capacity", "seats.csv", "--draws", 20, *INLINE, cwd=tmp_path)
     assert "the last 20 items are the cohort" in done.stderr
-    assert "took the column 'id' as the id" in done.stderr
+    assert "as the id" not in done.stderr
+    said = (
+        "Agents and their seats: A 9, B 9, C 9.\nColumns left out: 'note'.\nCohorts: 1 (61..80), with 20 items. 60 of"
+    )
+    assert said in done.stderr.partition("Playing")[0]
     command("run", tmp_path / "items-results" / "study.yaml", "--out", tmp_path / "again", *INLINE)
     assert_same_tables(load(tmp_path / "items-results"), load(tmp_path / "again"))
 

@@ -13,22 +13,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dynassign import InputError
-from dynassign.inputs.capacity import read_seats
-from dynassign.inputs.items import read_items
-from dynassign.inputs.study import Capacity, ItemsFile
+from dynassign.inputs.seats_file import read_seats
+from dynassign.inputs.study import Capacity
 from dynassign.inputs.tables import delimited
 from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.table import name_key
+from tests.inputs.reading import read
 from tests.studies import play
 
 CLEAN = "case,day,Zürich,NA\n0089,2016-09-13,0.5,1250.25\n7,2016-10-02,0.125,\n"
 EXPECTED = (["0089", "7"], ["2016-09-13", "2016-10-02"], ["Zürich", "NA"], [[0.5, 1250.25], [0.125, np.inf]])
-
-
-def read(folder, content, name="items.csv", known=None, **keys):
-    if content is not None:
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_items(Reader(str(folder)), ItemsFile(path=name, **keys), 1.0, known)
 
 
 def seen(items):

@@ -16,7 +16,10 @@ from dynassign.inputs.tables.table import Table
 
 _NUMERIC = re.compile(r"([0-9]{1,2})[-/.] ?([0-9]{1,2})[-/.] ?([0-9]{4}|[0-9]{2})(?![0-9])[,T ]*(.*)")
 _NUMBER = re.compile(r"[0-9]+([.,][0-9]+)?")
-_EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
+_EPOCHS = {"excel": datetime.datetime(1899, 12, 30), "stata": datetime.datetime(1960, 1, 1)}
+#: Smaller counts of days end before 1975 if they are Excel's, and larger ones after 2034 if they are Stata's.
+_EXCEL_FROM = 27_395
+_MONTH_FORMS = ("%Y-%m", "%Y/%m", "%m/%Y", "%m-%Y", "%Ym%m", "%B %Y", "%b %Y", "%b-%Y", "%Y-%b")
 _HOURS_FROM_UTC = {
     "CET": 1,
     "CEST": 2,
@@ -47,12 +50,13 @@ def read_dates(table: Table, column: int) -> Moments:
     encoded = text.dictionary_encode()
     cells, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     first_row = np.unique(codes, return_index=True)[1]
-    if all(_NUMBER.fullmatch(cell) for cell in cells):
-        numbers = np.array([float(cell.replace(",", ".")) for cell in cells])
-        if numbers.min() < 10_000:
-            return Moments(None, np.argsort(numbers[codes], kind="stable"))
-    day_first = _is_day_first(table, column, cells, first_row)
-    moments = [_parse(cell, day_first) for cell in cells]
+    numbers = np.array([float(cell.replace(",", ".")) for cell in cells if _NUMBER.fullmatch(cell)])
+    if len(numbers) == len(cells) and numbers.min() < 10_000 and table.form.dates not in _EPOCHS:
+        return Moments(None, np.argsort(numbers[codes], kind="stable"))
+    moments = _months(table, column, cells)
+    if moments is None:
+        day_first, epoch = _is_day_first(table, column, cells, first_row), _epoch(table, column, numbers)
+        moments = [_parse(cell, day_first, epoch) for cell in cells]
     refuse(
         [
             f"{table.where(row, column)}: {repr(cell[:40]) if cell else 'a blank'} is not a date. Write it like "
@@ -67,8 +71,39 @@ def read_dates(table: Table, column: int) -> Moments:
     return Moments(days, np.lexsort((seconds, days)))
 
 
+def _months(table: Table, column: int, cells: list[str]) -> list[datetime.datetime | None] | None:
+    """The first of each month, if the column gives no days. Any cell that is no month is then None."""
+
+    def month(cell: str) -> datetime.datetime | None:
+        for form in ("%Y%m",) if re.fullmatch("(19|20)[0-9]{4}", cell) else _MONTH_FORMS:
+            with contextlib.suppress(ValueError):
+                return datetime.datetime.strptime(cell, form)
+        return None
+
+    if not all(map(month, cells[:2])):
+        return None
+    table.notices.add(f"{table.name}: {table.names[column]!r} gives only months, so each row is dated to the 1st.")
+    return list(map(month, cells))
+
+
+def _epoch(table: Table, column: int, numbers: np.ndarray) -> datetime.datetime | None:
+    """The day from which the column counts, if it counts days."""
+    if table.form.dates in _EPOCHS:
+        return _EPOCHS[str(table.form.dates)]
+    counts = numbers[numbers < 100_000]
+    if not len(counts) or counts.min() < 10_000:
+        return None
+    taken, other = ("stata", "excel") if counts.max() < _EXCEL_FROM else ("excel", "stata")
+    table.notices.add(
+        f"{table.name}: took the numbers in {table.names[column]!r} for days as "
+        f"{'Stata and SAS count' if taken == 'stata' else 'Excel counts'} them, so {counts[0]:g} is "
+        f"{_EPOCHS[taken] + datetime.timedelta(counts[0]):%Y-%m-%d}. If not, set {table.setting('dates')} to {other}."
+    )
+    return _EPOCHS[taken]
+
+
 def _is_day_first(table: Table, column: int, cells: list[str], rows: np.ndarray) -> bool:
-    if table.form.dates:
+    if table.form.dates in ("day-first", "month-first"):
         return table.form.dates == "day-first"
     found = [
         (int(parts[1]), int(parts[2]), cell, row)
@@ -92,10 +127,10 @@ def _is_day_first(table: Table, column: int, cells: list[str], rows: np.ndarray)
     return bool(day_first)
 
 
-def _parse(cell: str, day_first: bool) -> datetime.datetime | None:
+def _parse(cell: str, day_first: bool, epoch: datetime.datetime | None) -> datetime.datetime | None:
     try:
         if _NUMBER.fullmatch(cell):
-            return _from_number(cell)
+            return _from_number(cell, epoch)
         if parts := _NUMERIC.match(cell):
             day, month = (parts[1], parts[2]) if day_first else (parts[2], parts[1])
             year = parts[3] if len(parts[3]) == 4 else ("20" if int(parts[3]) < 70 else "19") + parts[3]
@@ -115,11 +150,11 @@ def _parse(cell: str, day_first: bool) -> datetime.datetime | None:
         return None
 
 
-def _from_number(cell: str) -> datetime.datetime | None:
-    """20160930, a count of Unix seconds or milliseconds, or Excel's count of days."""
+def _from_number(cell: str, epoch: datetime.datetime | None) -> datetime.datetime | None:
+    """20160930, a count of Unix seconds or milliseconds, or a count of days since the epoch."""
     number = float(cell.replace(",", "."))
     if len(cell) == 8 and cell.isdigit():
         return datetime.datetime.strptime(cell, "%Y%m%d")
     if 1e8 <= number < 4e12:
         return datetime.datetime.fromtimestamp(number / (1000 if number > 1e11 else 1), datetime.UTC)
-    return _EXCEL_EPOCH + datetime.timedelta(seconds=round(number * 86400)) if 10_000 <= number < 100_000 else None
+    return epoch + datetime.timedelta(seconds=round(number * 86400)) if epoch and number < 100_000 else None

@@ -15,7 +15,7 @@ from dynassign.errors import InputError
 from dynassign.inputs.study import File
 from dynassign.inputs.tables import layout, text
 from dynassign.inputs.tables.files import Data
-from dynassign.inputs.tables.table import Table, name_key
+from dynassign.inputs.tables.table import Table, name_key, setting
 from dynassign.notices import Notices
 
 _DELIMITERS = "\t;|,"  # A comma loses a draw, because it may be the decimal mark.
@@ -27,11 +27,11 @@ LARGE = 2**20
 def read_delimited(
     data: Data, name: str, key: str, form: File, text_columns: Collection[str], notices: Notices
 ) -> Table:
-    if len(data) >= LARGE and not form.encoding and text.marked_encoding(data) in (None, "utf-8"):
+    if len(data) >= LARGE and not (form.encoding or form.header) and text.marked_encoding(data) in (None, "utf-8"):
         table = _read_regular(data, name, key, form, text_columns, notices)
         if table is not None:
             return table
-    content = text.decode(data, name, form.encoding, notices)
+    content = text.decode(data, name, form.encoding, notices, setting(key, "encoding"))
     hint = re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', content)
     delimiter = hint[1] if hint else _delimiter(content[:_HEAD])
     content = content[hint.end() :] if hint else content
@@ -44,11 +44,13 @@ def read_delimited(
         raise InputError(
             f"{name}, row {row}: a quoted cell is not closed properly ({error}). Check its quotes."
         ) from None
-    return layout.from_rows(rows, name, key, form, delimiter, notices)
+    return layout.from_rows(rows, name, key, form, delimiter, notices, {})
 
 
 def _rows(content: str, delimiter: str, strict: bool = True) -> Iterator[layout.Row]:
-    if '" ' in content:  # Spaces after a closing quote are harmless, but a strict reader would stop at them.
+    if delimiter == " ":  # A space at a line's end would pass for a cell, and hide that one is missing.
+        content = re.sub(r"(?<! ) +(?=[\r\n]|$)", "", content)
+    elif '" ' in content:  # Spaces after a closing quote are harmless, but a strict reader would stop at them.
         content = re.sub(rf'(?<!")" +(?={re.escape(delimiter)}|[\r\n]|$)', '"', content)
     reader = csv.reader(io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
     return enumerate(reader, start=1)
@@ -70,6 +72,10 @@ def _delimiter(head: str) -> str:
         return sum(len(cells) == width for _, cells in rows) + (len(rows[0][1]) > 1) if width > 1 else 0
 
     best = max(_DELIMITERS, key=regular_rows)
+    # Any text has spaces, so they count only where no other separator could. A decimal comma is none.
+    no_other = not regular_rows(best) or (best == "," and not re.search("(?<![0-9]),|,(?![0-9])", head[:-1]))
+    if no_other and regular_rows(" ") > max(regular_rows(best), 1):
+        return " "
     return best if regular_rows(best) else ","
 
 
@@ -80,14 +86,14 @@ def _read_regular(
     head = bytes(data[:_HEAD]).decode("utf-8-sig", "replace")
     delimiter = _delimiter(head)
     rows = _sample(head, delimiter)[:-1]
-    if len(rows) < 2 or head.startswith("sep=") or "\ufffd" in head[:-3]:
+    if len(rows) < 2 or delimiter == " " or head.startswith("sep=") or "\ufffd" in head[:-3]:
         return None
     place, names = layout.find_header(rows)
     body = [cells for _, cells in rows[place + 1 :]]
     spaced = f'{delimiter} "' in head or any("\n" in cell for _, cells in rows for cell in cells)
     if spaced or not body or not all(names[1:]) or any(len(cells) != len(names) for cells in body):
         return None
-    numeric = _plainly_numeric(names, body, text_columns) if form.decimal != "," else set()
+    numeric = _plainly_numeric(names, body, text_columns) if form.decimal != "," and not form.transpose else set()
     for floats in [numeric, set()] if numeric else [numeric]:
         types = {str(column): pa.float64() if column in floats else pa.string() for column in range(len(names))}
         try:
@@ -100,7 +106,8 @@ def _read_regular(
         except pa.ArrowInvalid:
             continue
         layout.note_title(rows[:place], name, notices)
-        return Table(name, key, form, names, read.columns, np.arange(len(read)) + rows[place][0] + 1, delimiter)
+        numbers = np.arange(len(read)) + rows[place][0] + 1
+        return Table(name, key, form, names, read.columns, numbers, delimiter, header_guessed=True)
     return None
 
 

@@ -1,12 +1,9 @@
 """Finding and reading files, local or behind any fsspec URL."""
 
 import contextlib
-import gzip
-import io
 import mmap
 import os
 import re
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -69,23 +66,10 @@ def matches(path: str) -> list[str]:
 
 
 def read_bytes(path: str) -> Data:
-    """A file's content, unzipped if it is gzip."""
-    cure = "Split the file, or save it as Parquet."
     with _opening(path) as (system, inside):
         size = system.size(inside)
-        limits.check(size or 0, limits.FILE_BYTES, f"Bytes in {path}", cure)
-        data: Data
-        if not is_url(path) and size > 2**24:
-            with open(inside, "rb") as file:
-                data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        else:
-            data = system.cat_file(inside)
-    if data[:2] != b"\x1f\x8b":
-        return data
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            while file.read(2**24):  # Measure first: a small file can unzip to terabytes.
-                limits.check(file.tell(), limits.FILE_BYTES, f"Bytes in {path}, unzipped", cure)
-        return gzip.decompress(data)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path} is a damaged gzip file ({error}). Save or copy it again.") from None
+        limits.check(size or 0, limits.FILE_BYTES, f"Bytes in {path}", "Split the file, or save it as Parquet.")
+        if is_url(path) or size <= 2**24:
+            return system.cat_file(inside)
+        with open(inside, "rb") as file:
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)

@@ -29,16 +29,16 @@ def plainly_id(table: Table, column: int, others: Collection[int], agents: Colle
         return False
     if not name or named_like_id(name) or not looks_numeric(table, column):
         return True
-    head = table.head(1000)
-    cells = [name_key(cell) for cell in head.text(column).to_pylist()]
-    if len(set(cells)) < len(cells) or _has_fractions(head, column):
+    head = table.only([column, *list(others)[:5]]).head(1000)
+    cells = [name_key(cell) for cell in head.text(0).to_pylist()]
+    if len(set(cells)) < len(cells) or _has_fractions(head, 0):
         return False
     if agents is not None:
         return True
     if not all(re.fullmatch("[0-9]{1,30}", cell) for cell in cells):
         return False
     counts_rows = len(cells) >= 8 and max(map(int, cells)) - min(map(int, cells)) == len(cells) - 1
-    fractions = [_has_fractions(head, other) for other in list(others)[:5]]
+    fractions = [_has_fractions(head, other) for other in range(1, len(head.names))]
     unlike_the_rest = len(cells) > 2 and any(fractions) and all(fractions)
     return counts_rows or unlike_the_rest or any(re.match("0[0-9]", cell) for cell in cells)
 

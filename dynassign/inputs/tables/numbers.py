@@ -1,7 +1,8 @@
 """Numbers as people write them: decimal commas, thousands separators, percentages, yes and no."""
 
+import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,12 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dynassign.errors import InputError, refuse
-from dynassign.inputs.tables.sheets import STORED
-from dynassign.inputs.tables.table import MISSING, Table, is_text
+from dynassign.inputs.tables.table import SPACES, STORED, Table, is_text
 from dynassign.solver.jit import Floats
 
 _YES = ("yes", "y", "true", "t", "x", "ja", "oui", "wahr", "vrai", "✓")
 _NO = ("no", "n", "false", "f", "nein", "non", "falsch", "faux")
+#: What a spreadsheet shows where it has no value to give, in lower case.
+FAULT = r"""^(#(div/0|ref|value|name|num|null|spill|calc|error)[!?]?|err:[0-9]+|=[^"].*)$"""
+ORDINAL = r"^([1-9][0-9]{0,3}) ?(?:st|nd|rd|th)(?: choice)?$"
+_ENDLESS = r"^(unlimited|no limit|infinite|∞)$"
+_CELLS_AT_ONCE = 2**20
 _EXPONENT = r"(e[-+]?[0-9]+)?"
 #: Each decimal mark's numbers. Thousands come in threes, or in twos as in India.
 _FORMS = {
@@ -31,100 +36,163 @@ _TIDY = [
     (r" ?[$€£¥%] ?", ""),
     (r"^\((.*)\)$", r"-\1"),
     (r"^([0-9.,]+)-$", r"-\1"),
+    (_ENDLESS, "inf"),
 ]
 
 
 def looks_numeric(table: Table, column: int) -> bool:
-    """Whether most of the column's first filled cells are numbers, or yes and no."""
-    if not is_text(table.columns[column]):
-        return True
-    cells = _Cells(table.head(200), column)
-    return 2 * (cells.fits["."] | cells.fits[","] | cells.flag).sum() >= (~cells.blank).sum()
+    return bool(numeric_columns(table, [column]))
+
+
+def numeric_columns(table: Table, columns: Sequence[int], words: bool = True) -> list[int]:
+    """Those in which most of the first filled cells are numbers, or `words` that may stand for one."""
+    text: set[int] = set()
+    for cells in _blocks(table, columns, 200):
+        like = cells.number | cells.matching(FAULT) | (words & (cells.flag | cells.matching(ORDINAL)))
+        balance = (2 * like - 1 * ~cells.blank).reshape(len(cells.columns), -1).sum(axis=1)
+        text.update(np.array(cells.columns)[balance < 0].tolist())
+    return [column for column in columns if column not in text]
+
+
+def is_wordy(table: Table, columns: Sequence[int], row: int) -> np.ndarray:
+    """For each of these columns of text: 1 if the row holds prose there, 0 if it is blank, and -1 if a value."""
+    cells = _Cells(table.only(columns).take(np.array([row])), range(len(columns)))
+    value = cells.number | cells.flag | cells.matching(f"{FAULT}|{ORDINAL}|^[^a-z]?[0-9][^a-z]*$")
+    return np.where(cells.blank, 0, np.where(value, -1, 1))
 
 
 def read_numbers(table: Table, columns: Sequence[int], whole: bool = False) -> Floats:
-    """The columns as a (rows, columns) array, NaN where blank. One decimal mark holds for the whole table."""
-    texts = {column: _Cells(table, column) for column in columns if is_text(table.columns[column])}
-    mark = _decimal_mark(table, texts, whole)
-    problems = []
-    for column, cells in texts.items():
-        bad = np.flatnonzero(~(cells.blank | cells.stored | cells.fits[mark] | (cells.flag & (not whole))))
-        if len(bad) > 3 and len(bad) == (~cells.blank).sum():
-            problems.append(
-                f"{table.where(bad[0], column)}: {cells.written(bad[0])!r} is not a number, nor is the rest of the "
-                f"column. If the column holds something else, name it in its key or in {table.setting('ignore')}."
-            )
-            continue
-        problems += [
-            f"{table.where(row, column)}: {cells.written(row)!r} is not a number. Correct the cell, or leave it blank."
-            for row in bad[:100]
-        ]
-    refuse(problems)
-    arrays = [texts[column].parse(mark) if column in texts else table.columns[column] for column in columns]
-    return _side_by_side(arrays, len(table))
+    """The columns as a (rows, columns) array, NaN where blank. One decimal mark holds for them all."""
+    blocks = list(_blocks(table, columns))
+    mark = _decimal_mark(table, blocks, whole)
+    refuse(_problems(table, blocks, [cells.stored | cells.fits[mark] | cells.flag for cells in blocks]))
+    parsed = {column: array for cells in blocks for column, array in cells.parse(mark)}
+    values = _side_by_side([parsed.get(column, table.columns[column]) for column in columns], len(table))
+    for blank in [] if whole else table.form.blank or []:
+        with contextlib.suppress(ValueError):
+            values[values == float(blank.replace(",", "."))] = np.nan
+    if any(cells.flag.any() for cells in blocks):
+        _check_words(table, blocks, values, whole)
+    return values
+
+
+def _check_words(table: Table, blocks: list["_Cells"], values: Floats, whole: bool) -> None:
+    """Words are 1 and 0 only among their like. A cross may as well rule a pair out, so it must stand alone."""
+    crosses = [cells.matching("^x$") & cells.flag for cells in blocks]
+    others = whole or not np.isin(values[~np.isnan(values)], (0, 1)).all()
+    words = sum(int(cells.flag.sum()) for cells in blocks)
+    mixed = np.count_nonzero(~np.isnan(values)) > words or np.nansum(values) > sum(map(np.sum, crosses))
+    fine = [~cells.flag | ~(others | (cross & mixed)) for cells, cross in zip(blocks, crosses, strict=True)]
+    refuse(_problems(table, blocks, fine))
+    if any(map(np.any, crosses)):
+        table.notices.add(
+            f"{table.name}: took x for yes, or 1. If it rules a pair out, list it in {table.setting('blank')}."
+        )
+
+
+def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray]) -> list[str]:
+    """A line for each cell that is neither blank nor `fine`, or for its column if that has no other."""
+    problems: list[str] = []
+    for cells, good in zip(blocks, fine, strict=True):
+        bad, faults = np.flatnonzero(~(good | cells.blank)), None
+        for own in np.split(bad, np.flatnonzero(np.diff(bad // max(len(table), 1))) + 1)[: 100 * bool(len(bad))]:
+            faults = cells.matching(FAULT) if faults is None else faults
+            start = own[0] - own[0] % len(table)
+            cure = f". Correct the cell, or leave it blank, or list it in {table.setting('blank')} if it means that."
+            if len(own) > 3 and len(own) == (~cells.blank[start : start + len(table)]).sum():
+                own, cure = (
+                    own[:1],
+                    (
+                        ", nor is the rest of the column. If the column holds something else, name it in its key or in "
+                        f"{table.setting('ignore')}; if that means blank, list it in {table.setting('blank')}."
+                    ),
+                )
+            fault = ", but an error or a formula that was never calculated. Mend it in a spreadsheet, and save again."
+            problems += [
+                f"{cells.where(cell)}: {cells.written(cell)!r} is not a number{fault if faults[cell] else cure}"
+                for cell in own[: max(100 - len(problems), 0)]
+            ]
+    return problems
+
+
+def _blocks(table: Table, columns: Sequence[int], rows: int | None = None) -> Iterator["_Cells"]:
+    """The columns of text, some at a time."""
+    texts = [column for column in columns if is_text(table.columns[column])]
+    step = 1 + _CELLS_AT_ONCE // (1 + min(len(table), rows or len(table)))
+    return (_Cells(table, texts[start : start + step], rows) for start in range(0, len(texts), step))
 
 
 class _Cells:
-    """A column of text, and which of its cells could be what."""
+    """Columns of text, end to end, and which of their cells could be what."""
 
-    def __init__(self, table: Table, column: int) -> None:
-        self._written = table.text(column)
-        self.stored = _mask(pc.ends_with(table.columns[column].fill_null(""), STORED))
-        self.text = text = pc.utf8_lower(self._written)
-        self.blank, self.yes, no = (_mask(pc.is_in(text, pa.array(words))) for words in (MISSING, _YES, _NO))
-        self.flag, self.percent = self.yes | no, _mask(pc.match_substring(text, "%"))
-        if not (_mask(pc.match_substring_regex(text, _PLAIN)) | self.blank | self.flag).all():
+    def __init__(self, table: Table, columns: Sequence[int], rows: int | None = None) -> None:
+        self._table, self.columns, raw = table, columns, table.stacked(columns, rows)
+        self._written = pc.utf8_trim(raw, SPACES)
+        self.stored = _mask(pc.ends_with(raw, STORED))
+        self.text = self._lower = pc.utf8_lower(self._written)
+        self.blank, self.yes, no = (_mask(pc.is_in(self.text, pa.array(words))) for words in (table.blanks, _YES, _NO))
+        self.flag, self.percent = (self.yes | no) & ~self.blank, _mask(pc.match_substring(self.text, "%"))
+        if not (self.matching(_PLAIN) | self.blank | self.flag).all():
             for pattern, replacement in _TIDY:
                 self.text = pc.replace_substring_regex(self.text, pattern, replacement)
-        self.fits = {mark: _mask(pc.match_substring_regex(self.text, form)) for mark, form in _FORMS.items()}
+        self.fits = {
+            mark: _mask(pc.match_substring_regex(self.text, form)) & ~self.blank for mark, form in _FORMS.items()
+        }
+        self.number = self.fits["."] | self.fits[","]
 
-    def written(self, row: int) -> str:
-        return str(self._written[int(row)].as_py())[:40]
+    def matching(self, pattern: str) -> np.ndarray:
+        return _mask(pc.match_substring_regex(self._lower, pattern))
 
-    def parse(self, mark: str) -> pa.Array:
+    def where(self, cell: int) -> str:
+        column, row = divmod(int(cell), len(self._table))
+        return self._table.where(row, self.columns[column])
+
+    def written(self, cell: int) -> str:
+        return str(self._written[int(cell)].as_py())[:40]
+
+    def parse(self, mark: str) -> Iterator[tuple[int, pa.Array]]:
+        """Each column, with its numbers."""
         plain = pc.replace_substring(pc.replace_substring_regex(self.text, f"[^-0-9a-z{mark}]", ""), ",", ".")
         plain = pc.if_else(self.flag, pc.if_else(self.yes, "1", "0"), pc.if_else(self.stored, self.text, plain))
         # Shifting the exponent reads 57.3% as exactly 0.573, which dividing by 100 would not.
         shifted = self.percent & ~_mask(pc.match_substring_regex(plain, "[a-z]"))
         plain = pc.if_else(shifted, pc.binary_join_element_wise(plain, "e-2", ""), plain)
         values = pc.cast(pc.if_else(self.blank, None, plain), pa.float64())
-        return pc.if_else(self.percent & ~shifted, pc.divide(values, 100.0), values)
+        values, length = pc.if_else(self.percent & ~shifted, pc.divide(values, 100.0), values), len(self._table)
+        return ((column, values.slice(place * length, length)) for place, column in enumerate(self.columns))
 
 
 def _mask(flags: pa.Array) -> np.ndarray:
     return flags.to_numpy(zero_copy_only=False)
 
 
-def _decimal_mark(table: Table, texts: dict[int, _Cells], whole: bool) -> str:
+def _decimal_mark(table: Table, blocks: list[_Cells], whole: bool) -> str:
     if table.form.decimal:
         return table.form.decimal
-    only: dict[str, list[tuple[int, int]]] = {".": [], ",": []}
+    only: dict[str, list[tuple[_Cells, int]]] = {".": [], ",": []}
     doubtful = []
-    for column, cells in texts.items():
+    for cells in blocks:
         for mark, other in (".,", ",."):
-            only[mark] += [
-                (row, column) for row in np.flatnonzero(cells.fits[mark] & ~cells.fits[other] & ~cells.stored)[:1]
-            ]
+            alone = cells.fits[mark] & ~cells.fits[other] & ~cells.stored
+            only[mark] += [(cells, cell) for cell in np.flatnonzero(alone)[:1]]
         # A point is doubted only where semicolons suggest a country that writes thousands with it.
         marked = _mask(pc.match_substring_regex(cells.text, "[.,]" if table.delimiter == ";" else ","))
-        doubtful += [(row, column) for row in np.flatnonzero(cells.fits["."] & cells.fits[","] & marked)[:1]]
+        doubtful += [(cells, cell) for cell in np.flatnonzero(cells.fits["."] & cells.fits[","] & marked)[:1]]
     cure = f"Set {table.setting('decimal')} to '.' or ','."
     if only["."] and only[","]:
-        point, comma = (
-            f"{table.where(*only[mark][0])} has {texts[only[mark][0][1]].written(only[mark][0][0])!r}" for mark in ".,"
-        )
+        point, comma = (f"{cells.where(at)} has {cells.written(at)!r}" for cells, at in (only["."][0], only[","][0]))
         raise InputError(f"Decimal marks are mixed: {point}, but {comma}. Write them all one way.")
     parsed = any(pa.types.is_floating(cells.type) for cells in table.columns)
     if doubtful and not (only["."] or only[","] or parsed):
         # Among whole numbers, 1,200 can only be twelve hundred. 1,000 could still be one.
-        fitting = [mark for mark in ".," if whole and not any(_has_fractions(cells, mark) for cells in texts.values())]
+        fitting = [mark for mark in ".," if whole and not any(_has_fractions(cells, mark) for cells in blocks)]
         if len(fitting) == 1:
             return fitting[0]
-        row, column = doubtful[0]
-        written = texts[column].written(row)
+        cells, cell = doubtful[0]
+        written = cells.written(cell)
         thousands = re.sub("[.,]", "", written)
         raise InputError(
-            f"{table.where(row, column)}: {written!r} could be {written.replace(',', '.')} or {thousands}. {cure}"
+            f"{cells.where(cell)}: {written!r} could be {written.replace(',', '.')} or {thousands}. {cure}"
         )
     return "," if only[","] else "."
 
@@ -148,9 +216,10 @@ def _side_by_side(arrays: list[pa.Array], length: int) -> Floats:
     return values
 
 
-def read_counts(table: Table, column: int, least: int, most: int, what: str) -> np.ndarray:
-    """A column of whole numbers."""
+def read_counts(table: Table, column: int, least: int, most: int, what: str, endless: bool = False) -> np.ndarray:
+    """A column of whole numbers. If they may be `endless`, infinity is the most."""
     values = read_numbers(table, [column], whole=True)[:, 0]
+    values[endless & (values == np.inf)] = most
     bad = np.flatnonzero(~((values >= least) & (values <= most) & (values == np.floor(values))))
     written = table.text(column)
     refuse(

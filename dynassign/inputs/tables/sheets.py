@@ -2,31 +2,28 @@
 
 import datetime
 import io
-import re
-import zipfile
+from collections import defaultdict
 from typing import Any
 
-from dynassign import limits
 from dynassign.errors import InputError, listed, suggest
 from dynassign.inputs.study import File
-from dynassign.inputs.tables import layout
+from dynassign.inputs.tables import layout, marks
 from dynassign.inputs.tables.files import Data
-from dynassign.inputs.tables.table import Table, name_key
+from dynassign.inputs.tables.table import STORED, Table, name_key, setting
 from dynassign.notices import Notices
 
-#: Follows a number that the workbook stored as one, so that no reader doubts its decimal mark.
-STORED = "\u200b"
+#: Among several sheets, one of these names is taken for the table of that key.
+_SHEETS_OF = {"capacity": ("capacity", "seats"), "history": ("history",), "items": ("items",)}
 
 
 def read_sheet(data: Data, name: str, key: str, form: File, notices: Notices) -> Table:
     import python_calamine
 
     try:
-        if data[:2] == b"PK":
-            _check_size(data, name)
-        book = python_calamine.load_workbook(io.BytesIO(data))
-        sheet = _choose(book, name, key, form.sheet, notices)
-        rows = [(number, [_text(cell) for cell in cells]) for number, cells in enumerate(sheet.to_python(False), 1)]
+        marks.check_size(data, name)
+        sheet = _choose(python_calamine.load_workbook(io.BytesIO(data)), name, key, form.sheet, notices)
+        grid = [[_text(cell) for cell in cells] for cells in sheet.to_python(False)]
+        found = marks.marks_of(data, sheet.name)
     except InputError:
         raise
     except BaseException as error:  # The Rust reader reports some damage as a panic.
@@ -35,51 +32,53 @@ def read_sheet(data: Data, name: str, key: str, form: File, notices: Notices) ->
         raise InputError(
             f"{name} is not a workbook that can be read ({error}). Save it again as xlsx or CSV."
         ) from None
-    if data[:2] == b"PK":
-        _check_cells(data, name, book.sheet_names.index(sheet.name), rows)
-    return layout.from_rows(rows, f"{name} (sheet {sheet.name})" if form.sheet else name, key, form, None, notices)
+    name = f"{name} (sheet {sheet.name})" if form.sheet else name
+    if found is None:
+        notices.caution(f"{name}: in this format an error cell reads as a blank. Save it as xlsx to have it checked.")
+        found = marks.Marks()
+    _put_back(grid, found.faults)
+    spans = _merge_down(grid, found.merged)
+    table = layout.from_rows(list(enumerate(grid, 1)), name, key, form, None, notices, spans)
+    _note_hidden(table, grid, found, notices)
+    return table
 
 
-def _column_number(letters: bytes) -> int:
-    """1 for A, 27 for AA."""
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+def _put_back(grid: list[list[str]], faults: dict[tuple[int, int], str]) -> None:
+    """Errors and uncalculated formulas come as blanks or zeros, which would forbid a pair or value it."""
+    width = max([*(column + 1 for _, column in faults), *map(len, grid[:1])], default=0)
+    grid += [[] for _ in range(max((row + 1 for row, _ in faults), default=0) - len(grid))]
+    for cells in grid:
+        cells += [""] * (width - len(cells))
+    for (row, column), shown in faults.items():
+        grid[row][column] = shown
 
 
-def _check_size(data: Data, name: str) -> None:
-    """A sheet is held as a full rectangle, so one stray cell far away could take all the memory."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        unzipped = sum(member.file_size for member in archive.infolist())
-        limits.check(unzipped, limits.FILE_BYTES, f"Bytes in {name}, unzipped", "Save it as CSV or Parquet.")
-        for member in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-                content = archive.read(member)
-                letters = max(
-                    set(re.findall(rb'<c r="([A-Z]+)[0-9]+"[^>/]*>', content)), key=lambda s: (len(s), s), default=b""
-                )
-                width = _column_number(letters)
-                height = max(map(int, re.findall(rb'<c r="[A-Z]+([0-9]+)"[^>/]*>', content)), default=0)
-                limits.check(width * height, limits.CELLS, f"Cells in {name}", "Delete stray cells outside the table.")
+def _merge_down(grid: list[list[str]], merged: list[tuple[range, range]]) -> layout.Spans:
+    """Copy each merged cell to the other rows that it covers, if they hold anything. Returns those that go across."""
+    spans, filled = defaultdict(list), [any(cells) for cells in grid]
+    for rows, columns in merged:
+        if rows[0] < len(grid) and columns[0] < len(grid[0]) and (cell := grid[rows[0]][columns[0]]):
+            for row in filter(filled.__getitem__, range(rows.start, min(rows.stop, len(grid)))):
+                grid[row][columns[0]] = cell
+                if len(columns) > 1:
+                    spans[row + 1].append(columns)
+    return dict(spans)
 
 
-def _check_cells(data: Data, name: str, index: int, rows: list[tuple[int, list[str]]]) -> None:
-    """Put back the errors and uncalculated formulas that the reader shows as blanks, which would forbid a pair."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            return
-        link = re.findall(rb'<sheet [^>]*?:id="([^"]+)"', archive.read("xl/workbook.xml"))[index : index + 1]
-        links = re.findall(rb"<Relationship [^>]*>", archive.read("xl/_rels/workbook.xml.rels"))
-        targets = [
-            re.search(rb'Target="(?:/xl/)?([^"]+)"', one) for one in links if link and b'Id="%s"' % link[0] in one
-        ]
-        content = archive.read(f"xl/{targets[0][1].decode()}") if targets and targets[0] else b""
-    errors = re.findall(rb'<c r="([A-Z]+)([0-9]+)"[^>]* t="e"[^>]*>(?:<f.*?)?<v>([^<]*)</v>', content)
-    unsolved = re.findall(
-        rb'<c r="([A-Z]+)([0-9]+)"(?![^>]* t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>', content
-    )
-    for letters, number, shown in [*errors, *((c, r, b"=" + formula) for c, r, formula in unsolved)]:
-        column = _column_number(letters) - 1
-        if int(number) <= len(rows) and column < len(rows[int(number) - 1][1]):
-            rows[int(number) - 1][1][column] = shown.decode(errors="replace")
+def _note_hidden(table: Table, grid: list[list[str]], found: marks.Marks, notices: Notices) -> None:
+    """They are read, since a filter hides rows too. But whoever looks at the sheet does not see them."""
+    hidden = {row + 1 for rows in found.hidden_rows for row in range(rows.start, min(rows.stop, len(grid)))}
+    rows = [number for number in table.rows.tolist() if number in hidden]
+    columns = [
+        column + 1
+        for span in found.hidden_columns
+        for column in range(span.start, min(span.stop, len(grid[0])))
+        if any(cells[column] for cells in grid)
+    ]
+    for what, numbers in (("row", rows), ("column", columns)):
+        if numbers:
+            said = f"{what} {listed(numbers)} is" if len(numbers) == 1 else f"{what}s {listed(numbers)} are"
+            notices.caution(f"{table.name}: {said} hidden, and read all the same. Delete what should not count.")
 
 
 def _choose(book: Any, name: str, key: str, wanted: str | None, notices: Notices) -> Any:
@@ -88,14 +87,18 @@ def _choose(book: Any, name: str, key: str, wanted: str | None, notices: Notices
             if name_key(sheet) == name_key(wanted):
                 return book.get_sheet_by_name(sheet)
         raise InputError(
-            f"{name} has no sheet {wanted!r}, which {key}.sheet names. {suggest(wanted, book.sheet_names)}"
+            f"{name} has no sheet {wanted!r}, which {setting(key, 'sheet')} names. {suggest(wanted, book.sheet_names)}"
         )
     shown = [about.name for about in book.sheets_metadata if str(about.visible).endswith(".Visible")]
     sheets = [book.get_sheet_by_name(sheet) for sheet in shown or book.sheet_names]
     tables = [sheet for sheet in sheets if sheet.height > 1 and sheet.width > 1] or sheets[:1]
+    named = [sheet for sheet in tables if name_key(sheet.name) in _SHEETS_OF.get(key, ())]
+    if len(tables) > 1 and len(named) == 1:
+        notices.add(f"{name}: read the sheet {named[0].name!r} for {key}. Set {key}.sheet to choose another.")
+        return named[0]
     if len(tables) > 1:
         raise InputError(
-            f"{name} has several sheets: {listed(sheet.name for sheet in tables)}. Name one in {key}.sheet."
+            f"{name} has several sheets: {listed(sheet.name for sheet in tables)}. Name one in {setting(key, 'sheet')}."
         )
     if len(book.sheet_names) > 1:
         notices.add(f"{name}: read the sheet {tables[0].name!r}, the only one that shows a table.")

@@ -12,7 +12,7 @@ from dynassign.solver.jit import Floats
 
 _NOT_AGENTS = re.compile(
     r"(^|[^a-z])(age|size|people|persons|members|year|month|week|day|date|quarter|batch|cohort|totals?"
-    r"|weight|rank|count|zip|income|children|gender|sex)($|[^a-z])|^(sum|mean|average|max|min)$"
+    r"|weight|outcome|eligible|rank|count|zip|income|children|gender|sex)($|[^a-z])|^(sum|mean|average|max|min)$"
 )
 
 
@@ -20,7 +20,8 @@ def refuse_strangers(read: Values) -> None:
     named = np.array([bool(_NOT_AGENTS.search(name_key(name))) or named_like_id(name) for name in read.agents])
     if len(named) > 2 and named.all():  # Agents called "Week 1", "Week 2" and so on.
         named[:] = False
-    odd = named | _off_scale(read.values[:: max(1, len(read.values) // 2000)])
+    sample = read.values[:: max(1, len(read.values) // 2000)]
+    odd = named | _off_scale(sample) | _flags(sample)
     if odd.any():
         key = read.table.key
         raise InputError(
@@ -28,6 +29,17 @@ def refuse_strangers(read: Values) -> None:
             f"agent. Name it in {key}.ignore or in the key that it belongs to; or, if it is an agent, list all "
             f"the agents in {key}.agents."
         )
+
+
+def _flags(values: Floats) -> np.ndarray:
+    """Columns of 0 and 1 beside one in which nearly every value is a fraction of its own."""
+    columns = [column[np.isfinite(column)] for column in values.T]
+    distinct = [np.unique(cells) for cells in columns]
+    fine = any(
+        len(own) >= min(max(3, len(cells) / 2), 10) and (cells % 1 > 0).mean() > 0.8
+        for cells, own in zip(columns, distinct, strict=True)
+    )
+    return np.array([fine and own.tolist() == [0, 1] for own in distinct])
 
 
 def _off_scale(values: Floats) -> np.ndarray:

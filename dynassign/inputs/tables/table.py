@@ -2,27 +2,38 @@
 
 import re
 import unicodedata
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dynassign.errors import InputError, refuse, suggest
+from dynassign.errors import InputError, listed, refuse, suggest
 from dynassign.inputs.study import File
+from dynassign.notices import Notices
 
 #: What spreadsheets leave around a cell's content.
 SPACES = " \t\r\n\xa0\u2007\u2009\u202f\u200b\u3000\ufeff"
 #: What stands for "no value", in lower case. Ids and names are never compared with these.
 MISSING = ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "–", "—", ".", "\\n")
+#: Follows a number that a workbook stored as one, so that no reader doubts its decimal mark.
+STORED = "\u200b"
+#: A cell that is plainly a number.
+NUMBER = re.compile(rf"[-+]?[0-9][0-9.,]*%?{STORED}?")
 
 
 def name_key(name: str) -> str:
     """Names match whatever their case and spacing, and `7` matches `7.0`."""
     folded = " ".join(unicodedata.normalize("NFKC", name).strip(SPACES).casefold().split())
     return re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", folded)
+
+
+def setting(section: str, key: str) -> str:
+    """How the user sets a key of a table: in its section of the study, or else as a flag."""
+    return f"{section}.{key}" if section else f"--{key.replace('_', '-')}"
 
 
 @dataclass(frozen=True)
@@ -35,21 +46,41 @@ class Table:
     rows: np.ndarray  # Each row's number in its file.
     delimiter: str | None = None
     files: np.ndarray | None = None  # Each row's file, if there are several.
+    header_guessed: bool = False  # Whether the names are only a row that looked like the header.
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # By column: what its codes stand for.
+    notices: Notices = field(default_factory=Notices)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def where(self, row: int, column: int | None = None) -> str:
-        place = f"{self.name if self.files is None else self.files[row]}, row {self.rows[row]}"
-        return place if column is None else f"{place}, column {self.names[column] or column + 1!r}"
+        across, down = ("column", "row") if self.form.transpose else ("row", "column")
+        place = f"{self.name if self.files is None else self.files[row]}, {across} {self.rows[row]}"
+        return place if column is None else f"{place}, {down} {self.names[column] or column + 1!r}"
 
     def setting(self, key: str) -> str:
-        """How the user sets a key of this table: in its section of the study, or else as a flag."""
-        return f"{self.key}.{key}" if self.key else f"--{key.replace('_', '-')}"
+        return setting(self.key, key)
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The columns' name keys."""
+        return list(map(name_key, self.names))
+
+    @cached_property
+    def _places(self) -> dict[str, list[int]]:
+        places = defaultdict(list)
+        for column, key in enumerate(self.keys):
+            places[key].append(column)
+        return dict(places)
+
+    @cached_property
+    def blanks(self) -> frozenset[str]:
+        """The name keys of the cells that mean blank."""
+        return frozenset([*MISSING, *map(name_key, self.form.blank or [])])
 
     def find(self, name: str) -> int | None:
-        wanted = name_key(name)
-        return next((column for column, own in enumerate(self.names) if name_key(own) == wanted), None)
+        places = self._places.get(name_key(name))
+        return places[0] if places else None
 
     def column(self, name: str, key: str) -> int:
         """The column that a study key names."""
@@ -68,16 +99,29 @@ class Table:
             cells = pc.if_else(pc.is_nan(cells), "", pc.if_else(whole, digits, pc.cast(cells, pa.string())))
         return pc.utf8_trim(pc.cast(cells, pa.string()).fill_null(""), SPACES).combine_chunks()
 
+    def stacked(self, columns: Sequence[int], rows: int | None = None) -> pa.Array:
+        """The columns' first rows as untrimmed text, end to end. One pass over that beats a pass over each."""
+        parts = (self.columns[c] if is_text(self.columns[c]) else pa.chunked_array([self.text(c)]) for c in columns)
+        chunks = [chunk for part in parts for chunk in part[:rows].chunks]
+        return pa.chunked_array(chunks, pa.string()).combine_chunks().fill_null("")
+
     def labels(self, column: int) -> tuple[np.ndarray, list[str]]:
         """A code per row, and the text of each code. Spellings of one name share a code."""
         encoded = self.text(column).dictionary_encode()
         first: dict[str, tuple[int, str]] = {}
-        codes = [first.setdefault(name_key(text), (len(first), text))[0] for text in encoded.dictionary.to_pylist()]
+        meaning = self.value_labels.get(self.keys[column], {})
+        texts = [meaning.get(text, text) for text in encoded.dictionary.to_pylist()]
+        codes = [first.setdefault(name_key(text), (len(first), text))[0] for text in texts]
         return np.array(codes, np.int64)[encoded.indices.to_numpy()], [text for _, text in first.values()]
 
+    def only(self, columns: Sequence[int]) -> "Table":
+        return replace(self, names=[self.names[c] for c in columns], columns=[self.columns[c] for c in columns])
+
     def head(self, count: int) -> "Table":
-        columns, files = [column[:count] for column in self.columns], None if self.files is None else self.files[:count]
-        return replace(self, columns=columns, rows=self.rows[:count], files=files)
+        return self.take(np.arange(min(count, len(self))))
+
+    def without(self, rows: Sequence[int]) -> "Table":
+        return self.take(np.delete(np.arange(len(self)), rows)) if len(rows) else self
 
     def take(self, rows: np.ndarray) -> "Table":
         columns = [column.take(rows) for column in self.columns]
@@ -86,14 +130,16 @@ class Table:
         )
 
     def check_names(self, ignored: Sequence[str]) -> None:
-        counts = Counter(name_key(name) for name in self.names if name)
-        repeated = {key for key, count in counts.items() if count > 1} - set(map(name_key, ignored))
-        places = {key: [i for i, name in enumerate(self.names) if name_key(name) == key] for key in sorted(repeated)}
+        allowed = {"", *map(name_key, ignored)}
+        repeated = [found for key, found in self._places.items() if len(found) > 1 and key not in allowed]
+        headless = f" If the file has no header, set {self.setting('header')} to none."
         refuse(
             [
-                f"{self.name}, header: {self.names[found[0]]!r} is a duplicate, in columns "
-                f"{' and '.join(str(i + 1) for i in found)}. Rename or remove one."
-                for found in places.values()
+                f"{self.name}, header: {self.names[first]!r} is a duplicate, in columns {first + 1} and "
+                f"{listed(other + 1 for other in others)}. Rename or remove one."
+                + headless
+                * bool(self.header_guessed and NUMBER.fullmatch(self.names[first]))
+                for first, *others in repeated[:100]
             ]
         )
 

@@ -14,6 +14,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
+_NO_TEXT = "{} is not a text table. Save it as CSV, xlsx or Parquet."
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949"]
 
 
@@ -27,26 +28,28 @@ def marked_encoding(data: Data) -> str | None:
     return None if max(even, odd) <= len(head) / 8 else "utf-16-be" if even > odd else "utf-16-le"
 
 
-def decode(data: Data, name: str, encoding: str | None, notices: Notices) -> str:
+def decode(data: Data, name: str, encoding: str | None, notices: Notices, key: str = "its `encoding`") -> str:
+    """`key` is how the user names the encoding."""
     raw = bytes(data)
     stated = marked_encoding(data) or encoding
     try:
         decoded = raw.decode(stated or "utf-8")
     except LookupError:
-        raise InputError(f"{name}: no encoding is called {encoding!r}. Try `encoding: cp1252`.") from None
+        raise InputError(f"{name}: no encoding is called {encoding!r}. Try cp1252.") from None
     except UnicodeError as error:
+        if b"\0" in raw and not encoding and not raw.startswith(tuple(mark for mark, _ in _MARKS)):
+            raise InputError(_NO_TEXT.format(name)) from None
         guess = None if stated else _code_page(raw)
         if guess is None:
             line = raw[: getattr(error, "start", 0)].count(b"\n") + 1
             raise InputError(
-                f"{name}, line {line}: this is not {stated or 'readable'} text. "
-                "Save the file as UTF-8, or name its `encoding`."
+                f"{name}, line {line}: this is not {stated or 'readable'} text. Save the file as UTF-8, or set {key}."
             ) from None
-        notices.add(f"{name} is not UTF-8, and was read as {guess}. If names look wrong, set its `encoding`.")
+        notices.add(f"{name} is not UTF-8, and was read as {guess}. If names look wrong, set {key}.")
         decoded = raw.decode(guess)
     decoded = decoded.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in decoded:
-        raise InputError(f"{name} is not a text table. Save it as CSV, xlsx or Parquet.")
+        raise InputError(_NO_TEXT.format(name))
     return decoded
 
 

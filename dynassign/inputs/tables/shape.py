@@ -1,0 +1,75 @@
+"""Signs that a table of values is not laid out as it seems: on its side, without a header, or with a stray row."""
+
+import contextlib
+
+import numpy as np
+import pyarrow as pa
+
+from dynassign.errors import InputError, listed
+from dynassign.inputs.tables.choices import Known
+from dynassign.inputs.tables.ids import named_like_id
+from dynassign.inputs.tables.table import Table, name_key
+from dynassign.solver.jit import Floats
+
+#: What a column of agents may be called. The last three may as well be items.
+AGENT_WORDS = ("agent", "location", "centre", "center", "site", "affiliate", "worker", "project", "variable")
+
+
+def check_way_round(table: Table, ids: pa.Array, id_name: str, known: Known | None) -> None:
+    cure = f"If it has a row per agent, set {table.setting('transpose')} to {str(not table.form.transpose).lower()}."
+    if known is None:
+        if name_key(id_name) in AGENT_WORDS[:-3] and len(table) < len(table.names) - 1:
+            table.notices.caution(
+                f"{table.name}: its rows count as items, although they are headed {id_name!r}. {cure}"
+            )
+    elif not known.keys() & set(table.keys) and known.keys() & set(map(name_key, ids[:100].to_pylist())):
+        raise InputError(f"{table.name} looks transposed: the agents head its rows, and none of its columns. {cure}")
+
+
+def check_header(table: Table, columns: list[int], values: Floats, known: Known | None) -> None:
+    """Agents may have numbers for names. But a first row that is like the rest may be an item."""
+    keys = [table.keys[column] for column in columns]
+    if not table.header_guessed or named_like_id(table.names[0]) or known is not None and known.keys() >= set(keys):
+        return
+    numbers = np.array([_number(key) for key in keys if key not in table.blanks])
+    if not len(numbers) or np.isnan(numbers).any():
+        return
+    whole, key, high = not (numbers % 1).any(), table.setting("header"), np.fmax.reduce(values, axis=None)
+    if whole and (not table.names[0] or numbers.max() > 2 * abs(high) + 1 or (values % 1 > 0).mean() > 0.5):
+        return
+    said = (
+        f"{table.name}: its first row holds the numbers {listed(table.names[column] for column in columns)}. If they "
+        f"are an item's values, set {key} to none. If they name the agents, set it to that row's number."
+    )
+    if not (whole and (np.diff(numbers) > 0).all()):
+        raise InputError(said)
+    table.notices.caution(f"{said} They were taken for names.")
+
+
+def _number(cell: str) -> float:
+    with contextlib.suppress(ValueError):
+        return float(cell.replace(",", ".").removesuffix("%"))
+    return np.nan
+
+
+def check_end_rows(table: Table, values: Floats) -> None:
+    """A last row that adds up the others is no item, whatever it is called. Nor is one of counts among shares."""
+    if len(values) < 5:
+        return
+    last, above = values[-1], values[:-1]
+    adds_up = np.isclose(last[0], np.nansum(above[:, 0]), rtol=1e-3, atol=0)
+    adds_up = adds_up and np.allclose(last, np.nansum(above, axis=0), rtol=1e-3, atol=0)
+    if adds_up and (np.count_nonzero(np.nan_to_num(above), axis=0) > 2).any():
+        raise InputError(
+            f"{table.where(len(table) - 1)} holds the totals of the rows above it. Delete it, or label it Total."
+        )
+    for row, others in ((0, values[1:]), (len(values) - 1, above)):
+        counts = np.isfinite(values[row]).all() and not (values[row] % 1).any() and np.median(values[row]) > 1
+        if counts and not ((others > 1) | (others < 0)).any() and (others % 1 > 0).any():
+            said = (
+                f"{table.where(row)} holds whole numbers, while all other values lie between 0 and 1. If they are "
+                "seats, label the row Capacity. If not, correct it."
+            )
+            if np.ptp(values[row]):
+                raise InputError(said)
+            table.notices.caution(said)  # One number throughout may be a penalty.

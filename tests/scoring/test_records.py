@@ -1,0 +1,80 @@
+"""Case records as they are published."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dynassign import InputError
+from dynassign.inputs.tables.read import Reader
+from dynassign.scoring.job import Scoring, recipe_of
+from dynassign.scoring.records import read_records
+from dynassign.simulation.workers import Threads
+
+OPTIONS = {"placed_at": "site", "outcome": "job"}
+
+
+def people(count=240):
+    rng = np.random.default_rng(0)
+    return pd.DataFrame(
+        {
+            "site": np.sort(rng.choice(["A", "B"], count)),
+            "age": rng.integers(18, 60, count),
+            "job": rng.integers(2, size=count),
+        }
+    )
+
+
+def scored(folder, table, **options):
+    table.to_csv(folder / "people.csv", index=False)
+    job = Scoring(recipe_of(str(folder / "people.csv"), OPTIONS | options), str(folder / "items.csv"))
+    with Threads(1) as threads:
+        job.fit(threads)
+    return job.write(), " ".join(job.notices.lines())
+
+
+def test_without_ids_or_dates_a_sorted_file_is_shuffled(tmp_path):
+    scores, said = scored(tmp_path, people())
+    rows = people().iloc[scores.items.id.astype(int) - 1]
+    assert scores.items.arrival.tolist() == list(range(1, 181))
+    assert (scores.items.placed_at.tolist(), scores.outcomes.outcome.tolist()) == (list(rows.site), list(rows.job))
+    assert 0.3 < (rows.site[:60] == "A").mean() < 0.7
+    assert "random order" in said
+    assert "leaked" not in said
+
+
+def test_with_only_an_order_nothing_later_is_learnt_from(tmp_path):
+    table = people().assign(turn=np.random.default_rng(1).permutation(240))
+    scores = scored(tmp_path, table, arrival="turn")[0].items
+    assert table.turn[scores.id.astype(int) - 1].tolist() == list(range(60, 240))
+    flipped = scored(tmp_path, table.assign(job=table.job.where(table.turn < 120, 1)), arrival="turn")[0].items
+    assert flipped.A[:120].equals(scores.A[:120])
+    assert flipped.A[120:].mean() > scores.A[120:].mean() + 0.05
+
+
+def test_a_feature_that_gives_the_outcome_away_is_named(tmp_path):
+    table = people(1200)
+    said = scored(tmp_path, table.assign(wage=np.where(table.job, 1500, np.nan)))[1]
+    assert "leaked outcome. The feature 'wage' alone explains 100%" in said
+
+
+def test_a_client_who_returns_is_a_new_case_and_a_late_member_is_not():
+    days = ["2020-06-01", "2020-01-15", "2020-01-15", "2020-02-10", "2020-06-02", "2021-01-01"]
+    table = people(6).assign(who=list("xxyyxx"), day=days, site=list("BAAABA"))
+    records = read_records(
+        Reader(frames={"people": table}), recipe_of("people", OPTIONS | {"id": "who", "arrival": "day"})
+    )
+    assert records.ids.take(records.people.case).to_pylist() == ["x (2)", "x", "y", "y", "x (2)", "x (3)"]
+    assert records.days.astype(str).tolist() == ["2020-01-15", "2020-01-15", "2020-06-01", "2021-01-01"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "message"),
+    [
+        ({"case_id": 7}, {}, "Name it in --id"),
+        ({"arrival date": "2020-01-01"}, {}, "Name it in --arrival"),
+        ({}, {"outcome_lag": 90}, "need dates"),
+    ],
+)
+def test_what_is_left_unnamed_is_not_guessed(columns, options, message):
+    with pytest.raises(InputError, match=message):
+        read_records(Reader(frames={"people": people().assign(**columns)}), recipe_of("people", OPTIONS | options))
