@@ -36,7 +36,11 @@ def test_examples(page, tmp_path, prefect_server):
         else:
             (tmp_path / "my_rules.py").write_text(code if language == "python" else "")
             program = [sys.executable, "my_rules.py"] if language == "python" else ["sh", "-ec", code]
-            subprocess.run(program, cwd=tmp_path, env=environment, check=True)
+            done = subprocess.run(program, cwd=tmp_path, env=environment, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+    if page.name == "README.md":
+        shown = re.search(r"would have got:\n\n(.*?)\n\n", page.read_text("utf-8"), re.DOTALL)[1]
+        assert {line.strip() for line in shown.splitlines()} <= set((done.stdout + done.stderr).splitlines())
     if page.name == "scoring.md":
         quotes = re.findall(r"^> (.*?)\n\n", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
         for quote, effect in zip(quotes, "10", strict=True):

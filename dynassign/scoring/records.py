@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from dynassign.errors import InputError, listed, refuse
 from dynassign.inputs.study import File, Names, as_list, quarter_name
 from dynassign.inputs.tables import ids as item_ids
-from dynassign.inputs.tables.numbers import looks_numeric, read_numbers
+from dynassign.inputs.tables.numbers import FAULT, looks_numeric, numeric_columns, read_numbers
 from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.sentinels import read_outcomes
 from dynassign.inputs.tables.table import MISSING, Table, name_key
@@ -171,6 +171,8 @@ def _features(table: Table, chosen: list[int]) -> tuple[Floats, np.ndarray]:
     numeric = [column for column in chosen if _is_numeric(table, column)]
     features = np.empty((len(table), len(chosen)))
     features[:, [chosen.index(column) for column in numeric]] = read_numbers(table, numeric)
+    for column in sorted(set(numeric_columns(table, chosen, words=False)) - set(numeric)):
+        table.notices.add("These features mix numbers and text, so they count as categories", table.names[column])
     blanks = {"", *map(name_key, table.form.blank or [])}  # `None` and `NA` may be categories.
     for column in set(chosen) - set(numeric):
         codes, names = table.labels(column)
@@ -183,7 +185,9 @@ def _features(table: Table, chosen: list[int]) -> tuple[Floats, np.ndarray]:
 def _is_numeric(table: Table, column: int) -> bool:
     """Numbers with a few typos are still numbers, and their typos errors. Codes such as M and F are categories."""
     codes, names = table.labels(column)
-    digits = np.array([bool(re.fullmatch(r"[-+−$€£]?[0-9.,' e+-]*[0-9]%?", name)) for name in names])
+    digits = np.array(
+        [bool(re.fullmatch(rf"[-+−$€£]?[0-9.,' e+-]*[0-9]%?|-?inf(inity)?|{FAULT}", name.lower())) for name in names]
+    )
     filled = np.array([name_key(name) not in table.blanks for name in names])
     return bool(looks_numeric(table, column) and digits[codes].sum() >= 0.9 * filled[codes].sum())
 

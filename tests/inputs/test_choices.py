@@ -47,6 +47,12 @@ def test_what_choices_are_worth(tmp_path, keys, first):
     assert read(tmp_path, NAMED, **KEYS, **keys).costs[0].tolist() == first
 
 
+def test_an_empty_choice_and_a_near_twin(tmp_path):
+    items, said = read_aloud(tmp_path, "student,choice1,choice2\na,Bern,\nb,Bern.,\n")
+    assert items.agents == ["Bern", "Bern."]
+    assert "count as two agents" in said
+
+
 def test_numbers_name_projects_only_if_something_says_so(tmp_path):
     content = "student,choice1,choice2\na,10,9\nb,9,9\n"
     with pytest.raises(InputError, match=r"look like ranked choices.*items\.choices"):

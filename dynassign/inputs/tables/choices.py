@@ -54,9 +54,10 @@ def choice_columns(table: Table, form: ItemsFile, free: Sequence[int], known: Kn
     columns, key = sorted(ranks, key=ranks.__getitem__), table.setting("choices")
     names = listed(table.names[column] for column in columns)
     cells = {name_key(name) for column in columns for name in agent_names(table, column, form, {})[1]} - {""}
+    texts = not any(re.match("[-+]?[0-9.,]+%?$", cell) for cell in cells)
     if known is not None:
-        plain = len(found) == len(free) and (bool(cells & known.keys()) or not numeric_columns(table, columns))
-    elif not numeric_columns(table, columns) or form.codes:
+        plain = len(found) == len(free) and (bool(cells & known.keys()) or texts)
+    elif texts or form.codes:
         plain = not numeric_columns(table, [column for column in free[1:] if column not in ranks])
     elif plain := all(cell.isdecimal() for cell in cells):
         raise InputError(
@@ -84,6 +85,12 @@ def ranks_of_choices(
     limits.check(len(table) * len(agents), limits.CELLS, f"Items × agents in {table.name}", "Use fewer items.")
     if not agents:
         raise InputError(f"{table.name}: nobody has chosen anything. Check {table.setting('choices')}.")
+    alike: dict[str, str] = {}
+    for name in [] if known else agents.values():
+        if (other := alike.setdefault(re.sub(r"[\W_]", "", name_key(name)), name)) != name and not name[0].isdigit():
+            table.notices.caution(
+                f"{table.name}: {other!r} and {name!r} count as two agents. If they are one, spell it one way."
+            )
     places, rows = {key: place for place, key in enumerate(agents)}, np.arange(len(table))
     ranks = np.full((len(table), len(agents) + 1), np.nan)  # The last column takes the blanks.
     for rank, (codes, names) in reversed(list(enumerate(cells, 1))):

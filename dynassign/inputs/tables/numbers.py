@@ -57,7 +57,7 @@ def numeric_columns(table: Table, columns: Sequence[int], words: bool = True) ->
 def is_wordy(table: Table, columns: Sequence[int], row: int) -> np.ndarray:
     """For each of these columns of text: 1 if the row holds prose there, 0 if it is blank, and -1 if a value."""
     cells = _Cells(table.only(columns).take(np.array([row])), range(len(columns)))
-    value = cells.number | cells.flag | cells.matching(f"{FAULT}|{ORDINAL}|^[^a-z]?[0-9][^a-z]*$")
+    value = cells.number | cells.flag | cells.matching(f"{FAULT}|{ORDINAL}|^[^a-z]?[0-9][^a-z]*$|[0-9][.,][0-9]")
     return np.where(cells.blank, 0, np.where(value, -1, 1))
 
 

@@ -86,7 +86,9 @@ def _without_more_headers(table: Table) -> Table:
     numeric = numeric_columns(below, texts)
     filled = pc.not_equal(below.stacked(numeric), "").to_numpy(zero_copy_only=False).reshape(len(numeric), len(below))
     numeric = [column for column, some in zip(numeric, filled.any(axis=1), strict=True) if some]
-    headers = [row for row in range(count) if numeric and is_wordy(table, numeric, row).sum() >= min(2, len(numeric))]
+    # One word beside a label may be a slip in a real entry. A row with neither label nor value is none.
+    fewest = [2 if label else int(0 in numeric) for label in table.text(0)[:count].to_pylist()]
+    headers = [row for row in range(count) if numeric and is_wordy(table, numeric, row).sum() >= fewest[row]]
     for row in headers:
         shown = " ".join(table.stacked(texts[:6], row + 1).to_pylist()[row :: row + 1]).strip()[:60]
         table.notices.add(f"{table.where(row)}: skipped what looks like a second header, {shown!r}.")

@@ -138,6 +138,10 @@ def _id_column(table: Table, given: int | None, free: list[int], known: Known | 
         found = None  # Tables that were joined end to end each count from 0.
     if free and numbered and item_ids.plainly_id(table, free[0], free[1:], known):
         found = free.pop(0)
+    elif found is None and (later := table.find("id")) in free and "id" not in (known or {}):
+        cells = table.text(later)
+        if len(cells.unique()) == len(table) and pc.all(pc.not_equal(cells, "")).as_py():
+            found = free.pop(free.index(later))
     if found is None or item_ids.named_like_id(name := table.names[found]):
         return found
     if name:
