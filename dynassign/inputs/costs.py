@@ -29,8 +29,8 @@ def valued(read: Values, form: ItemsFile, sign: float) -> tuple[Values, np.ndarr
     worth = form.choice_values or [float(rank) for rank in range(1, count + 1)][:: int(sign)]
     if len(worth) < ranks.max():
         raise InputError(
-            f"{table.name} ranks up to {ranks.max()} agents, but only {len(worth)} ranks have a value. Give each its "
-            "value in items.choice_values."
+            f"{table.name} ranks up to {ranks.max()} agents, but only {len(worth)} rank(s) of the items have a value. "
+            "Give each its value in items.choice_values."
         )
     unchosen = np.nan if form.unchosen_value is None else form.unchosen_value
     if table.key != "history" and not form.choice_values:

@@ -89,7 +89,7 @@ class Loader:
             items, history = self._free(items, history)
         for name in np.array(items.agents, object)[~items.usable]:
             self._notices.add(
-                "No item is allowed at these agents, so they get no share of `equal` seats, and use no others", name
+                "No item is allowed at these agents, so they stay empty (`equal` seats go to the others)", name
             )
         return Dataset(items, Pool(history.costs, history.sizes))
 

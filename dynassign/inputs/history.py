@@ -36,6 +36,7 @@ def read_history(
     ignored = [*form.ignore, *(name for name in [*like.ignore, like.outcome_column, by] if name and _has(table, name))]
     form = form.model_copy(update={"ignore": ignored})
     history = items_of(table, form, reader, sign, items.agents)
+    _check_same_kind(history, items)
     if like.size and not form.size:
         reader.notices.add(
             f"{history.name} has no sizes, so each of its items takes one seat. Name them in history.size."
@@ -48,6 +49,20 @@ def read_history(
     fitted = _fitted(history, items, reader.notices)
     _note_repeats(fitted, items, reader.notices)
     return _with_allowed(fitted, items, table, reader, live) if like.allowed and not form.allowed else fitted
+
+
+def _check_same_kind(history: Items, items: Items) -> None:
+    """A few new rows may not show what their cells mean, where the history does."""
+    if history.ranks is not None and items.ranks is None:
+        raise InputError(
+            f"{history.name} holds ranks, but {items.name} holds plain values. If those are ranks too, say what each "
+            "is worth in items.choice_values."
+        )
+    if items.crosses and not np.isin(np.abs(history.costs), (0, 1, np.inf)).all():
+        raise InputError(
+            f"{items.name}: 'x' is not a number, and {history.name} shows that the values are not yes and no. Correct "
+            "the cell, or list it in items.blank if it rules the pair out."
+        )
 
 
 def inheriting(form: ItemsFile, like: ItemsFile) -> ItemsFile:

@@ -16,7 +16,7 @@ from dynassign.inputs.evidence import read_evidence
 from dynassign.inputs.study import ItemsFile
 from dynassign.inputs.tables.choices import agent_names, refuse_unknown
 from dynassign.inputs.tables.dates import read_dates
-from dynassign.inputs.tables.numbers import read_counts
+from dynassign.inputs.tables.numbers import has_crosses, read_counts
 from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.strangers import refuse_strangers
 from dynassign.inputs.tables.table import Table, name_key
@@ -51,6 +51,7 @@ class Items:
     outcomes: Floats | None = None  # What really happened, in the user's sign; NaN where unknown.
     chances: Floats | None = None  # Of going to each agent, if a table gives them.
     ranks: np.ndarray | None = None  # Of each agent among the item's choices, from 1; 0 if it is not chosen.
+    crosses: bool = False  # Whether an x was read as 1.
     left_out: tuple[str, ...] = ()  # The table's columns that nothing was read from.
 
     def __len__(self) -> int:
@@ -133,6 +134,7 @@ def items_of(
         batches=_labels(table, columns["batch"])[0] if "batch" in columns else None,
         groups=_groups(table, columns["by"]) if "by" in columns else None,
         ranks=ranks,
+        crosses=has_crosses(table, [place for name in read.agents if (place := table.find(name)) is not None]),
         left_out=read.left_out,
     )
     if form.outcome and table.key != "history":

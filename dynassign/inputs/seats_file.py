@@ -15,14 +15,11 @@ from dynassign.inputs.tables.numbers import looks_numeric, numeric_columns, read
 from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.shape import AGENT_WORDS
 from dynassign.inputs.tables.table import Table, name_key
-from dynassign.inputs.tables.tidy import SEAT_WORDS, SEATS_ROW, labelled
+from dynassign.inputs.tables.tidy import COUNTS_ROW, MINIMUM, SEAT_WORDS, SEATS_LEFT, SEATS_ROW, SEATS_TAKEN, labelled
 from dynassign.notices import Notices
 from dynassign.solver.jit import Ints
 
 _PERIODS = ("cohort", "quarter")
-_SEATS_LEFT = {"remaining", "remain", "left", "available", "free", "open", "vacant", "vacancies", *SEAT_WORDS}
-_SEATS_TAKEN = {"used", "filled", "taken", "occupied", "assigned", "placed", "enrolled"}
-_MINIMUM = {"min", "minimum", "least", "lower"}
 
 
 @dataclass(frozen=True)
@@ -70,7 +67,9 @@ def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
     table = reader.read(form, "capacity", [form.agent, *_PERIODS])
     by = next((name for name in _PERIODS if table.find(name) is not None), None)
     if not (form.seats or form.agent or by):
-        table = _from_one_row(_with_header(table))
+        table = _with_header(table)
+    if not (form.agent or by or (form.seats and table.find(form.seats) is not None)):
+        table = _from_rows(table)
     if not len(table):
         raise InputError(f"{table.name} has no rows. It needs one for each agent, with its seats.")
     agent, count = _columns(table, form)
@@ -102,9 +101,9 @@ def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
     return SeatsFile(table.name, by, seats, written)
 
 
-def _of_pairs(table: Table, agents: list[str], seats: pa.Array, rows: np.ndarray) -> Table:
-    columns = [pa.chunked_array([cells], pa.string()) for cells in (agents, seats)]
-    return replace(table, names=["agent", "seats"], columns=columns, rows=rows)
+def _of_columns(table: Table, columns: dict[str, list[str] | pa.Array], rows: np.ndarray) -> Table:
+    arrays = [pa.chunked_array([cells], pa.string()) for cells in columns.values()]
+    return replace(table, names=list(columns), columns=arrays, rows=rows)
 
 
 def _with_header(table: Table) -> Table:
@@ -113,21 +112,32 @@ def _with_header(table: Table) -> Table:
         return table
     table.notices.add(f"{table.name} has no header; its columns were read as agent and seats.")
     agents, seats = ([name, *table.text(place).to_pylist()] for place, name in enumerate(table.names))
-    return _of_pairs(table, agents, seats, np.append(table.rows[0] - 1 if len(table) else 1, table.rows))
+    rows = np.append(table.rows[0] - 1 if len(table) else 1, table.rows)
+    return _of_columns(table, {"agent": agents, "seats": seats}, rows)
 
 
-def _from_one_row(table: Table) -> Table:
+def _from_rows(table: Table) -> Table:
     """Agents may head the columns, with their seats in the only row, or in one that is labelled so."""
-    about_agents = [key for key in table.keys if _words(key) & {*SEAT_WORDS, *AGENT_WORDS[:-1]} or named_like_id(key)]
-    rows = list(labelled(table, SEATS_ROW)) or [0] * (len(table) == 1 and not about_agents)
-    if len(rows) != 1 or set(table.keys[1:]) & {"agent", *SEAT_WORDS}:
+    labels = labelled(table, COUNTS_ROW)
+    if not (len(labels) == len(table) or labelled(table, SEATS_ROW)):
+        about = (_words(key) & {*SEAT_WORDS, *AGENT_WORDS[:-1]} or named_like_id(key) for key in table.keys)
+        labels = {0: "seats"} if len(table) == 1 and not any(about) else {}
+    if not labels or set(table.keys[1:]) & {"agent", *SEAT_WORDS}:
         return table
-    row = table.take(np.array(rows))
-    columns = [c for c in numeric_columns(row, range(len(row.names))) if row.names[c] and row.text(c)[0].as_py()]
-    if len(columns) < 2:
+    rows = {label: table.take(np.array([row])) for row, label in labels.items()}
+    first = next(iter(rows.values()))
+    columns = [
+        c for c in numeric_columns(first, range(len(table.names))) if table.names[c] and first.text(c)[0].as_py()
+    ]
+    if len(columns) < 2 or len(rows) < len(labels):
         return table
-    table.notices.add(f"{row.where(0)}: took this row for the seats of the agents that head its columns.")
-    return _of_pairs(row, [row.names[c] for c in columns], row.stacked(columns), row.rows.repeat(len(columns)))
+    table.notices.add(
+        f"{first.where(0)}: took this row for the seats of the agents that head its columns."
+        if len(rows) == 1
+        else f"{table.name}: the agents head its columns, so its rows {listed(rows)} were read as columns."
+    )
+    counts = {label: row.stacked(columns) for label, row in rows.items()}
+    return _of_columns(table, {"agent": [table.names[c] for c in columns]} | counts, first.rows.repeat(len(columns)))
 
 
 def _words(name: str) -> set[str]:
@@ -160,23 +170,28 @@ def _account_for_columns(table: Table, form: Capacity, agent: int, seats: int, l
     """Say which were used and which were not, and refuse to choose if another may as well hold the seats."""
     unused = [c for c, key in enumerate(table.keys) if c not in (agent, seats) and key not in ("", *_PERIODS)]
     used = f"{table.name}: took the agents from {table.names[agent]!r} and their seats from {table.names[seats]!r}"
+    if not form.seats and _words(table.names[seats]) & {*SEATS_TAKEN, *MINIMUM}:
+        raise InputError(
+            f"{table.name}: {table.names[seats]!r} does not sound like the seats that can be given. Add a column of "
+            "those; or, if it is, name it in capacity.seats."
+        )
     if unused:
         table.notices.add(f"{used}. Not used: {listed(table.names[column] for column in unused)}.")
     elif table.header_guessed and table.keys[seats] != "seats":
         table.notices.add(f"{used}.")
     for column in numeric_columns(table, unused, words=False):
         name, words = table.names[column], _words(table.names[column])
-        if words & _MINIMUM:
+        if words & {*MINIMUM}:
             table.notices.caution(f"{table.name}: the column {name!r} is ignored, so no agent has a minimum.")
         elif form.seats or not any(table.text(column).to_pylist()):
             continue
-        elif words & _SEATS_TAKEN:
-            if live and not _words(table.names[seats]) & _SEATS_LEFT - {*SEAT_WORDS}:
+        elif words & {*SEATS_TAKEN}:
+            if live and not _words(table.names[seats]) & {*SEATS_LEFT}:
                 raise InputError(
                     f"{table.name}: {name!r} suggests that {table.names[seats]!r} counts seats that are taken. Give a "
                     "column of the seats that are left, and name it in capacity.seats."
                 )
-        elif words & _SEATS_LEFT:
+        elif words & {*SEATS_LEFT, *SEAT_WORDS}:
             raise InputError(
                 f"{table.name}: either of the columns {table.names[seats]!r} and {name!r} could hold the seats. "
                 "Name one in capacity.seats."

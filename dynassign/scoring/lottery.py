@@ -48,6 +48,6 @@ def lottery_notice(p_value: float | None) -> str:
             f"(p ≤ {p_value:.2g}). The chances allow for those features, but not for reasons that were not recorded."
         )
     return (
-        f"Past placement looks like a lottery, given quarter and ties: no link to the features was found "
-        f"(p = {p_value:.2g}). Slight steering, or reasons that were not recorded, would not show."
+        f"Past placement looks like a lottery, given quarter and ties: the link to the features is within chance "
+        f"(p = {p_value:.2g}, above {LEVEL}). Slight steering, or reasons that were not recorded, would not show."
     )

@@ -42,3 +42,15 @@ def test_recommend_can_set_the_keys_that_its_errors_name(tmp_path):
     done = command(*call, "--set", "capacity.seats=remaining", "--set", "history.header=none", cwd=tmp_path)
     assert pd.read_csv(io.StringIO(done.stdout)).agent.tolist() == [3]
     assert (tmp_path / "next.csv").read_text().split() == ["agent,seats", "2,0", "3,1", "4,inf"]
+
+
+@pytest.mark.parametrize(
+    ("history", "today", "message"),
+    [
+        ({"A": "1st", "B": "2nd"}, {"A": 1, "B": 2}, "holds ranks"),
+        ({"A": 0.3, "B": 0.5}, {"A": "x", "B": ""}, "'x' is not"),
+    ],
+)
+def test_the_history_shows_what_a_lone_row_cannot(history, today, message):
+    with pytest.raises(InputError, match=message):
+        Assigner(history, {"A": 1, "B": 1}, maximize=True, remaining=1).recommend(today)

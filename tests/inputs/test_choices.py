@@ -68,8 +68,9 @@ def test_numbers_name_projects_only_if_something_says_so(tmp_path):
     ("content", "keys", "message"),
     [
         (NAMED, KEYS | {"known": ["north", "south", "Wesst"]}, "row 3, column 'first': no agent is called 'West'"),
-        (NAMED, KEYS | {"choice_values": [1]}, "only 1 ranks have a value"),
+        (NAMED, KEYS | {"choice_values": [1]}, r"only 1 rank\(s\)"),
         (NAMED, {}, r"items\.choices"),
+        ("P1,P2,P3\n" + "1,2,3\n2,4,1\n3,1,4\n4,3,2\n" * 5, {}, r"no row repeats.*items\.choices"),
         ("id,A,B\na,1st,2dn\nb,2nd,1st\n", {}, "'2dn' is not a rank"),
         ("id,A,B\na,0.5,1\n", {"choice_values": [1, 2]}, "give a rank"),
         ("first,second\nBest?,Next?\n" + "A,B\n" * 6, KEYS, "second header"),

@@ -37,7 +37,7 @@ def zipped(members):
     "write",
     [
         lambda frame, path: frame.astype({"north": np.float32}).to_stata(path, write_index=False),
-        lambda frame, path: frame.to_stata(path, write_index=False, version=118),
+        lambda frame, path: frame.to_stata(path, version=118),
         pyreadstat.write_sav,
         pyreadstat.write_xport,
     ],

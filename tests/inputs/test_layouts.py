@@ -30,6 +30,7 @@ TURNED = "site,a,b,c,d\nnorth,0.9,0.6,0.8,0.4\nsouth,0.1,0.5,0.3,0.2\n"
         ("".join(f"{line[2:].lstrip(',')},{line.partition(',')[0]}\n" for line in PLAIN.splitlines()), {}, ""),
         (f"Q1,Q2,Q3\n{PLAIN}", {"header": 2}, "above the header: 'row 1: Q1 Q2 Q3'"),
         (f"{HEAD}\nMax. seats:,3,1\n{BODY}", {}, "'Max. seats:' row is no item"),
+        (f"{PLAIN}Capacity (persons),3,1\nSeats left,1,1\n", {}, "'Seats left' row is no item"),
         (TURNED, {"transpose": True}, "took the column 'site'"),
         (
             "A title\n\n" + TURNED.replace("\n", ",Total\n", 1).replace("4\n", "4,2.7\n").replace("2\n", "2,1.1\n"),
@@ -85,6 +86,8 @@ def test_what_cannot_be_told_names_its_key(tmp_path, content, keys, message):
         ("0,1\n0.9,0.1\n0.6,0.5\n", {}, VALUES[:2], ""),
         ("id,1.2,1.1\na,0.9,0.1\n", {}, VALUES[:1], ""),
         ("who,1.2,1.1\na,0.9,0.1\n", {"header": 1}, VALUES[:1], "as the id"),
+        ("10,25\n4,9\n", {}, [[4, 9]], "They were taken for names"),
+        ("id,A,B\nMax,1,2\nMin,2,1\n", {}, [[1, 2], [2, 1]], ""),
         ("a,1,2\nb,2,1\n", {}, [[2, 1]], "They were taken for names"),
         (TURNED, {}, np.transpose(VALUES).tolist(), "headed 'site'"),
     ],
@@ -132,6 +135,7 @@ def seats_of(folder, content, live=False, **keys):
         ("agent,north,south\nseats,3,1\n", {}, "took this row"),
         (PLAIN + "Capacity,3,1\n", {}, "row 6: took this row"),
         ("office,north,south\nbeds,3,1\n", {"transpose": True}, "seats from 'beds'"),
+        ("x,north,south\ncapacity,9,9\nremaining,3,1\n", {"seats": "remaining"}, "Not used: 'capacity'"),
         ("north,3\nsouth,1\n", {"header": "none"}, ""),
         ("agent,capacity,remaining\nnorth,9,3\nsouth,9,1\n", {"seats": "remaining"}, "Not used: 'capacity'"),
         ("agent,capacity,filled\nnorth,3,2\nsouth,1,0\n", {}, "from 'capacity'. Not used: 'filled'"),
@@ -152,6 +156,14 @@ def test_a_column_that_competes_for_the_seats_is_refused(tmp_path, other, live):
         seats_of(tmp_path, f"agent,capacity,{other}\nnorth,9,0\n", live)
 
 
+@pytest.mark.parametrize(
+    "content", ["x,N,S\ncapacity,3,3\nremaining,0,2\n", "x,N,S\nseats,3,3\nused,3,1\n", "agent,used\nN,3\n"]
+)
+def test_nor_are_seats_that_may_be_taken_given_out(tmp_path, content):
+    with pytest.raises(InputError, match=r"capacity\.seats"):
+        seats_of(tmp_path, content, live=True)
+
+
 def test_unlimited_seats(tmp_path):
     content = "agent,seats\nA,Inf\nB,unlimited\nC,2\n"
     assert seats_of(tmp_path, content)[0] == {"a": SEATS, "b": SEATS, "c": 2}
@@ -164,7 +176,7 @@ def test_an_agent_that_nobody_may_go_to_gets_no_equal_share():
     study = {"objective": "maximize", "items": "items", "capacity": {"rule": "equal"}, "mechanisms": []}
     made = plan(study, items=table(values))
     assert made.scenarios[0].cohorts[0].seats.tolist() == [3, 3, 0]
-    assert "use no others: 'C'" in " ".join(made.notices.lines())
+    assert "go to the others): 'C'" in " ".join(made.notices.lines())
 
 
 @pytest.mark.parametrize(

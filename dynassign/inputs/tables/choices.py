@@ -91,6 +91,10 @@ def ranks_of_choices(
             table.notices.caution(
                 f"{table.name}: {other!r} and {name!r} count as two agents. If they are one, spell it one way."
             )
+    for name in [] if known else agents.values():
+        if name in ("0", "-1") or re.search("[;|]", name):
+            said = f"These count as agents. Give each choice a column, and list fillers in {table.setting('blank')}"
+            table.notices.caution(said, name)
     places, rows = {key: place for place, key in enumerate(agents)}, np.arange(len(table))
     ranks = np.full((len(table), len(agents) + 1), np.nan)  # The last column takes the blanks.
     for rank, (codes, names) in reversed(list(enumerate(cells, 1))):

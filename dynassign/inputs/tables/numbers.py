@@ -76,6 +76,11 @@ def read_numbers(table: Table, columns: Sequence[int], whole: bool = False) -> F
     return values
 
 
+def has_crosses(table: Table, columns: Sequence[int]) -> bool:
+    """Whether an x stands for 1 in their first rows."""
+    return any((cells.matching("^x$") & cells.flag).any() for cells in _blocks(table, columns, 200))
+
+
 def _check_words(table: Table, blocks: list["_Cells"], values: Floats, whole: bool) -> None:
     """Words are 1 and 0 only among their like. A cross may as well rule a pair out, so it must stand alone."""
     crosses = [cells.matching("^x$") & cells.flag for cells in blocks]
@@ -99,7 +104,7 @@ def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray]) -> l
             faults = cells.matching(FAULT) if faults is None else faults
             start = own[0] - own[0] % len(table)
             cure = f". Correct the cell, or leave it blank, or list it in {table.setting('blank')} if it means that."
-            if len(own) > 3 and len(own) == (~cells.blank[start : start + len(table)]).sum():
+            if len(own) > 2 and len(own) == (~cells.blank[start : start + len(table)]).sum():
                 own, cure = (
                     own[:1],
                     (

@@ -44,5 +44,7 @@ def read_outcomes(table: Table, column: int) -> Floats:
             table.notices.caution(f"{where}: {low:g} counts as an outcome. If it is a missing code, list it in {key}.")
         return outcomes
     shown = " and ".join(f"{code:.15g}" for code in sorted(codes))
-    table.notices.caution(f"{where}: among 0 and 1, took {shown} for a missing code. If it is none, set {key} to NA.")
+    table.notices.caution(
+        f"{where}: among 0 and 1, took {shown} for a missing code. To count it, list your own blanks in {key}."
+    )
     return np.where(np.isin(outcomes, list(codes)), np.nan, outcomes)

@@ -35,7 +35,8 @@ def check_header(table: Table, columns: list[int], values: Floats, known: Known 
     if not len(numbers) or np.isnan(numbers).any():
         return
     whole, key, high = not (numbers % 1).any(), table.setting("header"), np.fmax.reduce(values, axis=None)
-    if whole and (not table.names[0] or numbers.max() > 2 * abs(high) + 1 or (values % 1 > 0).mean() > 0.5):
+    beyond = numbers.max() > 2 * abs(high) + 1 and np.isnan(_number(table.keys[0]))
+    if whole and (not table.names[0] or beyond or (values % 1 > 0).mean() > 0.5):
         return
     said = (
         f"{table.name}: its first row holds the numbers {listed(table.names[column] for column in columns)}. If they "
@@ -54,10 +55,10 @@ def _number(cell: str) -> float:
 
 def check_end_rows(table: Table, values: Floats) -> None:
     """A last row that adds up the others is no item, whatever it is called. Nor is one of counts among shares."""
-    if len(values) < 5:
+    if len(values) < 4:
         return
     last, above = values[-1], values[:-1]
-    adds_up = np.isclose(last[0], np.nansum(above[:, 0]), rtol=1e-3, atol=0)
+    adds_up = len(values) > 4 and np.isclose(last[0], np.nansum(above[:, 0]), rtol=1e-3, atol=0)
     adds_up = adds_up and np.allclose(last, np.nansum(above, axis=0), rtol=1e-3, atol=0)
     if adds_up and (np.count_nonzero(np.nan_to_num(above), axis=0) > 2).any():
         raise InputError(

@@ -12,7 +12,7 @@ from dynassign.solver.jit import Floats
 
 _NOT_AGENTS = re.compile(
     r"(^|[^a-z])(age|size|people|persons|members|year|month|week|day|date|quarter|batch|cohort|totals?"
-    r"|weight|outcome|eligible|rank|count|zip|income|children|gender|sex)($|[^a-z])|^(sum|mean|average|max|min)$"
+    r"|weight|outcome|eligible|rank|count|zip|income|children|gender|sex|female|male)($|[^a-z])|^(sum|mean|average|max|min)$"
 )
 
 
@@ -22,8 +22,13 @@ def refuse_strangers(read: Values) -> None:
         named[:] = False
     sample = read.values[:: max(1, len(read.values) // 2000)]
     odd = named | _off_scale(sample) | _flags(sample)
+    key = read.table.key
+    if _never_repeat(sample):
+        raise InputError(
+            f"{read.table.name}: no row repeats a number, so {listed(read.agents)} look like ranked choices. "
+            f"If their cells name agents, list them in {key}.choices. If they are agents, list them in {key}.agents."
+        )
     if odd.any():
-        key = read.table.key
         raise InputError(
             f"{read.table.name}: the column {listed(np.array(read.agents, object)[odd])} does not look like an "
             f"agent. Name it in {key}.ignore or in the key that it belongs to; or, if it is an agent, list all "
@@ -31,12 +36,24 @@ def refuse_strangers(read: Values) -> None:
         )
 
 
+def _never_repeat(values: Floats) -> bool:
+    """Whole numbers that differ within each row, though by chance many would not, and too many to be its ranks."""
+    filled = np.isfinite(values)
+    found, codes = np.unique(values[filled], return_inverse=True)
+    if (found % 1).any() or not values.shape[1] < len(found) <= 1000 or (np.diff(np.sort(values)) == 0).any():
+        return False
+    counts = np.zeros((values.shape[1], len(found)))
+    np.add.at(counts, (np.nonzero(filled)[1], codes), 1)
+    by_chance = (counts.sum(axis=0) ** 2 - (counts**2).sum(axis=0)).sum() / 2 / len(values)
+    return bool(by_chance > 7)  # None at all would then happen once in a thousand tables.
+
+
 def _flags(values: Floats) -> np.ndarray:
-    """Columns of 0 and 1 beside one in which nearly every value is a fraction of its own."""
+    """Columns of 0 and 1 beside one of many different values, or of a few fractions."""
     columns = [column[np.isfinite(column)] for column in values.T]
     distinct = [np.unique(cells) for cells in columns]
     fine = any(
-        len(own) >= min(max(3, len(cells) / 2), 10) and (cells % 1 > 0).mean() > 0.8
+        len(own) >= 10 or (len(own) >= max(3, len(cells) / 2) and (cells % 1 > 0).mean() > 0.8)
         for cells, own in zip(columns, distinct, strict=True)
     )
     return np.array([fine and own.tolist() == [0, 1] for own in distinct])

@@ -16,10 +16,13 @@ _TOTALS = re.compile(
     r"( (seats|cases|items|score|value|capacity))?:?|all (items|agents)"
 )
 SEAT_WORDS = ("seats", "capacity", "places", "slots", "spots", "quota")
-#: The label of a row that gives each column's seats.
-SEATS_ROW = re.compile(
-    rf"((max|maximum|available|free|number of|no\.? of)[ _.]+)?({'|'.join(SEAT_WORDS)}|capacities)\W*"
-)
+SEATS_LEFT = ("remaining", "remain", "left", "available", "free", "open", "vacant", "vacancies")
+SEATS_TAKEN = ("used", "filled", "taken", "occupied", "assigned", "placed", "enrolled")
+MINIMUM = ("min", "minimum", "least", "lower")
+_ABOUT_SEATS = "|".join([*SEAT_WORDS, *SEATS_LEFT, *SEATS_TAKEN, *MINIMUM, "capacities|max|maximum|number|no|of|total"])
+#: The label of a row that counts something about each column's seats; and of one that surely does, as Max need not.
+COUNTS_ROW = re.compile(rf"(({_ABOUT_SEATS})[ _.]*)+(\(.*\))?:?")
+SEATS_ROW = re.compile(rf"(?=.*({'|'.join(SEAT_WORDS)}|capacities|remaining)){COUNTS_ROW.pattern}")
 _MOST_HEADERS = 3
 
 

@@ -128,7 +128,8 @@ def _remarks(table: Table, columns: list[int], known: Known | None) -> list[int]
 def _id_column(table: Table, given: int | None, free: list[int], known: Known | None) -> int | None:
     """Find the ids, and take them and any index column of R or pandas out of `free`."""
     index = None
-    while free and not table.names[free[0]] and free[0] == (0 if index is None else index + 1):
+    unnamed = ("", "index") if table.find("id") in free and "index" not in (known or {}) else ("",)
+    while free and table.keys[free[0]] in unnamed and free[0] == (0 if index is None else index + 1):
         index = free.pop(0)  # A table that was saved twice is indexed twice.
     if given is not None:
         return given
