@@ -66,13 +66,8 @@ def as_counts(given: Any, name: str, what: str, least: int, most: int, ndim: int
 
 def as_seats(capacity: Any) -> Ints:
     given = _numbers(capacity, "capacity")
-    seats = as_counts(
-        np.where(given == np.inf, limits.SEATS, given) if given.dtype.kind == "f" else given,
-        "capacity",
-        "seats",
-        0,
-        limits.SEATS,
-    )
+    given = np.where(given == np.inf, limits.SEATS, given) if given.dtype.kind == "f" else given
+    seats = as_counts(given, "capacity", "seats", 0, limits.SEATS)
     limits.check(len(seats), limits.AGENTS, "Agents", "Is the table turned on its side?")
     return seats
 

@@ -12,20 +12,25 @@ from dynassign.api.arrays import as_counts, as_unplaced, sign_of
 from dynassign.api.live_tables import LiveTables
 from dynassign.errors import InputError, suggest
 from dynassign.inputs.items import Items
-from dynassign.inputs.rules import unplaced_cost
+from dynassign.inputs.rules import Rules, unplaced_cost
 from dynassign.inputs.study import PoolKeys
 from dynassign.inputs.study_file import StudyFile
 from dynassign.inputs.tables.table import name_key
-from dynassign.mechanisms import queues
+from dynassign.mechanisms.ledger import Ledger
 from dynassign.mechanisms.min_risk import MinRisk, Verdict
-from dynassign.mechanisms.protocol import UNPLACED, Batch
-from dynassign.simulation.play import guess_to_come, stream_of
+from dynassign.mechanisms.protocol import UNPLACED, Placement, Whole
+from dynassign.simulation.placer import Placer, guess_to_come, stream_of
 from dynassign.solver.draws import Pool
 from dynassign.solver.grid import extent
 from dynassign.solver.static import check_scale
 
 _COLUMNS = ["item", "rank", "agent", "value", "expected_loss", "std_error", "share_won"]
 _OPTIONS = StudyFile({}, "Assigner")
+
+
+class _Keys(PoolKeys):
+    seed: Whole
+    may_decline: bool
 
 
 class Assigner:
@@ -64,22 +69,16 @@ class Assigner:
         cohort: str = "all",
     ) -> None:
         self._sign = sign_of(maximize)
-        self._unplaced, self._may_decline = as_unplaced(unplaced_value, self._sign), may_decline
+        self._unplaced = as_unplaced(unplaced_value, self._sign)
+        keys = _OPTIONS.validated(
+            _Keys, {"seed": seed, "may_decline": may_decline or False, "grow": grow, "half_life": half_life}
+        )
+        rules = Rules(self._sign, keys.seed, "logged", None, keys.may_decline, "known", keys.grow, keys.half_life)
         self._rule = _OPTIONS.validated(MinRisk, {"draws": draws, "balance": balance})
-        self._pool_keys = _OPTIONS.validated(PoolKeys, {"grow": grow, "half_life": half_life})
-        if not (isinstance(seed, int | float | np.integer) or str(seed).isdecimal()) or may_decline not in (
-            True,
-            False,
-            None,
-        ):
-            raise InputError(
-                f"seed must be a whole number and may_decline true or false, not {seed!r} and {may_decline!r}."
-            )
-        self._stream = stream_of(int(seed), cohort, 0)
         self._tables = LiveTables(history, capacity, columns or {}, self._sign)
-        self._file = self._tables.seats
-        self._seats = dict(self._file.seats[""])
-        self._capacity, self._queue = dict(self._seats), dict.fromkeys(self._seats, 0.0)
+        file = self._tables.seats
+        ledger = Ledger(np.array(list(file.seats[""].values())))
+        self._placer = Placer(self._rule, ledger, rules, file.agents, stream_of(keys.seed, cohort, 0))
         self._pending: Items | None = None
         self._committed: list[Items] = []
         self._grown = 0
@@ -88,16 +87,16 @@ class Assigner:
     @property
     def seats(self) -> dict[str, int]:
         """The seats left. Assign to it to revise some or all of them."""
-        return {name: self._seats[key] for key, (name, _) in self._file.written.items()}
+        left = dict(zip(self._placer.agents, self._placer.ledger.left.tolist(), strict=True))
+        return {name: left[name] for name in self._tables.seats.agents}
 
     @seats.setter
     def seats(self, capacity: Any) -> None:
         revised = self._tables.read_seats(capacity, list(self.seats))
-        for key, seats in {
-            self._key(revised.written[key][0]): seats for key, seats in revised.seats[""].items()
-        }.items():
-            self._capacity[key] += seats - self._seats[key]
-            self._seats[key] = seats
+        for agent, seats in [
+            (self._column(revised.written[key][0]), seats) for key, seats in revised.seats[""].items()
+        ]:
+            self._placer.ledger.set_left(agent, seats)
 
     @property
     def remaining(self) -> int | None:
@@ -128,40 +127,37 @@ class Assigner:
         if items is not None:
             self._pending = self._tables.read_items(items)
             self._grown = len(self._committed)  # A batch's own items join the pool only after it.
+            self._follow_order(self._pending)
         pending = self._waiting()
         if to_come is not None:
             self.remaining = to_come  # Checked on its own first, so that -1 cannot hide in the sum.
             self.remaining = to_come + len(pending)
-        verdicts = self._rule.model_copy().verdicts(self._batch(pending))
-        names = [self._file.written[name_key(agent)][0] for agent in pending.agents]
+        verdicts = self._propose(pending).verdicts
         rows = [
             row
             for item, verdict in zip(pending.ids.to_pylist(), verdicts, strict=True)
-            for row in self._ranked(item, verdict, [*names, None])
+            for row in self._ranked(item, verdict, [*self._placer.agents, None])
         ]
         return pd.DataFrame(rows, columns=_COLUMNS).assign(agent=pd.Series([row[2] for row in rows], dtype=object))
 
     def commit(self, agent: str | int | None, item: str | None = None) -> None:
         """Place a recommended item, by default the first that is waiting. None leaves it out."""
         pending = self._waiting()
-        ids, keys = pending.ids.to_pylist(), [name_key(name) for name in pending.agents]
+        ids, ledger = pending.ids.to_pylist(), self._placer.ledger
         if item is not None and str(item) not in ids:
             raise InputError(f"No item {item!r} is waiting. {suggest(str(item), ids)}")
         row = 0 if item is None else ids.index(str(item))
-        size, column = int(pending.sizes[row]), UNPLACED if agent is None else keys.index(self._key(str(agent)))
+        size, column = int(pending.sizes[row]), UNPLACED if agent is None else self._column(str(agent))
         if agent is not None:
             if pending.costs[row, column] == np.inf:
                 raise InputError(f"The item {ids[row]!r} is not allowed at {agent!r}. Choose a recommended agent.")
-            if self._seats[keys[column]] < size:
+            if ledger.left[column] < size:
                 raise InputError(
-                    f"{agent!r} has {self._seats[keys[column]]} seat(s) left, and {ids[row]!r} needs {size}. Choose "
+                    f"{agent!r} has {ledger.left[column]} seat(s) left, and {ids[row]!r} needs {size}. Choose "
                     "another, or revise the seats."
                 )
-            self._seats[keys[column]] -= size
-        queue = np.array([self._queue[key] for key in keys])
-        queues.advance(queue, np.array([self._capacity[key] for key in keys]), np.array([column]), np.array([size]))
-        self._queue = dict(zip(keys, queue.tolist(), strict=True))
-        self._committed += [pending.take(np.array([row]))] * self._pool_keys.grow
+        self._placer.commit(pending.arrivals(False, np.array([row])), np.array([column]))
+        self._committed += [pending.take(np.array([row]))] * self._placer.rules.grow
         self._pending = pending.take(np.delete(np.arange(len(pending)), row))
         self._remaining = None if self._remaining is None else max(self._remaining - 1, 0)
 
@@ -170,20 +166,24 @@ class Assigner:
             raise InputError("No item is waiting. Pass the items that have arrived to recommend().")
         return self._pending
 
-    def _key(self, agent: str) -> str:
-        if name_key(agent) not in self._seats:
+    def _column(self, agent: str) -> int:
+        written = self._tables.seats.written.get(name_key(agent))
+        if written is None:
             raise InputError(f"No agent is called {agent!r}. {suggest(agent, self.seats)}")
-        return name_key(agent)
+        return self._placer.agents.index(written[0])
 
-    def _batch(self, items: Items) -> Batch:
-        keys = [name_key(agent) for agent in items.agents]
-        pool = replace(self._tables.pool(items), half_life=self._pool_keys.half_life)
+    def _follow_order(self, items: Items) -> None:
+        """Ties go to the earlier column, so the agents stand as these items have them."""
+        places = {name_key(name): place for place, name in enumerate(self._placer.agents)}
+        self._placer.reorder([places[name_key(agent)] for agent in items.agents])
+
+    def _propose(self, items: Items) -> Placement:
+        keys, rules = [name_key(agent) for agent in items.agents], self._placer.rules
+        pool = replace(self._tables.pool(items), half_life=rules.half_life)
         if earlier := self._committed[: self._grown]:
             costs = [item.costs[0, [list(map(name_key, item.agents)).index(key) for key in keys]] for item in earlier]
             pool = pool.then(Pool(np.array(costs), np.concatenate([item.sizes for item in earlier])))
-        seats, capacity, queue = (
-            np.array([table[key] for key in keys]) for table in (self._seats, self._capacity, self._queue)
-        )
+        seats = self._placer.ledger.left
         to_come = guess_to_come(seats, items.sizes, pool) if self._remaining is None else self._remaining - len(items)
         if to_come < 0:
             raise InputError(
@@ -199,11 +199,8 @@ class Assigner:
         both = np.concatenate([pool.costs, items.costs])
         low, high, _ = extent(both)
         check_scale(both, high - low)
-        unplaced = unplaced_cost(self._unplaced, self._sign, self._may_decline, high)
-        may_decline = self._may_decline & ~items.tied
-        return Batch(
-            items.costs, items.sizes, may_decline, seats, capacity, queue, pool, 0, to_come, unplaced, self._stream
-        )
+        self._placer.rules = replace(rules, unplaced=unplaced_cost(self._unplaced, self._sign, rules.may_decline, high))
+        return self._placer.propose(items.arrivals(rules.may_decline), pool, to_come)
 
     def _ranked(self, item: str, verdict: Verdict, agents: list[str | None]) -> list[tuple]:
         left, loss, won = verdict.costs < np.inf, verdict.tally.loss, verdict.tally.votes

@@ -76,7 +76,8 @@ def best_batch(
     20.0
     """
     from dynassign.mechanisms.batch_min_risk import BatchMinRisk
-    from dynassign.mechanisms.protocol import Batch
+    from dynassign.mechanisms.ledger import Ledger
+    from dynassign.mechanisms.protocol import Arrivals, Batch, Outlook
 
     sign = sign_of(maximize)
     capacity, batch, pool = aligned(capacity, sign, batch=batch, pool=pool)
@@ -84,22 +85,8 @@ def best_batch(
     costs = as_costs(batch, "batch", sign, 2, len(seats))
     future, drawn = _future(costs, pool, draws, seats, sign, unplaced)
     rule = BatchMinRisk(rounds=int(as_counts([rounds], "rounds", "rounds", 1, 10**6)[0]))
-    solution = rule.solve(
-        Batch(
-            costs,
-            np.ones(len(costs), np.int64),
-            np.full(len(costs), unplaced is not None),
-            seats,
-            seats,
-            np.zeros(len(seats)),
-            future,
-            0,
-            drawn.length,
-            unplaced,
-            0,
-            given_draws=drawn,
-        )
-    )
+    items = Arrivals(costs, np.ones(len(costs), np.int64), np.full(len(costs), unplaced is not None))
+    solution = rule.solve(Batch(items, Ledger(seats), Outlook(future, drawn.length, 0, given_draws=drawn), unplaced))
     return replace(solution, expected_total=sign * solution.expected_total + 0.0)
 
 

@@ -21,7 +21,7 @@ from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.strangers import refuse_strangers
 from dynassign.inputs.tables.table import Table, name_key
 from dynassign.inputs.tables.values import Values, read_values
-from dynassign.mechanisms.protocol import UNPLACED
+from dynassign.mechanisms.protocol import UNPLACED, Arrivals
 from dynassign.notices import Notices
 from dynassign.solver.jit import Floats, Ints
 from dynassign.solver.program import seats_used
@@ -61,6 +61,10 @@ class Items:
     def usable(self) -> np.ndarray:
         """The agents at which some item is allowed."""
         return np.isfinite(self.costs.min(axis=0, initial=np.inf))
+
+    def arrivals(self, may_decline: bool, rows: Ints | slice = slice(None)) -> Arrivals:
+        """All that a mechanism may see of them."""
+        return Arrivals(self.costs[rows], self.sizes[rows], may_decline & ~self.tied[rows])
 
     def intake(self, rows: Ints) -> Ints:
         """The seats that these items really took at each agent."""

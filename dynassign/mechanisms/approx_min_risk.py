@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -18,7 +19,7 @@ class ApproxMinRisk(MinRisk):
     name: ClassVar[str] = "approx_min_risk"
 
     def place(self, batch: Batch) -> Placement:
-        return Placement(super().place(batch).agents)
+        return replace(super().place(batch), expected_loss=None)
 
     def _score(self, tally: Tally, costs: Floats, penalty: Floats) -> Verdict:
         return Verdict(tally, costs, np.where(penalty < np.inf, -tally.votes, np.inf), SCORE_TIE)

@@ -28,8 +28,10 @@ class BatchMinRisk(Mechanism):
             start = MinRisk(draws=self.draws).place(batch).agents
         except InputError:  # One at a time can run into a dead end that a joint placement avoids.
             start = None
-        program = Program(batch.choices, batch.sizes, batch.seats, batch.may_decline)
-        return best_joint(program, batch.pool, batch.draws(self.draws), batch.unplaced, start, self.rounds)
+        program = Program(batch.choices, batch.items.sizes, batch.ledger.room, batch.items.may_decline)
+        return best_joint(
+            program, batch.outlook.pool, batch.outlook.draws(self.draws), batch.unplaced, start, self.rounds
+        )
 
     def seconds(self, shape: Shape) -> float:
         size = shape.items / shape.batches

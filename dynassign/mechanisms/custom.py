@@ -51,15 +51,15 @@ class Custom(Mechanism):
     _function: Callable[..., Any] | None = None
 
     def place(self, batch: Batch) -> Placement:
-        costs = np.where(batch.seats >= batch.sizes[0], batch.costs[0], np.inf)
+        costs = batch.ledger.open_costs(batch.items.costs[0], batch.items.sizes[0])
         if costs.min() == np.inf:
             return Placement(np.array([UNPLACED]))
         self._function = function = self._function or cloudpickle.loads(self.pickled)
-        pool = batch.pool.costs.view()
+        pool = batch.outlook.pool.costs.view()
         pool.flags.writeable = False
-        rng = np.random.default_rng(key_of(batch.stream, "custom", batch.position))
-        size, seats, files = int(batch.sizes[0]), batch.seats.copy(), MappingProxyType(self.files)
-        arrival = Arrival(costs, size, seats, pool, batch.to_come, batch.position, batch.agents, rng, files)
+        rng = np.random.default_rng(key_of(batch.outlook.stream, "custom", batch.position))
+        size, seats, files = int(batch.items.sizes[0]), batch.ledger.left, MappingProxyType(self.files)
+        arrival = Arrival(costs, size, seats, pool, batch.outlook.to_come, batch.position, batch.agents, rng, files)
         agent = function(arrival, **self.settings)
         return Placement(np.array([UNPLACED if agent is None else operator.index(agent)]))
 

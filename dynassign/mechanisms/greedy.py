@@ -10,4 +10,4 @@ class Greedy(Mechanism):
     name: ClassVar[str] = "greedy"
 
     def place(self, batch: Batch) -> Placement:
-        return place_by_score(batch, batch.costs, shortlist=1)
+        return place_by_score(batch, batch.items.costs, shortlist=1)

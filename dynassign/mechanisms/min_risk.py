@@ -5,9 +5,9 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from dynassign.mechanisms import queues
+from dynassign.mechanisms.ledger import Ledger
 from dynassign.mechanisms.protocol import UNPLACED, Batch, DrawCount, Mechanism, Number, Placement, Shape
-from dynassign.solver.jit import Floats, Ints
+from dynassign.solver.jit import Floats
 from dynassign.solver.losses import Question, Tally
 from dynassign.solver.reuse import StandingDraws
 
@@ -51,38 +51,28 @@ class MinRisk(Mechanism):
     _standing: StandingDraws | None = None
 
     def place(self, batch: Batch) -> Placement:
-        verdicts = self.verdicts(batch)
-        chosen = np.array([verdict.choice for verdict in verdicts], np.int64)
-        losses = np.array([verdict.tally.loss[choice] for verdict, choice in zip(verdicts, chosen, strict=True)])
-        return Placement(np.where(chosen == len(batch.seats), UNPLACED, chosen), losses)
+        """Each item is judged given that those before it take their best choice."""
+        ledger, verdicts, agents = batch.ledger.copy(), [], np.empty(len(batch.items), np.int64)
+        for item in range(len(agents)):
+            if item:
+                ledger.take(agents[item - 1 : item], batch.items.sizes[item - 1 : item])
+            verdicts.append(verdict := self._judge(batch, item, ledger))
+            agents[item] = UNPLACED if verdict.choice == len(ledger.totals) else verdict.choice
+        return Placement(agents, np.array([one.tally.loss[one.choice] for one in verdicts]), verdicts=verdicts)
 
-    def verdicts(self, batch: Batch) -> list[Verdict]:
-        """For each item of the batch, given that those before it take their best choice."""
-        seats, queue, verdicts = batch.seats.copy(), batch.queue.copy(), []
-        for item in range(len(batch.costs)):
-            verdicts.append(self._judge(batch, item, seats, queue))
-            agent = verdicts[-1].choice
-            if agent < len(seats):
-                seats[agent] -= batch.sizes[item]
-            if self.balance:
-                placed = np.array([agent if agent < len(seats) else UNPLACED])
-                queues.advance(queue, batch.capacity, placed, batch.sizes[item : item + 1])
-        return verdicts
-
-    def _judge(self, batch: Batch, item: int, seats: Ints, queue: Floats) -> Verdict:
-        costs = batch.options(item, seats)
+    def _judge(self, batch: Batch, item: int, ledger: Ledger) -> Verdict:
+        costs, items = batch.options(item, ledger), batch.items
         penalty = np.where(costs < np.inf, 0.0, np.inf)
         if self.balance:
-            penalty[:-1] += self.balance * queues.waits(queue, batch.capacity)
+            penalty[:-1] += self.balance * ledger.waits
         prices = np.zeros(len(costs)) if self._prices is None else self._prices
-        question = Question(
-            batch.costs[item:], batch.sizes[item:], seats, batch.unplaced, batch.draws(self.draws), penalty, prices
-        )
+        draws = batch.outlook.draws(self.draws)
+        question = Question(items.costs[item:], items.sizes[item:], ledger.left, batch.unplaced, draws, penalty, prices)
         if self.reuse_draws:
-            self._standing = self._standing or StandingDraws(batch.pool, question)
+            self._standing = self._standing or StandingDraws(batch.outlook.pool, question)
             tally = self._standing.tally(question)
         else:
-            tally = batch.tally(batch.pool, question)
+            tally = batch.outlook.tally(batch.outlook.pool, question)
         self._prices = tally.prices
         return self._score(tally, costs, penalty)
 

@@ -3,8 +3,9 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from dynassign.mechanisms.ledger import is_open
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Number, Placement
-from dynassign.mechanisms.ranking import decline_above, is_open
+from dynassign.mechanisms.ranking import decline_above
 from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, Floats, Ints, entry, writable
 
 
@@ -24,10 +25,18 @@ class MirrorDescent(Mechanism):
 
     def place(self, batch: Batch) -> Placement:
         if self._prices is None:
-            self._prices, self._horizon = np.zeros(len(batch.seats)), len(batch.costs) + batch.to_come
-        rate, shares = self.step / self._horizon**0.5, batch.capacity / self._horizon
+            self._prices, self._horizon = np.zeros(len(batch.ledger.totals)), len(batch.items) + batch.outlook.to_come
+        rate, shares = self.step / self._horizon**0.5, batch.ledger.totals / self._horizon
         return Placement(
-            _place(batch.costs, batch.sizes, decline_above(batch), batch.seats, self._prices, shares, rate)
+            _place(
+                batch.items.costs,
+                batch.items.sizes,
+                decline_above(batch),
+                batch.ledger.room,
+                self._prices,
+                shares,
+                rate,
+            )
         )
 
 

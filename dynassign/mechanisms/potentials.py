@@ -28,22 +28,24 @@ class Potentials(Mechanism):
     draws: DrawCount = 5
 
     def place(self, batch: Batch) -> Placement:
-        known = Pool(batch.costs, batch.sizes)
-        totals = solve_draws(batch.pool, batch.draws(self.draws), known, batch.seats, batch.unplaced)
+        known = Pool(batch.items.costs, batch.items.sizes)
+        totals = solve_draws(
+            batch.outlook.pool, batch.outlook.draws(self.draws), known, batch.ledger.left, batch.unplaced
+        )
         assert isinstance(totals, Totals), "a study in which items can be stranded has an unplaced_value"
-        charges = batch.sizes[:, None] * np.append(totals.prices, 0.0)
-        if len(batch.costs) > 1:
+        charges = batch.items.sizes[:, None] * np.append(totals.prices, 0.0)
+        if len(batch.items) > 1:
             # At its lowest price a full agent ties with the next best. Charging a hair less keeps its seats in use.
-            answer = Program(batch.choices + (1 - 1e-6) * charges, batch.sizes, batch.seats, batch.may_decline).solve(
-                _NODES
-            )
+            answer = Program(
+                batch.choices + (1 - 1e-6) * charges, batch.items.sizes, batch.ledger.room, batch.items.may_decline
+            ).solve(_NODES)
             assert answer is not None
             return Placement(answer.agents)
-        costs = batch.options(0, batch.seats)
-        low, high, _ = extent(batch.costs)
+        costs = batch.options(0, batch.ledger)
+        low, high, _ = extent(batch.items.costs)
         charged = costs + charges[0]
         agent = np.argmin(np.where(charged <= charged.min() + TIE * max(high - low, 0), costs, np.inf))
-        return Placement(np.array([agent if agent < len(batch.seats) else UNPLACED]))
+        return Placement(np.array([agent if agent < len(batch.ledger.totals) else UNPLACED]))
 
     def seconds(self, shape: Shape) -> float:
         joint = 0.01 if shape.batches < shape.items else 0

@@ -1,7 +1,7 @@
 """What a mechanism is shown, and what it answers. It proposes; the simulator enforces and records."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
@@ -9,11 +9,13 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from dynassign import limits
+from dynassign.mechanisms.ledger import Ledger
 from dynassign.solver.draws import Draws, Pool, key_of
 from dynassign.solver.jit import Floats, Ints
-from dynassign.solver.losses import Question, Tally, choice_costs, tally_losses
+from dynassign.solver.losses import Question, Tally, tally_losses
+from dynassign.solver.transport import NOWHERE
 
-UNPLACED = -1
+UNPLACED = NOWHERE
 
 
 def _no_bool(value: Any) -> Any:
@@ -28,40 +30,59 @@ Number = Annotated[float, BeforeValidator(_no_bool), Field(allow_inf_nan=False)]
 DrawCount = Annotated[Count, Field(le=limits.DRAWS)]
 
 
-@dataclass(frozen=True)
-class Batch:
-    """The items to place now, and all that is known at this moment. Lower costs are better."""
+Tallier = Callable[[Pool, Question], Tally]
 
-    costs: Floats  # (b, k); inf where not allowed.
+
+@dataclass(frozen=True)
+class Arrivals:
+    """Items that have arrived. Lower costs are better."""
+
+    costs: Floats  # (items, agents); inf where not allowed.
     sizes: Ints
-    may_decline: np.ndarray  # Per item: whether it may be left out although an allowed agent has room.
-    seats: Ints  # Left now.
-    capacity: Ints  # At the cohort's start.
-    queue: Floats  # See `queues`.
+    may_decline: np.ndarray  # Whether each may be left out although an agent is open to it.
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def __getitem__(self, rows: slice | Ints) -> "Arrivals":
+        return Arrivals(self.costs[rows], self.sizes[rows], self.may_decline[rows])
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What stands for the items after a batch."""
+
     pool: Pool
-    position: int  # Items placed so far.
-    to_come: int  # Items after this batch: known, or guessed from the seats left.
-    unplaced: float | None
+    to_come: int  # Known, or guessed from the seats left.
     stream: int  # Names the seed, the cohort and the replicate.
-    agents: tuple[str, ...] = ()
-    tally: Callable[[Pool, Question], Tally] = tally_losses  # May spread the draws over workers.
+    tally: Tallier = tally_losses  # May spread the draws over workers.
     given_draws: Draws | None = None
 
     def draws(self, count: int) -> Draws:
         """Simulated rests of the cohort. Every mechanism meets the same ones."""
         return self.given_draws or Draws(count if self.to_come else 1, self.to_come, key_of(self.stream, self.to_come))
 
-    def options(self, item: int, seats: Ints) -> Floats:
+
+@dataclass(frozen=True)
+class Batch:
+    """The items to place now, and all that is known at this moment."""
+
+    items: Arrivals
+    ledger: Ledger  # The mechanism's own copy.
+    outlook: Outlook
+    unplaced: float | None
+    position: int = 0  # Items placed so far.
+    agents: tuple[str, ...] = ()
+
+    def options(self, item: int, ledger: Ledger) -> Floats:
         """The item's cost for each agent and then for being left out; inf for what the rules exclude."""
-        costs = choice_costs(self.costs[item], self.sizes[item], seats, self.unplaced)
-        if not self.may_decline[item] and costs[:-1].min() < np.inf:
-            costs[-1] = np.inf
-        return costs
+        costs = ledger.open_costs(self.items.costs[item], self.items.sizes[item])
+        return np.append(costs, self.unplaced_cost if self.items.may_decline[item] or costs.min() == np.inf else np.inf)
 
     @property
     def choices(self) -> Floats:
         """The costs, with a last column for leaving an item out."""
-        return np.column_stack([self.costs, np.full(len(self.costs), self.unplaced_cost)])
+        return np.column_stack([self.items.costs, np.full(len(self.items), self.unplaced_cost)])
 
     @property
     def unplaced_cost(self) -> float:
@@ -73,6 +94,7 @@ class Placement:
     agents: Ints
     expected_loss: Floats | None = None
     gap: float | None = None  # For a rule that searches: how much better the best answer might be.
+    verdicts: Sequence[Any] = ()  # For a rule that ranks each item's choices.
 
 
 @dataclass(frozen=True)
@@ -100,7 +122,7 @@ class Mechanism(BaseModel):
     #: A rule that ignores batches decides each row from the rows before it alone. While the pool stays the
     #: same, it is handed the whole cohort at once, so that its loop can be compiled.
     uses_batches: ClassVar[bool] = False
-    #: Whether `Batch.to_come` must be right for each item, which rules that out.
+    #: Whether `Outlook.to_come` must be right for each item, which rules that out.
     stepwise: ClassVar[bool] = False
     #: Settings that `params` shows only if the study gives them.
     optional: ClassVar[tuple[str, ...]] = ()
@@ -128,7 +150,7 @@ class Mechanism(BaseModel):
 
     @property
     def splits_draws(self) -> bool:
-        """Whether it sends its draws through `Batch.tally`."""
+        """Whether it sends its draws through `Outlook.tally`."""
         return False
 
     @property

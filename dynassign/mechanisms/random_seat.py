@@ -2,8 +2,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from dynassign.mechanisms.ledger import is_open
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement
-from dynassign.mechanisms.ranking import decline_above, is_open
+from dynassign.mechanisms.ranking import decline_above
 from dynassign.solver.draws import key_of, uniform
 from dynassign.solver.jit import FLOAT_ROWS, FLOATS, INT, INTS, Floats, Ints, entry
 
@@ -15,8 +16,10 @@ class RandomSeat(Mechanism):
     random: ClassVar[bool] = True
 
     def place(self, batch: Batch) -> Placement:
-        key = key_of(batch.stream, self.name)
-        return Placement(_place(batch.costs, batch.sizes, decline_above(batch), batch.seats, key, batch.position))
+        key = key_of(batch.outlook.stream, self.name)
+        return Placement(
+            _place(batch.items.costs, batch.items.sizes, decline_above(batch), batch.ledger.room, key, batch.position)
+        )
 
 
 @entry(FLOAT_ROWS, INTS, FLOATS, INTS, INT, INT)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from dynassign.mechanisms.ledger import is_open
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Placement
-from dynassign.solver.jit import FLOAT_ROWS, FLOATS, INT, INTS, Floats, Ints, entry, inner
+from dynassign.solver.jit import FLOAT_ROWS, FLOATS, INT, INTS, Floats, Ints, entry
 
 #: Scores between 0 and 1 that are this close are equal: the same number reached by different roundings.
 SCORE_TIE = 1e-12
@@ -11,18 +12,15 @@ SCORE_TIE = 1e-12
 
 def decline_above(batch: Batch) -> Floats:
     """Per item, the cost above which it is better left out; inf if it may not be."""
-    return np.where(batch.may_decline, batch.unplaced_cost, np.inf)
+    return np.where(batch.items.may_decline, batch.unplaced_cost, np.inf)
 
 
 def place_by_score(batch: Batch, scores: Floats, shortlist: int) -> Placement:
     """Each item in turn goes to the lowest score among its `shortlist` cheapest open agents."""
-    shortlist = min(shortlist, len(batch.seats))
-    return Placement(_place(batch.costs, scores, batch.sizes, decline_above(batch), batch.seats, shortlist))
-
-
-@inner
-def is_open(cost: float, size: int, seats: int, ceiling: float) -> bool:
-    return cost < np.inf and cost <= ceiling and seats >= size
+    shortlist = min(shortlist, len(batch.ledger.totals))
+    return Placement(
+        _place(batch.items.costs, scores, batch.items.sizes, decline_above(batch), batch.ledger.room, shortlist)
+    )
 
 
 @entry(FLOAT_ROWS, FLOAT_ROWS, INTS, FLOATS, INTS, INT)

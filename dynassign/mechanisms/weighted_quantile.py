@@ -20,10 +20,10 @@ class WeightedQuantile(Mechanism):
     weight: Annotated[Number, Field(ge=0, le=1)] = 0.2
 
     def place(self, batch: Batch) -> Placement:
-        allowed = np.isfinite(batch.costs)
-        cheapest = batch.costs.min(axis=1, keepdims=True)
-        above = np.subtract(batch.costs, cheapest, out=np.zeros(allowed.shape), where=allowed)
+        allowed = np.isfinite(batch.items.costs)
+        cheapest = batch.items.costs.min(axis=1, keepdims=True)
+        above = np.subtract(batch.items.costs, cheapest, out=np.zeros(allowed.shape), where=allowed)
         spread = above.max(axis=1, keepdims=True)
         z = above / np.where(spread > 0, spread, 1)
-        scores = self.weight * z + (1 - self.weight) * quantiles(batch.costs, batch.pool)
-        return place_by_score(batch, scores, shortlist=len(batch.seats))
+        scores = self.weight * z + (1 - self.weight) * quantiles(batch.items.costs, batch.outlook.pool)
+        return place_by_score(batch, scores, shortlist=len(batch.ledger.totals))

@@ -16,11 +16,11 @@ from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.sentinels import read_outcomes
 from dynassign.inputs.tables.table import MISSING, Table, name_key
 from dynassign.inputs.windows import quarter_label
-from dynassign.mechanisms.protocol import Count, Whole
+from dynassign.mechanisms.protocol import UNPLACED, Count, Whole
 from dynassign.scoring.arrivals import read_arrivals
 from dynassign.solver.jit import Floats, Ints
 
-NONE = -1
+NONE = UNPLACED
 
 
 class Recipe(File):

@@ -1,4 +1,4 @@
-"""Playing one unit. The mechanism proposes; this file shows it only the past, enforces the rules and records."""
+"""Playing one unit. The `Placer` is fed the arrivals in turn, and what it does is recorded."""
 
 import math
 from collections.abc import Callable
@@ -11,15 +11,15 @@ from dynassign.errors import RunError
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
 from dynassign.mechanisms import queues
-from dynassign.mechanisms.protocol import UNPLACED, Batch, Placement
+from dynassign.mechanisms.ledger import Ledger
+from dynassign.mechanisms.protocol import UNPLACED, Placement, Tallier
 from dynassign.mechanisms.references import Actual, Optimal
 from dynassign.results.units import Played
+from dynassign.simulation.placer import BrokenRuleError, Placer, stream_of
 from dynassign.simulation.plan import Unit
 from dynassign.solver.draws import Pool, key_of
-from dynassign.solver.jit import FLOAT_ROWS, INTS, Floats, Ints, entry, writable
-from dynassign.solver.losses import Question, Tally, tally_losses
-
-Tallier = Callable[[Pool, Question], Tally]
+from dynassign.solver.jit import Ints
+from dynassign.solver.losses import tally_losses
 
 
 class _Withheld:
@@ -36,11 +36,6 @@ class _Withheld:
 
 _NO_POOL: Any = _Withheld("the pool")
 _NO_STREAM: Any = _Withheld("the random stream")
-
-
-def stream_of(seed: int, cohort: str, replicate: int) -> int:
-    """Names the random numbers of a unit, whatever its mechanism and its place in the plan."""
-    return key_of(seed, cohort, replicate)
 
 
 def arrival_order(cohort: Cohort, replicate: int) -> Ints:
@@ -63,13 +58,6 @@ def whole_pool(data: Dataset, cohort: Cohort, replicate: int) -> Pool:
         return pool
     rows = cohort.rows[arrival_order(cohort, replicate)]
     return pool.then(Pool(data.items.costs[rows], data.items.sizes[rows]))
-
-
-def guess_to_come(seats: Ints, batch_sizes: Ints, pool: Pool) -> int:
-    """How many items of the pool's mean size would fill the seats that this batch leaves."""
-    left = max(seats.sum(dtype=float) - batch_sizes.sum(), 0.0)
-    weights = 0.5 ** (np.arange(len(pool.sizes))[::-1] / pool.half_life) if pool.half_life else None
-    return math.floor(left / (np.average(pool.sizes, weights=weights) if len(pool.sizes) else batch_sizes.mean()) + 0.5)
 
 
 def play(
@@ -133,73 +121,25 @@ def _steps(unit: Unit) -> list[int]:
 def _online(
     data: Dataset, unit: Unit, rows: Ints, tally: Tallier, on_step: Callable[[float], None] | None
 ) -> Placement:
-    cohort, rules, mechanism = unit.cohort, unit.cohort.rules, unit.mechanism.model_copy()
-    costs, sizes = data.items.costs[rows], data.items.sizes[rows]
-    may_decline = rules.may_decline & ~data.items.tied[rows]
+    cohort, rules, count = unit.cohort, unit.cohort.rules, len(rows)
+    items = data.items.arrivals(rules.may_decline, rows)
     pool = whole_pool(data, cohort, unit.replicate) if unit.shown.pool else _NO_POOL
     stream = stream_of(rules.seed, cohort.name, unit.replicate) if unit.shown.stream else _NO_STREAM
-    seats, queue, names = cohort.seats.copy(), np.zeros(len(cohort.seats)), tuple(data.items.agents)
-    start, steps = 0, []
+    placer = Placer(unit.mechanism, Ledger(cohort.seats), rules, data.items.agents, stream, tally)
+    start, agents, losses, gaps = 0, np.empty(count, np.int64), np.full(count, np.nan), []
     for stop in _steps(unit):
-        now = slice(start, stop)
-        past = pool.head(len(pool.costs) - len(rows) + start) if rules.grow and unit.shown.pool else pool
-        to_come = len(rows) - stop if rules.horizon == "known" else guess_to_come(seats, sizes[now], past)
-        step = mechanism.place(
-            Batch(
-                costs[now],
-                sizes[now],
-                may_decline[now],
-                seats.copy(),
-                cohort.seats,
-                queue,
-                past,
-                start,
-                to_come,
-                rules.unplaced,
-                stream,
-                names,
-                tally,
-            )
-        )
-        broken = _seat(step.agents, costs[now], sizes[now], may_decline[now].astype(np.int64), seats)
-        if broken != UNPLACED:
-            item = data.items.ids[int(rows[start + broken])].as_py()
+        past = pool.head(len(pool.costs) - count + start) if rules.grow and unit.shown.pool else pool
+        try:
+            step = placer.propose(batch := items[start:stop], past, count - stop if rules.horizon == "known" else None)
+        except BrokenRuleError as error:
             raise RunError(
-                f"it {_offence(int(step.agents[broken]), costs[start + broken], names)}, for the item {item!r}"
-            )
-        queues.advance(queue, cohort.seats, step.agents, sizes[now])
+                f"it {error}, for the item {data.items.ids[int(rows[start + error.item])].as_py()!r}"
+            ) from None
+        placer.commit(batch, step.agents)
+        agents[start:stop] = step.agents
+        losses[start:stop] = np.nan if step.expected_loss is None else step.expected_loss
+        gaps += [] if step.gap is None else [step.gap]
         if on_step:
-            on_step((stop - start) / len(rows))
-        steps.append(step)
+            on_step((stop - start) / count)
         start = stop
-    losses = [step.expected_loss for step in steps if step.expected_loss is not None]
-    gaps = [step.gap for step in steps if step.gap is not None]
-    return Placement(
-        np.concatenate([step.agents for step in steps]),
-        np.concatenate(losses) if losses else None,
-        sum(gaps) if gaps else None,
-    )
-
-
-@entry(INTS, FLOAT_ROWS, INTS, INTS, writable(1))
-def _seat(agents: Ints, costs: Floats, sizes: Ints, may_decline: Ints, seats: Ints) -> int:
-    """Take the seats. Returns the first item whose placement breaks a rule, or -1."""
-    for item in range(len(agents)):
-        agent = agents[item]
-        if agent == UNPLACED:
-            for other in range(len(seats)):
-                if costs[item, other] < np.inf and seats[other] >= sizes[item] and not may_decline[item]:
-                    return item
-        elif not 0 <= agent < len(seats) or costs[item, agent] == np.inf or seats[agent] < sizes[item]:
-            return item
-        else:
-            seats[agent] -= sizes[item]
-    return UNPLACED
-
-
-def _offence(agent: int, costs: Floats, names: tuple[str, ...]) -> str:
-    if agent == UNPLACED:
-        return "chose no agent although one had room, which may_decline does not allow here"
-    if not 0 <= agent < len(names):
-        return f"chose agent number {agent}, but they run from 0 to {len(names) - 1}"
-    return f"chose {names[agent]!r}, which is {'full' if costs[agent] < np.inf else 'not allowed'}"
+    return Placement(agents, losses, sum(gaps) if gaps else None)

@@ -11,9 +11,10 @@ import numpy as np
 from dynassign.errors import InputError, RunError
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
+from dynassign.mechanisms.protocol import Tallier
 from dynassign.results.units import Pack, pack
 from dynassign.simulation.plan import Unit
-from dynassign.simulation.play import Tallier, play, whole_pool
+from dynassign.simulation.play import play, whole_pool
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.losses import Question, Tally, tally_losses
 from dynassign.solver.static import best_assignment
