@@ -122,7 +122,7 @@ class Run:
 
     def _description(self, timings: dict[str, float]) -> dict[str, Any]:
         plan, first = self.plan, self.plan.scenarios[0]
-        study = plan.study.model_dump(mode="json", exclude_none=True)
+        study = plan.study.model_dump(mode="json", exclude_none=True, by_alias=True)
         return {
             "format_version": FORMAT_VERSION,
             "name": plan.name,

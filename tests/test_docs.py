@@ -69,7 +69,11 @@ def test_every_key_mechanism_column_and_public_name_is_documented():
         study.Capacity,
         *MECHANISMS.values(),
     ]
-    names = {*MECHANISMS, *dynassign.__all__, *(key for section in sections for key in section.model_fields)}
+    names = {
+        *MECHANISMS,
+        *dynassign.__all__,
+        *(key.rstrip("_") for section in sections for key in section.model_fields),
+    }
     names |= {column for schema in SCHEMAS.values() for column in schema.names}
     assert not names - set(re.findall(r"`(\w+)", "".join(page.read_text("utf-8") for page in PAGES)))
 

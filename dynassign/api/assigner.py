@@ -1,6 +1,7 @@
 """Live use: a recommendation for the items that have just arrived."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,16 +11,16 @@ import pandas as pd
 from dynassign import limits
 from dynassign.api.arrays import as_counts, as_unplaced, sign_of
 from dynassign.api.live_tables import LiveTables
-from dynassign.errors import InputError, suggest
+from dynassign.errors import InputError, RunError, suggest
 from dynassign.inputs.items import Items
 from dynassign.inputs.rules import Rules, unplaced_cost
-from dynassign.inputs.study import PoolKeys
+from dynassign.inputs.study import Fill, PoolKeys
 from dynassign.inputs.study_file import StudyFile
 from dynassign.inputs.tables.table import name_key
-from dynassign.mechanisms.ledger import Ledger
 from dynassign.mechanisms.min_risk import MinRisk, Verdict
-from dynassign.mechanisms.protocol import UNPLACED, Placement, Whole
-from dynassign.simulation.placer import Placer, guess_to_come, stream_of
+from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Mechanism, Placement, Whole
+from dynassign.mechanisms.terms import ALWAYS, by_agent
+from dynassign.simulation.placer import BrokenRuleError, Placer, stream_of
 from dynassign.solver.draws import Pool
 from dynassign.solver.grid import extent
 from dynassign.solver.static import check_scale
@@ -31,6 +32,7 @@ _OPTIONS = StudyFile({}, "Assigner")
 class _Keys(PoolKeys):
     seed: Whole
     may_decline: bool
+    expected_fill: Fill
 
 
 class Assigner:
@@ -39,6 +41,7 @@ class Assigner:
     `history` and items are DataFrames, files or arrays; `columns` holds the study's `items` keys for them,
     such as `{"size": "people", "tied_to": "relatives_in"}`, and dotted keys such as `"capacity.seats"`. An array
     of values is in the order of the history's columns. `capacity` is a dict, Series, table or list.
+    Quotas, minimums and dated revisions come as a table whose columns `"capacity.group"` and so on name.
     `remaining` counts the items yet to be committed, those about to be recommended included; with None, it
     is guessed from the seats left. Both `seats` and `remaining` can be revised at any time. Following every
     first choice repeats the backtest with the same `seed`, `cohort` name and settings.
@@ -67,36 +70,58 @@ class Assigner:
         grow: bool = False,
         half_life: float | None = None,
         cohort: str = "all",
+        stretch: int | None = None,
+        floor: str | None = None,
+        expected_fill: float = 1.0,
     ) -> None:
         self._sign = sign_of(maximize)
         self._unplaced = as_unplaced(unplaced_value, self._sign)
-        keys = _OPTIONS.validated(
-            _Keys, {"seed": seed, "may_decline": may_decline or False, "grow": grow, "half_life": half_life}
-        )
+        given = {"seed": seed, "may_decline": bool(may_decline), "expected_fill": expected_fill}
+        keys = _OPTIONS.validated(_Keys, given | {"grow": grow, "half_life": half_life})
         rules = Rules(self._sign, keys.seed, "logged", None, keys.may_decline, "known", keys.grow, keys.half_life)
-        self._rule = _OPTIONS.validated(MinRisk, {"draws": draws, "balance": balance})
+        self._rules, self._stream = replace(rules, expected_fill=keys.expected_fill), stream_of(keys.seed, cohort, 0)
         self._tables = LiveTables(history, capacity, columns or {}, self._sign)
-        file = self._tables.seats
-        ledger = Ledger(np.array(list(file.seats[""].values())))
-        self._placer = Placer(self._rule, ledger, rules, file.agents, stream_of(keys.seed, cohort, 0))
+        self._terms = self._tables.seats.of(self._tables.seats.agents, "", "", self._tables.reader.notices)
+        self._start(
+            _OPTIONS.validated(MinRisk, {"draws": draws, "balance": balance, "stretch": stretch, "floor": floor})
+        )
         self._pending: Items | None = None
         self._committed: list[Items] = []
         self._grown = 0
         self.remaining = remaining
 
+    def _start(self, mechanism: Mechanism) -> None:
+        self._rule = mechanism
+        self._placer = Placer(mechanism, self._terms, self._rules, self._tables.seats.agents, self._stream)
+
     @property
     def seats(self) -> dict[str, int]:
-        """The seats left. Assign to it to revise some or all of them."""
-        left = dict(zip(self._placer.agents, self._placer.ledger.left.tolist(), strict=True))
+        """The seats left, of all groups. Assign to it to revise some or all; under quotas, assign a table."""
+        left = dict(zip(self._placer.agents, by_agent(self._placer.ledger.all_left).tolist(), strict=True))
         return {name: left[name] for name in self._tables.seats.agents}
 
     @seats.setter
     def seats(self, capacity: Any) -> None:
-        revised = self._tables.read_seats(capacity, list(self.seats))
-        for agent, seats in [
-            (self._column(revised.written[key][0]), seats) for key, seats in revised.seats[""].items()
-        ]:
-            self._placer.ledger.set_left(agent, seats)
+        revised, groups = self._tables.read_seats(capacity, list(self.seats)), self._terms.groups or ("",)
+        if any(row.group not in groups or row.start != ALWAYS for row in revised.rows):
+            raise InputError("Give the seats that are left now, without dates, and under quotas as a table by group.")
+        columns = [self._column(revised.written[row.agent][0]) for row in revised.rows]
+        for row, agent in zip(revised.rows, columns, strict=True):
+            self._placer.ledger.set_left(groups.index(row.group), agent, row.seats, row.minimum or None)
+
+    def _seats_table(self) -> pd.DataFrame:
+        """The seats and minimums that are left, now and from each revision to come, as a capacity file has them."""
+        terms, file = self._placer.ledger.remaining_terms(self._terms.groups), self._tables.seats
+        rows = []
+        for stage, start in enumerate(terms.starts):
+            for (quota, group), name in itertools.product(enumerate(file.groups.values() or [""]), file.agents):
+                seats, least = (part[:, quota, self._column(name)] for part in (terms.totals, terms.minimums))
+                if not stage or (seats[stage], least[stage]) != (seats[stage - 1], least[stage - 1]):
+                    day = str(np.datetime64(int(start), "D")) if stage else ""
+                    rows.append(
+                        (name, "inf" if seats[stage] == limits.SEATS else seats[stage], group, least[stage], day)
+                    )
+        return pd.DataFrame(rows, columns=["agent", "seats", "group", "minimum", "from"])
 
     @property
     def remaining(self) -> int | None:
@@ -132,22 +157,24 @@ class Assigner:
         if to_come is not None:
             self.remaining = to_come  # Checked on its own first, so that -1 cannot hide in the sum.
             self.remaining = to_come + len(pending)
-        verdicts = self._propose(pending).verdicts
-        rows = [
-            row
-            for item, verdict in zip(pending.ids.to_pylist(), verdicts, strict=True)
-            for row in self._ranked(item, verdict, [*self._placer.agents, None])
-        ]
+        step, rows = self._propose(pending), []
+        names, unplaced = [*self._placer.agents, None], self._placer.rules.unplaced
+        for row, item in enumerate(pending.ids.to_pylist()):
+            costs = np.append(pending.costs[row], np.nan if unplaced is None else unplaced)
+            ranked = self._ranked(step.verdicts[row]) if step.verdicts else [(step.agents[row], np.nan, np.nan, np.nan)]
+            for rank, (choice, *figures) in enumerate(ranked, 1):
+                rows.append((item, rank, names[choice], self._sign * costs[choice] + 0.0, *figures))
         return pd.DataFrame(rows, columns=_COLUMNS).assign(agent=pd.Series([row[2] for row in rows], dtype=object))
 
     def commit(self, agent: str | int | None, item: str | None = None) -> None:
         """Place a recommended item, by default the first that is waiting. None leaves it out."""
         pending = self._waiting()
-        ids, ledger = pending.ids.to_pylist(), self._placer.ledger
+        ids = pending.ids.to_pylist()
         if item is not None and str(item) not in ids:
             raise InputError(f"No item {item!r} is waiting. {suggest(str(item), ids)}")
         row = 0 if item is None else ids.index(str(item))
         size, column = int(pending.sizes[row]), UNPLACED if agent is None else self._column(str(agent))
+        ledger = self._placer.turn_to(arrival := self._arrivals(pending)[row : row + 1])
         if agent is not None:
             if pending.costs[row, column] == np.inf:
                 raise InputError(f"The item {ids[row]!r} is not allowed at {agent!r}. Choose a recommended agent.")
@@ -156,7 +183,7 @@ class Assigner:
                     f"{agent!r} has {ledger.left[column]} seat(s) left, and {ids[row]!r} needs {size}. Choose "
                     "another, or revise the seats."
                 )
-        self._placer.commit(pending.arrivals(False, np.array([row])), np.array([column]))
+        self._placer.commit(arrival, np.array([column]))
         self._committed += [pending.take(np.array([row]))] * self._placer.rules.grow
         self._pending = pending.take(np.delete(np.arange(len(pending)), row))
         self._remaining = None if self._remaining is None else max(self._remaining - 1, 0)
@@ -177,48 +204,58 @@ class Assigner:
         places = {name_key(name): place for place, name in enumerate(self._placer.agents)}
         self._placer.reorder([places[name_key(agent)] for agent in items.agents])
 
-    def _propose(self, items: Items) -> Placement:
-        keys, rules = [name_key(agent) for agent in items.agents], self._placer.rules
-        pool = replace(self._tables.pool(items), half_life=rules.half_life)
+    def _arrivals(self, items: Items) -> Arrivals:
+        dated = len(self._terms.starts) > 1
+        if dated and items.days is None:
+            raise InputError("capacity.from needs the items' dates. Name their column in items.arrival.")
+        times = items.days.astype(np.int64) if dated and items.days is not None else None
+        return replace(items.arrivals(self._rules.may_decline), times=times)
+
+    def _pool(self, items: Items) -> Pool:
+        pool = replace(self._tables.pool(items), half_life=self._rules.half_life)
+        if (self._terms.groups or self._rule.holds_floors) and (items.groups is None or pool.groups is None):
+            raise InputError(
+                "Quotas and floors need the groups of the items and the history. Name them in items.group."
+            )
         if earlier := self._committed[: self._grown]:
+            keys = [name_key(agent) for agent in items.agents]
             costs = [item.costs[0, [list(map(name_key, item.agents)).index(key) for key in keys]] for item in earlier]
-            pool = pool.then(Pool(np.array(costs), np.concatenate([item.sizes for item in earlier])))
-        seats = self._placer.ledger.left
-        to_come = guess_to_come(seats, items.sizes, pool) if self._remaining is None else self._remaining - len(items)
-        if to_come < 0:
+            groups = None if items.groups is None else np.concatenate([np.asarray(item.groups) for item in earlier])
+            pool = pool.then(Pool(np.array(costs), np.concatenate([item.sizes for item in earlier]), groups=groups))
+        return pool
+
+    def _propose(self, items: Items) -> Placement:
+        pool, arrivals = self._pool(items), self._arrivals(items)
+        to_come = None if self._remaining is None else self._remaining - len(items)
+        if (to_come or 0) < 0:
             raise InputError(
                 f"{len(items)} item(s) have arrived, but only {self._remaining} remained. Set `remaining` to the new "
                 "count."
             )
-        limits.check(to_come, limits.ITEMS_TO_COME, "Items to come", "Say how many are really expected.")
-        if self._unplaced is None and seats.sum(dtype=float) < items.sizes.sum() + to_come:
+        seats = self._placer.turn_to(arrivals[:1]).all_left.sum(dtype=float)
+        if self._unplaced is None and seats < (needed := items.sizes.sum() + (to_come or 0)):
             raise InputError(
-                f"Too few seats: {seats.sum():,} are left for {items.sizes.sum() + to_come:,} or more to fill. "
-                "Add seats, or give an unplaced_value for the items that must be left out."
+                f"Too few seats: {seats:,.0f} are left for {needed:,} or more to fill. Add seats, or give an "
+                "unplaced_value for the items that must be left out."
             )
         both = np.concatenate([pool.costs, items.costs])
         low, high, _ = extent(both)
         check_scale(both, high - low)
-        self._placer.rules = replace(rules, unplaced=unplaced_cost(self._unplaced, self._sign, rules.may_decline, high))
-        return self._placer.propose(items.arrivals(rules.may_decline), pool, to_come)
+        unplaced = unplaced_cost(self._unplaced, self._sign, self._rules.may_decline, high)
+        self._placer.rules = replace(self._rules, unplaced=unplaced)
+        try:
+            if self._rule.uses_batches:
+                return self._placer.propose(arrivals, pool, to_come)
+            return self._placer.propose_singly(arrivals, pool, to_come)
+        except BrokenRuleError as error:
+            raise RunError(f"{self._rule.label} {error}, for the item {items.ids[error.item].as_py()!r}.") from None
 
-    def _ranked(self, item: str, verdict: Verdict, agents: list[str | None]) -> list[tuple]:
-        left, loss, won = verdict.costs < np.inf, verdict.tally.loss, verdict.tally.votes
+    def _ranked(self, verdict: Verdict) -> Iterator[tuple]:
+        """Each choice that is to be had, best first, with its loss, the error of that, and its share of the draws."""
+        left, tally = verdict.costs < np.inf, verdict.tally
         # With nothing to come there is one possible future, and so no error.
-        error = np.zeros(len(loss)) if verdict.tally.draws < self._rule.draws else verdict.tally.std_error
-        rows: list[tuple] = []
+        error = np.zeros(len(left)) if tally.draws < getattr(self._rule, "draws", 0) else tally.std_error
+        loss, won = tally.loss, tally.votes
         while left.any():
-            best = verdict.best(left)
-            left[best] = False
-            rows.append(
-                (
-                    item,
-                    len(rows) + 1,
-                    agents[best],
-                    self._sign * verdict.costs[best] + 0.0,
-                    loss[best],
-                    error[best],
-                    won[best],
-                )
-            )
-        return rows
+            left[best := verdict.best(left)] = False
+            yield best, loss[best], error[best], won[best]

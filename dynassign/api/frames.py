@@ -28,11 +28,8 @@ def seats_frame(capacity: Any) -> pd.DataFrame | None:
 def by_name(capacity: Any, sign: float, tables: dict[str, Any]) -> tuple[Any, ...]:
     """The seats and then each table as arrays, with the agents in the first labelled table's order."""
     frame = seats_frame(capacity)
-    seats = (
-        None
-        if frame is None
-        else read_seats(Reader(frames={"capacity": frame}), Capacity(path="capacity")).seats.get("", {})
-    )
+    file = None if frame is None else read_seats(Reader(frames={"capacity": frame}), Capacity(path="capacity"))
+    seats = None if file is None else {row.agent: row.seats for row in file.periods.get("", [])}
     order, arrays = None, []
     for name, given in tables.items():
         if not isinstance(given, pd.DataFrame | pd.Series | Mapping) or (

@@ -35,9 +35,8 @@ class LiveTables:
         self._form, self._history = (options.validated(ItemsFile, keys[key], key) for key in _SECTIONS[:2])
         self._capacity = options.validated(Capacity, keys["capacity"], "capacity")
         unusable = [f"items.{key}" for key in ("batch", "judge_by", "outcome", "chances") if getattr(self._form, key)]
-        if unusable := unusable + [
-            f"capacity.{key}" for key in ("per", "supply_ratio") if getattr(self._capacity, key)
-        ]:
+        unusable += [f"capacity.{key}" for key in ("per", "supply_ratio", "by_group") if getattr(self._capacity, key)]
+        if unusable:
             raise InputError(
                 f"{unusable[0]} is for backtests. Remove it; the items of one call are one batch, and the seats are "
                 "those that are left."
@@ -70,7 +69,7 @@ class LiveTables:
         """The history, with its agents in the order of the items'."""
         if (key := (*items.agents, *(items.form.choice_values or []))) not in self._pools:
             history = read_history(self.reader, self._history, items, self._sign, live=True)
-            self._pools[key] = Pool(history.costs, history.sizes)
+            self._pools[key] = history.pool()
         return self._pools[key]
 
     @cached_property

@@ -78,6 +78,7 @@ def best_batch(
     from dynassign.mechanisms.batch_min_risk import BatchMinRisk
     from dynassign.mechanisms.ledger import Ledger
     from dynassign.mechanisms.protocol import Arrivals, Batch, Outlook
+    from dynassign.mechanisms.terms import Terms
 
     sign = sign_of(maximize)
     capacity, batch, pool = aligned(capacity, sign, batch=batch, pool=pool)
@@ -86,7 +87,9 @@ def best_batch(
     future, drawn = _future(costs, pool, draws, seats, sign, unplaced)
     rule = BatchMinRisk(rounds=int(as_counts([rounds], "rounds", "rounds", 1, 10**6)[0]))
     items = Arrivals(costs, np.ones(len(costs), np.int64), np.full(len(costs), unplaced is not None))
-    solution = rule.solve(Batch(items, Ledger(seats), Outlook(future, drawn.length, 0, given_draws=drawn), unplaced))
+    solution = rule.solve(
+        Batch(items, Ledger(Terms.of(seats)), Outlook(future, drawn.length, 0, given_draws=drawn), unplaced)
+    )
     return replace(solution, expected_total=sign * solution.expected_total + 0.0)
 
 

@@ -1,5 +1,7 @@
 """The command for live use."""
 
+import json
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,18 +14,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from dynassign.api.assigner import Assigner
+    from dynassign.inputs.study import Study
 
-#: The study's keys that are arguments of `Assigner`.
-_ARGUMENTS = {
-    key: key.rpartition(".")[2] for key in ("unplaced_value", "may_decline", "seed", "draws", "pool.half_life")
-}
+_SEAT_COLUMNS = ("agent", "seats", "group", "minimum", "from")
 
 
 def recommend(
     items: Annotated[str, typer.Argument(metavar="ITEMS", help="The items that have just arrived: one batch.")],
-    history: Annotated[str, option("Earlier items to learn from.", metavar="FILE")],
-    capacity: Annotated[str, option("The seats that are left.", metavar="FILE")],
-    to_come: Annotated[str, option("How many items will follow these, or `capacity` to guess.", metavar="N")],
+    history: Annotated[str | None, option("Earlier items to learn from.", metavar="FILE")] = None,
+    capacity: Annotated[str | None, option("The seats that are left.", metavar="FILE")] = None,
+    to_come: Annotated[
+        str | None, option("How many items will follow these, or `capacity` to guess.", metavar="N")
+    ] = None,
+    study: Annotated[str | None, option("Take the rules and the setting from this study.", metavar="FILE")] = None,
     maximize: options.Maximize = False,
     minimize: options.Minimize = False,
     place: Annotated[list[str] | None, option("Override a first choice. Repeatable.", metavar="ITEM=AGENT")] = None,
@@ -33,13 +36,15 @@ def recommend(
     arrival: Annotated[str | None, column("Their dates of arrival.")] = None,
     size: Annotated[str | None, column("The seats that each takes.")] = None,
     tied_to: Annotated[str | None, column("The one agent that an item must go to.")] = None,
+    group: options.Group = None,
     ignore: Annotated[list[str] | None, column("A column that is no agent. Repeatable.")] = None,
     allowed: Annotated[str | None, option("A table of 1 and 0 by id and agent.", metavar="FILE")] = None,
     unplaced_value: Annotated[float | None, option("What an item gets if it finds no seat.", metavar="X")] = None,
     may_decline: Annotated[bool, option("An item may be left out although it fits.", "--may-decline")] = False,
     half_life: Annotated[float | None, option("Weigh recent history more, in items.", metavar="N")] = None,
-    draws: Annotated[int, option("Simulated futures.", metavar="N")] = 1000,
-    seed: Annotated[int, option("The seed of the draws.", metavar="N")] = 0,
+    draws: Annotated[int | None, option("Simulated futures.  [default: 1000]", metavar="N")] = None,
+    stretch: options.Stretch = None,
+    seed: Annotated[int | None, option("The seed of the draws.  [default: 0]", metavar="N")] = None,
     choices: options.Choices = None,
     sheet: options.Sheet = None,
     dates: options.Dates = None,
@@ -57,53 +62,65 @@ def recommend(
     Example:
       dynassign recommend today.csv --maximize --history last_year.csv \\
           --capacity seats.csv --to-come 120 --write-seats seats-next.csv
+      dynassign recommend today.csv --study study.yaml --capacity seats.csv --to-come 120
     """
-    objective = options.objective_of(maximize, minimize)
-    if to_come != "capacity" and not to_come.isdecimal():
+    if to_come not in (None, "capacity") and not str(to_come).isdecimal():
         raise InputError(f"--to-come {to_come}: give a whole number from 0, or `capacity`.")
+    own: dict[str, Any] = {"id": id, "arrival": arrival, "size": size, "tied_to": tied_to, "group": group}
+    own |= {"ignore": ignore, "allowed": allowed, "choices": choices, "sheet": sheet, "dates": dates}
+    own |= {"decimal": decimal, "encoding": encoding, "blank": blank, "header": header, "transpose": transpose}
+    keys = {f"items.{key}": value for key, value in own.items()}
+    keys["objective"] = options.objective_of(maximize, minimize) if maximize or minimize or not study else None
+    keys |= {"unplaced_value": unplaced_value, "may_decline": may_decline or None, "pool.half_life": half_life}
+    keys |= {"seed": seed, "mechanisms.*.draws": draws, "mechanisms.*.stretch": stretch}
+    changes = [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in keys.items() if value is not None]
     import pandas as pd
 
-    from dynassign.api.assigner import Assigner
     from dynassign.cli.terminal import print_figures, say
-    from dynassign.limits import SEATS
     from dynassign.results.single_file import check_destination, write_file
 
-    if write_seats:
-        check_destination(write_seats, (".csv",), [items, history, allowed])
-    columns: dict[str, Any] = {"id": id, "arrival": arrival, "size": size, "tied_to": tied_to, "ignore": ignore}
-    columns |= {"allowed": allowed, "choices": choices, "sheet": sheet, "dates": dates, "decimal": decimal}
-    columns |= {"encoding": encoding, "blank": blank, "header": header, "transpose": transpose}
-    keys: dict[str, Any] = {"unplaced_value": unplaced_value, "may_decline": may_decline, "half_life": half_life}
-    keys = _with_settings(keys | {"seed": seed, "draws": draws, "columns": columns}, settings or [])
     with options.without_a_study():
-        assigner = Assigner(history, capacity, maximize=objective == "maximize", remaining=None, **keys)
-        first = assigner.recommend(items, to_come=None if to_come == "capacity" else int(to_come))
-    unlimited = [agent for agent, seats in assigner.seats.items() if seats == SEATS]
+        assigner, rules, said = _assigner(study, items, history, capacity, sheet, [*changes, *(settings or [])])
+        if to_come is None and not (study and rules.horizon == "capacity"):
+            raise InputError("Give --to-come: how many items will follow these, or `capacity` to guess.")
+        if write_seats:
+            tables = [rules.history, rules.items.allowed]
+            check_destination(write_seats, (".csv",), [items, *(table.path for table in tables if table)])
+        first = assigner.recommend(items, to_come=int(str(to_come)) if str(to_come).isdecimal() else None)
     ranking = pd.concat(_place_all(assigner, first, place or []), ignore_index=True)
-    for line in assigner.notices:
+    for line in [*said, *assigner.notices]:
         say(line)
     shown = ranking[(ranking["rank"] <= (top or len(ranking))) | ranking.chosen]
     if form is Format.table:
         shown = shown.assign(agent=shown.agent.fillna("(unplaced)"), chosen=shown.chosen.map({True: "<", False: ""}))
     print_figures(shown, form, "Item " + shown.item)
     if write_seats:
-        seats = pd.DataFrame((assigner.seats | dict.fromkeys(unlimited, "inf")).items(), columns=["agent", "seats"])
+        # Under the names that the next call will look for.
+        given = rules.capacity.model_dump(by_alias=True) | ({} if study else {"agent": None, "seats": None})
+        names = {"agent": "agent", "seats": "seats"} | {key: given[key] for key in _SEAT_COLUMNS if given[key]}
+        seats = assigner._seats_table()[list(names)].rename(columns=names)
         write_file(write_seats, seats.to_csv(index=False).encode())
         say(f"Wrote the seats left after the chosen placements to {write_seats}.")
 
 
-def _with_settings(keys: dict[str, Any], settings: list[str]) -> dict[str, Any]:
-    """`Assigner`'s arguments, with each `--set` applied under the name that it has in a study."""
-    from dynassign.inputs.study_file import parsed_setting
+def _assigner(
+    path: str | None, items: str, history: str | None, capacity: str | None, sheet: str | None, changes: list[str]
+) -> "tuple[Assigner, Study, list[str]]":
+    """The flags make a study of the new items, or change that at `path`."""
+    from dynassign.api.live_study import assigner_of, live_keys
+    from dynassign.inputs.study_file import read_study
 
-    for key, value in map(parsed_setting, settings):
-        if key.partition(".")[0] in ("items", "history", "capacity") and "." in key:
-            keys["columns"][key] = value
-        elif key in _ARGUMENTS:
-            keys[_ARGUMENTS[key]] = value
-        else:
-            raise InputError(f"--set {key}: give a key under items, history or capacity. {suggest(key, _ARGUMENTS)}")
-    return keys
+    if path:
+        source = read_study(path)
+        keys, said = live_keys(source.moved(".").with_settings(changes), items, history, capacity, sheet)
+        source = replace(source, keys=keys)
+    elif history and capacity:
+        keys, said = {"items": items, "history": history, "capacity": capacity, "mechanisms": ["min_risk"]}, []
+        source = read_study(keys, name="The options")
+    else:
+        raise InputError("Give --history and --capacity, or a --study that has them.")
+    assigner, study, more = assigner_of(source.with_settings(changes), source.folder)
+    return assigner, study, said + more
 
 
 def _place_all(assigner: "Assigner", ranking: "pd.DataFrame", overrides: list[str]) -> "list[pd.DataFrame]":

@@ -57,6 +57,8 @@ Encoding = Annotated[str | None, option("The file's encoding, if it is guessed w
 Blank = Annotated[list[str] | None, option("A cell that means blank, such as x or -1. Repeatable.", metavar="CELL")]
 Header = Annotated[str | None, option("The row that holds the names, from 1; or none.", metavar="ROW")]
 Transpose = Annotated[bool | None, option("The table is turned on its side.", "--transpose")]
+Group = Annotated[str | None, column("The items' groups.")]
+Stretch = Annotated[int | None, option("Draw each future from one run of N earlier items.", metavar="N")]
 Choices = Annotated[list[str] | None, column("A ranked choice, best first. Repeatable.", "--choice", "--choices")]
 
 
@@ -74,7 +76,7 @@ def without_a_study() -> Iterator[None]:
     except InputError as error:
         from dynassign.inputs.study import Capacity, ItemsFile
 
-        keys = "|".join([*ItemsFile.model_fields, *Capacity.model_fields])
+        keys = "|".join(key.rstrip("_") for key in [*ItemsFile.model_fields, *Capacity.model_fields])
         named = re.search(rf"\b(items|history|capacity)(\.({keys}))+\b(?!\.[a-z])", str(error))
         if not named or "--set" in str(error):
             raise

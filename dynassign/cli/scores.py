@@ -26,6 +26,7 @@ def score(
     quarters: Annotated[list[str] | None, option("A quarter to score. Repeatable.", metavar="2016Q3")] = None,
     outcome_lag: Annotated[int, option("How long after arrival an outcome becomes known.", metavar="DAYS")] = 0,
     tied_to: Annotated[str | None, column("The location that a case must go to.")] = None,
+    group: Annotated[str | None, column("A group to pass on, for results by group, quotas and floors.")] = None,
     feature: Annotated[list[str] | None, column("A column to predict from. Repeatable.  [default: all]")] = None,
     ignore: Annotated[list[str] | None, column("A column not to predict from. Repeatable.")] = None,
     only: Annotated[list[str] | None, option("Who counts, such as age=18..64. Repeatable.", metavar="RULE")] = None,
@@ -56,7 +57,7 @@ def score(
     keys |= {"sheet": sheet, "dates": dates, "decimal": decimal, "encoding": encoding, "combine": combine.value}
     lists = {"quarters": quarters or [], "features": feature or [], "ignore": ignore or [], "only": only or []}
     given = {**keys, **lists, "outcome_lag": outcome_lag, "min_people": min_people, "seed": seed}
-    given |= {"blank": blank, "header": header, "transpose": transpose}
+    given |= {"group": group, "blank": blank, "header": header, "transpose": transpose}
     with launching(Where(engine, workers, scheduler, wait), draws_charts=False) as launcher:
         from dynassign.scoring.job import Scoring, recipe_of
         from dynassign.simulation.workers import Threads

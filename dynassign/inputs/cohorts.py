@@ -1,6 +1,7 @@
 """A scenario's cohorts, each with its pool and seats, checked to be playable."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,15 +9,15 @@ from dynassign import limits
 from dynassign.errors import InputError
 from dynassign.inputs import windows
 from dynassign.inputs.batches import batch_ends
-from dynassign.inputs.capacity import cohort_seats
+from dynassign.inputs.capacity import cohort_terms, needs
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.items import Items
 from dynassign.inputs.periods import Periods
 from dynassign.inputs.rules import Rules, rules_of
 from dynassign.inputs.seats_file import SeatsFile
 from dynassign.inputs.study import Study
+from dynassign.mechanisms.terms import Terms, by_agent
 from dynassign.notices import Notices
-from dynassign.solver.draws import Pool
 from dynassign.solver.jit import Ints
 
 SMALLEST_POOL = 20
@@ -32,7 +33,7 @@ class Cohort:
     quarter: str
     rows: Ints
     pool: range
-    seats: Ints
+    terms: Terms
     batch_ends: Ints
     rules: Rules
     #: Under `order: bootstrap`, whether each agent's seats move by what the resample really took there.
@@ -40,18 +41,24 @@ class Cohort:
     #: False where `actual` cannot be compared with the mechanisms on equal terms.
     like_actual: bool = True
 
+    @cached_property
+    def seats(self) -> Ints:
+        """The most that each agent ever has."""
+        return by_agent(self.terms.totals).max(axis=0)
+
 
 def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Notices) -> list[Cohort]:
     items, rules, cohorts = data.items, rules_of(study, data), []
-    periods = Periods(file, study.capacity, items, notices) if file else None
+    periods = Periods(file, study.capacity, study.cohorts.year_starts or 1, items, notices) if file else None
+    within = study.pool.within or ("all" if study.cohorts.every else None)
     for window in windows.cut(items, study.cohorts, notices):
-        pool = range(windows.pool_start(items, window, study.pool.within), int(window.rows[0]))
+        pool = range(windows.pool_start(items, window, within), int(window.rows[0]))
         if study.cohorts.cut and len(pool) + len(data.history.costs) < SMALLEST_POOL:
             notices.add(f"Skipped cohorts with fewer than {SMALLEST_POOL} earlier items in their pool", window.name)
             continue
-        seats = cohort_seats(study.capacity, periods.seats_of(window) if periods else None, items, window.rows)
+        terms = cohort_terms(study.capacity, periods.terms_of(window) if periods else None, items, window.rows)
         ends = batch_ends(study.items.batch, items.batches, window.rows)
-        cohort = Cohort(window.name, window.quarter, window.rows, pool, seats, ends, rules)
+        cohort = Cohort(window.name, window.quarter, window.rows, pool, terms, ends, rules)
         _check_seats(study, data, cohort, notices)
         if items.placed is not None:
             _check_actual(items, cohort, notices)
@@ -73,6 +80,16 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
             f"Too few seats: the cohort {cohort.name} needs {needed:,} and has {seats:,}. Add seats, set "
             "capacity.supply_ratio, or give an unplaced_value for the items that must be left out."
         )
+    terms, need = cohort.terms, needs(cohort.terms, data.items, cohort.rows)
+    for quota in np.flatnonzero(need > terms.largest.sum(axis=1, dtype=float)) if terms.groups else ():
+        if study.unplaced_value is None:
+            group, has = data.items.group_names[terms.groups[quota]], terms.largest[quota].sum()
+            raise InputError(
+                f"Too few seats: in the cohort {cohort.name}, the group {group!r} needs {need[quota]:,} and has "
+                f"{has:,}. Add seats, or give an unplaced_value."
+            )
+    if (terms.minimums[-1].sum(axis=1) > need).any():
+        notices.caution("The minimums add up to more seats than the items can fill, in", cohort.name)
     if study.horizon == "capacity":
         limits.check(seats, limits.ITEMS_TO_COME, "Seats to fill under `horizon: capacity`", "Use `horizon: known`.")
     if cohort.rules.unplaced is None and _could_strand(data, cohort):
@@ -85,16 +102,23 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
 
 
 def _is_constrained(items: Items, cohort: Cohort) -> bool:
-    return bool(items.sizes[cohort.rows].max() > 1 or np.isinf(items.costs[cohort.rows]).any())
+    split = len(cohort.terms.starts) > 1 or (cohort.terms.groups and cohort.rules.order == "bootstrap")
+    return bool(split or items.sizes[cohort.rows].max() > 1 or np.isinf(items.costs[cohort.rows]).any())
 
 
 def _could_strand(data: Dataset, cohort: Cohort) -> bool:
     """Whether the others, real or drawn, could take so many seats that an item fits at none of its agents."""
-    both = data.pool(cohort.pool).then(Pool(data.items.costs[cohort.rows], data.items.sizes[cohort.rows]))
-    costs, sizes = both.costs, both.sizes
-    count = max(len(cohort.rows), cohort.seats.sum(dtype=float) if cohort.rules.horizon == "capacity" else 0)
-    to_fill = (np.isfinite(costs) * (cohort.seats - sizes[:, None] + 1.0).clip(0)).sum(axis=1)
-    return bool((to_fill <= (count - 1) * sizes.max()).any())
+    terms, rules, both = cohort.terms, cohort.rules, data.pool(cohort.pool).then(data.items.pool(cohort.rows))
+    costs, sizes, quotas = both.costs, both.sizes, data.items.quotas(cohort.terms, cohort.rows)
+    for quota in np.unique(quotas):
+        count = len(cohort.rows) if rules.order == "bootstrap" else (quotas == quota).sum()
+        # A quota's draws may hold as many items as it has seats, and so may any under a guessed horizon.
+        most = terms.largest[quota].sum(dtype=float)
+        count = max(count, most if rules.horizon == "capacity" else min(most, len(cohort.rows)))
+        to_fill = (np.isfinite(costs) * (terms.totals[:, quota].min(axis=0) - sizes[:, None] + 1.0).clip(0)).sum(axis=1)
+        if (to_fill <= (count - 1) * sizes.max()).any():
+            return True
+    return False
 
 
 def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:
@@ -109,7 +133,7 @@ def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:
         )
     for breaks, what in [
         (
-            (items.intake(rows) > cohort.seats).any(),
+            (items.intake_by(cohort.terms, rows) > cohort.terms.largest).any(),
             "`actual` takes more seats than the study gives, so it is not bound by `optimal`, in",
         ),
         (
@@ -127,7 +151,7 @@ def _resampled(data: Dataset, cohort: Cohort, notices: Notices) -> Cohort:
     """A resample may hold more ties or people than the logged seats can take, which would cost `actual` nothing."""
     if not (_is_constrained(data.items, cohort) and _could_strand(data, cohort)):
         return cohort
-    if (data.items.intake(cohort.rows) <= cohort.seats).all():
+    if (data.items.intake_by(cohort.terms, cohort.rows) <= cohort.terms.largest).all():
         notices.add("Under `order: bootstrap`, each agent's seats move by what the resampled items really took there.")
         return replace(cohort, seats_follow=True)
     notices.caution(

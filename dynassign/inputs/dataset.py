@@ -40,8 +40,7 @@ class Dataset:
 
     def pool(self, rows: range) -> Pool:
         """The history, then a stretch of the items."""
-        own = Pool(self.items.costs[rows.start : rows.stop], self.items.sizes[rows.start : rows.stop])
-        return self.history.then(own)
+        return self.history.then(self.items.pool(slice(rows.start, rows.stop)))
 
 
 class Loader:
@@ -58,6 +57,10 @@ class Loader:
 
     def dataset(self, study: Study) -> Dataset:
         seats = self.seats(study)
+        if (study.capacity.group or study.capacity.by_group) and not (
+            study.items.group or (study.items.synthetic and study.items.synthetic.groups)
+        ):
+            raise InputError("Quotas need items.group, the column that says which group each item belongs to.")
         tables = study.model_dump_json(include={"objective", "items", "history"})
         key = tables, study.cohorts.by, study.cohorts.free_only, tuple(seats.written) if seats else None
         if key not in self._datasets:
@@ -91,7 +94,7 @@ class Loader:
             self._notices.add(
                 "No item is allowed at these agents, so they stay empty (`equal` seats go to the others)", name
             )
-        return Dataset(items, Pool(history.costs, history.sizes))
+        return Dataset(items, history.pool())
 
     def _free(self, items: Items, history: Items) -> tuple[Items, Items]:
         if not items.form.tied_to:

@@ -1,7 +1,8 @@
 """The items of a study, in order of arrival, with everything that their table says about them."""
 
+import itertools
 from collections.abc import Collection
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,14 +23,16 @@ from dynassign.inputs.tables.strangers import refuse_strangers
 from dynassign.inputs.tables.table import Table, name_key
 from dynassign.inputs.tables.values import Values, read_values
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals
+from dynassign.mechanisms.terms import Terms
 from dynassign.notices import Notices
+from dynassign.solver.draws import Pool
 from dynassign.solver.jit import Floats, Ints
 from dynassign.solver.program import seats_used
 
 #: The keys that name a column of the items' table.
-COLUMN_KEYS = ("arrival", "placed_at", "batch", "size", "tied_to")
-#: How the tables of `dynassign score` begin. The last is there only if it was asked for.
-SCORED_COLUMNS = ("id", "arrival", "placed_at", "size", "tied_to")
+COLUMN_KEYS = ("arrival", "placed_at", "batch", "size", "tied_to", "group")
+#: How the tables of `dynassign score` begin. The last two are there only if they were asked for.
+SCORED_COLUMNS = ("id", "arrival", "placed_at", "size", "tied_to", "group")
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,9 @@ class Items:
     days: np.ndarray | None = None
     placed: Ints | None = None
     batches: Ints | None = None  # Equal for the items of one batch.
-    groups: np.ndarray | None = None  # The `cohorts.by` column.
+    cohorts: np.ndarray | None = None  # The `cohorts.by` column.
+    groups: np.ndarray | None = None  # By their name keys.
+    group_names: dict[str, str] = field(default_factory=dict)
     outcomes: Floats | None = None  # What really happened, in the user's sign; NaN where unknown.
     chances: Floats | None = None  # Of going to each agent, if a table gives them.
     ranks: np.ndarray | None = None  # Of each agent among the item's choices, from 1; 0 if it is not chosen.
@@ -64,7 +69,18 @@ class Items:
 
     def arrivals(self, may_decline: bool, rows: Ints | slice = slice(None)) -> Arrivals:
         """All that a mechanism may see of them."""
-        return Arrivals(self.costs[rows], self.sizes[rows], may_decline & ~self.tied[rows])
+        return Arrivals(self.costs[rows], self.sizes[rows], may_decline & ~self.tied[rows], self.pool(rows).groups)
+
+    def pool(self, rows: Ints | slice = slice(None)) -> Pool:
+        return Pool(self.costs, self.sizes, groups=self.groups).take(rows)
+
+    def quotas(self, terms: Terms, rows: Ints) -> Ints:
+        return terms.quotas(None if self.groups is None else self.groups[rows], len(rows))
+
+    def intake_by(self, terms: Terms, rows: Ints) -> Ints:
+        """As `intake`, for each of the terms' quotas."""
+        quotas = self.quotas(terms, rows)
+        return np.array([self.intake(rows[quotas == quota]) for quota in range(terms.totals.shape[1])])
 
     def intake(self, rows: Ints) -> Ints:
         """The seats that these items really took at each agent."""
@@ -88,12 +104,21 @@ def read_items(
 
 
 def text_columns(form: ItemsFile) -> list[str | None]:
-    return [form.id, form.agent, form.arrival, form.placed_at, form.tied_to, str(form.batch), *(form.choices or [])]
+    return [
+        form.id,
+        form.agent,
+        form.arrival,
+        form.placed_at,
+        form.tied_to,
+        form.group,
+        str(form.batch),
+        *(form.choices or []),
+    ]
 
 
 def with_scored_columns(table: Table, form: ItemsFile, notices: Notices) -> ItemsFile:
     """A table from `dynassign score` needs no keys for its columns."""
-    found = [key for key, name in zip(SCORED_COLUMNS, table.names, strict=False) if key == name]
+    found = list(itertools.takewhile(SCORED_COLUMNS.__contains__, table.names))
     unset = [key for key in found if getattr(form, key) is None and key not in form.ignore]
     if found[:4] != list(SCORED_COLUMNS[:4]) or not unset:
         return form
@@ -136,11 +161,15 @@ def items_of(
         days=moments.days if moments else None,
         placed=_agents_in(read, columns["placed_at"], form) if "placed_at" in columns else None,
         batches=_labels(table, columns["batch"])[0] if "batch" in columns else None,
-        groups=_groups(table, columns["by"]) if "by" in columns else None,
+        cohorts=_cohort_names(table, columns["by"]) if "by" in columns else None,
         ranks=ranks,
         crosses=has_crosses(table, [place for name in read.agents if (place := table.find(name)) is not None]),
         left_out=read.left_out,
     )
+    if "group" in columns:
+        codes, names = _labels(table, columns["group"])
+        keys = {name_key(name): name for name in names}
+        items = replace(items, groups=np.array(list(keys))[codes], group_names=keys)
     if form.outcome and table.key != "history":
         outcomes, chances = read_evidence(read, form, items.placed, tied, reader)
         items = replace(items, outcomes=outcomes, chances=chances)
@@ -196,6 +225,6 @@ def _labels(table: Table, column: int) -> tuple[Ints, list[str]]:
     return codes, names
 
 
-def _groups(table: Table, column: int) -> np.ndarray:
+def _cohort_names(table: Table, column: int) -> np.ndarray:
     codes, names = _labels(table, column)
     return np.array(names, object)[codes]

@@ -1,6 +1,6 @@
 """The study keys that bear on how a cohort is played."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dynassign.errors import InputError
 from dynassign.inputs.dataset import Dataset
@@ -18,6 +18,7 @@ class Rules:
     horizon: str
     grow: bool
     half_life: float | None
+    expected_fill: float = field(default=1.0, repr=False)  # A unit's hash has it only where it is not 1.
 
 
 def rules_of(study: Study, data: Dataset) -> Rules:
@@ -31,8 +32,9 @@ def rules_of(study: Study, data: Dataset) -> Rules:
     except InputError as error:
         raise InputError(f"{data.items.name}: {error}") from None
     pool = study.pool
+    fill = study.expected_fill if study.expected_fill and study.horizon == "capacity" else 1.0
     return Rules(
-        study.sign, study.seed, study.order, unplaced, study.may_decline, study.horizon, pool.grow, pool.half_life
+        study.sign, study.seed, study.order, unplaced, study.may_decline, study.horizon, pool.grow, pool.half_life, fill
     )
 
 

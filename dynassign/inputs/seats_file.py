@@ -1,35 +1,53 @@
 """Reading a file of seats."""
 
-import re
-from dataclasses import dataclass, replace
+import itertools
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from dynassign import limits
 from dynassign.errors import InputError, listed, refuse, suggest
 from dynassign.inputs.items import Items
+from dynassign.inputs.seats_layout import PERIODS, account_for_columns, agent_and_seats, from_rows, with_header
 from dynassign.inputs.study import Capacity, quarter_name
-from dynassign.inputs.tables.ids import named_like_id
-from dynassign.inputs.tables.numbers import looks_numeric, numeric_columns, read_counts
+from dynassign.inputs.tables.dates import read_dates
+from dynassign.inputs.tables.numbers import read_counts
 from dynassign.inputs.tables.read import Reader
-from dynassign.inputs.tables.shape import AGENT_WORDS
 from dynassign.inputs.tables.table import Table, name_key
-from dynassign.inputs.tables.tidy import COUNTS_ROW, MINIMUM, SEAT_WORDS, SEATS_LEFT, SEATS_ROW, SEATS_TAKEN, labelled
+from dynassign.mechanisms.terms import ALWAYS, Terms
 from dynassign.notices import Notices
 from dynassign.solver.jit import Ints
 
-_PERIODS = ("cohort", "quarter")
+
+class Row(NamedTuple):
+    """Names are keys. The period and the group are empty if the file has none."""
+
+    period: str
+    group: str
+    agent: str
+    start: int  # A day, or ALWAYS.
+    seats: int
+    minimum: int
 
 
 @dataclass(frozen=True)
 class SeatsFile:
-    """Seats by period and agent. Both are name keys; the period is empty if the file has none."""
-
     name: str
     by: str | None  # "quarter" or "cohort"
-    seats: dict[str, dict[str, int]]
+    rows: list[Row]
     written: dict[str, tuple[str, str]]  # Each agent's name as written, and where.
+    groups: dict[str, str]  # Each group's name as written.
+
+    @cached_property
+    def periods(self) -> dict[str, list[Row]]:
+        periods = defaultdict(list)
+        for row in sorted(self.rows, key=lambda row: row.start):
+            periods[row.period].append(row)
+        return dict(periods)
 
     @property
     def agents(self) -> list[str]:
@@ -47,152 +65,115 @@ class SeatsFile:
                 f"{self.name} gives no seats for the column {listed(absent)} of {items.name}. If it is an agent, "
                 "add a row for it, with 0 if it is closed. If not, name it in its key or in items.ignore."
             )
+        if self.groups and (absent := [name for key, name in items.group_names.items() if key not in self.groups]):
+            problems.append(
+                f"{self.name} gives no seats to the group {listed(absent)} of {items.name}. Add its rows, even if of 0."
+            )
         refuse(problems)
 
-    def of(self, agents: list[str], quarter: str, cohort: str, notices: Notices) -> Ints:
+    def of(self, agents: list[str], quarter: str, cohort: str, notices: Notices) -> Terms:
+        """Its revisions start on days."""
         period = {None: "", "quarter": quarter, "cohort": cohort}[self.by]
-        if name_key(period) not in self.seats:
+        if name_key(period) not in self.periods:
             raise InputError(
                 f"{self.name} has no seats for the {self.by} {period}. Add its rows, or leave it out of `cohorts`."
             )
-        seats = self.seats[name_key(period)]
-        for name in agents:
-            if name_key(name) not in seats:
-                notices.add(f"{self.name} has no row, so no seats, for", f"{name} in {period}")
-        return np.array([seats.get(name_key(name), 0) for name in agents], np.int64)
+        rows, quotas = self.periods[name_key(period)], {key: place for place, key in enumerate(self.groups or [""])}
+        columns = {name_key(name): place for place, name in enumerate(agents)}
+        starts = np.unique([ALWAYS, *(row.start for row in rows)])
+        limits.check(
+            len(starts) * len(quotas) * len(agents),
+            limits.CELLS // 10,
+            f"Dates × groups × agents in {self.name}",
+            "Use fewer.",
+        )
+        both = np.zeros((len(starts), len(quotas), len(agents), 2), np.int64)
+        for row in rows:
+            both[np.searchsorted(starts, row.start) :, quotas[row.group], columns[row.agent]] = row.seats, row.minimum
+        given = {(row.group, row.agent) for row in rows}
+        for (group, whose), (agent, place) in itertools.product((self.groups or {"": ""}).items(), columns.items()):
+            if (group, agent) not in given:
+                notices.add(
+                    f"{self.name} has no row, so no seats, for",
+                    " in ".join(filter(None, [whose, agents[place], period])),
+                )
+        return Terms(both[..., 0].copy(), both[..., 1].copy(), starts, tuple(self.groups))
 
 
 def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
     """In `live` use, the seats must be those that are left."""
-    table = reader.read(form, "capacity", [form.agent, *_PERIODS])
-    by = next((name for name in _PERIODS if table.find(name) is not None), None)
+    table = reader.read(form, "capacity", [form.agent, form.group, form.from_, *PERIODS])
+    by = next((name for name in PERIODS if table.find(name) is not None), None)
     if not (form.seats or form.agent or by):
-        table = _with_header(table)
-    if not (form.agent or by or (form.seats and table.find(form.seats) is not None)):
-        table = _from_rows(table)
+        table = with_header(table)
+    if not (form.agent or by or form.group or (form.seats and table.find(form.seats) is not None)):
+        table = from_rows(table)
     if not len(table):
         raise InputError(f"{table.name} has no rows. It needs one for each agent, with its seats.")
-    agent, count = _columns(table, form)
-    _account_for_columns(table, form, agent, count, live)
-    names, counts = table.text(agent).to_pylist(), read_counts(table, count, 0, limits.SEATS, "seats", endless=True)
+    keys = {"group": form.group, "minimum": form.minimum, "from": form.from_, "period": by}
+    named = {key: table.column(name, key) for key, name in keys.items() if name}
+    agent, count = agent_and_seats(table, form, set(named.values()))
+    account_for_columns(table, form, agent, count, set(named.values()), live)
+    counts = read_counts(table, count, 0, limits.SEATS, "seats", endless=True)
     if form.supply_ratio and counts.max() == limits.SEATS:
         raise InputError(
             f"{table.where(int(counts.argmax()), count)}: unlimited seats cannot be rescaled. Give a number, or remove "
             "capacity.supply_ratio."
         )
-    meaning = table.value_labels.get(table.keys[agent], {})
-    periods = table.text(table.column(by, by)).to_pylist() if by else [""] * len(table)
-    seats: dict[str, dict[str, int]] = {}
-    written: dict[str, tuple[str, str]] = {}
+    minimums = _where_filled(
+        table, named.get("minimum"), 0, lambda own, at: read_counts(own, at, 0, limits.SEATS, "a minimum")
+    )
+    starts = _where_filled(table, named.get("from"), ALWAYS, _days)
+    names, groups, periods = (_names(table, column) for column in (agent, named.get("group"), named.get("period")))
+    rows: dict[tuple, Row] = {}
     problems = []
-    for row, (name, period) in enumerate(zip((meaning.get(name, name) for name in names), periods, strict=True)):
+    for place, (name, group, period) in enumerate(zip(names, groups, periods, strict=True)):
         try:
             period = quarter_name(period) if by == "quarter" and period != "all" else period
         except ValueError as error:
-            problems.append(f"{table.where(row, table.find('quarter'))}: {error}.")
-        listed_here = seats.setdefault(name_key(period), {})
-        if not name:
-            problems.append(f"{table.where(row, agent)}: the agent is blank. Fill it in, or delete the row.")
-        elif name_key(name) in listed_here:
-            problems.append(f"{table.where(row, agent)}: the agent {name!r} is a duplicate. Give it one row.")
-        listed_here[name_key(name)] = int(counts[row])
-        written.setdefault(name_key(name), (name, table.where(row, agent)))
-    refuse(problems)
-    return SeatsFile(table.name, by, seats, written)
-
-
-def _of_columns(table: Table, columns: dict[str, list[str] | pa.Array], rows: np.ndarray) -> Table:
-    arrays = [pa.chunked_array([cells], pa.string()) for cells in columns.values()]
-    return replace(table, names=list(columns), columns=arrays, rows=rows)
-
-
-def _with_header(table: Table) -> Table:
-    """Two columns whose "header" is an agent and its seats have no header."""
-    if not (table.header_guessed and len(table.names) == 2 and table.names[0] and table.names[1].isdigit()):
-        return table
-    table.notices.add(f"{table.name} has no header; its columns were read as agent and seats.")
-    agents, seats = ([name, *table.text(place).to_pylist()] for place, name in enumerate(table.names))
-    rows = np.append(table.rows[0] - 1 if len(table) else 1, table.rows)
-    return _of_columns(table, {"agent": agents, "seats": seats}, rows)
-
-
-def _from_rows(table: Table) -> Table:
-    """Agents may head the columns, with their seats in the only row, or in one that is labelled so."""
-    labels = labelled(table, COUNTS_ROW)
-    if not (len(labels) == len(table) or labelled(table, SEATS_ROW)):
-        about = (_words(key) & {*SEAT_WORDS, *AGENT_WORDS[:-1]} or named_like_id(key) for key in table.keys)
-        labels = {0: "seats"} if len(table) == 1 and not any(about) else {}
-    if not labels or set(table.keys[1:]) & {"agent", *SEAT_WORDS}:
-        return table
-    rows = {label: table.take(np.array([row])) for row, label in labels.items()}
-    first = next(iter(rows.values()))
-    columns = [
-        c for c in numeric_columns(first, range(len(table.names))) if table.names[c] and first.text(c)[0].as_py()
-    ]
-    if len(columns) < 2 or len(rows) < len(labels):
-        return table
-    table.notices.add(
-        f"{first.where(0)}: took this row for the seats of the agents that head its columns."
-        if len(rows) == 1
-        else f"{table.name}: the agents head its columns, so its rows {listed(rows)} were read as columns."
-    )
-    counts = {label: row.stacked(columns) for label, row in rows.items()}
-    return _of_columns(table, {"agent": [table.names[c] for c in columns]} | counts, first.rows.repeat(len(columns)))
-
-
-def _words(name: str) -> set[str]:
-    return set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
-
-
-def _columns(table: Table, form: Capacity) -> tuple[int, int]:
-    """The columns of the agents and of their seats."""
-    agent = table.column(form.agent, "agent") if form.agent else table.find("agent")
-    by_name = [column for column, key in enumerate(table.keys) if key in SEAT_WORDS]
-    seats = table.column(form.seats, "seats") if form.seats else by_name[0] if len(by_name) == 1 else None
-    free = [column for column, key in enumerate(table.keys) if column not in (agent, seats) and key not in _PERIODS]
-    if free and not table.names[free[0]] and len(free) > (agent is None) + (seats is None):
-        free.pop(0)  # The index of R or pandas.
-    if agent is None and free:
-        likely = (column for column in free if not looks_numeric(table, column) or named_like_id(table.names[column]))
-        agent = next(likely, free[0])
-        free.remove(agent)
-    numeric = numeric_columns(table, free) if len(free) > 1 else free
-    seats = numeric[0] if seats is None and len(numeric) == 1 else seats
-    if agent is None or seats is None:
-        raise InputError(
-            f"{table.name}: which of the columns {listed(table.names)} holds the agents, and which their seats? "
-            "Name them in capacity.agent and capacity.seats."
+            problems.append(f"{table.where(place, named['period'])}: {error}.")
+        row = Row(
+            name_key(period),
+            name_key(group),
+            name_key(name),
+            *(int(part[place]) for part in (starts, counts, minimums)),
         )
-    return agent, seats
-
-
-def _account_for_columns(table: Table, form: Capacity, agent: int, seats: int, live: bool) -> None:
-    """Say which were used and which were not, and refuse to choose if another may as well hold the seats."""
-    unused = [c for c, key in enumerate(table.keys) if c not in (agent, seats) and key not in ("", *_PERIODS)]
-    used = f"{table.name}: took the agents from {table.names[agent]!r} and their seats from {table.names[seats]!r}"
-    if not form.seats and _words(table.names[seats]) & {*SEATS_TAKEN, *MINIMUM}:
-        raise InputError(
-            f"{table.name}: {table.names[seats]!r} does not sound like the seats that can be given. Add a column of "
-            "those; or, if it is, name it in capacity.seats."
-        )
-    if unused:
-        table.notices.add(f"{used}. Not used: {listed(table.names[column] for column in unused)}.")
-    elif table.header_guessed and table.keys[seats] != "seats":
-        table.notices.add(f"{used}.")
-    for column in numeric_columns(table, unused, words=False):
-        name, words = table.names[column], _words(table.names[column])
-        if words & {*MINIMUM}:
-            table.notices.caution(f"{table.name}: the column {name!r} is ignored, so no agent has a minimum.")
-        elif form.seats or not any(table.text(column).to_pylist()):
-            continue
-        elif words & {*SEATS_TAKEN}:
-            if live and not _words(table.names[seats]) & {*SEATS_LEFT}:
-                raise InputError(
-                    f"{table.name}: {name!r} suggests that {table.names[seats]!r} counts seats that are taken. Give a "
-                    "column of the seats that are left, and name it in capacity.seats."
-                )
-        elif words & {*SEATS_LEFT, *SEAT_WORDS}:
-            raise InputError(
-                f"{table.name}: either of the columns {table.names[seats]!r} and {name!r} could hold the seats. "
-                "Name one in capacity.seats."
+        if not name or (form.group and not group):
+            what, column = ("group", named["group"]) if name else ("agent", agent)
+            problems.append(f"{table.where(place, column)}: the {what} is blank. Fill it in, or delete the row.")
+        elif rows.setdefault(row[:4], row) is not row:
+            problems.append(
+                f"{table.where(place, agent)}: the agent {name!r} is a duplicate. Give it one row, or name the column "
+                "that tells its rows apart in capacity.group or capacity.from."
             )
+        if row.minimum > row.seats:
+            problems.append(f"{table.where(place, named['minimum'])}: the minimum is more than the seats. Correct one.")
+    refuse(problems)
+    written: dict[str, tuple[str, str]] = {}
+    for place, name in enumerate(names):
+        written.setdefault(name_key(name), (name, table.where(place, agent)))
+    return SeatsFile(table.name, by, list(rows.values()), written, {name_key(name): name for name in groups if name})
+
+
+def _names(table: Table, column: int | None) -> list[str]:
+    if column is None:
+        return [""] * len(table)
+    codes, names = table.labels(column)
+    return [names[code] for code in codes]
+
+
+def _where_filled(table: Table, column: int | None, blank: int, read: Callable[[Table, int], Ints]) -> Ints:
+    cells = np.full(len(table), blank)
+    if column is not None:
+        rows = np.flatnonzero([name_key(cell) not in table.blanks for cell in table.text(column).to_pylist()])
+        cells[rows] = read(table.take(rows), column) if len(rows) else 0
+    return cells
+
+
+def _days(table: Table, column: int) -> Ints:
+    days = read_dates(table, column).days
+    if days is None:
+        raise InputError(
+            f"{table.where(0, column)}: capacity.from must name a column of dates. Write them like 2016-09-30."
+        )
+    return days.astype(np.int64)

@@ -81,6 +81,8 @@ def _check(mechanism: Mechanism, study: Study, where: str, has_placements: bool)
         "items.batch": study.items.batch not in (None, 1),
         "pool.grow": study.pool.grow,
         "horizon": study.horizon != "known",
+        "floor": mechanism.holds_floors,
+        **{f"capacity.{key}": value for key, value in study.capacity.model_dump(by_alias=True).items()},
     }
     for key, setting in mechanism.conflicts.items():
         if in_use[key]:

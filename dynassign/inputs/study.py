@@ -36,6 +36,7 @@ Word = BeforeValidator(_word)
 Names = Annotated[list[str], BeforeValidator(as_list)]
 Positive = Annotated[Number, Field(gt=0)]
 Value = Annotated[Number, Field(ge=-limits.VALUE, le=limits.VALUE)]
+Fill = Annotated[Number, Field(gt=0, le=1)]
 Days = Annotated[Count, Field(le=100_000)]
 
 
@@ -112,6 +113,17 @@ class Synthetic(Keys):
     forbidden: Annotated[Number, Field(ge=0, lt=1)] = 0.0
     tied: Annotated[Number, Field(ge=0, le=1)] = 0.0
     drift: Annotated[Number, Field(ge=0)] = 0.0
+    groups: Annotated[Count, Field(le=26)] | None = None
+    wander: Annotated[Number, Field(ge=0, le=10)] | None = None
+    reserved: Annotated[Whole, Field(ge=0)] | None = None
+
+    @model_validator(mode="after")
+    def _groups_first(self) -> Self:
+        if (self.wander or self.reserved) and (self.groups or 1) < 2:
+            raise ValueError("`wander` and `reserved` need two or more `groups`")
+        if (self.reserved or 0) >= self.agents:
+            raise ValueError("`reserved` must leave an agent for the other groups")
+        return self
 
 
 class ItemsFile(Matrix):
@@ -122,6 +134,7 @@ class ItemsFile(Matrix):
     batch: Annotated[Count | str, Field(union_mode="left_to_right")] | None = None
     size: str | None = None
     tied_to: str | None = None
+    group: str | None = None
     allowed: Matrix | None = None
     judge_by: Matrix | None = None
     outcome: Outcomes | None = None
@@ -141,6 +154,8 @@ class Cohorts(Keys):
     days: Annotated[Count, Field(le=92)] | None = None
     items: Count | None = None
     by: str | None = None
+    every: Annotated[Literal["month", "quarter", "year"], Word] | None = None
+    year_starts: Annotated[Count, Field(le=12)] | None = None
     last: Count | None = None
     quarters: Annotated[list[Annotated[str, AfterValidator(quarter_name)]], BeforeValidator(as_list)] | None = None
     as_of: Annotated[datetime.date, BeforeValidator(_iso_date)] | None = None
@@ -148,16 +163,16 @@ class Cohorts(Keys):
 
     @model_validator(mode="after")
     def _one_way_to_cut(self) -> Self:
-        if sum(way is not None for way in (self.days, self.items, self.by)) > 1:
-            raise ValueError("give only one of `days`, `items` and `by`")
+        if sum(way is not None for way in (self.days, self.items, self.by, self.every)) > 1:
+            raise ValueError("give only one of `days`, `items`, `by` and `every`")
         for key in ("last", "quarters"):
             if not self.cut and getattr(self, key) is not None:
-                raise ValueError(f"`{key}` needs one of `days`, `items` and `by`")
+                raise ValueError(f"`{key}` needs one of `days`, `items`, `by` and `every`")
         return self
 
     @property
     def cut(self) -> bool:
-        return (self.days, self.items, self.by) != (None, None, None)
+        return (self.days, self.items, self.by, self.every) != (None,) * 4
 
 
 class PoolKeys(Keys):
@@ -172,12 +187,21 @@ class Capacity(File):
     rule: Annotated[Literal["observed", "equal"], Word] | None = None
     supply_ratio: Annotated[Positive, Field(le=1e6)] | None = None
     per: Annotated[Literal["cohort", "quarter", "year"], Word] | None = None
+    group: str | None = None
+    by_group: bool | None = None
+    minimum: str | None = None
+    from_: str | None = Field(default=None, alias="from")
 
     @model_validator(mode="after")
     def _file_or_rule(self) -> Self:
         if (self.path is None) == (self.rule is None):
             raise ValueError("give either `path` or `rule`")
-        if self.rule and (unused := sorted(set(self.model_dump(exclude_none=True)) - {"rule", "supply_ratio"})):
+        if self.group and self.by_group:
+            raise ValueError("give `group` or `by_group`, not both")
+        if self.from_ and (self.supply_ratio or self.per not in (None, "cohort")):
+            raise ValueError("`from` gives totals for a cohort, so it goes with neither `supply_ratio` nor `per`")
+        given = set(self.model_dump(exclude_none=True, by_alias=True))
+        if self.rule and (unused := sorted(given - {"rule", "supply_ratio", "by_group"})):
             raise ValueError(f"`{unused[0]}` describes a file, so it does not go with `rule`")
         return self
 
@@ -199,6 +223,7 @@ class Study(Keys):
     unplaced_value: Number | None = None
     may_decline: bool = False
     horizon: Annotated[Literal["known", "capacity"], Word] = "known"
+    expected_fill: Fill | None = None
     mechanisms: Annotated[list[Annotated[dict[str, Any], BeforeValidator(_named)]], BeforeValidator(as_list)] | None = (
         None
     )
@@ -211,6 +236,12 @@ class Study(Keys):
         if not isinstance(value, dict):
             return value
         return {key: part for key, part in value.items() if part is not None or key not in ("cohorts", "pool", "sweep")}
+
+    @model_validator(mode="after")
+    def _fill_needs_a_guess(self) -> Self:
+        if self.expected_fill not in (None, 1) and "horizon" not in self.model_fields_set:
+            raise ValueError("`expected_fill` bears only on a guessed horizon. Add `horizon: capacity`")
+        return self
 
     @property
     def sign(self) -> float:

@@ -7,7 +7,7 @@ import math
 import os
 import typing
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -61,9 +61,13 @@ class StudyFile:
             lines = {name: line for name, line in lines.items() if name.split(".")[0] != key.split(".")[0]}
         return StudyFile(keys, self.name, self.folder, lines)
 
+    def moved(self, folder: str) -> "StudyFile":
+        """The same study with its paths as seen from another folder."""
+        return replace(self, keys=_moved(self.keys, self.folder, folder), folder=folder)
+
     def to_yaml(self, folder: str) -> str:
         """The study as a file in another folder, with its paths still right."""
-        return study_yaml.dump(_moved(self.keys, self.folder, folder))
+        return study_yaml.dump(self.moved(folder).keys)
 
     @property
     def _sweep(self) -> dict[str, list[Any]]:
@@ -163,7 +167,9 @@ def _explain(model: type[BaseModel], problem: Any) -> tuple[str, str]:
             inner: list[Any] = [option for option in (kind, *typing.get_args(kind)) if hasattr(option, "model_fields")]
             path, section = [*path, part], inner[0] if inner else None
         elif section and problem["type"] == "extra_forbidden":
-            return ".".join([*path, str(part)]), f"unknown key. {suggest(str(part), section.model_fields)}"
+            return ".".join(
+                [*path, str(part)]
+            ), f"unknown key. {suggest(str(part), (key.rstrip('_') for key in section.model_fields))}"
         elif isinstance(part, int):
             path.append(str(part))
     if problem["type"] == "missing":

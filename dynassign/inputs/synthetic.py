@@ -14,6 +14,7 @@ from dynassign.inputs.windows import quarter_label, quarter_number, quarter_star
 
 # The constant puts `optimal` and `greedy` near the paper's 0.439 and 0.376.
 _CONSTANT, _ITEM_SD, _AGENT_SD, _INTERACTION_SD, _NOISE_SD, _FACTORS = -1.55, 0.7, 0.55, 0.35, 0.25, 4
+_GROUP_SD = 0.3
 _FIRST_QUARTER = quarter_number("2015Q4")
 
 
@@ -28,6 +29,7 @@ def generate(keys: Synthetic) -> pd.DataFrame:
 def columns_of(keys: Synthetic) -> dict[str, str]:
     """The study keys that name the generated columns."""
     names = ["id", "arrival", "placed_at", *["size"] * (keys.max_size > 1), *["tied_to"] * (keys.tied > 0)]
+    names += ["group"] * bool(keys.groups)
     return {name: name for name in names}
 
 
@@ -50,8 +52,15 @@ def _quarter(keys: Synthetic, number: int) -> pd.DataFrame:
     factors = rng.normal(size=(count, _FACTORS))
     logit = _CONSTANT + rng.normal(0, _ITEM_SD, (count, 1)) + effect + rng.normal(0, _NOISE_SD, (count, agents))
     logit += sum(factors[:, [factor]] * loadings[factor] for factor in range(_FACTORS))
+    group, suits = _groups(keys, (start + days).astype("datetime64[M]").astype(np.int64), number)
+    logit += suits[group]
     scores = np.round(1 / (1 + np.exp(-(logit + keys.drift * years[:, None] * trend))), 6)
     placed = rng.choice(agents, count, p=popularity)
+    barred = (group > 0)[:, None] & np.isin(np.arange(agents), np.argsort(-effect)[: keys.reserved or 0])
+    if barred.any():
+        others = np.where(barred.any(axis=0), 0, popularity)
+        placed = np.where(barred[np.arange(count), placed], rng.choice(agents, count, p=others / others.sum()), placed)
+        scores[barred] = np.nan
     weights = 0.68 ** np.arange(keys.max_size)
     sizes = 1 + rng.choice(keys.max_size, count, p=weights / weights.sum())
     tied = rng.random(count) < keys.tied
@@ -63,8 +72,20 @@ def _quarter(keys: Synthetic, number: int) -> pd.DataFrame:
         "placed_at": names[placed],
         "size": sizes,
         "tied_to": np.where(tied, names[placed], ""),
+        "group": [f"Synthetic {chr(65 + one)}" for one in group],
     }
     return pd.concat([pd.DataFrame(about)[list(columns_of(keys))], pd.DataFrame(scores, columns=names)], axis=1)
+
+
+def _groups(keys: Synthetic, months: np.ndarray, number: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each item's group, and how each agent suits each group. Later groups are smaller, and gain less anywhere."""
+    count = keys.groups or 1
+    suits = np.random.default_rng([keys.seed, 2]).normal(0, _GROUP_SD, (count, keys.agents)) * (count > 1)
+    known, month = np.unique(months, return_inverse=True)
+    shifts = np.array([np.random.default_rng([keys.seed, 3, one + 10**6]).normal(size=count) for one in known.tolist()])
+    pull = -0.4 * np.arange(count) + (keys.wander or 0) * shifts[month]
+    noise = np.random.default_rng([keys.seed, 4, number + 10**5]).gumbel(size=pull.shape)
+    return (pull + noise).argmax(axis=1), suits - 0.5 * np.arange(count)[:, None]
 
 
 def _standard(rng: np.random.Generator, count: int) -> np.ndarray:

@@ -12,6 +12,8 @@ from dynassign.inputs.study import Cohorts
 from dynassign.notices import Notices
 from dynassign.solver.jit import Ints
 
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+
 
 @dataclass(frozen=True)
 class Window:
@@ -20,7 +22,7 @@ class Window:
     rows: Ints
     first_day: np.datetime64 | None = None
     last_day: np.datetime64 | None = None
-    days: int | None = None  # Its length, if it was cut by days.
+    days: int | None = None  # Its length, if it was cut by days or by the calendar.
 
 
 def quarter_numbers(days: np.ndarray) -> Ints:
@@ -42,12 +44,19 @@ def quarter_start(number: int) -> np.datetime64:
 
 def cut(items: Items, keys: Cohorts, notices: Notices) -> list[Window]:
     """The cohorts, in the order in which they begin."""
-    for key in ("days", "quarters", "as_of"):
+    for key in ("days", "every", "quarters", "as_of"):
         if items.days is None and getattr(keys, key) is not None:
             raise InputError(f"cohorts.{key} needs dates. Name their column in items.arrival.")
-    every = list(
-        _by_days(items, keys.days) if keys.days else _by_items(items, keys.items) if keys.items else _by_column(items)
-    )
+    if keys.every:
+        every = list(_by_calendar(items, keys.every, keys.year_starts or 1, notices))
+    else:
+        every = list(
+            _by_days(items, keys.days)
+            if keys.days
+            else _by_items(items, keys.items)
+            if keys.items
+            else _by_column(items)
+        )
     if absent := sorted(set(keys.quarters or []) - {window.quarter for window in every}):
         have = dict.fromkeys(window.quarter for window in every)
         raise InputError(
@@ -57,6 +66,8 @@ def cut(items: Items, keys: Cohorts, notices: Notices) -> list[Window]:
     for quarter, same in itertools.groupby(every, lambda window: window.quarter):
         if keys.quarters is None or quarter in keys.quarters:
             windows += list(same)[-(keys.last or 0) :]
+    if keys.every in ("quarter", "year"):  # No quarter has several of these.
+        windows = windows[-(keys.last or 0) :]
     kept = []
     for window in windows:
         if keys.as_of and window.last_day is not None and window.last_day > np.datetime64(keys.as_of):
@@ -90,6 +101,30 @@ def _by_days(items: Items, length: int) -> Iterator[Window]:
             yield Window(f"{first}..{last}", quarter_label(number), rows, first, last, length)
 
 
+def period_edges(days: np.ndarray, period: str, year_starts: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first day of each day's month, quarter or year, and of the next."""
+    length, shift = _MONTHS[period], year_starts - 1
+    month = (days.astype("datetime64[M]").astype(np.int64) - shift) // length * length + shift
+    first, after = (
+        np.asarray(edge).astype("datetime64[M]").astype("datetime64[D]") for edge in (month, month + length)
+    )
+    return first, after
+
+
+def _by_calendar(items: Items, period: str, year_starts: int, notices: Notices) -> Iterator[Window]:
+    assert items.days is not None
+    firsts, afters = period_edges(items.days, period, year_starts)
+    for start in np.unique(firsts, return_index=True)[1]:
+        first, after, rows = firsts[start], afters[start], np.flatnonzero(firsts == firsts[start])
+        last, days = after - np.timedelta64(1, "D"), int((after - first).astype(int))
+        quarter = quarter_label(int(quarter_numbers(np.array(first))))
+        name = {"month": str(first)[:7], "quarter": quarter, "year": str(first)[:4]}[period]
+        name = f"{first}..{last}" if (year_starts - 1) % _MONTHS[period] else name
+        if 4 * max((items.days[0] - first).astype(int), (last - items.days[-1]).astype(int)) > days:
+            notices.add("The items cover only a part of these cohorts, which get their whole seats all the same", name)
+        yield Window(name, quarter, rows, first, last, days)
+
+
 def _by_items(items: Items, count: int) -> Iterator[Window]:
     for _, start, stop in _quarters(items):
         for first in range(start + (stop - start) % count, stop, count):
@@ -99,12 +134,12 @@ def _by_items(items: Items, count: int) -> Iterator[Window]:
 
 
 def _by_column(items: Items) -> Iterator[Window]:
-    if items.groups is None:
+    if items.cohorts is None:
         whole = _window(items, "all", np.arange(len(items)))
         yield whole if len(list(_quarters(items))) == 1 else replace(whole, quarter="all")
         return
     rows: dict[str, list[int]] = {}
-    for row, name in enumerate(items.groups):
+    for row, name in enumerate(items.cohorts):
         rows.setdefault(name, []).append(row)
     for name, members in rows.items():
         yield _window(items, name, np.array(members))

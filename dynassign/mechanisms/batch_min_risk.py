@@ -2,18 +2,15 @@ from typing import ClassVar
 
 from dynassign.errors import InputError
 from dynassign.mechanisms.min_risk import MinRisk
-from dynassign.mechanisms.protocol import Batch, Count, DrawCount, Mechanism, Placement, Shape
+from dynassign.mechanisms.protocol import Batch, Count, DrawCount, Drawing, Placement, Shape
 from dynassign.solver.batch import ROUNDS, BatchSolution, best_joint
 from dynassign.solver.program import Program
 
 
-class BatchMinRisk(Mechanism):
+class BatchMinRisk(Drawing):
     """Bansak's Mechanism 5: the joint placement that minimises the batch's cost plus the draws' mean Ψ."""
 
     name: ClassVar[str] = "batch_min_risk"
-    random: ClassVar[bool] = True
-    needs_pool: ClassVar[bool] = True
-    uses_batches: ClassVar[bool] = True
     optional: ClassVar[tuple[str, ...]] = ("rounds",)
 
     draws: DrawCount = 200
@@ -25,12 +22,12 @@ class BatchMinRisk(Mechanism):
 
     def solve(self, batch: Batch) -> BatchSolution:
         try:
-            start = MinRisk(draws=self.draws).place(batch).agents
+            start = MinRisk(draws=self.draws, stretch=self.stretch).place(batch).agents
         except InputError:  # One at a time can run into a dead end that a joint placement avoids.
             start = None
-        program = Program(batch.choices, batch.items.sizes, batch.ledger.room, batch.items.may_decline)
+        program = Program(batch.choices, batch.items.sizes, batch.ledger.left, batch.items.may_decline)
         return best_joint(
-            program, batch.outlook.pool, batch.outlook.draws(self.draws), batch.unplaced, start, self.rounds
+            program, batch.outlook.pool, self.futures(batch), batch.unplaced, start, self.rounds, batch.ledger.short
         )
 
     def seconds(self, shape: Shape) -> float:

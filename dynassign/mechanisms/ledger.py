@@ -1,11 +1,16 @@
-"""The one account of a cohort's seats and queues. It says which agents are open to an item, and takes the seats."""
+"""The one account of a cohort's seats, quotas, minimums, revisions and queues.
+
+It says which agents are open to an item, and takes the seats.
+"""
 
 import copy
 from typing import Self
 
 import numpy as np
 
+from dynassign import limits
 from dynassign.mechanisms import queues
+from dynassign.mechanisms.terms import ALWAYS, Terms, by_agent
 from dynassign.solver.jit import FLOAT_ROWS, INTS, Floats, Ints, entry, inner
 from dynassign.solver.transport import NOWHERE
 
@@ -17,27 +22,77 @@ def is_open(cost: float, size: int, seats: int, ceiling: float) -> bool:
 
 
 class Ledger:
-    def __init__(self, totals: Ints) -> None:
-        self.totals = totals
-        self._taken, self._queue = np.zeros_like(totals), np.zeros(len(totals))
+    """It speaks of one `quota` at a time. The queues are shared by all."""
 
-    def copy(self) -> Self:
+    def __init__(self, terms: Terms) -> None:
+        self.quota = 0
+        self._totals, self._minimums = terms.totals[0], terms.minimums[0]
+        self._revisions = list(zip(terms.starts.tolist(), terms.totals, terms.minimums, strict=True))[1:]
+        self._taken, self._queue = np.zeros_like(self._totals), np.zeros(self._totals.shape[1])
+        self._capacity, self._has_minimums = by_agent(self._totals), bool(terms.minimums.any())
+        self._only: np.ndarray | None = None
+
+    def copy(self, revisions: bool = True) -> Self:
+        """A mechanism's copy is without the `revisions` to come."""
         other = copy.copy(self)
         other._taken, other._queue = self._taken.copy(), self._queue.copy()
+        other._revisions = self._revisions[:] if revisions else []
         return other
 
     @property
+    def totals(self) -> Ints:
+        return self._totals[self.quota]
+
+    @property
+    def all_totals(self) -> Ints:
+        return self._totals
+
+    @property
+    def all_left(self) -> Ints:
+        """By quota. An agent that was cut to less than it has taken has none: nobody is moved."""
+        return np.maximum(self._totals - self._taken, 0)
+
+    @property
     def left(self) -> Ints:
-        return self.totals - self._taken
+        return np.maximum(self.totals - self._taken[self.quota], 0)
+
+    @property
+    def short(self) -> Ints | None:
+        """The seats that each agent lacks of its minimum; None if none lacks any."""
+        short = np.maximum(self._minimums[self.quota] - self._taken[self.quota], 0) if self._has_minimums else None
+        return short if short is not None and short.any() else None
 
     @property
     def room(self) -> Ints:
         """The seats that the next item may take."""
-        return self.left
+        return self.left if self._only is None else self.left * self._only
 
     @property
     def waits(self) -> Floats:
-        return queues.waits(self._queue, self.totals)
+        return queues.waits(self._queue, self._capacity)
+
+    @property
+    def next_revision(self) -> float:
+        return self._revisions[0][0] if self._revisions else np.inf
+
+    def remaining_terms(self, groups: tuple[str, ...]) -> Terms:
+        """The terms of the rest of the cohort, were it to begin now."""
+        starts, totals, minimums = zip((ALWAYS, self._totals, self._minimums), *self._revisions, strict=True)
+        left = np.where(np.array(totals) == limits.SEATS, limits.SEATS, (np.array(totals) - self._taken).clip(0))
+        return Terms(left, (np.array(minimums) - self._taken).clip(0), np.array(starts), groups)
+
+    def revise(self, time: int) -> None:
+        """Bring into force all that is due by then."""
+        while self.next_revision <= time:
+            _, totals, self._minimums = self._revisions.pop(0)
+            self._set_totals(totals)
+
+    def keep_for_minimums(self, costs: Floats, size: int) -> bool:
+        """Close all agents to the next item but those that are short, unless it can go to none of these."""
+        short = self.short
+        if short is not None and (self.open_costs(costs, size)[short > 0] < np.inf).any():
+            self._only = short > 0
+        return self._only is not None
 
     def open_costs(self, costs: Floats, size: int) -> Floats:
         """An item's costs, inf at every agent that is not open to it."""
@@ -49,14 +104,32 @@ class Ledger:
         return None if item == NOWHERE else item
 
     def take(self, agents: Ints, sizes: Ints) -> None:
-        np.add.at(self._taken, agents, sizes * (agents != NOWHERE))
-        queues.advance(self._queue, self.totals, agents, sizes)
+        np.add.at(self._taken[self.quota], agents, sizes * (agents != NOWHERE))
+        queues.advance(self._queue, self._capacity, agents, sizes)
 
-    def set_left(self, agent: int, seats: int) -> None:
-        self.totals = np.where(np.arange(len(self.totals)) == agent, seats + self._taken, self.totals)
+    def set_left(self, quota: int, agent: int, seats: int, short: int | None = None) -> None:
+        """It holds until a dated revision changes that agent."""
+        old, taken = self._totals[quota, agent], self._taken[quota, agent]
+        totals, minimums = self._totals.copy(), self._minimums.copy()
+        totals[quota, agent] = taken + seats
+        minimums[quota, agent] = min(minimums[quota, agent] if short is None else taken + short, taken + seats)
+        for place, (time, later, least) in enumerate(self._revisions):
+            if later[quota, agent] != old:
+                break
+            later, least = later.copy(), least.copy()
+            later[quota, agent], least[quota, agent] = totals[quota, agent], minimums[quota, agent]
+            self._revisions[place] = time, later, least
+        self._minimums, self._has_minimums = minimums, self._has_minimums or bool(short)
+        self._set_totals(totals)
+
+    def _set_totals(self, totals: Ints) -> None:
+        self._totals, self._capacity = totals, by_agent(totals)
 
     def reorder(self, agents: list[int]) -> None:
-        self.totals, self._taken, self._queue = self.totals[agents], self._taken[agents], self._queue[agents]
+        self._taken, self._minimums = self._taken.take(agents, axis=1), self._minimums.take(agents, axis=1)
+        self._revisions = [(time, *(part.take(agents, axis=1) for part in parts)) for time, *parts in self._revisions]
+        self._queue = self._queue[agents]
+        self._set_totals(self._totals.take(agents, axis=1))
 
 
 @entry(INTS, FLOAT_ROWS, INTS, INTS, INTS)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from dynassign.mechanisms.ledger import Ledger
-from dynassign.mechanisms.protocol import UNPLACED, Batch, DrawCount, Mechanism, Number, Placement, Shape
+from dynassign.mechanisms.protocol import UNPLACED, Batch, DrawCount, Drawing, Number, Placement, Shape
 from dynassign.solver.jit import Floats
 from dynassign.solver.losses import Question, Tally
 from dynassign.solver.reuse import StandingDraws
@@ -31,16 +31,13 @@ class Verdict:
         return int(np.argmin(np.where(among & (scores <= scores.min() + self.tolerance), self.costs, np.inf)))
 
 
-class MinRisk(Mechanism):
+class MinRisk(Drawing):
     """Bansak's Mechanism 1: the open agent with the lowest mean loss over the draws.
 
     In a batch it places one item at a time, and every draw includes the real rest of the batch.
     """
 
     name: ClassVar[str] = "min_risk"
-    random: ClassVar[bool] = True
-    needs_pool: ClassVar[bool] = True
-    uses_batches: ClassVar[bool] = True
     optional: ClassVar[tuple[str, ...]] = ("balance", "reuse_draws")
 
     draws: DrawCount = 1000
@@ -66,8 +63,10 @@ class MinRisk(Mechanism):
         if self.balance:
             penalty[:-1] += self.balance * ledger.waits
         prices = np.zeros(len(costs)) if self._prices is None else self._prices
-        draws = batch.outlook.draws(self.draws)
-        question = Question(items.costs[item:], items.sizes[item:], ledger.left, batch.unplaced, draws, penalty, prices)
+        draws = self.futures(batch)
+        question = Question(
+            items.costs[item:], items.sizes[item:], ledger.left, batch.unplaced, draws, penalty, prices, ledger.short
+        )
         if self.reuse_draws:
             self._standing = self._standing or StandingDraws(batch.outlook.pool, question)
             tally = self._standing.tally(question)
@@ -86,9 +85,10 @@ class MinRisk(Mechanism):
 
     @property
     def splits_draws(self) -> bool:
-        return not self.reuse_draws
+        return not (self.reuse_draws or self.floor)
 
     @property
     def conflicts(self) -> dict[str, str]:
-        # Standing draws are made once, for a known number of arrivals, from a pool that stays the same.
-        return dict.fromkeys(["items.batch", "pool.grow", "horizon"] if self.reuse_draws else [], "reuse_draws")
+        # Standing draws are made once, for a known number of arrivals, from a pool and seats that stay the same.
+        keys = ["items.batch", "pool.grow", "horizon", "capacity.group", "capacity.by_group", "capacity.minimum"]
+        return dict.fromkeys([*keys, "capacity.from", "floor"] if self.reuse_draws else [], "reuse_draws")

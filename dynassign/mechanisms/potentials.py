@@ -3,7 +3,7 @@ from typing import ClassVar
 import numpy as np
 
 from dynassign.mechanisms.min_risk import MinRisk
-from dynassign.mechanisms.protocol import UNPLACED, Batch, DrawCount, Mechanism, Placement, Shape
+from dynassign.mechanisms.protocol import UNPLACED, Batch, DrawCount, Drawing, Placement, Shape
 from dynassign.solver.draws import Pool
 from dynassign.solver.grid import extent
 from dynassign.solver.losses import TIE
@@ -13,7 +13,7 @@ from dynassign.solver.totals import Totals, solve_draws
 _NODES = 5_000
 
 
-class Potentials(Mechanism):
+class Potentials(Drawing):
     """Place the batch jointly at its cost plus size × the mean price of a seat.
 
     Ahani, Gölz, Procaccia, Teytelboym and Trapp, "Dynamic Placement in Refugee Resettlement", arXiv
@@ -21,16 +21,13 @@ class Potentials(Mechanism):
     """
 
     name: ClassVar[str] = "potentials"
-    random: ClassVar[bool] = True
-    needs_pool: ClassVar[bool] = True
-    uses_batches: ClassVar[bool] = True
 
     draws: DrawCount = 5
 
     def place(self, batch: Batch) -> Placement:
-        known = Pool(batch.items.costs, batch.items.sizes)
+        known, ledger = Pool(batch.items.costs, batch.items.sizes), batch.ledger
         totals = solve_draws(
-            batch.outlook.pool, batch.outlook.draws(self.draws), known, batch.ledger.left, batch.unplaced
+            batch.outlook.pool, self.futures(batch), known, ledger.left, batch.unplaced, short=ledger.short
         )
         assert isinstance(totals, Totals), "a study in which items can be stranded has an unplaced_value"
         charges = batch.items.sizes[:, None] * np.append(totals.prices, 0.0)

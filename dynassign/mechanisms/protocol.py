@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -40,12 +40,15 @@ class Arrivals:
     costs: Floats  # (items, agents); inf where not allowed.
     sizes: Ints
     may_decline: np.ndarray  # Whether each may be left out although an agent is open to it.
+    groups: np.ndarray | None = None  # By their name keys.
+    times: Ints | None = None  # As `Terms.starts` counts them.
 
     def __len__(self) -> int:
         return len(self.costs)
 
     def __getitem__(self, rows: slice | Ints) -> "Arrivals":
-        return Arrivals(self.costs[rows], self.sizes[rows], self.may_decline[rows])
+        groups, times = (None if part is None else part[rows] for part in (self.groups, self.times))
+        return Arrivals(self.costs[rows], self.sizes[rows], self.may_decline[rows], groups, times)
 
 
 @dataclass(frozen=True)
@@ -58,9 +61,12 @@ class Outlook:
     tally: Tallier = tally_losses  # May spread the draws over workers.
     given_draws: Draws | None = None
 
-    def draws(self, count: int) -> Draws:
+    def draws(self, count: int, stretch: int | None) -> Draws:
         """Simulated rests of the cohort. Every mechanism meets the same ones."""
-        return self.given_draws or Draws(count if self.to_come else 1, self.to_come, key_of(self.stream, self.to_come))
+        key = key_of(self.stream, self.to_come)
+        return self.given_draws or Draws(
+            count if self.to_come else 1, self.to_come, key, stretch=min(stretch or 0, 2**62)
+        )
 
 
 @dataclass(frozen=True)
@@ -95,6 +101,19 @@ class Placement:
     expected_loss: Floats | None = None
     gap: float | None = None  # For a rule that searches: how much better the best answer might be.
     verdicts: Sequence[Any] = ()  # For a rule that ranks each item's choices.
+
+    @staticmethod
+    def joined(parts: Sequence[tuple[Ints, "Placement"]]) -> "Placement":
+        """From the placements of some rows each."""
+        rows, steps = zip(*parts, strict=True)
+        order, first = np.argsort(np.concatenate(rows)), steps[0]
+        verdicts = [verdict for step in steps for verdict in step.verdicts]
+        return Placement(
+            np.concatenate([step.agents for step in steps])[order],
+            None if first.expected_loss is None else np.concatenate([step.expected_loss for step in steps])[order],
+            None if first.gap is None else sum(step.gap for step in steps),
+            [verdicts[row] for row in order] if verdicts else (),
+        )
 
 
 @dataclass(frozen=True)
@@ -141,12 +160,17 @@ class Mechanism(BaseModel):
     @property
     def params(self) -> str:
         hidden = set(self.optional) - self.model_fields_set
-        return json.dumps(self.model_dump(exclude=hidden), sort_keys=True)
+        return json.dumps(self.model_dump(exclude=hidden, exclude_none=True), sort_keys=True)
 
     @property
     def identity(self) -> str:
         """All that determines what the rule does."""
-        return json.dumps([self.label, self.model_dump()], sort_keys=True)
+        return json.dumps([self.label, self.model_dump(exclude_none=True)], sort_keys=True)
+
+    @property
+    def holds_floors(self) -> bool:
+        """Whether it is shown the values weighed by `floors`."""
+        return False
 
     @property
     def splits_draws(self) -> bool:
@@ -157,3 +181,22 @@ class Mechanism(BaseModel):
     def conflicts(self) -> dict[str, str]:
         """Study keys that this setting cannot honour, each with the setting that is in the way."""
         return {}
+
+
+class Drawing(Mechanism):
+    """A rule that simulates the rest of the cohort."""
+
+    random: ClassVar[bool] = True
+    needs_pool: ClassVar[bool] = True
+    uses_batches: ClassVar[bool] = True
+
+    draws: DrawCount
+    stretch: Count | None = None
+    floor: Annotated[Literal["random"] | None, BeforeValidator(lambda word: None if word == "none" else word)] = None
+
+    def futures(self, batch: Batch) -> Draws:
+        return batch.outlook.draws(self.draws, self.stretch)
+
+    @property
+    def holds_floors(self) -> bool:
+        return self.floor is not None

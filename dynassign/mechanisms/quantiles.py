@@ -11,8 +11,7 @@ def quantiles(costs: Floats, pool: Pool) -> Floats:
 
     A pool item that is not allowed at an agent counts as dearer there. A half-life weighs the shares.
     """
-    ages = np.arange(len(pool.costs) - 1, -1, -1.0)
-    weights = 0.5 ** (ages / pool.half_life) if pool.half_life else np.ones(len(ages))
+    weights = pool.weights
     if len(costs) <= 200 or pool.half_life:
         return _count(costs, pool.costs, weights) / weights.sum()
     ranked = np.sort(pool.costs.T, axis=1)
@@ -20,7 +19,7 @@ def quantiles(costs: Floats, pool: Pool) -> Floats:
         np.searchsorted(column, wanted, "left") + np.searchsorted(column, wanted, "right")
         for column, wanted in zip(ranked, costs.T, strict=True)
     ]
-    return np.column_stack(below) / (2 * len(ages))
+    return np.column_stack(below) / (2 * len(weights))
 
 
 @entry(FLOAT_ROWS, FLOAT_ROWS, FLOATS)

@@ -4,9 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from dynassign.mechanisms.protocol import Count, Mechanism, Placement, Shape
+from dynassign.mechanisms.protocol import UNPLACED, Count, Mechanism, Placement, Shape
 from dynassign.solver.jit import Floats, Ints
-from dynassign.solver.program import Program, total_cost
+from dynassign.solver.program import Program, seats_used, total_cost
 from dynassign.solver.static import best_assignment, seat_the_rest
 
 
@@ -19,14 +19,27 @@ class Optimal(Mechanism):
 
     nodes: Count = 2_000
 
-    def solve(self, costs: Floats, sizes: Ints, seats: Ints, unplaced: float | None) -> Placement:
-        if (sizes == sizes[0]).all():
+    def solve(
+        self, costs: Floats, sizes: Ints, seats: Ints, unplaced: float | None, minimums: Ints | None = None
+    ) -> Placement:
+        """With `minimums`, it first makes the shortfall least."""
+        minimums = minimums if minimums is not None and minimums.any() else None
+        if (sizes == sizes[0]).all() and minimums is None:
             return Placement(best_assignment(costs, seats // sizes[0], unplaced).agents, gap=0.0)
         choices = np.column_stack([costs, np.full(len(costs), np.inf if unplaced is None else unplaced)])
-        answer = Program(choices, sizes, seats, np.ones(len(costs), bool)).solve(self.nodes)
+        program = Program(choices, sizes, seats, np.ones(len(costs), bool), minimums=minimums)
+        if minimums is not None and sizes.max() == 1:  # The seats below a minimum are an agent that pays a bonus.
+            bonus = program.toll * (len(seats) + 2) / (len(costs) + 1)
+            agents = best_assignment(
+                np.hstack([costs - bonus, costs]), np.append(minimums, seats - minimums), unplaced
+            ).agents
+            return Placement(np.where(agents == UNPLACED, UNPLACED, agents % len(seats)), gap=0.0)
+        answer = program.solve(self.nodes)
         assert answer is not None, "a study in which items can be stranded has an unplaced_value"
         agents = seat_the_rest(answer.agents, costs, sizes, seats, unplaced)
-        return Placement(agents, gap=0.0 if answer.proved else max(total_cost(choices, agents) - answer.bound, 0.0))
+        short = 0 if minimums is None else (minimums - seats_used(agents, sizes, len(seats))).clip(0).sum()
+        cost = total_cost(choices, agents) + short * program.toll
+        return Placement(agents, gap=0.0 if answer.proved else max(cost - answer.bound, 0.0))
 
     def seconds(self, shape: Shape) -> float:
         return 3e-4 * shape.items * shape.agents if shape.sized else 5e-4 + 1e-7 * shape.items * shape.agents

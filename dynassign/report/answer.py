@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dynassign.limits import SEATS
-from dynassign.report import outcomes
+from dynassign.report import outcomes, who
 from dynassign.report.findings import Findings
 from dynassign.results.summary import settings_text
 
@@ -26,7 +26,13 @@ class Answer:
 
 def answer_of(found: Findings) -> Answer:
     sure = confidence(found) if found.real_gains.empty else f"{_on_the_values(found)} {confidence(found)}"
-    return Answer(headline(found), found.cautions, outcomes.evidence(found), sure, " ".join(_remarks(found)))
+    return Answer(
+        headline(found),
+        [*found.cautions, *who.losers(found)[:3]],
+        outcomes.evidence(found),
+        sure,
+        " ".join(_remarks(found)),
+    )
 
 
 def headline(found: Findings) -> str:

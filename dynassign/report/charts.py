@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from dynassign.report import answer
+from dynassign.report import answer, who
 from dynassign.report.curves import scenario_curves, setting_curves
 from dynassign.report.drawing import ACCENT, INK, MUTED, PALETTE, Figure
 from dynassign.report.findings import Findings
@@ -26,7 +26,8 @@ _MOST_ROWS, _MOST_CURVES = 24, 12
 
 def figures(found: Findings) -> list[Figure]:
     curves = [*setting_curves(found), *scenario_curves(found)][:_MOST_CURVES]
-    return [*_real_gain(found), _means(found), *_expected_loss(found), *_quarters(found), *_arrivals(found), *curves]
+    first = [*_real_gain(found), _means(found), *_expected_loss(found), *_quarters(found), *_arrivals(found)]
+    return [*first, *who.charts(found), *curves]
 
 
 def _real_gain(found: Findings) -> Iterator[Figure]:

@@ -8,7 +8,7 @@ import jinja2
 import pandas as pd
 
 from dynassign.errors import printable
-from dynassign.report import answer, charts
+from dynassign.report import answer, charts, who
 from dynassign.report.drawing import to_png, to_svg
 from dynassign.report.findings import Findings, label_of
 from dynassign.results.schemas import SCHEMAS, SETTING
@@ -41,6 +41,9 @@ def render(results: Stored) -> str:
         hidden=len(found.overall) - len(shown),
         quarters=_by_quarter(found, recent) if quarters.quarter.nunique() > 1 else None,
         choices=_choices(found),
+        who=who.words(found),
+        groups=who.group_table(found),
+        sizes=who.size_table(found),
         tuned=_tuned(found),
         swept=len(found.overall) > len(found.leaders),
         scenarios=_scenarios(found),

@@ -11,7 +11,7 @@ from dynassign.results.schemas import SCHEMAS
 from dynassign.results.stored import Stored, in_pieces
 
 _SHEET_ROWS = 1_000_000
-_LONG = ("by_replicate", "assignments")
+_LONG = ("by_agent", "by_replicate", "assignments")
 
 
 def to_csv(table: pd.DataFrame, header: bool = True) -> str:

@@ -35,6 +35,9 @@ class Stored:
     tuned = _table("tuned", "For each swept mechanism and cohort, the setting that did best on earlier cohorts.")
     overall = _table("overall", "A row per setting, over all cohorts, with 95% intervals.")
     real_gain = _table("real_gain", "The gain over the actual placement that outcomes show, by setting and method.")
+    by_agent = _table("by_agent", "A row per cohort, setting and agent.")
+    by_group = _table("by_group", "With groups: a row per setting and group, beside what a lottery would give it.")
+    by_size = _table("by_size", "With sizes: how many items of each are left unplaced, by setting.")
     by_choice = _table("by_choice", "With ranked choices: how many items got each, by setting.")
 
     def __init__(self, run: dict[str, Any], files: dict[str, bytes | pa.Buffer]) -> None:

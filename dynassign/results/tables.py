@@ -13,7 +13,7 @@ from dynassign.results.folder import Folder
 from dynassign.results.schemas import SCHEMAS, STAMP
 
 _ROW_GROUP, _MOST_PIECES = 200_000, 500
-_FIGURES = r"real-gain|means|expected-loss|quarters|cumulative|seats|setting-\d+-\d+|sweep-\d+"
+_FIGURES = r"real-gain|means|expected-loss|quarters|cumulative|seats|groups|agents|setting-\d+-\d+|sweep-\d+"
 _EXPORTED = re.compile(rf"tables/(results\.xlsx|({'|'.join(SCHEMAS)})\.csv)|figures/({_FIGURES})\.(svg|png)")
 
 

@@ -175,6 +175,7 @@ class Scoring:
                 "placed_at": pd.array(names[records.placed[cases]], "string"),
                 "size": np.bincount(records.people.case)[cases],
                 **({} if records.tied is None else {"tied_to": pd.array(names[records.tied[cases]], "string")}),
+                **({} if records.groups is None else {"group": pd.array(records.groups[cases], "string")}),
             }
         )
 

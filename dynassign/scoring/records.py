@@ -31,6 +31,7 @@ class Recipe(File):
     placed_at: str
     outcome: str
     tied_to: str | None = None
+    group: str | None = None
     features: Names = []
     ignore: Names = []
     only: Names = []
@@ -66,13 +67,14 @@ class Records:
     tied: Ints | None
     order: Ints | None  # Of arrival, if the records have no dates.
     feature_names: list[str]
+    groups: np.ndarray | None
 
     def label(self, quarter: int) -> str:
         return quarter_label(quarter) if self.order is None else f"part {quarter + 1}"
 
 
 def read_records(reader: Reader, recipe: Recipe) -> Records:
-    table = reader.read(recipe, "", [recipe.id, recipe.arrival, recipe.placed_at, recipe.tied_to])
+    table = reader.read(recipe, "", [recipe.id, recipe.arrival, recipe.placed_at, recipe.tied_to, recipe.group])
     if not len(table):
         raise InputError(f"{table.name} has a header but no people. Add a row for each person.")
     keys = ("id", "arrival", "placed_at", "outcome", "tied_to")
@@ -98,8 +100,19 @@ def read_records(reader: Reader, recipe: Recipe) -> Records:
     chosen = _feature_columns(table, recipe, set(column.values()))
     features, categorical = _features(table, chosen)
     people = People(features, categorical, days, case, by_case[0][case], outcome, _who_counts(table, recipe.only))
+    groups = _groups(table, table.column(recipe.group, "group"), case, first) if recipe.group else None
     tied, names = by_case[-1] if recipe.tied_to else None, [table.names[place] for place in chosen]
-    return Records(table.name, people, locations, found.ids, case_days, by_case[0], tied, found.order, names)
+    return Records(table.name, people, locations, found.ids, case_days, by_case[0], tied, found.order, names, groups)
+
+
+def _groups(table: Table, column: int, case: Ints, first: Ints) -> np.ndarray:
+    """A case belongs to the group of its first row."""
+    codes, names = table.labels(column)
+    if mixed := len(np.unique(case[codes != codes[first][case]])):
+        table.notices.add(f"{mixed:,} case(s) have members of several groups, and count in that of their first row.")
+    if "" in (groups := np.array(names, object)[codes[first]]):
+        table.notices.add(f"Cases whose {table.names[column]!r} is blank form the group 'unknown'.")
+    return np.where(groups == "", "unknown", groups)
 
 
 def _locations(table: Table, columns: list[int]) -> tuple[list[str], dict[int, Ints]]:
@@ -110,7 +123,7 @@ def _locations(table: Table, columns: list[int]) -> tuple[list[str], dict[int, I
     names = {name_key(name): name for name in labels[columns[0]][1] if name_key(name) not in blanks}
     for _, others in labels.values():
         names = {name_key(name): name for name in others if name_key(name) not in table.blanks} | names
-    if taken := sorted(names.keys() & {"id", "arrival", "placed_at", "size", "tied_to"}):
+    if taken := sorted(names.keys() & {"id", "arrival", "placed_at", "size", "tied_to", "group"}):
         raise InputError(
             f"{table.name}: a location cannot be called {listed(taken)}, which names a column of the output. Rename it."
         )

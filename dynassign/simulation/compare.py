@@ -42,7 +42,7 @@ def _scenario_rows(scenario: Scenario, store: UnitStore, notices: Notices) -> It
         "params": [mechanism.params for mechanism in scenario.settings],
     }
     gains, compared = RealGains.of(scenario, notices), list[_Compared]()
-    breakdowns = Breakdowns(scenario, labels)
+    breakdowns = Breakdowns(scenario, labels, notices)
     for cohort in scenario.cohorts:
         where = {"quarter": cohort.quarter, "cohort": cohort.name}
         units, at_once = scenario.units(cohort), 1 + _ITEMS_AT_ONCE // len(cohort.rows)
@@ -53,7 +53,8 @@ def _scenario_rows(scenario: Scenario, store: UnitStore, notices: Notices) -> It
             yield "assignments", where | assignments
             yield "by_replicate", where | totals
             parts.append(totals)
-            breakdowns.add(placed)
+            breakdowns.add(cohort, placed)
+        yield "by_agent", where | breakdowns.close(cohort)
         joined = {name: np.concatenate([part[name] for part in parts]) for name in (*SUMMED, *AVERAGED)}
         sums = sums_of(joined, scenario.replicates)
         compared.append(_Compared(cohort, sums, where | labels | compare(sums, _never_negative(scenario, [sums]))))
@@ -100,7 +101,7 @@ def _unit_rows(
         "people_unplaced": (items.sizes[rows] * out).sum(axis=1),
     }
     totals |= {name: field[name] for name in ("total_value", *AVERAGED)}
-    return assignments, totals, Placed(setting, rows, field["agents"])
+    return assignments, totals, Placed(setting, field["members"], field["agents"], field["values"])
 
 
 def _never_negative(scenario: Scenario, cohorts: list[Sums]) -> bool:

@@ -50,7 +50,9 @@ class RealGains:
             )
             cohorts = [own[~np.isnan(items.outcomes[own])] for own in cohorts]
             rows = np.concatenate(cohorts)
-        chances = np.concatenate([_chances(items, own, uneven) for own in cohorts])
+        chances = np.concatenate(
+            [_chances(items, own, uneven, cohort) for own, cohort in zip(cohorts, scenario.cohorts, strict=True)]
+        )
         numbers = np.repeat(np.arange(len(cohorts)), list(map(len, cohorts)))
         scores = rules.sign * items.judged[rows]
         seen = np.where(np.isfinite(items.costs[rows]), rules.sign * items.costs[rows], scores)
@@ -69,12 +71,13 @@ class RealGains:
             for unit in itertools.islice(units, self.scenario.replicates):
                 if setting in self.gains:
                     played = store[unit.key]
-                    rows = self.places[cohort.rows[played.members]]
+                    rows = self.places[members := cohort.rows[played.members]]
                     rows, agents = rows[rows >= 0], played.agents[rows >= 0]
                     chances = self.chances[rows]
                     if cohort.seats_follow:  # The seats then tell the resample's intake, not the cohort's.
                         if unit.replicate not in resampled:
-                            resampled[unit.replicate] = given_intake(chances, self.trial.went[rows])
+                            quotas = self.scenario.data.items.quotas(cohort.terms, members[self.places[members] >= 0])
+                            resampled[unit.replicate] = _given_intake(chances, self.trial.went[rows], quotas)
                         chances = resampled[unit.replicate]
                     parts.append((rows, agents, chances[np.arange(len(rows)), agents]))
             if parts:
@@ -97,14 +100,23 @@ def _in_trial(items: Items, rows: Ints) -> Ints:
     return rows[kept if items.chances is None else kept & (items.tied[rows] | items.chances[rows].any(axis=1))]
 
 
-def _chances(items: Items, rows: Ints, rescale: bool) -> Floats:
+def _chances(items: Items, rows: Ints, rescale: bool, cohort: Cohort) -> Floats:
     """Of one cohort's items. A tied item had no chance of going anywhere else."""
     assert items.placed is not None and items.form.chances is not None
     went = items.placed[rows]
     there = went[:, None] == np.arange(len(items.agents))
     chances = (np.isfinite(items.costs[rows]) | there) * 1.0 if items.chances is None else items.chances[rows]
     chances = np.where(items.tied[rows, None], there, chances)
-    return given_intake(chances, went) if rescale or items.chances is None or items.form.chances.rescale else chances
+    follow = rescale or items.chances is None or items.form.chances.rescale
+    return _given_intake(chances, went, items.quotas(cohort.terms, rows)) if follow else chances
+
+
+def _given_intake(chances: Floats, went: Ints, quotas: Ints) -> Floats:
+    """Under quotas, each group's intake is known by itself."""
+    scaled = np.empty(chances.shape)
+    for own in (quotas == quota for quota in np.unique(quotas)):
+        scaled[own] = given_intake(chances[own], went[own])
+    return scaled
 
 
 def _note_doubts(scenario: Scenario, trial: Trial, notices: Notices) -> None:

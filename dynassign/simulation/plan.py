@@ -11,15 +11,16 @@ from dynassign import limits
 from dynassign.errors import InputError
 from dynassign.inputs.cohorts import Cohort, cohorts_of
 from dynassign.inputs.dataset import Dataset, Loader
-from dynassign.inputs.rules import Rules
 from dynassign.inputs.settings import settings_of
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile
 from dynassign.inputs.tables.read import Reader
-from dynassign.mechanisms.protocol import Mechanism, Shape
+from dynassign.mechanisms.protocol import Drawing, Mechanism, Shape
 from dynassign.mechanisms.registry import PAPER_TABLE
 from dynassign.notices import Notices
 from dynassign.results.schemas import SCHEMAS
+from dynassign.solver.draws import Pool
+from dynassign.statistics.drift import drifts
 from dynassign.version import ALGORITHM_VERSION, __version__
 
 
@@ -30,12 +31,16 @@ class Shown:
     pool: bool
     batches: bool
     stream: bool
+    groups: bool
 
     @classmethod
-    def to(cls, mechanism: Mechanism, rules: Rules) -> "Shown":
-        guesses = rules.horizon != "known" and mechanism.online  # The guess is made from the pool.
+    def to(cls, mechanism: Mechanism, cohort: Cohort) -> "Shown":
+        rules, quotas = cohort.rules, bool(cohort.terms.groups)
+        guesses = (rules.horizon != "known" or quotas) and mechanism.online  # The guess is made from the pool.
         pool = mechanism.needs_pool or mechanism.stepwise or guesses
-        return cls(pool, mechanism.uses_batches, mechanism.random or rules.order != "logged")
+        return cls(
+            pool, mechanism.uses_batches, mechanism.random or rules.order != "logged", quotas or mechanism.holds_floors
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +74,7 @@ class Scenario:
 
     def units(self, cohort: Cohort) -> Iterator[Unit]:
         """By setting, then replicate. Units that must come out the same share a key."""
-        data, rules = self.data.blind, cohort.rules
+        data, rules, terms = self.data.blind, cohort.rules, cohort.terms
         sizes, pool_size = data.items.sizes[cohort.rows], len(cohort.pool) + len(data.history.costs)
         shape = Shape(len(sizes), len(cohort.seats), pool_size, len(cohort.batch_ends), bool(sizes.max() > 1))
         played = _digest(
@@ -78,12 +83,15 @@ class Scenario:
             cohort.seats,
             replace(rules, seed=0, grow=False, half_life=None),  # These are in the stream's and the pool's part.
             *["seats follow the resample"] * cohort.seats_follow,
+            *[] if terms.plain else [terms.totals, terms.minimums, terms.starts, terms.groups],
+            *[rules.expected_fill] * (rules.expected_fill != 1),
         )
         pool = _digest(_pool_digest(data, cohort.pool), rules.grow, rules.half_life)
         batches = _digest(cohort.batch_ends)
         for mechanism in self.settings:
-            shown, seconds = Shown.to(mechanism, rules), mechanism.seconds(shape)
+            shown, seconds = Shown.to(mechanism, cohort), mechanism.seconds(shape)
             common = _digest(played, mechanism.identity, pool * shown.pool, batches * shown.batches)
+            common = _digest(common, _groups_digest(data, cohort, shown.pool)) if shown.groups else common
             for replicate in range(self.replicates):
                 key = _digest(common, rules.seed, cohort.name, replicate) if shown.stream else common
                 yield Unit(key, self.label, cohort, mechanism, shown, replicate, seconds)
@@ -130,10 +138,14 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     loader, scenarios, rows = Loader(reader), [], 0
     first: Study | None = None
     settings: dict[str, list[Mechanism]] = {}
+    tested: set[tuple[Dataset, range]] = set()
     for label, study in source.scenarios():
         first, data = first or study, loader.dataset(study)
         has_placements = data.items.placed is not None
         key = repr((study.mechanisms, has_placements, study.items.batch, study.pool.grow, study.horizon))
+        key += study.capacity.model_dump_json(include={"group", "by_group", "minimum", "from_"}) + str(
+            study.items.group
+        )
         if key not in settings:
             settings[key] = settings_of(study, source, reader, has_placements)
         if not (study.cohorts.cut or len(data.history.costs)) and any(rule.needs_pool for rule in settings[key]):
@@ -142,6 +154,10 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
                 "`cohorts`, as in `cohorts: {items: 200, last: 1}`."
             )
         cohorts = cohorts_of(study, data, loader.seats(study), reader.notices)
+        _check_groups(data, cohorts[0], settings[key], reader.notices)
+        if (data, cohorts[-1].pool) not in tested and any(isinstance(rule, Drawing) for rule in settings[key]):
+            tested.add((data, cohorts[-1].pool))
+            _note_drift(data.pool(cohorts[-1].pool), settings[key], reader.notices)
         observed = study.capacity.rule == "observed"
         scenarios.append(Scenario(label, study.replicates, data, cohorts, settings[key], observed))
         rows += len(cohorts) * len(settings[key]) * study.replicates
@@ -152,6 +168,28 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     mechanisms = PAPER_TABLE if first.mechanisms is None else first.mechanisms
     study = first.model_copy(update={"sweep": source.keys.get("sweep") or {}, "mechanisms": mechanisms})
     return Plan(study, source.name, scenarios, reader.notices, reader.hashes)
+
+
+def _check_groups(data: Dataset, cohort: Cohort, settings: list[Mechanism], notices: Notices) -> None:
+    floors = any(mechanism.holds_floors for mechanism in settings)
+    if floors and data.items.groups is None:
+        raise InputError("`floor` needs items.group, the column that says which group each item belongs to.")
+    if (floors or cohort.terms.groups) and len(data.history.costs) and data.history.groups is None:
+        raise InputError("Quotas and floors need the groups of the history too. Name their column in history.group.")
+    if floors and cohort.terms.groups:
+        notices.add("Under quotas the groups share no seats, so `floor` changes nothing.")
+
+
+def _note_drift(pool: Pool, settings: list[Mechanism], notices: Notices) -> None:
+    if drifts(pool.costs, pool.sizes):
+        said = "The pool's own periods differ by more than chance."
+        if any(getattr(mechanism, "stretch", None) for mechanism in settings):
+            notices.add(f"{said} The settings with `stretch` allow for that.")
+        else:
+            notices.caution(
+                f"{said} Plain draws assume a steady mix, and may spend seats that later items need. Try `stretch`, "
+                "as in --set 'mechanisms.*.stretch=50'."
+            )
 
 
 def _digest(*parts: object) -> str:
@@ -171,11 +209,17 @@ def _items_digest(data: Dataset, cohort: Cohort) -> str:
     return _digest(items.agents, *(None if column is None else column[cohort.rows] for column in columns))
 
 
+def _groups_digest(data: Dataset, cohort: Cohort, with_pool: bool) -> str:
+    parts = [data.items.pool(cohort.rows), *[data.pool(cohort.pool)] * with_pool]
+    return _digest(*(None if part.groups is None else part.groups.tolist() for part in parts))
+
+
 def _about_digest(data: Dataset) -> str:
     """What the tables say of the items, although no unit depends on it."""
     items, chances = data.items, data.items.form.chances
     evidence = items.outcomes, items.chances, chances and chances.rescale
-    return _digest(items.ids.to_pylist(), *evidence, items.ranks, data.extent)
+    groups = None if items.groups is None else [items.groups.tolist(), items.group_names]
+    return _digest(items.ids.to_pylist(), *evidence, items.ranks, groups, data.extent)
 
 
 def _pool_digest(data: Dataset, rows: range) -> str:

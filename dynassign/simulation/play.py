@@ -11,7 +11,6 @@ from dynassign.errors import RunError
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
 from dynassign.mechanisms import queues
-from dynassign.mechanisms.ledger import Ledger
 from dynassign.mechanisms.protocol import UNPLACED, Placement, Tallier
 from dynassign.mechanisms.references import Actual, Optimal
 from dynassign.results.units import Played
@@ -57,7 +56,7 @@ def whole_pool(data: Dataset, cohort: Cohort, replicate: int) -> Pool:
     if not cohort.rules.grow:
         return pool
     rows = cohort.rows[arrival_order(cohort, replicate)]
-    return pool.then(Pool(data.items.costs[rows], data.items.sizes[rows]))
+    return pool.then(data.items.pool(rows))
 
 
 def play(
@@ -68,7 +67,8 @@ def play(
     members = arrival_order(cohort, unit.replicate)
     rows = cohort.rows[members]
     if cohort.seats_follow:
-        cohort = replace(cohort, seats=cohort.seats - items.intake(cohort.rows) + items.intake(rows))
+        change = items.intake_by(cohort.terms, rows) - items.intake_by(cohort.terms, cohort.rows)
+        cohort = replace(cohort, terms=cohort.terms.with_totals((cohort.terms.totals + change).clip(0)))
         unit = replace(unit, cohort=cohort)
     if isinstance(unit.mechanism, Optimal):
         placement = _hindsight(data, unit.mechanism, cohort, members)
@@ -103,7 +103,12 @@ def _hindsight(data: Dataset, optimal: Optimal, cohort: Cohort, members: Ints) -
     order = np.argsort(members, kind="stable")
     rows, items = cohort.rows[members[order]], data.items
     costs = np.where(np.isfinite(items.costs[rows]), items.judged[rows], np.inf)
-    found = optimal.solve(costs, items.sizes[rows], cohort.seats, cohort.rules.unplaced)
+    terms, sizes, parts = cohort.terms, items.sizes[rows], []
+    quotas = items.quotas(terms, rows)
+    for quota in np.unique(quotas):
+        own, seats, minimums = np.flatnonzero(quotas == quota), terms.largest[quota], terms.minimums[-1, quota]
+        parts.append((own, optimal.solve(costs[own], sizes[own], seats, cohort.rules.unplaced, minimums)))
+    found = Placement.joined(parts)
     return replace(found, agents=found.agents[np.argsort(order)])
 
 
@@ -111,7 +116,7 @@ def _steps(unit: Unit) -> list[int]:
     mechanism, cohort, count = unit.mechanism, unit.cohort, len(unit.cohort.rows)
     if unit.shown.batches:
         return list(cohort.batch_ends.tolist())
-    one_by_one = mechanism.stepwise or (mechanism.needs_pool and cohort.rules.grow)
+    one_by_one = mechanism.stepwise or (mechanism.needs_pool and cohort.rules.grow) or not cohort.terms.plain
     # The first item goes alone where the horizon is guessed, or the cohort's length would give the guess away.
     return (
         list(range(1, count + 1)) if one_by_one else sorted({1, count}) if cohort.rules.horizon != "known" else [count]
@@ -122,10 +127,14 @@ def _online(
     data: Dataset, unit: Unit, rows: Ints, tally: Tallier, on_step: Callable[[float], None] | None
 ) -> Placement:
     cohort, rules, count = unit.cohort, unit.cohort.rules, len(rows)
-    items = data.items.arrivals(rules.may_decline, rows)
+    items = replace(
+        data.items.arrivals(rules.may_decline, rows), times=None if cohort.terms.plain else np.arange(count)
+    )
     pool = whole_pool(data, cohort, unit.replicate) if unit.shown.pool else _NO_POOL
+    if not unit.shown.groups:
+        items, pool = replace(items, groups=None), replace(pool, groups=None) if unit.shown.pool else pool
     stream = stream_of(rules.seed, cohort.name, unit.replicate) if unit.shown.stream else _NO_STREAM
-    placer = Placer(unit.mechanism, Ledger(cohort.seats), rules, data.items.agents, stream, tally)
+    placer = Placer(unit.mechanism, cohort.terms, rules, data.items.agents, stream, tally)
     start, agents, losses, gaps = 0, np.empty(count, np.int64), np.full(count, np.nan), []
     for stop in _steps(unit):
         past = pool.head(len(pool.costs) - count + start) if rules.grow and unit.shown.pool else pool

@@ -31,7 +31,13 @@ class BatchSolution:
 
 
 def best_joint(
-    program: Program, pool: Pool, draws: Draws, unplaced: float | None, start: Ints | None, rounds: int
+    program: Program,
+    pool: Pool,
+    draws: Draws,
+    unplaced: float | None,
+    start: Ints | None,
+    rounds: int,
+    short: Ints | None = None,
 ) -> BatchSolution:
     """Improve on the placement `start`, if there is one. It stands unless another is strictly better."""
     low, high, _ = extent(np.concatenate([pool.costs, program.costs[:, :-1]]))
@@ -41,7 +47,8 @@ def best_joint(
     def expected(agents: Ints) -> float:
         used = seats_used(agents, program.sizes, len(program.seats))
         if used.tobytes() not in futures:
-            found = solve_draws(pool, draws, pool.head(0), program.seats - used, unplaced)
+            still = None if short is None else (short - used).clip(0)
+            found = solve_draws(pool, draws, pool.head(0), program.seats - used, unplaced, short=still)
             if isinstance(found, Shortage):
                 program.caps.append((found.agents, int(program.seats[found.agents].sum()) - found.seats))
             else:

@@ -6,7 +6,7 @@ SplitMix64's mixing function (Steele, Lea and Flood, 2014) on a counter.
 
 import hashlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Pool:
     costs: Floats
     sizes: Ints
     half_life: float | None = None
+    groups: np.ndarray | None = None  # Each item's, by its name key.
 
     @staticmethod
     def of(costs: Floats) -> "Pool":
@@ -31,14 +32,24 @@ class Pool:
     def then(self, later: "Pool") -> "Pool":
         """These items, and more after them."""
         if not len(self.costs) or not len(later.costs):
-            whole = self if len(self.costs) else later
-            return Pool(whole.costs, whole.sizes, self.half_life)
+            return replace(self if len(self.costs) else later, half_life=self.half_life)
+        groups = None if self.groups is None or later.groups is None else np.append(self.groups, later.groups)
         return Pool(
-            np.concatenate([self.costs, later.costs]), np.concatenate([self.sizes, later.sizes]), self.half_life
+            np.concatenate([self.costs, later.costs]), np.append(self.sizes, later.sizes), self.half_life, groups
+        )
+
+    def take(self, rows: slice | np.ndarray) -> "Pool":
+        return Pool(
+            self.costs[rows], self.sizes[rows], self.half_life, None if self.groups is None else self.groups[rows]
         )
 
     def head(self, count: int) -> "Pool":
-        return Pool(self.costs[:count], self.sizes[:count], self.half_life)
+        return self.take(slice(count))
+
+    @property
+    def weights(self) -> Floats:
+        ages = np.arange(len(self.costs) - 1, -1, -1.0)
+        return 0.5 ** (ages / self.half_life) if self.half_life else np.ones(len(ages))
 
 
 @dataclass(frozen=True)
@@ -49,10 +60,11 @@ class Draws:
     length: int
     key: int = 0
     given: Ints = field(default_factory=lambda: np.empty((0, 0), np.int64))
+    stretch: int = 0  # Each draw samples from one run of this many rows. 0 for the whole pool.
 
-    def recipe(self, pool: Pool) -> tuple[Ints, int, int, int, float]:
+    def recipe(self, pool: Pool) -> tuple[Ints, int, int, int, float, int]:
         """The arguments that a kernel hands to `draw_rows`."""
-        return self.given, self.key, self.length, len(pool.costs), float(pool.half_life or 0)
+        return self.given, self.key, self.length, len(pool.costs), float(pool.half_life or 0), self.stretch
 
     def rows(self, pool: Pool) -> Ints:
         """All the draws, as (count, length) rows of the pool."""
@@ -89,22 +101,36 @@ def pool_row(chance: float, pool_size: int, half_life: float) -> int:
 
 
 @inner
-def draw_rows(out: Ints, draw: int, given: Ints, key: int, length: int, pool_size: int, half_life: float) -> None:
+def drawn_row(key: int, draw: int, index: int, pool_size: int, half_life: float, stretch: int) -> int:
+    """The pool row at a place in a draw. A stretch wraps round, so that the pool's ends are drawn as often."""
+    chance = uniform(key, draw, index)
+    if not 0 < stretch < pool_size:
+        return pool_row(chance, pool_size, half_life)
+    return (pool_row(uniform(key, draw, -1), pool_size, half_life) + int(chance * stretch)) % pool_size
+
+
+@inner
+def draw_rows(
+    out: Ints, draw: int, given: Ints, key: int, length: int, pool_size: int, half_life: float, stretch: int
+) -> None:
     """Write one draw to the start of `out`."""
     if len(given):
         for index in range(length):
             out[index] = given[draw, index]
+    elif stretch:
+        for index in range(length):
+            out[index] = drawn_row(key, draw, index, pool_size, half_life, stretch)
     else:
         for index in range(length):
             out[index] = pool_row(uniform(key, draw, index), pool_size, half_life)
 
 
-RECIPE = (INT_ROWS, INT, INT, INT, FLOAT)
+RECIPE = (INT_ROWS, INT, INT, INT, FLOAT, INT)
 
 
 @entry(INT, *RECIPE)
-def _all_rows(count: int, given: Ints, key: int, length: int, pool_size: int, half_life: float) -> Ints:
+def _all_rows(count: int, given: Ints, key: int, length: int, pool_size: int, half_life: float, stretch: int) -> Ints:
     rows = np.empty((count, length), np.int64)
     for draw in range(count):
-        draw_rows(rows[draw], draw, given, key, length, pool_size, half_life)
+        draw_rows(rows[draw], draw, given, key, length, pool_size, half_life, stretch)
     return rows

@@ -6,11 +6,12 @@ on how draws were shared out, or on the processor.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from dynassign.solver.jit import FLOAT, FLOAT_ROWS, INT, INTS, Floats, Ints, entry, helper, inner
+from dynassign.solver.jit import FLOAT, FLOAT_ROWS, INT, INT_ROWS, INTS, Floats, Ints, entry, helper, inner
 from dynassign.solver.lanes import LANES
 
 #: Marks a pair that is no edge. Sums that involve it stay above UNREACHABLE, which no real path nears.
@@ -33,16 +34,18 @@ class Grid:
     span: int  # No cost on the grid is greater.
 
 
-def to_grid(costs: Floats, sizes: Ints, agents: Ints, unplaced: float | None) -> Grid:
-    """Put the columns `agents` of `costs` on a grid that fits them."""
+def to_grid(
+    costs: Floats, sizes: Ints, agents: Ints, unplaced: float | None, also: Sequence[float] = (), headroom: int = 0
+) -> Grid:
+    """Put the columns `agents` of `costs` on a grid that fits them, `also` these, and `headroom` times their range."""
     low, high, forbids = extent(costs)
-    if unplaced is not None:
-        low, high = min(low, unplaced), max(high, unplaced)
+    for cost in also if unplaced is None else [*also, unplaced]:
+        low, high = min(low, cost), max(high, cost)
     columns = len(agents) + (unplaced is not None)
     label_bits = max(columns - 1, LANES - 1).bit_length()
     # Only forbidden pairs with no way out can force a chain of moves that costs many times the range.
-    chain_bits = label_bits if forbids and unplaced is None else 2
-    bits = min(46, 57 - label_bits - chain_bits)
+    chain_bits = label_bits if headroom or (forbids and unplaced is None) else 2
+    bits = min(46, 57 - label_bits - chain_bits - headroom.bit_length())
     exponent = max(math.frexp(high - low)[1], -900) if high > low else 0
     step = 2 << label_bits  # The bits below a step are left free for `paths.search`.
     scale = math.ldexp(1.0, bits - exponent)
@@ -93,3 +96,12 @@ def aligned(rows: int, width: int) -> Ints:
     cells = np.empty(rows * width + LANES, np.int64)
     skip = (-np.int64(cells.ctypes.data) // 8) % LANES
     return cells[skip : skip + rows * width].reshape((rows, width))
+
+
+@entry(INT_ROWS)
+def aligned_copy(rows: Ints) -> Ints:
+    copy = aligned(len(rows), rows.shape[1])
+    for row in range(len(rows)):
+        for column in range(rows.shape[1]):
+            copy[row, column] = rows[row, column]
+    return copy

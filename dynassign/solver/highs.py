@@ -21,6 +21,13 @@ def milp(*arguments: Any, **options: Any) -> Any:
         return optimize.milp(*arguments, **options)
 
 
+def linprog(*arguments: Any, **options: Any) -> Any:
+    from scipy import optimize
+
+    with _c_stdout_muted():
+        return optimize.linprog(*arguments, **options)
+
+
 @functools.cache
 def _streams() -> tuple[ctypes.c_void_p, int | None, int | None] | None:
     """C's `stdout` variable, its value and a stream to nowhere; or None where it cannot be set."""

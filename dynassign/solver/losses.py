@@ -15,6 +15,7 @@ from dynassign.solver.choices import LOSS, SQUARE, VOTE, add_losses, new_choices
 from dynassign.solver.draws import RECIPE, Draws, Pool, draw_rows
 from dynassign.solver.grid import extent, to_grid
 from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry
+from dynassign.solver.minimums import with_minimums
 from dynassign.solver.start import learn, new_start, seat_draw
 from dynassign.solver.transport import NOWHERE, new_transport
 
@@ -37,6 +38,7 @@ class Question:
     draws: Draws
     penalty: Floats  # (k + 1,), added to the losses when a draw votes.
     prices: Floats  # (k + 1,), a guess that only saves time.
+    short: Ints | None = None  # The seats that each agent lacks of its minimum, if any does.
 
     @property
     def block_size(self) -> int:
@@ -97,15 +99,21 @@ def tally_losses(pool: Pool, question: Question, blocks: range | None = None) ->
         unplaced = None  # Leaving an item out could never help, and the draws are smaller without it.
 
     agents = np.flatnonzero(question.seats > 0)
-    kept = agents if unplaced is None else np.append(agents, len(question.seats))
+    seats, short = question.seats, question.short
+    kept = agents if unplaced is None and short is None else np.append(agents, len(seats))
     item = choice_costs(question.costs[0], size, question.seats, unplaced)[kept]
     if not np.isfinite(item).any():
         raise InputError("The item has no allowed agent with a free seat. Give an unplaced_value to leave it out.")
-    grid = to_grid(costs[:-1], sizes, agents, unplaced)
+    if short is None:
+        grid = to_grid(costs[:-1], sizes, agents, unplaced)
+    else:
+        most = demand * int(max(sizes.max(initial=1), size))
+        grid, seats, toll = with_minimums(costs, sizes, agents, unplaced, seats, short, most)
+        item += toll * size * (np.append(short, 0)[kept] == 0)
     tolerance = TIE * (high - low) if high > low else 0.0
     first, stop = (blocks.start * question.block_size, min(blocks.stop * question.block_size, question.draws.count))
     found, prices, failed = _tally(
-        grid.costs, grid.sizes, grid.unit, grid.span, np.append(question.seats, limits.SEATS)[kept],
+        grid.costs, grid.sizes, grid.unit, grid.span, np.append(seats, limits.SEATS)[kept],
         question.prices[kept] / grid.unit, item - item.min(), size, question.penalty[kept], tolerance,
         first, stop, question.block_size, *question.draws.recipe(pool),
     )  # fmt: skip
@@ -126,14 +134,14 @@ def tally_losses(pool: Pool, question: Question, blocks: range | None = None) ->
 def _tally(
     costs: Ints, sizes: Ints, unit: float, span: int, seats: Ints, prices: Floats,
     item: Floats, size: int, penalty: Floats, tolerance: float, first: int, stop: int, block_size: int,
-    given: Ints, key: int, length: int, pool_size: int, half_life: float,
+    given: Ints, key: int, length: int, pool_size: int, half_life: float, stretch: int,
 ) -> tuple[Floats, Ints, int]:  # fmt: skip
     state = new_transport(costs, len(seats), min(length, pool_size) + len(costs) - pool_size)
     start = new_start(state, sizes, span, prices, length, pool_size)
     choices = new_choices(state, item, size, penalty, tolerance, unit)
     sums = np.zeros(((stop - first + block_size - 1) // block_size, 3, len(seats)))
     for draw in range(first, stop):
-        draw_rows(start.rows, draw, given, key, length, pool_size, half_life)
+        draw_rows(start.rows, draw, given, key, length, pool_size, half_life, stretch)
         if not (seat_draw(state, start, seats, size) and price_choices(state, choices)):
             return sums, start.price, draw
         add_losses(state, choices, sums[(draw - first) // block_size])

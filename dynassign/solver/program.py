@@ -35,6 +35,11 @@ class Program:
     may_decline: np.ndarray
     cuts: list[tuple[float, Floats]] = field(default_factory=list)  # cost >= constant + slope @ used
     caps: list[tuple[Ints, int]] = field(default_factory=list)  # used[agents].sum() <= seats
+    minimums: Ints | None = None  # A seat short of one costs `toll`, which is more than all else can add up to.
+
+    @property
+    def toll(self) -> float:
+        return float(np.ptp(self.costs[np.isfinite(self.costs)]) or 1.0) * (len(self.costs) + 1)
 
     def solve(self, nodes: int) -> Answer | None:
         """The best placement found within a count of search nodes, or None if there is no placement."""
@@ -47,12 +52,15 @@ class Program:
         floor = np.where(np.isfinite(self.costs), self.costs, np.inf).min(axis=1)
         cost, pairs = self.costs[item, agent] - floor[item], np.arange(len(item))
         scale = _RANGE / (max(cost.max(), *(np.abs(slope).max() for _, slope in self.cuts), 0) or 1.0)
-        # The variables are the pairs, then the cuts' value above `base`.
-        width, base = len(pairs) + 1, self.cuts[0][0] if self.cuts else 0.0
+        # The variables are the pairs, each agent's shortfall if there are minimums, and the cuts' value above `base`.
+        tolls = np.full(0 if self.minimums is None else agent_count, 0.0 if self.minimums is None else self.toll)
+        width, base = len(pairs) + len(tolls) + 1, self.cuts[0][0] if self.cuts else 0.0
         once = sparse.csr_array((np.ones(len(pairs)), (item, pairs)), (len(self.costs), width))
         used = sparse.csr_array((self.sizes[item] * 1.0, (agent, pairs)), (agent_count + 1, width))[:-1]
         rules: list[tuple[Any, Any, Any]] = [(once, 1, 1), (used, 0, self.seats.clip(max=self.sizes.sum()))]
         rules += [(used[agents].sum(axis=0), -np.inf, seats) for agents, seats in self.caps]
+        if self.minimums is not None:
+            rules.append((used + sparse.eye_array(agent_count, width, k=len(pairs)), self.minimums, np.inf))
         if turns := self._turns(item, agent, width):
             rules.append((sparse.vstack([sparse.csr_array(row[None]) for row in turns]), 0, np.inf))
         if self.cuts:
@@ -61,9 +69,9 @@ class Program:
             rules.append((rows, [scale * (constant - base) for constant, _ in self.cuts], np.inf))
         free = np.inf if self.cuts else 0.0
         found = highs.milp(
-            np.append(scale * cost, 1.0),
-            integrality=np.append(np.ones(len(pairs)), 0),
-            bounds=optimize.Bounds(np.append(np.zeros(len(pairs)), -free), np.append(np.ones(len(pairs)), free)),
+            np.r_[scale * cost, scale * tolls, 1.0],
+            integrality=np.r_[np.ones(width - 1), 0],
+            bounds=optimize.Bounds(np.r_[np.zeros(width - 1), -free], np.r_[np.ones(len(pairs)), tolls + np.inf, free]),
             constraints=[optimize.LinearConstraint(*rule) for rule in rules],
             options={"mip_rel_gap": 0, "node_limit": nodes, "presolve": False},
         )
@@ -71,7 +79,7 @@ class Program:
             return None
         if found.x is None:
             raise RunError(f"HiGHS found no placement within {nodes:,} nodes: {found.message}")
-        chosen = agent[found.x[:-1] > 0.5]
+        chosen = agent[found.x[: len(pairs)] > 0.5]
         bound = found.mip_dual_bound / scale + base + floor.sum()
         return Answer(np.where(chosen == agent_count, NOWHERE, chosen), float(bound), found.status == 0)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.solver.choices import LOSS, SQUARE, add_losses, new_choices, price_choices
-from dynassign.solver.draws import Pool, pool_row, uniform
+from dynassign.solver.draws import Pool, drawn_row
 from dynassign.solver.grid import FORBIDDEN, aligned, extent, to_grid
 from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry, inner, writable
 from dynassign.solver.losses import TIE, Question, Tally, choice_costs
@@ -43,7 +43,7 @@ class StandingDraws:
         slots = np.minimum(self._seats, min(length, len(pool.costs))) + 2
         self._blocks, self._slots = _solve_all(
             grid.costs, grid.sizes, grid.span, self._seats, np.append(0, np.cumsum(slots)),
-            first.draws.count, self._key, length, float(pool.half_life or 0),
+            first.draws.count, self._key, length, float(pool.half_life or 0), first.draws.stretch,
         )  # fmt: skip
 
     def _usable(self, seats: Ints) -> Ints:
@@ -59,16 +59,17 @@ class StandingDraws:
         sums[0, :, :columns] = _advance(
             self._grid.costs, self._grid.sizes, self._grid.unit, self._blocks, self._slots,
             self._seats - seats, item - item.min(), size, question.penalty[:columns], tolerance,
-            self._key, question.draws.length, float(self._pool.half_life or 0),
+            self._key, question.draws.length, float(self._pool.half_life or 0), question.draws.stretch,
         )  # fmt: skip
         self._seats = seats
         return Tally(sums, len(self._blocks), question.prices, tolerance)
 
 
-@entry(INT_ROWS, INTS, INT, INTS, INTS, INT, INT, INT, FLOAT)
+@entry(INT_ROWS, INTS, INT, INTS, INTS, INT, INT, INT, FLOAT, INT)
 def _solve_all(
-    costs: Ints, sizes: Ints, span: int, seats: Ints, firsts: Ints, count: int, key: int, length: int, half_life: float
-) -> tuple[Ints, Ints]:
+    costs: Ints, sizes: Ints, span: int, seats: Ints, firsts: Ints,
+    count: int, key: int, length: int, half_life: float, stretch: int,
+) -> tuple[Ints, Ints]:  # fmt: skip
     """Solve each draw in a roomy state, then copy it to a compact one."""
     agents, width = len(seats), costs.shape[1]
     state = new_transport(costs, agents, min(length, len(sizes)) + 1)
@@ -77,7 +78,7 @@ def _solve_all(
     slots = np.empty((count, SLOT_FIELDS, firsts[-1]), np.int64)
     for draw in range(count):
         for index in range(length):
-            start.rows[index] = pool_row(uniform(key, draw, index), len(sizes), half_life)
+            start.rows[index] = drawn_row(key, draw, index, len(sizes), half_life, stretch)
         if not seat_draw(state, start, seats, 0) or rebalance(state)[0]:
             raise RuntimeError("A draw cannot be assigned, and there is no unplaced_value.")
         learn(state, start, draw + 1)
@@ -120,10 +121,10 @@ def _leave_free(state: Transport, size: int) -> None:
         _remove(state, placeholder, surplus)
 
 
-@entry(INT_ROWS, INTS, FLOAT, writable(3), writable(3), INTS, FLOATS, INT, FLOATS, FLOAT, INT, INT, FLOAT)
+@entry(INT_ROWS, INTS, FLOAT, writable(3), writable(3), INTS, FLOATS, INT, FLOATS, FLOAT, INT, INT, FLOAT, INT)
 def _advance(
     costs: Ints, sizes: Ints, unit: float, blocks: Ints, slots: Ints, taken: Ints,
-    item: Floats, size: int, penalty: Floats, tolerance: float, key: int, leaving: int, half_life: float,
+    item: Floats, size: int, penalty: Floats, tolerance: float, key: int, leaving: int, half_life: float, stretch: int,
 ) -> Floats:  # fmt: skip
     state = over(costs, len(taken), blocks[0], slots[0])
     choices = new_choices(state, item, size, penalty, tolerance, unit)
@@ -132,7 +133,7 @@ def _advance(
         state = over(costs, len(taken), blocks[draw], slots[draw])
         for agent in range(len(taken)):
             state.excess[agent] += taken[agent]
-        row = pool_row(uniform(key, draw, leaving), len(sizes), half_life)
+        row = drawn_row(key, draw, leaving, len(sizes), half_life, stretch)
         _remove(state, row, sizes[row])
         _leave_free(state, size)
         if not price_choices(state, choices):

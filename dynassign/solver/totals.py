@@ -8,6 +8,7 @@ from dynassign import limits
 from dynassign.solver.draws import RECIPE, Draws, Pool, draw_rows
 from dynassign.solver.grid import to_grid
 from dynassign.solver.jit import FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry
+from dynassign.solver.minimums import with_minimums
 from dynassign.solver.paths import lower_prices, rebalance
 from dynassign.solver.start import learn, new_start, seat_draw
 from dynassign.solver.transport import NOWHERE, new_transport
@@ -29,33 +30,50 @@ class Shortage:
 
 
 def solve_draws(
-    pool: Pool, draws: Draws, known: Pool, seats: Ints, unplaced: float | None, prices: Floats | None = None
+    pool: Pool,
+    draws: Draws,
+    known: Pool,
+    seats: Ints,
+    unplaced: float | None,
+    prices: Floats | None = None,
+    short: Ints | None = None,
 ) -> Totals | Shortage:
-    """Assign each draw together with the `known` items. An item of several seats may be split."""
-    both = pool.then(known)
-    grid = to_grid(both.costs, both.sizes, np.arange(len(seats)), unplaced)
+    """Assign each draw together with the `known` items. An item of several seats may be split.
+
+    A seat that stays `short` of a minimum costs a toll, and an agent that is short may have a negative price.
+    """
+    both, columns, toll = pool.then(known), np.arange(len(seats)), 0.0
+    if short is None:
+        grid = to_grid(both.costs, both.sizes, columns, unplaced)
+    else:
+        most = (draws.length + len(known.costs)) * int(both.sizes.max(initial=1))
+        grid, seats, toll = with_minimums(both.costs, both.sizes, columns, unplaced, seats, short, most)
     guess = np.append(np.zeros(len(seats)) if prices is None else prices, 0.0) / grid.unit
     room = np.append(seats, limits.SEATS)[: grid.columns]
-    cost, total_prices, agents, short, needed = _solve(
+    cost, total_prices, agents, stuck, needed = _solve(
         grid.costs, grid.sizes, grid.span, room, guess, draws.count, *draws.recipe(pool)
     )
     if needed:
-        return Shortage(np.sort(short), needed)
+        return Shortage(np.sort(stuck), needed)
     per_draw = grid.unit / draws.count
-    offset = grid.low * (draws.length + len(known.costs))
-    return Totals(cost * per_draw + offset, total_prices[: len(seats)] * per_draw, agents)
+    cost = cost * per_draw + grid.low * (draws.length + len(known.costs))
+    found = total_prices[: len(seats)] * per_draw
+    if short is not None:  # Take back the tolls that would have been paid even with every minimum met.
+        cost -= toll * (pool.sizes[draws.rows(pool)].sum() / draws.count + known.sizes.sum() - short.sum())
+        found -= toll * (short > 0)
+    return Totals(cost, found, agents[: len(known.costs)])
 
 
 @entry(INT_ROWS, INTS, INT, INTS, FLOATS, INT, *RECIPE)
 def _solve(
     costs: Ints, sizes: Ints, span: int, seats: Ints, prices: Floats, count: int,
-    given: Ints, key: int, length: int, pool_size: int, half_life: float,
+    given: Ints, key: int, length: int, pool_size: int, half_life: float, stretch: int,
 ) -> tuple[float, Floats, Ints, Ints, int]:  # fmt: skip
     state = new_transport(costs, len(seats), min(length, pool_size) + len(costs) - pool_size)
     start = new_start(state, sizes, span, prices, length, pool_size)
     cost, total_prices, agents = 0.0, np.zeros(len(seats)), np.full(len(sizes) - pool_size, NOWHERE)
     for draw in range(count):
-        draw_rows(start.rows, draw, given, key, length, pool_size, half_life)
+        draw_rows(start.rows, draw, given, key, length, pool_size, half_life, stretch)
         if not seat_draw(state, start, seats, 0):
             return cost, total_prices, agents, state.order[:0], 1
         stuck = rebalance(state)[0]

@@ -125,7 +125,8 @@ def test_months_and_counts_of_days(tmp_path, cells, keys, days, notice):
 def seats_of(folder, content, live=False, **keys):
     (folder / "seats.csv").write_text(content)
     reader = Reader(str(folder))
-    return read_seats(reader, Capacity(path="seats.csv", **keys), live).seats[""], " ".join(reader.notices.lines())
+    rows = read_seats(reader, Capacity(path="seats.csv", **keys), live).rows
+    return {row.agent: row.seats for row in rows}, " ".join(reader.notices.lines())
 
 
 @pytest.mark.parametrize(

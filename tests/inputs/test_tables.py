@@ -209,7 +209,8 @@ def test_a_numeric_column_never_silently_becomes_an_agent(tmp_path):
 )
 def test_capacity_files(tmp_path, content):
     (tmp_path / "seats.csv").write_text(content)
-    assert read_seats(Reader(str(tmp_path)), Capacity(path="seats.csv")).seats == {"": {"a": 1200, "7": 0}}
+    rows = read_seats(Reader(str(tmp_path)), Capacity(path="seats.csv")).rows
+    assert {row.agent: row.seats for row in rows} == {"a": 1200, "7": 0}
 
 
 def test_the_fast_path_for_large_files_reads_what_the_careful_one_does(tmp_path, monkeypatch):

@@ -1,0 +1,116 @@
+"""Finding the agents and their seats in a capacity file."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from dynassign.errors import InputError, listed
+from dynassign.inputs.study import Capacity
+from dynassign.inputs.tables.ids import named_like_id
+from dynassign.inputs.tables.numbers import looks_numeric, numeric_columns
+from dynassign.inputs.tables.shape import AGENT_WORDS
+from dynassign.inputs.tables.table import Table
+from dynassign.inputs.tables.tidy import COUNTS_ROW, MINIMUM, SEAT_WORDS, SEATS_LEFT, SEATS_ROW, SEATS_TAKEN, labelled
+
+PERIODS = ("cohort", "quarter")
+
+
+def _of_columns(table: Table, columns: dict[str, list[str] | pa.Array], rows: np.ndarray) -> Table:
+    arrays = [pa.chunked_array([cells], pa.string()) for cells in columns.values()]
+    return replace(table, names=list(columns), columns=arrays, rows=rows)
+
+
+def with_header(table: Table) -> Table:
+    """Two columns whose "header" is an agent and its seats have no header."""
+    if not (table.header_guessed and len(table.names) == 2 and table.names[0] and table.names[1].isdigit()):
+        return table
+    table.notices.add(f"{table.name} has no header; its columns were read as agent and seats.")
+    agents, seats = ([name, *table.text(place).to_pylist()] for place, name in enumerate(table.names))
+    rows = np.append(table.rows[0] - 1 if len(table) else 1, table.rows)
+    return _of_columns(table, {"agent": agents, "seats": seats}, rows)
+
+
+def from_rows(table: Table) -> Table:
+    """Agents may head the columns, with their seats in the only row, or in one that is labelled so."""
+    labels = labelled(table, COUNTS_ROW)
+    if not (len(labels) == len(table) or labelled(table, SEATS_ROW)):
+        about = (_words(key) & {*SEAT_WORDS, *AGENT_WORDS[:-1]} or named_like_id(key) for key in table.keys)
+        labels = {0: "seats"} if len(table) == 1 and not any(about) else {}
+    if not labels or set(table.keys[1:]) & {"agent", *SEAT_WORDS}:
+        return table
+    rows = {label: table.take(np.array([row])) for row, label in labels.items()}
+    first = next(iter(rows.values()))
+    columns = [
+        c for c in numeric_columns(first, range(len(table.names))) if table.names[c] and first.text(c)[0].as_py()
+    ]
+    if len(columns) < 2 or len(rows) < len(labels):
+        return table
+    table.notices.add(
+        f"{first.where(0)}: took this row for the seats of the agents that head its columns."
+        if len(rows) == 1
+        else f"{table.name}: the agents head its columns, so its rows {listed(rows)} were read as columns."
+    )
+    counts = {label: row.stacked(columns) for label, row in rows.items()}
+    return _of_columns(table, {"agent": [table.names[c] for c in columns]} | counts, first.rows.repeat(len(columns)))
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
+def agent_and_seats(table: Table, form: Capacity, named: set[int]) -> tuple[int, int]:
+    """The columns of the agents and of their seats."""
+    agent = table.column(form.agent, "agent") if form.agent else table.find("agent")
+    by_name = [column for column, key in enumerate(table.keys) if key in SEAT_WORDS and column not in named]
+    seats = table.column(form.seats, "seats") if form.seats else by_name[0] if len(by_name) == 1 else None
+    free = [c for c, key in enumerate(table.keys) if c not in (agent, seats, *named) and key not in PERIODS]
+    if free and not table.names[free[0]] and len(free) > (agent is None) + (seats is None):
+        free.pop(0)  # The index of R or pandas.
+    if agent is None and free:
+        likely = (column for column in free if not looks_numeric(table, column) or named_like_id(table.names[column]))
+        agent = next(likely, free[0])
+        free.remove(agent)
+    numeric = numeric_columns(table, free) if len(free) > 1 else free
+    seats = numeric[0] if seats is None and len(numeric) == 1 else seats
+    if agent is None or seats is None:
+        raise InputError(
+            f"{table.name}: which of the columns {listed(table.names)} holds the agents, and which their seats? "
+            "Name them in capacity.agent and capacity.seats."
+        )
+    return agent, seats
+
+
+def account_for_columns(table: Table, form: Capacity, agent: int, seats: int, named: set[int], live: bool) -> None:
+    """Say which were used and which were not, and refuse to choose if another may as well hold the seats."""
+    unused = [c for c, key in enumerate(table.keys) if c not in (agent, seats, *named) and key not in ("", *PERIODS)]
+    used = f"{table.name}: took the agents from {table.names[agent]!r} and their seats from {table.names[seats]!r}"
+    if not form.seats and _words(table.names[seats]) & {*SEATS_TAKEN, *MINIMUM}:
+        raise InputError(
+            f"{table.name}: {table.names[seats]!r} does not sound like the seats that can be given. Add a column of "
+            "those; or, if it is, name it in capacity.seats."
+        )
+    if unused:
+        table.notices.add(f"{used}. Not used: {listed(table.names[column] for column in unused)}.")
+    elif table.header_guessed and table.keys[seats] != "seats":
+        table.notices.add(f"{used}.")
+    for column in numeric_columns(table, unused, words=False):
+        name, words = table.names[column], _words(table.names[column])
+        if words & {*MINIMUM}:
+            table.notices.caution(
+                f"{table.name}: the column {name!r} is ignored. If it holds minimums, name it in capacity.minimum."
+            )
+        elif form.seats or not any(table.text(column).to_pylist()):
+            continue
+        elif words & {*SEATS_TAKEN}:
+            if live and not _words(table.names[seats]) & {*SEATS_LEFT}:
+                raise InputError(
+                    f"{table.name}: {name!r} suggests that {table.names[seats]!r} counts seats that are taken. Give a "
+                    "column of the seats that are left, and name it in capacity.seats."
+                )
+        elif words & {*SEATS_LEFT, *SEAT_WORDS}:
+            raise InputError(
+                f"{table.name}: either of the columns {table.names[seats]!r} and {name!r} could hold the seats. "
+                "Name one in capacity.seats."
+            )
