@@ -42,8 +42,8 @@ def one_core() -> None:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
 
-def play(study: Any, *settings: str, workers: int | None = None) -> Results:
-    with Run(read_study(study, settings), f"memory://{uuid.uuid4().hex}") as run:
+def play(study: Any, *settings: str, workers: int | None = None, frames: dict[str, Any] | None = None) -> Results:
+    with Run(read_study(study, settings), f"memory://{uuid.uuid4().hex}", frames=frames) as run:
         return run.inline(workers)
 
 

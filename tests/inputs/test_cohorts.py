@@ -190,3 +190,26 @@ def test_the_synthetic_data_lands_near_the_papers_means():
     rows = play(study | {"mechanisms": []}).by_quarter.groupby("mechanism")[["mean_value", "items"]].mean()
     assert rows.mean_value[["optimal", "greedy"]].tolist() == pytest.approx([0.439, 0.376], abs=0.015)
     assert rows["items"].iloc[0] == pytest.approx(68, abs=8)
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"every": "month", "last": 1}, [("2016-06", 30, 61), ("2016-09", 30, 153)]),
+        ({"every": "quarter"}, [("2016Q3", 92, 91)]),
+        ({"every": "year", "year_starts": 8}, [("2016-08-01..2017-07-31", 61, 122)]),
+    ],
+)
+def test_calendar_periods_are_whole_and_learn_from_all_before(keys, expected):
+    found, notices = cohorts({"cohorts": keys})
+    assert [(cohort.name, len(cohort.rows), len(cohort.pool)) for cohort in found] == expected
+    assert ("cover only a part" in notices) == (keys["every"] == "year")
+
+
+def test_months_share_a_fiscal_years_seats_and_a_year_adds_up_its_quarters():
+    frames = {"seats": seats_table([365, 730, 0]), "old": daily()[:30].drop(columns="day")}
+    study = {"history": "old", "capacity": {"path": "seats", "per": "year"}}
+    months = cohorts(study | {"cohorts": {"every": "month", "year_starts": 4}}, frames=frames)[0]
+    assert [cohort.seats.tolist() for cohort in months[:2]] == [[30, 60, 0], [31, 62, 0]]
+    study = {"history": "old", "capacity": {"path": "seats", "per": "quarter"}, "cohorts": {"every": "year"}}
+    assert cohorts(study, frames=frames)[0][0].seats.tolist() == [4 * 365, 4 * 730, 0]

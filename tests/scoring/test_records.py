@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from dynassign import InputError
+from dynassign.inputs.items import read_items
+from dynassign.inputs.study import ItemsFile
 from dynassign.inputs.tables.read import Reader
 from dynassign.scoring.job import Scoring, recipe_of
 from dynassign.scoring.records import read_records
@@ -78,3 +80,11 @@ def test_a_client_who_returns_is_a_new_case_and_a_late_member_is_not():
 def test_what_is_left_unnamed_is_not_guessed(columns, options, message):
     with pytest.raises(InputError, match=message):
         read_records(Reader(frames={"people": people().assign(**columns)}), recipe_of("people", OPTIONS | options))
+
+
+def test_a_group_is_passed_on_and_run_takes_it_for_one(tmp_path):
+    table = people().assign(origin=["x", "y", ""] * 80)
+    scores = scored(tmp_path, table, group="origin")[0].items
+    assert scores.group.tolist() == table.origin.replace("", "unknown")[scores.id.astype(int) - 1].tolist()
+    items = read_items(Reader(), ItemsFile(path=str(tmp_path / "items.csv")), -1.0, None)
+    assert (items.agents, items.groups.tolist()) == (["A", "B"], scores.group.tolist())

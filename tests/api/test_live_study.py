@@ -1,0 +1,66 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dynassign import InputError
+from dynassign.api.live_study import assigner_of, live_keys
+from dynassign.inputs.study_file import read_study
+from tests.simulation.test_terms import world
+from tests.studies import command, play, write_study
+
+
+def saved(folder, seed, **keys):
+    _, study, tables, _ = world(seed)
+    study |= {"horizon": "known", "expected_fill": None, "pool": {}} | keys
+    study["items"] |= {"batch": 3, "placed_at": "went"}
+    tables["items"]["went"] = "A"
+    (folder / "study").mkdir()
+    for name, table in tables.items():
+        table.to_csv(folder / "study" / name, index=False)
+    rows = play(study, frames=tables).assignments
+    return write_study(folder / "study" / "study.yaml", study), tables["items"], rows.agent[-7:].tolist()
+
+
+def test_call_after_call_the_command_repeats_the_backtest(tmp_path):
+    seed = next(seed for seed in range(99) if all(map(world(seed)[0].get, ["quotas", "minimums", "revised"])))
+    study, items, backtest = saved(
+        tmp_path, seed, mechanisms=["random", {"name": "min_risk", "draws": 9, "stretch": 4}]
+    )
+    chosen = []
+    for start in (0, 3, 6):
+        items[start : start + 3].to_csv(tmp_path / "today.csv", index=False)
+        call = ["recommend", "today.csv", "--study", study, "--to-come", max(4 - start, 0), "--write-seats", "left.csv"]
+        done = command(*call, *["--capacity", "left.csv"] * bool(start), "--format", "csv", cwd=tmp_path)
+        chosen += pd.read_csv(io.StringIO(done.stdout)).query("chosen").agent.tolist()
+    np.testing.assert_array_equal(chosen, backtest)
+
+
+def live(study, today):
+    source = read_study(study).moved(".")
+    return assigner_of(read_study(live_keys(source, str(today), None, None, None)[0]), ".")[0]
+
+
+@pytest.mark.parametrize("name", ["potentials", "weighted_quantile"])
+def test_another_mechanism_gives_its_choice(tmp_path, name):
+    study, items, backtest = saved(tmp_path, 3, mechanisms=[name])
+    items[:3].drop(columns="went").to_csv(today := tmp_path / "today.csv", index=False)
+    assert (
+        live(study, today).recommend(today, to_come=4).agent.fillna("").tolist()
+        == pd.Series(backtest[:3]).fillna("").tolist()
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"mechanisms": [{"name": "min_risk", "draws": [2, 3]}]}, "needs one setting"),
+        ({"mechanisms": [], "sweep": {"seed": [1, 2]}}, "one scenario"),
+        ({"mechanisms": [], "capacity": {"rule": "equal"}}, "--capacity"),
+    ],
+)
+def test_a_study_that_does_not_say_what_to_run(tmp_path, keys, message):
+    study, _, _ = saved(tmp_path, 3, **keys)
+    with pytest.raises(InputError, match=message):
+        live(study, study.parent / "items")
