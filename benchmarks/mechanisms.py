@@ -82,6 +82,8 @@ def times() -> Iterator[list]:
             f"One agency year: {name}",
             play(AGENCY, f"mechanisms={rules}", "replicates=1", "order=logged", workers=1).run["timings"]["play"],
         ]
+    for name in ("swiss", "us"):
+        yield [f"A year of `conf/{name}.yaml`", play(ROOT / "conf" / f"{name}.yaml", workers=1).run["timings"]["play"]]
     scores = synthetic_scores(2001, 40)
     assigner = dynassign.Assigner(scores[1:], synthetic(501, 40, 1).seats, maximize=True, remaining=501)
     yield ["`Assigner.recommend`: 500 to come, 40 agents, 1,000 draws", seconds(lambda: assigner.recommend(scores[0]))]

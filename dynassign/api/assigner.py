@@ -107,7 +107,9 @@ class Assigner:
             raise InputError("Give the seats that are left now, without dates, and under quotas as a table by group.")
         columns = [self._column(revised.written[row.agent][0]) for row in revised.rows]
         for row, agent in zip(revised.rows, columns, strict=True):
-            self._placer.ledger.set_left(groups.index(row.group), agent, row.seats, row.minimum or None)
+            self._placer.ledger.set_left(
+                groups.index(row.group), agent, row.seats, None if row.minimum < 0 else row.minimum
+            )
 
     def _seats_table(self) -> pd.DataFrame:
         """The seats and minimums that are left, now and from each revision to come, as a capacity file has them."""

@@ -7,7 +7,7 @@ from dynassign.api.assigner import Assigner
 from dynassign.errors import InputError, listed
 from dynassign.inputs import synthetic
 from dynassign.inputs.settings import settings_of
-from dynassign.inputs.study import ItemsFile, Study
+from dynassign.inputs.study import File, ItemsFile, Study
 from dynassign.inputs.study_file import StudyFile
 from dynassign.inputs.tables.read import Reader
 from dynassign.mechanisms.min_risk import MinRisk
@@ -41,10 +41,14 @@ def live_keys(
     seats = study.capacity.model_dump(exclude_none=True, by_alias=True)
     if capacity:
         seats = {key: value for key, value in seats.items() if key not in ("rule", "per", "supply_ratio", "sheet")}
+        if seats.get("by_group") and Reader().read(File(path=capacity), "capacity").find(str(form.group)) is None:
+            raise InputError(
+                f"The study has quotas, so {capacity} needs the seats left by group. Add a column {form.group!r}."
+            )
         seats |= {"path": capacity} | ({"group": form.group} if seats.pop("by_group", None) else {})
     elif seats.keys() & {"rule", "per", "supply_ratio", "by_group"}:
         raise InputError(
-            f"{source.where('capacity')}: these seats follow a past cohort. Give those that are left with --capacity."
+            f"{source.where('capacity')}: these seats are for past cohorts. Give those left with --capacity."
         )
     else:
         said.append(f"No --capacity was given, so all the seats of {seats['path']} count as free.")
@@ -79,8 +83,16 @@ def assigner_of(source: StudyFile, folder: str) -> tuple[Assigner, Study, list[s
     )
     assigner._start(mechanism)
     said += ["The history is synthetic: it describes no real people or places."] * bool(study.history.synthetic)
-    if mechanism.holds_floors or study.expected_fill not in (None, 1):
-        said.append("This command keeps no state, so `floor` and `expected_fill` count from now. `Assigner` keeps it.")
+    stateful = {
+        "floor": mechanism.holds_floors,
+        "balance": getattr(mechanism, "balance", 0),
+        "pool.grow": study.pool.grow,
+    }
+    if used := [key for key, on in (stateful | {"expected_fill": study.expected_fill not in (None, 1)}).items() if on]:
+        said.append(
+            f"Unlike the backtest, {listed(used)} know(s) nothing of earlier calls: this command keeps no state. "
+            "`Assigner` does."
+        )
     return assigner, study, said
 
 

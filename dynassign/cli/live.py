@@ -125,6 +125,9 @@ def _assigner(
 
 def _place_all(assigner: "Assigner", ranking: "pd.DataFrame", overrides: list[str]) -> "list[pd.DataFrame]":
     """Commit each item to its first choice or its override. Returns each one's ranking at its turn."""
+    import pandas as pd
+
+    from dynassign.cli.terminal import say
     from dynassign.inputs.tables.table import name_key
 
     items, chosen = list(ranking.item.unique()), {}
@@ -138,7 +141,12 @@ def _place_all(assigner: "Assigner", ranking: "pd.DataFrame", overrides: list[st
         own = ranking[ranking.item == item]
         agent = chosen.get(item, own.agent.iloc[0]) or None
         assigner.commit(agent)
-        rankings.append(own.assign(chosen=[name_key(name or "") == name_key(agent or "") for name in own.agent]))
+        own = own.assign(chosen=[name_key(name or "") == name_key(agent or "") for name in own.agent])
+        if not own.chosen.any():
+            say(f"--place {item}={agent or ''} is taken, although it is not among the choices that were ranked.")
+            extra = pd.DataFrame({"item": [item], "rank": len(own) + 1, "agent": [agent], "chosen": True})
+            own = pd.concat([own, extra])
+        rankings.append(own)
         if item in chosen and item != items[-1]:
             ranking = assigner.recommend()
     return rankings

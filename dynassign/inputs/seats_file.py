@@ -31,7 +31,7 @@ class Row(NamedTuple):
     agent: str
     start: int  # A day, or ALWAYS.
     seats: int
-    minimum: int
+    minimum: int  # -1 if blank, which keeps the one before.
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,8 @@ class SeatsFile:
         )
         both = np.zeros((len(starts), len(quotas), len(agents), 2), np.int64)
         for row in rows:
-            both[np.searchsorted(starts, row.start) :, quotas[row.group], columns[row.agent]] = row.seats, row.minimum
+            later = both[np.searchsorted(starts, row.start) :, quotas[row.group], columns[row.agent]]
+            later[:] = row.seats, min(later[0, 1], row.seats) if row.minimum < 0 else row.minimum
         given = {(row.group, row.agent) for row in rows}
         for (group, whose), (agent, place) in itertools.product((self.groups or {"": ""}).items(), columns.items()):
             if (group, agent) not in given:
@@ -121,7 +122,7 @@ def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
             "capacity.supply_ratio."
         )
     minimums = _where_filled(
-        table, named.get("minimum"), 0, lambda own, at: read_counts(own, at, 0, limits.SEATS, "a minimum")
+        table, named.get("minimum"), -1, lambda own, at: read_counts(own, at, 0, limits.SEATS, "a minimum")
     )
     starts = _where_filled(table, named.get("from"), ALWAYS, _days)
     names, groups, periods = (_names(table, column) for column in (agent, named.get("group"), named.get("period")))

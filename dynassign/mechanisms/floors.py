@@ -18,23 +18,26 @@ _MOST_ROWS = 400
 _SHORTFALL = 10.0
 
 
-def random_costs(costs: Floats, seats: Ints, unplaced: float | None) -> Floats:
-    """Each item's costs, averaged over its allowed agents in proportion to their seats."""
+def random_costs(costs: Floats, seats: Ints, unplaced: float | None, seated: Floats | float) -> Floats:
+    """Each item's costs, averaged over its allowed agents in proportion to their seats.
+
+    Where seats are too few, a lottery gives one to only the share `seated` of the items.
+    """
     weights = np.isfinite(costs) * seats.astype(float)
     totals = weights.sum(axis=1)
     mean = (np.where(weights > 0, costs, 0) * weights).sum(axis=1) / totals.clip(1)
-    return np.where(totals > 0, mean, unplaced or 0.0)
+    return np.where(totals > 0, seated * mean + (1 - seated) * (unplaced or 0.0), unplaced or 0.0)
 
 
 class Floors:
     def __init__(self) -> None:
         self._surplus: dict[str, float] = defaultdict(float)  # What each group has saved against the lottery so far.
         self._prices: dict[str, float] = {}
-        self._due = 0
+        self._due, self._seated = 0, 1.0
 
     def record(self, costs: Floats, groups: np.ndarray, agents: Ints, seats: Ints, unplaced: float | None) -> None:
         paid = np.where(agents < 0, unplaced or 0.0, costs[np.arange(len(agents)), agents])
-        for group, saved in zip(groups, random_costs(costs, seats, unplaced) - paid, strict=True):
+        for group, saved in zip(groups, random_costs(costs, seats, unplaced, self._seated) - paid, strict=True):
             self._surplus[group] += saved
 
     def weighed(self, costs: Floats, groups: np.ndarray, unplaced: float | None) -> Floats:
@@ -50,12 +53,14 @@ class Floors:
         if position < self._due or pool.groups is None:
             return
         self._due = position + _ARRIVALS_BETWEEN
+        if unplaced is not None:
+            self._seated = min(seats.sum(dtype=float) / ((position + count) * pool.sizes.mean()), 1.0)
         rows = np.arange(len(pool.costs))[:: -(1 + len(pool.costs) // _MOST_ROWS)]
         names, group = np.unique(pool.groups[rows], return_inverse=True)
         share = pool.weights[rows] * count / pool.weights[rows].sum()
         costs = np.column_stack([pool.costs[rows], np.full(len(rows), np.inf if unplaced is None else unplaced)])
         item, agent = np.nonzero(np.isfinite(costs))
-        excess = costs[item, agent] - random_costs(pool.costs[rows], seats, unplaced)[item]
+        excess = costs[item, agent] - random_costs(pool.costs[rows], seats, unplaced, self._seated)[item]
         scale, pairs, width = np.abs(excess).max() or 1.0, np.arange(len(item)), len(item) + len(names)
 
         def sums(by: Ints, weights: np.ndarray, count: int) -> sparse.csr_array:

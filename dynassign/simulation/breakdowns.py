@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from dynassign.inputs.capacity import needs
 from dynassign.inputs.cohorts import Cohort
 from dynassign.mechanisms.floors import random_costs
 from dynassign.mechanisms.terms import by_agent
@@ -91,7 +92,9 @@ class Breakdowns:
             | {name: cells.ravel() / replicates for name, cells in counts.items()}
             | {
                 "agent": self._agents.take(np.tile(np.arange(len(self._agents)), self._settings)),
-                "seats": np.tile(by_agent(cohort.terms.totals[-1]), self._settings),
+                "seats": np.append(
+                    by_agent(cohort.terms.largest), np.tile(by_agent(cohort.terms.totals[-1]), self._settings - 1)
+                ),
                 "mean_value": np.divide(value, items, out=np.full(items.shape, np.nan), where=items > 0).ravel(),
             }
         )
@@ -99,9 +102,11 @@ class Breakdowns:
     def _by_lot(self, cohort: Cohort) -> Floats:
         """What each item could expect from a lottery among the seats of its quota, as they stood on its arrival."""
         items, terms, rows = self._items, cohort.terms, cohort.rows
-        seats = terms.totals[terms.in_force(np.arange(len(rows))), items.quotas(terms, rows)]
+        quotas = items.quotas(terms, rows)
+        seats = terms.totals[terms.in_force(np.arange(len(rows))), quotas]
+        seated = np.minimum(terms.largest.sum(axis=1, dtype=float) / needs(terms, items, rows).clip(1), 1.0)[quotas]
         costs = np.where(np.isfinite(items.costs[rows]), items.judged[rows], np.inf)
-        return cohort.rules.sign * random_costs(costs, seats, cohort.rules.unplaced) + 0.0
+        return cohort.rules.sign * random_costs(costs, seats, cohort.rules.unplaced, seated) + 0.0
 
     def tables(self) -> Iterator[tuple[str, Columns]]:
         """Those that are over all cohorts."""

@@ -64,3 +64,11 @@ def test_a_study_that_does_not_say_what_to_run(tmp_path, keys, message):
     study, _, _ = saved(tmp_path, 3, **keys)
     with pytest.raises(InputError, match=message):
         live(study, study.parent / "items")
+
+
+def test_an_override_of_a_minimum_is_shown(tmp_path):
+    (tmp_path / "items.csv").write_text("id,A,B\nnew,0.9,0.1\n")
+    (tmp_path / "seats.csv").write_text("agent,seats,least\nA,1,0\nB,1,1\n")
+    call = "recommend items.csv --maximize --history items.csv --capacity seats.csv --set capacity.minimum=least"
+    done = command(*call.split(), "--to-come", 0, "--place", "new=A", "--format", "csv", cwd=tmp_path)
+    assert pd.read_csv(io.StringIO(done.stdout))[["agent", "chosen"]].to_numpy().tolist() == [["B", False], ["A", True]]

@@ -107,3 +107,13 @@ def test_a_quick_run_of_the_floors_benchmark():
     plain, floor = pd.concat(trial(seed, 20) for seed in range(3)).groupby(level=0).mean().itertuples()
     assert plain.worst < 0.97 < floor.worst
     assert floor.mean > 0.98 * plain.mean
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_with_too_few_seats_the_lottery_value_is_still_what_a_lottery_gives():
+    items = table(np.random.default_rng(0).random((90, 3)), origin=["x", "y"] * 45)
+    study = {"items.group": "origin", "order": "shuffled", "replicates": 200, "unplaced_value": 0}
+    rows = backtest(
+        items, items, {"A": 15, "B": 10, "C": 5}, maximize=True, mechanisms=["random"], study=study
+    ).by_group[-2:]
+    np.testing.assert_allclose(rows.mean_value, rows.random_value, atol=0.007)

@@ -212,3 +212,10 @@ def test_no_stale_unit_is_reused_when_the_rules_change(tmp_path, change):
     after = play(study, tmp_path, tables)
     pd.testing.assert_frame_equal(after.assignments, play(study, frames=tables).assignments)
     assert after.run["units_computed"] >= before.run["units_computed"] - (key == "history")
+
+
+def test_a_revision_without_a_minimum_keeps_the_one_before():
+    seats = {"agent": list("ABCAB"), "seats": [5, 5, 5, 9, 2], "least": [4, 4, None, None, None]}
+    seats["since"] = ["", "", "", "2020-01-01", "2020-01-01"]
+    terms = cohort_of({"path": "seats", "minimum": "least", "from": "since"}, seats).terms
+    assert (terms.totals.tolist(), terms.minimums.tolist()) == ([[[9, 2, 5]]], [[[4, 2, 0]]])
