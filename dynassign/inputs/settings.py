@@ -82,6 +82,7 @@ def _check(mechanism: Mechanism, study: Study, where: str, has_placements: bool)
         "pool.grow": study.pool.grow,
         "horizon": study.horizon != "known",
         "floor": mechanism.holds_floors,
+        "fit": getattr(mechanism, "fit", None),
         **{f"capacity.{key}": value for key, value in study.capacity.model_dump(by_alias=True).items()},
     }
     for key, setting in mechanism.conflicts.items():

@@ -11,7 +11,7 @@ import numpy as np
 from dynassign import limits
 from dynassign.mechanisms import queues
 from dynassign.mechanisms.terms import ALWAYS, Terms, by_agent
-from dynassign.solver.jit import FLOAT_ROWS, INTS, Floats, Ints, entry, inner
+from dynassign.solver.jit import FLOAT_ROWS, INTS, Floats, Ints, entry, inner, writable
 from dynassign.solver.transport import NOWHERE
 
 
@@ -104,7 +104,7 @@ class Ledger:
         return None if item == NOWHERE else item
 
     def take(self, agents: Ints, sizes: Ints) -> None:
-        np.add.at(self._taken[self.quota], agents, sizes * (agents != NOWHERE))
+        _count(self._taken[self.quota], agents, sizes)
         queues.advance(self._queue, self._capacity, agents, sizes)
 
     def set_left(self, quota: int, agent: int, seats: int, short: int | None = None) -> None:
@@ -130,6 +130,13 @@ class Ledger:
         self._revisions = [(time, *(part.take(agents, axis=1) for part in parts)) for time, *parts in self._revisions]
         self._queue = self._queue[agents]
         self._set_totals(self._totals.take(agents, axis=1))
+
+
+@entry(writable(1), INTS, INTS)
+def _count(taken: Ints, agents: Ints, sizes: Ints) -> None:
+    for item in range(len(agents)):
+        if agents[item] != NOWHERE:
+            taken[agents[item]] += sizes[item]
 
 
 @entry(INTS, FLOAT_ROWS, INTS, INTS, INTS)

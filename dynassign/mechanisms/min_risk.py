@@ -43,13 +43,15 @@ class MinRisk(Drawing):
     draws: DrawCount = 1000
     balance: Annotated[Number, Field(ge=0)] = 0.0
     reuse_draws: bool = False
+    fit: bool | None = None
 
     _prices: Floats | None = None
     _standing: StandingDraws | None = None
 
     def place(self, batch: Batch) -> Placement:
         """Each item is judged given that those before it take their best choice."""
-        ledger, verdicts, agents = batch.ledger.copy(), [], np.empty(len(batch.items), np.int64)
+        verdicts, agents = [], np.empty(len(batch.items), np.int64)
+        ledger = batch.ledger.copy() if len(agents) > 1 else batch.ledger
         for item in range(len(agents)):
             if item:
                 ledger.take(agents[item - 1 : item], batch.items.sizes[item - 1 : item])
@@ -65,7 +67,15 @@ class MinRisk(Drawing):
         prices = np.zeros(len(costs)) if self._prices is None else self._prices
         draws = self.futures(batch)
         question = Question(
-            items.costs[item:], items.sizes[item:], ledger.left, batch.unplaced, draws, penalty, prices, ledger.short
+            items.costs[item:],
+            items.sizes[item:],
+            ledger.left,
+            batch.unplaced,
+            draws,
+            penalty,
+            prices,
+            ledger.short,
+            bool(self.fit),
         )
         if self.reuse_draws:
             self._standing = self._standing or StandingDraws(batch.outlook.pool, question)
@@ -91,4 +101,4 @@ class MinRisk(Drawing):
     def conflicts(self) -> dict[str, str]:
         # Standing draws are made once, for a known number of arrivals, from a pool and seats that stay the same.
         keys = ["items.batch", "pool.grow", "horizon", "capacity.group", "capacity.by_group", "capacity.minimum"]
-        return dict.fromkeys([*keys, "capacity.from", "floor"] if self.reuse_draws else [], "reuse_draws")
+        return dict.fromkeys([*keys, "capacity.from", "floor", "fit"] if self.reuse_draws else [], "reuse_draws")

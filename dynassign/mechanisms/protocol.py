@@ -47,7 +47,8 @@ class Arrivals:
         return len(self.costs)
 
     def __getitem__(self, rows: slice | Ints) -> "Arrivals":
-        groups, times = (None if part is None else part[rows] for part in (self.groups, self.times))
+        groups = None if self.groups is None else self.groups[rows]
+        times = None if self.times is None else self.times[rows]
         return Arrivals(self.costs[rows], self.sizes[rows], self.may_decline[rows], groups, times)
 
 
@@ -74,7 +75,7 @@ class Batch:
     """The items to place now, and all that is known at this moment."""
 
     items: Arrivals
-    ledger: Ledger  # The mechanism's own copy.
+    ledger: Ledger  # Without the revisions to come. To take seats, copy it.
     outlook: Outlook
     unplaced: float | None
     position: int = 0  # Items placed so far.

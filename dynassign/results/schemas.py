@@ -1,5 +1,6 @@
 """The tables of a results folder. Columns may be added, but none may change or go."""
 
+import functools
 from typing import Any
 
 import pyarrow as pa
@@ -65,12 +66,22 @@ SCHEMAS = {
 STAMP = "dynassign.stamp"
 
 
+@functools.lru_cache(64)
+def _repeated(cell: str | int | None, kind: pa.DataType, length: int) -> pa.Array:
+    """A sweep asks for the same few again and again."""
+    return pa.repeat(pa.scalar(cell, kind), length)
+
+
 def piece(name: str, columns: dict[str, Any]) -> pa.Table:
     """Rows of a table. A single value fills its column, and NaN becomes null."""
     length, arrays = len(columns["mechanism"]), []
     for field in SCHEMAS[name]:
         cells = columns[field.name]
         if isinstance(cells, str | int | None):
-            cells = pa.repeat(pa.scalar(cells, field.type), length)
+            cells = (
+                _repeated(cells, field.type, length)
+                if length < 10_000
+                else pa.repeat(pa.scalar(cells, field.type), length)
+            )
         arrays.append(cells if isinstance(cells, pa.Array) else pa.array(cells, field.type, from_pandas=True))
     return pa.Table.from_arrays(arrays, schema=SCHEMAS[name])

@@ -42,11 +42,13 @@ def write_tables(
                 for name, schema in SCHEMAS.items()
             }
             waiting: dict[str, list[pa.Table]] = {name: [] for name in SCHEMAS}
+            rows = dict.fromkeys(SCHEMAS, 0)
             for name, piece in pieces:
                 waiting[name].append(piece)
-                if len(waiting[name]) >= _MOST_PIECES or sum(map(len, waiting[name])) >= _ROW_GROUP:
-                    writers[name].write_table(pa.concat_tables(waiting[name]))
-                    waiting[name] = []
+                rows[name] += len(piece)
+                if len(waiting[name]) >= _MOST_PIECES or rows[name] >= _ROW_GROUP:
+                    writers[name].write_table(pa.concat_tables(waiting[name]).combine_chunks())
+                    waiting[name], rows[name] = [], 0
             for name, writer in writers.items():
                 if waiting[name]:
                     writer.write_table(pa.concat_tables(waiting[name]))

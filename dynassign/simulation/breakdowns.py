@@ -40,6 +40,8 @@ class Breakdowns:
         self._scenario, self._items, self._notices = scenario, scenario.data.items, notices
         self._labels = {name: pa.array(texts, pa.string()) for name, texts in labels.items()}
         self._settings, self._agents = len(scenario.settings), pa.array(self._items.agents, pa.string())
+        self._agent_rows = self._agents.take(np.tile(np.arange(len(self._agents)), self._settings))
+        self._setting_rows = self._by_setting(len(self._agents))
         self._sizes, self._size = np.unique(self._items.sizes, return_inverse=True)
         self._ranks = 0 if self._items.ranks is None else int(self._items.ranks.max())
         self._group_keys, self._group = np.unique(
@@ -88,10 +90,10 @@ class Breakdowns:
             self._notices.caution("No placement meets all the minimums in", cohort.name)
         counts = {"seats_used": used, "seats_short": short, "items": items}
         return (
-            self._by_setting(len(self._agents))
+            self._setting_rows
             | {name: cells.ravel() / replicates for name, cells in counts.items()}
             | {
-                "agent": self._agents.take(np.tile(np.arange(len(self._agents)), self._settings)),
+                "agent": self._agent_rows,
                 "seats": np.append(
                     by_agent(cohort.terms.largest), np.tile(by_agent(cohort.terms.totals[-1]), self._settings - 1)
                 ),

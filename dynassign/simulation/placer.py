@@ -57,8 +57,8 @@ class Placer:
         if self._floors:
             items, pool = self._weighed(self._floors, items, pool, to_come)
         if self._terms.plain and self.ledger.short is None:
-            ledger = self.ledger.copy()
-            return self._ask(items, ledger, pool, self._guess(ledger, items, pool) if to_come is None else to_come, 0)
+            to_come = self._guess(self.ledger, items, pool) if to_come is None else to_come
+            return self._ask(items, self.ledger, pool, to_come, 0)
         ledger, quotas, waiting = self.ledger.copy(), self._quotas(items), np.arange(len(items))
         times, parts = np.zeros(len(items), np.int64) if items.times is None else items.times, []
         while len(waiting):

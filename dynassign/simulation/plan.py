@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,7 @@ class Scenario:
     cohorts: list[Cohort]
     settings: list[Mechanism]
     observed_seats: bool  # Whether the seats come from the real placements.
+    _hashes: dict[Cohort, list[str]] = field(default_factory=dict)
 
     @property
     def against_actual(self) -> bool:
@@ -74,9 +75,19 @@ class Scenario:
 
     def units(self, cohort: Cohort) -> Iterator[Unit]:
         """By setting, then replicate. Units that must come out the same share a key."""
-        data, rules, terms = self.data.blind, cohort.rules, cohort.terms
-        sizes, pool_size = data.items.sizes[cohort.rows], len(cohort.pool) + len(data.history.costs)
+        sizes, pool_size = self.data.items.sizes[cohort.rows], len(cohort.pool) + len(self.data.history.costs)
         shape = Shape(len(sizes), len(cohort.seats), pool_size, len(cohort.batch_ends), bool(sizes.max() > 1))
+        if cohort not in self._hashes:
+            self._hashes[cohort] = list(self._hashed(cohort))
+        for mechanism, common in zip(self.settings, self._hashes[cohort], strict=True):
+            shown, seconds = Shown.to(mechanism, cohort), mechanism.seconds(shape)
+            for replicate in range(self.replicates):
+                key = _digest(common, cohort.rules.seed, cohort.name, replicate) if shown.stream else common
+                yield Unit(key, self.label, cohort, mechanism, shown, replicate, seconds)
+
+    def _hashed(self, cohort: Cohort) -> Iterator[str]:
+        """For each setting, all that determines its units but the random stream."""
+        data, rules, terms = self.data.blind, cohort.rules, cohort.terms
         played = _digest(
             ALGORITHM_VERSION,
             _items_digest(data, cohort),
@@ -89,12 +100,9 @@ class Scenario:
         pool = _digest(_pool_digest(data, cohort.pool), rules.grow, rules.half_life)
         batches = _digest(cohort.batch_ends)
         for mechanism in self.settings:
-            shown, seconds = Shown.to(mechanism, cohort), mechanism.seconds(shape)
+            shown = Shown.to(mechanism, cohort)
             common = _digest(played, mechanism.identity, pool * shown.pool, batches * shown.batches)
-            common = _digest(common, _groups_digest(data, cohort, shown.pool)) if shown.groups else common
-            for replicate in range(self.replicates):
-                key = _digest(common, rules.seed, cohort.name, replicate) if shown.stream else common
-                yield Unit(key, self.label, cohort, mechanism, shown, replicate, seconds)
+            yield _digest(common, _groups_digest(data, cohort, shown.pool)) if shown.groups else common
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ class Question:
     penalty: Floats  # (k + 1,), added to the losses when a draw votes.
     prices: Floats  # (k + 1,), a guess that only saves time.
     short: Ints | None = None  # The seats that each agent lacks of its minimum, if any does.
+    fit: bool = False  # Whether a drawn item is kept out of agents that have too few seats for the whole of it.
 
     @property
     def block_size(self) -> int:
@@ -91,6 +92,8 @@ def tally_losses(pool: Pool, question: Question, blocks: range | None = None) ->
     blocks = question.blocks if blocks is None else blocks
     costs = np.concatenate([pool.costs, question.costs[1:], question.costs[:1]])
     sizes = np.concatenate([pool.sizes, question.sizes[1:]])
+    if question.fit:
+        costs[:-1][sizes[:, None] > question.seats] = np.inf
     low, high, forbids = extent(costs)
     size, unplaced = int(question.sizes[0]), question.unplaced
     demand = question.draws.length + len(question.costs)

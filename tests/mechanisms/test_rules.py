@@ -186,3 +186,9 @@ def test_reuse_draws_refuses_what_it_cannot_honour(key):
             mechanisms=[{"name": "min_risk", "reuse_draws": True}],
             study=key,
         )
+
+
+def test_with_fit_no_seats_are_kept_for_a_family_that_cannot_use_them():
+    items, history = table(np.array([[0.0, 0.2], [0.0, 0.0]]), people=1), table(np.array([[0.0, 3.0]]), people=3)
+    keys = {"mechanisms": [{"name": "min_risk", "fit": [False, True]}], "items_keys": {"size": "people"}}
+    assert agents_of(play_tables(items, history, [2, 9], unplaced_value=9, **keys), "min_risk")[::2] == [1, 0]
