@@ -74,6 +74,6 @@ def command(*arguments, status=0, **options):
     return done
 
 
-def assert_same_tables(one, other):
-    for name in TABLES:
+def assert_same_tables(one, other, names=TABLES):
+    for name in names:
         pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True)

@@ -12,6 +12,7 @@ from dynassign.inputs.study_file import StudyFile
 from dynassign.inputs.tables.read import Reader
 from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.protocol import Mechanism
+from dynassign.mechanisms.registry import PAPER_TABLE
 
 _OF_ITS_FILE = {"path", "synthetic", "sheet"}
 _FOR_BACKTESTS = {"placed_at", "batch", "judge_by", "outcome", "chances"}
@@ -33,9 +34,8 @@ def live_keys(
         del own["arrival"]
     past = (study.history or study.items).model_dump(exclude_none=True, exclude=_FOR_BACKTESTS)
     if history:
-        past = {key: value for key, value in past.items() if key not in _OF_ITS_FILE and study.history} | {
-            "path": history
-        }
+        past = {key: value for key, value in past.items() if key not in _OF_ITS_FILE} if study.history else {}
+        past["path"] = history
     elif study.cohorts.cut:
         said.append(f"The pool is all of the study's {'history' if study.history else 'items'}. Or give --history.")
     seats = study.capacity.model_dump(exclude_none=True, by_alias=True)
@@ -109,7 +109,9 @@ def _setting(study: Study, source: StudyFile) -> tuple[Mechanism, list[str]]:
             f"{source.where('mechanisms')}: live use needs one setting, and the study has {names}. Choose one, as in "
             "--set 'mechanisms=[{name: min_risk, draws: 100}]'."
         )
-    said = [f"Of the study's settings, this is {chosen[0].label} {chosen[0].params}."] * (len(usable) > 1)
+    said = [f"Of the study's settings, this is {chosen[0].label} {chosen[0].params}."] * (
+        len(study.mechanisms or PAPER_TABLE) > 1 or len(usable) > 1
+    )
     if isinstance(chosen[0], MinRisk) and chosen[0].reuse_draws:
         return chosen[0].model_copy(update={"reuse_draws": False}), [*said, "Draws are made afresh, not reused."]
     return chosen[0], said

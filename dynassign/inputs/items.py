@@ -69,7 +69,8 @@ class Items:
 
     def arrivals(self, may_decline: bool, rows: Ints | slice = slice(None)) -> Arrivals:
         """All that a mechanism may see of them."""
-        return Arrivals(self.costs[rows], self.sizes[rows], may_decline & ~self.tied[rows], self.pool(rows).groups)
+        groups = None if self.groups is None else self.groups[rows]
+        return Arrivals(self.costs[rows], self.sizes[rows], may_decline & ~self.tied[rows], groups)
 
     def pool(self, rows: Ints | slice = slice(None)) -> Pool:
         return Pool(self.costs, self.sizes, groups=self.groups).take(rows)

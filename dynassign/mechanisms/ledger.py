@@ -27,9 +27,11 @@ class Ledger:
     def __init__(self, terms: Terms) -> None:
         self.quota = 0
         self._totals, self._minimums = terms.totals[0], terms.minimums[0]
-        self._revisions = list(zip(terms.starts.tolist(), terms.totals, terms.minimums, strict=True))[1:]
-        self._taken, self._queue = np.zeros_like(self._totals), np.zeros(self._totals.shape[1])
-        self._capacity, self._has_minimums = by_agent(self._totals), bool(terms.minimums.any())
+        self._revisions = [
+            (int(terms.starts[n]), terms.totals[n], terms.minimums[n]) for n in range(1, len(terms.starts))
+        ]
+        self._taken, self._queue = np.zeros(self._totals.shape, np.int64), np.zeros(self._totals.shape[1])
+        self._capacity, self._has_minimums = by_agent(self._totals), not terms.plain
         self._only: np.ndarray | None = None
 
     def copy(self, revisions: bool = True) -> Self:
@@ -127,7 +129,9 @@ class Ledger:
 
     def reorder(self, agents: list[int]) -> None:
         self._taken, self._minimums = self._taken.take(agents, axis=1), self._minimums.take(agents, axis=1)
-        self._revisions = [(time, *(part.take(agents, axis=1) for part in parts)) for time, *parts in self._revisions]
+        self._revisions = [
+            (time, totals.take(agents, 1), least.take(agents, 1)) for time, totals, least in self._revisions
+        ]
         self._queue = self._queue[agents]
         self._set_totals(self._totals.take(agents, axis=1))
 

@@ -106,6 +106,8 @@ class Placement:
     @staticmethod
     def joined(parts: Sequence[tuple[Ints, "Placement"]]) -> "Placement":
         """From the placements of some rows each."""
+        if len(parts) == 1:
+            return parts[0][1]
         rows, steps = zip(*parts, strict=True)
         order, first = np.argsort(np.concatenate(rows)), steps[0]
         verdicts = [verdict for step in steps for verdict in step.verdicts]

@@ -56,4 +56,6 @@ class Terms:
 
 def by_agent(seats: Ints) -> Ints:
     """Summed over the quotas. Unlimited stays unlimited."""
+    if seats.shape[-2] == 1:
+        return seats[..., 0, :]
     return seats.clip(max=limits.SEATS).sum(axis=-2).clip(max=limits.SEATS)

@@ -55,7 +55,7 @@ class Breakdowns:
 
     def add(self, cohort: Cohort, placed: Placed) -> None:
         items, rows, out, settings = self._items, cohort.rows[placed.members], placed.agents < 0, placed.settings
-        count, agents, terms = len(items.agents), placed.agents.clip(0), cohort.terms
+        count, agents, terms = len(items.agents), np.maximum(placed.agents, 0), cohort.terms
         for name, weights in (("items", 1), ("seats_used", items.sizes[rows]), ("value", placed.values)):
             self._add(name, settings, agents, weights * ~out, count)
         if terms.minimums[-1].any():
@@ -89,17 +89,11 @@ class Breakdowns:
         if short[OPTIMAL].any():
             self._notices.caution("No placement meets all the minimums in", cohort.name)
         counts = {"seats_used": used, "seats_short": short, "items": items}
-        return (
-            self._setting_rows
-            | {name: cells.ravel() / replicates for name, cells in counts.items()}
-            | {
-                "agent": self._agent_rows,
-                "seats": np.append(
-                    by_agent(cohort.terms.largest), np.tile(by_agent(cohort.terms.totals[-1]), self._settings - 1)
-                ),
-                "mean_value": np.divide(value, items, out=np.full(items.shape, np.nan), where=items > 0).ravel(),
-            }
-        )
+        columns: Columns = {name: cells.ravel() / replicates for name, cells in counts.items()}
+        seats = [by_agent(cohort.terms.largest), *[by_agent(cohort.terms.totals[-1])] * (self._settings - 1)]
+        mean = np.divide(value, items, out=np.full(items.shape, np.nan), where=items > 0)
+        columns |= {"agent": self._agent_rows, "seats": np.concatenate(seats), "mean_value": mean.ravel()}
+        return self._setting_rows | columns
 
     def _by_lot(self, cohort: Cohort) -> Floats:
         """What each item could expect from a lottery among the seats of its quota, as they stood on its arrival."""

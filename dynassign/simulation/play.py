@@ -1,5 +1,6 @@
 """Playing one unit. The `Placer` is fed the arrivals in turn, and what it does is recorded."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -42,12 +43,17 @@ def arrival_order(cohort: Cohort, replicate: int) -> Ints:
     count = len(cohort.rows)
     if cohort.rules.order == "logged":
         return np.arange(count)
-    bits = np.random.Philox(key=key_of(stream_of(cohort.rules.seed, cohort.name, replicate), "order")).random_raw(count)
-    return (
-        np.argsort(bits, kind="stable")
-        if cohort.rules.order == "shuffled"
-        else (bits % np.uint64(count)).astype(np.int64)
-    )
+    key = key_of(stream_of(cohort.rules.seed, cohort.name, replicate), "order")
+    return _random_order(key, count, cohort.rules.order == "shuffled")
+
+
+@functools.lru_cache(64)
+def _random_order(key: int, count: int, shuffled: bool) -> Ints:
+    """Every setting meets the same one."""
+    bits = np.random.Philox(key=key).random_raw(count)
+    order = np.argsort(bits, kind="stable") if shuffled else (bits % np.uint64(count)).astype(np.int64)
+    order.flags.writeable = False
+    return order
 
 
 def whole_pool(data: Dataset, cohort: Cohort, replicate: int) -> Pool:
@@ -105,7 +111,7 @@ def _hindsight(data: Dataset, optimal: Optimal, cohort: Cohort, members: Ints) -
     costs = np.where(np.isfinite(items.costs[rows]), items.judged[rows], np.inf)
     terms, sizes, parts = cohort.terms, items.sizes[rows], []
     quotas = items.quotas(terms, rows)
-    for quota in np.unique(quotas):
+    for quota in np.unique(quotas) if terms.groups else [0]:
         own, seats, minimums = np.flatnonzero(quotas == quota), terms.largest[quota], terms.minimums[-1, quota]
         parts.append((own, optimal.solve(costs[own], sizes[own], seats, cohort.rules.unplaced, minimums)))
     found = Placement.joined(parts)
@@ -127,11 +133,10 @@ def _online(
     data: Dataset, unit: Unit, rows: Ints, tally: Tallier, on_step: Callable[[float], None] | None
 ) -> Placement:
     cohort, rules, count = unit.cohort, unit.cohort.rules, len(rows)
-    items = replace(
-        data.items.arrivals(rules.may_decline, rows), times=None if cohort.terms.plain else np.arange(count)
-    )
+    items = data.items.arrivals(rules.may_decline, rows)
+    items = items if cohort.terms.plain else replace(items, times=np.arange(count))
     pool = whole_pool(data, cohort, unit.replicate) if unit.shown.pool else _NO_POOL
-    if not unit.shown.groups:
+    if (items.groups is not None or data.history.groups is not None) and not unit.shown.groups:
         items, pool = replace(items, groups=None), replace(pool, groups=None) if unit.shown.pool else pool
     stream = stream_of(rules.seed, cohort.name, unit.replicate) if unit.shown.stream else _NO_STREAM
     placer = Placer(unit.mechanism, cohort.terms, rules, data.items.agents, stream, tally)

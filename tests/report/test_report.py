@@ -58,6 +58,7 @@ def test_the_page_opens_offline_with_its_charts_drawn_and_its_figures_right(brow
         "quarters",
         "cumulative",
         "seats",
+        "agents",
         "setting-6-0",
     ]
     for chart in page.locator("figure svg").all():

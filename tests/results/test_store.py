@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from benchmarks.worlds import World
+from benchmarks.worlds import AGENTS, World
 from dynassign import InputError, load
 from dynassign.errors import RunError
 from dynassign.inputs.study_file import read_study
@@ -19,8 +19,12 @@ from tests.studies import FIRST_TABLES, SMALL, TABLES, assert_same_tables, comma
 
 
 def test_pandas_pyarrow_and_duckdb_open_each_table(tmp_path):
-    world = World((60, 60), keys={"mechanisms": [{"name": "weighted_quantile", "weight": [0, 0.5]}]})
-    results = play(world.study(), tmp_path, world.tables(0))
+    world = World((60, 60), largest=2, keys={"mechanisms": [{"name": "weighted_quantile", "weight": [0, 0.5]}]})
+    study, tables = world.study(), world.tables(0)
+    study["items"] |= {"group": "went", "choice_values": list(range(8, 0, -1))}
+    for name in ("items", "history"):
+        tables[name] = tables[name].assign(**tables[name][AGENTS].rank(axis=1, method="first"))
+    results = play(study, tmp_path, tables)
     for name in TABLES:
         pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / name), getattr(results, name))
         assert pq.read_table(tmp_path / name).schema.equals(SCHEMAS[name])
@@ -135,7 +139,8 @@ def test_a_version_1_folder_shows_reports_and_resumes(tmp_path):
     assert len(pd.read_csv(out / "tables" / "overall.csv")) == 6
     again = play(old.run["study"], out)
     assert again.run["units_computed"] == 0
-    assert_same_tables(old, again)
+    assert_same_tables(old, again, [*FIRST_TABLES, "overall"])
+    assert len(again.by_agent) > len(old.by_agent) == 0
 
 
 @pytest.mark.parametrize(
