@@ -46,10 +46,6 @@ class Ledger:
         return self._totals[self.quota]
 
     @property
-    def all_totals(self) -> Ints:
-        return self._totals
-
-    @property
     def all_left(self) -> Ints:
         """By quota. An agent that was cut to less than it has taken has none: nobody is moved."""
         return np.maximum(self._totals - self._taken, 0)

@@ -8,6 +8,7 @@ import pytest
 
 from dynassign import Assigner, InputError
 from tests import oracle
+from tests.mechanisms.test_rules import draws_for
 from tests.studies import plan, play, table
 
 RULES = [
@@ -142,6 +143,22 @@ def test_minimums_are_met_where_nothing_defeats_them(seed):
     assert not results.by_agent.seats_short.any()
     gap = results.overall.set_index("mechanism").gap_closed
     assert seed > 2 or gap.min_risk > 0.3
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_under_tight_quotas_each_group_meets_the_literal_algorithm(seed):
+    rng = np.random.default_rng(seed)
+    costs, pool, origin = rng.random((12, 3)), rng.random((12, 3)), rng.permutation(["x"] * 7 + ["y"] * 5)
+    seats = {"x": rng.multinomial(7, [1 / 3] * 3), "y": rng.multinomial(5, [1 / 3] * 3)}
+    file = pd.DataFrame({"agent": AGENTS * 2, "origin": list("xxxyyy"), "seats": np.concatenate(list(seats.values()))})
+    study = {"objective": "minimize", "items": {"path": "items", "group": "origin"}, "history": "old"}
+    study |= {"capacity": {"path": "seats", "group": "origin"}, "mechanisms": {"name": "min_risk", "draws": 5}}
+    frames = {"items": table(costs, origin=origin), "old": table(pool, origin=origin), "seats": file}
+    rows = play(study, frames=frames).assignments[-12:]
+    for group, own in ((group, origin == group) for group in seats):
+        agents, losses = oracle.literal_play(costs[own], pool[own], seats[group], draws_for(pool[own], 5))
+        assert rows.agent[own].tolist() == [AGENTS[agent] for agent in agents]
+        np.testing.assert_allclose(rows.expected_loss[own], losses, atol=1e-10)
 
 
 def cohort_of(capacity, seats=None, **keys):
