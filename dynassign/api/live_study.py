@@ -98,10 +98,8 @@ def assigner_of(source: StudyFile, folder: str) -> tuple[Assigner, Study, list[s
 
 def _setting(study: Study, source: StudyFile) -> tuple[Mechanism, list[str]]:
     """The study's only usable setting, or else its only one of `min_risk`."""
-    settings = [
-        one for one in settings_of(study, source, Reader(), True) if one.label not in ("random", "mirror_descent")
-    ]
-    usable = [one for one in settings if one.online and one.label != "greedy"]
+    settings = settings_of(study, source, Reader(), True)
+    usable = [one for one in settings if one.online and one.label not in ("greedy", "random", "mirror_descent")]
     chosen = [one for one in usable if len(usable) == 1 or one.label == MinRisk.name]
     if len(chosen) != 1:
         names = listed(f"{one.label} {one.params}" for one in usable) or "none that keeps no state"

@@ -1,10 +1,10 @@
 """The common study keys as flags."""
 
-import json
 import os
 from dataclasses import dataclass
 from typing import Any
 
+from dynassign.cli.options import as_settings
 from dynassign.cli.terminal import say
 from dynassign.errors import InputError
 from dynassign.inputs.cohorts import SMALLEST_POOL
@@ -48,7 +48,7 @@ class Flags:
         if self.chances:
             keys["items.chances"] = self.chances if self.chances == "random" else path(self.chances)
         keys |= {"capacity.per": self.per, "capacity.supply_ratio": self.supply_ratio, "mechanisms.*.draws": self.draws}
-        return [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in keys.items() if value is not None]
+        return as_settings(keys)
 
     def build(self, items: str, settings: list[str]) -> dict[str, Any]:
         """A study of a table of items. It says what it had to assume."""

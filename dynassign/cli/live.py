@@ -1,6 +1,5 @@
 """The command for live use."""
 
-import json
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -73,7 +72,7 @@ def recommend(
     keys["objective"] = options.objective_of(maximize, minimize) if maximize or minimize or not study else None
     keys |= {"unplaced_value": unplaced_value, "may_decline": may_decline or None, "pool.half_life": half_life}
     keys |= {"seed": seed, "mechanisms.*.draws": draws, "mechanisms.*.stretch": stretch}
-    changes = [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in keys.items() if value is not None]
+    changes = options.as_settings(keys)
     import pandas as pd
 
     from dynassign.cli.terminal import print_figures, say

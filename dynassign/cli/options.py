@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import contextlib
+import json
 import re
 from collections.abc import Iterator
 from enum import StrEnum
@@ -60,6 +61,11 @@ Transpose = Annotated[bool | None, option("The table is turned on its side.", "-
 Group = Annotated[str | None, column("The items' groups.")]
 Stretch = Annotated[int | None, option("Draw each future from one run of N earlier items.", metavar="N")]
 Choices = Annotated[list[str] | None, column("A ranked choice, best first. Repeatable.", "--choice", "--choices")]
+
+
+def as_settings(keys: dict[str, Any]) -> list[str]:
+    """Dotted keys as `--set` arguments, less those whose flag was not given."""
+    return [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in keys.items() if value is not None]
 
 
 def objective_of(maximize: bool, minimize: bool) -> str:

@@ -90,11 +90,11 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
             )
     if terms.minimums.any() and study.capacity.supply_ratio:
         notices.add("capacity.supply_ratio rescales each minimum with its agent's seats, rounding down.")
-    for group in terms.groups if study.mechanisms != [] else ():
-        if group in data.items.group_names and not np.any(data.pool(cohort.pool).groups == group):
-            notices.add(
-                "These groups have no items in a pool, so all its items stand in", data.items.group_names[group]
-            )
+    if terms.groups and study.mechanisms != []:
+        in_pool, names = data.pool(cohort.pool).groups, data.items.group_names
+        for group in terms.groups:
+            if group in names and not np.any(in_pool == group):
+                notices.add("These groups have no items in a pool, so all its items stand in", names[group])
     if (terms.minimums[-1].sum(axis=1) > need).any():
         notices.caution("The minimums add up to more seats than the items can fill, in", cohort.name)
     if study.horizon == "capacity":

@@ -54,8 +54,10 @@ class StudyFile:
         """Apply `KEY=VALUE` overrides."""
         keys, lines = copy.deepcopy(self.keys), dict(self.lines)
         for setting in settings:
-            key, value = parsed_setting(setting)
-            set_key(keys, key, value)
+            key, equals, value = setting.partition("=")
+            if not equals or not (key := key.strip()):
+                raise InputError(f"--set {setting}: write KEY=VALUE, as in --set capacity.supply_ratio=1.1")
+            set_key(keys, key, study_yaml.parse(value, f"--set {key}")[0])
             if isinstance(keys.get("sweep"), dict):
                 keys["sweep"].pop(key, None)  # Or the sweep would silently overrule it.
             lines = {name: line for name, line in lines.items() if name.split(".")[0] != key.split(".")[0]}
@@ -113,13 +115,6 @@ def read_study(
     if not isinstance(keys, dict):
         raise InputError(f"{path} is not a study. It needs the keys `objective`, `items` and `capacity`.")
     return StudyFile(keys, path, files.folder_of(path), lines).with_settings(settings)
-
-
-def parsed_setting(setting: str) -> tuple[str, Any]:
-    key, equals, value = setting.partition("=")
-    if not equals or not (key := key.strip()):
-        raise InputError(f"--set {setting}: write KEY=VALUE, as in --set capacity.supply_ratio=1.1")
-    return key, study_yaml.parse(value, f"--set {key}")[0]
 
 
 def set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:

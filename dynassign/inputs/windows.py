@@ -49,14 +49,10 @@ def cut(items: Items, keys: Cohorts, notices: Notices) -> list[Window]:
             raise InputError(f"cohorts.{key} needs dates. Name their column in items.arrival.")
     if keys.every:
         every = list(_by_calendar(items, keys.every, keys.year_starts or 1, notices))
+    elif keys.days:
+        every = list(_by_days(items, keys.days))
     else:
-        every = list(
-            _by_days(items, keys.days)
-            if keys.days
-            else _by_items(items, keys.items)
-            if keys.items
-            else _by_column(items)
-        )
+        every = list(_by_items(items, keys.items) if keys.items else _by_column(items))
     if absent := sorted(set(keys.quarters or []) - {window.quarter for window in every}):
         have = dict.fromkeys(window.quarter for window in every)
         raise InputError(

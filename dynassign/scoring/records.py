@@ -9,6 +9,7 @@ import pyarrow as pa
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from dynassign.errors import InputError, listed, refuse
+from dynassign.inputs.items import SCORED_COLUMNS
 from dynassign.inputs.study import File, Names, as_list, quarter_name
 from dynassign.inputs.tables import ids as item_ids
 from dynassign.inputs.tables.numbers import FAULT, looks_numeric, numeric_columns, read_numbers
@@ -123,7 +124,7 @@ def _locations(table: Table, columns: list[int]) -> tuple[list[str], dict[int, I
     names = {name_key(name): name for name in labels[columns[0]][1] if name_key(name) not in blanks}
     for _, others in labels.values():
         names = {name_key(name): name for name in others if name_key(name) not in table.blanks} | names
-    if taken := sorted(names.keys() & {"id", "arrival", "placed_at", "size", "tied_to", "group"}):
+    if taken := sorted(names.keys() & SCORED_COLUMNS):
         raise InputError(
             f"{table.name}: a location cannot be called {listed(taken)}, which names a column of the output. Rename it."
         )

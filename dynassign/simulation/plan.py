@@ -151,9 +151,7 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
         first, data = first or study, loader.dataset(study)
         has_placements = data.items.placed is not None
         key = repr((study.mechanisms, has_placements, study.items.batch, study.pool.grow, study.horizon))
-        key += study.capacity.model_dump_json(include={"group", "by_group", "minimum", "from_"}) + str(
-            study.items.group
-        )
+        key += study.capacity.model_dump_json(include={"group", "by_group", "minimum", "from_"})
         if key not in settings:
             settings[key] = settings_of(study, source, reader, has_placements)
         if not (study.cohorts.cut or len(data.history.costs)) and any(rule.needs_pool for rule in settings[key]):

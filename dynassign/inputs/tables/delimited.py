@@ -10,12 +10,11 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from dynassign import limits
 from dynassign.errors import InputError
 from dynassign.inputs.study import File
 from dynassign.inputs.tables import layout, text
 from dynassign.inputs.tables.files import Data
-from dynassign.inputs.tables.table import Table, name_key, setting
+from dynassign.inputs.tables.table import Table, check_cells, name_key, setting
 from dynassign.notices import Notices
 
 _DELIMITERS = "\t;|,"  # A comma loses a draw, because it may be the decimal mark.
@@ -35,7 +34,7 @@ def read_delimited(
     hint = re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', content)
     delimiter = hint[1] if hint else _delimiter(content[:_HEAD])
     content = content[hint.end() :] if hint else content
-    limits.check(content.count(delimiter), limits.CELLS, f"Cells in {name}", "Split it into several studies.")
+    check_cells(content.count(delimiter), name)
     rows: list[layout.Row] = []
     try:
         rows.extend(_rows(content, delimiter))

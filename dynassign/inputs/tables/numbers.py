@@ -99,20 +99,20 @@ def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray]) -> l
     """A line for each cell that is neither blank nor `fine`, or for its column if that has no other."""
     problems: list[str] = []
     for cells, good in zip(blocks, fine, strict=True):
-        bad, faults = np.flatnonzero(~(good | cells.blank)), None
-        for own in np.split(bad, np.flatnonzero(np.diff(bad // max(len(table), 1))) + 1)[: 100 * bool(len(bad))]:
-            faults = cells.matching(FAULT) if faults is None else faults
+        bad = np.flatnonzero(~(good | cells.blank))
+        if not len(bad):
+            continue
+        faults = cells.matching(FAULT)
+        fault = ", but an error or a formula that was never calculated. Mend it in a spreadsheet, and save again."
+        for own in np.split(bad, np.flatnonzero(np.diff(bad // len(table))) + 1)[:100]:
             start = own[0] - own[0] % len(table)
             cure = f". Correct the cell, or leave it blank, or list it in {table.setting('blank')} if it means that."
             if len(own) > 2 and len(own) == (~cells.blank[start : start + len(table)]).sum():
-                own, cure = (
-                    own[:1],
-                    (
-                        ", nor is the rest of the column. If the column holds something else, name it in its key or in "
-                        f"{table.setting('ignore')}; if that means blank, list it in {table.setting('blank')}."
-                    ),
+                own = own[:1]
+                cure = (
+                    ", nor is the rest of the column. If the column holds something else, name it in its key or in "
+                    f"{table.setting('ignore')}; if that means blank, list it in {table.setting('blank')}."
                 )
-            fault = ", but an error or a formula that was never calculated. Mend it in a spreadsheet, and save again."
             problems += [
                 f"{cells.where(cell)}: {cells.written(cell)!r} is not a number{fault if faults[cell] else cure}"
                 for cell in own[: max(100 - len(problems), 0)]

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from dynassign import limits
 from dynassign.errors import InputError, listed
 from dynassign.inputs.study import File
 from dynassign.inputs.tables import files, formats, tidy, typed
 from dynassign.inputs.tables.delimited import read_delimited
 from dynassign.inputs.tables.sheets import read_sheet
-from dynassign.inputs.tables.table import SPACES, Table, name_key, setting
+from dynassign.inputs.tables.table import SPACES, Table, check_cells, name_key, setting
 from dynassign.notices import Notices
 
 _UNNAMED = re.compile(r"unnamed: ?[0-9]+|__index_level_[0-9]+__|\.\.\.[0-9]+")
@@ -78,7 +77,7 @@ class Reader:
             table = typed.from_parquet(data, name, key, form)
         else:
             table = typed.from_statistical(data, kind, name, key, form)
-        limits.check(len(table) * len(table.names), limits.CELLS, f"Cells in {name}", "Split it into several studies.")
+        check_cells(len(table) * len(table.names), name)
         return tidy.tidied(replace(table, notices=self.notices))
 
 

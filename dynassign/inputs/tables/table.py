@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dynassign import limits
 from dynassign.errors import InputError, listed, refuse, suggest
 from dynassign.inputs.study import File
 from dynassign.notices import Notices
@@ -29,6 +30,10 @@ def name_key(name: str) -> str:
     """Names match whatever their case and spacing, and `7` matches `7.0`."""
     folded = " ".join(unicodedata.normalize("NFKC", name).strip(SPACES).casefold().split())
     return re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", folded)
+
+
+def check_cells(count: int, name: str) -> None:
+    limits.check(count, limits.CELLS, f"Cells in {name}", "Split it into several studies.")
 
 
 def setting(section: str, key: str) -> str:

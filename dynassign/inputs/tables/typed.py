@@ -8,11 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from dynassign import limits
 from dynassign.errors import InputError
 from dynassign.inputs.study import File
 from dynassign.inputs.tables import files
-from dynassign.inputs.tables.table import Table, name_key
+from dynassign.inputs.tables.table import Table, check_cells, name_key
 
 #: pyreadstat's reader of each format.
 STATISTICAL = {"Stata": "dta", "SPSS": "sav", "SPSS portable": "por", "SAS": "sas7bdat", "SAS transport": "xport"}
@@ -25,7 +24,7 @@ def from_statistical(data: files.Data, kind: str, path: str, key: str, form: Fil
     options = {"encoding": form.encoding} if form.encoding and kind != "SPSS portable" else {}
     try:
         about = read(io.BytesIO(data), metadataonly=True, **options)[1]
-        _check_cells((about.number_rows or 0) * about.number_columns, path)
+        check_cells((about.number_rows or 0) * about.number_columns, path)
         frame, about = read(io.BytesIO(data), **options)
     except InputError:
         raise
@@ -44,14 +43,10 @@ def from_statistical(data: files.Data, kind: str, path: str, key: str, form: Fil
     return replace(table.only(range(1, len(table.names))), value_labels=labels)
 
 
-def _check_cells(count: int, name: str) -> None:
-    limits.check(count, limits.CELLS, f"Cells in {name}", "Split it into several studies.")
-
-
 def from_parquet(data: files.Data, path: str, key: str, form: File) -> Table:
     try:
         file = pq.ParquetFile(pa.BufferReader(pa.py_buffer(data)))
-        _check_cells(file.metadata.num_rows * file.metadata.num_columns, path)
+        check_cells(file.metadata.num_rows * file.metadata.num_columns, path)
         read = file.read()
         read.validate(full=True)
         # pandas stores its index last.
@@ -66,7 +61,7 @@ def from_parquet(data: files.Data, path: str, key: str, form: File) -> Table:
 
 def from_frame(frame: Any, name: str, key: str, form: File) -> Table:
     """A DataFrame's index counts as its first column."""
-    _check_cells(frame.size, name)
+    check_cells(frame.size, name)
     columns = [frame.index.to_flat_index(), *(column for _, column in frame.items())]
     names = [str(frame.index.name or ""), *map(str, frame.columns)]
     return Table(name, key, form, names, [_plain(_cells(column)) for column in columns], np.arange(len(frame)) + 1)
