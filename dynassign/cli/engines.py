@@ -21,7 +21,7 @@ class Where:
     engine: Engine
     workers: int | None
     scheduler: str | None
-    wait: float
+    wait: float | None
 
     def __post_init__(self) -> None:
         if self.scheduler and (self.workers or self.engine is Engine.inline):

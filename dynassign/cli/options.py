@@ -46,7 +46,7 @@ Out = Annotated[str | None, option("The results folder or URL.  [default: NAME-r
 EngineOption = Annotated[Engine, option("A Prefect flow on Dask, or this process's threads.")]
 WorkersOption = Annotated[int | None, option("Local workers.  [default: one per core]", metavar="N", min=1, max=1024)]
 Scheduler = Annotated[str | None, option("Use this Dask scheduler instead.", metavar="ADDRESS")]
-Wait = Annotated[float, option("How long the scheduler may be without workers.", metavar="SECONDS", min=1)]
+Wait = Annotated[float | None, option("How long the scheduler may be without workers.", metavar="SECONDS", min=1)]
 PartitionOption = Annotated[Partition, option("Share out whole units, or each arrival's draws.")]
 FormatOption = Annotated[Format, option("How to print the result.", "--format")]
 Maximize = Annotated[bool, option("Values are scores: higher is better.", "--maximize")]

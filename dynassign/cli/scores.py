@@ -43,7 +43,7 @@ def score(
     engine: options.EngineOption = Engine.prefect,
     workers: options.WorkersOption = None,
     scheduler: options.Scheduler = None,
-    wait: options.Wait = 30,
+    wait: options.Wait = None,
     form: options.FormatOption = Format.table,
 ) -> None:
     """Predict every case's outcome at every location, from earlier quarters only.

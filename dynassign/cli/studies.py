@@ -30,7 +30,7 @@ def demo(
     engine: options.EngineOption = Engine.prefect,
     workers: options.WorkersOption = None,
     scheduler: options.Scheduler = None,
-    wait: options.Wait = 30,
+    wait: options.Wait = None,
     partition: options.PartitionOption = Partition.auto,
     form: options.FormatOption = Format.table,
 ) -> None:
@@ -48,7 +48,7 @@ def run(
     engine: options.EngineOption = Engine.prefect,
     workers: options.WorkersOption = None,
     scheduler: options.Scheduler = None,
-    wait: options.Wait = 30,
+    wait: options.Wait = None,
     partition: options.PartitionOption = Partition.auto,
     form: options.FormatOption = Format.table,
     maximize: options.Maximize = False,
@@ -170,7 +170,7 @@ def serve(
     out: options.Out = None,
     workers: options.WorkersOption = None,
     scheduler: options.Scheduler = None,
-    wait: options.Wait = 30,
+    wait: options.Wait = None,
     partition: options.PartitionOption = Partition.auto,
     timezone: Annotated[str | None, option("The schedule's time zone.  [default: local]", metavar="ZONE")] = None,
     port: Annotated[

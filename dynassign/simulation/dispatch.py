@@ -77,7 +77,7 @@ class Dispatch:
         leaders = ThreadPoolExecutor(4)
         try:
             for data, order in self._orders(plan):
-                while len(self._running) >= 3 * self._workers.count + 1:
+                while len(self._running) >= self._workers.window:
                     self._collect()
                 if data not in self._shared:
                     self._shared[data] = self._workers.share(data)

@@ -18,7 +18,11 @@ class Workers(Protocol):
 
     @property
     def count(self) -> int:
-        """How many tasks can run at once."""
+        """How many tasks can run at once; at least 1."""
+
+    @property
+    def window(self) -> int:
+        """How many tasks to keep submitted."""
 
     def share(self, value: object) -> Any:
         """A stand-in for a large argument, so that it travels only once."""
@@ -56,6 +60,7 @@ class Threads:
 
     def __init__(self, count: int | None = None) -> None:
         self.count = count or cores()
+        self.window = 3 * self.count + 1
         self._executor = ThreadPoolExecutor(self.count)
 
     def __enter__(self) -> Self:

@@ -15,7 +15,7 @@ from dynassign.results.summary import readable
 from dynassign.run import Run, Watcher
 from dynassign.simulation.dispatch import PARTITIONS
 from dynassign.simulation.workers import Threads
-from dynassign_flows.cluster import WAIT_SECONDS, Cluster
+from dynassign_flows.cluster import Cluster
 from dynassign_flows.session import handed_or
 from dynassign_flows.stages import stage
 
@@ -31,7 +31,7 @@ def backtest(
     scheduler: str | None = None,
     partition: str = "auto",
     settings: list[str] | None = None,
-    wait: float = WAIT_SECONDS,
+    wait: float | None = None,
 ) -> Results:
     """Run a study on Dask, and store its tables and report in `out`.
 
@@ -44,7 +44,7 @@ def backtest(
         return run_stages(run, workers, scheduler, partition, wait)
 
 
-def run_stages(run: Run, workers: int | None, scheduler: str | None, partition: str, wait: float) -> Results:
+def run_stages(run: Run, workers: int | None, scheduler: str | None, partition: str, wait: float | None) -> Results:
     _read(run)
     with (
         handed_or(Cluster, lambda: Cluster(workers, scheduler, wait)) if run.workload.missing else Threads(1) as cluster

@@ -55,10 +55,10 @@ class Cluster:
 
     local = False
 
-    def __init__(self, workers: int | None = None, scheduler: str | None = None, wait: float = WAIT_SECONDS) -> None:
+    def __init__(self, workers: int | None = None, scheduler: str | None = None, wait: float | None = None) -> None:
         if workers is not None and (scheduler is not None or workers < 1):
             raise InputError("Give either a number of workers, 1 or more, or a scheduler, which has its own.")
-        self._wanted, self._address, self._wait = workers or cores(), scheduler, wait
+        self._wanted, self._address, self._wait = workers or cores(), scheduler, wait or WAIT_SECONDS
         self._owned = contextlib.ExitStack()
         self._threads: list[str] = []  # Each one's worker.
         self._last_seen, self._last_asked = time.monotonic(), 0.0
@@ -82,6 +82,10 @@ class Cluster:
     def count(self) -> int:
         self._started.result()
         return len(self._threads)
+
+    @property
+    def window(self) -> int:
+        return 3 * self.count + 1
 
     def share(self, value: object) -> Any:
         # As a task's result, unlike scattered data, it survives the loss of every worker that holds it.

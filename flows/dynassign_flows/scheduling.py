@@ -39,7 +39,7 @@ class Job:
     workers: int | None
     scheduler: str | None
     partition: str
-    wait: float
+    wait: float | None
 
 
 def as_of_yesterday(source: StudyFile) -> StudyFile:
@@ -64,7 +64,13 @@ def as_of_yesterday(source: StudyFile) -> StudyFile:
 
 @flow(name="dynassign-scheduled-backtest", persist_result=False)
 def scheduled_backtest(
-    study: str, out: str, settings: list[str], workers: int | None, scheduler: str | None, partition: str, wait: float
+    study: str,
+    out: str,
+    settings: list[str],
+    workers: int | None,
+    scheduler: str | None,
+    partition: str,
+    wait: float | None,
 ) -> None:
     """One scheduled run. If it fails, the last good tables stay."""
     if _SERVING_PID in os.environ:

@@ -8,7 +8,7 @@ from prefect import flow, get_run_logger
 from prefect.artifacts import create_table_artifact
 
 from dynassign.scoring.job import Scores, Scoring, recipe_of
-from dynassign_flows.cluster import WAIT_SECONDS, Cluster
+from dynassign_flows.cluster import Cluster
 from dynassign_flows.session import handed_or
 from dynassign_flows.stages import stage
 
@@ -21,7 +21,7 @@ def score(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-    wait: float = WAIT_SECONDS,
+    wait: float | None = None,
 ) -> Scores:
     """Fit outcome models on Dask, and write the items table to `out`, with its outcomes and chances beside it.
 
