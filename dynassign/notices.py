@@ -23,6 +23,14 @@ class Notices:
         self._cautions.add(text)
         self.add(text, about)
 
+    def records(self) -> list[tuple[str, str | None, bool]]:
+        """Each text, what it is about, and whether it is a caution."""
+        return [
+            (text, about, text in self._cautions)
+            for text, subjects in self._subjects.items()
+            for about in [*subjects] or [None]
+        ]
+
     def lines(self, only_cautions: bool = False) -> list[str]:
         return [
             f"{text}: {listed(about)}." if about else text

@@ -12,16 +12,23 @@ from typing import Any, Self
 import numpy as np
 
 from dynassign.errors import RunError
+from dynassign.inputs.cohorts import Cohort
+from dynassign.inputs.items import Items
 from dynassign.inputs.study_file import StudyFile
 from dynassign.loading import Results, load
 from dynassign.results.folder import Folder
-from dynassign.results.tables import exports_in, write_tables
+from dynassign.results.schemas import SCHEMAS
+from dynassign.results.tables import as_json, exports_in, staging
 from dynassign.results.units import UnitStore
-from dynassign.simulation.compare import comparison_tables
+from dynassign.simulation.assembly import Assembly
 from dynassign.simulation.dispatch import Dispatch, Workload
+from dynassign.simulation.hashing import digest
 from dynassign.simulation.plan import Plan, Scenario, make_plan
 from dynassign.simulation.workers import Threads, Workers
 from dynassign.version import ALGORITHM_VERSION, FORMAT_VERSION, __version__
+
+#: Fewer rows than this are built in less time than a cluster takes to start.
+_FEW_ROWS = 5_000_000
 
 
 class Watcher:
@@ -69,8 +76,19 @@ class Run:
                 self.plan = make_plan(self.source, self._frames)
                 self._held.enter_context(self.folder.claimed())
                 self._store = UnitStore(self.folder, self.plan.notices)
-                self.workload = Workload.of(self.plan, self._store.__contains__)
+                self.workload = Workload.of(self.plan, self._store.files)
         return self._store
+
+    @functools.cached_property
+    def _assembly(self) -> Assembly:
+        store = self.prepare()
+        return Assembly(self.plan, store, self.folder)
+
+    @property
+    def needs_workers(self) -> bool:
+        """Whether there is enough to do for a cluster."""
+        self.prepare()
+        return self.workload.missing > 0 or self._assembly.rows_to_build > _FEW_ROWS
 
     def play(self, workers: Workers, partition: str = "auto", engine: str = "inline") -> None:
         """Compute and store the missing units."""
@@ -82,7 +100,7 @@ class Run:
             "partition": dispatch.partition,
         }
         with self._stage("play", f"Playing {self.workload.missing:,} units"):
-            dispatch.run(self.plan)
+            dispatch.run()
         self._timings["in_units"] = round(dispatch.busy_seconds, 3)
         if failed := sorted(dispatch.failures):
             more = [f"... and {len(failed) - 10:,} more"] if len(failed) > 10 else []
@@ -91,21 +109,22 @@ class Run:
                 "as they were. Mend the cause and run the same command again.\n  " + "\n  ".join([*failed[:10], *more])
             )
 
-    def compare(self) -> Results:
-        """Rebuild the tables for this study from the stored units."""
-        store, start = self.prepare(), time.perf_counter()
-
-        def describe() -> dict[str, Any]:
-            now = time.perf_counter()
-            return self._description({"compare": round(now - start, 3), "total": round(now - self._began, 3)})
-
+    def compare(self, workers: Workers) -> Results:
+        """Bring the tables up to date with this study, from the stored units."""
+        start = time.perf_counter()
         with self._stage("compare", "Comparing"):
-            stamp, outdated = self.plan.stamp(), []
-            if stamp != (self.folder.description() or {}).get("stamp"):
-                outdated = ["report.html", *exports_in(self.folder)]
+            assembly, notices, earlier = self._assembly, self.plan.notices, self.folder.description() or {}
+            outdated = ["report.html", *exports_in(self.folder)] if assembly.stamp != earlier.get("stamp") else []
             for name in outdated[1:]:
-                self.plan.notices.add("Removed exports of earlier results; `dynassign report` makes them anew", name)
-            write_tables(self.folder, comparison_tables(self.plan, store), stamp, describe, outdated)
+                notices.add("Removed exports of earlier results; `dynassign report` makes them anew", name)
+            if assembly.is_current:
+                assembly.note_kept(notices)
+                self.folder.remove(outdated)
+                self.folder.write("run.json", as_json(self._description(earlier, start)))
+            else:
+                with staging(self.folder) as staged:
+                    assembly.build(workers, staged, notices, self.watcher.progress)
+                    staged.publish(self._description(earlier, start), outdated)
         return load(self.folder.name)
 
     def report(self, results: Results) -> None:
@@ -118,10 +137,12 @@ class Run:
         """Everything up to the tables, on this process's threads."""
         with Threads(workers) as threads:
             self.play(threads, partition)
-        return self.compare()
+            return self.compare(threads)
 
-    def _description(self, timings: dict[str, float]) -> dict[str, Any]:
-        plan, first = self.plan, self.plan.scenarios[0]
+    def _description(self, earlier: dict[str, Any], comparing_since: float) -> dict[str, Any]:
+        plan, first, now = self.plan, self.plan.scenarios[0], time.perf_counter()
+        timings = {"compare": round(now - comparing_since, 3), "total": round(now - self._began, 3)}
+        cohorts = {cohort.name: _cohort_hash(first.data.items, cohort) for cohort in first.cohorts}
         study = plan.study.model_dump(mode="json", exclude_none=True, by_alias=True)
         return {
             "format_version": FORMAT_VERSION,
@@ -139,7 +160,27 @@ class Run:
             "notices": plan.notices.lines(),
             "cautions": plan.notices.lines(only_cautions=True),
             "featured": _featured(first),
+            "cohort_hashes": cohorts,
+            **({"changes": _changes(earlier, cohorts)} if "cohort_hashes" in earlier else {}),
+            "tables": list(SCHEMAS),
+            "stamp": self._assembly.stamp,
         }
+
+
+def _cohort_hash(items: Items, cohort: Cohort) -> str:
+    """Of its items, their values and its seats."""
+    columns = [own[cohort.rows] for own in (items.costs, items.judged, items.sizes)]
+    return digest(items.agents, items.ids.take(cohort.rows).to_pylist(), *columns, cohort.terms.totals)[:12]
+
+
+def _changes(earlier: dict[str, Any], now: dict[str, str]) -> dict[str, Any]:
+    then = earlier["cohort_hashes"]
+    return {
+        "since": earlier["finished"],
+        "added": [name for name in now if name not in then],
+        "changed": [name for name in now if then.get(name, now[name]) != now[name]],
+        "removed": [name for name in then if name not in now],
+    }
 
 
 @functools.cache

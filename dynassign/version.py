@@ -1,5 +1,8 @@
 """The versions that stored results depend on."""
 
+import hashlib
+from pathlib import Path
+
 __version__ = "0.1.0"
 
 #: Layout of a results folder. Raising it needs a migration and a stored folder in `tests/formats`.
@@ -8,5 +11,12 @@ FORMAT_VERSION = 1
 #: Part of every unit's hash. Raise it whenever a change would alter any stored unit.
 ALGORITHM_VERSION = 1
 
-#: What a worker must share with its caller.
-RELEASE = f"{__version__} (algorithm {ALGORITHM_VERSION})"
+
+def _source_digest() -> str:
+    files = sorted(Path(__file__).parent.rglob("[!.]*.py"), key=lambda file: file.parts)
+    return hashlib.sha256(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)).hexdigest()[:10]
+
+
+#: What a worker must share with its caller, and stored rows with the run that keeps them. Two installs from the
+#: repository can differ under one version number, so the source counts too.
+RELEASE = f"{__version__}+{_source_digest()}"

@@ -105,7 +105,7 @@ def run_study(
             launcher.display.notices([f"Saved the study as {run.folder.path('study.yaml')}."])
         if launcher.connect:
             options = {"partition": partition.value, "settings": settings}
-            return launcher.call_flow("backtest", run, run.workload.missing > 0, study, out, **options)
+            return launcher.call_flow("backtest", run, run.needs_workers, study, out, **options)
         results = run.inline(launcher.where.workers, partition)
         run.report(results)
         return results

@@ -30,7 +30,7 @@ def _seats(count: int) -> str:
 
 
 def outline(plan: Plan) -> str:
-    first, load = plan.scenarios[0], Workload.of(plan, lambda key: False)
+    first, load = plan.scenarios[0], Workload.of(plan)
     items, earlier = first.data.items, len(first.data.history.costs)
     cohorts = [
         f"  {cohort.name} ({cohort.quarter}): {len(cohort.rows):,} items, {_seats(sum(map(int, cohort.seats)))} seats, "

@@ -1,6 +1,6 @@
 """A study's tables, read once however many scenarios use them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,6 @@ class Dataset:
 
     items: Items
     history: Pool
-    digests: dict[range, str] = field(default_factory=dict)  # Of its pools, kept by whoever plans units.
 
     @cached_property
     def extent(self) -> tuple[float, float]:
@@ -35,8 +34,8 @@ class Dataset:
 
     @cached_property
     def blind(self) -> "Dataset":
-        """Without what really happened. Units are hashed and played on this alone."""
-        return replace(self, items=replace(self.items, outcomes=None, chances=None, ranks=None))
+        """Without what really happened. Units are hashed and played on this alone, and workers get no more."""
+        return replace(self, items=replace(self.items, outcomes=None, chances=None))
 
     def pool(self, rows: range) -> Pool:
         """The history, then a stretch of the items."""

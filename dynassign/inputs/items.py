@@ -67,6 +67,16 @@ class Items:
         """The agents at which some item is allowed."""
         return np.isfinite(self.costs.min(axis=0, initial=np.inf))
 
+    @cached_property
+    def size_classes(self) -> Ints:
+        """The sizes that occur, in order."""
+        return np.unique(self.sizes)
+
+    @cached_property
+    def choice_count(self) -> int:
+        """The length of the longest list of choices."""
+        return 0 if self.ranks is None else int(self.ranks.max())
+
     def arrivals(self, may_decline: bool, rows: Ints | slice = slice(None)) -> Arrivals:
         """All that a mechanism may see of them."""
         groups = None if self.groups is None else self.groups[rows]

@@ -8,7 +8,7 @@ import tempfile
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import fsspec
 import pyarrow as pa
@@ -19,7 +19,7 @@ from dynassign.results import lock
 from dynassign.version import FORMAT_VERSION
 
 #: Marks the folder as ours from its first moment, and holds the lock and the files being written.
-_OWN = ".dynassign"
+OWN = ".dynassign"
 _MAP_ABOVE_BYTES = 2**24
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep"}
 
@@ -39,12 +39,14 @@ class Folder:
 
     def names(self, inside: str = "") -> list[str]:
         self._system.invalidate_cache()
+        path = f"{self._root}/{inside}".rstrip("/")
         with self._reaching("read"):
             try:
-                found = self._system.ls(f"{self._root}/{inside}".rstrip("/"), detail=False)
+                found = {name.rstrip("/") for name in self._system.ls(path, detail=False)}
             except FileNotFoundError:
                 return []
-        return sorted(name.rstrip("/").rpartition("/")[2] for name in found)
+        # A folder made in a cloud's console is an empty object, which is listed inside itself.
+        return sorted(name.rpartition("/")[2] for name in found - {path})
 
     def read(self, name: str) -> bytes | None:
         with self._reaching("read"):
@@ -52,6 +54,17 @@ class Folder:
                 return bytes(self._system.cat_file(f"{self._root}/{name}"))
             except (FileNotFoundError, NotADirectoryError):
                 return None
+
+    def read_range(self, name: str, start: int, size: int) -> bytes:
+        with self._reaching("read"):
+            return bytes(self._system.cat_file(f"{self._root}/{name}", start=start, end=start + size))
+
+    @contextlib.contextmanager
+    def opened(self, name: str) -> Iterator[IO[bytes] | None]:
+        """For reading. None if there is no such file."""
+        path = f"{self._root}/{name}"
+        with self._reaching("read"), contextlib.ExitStack() as held:
+            yield held.enter_context(self._system.open(path, "rb")) if self._system.isfile(path) else None
 
     def snapshot(self, name: str) -> bytes | pa.Buffer | None:
         """A file as it is now, whatever replaces it later. A large one is mapped, and so takes no memory."""
@@ -72,7 +85,7 @@ class Folder:
     @contextlib.contextmanager
     def staging(self) -> Iterator[Path]:
         """A local scratch folder, from which finished files are published."""
-        parent = Path(self._root, _OWN) if self._local else Path(tempfile.gettempdir())
+        parent = Path(self._root, OWN) if self._local else Path(tempfile.gettempdir())
         scratch = parent / f"staging-{uuid.uuid4().hex}"
         try:
             with self._reaching("written", OSError):
@@ -122,19 +135,20 @@ class Folder:
             if self._local and Path(self._root).is_file():
                 raise InputError(f"{self.name} is a file. Choose a folder for --out.")
             held = set(self.names()) - _LITTER
-            if held and self.description() is None and _OWN not in held:
+            if held and self.description() is None and OWN not in held:
                 raise InputError(
                     f"{self.name} holds something else ({listed(sorted(held), 3)}). "
                     "Choose a new or empty folder for --out, or one with earlier results."
                 )
             with self._reaching("written"):
-                self._system.makedirs(f"{self._root}/{_OWN}", exist_ok=True)
-                self._system.pipe_file(f"{self._root}/{_OWN}/about", b"This folder holds dynassign's results.\n")
+                if not hasattr(self._system, "split_path"):  # An object store has no folders, and would make a bucket.
+                    self._system.makedirs(f"{self._root}/{OWN}", exist_ok=True)
+                self._system.pipe_file(f"{self._root}/{OWN}/about", b"This folder holds dynassign's results.\n")
         except RunError as error:
             raise InputError(f"{str(error).partition(' Finished')[0]} Choose another --out.") from None
-        path = f"{self._root}/{_OWN}/lock"
+        path = f"{self._root}/{OWN}/lock"
         with lock.on_disk(path, self.name) if self._local else lock.by_lease(self._system, path, self.name):
-            for left in Path(self._root, _OWN).glob("staging-*") if self._local else []:
+            for left in Path(self._root, OWN).glob("staging-*") if self._local else []:
                 shutil.rmtree(left, ignore_errors=True)
             yield
 

@@ -1,24 +1,46 @@
-"""Writing the comparison tables as they stream in, and replacing the old ones only once all are whole."""
+"""The tables' files. They are put together from pieces, of which a run keeps those that have not changed."""
 
 import contextlib
 import json
 import re
-from collections.abc import Callable, Iterable
-from typing import Any
+import zlib
+from collections.abc import Container, Iterator
+from pathlib import Path
+from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from dynassign.results.folder import Folder
+from dynassign.results.folder import OWN, Folder
 from dynassign.results.schemas import SCHEMAS, STAMP
+from dynassign.results.splicing import RowGroup, Splicer
 
-_ROW_GROUP, _MOST_PIECES = 200_000, 500
+#: A row group for each of some tables, by name.
+Piece = dict[str, RowGroup]
+
+ARRAYS = pa.schema({"names": pa.list_(pa.string()), "cells": pa.list_(pa.list_(pa.float64()))})
+_NOTICES = pa.schema({"text": pa.string(), "about": pa.string(), "caution": pa.bool_()})
+#: Tables for our own use, which may change from release to release.
+WORKING = {
+    "used": pa.schema({"key": pa.string()}),
+    "sums": ARRAYS,
+    "placements": ARRAYS,
+    "notices": _NOTICES,
+    "doubts": _NOTICES,  # About the outcomes.
+}
+EVERY_TABLE = SCHEMAS | WORKING
+#: Where each piece lies in the files. It holds only while they have the checksums in its metadata.
+_INDEX = f"{OWN}/pieces"
+_ENTRY = pa.schema(
+    {"piece": pa.string(), "table": pa.string(), "start": pa.int64(), "size": pa.int64(), "rows": pa.int64()}
+    | {"texts": pa.list_(pa.binary()), "offsets": pa.list_(pa.int64())}
+)
 _FIGURES = r"real-gain|means|expected-loss|quarters|cumulative|seats|groups|agents|setting-\d+-\d+|sweep-\d+"
 _EXPORTED = re.compile(rf"tables/(results\.xlsx|({'|'.join(SCHEMAS)})\.csv)|figures/({_FIGURES})\.(svg|png)")
 
 
 def file_of(table: str) -> str:
-    return f"{table}/part-0.parquet"
+    return f"{OWN}/{table}" if table in WORKING else f"{table}/part-0.parquet"
 
 
 def exports_in(folder: Folder) -> list[str]:
@@ -27,33 +49,86 @@ def exports_in(folder: Folder) -> list[str]:
     return list(filter(_EXPORTED.fullmatch, names))
 
 
-def write_tables(
-    folder: Folder,
-    pieces: Iterable[tuple[str, pa.Table]],
-    stamp: str,
-    describe: Callable[[], dict[str, Any]],
-    outdated: list[str],
-) -> None:
-    """`describe` gives `run.json`, which is written last. The `outdated` files go when the old tables do."""
-    with folder.staging() as scratch:
-        with contextlib.ExitStack() as stack:
-            writers = {
-                name: stack.enter_context(pq.ParquetWriter(scratch / name, schema, compression="zstd"))
-                for name, schema in SCHEMAS.items()
-            }
-            waiting: dict[str, list[pa.Table]] = {name: [] for name in SCHEMAS}
-            rows = dict.fromkeys(SCHEMAS, 0)
-            for name, piece in pieces:
-                waiting[name].append(piece)
-                rows[name] += len(piece)
-                if len(waiting[name]) >= _MOST_PIECES or rows[name] >= _ROW_GROUP:
-                    writers[name].write_table(pa.concat_tables(waiting[name]).combine_chunks())
-                    waiting[name], rows[name] = [], 0
-            for name, writer in writers.items():
-                if waiting[name]:
-                    writer.write_table(pa.concat_tables(waiting[name]))
-                writer.add_key_value_metadata({STAMP: stamp})
-        run = describe() | {"tables": list(SCHEMAS), "stamp": stamp}
-        (scratch / "run.json").write_text(json.dumps(run, indent=1, default=str), "utf-8")
-        folder.remove(outdated)
-        folder.publish({file_of(name): scratch / name for name in SCHEMAS} | {"run.json": scratch / "run.json"})
+class Kept:
+    """The pieces of the tables that a folder holds. If any file is not as it was written, there are none."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._entries: dict[str, list[dict[str, Any]]] = {}
+        self.stamp: str | None = None
+        content = folder.read(_INDEX) or b""
+        if content and _checksum_of(content[:-8]) == content[-8:].decode("latin-1"):
+            index = pq.ParquetFile(pa.BufferReader(content[:-8])).read(use_threads=False)
+            if all(self._is_whole(table, index.schema.metadata.get(table.encode())) for table in EVERY_TABLE):
+                self.stamp = index.schema.metadata[STAMP.encode()].decode()
+                for entry in index.to_pylist():
+                    self._entries.setdefault(entry["piece"], []).append(entry)
+
+    def _is_whole(self, table: str, checksum: bytes | None) -> bool:
+        with self._folder.opened(file_of(table)) as file:
+            return file is not None and _checksum(file).encode() == checksum
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._entries
+
+    def piece(self, key: str, tables: Container[str] = EVERY_TABLE) -> Piece:
+        return {
+            entry["table"]: RowGroup(
+                self._folder.read_range(file_of(entry["table"]), entry["start"], entry["size"]),
+                *(entry[name] for name in RowGroup._fields[1:]),
+            )
+            for entry in self._entries[key]
+            if entry["table"] in tables
+        }
+
+
+class Staged:
+    """New tables, in a scratch folder until all are whole."""
+
+    def __init__(self, folder: Folder, scratch: Path, files: dict[str, IO[bytes]]) -> None:
+        self._folder, self._scratch, self._files = folder, scratch, files
+        self._splicers = {table: Splicer(file, EVERY_TABLE[table]) for table, file in files.items()}
+        self._entries: list[dict[str, Any]] = []
+
+    def append(self, key: str, piece: Piece) -> None:
+        for table, group in piece.items():
+            where = {"start": self._splicers[table].append(group), "size": len(group.content)}
+            self._entries.append({"piece": key, "table": table, **where, **group._asdict(), "content": None})
+
+    def publish(self, run: dict[str, Any], outdated: list[str]) -> None:
+        """`run` is `run.json`, which goes last. The `outdated` files go when the old tables do."""
+        checksums = {STAMP: run["stamp"]}
+        for table, file in self._files.items():
+            self._splicers[table].close({STAMP: run["stamp"]})
+            file.seek(0)
+            checksums[table] = _checksum(file)
+            file.close()
+        sink = pa.BufferOutputStream()
+        pq.write_table(pa.Table.from_pylist(self._entries, _ENTRY.with_metadata(checksums)), sink, compression="zstd")
+        index = sink.getvalue().to_pybytes()
+        (self._scratch / "index").write_bytes(index + _checksum_of(index).encode())
+        (self._scratch / "run").write_bytes(as_json(run))
+        self._folder.remove(outdated)
+        places = {file_of(table): table for table in self._files} | {_INDEX: "index", "run.json": "run"}
+        self._folder.publish({place: self._scratch / name for place, name in places.items()})
+
+
+@contextlib.contextmanager
+def staging(folder: Folder) -> Iterator[Staged]:
+    with folder.staging() as scratch, contextlib.ExitStack() as held:
+        yield Staged(folder, scratch, {name: held.enter_context((scratch / name).open("wb+")) for name in EVERY_TABLE})
+
+
+def as_json(run: dict[str, Any]) -> bytes:
+    return json.dumps(run, indent=1, default=str).encode()
+
+
+def _checksum(file: IO[bytes]) -> str:
+    value = 0
+    while block := file.read(2**22):
+        value = zlib.crc32(block, value)
+    return f"{value:08x}"
+
+
+def _checksum_of(content: bytes) -> str:
+    return f"{zlib.crc32(content):08x}"

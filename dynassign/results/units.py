@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from dynassign.errors import RunError
 from dynassign.notices import Notices
 from dynassign.results.folder import Folder
 
@@ -51,9 +53,35 @@ def pack(plays: Sequence[Played]) -> Pack:
         else pa.array(cells, field.type)
         for field, cells in zip(_SCHEMA, zip(*plays, strict=True), strict=True)
     ]
+    return _packed(pa.table(columns, _SCHEMA))
+
+
+def _packed(table: pa.Table) -> Pack:
     sink = pa.BufferOutputStream()
-    pq.write_table(pa.table(columns, _SCHEMA), sink, compression="zstd", write_statistics=False)
-    return Pack([played.key for played in plays], sink.getvalue().to_pybytes())
+    pq.write_table(table, sink, compression="zstd", write_statistics=False)
+    return Pack(table["key"].to_pylist(), sink.getvalue().to_pybytes())
+
+
+def _table(content: bytes, columns: list[str] | None = None) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(content)).read(columns, use_threads=False)
+
+
+class Unpacked:
+    """The units that some files hold."""
+
+    def __init__(self, contents: Sequence[bytes]) -> None:
+        self._table = pa.concat_tables(map(_table, contents)).combine_chunks()
+        self._rows = {key: row for row, key in enumerate(self._table["key"].to_pylist())}
+
+    def take(self, keys: Sequence[str]) -> dict[str, np.ndarray]:
+        """The fields of `Played`, with a row for each of these units, which must be of one length."""
+        table, fields = self._table.take([self._rows[key] for key in keys]), {}
+        for name in Played._fields[1:]:
+            if pa.types.is_list(table[name].type):
+                fields[name] = pc.list_flatten(table[name]).to_numpy().reshape(len(keys), -1)
+            else:
+                fields[name] = table[name].to_numpy()
+        return fields
 
 
 def _file_name(content: bytes) -> str:
@@ -65,34 +93,21 @@ class UnitStore:
 
     def __init__(self, folder: Folder, notices: Notices) -> None:
         self._folder = folder
-        self._files: dict[str, str] = {}
-        self._unpack = functools.lru_cache(maxsize=16)(self._read)
+        self.files: dict[str, str] = {}  # By the key of each unit.
+        self.read = functools.lru_cache(maxsize=16)(self._read)
         for name in folder.names("units"):
             content = folder.read(f"units/{name}") if name.endswith(".parquet") else None
             if content is not None and _file_name(content) == name:
-                keys = pq.ParquetFile(pa.BufferReader(content)).read(["key"], use_threads=False)["key"]
-                self._files.update(dict.fromkeys(keys.to_pylist(), name))
+                self.files.update(dict.fromkeys(_table(content, ["key"])["key"].to_pylist(), name))
             elif content is not None:
                 notices.add("Ignored damaged files of units; what they held is computed again", name)
-
-    def __contains__(self, key: str) -> bool:
-        return key in self._files
-
-    def __getitem__(self, key: str) -> Played:
-        return self._unpack(self._files[key])[key]
 
     def add(self, finished: Pack) -> None:
         name = _file_name(finished.content)
         self._folder.write(f"units/{name}", finished.content)
-        self._files.update(dict.fromkeys(finished.keys, name))
+        self.files.update(dict.fromkeys(finished.keys, name))
 
-    def _read(self, name: str) -> dict[str, Played]:
-        table = pq.ParquetFile(pa.BufferReader(self._folder.read(f"units/{name}"))).read(use_threads=False)
-        columns = []
-        for column in (table[field].combine_chunks() for field in Played._fields):
-            if pa.types.is_list(column.type):
-                cells, ends = column.values.to_numpy(), column.offsets.to_pylist()
-                columns.append([cells[start:stop] for start, stop in zip(ends, ends[1:], strict=False)])
-            else:
-                columns.append(column.to_pylist())
-        return {row[0]: Played(*row) for row in zip(*columns, strict=True)}
+    def _read(self, name: str) -> bytes:
+        if (content := self._folder.read(f"units/{name}")) is None:
+            raise RunError(f"{self._folder.path('units')}/{name} was deleted during the run. Run the study again.")
+        return content

@@ -8,10 +8,11 @@ import pyarrow as pa
 
 from dynassign.inputs.capacity import needs
 from dynassign.inputs.cohorts import Cohort
+from dynassign.inputs.items import Items
 from dynassign.mechanisms.floors import random_costs
 from dynassign.mechanisms.terms import by_agent
 from dynassign.notices import Notices
-from dynassign.simulation.plan import Scenario
+from dynassign.simulation.parts import Heading
 from dynassign.solver.jit import Floats, Ints
 from dynassign.statistics.comparison import OPTIMAL, Columns
 from dynassign.statistics.groups import GroupSums
@@ -21,7 +22,7 @@ from dynassign.statistics.groups import GroupSums
 class Placed:
     """Some units of one cohort, each a row with a column per arrival."""
 
-    settings: Ints  # Each unit's place among the scenario's settings.
+    settings: Ints  # Each unit's setting, counted from the first unit's.
     members: Ints  # Places in the logged cohort.
     agents: Ints  # Negative if left out.
     values: Floats
@@ -33,59 +34,62 @@ def _sums(rows: Ints, columns: Ints, weights: np.ndarray | None, shape: tuple[in
     return np.bincount(cells, None if weights is None else weights.ravel(), shape[0] * shape[1]).reshape(shape)
 
 
-class Breakdowns:
-    """Feed it a cohort's units with `add`, and then call `close`."""
+def split_sums(items: Items, cohort: Cohort, placed: Placed) -> dict[str, Floats]:
+    """Each has a row for each of these units' settings. Those of a cohort's other units add up with them."""
+    rows, out, terms = cohort.rows[placed.members], placed.agents < 0, cohort.terms
+    count, agents, sums = len(items.agents), np.maximum(placed.agents, 0), {}
 
-    def __init__(self, scenario: Scenario, labels: Columns, notices: Notices) -> None:
-        self._scenario, self._items, self._notices = scenario, scenario.data.items, notices
-        self._labels = {name: pa.array(texts, pa.string()) for name, texts in labels.items()}
-        self._settings, self._agents = len(scenario.settings), pa.array(self._items.agents, pa.string())
-        self._agent_rows = self._agents.take(np.tile(np.arange(len(self._agents)), self._settings))
-        self._setting_rows = self._by_setting(len(self._agents))
-        self._sizes, self._size = np.unique(self._items.sizes, return_inverse=True)
-        self._ranks = 0 if self._items.ranks is None else int(self._items.ranks.max())
-        self._group_keys, self._group = np.unique(
-            [] if self._items.groups is None else self._items.groups, return_inverse=True
-        )
-        self._groups = GroupSums(self._settings, len(self._group_keys), scenario.against_actual)
+    def add(name: str, columns: Ints, weights: np.ndarray | None, width: int) -> None:
+        sums[name] = _sums(placed.settings, columns, weights, (placed.settings[-1] + 1, width))
+
+    for name, weights in (("items", 1), ("seats_used", items.sizes[rows]), ("value", placed.values)):
+        add(name, agents, weights * ~out, count)
+    if terms.minimums[-1].any():
+        cells = items.quotas(terms, cohort.rows)[placed.members] * count + agents
+        used = _sums(np.arange(len(rows)), cells, items.sizes[rows] * ~out, (len(rows), terms.largest.size))
+        add("seats_short", np.arange(terms.largest.size) % count, (terms.minimums[-1].ravel() - used).clip(0), count)
+    if items.groups is not None:
+        for name, own in (("times", None), ("values", placed.values), ("out", out)):
+            add(name, placed.members, own, len(cohort.rows))
+    if items.size_classes[-1] > 1:
+        for name, own in (("sized", None), ("sized out", out)):
+            add(name, np.searchsorted(items.size_classes, items.sizes[rows]), own, len(items.size_classes))
+    if items.ranks is not None:  # Those who got none of their choices come last.
+        width = items.choice_count + 1
+        add("choices", (items.ranks[rows, agents] * ~out - 1) % width, None, width)
+    return sums
+
+
+class Breakdowns:
+    """Feed it a cohort's `split_sums` with `add`, and then call `close`."""
+
+    def __init__(self, items: Items, heading: Heading, notices: Notices) -> None:
+        self._items, self._heading, self._notices = items, heading, notices
+        self._labels = {name: pa.array(texts, pa.string()) for name, texts in heading.labels.items()}
+        self._settings, agents = len(heading.labels["mechanism"]), pa.array(items.agents, pa.string())
+        self._agent_rows = agents.take(np.tile(np.arange(len(agents)), self._settings))
+        self._setting_rows = self._by_setting(len(agents))
+        self._group_keys, self._group = np.unique([] if items.groups is None else items.groups, return_inverse=True)
+        self._groups = GroupSums(self._settings, len(self._group_keys), heading.against_actual)
         self._sums: dict[str, Floats] = {}
 
-    def _add(self, name: str, settings: Ints, columns: Ints, weights: np.ndarray | None, width: int) -> None:
-        self._sums[name] = self._sums.get(name, 0) + _sums(settings, columns, weights, (self._settings, width))
-
-    def add(self, cohort: Cohort, placed: Placed) -> None:
-        items, rows, out, settings = self._items, cohort.rows[placed.members], placed.agents < 0, placed.settings
-        count, agents, terms = len(items.agents), np.maximum(placed.agents, 0), cohort.terms
-        for name, weights in (("items", 1), ("seats_used", items.sizes[rows]), ("value", placed.values)):
-            self._add(name, settings, agents, weights * ~out, count)
-        if terms.minimums[-1].any():
-            cells = items.quotas(terms, cohort.rows)[placed.members] * count + agents
-            used = _sums(np.arange(len(rows)), cells, items.sizes[rows] * ~out, (len(rows), terms.largest.size))
-            short = (terms.minimums[-1].ravel() - used).clip(0)
-            self._add("seats_short", settings, np.arange(terms.largest.size) % count, short, count)
-        if items.groups is not None:
-            for name, own in (("times", None), ("values", placed.values), ("out", out)):
-                self._add(name, settings, placed.members, own, len(cohort.rows))
-        if self._sizes.max() > 1:
-            for name, own in (("sized", None), ("sized out", out)):
-                self._add(name, settings, self._size[rows], own, len(self._sizes))
-        if items.ranks is not None:  # Those who got none of their choices come last.
-            self._add(
-                "choices", settings, (items.ranks[rows, agents] * ~out - 1) % (self._ranks + 1), None, self._ranks + 1
-            )
+    def add(self, settings: slice, sums: dict[str, Floats]) -> None:
+        for name, cells in sums.items():
+            own = cells.reshape(settings.stop - settings.start, -1)
+            self._sums.setdefault(name, np.zeros((self._settings, own.shape[1])))[settings] += own
 
     def close(self, cohort: Cohort) -> Columns:
         """The cohort's rows of `by_agent`."""
-        sums, replicates = self._sums, self._scenario.replicates
+        sums, replicates = self._sums, self._heading.replicates
         if self._items.groups is not None:
             parts = sums.pop("times")[0], sums.pop("values"), sums.pop("out")
             self._groups.add(self._group[cohort.rows], *parts, self._by_lot(cohort))
         items, used, value = (sums.pop(name) for name in ("items", "seats_used", "value"))
         short = sums.pop("seats_short", 0 * used)
-        for mechanism, own in zip(self._scenario.settings, short.sum(axis=1), strict=True):
+        for mechanism, own in zip(self._heading.labels["mechanism"], short.sum(axis=1), strict=True):
             if own > short[OPTIMAL].sum():
                 said = "These leave more seats short of the minimums than `optimal` does, so it does not bound them"
-                self._notices.caution(said, mechanism.label)
+                self._notices.caution(said, mechanism)
         if short[OPTIMAL].any():
             self._notices.caution("No placement meets all the minimums in", cohort.name)
         counts = {"seats_used": used, "seats_short": short, "items": items}
@@ -106,20 +110,18 @@ class Breakdowns:
 
     def tables(self) -> Iterator[tuple[str, Columns]]:
         """Those that are over all cohorts."""
-        sums, replicates = self._sums, self._scenario.replicates
+        sums, replicates = self._sums, self._heading.replicates
         if self._items.groups is not None:
             names = [self._items.group_names[key] for key in self._group_keys[self._groups.present]]
-            yield (
-                "by_group",
-                self._by_setting(len(names)) | {"group": names * self._settings} | self._groups.columns(replicates),
-            )
+            figures = self._groups.columns(replicates)
+            yield "by_group", self._by_setting(len(names)) | {"group": names * self._settings} | figures
         if "sized" in sums:
             present = sums["sized"][0] > 0
             items, unplaced = (sums[name][:, present].ravel() / replicates for name in ("sized", "sized out"))
-            sizes = np.tile(self._sizes[present], self._settings)
+            sizes = np.tile(self._items.size_classes[present], self._settings)
             yield "by_size", self._by_setting(present.sum()) | {"size": sizes, "items": items, "unplaced": unplaced}
         if "choices" in sums:
-            counts, choices = sums["choices"], [*range(1, self._ranks + 1), None]
+            counts, choices = sums["choices"], [*range(1, self._items.choice_count + 1), None]
             figures = {"items": counts.ravel() / replicates, "share": counts.ravel() / counts[0].sum()}
             yield "by_choice", self._by_setting(len(choices)) | {"choice": choices * self._settings} | figures
 

@@ -1,25 +1,33 @@
-"""From stored units to the comparison tables, a cohort at a time, so that memory does not grow with the sweep."""
+"""The task that sums up a volume: from its units' totals to the tables that compare the settings."""
 
-import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
 
 from dynassign.inputs.cohorts import Cohort
+from dynassign.inputs.dataset import Dataset
+from dynassign.inputs.rules import Rules
 from dynassign.limits import SEATS
 from dynassign.notices import Notices
-from dynassign.results.schemas import piece
-from dynassign.results.units import Played, UnitStore
-from dynassign.simulation.breakdowns import Breakdowns, Placed
-from dynassign.simulation.outcomes import RealGains
-from dynassign.simulation.plan import Plan, Scenario, Unit
+from dynassign.results.schemas import SCHEMAS, piece
+from dynassign.results.splicing import RowGroup, decode
+from dynassign.results.tables import Piece
+from dynassign.simulation.breakdowns import Breakdowns
+from dynassign.simulation.parts import Heading, Slice
+from dynassign.simulation.rows import Arrays, arrays_in, encoded, notices_table
 from dynassign.statistics.comparison import AVERAGED, OPTIMAL, SUMMED, Columns, Sums, added, compare, sums_of
 from dynassign.statistics.overall import Contest, overall
 
-_ITEMS_AT_ONCE = 100_000
+
+@dataclass(frozen=True)
+class VolumeOrder:
+    slices: list[Slice]
+    by_replicate: list[RowGroup]
+    sums: list[RowGroup]
 
 
 @dataclass(frozen=True)
@@ -29,97 +37,64 @@ class _Compared:
     comparison: Columns
 
 
-def comparison_tables(plan: Plan, store: UnitStore) -> Iterator[tuple[str, pa.Table]]:
-    """Pieces of each table, by name, in the order of their rows."""
-    for scenario in plan.scenarios:
-        for name, rows in _scenario_rows(scenario, store, plan.notices):
-            yield name, piece(name, {"scenario": scenario.label} | rows)
+def build_volume(data: Dataset, order: VolumeOrder) -> Piece:
+    return encoded(_volume_tables(data, order))
 
 
-def _scenario_rows(scenario: Scenario, store: UnitStore, notices: Notices) -> Iterator[tuple[str, Columns]]:
-    labels = {
-        "mechanism": [mechanism.label for mechanism in scenario.settings],
-        "params": [mechanism.params for mechanism in scenario.settings],
-    }
-    gains, compared = RealGains.of(scenario, notices), list[_Compared]()
-    breakdowns = Breakdowns(scenario, labels, notices)
-    for cohort in scenario.cohorts:
-        where = {"quarter": cohort.quarter, "cohort": cohort.name}
-        units, at_once = scenario.units(cohort), 1 + _ITEMS_AT_ONCE // len(cohort.rows)
-        parts: list[Columns] = []
-        while some := list(itertools.islice(units, at_once)):
-            plays = [store[unit.key] for unit in some]
-            assignments, totals, placed = _unit_rows(scenario, cohort, some, plays, labels, len(parts) * at_once)
-            yield "assignments", where | assignments
-            yield "by_replicate", where | totals
-            parts.append(totals)
-            breakdowns.add(cohort, placed)
+def _volume_tables(data: Dataset, order: VolumeOrder) -> Iterator[tuple[str, pa.Table]]:
+    notices, start = Notices(), 0
+    table = decode(order.by_replicate, SCHEMAS["by_replicate"], [*SUMMED, *AVERAGED])
+    totals = {name: table[name].to_numpy() for name in table.column_names}
+    summed = zip(order.slices, arrays_in(order.sums), strict=True)
+    for heading, own in groupby(summed, lambda pair: pair[0].heading):
+        pairs = list(own)
+        stop = start + sum(len(one.units) for one, _ in pairs)
+        own_totals, start = {name: cells[start:stop] for name, cells in totals.items()}, stop
+        for name, rows in _scenario_rows(data, heading, pairs, own_totals, notices):
+            yield name, piece(name, {"scenario": heading.label} | rows)
+    yield "notices", notices_table(notices)
+
+
+def _scenario_rows(
+    data: Dataset, heading: Heading, summed: list[tuple[Slice, Arrays]], totals: Arrays, notices: Notices
+) -> Iterator[tuple[str, Columns]]:
+    labels, breakdowns, compared = heading.labels, Breakdowns(data.items, heading, notices), list[_Compared]()
+    count = len(labels["mechanism"]) * heading.replicates
+    for cohort, pairs in groupby(summed, lambda pair: pair[0].cohort):
+        where, start = {"quarter": cohort.quarter, "cohort": cohort.name}, len(compared) * count
+        for one, arrays in pairs:
+            breakdowns.add(one.settings, arrays)
         yield "by_agent", where | breakdowns.close(cohort)
-        joined = {name: np.concatenate([part[name] for part in parts]) for name in (*SUMMED, *AVERAGED)}
-        sums = sums_of(joined, scenario.replicates)
-        compared.append(_Compared(cohort, sums, where | labels | compare(sums, _never_negative(scenario, [sums]))))
+        sums = sums_of({name: cells[start : start + count] for name, cells in totals.items()}, heading.replicates)
+        figures = compare(sums, _never_negative(data, cohort.rules, [sums]))
+        compared.append(_Compared(cohort, sums, where | labels | figures))
         _note_gaps(compared[-1], notices)
         yield "by_cohort", compared[-1].comparison
-        if gains:
-            gains.add(cohort, store)
-    for quarter in dict.fromkeys(cohort.quarter for cohort in scenario.cohorts):
+    for quarter in dict.fromkeys(one.cohort.quarter for one in compared):
         same = [one.sums for one in compared if one.cohort.quarter == quarter]
-        figures = compare(added(same), _never_negative(scenario, same))
+        figures = compare(added(same), _never_negative(data, cohort.rules, same))
         yield "by_quarter", {"quarter": quarter, "cohorts": len(same)} | labels | figures
     yield from _tuned(compared, labels["mechanism"])
-    every = [one.sums for one in compared]
-    yield "overall", labels | overall(every, _contest(scenario, every))
-    if gains and (rows := gains.rows()):
-        yield "real_gain", rows
+    yield "overall", labels | overall([one.sums for one in compared], _contest(data, heading, compared))
     yield from breakdowns.tables()
 
 
-def _unit_rows(
-    scenario: Scenario, cohort: Cohort, units: Sequence[Unit], plays: Sequence[Played], labels: Columns, before: int
-) -> tuple[Columns, Columns, Placed]:
-    """The rows of `assignments` and `by_replicate` for units that follow `before` others of the cohort."""
-    items, count = scenario.data.items, len(cohort.rows)
-    field = {name: np.array(cells) for name, cells in zip(Played._fields, zip(*plays, strict=True), strict=True)}
-    setting, replicate = np.divmod(before + np.arange(len(units)), scenario.replicates)
-    rows, out = cohort.rows[field["members"]], field["agents"] < 0
-    names = {column: pa.array(texts[setting[0] : setting[-1] + 1], pa.string()) for column, texts in labels.items()}
-    assignments = {column: texts.take((setting - setting[0]).repeat(count)) for column, texts in names.items()} | {
-        "replicate": replicate.repeat(count),
-        "position": np.tile(np.arange(count), len(units)),
-        "item": items.ids.take(rows.ravel()),
-        "agent": pa.array(items.agents, pa.string()).take(pa.array(field["agents"].ravel(), mask=out.ravel())),
-        "value": field["values"].ravel(),
-        "expected_loss": field["expected_losses"].ravel(),
-        "size": items.sizes[rows.ravel()],
-    }
-    totals = {column: texts.take(setting - setting[0]) for column, texts in names.items()} | {
-        "replicate": replicate,
-        "items": np.full(len(units), count),
-        "unplaced": out.sum(axis=1),
-        "mean_value": field["total_value"] / count,
-        "people": items.sizes[rows].sum(axis=1),
-        "people_unplaced": (items.sizes[rows] * out).sum(axis=1),
-    }
-    totals |= {name: field[name] for name in ("total_value", *AVERAGED)}
-    return assignments, totals, Placed(setting, field["members"], field["agents"], field["values"])
+def _never_negative(data: Dataset, rules: Rules, cohorts: list[Sums]) -> bool:
+    left_out = any(sums["unplaced"].any() for sums in cohorts)
+    return bool((rules.sign * np.array([*data.extent, *[rules.unplaced] * left_out], float)).min() >= 0)
 
 
-def _never_negative(scenario: Scenario, cohorts: list[Sums]) -> bool:
-    rules, left_out = scenario.cohorts[0].rules, any(sums["unplaced"].any() for sums in cohorts)
-    return bool((rules.sign * np.array([*scenario.data.extent, *[rules.unplaced] * left_out], float)).min() >= 0)
-
-
-def _contest(scenario: Scenario, cohorts: list[Sums]) -> Contest:
-    items, rules, spare = scenario.data.items, scenario.cohorts[0].rules, None
+def _contest(data: Dataset, heading: Heading, compared: list[_Compared]) -> Contest:
+    items, rules, spare = data.items, compared[0].cohort.rules, None
     if items.placed is not None:
-        unused = sum((cohort.seats - items.intake(cohort.rows)).clip(0).sum(dtype=float) for cohort in scenario.cohorts)
+        unused = sum((one.cohort.seats - items.intake(one.cohort.rows)).clip(0).sum(dtype=float) for one in compared)
         spare = int(min(unused, SEATS))
     return Contest(
-        [mechanism.label for mechanism in scenario.settings],
+        heading.labels["mechanism"],
         better=-int(rules.sign),
         resampled=rules.order == "bootstrap",
-        never_negative=_never_negative(scenario, cohorts),
-        against_actual=scenario.against_actual,
+        never_negative=_never_negative(data, rules, [one.sums for one in compared]),
+        against_actual=heading.against_actual,
         spare_seats=spare,
     )
 

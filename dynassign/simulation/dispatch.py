@@ -1,18 +1,19 @@
 """Sharing units out among workers, a bounded number at a time, and storing them as they finish."""
 
-import itertools
 import queue
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import compress, groupby, pairwise
 from typing import Any
 
 from dynassign.errors import RunError
 from dynassign.inputs.dataset import Dataset
 from dynassign.results.units import UnitStore
-from dynassign.simulation.plan import Plan, Unit
+from dynassign.simulation.hashing import Series, Unit
+from dynassign.simulation.plan import Plan
 from dynassign.simulation.tasks import Chunk, Order, Stopped, play_units, tally_chunk
 from dynassign.simulation.workers import Pending, Workers
 from dynassign.solver.draws import Pool
@@ -33,16 +34,21 @@ class Workload:
     missing: int = 0
     seconds: float = 0.0
     longest: Unit | None = None  # Of the missing units whose draws can be split.
+    to_play: list[tuple[Dataset, Series]] = field(default_factory=list)
 
     @classmethod
-    def of(cls, plan: Plan, is_stored: Callable[[str], bool]) -> "Workload":
+    def of(cls, plan: Plan, stored: Container[str] = ()) -> "Workload":
         load = cls()
-        for _, unit in plan.distinct_units():
-            if is_stored(unit.key):
-                load.stored += 1
+        for data, series in plan.distinct():
+            unit, lacking = series.first, [key not in stored for key in series.keys]
+            load.stored += lacking.count(False)
+            if not any(lacking):
                 continue
-            load.missing += 1
-            load.seconds += unit.seconds
+            if not all(lacking):
+                series = Series(unit, *(list(compress(own, lacking)) for own in (series.replicates, series.keys)))
+            load.to_play.append((data, series))
+            load.missing += len(series)
+            load.seconds += series.seconds
             if unit.mechanism.splits_draws and (load.longest is None or unit.seconds > load.longest.seconds):
                 load.longest = unit
         return load
@@ -72,24 +78,21 @@ class Dispatch:
         self.failures: list[str] = []
         self.busy_seconds = 0.0  # Spent playing units, over all workers.
 
-    def run(self, plan: Plan) -> None:
+    def run(self) -> None:
         # Several split units run at a time, so that one's round trip hides behind another's draws.
         leaders = ThreadPoolExecutor(4)
         try:
-            for data, order in self._orders(plan):
+            for data, order in self._orders():
                 while len(self._running) >= self._workers.window:
                     self._collect()
                 if data not in self._shared:
                     self._shared[data] = self._workers.share(data)
                 pending: Pending
-                if self._splits(order.units[0]):
-                    pending = leaders.submit(
-                        play_units, data, order, self._step, partial(self._spread, data, order.units[0])
-                    )
+                if self._splits(unit := next(order.units())):
+                    pending = leaders.submit(play_units, data, order, self._step, partial(self._spread, data, unit))
                 else:
-                    pending = self._workers.submit(
-                        play_units, self._shared[data], order, self._step if self._workers.local else None
-                    )
+                    on_step = self._step if self._workers.local else None
+                    pending = self._workers.submit(play_units, self._shared[data], order, on_step)
                 self._running[pending] = order
                 pending.add_done_callback(self._finished.put)
             while self._running:
@@ -101,25 +104,31 @@ class Dispatch:
     def _splits(self, unit: Unit) -> bool:
         return self.partition == "draws" and unit.mechanism.splits_draws
 
-    def _orders(self, plan: Plan) -> Iterator[tuple[Dataset, Order]]:
+    def _orders(self) -> Iterator[tuple[Dataset, Order]]:
         """Pack neighbouring units into tasks, which shrink towards the end so that workers finish together."""
         left = self._load.seconds
-        missing = (pair for pair in plan.distinct_units() if pair[1].key not in self._store)
-        for data, pairs in itertools.groupby(missing, lambda pair: pair[0]):
-            units: list[Unit] = []
+        for data, pairs in groupby(self._load.to_play, lambda pair: pair[0]):
+            packed: list[Series] = []
             seconds, items = 0.0, 0
-            for _, unit in pairs:
+            for _, series in pairs:
+                unit, start = series.first, 0
                 if self._splits(unit):
-                    yield data, Order([unit])
+                    yield from ((data, Order([series[one : one + 1]])) for one in range(len(series)))
                     continue
-                enough = min(max(left / (8 * self._workers.count), _LEAST_SECONDS), _MOST_SECONDS)
-                if units and (seconds + unit.seconds > enough or items > _MOST_ITEMS):
-                    yield data, Order(units)
-                    units, left, seconds, items = [], left - seconds, 0.0, 0
-                units.append(unit)
-                seconds, items = seconds + unit.seconds, items + len(unit.cohort.rows)
-            if units:
-                yield data, Order(units)
+                while start < len(series):
+                    enough = min(max(left / (8 * self._workers.count), _LEAST_SECONDS), _MOST_SECONDS)
+                    room = int(min((enough - seconds) / unit.seconds, (_MOST_ITEMS - items) / len(unit.cohort.rows)))
+                    if room < 1 and packed:
+                        yield data, Order(packed)
+                        packed, left, seconds, items = [], left - seconds, 0.0, 0
+                        continue
+                    packed.append(some := series[start : start + max(room, 1)])
+                    start += len(some)
+                    seconds += some.seconds
+                    items += len(some) * len(unit.cohort.rows)
+            if packed:
+                yield data, Order(packed)
+                left -= seconds
 
     def _collect(self) -> None:
         """Store the next task that finishes, if one does soon."""
@@ -136,7 +145,7 @@ class Dispatch:
             finished = pending.result()
         except RunError as error:
             self._workers.check()
-            self.failures += [f"{unit}: {error}" for unit in order.units]
+            self.failures += [f"{unit}: {error}" for unit in order.units()]
         else:
             if finished.pack:
                 self._store.add(finished.pack)
@@ -144,9 +153,10 @@ class Dispatch:
                 self._workers.check()
             self.failures += finished.failures
             self.busy_seconds += finished.seconds
-        for unit in order.units:
-            self._partly.pop(unit.key, None)
-            self._done_seconds += unit.seconds
+        for series in order.series:
+            self._done_seconds += series.seconds
+            for key in series.keys if self._partly else ():
+                self._partly.pop(key, None)
 
     def _step(self, unit: Unit, share: float) -> None:
         if self._stopping.is_set():
@@ -161,7 +171,6 @@ class Dispatch:
         count = min(self._workers.count, len(blocks))
         ends = [len(blocks) * part // count for part in range(count + 1)]
         chunks = [
-            Chunk(unit.cohort, unit.replicate, len(pool.costs), question, range(*pair))
-            for pair in itertools.pairwise(ends)
+            Chunk(unit.cohort, unit.replicate, len(pool.costs), question, range(*pair)) for pair in pairwise(ends)
         ]
         return Tally.join(self._workers.side_by_side(tally_chunk, self._shared[data], chunks))

@@ -1,15 +1,22 @@
 """The `real_gain` table of a scenario: its stored placements, held against what really happened."""
 
-import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
+import pyarrow as pa
 
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.items import Items
 from dynassign.notices import Notices
-from dynassign.results.units import UnitStore
+from dynassign.results.schemas import piece
+from dynassign.results.splicing import RowGroup
+from dynassign.results.tables import Piece
+from dynassign.simulation.parts import Volume
 from dynassign.simulation.plan import Scenario
+from dynassign.simulation.play import arrival_order
+from dynassign.simulation.rows import Arrays, arrays_in, encoded, notices_table
 from dynassign.solver.jit import Floats, Ints
 from dynassign.statistics.chances import given_intake, known_unevenly
 from dynassign.statistics.comparison import Columns
@@ -22,6 +29,22 @@ _DOUBTFUL = 0.01
 _TOLERATED_BIAS = 0.03
 
 
+def real_gain_piece(volume: Volume, placements: list[RowGroup]) -> Piece:
+    return encoded(_volume_tables(volume, placements))
+
+
+def _volume_tables(volume: Volume, placements: list[RowGroup]) -> Iterator[tuple[str, pa.Table]]:
+    notices, slices = Notices(), (one for one in volume.slices if one.heading.has_outcomes)
+    for heading, pairs in groupby(zip(slices, arrays_in(placements), strict=True), lambda pair: pair[0].heading):
+        if gains := RealGains.of(volume.scenarios[heading], notices):
+            for cohort, own in groupby(pairs, lambda pair: pair[0].cohort):
+                parts = [arrays for _, arrays in own]
+                gains.add(cohort, {name: np.hstack([part[name] for part in parts]).astype(int) for name in parts[0]})
+            if rows := gains.rows():
+                yield "real_gain", piece("real_gain", {"scenario": heading.label} | rows)
+    yield "doubts", notices_table(notices)
+
+
 @dataclass(frozen=True)
 class RealGains:
     scenario: Scenario
@@ -32,10 +55,9 @@ class RealGains:
 
     @classmethod
     def of(cls, scenario: Scenario, notices: Notices) -> "RealGains | None":
-        """None if there are no outcomes to go by."""
+        """None if these cohorts have no outcomes to go by."""
         items, rules = scenario.data.items, scenario.cohorts[0].rules
-        if items.outcomes is None or items.placed is None or not scenario.against_actual:
-            return None
+        assert items.outcomes is not None and items.placed is not None
         cohorts = [_in_trial(items, cohort.rows) for cohort in scenario.cohorts]
         rows = np.concatenate(cohorts)
         if np.isnan(items.outcomes[rows]).all():
@@ -64,24 +86,29 @@ class RealGains:
         usable = [place for place, mechanism in enumerate(scenario.settings) if mechanism.online]
         return cls(scenario, trial, chances, places, {place: RealGain(trial, unplaced) for place in usable})
 
-    def add(self, cohort: Cohort, store: UnitStore) -> None:
-        units, resampled = self.scenario.units(cohort), dict[int, Floats]()
-        for setting in range(len(self.scenario.settings)):
-            parts = []
-            for unit in itertools.islice(units, self.scenario.replicates):
-                if setting in self.gains:
-                    played = store[unit.key]
-                    rows = self.places[members := cohort.rows[played.members]]
-                    rows, agents = rows[rows >= 0], played.agents[rows >= 0]
-                    chances = self.chances[rows]
-                    if cohort.seats_follow:  # The seats then tell the resample's intake, not the cohort's.
-                        if unit.replicate not in resampled:
-                            quotas = self.scenario.data.items.quotas(cohort.terms, members[self.places[members] >= 0])
-                            resampled[unit.replicate] = _given_intake(chances, self.trial.went[rows], quotas)
-                        chances = resampled[unit.replicate]
-                    parts.append((rows, agents, chances[np.arange(len(rows)), agents]))
-            if parts:
-                self.gains[setting].add(Placements(*map(np.concatenate, zip(*parts, strict=True))))
+    def add(self, cohort: Cohort, made: Arrays) -> None:
+        """`made` are the cohort's `placements`, in order of setting."""
+        places = self.places[cohort.rows]
+        made = {name: cells[places[made["member"]] >= 0] for name, cells in made.items()}
+        rows, agents = places[made["member"]], made["agent"]
+        chances = self._resampled(cohort, made) if cohort.seats_follow else self.chances[rows, agents]
+        for setting, gain in self.gains.items():
+            own = slice(*np.searchsorted(made["setting"], [setting, setting + 1]))
+            gain.add(Placements(rows[own], agents[own], chances[own], made["times"][own]))
+
+    def _resampled(self, cohort: Cohort, made: Arrays) -> Floats:
+        """The placements' chances where the seats tell each resample's intake, not the cohort's."""
+        places, chances = self.places[cohort.rows], np.empty(len(made["member"]))
+        order = np.argsort(made["replicate"], kind="stable")
+        replicates, starts = np.unique(made["replicate"][order], return_index=True)
+        for replicate, own in zip(replicates.tolist(), np.split(order, starts[1:]), strict=False):
+            members = arrival_order(cohort, replicate)
+            members = members[places[members] >= 0]
+            rows, quotas = places[members], self.scenario.data.items.quotas(cohort.terms, cohort.rows[members])
+            by_member = np.empty((len(places), self.chances.shape[1]))
+            by_member[members] = _given_intake(self.chances[rows], self.trial.went[rows], quotas)
+            chances[own] = by_member[made["member"][own], made["agent"][own]]
+        return chances
 
     def rows(self) -> Columns:
         settings, better = self.scenario.settings, -int(self.scenario.cohorts[0].rules.sign)

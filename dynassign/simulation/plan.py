@@ -1,11 +1,10 @@
-"""A study as units of work: scenario × cohort × setting × replicate, each under the hash of what determines it."""
+"""A study as units of work: scenario × cohort × setting × replicate."""
 
-import hashlib
+import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
-
-import numpy as np
 
 from dynassign import limits
 from dynassign.errors import InputError
@@ -15,51 +14,15 @@ from dynassign.inputs.settings import settings_of
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile
 from dynassign.inputs.tables.read import Reader
-from dynassign.mechanisms.protocol import Drawing, Mechanism, Shape
+from dynassign.mechanisms.protocol import Drawing, Mechanism
 from dynassign.mechanisms.registry import PAPER_TABLE
 from dynassign.notices import Notices
-from dynassign.results.schemas import SCHEMAS
+from dynassign.simulation.hashing import Hasher, Series
 from dynassign.solver.draws import Pool
 from dynassign.statistics.drift import drifts
-from dynassign.version import ALGORITHM_VERSION, __version__
 
 
-@dataclass(frozen=True, slots=True)
-class Shown:
-    """The parts of a study that not every mechanism needs. Each is both in a unit's hash and shown, or neither."""
-
-    pool: bool
-    batches: bool
-    stream: bool
-    groups: bool
-
-    @classmethod
-    def to(cls, mechanism: Mechanism, cohort: Cohort) -> "Shown":
-        rules, quotas = cohort.rules, bool(cohort.terms.groups)
-        guesses = (rules.horizon != "known" or quotas) and mechanism.online  # The guess is made from the pool.
-        pool = mechanism.needs_pool or mechanism.stepwise or guesses
-        return cls(
-            pool, mechanism.uses_batches, mechanism.random or rules.order != "logged", quotas or mechanism.holds_floors
-        )
-
-
-@dataclass(frozen=True, slots=True)
-class Unit:
-    key: str
-    scenario: str
-    cohort: Cohort
-    mechanism: Mechanism
-    shown: Shown
-    replicate: int
-    seconds: float  # A rough estimate.
-
-    def __str__(self) -> str:
-        scenario = "" if self.scenario == "{}" else f", scenario {self.scenario}"
-        setting = f"{self.mechanism.label} {self.mechanism.params}"
-        return f"{setting}, cohort {self.cohort.name}, replicate {self.replicate}{scenario}"
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scenario:
     label: str
     replicates: int
@@ -67,42 +30,19 @@ class Scenario:
     cohorts: list[Cohort]
     settings: list[Mechanism]
     observed_seats: bool  # Whether the seats come from the real placements.
-    _hashes: dict[Cohort, list[str]] = field(default_factory=dict)
+    hasher: Hasher
 
     @property
     def against_actual(self) -> bool:
         return self.data.items.placed is not None and all(cohort.like_actual for cohort in self.cohorts)
 
-    def units(self, cohort: Cohort) -> Iterator[Unit]:
-        """By setting, then replicate. Units that must come out the same share a key."""
-        sizes, pool_size = self.data.items.sizes[cohort.rows], len(cohort.pool) + len(self.data.history.costs)
-        shape = Shape(len(sizes), len(cohort.seats), pool_size, len(cohort.batch_ends), bool(sizes.max() > 1))
-        if cohort not in self._hashes:
-            self._hashes[cohort] = list(self._hashed(cohort))
-        for mechanism, common in zip(self.settings, self._hashes[cohort], strict=True):
-            shown, seconds = Shown.to(mechanism, cohort), mechanism.seconds(shape)
-            for replicate in range(self.replicates):
-                key = _digest(common, cohort.rules.seed, cohort.name, replicate) if shown.stream else common
-                yield Unit(key, self.label, cohort, mechanism, shown, replicate, seconds)
-
-    def _hashed(self, cohort: Cohort) -> Iterator[str]:
-        """For each setting, all that determines its units but the random stream."""
-        data, rules, terms = self.data.blind, cohort.rules, cohort.terms
-        played = _digest(
-            ALGORITHM_VERSION,
-            _items_digest(data, cohort),
-            cohort.seats,
-            replace(rules, seed=0, grow=False, half_life=None),  # These are in the stream's and the pool's part.
-            *["seats follow the resample"] * cohort.seats_follow,
-            *[] if terms.plain else [terms.totals, terms.minimums, terms.starts, terms.groups],
-            *[rules.expected_fill] * (rules.expected_fill != 1),
-        )
-        pool = _digest(_pool_digest(data, cohort.pool), rules.grow, rules.half_life)
-        batches = _digest(cohort.batch_ends)
-        for mechanism in self.settings:
-            shown = Shown.to(mechanism, cohort)
-            common = _digest(played, mechanism.identity, pool * shown.pool, batches * shown.batches)
-            yield _digest(common, _groups_digest(data, cohort, shown.pool)) if shown.groups else common
+    @cached_property
+    def series(self) -> dict[Cohort, list[Series]]:
+        """Each cohort's units, by setting."""
+        return {
+            cohort: list(self.hasher.series(self.label, self.data.blind, cohort, self.settings, self.replicates))
+            for cohort in self.cohorts
+        }
 
 
 @dataclass(frozen=True)
@@ -118,32 +58,21 @@ class Plan:
         """The number of units, counting repeats."""
         return sum(len(scenario.cohorts) * len(scenario.settings) * scenario.replicates for scenario in self.scenarios)
 
-    def distinct_units(self) -> Iterator[tuple[Dataset, Unit]]:
-        seen: set[str] = set()
+    def distinct(self) -> Iterator[tuple[Dataset, Series]]:
+        """Every unit once, with the data that it is played on."""
+        seen: dict[str, int] = {}  # How many replicates, by the first one's key.
         for scenario in self.scenarios:
-            for cohort in scenario.cohorts:
-                for unit in scenario.units(cohort):
-                    if unit.key not in seen:
-                        seen.add(unit.key)
-                        yield scenario.data.blind, unit
-
-    def stamp(self) -> str:
-        """Changes whenever the tables would."""
-        digest = hashlib.sha256(repr([list(SCHEMAS), __version__]).encode())
-        described = {data: _about_digest(data) for data in {scenario.data for scenario in self.scenarios}}
-        for scenario in self.scenarios:
-            settings = [mechanism.params for mechanism in scenario.settings]
-            digest.update(repr([scenario.label, described[scenario.data], settings]).encode())
-            for cohort in scenario.cohorts:
-                keys = [unit.key for unit in scenario.units(cohort)]
-                digest.update(_digest(cohort.name, cohort.quarter, cohort.rows, keys).encode())
-        return digest.hexdigest()[:32]
+            for series in itertools.chain.from_iterable(scenario.series.values()):
+                start, stop = seen.get(series.first.key, 0), len(series) if series.first.shown.stream else 1
+                if start < stop:
+                    seen[series.first.key] = stop
+                    yield scenario.data.blind, series[start:stop]
 
 
 def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     """Read and check everything that a study names."""
     reader = Reader(source.folder, dict(frames or {}))
-    loader, scenarios, rows = Loader(reader), [], 0
+    loader, hasher, scenarios, rows = Loader(reader), Hasher(), [], 0
     first: Study | None = None
     settings: dict[str, list[Mechanism]] = {}
     tested: set[tuple[Dataset, range]] = set()
@@ -165,7 +94,7 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
             tested.add((data, cohorts[-1].pool))
             _note_drift(data.pool(cohorts[-1].pool), settings[key], reader.notices)
         observed = study.capacity.rule == "observed"
-        scenarios.append(Scenario(label, study.replicates, data, cohorts, settings[key], observed))
+        scenarios.append(Scenario(label, study.replicates, data, cohorts, settings[key], observed, hasher))
         rows += len(cohorts) * len(settings[key]) * study.replicates
         # The scenarios still to come are taken to be like these, so that a vast sweep is refused at once.
         expected = rows * source.scenario_count / len(scenarios) if len(scenarios) >= 20 else rows
@@ -196,40 +125,3 @@ def _note_drift(pool: Pool, settings: list[Mechanism], notices: Notices) -> None
                 f"{said} Plain draws assume a steady mix, and may spend seats that later items need. Try `stretch`, "
                 "as in --set 'mechanisms.*.stretch=50'."
             )
-
-
-def _digest(*parts: object) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, np.ndarray):
-            digest.update(f"{part.shape}".encode())
-            digest.update(np.ascontiguousarray(part).data if part.size else b"")
-        else:
-            digest.update(f"{part!r},".encode())
-    return digest.hexdigest()[:32]
-
-
-def _items_digest(data: Dataset, cohort: Cohort) -> str:
-    items = data.items
-    columns = [items.costs, items.judged, items.sizes, items.tied, items.placed]
-    return _digest(items.agents, *(None if column is None else column[cohort.rows] for column in columns))
-
-
-def _groups_digest(data: Dataset, cohort: Cohort, with_pool: bool) -> str:
-    parts = [data.items.pool(cohort.rows), *[data.pool(cohort.pool)] * with_pool]
-    return _digest(*(None if part.groups is None else part.groups.tolist() for part in parts))
-
-
-def _about_digest(data: Dataset) -> str:
-    """What the tables say of the items, although no unit depends on it."""
-    items, chances = data.items, data.items.form.chances
-    evidence = items.outcomes, items.chances, chances and chances.rescale
-    groups = None if items.groups is None else [items.groups.tolist(), items.group_names]
-    return _digest(items.ids.to_pylist(), *evidence, items.ranks, groups, data.extent)
-
-
-def _pool_digest(data: Dataset, rows: range) -> str:
-    if rows not in data.digests:
-        pool = data.pool(rows)
-        data.digests[rows] = _digest(pool.costs, pool.sizes)
-    return data.digests[rows]

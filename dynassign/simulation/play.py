@@ -15,8 +15,8 @@ from dynassign.mechanisms import queues
 from dynassign.mechanisms.protocol import UNPLACED, Placement, Tallier
 from dynassign.mechanisms.references import Actual, Optimal
 from dynassign.results.units import Played
+from dynassign.simulation.hashing import Unit
 from dynassign.simulation.placer import BrokenRuleError, Placer, stream_of
-from dynassign.simulation.plan import Unit
 from dynassign.solver.draws import Pool, key_of
 from dynassign.solver.jit import Ints
 from dynassign.solver.losses import tally_losses

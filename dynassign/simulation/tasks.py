@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,7 +13,7 @@ from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
 from dynassign.mechanisms.protocol import Tallier
 from dynassign.results.units import Pack, pack
-from dynassign.simulation.plan import Unit
+from dynassign.simulation.hashing import Series, Unit
 from dynassign.simulation.play import play, whole_pool
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.losses import Question, Tally, tally_losses
@@ -36,8 +36,11 @@ class Finished:
 class Order:
     """Units for one task. Dask looks through a bare list for futures, which is slow; it leaves this alone."""
 
-    units: Sequence[Unit]
+    series: Sequence[Series]
     release: str = RELEASE
+
+    def units(self) -> Iterator[Unit]:
+        return (unit for series in self.series for unit in series.units())
 
 
 def check_release(release: str) -> None:
@@ -52,7 +55,7 @@ def play_units(
     """Play whole units. One that fails is named, and does not cost the others."""
     check_release(order.release)
     plays, failures, start = [], [], time.perf_counter()
-    for unit in order.units:
+    for unit in order.units():
         try:
             plays.append(play(data, unit, tally, partial(on_step, unit) if on_step else None))
         except (RunError, InputError) as error:

@@ -34,6 +34,7 @@ class Placements:
     rows: Ints  # Of the trial.
     agents: Ints  # Negative if left out.
     chances: Floats  # Of really going there.
+    times: Ints | int = 1
 
 
 class RealGain:
@@ -59,8 +60,10 @@ class RealGain:
         terms[_CALIBRATED] = np.where(placed, trial.slopes[0] * place + trial.slopes[1] * match, score - outcome)
         terms[_CHANCE] = chances * (placed & (chances < 1))
         terms[_UNSUPPORTED] = ~placed | (chances < _NEAR_ZERO / trial.scores.shape[1])
-        items, item, times = np.unique(rows, return_inverse=True, return_counts=True)
-        means = np.vstack([*(np.bincount(item, term, len(items)) / times for term in terms), trial.pull[items].T])
+        items, item = np.unique(rows, return_inverse=True)
+        terms *= np.broadcast_to(made.times, known.shape)[known]
+        sums = np.array([np.bincount(item, term, len(items)) for term in terms])
+        means = np.vstack([sums / sums[_ONE], trial.pull[items].T])
         means[_SQUARED] = means[_WEIGHTED] ** 2
         self._products += np.einsum("ai,bi->ab", means, means)
 

@@ -46,11 +46,9 @@ def backtest(
 
 def run_stages(run: Run, workers: int | None, scheduler: str | None, partition: str, wait: float | None) -> Results:
     _read(run)
-    with (
-        handed_or(Cluster, lambda: Cluster(workers, scheduler, wait)) if run.workload.missing else Threads(1) as cluster
-    ):
+    with handed_or(Cluster, lambda: Cluster(workers, scheduler, wait)) if run.needs_workers else Threads(1) as cluster:
         _play(run, cluster, partition)
-    results: Results = _compare(run)
+        results: Results = _compare(run, cluster)
     _report(run, results)
     return results
 
@@ -74,8 +72,8 @@ def _play(run: Run, cluster: Any, partition: str) -> None:
 
 
 @stage("compare")
-def _compare(run: Run) -> Results:
-    results = run.compare()
+def _compare(run: Run, cluster: Any) -> Results:
+    results = run.compare(cluster)
     rows = readable(results.by_quarter.head(_ARTIFACT_ROWS)).to_dict("records")
     about = (
         f"The first {len(rows)} of {len(results.by_quarter)} rows of by_quarter"

@@ -95,7 +95,7 @@ def test_help_has_examples_and_loads_nothing_heavy():
 
 def test_the_demo_is_the_papers_study():
     demo, paper = (
-        [unit.key for _, unit in make_plan(read_study(study)).distinct_units()]
+        [series.keys for _, series in make_plan(read_study(study)).distinct()]
         for study in (DEMO, ROOT / "conf" / "paper.yaml")
     )
     assert demo == paper

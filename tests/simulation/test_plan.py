@@ -8,6 +8,7 @@ from benchmarks.worlds import AGENTS, World
 from dynassign.errors import RunError
 from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.random_seat import RandomSeat
+from dynassign.simulation.parts import stamp_of, volumes_of
 from tests.studies import SMALL, assert_same_tables, plan, play
 
 MECHANISMS = ["random", {"name": "min_risk", "draws": 5}, "weighted_quantile", "mirror_descent", "potentials"]
@@ -101,7 +102,7 @@ def test_outcomes_reach_no_unit_and_play_nothing_again(tmp_path):
     early = play(study, tmp_path, tables | {"items": tables["items"].assign(result=np.nan)})
     late = play(study, tmp_path, tables)
     assert (len(early.real_gain), len(late.real_gain), late.run["units_computed"]) == (0, 12, 0)
-    assert all(data.items.outcomes is None for data, _ in plan(study, **tables).distinct_units())
+    assert all(data.items.outcomes is None for data, _ in plan(study, **tables).distinct())
 
 
 def test_the_stamp_follows_what_the_tables_say_even_if_no_unit_does():
@@ -118,5 +119,5 @@ def test_the_stamp_follows_what_the_tables_say_even_if_no_unit_does():
         plan(unscaled, **tables),
         plan(spelled_out, **tables),
     ]
-    assert len({one.stamp() for one in plans}) == len(plans)
-    assert len({tuple(unit.key for _, unit in one.distinct_units()) for one in plans}) == 1
+    assert len({stamp_of(volumes_of(one)) for one in plans}) == len(plans)
+    assert len({tuple(key for _, series in one.distinct() for key in series.keys) for one in plans}) == 1

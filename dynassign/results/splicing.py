@@ -1,0 +1,159 @@
+"""Parquet files put together from row groups that were encoded elsewhere, without decoding them.
+
+A file is `PAR1`, its row groups' bytes, and a footer in Thrift's compact protocol that says where each lies. So only
+the footer's offsets change when a row group moves. The field numbers are those of parquet-format's `parquet.thrift`.
+"""
+
+import io
+from collections.abc import Iterable, Iterator
+from typing import IO, Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+_MAGIC = b"PAR1"
+_TRUE, _FALSE, _BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _STRUCT = range(1, 13)
+_ROWS, _ROW_GROUPS = 3, 4  # Of FileMetaData.
+#: RowGroup's fields that depend on its place. Its `ordinal` is optional, and serves only encryption.
+_OFFSET, _DROP = "offset", "drop"
+_PLACED = {1: {2: _OFFSET, 3: {9: _OFFSET, 10: _OFFSET, 11: _OFFSET}}, 5: _OFFSET, 7: _DROP}
+
+
+class RowGroup(NamedTuple):
+    content: bytes
+    rows: int
+    texts: list[bytes]  # Its entry in a footer, cut at each of the offsets.
+    offsets: list[int]  # From the start of the content.
+
+
+def encode(table: pa.Table) -> RowGroup:
+    sink, rows = pa.BufferOutputStream(), len(table)
+    with pq.ParquetWriter(sink, table.schema, compression="zstd", write_page_index=False, store_schema=False) as writer:
+        writer.write_table(table.combine_chunks(), rows)
+    file = sink.getvalue().to_pybytes()
+    footer = len(file) - 8 - int.from_bytes(file[-8:-4], "little")
+    groups = next(start for number, _, start, _ in _fields(file, footer) if number == _ROW_GROUPS)
+    (only,) = _elements(file, groups)[1]
+    texts, offsets = [b""], []
+    for token in _template(file, only, _PLACED):
+        if isinstance(token, int):
+            offsets.append(token - len(_MAGIC))
+            texts.append(b"")
+        else:
+            texts[-1] += token
+    return RowGroup(file[len(_MAGIC) : footer], rows, texts, offsets)
+
+
+def decode(groups: Iterable[RowGroup], schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
+    splicer = Splicer(file := io.BytesIO(), schema)
+    for group in groups:
+        splicer.append(group)
+    splicer.close({})
+    return pq.ParquetFile(pa.BufferReader(file.getvalue())).read(columns, use_threads=False)
+
+
+class Splicer:
+    def __init__(self, file: IO[bytes], schema: pa.Schema) -> None:
+        self._file, self._schema = file, schema
+        self._entries: list[bytes] = []
+        self._rows = 0
+        file.write(_MAGIC)
+
+    def append(self, group: RowGroup) -> int:
+        """Returns where its content starts."""
+        start = self._file.tell()
+        self._file.write(group.content)
+        cells = (_whole(start + offset) + text for offset, text in zip(group.offsets, group.texts[1:], strict=True))
+        self._entries.append(group.texts[0] + b"".join(cells))
+        self._rows += group.rows
+        return start
+
+    def close(self, metadata: dict[str, str]) -> None:
+        """The footer is that of an empty file, with our row groups put in."""
+        sink = pa.BufferOutputStream()
+        with pq.ParquetWriter(sink, self._schema) as writer:
+            writer.add_key_value_metadata(metadata)
+        empty, count = sink.getvalue().to_pybytes(), len(self._entries)
+        header = bytes([count << 4 | _STRUCT]) if count < 15 else bytes([0xF0 | _STRUCT]) + _varint(count)
+        ours = {_ROWS: _whole(self._rows), _ROW_GROUPS: header + b"".join(self._entries)}
+        fields = _fields(empty, len(_MAGIC))
+        footer = b"".join(_head(number, kind) + ours.get(number, empty[at:to]) for number, kind, at, to in fields)
+        self._file.write(footer + b"\0" + (len(footer) + 1).to_bytes(4, "little") + _MAGIC)
+
+
+def _template(file: bytes, at: int, placed: dict[int, Any]) -> Iterator[bytes | int]:
+    """A struct's bytes, with its offsets as numbers."""
+    for number, kind, start, stop in _fields(file, at):
+        rule = placed.get(number)
+        if rule == _DROP:
+            continue
+        yield _head(number, kind)
+        if rule == _OFFSET:  # One that is 0 is not in use.
+            yield _read_varint(file, start)[0] // 2 or file[start:stop]
+        elif rule is None:
+            yield file[start:stop]
+        elif kind == _STRUCT:
+            yield from _template(file, start, rule)
+        else:
+            elements = _elements(file, start)[1]
+            yield file[start : elements[0]]
+            for element in elements:
+                yield from _template(file, element, rule)
+    yield b"\0"
+
+
+def _fields(file: bytes, at: int) -> Iterator[tuple[int, int, int, int]]:
+    """The number, kind, start and stop of each field of a struct."""
+    number = 0
+    while head := file[at]:
+        number, kind, start = number + (head >> 4), head & 15, at + 1
+        if not head >> 4:
+            doubled, start = _read_varint(file, start)
+            number = doubled // 2
+        at = start if kind in (_TRUE, _FALSE) else _end(file, start, kind)
+        yield number, kind, start, at
+
+
+def _elements(file: bytes, at: int) -> tuple[int, list[int]]:
+    """Where a list ends, and where each of its elements starts."""
+    count, kind, at, starts = file[at] >> 4, file[at] & 15, at + 1, []
+    if count == 15:
+        count, at = _read_varint(file, at)
+    for _ in range(count):
+        starts.append(at)
+        at = _end(file, at, kind)
+    return at, starts
+
+
+def _end(file: bytes, at: int, kind: int) -> int:
+    if kind in (_I16, _I32, _I64):
+        return _read_varint(file, at)[1]
+    if kind == _BINARY:
+        return sum(_read_varint(file, at))
+    if kind == _STRUCT:
+        return max((stop for *_, stop in _fields(file, at)), default=at) + 1
+    if kind in (_LIST, _SET):
+        return _elements(file, at)[0]
+    return at + {_TRUE: 1, _FALSE: 1, _BYTE: 1, _DOUBLE: 8}[kind]
+
+
+def _read_varint(file: bytes, at: int) -> tuple[int, int]:
+    """The number, and where it ends."""
+    number = shift = 0
+    while file[at] & 128:
+        number, shift, at = number | (file[at] & 127) << shift, shift + 7, at + 1
+    return number | file[at] << shift, at + 1
+
+
+def _varint(number: int) -> bytes:
+    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + _varint(number >> 7)
+
+
+def _whole(number: int) -> bytes:
+    """Thrift doubles a number that is not negative."""
+    return _varint(2 * number)
+
+
+def _head(number: int, kind: int) -> bytes:
+    """In the long form, which does not depend on the field before."""
+    return bytes([kind]) + _whole(number)
