@@ -21,6 +21,7 @@ for _command in (
     studies.check,
     results.show,
     results.report,
+    results.prune,
     studies.serve,
     live.recommend,
     scores.score,

@@ -51,3 +51,14 @@ def report(
     for form in tables or []:
         written += export.save_tables(results, folder, form.value)
     print(*map(folder.path, written), sep="\n")
+
+
+def prune(directory: options.FolderArgument) -> None:
+    """Delete the stored units that a run's current tables do not use.
+
+    The tables stay as they are. A later study that needs a deleted unit plays it again.
+    """
+    from dynassign.results import pruning
+
+    done = pruning.prune(directory)
+    print(f"Deleted {done.deleted:,} units and kept {done.kept:,}, which frees {done.freed_bytes / 1e6:,.1f} MB.")

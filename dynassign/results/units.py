@@ -2,7 +2,8 @@
 
 import functools
 import hashlib
-from collections.abc import Sequence
+import re
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ _SCHEMA = pa.schema(
         strict=True,
     )
 )
+_OURS = re.compile(r"[0-9a-f]{32}\.parquet")
 
 
 class Pack(NamedTuple):
@@ -106,6 +108,23 @@ class UnitStore:
         name = _file_name(finished.content)
         self._folder.write(f"units/{name}", finished.content)
         self.files.update(dict.fromkeys(finished.keys, name))
+
+    def keep_only(self, keys: Container[str]) -> int:
+        """Returns the bytes freed. What is kept of a file is stored before the file goes, so a kill loses nothing."""
+        self.files, freed = {key: name for key, name in self.files.items() if key in keys}, 0
+        for name in filter(_OURS.fullmatch, self._folder.names("units")):
+            content = self._read(name)
+            if _file_name(content) == name:
+                table = _table(content)
+                rest = table.filter([self.files.get(key) == name for key in table["key"].to_pylist()])
+                if len(rest) == len(table):
+                    continue
+                if len(rest):
+                    self.add(smaller := _packed(rest))
+                    freed -= len(smaller.content)
+            self._folder.remove([f"units/{name}"])
+            freed += len(content)
+        return freed
 
     def _read(self, name: str) -> bytes:
         if (content := self._folder.read(f"units/{name}")) is None:

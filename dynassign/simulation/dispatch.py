@@ -45,7 +45,7 @@ class Workload:
             if not any(lacking):
                 continue
             if not all(lacking):
-                series = Series(unit, *(list(compress(own, lacking)) for own in (series.replicates, series.keys)))
+                series = Series(unit, [*compress(series.replicates, lacking)], [*compress(series.keys, lacking)])
             load.to_play.append((data, series))
             load.missing += len(series)
             load.seconds += series.seconds

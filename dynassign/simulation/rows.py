@@ -34,7 +34,7 @@ def build_part(data: Dataset, order: PartOrder) -> Piece:
 
 def encoded(tables: Iterable[tuple[str, pa.Table]]) -> Piece:
     """From pieces of each table, by name, in the order of their rows."""
-    gathered = defaultdict(list)
+    gathered = defaultdict[str, list[pa.Table]](list)
     for name, table in tables:
         gathered[name] += [table] * bool(len(table))
     return {name: encode(pa.concat_tables(own)) for name, own in gathered.items() if own}

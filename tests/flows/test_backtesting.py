@@ -123,14 +123,21 @@ def test_inputs_and_results_on_s3(tmp_path, prefect_server, monkeypatch):
             "bucket/in/items-1.csv", generate(Synthetic(**SMALL["items"]["synthetic"])).to_csv(index=False).encode()
         )
         store.pipe("bucket/in/study.yaml", write_study(tmp_path / "study.yaml", keys).read_bytes())
+        for made_in_the_console in ("out/", "out/units/"):
+            store.call_s3("put_object", Bucket="bucket", Key=made_in_the_console, Body=b"")
         run = ["run", "s3://bucket/in/study.yaml", "--out", "s3://bucket/out", "--workers", 1]
         with Family(
             [*COMMAND, *run, "--set", "replicates=5000", "--engine", "inline"], stderr=subprocess.DEVNULL
         ) as doomed:
-            wait_for(lambda: store.invalidate_cache() or store.exists("bucket/out/units"))
+            wait_for(lambda: store.invalidate_cache() or store.glob("bucket/out/units/*.parquet"))
             assert "Another run" in command(*run, "--engine", "inline", status=2).stderr
             doomed.kill()
         command(*run)
         assert_same_tables(load("s3://bucket/out"), play(SMALL))
         assert "Computed 0 units" in command(*run, "--engine", "inline").stderr
+        assert "Deleted 0 units" not in command("prune", "s3://bucket/out").stdout
+        command(*run, "--engine", "inline", "--set", "replicates=1")
+        assert_same_tables(load("s3://bucket/out"), play(SMALL | {"replicates": 1}))
+        mistyped = command(*run[:3], "s3://buckte/out", "--engine", "inline", status=2)
+        assert "bucket does not exist" in mistyped.stderr and not store.exists("buckte")
         assert "nowhere" in command("run", "s3://nowhere/study.yaml", "--engine", "inline", status=2).stderr
