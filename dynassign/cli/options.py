@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 from collections.abc import Iterator
 from enum import StrEnum
@@ -37,6 +38,15 @@ def column(help: str, *names: str) -> Any:
     return option(help, *names, metavar="COLUMN")
 
 
+def _from_anywhere(scheduler: str | None) -> str | None:
+    """A scheduled run starts in another folder, and reads the scheduler file afresh."""
+    if not scheduler:
+        return scheduler
+    from dynassign_flows.scheduler_file import is_file
+
+    return os.path.abspath(os.path.expanduser(scheduler)) if is_file(scheduler) else scheduler
+
+
 StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study file.")]
 FolderArgument = Annotated[str, typer.Argument(metavar="DIR", help="The --out folder of a run.")]
 Settings = Annotated[
@@ -45,8 +55,18 @@ Settings = Annotated[
 Out = Annotated[str | None, option("The results folder or URL.  [default: NAME-results]", metavar="DIR")]
 EngineOption = Annotated[Engine, option("A Prefect flow on Dask, or this process's threads.")]
 WorkersOption = Annotated[int | None, option("Local workers.  [default: one per core]", metavar="N", min=1, max=1024)]
-Scheduler = Annotated[str | None, option("Use this Dask scheduler instead.", metavar="ADDRESS")]
-Wait = Annotated[float | None, option("How long the scheduler may be without workers.", metavar="SECONDS", min=1)]
+Scheduler = Annotated[
+    str | None,
+    option(
+        "Use this Dask scheduler instead: its address or its file.",
+        metavar="ADDRESS|FILE.json",
+        callback=_from_anywhere,
+    ),
+]
+Wait = Annotated[
+    float | None,
+    option("How long the scheduler may be without workers.  [default: no limit]", metavar="SECONDS", min=1),
+]
 PartitionOption = Annotated[Partition, option("Share out whole units, or each arrival's draws.")]
 FormatOption = Annotated[Format, option("How to print the result.", "--format")]
 Maximize = Annotated[bool, option("Values are scores: higher is better.", "--maximize")]
