@@ -6,6 +6,7 @@ import contextlib
 import itertools
 import os
 import threading
+import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -30,7 +31,7 @@ _CONNECT_SECONDS = 15.0
 _BATCH_SECONDS = 0.0005
 #: Tasks beyond what the workers need. An adaptive cluster sizes itself by the tasks that it can see.
 _BACKLOG = 60
-_LARGE_BYTES = 2**20
+_LARGE_BYTES, _POLL_SECONDS = 2**20, 0.25
 
 
 @contextlib.contextmanager
@@ -60,7 +61,7 @@ class _Task:
 
 
 class Cluster:
-    """Starts in the background as soon as it is entered. The first use waits for that, but not for workers.
+    """Starts in the background as soon as it is entered. The first use waits for that, and for a worker.
 
     `scheduler` is an address or a scheduler file. It may be without workers for `wait` seconds, or else for ever.
     """
@@ -94,7 +95,12 @@ class Cluster:
 
     @property
     def _roster(self) -> Roster:
-        return self._started.result()[1]
+        roster = self._started.result()[1]
+        roster.check()
+        while not roster.had_workers:
+            time.sleep(_POLL_SECONDS)
+            roster.check()
+        return roster
 
     @property
     def count(self) -> int:
@@ -113,16 +119,15 @@ class Cluster:
 
     def side_by_side(self, function: Callable[[Any, Any], Any], shared: Any, parts: Sequence[Any]) -> list[Any]:
         # Left to itself, Dask now and then queues two parts on one worker while another idles.
-        seats = list(itertools.islice(itertools.cycle(self._roster.threads), len(parts)))
-        futures = [
-            self.submit(function, shared, part, workers=[worker], allow_other_workers=True).future
-            for part, worker in zip(parts, seats, strict=False)
-        ]
-        # Dask allows other workers only if some are running at that moment. Otherwise it waits for the one named.
-        if seats and (results := self._gather(futures, lambda: not set(seats) <= set(self._roster.threads))):
-            return results
-        futures = [self.submit(function, shared, part).future for part in parts]
-        return self._gather(futures)
+        if seats := self._roster.threads[: len(parts)]:
+            futures = [
+                self.submit(function, shared, part, workers=[worker], allow_other_workers=True).future
+                for part, worker in zip(parts, itertools.cycle(seats))
+            ]
+            # Dask allows other workers only if some are running at that moment. Otherwise it waits for the one named.
+            if results := self._gather(futures, lambda: not set(seats) <= set(self._roster.threads)):
+                return results
+        return self._gather([self.submit(function, shared, part).future for part in parts])
 
     def run_ahead(self, functions: Iterable[Callable[[], object]]) -> None:
         """Start tasks whose results nobody waits for."""
@@ -132,7 +137,7 @@ class Cluster:
         self._roster.check()
 
     def _send(self, name: str, parcel: Parcel, **placing: Any) -> Future:
-        self._roster.refresh()
+        roster = self._roster
         try:
             with contextlib.ExitStack() as stack:
                 if parcel.size > _LARGE_BYTES:
@@ -140,24 +145,22 @@ class Cluster:
                     warnings.filterwarnings("ignore", "Sending large graph")
                 return self._client.submit(*parcel.call, key=f"{name}-{uuid.uuid4().hex}", **placing)
         except Exception:
-            self._roster.refresh(at_once=True)
+            roster.check(at_once=True)
             raise
 
     def _gather(self, futures: list[Future], in_vain: Callable[[], bool] = lambda: False) -> list[Any]:
         """The results, or none once waiting is `in_vain`. Even a finished task's can be lost with its worker."""
-        self._roster.refresh()
+        client, roster = self._client, self._roster
         with _in_our_words():
-            loop = self._client.loop.asyncio_loop
-            results = asyncio.run_coroutine_threadsafe(self._client.gather(futures, asynchronous=True), loop)
-            while not concurrent.futures.wait([results], 0.25).done:
-                self.check()
+            gathering = client.gather(futures, asynchronous=True)
+            results = asyncio.run_coroutine_threadsafe(gathering, client.loop.asyncio_loop)
+            while not concurrent.futures.wait([results], _POLL_SECONDS).done:
+                roster.check()
                 if in_vain():
-                    self._client.cancel(futures)
+                    client.cancel(futures)
                     return []
             if results.exception():
-                self._roster.refresh(at_once=True)  # The cause may be a worker that has just joined.
-            else:
-                self._roster.served()
+                roster.check(at_once=True)  # The cause may be a worker that has just joined.
             return list(results.result())
 
     def _start(self) -> tuple[Client, Roster]:
@@ -166,17 +169,19 @@ class Cluster:
         with _in_our_words():
             if self._scheduler:
                 check_scheduler(client)
+                # An adaptive cluster starts a worker only for a task, and keeps the last one only for a result.
+                self._summons = client.submit(int, key=f"dynassign-summons-{uuid.uuid4().hex}")
             else:
                 client.run_on_scheduler(answer_at_once, seconds=_BATCH_SECONDS)
         roster = Roster(client, self._wait, foreign=bool(self._scheduler))
-        roster.refresh()
+        roster.check()
         return client, roster
 
     def _connect(self) -> Client:
         seconds = min(max(self._wait or _CONNECT_SECONDS, 2), _CONNECT_SECONDS)
         address = self._scheduler or start_local(self._wanted, self._owned)
         cure = "Check the address"
-        if is_file(address):
+        if self._scheduler and is_file(address):
             address = address_in(address, seconds, self._closing)
             cure = f"Check that the scheduler that wrote {self._scheduler} still runs"
         try:

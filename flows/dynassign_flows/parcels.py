@@ -57,7 +57,7 @@ def _label() -> str:
 def open_parcel(label: str, content: bytes, *shared: Any) -> Any:
     """Runs on the worker. Its name and first argument must stay, for other releases to refuse ours by."""
     if label != _label():
-        raise RunError(f"a worker has {_label()}, not {label}; install the same everywhere")
+        raise RunError(f"a worker has another version of dynassign or of what it runs on: {_label()}, not {label}")
     function, arguments, places = pickle.loads(content)
     for place, value in zip(places, shared, strict=True):
         arguments[place] = value
