@@ -59,16 +59,21 @@ class Family(subprocess.Popen):
         super().__exit__(*details)
 
 
+def _dask(words, scheme, env, cwd):
+    where = ["--host", "127.0.0.1", "--protocol", scheme, "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+    return Family([BIN / "dask", *words, *where], env, stderr=subprocess.DEVNULL, cwd=cwd)
+
+
+def dask_worker(address, env=(), cwd=None):
+    return _dask(["worker", address, "--nthreads", 1, "--no-nanny"], address.partition(":")[0], env, cwd)
+
+
 @contextlib.contextmanager
-def dask_cluster(workers=2, scheme="tcp", env=(), worker_env=(), cwd=None):
+def dask_cluster(workers=2, scheme="tcp", env=(), worker_env=(), cwd=None, file=None):
     """Yields the address, the scheduler and the workers."""
-    port, quiet = free_port(), {"stderr": subprocess.DEVNULL, "cwd": cwd}
-    address, where = (
-        f"{scheme}://127.0.0.1:{port}",
-        ["--host", "127.0.0.1", "--protocol", scheme, "--dashboard-address", "127.0.0.1:0", "--no-dashboard"],
-    )
+    port = free_port()
+    address, words = f"{scheme}://127.0.0.1:{port}", ["--scheduler-file", file] if file else []
     with contextlib.ExitStack() as stack:
-        scheduler = stack.enter_context(Family([BIN / "dask", "scheduler", "--port", port, *where], env, **quiet))
-        worker = [BIN / "dask", "worker", address, "--nthreads", 1, "--no-nanny", *where]
-        started = [stack.enter_context(Family(worker, dict(env) | dict(worker_env), **quiet)) for _ in range(workers)]
+        scheduler = stack.enter_context(_dask(["scheduler", "--port", port, *words], scheme, env, cwd))
+        started = [stack.enter_context(dask_worker(address, dict(env) | dict(worker_env), cwd)) for _ in range(workers)]
         yield address, scheduler, started

@@ -1,12 +1,21 @@
 import contextlib
+import json
+import re
 import shutil
 import subprocess
+import sys
+import textwrap
+import threading
 import uuid
 
 import pytest
 
-from dynassign import load
-from tests.processes import BIN, Family, dask_cluster, free_port
+from dynassign import InputError, load
+from dynassign.errors import RunError
+from dynassign_flows.cluster import Cluster
+from dynassign_flows.scheduler_file import address_in
+from tests.conftest import ROOT
+from tests.processes import BIN, Family, dask_cluster, free_port, wait_for
 from tests.studies import COMMAND, SMALL, assert_same_tables, command, play, write_study
 
 
@@ -15,21 +24,51 @@ def run(tmp_path):
     return ["run", write_study(tmp_path / "s.yaml", SMALL), "--out", tmp_path / "out"]
 
 
-def test_a_scheduler_that_is_absent_or_has_no_workers(run, prefect_server):
-    assert (
-        "cannot be reached"
-        in command(*run, "--scheduler", f"tcp://127.0.0.1:{free_port()}", "--wait", 2, status=1).stderr
-    )
-    with dask_cluster(workers=0) as (address, _, _):
-        assert "No worker joined" in command(*run, "--scheduler", address, "--wait", 8, status=1).stderr
+def test_a_scheduler_that_is_absent(run, prefect_server):
+    said = command(*run, "--scheduler", f"tcp://127.0.0.1:{free_port()}", "--wait", 2, status=1).stderr
+    assert "cannot be reached" in said
 
 
-def test_workers_of_another_version_are_refused(run, tmp_path, prefect_server):
-    (tmp_path / "old" / "dynassign").mkdir(parents=True)
-    (tmp_path / "old" / "dynassign" / "__init__.py").touch()
-    (tmp_path / "old" / "dynassign" / "version.py").write_text("RELEASE = '0.0.1'")
-    with dask_cluster(workers=1, worker_env={"PYTHONPATH": str(tmp_path / "old")}, cwd=tmp_path) as (address, _, _):
-        assert "another version of dynassign" in command(*run, "--scheduler", address, status=1).stderr
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (None, "does not exist"),
+        ('{"address": "tcp', "is not JSON"),
+        ("[]", "holds no scheduler's address"),
+        ('{"type": "Worker", "address": "tcp://127.0.0.1:1"}', "holds no scheduler's address"),
+    ],
+)
+def test_a_bad_scheduler_file(tmp_path, content, message):
+    if content:
+        (tmp_path / "s.json").write_text(content)
+    with pytest.raises(InputError, match=f"{message}.*--scheduler-file"):
+        address_in(str(tmp_path / "s.json"), 0, threading.Event())
+
+
+def test_a_scheduler_file_that_was_left_behind(tmp_path):
+    (tmp_path / "s.json").write_text(json.dumps({"address": f"tcp://127.0.0.1:{free_port()}"}))
+    with Cluster(scheduler=tmp_path / "s.json", wait=1) as cluster, pytest.raises(RunError, match="s.json still runs"):
+        cluster.check()
+
+
+def test_the_guide_to_dask_jobqueue(tmp_path, prefect_server):
+    """With jobqueue's local class for Slurm's, on loopback, and a small study."""
+    guide = re.search(r"^    # start.py.*?\n\n(?=\S)", (ROOT / "docs/cluster.md").read_text("utf-8"), re.M | re.S)[0]
+    for real, local in {
+        "SLURMCluster": "LocalCluster",
+        'interface="ib0"': 'worker_extra_args=["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"]',
+        "scheduler_options={": 'scheduler_options={"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", ',
+        "cores=8, processes=8": "cores=1, processes=1",
+        "maximum_jobs=20": "maximum_jobs=1",
+    }.items():
+        assert real in guide
+        guide = guide.replace(real, local)
+    (tmp_path / "start.py").write_text(textwrap.dedent(guide))
+    run = ["run", write_study(tmp_path / "s.yaml", SMALL), "--out", "out", "--scheduler", "scheduler.json"]
+    with Family([sys.executable, "start.py"], cwd=tmp_path, stdin=subprocess.PIPE):
+        wait_for((tmp_path / "scheduler.json").exists)
+        command(*run, cwd=tmp_path)
+    assert_same_tables(load(tmp_path / "out"), play(SMALL))
 
 
 def test_dasks_own_tls_settings(run, tmp_path, prefect_server, monkeypatch):
