@@ -1,9 +1,10 @@
 # Needs only Python 3.11+ and make. Each target sets up what it uses in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench bench-all
+.PHONY: demo test lint lowest bench bench-all
 
 demo: .venv/.run
 	$(BIN)/dynassign demo
@@ -16,6 +17,14 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The demo on the lowest versions that pyproject.toml allows, with what they in turn need at its newest.
+lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
+	rm -rf $(LOWEST)
+	$(BIN)/uv venv --quiet --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --system-certs --python $(LOWEST) --resolution lowest-direct --editable .
+	cd $(LOWEST) && env -u PYTHONPATH -u PREFECT_API_URL PREFECT_HOME=$(abspath $(LOWEST))/prefect bin/dynassign demo
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.solver

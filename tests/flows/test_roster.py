@@ -40,7 +40,7 @@ class Eviction(Watcher):
         self.cluster, self.gone = cluster, []
 
     def progress(self, share):
-        if share and not self.gone:
+        if 0 < share < 1 and not self.gone:
             scheduler = self.cluster.scheduler
             self.gone = list(scheduler.workers)
             for worker in self.gone:
