@@ -77,6 +77,7 @@ class Cluster:
         self._wait = wait or (None if scheduler else WAIT_SECONDS)
         self._owned = contextlib.ExitStack()
         self._closing = threading.Event()
+        self._kills_workers = False  # Once a task has done so on its second chance, no other gets one.
 
     def __enter__(self) -> Self:
         starter = concurrent.futures.ThreadPoolExecutor(1)
@@ -150,18 +151,33 @@ class Cluster:
 
     def _gather(self, futures: list[Future], in_vain: Callable[[], bool] = lambda: False) -> list[Any]:
         """The results, or none once waiting is `in_vain`. Even a finished task's can be lost with its worker."""
-        client, roster = self._client, self._roster
         with _in_our_words():
-            gathering = client.gather(futures, asynchronous=True)
-            results = asyncio.run_coroutine_threadsafe(gathering, client.loop.asyncio_loop)
-            while not concurrent.futures.wait([results], _POLL_SECONDS).done:
-                roster.check()
-                if in_vain():
-                    client.cancel(futures)
-                    return []
-            if results.exception():
-                roster.check(at_once=True)  # The cause may be a worker that has just joined.
-            return list(results.result())
+            try:
+                return self._fetch(futures, in_vain)
+            except KilledWorker:
+                if self._kills_workers:
+                    raise
+            # When jobs end one after another, Dask blames the tasks that it handed on from each to the next.
+            self._roster.settle()
+            self._client.retry([future for future in futures if future.status == "error"])
+            try:
+                return self._fetch(futures, in_vain)
+            except KilledWorker:
+                self._kills_workers = True
+                raise
+
+    def _fetch(self, futures: list[Future], in_vain: Callable[[], bool]) -> list[Any]:
+        client, roster = self._client, self._roster
+        gathering = client.gather(futures, asynchronous=True)
+        results = asyncio.run_coroutine_threadsafe(gathering, client.loop.asyncio_loop)  # type: ignore[union-attr]
+        while not concurrent.futures.wait([results], _POLL_SECONDS).done:
+            roster.check()
+            if in_vain():
+                client.cancel(futures)
+                return []
+        if results.exception():
+            roster.check(at_once=True)  # The cause may be a worker that has just joined.
+        return list(results.result())
 
     def _start(self) -> tuple[Client, Roster]:
         client = self._owned.enter_context(self._connect())

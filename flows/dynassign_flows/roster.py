@@ -11,7 +11,7 @@ from dynassign.errors import RunError
 from dynassign_flows.versions import check_workers
 
 LOST = "Finished units are stored: run the same command again once the cluster is back."
-_ASK_SECONDS, _FIRST_LINE_SECONDS, _LINE_SECONDS = 1.0, 2.0, 300.0
+_ASK_SECONDS, _CALM_SECONDS, _FIRST_LINE_SECONDS, _LINE_SECONDS = 1.0, 2.0, 2.0, 300.0
 
 
 class Roster:
@@ -21,7 +21,7 @@ class Roster:
         self._client, self._wait, self._foreign = client, wait or math.inf, foreign
         self._address = client.scheduler.address
         self._lock = threading.Lock()
-        self._asked = -math.inf
+        self._asked = self._last_loss = -math.inf
         self._empty_since: float | None = None
         self._next_line = 0.0
         self._fault = ""  # Once raised it stays, or the caller could take it for one task's failure.
@@ -40,6 +40,12 @@ class Roster:
             if self._fault:
                 raise RunError(self._fault)
 
+    def settle(self) -> None:
+        """Wait until workers have stopped leaving."""
+        while self._asked - self._last_loss < _CALM_SECONDS:
+            time.sleep(_ASK_SECONDS)
+            self.check()
+
     def _ask(self) -> None:
         try:
             if self._client.status != "running":
@@ -52,6 +58,8 @@ class Roster:
         except Exception:
             raise RunError(f"The connection to the Dask scheduler was lost. {LOST}") from None
         self._asked = time.monotonic()
+        if not workers.keys() >= set(self.threads):
+            self._last_loss = self._asked
         self.threads = [worker for worker, threads in workers.items() for _ in range(threads)]
         if workers:
             self.had_workers, self._empty_since = True, None

@@ -55,6 +55,7 @@ def test_the_guide_to_dask_jobqueue(tmp_path, prefect_server):
     """With jobqueue's local class for Slurm's, on loopback, and a small study."""
     guide = re.search(r"^    # start.py.*?\n\n(?=\S)", (ROOT / "docs/cluster.md").read_text("utf-8"), re.M | re.S)[0]
     for real, local in {
+        "dask_jobqueue import": "dask_jobqueue.local import",
         "SLURMCluster": "LocalCluster",
         'interface="ib0"': 'worker_extra_args=["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"]',
         "scheduler_options={": 'scheduler_options={"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", ',
@@ -65,8 +66,8 @@ def test_the_guide_to_dask_jobqueue(tmp_path, prefect_server):
         guide = guide.replace(real, local)
     (tmp_path / "start.py").write_text(textwrap.dedent(guide))
     run = ["run", write_study(tmp_path / "s.yaml", SMALL), "--out", "out", "--scheduler", "scheduler.json"]
-    with Family([sys.executable, "start.py"], cwd=tmp_path, stdin=subprocess.PIPE):
-        wait_for((tmp_path / "scheduler.json").exists)
+    with Family([sys.executable, "start.py"], cwd=tmp_path, stdin=subprocess.PIPE) as start:
+        wait_for(lambda: (tmp_path / "scheduler.json").exists() or start.poll() is not None)
         command(*run, cwd=tmp_path)
     assert_same_tables(load(tmp_path / "out"), play(SMALL))
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import operator
+import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -94,6 +95,23 @@ def test_data_results_and_pinned_tasks_outlive_every_worker(address, tmp_path, c
         assert says_that_it_waits()
         with dask_worker(address):
             assert (again.result(240), pinned.result(240)) == (21, [20])
+
+
+def test_a_task_that_dask_blames_for_lost_workers_has_a_second_chance(adaptive, tmp_path):
+    def end_worker(marker, times):
+        with marker.open("a") as file:
+            file.write("x")
+        if len(marker.read_text()) <= times:
+            os._exit(1)
+        return "done"
+
+    adaptive.scheduler.allowed_failures = 0  # As if three workers had already left under each task.
+    with Cluster(scheduler=adaptive.scheduler_address) as cluster:
+        assert cluster.submit(end_worker, tmp_path / "unlucky", 1).result() == "done"
+        for name, tries in {"guilty": "xx", "next": "x"}.items():
+            with pytest.raises(RunError, match="killed several workers"):
+                cluster.submit(end_worker, tmp_path / name, 9).result()
+            assert (tmp_path / name).read_text() == tries
 
 
 def test_wait_is_a_limit_at_the_start(address):
