@@ -157,7 +157,7 @@ class Cluster:
             except KilledWorker:
                 if self._kills_workers:
                     raise
-            # When jobs end one after another, Dask blames the tasks that it handed on from each to the next.
+            # When jobs end one after another, Dask blames a task that it handed on from each to the next.
             self._roster.settle()
             self._client.retry([future for future in futures if future.status == "error"])
             try:
