@@ -28,7 +28,6 @@ for _command in (
 ):
     app.command()(_command)
 _interrupted = threading.Event()
-_GRACE_SECONDS = 15
 
 
 def _version(asked: bool) -> None:
@@ -55,10 +54,6 @@ def _about(
 def _interrupt(*details: object) -> None:
     """Typer and Prefect each turn an interrupt into something else, so it is noted here."""
     _interrupted.set()
-    # Prefect's event loop can hang when it is interrupted. Every child process ends with this one anyway.
-    deadline = threading.Timer(_GRACE_SECONDS, _fail, [KeyboardInterrupt()])
-    deadline.daemon = True
-    deadline.start()
     raise KeyboardInterrupt
 
 

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import urllib.request
 from typing import TYPE_CHECKING, Any
 
 # Prefect reads these when it is imported. It reports usage by default, and gives its temporary server
@@ -14,6 +15,11 @@ for _name, _value in {
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
 }.items():
     os.environ.setdefault(_name, _value)
+
+# Prefect's HTTP and WebSocket clients would ask a proxy even for a server on loopback.
+if (_proxies := urllib.request.getproxies()) and _proxies.get("no") != "*":
+    _direct = dict.fromkeys([*_proxies.get("no", "").split(","), "127.0.0.1", "localhost"])
+    os.environ["no_proxy"] = ",".join(filter(None, _direct))
 
 if TYPE_CHECKING:
     from dynassign_flows.backtesting import backtest

@@ -1,28 +1,27 @@
 """The backtest flow. Its Prefect tasks are whole stages, with plain Dask futures inside."""
 
-import contextlib
-import time
 from pathlib import Path
 from typing import Any
 
 from prefect import flow, get_run_logger
-from prefect.artifacts import create_progress_artifact, create_table_artifact, update_progress_artifact
 
 from dynassign.errors import InputError
 from dynassign.inputs.study_file import read_study
 from dynassign.loading import Results
 from dynassign.results.summary import readable
-from dynassign.run import Run, Watcher
+from dynassign.run import Run
 from dynassign.simulation.dispatch import PARTITIONS
 from dynassign.simulation.workers import Threads
 from dynassign_flows.cluster import Cluster
+from dynassign_flows.following import cancellable, followed
 from dynassign_flows.session import handed_or
-from dynassign_flows.stages import stage
+from dynassign_flows.stages import show_table, stage
 
-_ARTIFACT_ROWS, _PROGRESS_SECONDS = 200, 3.0
+_ARTIFACT_ROWS = 200
 
 
 @flow(name="dynassign-backtest", persist_result=False)
+@cancellable
 def backtest(
     study: str | Path | dict[str, Any],
     out: str | Path,
@@ -40,7 +39,7 @@ def backtest(
     """
     if partition not in PARTITIONS:
         raise InputError(f"partition must be one of {', '.join(PARTITIONS)}, not {partition!r}.")
-    with handed_or(Run, lambda: Run(read_study(study, settings or ()), str(out))) as run:
+    with handed_or(Run, lambda: Run(read_study(study, settings or ()), str(out))) as run, followed(run):
         return run_stages(run, workers, scheduler, partition, wait)
 
 
@@ -64,13 +63,7 @@ def _read(run: Run) -> None:
 
 @stage("play the units")
 def _play(run: Run, cluster: Any, partition: str) -> None:
-    shown = _ProgressArtifact(run.watcher)
-    run.watcher = shown
-    try:
-        run.play(cluster, partition, "prefect")
-    finally:
-        run.watcher = shown.inner
-    shown.publish(1.0)
+    run.play(cluster, partition, "prefect")
 
 
 @stage("compare")
@@ -81,34 +74,10 @@ def _compare(run: Run) -> Results:
         f"The first {len(rows)} of {len(results.by_quarter)} rows of by_quarter"
         + ", on synthetic data" * results.run["synthetic"]
     )
-    create_table_artifact(rows, key="dynassign-comparison", description=about)
+    show_table(rows, "dynassign-comparison", about)
     return results
 
 
 @stage("write the report")
 def _report(run: Run, results: Results) -> None:
     run.report(results)
-
-
-class _ProgressArtifact(Watcher):
-    """Passes everything on, and shows the progress in the Prefect UI too."""
-
-    def __init__(self, inner: Watcher) -> None:
-        self.inner, self._last = inner, time.monotonic()
-        self._artifact: Any = create_progress_artifact(0.0, description="Units played")
-
-    def stage(self, text: str) -> None:
-        self.inner.stage(text)
-
-    def notices(self, lines: list[str]) -> None:
-        self.inner.notices(lines)
-
-    def progress(self, share: float) -> None:
-        self.inner.progress(share)
-        if time.monotonic() - self._last > _PROGRESS_SECONDS:
-            self.publish(share)
-
-    def publish(self, share: float) -> None:
-        with contextlib.suppress(Exception):  # A hiccup of the UI must not cost a long run.
-            update_progress_artifact(self._artifact, min(100.0, 100 * share), description="Units played")
-        self._last = time.monotonic()

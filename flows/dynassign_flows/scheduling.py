@@ -1,32 +1,30 @@
 """A study on a schedule. Each run reads the data afresh, and computes only the cohorts that are new or changed."""
 
-import contextlib
 import datetime
 import hashlib
-import os
 import re
-import sys
 import threading
-import time
 import zoneinfo
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import PurePath
 
-import psutil
 import tzlocal
 from prefect import flow
 from prefect.schedules import Cron, Schedule
-from prefect.settings import PREFECT_API_URL
 from prefect.types.entrypoint import EntrypointType
 
-from dynassign.errors import InputError, RunError, suggest
+from dynassign.errors import InputError, suggest
 from dynassign.inputs.dataset import Loader
 from dynassign.inputs.study_file import StudyFile, read_study
 from dynassign.inputs.tables.read import Reader
 from dynassign.run import Run
 from dynassign_flows.backtesting import run_stages
+from dynassign_flows.following import cancellable, followed
+from dynassign_flows.runner import Runner, say
 
-_SERVING_PID = "DYNASSIGN_SERVING_PID"
+#: Set once this process's run has written its results, whether or not Prefect hears of it.
+finished = threading.Event()
 
 
 @dataclass(frozen=True)
@@ -63,6 +61,7 @@ def as_of_yesterday(source: StudyFile) -> StudyFile:
 
 
 @flow(name="dynassign-scheduled-backtest", persist_result=False)
+@cancellable
 def scheduled_backtest(
     study: str,
     out: str,
@@ -73,26 +72,10 @@ def scheduled_backtest(
     wait: float | None,
 ) -> None:
     """One scheduled run. If it fails, the last good tables stay."""
-    if _SERVING_PID in os.environ:
-        threading.Thread(target=_end_with, args=(psutil.Process(int(os.environ[_SERVING_PID])),), daemon=True).start()
-    try:
-        with Run(as_of_yesterday(read_study(study, settings)), out) as run:
-            run_stages(run, workers, scheduler, partition, wait)
-    except (InputError, RunError) as error:
-        _say(f"The run failed: {error}")
-        raise
-    _say(f"Computed {run.workload.missing:,} units and reused {run.workload.stored:,}. Results are in {out}.")
-
-
-def _say(text: str) -> None:
-    print(f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S} {text}", file=sys.stderr, flush=True)
-
-
-def _end_with(serving: psutil.Process) -> None:
-    with contextlib.suppress(psutil.Error):
-        while serving.is_running() and serving.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.5)
-    os._exit(1)
+    with Run(as_of_yesterday(read_study(study, settings)), out) as run, followed(run):
+        run_stages(run, workers, scheduler, partition, wait)
+    finished.set()
+    say(f"Computed {run.workload.missing:,} units and reused {run.workload.stored:,}. Results are in {out}.")
 
 
 def schedule_of(cron: str, timezone: str | None) -> Schedule:
@@ -106,17 +89,12 @@ def schedule_of(cron: str, timezone: str | None) -> Schedule:
         ) from None
 
 
-def serve(job: Job, schedule: Schedule) -> None:
+def serve(job: Job, schedule: Schedule, check: Callable[[], object]) -> None:
     """Run on schedule, one run at a time, until interrupted."""
-    os.environ.update({"PREFECT_API_URL": PREFECT_API_URL.value(), _SERVING_PID: str(os.getpid())})
     # One deployment for each results folder, so that two studies of the same name do not take each other's runs.
     stem = re.sub(r"\W+", "-", PurePath(job.study).stem)
     name = f"{stem}-{hashlib.sha256(job.out.encode()).hexdigest()[:6]}"
-    scheduled_backtest.serve(
-        name,
-        schedule=schedule,
-        parameters=vars(job),
-        limit=1,
-        print_starting_message=False,
-        entrypoint_type=EntrypointType.MODULE_PATH,
+    deployment = scheduled_backtest.to_deployment(
+        name, schedule=schedule, paused=False, parameters=vars(job), entrypoint_type=EntrypointType.MODULE_PATH
     )
+    Runner(deployment, "dynassign_flows.scheduled_run", check).serve()

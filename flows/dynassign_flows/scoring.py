@@ -5,15 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from prefect import flow, get_run_logger
-from prefect.artifacts import create_table_artifact
 
 from dynassign.scoring.job import Scores, Scoring, recipe_of
 from dynassign_flows.cluster import Cluster
+from dynassign_flows.following import cancellable, followed
 from dynassign_flows.session import handed_or
-from dynassign_flows.stages import stage
+from dynassign_flows.stages import show_table, stage
 
 
 @flow(name="dynassign-score", persist_result=False)
+@cancellable
 def score(
     people: str | Path,
     out: str | Path,
@@ -28,7 +29,8 @@ def score(
     `options` are those of `dynassign score`, such as `{"id": "case", "arrival": "arrived", "placed_at":
     "location", "outcome": "employed", "outcome_lag": 90}`. The cluster is chosen as for `backtest`.
     """
-    with handed_or(Scoring, lambda: contextlib.nullcontext(Scoring(recipe_of(str(people), options), str(out)))) as job:
+    opened = handed_or(Scoring, lambda: contextlib.nullcontext(Scoring(recipe_of(str(people), options), str(out))))
+    with opened as job, followed(job):
         _read(job)
         with handed_or(Cluster, lambda: Cluster(workers, scheduler, wait)) as cluster:
             _fit(job, cluster)
@@ -52,5 +54,5 @@ def _write(job: Scoring) -> Scores:
     for line in job.notices.lines():
         get_run_logger().info("%s", line)
     rows = scores.accuracy[scores.accuracy.location.isna()].drop(columns="location").round(4).astype(str)
-    create_table_artifact(rows.to_dict("records"), key="dynassign-accuracy", description="Out-of-time accuracy")
+    show_table(rows.to_dict("records"), "dynassign-accuracy", "Out-of-time accuracy")
     return scores

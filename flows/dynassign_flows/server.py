@@ -1,104 +1,148 @@
 """A Prefect server on loopback, in a process that ends with its parent however that ends.
 
-Prefect's own temporary server outlives a killed caller, and never fires a schedule.
+Prefect's own temporary server outlives a killed caller, never fires a schedule, and shares the user's database.
 """
 
+import asyncio
 import contextlib
+import errno
 import gc
 import os
+import shutil
+import signal
 import socket
 import subprocess
 import sys
 import tempfile
 import threading
-import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
 from dynassign.errors import RunError
+from dynassign_flows.children import end_with_parent, start_child
 
-_START_SECONDS = 300
+#: What a server that nobody visits can start without.
+_SPARED = (
+    "PREFECT_UI_ENABLED",
+    "PREFECT_API_DATABASE_MIGRATE_ON_START",
+    "PREFECT_API_BLOCKS_REGISTER_ON_START",
+    "PREFECT_MEMOIZE_BLOCK_AUTO_REGISTRATION",
+    "PREFECT_API_SERVICES_TRIGGERS_ENABLED",
+    "PREFECT_API_SERVICES_EVENT_PERSISTER_ENABLED",
+)
 
 
 class Server:
-    """Starts at once; `url` waits for it. With `full`, it runs schedules and serves the UI."""
+    """Starts at once; `url` waits for it. With `full`, it runs schedules, serves the UI and keeps its history."""
 
     def __init__(self, full: bool = False, port: int = 0) -> None:
-        self._full, self._port = full, port
+        self._arguments = ["full" if full else "temporary", str(port)]
 
     def __enter__(self) -> Self:
-        self._log = tempfile.TemporaryFile()
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, "full" if self._full else "temporary", str(self._port)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._log,
-            start_new_session=True,
-        )
-        self._url = ""
+        self._process = start_child(__name__, *self._arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        self._said = ""
         return self
 
     def __exit__(self, *details: object) -> None:
-        assert self._process.stdin and self._process.stdout
-        self._process.stdin.close()
-        try:
-            self._process.wait(60)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
-        self._process.stdout.close()
-        self._log.close()
+        self._process.communicate()
 
     @property
     def url(self) -> str:
         assert self._process.stdout
-        self._url = self._url or self._process.stdout.readline().decode().strip()
-        if not self._url:
-            self._log.seek(0)
-            last = (self._log.read().decode(errors="replace").strip().splitlines() or ["no message"])[-1]
-            raise RunError(
-                f"Prefect's server did not start ({last}). Check that PREFECT_HOME (default ~/.prefect) is "
-                "writable, or use --engine inline."
-            )
-        return self._url
+        self._said = self._said or self._process.stdout.readline().decode(errors="replace").strip()
+        if not self._said.startswith("http://"):
+            cause = self._said or f"its process ended with status {self._process.wait()}."
+            raise RunError(f"Prefect's server did not start: {cause}")
+        if (status := self._process.poll()) is not None:
+            raise RunError(f"Prefect's server ended with status {status}. Run the same command again.")
+        return self._said
 
 
-def _serve(full: bool, port: int) -> None:
-    """Print the API's URL once it answers, and stop when standard input closes."""
-    gc.set_threshold(100_000)  # The imports below are quicker without constant collecting.
-    report = os.fdopen(os.dup(1), "w")
+def _main(full: bool, port: int) -> None:
+    """Print one line: the API's URL once it answers, or else why it never will."""
+    gc.disable()  # The imports are quicker without constant collecting.
+    report = os.fdopen(os.dup(1), "w", encoding="utf-8", errors="replace")
     os.dup2(2, 1)
-    migrating = threading.Lock()
+    busy, scratch = threading.Lock(), list[str]()
 
-    def end_with_parent() -> None:
-        sys.stdin.buffer.read()
-        with migrating:  # SQLite cannot undo half a migration.
-            os._exit(0)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
-    listener = socket.create_server(("127.0.0.1", port))
-    url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
-    os.environ.update({"PREFECT_UI_ENABLED": str(full), "PREFECT_API_URL": url})
-
-    import filelock
-    import uvicorn
-    from prefect.server.api.server import create_app
-    from prefect.settings import get_current_settings
-
-    server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=not full), log_level="error", lifespan="on"))
-    serving = threading.Thread(target=server.run, args=([listener],), daemon=True)
-    home = Path(get_current_settings().home)
-    home.mkdir(parents=True, exist_ok=True)
-    with filelock.FileLock(home / "dynassign.lock", timeout=_START_SECONDS), migrating:
-        serving.start()
-        while serving.is_alive() and not server.started:
-            time.sleep(0.02)
-    if server.started:
+    def say(line: str) -> None:
         with contextlib.suppress(OSError):
-            print(url, file=report, flush=True)
-        serving.join()
-    os._exit(1)
+            print(line, file=report, flush=True)
+
+    def end() -> None:
+        with busy:  # SQLite cannot undo half a migration.
+            for folder in scratch:
+                shutil.rmtree(folder, ignore_errors=True)
+            os._exit(1)
+
+    end_with_parent(end)
+    signal.signal(signal.SIGTERM, lambda *details: sys.exit())
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+        os.environ["PREFECT_API_URL"] = url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+        if not full:
+            with busy:
+                scratch.append(tempfile.mkdtemp(prefix="dynassign-"))
+        asyncio.run(_serve(listener, Path(*scratch) if scratch else None, busy, lambda: say(url)))
+    except Exception as error:
+        say(_explained(error, full, port))
+    finally:
+        end()
+
+
+def _explained(error: Exception, full: bool, port: int) -> str:
+    if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
+        return f"port {port} is in use. Choose another with --port."
+    cause = " ".join(str(error).split("\n[SQL")[0].split())[:400].rstrip(".")
+    cure = "Its database is in the folder dynassign of PREFECT_HOME" if full else "--engine inline needs no server"
+    return f"{type(error).__name__}: {cause}. {cure}."
+
+
+async def _serve(
+    listener: socket.socket, scratch: Path | None, busy: threading.Lock, ready: Callable[[], None]
+) -> None:
+    os.environ.update(dict.fromkeys(_SPARED, "false") if scratch else {"PREFECT_UI_ENABLED": "true"})
+    import filelock
+    import prefect
+    import uvicorn
+    from prefect import settings
+
+    # One Prefect cannot open the database of a newer one.
+    folder = scratch or settings.get_current_settings().home / "dynassign" / prefect.__version__
+    folder.mkdir(parents=True, exist_ok=True)
+    own = {
+        settings.PREFECT_API_DATABASE_CONNECTION_URL: f"sqlite+aiosqlite:///{folder / 'server.db'}",
+        settings.PREFECT_MEMO_STORE_PATH: folder / "memo_store.toml",
+    }
+    async with contextlib.AsyncExitStack() as stack:
+        stack.enter_context(settings.temporary_settings(own))
+        from prefect.server.api.server import create_app
+
+        app = create_app(ephemeral=bool(scratch))
+        with filelock.FileLock(folder / "starting.lock"), busy:
+            if scratch:
+                await _create_tables()
+            await stack.enter_async_context(app.router.lifespan_context(app))  # Uvicorn would swallow its errors.
+        gc.freeze()
+        gc.enable()
+        ready()
+        await uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="off")).serve([listener])
+
+
+async def _create_tables() -> None:
+    """A database that is never upgraded needs none of Prefect's migrations, which take eight seconds."""
+    from prefect.server.database import provide_database_interface
+    from sqlalchemy.schema import CreateIndex, CreateTable
+
+    database = provide_database_interface()
+    async with (await database.engine()).begin() as connection:
+        for table in database.Base.metadata.tables.values():
+            await connection.execute(CreateTable(table))
+            for index in table.indexes:
+                if index.unique:  # The others only speed up searches, and some are declared twice.
+                    await connection.execute(CreateIndex(index, if_not_exists=True))
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1] == "full", int(sys.argv[2]))
+    _main(sys.argv[1] == "full", int(sys.argv[2]))

@@ -1,6 +1,7 @@
 """What the command line sets up around a flow: quiet logs, a Prefect API and a cluster, started side by side."""
 
 import contextlib
+import functools
 import logging
 import os
 from collections.abc import Callable, Iterator
@@ -57,36 +58,64 @@ def _may_have_an_api() -> bool:
 
 @contextlib.contextmanager
 def prefect_api(full: bool = False, port: int = 0) -> Iterator[Callable[[], str]]:
-    """The user's Prefect server, or else one of our own. Call what this yields to wait for it and use it."""
-    with contextlib.ExitStack() as stack:
-        own = None if _may_have_an_api() else stack.enter_context(Server(full, port))
+    """The user's Prefect server, or else one of our own. Call what this yields to wait for it and use it.
 
-        def connect() -> str:
+    A later call only checks that our own is still alive.
+    """
+    with contextlib.ExitStack() as stack:
+        start = functools.cache(lambda: stack.enter_context(Server(full, port)))
+        if not _may_have_an_api():
+            start()
+
+        @functools.cache
+        def join() -> str | None:
+            from prefect import get_client
             from prefect.settings import PREFECT_API_URL, temporary_settings
 
-            if url := PREFECT_API_URL.value():
-                _check_reachable(url)
-            else:
-                url = (own or stack.enter_context(Server(full, port))).url
-                stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
-            stack.callback(_flush)
-            return str(url)
+            theirs = PREFECT_API_URL.value()
+            stack.enter_context(temporary_settings({PREFECT_API_URL: theirs or start().url}))
+            stack.enter_context(_in_our_words(PREFECT_API_URL.value()))
+            if theirs:
+                with get_client(sync_client=True) as client:
+                    client.hello()  # The health check would pass without a password.
+            stack.callback(flush)
+            return theirs
 
-        yield connect
+        yield lambda: join() or start().url
 
 
-def _check_reachable(url: str) -> None:
-    from prefect import get_client
+def is_refusal(error: Exception) -> bool:
+    return getattr(getattr(error, "response", None), "status_code", None) in (401, 403)
 
-    with get_client(sync_client=True) as client:
-        if error := client.api_healthcheck():
+
+def in_brief(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
+@contextlib.contextmanager
+def _in_our_words(url: str) -> Iterator[None]:
+    import httpx
+    from prefect.exceptions import CancelledRun
+
+    try:
+        yield
+    except CancelledRun:
+        raise RunError(
+            "The run was cancelled in Prefect. Whatever was finished is stored: run the same command again to go on."
+        ) from None
+    except httpx.HTTPError as error:
+        if is_refusal(error):
             raise RunError(
-                f"The Prefect server at {url} cannot be reached ({error}). "
-                "Start it, unset PREFECT_API_URL, or use --engine inline."
-            )
+                f"The Prefect server at {url} refused access. Set PREFECT_API_AUTH_STRING to its user:password, "
+                "or PREFECT_API_KEY for Prefect Cloud."
+            ) from None
+        raise RunError(
+            f"The Prefect server at {url} cannot be reached ({in_brief(error)}). "
+            "Start it, unset PREFECT_API_URL, or use --engine inline."
+        ) from None
 
 
-def _flush() -> None:
+def flush() -> None:
     """Send the last logs and task states while the server is still there."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker

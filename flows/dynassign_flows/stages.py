@@ -1,10 +1,19 @@
 """A stage of a flow, as one Prefect task. It gets opaque objects, which Prefect must neither hash nor store."""
 
+import contextlib
 from typing import Any
 
+import httpx
 from prefect import task
+from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
 
 
 def stage(name: str) -> Any:
     return task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
+
+
+def show_table(rows: list[Any], key: str, description: str) -> None:
+    """Put a table in the Prefect UI. If the server is away, the later stages still run."""
+    with contextlib.suppress(httpx.HTTPError):
+        create_table_artifact(rows, key=key, description=description)

@@ -1,0 +1,51 @@
+"""The process of one scheduled run. Its exit status is 0 if the results were written."""
+
+import gc
+import os
+import signal
+import sys
+from uuid import UUID
+
+from dynassign_flows.children import end_with_parent
+from dynassign_flows.session import flush, in_brief, quiet_logs
+
+
+def _main(run: UUID) -> None:
+    end_with_parent(lambda: os._exit(1))
+    gc.set_threshold(100_000)
+    quiet_logs()
+    from prefect import get_client
+    from prefect.exceptions import Abort, CancelledRun
+    from prefect.flow_engine import run_flow
+
+    from dynassign.errors import InputError, RunError
+    from dynassign_flows.following import Cancelled
+    from dynassign_flows.runner import say
+    from dynassign_flows.scheduling import finished, scheduled_backtest
+
+    def cancel(*details: object) -> None:
+        raise Cancelled("The run was stopped.")
+
+    def take_sigterm(*details: object, **named: object) -> None:
+        """Prefect has just put its own handler there, which reports a crash."""
+        signal.signal(signal.SIGTERM, cancel)
+
+    try:
+        with get_client(sync_client=True) as client:
+            flow_run = client.read_flow_run(run)
+        run_flow(scheduled_backtest.with_options(on_running=[take_sigterm]), flow_run)
+    except (CancelledRun, Cancelled, Abort):
+        say("The run was cancelled. Whatever was finished is stored.")
+    except (InputError, RunError) as error:
+        say(f"The run failed: {error}")
+    except Exception as error:
+        if not finished.is_set():
+            say(f"The run failed: {type(error).__name__}: {in_brief(error)}")
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    flush()
+    sys.stdout.flush()
+    os._exit(0 if finished.is_set() else 1)  # A thread may still be deep in a kernel, or trying to reach Prefect.
+
+
+if __name__ == "__main__":
+    _main(UUID(sys.argv[1]))
