@@ -24,15 +24,12 @@ def _own_prefect_home(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def prefect_url(_own_prefect_home, tmp_path_factory):
+def prefect_url(_own_prefect_home):
     """A real Prefect server, shared by the tests that do not need to see one start."""
     from dynassign_flows.server import Server
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("server")))
-        server = Server().__enter__()
-    yield server.url
-    server.__exit__()
+    with Server() as server:
+        yield server.url
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """A flow run and the Prefect UI: its progress goes there, and a cancellation comes back."""
 
 import contextlib
+import contextvars
 import functools
 import threading
 from collections.abc import Callable, Iterator
@@ -43,7 +44,8 @@ def cancellable(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
 def followed(job: Any) -> Iterator[None]:
     """Within a flow, put a follower before the job's `watcher`."""
     job.watcher = follower = _Follower(job.watcher)
-    talking = threading.Thread(target=follower.talk, daemon=True)
+    # Without this context's settings, Prefect would start another server for the thread.
+    talking = threading.Thread(target=contextvars.copy_context().run, args=[follower.talk], daemon=True)
     talking.start()
     try:
         yield

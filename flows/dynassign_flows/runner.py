@@ -95,7 +95,7 @@ class Runner:
                 finally:
                     process.terminate()
                     process.wait()
-            crashed = states.Crashed(message=f"The run's process ended with status {process.returncode}.")
+            crashed: states.State = states.Crashed(message=f"The run's process ended with status {process.returncode}.")
             if process.returncode < 0:
                 say(str(crashed.message))
             self._patiently(lambda: self._settle(run, crashed if process.returncode else states.Completed()))

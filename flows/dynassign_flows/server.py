@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import errno
 import gc
+import importlib.metadata
 import os
 import shutil
 import signal
@@ -22,15 +23,21 @@ from typing import Self
 from dynassign.errors import RunError
 from dynassign_flows.children import end_with_parent, start_child
 
+_DATABASE = ("PREFECT_SERVER_DATABASE_CONNECTION_URL", "PREFECT_API_DATABASE_CONNECTION_URL")
+_FIRST_ROUTES = ("/flows", "/flow_runs", "/logs", "/artifacts", "/csrf-token", "/events", "/admin")
 #: What a server that nobody visits can start without.
 _SPARED = (
-    "PREFECT_UI_ENABLED",
-    "PREFECT_API_DATABASE_MIGRATE_ON_START",
-    "PREFECT_API_BLOCKS_REGISTER_ON_START",
-    "PREFECT_MEMOIZE_BLOCK_AUTO_REGISTRATION",
-    "PREFECT_API_SERVICES_TRIGGERS_ENABLED",
-    "PREFECT_API_SERVICES_EVENT_PERSISTER_ENABLED",
+    "PREFECT_SERVER_UI_ENABLED",
+    "PREFECT_SERVER_DATABASE_MIGRATE_ON_START",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED",
 )
+
+
+def prefect_home() -> Path:
+    return Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
 
 
 class Server:
@@ -102,24 +109,21 @@ def _explained(error: Exception, full: bool, port: int) -> str:
 async def _serve(
     listener: socket.socket, scratch: Path | None, busy: threading.Lock, ready: Callable[[], None]
 ) -> None:
-    os.environ.update(dict.fromkeys(_SPARED, "false") if scratch else {"PREFECT_UI_ENABLED": "true"})
-    import filelock
-    import prefect
-    import uvicorn
-    from prefect import settings
-
     # One Prefect cannot open the database of a newer one.
-    folder = scratch or settings.get_current_settings().home / "dynassign" / prefect.__version__
+    folder = scratch or prefect_home() / "dynassign" / importlib.metadata.version("prefect")
     folder.mkdir(parents=True, exist_ok=True)
-    own = {
-        settings.PREFECT_API_DATABASE_CONNECTION_URL: f"sqlite+aiosqlite:///{folder / 'server.db'}",
-        settings.PREFECT_MEMO_STORE_PATH: folder / "memo_store.toml",
-    }
-    async with contextlib.AsyncExitStack() as stack:
-        stack.enter_context(settings.temporary_settings(own))
-        from prefect.server.api.server import create_app
+    os.environ.update(dict.fromkeys(_DATABASE, f"sqlite+aiosqlite:///{folder / 'server.db'}"))
+    os.environ["PREFECT_SERVER_MEMO_STORE_PATH"] = str(folder / "memo_store.toml")
+    os.environ.update(dict.fromkeys(_SPARED, "false") if scratch else {"PREFECT_SERVER_UI_ENABLED": "true"})
+    import filelock
+    import uvicorn
+    from prefect.server.api import server
 
-        app = create_app(ephemeral=bool(scratch))
+    # FastAPI builds each router when a request first gets that far down the list, which takes a second in all.
+    server.API_ROUTERS = tuple(sorted(server.API_ROUTERS, key=lambda router: router.prefix not in _FIRST_ROUTES))  # type: ignore[assignment]
+
+    async with contextlib.AsyncExitStack() as stack:
+        app = server.create_app(ephemeral=bool(scratch))
         with filelock.FileLock(folder / "starting.lock"), busy:
             if scratch:
                 await _create_tables()

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dynassign.errors import RunError
-from dynassign_flows.server import Server
+from dynassign_flows.server import Server, prefect_home
 
 #: What the command line has already opened for the flow that it is about to call, by kind.
 _handed: ContextVar[dict[type, Any]] = ContextVar("handed")
@@ -45,9 +45,8 @@ def quiet_logs() -> None:
 
 def _may_have_an_api() -> bool:
     """False if no place that Prefect reads names a server. Asking Prefect itself costs seconds."""
-    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
     files = [
-        Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml")),
+        Path(os.environ.get("PREFECT_PROFILES_PATH", prefect_home() / "profiles.toml")),
         Path(".env"),
         Path("prefect.toml"),
         Path("pyproject.toml"),

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 
+import httpx
 import pytest
 
 from dynassign import load
@@ -75,6 +76,20 @@ def test_ctrl_c(job, tmp_path, engine, number):
         said = run.communicate(timeout=60)[1]
         assert (run.returncode, "Traceback" in said, "same command again" in said) == (1, False, True), said
         wait_for(lambda: not run.members(), 5)
+    assert_resumes(job, tmp_path)
+
+
+def test_cancelling_in_prefect_stops_the_run(job, tmp_path, prefect_server):
+    with started(job, tmp_path, "--workers", 1, "--set", "replicates=4000") as run:
+        runs = f"{prefect_server}/flow_runs"
+        own = httpx.post(f"{runs}/filter", json={"sort": "START_TIME_DESC", "limit": 1}).json()[0]["id"]
+        httpx.post(f"{runs}/{own}/set_state", json={"state": {"type": "CANCELLING"}, "force": True})
+        said = run.communicate(timeout=120)[1]
+        assert (run.returncode, "Traceback" in said) == (1, False), said
+        assert "cancelled in Prefect" in said.splitlines()[-1]
+        wait_for(lambda: not run.members(), 20)
+    assert httpx.get(f"{runs}/{own}").json()["state_type"] == "CANCELLED"
+    assert not (tmp_path / "run.json").exists()
     assert_resumes(job, tmp_path)
 
 

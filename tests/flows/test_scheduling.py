@@ -1,6 +1,7 @@
 import contextlib
 import datetime
 import glob
+import hashlib
 import os
 import re
 import shlex
@@ -8,7 +9,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
-import time
+from pathlib import Path
 
 import httpx
 import numpy as np
@@ -17,19 +18,86 @@ import yaml
 
 from dynassign import InputError, load
 from tests.conftest import ROOT
+from tests.flows.relay import Relay
 from tests.processes import BIN, Family, free_port, wait_for
 from tests.studies import COMMAND, SMALL, assert_same_tables, command, table, write_study
 
 EVERY_MINUTE = "* * * * *"
+PASSWORD = "p@ss/w:rd#%41 ?"
+GATED = """
+import functools, os, time
+
+@functools.cache
+def wait():
+    open({gate!r}, "w").close()
+    while os.path.exists({gate!r}):
+        time.sleep(0.05)
+
+def rule(arrival):
+    wait()
+    return arrival.costs.argmin()
+"""
 
 
-def finished(out, unlike=None):
+def finished(out):
     with contextlib.suppress(InputError):
-        results = load(out)
-        return results if unlike is None or results.run["stamp"] != unlike.run["stamp"] else None
+        return load(out)
 
 
-def test_a_schedule_fires_then_computes_only_an_appended_cohort_and_survives_a_bad_file(tmp_path):
+class Serving:
+    """`dynassign serve` on a schedule that never fires, and the API by which its runs are started."""
+
+    def __init__(self, stack, folder, *more, url=None):
+        self.log = folder / "log"
+        environment = {"PREFECT_RUNNER_POLL_FREQUENCY": "1"} | ({"PREFECT_API_URL": url} if url else {})
+        arguments = [*COMMAND, "serve", "study.yaml", "--cron", "0 0 29 2 *", "--out", "out", *more]
+        said = stack.enter_context(self.log.open("w"))
+        self.process = stack.enter_context(Family(arguments, environment, cwd=folder, stderr=said))
+        self.url = self.says(r"API is (\S+)\.")[1]
+        self._own = {"deployments": {"name": {"like_": hashlib.sha256(bytes(folder / "out")).hexdigest()[:6]}}}
+
+    def says(self, pattern):
+        wait_for(lambda: self.process.poll() is not None or re.search(pattern, self.log.read_text()))
+        assert self.process.poll() is None, self.log.read_text()
+        return re.search(pattern, self.log.read_text())
+
+    def deployment(self):
+        return wait_for(lambda: httpx.post(f"{self.url}/deployments/filter", json=self._own, timeout=60).json())[0]
+
+    def trigger(self):
+        url = f"{self.url}/deployments/{self.deployment()['id']}/create_flow_run"
+        return httpx.post(url, json={}, timeout=60).json()["id"]
+
+    def state(self, run):
+        return httpx.get(f"{self.url}/flow_runs/{run}", timeout=60).json()["state_type"]
+
+    def ending(self, run):
+        wait_for(lambda: self.state(run) in {"COMPLETED", "FAILED", "CANCELLED", "CRASHED"})
+        return self.state(run)
+
+    def stop(self, number):
+        self.process.send_signal(number)
+        assert self.process.wait(120) == 0
+        wait_for(lambda: not self.process.members(), 20)
+        assert "Traceback" not in self.log.read_text()
+
+
+@pytest.fixture
+def stack():
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def gate(tmp_path):
+    """A study whose runs make this file when they begin to play, and go on once it is removed."""
+    gate = tmp_path / "gate"
+    (tmp_path / "gated.py").write_text(GATED.format(gate=str(gate)))
+    write_study(tmp_path / "study.yaml", SMALL | {"mechanisms": ["gated:rule"]})
+    return gate
+
+
+def test_runs_compute_only_an_appended_cohort_and_survive_a_bad_file(tmp_path, stack):
     def arrivals(name, days_ago, seed):
         values = np.random.default_rng(seed).random((25, 3))
         day = datetime.date.today() - datetime.timedelta(days=days_ago)
@@ -44,33 +112,61 @@ def test_a_schedule_fires_then_computes_only_an_appended_cohort_and_survives_a_b
         "cohorts": {"by": "wave"},
         "pool": {"within": "all"},
     }
-    study = write_study(tmp_path / "study.yaml", keys | {"capacity": {"rule": "equal"}, "mechanisms": ["min_risk"]})
-    out, log = tmp_path / "out", tmp_path / "log"
-    with (
-        log.open("w") as said,
-        Family(
-            [*COMMAND, "serve", study.name, "--cron", EVERY_MINUTE, "--out", "out", "--workers", 1],
-            cwd=tmp_path,
-            stderr=said,
-        ) as serve,
-    ):
-        first = wait_for(lambda: finished(out), 300)
-        assert set(first.by_cohort.cohort) == {"second"}
-        arrivals("third", 10, 3)
-        second = wait_for(lambda: finished(out, unlike=first))
-        assert (set(second.by_cohort.cohort), second.run["units_computed"], second.run["units_reused"]) == (
-            {"second", "third"},
-            3,
-            3,
-        )
-        (tmp_path / "arrivals-junk.csv").write_text("id,day\nx,never\n")
-        wait_for(lambda: "The run failed" in log.read_text())
-        assert_same_tables(load(out), second)
-        time.sleep(10)  # Let the failed run report its state, so that the interrupt falls between runs.
-        serve.send_signal(signal.SIGINT)
-        serve.wait(90)
-        wait_for(lambda: not serve.members(), 10)
-    assert "Traceback" not in log.read_text()
+    write_study(tmp_path / "study.yaml", keys | {"capacity": {"rule": "equal"}, "mechanisms": ["min_risk"]})
+    serving, out = Serving(stack, tmp_path, "--workers", 1), tmp_path / "out"
+    assert serving.ending(serving.trigger()) == "COMPLETED"
+    assert set(load(out).by_cohort.cohort) == {"second"}
+    arrivals("third", 10, 3)
+    assert serving.ending(serving.trigger()) == "COMPLETED"
+    second = load(out)
+    assert set(second.by_cohort.cohort) == {"second", "third"}
+    assert (second.run["units_computed"], second.run["units_reused"]) == (3, 3)
+    (tmp_path / "arrivals-junk.csv").write_text("id,day\nx,never\n")
+    assert serving.ending(serving.trigger()) == "FAILED"
+    serving.says("The run failed: .*arrivals-junk.csv")
+    assert_same_tables(load(out), second)
+    assert httpx.get(serving.url.removesuffix("api"), follow_redirects=True).is_success
+    serving.stop(signal.SIGTERM)
+    assert not list(Path(os.environ["PREFECT_HOME"]).glob("prefect.db*"))
+
+
+def test_a_cancellation_ends_one_run_and_an_interrupt_in_mid_run_ends_all(tmp_path, stack, gate, prefect_url):
+    serving = Serving(stack, tmp_path, "--workers", 1, url=prefect_url)
+    first, second = serving.trigger(), serving.trigger()
+    wait_for(gate.exists)
+    assert (serving.state(first), serving.state(second)) == ("RUNNING", "SCHEDULED")
+    httpx.post(f"{prefect_url}/flow_runs/{first}/set_state", json={"state": {"type": "CANCELLING"}, "force": True})
+    assert serving.ending(first) == "CANCELLED"
+    gate.unlink()
+    wait_for(gate.exists)
+    serving.stop(signal.SIGINT)
+    assert (serving.state(second), serving.deployment()["paused"]) == ("CANCELLED", True)
+
+
+def test_a_run_and_serve_outlast_an_outage(tmp_path, stack, gate, prefect_url):
+    relay = stack.enter_context(Relay(httpx.URL(prefect_url).port))
+    serving = Serving(stack, tmp_path, "--workers", 1, url=f"http://127.0.0.1:{relay.port}/api")
+    run = serving.trigger()
+    wait_for(gate.exists)
+    relay.cut()
+    gate.unlink()
+    serving.says("Computed 12 units(?s:.*)Prefect does not answer")
+    assert (tmp_path / "out" / "report.html").exists()
+    refused = relay.refused
+    wait_for(lambda: relay.refused > refused + 4)  # Prefect's own runner gives up at the third.
+    relay.mend()
+    assert serving.ending(run) == "COMPLETED"
+    lost = serving.deployment()["id"]
+    httpx.delete(f"{prefect_url}/deployments/{lost}", timeout=60)  # As if the server had lost its database.
+    assert serving.deployment()["id"] != lost
+    assert serving.ending(serving.trigger()) == "COMPLETED"
+    relay.cut()
+    serving.stop(signal.SIGINT)
+
+
+def test_a_scheduler_file_is_stored_by_its_absolute_path(tmp_path, stack, gate, prefect_url):
+    serving = Serving(stack, tmp_path, "--scheduler", "dask.json", url=prefect_url)
+    assert serving.deployment()["parameters"]["scheduler"] == str(tmp_path / "dask.json")
 
 
 def test_what_cannot_be_served_is_refused_at_once(tmp_path):
@@ -88,7 +184,7 @@ def test_what_cannot_be_served_is_refused_at_once(tmp_path):
 def services(tmp_path):
     if not shutil.which("docker-compose"):
         pytest.skip("docker-compose is not installed")
-    environment = os.environ | {"CRON": EVERY_MINUTE}
+    environment = os.environ | {"CRON": EVERY_MINUTE, "POSTGRES_PASSWORD": PASSWORD}
     return yaml.safe_load(subprocess.check_output(["docker-compose", "config"], cwd=ROOT, env=environment))["services"]
 
 
@@ -106,25 +202,18 @@ def postgres_port():
     if not found:
         pytest.skip("PostgreSQL is not installed")
     user, port = {"user": "postgres"} if os.geteuid() == 0 else {}, free_port()
-    with tempfile.TemporaryDirectory() as data:
+    with tempfile.TemporaryDirectory() as home:
+        data = f"{home}/data"
         if user:
-            shutil.chown(data, "postgres")
-        quiet = {"cwd": data, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, **user}
-        subprocess.run(
-            [found[0], "-D", data, "-U", "prefect", "-A", "trust", "-E", "UTF8", "--no-sync"], check=True, **quiet
-        )
+            shutil.chown(home, "postgres")
+        quiet = {"cwd": home, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, **user}
+        secret = Path(home, "password")
+        secret.write_text(PASSWORD)
+        login = ["-U", "prefect", "--auth-host", "scram-sha-256", "--auth-local", "trust", "--pwfile", secret]
+        subprocess.run([found[0], "-D", data, *login, "-E", "UTF8", "--no-sync"], check=True, **quiet)
         server = [found[0].replace("initdb", "postgres"), "-D", data, "-h", "127.0.0.1", "-p", str(port), "-k", data]
         with subprocess.Popen(server, **quiet) as process:
-            create = [
-                found[0].replace("initdb", "createdb"),
-                "-h",
-                "127.0.0.1",
-                "-p",
-                str(port),
-                "-U",
-                "prefect",
-                "prefect",
-            ]
+            create = [found[0].replace("initdb", "createdb"), "-h", data, "-p", str(port), "-U", "prefect", "prefect"]
             wait_for(lambda: subprocess.run(create, **quiet).returncode == 0)
             yield port
             process.send_signal(signal.SIGQUIT)
@@ -134,7 +223,7 @@ def test_the_compose_services_work_together_as_local_processes(services, postgre
     ports = {"5432": postgres_port} | {port: free_port() for port in ("4200", "8786", "8787", "8788")}
 
     def local(text):
-        text = re.sub(r"0\.0\.0\.0|localhost|(?<=[/@])(postgres|prefect|scheduler)(?=:[0-9])", "127.0.0.1", text)
+        text = re.sub(r"0\.0\.0\.0|localhost|^postgres$|(?<=/)(prefect|scheduler)(?=:[0-9])", "127.0.0.1", text)
         text = re.sub(r"\b(5432|4200|878[678])\b", lambda found: str(ports[found[0]]), text)
         return re.sub(r"^/(results|tmp)", rf"{tmp_path}/\1", text).replace("/studies", str(ROOT / "conf"))
 
