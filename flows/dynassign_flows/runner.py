@@ -17,7 +17,7 @@ import httpx
 from prefect import get_client, states
 from prefect.client.schemas.responses import SetStateStatus
 from prefect.exceptions import ObjectNotFound
-from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
+from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
 
 from dynassign.errors import printable
 from dynassign_flows.children import start_child
@@ -41,7 +41,8 @@ class Runner:
 
     def serve(self) -> None:
         """Until interrupted. The schedule is then paused, so that no runs pile up."""
-        with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}), get_client(sync_client=True) as self._client:
+        few = min(2, PREFECT_CLIENT_MAX_RETRIES.value())  # Enough for a busy server; an outage is waited out here.
+        with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: few}), get_client(sync_client=True) as self._client:
             try:
                 while True:
                     if run := self._patiently(self._claim):
@@ -86,8 +87,7 @@ class Runner:
         return None
 
     def _see_through(self, run: UUID) -> None:
-        # The run need not insist on being heard, since `_settle` does.
-        settings = {"PREFECT_API_URL": str(self._client.api_url).rstrip("/"), "PREFECT_CLIENT_MAX_RETRIES": "2"}
+        settings = {"PREFECT_API_URL": PREFECT_API_URL.value()}
         try:
             with start_child(self._module, str(run), env=os.environ | settings) as process:
                 try:

@@ -4,10 +4,10 @@ import os
 import signal
 import subprocess
 
-import httpx
 import pytest
 
 from dynassign import load
+from tests.flows.api import ask, cancel
 from tests.processes import Family, dask_cluster, wait_for
 from tests.studies import COMMAND, SMALL, assert_same_tables, command, play, write_study
 
@@ -82,13 +82,13 @@ def test_ctrl_c(job, tmp_path, engine, number):
 def test_cancelling_in_prefect_stops_the_run(job, tmp_path, prefect_server):
     with started(job, tmp_path, "--workers", 1, "--set", "replicates=4000") as run:
         runs = f"{prefect_server}/flow_runs"
-        own = httpx.post(f"{runs}/filter", json={"sort": "START_TIME_DESC", "limit": 1}).json()[0]["id"]
-        httpx.post(f"{runs}/{own}/set_state", json={"state": {"type": "CANCELLING"}, "force": True})
+        own = ask("POST", f"{runs}/filter", {"sort": "START_TIME_DESC", "limit": 1})[0]["id"]
+        cancel(prefect_server, own)
         said = run.communicate(timeout=120)[1]
         assert (run.returncode, "Traceback" in said) == (1, False), said
         assert "cancelled in Prefect" in said.splitlines()[-1]
         wait_for(lambda: not run.members(), 20)
-    assert httpx.get(f"{runs}/{own}").json()["state_type"] == "CANCELLED"
+    assert ask("GET", f"{runs}/{own}")["state_type"] == "CANCELLED"
     assert not (tmp_path / "run.json").exists()
     assert_resumes(job, tmp_path)
 

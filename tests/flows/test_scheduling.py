@@ -18,6 +18,7 @@ import yaml
 
 from dynassign import InputError, load
 from tests.conftest import ROOT
+from tests.flows.api import ask, cancel
 from tests.flows.relay import Relay
 from tests.processes import BIN, Family, free_port, wait_for
 from tests.studies import COMMAND, SMALL, assert_same_tables, command, table, write_study
@@ -25,16 +26,13 @@ from tests.studies import COMMAND, SMALL, assert_same_tables, command, table, wr
 EVERY_MINUTE = "* * * * *"
 PASSWORD = "p@ss/w:rd#%41 ?"
 GATED = """
-import functools, os, time
-
-@functools.cache
-def wait():
-    open({gate!r}, "w").close()
-    while os.path.exists({gate!r}):
-        time.sleep(0.05)
+import os, time
 
 def rule(arrival):
-    wait()
+    if not os.path.exists({gate!r} + "-open"):
+        open({gate!r}, "w").close()
+    while not os.path.exists({gate!r} + "-open"):
+        time.sleep(0.05)
     return arrival.costs.argmin()
 """
 
@@ -49,7 +47,8 @@ class Serving:
 
     def __init__(self, stack, folder, *more, url=None):
         self.log = folder / "log"
-        environment = {"PREFECT_RUNNER_POLL_FREQUENCY": "1"} | ({"PREFECT_API_URL": url} if url else {})
+        environment = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PREFECT_CLIENT_MAX_RETRIES": "2"}
+        environment |= {"PREFECT_API_URL": url} if url else {}
         arguments = [*COMMAND, "serve", "study.yaml", "--cron", "0 0 29 2 *", "--out", "out", *more]
         said = stack.enter_context(self.log.open("w"))
         self.process = stack.enter_context(Family(arguments, environment, cwd=folder, stderr=said))
@@ -62,14 +61,13 @@ class Serving:
         return re.search(pattern, self.log.read_text())
 
     def deployment(self):
-        return wait_for(lambda: httpx.post(f"{self.url}/deployments/filter", json=self._own, timeout=60).json())[0]
+        return wait_for(lambda: ask("POST", f"{self.url}/deployments/filter", self._own))[0]
 
     def trigger(self):
-        url = f"{self.url}/deployments/{self.deployment()['id']}/create_flow_run"
-        return httpx.post(url, json={}, timeout=60).json()["id"]
+        return ask("POST", f"{self.url}/deployments/{self.deployment()['id']}/create_flow_run", {})["id"]
 
     def state(self, run):
-        return httpx.get(f"{self.url}/flow_runs/{run}", timeout=60).json()["state_type"]
+        return ask("GET", f"{self.url}/flow_runs/{run}")["state_type"]
 
     def ending(self, run):
         wait_for(lambda: self.state(run) in {"COMPLETED", "FAILED", "CANCELLED", "CRASHED"})
@@ -90,7 +88,7 @@ def stack():
 
 @pytest.fixture
 def gate(tmp_path):
-    """A study whose runs make this file when they begin to play, and go on once it is removed."""
+    """A study whose runs make this file when they begin to play, and go on once there is a `gate-open`."""
     gate = tmp_path / "gate"
     (tmp_path / "gated.py").write_text(GATED.format(gate=str(gate)))
     write_study(tmp_path / "study.yaml", SMALL | {"mechanisms": ["gated:rule"]})
@@ -135,7 +133,7 @@ def test_a_cancellation_ends_one_run_and_an_interrupt_in_mid_run_ends_all(tmp_pa
     first, second = serving.trigger(), serving.trigger()
     wait_for(gate.exists)
     assert (serving.state(first), serving.state(second)) == ("RUNNING", "SCHEDULED")
-    httpx.post(f"{prefect_url}/flow_runs/{first}/set_state", json={"state": {"type": "CANCELLING"}, "force": True})
+    cancel(prefect_url, first)
     assert serving.ending(first) == "CANCELLED"
     gate.unlink()
     wait_for(gate.exists)
@@ -149,15 +147,15 @@ def test_a_run_and_serve_outlast_an_outage(tmp_path, stack, gate, prefect_url):
     run = serving.trigger()
     wait_for(gate.exists)
     relay.cut()
-    gate.unlink()
-    serving.says("Computed 12 units(?s:.*)Prefect does not answer")
+    (tmp_path / "gate-open").touch()
+    serving.says("Computed 20 units(?s:.*)Prefect does not answer")
     assert (tmp_path / "out" / "report.html").exists()
     refused = relay.refused
-    wait_for(lambda: relay.refused > refused + 4)  # Prefect's own runner gives up at the third.
+    wait_for(lambda: relay.refused > refused + 6)  # Prefect's own runner gives up after three polls of three tries.
     relay.mend()
     assert serving.ending(run) == "COMPLETED"
     lost = serving.deployment()["id"]
-    httpx.delete(f"{prefect_url}/deployments/{lost}", timeout=60)  # As if the server had lost its database.
+    ask("DELETE", f"{prefect_url}/deployments/{lost}")  # As if the server had lost its database.
     assert serving.deployment()["id"] != lost
     assert serving.ending(serving.trigger()) == "COMPLETED"
     relay.cut()
