@@ -37,6 +37,7 @@ def quiet_logs() -> None:
     """Keep Prefect's and Dask's logs off the terminal. Prefect's still reach its UI."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL", "CRITICAL")
+    logging.raiseExceptions = False  # Or Prefect prints a complaint for each log that its server misses.
     logging.getLogger("distributed.client").addFilter(lambda record: False)  # Dask would undo a level here.
     os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
     logging.getLogger("tornado").setLevel(logging.CRITICAL)

@@ -47,7 +47,7 @@ class Serving:
 
     def __init__(self, stack, folder, *more, url=None):
         self.log = folder / "log"
-        environment = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PREFECT_CLIENT_MAX_RETRIES": "2"}
+        environment = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PREFECT_CLIENT_MAX_RETRIES": "1"}
         environment |= {"PREFECT_API_URL": url} if url else {}
         arguments = [*COMMAND, "serve", "study.yaml", "--cron", "0 0 29 2 *", "--out", "out", *more]
         said = stack.enter_context(self.log.open("w"))
@@ -77,7 +77,7 @@ class Serving:
         self.process.send_signal(number)
         assert self.process.wait(120) == 0
         wait_for(lambda: not self.process.members(), 20)
-        assert "Traceback" not in self.log.read_text()
+        assert not re.search("Traceback|Error logging|Warning", self.log.read_text())
 
 
 @pytest.fixture
@@ -151,7 +151,7 @@ def test_a_run_and_serve_outlast_an_outage(tmp_path, stack, gate, prefect_url):
     serving.says("Computed 20 units(?s:.*)Prefect does not answer")
     assert (tmp_path / "out" / "report.html").exists()
     refused = relay.refused
-    wait_for(lambda: relay.refused > refused + 6)  # Prefect's own runner gives up after three polls of three tries.
+    wait_for(lambda: relay.refused > refused + 4)  # Prefect's own runner gives up after three polls, each tried twice.
     relay.mend()
     assert serving.ending(run) == "COMPLETED"
     lost = serving.deployment()["id"]
