@@ -57,6 +57,13 @@ def _interrupt(*details: object) -> None:
     raise KeyboardInterrupt
 
 
+def _unraisable(details: "sys.UnraisableHookArgs") -> None:
+    """Python drops an interrupt that falls in a finalizer, and the command would go on."""
+    if isinstance(details.exc_value, KeyboardInterrupt):
+        _fail(details.exc_value)
+    sys.__unraisablehook__(details)
+
+
 def _reserve_stdout() -> None:
     """Standard output carries the result alone. HiGHS and child processes write to its descriptor, unasked."""
     with contextlib.suppress(OSError, AttributeError, ValueError):
@@ -69,6 +76,7 @@ def _reserve_stdout() -> None:
 def main() -> None:
     _reserve_stdout()
     gc.set_threshold(100_000)  # Collecting during the large imports, and again at exit, would cost a second.
+    sys.unraisablehook = _unraisable
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, _interrupt)
     try:

@@ -7,7 +7,7 @@ import sqlite3
 import httpx
 import pytest
 
-from dynassign import RunError
+from dynassign.errors import RunError
 from dynassign_flows.server import Server
 from tests.flows.relay import Relay
 from tests.studies import SMALL, command, write_study
