@@ -29,7 +29,6 @@ for _command in (
 ):
     app.command()(_command)
 _interrupted = threading.Event()
-_GRACE_SECONDS = 15
 
 
 def _version(asked: bool) -> None:
@@ -56,11 +55,14 @@ def _about(
 def _interrupt(*details: object) -> None:
     """Typer and Prefect each turn an interrupt into something else, so it is noted here."""
     _interrupted.set()
-    # Prefect's event loop can hang when it is interrupted. Every child process ends with this one anyway.
-    deadline = threading.Timer(_GRACE_SECONDS, _fail, [KeyboardInterrupt()])
-    deadline.daemon = True
-    deadline.start()
     raise KeyboardInterrupt
+
+
+def _unraisable(details: "sys.UnraisableHookArgs") -> None:
+    """Python drops an interrupt that falls in a finalizer, and the command would go on."""
+    if isinstance(details.exc_value, KeyboardInterrupt):
+        _fail(details.exc_value)
+    sys.__unraisablehook__(details)
 
 
 def _reserve_stdout() -> None:
@@ -75,6 +77,7 @@ def _reserve_stdout() -> None:
 def main() -> None:
     _reserve_stdout()
     gc.set_threshold(100_000)  # Collecting during the large imports, and again at exit, would cost a second.
+    sys.unraisablehook = _unraisable
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, _interrupt)
     try:

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from dynassign import load
+from tests.flows.api import ask, cancel
 from tests.processes import Family, dask_cluster, wait_for
 from tests.studies import COMMAND, SMALL, assert_same_tables, command, play, write_study
 
@@ -75,6 +76,20 @@ def test_ctrl_c(job, tmp_path, engine, number):
         said = run.communicate(timeout=60)[1]
         assert (run.returncode, "Traceback" in said, "same command again" in said) == (1, False, True), said
         wait_for(lambda: not run.members(), 5)
+    assert_resumes(job, tmp_path)
+
+
+def test_cancelling_in_prefect_stops_the_run(job, tmp_path, prefect_server):
+    with started(job, tmp_path, "--workers", 1, "--set", "replicates=4000") as run:
+        runs = f"{prefect_server}/flow_runs"
+        own = ask("POST", f"{runs}/filter", {"sort": "START_TIME_DESC", "limit": 1})[0]["id"]
+        cancel(prefect_server, own)
+        said = run.communicate(timeout=120)[1]
+        assert (run.returncode, "Traceback" in said) == (1, False), said
+        assert "cancelled in Prefect" in said.splitlines()[-1]
+        wait_for(lambda: not run.members(), 20)
+    assert ask("GET", f"{runs}/{own}")["state_type"] == "CANCELLED"
+    assert not (tmp_path / "run.json").exists()
     assert_resumes(job, tmp_path)
 
 
