@@ -17,12 +17,29 @@ class Tables(StrEnum):
     xlsx = "xlsx"
 
 
-def show(directory: options.FolderArgument, form: options.FormatOption = Format.table) -> None:
-    """Print the comparison of a finished run."""
+def show(
+    directory: options.FolderArgument,
+    form: options.FormatOption = Format.table,
+    table: Annotated[str | None, option("Print this table instead, such as overall or by_key.", metavar="NAME")] = None,
+    where: Annotated[
+        list[str] | None, option("Only rows with this value in a column or key. Repeatable.", metavar="COLUMN=VALUE")
+    ] = None,
+) -> None:
+    """Print the comparison of a finished run, or any of its tables.
+
+    \b
+    Examples:
+      dynassign show results --table overall --where capacity.supply_ratio=1.1 --where standing=best
+      dynassign show results --table assignments --where draws=1000 --where agent=null --format csv
+    """
+    from dynassign.cli.rows import print_rows
     from dynassign.cli.terminal import print_comparison
     from dynassign.loading import load
 
-    print_comparison(load(directory), form)
+    if table is None and not where:
+        print_comparison(load(directory), form, directory)
+    else:
+        print_rows(load(directory), "by_quarter" if table is None else table, where or [], form)
 
 
 def report(

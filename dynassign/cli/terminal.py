@@ -1,24 +1,30 @@
 """What the terminal shows: the result on standard output, and everything else on standard error."""
 
 import json
+import shlex
 import sys
 import time
+from collections.abc import Container
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from dynassign.cli.options import Format
+from dynassign.cli.screen import one_screen
 from dynassign.errors import printable
 from dynassign.loading import Results
+from dynassign.report import sweep_answer
 from dynassign.report.answer import headline
 from dynassign.report.findings import Findings
+from dynassign.report.sweep import Sweep
 from dynassign.results.export import to_csv
 from dynassign.results.summary import decimals_for, figures, readable
 from dynassign.run import Watcher
 
 _TEXT_COLUMNS = {"scenario", "quarter", "cohort", "mechanism", "setting", "item", "agent", ""}
-_MOST_ROWS = 400
+#: A comparison of more lines than this gives way to one screen. Each of its parts has some lines of title.
+_MOST_LINES, _TITLE_LINES = 70, 4
 
 
 def say(text: str) -> None:
@@ -97,21 +103,35 @@ def print_data(table: pd.DataFrame, form: Format) -> None:
         print(json.dumps(rows, indent=1))
 
 
-def print_comparison(results: Results, form: Format) -> None:
+def print_comparison(results: Results, form: Format, directory: str = "DIR") -> None:
+    """`by_quarter`, or else one screen of `overall`; and then the headline."""
     table = results.by_quarter
     if form is not Format.table:
         print_data(table, form)
         sys.stdout.flush()
         return
-    shown, kind = readable(table.head(_MOST_ROWS)), "synthetic items" if results.run["synthetic"] else "items"
-    places = [name for name in ("scenario", "quarter") if name in shown]
-    titles = shown[places].apply(lambda row: ", ".join(filter(None, row)), axis=1)
-    titles += table["items"].head(_MOST_ROWS).map(lambda count: f" ({count:,} {kind})")
-    print_grid(shown.drop(columns=places), titles)
-    if len(table) > _MOST_ROWS:
-        say(f"These are the first {_MOST_ROWS} of {len(table):,} rows. For all of them, use --format csv.")
+    found, kind = Findings(results), "synthetic items" if results.run["synthetic"] else "items"
+    large = len(table) + _TITLE_LINES * len(table[["scenario", "quarter"]].drop_duplicates()) > _MOST_LINES
+    if large:
+        cells, title = one_screen(results.overall, found.better)
+        title += ", over all cohorts" + " of synthetic items" * results.run["synthetic"]
+        print_grid(cells, pd.Series(title, cells.index), {*cells.columns[: list(cells).index("mean")], "standing"})
+    else:
+        shown = readable(table)
+        places = [name for name in ("scenario", "quarter") if name in shown]
+        titles = shown[places].apply(lambda row: ", ".join(filter(None, row)), axis=1)
+        print_grid(shown.drop(columns=places), titles + table["items"].map(lambda count: f" ({count:,} {kind})"))
     sys.stdout.flush()
-    say(f"\n{headline(Findings(results))}")
+    sweep = Sweep.of(found)
+    if large:
+        where = "KEY=VALUE" if sweep else "mechanism=NAME"
+        say(f"For the rest: dynassign show {shlex.quote(directory)} --table overall --where {where}")
+        say(f"Also --table {'by_key, ' * bool(sweep)}by_quarter or by_cohort, and --format csv.")
+    if sweep:
+        said = sweep_answer.answer_of(sweep)
+        say("\n".join(["", said.headline, *said.cautions]))
+    else:
+        say(f"\n{headline(found)}")
 
 
 def print_figures(table: pd.DataFrame, form: Format, titles: pd.Series | str) -> None:
@@ -125,13 +145,13 @@ def print_figures(table: pd.DataFrame, form: Format, titles: pd.Series | str) ->
     print_grid(cells.rename(columns=lambda name: name.replace("_", " ")), pd.Series(titles, table.index))
 
 
-def print_grid(cells: pd.DataFrame, titles: pd.Series) -> None:
+def print_grid(cells: pd.DataFrame, titles: pd.Series, left: Container[str] = _TEXT_COLUMNS) -> None:
     """Aligned columns that are never cut short, with a heading wherever the title changes."""
     rows = [[printable(str(cell)).replace("\n", " ") for cell in row] for row in [cells.columns, *cells.to_numpy()]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     header, *lines = (
         "  ".join(
-            cell.ljust(width) if name in _TEXT_COLUMNS else cell.rjust(width)
+            cell.ljust(width) if name in left else cell.rjust(width)
             for cell, width, name in zip(row, widths, cells, strict=True)
         ).rstrip()
         for row in rows

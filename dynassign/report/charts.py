@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dynassign.report import answer, who
-from dynassign.report.curves import scenario_curves, setting_curves
+from dynassign.report.curves import setting_curves
 from dynassign.report.drawing import ACCENT, INK, MUTED, PALETTE, Figure
 from dynassign.report.findings import Findings
 from dynassign.report.marks import (
@@ -25,7 +25,7 @@ _MOST_ROWS, _MOST_CURVES = 24, 12
 
 
 def figures(found: Findings) -> list[Figure]:
-    curves = [*setting_curves(found), *scenario_curves(found)][:_MOST_CURVES]
+    curves = list(setting_curves(found))[:_MOST_CURVES]
     first = [*_real_gain(found), _means(found), *_expected_loss(found), *_quarters(found), *_arrivals(found)]
     return [*first, *who.charts(found), *curves]
 

@@ -10,13 +10,14 @@ from dynassign.report.drawing import Figure, Spec
 from dynassign.report.findings import Findings
 from dynassign.report.marks import (
     MOST_POINTS,
-    contenders,
     line_chart,
     measure,
     number_axis,
     yardsticks,
 )
+from dynassign.report.sweep import Sweep
 from dynassign.results.summary import settings_text
+from dynassign.statistics.overall import NOT_USABLE
 
 
 def setting_curves(found: Findings) -> Iterator[Figure]:
@@ -51,25 +52,22 @@ def setting_curves(found: Findings) -> Iterator[Figure]:
             )
 
 
-def scenario_curves(found: Findings) -> Iterator[Figure]:
-    if found.results.by_quarter.scenario.nunique() == 1:
-        return
-    table = found.scenarios[found.scenarios.mechanism.isin(["optimal", "greedy", *contenders(found, 4)])]
-    keys = list(table["keys"].iloc[0])
-    for place, key in enumerate(keys):
-        values, x = _swept(pd.Series([scenario[key] for scenario in table["keys"]], table.index, object), key)
+def scenario_curves(sweep: Sweep) -> Iterator[Figure]:
+    """For the first scenario's objective."""
+    found, part = sweep.found, sweep.parts[0]
+    table = found.best_of(part.overall, ["scenario", "mechanism"])
+    others = table[~table.mechanism.isin([*NOT_USABLE, "greedy", "random"])].groupby("mechanism")[["mean_value"]].mean()
+    table = table[table.mechanism.isin(["optimal", "greedy", *found.best_first(others).index[:4]])]
+    scenarios = [json.loads(label) for label in table.scenario]
+    caption = "Each mechanism at its best setting in each scenario."
+    caption += " Averaged over the other swept keys." * (len(part.keys) > 1)
+    caption += f" For objective={part.objective}." * (len(sweep.parts) > 1)
+    for key in part.keys:
+        values, x = _swept(pd.Series([scenario[key] for scenario in scenarios], table.index, object), key)
         means = table.assign(at=values).groupby(["mechanism", "at"], sort=False).mean_value.mean().reset_index()
-        caption = "Each mechanism at its best setting in each scenario." + " Averaged over the other swept keys." * (
-            len(keys) > 1
-        )
-        yield Figure(
-            f"sweep-{place}",
-            f"Scenarios by {key}",
-            caption,
-            line_chart(
-                found, _thinned(found, means, x["type"] == "quantitative"), x, number_axis("mean_value", measure(found))
-            ),
-        )
+        points = _thinned(found, means, x["type"] == "quantitative")
+        spec = line_chart(found, points, x, number_axis("mean_value", measure(found)))
+        yield Figure(f"sweep-{list(scenarios[0]).index(key)}", f"Scenarios by {key}", caption, spec)
 
 
 def _swept(values: pd.Series, name: str) -> tuple[pd.Series, Spec]:

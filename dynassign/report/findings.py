@@ -7,11 +7,7 @@ import pandas as pd
 
 from dynassign.results.schemas import SETTING
 from dynassign.results.stored import Stored, select
-from dynassign.results.summary import decimals_for, scenario_keys, settings_text
-
-
-def label_of(mechanism: str, params: str) -> str:
-    return f"{mechanism} ({settings_text(params)})" if params != "{}" else mechanism
+from dynassign.results.summary import decimals_for, label_of, scenario_keys
 
 
 def _pooled(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -95,7 +91,19 @@ class Findings:
         return both.assign(cohorts=chosen.cohort.nunique())
 
     @cached_property
-    def scenarios(self) -> pd.DataFrame:
-        """Each mechanism's best setting in each scenario, with a `keys` column of the scenario's values."""
-        table = self.best_of(self.results.overall, ["scenario", "mechanism"])
-        return table.assign(keys=table.scenario.map(json.loads))
+    def compared(self) -> pd.DataFrame:
+        """The best setting, the best that has a floor, greedy and `actual`."""
+        rows = self.best_first(self.overall)
+        floors = rows[rows.params.map(lambda params: json.loads(params).get("floor") == "random")]
+        parts = [rows[rows.standing == "best"], floors.head(1), rows[rows.mechanism.isin(["greedy", "actual"])]]
+        return pd.concat(parts).drop_duplicates("label")
+
+    def of_compared(self, table: str) -> pd.DataFrame:
+        """Their rows of a table, with a `label`."""
+        names = {name: list(self.compared[name]) for name in SETTING}
+        return self.compared[[*SETTING, "label"]].merge(select(self.results, table, scenario=self.scenario, **names))
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        rows = self.of_compared("by_group")
+        return rows.assign(diff_from_random=rows.mean_value - rows.random_value)

@@ -14,12 +14,12 @@ _REFERENCE_COLOURS = {"optimal": INK, "greedy": MUTED, "actual": "#b8c0c8", "ran
 
 
 def data_of(table: pd.DataFrame) -> Spec:
-    rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    return {
-        "values": [
-            {key: printable(cell) if isinstance(cell, str) else cell for key, cell in row.items()} for row in rows
-        ]
-    }
+    columns = [
+        [printable(cell) if isinstance(cell, str) else None if pd.isna(cell) else cell for cell in cells.tolist()]
+        for _, cells in table.items()
+    ]
+    names = list(table)
+    return {"values": [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]}
 
 
 def number_axis(field: str, title: str | None, **more: Any) -> Spec:
@@ -49,10 +49,10 @@ def measure(found: Findings) -> str:
 
 def _colours(found: Findings, shown: pd.Series) -> Spec:
     """A mechanism has the same colour in every figure."""
-    ranked = found.best_first(found.leaders).mechanism
-    others = [name for name in dict.fromkeys([*ranked, *shown]) if name not in _REFERENCE_COLOURS]
+    ranked, drawn = found.best_first(found.leaders).mechanism, dict.fromkeys(shown.tolist())
+    others = [name for name in dict.fromkeys([*ranked, *drawn]) if name not in _REFERENCE_COLOURS]
     colours = {name: PALETTE[place % len(PALETTE)] for place, name in enumerate(others)} | _REFERENCE_COLOURS
-    names = [name for name in colours if name in set(shown)]
+    names = [name for name in colours if name in drawn]
     return {
         "field": "mechanism",
         "type": "nominal",

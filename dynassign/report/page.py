@@ -3,17 +3,19 @@
 import functools
 from collections.abc import Iterator
 from importlib import resources
+from typing import Any
 
 import jinja2
 import pandas as pd
 
 from dynassign.errors import printable
-from dynassign.report import answer, charts, who
-from dynassign.report.drawing import to_png, to_svg
-from dynassign.report.findings import Findings, label_of
+from dynassign.report import answer, charts, news, sweep_answer, sweep_views, who
+from dynassign.report.drawing import Figure, to_png, to_svg
+from dynassign.report.findings import Findings
+from dynassign.report.sweep import Sweep
 from dynassign.results.schemas import SCHEMAS, SETTING
 from dynassign.results.stored import Stored, select
-from dynassign.results.summary import dotted, figures, readable, settings_text
+from dynassign.results.summary import dotted, figures, intervals, label_of, readable, settings_text
 
 _MOST_ROWS = 40
 
@@ -29,14 +31,14 @@ def _template() -> jinja2.Template:
 def render(results: Stored) -> str:
     found = Findings(results)
     run, quarters = results.run, found.quarters
-    shown = _shown(found)
+    shown, sweep = _shown(found), Sweep.of(found)
     by_quarter = quarters.merge(found.leaders[["mechanism", "params"]])
     recent = by_quarter[by_quarter.quarter.isin(quarters.quarter.unique()[-12:])]
     page = _template().render(
         run=run,
         found=found,
         answer=answer.answer_of(found),
-        figures=[(figure, to_svg(figure.spec)) for figure in charts.figures(found)],
+        figures=_drawn(charts.figures(found)),
         overall=_overall(found, shown),
         hidden=len(found.overall) - len(shown),
         quarters=_by_quarter(found, recent) if quarters.quarter.nunique() > 1 else None,
@@ -46,26 +48,54 @@ def render(results: Stored) -> str:
         sizes=who.size_table(found),
         tuned=_tuned(found),
         swept=len(found.overall) > len(found.leaders),
-        scenarios=_scenarios(found),
-        scenario_count=results.by_quarter.scenario.nunique(),
+        sweep=sweep and _sweep(sweep),
+        news=news.words(found),
         study={key: _cut(str(value)) for key, value in dotted(run["study"]).items() if value != []},
     )
     return printable(page)
 
 
 def notebook_view(results: Stored) -> str:
-    found = Findings(results)
-    view = _template().make_module({"run": None}).notebook  # type: ignore[attr-defined]
-    return str(view(answer.answer_of(found), results.run["synthetic"], readable(results.by_quarter.head(100)), SCHEMAS))
+    found, macros = Findings(results), _template().make_module({"run": None})
+    if sweep := Sweep.of(found):
+        said = sweep_answer.answer_of(sweep)
+        headline, texts = said.headline, [*found.cautions, *said.cautions, *said.keys, said.evidence, said.confidence]
+        table, name = sweep_views.scenario_table(sweep), "scenarios"
+        texts += [f"These are the first {len(table)} of {len(sweep.best):,} scenarios."] * (
+            len(table) < len(sweep.best)
+        )
+    else:
+        own = answer.answer_of(found)
+        headline, texts = own.headline, [own.evidence, own.confidence, *own.cautions]
+        table, name = readable(results.by_quarter.head(100)), "by-quarter"
+    view = macros.notebook  # type: ignore[attr-defined]
+    return str(view(headline, texts, results.run["synthetic"], table, name, SCHEMAS))
+
+
+def _sweep(sweep: Sweep) -> dict[str, Any]:
+    return {
+        "answer": sweep_answer.answer_of(sweep),
+        "count": len(sweep.best),
+        "figures": _drawn(sweep_views.charts(sweep)),
+        "tables": [(part, table) for part in sweep.parts if (table := sweep_views.key_table(part)) is not None],
+        "scenarios": sweep_views.scenario_table(sweep),
+        "first": settings_text(sweep.found.scenario),
+    }
+
+
+def _drawn(figures: list[Figure]) -> list[tuple[Figure, str]]:
+    return [(figure, to_svg(figure.spec)) for figure in figures]
 
 
 def figure_files(results: Stored, kind: str) -> Iterator[tuple[str, bytes]]:
     """Each figure as a file that stands alone."""
-    for figure in charts.figures(Findings(results)):
-        title = {
-            "text": printable(figure.title),
-            **({"subtitle": "Synthetic data"} if results.run["synthetic"] else {}),
-        }
+    found = Findings(results)
+    sweep = Sweep.of(found)
+    whole = sweep_views.charts(sweep) if sweep else []
+    for place, figure in enumerate([*whole, *charts.figures(found)]):
+        notes = ["Synthetic data"] * results.run["synthetic"]
+        notes += ["The sweep's first scenario"] * (bool(sweep) and place >= len(whole))
+        title = {"text": printable(figure.title), **({"subtitle": ". ".join(notes)} if notes else {})}
         spec = figure.spec | {"title": title}
         yield f"{figure.name}.{kind}", to_png(spec) if kind == "png" else to_svg(spec).encode()
 
@@ -83,7 +113,7 @@ def _overall(found: Findings, table: pd.DataFrame) -> pd.DataFrame:
         "Mechanism": table.label,
         "Mean": figures(table.mean_value, plain),
         "Less greedy": figures(table.diff_from_greedy, f"+z{plain}"),
-        "95% interval": _intervals(table, f"+z{plain}") if found.basis else None,
+        "95% interval": intervals(table.low, table.high, f"+z{plain}") if found.basis else None,
         "Gap closed": figures(table.gap_closed, "z.1%"),
         "Items unplaced": figures(table.unplaced, ",.4g") if table.unplaced.any() else None,
         "People unplaced": figures(table.people_unplaced, ",.4g")
@@ -93,10 +123,6 @@ def _overall(found: Findings, table: pd.DataFrame) -> pd.DataFrame:
         "Open gap": figures(table.open_gap, ".2g") if (table.open_gap > 0).any() else None,
     }
     return pd.DataFrame({name: column for name, column in columns.items() if column is not None})
-
-
-def _intervals(table: pd.DataFrame, form: str) -> pd.Series:
-    return (figures(table.low, form) + " to " + figures(table.high, form)).where(table.low < table.high, "")
 
 
 def _by_quarter(found: Findings, rows: pd.DataFrame) -> pd.DataFrame:
@@ -132,22 +158,6 @@ def _tuned(found: Findings) -> pd.DataFrame | None:
             "Best setting": table.params.map(settings_text),
         }
     )
-
-
-def _scenarios(found: Findings) -> pd.DataFrame | None:
-    if found.results.by_quarter.scenario.nunique() == 1:
-        return None
-    overall, plain = found.results.overall, f",.{found.decimals}f"
-    best = overall[overall.standing == "best"].head(_MOST_ROWS)
-    columns = {
-        "Scenario": best.scenario.map(settings_text),
-        "Best usable": list(map(label_of, best.mechanism, best.params)),
-        "Mean": figures(best.mean_value, plain),
-        "Less greedy": figures(best.diff_from_greedy, f"+z{plain}"),
-    }
-    if len(real := found.results.real_gain.query("method == basis")):
-        columns["Verdict"] = best[["scenario", *SETTING]].merge(real, "left").verdict.fillna("none").to_numpy()
-    return pd.DataFrame(columns)
 
 
 def _cut(text: str) -> str:

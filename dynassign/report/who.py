@@ -9,37 +9,17 @@ from dynassign.errors import listed
 from dynassign.report.drawing import ACCENT, MUTED, PALETTE, Figure, Spec
 from dynassign.report.findings import Findings
 from dynassign.report.marks import data_of, number_axis, row_axis
-from dynassign.results.schemas import SETTING
-from dynassign.results.stored import select
 from dynassign.results.summary import figures
 
 _MOST_ROWS = 40
 _RIVALS = {"random": "by lot", "actual": "under the actual placement"}
 
 
-def _rows(found: Findings, table: str, settings: pd.DataFrame) -> pd.DataFrame:
-    own = select(
-        found.results, table, scenario=found.scenario, mechanism=list(settings.mechanism), params=list(settings.params)
-    )
-    return settings[[*SETTING, "label"]].merge(own)
-
-
-def _compared(found: Findings) -> pd.DataFrame:
-    """The best setting, the best that has a floor, greedy and `actual`."""
-    rows = found.best_first(found.overall)
-    floors = rows[rows.params.map(lambda params: json.loads(params).get("floor") == "random")]
-    parts = [rows[rows.standing == "best"], floors.head(1), rows[rows.mechanism.isin(["greedy", "actual"])]]
-    return pd.concat(parts).drop_duplicates("label")
-
-
-def _groups(found: Findings, settings: pd.DataFrame) -> pd.DataFrame:
-    rows = _rows(found, "by_group", settings)
-    return rows.assign(diff_from_random=rows.mean_value - rows.random_value)
-
-
-def losers(found: Findings, setting: pd.DataFrame | None = None) -> list[str]:
+def losers(found: Findings, label: str | None = None) -> list[str]:
     """The groups that do worse under a setting, by default the best."""
-    rows, said = _groups(found, _compared(found).head(1) if setting is None else setting), []
+    if found.groups.empty:
+        return []
+    rows, said = found.groups[found.groups.label == (label or found.best.label)], []
     for rival, called in _RIVALS.items():
         worse = rows[(found.better * rows[f"diff_from_{rival}"]).round(found.decimals + 2) < 0]
         for _, row in worse.sort_values(f"diff_from_{rival}", ascending=found.better > 0).head(10).iterrows():
@@ -60,18 +40,17 @@ def losers(found: Findings, setting: pd.DataFrame | None = None) -> list[str]:
 
 
 def words(found: Findings) -> list[str]:
-    settings = _compared(found)
-    rows = _groups(found, settings.head(1))
+    rows = found.groups[found.groups.label == found.best.label]
     if rows.empty:
         return []
     rivals = " or ".join(called for rival, called in _RIVALS.items() if rows[f"diff_from_{rival}"].notna().any())
     said = losers(found) or [f"With {found.best.label}, no group has a worse mean than {rivals}."]
     if len(small := rows.group[rows.random_low.isna()]):
         said.append(f"These groups are too small to tell anything about: {listed(small, 20)}.")
-    for place, setting in enumerate(settings.itertuples()):
+    for place, setting in enumerate(found.compared.itertuples()):
         if (params := json.loads(setting.params)).pop("floor", None) == "random":
             said.append(_cost_of_floor(found, setting.label, setting.mechanism, params, setting.mean_value))
-            said += losers(found, settings.iloc[[place]]) if place else []
+            said += losers(found, setting.label) if place else []
     return said
 
 
@@ -88,7 +67,7 @@ def _cost_of_floor(found: Findings, label: str, mechanism: str, params: dict, me
 
 
 def group_table(found: Findings) -> pd.DataFrame | None:
-    rows, plain = _groups(found, _compared(found)), f",.{found.decimals}f"
+    rows, plain = found.groups, f",.{found.decimals}f"
     if rows.empty:
         return None
     first = rows.drop_duplicates("group").nlargest(_MOST_ROWS, "items").set_index("group")
@@ -100,7 +79,7 @@ def group_table(found: Findings) -> pd.DataFrame | None:
 
 def size_table(found: Findings) -> pd.DataFrame | None:
     """Who is left unplaced, if anyone is."""
-    rows = _rows(found, "by_size", _compared(found))
+    rows = found.of_compared("by_size")
     if not rows.unplaced.any():
         return None
     first = rows.drop_duplicates("size").set_index("size").head(_MOST_ROWS)
@@ -111,8 +90,8 @@ def size_table(found: Findings) -> pd.DataFrame | None:
 
 
 def charts(found: Findings) -> Iterator[Figure]:
-    settings = _compared(found)
-    if len(rows := _groups(found, settings)):
+    settings = found.compared
+    if len(rows := found.groups):
         rows = rows[rows.group.isin(rows.drop_duplicates("group").nlargest(12, "items").group)]
         ends = {"x": "diff_from_random", "low": "random_low", "high": "random_high"}
         table = pd.DataFrame(
@@ -120,9 +99,9 @@ def charts(found: Findings) -> Iterator[Figure]:
         )
         caption = "Right of the line is better than by lot. Bars are 95% intervals, which a small group lacks."
         yield Figure("groups", "Who gains", caption, _dots(table, settings, "Gain over a lottery, per item"))
-    rows = _rows(found, "by_agent", settings)
-    rows = rows.assign(total=rows.mean_value * rows["items"]).groupby(["label", "agent"], sort=False)
-    rows = rows[["seats", "seats_used", "items", "total"]].agg(lambda cells: cells.astype(float).sum()).reset_index()
+    rows = found.of_compared("by_agent")
+    rows = rows.assign(total=rows.mean_value * rows["items"], seats=rows.seats.astype(float))
+    rows = rows.groupby(["label", "agent"], sort=False)[["seats", "seats_used", "items", "total"]].sum().reset_index()
     agents = rows.drop_duplicates("agent").nlargest(12, "seats_used").agent
     rows = rows[rows.agent.isin(agents) & (rows["items"] > 0)]
     if len(rows):

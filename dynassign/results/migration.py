@@ -1,5 +1,6 @@
 """The tables that an older folder lacks, made from those that it has."""
 
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dynassign.results.schemas import SCHEMAS, SETTING, piece
-from dynassign.results.summary import scenario_keys
+from dynassign.results.summary import objective_of, scenario_keys
+from dynassign.results.sweeps import Read, sweep_table
 from dynassign.statistics.comparison import sums_of
 from dynassign.statistics.overall import Contest, overall
 
@@ -16,12 +18,14 @@ from dynassign.statistics.overall import Contest, overall
 FIRST_TABLES = ("assignments", "by_replicate", "by_cohort", "by_quarter", "tuned")
 
 
-def lacking(name: str, run: dict[str, Any], files: dict[str, bytes | pa.Buffer]) -> pa.Buffer:
+def lacking(name: str, run: dict[str, Any], read: Read) -> pa.Buffer:
     """A table as a file's content. One that needs data which was never stored is empty."""
     pieces = [SCHEMAS[name].empty_table()]
     if name == "overall":
-        units, quarters = (pq.read_table(pa.BufferReader(files[own])) for own in ("by_replicate", "by_quarter"))
+        units, quarters = (read(own, SCHEMAS[own].names) for own in ("by_replicate", "by_quarter"))
         pieces += _overall(run, units.to_pandas(), quarters.to_pandas())
+    elif name == "by_key":
+        pieces = [sweep_table(run, read)]
     sink = pa.BufferOutputStream()
     pq.write_table(pa.concat_tables(pieces), sink)
     return sink.getvalue()
@@ -41,7 +45,7 @@ def _overall(run: dict[str, Any], units: pd.DataFrame, quarters: pd.DataFrame) -
         has_actual = "actual" in labels["mechanism"]
         contest = Contest(
             labels["mechanism"],
-            better=1 if keys["objective"] == "maximize" else -1,
+            better=1 if objective_of(run, json.loads(scenario)) == "maximize" else -1,
             resampled=resampled,
             never_negative=bool(has_share[scenario]),
             against_actual=has_actual and not overflowed,

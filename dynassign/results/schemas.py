@@ -60,6 +60,12 @@ SCHEMAS = {
     ),
     "by_size": _schema("scenario mechanism params", size=_WHOLE, items=_REAL, unplaced=_REAL),
     "by_choice": _schema("scenario mechanism params", choice=_WHOLE, items=_REAL, share=_REAL),
+    "by_key": _schema(
+        "objective key value other_key other_value", scenarios=_WHOLE, mean_value=_REAL, effect=_REAL, low=_REAL,
+        high=_REAL, paired=pa.bool_(), diff_from_greedy=_REAL, greedy_low=_REAL, greedy_high=_REAL, gain_effect=_REAL,
+        gain_low=_REAL, gain_high=_REAL, basis=_TEXT, winner=_TEXT, wins=_WHOLE, unshared=_WHOLE, leader=_TEXT,
+        best=_WHOLE, behind=_WHOLE, beaten=_WHOLE, beaten_by=_TEXT,
+    ),
 }  # fmt: skip
 
 #: Parquet metadata that ties the tables of one run to each other and to its `run.json`.

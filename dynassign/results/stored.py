@@ -2,11 +2,13 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from dynassign.errors import InputError, RunError
@@ -39,31 +41,50 @@ class Stored:
     by_group = _table("by_group", "With groups: a row per setting and group, beside what a lottery would give it.")
     by_size = _table("by_size", "With sizes: how many items of each are left unplaced, by setting.")
     by_choice = _table("by_choice", "With ranked choices: how many items got each, by setting.")
+    by_key = _table("by_key", "With a sweep: how much each key matters, and where the winner changes.")
 
     def __init__(self, run: dict[str, Any], files: dict[str, bytes | pa.Buffer]) -> None:
         self.run = run
         self._files = files  # Still compressed, and safe from later runs into the same folder.
         self._frames: dict[str, pd.DataFrame] = {}
+        self._footers: dict[str, pq.FileMetaData] = {}
 
-    def _file(self, name: str) -> pq.ParquetFile:
+    def _file(self, name: str, coded: bool = False) -> pq.ParquetFile:
+        """If `coded`, text comes as dictionaries, which is many times quicker."""
         if name not in self._files:
-            self._files[name] = migration.lacking(name, self.run, self._files)
-        return pq.ParquetFile(pa.BufferReader(self._files[name]))
+            self._files[name] = migration.lacking(name, self.run, lambda own, columns: self._file(own).read(columns))
+        if name not in self._footers:
+            self._footers[name] = pq.read_metadata(pa.BufferReader(self._files[name]))
+        texts = [field.name for field in SCHEMAS[name] if coded and field.type == pa.string()]
+        return pq.ParquetFile(pa.BufferReader(self._files[name]), metadata=self._footers[name], read_dictionary=texts)
 
 
 def select(results: Stored, name: str, **equal: str | int | list[str]) -> pd.DataFrame:
     """The rows of a table that have these values, without unpacking the rest."""
-    filters = [(column, "in" if isinstance(value, list) else "==", value) for column, value in equal.items()]
-    file = results._file(name)
-    if not filters:
-        return file.read().to_pandas()
-    wanted = pq.filters_to_expression(filters)
-    groups = [
-        file.read_row_group(group).filter(wanted)
-        for group in range(file.num_row_groups)
-        if _may_hold(file, group, equal)
-    ]
-    return pa.concat_tables([file.schema_arrow.empty_table(), *groups]).to_pandas()
+    if not equal:
+        return results._file(name).read().to_pandas()
+    wanted = {column: value if isinstance(value, list) else [value] for column, value in equal.items()}
+    pieces = list(matching(results, name, wanted)) or [results._file(name).schema_arrow.empty_table()]
+    return pa.concat_tables(pieces).to_pandas()
+
+
+def matching(
+    results: Stored, name: str, wanted: Mapping[str, Sequence[Any]], columns: list[str] | None = None
+) -> Iterator[pa.Table]:
+    """A row group at a time, the rows that have one of the wanted values in each column. None stands for null."""
+    file, schema = results._file(name, coded=True), results._file(name).schema_arrow
+    kept = pa.schema([schema.field(column) for column in columns or schema.names])
+    sets = {column: pa.array(values, schema.field(column).type) for column, values in wanted.items()}
+    for group in range(file.num_row_groups):
+        about = file.metadata.row_group(group)
+        if not all(_may_hold(about.column(schema.get_field_index(own)), wanted[own]) for own in wanted):
+            continue
+        marks = np.ones(about.num_rows, bool)
+        for column, values in sets.items():
+            if marks.any():
+                marks &= _among(file.read_row_group(group, [column], use_threads=False)[0], values)
+        if marks.any():
+            yield file.read_row_group(group, kept.names, use_threads=False).filter(marks).cast(kept)
 
 
 def in_pieces(results: Stored, name: str) -> Iterator[pd.DataFrame]:
@@ -71,13 +92,21 @@ def in_pieces(results: Stored, name: str) -> Iterator[pd.DataFrame]:
     return (file.read_row_group(group).to_pandas() for group in range(file.num_row_groups))
 
 
-def _may_hold(file: pq.ParquetFile, group: int, equal: dict[str, Any]) -> bool:
-    for column, value in equal.items():
-        known = file.metadata.row_group(group).column(file.schema_arrow.get_field_index(column)).statistics
-        values = value if isinstance(value, list) else [value]
-        if known and known.has_min_max and not any(known.min <= one <= known.max for one in values):
-            return False
-    return True
+def _may_hold(column: pq.ColumnChunkMetaData, values: Sequence[Any]) -> bool:
+    known = column.statistics
+    if None in values or not (known and known.has_min_max):
+        return True
+    least, most = known.min, known.max
+    return any(least <= value <= most for value in values)
+
+
+def _among(cells: pa.ChunkedArray, values: pa.Array) -> np.ndarray:
+    whole = cells.combine_chunks()
+    if pa.types.is_dictionary(whole.type):
+        marks = pc.is_in(whole.dictionary, values).take(whole.indices).fill_null(values.null_count > 0)
+    else:
+        marks = pc.is_in(whole, values)
+    return marks.to_numpy(zero_copy_only=False)
 
 
 def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, bytes | pa.Buffer]]:

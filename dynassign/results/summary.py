@@ -1,5 +1,6 @@
 """The comparison in words and rounded figures, for the terminal, notebooks, the Prefect UI and the report."""
 
+import functools
 import json
 import math
 from typing import Any
@@ -9,7 +10,17 @@ import pandas as pd
 
 def settings_text(label: str) -> str:
     """`draws=1000` from `{"draws": 1000}`."""
-    return ", ".join(f"{key}={_value_text(value)}" for key, value in json.loads(label).items())
+    return ", ".join(f"{key}={value_text(value)}" for key, value in json.loads(label).items())
+
+
+@functools.lru_cache(4096)
+def label_of(mechanism: str, params: str) -> str:
+    return f"{mechanism} ({settings_text(params)})" if params != "{}" else mechanism
+
+
+def objective_of(run: dict[str, Any], swept: dict[str, Any]) -> str:
+    """A scenario's objective. A swept one is labelled as the user spelt it."""
+    return "maximize" if swept.get("objective", run["objective"]).strip().lower().startswith("max") else "minimize"
 
 
 def dotted(keys: dict[str, Any], above: str = "") -> dict[str, Any]:
@@ -27,7 +38,7 @@ def scenario_keys(run: dict[str, Any], scenario: str) -> dict[str, Any]:
     return own | dotted(swept)
 
 
-def _value_text(value: Any) -> str:
+def value_text(value: Any) -> str:
     return value if isinstance(value, str) else f"{value:.12g}" if isinstance(value, float) else json.dumps(value)
 
 
@@ -41,6 +52,17 @@ def decimals_for(values: pd.Series) -> int:
 def figures(values: pd.Series, form: str) -> pd.Series:
     """Numbers as text, and nothing where there is none."""
     return values.map(lambda value: "" if pd.isna(value) else format(value, form))
+
+
+def intervals(low: pd.Series, high: pd.Series, form: str) -> pd.Series:
+    """Nothing where there is no interval, or it has no width."""
+    ends = [f"{one:{form}} to {other:{form}}" if one < other else "" for one, other in zip(low, high, strict=True)]
+    return pd.Series(ends, low.index)
+
+
+def shortened(text: str, most: int) -> str:
+    """Without its middle, since paths and settings often differ only at the end."""
+    return text if len(text) <= most else f"{text[: (most - 1) // 2]}…{text[-(most // 2) :]}"
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from dynassign.results.folder import Folder
 from dynassign.results.schemas import SCHEMAS, STAMP
 
 _ROW_GROUP, _MOST_PIECES = 200_000, 500
-_FIGURES = r"real-gain|means|expected-loss|quarters|cumulative|seats|groups|agents|setting-\d+-\d+|sweep-\d+"
+_FIGURES = r"real-gain|means|expected-loss|quarters|cumulative|seats|groups|agents|setting-\d+-\d+|(sweep|keys|heat|heat-gain)-\d+"
 _EXPORTED = re.compile(rf"tables/(results\.xlsx|({'|'.join(SCHEMAS)})\.csv)|figures/({_FIGURES})\.(svg|png)")
 
 
@@ -53,7 +53,7 @@ def write_tables(
                 if waiting[name]:
                     writer.write_table(pa.concat_tables(waiting[name]))
                 writer.add_key_value_metadata({STAMP: stamp})
-        run = describe() | {"tables": list(SCHEMAS), "stamp": stamp}
+        run = describe() | {"tables": [name for name in SCHEMAS if name != "by_key"], "stamp": stamp}
         (scratch / "run.json").write_text(json.dumps(run, indent=1, default=str), "utf-8")
         folder.remove(outdated)
         folder.publish({file_of(name): scratch / name for name in SCHEMAS} | {"run.json": scratch / "run.json"})

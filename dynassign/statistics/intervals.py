@@ -1,10 +1,11 @@
 """95% intervals of the differences between settings, and what picking the best of them adds."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import chdtrc, ndtr, stdtrit
 
 from dynassign.solver.jit import Floats
 from dynassign.statistics.comparison import Sums, added
@@ -14,11 +15,37 @@ _ENOUGH_COHORTS = 5
 #: With less than this many equal cohorts' worth, the spread cannot show how far whole periods differ.
 _EVEN_ENOUGH = 4
 _LUCKY_DRAWS = 500
+#: The chance that an interval fails.
+RISK = 0.05
 
 
 def student(freedom: float) -> float:
     """How many standard errors a 95% interval reaches to each side."""
     return float(stdtrit(freedom, 0.975))
+
+
+@functools.lru_cache(256)
+def tukey(count: int, freedom: int, risk: float) -> float:
+    """The standard errors by which the extremes of `count` equal means differ, with the chance `risk`.
+
+    This is the studentized range over √2. `scipy.stats` has it too, but takes most of a second to import and solve.
+    """
+    if count <= 2:
+        return float(stdtrit(freedom, 1 - risk / 2))
+    least, edges = np.linspace(-8, 8, 129)[:, None], np.linspace(0, 14, 281)
+    density = count * np.exp(-(least**2) / 2) / np.sqrt(2 * np.pi) * (least[1] - least[0])
+    shares = np.diff((density * (ndtr(least + edges) - ndtr(least)) ** (count - 1)).sum(axis=0))
+    ranges, low, high = (edges[1:] + edges[:-1]) / 2, 1.0, 1e7
+    for _ in range(24):
+        middle = (low * high) ** 0.5
+        exceeded = (shares * (1 - chdtrc(freedom, freedom * (ranges / middle) ** 2))).sum()
+        low, high = (middle, high) if exceeded > risk else (low, middle)
+    return high / 2**0.5
+
+
+@functools.lru_cache(16)
+def _normal_draws(count: int) -> Floats:
+    return np.random.default_rng(0).standard_normal((count, _LUCKY_DRAWS))
 
 
 @dataclass(frozen=True)
@@ -33,18 +60,24 @@ class Noise:
     deviations: Floats
     weights: Floats
 
+    @property
+    def freedom(self) -> int:
+        return self.deviations.shape[1] - 1
+
+    def errors(self, rows: Floats) -> Floats:
+        """The standard error of each of these sums or differences of deviations."""
+        return np.sqrt(np.einsum("sc,wc->sw", rows**2, self.weights).max(axis=1))
+
     def margins(self, rival: int) -> Floats:
         """Half the width of the interval of each setting's difference from the rival."""
-        squares = (self.deviations - self.deviations[rival]) ** 2
-        variance = np.einsum("sc,wc->sw", squares, self.weights).max(axis=1)
-        return student(squares.shape[1] - 1) * np.sqrt(variance)
+        return student(self.freedom) * self.errors(self.deviations - self.deviations[rival])
 
     def luck(self, among: np.ndarray) -> float:
         """By how much the best of these settings would seem better than it is, on average, if all were equal."""
         if among.sum() < 2:
             return 0.0
         scaled = self.deviations[among] * np.sqrt(self.weights[0])
-        normal = np.random.default_rng(0).standard_normal((scaled.shape[1], _LUCKY_DRAWS))
+        normal = _normal_draws(scaled.shape[1])
         return float(np.ptp(np.einsum("sc,cd->sd", scaled, normal), axis=0).mean() / 2)
 
     def level_with(self, best: int, behind: Floats, among: np.ndarray) -> np.ndarray:
@@ -61,14 +94,23 @@ def noise_of(cohorts: Sequence[Sums], resampled: bool) -> Noise | None:
     count = cohorts[0]["items"].shape[1]
     if resampled and len(cohorts) < min(count, _ENOUGH_COHORTS):
         whole = added(cohorts)
-        means = whole["total_value"] / whole["items"]
-        # A resample varies as fresh arrivals would. More of them measure that better, but do not lessen it.
-        weights = np.full((1, count), (1 + 1 / count) / (count - 1))
-        return Noise("replicates", means - means.mean(axis=1, keepdims=True), weights)
+        return over_replicates(whole["total_value"] / whole["items"])
     if len(cohorts) < 2:
         return None
     means = np.column_stack([(sums["total_value"] / sums["items"]).mean(axis=1) for sums in cohorts])
-    items = np.array([sums["items"][0, 0] for sums in cohorts])
+    return over_cohorts(means, np.array([sums["items"][0, 0] for sums in cohorts]))
+
+
+def over_replicates(means: Floats) -> Noise:
+    """From a row per setting and a column per bootstrap replicate."""
+    count = means.shape[1]
+    # A resample varies as fresh arrivals would. More of them measure that better, but do not lessen it.
+    weights = np.full((1, count), (1 + 1 / count) / (count - 1))
+    return Noise("replicates", means - means.mean(axis=1, keepdims=True), weights)
+
+
+def over_cohorts(means: Floats, items: np.ndarray) -> Noise:
+    """From a row per setting and a column per cohort, and the cohorts' items."""
     share = items / items.sum()
     # A cohort's variance falls with its items, unless whole periods differ. The second estimate allows for that.
     estimates = [share / (len(share) - 1)]

@@ -1,0 +1,86 @@
+"""Printing the rows of any table as they are read, so that its size does not matter."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator
+
+import pandas as pd
+import pyarrow as pa
+
+from dynassign.cli.filters import wanted_cells
+from dynassign.cli.options import Format
+from dynassign.cli.terminal import print_grid, say
+from dynassign.errors import InputError, listed
+from dynassign.results.export import to_csv
+from dynassign.results.schemas import SCHEMAS
+from dynassign.results.stored import Stored, matching
+from dynassign.results.summary import figures, settings_text
+
+_MOST_ROWS, _AT_ONCE = 400, 20_000
+_NAMES = ("scenario", "quarter", "cohort", "mechanism", "params", "objective")
+
+
+def print_rows(results: Stored, table: str, conditions: list[str], form: Format) -> None:
+    if table not in SCHEMAS:
+        raise InputError(f"--table {table}: there is no such table. Choose from {listed(SCHEMAS, len(SCHEMAS))}.")
+    pieces = matching(results, table, wanted_cells(results, table, conditions))
+    batches = (batch for piece in pieces for batch in piece.to_batches(_AT_ONCE) if len(batch))
+    if form is Format.table:
+        count = _print_screen(batches, table + ", on synthetic data" * results.run["synthetic"])
+    else:
+        count = _print_csv(batches, table) if form is Format.csv else _print_json(batches)
+    sys.stdout.flush()
+    if not count and conditions and any(matching(results, table, {}, SCHEMAS[table].names[:1])):
+        say(f"No row of {table} has {' and '.join(conditions)}.")
+    elif not count:
+        say(f"The {table} table of this study is empty.")
+    elif form is Format.table and count > _MOST_ROWS:
+        say(f"These are the first {_MOST_ROWS} rows. Narrow them with --where, or get them all with --format csv.")
+
+
+def _frame(rows: pa.RecordBatch | pa.Table) -> pd.DataFrame:
+    """Whole numbers stay whole, whether or not these rows have a null among them."""
+    return rows.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}.get)
+
+
+def _print_csv(batches: Iterator[pa.RecordBatch], table: str) -> int:
+    print(",".join(SCHEMAS[table].names))
+    count = 0
+    for batch in batches:
+        sys.stdout.write(to_csv(_frame(batch), header=False))
+        count += len(batch)
+    return count
+
+
+def _print_json(batches: Iterator[pa.RecordBatch]) -> int:
+    count = 0
+    for batch in batches:
+        rows = [
+            {name: None if cell in (math.inf, -math.inf) else cell for name, cell in row.items()}
+            for row in batch.to_pylist()
+        ]
+        sys.stdout.write(("," if count else "[") + json.dumps(rows, indent=1)[1:-2])
+        count += len(batch)
+    print("\n]" if count else "[]")
+    return count
+
+
+def _print_screen(batches: Iterator[pa.RecordBatch], title: str) -> int:
+    """Without the empty columns, and with the names that all rows share in the title."""
+    first, count = [], 0
+    while count <= _MOST_ROWS and (batch := next(batches, None)) is not None:
+        first.append(batch)
+        count += len(batch)
+    if not count:
+        return 0
+    rows = _frame(pa.Table.from_batches(first).slice(0, _MOST_ROWS)).dropna(axis=1, how="all")
+    for name in {"scenario", "params"} & set(rows):
+        rows[name] = rows[name].map(settings_text)
+    shared = [name for name in _NAMES if name in rows and rows[name].nunique() == 1]
+    title = "; ".join([title, *filter(None, rows[shared].iloc[0])])
+    rows = rows.drop(columns=shared)
+    left = {name for name in rows if not pd.api.types.is_numeric_dtype(rows[name])}
+    cells = {name: figures(rows[name].astype(object), ".6g" if rows[name].dtype == float else "") for name in rows}
+    print_grid(pd.DataFrame(cells), pd.Series(title, rows.index), left)
+    return count

@@ -1,0 +1,84 @@
+"""The rows of the tables that a sweep's report speaks of."""
+
+import json
+import math
+from functools import cached_property
+
+import pandas as pd
+
+from dynassign.report.findings import Findings
+from dynassign.results.schemas import SETTING
+from dynassign.results.stored import select
+from dynassign.results.summary import decimals_for, objective_of, shortened, value_text
+
+
+def value_names(values: pd.Series, most: int = 60) -> pd.Series:
+    """A key's JSON values as a reader would write them, and as short as still tells them apart."""
+    plain = {value: value_text(json.loads(value)) for value in values.unique()}
+    for names in ({value: shortened(name, most) for value, name in plain.items()}, plain):
+        if len(set(names.values())) == len(names):
+            return values.map(names)
+    return values
+
+
+class Part:
+    """The scenarios that have one objective: all of them, unless `objective` is swept."""
+
+    def __init__(self, rows: pd.DataFrame, overall: pd.DataFrame) -> None:
+        self.overall, self.best = overall, overall[overall.standing == "best"]
+        self.whole = rows.iloc[0]
+        self.objective = self.whole.objective
+        self.better, self.what = (1, "value") if self.objective == "maximize" else (-1, "cost")
+        self.decimals = decimals_for(overall.mean_value)
+        self.cells = rows[rows.other_key.notna()]
+        self.values = len(rows) - len(self.cells) - 1
+        #: Each key's rows of `by_key`, the key that matters most first.
+        self.keys = {
+            str(key): own.assign(called=value_names(own.value))
+            for key, own in rows[rows.other_key.isna()].groupby("key", sort=False)
+        }
+
+    def extremes(self, key: str, effect: str = "effect") -> tuple[pd.Series, pd.Series]:
+        """The key's highest and lowest value."""
+        rows = self.keys[key]
+        return rows.iloc[rows[effect].argmax()], rows.iloc[rows[effect].argmin()]
+
+    def form(self, figure: float) -> str:
+        """The format that shows two digits of it, and as many decimals as the means have."""
+        return f"z,.{max(self.decimals, 1 - math.floor(math.log10(abs(figure))) if figure else 0)}f"
+
+
+class Sweep:
+    def __init__(self, found: Findings) -> None:
+        self.found, self.results = found, found.results
+        overall = self.results.overall
+        self.best = overall[overall.standing == "best"]
+        objectives = {label: objective_of(found.run, json.loads(label)) for label in self.best.scenario}
+        self.better = (
+            self.best.scenario.map(objectives).map({"maximize": 1, "minimize": -1}).set_axis(self.best.scenario)
+        )
+        self.parts = [
+            Part(rows, overall[overall.scenario.map(objectives) == objective])
+            for objective, rows in self.results.by_key.groupby("objective", sort=False)
+        ]
+
+    @classmethod
+    def of(cls, found: Findings) -> "Sweep | None":
+        """None for a study of one scenario."""
+        return cls(found) if len(found.overall) < len(found.results.overall) else None
+
+    def _of_best(self, table: str) -> pd.DataFrame:
+        """The rows of each scenario's best setting, with `better`."""
+        rows = select(self.results, table, **{name: list(self.best[name].unique()) for name in SETTING})
+        rows = self.best[["scenario", *SETTING]].merge(rows)
+        return rows.assign(better=self.better[rows.scenario].to_numpy())
+
+    @cached_property
+    def real_gains(self) -> pd.DataFrame:
+        """The estimates that the verdicts rest on."""
+        rows = self._of_best("real_gain")
+        return rows[rows.method == rows.basis]
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        return self._of_best("by_group")

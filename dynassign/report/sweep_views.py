@@ -1,0 +1,159 @@
+"""What a sweep found, in figures and tables."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from dynassign.errors import printable
+from dynassign.report.curves import scenario_curves
+from dynassign.report.drawing import ACCENT, INK, PALETTE, Figure, Spec
+from dynassign.report.marks import data_of, number_axis, row_axis
+from dynassign.report.sweep import Part, Sweep, value_names
+from dynassign.results.summary import figures, intervals, label_of, settings_text, shortened
+
+_MOST_SCENARIOS, _MOST_VALUES, _MOST_CURVES = 40, 12, 6
+_MOST_COLUMNS, _MOST_ROWS = 6, 10  # Of a heat map.
+
+
+def charts(sweep: Sweep) -> list[Figure]:
+    drawn: list[Figure] = []
+    for number, part in enumerate(sweep.parts):
+        when = f" ({part.objective})" * (len(sweep.parts) > 1)
+        drawn += [
+            Figure(f"{name}-{number}", title + when, caption, spec)
+            for name, title, caption, spec in [*_effects(part), *_heat_maps(part)]
+        ]
+    return drawn + list(scenario_curves(sweep))[:_MOST_CURVES]
+
+
+def _effects(part: Part) -> Iterator[tuple[str, str, str, Spec]]:
+    kinds = {"": f"mean {part.what}", "gain_": "difference from greedy"}
+    rows = [
+        (key, kind, *part.extremes(key, f"{prefix}effect")[0][[prefix + end for end in ("effect", "low", "high")]])
+        for key in part.keys
+        for prefix, kind in kinds.items()
+    ]
+    if not rows:
+        return
+    table, title = pd.DataFrame(rows, columns=["key", "kind", "effect", "low", "high"]), "Highest less lowest, per item"
+    kind = {"field": "kind", "type": "nominal", "sort": list(kinds.values())}
+    colour = kind | {"scale": {"domain": kind["sort"], "range": PALETTE[:2]}, "legend": {"columns": 1}}
+    shared = {"y": row_axis("key"), "yOffset": kind, "color": colour}
+    layers = [
+        {"data": {"values": [{"at": 0}]}, "mark": "rule", "encoding": {"x": number_axis("at", title)}},
+        {"mark": "rule", "encoding": shared | {"x": number_axis("low", title), "x2": {"field": "high"}}},
+        {
+            "mark": {"type": "circle", "size": 55, "opacity": 1},
+            "encoding": shared | {"x": number_axis("effect", title)},
+        },
+    ]
+    caption = "How far the best setting's figures move between each key's values."
+    caption += " Bars are 95% intervals." * bool(table.low.notna().any())
+    spec = {"data": data_of(table), "height": 30 + 18 * len(table), "layer": layers}
+    yield "keys", "How much each key matters", caption, spec
+
+
+def _heat_maps(part: Part) -> Iterator[tuple[str, str, str, Spec]]:
+    if part.cells.empty:
+        return
+    first = part.cells.iloc[0]
+    names = {first.key: value_names(part.cells.value, 16), first.other_key: value_names(part.cells.other_value, 16)}
+    across, down = sorted(names, key=lambda key: names[key].nunique())
+    cells = part.cells.assign(x=names[across], y=names[down])
+    lowest = cells.iloc[cells.effect.argmin()]
+    shown = cells[cells.x.isin(_spread(cells.x, _MOST_COLUMNS)) & cells.y.isin(_spread(cells.y, _MOST_ROWS))]
+    notes = " Averaged over the other keys." * (len(part.keys) > 2)
+    notes += f" These are {len(shown):,} of the {len(cells):,} cells in the by_key table." * (len(shown) < len(cells))
+    notes += (
+        " Below each figure is its 95% interval. Darker is better." if shown.low.notna().any() else " Darker is better."
+    )
+    yield (
+        "heat",
+        f"Mean {part.what} by two keys",
+        f"The best setting's mean, less the lowest cell's, which is {lowest.mean_value:,.{part.decimals}f} at "
+        f"{down}={lowest.y}, {across}={lowest.x}.{notes}",
+        _heat_map(part, shown[["x", "y", "effect", "low", "high"]], across, down),
+    )
+    yield (
+        "heat-gain",
+        "Difference from greedy by two keys",
+        f"The best setting's mean, less greedy's.{notes}",
+        _heat_map(part, shown[["x", "y", "diff_from_greedy", "greedy_low", "greedy_high"]], across, down),
+    )
+
+
+def _spread(values: pd.Series, most: int) -> np.ndarray:
+    """So many of the distinct values, evenly from the first to the last."""
+    distinct = np.asarray(values.unique())
+    return distinct[np.unique(np.linspace(0, len(distinct) - 1, most).round().astype(int))]
+
+
+def _heat_map(part: Part, cells: pd.DataFrame, across: str, down: str) -> Spec:
+    cells = cells.set_axis(["x", "y", "middle", "low", "high"], axis=1)
+    form = f"z,.{part.decimals}f" if part.decimals < 7 and cells.middle.abs().max() < 1e5 else "z.2g"
+    good, ends = part.better * cells.middle, intervals(cells.low, cells.high, form)
+    shade = (good - good.min()) / (np.ptp(good) or 1)
+    narrow = cells.x.nunique() * ends.str.len().max() > 56  # Then an interval takes two lines.
+    table = cells[["x", "y"]].assign(
+        shade=shade,
+        ink=np.where(shade > 0.8, "white", INK),
+        middle=figures(cells.middle, f"+{form}"),
+        ends=ends.str.replace(" to ", "|to ") if narrow else ends,
+    )
+    axis = {"ticks": False, "domain": False, "labelAngle": 0, "labelLimit": 100, "labelPadding": 4}
+    x, y = (
+        {"field": field, "type": "nominal", "sort": None, "title": printable(shortened(key, 30)), "axis": axis | own}
+        for field, key, own in (("x", across, {"labelLimit": 290 // cells.x.nunique()}), ("y", down, {}))
+    )
+    fill = {"field": "shade", "type": "quantitative", "legend": None}
+    fill |= {"scale": {"domain": [0, 0.8, 0.801, 1], "range": ["#f1f6fb", "#7db4e0", "#2b79b9", ACCENT]}}  # type: ignore[dict-item]
+    ink, up = {"field": "ink", "type": "nominal", "scale": None}, 0 if (ends == "").all() else -13 if narrow else -7
+    marks = {"middle": {"fontWeight": "bold", "dy": up}, "ends": {"fontSize": 10, "dy": up + 14, "lineBreak": "|"}}
+    layers: list[Spec] = [{"mark": {"type": "rect", "stroke": "white"}, "encoding": {"fill": fill}}]
+    layers += [
+        {"mark": {"type": "text", **mark}, "encoding": {"text": {"field": field}, "color": ink}}
+        for field, mark in marks.items()
+    ]
+    height = cells.y.nunique() * (52 if narrow else 42)
+    return {"data": data_of(table), "height": height, "encoding": {"x": x, "y": y}, "layer": layers}
+
+
+def key_table(part: Part) -> pd.DataFrame | None:
+    """A row for each value of each key; of a long list, some from end to end and the extremes."""
+    if not part.keys:
+        return None
+    kept = []
+    for key, own in part.keys.items():
+        values = [*_spread(own.value, _MOST_VALUES), *(row.value for row in part.extremes(key))]
+        kept.append(own[own.value.isin(values)])
+    rows, plain = pd.concat(kept), f"z,.{part.decimals}f"
+    of, judged = " of " + figures(rows.scenarios, ","), pd.notna(part.whole.basis)
+    columns = {
+        "Key": rows.key.mask(rows.key.duplicated(), ""),
+        "Value": rows.called,
+        "Mean": figures(rows.mean_value, plain),
+        "Less the lowest": figures(rows.effect, f"+{plain}"),
+        "95% interval": intervals(rows.low, rows.high, f"+{plain}") if judged else None,
+        "Less greedy": figures(rows.diff_from_greedy, f"+{plain}"),
+        "Most often best": rows.winner + ", " + figures(rows.wins, ",") + of,
+        f"{part.whole.leader} is clearly beaten": figures(rows.beaten, ",") + of if part.whole.beaten else None,
+    }
+    return pd.DataFrame({name: column for name, column in columns.items() if column is not None})
+
+
+def scenario_table(sweep: Sweep) -> pd.DataFrame:
+    overall, best, plain = sweep.results.overall, sweep.best.head(_MOST_SCENARIOS), f"z,.{sweep.parts[0].decimals}f"
+    level = overall.scenario[overall.standing == "level"].value_counts()
+    columns = {
+        "Scenario": best.scenario.map(settings_text),
+        "Best usable": list(map(label_of, best.mechanism, best.params)),
+        "Mean": figures(best.mean_value, plain),
+        "Less greedy": figures(best.diff_from_greedy, f"+{plain}"),
+    }
+    if best.basis.notna().any():
+        columns["95% interval"] = intervals(best.low, best.high, f"+{plain}")
+        columns["Level with it"] = figures(best.scenario.map(level).fillna(0).where(best.basis.notna()), ",.0f")
+    if len(real := sweep.real_gains):
+        columns["Verdict"] = best.scenario.map(real.set_index("scenario").verdict).fillna("none")
+    return pd.DataFrame(columns)
