@@ -21,4 +21,4 @@ class Results(Stored):
 
 def load(directory: str | os.PathLike[str]) -> Results:
     """Open the results that `dynassign run` stored in a folder or at an fsspec URL."""
-    return Results(*open_folder(directory))
+    return Results(*open_folder(directory), os.fspath(directory))

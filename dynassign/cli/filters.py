@@ -8,7 +8,7 @@ import pyarrow as pa
 import yaml
 
 from dynassign.errors import InputError, listed, suggest
-from dynassign.results.schemas import SCHEMAS
+from dynassign.results.schemas import READABLE
 from dynassign.results.stored import Stored, matching
 from dynassign.results.summary import dotted, settings_text, value_text
 
@@ -28,12 +28,12 @@ def wanted_cells(results: Stored, table: str, conditions: list[str]) -> dict[str
         asked.setdefault(name.strip(), []).append(text)
     keys, wanted = _keys(results, table), dict[str, list[Any]]()
     for name, texts in asked.items():
-        if name in SCHEMAS[table].names:
+        if name in READABLE[table].names:
             column, cells = name, [cell for text in texts for cell in _cells(results, table, name, text)]
         elif own := next((key for key in (f"scenario.{name}", f"params.{name}", name) if key in keys), None):
             column, cells = own.partition(".")[0], [cell for text in texts for cell in _labels(keys[own], name, text)]
         else:
-            choices = list(dict.fromkeys([*(key.partition(".")[2] for key in keys), *SCHEMAS[table].names]))
+            choices = list(dict.fromkeys([*(key.partition(".")[2] for key in keys), *READABLE[table].names]))
             near = suggest(name, choices)
             cure = f"{near} " * near.startswith("Did") + f"Choose from {listed(choices, 60)}."
             raise InputError(f"--where {name}: {table} has no such column or key. {cure}")
@@ -44,7 +44,7 @@ def wanted_cells(results: Stored, table: str, conditions: list[str]) -> dict[str
 def _keys(results: Stored, table: str) -> dict[str, dict[str, Any]]:
     """For `scenario.KEY` and `params.KEY`, the key's value in each label. It is null where a label lacks it."""
     keys = {}
-    for column in (column for column in _LABELS if column in SCHEMAS[table].names):
+    for column in (column for column in _LABELS if column in READABLE[table].names):
         parsed = {label: json.loads(label) for label in results.overall[column].unique()}
         flat = {label: own | dotted(own) for label, own in parsed.items()}
         for key in dict.fromkeys(key for own in flat.values() for key in own):
@@ -76,7 +76,7 @@ def _same(one: Any, other: Any) -> bool:
 
 
 def _cells(results: Stored, table: str, column: str, text: str) -> list[Any]:
-    kind, null = SCHEMAS[table].field(column).type, [None] * (text in _NULL)
+    kind, null = READABLE[table].field(column).type, [None] * (text in _NULL)
     if kind != pa.string():
         return null or _numbers(column, kind, text)
     if column in _LABELS:

@@ -37,7 +37,7 @@ def show(
     from dynassign.loading import load
 
     if table is None and not where:
-        print_comparison(load(directory), form, directory)
+        print_comparison(load(directory), form)
     else:
         print_rows(load(directory), "by_quarter" if table is None else table, where or [], form)
 

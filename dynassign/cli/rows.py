@@ -13,8 +13,8 @@ from dynassign.cli.options import Format
 from dynassign.cli.terminal import print_grid, say
 from dynassign.errors import InputError, listed
 from dynassign.results.export import to_csv
-from dynassign.results.schemas import SCHEMAS
-from dynassign.results.stored import Stored, matching
+from dynassign.results.schemas import READABLE
+from dynassign.results.stored import Stored, is_empty, matching
 from dynassign.results.summary import figures, settings_text
 
 _MOST_ROWS, _AT_ONCE = 400, 20_000
@@ -22,8 +22,8 @@ _NAMES = ("scenario", "quarter", "cohort", "mechanism", "params", "objective")
 
 
 def print_rows(results: Stored, table: str, conditions: list[str], form: Format) -> None:
-    if table not in SCHEMAS:
-        raise InputError(f"--table {table}: there is no such table. Choose from {listed(SCHEMAS, len(SCHEMAS))}.")
+    if table not in READABLE:
+        raise InputError(f"--table {table}: there is no such table. Choose from {listed(READABLE, len(READABLE))}.")
     pieces = matching(results, table, wanted_cells(results, table, conditions))
     batches = (batch for piece in pieces for batch in piece.to_batches(_AT_ONCE) if len(batch))
     if form is Format.table:
@@ -31,7 +31,7 @@ def print_rows(results: Stored, table: str, conditions: list[str], form: Format)
     else:
         count = _print_csv(batches, table) if form is Format.csv else _print_json(batches)
     sys.stdout.flush()
-    if not count and conditions and any(matching(results, table, {}, SCHEMAS[table].names[:1])):
+    if not count and conditions and not is_empty(results, table):
         say(f"No row of {table} has {' and '.join(conditions)}.")
     elif not count:
         say(f"The {table} table of this study is empty.")
@@ -45,7 +45,7 @@ def _frame(rows: pa.RecordBatch | pa.Table) -> pd.DataFrame:
 
 
 def _print_csv(batches: Iterator[pa.RecordBatch], table: str) -> int:
-    print(",".join(SCHEMAS[table].names))
+    print(",".join(READABLE[table].names))
     count = 0
     for batch in batches:
         sys.stdout.write(to_csv(_frame(batch), header=False))

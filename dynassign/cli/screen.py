@@ -24,7 +24,10 @@ def one_screen(overall: pd.DataFrame, better: int) -> tuple[pd.DataFrame, str]:
         ranked, half = best.sort_values("mean_value", ascending=better < 0, kind="stable"), MOST_ROWS // 2
         rows = pd.concat([ranked.head(half), ranked.tail(half)])
         title = f"The best usable setting of the {half} highest and {half} lowest of {len(best):,} scenarios"
-    return _cells(rows, decimals_for(overall.mean_value)), title
+    cells = _cells(rows, decimals_for(overall.mean_value))
+    if len(best) > MOST_ROWS:
+        cells = cells.reindex([*range(half), -1, *range(half, len(cells))], fill_value="…")
+    return cells, title
 
 
 def _leading(overall: pd.DataFrame, better: int) -> pd.DataFrame:

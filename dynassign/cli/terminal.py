@@ -14,7 +14,7 @@ from dynassign.cli.options import Format
 from dynassign.cli.screen import one_screen
 from dynassign.errors import printable
 from dynassign.loading import Results
-from dynassign.report import sweep_answer
+from dynassign.report import news, sweep_answer
 from dynassign.report.answer import headline
 from dynassign.report.findings import Findings
 from dynassign.report.sweep import Sweep
@@ -103,7 +103,7 @@ def print_data(table: pd.DataFrame, form: Format) -> None:
         print(json.dumps(rows, indent=1))
 
 
-def print_comparison(results: Results, form: Format, directory: str = "DIR") -> None:
+def print_comparison(results: Results, form: Format) -> None:
     """`by_quarter`, or else one screen of `overall`; and then the headline."""
     table = results.by_quarter
     if form is not Format.table:
@@ -125,13 +125,15 @@ def print_comparison(results: Results, form: Format, directory: str = "DIR") -> 
     sweep = Sweep.of(found)
     if large:
         where = "KEY=VALUE" if sweep else "mechanism=NAME"
-        say(f"For the rest: dynassign show {shlex.quote(directory)} --table overall --where {where}")
+        say(f"For the rest: dynassign show {shlex.quote(results.directory)} --table overall --where {where}")
         say(f"Also --table {'by_key, ' * bool(sweep)}by_quarter or by_cohort, and --format csv.")
     if sweep:
         said = sweep_answer.answer_of(sweep)
         say("\n".join(["", said.headline, *said.cautions]))
     else:
         say(f"\n{headline(found)}")
+    if new := news.words(found):
+        say(new)
 
 
 def print_figures(table: pd.DataFrame, form: Format, titles: pd.Series | str) -> None:

@@ -31,8 +31,8 @@ def figures(found: Findings) -> list[Figure]:
 
 
 def _real_gain(found: Findings) -> Iterator[Figure]:
-    rows = found.real_gains[found.real_gains.mechanism.isin([found.best.mechanism, "greedy", *contenders(found, 4)])]
-    if rows.empty:
+    rows, shown = found.real_gains, [found.best.mechanism, "greedy", *contenders(found, 4)]
+    if rows.empty or (rows := rows[rows.mechanism.isin(shown)]).empty:
         return
     kinds = ["predicted", "real, calibrated", "real, weighted"]
     predicted = rows[rows.method == "calibrated"].assign(kind=kinds[0], low=np.nan, high=np.nan)

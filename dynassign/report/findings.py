@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from dynassign.results.schemas import SETTING
-from dynassign.results.stored import Stored, select
+from dynassign.results.stored import Stored, is_empty, select
 from dynassign.results.summary import decimals_for, label_of, scenario_keys
 
 
@@ -41,8 +41,11 @@ class Findings:
     @cached_property
     def real_gains(self) -> pd.DataFrame:
         """Of each mechanism's best setting on the scores, best first. Empty without outcomes."""
-        ranked = self.best_first(self.leaders)[[*SETTING, "label"]]
-        return ranked.merge(select(self.results, "real_gain", scenario=self.scenario), on=SETTING)
+        if is_empty(self.results, "real_gain"):
+            return pd.DataFrame()
+        return self.ranked[[*SETTING, "label"]].merge(
+            select(self.results, "real_gain", scenario=self.scenario), on=SETTING
+        )
 
     def real_gain(self, method: str | None = None) -> pd.Series:
         """Of the best setting; by default, the estimate that its verdict rests on."""
@@ -70,8 +73,13 @@ class Findings:
         own_best = (self.overall.mechanism != self.best.mechanism) | (self.overall.standing == "best")
         return self.best_of(self.overall[own_best], ["mechanism"])
 
+    @cached_property
+    def ranked(self) -> pd.DataFrame:
+        """Those, best first."""
+        return self.best_first(self.leaders)
+
     def leader(self, mechanism: str) -> pd.Series:
-        return self.leaders[self.leaders.mechanism == mechanism].iloc[0]
+        return self.leaders.iloc[self.leaders.mechanism.tolist().index(mechanism)]
 
     def mean_of(self, mechanism: str) -> float:
         return float(self.leader(mechanism).mean_value)
@@ -100,10 +108,12 @@ class Findings:
 
     def of_compared(self, table: str) -> pd.DataFrame:
         """Their rows of a table, with a `label`."""
+        if is_empty(self.results, table):
+            return pd.DataFrame()
         names = {name: list(self.compared[name]) for name in SETTING}
         return self.compared[[*SETTING, "label"]].merge(select(self.results, table, scenario=self.scenario, **names))
 
     @cached_property
     def groups(self) -> pd.DataFrame:
         rows = self.of_compared("by_group")
-        return rows.assign(diff_from_random=rows.mean_value - rows.random_value)
+        return rows if rows.empty else rows.assign(diff_from_random=rows.mean_value - rows.random_value)

@@ -1,5 +1,6 @@
 """The parts that figures are made of. Users' text appears only as data, never as a field's name or in an expression."""
 
+from collections import Counter
 from typing import Any
 
 import pandas as pd
@@ -49,7 +50,7 @@ def measure(found: Findings) -> str:
 
 def _colours(found: Findings, shown: pd.Series) -> Spec:
     """A mechanism has the same colour in every figure."""
-    ranked, drawn = found.best_first(found.leaders).mechanism, dict.fromkeys(shown.tolist())
+    ranked, drawn = found.ranked.mechanism.tolist(), dict.fromkeys(shown.tolist())
     others = [name for name in dict.fromkeys([*ranked, *drawn]) if name not in _REFERENCE_COLOURS]
     colours = {name: PALETTE[place % len(PALETTE)] for place, name in enumerate(others)} | _REFERENCE_COLOURS
     names = [name for name in colours if name in drawn]
@@ -76,15 +77,18 @@ def yardsticks(found: Findings, axis: str) -> list[Spec]:
 
 
 def line_chart(found: Findings, table: pd.DataFrame, x: Spec, y: Spec, points: bool = True) -> Spec:
-    mark = {"type": "line", "point": points and table.groupby("mechanism").size().max() <= 30, "strokeWidth": 1.6}
+    mark = {
+        "type": "line",
+        "point": points and max(Counter(table.mechanism.tolist()).values()) <= 30,
+        "strokeWidth": 1.6,
+    }
     return {
         "data": data_of(table),
-        "mark": mark | {"point": bool(mark["point"])},
+        "mark": mark,
         "encoding": {"x": x, "y": y, "color": _colours(found, table.mechanism)},
     }
 
 
 def contenders(found: Findings, most: int) -> list[str]:
     """The best few mechanisms that someone might choose, besides greedy."""
-    table = found.leaders[~found.leaders.mechanism.isin([*NOT_USABLE, "greedy", "random"])]
-    return list(found.best_first(table).mechanism.head(most))
+    return [name for name in found.ranked.mechanism.tolist() if name not in (*NOT_USABLE, "greedy", "random")][:most]

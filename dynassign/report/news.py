@@ -3,10 +3,12 @@
 import datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dynassign.errors import listed
 from dynassign.report.findings import Findings
+from dynassign.results.schemas import SETTING
 from dynassign.results.summary import settings_text
 from dynassign.statistics.comparison import ROUNDING
 from dynassign.statistics.newcomers import chance_outside, sides
@@ -23,27 +25,27 @@ def sentence(run: dict[str, Any]) -> str:
     said = [
         f"{len(names):,} {'cohort was' if len(names) == 1 else 'cohorts were'} {verb} ({listed(names, _MOST_NAMED)})"
         for verb in ("added", "changed", "removed")
-        if (names := changes[verb])
+        if (names := changes.get(verb))
     ]
     return f"{opening}, {'; '.join(said) or 'no cohort was added, changed or removed'}."
 
 
 def words(found: Findings) -> str:
-    """That sentence, and how the added cohorts compare with the others."""
+    """That sentence, and how the newest cohorts compare with the others."""
     if not (changes := found.run.get("changes")):
         return ""
+    added, changed = changes.get("added", []), changes.get("changed", [])
     said = [sentence(found.run)]
-    said += ["A cohort changes with its data, or with how the study plays it."] * bool(changes["changed"])
-    said += ["New outcomes do not count as a change."] * (len(found.real_gains) > 0)
-    if changes["added"]:
-        said += [f"The rest is for the sweep's first scenario, {settings_text(found.scenario)}."] * (
-            found.scenario != "{}"
-        )
-        rows = found.cohorts[
-            (found.cohorts.mechanism == found.best.mechanism) & (found.cohorts.params == found.best.params)
-        ]
-        added = rows.cohort.isin(changes["added"])
-        said += _range(found, rows[~added], rows[added])
+    said += ["A changed cohort has other items, values or seats."] * bool(changed)
+    said += ["New outcomes alone do not count as a change."] * (len(found.real_gains) > 0)
+    rows = found.cohorts.merge(found.overall.loc[[found.best.name], SETTING])
+    # A period that was still filling at the last run is as new as one that has been added since.
+    untouched = np.flatnonzero(~rows.cohort.isin([*added, *changed]))
+    newest = rows.cohort.isin(added) | (rows.index > (untouched[-1] if len(untouched) else len(rows)))
+    if added or newest.any():
+        swept = settings_text(found.scenario)
+        said += [f"The rest is for the sweep's first scenario, {swept}."] * bool(swept)
+        said += _range(found, rows[~newest], rows[newest])
     return " ".join(said)
 
 
@@ -59,7 +61,8 @@ def _range(found: Findings, earlier: pd.DataFrame, new: pd.DataFrame) -> list[st
     for column, called in measures.items():
         side = sides(earlier[column].to_numpy(), new[column].to_numpy(), rounding)
         strays |= set(new.cohort[side != 0])
-        span = f"the range of the {len(earlier):,} earlier cohorts ({earlier[column].min():{form}} to {earlier[column].max():{form}})"
+        ends = f"{earlier[column].min():{form}} to {earlier[column].max():{form}}"
+        span = f"the range of the {len(earlier):,} earlier cohorts ({ends})"
         opening = f"With {found.best.label}, the {called}" if not said else f"The {called}"
         places = [
             f"{'above' if way > 0 else 'below'} it in {name} ({value:{form}})"
@@ -67,7 +70,7 @@ def _range(found: Findings, earlier: pd.DataFrame, new: pd.DataFrame) -> list[st
             if way
         ]
         more = f", and outside it in {len(places) - _MOST_NAMED:,} more" * (len(places) > _MOST_NAMED)
-        every = "the added cohort" if len(new) == 1 else "every added cohort"
+        every = "the newest cohort" if len(new) == 1 else f"each of the {len(new):,} newest cohorts"
         said.append(
             f"{opening} falls outside {span}: it is {', '.join(places[:_MOST_NAMED])}{more}."
             if places
@@ -78,7 +81,7 @@ def _range(found: Findings, earlier: pd.DataFrame, new: pd.DataFrame) -> list[st
 
 def _chance(earlier: pd.DataFrame, new: pd.DataFrame, strays: set[str], several: bool) -> list[str]:
     each = " on any one measure" * several
-    said = [f"By chance alone, a new cohort falls outside that range 2 times in {len(earlier) + 1:,}{each}."]
+    said = [f"By chance alone, a new cohort falls outside that range about 2 times in {len(earlier) + 1:,}{each}."]
     if len(new) > 1:
         chance = min(chance_outside(len(earlier), len(new)), 0.99)
         said.append(f"At least one of {len(new):,} does so about {max(chance, 0.01):.0%} of the time.")

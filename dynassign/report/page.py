@@ -13,8 +13,8 @@ from dynassign.report import answer, charts, news, sweep_answer, sweep_views, wh
 from dynassign.report.drawing import Figure, to_png, to_svg
 from dynassign.report.findings import Findings
 from dynassign.report.sweep import Sweep
-from dynassign.results.schemas import SCHEMAS, SETTING
-from dynassign.results.stored import Stored, select
+from dynassign.results.schemas import READABLE, SETTING
+from dynassign.results.stored import Stored, is_empty, select
 from dynassign.results.summary import dotted, figures, intervals, label_of, readable, settings_text
 
 _MOST_ROWS = 40
@@ -23,7 +23,7 @@ _MOST_ROWS = 40
 @functools.cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, optimized=False
     )
     return environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
 
@@ -69,7 +69,7 @@ def notebook_view(results: Stored) -> str:
         headline, texts = own.headline, [own.evidence, own.confidence, *own.cautions]
         table, name = readable(results.by_quarter.head(100)), "by-quarter"
     view = macros.notebook  # type: ignore[attr-defined]
-    return str(view(headline, texts, results.run["synthetic"], table, name, SCHEMAS))
+    return str(view(headline, [*texts, news.words(found)], results.run["synthetic"], table, name, READABLE))
 
 
 def _sweep(sweep: Sweep) -> dict[str, Any]:
@@ -134,10 +134,12 @@ def _by_quarter(found: Findings, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _choices(found: Findings) -> pd.DataFrame | None:
-    rows = select(found.results, "by_choice", scenario=found.scenario)
-    if rows.empty:
+    if (
+        is_empty(found.results, "by_choice")
+        or (rows := select(found.results, "by_choice", scenario=found.scenario)).empty
+    ):
         return None
-    rows = found.best_first(found.leaders)[[*SETTING, "label"]].merge(rows)
+    rows = found.ranked[[*SETTING, "label"]].merge(rows)
     names = rows.choice.map({1: "First choice", 2: "Second", 3: "Third"}).fillna("A later one")
     names = names.mask(rows.choice.isna(), "None of them")
     sums = rows.groupby([rows.label.rename("Mechanism"), names], sort=False)[["items", "share"]].sum()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dynassign.report.findings import Findings
 from dynassign.results.schemas import SETTING
-from dynassign.results.stored import select
+from dynassign.results.stored import is_empty, select
 from dynassign.results.summary import decimals_for, objective_of, shortened, value_text
 
 
@@ -37,11 +37,15 @@ class Part:
             str(key): own.assign(called=value_names(own.value))
             for key, own in rows[rows.other_key.isna()].groupby("key", sort=False)
         }
+        self._extremes = {
+            (key, effect): (own.iloc[own[effect].argmax()], own.iloc[own[effect].argmin()])
+            for key, own in self.keys.items()
+            for effect in ("effect", "gain_effect")
+        }
 
     def extremes(self, key: str, effect: str = "effect") -> tuple[pd.Series, pd.Series]:
         """The key's highest and lowest value."""
-        rows = self.keys[key]
-        return rows.iloc[rows[effect].argmax()], rows.iloc[rows[effect].argmin()]
+        return self._extremes[key, effect]
 
     def form(self, figure: float) -> str:
         """The format that shows two digits of it, and as many decimals as the means have."""
@@ -54,9 +58,7 @@ class Sweep:
         overall = self.results.overall
         self.best = overall[overall.standing == "best"]
         objectives = {label: objective_of(found.run, json.loads(label)) for label in self.best.scenario}
-        self.better = (
-            self.best.scenario.map(objectives).map({"maximize": 1, "minimize": -1}).set_axis(self.best.scenario)
-        )
+        self._better = {label: 1 if objective == "maximize" else -1 for label, objective in objectives.items()}
         self.parts = [
             Part(rows, overall[overall.scenario.map(objectives) == objective])
             for objective, rows in self.results.by_key.groupby("objective", sort=False)
@@ -69,15 +71,17 @@ class Sweep:
 
     def _of_best(self, table: str) -> pd.DataFrame:
         """The rows of each scenario's best setting, with `better`."""
+        if is_empty(self.results, table):
+            return pd.DataFrame()
         rows = select(self.results, table, **{name: list(self.best[name].unique()) for name in SETTING})
         rows = self.best[["scenario", *SETTING]].merge(rows)
-        return rows.assign(better=self.better[rows.scenario].to_numpy())
+        return rows.assign(better=rows.scenario.map(self._better))
 
     @cached_property
     def real_gains(self) -> pd.DataFrame:
         """The estimates that the verdicts rest on."""
         rows = self._of_best("real_gain")
-        return rows[rows.method == rows.basis]
+        return rows if rows.empty else rows[rows.method == rows.basis]
 
     @cached_property
     def groups(self) -> pd.DataFrame:

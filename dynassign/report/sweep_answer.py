@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dynassign.errors import listed
-from dynassign.report import outcomes
+from dynassign.report import outcomes, who
 from dynassign.report.sweep import Part, Sweep
 from dynassign.statistics.real_gain import BORNE_OUT, NOT_BORNE_OUT, TOO_FEW
 
@@ -51,12 +51,13 @@ def _verdicts(sweep: Sweep) -> list[str]:
     partly = ((rows.verdict == BORNE_OUT) & (most < rows.better * rows.predicted_gain)).sum()
     losses = ((rows.verdict == NOT_BORNE_OUT) & (most < 0)).sum()
     where = _some(counts.get(BORNE_OUT, 0), len(sweep.best)) + f", in {partly:,} of them only in part" * bool(partly)
+    loss = f", and in {losses:,} the outcomes show a loss" * bool(losses)
     others = {
-        f"It is not borne out in {{:,}}{f', and in {losses:,} the outcomes show a loss' * bool(losses)}.": NOT_BORNE_OUT,
-        "There are too few outcomes to tell in {:,}.": TOO_FEW,
+        NOT_BORNE_OUT: f"It is not borne out in {{:,}}{loss}.",
+        TOO_FEW: "There are too few outcomes to tell in {:,}.",
     }
     said = [f"The best setting's gain over the actual placement is borne out in {where}."]
-    said += [words.format(counts[verdict]) for words, verdict in others.items() if verdict in counts]
+    said += [words.format(counts[verdict]) for verdict, words in others.items() if verdict in counts]
     without = len(sweep.best) - counts.sum()
     return said + [f"There is no verdict in {without:,}."] * bool(without)
 
@@ -81,8 +82,8 @@ def _main_effect(part: Part) -> str:
     tops = {key: part.extremes(key)[0] for key in part.keys}
     key = next(iter(tops))
     if key != "seed" and tops[key].low > 0:
-        unsure = any(top.effect > tops[key].effect for top in tops.values())
-        rank = "matters" if len(tops) == 1 else "has the largest clear effect" if unsure else "matters most"
+        first = all(rows.high.max() < tops[key].low for other, rows in part.keys.items() if other != key)
+        rank = "matters" if len(tops) == 1 else "matters most" if first else "has the largest clear effect"
         return f"{key} {rank}: {mean} is {_span(part, key)}."
     key = max(tops, key=lambda key: tops[key].effect)
     if tops[key].effect == 0:
@@ -141,6 +142,8 @@ def _where(part: Part, column: str) -> str:
 
 
 def _seats(sweep: Sweep) -> list[str]:
+    if sweep.real_gains.empty:
+        return []
     best = sweep.best[sweep.best.scenario.isin(sweep.real_gains.scenario)]
     count = (best.spare_seats != 0).sum()
     where = _some(count, len(sweep.best))
@@ -149,6 +152,8 @@ def _seats(sweep: Sweep) -> list[str]:
 
 def _left_out(sweep: Sweep) -> list[str]:
     overall = sweep.results.overall
+    if not sweep.best.people_unplaced.any():
+        return []
     rivals = overall[
         (overall.mechanism == "greedy") | (overall.mechanism == "actual") & overall.diff_from_actual.notna()
     ]
@@ -180,15 +185,15 @@ def _unlike(sweep: Sweep) -> list[str]:
 
 def _losers(sweep: Sweep) -> list[str]:
     rows, said = sweep.groups, []
-    for rival, called in (("random", "by lot"), ("actual", "under the actual placement")):
+    for rival, called in who.RIVALS.items() if len(rows) else []:
         most = np.maximum(rows.better * rows[f"{rival}_low"], rows.better * rows[f"{rival}_high"])
         gain = rows.mean_value - rows.random_value if rival == "random" else rows.diff_from_actual
         worse = rows[(rows.better * gain).round(sweep.found.decimals + 2) < 0]
         if len(worse):
-            clear = rows.scenario[most < 0].nunique()
+            clear, where = rows.scenario[most < 0].nunique(), _some(worse.scenario.nunique(), len(sweep.best))
             said.append(
-                f"In {_some(worse.scenario.nunique(), len(sweep.best))}, a group does worse with the best setting than "
-                f"{called} ({listed(worse.group.unique())}); in {f'{clear:,}' if clear else 'none'} by more than chance."
+                f"In {where}, a group does worse with the best setting than {called} "
+                f"({listed(worse.group.unique())}); in {f'{clear:,}' if clear else 'none'} by more than chance."
             )
     return said
 

@@ -7,13 +7,14 @@ import pandas as pd
 
 from dynassign.errors import printable
 from dynassign.report.curves import scenario_curves
-from dynassign.report.drawing import ACCENT, INK, PALETTE, Figure, Spec
+from dynassign.report.drawing import INK, PALETTE, Figure, Spec
 from dynassign.report.marks import data_of, number_axis, row_axis
 from dynassign.report.sweep import Part, Sweep, value_names
 from dynassign.results.summary import figures, intervals, label_of, settings_text, shortened
 
 _MOST_SCENARIOS, _MOST_VALUES, _MOST_CURVES = 40, 12, 6
 _MOST_COLUMNS, _MOST_ROWS = 6, 10  # Of a heat map.
+_TINTS = ["#a9cdea", "#f3c19a", "#9fdbc9", "#e8c3d7", "#f5dea0", "#cbb8dd", "#d3c6ad", "#d8dde2"]
 
 
 def charts(sweep: Sweep) -> list[Figure]:
@@ -63,11 +64,9 @@ def _heat_maps(part: Part) -> Iterator[tuple[str, str, str, Spec]]:
     cells = part.cells.assign(x=names[across], y=names[down])
     lowest = cells.iloc[cells.effect.argmin()]
     shown = cells[cells.x.isin(_spread(cells.x, _MOST_COLUMNS)) & cells.y.isin(_spread(cells.y, _MOST_ROWS))]
-    notes = " Averaged over the other keys." * (len(part.keys) > 2)
-    notes += f" These are {len(shown):,} of the {len(cells):,} cells in the by_key table." * (len(shown) < len(cells))
-    notes += (
-        " Below each figure is its 95% interval. Darker is better." if shown.low.notna().any() else " Darker is better."
-    )
+    cut = f" These are {len(shown):,} of the {len(cells):,} cells in the by_key table." * (len(shown) < len(cells))
+    notes = " Averaged over the other keys." * (len(part.keys) > 2) + cut
+    notes += " Below each figure is its 95% interval." * bool(shown.low.notna().any()) + " Darker is better."
     yield (
         "heat",
         f"Mean {part.what} by two keys",
@@ -81,6 +80,11 @@ def _heat_maps(part: Part) -> Iterator[tuple[str, str, str, Spec]]:
         f"The best setting's mean, less greedy's.{notes}",
         _heat_map(part, shown[["x", "y", "diff_from_greedy", "greedy_low", "greedy_high"]], across, down),
     )
+    if shown.winner.nunique() > 1:
+        caption = "The setting that is most often the best in each cell." if len(part.keys) > 2 else "The best setting."
+        if pd.notna(part.whole.basis):
+            caption += f" A star marks where {part.whole.leader} is clearly beaten. Other changes could be chance."
+        yield "winners", "Where the winner changes", caption + cut, _winner_map(shown, across, down)
 
 
 def _spread(values: pd.Series, most: int) -> np.ndarray:
@@ -90,33 +94,45 @@ def _spread(values: pd.Series, most: int) -> np.ndarray:
 
 
 def _heat_map(part: Part, cells: pd.DataFrame, across: str, down: str) -> Spec:
-    cells = cells.set_axis(["x", "y", "middle", "low", "high"], axis=1)
-    form = f"z,.{part.decimals}f" if part.decimals < 7 and cells.middle.abs().max() < 1e5 else "z.2g"
-    good, ends = part.better * cells.middle, intervals(cells.low, cells.high, form)
-    shade = (good - good.min()) / (np.ptp(good) or 1)
-    narrow = cells.x.nunique() * ends.str.len().max() > 56  # Then an interval takes two lines.
-    table = cells[["x", "y"]].assign(
-        shade=shade,
-        ink=np.where(shade > 0.8, "white", INK),
-        middle=figures(cells.middle, f"+{form}"),
-        ends=ends.str.replace(" to ", "|to ") if narrow else ends,
-    )
+    x, y, middle, low, high = (column for _, column in cells.items())
+    form = f"z,.{part.decimals}f" if part.decimals < 7 and middle.abs().max() < 1e5 else "z.2g"
+    good, ends = part.better * middle.to_numpy(), intervals(low, high, form).tolist()
+    narrow = x.nunique() * max(map(len, ends)) > 56  # Then an interval takes two lines.
+    table = {"x": x, "y": y, "shade": (good - good.min()) / (np.ptp(good) or 1), "middle": figures(middle, f"+{form}")}
+    table["ends"] = [text.replace(" to ", "|to ") if narrow else text for text in ends]
+    fill = {"field": "shade", "type": "quantitative", "legend": None, "scale": {"range": ["#f1f6fb", "#64a8dc"]}}
+    up = 0 if not any(ends) else -13 if narrow else -7
+    texts: Spec = {
+        "middle": {"fontWeight": "bold", "dy": up},
+        "ends": {"fontSize": 10, "dy": up + 14, "lineBreak": "|"},
+    }
+    return _grid(pd.DataFrame(table), across, down, fill, texts, 52 if narrow else 42)
+
+
+def _winner_map(cells: pd.DataFrame, across: str, down: str) -> Spec:
+    """Each cell has its winner's number too, since there may be more winners than colours."""
+    numbers = {name: str(place) for place, name in enumerate(cells.winner.value_counts().index, 1)}
+    called = {name: printable(f"{number}: {name}") for name, number in numbers.items()}
+    marks = cells.winner.map(numbers) + np.where((cells.beaten > 0) & cells.basis.notna(), " ★", "")
+    table = cells[["x", "y"]].assign(winner=cells.winner.map(called), mark=marks)
+    scale, legend = {"domain": list(called.values()), "range": _TINTS}, {"columns": 1, "labelLimit": 320}
+    fill = {"field": "winner", "type": "nominal", "scale": scale, "legend": legend}
+    return _grid(table, across, down, fill, {"mark": {"fontWeight": "bold"}}, 30)
+
+
+def _grid(table: pd.DataFrame, across: str, down: str, fill: Spec, texts: Spec, row_height: int) -> Spec:
+    """Cells at `x` and `y`. `texts` gives the style of each column that is written in them."""
     axis = {"ticks": False, "domain": False, "labelAngle": 0, "labelLimit": 100, "labelPadding": 4}
-    x, y = (
-        {"field": field, "type": "nominal", "sort": None, "title": printable(shortened(key, 30)), "axis": axis | own}
-        for field, key, own in (("x", across, {"labelLimit": 290 // cells.x.nunique()}), ("y", down, {}))
-    )
-    fill = {"field": "shade", "type": "quantitative", "legend": None}
-    fill |= {"scale": {"domain": [0, 0.8, 0.801, 1], "range": ["#f1f6fb", "#7db4e0", "#2b79b9", ACCENT]}}  # type: ignore[dict-item]
-    ink, up = {"field": "ink", "type": "nominal", "scale": None}, 0 if (ends == "").all() else -13 if narrow else -7
-    marks = {"middle": {"fontWeight": "bold", "dy": up}, "ends": {"fontSize": 10, "dy": up + 14, "lineBreak": "|"}}
+    places = {
+        field: {"field": field, "type": "nominal", "sort": None, "title": printable(shortened(key, 30)), "axis": own}
+        for field, key, own in (("x", across, axis | {"labelLimit": 290 // table.x.nunique()}), ("y", down, axis))
+    }
     layers: list[Spec] = [{"mark": {"type": "rect", "stroke": "white"}, "encoding": {"fill": fill}}]
     layers += [
-        {"mark": {"type": "text", **mark}, "encoding": {"text": {"field": field}, "color": ink}}
-        for field, mark in marks.items()
+        {"mark": {"type": "text", "color": INK, **style}, "encoding": {"text": {"field": field}}}
+        for field, style in texts.items()
     ]
-    height = cells.y.nunique() * (52 if narrow else 42)
-    return {"data": data_of(table), "height": height, "encoding": {"x": x, "y": y}, "layer": layers}
+    return {"data": data_of(table), "height": table.y.nunique() * row_height, "encoding": places, "layer": layers}
 
 
 def key_table(part: Part) -> pd.DataFrame | None:

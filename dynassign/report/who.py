@@ -12,7 +12,7 @@ from dynassign.report.marks import data_of, number_axis, row_axis
 from dynassign.results.summary import figures
 
 _MOST_ROWS = 40
-_RIVALS = {"random": "by lot", "actual": "under the actual placement"}
+RIVALS = {"random": "by lot", "actual": "under the actual placement"}
 
 
 def losers(found: Findings, label: str | None = None) -> list[str]:
@@ -20,7 +20,7 @@ def losers(found: Findings, label: str | None = None) -> list[str]:
     if found.groups.empty:
         return []
     rows, said = found.groups[found.groups.label == (label or found.best.label)], []
-    for rival, called in _RIVALS.items():
+    for rival, called in RIVALS.items():
         worse = rows[(found.better * rows[f"diff_from_{rival}"]).round(found.decimals + 2) < 0]
         for _, row in worse.sort_values(f"diff_from_{rival}", ascending=found.better > 0).head(10).iterrows():
             most = max(found.better * row[f"{rival}_low"], found.better * row[f"{rival}_high"])
@@ -40,10 +40,10 @@ def losers(found: Findings, label: str | None = None) -> list[str]:
 
 
 def words(found: Findings) -> list[str]:
-    rows = found.groups[found.groups.label == found.best.label]
-    if rows.empty:
+    if found.groups.empty:
         return []
-    rivals = " or ".join(called for rival, called in _RIVALS.items() if rows[f"diff_from_{rival}"].notna().any())
+    rows = found.groups[found.groups.label == found.best.label]
+    rivals = " or ".join(called for rival, called in RIVALS.items() if rows[f"diff_from_{rival}"].notna().any())
     said = losers(found) or [f"With {found.best.label}, no group has a worse mean than {rivals}."]
     if len(small := rows.group[rows.random_low.isna()]):
         said.append(f"These groups are too small to tell anything about: {listed(small, 20)}.")
@@ -80,7 +80,7 @@ def group_table(found: Findings) -> pd.DataFrame | None:
 def size_table(found: Findings) -> pd.DataFrame | None:
     """Who is left unplaced, if anyone is."""
     rows = found.of_compared("by_size")
-    if not rows.unplaced.any():
+    if rows.empty or not rows.unplaced.any():
         return None
     first = rows.drop_duplicates("size").set_index("size").head(_MOST_ROWS)
     table = pd.DataFrame({"Items": figures(first["items"], ",.0f")})
@@ -99,7 +99,8 @@ def charts(found: Findings) -> Iterator[Figure]:
         )
         caption = "Right of the line is better than by lot. Bars are 95% intervals, which a small group lacks."
         yield Figure("groups", "Who gains", caption, _dots(table, settings, "Gain over a lottery, per item"))
-    rows = found.of_compared("by_agent")
+    if (rows := found.of_compared("by_agent")).empty:
+        return
     rows = rows.assign(total=rows.mean_value * rows["items"], seats=rows.seats.astype(float))
     rows = rows.groupby(["label", "agent"], sort=False)[["seats", "seats_used", "items", "total"]].sum().reset_index()
     agents = rows.drop_duplicates("agent").nlargest(12, "seats_used").agent

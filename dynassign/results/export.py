@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from dynassign.results.folder import Folder
-from dynassign.results.schemas import SCHEMAS
+from dynassign.results.schemas import READABLE
 from dynassign.results.stored import Stored, in_pieces
 
 _SHEET_ROWS = 1_000_000
@@ -34,7 +34,7 @@ def save_tables(results: Stored, folder: Folder, form: str) -> list[str]:
 
 
 def _csv_files(results: Stored, scratch: Path) -> Iterator[str]:
-    for name, schema in SCHEMAS.items():
+    for name, schema in READABLE.items():
         with (scratch / f"{name}.csv").open("w", encoding="utf-8-sig", newline="") as file:  # The mark is for Excel.
             file.write(",".join(schema.names) + "\n")
             file.writelines(to_csv(piece, header=False) for piece in in_pieces(results, name))
@@ -51,12 +51,12 @@ def _workbook(results: Stored, scratch: Path) -> str:
         def new_sheet(table: str, part: int) -> Any:
             sheet = book.add_worksheet(f"{table} {part + 1}" if part else table)
             sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))  # Or `{=…}` would be a formula.
-            sheet.set_column(0, len(SCHEMAS[table]), 18)
+            sheet.set_column(0, len(READABLE[table]), 18)
             sheet.freeze_panes(1, 0)
-            sheet.write_row(0, 0, SCHEMAS[table].names, bold)
+            sheet.write_row(0, 0, READABLE[table].names, bold)
             return sheet
 
-        for name in dict.fromkeys(["by_quarter", "overall", *[name for name in SCHEMAS if name not in _LONG], *_LONG]):
+        for name in dict.fromkeys(["by_quarter", "overall", *[name for name in READABLE if name not in _LONG], *_LONG]):
             sheet = new_sheet(name, 0)
             pieces = (piece.astype(object).where(piece.notna(), None) for piece in in_pieces(results, name))
             for number, row in enumerate(row for piece in pieces for row in piece.to_numpy().tolist()):

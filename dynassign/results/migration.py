@@ -1,4 +1,4 @@
-"""The tables that an older folder lacks, made from those that it has."""
+"""The tables that a folder lacks, made from those that it has."""
 
 import json
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from dynassign.results.schemas import SCHEMAS, SETTING, piece
+from dynassign.results.schemas import READABLE, SETTING, piece
 from dynassign.results.summary import objective_of, scenario_keys
 from dynassign.results.sweeps import Read, sweep_table
 from dynassign.statistics.comparison import sums_of
@@ -20,9 +20,9 @@ FIRST_TABLES = ("assignments", "by_replicate", "by_cohort", "by_quarter", "tuned
 
 def lacking(name: str, run: dict[str, Any], read: Read) -> pa.Buffer:
     """A table as a file's content. One that needs data which was never stored is empty."""
-    pieces = [SCHEMAS[name].empty_table()]
+    pieces = [READABLE[name].empty_table()]
     if name == "overall":
-        units, quarters = (read(own, SCHEMAS[own].names) for own in ("by_replicate", "by_quarter"))
+        units, quarters = (read(own, READABLE[own].names) for own in ("by_replicate", "by_quarter"))
         pieces += _overall(run, units.to_pandas(), quarters.to_pandas())
     elif name == "by_key":
         pieces = [sweep_table(run, read)]

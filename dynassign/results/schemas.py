@@ -60,6 +60,10 @@ SCHEMAS = {
     ),
     "by_size": _schema("scenario mechanism params", size=_WHOLE, items=_REAL, unplaced=_REAL),
     "by_choice": _schema("scenario mechanism params", choice=_WHOLE, items=_REAL, share=_REAL),
+}  # fmt: skip
+
+#: With the tables that are never stored, but made from the others when they are asked for.
+READABLE = SCHEMAS | {
     "by_key": _schema(
         "objective key value other_key other_value", scenarios=_WHOLE, mean_value=_REAL, effect=_REAL, low=_REAL,
         high=_REAL, paired=pa.bool_(), diff_from_greedy=_REAL, greedy_low=_REAL, greedy_high=_REAL, gain_effect=_REAL,

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from dynassign.errors import InputError, RunError
 from dynassign.results import migration
 from dynassign.results.folder import Folder
-from dynassign.results.schemas import SCHEMAS, STAMP
+from dynassign.results.schemas import READABLE, SCHEMAS, STAMP
 from dynassign.results.tables import file_of
 
 
@@ -43,8 +43,8 @@ class Stored:
     by_choice = _table("by_choice", "With ranked choices: how many items got each, by setting.")
     by_key = _table("by_key", "With a sweep: how much each key matters, and where the winner changes.")
 
-    def __init__(self, run: dict[str, Any], files: dict[str, bytes | pa.Buffer]) -> None:
-        self.run = run
+    def __init__(self, run: dict[str, Any], files: dict[str, bytes | pa.Buffer], directory: str = "DIR") -> None:
+        self.run, self.directory = run, directory
         self._files = files  # Still compressed, and safe from later runs into the same folder.
         self._frames: dict[str, pd.DataFrame] = {}
         self._footers: dict[str, pq.FileMetaData] = {}
@@ -55,17 +55,22 @@ class Stored:
             self._files[name] = migration.lacking(name, self.run, lambda own, columns: self._file(own).read(columns))
         if name not in self._footers:
             self._footers[name] = pq.read_metadata(pa.BufferReader(self._files[name]))
-        texts = [field.name for field in SCHEMAS[name] if coded and field.type == pa.string()]
+        texts = [field.name for field in READABLE[name] if coded and field.type == pa.string()]
         return pq.ParquetFile(pa.BufferReader(self._files[name]), metadata=self._footers[name], read_dictionary=texts)
 
 
 def select(results: Stored, name: str, **equal: str | int | list[str]) -> pd.DataFrame:
     """The rows of a table that have these values, without unpacking the rest."""
-    if not equal:
-        return results._file(name).read().to_pandas()
+    file = results._file(name)
+    if not equal or is_empty(results, name):
+        return file.read(use_threads=False).to_pandas(use_threads=False)
     wanted = {column: value if isinstance(value, list) else [value] for column, value in equal.items()}
-    pieces = list(matching(results, name, wanted)) or [results._file(name).schema_arrow.empty_table()]
-    return pa.concat_tables(pieces).to_pandas()
+    pieces = list(matching(results, name, wanted)) or [file.schema_arrow.empty_table()]
+    return pa.concat_tables(pieces).combine_chunks().to_pandas(use_threads=False)
+
+
+def is_empty(results: Stored, name: str) -> bool:
+    return not results._file(name).metadata.num_rows
 
 
 def matching(
@@ -75,9 +80,10 @@ def matching(
     file, schema = results._file(name, coded=True), results._file(name).schema_arrow
     kept = pa.schema([schema.field(column) for column in columns or schema.names])
     sets = {column: pa.array(values, schema.field(column).type) for column, values in wanted.items()}
+    places = {schema.get_field_index(column): values for column, values in wanted.items()}
     for group in range(file.num_row_groups):
         about = file.metadata.row_group(group)
-        if not all(_may_hold(about.column(schema.get_field_index(own)), wanted[own]) for own in wanted):
+        if not all(_may_hold(about.column(place), values) for place, values in places.items()):
             continue
         marks = np.ones(about.num_rows, bool)
         for column, values in sets.items():

@@ -51,7 +51,7 @@ def decimals_for(values: pd.Series) -> int:
 
 def figures(values: pd.Series, form: str) -> pd.Series:
     """Numbers as text, and nothing where there is none."""
-    return values.map(lambda value: "" if pd.isna(value) else format(value, form))
+    return pd.Series(["" if pd.isna(value) else format(value, form) for value in values.tolist()], values.index, str)
 
 
 def intervals(low: pd.Series, high: pd.Series, form: str) -> pd.Series:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dynassign.results.schemas import SCHEMAS
+from dynassign.results.schemas import READABLE
 from dynassign.results.summary import label_of, objective_of
 from dynassign.solver.jit import Floats, Ints
 from dynassign.statistics.comparison import GREEDY, ROUNDING, Columns
@@ -20,7 +20,7 @@ from dynassign.statistics.overall import NOT_USABLE
 from dynassign.statistics.winners import Standings, beaten, commonest
 
 Read = Callable[[str, list[str]], pa.Table]
-_OVERALL = "scenario mechanism params cohorts replicates items mean_value diff_from_greedy standing basis"
+_OVERALL = "scenario mechanism params cohorts replicates items mean_value diff_from_greedy low high standing basis"
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def sweep_table(run: dict[str, Any], read: Read) -> pa.Table:
     by_objective = defaultdict(list)  # A mean that is to be high and one that is to be low have no average.
     for scenario in _scenarios(read) if run["study"].get("sweep") else []:
         by_objective[objective_of(run, scenario.keys)].append(scenario)
-    pieces = [SCHEMAS["by_key"].empty_table()]
+    pieces = [READABLE["by_key"].empty_table()]
     for objective, scenarios in by_objective.items() if sum(map(len, by_objective.values())) > 1 else []:
         pieces += [_piece(rows | {"objective": objective}) for rows in _rows(scenarios, objective, run["study"])]
     return pa.concat_tables(pieces).combine_chunks()
@@ -75,10 +75,13 @@ def _rows(scenarios: list[_Scenario], objective: str, study: dict[str, Any]) -> 
     labels, standings = _standings(scenarios, study)
     bases = {one.noise and one.noise.basis for one in scenarios} - {None}
     basis = " and ".join(sorted(map(str, bases))) or None
+    own_ends = {end: np.array([one.rows[end][one.best] for one in scenarios]) for end in ("low", "high")}
 
     def figures(groups: Ints, risk: float | None) -> Columns:
         rows: Columns = {"scenarios": np.bincount(groups), "mean_value": averaged(mean.values, groups), "basis": basis}
         rows |= dict(zip(["diff_from_greedy", "greedy_low", "greedy_high"], means(gain, groups), strict=True))
+        for end, own in own_ends.items():  # A lone scenario keeps the interval that `overall` gives it.
+            rows[f"greedy_{end}"] = np.where(rows["scenarios"] == 1, averaged(own, groups), rows[f"greedy_{end}"])
         if risk:
             (rows["effect"], rows["low"], rows["high"]), rows["paired"] = above_lowest(mean, groups, risk)
             rows["gain_effect"], rows["gain_low"], rows["gain_high"] = above_lowest(gain, groups, risk)[0]
@@ -178,7 +181,7 @@ def _winners(labels: np.ndarray, standings: Standings, groups: Ints) -> Columns:
 
 
 def _piece(rows: Columns) -> pa.Table:
-    length, schema = len(rows["scenarios"]), SCHEMAS["by_key"]
+    length, schema = len(rows["scenarios"]), READABLE["by_key"]
     cells = [rows.get(name) for name in schema.names]
     arrays = [
         pa.array(own if isinstance(own, np.ndarray) else [own] * length, kind, from_pandas=True)

@@ -10,11 +10,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dynassign.results.folder import Folder
-from dynassign.results.schemas import SCHEMAS, STAMP
+from dynassign.results.schemas import READABLE, SCHEMAS, STAMP
 
 _ROW_GROUP, _MOST_PIECES = 200_000, 500
-_FIGURES = r"real-gain|means|expected-loss|quarters|cumulative|seats|groups|agents|setting-\d+-\d+|(sweep|keys|heat|heat-gain)-\d+"
-_EXPORTED = re.compile(rf"tables/(results\.xlsx|({'|'.join(SCHEMAS)})\.csv)|figures/({_FIGURES})\.(svg|png)")
+_FIGURES = r"real-gain|means|expected-loss|quarters|cumulative|seats|groups|agents|setting-\d+-\d+|sweep-\d+"
+_FIGURES += r"|(keys|heat|heat-gain|winners)-\d+"
+_EXPORTED = re.compile(rf"tables/(results\.xlsx|({'|'.join(READABLE)})\.csv)|figures/({_FIGURES})\.(svg|png)")
 
 
 def file_of(table: str) -> str:
@@ -53,7 +54,7 @@ def write_tables(
                 if waiting[name]:
                     writer.write_table(pa.concat_tables(waiting[name]))
                 writer.add_key_value_metadata({STAMP: stamp})
-        run = describe() | {"tables": [name for name in SCHEMAS if name != "by_key"], "stamp": stamp}
+        run = describe() | {"tables": list(SCHEMAS), "stamp": stamp}
         (scratch / "run.json").write_text(json.dumps(run, indent=1, default=str), "utf-8")
         folder.remove(outdated)
         folder.publish({file_of(name): scratch / name for name in SCHEMAS} | {"run.json": scratch / "run.json"})
