@@ -57,7 +57,7 @@ def _range(found: Findings, earlier: pd.DataFrame, new: pd.DataFrame) -> list[st
     measures = {"mean_value": "mean value" if found.better > 0 else "mean cost"}
     measures |= {"diff_from_greedy": "difference from greedy"} if found.best.mechanism != "greedy" else {}
     rounding, form = ROUNDING * earlier.mean_value.abs().max(), f"z,.{found.decimals}f"
-    said, strays = [], set()
+    said, strays = list[str](), set[str]()
     for column, called in measures.items():
         side = sides(earlier[column].to_numpy(), new[column].to_numpy(), rounding)
         strays |= set(new.cohort[side != 0])

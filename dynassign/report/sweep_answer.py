@@ -50,16 +50,15 @@ def _verdicts(sweep: Sweep) -> list[str]:
     most, counts = np.maximum(rows.better * rows.low, rows.better * rows.high), rows.verdict.value_counts()
     partly = ((rows.verdict == BORNE_OUT) & (most < rows.better * rows.predicted_gain)).sum()
     losses = ((rows.verdict == NOT_BORNE_OUT) & (most < 0)).sum()
-    where = _some(counts.get(BORNE_OUT, 0), len(sweep.best)) + f", in {partly:,} of them only in part" * bool(partly)
-    loss = f", and in {losses:,} the outcomes show a loss" * bool(losses)
-    others = {
-        NOT_BORNE_OUT: f"It is not borne out in {{:,}}{loss}.",
-        TOO_FEW: "There are too few outcomes to tell in {:,}.",
-    }
-    said = [f"The best setting's gain over the actual placement is borne out in {where}."]
-    said += [words.format(counts[verdict]) for verdict, words in others.items() if verdict in counts]
-    without = len(sweep.best) - counts.sum()
-    return said + [f"There is no verdict in {without:,}."] * bool(without)
+    loss = f", and in {losses:,} of them the outcomes show a loss" * bool(losses)
+    parts = [
+        (counts.get(BORNE_OUT), "is borne out in {}" + f", in {partly:,} of them only in part" * bool(partly)),
+        (counts.get(NOT_BORNE_OUT), "is not borne out in {}" + loss),
+        (counts.get(TOO_FEW), "has too few outcomes to tell in {}"),
+        (len(sweep.best) - counts.sum(), "has no verdict in {}; the real_gain table says why"),
+    ]
+    first, *rest = (words.format(_some(count, len(sweep.best))) for count, words in parts if count)
+    return [f"The best setting's gain over the actual placement {first}.", *(f"It {words}." for words in rest)]
 
 
 def _span(part: Part, key: str, prefix: str = "") -> str:

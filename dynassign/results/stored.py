@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,22 @@ from dynassign.results import migration
 from dynassign.results.folder import Folder
 from dynassign.results.schemas import READABLE, SCHEMAS, STAMP
 from dynassign.results.tables import file_of
+
+
+class _File(NamedTuple):
+    content: bytes | pa.Buffer
+    footer: pq.FileMetaData | None  # Read once, since it grows with the row groups. None if the file is damaged.
+
+    @classmethod
+    def of(cls, content: bytes | pa.Buffer) -> "_File":
+        try:
+            return cls(content, pq.read_metadata(pa.BufferReader(content)))
+        except (pa.ArrowException, OSError):
+            return cls(content, None)
+
+    @property
+    def stamp(self) -> str | None:
+        return self.footer and (self.footer.metadata or {}).get(STAMP.encode(), b"").decode()
 
 
 def _table(name: str, about: str) -> Any:
@@ -43,29 +59,29 @@ class Stored:
     by_choice = _table("by_choice", "With ranked choices: how many items got each, by setting.")
     by_key = _table("by_key", "With a sweep: how much each key matters, and where the winner changes.")
 
-    def __init__(self, run: dict[str, Any], files: dict[str, bytes | pa.Buffer], directory: str = "DIR") -> None:
+    def __init__(self, run: dict[str, Any], files: dict[str, _File], directory: str = "DIR") -> None:
         self.run, self.directory = run, directory
         self._files = files  # Still compressed, and safe from later runs into the same folder.
         self._frames: dict[str, pd.DataFrame] = {}
-        self._footers: dict[str, pq.FileMetaData] = {}
 
     def _file(self, name: str, coded: bool = False) -> pq.ParquetFile:
         """If `coded`, text comes as dictionaries, which is many times quicker."""
         if name not in self._files:
-            self._files[name] = migration.lacking(name, self.run, lambda own, columns: self._file(own).read(columns))
-        if name not in self._footers:
-            self._footers[name] = pq.read_metadata(pa.BufferReader(self._files[name]))
-        texts = [field.name for field in READABLE[name] if coded and field.type == pa.string()]
-        return pq.ParquetFile(pa.BufferReader(self._files[name]), metadata=self._footers[name], read_dictionary=texts)
+            self._files[name] = _File.of(migration.lacking(name, self.run, self._read))
+        content, footer = self._files[name]
+        texts = [field.name for field in READABLE[name] if field.type == pa.string()] if coded else None
+        return pq.ParquetFile(pa.BufferReader(content), metadata=footer, read_dictionary=texts)
+
+    def _read(self, name: str, columns: list[str]) -> pa.Table:
+        return self._file(name).read(columns, use_threads=False)
 
 
 def select(results: Stored, name: str, **equal: str | int | list[str]) -> pd.DataFrame:
     """The rows of a table that have these values, without unpacking the rest."""
-    file = results._file(name)
-    if not equal or is_empty(results, name):
-        return file.read(use_threads=False).to_pandas(use_threads=False)
+    if not equal:
+        return results._file(name).read(use_threads=False).to_pandas(use_threads=False)
     wanted = {column: value if isinstance(value, list) else [value] for column, value in equal.items()}
-    pieces = list(matching(results, name, wanted)) or [file.schema_arrow.empty_table()]
+    pieces = list(matching(results, name, wanted)) or [results._file(name).schema_arrow.empty_table()]
     return pa.concat_tables(pieces).combine_chunks().to_pandas(use_threads=False)
 
 
@@ -115,7 +131,7 @@ def _among(cells: pa.ChunkedArray, values: pa.Array) -> np.ndarray:
     return marks.to_numpy(zero_copy_only=False)
 
 
-def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, bytes | pa.Buffer]]:
+def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, _File]]:
     """`run.json` and the tables' files, all of one run."""
     folder = Folder(directory)
     try:
@@ -127,8 +143,8 @@ def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict
                 )
                 raise InputError(f"{folder.name} holds no finished results: it has no readable run.json. {cure}")
             names = [name for name in run.get("tables", migration.FIRST_TABLES) if name in SCHEMAS]
-            files = {name: folder.snapshot(file_of(name)) or b"" for name in names}
-            odd = [name for name, content in files.items() if _stamp(content) != run.get("stamp")]
+            files = {name: _File.of(folder.snapshot(file_of(name)) or b"") for name in names}
+            odd = [name for name, file in files.items() if not file.footer or file.stamp != run.get("stamp")]
             if not odd:
                 return run, files
             time.sleep(pause)
@@ -137,10 +153,3 @@ def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict
     raise InputError(
         f"{folder.path(odd[0])} is missing, damaged or from another run. Run the study again to rebuild the tables."
     )
-
-
-def _stamp(content: bytes | pa.Buffer) -> str | None:
-    try:
-        return str((pq.read_metadata(pa.BufferReader(content)).metadata or {}).get(STAMP.encode(), b"").decode())
-    except (pa.ArrowException, OSError):
-        return None

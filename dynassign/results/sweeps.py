@@ -94,7 +94,7 @@ def _rows(scenarios: list[_Scenario], objective: str, study: dict[str, Any]) -> 
     by_key.sort(key=_importance, reverse=True)
     yield from by_key
     if len(by_key) > 1:
-        key, other = by_key[0]["key"], by_key[1]["key"]
+        key, other = (str(rows["key"]) for rows in by_key[:2])
         (values, groups), (others, within) = swept[key], swept[other]
         cells, places = np.unique(groups * len(others) + within, return_inverse=True)
         pairs = {"value": values[cells // len(others)], "other_value": others[cells % len(others)]}

@@ -72,7 +72,7 @@ def _unjudged(measure: Measure, groups: Ints) -> Floats:
     marks = np.full(len(groups), np.nan)
     for members, _ in measure.samples:
         marks[members] = 0
-    return np.bincount(groups, marks)
+    return averaged(marks, groups)
 
 
 def _shares(measure: Measure, groups: Ints) -> Iterator[tuple[Ints, Noise]]:

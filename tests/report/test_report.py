@@ -6,11 +6,14 @@ from xml.etree import ElementTree
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from playwright.sync_api import sync_playwright
 
 from benchmarks.worlds import World
+from dynassign import load
 from dynassign.report.page import render
+from dynassign.results.schemas import STAMP
 from tests.studies import SMALL, command, play, play_tables, table
 
 HOSTILE = ["</script><script>alert(1)</script>", "=SUM(A1)", "../x", "a/b [red] {{ 7*7 }} ' \" &", "{=1}"]
@@ -76,6 +79,46 @@ def test_the_page_opens_offline_with_its_charts_drawn_and_its_figures_right(brow
     )
     assert page.locator("#tuned tbody tr").count() == 1
     assert "Synthetic data" in page.inner_text("header")
+
+
+@pytest.mark.parametrize("width", [375, 1280])
+def test_a_sweeps_page_opens_with_its_keys_and_the_heat_map_has_each_figure_in_its_cell(browser, tmp_path, width):
+    ratios, lives = [1, 1.5, 9], [5, 50]
+    keys = {"mechanisms": [{"name": "min_risk", "draws": 9}]}
+    results = play(SMALL | keys | {"sweep": {"capacity.supply_ratio": ratios, "pool.half_life": lives}})
+    page, best = opened(browser, results, tmp_path, width), results.overall.query("standing == 'best'")
+    names = [figure.get_attribute("id") for figure in page.locator("figure").all()]
+    assert names[:4] == ["keys-0", "heat-0", "heat-gain-0", "winners-0"]
+    assert "capacity.supply_ratio" in page.inner_text("h1")
+
+    def in_reading_order(name):
+        texts = page.locator(f"#{name} .role-mark.mark-text").first.locator("text").all()
+        boxes = [(text.bounding_box(), text.text_content()) for text in texts]
+        return [text for _, text in sorted(boxes, key=lambda pair: (round(pair[0]["y"] / 10), pair[0]["x"]))]
+
+    assert in_reading_order("heat-0") == [f"{mean - best.mean_value.min():+.4f}" for mean in best.mean_value]
+    assert in_reading_order("heat-gain-0") == [f"{gain:+z.4f}" for gain in best.diff_from_greedy]
+    assert [mark[0] for mark in in_reading_order("winners-0")] == list("111122")
+
+
+def test_the_report_unpacks_only_the_assignments_that_it_draws(tmp_path, monkeypatch):
+    play(SMALL | {"sweep": {"seed": [0, 1, 2]}}, tmp_path)
+    path = next((tmp_path / "assignments").iterdir())
+    rows, stamp, read = pq.read_table(path), pq.read_metadata(path).metadata, []
+    pq.write_table(rows.replace_schema_metadata({STAMP: stamp[STAMP.encode()]}), path, row_group_size=100)
+
+    def counted(method):
+        def reading(file, *arguments, **options):
+            piece = method(file, *arguments, **options)
+            read.append(len(piece) * ("position" in file.schema.names) * piece.num_columns)
+            return piece
+
+        return reading
+
+    for name in ("read", "read_row_group"):
+        monkeypatch.setattr(pq.ParquetFile, name, counted(getattr(pq.ParquetFile, name)))
+    render(load(tmp_path))
+    assert 0 < sum(read) < len(rows) * rows.num_columns / 6
 
 
 def hostile_results(out=None):
