@@ -27,6 +27,8 @@ def show(
 ) -> None:
     """Print the comparison of a finished run, or any of its tables.
 
+    The formats csv and json give every row and column.
+
     \b
     Examples:
       dynassign show results --table overall --where capacity.supply_ratio=1.1 --where standing=best
@@ -48,6 +50,8 @@ def report(
     tables: Annotated[list[Tables] | None, option("Also save the tables, in DIR/tables.")] = None,
 ) -> None:
     """Write a run's report as one HTML file, and export its figures and tables.
+
+    The formats csv and json give every row and column.
 
     \b
     Example:

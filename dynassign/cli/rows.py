@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from dynassign.cli.filters import wanted_cells
 from dynassign.cli.options import Format
-from dynassign.cli.terminal import print_grid, say
+from dynassign.cli.terminal import print_grid, print_readable, say
 from dynassign.errors import InputError, listed
 from dynassign.results.export import to_csv
 from dynassign.results.schemas import READABLE
@@ -27,7 +27,7 @@ def print_rows(results: Stored, table: str, conditions: list[str], form: Format)
     pieces = matching(results, table, wanted_cells(results, table, conditions))
     batches = (batch for piece in pieces for batch in piece.to_batches(_AT_ONCE) if len(batch))
     if form is Format.table:
-        count = _print_screen(batches, table + ", on synthetic data" * results.run["synthetic"])
+        count = _print_screen(batches, table, results.run["synthetic"])
     else:
         count = _print_csv(batches, table) if form is Format.csv else _print_json(batches)
     sys.stdout.flush()
@@ -66,15 +66,22 @@ def _print_json(batches: Iterator[pa.RecordBatch]) -> int:
     return count
 
 
-def _print_screen(batches: Iterator[pa.RecordBatch], title: str) -> int:
-    """Without the empty columns, and with the names that all rows share in the title."""
+def _print_screen(batches: Iterator[pa.RecordBatch], table: str, synthetic: bool) -> int:
     first, count = [], 0
     while count <= _MOST_ROWS and (batch := next(batches, None)) is not None:
         first.append(batch)
         count += len(batch)
-    if not count:
-        return 0
-    rows = _frame(pa.Table.from_batches(first).slice(0, _MOST_ROWS)).dropna(axis=1, how="all")
+    if count:
+        rows = pa.Table.from_batches(first).slice(0, _MOST_ROWS)
+        if "gap_closed" in rows.column_names:
+            print_readable(rows.to_pandas(), synthetic)
+        else:
+            _print_plain(_frame(rows).dropna(axis=1, how="all"), table + ", on synthetic data" * synthetic)
+    return count
+
+
+def _print_plain(rows: pd.DataFrame, title: str) -> None:
+    """With the names that all rows share in the title."""
     for name in {"scenario", "params"} & set(rows):
         rows[name] = rows[name].map(settings_text)
     shared = [name for name in _NAMES if name in rows and rows[name].nunique() == 1]
@@ -83,4 +90,3 @@ def _print_screen(batches: Iterator[pa.RecordBatch], title: str) -> int:
     left = {name for name in rows if not pd.api.types.is_numeric_dtype(rows[name])}
     cells = {name: figures(rows[name].astype(object), ".6g" if rows[name].dtype == float else "") for name in rows}
     print_grid(pd.DataFrame(cells), pd.Series(title, rows.index), left)
-    return count

@@ -22,7 +22,7 @@ from dynassign.results.export import to_csv
 from dynassign.results.summary import decimals_for, figures, readable
 from dynassign.run import Watcher
 
-_TEXT_COLUMNS = {"scenario", "quarter", "cohort", "mechanism", "setting", "item", "agent", ""}
+_TEXT_COLUMNS = {"scenario", "quarter", "cohort", "mechanism", "setting", "item", "agent", "standing", ""}
 #: A comparison of more lines than this gives way to one screen. Each of its parts has some lines of title.
 _MOST_LINES, _TITLE_LINES = 70, 4
 
@@ -110,17 +110,14 @@ def print_comparison(results: Results, form: Format) -> None:
         print_data(table, form)
         sys.stdout.flush()
         return
-    found, kind = Findings(results), "synthetic items" if results.run["synthetic"] else "items"
+    found = Findings(results)
     large = len(table) + _TITLE_LINES * len(table[["scenario", "quarter"]].drop_duplicates()) > _MOST_LINES
     if large:
         cells, title = one_screen(results.overall, found.better)
         title += ", over all cohorts" + " of synthetic items" * results.run["synthetic"]
-        print_grid(cells, pd.Series(title, cells.index), {*cells.columns[: list(cells).index("mean")], "standing"})
+        print_grid(cells, pd.Series(title, cells.index), {*cells.columns[: list(cells).index("mean")], *_TEXT_COLUMNS})
     else:
-        shown = readable(table)
-        places = [name for name in ("scenario", "quarter") if name in shown]
-        titles = shown[places].apply(lambda row: ", ".join(filter(None, row)), axis=1)
-        print_grid(shown.drop(columns=places), titles + table["items"].map(lambda count: f" ({count:,} {kind})"))
+        print_readable(table, results.run["synthetic"])
     sys.stdout.flush()
     sweep = Sweep.of(found)
     if large:
@@ -132,8 +129,19 @@ def print_comparison(results: Results, form: Format) -> None:
         say("\n".join(["", said.headline, *said.cautions]))
     else:
         say(f"\n{headline(found)}")
-    if new := news.words(found):
-        say(new)
+    for paragraph in news.words(found):
+        say(paragraph)
+
+
+def print_readable(table: pd.DataFrame, synthetic: bool) -> None:
+    """Rows of a comparison table, under a heading for each scenario, quarter or cohort."""
+    shown, kind = readable(table), "synthetic items" if synthetic else "items"
+    places = [name for name in ("scenario", "quarter", "cohort") if name in shown]
+    titles = [
+        f"{', '.join(filter(None, place)) or 'All cohorts'} ({count:,} {kind})"
+        for place, count in zip(shown[places].to_numpy(), table["items"], strict=True)
+    ]
+    print_grid(shown.drop(columns=places), pd.Series(titles, table.index))
 
 
 def print_figures(table: pd.DataFrame, form: Format, titles: pd.Series | str) -> None:

@@ -30,10 +30,10 @@ def sentence(run: dict[str, Any]) -> str:
     return f"{opening}, {'; '.join(said) or 'no cohort was added, changed or removed'}."
 
 
-def words(found: Findings) -> str:
-    """That sentence, and how the newest cohorts compare with the others."""
+def words(found: Findings) -> list[str]:
+    """That sentence, and how the newest cohorts compare with the others: a paragraph each."""
     if not (changes := found.run.get("changes")):
-        return ""
+        return []
     added, changed = changes.get("added", []), changes.get("changed", [])
     said = [sentence(found.run)]
     said += ["A changed cohort has other items, values or seats."] * bool(changed)
@@ -42,16 +42,16 @@ def words(found: Findings) -> str:
     # A period that was still filling at the last run is as new as one that has been added since.
     untouched = np.flatnonzero(~rows.cohort.isin([*added, *changed]))
     newest = rows.cohort.isin(added) | (rows.index > (untouched[-1] if len(untouched) else len(rows)))
-    if added or newest.any():
-        swept = settings_text(found.scenario)
-        said += [f"The rest is for the sweep's first scenario, {swept}."] * bool(swept)
-        said += _range(found, rows[~newest], rows[newest])
-    return " ".join(said)
+    if not added and not newest.any():
+        return [" ".join(said)]
+    swept = settings_text(found.scenario)
+    which = [f"This is for the sweep's first scenario, {swept}."] * bool(swept)
+    return [" ".join(said), " ".join([*which, *_range(found, rows[~newest], rows[newest])])]
 
 
 def _range(found: Findings, earlier: pd.DataFrame, new: pd.DataFrame) -> list[str]:
     if new.empty:
-        return ["It has none of the added cohorts."]
+        return ["None of the added cohorts is played in it."]
     if len(earlier) < 2:
         return ["There are too few earlier cohorts to give a range."]
     measures = {"mean_value": "mean value" if found.better > 0 else "mean cost"}

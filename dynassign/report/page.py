@@ -69,7 +69,7 @@ def notebook_view(results: Stored) -> str:
         headline, texts = own.headline, [own.evidence, own.confidence, *own.cautions]
         table, name = readable(results.by_quarter.head(100)), "by-quarter"
     view = macros.notebook  # type: ignore[attr-defined]
-    return str(view(headline, [*texts, news.words(found)], results.run["synthetic"], table, name, READABLE))
+    return str(view(headline, [*texts, *news.words(found)], results.run["synthetic"], table, name, READABLE))
 
 
 def _sweep(sweep: Sweep) -> dict[str, Any]:

@@ -73,7 +73,7 @@ def _span(part: Part, key: str, prefix: str = "") -> str:
 
 
 def _main_effect(part: Part) -> str:
-    mean = f"the best setting's mean {part.what}"
+    mean = f"the best setting's mean {part.what} per item"
     if not part.keys:
         return (
             f"the best usable setting is {part.whole.winner}, at {part.whole.mean_value:,.{part.decimals}f} per item."

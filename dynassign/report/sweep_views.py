@@ -82,8 +82,8 @@ def _heat_maps(part: Part) -> Iterator[tuple[str, str, str, Spec]]:
     )
     if shown.winner.nunique() > 1:
         caption = "The setting that is most often the best in each cell." if len(part.keys) > 2 else "The best setting."
-        if pd.notna(part.whole.basis):
-            caption += f" A star marks where {part.whole.leader} is clearly beaten. Other changes could be chance."
+        starred = f" A star marks where {part.whole.leader} is clearly beaten."
+        caption += starred if shown.beaten.any() else " These changes could be chance."
         yield "winners", "Where the winner changes", caption + cut, _winner_map(shown, across, down)
 
 
@@ -113,7 +113,7 @@ def _winner_map(cells: pd.DataFrame, across: str, down: str) -> Spec:
     """Each cell has its winner's number too, since there may be more winners than colours."""
     numbers = {name: str(place) for place, name in enumerate(cells.winner.value_counts().index, 1)}
     called = {name: printable(f"{number}: {name}") for name, number in numbers.items()}
-    marks = cells.winner.map(numbers) + np.where((cells.beaten > 0) & cells.basis.notna(), " ★", "")
+    marks = cells.winner.map(numbers) + np.where(cells.beaten > 0, " ★", "")
     table = cells[["x", "y"]].assign(winner=cells.winner.map(called), mark=marks)
     scale, legend = {"domain": list(called.values()), "range": _TINTS}, {"columns": 1, "labelLimit": 320}
     fill = {"field": "winner", "type": "nominal", "scale": scale, "legend": legend}

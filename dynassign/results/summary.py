@@ -67,16 +67,18 @@ def shortened(text: str, most: int) -> str:
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """A comparison table as text, without the columns that say nothing in it."""
-    decimals = decimals_for(table.mean_value)
-
+    decimals, judged = decimals_for(table.mean_value), "low" in table and table.low.notna().any()
     shown = {
         "scenario": table.scenario.map(settings_text) if (table.scenario != "{}").any() else None,
         "quarter": table.quarter if "quarter" in table else None,
+        "cohort": table.get("cohort"),
         "mechanism": table.mechanism,
         "setting": table.params.map(settings_text),
         "mean": figures(table.mean_value, f",.{decimals}f"),
         "vs greedy": figures(table.diff_from_greedy, f"+z,.{decimals}f"),
         "± s.e.": figures(table.diff_std_error, f",.{decimals}f") if table.diff_std_error.notna().any() else None,
+        "95% interval": intervals(table.low, table.high, f"+z,.{decimals}f") if judged else None,
+        "standing": table.standing.fillna("") if "standing" in table else None,
         "gap closed": figures(table.gap_closed, "z.1%"),
         "of optimum": figures(table.share_of_optimum, ".1%") if table.share_of_optimum.notna().any() else None,
         "unplaced": figures(table.unplaced, ",.4g") if table.unplaced.any() else None,

@@ -142,7 +142,7 @@ def _standings(scenarios: list[_Scenario], study: dict[str, Any]) -> tuple[np.nd
     for number, (one, rows) in enumerate(zip(scenarios, usable, strict=True)):
         gaps: Floats = one.rows["mean_value"] - one.rows["mean_value"][one.best]
         behind = one.rows["standing"] == "behind"
-        lost = beaten(one.noise, one.best, gaps, behind, comparisons) if one.noise else behind
+        lost = beaten(one.noise, one.best, gaps, behind, comparisons) if one.noise else behind  # Then none is.
         settings = [numbers.setdefault(name, len(numbers)) for name in _names(one, rows, study)]
         parts.append((np.full(len(rows), number), settings, rows == one.best, behind[rows], lost[rows]))
     return np.array([*numbers, None], object), Standings(*map(np.concatenate, zip(*parts, strict=True)))

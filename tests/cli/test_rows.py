@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shlex
 
 import pandas as pd
@@ -41,7 +42,8 @@ def test_a_large_sweep_prints_one_screen_and_a_command_for_the_rest(out):
     assert [next((cell for cell in row if cell in means), "…") for row in cells] == [*means[:11], "…", *means[-11:]]
     hint = done.stderr.partition("For the rest: dynassign ")[2].splitlines()[0]
     rest = command(*shlex.split(hint.replace("KEY=VALUE", "capacity.supply_ratio=1.1")))
-    assert len(rest.stdout.splitlines()) == 3 + len(overall) // len(RATIOS)
+    assert len(re.findall(r"^\w+ .* 0\.\d{4} ", rest.stdout, re.MULTILINE)) == len(overall) // len(RATIOS)
+    assert max(map(len, rest.stdout.splitlines())) <= 120
 
 
 def test_many_settings_print_one_screen_with_the_best_and_the_yardsticks(tmp_path, capsys):
@@ -78,7 +80,7 @@ def test_every_table_prints_whole_and_exactly(out, capsys, table):
     [
         ("overall", ["capacity.supply_ratio=1.0"], "ratio == 1"),
         ("overall", ["capacity.supply_ratio=1.1", "capacity.supply_ratio=2"], "ratio in (1.1, 2)"),
-        ("overall", ["seed=1", "pool.half_life=null", "standing=best"], "seed == 1 and life != 5 and standing == 'best'"),
+        ("overall", ["seed=1", "pool.half_life=null", "weight=0"], "seed == 1 and life != 5 and weight == 0"),
         ("overall", ["standing=null"], "mechanism in ('optimal', 'actual')"),
         ("by_cohort", ["weight=0", "scenario.seed=0"], "weight == 0 and seed == 0"),
         ("by_quarter", ["params=weight=0.5"], "weight == 0.5"),

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dynassign.loading import Results
+from dynassign.results.schemas import SCHEMAS
 from dynassign.results.stored import _File
 from dynassign.statistics.comparison import AVERAGED, sums_of
 from dynassign.statistics.overall import Contest, overall
@@ -47,12 +48,13 @@ def invented(rng, truth, cohorts=10, replicates=1, better=1, shared=1.0, played=
             for column, cells in columns.items():
                 tables[name][column] += np.broadcast_to(cells, length).tolist()
     run = {"objective": "maximize" if better > 0 else "minimize", "study": {"sweep": {"a": []}}}
-    return Results(run, {name: _file(columns) for name, columns in tables.items()})
+    return Results(run, {name: _file(name, columns) for name, columns in tables.items()})
 
 
-def _file(columns):
+def _file(table, columns):
     sink = pa.BufferOutputStream()
-    pq.write_table(pa.table({name: pa.array(cells, from_pandas=True) for name, cells in columns.items()}), sink)
+    arrays = {name: pa.array(own, SCHEMAS[table].field(name).type, from_pandas=True) for name, own in columns.items()}
+    pq.write_table(pa.table(arrays), sink)
     return _File.of(sink.getvalue())
 
 
