@@ -17,12 +17,31 @@ class Tables(StrEnum):
     xlsx = "xlsx"
 
 
-def show(directory: options.FolderArgument, form: options.FormatOption = Format.table) -> None:
-    """Print the comparison of a finished run."""
+def show(
+    directory: options.FolderArgument,
+    form: options.FormatOption = Format.table,
+    table: Annotated[str | None, option("Print this table instead, such as overall or by_key.", metavar="NAME")] = None,
+    where: Annotated[
+        list[str] | None, option("Only rows with this value in a column or key. Repeatable.", metavar="COLUMN=VALUE")
+    ] = None,
+) -> None:
+    """Print the comparison of a finished run, or any of its tables.
+
+    The formats csv and json give every row and column.
+
+    \b
+    Examples:
+      dynassign show results --table overall --where capacity.supply_ratio=1.1 --where standing=best
+      dynassign show results --table assignments --where draws=1000 --where agent=null --format csv
+    """
+    from dynassign.cli.rows import print_rows
     from dynassign.cli.terminal import print_comparison
     from dynassign.loading import load
 
-    print_comparison(load(directory), form)
+    if table is None and not where:
+        print_comparison(load(directory), form)
+    else:
+        print_rows(load(directory), "by_quarter" if table is None else table, where or [], form)
 
 
 def report(
@@ -31,6 +50,8 @@ def report(
     tables: Annotated[list[Tables] | None, option("Also save the tables, in DIR/tables.")] = None,
 ) -> None:
     """Write a run's report as one HTML file, and export its figures and tables.
+
+    The formats csv and json give every row and column.
 
     \b
     Example:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dynassign.report import answer, who
-from dynassign.report.curves import scenario_curves, setting_curves
+from dynassign.report.curves import setting_curves
 from dynassign.report.drawing import ACCENT, INK, MUTED, PALETTE, Figure
 from dynassign.report.findings import Findings
 from dynassign.report.marks import (
@@ -25,14 +25,14 @@ _MOST_ROWS, _MOST_CURVES = 24, 12
 
 
 def figures(found: Findings) -> list[Figure]:
-    curves = [*setting_curves(found), *scenario_curves(found)][:_MOST_CURVES]
+    curves = list(setting_curves(found))[:_MOST_CURVES]
     first = [*_real_gain(found), _means(found), *_expected_loss(found), *_quarters(found), *_arrivals(found)]
     return [*first, *who.charts(found), *curves]
 
 
 def _real_gain(found: Findings) -> Iterator[Figure]:
-    rows = found.real_gains[found.real_gains.mechanism.isin([found.best.mechanism, "greedy", *contenders(found, 4)])]
-    if rows.empty:
+    rows, shown = found.real_gains, [found.best.mechanism, "greedy", *contenders(found, 4)]
+    if rows.empty or (rows := rows[rows.mechanism.isin(shown)]).empty:
         return
     kinds = ["predicted", "real, calibrated", "real, weighted"]
     predicted = rows[rows.method == "calibrated"].assign(kind=kinds[0], low=np.nan, high=np.nan)

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dynassign.results.folder import OWN, Folder
-from dynassign.results.schemas import SCHEMAS, STAMP
+from dynassign.results.schemas import READABLE, SCHEMAS, STAMP
 from dynassign.results.splicing import RowGroup, Splicer
 
 #: A row group for each of some tables, by name.
@@ -36,7 +36,8 @@ _ENTRY = pa.schema(
     | {"texts": pa.list_(pa.binary()), "offsets": pa.list_(pa.int64())}
 )
 _FIGURES = r"real-gain|means|expected-loss|quarters|cumulative|seats|groups|agents|setting-\d+-\d+|sweep-\d+"
-_EXPORTED = re.compile(rf"tables/(results\.xlsx|({'|'.join(SCHEMAS)})\.csv)|figures/({_FIGURES})\.(svg|png)")
+_FIGURES += r"|(keys|heat|heat-gain|winners)-\d+"
+_EXPORTED = re.compile(rf"tables/(results\.xlsx|({'|'.join(READABLE)})\.csv)|figures/({_FIGURES})\.(svg|png)")
 
 
 def file_of(table: str) -> str:
