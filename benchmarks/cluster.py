@@ -1,8 +1,7 @@
-"""What Prefect and Dask cost, and how runs grow. `python -m benchmarks.cluster [PART]...`; all take 12 minutes."""
+"""What Prefect and Dask cost. `python -m benchmarks.cluster [PART]...`; all take 10 minutes."""
 
 import json
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -11,10 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 import dynassign
-from benchmarks.measuring import COMMAND, ROOT, seconds, show
+from benchmarks.measuring import COMMAND, ROOT, quietly, seconds, show
 
 SWEEP = ["run", ROOT / "conf" / "sweep.yaml"]
 LARGE = [
@@ -28,14 +26,6 @@ LARGE = [
     "--set",
     "mechanisms=[{name: min_risk, draws: 25000}]",
 ]
-MANY = [
-    "demo",
-    "--set",
-    "order=bootstrap",
-    "--set",
-    "mechanisms=[random, {name: min_risk, draws: 2}, {name: weighted_quantile, weight: [0, 0.2, 0.4]}, {name: "
-    "sequential_quantile, shortlist: [4, 6]}]",
-]
 
 
 @dataclass(frozen=True)
@@ -44,20 +34,14 @@ class Measured:
     playing: float
     in_units: float
     units: int
-    megabytes: float  # The caller's peak.
 
 
 def measure(*arguments: object) -> Measured:
     with tempfile.TemporaryDirectory() as out:
-        start, peak = time.perf_counter(), 0
-        caller = psutil.Popen(
-            [*COMMAND, *map(str, arguments), "--out", out], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        while caller.poll() is None:
-            peak = max(peak, caller.memory_info().rss)
-            time.sleep(0.1)
+        start = time.perf_counter()
+        quietly(*COMMAND, *arguments, "--out", out)
         whole, run = time.perf_counter() - start, json.loads(Path(out, "run.json").read_text())
-    return Measured(whole, run["timings"]["play"], run["timings"]["in_units"], run["units_computed"], peak / 2**20)
+    return Measured(whole, run["timings"]["play"], run["timings"]["in_units"], run["units_computed"])
 
 
 def ceiling() -> float:
@@ -91,15 +75,6 @@ def overhead() -> None:
     show("A long sweep", ["units", "whole command, s", "in units, s per worker", "all else, %"], [row])
 
 
-def growth() -> None:
-    runs = [measure(*MANY, "--set", f"replicates={replicates}") for replicates in (250, 2500)]
-    show(
-        "Many small units",
-        ["units", "whole command, s", "playing, s", "caller's peak, MB"],
-        ([f"{run.units:,}", run.whole, run.playing, run.megabytes] for run in runs),
-    )
-
-
 def task_cost(count: int = 2000) -> None:
     """Processor time that the scheduler and the caller, here one process, spend on a task that does nothing."""
     from dynassign.simulation.workers import results_of
@@ -114,6 +89,6 @@ def task_cost(count: int = 2000) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (task_cost, scaling, overhead, growth)}
+    parts = {part.__name__: part for part in (task_cost, scaling, overhead)}
     for name in sys.argv[1:] or parts:
         parts[name]()

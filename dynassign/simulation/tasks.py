@@ -18,7 +18,6 @@ from dynassign.simulation.play import play, whole_pool
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.losses import Question, Tally, tally_losses
 from dynassign.solver.static import best_assignment
-from dynassign.version import RELEASE
 
 
 class Stopped(BaseException):
@@ -37,23 +36,15 @@ class Order:
     """Units for one task. Dask looks through a bare list for futures, which is slow; it leaves this alone."""
 
     series: Sequence[Series]
-    release: str = RELEASE
 
     def units(self) -> Iterator[Unit]:
         return (unit for series in self.series for unit in series.units())
-
-
-def check_release(release: str) -> None:
-    """A worker may join a cluster after the run has checked the others."""
-    if release != RELEASE:
-        raise RunError(f"a worker has dynassign version {RELEASE}, not {release}; install the same everywhere")
 
 
 def play_units(
     data: Dataset, order: Order, on_step: Callable[[Unit, float], None] | None = None, tally: Tallier = tally_losses
 ) -> Finished:
     """Play whole units. One that fails is named, and does not cost the others."""
-    check_release(order.release)
     plays, failures, start = [], [], time.perf_counter()
     for unit in order.units():
         try:
@@ -75,11 +66,9 @@ class Chunk:
     pool_size: int
     question: Question
     blocks: range
-    release: str = RELEASE
 
 
 def tally_chunk(data: Dataset, chunk: Chunk) -> Tally:
-    check_release(chunk.release)
     pool = whole_pool(data, chunk.cohort, chunk.replicate).head(chunk.pool_size)
     return tally_losses(pool, chunk.question, chunk.blocks)
 

@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from benchmarks.faults import Moment, trials
 from dynassign import load
 from tests.flows.api import ask, cancel
 from tests.processes import Family, dask_cluster, wait_for
@@ -111,3 +112,8 @@ def test_a_failed_unit_is_named_and_the_last_tables_stay(tmp_path, prefect_serve
     assert not done.stdout
     assert_same_tables(load(tmp_path / "out"), good)
     assert play(SMALL | {"mechanisms": ["mirror_descent"]}, tmp_path / "out").run["units_computed"] == 0
+
+
+def test_kills_while_the_tables_are_built_and_replaced(tmp_path, prefect_server):
+    chosen = [Moment("worker", "building", 1), Moment("caller", "replacing", 3), Moment("scheduler", "building", 0)]
+    assert [seen for _, seen in trials(chosen, tmp_path)] == ["new", "refused", "old"]
