@@ -1,4 +1,4 @@
-"""`python -m benchmarks.trap PHASE STEP PID ARGUMENT...` runs dynassign, and kills PID, or with 0 itself, at that step."""
+"""`python -m benchmarks.trap PHASE STEP PID ARGUMENT...` runs dynassign, and kills PID (0: itself) at that step."""
 
 import itertools
 import os
