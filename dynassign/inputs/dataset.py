@@ -13,7 +13,6 @@ from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.inputs.tables.read import Reader
 from dynassign.solver.draws import Pool
-from dynassign.solver.grid import extent
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +28,9 @@ class Dataset:
         tables = [self.items.costs, self.history.costs]
         if self.items.form.judge_by:
             tables.append(np.where(np.isfinite(self.items.costs), self.items.judged, np.inf))
-        lows, highs, _ = zip(*map(extent, tables), strict=True)
-        return min(lows), max(highs)
+        # Not by the solver's kernel: to load one would cost a cluster's caller a third of a second.
+        low = min(table.min(initial=np.inf) for table in tables)
+        return float(low), float(max(table.max(where=table < np.inf, initial=-np.inf) for table in tables))
 
     @cached_property
     def blind(self) -> "Dataset":
