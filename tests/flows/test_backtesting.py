@@ -123,8 +123,7 @@ def test_inputs_and_results_on_s3(tmp_path, prefect_server, monkeypatch):
             "bucket/in/items-1.csv", generate(Synthetic(**SMALL["items"]["synthetic"])).to_csv(index=False).encode()
         )
         store.pipe("bucket/in/study.yaml", write_study(tmp_path / "study.yaml", keys).read_bytes())
-        for made_in_the_console in ("out/", "out/units/"):
-            store.call_s3("put_object", Bucket="bucket", Key=made_in_the_console, Body=b"")
+        store.call_s3("put_object", Bucket="bucket", Key="out/", Body=b"")  # As a console makes a folder.
         run = ["run", "s3://bucket/in/study.yaml", "--out", "s3://bucket/out", "--workers", 1]
         with Family(
             [*COMMAND, *run, "--set", "replicates=5000", "--engine", "inline"], stderr=subprocess.DEVNULL
@@ -132,6 +131,7 @@ def test_inputs_and_results_on_s3(tmp_path, prefect_server, monkeypatch):
             wait_for(lambda: store.invalidate_cache() or store.glob("bucket/out/units/*.parquet"))
             assert "Another run" in command(*run, "--engine", "inline", status=2).stderr
             doomed.kill()
+        store.call_s3("put_object", Bucket="bucket", Key="out/units/", Body=b"")
         command(*run)
         assert_same_tables(load("s3://bucket/out"), play(SMALL))
         assert "Computed 0 units" in command(*run, "--engine", "inline").stderr
