@@ -6,14 +6,14 @@ import functools
 import importlib.metadata
 import platform
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
 
 from dynassign.errors import RunError
-from dynassign.inputs.cohorts import Cohort
-from dynassign.inputs.items import Items
+from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.study_file import StudyFile
 from dynassign.loading import Results, load
 from dynassign.results.folder import Folder
@@ -142,7 +142,7 @@ class Run:
     def _description(self, earlier: dict[str, Any], comparing_since: float) -> dict[str, Any]:
         plan, first, now = self.plan, self.plan.scenarios[0], time.perf_counter()
         timings = {"compare": round(now - comparing_since, 3), "total": round(now - self._began, 3)}
-        cohorts = {cohort.name: _cohort_hash(first.data.items, cohort) for cohort in first.cohorts}
+        cohorts = _cohort_hashes(plan.scenarios)
         study = plan.study.model_dump(mode="json", exclude_none=True, by_alias=True)
         return {
             "format_version": FORMAT_VERSION,
@@ -167,10 +167,18 @@ class Run:
         }
 
 
-def _cohort_hash(items: Items, cohort: Cohort) -> str:
-    """Of its items, their values and its seats."""
-    columns = [own[cohort.rows] for own in (items.costs, items.judged, items.sizes)]
-    return digest(items.agents, items.ids.take(cohort.rows).to_pylist(), *columns, cohort.terms.totals)[:12]
+def _cohort_hashes(scenarios: list[Scenario]) -> dict[str, str]:
+    """Of each cohort's items, values and seats, in every form that it takes in any scenario."""
+    contents: dict[tuple[Dataset, bytes], str] = {}
+    forms = defaultdict(set)
+    for scenario in scenarios:
+        items = scenario.data.items
+        for cohort in scenario.cohorts:
+            if (known := (scenario.data, cohort.rows.tobytes())) not in contents:
+                columns = [own[cohort.rows] for own in (items.costs, items.judged, items.sizes)]
+                contents[known] = digest(items.agents, items.ids.take(cohort.rows).to_pylist(), *columns)
+            forms[cohort.name].add((contents[known], cohort.terms.totals.tobytes()))
+    return {name: digest(sorted(own))[:12] for name, own in forms.items()}
 
 
 def _changes(earlier: dict[str, Any], now: dict[str, str]) -> dict[str, Any]:

@@ -36,7 +36,8 @@ def words(found: Findings) -> list[str]:
         return []
     added, changed = changes.get("added", []), changes.get("changed", [])
     said = [sentence(found.run)]
-    said += ["A changed cohort has other items, values or seats."] * bool(changed)
+    somewhere = " in some scenario" * bool(found.run["study"].get("sweep"))
+    said += [f"A changed cohort has other items, values or seats{somewhere}."] * bool(changed)
     said += ["New outcomes alone do not count as a change."] * (len(found.real_gains) > 0)
     rows = found.cohorts.merge(found.overall.loc[[found.best.name], SETTING])
     # A period that was still filling at the last run is as new as one that has been added since.
@@ -53,7 +54,7 @@ def _range(found: Findings, earlier: pd.DataFrame, new: pd.DataFrame) -> list[st
     if new.empty:
         return ["None of the added cohorts is played in it."]
     if len(earlier) < 2:
-        return ["There are too few earlier cohorts to give a range."]
+        return ["There are too few other cohorts to give a range."]
     measures = {"mean_value": "mean value" if found.better > 0 else "mean cost"}
     measures |= {"diff_from_greedy": "difference from greedy"} if found.best.mechanism != "greedy" else {}
     rounding, form = ROUNDING * earlier.mean_value.abs().max(), f"z,.{found.decimals}f"
@@ -62,7 +63,7 @@ def _range(found: Findings, earlier: pd.DataFrame, new: pd.DataFrame) -> list[st
         side = sides(earlier[column].to_numpy(), new[column].to_numpy(), rounding)
         strays |= set(new.cohort[side != 0])
         ends = f"{earlier[column].min():{form}} to {earlier[column].max():{form}}"
-        span = f"the range of the {len(earlier):,} earlier cohorts ({ends})"
+        span = f"the range of the {len(earlier):,} other cohorts ({ends})"
         opening = f"With {found.best.label}, the {called}" if not said else f"The {called}"
         places = [
             f"{'above' if way > 0 else 'below'} it in {name} ({value:{form}})"
@@ -70,7 +71,7 @@ def _range(found: Findings, earlier: pd.DataFrame, new: pd.DataFrame) -> list[st
             if way
         ]
         more = f", and outside it in {len(places) - _MOST_NAMED:,} more" * (len(places) > _MOST_NAMED)
-        every = "the newest cohort" if len(new) == 1 else f"each of the {len(new):,} newest cohorts"
+        every = "the new cohort" if len(new) == 1 else f"each of the {len(new):,} new cohorts"
         said.append(
             f"{opening} falls outside {span}: it is {', '.join(places[:_MOST_NAMED])}{more}."
             if places
@@ -87,5 +88,5 @@ def _chance(earlier: pd.DataFrame, new: pd.DataFrame, strays: set[str], several:
         said.append(f"At least one of {len(new):,} does so about {max(chance, 0.01):.0%} of the time.")
     small = new.cohort.isin(strays) & (new["items"] < earlier["items"].min())
     return said + [
-        f"A small cohort does so more often, and no earlier one is as small as {listed(new.cohort[small])}."
+        f"A small cohort does so more often, and no other one is as small as {listed(new.cohort[small])}."
     ] * bool(small.any())

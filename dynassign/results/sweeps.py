@@ -144,7 +144,8 @@ def _standings(scenarios: list[_Scenario], study: dict[str, Any]) -> tuple[np.nd
         behind = one.rows["standing"] == "behind"
         lost = beaten(one.noise, one.best, gaps, behind, comparisons) if one.noise else behind  # Then none is.
         settings = [numbers.setdefault(name, len(numbers)) for name in _names(one, rows, study)]
-        parts.append((np.full(len(rows), number), settings, rows == one.best, behind[rows], lost[rows]))
+        best = np.abs(gaps) <= ROUNDING * abs(one.rows["mean_value"][one.best])
+        parts.append((np.full(len(rows), number), settings, best[rows], behind[rows], lost[rows]))
     return np.array([*numbers, None], object), Standings(*map(np.concatenate, zip(*parts, strict=True)))
 
 

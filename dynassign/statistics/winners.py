@@ -25,19 +25,20 @@ class Standings:
 
     scenario: Ints
     setting: Ints
-    best: np.ndarray
+    best: np.ndarray  # All those that tie exactly.
     behind: np.ndarray
     beaten: np.ndarray
 
     @property
     def winners(self) -> Ints:
-        """Of each scenario."""
-        return self.setting[self.best]
+        """Of each scenario. A tie goes to the leader, or else to the first."""
+        order = np.lexsort((self.setting != self.leader(), ~self.best, self.scenario))
+        return self.setting[order[np.unique(self.scenario, return_index=True)[1]]]
 
     @property
     def everywhere(self) -> np.ndarray:
         """Whether each setting is played in every scenario."""
-        return np.bincount(self.setting) == self.best.sum()
+        return np.bincount(self.setting) == self.scenario[-1] + 1
 
     def leader(self) -> int:
         """Of the settings that all scenarios play, the one with the best claim to be first in all."""

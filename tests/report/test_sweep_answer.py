@@ -50,6 +50,15 @@ def test_a_key_that_matters_and_a_change_of_winner_are_found(better):
     assert lines.str.endswith(where).all()
 
 
+def test_an_exact_tie_is_no_change_of_winner():
+    """With ample seats, every sensible mechanism places as greedy does."""
+    keys = {"mechanisms": [{"name": "min_risk", "draws": 30}], "sweep": {"capacity.supply_ratio": [1, 50]}}
+    results = play(QUICK | keys | {"capacity": {"rule": "equal"}})
+    assert results.overall[results.overall.standing == "best"].mechanism.tolist() == ["min_risk", "greedy"]
+    assert results.by_key.winner.str.startswith("min_risk").all()
+    assert re.search("The best usable setting is min_risk.* in both", said(results).headline)
+
+
 def test_with_nothing_to_judge_by_nothing_is_called_clear():
     answer = said(invented(np.random.default_rng(0), truth_of([0, 1, 2], [0, 9], [0, 0, 0]), cohorts=1))
     assert answer.headline.count("cannot tell whether that is chance") == 2
