@@ -1,5 +1,6 @@
 """Checking the arrays that callers hand in."""
 
+import math
 import numbers
 from typing import Any
 
@@ -18,6 +19,8 @@ def sign_of(maximize: Any) -> float:
 
 
 def _numbers(given: Any, name: str) -> np.ndarray:
+    if type(given) is np.ndarray and given.dtype.kind in "biuf":
+        return given
     try:
         array = np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else np.asarray(given)
         if array.dtype.kind in "cmM":
@@ -27,20 +30,27 @@ def _numbers(given: Any, name: str) -> np.ndarray:
         raise InputError(f"{name} must be a rectangular array of numbers ({error}).") from None
 
 
+def _ends(array: np.ndarray) -> tuple[float, float]:
+    """NaN if any cell is. On a small array, `min` and `max` take several times as long."""
+    return (array.item(array.argmin()), array.item(array.argmax())) if array.size else (math.inf, -math.inf)
+
+
 def as_costs(given: Any, name: str, sign: float, ndim: int, agents: int | None = None) -> Floats:
     values = _numbers(given, name)
     if values.shape == (0,) and ndim == 2 and agents is not None:
         values = values.reshape(0, agents)
     if values.ndim != ndim or (agents is not None and values.shape[-1] != agents):
-        wanted = (
-            f"{'(items, ' if ndim == 2 else '('}{'agents' if agents is None else agents}{')' if ndim == 2 else ',)'}"
-        )
+        width = "agents" if agents is None else agents
+        wanted = f"(items, {width})" if ndim == 2 else f"({width},)"
         raise InputError(
             f"{name} has the shape {values.shape}, not {wanted}: it needs a value for each agent of capacity."
         )
     limits.check(values.size, limits.CELLS, f"Cells in {name}", "Use fewer items.")
     costs = np.multiply(values, sign, dtype=np.float64, order="C")
-    if costs.size and not (costs.min() >= -limits.VALUE and costs.max(where=costs < np.inf, initial=0) <= limits.VALUE):
+    low, high = _ends(costs)
+    if high == np.inf:
+        high = costs.max(where=costs < np.inf, initial=0)
+    if not (low >= -limits.VALUE and high <= limits.VALUE):
         place = np.argwhere(~(np.abs(costs) <= limits.VALUE) & (costs != np.inf))[0].tolist()
         value = values[tuple(place)]
         raise InputError(
@@ -54,9 +64,8 @@ def as_counts(given: Any, name: str, what: str, least: int, most: int, ndim: int
     counts = _numbers(given, name)
     if counts.ndim != ndim:
         raise InputError(f"{name} has the shape {counts.shape}, but needs {ndim} dimension(s).")
-    if counts.size and not (
-        least <= counts.min() and counts.max() <= most and (counts.dtype.kind != "f" or not (counts % 1).any())
-    ):
+    low, high = _ends(counts)
+    if not (least <= low and high <= most and (counts.dtype.kind != "f" or not (counts % 1).any())):
         place = np.argwhere(~((counts >= least) & (counts <= most) & (counts == np.floor(counts))))[0].tolist()
         value = counts[tuple(place)]
         fault = " (negative)" if value < 0 else " (fractional)" if 0 < value < most and value % 1 else ""
@@ -80,8 +89,9 @@ def as_unplaced(value: Any, sign: float) -> float | None:
 
 def aligned(capacity: Any, sign: float, **tables: Any) -> tuple[Any, ...]:
     """Labelled input is matched on the agents' names, in the order of the first table."""
-    if not any(hasattr(given, "iloc") or isinstance(given, dict) for given in (capacity, *tables.values())):
-        return capacity, *tables.values()
-    from dynassign.api.frames import by_name  # It loads the table reader, which arrays do not need.
+    for given in (everything := (capacity, *tables.values())):
+        if hasattr(given, "iloc") or isinstance(given, dict):
+            from dynassign.api.frames import by_name  # It loads the table reader, which arrays do not need.
 
-    return by_name(capacity, sign, tables)
+            return by_name(capacity, sign, tables)
+    return everything

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -61,7 +61,7 @@ class Assigner:
         *,
         maximize: bool,
         remaining: int | None,
-        draws: int = 1000,
+        draws: int | Literal["auto"] = 1000,
         seed: int = 0,
         columns: Mapping[str, Any] | None = None,
         unplaced_value: float | None = None,
@@ -256,7 +256,7 @@ class Assigner:
         """Each choice that is to be had, best first, with its loss, the error of that, and its share of the draws."""
         left, tally = verdict.costs < np.inf, verdict.tally
         # With nothing to come there is one possible future, and so no error.
-        error = np.zeros(len(left)) if tally.draws < getattr(self._rule, "draws", 0) else tally.std_error
+        error = np.zeros(len(left)) if tally.draws == 1 != getattr(self._rule, "draws", 1) else tally.std_error
         loss, won = tally.loss, tally.votes
         while left.any():
             left[best := verdict.best(left)] = False

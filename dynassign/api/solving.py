@@ -33,7 +33,7 @@ def solve(values: Any, capacity: Any, *, maximize: bool, unplaced_value: float |
     costs, unplaced = as_costs(values, "values", sign, 2, len(seats)), as_unplaced(unplaced_value, sign)
     _check_enough(seats, len(costs), unplaced)
     solution = best_assignment(costs, seats, unplaced)
-    return replace(solution, total=sign * solution.total + 0.0)
+    return Solution(solution.agents, sign * solution.total + 0.0, solution.prices)
 
 
 def expected_loss(
@@ -111,7 +111,7 @@ def _future(
 
 
 def _check_enough(seats: Ints, items: int, unplaced: float | None) -> None:
-    if unplaced is None and seats.sum(dtype=float) < items:
+    if unplaced is None and sum(seats.tolist()) < items:
         raise InputError(
             f"Too few seats: {items:,} items, and capacity adds up to {seats.sum():,}. "
             "Add seats, or give an unplaced_value so that items can be left out."

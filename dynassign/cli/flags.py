@@ -32,7 +32,7 @@ class Flags:
     supply_ratio: float | None
     history: str | None
     chances: str | None
-    draws: int | None
+    draws: int | str | None
 
     def settings(self, study: str | None = None) -> list[str]:
         """As `--set` arguments. Paths on the command line are relative to the working folder, not to `study`."""

@@ -41,7 +41,7 @@ def recommend(
     unplaced_value: Annotated[float | None, option("What an item gets if it finds no seat.", metavar="X")] = None,
     may_decline: Annotated[bool, option("An item may be left out although it fits.", "--may-decline")] = False,
     half_life: Annotated[float | None, option("Weigh recent history more, in items.", metavar="N")] = None,
-    draws: Annotated[int | None, option("Simulated futures.  [default: 1000]", metavar="N")] = None,
+    draws: options.Draws = None,
     stretch: options.Stretch = None,
     seed: Annotated[int | None, option("The seed of the draws.  [default: 0]", metavar="N")] = None,
     choices: options.Choices = None,
@@ -71,7 +71,7 @@ def recommend(
     keys = {f"items.{key}": value for key, value in own.items()}
     keys["objective"] = options.objective_of(maximize, minimize) if maximize or minimize or not study else None
     keys |= {"unplaced_value": unplaced_value, "may_decline": may_decline or None, "pool.half_life": half_life}
-    keys |= {"seed": seed, "mechanisms.*.draws": draws, "mechanisms.*.stretch": stretch}
+    keys |= {"seed": seed, "mechanisms.*.draws": options.count_or_word(draws), "mechanisms.*.stretch": stretch}
     changes = options.as_settings(keys)
     import pandas as pd
 

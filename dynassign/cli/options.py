@@ -79,6 +79,9 @@ Blank = Annotated[list[str] | None, option("A cell that means blank, such as x o
 Header = Annotated[str | None, option("The row that holds the names, from 1; or none.", metavar="ROW")]
 Transpose = Annotated[bool | None, option("The table is turned on its side.", "--transpose")]
 Group = Annotated[str | None, column("The items' groups.")]
+Draws = Annotated[
+    str | None, option("Simulated futures per arrival. `auto` takes few, and is quick.", metavar="N|auto")
+]
 Stretch = Annotated[int | None, option("Draw each future from one run of N earlier items.", metavar="N")]
 Choices = Annotated[list[str] | None, column("A ranked choice, best first. Repeatable.", "--choice", "--choices")]
 
@@ -86,6 +89,10 @@ Choices = Annotated[list[str] | None, column("A ranked choice, best first. Repea
 def as_settings(keys: dict[str, Any]) -> list[str]:
     """Dotted keys as `--set` arguments, less those whose flag was not given."""
     return [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in keys.items() if value is not None]
+
+
+def count_or_word(given: str | None) -> int | str | None:
+    return int(given) if given and re.fullmatch(r"[+-]?[0-9]+", given) else given
 
 
 def objective_of(maximize: bool, minimize: bool) -> str:

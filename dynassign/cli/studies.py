@@ -85,7 +85,7 @@ def run(
     cohort_every: Annotated[str | None, option("Cut whole months, quarters or years.", metavar="PERIOD")] = None,
     last: Annotated[int | None, option("Keep the last N cohorts of each quarter.", metavar="N")] = None,
     mechanism: Annotated[list[str] | None, option("A mechanism to run. Repeatable.", metavar="NAME")] = None,
-    draws: Annotated[int | None, option("Draws for each mechanism that uses them.", metavar="N")] = None,
+    draws: options.Draws = None,
     stretch: options.Stretch = None,
     replicates: Annotated[int | None, option("Play each cohort this many times.", metavar="N")] = None,
     order: Annotated[str | None, option("logged, shuffled or bootstrap.", metavar="ORDER")] = None,
@@ -137,7 +137,7 @@ def run(
     with launching(Where(engine, workers, scheduler, wait)) as launcher:
         from dynassign.cli import flags
 
-        given = flags.Flags(keys, capacity, per, supply_ratio, history, chances, draws)
+        given = flags.Flags(keys, capacity, per, supply_ratio, history, chances, options.count_or_word(draws))
         if flags.is_study(study, maximize or minimize):
             results = run_study(launcher, study, [*given.settings(study), *(settings or [])], out, partition)
         else:

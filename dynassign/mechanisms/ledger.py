@@ -11,7 +11,7 @@ import numpy as np
 from dynassign import limits
 from dynassign.mechanisms import queues
 from dynassign.mechanisms.terms import ALWAYS, Terms, by_agent
-from dynassign.solver.jit import FLOAT_ROWS, INTS, Floats, Ints, entry, inner, writable
+from dynassign.solver.jit import FLOAT_ROWS, INTS, Floats, Ints, entry, inner
 from dynassign.solver.transport import NOWHERE
 
 
@@ -98,7 +98,7 @@ class Ledger:
 
     def first_offence(self, agents: Ints, costs: Floats, sizes: Ints, may_decline: np.ndarray) -> int | None:
         """The first of these placements that would break a rule."""
-        item = _first_offence(agents, costs, sizes, may_decline.astype(np.int64), self.room)
+        item = _first_offence(agents, costs, sizes, may_decline.astype(np.int64), self.room.copy())
         return None if item == NOWHERE else item
 
     def take(self, agents: Ints, sizes: Ints) -> None:
@@ -132,7 +132,7 @@ class Ledger:
         self._set_totals(self._totals.take(agents, axis=1))
 
 
-@entry(writable(1), INTS, INTS)
+@entry(INTS, INTS, INTS)
 def _count(taken: Ints, agents: Ints, sizes: Ints) -> None:
     for item in range(len(agents)):
         if agents[item] != NOWHERE:
@@ -140,8 +140,7 @@ def _count(taken: Ints, agents: Ints, sizes: Ints) -> None:
 
 
 @entry(INTS, FLOAT_ROWS, INTS, INTS, INTS)
-def _first_offence(agents: Ints, costs: Floats, sizes: Ints, may_decline: Ints, room: Ints) -> int:
-    seats = room.copy()
+def _first_offence(agents: Ints, costs: Floats, sizes: Ints, may_decline: Ints, seats: Ints) -> int:
     for item in range(len(agents)):
         agent = agents[item]
         if agent == NOWHERE:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from dynassign.mechanisms.ledger import Ledger
-from dynassign.mechanisms.protocol import UNPLACED, Batch, DrawCount, Drawing, Number, Placement, Shape
+from dynassign.mechanisms.protocol import AUTO_MOST, UNPLACED, Batch, DrawCount, Drawing, Number, Placement, Shape
 from dynassign.solver.jit import Floats
 from dynassign.solver.losses import Question, Tally
 from dynassign.solver.reuse import StandingDraws
@@ -85,13 +85,17 @@ class MinRisk(Drawing):
         self._prices = tally.prices
         return self._score(tally, costs, penalty)
 
+    def draws_for(self, to_come: int) -> int:
+        """Standing draws must also serve the last arrivals."""
+        return AUTO_MOST if self.reuse_draws and self.draws == "auto" else super().draws_for(to_come)
+
     def _score(self, tally: Tally, costs: Floats, penalty: Floats) -> Verdict:
         return Verdict(tally, costs, tally.loss + penalty, tally.tolerance)
 
     def seconds(self, shape: Shape) -> float:
         per_draw = 2.5e-8 * shape.agents * (1 if self.reuse_draws else 0.6 * shape.items**0.6)
         per_arrival = 1e-4 + 2e-9 * shape.pool * shape.agents
-        return shape.items * (per_arrival + self.draws * per_draw * (4 if shape.sized else 1))
+        return shape.items * (per_arrival + self.draws_for(shape.items // 2) * per_draw * (4 if shape.sized else 1))
 
     @property
     def splits_draws(self) -> bool:

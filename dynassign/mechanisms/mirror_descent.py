@@ -6,7 +6,8 @@ from pydantic import Field
 from dynassign.mechanisms.ledger import is_open
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Number, Placement
 from dynassign.mechanisms.ranking import decline_above
-from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, Floats, Ints, entry, writable
+from dynassign.solver.cells import empty
+from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, Floats, Ints, entry
 
 
 class MirrorDescent(Mechanism):
@@ -27,24 +28,15 @@ class MirrorDescent(Mechanism):
         if self._prices is None:
             self._prices, self._horizon = np.zeros(len(batch.ledger.totals)), len(batch.items) + batch.outlook.to_come
         rate, shares = self.step / self._horizon**0.5, batch.ledger.totals / self._horizon
-        return Placement(
-            _place(
-                batch.items.costs,
-                batch.items.sizes,
-                decline_above(batch),
-                batch.ledger.room,
-                self._prices,
-                shares,
-                rate,
-            )
-        )
+        items, seats = batch.items, batch.ledger.room.copy()
+        return Placement(_place(items.costs, items.sizes, decline_above(batch), seats, self._prices, shares, rate))
 
 
-@entry(FLOAT_ROWS, INTS, FLOATS, INTS, writable(1, FLOAT), FLOATS, FLOAT)
+@entry(FLOAT_ROWS, INTS, FLOATS, INTS, FLOATS, FLOATS, FLOAT)
 def _place(
-    costs: Floats, sizes: Ints, ceilings: Floats, capacity: Ints, prices: Floats, shares: Floats, rate: float
+    costs: Floats, sizes: Ints, ceilings: Floats, seats: Ints, prices: Floats, shares: Floats, rate: float
 ) -> Ints:
-    seats, agents = capacity.copy(), np.full(len(costs), UNPLACED)
+    agents = empty(len(costs), np.int64)
     for item in range(len(costs)):
         best, least, cheapest = UNPLACED, ceilings[item], np.inf
         for agent in range(len(seats)):

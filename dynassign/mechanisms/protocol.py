@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter
 
 from dynassign import limits
 from dynassign.mechanisms.ledger import Ledger
@@ -27,7 +27,20 @@ def _no_bool(value: Any) -> Any:
 Whole = Annotated[int, BeforeValidator(_no_bool)]
 Count = Annotated[Whole, Field(ge=1)]
 Number = Annotated[float, BeforeValidator(_no_bool), Field(allow_inf_nan=False)]
-DrawCount = Annotated[Count, Field(le=limits.DRAWS)]
+_DRAWS: TypeAdapter[int] = TypeAdapter(Annotated[Count, Field(le=limits.DRAWS)], config=ConfigDict(defer_build=True))
+#: `draws: auto` simulates about this many items at each arrival, within a least and a greatest count of draws.
+_AUTO_ITEMS, _AUTO_LEAST, AUTO_MOST = 4_000, 16, 200
+
+
+def _count_or_auto(value: Any) -> Any:
+    if isinstance(value, str) and not value.strip()[:1].isdigit():
+        if value.strip().lower() == "auto":
+            return "auto"
+        raise ValueError("should be a whole number, or auto")
+    return _DRAWS.validate_python(value)
+
+
+DrawCount = Annotated[int | Literal["auto"], PlainValidator(_count_or_auto)]
 
 
 Tallier = Callable[[Pool, Question], Tally]
@@ -197,8 +210,14 @@ class Drawing(Mechanism):
     stretch: Count | None = None
     floor: Annotated[Literal["random"] | None, BeforeValidator(lambda word: None if word == "none" else word)] = None
 
+    def draws_for(self, to_come: int) -> int:
+        """A long future averages itself out, and a short one is cheap to solve."""
+        if self.draws != "auto":
+            return self.draws
+        return min(max(_AUTO_ITEMS // max(to_come, 1), _AUTO_LEAST), AUTO_MOST)
+
     def futures(self, batch: Batch) -> Draws:
-        return batch.outlook.draws(self.draws, self.stretch)
+        return batch.outlook.draws(self.draws_for(batch.outlook.to_come), self.stretch)
 
     @property
     def holds_floors(self) -> bool:

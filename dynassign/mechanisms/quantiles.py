@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dynassign.solver.cells import part, zeros
 from dynassign.solver.draws import Pool
 from dynassign.solver.jit import FLOAT_ROWS, FLOATS, Floats, entry
 
@@ -13,7 +14,7 @@ def quantiles(costs: Floats, pool: Pool) -> Floats:
     """
     weights = pool.weights
     if len(costs) <= 200 or pool.half_life:
-        return _count(costs, pool.costs, weights) / weights.sum()
+        return _count(costs.T.copy(), pool.costs, weights).T.copy() / weights.sum()
     ranked = np.sort(pool.costs.T, axis=1)
     below = [
         np.searchsorted(column, wanted, "left") + np.searchsorted(column, wanted, "right")
@@ -23,16 +24,13 @@ def quantiles(costs: Floats, pool: Pool) -> Floats:
 
 
 @entry(FLOAT_ROWS, FLOAT_ROWS, FLOATS)
-def _count(costs: Floats, pool: Floats, weights: Floats) -> Floats:
-    """Compare every pair, which for a short cohort is quicker than sorting the pool."""
-    below, cells = np.empty(costs.shape), np.empty(len(costs))
-    for agent in range(costs.shape[1]):
-        wanted = costs[:, agent].copy()
-        cells[:] = 0
+def _count(by_agent: Floats, pool: Floats, weights: Floats) -> Floats:
+    """Compare every pair, which for a short cohort is quicker than sorting the pool. An agent is a row here."""
+    below, items = zeros(by_agent.shape, np.float64), by_agent.shape[1]
+    for agent in range(len(by_agent)):
+        wanted, own = part(by_agent, agent, items), part(below, agent, items)
         for row in range(len(pool)):
             cost, half = pool[row, agent], weights[row] / 2
-            for item in range(len(wanted)):
-                cells[item] += (half if cost < wanted[item] else 0.0) + (half if cost <= wanted[item] else 0.0)
-        for item in range(len(wanted)):
-            below[item, agent] = cells[item]
+            for item in range(items):
+                own[item] += (half if cost < wanted[item] else 0.0) + (half if cost <= wanted[item] else 0.0)
     return below

@@ -6,7 +6,7 @@ worth in that time, each in proportion to its capacity. An item waits until the 
 
 import numpy as np
 
-from dynassign.solver.jit import FLOAT, INTS, Floats, Ints, entry, writable
+from dynassign.solver.jit import FLOATS, INTS, Floats, Ints, entry
 
 
 def waits(queue: Floats, capacity: Ints) -> Floats:
@@ -14,7 +14,7 @@ def waits(queue: Floats, capacity: Ints) -> Floats:
     return queue * capacity.sum(dtype=float) / np.maximum(capacity, 1)
 
 
-@entry(writable(1, FLOAT), INTS, INTS, INTS)
+@entry(FLOATS, INTS, INTS, INTS)
 def advance(queue: Floats, capacity: Ints, agents: Ints, sizes: Ints) -> float:
     """Let placed items join `queue` in turn. Returns their total wait: inf if one went where nobody serves."""
     seats, waited = 0.0, 0.0

@@ -5,6 +5,7 @@ import numpy as np
 from dynassign.mechanisms.ledger import is_open
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement
 from dynassign.mechanisms.ranking import decline_above
+from dynassign.solver.cells import empty
 from dynassign.solver.draws import key_of, uniform
 from dynassign.solver.jit import FLOAT_ROWS, FLOATS, INT, INTS, Floats, Ints, entry
 
@@ -17,16 +18,15 @@ class RandomSeat(Mechanism):
 
     def place(self, batch: Batch) -> Placement:
         key = key_of(batch.outlook.stream, self.name)
-        return Placement(
-            _place(batch.items.costs, batch.items.sizes, decline_above(batch), batch.ledger.room, key, batch.position)
-        )
+        items, seats = batch.items, batch.ledger.room.copy()
+        return Placement(_place(items.costs, items.sizes, decline_above(batch), seats, key, batch.position))
 
 
 @entry(FLOAT_ROWS, INTS, FLOATS, INTS, INT, INT)
-def _place(costs: Floats, sizes: Ints, ceilings: Floats, capacity: Ints, key: int, position: int) -> Ints:
-    seats, agents, reach = capacity.copy(), np.full(len(costs), UNPLACED), np.empty(len(capacity))
+def _place(costs: Floats, sizes: Ints, ceilings: Floats, seats: Ints, key: int, position: int) -> Ints:
+    agents, reach = empty(len(costs), np.int64), empty(len(seats), np.float64)
     for item in range(len(costs)):
-        free = 0.0
+        agents[item], free = UNPLACED, 0.0
         for agent in range(len(seats)):
             free += seats[agent] * is_open(costs[item, agent], sizes[item], seats[agent], ceilings[item])
             reach[agent] = free

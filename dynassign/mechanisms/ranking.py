@@ -4,6 +4,7 @@ import numpy as np
 
 from dynassign.mechanisms.ledger import is_open
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Placement
+from dynassign.solver.cells import empty
 from dynassign.solver.jit import FLOAT_ROWS, FLOATS, INT, INTS, Floats, Ints, entry
 
 #: Scores between 0 and 1 that are this close are equal: the same number reached by different roundings.
@@ -17,18 +18,15 @@ def decline_above(batch: Batch) -> Floats:
 
 def place_by_score(batch: Batch, scores: Floats, shortlist: int) -> Placement:
     """Each item in turn goes to the lowest score among its `shortlist` cheapest open agents."""
-    shortlist = min(shortlist, len(batch.ledger.totals))
-    return Placement(
-        _place(batch.items.costs, scores, batch.items.sizes, decline_above(batch), batch.ledger.room, shortlist)
-    )
+    items, seats = batch.items, batch.ledger.room.copy()
+    return Placement(_place(items.costs, scores, items.sizes, decline_above(batch), seats, min(shortlist, len(seats))))
 
 
 @entry(FLOAT_ROWS, FLOAT_ROWS, INTS, FLOATS, INTS, INT)
-def _place(costs: Floats, scores: Floats, sizes: Ints, ceilings: Floats, capacity: Ints, shortlist: int) -> Ints:
-    seats, agents = capacity.copy(), np.full(len(costs), UNPLACED)
-    listed = np.empty(shortlist + 1, np.int64)
+def _place(costs: Floats, scores: Floats, sizes: Ints, ceilings: Floats, seats: Ints, shortlist: int) -> Ints:
+    agents, listed = empty(len(costs), np.int64), empty(shortlist + 1, np.int64)
     for item in range(len(costs)):
-        count = 0
+        agents[item], count = UNPLACED, 0
         for agent in range(len(seats)):  # An insertion sort, by cost and then column.
             if is_open(costs[item, agent], sizes[item], seats[agent], ceilings[item]):
                 place = count
@@ -38,9 +36,10 @@ def _place(costs: Floats, scores: Floats, sizes: Ints, ceilings: Floats, capacit
                 listed[place] = agent
                 count = min(count + 1, shortlist)
         least = np.inf
-        for agent in listed[:count]:
-            least = min(least, scores[item, agent])
-        for agent in listed[:count]:
+        for place in range(count):
+            least = min(least, scores[item, listed[place]])
+        for place in range(count):
+            agent = listed[place]
             if scores[item, agent] <= least + SCORE_TIE:
                 agents[item] = agent
                 seats[agent] -= sizes[item]

@@ -6,7 +6,8 @@ import numpy as np
 
 from dynassign.mechanisms.protocol import UNPLACED, Count, Mechanism, Placement, Shape
 from dynassign.solver.jit import Floats, Ints
-from dynassign.solver.program import Program, seats_used, total_cost
+from dynassign.solver.packing import best_packing
+from dynassign.solver.program import Program
 from dynassign.solver.static import best_assignment, seat_the_rest
 
 
@@ -27,19 +28,19 @@ class Optimal(Mechanism):
         if (sizes == sizes[0]).all() and minimums is None:
             return Placement(best_assignment(costs, seats // sizes[0], unplaced).agents, gap=0.0)
         choices = np.column_stack([costs, np.full(len(costs), np.inf if unplaced is None else unplaced)])
-        program = Program(choices, sizes, seats, np.ones(len(costs), bool), minimums=minimums)
+        # A seat short of a minimum costs more than all else can add up to.
+        toll = float(np.ptp(choices[np.isfinite(choices)]) or 1.0) * (len(costs) + 1)
         if minimums is not None and sizes.max() == 1:  # The seats below a minimum are an agent that pays a bonus.
-            bonus = program.toll * (len(seats) + 2) / (len(costs) + 1)
+            bonus = toll * (len(seats) + 2) / (len(costs) + 1)
             agents = best_assignment(
                 np.hstack([costs - bonus, costs]), np.append(minimums, seats - minimums), unplaced
             ).agents
             return Placement(np.where(agents == UNPLACED, UNPLACED, agents % len(seats)), gap=0.0)
-        answer = program.solve(self.nodes)
+        program = Program(choices, sizes, seats, np.ones(len(costs), bool), minimums=minimums, toll=toll)
+        answer = best_packing(program, unplaced, self.nodes)
         assert answer is not None, "a study in which items can be stranded has an unplaced_value"
         agents = seat_the_rest(answer.agents, costs, sizes, seats, unplaced)
-        short = 0 if minimums is None else (minimums - seats_used(agents, sizes, len(seats))).clip(0).sum()
-        cost = total_cost(choices, agents) + short * program.toll
-        return Placement(agents, gap=0.0 if answer.proved else max(cost - answer.bound, 0.0))
+        return Placement(agents, gap=0.0 if answer.proved else max(program.cost_of(agents) - answer.bound, 0.0))
 
     def seconds(self, shape: Shape) -> float:
         return 3e-4 * shape.items * shape.agents if shape.sized else 5e-4 + 1e-7 * shape.items * shape.agents

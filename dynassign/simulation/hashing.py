@@ -9,6 +9,7 @@ import numpy as np
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
 from dynassign.mechanisms.protocol import Mechanism, Shape
+from dynassign.mechanisms.references import Optimal
 from dynassign.version import ALGORITHM_VERSION
 
 
@@ -90,6 +91,8 @@ class Hasher:
         for mechanism in settings:
             shown = Shown.to(mechanism, cohort)
             common = digest(played, self._identity(mechanism), pool * shown.pool, batches * shown.batches)
+            if shape.sized and isinstance(mechanism, Optimal):  # Format 1 holds some that were searched otherwise.
+                common = digest(common, "by reduced costs")
             if shown.groups:
                 common = digest(common, _groups_digest(data, cohort, shown.pool))
             keys = self._streams(common, cohort, replicates) if shown.stream else [common] * replicates

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynassign.solver.grid import FORBIDDEN, aligned
+from dynassign.solver.cells import empty
+from dynassign.solver.grid import FORBIDDEN
 from dynassign.solver.jit import Floats, Ints, helper, inner
 from dynassign.solver.paths import chains_to, rebalance
 from dynassign.solver.transport import Transport
@@ -31,8 +32,8 @@ class Choices(NamedTuple):
 
 @helper
 def new_choices(state: Transport, item: Floats, size: int, penalty: Floats, tolerance: float, unit: float) -> Choices:
-    chain, turned = np.empty(len(item), np.int64), aligned(len(state.price), len(state.price))
-    return Choices(item, size, penalty, tolerance, unit, chain, np.empty(len(item)), turned)
+    chain, loss = empty(len(item), np.int64), empty(len(item), np.float64)
+    return Choices(item, size, penalty, tolerance, unit, chain, loss, empty(state.swap.shape, np.int64))
 
 
 @inner

@@ -6,10 +6,13 @@ SplitMix64's mixing function (Steele, Lea and Flood, 2014) on a counter.
 
 import hashlib
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 
 import numpy as np
 
+from dynassign.solver.cells import empty, part
+from dynassign.solver.grid import Grid, extent, to_grid
 from dynassign.solver.jit import FLOAT, INT, INT_ROWS, Floats, Ints, entry, inner
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -45,6 +48,21 @@ class Pool:
 
     def head(self, count: int) -> "Pool":
         return self.take(slice(count))
+
+    @cached_property
+    def extent(self) -> tuple[float, float, bool]:
+        return extent(self.costs)
+
+    def on_grid(self, agents: Ints, unplaced: float | None) -> Grid:
+        """The last grid is kept, since it serves every arrival until an agent fills."""
+        key, grid = vars(self).get("_last_grid", (None, None))
+        if key != (agents.tobytes(), unplaced):
+            grid = to_grid(self.costs, self.sizes, agents, unplaced)
+            vars(self)["_last_grid"] = (agents.tobytes(), unplaced), grid
+        return grid
+
+    def __getstate__(self) -> dict[str, object]:
+        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     @property
     def weights(self) -> Floats:
@@ -130,7 +148,7 @@ RECIPE = (INT_ROWS, INT, INT, INT, FLOAT, INT)
 
 @entry(INT, *RECIPE)
 def _all_rows(count: int, given: Ints, key: int, length: int, pool_size: int, half_life: float, stretch: int) -> Ints:
-    rows = np.empty((count, length), np.int64)
+    rows = empty((count, length), np.int64)
     for draw in range(count):
-        draw_rows(rows[draw], draw, given, key, length, pool_size, half_life, stretch)
+        draw_rows(part(rows, draw, length), draw, given, key, length, pool_size, half_life, stretch)
     return rows

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dynassign.solver.cells import empty
 from dynassign.solver.jit import FLOAT, FLOAT_ROWS, INT, INT_ROWS, INTS, Floats, Ints, entry, helper, inner
 from dynassign.solver.lanes import LANES
 
@@ -42,21 +43,31 @@ def to_grid(
     for cost in also if unplaced is None else [*also, unplaced]:
         low, high = min(low, cost), max(high, cost)
     columns = len(agents) + (unplaced is not None)
-    label_bits = max(columns - 1, LANES - 1).bit_length()
-    # Only forbidden pairs with no way out can force a chain of moves that costs many times the range.
-    chain_bits = label_bits if headroom or (forbids and unplaced is None) else 2
-    bits = min(46, 57 - label_bits - chain_bits - headroom.bit_length())
-    exponent = max(math.frexp(high - low)[1], -900) if high > low else 0
+    scale, step, span = spacing.py_func(high - low, columns, forbids and unplaced is None, headroom)
+    whole = _round(costs, sizes, agents, math.inf if unplaced is None else unplaced, low, scale, step)
+    return Grid(whole, sizes, columns, low if low < math.inf else 0.0, 1 / scale / step, span)
+
+
+@inner
+def spacing(spread: float, columns: int, traps: bool, headroom: int) -> tuple[float, int, int]:
+    """Steps per unit of cost, the size of a step, and the grid's span.
+
+    Only `traps`, which are forbidden pairs with no way out, can force a chain of moves that costs many times `spread`.
+    """
+    label_bits = math.frexp(max(columns - 1, LANES - 1) + 0.0)[1]
+    chain_bits = label_bits if headroom or traps else 2
+    bits = min(46, 57 - label_bits - chain_bits - math.frexp(headroom + 0.0)[1])
+    exponent = max(math.frexp(spread)[1], -900) if spread > 0 else 0
     step = 2 << label_bits  # The bits below a step are left free for `paths.search`.
-    scale = math.ldexp(1.0, bits - exponent)
-    rounded = _round(costs, sizes, agents, math.inf if unplaced is None else unplaced, low, scale, step)
-    return Grid(rounded, sizes, columns, low if low < math.inf else 0.0, 1 / scale / step, step << bits)
+    return math.ldexp(1.0, bits - exponent), step, step << bits
 
 
 @entry(FLOAT_ROWS)
 def extent(costs: Floats) -> tuple[float, float, bool]:
     """The least and the greatest finite cost (inf and -inf if none is), and whether a pair is forbidden."""
-    low, high = np.full(costs.shape[1], np.inf), np.full(costs.shape[1], -np.inf)
+    low, high = empty(costs.shape[1], np.float64), empty(costs.shape[1], np.float64)
+    for column in range(costs.shape[1]):
+        low[column], high[column] = np.inf, -np.inf
     forbidden = 0
     for row in range(costs.shape[0]):
         for column in range(costs.shape[1]):
@@ -70,10 +81,11 @@ def extent(costs: Floats) -> tuple[float, float, bool]:
     return least, greatest, forbidden > 0
 
 
-@entry(FLOAT_ROWS, INTS, INTS, FLOAT, FLOAT, FLOAT, INT)
-def _round(costs: Floats, sizes: Ints, agents: Ints, unplaced: float, low: float, scale: float, step: int) -> Ints:
+@helper
+def rounded(costs: Floats, sizes: Ints, agents: Ints, unplaced: float, low: float, scale: float, step: int) -> Ints:
+    """The costs of a `Grid`. `unplaced` is inf if that is no option."""
     columns = len(agents) + (unplaced < np.inf)
-    grid = aligned(len(costs) + 1, max(1, (columns + LANES - 1) // LANES) * LANES)
+    grid = empty((len(costs) + 1, max(1, (columns + LANES - 1) // LANES) * LANES), np.int64)
     for row in range(len(costs)):
         per_seat = scale / sizes[row]
         for column in range(len(agents)):
@@ -85,22 +97,17 @@ def _round(costs: Floats, sizes: Ints, agents: Ints, unplaced: float, low: float
     return grid
 
 
+_round = entry(FLOAT_ROWS, INTS, INTS, FLOAT, FLOAT, FLOAT, INT)(rounded.py_func)
+
+
 @inner
 def _whole(steps: float, step: int) -> int:
     return int(steps + 0.5) * step if steps < np.inf else FORBIDDEN
 
 
-@helper
-def aligned(rows: int, width: int) -> Ints:
-    """An uninitialised matrix whose rows start on a cache line."""
-    cells = np.empty(rows * width + LANES, np.int64)
-    skip = (-np.int64(cells.ctypes.data) // 8) % LANES
-    return cells[skip : skip + rows * width].reshape((rows, width))
-
-
 @entry(INT_ROWS)
 def aligned_copy(rows: Ints) -> Ints:
-    copy = aligned(len(rows), rows.shape[1])
+    copy = empty(rows.shape, np.int64)
     for row in range(len(rows)):
         for column in range(rows.shape[1]):
             copy[row, column] = rows[row, column]

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import threading
 from collections.abc import Callable
@@ -14,26 +15,22 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
+from dynassign.solver.cells import Cells
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 INT, FLOAT = types.int64, types.float64
-# Read-only array types accept writable arrays too, so one compiled version serves both.
-INTS, INT_ROWS = (types.Array(INT, ndim, "C", readonly=True) for ndim in (1, 2))
-FLOATS, FLOAT_ROWS = (types.Array(FLOAT, ndim, "C", readonly=True) for ndim in (1, 2))
+INTS, INT_ROWS = Cells(INT, 1), Cells(INT, 2)
+FLOATS, FLOAT_ROWS = Cells(FLOAT, 1), Cells(FLOAT, 2)
 
 _njit: Any = functools.partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True)
 _compiling = threading.Lock()
 
 #: A kernel that only other kernels call, and that may allocate.
 helper: Callable[[Callable[..., Any]], Any] = _njit(no_cpython_wrapper=True)
-#: The same for hot code. Numba counts no references in it, so it must neither allocate nor return an array.
+#: The same for hot code. Numba counts no references in it, so it must neither allocate nor return cells.
 inner: Callable[[Callable[..., Any]], Any] = _njit(no_cpython_wrapper=True, _nrt=False, forceinline=True)
-
-
-def writable(ndim: int, kind: types.Type = INT) -> types.Type:
-    """The type of an array that a kernel changes."""
-    return types.Array(kind, ndim, "C")
 
 
 def entry(*signature: types.Type) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -51,7 +48,10 @@ def entry(*signature: types.Type) -> Callable[[Callable[..., Any]], Callable[...
                 with _compiling:
                     if not compiled:
                         compiled.append(_compile(function, signature))
-            return compiled[0](*map(_in_row_order, arguments))
+            try:
+                return compiled[0](*arguments)
+            except TypeError:  # Seldom enough that to look first would cost more.
+                return compiled[0](*map(_in_row_order, arguments))
 
         return call
 
@@ -72,6 +72,9 @@ def _compile(function: Callable[..., Any], signature: tuple[types.Type, ...]) ->
         with contextlib.suppress(RuntimeError, OSError):
             kernel.enable_caching()
             stack.enter_context(filelock.FileLock(Path(kernel.stats.cache_path) / f"{function.__name__}.lock"))
+        if gc.isenabled():  # Collecting would take a tenth of the time, and find little.
+            stack.callback(gc.enable)
+            gc.disable()
         try:
             kernel.compile(signature)
         except OSError:  # A full disk loses the cached copy, not the compiled kernel.

@@ -6,12 +6,14 @@ These operations are plain LLVM vector code, so they run on any processor at wha
 
 import operator
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, config
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from dynassign.solver.cells import address
 
 LANES = 8
 _WORD = ir.IntType(64)
@@ -50,21 +52,9 @@ def _short_loop(typing: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """A pointer to eight cells of an array, from an index or a (row, column) pair."""
+    """A pointer to eight cells, from an index or a (row, column) pair."""
     _keep_rolled(builder)
-    array_type, index_type = signature.args[:2]
-    array = context.make_array(array_type)(context, builder, arguments[0])
-    if isinstance(index_type, types.BaseTuple):
-        parts = zip(cgutils.unpack_tuple(builder, arguments[1]), cast(Any, index_type), strict=True)
-        index = [context.cast(builder, part, kind, types.intp) for part, kind in parts]
-    else:
-        index = [context.cast(builder, arguments[1], index_type, types.intp)]
-    if vars(config)["BOUNDSCHECK"]:
-        last = [*index[:-1], builder.add(index[-1], _WORD(LANES - 1))]
-        for cell in (index, last):
-            cgutils.get_item_pointer(context, builder, array_type, array, cell, boundscheck=True)
-    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(pointer, _VECTOR.as_pointer())
+    return builder.bitcast(address(context, builder, signature, arguments, LANES), _VECTOR.as_pointer())
 
 
 def _load(typing: Any, array: Any, index: Any) -> Any:
@@ -99,14 +89,14 @@ def _splat(builder: Any, word: Any) -> Any:
 
 
 def _lowest(builder: Any, lanes: Any) -> Any:
-    name = f"llvm.vector.reduce.umin.v{LANES}i64"
+    name = f"llvm.vector.reduce.smin.v{LANES}i64"
     reduce = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_WORD, [_VECTOR]), name)
     return builder.call(reduce, [lanes])
 
 
-def _any_equal(builder: Any, a: Any, b: Any) -> Any:
+def _count_equal(builder: Any, a: Any, b: Any) -> Any:
     mask = builder.bitcast(builder.icmp_signed("==", a, b), ir.IntType(LANES))
-    return builder.icmp_unsigned("!=", mask, mask.type(0))
+    return builder.zext(builder.ctpop(mask), _WORD)
 
 
 def _weave(half: int) -> Any:
@@ -132,18 +122,20 @@ short_loop: Any = intrinsic(_short_loop)
 #: The same number in every lane.
 splat = _operation(_lanes, _splat, types.int64)
 minimum = _binary(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
-#: As unsigned numbers, so that a negative lane never wins.
-unsigned_minimum = _binary(lambda builder, a, b: builder.select(builder.icmp_unsigned("<", a, b), a, b))
-#: The least lane, again as unsigned numbers.
 lowest = _operation(types.int64, _lowest, _lanes)
-any_equal = _operation(types.boolean, _any_equal, _lanes, _lanes)
+count_equal = _operation(types.int64, _count_equal, _lanes, _lanes)
 #: `where_less(a, b, yes, no)` is `yes if a < b else no`, lane by lane.
 where_less = _where("<")
 where_equal = _where("==")
 #: The first halves of two vectors, a lane of each in turn; and likewise their second halves.
 weave_low, weave_high = _weave(0), _weave(1)
-_add = _binary(lambda builder, a, b: builder.add(a, b))
-_subtract = _binary(lambda builder, a, b: builder.sub(a, b))
 
-overload(operator.add)(lambda a, b: (lambda a, b: _add(a, b)) if a == b == _lanes else None)
-overload(operator.sub)(lambda a, b: (lambda a, b: _subtract(a, b)) if a == b == _lanes else None)
+
+def _define(sign: Callable[..., Any], instruction: str) -> None:
+    type_callable(sign)(lambda typing: lambda a, b: _lanes if a == b == _lanes else None)
+    lower_builtin(sign, _lanes, _lanes)(lambda context, builder, signature, pair: getattr(builder, instruction)(*pair))
+
+
+_define(operator.add, "add")
+_define(operator.sub, "sub")
+_define(operator.and_, "and_")

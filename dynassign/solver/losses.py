@@ -11,9 +11,10 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.errors import InputError
+from dynassign.solver.cells import part, zeros
 from dynassign.solver.choices import LOSS, SQUARE, VOTE, add_losses, new_choices, price_choices
 from dynassign.solver.draws import RECIPE, Draws, Pool, draw_rows
-from dynassign.solver.grid import extent, to_grid
+from dynassign.solver.grid import extent
 from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry
 from dynassign.solver.minimums import with_minimums
 from dynassign.solver.start import learn, new_start, seat_draw
@@ -22,6 +23,8 @@ from dynassign.solver.transport import NOWHERE, new_transport
 #: Losses this close, as a share of the values' range, are equal.
 TIE = 1e-9
 _MOST_BLOCKS = 256
+#: The last arrival's prices are a better start than the mean of fewer draws than this.
+_PATIENCE = 16
 
 
 @dataclass(frozen=True)
@@ -90,11 +93,11 @@ def choice_costs(costs: Floats, size: int, seats: Ints, unplaced: float | None) 
 def tally_losses(pool: Pool, question: Question, blocks: range | None = None) -> Tally:
     """Solve the draws of some blocks, by default all."""
     blocks = question.blocks if blocks is None else blocks
-    costs = np.concatenate([pool.costs, question.costs[1:], question.costs[:1]])
-    sizes = np.concatenate([pool.sizes, question.sizes[1:]])
+    rows = pool if len(question.costs) == 1 else pool.then(Pool(question.costs[1:], question.sizes[1:]))
     if question.fit:
-        costs[:-1][sizes[:, None] > question.seats] = np.inf
-    low, high, forbids = extent(costs)
+        rows = Pool(np.where(rows.sizes[:, None] > question.seats, np.inf, rows.costs), rows.sizes)
+    lows, highs, forbid = zip(rows.extent, extent(question.costs[:1]), strict=True)
+    low, high, forbids, sizes = min(lows), max(highs), any(forbid), rows.sizes
     size, unplaced = int(question.sizes[0]), question.unplaced
     demand = question.draws.length + len(question.costs)
     all_fit = not forbids and max(sizes.max(initial=1), size) == 1 and question.seats.clip(max=demand).sum() >= demand
@@ -108,17 +111,19 @@ def tally_losses(pool: Pool, question: Question, blocks: range | None = None) ->
     if not np.isfinite(item).any():
         raise InputError("The item has no allowed agent with a free seat. Give an unplaced_value to leave it out.")
     if short is None:
-        grid = to_grid(costs[:-1], sizes, agents, unplaced)
+        grid = rows.on_grid(agents, unplaced)
     else:
         most = demand * int(max(sizes.max(initial=1), size))
+        costs = np.concatenate([rows.costs, question.costs[:1]])
         grid, seats, toll = with_minimums(costs, sizes, agents, unplaced, seats, short, most)
         item += toll * size * (np.append(short, 0)[kept] == 0)
     tolerance = TIE * (high - low) if high > low else 0.0
     first, stop = (blocks.start * question.block_size, min(blocks.stop * question.block_size, question.draws.count))
+    patience = min(_PATIENCE, 1 << (stop - first).bit_length() - 1) if question.prices.any() else 1
     found, prices, failed = _tally(
         grid.costs, grid.sizes, grid.unit, grid.span, np.append(seats, limits.SEATS)[kept],
         question.prices[kept] / grid.unit, item - item.min(), size, question.penalty[kept], tolerance,
-        first, stop, question.block_size, *question.draws.recipe(pool),
+        first, stop, question.block_size, patience, *question.draws.recipe(pool),
     )  # fmt: skip
     if failed != NOWHERE:
         raise InputError(
@@ -127,26 +132,26 @@ def tally_losses(pool: Pool, question: Question, blocks: range | None = None) ->
         )
     sums = np.zeros((len(blocks), 3, len(question.prices)))
     sums[:, [LOSS, SQUARE]] = np.inf
-    sums[:, :, kept] = found
+    sums[:, :, kept] = found.reshape(len(blocks), 3, -1)
     learnt = np.zeros(len(question.prices))
     learnt[kept] = prices[: len(kept)] * grid.unit
     return Tally(sums, stop - first, learnt, tolerance)
 
 
-@entry(INT_ROWS, INTS, FLOAT, INT, INTS, FLOATS, FLOATS, INT, FLOATS, FLOAT, INT, INT, INT, *RECIPE)
+@entry(INT_ROWS, INTS, FLOAT, INT, INTS, FLOATS, FLOATS, INT, FLOATS, FLOAT, INT, INT, INT, INT, *RECIPE)
 def _tally(
     costs: Ints, sizes: Ints, unit: float, span: int, seats: Ints, prices: Floats,
-    item: Floats, size: int, penalty: Floats, tolerance: float, first: int, stop: int, block_size: int,
+    item: Floats, size: int, penalty: Floats, tolerance: float, first: int, stop: int, block_size: int, patience: int,
     given: Ints, key: int, length: int, pool_size: int, half_life: float, stretch: int,
 ) -> tuple[Floats, Ints, int]:  # fmt: skip
     state = new_transport(costs, len(seats), min(length, pool_size) + len(costs) - pool_size)
     start = new_start(state, sizes, span, prices, length, pool_size)
     choices = new_choices(state, item, size, penalty, tolerance, unit)
-    sums = np.zeros(((stop - first + block_size - 1) // block_size, 3, len(seats)))
+    sums = zeros(((stop - first + block_size - 1) // block_size * 3, len(seats)), np.float64)
     for draw in range(first, stop):
         draw_rows(start.rows, draw, given, key, length, pool_size, half_life, stretch)
         if not (seat_draw(state, start, seats, size) and price_choices(state, choices)):
             return sums, start.price, draw
-        add_losses(state, choices, sums[(draw - first) // block_size])
-        learn(state, start, draw - first + 1)
+        add_losses(state, choices, part(sums, (draw - first) // block_size * 3, (3, len(seats))))
+        learn(state, start, draw - first + 1, patience)
     return sums, start.price, NOWHERE

@@ -7,22 +7,22 @@ from dynassign.solver.grid import FORBIDDEN, UNREACHABLE
 from dynassign.solver.jit import Ints, inner
 from dynassign.solver.lanes import (
     LANES,
+    count_equal,
     load,
     lowest,
     minimum,
     short_loop,
     splat,
     store,
-    unsigned_minimum,
     weave_high,
     weave_low,
     where_equal,
     where_less,
 )
-from dynassign.solver.transport import Transport, at, move, tag_prices
+from dynassign.solver.transport import Transport, move, tag_prices
 
-#: The key of a settled agent. No signed minimum replaces it, and no unsigned minimum picks it.
-_SETTLED = -1
+#: The key of a settled agent. No minimum replaces it, and without its sign it is the greatest of all.
+_SETTLED, _UNSIGNED = -1, 2**63 - 1
 
 
 @inner
@@ -37,12 +37,12 @@ def search(state: Transport, edges: Ints, source: int) -> int:
         store(state.key, lane, where_equal(load(state.label, lane), splat(source), settled, splat(FORBIDDEN)))
     agent, distance, nearest, count = source, 0, _SETTLED, 0
     while True:
-        state.order[at(count)] = agent
-        state.distance[at(agent)] = distance
+        state.order[count] = agent
+        state.distance[agent] = distance
         count += 1
-        if state.excess[at(agent)] < 0:
+        if state.excess[agent] < 0:
             return count
-        base, least = splat(distance - state.price[at(agent)]), settled
+        base, least = splat(distance - state.price[agent]), splat(_UNSIGNED)
         for lane in range(0, len(state.price), LANES):
             key = load(state.key, lane)
             key = where_equal(key, splat(nearest), settled, key)
@@ -50,9 +50,9 @@ def search(state: Transport, edges: Ints, source: int) -> int:
             via, key = where_less(through, key, splat(agent), load(state.via, lane)), minimum(key, through)
             store(state.key, lane, key)
             store(state.via, lane, via)
-            least = unsigned_minimum(least, key)
+            least = minimum(least, key & splat(_UNSIGNED))
         nearest = lowest(least)
-        if nearest == _SETTLED or nearest >= UNREACHABLE:
+        if nearest >= UNREACHABLE:
             return count
         agent, distance = nearest & state.label_mask, nearest & ~(2 * state.label_mask + 1)
 
@@ -60,13 +60,13 @@ def search(state: Transport, edges: Ints, source: int) -> int:
 @inner
 def _shift(state: Transport, source: int, target: int) -> int:
     """Move as many seats as the path that `search` found can carry. Returns how many."""
-    amount, agent = min(state.excess[at(source)], -state.excess[at(target)]), target
+    amount, agent = min(state.excess[source], -state.excess[target]), target
     while amount > 1 and agent != source:
-        giver = state.via[at(agent)]
-        amount, agent = min(amount, state.amount[at(state.mover[at(giver), at(agent)])]), giver
+        giver = state.via[agent]
+        amount, agent = min(amount, state.amount[state.mover[giver, agent]]), giver
     agent = target  # From the target back, so that each mover leaves before anything joins its agent.
     while agent != source:
-        giver = state.via[at(agent)]
+        giver = state.via[agent]
         move(state, giver, agent, amount)
         agent = giver
     return amount
@@ -88,8 +88,8 @@ def rebalance(state: Transport) -> tuple[int, int]:
                 return count, added
             for index in range(count):
                 short_loop()
-                settled = at(state.order[index])
-                state.price[settled] += state.distance[at(target)] - state.distance[settled]
+                settled = state.order[index]
+                state.price[settled] += state.distance[target] - state.distance[settled]
             added += ((state.price[source] - state.price[target]) >> bits) * _shift(state, source, target)
     floor = FORBIDDEN
     for agent in range(state.agents):
@@ -113,18 +113,10 @@ def _transpose(edges: Ints, turned: Ints) -> None:
     """Eight by eight. Weaving row i with row i + 4, three times over, transposes a tile."""
     for top in range(0, len(edges), LANES):
         for left in range(0, len(edges), LANES):
-            a, b, c, d = (
-                load(edges, (top, left)),
-                load(edges, (top + 1, left)),
-                load(edges, (top + 2, left)),
-                load(edges, (top + 3, left)),
-            )
-            e, f, g, h = (
-                load(edges, (top + 4, left)),
-                load(edges, (top + 5, left)),
-                load(edges, (top + 6, left)),
-                load(edges, (top + 7, left)),
-            )
+            a, b = load(edges, (top, left)), load(edges, (top + 1, left))
+            c, d = load(edges, (top + 2, left)), load(edges, (top + 3, left))
+            e, f = load(edges, (top + 4, left)), load(edges, (top + 5, left))
+            g, h = load(edges, (top + 6, left)), load(edges, (top + 7, left))
             for _ in range(3):
                 a, b, c, d, e, f, g, h = (
                     weave_low(a, e), weave_high(a, e), weave_low(b, f), weave_high(b, f),
@@ -154,7 +146,7 @@ def chains_to(state: Transport, target: int, turned: Ints, chain: Ints) -> None:
     _negate_prices(state)
     for index in range(count):
         short_loop()
-        agent = at(state.order[index])
+        agent = state.order[index]
         chain[agent] = (state.distance[agent] + state.price[agent] - state.price[target]) >> bits
 
 
@@ -163,11 +155,14 @@ def lower_prices(state: Transport) -> None:
     """Replace a balanced state's prices by the lowest valid ones: what one more seat at each would save."""
     for agent in range(state.agents):
         state.price[agent] = 0
-    raised = True
-    while raised:
-        raised = False
-        for agent in range(state.agents):
-            for other in range(state.agents):
-                needed = state.price[agent] - state.swap[agent, other]
-                raised |= needed > state.price[other]
-                state.price[other] = max(state.price[other], needed)
+    # Prices count as negative until the end, since lanes have a minimum and no maximum.
+    changed = True
+    while changed:
+        changed = False
+        for lane in range(0, len(state.price), LANES):
+            least = before = load(state.price, lane)
+            for agent in range(state.agents):
+                least = minimum(least, load(state.swap, (agent, lane)) + splat(state.price[agent]))
+            changed |= count_equal(least, before) < LANES
+            store(state.price, lane, least)
+    _negate_prices(state)

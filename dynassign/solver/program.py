@@ -35,11 +35,13 @@ class Program:
     may_decline: np.ndarray
     cuts: list[tuple[float, Floats]] = field(default_factory=list)  # cost >= constant + slope @ used
     caps: list[tuple[Ints, int]] = field(default_factory=list)  # used[agents].sum() <= seats
-    minimums: Ints | None = None  # A seat short of one costs `toll`, which is more than all else can add up to.
+    minimums: Ints | None = None
+    toll: float = 0.0  # What a seat short of a minimum costs.
 
-    @property
-    def toll(self) -> float:
-        return float(np.ptp(self.costs[np.isfinite(self.costs)]) or 1.0) * (len(self.costs) + 1)
+    def cost_of(self, agents: Ints) -> float:
+        """Without the cuts."""
+        short = 0 if self.minimums is None else self.minimums - seats_used(agents, self.sizes, len(self.seats))
+        return total_cost(self.costs, agents) + self.toll * float(np.maximum(short, 0).sum())
 
     def solve(self, nodes: int) -> Answer | None:
         """The best placement found within a count of search nodes, or None if there is no placement."""
@@ -53,7 +55,7 @@ class Program:
         cost, pairs = self.costs[item, agent] - floor[item], np.arange(len(item))
         scale = _RANGE / (max(cost.max(), *(np.abs(slope).max() for _, slope in self.cuts), 0) or 1.0)
         # The variables are the pairs, each agent's shortfall if there are minimums, and the cuts' value above `base`.
-        tolls = np.full(0 if self.minimums is None else agent_count, 0.0 if self.minimums is None else self.toll)
+        tolls = np.full(0 if self.minimums is None else agent_count, self.toll)
         width, base = len(pairs) + len(tolls) + 1, self.cuts[0][0] if self.cuts else 0.0
         once = sparse.csr_array((np.ones(len(pairs)), (item, pairs)), (len(self.costs), width))
         used = sparse.csr_array((self.sizes[item] * 1.0, (agent, pairs)), (agent_count + 1, width))[:-1]

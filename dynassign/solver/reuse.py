@@ -7,10 +7,11 @@ shortest path or two repairs. The draws are then shared between arrivals, unlike
 import numpy as np
 
 from dynassign import limits
+from dynassign.solver.cells import empty, part, zeros
 from dynassign.solver.choices import LOSS, SQUARE, add_losses, new_choices, price_choices
 from dynassign.solver.draws import Pool, drawn_row
-from dynassign.solver.grid import FORBIDDEN, aligned, extent, to_grid
-from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry, inner, writable
+from dynassign.solver.grid import FORBIDDEN, extent, to_grid
+from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry, helper, inner
 from dynassign.solver.losses import TIE, Question, Tally, choice_costs
 from dynassign.solver.paths import rebalance
 from dynassign.solver.start import learn, new_start, seat_draw
@@ -73,16 +74,16 @@ def _solve_all(
     """Solve each draw in a roomy state, then copy it to a compact one."""
     agents, width = len(seats), costs.shape[1]
     state = new_transport(costs, agents, min(length, len(sizes)) + 1)
-    start = new_start(state, sizes, span, np.zeros(agents), length, len(sizes))
-    blocks = aligned(count * (VECTORS + 2 * width), width).reshape((count, VECTORS + 2 * width, width))
-    slots = np.empty((count, SLOT_FIELDS, firsts[-1]), np.int64)
+    start = new_start(state, sizes, span, zeros(agents, np.float64), length, len(sizes))
+    blocks = empty((count, (VECTORS + 2 * width) * width), np.int64)
+    slots = empty((count, SLOT_FIELDS * firsts[agents]), np.int64)
     for draw in range(count):
         for index in range(length):
             start.rows[index] = drawn_row(key, draw, index, len(sizes), half_life, stretch)
         if not seat_draw(state, start, seats, 0) or rebalance(state)[0]:
             raise RuntimeError("A draw cannot be assigned, and there is no unplaced_value.")
-        learn(state, start, draw + 1)
-        kept = over(costs, agents, blocks[draw], slots[draw])
+        learn(state, start, draw + 1, 1)
+        kept = _standing(costs, agents, blocks, slots, draw)
         for agent in range(width):
             kept.price[agent], kept.label[agent] = state.price[agent], state.label[agent]
             kept.first[agent] = firsts[min(agent, agents)]
@@ -90,6 +91,13 @@ def _solve_all(
             for slot in range(state.first[agent], state.end[agent]):
                 append(kept, agent, state.row[slot], state.amount[slot], state.split[slot])
     return blocks, slots
+
+
+@helper
+def _standing(costs: Ints, agents: int, blocks: Ints, slots: Ints, draw: int) -> Transport:
+    """The state of a draw, which has a row of `blocks` and one of `slots`."""
+    block = part(blocks, draw, (VECTORS + 2 * costs.shape[1], costs.shape[1]))
+    return over(costs, agents, block, part(slots, draw, (SLOT_FIELDS, slots.shape[1] // SLOT_FIELDS)))
 
 
 @inner
@@ -121,16 +129,16 @@ def _leave_free(state: Transport, size: int) -> None:
         _remove(state, placeholder, surplus)
 
 
-@entry(INT_ROWS, INTS, FLOAT, writable(3), writable(3), INTS, FLOATS, INT, FLOATS, FLOAT, INT, INT, FLOAT, INT)
+@entry(INT_ROWS, INTS, FLOAT, INT_ROWS, INT_ROWS, INTS, FLOATS, INT, FLOATS, FLOAT, INT, INT, FLOAT, INT)
 def _advance(
     costs: Ints, sizes: Ints, unit: float, blocks: Ints, slots: Ints, taken: Ints,
     item: Floats, size: int, penalty: Floats, tolerance: float, key: int, leaving: int, half_life: float, stretch: int,
 ) -> Floats:  # fmt: skip
-    state = over(costs, len(taken), blocks[0], slots[0])
+    state = _standing(costs, len(taken), blocks, slots, 0)
     choices = new_choices(state, item, size, penalty, tolerance, unit)
-    sums = np.zeros((3, len(taken)))
+    sums = zeros((3, len(taken)), np.float64)
     for draw in range(len(blocks)):
-        state = over(costs, len(taken), blocks[draw], slots[draw])
+        state = _standing(costs, len(taken), blocks, slots, draw)
         for agent in range(len(taken)):
             state.excess[agent] += taken[agent]
         row = drawn_row(key, draw, leaving, len(sizes), half_life, stretch)

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dynassign.solver.cells import empty, zeros
 from dynassign.solver.jit import Floats, Ints, helper, inner
-from dynassign.solver.transport import NOWHERE, Transport, append, at, cheapest, clear, tag_prices
+from dynassign.solver.lanes import LANES, count_equal, load, splat
+from dynassign.solver.transport import NOWHERE, Transport, append, cheapest, clear, tag_prices
 
 _UNKNOWN = -2
 
@@ -27,13 +29,13 @@ class Start(NamedTuple):
 @helper
 def new_start(state: Transport, sizes: Ints, span: int, prices: Floats, length: int, pool_size: int) -> Start:
     """For draws of `length` pool rows. The rows after the pool's are real items, and join every draw."""
-    rows = np.empty(length + len(sizes) - pool_size, np.int64)
+    rows = empty(length + len(sizes) - pool_size, np.int64)
     for row in range(pool_size, len(sizes)):
         rows[length + row - pool_size] = row
     width = len(state.price)
     start = Start(
-        sizes, span, np.zeros(width, np.int64), np.zeros(width), np.empty(len(sizes), np.int64),
-        np.zeros(len(sizes), np.int64), np.empty(len(rows) + 1, np.int64), rows,
+        sizes, span, zeros(width, np.int64), zeros(width, np.float64), empty(len(sizes), np.int64),
+        zeros(len(sizes), np.int64), empty(len(rows) + 1, np.int64), rows,
     )  # fmt: skip
     for agent in range(state.agents):
         start.total[agent] = prices[agent]
@@ -55,12 +57,15 @@ def _adopt(state: Transport, start: Start, draws: int) -> None:
 
 
 @inner
-def learn(state: Transport, start: Start, solved: int) -> None:
-    """Note the prices of a solved draw. After 1, 2, 4, 8, ... draws, start from the latest half's mean."""
+def learn(state: Transport, start: Start, solved: int, patience: int) -> None:
+    """Note the prices of a solved draw. Start from their mean after `patience` draws, which is a power of 2.
+
+    From then on, start from the latest half's mean whenever the count has doubled.
+    """
     for agent in range(state.agents):
         start.total[agent] += state.price[agent]
-    if solved & (solved - 1) == 0:
-        _adopt(state, start, max(solved // 2, 1))
+    if solved >= patience and solved & (solved - 1) == 0:
+        _adopt(state, start, solved if solved == patience else solved // 2)
 
 
 @inner
@@ -68,8 +73,8 @@ def _count(start: Start) -> tuple[int, int]:
     """Turn the draw into seats per row. Returns the number of different rows, and of seats."""
     distinct, demand = 0, 0
     for index in range(len(start.rows)):
-        row = at(start.rows[index])
-        start.distinct[at(distinct)] = row
+        row = start.rows[index]
+        start.distinct[distinct] = row
         distinct += start.seats[row] == 0
         start.seats[row] += start.sizes[row]
         demand += start.sizes[row]
@@ -108,11 +113,11 @@ def seat_draw(state: Transport, start: Start, seats: Ints, reserved: int) -> boo
     waiting = 0
     for index in range(distinct):
         row = start.distinct[index]
-        if start.home[at(row)] == _UNKNOWN:
-            start.home[at(row)] = _only_home(state, row)
-        if start.home[at(row)] >= 0:
-            append(state, start.home[at(row)], row, start.seats[at(row)], 0)
-            start.seats[at(row)] = 0
+        if start.home[row] == _UNKNOWN:
+            start.home[row] = _only_home(state, row)
+        if start.home[row] >= 0:
+            append(state, start.home[row], row, start.seats[row], 0)
+            start.seats[row] = 0
         else:
             start.distinct[waiting] = row
             waiting += 1
@@ -135,6 +140,7 @@ def _only_home(state: Transport, row: int) -> int:
     home, equals = cheapest(state, row), 0
     if home == NOWHERE:
         return NOWHERE
-    for agent in range(len(state.price)):
-        equals += state.costs[row, agent] + state.price[agent] == state.costs[row, home] + state.price[home]
+    least = splat(state.costs[row, home] + state.price[home])
+    for lane in range(0, len(state.price), LANES):
+        equals += count_equal(load(state.costs, (row, lane)) + load(state.price, lane), least)
     return home if equals == 1 else NOWHERE

@@ -1,17 +1,23 @@
 """The best assignment of known items of one seat each, with prices that prove it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from dynassign.errors import InputError, listed
-from dynassign.solver.draws import Draws, Pool
-from dynassign.solver.jit import Floats, Ints
+from dynassign.solver.cells import empty, zeros
+from dynassign.solver.grid import rounded, spacing
+from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, Floats, Ints, entry, helper
+from dynassign.solver.paths import lower_prices, rebalance
 from dynassign.solver.program import seats_used
-from dynassign.solver.totals import Shortage, Totals, solve_draws
-from dynassign.solver.transport import NOWHERE
+from dynassign.solver.start import new_start, seat_draw
+from dynassign.solver.transport import NOWHERE, new_transport
 
 _SAMPLE = 8
+_NO_PRICES = np.empty(0)
+#: Costs that span less than this are never refused.
+_WIDE = 1e7
 
 
 @dataclass(frozen=True)
@@ -28,26 +34,23 @@ class Solution:
 
 def best_assignment(costs: Floats, seats: Ints, unplaced: float | None) -> Solution:
     """Minimise the total cost. With `unplaced`, any item may be left out at that cost."""
-    count, agents = len(costs), np.flatnonzero(seats > 0)
+    count = len(costs)
     if count == 0:
         return Solution(np.empty(0, np.int64), 0.0, np.zeros(len(seats)))
+    if unplaced is None and np.count_nonzero(seats) == len(seats):
+        return _refined(costs, seats, range(len(seats)))
+    agents = np.flatnonzero(seats)
     usable, room = costs.take(agents, axis=1), seats[agents]
     if unplaced is not None:
         usable, room = np.column_stack([usable, np.full(count, unplaced)]), np.append(room, count + 1)
-    best = usable.min(axis=1, initial=np.inf)
-    if (stranded := np.flatnonzero(best == np.inf)).size:
-        raise InputError(
-            f"No allowed agent has a seat for row {listed(stranded)}. "
-            "Allow an agent that has seats, or give an unplaced_value so that items can be left out."
-        )
-    found = _refined(usable - best[:, None], room, agents)
-    chosen = usable[np.arange(count), found.agents]
+    found = _refined(usable, room, agents)
+    charged = usable[np.arange(count), found.agents] + found.prices[found.agents]
     # An agent without seats gets the lowest price at which nobody would rather be there.
     prices, closed = np.zeros(len(seats)), seats == 0
     prices[agents] = found.prices[: len(agents)]
-    prices[closed] = ((chosen + found.prices[found.agents])[:, None] - costs[:, closed]).max(axis=0, initial=0)
+    prices[closed] = (charged[:, None] - costs[:, closed]).max(axis=0, initial=0)
     placed = seat_the_rest(np.append(agents, NOWHERE)[found.agents], costs, np.ones(count, np.int64), seats, unplaced)
-    return Solution(placed, float(chosen.sum()), prices)
+    return Solution(placed, found.total, prices)
 
 
 def seat_the_rest(agents: Ints, costs: Floats, sizes: Ints, seats: Ints, unplaced: float | None) -> Ints:
@@ -61,43 +64,102 @@ def seat_the_rest(agents: Ints, costs: Floats, sizes: Ints, seats: Ints, unplace
     return agents
 
 
-def _refined(regrets: Floats, seats: Ints, agents: Ints) -> Totals:
+def _refined(costs: Floats, seats: Ints, names: Ints | range) -> Solution:
     """Solve until the grid fits the costs that matter, so that a stray 1e30 does not blur the rest.
 
-    No optimum uses a pair whose regret alone exceeds the total of a known assignment. Capping such
-    regrets leaves the optimum and its prices valid, and makes the grid finer.
+    A pair's regret is its cost above the row's least. No optimum uses a pair whose regret alone exceeds those of a
+    known assignment together. Capping such regrets leaves the optimum and its prices valid, and makes the grid finer.
     """
-    allowed = np.isfinite(regrets)
+    cap = math.inf
     while True:
-        found = _solve(regrets, seats)
-        if isinstance(found, Shortage):
-            rows = np.flatnonzero(~np.delete(allowed, found.agents, axis=1).any(axis=1))
-            raise InputError(
-                f"Too few seats: the {len(rows):,} rows {listed(rows)} are allowed only at agent "
-                f"{listed(agents[found.agents])}, with {seats[found.agents].sum():,} seat(s) in all. "
-                "Add seats, or give an unplaced_value so that items can be left out."
-            )
-        total, worst = (regrets[np.arange(len(regrets)), found.agents].sum(), regrets.max(where=allowed, initial=0))
-        if total == 0:
-            return found
-        if worst <= 16 * total:
-            check_scale(regrets, worst, share=1e-12)
-            return found
-        np.minimum(regrets, 2 * total, out=regrets, where=allowed)
+        agents, paid, prices, worst = _solve(costs, seats, cap)
+        if worst == math.inf:
+            raise _shortage(costs, seats, np.flatnonzero(prices == np.inf), np.array(names))
+        total, regret = np.add.reduce(paid, 1).tolist()
+        if regret == 0 or worst <= 16 * regret:
+            if regret and worst >= _WIDE:
+                regrets = costs - costs.min(axis=1, keepdims=True)
+                check_scale(np.minimum(regrets, cap, out=regrets, where=regrets < np.inf), worst, share=1e-12)
+            return Solution(agents, total, prices)
+        cap = 2 * regret
 
 
-def _solve(costs: Floats, seats: Ints) -> Totals | Shortage:
+def _shortage(costs: Floats, seats: Ints, stuck: Ints, names: Ints) -> InputError:
+    rows = np.flatnonzero(~np.delete(np.isfinite(costs), stuck, axis=1).any(axis=1))
+    if not len(stuck):
+        return InputError(
+            f"No allowed agent has a seat for row {listed(rows)}. "
+            "Allow an agent that has seats, or give an unplaced_value so that items can be left out."
+        )
+    return InputError(
+        f"Too few seats: the {len(rows):,} rows {listed(rows)} are allowed only at agent {listed(names[stuck])}, "
+        f"with {seats[stuck].sum():,} seat(s) in all. "
+        "Add seats, or give an unplaced_value so that items can be left out."
+    )
+
+
+def _solve(costs: Floats, seats: Ints, cap: float) -> tuple[Ints, Floats, Floats, float]:
     """Start a large problem from the prices of a sample of its rows."""
-    prices = None
+    guess = _NO_PRICES
     if len(costs) > max(500, 2 * _SAMPLE * len(seats)):
-        sample = _solve(costs[::_SAMPLE].copy(), -(-seats // _SAMPLE))
-        prices = sample.prices if isinstance(sample, Totals) else None
-    return solve_draws(Pool.of(costs[:0]), Draws(1, 0), Pool.of(costs), seats, None, prices)
+        _, _, prices, worst = _solve(costs[::_SAMPLE].copy(), -(-seats // _SAMPLE), cap)
+        guess = prices if worst < math.inf else guess
+    return _assign(costs, seats, cap, guess)
+
+
+@helper
+def _regrets(costs: Floats, cap: float) -> tuple[Floats, float, bool]:
+    """With the worst that is allowed, which is inf if some row is allowed nowhere; and whether a pair is forbidden."""
+    regrets, worst, forbidden = empty(costs.shape, np.float64), 0.0, 0
+    for row in range(len(costs)):
+        least, greatest = np.inf, -np.inf
+        for agent in range(costs.shape[1]):
+            cost = costs[row, agent]
+            least, greatest = min(least, cost), max(greatest, cost if cost < np.inf else -np.inf)
+            forbidden += cost == np.inf
+        for agent in range(costs.shape[1]):
+            regrets[row, agent] = min(costs[row, agent] - least, cap) if costs[row, agent] < np.inf else np.inf
+        worst = max(worst, min(greatest - least, cap) if least < np.inf else np.inf)
+    return regrets, worst, forbidden > 0
+
+
+@entry(FLOAT_ROWS, INTS, FLOAT, FLOATS)
+def _assign(costs: Floats, seats: Ints, cap: float, guess: Floats) -> tuple[Ints, Floats, Floats, float]:
+    """Each row's agent; a row of their costs and one of their regrets; the prices; and the worst regret of any pair.
+
+    If there is no assignment, that regret is inf, and so are the prices of a set of agents that has too few seats.
+    """
+    count, columns = costs.shape
+    agents, paid, prices = empty(count, np.int64), empty((2, count), np.float64), zeros(columns, np.float64)
+    regrets, worst, forbids = _regrets(costs, cap)
+    if worst == np.inf:
+        return agents, paid, prices, worst
+    scale, step, span = spacing(worst, columns, forbids, 0)
+    unit, sizes, every = 1 / scale / step, empty(count, np.int64), empty(columns, np.int64)
+    for row in range(count):
+        sizes[row] = 1
+    for agent in range(columns):
+        every[agent], prices[agent] = agent, guess[agent] / unit if len(guess) else 0.0
+    state = new_transport(rounded(regrets, sizes, every, np.inf, 0.0, scale, step), columns, count + 1)
+    seat_draw(state, new_start(state, sizes, span, prices, 0, 0), seats, 0)
+    stuck = rebalance(state)[0]
+    for index in range(stuck):
+        prices[state.order[index]] = np.inf
+    if stuck:
+        return agents, paid, prices, np.inf
+    lower_prices(state)
+    for agent in range(columns):
+        prices[agent] = state.price[agent] * unit
+        for slot in range(state.first[agent], state.end[agent]):
+            row = state.row[slot]
+            if row < count:
+                agents[row], paid[0, row], paid[1, row] = agent, costs[row, agent], regrets[row, agent]
+    return agents, paid, prices, worst
 
 
 def check_scale(costs: Floats, spread: float, share: float = 1e-9) -> None:
     """Refuse costs in which huge entries would make the ordinary differences count as ties."""
-    if spread < 1e7:
+    if spread < _WIDE:
         return
     sample = np.sort(costs[:: max(1, len(costs) // 2000)], axis=1)
     with np.errstate(invalid="ignore"):

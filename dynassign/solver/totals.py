@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynassign import limits
+from dynassign.solver.cells import zeros
 from dynassign.solver.draws import RECIPE, Draws, Pool, draw_rows
 from dynassign.solver.grid import to_grid
-from dynassign.solver.jit import FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry
+from dynassign.solver.jit import INT, INT_ROWS, INTS, Floats, Ints, entry
 from dynassign.solver.minimums import with_minimums
 from dynassign.solver.paths import lower_prices, rebalance
 from dynassign.solver.start import learn, new_start, seat_draw
-from dynassign.solver.transport import NOWHERE, new_transport
+from dynassign.solver.transport import new_transport
 
 
 @dataclass(frozen=True)
 class Totals:
     cost: float  # Mean over the draws.
     prices: Floats  # Mean over the draws of what one more seat at each agent would save.
-    agents: Ints  # Where the known items sat in the last draw; k for "unplaced".
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,6 @@ def solve_draws(
     known: Pool,
     seats: Ints,
     unplaced: float | None,
-    prices: Floats | None = None,
     short: Ints | None = None,
 ) -> Totals | Shortage:
     """Assign each draw together with the `known` items. An item of several seats may be split.
@@ -48,47 +47,43 @@ def solve_draws(
     else:
         most = (draws.length + len(known.costs)) * int(both.sizes.max(initial=1))
         grid, seats, toll = with_minimums(both.costs, both.sizes, columns, unplaced, seats, short, most)
-    guess = np.append(np.zeros(len(seats)) if prices is None else prices, 0.0) / grid.unit
     room = np.append(seats, limits.SEATS)[: grid.columns]
-    cost, total_prices, agents, stuck, needed = _solve(
-        grid.costs, grid.sizes, grid.span, room, guess, draws.count, *draws.recipe(pool)
+    cost, total_prices, order, stuck, needed = _solve(
+        grid.costs, grid.sizes, grid.span, room, draws.count, *draws.recipe(pool)
     )
     if needed:
-        return Shortage(np.sort(stuck), needed)
+        return Shortage(np.sort(order[:stuck]), needed)
     per_draw = grid.unit / draws.count
     cost = cost * per_draw + grid.low * (draws.length + len(known.costs))
     found = total_prices[: len(seats)] * per_draw
     if short is not None:  # Take back the tolls that would have been paid even with every minimum met.
         cost -= toll * (pool.sizes[draws.rows(pool)].sum() / draws.count + known.sizes.sum() - short.sum())
         found -= toll * (short > 0)
-    return Totals(cost, found, agents[: len(known.costs)])
+    return Totals(cost, found)
 
 
-@entry(INT_ROWS, INTS, INT, INTS, FLOATS, INT, *RECIPE)
+@entry(INT_ROWS, INTS, INT, INTS, INT, *RECIPE)
 def _solve(
-    costs: Ints, sizes: Ints, span: int, seats: Ints, prices: Floats, count: int,
+    costs: Ints, sizes: Ints, span: int, seats: Ints, count: int,
     given: Ints, key: int, length: int, pool_size: int, half_life: float, stretch: int,
-) -> tuple[float, Floats, Ints, Ints, int]:  # fmt: skip
+) -> tuple[float, Floats, Ints, int, int]:  # fmt: skip
     state = new_transport(costs, len(seats), min(length, pool_size) + len(costs) - pool_size)
-    start = new_start(state, sizes, span, prices, length, pool_size)
-    cost, total_prices, agents = 0.0, np.zeros(len(seats)), np.full(len(sizes) - pool_size, NOWHERE)
+    start = new_start(state, sizes, span, zeros(len(seats), np.float64), length, pool_size)
+    cost, total_prices = 0.0, zeros(len(seats), np.float64)
     for draw in range(count):
         draw_rows(start.rows, draw, given, key, length, pool_size, half_life, stretch)
         if not seat_draw(state, start, seats, 0):
-            return cost, total_prices, agents, state.order[:0], 1
+            return cost, total_prices, state.order, 0, 1
         stuck = rebalance(state)[0]
         if stuck:
             needed = 0
-            for agent in state.order[:stuck]:
-                needed += seats[agent] + state.excess[agent]
-            return cost, total_prices, agents, state.order[:stuck], needed
-        learn(state, start, draw + 1)
+            for index in range(stuck):
+                needed += seats[state.order[index]] + state.excess[state.order[index]]
+            return cost, total_prices, state.order, stuck, needed
+        learn(state, start, draw + 1, 1)
         lower_prices(state)
         for agent in range(len(seats)):
             total_prices[agent] += state.price[agent]
             for slot in range(state.first[agent], state.end[agent]):
-                row = state.row[slot]
-                cost += float(costs[row, agent]) * state.amount[slot]
-                if pool_size <= row < len(sizes):
-                    agents[row - pool_size] = agent
-    return cost, total_prices, agents, state.order[:0], 0
+                cost += float(costs[state.row[slot], agent]) * state.amount[slot]
+    return cost, total_prices, state.order, 0, 0

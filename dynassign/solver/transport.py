@@ -11,16 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynassign.solver.grid import FORBIDDEN, UNREACHABLE, aligned
+from dynassign.solver.cells import empty, part
+from dynassign.solver.grid import FORBIDDEN, UNREACHABLE
 from dynassign.solver.jit import Ints, helper, inner
-from dynassign.solver.lanes import LANES, any_equal, load, lowest, minimum, splat, store, where_equal, where_less
+from dynassign.solver.lanes import LANES, count_equal, load, lowest, minimum, splat, store, where_equal, where_less
 
 NOWHERE = -1
 #: Up to this many slots, rescanning all of an agent is quicker than finding out what needs it.
 _FEW = 6
-
-# Numba checks every signed index for being negative. In hot loops, an unsigned one saves that.
-at = np.uint64
 
 
 class Transport(NamedTuple):
@@ -56,10 +54,13 @@ def over(costs: Ints, agents: int, block: Ints, slots: Ints) -> Transport:
     label_mask, width = LANES - 1, costs.shape[1]
     while label_mask < agents - 1:
         label_mask = 2 * label_mask + 1
+    square, length = (width, width), slots.shape[1]
     return Transport(
-        costs, agents, label_mask, block[VECTORS : VECTORS + width], block[VECTORS + width :],
-        slots[0], slots[1], slots[2],
-        block[0], block[1], block[2], block[3], block[4], block[5], block[6], block[7], block[8], block[9],
+        costs, agents, label_mask, part(block, VECTORS, square), part(block, VECTORS + width, square),
+        part(slots, 0, length), part(slots, 1, length), part(slots, 2, length),
+        part(block, 0, width), part(block, 1, width), part(block, 2, width), part(block, 3, width),
+        part(block, 4, width), part(block, 5, width), part(block, 6, width), part(block, 7, width),
+        part(block, 8, width), part(block, 9, width),
     )  # fmt: skip
 
 
@@ -67,8 +68,8 @@ def over(costs: Ints, agents: int, block: Ints, slots: Ints) -> Transport:
 def new_transport(costs: Ints, agents: int, slots: int) -> Transport:
     """A state in which each agent can hold `slots` different rows."""
     stride = slots | 1  # An odd stride keeps the agents' lists out of each other's cache sets.
-    block = aligned(VECTORS + 2 * costs.shape[1], costs.shape[1])
-    state = over(costs, agents, block, np.empty((SLOT_FIELDS, agents * stride), np.int64))
+    block = empty((VECTORS + 2 * costs.shape[1], costs.shape[1]), np.int64)
+    state = over(costs, agents, block, empty((SLOT_FIELDS, agents * stride), np.int64))
     for agent in range(costs.shape[1]):
         state.label[agent] = min(agent, state.label_mask)
         state.first[agent] = agent * stride
@@ -111,8 +112,8 @@ def cheapest(state: Transport, row: int) -> int:
 @inner
 def _offer(state: Transport, agent: int, slot: int) -> None:
     """Let a slot's row compete for each cell of `swap[agent]`."""
-    row = state.row[at(slot)]
-    here = splat(state.costs[at(row), at(agent)])
+    row = state.row[slot]
+    here = splat(state.costs[row, agent])
     for lane in range(0, len(state.price), LANES):
         change, least = load(state.costs, (row, lane)) - here, load(state.swap, (agent, lane))
         movers = where_less(change, least, splat(slot), load(state.mover, (agent, lane)))
@@ -124,10 +125,10 @@ def _offer(state: Transport, agent: int, slot: int) -> None:
 @inner
 def append(state: Transport, agent: int, row: int, amount: int, split: int) -> None:
     """Seat a row at one of its cheapest agents, which does not hold it yet."""
-    slot = state.end[at(agent)]
-    state.row[at(slot)], state.amount[at(slot)], state.split[at(slot)] = row, amount, split
-    state.end[at(agent)] = slot + 1
-    state.excess[at(agent)] += amount
+    slot = state.end[agent]
+    state.row[slot], state.amount[slot], state.split[slot] = row, amount, split
+    state.end[agent] = slot + 1
+    state.excess[agent] += amount
     _offer(state, agent, slot)
 
 
@@ -135,7 +136,7 @@ def append(state: Transport, agent: int, row: int, amount: int, split: int) -> N
 def slot_of(state: Transport, agent: int, row: int) -> int:
     """Where the agent holds the row, or NOWHERE."""
     for slot in range(state.first[agent], state.end[agent]):
-        if state.row[at(slot)] == row:
+        if state.row[slot] == row:
             return slot
     return NOWHERE
 
@@ -154,13 +155,13 @@ def put(state: Transport, agent: int, row: int, amount: int) -> None:
 @inner
 def take(state: Transport, agent: int, slot: int, amount: int) -> None:
     """Unseat some of a slot. If that empties it, find new movers for the cells of `swap` that it had won."""
-    state.excess[at(agent)] -= amount
-    state.amount[at(slot)] -= amount
-    if state.amount[at(slot)] > 0:
+    state.excess[agent] -= amount
+    state.amount[slot] -= amount
+    if state.amount[slot] > 0:
         return
-    first, last = state.first[at(agent)], state.end[at(agent)] - 1
-    state.row[at(slot)], state.amount[at(slot)] = state.row[at(last)], state.amount[at(last)]
-    state.split[at(slot)], state.end[at(agent)] = state.split[at(last)], last
+    first, last = state.first[agent], state.end[agent] - 1
+    state.row[slot], state.amount[slot] = state.row[last], state.amount[last]
+    state.split[slot], state.end[agent] = state.split[last], last
     if last - first <= _FEW:
         for lane in range(0, len(state.price), LANES):
             store(state.swap, (agent, lane), splat(FORBIDDEN))
@@ -168,10 +169,10 @@ def take(state: Transport, agent: int, slot: int, amount: int) -> None:
             _offer(state, agent, other)
         return
     # Every slot ties for the agent's own cell, which no path uses. It must not cause a rescan.
-    state.mover[at(agent), at(agent)] = NOWHERE
+    state.mover[agent, agent] = NOWHERE
     for lane in range(0, len(state.price), LANES):
         movers = load(state.mover, (agent, lane))
-        if any_equal(movers, splat(slot)):
+        if count_equal(movers, splat(slot)):
             _rescan(state, agent, lane)
         else:
             store(state.mover, (agent, lane), where_equal(movers, splat(last), splat(slot), movers))
@@ -180,9 +181,9 @@ def take(state: Transport, agent: int, slot: int, amount: int) -> None:
 @inner
 def _rescan(state: Transport, agent: int, lane: int) -> None:
     least, movers = splat(FORBIDDEN), splat(NOWHERE)
-    for slot in range(state.first[at(agent)], state.end[at(agent)]):
-        row = state.row[at(slot)]
-        change = load(state.costs, (row, lane)) - splat(state.costs[at(row), at(agent)])
+    for slot in range(state.first[agent], state.end[agent]):
+        row = state.row[slot]
+        change = load(state.costs, (row, lane)) - splat(state.costs[row, agent])
         movers, least = where_less(change, least, splat(slot), movers), minimum(least, change)
     store(state.swap, (agent, lane), least)
     store(state.mover, (agent, lane), movers)
@@ -191,10 +192,10 @@ def _rescan(state: Transport, agent: int, lane: int) -> None:
 @inner
 def move(state: Transport, giver: int, agent: int, amount: int) -> None:
     """Make the cheapest move from `giver` to `agent`."""
-    slot = state.mover[at(giver), at(agent)]
-    if state.split[at(slot)] or amount < state.amount[at(slot)]:
-        state.split[at(slot)] = 1
-        put(state, agent, state.row[at(slot)], amount)
+    slot = state.mover[giver, agent]
+    if state.split[slot] or amount < state.amount[slot]:
+        state.split[slot] = 1
+        put(state, agent, state.row[slot], amount)
     else:
-        append(state, agent, state.row[at(slot)], amount, 0)
+        append(state, agent, state.row[slot], amount, 0)
     take(state, giver, slot, amount)

@@ -1,0 +1,80 @@
+"""The best placement of known items of several sizes: an integer program, of which HiGHS sees a small part.
+
+With items split into single seats, the problem is the solver's own and gives prices. At any prices, a placement
+costs at least a floor plus its pairs' reduced costs. So a pair whose reduced cost is more than a known placement's
+distance from that floor is of no use, and most items are left with one agent.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dynassign.errors import RunError
+from dynassign.solver.draws import Draws, Pool
+from dynassign.solver.jit import Floats
+from dynassign.solver.losses import TIE
+from dynassign.solver.program import Answer, Program, seats_used, total_cost
+from dynassign.solver.totals import Totals, solve_draws
+from dynassign.solver.transport import NOWHERE
+
+#: HiGHS first sees this many pairs for each agent besides the items' best, and then so many times more each round.
+_FIRST_PAIRS, _GROWTH = 10, 4
+
+
+def best_packing(program: Program, unplaced: float | None, nodes: int) -> Answer | None:
+    """As `program.solve`, for a program without cuts or caps in which any item may be declined."""
+    reduced, floor = _reduced_costs(program, unplaced)
+    ranked = np.sort(reduced[reduced < np.inf])
+    slack = TIE * float(np.ptp(program.costs[program.costs < np.inf]))
+    best, upper, lower, extra = None, math.inf, floor, _FIRST_PAIRS * len(program.seats)
+    while True:
+        limit = min(ranked[min(len(reduced) + extra, len(ranked) - 1)], upper - floor) + slack
+        beyond = floor + ranked[ranked > limit].min(initial=np.inf)  # The least that any other pair leads to.
+        try:
+            found = _solve_among(program, reduced <= limit, nodes)
+        except RunError:
+            if beyond == math.inf and best is None:
+                raise
+            found = None
+        if found:
+            lower = max(lower, min(found.bound, beyond))
+            if (cost := program.cost_of(found.agents)) < upper:
+                best, upper = found.agents, cost
+        if beyond >= upper or (found and found.bound < beyond):
+            proved = upper - lower <= slack or bool(found and found.proved)
+            return None if best is None else Answer(best, min(lower, upper), proved)
+        extra *= _GROWTH
+
+
+def _reduced_costs(program: Program, unplaced: float | None) -> tuple[Floats, float]:
+    """And the floor. It is a true bound however good the prices are."""
+    sizes, seats = program.sizes, program.seats.clip(max=program.sizes.sum())
+    costs = np.where(np.append(seats, np.inf) >= sizes[:, None], program.costs, np.inf)
+    items = Pool(costs[:, :-1].copy(), sizes)
+    relaxed = solve_draws(items.head(0), Draws(1, 0), items, seats, unplaced, program.minimums)
+    assert isinstance(relaxed, Totals), "a study in which items can be stranded has an unplaced_value"
+    charged = costs + sizes[:, None] * np.append(relaxed.prices, 0.0)
+    least = charged.min(axis=1)
+    minimums = np.zeros_like(seats) if program.minimums is None else program.minimums
+    # What an agent adds is piecewise linear in the seats used, so it is least at a corner.
+    used = np.array([np.zeros_like(seats), np.minimum(minimums, seats), seats])
+    refunds = (program.toll * (minimums - used).clip(0) - relaxed.prices * used).min(axis=0)
+    return charged - least[:, None], math.fsum([*least, *refunds])
+
+
+def _solve_among(program: Program, pairs: np.ndarray, nodes: int) -> Answer | None:
+    """An item that has several pairs may also be left out, so that there is a placement to start from."""
+    agents, free = np.where(pairs[:, :-1].any(axis=1), pairs.argmax(axis=1), NOWHERE), pairs.sum(axis=1) > 1
+    free[0] |= not free.any()
+    used = seats_used(agents[~free], program.sizes[~free], len(program.seats))
+    if (used > program.seats).any():
+        return None
+    costs = np.where(pairs[free], program.costs[free], np.inf)
+    costs[:, -1] = program.costs[free, -1]
+    minimums = None if program.minimums is None else (program.minimums - used).clip(0)
+    rest = replace(program, costs=costs, sizes=program.sizes[free], may_decline=program.may_decline[free])
+    if (found := replace(rest, seats=program.seats - used, minimums=minimums).solve(nodes)) is None:
+        return None
+    agents[free] = found.agents
+    return replace(found, agents=agents, bound=found.bound + total_cost(program.costs[~free], agents[~free]))
