@@ -28,7 +28,7 @@ class Notices:
         return [
             (text, about, text in self._cautions)
             for text, subjects in self._subjects.items()
-            for about in [*subjects] or [None]
+            for about in subjects or (None,)
         ]
 
     def lines(self, only_cautions: bool = False) -> list[str]:

@@ -91,9 +91,10 @@ def run_study(
 
     With `explain`, it first says what it understood.
     """
-    from dynassign.cli.outline import understood
+    from dynassign.cli.outline import long_wait, understood
     from dynassign.inputs.study_file import read_study
     from dynassign.run import Run
+    from dynassign.simulation.workers import cores
 
     source = read_study(study, settings, name)
     with Run(source, out, launcher.display) as run:
@@ -103,6 +104,8 @@ def run_study(
         if isinstance(study, dict):
             run.folder.write("study.yaml", source.to_yaml(out).encode())
             launcher.display.notices([f"Saved the study as {run.folder.path('study.yaml')}."])
+        workers = None if launcher.where.scheduler else min(launcher.where.workers or cores(), cores())
+        launcher.display.notices(long_wait(run.workload, workers))
         if launcher.connect:
             options = {"partition": partition.value, "settings": settings}
             return launcher.call_flow("backtest", run, run.needs_workers, study, out, **options)

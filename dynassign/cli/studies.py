@@ -208,8 +208,6 @@ def serve(
         say(f"{error} Runs will fail until there is one.")
     with Folder(out).claimed():
         study, out = (path if "://" in path else os.path.abspath(path) for path in (study, out))
-    if scheduler and scheduler.endswith(".json") and "://" not in scheduler:
-        scheduler = os.path.abspath(os.path.expanduser(scheduler))
     job = scheduling.Job(study, out, settings or [], workers, scheduler, partition.value, wait)
     say("Connecting to Prefect ...")
     with session.prefect_api(full=True, port=port) as connect:

@@ -46,4 +46,5 @@ class Potentials(Drawing):
 
     def seconds(self, shape: Shape) -> float:
         joint = 0.01 if shape.batches < shape.items else 0
-        return shape.batches * (joint + MinRisk(draws=self.draws + 10).seconds(shape) / shape.items)
+        draws = self.draws_for(shape.items // 2) + 10  # The first draws have no prices to start from.
+        return shape.batches * (joint + MinRisk(draws=draws).seconds(shape) / shape.items)

@@ -1,0 +1,78 @@
+"""How long the missing units will take. The mechanisms' own formulas are corrected by timing a few arrivals here."""
+
+import contextlib
+import time
+from collections import defaultdict
+from dataclasses import replace
+
+from dynassign.errors import InputError, RunError
+from dynassign.inputs.dataset import Dataset
+from dynassign.mechanisms.custom import Custom
+from dynassign.mechanisms.protocol import Drawing
+from dynassign.mechanisms.references import Optimal
+from dynassign.simulation.dispatch import Workload
+from dynassign.simulation.hashing import Series, Unit
+from dynassign.simulation.play import play
+from dynassign.simulation.tasks import Stopped
+
+_MOST_SETTINGS, _MOST_DRAWS = 8, 2_000
+#: Timing goes on for two steps and at least the first of these seconds. A longer step than the second is not timed.
+_SPELL, _LONGEST_STEP = 0.1, 1.0
+#: A cohort's mean step against its first ones: from 0.6, where draws shorten as it goes, to 1.
+_LATER_STEPS = 0.75
+
+
+def waiting_share(load: Workload, workers: int) -> float:
+    """The time that the workers take, as a share of one's. A unit that is not split keeps the others waiting."""
+    split = load.partition(workers) == "draws"
+    whole = [series.first for _, series in load.to_play if not (split and series.first.mechanism.splits_draws)]
+    return max([1 / workers, *(unit.seconds / load.seconds for unit in whole)])
+
+
+def timed_seconds(load: Workload) -> float:
+    """On one core. The longest unit of each of the costliest settings is timed, and speaks for the others."""
+    by_setting: dict[str, list[tuple[Dataset, Series]]] = defaultdict(list)
+    for data, series in load.to_play:
+        # A search has no steps, and a user's own function may have effects.
+        if not isinstance(series.first.mechanism, Optimal | Custom):
+            by_setting[series.first.mechanism.identity].append((data, series))
+    totals = {setting: sum(series.seconds for _, series in own) for setting, own in by_setting.items()}
+    guessed = timed = 0.0
+    for setting in sorted(totals, key=totals.__getitem__, reverse=True)[:_MOST_SETTINGS]:
+        data, series = max(by_setting[setting], key=lambda pair: pair[1].first.seconds)
+        if totals[setting] > load.seconds / 50 and (seconds := _time(data, series.first)):
+            guessed += totals[setting]
+            timed += totals[setting] * seconds / series.first.seconds
+    return load.seconds + (sum(totals.values()) * (timed / guessed - 1) if guessed else 0.0)
+
+
+def _time(data: Dataset, unit: Unit) -> float | None:
+    rule, times = unit.mechanism, 1.0
+    if isinstance(rule, Drawing) and rule.draws != "auto" and rule.draws > _MOST_DRAWS:
+        unit, times = replace(unit, mechanism=rule.model_copy(update={"draws": _MOST_DRAWS})), rule.draws / _MOST_DRAWS
+    if unit.shown.batches and unit.seconds / times / len(unit.cohort.batch_ends) > _LONGEST_STEP:
+        return None
+    try:
+        _first_steps(data, unit, 1, 0.0)  # This may compile.
+        marks = _first_steps(data, unit, 2, _SPELL)
+    except (InputError, RunError):  # The run itself will say so.
+        return None
+    (first, first_share), (last, share) = marks[0], marks[-1]
+    rest = 0.0 if share > 1 - 1e-9 else _LATER_STEPS * (1 - share) * (last - first) / (share - first_share)
+    return times * (last + rest)
+
+
+def _first_steps(data: Dataset, unit: Unit, steps: int, seconds: float) -> list[tuple[float, float]]:
+    """The time so far and the share done, after each step until there are enough of both; or at the unit's end."""
+    marks: list[tuple[float, float]] = []
+    start = time.perf_counter()
+
+    def mark(share: float) -> None:
+        marks.append((time.perf_counter() - start, share + (marks[-1][1] if marks else 0)))
+        if len(marks) >= steps and marks[-1][0] - marks[0][0] >= seconds:
+            raise Stopped
+
+    with contextlib.suppress(Stopped):
+        play(data, unit, on_step=mark)
+        marks.append((time.perf_counter() - start, 1.0))
+    return marks
