@@ -1,5 +1,6 @@
 """The two rows of the comparison that are no online rules. The simulator plays them itself."""
 
+import math
 from typing import ClassVar
 
 import numpy as np
@@ -9,6 +10,9 @@ from dynassign.solver.jit import Floats, Ints
 from dynassign.solver.packing import best_packing
 from dynassign.solver.program import Program
 from dynassign.solver.static import best_assignment, seat_the_rest
+
+#: Unless a study gives `nodes`, a cohort of more items than this gets fewer.
+_SHORT = 750
 
 
 class Optimal(Mechanism):
@@ -37,13 +41,17 @@ class Optimal(Mechanism):
             ).agents
             return Placement(np.where(agents == UNPLACED, UNPLACED, agents % len(seats)), gap=0.0)
         program = Program(choices, sizes, seats, np.ones(len(costs), bool), minimums=minimums, toll=toll)
-        answer = best_packing(program, unplaced, self.nodes)
+        answer = best_packing(program, unplaced, self._nodes_for(len(costs)))
         assert answer is not None, "a study in which items can be stranded has an unplaced_value"
         agents = seat_the_rest(answer.agents, costs, sizes, seats, unplaced)
         return Placement(agents, gap=0.0 if answer.proved else max(program.cost_of(agents) - answer.bound, 0.0))
 
+    def _nodes_for(self, items: int) -> int:
+        """What is left to prove is about one item's worth, so in a long cohort it matters less."""
+        return self.nodes if "nodes" in self.model_fields_set else math.ceil(self.nodes * min(_SHORT / items, 1) ** 2)
+
     def seconds(self, shape: Shape) -> float:
-        return 3e-4 * shape.items * shape.agents if shape.sized else 5e-4 + 1e-7 * shape.items * shape.agents
+        return 4e-4 * min(shape.items, 400) * shape.agents if shape.sized else 5e-4 + 1e-7 * shape.items * shape.agents
 
 
 class Actual(Mechanism):

@@ -7,6 +7,7 @@ import os
 import platform
 import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +18,8 @@ _callers = 0
 def milp(*arguments: Any, **options: Any) -> Any:
     from scipy import optimize  # Slow to import, and most studies never need it.
 
+    # SciPy hands on the options that it has no name for, and warns. `catch_warnings` is not safe in threads.
+    warnings.filterwarnings("ignore", "Unrecognized options detected", RuntimeWarning, __name__)
     with _c_stdout_muted():
         return optimize.milp(*arguments, **options)
 

@@ -18,32 +18,46 @@ from dynassign.solver.program import Answer, Program, seats_used, total_cost
 from dynassign.solver.totals import Totals, solve_draws
 from dynassign.solver.transport import NOWHERE
 
-#: HiGHS first sees this many pairs for each agent besides the items' best, and then so many times more each round.
-_FIRST_PAIRS, _GROWTH = 10, 4
+#: HiGHS first sees this many pairs for each agent, besides the items' best.
+_FIRST_PAIRS = 10
+#: Each later round has so many times more; or all that are still of use, if they are at most `_LEAP` times more.
+_GROWTH, _LEAP = 4, 20
+#: A node's time goes on its cuts, and these programs need few.
+_CUTS = 50
 
 
 def best_packing(program: Program, unplaced: float | None, nodes: int) -> Answer | None:
-    """As `program.solve`, for a program without cuts or caps in which any item may be declined."""
+    """As `program.solve`, for a program without cuts or caps in which any item may be declined.
+
+    Each round may search `nodes` nodes, and one that runs out of them is the last.
+    """
     reduced, floor = _reduced_costs(program, unplaced)
     ranked = np.sort(reduced[reduced < np.inf])
     slack = TIE * float(np.ptp(program.costs[program.costs < np.inf]))
-    best, upper, lower, extra = None, math.inf, floor, _FIRST_PAIRS * len(program.seats)
+    best, upper, lower = None, math.inf, floor
+
+    def dearest(extra: int) -> float:
+        return ranked[min(len(reduced) + extra, len(ranked) - 1)]
+
+    extra = _FIRST_PAIRS * len(program.seats)
+    limit = dearest(extra)
     while True:
-        limit = min(ranked[min(len(reduced) + extra, len(ranked) - 1)], upper - floor) + slack
-        beyond = floor + ranked[ranked > limit].min(initial=np.inf)  # The least that any other pair leads to.
+        beyond = floor + ranked[ranked > limit + slack].min(initial=np.inf)  # The least that any other pair leads to.
         try:
-            found = _solve_among(program, reduced <= limit, nodes)
-        except RunError:
-            if beyond == math.inf and best is None:
+            found = _solve_among(program, reduced <= limit + slack, nodes, upper + slack)
+        except RunError:  # The nodes ran out before any placement was found.
+            if best is not None:
+                return Answer(best, lower, False)
+            if beyond == math.inf:
                 raise
-            found = None
-        if found:
-            lower = max(lower, min(found.bound, beyond))
-            if (cost := program.cost_of(found.agents)) < upper:
+        else:
+            if found and (cost := program.cost_of(found.agents)) < upper:
                 best, upper = found.agents, cost
-        if beyond >= upper or (found and found.bound < beyond):
-            proved = upper - lower <= slack or bool(found and found.proved)
-            return None if best is None else Answer(best, min(lower, upper), proved)
+            lower = max(lower, min(found.bound if found else math.inf, beyond, upper))
+            proved = upper - lower <= slack or (beyond >= upper and (found is None or found.proved))
+            if proved or (found and not found.proved):
+                return None if best is None else Answer(best, lower, proved)
+        limit = upper - floor if upper - floor <= dearest(_LEAP * extra) else dearest(_GROWTH * extra)
         extra *= _GROWTH
 
 
@@ -63,8 +77,11 @@ def _reduced_costs(program: Program, unplaced: float | None) -> tuple[Floats, fl
     return charged - least[:, None], math.fsum([*least, *refunds])
 
 
-def _solve_among(program: Program, pairs: np.ndarray, nodes: int) -> Answer | None:
-    """An item that has several pairs may also be left out, so that there is a placement to start from."""
+def _solve_among(program: Program, pairs: np.ndarray, nodes: int, ceiling: float) -> Answer | None:
+    """An item that has several pairs may also be left out, so that there is a placement to start from.
+
+    Placements that cost more than `ceiling` are not searched for, so the answer's bound holds only up to it.
+    """
     agents, free = np.where(pairs[:, :-1].any(axis=1), pairs.argmax(axis=1), NOWHERE), pairs.sum(axis=1) > 1
     free[0] |= not free.any()
     used = seats_used(agents[~free], program.sizes[~free], len(program.seats))
@@ -74,7 +91,9 @@ def _solve_among(program: Program, pairs: np.ndarray, nodes: int) -> Answer | No
     costs[:, -1] = program.costs[free, -1]
     minimums = None if program.minimums is None else (program.minimums - used).clip(0)
     rest = replace(program, costs=costs, sizes=program.sizes[free], may_decline=program.may_decline[free])
-    if (found := replace(rest, seats=program.seats - used, minimums=minimums).solve(nodes)) is None:
+    rest = replace(rest, seats=program.seats - used, minimums=minimums)
+    settled = total_cost(program.costs[~free], agents[~free])
+    if (found := rest.solve(nodes, ceiling - settled, _CUTS)) is None:
         return None
     agents[free] = found.agents
-    return replace(found, agents=agents, bound=found.bound + total_cost(program.costs[~free], agents[~free]))
+    return replace(found, agents=agents, bound=found.bound + settled)

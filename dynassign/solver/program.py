@@ -43,8 +43,11 @@ class Program:
         short = 0 if self.minimums is None else self.minimums - seats_used(agents, self.sizes, len(self.seats))
         return total_cost(self.costs, agents) + self.toll * float(np.maximum(short, 0).sum())
 
-    def solve(self, nodes: int) -> Answer | None:
-        """The best placement found within a count of search nodes, or None if there is no placement."""
+    def solve(self, nodes: int, ceiling: float = np.inf, own_cuts: int | None = None) -> Answer | None:
+        """The best placement found within a count of search nodes, or None if there is none up to `ceiling`.
+
+        `own_cuts` is about how many cuts of its own HiGHS may keep.
+        """
         from scipy import optimize, sparse  # Slow to import, and most studies never need it.
 
         agent_count = len(self.seats)
@@ -70,12 +73,15 @@ class Program:
             rows[:, -1] = 1
             rules.append((rows, [scale * (constant - base) for constant, _ in self.cuts], np.inf))
         free = np.inf if self.cuts else 0.0
+        options = {"mip_rel_gap": 0, "node_limit": nodes, "presolve": False}
+        options |= {"mip_pool_soft_limit": own_cuts} if own_cuts else {}
+        options |= {"objective_bound": scale * (ceiling - base - floor.sum()) + 1e-3} if ceiling < np.inf else {}
         found = highs.milp(
             np.r_[scale * cost, scale * tolls, 1.0],
             integrality=np.r_[np.ones(width - 1), 0],
             bounds=optimize.Bounds(np.r_[np.zeros(width - 1), -free], np.r_[np.ones(len(pairs)), tolls + np.inf, free]),
             constraints=[optimize.LinearConstraint(*rule) for rule in rules],
-            options={"mip_rel_gap": 0, "node_limit": nodes, "presolve": False},
+            options=options,
         )
         if found.status == 2:
             return None

@@ -1,0 +1,88 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+
+from dynassign.mechanisms.references import Optimal
+from dynassign.solver import packing
+from dynassign.solver.program import Program
+
+
+def families(seed, items, agents):
+    """Tight, short or spare seats; ties in every third world; minimums in every other."""
+    rng = np.random.default_rng(seed)
+    sizes, costs = rng.integers(1, 6, items), -rng.random((items, agents)) - rng.random(agents)
+    costs = costs.round(1) if seed % 3 == 0 else costs
+    costs[rng.random(costs.shape) < 0.15] = np.inf
+    seats = rng.multinomial(round(sizes.sum() * rng.choice([0.7, 1, 1.2])), np.full(agents, 1 / agents))
+    minimums = rng.integers(0, seats + 1) if seed % 2 else None
+    choices = np.column_stack([costs, np.zeros(items)])
+    return Program(choices, sizes, seats, np.ones(items, bool), minimums=minimums, toll=3.0 * items)
+
+
+def worth(program, agents):
+    used = np.bincount(np.array(agents) % (len(program.seats) + 1), program.sizes, len(program.seats) + 1)[:-1]
+    short = 0 if program.minimums is None else (program.minimums - used).clip(0).sum()
+    cost = program.costs[np.arange(len(agents)), agents].sum() + program.toll * short
+    return np.inf if (used > program.seats).any() else cost
+
+
+def by_the_whole_program(program):
+    items, choices = program.costs.shape
+    allowed, minimums = np.isfinite(program.costs).ravel(), 0 if program.minimums is None else program.minimums
+    used = sparse.kron(program.sizes[None], sparse.eye(choices - 1, choices))
+    once = sparse.kron(sparse.eye(items), np.ones((1, choices)))
+    found = optimize.milp(
+        np.r_[np.where(allowed, program.costs.ravel(), 0), np.full(choices - 1, program.toll)],
+        integrality=1,
+        bounds=(0, np.r_[allowed, program.seats]),
+        constraints=[
+            (sparse.hstack([once, sparse.csr_array((items, choices - 1))]), 1, 1),
+            (sparse.hstack([used, 0 * sparse.eye(choices - 1)]), 0, program.seats),
+            (sparse.hstack([used, sparse.eye(choices - 1)]), minimums, np.inf),
+        ],
+        options={"mip_rel_gap": 0},
+    )
+    return found.fun
+
+
+@pytest.fixture(autouse=True)
+def _few_pairs_at_first(monkeypatch):
+    """So that small problems, too, have pairs ruled out and take several rounds."""
+    monkeypatch.setattr(packing, "_FIRST_PAIRS", 1)
+    monkeypatch.setattr(packing, "_LEAP", 5)
+
+
+def test_it_finds_what_brute_force_does():
+    for seed in range(24):
+        program = families(seed, 6, 3)
+        best = min(worth(program, agents) for agents in itertools.product(range(4), repeat=6))
+        answer = packing.best_packing(program, 0.0, 1000)
+        assert answer.proved
+        assert worth(program, answer.agents) == pytest.approx(best, abs=1e-8), seed
+
+
+def test_it_proves_what_the_whole_program_does_and_its_bound_holds_when_it_stops_early():
+    unproved = 0
+    for seed in range(10):
+        program = families(seed, 45, 6)
+        best = by_the_whole_program(program)
+        whole, hasty = (packing.best_packing(program, 0.0, nodes) for nodes in (10**6, 1))
+        assert whole.proved
+        assert worth(program, whole.agents) == pytest.approx(best, abs=1e-5), seed
+        assert hasty.bound - 1e-5 <= best <= worth(program, hasty.agents) + 1e-5, seed
+        assert not hasty.proved or worth(program, hasty.agents) == pytest.approx(best, abs=1e-5), seed
+        unproved += not hasty.proved
+    assert unproved
+
+
+def test_the_gap_of_a_search_that_stops_early_covers_the_optimum():
+    gaps = []
+    for seed in range(0, 6, 2):
+        program = families(seed, 70, 9)
+        found = Optimal(nodes=1).solve(program.costs[:, :-1].copy(), program.sizes, program.seats, 0.0)
+        best = packing.best_packing(program, 0.0, 10**6)
+        assert worth(program, found.agents) - found.gap <= worth(program, best.agents) + 1e-6
+        gaps.append(found.gap)
+    assert max(gaps) > 0
