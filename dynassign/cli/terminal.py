@@ -24,7 +24,7 @@ from dynassign.run import Watcher
 
 _TEXT_COLUMNS = {"scenario", "quarter", "cohort", "mechanism", "setting", "item", "agent", "standing", ""}
 #: A comparison of more lines than this gives way to one screen. Each of its parts has some lines of title.
-_MOST_LINES, _TITLE_LINES = 70, 4
+_MOST_LINES, _TITLE_LINES = 100, 4
 
 
 def say(text: str) -> None:

@@ -1,7 +1,8 @@
 """A user's own rule: a function that a study names as `module:function`."""
 
+import contextlib
 import hashlib
-import importlib
+import importlib.util
 import inspect
 import json
 import operator
@@ -115,8 +116,11 @@ def _import(name: str, folder: Path) -> ModuleType:
     sys.path[:0] = folders
     try:
         importlib.invalidate_caches()
-        if name != "__main__" and any(Path(place, *name.split(".")).with_suffix(".py").is_file() for place in folders):
-            sys.modules.pop(name, None)  # The file may have been edited, or be another study's namesake.
+        files = [Path(place, *name.split(".")).with_suffix(".py") for place in folders if name != "__main__"]
+        for file in filter(Path.is_file, files):  # It may have been edited, or be another study's namesake.
+            sys.modules.pop(name, None)
+            with contextlib.suppress(OSError):  # Python misses an edit that keeps the file's size and its second.
+                Path(importlib.util.cache_from_source(str(file))).unlink()
         return importlib.import_module(name)
     except Exception as error:  # The user's module can raise anything.
         raise InputError(

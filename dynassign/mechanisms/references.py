@@ -41,12 +41,12 @@ class Optimal(Mechanism):
             ).agents
             return Placement(np.where(agents == UNPLACED, UNPLACED, agents % len(seats)), gap=0.0)
         program = Program(choices, sizes, seats, np.ones(len(costs), bool), minimums=minimums, toll=toll)
-        answer = best_packing(program, unplaced, self._nodes_for(len(costs)))
+        answer = best_packing(program, unplaced, self.nodes_for(len(costs)))
         assert answer is not None, "a study in which items can be stranded has an unplaced_value"
         agents = seat_the_rest(answer.agents, costs, sizes, seats, unplaced)
         return Placement(agents, gap=0.0 if answer.proved else max(program.cost_of(agents) - answer.bound, 0.0))
 
-    def _nodes_for(self, items: int) -> int:
+    def nodes_for(self, items: int) -> int:
         """What is left to prove is about one item's worth, so in a long cohort it matters less."""
         return self.nodes if "nodes" in self.model_fields_set else math.ceil(self.nodes * min(_SHORT / items, 1) ** 2)
 

@@ -91,8 +91,8 @@ class Hasher:
         for mechanism in settings:
             shown = Shown.to(mechanism, cohort)
             common = digest(played, self._identity(mechanism), pool * shown.pool, batches * shown.batches)
-            if shape.sized and isinstance(mechanism, Optimal):  # Format 1 holds some that were searched otherwise.
-                common = digest(common, "by reduced costs", mechanism.params)
+            if shape.sized and isinstance(mechanism, Optimal) and mechanism.nodes_for(shape.items) < mechanism.nodes:
+                common = digest(common, "fewer nodes")
             if shown.groups:
                 common = digest(common, _groups_digest(data, cohort, shown.pool))
             keys = self._streams(common, cohort, replicates) if shown.stream else [common] * replicates

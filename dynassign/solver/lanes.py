@@ -66,10 +66,24 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
 
 def _store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # This compiles to nothing. Without it, storing a choice between a load and a new value becomes a masked
+        # store, which is slow on AVX2 and stalls the next load.
+        builder.fence("release", "singlethread")
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
         return context.get_dummy_value()
 
     return types.none(array, index, lanes), build
+
+
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cells, flag = _address(context, builder, signature, arguments), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cells.type, flag, flag, flag])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [cells, flag(0), flag(3), flag(1)])  # To read, into every cache, as data.
+        return context.get_dummy_value()
+
+    return types.none(array, index), build
 
 
 def _operation(result: Any, emit: Callable[..., Any], *parameters: Any) -> Any:
@@ -117,6 +131,8 @@ def _binary(emit: Callable[..., Any]) -> Any:
 
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
+#: Ask for lanes that will soon be loaded.
+prefetch: Any = intrinsic(_prefetch)
 #: Call this in a scalar loop that has few turns. Loops that load or store lanes count as such anyway.
 short_loop: Any = intrinsic(_short_loop)
 #: The same number in every lane.

@@ -9,10 +9,12 @@ import numpy as np
 
 from dynassign.solver.cells import empty, zeros
 from dynassign.solver.jit import Floats, Ints, helper, inner
-from dynassign.solver.lanes import LANES, count_equal, load, splat
+from dynassign.solver.lanes import LANES, count_equal, load, prefetch, splat
 from dynassign.solver.transport import NOWHERE, Transport, append, cheapest, clear, tag_prices
 
 _UNKNOWN = -2
+#: A draw's rows lie all over the pool, so each is asked for this many rows before its turn.
+_AHEAD = 8
 
 
 class Start(NamedTuple):
@@ -112,7 +114,9 @@ def seat_draw(state: Transport, start: Start, seats: Ints, reserved: int) -> boo
     tag_prices(state)
     waiting = 0
     for index in range(distinct):
-        row = start.distinct[index]
+        row, soon = start.distinct[index], start.distinct[min(index + _AHEAD, distinct - 1)]
+        for lane in range(0, len(state.price), LANES):
+            prefetch(state.costs, (soon, lane))
         if start.home[row] == _UNKNOWN:
             start.home[row] = _only_home(state, row)
         if start.home[row] >= 0:

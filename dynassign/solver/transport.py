@@ -117,7 +117,6 @@ def _offer(state: Transport, agent: int, slot: int) -> None:
     for lane in range(0, len(state.price), LANES):
         change, least = load(state.costs, (row, lane)) - here, load(state.swap, (agent, lane))
         movers = where_less(change, least, splat(slot), load(state.mover, (agent, lane)))
-        # In this order the second store is not made a masked one, which would stall the next load.
         store(state.swap, (agent, lane), minimum(least, change))
         store(state.mover, (agent, lane), movers)
 

@@ -58,7 +58,7 @@ def test_a_run_scales_a_cluster_up_from_nothing_twice(adaptive, tmp_path, partit
     ):
         run.play(cluster, partition)
         assert eviction.gone and set(eviction.gone).isdisjoint(adaptive.scheduler.workers)
-        assert_same_tables(run.compare(), play(keys))
+        assert_same_tables(run.compare(cluster), play(keys))
 
 
 def test_so_does_scoring(adaptive, tmp_path):

@@ -1,3 +1,6 @@
+import os
+import sys
+
 import pytest
 
 from dynassign import InputError, load
@@ -9,12 +12,14 @@ from tests.studies import SMALL, write_study
 
 def run_rule(folder, body, **settings):
     (folder / "my_rules.py").write_text(f"def rule(arrival, shift=0):\n    {body}\n")
+    os.utime(folder / "my_rules.py", (1e9, 1e9))  # As if every edit came within one second.
     study = write_study(folder / "study.yaml", SMALL | {"mechanisms": [{"name": "my_rules:rule", **settings}]})
     with Run(read_study(study), str(folder / "out")) as run:
         return run.inline()
 
 
-def test_a_users_greedy_equals_ours_and_an_edit_is_noticed(tmp_path):
+def test_a_users_greedy_equals_ours_and_an_edit_is_noticed(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
     means = run_rule(tmp_path, "return arrival.costs.argmin()", shift=[0, 1]).by_cohort.groupby("mechanism").mean_value
     assert means.mean()["my_rules:rule"] == pytest.approx(means.mean()["greedy"])
     edited = run_rule(tmp_path, "return arrival.seats.argmax()", shift=[0, 1])
