@@ -117,7 +117,7 @@ def _offer(state: Transport, agent: int, slot: int) -> None:
     for lane in range(0, len(state.price), LANES):
         change, least = load(state.costs, (row, lane)) - here, load(state.swap, (agent, lane))
         movers = where_less(change, least, splat(slot), load(state.mover, (agent, lane)))
-        store(state.swap, (agent, lane), minimum(least, change))
+        store(state.swap, (agent, lane), minimum(change, least))
         store(state.mover, (agent, lane), movers)
 
 
@@ -183,7 +183,7 @@ def _rescan(state: Transport, agent: int, lane: int) -> None:
     for slot in range(state.first[agent], state.end[agent]):
         row = state.row[slot]
         change = load(state.costs, (row, lane)) - splat(state.costs[row, agent])
-        movers, least = where_less(change, least, splat(slot), movers), minimum(least, change)
+        movers, least = where_less(change, least, splat(slot), movers), minimum(change, least)
     store(state.swap, (agent, lane), least)
     store(state.mover, (agent, lane), movers)
 
