@@ -32,6 +32,19 @@ def enough(counts: list[int]) -> Iterator[list]:
         yield [items, *gap_closed(play(study(items, replicates, [{"name": "min_risk", "draws": counts}])))]
 
 
+def auto() -> Iterator[list]:
+    """The last column's error is over the shuffles, which the two settings share."""
+    runs = {draws: play(study(1000, 6, [{"name": "min_risk", "draws": draws}])) for draws in ("auto", 1000)}
+    slowest = runs[1000].run["timings"]["in_units"]
+    closed = {}
+    for draws, results in runs.items():
+        values = results.by_replicate.pivot(index="replicate", columns="mechanism", values="mean_value")
+        closed[draws] = (values.min_risk - values.greedy) / (values.optimal - values.greedy).mean()
+    for draws, results in runs.items():
+        taken, lead = results.run["timings"]["in_units"], closed[draws] - closed[1000]
+        yield [draws, taken / 6, slowest / taken, closed[draws].mean(), f"{lead.mean():+.3f} ± {lead.sem():.3f}"]
+
+
 def reuse() -> Iterator[list]:
     play(study(68, 1, [{"name": "min_risk", "draws": 5, "reuse_draws": True}]))  # Load the kernels.
     for items, replicates, options in [(1500, 3, [False, True]), (10_000, 1, [True])]:
@@ -132,6 +145,7 @@ def variants(cohorts: int = 200) -> Iterator[list]:
 def main() -> None:
     counts = [5, 20, 100, 1000]
     show("Gap closed by min_risk, by draws", ["items", *map(str, counts)], enough(counts))
+    show("A cohort of 1,000", ["draws", "seconds", "times faster", "gap closed", "less that of 1,000"], auto())
     one_core()
     show("Reusing 100 draws, on one core", ["items", "reuse_draws", "seconds", "gap closed"], reuse())
     show(

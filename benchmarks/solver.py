@@ -1,13 +1,15 @@
 """Every agent's loss in a draw, against one solve of the same draw by each peer, on one core.
 
-`python -m benchmarks.solver [PLOT.svg]`
+`python -m benchmarks.solver [PLOT.svg]`. With `NUMBA_CPU_NAME=generic`, or `haswell` for AVX2, and an empty
+`NUMBA_CPU_FEATURES`, the kernels are compiled for a plainer processor than this one.
 """
 
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -19,6 +21,8 @@ from benchmarks.measuring import WPI, one_core, seconds, show, synthetic_scores
 from benchmarks.peers import PEERS
 from dynassign.inputs.capacity import apportion
 from dynassign.report.drawing import ACCENT, to_svg
+from dynassign.solver.draws import Draws, Pool
+from dynassign.solver.losses import Question, tally_losses
 from tests import oracle
 
 
@@ -28,13 +32,28 @@ class Case:
     costs: np.ndarray  # The arriving item, then the pool.
     items: int
     seats: np.ndarray
+    stretch: int = 0
+    sizes: np.ndarray | None = None
 
     def draws(self, count: int) -> np.ndarray:
+        if self.stretch:
+            return Draws(count, self.items - 1, stretch=self.stretch).rows(Pool.of(self.costs[1:]))
         return np.random.default_rng(1).integers(0, len(self.costs) - 1, (count, self.items - 1))
 
+    def problem(self, draw: np.ndarray) -> np.ndarray:
+        """A row for each seat that the arriving item and the draw need."""
+        rows = np.append(0, 1 + draw)
+        sizes = np.ones(len(rows), int) if self.sizes is None else self.sizes[rows]
+        return np.repeat(self.costs[rows] / sizes[:, None], sizes, axis=0)
+
     def per_draw(self, count: int = 1000, repeats: int = 5) -> float:
-        arguments = self.costs[0], self.costs[1:], self.draws(count), self.seats
-        return seconds(partial(dynassign.expected_loss, *arguments, maximize=False), repeats) / count
+        draws, zeros = self.draws(count), np.zeros(len(self.seats) + 1)
+        work = partial(dynassign.expected_loss, self.costs[0], self.costs[1:], draws, self.seats, maximize=False)
+        if self.sizes is not None:  # `expected_loss` takes none.
+            given = Draws(*draws.shape, given=draws)
+            question = Question(self.costs[:1], self.sizes[:1], self.seats, None, given, zeros, zeros)
+            work = partial(tally_losses, Pool(self.costs[1:], self.sizes[1:]), question)
+        return seconds(work, repeats) / count
 
 
 def synthetic(items: int, agents: int, pool: int, note: str = "", spare: float = 0, forbidden: float = 0) -> Case:
@@ -42,6 +61,13 @@ def synthetic(items: int, agents: int, pool: int, note: str = "", spare: float =
     costs[rng.random(costs.shape) < forbidden] = np.inf
     seats = 1 + rng.multinomial(round(items * (1 + spare)) - agents, rng.dirichlet(np.full(agents, 3.0)))
     return Case(f"{items:,} × {agents}{note}", costs, items, seats)
+
+
+def families(items: int, agents: int, pool: int) -> Case:
+    """Of 1 to 5, and the arriving one of 3. A last agent, at the worst cost, takes those who are left out."""
+    case, sizes = synthetic(3 * items, agents, pool), np.append(3, np.random.default_rng(2).integers(1, 6, pool))
+    costs = np.column_stack([case.costs, np.ones(pool + 1)])
+    return Case(f"{items} × {agents}, with sizes", costs, items, np.append(case.seats, items // 2), sizes=sizes)
 
 
 def cases() -> Iterator[Case]:
@@ -54,6 +80,8 @@ def cases() -> Iterator[Case]:
         yield Case(f"500 × 46, WPI {note}", costs, 500, apportion(seats, 500))
     yield synthetic(500, 40, 2000, ", 30% spare seats", spare=0.3)
     yield synthetic(500, 40, 2000, ", 20% forbidden", forbidden=0.2)
+    yield replace(synthetic(500, 40, 2000, ", stretch 100"), stretch=100)
+    yield families(332, 20, 332)
     yield synthetic(1000, 200, 2000)
     yield synthetic(30, 30, 493, ", one seat each")
     yield synthetic(200, 200, 2000, ", one seat each")
@@ -72,7 +100,7 @@ def mean_seconds(calls: Sequence[Callable[[], object]]) -> float:
 def compare(case: Case) -> list:
     """Microseconds for our draw and for each peer's solve; then for our own cold solve; and the two ratios."""
     small = case.items < 1000
-    problems = [np.vstack([case.costs[0], case.costs[1:][rows]]) for rows in case.draws(20 if small else 3)]
+    problems = [case.problem(draw) for draw in case.draws(20 if small else 3)]
     solves = [partial(dynassign.solve, costs, case.seats, maximize=False) for costs in problems]
     times, calls = {}, {}
     for name, build in PEERS.items():
@@ -147,6 +175,8 @@ def main() -> None:
         ["items × agents", "all losses", *PEERS, "times faster", "cold `solve`", "times faster"],
         rows,
     )
+    if "NUMBA_CPU_NAME" in os.environ:
+        return
     show(
         "A cohort of 68 with 1,000 draws",
         ["what", "literal Algorithm 1, s", "dynassign, s", "times faster"],

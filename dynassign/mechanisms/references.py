@@ -51,7 +51,7 @@ class Optimal(Mechanism):
         return self.nodes if "nodes" in self.model_fields_set else math.ceil(self.nodes * min(_SHORT / items, 1) ** 2)
 
     def seconds(self, shape: Shape) -> float:
-        return 4e-4 * min(shape.items, 400) * shape.agents if shape.sized else 5e-4 + 1e-7 * shape.items * shape.agents
+        return 5e-4 + shape.agents * (1e-4 * min(shape.items, 1500) if shape.sized else 1e-7 * shape.items)
 
 
 class Actual(Mechanism):

@@ -1,6 +1,7 @@
 """How long the missing units will take. The mechanisms' own formulas are corrected by timing a few arrivals here."""
 
 import contextlib
+import statistics
 import time
 from collections import defaultdict
 from dataclasses import replace
@@ -17,9 +18,11 @@ from dynassign.simulation.tasks import Stopped
 
 _MOST_SETTINGS, _MOST_DRAWS = 8, 2_000
 #: Timing goes on for two steps and at least the first of these seconds. A longer step than the second is not timed.
-_SPELL, _LONGEST_STEP = 0.1, 1.0
-#: A cohort's mean step against its first ones: from 0.6, where draws shorten as it goes, to 1.
-_LATER_STEPS = 0.75
+_SPELL, _LONGEST_STEP = 0.2, 1.0
+#: A cohort's mean step against its first ones: from 0.5, where draws shorten and agents fill, to 0.9.
+_LATER_STEPS = 0.65
+#: A search has no steps and is timed whole, which is worth it only among this many.
+_MANY_SEARCHES = 8
 
 
 def waiting_share(load: Workload, workers: int) -> float:
@@ -30,20 +33,24 @@ def waiting_share(load: Workload, workers: int) -> float:
 
 
 def timed_seconds(load: Workload) -> float:
-    """On one core. The longest unit of each of the costliest settings is timed, and speaks for the others."""
+    """On one core. The longest unit of each of the costliest settings is timed, and speaks for its like."""
     by_setting: dict[str, list[tuple[Dataset, Series]]] = defaultdict(list)
     for data, series in load.to_play:
-        # A search has no steps, and a user's own function may have effects.
-        if not isinstance(series.first.mechanism, Optimal | Custom):
-            by_setting[series.first.mechanism.identity].append((data, series))
+        by_setting[series.first.mechanism.identity].append((data, series))
     totals = {setting: sum(series.seconds for _, series in own) for setting, own in by_setting.items()}
-    guessed = timed = 0.0
-    for setting in sorted(totals, key=totals.__getitem__, reverse=True)[:_MOST_SETTINGS]:
+    seconds, ratios = 0.0, []
+    for setting in sorted(totals, key=totals.__getitem__, reverse=True):
         data, series = max(by_setting[setting], key=lambda pair: pair[1].first.seconds)
-        if totals[setting] > load.seconds / 50 and (seconds := _time(data, series.first)):
-            guessed += totals[setting]
-            timed += totals[setting] * seconds / series.first.seconds
-    return load.seconds + (sum(totals.values()) * (timed / guessed - 1) if guessed else 0.0)
+        unit = series.first
+        few_searches = isinstance(unit.mechanism, Optimal) and totals[setting] < _MANY_SEARCHES * unit.seconds
+        if few_searches or isinstance(unit.mechanism, Custom):  # A user's own function may have effects.
+            seconds += totals[setting]
+        elif len(ratios) < _MOST_SETTINGS and totals[setting] > load.seconds / 100 and (taken := _time(data, unit)):
+            ratios.append(taken / unit.seconds)
+            seconds += totals[setting] * ratios[-1]
+        else:
+            seconds += totals[setting] * (statistics.median(ratios) if ratios else 1)
+    return seconds
 
 
 def _time(data: Dataset, unit: Unit) -> float | None:
