@@ -4,13 +4,19 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint lowest bench bench-all
+.PHONY: demo test quick lint lowest bench bench-all
 
 demo: .venv/.run
 	$(BIN)/dynassign demo
 
+# Tests start hundreds of processes, which should not each compile the source. A third worker runs while others wait.
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/python -m compileall -q dynassign flows
+	$(BIN)/pytest -q -n 3 --dist worksteal
+
+# The solver, the mechanisms, the readers and the Python interface.
+quick: .venv/.dev
+	$(BIN)/pytest -q -n 2 --dist worksteal tests/solver tests/mechanisms tests/inputs tests/api --ignore tests/solver/test_jit.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -12,6 +12,6 @@ order: bootstrap               # each replicate resamples the cohort
 replicates: 5
 
 mechanisms:                    # a list sweeps a setting, and fills the `tuned` table
-  - {name: min_risk, draws: 200}
+  - {name: min_risk, draws: auto}
   - {name: weighted_quantile, weight: [0, 0.2, 0.4, 0.6]}
   - {name: sequential_quantile, shortlist: [2, 4, 6, 8]}

@@ -38,7 +38,8 @@ def timed_seconds(load: Workload) -> float:
     for data, series in load.to_play:
         by_setting[series.first.mechanism.identity].append((data, series))
     totals = {setting: sum(series.seconds for _, series in own) for setting, own in by_setting.items()}
-    seconds, ratios = 0.0, []
+    seconds = 0.0
+    ratios: list[float] = []
     for setting in sorted(totals, key=totals.__getitem__, reverse=True):
         data, series = max(by_setting[setting], key=lambda pair: pair[1].first.seconds)
         unit = series.first

@@ -48,10 +48,8 @@ def test_a_replay_gives_the_backtests_own_placements(batch, keys, options):
         for first in live.recommend(ITEMS[start : start + batch]).query("rank == 1").itertuples():
             live.commit(first.agent)
             chosen.append([first.item, first.agent or "", first.expected_loss])
-    assert (
-        chosen
-        == played.query("mechanism == 'min_risk'")[["item", "agent", "expected_loss"]].fillna("").to_numpy().tolist()
-    )
+    played = played.query("mechanism == 'min_risk'")[["item", "agent", "expected_loss"]]
+    assert chosen == played.fillna("").to_numpy().tolist()
 
 
 def test_the_ranking_shows_what_an_override_costs():

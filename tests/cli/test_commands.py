@@ -102,8 +102,8 @@ def test_the_demo_is_the_papers_study():
 
 
 @pytest.mark.parametrize("study", sorted((ROOT / "conf").glob("*.yaml")), ids=lambda path: path.stem)
-def test_each_example_study_runs(study, tmp_path, prefect_server):
-    command("run", study, "--out", tmp_path, "--set", "replicates=1", "--set", "mechanisms.min_risk.draws=20")
+def test_each_example_study_runs(study, tmp_path):
+    command("run", study, "--out", tmp_path, "--set", "replicates=1", "--draws", 20, *INLINE)
     means = load(tmp_path).by_quarter.groupby("mechanism").mean_value.mean()
     assert means.optimal > means.min_risk > means.greedy
 

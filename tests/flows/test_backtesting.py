@@ -26,7 +26,10 @@ def test_the_wpi_years_give_the_known_answers(wpi, year, tmp_path, prefect_serve
         "cohorts": {"items": 200, "last": 1},
         "mechanisms": ["weighted_quantile", "sequential_quantile", "min_risk"],
     }
-    done = command("run", write_study(tmp_path / "wpi.yaml", study), "--out", tmp_path / "out", "--format", "csv")
+    engine = ["--engine", "prefect" if year == min(KNOWN) else "inline"]
+    done = command(
+        "run", write_study(tmp_path / "s.yaml", study), "--out", tmp_path / "out", "--format", "csv", *engine
+    )
     rows, (means, gap) = pd.read_csv(io.StringIO(done.stdout)), KNOWN[year]
     assert rows.mean_value[:4].tolist() == pytest.approx(means, abs=6e-7)
     assert rows.gap_closed[4] == pytest.approx(gap, abs=0.08)

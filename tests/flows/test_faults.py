@@ -16,14 +16,17 @@ from tests.studies import COMMAND, SMALL, assert_same_tables, command, play, wri
 SLOW = "import time\n\ndef rule(arrival):\n    time.sleep(0.003)\n    return arrival.costs.argmin()\n"
 
 
-@pytest.fixture(scope="module")
-def job(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("job")
+def job_in(folder, replicates):
     (folder / "slow_rule.py").write_text(SLOW)
-    keys = SMALL | {"replicates": 40, "mechanisms": [*SMALL["mechanisms"], "slow_rule:rule"]}
+    keys = SMALL | {"replicates": replicates, "mechanisms": [*SMALL["mechanisms"], "slow_rule:rule"]}
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         return write_study(folder / "study.yaml", keys), play(keys, workers=8)
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    return job_in(tmp_path_factory.mktemp("job"), 30)
 
 
 def started(job, out, *more):
@@ -49,15 +52,17 @@ def test_a_lost_local_worker_needs_no_rerun(job, tmp_path, prefect_server, worke
     assert_same_tables(load(tmp_path), job[1])
 
 
-@pytest.mark.parametrize("partition", ["cohorts", "draws"])
-def test_nor_does_a_lost_remote_worker_that_never_had_the_users_files(job, tmp_path, prefect_server, partition):
+@pytest.mark.parametrize(("partition", "replicates"), [("cohorts", 20), ("draws", 4)])
+def test_nor_does_a_lost_remote_worker_without_the_users_files(tmp_path_factory, prefect_server, partition, replicates):
+    job, out = job_in(tmp_path_factory.mktemp("job"), replicates), tmp_path_factory.mktemp("out")
     with (
         dask_cluster() as (address, _, workers),
-        started(job, tmp_path, "--scheduler", address, "--partition", partition) as run,
+        started(job, out, "--scheduler", address, "--partition", partition) as run,
     ):
         workers[0].kill()
+        assert not (out / "run.json").exists()
         assert run.wait(400) == 0, run.stderr.read()
-    assert_same_tables(load(tmp_path), job[1])
+    assert_same_tables(load(out), job[1])
 
 
 def test_a_killed_caller_leaves_no_process_and_no_lock(job, tmp_path):

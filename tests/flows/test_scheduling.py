@@ -170,12 +170,8 @@ def test_a_scheduler_file_is_stored_by_its_absolute_path(tmp_path, stack, gate, 
 def test_what_cannot_be_served_is_refused_at_once(tmp_path):
     study = write_study(tmp_path / "study.yaml", SMALL)
     assert "--cron" in command("serve", study, "--cron", "every monday", cwd=tmp_path, status=2).stderr
-    assert (
-        "shift"
-        in command(
-            "serve", study, "--cron", EVERY_MINUTE, "--set", "cohorts={items: 20}", cwd=tmp_path, status=2
-        ).stderr
-    )
+    shifting = ["--cron", EVERY_MINUTE, "--set", "cohorts={items: 20}"]
+    assert "shift" in command("serve", study, *shifting, cwd=tmp_path, status=2).stderr
 
 
 @pytest.fixture

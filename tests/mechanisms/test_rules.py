@@ -36,6 +36,34 @@ def test_mechanisms_1_and_2_equal_the_papers_algorithms(seed, batch):
     np.testing.assert_allclose(results.assignments.query("mechanism == 'min_risk'").expected_loss, losses, atol=1e-9)
 
 
+def test_auto_takes_the_draws_that_the_items_to_come_call_for():
+    rng = np.random.default_rng(0)
+    costs, pool, seats = rng.random((270, 3)), rng.random((40, 3)), np.array([100, 90, 80])
+    rows = play_tables(table(costs), table(pool), seats, mechanisms=[{"name": "min_risk", "draws": "auto"}]).assignments
+    rows = rows[rows.mechanism == "min_risk"]
+    agents = np.array([ord(agent) - 65 for agent in rows.agent])
+    for to_come, count in [(269, 16), (200, 20), (100, 40), (20, 200), (3, 200)]:
+        item = 269 - to_come
+        left = seats - np.bincount(agents[:item], minlength=3)
+        losses = expected_loss(costs[item], pool, draws_for(pool, count)(to_come), left, maximize=False)
+        assert (agents[item], rows.expected_loss.iloc[item]) == (losses.argmin(), pytest.approx(losses.min()))
+
+
+@pytest.mark.parametrize("rule", ["approx_min_risk", "potentials", "batch_min_risk", "min_risk"])
+def test_on_a_short_cohort_auto_is_200_draws(rule):
+    costs, pool, seats = problem(1, forbidden=0)
+    setting = {"name": rule, "draws": ["auto", 200]} | ({"reuse_draws": True} if rule == "min_risk" else {})
+    rows = play_tables(table(costs), table(pool), seats, mechanisms=[setting]).assignments
+    auto, counted = (own[["agent", "expected_loss"]] for _, own in rows[rows.mechanism == rule].groupby("params"))
+    assert auto.reset_index(drop=True).equals(counted.reset_index(drop=True))
+
+
+@pytest.mark.parametrize("draws", ["many", 0, 2.5, True])
+def test_other_draws_are_refused(draws):
+    with pytest.raises(InputError, match="draws"):
+        backtest([[1.0]], [[1.0]], [1], maximize=True, mechanisms=[{"name": "min_risk", "draws": draws}])
+
+
 def test_the_papers_identity_holds_exactly_over_every_future():
     """Cost less the expected losses equals the optimum, in expectation."""
     pool, seats, count = np.random.default_rng(3).random((3, 3)), np.array([2, 1, 1]), 4
@@ -155,9 +183,8 @@ def test_a_batch_of_one_is_min_risk_and_a_batch_of_all_is_optimal(seed):
 def test_the_wait_is_what_the_queue_ahead_takes_to_serve():
     # Each agent serves half a seat per arrival. The second item finds half a seat ahead of it, as does the fourth.
     costs = np.array([[0.0, 1.0]] * 4)
-    assert play_tables(table(costs), table(costs), [2, 2], mechanisms=[]).by_cohort.mean_wait[1] == pytest.approx(
-        (0 + 1 + 0 + 1) / 4
-    )
+    waits = play_tables(table(costs), table(costs), [2, 2], mechanisms=[]).by_cohort.mean_wait
+    assert waits[1] == pytest.approx((0 + 1 + 0 + 1) / 4)
 
 
 @pytest.mark.parametrize("name", ["min_risk", "approx_min_risk"])

@@ -1,0 +1,49 @@
+"""Which runs are announced as long. How near the estimate comes is in `benchmarks.waiting`."""
+
+import subprocess
+
+import pytest
+
+from dynassign.cli.outline import long_wait
+from dynassign.simulation.dispatch import Workload
+from dynassign.simulation.estimate import timed_seconds, waiting_share
+from tests.processes import Family
+from tests.studies import COMMAND, SMALL, plan, write_study
+
+LONG = SMALL | {"replicates": 100, "mechanisms": [{"name": "min_risk", "draws": 1_000_000}]}
+
+
+def test_a_long_run_says_so_before_it_plays(tmp_path):
+    words = ["run", write_study(tmp_path / "study.yaml", LONG), "--engine", "inline"]
+    with Family([*COMMAND, *words], cwd=tmp_path, stderr=subprocess.PIPE) as run:
+        said = "".join(iter(lambda: "" if (line := run.stderr.readline()).startswith("Playing") else line, ""))
+    assert "This will take about" in said
+    assert "--draws auto" in said
+
+
+def test_a_short_run_says_nothing_and_nor_does_a_long_one_that_is_stored():
+    assert not long_wait(Workload.of(plan(SMALL)), 2)
+    stored = {key for _, series in plan(LONG).distinct() for key in series.keys}
+    assert not long_wait(Workload.of(plan(LONG), stored), 2)
+
+
+@pytest.mark.parametrize("workers", [2, None])
+def test_auto_is_no_cure_for_a_run_that_has_it(workers):
+    keys = LONG | {"replicates": 100_000, "mechanisms": [{"name": "min_risk", "draws": "auto"}]}
+    [said] = long_wait(Workload.of(plan(keys)), workers)
+    assert "auto" not in said
+    assert ("processor time" in said) == (workers is None)
+
+
+def test_one_unit_that_is_not_split_gains_nothing_from_more_workers():
+    one = LONG | {"replicates": 1, "items": {"synthetic": {"quarters": 1}}, "cohorts": {"days": 14, "last": 1}}
+    standing = one | {"mechanisms": [{"name": "min_risk", "draws": 100_000, "reuse_draws": True}]}
+    assert waiting_share(Workload.of(plan(standing)), 8) > 0.99
+    assert waiting_share(Workload.of(plan(one)), 8) == 1 / 8
+
+
+def test_a_users_rule_is_not_called_for_an_estimate(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "loud_rule.py").write_text("def rule(arrival):\n    open('called', 'w').close()\n")
+    assert timed_seconds(Workload.of(plan(SMALL | {"mechanisms": ["loud_rule:rule"]}))) > 0
+    assert not (tmp_path / "called").exists()
