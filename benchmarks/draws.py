@@ -121,7 +121,9 @@ def variants(cohorts: int = 200) -> Iterator[list]:
             seats = capacity.copy()
             for position, item in enumerate(values):
                 agent, count = choose(item, scores[:493], seats, 67 - position, rng)
-                seats[agent], found[number], used = seats[agent] - 1, found[number] + item[agent], used + count
+                seats[agent] -= 1
+                found[number] += item[agent]
+                used += count
         return found, used / 68 / cohorts
 
     greedy = totals(lambda item, pool, seats, left, rng: (int(np.where(seats > 0, item, -np.inf).argmax()), 0))[0]

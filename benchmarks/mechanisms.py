@@ -35,7 +35,8 @@ def shares(results: dynassign.Results) -> dict[str, str]:
 
 
 def comparison() -> None:
-    shuffles, columns = [f"mechanisms={json.dumps(RULES)}", "order=shuffled", f"replicates={REPLICATES}"], {}
+    shuffles = [f"mechanisms={json.dumps(RULES)}", "order=shuffled", f"replicates={REPLICATES}"]
+    columns = {}
     for year in sorted(WPI.glob("20*")):
         capacity = {"path": str(year / "project_capacity.csv"), "supply_ratio": 1.0}
         study = {

@@ -65,7 +65,8 @@ def synthetic(items: int, agents: int, pool: int, note: str = "", spare: float =
 
 def families(items: int, agents: int, pool: int) -> Case:
     """Of 1 to 5, and the arriving one of 3. A last agent, at the worst cost, takes those who are left out."""
-    case, sizes = synthetic(3 * items, agents, pool), np.append(3, np.random.default_rng(2).integers(1, 6, pool))
+    case = synthetic(3 * items, agents, pool)
+    sizes = np.append(3, np.random.default_rng(2).integers(1, 6, pool))
     costs = np.column_stack([case.costs, np.ones(pool + 1)])
     return Case(f"{items} × {agents}, with sizes", costs, items, np.append(case.seats, items // 2), sizes=sizes)
 
@@ -106,7 +107,9 @@ def compare(case: Case) -> list:
     for name, build in PEERS.items():
         taken, calls[name] = [], []
         for costs, solve in zip(problems, solves, strict=True):
-            (work, read), total, start = build(costs, case.seats), solve().total, time.perf_counter()
+            work, read = build(costs, case.seats)
+            total = solve().total
+            start = time.perf_counter()
             found = work()
             taken.append(time.perf_counter() - start)
             assert abs(read(found) - total) < 1e-5, f"{name} disagrees on {case.name}"
@@ -124,7 +127,9 @@ def compare(case: Case) -> list:
 def whole_cohort() -> Iterator[list]:
     """The literal algorithm is timed on few draws, and its time is linear in them."""
     case, few = synthetic(68, 30, 560), 3
-    costs, pool, rng = case.costs[:68], case.costs[68:], np.random.default_rng(0)
+    costs = case.costs[:68]
+    pool = case.costs[68:]
+    rng = np.random.default_rng(0)
     literal = partial(
         oracle.literal_play, costs, pool, case.seats, lambda count: rng.integers(0, len(pool), (few, count))
     )

@@ -50,7 +50,9 @@ def write_items(folder: Path, rows: int) -> str:
 def commands(peer: Path) -> None:
     with tempfile.TemporaryDirectory() as name:
         ours, theirs = (partial(timed, checkout, Path(name)) for checkout in (ROOT, peer))
-        run, inline, auto = [*COMMAND, "run", "--maximize"], ["--engine", "inline"], ["--draws", "auto"]
+        run = [*COMMAND, "run", "--maximize"]
+        inline = ["--engine", "inline"]
+        auto = ["--draws", "auto"]
         jobs = {"4,000 rows × 40 agents, inline": [*run, write_items(Path(name), 4_000), *inline]}
         if WPI.is_dir():
             year = [*run, WPI / "2017-2018" / "student_preference.csv"]
@@ -90,7 +92,8 @@ def families(peer: Path) -> None:
             items, seats = scenario.data.items, scenario.cohorts[0].seats
             solve = partial(Optimal().solve, items.costs, items.sizes, seats, 0.0)
             start, found = time.perf_counter(), solve()
-            ours, choices = time.perf_counter() - start, np.column_stack([items.costs, np.zeros(len(items))])
+            ours = time.perf_counter() - start
+            choices = np.column_stack([items.costs, np.zeros(len(items))])
             whole = Program(choices, items.sizes, seats, np.ones(len(items), bool))
             theirs = np.nan if seed else seconds(partial(whole.solve, Optimal().nodes), 1, warm=False)
             yield [f"{len(items):,}", seed, theirs, ours, ours / theirs, found.gap / len(items)]
@@ -123,7 +126,8 @@ def estimates(peer: Path) -> None:
         for label, (study, keys, rule) in studies.items():
             settings = [*keys, f"mechanisms=[{rule}]"]
             load = Workload.of(make_plan(read_study(study, settings)))
-            estimate, taken = timed_seconds(load), play(study, *settings, workers=1).run["timings"]["in_units"]
+            estimate = timed_seconds(load)
+            taken = play(study, *settings, workers=1).run["timings"]["in_units"]
             yield [label, taken, estimate / taken, load.seconds / taken]
 
     show("Estimates, on one core", ["study", "seconds", "estimate ÷ that", "formula alone ÷ that"], rows())

@@ -31,7 +31,9 @@ class World:
 
     def tables(self, seed: int) -> dict[str, pd.DataFrame]:
         """`items`, `history`, `chances` and `truth`."""
-        fixed, rng, agents = np.random.default_rng(0), np.random.default_rng([1, seed]), len(AGENTS)
+        fixed = np.random.default_rng(0)
+        rng = np.random.default_rng([1, seed])
+        agents = len(AGENTS)
         count, own = sum(self.cohorts) + _HISTORY, slice(_HISTORY, None)
         traits = rng.uniform(-1, 1, (count, 4))
         level = 0.45 + 0.15 * traits[:, :1]

@@ -48,7 +48,9 @@ class Run:
     def __init__(
         self, source: StudyFile, out: str, watcher: Watcher | None = None, frames: dict[str, Any] | None = None
     ) -> None:
-        self.source, self.folder, self.watcher = source, Folder(out), watcher or Watcher()
+        self.source = source
+        self.folder = Folder(out)
+        self.watcher = watcher or Watcher()
         self._frames = frames
         self._store: UnitStore | None = None
         self._held = contextlib.ExitStack()
@@ -113,7 +115,9 @@ class Run:
         """Bring the tables up to date with this study, from the stored units."""
         start = time.perf_counter()
         with self._stage("compare", "Comparing"):
-            assembly, notices, earlier = self._assembly, self.plan.notices, self.folder.description() or {}
+            assembly = self._assembly
+            notices = self.plan.notices
+            earlier = self.folder.description() or {}
             outdated = ["report.html", *exports_in(self.folder)] if assembly.stamp != earlier.get("stamp") else []
             for name in outdated[1:]:
                 notices.add("Removed exports of earlier results; `dynassign report` makes them anew", name)
@@ -140,7 +144,9 @@ class Run:
             return self.compare(threads)
 
     def _description(self, earlier: dict[str, Any], comparing_since: float) -> dict[str, Any]:
-        plan, first, now = self.plan, self.plan.scenarios[0], time.perf_counter()
+        plan = self.plan
+        first = self.plan.scenarios[0]
+        now = time.perf_counter()
         timings = {"compare": round(now - comparing_since, 3), "total": round(now - self._began, 3)}
         cohorts = _cohort_hashes(plan.scenarios)
         study = plan.study.model_dump(mode="json", exclude_none=True, by_alias=True)

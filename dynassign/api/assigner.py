@@ -79,7 +79,8 @@ class Assigner:
         given = {"seed": seed, "may_decline": bool(may_decline), "expected_fill": expected_fill}
         keys = _OPTIONS.validated(_Keys, given | {"grow": grow, "half_life": half_life})
         rules = Rules(self._sign, keys.seed, "logged", None, keys.may_decline, "known", keys.grow, keys.half_life)
-        self._rules, self._stream = replace(rules, expected_fill=keys.expected_fill), stream_of(keys.seed, cohort, 0)
+        self._rules = replace(rules, expected_fill=keys.expected_fill)
+        self._stream = stream_of(keys.seed, cohort, 0)
         self._tables = LiveTables(history, capacity, columns or {}, self._sign)
         self._terms = self._tables.seats.of(self._tables.seats.agents, "", "", self._tables.reader.notices)
         self._start(
@@ -102,7 +103,8 @@ class Assigner:
 
     @seats.setter
     def seats(self, capacity: Any) -> None:
-        revised, groups = self._tables.read_seats(capacity, list(self.seats)), self._terms.groups or ("",)
+        revised = self._tables.read_seats(capacity, list(self.seats))
+        groups = self._terms.groups or ("",)
         if any(row.group not in groups or row.start != ALWAYS for row in revised.rows):
             raise InputError("Give the seats that are left now, without dates, and under quotas as a table by group.")
         columns = [self._column(revised.written[row.agent][0]) for row in revised.rows]
@@ -113,7 +115,8 @@ class Assigner:
 
     def _seats_table(self) -> pd.DataFrame:
         """The seats and minimums that are left, now and from each revision to come, as a capacity file has them."""
-        terms, file = self._placer.ledger.remaining_terms(self._terms.groups), self._tables.seats
+        terms = self._placer.ledger.remaining_terms(self._terms.groups)
+        file = self._tables.seats
         rows = []
         for stage, start in enumerate(terms.starts):
             for (quota, group), name in itertools.product(enumerate(file.groups.values() or [""]), file.agents):
@@ -175,15 +178,16 @@ class Assigner:
         if item is not None and str(item) not in ids:
             raise InputError(f"No item {item!r} is waiting. {suggest(str(item), ids)}")
         row = 0 if item is None else ids.index(str(item))
-        size, column = int(pending.sizes[row]), UNPLACED if agent is None else self._column(str(agent))
+        size = int(pending.sizes[row])
+        column = UNPLACED if agent is None else self._column(str(agent))
         ledger = self._placer.turn_to(arrival := self._arrivals(pending)[row : row + 1])
         if agent is not None:
             if pending.costs[row, column] == np.inf:
                 raise InputError(f"The item {ids[row]!r} is not allowed at {agent!r}. Choose a recommended agent.")
             if ledger.left[column] < size:
                 raise InputError(
-                    f"{agent!r} has {ledger.left[column]} seat(s) left, and {ids[row]!r} needs {size}. Choose "
-                    "another, or revise the seats."
+                    f"{agent!r} has {ledger.left[column]} seat(s) left, and {ids[row]!r} needs {size}. "
+                    "Choose another, or revise the seats."
                 )
         self._placer.commit(arrival, np.array([column]))
         self._committed += [pending.take(np.array([row]))] * self._placer.rules.grow
@@ -231,14 +235,14 @@ class Assigner:
         to_come = None if self._remaining is None else self._remaining - len(items)
         if (to_come or 0) < 0:
             raise InputError(
-                f"{len(items)} item(s) have arrived, but only {self._remaining} remained. Set `remaining` to the new "
-                "count."
+                f"{len(items)} item(s) have arrived, but only {self._remaining} remained. "
+                "Set `remaining` to the new count."
             )
         seats = self._placer.turn_to(arrivals[:1]).all_left.sum(dtype=float)
         if self._unplaced is None and seats < (needed := items.sizes.sum() + (to_come or 0)):
             raise InputError(
-                f"Too few seats: {seats:,.0f} are left for {needed:,} or more to fill. Add seats, or give an "
-                "unplaced_value for the items that must be left out."
+                f"Too few seats: {seats:,.0f} are left for {needed:,} or more to fill. "
+                "Add seats, or give an unplaced_value for the items that must be left out."
             )
         both = np.concatenate([pool.costs, items.costs])
         low, high, _ = extent(both)

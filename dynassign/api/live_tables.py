@@ -38,8 +38,8 @@ class LiveTables:
         unusable += [f"capacity.{key}" for key in ("per", "supply_ratio", "by_group") if getattr(self._capacity, key)]
         if unusable:
             raise InputError(
-                f"{unusable[0]} is for backtests. Remove it; the items of one call are one batch, and the seats are "
-                "those that are left."
+                f"{unusable[0]} is for backtests. "
+                "Remove it; the items of one call are one batch, and the seats are those that are left."
             )
         self.reader, self._sign = Reader(), sign
         self.seats = self.read_seats(capacity, list(history) if isinstance(history, pd.DataFrame) else None)

@@ -29,9 +29,11 @@ def wanted_cells(results: Stored, table: str, conditions: list[str]) -> dict[str
     keys, wanted = _keys(results, table), dict[str, list[Any]]()
     for name, texts in asked.items():
         if name in READABLE[table].names:
-            column, cells = name, [cell for text in texts for cell in _cells(results, table, name, text)]
+            column = name
+            cells = [cell for text in texts for cell in _cells(results, table, name, text)]
         elif own := next((key for key in (f"scenario.{name}", f"params.{name}", name) if key in keys), None):
-            column, cells = own.partition(".")[0], [cell for text in texts for cell in _labels(keys[own], name, text)]
+            column = own.partition(".")[0]
+            cells = [cell for text in texts for cell in _labels(keys[own], name, text)]
         else:
             choices = list(dict.fromkeys([*(key.partition(".")[2] for key in keys), *READABLE[table].names]))
             near = suggest(name, choices)
@@ -108,8 +110,8 @@ def _numbers(column: str, kind: pa.DataType, text: str) -> list[Any]:
         number = float(text)
     except ValueError:
         raise InputError(
-            f"--where {column}={text}: that column holds numbers, so give a number or null. For a key of the same "
-            f"name, write scenario.{column} or params.{column}."
+            f"--where {column}={text}: that column holds numbers, so give a number or null. "
+            f"For a key of the same name, write scenario.{column} or params.{column}."
         ) from None
     if kind == pa.int64():
         return [int(number)] if number.is_integer() and abs(number) < 2**63 else []

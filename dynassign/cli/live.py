@@ -114,7 +114,8 @@ def _assigner(
         keys, said = live_keys(source.moved(".").with_settings(changes), items, history, capacity, sheet)
         source = replace(source, keys=keys)
     elif history and capacity:
-        keys, said = {"items": items, "history": history, "capacity": capacity, "mechanisms": ["min_risk"]}, []
+        keys = {"items": items, "history": history, "capacity": capacity, "mechanisms": ["min_risk"]}
+        said = []
         source = read_study(keys, name="The options")
     else:
         raise InputError("Give --history and --capacity, or a --study that has them.")

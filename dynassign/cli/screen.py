@@ -21,7 +21,8 @@ def one_screen(overall: pd.DataFrame, better: int) -> tuple[pd.DataFrame, str]:
     elif len(best) <= MOST_ROWS:
         rows, title = best, "The best usable setting of each scenario"
     else:
-        ranked, half = best.sort_values("mean_value", ascending=better < 0, kind="stable"), MOST_ROWS // 2
+        ranked = best.sort_values("mean_value", ascending=better < 0, kind="stable")
+        half = MOST_ROWS // 2
         rows = pd.concat([ranked.head(half), ranked.tail(half)])
         title = f"The best usable setting of the {half} highest and {half} lowest of {len(best):,} scenarios"
     cells = _cells(rows, decimals_for(overall.mean_value))

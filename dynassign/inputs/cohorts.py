@@ -77,16 +77,16 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
     needed, seats = int(data.items.sizes[cohort.rows].sum()), sum(map(int, cohort.seats))
     if seats < needed and study.unplaced_value is None:
         raise InputError(
-            f"Too few seats: the cohort {cohort.name} needs {needed:,} and has {seats:,}. Add seats, set "
-            "capacity.supply_ratio, or give an unplaced_value for the items that must be left out."
+            f"Too few seats: the cohort {cohort.name} needs {needed:,} and has {seats:,}. "
+            "Add seats, set capacity.supply_ratio, or give an unplaced_value for the items that must be left out."
         )
     terms, need = cohort.terms, needs(cohort.terms, data.items, cohort.rows)
     for quota in np.flatnonzero(need > terms.largest.sum(axis=1, dtype=float)) if terms.groups else ():
         if study.unplaced_value is None:
             group, has = data.items.group_names[terms.groups[quota]], terms.largest[quota].sum()
             raise InputError(
-                f"Too few seats: in the cohort {cohort.name}, the group {group!r} needs {need[quota]:,} and has "
-                f"{has:,}. Add seats, or give an unplaced_value."
+                f"Too few seats: in the cohort {cohort.name}, "
+                f"the group {group!r} needs {need[quota]:,} and has {has:,}. Add seats, or give an unplaced_value."
             )
     if terms.minimums.any() and study.capacity.supply_ratio:
         notices.add("capacity.supply_ratio rescales each minimum with its agent's seats, rounding down.")
@@ -115,8 +115,12 @@ def _is_constrained(items: Items, cohort: Cohort) -> bool:
 
 def _could_strand(data: Dataset, cohort: Cohort) -> bool:
     """Whether the others, real or drawn, could take so many seats that an item fits at none of its agents."""
-    terms, rules, both = cohort.terms, cohort.rules, data.pool(cohort.pool).then(data.items.pool(cohort.rows))
-    costs, sizes, quotas = both.costs, both.sizes, data.items.quotas(cohort.terms, cohort.rows)
+    terms = cohort.terms
+    rules = cohort.rules
+    both = data.pool(cohort.pool).then(data.items.pool(cohort.rows))
+    costs = both.costs
+    sizes = both.sizes
+    quotas = data.items.quotas(cohort.terms, cohort.rows)
     for quota in np.unique(quotas):
         count = len(cohort.rows) if rules.order == "bootstrap" else (quotas == quota).sum()
         # A quota's draws may hold as many items as it has seats, and so may any under a guessed horizon.
@@ -162,7 +166,7 @@ def _resampled(data: Dataset, cohort: Cohort, notices: Notices) -> Cohort:
         notices.add("Under `order: bootstrap`, each agent's seats move by what the resampled items really took there.")
         return replace(cohort, seats_follow=True)
     notices.caution(
-        "Nothing is compared with `actual`: under `order: bootstrap` it ignores the seats, which resampled ties and "
-        "sizes overflow. Use `order: logged`, or seats that the actual placement fits in."
+        "Nothing is compared with `actual`: under `order: bootstrap` it ignores the seats, "
+        "which resampled ties and sizes overflow. Use `order: logged`, or seats that the actual placement fits in."
     )
     return replace(cohort, like_actual=False)

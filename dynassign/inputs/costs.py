@@ -35,8 +35,8 @@ def valued(read: Values, form: ItemsFile, sign: float) -> tuple[Values, np.ndarr
     unchosen = np.nan if form.unchosen_value is None else form.unchosen_value
     if table.key != "history" and not form.choice_values:
         table.notices.add(
-            f"{table.name}: choices are worth {worth[0]:g} for the first to {worth[-1]:g} for the last. Set "
-            "items.choice_values to change that."
+            f"{table.name}: choices are worth {worth[0]:g} for the first to {worth[-1]:g} for the last. "
+            "Set items.choice_values to change that."
         )
     if (sign * np.diff([*worth, unchosen]) < 0).any():
         table.notices.caution(

@@ -26,8 +26,8 @@ def read_evidence(
         raise InputError("items.outcome needs items.placed_at, the column that says where each item went.")
     if form.chances is None:
         raise InputError(
-            "items.outcome needs items.chances: `random` if items were placed by lot, or else a table of each one's "
-            "chances by id and agent. `dynassign score` estimates such a table."
+            "items.outcome needs items.chances: `random` if items were placed by lot, "
+            "or else a table of each one's chances by id and agent. `dynassign score` estimates such a table."
         )
     if form.outcome_column:
         own = {"blank": form.outcome.blank}

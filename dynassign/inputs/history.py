@@ -55,13 +55,13 @@ def _check_same_kind(history: Items, items: Items) -> None:
     """A few new rows may not show what their cells mean, where the history does."""
     if history.ranks is not None and items.ranks is None:
         raise InputError(
-            f"{history.name} holds ranks, but {items.name} holds plain values. If those are ranks too, say what each "
-            "is worth in items.choice_values."
+            f"{history.name} holds ranks, but {items.name} holds plain values. "
+            "If those are ranks too, say what each is worth in items.choice_values."
         )
     if items.crosses and not np.isin(np.abs(history.costs), (0, 1, np.inf)).all():
         raise InputError(
-            f"{items.name}: 'x' is not a number, and {history.name} shows that the values are not yes and no. Correct "
-            "the cell, or list it in items.blank if it rules the pair out."
+            f"{items.name}: 'x' is not a number, and {history.name} shows that the values are not yes and no. "
+            "Correct the cell, or list it in items.blank if it rules the pair out."
         )
 
 
@@ -97,8 +97,8 @@ def _note_repeats(history: Items, items: Items, notices: Notices) -> None:
     # Two tables that each number their rows share their ids by chance, and now and then a row's values too.
     if count := len(same) if 2 * len(same) > len(rows) else _copies(history, items):
         notices.caution(
-            f"{history.name} holds {count:,} of the items themselves, with the same values. Mechanisms see them "
-            "before they arrive, which flatters them. Give a history of earlier items only."
+            f"{history.name} holds {count:,} of the items themselves, with the same values. "
+            "Mechanisms see them before they arrive, which flatters them. Give a history of earlier items only."
         )
     elif len(rows) and items.id_name and history.id_name:
         notices.caution(

@@ -24,7 +24,8 @@ _NEAR_EDGE = 7
 class Periods:
     def __init__(self, file: SeatsFile, form: Capacity, year_starts: int, items: Items, notices: Notices) -> None:
         self._file, self._form, self._items, self._notices = file, form, items, notices
-        self._period, self._year_starts = None if form.per == "cohort" else form.per, year_starts
+        self._period = None if form.per == "cohort" else form.per
+        self._year_starts = year_starts
         if (self._period or form.from_) and items.days is None:
             key = f"per: {form.per}" if self._period else "from"
             raise InputError(f"capacity.{key} needs dates. Name their column in items.arrival.")

@@ -45,7 +45,7 @@ def unplaced_cost(given: float | None, sign: float, may_decline: bool, dearest: 
         raise InputError("may_decline needs unplaced_value: what an item gets if it is left out.")
     if unplaced is not None and unplaced < dearest and not may_decline:
         raise InputError(
-            f"unplaced_value {sign * unplaced:g} is better than the allowed value {sign * dearest:g}, so leaving items "
-            "out would pay. Make it no better than any allowed value, or set `may_decline: true`."
+            f"unplaced_value {sign * unplaced:g} is better than the allowed value {sign * dearest:g}, "
+            "so leaving items out would pay. Make it no better than any allowed value, or set `may_decline: true`."
         )
     return unplaced

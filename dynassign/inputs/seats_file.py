@@ -78,7 +78,8 @@ class SeatsFile:
             raise InputError(
                 f"{self.name} has no seats for the {self.by} {period}. Add its rows, or leave it out of `cohorts`."
             )
-        rows, quotas = self.periods[name_key(period)], {key: place for place, key in enumerate(self.groups or [""])}
+        rows = self.periods[name_key(period)]
+        quotas = {key: place for place, key in enumerate(self.groups or [""])}
         columns = {name_key(name): place for place, name in enumerate(agents)}
         starts = np.unique([ALWAYS, *(row.start for row in rows)])
         limits.check(
@@ -118,8 +119,8 @@ def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
     counts = read_counts(table, count, 0, limits.SEATS, "seats", endless=True)
     if form.supply_ratio and counts.max() == limits.SEATS:
         raise InputError(
-            f"{table.where(int(counts.argmax()), count)}: unlimited seats cannot be rescaled. Give a number, or remove "
-            "capacity.supply_ratio."
+            f"{table.where(int(counts.argmax()), count)}: unlimited seats cannot be rescaled. "
+            "Give a number, or remove capacity.supply_ratio."
         )
     minimums = _where_filled(
         table, named.get("minimum"), -1, lambda own, at: read_counts(own, at, 0, limits.SEATS, "a minimum")
@@ -144,8 +145,8 @@ def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
             problems.append(f"{table.where(place, column)}: the {what} is blank. Fill it in, or delete the row.")
         elif rows.setdefault(row[:4], row) is not row:
             problems.append(
-                f"{table.where(place, agent)}: the agent {name!r} is a duplicate. Give it one row, or name the column "
-                "that tells its rows apart in capacity.group or capacity.from."
+                f"{table.where(place, agent)}: the agent {name!r} is a duplicate. "
+                "Give it one row, or name the column that tells its rows apart in capacity.group or capacity.from."
             )
         if row.minimum > row.seats:
             problems.append(f"{table.where(place, named['minimum'])}: the minimum is more than the seats. Correct one.")

@@ -88,8 +88,8 @@ def account_for_columns(table: Table, form: Capacity, agent: int, seats: int, na
     used = f"{table.name}: took the agents from {table.names[agent]!r} and their seats from {table.names[seats]!r}"
     if not form.seats and _words(table.names[seats]) & {*SEATS_TAKEN, *MINIMUM}:
         raise InputError(
-            f"{table.name}: {table.names[seats]!r} does not sound like the seats that can be given. Add a column of "
-            "those; or, if it is, name it in capacity.seats."
+            f"{table.name}: {table.names[seats]!r} does not sound like the seats that can be given. "
+            "Add a column of those; or, if it is, name it in capacity.seats."
         )
     if unused:
         table.notices.add(f"{used}. Not used: {listed(table.names[column] for column in unused)}.")
@@ -106,8 +106,8 @@ def account_for_columns(table: Table, form: Capacity, agent: int, seats: int, na
         elif words & {*SEATS_TAKEN}:
             if live and not _words(table.names[seats]) & {*SEATS_LEFT}:
                 raise InputError(
-                    f"{table.name}: {name!r} suggests that {table.names[seats]!r} counts seats that are taken. Give a "
-                    "column of the seats that are left, and name it in capacity.seats."
+                    f"{table.name}: {name!r} suggests that {table.names[seats]!r} counts seats that are taken. "
+                    "Give a column of the seats that are left, and name it in capacity.seats."
                 )
         elif words & {*SEATS_LEFT, *SEAT_WORDS}:
             raise InputError(

@@ -43,8 +43,8 @@ def _expand(entry: dict[str, Any], source: StudyFile, reader: Reader, key: str) 
         return [source.validated(rule, setting, key) for setting in _combinations(keys, source.where(key))]
     if ":" not in name and "." not in name:
         raise InputError(
-            f"{source.where(key)}: no mechanism is called {name!r}. {suggest(name, MECHANISMS)} "
-            "Name one of your own as module:function."
+            f"{source.where(key)}: no mechanism is called {name!r}. "
+            f"{suggest(name, MECHANISMS)} Name one of your own as module:function."
         )
     try:
         module, function = find_function(name, Path(source.folder).absolute())

@@ -13,7 +13,12 @@ from dynassign.inputs.study import ItemsFile, Synthetic
 from dynassign.inputs.windows import quarter_label, quarter_number, quarter_start
 
 # The constant puts `optimal` and `greedy` near the paper's 0.439 and 0.376.
-_CONSTANT, _ITEM_SD, _AGENT_SD, _INTERACTION_SD, _NOISE_SD, _FACTORS = -1.55, 0.7, 0.55, 0.35, 0.25, 4
+_CONSTANT = -1.55
+_ITEM_SD = 0.7
+_AGENT_SD = 0.55
+_INTERACTION_SD = 0.35
+_NOISE_SD = 0.25
+_FACTORS = 4
 _GROUP_SD = 0.3
 _FIRST_QUARTER = quarter_number("2015Q4")
 
@@ -40,11 +45,15 @@ def as_file(form: ItemsFile, name: str) -> ItemsFile:
 
 
 def _quarter(keys: Synthetic, number: int) -> pd.DataFrame:
-    world, count, agents = np.random.default_rng([keys.seed, 0]), keys.items_per_quarter, keys.agents
-    effect, loadings = (_standard(world, agents) * _AGENT_SD, world.normal(0, _INTERACTION_SD, (_FACTORS, agents)))
+    world = np.random.default_rng([keys.seed, 0])
+    count = keys.items_per_quarter
+    agents = keys.agents
+    effect = _standard(world, agents) * _AGENT_SD
+    loadings = world.normal(0, _INTERACTION_SD, (_FACTORS, agents))
     popularity, trend = world.dirichlet(np.full(agents, 3.0)), world.normal(size=agents)
     rng = np.random.default_rng([keys.seed, 1, number + 10**5])
-    start, length = (quarter_start(number), int((quarter_start(number + 1) - quarter_start(number)).astype(int)))
+    start = quarter_start(number)
+    length = int((quarter_start(number + 1) - quarter_start(number)).astype(int))
     # The paper's last two weeks held 68 of 561 families: a little under an even share.
     pace = np.where(np.arange(length) < length - 14, 1.0, 0.77)
     days = np.sort(rng.choice(length, count, p=pace / pace.sum()))

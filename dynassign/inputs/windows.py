@@ -111,7 +111,9 @@ def _by_calendar(items: Items, period: str, year_starts: int, notices: Notices) 
     assert items.days is not None
     firsts, afters = period_edges(items.days, period, year_starts)
     for start in np.unique(firsts, return_index=True)[1]:
-        first, after, rows = firsts[start], afters[start], np.flatnonzero(firsts == firsts[start])
+        first = firsts[start]
+        after = afters[start]
+        rows = np.flatnonzero(firsts == firsts[start])
         last, days = after - np.timedelta64(1, "D"), int((after - first).astype(int))
         quarter = quarter_label(int(quarter_numbers(np.array(first))))
         name = {"month": str(first)[:7], "quarter": quarter, "year": str(first)[:4]}[period]

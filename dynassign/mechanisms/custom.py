@@ -59,7 +59,9 @@ class Custom(Mechanism):
         pool = batch.outlook.pool.costs.view()
         pool.flags.writeable = False
         rng = np.random.default_rng(key_of(batch.outlook.stream, "custom", batch.position))
-        size, seats, files = int(batch.items.sizes[0]), batch.ledger.left, MappingProxyType(self.files)
+        size = int(batch.items.sizes[0])
+        seats = batch.ledger.left
+        files = MappingProxyType(self.files)
         arrival = Arrival(costs, size, seats, pool, batch.outlook.to_come, batch.position, batch.agents, rng, files)
         agent = function(arrival, **self.settings)
         return Placement(np.array([UNPLACED if agent is None else operator.index(agent)]))

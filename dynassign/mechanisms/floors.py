@@ -61,7 +61,9 @@ class Floors:
         costs = np.column_stack([pool.costs[rows], np.full(len(rows), np.inf if unplaced is None else unplaced)])
         item, agent = np.nonzero(np.isfinite(costs))
         excess = costs[item, agent] - random_costs(pool.costs[rows], seats, unplaced, self._seated)[item]
-        scale, pairs, width = np.abs(excess).max() or 1.0, np.arange(len(item)), len(item) + len(names)
+        scale = np.abs(excess).max() or 1.0
+        pairs = np.arange(len(item))
+        width = len(item) + len(names)
 
         def sums(by: Ints, weights: np.ndarray, count: int) -> sparse.csr_array:
             return sparse.csr_array((weights, (by, pairs)), (count, width))

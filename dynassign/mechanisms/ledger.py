@@ -124,7 +124,8 @@ class Ledger:
         self._totals, self._capacity = totals, by_agent(totals)
 
     def reorder(self, agents: list[int]) -> None:
-        self._taken, self._minimums = self._taken.take(agents, axis=1), self._minimums.take(agents, axis=1)
+        self._taken = self._taken.take(agents, axis=1)
+        self._minimums = self._minimums.take(agents, axis=1)
         self._revisions = [
             (time, totals.take(agents, 1), least.take(agents, 1)) for time, totals, least in self._revisions
         ]

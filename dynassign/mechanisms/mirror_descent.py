@@ -26,7 +26,8 @@ class MirrorDescent(Mechanism):
 
     def place(self, batch: Batch) -> Placement:
         if self._prices is None:
-            self._prices, self._horizon = np.zeros(len(batch.ledger.totals)), len(batch.items) + batch.outlook.to_come
+            self._prices = np.zeros(len(batch.ledger.totals))
+            self._horizon = len(batch.items) + batch.outlook.to_come
         rate, shares = self.step / self._horizon**0.5, batch.ledger.totals / self._horizon
         items, seats = batch.items, batch.ledger.room.copy()
         return Placement(_place(items.costs, items.sizes, decline_above(batch), seats, self._prices, shares, rate))

@@ -93,8 +93,8 @@ def confidence(found: Findings) -> str:
     best = found.best
     if found.basis is None:
         return (
-            "This run cannot tell how sure that is, because it has one cohort and no bootstrap replicates. To find "
-            "out, run it again with --set order=bootstrap --set replicates=50, or cut more cohorts."
+            "This run cannot tell how sure that is, because it has one cohort and no bootstrap replicates. "
+            "To find out, run it again with --set order=bootstrap --set replicates=50, or cut more cohorts."
         )
     parts = [] if best.mechanism == "greedy" else [_interval(found, best.low, best.high, "greedy")]
     if pd.notna(best.actual_low) and found.real_gains.empty:  # With outcomes, they speak for this gain.
@@ -129,8 +129,8 @@ def _basis(found: Findings) -> list[str]:
     best = found.best
     if found.basis == "replicates":
         return [
-            f"This rests on the spread of {best.replicates:,} bootstrap replicates, which speaks for cohorts like "
-            "these, not for a change in who arrives."
+            f"This rests on the spread of {best.replicates:,} bootstrap replicates, "
+            "which speaks for cohorts like these, not for a change in who arrives."
         ]
     said = [f"This rests on paired differences over {best.cohorts:,} cohorts."]
     if best.cohorts < 4:
@@ -153,7 +153,8 @@ def _remarks(found: Findings) -> list[str]:
 
 def forecast(found: Findings, row: pd.Series) -> str:
     """How `min_risk`'s forecast of its loss compares with the loss that it had."""
-    foreseen, real = row.mean_expected_loss, found.better * (found.mean_of("optimal") - row.mean_value)
+    foreseen = row.mean_expected_loss
+    real = found.better * (found.mean_of("optimal") - row.mean_value)
     said = f"min_risk expected to lose {foreseen:,.{found.decimals}f} per item against hindsight, and lost "
     said += f"{real:z,.{found.decimals}f}."
     if max(real, foreseen) <= _FAR_OFF * min(real, foreseen) or round(real - foreseen, found.decimals) == 0:

@@ -39,7 +39,8 @@ def _real_gain(found: Findings) -> Iterator[Figure]:
     table = pd.concat([predicted.assign(gain=predicted.predicted_gain), rows.assign(kind="real, " + rows.method)])
     ends = ["gain", "low", "high"]
     table = table[["mechanism", "kind"]].assign(**{end: found.better * table[end] for end in ends})
-    title, kind = "Gain over the actual placement", {"field": "kind", "type": "nominal", "sort": kinds}
+    title = "Gain over the actual placement"
+    kind = {"field": "kind", "type": "nominal", "sort": kinds}
     shared = {
         "y": row_axis("mechanism"),
         "yOffset": kind,
@@ -160,8 +161,8 @@ def _arrivals(found: Findings) -> Iterator[Figure]:
     yield Figure(
         "cumulative",
         "Cumulative value against hindsight",
-        f"{where} A rule that spends the best seats early runs ahead of the optimum at first, and pays for it at the "
-        "end.",
+        f"{where} A rule that spends the best seats early runs ahead of the optimum at first, "
+        "and pays for it at the end.",
         line_chart(
             found,
             table[["mechanism", "arrival", "ahead"]],

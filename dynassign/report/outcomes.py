@@ -18,8 +18,8 @@ _OBSTACLES = {
     "chances": "the chances do not explain where items went",
 }
 _UNTESTED = (
-    "This holds on the given values only. If they are predictions, a backtest rewards a mechanism for finding their "
-    "errors, and shows a gain even where placement has no effect."
+    "This holds on the given values only. If they are predictions, "
+    "a backtest rewards a mechanism for finding their errors, and shows a gain even where placement has no effect."
 )
 _HOW_TO_TEST = "To test it, give what really happened in items.outcome, and how items were placed in items.chances."
 
@@ -63,8 +63,8 @@ def evidence(found: Findings) -> str:
         said.append(_methods(found, row.basis))
     if row.unsupported:
         said.append(
-            f"No outcome can speak for {row.unsupported:.1%} of the placements, which leave an item out or send it "
-            "where it had next to no chance of going."
+            f"No outcome can speak for {row.unsupported:.1%} of the placements, "
+            "which leave an item out or send it where it had next to no chance of going."
         )
     said.append("The best setting was chosen on the scores, never on the outcomes.")
     return " ".join(said)
@@ -73,12 +73,12 @@ def evidence(found: Findings) -> str:
 def _methods(found: Findings, basis: str) -> str:
     if basis == "weighted":
         return (
-            "The real gain is the weighted estimate. The calibrated one differs from it by more than chance, so the "
-            "scores are not overstated evenly, as that one assumes."
+            "The real gain is the weighted estimate. The calibrated one differs from it by more than chance, "
+            "so the scores are not overstated evenly, as that one assumes."
         )
     return (
-        "The real gain is the calibrated estimate, which assumes that scores are overstated evenly. The weighted "
-        f"estimate does not, and gives {_estimate(found, found.real_gain('weighted'))}."
+        "The real gain is the calibrated estimate, which assumes that scores are overstated evenly. "
+        f"The weighted estimate does not, and gives {_estimate(found, found.real_gain('weighted'))}."
     )
 
 

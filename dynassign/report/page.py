@@ -59,7 +59,8 @@ def notebook_view(results: Stored) -> str:
     found, macros = Findings(results), _template().make_module({"run": None})
     if sweep := Sweep.of(found):
         said = sweep_answer.answer_of(sweep)
-        headline, texts = said.headline, [*found.cautions, *said.cautions, *said.keys, said.evidence, said.confidence]
+        headline = said.headline
+        texts = [*found.cautions, *said.cautions, *said.keys, said.evidence, said.confidence]
         table, name = sweep_views.scenario_table(sweep), "scenarios"
         texts += [f"These are the first {len(table)} of {len(sweep.best):,} scenarios."] * (
             len(table) < len(sweep.best)

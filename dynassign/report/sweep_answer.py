@@ -13,8 +13,8 @@ from dynassign.statistics.real_gain import BORNE_OUT, NOT_BORNE_OUT, TOO_FEW
 #: Keys that change what a placement counts for.
 _YARDSTICKS = ("unplaced_value", "items.judge_by", "items.choice_values", "items.unchosen_value")
 _SHARED_OUTCOMES = (
-    "The verdicts are not separate tests where scenarios share outcomes, and among many, one may be borne out by "
-    "luck. The keys' effects and the winners hold on the given values only."
+    "The verdicts are not separate tests where scenarios share outcomes, and among many, "
+    "one may be borne out by luck. The keys' effects and the winners hold on the given values only."
 )
 
 
@@ -47,7 +47,8 @@ def _verdicts(sweep: Sweep) -> list[str]:
     rows = sweep.real_gains
     if rows.empty:
         return []
-    most, counts = np.maximum(rows.better * rows.low, rows.better * rows.high), rows.verdict.value_counts()
+    most = np.maximum(rows.better * rows.low, rows.better * rows.high)
+    counts = rows.verdict.value_counts()
     partly = ((rows.verdict == BORNE_OUT) & (most < rows.better * rows.predicted_gain)).sum()
     losses = ((rows.verdict == NOT_BORNE_OUT) & (most < 0)).sum()
     loss = f", and in {losses:,} of them the outcomes show a loss" * bool(losses)
@@ -189,7 +190,8 @@ def _losers(sweep: Sweep) -> list[str]:
         gain = rows.mean_value - rows.random_value if rival == "random" else rows.diff_from_actual
         worse = rows[(rows.better * gain).round(sweep.found.decimals + 2) < 0]
         if len(worse):
-            clear, where = rows.scenario[most < 0].nunique(), _some(worse.scenario.nunique(), len(sweep.best))
+            clear = rows.scenario[most < 0].nunique()
+            where = _some(worse.scenario.nunique(), len(sweep.best))
             said.append(
                 f"In {where}, a group does worse with the best setting than {called} "
                 f"({listed(worse.group.unique())}); in {f'{clear:,}' if clear else 'none'} by more than chance."
@@ -214,8 +216,8 @@ def _confidence(sweep: Sweep) -> str:
         )
     if unjudged < len(best):
         said.append(
-            "Differences are paired where scenarios meet the same arrivals. The keys' intervals allow for picking the "
-            "best setting, each key's extremes, and one key among several."
+            "Differences are paired where scenarios meet the same arrivals. "
+            "The keys' intervals allow for picking the best setting, each key's extremes, and one key among several."
         )
     several = any(len(part.keys) > 1 for part in sweep.parts)
     return " ".join(said + ["Each key's effect is averaged over the values of the others."] * several)

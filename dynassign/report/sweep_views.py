@@ -37,7 +37,8 @@ def _effects(part: Part) -> Iterator[tuple[str, str, str, Spec]]:
     ]
     if not rows:
         return
-    table, title = pd.DataFrame(rows, columns=["key", "kind", "effect", "low", "high"]), "Highest less lowest, per item"
+    table = pd.DataFrame(rows, columns=["key", "kind", "effect", "low", "high"])
+    title = "Highest less lowest, per item"
     kind = {"field": "kind", "type": "nominal", "sort": list(kinds.values())}
     colour = kind | {"scale": {"domain": kind["sort"], "range": PALETTE[:2]}, "legend": {"columns": 1}}
     shared = {"y": row_axis("key"), "yOffset": kind, "color": colour}
@@ -70,8 +71,8 @@ def _heat_maps(part: Part) -> Iterator[tuple[str, str, str, Spec]]:
     yield (
         "heat",
         f"Mean {part.what} by two keys",
-        f"The best setting's mean, less the lowest cell's, which is {lowest.mean_value:,.{part.decimals}f} at "
-        f"{down}={lowest.y}, {across}={lowest.x}.{notes}",
+        "The best setting's mean, less the lowest cell's, "
+        f"which is {lowest.mean_value:,.{part.decimals}f} at {down}={lowest.y}, {across}={lowest.x}.{notes}",
         _heat_map(part, shown[["x", "y", "effect", "low", "high"]], across, down),
     )
     yield (
@@ -159,7 +160,9 @@ def key_table(part: Part) -> pd.DataFrame | None:
 
 
 def scenario_table(sweep: Sweep) -> pd.DataFrame:
-    overall, best, plain = sweep.results.overall, sweep.best.head(_MOST_SCENARIOS), f"z,.{sweep.parts[0].decimals}f"
+    overall = sweep.results.overall
+    best = sweep.best.head(_MOST_SCENARIOS)
+    plain = f"z,.{sweep.parts[0].decimals}f"
     level = overall.scenario[overall.standing == "level"].value_counts()
     columns = {
         "Scenario": best.scenario.map(settings_text),

@@ -123,8 +123,8 @@ class Folder:
             return None
         if run["format_version"] > FORMAT_VERSION:
             raise InputError(
-                f"{self.name} has format_version {run['format_version']}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade dynassign."
+                f"{self.name} has format_version {run['format_version']}, "
+                f"and this release reads up to {FORMAT_VERSION}. Upgrade dynassign."
             )
         return run
 

@@ -27,8 +27,8 @@ def prune(directory: str | os.PathLike[str]) -> Pruned:
     with folder.claimed():
         if Kept(folder).stamp != (folder.description() or {}).get("stamp", ""):
             raise InputError(
-                f"{folder.name} does not say which units its tables use. Run its study again, which plays no stored "
-                "unit twice, and then prune."
+                f"{folder.name} does not say which units its tables use. "
+                "Run its study again, which plays no stored unit twice, and then prune."
             )
         used = pq.read_table(pa.BufferReader(folder.read(file_of("used"))))["key"]
         store = UnitStore(folder, Notices())

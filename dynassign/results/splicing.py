@@ -116,7 +116,10 @@ def _fields(file: bytes, at: int) -> Iterator[tuple[int, int, int, int]]:
 
 def _elements(file: bytes, at: int) -> tuple[int, list[int]]:
     """Where a list ends, and where each of its elements starts."""
-    count, kind, at, starts = file[at] >> 4, file[at] & 15, at + 1, []
+    count = file[at] >> 4
+    kind = file[at] & 15
+    at = at + 1
+    starts = []
     if count == 15:
         count, at = _read_varint(file, at)
     for _ in range(count):

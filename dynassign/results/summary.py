@@ -67,7 +67,8 @@ def shortened(text: str, most: int) -> str:
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """A comparison table as text, without the columns that say nothing in it."""
-    decimals, judged = decimals_for(table.mean_value), "low" in table and table.low.notna().any()
+    decimals = decimals_for(table.mean_value)
+    judged = "low" in table and table.low.notna().any()
     shown = {
         "scenario": table.scenario.map(settings_text) if (table.scenario != "{}").any() else None,
         "quarter": table.quarter if "quarter" in table else None,

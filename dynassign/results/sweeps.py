@@ -55,7 +55,9 @@ def _scenarios(read: Read) -> Iterator[_Scenario]:
     cohort_row = unit_row = 0
     for start, stop in zip(starts, [*starts[1:], len(overall["scenario"])], strict=True):
         rows = {name: cells[start:stop] for name, cells in overall.items()}
-        keys, basis, noise = json.loads(rows["scenario"][0]), rows["basis"][0], None
+        keys = json.loads(rows["scenario"][0])
+        basis = rows["basis"][0]
+        noise = None
         shape = int(rows["cohorts"][0]), int(stop - start), int(rows["replicates"][0])
         cohorts = slice(cohort_row, cohort_row := cohort_row + shape[0] * shape[1])
         units = slice(unit_row, unit_row := unit_row + shape[0] * shape[1] * shape[2])
@@ -166,7 +168,9 @@ def _names(scenario: _Scenario, rows: Ints, study: dict[str, Any]) -> list[str]:
 
 
 def _winners(labels: np.ndarray, standings: Standings, groups: Ints) -> Columns:
-    count, winners, leader = groups.max() + 1, standings.winners, standings.leader()
+    count = groups.max() + 1
+    winners = standings.winners
+    leader = standings.leader()
     own = standings.setting == leader
     lost = standings.beaten[own]
     winner, wins = commonest(winners, groups, count)

@@ -40,15 +40,16 @@ def leak_notice(table: pd.DataFrame, records: Records) -> str | None:
     if suspect.empty:
         return None
     known = ~np.isnan(records.people.outcome)
-    outcome, tree = records.people.outcome[known], DecisionTreeRegressor(max_depth=3, random_state=0)
+    outcome = records.people.outcome[known]
+    tree = DecisionTreeRegressor(max_depth=3, random_state=0)
     fits = [
         tree.fit(cells[:, None], outcome).score(cells[:, None], outcome) for cells in records.people.features[known].T
     ]
     auc = "" if pd.isna(suspect.auc.max()) else f" (AUC {suspect.auc.max():.3f})"
     return (
         f"Warning: the predictions are almost perfect{auc}, which points to a leaked outcome. The feature "
-        f"{records.feature_names[np.argmax(fits)]!r} alone explains {max(fits):.0%} of its variance. Leave out "
-        "whatever was recorded after arrival, with --ignore."
+        f"{records.feature_names[np.argmax(fits)]!r} alone explains {max(fits):.0%} of its variance. "
+        "Leave out whatever was recorded after arrival, with --ignore."
     )
 
 

@@ -81,7 +81,7 @@ def _with_returns(found: Arrivals, table: Table) -> Arrivals:
     names = found.ids.take(found.case[rows][returns]).to_pylist()
     new = [f"{name} ({visit + 1})" for name, visit in zip(names, earlier[returns], strict=True)]
     table.notices.add(
-        f"{table.name}: {len(new):,} time(s) an id comes back after more than {_RETURN_DAYS} days. Each return is "
-        f"a new case, such as {new[0]!r}."
+        f"{table.name}: {len(new):,} time(s) an id comes back after more than {_RETURN_DAYS} days. "
+        f"Each return is a new case, such as {new[0]!r}."
     )
     return replace(found, ids=pa.concat_arrays([found.ids, pa.array(new)]), case=case)

@@ -48,7 +48,9 @@ def recipe_of(people: str, options: Mapping[str, Any]) -> Recipe:
 
 class Scoring:
     def __init__(self, recipe: Recipe, out: str, watcher: Watcher | None = None) -> None:
-        self.recipe, self.out, self.watcher = recipe, out, watcher or Watcher()
+        self.recipe = recipe
+        self.out = out
+        self.watcher = watcher or Watcher()
         self.accuracy_path = f"{posixpath.splitext(out)[0]}.accuracy.csv"
         self.outcomes_path = companion(out, "outcomes")
         self.chances_path = companion(out, "chances")
@@ -70,15 +72,15 @@ class Scoring:
             split, label = self._split(records, number), records.label(number)
             if number not in present:
                 raise InputError(
-                    f"--quarters: no case of {records.name} arrived in {label}. It has {quarter_label(present[0])} to "
-                    f"{quarter_label(present[-1])}."
+                    f"--quarters: no case of {records.name} arrived in {label}. "
+                    f"It has {quarter_label(present[0])} to {quarter_label(present[-1])}."
                 )
             if len(split.known) >= SMALLEST_PAST:
                 self._splits[number] = split
             elif self.recipe.quarters:
                 raise InputError(
-                    f"--quarters: only {len(split.known)} outcomes were known before {label}, and {SMALLEST_PAST} are "
-                    "needed. Choose a later quarter."
+                    f"--quarters: only {len(split.known)} outcomes were known before {label}, "
+                    f"and {SMALLEST_PAST} are needed. Choose a later quarter."
                 )
             else:
                 self.notices.add(f"Skipped quarters with fewer than {SMALLEST_PAST} known outcomes before them", label)
@@ -195,7 +197,9 @@ class Scoring:
 
     def _checked(self, number: int) -> pd.DataFrame:
         """The quarter's people whose outcome has since become known."""
-        people, split, (pooled, predicted) = self.records.people, self._splits[number], self._predicted[number]
+        people = self.records.people
+        split = self._splits[number]
+        pooled, predicted = self._predicted[number]
         location, outcome = people.location[split.arriving], people.outcome[split.arriving]
         rows = pd.DataFrame(
             {

@@ -102,7 +102,8 @@ def read_records(reader: Reader, recipe: Recipe) -> Records:
     features, categorical = _features(table, chosen)
     people = People(features, categorical, days, case, by_case[0][case], outcome, _who_counts(table, recipe.only))
     groups = _groups(table, table.column(recipe.group, "group"), case, first) if recipe.group else None
-    tied, names = by_case[-1] if recipe.tied_to else None, [table.names[place] for place in chosen]
+    tied = by_case[-1] if recipe.tied_to else None
+    names = [table.names[place] for place in chosen]
     return Records(table.name, people, locations, found.ids, case_days, by_case[0], tied, found.order, names, groups)
 
 
@@ -149,8 +150,8 @@ def _per_case(table: Table, column: int, numbers: Ints, case: Ints, cases: int) 
     np.maximum.at(chosen, case, numbers)
     refuse(
         [
-            f"{table.where(row, column)}: another member of this case has another location. Make them agree, or split "
-            "the case."
+            f"{table.where(row, column)}: another member of this case has another location. "
+            "Make them agree, or split the case."
             for row in np.flatnonzero((numbers != NONE) & (numbers != chosen[case]))[:100]
         ]
     )
@@ -161,8 +162,8 @@ def _feature_columns(table: Table, recipe: Recipe, taken: set[int]) -> list[int]
     chosen = [table.column(name, "feature") for name in recipe.features]
     if clash := taken & set(chosen):
         raise InputError(
-            f"--feature {listed(table.names[column] for column in clash)}: that column has another role, so it cannot "
-            "be a feature."
+            f"--feature {listed(table.names[column] for column in clash)}: "
+            "that column has another role, so it cannot be a feature."
         )
     ignored = {table.column(name, "ignore") for name in recipe.ignore}
     others = [

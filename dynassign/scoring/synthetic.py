@@ -8,7 +8,8 @@ from dynassign.errors import InputError
 from dynassign.inputs.windows import quarter_number, quarter_start
 from dynassign.solver.jit import Floats, Ints
 
-_ORIGINS, _SCHOOLING = [f"Region {letter}" for letter in "ABCDEF"], ["none", "primary", "secondary", "university"]
+_ORIGINS = [f"Region {letter}" for letter in "ABCDEF"]
+_SCHOOLING = ["none", "primary", "secondary", "university"]
 _STRONGEST = 10
 
 
@@ -34,7 +35,9 @@ def generate_records(
     placed = rng.choice(locations, cases, p=shares)
     origin, tied = rng.integers(len(_ORIGINS), size=cases)[case], rng.random(cases) < 0.1
     age = np.where(head, rng.integers(18, 62, people), rng.integers(0, 70, people))
-    female, english, schooling = rng.random(people) < 0.5, rng.random(people) < 0.4, rng.integers(4, size=people)
+    female = rng.random(people) < 0.5
+    english = rng.random(people) < 0.4
+    schooling = rng.integers(4, size=people)
     anywhere = -0.7 - 0.7 * female + 0.5 * english + 0.2 * schooling - ((age - 33) / 22) ** 2
     here = (
         rng.normal(0, 0.4, locations)

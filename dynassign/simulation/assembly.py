@@ -40,7 +40,9 @@ class Assembly:
 
     def __init__(self, plan: Plan, store: UnitStore, folder: Folder) -> None:
         volumes = volumes_of(plan)
-        self.stamp, self._store, self._kept = stamp_of(volumes), store, Kept(folder)
+        self.stamp = stamp_of(volumes)
+        self._store = store
+        self._kept = Kept(folder)
         self._wanted = [wanted for volume in volumes for wanted in self._pieces_of(volume)]
         self._shared: dict[Dataset, Any] = {}
 

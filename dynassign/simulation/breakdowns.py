@@ -36,8 +36,12 @@ def _sums(rows: Ints, columns: Ints, weights: np.ndarray | None, shape: tuple[in
 
 def split_sums(items: Items, cohort: Cohort, placed: Placed) -> dict[str, Floats]:
     """Each has a row for each of these units' settings. Those of a cohort's other units add up with them."""
-    rows, out, terms = cohort.rows[placed.members], placed.agents < 0, cohort.terms
-    count, agents, sums = len(items.agents), np.maximum(placed.agents, 0), {}
+    rows = cohort.rows[placed.members]
+    out = placed.agents < 0
+    terms = cohort.terms
+    count = len(items.agents)
+    agents = np.maximum(placed.agents, 0)
+    sums = {}
 
     def add(name: str, columns: Ints, weights: np.ndarray | None, width: int) -> None:
         sums[name] = _sums(placed.settings, columns, weights, (placed.settings[-1] + 1, width))
@@ -66,7 +70,8 @@ class Breakdowns:
     def __init__(self, items: Items, heading: Heading, notices: Notices) -> None:
         self._items, self._heading, self._notices = items, heading, notices
         self._labels = {name: pa.array(texts, pa.string()) for name, texts in heading.labels.items()}
-        self._settings, agents = len(heading.labels["mechanism"]), pa.array(items.agents, pa.string())
+        self._settings = len(heading.labels["mechanism"])
+        agents = pa.array(items.agents, pa.string())
         self._agent_rows = agents.take(np.tile(np.arange(len(agents)), self._settings))
         self._setting_rows = self._by_setting(len(agents))
         self._group_keys, self._group = np.unique([] if items.groups is None else items.groups, return_inverse=True)

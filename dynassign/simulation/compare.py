@@ -58,7 +58,9 @@ def _volume_tables(data: Dataset, order: VolumeOrder) -> Iterator[tuple[str, pa.
 def _scenario_rows(
     data: Dataset, heading: Heading, summed: list[tuple[Slice, Arrays]], totals: Arrays, notices: Notices
 ) -> Iterator[tuple[str, Columns]]:
-    labels, breakdowns, compared = heading.labels, Breakdowns(data.items, heading, notices), list[_Compared]()
+    labels = heading.labels
+    breakdowns = Breakdowns(data.items, heading, notices)
+    compared = list[_Compared]()
     count = len(labels["mechanism"]) * heading.replicates
     for cohort, pairs in groupby(summed, lambda pair: pair[0].cohort):
         where, start = {"quarter": cohort.quarter, "cohort": cohort.name}, len(compared) * count
@@ -85,7 +87,9 @@ def _never_negative(data: Dataset, rules: Rules, cohorts: list[Sums]) -> bool:
 
 
 def _contest(data: Dataset, heading: Heading, compared: list[_Compared]) -> Contest:
-    items, rules, spare = data.items, compared[0].cohort.rules, None
+    items = data.items
+    rules = compared[0].cohort.rules
+    spare = None
     if items.placed is not None:
         unused = sum((one.cohort.seats - items.intake(one.cohort.rows)).clip(0).sum(dtype=float) for one in compared)
         spare = int(min(unused, SEATS))

@@ -57,7 +57,8 @@ def timed_seconds(load: Workload) -> float:
 def _time(data: Dataset, unit: Unit) -> float | None:
     rule, times = unit.mechanism, 1.0
     if isinstance(rule, Drawing) and rule.draws != "auto" and rule.draws > _MOST_DRAWS:
-        unit, times = replace(unit, mechanism=rule.model_copy(update={"draws": _MOST_DRAWS})), rule.draws / _MOST_DRAWS
+        unit = replace(unit, mechanism=rule.model_copy(update={"draws": _MOST_DRAWS}))
+        times = rule.draws / _MOST_DRAWS
     if unit.shown.batches and unit.seconds / times / len(unit.cohort.batch_ends) > _LONGEST_STEP:
         return None
     try:

@@ -84,7 +84,8 @@ class Hasher:
         self, scenario: str, data: Dataset, cohort: Cohort, settings: Sequence[Mechanism], replicates: int
     ) -> Iterator[Series]:
         """One for each setting."""
-        sizes, pool_size = data.items.sizes[cohort.rows], len(cohort.pool) + len(data.history.costs)
+        sizes = data.items.sizes[cohort.rows]
+        pool_size = len(cohort.pool) + len(data.history.costs)
         shape = Shape(len(sizes), len(cohort.seats), pool_size, len(cohort.batch_ends), bool(sizes.max() > 1))
         played, batches = self._played(data, cohort), digest(cohort.batch_ends)
         pool = digest(self._pool(data, cohort.pool), cohort.rules.grow, cohort.rules.half_life)
@@ -108,7 +109,10 @@ class Hasher:
 
     def _played(self, data: Dataset, cohort: Cohort) -> str:
         """What every mechanism is shown."""
-        items, rules, terms, known = data.items, cohort.rules, cohort.terms, (data, cohort.rows.tobytes())
+        items = data.items
+        rules = cohort.rules
+        terms = cohort.terms
+        known = (data, cohort.rows.tobytes())
         if known not in self._items:
             columns = [items.costs, items.judged, items.sizes, items.tied, items.placed]
             self._items[known] = digest(items.agents, *(None if own is None else own[cohort.rows] for own in columns))

@@ -104,7 +104,8 @@ class RealGains:
         for replicate, own in zip(replicates.tolist(), np.split(order, starts[1:]), strict=False):
             members = arrival_order(cohort, replicate)
             members = members[places[members] >= 0]
-            rows, quotas = places[members], self.scenario.data.items.quotas(cohort.terms, cohort.rows[members])
+            rows = places[members]
+            quotas = self.scenario.data.items.quotas(cohort.terms, cohort.rows[members])
             by_member = np.empty((len(places), self.chances.shape[1]))
             by_member[members] = _given_intake(self.chances[rows], self.trial.went[rows], quotas)
             chances[own] = by_member[made["member"][own], made["agent"][own]]
@@ -152,8 +153,8 @@ def _note_doubts(scenario: Scenario, trial: Trial, notices: Notices) -> None:
     if trial.p_value < _DOUBTFUL:
         claim = "Placement is said to have been by lot" if form.by_lot else f"{form.path} gives the chances"
         notices.caution(
-            f"{claim}, but the scores predict where items went better than that allows, so the real gain may be "
-            "biased. Give items.chances a table that knows what steered the placements."
+            f"{claim}, but the scores predict where items went better than that allows, "
+            "so the real gain may be biased. Give items.chances a table that knows what steered the placements."
         )
     if trial.other_units:
         notices.caution(

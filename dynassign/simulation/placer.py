@@ -39,7 +39,9 @@ class Placer:
         stream: int,
         tally: Tallier = tally_losses,
     ) -> None:
-        self.ledger, self.rules, self.agents = Ledger(terms), rules, tuple(agents)
+        self.ledger = Ledger(terms)
+        self.rules = rules
+        self.agents = tuple(agents)
         self._terms, self._stream, self._position = terms, stream, 0
         self._mechanisms = [mechanism.model_copy() for _ in terms.totals[0]]
         # Groups that share no seats cannot give way to each other.
@@ -59,8 +61,11 @@ class Placer:
         if self._terms.plain and self.ledger.short is None:
             to_come = self._guess(self.ledger, items, pool) if to_come is None else to_come
             return self._ask(items, self.ledger, pool, to_come, 0)
-        ledger, quotas, waiting = self.ledger.copy(), self._quotas(items), np.arange(len(items))
-        times, parts = np.zeros(len(items), np.int64) if items.times is None else items.times, []
+        ledger = self.ledger.copy()
+        quotas = self._quotas(items)
+        waiting = np.arange(len(items))
+        times = np.zeros(len(items), np.int64) if items.times is None else items.times
+        parts = []
         while len(waiting):
             ledger.revise(int(times[waiting[0]]))
             ledger.quota = int(quotas[waiting[0]])

@@ -63,7 +63,8 @@ class Plan:
         seen: dict[str, int] = {}  # How many replicates, by the first one's key.
         for scenario in self.scenarios:
             for series in itertools.chain.from_iterable(scenario.series.values()):
-                start, stop = seen.get(series.first.key, 0), len(series) if series.first.shown.stream else 1
+                start = seen.get(series.first.key, 0)
+                stop = len(series) if series.first.shown.stream else 1
                 if start < stop:
                     seen[series.first.key] = stop
                     yield scenario.data.blind, series[start:stop]
@@ -72,7 +73,10 @@ class Plan:
 def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     """Read and check everything that a study names."""
     reader = Reader(source.folder, dict(frames or {}))
-    loader, hasher, scenarios, rows = Loader(reader), Hasher(), [], 0
+    loader = Loader(reader)
+    hasher = Hasher()
+    scenarios = []
+    rows = 0
     first: Study | None = None
     settings: dict[str, list[Mechanism]] = {}
     tested: set[tuple[Dataset, range]] = set()

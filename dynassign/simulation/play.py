@@ -112,14 +112,18 @@ def _hindsight(data: Dataset, optimal: Optimal, cohort: Cohort, members: Ints) -
     terms, sizes, parts = cohort.terms, items.sizes[rows], []
     quotas = items.quotas(terms, rows)
     for quota in np.unique(quotas) if terms.groups else [0]:
-        own, seats, minimums = np.flatnonzero(quotas == quota), terms.largest[quota], terms.minimums[-1, quota]
+        own = np.flatnonzero(quotas == quota)
+        seats = terms.largest[quota]
+        minimums = terms.minimums[-1, quota]
         parts.append((own, optimal.solve(costs[own], sizes[own], seats, cohort.rules.unplaced, minimums)))
     found = Placement.joined(parts)
     return replace(found, agents=found.agents[np.argsort(order)])
 
 
 def _steps(unit: Unit) -> list[int]:
-    mechanism, cohort, count = unit.mechanism, unit.cohort, len(unit.cohort.rows)
+    mechanism = unit.mechanism
+    cohort = unit.cohort
+    count = len(unit.cohort.rows)
     if unit.shown.batches:
         return list(cohort.batch_ends.tolist())
     one_by_one = mechanism.stepwise or (mechanism.needs_pool and cohort.rules.grow) or not cohort.terms.plain
@@ -132,15 +136,21 @@ def _steps(unit: Unit) -> list[int]:
 def _online(
     data: Dataset, unit: Unit, rows: Ints, tally: Tallier, on_step: Callable[[float], None] | None
 ) -> Placement:
-    cohort, rules, count = unit.cohort, unit.cohort.rules, len(rows)
+    cohort = unit.cohort
+    rules = unit.cohort.rules
+    count = len(rows)
     items = data.items.arrivals(rules.may_decline, rows)
     items = items if cohort.terms.plain else replace(items, times=np.arange(count))
     pool = whole_pool(data, cohort, unit.replicate) if unit.shown.pool else _NO_POOL
     if (items.groups is not None or data.history.groups is not None) and not unit.shown.groups:
-        items, pool = replace(items, groups=None), replace(pool, groups=None) if unit.shown.pool else pool
+        items = replace(items, groups=None)
+        pool = replace(pool, groups=None) if unit.shown.pool else pool
     stream = stream_of(rules.seed, cohort.name, unit.replicate) if unit.shown.stream else _NO_STREAM
     placer = Placer(unit.mechanism, cohort.terms, rules, data.items.agents, stream, tally)
-    start, agents, losses, gaps = 0, np.empty(count, np.int64), np.full(count, np.nan), []
+    start = 0
+    agents = np.empty(count, np.int64)
+    losses = np.full(count, np.nan)
+    gaps = []
     for stop in _steps(unit):
         past = pool.head(len(pool.costs) - count + start) if rules.grow and unit.shown.pool else pool
         try:

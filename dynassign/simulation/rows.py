@@ -75,7 +75,9 @@ def _part_tables(items: Items, order: PartOrder) -> Iterator[tuple[str, pa.Table
 def _unit_rows(
     items: Items, some: Slice, field: Arrays, placed: Placed, replicate: np.ndarray
 ) -> Iterator[tuple[str, Columns]]:
-    heading, cohort, count = some.heading, some.cohort, len(some.cohort.rows)
+    heading = some.heading
+    cohort = some.cohort
+    count = len(some.cohort.rows)
     rows, out = cohort.rows[placed.members], placed.agents < 0
     where = {"scenario": heading.label, "quarter": cohort.quarter, "cohort": cohort.name}
     names = {column: pa.array(texts[some.settings], pa.string()) for column, texts in heading.labels.items()}

@@ -56,7 +56,9 @@ def best_joint(
             futures[used.tobytes()] = np.inf if isinstance(found, Shortage) else found.cost
         return total_cost(program.costs, agents) + futures[used.tobytes()]
 
-    best, upper, lower = start, np.inf if start is None else expected(start), -np.inf
+    best = start
+    upper = np.inf if start is None else expected(start)
+    lower = -np.inf
     if best is not None and len(best) <= 1:
         return BatchSolution(best, upper, 0.0)
     while rounds > 0 or upper == np.inf:

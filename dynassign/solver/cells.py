@@ -75,7 +75,8 @@ def _unbox(cells: Cells, given: Any, call: Any) -> Any:
 @extending.box(Cells)
 def _box(cells: Cells, value: Any, call: Any) -> Any:
     owner, data, shape = _parts(call.builder, value)
-    array, size = call.context.make_array(cells.array)(call.context, call.builder), shape[0].type(_CELL_BYTES)
+    array = call.context.make_array(cells.array)(call.context, call.builder)
+    size = shape[0].type(_CELL_BYTES)
     strides = [*(call.builder.mul(width, size) for width in shape[1:]), size]
     populate_array(array, data, shape, strides, size, owner)
     return call.box(cells.array, array._getvalue())

@@ -39,7 +39,8 @@ def _streams() -> tuple[ctypes.c_void_p, int | None, int | None] | None:
         return None
     library = ctypes.CDLL(None)
     library.fopen.restype = ctypes.c_void_p
-    variable, nowhere = ctypes.c_void_p.in_dll(library, name), library.fopen(os.devnull.encode(), b"w")
+    variable = ctypes.c_void_p.in_dll(library, name)
+    nowhere = library.fopen(os.devnull.encode(), b"w")
     return variable, variable.value, nowhere or variable.value
 
 

@@ -97,7 +97,10 @@ def tally_losses(pool: Pool, question: Question, blocks: range | None = None) ->
     if question.fit:
         rows = Pool(np.where(rows.sizes[:, None] > question.seats, np.inf, rows.costs), rows.sizes)
     lows, highs, forbid = zip(rows.extent, extent(question.costs[:1]), strict=True)
-    low, high, forbids, sizes = min(lows), max(highs), any(forbid), rows.sizes
+    low = min(lows)
+    high = max(highs)
+    forbids = any(forbid)
+    sizes = rows.sizes
     size, unplaced = int(question.sizes[0]), question.unplaced
     demand = question.draws.length + len(question.costs)
     all_fit = not forbids and max(sizes.max(initial=1), size) == 1 and question.seats.clip(max=demand).sum() >= demand
@@ -118,7 +121,8 @@ def tally_losses(pool: Pool, question: Question, blocks: range | None = None) ->
         grid, seats, toll = with_minimums(costs, sizes, agents, unplaced, seats, short, most)
         item += toll * size * (np.append(short, 0)[kept] == 0)
     tolerance = TIE * (high - low) if high > low else 0.0
-    first, stop = (blocks.start * question.block_size, min(blocks.stop * question.block_size, question.draws.count))
+    first = blocks.start * question.block_size
+    stop = min(blocks.stop * question.block_size, question.draws.count)
     patience = min(_PATIENCE, 1 << (stop - first).bit_length() - 1) if question.prices.any() else 1
     found, prices, failed = _tally(
         grid.costs, grid.sizes, grid.unit, grid.span, np.append(seats, limits.SEATS)[kept],

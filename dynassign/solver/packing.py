@@ -82,7 +82,8 @@ def _solve_among(program: Program, pairs: np.ndarray, nodes: int, ceiling: float
 
     Placements that cost more than `ceiling` are not searched for, so the answer's bound holds only up to it.
     """
-    agents, free = np.where(pairs[:, :-1].any(axis=1), pairs.argmax(axis=1), NOWHERE), pairs.sum(axis=1) > 1
+    agents = np.where(pairs[:, :-1].any(axis=1), pairs.argmax(axis=1), NOWHERE)
+    free = pairs.sum(axis=1) > 1
     free[0] |= not free.any()
     used = seats_used(agents[~free], program.sizes[~free], len(program.seats))
     if (used > program.seats).any():

@@ -47,7 +47,8 @@ def search(state: Transport, edges: Ints, source: int) -> int:
             key = load(state.key, lane)
             key = where_equal(key, splat(nearest), settled, key)
             through = load(edges, (agent, lane)) + load(state.offset, lane) + base
-            via, key = where_less(through, key, splat(agent), load(state.via, lane)), minimum(through, key)
+            via = where_less(through, key, splat(agent), load(state.via, lane))
+            key = minimum(through, key)
             store(state.key, lane, key)
             store(state.via, lane, via)
             least = minimum(least, key & splat(_UNSIGNED))

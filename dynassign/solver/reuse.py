@@ -34,7 +34,9 @@ class StandingDraws:
     """Ask `tally` once for each arrival of a cohort, in order."""
 
     def __init__(self, pool: Pool, first: Question) -> None:
-        self._pool, self._key, self._unplaced = pool, first.draws.key, first.unplaced
+        self._pool = pool
+        self._key = first.draws.key
+        self._unplaced = first.unplaced
         self._low, self._high, _ = extent(pool.costs)
         self._grid = grid = to_grid(pool.costs, pool.sizes, np.arange(len(first.seats)), first.unplaced)
         length = first.draws.length + 1
@@ -51,7 +53,9 @@ class StandingDraws:
         return np.append(seats, self._most)[: self._grid.columns].clip(max=self._most)
 
     def tally(self, question: Question) -> Tally:
-        size, seats, columns = int(question.sizes[0]), self._usable(question.seats), self._grid.columns
+        size = int(question.sizes[0])
+        seats = self._usable(question.seats)
+        columns = self._grid.columns
         item = choice_costs(question.costs[0], size, question.seats, self._unplaced)[:columns]
         low, high, _ = extent(question.costs)
         tolerance = TIE * max(max(high, self._high) - min(low, self._low), 0.0)

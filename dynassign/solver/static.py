@@ -42,7 +42,8 @@ def best_assignment(costs: Floats, seats: Ints, unplaced: float | None) -> Solut
     agents = np.flatnonzero(seats)
     usable, room = costs.take(agents, axis=1), seats[agents]
     if unplaced is not None:
-        usable, room = np.column_stack([usable, np.full(count, unplaced)]), np.append(room, count + 1)
+        usable = np.column_stack([usable, np.full(count, unplaced)])
+        room = np.append(room, count + 1)
     found = _refined(usable, room, agents)
     charged = usable[np.arange(count), found.agents] + found.prices[found.agents]
     # An agent without seats gets the lowest price at which nobody would rather be there.
@@ -110,7 +111,9 @@ def _solve(costs: Floats, seats: Ints, cap: float) -> tuple[Ints, Floats, Floats
 @helper
 def _regrets(costs: Floats, cap: float) -> tuple[Floats, float, bool]:
     """With the worst that is allowed, which is inf if some row is allowed nowhere; and whether a pair is forbidden."""
-    regrets, worst, forbidden = empty(costs.shape, np.float64), 0.0, 0
+    regrets = empty(costs.shape, np.float64)
+    worst = 0.0
+    forbidden = 0
     for row in range(len(costs)):
         least, greatest = np.inf, -np.inf
         for agent in range(costs.shape[1]):
@@ -130,12 +133,16 @@ def _assign(costs: Floats, seats: Ints, cap: float, guess: Floats) -> tuple[Ints
     If there is no assignment, that regret is inf, and so are the prices of a set of agents that has too few seats.
     """
     count, columns = costs.shape
-    agents, paid, prices = empty(count, np.int64), empty((2, count), np.float64), zeros(columns, np.float64)
+    agents = empty(count, np.int64)
+    paid = empty((2, count), np.float64)
+    prices = zeros(columns, np.float64)
     regrets, worst, forbids = _regrets(costs, cap)
     if worst == np.inf:
         return agents, paid, prices, worst
     scale, step, span = spacing(worst, columns, forbids, 0)
-    unit, sizes, every = 1 / scale / step, empty(count, np.int64), empty(columns, np.int64)
+    unit = 1 / scale / step
+    sizes = empty(count, np.int64)
+    every = empty(columns, np.int64)
     for row in range(count):
         sizes[row] = 1
     for agent in range(columns):

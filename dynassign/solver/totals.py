@@ -41,7 +41,9 @@ def solve_draws(
 
     A seat that stays `short` of a minimum costs a toll, and an agent that is short may have a negative price.
     """
-    both, columns, toll = pool.then(known), np.arange(len(seats)), 0.0
+    both = pool.then(known)
+    columns = np.arange(len(seats))
+    toll = 0.0
     if short is None:
         grid = to_grid(both.costs, both.sizes, columns, unplaced)
     else:

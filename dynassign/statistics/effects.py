@@ -50,7 +50,9 @@ def above_lowest(measure: Measure, groups: Ints, risk: float) -> tuple[Estimates
     """
     mean, luck = averaged(measure.values, groups), averaged(measure.luck, groups)
     count, lowest = len(mean), int(np.argmax(mean <= mean.min() + measure.rounding))
-    shared, own, others = _unjudged(measure, groups), np.zeros(count), np.zeros(count)
+    shared = _unjudged(measure, groups)
+    own = np.zeros(count)
+    others = np.zeros(count)
     paired = np.ones(count, bool)
     for present, noise in _shares(measure, groups):
         reach = tukey(count, noise.freedom, risk)

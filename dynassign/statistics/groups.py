@@ -35,7 +35,9 @@ class GroupSums:
     def columns(self, replicates: int) -> Columns:
         """By setting and then by group that is `present`."""
         sums = {name: cells[:, self.present] for name, cells in self._sums.items()}
-        mean, by_lot, count = sums["values"] / sums["times"], sums["by_lot"] / sums["times"], sums["seen"]
+        mean = sums["values"] / sums["times"]
+        by_lot = sums["by_lot"] / sums["times"]
+        count = sums["seen"]
         from_actual = mean - (mean[ACTUAL] if self._against_actual else np.nan)
         columns = {"items": sums["times"] / replicates, "unplaced": sums["unplaced"] / replicates, "mean_value": mean}
         columns |= {"random_value": by_lot, "diff_from_actual": from_actual}

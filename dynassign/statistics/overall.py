@@ -26,7 +26,8 @@ class Contest:
 
 
 def overall(cohorts: Sequence[Sums], contest: Contest) -> Columns:
-    figures, noise = compare(added(cohorts), contest.never_negative), noise_of(cohorts, contest.resampled)
+    figures = compare(added(cohorts), contest.never_negative)
+    noise = noise_of(cohorts, contest.resampled)
     mean, usable = figures["mean_value"], ~np.isin(contest.mechanisms, NOT_USABLE)
     behind = (contest.better * mean[usable]).max() - contest.better * mean
     behind[np.abs(behind) <= ROUNDING * np.abs(mean)] = 0

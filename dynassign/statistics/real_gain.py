@@ -49,7 +49,9 @@ class RealGain:
         trial = self._trial
         known = trial.known[made.rows]
         rows, agents, chances = made.rows[known], made.agents[known], made.chances[known]
-        went, outcome, placed = trial.went[rows], trial.outcomes[rows], agents >= 0
+        went = trial.went[rows]
+        outcome = trial.outcomes[rows]
+        placed = agents >= 0
         score = np.where(placed, trial.scores[rows, agents], self._unplaced_value)
         place, match = (placed * (part[rows, agents] - part[rows, went]) for part in (trial.place, trial.match))
         surprise = np.divide(outcome - score, chances, out=np.zeros(len(rows)), where=agents == went)

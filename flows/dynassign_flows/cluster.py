@@ -207,6 +207,6 @@ class Cluster:
         except Exception as error:
             reason = (str(error.__cause__ or error) or type(error).__name__).splitlines()[0]
             raise RunError(
-                f"The Dask scheduler at {address} cannot be reached ({reason}). {cure}, and for tls:// "
-                "Dask's distributed.comm.tls settings."
+                f"The Dask scheduler at {address} cannot be reached ({reason}). "
+                f"{cure}, and for tls:// Dask's distributed.comm.tls settings."
             ) from None

@@ -65,7 +65,9 @@ class _Follower(Watcher):
         assert context and context.flow_run
         self._client: Any = context.client
         self._id, self._cancelled = context.flow_run.id, False
-        self.inner, self.share, self.over = inner, 0.0, threading.Event()
+        self.inner = inner
+        self.share = 0.0
+        self.over = threading.Event()
         self._artifact: Any = None
 
     def stage(self, text: str) -> None:

@@ -61,7 +61,8 @@ def _stop(cluster: LocalCluster, error: object, *details: object) -> None:
 def _main_not_imported_again() -> Iterator[None]:
     """Spawned workers would run the user's script again, unless it has a `__main__` guard. They need none of it."""
     main = sys.modules["__main__"]
-    spec, main.__spec__ = getattr(main, "__spec__", None), importlib.machinery.ModuleSpec("__main__", None)
+    spec = getattr(main, "__spec__", None)
+    main.__spec__ = importlib.machinery.ModuleSpec("__main__", None)
     try:
         yield
     finally:

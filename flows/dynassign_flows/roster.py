@@ -11,14 +11,19 @@ from dynassign.errors import RunError
 from dynassign_flows.versions import check_workers
 
 LOST = "Finished units are stored: run the same command again once the cluster is back."
-_ASK_SECONDS, _CALM_SECONDS, _FIRST_LINE_SECONDS, _LINE_SECONDS = 1.0, 2.0, 2.0, 300.0
+_ASK_SECONDS = 1.0
+_CALM_SECONDS = 2.0
+_FIRST_LINE_SECONDS = 2.0
+_LINE_SECONDS = 300.0
 
 
 class Roster:
     """There may be no workers for `wait` seconds, or else for ever. `foreign` workers have their versions checked."""
 
     def __init__(self, client: Client, wait: float | None, foreign: bool) -> None:
-        self._client, self._wait, self._foreign = client, wait or math.inf, foreign
+        self._client = client
+        self._wait = wait or math.inf
+        self._foreign = foreign
         self._address = client.scheduler.address
         self._lock = threading.Lock()
         self._asked = self._last_loss = -math.inf

@@ -45,8 +45,8 @@ def as_of_yesterday(source: StudyFile) -> StudyFile:
     studies = [study for _, study in source.scenarios()]
     if any(study.cohorts.items for study in studies):
         raise InputError(
-            f"{source.where('cohorts.items')}: windows by `items` shift whenever rows are added, so they cannot be "
-            "served on a schedule. Cut the cohorts by `days` or `by` a column."
+            f"{source.where('cohorts.items')}: windows by `items` shift whenever rows are added, "
+            "so they cannot be served on a schedule. Cut the cohorts by `days` or `by` a column."
         )
     yesterday = datetime.date.today() - datetime.timedelta(days=1)
     loader = Loader(Reader(source.folder))

@@ -61,8 +61,8 @@ def choice_columns(table: Table, form: ItemsFile, free: Sequence[int], known: Kn
         plain = not numeric_columns(table, [column for column in free[1:] if column not in ranks])
     elif plain := all(cell.isdecimal() for cell in cells):
         raise InputError(
-            f"{table.name}: the columns {names} look like ranked choices. If their cells name agents, list them in "
-            f"{key}. If they are agents themselves, list them in {table.setting('agents')}."
+            f"{table.name}: the columns {names} look like ranked choices. If their cells name agents, "
+            f"list them in {key}. If they are agents themselves, list them in {table.setting('agents')}."
         )
     if plain and table.key != "history":
         table.notices.add(f"{table.name}: took the columns {names} for ranked choices, best first. See {key}.")
@@ -106,8 +106,8 @@ def ranks_of_choices(
     first = ~np.isnan(ranks[0])
     if known is None and len(table) > 5 and first.sum() > 1 and np.isnan(ranks[1:, first]).all():
         raise InputError(
-            f"{table.where(0)} looks like a second header: nobody else makes any of its choices. Delete it, or list "
-            f"the agents in {table.setting('agents')}."
+            f"{table.where(0)} looks like a second header: nobody else makes any of its choices. "
+            f"Delete it, or list the agents in {table.setting('agents')}."
         )
     return list(agents.values()), ranks
 

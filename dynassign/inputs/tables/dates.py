@@ -55,12 +55,13 @@ def read_dates(table: Table, column: int) -> Moments:
         return Moments(None, np.argsort(numbers[codes], kind="stable"))
     moments = _months(table, column, cells)
     if moments is None:
-        day_first, epoch = _is_day_first(table, column, cells, first_row), _epoch(table, column, numbers)
+        day_first = _is_day_first(table, column, cells, first_row)
+        epoch = _epoch(table, column, numbers)
         moments = [_parse(cell, day_first, epoch) for cell in cells]
     refuse(
         [
-            f"{table.where(row, column)}: {repr(cell[:40]) if cell else 'a blank'} is not a date. Write it like "
-            "2016-09-30."
+            f"{table.where(row, column)}: {repr(cell[:40]) if cell else 'a blank'} is not a date. "
+            "Write it like 2016-09-30."
             for cell, row, moment in zip(cells, first_row, moments, strict=True)
             if moment is None
         ]
@@ -114,9 +115,9 @@ def _is_day_first(table: Table, column: int, cells: list[str], rows: np.ndarray)
     month_first = next(((cell, row) for a, b, cell, row in found if b > 12 >= a), None)
     if day_first and month_first:
         raise InputError(
-            f"{table.where(day_first[1], column)} has {day_first[0]!r}, day first, but row "
-            f"{table.rows[month_first[1]]} "
-            f"has {month_first[0]!r}, month first. Write them all one way."
+            f"{table.where(day_first[1], column)} has {day_first[0]!r}, day first, "
+            f"but row {table.rows[month_first[1]]} has {month_first[0]!r}, month first. "
+            "Write them all one way."
         )
     doubtful = next(((cell, row) for a, b, cell, row in found if a != b and max(a, b) <= 12), None)
     if doubtful and not (day_first or month_first):

@@ -71,8 +71,8 @@ def check_unique(table: Table, column: int, ids: pa.Array) -> None:
         first = np.unique(codes, return_index=True)[1][codes]
         refuse(
             [
-                f"{table.where(row, column)}: the id {ids[int(row)].as_py()!r} is a duplicate of row "
-                f"{table.rows[first[row]]}. "
+                f"{table.where(row, column)}: "
+                f"the id {ids[int(row)].as_py()!r} is a duplicate of row {table.rows[first[row]]}. "
                 f"Give each item one row, or for a long table name {table.key}.agent and {table.key}.value."
                 for row in np.flatnonzero(first != np.arange(len(ids)))[:100]
             ]

@@ -15,7 +15,13 @@ from dynassign.inputs.tables.numbers import FAULT
 
 _FORMULA = "=formula"
 # Records of the xls format.
-_END, _CALCULATED, _ERROR, _ROW, _COLUMNS, _MERGED, _SHEET = 0x0A, 0x06, 0x205, 0x208, 0x7D, 0xE5, 0x85
+_END = 0x0A
+_CALCULATED = 0x06
+_ERROR = 0x205
+_ROW = 0x208
+_COLUMNS = 0x7D
+_MERGED = 0xE5
+_SHEET = 0x85
 
 
 @dataclass
@@ -70,7 +76,8 @@ def _xlsx(archive: zipfile.ZipFile, sheet: str) -> Marks:
     link = next(own["id"] for _, own, _ in _elements(book, "sheet") if own["name"] == sheet)
     links = _elements(archive.read("xl/_rels/workbook.xml.rels"), "Relationship")
     target = next(own["Target"] for _, own, _ in links if own["Id"] == link)
-    content, marks = archive.read(posixpath.normpath(posixpath.join("/xl", target))[1:]), Marks()
+    content = archive.read(posixpath.normpath(posixpath.join("/xl", target))[1:])
+    marks = Marks()
     if not re.search(rb"""t=["']e["']|[<:]f[ />]|hidden=|mergeCell""", content):
         return marks
     row, column, results = 0, -1, {}

@@ -131,12 +131,15 @@ class _Cells:
     """Columns of text, end to end, and which of their cells could be what."""
 
     def __init__(self, table: Table, columns: Sequence[int], rows: int | None = None) -> None:
-        self._table, self.columns, raw = table, columns, table.stacked(columns, rows)
+        self._table = table
+        self.columns = columns
+        raw = table.stacked(columns, rows)
         self._written = pc.utf8_trim(raw, SPACES)
         self.stored = _mask(pc.ends_with(raw, STORED))
         self.text = self._lower = pc.utf8_lower(self._written)
         self.blank, self.yes, no = (_mask(pc.is_in(self.text, pa.array(words))) for words in (table.blanks, _YES, _NO))
-        self.flag, self.percent = (self.yes | no) & ~self.blank, _mask(pc.match_substring(self.text, "%"))
+        self.flag = (self.yes | no) & ~self.blank
+        self.percent = _mask(pc.match_substring(self.text, "%"))
         if not (self.matching(_PLAIN) | self.blank | self.flag).all():
             for pattern, replacement in _TIDY:
                 self.text = pc.replace_substring_regex(self.text, pattern, replacement)
@@ -163,7 +166,8 @@ class _Cells:
         shifted = self.percent & ~_mask(pc.match_substring_regex(plain, "[a-z]"))
         plain = pc.if_else(shifted, pc.binary_join_element_wise(plain, "e-2", ""), plain)
         values = pc.cast(pc.if_else(self.blank, None, plain), pa.float64())
-        values, length = pc.if_else(self.percent & ~shifted, pc.divide(values, 100.0), values), len(self._table)
+        values = pc.if_else(self.percent & ~shifted, pc.divide(values, 100.0), values)
+        length = len(self._table)
         return ((column, values.slice(place * length, length)) for place, column in enumerate(self.columns))
 
 

@@ -35,7 +35,9 @@ def read_outcomes(table: Table, column: int) -> Floats:
     """NaN where unknown. Codes among 0 and 1 are taken for that too, unless the study lists its own blanks."""
     outcomes = read_numbers(table, [column])[:, 0]
     found = set(np.unique(outcomes[~np.isnan(outcomes)]).tolist())
-    codes, where, key = found - {0, 1}, f"{table.name}, column {table.names[column]!r}", table.setting("blank")
+    codes = found - {0, 1}
+    where = f"{table.name}, column {table.names[column]!r}"
+    key = table.setting("blank")
     if table.form.blank is not None or not found:
         return outcomes
     coded = all(_is_code(code) or code in range(-9, 0) for code in codes)

@@ -34,13 +34,15 @@ def check_header(table: Table, columns: list[int], values: Floats, known: Known 
     numbers = np.array([_number(key) for key in keys if key not in table.blanks])
     if not len(numbers) or np.isnan(numbers).any():
         return
-    whole, key, high = not (numbers % 1).any(), table.setting("header"), np.fmax.reduce(values, axis=None)
+    whole = not (numbers % 1).any()
+    key = table.setting("header")
+    high = np.fmax.reduce(values, axis=None)
     beyond = numbers.max() > 2 * abs(high) + 1 and np.isnan(_number(table.keys[0]))
     if whole and (not table.names[0] or beyond or (values % 1 > 0).mean() > 0.5):
         return
     said = (
-        f"{table.name}: its first row holds the numbers {listed(table.names[column] for column in columns)}. If they "
-        f"are an item's values, set {key} to none. If they name the agents, set it to that row's number."
+        f"{table.name}: its first row holds the numbers {listed(table.names[column] for column in columns)}. "
+        f"If they are an item's values, set {key} to none. If they name the agents, set it to that row's number."
     )
     if not (whole and (np.diff(numbers) > 0).all()):
         raise InputError(said)
@@ -68,8 +70,8 @@ def check_end_rows(table: Table, values: Floats) -> None:
         counts = np.isfinite(values[row]).all() and not (values[row] % 1).any() and np.median(values[row]) > 1
         if counts and not ((others > 1) | (others < 0)).any() and (others % 1 > 0).any():
             said = (
-                f"{table.where(row)} holds whole numbers, while all other values lie between 0 and 1. If they are "
-                "seats, label the row Capacity. If not, correct it."
+                f"{table.where(row)} holds whole numbers, while all other values lie between 0 and 1. "
+                "If they are seats, label the row Capacity. If not, correct it."
             )
             if np.ptp(values[row]):
                 raise InputError(said)

@@ -30,9 +30,9 @@ def refuse_strangers(read: Values) -> None:
         )
     if odd.any():
         raise InputError(
-            f"{read.table.name}: the column {listed(np.array(read.agents, object)[odd])} does not look like an "
-            f"agent. Name it in {key}.ignore or in the key that it belongs to; or, if it is an agent, list all "
-            f"the agents in {key}.agents."
+            f"{read.table.name}: the column {listed(np.array(read.agents, object)[odd])} does not look like an agent. "
+            f"Name it in {key}.ignore or in the key that it belongs to; "
+            f"or, if it is an agent, list all the agents in {key}.agents."
         )
 
 

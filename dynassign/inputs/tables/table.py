@@ -140,8 +140,8 @@ class Table:
         headless = f" If the file has no header, set {self.setting('header')} to none."
         refuse(
             [
-                f"{self.name}, header: {self.names[first]!r} is a duplicate, in columns {first + 1} and "
-                f"{listed(other + 1 for other in others)}. Rename or remove one."
+                f"{self.name}, header: {self.names[first]!r} is a duplicate, "
+                f"in columns {first + 1} and {listed(other + 1 for other in others)}. Rename or remove one."
                 + headless
                 * bool(self.header_guessed and NUMBER.fullmatch(self.names[first]))
                 for first, *others in repeated[:100]

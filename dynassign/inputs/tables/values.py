@@ -58,8 +58,8 @@ def read_values(table: Table, form: Matrix, taken: Collection[int], agents: Coll
         if ids is None:
             raise InputError(f"{table.name} is a long table, so it needs ids. Name their column in {table.key}.id.")
         table.notices.add(
-            f"{table.name}: read as a long table, with agents in {table.names[long[0]]!r} and values in "
-            f"{table.names[long[1]]!r}."
+            f"{table.name}: read as a long table, "
+            f"with agents in {table.names[long[0]]!r} and values in {table.names[long[1]]!r}."
         )
         return replace(_pivot(table, ids, id_name, *long, taken), left_out=others(*long))
     if id_column is not None and ids is not None:
@@ -86,8 +86,8 @@ def _agent_columns(table: Table, form: Matrix, free: list[int], known: Known | N
         free = sorted(set(free) - set(remarks))
     if not free:
         raise InputError(
-            f"{table.name} has no column left for the agents. It needs a column of values for each, or columns that "
-            f"name them in order of choice, listed in {table.setting('choices')}."
+            f"{table.name} has no column left for the agents. It needs a column of values for each, "
+            f"or columns that name them in order of choice, listed in {table.setting('choices')}."
         )
     cure = f"If it has a row per agent, set {table.setting('transpose')} to true."
     limits.check(len(free), limits.AGENTS, f"Agents in {table.name}", cure)
@@ -201,8 +201,8 @@ def _pivot(table: Table, ids: pa.Array, id_name: str, agent: int, value: int, ta
     for other in taken:
         codes = table.labels(other)[0]
         problems += [
-            f"{table.where(row, other)}: differs from row {table.rows[first[item[row]]]} of the same item. Make them "
-            "agree."
+            f"{table.where(row, other)}: differs from row {table.rows[first[item[row]]]} of the same item. "
+            "Make them agree."
             for row in np.flatnonzero(codes != codes[first][item])[:100]
         ]
     refuse(problems)
