@@ -19,14 +19,14 @@ _RETURN_DAYS = 45
 
 
 @dataclass(frozen=True)
-class Arrivals:
+class Cases:
     ids: pa.Array  # Of each case.
     case: Ints  # Of each person.
     days: np.ndarray  # Of each person.
     order: Ints | None = None  # If there are no dates: each case's place in the order of arrival.
 
 
-def read_arrivals(table: Table, id_column: int | None, column: int | None, others: list[int], seed: int) -> Arrivals:
+def read_arrivals(table: Table, id_column: int | None, column: int | None, others: list[int], seed: int) -> Cases:
     """`others` are the columns that no option names."""
     _refuse_unnamed(table, id_column is None, column is None, others)
     if id_column is None:
@@ -40,7 +40,7 @@ def read_arrivals(table: Table, id_column: int | None, column: int | None, other
     ids = ids.take(np.unique(case, return_index=True)[1])
     moments = None if column is None else read_dates(table, column)
     if moments and moments.days is not None:
-        return _with_returns(Arrivals(ids, case, moments.days), table)
+        return _with_returns(Cases(ids, case, moments.days), table)
     if moments:
         order = np.argsort(np.argsort(np.unique(case[moments.order], return_index=True)[1]))
         said = f"{table.name}: the numbers of --arrival give only an order (if they count days, set --dates)"
@@ -51,7 +51,7 @@ def read_arrivals(table: Table, id_column: int | None, column: int | None, other
         f"{said}. They are cut into {PARTS} parts, which serve as quarters: each is scored from those before it."
     )
     months = (3 * (order * PARTS // len(ids))).astype("datetime64[M]")
-    return Arrivals(ids, case, months.astype("datetime64[D]")[case], order)
+    return Cases(ids, case, months.astype("datetime64[D]")[case], order)
 
 
 def _refuse_unnamed(table: Table, no_id: bool, no_arrival: bool, others: list[int]) -> None:
@@ -66,7 +66,7 @@ def _refuse_unnamed(table: Table, no_id: bool, no_arrival: bool, others: list[in
             )
 
 
-def _with_returns(found: Arrivals, table: Table) -> Arrivals:
+def _with_returns(found: Cases, table: Table) -> Cases:
     """A client who comes back is placed anew, with another outcome."""
     rows = np.lexsort((found.days, found.case))
     returns = np.append(
