@@ -15,7 +15,7 @@ _MOST_AGENTS = 60
 #: A run of more seconds than this says so first.
 _LONG = 60
 #: By the formulas, which a slow machine may miss fivefold. Less than this is not worth timing.
-_SHORT = 10
+_SHORT = 8
 
 
 def understood(scenario: Scenario) -> list[str]:

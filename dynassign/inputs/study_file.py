@@ -1,6 +1,7 @@
 """Reading a study: the file, then `--set`, then one validated study for each scenario of its sweep."""
 
 import copy
+import fnmatch
 import itertools
 import json
 import math
@@ -57,9 +58,10 @@ class StudyFile:
             key, equals, value = setting.partition("=")
             if not equals or not (key := key.strip()):
                 raise InputError(f"--set {setting}: write KEY=VALUE, as in --set capacity.supply_ratio=1.1")
-            set_key(keys, key, study_yaml.parse(value, f"--set {key}")[0])
+            given = study_yaml.parse(value, f"--set {key}")[0]
+            set_key(keys, key, given)
             if isinstance(keys.get("sweep"), dict):
-                keys["sweep"].pop(key, None)  # Or the sweep would silently overrule it.
+                keys["sweep"] = _giving_way(keys["sweep"], key, given)
             lines = {name: line for name, line in lines.items() if name.split(".")[0] != key.split(".")[0]}
         return StudyFile(keys, self.name, self.folder, lines)
 
@@ -134,6 +136,13 @@ def set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:
         set_key(keys[first], rest, value)
 
 
+def _giving_way(sweep: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """The sweep, such that it does not overrule a key that is set. Its last key has the last word."""
+    kept = {swept: values for swept, values in sweep.items() if not fnmatch.fnmatchcase(str(swept), key)}
+    wider = any(fnmatch.fnmatchcase(key, pattern) for swept in kept for pattern in (str(swept), f"{swept}.*"))
+    return kept | {key: [value]} if wider else kept
+
+
 def _set_mechanism(keys: dict[str, Any], dotted: str, value: Any) -> None:
     given = keys.get("mechanisms")
     entries = copy.deepcopy(PAPER_TABLE) if given is None else given if isinstance(given, list) else [given]
@@ -162,9 +171,8 @@ def _explain(model: type[BaseModel], problem: Any) -> tuple[str, str]:
             inner: list[Any] = [option for option in (kind, *typing.get_args(kind)) if hasattr(option, "model_fields")]
             path, section = [*path, part], inner[0] if inner else None
         elif section and problem["type"] == "extra_forbidden":
-            return ".".join(
-                [*path, str(part)]
-            ), f"unknown key. {suggest(str(part), (key.rstrip('_') for key in section.model_fields))}"
+            known = (key.rstrip("_") for key in section.model_fields)
+            return ".".join([*path, str(part)]), f"unknown key. {suggest(str(part), known)}"
         elif isinstance(part, int):
             path.append(str(part))
     if problem["type"] == "missing":

@@ -93,8 +93,8 @@ class MinRisk(Drawing):
         return Verdict(tally, costs, tally.loss + penalty, tally.tolerance)
 
     def seconds(self, shape: Shape) -> float:
-        per_draw = 2.5e-8 * shape.agents * (1 if self.reuse_draws else 0.6 * shape.items**0.6)
-        per_arrival = 1e-4 + 2e-9 * shape.pool * shape.agents
+        per_draw = 2.5e-8 * shape.agents * (2 if self.reuse_draws else 0.6 * shape.items**0.6)
+        per_arrival = 2e-4 + 2e-9 * shape.pool * shape.agents + 4e-4 * shape.agents * self.holds_floors
         return shape.items * (per_arrival + self.draws_for(shape.items // 2) * per_draw * (4 if shape.sized else 1))
 
     @property

@@ -45,6 +45,7 @@ class Potentials(Drawing):
         return Placement(np.array([agent if agent < len(batch.ledger.totals) else UNPLACED]))
 
     def seconds(self, shape: Shape) -> float:
-        joint = 0.01 if shape.batches < shape.items else 0
+        size = shape.items / shape.batches
+        joint = 0.01 + 2e-4 * size * shape.agents * shape.sized if size > 1 else 0
         draws = self.draws_for(shape.items // 2) + 10  # The first draws have no prices to start from.
-        return shape.batches * (joint + MinRisk(draws=draws).seconds(shape) / shape.items)
+        return shape.batches * (joint + MinRisk(draws=draws, floor=self.floor).seconds(shape) / shape.items)

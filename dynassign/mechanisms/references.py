@@ -51,7 +51,9 @@ class Optimal(Mechanism):
         return self.nodes if "nodes" in self.model_fields_set else math.ceil(self.nodes * min(_SHORT / items, 1) ** 2)
 
     def seconds(self, shape: Shape) -> float:
-        return 5e-4 + shape.agents * (1e-4 * min(shape.items, 1500) if shape.sized else 1e-7 * shape.items)
+        if shape.sized:  # The search is for the few items at each agent's margin, however many others there are.
+            return 2e-3 + 2e-4 * min(shape.items / 15, shape.agents) ** 2 * min(shape.agents, 60)
+        return 5e-4 + 1e-7 * shape.items * shape.agents
 
 
 class Actual(Mechanism):

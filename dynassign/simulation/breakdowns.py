@@ -83,8 +83,8 @@ class Breakdowns:
             own = cells.reshape(settings.stop - settings.start, -1)
             self._sums.setdefault(name, np.zeros((self._settings, own.shape[1])))[settings] += own
 
-    def close(self, cohort: Cohort) -> Columns:
-        """The cohort's rows of `by_agent`."""
+    def close(self, cohort: Cohort, proved: bool) -> Columns:
+        """The cohort's rows of `by_agent`. `proved` says whether `optimal` is."""
         sums, replicates = self._sums, self._heading.replicates
         if self._items.groups is not None:
             parts = sums.pop("times")[0], sums.pop("values"), sums.pop("out")
@@ -96,7 +96,8 @@ class Breakdowns:
                 said = "These leave more seats short of the minimums than `optimal` does, so it does not bound them"
                 self._notices.caution(said, mechanism)
         if short[OPTIMAL].any():
-            self._notices.caution("No placement meets all the minimums in", cohort.name)
+            who = "No placement meets" if proved else "`optimal` ran out of `nodes` and found no placement that meets"
+            self._notices.caution(f"{who} all the minimums in", cohort.name)
         counts = {"seats_used": used, "seats_short": short, "items": items}
         columns: Columns = {name: cells.ravel() / replicates for name, cells in counts.items()}
         seats = [by_agent(cohort.terms.largest), *[by_agent(cohort.terms.totals[-1])] * (self._settings - 1)]

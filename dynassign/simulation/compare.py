@@ -66,9 +66,9 @@ def _scenario_rows(
         where, start = {"quarter": cohort.quarter, "cohort": cohort.name}, len(compared) * count
         for one, arrays in pairs:
             breakdowns.add(one.settings, arrays)
-        yield "by_agent", where | breakdowns.close(cohort)
         sums = sums_of({name: cells[start : start + count] for name, cells in totals.items()}, heading.replicates)
         figures = compare(sums, _never_negative(data, cohort.rules, [sums]))
+        yield "by_agent", where | breakdowns.close(cohort, proved=not figures["open_gap"][OPTIMAL] > 0)
         compared.append(_Compared(cohort, sums, where | labels | figures))
         _note_gaps(compared[-1], notices)
         yield "by_cohort", compared[-1].comparison

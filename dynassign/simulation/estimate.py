@@ -9,6 +9,7 @@ from dataclasses import replace
 from dynassign.errors import InputError, RunError
 from dynassign.inputs.dataset import Dataset
 from dynassign.mechanisms.custom import Custom
+from dynassign.mechanisms.potentials import Potentials
 from dynassign.mechanisms.protocol import Drawing
 from dynassign.mechanisms.references import Optimal
 from dynassign.simulation.dispatch import Workload
@@ -21,8 +22,6 @@ _MOST_SETTINGS, _MOST_DRAWS = 8, 2_000
 _SPELL, _LONGEST_STEP = 0.2, 1.0
 #: A cohort's mean step against its first ones: from 0.5, where draws shorten and agents fill, to 0.9.
 _LATER_STEPS = 0.65
-#: A search has no steps and is timed whole, which is worth it only among this many.
-_MANY_SEARCHES = 8
 
 
 def waiting_share(load: Workload, workers: int) -> float:
@@ -43,8 +42,7 @@ def timed_seconds(load: Workload) -> float:
     for setting in sorted(totals, key=totals.__getitem__, reverse=True):
         data, series = max(by_setting[setting], key=lambda pair: pair[1].first.seconds)
         unit = series.first
-        few_searches = isinstance(unit.mechanism, Optimal) and totals[setting] < _MANY_SEARCHES * unit.seconds
-        if few_searches or isinstance(unit.mechanism, Custom):  # A user's own function may have effects.
+        if isinstance(unit.mechanism, Custom) or _packs(data, unit):  # A user's own function may have effects.
             seconds += totals[setting]
         elif len(ratios) < _MOST_SETTINGS and totals[setting] > load.seconds / 100 and (taken := _time(data, unit)):
             ratios.append(taken / unit.seconds)
@@ -52,6 +50,13 @@ def timed_seconds(load: Workload) -> float:
         else:
             seconds += totals[setting] * (statistics.median(ratios) if ratios else 1)
     return seconds
+
+
+def _packs(data: Dataset, unit: Unit) -> bool:
+    """Such a search cannot be stopped half way, and early batches have room to spare and are easy."""
+    cohort = unit.cohort
+    jointly = isinstance(unit.mechanism, Potentials) and len(cohort.batch_ends) < len(cohort.rows)
+    return (jointly or isinstance(unit.mechanism, Optimal)) and data.items.sizes[cohort.rows].max() > 1
 
 
 def _time(data: Dataset, unit: Unit) -> float | None:

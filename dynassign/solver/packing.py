@@ -29,7 +29,7 @@ _CUTS = 50
 def best_packing(program: Program, unplaced: float | None, nodes: int) -> Answer | None:
     """As `program.solve`, for a program without cuts or caps in which any item may be declined.
 
-    Each round may search `nodes` nodes, and one that runs out of them is the last.
+    Each round may search `nodes` nodes, and one that runs out of them is the last, unless minimums are in doubt.
     """
     reduced, floor = _reduced_costs(program, unplaced)
     ranked = np.sort(reduced[reduced < np.inf])
@@ -55,7 +55,8 @@ def best_packing(program: Program, unplaced: float | None, nodes: int) -> Answer
                 best, upper = found.agents, cost
             lower = max(lower, min(found.bound if found else math.inf, beyond, upper))
             proved = upper - lower <= slack or (beyond >= upper and (found is None or found.proved))
-            if proved or (found and not found.proved):
+            may_fall_short = program.minimums is not None and upper - lower >= program.toll / 2 and beyond < upper
+            if proved or (found and not found.proved and not may_fall_short):
                 return None if best is None else Answer(best, lower, proved)
         limit = upper - floor if upper - floor <= dearest(_LEAP * extra) else dearest(_GROWTH * extra)
         extra *= _GROWTH

@@ -42,6 +42,13 @@ def test_one_unit_that_is_not_split_gains_nothing_from_more_workers():
     assert waiting_share(Workload.of(plan(one)), 8) == 1 / 8
 
 
+def test_no_search_is_made_for_an_estimate(monkeypatch):
+    monkeypatch.delattr("dynassign.mechanisms.references.best_packing")
+    families = {"synthetic": SMALL["items"]["synthetic"] | {"max_size": 4}}
+    load = Workload.of(plan(SMALL | {"items": families, "order": "bootstrap", "replicates": 50, "mechanisms": []}))
+    assert timed_seconds(load) > 0
+
+
 def test_a_users_rule_is_not_called_for_an_estimate(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "loud_rule.py").write_text("def rule(arrival):\n    open('called', 'w').close()\n")

@@ -82,3 +82,16 @@ def test_settings_and_sweeps(tmp_path):
     assert [rule.params for rule in made.scenarios[0].settings] == ["{}"] * 3 + [
         f'{{"balance": 0.5, "draws": {n}}}' for n in (5, 6)
     ]
+
+
+@pytest.mark.parametrize(
+    ("swept", "setting", "draws"),
+    [
+        ("mechanisms.min_risk.draws: [10, 20]", "mechanisms.*.draws=auto", [["auto", "auto"]]),
+        ("mechanisms.*.draws: [10, 20]", "mechanisms.min_risk.draws=7", [[7, 10], [7, 20]]),
+        ("mechanisms: [[min_risk], [potentials]]", "mechanisms.*.draws=7", [[7], [7]]),
+    ],
+)
+def test_a_sweep_never_overrules_a_key_that_is_set(tmp_path, swept, setting, draws):
+    plan = planned(tmp_path, BASE + f"mechanisms: [min_risk, potentials]\nsweep:\n  {swept}\n", setting)
+    assert [[rule.draws for rule in scenario.settings[3:]] for scenario in plan.scenarios] == draws

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -75,6 +76,15 @@ def test_it_proves_what_the_whole_program_does_and_its_bound_holds_when_it_stops
         assert not hasty.proved or worth(program, hasty.agents) == pytest.approx(best, abs=1e-5), seed
         unproved += not hasty.proved
     assert unproved
+
+
+def test_minimums_that_can_be_met_are_met_although_a_round_runs_out_of_nodes():
+    for seed in range(1, 30, 2):
+        program = families(seed, 40, 2)
+        program = replace(program, sizes=np.array([5, 7, 11, 13, 17])[program.sizes - 1])
+        filled = np.bincount(program.costs.argmin(axis=1)[::-1], program.sizes, 3)[:2].astype(int)
+        program = replace(program, costs=np.nan_to_num(program.costs, posinf=0), seats=filled, minimums=filled)
+        assert worth(program, packing.best_packing(program, 0.0, 1).agents) < program.toll / 2, seed
 
 
 def test_the_gap_of_a_search_that_stops_early_covers_the_optimum():
