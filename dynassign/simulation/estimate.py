@@ -20,8 +20,6 @@ from dynassign.simulation.tasks import Stopped
 _MOST_SETTINGS, _MOST_DRAWS = 8, 2_000
 #: Timing goes on for two steps and at least the first of these seconds. A longer step than the second is not timed.
 _SPELL, _LONGEST_STEP = 0.2, 1.0
-#: A cohort's mean step against its first ones: from 0.5, where draws shorten and agents fill, to 0.9.
-_LATER_STEPS = 0.65
 
 
 def waiting_share(load: Workload, workers: int) -> float:
@@ -72,7 +70,7 @@ def _time(data: Dataset, unit: Unit) -> float | None:
     except (InputError, RunError):  # The run itself will say so.
         return None
     (first, first_share), (last, share) = marks[0], marks[-1]
-    rest = 0.0 if share > 1 - 1e-9 else _LATER_STEPS * (1 - share) * (last - first) / (share - first_share)
+    rest = 0.0 if share > 1 - 1e-9 else (1 - share) * (last - first) / (share - first_share)
     return times * (last + rest)
 
 

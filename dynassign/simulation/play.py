@@ -21,6 +21,9 @@ from dynassign.solver.draws import Pool, key_of
 from dynassign.solver.jit import Ints
 from dynassign.solver.losses import tally_losses
 
+#: Draws shorten and agents fill, so the work left falls with about this power of the items left: from 1.1 to 2.2.
+_EASING = 1.6
+
 
 class _Withheld:
     """Stands in for what a unit's hash leaves out. To read it would make stored units stale, so that fails."""
@@ -68,7 +71,7 @@ def whole_pool(data: Dataset, cohort: Cohort, replicate: int) -> Pool:
 def play(
     data: Dataset, unit: Unit, tally: Tallier = tally_losses, on_step: Callable[[float], None] | None = None
 ) -> Played:
-    """`on_step` hears what share of the unit each step has done, and may raise to stop it."""
+    """`on_step` hears what share of the unit's work each step has done, and may raise to stop it."""
     cohort, items = unit.cohort, data.items
     members = arrival_order(cohort, unit.replicate)
     rows = cohort.rows[members]
@@ -164,6 +167,6 @@ def _online(
         losses[start:stop] = np.nan if step.expected_loss is None else step.expected_loss
         gaps += [] if step.gap is None else [step.gap]
         if on_step:
-            on_step((stop - start) / count)
+            on_step((1 - start / count) ** _EASING - (1 - stop / count) ** _EASING)
         start = stop
     return Placement(agents, losses, sum(gaps) if gaps else None)

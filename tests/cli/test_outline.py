@@ -2,11 +2,14 @@
 
 import subprocess
 
+import numpy as np
 import pytest
 
 from dynassign.cli.outline import long_wait
 from dynassign.simulation.dispatch import Workload
 from dynassign.simulation.estimate import timed_seconds, waiting_share
+from dynassign.simulation.play import play
+from dynassign.solver.losses import tally_losses
 from tests.processes import Family
 from tests.studies import COMMAND, SMALL, plan, write_study
 
@@ -40,6 +43,20 @@ def test_one_unit_that_is_not_split_gains_nothing_from_more_workers():
     standing = one | {"mechanisms": [{"name": "min_risk", "draws": 100_000, "reuse_draws": True}]}
     assert waiting_share(Workload.of(plan(standing)), 8) > 0.99
     assert waiting_share(Workload.of(plan(one)), 8) == 1 / 8
+
+
+def test_progress_follows_the_work_rather_than_the_items():
+    load = Workload.of(plan(SMALL | {"mechanisms": ["min_risk"]}))
+    data, series = max(load.to_play, key=lambda pair: pair[1].seconds)
+    drawn, shares = [], []
+
+    def tally(pool, question):
+        drawn.append(question.draws.count * question.draws.length)
+        return tally_losses(pool, question)
+
+    play(data, series.first, tally, shares.append)
+    assert sum(shares) == pytest.approx(1)
+    assert np.cumsum(shares) == pytest.approx(np.cumsum(drawn) / sum(drawn), abs=0.12)
 
 
 def test_no_search_is_made_for_an_estimate(monkeypatch):
