@@ -167,9 +167,9 @@ def plot(rows: list[list]) -> str:
         {"mark": {"type": "circle", "size": 70, "color": ACCENT, "opacity": 1}},
         {"mark": {"type": "text", "align": "left", "dx": 8}, "encoding": {"text": {"field": "text"}}},
     ]
-    return to_svg(
-        {"data": {"values": data}, "width": 520, "height": {"step": 22}, "encoding": encoding, "layer": layers}
-    )
+    room = {"left": 30, "right": 5, "top": 5, "bottom": 5}  # A reader's font may be wider than the one measured.
+    size = {"width": 545, "height": {"step": 22}, "padding": room}
+    return to_svg({"data": {"values": data}, "encoding": encoding, "layer": layers, **size})
 
 
 def main() -> None:
