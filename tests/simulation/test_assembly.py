@@ -68,7 +68,7 @@ EDITS = [
     in_last_row(AGENTS[0], lambda value: value / 2),
     lambda study, items: items.update(items.result[::-1].reset_index(drop=True)),
     lambda study, items: items.update(items.kind.str.upper()),
-    lambda study, items: items.drop(items.index[-40:], inplace=True),
+    lambda study, items: items[:-40].copy(),
     lambda study, items: study.update(sweep={"seed": [1, 0]}),
     lambda study, items: study.update(sweep={"seed": [1, 2]}),
     lambda study, items: study.update(replicates=3),
@@ -85,7 +85,8 @@ def test_after_any_edit_the_files_and_notices_are_those_of_a_fresh_run(tmp_path,
     play(study, tmp_path / "kept", tables)
     for number, edit in enumerate([lambda study, items: None, *EDITS]):
         before = files(tmp_path / "kept")
-        edit(study, tables["items"])
+        if isinstance(replaced := edit(study, tables["items"]), pd.DataFrame):
+            tables["items"] = replaced
         kept, fresh = (play(study, tmp_path / name, tables) for name in ("kept", str(number)))
         assert files(tmp_path / "kept") == files(tmp_path / str(number)), number
         assert (files(tmp_path / "kept") == before) == (number == 0)
