@@ -1,16 +1,19 @@
 """What a sweep of small units costs its caller, which no cluster can speed up.
 
-`python -m benchmarks.sweep [PART]...`: `reruns` takes 4 minutes, and `million` 12.
+`python -m benchmarks.sweep [PART]...`: `reruns` takes 4 minutes, `million` 12, and `recoding` half of one.
 """
 
+import io
 import json
 import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import psutil
+import pyarrow.parquet as pq
 import yaml
 
 from benchmarks.measuring import COMMAND, show
@@ -80,7 +83,25 @@ def million() -> None:
     report("A million units", {"the sweep": (10, 210)})
 
 
+def recoding() -> None:
+    """What the caller would add to each run if it passed the rows through PyArrow's writer, instead of splicing."""
+    with tempfile.TemporaryDirectory() as name:
+        write(Path(name), 10, 3)
+        words = [*COMMAND, "run", "study.yaml", "--engine", "inline", "--out", "out"]
+        subprocess.run(words, cwd=name, capture_output=True, check=True)
+        units = json.loads(Path(name, "out", "run.json").read_text())["units_computed"]
+        start = time.process_time()
+        for table in ("assignments", "by_replicate"):  # The others do not grow with the replicates.
+            file = pq.ParquetFile(Path(name, "out", table, "part-0.parquet"))
+            with pq.ParquetWriter(io.BytesIO(), file.schema_arrow, compression="zstd") as writer:
+                for group in range(file.num_row_groups):
+                    writer.write_table(file.read_row_group(group, use_threads=False))
+        seconds = time.process_time() - start
+    header = ["units", "processor, s", "scaled to a million units, s"]
+    show("Decoding and encoding the rows again", header, [[f"{units:,}", seconds, seconds * 1e6 / units]])
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (reruns, million)}
+    parts = {part.__name__: part for part in (reruns, million, recoding)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -2,6 +2,11 @@
 
 A file is `PAR1`, its row groups' bytes, and a footer in Thrift's compact protocol that says where each lies. So only
 the footer's offsets change when a row group moves. The field numbers are those of parquet-format's `parquet.thrift`.
+
+PyArrow's public writer cannot copy a row group. Decoding and encoding the rows of a million units again would cost the
+caller over 40 s, in every run that changes a table; adding a cohort to such a sweep now costs it about 16 s
+(`python -m benchmarks.sweep recoding`). A later PyArrow could put offsets in fields that we do not move. So
+pyproject.toml caps its version, and a test holds our files to those of its own writer.
 """
 
 import io
@@ -76,18 +81,22 @@ class Splicer:
         empty, count = sink.getvalue().to_pybytes(), len(self._entries)
         header = bytes([count << 4 | _STRUCT]) if count < 15 else bytes([0xF0 | _STRUCT]) + _varint(count)
         ours = {_ROWS: _whole(self._rows), _ROW_GROUPS: header + b"".join(self._entries)}
-        fields = _fields(empty, len(_MAGIC))
-        footer = b"".join(_head(number, kind) + ours.get(number, empty[at:to]) for number, kind, at, to in fields)
+        footer, previous = b"", 0
+        for number, kind, start, stop in _fields(empty, len(_MAGIC)):
+            footer += _field_header(number, kind, previous) + ours.get(number, empty[start:stop])
+            previous = number
         self._file.write(footer + b"\0" + (len(footer) + 1).to_bytes(4, "little") + _MAGIC)
 
 
 def _template(file: bytes, at: int, placed: dict[int, Any]) -> Iterator[bytes | int]:
     """A struct's bytes, with its offsets as numbers."""
+    previous = 0
     for number, kind, start, stop in _fields(file, at):
         rule = placed.get(number)
         if rule == _DROP:
             continue
-        yield _head(number, kind)
+        yield _field_header(number, kind, previous)
+        previous = number
         if rule == _OFFSET:  # One that is 0 is not in use.
             yield _read_varint(file, start)[0] // 2 or file[start:stop]
         elif rule is None:
@@ -157,6 +166,7 @@ def _whole(number: int) -> bytes:
     return _varint(2 * number)
 
 
-def _head(number: int, kind: int) -> bytes:
-    """In the long form, which does not depend on the field before."""
-    return bytes([kind]) + _whole(number)
+def _field_header(number: int, kind: int, previous: int) -> bytes:
+    """In the short form, a step from the `previous` field's number, wherever that fits. fastparquet reads no other."""
+    step = number - previous
+    return bytes([step << 4 | kind]) if 0 < step <= 15 else bytes([kind]) + _whole(number)

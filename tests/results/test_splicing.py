@@ -38,3 +38,19 @@ def test_a_spliced_file_reads_as_the_tables_that_it_was_made_of(tmp_path, groups
     assert [pq.read_metadata(path).row_group(at).column(0).dictionary_page_offset for at in range(groups)] == starts
     query = "select whole, real, flag, cells from {} where whole > 2::bigint << 60"  # This one trusts the statistics.
     assert duckdb.sql(query.format(f"'{path}'")).fetchall() == duckdb.sql(query.format("whole")).fetchall()
+
+
+@pytest.mark.parametrize("groups", [0, 1, 16])
+def test_a_spliced_file_is_byte_for_byte_what_pyarrow_would_write(groups):
+    """This fails if PyArrow starts to write anything that depends on a row group's place and that we do not move."""
+    rng = np.random.default_rng(groups)
+    schema, theirs, ours = rows(rng, 1).schema, io.BytesIO(), io.BytesIO()
+    splicer = Splicer(ours, schema)
+    with pq.ParquetWriter(theirs, schema, compression="zstd") as writer:
+        for _ in range(groups):
+            table = rows(rng, rng.integers(1, 300))
+            writer.write_table(table)
+            splicer.append(encode(table))
+        writer.add_key_value_metadata({"mark": "ours"})
+    splicer.close({"mark": "ours"})
+    assert ours.getvalue() == theirs.getvalue()

@@ -4,7 +4,9 @@ import subprocess
 import threading
 
 import duckdb
+import fastparquet
 import pandas as pd
+import polars as pl
 import pyarrow.parquet as pq
 import pytest
 
@@ -18,7 +20,36 @@ from tests.conftest import ROOT
 from tests.studies import FIRST_TABLES, SMALL, TABLES, assert_same_tables, command, play
 
 
-def test_pandas_pyarrow_and_duckdb_open_each_table(tmp_path):
+def assert_other_readers_agree(folder, results):
+    for name in TABLES:
+        files = f"{folder / name}/*.parquet"
+        by_reader = {
+            "fastparquet": fastparquet.ParquetFile(str(folder / name)).to_pandas(),
+            "DuckDB": duckdb.sql(f"select * from '{files}'").df(),
+            "Polars": pl.read_parquet(files).to_pandas(),
+        }
+        for reader, table in by_reader.items():
+            assert list(table) == SCHEMAS[name].names, (reader, name)
+            assert cells(table) == cells(getattr(results, name)), (reader, name)
+
+
+def cells(table):
+    """Readers differ in the types that they give to text and to nulls."""
+    return table.astype(object).where(table.notna(), None).to_numpy().tolist()
+
+
+def test_empty_tables_and_the_units_open_in_other_readers(tmp_path):
+    results = play(SMALL, tmp_path)
+    assert results.by_group.empty
+    assert_other_readers_agree(tmp_path, results)
+    for path in (tmp_path / "units").iterdir():
+        units = fastparquet.ParquetFile(str(path)).to_pandas()
+        assert units.agents.tolist() == pq.read_table(path)["agents"].to_pylist()
+
+
+@pytest.mark.parametrize("rows_per_group", [100_000, 40])
+def test_pandas_pyarrow_fastparquet_duckdb_and_polars_read_each_table(tmp_path, monkeypatch, rows_per_group):
+    monkeypatch.setattr("dynassign.simulation.parts._ROWS", rows_per_group)
     world = World((60, 60), largest=2, keys={"mechanisms": [{"name": "weighted_quantile", "weight": [0, 0.5]}]})
     study, tables = world.study(), world.tables(0)
     study["items"] |= {"group": "went", "choice_values": list(range(8, 0, -1))}
@@ -28,11 +59,8 @@ def test_pandas_pyarrow_and_duckdb_open_each_table(tmp_path):
     for name in TABLES:
         pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / name), getattr(results, name))
         assert pq.read_table(tmp_path / name).schema.equals(SCHEMAS[name])
-        assert (
-            duckdb.sql(f"select count(*) from '{tmp_path / name}/*.parquet'").fetchall()[0][0]
-            == len(getattr(results, name))
-            > 0
-        )
+        assert len(getattr(results, name))
+    assert_other_readers_agree(tmp_path, results)
 
 
 @pytest.mark.parametrize("scheme", ["", "memory://"])
@@ -141,6 +169,7 @@ def test_a_version_1_folder_shows_reports_and_resumes(tmp_path):
     assert again.run["units_computed"] == 0
     assert_same_tables(old, again, [*FIRST_TABLES, "overall"])
     assert len(again.by_agent) > len(old.by_agent) == 0
+    assert_other_readers_agree(out, again)
 
 
 @pytest.mark.parametrize(
