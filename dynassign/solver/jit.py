@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import gc
-import hashlib
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +15,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from dynassign.solver.cells import Cells
+from dynassign.solver.fingerprint import fingerprint
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -64,8 +64,9 @@ def _in_row_order(argument: Any) -> Any:
 
 
 def _compile(function: Callable[..., Any], signature: tuple[types.Type, ...]) -> Callable[..., Any]:
-    # Numba checks only the kernel's own file for changes. The name makes it notice the kernels that it calls.
-    function.__qualname__ += f"_{_fingerprint()}"
+    # Numba's cache notices changes to the kernel's own file only. The name makes it notice all the others.
+    bounds = "checked" if vars(numba.config)["BOUNDSCHECK"] else "unchecked"
+    function.__qualname__ += f"_{fingerprint(function.__module__)}_{bounds}"
     kernel = _njit(nogil=True)(function)
     with contextlib.ExitStack() as stack:
         # With no writable folder, neither the install's nor the user's, compile in memory.
@@ -82,11 +83,3 @@ def _compile(function: Callable[..., Any], signature: tuple[types.Type, ...]) ->
                 raise
     kernel.disable_compile()
     return kernel
-
-
-@functools.cache
-def _fingerprint() -> str:
-    digest = hashlib.sha256(str(vars(numba.config)["BOUNDSCHECK"]).encode())
-    for path in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:10]
