@@ -15,7 +15,7 @@ import pyarrow as pa
 from fsspec.implementations.local import LocalFileSystem
 
 from dynassign.errors import InputError, RunError, listed
-from dynassign.results import lock
+from dynassign.results import lock, open_files
 from dynassign.version import FORMAT_VERSION
 
 #: Marks the folder as ours from its first moment, and holds the lock and the files being written.
@@ -32,6 +32,7 @@ class Folder:
         except (ImportError, ValueError) as error:
             raise InputError(f"{self.name} cannot be opened: {error}.") from None
         self._local = isinstance(self._system, LocalFileSystem)
+        self._lease: lock.Lease | None = None  # While a run holds a remote folder.
 
     def path(self, name: str) -> str:
         """As the user would write it."""
@@ -82,6 +83,15 @@ class Folder:
             (scratch / "file").write_bytes(content)
             self.publish({name: scratch / "file"})
 
+    def write_hashed(self, name: str, content: bytes) -> None:
+        """Write a file that is named by its content. It can harm no other run, so the lease need not be read first."""
+        if self._lease is None:
+            self.write(name, content)
+            return
+        self._lease.check()
+        with self._reaching("written"):
+            self._system.pipe_file(f"{self._root}/{name}", content)
+
     @contextlib.contextmanager
     def staging(self) -> Iterator[Path]:
         """A local scratch folder, from which finished files are published."""
@@ -99,6 +109,7 @@ class Folder:
         with self._reaching("written"):
             if not self._local:
                 for name, path in files.items():
+                    self._confirm_lease()
                     self._system.put_file(str(path), f"{self._root}/{name}")
                 return
             for name, path in files.items():
@@ -106,12 +117,20 @@ class Folder:
                 with path.open("rb+") as file:
                     os.fsync(file.fileno())
             for name, path in files.items():
-                path.replace(Path(self._root, name))
+                open_files.replace(path, Path(self._root, name))
 
     def remove(self, names: list[str]) -> None:
         for name in names:
             with self._reaching("written"), contextlib.suppress(FileNotFoundError):
-                self._system.rm_file(f"{self._root}/{name}")
+                if self._local:
+                    open_files.delete(Path(self._root, name))
+                else:
+                    self._confirm_lease()
+                    self._system.rm_file(f"{self._root}/{name}")
+
+    def _confirm_lease(self) -> None:
+        if self._lease:
+            self._lease.confirm()
 
     def description(self) -> dict[str, Any] | None:
         """`run.json`, if it is ours. One from a later release is refused."""
@@ -130,7 +149,7 @@ class Folder:
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
-        """Hold the folder for one run."""
+        """Hold the folder for one run. If the hold on a remote folder is lost, every later write raises."""
         try:
             if self._local and Path(self._root).is_file():
                 raise InputError(f"{self.name} is a file. Choose a folder for --out.")
@@ -146,11 +165,23 @@ class Folder:
                 self._system.pipe_file(f"{self._root}/{OWN}/about", b"This folder holds dynassign's results.\n")
         except RunError as error:
             raise InputError(f"{str(error).partition(' Finished')[0]} Choose another --out.") from None
-        path = f"{self._root}/{OWN}/lock"
-        with lock.on_disk(path, self.name) if self._local else lock.by_lease(self._system, path, self.name):
+        with self._locked(f"{self._root}/{OWN}/lock"):
             for left in Path(self._root, OWN).glob("staging-*") if self._local else []:
                 shutil.rmtree(left, ignore_errors=True)
             yield
+
+    @contextlib.contextmanager
+    def _locked(self, path: str) -> Iterator[None]:
+        with contextlib.ExitStack() as held:
+            if self._local:
+                held.enter_context(lock.on_disk(path, self.name))
+            else:
+                with self._reaching("written"):
+                    self._lease = held.enter_context(lock.Lease(self._system, path, self.name))
+            try:
+                yield
+            finally:
+                self._lease = None
 
     def delete(self) -> None:
         with contextlib.suppress(FileNotFoundError):

@@ -8,6 +8,7 @@ from pathlib import Path
 import fsspec
 
 from dynassign.errors import InputError, RunError
+from dynassign.results import open_files
 
 
 def check_destination(path: str, endings: tuple[str, ...], inputs: Iterable[str | None] = ()) -> None:
@@ -36,7 +37,7 @@ def write_file(path: str, content: bytes) -> None:
         partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
         try:
             partial.write_bytes(content)
-            partial.replace(target)
+            open_files.replace(partial, target)
         finally:
             partial.unlink(missing_ok=True)
     except Exception as error:  # Every file system has errors of its own.

@@ -106,7 +106,7 @@ class UnitStore:
 
     def add(self, finished: Pack) -> None:
         name = _file_name(finished.content)
-        self._folder.write(f"units/{name}", finished.content)
+        self._folder.write_hashed(f"units/{name}", finished.content)
         self.files.update(dict.fromkeys(finished.keys, name))
 
     def keep_only(self, keys: Container[str]) -> int:
