@@ -66,9 +66,13 @@ def _unraisable(details: "sys.UnraisableHookArgs") -> None:
 
 
 def _reserve_stdout() -> None:
-    """Standard output carries the result alone. HiGHS and child processes write to its descriptor, unasked."""
+    """Keep standard output for the result alone. HiGHS and child processes write to its descriptor, unasked.
+
+    A file or a pipe gets UTF-8. Windows would give it a code page, which cannot hold every name.
+    """
     with contextlib.suppress(OSError, AttributeError, ValueError):
-        own = open(os.dup(sys.stdout.fileno()), "w", encoding=sys.stdout.encoding, errors="backslashreplace")  # noqa: SIM115
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        own = open(os.dup(sys.stdout.fileno()), "w", encoding=encoding, errors="backslashreplace")  # noqa: SIM115
         with open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), sys.stdout.fileno())
         sys.stdout = own

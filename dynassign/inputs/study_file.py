@@ -208,4 +208,7 @@ def _moved(keys: Any, old: str, new: str, key: str = "") -> Any:
         return path
     if files.is_url(new):
         return os.path.abspath(path)
-    return os.path.relpath(os.path.realpath(path), os.path.realpath(new))
+    try:
+        return os.path.relpath(os.path.realpath(path), os.path.realpath(new))
+    except ValueError:  # On Windows, no relative path leads to another drive.
+        return os.path.realpath(path)

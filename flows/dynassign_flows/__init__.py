@@ -2,8 +2,9 @@
 
 import importlib
 import os
-import urllib.request
 from typing import TYPE_CHECKING, Any
+
+from dynassign_flows.proxies import exempt_loopback
 
 # Prefect reads these when it is imported. It reports usage by default, and gives its temporary server
 # less time than a first start can take.
@@ -16,10 +17,7 @@ for _name, _value in {
 }.items():
     os.environ.setdefault(_name, _value)
 
-# Prefect's HTTP and WebSocket clients would ask a proxy even for a server on loopback.
-if (_proxies := urllib.request.getproxies()) and _proxies.get("no") != "*":
-    _direct = dict.fromkeys([*_proxies.get("no", "").split(","), "127.0.0.1", "localhost"])
-    os.environ["no_proxy"] = ",".join(filter(None, _direct))
+exempt_loopback()
 
 if TYPE_CHECKING:
     from dynassign_flows.backtesting import backtest

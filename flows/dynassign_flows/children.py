@@ -14,10 +14,17 @@ def start_child(module: str, *arguments: str, **options: Any) -> subprocess.Pope
 
 
 def end_with_parent(end: Callable[[], object]) -> None:
-    """In the child: call `end` once the parent's side of standard input closes."""
+    """In the child: call `end` once the parent's side of standard input closes.
+
+    The pipe is first moved away from standard input. On Windows, a native library that is being loaded looks at
+    standard input, and would wait there behind our read for as long as the parent lives.
+    """
+    pipe = os.dup(0)
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
 
     def wait() -> None:
-        os.read(0, 1)  # Reading `sys.stdin` would hold a lock, which Python takes for a fatal error at exit.
+        os.read(pipe, 1)
         end()
 
     threading.Thread(target=wait, daemon=True).start()
