@@ -12,6 +12,7 @@ from dynassign.api.arrays import as_costs, as_seats, sign_of
 from dynassign.api.frames import read_frame, seats_frame
 from dynassign.errors import InputError
 from dynassign.inputs.study_file import StudyFile, read_study, set_key
+from dynassign.inputs.tables.frames import marked_as_array
 from dynassign.inputs.tables.table import name_key
 from dynassign.loading import Results
 from dynassign.run import Run
@@ -78,7 +79,8 @@ def backtest(
 def _frame(given: Any, name: str, sign: float, agents: list[str] | None) -> pd.DataFrame:
     if isinstance(given, pd.DataFrame):
         return given
-    return pd.DataFrame(sign * as_costs(given, name, sign, 2, None if agents is None else len(agents)), columns=agents)
+    values = sign * as_costs(given, name, sign, 2, None if agents is None else len(agents))
+    return marked_as_array(pd.DataFrame(values, columns=agents))
 
 
 def _agents(items: pd.DataFrame, source: StudyFile, named_seats: pd.DataFrame | None, capacity: Any) -> list[str]:

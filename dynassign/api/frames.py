@@ -9,6 +9,7 @@ import pandas as pd
 from dynassign.errors import InputError, listed
 from dynassign.inputs.seats_file import read_seats
 from dynassign.inputs.study import Capacity, Matrix
+from dynassign.inputs.tables.long_table import LongColumns
 from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.table import name_key
 from dynassign.inputs.tables.values import read_values
@@ -58,6 +59,9 @@ def read_frame(frame: pd.DataFrame, name: str, known: Any) -> tuple[list[str], n
         return [name_key(str(column)) for column in frame], np.empty(frame.shape)
     reader, form = Reader(frames={name: frame.reset_index(drop=True)}), Matrix(path=name)
     read = read_values(reader.read(form, name), form, (), known)
+    skipped = np.setdiff1d(np.arange(1, len(frame) + 1), read.table.rows)
+    if len(skipped) and not isinstance(read.columns, LongColumns):  # The result has an entry for each row.
+        raise InputError(f"{name}, row {skipped[0]} is no item, but a total, a note or the like. Drop it.")
     return [name_key(agent) for agent in read.agents], read.values
 
 

@@ -12,11 +12,12 @@ import pandas as pd
 from dynassign.api.arrays import as_costs, as_seats
 from dynassign.api.frames import seats_frame
 from dynassign.errors import InputError, listed
-from dynassign.inputs.history import inheriting, read_history
+from dynassign.inputs.history import inheriting, on_one_scale, read_history
 from dynassign.inputs.items import Items, read_items
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import Capacity, ItemsFile
 from dynassign.inputs.study_file import StudyFile, set_key
+from dynassign.inputs.tables.frames import marked_as_array
 from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.tables.table import name_key
 from dynassign.solver.draws import Pool
@@ -44,7 +45,7 @@ class LiveTables:
         self.reader, self._sign = Reader(), sign
         self.seats = self.read_seats(capacity, list(history) if isinstance(history, pd.DataFrame) else None)
         self._history = self._history.model_copy(update={"path": self._source(history, "history")})
-        self._pools: dict[tuple, Pool] = {}
+        self._histories: dict[tuple, Items] = {}
 
     def read_seats(self, capacity: Any, names: list[Any] | None) -> SeatsFile:
         """`names` are the agents of a plain list of seats."""
@@ -63,14 +64,18 @@ class LiveTables:
         form = self._form.model_copy(update={"path": self._source(given, "items")})
         items = read_items(self.reader, form, self._sign, self.seats.agents)
         self.seats.check(items)
-        return items
+        return on_one_scale(items, self._history_for(items), self._sign, self.reader.notices)
 
     def pool(self, items: Items) -> Pool:
         """The history, with its agents in the order of the items'."""
-        if (key := (*items.agents, *(items.form.choice_values or []))) not in self._pools:
+        return self._history_for(items).pool()
+
+    def _history_for(self, items: Items) -> Items:
+        key = (*items.agents, items.longest_list)
+        if key not in self._histories:
             history = read_history(self.reader, self._history, items, self._sign, live=True)
-            self._pools[key] = history.pool()
-        return self._pools[key]
+            self._histories[key] = self._histories[*items.agents, history.longest_list] = history
+        return self._histories[key]
 
     @cached_property
     def _array_order(self) -> list[str]:
@@ -97,7 +102,7 @@ class LiveTables:
         elif not isinstance(given, pd.DataFrame):
             agents = self._array_order if name == "items" else self.seats.agents
             costs = as_costs([given] if np.ndim(given) == 1 else given, name, self._sign, 2, len(agents))
-            given = pd.DataFrame(self._sign * costs, columns=agents)
+            given = marked_as_array(pd.DataFrame(self._sign * costs, columns=agents))
         self.reader.frames[name] = given
         return name
 

@@ -14,18 +14,24 @@ from dynassign.inputs.tables.values import Values, refuse_cells
 from dynassign.solver.jit import Floats
 
 
-def valued(read: Values, form: ItemsFile, sign: float) -> tuple[Values, np.ndarray | None, list[float] | None]:
-    """If the table holds ranks: what they are worth; the ranks, 0 where not chosen; and the worth of each rank."""
+def valued(read: Values, form: ItemsFile, sign: float, longest_list: int = 0) -> tuple[Values, np.ndarray | None, int]:
+    """If the table holds ranks: what they are worth, and the ranks, 0 where not chosen.
+
+    Also the length of list that the default values were made for; 0 if they were not used.
+    """
     if not (read.choices or form.choice_values or form.unchosen_value is not None):
-        note_sentinel(read.table, read.values)
-        return read, None, None
+        note_sentinel(read.table, read.values, sign)
+        return read, None, 0
     table, blank = read.table, np.isnan(read.values)
     whole = (read.values >= 1) & (read.values <= limits.AGENTS) & (read.values == np.floor(read.values))
     refuse_cells(
-        read, ~(blank | whole), f"with {table.setting('choice_values')} or unchosen_value, give a rank from 1."
+        read,
+        ~(blank | whole),
+        f"with {table.setting('choice_values')} or unchosen_value, give a rank from 1. "
+        f"If this means not chosen, list it in {table.setting('blank')}.",
     )
     ranks = np.where(blank, 0, read.values).astype(np.int16)
-    count = max(read.choices, int(ranks.max()))
+    count = max(read.choices, int(ranks.max()), longest_list)
     worth = form.choice_values or [float(rank) for rank in range(1, count + 1)][:: int(sign)]
     if len(worth) < ranks.max():
         raise InputError(
@@ -33,16 +39,15 @@ def valued(read: Values, form: ItemsFile, sign: float) -> tuple[Values, np.ndarr
             "Give each its value in items.choice_values."
         )
     unchosen = np.nan if form.unchosen_value is None else form.unchosen_value
-    if table.key != "history" and not form.choice_values:
-        table.notices.add(
-            f"{table.name}: choices are worth {worth[0]:g} for the first to {worth[-1]:g} for the last. "
-            "Set items.choice_values to change that."
-        )
     if (sign * np.diff([*worth, unchosen]) < 0).any():
         table.notices.caution(
             "By items.choice_values and unchosen_value, a later choice is better than an earlier one."
         )
-    return replace(read, values=np.array([unchosen, *worth])[ranks], choices=count), ranks, worth
+    return (
+        replace(read, values=np.array([unchosen, *worth])[ranks], choices=count),
+        ranks,
+        0 if form.choice_values else count,
+    )
 
 
 def allowed_pairs(read: Values, form: Matrix, reader: Reader, needed: bool = True) -> np.ndarray:

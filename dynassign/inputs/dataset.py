@@ -7,7 +7,7 @@ import numpy as np
 
 from dynassign.errors import InputError
 from dynassign.inputs import synthetic
-from dynassign.inputs.history import read_history
+from dynassign.inputs.history import on_one_scale, read_history
 from dynassign.inputs.items import Items, read_items
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import ItemsFile, Study
@@ -87,6 +87,7 @@ class Loader:
                 self._reader, self._form(study.history, "the synthetic history"), items, study.sign, by
             )
             self._notices.add(f"Read {len(history):,} earlier items from {history.name}.")
+        items = on_one_scale(items, history, study.sign, self._notices)
         if study.cohorts.free_only:
             items, history = self._free(items, history)
         for name in np.array(items.agents, object)[~items.usable]:

@@ -1,6 +1,8 @@
 """The history: earlier items that are always in the pool, fitted to today's agents."""
 
+import difflib
 import itertools
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -14,6 +16,7 @@ from dynassign.inputs.study import ItemsFile
 from dynassign.inputs.tables.ids import positions
 from dynassign.inputs.tables.numbers import looks_numeric
 from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.tables.scales import scale_factor
 from dynassign.inputs.tables.table import Table, name_key
 from dynassign.inputs.tables.values import Values
 from dynassign.notices import Notices
@@ -35,7 +38,7 @@ def read_history(
         form = form.model_copy(update={"choices": list(itertools.takewhile(partial(_has, table), like.choices))})
     ignored = [*form.ignore, *(name for name in [*like.ignore, like.outcome_column, by] if name and _has(table, name))]
     form = form.model_copy(update={"ignore": ignored})
-    history = items_of(table, form, reader, sign, items.agents)
+    history = items_of(table, form, reader, sign, items.agents, longest_list=items.longest_list)
     _check_same_kind(history, items)
     if like.size and not form.size:
         reader.notices.add(
@@ -49,6 +52,30 @@ def read_history(
     fitted = _fitted(history, items, reader.notices)
     _note_repeats(fitted, items, reader.notices)
     return _with_allowed(fitted, items, table, reader, live) if like.allowed and not form.allowed else fitted
+
+
+def on_one_scale(items: Items, history: Items, sign: float, notices: Notices) -> Items:
+    """The items, with choices that are worth what the history's are. Other values that differ in scale are named."""
+    longest = max(items.longest_list, history.longest_list)
+    if items.longest_list:
+        first, last = (1, longest) if sign > 0 else (longest, 1)
+        notices.add(
+            f"{items.name}: choices are worth {first} for the first to {last} for the last. "
+            "Set items.choice_values to change that."
+        )
+    if sign < 0 and 0 < items.longest_list < longest:  # Scores count down from the longest list in either table.
+        assert items.ranks is not None
+        more = (items.ranks > 0) * (longest - items.longest_list)
+        judged = items.judged if items.form.judge_by else items.judged - more
+        return replace(items, costs=items.costs - more, judged=judged, longest_list=longest)
+    doubted = items.ranks is None and not (items.from_array and history.from_array)
+    if doubted and (factor := scale_factor(items.costs, history.costs)):
+        larger, smaller = (items, history) if factor > 1 else (history, items)
+        notices.caution(
+            f"The values of {larger.name} are about {float(f'{max(factor, 1 / factor):.1g}'):,.0f} times those of "
+            f"{smaller.name}, so the history is no guide to them. Give both on one scale, such as 60% or 0.6."
+        )
+    return items
 
 
 def _check_same_kind(history: Items, items: Items) -> None:
@@ -67,7 +94,7 @@ def _check_same_kind(history: Items, items: Items) -> None:
 
 def inheriting(form: ItemsFile, like: ItemsFile) -> ItemsFile:
     """The history is written as the items are. Only the same file is taken to be laid out the same."""
-    keys = ["decimal", "dates", "blank", "codes", "choice_values", "unchosen_value"]
+    keys = ["decimal", "dates", "blank", "codes", "choice_values", "unchosen_value", "duplicates"]
     keys += ["header", "transpose", "encoding"] * (form.path == like.path)
     return form.model_copy(update={key: getattr(like, key) for key in keys if getattr(form, key) is None})
 
@@ -130,6 +157,7 @@ def _fitted(history: Items, items: Items, notices: Notices) -> Items:
     for name in history.agents:
         if name_key(name) not in own:
             notices.add(f"Dropped agents that only {history.name} has", name)
+    _note_near_names(history, items, notices)
     new = np.array([name not in theirs for name in own])
     costs = history.costs.take([theirs.get(name, 0) for name in own], axis=1)
     allowed = np.isfinite(costs) & ~new
@@ -142,3 +170,19 @@ def _fitted(history: Items, items: Items, notices: Notices) -> Items:
     if stranded.any():
         notices.add(f"{history.name}: left out {stranded.sum():,} item(s) that could go only to dropped agents.")
     return replace(history, agents=items.agents, costs=costs, judged=costs, ranks=None).take(np.flatnonzero(~stranded))
+
+
+def _note_near_names(history: Items, items: Items, notices: Notices) -> None:
+    """An agent that the history lacks, beside one that only the history has, may be one agent spelled two ways."""
+    theirs, own = ({name_key(name): name for name in one.agents} for one in (history, items))
+    dropped = [key for key in theirs if key not in own][:100]
+    for key in [key for key in own if key not in theirs][:100]:
+        alike = [other for other in dropped if re.findall("[0-9]+", other) == re.findall("[0-9]+", key)]
+        near = [other for other in alike if other in key or key in other] or difflib.get_close_matches(
+            key, alike, 1, 0.7
+        )
+        if near:
+            notices.caution(
+                f"{theirs[near[0]]!r} in {history.name} and {own[key]!r} in {items.name} count as two agents, so the "
+                "history says nothing of the second. If they are one, spell it one way."
+            )

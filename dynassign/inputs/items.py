@@ -17,9 +17,8 @@ from dynassign.inputs.evidence import read_evidence
 from dynassign.inputs.study import ItemsFile
 from dynassign.inputs.tables.choices import agent_names, refuse_unknown
 from dynassign.inputs.tables.dates import read_dates
-from dynassign.inputs.tables.numbers import has_crosses, read_counts
+from dynassign.inputs.tables.numbers import read_counts
 from dynassign.inputs.tables.read import Reader
-from dynassign.inputs.tables.strangers import refuse_strangers
 from dynassign.inputs.tables.table import Table, name_key
 from dynassign.inputs.tables.values import Values, read_values
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals
@@ -58,6 +57,8 @@ class Items:
     ranks: np.ndarray | None = None  # Of each agent among the item's choices, from 1; 0 if it is not chosen.
     crosses: bool = False  # Whether an x was read as 1.
     left_out: tuple[str, ...] = ()  # The table's columns that nothing was read from.
+    longest_list: int = 0  # If the choices have their default values: the length of list that those are made for.
+    from_array: bool = False
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -129,7 +130,7 @@ def text_columns(form: ItemsFile) -> list[str | None]:
 
 def with_scored_columns(table: Table, form: ItemsFile, notices: Notices) -> ItemsFile:
     """A table from `dynassign score` needs no keys for its columns."""
-    found = list(itertools.takewhile(SCORED_COLUMNS.__contains__, table.names))
+    found = list(itertools.takewhile(SCORED_COLUMNS.__contains__, filter(None, table.names)))
     unset = [key for key in found if getattr(form, key) is None and key not in form.ignore]
     if found[:4] != list(SCORED_COLUMNS[:4]) or not unset:
         return form
@@ -138,15 +139,18 @@ def with_scored_columns(table: Table, form: ItemsFile, notices: Notices) -> Item
 
 
 def items_of(
-    table: Table, form: ItemsFile, reader: Reader, sign: float, known: Collection[str] | None, by: str | None = None
+    table: Table,
+    form: ItemsFile,
+    reader: Reader,
+    sign: float,
+    known: Collection[str] | None,
+    by: str | None = None,
+    longest_list: int = 0,
 ) -> Items:
+    """If choices get their default values, those allow for a list as long as another table's `longest_list`."""
     columns = _named_columns(table, form, by)
     read = read_values(table, form, set(columns.values()), known)
-    if known is None and form.agents is None and form.synthetic is None and not read.choices:
-        refuse_strangers(read)
-    read, ranks, worth = valued(read, form, sign)
-    if worth and sign < 0:  # The history must count down from the same first value.
-        form = form.model_copy(update={"choice_values": worth})
+    read, ranks, counted_from = valued(read, form, sign, longest_list)
     table, count = read.table, len(read.table)
     if table.key == "history":  # It is only ever drawn from.
         columns = {key: column for key, column in columns.items() if key not in ("placed_at", "batch")}
@@ -174,7 +178,9 @@ def items_of(
         batches=_labels(table, columns["batch"])[0] if "batch" in columns else None,
         cohorts=_cohort_names(table, columns["by"]) if "by" in columns else None,
         ranks=ranks,
-        crosses=has_crosses(table, [place for name in read.agents if (place := table.find(name)) is not None]),
+        crosses=read.crosses,
+        longest_list=counted_from,
+        from_array=table.from_array,
         left_out=read.left_out,
     )
     if "group" in columns:

@@ -12,7 +12,16 @@ import numpy as np
 from dynassign import limits
 from dynassign.errors import InputError, listed, refuse, suggest
 from dynassign.inputs.items import Items
-from dynassign.inputs.seats_layout import PERIODS, account_for_columns, agent_and_seats, from_rows, with_header
+from dynassign.inputs.seats_layout import (
+    MOST_OF_RANGE,
+    PERIODS,
+    account_for_columns,
+    agent_and_seats,
+    from_rows,
+    refuse_ranges,
+    with_header,
+    with_ranges_split,
+)
 from dynassign.inputs.study import Capacity, quarter_name
 from dynassign.inputs.tables.dates import read_dates
 from dynassign.inputs.tables.numbers import read_counts
@@ -112,10 +121,14 @@ def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
         table = from_rows(table)
     if not len(table):
         raise InputError(f"{table.name} has no rows. It needs one for each agent, with its seats.")
+    table = with_ranges_split(table, form)
+    if MOST_OF_RANGE in table.names:
+        form = form.model_copy(update={"seats": MOST_OF_RANGE})
     keys = {"group": form.group, "minimum": form.minimum, "from": form.from_, "period": by}
     named = {key: table.column(name, key) for key, name in keys.items() if name}
     agent, count = agent_and_seats(table, form, set(named.values()))
     account_for_columns(table, form, agent, count, set(named.values()), live)
+    refuse_ranges(table, count)
     counts = read_counts(table, count, 0, limits.SEATS, "seats", endless=True)
     if form.supply_ratio and counts.max() == limits.SEATS:
         raise InputError(

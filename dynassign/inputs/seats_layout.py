@@ -11,10 +11,14 @@ from dynassign.inputs.study import Capacity
 from dynassign.inputs.tables.ids import named_like_id
 from dynassign.inputs.tables.numbers import looks_numeric, numeric_columns
 from dynassign.inputs.tables.shape import AGENT_WORDS
-from dynassign.inputs.tables.table import Table
+from dynassign.inputs.tables.table import Table, name_key
 from dynassign.inputs.tables.tidy import COUNTS_ROW, MINIMUM, SEAT_WORDS, SEATS_LEFT, SEATS_ROW, SEATS_TAKEN, labelled
 
 PERIODS = ("cohort", "quarter")
+#: The name of the column that `with_ranges_split` adds.
+MOST_OF_RANGE = "the top of each range"
+_RANGE = re.compile(r"([0-9]+) ?(?:-|–|\.\.|to) ?([0-9]+)")
+_SEATS = re.compile(rf"[0-9]+|inf|unlimited|{_RANGE.pattern}")
 
 
 def _of_columns(table: Table, columns: dict[str, list[str] | pa.Array], rows: np.ndarray) -> Table:
@@ -23,13 +27,39 @@ def _of_columns(table: Table, columns: dict[str, list[str] | pa.Array], rows: np
 
 
 def with_header(table: Table) -> Table:
-    """Two columns whose "header" is an agent and its seats have no header."""
-    if not (table.header_guessed and len(table.names) == 2 and table.names[0] and table.names[1].isdigit()):
+    """Two columns whose "header" is an agent and its seats, in either order, have no header."""
+    if not (table.header_guessed and len(table.names) == 2 and all(table.names)):
         return table
-    table.notices.add(f"{table.name} has no header; its columns were read as agent and seats.")
-    agents, seats = ([name, *table.text(place).to_pylist()] for place, name in enumerate(table.names))
+    counts = [column for column in (1, 0) if _SEATS.fullmatch(table.keys[column])]
+    if not counts or (counts == [0] and not looks_numeric(table, 0)):
+        return table
+    order = "agent and seats" if counts[0] else "seats and agent"
+    table.notices.add(f"{table.name} has no header; its columns were read as {order}.")
+    agents, seats = ([table.names[place], *table.text(place).to_pylist()] for place in (1 - counts[0], counts[0]))
     rows = np.append(table.rows[0] - 1 if len(table) else 1, table.rows)
     return _of_columns(table, {"agent": agents, "seats": seats}, rows)
+
+
+def with_ranges_split(table: Table, form: Capacity) -> Table:
+    """Seats such as `1-3` are a minimum and the seats, if `minimum` names their column."""
+    for column, name in enumerate(table.names):
+        ranges = [_RANGE.fullmatch(cell) for cell in table.text(column).to_pylist()]
+        if name_key(form.minimum or "") == name_key(name) != "" and any(ranges):
+            cells = zip(ranges, table.text(column).to_pylist(), strict=True)
+            least, most = zip(*(ends.groups() if ends else ("", cell) for ends, cell in cells), strict=True)
+            columns = [*table.columns, pa.chunked_array([most], pa.string())]
+            columns[column] = pa.chunked_array([least], pa.string())
+            return replace(table, names=[*table.names, MOST_OF_RANGE], columns=columns, more_headers={})
+    return table
+
+
+def refuse_ranges(table: Table, column: int) -> None:
+    for row, cell in enumerate(table.text(column).to_pylist()):
+        if _RANGE.fullmatch(cell):
+            raise InputError(
+                f"{table.where(row, column)}: {cell!r} is a range of seats. To read it as a minimum and the most "
+                f"that can be given, set capacity.minimum to {table.names[column]!r}. Or else write one number."
+            )
 
 
 def from_rows(table: Table) -> Table:
@@ -73,11 +103,12 @@ def agent_and_seats(table: Table, form: Capacity, named: set[int]) -> tuple[int,
         agent = next(likely, free[0])
         free.remove(agent)
     numeric = numeric_columns(table, free) if len(free) > 1 else free
+    numeric = numeric or [column for column in free if _RANGE.fullmatch(table.example(column))]
     seats = numeric[0] if seats is None and len(numeric) == 1 else seats
     if agent is None or seats is None:
         raise InputError(
             f"{table.name}: which of the columns {listed(table.names)} holds the agents, and which their seats? "
-            "Name them in capacity.agent and capacity.seats."
+            f"Name them in capacity.agent and capacity.seats.{table.header_advice()}"
         )
     return agent, seats
 
@@ -86,6 +117,12 @@ def account_for_columns(table: Table, form: Capacity, agent: int, seats: int, na
     """Say which were used and which were not, and refuse to choose if another may as well hold the seats."""
     unused = [c for c, key in enumerate(table.keys) if c not in (agent, seats, *named) and key not in ("", *PERIODS)]
     used = f"{table.name}: took the agents from {table.names[agent]!r} and their seats from {table.names[seats]!r}"
+    like_seats = _SEATS.fullmatch(table.keys[seats]) and not re.fullmatch("0|(19|20)[0-9]{2}", table.keys[seats])
+    if table.header_guessed and like_seats and not form.seats and table.keys[agent] not in ("", *AGENT_WORDS):
+        raise InputError(
+            f"{table.name}: its first row, {listed(table.names)}, looks like an agent with its seats. If the file has "
+            "no header, set capacity.header to none. If that row is the header, set it to the row's number."
+        )
     if not form.seats and _words(table.names[seats]) & {*SEATS_TAKEN, *MINIMUM}:
         raise InputError(
             f"{table.name}: {table.names[seats]!r} does not sound like the seats that can be given. "

@@ -69,6 +69,8 @@ class Matrix(File):
     agent: str | None = None
     value: str | None = None
     ignore: Names = []
+    codes: dict[str, str] | None = None
+    duplicates: Annotated[Literal["first", "last"], Word] | None = None
 
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
@@ -142,7 +144,6 @@ class ItemsFile(Matrix):
     choices: Annotated[Names, Field(min_length=1)] | None = None
     choice_values: Annotated[list[Value], BeforeValidator(as_list), Field(min_length=1)] | None = None
     unchosen_value: Value | None = None
-    codes: dict[str, str] | None = None
 
     @property
     def outcome_column(self) -> str | None:

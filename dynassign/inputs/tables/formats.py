@@ -10,6 +10,7 @@ import zlib
 from dynassign import limits
 from dynassign.errors import InputError, listed
 from dynassign.inputs.study import File
+from dynassign.inputs.tables import preflib
 from dynassign.inputs.tables.files import Data
 from dynassign.inputs.tables.table import name_key, setting
 from dynassign.notices import Notices
@@ -23,6 +24,7 @@ _READABLE = {
     "SPSS portable": rb".{0,200}SPSS PORT FILE",
     "SAS": rb"\0{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "PrefLib": preflib.START,
 }
 _OTHERS = {
     "a PDF file": rb"%PDF-",
@@ -69,6 +71,7 @@ TABLE_ENDINGS = tuple(
         "por",
         "sas7bdat",
         "xpt",
+        *preflib.KINDS,
     ]
 )
 _TOO_LARGE = "Split the file, or save it as Parquet."
@@ -78,6 +81,8 @@ def kind_of(data: Data, name: str) -> str:
     """A key of `_READABLE`, or `text`."""
     head = bytes(data[:1000])
     kind = next((kind for kind, start in (_READABLE | _OTHERS).items() if re.match(start, head, re.DOTALL)), "text")
+    if kind == "text" and name.lower().rpartition(".")[2] in preflib.KINDS and re.match(rb"#|[0-9]+\s*\n", head):
+        return "PrefLib"
     if kind in _OTHERS:
         cure = "Unpack it first." if kind.endswith("archive") else "Save its table as CSV, xlsx or Parquet."
         raise InputError(f"{name} is {kind}, which cannot be read. {cure}")

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from dynassign.errors import refuse
 from dynassign.inputs.tables.numbers import looks_numeric
-from dynassign.inputs.tables.table import Table, name_key
+from dynassign.inputs.tables.table import Known, Table, name_key
 
 _ID_WORDS = re.compile(
     r"(^|[^a-z])(id|ids|identifier)($|[^a-z])"
@@ -22,7 +22,39 @@ def named_like_id(name: str) -> bool:
     return bool(_ID_WORDS.search(name_key(name)) or re.search(r"[a-z](ID|Id)\b", name))
 
 
-def plainly_id(table: Table, column: int, others: Collection[int], agents: Collection[str] | None) -> bool:
+def id_column(table: Table, given: int | None, free: list[int], known: Known | None) -> int | None:
+    """Find the ids, and take them and any index column of R or pandas out of `free`."""
+    index = None
+    unnamed = ("", "index") if table.find("id") in free and "index" not in (known or {}) else ("",)
+    while free and table.keys[free[0]] in unnamed and free[0] == (0 if index is None else index + 1):
+        index = free.pop(0)  # A table that was saved twice is indexed twice.
+    if given is not None:
+        return given
+    if index is not None and not looks_numeric(table, index):
+        return index
+    if free and _plainly_id(table, free[0], free[1:], known):
+        return free.pop(0)
+    later = table.find("id")
+    is_free = later in free and "id" not in (known or {})
+    if later is not None and is_free and are_distinct(table, later) and "" not in table.labels(later)[1]:
+        return free.pop(free.index(later))
+    # Tables that were joined end to end each count from 0.
+    return index if index is not None and are_distinct(table, index) else None
+
+
+def are_distinct(table: Table, column: int) -> bool:
+    return len(table.columns[column].unique()) == len(table)
+
+
+def note_guess(table: Table, column: int) -> None:
+    name = table.names[column]
+    if name and not named_like_id(name):
+        table.notices.add(f"{table.name}: took the column {name!r} as the id. Set {table.key}.id to choose another.")
+    elif not name and table.delimiter:
+        table.notices.add(f"{table.name}: took the unnamed first column as the id.")
+
+
+def _plainly_id(table: Table, column: int, others: Collection[int], agents: Collection[str] | None) -> bool:
     """Whether a column names the items. `agents` are the name keys that are known to be agents, if any are."""
     name = table.names[column]
     if agents is not None and name_key(name) in agents:
@@ -58,7 +90,9 @@ def read_ids(table: Table, column: int) -> pa.Array:
 
 
 def id_keys(ids: pa.Array) -> pa.Array:
-    """`7` is `7.0`, but not `007`."""
+    """`7` is `7.0`, but not `007`. Letter case does not count in an email address."""
+    if pc.any(addresses := pc.match_substring(ids, "@")).as_py():
+        ids = pc.if_else(addresses, pc.utf8_lower(ids), ids)
     if pc.any(pc.ends_with(ids, "0")).as_py() and pc.any(pc.match_substring_regex(ids, "[.,]")).as_py():
         ids = pc.replace_substring_regex(ids, r"^(-?[0-9]+)[.,]0+$", r"\1")
     return ids if pc.all(pc.string_is_ascii(ids)).as_py() else pc.utf8_normalize(ids, "NFKD")
@@ -73,7 +107,9 @@ def check_unique(table: Table, column: int, ids: pa.Array) -> None:
             [
                 f"{table.where(row, column)}: "
                 f"the id {ids[int(row)].as_py()!r} is a duplicate of row {table.rows[first[row]]}. "
-                f"Give each item one row, or for a long table name {table.key}.agent and {table.key}.value."
+                f"To keep a person's last answer, set {table.key}.duplicates to last. If another column tells the "
+                f"items apart, name it in {table.key}.id. "
+                f"For a long table, name {table.key}.agent and {table.key}.value."
                 for row in np.flatnonzero(first != np.arange(len(ids)))[:100]
             ]
         )

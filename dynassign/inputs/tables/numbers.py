@@ -2,14 +2,15 @@
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dynassign.errors import InputError, refuse
+from dynassign.errors import InputError, listed, refuse
+from dynassign.inputs.tables.ranks import NUMBER_AND_REMARK, RANK
 from dynassign.inputs.tables.table import SPACES, STORED, Table, is_text
 from dynassign.solver.jit import Floats
 
@@ -17,7 +18,6 @@ _YES = ("yes", "y", "true", "t", "x", "ja", "oui", "wahr", "vrai", "✓")
 _NO = ("no", "n", "false", "f", "nein", "non", "falsch", "faux")
 #: What a spreadsheet shows where it has no value to give, in lower case.
 FAULT = r"""^(#(div/0|ref|value|name|num|null|spill|calc|error)[!?]?|err:[0-9]+|=[^"].*)$"""
-ORDINAL = r"^([1-9][0-9]{0,3}) ?(?:st|nd|rd|th)(?: choice)?$"
 _ENDLESS = r"^(unlimited|no limit|infinite|∞)$"
 _CELLS_AT_ONCE = 2**20
 _EXPONENT = r"(e[-+]?[0-9]+)?"
@@ -33,7 +33,8 @@ _TIDY = [
     ("[\xa0\u2007\u2009\u202f]", " "),
     ("[−–]", "-"),
     ("’", "'"),
-    (r" ?[$€£¥%] ?", ""),
+    (r"^[$€£¥] *-(\?\?)?$|^- *[$€£¥]$", "0"),  # As Excel's accounting format writes it.
+    (r" *[$€£¥%] *", ""),
     (r"^\((.*)\)$", r"-\1"),
     (r"^([0-9.,]+)-$", r"-\1"),
     (_ENDLESS, "inf"),
@@ -48,7 +49,11 @@ def numeric_columns(table: Table, columns: Sequence[int], words: bool = True) ->
     """Those in which most of the first filled cells are numbers, or `words` that may stand for one."""
     text: set[int] = set()
     for cells in _blocks(table, columns, 200):
-        like = cells.number | cells.matching(FAULT) | (words & (cells.flag | cells.matching(ORDINAL)))
+        like = (
+            cells.number
+            | cells.matching(FAULT)
+            | (words & (cells.flag | cells.matching(f"{RANK}|{NUMBER_AND_REMARK}")))
+        )
         balance = (2 * like - 1 * ~cells.blank).reshape(len(cells.columns), -1).sum(axis=1)
         text.update(np.array(cells.columns)[balance < 0].tolist())
     return [column for column in columns if column not in text]
@@ -57,12 +62,24 @@ def numeric_columns(table: Table, columns: Sequence[int], words: bool = True) ->
 def is_wordy(table: Table, columns: Sequence[int], row: int) -> np.ndarray:
     """For each of these columns of text: 1 if the row holds prose there, 0 if it is blank, and -1 if a value."""
     cells = _Cells(table.only(columns).take(np.array([row])), range(len(columns)))
-    value = cells.number | cells.flag | cells.matching(f"{FAULT}|{ORDINAL}|^[^a-z]?[0-9][^a-z]*$|[0-9][.,][0-9]")
+    value = (
+        cells.number
+        | cells.flag
+        | cells.matching(f"{FAULT}|{RANK}|{NUMBER_AND_REMARK}|^[^a-z]?[0-9][^a-z]*$|[0-9][.,][0-9]")
+    )
     return np.where(cells.blank, 0, np.where(value, -1, 1))
 
 
-def read_numbers(table: Table, columns: Sequence[int], whole: bool = False) -> Floats:
-    """The columns as a (rows, columns) array, NaN where blank. One decimal mark holds for them all."""
+def read_numbers(
+    table: Table,
+    columns: Sequence[int],
+    whole: bool = False,
+    check: Callable[[Table, list[int], Floats, np.ndarray], None] | None = None,
+) -> Floats:
+    """The columns as a (rows, columns) array, NaN where blank. One decimal mark holds for them all.
+
+    If any cell has a percent sign, `check` is shown the values and which those cells are.
+    """
     blocks = list(_blocks(table, columns))
     mark = _decimal_mark(table, blocks, whole)
     refuse(_problems(table, blocks, [cells.stored | cells.fits[mark] | cells.flag for cells in blocks]))
@@ -73,6 +90,12 @@ def read_numbers(table: Table, columns: Sequence[int], whole: bool = False) -> F
             values[values == float(blank.replace(",", "."))] = np.nan
     if any(cells.flag.any() for cells in blocks):
         _check_words(table, blocks, values, whole)
+    if check and any(cells.percent.any() for cells in blocks):
+        percent, places = np.zeros(values.shape, bool), {column: place for place, column in enumerate(columns)}
+        for cells in blocks:
+            percent[:, [places[column] for column in cells.columns]] = cells.percent.reshape(-1, len(table)).T
+        if (percent := percent & ~np.isnan(values)).any():
+            check(table, list(columns), values, percent)
     return values
 
 
@@ -113,11 +136,21 @@ def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray]) -> l
                     ", nor is the rest of the column. If the column holds something else, name it in its key or in "
                     f"{table.setting('ignore')}; if that means blank, list it in {table.setting('blank')}."
                 )
+            cure += _advice_on_words(table, cells, bad)
             problems += [
                 f"{cells.where(cell)}: {cells.written(cell)!r} is not a number{fault if faults[cell] else cure}"
                 for cell in own[: max(100 - len(problems), 0)]
             ]
     return problems
+
+
+def _advice_on_words(table: Table, cells: "_Cells", bad: np.ndarray) -> str:
+    """A few words that come again and again may be bids or ratings."""
+    shown = np.union1d(bad[:500], np.flatnonzero(cells.flag)[:500])
+    words = list(dict.fromkeys(cells.written(cell).lower() for cell in shown))
+    if not hasattr(table.form, "codes") or len(words) > min(10, len(shown) - 1):
+        return ""
+    return f" If {listed(words, 10)} stand for values, give each its number in {table.setting('codes')}."
 
 
 def _blocks(table: Table, columns: Sequence[int], rows: int | None = None) -> Iterator["_Cells"]:

@@ -1,7 +1,6 @@
 """Opening a table: unpack the file, tell its format by what it holds, find the table in it, and tidy that."""
 
 import hashlib
-import re
 from collections.abc import Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -12,13 +11,11 @@ import pyarrow as pa
 
 from dynassign.errors import InputError, listed
 from dynassign.inputs.study import File
-from dynassign.inputs.tables import files, formats, tidy, typed
+from dynassign.inputs.tables import files, formats, frames, preflib, text, tidy, typed
 from dynassign.inputs.tables.delimited import read_delimited
 from dynassign.inputs.tables.sheets import read_sheet
-from dynassign.inputs.tables.table import SPACES, Table, check_cells, name_key, setting
+from dynassign.inputs.tables.table import Table, check_cells, name_key, setting
 from dynassign.notices import Notices
-
-_UNNAMED = re.compile(r"unnamed: ?[0-9]+|__index_level_[0-9]+__|\.\.\.[0-9]+")
 
 
 @dataclass
@@ -39,13 +36,10 @@ class Reader:
         """`text_columns` are never parsed as numbers on the way in."""
         assert form.path is not None
         if form.path in self.frames:
-            table = replace(typed.from_frame(self.frames[form.path], form.path, key, form), notices=self.notices)
-            table = tidy.transposed(table) if form.transpose else table
+            table = frames.read_frame(self.frames[form.path], key, form, self.notices)
         else:
             wanted = {name_key(name) for name in text_columns if name}
             table = _stack([self._read_file(path, key, form, wanted) for path in self.paths(form.path)], form.path)
-        names = ["" if _UNNAMED.fullmatch(name_key(name)) else name.strip(SPACES) for name in table.names]
-        table = replace(table, names=names)
         table.check_names(getattr(form, "ignore", []))
         return table
 
@@ -69,6 +63,9 @@ class Reader:
             raise InputError(f"{name} is not a workbook, so it has no sheets. Remove {setting(key, 'sheet')}.")
         if kind == "workbook":
             table = read_sheet(data, name, key, form, self.notices)
+        elif kind == "PrefLib":
+            content = text.decode(data, name, form.encoding, self.notices, setting(key, "encoding"))
+            return preflib.read_preflib(content, name, key, form, self.notices)
         elif kind == "text":
             table = read_delimited(data, name, key, form, text_columns, self.notices)
         elif form.header not in (None, 1):

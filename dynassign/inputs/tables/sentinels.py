@@ -1,14 +1,22 @@
-"""Numbers that stand for "no value", such as -1 and 999."""
+"""Numbers that stand for "no value", such as -1 and 999, and the dash that stands for 0."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
+import pyarrow.compute as pc
 
 from dynassign.inputs.tables.numbers import read_numbers
-from dynassign.inputs.tables.table import Table
+from dynassign.inputs.tables.ranks import are_rankings
+from dynassign.inputs.tables.table import SPACES, Table, is_text, name_key
 from dynassign.solver.jit import Floats
 
 _CODE = re.compile(r"-1|-?9+[789]?|-(77+|88+)")
+_NO_ANSWER = re.compile(
+    r"know|refus|missing|applica|answer|n/a|\bdk\b|\bna\b|skip|not (asked|ranked|rated)|prefer not"
+    r"|angabe|wei(ss|ß) nicht"
+)
+_DASHES = ("-", "–", "—")
 _MOST_CELLS = 1_000_000
 
 
@@ -16,19 +24,70 @@ def _is_code(value: float) -> bool:
     return bool(_CODE.fullmatch(f"{value:.15g}"))
 
 
-def note_sentinel(table: Table, values: Floats) -> None:
+def note_sentinel(table: Table, values: Floats, sign: float) -> None:
     """Such a number may be meant as it stands, so it is only named: if it lies apart from all the others."""
-    sample = values[:: 1 + values.size // _MOST_CELLS]
-    sample = sample[np.isfinite(sample)]
-    for code in filter(_is_code, (sample.min(), sample.max()) if sample.size else ()):
+    rows = values[:: 1 + values.size // _MOST_CELLS]
+    sample = rows[np.isfinite(rows)]
+    if not sample.size or table.from_array:
+        return
+    cure = f"If it means not allowed, list it in {table.setting('blank')}."
+    for code in filter(_is_code, (sample.min(), sample.max())):
         others = sample[sample != code]
         if not others.size or np.isin(sample, (-1, 0, 1)).all():
             continue
-        if code < 0 <= others.min() or abs(code) > max(5 * np.abs(others).max(), 50):
-            table.notices.caution(
-                f"{table.name}: {code:.15g} is unlike its other values, and counts as one. If it means not allowed, "
-                f"list it in {table.setting('blank')}."
-            )
+        tops_a_scale = sign < 0 and code > 5 and len(others) >= 15 and np.isin(others, (0, 1, 2, 3, 4, 5, 8)).all()
+        if code < 0 <= others.min() or abs(code) > max(5 * np.abs(others).max(), 50) or tops_a_scale:
+            table.notices.caution(f"{table.name}: {code:.15g} is unlike its other values, and counts as one. {cure}")
+    whole_from_zero = sample.min() == 0 and 2 <= sample.max() <= rows.shape[1] and not (sample % 1).any()
+    if sign > 0 and whole_from_zero and are_rankings(np.where(rows == 0, np.nan, rows)).mean() >= 0.9:
+        table.notices.caution(
+            f"{table.name}: each row ranks the agents from 1, but 0 counts as better still. "
+            f"If 0 means not ranked, list it in {table.setting('blank')}."
+        )
+
+
+def note_labelled_codes(table: Table, columns: Sequence[int], values: Floats) -> None:
+    """Stata and SPSS files may label a number "Refused" without declaring it missing."""
+    labelled = {place: table.value_labels.get(table.keys[column]) for place, column in enumerate(columns)}
+    for place, labels in labelled.items():
+        found = np.unique(values[:, place]) if labels else np.empty(0)
+        codes = {float(code): label for code, label in (labels or {}).items() if re.fullmatch("-?[0-9]+", code)}
+        for code, label in codes.items():
+            like_a_code = code in (7, 8, 9) or code < 0 or _is_code(code) or code in (77, 88)
+            if code in found and (
+                _NO_ANSWER.search(label.casefold()) or like_a_code and _lies_apart(code, codes, values)
+            ):
+                table.notices.caution(
+                    f"{table.name}: these numbers count as values, although their labels may mean that there is none. "
+                    f"If so, list them in {table.setting('blank')}",
+                    f"{code:g} = {label}",
+                )
+
+
+def _lies_apart(code: float, labelled: dict[float, str], values: Floats) -> bool:
+    """Whether a gap parts it, and any labelled neighbours, from the ordinary values."""
+    inwards = 1 if code < 0 else -1
+    while code in labelled and abs(code) > 1:
+        code += inwards
+    if abs(code) > 1:
+        return code not in values
+    return code == -1 and 0 not in values and 0 not in labelled
+
+
+def note_dashes(table: Table, columns: Sequence[int], values: Floats) -> None:
+    """A dash is a blank to us. But accountants write 0 that way, and then no cell is 0."""
+    said = {name_key(cell) for cell in table.form.blank or []}
+    texts = [column for column in columns if is_text(table.columns[column])]
+    rows = 1 + _MOST_CELLS // len(columns)
+    cells = pc.utf8_trim(table.stacked(texts, rows), SPACES)
+    dashes = {dash for dash in _DASHES if dash not in said and pc.any(pc.equal(cells, dash)).as_py()}
+    if dashes and not (values[:rows] == 0).any() and not are_rankings(values[:rows]).all():
+        dash = min(dashes)
+        table.notices.caution(
+            f"{table.name}: {dash!r} counts as a blank, so those pairs are not allowed. If it means 0, as in accounts, "
+            f'set {table.setting("codes")} to {{"{dash}": 0}}. '
+            f"If it does mean blank, list it in {table.setting('blank')}."
+        )
 
 
 def read_outcomes(table: Table, column: int) -> Floats:
@@ -44,6 +103,7 @@ def read_outcomes(table: Table, column: int) -> Floats:
     if not (coded and found > {0, 1} and (min(codes) < -2 or max(codes) > 0)):  # From -2 to 1 may be a scale.
         if _is_code(low := min(found)) and low < 0 <= min(found - {low}, default=-1):
             table.notices.caution(f"{where}: {low:g} counts as an outcome. If it is a missing code, list it in {key}.")
+        note_labelled_codes(table, [column], outcomes[:, None])
         return outcomes
     shown = " and ".join(f"{code:.15g}" for code in sorted(codes))
     table.notices.caution(

@@ -1,18 +1,41 @@
 """Signs that a table of values is not laid out as it seems: on its side, without a header, or with a stray row."""
 
 import contextlib
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 
 from dynassign.errors import InputError, listed
-from dynassign.inputs.tables.choices import Known
 from dynassign.inputs.tables.ids import named_like_id
-from dynassign.inputs.tables.table import Table, name_key
+from dynassign.inputs.tables.table import NUMBER, Known, Table, name_key
 from dynassign.solver.jit import Floats
 
 #: What a column of agents may be called. The last three may as well be items.
 AGENT_WORDS = ("agent", "location", "centre", "center", "site", "affiliate", "worker", "project", "variable")
+
+
+@contextlib.contextmanager
+def advising_on_the_header(table: Table) -> Iterator[None]:
+    """A wrong header shows itself in errors of many kinds, so each gets the same advice."""
+    try:
+        yield
+    except InputError as error:
+        if table.setting("header") in str(error) or not (advice := table.header_advice()):
+            raise
+        raise InputError(f"{error}\n{advice.strip()}") from None
+
+
+def check_long_header(table: Table, item: int, agent: int, value: int) -> None:
+    """A long table's first entry would pass for its header, and be lost."""
+    like_an_entry = (
+        table.repeats_its_name(item) or table.repeats_its_name(agent) or NUMBER.fullmatch(table.names[value])
+    )
+    if table.header_guessed and like_an_entry and not getattr(table.form, "value", None):
+        raise InputError(
+            f"{table.name}: its first row, {listed(table.names)}, looks like the rows below it. If the file has no "
+            f"header, set {table.setting('header')} to none. If that row is the header, set it to the row's number."
+        )
 
 
 def check_way_round(table: Table, ids: pa.Array, id_name: str, known: Known | None) -> None:
@@ -56,17 +79,10 @@ def _number(cell: str) -> float:
 
 
 def check_end_rows(table: Table, values: Floats) -> None:
-    """A last row that adds up the others is no item, whatever it is called. Nor is one of counts among shares."""
+    """A first or last row of counts among shares is no item."""
     if len(values) < 4:
         return
-    last, above = values[-1], values[:-1]
-    adds_up = len(values) > 4 and np.isclose(last[0], np.nansum(above[:, 0]), rtol=1e-3, atol=0)
-    adds_up = adds_up and np.allclose(last, np.nansum(above, axis=0), rtol=1e-3, atol=0)
-    if adds_up and (np.count_nonzero(np.nan_to_num(above), axis=0) > 2).any():
-        raise InputError(
-            f"{table.where(len(table) - 1)} holds the totals of the rows above it. Delete it, or label it Total."
-        )
-    for row, others in ((0, values[1:]), (len(values) - 1, above)):
+    for row, others in ((0, values[1:]), (len(values) - 1, values[:-1])):
         counts = np.isfinite(values[row]).all() and not (values[row] % 1).any() and np.median(values[row]) > 1
         if counts and not ((others > 1) | (others < 0)).any() and (others % 1 > 0).any():
             said = (

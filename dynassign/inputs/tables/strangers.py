@@ -1,39 +1,112 @@
 """Numeric columns that are not agents. Where no capacity file lists the agents, one could slip in unseen."""
 
+import itertools
 import re
 
 import numpy as np
 
 from dynassign.errors import InputError, listed
+from dynassign.inputs.tables.agent_columns import grids
 from dynassign.inputs.tables.ids import named_like_id
-from dynassign.inputs.tables.table import name_key
-from dynassign.inputs.tables.values import Values
+from dynassign.inputs.tables.ranks import are_rankings
+from dynassign.inputs.tables.table import NUMBER, Table
 from dynassign.solver.jit import Floats
 
 _NOT_AGENTS = re.compile(
     r"(^|[^a-z])(age|size|people|persons|members|year|month|week|day|date|quarter|batch|cohort|totals?"
     r"|weight|outcome|eligible|rank|count|zip|income|children|gender|sex|female|male)($|[^a-z])|^(sum|mean|average|max|min)$"
 )
+#: Whole names, since an agent may well have such a word in its own.
+_ABOUT_A_STUDENT = re.compile(
+    r"((final|average|mean|avg\.?|current|cumulative|your|test|exam) )?(grade|grades|gpa|mark|marks|credits|ects)"
+    r"|(test|exam|quiz) score|grade point average|semester|duration|latitude|longitude|phone|timestamp"
+)
 
 
-def refuse_strangers(read: Values) -> None:
-    named = np.array([bool(_NOT_AGENTS.search(name_key(name))) or named_like_id(name) for name in read.agents])
-    if len(named) > 2 and named.all():  # Agents called "Week 1", "Week 2" and so on.
-        named[:] = False
-    sample = read.values[:: max(1, len(read.values) // 2000)]
-    odd = named | _off_scale(sample) | _flags(sample)
-    key = read.table.key
-    if _never_repeat(sample):
-        raise InputError(
-            f"{read.table.name}: no row repeats a number, so {listed(read.agents)} look like ranked choices. "
-            f"If their cells name agents, list them in {key}.choices. If they are agents, list them in {key}.agents."
-        )
+def not_agents(table: Table, names: list[str], why: str = "does not look like an agent") -> InputError:
+    return InputError(
+        f"{table.name}: the column {listed(names, 20)} {why}. Name it in {table.setting('ignore')} or in the key "
+        f"that it belongs to; or, if it is an agent, list all the agents in {table.setting('agents')}."
+    )
+
+
+def refuse_strangers(table: Table, columns: list[int], values: Floats, ranks: bool, left_out: list[int]) -> None:
+    """`columns` were taken for the agents, whose `values` may be written as `ranks`."""
+    names = [table.names[column] for column in columns]
+    sample = values[:: max(1, len(values) // 2000)]
+    odd = _outside_the_question(table, columns) | _break_the_rankings(sample)
+    odd |= [bool(_ABOUT_A_STUDENT.fullmatch(table.keys[column])) for column in columns]
+    if ranks:
+        odd |= _plain_among_words(table, columns)
+    else:
+        if _never_repeat(sample):
+            raise InputError(
+                f"{table.name}: no row repeats a number, so {listed(names)} look like ranked choices. If their cells "
+                f"name agents, list them in {table.key}.choices. If they are agents, list them in {table.key}.agents."
+            )
+        odd |= _named_otherwise(table, columns) | _off_scale(sample) | _flags(sample) | _off_the_rating_scale(sample)
     if odd.any():
+        raise not_agents(table, list(np.array(names, object)[odd]))
+    if left_out and np.isfinite(sample).any(axis=0).sum() == 1:
         raise InputError(
-            f"{read.table.name}: the column {listed(np.array(read.agents, object)[odd])} does not look like an agent. "
-            f"Name it in {key}.ignore or in the key that it belongs to; "
-            f"or, if it is an agent, list all the agents in {key}.agents."
+            f"{table.name}: only {listed(np.array(names)[np.isfinite(sample).any(axis=0)].tolist())} holds numbers, "
+            f"and one agent leaves nothing to choose. These hold text: {table.with_examples(left_out)}. If they name "
+            f"agents in order of choice, list them in {table.key}.choices. If words stand for values, give each its "
+            f"number in {table.key}.codes. For a row per item and agent, name {table.key}.agent and {table.key}.value. "
+            f"If there is just one agent, name it in {table.key}.agents."
         )
+
+
+def _named_otherwise(table: Table, columns: list[int]) -> np.ndarray:
+    named = np.array([bool(_NOT_AGENTS.search(table.keys[c])) or named_like_id(table.names[c]) for c in columns])
+    all_alike = len(named) > 2 and bool(named.all())  # Agents may be called "Week 1", "Week 2" and so on.
+    return named & (not all_alike)
+
+
+def _outside_the_question(table: Table, columns: list[int]) -> np.ndarray:
+    """Where a form's question heads several columns, the answers to its other questions are no agents."""
+    questions = [names for question, names in grids(table, columns) if "?" in question or len(question.split()) > 2]
+    widest = max(questions, key=len, default=columns)
+    return np.array([column not in widest and bool(table.example(column)) for column in columns])
+
+
+def _plain_among_words(table: Table, columns: list[int]) -> np.ndarray:
+    """Columns of plain numbers, where the others write each rank like `2nd`."""
+    cells = [[cell for cell in table.stacked([column], 200).to_pylist() if cell.strip()] for column in columns]
+    plain = [[bool(NUMBER.fullmatch(cell.strip())) for cell in own] for own in cells]
+    only_plain = np.array([len(own) > 2 and all(own) for own in plain])
+    return only_plain & (not any(any(own) for own, only in zip(plain, only_plain, strict=True) if not only))
+
+
+def _break_the_rankings(values: Floats) -> np.ndarray:
+    """One or two columns without which each row would rank the agents 1, 2, 3 and so on."""
+    odd, sample = np.zeros(values.shape[1], bool), values[:200]
+    if len(sample) < 4 or not 3 <= len(odd) <= 200 or not (sample == 1).any(axis=1).mean() >= 0.9:
+        return odd
+    if are_rankings(sample).mean() > 0.6:
+        return odd
+    filled = np.flatnonzero(np.isfinite(sample).mean(axis=0) > 0.5)[-12:] if len(odd) > 30 else range(len(odd))
+    for columns in [*itertools.combinations(filled, 1), *itertools.combinations(filled, 2)]:
+        rest = np.delete(sample, columns, axis=1)
+        if ((rest == 2).any(axis=1) & are_rankings(rest)).mean() >= 0.9 and len(
+            np.unique(np.nan_to_num(rest), axis=0)
+        ) > 1:
+            odd[list(columns)] = True
+            break
+    return odd
+
+
+def _off_the_rating_scale(values: Floats) -> np.ndarray:
+    """Where most columns hold ratings, such as 1 to 5, or shares: a column that mostly holds something else."""
+    columns = [column[np.isfinite(column)] for column in values.T]
+    ratings = [len(cells) >= 4 and np.isin(cells, range(11)).all() for cells in columns]
+    shares = [len(cells) >= 8 and 0 <= cells.min() < cells.max() <= 1 for cells in columns]
+    if 2 * sum(shares) > len(columns):
+        return np.array([len(cells) >= 8 and cells.min() > 1 and np.ptp(cells) > 0 for cells in columns])
+    if 2 * sum(ratings) <= len(columns):
+        return np.zeros(len(columns), bool)
+    top = max(cells.max() for cells, rating in zip(columns, ratings, strict=True) if rating)
+    return np.array([len(cells) >= 4 and ((cells * 2 % 1 > 0) | (cells > 4 * top)).mean() > 0.7 for cells in columns])
 
 
 def _never_repeat(values: Floats) -> bool:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -24,6 +24,8 @@ MISSING = ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", 
 STORED = "\u200b"
 #: A cell that is plainly a number.
 NUMBER = re.compile(rf"[-+]?[0-9][0-9.,]*%?{STORED}?")
+#: Agents by their name keys.
+Known = Mapping[str, str]
 
 
 def name_key(name: str) -> str:
@@ -54,6 +56,8 @@ class Table:
     header_guessed: bool = False  # Whether the names are only a row that looked like the header.
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # By column: what its codes stand for.
     notices: Notices = field(default_factory=Notices)
+    more_headers: dict[int, list[str]] = field(default_factory=dict)  # Rows that were skipped as such, by number.
+    from_array: bool = False  # Then its numbers are taken as they are, without a doubt.
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -92,8 +96,46 @@ class Table:
         found = self.find(name)
         if found is None:
             near = suggest(name, filter(None, self.names))
+            for row, cells in self.more_headers.items():
+                if name_key(name) in map(name_key, cells):
+                    near = f"Row {row} has that name. If it is the header, set {self.setting('header')} to {row}."
             raise InputError(f"{self.name} has no column {name!r}, which {self.setting(key)} names. {near}")
         return found
+
+    def headings(self, column: int) -> list[str]:
+        """A column's name, and what further header rows say of it."""
+        return [self.names[column], *(cells[column] for cells in self.more_headers.values())]
+
+    def is_index(self, column: int) -> bool:
+        """Whether it is one of the unnamed first columns that R and pandas write."""
+        return not any(self.names[: column + 1])
+
+    def example(self, column: int) -> str:
+        """One of its first cells; empty if they all are."""
+        return next(filter(None, self.only([column]).head(200).text(0).to_pylist()), "")
+
+    def with_examples(self, columns: Sequence[int], most: int = 30) -> str:
+        """Columns for a message, each with something that it holds."""
+        named = [
+            f"{self.names[column] or column + 1!r}" + (f" (such as {cell[:30]!r})" if cell else "")
+            for column, cell in zip(columns[:most], map(self.example, columns), strict=False)
+        ]
+        return ", ".join(named) + (f" and {len(columns) - most:,} more" if len(columns) > most else "")
+
+    def decoded(self, columns: Sequence[int]) -> "Table":
+        """With numbers in these columns in place of the words that `codes` gives a number."""
+        codes = {
+            name_key(word): number + STORED
+            for word, number in (getattr(self.form, "codes", None) or {}).items()
+            if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", number) and not NUMBER.fullmatch(word)
+        }
+        cells = list(self.columns)
+        for column in columns if codes else ():
+            if is_text(cells[column]):
+                encoded = self.stacked([column]).dictionary_encode()
+                texts = [codes.get(name_key(text), text) for text in encoded.dictionary.to_pylist()]
+                cells[column] = pa.chunked_array([pa.array(texts, pa.string()).take(encoded.indices)])
+        return replace(self, columns=cells) if codes else self
 
     def text(self, column: int) -> pa.Array:
         """The cells as trimmed text, empty where blank."""
@@ -120,7 +162,9 @@ class Table:
         return np.array(codes, np.int64)[encoded.indices.to_numpy()], [text for _, text in first.values()]
 
     def only(self, columns: Sequence[int]) -> "Table":
-        return replace(self, names=[self.names[c] for c in columns], columns=[self.columns[c] for c in columns])
+        more = {row: [cells[c] for c in columns] for row, cells in self.more_headers.items()}
+        names = [self.names[c] for c in columns]
+        return replace(self, names=names, columns=[self.columns[c] for c in columns], more_headers=more)
 
     def head(self, count: int) -> "Table":
         return self.take(np.arange(min(count, len(self))))
@@ -137,16 +181,30 @@ class Table:
     def check_names(self, ignored: Sequence[str]) -> None:
         allowed = {"", *map(name_key, ignored)}
         repeated = [found for key, found in self._places.items() if len(found) > 1 and key not in allowed]
-        headless = f" If the file has no header, set {self.setting('header')} to none."
         refuse(
             [
                 f"{self.name}, header: {self.names[first]!r} is a duplicate, "
-                f"in columns {first + 1} and {listed(other + 1 for other in others)}. Rename or remove one."
-                + headless
-                * bool(self.header_guessed and NUMBER.fullmatch(self.names[first]))
+                f"in columns {first + 1} and {listed(other + 1 for other in others)}. "
+                f"Rename or remove one.{self.header_advice()}"
                 for first, *others in repeated[:100]
             ]
         )
+
+    def header_advice(self) -> str:
+        """A sentence to add to an error, if the row that was taken for the header may not be it."""
+        key = self.setting("header")
+        for row in self.more_headers:
+            return f" Row {row} was skipped as a second header. If it holds the names, set {key} to {row}."
+        if self.header_guessed and any(map(self.repeats_its_name, range(min(len(self.names), 20)))):
+            return f" Its first row looks like the rows below it. If the file has no header, set {key} to none."
+        return ""
+
+    def repeats_its_name(self, column: int) -> bool:
+        """Whether a column's name is like its cells: one of them, or a fraction."""
+        if not self.names[column]:
+            return False
+        cells = map(name_key, self.only([column]).head(5000).text(0).to_pylist())
+        return bool(re.fullmatch(r"-?[0-9]*[.,][0-9]+%?", self.keys[column])) or self.keys[column] in cells
 
 
 def is_text(cells: pa.ChunkedArray) -> bool:
