@@ -49,14 +49,15 @@ class Cohort:
 
 def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Notices) -> list[Cohort]:
     items, rules, cohorts = data.items, rules_of(study, data), []
-    periods = Periods(file, study.capacity, study.cohorts.year_starts or 1, items, notices) if file else None
-    within = study.pool.within or ("all" if study.cohorts.every else None)
-    for window in windows.cut(items, study.cohorts, notices):
+    every = windows.cut(items, study.cohorts, notices)
+    periods = Periods(file, study.capacity, study.cohorts.year_starts or 1, items, every, notices) if file else None
+    within = pool_within(study)
+    for window in windows.chosen(every, items, study.cohorts, notices):
         pool = range(windows.pool_start(items, window, within), int(window.rows[0]))
         if study.cohorts.cut and len(pool) + len(data.history.costs) < SMALLEST_POOL:
             notices.add(f"Skipped cohorts with fewer than {SMALLEST_POOL} earlier items in their pool", window.name)
             continue
-        terms = cohort_terms(study.capacity, periods.terms_of(window) if periods else None, items, window.rows)
+        terms = cohort_terms(study.capacity, periods.terms_of(window) if periods else None, items, window.rows, notices)
         ends = batch_ends(study.items.batch, items.batches, window.rows)
         cohort = Cohort(window.name, window.quarter, window.rows, pool, terms, ends, rules)
         _check_seats(study, data, cohort, notices)
@@ -70,7 +71,14 @@ def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Not
             f"No cohort is left to play among the {len(items):,} items of {items.name}. {said}"
             "Use shorter or other `cohorts`, a wider `pool.within`, or a `history`."
         )
+    if periods:
+        periods.note_unassigned_minimums()
     return cohorts
+
+
+def pool_within(study: Study) -> str | int | None:
+    """How far back a cohort's pool reaches. None is to the start of its quarter if there are dates, and else all."""
+    return study.pool.within or ("all" if study.cohorts.every else None)
 
 
 def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) -> None:
@@ -84,12 +92,10 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
     for quota in np.flatnonzero(need > terms.largest.sum(axis=1, dtype=float)) if terms.groups else ():
         if study.unplaced_value is None:
             group, has = data.items.group_names[terms.groups[quota]], terms.largest[quota].sum()
-            raise InputError(
-                f"Too few seats: in the cohort {cohort.name}, "
-                f"the group {group!r} needs {need[quota]:,} and has {has:,}. Add seats, or give an unplaced_value."
-            )
-    if terms.minimums.any() and study.capacity.supply_ratio:
-        notices.add("capacity.supply_ratio rescales each minimum with its agent's seats, rounding down.")
+            lack = f"in the cohort {cohort.name}, the group {group!r} needs {need[quota]:,} and has {has:,}"
+            if not (study.capacity.by_group and len(terms.starts) > 1 and cohort.rules.unplaced is not None):
+                raise InputError(f"Too few seats: {lack}. Add seats, or give an unplaced_value.")
+            notices.caution(f"A revision never moves a seat from one group to another, so {lack}.")
     if terms.groups and study.mechanisms != []:
         in_pool, names = data.pool(cohort.pool).groups, data.items.group_names
         for group in terms.groups:
@@ -126,6 +132,8 @@ def _could_strand(data: Dataset, cohort: Cohort) -> bool:
         # A quota's draws may hold as many items as it has seats, and so may any under a guessed horizon.
         most = terms.largest[quota].sum(dtype=float)
         count = max(count, most if rules.horizon == "capacity" else min(most, len(cohort.rows)))
+        if terms.joint_limit:  # The items of other groups may take its seats too.
+            count = max(count, len(cohort.rows))
         to_fill = (np.isfinite(costs) * (terms.totals[:, quota].min(axis=0) - sizes[:, None] + 1.0).clip(0)).sum(axis=1)
         if (to_fill <= (count - 1) * sizes.max()).any():
             return True
@@ -164,6 +172,11 @@ def _resampled(data: Dataset, cohort: Cohort, notices: Notices) -> Cohort:
         return cohort
     if (data.items.intake_by(cohort.terms, cohort.rows) <= cohort.terms.largest).all():
         notices.add("Under `order: bootstrap`, each agent's seats move by what the resampled items really took there.")
+        if cohort.terms.minimums.any():
+            notices.add(
+                "Where a resample leaves an agent fewer seats than its minimum, the mechanisms are held only to "
+                "those seats. The rest of the minimum shows in `seats_short`."
+            )
         return replace(cohort, seats_follow=True)
     notices.caution(
         "Nothing is compared with `actual`: under `order: bootstrap` it ignores the seats, "

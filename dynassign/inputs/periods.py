@@ -1,9 +1,10 @@
 """A cohort's share of seats that are given for a quarter or a year."""
 
 import itertools
-import math
+from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from dynassign import limits
 from dynassign.errors import InputError
 from dynassign.inputs.items import Items
 from dynassign.inputs.seats_file import SeatsFile
+from dynassign.inputs.shares import over_time
 from dynassign.inputs.study import Capacity
 from dynassign.inputs.windows import Window, period_edges, quarter_label, quarter_numbers
 from dynassign.mechanisms.terms import Terms
@@ -21,8 +23,23 @@ from dynassign.solver.jit import Floats, Ints
 _NEAR_EDGE = 7
 
 
+class _Stretch(NamedTuple):
+    """The part of one period that a cohort covers."""
+
+    period: int  # Its first day, in days since 1970.
+    start: float  # The share of the period that has passed by then.
+    stop: float
+
+
 class Periods:
-    def __init__(self, file: SeatsFile, form: Capacity, year_starts: int, items: Items, notices: Notices) -> None:
+    """Gives each cohort its seats from a file. `windows` are all the cohorts, whether they are played or not."""
+
+    def __init__(
+        self, file: SeatsFile, form: Capacity, year_starts: int, items: Items, windows: list[Window], notices: Notices
+    ) -> None:
+        self._windows = windows
+        self._released: dict[int, dict[float, Ints]] = {}  # By period and share of it: seats and minimums so far.
+        self._unassigned: dict[int, Ints] = {}  # By period: the minimums that no cohort has been given so far.
         self._file, self._form, self._items, self._notices = file, form, items, notices
         self._period = None if form.per == "cohort" else form.per
         self._year_starts = year_starts
@@ -45,16 +62,35 @@ class Periods:
                 terms if days is None or not self._form.from_ else terms.by_position(days[window.rows].astype(np.int64))
             )
         parts = []
-        for start, stop in self._stretches(window):
-            first, last = map(int, self._edges(np.array(math.floor(start))))
-            quarter = quarter_label(int(quarter_numbers(np.array(first, "datetime64[D]"))))
+        for stretch in self._stretches[window.name]:
+            quarter = quarter_label(int(quarter_numbers(np.array(stretch.period, "datetime64[D]"))))
             whole = self._file.of(self._items.agents, quarter, window.name, self._notices)
-            both = np.array([whole.totals, whole.minimums])
-            shares = ((time - first) / (last - first) for time in (start, stop))
-            before, after = (np.apply_along_axis(released, -1, both, share) for share in shares)
-            parts.append(np.where(both == limits.SEATS, both, after - before))
+            seats, least = self._part(whole, stretch)
+            parts.append((np.where(whole.totals == limits.SEATS, limits.SEATS, seats), least))
+            self._unassigned[stretch.period] = self._unassigned.get(stretch.period, whole.minimums) - least
         totals, minimums = np.sum(parts, axis=0).clip(max=limits.SEATS)
-        return replace(whole, minimums=minimums).with_totals(totals)
+        return replace(whole, totals=totals, minimums=minimums)
+
+    def note_unassigned_minimums(self) -> None:
+        """Call it once every cohort has its terms."""
+        for period, minimums in self._unassigned.items():
+            if minimums.any():
+                self._notices.add(
+                    f"A part of the {self._period}'s minimums falls on days that no played cohort covers, "
+                    f"and is not asked of any, in the {self._period} from",
+                    str(np.datetime64(period, "D")),
+                )
+
+    def _part(self, whole: Terms, stretch: _Stretch) -> Ints:
+        """The seats and the minimums of one stretch of a period."""
+        if not whole.minimums.any():  # Seats alone do not depend on where the other cohorts begin.
+            return np.diff(over_time(whole, [stretch.start, stretch.stop]), axis=1)[:, 0]
+        if stretch.period not in self._released:
+            others = [one for own in self._stretches.values() for one in own if one.period == stretch.period]
+            shares = sorted({share for one in others for share in (one.start, one.stop)})
+            self._released[stretch.period] = dict(zip(shares, np.stack(over_time(whole, shares), 1), strict=True))
+        by_then = self._released[stretch.period]
+        return by_then[stretch.stop] - by_then[stretch.start]
 
     def _note_whole_quarter(self, window: Window) -> None:
         days, form = self._items.days, self._form
@@ -77,7 +113,20 @@ class Periods:
         first, after = period_edges(days.astype("datetime64[D]"), str(self._period), self._year_starts)
         return first.astype(np.int64), after.astype(np.int64)
 
-    def _stretches(self, window: Window) -> list[tuple[float, float]]:
+    @cached_property
+    def _stretches(self) -> dict[str, list[_Stretch]]:
+        """By cohort. Cohorts whose arrivals are mingled take their turns, so that no time is counted twice."""
+        stretches, covered = defaultdict(list), dict[int, float]()
+        for window in self._windows:
+            for start, stop in self._times(window):
+                first, last = map(int, self._edges(np.floor(start).astype(np.int64)))
+                overlap = max(covered.get(first, start) - start, 0)
+                covered[first] = stop + overlap
+                shares = (round(float((time + overlap - first) / (last - first)), 9) for time in (start, stop))
+                stretches[window.name].append(_Stretch(first, *shares))
+        return stretches
+
+    def _times(self, window: Window) -> list[tuple[float, float]]:
         """The time that a cohort covers, in each period that it touches."""
         if window.days is not None and window.first_day is not None:
             days = window.first_day.astype(np.int64) + np.arange(window.days)
@@ -105,19 +154,3 @@ class Periods:
         stops = np.where(np.append(days[1:], after) >= last, last, days + 1)
         length, place = ((stops - starts) / count)[day], np.arange(len(day)) - first_row[day]
         return starts[day] + place * length, starts[day] + (place + 1) * length
-
-
-def released(seats: Ints, share: float) -> Ints:
-    """The seats that have come free once this share of their period has passed, by Sainte-Laguë's method.
-
-    No seat is ever taken back, so the cohorts of a period get exactly each agent's seats between them.
-    """
-    share = min(round(float(share), 9), 1.0)
-    free = np.floor(seats * share + 0.5).astype(np.int64)
-    short = math.floor(sum(map(int, seats)) * share + 0.5) - sum(map(int, free))
-    with np.errstate(divide="ignore"):
-        for _ in range(short):
-            free[np.argmin(np.where(free < seats, (free + 0.5) / seats, np.inf))] += 1
-        for _ in range(-short):
-            free[len(free) - 1 - np.argmax(((free - 0.5) / seats)[::-1])] -= 1
-    return free

@@ -40,7 +40,7 @@ class Row(NamedTuple):
     agent: str
     start: int  # A day, or ALWAYS.
     seats: int
-    minimum: int  # -1 if blank, which keeps the one before.
+    minimum: int  # -1 if blank, which keeps the last one that was given.
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class SeatsFile:
         refuse(problems)
 
     def of(self, agents: list[str], quarter: str, cohort: str, notices: Notices) -> Terms:
-        """Its revisions start on days."""
+        """The seats of one period. Revisions start on days, and a minimum is lowered only while the seats are fewer."""
         period = {None: "", "quarter": quarter, "cohort": cohort}[self.by]
         if name_key(period) not in self.periods:
             raise InputError(
@@ -100,7 +100,7 @@ class SeatsFile:
         both = np.zeros((len(starts), len(quotas), len(agents), 2), np.int64)
         for row in rows:
             later = both[np.searchsorted(starts, row.start) :, quotas[row.group], columns[row.agent]]
-            later[:] = row.seats, min(later[0, 1], row.seats) if row.minimum < 0 else row.minimum
+            later[:] = row.seats, later[0, 1] if row.minimum < 0 else row.minimum
         given = {(row.group, row.agent) for row in rows}
         for (group, whose), (agent, place) in itertools.product((self.groups or {"": ""}).items(), columns.items()):
             if (group, agent) not in given:
@@ -108,7 +108,14 @@ class SeatsFile:
                     f"{self.name} has no row, so no seats, for",
                     " in ".join(filter(None, [whose, agents[place], period])),
                 )
-        return Terms(both[..., 0].copy(), both[..., 1].copy(), starts, tuple(self.groups))
+        declared = Terms(both[..., 0].copy(), both[..., 1].copy(), starts, tuple(self.groups))
+        for place in np.flatnonzero((declared.minimums > declared.totals).any(axis=(0, 1))).tolist():
+            notices.add(
+                f"{self.name} revises these agents to fewer seats than their minimum, "
+                "which is lowered to the seats for as long as that lasts",
+                agents[place],
+            )
+        return declared.with_totals(declared.totals)
 
 
 def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:

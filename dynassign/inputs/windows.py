@@ -43,16 +43,19 @@ def quarter_start(number: int) -> np.datetime64:
 
 
 def cut(items: Items, keys: Cohorts, notices: Notices) -> list[Window]:
-    """The cohorts, in the order in which they begin."""
+    """All the cohorts that the items fall into, played or not, in the order in which they begin."""
     for key in ("days", "every", "quarters", "as_of"):
         if items.days is None and getattr(keys, key) is not None:
             raise InputError(f"cohorts.{key} needs dates. Name their column in items.arrival.")
     if keys.every:
-        every = list(_by_calendar(items, keys.every, keys.year_starts or 1, notices))
-    elif keys.days:
-        every = list(_by_days(items, keys.days))
-    else:
-        every = list(_by_items(items, keys.items) if keys.items else _by_column(items))
+        return list(_by_calendar(items, keys.every, keys.year_starts or 1, notices))
+    if keys.days:
+        return list(_by_days(items, keys.days))
+    return list(_by_items(items, keys.items) if keys.items else _by_column(items))
+
+
+def chosen(every: list[Window], items: Items, keys: Cohorts, notices: Notices) -> list[Window]:
+    """The cohorts that the study asks for, without the empty ones."""
     if absent := sorted(set(keys.quarters or []) - {window.quarter for window in every}):
         have = dict.fromkeys(window.quarter for window in every)
         raise InputError(

@@ -33,6 +33,7 @@ class Ledger:
         self._taken, self._queue = np.zeros(self._totals.shape, np.int64), np.zeros(self._totals.shape[1])
         self._capacity, self._has_minimums = by_agent(self._totals), not terms.plain
         self._only: np.ndarray | None = None
+        self._joint_limit = terms.joint_limit
 
     def copy(self, revisions: bool = True) -> Self:
         """A mechanism's copy is without the `revisions` to come."""
@@ -48,11 +49,23 @@ class Ledger:
     @property
     def all_left(self) -> Ints:
         """By quota. An agent that was cut to less than it has taken has none: nobody is moved."""
-        return np.maximum(self._totals - self._taken, 0)
+        left = np.maximum(self._totals - self._taken, 0)
+        return np.minimum(left, self._left_for_all) if self._joint_limit else left
 
     @property
     def left(self) -> Ints:
-        return np.maximum(self.totals - self._taken[self.quota], 0)
+        left = np.maximum(self.totals - self._taken[self.quota], 0)
+        return np.minimum(left, self._left_for_all) if self._joint_limit else left
+
+    @property
+    def _left_for_all(self) -> Ints:
+        """What each agent has left of its total, whichever groups took the rest."""
+        return np.maximum(self._totals.sum(axis=0) - self._taken.sum(axis=0), 0)
+
+    @property
+    def quotas_compete(self) -> bool:
+        """Whether a seat that one group takes may be lost to another, because they have more left than the agent."""
+        return self._joint_limit and bool((self.all_left.sum(axis=0) > self._left_for_all).any())
 
     @property
     def short(self) -> Ints | None:

@@ -18,6 +18,9 @@ class Terms:
     minimums: Ints
     starts: Ints  # When each comes into force: a day, or a place in the order of arrival.
     groups: tuple[str, ...] = ()  # Each quota's group, by its name key. Empty if all share the seats.
+    #: Whether the quotas together must also keep to the sum of their seats at each agent. That matters where they
+    #: are shares of a total that is cut, since one group may by then have taken more than its new share.
+    joint_limit: bool = False
 
     @staticmethod
     def of(seats: Ints, groups: tuple[str, ...] = ()) -> "Terms":
@@ -34,6 +37,11 @@ class Terms:
         """The most that each quota ever has at each agent."""
         return self.totals.max(axis=0)
 
+    @property
+    def schedule(self) -> tuple[object, ...]:
+        """The parts that every hash of these terms is made from."""
+        return self.totals, self.minimums, self.starts, self.groups
+
     def quotas(self, groups: np.ndarray | None, count: int) -> Ints:
         """The quota of each of `count` items; -1 if its group has none."""
         if not self.groups or groups is None:
@@ -48,9 +56,11 @@ class Terms:
     def by_position(self, days: Ints) -> "Terms":
         """For arrivals on these days. Of the revisions between two arrivals, only the last counts."""
         kept, first = np.unique(self.in_force(days), return_index=True)
-        return Terms(self.totals[kept], self.minimums[kept], np.append(ALWAYS, first[1:]), self.groups)
+        starts = np.append(ALWAYS, first[1:])
+        return replace(self, totals=self.totals[kept], minimums=self.minimums[kept], starts=starts)
 
     def with_totals(self, totals: Ints) -> "Terms":
+        """With other seats. A minimum above them is lowered to them, which the caller must say in a notice."""
         return replace(self, totals=totals, minimums=np.minimum(self.minimums, totals))
 
 

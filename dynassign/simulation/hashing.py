@@ -94,6 +94,8 @@ class Hasher:
             common = digest(played, self._identity(mechanism), pool * shown.pool, batches * shown.batches)
             if shape.sized and isinstance(mechanism, Optimal) and mechanism.nodes_for(shape.items) < mechanism.nodes:
                 common = digest(common, "fewer nodes")
+            if cohort.terms.joint_limit and mechanism.online:
+                common = digest(common, "joint limit")
             if shown.groups:
                 common = digest(common, _groups_digest(data, cohort, shown.pool))
             keys = self._streams(common, cohort, replicates) if shown.stream else [common] * replicates
@@ -122,7 +124,7 @@ class Hasher:
             cohort.seats,
             replace(rules, seed=0, grow=False, half_life=None),  # These are in the stream's and the pool's part.
             *["seats follow the resample"] * cohort.seats_follow,
-            *[] if terms.plain else [terms.totals, terms.minimums, terms.starts, terms.groups],
+            *[] if terms.plain else terms.schedule,
             *[rules.expected_fill] * (rules.expected_fill != 1),
         )
 

@@ -52,7 +52,7 @@ class Placer:
         """Where the mechanism would put a batch. `to_come` counts the items after it; None guesses that.
 
         The batch is shown in parts: a quota at a time, on either side of a revision, and item by item once the
-        minimums may close agents.
+        minimums may close agents or the quotas compete for seats.
         """
         if items.times is not None:
             self.ledger.revise(int(items.times[0]))
@@ -73,7 +73,8 @@ class Placer:
             own = waiting[quotas[waiting] == ledger.quota]
             rows, shown = own[times[own] < ledger.next_revision], ledger.copy(revisions=False)
             short = 0 if ledger.short is None else ledger.short.sum()
-            rows = rows[:1] if short > sure + len(own) - len(rows) else rows
+            if short > sure + len(own) - len(rows) or ledger.quotas_compete:
+                rows = rows[:1]
             part, later = items[rows], len(own) - len(rows)
             if short > sure + later and shown.keep_for_minimums(part.costs[0], part.sizes[0]):
                 part = replace(part, may_decline=np.zeros(1, bool))

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from dynassign import InputError
-from dynassign.inputs.periods import released
+from dynassign.inputs.shares import released
 from tests.studies import plan, seats_table, table
 
 DAYS = pd.date_range("2021-01-01", "2021-06-30")
