@@ -28,7 +28,7 @@ def understood(scenario: Scenario) -> list[str]:
     outside = f" {len(items) - played:,} of the {len(items):,} items fall in no cohort." * (played < len(items))
     return [
         f"Agents and their seats{which}: {', '.join(seats[:_MOST_AGENTS])}{more}.",
-        *[f"Columns left out: {listed(items.left_out, 20)}."] * bool(items.left_out),
+        *([f"Columns left out: {listed(items.left_out, 20)}."] if items.left_out else []),
         f"Cohorts: {len(cohorts):,} ({names}), with {played:,} items.{outside}",
     ]
 

@@ -192,7 +192,7 @@ def test_a_numeric_column_never_silently_becomes_an_agent(tmp_path):
         "A",
         "kids",
     ]
-    with pytest.raises(InputError, match="totals of the rows above"):
+    with pytest.raises(InputError, match="totals or the means of other rows"):
         read(tmp_path, pd.concat([frame, frame.sum().to_frame().T]).to_csv(index=False))
 
 

@@ -103,16 +103,16 @@ def check_unique(table: Table, column: int, ids: pa.Array) -> None:
     if len(encoded.dictionary) < len(ids):
         codes = encoded.indices.to_numpy()
         first = np.unique(codes, return_index=True)[1][codes]
-        refuse(
-            [
-                f"{table.where(row, column)}: "
-                f"the id {ids[int(row)].as_py()!r} is a duplicate of row {table.rows[first[row]]}. "
-                f"To keep a person's last answer, set {table.key}.duplicates to last. If another column tells the "
-                f"items apart, name it in {table.key}.id. "
-                f"For a long table, name {table.key}.agent and {table.key}.value."
-                for row in np.flatnonzero(first != np.arange(len(ids)))[:100]
-            ]
+        problems = [
+            f"{table.where(row, column)}: "
+            f"the id {ids[int(row)].as_py()!r} is a duplicate of row {table.rows[first[row]]}."
+            for row in np.flatnonzero(first != np.arange(len(ids)))[:100]
+        ]
+        problems[0] += (
+            f" To keep a person's last answer, set {table.key}.duplicates to last. If another column tells the items "
+            f"apart, name it in {table.key}.id. For a long table, name {table.key}.agent and {table.key}.value."
         )
+        refuse(problems)
 
 
 def positions(wanted: pa.Array, among: pa.Array) -> np.ndarray:

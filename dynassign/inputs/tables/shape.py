@@ -23,7 +23,7 @@ def advising_on_the_header(table: Table) -> Iterator[None]:
     except InputError as error:
         if table.setting("header") in str(error) or not (advice := table.header_advice()):
             raise
-        raise InputError(f"{error}\n{advice.strip()}") from None
+        raise InputError(f"{table.name}:{advice} As it was read:\n{error}") from None
 
 
 def check_long_header(table: Table, item: int, agent: int, value: int) -> None:

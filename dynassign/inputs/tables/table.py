@@ -196,7 +196,7 @@ class Table:
         for row in self.more_headers:
             return f" Row {row} was skipped as a second header. If it holds the names, set {key} to {row}."
         if self.header_guessed and any(map(self.repeats_its_name, range(min(len(self.names), 20)))):
-            return f" Its first row looks like the rows below it. If the file has no header, set {key} to none."
+            return f" The first row looks like the rows below it. If the file has no header, set {key} to none."
         return ""
 
     def repeats_its_name(self, column: int) -> bool:

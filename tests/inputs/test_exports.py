@@ -1,0 +1,180 @@
+"""Exports of forms, of conference systems and of PrefLib. Each holds the same four people's wishes."""
+
+import numpy as np
+import pytest
+
+from dynassign import InputError
+from tests.inputs.reading import read, read_aloud
+
+AGENTS = ["north", "south", "east"]
+RANKS = [[1, 2, 3], [1, 3, 2], [2, 1, 3], [3, 2, 1]]
+LISTS = [[AGENTS[agent] for agent in np.argsort(row)] for row in RANKS]
+PEOPLE = [f"{name}@example.org" for name in "abcd"]
+
+
+def csv(header, rows):
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)]) + "\n"
+
+
+def values(items, agents=AGENTS):
+    assert sorted(items.agents) == sorted(agents)
+    return items.costs[:, [items.agents.index(agent) for agent in agents]].tolist()
+
+
+def grid(heading, words):
+    header = "Timestamp,Email Address," + ",".join(heading.format(agent) for agent in AGENTS)
+    times = [f"2024-03-1{day} 10:00:00" for day in range(4)]
+    rows = zip(times, PEOPLE, RANKS, strict=True)
+    return csv(header, [[time, person, *(words[rank - 1] for rank in ranks)] for time, person, ranks in rows])
+
+
+@pytest.mark.parametrize("heading", ["{}", "Rank the projects [{}]", "Rank the projects - {}", "Q3_{}"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        (1, 2, 3),
+        ("First choice", "Second choice", "Third choice"),
+        ("Choice 1", "Choice 2", "Choice 3"),
+        ("1. Choice", "2. Choice", "3. Choice"),
+        ("1 (most preferred)", 2, "3 (least preferred)"),
+    ],
+)
+def test_a_grid(tmp_path, heading, words):
+    assert values(read(tmp_path, grid(heading, words), known=AGENTS)) == RANKS
+
+
+@pytest.mark.parametrize("known", [AGENTS, None])
+@pytest.mark.parametrize("written", ["{};{};{};", "{} > {} > {}", '"{}, {}, {}"'])
+def test_a_ranking_in_one_cell(tmp_path, written, known):
+    content = csv("id,ranking", [[person, written.format(*own)] for person, own in zip(PEOPLE, LISTS, strict=True)])
+    with pytest.raises(InputError, match=r"items\.choices"):
+        read(tmp_path, content, known=known)
+    assert values(read(tmp_path, content, known=known, choices="ranking")) == RANKS
+
+
+def test_a_name_with_a_comma_is_one_agent(tmp_path):
+    items = read(tmp_path, 'id,wish\na,"Boise, ID"\nb,"Erie, PA"\n', choices="wish")
+    assert items.agents == ["Boise, ID", "Erie, PA"]
+
+
+@pytest.mark.parametrize("known", [AGENTS, None])
+def test_qualtrics_choices(tmp_path, known):
+    headers = [
+        ["Response ID", "Progress", "First choice", "Second choice", "Third choice"],
+        [f'"{{""ImportId"":""QID{number}""}}"' for number in range(5)],
+    ]
+    rows = [[f"R_{number}", 100, *own] for number, own in enumerate(LISTS)]
+    items, said = read_aloud(tmp_path, csv("ResponseId,Progress,Q1,Q2,Q3", headers + rows), known=known)
+    assert values(items) == RANKS
+    assert "'Progress' (such as '100')" in said
+
+
+def test_numbered_options_match_the_agents(tmp_path):
+    rows = [
+        [person, "", *(f"{AGENTS.index(name) + 1}. {name}" for name in own)]
+        for person, own in zip(PEOPLE, LISTS, strict=True)
+    ]
+    content = csv("id,Groups,Choice 1,Choice 2,Choice 3", rows)
+    assert values(read(tmp_path, content, known=AGENTS)) == RANKS
+    assert values(read(tmp_path, content), ["1. north", "2. south", "3. east"]) == RANKS
+
+
+@pytest.mark.parametrize(("column", "cells"), [("GPA", [3.1, 2.5, 3.9, 3]), ("Has a car", ["yes", "no", "no", "yes"])])
+def test_choices_are_found_beside_another_answer(tmp_path, column, cells):
+    rows = [[person, cell, *own] for person, cell, own in zip(PEOPLE, cells, LISTS, strict=True)]
+    assert values(read(tmp_path, csv(f"id,{column},Choice 1,Choice 2,Choice 3", rows))) == RANKS
+
+
+@pytest.mark.parametrize(
+    ("column", "cells"), [("Progress", [100] * 4), ("Final grade", [1, 2, 2, 3]), ("Fee", [7, 9, 8, 7])]
+)
+def test_another_answer_never_becomes_an_agent(tmp_path, column, cells):
+    rows = [[person, cell, *own] for person, cell, own in zip(PEOPLE, cells, RANKS, strict=True)]
+    content = csv(f"id,{column},north,south,east", rows)
+    try:
+        items = read(tmp_path, content)
+    except InputError as error:
+        assert column in str(error)
+        items = read(tmp_path, content, ignore=column)
+    assert values(items) == RANKS
+
+
+@pytest.mark.parametrize("filler", ["No preference", "(none of these)", "Don’t mind", "Egal", "---"])
+def test_no_preference_is_no_agent(tmp_path, filler):
+    content = csv("id,first,second", [["a", "north", filler], ["b", "south", "north"], ["c", "north", "south"]])
+    with pytest.raises(InputError, match=r"items\.blank"):
+        read(tmp_path, content, choices=["first", "second"])
+    assert read(tmp_path, content, choices=["first", "second"], blank=filler).ranks.tolist() == [[1, 0], [2, 1], [1, 2]]
+
+
+def test_a_filler_in_any_language_shows_by_padding_the_lists(tmp_path):
+    rows = [[number, *LISTS[number % 4][: 1 + number % 3], "mindegy", "mindegy"][:4] for number in range(12)]
+    with pytest.raises(InputError, match="mindegy"):
+        read(tmp_path, csv("id,choice1,choice2,choice3", rows))
+
+
+@pytest.mark.parametrize("keys", [{}, {"id": "email"}, {"arrival": "Timestamp"}])
+def test_a_second_answer(tmp_path, keys):
+    answers = [(PEOPLE[3].upper(), LISTS[0]), *zip(PEOPLE, LISTS, strict=True)]
+    rows = [[f"2024-03-1{day} 10:00:00", person, *own] for day, (person, own) in enumerate(answers)]
+    content = csv("Timestamp,email,choice1,choice2,choice3", rows)
+    try:
+        said = read_aloud(tmp_path, content, **keys)[1]
+    except InputError as error:
+        said = str(error)
+    assert "items.duplicates" in said
+    assert values(read(tmp_path, content, duplicates="last", **keys)) == RANKS
+    assert values(read(tmp_path, content, duplicates="first", **keys)) == [RANKS[0], *RANKS[:3]]
+
+
+def test_bids_in_words(tmp_path):
+    content = "Bidder,Submission,Bid\nnorth,1,yes\nsouth,1,maybe\nnorth,2,conflict\nsouth,2,Yes\n"
+    keys = {"id": "Submission", "agent": "Bidder", "value": "Bid", "blank": "conflict"}
+    with pytest.raises(InputError, match=r"items\.codes"):
+        read(tmp_path, content, **keys)
+    assert read(tmp_path, content, codes={"yes": 2, "maybe": 1}, **keys).costs.tolist() == [[2, 1], [np.inf, 2]]
+
+
+@pytest.mark.parametrize(
+    ("header", "order", "known"),
+    [("agent,item,score", -1, None), ("reviewer,paper,score", -1, None), ("x,y,z", -1, AGENTS), (None, 1, AGENTS)],
+)
+def test_a_long_table_either_way_round_or_without_a_header(tmp_path, header, order, known):
+    rows = [
+        [*(item, agent)[::order], RANKS[row][column]]
+        for row, item in enumerate("abcd")
+        for column, agent in enumerate(AGENTS)
+    ]
+    content, keys = csv(header or "", rows).lstrip(), {}
+    if header is None:
+        with pytest.raises(InputError, match=r"items\.header to none"):
+            read(tmp_path, content, known=known)
+        keys = {"header": "none"}
+    assert values(read(tmp_path, content, known=known, **keys)) == RANKS
+
+
+def preflib(kind, voters, votes):
+    names = [f"# ALTERNATIVE NAME {number}: {name}" for number, name in enumerate(AGENTS, 1)]
+    return "\n".join([f"# DATA TYPE: {kind}", "# NUMBER ALTERNATIVES: 3", f"# NUMBER VOTERS: {voters}", *names, *votes])
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "ranks"),
+    [
+        ("a.soi", preflib("soi", 3, ["2: 3,1", "1: 2"]), [[2, 0, 1], [2, 0, 1], [0, 1, 0]]),
+        ("a.txt", preflib("toc", 1, ["1: {1, 3}, 2"]), [[1, 2, 1]]),
+        ("a.cat", preflib("cat", 1, ["1: 2,{},{1,3}"]), [[3, 1, 3]]),
+        ("old.soc", "3\n1,north\n2,south\n3,east\n2,2,1\n2,2,3,1\n", [[3, 1, 2], [3, 1, 2]]),
+    ],
+)
+def test_preflib(tmp_path, name, content, ranks):
+    items = read(tmp_path, content, name)
+    assert (items.agents, items.ranks.tolist()) == (AGENTS, ranks)
+
+
+@pytest.mark.parametrize(
+    ("votes", "complaint"), [(["1: 1,2"], "2 voters"), (["2: 1,4"], "line 7"), (["2: 1,1"], "line 7")]
+)
+def test_a_damaged_preflib_file_is_refused(tmp_path, votes, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(tmp_path, preflib("soi", 2, votes), "a.soi")
