@@ -150,4 +150,4 @@ def test_a_range_of_seats(tmp_path):
 def test_the_numbers_of_an_array_are_never_doubted():
     items = np.array([[0.2, 0.4, 0.6], [0.1, 0.1, 0.2], [0.3, 57, 999], [0.6, 57.5, 999.8]])
     results = dynassign.backtest(items, items[::-1] + 1, [2, 1, 1], maximize=True, mechanisms=["greedy"])
-    assert results.by_cohort.set_index("mechanism").mean_value["optimal"] == pytest.approx((0.2 + 0.1 + 57.5 + 999) / 4)
+    assert results.by_cohort.set_index("mechanism").mean_value["optimal"] == pytest.approx((0.2 + 0.1 + 57 + 999.8) / 4)
