@@ -6,14 +6,12 @@ import functools
 import importlib.metadata
 import platform
 import time
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
 
 from dynassign.errors import RunError
-from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.study_file import StudyFile
 from dynassign.loading import Results, load
 from dynassign.results.folder import Folder
@@ -21,8 +19,8 @@ from dynassign.results.schemas import SCHEMAS
 from dynassign.results.tables import as_json, exports_in, staging
 from dynassign.results.units import UnitStore
 from dynassign.simulation.assembly import Assembly
+from dynassign.simulation.changes import changes_since, cohort_hashes, unplayed_cohorts
 from dynassign.simulation.dispatch import Dispatch, Workload
-from dynassign.simulation.hashing import digest
 from dynassign.simulation.plan import Plan, Scenario, make_plan
 from dynassign.simulation.workers import Threads, Workers
 from dynassign.version import ALGORITHM_VERSION, FORMAT_VERSION, __version__
@@ -56,6 +54,7 @@ class Run:
         self._held = contextlib.ExitStack()
         self._began, self._timings = time.perf_counter(), dict[str, float]()
         self._engine: dict[str, Any] = {}
+        self._unplayed: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -79,6 +78,7 @@ class Run:
                 self._held.enter_context(self.folder.claimed())
                 self._store = UnitStore(self.folder, self.plan.notices)
                 self.workload = Workload.of(self.plan, self._store.files)
+                self._unplayed = unplayed_cohorts(self.plan.scenarios, self._store.files)
         return self._store
 
     @functools.cached_property
@@ -148,7 +148,8 @@ class Run:
         first = self.plan.scenarios[0]
         now = time.perf_counter()
         timings = {"compare": round(now - comparing_since, 3), "total": round(now - self._began, 3)}
-        cohorts = _cohort_hashes(plan.scenarios)
+        hashes = cohort_hashes(plan.scenarios)
+        has_earlier = "cohort_hashes" in earlier
         study = plan.study.model_dump(mode="json", exclude_none=True, by_alias=True)
         return {
             "format_version": FORMAT_VERSION,
@@ -166,35 +167,11 @@ class Run:
             "notices": plan.notices.lines(),
             "cautions": plan.notices.lines(only_cautions=True),
             "featured": _featured(first),
-            "cohort_hashes": cohorts,
-            **({"changes": _changes(earlier, cohorts)} if "cohort_hashes" in earlier else {}),
+            **hashes,
+            **({"changes": changes_since(earlier, hashes, self._unplayed)} if has_earlier else {}),
             "tables": list(SCHEMAS),
             "stamp": self._assembly.stamp,
         }
-
-
-def _cohort_hashes(scenarios: list[Scenario]) -> dict[str, str]:
-    """Of each cohort's items, values and seats, in every form that it takes in any scenario."""
-    contents: dict[tuple[Dataset, bytes], str] = {}
-    forms = defaultdict(set)
-    for scenario in scenarios:
-        items = scenario.data.items
-        for cohort in scenario.cohorts:
-            if (known := (scenario.data, cohort.rows.tobytes())) not in contents:
-                columns = [own[cohort.rows] for own in (items.costs, items.judged, items.sizes)]
-                contents[known] = digest(items.agents, items.ids.take(cohort.rows).to_pylist(), *columns)
-            forms[cohort.name].add((contents[known], cohort.terms.totals.tobytes()))
-    return {name: digest(sorted(own))[:12] for name, own in forms.items()}
-
-
-def _changes(earlier: dict[str, Any], now: dict[str, str]) -> dict[str, Any]:
-    then = earlier["cohort_hashes"]
-    return {
-        "since": earlier["finished"],
-        "added": [name for name in now if name not in then],
-        "changed": [name for name in now if then.get(name, now[name]) != now[name]],
-        "removed": [name for name in then if name not in now],
-    }
 
 
 @functools.cache

@@ -37,7 +37,7 @@ def words(found: Findings) -> list[str]:
     added, changed = changes.get("added", []), changes.get("changed", [])
     said = [sentence(found.run)]
     somewhere = " in some scenario" * bool(found.run["study"].get("sweep"))
-    said += [f"A changed cohort has other items, values or seats{somewhere}."] * bool(changed)
+    said += [f"A changed cohort has other items, values, minimums, revisions or seats{somewhere}."] * bool(changed)
     said += ["New outcomes alone do not count as a change."] * (len(found.real_gains) > 0)
     rows = found.cohorts.merge(found.overall.loc[[found.best.name], SETTING])
     # A period that was still filling at the last run is as new as one that has been added since.
