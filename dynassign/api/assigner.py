@@ -1,6 +1,5 @@
 """Live use: a recommendation for the items that have just arrived."""
 
-import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Literal
@@ -11,10 +10,11 @@ import pandas as pd
 from dynassign import limits
 from dynassign.api.arrays import as_counts, as_unplaced, sign_of
 from dynassign.api.live_tables import LiveTables
+from dynassign.api.seats_left import write_seats_left
 from dynassign.errors import InputError, RunError, suggest
 from dynassign.inputs.items import Items
 from dynassign.inputs.rules import Rules, unplaced_cost
-from dynassign.inputs.study import Fill, PoolKeys
+from dynassign.inputs.study import Capacity, Fill, PoolKeys
 from dynassign.inputs.study_file import StudyFile
 from dynassign.inputs.tables.table import name_key
 from dynassign.mechanisms.min_risk import MinRisk, Verdict
@@ -113,20 +113,12 @@ class Assigner:
                 groups.index(row.group), agent, row.seats, None if row.minimum < 0 else row.minimum
             )
 
-    def _seats_table(self) -> pd.DataFrame:
-        """The seats and minimums that are left, now and from each revision to come, as a capacity file has them."""
-        terms = self._placer.ledger.remaining_terms(self._terms.groups)
-        file = self._tables.seats
-        rows = []
-        for stage, start in enumerate(terms.starts):
-            for (quota, group), name in itertools.product(enumerate(file.groups.values() or [""]), file.agents):
-                seats, least = (part[:, quota, self._column(name)] for part in (terms.totals, terms.minimums))
-                if not stage or (seats[stage], least[stage]) != (seats[stage - 1], least[stage - 1]):
-                    day = str(np.datetime64(int(start), "D")) if stage else ""
-                    rows.append(
-                        (name, "inf" if seats[stage] == limits.SEATS else seats[stage], group, least[stage], day)
-                    )
-        return pd.DataFrame(rows, columns=["agent", "seats", "group", "minimum", "from"])
+    def _write_seats(self, path: str, form: Capacity, keep_names: bool) -> list[str]:
+        """Write the seats of the capacity file, less those committed. Returns what to tell the user."""
+        file, ledger = self._tables.seats, self._placer.ledger
+        left = self._terms.less(ledger.taken[:, [self._column(name) for name in file.agents]])
+        in_force = left.starts[left.starts < ledger.next_revision][-1]
+        return write_seats_left(path, file, left, int(in_force), form, keep_names)
 
     @property
     def remaining(self) -> int | None:

@@ -4,11 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 from dynassign.api.assigner import Assigner
+from dynassign.api.live_pool import StudyPool
 from dynassign.errors import InputError, listed
 from dynassign.inputs import synthetic
 from dynassign.inputs.settings import settings_of
 from dynassign.inputs.study import File, ItemsFile, Study
 from dynassign.inputs.study_file import StudyFile
+from dynassign.inputs.tables import files
 from dynassign.inputs.tables.read import Reader
 from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.protocol import Mechanism
@@ -36,8 +38,6 @@ def live_keys(
     if history:
         past = {key: value for key, value in past.items() if key not in _OF_ITS_FILE} if study.history else {}
         past["path"] = history
-    elif study.cohorts.cut:
-        said.append(f"The pool is all of the study's {'history' if study.history else 'items'}. Or give --history.")
     seats = study.capacity.model_dump(exclude_none=True, by_alias=True)
     if capacity:
         seats = {key: value for key, value in seats.items() if key not in ("rule", "per", "supply_ratio", "sheet")}
@@ -55,10 +55,31 @@ def live_keys(
     return source.keys | {"items": own, "history": past, "capacity": seats}, said
 
 
-def assigner_of(source: StudyFile, folder: str) -> tuple[Assigner, Study, list[str]]:
+def pool_of(source: StudyFile, cohort: str) -> tuple[StudyPool, list[str]]:
+    """How a backtest's study makes this cohort's pool; and what had to be assumed."""
+    study = source.validated(Study, source.keys)
+    if not (study.history and study.cohorts.cut):
+        return StudyPool(study, cohort), []
+    if study.items.path and not _can_find(study.items.path):
+        said = f"Unlike the backtest's, the pool is the history alone: the study's {study.items.path} cannot be found."
+        return StudyPool(study, cohort), [said]
+    form = ItemsFile.model_validate(study.items.model_dump(exclude_none=True, exclude=_FOR_BACKTESTS))
+    return StudyPool(study, cohort, form), []
+
+
+def _can_find(pattern: str) -> bool:
+    try:
+        return files.exists(Reader().paths(pattern)[0])
+    except InputError:
+        return False
+
+
+def assigner_of(
+    source: StudyFile, folder: str, cohort: str = "all", pool: StudyPool | None = None
+) -> tuple[Assigner, Study, list[str]]:
     """For a study whose items are those that have just arrived. Also gives the study, and what had to be assumed.
 
-    A user's own mechanism is looked for in `folder`.
+    A user's own mechanism is looked for in `folder`. Without a `pool`, that is the whole history.
     """
     study = source.validated(Study, source.keys)
     assert study.history is not None
@@ -79,8 +100,10 @@ def assigner_of(source: StudyFile, folder: str) -> tuple[Assigner, Study, list[s
         unplaced_value=study.unplaced_value,
         may_decline=study.may_decline,
         half_life=study.pool.half_life,
+        cohort=cohort,
         expected_fill=study.expected_fill or 1,
     )
+    assigner._tables.study_pool = pool
     assigner._start(mechanism)
     said += ["The history is synthetic: it describes no real people or places."] * bool(study.history.synthetic)
     stateful = {

@@ -3,7 +3,7 @@
 import copy
 import os
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from dynassign.api.arrays import as_costs, as_seats
 from dynassign.api.frames import seats_frame
+from dynassign.api.live_pool import StudyPool
 from dynassign.errors import InputError, listed
 from dynassign.inputs.history import inheriting, on_one_scale, read_history
 from dynassign.inputs.items import Items, read_items
@@ -45,7 +46,8 @@ class LiveTables:
         self.reader, self._sign = Reader(), sign
         self.seats = self.read_seats(capacity, list(history) if isinstance(history, pd.DataFrame) else None)
         self._history = self._history.model_copy(update={"path": self._source(history, "history")})
-        self._histories: dict[tuple, Items] = {}
+        self._parts: dict[tuple, list[Items]] = {}
+        self.study_pool: StudyPool | None = None  # Without one, the pool is the whole history.
 
     def read_seats(self, capacity: Any, names: list[Any] | None) -> SeatsFile:
         """`names` are the agents of a plain list of seats."""
@@ -64,18 +66,22 @@ class LiveTables:
         form = self._form.model_copy(update={"path": self._source(given, "items")})
         items = read_items(self.reader, form, self._sign, self.seats.agents)
         self.seats.check(items)
-        return on_one_scale(items, self._history_for(items), self._sign, self.reader.notices)
+        longest = max(self._pool_parts(items), key=lambda part: part.longest_list)
+        return on_one_scale(items, longest, self._sign, self.reader.notices)
 
     def pool(self, items: Items) -> Pool:
-        """The history, with its agents in the order of the items'."""
-        return self._history_for(items).pool()
+        """The earlier items, with their agents in the order of these items'."""
+        return reduce(Pool.then, (part.pool() for part in self._pool_parts(items)))
 
-    def _history_for(self, items: Items) -> Items:
+    def _pool_parts(self, items: Items) -> list[Items]:
         key = (*items.agents, items.longest_list)
-        if key not in self._histories:
-            history = read_history(self.reader, self._history, items, self._sign, live=True)
-            self._histories[key] = self._histories[*items.agents, history.longest_list] = history
-        return self._histories[key]
+        if key not in self._parts:
+            if self.study_pool:
+                parts = self.study_pool.read(self.reader, self._history, items)
+            else:
+                parts = [read_history(self.reader, self._history, items, self._sign, live=True)]
+            self._parts[key] = self._parts[*items.agents, min(part.longest_list for part in parts)] = parts
+        return self._parts[key]
 
     @cached_property
     def _array_order(self) -> list[str]:

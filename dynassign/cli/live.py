@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from dynassign.api.assigner import Assigner
     from dynassign.inputs.study import Study
 
-_SEAT_COLUMNS = ("agent", "seats", "group", "minimum", "from")
-
 
 def recommend(
     items: Annotated[str, typer.Argument(metavar="ITEMS", help="The items that have just arrived: one batch.")],
@@ -26,6 +24,7 @@ def recommend(
         str | None, option("How many items will follow these, or `capacity` to guess.", metavar="N")
     ] = None,
     study: Annotated[str | None, option("Take the rules and the setting from this study.", metavar="FILE")] = None,
+    cohort: Annotated[str, option("The name that a backtest gives this cohort.", metavar="NAME")] = "all",
     maximize: options.Maximize = False,
     minimize: options.Minimize = False,
     place: Annotated[list[str] | None, option("Override a first choice. Repeatable.", metavar="ITEM=AGENT")] = None,
@@ -76,10 +75,10 @@ def recommend(
     import pandas as pd
 
     from dynassign.cli.terminal import print_figures, say
-    from dynassign.results.single_file import check_destination, write_file
+    from dynassign.results.single_file import check_destination
 
     with options.without_a_study():
-        assigner, rules, said = _assigner(study, items, history, capacity, sheet, [*changes, *(settings or [])])
+        assigner, rules, said = _assigner(study, cohort, items, history, capacity, sheet, [*changes, *(settings or [])])
         if to_come is None and not (study and rules.horizon == "capacity"):
             raise InputError("Give --to-come: how many items will follow these, or `capacity` to guess.")
         if write_seats:
@@ -94,32 +93,38 @@ def recommend(
         shown = shown.assign(agent=shown.agent.fillna("(unplaced)"), chosen=shown.chosen.map({True: "<", False: ""}))
     print_figures(shown, form, "Item " + shown.item)
     if write_seats:
-        # Under the names that the next call will look for.
-        given = rules.capacity.model_dump(by_alias=True) | ({} if study else {"agent": None, "seats": None})
-        names = {"agent": "agent", "seats": "seats"} | {key: given[key] for key in _SEAT_COLUMNS if given[key]}
-        seats = assigner._seats_table()[list(names)].rename(columns=names)
-        write_file(write_seats, seats.to_csv(index=False).encode())
-        say(f"Wrote the seats left after the chosen placements to {write_seats}.")
+        for line in assigner._write_seats(write_seats, rules.capacity, keep_names=bool(study)):
+            say(line)
 
 
 def _assigner(
-    path: str | None, items: str, history: str | None, capacity: str | None, sheet: str | None, changes: list[str]
+    path: str | None,
+    cohort: str,
+    items: str,
+    history: str | None,
+    capacity: str | None,
+    sheet: str | None,
+    changes: list[str],
 ) -> "tuple[Assigner, Study, list[str]]":
     """The flags make a study of the new items, or change that at `path`."""
-    from dynassign.api.live_study import assigner_of, live_keys
+    from dynassign.api.live_study import assigner_of, live_keys, pool_of
     from dynassign.inputs.study_file import read_study
 
     if path:
         source = read_study(path)
-        keys, said = live_keys(source.moved(".").with_settings(changes), items, history, capacity, sheet)
+        # The sheet of today's items says nothing of the study's own.
+        changed = source.moved(".").with_settings([one for one in changes if not one.startswith("items.sheet=")])
+        keys, said = live_keys(changed, items, history, capacity, sheet)
+        pool, about_pool = pool_of(changed, cohort)
+        said += about_pool
         source = replace(source, keys=keys)
     elif history and capacity:
         keys = {"items": items, "history": history, "capacity": capacity, "mechanisms": ["min_risk"]}
-        said = []
+        pool, said = None, []
         source = read_study(keys, name="The options")
     else:
         raise InputError("Give --history and --capacity, or a --study that has them.")
-    assigner, study, more = assigner_of(source.with_settings(changes), source.folder)
+    assigner, study, more = assigner_of(source.with_settings(changes), source.folder, cohort, pool)
     return assigner, study, said + more
 
 

@@ -3,6 +3,7 @@
 import difflib
 import itertools
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -23,9 +24,18 @@ from dynassign.notices import Notices
 
 
 def read_history(
-    reader: Reader, form: ItemsFile, items: Items, sign: float, by: str | None = None, live: bool = False
+    reader: Reader,
+    form: ItemsFile,
+    items: Items,
+    sign: float,
+    by: str | None = None,
+    live: bool = False,
+    select: Callable[[Items], Items] | None = None,
 ) -> Items:
-    """Columns that the items' keys name mean the same in the history, unless its own keys say otherwise."""
+    """Columns that the items' keys name mean the same in the history, unless its own keys say otherwise.
+
+    `select` picks the items to keep. It is shown their cohorts, if the table has the column `by`.
+    """
     if form.judge_by:
         raise InputError("history.judge_by has no use: the history is never scored. Remove it.")
     like = items.form
@@ -37,8 +47,11 @@ def read_history(
     if like.choices and not form.choices and _has(table, like.choices[0]):
         form = form.model_copy(update={"choices": list(itertools.takewhile(partial(_has, table), like.choices))})
     ignored = [*form.ignore, *(name for name in [*like.ignore, like.outcome_column, by] if name and _has(table, name))]
-    form = form.model_copy(update={"ignore": ignored})
-    history = items_of(table, form, reader, sign, items.agents, longest_list=items.longest_list)
+    by = by if select and _has(table, by) else None
+    form = form.model_copy(update={"ignore": [name for name in ignored if name != by]})
+    history = items_of(table, form, reader, sign, items.agents, by, longest_list=items.longest_list)
+    if not len(history := select(history) if select else history):
+        return history
     _check_same_kind(history, items)
     if like.size and not form.size:
         reader.notices.add(

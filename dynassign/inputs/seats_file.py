@@ -50,6 +50,14 @@ class SeatsFile:
     rows: list[Row]
     written: dict[str, tuple[str, str]]  # Each agent's name as written, and where.
     groups: dict[str, str]  # Each group's name as written.
+    table: Table  # It has a row for each of `rows`.
+    seats_column: int
+    minimum_column: int | None
+
+    @property
+    def has_ranges(self) -> bool:
+        """Whether a minimum and the seats share a cell, as in `1-3`."""
+        return self.table.names[self.seats_column] == MOST_OF_RANGE
 
     @cached_property
     def periods(self) -> dict[str, list[Row]]:
@@ -174,7 +182,8 @@ def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
     written: dict[str, tuple[str, str]] = {}
     for place, name in enumerate(names):
         written.setdefault(name_key(name), (name, table.where(place, agent)))
-    return SeatsFile(table.name, by, list(rows.values()), written, {name_key(name): name for name in groups if name})
+    group_names = {name_key(name): name for name in groups if name}
+    return SeatsFile(table.name, by, list(rows.values()), written, group_names, table, count, named.get("minimum"))
 
 
 def _names(table: Table, column: int | None) -> list[str]:

@@ -8,9 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from dynassign import limits
 from dynassign.mechanisms import queues
-from dynassign.mechanisms.terms import ALWAYS, Terms, by_agent
+from dynassign.mechanisms.terms import Terms, by_agent
 from dynassign.solver.jit import FLOAT_ROWS, INTS, Floats, Ints, entry, inner
 from dynassign.solver.transport import NOWHERE
 
@@ -86,11 +85,10 @@ class Ledger:
     def next_revision(self) -> float:
         return self._revisions[0][0] if self._revisions else np.inf
 
-    def remaining_terms(self, groups: tuple[str, ...]) -> Terms:
-        """The terms of the rest of the cohort, were it to begin now."""
-        starts, totals, minimums = zip((ALWAYS, self._totals, self._minimums), *self._revisions, strict=True)
-        left = np.where(np.array(totals) == limits.SEATS, limits.SEATS, (np.array(totals) - self._taken).clip(0))
-        return Terms(left, (np.array(minimums) - self._taken).clip(0), np.array(starts), groups)
+    @property
+    def taken(self) -> Ints:
+        """The seats that have been taken, by quota."""
+        return self._taken.copy()
 
     def revise(self, time: int) -> None:
         """Bring into force all that is due by then."""

@@ -59,6 +59,11 @@ class Terms:
         starts = np.append(ALWAYS, first[1:])
         return replace(self, totals=self.totals[kept], minimums=self.minimums[kept], starts=starts)
 
+    def less(self, taken: Ints) -> "Terms":
+        """What is left of the seats and the minimums once these seats are taken. Unlimited stays unlimited."""
+        totals = np.where(self.totals == limits.SEATS, limits.SEATS, (self.totals - taken).clip(0))
+        return replace(self, totals=totals, minimums=(self.minimums - taken).clip(0))
+
     def with_totals(self, totals: Ints) -> "Terms":
         """With other seats. A minimum above them is lowered to them, which the caller must say in a notice."""
         return replace(self, totals=totals, minimums=np.minimum(self.minimums, totals))

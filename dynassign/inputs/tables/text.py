@@ -53,6 +53,17 @@ def decode(data: Data, name: str, encoding: str | None, notices: Notices, key: s
     return decoded
 
 
+def encoding_of(raw: bytes, encoding: str | None) -> str:
+    """The encoding in which `decode` reads these bytes."""
+    if stated := marked_encoding(raw) or encoding:
+        return stated
+    try:
+        raw.decode()
+    except UnicodeError:
+        return _code_page(raw) or "utf-8"
+    return "utf-8"
+
+
 def _code_page(raw: bytes) -> str | None:
     """The Windows code page in which the accented words look most like words. Western wins a draw."""
     import charset_normalizer

@@ -1,0 +1,158 @@
+"""The pool of a live cohort under a study's rules: the earlier items that the backtest would give that cohort."""
+
+import contextlib
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from dynassign.inputs import synthetic, windows
+from dynassign.inputs.cohorts import SMALLEST_POOL, pool_within
+from dynassign.inputs.history import read_history
+from dynassign.inputs.items import Items
+from dynassign.inputs.study import ItemsFile, Study
+from dynassign.inputs.tables.ids import positions
+from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.tables.table import name_key
+from dynassign.inputs.windows import Window
+from dynassign.notices import Notices
+from dynassign.solver.jit import Ints
+
+
+@dataclass(frozen=True)
+class StudyPool:
+    """Reads the tables of a live cohort's pool. As in a backtest, a history is whole and the items have a window."""
+
+    study: Study  # As it was backtested.
+    cohort: str
+    #: The study's items, where they join a history. If the study has no history, they are read in its place.
+    items_form: ItemsFile | None = None
+
+    def read(self, reader: Reader, history_form: ItemsFile, arrived: Items) -> list[Items]:
+        """The parts of the pool, in order, for the items that have just `arrived`."""
+        study, own, theirs = self.study, arrived.form, self.study.items
+        # Earlier items may have columns that today's lack.
+        unused = [*own.ignore, *theirs.ignore, theirs.placed_at, theirs.batch, theirs.outcome_column]
+        ignore = list(dict.fromkeys(name for name in unused if isinstance(name, str)))
+        own = own.model_copy(update={"arrival": own.arrival or theirs.arrival, "ignore": ignore})
+        arrived = replace(arrived, form=own)
+        read = partial(read_history, reader, items=arrived, sign=study.sign, by=study.cohorts.by, live=True)
+        if not study.history:
+            return [read(history_form, select=partial(self._in_window, arrived, None, reader.notices))]
+        history = self._without_tied(read(history_form))
+        if (form := self.items_form) is None:
+            return [history]
+        if form.synthetic:
+            reader.frames["the synthetic items"] = synthetic.generate(form.synthetic)
+            form = synthetic.as_file(form, "the synthetic items")
+        earlier = read(form, select=partial(self._in_window, arrived, history, reader.notices))
+        return [history, earlier] if len(earlier) else [history]
+
+    def _without_tied(self, items: Items) -> Items:
+        return items.take(np.flatnonzero(~items.tied)) if self.study.cohorts.free_only else items
+
+    def _in_window(self, arrived: Items, history: Items | None, notices: Notices, earlier: Items) -> Items:
+        earlier = self._without_tied(earlier)
+        rows = self._pool_rows(arrived, earlier, 0 if history is None else len(history), notices)
+        if history is not None and history.form.path != getattr(self.study.history, "path", None):
+            rows = rows[_places_in(earlier, history)[rows] < 0]  # A newer history may have taken them in.
+        return earlier.take(rows)
+
+    def _pool_rows(self, arrived: Items, earlier: Items, in_history: int, notices: Notices) -> Ints:
+        study, within, every_row = self.study, pool_within(self.study), np.arange(len(earlier))
+        if not study.cohorts.cut and within in (None, "all"):
+            return every_row
+        has_window = within != "all" and bool(within or study.items.arrival or study.items.synthetic)
+        if has_window and earlier.days is None:
+            notices.caution(
+                f"{earlier.name} has no dates, so all its items are in the pool, and the study's pool.within is not "
+                "used. To use it, add the column that items.arrival names."
+            )
+            return every_row
+        window = self._window(arrived, earlier, notices)
+        if window is None:
+            if has_window:
+                notices.caution(
+                    f"{arrived.name} has no dates, so all the items of {earlier.name} are in the pool, and the "
+                    "study's pool.within is not used. To use it, add their dates, or name their cohort with --cohort."
+                )
+            return every_row
+        start, stop = windows.pool_start(earlier, window, within), int(window.rows[0])
+        rows = every_row[start:stop]
+        if study.pool.grow:
+            rows = np.append(rows, window.rows[window.rows < _first_place(arrived, earlier)])
+        if stop - start + in_history < SMALLEST_POOL and (study.cohorts.cut or not len(rows)):
+            wider = every_row[: max(stop, rows.max(initial=-1) + 1)] if stop or in_history else every_row
+            if len(wider) > len(rows):
+                notices.caution(
+                    f"The study's pool would hold only {len(rows):,} item(s) of {earlier.name}, too few for a backtest "
+                    f"to play this cohort. So pool.within is not used, and the pool holds {len(wider):,} of them."
+                )
+                return wider
+        if len(rows) < len(earlier) or in_history:
+            notices.add(f"As in the backtest, the pool holds {len(rows):,} of the items of {earlier.name}.")
+        return rows
+
+    def _window(self, arrived: Items, earlier: Items, notices: Notices) -> Window | None:
+        """The live cohort. Its rows are those that it has among the earlier items, or else where they would begin."""
+        keys, place = self.study.cohorts, _first_place(arrived, earlier)
+        can_cut = keys.cut and (earlier.cohorts is not None or not keys.by)
+        can_cut &= earlier.days is not None or not (keys.every or keys.days)
+        cohorts = [one for one in windows.cut(earlier, keys, Notices()) if len(one.rows)] if can_cut else []
+        named = [one for one in cohorts if name_key(one.name) == name_key(self.cohort)]
+        window = next(iter(named or [one for one in cohorts if place in one.rows]), None)
+        if window is None and earlier.days is not None:
+            window = self._by_date(arrived, earlier, place, notices)
+        if window and window.name and window.name != self.cohort:
+            notices.add(f"To repeat the random draws of the backtest too, add --cohort {window.name}.")
+        return window
+
+    def _by_date(self, arrived: Items, earlier: Items, place: int, notices: Notices) -> Window | None:
+        assert earlier.days is not None
+        keys = self.study.cohorts
+        by_calendar = bool(keys.every or keys.days)
+        day = _first_day_of(self.cohort) if by_calendar else None
+        if day is None:
+            if arrived.days is None:
+                return None
+            day = arrived.days[0]
+        if by_calendar:
+            alone = replace(arrived.take(np.arange(1)), days=np.array([day]))
+            for window in windows.cut(alone, keys, Notices()):
+                if len(window.rows) and window.first_day is not None:
+                    start = int(np.searchsorted(earlier.days, window.first_day))
+                    return replace(window, rows=np.arange(start, max(place, start + 1)))
+        notices.add(f"The pool's window is counted back from {day}, as if the cohort began with these items.")
+        return Window("", "", np.array([min(place, int(np.searchsorted(earlier.days, day, "right")))]), day)
+
+
+def _places_in(items: Items, others: Items) -> Ints:
+    """Where each item is among the others, or -1. Its id is not enough, since two tables may each number their rows."""
+    places = positions(items.ids, others.ids)
+    columns = {name_key(agent): column for column, agent in enumerate(others.agents)}
+    shared = [(own, columns[key]) for own, key in enumerate(map(name_key, items.agents)) if key in columns]
+    rows = np.flatnonzero(places >= 0)
+    for own, other in shared:
+        differs = items.costs[rows, own] != others.costs[places[rows], other]
+        places[rows[differs]], rows = -1, rows[~differs]
+    return places
+
+
+def _first_place(arrived: Items, earlier: Items) -> int:
+    """How many of the earlier items came before these. The table may hold these too, and later ones."""
+    if (place := int(_places_in(arrived, earlier)[0])) >= 0:
+        return place
+    if arrived.days is None or earlier.days is None:
+        return len(earlier)
+    return int(np.searchsorted(earlier.days, arrived.days[0], "right"))
+
+
+def _first_day_of(cohort: str) -> np.datetime64 | None:
+    """The day on which a cohort begins, if its name is like 2024, 2024Q1, 2024-03 or 2024-03-01..2024-03-14."""
+    if re.fullmatch("[0-9]{4}Q[1-4]", cohort):
+        return windows.quarter_start(windows.quarter_number(cohort))
+    if found := re.fullmatch(r"([0-9]{4}(-[0-9]{2}){0,2})(\.\..*)?", cohort):
+        with contextlib.suppress(ValueError):
+            return np.datetime64(found[1]).astype("datetime64[D]")
+    return None
