@@ -72,7 +72,9 @@ FormatOption = Annotated[Format, option("How to print the result.", "--format")]
 Maximize = Annotated[bool, option("Values are scores: higher is better.", "--maximize")]
 Minimize = Annotated[bool, option("Values are costs: lower is better.", "--minimize")]
 Sheet = Annotated[str | None, option("The workbook's sheet.", metavar="NAME")]
-Dates = Annotated[str | None, option("day-first or month-first; excel or stata for counts of days.", metavar="FORM")]
+Dates = Annotated[
+    str | None, option("day-first, month-first or year-first; excel or stata for counts of days.", metavar="FORM")
+]
 Decimal = Annotated[str | None, option("The decimal mark, if numbers read both ways.", metavar="MARK")]
 Encoding = Annotated[str | None, option("The file's encoding, if it is guessed wrongly.", metavar="NAME")]
 Blank = Annotated[list[str] | None, option("A cell that means blank, such as x or -1. Repeatable.", metavar="CELL")]

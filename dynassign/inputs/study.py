@@ -51,7 +51,7 @@ class File(Keys):
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
-    dates: Annotated[Literal["day-first", "month-first", "excel", "stata"], Word] | None = None
+    dates: Annotated[Literal["day-first", "month-first", "year-first", "excel", "stata"], Word] | None = None
     blank: Names | None = None
     header: Annotated[Count | Annotated[Literal["none"], Word], Field(union_mode="left_to_right")] | None = None
     transpose: bool | None = None

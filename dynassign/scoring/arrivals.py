@@ -43,7 +43,7 @@ def read_arrivals(table: Table, id_column: int | None, column: int | None, other
         return _with_returns(Cases(ids, case, moments.days), table)
     if moments:
         order = np.argsort(np.argsort(np.unique(case[moments.order], return_index=True)[1]))
-        said = f"{table.name}: the numbers of --arrival give only an order (if they count days, set --dates)"
+        said = f"{table.name}: --arrival gives only an order (if its numbers count days, set --dates)"
     else:  # Not the rows' order, since such files are often sorted by location or by outcome.
         order = np.random.default_rng(seed).permutation(len(ids))
         said = "No --arrival was given, so the cases are put in a random order"

@@ -1,44 +1,37 @@
-"""Dates as people write them."""
+"""A column of dates, as people and programs write them."""
 
 import contextlib
 import datetime
 import re
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from dateutil import parser
 
-from dynassign.errors import InputError, refuse
+from dynassign.errors import refuse
+from dynassign.inputs.tables.date_order import ORDERS, DateCell, Readings, choose_order, readings_of
+from dynassign.inputs.tables.date_text import WrittenDate, from_datetime, split_date
+from dynassign.inputs.tables.date_words import WORD, vocabulary_of
+from dynassign.inputs.tables.durations import minutes_of
 from dynassign.inputs.tables.table import Table
+from dynassign.inputs.tables.zones import order_in_time
 
-_NUMERIC = re.compile(r"([0-9]{1,2})[-/.] ?([0-9]{1,2})[-/.] ?([0-9]{4}|[0-9]{2})(?![0-9])[,T ]*(.*)")
 _NUMBER = re.compile(r"[0-9]+([.,][0-9]+)?")
 _EPOCHS = {"excel": datetime.datetime(1899, 12, 30), "stata": datetime.datetime(1960, 1, 1)}
 #: Smaller counts of days end before 1975 if they are Excel's, and larger ones after 2034 if they are Stata's.
 _EXCEL_FROM = 27_395
-_MONTH_FORMS = ("%Y-%m", "%Y/%m", "%m/%Y", "%m-%Y", "%Ym%m", "%B %Y", "%b %Y", "%b-%Y", "%Y-%b")
-_HOURS_FROM_UTC = {
-    "CET": 1,
-    "CEST": 2,
-    "BST": 1,
-    "EST": -5,
-    "EDT": -4,
-    "CDT": -5,
-    "MST": -7,
-    "MDT": -6,
-    "PST": -8,
-    "PDT": -7,
-}
+#: 202403 and Stata's 2024m3.
+_COMPACT_MONTH = re.compile(r"((?:19|20)[0-9]{2})(?:[mM]([0-9]{1,2})|([0-9]{2}))")
+#: 2024030514, with or without minutes and seconds. As Unix time, these would lie in the 2030s or in 1976.
+_COMPACT_TIME = re.compile(r"(199|20[0-9])[0-9](0[1-9]|1[0-2])[0-3][0-9][0-2][0-9]([0-5][0-9]){0,2}")
 
 
 @dataclass(frozen=True)
 class Moments:
     """A row's day is the one written, whatever its time zone. Zones only order the rows of one day."""
 
-    days: np.ndarray | None  # None if the column only numbers the rows.
+    days: np.ndarray | None  # None if the column only gives an order.
     order: np.ndarray
 
 
@@ -49,42 +42,71 @@ def read_dates(table: Table, column: int) -> Moments:
         return Moments(instants.astype("datetime64[D]"), np.argsort(instants, kind="stable"))
     encoded = text.dictionary_encode()
     cells, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-    first_row = np.unique(codes, return_index=True)[1]
     numbers = np.array([float(cell.replace(",", ".")) for cell in cells if _NUMBER.fullmatch(cell)])
     if len(numbers) == len(cells) and numbers.min() < 10_000 and table.form.dates not in _EPOCHS:
         return Moments(None, np.argsort(numbers[codes], kind="stable"))
-    moments = _months(table, column, cells)
-    if moments is None:
-        day_first = _is_day_first(table, column, cells, first_row)
-        epoch = _epoch(table, column, numbers)
-        moments = [_parse(cell, day_first, epoch) for cell in cells]
-    refuse(
-        [
-            f"{table.where(row, column)}: {repr(cell[:40]) if cell else 'a blank'} is not a date. "
-            "Write it like 2016-09-30."
-            for cell, row, moment in zip(cells, first_row, moments, strict=True)
-            if moment is None
-        ]
+    epoch = _epoch(table, column, numbers)
+    dates = [_written_date(cell, epoch) for cell in cells]
+    if (order := _order_of_times(table, column, cells, dates, codes)) is not None:
+        return Moments(None, order)
+    days = _days(table, column, cells, dates, np.unique(codes, return_index=True)[1])
+    return Moments(days[codes], order_in_time(table, column, [date for date in dates if date], days, codes))
+
+
+def _written_date(cell: str, epoch: datetime.datetime | None) -> WrittenDate | None:
+    if month := _COMPACT_MONTH.fullmatch(cell):
+        return WrittenDate(f"{month[1]}-{month[2] or month[3]}")
+    if not _NUMBER.fullmatch(cell):
+        return split_date(cell)
+    try:
+        moment = _from_number(cell, epoch)
+    except (ValueError, OverflowError, OSError):
+        return None
+    return from_datetime(moment) if moment else None
+
+
+def _order_of_times(
+    table: Table, column: int, cells: list[str], dates: list[WrittenDate | None], codes: np.ndarray
+) -> np.ndarray | None:
+    """The rows' order, if the column holds only times of day, or only the time since some start."""
+    times = [date for date, cell in zip(dates, cells, strict=True) if cell and date and not date.day]
+    if all(minutes_of(cell) is not None for cell in cells):
+        order = np.argsort(np.array(list(map(minutes_of, cells)), float)[codes], kind="stable")
+    elif len(times) == len(cells):
+        order = order_in_time(table, column, times, np.full(len(times), np.datetime64("2000-01-01")), codes)
+    else:
+        return None
+    table.notices.add(
+        f"{table.name}: {table.names[column]!r} holds times without dates, so it gives only an order, "
+        "from the earliest time to the latest. If the rows span several days, add their dates."
     )
-    known = [moment for moment in moments if moment is not None]
-    days = np.array([moment.date() for moment in known], "datetime64[D]")[codes]
-    seconds = np.array([moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp() for moment in known])[codes]
-    return Moments(days, np.lexsort((seconds, days)))
+    return order
 
 
-def _months(table: Table, column: int, cells: list[str]) -> list[datetime.datetime | None] | None:
-    """The first of each month, if the column gives no days. Any cell that is no month is then None."""
-
-    def month(cell: str) -> datetime.datetime | None:
-        for form in ("%Y%m",) if re.fullmatch("(19|20)[0-9]{4}", cell) else _MONTH_FORMS:
-            with contextlib.suppress(ValueError):
-                return datetime.datetime.strptime(cell, form)
-        return None
-
-    if not all(map(month, cells[:2])):
-        return None
-    table.notices.add(f"{table.name}: {table.names[column]!r} gives only months, so each row is dated to the 1st.")
-    return list(map(month, cells))
+def _days(table: Table, column: int, cells: list[str], dates: list[WrittenDate | None], rows: np.ndarray) -> np.ndarray:
+    """The day of each of the column's different cells, which first appear in `rows`."""
+    texts = {date.day for date in dates if date}
+    vocabulary = vocabulary_of({word for text in texts for word in WORD.findall(text)})
+    readings = {text: readings_of(text, vocabulary) for text in texts}
+    found = [
+        DateCell(cell, int(row), readings[date.day] if date else Readings())
+        for cell, date, row in zip(cells, dates, rows, strict=True)
+    ]
+    order = choose_order(table, column, found)
+    only_months = all(cell.readings.month_only for cell in found[:2])
+    problems = []
+    for cell in found:
+        if not cell.fits(order) or cell.readings.month_only != only_months:
+            others = [] if cell.fits(order) else list(filter(cell.fits, ORDERS))
+            cure = f" if it is {order}. Set {table.setting('dates')} to {others[0]}, or write" if others else ". Write"
+            problems.append(
+                f"{table.where(cell.row, column)}: {repr(cell.text[:40]) if cell.text else 'a blank'} "
+                f"is not a date{cure} it like 2016-09-30."
+            )
+    refuse(problems)
+    if only_months:
+        table.notices.add(f"{table.name}: {table.names[column]!r} gives only months, so each row is dated to the 1st.")
+    return np.array([cell.day(order) for cell in found], "datetime64[D]")
 
 
 def _epoch(table: Table, column: int, numbers: np.ndarray) -> datetime.datetime | None:
@@ -103,59 +125,11 @@ def _epoch(table: Table, column: int, numbers: np.ndarray) -> datetime.datetime 
     return _EPOCHS[taken]
 
 
-def _is_day_first(table: Table, column: int, cells: list[str], rows: np.ndarray) -> bool:
-    if table.form.dates in ("day-first", "month-first"):
-        return table.form.dates == "day-first"
-    found = [
-        (int(parts[1]), int(parts[2]), cell, row)
-        for cell, row in zip(cells, rows, strict=True)
-        if (parts := _NUMERIC.match(cell))
-    ]
-    day_first = next(((cell, row) for a, b, cell, row in found if a > 12 >= b), None)
-    month_first = next(((cell, row) for a, b, cell, row in found if b > 12 >= a), None)
-    if day_first and month_first:
-        raise InputError(
-            f"{table.where(day_first[1], column)} has {day_first[0]!r}, day first, "
-            f"but row {table.rows[month_first[1]]} has {month_first[0]!r}, month first. "
-            "Write them all one way."
-        )
-    doubtful = next(((cell, row) for a, b, cell, row in found if a != b and max(a, b) <= 12), None)
-    if doubtful and not (day_first or month_first):
-        raise InputError(
-            f"{table.where(doubtful[1], column)}: {doubtful[0]!r} could be day first or month first. "
-            f"Set {table.setting('dates')} to day-first or month-first."
-        )
-    return bool(day_first)
-
-
-def _parse(cell: str, day_first: bool, epoch: datetime.datetime | None) -> datetime.datetime | None:
-    try:
-        if _NUMBER.fullmatch(cell):
-            return _from_number(cell, epoch)
-        if parts := _NUMERIC.match(cell):
-            day, month = (parts[1], parts[2]) if day_first else (parts[2], parts[1])
-            year = parts[3] if len(parts[3]) == 4 else ("20" if int(parts[3]) < 70 else "19") + parts[3]
-            datetime.date(int(year), int(month), int(day))  # dateutil would swap an impossible month for the day.
-            cell = f"{year}-{month:0>2}-{day:0>2} {parts[4]}".strip()
-        elif parts := re.match(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})", cell):
-            datetime.date(*map(int, parts.groups()))
-        with contextlib.suppress(ValueError):
-            return datetime.datetime.fromisoformat(cell)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            zones = {name: 3600 * hours for name, hours in _HOURS_FROM_UTC.items()}
-            one, other = (parser.parse(cell, default=datetime.datetime(2000 + n, n, n), tzinfos=zones) for n in (1, 3))
-        one.utcoffset()
-        return one if one == other else None  # They differ if the day, the month or the year is missing.
-    except (ValueError, OverflowError, OSError):
-        return None
-
-
 def _from_number(cell: str, epoch: datetime.datetime | None) -> datetime.datetime | None:
-    """20160930, a count of Unix seconds or milliseconds, or a count of days since the epoch."""
+    """20160930 with or without a time, a count of Unix seconds or milliseconds, or a count of days since the epoch."""
     number = float(cell.replace(",", "."))
-    if len(cell) == 8 and cell.isdigit():
-        return datetime.datetime.strptime(cell, "%Y%m%d")
+    if (len(cell) == 8 and cell.isdigit()) or _COMPACT_TIME.fullmatch(cell):
+        return datetime.datetime.strptime(cell.ljust(14, "0"), "%Y%m%d%H%M%S")
     if 1e8 <= number < 4e12:
         return datetime.datetime.fromtimestamp(number / (1000 if number > 1e11 else 1), datetime.UTC)
     return epoch + datetime.timedelta(seconds=round(number * 86400)) if epoch and number < 100_000 else None

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from dynassign.errors import InputError, listed
 from dynassign.inputs.study import File
-from dynassign.inputs.tables import files, formats, frames, preflib, text, tidy, typed
+from dynassign.inputs.tables import durations, files, formats, frames, preflib, text, tidy, typed
 from dynassign.inputs.tables.delimited import read_delimited
 from dynassign.inputs.tables.sheets import read_sheet
 from dynassign.inputs.tables.table import Table, check_cells, name_key, setting
@@ -41,7 +41,7 @@ class Reader:
             wanted = {name_key(name) for name in text_columns if name}
             table = _stack([self._read_file(path, key, form, wanted) for path in self.paths(form.path)], form.path)
         table.check_names(getattr(form, "ignore", []))
-        return table
+        return durations.in_minutes(table, text_columns)
 
     def paths(self, pattern: str) -> list[str]:
         return files.matches(files.resolve(pattern, self.folder))
@@ -73,7 +73,7 @@ class Reader:
         elif kind == "Parquet":
             table = typed.from_parquet(data, name, key, form)
         else:
-            table = typed.from_statistical(data, kind, name, key, form)
+            table = typed.from_statistical(data, kind, name, key, form, self.notices)
         check_cells(len(table) * len(table.names), name)
         return tidy.tidied(replace(table, notices=self.notices))
 

@@ -8,6 +8,7 @@ from typing import Any
 from dynassign.errors import InputError, listed, suggest
 from dynassign.inputs.study import File
 from dynassign.inputs.tables import layout, marks
+from dynassign.inputs.tables.durations import clock_text
 from dynassign.inputs.tables.files import Data
 from dynassign.inputs.tables.table import STORED, Table, name_key, setting
 from dynassign.notices import Notices
@@ -110,4 +111,6 @@ def _text(cell: Any) -> str:
         return str(cell)
     if isinstance(cell, float | int):
         return str(int(cell)) if float(cell).is_integer() and abs(cell) < 2**62 else f"{cell!r}{STORED}"
+    if isinstance(cell, datetime.timedelta):
+        return clock_text(cell.total_seconds())
     return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)

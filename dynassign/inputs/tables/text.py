@@ -16,6 +16,8 @@ _MARKS = [
 ]
 _NO_TEXT = "{} is not a text table. Save it as CSV, xlsx or Parquet."
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949"]
+#: A run of accented letters, or a symbol such as £ where a letter should be.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[A-Za-z][\xa3\xb3\xb9\xbe\xbf][A-Za-z]|\xa3[\xe0-\xff]")
 
 
 def marked_encoding(data: Data) -> str | None:
@@ -64,6 +66,23 @@ def encoding_of(raw: bytes, encoding: str | None) -> str:
     return "utf-8"
 
 
+def choose_encoding(raw: bytes, name: str, stated: str | None, notices: Notices, key: str) -> str:
+    """The encoding of the text within a binary file: the `stated` one, or UTF-8, or else a guess that is said aloud."""
+    try:
+        raw.decode(stated or "utf-8")
+    except LookupError:
+        raise InputError(f"{name}: no encoding is called {stated!r}. Try cp1252.") from None
+    except UnicodeError:
+        guess = None if stated else _code_page(raw)
+        if guess is None:
+            raise InputError(f"{name}: its text is not {stated or 'readable'}. Set {key} to its code page.") from None
+        notices.add(
+            f"{name} does not say how its text is encoded, and was read as {guess}. If names look wrong, set {key}."
+        )
+        return guess
+    return stated or "utf-8"
+
+
 def _code_page(raw: bytes) -> str | None:
     """The Windows code page in which the accented words look most like words. Western wins a draw."""
     import charset_normalizer
@@ -78,6 +97,6 @@ def _code_page(raw: bytes) -> str | None:
         found = charset_normalizer.from_bytes(words, cp_isolation=[page], threshold=1.0).best()
         symbols = sum(not letter.isalpha() for letter in words.decode(page, "replace").replace(" ", ""))
         mess[page] = (symbols, found.chaos, -found.coherence) if found else (symbols, 9.0, 0.0)
-    if "cp1252" in mess and not re.search(rb"[\x80-\xff]{3}|[A-Za-z][\xa3\xb3\xb9\xbe\xbf][A-Za-z]", words):
+    if "cp1252" in mess and not _NOT_WESTERN.search(words):
         return "cp1252"
     return min(mess, key=mess.__getitem__, default=None)
