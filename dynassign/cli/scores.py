@@ -17,7 +17,7 @@ class Combine(StrEnum):
 
 
 def score(
-    people: Annotated[str, typer.Argument(metavar="PEOPLE", help="A table with a row per person.")],
+    people: Annotated[str, typer.Argument(metavar="PEOPLE", help="A table with a row per person, or per case.")],
     placed_at: Annotated[str, column("Where they were placed.")],
     outcome: Annotated[str, column("0/1 or a number; blank if not yet known.")],
     out: Annotated[str, option("The items table to write: .parquet or .csv.", metavar="FILE")],
@@ -27,6 +27,7 @@ def score(
     outcome_lag: Annotated[int, option("How long after arrival an outcome becomes known.", metavar="DAYS")] = 0,
     tied_to: Annotated[str | None, column("The location that a case must go to.")] = None,
     group: Annotated[str | None, column("A group to pass on, for results by group, quotas and floors.")] = None,
+    size: Annotated[str | None, column("The number of people in a case.  [default: its number of rows]")] = None,
     feature: Annotated[list[str] | None, column("A column to predict from. Repeatable.  [default: all]")] = None,
     ignore: Annotated[list[str] | None, column("A column not to predict from. Repeatable.")] = None,
     only: Annotated[list[str] | None, option("Who counts, such as age=18..64. Repeatable.", metavar="RULE")] = None,
@@ -57,7 +58,7 @@ def score(
     keys |= {"sheet": sheet, "dates": dates, "decimal": decimal, "encoding": encoding, "combine": combine.value}
     lists = {"quarters": quarters or [], "features": feature or [], "ignore": ignore or [], "only": only or []}
     given = {**keys, **lists, "outcome_lag": outcome_lag, "min_people": min_people, "seed": seed}
-    given |= {"group": group, "blank": blank, "header": header, "transpose": transpose}
+    given |= {"group": group, "size": size, "blank": blank, "header": header, "transpose": transpose}
     with launching(Where(engine, workers, scheduler, wait), draws_charts=False) as launcher:
         from dynassign.scoring.job import Scoring, recipe_of
         from dynassign.simulation.workers import Threads

@@ -175,7 +175,7 @@ class Scoring:
                 if records.order is None
                 else np.arange(1, len(cases) + 1),
                 "placed_at": pd.array(names[records.placed[cases]], "string"),
-                "size": np.bincount(records.people.case)[cases],
+                "size": records.sizes[cases],
                 **({} if records.tied is None else {"tied_to": pd.array(names[records.tied[cases]], "string")}),
                 **({} if records.groups is None else {"group": pd.array(records.groups[cases], "string")}),
             }

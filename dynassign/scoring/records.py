@@ -1,4 +1,4 @@
-"""Case records: a row per person, read and checked."""
+"""Case records: a row per person or per case, read and checked."""
 
 import re
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ from dynassign.inputs.tables.table import MISSING, Table, name_key
 from dynassign.inputs.windows import quarter_label
 from dynassign.mechanisms.protocol import UNPLACED, Count, Whole
 from dynassign.scoring.arrivals import read_arrivals
+from dynassign.scoring.sizes import read_sizes
 from dynassign.solver.jit import Floats, Ints
 
 NONE = UNPLACED
@@ -33,6 +34,7 @@ class Recipe(File):
     outcome: str
     tied_to: str | None = None
     group: str | None = None
+    size: str | None = None
     features: Names = []
     ignore: Names = []
     only: Names = []
@@ -69,6 +71,7 @@ class Records:
     order: Ints | None  # Of arrival, if the records have no dates.
     feature_names: list[str]
     groups: np.ndarray | None
+    sizes: Ints
 
     def label(self, quarter: int) -> str:
         return quarter_label(quarter) if self.order is None else f"part {quarter + 1}"
@@ -104,7 +107,10 @@ def read_records(reader: Reader, recipe: Recipe) -> Records:
     groups = _groups(table, table.column(recipe.group, "group"), case, first) if recipe.group else None
     tied = by_case[-1] if recipe.tied_to else None
     names = [table.names[place] for place in chosen]
-    return Records(table.name, people, locations, found.ids, case_days, by_case[0], tied, found.order, names, groups)
+    sizes = read_sizes(table, table.column(recipe.size, "size") if recipe.size else None, case, others)
+    return Records(
+        table.name, people, locations, found.ids, case_days, by_case[0], tied, found.order, names, groups, sizes
+    )
 
 
 def _groups(table: Table, column: int, case: Ints, first: Ints) -> np.ndarray:

@@ -18,6 +18,7 @@ from dynassign.mechanisms.protocol import Drawing, Mechanism
 from dynassign.mechanisms.registry import PAPER_TABLE
 from dynassign.notices import Notices
 from dynassign.simulation.hashing import Hasher, Series
+from dynassign.simulation.spare_seats import note_spare_seats
 from dynassign.solver.draws import Pool
 from dynassign.statistics.drift import drifts
 
@@ -93,6 +94,7 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
                 "`cohorts`, as in `cohorts: {items: 200, last: 1}`."
             )
         cohorts = cohorts_of(study, data, loader.seats(study), reader.notices)
+        note_spare_seats(study.capacity, data.items, cohorts, reader.notices)
         _check_groups(data, cohorts[0], settings[key], reader.notices)
         if (data, cohorts[-1].pool) not in tested and any(isinstance(rule, Drawing) for rule in settings[key]):
             tested.add((data, cohorts[-1].pool))

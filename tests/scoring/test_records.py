@@ -88,3 +88,39 @@ def test_a_group_is_passed_on_and_run_takes_it_for_one(tmp_path):
     assert scores.group.tolist() == table.origin.replace("", "unknown")[scores.id.astype(int) - 1].tolist()
     items = read_items(Reader(), ItemsFile(path=str(tmp_path / "items.csv")), -1.0, None)
     assert (items.agents, items.groups.tolist()) == (["A", "B"], scores.group.tolist())
+
+
+def records(table, **options):
+    reader = Reader(frames={"people": table})
+    return read_records(reader, recipe_of("people", OPTIONS | options)), " ".join(reader.notices.lines(True))
+
+
+def test_a_row_per_family_takes_its_size_from_a_column(tmp_path):
+    table = people().assign(**{"Family Size": np.arange(240) % 7 + 1})
+    scores, said = scored(tmp_path, table, size="family size")
+    assert scores.items["size"].tolist() == ((scores.items.id.astype(int) - 1) % 7 + 1).tolist()
+    assert "--size" not in said
+
+
+def test_a_column_that_looks_like_a_size_is_suggested_only_where_each_case_has_one_row():
+    table = people().assign(site="A", persons=np.arange(240) // 2 % 5 + 2, case=np.arange(240) // 2)
+    assert '--size "persons"' in records(table.drop(columns="case"))[1]
+    assert "--size" not in records(table, id="case")[1]
+    assert "--size" not in records(people().assign(town_size=np.arange(240) * 1000))[1]
+
+
+def test_the_rows_of_a_case_must_agree_on_its_size():
+    table = people(4).assign(site="A", case=list("aabb"))
+    assert records(table.assign(n=[3, None, 2, 2]), id="case", size="n")[0].sizes.tolist() == [3, 2]
+    for sizes, words in [
+        ([3, 4, 2, 2], "gives the size 4"),
+        ([1, 1, 2, 2], "has 2 rows"),
+        ([2, 2, None, None], "blank"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            records(table.assign(n=sizes), id="case", size="n")
+
+
+def test_an_outcome_that_is_a_duration_counts_in_minutes():
+    table = people(4).assign(job=pd.to_timedelta([30, 90, None, 1500], "min"))
+    np.testing.assert_array_equal(records(table)[0].people.outcome, [30, 90, np.nan, 1500])

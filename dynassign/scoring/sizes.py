@@ -1,0 +1,61 @@
+"""How many seats each case takes."""
+
+import re
+
+import numpy as np
+
+from dynassign import limits
+from dynassign.errors import refuse
+from dynassign.inputs.tables.numbers import read_counts
+from dynassign.inputs.tables.table import Table, name_key
+from dynassign.solver.jit import Ints
+
+_SIZE_WORDS = re.compile(
+    r"size|people|person|members|individuals|head.?count|\bpax\b|gr(ö|oe|o)sse|taille|tama[nñ]o|grootte"
+    r"|^(family|household|hh|seats|beds|n)$|(number|num|no\.?|#).in.(family|household|case|group|party)"
+)
+_LARGEST_FAMILY = 30
+
+
+def read_sizes(table: Table, column: int | None, case: Ints, others: list[int]) -> Ints:
+    """Each case's size: what `column` says, or else its number of rows. No option names the `others`."""
+    rows = np.bincount(case)
+    if column is None:
+        if rows.max() == 1:
+            _suggest_size(table, others)
+        return rows
+    # One row may speak for its case. Where none does, the first is refused as a blank.
+    codes, names = table.labels(column)
+    filled = np.array([name_key(name) not in table.blanks for name in names])[codes]
+    first = np.unique(case, return_index=True)[1]
+    filled[first[np.bincount(case, filled) == 0]] = True
+    given = np.flatnonzero(filled)
+    counts = read_counts(table.take(given), column, 1, limits.ITEM_SIZE, "a size")
+    sizes = np.zeros(len(rows), np.int64)
+    np.maximum.at(sizes, case[given], counts)
+    refuse(
+        [
+            f"{table.where(row, column)}: another row of this case gives the size {sizes[case[row]]}. "
+            "Give the size of the whole case in each row, or in only one."
+            for row in given[counts != sizes[case[given]]][:100]
+        ]
+        + [
+            f"{table.where(first[small], column)}: the size is {sizes[small]}, but this case has {rows[small]} rows. "
+            "Give the size of the whole case, or leave out --size to count its rows."
+            for small in np.flatnonzero(sizes < rows)[:100]
+        ]
+    )
+    return sizes
+
+
+def _suggest_size(table: Table, columns: list[int]) -> None:
+    for column in columns:
+        if not _SIZE_WORDS.search(table.keys[column]):
+            continue
+        cells = set(map(name_key, table.text(column).unique().to_pylist())) - table.blanks
+        if cells - {"1"} and cells <= {str(size) for size in range(1, _LARGEST_FAMILY + 1)}:
+            name = table.names[column]
+            table.notices.caution(
+                f"{table.name} has one row per case, so each case takes one seat. "
+                f'If {name!r} is its number of people, and seats count people, add --size "{name}".'
+            )
