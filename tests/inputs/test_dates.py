@@ -44,6 +44,7 @@ def dates(cells, **keys):
         "15 de marzo de 2024 14:14",
         "vendredi 15 mars 2024 à 14:14",
         "20240315141409",
+        "March 15, 2024 AD; 14:14",
         "2024-03-15T14:14:09+01:00[Europe/Paris]",
     ],
 )
@@ -81,7 +82,7 @@ def test_the_column_decides_where_a_short_year_stands():
     days, _, said = dates([day[2:] for day in right])
     assert days == right and "as year-first" in said and "2015-03-24" in said
     assert dates([day[2:] for day in right], dates="year-first") == (right, [3, 2, 1, 0], "")
-    for form in ("%d-%m-%y", "%m/%d/%y", "%d-%b-%y"):
+    for form in ("%d-%m-%y", "%m/%d/%y", "%d-%b-%y", "%d%b%y", "%Y-%m-%d+01:00"):
         assert dates(pd.to_datetime(right).strftime(form)) == (right, [3, 2, 1, 0], "")
 
 

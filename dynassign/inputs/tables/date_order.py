@@ -36,7 +36,7 @@ def readings_of(text: str, vocabulary: Vocabulary) -> Readings:
         words.remove(month)
     if (
         not vocabulary.others.issuperset(words)
-        or re.search(r"[^\w ,./'’–-]", text)
+        or re.search(r"[^\w ,;./'’–-]", text)
         or len(max(["", *numbers], key=len)) > 4
     ):
         return Readings()
@@ -97,7 +97,7 @@ class DateCell:
 
 
 def choose_order(table: Table, column: int, cells: list[DateCell]) -> str:
-    """One of `ORDERS`. `cells` are the column's different cells, as they first appear."""
+    """One of `ORDERS`. `cells` are the first cell of each day, in the order of the rows."""
     if table.form.dates in ORDERS:
         return str(table.form.dates)
     cells = [cell for cell in cells if cell.readings.days]
@@ -174,7 +174,7 @@ class _Chooser:
         monthly = all(cell.day(YEAR_FIRST).day == 1 for cell in both)
         if monthly or _closer_and_later(both, YEAR_FIRST, last):
             raise self._refusal(example)
-        names_month = re.search(r"[^\W\d_]{3}[-/ .]+[0-9]{2}\b(?![-/.:])", example.text)  # As in 05-Mar-24.
+        names_month = re.search(r"[^\W\d_]{3}[-/ .]*[0-9]{2}\b(?![-/.:])", example.text)  # As in 05-Mar-24.
         if not names_month and not _closer_and_later(both, last, YEAR_FIRST):
             self._say(example, self.day_or_month_first(), YEAR_FIRST, "the year is usually last")
         return False

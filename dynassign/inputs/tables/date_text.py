@@ -16,6 +16,7 @@ _RESPELLINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in [
         ("−", "-"),
+        (r"^([0-9]{4}-[0-9]{2}-[0-9]{2})(?=[-+][0-9]{2}:[0-9]{2}$)", r"\1 00:00"),  # XML's date with a zone
         (
             r"^([0-9]{4}) ?[年년] ?([0-9]+) ?[月월] ?(?:([0-9]+) ?[日일号](?: ?\(.\)| ?星期.| ?.曜日| ?.요일)?)?",
             r"\1-\2-\3 ",
@@ -27,6 +28,7 @@ _RESPELLINGS = [
         (r"^([12][0-9]{3})([0-9]{2})([0-9]{2})(?=[T _,])", r"\1-\2-\3"),
     ]
 ]
+_DIGITS = re.compile("[0-9]+")
 _TIME = re.compile(
     r"""(?<![0-9])(?P<hour>[0-9]{1,2})
     (?:(?:(?P<colon>:)|[.h-]|\ h\ |(?=[0-9]{2}))(?P<minute>[0-9]{1,2})
@@ -73,13 +75,14 @@ def from_datetime(moment: datetime.datetime) -> WrittenDate:
 
 def _find_time(text: str) -> re.Match[str] | None:
     """A time with a colon or am/pm may stand anywhere. One such as 14.30 or 1430 must follow a whole date."""
-    for number in re.finditer("[0-9]+", text):
+    for numbers_before, number in enumerate(_DIGITS.finditer(text)):
         if time := _TIME.match(text, number.start()):
             before = text[: time.start()]
-            words = [word for word in WORD.findall(folded(before)) if word not in ENGLISH.others]
-            after_date = len(re.findall("[0-9]+", before)) + bool(words) >= 3 and before[-1] in " T_,"
-            if time["colon"] or after_date or (time["half"] and before[-1:] in ("", " ")):
+            if time["colon"] or (time["half"] and before[-1:] in ("", " ")):
                 return time
+            if numbers_before >= 2 and before[-1] in " T_,":
+                if numbers_before > 2 or not ENGLISH.others.issuperset(WORD.findall(folded(before))):
+                    return time
     return None
 
 

@@ -11,7 +11,7 @@ WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  #
 WORD = re.compile(r"[^\W\d_]+")
 _LANGUAGES = "de de-AT fr es it pt nl ca sv da nb fi et lv lt pl cs sk sl hr hu ro bg el tr ru uk"
 #: Endings of ordinals, and what stands between a date's parts, as in `5th of March at` or `5 de marzo a las`.
-_FILLERS = "st nd rd th of at on the and t er o de del a as las le um den kl klo alle ore om r г р"
+_FILLERS = "st nd rd th of at on the and ad t er o de del a as las le um den kl klo alle ore om r г р"
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Vocabulary:
 
 def folded(text: str) -> str:
     """In lower case, and without accents."""
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold().replace("ı", "i"))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 

@@ -92,7 +92,10 @@ def _days(table: Table, column: int, cells: list[str], dates: list[WrittenDate |
         DateCell(cell, int(row), readings[date.day] if date else Readings())
         for cell, date, row in zip(cells, dates, rows, strict=True)
     ]
-    order = choose_order(table, column, found)
+    first_of_day: dict[str, DateCell] = {}
+    for cell, date in zip(found, dates, strict=True):
+        first_of_day.setdefault(date.day if date else "", cell)
+    order = choose_order(table, column, list(first_of_day.values()))
     only_months = all(cell.readings.month_only for cell in found[:2])
     problems = []
     for cell in found:

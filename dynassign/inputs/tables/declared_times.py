@@ -65,7 +65,7 @@ def as_text(counts: np.ndarray, program: str, unit: str) -> list[str | None]:
     has_times = (moments[known].astype(np.int64) % _DAY).any()
     texts = np.datetime_as_string(moments, "ms" if has_times else "D").astype(object)
     texts[~possible] = [f"{count:g} {unit}s" for count in counts[~possible]]  # No reader takes this for a date.
-    return np.where(known, texts, None).tolist()  # type: ignore[call-overload, no-any-return]
+    return np.where(known, texts, None).tolist()  # type: ignore[call-overload]
 
 
 def _moments(counts: np.ndarray, epoch: np.datetime64, unit: str) -> np.ndarray:
