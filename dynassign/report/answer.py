@@ -8,11 +8,14 @@ from dynassign.limits import SEATS
 from dynassign.report import outcomes, who
 from dynassign.report.findings import Findings
 from dynassign.results.summary import settings_text
+from dynassign.statistics.real_gain import TOO_FEW
 
 _ACTUAL = "the actual placement"
 _MOST_NAMED = 30
 #: A forecast of the loss is called too low or too high if it is off by more than this factor.
 _FAR_OFF = 1.25
+#: A predicted gain under this share of the mean reads as no gain.
+_NEXT_TO_NONE = 0.01
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ def headline(found: Findings) -> str:
     else:
         said = [outcomes.verdict(found), *["No usable mechanism beat greedy."] * (found.best.mechanism == "greedy")]
     which = [f"This is for the sweep's first scenario: {settings_text(found.scenario)}."] * (found.scenario != "{}")
-    return " ".join([*said, *_seats(found), *_left_out(found), *which])
+    return " ".join([*said, *_thin_records(found), *_seats(found), *_left_out(found), *which])
 
 
 def _on_the_values(found: Findings) -> str:
@@ -64,6 +67,18 @@ def _gain(found: Findings, difference: float, rival: str) -> str:
     share = f" ({abs(difference) / base:.1%})" if base > 0 and pd.notna(found.best.share_of_optimum) else ""
     side = "better" if found.better * difference > 0 else "worse"
     return f"{abs(difference):,.{found.decimals}f}{share} {side} than {rival}"
+
+
+def _thin_records(found: Findings) -> list[str]:
+    """Scores that were learnt from few records are nearly flat, which looks like a finding and is none."""
+    if found.real_gains.empty or found.real_gain().verdict != TOO_FEW:
+        return []
+    if abs(found.real_gain().predicted_gain) >= _NEXT_TO_NONE * abs(found.best.mean_value):
+        return []
+    return [
+        "This does not show that there is nothing to gain: "
+        "scores that are learnt from few records can miss real differences between agents."
+    ]
 
 
 def _seats(found: Findings) -> list[str]:

@@ -200,6 +200,14 @@ def test_scores_that_predict_no_gain_have_none_to_bear_out():
     assert headline.startswith("A gain is not borne out: the scores predict none, and the outcomes show none.")
 
 
+def test_flat_scores_and_few_outcomes_do_not_show_that_there_is_nothing_to_gain():
+    world = World((40,))
+    tables = world.tables(0)
+    assert "nothing to gain" not in said(play(world.study(), frames=tables)).headline
+    tables["items"][AGENTS] = 0.4 + tables["items"][AGENTS] / 1000
+    assert "does not show that there is nothing to gain" in said(play(world.study(), frames=tables)).headline
+
+
 def test_a_gain_without_an_interval_says_why():
     assert "(too few outcomes for an interval)" in said(World((40,)).play(0)).headline
 
