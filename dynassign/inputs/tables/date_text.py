@@ -80,9 +80,9 @@ def _find_time(text: str) -> re.Match[str] | None:
             before = text[: time.start()]
             if time["colon"] or (time["half"] and before[-1:] in ("", " ")):
                 return time
-            if numbers_before >= 2 and before[-1] in " T_,":
-                if numbers_before > 2 or not ENGLISH.others.issuperset(WORD.findall(folded(before))):
-                    return time
+            names_month = numbers_before == 2 and not ENGLISH.others.issuperset(WORD.findall(folded(before)))
+            if (numbers_before > 2 or names_month) and before[-1] in " T_,":
+                return time
     return None
 
 
