@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from dynassign.cli.main import app
-from tests.studies import play, table, write_study
+from tests.studies import plan, play, table, write_study
 
 CUTS = [{"every": "month"}, {"days": 30}, {"items": 25}, {"by": "wave"}]
 
@@ -20,14 +20,18 @@ def items(tmp_path, monkeypatch):
     items.insert(1, "kin", np.where(np.arange(len(days)) % 9 == 3, "A", ""))
     items.to_csv("items.csv", index=False)
     table(rng.random((8, 3)).round(3)).assign(id=list("abcdefgh")).to_csv("history.csv", index=False)
-    pd.DataFrame({"agent": list("ABC"), "seats": 12}).to_csv("seats.csv", index=False)
+    pd.DataFrame({"agent": list("ABC"), "seats": 9}).to_csv("seats.csv", index=False)
     return items
 
 
 def study_of(tmp_path, cohorts, **keys):
     columns = {"path": "items.csv", "id": "id", "arrival": "day", "tied_to": "kin"}
-    study = {"objective": "maximize", "items": columns | ({} if "by" in cohorts else {"ignore": ["wave"]})}
-    study |= {"cohorts": cohorts, "capacity": "seats.csv", "mechanisms": [{"name": "min_risk", "draws": 3}], **keys}
+    study = {
+        "objective": "maximize",
+        "unplaced_value": 0,
+        "items": columns | ({} if "by" in cohorts else {"ignore": ["wave"]}),
+    }
+    study |= {"cohorts": cohorts, "capacity": "seats.csv", "mechanisms": [{"name": "min_risk", "draws": 30}], **keys}
     write_study(tmp_path / "study.yaml", study)
     return study
 
@@ -39,9 +43,16 @@ def recommended(today, to_come, *flags):
     return pd.read_csv(io.StringIO(done.stdout)).query("chosen"), " ".join(done.stderr.split())
 
 
-def last_cohort(study):
+def last_cohort(study, items, undecided):
+    """The backtest's rows. One item is made to like all agents the same, so that its loss depends on the draws."""
+    scenario = plan(study).scenarios[0]
+    item = scenario.data.items.ids[int(scenario.cohorts[-1].rows[undecided])].as_py()
+    items.loc[items.id == item, ["kin", "A", "B", "C"]] = "", 0.5, 0.5, 0.5
+    items.to_csv("items.csv", index=False)
     rows = play(study, workers=1).assignments.query("mechanism == 'min_risk'")
-    return rows[rows.cohort == rows.cohort.iloc[-1]]
+    rows = rows[rows.cohort == rows.cohort.iloc[-1]]
+    assert rows.expected_loss.iloc[undecided] > 0
+    return rows
 
 
 @pytest.mark.parametrize("cohorts", [*CUTS, {"every": "month", "free_only": True}])
@@ -51,9 +62,9 @@ def last_cohort(study):
 )
 @pytest.mark.parametrize("file_ends_today", [False, True])
 def test_a_call_in_mid_cohort_equals_the_backtest(tmp_path, items, cohorts, keys, file_ends_today):
-    rows = last_cohort(study_of(tmp_path, cohorts, **keys))
     first = 0 if file_ends_today and "items" in cohorts else 4  # The size of such a cohort does not say where it began.
-    left = 12 - rows.agent[:first].value_counts().reindex(list("ABC"), fill_value=0)
+    rows = last_cohort(study_of(tmp_path, cohorts, **keys), items, first)
+    left = 9 - rows.agent[:first].value_counts().reindex(list("ABC"), fill_value=0)
     left.rename_axis("agent").rename("seats").to_csv("left.csv")
     place = items.id.tolist().index(rows.item.iloc[first])
     if file_ends_today:
@@ -65,7 +76,7 @@ def test_a_call_in_mid_cohort_equals_the_backtest(tmp_path, items, cohorts, keys
 
 
 def test_the_window_holds_for_a_history_that_stands_for_the_items(tmp_path, items):
-    rows = last_cohort(study_of(tmp_path, CUTS[0], pool={"within": 40}))
+    rows = last_cohort(study_of(tmp_path, CUTS[0], pool={"within": 40}), items, 0)
     items[:-30].to_csv("past.csv", index=False)
     _, said = recommended(items[-30:-29], 29, "--history", "past.csv")
     assert "holds 40 of" in said and "--cohort 2024-06" in said
