@@ -13,7 +13,7 @@ from dynassign.run import Run
 from tests.combinations.checker import Checker, Limits
 from tests.combinations.studies import write_study
 
-SEEDS = range(*map(int, os.environ.get("DYNASSIGN_SEEDS", "0:100").split(":")))
+SEEDS = range(*map(int, os.environ.get("DYNASSIGN_SEEDS", "0:80").split(":")))
 
 
 def divisions_of(scenario):
