@@ -80,7 +80,8 @@ class SeatsFile:
         if absent := [name for name in items.agents if name_key(name) not in self.written]:
             problems.append(
                 f"{self.name} gives no seats for the column {listed(absent)} of {items.name}. If it is an agent, "
-                "add a row for it, with 0 if it is closed. If not, name it in its key or in items.ignore."
+                "add a row for it, with 0 if it is closed. To leave it out, name it in items.ignore. "
+                "If it holds sizes, groups or the like, name it in the key for those, such as items.size."
             )
         if self.groups and (absent := [name for key, name in items.group_names.items() if key not in self.groups]):
             problems.append(
@@ -132,7 +133,8 @@ def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
     by = next((name for name in PERIODS if table.find(name) is not None), None)
     if not (form.seats or form.agent or by):
         table = with_header(table)
-    if not (form.agent or by or form.group or (form.seats and table.find(form.seats) is not None)):
+    names_a_column = any(name and table.find(name) is not None for name in (form.agent, form.seats))
+    if not (by or form.group or names_a_column):
         table = from_rows(table)
     if not len(table):
         raise InputError(f"{table.name} has no rows. It needs one for each agent, with its seats.")

@@ -151,3 +151,28 @@ def test_the_numbers_of_an_array_are_never_doubted():
     items = np.array([[0.2, 0.4, 0.6], [0.1, 0.1, 0.2], [0.3, 57, 999], [0.6, 57.5, 999.8]])
     results = dynassign.backtest(items, items[::-1] + 1, [2, 1, 1], maximize=True, mechanisms=["greedy"])
     assert results.by_cohort.set_index("mechanism").mean_value["optimal"] == pytest.approx((0.2 + 0.1 + 57 + 999.8) / 4)
+
+
+@pytest.mark.parametrize(
+    ("label", "summary"), [("Median", "median"), ("Std dev", "std"), ("Grand Total", "max"), ("Eindtotaal", "sum")]
+)
+def test_a_labelled_summary_is_skipped_where_the_agents_are_guessed(tmp_path, label, summary):
+    table = shares(6)
+    pivot = table.assign(**{label: table.agg(summary, axis=1).round(3)})
+    pivot.loc[label] = pivot.agg(summary).round(3)
+    assert read(tmp_path, pivot.to_csv()).costs.tolist() == table.values.tolist()
+
+
+def test_someone_called_max_is_an_item(tmp_path):
+    table = shares(7).rename({"F-11": "Max"})
+    assert read(tmp_path, table.to_csv()).costs.tolist() == table.values.tolist()
+
+
+@pytest.mark.parametrize("codes", [(98, 99), (-99, -77, -66), (0,)])
+def test_codes_among_ranks_are_all_named(tmp_path, codes):
+    table = shares(8).rank(axis=1, method="first").astype(int)
+    for row, code in enumerate(codes):
+        table.iloc[[row, row + 5], table.values[row].argmin()] = code
+    said = read_aloud(tmp_path, table.to_csv(), known=AGENTS)[1]
+    assert "items.blank" in said
+    assert all(str(code) in said for code in codes)

@@ -178,3 +178,21 @@ def test_preflib(tmp_path, name, content, ranks):
 def test_a_damaged_preflib_file_is_refused(tmp_path, votes, complaint):
     with pytest.raises(InputError, match=complaint):
         read(tmp_path, preflib("soi", 2, votes), "a.soi")
+
+
+def test_a_choice_that_has_no_number_is_not_passed_over(tmp_path):
+    rows = [[person, *own] for person, own in zip(PEOPLE, LISTS, strict=True)]
+    for header in ("id,Favourite,2nd choice,3rd choice", "id,1st choice,2nd choice,Last choice"):
+        with pytest.raises(InputError, match=r"items\.choices"):
+            read(tmp_path, csv(header, rows))
+
+
+@pytest.mark.parametrize("known", [AGENTS, None])
+def test_a_form_with_a_preview_another_question_and_answers_in_one_second(tmp_path, known):
+    columns = [f"Q1->{agent}" for agent in AGENTS]
+    rows = [["2024-03-10 10:00", "Survey Preview", "R_9", "", 3, 1, 2, 1]]
+    rows += [["2024-03-11 10:00", "IP Address", f"R_{row}", "", *ranks, 1 + row] for row, ranks in enumerate(RANKS)]
+    content = csv(f"StartDate,Status,ResponseId,Department,{','.join(columns)},How sure are you?", rows)
+    items, said = read_aloud(tmp_path, content, known=known)
+    assert (values(items, known or columns), items.id_name) == (RANKS, "ResponseId")
+    assert "'How sure are you?' (such as '1')" in said

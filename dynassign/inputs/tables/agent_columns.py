@@ -8,15 +8,10 @@ import pyarrow.compute as pc
 from dynassign import limits
 from dynassign.errors import InputError, listed, refuse
 from dynassign.inputs.study import Matrix
+from dynassign.inputs.tables.ids import is_about_the_answer
 from dynassign.inputs.tables.numbers import numeric_columns
 from dynassign.inputs.tables.table import Known, Table, name_key
 
-#: What Qualtrics, Google Forms, Microsoft Forms and Moodle record about each answer, without spaces.
-_ABOUT_THE_ANSWER = re.compile(
-    r"timestamp|(start|end|recorded)date|(start|completion|lastmodified)time|submittedon|progress|finished|status"
-    r"|duration\(inseconds\)|ipaddress|location(latitude|longitude)|externalreference|totalpoints|quizfeedback"
-    r"|response(id|number)|recipient(firstname|lastname|email)|q_recaptchascore"
-)
 #: A grid's column is named for the question and then for one of its rows: `Rank them [north]`, `Rank them - north`.
 _GRID_FORMS = [
     re.compile(form, re.DOTALL) for form in (r"(.*?) ?\[(.+)\]", r"(.+?)(?: - |->|: )(.+)", r"(.+)(?: - |[._])(.+)")
@@ -37,6 +32,8 @@ def agent_columns(table: Table, form: Matrix, free: list[int], known: Known | No
         if others and others == set(free):
             raise _no_agents(table, free, known)
         free = [column for column in free if column not in others]
+        if known is None:
+            free = _only_grid(table, free) or free
     if not free:
         raise _no_agents(table, free, known)
     cure = f"If it has a row per agent, set {table.setting('transpose')} to true."
@@ -62,6 +59,11 @@ def grids(table: Table, columns: list[int]) -> list[tuple[str, dict[int, str]]]:
                 if parts := form.fullmatch(heading):
                     found[row, form, parts[1]][column] = parts[2].strip()
     return [(question, names) for (_, _, question), names in found.items() if len(names) > 1]
+
+
+def is_a_question(start: str) -> bool:
+    """Whether the common start of some names is a form's question, and not a word such as the `St` of `St. Paul`."""
+    return "?" in start or len(start.split()) > 2 or bool(re.match("Q[0-9]+(_|$)", start))
 
 
 def _grid_of_known_agents(table: Table, free: list[int], known: Known) -> dict[int, str]:
@@ -91,11 +93,23 @@ def _grid_of_known_agents(table: Table, free: list[int], known: Known) -> dict[i
 def _not_values(table: Table, columns: list[int], known: Known | None) -> list[int]:
     """Remarks, dates and a form's own records. Without a list of agents, no remark may even begin like a number."""
     unknown = [column for column in columns if table.keys[column] not in (known or {})]
-    records = [column for column in unknown if _ABOUT_THE_ANSWER.fullmatch(table.keys[column].replace(" ", ""))]
+    records = [column for column in unknown if is_about_the_answer(table, column)]
     texts = sorted(set(unknown) - set(numeric_columns(table, unknown, words=known is None)))
     if known is None:
         texts = [column for column in texts if _is_plainly_text(table, column)]
+    elif len(unknown) == len(columns):
+        texts += [column for column in unknown if not table.example(column)]
     return records + texts
+
+
+def _only_grid(table: Table, columns: list[int]) -> list[int] | None:
+    """The columns of a form's one question with several parts, if the table is a form's and has just one."""
+    if not any(is_about_the_answer(table, column) for column in range(len(table.names))):
+        return None
+    questions = {frozenset(names) for question, names in grids(table, columns) if is_a_question(question)}
+    widest = [own for own in questions if not any(own < other for other in questions)]
+    filled = [column for column in columns if table.example(column)]
+    return sorted(widest[0]) if len(widest) == 1 and 2 * len(widest[0]) > len(filled) else None
 
 
 def _is_plainly_text(table: Table, column: int) -> bool:

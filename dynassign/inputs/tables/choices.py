@@ -12,7 +12,7 @@ from dynassign import limits
 from dynassign.errors import InputError, listed, refuse, suggest
 from dynassign.inputs.study import ItemsFile, Matrix
 from dynassign.inputs.tables.numbers import numeric_columns
-from dynassign.inputs.tables.ranks import rank_in_heading
+from dynassign.inputs.tables.ranks import CHOICE, rank_in_heading
 from dynassign.inputs.tables.table import Known, Table, is_text, name_key
 from dynassign.solver.jit import Floats, Ints
 
@@ -80,9 +80,27 @@ def choice_columns(table: Table, form: ItemsFile, free: Sequence[int], known: Kn
             f"{table.name}: the columns {names} look like ranked choices. If their cells name agents, "
             f"list them in {key}. If they are agents themselves, list them in {table.setting('agents')}."
         )
+    if plain and (missed := _other_choices(table, free, ranks, cells)):
+        raise InputError(
+            f"{table.name}: the columns {names} hold ranked choices, and {table.with_examples(missed)} may hold "
+            f"another. List all the choices in {key}, best first."
+        )
     if plain and table.key != "history":
         table.notices.add(f"{table.name}: took the columns {names} for ranked choices, best first. See {key}.")
     return columns if plain else []
+
+
+def _other_choices(table: Table, free: Sequence[int], ranks: dict[int, int], agents: set[str]) -> list[int]:
+    """Columns that name the same agents, and either are called a choice or may be one whose rank is missing."""
+    rank_is_missing = max(ranks.values()) > len(ranks)
+    return [
+        column
+        for column in free
+        if column not in ranks
+        and (rank_is_missing or re.search(CHOICE, table.keys[column]))
+        and is_text(table.columns[column])
+        and name_key(table.example(column)) in agents
+    ]
 
 
 def _rank_of_column(table: Table, column: int) -> int | None:

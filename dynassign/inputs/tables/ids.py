@@ -16,6 +16,17 @@ _ID_WORDS = re.compile(
     r"|^(case|student|family|person|item|job|row|record|order)[ _]?(id|no\.?|nr\.?|num|number|#)?$"
     r"|^(index|name|key|number|nr\.?|no\.|#)$"
 )
+#: What Qualtrics, Google Forms, Microsoft Forms and Moodle record about each answer, without spaces.
+_ABOUT_THE_ANSWER = re.compile(
+    r"timestamp|(start|end|recorded)date|(start|completion|lastmodified)time|submittedon|progress|finished|status"
+    r"|duration\(inseconds\)|ipaddress|location(latitude|longitude)|externalreference|totalpoints|quizfeedback"
+    r"|response(id|number)|recipient(firstname|lastname|email)|q_recaptchascore"
+)
+
+
+def is_about_the_answer(table: Table, column: int) -> bool:
+    """Whether a form made this column to record when or how it was answered."""
+    return bool(_ABOUT_THE_ANSWER.fullmatch(re.sub("[ :]", "", table.keys[column])))
 
 
 def named_like_id(name: str) -> bool:
@@ -32,6 +43,10 @@ def id_column(table: Table, given: int | None, free: list[int], known: Known | N
         return given
     if index is not None and not looks_numeric(table, index):
         return index
+    if free and is_about_the_answer(table, free[0]) and not are_distinct(table, free[0]):
+        # Two people may answer in the same second.
+        named = [column for column in free[1:] if named_like_id(table.names[column]) and are_distinct(table, column)]
+        return free.pop(free.index(named[0])) if named else None
     if free and _plainly_id(table, free[0], free[1:], known):
         return free.pop(0)
     later = table.find("id")

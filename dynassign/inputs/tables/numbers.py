@@ -132,10 +132,11 @@ def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray]) -> l
             cure = f". Correct the cell, or leave it blank, or list it in {table.setting('blank')} if it means that."
             if len(own) > 2 and len(own) == (~cells.blank[start : start + len(table)]).sum():
                 own = own[:1]
-                cure = (
-                    ", nor is the rest of the column. If the column holds something else, name it in its key or in "
-                    f"{table.setting('ignore')}; if that means blank, list it in {table.setting('blank')}."
-                )
+                cure = f", nor is the rest of the column. If that means blank, list it in {table.setting('blank')}."
+                if hasattr(table.form, "ignore"):
+                    cure += f" To leave the column out, name it in {table.setting('ignore')}."
+                else:
+                    cure += " Otherwise write each cell as a plain number."
             cure += _advice_on_words(table, cells, bad)
             problems += [
                 f"{cells.where(cell)}: {cells.written(cell)!r} is not a number{fault if faults[cell] else cure}"

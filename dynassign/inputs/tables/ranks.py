@@ -10,10 +10,10 @@ from dynassign.inputs.tables.table import SPACES, Table, is_text, name_key
 from dynassign.solver.jit import Floats
 
 _WORDS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
-_CHOICE = "(?:choice|preference|pref|wish|priority|rank|pick|wahl|wunsch|priorität|choix|voeu|vœu|opción|keuze|scelta)"
+CHOICE = "(?:choice|preference|pref|wish|priority|rank|pick|wahl|wunsch|priorität|choix|voeu|vœu|opción|keuze|scelta)"
 _NUMBER = "[1-9][0-9]{0,3}"
 _ORDINAL = rf"(?:{_NUMBER} ?(?:st|nd|rd|th)|{'|'.join(_WORDS)})"
-_NUMBERED_CHOICE = rf"(?:{_CHOICE}[ _.#-]*0?{_NUMBER}|(?:{_ORDINAL}|{_NUMBER}(?:\.|er|e|ère|ème)?)[ _.-]*{_CHOICE})"
+_NUMBERED_CHOICE = rf"(?:{CHOICE}[ _.#-]*0?{_NUMBER}|(?:{_ORDINAL}|{_NUMBER}(?:\.|er|e|ère|ème)?)[ _.-]*{CHOICE})"
 _REMARK = r"(?: ?\(.*\)| ?[-–=:] ?[^0-9 ].*)"
 #: A cell, in lower case, that can only be a rank.
 RANK = rf"^(?:{_ORDINAL}|{_NUMBERED_CHOICE}){_REMARK}?$"

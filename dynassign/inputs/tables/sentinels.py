@@ -1,5 +1,6 @@
 """Numbers that stand for "no value", such as -1 and 999, and the dash that stands for 0."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -11,7 +12,7 @@ from dynassign.inputs.tables.ranks import are_rankings
 from dynassign.inputs.tables.table import SPACES, Table, is_text, name_key
 from dynassign.solver.jit import Floats
 
-_CODE = re.compile(r"-1|-?9+[789]?|-(77+|88+)")
+_CODE = re.compile(r"-1|-?9+[789]?|-(55+|66+|77+|88+)")
 _NO_ANSWER = re.compile(
     r"know|refus|missing|applica|answer|n/a|\bdk\b|\bna\b|skip|not (asked|ranked|rated)|prefer not"
     r"|angabe|wei(ss|ß) nicht"
@@ -31,19 +32,39 @@ def note_sentinel(table: Table, values: Floats, sign: float) -> None:
     if not sample.size or table.from_array:
         return
     cure = f"If it means not allowed, list it in {table.setting('blank')}."
-    for code in filter(_is_code, (sample.min(), sample.max())):
-        others = sample[sample != code]
-        if not others.size or np.isin(sample, (-1, 0, 1)).all():
-            continue
-        tops_a_scale = sign < 0 and code > 5 and len(others) >= 15 and np.isin(others, (0, 1, 2, 3, 4, 5, 8)).all()
-        if code < 0 <= others.min() or abs(code) > max(5 * np.abs(others).max(), 50) or tops_a_scale:
-            table.notices.caution(f"{table.name}: {code:.15g} is unlike its other values, and counts as one. {cure}")
-    whole_from_zero = sample.min() == 0 and 2 <= sample.max() <= rows.shape[1] and not (sample % 1).any()
-    if sign > 0 and whole_from_zero and are_rankings(np.where(rows == 0, np.nan, rows)).mean() >= 0.9:
+    distinct = np.unique(sample).tolist()
+    for end in (distinct, distinct[::-1]):
+        candidates = list(itertools.takewhile(_is_code, end))
+        runs = (candidates[:count] for count in range(len(candidates), 0, -1))
+        if codes := next((run for run in runs if _stand_apart(run, sample, sign)), None):
+            table.notices.caution(
+                f"{table.name}: {', '.join(f'{code:.15g}' for code in sorted(codes))} "
+                f"{'is' if len(codes) == 1 else 'are'} unlike its other values, but counted all the same. {cure}"
+            )
+    if sign > 0 and sample.min() == 0 and _are_ranks_but_for_zeros(rows):
         table.notices.caution(
             f"{table.name}: each row ranks the agents from 1, but 0 counts as better still. "
             f"If 0 means not ranked, list it in {table.setting('blank')}."
         )
+
+
+def _stand_apart(codes: list[float], sample: Floats, sign: float) -> bool:
+    """Whether these numbers, from one end of the sample's range, are unlike all the rest."""
+    others, nearest = sample[~np.isin(sample, codes)], codes[-1]
+    if not others.size or np.isin(sample, (-1, 0, 1)).all():
+        return False
+    tops_a_scale = sign < 0 and nearest > 5 and len(others) >= 15 and np.isin(others, (0, 1, 2, 3, 4, 5, 8)).all()
+    return bool(nearest < 0 <= others.min() or abs(nearest) > max(5 * np.abs(others).max(), 50) or tops_a_scale)
+
+
+def _are_ranks_but_for_zeros(rows: Floats) -> bool:
+    ranks = np.where(rows == 0, np.nan, rows)
+    filled = ranks[np.isfinite(ranks)]
+    if not filled.size or not 2 <= filled.max() <= rows.shape[1] or (filled % 1).any():
+        return False
+    none_twice = not (np.diff(np.sort(ranks)) == 0).any()
+    too_many_for_chance = (np.isfinite(ranks).sum(axis=1) > 2).sum() >= 8
+    return bool(are_rankings(ranks).mean() >= 0.9 or (none_twice and too_many_for_chance))
 
 
 def note_labelled_codes(table: Table, columns: Sequence[int], values: Floats) -> None:

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from dynassign.errors import InputError, listed
-from dynassign.inputs.tables.agent_columns import grids
+from dynassign.inputs.tables.agent_columns import grids, is_a_question
 from dynassign.inputs.tables.ids import named_like_id
 from dynassign.inputs.tables.ranks import are_rankings
 from dynassign.inputs.tables.table import NUMBER, Table
@@ -25,8 +25,9 @@ _ABOUT_A_STUDENT = re.compile(
 
 def not_agents(table: Table, names: list[str], why: str = "does not look like an agent") -> InputError:
     return InputError(
-        f"{table.name}: the column {listed(names, 20)} {why}. Name it in {table.setting('ignore')} or in the key "
-        f"that it belongs to; or, if it is an agent, list all the agents in {table.setting('agents')}."
+        f"{table.name}: the column {listed(names, 20)} {why}. To leave it out, name it in {table.setting('ignore')}. "
+        f"If it holds sizes, groups or the like, name it in the key for those, such as {table.setting('size')}. "
+        f"If it is an agent, list all the agents in {table.setting('agents')}."
     )
 
 
@@ -34,7 +35,9 @@ def refuse_strangers(table: Table, columns: list[int], values: Floats, ranks: bo
     """`columns` were taken for the agents, whose `values` may be written as `ranks`."""
     names = [table.names[column] for column in columns]
     sample = values[:: max(1, len(values) // 2000)]
-    odd = _outside_the_question(table, columns) | _break_the_rankings(sample)
+    if (odd := _outside_the_question(table, columns)).any():
+        raise not_agents(table, list(np.array(names, object)[odd]))
+    odd |= _break_the_rankings(sample)
     odd |= [bool(_ABOUT_A_STUDENT.fullmatch(table.keys[column])) for column in columns]
     if ranks:
         odd |= _plain_among_words(table, columns)
@@ -65,7 +68,7 @@ def _named_otherwise(table: Table, columns: list[int]) -> np.ndarray:
 
 def _outside_the_question(table: Table, columns: list[int]) -> np.ndarray:
     """Where a form's question heads several columns, the answers to its other questions are no agents."""
-    questions = [names for question, names in grids(table, columns) if "?" in question or len(question.split()) > 2]
+    questions = [names for question, names in grids(table, columns) if is_a_question(question)]
     widest = max(questions, key=len, default=columns)
     return np.array([column not in widest and bool(table.example(column)) for column in columns])
 

@@ -14,7 +14,7 @@ from dynassign.inputs.tables.table import NUMBER, SPACES, Table, is_text, name_k
 
 _TOTALS = re.compile(
     r"(grand |column |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|average|mean)"
-    r"( (seats|cases|items|score|value|capacity))?:?|all (items|agents)"
+    r"( (seats|cases|items|score|value|capacity))?:?|all (items|agents)|\(blank\)"
 )
 SEAT_WORDS = ("seats", "capacity", "places", "slots", "spots", "quota")
 SEATS_LEFT = ("remaining", "remain", "left", "available", "free", "open", "vacant", "vacancies")
@@ -39,7 +39,19 @@ def tidied(table: Table) -> Table:
     totals = labelled(table, _TOTALS)
     for row, label in totals.items():
         table.notices.add(f"{table.where(row)}: skipped the {label!r} row.")
-    return _without_more_headers(_without_footnotes(_without_the_header_again(table.without(list(totals)))))
+    table = _without_footnotes(_without_the_header_again(table.without(list(totals))))
+    return _without_trial_answers(_without_more_headers(table))
+
+
+def _without_trial_answers(table: Table) -> Table:
+    """Qualtrics exports the answers that a form's author gave while trying it out."""
+    if (status := table.find("status")) is None:
+        return table
+    trials = pc.is_in(table.text(status), pa.array(["Survey Preview", "Survey Test"]))
+    rows = np.flatnonzero(trials.to_numpy(zero_copy_only=False)).tolist()
+    for row in rows:
+        table.notices.add(f"{table.name}: skipped rows that are previews or tests of the form", str(table.rows[row]))
+    return table.without(rows)
 
 
 def with_plain_names(table: Table) -> Table:

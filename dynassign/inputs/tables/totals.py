@@ -14,8 +14,9 @@ from dynassign.inputs.tables.table import Table, name_key
 from dynassign.solver.jit import Floats
 
 _TOTAL_WORD = re.compile(
-    r"(?<![a-z])((sub-?)?tota(l|ls|al|le|lt|ux)|sum|suma|somme|\w*summe|\w*gesamt\w*|\w*ergebnis|result"
-    r"|average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|gemiddelde|all|overall)(?![a-z])|итог|[合总總小][计計]"
+    r"(?<![a-z])((sub-?)?tota(l|ls|al|le|lt|ux)|\w*totaal|sum|suma|somme|\w*summe|\w*gesamt\w*|\w*ergebnis|result"
+    r"|average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|gemiddelde|all|overall"
+    r"|median|max(imum)?|min(imum)?|std|stdev|sd|deviation|count)(?![a-z])|итог|[合总總総小][计計]"
 )
 #: The chance of an accidental match below which we believe in a total: by itself, and under an odd label.
 _UNLIKELY, _UNLIKELY_IF_ODD = 1e-3, 0.1
@@ -44,11 +45,23 @@ class _Lines:
         ]
         return min(found, key=lambda pair: pair[1])
 
-    def sums_up_others(self, line: int) -> bool:
-        """Whether it is the total of the lines just before it, of those just after it, or of all others."""
+    def sums_up_others(self, line: int, labelled: list[int]) -> bool:
+        """Whether it sums up the lines before it, after it, or all others. `labelled` are the likely summaries."""
         places = np.arange(len(self._cells))
-        blocks = places[:line], places[:line:-1], np.delete(places, line)
-        return any(self._block_before(line, block) for block in blocks)
+        if any(self._block_before(line, block) for block in (places[:line], places[:line:-1], np.delete(places, line))):
+            return True
+        entries = np.delete(places, labelled)
+        stretch = np.searchsorted(labelled, entries) - labelled.index(line)  # 0 just before the line, and 1 just after.
+        return any(self._is_statistic(line, block) for block in (entries, entries[stretch == 0], entries[stretch == 1]))
+
+    def _is_statistic(self, line: int, block: np.ndarray) -> bool:
+        """Whether it is the block's median, extreme, spread or count. Those often match by chance, so need a label."""
+        own, cells = self._cells[line], np.ma.masked_invalid(self._cells[block])
+        if len(block) < 3 or (self._misses(own, self._cells[block]) == 0).any():
+            return False
+        figures = [np.ma.median(cells, axis=0), cells.max(axis=0), cells.min(axis=0), cells.count(axis=0)]
+        figures += [cells.std(axis=0), cells.std(axis=0, ddof=1)]
+        return any(self._misses(own, np.ma.filled(figure, 0)) <= self._tolerance(own) for figure in figures)
 
     def _closing_totals(self, order: np.ndarray, grand: int) -> tuple[list[int], float]:
         """The lines must fall into blocks that each end with their total, followed by `grand` totals of them all."""
@@ -136,7 +149,9 @@ def _are_odd(labels: Sequence[str], totals: list[int]) -> bool:
 
 def _named_totals(lines: _Lines, labels: Sequence[str]) -> list[int]:
     named = [place for place, label in enumerate(labels) if _TOTAL_WORD.search(label.casefold())]
-    return [place for place in named[:500] if lines.sums_up_others(place)] if 3 * len(named) < 2 * len(labels) else []
+    if 3 * len(named) >= 2 * len(labels):
+        return []
+    return [place for place in named[:500] if lines.sums_up_others(place, named)]
 
 
 def _believed_totals(lines: _Lines, labels: Sequence[str]) -> list[int]:
@@ -177,7 +192,8 @@ def total_columns(names: list[str], values: Floats) -> tuple[list[int], list[int
     if len(names) < 3:
         return [], []
     cells = values[:: 1 + len(values) // _MOST_CELLS_PER_LINE].T
-    named = _named_totals(_Lines(cells, _column_spreads), list(map(name_key, names)))
+    but_the_last_row = cells[:, :-1] if cells.shape[1] > 4 else cells  # A median of medians would not fit.
+    named = _named_totals(_Lines(but_the_last_row, _column_spreads), list(map(name_key, names)))
     rest = np.delete(np.arange(len(names)), named)
     totals = _believed_totals(_Lines(cells[rest], _column_spreads), [names[column] for column in rest])
     return named, rest[totals].tolist()

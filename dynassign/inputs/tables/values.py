@@ -138,7 +138,9 @@ def _read_wide(read: Values, form: Matrix, free: list[int], known: Known | None)
             shape.check_header(table, columns, values, known)
             shape.check_end_rows(table, values)
         if _agents_are_guessed(form, known):
-            strangers.refuse_strangers(table, columns, values, bool(count), sorted(set(free) - set(columns)))
+            summaries = totals.total_columns(list(names.values()), values)[0]
+            rest, left_out = np.delete(columns, summaries).tolist(), sorted(set(free) - set(columns))
+            strangers.refuse_strangers(table, rest, np.delete(values, summaries, axis=1), bool(count), left_out)
     read = replace(read, agents=list(names.values()), values=values, choices=count, columns=tuple(columns))
     return replace(read, crosses=has_crosses(table, columns))
 
