@@ -77,7 +77,7 @@ def overhead() -> None:
 
 def task_cost(count: int = 2000) -> None:
     """Processor time that the scheduler and the caller, here one process, spend on a task that does nothing."""
-    from dynassign.simulation.workers import results_of
+    from dynassign.scheduling.workers import results_of
     from dynassign_flows.cluster import Cluster
 
     with Cluster(2) as cluster:

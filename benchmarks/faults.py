@@ -23,9 +23,9 @@ from benchmarks.measuring import ROOT, show
 from dynassign import load
 from dynassign.errors import InputError, RunError
 from dynassign.inputs.study_file import read_study
-from dynassign.results.schemas import SCHEMAS
-from dynassign.results.tables import EVERY_TABLE, file_of
 from dynassign.run import Run
+from dynassign.storage.schemas import SCHEMAS
+from dynassign.storage.table_files import EVERY_TABLE, file_of
 from dynassign_flows.server import Server
 from tests.processes import Family, dask_cluster, dask_worker
 

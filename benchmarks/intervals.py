@@ -6,7 +6,7 @@ from functools import partial
 
 from benchmarks.measuring import show
 from benchmarks.worlds import World, coverage
-from dynassign.simulation.workers import cores
+from dynassign.scheduling.workers import cores
 
 TRIALS = 200
 EVEN, SMALL = (200,) * 8, (40,) * 20

@@ -15,7 +15,7 @@ import numpy as np
 from dynassign.inputs.study import Synthetic
 from dynassign.inputs.study_file import read_study
 from dynassign.inputs.synthetic import generate
-from dynassign.loading import Results
+from dynassign.results import Results
 from dynassign.run import Run
 
 ROOT = Path(__file__).parent.parent

@@ -9,9 +9,9 @@ import pandas as pd
 
 from benchmarks.measuring import COMMAND, quietly, seconds, show
 from dynassign import solve
+from dynassign.scheduling.workers import Threads
 from dynassign.scoring.job import Scoring, recipe_of
 from dynassign.scoring.synthetic import generate_records
-from dynassign.simulation.workers import Threads
 
 SCORE = "score people.csv --id case --arrival arrived --placed-at location --outcome employed --out items.parquet"
 OPTIONS = {"id": "case", "arrival": "arrived", "placed_at": "location", "outcome": "employed"}

@@ -20,9 +20,9 @@ import dynassign
 from benchmarks.measuring import WPI, one_core, seconds, show, synthetic_scores
 from benchmarks.peers import PEERS
 from dynassign.inputs.capacity import apportion
-from dynassign.report.drawing import ACCENT, to_svg
+from dynassign.report.figure import ACCENT, to_svg
 from dynassign.solver.draws import Draws, Pool
-from dynassign.solver.losses import Question, tally_losses
+from dynassign.solver.losses import LossProblem, sum_losses
 from tests import oracle
 
 
@@ -51,8 +51,8 @@ class Case:
         work = partial(dynassign.expected_loss, self.costs[0], self.costs[1:], draws, self.seats, maximize=False)
         if self.sizes is not None:  # `expected_loss` takes none.
             given = Draws(*draws.shape, given=draws)
-            question = Question(self.costs[:1], self.sizes[:1], self.seats, None, given, zeros, zeros)
-            work = partial(tally_losses, Pool(self.costs[1:], self.sizes[1:]), question)
+            problem = LossProblem(self.costs[:1], self.sizes[:1], self.seats, None, given, zeros, zeros)
+            work = partial(sum_losses, Pool(self.costs[1:], self.sizes[1:]), problem)
         return seconds(work, repeats) / count
 
 

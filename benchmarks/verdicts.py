@@ -9,10 +9,10 @@ import pandas as pd
 
 from benchmarks.measuring import play, show
 from benchmarks.worlds import held, true_gains
-from dynassign.inputs.companions import companion_keys
+from dynassign.inputs.score_files import companion_keys
+from dynassign.scheduling.workers import Threads, cores
 from dynassign.scoring.job import Scoring, recipe_of
 from dynassign.scoring.synthetic import generate_records
-from dynassign.simulation.workers import Threads, cores
 from dynassign.statistics.real_gain import BORNE_OUT, NOT_BORNE_OUT, TOO_FEW
 
 TRIALS = 100

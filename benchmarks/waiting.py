@@ -20,9 +20,9 @@ import pandas as pd
 from benchmarks.measuring import COMMAND, ROOT, WPI, play, quietly, seconds, show, synthetic_scores
 from dynassign.inputs.study_file import read_study
 from dynassign.mechanisms.references import Optimal
-from dynassign.simulation.dispatch import Workload
-from dynassign.simulation.estimate import timed_seconds
-from dynassign.simulation.plan import make_plan
+from dynassign.scheduling.dispatch import Workload
+from dynassign.scheduling.estimate import timed_seconds
+from dynassign.scheduling.plan import make_plan
 from dynassign.solver.program import Program
 
 AGENCY, PAPER = ROOT / "conf" / "agency.yaml", ROOT / "conf" / "paper.yaml"

@@ -10,18 +10,18 @@ if TYPE_CHECKING:
     from dynassign.api.assigner import Assigner
     from dynassign.api.backtesting import backtest
     from dynassign.api.solving import best_batch, expected_loss, solve
-    from dynassign.loading import Results, load
+    from dynassign.results import Results, load
 
 __all__ = ["Assigner", "InputError", "Results", "backtest", "best_batch", "expected_loss", "load", "solve"]
 
 # Names load on first use, so that the command line starts at once.
 _HOMES = {
     "Assigner": "api.assigner",
-    "Results": "loading",
+    "Results": "results",
     "backtest": "api.backtesting",
     "best_batch": "api.solving",
     "expected_loss": "api.solving",
-    "load": "loading",
+    "load": "results",
     "solve": "api.solving",
 }
 

@@ -13,23 +13,23 @@ import numpy as np
 
 from dynassign.errors import RunError
 from dynassign.inputs.study_file import StudyFile
-from dynassign.loading import Results, load
-from dynassign.results.folder import Folder
-from dynassign.results.schemas import SCHEMAS
-from dynassign.results.tables import as_json, exports_in, staging
-from dynassign.results.units import UnitStore
-from dynassign.simulation.assembly import Assembly
-from dynassign.simulation.changes import changes_since, cohort_hashes, unplayed_cohorts
-from dynassign.simulation.dispatch import Dispatch, Workload
-from dynassign.simulation.plan import Plan, Scenario, make_plan
-from dynassign.simulation.workers import Threads, Workers
+from dynassign.results import Results, load
+from dynassign.scheduling.dispatch import Dispatch, Workload
+from dynassign.scheduling.plan import Plan, Scenario, make_plan
+from dynassign.scheduling.workers import Threads, Workers
+from dynassign.storage.folder import Folder
+from dynassign.storage.schemas import SCHEMAS
+from dynassign.storage.table_files import as_json, exports_in, staging
+from dynassign.storage.units import UnitStore
+from dynassign.tables.assembly import Assembly
+from dynassign.tables.changes import changes_since, cohort_hashes, unplayed_cohorts
 from dynassign.version import ALGORITHM_VERSION, FORMAT_VERSION, __version__
 
 #: Fewer rows than this are built in less time than a cluster takes to start.
 _FEW_ROWS = 5_000_000
 
 
-class Watcher:
+class ProgressListener:
     """Hears how a run is going. This one keeps quiet."""
 
     def stage(self, text: str) -> None: ...
@@ -44,11 +44,15 @@ class Run:
     workload: Workload
 
     def __init__(
-        self, source: StudyFile, out: str, watcher: Watcher | None = None, frames: dict[str, Any] | None = None
+        self,
+        source: StudyFile,
+        out: str,
+        listener: ProgressListener | None = None,
+        frames: dict[str, Any] | None = None,
     ) -> None:
         self.source = source
         self.folder = Folder(out)
-        self.watcher = watcher or Watcher()
+        self.listener = listener or ProgressListener()
         self._frames = frames
         self._store: UnitStore | None = None
         self._held = contextlib.ExitStack()
@@ -64,11 +68,11 @@ class Run:
 
     @contextlib.contextmanager
     def _stage(self, name: str, text: str) -> Iterator[None]:
-        self.watcher.stage(text)
+        self.listener.stage(text)
         start = time.perf_counter()
         yield
         self._timings[name] = round(time.perf_counter() - start, 3)
-        self.watcher.notices(self.plan.notices.lines())
+        self.listener.notices(self.plan.notices.lines())
 
     def prepare(self) -> UnitStore:
         """Read and check the study, and find what is stored. Bad input leaves no trace on disk."""
@@ -95,7 +99,7 @@ class Run:
     def play(self, workers: Workers, partition: str = "auto", engine: str = "inline") -> None:
         """Compute and store the missing units."""
         store = self.prepare()
-        dispatch = Dispatch(workers, store, self.workload, partition, self.watcher.progress)
+        dispatch = Dispatch(workers, store, self.workload, partition, self.listener.progress)
         self._engine = {
             "engine": engine,
             "workers": workers.count,
@@ -127,7 +131,7 @@ class Run:
                 self.folder.write("run.json", as_json(self._description(earlier, start)))
             else:
                 with staging(self.folder) as staged:
-                    assembly.build(workers, staged, notices, self.watcher.progress)
+                    assembly.build(workers, staged, notices, self.listener.progress)
                     staged.publish(self._description(earlier, start), outdated)
         return load(self.folder.name)
 

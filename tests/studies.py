@@ -10,7 +10,7 @@ import yaml
 
 from dynassign.inputs.study_file import read_study
 from dynassign.run import Run
-from dynassign.simulation.plan import make_plan
+from dynassign.scheduling.plan import make_plan
 
 FIRST_TABLES = ("assignments", "by_replicate", "by_cohort", "by_quarter", "tuned")
 TABLES = (*FIRST_TABLES, "overall", "real_gain", "by_agent", "by_group", "by_size", "by_choice")

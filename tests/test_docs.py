@@ -12,7 +12,7 @@ import pytest
 import dynassign
 from dynassign.inputs import study
 from dynassign.mechanisms.registry import MECHANISMS
-from dynassign.results.schemas import SCHEMAS
+from dynassign.storage.schemas import SCHEMAS
 from tests.conftest import ROOT
 from tests.processes import BIN
 from tests.studies import command

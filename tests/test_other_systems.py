@@ -11,9 +11,9 @@ import pytest
 
 from dynassign.errors import RunError
 from dynassign.inputs.study_file import read_study
-from dynassign.results import open_files
-from dynassign.results.folder import Folder
-from dynassign.results.single_file import write_file
+from dynassign.storage import open_files
+from dynassign.storage.folder import Folder
+from dynassign.storage.single_file import write_file
 from dynassign_flows import proxies
 from tests.studies import COMMAND, SMALL, play, table
 
@@ -77,7 +77,7 @@ def test_the_systems_proxy_and_its_exceptions_outlast_our_no_proxy(monkeypatch):
 def test_a_child_ends_with_its_parent_and_leaves_standard_input_free():
     child = """
 import os, threading
-from dynassign_flows.children import end_with_parent
+from dynassign_flows.child_processes import end_with_parent
 end_with_parent(lambda: os._exit(7))
 print(os.path.samestat(os.fstat(0), os.stat(os.devnull)), flush=True)
 threading.Event().wait()

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from dynassign import limits
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError
-from dynassign.solver.jit import Floats, Ints
 
 
 def sign_of(maximize: Any) -> float:

@@ -13,14 +13,14 @@ from dynassign.api.live_tables import LiveTables
 from dynassign.api.seats_left import write_seats_left
 from dynassign.errors import InputError, RunError, suggest
 from dynassign.inputs.items import Items
+from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.rules import Rules, unplaced_cost
 from dynassign.inputs.study import Capacity, Fill, PoolKeys
 from dynassign.inputs.study_file import StudyFile
-from dynassign.inputs.tables.table import name_key
-from dynassign.mechanisms.min_risk import MinRisk, Verdict
+from dynassign.mechanisms.min_risk import MinRisk, RankedChoices
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Mechanism, Placement, Whole
-from dynassign.mechanisms.terms import ALWAYS, by_agent
-from dynassign.simulation.placer import BrokenRuleError, Placer, stream_of
+from dynassign.playing.state import BrokenRuleError, Placer, stream_of
+from dynassign.seats.schedule import ALWAYS, by_agent
 from dynassign.solver.draws import Pool
 from dynassign.solver.grid import extent
 from dynassign.solver.static import check_scale
@@ -82,7 +82,7 @@ class Assigner:
         self._rules = replace(rules, expected_fill=keys.expected_fill)
         self._stream = stream_of(keys.seed, cohort, 0)
         self._tables = LiveTables(history, capacity, columns or {}, self._sign)
-        self._terms = self._tables.seats.of(self._tables.seats.agents, "", "", self._tables.reader.notices)
+        self._schedule = self._tables.seats.of(self._tables.seats.agents, "", "", self._tables.reader.notices)
         self._start(
             _OPTIONS.validated(MinRisk, {"draws": draws, "balance": balance, "stretch": stretch, "floor": floor})
         )
@@ -93,7 +93,7 @@ class Assigner:
 
     def _start(self, mechanism: Mechanism) -> None:
         self._rule = mechanism
-        self._placer = Placer(mechanism, self._terms, self._rules, self._tables.seats.agents, self._stream)
+        self._placer = Placer(mechanism, self._schedule, self._rules, self._tables.seats.agents, self._stream)
 
     @property
     def seats(self) -> dict[str, int]:
@@ -104,7 +104,7 @@ class Assigner:
     @seats.setter
     def seats(self, capacity: Any) -> None:
         revised = self._tables.read_seats(capacity, list(self.seats))
-        groups = self._terms.groups or ("",)
+        groups = self._schedule.groups or ("",)
         if any(row.group not in groups or row.start != ALWAYS for row in revised.rows):
             raise InputError("Give the seats that are left now, without dates, and under quotas as a table by group.")
         columns = [self._column(revised.written[row.agent][0]) for row in revised.rows]
@@ -116,7 +116,7 @@ class Assigner:
     def _write_seats(self, path: str, form: Capacity, keep_names: bool) -> list[str]:
         """Write the seats of the capacity file, less those committed. Returns what to tell the user."""
         file, ledger = self._tables.seats, self._placer.ledger
-        left = self._terms.less(ledger.taken[:, [self._column(name) for name in file.agents]])
+        left = self._schedule.less(ledger.taken[:, [self._column(name) for name in file.agents]])
         in_force = left.starts[left.starts < ledger.next_revision][-1]
         return write_seats_left(path, file, left, int(in_force), form, keep_names)
 
@@ -158,7 +158,7 @@ class Assigner:
         names, unplaced = [*self._placer.agents, None], self._placer.rules.unplaced
         for row, item in enumerate(pending.ids.to_pylist()):
             costs = np.append(pending.costs[row], np.nan if unplaced is None else unplaced)
-            ranked = self._ranked(step.verdicts[row]) if step.verdicts else [(step.agents[row], np.nan, np.nan, np.nan)]
+            ranked = self._ranked(step.rankings[row]) if step.rankings else [(step.agents[row], np.nan, np.nan, np.nan)]
             for rank, (choice, *figures) in enumerate(ranked, 1):
                 rows.append((item, rank, names[choice], self._sign * costs[choice] + 0.0, *figures))
         return pd.DataFrame(rows, columns=_COLUMNS).assign(agent=pd.Series([row[2] for row in rows], dtype=object))
@@ -203,7 +203,7 @@ class Assigner:
         self._placer.reorder([places[name_key(agent)] for agent in items.agents])
 
     def _arrivals(self, items: Items) -> Arrivals:
-        dated = len(self._terms.starts) > 1
+        dated = len(self._schedule.starts) > 1
         if dated and items.days is None:
             raise InputError("capacity.from needs the items' dates. Name their column in items.arrival.")
         times = items.days.astype(np.int64) if dated and items.days is not None else None
@@ -211,7 +211,7 @@ class Assigner:
 
     def _pool(self, items: Items) -> Pool:
         pool = replace(self._tables.pool(items), half_life=self._rules.half_life)
-        if (self._terms.groups or self._rule.holds_floors) and (items.groups is None or pool.groups is None):
+        if (self._schedule.groups or self._rule.holds_floors) and (items.groups is None or pool.groups is None):
             raise InputError(
                 "Quotas and floors need the groups of the items and the history. Name them in items.group."
             )
@@ -248,12 +248,12 @@ class Assigner:
         except BrokenRuleError as error:
             raise RunError(f"{self._rule.label} {error}, for the item {items.ids[error.item].as_py()!r}.") from None
 
-    def _ranked(self, verdict: Verdict) -> Iterator[tuple]:
+    def _ranked(self, ranked: RankedChoices) -> Iterator[tuple]:
         """Each choice that is to be had, best first, with its loss, the error of that, and its share of the draws."""
-        left, tally = verdict.costs < np.inf, verdict.tally
+        left, sums = ranked.costs < np.inf, ranked.sums
         # With nothing to come there is one possible future, and so no error.
-        error = np.zeros(len(left)) if tally.draws == 1 != getattr(self._rule, "draws", 1) else tally.std_error
-        loss, won = tally.loss, tally.votes
+        error = np.zeros(len(left)) if sums.draws == 1 != getattr(self._rule, "draws", 1) else sums.std_error
+        loss, won = sums.loss, sums.votes
         while left.any():
-            left[best := verdict.best(left)] = False
+            left[best := ranked.best(left)] = False
             yield best, loss[best], error[best], won[best]

@@ -11,10 +11,10 @@ import pandas as pd
 from dynassign.api.arrays import as_costs, as_seats, sign_of
 from dynassign.api.frames import read_frame, seats_frame
 from dynassign.errors import InputError
+from dynassign.inputs.reader.frames import marked_as_array
+from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.study_file import StudyFile, read_study, set_key
-from dynassign.inputs.tables.frames import marked_as_array
-from dynassign.inputs.tables.table import name_key
-from dynassign.loading import Results
+from dynassign.results import Results
 from dynassign.run import Run
 
 

@@ -7,17 +7,17 @@ from functools import partial
 
 import numpy as np
 
+from dynassign.array_types import Ints
 from dynassign.inputs import synthetic, windows
 from dynassign.inputs.cohorts import SMALLEST_POOL, pool_within
 from dynassign.inputs.history import read_history
 from dynassign.inputs.items import Items
+from dynassign.inputs.reader.ids import positions
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.study import ItemsFile, Study
-from dynassign.inputs.tables.ids import positions
-from dynassign.inputs.tables.read import Reader
-from dynassign.inputs.tables.table import name_key
 from dynassign.inputs.windows import Window
 from dynassign.notices import Notices
-from dynassign.solver.jit import Ints
 
 
 @dataclass(frozen=True)

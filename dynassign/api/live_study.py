@@ -7,11 +7,11 @@ from dynassign.api.assigner import Assigner
 from dynassign.api.live_pool import StudyPool
 from dynassign.errors import InputError, listed
 from dynassign.inputs import synthetic
+from dynassign.inputs.reader import files
+from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.settings import settings_of
 from dynassign.inputs.study import File, ItemsFile, Study
 from dynassign.inputs.study_file import StudyFile
-from dynassign.inputs.tables import files
-from dynassign.inputs.tables.read import Reader
 from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.protocol import Mechanism
 from dynassign.mechanisms.registry import PAPER_TABLE

@@ -15,12 +15,12 @@ from dynassign.api.live_pool import StudyPool
 from dynassign.errors import InputError, listed
 from dynassign.inputs.history import inheriting, on_one_scale, read_history
 from dynassign.inputs.items import Items, read_items
+from dynassign.inputs.reader.frames import marked_as_array
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import Capacity, ItemsFile
 from dynassign.inputs.study_file import StudyFile, set_key
-from dynassign.inputs.tables.frames import marked_as_array
-from dynassign.inputs.tables.read import Reader
-from dynassign.inputs.tables.table import name_key
 from dynassign.solver.draws import Pool
 
 _SECTIONS = ("items", "history", "capacity")

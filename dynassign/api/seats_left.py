@@ -13,20 +13,20 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.errors import InputError
+from dynassign.inputs.reader import files, text
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import Capacity
-from dynassign.inputs.tables import files, text
-from dynassign.inputs.tables.read import Reader
-from dynassign.inputs.tables.table import name_key
-from dynassign.mechanisms.terms import Terms
 from dynassign.notices import Notices
-from dynassign.results.single_file import write_file
+from dynassign.seats.schedule import SeatSchedule
+from dynassign.storage.single_file import write_file
 
 Cell = tuple[int, int]  # Its row and its column in the file, from 0.
 
 
 def write_seats_left(
-    path: str, file: SeatsFile, left: Terms, since: int, form: Capacity, keep_names: bool
+    path: str, file: SeatsFile, left: SeatSchedule, since: int, form: Capacity, keep_names: bool
 ) -> list[str]:
     """Write `left`, which is the schedule of `file` less what has been taken, and return what to tell the user.
 
@@ -49,7 +49,7 @@ def write_seats_left(
     return said
 
 
-def _new_file(file: SeatsFile, left: Terms, since: int, form: Capacity) -> bytes:
+def _new_file(file: SeatsFile, left: SeatSchedule, since: int, form: Capacity) -> bytes:
     """Under the names that the next call will look for."""
     names = {"agent": form.agent or "agent", "seats": form.seats or "seats"}
     names |= {"group": form.group or "", "minimum": form.minimum or "", "from": form.from_ or ""}
@@ -71,7 +71,7 @@ def _new_file(file: SeatsFile, left: Terms, since: int, form: Capacity) -> bytes
     return "".join(_line(row, ",", "\n") for row in rows).encode()
 
 
-def _edited(old: bytes, file: SeatsFile, left: Terms, form: Capacity) -> bytes | None:
+def _edited(old: bytes, file: SeatsFile, left: SeatSchedule, form: Capacity) -> bytes | None:
     """The old file with the new numbers, provided that it then reads as exactly the seats that are left."""
     with contextlib.suppress(InputError, UnicodeError, csv.Error):
         theirs = _read(old, form)
@@ -104,14 +104,14 @@ def _same_names(one: SeatsFile, other: SeatsFile) -> bool:
     return not one.by and one.written.keys() == other.written.keys() and list(one.groups) == list(other.groups)
 
 
-def _holds(written: SeatsFile, file: SeatsFile, left: Terms) -> bool:
+def _holds(written: SeatsFile, file: SeatsFile, left: SeatSchedule) -> bool:
     if not _same_names(written, file):
         return False
-    terms = written.of(file.agents, "", "", Notices())
-    days = np.union1d(terms.starts, left.starts)
-    own, wanted = terms.in_force(days), left.in_force(days)
-    return np.array_equal(terms.totals[own], left.totals[wanted]) and np.array_equal(
-        terms.minimums[own], left.minimums[wanted]
+    schedule = written.of(file.agents, "", "", Notices())
+    days = np.union1d(schedule.starts, left.starts)
+    own, wanted = schedule.in_force(days), left.in_force(days)
+    return np.array_equal(schedule.totals[own], left.totals[wanted]) and np.array_equal(
+        schedule.minimums[own], left.minimums[wanted]
     )
 
 
@@ -130,7 +130,7 @@ def _line(cells: list[str], delimiter: str, ending: str) -> str:
     return line.getvalue().removesuffix("\r\n") + ending
 
 
-def _changes(grid: list[list[str]], theirs: SeatsFile, file: SeatsFile, left: Terms) -> dict[Cell, str]:
+def _changes(grid: list[list[str]], theirs: SeatsFile, file: SeatsFile, left: SeatSchedule) -> dict[Cell, str]:
     """The cells of `theirs` that must change, with their new text. A blank minimum stays blank."""
     quotas, columns = list(file.groups or [""]), list(file.written)
     places = [

@@ -10,12 +10,12 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.api.arrays import aligned, as_costs, as_counts, as_seats, as_unplaced, sign_of
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError
 from dynassign.solver.batch import ROUNDS, BatchSolution
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.grid import extent
-from dynassign.solver.jit import Floats, Ints
-from dynassign.solver.losses import Question, tally_losses
+from dynassign.solver.losses import LossProblem, sum_losses
 from dynassign.solver.static import Solution, best_assignment, check_scale
 
 
@@ -55,7 +55,7 @@ def expected_loss(
     costs = as_costs(item, "item", sign, 1, len(seats))[None]
     future, drawn = _future(costs, pool, draws, seats, sign, unplaced)
     zeros = np.zeros(len(seats) + 1)
-    return tally_losses(future, Question(costs, np.ones(1, np.int64), seats, unplaced, drawn, zeros, zeros)).loss[:-1]
+    return sum_losses(future, LossProblem(costs, np.ones(1, np.int64), seats, unplaced, drawn, zeros, zeros)).loss[:-1]
 
 
 def best_batch(
@@ -77,9 +77,9 @@ def best_batch(
     20.0
     """
     from dynassign.mechanisms.batch_min_risk import BatchMinRisk
-    from dynassign.mechanisms.ledger import Ledger
-    from dynassign.mechanisms.protocol import Arrivals, Batch, Outlook
-    from dynassign.mechanisms.terms import Terms
+    from dynassign.mechanisms.protocol import Arrivals, Batch, Forecast
+    from dynassign.seats.ledger import Ledger
+    from dynassign.seats.schedule import SeatSchedule
 
     sign = sign_of(maximize)
     capacity, batch, pool = aligned(capacity, sign, batch=batch, pool=pool)
@@ -89,7 +89,7 @@ def best_batch(
     rule = BatchMinRisk(rounds=int(as_counts([rounds], "rounds", "rounds", 1, 10**6)[0]))
     items = Arrivals(costs, np.ones(len(costs), np.int64), np.full(len(costs), unplaced is not None))
     solution = rule.solve(
-        Batch(items, Ledger(Terms.of(seats)), Outlook(future, drawn.length, 0, given_draws=drawn), unplaced)
+        Batch(items, Ledger(SeatSchedule.of(seats)), Forecast(future, drawn.length, 0, given_draws=drawn), unplaced)
     )
     return replace(solution, expected_total=sign * solution.expected_total + 0.0)
 

@@ -11,7 +11,7 @@ from dynassign.errors import InputError
 
 if TYPE_CHECKING:
     from dynassign.cli.terminal import Display
-    from dynassign.loading import Results
+    from dynassign.results import Results
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Launcher:
     def call_flow(self, name: str, job: object, needs_cluster: bool, *arguments: object, **options: object) -> Any:
         """Call a flow, handing it the job that is already read."""
         import dynassign_flows
-        from dynassign.simulation.tasks import FIRST_USES
+        from dynassign.scheduling.tasks import FIRST_USES
         from dynassign_flows.cluster import Cluster
         from dynassign_flows.session import handing
 
@@ -69,7 +69,7 @@ def launching(where: Where, draws_charts: bool = True) -> Iterator[Launcher]:
             session.quiet_logs()
             connect = held.enter_context(session.prefect_api())
         if draws_charts:
-            from dynassign.report.drawing import renderer_ahead
+            from dynassign.report.figure import renderer_ahead
 
             held.enter_context(renderer_ahead())
         from dynassign.cli.terminal import Display
@@ -94,7 +94,7 @@ def run_study(
     from dynassign.cli.outline import long_wait, understood
     from dynassign.inputs.study_file import read_study
     from dynassign.run import Run
-    from dynassign.simulation.workers import cores
+    from dynassign.scheduling.workers import cores
 
     source = read_study(study, settings, name)
     with Run(source, out, launcher.display) as run:

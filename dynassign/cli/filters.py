@@ -8,9 +8,9 @@ import pyarrow as pa
 import yaml
 
 from dynassign.errors import InputError, listed, suggest
-from dynassign.results.schemas import READABLE
-from dynassign.results.stored import Stored, matching
-from dynassign.results.summary import dotted, settings_text, value_text
+from dynassign.storage.schemas import READABLE
+from dynassign.tables.row_keys import dotted, settings_text, value_text
+from dynassign.tables.stored import StoredTables, matching
 
 #: Columns of JSON whose keys count as columns.
 _LABELS = ("scenario", "params")
@@ -18,7 +18,7 @@ _NULL = ("null", "")
 _MOST_CHOICES = 20
 
 
-def wanted_cells(results: Stored, table: str, conditions: list[str]) -> dict[str, list[Any]]:
+def wanted_cells(results: StoredTables, table: str, conditions: list[str]) -> dict[str, list[Any]]:
     """Conditions on one column are alternatives. Those on different columns must all hold."""
     asked: dict[str, list[str]] = {}
     for condition in conditions:
@@ -43,7 +43,7 @@ def wanted_cells(results: Stored, table: str, conditions: list[str]) -> dict[str
     return wanted
 
 
-def _keys(results: Stored, table: str) -> dict[str, dict[str, Any]]:
+def _keys(results: StoredTables, table: str) -> dict[str, dict[str, Any]]:
     """For `scenario.KEY` and `params.KEY`, the key's value in each label. It is null where a label lacks it."""
     keys = {}
     for column in (column for column in _LABELS if column in READABLE[table].names):
@@ -77,7 +77,7 @@ def _same(one: Any, other: Any) -> bool:
     return bool(one == other) and isinstance(one, bool) == isinstance(other, bool)
 
 
-def _cells(results: Stored, table: str, column: str, text: str) -> list[Any]:
+def _cells(results: StoredTables, table: str, column: str, text: str) -> list[Any]:
     kind, null = READABLE[table].field(column).type, [None] * (text in _NULL)
     if kind != pa.string():
         return null or _numbers(column, kind, text)

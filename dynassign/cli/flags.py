@@ -8,13 +8,13 @@ from dynassign.cli.options import as_settings
 from dynassign.cli.terminal import say
 from dynassign.errors import InputError
 from dynassign.inputs.cohorts import SMALLEST_POOL
-from dynassign.inputs.companions import companion_keys
 from dynassign.inputs.dataset import Loader
 from dynassign.inputs.items import Items
+from dynassign.inputs.reader.formats import TABLE_ENDINGS
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.score_files import companion_keys
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import read_study
-from dynassign.inputs.tables.formats import TABLE_ENDINGS
-from dynassign.inputs.tables.read import Reader
 
 _RULES = {"observed": "as many seats as it really received", "equal": "an equal share of the seats"}
 

@@ -75,7 +75,7 @@ def recommend(
     import pandas as pd
 
     from dynassign.cli.terminal import print_figures, say
-    from dynassign.results.single_file import check_destination
+    from dynassign.storage.single_file import check_destination
 
     with options.without_a_study():
         assigner, rules, said = _assigner(study, cohort, items, history, capacity, sheet, [*changes, *(settings or [])])
@@ -133,7 +133,7 @@ def _place_all(assigner: "Assigner", ranking: "pd.DataFrame", overrides: list[st
     import pandas as pd
 
     from dynassign.cli.terminal import say
-    from dynassign.inputs.tables.table import name_key
+    from dynassign.inputs.reader.table import name_key
 
     items, chosen = list(ranking.item.unique()), {}
     for override in overrides:

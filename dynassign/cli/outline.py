@@ -3,12 +3,12 @@
 from dynassign import limits
 from dynassign.cli.terminal import duration
 from dynassign.errors import listed
-from dynassign.mechanisms.protocol import Drawing
-from dynassign.simulation.dispatch import Workload
-from dynassign.simulation.estimate import timed_seconds, waiting_share
-from dynassign.simulation.hashing import Unit
-from dynassign.simulation.plan import Plan, Scenario
-from dynassign.simulation.workers import cores
+from dynassign.mechanisms.protocol import SimulatingMechanism
+from dynassign.playing.units import Unit
+from dynassign.scheduling.dispatch import Workload
+from dynassign.scheduling.estimate import timed_seconds, waiting_share
+from dynassign.scheduling.plan import Plan, Scenario
+from dynassign.scheduling.workers import cores
 
 _MOST_COHORTS = 30
 _MOST_AGENTS = 60
@@ -55,7 +55,7 @@ def long_wait(load: Workload, workers: int | None) -> list[str]:
 
 def _auto_saves(unit: Unit) -> bool:
     rule, to_come = unit.mechanism, len(unit.cohort.rows) // 2
-    if not isinstance(rule, Drawing):
+    if not isinstance(rule, SimulatingMechanism):
         return False
     return rule.draws_for(to_come) > 3 * rule.model_copy(update={"draws": "auto"}).draws_for(to_come)
 

@@ -36,7 +36,7 @@ def show(
     """
     from dynassign.cli.rows import print_rows
     from dynassign.cli.terminal import print_comparison
-    from dynassign.loading import load
+    from dynassign.results import load
 
     if table is None and not where:
         print_comparison(load(directory), form)
@@ -57,10 +57,10 @@ def report(
     Example:
       dynassign report study-results --figures png --tables xlsx
     """
-    from dynassign.loading import load
     from dynassign.report.page import figure_files, render
-    from dynassign.results import export
-    from dynassign.results.folder import Folder
+    from dynassign.results import load
+    from dynassign.storage.folder import Folder
+    from dynassign.tables import export
 
     results, folder = load(directory), Folder(directory)
     folder.write("report.html", render(results).encode())
@@ -79,7 +79,7 @@ def prune(directory: options.FolderArgument) -> None:
 
     The tables stay as they are. A later study that needs a deleted unit plays it again.
     """
-    from dynassign.results import pruning
+    from dynassign.storage import pruning
 
     done = pruning.prune(directory)
     print(f"Deleted {done.deleted:,} units and kept {done.kept:,}, which frees {done.freed_bytes / 1e6:,.1f} MB.")

@@ -12,16 +12,17 @@ from dynassign.cli.filters import wanted_cells
 from dynassign.cli.options import Format
 from dynassign.cli.terminal import print_grid, print_readable, say
 from dynassign.errors import InputError, listed
-from dynassign.results.export import to_csv
-from dynassign.results.schemas import READABLE
-from dynassign.results.stored import Stored, is_empty, matching
-from dynassign.results.summary import figures, settings_text
+from dynassign.report.formatting import figures
+from dynassign.storage.schemas import READABLE
+from dynassign.tables.export import to_csv
+from dynassign.tables.row_keys import settings_text
+from dynassign.tables.stored import StoredTables, is_empty, matching
 
 _MOST_ROWS, _AT_ONCE = 400, 20_000
 _NAMES = ("scenario", "quarter", "cohort", "mechanism", "params", "objective")
 
 
-def print_rows(results: Stored, table: str, conditions: list[str], form: Format) -> None:
+def print_rows(results: StoredTables, table: str, conditions: list[str], form: Format) -> None:
     if table not in READABLE:
         raise InputError(f"--table {table}: there is no such table. Choose from {listed(READABLE, len(READABLE))}.")
     pieces = matching(results, table, wanted_cells(results, table, conditions))

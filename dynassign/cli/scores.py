@@ -60,8 +60,8 @@ def score(
     given = {**keys, **lists, "outcome_lag": outcome_lag, "min_people": min_people, "seed": seed}
     given |= {"group": group, "size": size, "blank": blank, "header": header, "transpose": transpose}
     with launching(Where(engine, workers, scheduler, wait), draws_charts=False) as launcher:
+        from dynassign.scheduling.workers import Threads
         from dynassign.scoring.job import Scoring, recipe_of
-        from dynassign.simulation.workers import Threads
 
         job = Scoring(recipe_of(people, given), out, launcher.display)
         job.prepare()
@@ -92,8 +92,8 @@ def generate(
 ) -> None:
     """Write synthetic case records, to try `score` on."""
     from dynassign.cli.terminal import say
-    from dynassign.results.single_file import check_new, write_file
     from dynassign.scoring.synthetic import generate_records
+    from dynassign.storage.single_file import check_new, write_file
 
     tables = zip((out, truth), generate_records(people, locations, quarters, seed, effect, steer), strict=True)
     contents = {path: table.to_csv(index=False).encode() for path, table in tables if path}

@@ -4,7 +4,8 @@ import json
 
 import pandas as pd
 
-from dynassign.results.summary import decimals_for, figures, intervals, label_of, shortened, value_text
+from dynassign.report.formatting import decimals_for, figures, intervals, shortened
+from dynassign.tables.row_keys import label_of, value_text
 
 MOST_ROWS, WIDTH = 22, 120
 _NARROWEST = 8

@@ -155,7 +155,7 @@ def check(study: options.StudyArgument, settings: options.Settings = None) -> No
     from dynassign.cli.terminal import say
     from dynassign.errors import printable
     from dynassign.inputs.study_file import read_study
-    from dynassign.simulation.plan import make_plan
+    from dynassign.scheduling.plan import make_plan
 
     plan = make_plan(read_study(study, settings or []))
     for line in plan.notices.lines():
@@ -195,8 +195,8 @@ def serve(
     from dynassign.cli.terminal import say
     from dynassign.inputs.cohorts import NoCohortError
     from dynassign.inputs.study_file import read_study
-    from dynassign.results.folder import Folder
-    from dynassign.simulation.plan import make_plan
+    from dynassign.scheduling.plan import make_plan
+    from dynassign.storage.folder import Folder
     from dynassign_flows import scheduling
 
     source = read_study(study, settings or [])

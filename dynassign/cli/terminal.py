@@ -13,14 +13,14 @@ import pandas as pd
 from dynassign.cli.options import Format
 from dynassign.cli.screen import one_screen
 from dynassign.errors import printable
-from dynassign.loading import Results
-from dynassign.report import news, sweep_answer
-from dynassign.report.answer import headline
+from dynassign.report import since_last_run, sweep_conclusions
+from dynassign.report.conclusions import headline
 from dynassign.report.findings import Findings
-from dynassign.report.sweep import Sweep
-from dynassign.results.export import to_csv
-from dynassign.results.summary import decimals_for, figures, readable
-from dynassign.run import Watcher
+from dynassign.report.formatting import decimals_for, figures, readable
+from dynassign.report.sweep_findings import Sweep
+from dynassign.results import Results
+from dynassign.run import ProgressListener
+from dynassign.tables.export import to_csv
 
 _TEXT_COLUMNS = {"scenario", "quarter", "cohort", "mechanism", "setting", "item", "agent", "standing", ""}
 #: A comparison of more lines than this gives way to one screen. Each of its parts has some lines of title.
@@ -31,7 +31,7 @@ def say(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
-class Display(Watcher):
+class Display(ProgressListener):
     """A progress bar with the time left. A log file gets a line for each stage, and one now and then."""
 
     def __init__(self) -> None:
@@ -125,11 +125,11 @@ def print_comparison(results: Results, form: Format) -> None:
         say(f"For the rest: dynassign show {shlex.quote(results.directory)} --table overall --where {where}")
         say(f"Also --table {'by_key, ' * bool(sweep)}by_quarter or by_cohort, and --format csv.")
     if sweep:
-        said = sweep_answer.answer_of(sweep)
+        said = sweep_conclusions.answer_of(sweep)
         say("\n".join(["", said.headline, *said.cautions]))
     else:
         say(f"\n{headline(found)}")
-    for paragraph in news.words(found):
+    for paragraph in since_last_run.words(found):
         say(paragraph)
 
 

@@ -6,45 +6,47 @@ from fractions import Fraction
 
 import numpy as np
 
+from dynassign.array_types import Ints
 from dynassign.errors import InputError
 from dynassign.inputs.items import Items
 from dynassign.inputs.shares import among_groups, apportion
 from dynassign.inputs.study import Capacity
-from dynassign.mechanisms.terms import Terms
 from dynassign.notices import Notices
-from dynassign.solver.jit import Ints
+from dynassign.seats.schedule import SeatSchedule
 
 
-def cohort_terms(form: Capacity, given: Terms | None, items: Items, rows: Ints, notices: Notices) -> Terms:
+def cohort_terms(
+    form: Capacity, given: SeatSchedule | None, items: Items, rows: Ints, notices: Notices
+) -> SeatSchedule:
     """The seats of one cohort. `given` are the file's, if there is one."""
     groups = tuple(np.unique(items.groups[rows]).tolist()) if form.by_group and items.groups is not None else ()
     ratio = 1.0 if form.rule == "equal" and form.supply_ratio is None else form.supply_ratio
-    by_group = Terms.of(np.zeros((len(groups) or 1, len(items.agents)), np.int64), groups)
+    by_group = SeatSchedule.of(np.zeros((len(groups) or 1, len(items.agents)), np.int64), groups)
     if given is not None:
-        terms = given
+        schedule = given
     elif form.rule == "equal":
-        terms = Terms.of(items.usable.astype(np.int64))
+        schedule = SeatSchedule.of(items.usable.astype(np.int64))
     elif items.placed is None:
         raise InputError("capacity.rule: observed needs items.placed_at, the column that says where each item went.")
     else:
-        terms = Terms.of(items.intake_by(by_group, rows), groups)
+        schedule = SeatSchedule.of(items.intake_by(by_group, rows), groups)
     if ratio is not None:
-        wanted = [math.ceil(Fraction(str(ratio)) * int(need)) for need in needs(terms, items, rows)]
-        terms = _rescaled(terms, wanted, items.agents, notices)
-    return among_groups(terms, groups, needs(by_group, items, rows)) if groups and not terms.groups else terms
+        wanted = [math.ceil(Fraction(str(ratio)) * int(need)) for need in needs(schedule, items, rows)]
+        schedule = _rescaled(schedule, wanted, items.agents, notices)
+    return among_groups(schedule, groups, needs(by_group, items, rows)) if groups and not schedule.groups else schedule
 
 
-def needs(terms: Terms, items: Items, rows: Ints) -> Ints:
+def needs(schedule: SeatSchedule, items: Items, rows: Ints) -> Ints:
     """The seats that these items need of each quota."""
-    return np.bincount(items.quotas(terms, rows), items.sizes[rows], terms.totals.shape[1]).astype(np.int64)
+    return np.bincount(items.quotas(schedule, rows), items.sizes[rows], schedule.totals.shape[1]).astype(np.int64)
 
 
-def _rescaled(terms: Terms, wanted: list[int], agents: list[str], notices: Notices) -> Terms:
+def _rescaled(schedule: SeatSchedule, wanted: list[int], agents: list[str], notices: Notices) -> SeatSchedule:
     """A minimum keeps its share of the agent's seats, rounded down."""
-    totals = np.array([[apportion(seats, total) for seats, total in zip(terms.totals[0], wanted, strict=True)]])
-    minimums = (terms.minimums.astype(object) * totals // terms.totals.clip(1)).astype(np.int64)
-    if terms.minimums.any():
+    totals = np.array([[apportion(seats, total) for seats, total in zip(schedule.totals[0], wanted, strict=True)]])
+    minimums = (schedule.minimums.astype(object) * totals // schedule.totals.clip(1)).astype(np.int64)
+    if schedule.minimums.any():
         notices.add("capacity.supply_ratio rescales each minimum with its agent's seats, rounding down.")
-    for agent in np.flatnonzero(((terms.minimums > 0) & (minimums == 0)).any(axis=(0, 1))):
+    for agent in np.flatnonzero(((schedule.minimums > 0) & (minimums == 0)).any(axis=(0, 1))):
         notices.caution("capacity.supply_ratio rounds a minimum down to 0, in at least one cohort, at", agents[agent])
-    return replace(terms, totals=totals, minimums=minimums)
+    return replace(schedule, totals=totals, minimums=minimums)

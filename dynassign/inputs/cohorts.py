@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dynassign import limits
+from dynassign.array_types import Ints
 from dynassign.errors import InputError
 from dynassign.inputs import windows
 from dynassign.inputs.batches import batch_ends
@@ -16,9 +17,8 @@ from dynassign.inputs.periods import Periods
 from dynassign.inputs.rules import Rules, rules_of
 from dynassign.inputs.seats_file import SeatsFile
 from dynassign.inputs.study import Study
-from dynassign.mechanisms.terms import Terms, by_agent
 from dynassign.notices import Notices
-from dynassign.solver.jit import Ints
+from dynassign.seats.schedule import SeatSchedule, by_agent
 
 SMALLEST_POOL = 20
 
@@ -33,7 +33,7 @@ class Cohort:
     quarter: str
     rows: Ints
     pool: range
-    terms: Terms
+    schedule: SeatSchedule
     batch_ends: Ints
     rules: Rules
     #: Under `order: bootstrap`, whether each agent's seats move by what the resample really took there.
@@ -44,7 +44,7 @@ class Cohort:
     @cached_property
     def seats(self) -> Ints:
         """The most that each agent ever has."""
-        return by_agent(self.terms.totals).max(axis=0)
+        return by_agent(self.schedule.totals).max(axis=0)
 
 
 def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Notices) -> list[Cohort]:
@@ -57,9 +57,11 @@ def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Not
         if study.cohorts.cut and len(pool) + len(data.history.costs) < SMALLEST_POOL:
             notices.add(f"Skipped cohorts with fewer than {SMALLEST_POOL} earlier items in their pool", window.name)
             continue
-        terms = cohort_terms(study.capacity, periods.terms_of(window) if periods else None, items, window.rows, notices)
+        schedule = cohort_terms(
+            study.capacity, periods.schedule_of(window) if periods else None, items, window.rows, notices
+        )
         ends = batch_ends(study.items.batch, items.batches, window.rows)
-        cohort = Cohort(window.name, window.quarter, window.rows, pool, terms, ends, rules)
+        cohort = Cohort(window.name, window.quarter, window.rows, pool, schedule, ends, rules)
         _check_seats(study, data, cohort, notices)
         if items.placed is not None:
             _check_actual(items, cohort, notices)
@@ -88,20 +90,20 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
             f"Too few seats: the cohort {cohort.name} needs {needed:,} and has {seats:,}. "
             "Add seats, set capacity.supply_ratio, or give an unplaced_value for the items that must be left out."
         )
-    terms, need = cohort.terms, needs(cohort.terms, data.items, cohort.rows)
-    for quota in np.flatnonzero(need > terms.largest.sum(axis=1, dtype=float)) if terms.groups else ():
+    schedule, need = cohort.schedule, needs(cohort.schedule, data.items, cohort.rows)
+    for quota in np.flatnonzero(need > schedule.largest.sum(axis=1, dtype=float)) if schedule.groups else ():
         if study.unplaced_value is None:
-            group, has = data.items.group_names[terms.groups[quota]], terms.largest[quota].sum()
+            group, has = data.items.group_names[schedule.groups[quota]], schedule.largest[quota].sum()
             lack = f"in the cohort {cohort.name}, the group {group!r} needs {need[quota]:,} and has {has:,}"
-            if not (study.capacity.by_group and len(terms.starts) > 1 and cohort.rules.unplaced is not None):
+            if not (study.capacity.by_group and len(schedule.starts) > 1 and cohort.rules.unplaced is not None):
                 raise InputError(f"Too few seats: {lack}. Add seats, or give an unplaced_value.")
             notices.caution(f"A revision never moves a seat from one group to another, so {lack}.")
-    if terms.groups and study.mechanisms != []:
+    if schedule.groups and study.mechanisms != []:
         in_pool, names = data.pool(cohort.pool).groups, data.items.group_names
-        for group in terms.groups:
+        for group in schedule.groups:
             if group in names and not np.any(in_pool == group):
                 notices.add("These groups have no items in a pool, so all its items stand in", names[group])
-    if (terms.minimums[-1].sum(axis=1) > need).any():
+    if (schedule.minimums[-1].sum(axis=1) > need).any():
         notices.caution("The minimums add up to more seats than the items can fill, in", cohort.name)
     if study.horizon == "capacity":
         limits.check(seats, limits.ITEMS_TO_COME, "Seats to fill under `horizon: capacity`", "Use `horizon: known`.")
@@ -115,26 +117,28 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
 
 
 def _is_constrained(items: Items, cohort: Cohort) -> bool:
-    split = len(cohort.terms.starts) > 1 or (cohort.terms.groups and cohort.rules.order == "bootstrap")
+    split = len(cohort.schedule.starts) > 1 or (cohort.schedule.groups and cohort.rules.order == "bootstrap")
     return bool(split or items.sizes[cohort.rows].max() > 1 or np.isinf(items.costs[cohort.rows]).any())
 
 
 def _could_strand(data: Dataset, cohort: Cohort) -> bool:
     """Whether the others, real or drawn, could take so many seats that an item fits at none of its agents."""
-    terms = cohort.terms
+    schedule = cohort.schedule
     rules = cohort.rules
     both = data.pool(cohort.pool).then(data.items.pool(cohort.rows))
     costs = both.costs
     sizes = both.sizes
-    quotas = data.items.quotas(cohort.terms, cohort.rows)
+    quotas = data.items.quotas(cohort.schedule, cohort.rows)
     for quota in np.unique(quotas):
         count = len(cohort.rows) if rules.order == "bootstrap" else (quotas == quota).sum()
         # A quota's draws may hold as many items as it has seats, and so may any under a guessed horizon.
-        most = terms.largest[quota].sum(dtype=float)
+        most = schedule.largest[quota].sum(dtype=float)
         count = max(count, most if rules.horizon == "capacity" else min(most, len(cohort.rows)))
-        if terms.joint_limit:  # The items of other groups may take its seats too.
+        if schedule.joint_limit:  # The items of other groups may take its seats too.
             count = max(count, len(cohort.rows))
-        to_fill = (np.isfinite(costs) * (terms.totals[:, quota].min(axis=0) - sizes[:, None] + 1.0).clip(0)).sum(axis=1)
+        to_fill = (np.isfinite(costs) * (schedule.totals[:, quota].min(axis=0) - sizes[:, None] + 1.0).clip(0)).sum(
+            axis=1
+        )
         if (to_fill <= (count - 1) * sizes.max()).any():
             return True
     return False
@@ -152,7 +156,7 @@ def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:
         )
     for breaks, what in [
         (
-            (items.intake_by(cohort.terms, rows) > cohort.terms.largest).any(),
+            (items.intake_by(cohort.schedule, rows) > cohort.schedule.largest).any(),
             "`actual` takes more seats than the study gives, so it is not bound by `optimal`, in",
         ),
         (
@@ -170,9 +174,9 @@ def _resampled(data: Dataset, cohort: Cohort, notices: Notices) -> Cohort:
     """A resample may hold more ties or people than the logged seats can take, which would cost `actual` nothing."""
     if not (_is_constrained(data.items, cohort) and _could_strand(data, cohort)):
         return cohort
-    if (data.items.intake_by(cohort.terms, cohort.rows) <= cohort.terms.largest).all():
+    if (data.items.intake_by(cohort.schedule, cohort.rows) <= cohort.schedule.largest).all():
         notices.add("Under `order: bootstrap`, each agent's seats move by what the resampled items really took there.")
-        if cohort.terms.minimums.any():
+        if cohort.schedule.minimums.any():
             notices.add(
                 "Where a resample leaves an agent fewer seats than its minimum, the mechanisms are held only to "
                 "those seats. The rest of the minimum shows in `seats_short`."

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from dynassign import limits
+from dynassign.array_types import Floats
 from dynassign.errors import InputError
 from dynassign.inputs.joining import joined
+from dynassign.inputs.reader.missing_codes import note_sentinel
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.reader.values import Values, refuse_cells
 from dynassign.inputs.study import ItemsFile, Matrix
-from dynassign.inputs.tables.read import Reader
-from dynassign.inputs.tables.sentinels import note_sentinel
-from dynassign.inputs.tables.values import Values, refuse_cells
-from dynassign.solver.jit import Floats
 
 
 def valued(read: Values, form: ItemsFile, sign: float, longest_list: int = 0) -> tuple[Values, np.ndarray | None, int]:

@@ -9,9 +9,9 @@ from dynassign.errors import InputError
 from dynassign.inputs import synthetic
 from dynassign.inputs.history import on_one_scale, read_history
 from dynassign.inputs.items import Items, read_items
+from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import ItemsFile, Study
-from dynassign.inputs.tables.read import Reader
 from dynassign.solver.draws import Pool
 
 

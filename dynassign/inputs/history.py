@@ -13,13 +13,13 @@ import pandas as pd
 from dynassign.errors import InputError, listed, suggest
 from dynassign.inputs.costs import allowed_pairs
 from dynassign.inputs.items import COLUMN_KEYS, Items, items_of, text_columns, with_scored_columns
+from dynassign.inputs.reader.ids import positions
+from dynassign.inputs.reader.numbers import looks_numeric
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.reader.scales import scale_factor
+from dynassign.inputs.reader.table import Table, name_key
+from dynassign.inputs.reader.values import Values
 from dynassign.inputs.study import ItemsFile
-from dynassign.inputs.tables.ids import positions
-from dynassign.inputs.tables.numbers import looks_numeric
-from dynassign.inputs.tables.read import Reader
-from dynassign.inputs.tables.scales import scale_factor
-from dynassign.inputs.tables.table import Table, name_key
-from dynassign.inputs.tables.values import Values
 from dynassign.notices import Notices
 
 

@@ -10,22 +10,22 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign import limits
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import refuse
 from dynassign.inputs import batches
 from dynassign.inputs.costs import read_costs, valued
-from dynassign.inputs.evidence import read_evidence
+from dynassign.inputs.outcomes import read_evidence
+from dynassign.inputs.reader.choices import agent_names, refuse_unknown
+from dynassign.inputs.reader.dates import read_dates
+from dynassign.inputs.reader.numbers import read_counts
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.reader.table import Table, name_key
+from dynassign.inputs.reader.values import Values, read_values
 from dynassign.inputs.study import ItemsFile
-from dynassign.inputs.tables.choices import agent_names, refuse_unknown
-from dynassign.inputs.tables.dates import read_dates
-from dynassign.inputs.tables.numbers import read_counts
-from dynassign.inputs.tables.read import Reader
-from dynassign.inputs.tables.table import Table, name_key
-from dynassign.inputs.tables.values import Values, read_values
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals
-from dynassign.mechanisms.terms import Terms
 from dynassign.notices import Notices
+from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
-from dynassign.solver.jit import Floats, Ints
 from dynassign.solver.program import seats_used
 
 #: The keys that name a column of the items' table.
@@ -86,13 +86,13 @@ class Items:
     def pool(self, rows: Ints | slice = slice(None)) -> Pool:
         return Pool(self.costs, self.sizes, groups=self.groups).take(rows)
 
-    def quotas(self, terms: Terms, rows: Ints) -> Ints:
-        return terms.quotas(None if self.groups is None else self.groups[rows], len(rows))
+    def quotas(self, schedule: SeatSchedule, rows: Ints) -> Ints:
+        return schedule.quotas(None if self.groups is None else self.groups[rows], len(rows))
 
-    def intake_by(self, terms: Terms, rows: Ints) -> Ints:
+    def intake_by(self, schedule: SeatSchedule, rows: Ints) -> Ints:
         """As `intake`, for each of the terms' quotas."""
-        quotas = self.quotas(terms, rows)
-        return np.array([self.intake(rows[quotas == quota]) for quota in range(terms.totals.shape[1])])
+        quotas = self.quotas(schedule, rows)
+        return np.array([self.intake(rows[quotas == quota]) for quota in range(schedule.totals.shape[1])])
 
     def intake(self, rows: Ints) -> Ints:
         """The seats that these items really took at each agent."""

@@ -3,12 +3,12 @@
 import numpy as np
 
 from dynassign.errors import InputError, listed, refuse, suggest
+from dynassign.inputs.reader import ids as item_ids
+from dynassign.inputs.reader.missing_codes import read_outcomes
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.reader.table import Table, name_key
+from dynassign.inputs.reader.values import Values, read_values
 from dynassign.inputs.study import Matrix, Outcomes
-from dynassign.inputs.tables import ids as item_ids
-from dynassign.inputs.tables.read import Reader
-from dynassign.inputs.tables.sentinels import read_outcomes
-from dynassign.inputs.tables.table import Table, name_key
-from dynassign.inputs.tables.values import Values, read_values
 
 
 def joined(

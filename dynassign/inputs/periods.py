@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dynassign import limits
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError
 from dynassign.inputs.items import Items
 from dynassign.inputs.seats_file import SeatsFile
 from dynassign.inputs.shares import over_time
 from dynassign.inputs.study import Capacity
 from dynassign.inputs.windows import Window, period_edges, quarter_label, quarter_numbers
-from dynassign.mechanisms.terms import Terms
 from dynassign.notices import Notices
-from dynassign.solver.jit import Floats, Ints
+from dynassign.seats.schedule import SeatSchedule
 
 #: Data that begins or ends this near a period's edge, in days, is taken to cover it.
 _NEAR_EDGE = 7
@@ -53,13 +53,15 @@ class Periods:
                 f"{file.name} has calendar quarters, which cohorts.year_starts cuts across. Give seats by cohort."
             )
 
-    def terms_of(self, window: Window) -> Terms:
+    def schedule_of(self, window: Window) -> SeatSchedule:
         if not self._period:
             self._note_whole_quarter(window)
-            terms = self._file.of(self._items.agents, window.quarter, window.name, self._notices)
+            schedule = self._file.of(self._items.agents, window.quarter, window.name, self._notices)
             days = self._items.days
             return (
-                terms if days is None or not self._form.from_ else terms.by_position(days[window.rows].astype(np.int64))
+                schedule
+                if days is None or not self._form.from_
+                else schedule.by_position(days[window.rows].astype(np.int64))
             )
         parts = []
         for stretch in self._stretches[window.name]:
@@ -81,7 +83,7 @@ class Periods:
                     str(np.datetime64(period, "D")),
                 )
 
-    def _part(self, whole: Terms, stretch: _Stretch) -> Ints:
+    def _part(self, whole: SeatSchedule, stretch: _Stretch) -> Ints:
         """The seats and the minimums of one stretch of a period."""
         if not whole.minimums.any():  # Seats alone do not depend on where the other cohorts begin.
             return np.diff(over_time(whole, [stretch.start, stretch.stop]), axis=1)[:, 0]

@@ -10,8 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dynassign import limits
+from dynassign.array_types import Ints
 from dynassign.errors import InputError, listed, refuse, suggest
 from dynassign.inputs.items import Items
+from dynassign.inputs.reader.dates import read_dates
+from dynassign.inputs.reader.numbers import read_counts
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.seats_layout import (
     MOST_OF_RANGE,
     PERIODS,
@@ -23,13 +28,8 @@ from dynassign.inputs.seats_layout import (
     with_ranges_split,
 )
 from dynassign.inputs.study import Capacity, quarter_name
-from dynassign.inputs.tables.dates import read_dates
-from dynassign.inputs.tables.numbers import read_counts
-from dynassign.inputs.tables.read import Reader
-from dynassign.inputs.tables.table import Table, name_key
-from dynassign.mechanisms.terms import ALWAYS, Terms
 from dynassign.notices import Notices
-from dynassign.solver.jit import Ints
+from dynassign.seats.schedule import ALWAYS, SeatSchedule
 
 
 class Row(NamedTuple):
@@ -89,7 +89,7 @@ class SeatsFile:
             )
         refuse(problems)
 
-    def of(self, agents: list[str], quarter: str, cohort: str, notices: Notices) -> Terms:
+    def of(self, agents: list[str], quarter: str, cohort: str, notices: Notices) -> SeatSchedule:
         """The seats of one period. Revisions start on days, and a minimum is lowered only while the seats are fewer."""
         period = {None: "", "quarter": quarter, "cohort": cohort}[self.by]
         if name_key(period) not in self.periods:
@@ -117,7 +117,7 @@ class SeatsFile:
                     f"{self.name} has no row, so no seats, for",
                     " in ".join(filter(None, [whose, agents[place], period])),
                 )
-        declared = Terms(both[..., 0].copy(), both[..., 1].copy(), starts, tuple(self.groups))
+        declared = SeatSchedule(both[..., 0].copy(), both[..., 1].copy(), starts, tuple(self.groups))
         for place in np.flatnonzero((declared.minimums > declared.totals).any(axis=(0, 1))).tolist():
             notices.add(
                 f"{self.name} revises these agents to fewer seats than their minimum, "

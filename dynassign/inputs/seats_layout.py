@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.errors import InputError, listed
+from dynassign.inputs.reader.ids import named_like_id
+from dynassign.inputs.reader.layout_checks import AGENT_WORDS
+from dynassign.inputs.reader.numbers import looks_numeric, numeric_columns
+from dynassign.inputs.reader.table import Table, name_key
+from dynassign.inputs.reader.tidy import COUNTS_ROW, MINIMUM, SEAT_WORDS, SEATS_LEFT, SEATS_ROW, SEATS_TAKEN, labelled
 from dynassign.inputs.study import Capacity
-from dynassign.inputs.tables.ids import named_like_id
-from dynassign.inputs.tables.numbers import looks_numeric, numeric_columns
-from dynassign.inputs.tables.shape import AGENT_WORDS
-from dynassign.inputs.tables.table import Table, name_key
-from dynassign.inputs.tables.tidy import COUNTS_ROW, MINIMUM, SEAT_WORDS, SEATS_LEFT, SEATS_ROW, SEATS_TAKEN, labelled
 
 PERIODS = ("cohort", "quarter")
 #: The name of the column that `with_ranges_split` adds.

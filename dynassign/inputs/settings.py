@@ -8,9 +8,9 @@ from typing import Any
 
 from dynassign import limits
 from dynassign.errors import InputError, suggest
+from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import Study, as_list
 from dynassign.inputs.study_file import StudyFile
-from dynassign.inputs.tables.read import Reader
 from dynassign.mechanisms.custom import custom_of, find_function
 from dynassign.mechanisms.protocol import Mechanism
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE

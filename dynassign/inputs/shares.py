@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from dynassign import limits
-from dynassign.mechanisms.terms import Terms
-from dynassign.solver.jit import Ints
+from dynassign.array_types import Ints
+from dynassign.seats.schedule import SeatSchedule
 
 
 def apportion(weights: Ints, total: int) -> Ints:
@@ -24,13 +24,13 @@ def apportion(weights: Ints, total: int) -> Ints:
     return shares
 
 
-def among_groups(terms: Terms, groups: tuple[str, ...], need: Ints) -> Terms:
+def among_groups(schedule: SeatSchedule, groups: tuple[str, ...], need: Ints) -> SeatSchedule:
     """Seats that are open to all, divided among groups in proportion to their `need`. Each agent keeps its total.
 
     A revision never moves a seat from one group to another: it only adds seats where an agent's total rises, and
     only takes some away where it falls. Unlimited seats are unlimited for every group.
     """
-    seats, least = terms.totals[:, 0], terms.minimums[:, 0]
+    seats, least = schedule.totals[:, 0], schedule.minimums[:, 0]
     totals = np.empty((len(seats), len(groups), seats.shape[1]), np.int64)
     minimums = np.empty_like(totals)
     for stage in range(len(seats)):
@@ -40,7 +40,7 @@ def among_groups(terms: Terms, groups: tuple[str, ...], need: Ints) -> Terms:
         for agent, count in enumerate(least[stage].tolist()):
             minimums[stage, :, agent] = _divide_minimum(count, totals[stage, :, agent], low[:, agent], high[:, agent])
     is_cut = bool((np.diff(seats, axis=0) < 0).any())
-    return Terms(totals, minimums, terms.starts, groups, joint_limit=is_cut and len(groups) > 1)
+    return SeatSchedule(totals, minimums, schedule.starts, groups, joint_limit=is_cut and len(groups) > 1)
 
 
 def _nested_bounds(earlier_parts: Ints, earlier_wholes: Ints, whole: Ints) -> tuple[Ints, Ints]:
@@ -86,19 +86,19 @@ def _divide_minimum(minimum: int, seats: Ints, low: Ints, high: Ints) -> Ints:
     return low + apportion(high - low, minimum - int(low.sum()))
 
 
-def over_time(terms: Terms, shares: list[float]) -> tuple[Ints, Ints]:
+def over_time(schedule: SeatSchedule, shares: list[float]) -> tuple[Ints, Ints]:
     """The seats that have come free, and the minimums that have fallen due, at each of these rising shares of a period.
 
     Both go evenly. But a minimum can fall due only together with a seat, so it waits for the agent's next seat, or
     comes early if too few seats would be left for it.
     """
-    free = np.maximum.accumulate([np.apply_along_axis(released, -1, terms.totals, share) for share in shares])
+    free = np.maximum.accumulate([np.apply_along_axis(released, -1, schedule.totals, share) for share in shares])
     due = np.zeros_like(free)
-    if terms.minimums.any():
-        due_before, free_before = np.zeros_like(terms.totals), np.zeros_like(terms.totals)
+    if schedule.minimums.any():
+        due_before, free_before = np.zeros_like(schedule.totals), np.zeros_like(schedule.totals)
         for step, share in enumerate(shares):
-            evenly = np.apply_along_axis(released, -1, terms.minimums, share)
-            at_least = np.maximum(due_before, terms.minimums - (terms.totals - free[step]))
+            evenly = np.apply_along_axis(released, -1, schedule.minimums, share)
+            at_least = np.maximum(due_before, schedule.minimums - (schedule.totals - free[step]))
             due[step] = evenly.clip(at_least, due_before + free[step] - free_before)
             due_before, free_before = due[step], free[step]
     return free, due

@@ -16,8 +16,8 @@ from pydantic import BaseModel, ValidationError
 from dynassign import limits
 from dynassign.errors import InputError, refuse, suggest
 from dynassign.inputs import study_yaml
+from dynassign.inputs.reader import files, formats, text
 from dynassign.inputs.study import Study
-from dynassign.inputs.tables import files, formats, text
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
 from dynassign.notices import Notices
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dynassign.array_types import Ints
 from dynassign.errors import InputError, listed
 from dynassign.inputs.items import Items
 from dynassign.inputs.study import Cohorts
 from dynassign.notices import Notices
-from dynassign.solver.jit import Ints
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 

@@ -3,11 +3,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from dynassign.mechanisms.min_risk import MinRisk, Verdict
+from dynassign.array_types import Floats
+from dynassign.mechanisms.min_risk import MinRisk, RankedChoices
 from dynassign.mechanisms.protocol import Batch, Placement
 from dynassign.mechanisms.ranking import SCORE_TIE
-from dynassign.solver.jit import Floats
-from dynassign.solver.losses import Tally
+from dynassign.solver.losses import LossSums
 
 
 class ApproxMinRisk(MinRisk):
@@ -21,5 +21,5 @@ class ApproxMinRisk(MinRisk):
     def place(self, batch: Batch) -> Placement:
         return replace(super().place(batch), expected_loss=None)
 
-    def _score(self, tally: Tally, costs: Floats, penalty: Floats) -> Verdict:
-        return Verdict(tally, costs, np.where(penalty < np.inf, -tally.votes, np.inf), SCORE_TIE)
+    def _score(self, sums: LossSums, costs: Floats, penalty: Floats) -> RankedChoices:
+        return RankedChoices(sums, costs, np.where(penalty < np.inf, -sums.votes, np.inf), SCORE_TIE)

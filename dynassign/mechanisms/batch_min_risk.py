@@ -2,12 +2,12 @@ from typing import ClassVar
 
 from dynassign.errors import InputError
 from dynassign.mechanisms.min_risk import MinRisk
-from dynassign.mechanisms.protocol import Batch, Count, DrawCount, Drawing, Placement, Shape
+from dynassign.mechanisms.protocol import Batch, Count, DrawCount, Placement, SimulatingMechanism, UnitSize
 from dynassign.solver.batch import ROUNDS, BatchSolution, best_joint
 from dynassign.solver.program import Program
 
 
-class BatchMinRisk(Drawing):
+class BatchMinRisk(SimulatingMechanism):
     """Bansak's Mechanism 5: the joint placement that minimises the batch's cost plus the draws' mean Ψ."""
 
     name: ClassVar[str] = "batch_min_risk"
@@ -27,9 +27,9 @@ class BatchMinRisk(Drawing):
             start = None
         program = Program(batch.choices, batch.items.sizes, batch.ledger.left, batch.items.may_decline)
         return best_joint(
-            program, batch.outlook.pool, self.futures(batch), batch.unplaced, start, self.rounds, batch.ledger.short
+            program, batch.forecast.pool, self.futures(batch), batch.unplaced, start, self.rounds, batch.ledger.short
         )
 
-    def seconds(self, shape: Shape) -> float:
+    def seconds(self, shape: UnitSize) -> float:
         size = shape.items / shape.batches
         return 2 * MinRisk(draws=self.draws).seconds(shape) + shape.batches * 5e-3 * size * (size - 1)

@@ -16,10 +16,10 @@ from typing import Any, ClassVar
 import cloudpickle
 import numpy as np
 
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, suggest
-from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement, Shape
+from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement, UnitSize
 from dynassign.solver.draws import key_of
-from dynassign.solver.jit import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -56,17 +56,17 @@ class Custom(Mechanism):
         if costs.min() == np.inf:
             return Placement(np.array([UNPLACED]))
         self._function = function = self._function or cloudpickle.loads(self.pickled)
-        pool = batch.outlook.pool.costs.view()
+        pool = batch.forecast.pool.costs.view()
         pool.flags.writeable = False
-        rng = np.random.default_rng(key_of(batch.outlook.stream, "custom", batch.position))
+        rng = np.random.default_rng(key_of(batch.forecast.stream, "custom", batch.position))
         size = int(batch.items.sizes[0])
         seats = batch.ledger.left
         files = MappingProxyType(self.files)
-        arrival = Arrival(costs, size, seats, pool, batch.outlook.to_come, batch.position, batch.agents, rng, files)
+        arrival = Arrival(costs, size, seats, pool, batch.forecast.to_come, batch.position, batch.agents, rng, files)
         agent = function(arrival, **self.settings)
         return Placement(np.array([UNPLACED if agent is None else operator.index(agent)]))
 
-    def seconds(self, shape: Shape) -> float:
+    def seconds(self, shape: UnitSize) -> float:
         return 5e-4 * shape.items
 
     @property

@@ -3,11 +3,12 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from dynassign.mechanisms.ledger import is_open
+from dynassign.array_types import Floats, Ints
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Number, Placement
 from dynassign.mechanisms.ranking import decline_above
+from dynassign.seats.ledger import is_open
 from dynassign.solver.cells import empty
-from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, Floats, Ints, entry
+from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, entry
 
 
 class MirrorDescent(Mechanism):
@@ -27,7 +28,7 @@ class MirrorDescent(Mechanism):
     def place(self, batch: Batch) -> Placement:
         if self._prices is None:
             self._prices = np.zeros(len(batch.ledger.totals))
-            self._horizon = len(batch.items) + batch.outlook.to_come
+            self._horizon = len(batch.items) + batch.forecast.to_come
         rate, shares = self.step / self._horizon**0.5, batch.ledger.totals / self._horizon
         items, seats = batch.items, batch.ledger.room.copy()
         return Placement(_place(items.costs, items.sizes, decline_above(batch), seats, self._prices, shares, rate))

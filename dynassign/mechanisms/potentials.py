@@ -3,7 +3,7 @@ from typing import ClassVar
 import numpy as np
 
 from dynassign.mechanisms.min_risk import MinRisk
-from dynassign.mechanisms.protocol import UNPLACED, Batch, DrawCount, Drawing, Placement, Shape
+from dynassign.mechanisms.protocol import UNPLACED, Batch, DrawCount, Placement, SimulatingMechanism, UnitSize
 from dynassign.solver.draws import Pool
 from dynassign.solver.grid import extent
 from dynassign.solver.losses import TIE
@@ -13,7 +13,7 @@ from dynassign.solver.totals import Totals, solve_draws
 _NODES = 5_000
 
 
-class Potentials(Drawing):
+class Potentials(SimulatingMechanism):
     """Place the batch jointly at its cost plus size × the mean price of a seat.
 
     Ahani, Gölz, Procaccia, Teytelboym and Trapp, "Dynamic Placement in Refugee Resettlement", arXiv
@@ -27,7 +27,7 @@ class Potentials(Drawing):
     def place(self, batch: Batch) -> Placement:
         known, ledger = Pool(batch.items.costs, batch.items.sizes), batch.ledger
         totals = solve_draws(
-            batch.outlook.pool, self.futures(batch), known, ledger.left, batch.unplaced, short=ledger.short
+            batch.forecast.pool, self.futures(batch), known, ledger.left, batch.unplaced, short=ledger.short
         )
         assert isinstance(totals, Totals), "a study in which items can be stranded has an unplaced_value"
         charges = batch.items.sizes[:, None] * np.append(totals.prices, 0.0)
@@ -44,7 +44,7 @@ class Potentials(Drawing):
         agent = np.argmin(np.where(charged <= charged.min() + TIE * max(high - low, 0), costs, np.inf))
         return Placement(np.array([agent if agent < len(batch.ledger.totals) else UNPLACED]))
 
-    def seconds(self, shape: Shape) -> float:
+    def seconds(self, shape: UnitSize) -> float:
         size = shape.items / shape.batches
         joint = 0.01 + 2e-4 * size * shape.agents * shape.sized if size > 1 else 0
         draws = self.draws_for(shape.items // 2) + 10  # The first draws have no prices to start from.

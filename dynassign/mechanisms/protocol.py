@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter
 
 from dynassign import limits
-from dynassign.mechanisms.ledger import Ledger
+from dynassign.array_types import Floats, Ints
+from dynassign.seats.ledger import Ledger
 from dynassign.solver.draws import Draws, Pool, key_of
-from dynassign.solver.jit import Floats, Ints
-from dynassign.solver.losses import Question, Tally, tally_losses
+from dynassign.solver.losses import LossProblem, LossSums, sum_losses
 from dynassign.solver.transport import NOWHERE
 
 UNPLACED = NOWHERE
@@ -43,7 +43,7 @@ def _count_or_auto(value: Any) -> Any:
 DrawCount = Annotated[int | Literal["auto"], PlainValidator(_count_or_auto)]
 
 
-Tallier = Callable[[Pool, Question], Tally]
+LossSummer = Callable[[Pool, LossProblem], LossSums]
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Arrivals:
     sizes: Ints
     may_decline: np.ndarray  # Whether each may be left out although an agent is open to it.
     groups: np.ndarray | None = None  # By their name keys.
-    times: Ints | None = None  # As `Terms.starts` counts them.
+    times: Ints | None = None  # As `SeatSchedule.starts` counts them.
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -66,13 +66,13 @@ class Arrivals:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Forecast:
     """What stands for the items after a batch."""
 
     pool: Pool
     to_come: int  # Known, or guessed from the seats left.
     stream: int  # Names the seed, the cohort and the replicate.
-    tally: Tallier = tally_losses  # May spread the draws over workers.
+    sums: LossSummer = sum_losses  # May spread the draws over workers.
     given_draws: Draws | None = None
 
     def draws(self, count: int, stretch: int | None) -> Draws:
@@ -89,7 +89,7 @@ class Batch:
 
     items: Arrivals
     ledger: Ledger  # Without the revisions to come. To take seats, copy it.
-    outlook: Outlook
+    forecast: Forecast
     unplaced: float | None
     position: int = 0  # Items placed so far.
     agents: tuple[str, ...] = ()
@@ -114,7 +114,7 @@ class Placement:
     agents: Ints
     expected_loss: Floats | None = None
     gap: float | None = None  # For a rule that searches: how much better the best answer might be.
-    verdicts: Sequence[Any] = ()  # For a rule that ranks each item's choices.
+    rankings: Sequence[Any] = ()  # For a rule that ranks each item's choices.
 
     @staticmethod
     def joined(parts: Sequence[tuple[Ints, "Placement"]]) -> "Placement":
@@ -123,17 +123,17 @@ class Placement:
             return parts[0][1]
         rows, steps = zip(*parts, strict=True)
         order, first = np.argsort(np.concatenate(rows)), steps[0]
-        verdicts = [verdict for step in steps for verdict in step.verdicts]
+        rankings = [ranked for step in steps for ranked in step.rankings]
         return Placement(
             np.concatenate([step.agents for step in steps])[order],
             None if first.expected_loss is None else np.concatenate([step.expected_loss for step in steps])[order],
             None if first.gap is None else sum(step.gap for step in steps),
-            [verdicts[row] for row in order] if verdicts else (),
+            [rankings[row] for row in order] if rankings else (),
         )
 
 
 @dataclass(frozen=True)
-class Shape:
+class UnitSize:
     """The size of a unit, for estimating its time."""
 
     items: int
@@ -157,7 +157,7 @@ class Mechanism(BaseModel):
     #: A rule that ignores batches decides each row from the rows before it alone. While the pool stays the
     #: same, it is handed the whole cohort at once, so that its loop can be compiled.
     uses_batches: ClassVar[bool] = False
-    #: Whether `Outlook.to_come` must be right for each item, which rules that out.
+    #: Whether `Forecast.to_come` must be right for each item, which rules that out.
     stepwise: ClassVar[bool] = False
     #: Settings that `params` shows only if the study gives them.
     optional: ClassVar[tuple[str, ...]] = ()
@@ -165,7 +165,7 @@ class Mechanism(BaseModel):
     def place(self, batch: Batch) -> Placement:
         raise NotImplementedError
 
-    def seconds(self, shape: Shape) -> float:
+    def seconds(self, shape: UnitSize) -> float:
         """A rough time for one unit on one core, for packing tasks and for estimates."""
         return 2e-4 + 3e-8 * shape.agents * (shape.items + self.needs_pool * shape.pool)
 
@@ -190,7 +190,7 @@ class Mechanism(BaseModel):
 
     @property
     def splits_draws(self) -> bool:
-        """Whether it sends its draws through `Outlook.tally`."""
+        """Whether it sends its draws through `Forecast.sums`."""
         return False
 
     @property
@@ -199,7 +199,7 @@ class Mechanism(BaseModel):
         return {}
 
 
-class Drawing(Mechanism):
+class SimulatingMechanism(Mechanism):
     """A rule that simulates the rest of the cohort."""
 
     random: ClassVar[bool] = True
@@ -217,7 +217,7 @@ class Drawing(Mechanism):
         return min(max(_AUTO_ITEMS // max(to_come, 1), _AUTO_LEAST), AUTO_MOST)
 
     def futures(self, batch: Batch) -> Draws:
-        return batch.outlook.draws(self.draws_for(batch.outlook.to_come), self.stretch)
+        return batch.forecast.draws(self.draws_for(batch.forecast.to_come), self.stretch)
 
     @property
     def holds_floors(self) -> bool:

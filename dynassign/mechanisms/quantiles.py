@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from dynassign.array_types import Floats
 from dynassign.solver.cells import part, zeros
 from dynassign.solver.draws import Pool
-from dynassign.solver.jit import FLOAT_ROWS, FLOATS, Floats, entry
+from dynassign.solver.jit import FLOAT_ROWS, FLOATS, entry
 
 
 def quantiles(costs: Floats, pool: Pool) -> Floats:

@@ -2,12 +2,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from dynassign.mechanisms.ledger import is_open
+from dynassign.array_types import Floats, Ints
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement
 from dynassign.mechanisms.ranking import decline_above
+from dynassign.seats.ledger import is_open
 from dynassign.solver.cells import empty
 from dynassign.solver.draws import key_of, uniform
-from dynassign.solver.jit import FLOAT_ROWS, FLOATS, INT, INTS, Floats, Ints, entry
+from dynassign.solver.jit import FLOAT_ROWS, FLOATS, INT, INTS, entry
 
 
 class RandomSeat(Mechanism):
@@ -17,7 +18,7 @@ class RandomSeat(Mechanism):
     random: ClassVar[bool] = True
 
     def place(self, batch: Batch) -> Placement:
-        key = key_of(batch.outlook.stream, self.name)
+        key = key_of(batch.forecast.stream, self.name)
         items, seats = batch.items, batch.ledger.room.copy()
         return Placement(_place(items.costs, items.sizes, decline_above(batch), seats, key, batch.position))
 

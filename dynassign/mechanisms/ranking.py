@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from dynassign.mechanisms.ledger import is_open
+from dynassign.array_types import Floats, Ints
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Placement
+from dynassign.seats.ledger import is_open
 from dynassign.solver.cells import empty
-from dynassign.solver.jit import FLOAT_ROWS, FLOATS, INT, INTS, Floats, Ints, entry
+from dynassign.solver.jit import FLOAT_ROWS, FLOATS, INT, INTS, entry
 
 #: Scores between 0 and 1 that are this close are equal: the same number reached by different roundings.
 SCORE_TIE = 1e-12

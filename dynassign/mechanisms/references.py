@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from dynassign.mechanisms.protocol import UNPLACED, Count, Mechanism, Placement, Shape
-from dynassign.solver.jit import Floats, Ints
+from dynassign.array_types import Floats, Ints
+from dynassign.mechanisms.protocol import UNPLACED, Count, Mechanism, Placement, UnitSize
 from dynassign.solver.packing import best_packing
 from dynassign.solver.program import Program
 from dynassign.solver.static import best_assignment, seat_the_rest
@@ -50,7 +50,7 @@ class Optimal(Mechanism):
         """What is left to prove is about one item's worth, so in a long cohort it matters less."""
         return self.nodes if "nodes" in self.model_fields_set else math.ceil(self.nodes * min(_SHORT / items, 1) ** 2)
 
-    def seconds(self, shape: Shape) -> float:
+    def seconds(self, shape: UnitSize) -> float:
         if shape.sized:  # The search is for the few items at each agent's margin, however many others there are.
             return 2e-3 + 2e-4 * min(shape.items / 15, shape.agents) ** 2 * min(shape.agents, 60)
         return 5e-4 + 1e-7 * shape.items * shape.agents

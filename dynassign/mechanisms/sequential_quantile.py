@@ -14,4 +14,4 @@ class SequentialQuantile(Mechanism):
     shortlist: Count = 6
 
     def place(self, batch: Batch) -> Placement:
-        return place_by_score(batch, quantiles(batch.items.costs, batch.outlook.pool), self.shortlist)
+        return place_by_score(batch, quantiles(batch.items.costs, batch.forecast.pool), self.shortlist)

@@ -25,5 +25,5 @@ class WeightedQuantile(Mechanism):
         above = np.subtract(batch.items.costs, cheapest, out=np.zeros(allowed.shape), where=allowed)
         spread = above.max(axis=1, keepdims=True)
         z = above / np.where(spread > 0, spread, 1)
-        scores = self.weight * z + (1 - self.weight) * quantiles(batch.items.costs, batch.outlook.pool)
+        scores = self.weight * z + (1 - self.weight) * quantiles(batch.items.costs, batch.forecast.pool)
         return place_by_score(batch, scores, shortlist=len(batch.ledger.totals))

@@ -5,11 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from dynassign.report import answer, who
-from dynassign.report.curves import setting_curves
-from dynassign.report.drawing import ACCENT, INK, MUTED, PALETTE, Figure
-from dynassign.report.findings import Findings
-from dynassign.report.marks import (
+from dynassign.report import conclusions, who_gains
+from dynassign.report.chart_parts import (
     MOST_POINTS,
     contenders,
     data_of,
@@ -19,7 +16,10 @@ from dynassign.report.marks import (
     row_axis,
     yardsticks,
 )
-from dynassign.results.stored import select
+from dynassign.report.curves import setting_curves
+from dynassign.report.figure import ACCENT, INK, MUTED, PALETTE, Figure
+from dynassign.report.findings import Findings
+from dynassign.tables.stored import select
 
 _MOST_ROWS, _MOST_CURVES = 24, 12
 
@@ -27,7 +27,7 @@ _MOST_ROWS, _MOST_CURVES = 24, 12
 def figures(found: Findings) -> list[Figure]:
     curves = list(setting_curves(found))[:_MOST_CURVES]
     first = [*_real_gain(found), _means(found), *_expected_loss(found), *_quarters(found), *_arrivals(found)]
-    return [*first, *who.charts(found), *curves]
+    return [*first, *who_gains.charts(found), *curves]
 
 
 def _real_gain(found: Findings) -> Iterator[Figure]:
@@ -105,7 +105,7 @@ def _expected_loss(found: Findings) -> Iterator[Figure]:
             "color": {"field": "part", "type": "nominal", "scale": {"range": PALETTE[:5:4]}},
         }
         spec = {"data": data_of(table), "height": {"step": 44}, "mark": {"type": "bar", "height": 28}}
-        caption = answer.forecast(found, row)
+        caption = conclusions.forecast(found, row)
         yield Figure("expected-loss", "Expected loss on top of min_risk", caption, spec | {"encoding": encoding})
 
 

@@ -6,18 +6,18 @@ from collections.abc import Iterator
 import pandas as pd
 
 from dynassign.errors import printable
-from dynassign.report.drawing import Figure, Spec
-from dynassign.report.findings import Findings
-from dynassign.report.marks import (
+from dynassign.report.chart_parts import (
     MOST_POINTS,
     line_chart,
     measure,
     number_axis,
     yardsticks,
 )
-from dynassign.report.sweep import Sweep
-from dynassign.results.summary import settings_text
+from dynassign.report.figure import Figure, Spec
+from dynassign.report.findings import Findings
+from dynassign.report.sweep_findings import Sweep
 from dynassign.statistics.overall import NOT_USABLE
+from dynassign.tables.row_keys import settings_text
 
 
 def setting_curves(found: Findings) -> Iterator[Figure]:

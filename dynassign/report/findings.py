@@ -5,9 +5,10 @@ from functools import cached_property
 
 import pandas as pd
 
-from dynassign.results.schemas import SETTING
-from dynassign.results.stored import Stored, is_empty, select
-from dynassign.results.summary import decimals_for, label_of, scenario_keys
+from dynassign.report.formatting import decimals_for
+from dynassign.storage.schemas import SETTING
+from dynassign.tables.row_keys import label_of, scenario_keys
+from dynassign.tables.stored import StoredTables, is_empty, select
 
 
 def _pooled(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -20,7 +21,7 @@ def _pooled(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 class Findings:
     """About a study's first scenario, which is its only one unless it has a sweep."""
 
-    def __init__(self, results: Stored) -> None:
+    def __init__(self, results: StoredTables) -> None:
         self.results, self.run = results, results.run
         self.better = 1 if self.run["objective"] == "maximize" else -1
         self.scenario = results.overall.scenario.iloc[0]

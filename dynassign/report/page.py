@@ -9,13 +9,14 @@ import jinja2
 import pandas as pd
 
 from dynassign.errors import printable
-from dynassign.report import answer, charts, news, sweep_answer, sweep_views, who
-from dynassign.report.drawing import Figure, to_png, to_svg
+from dynassign.report import charts, conclusions, since_last_run, sweep_conclusions, sweep_views, who_gains
+from dynassign.report.figure import Figure, to_png, to_svg
 from dynassign.report.findings import Findings
-from dynassign.report.sweep import Sweep
-from dynassign.results.schemas import READABLE, SETTING
-from dynassign.results.stored import Stored, is_empty, select
-from dynassign.results.summary import dotted, figures, intervals, label_of, readable, settings_text
+from dynassign.report.formatting import figures, intervals, readable
+from dynassign.report.sweep_findings import Sweep
+from dynassign.storage.schemas import READABLE, SETTING
+from dynassign.tables.row_keys import dotted, label_of, settings_text
+from dynassign.tables.stored import StoredTables, is_empty, select
 
 _MOST_ROWS = 40
 
@@ -28,7 +29,7 @@ def _template() -> jinja2.Template:
     return environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
 
 
-def render(results: Stored) -> str:
+def render(results: StoredTables) -> str:
     found = Findings(results)
     run, quarters = results.run, found.quarters
     shown, sweep = _shown(found), Sweep.of(found)
@@ -37,28 +38,28 @@ def render(results: Stored) -> str:
     page = _template().render(
         run=run,
         found=found,
-        answer=answer.answer_of(found),
+        answer=conclusions.answer_of(found),
         figures=_drawn(charts.figures(found)),
         overall=_overall(found, shown),
         hidden=len(found.overall) - len(shown),
         quarters=_by_quarter(found, recent) if quarters.quarter.nunique() > 1 else None,
         choices=_choices(found),
-        who=who.words(found),
-        groups=who.group_table(found),
-        sizes=who.size_table(found),
+        who=who_gains.words(found),
+        groups=who_gains.group_table(found),
+        sizes=who_gains.size_table(found),
         tuned=_tuned(found),
         swept=len(found.overall) > len(found.leaders),
         sweep=sweep and _sweep(sweep),
-        news=news.words(found),
+        news=since_last_run.words(found),
         study={key: _cut(str(value)) for key, value in dotted(run["study"]).items() if value != []},
     )
     return printable(page)
 
 
-def notebook_view(results: Stored) -> str:
+def notebook_view(results: StoredTables) -> str:
     found, macros = Findings(results), _template().make_module({"run": None})
     if sweep := Sweep.of(found):
-        said = sweep_answer.answer_of(sweep)
+        said = sweep_conclusions.answer_of(sweep)
         headline = said.headline
         texts = [*found.cautions, *said.cautions, *said.keys, said.evidence, said.confidence]
         table, name = sweep_views.scenario_table(sweep), "scenarios"
@@ -66,16 +67,16 @@ def notebook_view(results: Stored) -> str:
             len(table) < len(sweep.best)
         )
     else:
-        own = answer.answer_of(found)
+        own = conclusions.answer_of(found)
         headline, texts = own.headline, [own.evidence, own.confidence, *own.cautions]
         table, name = readable(results.by_quarter.head(100)), "by-quarter"
     view = macros.notebook  # type: ignore[attr-defined]
-    return str(view(headline, [*texts, *news.words(found)], results.run["synthetic"], table, name, READABLE))
+    return str(view(headline, [*texts, *since_last_run.words(found)], results.run["synthetic"], table, name, READABLE))
 
 
 def _sweep(sweep: Sweep) -> dict[str, Any]:
     return {
-        "answer": sweep_answer.answer_of(sweep),
+        "answer": sweep_conclusions.answer_of(sweep),
         "count": len(sweep.best),
         "figures": _drawn(sweep_views.charts(sweep)),
         "tables": [(part, table) for part in sweep.parts if (table := sweep_views.key_table(part)) is not None],
@@ -88,7 +89,7 @@ def _drawn(figures: list[Figure]) -> list[tuple[Figure, str]]:
     return [(figure, to_svg(figure.spec)) for figure in figures]
 
 
-def figure_files(results: Stored, kind: str) -> Iterator[tuple[str, bytes]]:
+def figure_files(results: StoredTables, kind: str) -> Iterator[tuple[str, bytes]]:
     """Each figure as a file that stands alone."""
     found = Findings(results)
     sweep = Sweep.of(found)

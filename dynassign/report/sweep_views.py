@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from dynassign.errors import printable
+from dynassign.report.chart_parts import data_of, number_axis, row_axis
 from dynassign.report.curves import scenario_curves
-from dynassign.report.drawing import INK, PALETTE, Figure, Spec
-from dynassign.report.marks import data_of, number_axis, row_axis
-from dynassign.report.sweep import Part, Sweep, value_names
-from dynassign.results.summary import figures, intervals, label_of, settings_text, shortened
+from dynassign.report.figure import INK, PALETTE, Figure, Spec
+from dynassign.report.formatting import figures, intervals, shortened
+from dynassign.report.sweep_findings import Sweep, SweepSection, value_names
+from dynassign.tables.row_keys import label_of, settings_text
 
 _MOST_SCENARIOS, _MOST_VALUES, _MOST_CURVES = 40, 12, 6
 _MOST_COLUMNS, _MOST_ROWS = 6, 10  # Of a heat map.
@@ -28,7 +29,7 @@ def charts(sweep: Sweep) -> list[Figure]:
     return drawn + list(scenario_curves(sweep))[:_MOST_CURVES]
 
 
-def _effects(part: Part) -> Iterator[tuple[str, str, str, Spec]]:
+def _effects(part: SweepSection) -> Iterator[tuple[str, str, str, Spec]]:
     kinds = {"": f"mean {part.what}", "gain_": "difference from greedy"}
     rows = [
         (key, kind, *part.extremes(key, f"{prefix}effect")[0][[prefix + end for end in ("effect", "low", "high")]])
@@ -56,7 +57,7 @@ def _effects(part: Part) -> Iterator[tuple[str, str, str, Spec]]:
     yield "keys", "How much each key matters", caption, spec
 
 
-def _heat_maps(part: Part) -> Iterator[tuple[str, str, str, Spec]]:
+def _heat_maps(part: SweepSection) -> Iterator[tuple[str, str, str, Spec]]:
     if part.cells.empty:
         return
     first = part.cells.iloc[0]
@@ -94,7 +95,7 @@ def _spread(values: pd.Series, most: int) -> np.ndarray:
     return distinct[np.unique(np.linspace(0, len(distinct) - 1, most).round().astype(int))]
 
 
-def _heat_map(part: Part, cells: pd.DataFrame, across: str, down: str) -> Spec:
+def _heat_map(part: SweepSection, cells: pd.DataFrame, across: str, down: str) -> Spec:
     x, y, middle, low, high = (column for _, column in cells.items())
     form = f"z,.{part.decimals}f" if part.decimals < 7 and middle.abs().max() < 1e5 else "z.2g"
     good, ends = part.better * middle.to_numpy(), intervals(low, high, form).tolist()
@@ -136,7 +137,7 @@ def _grid(table: pd.DataFrame, across: str, down: str, fill: Spec, texts: Spec, 
     return {"data": data_of(table), "height": table.y.nunique() * row_height, "encoding": places, "layer": layers}
 
 
-def key_table(part: Part) -> pd.DataFrame | None:
+def key_table(part: SweepSection) -> pd.DataFrame | None:
     """A row for each value of each key; of a long list, some from end to end and the extremes."""
     if not part.keys:
         return None

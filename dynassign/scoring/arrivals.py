@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from dynassign.array_types import Ints
 from dynassign.errors import InputError
-from dynassign.inputs.tables import ids as item_ids
-from dynassign.inputs.tables.dates import read_dates
-from dynassign.inputs.tables.table import Table
-from dynassign.solver.jit import Ints
+from dynassign.inputs.reader import ids as item_ids
+from dynassign.inputs.reader.dates import read_dates
+from dynassign.inputs.reader.table import Table
 
 #: Records without dates are cut into this many parts, which stand in for the quarters from 1970 on.
 PARTS = 4

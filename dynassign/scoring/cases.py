@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from dynassign.array_types import Floats, Ints
 from dynassign.inputs.windows import quarter_numbers
 from dynassign.scoring.records import NONE, Records
-from dynassign.solver.jit import Floats, Ints
 
 _CATEGORIES = 40
 _KNOTS = 5

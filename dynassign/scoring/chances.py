@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
 from threadpoolctl import threadpool_limits
 
+from dynassign.array_types import Floats, Ints
+from dynassign.scheduling.workers import Workers, results_of
 from dynassign.scoring.cases import FreeCases, sums_by
 from dynassign.scoring.records import NONE
-from dynassign.simulation.workers import Workers, results_of
-from dynassign.solver.jit import Floats, Ints
 
 _FOLDS = 5
 _PENALTIES = (100.0, 20.0, 4.0, 0.8, 0.16)

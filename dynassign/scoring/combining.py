@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynassign.solver.jit import Floats, Ints
+from dynassign.array_types import Floats, Ints
 
 
 def combined(values: Floats, case: Ints, cases: int, how: str) -> Floats:

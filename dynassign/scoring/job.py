@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError
-from dynassign.inputs.companions import companion
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.score_files import companion
 from dynassign.inputs.study_file import StudyFile
-from dynassign.inputs.tables.read import Reader
 from dynassign.inputs.windows import quarter_label, quarter_number, quarter_numbers, quarter_start
-from dynassign.results.export import to_csv
-from dynassign.results.single_file import check_destination, write_file
-from dynassign.run import Watcher
+from dynassign.run import ProgressListener
+from dynassign.scheduling.workers import Workers, results_of
 from dynassign.scoring.accuracy import accuracy, leak_notice
 from dynassign.scoring.cases import free_cases
 from dynassign.scoring.chances import cross_fitted
@@ -25,8 +25,8 @@ from dynassign.scoring.lottery import lottery_notice, lottery_p_value
 from dynassign.scoring.models import Local, Pooled, Split, fit_location, fit_pooled, within_range
 from dynassign.scoring.records import NONE, Recipe, Records, read_records
 from dynassign.scoring.shrinkage import believed
-from dynassign.simulation.workers import Workers, results_of
-from dynassign.solver.jit import Floats, Ints
+from dynassign.storage.single_file import check_destination, write_file
+from dynassign.tables.export import to_csv
 
 #: Fewer known outcomes than this are too few to score a quarter from.
 SMALLEST_PAST = 50
@@ -47,10 +47,10 @@ def recipe_of(people: str, options: Mapping[str, Any]) -> Recipe:
 
 
 class Scoring:
-    def __init__(self, recipe: Recipe, out: str, watcher: Watcher | None = None) -> None:
+    def __init__(self, recipe: Recipe, out: str, listener: ProgressListener | None = None) -> None:
         self.recipe = recipe
         self.out = out
-        self.watcher = watcher or Watcher()
+        self.listener = listener or ProgressListener()
         self.accuracy_path = f"{posixpath.splitext(out)[0]}.accuracy.csv"
         self.outcomes_path = companion(out, "outcomes")
         self.chances_path = companion(out, "chances")
@@ -63,7 +63,7 @@ class Scoring:
         """Read the records, and settle who may be learnt from for each quarter."""
         if self._splits:
             return
-        self.watcher.stage("Reading the records")
+        self.listener.stage("Reading the records")
         for path in (self.out, self.outcomes_path, self.chances_path, self.accuracy_path):
             check_destination(path, (".parquet", ".csv"), [self.recipe.path])
         self.records = records = read_records(self._reader, self.recipe)
@@ -88,7 +88,7 @@ class Scoring:
             raise InputError(
                 f"No quarter of {records.name} has {SMALLEST_PAST} known outcomes before it. Add earlier records."
             )
-        self.watcher.notices(self.notices.lines())
+        self.listener.notices(self.notices.lines())
 
     def _split(self, records: Records, number: int) -> Split:
         people = records.people
@@ -108,7 +108,7 @@ class Scoring:
         self._fit_outcomes(workers)
 
     def _fit_chances(self, workers: Workers) -> None:
-        self.watcher.stage("Fitting the chances of past placements")
+        self.listener.stage("Fitting the chances of past placements")
         records = self.records
         free = free_cases(records, max(self._splits))
         lottery = workers.submit(lottery_p_value, free, self.recipe.seed)
@@ -121,7 +121,7 @@ class Scoring:
 
     def _fit_outcomes(self, workers: Workers) -> None:
         people, count = workers.share(self.records.people), len(self.records.locations)
-        self.watcher.stage(f"Fitting models for {len(self._splits):,} quarters and {count:,} locations")
+        self.listener.stage(f"Fitting models for {len(self._splits):,} quarters and {count:,} locations")
         pending = [workers.submit(fit_pooled, people, split) for split in self._splits.values()]
         for done, ((number, split), pooled) in enumerate(
             zip(self._splits.items(), results_of(workers, pending), strict=True)
@@ -133,7 +133,7 @@ class Scoring:
             fits = []
             for fit in results_of(workers, tasks):
                 fits.append(fit)
-                self.watcher.progress((done + len(fits) / count) / len(self._splits))
+                self.listener.progress((done + len(fits) / count) / len(self._splits))
             predicted = pooled.arriving[:, None] + believed(fits)
             self._predicted[number] = pooled, within_range(predicted, self.records.people, split)
             self._name_small_locations(fits, number)
@@ -162,7 +162,7 @@ class Scoring:
         _write_table(self.outcomes_path, scores.outcomes)
         _write_table(self.chances_path, scores.chances)
         write_file(self.accuracy_path, to_csv(scores.accuracy).encode())
-        self.watcher.notices(self.notices.lines())
+        self.listener.notices(self.notices.lines())
         return scores
 
     def _about(self, cases: Ints) -> pd.DataFrame:

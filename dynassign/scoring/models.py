@@ -10,8 +10,8 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
+from dynassign.array_types import Floats, Ints
 from dynassign.scoring.records import People
-from dynassign.solver.jit import Floats, Ints
 
 #: The numbers of boosting rounds after which a location's models are tried.
 _STAGES = (20, 40, 80)

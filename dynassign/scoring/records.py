@@ -8,19 +8,19 @@ import numpy as np
 import pyarrow as pa
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, listed, refuse
 from dynassign.inputs.items import SCORED_COLUMNS
+from dynassign.inputs.reader import ids as item_ids
+from dynassign.inputs.reader.missing_codes import read_outcomes
+from dynassign.inputs.reader.numbers import FAULT, looks_numeric, numeric_columns, read_numbers
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.reader.table import MISSING, Table, name_key
 from dynassign.inputs.study import File, Names, as_list, quarter_name
-from dynassign.inputs.tables import ids as item_ids
-from dynassign.inputs.tables.numbers import FAULT, looks_numeric, numeric_columns, read_numbers
-from dynassign.inputs.tables.read import Reader
-from dynassign.inputs.tables.sentinels import read_outcomes
-from dynassign.inputs.tables.table import MISSING, Table, name_key
 from dynassign.inputs.windows import quarter_label
 from dynassign.mechanisms.protocol import UNPLACED, Count, Whole
 from dynassign.scoring.arrivals import read_arrivals
 from dynassign.scoring.sizes import read_sizes
-from dynassign.solver.jit import Floats, Ints
 
 NONE = UNPLACED
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from dynassign.array_types import Floats
 from dynassign.scoring.models import Local
-from dynassign.solver.jit import Floats
 
 #: Before the evidence: the chance that location does not matter, and that a given location is unlike the others.
 _NO_EFFECT = 0.5

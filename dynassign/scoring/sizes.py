@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from dynassign import limits
+from dynassign.array_types import Ints
 from dynassign.errors import refuse
-from dynassign.inputs.tables.numbers import read_counts
-from dynassign.inputs.tables.table import Table, name_key
-from dynassign.solver.jit import Ints
+from dynassign.inputs.reader.numbers import read_counts
+from dynassign.inputs.reader.table import Table, name_key
 
 _SIZE_WORDS = re.compile(
     r"size|people|person|members|individuals|head.?count|\bpax\b|gr(ö|oe|o)sse|taille|tama[nñ]o|grootte"

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from dynassign import limits
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError
 from dynassign.inputs.windows import quarter_number, quarter_start
-from dynassign.solver.jit import Floats, Ints
 
 _ORIGINS = [f"Region {letter}" for letter in "ABCDEF"]
 _SCHOOLING = ["none", "primary", "secondary", "university"]

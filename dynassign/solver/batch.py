@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dynassign.array_types import Ints
 from dynassign.errors import InputError
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.grid import extent
-from dynassign.solver.jit import Ints
 from dynassign.solver.losses import TIE
 from dynassign.solver.program import Program, seats_used, total_cost
 from dynassign.solver.totals import Shortage, solve_draws

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dynassign.array_types import Floats, Ints
 from dynassign.solver.cells import empty
 from dynassign.solver.grid import FORBIDDEN
-from dynassign.solver.jit import Floats, Ints, helper, inner
+from dynassign.solver.jit import helper, inner
 from dynassign.solver.paths import chains_to, rebalance
 from dynassign.solver.transport import Transport
 
@@ -74,7 +75,7 @@ def _try_each_agent(state: Transport, choices: Choices) -> None:
 
 
 @inner
-def add_losses(state: Transport, choices: Choices, tally: Floats) -> None:
+def add_losses(state: Transport, choices: Choices, sums: Floats) -> None:
     """Add the draw that `price_choices` has just priced to a (3, agents) tally."""
     loss, step = choices.loss, choices.unit * (2 * state.label_mask + 2)
     # Take the constant out in whole numbers, so that no rounding depends on where the seats were left free.
@@ -92,6 +93,6 @@ def add_losses(state: Transport, choices: Choices, tally: Floats) -> None:
     for agent in range(state.agents):
         winners += loss[agent] + choices.penalty[agent] <= limit
     for agent in range(state.agents):
-        tally[LOSS, agent] += loss[agent] - least
-        tally[SQUARE, agent] += (loss[agent] - least) ** 2
-        tally[VOTE, agent] += 1 / winners if loss[agent] + choices.penalty[agent] <= limit else 0.0
+        sums[LOSS, agent] += loss[agent] - least
+        sums[SQUARE, agent] += (loss[agent] - least) ** 2
+        sums[VOTE, agent] += 1 / winners if loss[agent] + choices.penalty[agent] <= limit else 0.0

@@ -11,9 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
+from dynassign.array_types import Floats, Ints
 from dynassign.solver.cells import empty, part
 from dynassign.solver.grid import Grid, extent, to_grid
-from dynassign.solver.jit import FLOAT, INT, INT_ROWS, Floats, Ints, entry, inner
+from dynassign.solver.jit import FLOAT, INT, INT_ROWS, entry, inner
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 

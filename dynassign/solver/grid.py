@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dynassign.array_types import Floats, Ints
 from dynassign.solver.cells import empty
-from dynassign.solver.jit import FLOAT, FLOAT_ROWS, INT, INT_ROWS, INTS, Floats, Ints, entry, helper, inner
+from dynassign.solver.jit import FLOAT, FLOAT_ROWS, INT, INT_ROWS, INTS, entry, helper, inner
 from dynassign.solver.lanes import LANES
 
 #: Marks a pair that is no edge. Sums that involve it stay above UNREACHABLE, which no real path nears.

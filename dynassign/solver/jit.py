@@ -12,13 +12,9 @@ import filelock
 import numba
 import numpy as np
 from numba import types
-from numpy.typing import NDArray
 
 from dynassign.solver.cells import Cells
 from dynassign.solver.fingerprint import fingerprint
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 INT, FLOAT = types.int64, types.float64
 INTS, INT_ROWS = Cells(INT, 1), Cells(INT, 2)

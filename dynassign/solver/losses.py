@@ -10,12 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from dynassign import limits
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError
 from dynassign.solver.cells import part, zeros
 from dynassign.solver.choices import LOSS, SQUARE, VOTE, add_losses, new_choices, price_choices
 from dynassign.solver.draws import RECIPE, Draws, Pool, draw_rows
 from dynassign.solver.grid import extent
-from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry
+from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, entry
 from dynassign.solver.minimums import with_minimums
 from dynassign.solver.start import learn, new_start, seat_draw
 from dynassign.solver.transport import NOWHERE, new_transport
@@ -28,7 +29,7 @@ _PATIENCE = 16
 
 
 @dataclass(frozen=True)
-class Question:
+class LossProblem:
     """Where should the first of these items go? The others are the real rest of its batch.
 
     There are k + 1 choices: the k agents, then leaving the item out at the cost `unplaced`.
@@ -55,7 +56,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Tally:
+class LossSums:
     """Sums over draws, for each of the k + 1 choices."""
 
     sums: Floats  # (blocks, 3, k + 1)
@@ -64,9 +65,9 @@ class Tally:
     tolerance: float
 
     @staticmethod
-    def join(parts: list["Tally"]) -> "Tally":
+    def join(parts: list["LossSums"]) -> "LossSums":
         sums = np.concatenate([part.sums for part in parts])
-        return Tally(sums, sum(part.draws for part in parts), parts[0].prices, parts[0].tolerance)
+        return LossSums(sums, sum(part.draws for part in parts), parts[0].prices, parts[0].tolerance)
 
     def _mean(self, row: int) -> Floats:
         return np.add.accumulate(self.sums[:, row])[-1] / self.draws  # Unlike `sum`, strictly in order.
@@ -90,60 +91,60 @@ def choice_costs(costs: Floats, size: int, seats: Ints, unplaced: float | None) 
     return np.append(np.where(seats >= size, costs, np.inf), np.inf if unplaced is None else unplaced)
 
 
-def tally_losses(pool: Pool, question: Question, blocks: range | None = None) -> Tally:
+def sum_losses(pool: Pool, problem: LossProblem, blocks: range | None = None) -> LossSums:
     """Solve the draws of some blocks, by default all."""
-    blocks = question.blocks if blocks is None else blocks
-    rows = pool if len(question.costs) == 1 else pool.then(Pool(question.costs[1:], question.sizes[1:]))
-    if question.fit:
-        rows = Pool(np.where(rows.sizes[:, None] > question.seats, np.inf, rows.costs), rows.sizes)
-    lows, highs, forbid = zip(rows.extent, extent(question.costs[:1]), strict=True)
+    blocks = problem.blocks if blocks is None else blocks
+    rows = pool if len(problem.costs) == 1 else pool.then(Pool(problem.costs[1:], problem.sizes[1:]))
+    if problem.fit:
+        rows = Pool(np.where(rows.sizes[:, None] > problem.seats, np.inf, rows.costs), rows.sizes)
+    lows, highs, forbid = zip(rows.extent, extent(problem.costs[:1]), strict=True)
     low = min(lows)
     high = max(highs)
     forbids = any(forbid)
     sizes = rows.sizes
-    size, unplaced = int(question.sizes[0]), question.unplaced
-    demand = question.draws.length + len(question.costs)
-    all_fit = not forbids and max(sizes.max(initial=1), size) == 1 and question.seats.clip(max=demand).sum() >= demand
+    size, unplaced = int(problem.sizes[0]), problem.unplaced
+    demand = problem.draws.length + len(problem.costs)
+    all_fit = not forbids and max(sizes.max(initial=1), size) == 1 and problem.seats.clip(max=demand).sum() >= demand
     if unplaced is not None and all_fit and unplaced >= high:
         unplaced = None  # Leaving an item out could never help, and the draws are smaller without it.
 
-    agents = np.flatnonzero(question.seats > 0)
-    seats, short = question.seats, question.short
+    agents = np.flatnonzero(problem.seats > 0)
+    seats, short = problem.seats, problem.short
     kept = agents if unplaced is None and short is None else np.append(agents, len(seats))
-    item = choice_costs(question.costs[0], size, question.seats, unplaced)[kept]
+    item = choice_costs(problem.costs[0], size, problem.seats, unplaced)[kept]
     if not np.isfinite(item).any():
         raise InputError("The item has no allowed agent with a free seat. Give an unplaced_value to leave it out.")
     if short is None:
         grid = rows.on_grid(agents, unplaced)
     else:
         most = demand * int(max(sizes.max(initial=1), size))
-        costs = np.concatenate([rows.costs, question.costs[:1]])
+        costs = np.concatenate([rows.costs, problem.costs[:1]])
         grid, seats, toll = with_minimums(costs, sizes, agents, unplaced, seats, short, most)
         item += toll * size * (np.append(short, 0)[kept] == 0)
     tolerance = TIE * (high - low) if high > low else 0.0
-    first = blocks.start * question.block_size
-    stop = min(blocks.stop * question.block_size, question.draws.count)
-    patience = min(_PATIENCE, 1 << (stop - first).bit_length() - 1) if question.prices.any() else 1
-    found, prices, failed = _tally(
+    first = blocks.start * problem.block_size
+    stop = min(blocks.stop * problem.block_size, problem.draws.count)
+    patience = min(_PATIENCE, 1 << (stop - first).bit_length() - 1) if problem.prices.any() else 1
+    found, prices, failed = _sums(
         grid.costs, grid.sizes, grid.unit, grid.span, np.append(seats, limits.SEATS)[kept],
-        question.prices[kept] / grid.unit, item - item.min(), size, question.penalty[kept], tolerance,
-        first, stop, question.block_size, patience, *question.draws.recipe(pool),
+        problem.prices[kept] / grid.unit, item - item.min(), size, problem.penalty[kept], tolerance,
+        first, stop, problem.block_size, patience, *problem.draws.recipe(pool),
     )  # fmt: skip
     if failed != NOWHERE:
         raise InputError(
             f"Draw {failed} cannot be assigned together with the item: its allowed agents have too few seats. "
             "Add seats, or give an unplaced_value so that items can be left out."
         )
-    sums = np.zeros((len(blocks), 3, len(question.prices)))
+    sums = np.zeros((len(blocks), 3, len(problem.prices)))
     sums[:, [LOSS, SQUARE]] = np.inf
     sums[:, :, kept] = found.reshape(len(blocks), 3, -1)
-    learnt = np.zeros(len(question.prices))
+    learnt = np.zeros(len(problem.prices))
     learnt[kept] = prices[: len(kept)] * grid.unit
-    return Tally(sums, stop - first, learnt, tolerance)
+    return LossSums(sums, stop - first, learnt, tolerance)
 
 
 @entry(INT_ROWS, INTS, FLOAT, INT, INTS, FLOATS, FLOATS, INT, FLOATS, FLOAT, INT, INT, INT, INT, *RECIPE)
-def _tally(
+def _sums(
     costs: Ints, sizes: Ints, unit: float, span: int, seats: Ints, prices: Floats,
     item: Floats, size: int, penalty: Floats, tolerance: float, first: int, stop: int, block_size: int, patience: int,
     given: Ints, key: int, length: int, pool_size: int, half_life: float, stretch: int,

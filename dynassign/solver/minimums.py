@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from dynassign.array_types import Floats, Ints
 from dynassign.solver.grid import FORBIDDEN, Grid, aligned_copy, extent, to_grid
-from dynassign.solver.jit import Floats, Ints
 
 
 def with_minimums(

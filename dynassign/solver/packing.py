@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from dynassign.array_types import Floats
 from dynassign.errors import RunError
 from dynassign.solver.draws import Draws, Pool
-from dynassign.solver.jit import Floats
 from dynassign.solver.losses import TIE
-from dynassign.solver.program import Answer, Program, seats_used, total_cost
+from dynassign.solver.program import Program, ProgramSolution, seats_used, total_cost
 from dynassign.solver.totals import Totals, solve_draws
 from dynassign.solver.transport import NOWHERE
 
@@ -26,7 +26,7 @@ _GROWTH, _LEAP = 4, 20
 _CUTS = 50
 
 
-def best_packing(program: Program, unplaced: float | None, nodes: int) -> Answer | None:
+def best_packing(program: Program, unplaced: float | None, nodes: int) -> ProgramSolution | None:
     """As `program.solve`, for a program without cuts or caps in which any item may be declined.
 
     Each round may search `nodes` nodes, and one that runs out of them is the last, unless minimums are in doubt.
@@ -47,7 +47,7 @@ def best_packing(program: Program, unplaced: float | None, nodes: int) -> Answer
             found = _solve_among(program, reduced <= limit + slack, nodes, upper + slack)
         except RunError:  # The nodes ran out before any placement was found.
             if best is not None:
-                return Answer(best, lower, False)
+                return ProgramSolution(best, lower, False)
             if beyond == math.inf:
                 raise
         else:
@@ -57,7 +57,7 @@ def best_packing(program: Program, unplaced: float | None, nodes: int) -> Answer
             proved = upper - lower <= slack or (beyond >= upper and (found is None or found.proved))
             may_fall_short = program.minimums is not None and upper - lower >= program.toll / 2 and beyond < upper
             if proved or (found and not found.proved and not may_fall_short):
-                return None if best is None else Answer(best, lower, proved)
+                return None if best is None else ProgramSolution(best, lower, proved)
         limit = upper - floor if upper - floor <= dearest(_LEAP * extra) else dearest(_GROWTH * extra)
         extra *= _GROWTH
 
@@ -78,7 +78,7 @@ def _reduced_costs(program: Program, unplaced: float | None) -> tuple[Floats, fl
     return charged - least[:, None], math.fsum([*least, *refunds])
 
 
-def _solve_among(program: Program, pairs: np.ndarray, nodes: int, ceiling: float) -> Answer | None:
+def _solve_among(program: Program, pairs: np.ndarray, nodes: int, ceiling: float) -> ProgramSolution | None:
     """An item that has several pairs may also be left out, so that there is a placement to start from.
 
     Placements that cost more than `ceiling` are not searched for, so the answer's bound holds only up to it.

@@ -3,8 +3,9 @@
 Prices keep every reduced cost `swap[j, l] + price[l] - price[j]` at or above zero, so Dijkstra applies.
 """
 
+from dynassign.array_types import Ints
 from dynassign.solver.grid import FORBIDDEN, UNREACHABLE
-from dynassign.solver.jit import Ints, inner
+from dynassign.solver.jit import inner
 from dynassign.solver.lanes import (
     LANES,
     count_equal,

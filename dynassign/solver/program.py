@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import RunError
 from dynassign.solver import highs
-from dynassign.solver.jit import Floats, Ints
 from dynassign.solver.transport import NOWHERE
 
 #: HiGHS works to an absolute 1e-6. Costs are stretched to this range so that it means 1e-10 of theirs.
@@ -15,7 +15,7 @@ _RANGE = 1e4
 
 
 @dataclass(frozen=True)
-class Answer:
+class ProgramSolution:
     agents: Ints
     bound: float  # No placement costs less.
     proved: bool
@@ -43,7 +43,7 @@ class Program:
         short = 0 if self.minimums is None else self.minimums - seats_used(agents, self.sizes, len(self.seats))
         return total_cost(self.costs, agents) + self.toll * float(np.maximum(short, 0).sum())
 
-    def solve(self, nodes: int, ceiling: float = np.inf, own_cuts: int | None = None) -> Answer | None:
+    def solve(self, nodes: int, ceiling: float = np.inf, own_cuts: int | None = None) -> ProgramSolution | None:
         """The best placement found within a count of search nodes, or None if there is none up to `ceiling`.
 
         `own_cuts` is about how many cuts of its own HiGHS may keep.
@@ -89,7 +89,7 @@ class Program:
             raise RunError(f"HiGHS found no placement within {nodes:,} nodes: {found.message}")
         chosen = agent[found.x[: len(pairs)] > 0.5]
         bound = found.mip_dual_bound / scale + base + floor.sum()
-        return Answer(np.where(chosen == agent_count, NOWHERE, chosen), float(bound), found.status == 0)
+        return ProgramSolution(np.where(chosen == agent_count, NOWHERE, chosen), float(bound), found.status == 0)
 
     def _turns(self, item: Ints, agent: Ints, width: int) -> list[Floats]:
         """Rows >= 0 that let an item be left out only once earlier items have filled its agents."""

@@ -7,12 +7,13 @@ shortest path or two repairs. The draws are then shared between arrivals, unlike
 import numpy as np
 
 from dynassign import limits
+from dynassign.array_types import Floats, Ints
 from dynassign.solver.cells import empty, part, zeros
 from dynassign.solver.choices import LOSS, SQUARE, add_losses, new_choices, price_choices
 from dynassign.solver.draws import Pool, drawn_row
 from dynassign.solver.grid import FORBIDDEN, extent, to_grid
-from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, Floats, Ints, entry, helper, inner
-from dynassign.solver.losses import TIE, Question, Tally, choice_costs
+from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, entry, helper, inner
+from dynassign.solver.losses import TIE, LossProblem, LossSums, choice_costs
 from dynassign.solver.paths import rebalance
 from dynassign.solver.start import learn, new_start, seat_draw
 from dynassign.solver.transport import (
@@ -33,7 +34,7 @@ from dynassign.solver.transport import (
 class StandingDraws:
     """Ask `tally` once for each arrival of a cohort, in order."""
 
-    def __init__(self, pool: Pool, first: Question) -> None:
+    def __init__(self, pool: Pool, first: LossProblem) -> None:
         self._pool = pool
         self._key = first.draws.key
         self._unplaced = first.unplaced
@@ -52,22 +53,22 @@ class StandingDraws:
     def _usable(self, seats: Ints) -> Ints:
         return np.append(seats, self._most)[: self._grid.columns].clip(max=self._most)
 
-    def tally(self, question: Question) -> Tally:
-        size = int(question.sizes[0])
-        seats = self._usable(question.seats)
+    def sums(self, problem: LossProblem) -> LossSums:
+        size = int(problem.sizes[0])
+        seats = self._usable(problem.seats)
         columns = self._grid.columns
-        item = choice_costs(question.costs[0], size, question.seats, self._unplaced)[:columns]
-        low, high, _ = extent(question.costs)
+        item = choice_costs(problem.costs[0], size, problem.seats, self._unplaced)[:columns]
+        low, high, _ = extent(problem.costs)
         tolerance = TIE * max(max(high, self._high) - min(low, self._low), 0.0)
-        sums = np.zeros((1, 3, len(question.prices)))
+        sums = np.zeros((1, 3, len(problem.prices)))
         sums[:, [LOSS, SQUARE]] = np.inf
         sums[0, :, :columns] = _advance(
             self._grid.costs, self._grid.sizes, self._grid.unit, self._blocks, self._slots,
-            self._seats - seats, item - item.min(), size, question.penalty[:columns], tolerance,
-            self._key, question.draws.length, float(self._pool.half_life or 0), question.draws.stretch,
+            self._seats - seats, item - item.min(), size, problem.penalty[:columns], tolerance,
+            self._key, problem.draws.length, float(self._pool.half_life or 0), problem.draws.stretch,
         )  # fmt: skip
         self._seats = seats
-        return Tally(sums, len(self._blocks), question.prices, tolerance)
+        return LossSums(sums, len(self._blocks), problem.prices, tolerance)
 
 
 @entry(INT_ROWS, INTS, INT, INTS, INTS, INT, INT, INT, FLOAT, INT)

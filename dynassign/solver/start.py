@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dynassign.array_types import Floats, Ints
 from dynassign.solver.cells import empty, zeros
-from dynassign.solver.jit import Floats, Ints, helper, inner
+from dynassign.solver.jit import helper, inner
 from dynassign.solver.lanes import LANES, count_equal, load, prefetch, splat
 from dynassign.solver.transport import NOWHERE, Transport, append, cheapest, clear, tag_prices
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, listed
 from dynassign.solver.cells import empty, zeros
 from dynassign.solver.grid import rounded, spacing
-from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, Floats, Ints, entry, helper
+from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, entry, helper
 from dynassign.solver.paths import lower_prices, rebalance
 from dynassign.solver.program import seats_used
 from dynassign.solver.start import new_start, seat_draw

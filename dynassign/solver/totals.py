@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynassign import limits
+from dynassign.array_types import Floats, Ints
 from dynassign.solver.cells import zeros
 from dynassign.solver.draws import RECIPE, Draws, Pool, draw_rows
 from dynassign.solver.grid import to_grid
-from dynassign.solver.jit import INT, INT_ROWS, INTS, Floats, Ints, entry
+from dynassign.solver.jit import INT, INT_ROWS, INTS, entry
 from dynassign.solver.minimums import with_minimums
 from dynassign.solver.paths import lower_prices, rebalance
 from dynassign.solver.start import learn, new_start, seat_draw

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dynassign.array_types import Ints
 from dynassign.solver.cells import empty, part
 from dynassign.solver.grid import FORBIDDEN, UNREACHABLE
-from dynassign.solver.jit import Ints, helper, inner
+from dynassign.solver.jit import helper, inner
 from dynassign.solver.lanes import LANES, count_equal, load, lowest, minimum, splat, store, where_equal, where_less
 
 NOWHERE = -1

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from dynassign.solver.jit import Floats, Ints
+from dynassign.array_types import Floats, Ints
 
 _MOST_ROUNDS, _CLOSE_ENOUGH = 500, 1e-9
 #: An agent that expects fewer items than this is left out of the test, whose χ² would not hold for it.

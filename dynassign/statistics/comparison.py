@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dynassign.solver.jit import Floats
+from dynassign.array_types import Floats
 
 Columns = dict[str, Any]
 #: Totals with a row per setting and a column per replicate. Those of several cohorts add up.

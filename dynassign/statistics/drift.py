@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from dynassign.solver.jit import Floats, Ints
+from dynassign.array_types import Floats, Ints
 
 _PERIODS, _SHORTEST, _MOST_ROWS = 10, 30, 5_000
 _LEVEL = 0.001

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynassign.solver.jit import Floats, Ints
+from dynassign.array_types import Floats, Ints
 from dynassign.statistics.intervals import Noise, student, tukey
 
 

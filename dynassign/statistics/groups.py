@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from dynassign.solver.jit import Floats, Ints
+from dynassign.array_types import Floats, Ints
 from dynassign.statistics.comparison import ACTUAL, Columns
 
 #: A smaller group gets no interval.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, ndtr, stdtrit
 
-from dynassign.solver.jit import Floats
+from dynassign.array_types import Floats
 from dynassign.statistics.comparison import Sums, added
 
 #: With this many cohorts, their own spread says more than resampling a few of them does.

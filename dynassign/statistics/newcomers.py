@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynassign.solver.jit import Floats, Ints
+from dynassign.array_types import Floats, Ints
 
 
 def sides(earlier: Floats, new: Floats, rounding: float) -> Ints:

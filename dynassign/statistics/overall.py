@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynassign.solver.jit import Floats
+from dynassign.array_types import Floats
 from dynassign.statistics.comparison import ACTUAL, GREEDY, ROUNDING, Columns, Sums, added, compare
 from dynassign.statistics.intervals import Noise, noise_of
 
@@ -14,7 +14,7 @@ NOT_USABLE = ("optimal", "actual")
 
 
 @dataclass(frozen=True)
-class Contest:
+class ComparisonRules:
     """What must be known about a scenario, besides its sums."""
 
     mechanisms: Sequence[str]  # Of each setting.
@@ -25,11 +25,11 @@ class Contest:
     spare_seats: int | None  # Seats that the mechanisms had and `actual` did not use, if known.
 
 
-def overall(cohorts: Sequence[Sums], contest: Contest) -> Columns:
-    figures = compare(added(cohorts), contest.never_negative)
-    noise = noise_of(cohorts, contest.resampled)
-    mean, usable = figures["mean_value"], ~np.isin(contest.mechanisms, NOT_USABLE)
-    behind = (contest.better * mean[usable]).max() - contest.better * mean
+def overall(cohorts: Sequence[Sums], rules_of_comparison: ComparisonRules) -> Columns:
+    figures = compare(added(cohorts), rules_of_comparison.never_negative)
+    noise = noise_of(cohorts, rules_of_comparison.resampled)
+    mean, usable = figures["mean_value"], ~np.isin(rules_of_comparison.mechanisms, NOT_USABLE)
+    behind = (rules_of_comparison.better * mean[usable]).max() - rules_of_comparison.better * mean
     behind[np.abs(behind) <= ROUNDING * np.abs(mean)] = 0
     best = int(np.argmax(usable & (behind == 0)))  # The earliest of equals, so greedy wins a draw.
     level = noise.level_with(best, behind, usable) if noise else np.zeros(len(mean), bool)
@@ -43,13 +43,13 @@ def overall(cohorts: Sequence[Sums], contest: Contest) -> Columns:
         ends = diff + np.outer([-1, 1], noise.margins(rival))
         if best != rival:  # Luck can only have flattered the best, so only the worse end moves.
             others = level & (np.arange(len(diff)) != rival)
-            ends[int(contest.better < 0), best] -= contest.better * noise.luck(others)
+            ends[int(rules_of_comparison.better < 0), best] -= rules_of_comparison.better * noise.luck(others)
         return ends
 
     low, high = interval(figures["diff_from_greedy"], GREEDY, noise)
-    from_actual = mean - (mean[ACTUAL] if contest.against_actual else np.nan)
-    actual_low, actual_high = interval(from_actual, ACTUAL, noise if contest.against_actual else None)
-    if "actual" in contest.mechanisms and not contest.against_actual:
+    from_actual = mean - (mean[ACTUAL] if rules_of_comparison.against_actual else np.nan)
+    actual_low, actual_high = interval(from_actual, ACTUAL, noise if rules_of_comparison.against_actual else None)
+    if "actual" in rules_of_comparison.mechanisms and not rules_of_comparison.against_actual:
         low[ACTUAL] = high[ACTUAL] = np.nan
     return figures | {
         "cohorts": len(cohorts),
@@ -58,7 +58,7 @@ def overall(cohorts: Sequence[Sums], contest: Contest) -> Columns:
         "diff_from_actual": from_actual,
         "actual_low": actual_low,
         "actual_high": actual_high,
-        "spare_seats": contest.spare_seats,
+        "spare_seats": rules_of_comparison.spare_seats,
         "standing": standing,
         "basis": noise and noise.basis,
     }

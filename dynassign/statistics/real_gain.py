@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynassign.solver.jit import Floats, Ints
+from dynassign.array_types import Floats, Ints
 from dynassign.statistics.comparison import Columns
 from dynassign.statistics.intervals import student
 from dynassign.statistics.trial import Trial

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dynassign.solver.jit import Floats, Ints
+from dynassign.array_types import Floats, Ints
 from dynassign.statistics.chances import p_value
 
 #: A part of the scores that is no larger than this share of them is only rounding.

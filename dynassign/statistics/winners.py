@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from dynassign.solver.jit import Floats, Ints
+from dynassign.array_types import Floats, Ints
 from dynassign.statistics.intervals import RISK, Noise
 
 

@@ -7,15 +7,15 @@ from prefect import flow, get_run_logger
 
 from dynassign.errors import InputError
 from dynassign.inputs.study_file import read_study
-from dynassign.loading import Results
-from dynassign.results.summary import readable
+from dynassign.report.formatting import readable
+from dynassign.results import Results
 from dynassign.run import Run
-from dynassign.simulation.dispatch import PARTITIONS
-from dynassign.simulation.workers import Threads
+from dynassign.scheduling.dispatch import PARTITIONS
+from dynassign.scheduling.workers import Threads
 from dynassign_flows.cluster import Cluster
-from dynassign_flows.following import cancellable, followed
 from dynassign_flows.session import handed_or
 from dynassign_flows.stages import show_table, stage
+from dynassign_flows.ui_progress import cancellable, followed
 
 _ARTIFACT_ROWS = 200
 

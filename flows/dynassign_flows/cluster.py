@@ -16,12 +16,12 @@ from typing import Any, Self
 from distributed import Client, Future, KilledWorker, fire_and_forget
 
 from dynassign.errors import InputError, RunError
-from dynassign.simulation.workers import cores
+from dynassign.scheduling.workers import cores
 from dynassign_flows.local_cluster import answer_at_once, start_local
-from dynassign_flows.parcels import Parcel, itself
-from dynassign_flows.roster import LOST, Roster
+from dynassign_flows.packed_tasks import PackedTask, itself
 from dynassign_flows.scheduler_file import address_in, is_file
 from dynassign_flows.versions import check_scheduler
+from dynassign_flows.worker_tracker import LOST, WorkerTracker
 
 #: How long our own cluster may be without workers, unless `wait` says. Nobody else will bring it any.
 WAIT_SECONDS = 30.0
@@ -95,17 +95,17 @@ class Cluster:
         return self._started.result()[0]
 
     @property
-    def _roster(self) -> Roster:
-        roster = self._started.result()[1]
-        roster.check()
-        while not roster.had_workers:
+    def _tracker(self) -> WorkerTracker:
+        tracker = self._started.result()[1]
+        tracker.check()
+        while not tracker.had_workers:
             time.sleep(_POLL_SECONDS)
-            roster.check()
-        return roster
+            tracker.check()
+        return tracker
 
     @property
     def count(self) -> int:
-        return max(len(self._roster.threads), 1)
+        return max(len(self._tracker.threads), 1)
 
     @property
     def window(self) -> int:
@@ -113,20 +113,20 @@ class Cluster:
 
     def share(self, value: object) -> Any:
         # As a task's result, unlike scattered data, it survives the loss of every worker that holds it.
-        return self._send("dynassign-data", Parcel(itself, [value]))
+        return self._send("dynassign-data", PackedTask(itself, [value]))
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **placing: Any) -> _Task:
-        return _Task(self._send(function.__name__, Parcel(function, arguments), **placing), self._gather)
+        return _Task(self._send(function.__name__, PackedTask(function, arguments), **placing), self._gather)
 
     def side_by_side(self, function: Callable[[Any, Any], Any], shared: Any, parts: Sequence[Any]) -> list[Any]:
         # Left to itself, Dask now and then queues two parts on one worker while another idles.
-        if seats := self._roster.threads[: len(parts)]:
+        if seats := self._tracker.threads[: len(parts)]:
             futures = [
                 self.submit(function, shared, part, workers=[worker], allow_other_workers=True).future
                 for part, worker in zip(parts, itertools.cycle(seats))
             ]
             # Dask allows other workers only if some are running at that moment. Otherwise it waits for the one named.
-            if results := self._gather(futures, lambda: not set(seats) <= set(self._roster.threads)):
+            if results := self._gather(futures, lambda: not set(seats) <= set(self._tracker.threads)):
                 return results
         return self._gather([self.submit(function, shared, part).future for part in parts])
 
@@ -135,10 +135,10 @@ class Cluster:
         fire_and_forget([self.submit(function).future for function in functions])
 
     def check(self) -> None:
-        self._roster.check()
+        self._tracker.check()
 
-    def _send(self, name: str, parcel: Parcel, **placing: Any) -> Future:
-        roster = self._roster
+    def _send(self, name: str, parcel: PackedTask, **placing: Any) -> Future:
+        tracker = self._tracker
         try:
             with contextlib.ExitStack() as stack:
                 if parcel.size > _LARGE_BYTES:
@@ -146,7 +146,7 @@ class Cluster:
                     warnings.filterwarnings("ignore", "Sending large graph")
                 return self._client.submit(*parcel.call, key=f"{name}-{uuid.uuid4().hex}", **placing)
         except Exception:
-            roster.check(at_once=True)
+            tracker.check(at_once=True)
             raise
 
     def _gather(self, futures: list[Future], in_vain: Callable[[], bool] = lambda: False) -> list[Any]:
@@ -158,7 +158,7 @@ class Cluster:
                 if self._kills_workers:
                     raise
             # When jobs end one after another, Dask blames a task that it handed on from each to the next.
-            self._roster.settle()
+            self._tracker.settle()
             self._client.retry([future for future in futures if future.status == "error"])
             try:
                 return self._fetch(futures, in_vain)
@@ -167,19 +167,19 @@ class Cluster:
                 raise
 
     def _fetch(self, futures: list[Future], in_vain: Callable[[], bool]) -> list[Any]:
-        client, roster = self._client, self._roster
+        client, tracker = self._client, self._tracker
         gathering = client.gather(futures, asynchronous=True)
         results = asyncio.run_coroutine_threadsafe(gathering, client.loop.asyncio_loop)  # type: ignore[union-attr]
         while not concurrent.futures.wait([results], _POLL_SECONDS).done:
-            roster.check()
+            tracker.check()
             if in_vain():
                 client.cancel(futures)
                 return []
         if results.exception():
-            roster.check(at_once=True)  # The cause may be a worker that has just joined.
+            tracker.check(at_once=True)  # The cause may be a worker that has just joined.
         return list(results.result())
 
-    def _start(self) -> tuple[Client, Roster]:
+    def _start(self) -> tuple[Client, WorkerTracker]:
         client = self._owned.enter_context(self._connect())
         client.scheduler_comm.interval = _BATCH_SECONDS
         with _in_our_words():
@@ -189,9 +189,9 @@ class Cluster:
                 self._summons = client.submit(int, key=f"dynassign-summons-{uuid.uuid4().hex}")
             else:
                 client.run_on_scheduler(answer_at_once, seconds=_BATCH_SECONDS)
-        roster = Roster(client, self._wait, foreign=bool(self._scheduler))
-        roster.check()
-        return client, roster
+        tracker = WorkerTracker(client, self._wait, foreign=bool(self._scheduler))
+        tracker.check()
+        return client, tracker
 
     def _connect(self) -> Client:
         seconds = min(max(self._wait or _CONNECT_SECONDS, 2), _CONNECT_SECONDS)

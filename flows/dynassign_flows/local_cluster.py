@@ -37,7 +37,7 @@ def start_local(workers: int, owned: contextlib.ExitStack) -> str:
         dashboard_address="127.0.0.1:0",
         worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
-        preload=["dynassign.simulation.tasks"],
+        preload=["dynassign.scheduling.tasks"],
     )
     owned.push(functools.partial(_stop, cluster))
     return str(cluster.scheduler_address)

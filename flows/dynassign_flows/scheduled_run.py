@@ -6,7 +6,7 @@ import signal
 import sys
 from uuid import UUID
 
-from dynassign_flows.children import end_with_parent
+from dynassign_flows.child_processes import end_with_parent
 from dynassign_flows.session import flush, in_brief, quiet_logs
 
 
@@ -19,9 +19,9 @@ def _main(run: UUID) -> None:
     from prefect.flow_engine import run_flow
 
     from dynassign.errors import InputError, RunError
-    from dynassign_flows.following import Cancelled
     from dynassign_flows.runner import say
     from dynassign_flows.scheduling import finished, scheduled_backtest
+    from dynassign_flows.ui_progress import Cancelled
 
     def cancel(*details: object) -> None:
         raise Cancelled("The run was stopped.")

@@ -16,12 +16,12 @@ from prefect.types.entrypoint import EntrypointType
 
 from dynassign.errors import InputError, suggest
 from dynassign.inputs.dataset import Loader
+from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study_file import StudyFile, read_study
-from dynassign.inputs.tables.read import Reader
 from dynassign.run import Run
 from dynassign_flows.backtesting import run_stages
-from dynassign_flows.following import cancellable, followed
 from dynassign_flows.runner import Runner, say
+from dynassign_flows.ui_progress import cancellable, followed
 
 #: Set once this process's run has written its results, whether or not Prefect hears of it.
 finished = threading.Event()

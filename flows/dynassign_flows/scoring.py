@@ -8,9 +8,9 @@ from prefect import flow, get_run_logger
 
 from dynassign.scoring.job import Scores, Scoring, recipe_of
 from dynassign_flows.cluster import Cluster
-from dynassign_flows.following import cancellable, followed
 from dynassign_flows.session import handed_or
 from dynassign_flows.stages import show_table, stage
+from dynassign_flows.ui_progress import cancellable, followed
 
 
 @flow(name="dynassign-score", persist_result=False)

@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Self
 
 from dynassign.errors import RunError
-from dynassign_flows.children import end_with_parent, start_child
+from dynassign_flows.child_processes import end_with_parent, start_child
 
 _DATABASE = ("PREFECT_SERVER_DATABASE_CONNECTION_URL", "PREFECT_API_DATABASE_CONNECTION_URL")
 _FIRST_ROUTES = ("/flows", "/flow_runs", "/logs", "/artifacts", "/csrf-token", "/events", "/admin")

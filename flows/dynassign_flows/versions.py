@@ -7,7 +7,7 @@ from typing import Any
 from distributed import Client
 
 from dynassign.errors import RunError
-from dynassign_flows.parcels import PACKAGES, Versions, own_versions, series
+from dynassign_flows.packed_tasks import PACKAGES, Versions, own_versions, series
 
 #: A function of the standard library travels as its name.
 _ASK_RELEASE = (pkgutil.resolve_name, "dynassign.version:RELEASE")

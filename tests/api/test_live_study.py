@@ -7,7 +7,7 @@ import pytest
 from dynassign import InputError
 from dynassign.api.live_study import assigner_of, live_keys
 from dynassign.inputs.study_file import read_study
-from tests.simulation.test_terms import world
+from tests.playing.test_seat_rules import world
 from tests.studies import command, play, write_study
 
 

@@ -13,7 +13,7 @@ from benchmarks.worlds import AGENTS, World
 from dynassign import load
 from dynassign.cli.studies import DEMO
 from dynassign.inputs.study_file import read_study
-from dynassign.simulation.plan import make_plan
+from dynassign.scheduling.plan import make_plan
 from tests.conftest import ROOT
 from tests.studies import COMMAND, SMALL, assert_same_tables, command, seats_table, table, write_study
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from dynassign.cli.outline import long_wait
-from dynassign.simulation.dispatch import Workload
-from dynassign.simulation.estimate import timed_seconds, waiting_share
-from dynassign.simulation.play import play
-from dynassign.solver.losses import tally_losses
+from dynassign.playing.play import play
+from dynassign.scheduling.dispatch import Workload
+from dynassign.scheduling.estimate import timed_seconds, waiting_share
+from dynassign.solver.losses import sum_losses
 from tests.processes import Family
 from tests.studies import COMMAND, SMALL, plan, write_study
 
@@ -52,7 +52,7 @@ def test_progress_follows_the_work_rather_than_the_items():
 
     def tally(pool, question):
         drawn.append(question.draws.count * question.draws.length)
-        return tally_losses(pool, question)
+        return sum_losses(pool, question)
 
     play(data, series.first, tally, shares.append)
     assert sum(shares) == pytest.approx(1)

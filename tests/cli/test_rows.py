@@ -12,7 +12,7 @@ from dynassign import load
 from dynassign.cli.options import Format
 from dynassign.cli.results import show
 from dynassign.errors import InputError
-from dynassign.results.schemas import READABLE
+from dynassign.storage.schemas import READABLE
 from tests.conftest import ROOT
 from tests.studies import SMALL, command, play
 

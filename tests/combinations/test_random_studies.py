@@ -20,13 +20,13 @@ def divisions_of(scenario):
     """How the product divided the seats, as plain figures."""
     divisions = {}
     for cohort in scenario.cohorts:
-        terms = cohort.terms
-        keys = [(group, agent) for group in terms.groups or [""] for agent in scenario.data.items.agents]
+        schedule = cohort.schedule
+        keys = [(group, agent) for group in schedule.groups or [""] for agent in scenario.data.items.agents]
         stages = [
             Limits(*(dict(zip(keys, part.ravel().tolist(), strict=True)) for part in both))
-            for both in zip(terms.totals, terms.minimums, strict=True)
+            for both in zip(schedule.totals, schedule.minimums, strict=True)
         ]
-        divisions[cohort.name] = [stages[stage] for stage in terms.in_force(np.arange(len(cohort.rows)))]
+        divisions[cohort.name] = [stages[stage] for stage in schedule.in_force(np.arange(len(cohort.rows)))]
     return divisions
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from dynassign import InputError
 from dynassign.inputs.study_file import read_study
-from dynassign.simulation.plan import make_plan
+from dynassign.scheduling.plan import make_plan
 
 BASE = "objective: maximize\nitems: {synthetic: {quarters: 1, items_per_quarter: 60, agents: 3}}\n"
 BASE += "capacity: {rule: equal}\ncohorts: {items: 10, last: 1}\n"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dynassign import InputError, backtest, expected_loss, solve
-from dynassign.simulation.placer import stream_of
+from dynassign.playing.state import stream_of
 from dynassign.solver.draws import Draws, Pool, key_of
 from tests import oracle
 from tests.studies import agents_of, play_tables, table

@@ -13,7 +13,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.worlds import World
 from dynassign import load
 from dynassign.report.page import render
-from dynassign.results.schemas import STAMP
+from dynassign.storage.schemas import STAMP
 from tests.studies import SMALL, command, play, play_tables, table
 
 HOSTILE = ["</script><script>alert(1)</script>", "=SUM(A1)", "../x", "a/b [red] {{ 7*7 }} ' \" &", "{=1}"]

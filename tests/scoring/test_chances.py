@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dynassign.scheduling.workers import Threads
 from dynassign.scoring.chances import cross_fitted
 from dynassign.scoring.records import NONE
 from dynassign.scoring.synthetic import generate_records
-from dynassign.simulation.workers import Threads
 from tests.scoring.worlds import LATE, RECORDS, free_of, scored
 
 #: No location gets a model of its own, which keeps these tests quick.

@@ -6,11 +6,11 @@ import pytest
 
 from dynassign import InputError
 from dynassign.inputs.items import read_items
+from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import ItemsFile
-from dynassign.inputs.tables.read import Reader
+from dynassign.scheduling.workers import Threads
 from dynassign.scoring.job import Scoring, recipe_of
 from dynassign.scoring.records import read_records
-from dynassign.simulation.workers import Threads
 
 OPTIONS = {"placed_at": "site", "outcome": "job"}
 

@@ -1,12 +1,12 @@
 """Synthetic records, and the ways in which the tests score them."""
 
-from dynassign.inputs.tables.read import Reader
+from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.windows import quarter_number
+from dynassign.scheduling.workers import Threads
 from dynassign.scoring.cases import free_cases
 from dynassign.scoring.job import Scoring, recipe_of
 from dynassign.scoring.records import read_records
 from dynassign.scoring.synthetic import generate_records
-from dynassign.simulation.workers import Threads
 
 OPTIONS = {
     "id": "case",

@@ -5,7 +5,7 @@ import pytest
 
 from dynassign import InputError, expected_loss
 from dynassign.solver.draws import Draws, Pool
-from dynassign.solver.losses import Question, Tally, tally_losses
+from dynassign.solver.losses import LossProblem, LossSums, sum_losses
 from dynassign.solver.reuse import StandingDraws
 from tests import oracle
 
@@ -32,9 +32,9 @@ def test_losses_equal_the_literal_algorithm(seed):
         assert (found >= 0).all()
 
 
-def question(costs, sizes, seats, unplaced, draws):
+def problem(costs, sizes, seats, unplaced, draws):
     zeros = np.zeros(len(seats) + 1)
-    return Question(costs, np.array(sizes), seats, unplaced, draws, zeros, zeros)
+    return LossProblem(costs, np.array(sizes), seats, unplaced, draws, zeros, zeros)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -52,7 +52,7 @@ def test_sized_losses_equal_one_assignment_per_choice(seed):
             oracle.sized_losses(costs[0], sizes[0], pool.costs[rows], pool.sizes[rows], seats, 1.5)
             for rows in draws.rows(pool)
         ]
-        found = tally_losses(pool, question(costs[:1], sizes[:1], seats, 1.5, draws))
+        found = sum_losses(pool, problem(costs[:1], sizes[:1], seats, 1.5, draws))
         np.testing.assert_allclose(found.loss, np.mean(literal, axis=0), atol=1e-9)
 
 
@@ -68,11 +68,11 @@ def test_standing_draws_equal_solving_them_afresh(seed):
         )
         rows, standing = Draws(3, count, seed).rows(pool), None
         for item in range(count):
-            asked = question(
+            asked = problem(
                 costs[item : item + 1], sizes[item : item + 1], seats.copy(), 1.5, Draws(3, count - item - 1, seed)
             )
             standing = standing or StandingDraws(pool, asked)
-            found = standing.tally(asked).loss
+            found = standing.sums(asked).loss
             left = rows[:, : count - item - 1]
             literal = [
                 oracle.sized_losses(costs[item], sizes[item], pool.costs[draw], pool.sizes[draw], seats, 1.5)
@@ -89,23 +89,23 @@ def test_no_bit_depends_on_the_split_or_the_starting_prices():
         costs = oracle.hard_costs(rng, 61, 12)
         pool, asked = (
             Pool.of(costs[1:]),
-            question(costs[:1], [1], oracle.hard_seats(rng, 30, 12), 2.0, Draws(100, 29, 7)),
+            problem(costs[:1], [1], oracle.hard_seats(rng, 30, 12), 2.0, Draws(100, 29, 7)),
         )
         parts = [
-            tally_losses(pool, replace(asked, prices=rng.random(13) * 3), blocks)
+            sum_losses(pool, replace(asked, prices=rng.random(13) * 3), blocks)
             for blocks in (range(2), range(2, 3), range(3, 13))
         ]
-        np.testing.assert_array_equal(Tally.join(parts).sums, tally_losses(pool, asked).sums)
+        np.testing.assert_array_equal(LossSums.join(parts).sums, sum_losses(pool, asked).sums)
 
 
 def test_standard_errors_and_votes():
     pool = Pool.of(np.array([[0.0, 3.0], [0.0, 0.0], [0.0, 1.0]]))
-    tally = tally_losses(
+    sums = sum_losses(
         pool,
-        question(np.array([[0.0, 1.0]]), [1], np.array([1, 1]), None, Draws(3, 1, given=np.array([[0], [1], [2]]))),
+        problem(np.array([[0.0, 1.0]]), [1], np.array([1, 1]), None, Draws(3, 1, given=np.array([[0], [1], [2]]))),
     )
-    assert tally.votes[:2].tolist() == [0.5, 0.5]  # Each wins one draw, and they share the third.
-    np.testing.assert_allclose(tally.std_error[:2], np.std([[2, 0, 0], [0, 1, 0]], axis=1, ddof=1) / 3**0.5)
+    assert sums.votes[:2].tolist() == [0.5, 0.5]  # Each wins one draw, and they share the third.
+    np.testing.assert_allclose(sums.std_error[:2], np.std([[2, 0, 0], [0, 1, 0]], axis=1, ddof=1) / 3**0.5)
 
 
 def test_draws_are_uniform_or_follow_the_half_life():

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from dynassign.loading import Results
-from dynassign.results.schemas import SCHEMAS
-from dynassign.results.stored import _File
+from dynassign.results import Results
 from dynassign.statistics.comparison import AVERAGED, sums_of
-from dynassign.statistics.overall import Contest, overall
+from dynassign.statistics.overall import ComparisonRules, overall
+from dynassign.storage.schemas import SCHEMAS
+from dynassign.tables.stored import _File
 
 ITEMS = 50
 
@@ -38,7 +38,7 @@ def invented(rng, truth, cohorts=10, replicates=1, better=1, shared=1.0, played=
         totals = dict.fromkeys(["unplaced", "people_unplaced", *AVERAGED], np.zeros(own[0].size))
         totals |= dict.fromkeys(["items", "people"], np.full(own[0].size, ITEMS))
         sums = [sums_of(totals | {"total_value": cohort * ITEMS}, replicates) for cohort in own]
-        rows = overall(sums, Contest(names, better, replicates > 1, False, False, None))
+        rows = overall(sums, ComparisonRules(names, better, replicates > 1, False, False, None))
         by_cohort = {"cohort": np.repeat([f"c{number}" for number in numbers], len(names)), "items": ITEMS}
         for name, length, columns in (
             ("overall", len(names), rows | {"scenario": label, "mechanism": names, "params": "{}"}),

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.intervals import WORLDS
 from benchmarks.worlds import coverage
 from dynassign.statistics.comparison import AVERAGED, sums_of
-from dynassign.statistics.overall import Contest, overall
+from dynassign.statistics.overall import ComparisonRules, overall
 
 TRIALS = 600
 
@@ -20,7 +20,7 @@ def table_of(means, items, better=1, resampled=False):
         columns |= dict.fromkeys(["items", "people"], np.full(cohort.size, count)) | {"total_value": cohort * count}
         cohorts.append(sums_of(columns, cohort.shape[1]))
     names = ["optimal", "greedy", "actual", *["other"] * (means.shape[1] - 3)]
-    return overall(cohorts, Contest(names, better, resampled, False, True, 0))
+    return overall(cohorts, ComparisonRules(names, better, resampled, False, True, 0))
 
 
 def trials(truth, items, better=1, drift=0.0, replicates=1):

@@ -1,0 +1,128 @@
+"""Which columns of a wide table are the agents', and what those agents are called."""
+
+import re
+from collections import defaultdict
+
+import pyarrow.compute as pc
+
+from dynassign import limits
+from dynassign.errors import InputError, listed, refuse
+from dynassign.inputs.reader.ids import is_about_the_answer
+from dynassign.inputs.reader.numbers import numeric_columns
+from dynassign.inputs.reader.table import Known, Table, name_key
+from dynassign.inputs.study import Matrix
+
+#: A grid's column is named for the question and then for one of its rows: `Rank them [north]`, `Rank them - north`.
+_GRID_FORMS = [
+    re.compile(form, re.DOTALL) for form in (r"(.*?) ?\[(.+)\]", r"(.+?)(?: - |->|: )(.+)", r"(.+)(?: - |[._])(.+)")
+]
+_DATE = "^[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}([ T,].*)?$"
+
+
+def agent_columns(table: Table, form: Matrix, free: list[int], known: Known | None) -> dict[int, str]:
+    """Each agent's name, by its column. `free` are the columns that no key names."""
+    given = getattr(form, "agents", None)
+    if given is not None:
+        free = sorted({table.column(name, "agents") for name in given})
+    none_is_named = known is not None and not any(table.keys[column] in known for column in free)
+    if known and none_is_named and (grid := _grid_of_known_agents(table, free, known)):
+        return grid
+    if given is None:
+        others = set(_not_values(table, free, known))
+        if others and others == set(free):
+            raise _no_agents(table, free, known)
+        free = [column for column in free if column not in others]
+        if known is None:
+            free = _only_grid(table, free) or free
+    if not free:
+        raise _no_agents(table, free, known)
+    cure = f"If it has a row per agent, set {table.setting('transpose')} to true."
+    limits.check(len(free), limits.AGENTS, f"Agents in {table.name}", cure)
+    refuse(
+        [
+            f"{table.where(0, column)}: this column has values but no name. Name it, or delete it."
+            for column in free
+            if not table.names[column]
+        ]
+    )
+    return {column: table.names[column] for column in free}
+
+
+def grids(table: Table, columns: list[int]) -> list[tuple[str, dict[int, str]]]:
+    """Each question that heads several columns, in the header or a row under it, with the rest of their names."""
+    found = defaultdict[tuple, dict[int, str]](dict)
+    for column in columns:
+        for row, heading in enumerate(table.headings(column)):
+            if row and heading:
+                found[row, None, ""][column] = heading
+            for form in _GRID_FORMS:
+                if parts := form.fullmatch(heading):
+                    found[row, form, parts[1]][column] = parts[2].strip()
+    return [(question, names) for (_, _, question), names in found.items() if len(names) > 1]
+
+
+def is_a_question(start: str) -> bool:
+    """Whether the common start of some names is a form's question, and not a word such as the `St` of `St. Paul`."""
+    return "?" in start or len(start.split()) > 2 or bool(re.match("Q[0-9]+(_|$)", start))
+
+
+def _grid_of_known_agents(table: Table, free: list[int], known: Known) -> dict[int, str]:
+    """The columns that are named for the agents in a longer form, or in a second header."""
+    fitting: dict[frozenset[int], tuple[str, dict[int, str]]] = {}
+    for question, names in grids(table, free):
+        agents = [column for column, name in names.items() if name_key(name) in known]
+        if not question:  # A second header also names the columns that hold something else.
+            names = {column: names[column] for column in names if column in agents or numeric_columns(table, [column])}
+        fits = 2 * len(agents) >= len(names) and len({name_key(name) for name in names.values()}) == len(names) > 1
+        if fits and len(names) > len(fitting.get(frozenset(agents), ("", {}))[1]):
+            fitting[frozenset(agents)] = question, names
+    widest = [grid for agents, grid in fitting.items() if not any(agents < other for other in fitting)]
+    if len(widest) > 1:
+        raise InputError(
+            f"{table.name} asks about the agents more than once: {listed(question for question, _ in widest)}. "
+            f"List the columns of one question in {table.setting('agents')}."
+        )
+    for _, names in widest:
+        column, name = next(iter(names.items()))
+        table.notices.add(
+            f"{table.name}: took the column {table.names[column]!r} for {name!r}, and the others likewise."
+        )
+    return widest[0][1] if widest else {}
+
+
+def _not_values(table: Table, columns: list[int], known: Known | None) -> list[int]:
+    """Remarks, dates and a form's own records. Without a list of agents, no remark may even begin like a number."""
+    unknown = [column for column in columns if table.keys[column] not in (known or {})]
+    records = [column for column in unknown if is_about_the_answer(table, column)]
+    texts = sorted(set(unknown) - set(numeric_columns(table, unknown, words=known is None)))
+    if known is None:
+        texts = [column for column in texts if _is_plainly_text(table, column)]
+    elif len(unknown) == len(columns):
+        texts += [column for column in unknown if not table.example(column)]
+    return records + texts
+
+
+def _only_grid(table: Table, columns: list[int]) -> list[int] | None:
+    """The columns of a form's one question with several parts, if the table is a form's and has just one."""
+    if not any(is_about_the_answer(table, column) for column in range(len(table.names))):
+        return None
+    questions = {frozenset(names) for question, names in grids(table, columns) if is_a_question(question)}
+    widest = [own for own in questions if not any(own < other for other in questions)]
+    filled = [column for column in columns if table.example(column)]
+    return sorted(widest[0]) if len(widest) == 1 and 2 * len(widest[0]) > len(filled) else None
+
+
+def _is_plainly_text(table: Table, column: int) -> bool:
+    cells = table.text(column)
+    like_a_number = pc.match_substring_regex(cells, "^[^A-Za-z@]?[0-9][^@]*$")
+    return len(table) > 2 and not pc.any(pc.and_not(like_a_number, pc.match_substring_regex(cells, _DATE))).as_py()
+
+
+def _no_agents(table: Table, texts: list[int], known: Known | None) -> InputError:
+    wanted = "" if known is None else f" ({listed(known.values())})"
+    held = f" These hold text: {table.with_examples(texts)}." if texts else ""
+    return InputError(
+        f"{table.name} has no column left for the agents{wanted}.{held} It needs a column of values under each "
+        f"agent's name, or columns that name the agents in order of choice, listed in {table.setting('choices')}. "
+        f"If words stand for values, say what each is worth in {table.setting('codes')}, as in {{yes: 2, maybe: 1}}."
+    )

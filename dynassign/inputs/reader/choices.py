@@ -1,0 +1,255 @@
+"""Ranked choices, as each agent's rank for each item: from 1, and NaN where it is not chosen."""
+
+import contextlib
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dynassign import limits
+from dynassign.array_types import Floats, Ints
+from dynassign.errors import InputError, listed, refuse, suggest
+from dynassign.inputs.reader.numbers import numeric_columns
+from dynassign.inputs.reader.ranks import CHOICE, rank_in_heading
+from dynassign.inputs.reader.table import Known, Table, is_text, name_key
+from dynassign.inputs.study import ItemsFile, Matrix
+
+#: A column of agents' names: a code per row, and the name that each code stands for.
+Names = tuple[Ints, list[str]]
+_SEPARATORS = (";", "|", "\n", ">", ",")
+_FILLER = re.compile(
+    r"no (\w+ )?(preference|choice|answer|opinion|wish)s?|none( of \w+( \w+)?)?|no|any(where| \w+| of \w+)?|other"
+    r"|not (applicable|sure|answered( yet)?)|(i )?(don'?t|do not) (know|care|mind)|doesn'?t matter|undecided|unsure"
+    r"|(please )?(select|choose)( one)?|egal|keine?( \w+)?|aucune?( \w+)?|ningun[oa]|sin preferencia|geen( voorkeur)?"
+)
+
+
+def agent_names(table: Table, column: int, form: ItemsFile, known: Known) -> Names:
+    """A name is empty where the cell is blank."""
+    codes, names = (replace(table, value_labels={}) if form.codes else table).labels(column)
+    return codes, _meant(table, names, form, known)
+
+
+def _meant(table: Table, names: list[str], form: ItemsFile, known: Known) -> list[str]:
+    """The agents that these cells stand for. A form may number its options, as in `2. south`."""
+    meaning = {name_key(code): name for code, name in (form.codes or {}).items()}
+    meant = []
+    for name in (meaning.get(name_key(name), name) for name in names):
+        if name_key(name) not in known:
+            unnumbered = re.sub(r"^[0-9]+ ?[.):] +", "", name)
+            name = "" if name_key(name) in table.blanks else unnumbered if name_key(unnumbered) in known else name
+        meant.append(name)
+    return meant
+
+
+def refuse_unknown(table: Table, column: int, codes: Ints, names: list[str], known: Known) -> None:
+    unknown = [(code, name) for code, name in enumerate(names) if name and name_key(name) not in known]
+    coded = f"If it is a code, say what it stands for in {table.setting('codes')}, as in {{1: north}}."
+    refuse(
+        [
+            f"{table.where(int(np.argmax(codes == code)), column)}: no agent is called {name!r}. "
+            + (coded if name.isdecimal() else suggest(name, known.values()) if place < 10 else "")
+            + f" If it means no agent, list it in {table.setting('blank')}."
+            for place, (code, name) in enumerate(unknown[:100])
+        ]
+    )
+
+
+def choice_columns(table: Table, form: ItemsFile, free: Sequence[int], known: Known | None) -> list[int]:
+    """Those that the study names; or else those that are named like choices, if they plainly hold agents."""
+    if form.choices:
+        return [table.column(name, "choices") for name in form.choices]
+    if form.agents or form.agent or any(table.keys[column] in (known or {}) for column in free):
+        return []
+    ranks = {column: rank for column in free if (rank := _rank_of_column(table, column))}
+    if len(ranks) < 2 or len(set(ranks.values())) < len(ranks):
+        return []
+    columns, key = sorted(ranks, key=ranks.__getitem__), table.setting("choices")
+    names = listed(table.names[column] for column in columns)
+    cells = {name_key(name) for column in columns for name in agent_names(table, column, form, {})[1]} - {""}
+    texts = not any(re.match("[-+]?[0-9.,]+%?$", cell) for cell in cells)
+    if known is not None:
+        plain = bool(cells & known.keys()) or texts
+    elif texts or form.codes:  # Beside a column of values for each agent, the choices are only remarks.
+        numbers = numeric_columns(table, [column for column in free[1:] if column not in ranks])
+        plain = not numbers or (_seldom_repeat(table, columns) and not cells & {table.keys[c] for c in numbers})
+    elif plain := all(cell.isdecimal() for cell in cells):
+        raise InputError(
+            f"{table.name}: the columns {names} look like ranked choices. If their cells name agents, "
+            f"list them in {key}. If they are agents themselves, list them in {table.setting('agents')}."
+        )
+    if plain and (missed := _other_choices(table, free, ranks, cells)):
+        raise InputError(
+            f"{table.name}: the columns {names} hold ranked choices, and {table.with_examples(missed)} may hold "
+            f"another. List all the choices in {key}, best first."
+        )
+    if plain and table.key != "history":
+        table.notices.add(f"{table.name}: took the columns {names} for ranked choices, best first. See {key}.")
+    return columns if plain else []
+
+
+def _other_choices(table: Table, free: Sequence[int], ranks: dict[int, int], agents: set[str]) -> list[int]:
+    """Columns that name the same agents, and either are called a choice or may be one whose rank is missing."""
+    rank_is_missing = max(ranks.values()) > len(ranks)
+    return [
+        column
+        for column in free
+        if column not in ranks
+        and (rank_is_missing or re.search(CHOICE, table.keys[column]))
+        and is_text(table.columns[column])
+        and name_key(table.example(column)) in agents
+    ]
+
+
+def _rank_of_column(table: Table, column: int) -> int | None:
+    return next(filter(None, map(rank_in_heading, table.headings(column))), None)
+
+
+def _seldom_repeat(table: Table, columns: list[int]) -> bool:
+    """Whether few rows have one name twice, as is so of choices and not of answers such as high and low."""
+    rows = zip(*(table.stacked([column], 200).to_pylist() for column in columns), strict=True)
+    names = [[key for key in map(name_key, row) if key not in table.blanks and not _is_filler(key)] for row in rows]
+    return 4 * sum(len(set(own)) < len(own) for own in names) <= len(names)
+
+
+@contextlib.contextmanager
+def advising_on_choices(table: Table, form: Matrix, free: list[int], known: Known | None) -> Iterator[None]:
+    """If a table holds no values that can be read, but columns that name agents, the error says that instead."""
+    try:
+        yield
+    except InputError:
+        if not isinstance(form, ItemsFile) or any(table.keys[column] in (known or {}) for column in free):
+            raise
+        if not (columns := _holding_agents(table.head(200), free, known)):
+            raise
+        raise InputError(
+            f"{table.name} has no column of values for each agent, but these seem to name agents: "
+            f"{table.with_examples(columns)}. If they are ranked choices, list them in {table.setting('choices')}, "
+            f"best first. If they hold words for values, give each word its number in {table.setting('codes')}."
+        ) from None
+
+
+def _holding_agents(table: Table, free: list[int], known: Known | None) -> list[int]:
+    """A column of joined rankings; or else the columns of text that draw on one list of names."""
+    texts = [column for column in free if is_text(table.columns[column])]
+    texts = sorted(set(texts) - set(numeric_columns(table, texts)))[:100]
+    names = {column: table.labels(column)[1] for column in texts}
+    if joined := [column for column in texts if _separator(names[column], known or {})]:
+        return joined
+    words = {column: {key for key in map(name_key, names[column]) if key not in table.blanks} for column in texts}
+    if known is not None:
+        return [column for column in texts if 2 * len(words[column] & known.keys()) > len(words[column])]
+    times = Counter(word for own in words.values() for word in own if not word[0].isdigit() or " " in word[:4])
+    shared = [
+        column for column in texts if 3 * sum(times[word] > 1 for word in words[column]) >= len(words[column]) > 0
+    ]
+    return shared if len(shared) > 1 and not times.keys() & set(table.keys) and _seldom_repeat(table, shared) else []
+
+
+def _separator(cells: list[str], known: Known) -> str | None:
+    """What joins several agents in one cell, if anything does. A name such as `Boise, ID` is not several."""
+    for separator in _SEPARATORS:
+        joined = [cell for cell in cells if separator in cell and name_key(cell) not in known]
+        lists = [list(filter(None, map(name_key, cell.split(separator)))) for cell in joined]
+        first, later = ({name for own in lists for name in own[part]} for part in (slice(1), slice(1, None)))
+        if known:
+            is_list = bool(lists) and 2 * len((first | later) & known.keys()) > len(first | later)
+        else:
+            is_list = bool(first & later) or (bool(joined) and all(cell.endswith(";") for cell in joined))
+        if is_list:
+            return separator
+    return None
+
+
+def _choices_in(table: Table, column: int, form: ItemsFile, known: Known, alone: bool) -> list[Names]:
+    """One for each rank that the column holds. It holds several if it is `alone`, and its cells are joined lists."""
+    codes, names = agent_names(table, column, form, known)
+    coded = {name_key(code): name for code, name in (form.codes or {}).items()}
+    if not (alone and (separator := _separator(names, {**known, **coded}))):
+        return [(codes, names)]
+    if table.key != "history":
+        table.notices.add(
+            f"{table.name}: took each cell of {table.names[column]!r} for a ranking, best first, "
+            f"joined by {separator!r}."
+        )
+    lists = [[name] if name_key(name) in known else name.strip(f"[] {separator}").split(separator) for name in names]
+    return [
+        (codes, _meant(table, [own[rank].strip(" '\"\r") if rank < len(own) else "" for own in lists], form, known))
+        for rank in range(max(map(len, lists)))
+    ]
+
+
+def ranks_of_choices(
+    table: Table, columns: list[int], form: ItemsFile, known: Known | None
+) -> tuple[list[str], Floats, int]:
+    """The agents, their ranks, and how many ranks there are. All that are known are agents, chosen or not."""
+    known = {name_key(name): name for name in form.agents} if form.agents else known
+    found = [
+        (column, own) for column in columns for own in _choices_in(table, column, form, known or {}, len(columns) == 1)
+    ]
+    cells = [own for _, own in found]
+    if known is not None and table.key != "history":
+        for column, (codes, names) in found:
+            refuse_unknown(table, column, codes, names, known)
+    named = {name_key(name): name for _, names in cells[::-1] for name in names[::-1] if name}
+    agents = dict(known or {})
+    agents |= {key: named[key] for key in sorted(named.keys() - agents, key=lambda key: key.zfill(20 * key.isdigit()))}
+    limits.check(len(agents), limits.AGENTS, f"Agents in {table.name}", f"Check {table.setting('choices')}.")
+    limits.check(len(table) * len(agents), limits.CELLS, f"Items × agents in {table.name}", "Use fewer items.")
+    if not agents:
+        raise InputError(f"{table.name}: nobody has chosen anything. Check {table.setting('choices')}.")
+    places, rows = {key: place for place, key in enumerate(agents)}, np.arange(len(table))
+    chosen = np.column_stack(
+        [np.array([places.get(name_key(name), -1) for name in names])[codes] for codes, names in cells]
+    )
+    if known is None:
+        _check_guessed_agents(table, list(agents.values()), chosen)
+    ranks = np.full((len(table), len(agents) + 1), np.nan)  # The last column takes the blanks.
+    for rank in range(len(cells), 0, -1):
+        own = chosen[:, rank - 1]
+        for row in np.flatnonzero((own >= 0) & ~np.isnan(ranks[rows, own]))[:100]:
+            table.notices.add("An agent that is chosen twice keeps its better rank, in", table.where(row))
+        ranks[rows, own] = rank
+    return list(agents.values()), np.ascontiguousarray(ranks[:, :-1]), len(cells)
+
+
+def _is_filler(name: str) -> bool:
+    words = name_key(name).replace("’", "'").strip("-–—.()[]?!…/ ")
+    return not words or bool(_FILLER.fullmatch(words))
+
+
+def _check_guessed_agents(table: Table, agents: list[str], chosen: Ints) -> None:
+    """Whatever anyone wrote becomes an agent and gets seats. `chosen` has a column per rank, and -1 for a blank."""
+    first_row = chosen[0][chosen[0] >= 0]
+    if len(table) > 5 and len(set(first_row)) > 1 and not np.isin(first_row, chosen[1:]).any():
+        raise InputError(
+            f"{table.where(0)} looks like a second header: nobody else makes any of its choices. "
+            f"Delete it, or list the agents in {table.setting('agents')}."
+        )
+    if fillers := [name for agent, name in enumerate(agents) if _is_filler(name) or _pads_lists(agent, chosen)]:
+        raise InputError(
+            f"{table.name}: {listed(fillers)} would count as an agent and get seats, but seems to mean no choice. "
+            f"List it in {table.setting('blank')}. If it is an agent, list all agents in {table.setting('agents')}."
+        )
+    alike: dict[str, str] = {}
+    for name in agents:
+        if (other := alike.setdefault(re.sub(r"[\W_]", "", name_key(name)), name)) != name and not name[0].isdigit():
+            table.notices.caution(
+                f"{table.name}: {other!r} and {name!r} count as two agents. If they are one, spell it one way."
+            )
+        if name in ("0", "-1") or re.search("[;|]", name):
+            said = f"These count as agents. Give each choice a column, and list fillers in {table.setting('blank')}"
+            table.notices.caution(said, name)
+
+
+def _pads_lists(agent: int, chosen: Ints) -> bool:
+    """Whether a name only ever fills up the end of a list, too often for chance, whatever its language."""
+    if (chosen[:, 0] == agent).any():
+        return False
+    own = chosen[(chosen == agent).any(axis=1)]
+    from_there_on = np.maximum.accumulate(own == agent, axis=1)
+    if (from_there_on & (own != agent) & (own >= 0)).any():
+        return False
+    return bool(((own == agent).sum(axis=1) > 1).sum() >= 2 or (len(own) >= 10 and 5 * len(own) > len(chosen)))

@@ -1,0 +1,138 @@
+"""A column of dates, as people and programs write them."""
+
+import contextlib
+import datetime
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dynassign.errors import refuse
+from dynassign.inputs.reader.date_order import ORDERS, DateCell, Readings, choose_order, readings_of
+from dynassign.inputs.reader.date_text import WrittenDate, from_datetime, split_date
+from dynassign.inputs.reader.date_words import WORD, vocabulary_of
+from dynassign.inputs.reader.durations import minutes_of
+from dynassign.inputs.reader.table import Table
+from dynassign.inputs.reader.zones import order_in_time
+
+_NUMBER = re.compile(r"[0-9]+([.,][0-9]+)?")
+_EPOCHS = {"excel": datetime.datetime(1899, 12, 30), "stata": datetime.datetime(1960, 1, 1)}
+#: Smaller counts of days end before 1975 if they are Excel's, and larger ones after 2034 if they are Stata's.
+_EXCEL_FROM = 27_395
+#: 202403 and Stata's 2024m3.
+_COMPACT_MONTH = re.compile(r"((?:19|20)[0-9]{2})(?:[mM]([0-9]{1,2})|([0-9]{2}))")
+#: 2024030514, with or without minutes and seconds. As Unix time, these would lie in the 2030s or in 1976.
+_COMPACT_TIME = re.compile(r"(199|20[0-9])[0-9](0[1-9]|1[0-2])[0-3][0-9][0-2][0-9]([0-5][0-9]){0,2}")
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A row's day is the one written, whatever its time zone. Zones only order the rows of one day."""
+
+    days: np.ndarray | None  # None if the column only gives an order.
+    order: np.ndarray
+
+
+def read_dates(table: Table, column: int) -> Moments:
+    text = table.text(column)
+    with contextlib.suppress(pa.ArrowInvalid):  # Plain ISO dates and times need no closer look.
+        instants = pc.cast(text, pa.timestamp("us")).to_numpy(zero_copy_only=False)
+        return Moments(instants.astype("datetime64[D]"), np.argsort(instants, kind="stable"))
+    encoded = text.dictionary_encode()
+    cells, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    numbers = np.array([float(cell.replace(",", ".")) for cell in cells if _NUMBER.fullmatch(cell)])
+    if len(numbers) == len(cells) and numbers.min() < 10_000 and table.form.dates not in _EPOCHS:
+        return Moments(None, np.argsort(numbers[codes], kind="stable"))
+    epoch = _epoch(table, column, numbers)
+    dates = [_written_date(cell, epoch) for cell in cells]
+    if (order := _order_of_times(table, column, cells, dates, codes)) is not None:
+        return Moments(None, order)
+    days = _days(table, column, cells, dates, np.unique(codes, return_index=True)[1])
+    return Moments(days[codes], order_in_time(table, column, [date for date in dates if date], days, codes))
+
+
+def _written_date(cell: str, epoch: datetime.datetime | None) -> WrittenDate | None:
+    if month := _COMPACT_MONTH.fullmatch(cell):
+        return WrittenDate(f"{month[1]}-{month[2] or month[3]}")
+    if not _NUMBER.fullmatch(cell):
+        return split_date(cell)
+    try:
+        moment = _from_number(cell, epoch)
+    except (ValueError, OverflowError, OSError):
+        return None
+    return from_datetime(moment) if moment else None
+
+
+def _order_of_times(
+    table: Table, column: int, cells: list[str], dates: list[WrittenDate | None], codes: np.ndarray
+) -> np.ndarray | None:
+    """The rows' order, if the column holds only times of day, or only the time since some start."""
+    times = [date for date, cell in zip(dates, cells, strict=True) if cell and date and not date.day]
+    if all(minutes_of(cell) is not None for cell in cells):
+        order = np.argsort(np.array(list(map(minutes_of, cells)), float)[codes], kind="stable")
+    elif len(times) == len(cells):
+        order = order_in_time(table, column, times, np.full(len(times), np.datetime64("2000-01-01")), codes)
+    else:
+        return None
+    table.notices.add(
+        f"{table.name}: {table.names[column]!r} holds times without dates, so it gives only an order, "
+        "from the earliest time to the latest. If the rows span several days, add their dates."
+    )
+    return order
+
+
+def _days(table: Table, column: int, cells: list[str], dates: list[WrittenDate | None], rows: np.ndarray) -> np.ndarray:
+    """The day of each of the column's different cells, which first appear in `rows`."""
+    texts = {date.day for date in dates if date}
+    vocabulary = vocabulary_of({word for text in texts for word in WORD.findall(text)})
+    readings = {text: readings_of(text, vocabulary) for text in texts}
+    found = [
+        DateCell(cell, int(row), readings[date.day] if date else Readings())
+        for cell, date, row in zip(cells, dates, rows, strict=True)
+    ]
+    first_of_day: dict[str, DateCell] = {}
+    for cell, date in zip(found, dates, strict=True):
+        first_of_day.setdefault(date.day if date else "", cell)
+    order = choose_order(table, column, list(first_of_day.values()))
+    only_months = all(cell.readings.month_only for cell in found[:2])
+    problems = []
+    for cell in found:
+        if not cell.fits(order) or cell.readings.month_only != only_months:
+            others = [] if cell.fits(order) else list(filter(cell.fits, ORDERS))
+            cure = f" if it is {order}. Set {table.setting('dates')} to {others[0]}, or write" if others else ". Write"
+            problems.append(
+                f"{table.where(cell.row, column)}: {repr(cell.text[:40]) if cell.text else 'a blank'} "
+                f"is not a date{cure} it like 2016-09-30."
+            )
+    refuse(problems)
+    if only_months:
+        table.notices.add(f"{table.name}: {table.names[column]!r} gives only months, so each row is dated to the 1st.")
+    return np.array([cell.day(order) for cell in found], "datetime64[D]")
+
+
+def _epoch(table: Table, column: int, numbers: np.ndarray) -> datetime.datetime | None:
+    """The day from which the column counts, if it counts days."""
+    if table.form.dates in _EPOCHS:
+        return _EPOCHS[str(table.form.dates)]
+    counts = numbers[numbers < 100_000]
+    if not len(counts) or counts.min() < 10_000:
+        return None
+    taken, other = ("stata", "excel") if counts.max() < _EXCEL_FROM else ("excel", "stata")
+    table.notices.add(
+        f"{table.name}: took the numbers in {table.names[column]!r} for days as "
+        f"{'Stata and SAS count' if taken == 'stata' else 'Excel counts'} them, so {counts[0]:g} is "
+        f"{_EPOCHS[taken] + datetime.timedelta(counts[0]):%Y-%m-%d}. If not, set {table.setting('dates')} to {other}."
+    )
+    return _EPOCHS[taken]
+
+
+def _from_number(cell: str, epoch: datetime.datetime | None) -> datetime.datetime | None:
+    """20160930 with or without a time, a count of Unix seconds or milliseconds, or a count of days since the epoch."""
+    number = float(cell.replace(",", "."))
+    if (len(cell) == 8 and cell.isdigit()) or _COMPACT_TIME.fullmatch(cell):
+        return datetime.datetime.strptime(cell.ljust(14, "0"), "%Y%m%d%H%M%S")
+    if 1e8 <= number < 4e12:
+        return datetime.datetime.fromtimestamp(number / (1000 if number > 1e11 else 1), datetime.UTC)
+    return epoch + datetime.timedelta(seconds=round(number * 86400)) if epoch and number < 100_000 else None

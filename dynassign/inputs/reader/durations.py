@@ -1,0 +1,122 @@
+"""Lengths of time, such as 0:30:00. Every format's reader gives them as text, and here they become minutes."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import pyarrow as pa
+
+from dynassign.errors import refuse
+from dynassign.inputs.reader.ids import named_like_id
+from dynassign.inputs.reader.numbers import numeric_columns
+from dynassign.inputs.reader.table import SPACES, Table, is_text, name_key
+from dynassign.inputs.study import Matrix
+
+_AMOUNT = r"[0-9]{1,12}(?:[.,][0-9]+)?"
+#: As clocks, Python and pandas write them; as ISO 8601 and OpenDocument do; and in words.
+_FORMS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        r"(?:(?P<days>-?[0-9]{1,9}) days?,? \+?|(?P<minus>-))?"
+        r"(?P<hours>[0-9]{1,12}):(?P<minutes>[0-5][0-9])(?::(?P<seconds>[0-5][0-9](?:[.,][0-9]+)?))?",
+        rf"(?P<minus>-)?P(?:(?P<days>{_AMOUNT})D)?T(?=[0-9])"
+        rf"(?:(?P<hours>{_AMOUNT})H)?(?:(?P<minutes>{_AMOUNT})M)?(?:(?P<seconds>{_AMOUNT})S)?",
+        r"(?=[0-9])(?:(?P<days>[0-9]{1,9}) days?,? ?)?"
+        r"(?:(?P<hours>[0-9]{1,9}(?:\.[0-9]{1,2})?) ?(?:h|hrs?|hours?),? ?)?"
+        r"(?:(?P<minutes>[0-9]{1,9}(?:\.[0-9]{1,2})?) ?(?:mins?|minutes?))?",
+    )
+]
+_SECONDS = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
+_TWO_PARTS = re.compile(r"-?[0-9]+:[0-9]{2}")
+_CHOICE = re.compile(r"choice|pref|wish")
+_KEYS_FOR_VALUES = ("value", "agents", "choices", "codes")
+_SAMPLE = 200
+
+
+def minutes_of(cell: str) -> float | None:
+    """None if the cell is no duration. `1:30` is an hour and a half."""
+    for form in _FORMS:
+        if found := form.fullmatch(cell):
+            parts = found.groupdict()
+            seconds = sum(float((parts.get(unit) or "0").replace(",", ".")) * size for unit, size in _SECONDS.items())
+            return (-seconds if parts.get("minus") else seconds) / 60
+    return None
+
+
+def clock_text(seconds: float) -> str:
+    """A duration that a file stores as such, as `H:MM:SS`."""
+    whole, microseconds = divmod(round(abs(seconds) * 1e6), 10**6)
+    text = f"{'-' if seconds < 0 else ''}{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
+    return f"{text}.{microseconds:06}" if microseconds else text
+
+
+def in_minutes(table: Table, text_columns: Collection[str | None]) -> Table:
+    """The table with minutes where its values or outcomes are durations. `text_columns` stay as they are."""
+    form = table.form
+    named = [getattr(form, "outcome", None), getattr(form, "value", None), *(getattr(form, "agents", None) or [])]
+    columns = [table.find(name) for name in named if isinstance(name, str)]
+    found = [column for column in columns if column is not None and _holds_durations(table, column)]
+    if isinstance(form, Matrix) and not any(getattr(form, key, None) for key in _KEYS_FOR_VALUES):
+        roles = [*text_columns, form.id, form.agent, *named, getattr(form, "size", None), *form.ignore]
+        taken = {name_key(name) for name in roles if isinstance(name, str)}
+        found += _unnamed_values(table, [column for column, key in enumerate(table.keys) if key and key not in taken])
+    if not found:
+        return table
+    cells = [_minutes(table, column) if column in found else own for column, own in enumerate(table.columns)]
+    return replace(table, columns=cells)
+
+
+def _holds_durations(table: Table, column: int) -> bool:
+    if not is_text(table.columns[column]):
+        return False
+    durations = others = 0
+    for cell in table.stacked([column], _SAMPLE).to_pylist():
+        if minutes_of(cell.strip(SPACES)) is not None:
+            durations += 1
+        elif name_key(cell) not in table.blanks | {"nat", "0"}:
+            others += 1
+        if others > durations + 2:
+            break
+    return durations > others
+
+
+def _unnamed_values(table: Table, free: list[int]) -> list[int]:
+    """The columns of durations, if they are the table's values. A time of day beside scores or choices stays text."""
+    found = [column for column in free if _holds_durations(table, column)]
+    if not found or any(_CHOICE.search(table.keys[column]) for column in free):
+        return []
+    rest = [column for column in free if column not in found and not named_like_id(table.names[column])]
+    numbers = [column for column in numeric_columns(table, rest) if column and any(table.text(column).to_pylist())]
+    is_long = len(rest) <= 2 and found == free[-1:]
+    if len(found) <= 2 * len(numbers) or (len(found) == 1 and not is_long):
+        return []
+    for column in numbers:
+        if set(table.text(column).to_pylist()) - {"", "0"}:
+            said = f"{table.name}: these columns hold plain numbers beside durations. If they are times, give minutes"
+            table.notices.caution(said, table.names[column])
+    return found
+
+
+def _minutes(table: Table, column: int) -> pa.ChunkedArray:
+    encoded = table.text(column).dictionary_encode()
+    cells = encoded.dictionary.to_pylist()
+    blank = [name_key(cell) in table.blanks | {"nat"} for cell in cells]
+    minutes = [
+        None if gap else 0.0 if cell == "0" else minutes_of(cell) for cell, gap in zip(cells, blank, strict=True)
+    ]
+    bad = [code for code, value in enumerate(minutes) if value is None and not blank[code]]
+    refuse(
+        [
+            f"{table.where(encoded.indices.index(code).as_py(), column)}: {cells[code][:40]!r} is not a duration, as "
+            "the rest of its column is. Write it like 1:30:00, "
+            f"or list it in {table.setting('blank')} if it means blank."
+            for code in bad[:100]
+        ]
+    )
+    table.notices.add(f"{table.name}: these columns hold durations, which count in minutes", table.names[column])
+    if any(map(_TWO_PARTS.fullmatch, cells)):
+        table.notices.add(
+            f"{table.name}: a duration such as 1:30 was read as hours and minutes, so as 90 minutes. "
+            "If it means minutes and seconds, write it as 0:01:30."
+        )
+    return pa.chunked_array([pa.array(minutes, pa.float64()).take(encoded.indices)])

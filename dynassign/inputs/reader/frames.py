@@ -1,0 +1,49 @@
+"""A DataFrame, read as the same table in a file is."""
+
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+
+from dynassign.inputs.reader import layout, tidy, typed_formats
+from dynassign.inputs.reader.table import STORED, Table, is_text
+from dynassign.inputs.study import File
+from dynassign.notices import Notices
+
+_FROM_ARRAY = "dynassign: made from an array"
+
+
+def marked_as_array(frame: Any) -> Any:
+    """The frame that holds a caller's array. Nothing in it is doubted or skipped."""
+    frame.attrs[_FROM_ARRAY] = True
+    return frame
+
+
+def read_frame(frame: Any, key: str, form: File, notices: Notices) -> Table:
+    """Its index is its first column. One that only numbers the rows is no part of what they hold."""
+    table = replace(typed_formats.from_frame(frame, str(form.path), key, form), notices=notices)
+    table = tidy.with_plain_names(table)
+    if frame.attrs.get(_FROM_ARRAY):
+        return replace(tidy.transposed(table) if form.transpose else table, from_array=True)
+    if table.names[0] or is_text(table.columns[0]) or form.transpose:
+        return tidy.tidied(table)
+    content = table.only(range(1, len(table.names)))
+    if not any(map(is_text, content.columns)):  # A row without a number is then an item that can go nowhere.
+        return tidy.tidied(table)
+    if 2 * content.names.count("") > len(content.names) or form.header not in (None, "none", 1):
+        return tidy.tidied(_with_header_found(content))
+    content = tidy.tidied(content)
+    more_headers = {row + 1: ["", *cells] for row, cells in content.more_headers.items()}
+    index = table.columns[0].take(content.rows - 1)
+    return replace(content, names=["", *content.names], columns=[index, *content.columns], more_headers=more_headers)
+
+
+def _with_header_found(table: Table) -> Table:
+    """pandas takes a file's first row for the header, although it may be a title."""
+    columns = []
+    for column, cells in enumerate(table.columns):
+        texts = table.text(column).to_pylist()
+        columns.append([text + STORED if text else "" for text in texts] if pa.types.is_floating(cells.type) else texts)
+    rows = list(enumerate([table.names, *zip(*columns, strict=True)], 1))
+    found = layout.from_rows(rows, table.name, table.key, table.form, None, table.notices, {})
+    return replace(found, notices=table.notices)

@@ -1,0 +1,94 @@
+"""Signs that a table of values is not laid out as it seems: on its side, without a header, or with a stray row."""
+
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from dynassign.array_types import Floats
+from dynassign.errors import InputError, listed
+from dynassign.inputs.reader.ids import named_like_id
+from dynassign.inputs.reader.table import NUMBER, Known, Table, name_key
+
+#: What a column of agents may be called. The last three may as well be items.
+AGENT_WORDS = ("agent", "location", "centre", "center", "site", "affiliate", "worker", "project", "variable")
+
+
+@contextlib.contextmanager
+def advising_on_the_header(table: Table) -> Iterator[None]:
+    """A wrong header shows itself in errors of many kinds, so each gets the same advice."""
+    try:
+        yield
+    except InputError as error:
+        if table.setting("header") in str(error) or not (advice := table.header_advice()):
+            raise
+        raise InputError(f"{table.name}:{advice} As it was read:\n{error}") from None
+
+
+def check_long_header(table: Table, item: int, agent: int, value: int) -> None:
+    """A long table's first entry would pass for its header, and be lost."""
+    like_an_entry = (
+        table.repeats_its_name(item) or table.repeats_its_name(agent) or NUMBER.fullmatch(table.names[value])
+    )
+    if table.header_guessed and like_an_entry and not getattr(table.form, "value", None):
+        raise InputError(
+            f"{table.name}: its first row, {listed(table.names)}, looks like the rows below it. If the file has no "
+            f"header, set {table.setting('header')} to none. If that row is the header, set it to the row's number."
+        )
+
+
+def check_way_round(table: Table, ids: pa.Array, id_name: str, known: Known | None) -> None:
+    cure = f"If it has a row per agent, set {table.setting('transpose')} to {str(not table.form.transpose).lower()}."
+    if known is None:
+        if name_key(id_name) in AGENT_WORDS[:-3] and len(table) < len(table.names) - 1:
+            table.notices.caution(
+                f"{table.name}: its rows count as items, although they are headed {id_name!r}. {cure}"
+            )
+    elif not known.keys() & set(table.keys) and known.keys() & set(map(name_key, ids[:100].to_pylist())):
+        raise InputError(f"{table.name} looks transposed: the agents head its rows, and none of its columns. {cure}")
+
+
+def check_header(table: Table, columns: list[int], values: Floats, known: Known | None) -> None:
+    """Agents may have numbers for names. But a first row that is like the rest may be an item."""
+    keys = [table.keys[column] for column in columns]
+    if not table.header_guessed or named_like_id(table.names[0]) or known is not None and known.keys() >= set(keys):
+        return
+    numbers = np.array([_number(key) for key in keys if key not in table.blanks])
+    if not len(numbers) or np.isnan(numbers).any():
+        return
+    whole = not (numbers % 1).any()
+    key = table.setting("header")
+    high = np.fmax.reduce(values, axis=None)
+    beyond = numbers.max() > 2 * abs(high) + 1 and np.isnan(_number(table.keys[0]))
+    if whole and (not table.names[0] or beyond or (values % 1 > 0).mean() > 0.5):
+        return
+    said = (
+        f"{table.name}: its first row holds the numbers {listed(table.names[column] for column in columns)}. "
+        f"If they are an item's values, set {key} to none. If they name the agents, set it to that row's number."
+    )
+    if not (whole and (np.diff(numbers) > 0).all()):
+        raise InputError(said)
+    table.notices.caution(f"{said} They were taken for names.")
+
+
+def _number(cell: str) -> float:
+    with contextlib.suppress(ValueError):
+        return float(cell.replace(",", ".").removesuffix("%"))
+    return np.nan
+
+
+def check_end_rows(table: Table, values: Floats) -> None:
+    """A first or last row of counts among shares is no item."""
+    if len(values) < 4:
+        return
+    for row, others in ((0, values[1:]), (len(values) - 1, values[:-1])):
+        counts = np.isfinite(values[row]).all() and not (values[row] % 1).any() and np.median(values[row]) > 1
+        if counts and not ((others > 1) | (others < 0)).any() and (others % 1 > 0).any():
+            said = (
+                f"{table.where(row)} holds whole numbers, while all other values lie between 0 and 1. "
+                "If they are seats, label the row Capacity. If not, correct it."
+            )
+            if np.ptp(values[row]):
+                raise InputError(said)
+            table.notices.caution(said)  # One number throughout may be a penalty.

@@ -1,0 +1,133 @@
+"""Numbers that stand for "no value", such as -1 and 999, and the dash that stands for 0."""
+
+import itertools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow.compute as pc
+
+from dynassign.array_types import Floats
+from dynassign.inputs.reader.numbers import read_numbers
+from dynassign.inputs.reader.ranks import are_rankings
+from dynassign.inputs.reader.table import SPACES, Table, is_text, name_key
+
+_CODE = re.compile(r"-1|-?9+[789]?|-(55+|66+|77+|88+)")
+_NO_ANSWER = re.compile(
+    r"know|refus|missing|applica|answer|n/a|\bdk\b|\bna\b|skip|not (asked|ranked|rated)|prefer not"
+    r"|angabe|wei(ss|ß) nicht"
+)
+_DASHES = ("-", "–", "—")
+_MOST_CELLS = 1_000_000
+
+
+def _is_code(value: float) -> bool:
+    return bool(_CODE.fullmatch(f"{value:.15g}"))
+
+
+def note_sentinel(table: Table, values: Floats, sign: float) -> None:
+    """Such a number may be meant as it stands, so it is only named: if it lies apart from all the others."""
+    rows = values[:: 1 + values.size // _MOST_CELLS]
+    sample = rows[np.isfinite(rows)]
+    if not sample.size or table.from_array:
+        return
+    cure = f"If it means not allowed, list it in {table.setting('blank')}."
+    distinct = np.unique(sample).tolist()
+    for end in (distinct, distinct[::-1]):
+        candidates = list(itertools.takewhile(_is_code, end))
+        runs = (candidates[:count] for count in range(len(candidates), 0, -1))
+        if codes := next((run for run in runs if _stand_apart(run, sample, sign)), None):
+            table.notices.caution(
+                f"{table.name}: {', '.join(f'{code:.15g}' for code in sorted(codes))} "
+                f"{'is' if len(codes) == 1 else 'are'} unlike its other values, but counted all the same. {cure}"
+            )
+    if sign > 0 and sample.min() == 0 and _are_ranks_but_for_zeros(rows):
+        table.notices.caution(
+            f"{table.name}: each row ranks the agents from 1, but 0 counts as better still. "
+            f"If 0 means not ranked, list it in {table.setting('blank')}."
+        )
+
+
+def _stand_apart(codes: list[float], sample: Floats, sign: float) -> bool:
+    """Whether these numbers, from one end of the sample's range, are unlike all the rest."""
+    others, nearest = sample[~np.isin(sample, codes)], codes[-1]
+    if not others.size or np.isin(sample, (-1, 0, 1)).all():
+        return False
+    tops_a_scale = sign < 0 and nearest > 5 and len(others) >= 15 and np.isin(others, (0, 1, 2, 3, 4, 5, 8)).all()
+    return bool(nearest < 0 <= others.min() or abs(nearest) > max(5 * np.abs(others).max(), 50) or tops_a_scale)
+
+
+def _are_ranks_but_for_zeros(rows: Floats) -> bool:
+    ranks = np.where(rows == 0, np.nan, rows)
+    filled = ranks[np.isfinite(ranks)]
+    if not filled.size or not 2 <= filled.max() <= rows.shape[1] or (filled % 1).any():
+        return False
+    none_twice = not (np.diff(np.sort(ranks)) == 0).any()
+    too_many_for_chance = (np.isfinite(ranks).sum(axis=1) > 2).sum() >= 8
+    return bool(are_rankings(ranks).mean() >= 0.9 or (none_twice and too_many_for_chance))
+
+
+def note_labelled_codes(table: Table, columns: Sequence[int], values: Floats) -> None:
+    """Stata and SPSS files may label a number "Refused" without declaring it missing."""
+    labelled = {place: table.value_labels.get(table.keys[column]) for place, column in enumerate(columns)}
+    for place, labels in labelled.items():
+        found = np.unique(values[:, place]) if labels else np.empty(0)
+        codes = {float(code): label for code, label in (labels or {}).items() if re.fullmatch("-?[0-9]+", code)}
+        for code, label in codes.items():
+            like_a_code = code in (7, 8, 9) or code < 0 or _is_code(code) or code in (77, 88)
+            if code in found and (
+                _NO_ANSWER.search(label.casefold()) or like_a_code and _lies_apart(code, codes, values)
+            ):
+                table.notices.caution(
+                    f"{table.name}: these numbers count as values, although their labels may mean that there is none. "
+                    f"If so, list them in {table.setting('blank')}",
+                    f"{code:g} = {label}",
+                )
+
+
+def _lies_apart(code: float, labelled: dict[float, str], values: Floats) -> bool:
+    """Whether a gap parts it, and any labelled neighbours, from the ordinary values."""
+    inwards = 1 if code < 0 else -1
+    while code in labelled and abs(code) > 1:
+        code += inwards
+    if abs(code) > 1:
+        return code not in values
+    return code == -1 and 0 not in values and 0 not in labelled
+
+
+def note_dashes(table: Table, columns: Sequence[int], values: Floats) -> None:
+    """A dash is a blank to us. But accountants write 0 that way, and then no cell is 0."""
+    said = {name_key(cell) for cell in table.form.blank or []}
+    texts = [column for column in columns if is_text(table.columns[column])]
+    rows = 1 + _MOST_CELLS // len(columns)
+    cells = pc.utf8_trim(table.stacked(texts, rows), SPACES)
+    dashes = {dash for dash in _DASHES if dash not in said and pc.any(pc.equal(cells, dash)).as_py()}
+    if dashes and not (values[:rows] == 0).any() and not are_rankings(values[:rows]).all():
+        dash = min(dashes)
+        table.notices.caution(
+            f"{table.name}: {dash!r} counts as a blank, so those pairs are not allowed. If it means 0, as in accounts, "
+            f'set {table.setting("codes")} to {{"{dash}": 0}}. '
+            f"If it does mean blank, list it in {table.setting('blank')}."
+        )
+
+
+def read_outcomes(table: Table, column: int) -> Floats:
+    """NaN where unknown. Codes among 0 and 1 are taken for that too, unless the study lists its own blanks."""
+    outcomes = read_numbers(table, [column])[:, 0]
+    found = set(np.unique(outcomes[~np.isnan(outcomes)]).tolist())
+    codes = found - {0, 1}
+    where = f"{table.name}, column {table.names[column]!r}"
+    key = table.setting("blank")
+    if table.form.blank is not None or not found:
+        return outcomes
+    coded = all(_is_code(code) or code in range(-9, 0) for code in codes)
+    if not (coded and found > {0, 1} and (min(codes) < -2 or max(codes) > 0)):  # From -2 to 1 may be a scale.
+        if _is_code(low := min(found)) and low < 0 <= min(found - {low}, default=-1):
+            table.notices.caution(f"{where}: {low:g} counts as an outcome. If it is a missing code, list it in {key}.")
+        note_labelled_codes(table, [column], outcomes[:, None])
+        return outcomes
+    shown = " and ".join(f"{code:.15g}" for code in sorted(codes))
+    table.notices.caution(
+        f"{where}: among 0 and 1, took {shown} for a missing code. To count it, list your own blanks in {key}."
+    )
+    return np.where(np.isin(outcomes, list(codes)), np.nan, outcomes)

@@ -1,0 +1,103 @@
+"""Opening a table: unpack the file, tell its format by what it holds, find the table in it, and tidy that."""
+
+import hashlib
+from collections.abc import Collection
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dynassign.errors import InputError, listed
+from dynassign.inputs.reader import durations, files, formats, frames, preflib, text, tidy, typed_formats
+from dynassign.inputs.reader.delimited import read_delimited
+from dynassign.inputs.reader.sheets import read_sheet
+from dynassign.inputs.reader.table import Table, check_cells, name_key, setting
+from dynassign.inputs.study import File
+from dynassign.notices import Notices
+
+
+@dataclass
+class Reader:
+    """Reads the tables of one study, and keeps account of them."""
+
+    folder: str = "."
+    frames: dict[str, Any] = field(default_factory=dict)  # DataFrames that stand in for files, by "path".
+    notices: Notices = field(default_factory=Notices)
+    _hashes: dict[str, Future[str]] = field(default_factory=dict)
+
+    @property
+    def hashes(self) -> dict[str, str]:
+        """The SHA-256 of each file that was read."""
+        return {path: digest.result() for path, digest in self._hashes.items()}
+
+    def read(self, form: File, key: str, text_columns: Collection[str | None] = ()) -> Table:
+        """`text_columns` are never parsed as numbers on the way in."""
+        assert form.path is not None
+        if form.path in self.frames:
+            table = frames.read_frame(self.frames[form.path], key, form, self.notices)
+        else:
+            wanted = {name_key(name) for name in text_columns if name}
+            table = _stack([self._read_file(path, key, form, wanted) for path in self.paths(form.path)], form.path)
+        table.check_names(getattr(form, "ignore", []))
+        return durations.in_minutes(table, text_columns)
+
+    def paths(self, pattern: str) -> list[str]:
+        return files.matches(files.resolve(pattern, self.folder))
+
+    def content(self, path: str) -> files.Data:
+        return self._note(path, formats.gunzipped(files.read_bytes(path), path))
+
+    def _note(self, path: str, data: files.Data) -> files.Data:
+        hashing = ThreadPoolExecutor(1)
+        self._hashes[path] = hashing.submit(lambda: hashlib.sha256(data).hexdigest())
+        hashing.shutdown(wait=False)
+        return data
+
+    def _read_file(self, path: str, key: str, form: File, text_columns: set[str]) -> Table:
+        data, name, form = formats.unpacked(files.read_bytes(path), path, key, form, self.notices)
+        self._note(path, data)
+        kind = formats.kind_of(data, name)
+        if form.sheet is not None and kind != "workbook":
+            raise InputError(f"{name} is not a workbook, so it has no sheets. Remove {setting(key, 'sheet')}.")
+        if kind == "workbook":
+            table = read_sheet(data, name, key, form, self.notices)
+        elif kind == "PrefLib":
+            content = text.decode(data, name, form.encoding, self.notices, setting(key, "encoding"))
+            return preflib.read_preflib(content, name, key, form, self.notices)
+        elif kind == "text":
+            table = read_delimited(data, name, key, form, text_columns, self.notices)
+        elif form.header not in (None, 1):
+            raise InputError(f"{name} is a {kind} file, whose columns have names. Remove {setting(key, 'header')}.")
+        elif kind == "Parquet":
+            table = typed_formats.from_parquet(data, name, key, form)
+        else:
+            table = typed_formats.from_statistical(data, kind, name, key, form, self.notices)
+        check_cells(len(table) * len(table.names), name)
+        return tidy.tidied(replace(table, notices=self.notices))
+
+
+def _stack(tables: list[Table], name: str) -> Table:
+    """Join the files of a glob, matching their columns by name."""
+    first = tables[0]
+    if len(tables) == 1:
+        return first
+    for table in tables:
+        table.check_names([])
+        if odd := set(table.keys) ^ set(first.keys):
+            raise InputError(
+                f"{table.name} and {first.name} differ in the columns {listed(sorted(odd))}. "
+                "Give every file the same columns; a blank cell means not allowed."
+            )
+        if table.value_labels != first.value_labels:
+            raise InputError(f"{table.name} and {first.name} label their codes differently. Give both the same labels.")
+    columns = []
+    for column in first.names:
+        parts = [(table, table.column(column, "path")) for table in tables]
+        same = len({table.columns[place].type for table, place in parts}) == 1
+        chunks = [table.columns[place].combine_chunks() if same else table.text(place) for table, place in parts]
+        columns.append(pa.chunked_array(chunks))
+    origins = np.repeat(np.array([table.name for table in tables], object), [len(table) for table in tables])
+    rows = np.concatenate([table.rows for table in tables])
+    return replace(first, name=name, columns=columns, rows=rows, files=origins)

@@ -1,0 +1,64 @@
+"""People who answered a form twice."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dynassign.inputs.reader.dates import read_dates
+from dynassign.inputs.reader.ids import id_keys, named_like_id
+from dynassign.inputs.reader.table import Table, name_key
+from dynassign.inputs.study import Matrix
+
+_NAMES_A_PERSON = re.compile(r"e-?mail|user ?name|^(your |full |student )?name$|matri[ck]|^id number$|^student")
+_LONGEST_FORM = 100_000
+
+
+def person_column(table: Table, columns: Iterable[int]) -> int | None:
+    """The column that says who answered, if it shows that someone did so twice."""
+    for column in columns if len(table) <= _LONGEST_FORM else ():
+        has_addresses = 2 * pc.sum(pc.match_substring(table.stacked([column], 20), "@")).as_py() > min(len(table), 20)
+        named = _NAMES_A_PERSON.search(table.keys[column]) and not pa.types.is_floating(table.columns[column].type)
+        if has_addresses or named:
+            people = _people(table, column)
+            if len(people) > len(set(people)) > 0.6 * len(people):
+                return column
+            if has_addresses and len(set(people)) == len(table):  # Then equal names are namesakes.
+                break
+    return None
+
+
+def _people(table: Table, column: int) -> list[str]:
+    return [key for key in map(name_key, table.text(column).to_pylist()) if key not in table.blanks]
+
+
+def note_second_answers(table: Table, id_name: str, others: Iterable[int]) -> None:
+    """The ids may be those of the answers, such as their times, and so hide that one person gave two."""
+    column = person_column(table, others)
+    if column is None or (named_like_id(id_name) and table.keys[column] == "name" and name_key(id_name) != "id"):
+        return
+    people = _people(table, column)
+    table.notices.caution(
+        f"{table.name}: {len(people) - len(set(people)):,} row(s) repeat the {table.names[column]!r} of another, and "
+        f"count as items of their own. To keep each person's last answer, set {table.setting('duplicates')} to last"
+        + (f" and {table.setting('id')} to {table.names[column]!r}." if getattr(table.form, "id", None) else ".")
+    )
+
+
+def without_duplicates(table: Table, form: Matrix, ids: pa.Array, agents: np.ndarray | None = None) -> np.ndarray:
+    """The rows that `duplicates` keeps: one for each id or, in a long table, for each id and agent."""
+    entries = id_keys(ids).dictionary_encode().indices.to_numpy().astype(np.int64)
+    if agents is not None:
+        entries = entries * (agents.max() + 1) + agents
+    arrival = getattr(form, "arrival", None)
+    order = read_dates(table, table.column(arrival, "arrival")).order if arrival else np.arange(len(table))
+    order = order[::-1] if form.duplicates == "last" else order
+    kept = np.sort(order[np.unique(entries[order], return_index=True)[1]])
+    if dropped := len(table) - len(kept):
+        by = f"by {arrival!r}" if arrival else "in the order of the rows"
+        table.notices.add(
+            f"{table.name}: left out {dropped:,} repeated answer(s), and kept the {form.duplicates} {by}."
+        )
+    return kept

@@ -1,0 +1,174 @@
+"""Turning a table the right way round, and dropping the rows that are no entries."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dynassign import limits
+from dynassign.inputs.reader.numbers import is_wordy, numeric_columns
+from dynassign.inputs.reader.ranks import rank_in_heading
+from dynassign.inputs.reader.table import NUMBER, SPACES, Table, is_text, name_key
+
+_TOTALS = re.compile(
+    r"(grand |column |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|average|mean)"
+    r"( (seats|cases|items|score|value|capacity))?:?|all (items|agents)|\(blank\)"
+)
+SEAT_WORDS = ("seats", "capacity", "places", "slots", "spots", "quota")
+SEATS_LEFT = ("remaining", "remain", "left", "available", "free", "open", "vacant", "vacancies")
+SEATS_TAKEN = ("used", "filled", "taken", "occupied", "assigned", "placed", "enrolled")
+MINIMUM = ("min", "minimum", "least", "lower")
+_ABOUT_SEATS = "|".join([*SEAT_WORDS, *SEATS_LEFT, *SEATS_TAKEN, *MINIMUM, "capacities|max|maximum|number|no|of|total"])
+#: The label of a row that counts something about each column's seats; and of one that surely does, as Max need not.
+COUNTS_ROW = re.compile(rf"(({_ABOUT_SEATS})[ _.]*)+(\(.*\))?:?")
+SEATS_ROW = re.compile(rf"(?=.*({'|'.join(SEAT_WORDS)}|capacities|remaining)){COUNTS_ROW.pattern}")
+_MOST_HEADERS = 3
+_UNNAMED = re.compile(r"unnamed: ?[0-9]+|__index_level_[0-9]+__|\.\.\.[0-9]+")
+_FOOTNOTE = re.compile(r"(source|notes?): .*|# .*")
+
+
+def tidied(table: Table) -> Table:
+    table = _without_empty_rows(with_plain_names(transposed(table) if table.form.transpose else table))
+    empty = [
+        c for c, name in enumerate(table.names) if not name and not pc.any(pc.not_equal(table.text(c), "")).as_py()
+    ]
+    if empty and len(table):
+        table = table.only([column for column in range(len(table.names)) if column not in empty])
+    totals = labelled(table, _TOTALS)
+    for row, label in totals.items():
+        table.notices.add(f"{table.where(row)}: skipped the {label!r} row.")
+    table = _without_footnotes(_without_the_header_again(table.without(list(totals))))
+    return _without_trial_answers(_without_more_headers(table))
+
+
+def _without_trial_answers(table: Table) -> Table:
+    """Qualtrics exports the answers that a form's author gave while trying it out."""
+    if (status := table.find("status")) is None:
+        return table
+    trials = pc.is_in(table.text(status), pa.array(["Survey Preview", "Survey Test"]))
+    rows = np.flatnonzero(trials.to_numpy(zero_copy_only=False)).tolist()
+    for row in rows:
+        table.notices.add(f"{table.name}: skipped rows that are previews or tests of the form", str(table.rows[row]))
+    return table.without(rows)
+
+
+def with_plain_names(table: Table) -> Table:
+    """Without the names that pandas and R make up for columns that have none."""
+    return replace(
+        table, names=["" if _UNNAMED.fullmatch(name_key(name)) else name.strip(SPACES) for name in table.names]
+    )
+
+
+def _cells_of(table: Table, row: int) -> list[str]:
+    return [cell.strip(SPACES) for cell in table.take(np.array([row])).stacked(range(len(table.names))).to_pylist()]
+
+
+def _without_the_header_again(table: Table) -> Table:
+    """Files that were joined end to end each bring their header."""
+    column = next((column for column, name in enumerate(table.names) if name and not NUMBER.fullmatch(name)), None)
+    if column is None or len(table.names) < 2 or not is_text(table.columns[column]):
+        return table
+    rows = np.flatnonzero(pc.equal(table.text(column), table.names[column]).to_numpy(zero_copy_only=False))
+    again = [row for row in rows[:1000].tolist() if _cells_of(table, row) == table.names]
+    for row in again:
+        table.notices.add(f"{table.name}: skipped rows that repeat the header", str(table.rows[row]))
+    return table.without(again)
+
+
+def _without_footnotes(table: Table) -> Table:
+    """A table that another program has read may still end with its footnote."""
+    while len(table) > 1 and len(table.names) > 1 and is_text(table.columns[0]):
+        note = table.columns[0][-1].as_py() or ""
+        if not _FOOTNOTE.fullmatch(note.casefold()) or any(_cells_of(table, len(table) - 1)[1:]):
+            break
+        table.notices.add(f"{table.name}: skipped a note below the table", f"row {table.rows[-1]}: {note[:60]}")
+        table = table.head(len(table) - 1)
+    return table
+
+
+def transposed(table: Table) -> Table:
+    """The first column becomes the header. Rows are then numbered as the columns were."""
+    limits.check(
+        len(table), 2 * limits.AGENTS, f"Rows to turn in {table.name}", f"Remove {table.setting('transpose')}."
+    )
+    if len(table.names) > 1 and not (table.names[0] or is_text(table.columns[0])) and is_text(table.columns[1]):
+        table = table.only(range(1, len(table.names)))  # A DataFrame's index only counts its rows.
+    count, length = len(table.names) - 1, len(table)
+    cells = table.stacked(range(1, count + 1)).take(np.arange(count * length).reshape(count, length).T.ravel())
+    columns = [pa.array(table.names[1:], pa.string()), *(cells.slice(row * count, count) for row in range(length))]
+    return replace(
+        table,
+        names=[table.names[0], *table.text(0).to_pylist()],
+        columns=[pa.chunked_array([column]) for column in columns],
+        rows=np.arange(count) + 2,
+        value_labels={},
+    )
+
+
+def labelled(table: Table, pattern: re.Pattern[str]) -> dict[int, str]:
+    """The rows whose first filled cell matches. In a table too long to be made by hand, look only at its ends."""
+    ends = np.arange(len(table)) if len(table) <= 20_000 else np.r_[0, len(table) - 3 : len(table)]
+    numbered = len(table.names) > 1 and not table.names[0] and pa.types.is_integer(table.columns[0].type)
+    edge = table.only(range(int(numbered), min(len(table.names), 4))).take(ends)
+    cells = zip(*(edge.text(column).to_pylist() for column in range(len(edge.names))), strict=True)
+    labels = (next(filter(None, own), "") for own in cells)
+    return {
+        row: label for row, label in zip(ends.tolist(), labels, strict=False) if pattern.fullmatch(label.casefold())
+    }
+
+
+def _without_empty_rows(table: Table) -> Table:
+    empty = np.arange(len(table))
+    for column, cells in enumerate(table.columns):
+        part = table.only([column]) if len(empty) == len(table) else table.only([column]).take(empty)
+        blank = pc.equal(part.text(0), "") if is_text(cells) else part.columns[0].is_null()
+        empty = empty[blank.to_numpy(zero_copy_only=False)]
+        if not len(empty):
+            return table
+    return table.without(empty.tolist())
+
+
+def _without_more_headers(table: Table) -> Table:
+    """Questions or units under the names. They are kept aside, since they may name the agents or the choices."""
+    if len(table) < 2 or not all(map(is_text, table.columns)) or not table.names:
+        return table
+    first_rows = [_cells_of(table, row) for row in range(min(_MOST_HEADERS + 1, len(table)))]
+    headers = _headers_of_a_form(first_rows) or _words_above_numbers(table)
+    for row in headers:
+        shown = " ".join(first_rows[row][:6]).strip()[:60]
+        table.notices.add(f"{table.where(row)}: skipped what looks like a second header, {shown!r}.")
+    return replace(table.without(headers), more_headers={int(table.rows[row]): first_rows[row] for row in headers})
+
+
+def _headers_of_a_form(rows: list[list[str]]) -> list[int]:
+    """Qualtrics ends its headers with a row of ids. Other forms show theirs by asking for choices."""
+    for row, cells in enumerate(rows):
+        if any(re.match(r"\{.ImportId.:", cell) for cell in cells):
+            return list(range(row + 1))
+    asks = [column for column, cell in enumerate(rows[0][:200]) if rank_in_heading(cell)]
+    below = [cells[column] for cells in rows[1:] for column in asks if cells[column]]
+    answered_in_kind = any(rank_in_heading(cell) or cell[0].isdigit() and len(cell) < 5 for cell in below)
+    return [0] if len(asks) > 1 and len(below) > len(asks) and not answered_in_kind else []
+
+
+def _words_above_numbers(table: Table) -> list[int]:
+    """First rows that hold words, and no value, where the rest hold numbers."""
+    texts = list(range(len(table.names)))
+    table = table.head(_MOST_HEADERS + 200).decoded(texts)
+    count = 0
+    while count < min(_MOST_HEADERS, len(table) - 1) and is_wordy(table, texts, count).min() >= 0:
+        count += 1
+    if not count:
+        return []
+    below = table.take(np.arange(count, min(len(table), count + 200)))
+    numeric = numeric_columns(below, texts)
+    filled = pc.not_equal(below.stacked(numeric), "").to_numpy(zero_copy_only=False).reshape(len(numeric), len(below))
+    numeric = [column for column, some in zip(numeric, filled.any(axis=1), strict=True) if some]
+    # One word beside a label may be a slip in a real entry. A row with neither label nor value is none.
+    fewest = [2 if label else int(0 in numeric) for label in table.text(0)[:count].to_pylist()]
+    headers = [row for row in range(count) if numeric and is_wordy(table, numeric, row).sum() >= fewest[row]]
+    # A word that comes again further down, such as `maybe` among yes and no, is an answer.
+    answers = {name_key(cell) for cell in below.stacked(numeric).to_pylist()} - table.blanks
+    return [row for row in headers if not answers & {name_key(_cells_of(table, row)[column]) for column in numeric}]

@@ -1,0 +1,199 @@
+"""Rows and columns that are the sum or the mean of others, whatever they are called.
+
+Small tables of round numbers add up by accident. So a match counts only as far as chance would not have made it,
+and a label that is unlike the others lowers that bar.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dynassign.array_types import Floats
+from dynassign.errors import InputError
+from dynassign.inputs.reader.table import Table, name_key
+
+_TOTAL_WORD = re.compile(
+    r"(?<![a-z])((sub-?)?tota(l|ls|al|le|lt|ux)|\w*totaal|sum|suma|somme|\w*summe|\w*gesamt\w*|\w*ergebnis|result"
+    r"|average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|gemiddelde|all|overall"
+    r"|median|max(imum)?|min(imum)?|std|stdev|sd|deviation|count)(?![a-z])|итог|[合总總総小][计計]"
+)
+#: The chance of an accidental match below which we believe in a total: by itself, and under an odd label.
+_UNLIKELY, _UNLIKELY_IF_ODD = 1e-3, 0.1
+#: In a table of more rows than this, only a total of all the rows is looked for.
+_MOST_LINES = 20_000
+_MOST_CELLS_PER_LINE = 200
+#: A grand total, a mean and the like may follow each other, up to this many.
+_MOST_IN_A_ROW = 3
+
+
+class _Lines:
+    """A table's rows, or its columns. `spreads` says how widely their cells vary, in each independent direction."""
+
+    def __init__(self, cells: Floats, spreads: Callable[[Floats], Floats]) -> None:
+        self._cells, self._spreads = cells, spreads
+        ends = np.r_[: min(len(cells), 100), max(len(cells) - 100, 100) : len(cells)]
+        self._sample = cells[ends]
+        distinct = np.unique(self._sample[np.isfinite(self._sample)].round(12))
+        self._step = float(np.diff(distinct).min()) if len(distinct) > 1 else np.inf
+
+    def totals(self) -> tuple[list[int], float]:
+        """The lines that sum up the others, from below or from above, and the chance that this is an accident."""
+        places = np.arange(len(self._cells))
+        found = [
+            self._closing_totals(order, grand) for order in (places, places[::-1]) for grand in range(_MOST_IN_A_ROW)
+        ]
+        return min(found, key=lambda pair: pair[1])
+
+    def sums_up_others(self, line: int, labelled: list[int]) -> bool:
+        """Whether it sums up the lines before it, after it, or all others. `labelled` are the likely summaries."""
+        places = np.arange(len(self._cells))
+        if any(self._block_before(line, block) for block in (places[:line], places[:line:-1], np.delete(places, line))):
+            return True
+        entries = np.delete(places, labelled)
+        stretch = np.searchsorted(labelled, entries) - labelled.index(line)  # 0 just before the line, and 1 just after.
+        return any(self._is_statistic(line, block) for block in (entries, entries[stretch == 0], entries[stretch == 1]))
+
+    def _is_statistic(self, line: int, block: np.ndarray) -> bool:
+        """Whether it is the block's median, extreme, spread or count. Those often match by chance, so need a label."""
+        own, cells = self._cells[line], np.ma.masked_invalid(self._cells[block])
+        if len(block) < 3 or (self._misses(own, self._cells[block]) == 0).any():
+            return False
+        figures = [np.ma.median(cells, axis=0), cells.max(axis=0), cells.min(axis=0), cells.count(axis=0)]
+        figures += [cells.std(axis=0), cells.std(axis=0, ddof=1)]
+        return any(self._misses(own, np.ma.filled(figure, 0)) <= self._tolerance(own) for figure in figures)
+
+    def _closing_totals(self, order: np.ndarray, grand: int) -> tuple[list[int], float]:
+        """The lines must fall into blocks that each end with their total, followed by `grand` totals of them all."""
+        totals, chance, end = list[int](), 1.0, len(order) - grand
+        while end > 0:
+            found = self._block_before(order[end - 1], order[: end - 1])
+            if found is None:
+                return [], 1.0
+            length, own_chance = found
+            totals.append(int(order[end - 1]))
+            chance *= own_chance if length == end - 1 else min(own_chance * end, 1.0)  # Any length might have fitted.
+            end -= length + 1
+        entries = np.setdiff1d(order[: len(order) - grand], totals)
+        for line in order[len(order) - grand :] if totals else []:
+            if (own := self._chance(line, entries)) is None:
+                return [], 1.0
+            totals.append(int(line))
+            chance *= own
+        return sorted(totals), chance
+
+    def _block_before(self, line: int, before: np.ndarray) -> tuple[int, float] | None:
+        """How many of the last of `before` the line sums up, and the chance of that."""
+        lengths = np.array([len(before)])
+        if len(before) > _MOST_LINES:
+            if self._miss(self._cells[line, :1], self._cells[before, :1]) is None:
+                return None
+        elif len(before):  # A few cells of each line rule out nearly every length at once.
+            own, block = self._cells[line, :6], self._cells[before[::-1], :6]
+            filled = np.isfinite(block)
+            sums, counts = np.where(filled, block, 0).cumsum(axis=0), filled.cumsum(axis=0)
+            misses = np.fmin(*(self._misses(own, total) for total in (sums, sums / counts.clip(1))))
+            near = np.flatnonzero(misses <= self._tolerance(own))
+            lengths = near[np.lexsort((-near, misses[near].round(9)))][:5] + 1
+        for length in lengths[lengths > 0].tolist():
+            if (chance := self._chance(line, before[-length:])) is not None:
+                return length, chance
+        return None
+
+    def _chance(self, line: int, block: np.ndarray) -> float | None:
+        """None unless the line is the block's sum or mean."""
+        own, cells = self._cells[line], self._cells[block]
+        if (miss := self._miss(own, cells)) is None:
+            return None
+        if (self._misses(own, cells) <= self._step / 2).any():  # Rows that are alike are each other's mean.
+            return 1.0
+        spreads = self._spreads(np.where(np.isfinite(self._sample), self._sample, 0))
+        width = max(self._step, 2 * miss)
+        return float(np.prod(width / spreads[spreads > width]))
+
+    def _miss(self, own: Floats, cells: Floats) -> float | None:
+        """By how much `own` misses the sum or the mean. None if that is more than rounding would explain."""
+        filled = np.isfinite(cells)
+        total = np.where(filled, cells, 0).sum(axis=0)
+        miss = min(float(self._misses(own, one)) for one in (total, total / filled.sum(axis=0).clip(1)))
+        return miss if miss <= self._tolerance(own) else None
+
+    @staticmethod
+    def _misses(own: Floats, others: Floats) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return np.abs(np.where(np.isfinite(own), own, 0) - np.nan_to_num(others, posinf=0, neginf=0)).max(axis=-1)
+
+    def _tolerance(self, own: Floats) -> float:
+        size = np.abs(own[np.isfinite(own)]).max(initial=0)
+        return max(min(0.51 * self._step, size / 20), size / 100)
+
+
+def _row_spreads(rows: Floats) -> Floats:
+    """An item that does well at one agent tends to at all, so the columns are not independent."""
+    return 2.5 * np.linalg.svd(rows - rows.mean(axis=0), compute_uv=False) / len(rows) ** 0.5
+
+
+def _column_spreads(columns: Floats) -> Floats:
+    return np.ptp(np.unique(columns, axis=1), axis=0)
+
+
+def _are_odd(labels: Sequence[str], totals: list[int]) -> bool:
+    """Whether the other labels have a form, such as `F-012`, that these do not have."""
+    others = [label for place, label in enumerate(labels[:200]) if place not in totals]
+    forms = (len, lambda label: bool(re.search("[0-9]", label)))
+    return len(others) > 2 and any(
+        len(own := set(map(form, others))) == 1 and all(form(labels[place]) not in own for place in totals)
+        for form in forms
+    )
+
+
+def _named_totals(lines: _Lines, labels: Sequence[str]) -> list[int]:
+    named = [place for place, label in enumerate(labels) if _TOTAL_WORD.search(label.casefold())]
+    if 3 * len(named) >= 2 * len(labels):
+        return []
+    return [place for place in named[:500] if lines.sums_up_others(place, named)]
+
+
+def _believed_totals(lines: _Lines, labels: Sequence[str]) -> list[int]:
+    totals, chance = lines.totals()
+    return totals if totals and chance < (_UNLIKELY_IF_ODD if _are_odd(labels, totals) else _UNLIKELY) else []
+
+
+def total_rows(table: Table, labels: Sequence[str], values: Floats) -> list[int]:
+    """The rows to skip, which are totals by their label too. One that is a total by its numbers alone is refused."""
+    if len(values) < 3:
+        return []
+    cells = values[:, :_MOST_CELLS_PER_LINE]
+    named = _named_totals(_Lines(cells, _row_spreads), labels) if labels else []
+    for row in named:
+        table.notices.add(f"{table.where(row)}: skipped the {labels[row]!r} row, which sums up other rows.")
+    rest = np.delete(np.arange(len(cells)), named)
+    lines = _Lines(cells[rest] if named else cells, _row_spreads)
+    totals = _believed_totals(lines, [labels[row] for row in rest.tolist()] if labels else [])
+    if totals or _ends_with_sum(cells[rest] if named else cells):
+        raise InputError(
+            f"{table.where(rest[totals[0] if totals else -1])} holds the totals or the means of other rows. "
+            "Delete it and any like it, or label them Total."
+        )
+    return named
+
+
+def _ends_with_sum(values: Floats) -> bool:
+    """No accident makes one row the sum of many, however round their numbers are."""
+    last, above = values[-1], values[:-1]
+    if len(above) < 4 or not np.isclose(last[0], np.nansum(above[:, 0]), rtol=1e-3, atol=0):
+        return False
+    adds_up = np.allclose(last, np.nansum(above, axis=0), rtol=1e-3, atol=0)
+    return bool(adds_up and (np.count_nonzero(np.nan_to_num(above), axis=0) > 2).any())
+
+
+def total_columns(names: list[str], values: Floats) -> tuple[list[int], list[int]]:
+    """The columns that are totals by their name too, and those that are by their numbers alone."""
+    if len(names) < 3:
+        return [], []
+    cells = values[:: 1 + len(values) // _MOST_CELLS_PER_LINE].T
+    but_the_last_row = cells[:, :-1] if cells.shape[1] > 4 else cells  # A median of medians would not fit.
+    named = _named_totals(_Lines(but_the_last_row, _column_spreads), list(map(name_key, names)))
+    rest = np.delete(np.arange(len(names)), named)
+    totals = _believed_totals(_Lines(cells[rest], _column_spreads), [names[column] for column in rest])
+    return named, rest[totals].tolist()

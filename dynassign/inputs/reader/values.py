@@ -1,0 +1,191 @@
+"""A value for each item and agent, from a wide table, a long one, or ranked choices."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from dynassign.array_types import Floats
+from dynassign.errors import InputError, refuse
+from dynassign.inputs.reader import (
+    choices,
+    layout_checks,
+    missing_codes,
+    non_agents,
+    ranks,
+    repeats,
+    scales,
+    tidy,
+    totals,
+)
+from dynassign.inputs.reader import ids as item_ids
+from dynassign.inputs.reader.agent_columns import agent_columns
+from dynassign.inputs.reader.long_table import LongColumns, long_columns, pivoted
+from dynassign.inputs.reader.numbers import has_crosses, read_numbers
+from dynassign.inputs.reader.table import Known, Table, name_key
+from dynassign.inputs.study import ItemsFile, Matrix
+
+#: The labels of a longer table are not searched for totals, since nobody made it by hand.
+_MOST_LABELS = 20_000
+
+
+@dataclass(frozen=True)
+class Values:
+    table: Table  # A row per item, for the columns that are not agents.
+    ids: pa.Array | None
+    id_name: str
+    agents: list[str]
+    values: Floats  # NaN where blank.
+    choices: int = 0  # If the values are ranks, how many there are.
+    columns: tuple[int, ...] = ()  # Those that the agents and their values were read from.
+    left_out: tuple[str, ...] = ()  # The columns that nothing was read from.
+    crosses: bool = False  # Whether an x was read as 1.
+
+    def take(self, rows: np.ndarray) -> "Values":
+        ids = None if self.ids is None else self.ids.take(rows)
+        return replace(self, table=self.table.take(rows), ids=ids, values=self.values[rows])
+
+
+def read_values(table: Table, form: Matrix, taken: Collection[int], agents: Collection[str] | None) -> Values:
+    """`taken` are columns that other keys name. `agents` are those that another file lists, if one does."""
+    known = None if agents is None else {name_key(name): name for name in agents}
+    table = _without_seats(table)
+    ignored = {table.keys[table.column(name, "ignore")] for name in form.ignore}
+    named = {key: table.column(name, key) for key in ("id", "agent", "value") if (name := getattr(form, key))}
+    used = {*taken, *named.values()}
+    free = [column for column, key in enumerate(table.keys) if column not in used and key not in ignored]
+    with layout_checks.advising_on_the_header(table):
+        chosen = choices.choice_columns(table, form, free, known) if isinstance(form, ItemsFile) else []
+        free = sorted(set(free) - set(chosen))
+        id_column = _id_column(table, form, named, free, {} if chosen else known)
+        if not chosen and (long := long_columns(table, named, id_column, free, known)):
+            read, id_column = _read_long(table, form, long, taken), long.item
+        else:
+            read = _with_ids(table, form, id_column)
+            read = _read_choices(read, form, chosen, known) if chosen else _read_wide(read, form, free, known)
+    read = read if table.from_array or read.choices else _without_totals(read, form, known)
+    unused = sorted(set(range(len(table.names))) - {*used, *read.columns, id_column})
+    unasked = [column for column in unused if table.keys[column] not in ignored and not table.is_index(column)]
+    unasked = [column for column in unasked if table.example(column)]
+    if unasked and not (getattr(form, "agents", None) and not chosen):
+        table.notices.add(f"{table.name}: left out the columns {table.with_examples(unasked)}.")
+    if table.key == "items":
+        repeats.note_second_answers(read.table, read.id_name, unasked)
+    if id_column is not None and "id" not in named:
+        item_ids.note_guess(table, id_column)
+    return replace(read, left_out=tuple(filter(None, (table.names[column] for column in unused))))
+
+
+def refuse_cells(read: Values, bad: np.ndarray, complaint: str) -> None:
+    cells = np.argwhere(bad)[:100]
+    refuse([f"{read.table.where(row)}, column {read.agents[column]!r}: {complaint}" for row, column in cells])
+
+
+def _without_seats(table: Table) -> Table:
+    seats = tidy.labelled(table, tidy.SEATS_ROW)
+    for row, label in seats.items():
+        table.notices.add(
+            f"{table.where(row)}: the {label!r} row is no item. To use it, give this file as the capacity."
+        )
+    if len(table) == len(seats):
+        raise InputError(f"{table.name} has a header but no items. Add a row for each item.")
+    return table.without(list(seats))
+
+
+def _id_column(table: Table, form: Matrix, named: dict[str, int], free: list[int], known: Known | None) -> int | None:
+    """Find the ids, and take them out of `free`. To drop second answers, the ids must be those of the people."""
+    found = item_ids.id_column(table, named.get("id"), free, known)
+    guessed_and_distinct = "id" not in named and (found is None or item_ids.are_distinct(table, found))
+    if form.duplicates and guessed_and_distinct and (person := repeats.person_column(table, free)) is not None:
+        free.remove(person)
+        return person
+    return found
+
+
+def _with_ids(table: Table, form: Matrix, column: int | None) -> Values:
+    """A row per item, and no values yet."""
+    read = Values(table, None, "", [], np.empty((len(table), 0)))
+    if column is None:
+        return read
+    read = replace(read, ids=item_ids.read_ids(table, column), id_name=table.names[column])
+    if form.duplicates:
+        read = read.take(repeats.without_duplicates(table, form, read.ids))
+    item_ids.check_unique(read.table, column, read.ids)
+    return read
+
+
+def _read_choices(read: Values, form: Matrix, columns: list[int], known: Known | None) -> Values:
+    assert isinstance(form, ItemsFile)
+    agents, values, count = choices.ranks_of_choices(read.table, columns, form, known)
+    return replace(read, agents=agents, values=values, choices=count, columns=tuple(columns))
+
+
+def _read_long(table: Table, form: Matrix, columns: LongColumns, taken: Collection[int]) -> Values:
+    layout_checks.check_long_header(table, *columns)
+    table.notices.add(
+        f"{table.name}: read as a long table, "
+        f"with agents in {table.names[columns.agent]!r} and values in {table.names[columns.value]!r}."
+    )
+    ids = item_ids.read_ids(table, columns.item)
+    if form.duplicates:
+        kept = repeats.without_duplicates(table, form, ids, table.labels(columns.agent)[0])
+        table, ids = table.take(kept), ids.take(kept)
+    cells, count = _numbers(table.decoded([columns.value]), [columns.value])
+    first, agents, values = pivoted(table, ids, columns.agent, cells[:, 0], taken)
+    return Values(table.take(first), ids.take(first), table.names[columns.item], agents, values, count, columns)
+
+
+def _read_wide(read: Values, form: Matrix, free: list[int], known: Known | None) -> Values:
+    table = read.table.decoded(free)
+    if read.ids is not None:
+        layout_checks.check_way_round(table, read.ids, "" if form.id else read.id_name, known)
+    with choices.advising_on_choices(table, form, free, known):
+        names = agent_columns(table, form, free, known)
+        columns = list(names)
+        values, count = _numbers(table, columns)
+        if not table.from_array:
+            layout_checks.check_header(table, columns, values, known)
+            layout_checks.check_end_rows(table, values)
+        if _agents_are_guessed(form, known):
+            summaries = totals.total_columns(list(names.values()), values)[0]
+            rest, left_out = np.delete(columns, summaries).tolist(), sorted(set(free) - set(columns))
+            non_agents.refuse_non_agents(table, rest, np.delete(values, summaries, axis=1), bool(count), left_out)
+    read = replace(read, agents=list(names.values()), values=values, choices=count, columns=tuple(columns))
+    return replace(read, crosses=has_crosses(table, columns))
+
+
+def _agents_are_guessed(form: Matrix, known: Known | None) -> bool:
+    return known is None and isinstance(form, ItemsFile) and form.agents is None and form.synthetic is None
+
+
+def _numbers(table: Table, columns: list[int]) -> tuple[Floats, int]:
+    """The values, and the last rank if they are written as ranks."""
+    if ranks.written_as_ranks(table, columns):
+        found = ranks.read_ranks(table, columns)
+        return found, int(np.nanmax(found, initial=1))
+    values = read_numbers(table, columns, check=scales.check_percent_signs)
+    if not table.from_array:
+        missing_codes.note_labelled_codes(table, columns, values)
+        missing_codes.note_dashes(table, columns, values)
+        scales.note_two_scales(table, columns, values)
+    return values, 0
+
+
+def _without_totals(read: Values, form: Matrix, known: Known | None) -> Values:
+    """A column that is listed as an agent is one, whatever it adds up to."""
+    if getattr(form, "synthetic", None):
+        return read
+    sure = {*(known or {}), *map(name_key, getattr(form, "agents", None) or [])}
+    if unsure := {place for place, name in enumerate(read.agents) if name_key(name) not in sure}:
+        named, unnamed = (sorted(unsure & set(own)) for own in totals.total_columns(read.agents, read.values))
+        if unnamed and _agents_are_guessed(form, known):
+            raise non_agents.not_agents(read.table, [read.agents[place] for place in unnamed], "sums up other columns")
+        if dropped := named + (unnamed if known else []):
+            for place in dropped:
+                read.table.notices.add(f"{read.table.name}: skipped columns that sum up others", read.agents[place])
+            agents = [name for place, name in enumerate(read.agents) if place not in dropped]
+            read = replace(read, agents=agents, values=np.delete(read.values, dropped, axis=1))
+    labels = read.ids.to_pylist() if read.ids is not None and len(read.ids) <= _MOST_LABELS else []
+    rows = totals.total_rows(read.table, labels, read.values)
+    return read.take(np.delete(np.arange(len(read.table)), rows)) if rows else read

@@ -1,0 +1,1 @@
+"""Playing one cohort under one mechanism, in a backtest or live."""

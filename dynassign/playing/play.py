@@ -1,0 +1,172 @@
+"""Playing one unit. The `Placer` is fed the arrivals in turn, and what it does is recorded."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from dynassign.array_types import Ints
+from dynassign.errors import RunError
+from dynassign.inputs.cohorts import Cohort
+from dynassign.inputs.dataset import Dataset
+from dynassign.mechanisms.protocol import UNPLACED, LossSummer, Placement
+from dynassign.mechanisms.references import Actual, Optimal
+from dynassign.playing.state import BrokenRuleError, Placer, stream_of
+from dynassign.playing.units import Unit
+from dynassign.seats import queues
+from dynassign.solver.draws import Pool, key_of
+from dynassign.solver.losses import sum_losses
+from dynassign.storage.units import PlayedUnit
+
+#: Draws shorten and agents fill, so the work left falls with about this power of the items left: from 1.1 to 2.2.
+_EASING = 1.6
+
+
+class _Withheld:
+    """Stands in for what a unit's hash leaves out. To read it would make stored units stale, so that fails."""
+
+    def __init__(self, what: str) -> None:
+        self._what = what
+
+    def _refuse(self, *details: object) -> NoReturn:
+        raise RunError(f"it read {self._what}, which it does not say that it needs")
+
+    __getattr__ = __repr__ = __index__ = __bool__ = _refuse
+
+
+_NO_POOL: Any = _Withheld("the pool")
+_NO_STREAM: Any = _Withheld("the random stream")
+
+
+def arrival_order(cohort: Cohort, replicate: int) -> Ints:
+    """The place in the logged cohort of each arrival."""
+    count = len(cohort.rows)
+    if cohort.rules.order == "logged":
+        return np.arange(count)
+    key = key_of(stream_of(cohort.rules.seed, cohort.name, replicate), "order")
+    return _random_order(key, count, cohort.rules.order == "shuffled")
+
+
+@functools.lru_cache(64)
+def _random_order(key: int, count: int, shuffled: bool) -> Ints:
+    """Every setting meets the same one."""
+    bits = np.random.Philox(key=key).random_raw(count)
+    order = np.argsort(bits, kind="stable") if shuffled else (bits % np.uint64(count)).astype(np.int64)
+    order.flags.writeable = False
+    return order
+
+
+def whole_pool(data: Dataset, cohort: Cohort, replicate: int) -> Pool:
+    """The pool as it stands after the last arrival. A mechanism is shown only its head."""
+    pool = replace(data.pool(cohort.pool), half_life=cohort.rules.half_life)
+    if not cohort.rules.grow:
+        return pool
+    rows = cohort.rows[arrival_order(cohort, replicate)]
+    return pool.then(data.items.pool(rows))
+
+
+def play(
+    data: Dataset, unit: Unit, sums: LossSummer = sum_losses, on_step: Callable[[float], None] | None = None
+) -> PlayedUnit:
+    """`on_step` hears what share of the unit's work each step has done, and may raise to stop it."""
+    cohort, items = unit.cohort, data.items
+    members = arrival_order(cohort, unit.replicate)
+    rows = cohort.rows[members]
+    if cohort.seats_follow:
+        change = items.intake_by(cohort.schedule, rows) - items.intake_by(cohort.schedule, cohort.rows)
+        cohort = replace(cohort, schedule=cohort.schedule.with_totals((cohort.schedule.totals + change).clip(0)))
+        unit = replace(unit, cohort=cohort)
+    if isinstance(unit.mechanism, Optimal):
+        placement = _hindsight(data, unit.mechanism, cohort, members)
+    elif isinstance(unit.mechanism, Actual):
+        assert items.placed is not None
+        placement = Placement(items.placed[rows])
+    else:
+        placement = _online(data, unit, rows, sums, on_step)
+    agents, placed = placement.agents, placement.agents != UNPLACED
+    costs = np.where(placed, items.judged[rows, agents], np.nan)
+    if np.isnan(costs).any():
+        assert cohort.rules.unplaced is not None, "a study in which items can be stranded has an unplaced_value"
+        costs[np.isnan(costs)] = cohort.rules.unplaced
+    values = cohort.rules.sign * costs + 0.0
+    losses = np.full(len(rows), np.nan) if placement.expected_loss is None else placement.expected_loss
+    waited = queues.advance(np.zeros(len(cohort.seats)), cohort.seats, agents, items.sizes[rows])
+    return PlayedUnit(
+        unit.key,
+        members,
+        agents,
+        values,
+        losses,
+        total_value=math.fsum(values.tolist()),
+        mean_expected_loss=math.fsum(losses.tolist()) / len(rows),
+        mean_wait=waited / placed.sum() if placed.any() and waited < np.inf else np.nan,
+        open_gap=np.nan if placement.gap is None else placement.gap / len(rows),
+    )
+
+
+def _hindsight(data: Dataset, optimal: Optimal, cohort: Cohort, members: Ints) -> Placement:
+    """Solved in the logged order, so that every shuffle of a cohort has the very same optimum."""
+    order = np.argsort(members, kind="stable")
+    rows, items = cohort.rows[members[order]], data.items
+    costs = np.where(np.isfinite(items.costs[rows]), items.judged[rows], np.inf)
+    schedule, sizes, parts = cohort.schedule, items.sizes[rows], []
+    quotas = items.quotas(schedule, rows)
+    for quota in np.unique(quotas) if schedule.groups else [0]:
+        own = np.flatnonzero(quotas == quota)
+        seats = schedule.largest[quota]
+        minimums = schedule.minimums[-1, quota]
+        parts.append((own, optimal.solve(costs[own], sizes[own], seats, cohort.rules.unplaced, minimums)))
+    found = Placement.joined(parts)
+    return replace(found, agents=found.agents[np.argsort(order)])
+
+
+def _steps(unit: Unit) -> list[int]:
+    mechanism = unit.mechanism
+    cohort = unit.cohort
+    count = len(unit.cohort.rows)
+    if unit.visible.batches:
+        return list(cohort.batch_ends.tolist())
+    one_by_one = mechanism.stepwise or (mechanism.needs_pool and cohort.rules.grow) or not cohort.schedule.plain
+    # The first item goes alone where the horizon is guessed, or the cohort's length would give the guess away.
+    return (
+        list(range(1, count + 1)) if one_by_one else sorted({1, count}) if cohort.rules.horizon != "known" else [count]
+    )
+
+
+def _online(
+    data: Dataset, unit: Unit, rows: Ints, sums: LossSummer, on_step: Callable[[float], None] | None
+) -> Placement:
+    cohort = unit.cohort
+    rules = unit.cohort.rules
+    count = len(rows)
+    items = data.items.arrivals(rules.may_decline, rows)
+    items = items if cohort.schedule.plain else replace(items, times=np.arange(count))
+    pool = whole_pool(data, cohort, unit.replicate) if unit.visible.pool else _NO_POOL
+    if (items.groups is not None or data.history.groups is not None) and not unit.visible.groups:
+        items = replace(items, groups=None)
+        pool = replace(pool, groups=None) if unit.visible.pool else pool
+    stream = stream_of(rules.seed, cohort.name, unit.replicate) if unit.visible.stream else _NO_STREAM
+    placer = Placer(unit.mechanism, cohort.schedule, rules, data.items.agents, stream, sums)
+    start = 0
+    agents = np.empty(count, np.int64)
+    losses = np.full(count, np.nan)
+    gaps = []
+    for stop in _steps(unit):
+        past = pool.head(len(pool.costs) - count + start) if rules.grow and unit.visible.pool else pool
+        try:
+            step = placer.propose(batch := items[start:stop], past, count - stop if rules.horizon == "known" else None)
+        except BrokenRuleError as error:
+            raise RunError(
+                f"it {error}, for the item {data.items.ids[int(rows[start + error.item])].as_py()!r}"
+            ) from None
+        placer.commit(batch, step.agents)
+        agents[start:stop] = step.agents
+        losses[start:stop] = np.nan if step.expected_loss is None else step.expected_loss
+        gaps += [] if step.gap is None else [step.gap]
+        if on_step:
+            on_step((1 - start / count) ** _EASING - (1 - stop / count) ** _EASING)
+        start = stop
+    return Placement(agents, losses, sum(gaps) if gaps else None)

@@ -1,0 +1,57 @@
+"""The comparison in words and rounded figures, for the terminal, notebooks, the Prefect UI and the report."""
+
+import math
+
+import pandas as pd
+
+from dynassign.tables.row_keys import settings_text
+
+
+def decimals_for(values: pd.Series) -> int:
+    """Enough for four significant digits, and for three of the spread between the rows."""
+    scale, spread = values.abs().max(), values.max() - values.min()
+    digits = 3 - math.floor(math.log10(scale)) if scale > 0 else 0
+    return min(max(digits, 2 - math.floor(math.log10(spread)) if spread > 1e-12 * scale else 0, 0), 15)
+
+
+def figures(values: pd.Series, form: str) -> pd.Series:
+    """Numbers as text, and nothing where there is none."""
+    return pd.Series(["" if pd.isna(value) else format(value, form) for value in values.tolist()], values.index, str)
+
+
+def intervals(low: pd.Series, high: pd.Series, form: str) -> pd.Series:
+    """Nothing where there is no interval, or it has no width."""
+    ends = [f"{one:{form}} to {other:{form}}" if one < other else "" for one, other in zip(low, high, strict=True)]
+    return pd.Series(ends, low.index)
+
+
+def shortened(text: str, most: int) -> str:
+    """Without its middle, since paths and settings often differ only at the end."""
+    return text if len(text) <= most else f"{text[: (most - 1) // 2]}…{text[-(most // 2) :]}"
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """A comparison table as text, without the columns that say nothing in it."""
+    decimals = decimals_for(table.mean_value)
+    judged = "low" in table and table.low.notna().any()
+    shown = {
+        "scenario": table.scenario.map(settings_text) if (table.scenario != "{}").any() else None,
+        "quarter": table.quarter if "quarter" in table else None,
+        "cohort": table.get("cohort"),
+        "mechanism": table.mechanism,
+        "setting": table.params.map(settings_text),
+        "mean": figures(table.mean_value, f",.{decimals}f"),
+        "vs greedy": figures(table.diff_from_greedy, f"+z,.{decimals}f"),
+        "± s.e.": figures(table.diff_std_error, f",.{decimals}f") if table.diff_std_error.notna().any() else None,
+        "95% interval": intervals(table.low, table.high, f"+z,.{decimals}f") if judged else None,
+        "standing": table.standing.fillna("") if "standing" in table else None,
+        "gap closed": figures(table.gap_closed, "z.1%"),
+        "of optimum": figures(table.share_of_optimum, ".1%") if table.share_of_optimum.notna().any() else None,
+        "unplaced": figures(table.unplaced, ",.4g") if table.unplaced.any() else None,
+        "people unplaced": figures(table.people_unplaced, ",.4g")
+        if (table.people_unplaced != table.unplaced).any()
+        else None,
+        "wait": figures(table.mean_wait, ",.1f") if table.params.str.contains('"balance"').any() else None,
+        "open gap": figures(table.open_gap, ".2g") if (table.open_gap > 0).any() else None,
+    }
+    return pd.DataFrame({name: column for name, column in shown.items() if column is not None})

@@ -1,0 +1,223 @@
+"""What a sweep found, in words. Every figure in it comes from a table, or is a count of its rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dynassign.errors import listed
+from dynassign.report import real_outcomes, who_gains
+from dynassign.report.sweep_findings import Sweep, SweepSection
+from dynassign.statistics.real_gain import BORNE_OUT, NOT_BORNE_OUT, TOO_FEW
+
+#: Keys that change what a placement counts for.
+_YARDSTICKS = ("unplaced_value", "items.judge_by", "items.choice_values", "items.unchosen_value")
+_SHARED_OUTCOMES = (
+    "The verdicts are not separate tests where scenarios share outcomes, and among many, "
+    "one may be borne out by luck. The keys' effects and the winners hold on the given values only."
+)
+
+
+@dataclass(frozen=True)
+class SweepConclusions:
+    headline: str
+    cautions: list[str]  # The sweep's own. Those of the run stand before them.
+    keys: list[str]  # A line for each.
+    evidence: str
+    confidence: str
+
+
+def answer_of(sweep: Sweep) -> SweepConclusions:
+    said, keys = _verdicts(sweep), []
+    for part in sweep.parts:
+        when = f"With objective={part.objective}: " * (len(sweep.parts) > 1)
+        said += [f"{when}On the given values, {_main_effect(part)}", *[_winner(part)] * bool(part.keys)]
+        keys += [when + _effect(part, key) for key in part.keys]
+    evidence = _SHARED_OUTCOMES if len(sweep.real_gains) else real_outcomes.evidence(sweep.found)
+    headline = " ".join([*said, *_seats(sweep), *_left_out(sweep)])
+    return SweepConclusions(headline, [*_unlike(sweep), *_losers(sweep)], keys, evidence, _confidence(sweep))
+
+
+def _some(count: int, of: int) -> str:
+    whole = "both" if of == 2 else f"all {of:,}"
+    return f"{whole if count == of else f'{count:,} of the {of:,}' if count else f'none of the {of:,}'} scenarios"
+
+
+def _verdicts(sweep: Sweep) -> list[str]:
+    rows = sweep.real_gains
+    if rows.empty:
+        return []
+    most = np.maximum(rows.better * rows.low, rows.better * rows.high)
+    counts = rows.verdict.value_counts()
+    partly = ((rows.verdict == BORNE_OUT) & (most < rows.better * rows.predicted_gain)).sum()
+    losses = ((rows.verdict == NOT_BORNE_OUT) & (most < 0)).sum()
+    loss = f", and in {losses:,} of them the outcomes show a loss" * bool(losses)
+    parts = [
+        (counts.get(BORNE_OUT), "is borne out in {}" + f", in {partly:,} of them only in part" * bool(partly)),
+        (counts.get(NOT_BORNE_OUT), "is not borne out in {}" + loss),
+        (counts.get(TOO_FEW), "has too few outcomes to tell in {}"),
+        (len(sweep.best) - counts.sum(), "has no verdict in {}; the real_gain table says why"),
+    ]
+    first, *rest = (words.format(_some(count, len(sweep.best))) for count, words in parts if count)
+    return [f"The best setting's gain over the actual placement {first}.", *(f"It {words}." for words in rest)]
+
+
+def _span(part: SweepSection, key: str, prefix: str = "") -> str:
+    """How far apart a key's extremes are."""
+    top, bottom = part.extremes(key, f"{prefix}effect")
+    effect, low, high = (top[prefix + name] for name in ("effect", "low", "high"))
+    if effect == 0:
+        return "the same at every value"
+    form = part.form(effect)
+    interval = f" (95% interval {low:{form}} to {high:{form}})" * bool(pd.notna(low))
+    return f"{effect:{form}} higher at {top.called} than at {bottom.called}{interval}"
+
+
+def _main_effect(part: SweepSection) -> str:
+    mean = f"the best setting's mean {part.what} per item"
+    if not part.keys:
+        return (
+            f"the best usable setting is {part.whole.winner}, at {part.whole.mean_value:,.{part.decimals}f} per item."
+        )
+    tops = {key: part.extremes(key)[0] for key in part.keys}
+    key = next(iter(tops))
+    if key != "seed" and tops[key].low > 0:
+        first = all(rows.high.max() < tops[key].low for other, rows in part.keys.items() if other != key)
+        rank = "matters" if len(tops) == 1 else "matters most" if first else "has the largest clear effect"
+        return f"{key} {rank}: {mean} is {_span(part, key)}."
+    key = max(tops, key=lambda key: tops[key].effect)
+    if tops[key].effect == 0:
+        return f"no swept key moves {mean}{', averaged over the other keys' * (len(tops) > 1)}."
+    if any(pd.isna(top.low) for top in tops.values()):
+        return f"{mean} moves most with {key}: it is {_span(part, key)}. This run cannot tell whether that is chance."
+    return f"no swept key has a clear effect on {mean}. It moves most with {key}, and is {_span(part, key)}."
+
+
+def _effect(part: SweepSection, key: str) -> str:
+    top, gain = part.extremes(key)[0], part.extremes(key, "gain_effect")[0]
+
+    def judged(effect: float, low: float) -> str:
+        if effect == 0 or pd.isna(low) or key == "seed":
+            return ""
+        return ": more than chance" if low > 0 else ": that could be chance"
+
+    said = [
+        f"{key}: the mean {part.what} is {_span(part, key)}{judged(top.effect, top.low)}.",
+        f"Its difference from greedy is {_span(part, key, 'gain_')}{judged(gain.gain_effect, gain.gain_low)}.",
+    ]
+    return " ".join(said + ["A seed changes only the random numbers, so this is what chance does."] * (key == "seed"))
+
+
+def _winner(part: SweepSection) -> str:
+    row, count = part.whole, len(part.best)
+    if row.best == count:
+        close = part.overall.scenario[part.overall.standing == "level"].nunique()
+        though = f", though in {close:,} another cannot be told from it" * bool(close)
+        return f"The best usable setting is {row.leader} in {_some(count, count)}{though}."
+    often = f"{row.winner} is the best in {_some(row.wins, count)}"
+    if row.unshared:
+        return f"The scenarios play different settings, so the winner may change for that reason alone: {often}."
+    leads = f"{row.leader} is the best in {_some(row.best, count)}"
+    if row.beaten:
+        by = f"{'most often ' * bool(row.beaten > 1)}by {row.beaten_by}"
+        where = f"{row.beaten:,}{_where(part, 'beaten')}"
+        return f"The winner changes by more than chance: {leads}, but is clearly beaten in {where}, {by}."
+    if part.best.basis.isna().any():
+        return f"The winner changes, and this run cannot tell whether that is chance: {often}."
+    if row.behind:
+        where = f"{row.behind:,}{_where(part, 'behind')}"
+        return (
+            f"The winner may change: {leads} and behind in {where}, but among so many comparisons that could be chance."
+        )
+    return f"The winner changes only within chance: {leads}, and cannot be told from the best in the rest."
+
+
+def _where(part: SweepSection, column: str) -> str:
+    """The values of the one key that narrows these scenarios down most, if any does."""
+    hit = {key: rows[rows[column] > 0] for key, rows in part.keys.items() if key != "seed"}
+    key = min(hit, key=lambda key: hit[key].scenarios.sum(), default=None)
+    if key is None or len(hit[key]) == len(part.keys[key]) or len(hit[key]) > 5:
+        return ""
+    return f" (where {key} is {' or '.join(hit[key].called)})"
+
+
+def _seats(sweep: Sweep) -> list[str]:
+    if sweep.real_gains.empty:
+        return []
+    best = sweep.best[sweep.best.scenario.isin(sweep.real_gains.scenario)]
+    count = (best.spare_seats != 0).sum()
+    where = _some(count, len(sweep.best))
+    return [f"In {where}, part of any gain over the actual placement may be seats that it did not use."] * bool(count)
+
+
+def _left_out(sweep: Sweep) -> list[str]:
+    overall = sweep.results.overall
+    if not sweep.best.people_unplaced.any():
+        return []
+    rivals = overall[
+        (overall.mechanism == "greedy") | (overall.mechanism == "actual") & overall.diff_from_actual.notna()
+    ]
+    fewer = rivals[
+        rivals.people_unplaced < rivals.scenario.map(sweep.best.set_index("scenario").people_unplaced) - 1e-9
+    ]
+    names = " or ".join(fewer.mechanism.drop_duplicates().replace("actual", "the actual placement"))
+    where = _some(fewer.scenario.nunique(), len(sweep.best))
+    return [f"In {where}, the best setting leaves more people unplaced than {names}."] * bool(len(fewer))
+
+
+def _unlike(sweep: Sweep) -> list[str]:
+    """Why a key's effect may not be what it seems."""
+    said = ["Scenarios that maximize are not compared with those that minimize."] * (len(sweep.parts) > 1)
+    for part in sweep.parts:
+        for key, rows in part.keys.items():
+            if key.startswith(_YARDSTICKS):
+                said.append(f"{key} changes what placements count for, so its effect need not mean better placements.")
+            elif key.partition(".")[0] in ("items", "cohorts") and key not in ("items.outcome", "items.batch"):
+                said.append(
+                    f"{key} may change the items or their values, so its effect need not mean better placements."
+                )
+            elif key not in ("seed", "order", "replicates") and not rows.paired.all() and rows.low.notna().all():
+                said.append(
+                    f"The values of {key} do not all play the same cohorts, so part of its effect is who arrived."
+                )
+    return list(dict.fromkeys(said))
+
+
+def _losers(sweep: Sweep) -> list[str]:
+    rows, said = sweep.groups, []
+    for rival, called in who_gains.RIVALS.items() if len(rows) else []:
+        most = np.maximum(rows.better * rows[f"{rival}_low"], rows.better * rows[f"{rival}_high"])
+        gain = rows.mean_value - rows.random_value if rival == "random" else rows.diff_from_actual
+        worse = rows[(rows.better * gain).round(sweep.found.decimals + 2) < 0]
+        if len(worse):
+            clear = rows.scenario[most < 0].nunique()
+            where = _some(worse.scenario.nunique(), len(sweep.best))
+            said.append(
+                f"In {where}, a group does worse with the best setting than {called} "
+                f"({listed(worse.group.unique())}); in {f'{clear:,}' if clear else 'none'} by more than chance."
+            )
+    return said
+
+
+def _confidence(sweep: Sweep) -> str:
+    best, said = sweep.best, []
+    if unjudged := best.basis.isna().sum():
+        said.append(
+            f"In {_some(unjudged, len(best))} there is one cohort and no bootstrap replicates, so nothing to judge by. "
+            "For intervals, run it again with --set order=bootstrap --set replicates=50, or cut more cohorts."
+        )
+    for basis, rows in best.groupby("basis"):
+        least, most = rows[basis].min(), rows[basis].max()
+        count = f"{least:,}" if least == most else f"{least:,} to {most:,}"
+        said.append(
+            f"The intervals rest on {count} cohorts{', and so few make them wide' * bool(least < 4)}."
+            if basis == "cohorts"
+            else f"The intervals rest on {count} bootstrap replicates, which speak for cohorts like these."
+        )
+    if unjudged < len(best):
+        said.append(
+            "Differences are paired where scenarios meet the same arrivals. "
+            "The keys' intervals allow for picking the best setting, each key's extremes, and one key among several."
+        )
+    several = any(len(part.keys) > 1 for part in sweep.parts)
+    return " ".join(said + ["Each key's effect is averaged over the values of the others."] * several)

@@ -1,1 +1,0 @@
-"""What a run leaves behind: stored units, Parquet tables and the report."""

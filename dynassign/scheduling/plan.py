@@ -1,0 +1,135 @@
+"""A study as units of work: scenario × cohort × setting × replicate."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from dynassign import limits
+from dynassign.errors import InputError
+from dynassign.inputs.cohorts import Cohort, cohorts_of
+from dynassign.inputs.dataset import Dataset, Loader
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.settings import settings_of
+from dynassign.inputs.study import Study
+from dynassign.inputs.study_file import StudyFile
+from dynassign.mechanisms.protocol import Mechanism, SimulatingMechanism
+from dynassign.mechanisms.registry import PAPER_TABLE
+from dynassign.notices import Notices
+from dynassign.playing.units import Hasher, UnitSeries
+from dynassign.scheduling.spare_seats import note_spare_seats
+from dynassign.solver.draws import Pool
+from dynassign.statistics.drift import drifts
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    label: str
+    replicates: int
+    data: Dataset
+    cohorts: list[Cohort]
+    settings: list[Mechanism]
+    observed_seats: bool  # Whether the seats come from the real placements.
+    hasher: Hasher
+
+    @property
+    def against_actual(self) -> bool:
+        return self.data.items.placed is not None and all(cohort.like_actual for cohort in self.cohorts)
+
+    @cached_property
+    def series(self) -> dict[Cohort, list[UnitSeries]]:
+        """Each cohort's units, by setting."""
+        return {
+            cohort: list(self.hasher.series(self.label, self.data.blind, cohort, self.settings, self.replicates))
+            for cohort in self.cohorts
+        }
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study  # The first scenario's, with the sweep.
+    name: str
+    scenarios: list[Scenario]
+    notices: Notices
+    inputs: dict[str, str]
+
+    @property
+    def rows(self) -> int:
+        """The number of units, counting repeats."""
+        return sum(len(scenario.cohorts) * len(scenario.settings) * scenario.replicates for scenario in self.scenarios)
+
+    def distinct(self) -> Iterator[tuple[Dataset, UnitSeries]]:
+        """Every unit once, with the data that it is played on."""
+        seen: dict[str, int] = {}  # How many replicates, by the first one's key.
+        for scenario in self.scenarios:
+            for series in itertools.chain.from_iterable(scenario.series.values()):
+                start = seen.get(series.first.key, 0)
+                stop = len(series) if series.first.visible.stream else 1
+                if start < stop:
+                    seen[series.first.key] = stop
+                    yield scenario.data.blind, series[start:stop]
+
+
+def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
+    """Read and check everything that a study names."""
+    reader = Reader(source.folder, dict(frames or {}))
+    loader = Loader(reader)
+    hasher = Hasher()
+    scenarios = []
+    rows = 0
+    first: Study | None = None
+    settings: dict[str, list[Mechanism]] = {}
+    tested: set[tuple[Dataset, range]] = set()
+    for label, study in source.scenarios():
+        first, data = first or study, loader.dataset(study)
+        has_placements = data.items.placed is not None
+        key = repr((study.mechanisms, has_placements, study.items.batch, study.pool.grow, study.horizon))
+        key += study.capacity.model_dump_json(include={"group", "by_group", "minimum", "from_"})
+        if key not in settings:
+            settings[key] = settings_of(study, source, reader, has_placements)
+        if not (study.cohorts.cut or len(data.history.costs)) and any(rule.needs_pool for rule in settings[key]):
+            raise InputError(
+                f"{source.name}: mechanisms need earlier items to learn from. Give `history`, or cut the items into "
+                "`cohorts`, as in `cohorts: {items: 200, last: 1}`."
+            )
+        cohorts = cohorts_of(study, data, loader.seats(study), reader.notices)
+        note_spare_seats(study.capacity, data.items, cohorts, reader.notices)
+        _check_groups(data, cohorts[0], settings[key], reader.notices)
+        if (data, cohorts[-1].pool) not in tested and any(
+            isinstance(rule, SimulatingMechanism) for rule in settings[key]
+        ):
+            tested.add((data, cohorts[-1].pool))
+            _note_drift(data.pool(cohorts[-1].pool), settings[key], reader.notices)
+        observed = study.capacity.rule == "observed"
+        scenarios.append(Scenario(label, study.replicates, data, cohorts, settings[key], observed, hasher))
+        rows += len(cohorts) * len(settings[key]) * study.replicates
+        # The scenarios still to come are taken to be like these, so that a vast sweep is refused at once.
+        expected = rows * source.scenario_count / len(scenarios) if len(scenarios) >= 20 else rows
+        limits.check(expected, limits.UNITS, f"Units in {source.name}", "Use fewer replicates, settings or scenarios.")
+    assert first is not None
+    mechanisms = PAPER_TABLE if first.mechanisms is None else first.mechanisms
+    study = first.model_copy(update={"sweep": source.keys.get("sweep") or {}, "mechanisms": mechanisms})
+    return Plan(study, source.name, scenarios, reader.notices, reader.hashes)
+
+
+def _check_groups(data: Dataset, cohort: Cohort, settings: list[Mechanism], notices: Notices) -> None:
+    floors = any(mechanism.holds_floors for mechanism in settings)
+    if floors and data.items.groups is None:
+        raise InputError("`floor` needs items.group, the column that says which group each item belongs to.")
+    if (floors or cohort.schedule.groups) and len(data.history.costs) and data.history.groups is None:
+        raise InputError("Quotas and floors need the groups of the history too. Name their column in history.group.")
+    if floors and cohort.schedule.groups:
+        notices.add("Under quotas the groups share no seats, so `floor` changes nothing.")
+
+
+def _note_drift(pool: Pool, settings: list[Mechanism], notices: Notices) -> None:
+    if drifts(pool.costs, pool.sizes):
+        said = "The pool's own periods differ by more than chance."
+        if any(getattr(mechanism, "stretch", None) for mechanism in settings):
+            notices.add(f"{said} The settings with `stretch` allow for that.")
+        else:
+            notices.caution(
+                f"{said} Plain draws assume a steady mix, and may spend seats that later items need. Try `stretch`, "
+                "as in --set 'mechanisms.*.stretch=50'."
+            )

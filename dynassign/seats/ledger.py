@@ -1,0 +1,167 @@
+"""The one account of a cohort's seats, quotas, minimums, revisions and queues.
+
+It says which agents are open to an item, and takes the seats.
+"""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from dynassign.array_types import Floats, Ints
+from dynassign.seats import queues
+from dynassign.seats.schedule import SeatSchedule, by_agent
+from dynassign.solver.jit import FLOAT_ROWS, INTS, entry, inner
+from dynassign.solver.transport import NOWHERE
+
+
+@inner
+def is_open(cost: float, size: int, seats: int, ceiling: float) -> bool:
+    """For compiled loops over many arrivals, which count down their own copy of `Ledger.room`."""
+    return cost < np.inf and cost <= ceiling and seats >= size
+
+
+class Ledger:
+    """It speaks of one `quota` at a time. The queues are shared by all."""
+
+    def __init__(self, schedule: SeatSchedule) -> None:
+        self.quota = 0
+        self._totals, self._minimums = schedule.totals[0], schedule.minimums[0]
+        self._revisions = [
+            (int(schedule.starts[n]), schedule.totals[n], schedule.minimums[n]) for n in range(1, len(schedule.starts))
+        ]
+        self._taken, self._queue = np.zeros(self._totals.shape, np.int64), np.zeros(self._totals.shape[1])
+        self._capacity, self._has_minimums = by_agent(self._totals), not schedule.plain
+        self._only: np.ndarray | None = None
+        self._joint_limit = schedule.joint_limit
+
+    def copy(self, revisions: bool = True) -> Self:
+        """A mechanism's copy is without the `revisions` to come."""
+        other = copy.copy(self)
+        other._taken, other._queue = self._taken.copy(), self._queue.copy()
+        other._revisions = self._revisions[:] if revisions else []
+        return other
+
+    @property
+    def totals(self) -> Ints:
+        return self._totals[self.quota]
+
+    @property
+    def all_left(self) -> Ints:
+        """By quota. An agent that was cut to less than it has taken has none: nobody is moved."""
+        left = np.maximum(self._totals - self._taken, 0)
+        return np.minimum(left, self._left_for_all) if self._joint_limit else left
+
+    @property
+    def left(self) -> Ints:
+        left = np.maximum(self.totals - self._taken[self.quota], 0)
+        return np.minimum(left, self._left_for_all) if self._joint_limit else left
+
+    @property
+    def _left_for_all(self) -> Ints:
+        """What each agent has left of its total, whichever groups took the rest."""
+        return np.maximum(self._totals.sum(axis=0) - self._taken.sum(axis=0), 0)
+
+    @property
+    def quotas_compete(self) -> bool:
+        """Whether a seat that one group takes may be lost to another, because they have more left than the agent."""
+        return self._joint_limit and bool((self.all_left.sum(axis=0) > self._left_for_all).any())
+
+    @property
+    def short(self) -> Ints | None:
+        """The seats that each agent lacks of its minimum; None if none lacks any."""
+        short = np.maximum(self._minimums[self.quota] - self._taken[self.quota], 0) if self._has_minimums else None
+        return short if short is not None and short.any() else None
+
+    @property
+    def room(self) -> Ints:
+        """The seats that the next item may take."""
+        return self.left if self._only is None else self.left * self._only
+
+    @property
+    def waits(self) -> Floats:
+        return queues.waits(self._queue, self._capacity)
+
+    @property
+    def next_revision(self) -> float:
+        return self._revisions[0][0] if self._revisions else np.inf
+
+    @property
+    def taken(self) -> Ints:
+        """The seats that have been taken, by quota."""
+        return self._taken.copy()
+
+    def revise(self, time: int) -> None:
+        """Bring into force all that is due by then."""
+        while self.next_revision <= time:
+            _, totals, self._minimums = self._revisions.pop(0)
+            self._set_totals(totals)
+
+    def keep_for_minimums(self, costs: Floats, size: int) -> bool:
+        """Close all agents to the next item but those that are short, unless it can go to none of these."""
+        short = self.short
+        if short is not None and (self.open_costs(costs, size)[short > 0] < np.inf).any():
+            self._only = short > 0
+        return self._only is not None
+
+    def open_costs(self, costs: Floats, size: int) -> Floats:
+        """An item's costs, inf at every agent that is not open to it."""
+        return np.where(self.room >= size, costs, np.inf)
+
+    def first_offence(self, agents: Ints, costs: Floats, sizes: Ints, may_decline: np.ndarray) -> int | None:
+        """The first of these placements that would break a rule."""
+        item = _first_offence(agents, costs, sizes, may_decline.astype(np.int64), self.room.copy())
+        return None if item == NOWHERE else item
+
+    def take(self, agents: Ints, sizes: Ints) -> None:
+        _count(self._taken[self.quota], agents, sizes)
+        queues.advance(self._queue, self._capacity, agents, sizes)
+
+    def set_left(self, quota: int, agent: int, seats: int, short: int | None = None) -> None:
+        """It holds until a dated revision changes that agent."""
+        old, taken = self._totals[quota, agent], self._taken[quota, agent]
+        totals, minimums = self._totals.copy(), self._minimums.copy()
+        totals[quota, agent] = taken + seats
+        minimums[quota, agent] = min(minimums[quota, agent] if short is None else taken + short, taken + seats)
+        for place, (time, later, least) in enumerate(self._revisions):
+            if later[quota, agent] != old:
+                break
+            later, least = later.copy(), least.copy()
+            later[quota, agent], least[quota, agent] = totals[quota, agent], minimums[quota, agent]
+            self._revisions[place] = time, later, least
+        self._minimums, self._has_minimums = minimums, self._has_minimums or bool(short)
+        self._set_totals(totals)
+
+    def _set_totals(self, totals: Ints) -> None:
+        self._totals, self._capacity = totals, by_agent(totals)
+
+    def reorder(self, agents: list[int]) -> None:
+        self._taken = self._taken.take(agents, axis=1)
+        self._minimums = self._minimums.take(agents, axis=1)
+        self._revisions = [
+            (time, totals.take(agents, 1), least.take(agents, 1)) for time, totals, least in self._revisions
+        ]
+        self._queue = self._queue[agents]
+        self._set_totals(self._totals.take(agents, axis=1))
+
+
+@entry(INTS, INTS, INTS)
+def _count(taken: Ints, agents: Ints, sizes: Ints) -> None:
+    for item in range(len(agents)):
+        if agents[item] != NOWHERE:
+            taken[agents[item]] += sizes[item]
+
+
+@entry(INTS, FLOAT_ROWS, INTS, INTS, INTS)
+def _first_offence(agents: Ints, costs: Floats, sizes: Ints, may_decline: Ints, seats: Ints) -> int:
+    for item in range(len(agents)):
+        agent = agents[item]
+        if agent == NOWHERE:
+            for other in range(len(seats)):
+                if is_open(costs[item, other], sizes[item], seats[other], np.inf) and not may_decline[item]:
+                    return item
+        elif not (0 <= agent < len(seats) and is_open(costs[item, agent], sizes[item], seats[agent], np.inf)):
+            return item
+        else:
+            seats[agent] -= sizes[item]
+    return NOWHERE

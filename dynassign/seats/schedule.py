@@ -1,0 +1,76 @@
+"""What a cohort's seats are: by agent, perhaps by group, with minimums, and as revised over time."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dynassign import limits
+from dynassign.array_types import Ints
+
+#: The time from which the first terms hold.
+ALWAYS = -(2**62)
+
+
+@dataclass(frozen=True, eq=False)
+class SeatSchedule:
+    totals: Ints  # (revisions + 1, quotas, agents)
+    minimums: Ints
+    starts: Ints  # When each comes into force: a day, or a place in the order of arrival.
+    groups: tuple[str, ...] = ()  # Each quota's group, by its name key. Empty if all share the seats.
+    #: Whether the quotas together must also keep to the sum of their seats at each agent. That matters where they
+    #: are shares of a total that is cut, since one group may by then have taken more than its new share.
+    joint_limit: bool = False
+
+    @staticmethod
+    def of(seats: Ints, groups: tuple[str, ...] = ()) -> "SeatSchedule":
+        totals = seats.reshape(1, len(groups) or 1, -1)
+        return SeatSchedule(totals, np.zeros_like(totals), np.array([ALWAYS]), groups)
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether a number of seats for each agent says it all."""
+        return len(self.starts) == 1 and not self.groups and not self.minimums.any()
+
+    @cached_property
+    def largest(self) -> Ints:
+        """The most that each quota ever has at each agent."""
+        return self.totals.max(axis=0)
+
+    @property
+    def hashed_parts(self) -> tuple[object, ...]:
+        """The parts that every hash of these terms is made from."""
+        return self.totals, self.minimums, self.starts, self.groups
+
+    def quotas(self, groups: np.ndarray | None, count: int) -> Ints:
+        """The quota of each of `count` items; -1 if its group has none."""
+        if not self.groups or groups is None:
+            return np.zeros(count, np.int64)
+        names, codes = np.unique(groups, return_inverse=True)
+        return np.array([self.groups.index(name) if name in self.groups else -1 for name in names], np.int64)[codes]
+
+    def in_force(self, times: Ints) -> Ints:
+        """Which of the terms hold at each time."""
+        return np.searchsorted(self.starts, times, "right") - 1
+
+    def by_position(self, days: Ints) -> "SeatSchedule":
+        """For arrivals on these days. Of the revisions between two arrivals, only the last counts."""
+        kept, first = np.unique(self.in_force(days), return_index=True)
+        starts = np.append(ALWAYS, first[1:])
+        return replace(self, totals=self.totals[kept], minimums=self.minimums[kept], starts=starts)
+
+    def less(self, taken: Ints) -> "SeatSchedule":
+        """What is left of the seats and the minimums once these seats are taken. Unlimited stays unlimited."""
+        totals = np.where(self.totals == limits.SEATS, limits.SEATS, (self.totals - taken).clip(0))
+        return replace(self, totals=totals, minimums=(self.minimums - taken).clip(0))
+
+    def with_totals(self, totals: Ints) -> "SeatSchedule":
+        """With other seats. A minimum above them is lowered to them, which the caller must say in a notice."""
+        return replace(self, totals=totals, minimums=np.minimum(self.minimums, totals))
+
+
+def by_agent(seats: Ints) -> Ints:
+    """Summed over the quotas. Unlimited stays unlimited."""
+    if seats.shape[-2] == 1:
+        return seats[..., 0, :]
+    return seats.clip(max=limits.SEATS).sum(axis=-2).clip(max=limits.SEATS)

@@ -1,1 +1,0 @@
-"""Planning units of work, playing them, and comparing what they did."""

@@ -1,0 +1,200 @@
+"""A results folder, local or behind an fsspec URL. Every file in it appears whole or not at all."""
+
+import contextlib
+import json
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import fsspec
+import pyarrow as pa
+from fsspec.implementations.local import LocalFileSystem
+
+from dynassign.errors import InputError, RunError, listed
+from dynassign.storage import lock, open_files
+from dynassign.version import FORMAT_VERSION
+
+#: Marks the folder as ours from its first moment, and holds the lock and the files being written.
+OWN = ".dynassign"
+_MAP_ABOVE_BYTES = 2**24
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep"}
+
+
+class Folder:
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        self.name = os.fspath(location)
+        try:
+            self._system, self._root = fsspec.core.url_to_fs(self.name)
+        except (ImportError, ValueError) as error:
+            raise InputError(f"{self.name} cannot be opened: {error}.") from None
+        self._local = isinstance(self._system, LocalFileSystem)
+        self._lease: lock.Lease | None = None  # While a run holds a remote folder.
+
+    def path(self, name: str) -> str:
+        """As the user would write it."""
+        return f"{self.name.rstrip('/')}/{name}"
+
+    def names(self, inside: str = "") -> list[str]:
+        self._system.invalidate_cache()
+        path = f"{self._root}/{inside}".rstrip("/")
+        with self._reaching("read"):
+            try:
+                found = {name.rstrip("/") for name in self._system.ls(path, detail=False)}
+            except FileNotFoundError:
+                return []
+        # A folder made in a cloud's console is an empty object, which is listed inside itself.
+        return sorted(name.rpartition("/")[2] for name in found - {path})
+
+    def read(self, name: str) -> bytes | None:
+        with self._reaching("read"):
+            try:
+                return bytes(self._system.cat_file(f"{self._root}/{name}"))
+            except (FileNotFoundError, NotADirectoryError):
+                return None
+
+    def read_range(self, name: str, start: int, size: int) -> bytes:
+        with self._reaching("read"):
+            return bytes(self._system.cat_file(f"{self._root}/{name}", start=start, end=start + size))
+
+    @contextlib.contextmanager
+    def opened(self, name: str) -> Iterator[IO[bytes] | None]:
+        """For reading. None if there is no such file."""
+        path = f"{self._root}/{name}"
+        with self._reaching("read"), contextlib.ExitStack() as held:
+            yield held.enter_context(self._system.open(path, "rb")) if self._system.isfile(path) else None
+
+    def snapshot(self, name: str) -> bytes | pa.Buffer | None:
+        """A file as it is now, whatever replaces it later. A large one is mapped, and so takes no memory."""
+        path = f"{self._root}/{name}"
+        with self._reaching("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            if os.name == "posix" and self._system.size(path) > _MAP_ABOVE_BYTES:
+                with tempfile.NamedTemporaryFile() as copy:
+                    if not self._local:
+                        self._system.get_file(path, copy.name)
+                    return pa.memory_map(path if self._local else copy.name).read_buffer()
+        return self.read(name)
+
+    def write(self, name: str, content: bytes) -> None:
+        with self.staging() as scratch:
+            (scratch / "file").write_bytes(content)
+            self.publish({name: scratch / "file"})
+
+    def write_hashed(self, name: str, content: bytes) -> None:
+        """Write a file that is named by its content. It can harm no other run, so the lease need not be read first."""
+        if self._lease is None:
+            self.write(name, content)
+            return
+        self._lease.check()
+        with self._reaching("written"):
+            self._system.pipe_file(f"{self._root}/{name}", content)
+
+    @contextlib.contextmanager
+    def staging(self) -> Iterator[Path]:
+        """A local scratch folder, from which finished files are published."""
+        parent = Path(self._root, OWN) if self._local else Path(tempfile.gettempdir())
+        scratch = parent / f"staging-{uuid.uuid4().hex}"
+        try:
+            with self._reaching("written", OSError):
+                scratch.mkdir(parents=True)
+                yield scratch
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+    def publish(self, files: dict[str, Path]) -> None:
+        """Put staged files in place, in order. All that can fail for lack of space comes first."""
+        with self._reaching("written"):
+            if not self._local:
+                for name, path in files.items():
+                    self._confirm_lease()
+                    self._system.put_file(str(path), f"{self._root}/{name}")
+                return
+            for name, path in files.items():
+                Path(self._root, name).parent.mkdir(exist_ok=True)
+                with path.open("rb+") as file:
+                    os.fsync(file.fileno())
+            for name, path in files.items():
+                open_files.replace(path, Path(self._root, name))
+
+    def remove(self, names: list[str]) -> None:
+        for name in names:
+            with self._reaching("written"), contextlib.suppress(FileNotFoundError):
+                if self._local:
+                    open_files.delete(Path(self._root, name))
+                else:
+                    self._confirm_lease()
+                    self._system.rm_file(f"{self._root}/{name}")
+
+    def _confirm_lease(self) -> None:
+        if self._lease:
+            self._lease.confirm()
+
+    def description(self) -> dict[str, Any] | None:
+        """`run.json`, if it is ours. One from a later release is refused."""
+        try:
+            run = json.loads(self.read("run.json") or b"null")
+        except ValueError:
+            return None
+        if not isinstance(run, dict) or not isinstance(run.get("format_version"), int):
+            return None
+        if run["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{self.name} has format_version {run['format_version']}, "
+                f"and this release reads up to {FORMAT_VERSION}. Upgrade dynassign."
+            )
+        return run
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Hold the folder for one run. If the hold on a remote folder is lost, every later write raises."""
+        try:
+            if self._local and Path(self._root).is_file():
+                raise InputError(f"{self.name} is a file. Choose a folder for --out.")
+            held = set(self.names()) - _LITTER
+            if held and self.description() is None and OWN not in held:
+                raise InputError(
+                    f"{self.name} holds something else ({listed(sorted(held), 3)}). "
+                    "Choose a new or empty folder for --out, or one with earlier results."
+                )
+            with self._reaching("written"):
+                if not hasattr(self._system, "split_path"):  # An object store has no folders, and would make a bucket.
+                    self._system.makedirs(f"{self._root}/{OWN}", exist_ok=True)
+                self._system.pipe_file(f"{self._root}/{OWN}/about", b"This folder holds dynassign's results.\n")
+        except RunError as error:
+            raise InputError(f"{str(error).partition(' Finished')[0]} Choose another --out.") from None
+        with self._locked(f"{self._root}/{OWN}/lock"):
+            for left in Path(self._root, OWN).glob("staging-*") if self._local else []:
+                shutil.rmtree(left, ignore_errors=True)
+            yield
+
+    @contextlib.contextmanager
+    def _locked(self, path: str) -> Iterator[None]:
+        with contextlib.ExitStack() as held:
+            if self._local:
+                held.enter_context(lock.on_disk(path, self.name))
+            else:
+                with self._reaching("written"):
+                    self._lease = held.enter_context(lock.Lease(self._system, path, self.name))
+            try:
+                yield
+            finally:
+                self._lease = None
+
+    def delete(self) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            self._system.rm(self._root, recursive=True)
+
+    @contextlib.contextmanager
+    def _reaching(self, verb: str, kind: type[Exception] = Exception) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, RunError):
+            raise
+        except kind as error:  # Every file system has errors of its own.
+            raise RunError(
+                f"{self.name} cannot be {verb}: {getattr(error, 'strerror', None) or error}. Finished units are kept: "
+                "free some space or restore access, then run the same command again."
+            ) from None

@@ -1,0 +1,37 @@
+"""Deleting the units that a folder's tables do not use."""
+
+import os
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dynassign.errors import InputError
+from dynassign.notices import Notices
+from dynassign.storage.folder import Folder
+from dynassign.storage.table_files import ReusablePieces, file_of
+from dynassign.storage.units import UnitStore
+
+
+@dataclass(frozen=True)
+class Pruned:
+    kept: int
+    deleted: int
+    freed_bytes: int
+
+
+def prune(directory: str | os.PathLike[str]) -> Pruned:
+    folder = Folder(directory)
+    if folder.description() is None:
+        raise InputError(f"{folder.name} holds no finished results, so nothing says which units to keep.")
+    with folder.claimed():
+        if ReusablePieces(folder).stamp != (folder.description() or {}).get("stamp", ""):
+            raise InputError(
+                f"{folder.name} does not say which units its tables use. "
+                "Run its study again, which plays no stored unit twice, and then prune."
+            )
+        used = pq.read_table(pa.BufferReader(folder.read(file_of("used"))))["key"]
+        store = UnitStore(folder, Notices())
+        before = len(store.files)
+        freed = store.keep_only(set(used.to_pylist()))
+        return Pruned(len(store.files), before - len(store.files), freed)

@@ -1,0 +1,44 @@
+"""Writing one file, local or behind an fsspec URL, whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+
+import fsspec
+
+from dynassign.errors import InputError, RunError
+from dynassign.storage import open_files
+
+
+def check_destination(path: str, endings: tuple[str, ...], inputs: Iterable[str | None] = ()) -> None:
+    """Refuse before the work is done, not after."""
+    if not path.lower().endswith(endings) or os.path.isdir(path):
+        raise InputError(f"{path}: name a file that ends in {' or '.join(endings)}.")
+    if any(source and os.path.realpath(source) == os.path.realpath(path) for source in inputs):
+        raise InputError(f"{path} is also an input, and would be overwritten. Choose another name.")
+
+
+def check_new(path: str, ending: str, content: bytes) -> None:
+    """Synthetic data must never replace a file of real records."""
+    check_destination(path, (ending,))
+    if os.path.exists(path) and Path(path).read_bytes() != content:
+        raise InputError(f"{path} exists, and holds something else. Choose another name, or delete it first.")
+
+
+def write_file(path: str, content: bytes) -> None:
+    try:
+        if "://" in path:
+            system, inside = fsspec.core.url_to_fs(path)
+            system.pipe_file(inside, content)
+            return
+        target = Path(path).resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
+        try:
+            partial.write_bytes(content)
+            open_files.replace(partial, target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except Exception as error:  # Every file system has errors of its own.
+        raise RunError(f"{path} cannot be written: {getattr(error, 'strerror', None) or error}.") from None

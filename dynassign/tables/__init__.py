@@ -1,0 +1,1 @@
+"""The result tables: built from stored units, and read back."""

@@ -1,0 +1,195 @@
+"""The `by_key` table: what a sweep found, made from the finished tables."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dynassign.array_types import Floats, Ints
+from dynassign.statistics.comparison import GREEDY, ROUNDING, Columns
+from dynassign.statistics.effects import Measure, above_lowest, averaged, means
+from dynassign.statistics.intervals import RISK, Noise, over_cohorts, over_replicates
+from dynassign.statistics.overall import NOT_USABLE
+from dynassign.statistics.winners import Standings, beaten, commonest
+from dynassign.storage.schemas import READABLE
+from dynassign.tables.row_keys import label_of, objective_of
+
+Read = Callable[[str, list[str]], pa.Table]
+_OVERALL = "scenario mechanism params cohorts replicates items mean_value diff_from_greedy low high standing basis"
+
+
+@dataclass(frozen=True)
+class _Scenario:
+    keys: dict[str, Any]
+    rows: Columns  # Its rows of `overall`.
+    best: int
+    noise: Noise | None
+    arrivals: object  # Equal for scenarios whose noise can be paired, column by column.
+
+
+def sweep_table(run: dict[str, Any], read: Read) -> pa.Table:
+    """`read` gives the named columns of a table, with the rows in their stored order. Empty without a sweep."""
+    by_objective = defaultdict(list)  # A mean that is to be high and one that is to be low have no average.
+    for scenario in _scenarios(read) if run["study"].get("sweep") else []:
+        by_objective[objective_of(run, scenario.keys)].append(scenario)
+    pieces = [READABLE["by_key"].empty_table()]
+    for objective, scenarios in by_objective.items() if sum(map(len, by_objective.values())) > 1 else []:
+        pieces += [_piece(rows | {"objective": objective}) for rows in _rows(scenarios, objective, run["study"])]
+    return pa.concat_tables(pieces).combine_chunks()
+
+
+def _scenarios(read: Read) -> Iterator[_Scenario]:
+    table = read("overall", _OVERALL.split())
+    overall = {name: table[name].to_numpy() for name in table.column_names}
+    table = read("by_cohort", ["cohort", "items", "mean_value"])
+    names = pc.dictionary_encode(table["cohort"].combine_chunks()).indices.to_numpy()
+    items, values = table["items"].to_numpy(), table["mean_value"].to_numpy()
+    resampled = (overall["basis"] == "replicates").any()
+    totals = read("by_replicate", ["total_value"])["total_value"].to_numpy() if resampled else np.empty(0)
+    starts = np.flatnonzero(np.append(True, overall["scenario"][1:] != overall["scenario"][:-1]))
+    cohort_row = unit_row = 0
+    for start, stop in zip(starts, [*starts[1:], len(overall["scenario"])], strict=True):
+        rows = {name: cells[start:stop] for name, cells in overall.items()}
+        keys = json.loads(rows["scenario"][0])
+        basis = rows["basis"][0]
+        noise = None
+        shape = int(rows["cohorts"][0]), int(stop - start), int(rows["replicates"][0])
+        cohorts = slice(cohort_row, cohort_row := cohort_row + shape[0] * shape[1])
+        units = slice(unit_row, unit_row := unit_row + shape[0] * shape[1] * shape[2])
+        sizes = items[cohorts][:: shape[1]]
+        arrivals = [basis, names[cohorts][:: shape[1]].tobytes(), sizes.tobytes()]
+        if basis == "cohorts":
+            noise = over_cohorts(values[cohorts].reshape(shape[:2]).T, sizes)
+        elif basis == "replicates":
+            noise = over_replicates(totals[units].reshape(shape).sum(axis=0) / rows["items"][0])
+            arrivals += [shape[2], repr(keys.get("seed"))]  # Another seed draws other resamples.
+        yield _Scenario(keys, rows, int(np.argmax(rows["standing"] == "best")), noise, tuple(arrivals))
+
+
+def _rows(scenarios: list[_Scenario], objective: str, study: dict[str, Any]) -> Iterator[Columns]:
+    """The whole sweep; each key's values, with the key that matters most first; and the pairs of the first two."""
+    mean, gain = _measures(scenarios, 1 if objective == "maximize" else -1)
+    labels, standings = _standings(scenarios, study)
+    bases = {one.noise and one.noise.basis for one in scenarios} - {None}
+    basis = " and ".join(sorted(map(str, bases))) or None
+    own_ends = {end: np.array([one.rows[end][one.best] for one in scenarios]) for end in ("low", "high")}
+
+    def figures(groups: Ints, risk: float | None) -> Columns:
+        rows: Columns = {"scenarios": np.bincount(groups), "mean_value": averaged(mean.values, groups), "basis": basis}
+        rows |= dict(zip(["diff_from_greedy", "greedy_low", "greedy_high"], means(gain, groups), strict=True))
+        for end, own in own_ends.items():  # A lone scenario keeps the interval that `overall` gives it.
+            rows[f"greedy_{end}"] = np.where(rows["scenarios"] == 1, averaged(own, groups), rows[f"greedy_{end}"])
+        if risk:
+            (rows["effect"], rows["low"], rows["high"]), rows["paired"] = above_lowest(mean, groups, risk)
+            rows["gain_effect"], rows["gain_low"], rows["gain_high"] = above_lowest(gain, groups, risk)[0]
+        return rows | _winners(labels, standings, groups)
+
+    yield figures(np.zeros(len(scenarios), np.int64), None)
+    swept = {key: _numbered([one.keys[key] for one in scenarios]) for key in scenarios[0].keys if key != "objective"}
+    swept = {key: (values, groups) for key, (values, groups) in swept.items() if len(values) > 1}
+    by_key = [{"key": key, "value": own[0]} | figures(own[1], RISK / len(swept)) for key, own in swept.items()]
+    by_key.sort(key=_importance, reverse=True)
+    yield from by_key
+    if len(by_key) > 1:
+        key, other = (str(rows["key"]) for rows in by_key[:2])
+        (values, groups), (others, within) = swept[key], swept[other]
+        cells, places = np.unique(groups * len(others) + within, return_inverse=True)
+        pairs = {"value": values[cells // len(others)], "other_value": others[cells % len(others)]}
+        yield {"key": key, "other_key": other} | pairs | figures(places, RISK)
+
+
+def _importance(rows: Columns) -> tuple[bool, bool, float]:
+    """An effect that is more than chance comes before any that is not. That of `seed` never is."""
+    top = np.argmax(rows["effect"])
+    return rows["key"] != "seed", bool(rows["low"][top] > 0), rows["effect"][top]
+
+
+def _numbered(values: list[Any]) -> tuple[np.ndarray, Ints]:
+    """The distinct values as JSON, in their order, and the place of each value among them."""
+    places: dict[str, int] = {}
+    numbers = [places.setdefault(json.dumps(value, sort_keys=True), len(places)) for value in values]
+    return np.array(list(places), object), np.array(numbers)
+
+
+def _measures(scenarios: list[_Scenario], better: int) -> tuple[Measure, Measure]:
+    """The best setting's mean, and its difference from greedy."""
+    luck, alike = np.zeros(len(scenarios)), defaultdict(list)
+    for number, one in enumerate(scenarios):
+        if one.noise:
+            luck[number] = better * one.noise.luck(np.isin(one.rows["standing"], ["best", "level"]))
+            alike[one.arrivals].append((number, one.noise.deviations[[one.best, GREEDY]], one.noise))
+    of_mean, of_gain = [], []
+    for sample in alike.values():
+        members, pairs, noises = zip(*sample, strict=True)
+        best, greedy = np.stack(pairs, axis=1)
+        of_mean.append((np.array(members), Noise(noises[0].basis, best, noises[0].weights)))
+        of_gain.append((np.array(members), Noise(noises[0].basis, best - greedy, noises[0].weights)))
+    mean = np.array([one.rows["mean_value"][one.best] for one in scenarios])
+    gain = np.array([one.rows["diff_from_greedy"][one.best] for one in scenarios])
+    rounding = 10 * ROUNDING * np.abs(mean).max()
+    return Measure(mean, luck, of_mean, rounding), Measure(gain, luck, of_gain, rounding)
+
+
+def _standings(scenarios: list[_Scenario], study: dict[str, Any]) -> tuple[np.ndarray, Standings]:
+    """With the name of each setting, and a last one of None."""
+    usable = [np.flatnonzero([name not in NOT_USABLE for name in one.rows["mechanism"]]) for one in scenarios]
+    comparisons = max(sum(len(rows) - 1 for rows in usable), 1)
+    numbers: dict[str, int] = {}
+    parts = []
+    for number, (one, rows) in enumerate(zip(scenarios, usable, strict=True)):
+        gaps: Floats = one.rows["mean_value"] - one.rows["mean_value"][one.best]
+        behind = one.rows["standing"] == "behind"
+        lost = beaten(one.noise, one.best, gaps, behind, comparisons) if one.noise else behind  # Then none is.
+        settings = [numbers.setdefault(name, len(numbers)) for name in _names(one, rows, study)]
+        best = np.abs(gaps) <= ROUNDING * abs(one.rows["mean_value"][one.best])
+        parts.append((np.full(len(rows), number), settings, best[rows], behind[rows], lost[rows]))
+    return np.array([*numbers, None], object), Standings(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _names(scenario: _Scenario, rows: Ints, study: dict[str, Any]) -> list[str]:
+    """Without what the sweep itself sets, or `mechanisms.min_risk.draws` would seem to change the winner."""
+    settings = list(zip(scenario.rows["mechanism"][rows], scenario.rows["params"][rows], strict=True))
+    listed = {str(place): entry.get("name") for place, entry in enumerate(study.get("mechanisms") or [])}
+    swept = [key.partition(".")[2].rpartition(".") for key in scenario.keys if key.startswith("mechanisms.")]
+    if swept:
+        shorter = []
+        for mechanism, params in settings:
+            own = {name for which, _, name in swept if listed.get(which, which) in (mechanism, "*")}
+            kept = {name: value for name, value in json.loads(params).items() if name not in own}
+            shorter.append((mechanism, json.dumps(kept)))
+        times = Counter(shorter)
+        settings = [short if times[short] == 1 else full for short, full in zip(shorter, settings, strict=True)]
+    return [label_of(*setting) for setting in settings]
+
+
+def _winners(labels: np.ndarray, standings: Standings, groups: Ints) -> Columns:
+    count = groups.max() + 1
+    winners = standings.winners
+    leader = standings.leader()
+    own = standings.setting == leader
+    lost = standings.beaten[own]
+    winner, wins = commonest(winners, groups, count)
+    return {
+        "winner": labels[winner],
+        "wins": wins,
+        "unshared": np.bincount(groups[~standings.everywhere[winners]], minlength=count),
+        "leader": labels[leader],
+        **{name: np.bincount(groups[getattr(standings, name)[own]], minlength=count) for name in ("best", "behind")},
+        "beaten": np.bincount(groups[lost], minlength=count),
+        "beaten_by": labels[commonest(winners[lost], groups[lost], count)[0]],
+    }
+
+
+def _piece(rows: Columns) -> pa.Table:
+    length, schema = len(rows["scenarios"]), READABLE["by_key"]
+    cells = [rows.get(name) for name in schema.names]
+    arrays = [
+        pa.array(own if isinstance(own, np.ndarray) else [own] * length, kind, from_pandas=True)
+        for own, kind in zip(cells, schema.types, strict=True)
+    ]
+    return pa.Table.from_arrays(arrays, schema=schema)

@@ -1,0 +1,66 @@
+"""The tables for spreadsheets, in which users' text must not turn into formulas."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dynassign.storage.folder import Folder
+from dynassign.storage.schemas import READABLE
+from dynassign.tables.stored import StoredTables, in_pieces
+
+_SHEET_ROWS = 1_000_000
+_LONG = ("by_agent", "by_replicate", "assignments")
+
+
+def to_csv(table: pd.DataFrame, header: bool = True) -> str:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    safe = table.copy()
+    for name in table:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            text = table[name].astype("string")
+            risky = text.str.match(r"[=+\-@\t\r]") & ~text.str.fullmatch(r"[-+]?[0-9.]+")
+            safe[name] = text.mask(risky.fillna(False), "'" + text)
+    return str(safe.to_csv(index=False, header=header, lineterminator="\n"))
+
+
+def save_tables(results: StoredTables, folder: Folder, form: str) -> list[str]:
+    """Write `tables/NAME.csv` for each table, or all in `tables/results.xlsx`. Returns the names."""
+    with folder.staging() as scratch:
+        names = list(_csv_files(results, scratch)) if form == "csv" else [_workbook(results, scratch)]
+        folder.publish({f"tables/{name}": scratch / name for name in names})
+    return [f"tables/{name}" for name in names]
+
+
+def _csv_files(results: StoredTables, scratch: Path) -> Iterator[str]:
+    for name, schema in READABLE.items():
+        with (scratch / f"{name}.csv").open("w", encoding="utf-8-sig", newline="") as file:  # The mark is for Excel.
+            file.write(",".join(schema.names) + "\n")
+            file.writelines(to_csv(piece, header=False) for piece in in_pieces(results, name))
+        yield f"{name}.csv"
+
+
+def _workbook(results: StoredTables, scratch: Path) -> str:
+    import xlsxwriter
+
+    plain = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True, "use_zip64": True}
+    with xlsxwriter.Workbook(scratch / "results.xlsx", plain) as book:
+        bold = book.add_format({"bold": True})
+
+        def new_sheet(table: str, part: int) -> Any:
+            sheet = book.add_worksheet(f"{table} {part + 1}" if part else table)
+            sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))  # Or `{=…}` would be a formula.
+            sheet.set_column(0, len(READABLE[table]), 18)
+            sheet.freeze_panes(1, 0)
+            sheet.write_row(0, 0, READABLE[table].names, bold)
+            return sheet
+
+        for name in dict.fromkeys(["by_quarter", "overall", *[name for name in READABLE if name not in _LONG], *_LONG]):
+            sheet = new_sheet(name, 0)
+            pieces = (piece.astype(object).where(piece.notna(), None) for piece in in_pieces(results, name))
+            for number, row in enumerate(row for piece in pieces for row in piece.to_numpy().tolist()):
+                part, place = divmod(number, _SHEET_ROWS)
+                sheet = new_sheet(name, part) if part and not place else sheet
+                sheet.write_row(place + 1, 0, row)
+    return "results.xlsx"

@@ -1,0 +1,155 @@
+"""Results, read back."""
+
+import os
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from dynassign.errors import InputError, RunError
+from dynassign.storage.folder import Folder
+from dynassign.storage.schemas import READABLE, SCHEMAS, STAMP
+from dynassign.storage.table_files import file_of
+from dynassign.tables import migration
+
+
+class _File(NamedTuple):
+    content: bytes | pa.Buffer
+    footer: pq.FileMetaData | None  # Read once, since it grows with the row groups. None if the file is damaged.
+
+    @classmethod
+    def of(cls, content: bytes | pa.Buffer) -> "_File":
+        try:
+            return cls(content, pq.read_metadata(pa.BufferReader(content)))
+        except (pa.ArrowException, OSError):
+            return cls(content, None)
+
+    @property
+    def stamp(self) -> str | None:
+        return self.footer and (self.footer.metadata or {}).get(STAMP.encode(), b"").decode()
+
+
+def _table(name: str, about: str) -> Any:
+    def get(results: "StoredTables") -> pd.DataFrame:
+        if name not in results._frames:
+            results._frames[name] = select(results, name)
+        return results._frames[name]
+
+    return property(get, doc=about)
+
+
+class StoredTables:
+    """The tables of one run, as DataFrames, and its `run.json` as `.run`."""
+
+    assignments = _table("assignments", "A row per item of each unit.")
+    by_replicate = _table("by_replicate", "A row per unit.")
+    by_cohort = _table("by_cohort", "A row per cohort and setting.")
+    by_quarter = _table("by_quarter", "A row per quarter and setting, weighted by items.")
+    tuned = _table("tuned", "For each swept mechanism and cohort, the setting that did best on earlier cohorts.")
+    overall = _table("overall", "A row per setting, over all cohorts, with 95% intervals.")
+    real_gain = _table("real_gain", "The gain over the actual placement that outcomes show, by setting and method.")
+    by_agent = _table("by_agent", "A row per cohort, setting and agent.")
+    by_group = _table("by_group", "With groups: a row per setting and group, beside what a lottery would give it.")
+    by_size = _table("by_size", "With sizes: how many items of each are left unplaced, by setting.")
+    by_choice = _table("by_choice", "With ranked choices: how many items got each, by setting.")
+    by_key = _table("by_key", "With a sweep: how much each key matters, and where the winner changes.")
+
+    def __init__(self, run: dict[str, Any], files: dict[str, _File], directory: str = "DIR") -> None:
+        self.run, self.directory = run, directory
+        self._files = files  # Still compressed, and safe from later runs into the same folder.
+        self._frames: dict[str, pd.DataFrame] = {}
+
+    def _file(self, name: str, coded: bool = False) -> pq.ParquetFile:
+        """If `coded`, text comes as dictionaries, which is many times quicker."""
+        if name not in self._files:
+            self._files[name] = _File.of(migration.lacking(name, self.run, self._read))
+        content, footer = self._files[name]
+        texts = [field.name for field in READABLE[name] if field.type == pa.string()] if coded else None
+        return pq.ParquetFile(pa.BufferReader(content), metadata=footer, read_dictionary=texts)
+
+    def _read(self, name: str, columns: list[str]) -> pa.Table:
+        return self._file(name).read(columns, use_threads=False)
+
+
+def select(results: StoredTables, name: str, **equal: str | int | list[str]) -> pd.DataFrame:
+    """The rows of a table that have these values, without unpacking the rest."""
+    if not equal:
+        return results._file(name).read(use_threads=False).to_pandas(use_threads=False)
+    wanted = {column: value if isinstance(value, list) else [value] for column, value in equal.items()}
+    pieces = list(matching(results, name, wanted)) or [results._file(name).schema_arrow.empty_table()]
+    return pa.concat_tables(pieces).combine_chunks().to_pandas(use_threads=False)
+
+
+def is_empty(results: StoredTables, name: str) -> bool:
+    return not results._file(name).metadata.num_rows
+
+
+def matching(
+    results: StoredTables, name: str, wanted: Mapping[str, Sequence[Any]], columns: list[str] | None = None
+) -> Iterator[pa.Table]:
+    """A row group at a time, the rows that have one of the wanted values in each column. None stands for null."""
+    file, schema = results._file(name, coded=True), results._file(name).schema_arrow
+    kept = pa.schema([schema.field(column) for column in columns or schema.names])
+    sets = {column: pa.array(values, schema.field(column).type) for column, values in wanted.items()}
+    places = {schema.get_field_index(column): values for column, values in wanted.items()}
+    for group in range(file.num_row_groups):
+        about = file.metadata.row_group(group)
+        if not all(_may_hold(about.column(place), values) for place, values in places.items()):
+            continue
+        marks = np.ones(about.num_rows, bool)
+        for column, values in sets.items():
+            if marks.any():
+                marks &= _among(file.read_row_group(group, [column], use_threads=False)[0], values)
+        if marks.any():
+            yield file.read_row_group(group, kept.names, use_threads=False).filter(marks).cast(kept)
+
+
+def in_pieces(results: StoredTables, name: str) -> Iterator[pd.DataFrame]:
+    file = results._file(name)
+    return (file.read_row_group(group).to_pandas() for group in range(file.num_row_groups))
+
+
+def _may_hold(column: pq.ColumnChunkMetaData, values: Sequence[Any]) -> bool:
+    known = column.statistics
+    if None in values or not (known and known.has_min_max):
+        return True
+    least, most = known.min, known.max
+    return any(least <= value <= most for value in values)
+
+
+def _among(cells: pa.ChunkedArray, values: pa.Array) -> np.ndarray:
+    whole = cells.combine_chunks()
+    if pa.types.is_dictionary(whole.type):
+        marks = pc.is_in(whole.dictionary, values).take(whole.indices).fill_null(values.null_count > 0)
+    else:
+        marks = pc.is_in(whole, values)
+    return marks.to_numpy(zero_copy_only=False)
+
+
+def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, _File]]:
+    """`run.json` and the tables' files, all of one run."""
+    folder = Folder(directory)
+    try:
+        for pause in (0.2, 1.0, 0.0):  # A run may be replacing the tables at this very moment.
+            run = folder.description()
+            if run is None:
+                cure = (
+                    "Run its study again to finish it." if folder.names("units") else "Name the --out folder of a run."
+                )
+                raise InputError(f"{folder.name} holds no finished results: it has no readable run.json. {cure}")
+            names = [name for name in run.get("tables", migration.FIRST_TABLES) if name in SCHEMAS]
+            files = {name: _File.of(folder.snapshot(file_of(name)) or b"") for name in names}
+            odd = [name for name, file in files.items() if not file.footer or file.stamp != run.get("stamp")]
+            if not odd:
+                return run, files
+            time.sleep(pause)
+    except RunError as error:
+        raise InputError(str(error).partition(" Finished")[0]) from None
+    raise InputError(
+        f"{folder.path(odd[0])} is missing, damaged or from another run. Run the study again to rebuild the tables."
+    )

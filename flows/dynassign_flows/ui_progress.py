@@ -1,0 +1,104 @@
+"""A flow run and the Prefect UI: its progress goes there, and a cancellation comes back."""
+
+import contextlib
+import contextvars
+import functools
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, ParamSpec, TypeVar, cast
+
+from prefect import states
+from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
+from prefect.client.schemas.objects import FlowRun
+from prefect.context import FlowRunContext
+
+from dynassign.run import ProgressListener
+
+_SECONDS = 3.0
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class Cancelled(BaseException):
+    """Like an interrupt, it must pass every handler of ordinary errors."""
+
+
+def is_cancelled(run: FlowRun) -> bool:
+    return run.state is not None and (run.state.is_cancelling() or run.state.is_cancelled())
+
+
+def cancellable(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Ends a flow in the state Cancelled, for which Prefect raises `CancelledRun` to the flow's caller."""
+
+    @functools.wraps(function)
+    def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        try:
+            return function(*arguments, **options)
+        except Cancelled as why:
+            return cast(Result, states.Cancelled(message=str(why)))
+
+    return call
+
+
+@contextlib.contextmanager
+def followed(job: Any) -> Iterator[None]:
+    """Within a flow, put a follower before the job's `watcher`."""
+    job.listener = follower = _Follower(job.listener)
+    # Without this context's settings, Prefect would start another server for the thread.
+    talking = threading.Thread(target=contextvars.copy_context().run, args=[follower.talk], daemon=True)
+    talking.start()
+    try:
+        yield
+        follower.share = 1.0
+    finally:
+        job.listener = follower.inner
+        follower.over.set()
+    talking.join()
+    follower.check()
+
+
+class _Follower(ProgressListener):
+    """Passes everything on. It talks to Prefect on a thread of its own, so a slow server never holds up the work."""
+
+    def __init__(self, inner: ProgressListener) -> None:
+        context = FlowRunContext.get()
+        assert context and context.flow_run
+        self._client: Any = context.client
+        self._id, self._cancelled = context.flow_run.id, False
+        self.inner = inner
+        self.share = 0.0
+        self.over = threading.Event()
+        self._artifact: Any = None
+
+    def stage(self, text: str) -> None:
+        self.check()
+        self.inner.stage(text)
+
+    def notices(self, lines: list[str]) -> None:
+        self.inner.notices(lines)
+
+    def progress(self, share: float) -> None:
+        self.check()
+        self.share = share
+        self.inner.progress(share)
+
+    def check(self) -> None:
+        if self._cancelled:
+            raise Cancelled("The run was cancelled in Prefect.")
+
+    def talk(self) -> None:
+        shown, last = None, False
+        while not last:
+            last = self.over.wait(_SECONDS)
+            with contextlib.suppress(Exception):  # An outage of Prefect must not cost a long run.
+                self._cancelled |= is_cancelled(self._client.read_flow_run(self._id))
+                if (percent := min(100, int(100 * self.share))) != shown:
+                    self._show(percent)
+                    shown = percent
+
+    def _show(self, percent: float) -> None:
+        if self._artifact:
+            self._client.update_artifact(self._artifact.id, ArtifactUpdate(data=percent))
+        else:
+            new = ArtifactCreate(type="progress", description="Work done", data=percent, flow_run_id=self._id)
+            self._artifact = self._client.create_artifact(new)

@@ -1,0 +1,208 @@
+"""Layout and meaning: each file gives the right values, or says what it guessed, or names the key that it needs."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dynassign import InputError
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.seats_file import read_seats
+from dynassign.inputs.study import Capacity
+from dynassign.limits import SEATS
+from tests.inputs.reading import PLAIN, VALUES, is_plain, read, read_aloud
+from tests.studies import plan, table
+
+HEAD, BODY = PLAIN.split("\n", 1)
+TURNED = "site,a,b,c,d\nnorth,0.9,0.6,0.8,0.4\nsouth,0.1,0.5,0.3,0.2\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "notice"),
+    [
+        (PLAIN, {}, ""),
+        (PLAIN.replace(",", " "), {}, ""),
+        (PLAIN.replace(",", "   ").replace("\n", " \n ").replace(".", ","), {}, ""),
+        ('"north" "south"\n' + BODY.replace(",", " "), {}, "unnamed first column"),
+        ("Scores for 2020\n" + PLAIN, {}, "above the header"),
+        (f"{HEAD}\n,(share),(share)\n{BODY}", {}, "row 2: skipped what looks like a second header"),
+        (f"{HEAD}\nWho?,Rate north 1-5,Rate south\nQID1,QID2,QID3\n{BODY}", {}, "row 3: skipped"),
+        (f"{HEAD}\n,share,\n{BODY}", {}, "row 2: skipped"),
+        ("".join(f"{line[2:].lstrip(',')},{line.partition(',')[0]}\n" for line in PLAIN.splitlines()), {}, ""),
+        (f"Q1,Q2,Q3\n{PLAIN}", {"header": 2}, "above the header: 'row 1: Q1 Q2 Q3'"),
+        (f"{HEAD}\nMax. seats:,3,1\n{BODY}", {}, "'Max. seats:' row is no item"),
+        (f"{PLAIN}Capacity (persons),3,1\nSeats left,1,1\n", {}, "'Seats left' row is no item"),
+        (TURNED, {"transpose": True}, "took the column 'site'"),
+        (
+            "A title\n\n" + TURNED.replace("\n", ",Total\n", 1).replace("4\n", "4,2.7\n").replace("2\n", "2,1.1\n"),
+            {"transpose": True},
+            "column 6: skipped",
+        ),
+    ],
+)
+def test_layouts_of_the_same_table(tmp_path, content, keys, notice):
+    items, said = read_aloud(tmp_path, content, **keys)
+    assert is_plain(items)
+    assert notice in said if notice else not said
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "message"),
+    [
+        ("id,A,B\na,12,x\nb,9,30\n", {}, r"row 2, column 'B': 'x' is not a number.*items\.blank"),
+        ("id,A,B\na,0,x\n", {}, "'x' is not a number"),
+        ("id,A,B\na,✓,x\n", {}, "'x' is not a number"),
+        ("id,A,B\na,0.5,no\nb,yes,0.25\n", {}, "2 problems"),
+        ("id,A\na,about 7\nb,9\nc,8\n", {}, "row 2, column 'A': 'about 7' is not a number"),
+        (BODY, {}, r"'0.9', '0.1'.*items\.header to none"),
+        ("a,12,7\nb,9,30\n", {}, r"items\.header"),
+        ("0.5,0.5\n0.1,0.2\n", {}, r"duplicate.*items\.header"),
+        (PLAIN, {"header": 9}, "row 9 is empty"),
+        (TURNED, {"known": ["north", "south"]}, r"looks transposed.*items\.transpose to true"),
+        (TURNED.replace("0.3", "?"), {"transpose": True}, r"column 4, row 'south': '\?'"),
+        (PLAIN + "Plätze,3,1\n", {}, "row 6 holds whole numbers"),
+        (PLAIN.replace(",", " ").replace(" 0.6", " ").replace("0.5", "0.5 "), {}, "row 3: 2 cells"),
+        ("id,A,B,took\na,.31,.62,0\nb,.41,.52,1\nc,.51,.42,1\n", {}, "'took' does not look like an agent"),
+        ("id,went,A,B\na,1,.3,.6\n", {"placed_at": "went"}, r"items\.codes"),
+    ],
+)
+def test_what_cannot_be_told_names_its_key(tmp_path, content, keys, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, content, **keys)
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "costs", "notice"),
+    [
+        ("id,A,B\na,12,X\nb,-1.0,30\n", {"blank": ["x", -1]}, [[12, np.inf], [np.inf, 30]], "2 blank"),
+        ("id,A,B\n0,0,3\n1,2,0\n", {"blank": 0}, [[np.inf, 3], [2, np.inf]], "2 blank"),
+        ("id,A,B\na,yes,0\nb,N,1\n", {}, [[1, 0], [0, 1]], ""),
+        ("id,A,B\na,x,no\nb,x,x\n", {}, [[1, 0], [1, 1]], "took x for yes"),
+        ("id,A,B\na,7.5,-1\nb,-1,6\n", {}, [[7.5, -1], [-1, 6]], "-1 is unlike its other values"),
+        ("id,A,B\na,7.5,999\nb,3,6\n", {}, [[7.5, 999], [3, 6]], "999 is unlike"),
+        ("id,A,B\na,1,-1\nb,0,1\n", {}, [[1, -1], [0, 1]], ""),
+        ("id,A,B\na,99,-0.5\nb,-1,60\n", {}, [[99, -0.5], [-1, 60]], ""),
+        ("id,A,B\na,0,0.5\nb,1,1\nc,1,0.5\nd,0,0\n", {}, [[0, 0.5], [1, 1], [1, 0.5], [0, 0]], ""),
+        ("0.9,0.1\n0.6,0.5\n", {"header": "none"}, VALUES[:2], ""),
+        ("0,1\n0.9,0.1\n0.6,0.5\n", {}, VALUES[:2], ""),
+        ("id,1.2,1.1\na,0.9,0.1\n", {}, VALUES[:1], ""),
+        ("who,1.2,1.1\na,0.9,0.1\n", {"header": 1}, VALUES[:1], "as the id"),
+        ("10,25\n4,9\n", {}, [[4, 9]], "They were taken for names"),
+        ("id,A,B\nMax,1,2\nMin,2,1\n", {}, [[1, 2], [2, 1]], ""),
+        ("a,1,2\nb,2,1\n", {}, [[2, 1]], "They were taken for names"),
+        (TURNED, {}, np.transpose(VALUES).tolist(), "headed 'site'"),
+    ],
+)
+def test_what_cells_mean(tmp_path, content, keys, costs, notice):
+    items, said = read_aloud(tmp_path, content, **keys)
+    assert items.costs.tolist() == costs
+    assert notice in said if notice else not said
+
+
+def test_codes_stand_for_agents(tmp_path):
+    content = "id,went,kin,north,south\na,2,0,1,2\nb,1.0,1,3,4\nc,south,,5,6\n"
+    items = read(tmp_path, content, placed_at="went", tied_to="kin", codes={1: "North", 2: "south"}, blank=0)
+    assert (items.placed.tolist(), items.tied.tolist()) == ([1, 0, 1], [False, True, False])
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys", "days", "notice"),
+    [
+        (["2020-01", "2020-04"], {}, ["2020-01-01", "2020-04-01"], "only months"),
+        (["Jan 2020", "04/2020"], {}, ["2020-01-01", "2020-04-01"], "only months"),
+        (["202001", "202012"], {}, ["2020-01-01", "2020-12-01"], "only months"),
+        (["10227", "21929"], {}, ["1988-01-01", "2020-01-15"], "items.dates to excel"),
+        (["10227", "21929"], {"dates": "excel"}, ["1927-12-31", "1960-01-14"], ""),
+        (["0", "366"], {"dates": "stata"}, ["1960-01-01", "1961-01-01"], ""),
+        (["43831", "43832"], {}, ["2020-01-01", "2020-01-02"], "items.dates to stata"),
+    ],
+)
+def test_months_and_counts_of_days(tmp_path, cells, keys, days, notice):
+    items, said = read_aloud(tmp_path, "id,day,A\na,{},1\nb,{},2\n".format(*cells), arrival="day", **keys)
+    assert items.days.astype(str).tolist() == days
+    assert notice in said if notice else not said
+
+
+def seats_of(folder, content, live=False, **keys):
+    (folder / "seats.csv").write_text(content)
+    reader = Reader(str(folder))
+    rows = read_seats(reader, Capacity(path="seats.csv", **keys), live).rows
+    return {row.agent: row.seats for row in rows}, " ".join(reader.notices.lines())
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "notice"),
+    [
+        ("north,south\n3,1\n", {}, "took this row for the seats"),
+        ("agent,north,south\nseats,3,1\n", {}, "took this row"),
+        (PLAIN + "Capacity,3,1\n", {}, "row 6: took this row"),
+        ("office,north,south\nbeds,3,1\n", {"transpose": True}, "seats from 'beds'"),
+        ("x,north,south\ncapacity,9,9\nremaining,3,1\n", {"seats": "remaining"}, "Not used: 'capacity'"),
+        ("north,3\nsouth,1\n", {"header": "none"}, ""),
+        ("agent,capacity,remaining\nnorth,9,3\nsouth,9,1\n", {"seats": "remaining"}, "Not used: 'capacity'"),
+        ("agent,capacity,filled\nnorth,3,2\nsouth,1,0\n", {}, "from 'capacity'. Not used: 'filled'"),
+        ("agent,min seats,seats\nnorth,0,3\nsouth,1,1\n", {}, "'min seats' is ignored"),
+    ],
+)
+def test_files_of_seats(tmp_path, content, keys, notice):
+    seats, said = seats_of(tmp_path, content, **keys)
+    assert seats == {"north": 3, "south": 1}
+    assert notice in said
+
+
+@pytest.mark.parametrize(
+    ("other", "live"), [("remaining", False), ("SeatsLeft", True), ("revised capacity", False), ("used", True)]
+)
+def test_a_column_that_competes_for_the_seats_is_refused(tmp_path, other, live):
+    with pytest.raises(InputError, match=rf"'{other}'.*capacity\.seats"):
+        seats_of(tmp_path, f"agent,capacity,{other}\nnorth,9,0\n", live)
+
+
+@pytest.mark.parametrize(
+    "content", ["x,N,S\ncapacity,3,3\nremaining,0,2\n", "x,N,S\nseats,3,3\nused,3,1\n", "agent,used\nN,3\n"]
+)
+def test_nor_are_seats_that_may_be_taken_given_out(tmp_path, content):
+    with pytest.raises(InputError, match=r"capacity\.seats"):
+        seats_of(tmp_path, content, live=True)
+
+
+def test_unlimited_seats(tmp_path):
+    content = "agent,seats\nA,Inf\nB,unlimited\nC,2\n"
+    assert seats_of(tmp_path, content)[0] == {"a": SEATS, "b": SEATS, "c": 2}
+    with pytest.raises(InputError, match="cannot be rescaled"):
+        seats_of(tmp_path, content, supply_ratio=1)
+
+
+def test_an_agent_that_nobody_may_go_to_gets_no_equal_share():
+    values = np.column_stack([np.ones((6, 2)), np.full(6, np.inf)])
+    study = {"objective": "maximize", "items": "items", "capacity": {"rule": "equal"}, "mechanisms": []}
+    made = plan(study, items=table(values))
+    assert made.scenarios[0].cohorts[0].seats.tolist() == [3, 3, 0]
+    assert "go to the others): 'C'" in " ".join(made.notices.lines())
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys", "outcomes", "notice"),
+    [
+        ([0, 1, -9], {}, [0, 1, np.nan], "took -9 for a missing code"),
+        ([0, 1, 99], {}, [0, 1, np.nan], "took 99"),
+        ([0, 1, -1], {}, [0, 1, -1], "-1 counts as an outcome"),
+        ([0, 1, 2], {}, [0, 1, 2], ""),
+        ([0, 1, -9], {"blank": "NA"}, [0, 1, -9], ""),
+        ([0, 1, 7], {"blank": 0, "outcome": {"column": "job", "blank": 7}}, [0, 1, np.nan], ""),
+    ],
+)
+def test_missing_codes_among_outcomes(tmp_path, cells, keys, outcomes, notice):
+    content = table(np.full((3, 2), 0.5), went="A", job=cells).to_csv(index=False)
+    items, said = read_aloud(tmp_path, content, **{"placed_at": "went", "chances": "random", "outcome": "job"} | keys)
+    np.testing.assert_array_equal(items.outcomes, outcomes)
+    assert notice in said if notice else not said
+
+
+def test_a_wide_table_is_read_whole_and_a_wider_one_refused(tmp_path):
+    values = np.random.default_rng(0).random((5, 5001)).round(4)
+    frame = pd.DataFrame(values).add_prefix("agent ")
+    np.testing.assert_array_equal(read(tmp_path, frame.iloc[:, 1:].to_csv(index=False)).costs, values[:, 1:])
+    with pytest.raises(InputError, match=r"past the limit of 5,000.*items\.transpose"):
+        read(tmp_path, frame.to_csv(index=False))
+    with pytest.raises(InputError, match="and 5,993 more"):
+        read(tmp_path, (",".join("0" * 6000) + "\n") * 2)
