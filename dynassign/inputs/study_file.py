@@ -16,6 +16,7 @@ from pydantic import BaseModel, ValidationError
 from dynassign import limits
 from dynassign.errors import InputError, refuse, suggest
 from dynassign.inputs import study_yaml
+from dynassign.inputs.python_values import PythonValues
 from dynassign.inputs.reader import files, formats, text
 from dynassign.inputs.study import Study
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
@@ -27,10 +28,13 @@ _PATH_KEYS = ("path", "items", "history", "capacity", "allowed", "judge_by", "ch
 
 @dataclass(frozen=True)
 class StudyFile:
+    """A study's keys as they were given, not yet checked, and where they came from."""
+
     keys: dict[str, Any]
     name: str = "The study"
     folder: str = "."  # Paths in the study are relative to it.
     lines: dict[str, int] = field(default_factory=dict)
+    objects: PythonValues = field(default_factory=PythonValues)
 
     def where(self, key: str) -> str:
         """The file, the line if the key or a section above it has one, and the key."""
@@ -63,7 +67,7 @@ class StudyFile:
             if isinstance(keys.get("sweep"), dict):
                 keys["sweep"] = _giving_way(keys["sweep"], key, given)
             lines = {name: line for name, line in lines.items() if name.split(".")[0] != key.split(".")[0]}
-        return StudyFile(keys, self.name, self.folder, lines)
+        return replace(self, keys=keys, lines=lines)
 
     def moved(self, folder: str) -> "StudyFile":
         """The same study with its paths as seen from another folder."""
@@ -107,9 +111,8 @@ def read_study(
 ) -> StudyFile:
     """From a YAML file or URL, or from its keys, with paths relative to the working folder."""
     if isinstance(source, Mapping):
-        return StudyFile(json.loads(json.dumps(dict(source), default=_plain)), name or StudyFile.name).with_settings(
-            settings
-        )
+        objects = PythonValues()
+        return StudyFile(objects.plain_keys(source), name or StudyFile.name, objects=objects).with_settings(settings)
     path = os.fspath(source)
     keys, lines = study_yaml.parse(
         text.decode(formats.gunzipped(files.read_bytes(path), path), path, None, Notices()), path
@@ -187,11 +190,6 @@ def _explain(model: type[BaseModel], problem: Any) -> tuple[str, str]:
     if problem["type"] == "less_than_equal":
         return ".".join(path), f"{problem['input']} is past the limit of {problem['ctx']['le']:,}."
     return ".".join(path), f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r:.60}."
-
-
-def _plain(value: Any) -> Any:
-    """What YAML would have given for a NumPy value, a range, a date or a path."""
-    return value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else str(value)
 
 
 def _moved(keys: Any, old: str, new: str, key: str = "") -> Any:

@@ -73,7 +73,7 @@ class Plan:
 
 def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     """Read and check everything that a study names."""
-    reader = Reader(source.folder, dict(frames or {}))
+    reader = Reader(source.folder, source.objects.frames | (frames or {}))
     loader = Loader(reader)
     hasher = Hasher()
     scenarios = []

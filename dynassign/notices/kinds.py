@@ -1,0 +1,43 @@
+"""A kind of notice: how much it matters, and how it is worded."""
+
+import enum
+import string
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dynassign.errors import listed
+
+
+class Severity(enum.StrEnum):
+    INFO = "info"  # Says what was read. There is nothing to check.
+    NOTE = "note"  # Says what was assumed or left out. The user should check it.
+    CAUTION = "caution"  # Changes what the result means, so it stands beside the report's headline.
+
+
+class _Formatter(string.Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        return listed(value) if format_spec == "list" else super().format_field(value, format_spec)
+
+
+@dataclass(frozen=True)
+class NoticeKind:
+    """`template` is for `str.format`. It may also write `{names:list}`, which quotes names and cuts a long list."""
+
+    severity: Severity
+    template: str
+
+    def sentence(self, values: Mapping[str, Any]) -> str:
+        return _Formatter().vformat(self.template, (), values)
+
+
+def info(template: str) -> NoticeKind:
+    return NoticeKind(Severity.INFO, template)
+
+
+def note(template: str) -> NoticeKind:
+    return NoticeKind(Severity.NOTE, template)
+
+
+def caution(template: str) -> NoticeKind:
+    return NoticeKind(Severity.CAUTION, template)

@@ -1,0 +1,62 @@
+"""The notices of one run, in the order in which they came."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from dynassign.errors import listed
+from dynassign.notices.kinds import Severity
+from dynassign.notices.wording import KINDS
+
+
+@dataclass(frozen=True)
+class Notice:
+    code: str
+    values: dict[str, Any] = field(default_factory=dict)  # Plain values, which JSON can hold.
+    subjects: tuple[str, ...] = ()  # All that it was recorded `about`, such as cohorts.
+
+    @property
+    def severity(self) -> Severity:
+        return KINDS[self.code].severity
+
+    def __str__(self) -> str:
+        sentence = KINDS[self.code].sentence(self.values)
+        return f"{sentence}: {listed(self.subjects)}." if self.subjects else sentence
+
+
+class Notices:
+    """Each notice is kept once, since a sweep repeats most of them for every scenario."""
+
+    def __init__(self) -> None:
+        self._notices: dict[str, tuple[Notice, dict[str, None]]] = {}  # With its subjects, by its sentence.
+
+    def record(self, code: str, /, about: str | None = None, **values: Any) -> None:
+        """Notices that read the same are merged into one, which ends with a list of all that they are `about`."""
+        notice = Notice(code, values)
+        _, subjects = self._notices.setdefault(str(notice), (notice, {}))
+        if about is not None:
+            subjects[about] = None
+
+    def __iter__(self) -> Iterator[Notice]:
+        for notice, subjects in self._notices.values():
+            yield replace(notice, subjects=tuple(subjects))
+
+    def codes(self) -> list[str]:
+        return [notice.code for notice in self]
+
+    def lines(self, only_cautions: bool = False) -> list[str]:
+        return [str(notice) for notice in self if notice.severity is Severity.CAUTION or not only_cautions]
+
+    # TEMPORARY: the three methods below go when their last caller has a code.
+    def add(self, text: str, about: str | None = None) -> None:
+        self.record("uncoded_note", about, text=text)
+
+    def caution(self, text: str, about: str | None = None) -> None:
+        self.record("uncoded_caution", about, text=text)
+
+    def records(self) -> list[tuple[str, str | None, bool]]:
+        return [
+            (str(replace(notice, subjects=())), about, notice.severity is Severity.CAUTION)
+            for notice in self
+            for about in notice.subjects or (None,)
+        ]

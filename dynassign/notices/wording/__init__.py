@@ -1,0 +1,12 @@
+"""The severity and the sentence of every notice, by its code.
+
+Codes are stored in `run.json`, so a code keeps its name and its meaning. Its sentence may be improved.
+"""
+
+from dynassign.notices.kinds import NoticeKind, caution, note
+from dynassign.notices.wording import files, live, results, scoring, studies
+
+KINDS: dict[str, NoticeKind] = {
+    code: kind for topic in (files, studies, results, scoring, live) for code, kind in topic.KINDS.items()
+}
+KINDS |= {"uncoded_note": note("{text}"), "uncoded_caution": caution("{text}")}  # TEMPORARY

@@ -1,0 +1,5 @@
+"""Notices about how a table was read."""
+
+from dynassign.notices.kinds import NoticeKind
+
+KINDS: dict[str, NoticeKind] = {}
