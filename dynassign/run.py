@@ -124,7 +124,7 @@ class Run:
             earlier = self.folder.description() or {}
             outdated = ["report.html", *exports_in(self.folder)] if assembly.stamp != earlier.get("stamp") else []
             for name in outdated[1:]:
-                notices.add("Removed exports of earlier results; `dynassign report` makes them anew", name)
+                notices.record("outdated_exports_removed", about=name)
             if assembly.is_current:
                 assembly.note_kept(notices)
                 self.folder.remove(outdated)
@@ -169,6 +169,7 @@ class Run:
             "units_reused": self.workload.stored,
             "synthetic": bool(plan.study.items.synthetic or (plan.study.history and plan.study.history.synthetic)),
             "notices": plan.notices.lines(),
+            "notice_codes": plan.notices.codes(),
             "cautions": plan.notices.lines(only_cautions=True),
             "featured": _featured(first),
             **hashes,

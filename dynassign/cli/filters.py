@@ -1,5 +1,6 @@
 """From `--where COLUMN=VALUE` to the cells that are wanted in each column of a table."""
 
+import difflib
 import json
 from collections.abc import Iterable
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 import yaml
 
-from dynassign.errors import InputError, listed, suggest
+from dynassign.errors import InputError, listed
 from dynassign.storage.schemas import READABLE
 from dynassign.tables.row_keys import dotted, settings_text, value_text
 from dynassign.tables.stored import StoredTables, matching
@@ -36,8 +37,7 @@ def wanted_cells(results: StoredTables, table: str, conditions: list[str]) -> di
             cells = [cell for text in texts for cell in _labels(keys[own], name, text)]
         else:
             choices = list(dict.fromkeys([*(key.partition(".")[2] for key in keys), *READABLE[table].names]))
-            near = suggest(name, choices)
-            cure = f"{near} " * near.startswith("Did") + f"Choose from {listed(choices, 60)}."
+            cure = f"{_did_you_mean(name, choices)}Choose from {listed(choices, 60)}."
             raise InputError(f"--where {name}: {table} has no such column or key. {cure}")
         wanted[column] = list(set(cells).intersection(wanted.get(column, cells)))
     return wanted
@@ -118,8 +118,15 @@ def _numbers(column: str, kind: pa.DataType, text: str) -> list[Any]:
     return [0.0, -0.0] if number == 0 else [number]
 
 
+def _did_you_mean(text: str, choices: list[str]) -> str:
+    """A sentence that offers the nearest choice, or nothing if none is near."""
+    by_folded_case = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(text.casefold(), by_folded_case, n=1)
+    return f"Did you mean {by_folded_case[nearest[0]]!r}? " if nearest else ""
+
+
 def _unknown(name: str, text: str, choices: Iterable[str]) -> InputError:
     known = list(dict.fromkeys(choices))
-    near = suggest(text, known[:5_000]) if len(known) > _MOST_CHOICES else ""
-    cure = f"{near} " * near.startswith("Did") + f"Choose from {listed(known, _MOST_CHOICES)}."
+    near = _did_you_mean(text, known[:5_000]) if len(known) > _MOST_CHOICES else ""
+    cure = f"{near}Choose from {listed(known, _MOST_CHOICES)}."
     return InputError(f"--where {name}={text}: no row has that value. {cure}")

@@ -47,16 +47,9 @@ class Notices:
     def lines(self, only_cautions: bool = False) -> list[str]:
         return [str(notice) for notice in self if notice.severity is Severity.CAUTION or not only_cautions]
 
-    # TEMPORARY: the three methods below go when their last caller has a code.
+    # TEMPORARY: the two methods below go when their last caller has a code.
     def add(self, text: str, about: str | None = None) -> None:
         self.record("uncoded_note", about, text=text)
 
     def caution(self, text: str, about: str | None = None) -> None:
         self.record("uncoded_caution", about, text=text)
-
-    def records(self) -> list[tuple[str, str | None, bool]]:
-        return [
-            (str(replace(notice, subjects=())), about, notice.severity is Severity.CAUTION)
-            for notice in self
-            for about in notice.subjects or (None,)
-        ]

@@ -55,11 +55,8 @@ class Findings:
 
     @property
     def cautions(self) -> list[str]:
-        """The notices that change what the result means. Older folders do not mark them."""
-        older = [line for line in self.run["notices"] if "`actual`" in line or "`optimal`" in line or "flatter" in line]
-        if "actual" in set(self.overall.mechanism) and pd.isna(self.best.diff_from_actual):
-            older.append("So nothing is compared with `actual`. Run the study again to compare them on equal seats.")
-        return list(self.run.get("cautions", older))
+        """The notices that change what the result means."""
+        return list(self.run["cautions"])
 
     def best_first(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.sort_values("mean_value", ascending=self.better < 0, kind="stable")

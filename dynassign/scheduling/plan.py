@@ -120,16 +120,10 @@ def _check_groups(data: Dataset, cohort: Cohort, settings: list[Mechanism], noti
     if (floors or cohort.schedule.groups) and len(data.history.costs) and data.history.groups is None:
         raise InputError("Quotas and floors need the groups of the history too. Name their column in history.group.")
     if floors and cohort.schedule.groups:
-        notices.add("Under quotas the groups share no seats, so `floor` changes nothing.")
+        notices.record("floor_has_no_effect_under_quotas")
 
 
 def _note_drift(pool: Pool, settings: list[Mechanism], notices: Notices) -> None:
     if drifts(pool.costs, pool.sizes):
-        said = "The pool's own periods differ by more than chance."
-        if any(getattr(mechanism, "stretch", None) for mechanism in settings):
-            notices.add(f"{said} The settings with `stretch` allow for that.")
-        else:
-            notices.caution(
-                f"{said} Plain draws assume a steady mix, and may spend seats that later items need. Try `stretch`, "
-                "as in --set 'mechanisms.*.stretch=50'."
-            )
+        has_stretch = any(getattr(mechanism, "stretch", None) for mechanism in settings)
+        notices.record("pool_drifts_with_stretch" if has_stretch else "pool_drifts")

@@ -21,15 +21,9 @@ def note_spare_seats(capacity: Capacity, items: Items, cohorts: list[Cohort], no
     need = sum(int(items.sizes[cohort.rows].sum()) for cohort in cohorts)
     if seats < _SEVERAL_TIMES * need:
         return
-    if items.placed is None:
-        effect = "With so many spare seats few agents fill up, so any gain says little about scarce seats."
-    else:
-        effect = "A gain over the actual placement may come from spare seats, and not from better matching."
-    cures = []
+    code = "many_spare_seats" if items.placed is None else "gain_may_come_from_spare_seats"
+    notices.record(code, ratio=seats / need, seats=seats, need=need)
     if items.sizes.max() == 1:
-        cures.append("If seats count people and an item is a family, give its size with --size.")
+        notices.record("spare_seats_may_count_people")
     if len(cohorts) > 1 and capacity.per is None:
-        cures.append("Each cohort gets all the seats anew: if they are for a whole year, set capacity.per to year.")
-    cures.append("To test with just enough seats, set capacity.supply_ratio to 1.")
-    ratio = f"The seats are {seats / need:,.1f} times the need ({seats:,} for {need:,})."
-    notices.caution(" ".join([ratio, effect, *cures]))
+        notices.record("spare_seats_may_be_for_a_year")

@@ -24,6 +24,18 @@ _MAP_ABOVE_BYTES = 2**24
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep"}
 
 
+class FolderUnreachable(RunError):
+    """A folder cannot be read or written. `problem` says so without the advice, which suits only a run under way."""
+
+    def __init__(self, problem: str) -> None:
+        super().__init__(problem)
+        self.problem = problem
+
+    def __str__(self) -> str:
+        advice = "Finished units are kept: free some space or restore access, then run the same command again."
+        return f"{self.problem} {advice}"
+
+
 class Folder:
     def __init__(self, location: str | os.PathLike[str]) -> None:
         self.name = os.fspath(location)
@@ -163,8 +175,8 @@ class Folder:
                 if not hasattr(self._system, "split_path"):  # An object store has no folders, and would make a bucket.
                     self._system.makedirs(f"{self._root}/{OWN}", exist_ok=True)
                 self._system.pipe_file(f"{self._root}/{OWN}/about", b"This folder holds dynassign's results.\n")
-        except RunError as error:
-            raise InputError(f"{str(error).partition(' Finished')[0]} Choose another --out.") from None
+        except FolderUnreachable as error:
+            raise InputError(f"{error.problem} Choose another --out.") from None
         with self._locked(f"{self._root}/{OWN}/lock"):
             for left in Path(self._root, OWN).glob("staging-*") if self._local else []:
                 shutil.rmtree(left, ignore_errors=True)
@@ -194,7 +206,5 @@ class Folder:
         except (InputError, RunError):
             raise
         except kind as error:  # Every file system has errors of its own.
-            raise RunError(
-                f"{self.name} cannot be {verb}: {getattr(error, 'strerror', None) or error}. Finished units are kept: "
-                "free some space or restore access, then run the same command again."
-            ) from None
+            reason = getattr(error, "strerror", None) or error
+            raise FolderUnreachable(f"{self.name} cannot be {verb}: {reason}.") from None

@@ -19,14 +19,14 @@ from dynassign.storage.splicing import RowGroup, Splicer
 Piece = dict[str, RowGroup]
 
 ARRAYS = pa.schema({"names": pa.list_(pa.string()), "cells": pa.list_(pa.list_(pa.float64()))})
-_NOTICES = pa.schema({"text": pa.string(), "about": pa.string(), "caution": pa.bool_()})
+NOTICES = pa.schema({"code": pa.string(), "values": pa.string(), "about": pa.string()})  # `values` is JSON.
 #: Tables for our own use, which may change from release to release.
 WORKING = {
     "used": pa.schema({"key": pa.string()}),
     "sums": ARRAYS,
     "placements": ARRAYS,
-    "notices": _NOTICES,
-    "doubts": _NOTICES,  # About the outcomes.
+    "notices": NOTICES,
+    "doubts": NOTICES,  # About the outcomes.
 }
 EVERY_TABLE = SCHEMAS | WORKING
 #: Where each piece lies in the files. It holds only while they have the checksums in its metadata.

@@ -102,7 +102,7 @@ class UnitStore:
             if content is not None and _file_name(content) == name:
                 self.files.update(dict.fromkeys(_table(content, ["key"])["key"].to_pylist(), name))
             elif content is not None:
-                notices.add("Ignored damaged files of units; what they held is computed again", name)
+                notices.record("damaged_unit_files_ignored", about=name)
 
     def add(self, finished: PackedUnits) -> None:
         name = _file_name(finished.content)

@@ -12,13 +12,13 @@ from dynassign.playing.units import digest
 from dynassign.scheduling.plan import Plan
 from dynassign.scheduling.workers import Pending, Workers, results_of
 from dynassign.storage.folder import Folder
-from dynassign.storage.splicing import decode
-from dynassign.storage.table_files import WORKING, Piece, ReusablePieces, StagedTables
+from dynassign.storage.table_files import Piece, ReusablePieces, StagedTables
 from dynassign.storage.units import UnitStore
 from dynassign.tables.blocks import RowBlock, ScenarioBlock, stamp_of, volumes_of
 from dynassign.tables.comparison import ComparisonTask, build_volume
 from dynassign.tables.real_gain import real_gain_piece
 from dynassign.tables.rows import RowsTask, build_part
+from dynassign.tables.stored_notices import NOTICE_TABLES, repeat_notices
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Assembly:
     def note_kept(self, notices: Notices) -> None:
         """Repeat what was noticed while the current tables were built."""
         for wanted in self._wanted:
-            _note(self._kept.piece(wanted.key, ["notices", "doubts"]), notices)
+            repeat_notices(self._kept.piece(wanted.key, NOTICE_TABLES), notices)
 
     def build(
         self, workers: Workers, staged: StagedTables, notices: Notices, on_progress: Callable[[float], None]
@@ -79,7 +79,7 @@ class Assembly:
         def finish_volume() -> None:
             wanted, pending, own = volumes.popleft()
             staged.append(wanted.key, piece := next(results_of(workers, [pending])) | own)
-            _note(piece, notices)
+            repeat_notices(piece, notices)
 
         for done, (wanted, pending) in enumerate(self._ahead(workers)):
             on_progress(done / len(self._wanted))
@@ -130,9 +130,3 @@ def _ready(piece: Piece) -> Pending:
     future: Future[Piece] = Future()
     future.set_result(piece)
     return future
-
-
-def _note(piece: Piece, notices: Notices) -> None:
-    if groups := [piece[name] for name in ("doubts", "notices") if name in piece]:
-        for record in decode(groups, WORKING["notices"]).to_pylist():
-            (notices.caution if record["caution"] else notices.add)(record["text"], record["about"])

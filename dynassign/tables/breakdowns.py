@@ -98,11 +98,10 @@ class Breakdowns:
         short = sums.pop("seats_short", 0 * used)
         for mechanism, own in zip(self._info.labels["mechanism"], short.sum(axis=1), strict=True):
             if own > short[OPTIMAL].sum():
-                said = "These leave more seats short of the minimums than `optimal` does, so it does not bound them"
-                self._notices.caution(said, mechanism)
+                self._notices.record("more_seats_short_than_optimal", about=mechanism)
         if short[OPTIMAL].any():
-            who = "No placement meets" if proved else "`optimal` ran out of `nodes` and found no placement that meets"
-            self._notices.caution(f"{who} all the minimums in", cohort.name)
+            code = "minimums_cannot_be_met" if proved else "minimums_not_met_by_short_search"
+            self._notices.record(code, about=cohort.name)
         counts = {"seats_used": used, "seats_short": short, "items": items}
         columns: Columns = {name: cells.ravel() / replicates for name, cells in counts.items()}
         seats = [by_agent(cohort.schedule.largest), *[by_agent(cohort.schedule.totals[-1])] * (self._settings - 1)]

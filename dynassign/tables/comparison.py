@@ -20,7 +20,8 @@ from dynassign.storage.splicing import RowGroup, decode
 from dynassign.storage.table_files import Piece
 from dynassign.tables.blocks import ScenarioInfo, UnitRange
 from dynassign.tables.breakdowns import Breakdowns
-from dynassign.tables.rows import Arrays, arrays_in, encoded, notices_table
+from dynassign.tables.rows import Arrays, arrays_in, encoded
+from dynassign.tables.stored_notices import notices_table
 
 
 @dataclass(frozen=True)
@@ -123,12 +124,6 @@ def _note_gaps(compared: _Compared, notices: Notices) -> None:
     for row in np.flatnonzero(figures["open_gap"] > 0):
         if row == OPTIMAL:
             bound = figures["mean_value"][row] - cohort.rules.sign * figures["open_gap"][row]
-            notices.caution(
-                "`optimal` is not proved optimal; raise its `nodes`. The bound on its mean",
-                f"{bound:.6g} in {cohort.name}",
-            )
+            notices.record("optimal_not_proved", about=f"{bound:.6g} in {cohort.name}")
         else:
-            notices.add(
-                f"`{figures['mechanism'][row]}` ran out of `rounds` before proving every batch best; see open_gap in",
-                cohort.name,
-            )
+            notices.record("batches_not_proved_best", about=cohort.name, mechanism=figures["mechanism"][row])

@@ -1,7 +1,7 @@
-"""The tables that a folder lacks, made from those that it has."""
+"""What a results folder lacks, made from what it has: tables, and keys of an older release's `run.json`."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -16,6 +16,26 @@ from dynassign.tables.row_keys import objective_of, scenario_keys
 
 #: What a folder holds if its `run.json` lists no tables.
 FIRST_TABLES = ("assignments", "by_replicate", "by_cohort", "by_quarter", "tuned")
+
+
+def missing_run_keys(run: dict[str, Any], read_overall: Callable[[], pd.DataFrame]) -> dict[str, Any]:
+    """The keys about notices that an older `run.json` does not have."""
+    missing = {}
+    if "notice_codes" not in run:
+        missing["notice_codes"] = ["from_older_release"] * len(run["notices"])
+    if "cautions" not in run:
+        missing["cautions"] = _guess_cautions(run["notices"], read_overall())
+    return missing
+
+
+def _guess_cautions(sentences: list[str], overall_table: pd.DataFrame) -> list[str]:
+    """The cautions of a folder that does not mark them. Only here is a notice known by its words, which are fixed."""
+    cautions = [line for line in sentences if any(word in line for word in ("`actual`", "`optimal`", "flatter"))]
+    first_scenario = overall_table[overall_table.scenario == overall_table.scenario.iloc[0]]
+    best = first_scenario[first_scenario.standing == "best"].iloc[0]
+    if "actual" in set(first_scenario.mechanism) and pd.isna(best.diff_from_actual):
+        cautions.append("So nothing is compared with `actual`. Run the study again to compare them on equal seats.")
+    return cautions
 
 
 def lacking(name: str, run: dict[str, Any], read: Read) -> pa.Buffer:

@@ -21,7 +21,8 @@ from dynassign.storage.schemas import piece
 from dynassign.storage.splicing import RowGroup
 from dynassign.storage.table_files import Piece
 from dynassign.tables.blocks import ScenarioBlock
-from dynassign.tables.rows import Arrays, arrays_in, encoded, notices_table
+from dynassign.tables.rows import Arrays, arrays_in, encoded
+from dynassign.tables.stored_notices import notices_table
 
 #: A p-value of the chances below this gets a notice.
 _DOUBTFUL = 0.01
@@ -61,15 +62,10 @@ class RealGains:
         cohorts = [_in_trial(items, cohort.rows) for cohort in scenario.cohorts]
         rows = np.concatenate(cohorts)
         if np.isnan(items.outcomes[rows]).all():
-            notices.caution(
-                "No item of these cohorts has an outcome and a value where it went, so none tests the gain."
-            )
+            notices.record("no_outcomes_in_cohorts")
             return None
         if uneven := known_unevenly(items.placed[rows], ~np.isnan(items.outcomes[rows])):
-            notices.caution(
-                "Outcomes are missing more often at some agents than at others. The chances are scaled to where the "
-                "items with outcomes went, which is right only if the missing ones are like them."
-            )
+            notices.record("outcomes_missing_unevenly")
             cohorts = [own[~np.isnan(items.outcomes[own])] for own in cohorts]
             rows = np.concatenate(cohorts)
         chances = np.concatenate(
@@ -151,19 +147,13 @@ def _note_doubts(scenario: Scenario, trial: Trial, notices: Notices) -> None:
     items, form = scenario.data.items, scenario.data.items.form.chances
     assert form is not None
     if trial.p_value < _DOUBTFUL:
-        claim = "Placement is said to have been by lot" if form.by_lot else f"{form.path} gives the chances"
-        notices.caution(
-            f"{claim}, but the scores predict where items went better than that allows, "
-            "so the real gain may be biased. Give items.chances a table that knows what steered the placements."
-        )
+        if form.by_lot:
+            notices.record("placements_do_not_fit_lottery")
+        else:
+            notices.record("placements_do_not_fit_chances", path=str(form.path))
     if trial.other_units:
-        notices.caution(
-            f"Outcomes average {trial.sizes[0]:.3g} in size, and the values at the same placements "
-            f"{trial.sizes[1]:.3g}. Give both in the same units, and leave an outcome blank if it is unknown."
-        )
+        outcome_size, value_size = trial.sizes
+        notices.record("outcomes_in_other_units", outcome_size=float(outcome_size), value_size=float(value_size))
     small = (len(items.agents) - 1) * len(scenario.cohorts) > _TOLERATED_BIAS * len(trial.went)
     if scenario.observed_seats and small and not (form.by_lot or form.rescale):
-        notices.caution(
-            "The seats follow the real placements and the cohorts are small, which biases the `weighted` real gain "
-            "unless the chances follow them too. Set `items.chances.rescale: true`."
-        )
+        notices.record("chances_need_rescaling")

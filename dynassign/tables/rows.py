@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.items import Items
-from dynassign.notices import Notices
 from dynassign.statistics.comparison import AVERAGED, Columns
 from dynassign.storage.schemas import piece
 from dynassign.storage.splicing import RowGroup, decode, encode
@@ -46,11 +45,6 @@ def arrays_in(groups: Iterable[RowGroup]) -> Iterator[Arrays]:
         table = decode([group], ARRAYS)
         for names, cells in zip(table["names"].to_pylist(), table["cells"], strict=True):
             yield {name: own.values.to_numpy() for name, own in zip(names, cells.values, strict=True)}
-
-
-def notices_table(notices: Notices) -> pa.Table:
-    schema = WORKING["notices"]
-    return pa.Table.from_pylist([dict(zip(schema.names, own, strict=True)) for own in notices.records()], schema)
 
 
 def _as_row(arrays: Arrays) -> pa.Table:

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from dynassign.errors import InputError, RunError
-from dynassign.storage.folder import Folder
+from dynassign.errors import InputError
+from dynassign.storage.folder import Folder, FolderUnreachable
 from dynassign.storage.schemas import READABLE, SCHEMAS, STAMP
 from dynassign.storage.table_files import file_of
 from dynassign.tables import migration
@@ -63,6 +63,7 @@ class StoredTables:
         self.run, self.directory = run, directory
         self._files = files  # Still compressed, and safe from later runs into the same folder.
         self._frames: dict[str, pd.DataFrame] = {}
+        self.run = run | migration.missing_run_keys(run, lambda: self.overall)
 
     def _file(self, name: str, coded: bool = False) -> pq.ParquetFile:
         """If `coded`, text comes as dictionaries, which is many times quicker."""
@@ -148,8 +149,8 @@ def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict
             if not odd:
                 return run, files
             time.sleep(pause)
-    except RunError as error:
-        raise InputError(str(error).partition(" Finished")[0]) from None
+    except FolderUnreachable as error:
+        raise InputError(error.problem) from None
     raise InputError(
         f"{folder.path(odd[0])} is missing, damaged or from another run. Run the study again to rebuild the tables."
     )

@@ -228,7 +228,7 @@ def test_there_is_no_verdict_on_placements_that_nobody_really_had():
         (World((1000,)), "chances", None),
         (World((40,) * 3), "random", None),
         (World((40,) * 3, keys={"capacity": {"rule": "observed"}}), {"path": "chances", "rescale": True}, None),
-        (World((40,), missing=1), "random", "none tests the gain"),
+        (World((40,), missing=1), "random", "cannot be tested on outcomes"),
     ],
 )
 def test_doubts_about_the_evidence_stand_beside_the_headline(world, chances, caution):

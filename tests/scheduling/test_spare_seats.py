@@ -8,7 +8,7 @@ VALUES = np.random.default_rng(0).random((30, 2))
 
 @pytest.mark.parametrize(
     ("size", "capacity", "ratio"),
-    [(1, {}, "6.0"), (2, {}, "3.0"), (3, {}, None), (1, {"supply_ratio": 4}, None)],
+    [(1, {}, 6), (2, {}, 3), (3, {}, None), (1, {"supply_ratio": 4}, None)],
 )
 def test_seats_of_several_times_the_need_get_a_caution(size, capacity, ratio):
     study = {
@@ -18,7 +18,7 @@ def test_seats_of_several_times_the_need_get_a_caution(size, capacity, ratio):
         "capacity": {"path": "seats", **capacity},
     }
     items, history = table(VALUES[:10], size=size, went=["A", "B"] * 5), table(VALUES[10:]).drop(columns="id")
-    cautions = plan(study, items=items, history=history, seats=seats_table([30, 30])).notices.lines(only_cautions=True)
-    found = [line for line in cautions if "may come from spare seats" in line]
-    assert [f"{ratio} times the need" in line for line in found] == [True] * bool(ratio)
-    assert any("--size" in line for line in found) == (ratio == "6.0")
+    notices = plan(study, items=items, history=history, seats=seats_table([30, 30])).notices
+    ratios = [notice.values["ratio"] for notice in notices if notice.code == "gain_may_come_from_spare_seats"]
+    assert ratios == ([ratio] if ratio else [])
+    assert ("spare_seats_may_count_people" in notices.codes()) == (ratio == 6)

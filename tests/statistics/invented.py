@@ -48,6 +48,7 @@ def invented(rng, truth, cohorts=10, replicates=1, better=1, shared=1.0, played=
             for column, cells in columns.items():
                 tables[name][column] += np.broadcast_to(cells, length).tolist()
     run = {"objective": "maximize" if better > 0 else "minimize", "study": {"sweep": {"a": []}}}
+    run |= {"notices": [], "notice_codes": [], "cautions": []}
     return Results(run, {name: _file(name, columns) for name, columns in tables.items()})
 
 

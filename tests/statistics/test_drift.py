@@ -19,15 +19,16 @@ def test_drift_is_found_where_it_is_and_hardly_ever_elsewhere():
     assert sum(drifts(*pool_of(rng, [0.35, 0.65] * 5)) for _ in range(20)) >= 19
 
 
-@pytest.mark.parametrize(("wander", "stretch", "cautions"), [(1, None, 1), (1, 50, 0), (0, None, 0)])
-def test_the_notice_names_the_setting(wander, stretch, cautions):
+@pytest.mark.parametrize(
+    ("wander", "stretch", "codes"), [(1, None, ["pool_drifts"]), (1, 50, ["pool_drifts_with_stretch"]), (0, None, [])]
+)
+def test_drift_is_noticed_with_or_without_stretch(wander, stretch, codes):
     world = {"agents": 4, "groups": 2, "reserved": 1, "wander": wander}
     study = {"objective": "maximize", "items": {"synthetic": world}, "cohorts": {"every": "month"}}
     notices = plan(
         study | {"capacity": {"rule": "observed"}, "mechanisms": {"name": "min_risk", "stretch": stretch}}
     ).notices
-    assert len(notices.lines(only_cautions=True)) == cautions
-    assert ("`stretch`" in " ".join(notices.lines())) == bool(wander)
+    assert [code for code in notices.codes() if code.startswith("pool_drifts")] == codes
 
 
 def test_a_draw_keeps_to_one_run_and_every_row_is_as_likely():

@@ -101,7 +101,7 @@ def test_no_outcome_speaks_for_agents_that_report_none():
     results = play(world.study(), frames=tables)
     np.testing.assert_allclose(results.real_gain.unsupported, late.mean(), atol=0.06)
     assert set(results.real_gain.withheld) == {"unsupported"}
-    assert "missing more often at some agents" in results.run["cautions"][0]
+    assert "outcomes_missing_unevenly" in results.run["notice_codes"]
 
 
 @pytest.mark.parametrize(("successes", "has_interval"), [(0, False), (4, False), (5, True)])

@@ -183,7 +183,7 @@ def test_a_folder_without_overall_gets_the_one_that_a_run_would_store(tmp_path, 
     results = play(SMALL | keys, tmp_path)
     for name in ("overall", "real_gain"):
         shutil.rmtree(tmp_path / name)
-    older = {key: value for key, value in results.run.items() if key not in ("tables", "cautions")}
+    older = {key: value for key, value in results.run.items() if key not in ("tables", "cautions", "notice_codes")}
     (tmp_path / "run.json").write_text(json.dumps(older))
     made = load(tmp_path)
     pd.testing.assert_frame_equal(made.overall.drop(columns=unknown), results.overall.drop(columns=unknown))
@@ -205,12 +205,17 @@ def test_exports_go_with_the_results_that_they_show_and_a_users_files_stay(tmp_p
     later = play(world.study(), tmp_path, tables | {"items": tables["items"].assign(result=1.0)})
     assert kept() == {"mine.csv"}
     assert not (tmp_path / "report.html").exists()
-    assert any("Removed exports" in notice for notice in later.run["notices"])
+    assert "outdated_exports_removed" in later.run["notice_codes"]
 
 
 def test_an_older_folder_whose_resamples_overflowed_is_not_compared_with_actual(tmp_path):
     world = World((60,), tied=0.7, keys={"order": "bootstrap", "replicates": 3})
     run = play(world.study(), tmp_path, world.tables(0)).run
-    (tmp_path / "run.json").write_text(json.dumps({key: run[key] for key in run.keys() - {"tables", "cautions"}}))
+    (tmp_path / "run.json").write_text(
+        json.dumps({key: run[key] for key in run.keys() - {"tables", "cautions", "notice_codes"}})
+    )
     assert load(tmp_path).overall.diff_from_actual.isna().all()
-    assert "Run the study again to compare them" in load(tmp_path)._repr_html_()
+    older = load(tmp_path)
+    assert older.run["notice_codes"] == ["from_older_release"] * len(run["notices"])
+    assert "Run the study again to compare them" in older.run["cautions"][-1]
+    assert "Run the study again to compare them" in older._repr_html_()

@@ -124,7 +124,7 @@ def test_an_optimum_that_is_not_proved_says_so_and_gives_its_bound():
     found, proved = short.by_cohort.iloc[0], full.by_cohort.iloc[0]
     assert found.open_gap > 0 == proved.open_gap
     assert found.mean_value <= proved.mean_value <= found.mean_value + found.open_gap
-    assert any("not proved optimal" in notice for notice in short.run["notices"])
+    assert "optimal_not_proved" in short.run["notice_codes"]
 
 
 @pytest.mark.parametrize(
