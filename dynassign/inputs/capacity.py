@@ -46,7 +46,7 @@ def _rescaled(schedule: SeatSchedule, wanted: list[int], agents: list[str], noti
     totals = np.array([[apportion(seats, total) for seats, total in zip(schedule.totals[0], wanted, strict=True)]])
     minimums = (schedule.minimums.astype(object) * totals // schedule.totals.clip(1)).astype(np.int64)
     if schedule.minimums.any():
-        notices.add("capacity.supply_ratio rescales each minimum with its agent's seats, rounding down.")
+        notices.record("minimums_rescaled")
     for agent in np.flatnonzero(((schedule.minimums > 0) & (minimums == 0)).any(axis=(0, 1))):
-        notices.caution("capacity.supply_ratio rounds a minimum down to 0, in at least one cohort, at", agents[agent])
+        notices.record("minimum_rescaled_to_zero", about=agents[agent])
     return replace(schedule, totals=totals, minimums=minimums)

@@ -21,6 +21,8 @@ from dynassign.notices import Notices
 from dynassign.seats.schedule import SeatSchedule, by_agent
 
 SMALLEST_POOL = 20
+#: The notices that explain why a study has no cohort left.
+_REASONS_FOR_NO_COHORT = ("cohort_pool_too_small", "cohort_empty", "cohort_ends_too_late", "tied_items_left_out")
 
 
 class NoCohortError(InputError):
@@ -55,7 +57,7 @@ def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Not
     for window in windows.chosen(every, items, study.cohorts, notices):
         pool = range(windows.pool_start(items, window, within), int(window.rows[0]))
         if study.cohorts.cut and len(pool) + len(data.history.costs) < SMALLEST_POOL:
-            notices.add(f"Skipped cohorts with fewer than {SMALLEST_POOL} earlier items in their pool", window.name)
+            notices.record("cohort_pool_too_small", about=window.name, smallest=SMALLEST_POOL)
             continue
         schedule = cohort_terms(
             study.capacity, periods.schedule_of(window) if periods else None, items, window.rows, notices
@@ -68,9 +70,9 @@ def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Not
             cohort = _resampled(data, cohort, notices) if rules.order == "bootstrap" else cohort
         cohorts.append(cohort)
     if not cohorts:
-        said = "".join(f"{line} " for line in notices.lines() if line.startswith(("Skipped", "Left out")))
+        reasons = "".join(f"{notice} " for notice in notices if notice.code in _REASONS_FOR_NO_COHORT)
         raise NoCohortError(
-            f"No cohort is left to play among the {len(items):,} items of {items.name}. {said}"
+            f"No cohort is left to play among the {len(items):,} items of {items.name}. {reasons}"
             "Use shorter or other `cohorts`, a wider `pool.within`, or a `history`."
         )
     if periods:
@@ -97,14 +99,16 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
             lack = f"in the cohort {cohort.name}, the group {group!r} needs {need[quota]:,} and has {has:,}"
             if not (study.capacity.by_group and len(schedule.starts) > 1 and cohort.rules.unplaced is not None):
                 raise InputError(f"Too few seats: {lack}. Add seats, or give an unplaced_value.")
-            notices.caution(f"A revision never moves a seat from one group to another, so {lack}.")
+            notices.record(
+                "group_short_of_revised_seats", cohort=cohort.name, group=group, needed=int(need[quota]), seats=int(has)
+            )
     if schedule.groups and study.mechanisms != []:
         in_pool, names = data.pool(cohort.pool).groups, data.items.group_names
         for group in schedule.groups:
             if group in names and not np.any(in_pool == group):
-                notices.add("These groups have no items in a pool, so all its items stand in", names[group])
+                notices.record("group_missing_from_pool", about=names[group])
     if (schedule.minimums[-1].sum(axis=1) > need).any():
-        notices.caution("The minimums add up to more seats than the items can fill, in", cohort.name)
+        notices.record("minimums_exceed_items", about=cohort.name)
     if study.horizon == "capacity":
         limits.check(seats, limits.ITEMS_TO_COME, "Seats to fill under `horizon: capacity`", "Use `horizon: known`.")
     if cohort.rules.unplaced is None and _could_strand(data, cohort):
@@ -113,7 +117,7 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
             "Give an unplaced_value: what such an item gets."
         )
     if _is_constrained(data.items, cohort) and study.unplaced_value is None and cohort.rules.unplaced is not None:
-        notices.add("An item that finds no allowed agent with room counts as 0. Set unplaced_value to change that.")
+        notices.record("unplaced_counts_as_zero")
 
 
 def _is_constrained(items: Items, cohort: Cohort) -> bool:
@@ -154,20 +158,14 @@ def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:
             f"In the cohort {cohort.name}, some items have no actual placement, or no value there. "
             "Fill those in, or give an unplaced_value for them."
         )
-    for breaks, what in [
-        (
-            (items.intake_by(cohort.schedule, rows) > cohort.schedule.largest).any(),
-            "`actual` takes more seats than the study gives, so it is not bound by `optimal`, in",
-        ),
-        (
-            np.isinf(items.costs[rows[went], placed[went]]).any(),
-            "`actual` places items where the study does not allow them, in",
-        ),
-        (unknown.any(), "`actual` placements that have no value count at unplaced_value, in"),
-        (not went.all(), "Items with a blank placed_at count as unplaced under `actual`, in"),
-    ]:
-        if breaks:
-            notices.caution(what, cohort.name)
+    if (items.intake_by(cohort.schedule, rows) > cohort.schedule.largest).any():
+        notices.record("actual_exceeds_seats", about=cohort.name)
+    if np.isinf(items.costs[rows[went], placed[went]]).any():
+        notices.record("actual_uses_forbidden_pairs", about=cohort.name)
+    if unknown.any():
+        notices.record("actual_has_no_value", about=cohort.name)
+    if not went.all():
+        notices.record("actual_leaves_items_unplaced", about=cohort.name)
 
 
 def _resampled(data: Dataset, cohort: Cohort, notices: Notices) -> Cohort:
@@ -175,15 +173,9 @@ def _resampled(data: Dataset, cohort: Cohort, notices: Notices) -> Cohort:
     if not (_is_constrained(data.items, cohort) and _could_strand(data, cohort)):
         return cohort
     if (data.items.intake_by(cohort.schedule, cohort.rows) <= cohort.schedule.largest).all():
-        notices.add("Under `order: bootstrap`, each agent's seats move by what the resampled items really took there.")
+        notices.record("bootstrap_moves_seats")
         if cohort.schedule.minimums.any():
-            notices.add(
-                "Where a resample leaves an agent fewer seats than its minimum, the mechanisms are held only to "
-                "those seats. The rest of the minimum shows in `seats_short`."
-            )
+            notices.record("bootstrap_lowers_minimums")
         return replace(cohort, seats_follow=True)
-    notices.caution(
-        "Nothing is compared with `actual`: under `order: bootstrap` it ignores the seats, "
-        "which resampled ties and sizes overflow. Use `order: logged`, or seats that the actual placement fits in."
-    )
+    notices.record("bootstrap_not_compared_with_actual")
     return replace(cohort, like_actual=False)

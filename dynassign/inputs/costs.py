@@ -40,9 +40,7 @@ def valued(read: Values, form: ItemsFile, sign: float, longest_list: int = 0) ->
         )
     unchosen = np.nan if form.unchosen_value is None else form.unchosen_value
     if (sign * np.diff([*worth, unchosen]) < 0).any():
-        table.notices.caution(
-            "By items.choice_values and unchosen_value, a later choice is better than an earlier one."
-        )
+        table.notices.record("choice_values_out_of_order")
     return (
         replace(read, values=np.array([unchosen, *worth])[ranks], choices=count),
         ranks,
@@ -62,9 +60,10 @@ def read_costs(read: Values, form: ItemsFile, reader: Reader, sign: float) -> tu
     costs = judged = read.values
     if _to_costs(read, sign):
         costs = np.where(blank := np.isnan(judged), np.inf, judged)
-        said = "an agent that is not chosen is not allowed. Set items.unchosen_value to allow it"
-        said = said if read.choices else f"{blank.sum():,} blank value(s) mean that the pair is not allowed"
-        reader.notices.add(f"{read.table.name}: {said}.")
+        if read.choices:
+            reader.notices.record("unchosen_agents_forbidden", table=read.table.name)
+        else:
+            reader.notices.record("blank_values_forbidden", table=read.table.name, count=int(blank.sum()))
     if form.allowed:
         costs = np.where(allowed_pairs(read, form.allowed, reader), costs, np.inf)
     if form.judge_by:

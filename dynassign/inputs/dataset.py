@@ -70,7 +70,7 @@ class Loader:
         if form.synthetic is None:
             return form
         self._reader.frames[name] = synthetic.generate(form.synthetic)
-        self._notices.add("The data is synthetic: it describes no real people or places.")
+        self._notices.record("data_is_synthetic")
         return synthetic.as_file(form, name)
 
     def _read(self, study: Study, seats: SeatsFile | None) -> Dataset:
@@ -80,20 +80,18 @@ class Loader:
             seats.check(items)
         if not items.usable.any():
             raise InputError(f"{items.name}: every value is blank, NaN or not allowed. Fill in the values.")
-        self._notices.add(f"Read {len(items):,} items and {len(items.agents):,} agents from {items.name}.")
+        self._notices.record("items_read", table=items.name, items=len(items), agents=len(items.agents))
         history = items.take(np.arange(0))
         if study.history:
             history = read_history(
                 self._reader, self._form(study.history, "the synthetic history"), items, study.sign, by
             )
-            self._notices.add(f"Read {len(history):,} earlier items from {history.name}.")
+            self._notices.record("history_read", table=history.name, items=len(history))
         items = on_one_scale(items, history, study.sign, self._notices)
         if study.cohorts.free_only:
             items, history = self._free(items, history)
         for name in np.array(items.agents, object)[~items.usable]:
-            self._notices.add(
-                "No item is allowed at these agents, so they stay empty (`equal` seats go to the others)", name
-            )
+            self._notices.record("agent_allowed_to_no_item", about=name)
         return Dataset(items, history.pool())
 
     def _free(self, items: Items, history: Items) -> tuple[Items, Items]:
@@ -101,5 +99,5 @@ class Loader:
             raise InputError("cohorts.free_only needs items.tied_to, the column that says which items are tied.")
         if items.tied.all():
             raise InputError(f"Every item of {items.name} is tied, so cohorts.free_only leaves none. Turn it off.")
-        self._notices.add(f"Left out {items.tied.sum() + history.tied.sum():,} tied items, as cohorts.free_only asks.")
+        self._notices.record("tied_items_left_out", count=int(items.tied.sum() + history.tied.sum()))
         return items.take(np.flatnonzero(~items.tied)), history.take(np.flatnonzero(~history.tied))

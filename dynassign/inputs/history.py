@@ -54,13 +54,13 @@ def read_history(
         return history
     _check_same_kind(history, items)
     if like.size and not form.size:
-        reader.notices.add(
-            f"{history.name} has no sizes, so each of its items takes one seat. Name them in history.size."
-        )
+        reader.notices.record("history_has_no_sizes", history=history.name)
     if history.days is not None and items.days is not None and history.days.max() > items.days.min():
-        reader.notices.caution(
-            f"{history.name} runs to {history.days.max()}, past the first item's arrival on {items.days.min()}. "
-            "Mechanisms see all of it, which may flatter them."
+        reader.notices.record(
+            "history_overlaps_items",
+            history=history.name,
+            last_day=str(history.days.max()),
+            first_arrival=str(items.days.min()),
         )
     fitted = _fitted(history, items, reader.notices)
     _note_repeats(fitted, items, reader.notices)
@@ -72,10 +72,7 @@ def on_one_scale(items: Items, history: Items, sign: float, notices: Notices) ->
     longest = max(items.longest_list, history.longest_list)
     if items.longest_list:
         first, last = (1, longest) if sign > 0 else (longest, 1)
-        notices.add(
-            f"{items.name}: choices are worth {first} for the first to {last} for the last. "
-            "Set items.choice_values to change that."
-        )
+        notices.record("default_choice_values", table=items.name, first=first, last=last)
     if sign < 0 and 0 < items.longest_list < longest:  # Scores count down from the longest list in either table.
         assert items.ranks is not None
         more = (items.ranks > 0) * (longest - items.longest_list)
@@ -84,9 +81,11 @@ def on_one_scale(items: Items, history: Items, sign: float, notices: Notices) ->
     doubted = items.ranks is None and not (items.from_array and history.from_array)
     if doubted and (factor := scale_factor(items.costs, history.costs)):
         larger, smaller = (items, history) if factor > 1 else (history, items)
-        notices.caution(
-            f"The values of {larger.name} are about {float(f'{max(factor, 1 / factor):.1g}'):,.0f} times those of "
-            f"{smaller.name}, so the history is no guide to them. Give both on one scale, such as 60% or 0.6."
+        notices.record(
+            "history_on_another_scale",
+            larger=larger.name,
+            smaller=smaller.name,
+            factor=float(f"{max(factor, 1 / factor):.1g}"),
         )
     return items
 
@@ -119,13 +118,14 @@ def _with_allowed(history: Items, items: Items, table: Table, reader: Reader, li
         return history
     own = Values(replace(table, key="items"), history.ids, history.id_name, items.agents, history.costs)
     costs = np.where(allowed_pairs(own, items.form.allowed, reader, needed=False), history.costs, np.inf)
-    if not (count := (costs != history.costs).any(axis=1).sum()):
+    count = int((costs != history.costs).any(axis=1).sum())
+    if not count:
         return history
-    said = f"{items.form.allowed.path} rules out agents for {count:,} item(s) of {history.name} too"
+    allowed_table = items.form.allowed.path
     if live and positions(items.ids, history.ids).max() < 0:  # Else the two tables may each number their own rows.
-        reader.notices.add(f"{said}, and was applied to them.")
+        reader.notices.record("allowed_applied_to_history", allowed=allowed_table, history=history.name, count=count)
         return replace(history, costs=costs)
-    reader.notices.caution(f"{said}, but was not applied to the history. To apply it, name it in history.allowed.")
+    reader.notices.record("allowed_not_applied_to_history", allowed=allowed_table, history=history.name, count=count)
     return history
 
 
@@ -136,14 +136,10 @@ def _note_repeats(history: Items, items: Items, notices: Notices) -> None:
     same = rows[(items.costs[rows] == history.costs[places[rows]]).all(axis=1)]
     # Two tables that each number their rows share their ids by chance, and now and then a row's values too.
     if count := len(same) if 2 * len(same) > len(rows) else _copies(history, items):
-        notices.caution(
-            f"{history.name} holds {count:,} of the items themselves, with the same values. "
-            "Mechanisms see them before they arrive, which flatters them. Give a history of earlier items only."
-        )
+        notices.record("history_holds_the_items", history=history.name, count=count)
     elif len(rows) and items.id_name and history.id_name:
-        notices.caution(
-            f"{history.name} holds {len(rows):,} of the items' own ids, such as {items.ids[int(rows[0])].as_py()!r}. "
-            "If they are the same items, mechanisms see them before they arrive, which flatters them."
+        notices.record(
+            "history_shares_ids", history=history.name, count=len(rows), example=items.ids[int(rows[0])].as_py()
         )
 
 
@@ -169,7 +165,7 @@ def _fitted(history: Items, items: Items, notices: Notices) -> Items:
         return history
     for name in history.agents:
         if name_key(name) not in own:
-            notices.add(f"Dropped agents that only {history.name} has", name)
+            notices.record("history_agent_dropped", about=name, history=history.name)
     _note_near_names(history, items, notices)
     new = np.array([name not in theirs for name in own])
     costs = history.costs.take([theirs.get(name, 0) for name in own], axis=1)
@@ -178,10 +174,10 @@ def _fitted(history: Items, items: Items, notices: Notices) -> Items:
         mean = np.where(allowed, costs, 0).sum(axis=1) / allowed.sum(axis=1)
     costs[:, new] = np.where(history.tied | np.isnan(mean), np.inf, mean)[:, None]
     for name in np.array(items.agents, object)[new]:
-        notices.add(f"Agents that {history.name} lacks get each of its items' mean value", name)
+        notices.record("history_lacks_agent", about=name, history=history.name)
     stranded = ~allowed.any(axis=1) & np.isfinite(history.costs).any(axis=1)
     if stranded.any():
-        notices.add(f"{history.name}: left out {stranded.sum():,} item(s) that could go only to dropped agents.")
+        notices.record("history_items_left_out", history=history.name, count=int(stranded.sum()))
     return replace(history, agents=items.agents, costs=costs, judged=costs, ranks=None).take(np.flatnonzero(~stranded))
 
 
@@ -195,7 +191,10 @@ def _note_near_names(history: Items, items: Items, notices: Notices) -> None:
             key, alike, 1, 0.7
         )
         if near:
-            notices.caution(
-                f"{theirs[near[0]]!r} in {history.name} and {own[key]!r} in {items.name} count as two agents, so the "
-                "history says nothing of the second. If they are one, spell it one way."
+            notices.record(
+                "history_agent_spelled_differently",
+                history=history.name,
+                history_agent=theirs[near[0]],
+                table=items.name,
+                agent=own[key],
             )

@@ -134,7 +134,7 @@ def with_scored_columns(table: Table, form: ItemsFile, notices: Notices) -> Item
     unset = [key for key in found if getattr(form, key) is None and key not in form.ignore]
     if found[:4] != list(SCORED_COLUMNS[:4]) or not unset:
         return form
-    notices.add(f"{table.name}: took the columns {', '.join(unset)} for the keys of those names.")
+    notices.record("scored_columns_recognized", table=table.name, columns=unset)
     return form.model_copy(update={key: key for key in unset})
 
 
@@ -218,9 +218,7 @@ def _with_ties(read: Values, column: int, form: ItemsFile, costs: Floats) -> tup
     tied = ties != UNPLACED
     costs = np.where(~tied[:, None] | (ties[:, None] == np.arange(len(read.agents))), costs, np.inf)
     for row in [] if in_history else np.flatnonzero(tied & np.isinf(costs).all(axis=1)).tolist():
-        read.table.notices.add(
-            "Tied to an agent where they are not allowed, so they stay unplaced", read.table.where(row)
-        )
+        read.table.notices.record("tied_to_forbidden_agent", about=read.table.where(row))
     return tied, costs
 
 

@@ -57,7 +57,7 @@ def joined_outcomes(items: Values, form: Outcomes, reader: Reader, key: str) -> 
             f"Spell the ids alike, or name their column in {table.key}.id."
         )
     if rows.min() < 0:
-        reader.notices.add(f"{table.name} has no row for {(rows < 0).sum():,} item(s), so their {key} is unknown.")
+        reader.notices.record("outcome_rows_missing", table=table.name, count=int((rows < 0).sum()))
     values = np.where(rows[:, None] < 0, np.nan, read_outcomes(table, column)[rows, None])
     return Values(table.take(rows.clip(0)), items.ids, items.id_name, [table.names[column]], values)
 

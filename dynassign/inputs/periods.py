@@ -77,10 +77,8 @@ class Periods:
         """Call it once every cohort has its terms."""
         for period, minimums in self._unassigned.items():
             if minimums.any():
-                self._notices.add(
-                    f"A part of the {self._period}'s minimums falls on days that no played cohort covers, "
-                    f"and is not asked of any, in the {self._period} from",
-                    str(np.datetime64(period, "D")),
+                self._notices.record(
+                    "minimums_outside_cohorts", about=str(np.datetime64(period, "D")), period=self._period
                 )
 
     def _part(self, whole: SeatSchedule, stretch: _Stretch) -> Ints:
@@ -105,10 +103,7 @@ class Periods:
         quarters = quarter_numbers(days)
         short = window.days is not None and window.days < 90
         if short or len(window.rows) < (quarters == quarters[window.rows[0]]).sum():
-            self._notices.caution(
-                f"{self._file.name} gives seats by quarter, and each cohort gets its whole quarter's, although it is "
-                "only a part of it. Set `capacity.per: quarter` to share them out by days, or else to `cohort`."
-            )
+            self._notices.record("cohort_gets_whole_quarters_seats", table=self._file.name)
 
     def _edges(self, days: Ints) -> tuple[Ints, Ints]:
         """The first day of each day's period, and of the next, all in days since 1970."""

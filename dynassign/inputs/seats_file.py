@@ -113,17 +113,14 @@ class SeatsFile:
         given = {(row.group, row.agent) for row in rows}
         for (group, whose), (agent, place) in itertools.product((self.groups or {"": ""}).items(), columns.items()):
             if (group, agent) not in given:
-                notices.add(
-                    f"{self.name} has no row, so no seats, for",
-                    " in ".join(filter(None, [whose, agents[place], period])),
+                notices.record(
+                    "seats_row_missing",
+                    about=" in ".join(filter(None, [whose, agents[place], period])),
+                    table=self.name,
                 )
         declared = SeatSchedule(both[..., 0].copy(), both[..., 1].copy(), starts, tuple(self.groups))
         for place in np.flatnonzero((declared.minimums > declared.totals).any(axis=(0, 1))).tolist():
-            notices.add(
-                f"{self.name} revises these agents to fewer seats than their minimum, "
-                "which is lowered to the seats for as long as that lasts",
-                agents[place],
-            )
+            notices.record("minimum_lowered_to_seats", about=agents[place], table=self.name)
         return declared.with_totals(declared.totals)
 
 

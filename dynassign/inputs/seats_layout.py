@@ -33,8 +33,8 @@ def with_header(table: Table) -> Table:
     counts = [column for column in (1, 0) if _SEATS.fullmatch(table.keys[column])]
     if not counts or (counts == [0] and not looks_numeric(table, 0)):
         return table
-    order = "agent and seats" if counts[0] else "seats and agent"
-    table.notices.add(f"{table.name} has no header; its columns were read as {order}.")
+    first, second = ("agent", "seats") if counts[0] else ("seats", "agent")
+    table.notices.record("seats_without_header", table=table.name, first=first, second=second)
     agents, seats = ([table.names[place], *table.text(place).to_pylist()] for place in (1 - counts[0], counts[0]))
     rows = np.append(table.rows[0] - 1 if len(table) else 1, table.rows)
     return _of_columns(table, {"agent": agents, "seats": seats}, rows)
@@ -77,11 +77,10 @@ def from_rows(table: Table) -> Table:
     ]
     if len(columns) < 2 or len(rows) < len(labels):
         return table
-    table.notices.add(
-        f"{first.where(0)}: took this row for the seats of the agents that head its columns."
-        if len(rows) == 1
-        else f"{table.name}: the agents head its columns, so its rows {listed(rows)} were read as columns."
-    )
+    if len(rows) == 1:
+        table.notices.record("seats_taken_from_row", place=first.where(0))
+    else:
+        table.notices.record("seats_rows_read_as_columns", table=table.name, rows=list(rows))
     counts = {label: row.stacked(columns) for label, row in rows.items()}
     return _of_columns(table, {"agent": [table.names[c] for c in columns]} | counts, first.rows.repeat(len(columns)))
 
@@ -116,7 +115,6 @@ def agent_and_seats(table: Table, form: Capacity, named: set[int]) -> tuple[int,
 def account_for_columns(table: Table, form: Capacity, agent: int, seats: int, named: set[int], live: bool) -> None:
     """Say which were used and which were not, and refuse to choose if another may as well hold the seats."""
     unused = [c for c, key in enumerate(table.keys) if c not in (agent, seats, *named) and key not in ("", *PERIODS)]
-    used = f"{table.name}: took the agents from {table.names[agent]!r} and their seats from {table.names[seats]!r}"
     like_seats = _SEATS.fullmatch(table.keys[seats]) and not re.fullmatch("0|(19|20)[0-9]{2}", table.keys[seats])
     if table.header_guessed and like_seats and not form.seats and table.keys[agent] not in ("", *AGENT_WORDS):
         raise InputError(
@@ -129,15 +127,21 @@ def account_for_columns(table: Table, form: Capacity, agent: int, seats: int, na
             "Add a column of those; or, if it is, name it in capacity.seats."
         )
     if unused:
-        table.notices.add(f"{used}. Not used: {listed(table.names[column] for column in unused)}.")
+        table.notices.record(
+            "seats_columns_unused",
+            table=table.name,
+            agent_column=table.names[agent],
+            seats_column=table.names[seats],
+            unused=[table.names[column] for column in unused],
+        )
     elif table.header_guessed and table.keys[seats] != "seats":
-        table.notices.add(f"{used}.")
+        table.notices.record(
+            "seats_columns_guessed", table=table.name, agent_column=table.names[agent], seats_column=table.names[seats]
+        )
     for column in numeric_columns(table, unused, words=False):
         name, words = table.names[column], _words(table.names[column])
         if words & {*MINIMUM}:
-            table.notices.caution(
-                f"{table.name}: the column {name!r} is ignored. If it holds minimums, name it in capacity.minimum."
-            )
+            table.notices.record("minimum_column_ignored", table=table.name, column=name)
         elif form.seats or not any(table.text(column).to_pylist()):
             continue
         elif words & {*SEATS_TAKEN}:

@@ -71,9 +71,9 @@ def chosen(every: list[Window], items: Items, keys: Cohorts, notices: Notices) -
     for window in windows:
         if keys.as_of and window.last_day is not None and window.last_day > np.datetime64(keys.as_of):
             if len(window.rows):
-                notices.add(f"Left out cohorts that end after {keys.as_of}", window.name)
+                notices.record("cohort_ends_too_late", about=window.name, as_of=str(keys.as_of))
         elif not len(window.rows):
-            notices.add("Skipped empty cohorts", window.name)
+            notices.record("cohort_empty", about=window.name)
         else:
             kept.append(window)
     return kept
@@ -122,7 +122,7 @@ def _by_calendar(items: Items, period: str, year_starts: int, notices: Notices) 
         name = {"month": str(first)[:7], "quarter": quarter, "year": str(first)[:4]}[period]
         name = f"{first}..{last}" if (year_starts - 1) % _MONTHS[period] else name
         if 4 * max((items.days[0] - first).astype(int), (last - items.days[-1]).astype(int)) > days:
-            notices.add("The items cover only a part of these cohorts, which get their whole seats all the same", name)
+            notices.record("cohort_partly_covered", about=name)
         yield Window(name, quarter, rows, first, last, days)
 
 

@@ -84,9 +84,7 @@ def _grid_of_known_agents(table: Table, free: list[int], known: Known) -> dict[i
         )
     for _, names in widest:
         column, name = next(iter(names.items()))
-        table.notices.add(
-            f"{table.name}: took the column {table.names[column]!r} for {name!r}, and the others likewise."
-        )
+        table.notices.record("agents_found_in_headings", table=table.name, column=table.names[column], agent=name)
     return widest[0][1] if widest else {}
 
 

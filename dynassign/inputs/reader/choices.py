@@ -86,7 +86,12 @@ def choice_columns(table: Table, form: ItemsFile, free: Sequence[int], known: Kn
             f"another. List all the choices in {key}, best first."
         )
     if plain and table.key != "history":
-        table.notices.add(f"{table.name}: took the columns {names} for ranked choices, best first. See {key}.")
+        table.notices.record(
+            "choice_columns_guessed",
+            table=table.name,
+            columns=[table.names[column] for column in columns],
+            choices_key=key,
+        )
     return columns if plain else []
 
 
@@ -170,10 +175,7 @@ def _choices_in(table: Table, column: int, form: ItemsFile, known: Known, alone:
     if not (alone and (separator := _separator(names, {**known, **coded}))):
         return [(codes, names)]
     if table.key != "history":
-        table.notices.add(
-            f"{table.name}: took each cell of {table.names[column]!r} for a ranking, best first, "
-            f"joined by {separator!r}."
-        )
+        table.notices.record("joined_choices_split", table=table.name, column=table.names[column], separator=separator)
     lists = [[name] if name_key(name) in known else name.strip(f"[] {separator}").split(separator) for name in names]
     return [
         (codes, _meant(table, [own[rank].strip(" '\"\r") if rank < len(own) else "" for own in lists], form, known))
@@ -210,7 +212,7 @@ def ranks_of_choices(
     for rank in range(len(cells), 0, -1):
         own = chosen[:, rank - 1]
         for row in np.flatnonzero((own >= 0) & ~np.isnan(ranks[rows, own]))[:100]:
-            table.notices.add("An agent that is chosen twice keeps its better rank, in", table.where(row))
+            table.notices.record("agent_chosen_twice", about=table.where(row))
         ranks[rows, own] = rank
     return list(agents.values()), np.ascontiguousarray(ranks[:, :-1]), len(cells)
 
@@ -236,12 +238,9 @@ def _check_guessed_agents(table: Table, agents: list[str], chosen: Ints) -> None
     alike: dict[str, str] = {}
     for name in agents:
         if (other := alike.setdefault(re.sub(r"[\W_]", "", name_key(name)), name)) != name and not name[0].isdigit():
-            table.notices.caution(
-                f"{table.name}: {other!r} and {name!r} count as two agents. If they are one, spell it one way."
-            )
+            table.notices.record("agents_spelled_alike", table=table.name, first=other, second=name)
         if name in ("0", "-1") or re.search("[;|]", name):
-            said = f"These count as agents. Give each choice a column, and list fillers in {table.setting('blank')}"
-            table.notices.caution(said, name)
+            table.notices.record("odd_choice_counts_as_agent", about=name, blank_key=table.setting("blank"))
 
 
 def _pads_lists(agent: int, chosen: Ints) -> bool:

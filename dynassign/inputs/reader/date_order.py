@@ -165,7 +165,8 @@ class _Chooser:
         if example is None:
             return False
         if _too_spread(both, last, YEAR_FIRST):
-            self._say(example, YEAR_FIRST, last, f"they would otherwise span {_span(both, last) // 365} years")
+            guess = self._guess(example, YEAR_FIRST, last)
+            self.table.notices.record("date_order_guessed_from_span", guess=guess, years=_span(both, last) // 365)
             return True
         only_last_is_past = _in_future(both, YEAR_FIRST) and not _in_future(both, last)
         if len(both) < len(self.cells) or _too_spread(both, YEAR_FIRST, last) or only_last_is_past:
@@ -176,7 +177,8 @@ class _Chooser:
             raise self._refusal(example)
         names_month = re.search(r"[^\W\d_]{3}[-/ .]*[0-9]{2}\b(?![-/.:])", example.text)  # As in 05-Mar-24.
         if not names_month and not _closer_and_later(both, last, YEAR_FIRST):
-            self._say(example, self.day_or_month_first(), YEAR_FIRST, "the year is usually last")
+            guess = self._guess(example, self.day_or_month_first(), YEAR_FIRST)
+            self.table.notices.record("date_year_assumed_last", guess=guess)
         return False
 
     def _merit(self, order: str) -> tuple[int, int]:
@@ -200,16 +202,22 @@ class _Chooser:
         # alone, since they may have been sorted as text.
         for order, other in ((DAY_FIRST, MONTH_FIRST), (MONTH_FIRST, DAY_FIRST)):
             if _sorted_only_as(both, order, other) and _span(both, order) < _span(both, other):
-                self._say(example, order, other, "the rows are then in order of date, and closer together")
+                self.table.notices.record("date_order_guessed_from_rows", guess=self._guess(example, order, other))
                 return order
         raise self._refusal(example)
 
-    def _say(self, example: DateCell, order: str, other: str, reason: str) -> None:
-        self.table.notices.caution(
-            f"{self.table.name}: read the dates in {self.table.names[self.column]!r} as {order}, because {reason}. "
-            f"So {example.text!r} is {example.day(order)}. If it is {example.day(other)}, "
-            f"set {self.table.setting('dates')} to {other}."
-        )
+    def _guess(self, example: DateCell, order: str, other: str) -> dict[str, str]:
+        """The values of a notice that the dates were read in `order`, although `other` is possible too."""
+        return {
+            "table": self.table.name,
+            "column": self.table.names[self.column],
+            "order": order,
+            "other_order": other,
+            "cell": example.text,
+            "day": str(example.day(order)),
+            "other_day": str(example.day(other)),
+            "dates_key": self.table.setting("dates"),
+        }
 
     def _refusal(self, example: DateCell) -> InputError:
         orders = [order for order in ORDERS if example.fits(order)]

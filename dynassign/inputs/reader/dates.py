@@ -76,10 +76,7 @@ def _order_of_times(
         order = order_in_time(table, column, times, np.full(len(times), np.datetime64("2000-01-01")), codes)
     else:
         return None
-    table.notices.add(
-        f"{table.name}: {table.names[column]!r} holds times without dates, so it gives only an order, "
-        "from the earliest time to the latest. If the rows span several days, add their dates."
-    )
+    table.notices.record("times_without_dates", table=table.name, column=table.names[column])
     return order
 
 
@@ -108,7 +105,7 @@ def _days(table: Table, column: int, cells: list[str], dates: list[WrittenDate |
             )
     refuse(problems)
     if only_months:
-        table.notices.add(f"{table.name}: {table.names[column]!r} gives only months, so each row is dated to the 1st.")
+        table.notices.record("dates_are_months", table=table.name, column=table.names[column])
     return np.array([cell.day(order) for cell in found], "datetime64[D]")
 
 
@@ -119,13 +116,19 @@ def _epoch(table: Table, column: int, numbers: np.ndarray) -> datetime.datetime 
     counts = numbers[numbers < 100_000]
     if not len(counts) or counts.min() < 10_000:
         return None
-    taken, other = ("stata", "excel") if counts.max() < _EXCEL_FROM else ("excel", "stata")
-    table.notices.add(
-        f"{table.name}: took the numbers in {table.names[column]!r} for days as "
-        f"{'Stata and SAS count' if taken == 'stata' else 'Excel counts'} them, so {counts[0]:g} is "
-        f"{_EPOCHS[taken] + datetime.timedelta(counts[0]):%Y-%m-%d}. If not, set {table.setting('dates')} to {other}."
-    )
-    return _EPOCHS[taken]
+    epoch = _EPOCHS["stata" if counts.max() < _EXCEL_FROM else "excel"]
+    name, key = table.names[column], table.setting("dates")
+    count = float(counts[0])
+    day = f"{epoch + datetime.timedelta(count):%Y-%m-%d}"
+    if epoch == _EPOCHS["stata"]:
+        table.notices.record(
+            "dates_read_as_stata_days", table=table.name, column=name, number=count, day=day, dates_key=key
+        )
+    else:
+        table.notices.record(
+            "dates_read_as_excel_days", table=table.name, column=name, number=count, day=day, dates_key=key
+        )
+    return epoch
 
 
 def _from_number(cell: str, epoch: datetime.datetime | None) -> datetime.datetime | None:

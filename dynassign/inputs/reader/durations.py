@@ -92,8 +92,7 @@ def _unnamed_values(table: Table, free: list[int]) -> list[int]:
         return []
     for column in numbers:
         if set(table.text(column).to_pylist()) - {"", "0"}:
-            said = f"{table.name}: these columns hold plain numbers beside durations. If they are times, give minutes"
-            table.notices.caution(said, table.names[column])
+            table.notices.record("numbers_beside_durations", about=table.names[column], table=table.name)
     return found
 
 
@@ -113,10 +112,7 @@ def _minutes(table: Table, column: int) -> pa.ChunkedArray:
             for code in bad[:100]
         ]
     )
-    table.notices.add(f"{table.name}: these columns hold durations, which count in minutes", table.names[column])
+    table.notices.record("durations_read_as_minutes", about=table.names[column], table=table.name)
     if any(map(_TWO_PARTS.fullmatch, cells)):
-        table.notices.add(
-            f"{table.name}: a duration such as 1:30 was read as hours and minutes, so as 90 minutes. "
-            "If it means minutes and seconds, write it as 0:01:30."
-        )
+        table.notices.record("durations_read_as_hours_and_minutes", table=table.name)
     return pa.chunked_array([pa.array(minutes, pa.float64()).take(encoded.indices)])

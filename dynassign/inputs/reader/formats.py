@@ -118,7 +118,7 @@ def unpacked(data: Data, path: str, key: str, form: File, notices: Notices) -> t
             data = archive.read(member)
     except (zipfile.BadZipFile, zlib.error, RuntimeError, OSError, EOFError, UnicodeError) as error:
         raise InputError(f"{path} is a zip file that cannot be opened ({error}). Unpack it first.") from None
-    notices.add(f"{path}: read {member!r}.")
+    notices.record("zip_member_chosen", file=path, member=member)
     return gunzipped(data, path), f"{path}/{member}", form
 
 

@@ -64,9 +64,9 @@ def are_distinct(table: Table, column: int) -> bool:
 def note_guess(table: Table, column: int) -> None:
     name = table.names[column]
     if name and not named_like_id(name):
-        table.notices.add(f"{table.name}: took the column {name!r} as the id. Set {table.key}.id to choose another.")
+        table.notices.record("id_column_guessed", table=table.name, column=name, id_key=f"{table.key}.id")
     elif not name and table.delimiter:
-        table.notices.add(f"{table.name}: took the unnamed first column as the id.")
+        table.notices.record("id_column_unnamed", table=table.name)
 
 
 def _plainly_id(table: Table, column: int, others: Collection[int], agents: Collection[str] | None) -> bool:

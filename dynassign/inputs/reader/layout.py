@@ -84,7 +84,7 @@ def from_rows(
     body = list(rows[place + 1 :])
     end = _end_of_data(body, len(_filled(names)))
     for number, cells in body[end:]:
-        notices.add(f"{name}: skipped a note below the table", f"row {number}: {''.join(cells).strip()[:60]}")
+        notices.record("footnote_skipped", about=f"row {number}: {''.join(cells).strip()[:60]}", table=name)
     body = [(at, _spread(cells, spans[at], names) if at in spans else cells) for at, cells in body[:end]]
     named = _filled(names)[-1] + 1
     problems = [
@@ -105,7 +105,7 @@ def from_rows(
 
 def note_title(rows: Sequence[Row], name: str, notices: Notices) -> None:
     for number, cells in rows:
-        notices.add(f"{name}: skipped text above the header", f"row {number}: {' '.join(cells).strip()[:60]}")
+        notices.record("title_skipped", about=f"row {number}: {' '.join(cells).strip()[:60]}", table=name)
 
 
 def _end_of_data(body: Sequence[Row], width: int) -> int:

@@ -39,14 +39,18 @@ def check_long_header(table: Table, item: int, agent: int, value: int) -> None:
 
 
 def check_way_round(table: Table, ids: pa.Array, id_name: str, known: Known | None) -> None:
-    cure = f"If it has a row per agent, set {table.setting('transpose')} to {str(not table.form.transpose).lower()}."
+    key = table.setting("transpose")
+    opposite = "false" if table.form.transpose else "true"
     if known is None:
         if name_key(id_name) in AGENT_WORDS[:-3] and len(table) < len(table.names) - 1:
-            table.notices.caution(
-                f"{table.name}: its rows count as items, although they are headed {id_name!r}. {cure}"
+            table.notices.record(
+                "table_may_be_transposed", table=table.name, heading=id_name, transpose_key=key, transpose=opposite
             )
     elif not known.keys() & set(table.keys) and known.keys() & set(map(name_key, ids[:100].to_pylist())):
-        raise InputError(f"{table.name} looks transposed: the agents head its rows, and none of its columns. {cure}")
+        raise InputError(
+            f"{table.name} looks transposed: the agents head its rows, and none of its columns. "
+            f"If it has a row per agent, set {key} to {opposite}."
+        )
 
 
 def check_header(table: Table, columns: list[int], values: Floats, known: Known | None) -> None:
@@ -63,13 +67,13 @@ def check_header(table: Table, columns: list[int], values: Floats, known: Known 
     beyond = numbers.max() > 2 * abs(high) + 1 and np.isnan(_number(table.keys[0]))
     if whole and (not table.names[0] or beyond or (values % 1 > 0).mean() > 0.5):
         return
-    said = (
-        f"{table.name}: its first row holds the numbers {listed(table.names[column] for column in columns)}. "
-        f"If they are an item's values, set {key} to none. If they name the agents, set it to that row's number."
-    )
+    names = [table.names[column] for column in columns]
     if not (whole and (np.diff(numbers) > 0).all()):
-        raise InputError(said)
-    table.notices.caution(f"{said} They were taken for names.")
+        raise InputError(
+            f"{table.name}: its first row holds the numbers {listed(names)}. "
+            f"If they are an item's values, set {key} to none. If they name the agents, set it to that row's number."
+        )
+    table.notices.record("header_of_numbers", table=table.name, names=names, header_key=key)
 
 
 def _number(cell: str) -> float:
@@ -85,10 +89,11 @@ def check_end_rows(table: Table, values: Floats) -> None:
     for row, others in ((0, values[1:]), (len(values) - 1, values[:-1])):
         counts = np.isfinite(values[row]).all() and not (values[row] % 1).any() and np.median(values[row]) > 1
         if counts and not ((others > 1) | (others < 0)).any() and (others % 1 > 0).any():
-            said = (
-                f"{table.where(row)} holds whole numbers, while all other values lie between 0 and 1. "
-                "If they are seats, label the row Capacity. If not, correct it."
-            )
             if np.ptp(values[row]):
-                raise InputError(said)
-            table.notices.caution(said)  # One number throughout may be a penalty.
+                raise InputError(
+                    f"{table.where(row)} holds whole numbers, while all other values lie between 0 and 1. "
+                    "If they are seats, label the row Capacity. If not, correct it."
+                )
+            table.notices.record(
+                "row_of_one_whole_number", place=table.where(row)
+            )  # One number throughout may be a penalty.

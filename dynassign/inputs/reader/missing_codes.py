@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow.compute as pc
@@ -25,27 +25,30 @@ def _is_code(value: float) -> bool:
     return bool(_CODE.fullmatch(f"{value:.15g}"))
 
 
+def _joined(codes: Iterable[float]) -> str:
+    """The codes in full, such as `-9, 98, 99`. The user has to list each one, so the list is never cut short."""
+    return ", ".join(f"{code:.15g}" for code in sorted(codes))
+
+
 def note_sentinel(table: Table, values: Floats, sign: float) -> None:
     """Such a number may be meant as it stands, so it is only named: if it lies apart from all the others."""
     rows = values[:: 1 + values.size // _MOST_CELLS]
     sample = rows[np.isfinite(rows)]
     if not sample.size or table.from_array:
         return
-    cure = f"If it means not allowed, list it in {table.setting('blank')}."
     distinct = np.unique(sample).tolist()
     for end in (distinct, distinct[::-1]):
         candidates = list(itertools.takewhile(_is_code, end))
         runs = (candidates[:count] for count in range(len(candidates), 0, -1))
         if codes := next((run for run in runs if _stand_apart(run, sample, sign)), None):
-            table.notices.caution(
-                f"{table.name}: {', '.join(f'{code:.15g}' for code in sorted(codes))} "
-                f"{'is' if len(codes) == 1 else 'are'} unlike its other values, but counted all the same. {cure}"
+            table.notices.record(
+                "possible_missing_codes_counted",
+                table=table.name,
+                numbers=_joined(codes),
+                blank_key=table.setting("blank"),
             )
     if sign > 0 and sample.min() == 0 and _are_ranks_but_for_zeros(rows):
-        table.notices.caution(
-            f"{table.name}: each row ranks the agents from 1, but 0 counts as better still. "
-            f"If 0 means not ranked, list it in {table.setting('blank')}."
-        )
+        table.notices.record("zero_among_ranks", table=table.name, blank_key=table.setting("blank"))
 
 
 def _stand_apart(codes: list[float], sample: Floats, sign: float) -> bool:
@@ -78,10 +81,11 @@ def note_labelled_codes(table: Table, columns: Sequence[int], values: Floats) ->
             if code in found and (
                 _NO_ANSWER.search(label.casefold()) or like_a_code and _lies_apart(code, codes, values)
             ):
-                table.notices.caution(
-                    f"{table.name}: these numbers count as values, although their labels may mean that there is none. "
-                    f"If so, list them in {table.setting('blank')}",
-                    f"{code:g} = {label}",
+                table.notices.record(
+                    "labelled_codes_counted",
+                    about=f"{code:g} = {label}",
+                    table=table.name,
+                    blank_key=table.setting("blank"),
                 )
 
 
@@ -104,10 +108,12 @@ def note_dashes(table: Table, columns: Sequence[int], values: Floats) -> None:
     dashes = {dash for dash in _DASHES if dash not in said and pc.any(pc.equal(cells, dash)).as_py()}
     if dashes and not (values[:rows] == 0).any() and not are_rankings(values[:rows]).all():
         dash = min(dashes)
-        table.notices.caution(
-            f"{table.name}: {dash!r} counts as a blank, so those pairs are not allowed. If it means 0, as in accounts, "
-            f'set {table.setting("codes")} to {{"{dash}": 0}}. '
-            f"If it does mean blank, list it in {table.setting('blank')}."
+        table.notices.record(
+            "dash_read_as_blank",
+            table=table.name,
+            dash=dash,
+            codes_key=table.setting("codes"),
+            blank_key=table.setting("blank"),
         )
 
 
@@ -116,18 +122,26 @@ def read_outcomes(table: Table, column: int) -> Floats:
     outcomes = read_numbers(table, [column])[:, 0]
     found = set(np.unique(outcomes[~np.isnan(outcomes)]).tolist())
     codes = found - {0, 1}
-    where = f"{table.name}, column {table.names[column]!r}"
     key = table.setting("blank")
     if table.form.blank is not None or not found:
         return outcomes
     coded = all(_is_code(code) or code in range(-9, 0) for code in codes)
     if not (coded and found > {0, 1} and (min(codes) < -2 or max(codes) > 0)):  # From -2 to 1 may be a scale.
         if _is_code(low := min(found)) and low < 0 <= min(found - {low}, default=-1):
-            table.notices.caution(f"{where}: {low:g} counts as an outcome. If it is a missing code, list it in {key}.")
+            table.notices.record(
+                "possible_missing_outcome_counted",
+                table=table.name,
+                column=table.names[column],
+                number=low,
+                blank_key=key,
+            )
         note_labelled_codes(table, [column], outcomes[:, None])
         return outcomes
-    shown = " and ".join(f"{code:.15g}" for code in sorted(codes))
-    table.notices.caution(
-        f"{where}: among 0 and 1, took {shown} for a missing code. To count it, list your own blanks in {key}."
+    table.notices.record(
+        "outcome_codes_read_as_missing",
+        table=table.name,
+        column=table.names[column],
+        numbers=_joined(codes),
+        blank_key=key,
     )
     return np.where(np.isin(outcomes, list(codes)), np.nan, outcomes)

@@ -113,9 +113,7 @@ def _check_words(table: Table, blocks: list["_Cells"], values: Floats, whole: bo
     fine = [~cells.flag | ~(others | (cross & mixed)) for cells, cross in zip(blocks, crosses, strict=True)]
     refuse(_problems(table, blocks, fine))
     if any(map(np.any, crosses)):
-        table.notices.add(
-            f"{table.name}: took x for yes, or 1. If it rules a pair out, list it in {table.setting('blank')}."
-        )
+        table.notices.record("cross_read_as_yes", table=table.name, blank_key=table.setting("blank"))
 
 
 def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray]) -> list[str]:

@@ -71,8 +71,9 @@ def _say_what_was_read(content: str, name: str, counts: list[int], notices: Noti
             "Copy the whole file again, or correct NUMBER VOTERS."
         )
     if categories := re.findall(r"(?m)^# ?CATEGORY NAME ([0-9]+): ?(.*?)\s*$", content):
-        notices.add(f"{name}: its categories count as ranks: {', '.join(f'{n} is {c!r}' for n, c in categories)}.")
-    notices.add(
-        f"{name} is a PrefLib file, which lists voters by their preferences and not as they arrived. "
-        "For a fair order of arrival, set `order: shuffled`."
-    )
+        notices.record(
+            "preflib_categories_are_ranks",
+            table=name,
+            categories=", ".join(f"{rank} = {label!r}" for rank, label in categories),
+        )
+    notices.record("preflib_has_no_arrival_order", table=name)

@@ -40,11 +40,19 @@ def note_second_answers(table: Table, id_name: str, others: Iterable[int]) -> No
     if column is None or (named_like_id(id_name) and table.keys[column] == "name" and name_key(id_name) != "id"):
         return
     people = _people(table, column)
-    table.notices.caution(
-        f"{table.name}: {len(people) - len(set(people)):,} row(s) repeat the {table.names[column]!r} of another, and "
-        f"count as items of their own. To keep each person's last answer, set {table.setting('duplicates')} to last"
-        + (f" and {table.setting('id')} to {table.names[column]!r}." if getattr(table.form, "id", None) else ".")
-    )
+    count = len(people) - len(set(people))
+    name, key = table.names[column], table.setting("duplicates")
+    if getattr(table.form, "id", None):
+        table.notices.record(
+            "second_answers_under_other_ids",
+            table=table.name,
+            count=count,
+            column=name,
+            duplicates_key=key,
+            id_key=table.setting("id"),
+        )
+    else:
+        table.notices.record("second_answers_counted", table=table.name, count=count, column=name, duplicates_key=key)
 
 
 def without_duplicates(table: Table, form: Matrix, ids: pa.Array, agents: np.ndarray | None = None) -> np.ndarray:
@@ -56,9 +64,11 @@ def without_duplicates(table: Table, form: Matrix, ids: pa.Array, agents: np.nda
     order = read_dates(table, table.column(arrival, "arrival")).order if arrival else np.arange(len(table))
     order = order[::-1] if form.duplicates == "last" else order
     kept = np.sort(order[np.unique(entries[order], return_index=True)[1]])
-    if dropped := len(table) - len(kept):
-        by = f"by {arrival!r}" if arrival else "in the order of the rows"
-        table.notices.add(
-            f"{table.name}: left out {dropped:,} repeated answer(s), and kept the {form.duplicates} {by}."
+    dropped = len(table) - len(kept)
+    if dropped and arrival:
+        table.notices.record(
+            "duplicates_dropped_by_arrival", table=table.name, count=dropped, kept=form.duplicates, column=arrival
         )
+    elif dropped:
+        table.notices.record("duplicates_dropped_by_row", table=table.name, count=dropped, kept=form.duplicates)
     return kept

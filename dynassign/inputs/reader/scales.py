@@ -40,10 +40,12 @@ def note_two_scales(table: Table, columns: list[int], values: Floats) -> None:
         and not is_penalty
     ):
         row, place = np.argwhere(small if len(shares) < len(others) else large)[0]
-        table.notices.caution(
-            f"{table.where(row * step, columns[place])}: {sample[row, place]:g} is on another scale than most values. "
-            f"{len(shares):,} lie between 0 and 1, and {len(others):,} look like percentages. "
-            "If they mean the same, write them all one way."
+        table.notices.record(
+            "values_on_two_scales",
+            place=table.where(row * step, columns[place]),
+            value=float(sample[row, place]),
+            shares=len(shares),
+            percentages=len(others),
         )
 
 

@@ -35,7 +35,7 @@ def read_sheet(data: Data, name: str, key: str, form: File, notices: Notices) ->
         ) from None
     name = f"{name} (sheet {sheet.name})" if form.sheet else name
     if found is None:
-        notices.caution(f"{name}: in this format an error cell reads as a blank. Save it as xlsx to have it checked.")
+        notices.record("error_cells_unchecked", table=name)
         found = cell_details.CellDetails()
     _put_back(grid, found.faults)
     spans = _merge_down(grid, found.merged)
@@ -76,10 +76,10 @@ def _note_hidden(table: Table, grid: list[list[str]], found: cell_details.CellDe
         for column in range(span.start, min(span.stop, len(grid[0])))
         if any(cells[column] for cells in grid)
     ]
-    for what, numbers in (("row", rows), ("column", columns)):
-        if numbers:
-            said = f"{what} {listed(numbers)} is" if len(numbers) == 1 else f"{what}s {listed(numbers)} are"
-            notices.caution(f"{table.name}: {said} hidden, and read all the same. Delete what should not count.")
+    if rows:
+        notices.record("hidden_rows_read", table=table.name, rows=rows)
+    if columns:
+        notices.record("hidden_columns_read", table=table.name, columns=columns)
 
 
 def _choose(book: Any, name: str, key: str, wanted: str | None, notices: Notices) -> Any:
@@ -95,14 +95,14 @@ def _choose(book: Any, name: str, key: str, wanted: str | None, notices: Notices
     tables = [sheet for sheet in sheets if sheet.height > 1 and sheet.width > 1] or sheets[:1]
     named = [sheet for sheet in tables if name_key(sheet.name) in _SHEETS_OF.get(key, ())]
     if len(tables) > 1 and len(named) == 1:
-        notices.add(f"{name}: read the sheet {named[0].name!r} for {key}. Set {key}.sheet to choose another.")
+        notices.record("sheet_chosen_by_name", file=name, sheet=named[0].name, section=key)
         return named[0]
     if len(tables) > 1:
         raise InputError(
             f"{name} has several sheets: {listed(sheet.name for sheet in tables)}. Name one in {setting(key, 'sheet')}."
         )
     if len(book.sheet_names) > 1:
-        notices.add(f"{name}: read the sheet {tables[0].name!r}, the only one that shows a table.")
+        notices.record("only_sheet_with_a_table", file=name, sheet=tables[0].name)
     return tables[0]
 
 

@@ -47,7 +47,7 @@ def decode(data: Data, name: str, encoding: str | None, notices: Notices, key: s
             raise InputError(
                 f"{name}, line {line}: this is not {stated or 'readable'} text. Save the file as UTF-8, or set {key}."
             ) from None
-        notices.add(f"{name} is not UTF-8, and was read as {guess}. If names look wrong, set {key}.")
+        notices.record("encoding_guessed", file=name, encoding=guess, encoding_key=key)
         decoded = raw.decode(guess)
     decoded = decoded.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in decoded:
@@ -76,9 +76,7 @@ def choose_encoding(raw: bytes, name: str, stated: str | None, notices: Notices,
         guess = None if stated else _code_page(raw)
         if guess is None:
             raise InputError(f"{name}: its text is not {stated or 'readable'}. Set {key} to its code page.") from None
-        notices.add(
-            f"{name} does not say how its text is encoded, and was read as {guess}. If names look wrong, set {key}."
-        )
+        notices.record("undeclared_encoding_guessed", file=name, encoding=guess, encoding_key=key)
         return guess
     return stated or "utf-8"
 

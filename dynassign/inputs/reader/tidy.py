@@ -38,7 +38,7 @@ def tidied(table: Table) -> Table:
         table = table.only([column for column in range(len(table.names)) if column not in empty])
     totals = labelled(table, _TOTALS)
     for row, label in totals.items():
-        table.notices.add(f"{table.where(row)}: skipped the {label!r} row.")
+        table.notices.record("labelled_total_row_skipped", place=table.where(row), label=label)
     table = _without_footnotes(_without_the_header_again(table.without(list(totals))))
     return _without_trial_answers(_without_more_headers(table))
 
@@ -50,7 +50,7 @@ def _without_trial_answers(table: Table) -> Table:
     trials = pc.is_in(table.text(status), pa.array(["Survey Preview", "Survey Test"]))
     rows = np.flatnonzero(trials.to_numpy(zero_copy_only=False)).tolist()
     for row in rows:
-        table.notices.add(f"{table.name}: skipped rows that are previews or tests of the form", str(table.rows[row]))
+        table.notices.record("trial_answers_skipped", about=str(table.rows[row]), table=table.name)
     return table.without(rows)
 
 
@@ -73,7 +73,7 @@ def _without_the_header_again(table: Table) -> Table:
     rows = np.flatnonzero(pc.equal(table.text(column), table.names[column]).to_numpy(zero_copy_only=False))
     again = [row for row in rows[:1000].tolist() if _cells_of(table, row) == table.names]
     for row in again:
-        table.notices.add(f"{table.name}: skipped rows that repeat the header", str(table.rows[row]))
+        table.notices.record("repeated_header_skipped", about=str(table.rows[row]), table=table.name)
     return table.without(again)
 
 
@@ -83,7 +83,7 @@ def _without_footnotes(table: Table) -> Table:
         note = table.columns[0][-1].as_py() or ""
         if not _FOOTNOTE.fullmatch(note.casefold()) or any(_cells_of(table, len(table) - 1)[1:]):
             break
-        table.notices.add(f"{table.name}: skipped a note below the table", f"row {table.rows[-1]}: {note[:60]}")
+        table.notices.record("footnote_skipped", about=f"row {table.rows[-1]}: {note[:60]}", table=table.name)
         table = table.head(len(table) - 1)
     return table
 
@@ -138,7 +138,7 @@ def _without_more_headers(table: Table) -> Table:
     headers = _headers_of_a_form(first_rows) or _words_above_numbers(table)
     for row in headers:
         shown = " ".join(first_rows[row][:6]).strip()[:60]
-        table.notices.add(f"{table.where(row)}: skipped what looks like a second header, {shown!r}.")
+        table.notices.record("second_header_skipped", place=table.where(row), text=shown)
     return replace(table.without(headers), more_headers={int(table.rows[row]): first_rows[row] for row in headers})
 
 

@@ -166,7 +166,7 @@ def total_rows(table: Table, labels: Sequence[str], values: Floats) -> list[int]
     cells = values[:, :_MOST_CELLS_PER_LINE]
     named = _named_totals(_Lines(cells, _row_spreads), labels) if labels else []
     for row in named:
-        table.notices.add(f"{table.where(row)}: skipped the {labels[row]!r} row, which sums up other rows.")
+        table.notices.record("summary_row_skipped", place=table.where(row), label=labels[row])
     rest = np.delete(np.arange(len(cells)), named)
     lines = _Lines(cells[rest] if named else cells, _row_spreads)
     totals = _believed_totals(lines, [labels[row] for row in rest.tolist()] if labels else [])

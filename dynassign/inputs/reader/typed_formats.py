@@ -38,7 +38,7 @@ def from_statistical(data: files.Data, kind: str, path: str, key: str, form: Fil
         elif unit and (unit != "year" or is_dated):  # A year is a plain number too.
             frame[name] = declared_times.as_text(frame[name].to_numpy(float, na_value=np.nan), program, unit)
             if unit in _PERIODS and is_dated:
-                notices.add(f"{path}: {decode(name)!r} gives only the {unit}, so each row is dated to its first day.")
+                notices.record("dates_are_periods", table=path, column=decode(name), period=unit)
         elif stored == "float" and frame[name].dtype == float:  # Stata's default: 0.9 would come out as 0.89999998.
             frame[name] = frame[name].to_numpy(np.float32).astype(str).astype(float)
     labels = {

@@ -69,7 +69,7 @@ def read_values(table: Table, form: Matrix, taken: Collection[int], agents: Coll
     unasked = [column for column in unused if table.keys[column] not in ignored and not table.is_index(column)]
     unasked = [column for column in unasked if table.example(column)]
     if unasked and not (getattr(form, "agents", None) and not chosen):
-        table.notices.add(f"{table.name}: left out the columns {table.with_examples(unasked)}.")
+        table.notices.record("columns_left_out", table=table.name, columns=table.with_examples(unasked))
     if table.key == "items":
         repeats.note_second_answers(read.table, read.id_name, unasked)
     if id_column is not None and "id" not in named:
@@ -85,9 +85,7 @@ def refuse_cells(read: Values, bad: np.ndarray, complaint: str) -> None:
 def _without_seats(table: Table) -> Table:
     seats = tidy.labelled(table, tidy.SEATS_ROW)
     for row, label in seats.items():
-        table.notices.add(
-            f"{table.where(row)}: the {label!r} row is no item. To use it, give this file as the capacity."
-        )
+        table.notices.record("seats_row_skipped", place=table.where(row), label=label)
     if len(table) == len(seats):
         raise InputError(f"{table.name} has a header but no items. Add a row for each item.")
     return table.without(list(seats))
@@ -123,9 +121,11 @@ def _read_choices(read: Values, form: Matrix, columns: list[int], known: Known |
 
 def _read_long(table: Table, form: Matrix, columns: LongColumns, taken: Collection[int]) -> Values:
     layout_checks.check_long_header(table, *columns)
-    table.notices.add(
-        f"{table.name}: read as a long table, "
-        f"with agents in {table.names[columns.agent]!r} and values in {table.names[columns.value]!r}."
+    table.notices.record(
+        "long_table_recognized",
+        table=table.name,
+        agent_column=table.names[columns.agent],
+        value_column=table.names[columns.value],
     )
     ids = item_ids.read_ids(table, columns.item)
     if form.duplicates:
@@ -183,7 +183,7 @@ def _without_totals(read: Values, form: Matrix, known: Known | None) -> Values:
             raise non_agents.not_agents(read.table, [read.agents[place] for place in unnamed], "sums up other columns")
         if dropped := named + (unnamed if known else []):
             for place in dropped:
-                read.table.notices.add(f"{read.table.name}: skipped columns that sum up others", read.agents[place])
+                read.table.notices.record("summary_column_skipped", about=read.agents[place], table=read.table.name)
             agents = [name for place, name in enumerate(read.agents) if place not in dropped]
             read = replace(read, agents=agents, values=np.delete(read.values, dropped, axis=1))
     labels = read.ids.to_pylist() if read.ids is not None and len(read.ids) <= _MOST_LABELS else []

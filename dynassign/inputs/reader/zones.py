@@ -52,22 +52,19 @@ def order_in_time(
     found = order(hours)
     if zones == {None}:
         return found
-    about = f"{table.name}: in {table.names[column]!r},"
     for zone in dict.fromkeys(dates[cell].zone for cell in np.flatnonzero(np.isnan(hours))):
         own = np.array([date.zone == zone for date in dates])
         matters = any((order(np.where(own, furthest, hours)) != found).any() for furthest in _FURTHEST_HOURS)
         if zone is None:
             if matters:
-                table.notices.caution(f"{about} only some times have a zone. The others were taken for UTC.")
+                table.notices.record("times_without_zone", table=table.name, column=table.names[column])
         elif matters:
             raise InputError(
                 f"{table.where(int(np.argmax(own[codes])), column)}: the time zone {zone!r} is unknown or has several "
                 "meanings, and the order of arrival depends on it. Write it as an offset, such as +05:30 or UTC-6."
             )
         else:
-            table.notices.add(
-                f"{about} these time zones are unknown or have several meanings, but do not affect the order", str(zone)
-            )
+            table.notices.record("unknown_time_zone", about=str(zone), table=table.name, column=table.names[column])
     return found
 
 

@@ -4,9 +4,11 @@ Codes are stored in `run.json`, so a code keeps its name and its meaning. Its se
 """
 
 from dynassign.notices.kinds import NoticeKind, caution, note
-from dynassign.notices.wording import files, live, results, scoring, studies
+from dynassign.notices.wording import cells, dates, files, live, results, scoring, seats, studies
 
 KINDS: dict[str, NoticeKind] = {
-    code: kind for topic in (files, studies, results, scoring, live) for code, kind in topic.KINDS.items()
+    code: kind
+    for topic in (files, cells, dates, studies, seats, results, scoring, live)
+    for code, kind in topic.KINDS.items()
 }
 KINDS |= {"uncoded_note": note("{text}"), "uncoded_caution": caution("{text}")}  # TEMPORARY

@@ -1,0 +1,73 @@
+"""Notices about what the cells of a table were taken to mean: values, ranked choices and outcomes."""
+
+from dynassign.notices.kinds import NoticeKind, caution, note
+
+KINDS: dict[str, NoticeKind] = {
+    # Values
+    "blank_values_forbidden": note("{table}: {count:,} blank value(s) mean that the pair is not allowed."),
+    "cross_read_as_yes": note("{table}: took x for yes, or 1. If x rules a pair out, list it in {blank_key}."),
+    "dash_read_as_blank": caution(
+        "{table}: {dash!r} counts as a blank, so those pairs are not allowed. If it means 0, as in accounts, set "
+        '{codes_key} to {{"{dash}": 0}}. If it does mean blank, list it in {blank_key}.'
+    ),
+    "possible_missing_codes_counted": caution(
+        "{table}: these numbers are unlike its other values, but were counted as values: {numbers}. If they mean that "
+        "a pair is not allowed, list them in {blank_key}."
+    ),
+    "labelled_codes_counted": caution(
+        "{table}: these numbers count as values, although their labels suggest a missing answer. If the answer is "
+        "missing, list them in {blank_key}"
+    ),
+    "values_on_two_scales": caution(
+        "{place}: {value:g} is on another scale than most values. {shares:,} lie between 0 and 1, and {percentages:,} "
+        "look like percentages. If they measure the same thing, write them all one way."
+    ),
+    "durations_read_as_minutes": note("{table}: these columns hold durations, which count in minutes"),
+    "durations_read_as_hours_and_minutes": note(
+        "{table}: a duration such as 1:30 was read as hours and minutes, so as 90 minutes. If it means minutes and "
+        "seconds, write it as 0:01:30."
+    ),
+    "numbers_beside_durations": caution(
+        "{table}: these columns hold plain numbers beside durations. If they are durations too, give them in minutes"
+    ),
+    # Ranked choices
+    "choice_columns_guessed": note(
+        "{table}: took the columns {columns:list} for ranked choices, best first. To use other columns, list them in "
+        "{choices_key}."
+    ),
+    "joined_choices_split": note(
+        "{table}: took each cell of {column!r} for a ranking, best first, joined by {separator!r}."
+    ),
+    "default_choice_values": note(
+        "{table}: choices are worth {first} for the first to {last} for the last. Set items.choice_values to change "
+        "that."
+    ),
+    "choice_values_out_of_order": caution(
+        "By items.choice_values and unchosen_value, a later choice is better than an earlier one."
+    ),
+    "unchosen_agents_forbidden": note(
+        "{table}: an agent that is not chosen is not allowed. Set items.unchosen_value to allow it."
+    ),
+    "agent_chosen_twice": note("An agent that is chosen twice keeps its better rank, in"),
+    "agents_spelled_alike": caution(
+        "{table}: {first!r} and {second!r} count as two agents. If they are one, spell it one way."
+    ),
+    "odd_choice_counts_as_agent": caution(
+        "Give each choice a column of its own, and list cells that mean no choice in {blank_key}. As it is, these "
+        "cells count as agents"
+    ),
+    "zero_among_ranks": caution(
+        "{table}: each row ranks the agents from 1, so 0 counts as better than a first choice. If 0 means not ranked, "
+        "list it in {blank_key}."
+    ),
+    # Outcomes
+    "outcome_rows_missing": note("{table} has no row for {count:,} item(s), so their outcome is unknown."),
+    "possible_missing_outcome_counted": caution(
+        "{table}, column {column!r}: {number:g} counts as an outcome. If it means that the outcome is unknown, list "
+        "it in {blank_key}."
+    ),
+    "outcome_codes_read_as_missing": caution(
+        "{table}, column {column!r}: the other outcomes are 0 and 1, so took {numbers} to mean that the outcome is "
+        "unknown. To count every number as an outcome, list your own blanks in {blank_key}."
+    ),
+}

@@ -1,0 +1,67 @@
+"""The source and the wording agree on every notice: on its code, and on the values that its sentence needs."""
+
+import ast
+import importlib
+import pkgutil
+import re
+import string
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from dynassign.notices import wording
+
+ROOT = Path(__file__).parents[2]
+TEMPORARY_CODES = {"uncoded_note", "uncoded_caution"}
+
+
+class RecordCall(NamedTuple):
+    place: str
+    code: str | None  # None if it is not written out in the call.
+    keywords: set[str | None]  # None stands for `**values`.
+
+
+def is_record_call(node):
+    """Whether it calls `record` on something with `notices` in its name."""
+    if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute)):
+        return False
+    return node.func.attr == "record" and "notices" in ast.unparse(node.func.value).lower()
+
+
+@pytest.fixture(scope="module")
+def calls():
+    found = []
+    for path in [*(ROOT / "dynassign").rglob("*.py"), *(ROOT / "flows" / "dynassign_flows").rglob("*.py")]:
+        for call in filter(is_record_call, ast.walk(ast.parse(path.read_text(encoding="utf-8")))):
+            code = call.args[0].value if isinstance(call.args[0], ast.Constant) else None
+            keywords = {keyword.arg for keyword in call.keywords} - {"about"}
+            found.append(RecordCall(f"{path.relative_to(ROOT)}:{call.lineno}", code, keywords))
+    return found
+
+
+def fields_of(code):
+    """The names of the values in a code's template: `guess`, for `{guess[day]!r}`."""
+    parts = string.Formatter().parse(wording.KINDS[code].template)
+    return {re.split(r"[.\[]", field)[0] for _, field, _, _ in parts if field is not None}
+
+
+def test_every_recorded_code_is_written_out_and_has_wording(calls):
+    assert [call for call in calls if call.code not in wording.KINDS] == []
+
+
+def test_every_wording_is_recorded_somewhere(calls):
+    assert wording.KINDS.keys() - {call.code for call in calls} - TEMPORARY_CODES == set()
+
+
+def test_every_call_gives_exactly_the_values_of_its_sentence(calls):
+    assert [call for call in calls if call.code in wording.KINDS and call.keywords != fields_of(call.code)] == []
+
+
+def test_every_code_is_in_exactly_one_topic():
+    topics = [
+        importlib.import_module(f"{wording.__name__}.{one.name}") for one in pkgutil.iter_modules(wording.__path__)
+    ]
+    times = Counter(code for topic in topics for code in topic.KINDS)
+    assert times == dict.fromkeys(wording.KINDS.keys() - TEMPORARY_CODES, 1)
