@@ -4,6 +4,8 @@ import pytest
 
 from dynassign import InputError
 from dynassign.inputs.capacity import apportion
+from dynassign.inputs.cohorts import NoCohortError
+from tests.inputs.reading import the_notice
 from tests.studies import plan, play, play_tables, seats_table, table
 
 DAYS = pd.date_range("2016-04-01", "2016-09-30").strftime("%Y-%m-%d")  # An item a day for two quarters.
@@ -20,7 +22,7 @@ def cohorts(keys, items=None, frames=(), **columns):
         items=daily() if items is None else items,
         **dict(frames),
     )
-    return made.scenarios[0].cohorts, " ".join(made.notices.lines())
+    return made.scenarios[0].cohorts, made.notices
 
 
 def test_windows_by_days_count_back_from_the_quarters_end():
@@ -29,7 +31,7 @@ def test_windows_by_days_count_back_from_the_quarters_end():
         ("2016-08-06..2016-09-02", "2016Q3", 28, 36),
         ("2016-09-03..2016-09-30", "2016Q3", 28, 64),
     ]
-    assert "fewer than 20 earlier items in their pool: '2016-07-09..2016-08-05'" in notices
+    assert the_notice(notices, "cohort_pool_too_small").subjects == ("2016-07-09..2016-08-05",)
 
 
 @pytest.mark.parametrize(("within", "size"), [("quarter", 78), ("all", 169), (30, 30)])
@@ -58,10 +60,8 @@ def test_windows_by_items_and_by_a_column():
 
 
 def test_an_empty_cohort_is_skipped_and_none_at_all_is_an_error():
-    assert (
-        "Skipped empty cohorts: '2016-09-17..2016-09-30'"
-        in cohorts({"cohorts": {"days": 14, "last": 1}}, daily()[:-14])[1]
-    )
+    notices = cohorts({"cohorts": {"days": 14, "last": 1}}, daily()[:-14])[1]
+    assert the_notice(notices, "cohort_empty").subjects == ("2016-09-17..2016-09-30",)
     with pytest.raises(InputError, match="No cohort is left.*empty"):
         cohorts({"cohorts": {"days": 14, "last": 1}}, daily()[:70])
 
@@ -146,7 +146,9 @@ def test_agents_come_and_go_between_history_and_items():
         seats=seats_table([1, 1, 1]),
     )
     assert made.scenarios[0].data.history.costs.tolist() == [[3, 1, 2], [5, np.inf, 5]]
-    assert all(name in " ".join(made.notices.lines()) for name in ("'Closed'", "'C'", "'note'"))
+    assert the_notice(made.notices, "history_agent_dropped").subjects == ("Closed",)
+    assert the_notice(made.notices, "history_lacks_agent").subjects == ("C",)
+    assert "'note'" in the_notice(made.notices, "columns_left_out").values["columns"]
 
 
 def test_allowed_and_judge_by_are_joined_on_ids_and_names():
@@ -177,7 +179,21 @@ def test_actual_is_reported_as_it_happened_with_a_notice():
         items_keys={"placed_at": "went"},
     )
     assert results.assignments.query("mechanism == 'actual'").agent.tolist() == ["A", "A"]
-    assert any("more seats than the study gives" in notice for notice in results.run["notices"])
+    study = {
+        "objective": "minimize",
+        "items": {"path": "items", "placed_at": "went"},
+        "capacity": "seats",
+        "mechanisms": [],
+    }
+    made = plan(study, items=table(np.ones((2, 2)), went=["A", "A"]), seats=seats_table([1, 1]))
+    assert str(the_notice(made.notices, "actual_exceeds_seats")) in results.run["cautions"]
+
+
+def test_a_study_with_no_cohort_left_says_why_each_was_dropped():
+    with pytest.raises(NoCohortError) as refusal:
+        cohorts({"cohorts": {"every": "quarter", "as_of": "2016-08-01"}})
+    assert "'2016Q2'" in str(refusal.value)  # It has no pool.
+    assert "'2016Q3'" in str(refusal.value)  # It ends too late.
 
 
 def test_the_synthetic_data_lands_near_the_papers_means():
@@ -203,7 +219,7 @@ def test_the_synthetic_data_lands_near_the_papers_means():
 def test_calendar_periods_are_whole_and_learn_from_all_before(keys, expected):
     found, notices = cohorts({"cohorts": keys})
     assert [(cohort.name, len(cohort.rows), len(cohort.pool)) for cohort in found] == expected
-    assert ("cover only a part" in notices) == (keys["every"] == "year")
+    assert ("cohort_partly_covered" in notices.codes()) == (keys["every"] == "year")
 
 
 def test_months_share_a_fiscal_years_seats_and_a_year_adds_up_its_quarters():

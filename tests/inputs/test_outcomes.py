@@ -4,6 +4,7 @@ import pytest
 
 from benchmarks.worlds import AGENTS, World
 from dynassign import InputError
+from dynassign.notices import Severity
 from tests.studies import plan, table
 
 WORLD = World((30,), steered=0.5, missing=0.2, tied=0.2)
@@ -52,18 +53,19 @@ def test_bad_evidence(keys, tables, message):
 
 
 @pytest.mark.parametrize(
-    ("history", "words"),
+    ("history", "expected"),
     [
-        (lambda items: items, "holds 25 of the items themselves"),
-        (lambda items: items[1:].iloc[::-1, ::-1].set_index("id"), "holds 24 of the items themselves"),
-        (lambda items: items.assign(A=0.5), "holds 25 of the items' own ids, such as 'i0'"),
-        (lambda items: items.assign(id=items.id + "x"), "holds 25 of the items themselves"),
-        (lambda items: items.assign(id=items.id + "x", A=0.5), None),
-        (lambda items: items.drop(columns="id").assign(A=0.5), None),
+        (lambda items: items, [("history_holds_the_items", 25)]),
+        (lambda items: items[1:].iloc[::-1, ::-1].set_index("id"), [("history_holds_the_items", 24)]),
+        (lambda items: items.assign(A=0.5), [("history_shares_ids", 25)]),
+        (lambda items: items.assign(id=items.id + "x"), [("history_holds_the_items", 25)]),
+        (lambda items: items.assign(id=items.id + "x", A=0.5), []),
+        (lambda items: items.drop(columns="id").assign(A=0.5), []),
     ],
 )
-def test_a_history_that_holds_the_items_is_noticed(history, words):
+def test_a_history_that_holds_the_items_is_noticed(history, expected):
     items = table(np.random.default_rng(0).random((25, 2)))
     study = {"objective": "maximize", "items": "items", "history": "history", "capacity": {"rule": "equal"}}
-    cautions = plan(study, items=items, history=history(items)).notices.lines(only_cautions=True)
-    assert [words in line for line in cautions] == [True] * bool(words)
+    notices = plan(study, items=items, history=history(items)).notices
+    cautions = [notice for notice in notices if notice.severity is Severity.CAUTION]
+    assert [(notice.code, notice.values["count"]) for notice in cautions] == expected

@@ -59,8 +59,8 @@ def test_no_seat_is_given_twice_or_taken_back():
     ],
 )
 def test_a_part_of_a_quarter_that_gets_all_its_seats_is_warned_of(cohorts, capacity, warned):
-    cautions = planned(cohorts, BY_QUARTER, **capacity).notices.lines(only_cautions=True)
-    assert sum("capacity.per: quarter" in line for line in cautions) == warned
+    codes = planned(cohorts, BY_QUARTER, **capacity).notices.codes()
+    assert codes.count("cohort_gets_whole_quarters_seats") == warned
 
 
 def test_a_period_that_contradicts_the_file_is_refused():

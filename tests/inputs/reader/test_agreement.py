@@ -10,7 +10,7 @@ from dynassign import InputError
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.seats_file import read_seats
 from dynassign.inputs.study import Capacity
-from tests.inputs.reading import read, read_aloud
+from tests.inputs.reading import codes_of, read, read_aloud, the_notice
 
 AGENTS = ["north", "south", "east", "west"]
 
@@ -81,7 +81,8 @@ def test_a_bare_number_among_percentages_is_refused(tmp_path):
 def test_a_percentage_among_shares_is_named(tmp_path):
     table = shares(3)
     table.iloc[4, 1] = 57
-    assert "row 6, column 'south': 57 is on another scale" in read_aloud(tmp_path, table.to_csv(), known=AGENTS)[1]
+    found = the_notice(read_aloud(tmp_path, table.to_csv(), known=AGENTS)[1], "values_on_two_scales").values
+    assert (found["place"], found["value"]) == ("items.csv, row 6, column 'south'", 57)
 
 
 @pytest.mark.parametrize(("factor", "warned"), [(100, True), (0.01, True), (1, False), (0.5, False)])
@@ -100,16 +101,17 @@ def test_a_short_list_is_worth_what_the_historys_longer_lists_are():
 
 
 @pytest.mark.parametrize(
-    ("content", "key", "settled", "costs"),
+    ("content", "code", "settled", "costs"),
     [
-        ("id,A,B,C\na,1,0,2\nb,0,2,1\n", "items.blank", {"blank": 0}, [[1, np.inf, 2], [np.inf, 2, 1]]),
-        ('id,A,B\na," -   ",1200\nb,350," -   "\n', "items.codes", {"codes": {"-": 0}}, [[0, 1200], [350, 0]]),
+        ("id,A,B,C\na,1,0,2\nb,0,2,1\n", "zero_among_ranks", {"blank": 0}, [[1, np.inf, 2], [np.inf, 2, 1]]),
+        ('id,A,B\na," -   ",1200\nb,350," -   "\n', "dash_read_as_blank", {"codes": {"-": 0}}, [[0, 1200], [350, 0]]),
     ],
 )
-def test_what_may_be_a_code_names_the_key_that_settles_it(tmp_path, content, key, settled, costs):
-    assert key in read_aloud(tmp_path, content)[1]
+def test_what_may_be_a_code_names_the_key_that_settles_it(tmp_path, content, code, settled, costs):
+    (key,) = settled
+    assert f"items.{key}" in str(the_notice(read_aloud(tmp_path, content)[1], code))
     items, said = read_aloud(tmp_path, content, **settled)
-    assert (items.costs.tolist(), key in said) == (costs, False)
+    assert (items.costs.tolist(), code in codes_of(said)) == (costs, False)
 
 
 def test_an_accountants_dash_with_its_currency_is_zero(tmp_path):
@@ -122,7 +124,7 @@ def test_an_accountants_dash_with_its_currency_is_zero(tmp_path):
 def test_a_labelled_number_that_is_not_declared_missing(tmp_path, labels, warned):
     table = pd.DataFrame({"id": list("abc"), "A": [1.0, 8 if warned else 2, 3], "B": [2.0, 3, 1]})
     pyreadstat.write_sav(table, tmp_path / "a.sav", variable_value_labels={"A": labels, "B": labels})
-    assert ("items.blank" in read_aloud(tmp_path, None, "a.sav")[1]) == warned
+    assert ("labelled_codes_counted" in codes_of(read_aloud(tmp_path, None, "a.sav")[1])) == warned
 
 
 def test_a_row_of_regions_above_the_names(tmp_path):
@@ -174,5 +176,7 @@ def test_codes_among_ranks_are_all_named(tmp_path, codes):
     for row, code in enumerate(codes):
         table.iloc[[row, row + 5], table.values[row].argmin()] = code
     said = read_aloud(tmp_path, table.to_csv(), known=AGENTS)[1]
-    assert "items.blank" in said
-    assert all(str(code) in said for code in codes)
+    if codes == (0,):
+        assert "zero_among_ranks" in codes_of(said)
+    else:
+        assert the_notice(said, "possible_missing_codes_counted").values["numbers"] == ", ".join(map(str, codes))

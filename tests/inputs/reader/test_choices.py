@@ -7,7 +7,7 @@ import pytest
 
 from dynassign import InputError
 from dynassign.report.page import render
-from tests.inputs.reading import read, read_aloud
+from tests.inputs.reading import codes_of, read, read_aloud
 from tests.studies import plan, play
 
 NO = np.inf
@@ -50,7 +50,7 @@ def test_what_choices_are_worth(tmp_path, keys, first):
 def test_an_empty_choice_and_a_near_twin(tmp_path):
     items, said = read_aloud(tmp_path, "student,choice1,choice2\na,Bern,\nb,Bern.,\n")
     assert items.agents == ["Bern", "Bern."]
-    assert "count as two agents" in said
+    assert "agents_spelled_alike" in codes_of(said)
 
 
 def test_numbers_name_projects_only_if_something_says_so(tmp_path):
@@ -60,7 +60,7 @@ def test_numbers_name_projects_only_if_something_says_so(tmp_path):
     for keys in ({"choices": ["choice1", "choice2"]}, {"known": ["9", "10"]}):
         items, said = read_aloud(tmp_path, content, **keys)
         assert (items.agents, items.costs.tolist()) == (["9", "10"], [[2, 1], [1, NO]])
-        assert "chosen twice keeps its better rank" in said
+        assert "agent_chosen_twice" in codes_of(said)
     assert read(tmp_path, content, agents=["choice1", "choice2"]).costs.tolist() == [[10, 9], [9, 9]]
 
 

@@ -10,6 +10,7 @@ from dynassign import InputError
 from dynassign.inputs.reader.dates import read_dates
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import ItemsFile
+from tests.inputs.reading import codes_of, the_notice
 
 
 def read_column(reader, path, **keys):
@@ -17,7 +18,7 @@ def read_column(reader, path, **keys):
     table = reader.read(ItemsFile(path=path, arrival="when", **keys), "items", ["when"])
     moments = read_dates(table, table.column("when", "arrival"))
     days = None if moments.days is None else moments.days.astype(str).tolist()
-    return days, moments.order.tolist(), " ".join(reader.notices.lines())
+    return days, moments.order.tolist(), list(reader.notices)
 
 
 def dates(cells, **keys):
@@ -50,7 +51,7 @@ def dates(cells, **keys):
 )
 def test_a_form_gives_its_day_and_its_time(cell):
     earlier = re.sub(r"(?<![0-9])2:14", "1:14", cell) if "2:14" in cell else cell.replace("14", "13", 1)
-    assert dates([cell, earlier]) == (["2024-03-15"] * 2, [1, 0], "")
+    assert dates([cell, earlier]) == (["2024-03-15"] * 2, [1, 0], [])
 
 
 @pytest.mark.parametrize("cell", ["31/04/2024", "15 Smarch 2024", "2024-03-15 25:00", "15 March", "15 listopad 2024 x"])
@@ -62,7 +63,7 @@ def test_what_is_no_date_is_refused_by_its_row(cell):
 @pytest.mark.parametrize("form", ["UTC{:+03}:00", "GMT{:+}", "(UTC{:+})", "UTC {:+}", "{:+03}00", "GMT{:+03}00"])
 def test_a_plus_means_ahead_of_utc(form):
     cells = [f"2024-03-05 {hour:02}:00 {form.format(ahead)}" for hour, ahead in [(9, -5), (12, 1), (10, 0), (15, 8)]]
-    assert dates(cells) == (["2024-03-05"] * 4, [3, 2, 1, 0], "")
+    assert dates(cells) == (["2024-03-05"] * 4, [3, 2, 1, 0], [])
 
 
 def test_a_zone_with_several_meanings_is_refused_only_if_the_order_depends_on_it():
@@ -74,16 +75,17 @@ def test_a_zone_with_several_meanings_is_refused_only_if_the_order_depends_on_it
 @pytest.mark.parametrize("cells", [["14:00", "9:30", "10:15"], ["2:00 PM", "9:30 AM", "10:15 AM"]])
 def test_times_without_dates_give_an_order(cells):
     days, order, said = dates(cells)
-    assert (days, order) == (None, [1, 2, 0]) and "only an order" in said
+    assert (days, order) == (None, [1, 2, 0]) and codes_of(said) == ["times_without_dates"]
 
 
 def test_the_column_decides_where_a_short_year_stands():
     right = ["2024-03-15", "2024-03-01", "2024-02-20", "2024-01-26"]
     days, _, said = dates([day[2:] for day in right])
-    assert days == right and "as year-first" in said and "2015-03-24" in said
-    assert dates([day[2:] for day in right], dates="year-first") == (right, [3, 2, 1, 0], "")
+    guess = the_notice(said, "date_order_guessed_from_span").values["guess"]
+    assert (days, guess["order"], guess["other_day"]) == (right, "year-first", "2015-03-24")
+    assert dates([day[2:] for day in right], dates="year-first") == (right, [3, 2, 1, 0], [])
     for form in ("%d-%m-%y", "%m/%d/%y", "%d-%b-%y", "%d%b%y", "%Y-%m-%d+01:00"):
-        assert dates(pd.to_datetime(right).strftime(form)) == (right, [3, 2, 1, 0], "")
+        assert dates(pd.to_datetime(right).strftime(form)) == (right, [3, 2, 1, 0], [])
 
 
 @pytest.mark.parametrize(
@@ -102,11 +104,11 @@ def test_where_the_column_cannot_decide_the_error_names_the_key_that_does(cells,
 
 
 def test_a_weekday_or_the_rows_order_tells_day_from_month():
-    assert dates(["Tue 05/03/2024", "Wed 06/03/2024"]) == (["2024-03-05", "2024-03-06"], [0, 1], "")
+    assert dates(["Tue 05/03/2024", "Wed 06/03/2024"]) == (["2024-03-05", "2024-03-06"], [0, 1], [])
     right = [f"2024-{month:02}-{day:02}" for month in (3, 4) for day in (2, 7, 11)]
     for form in ("%d/%m/%Y", "%m/%d/%Y"):
         days, _, said = dates(pd.to_datetime(right).strftime(form))
-        assert days == right and "items.dates" in said
+        assert days == right and codes_of(said) == ["date_order_guessed_from_rows"]
 
 
 DAY_FORMS = {
@@ -142,7 +144,7 @@ def test_random_dates_in_random_forms_never_become_other_dates_in_silence():
         moments, cells, order = random_column(seed)
         days = [moment.date().isoformat() for moment in moments]
         right = days, sorted(range(len(days)), key=lambda row: (days[row], moments[row]))
-        assert dates(cells, dates=order) == (*right, ""), seed
+        assert dates(cells, dates=order) == (*right, []), seed
         try:
             *found, said = dates(cells)
         except InputError as error:
@@ -151,7 +153,8 @@ def test_random_dates_in_random_forms_never_become_other_dates_in_silence():
         if tuple(found) == right:
             read_unaided += 1
         else:
-            assert days[0][:4] not in cells[0] and f"items.dates to {order}" in said, seed
+            assert days[0][:4] not in cells[0], seed
+            assert order in [notice.values["guess"]["other_order"] for notice in said if "guess" in notice.values], seed
     assert read_unaided > 340
 
 
@@ -190,6 +193,6 @@ def test_an_old_stata_file_says_which_code_page_it_was_read_in(tmp_path):
     for encoding, name in [(None, "Łódź"), ("cp1250", "Łódź"), ("latin-1", town.decode("latin-1"))]:
         reader = Reader(str(tmp_path))
         assert reader.read(ItemsFile(path="items.dta", encoding=encoding), "items").labels(0)[1] == [name]
-        assert ["cp1250" in line for line in reader.notices.lines()] == ([] if encoding else [True])
+        assert [notice.values["encoding"] for notice in reader.notices] == ([] if encoding else ["cp1250"])
     with pytest.raises(InputError, match="items.encoding"):
         Reader(str(tmp_path)).read(ItemsFile(path="items.dta", encoding="utf-8"), "items")

@@ -11,7 +11,7 @@ from dynassign import InputError
 from dynassign.inputs.items import read_items
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import ItemsFile
-from tests.inputs.reading import read, read_aloud
+from tests.inputs.reading import codes_of, read, read_aloud
 
 MINUTES = [[30, 75.5], [0, 1530], [45, 10], [125, 20]]
 PLAIN = pd.DataFrame(MINUTES, pd.Index(list("abcd"), name="id"), ["north", "south"], dtype=float)
@@ -71,7 +71,7 @@ WRITERS = {
 def test_durations_are_minutes_in_every_format(tmp_path, ending, known):
     WRITERS[ending](str(tmp_path / f"items.{ending}"))
     items, said = read_aloud(tmp_path, None, f"items.{ending}", known)
-    assert items.costs.tolist() == MINUTES and "in minutes" in said
+    assert items.costs.tolist() == MINUTES and "durations_read_as_minutes" in codes_of(said)
 
 
 @pytest.mark.parametrize("frame", [FRAME, FRAME.set_index("id"), FRAME.astype(object)])
@@ -100,4 +100,6 @@ def test_a_plain_number_among_durations_is_refused(tmp_path):
 def test_times_of_day_beside_the_values_are_no_values(tmp_path):
     content = "id,from,to,north,south\na,9:00,9:30,0.9,0.1\nb,10:00,11:15,0.6,0.5\nc,8:00,8:10,0.8,0.3\n"
     items, said = read_aloud(tmp_path, content, known=["north", "south"])
-    assert items.costs.tolist() == [[0.9, 0.1], [0.6, 0.5], [0.8, 0.3]] and "minutes" not in said
+    assert items.costs.tolist() == [[0.9, 0.1], [0.6, 0.5], [0.8, 0.3]] and "durations_read_as_minutes" not in codes_of(
+        said
+    )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dynassign import InputError
-from tests.inputs.reading import read, read_aloud
+from tests.inputs.reading import read, read_aloud, the_notice
 
 AGENTS = ["north", "south", "east"]
 RANKS = [[1, 2, 3], [1, 3, 2], [2, 1, 3], [3, 2, 1]]
@@ -66,7 +66,7 @@ def test_qualtrics_choices(tmp_path, known):
     rows = [[f"R_{number}", 100, *own] for number, own in enumerate(LISTS)]
     items, said = read_aloud(tmp_path, csv("ResponseId,Progress,Q1,Q2,Q3", headers + rows), known=known)
     assert values(items) == RANKS
-    assert "'Progress' (such as '100')" in said
+    assert "'Progress' (such as '100')" in the_notice(said, "columns_left_out").values["columns"]
 
 
 def test_numbered_options_match_the_agents(tmp_path):
@@ -119,7 +119,7 @@ def test_a_second_answer(tmp_path, keys):
     rows = [[f"2024-03-1{day} 10:00:00", person, *own] for day, (person, own) in enumerate(answers)]
     content = csv("Timestamp,email,choice1,choice2,choice3", rows)
     try:
-        said = read_aloud(tmp_path, content, **keys)[1]
+        said = str(the_notice(read_aloud(tmp_path, content, **keys)[1], "second_answers_counted"))
     except InputError as error:
         said = str(error)
     assert "items.duplicates" in said
@@ -195,4 +195,4 @@ def test_a_form_with_a_preview_another_question_and_answers_in_one_second(tmp_pa
     content = csv(f"StartDate,Status,ResponseId,Department,{','.join(columns)},How sure are you?", rows)
     items, said = read_aloud(tmp_path, content, known=known)
     assert (values(items, known or columns), items.id_name) == (RANKS, "ResponseId")
-    assert "'How sure are you?' (such as '1')" in said
+    assert "'How sure are you?' (such as '1')" in the_notice(said, "columns_left_out").values["columns"]

@@ -20,7 +20,7 @@ from odf.opendocument import OpenDocumentSpreadsheet
 from odf.text import P
 
 from dynassign import InputError
-from tests.inputs.reading import PLAIN, is_plain, read, read_aloud
+from tests.inputs.reading import PLAIN, is_plain, read, read_aloud, the_notice
 
 FRAME = pd.read_csv(io.StringIO(PLAIN))
 ROWS = [list(FRAME), *FRAME.to_numpy().tolist()]
@@ -196,4 +196,4 @@ def test_merged_cells_count_wherever_they_lie(tmp_path, write):
 def test_hidden_rows_are_read_and_named(tmp_path, write):
     items, said = read_aloud(tmp_path, write(ROWS, hidden=[2, 4]))
     assert is_plain(items)
-    assert "rows 3, 5 are hidden" in said
+    assert the_notice(said, "hidden_rows_read").values["rows"] == [3, 5]
