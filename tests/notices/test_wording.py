@@ -15,11 +15,13 @@ from dynassign.notices import wording
 
 ROOT = Path(__file__).parents[2]
 TEMPORARY_CODES = {"uncoded_note", "uncoded_caution"}
+#: Nothing records this one. It is given to the sentences in a folder that was written before notices had codes.
+ONLY_IN_OLD_FOLDERS = {"from_older_release"}
 
 
 class RecordCall(NamedTuple):
     place: str
-    code: str | None  # None if it is not written out in the call.
+    code: str
     keywords: set[str | None]  # None stands for `**values`.
 
 
@@ -30,15 +32,32 @@ def is_record_call(node):
     return node.func.attr == "record" and "notices" in ast.unparse(node.func.value).lower()
 
 
+def possible_codes(expression, function):
+    """The codes that a call's first argument can be. There are none where a stored notice is recorded again."""
+    if isinstance(expression, ast.Constant):
+        return [expression.value]
+    if isinstance(expression, ast.IfExp):
+        return possible_codes(expression.body, function) + possible_codes(expression.orelse, function)
+    codes = []
+    for node in ast.walk(function):
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == ast.unparse(expression):
+            codes += possible_codes(node.value, function)
+    return codes
+
+
+def calls_in(path):
+    for function in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(function, ast.FunctionDef | ast.AsyncFunctionDef):
+            for call in filter(is_record_call, ast.walk(function)):
+                keywords = {keyword.arg for keyword in call.keywords} - {"about"}
+                for code in possible_codes(call.args[0], function):
+                    yield RecordCall(f"{path.relative_to(ROOT)}:{call.lineno}", code, keywords)
+
+
 @pytest.fixture(scope="module")
 def calls():
-    found = []
-    for path in [*(ROOT / "dynassign").rglob("*.py"), *(ROOT / "flows" / "dynassign_flows").rglob("*.py")]:
-        for call in filter(is_record_call, ast.walk(ast.parse(path.read_text(encoding="utf-8")))):
-            code = call.args[0].value if isinstance(call.args[0], ast.Constant) else None
-            keywords = {keyword.arg for keyword in call.keywords} - {"about"}
-            found.append(RecordCall(f"{path.relative_to(ROOT)}:{call.lineno}", code, keywords))
-    return found
+    paths = [*(ROOT / "dynassign").rglob("*.py"), *(ROOT / "flows" / "dynassign_flows").rglob("*.py")]
+    return [call for path in paths for call in calls_in(path)]
 
 
 def fields_of(code):
@@ -47,12 +66,12 @@ def fields_of(code):
     return {re.split(r"[.\[]", field)[0] for _, field, _, _ in parts if field is not None}
 
 
-def test_every_recorded_code_is_written_out_and_has_wording(calls):
+def test_every_recorded_code_has_wording(calls):
     assert [call for call in calls if call.code not in wording.KINDS] == []
 
 
 def test_every_wording_is_recorded_somewhere(calls):
-    assert wording.KINDS.keys() - {call.code for call in calls} - TEMPORARY_CODES == set()
+    assert wording.KINDS.keys() - {call.code for call in calls} - TEMPORARY_CODES == ONLY_IN_OLD_FOLDERS
 
 
 def test_every_call_gives_exactly_the_values_of_its_sentence(calls):
