@@ -23,7 +23,10 @@ _NODES = 5_000
 
 @dataclass(frozen=True)
 class BatchSolution:
-    """`expected_total` is the batch's total plus the draws' mean optimum; the best is within `gap` of it."""
+    """A placement of a batch.
+
+    `expected_total` is the batch's total plus the draws' mean optimum; the best is within `gap` of it.
+    """
 
     agents: Ints
     expected_total: float
@@ -39,22 +42,25 @@ def best_joint(
     rounds: int,
     short: Ints | None = None,
 ) -> BatchSolution:
-    """Improve on the placement `start`, if there is one. It stands unless another is strictly better."""
+    """The placement of a batch that minimises its own cost plus the draws' mean optimum.
+
+    The search improves on the placement `start`, if there is one, which stands unless another is strictly better.
+    """
     low, high, _ = extent(np.concatenate([pool.costs, program.costs[:, :-1]]))
     tolerance = TIE * max(high - low, 0.0)
-    futures: dict[bytes, float] = {}
+    future_costs: dict[bytes, float] = {}
 
     def expected(agents: Ints) -> float:
         used = seats_used(agents, program.sizes, len(program.seats))
-        if used.tobytes() not in futures:
-            still = None if short is None else (short - used).clip(0)
-            found = solve_draws(pool, draws, pool.head(0), program.seats - used, unplaced, short=still)
+        if used.tobytes() not in future_costs:
+            still_short = None if short is None else (short - used).clip(0)
+            found = solve_draws(pool, draws, pool.head(0), program.seats - used, unplaced, short=still_short)
             if isinstance(found, Shortage):
                 program.caps.append((found.agents, int(program.seats[found.agents].sum()) - found.seats))
             else:
                 program.cuts.append((found.cost - float(found.prices @ used), found.prices))
-            futures[used.tobytes()] = np.inf if isinstance(found, Shortage) else found.cost
-        return total_cost(program.costs, agents) + futures[used.tobytes()]
+            future_costs[used.tobytes()] = np.inf if isinstance(found, Shortage) else found.cost
+        return total_cost(program.costs, agents) + future_costs[used.tobytes()]
 
     best = start
     upper = np.inf if start is None else expected(start)
@@ -63,7 +69,7 @@ def best_joint(
         return BatchSolution(best, upper, 0.0)
     while rounds > 0 or upper == np.inf:
         rounds -= 1
-        bounded, tried = bool(program.cuts), len(futures)
+        bounded, tried = bool(program.cuts), len(future_costs)
         answer = program.solve(_NODES)
         if answer is None:
             raise InputError(
@@ -73,7 +79,7 @@ def best_joint(
         if (value := expected(answer.agents)) < upper - tolerance:
             best, upper = answer.agents, value
         lower = max(lower, answer.bound) if bounded else lower
-        if len(futures) == tried:  # The cuts were already exact for these seats, and there is nothing to add.
+        if len(future_costs) == tried:  # The cuts were already exact for these seats, and there is nothing to add.
             lower = upper if answer.proved else lower
             break
         if upper - lower <= tolerance:

@@ -1,7 +1,8 @@
-"""What a kernel sees of an array: a pointer and a shape. Arrays become cells on the way in, and back on the way out.
+"""`Cells`, the bare arrays that kernels use: a pointer and a shape.
 
-Numba's own arrays take dozens of instructions to index and seven arguments to pass, and optimising those away is
-half the time of compiling. Cells have `len`, `shape` and indices from 0, and neither slices nor methods.
+NumPy arrays become cells on the way into a kernel, and arrays again on the way out. Numba's own arrays take dozens of
+instructions to index and seven arguments to pass, and optimising those away is half the time of compiling. Cells have
+`len`, `shape` and indices from 0, and neither slices nor methods.
 """
 
 import operator
@@ -17,7 +18,7 @@ _CACHE_LINE, _CELL_BYTES = 64, 8
 
 
 class Cells(types.Type):
-    """One or two dimensions of 64-bit numbers, row by row."""
+    """Numba's type for one or two dimensions of 64-bit numbers, stored row by row."""
 
     def __init__(self, kind: Any, ndim: int) -> None:
         self.kind, self.ndim = kind, ndim
@@ -42,23 +43,23 @@ class _Model(extending.models.StructModel):
 extending.make_attribute_wrapper(Cells, "shape", "shape")
 
 
-def _made(context: Any, builder: Any, cells: Cells, owner: Any, data: Any, shape: list[Any]) -> Any:
+def _make_cells(context: Any, builder: Any, cells: Cells, owner: Any, data: Any, shape: list[Any]) -> Any:
     members = [owner, data, cgutils.pack_array(builder, shape)]
     return cgutils.make_anonymous_struct(builder, members, context.get_value_type(cells))
 
 
-def _parts(builder: Any, value: Any) -> tuple[Any, Any, list[Any]]:
+def _unpack_cells(builder: Any, value: Any) -> tuple[Any, Any, list[Any]]:
     owner, data, shape = (builder.extract_value(value, member) for member in range(3))
     return owner, data, cgutils.unpack_tuple(builder, shape)
 
 
-def _words(context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
-    """From a whole number or a pair of them."""
-    pairs = zip(cgutils.unpack_tuple(builder, value), kind, strict=True) if _rank(kind) == 2 else [(value, kind)]
-    return [context.cast(builder, word, own, types.intp) for word, own in pairs]
+def _index_words(context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
+    """An index or a shape, which is a whole number or a pair of them, as a list of machine words."""
+    pairs = zip(cgutils.unpack_tuple(builder, value), kind, strict=True) if _dimensions(kind) == 2 else [(value, kind)]
+    return [context.cast(builder, word, word_type, types.intp) for word, word_type in pairs]
 
 
-def _rank(index: Any) -> int:
+def _dimensions(index: Any) -> int:
     return len(index) if isinstance(index, types.BaseTuple) else int(isinstance(index, types.Integer))
 
 
@@ -68,13 +69,13 @@ def _unbox(cells: Cells, given: Any, call: Any) -> Any:
     array = call.context.make_array(cells.array)(call.context, call.builder, native.value)
     shape = cgutils.unpack_tuple(call.builder, array.shape)
     return extending.NativeValue(
-        _made(call.context, call.builder, cells, array.meminfo, array.data, shape), native.is_error
+        _make_cells(call.context, call.builder, cells, array.meminfo, array.data, shape), native.is_error
     )
 
 
 @extending.box(Cells)
 def _box(cells: Cells, value: Any, call: Any) -> Any:
-    owner, data, shape = _parts(call.builder, value)
+    owner, data, shape = _unpack_cells(call.builder, value)
     array = call.context.make_array(cells.array)(call.context, call.builder)
     size = shape[0].type(_CELL_BYTES)
     strides = [*(call.builder.mul(width, size) for width in shape[1:]), size]
@@ -84,8 +85,8 @@ def _box(cells: Cells, value: Any, call: Any) -> Any:
 
 def address(context: Any, builder: Any, signature: Any, arguments: Any, count: int = 1) -> Any:
     """A pointer to `count` cells, for a call whose first arguments are the cells and an index."""
-    _, data, shape = _parts(builder, arguments[0])
-    *row, column = index = _words(context, builder, arguments[1], signature.args[1])
+    _, data, shape = _unpack_cells(builder, arguments[0])
+    *row, column = index = _index_words(context, builder, arguments[1], signature.args[1])
     if vars(config)["BOUNDSCHECK"]:
         last = builder.add(column, column.type(count - 1))
         for word, end in zip([*index, last], [*shape, shape[-1]], strict=True):
@@ -94,16 +95,16 @@ def address(context: Any, builder: Any, signature: Any, arguments: Any, count: i
     return builder.gep(data, [offset], inbounds=True)
 
 
-def _indexes(cells: Any, index: Any) -> bool:
-    return isinstance(cells, Cells) and _rank(index) == cells.ndim
+def _is_valid_index(cells: Any, index: Any) -> bool:
+    return isinstance(cells, Cells) and _dimensions(index) == cells.ndim
 
 
 extending.type_callable(len)(lambda typing: lambda cells: types.intp if isinstance(cells, Cells) else None)
 extending.type_callable(operator.getitem)(
-    lambda typing: lambda cells, index: cells.kind if _indexes(cells, index) else None
+    lambda typing: lambda cells, index: cells.kind if _is_valid_index(cells, index) else None
 )
 extending.type_callable(operator.setitem)(
-    lambda typing: lambda cells, index, value: types.none if _indexes(cells, index) else None
+    lambda typing: lambda cells, index, value: types.none if _is_valid_index(cells, index) else None
 )
 
 
@@ -125,13 +126,18 @@ def _set(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _part(typing: Any, cells: Any, start: Any, shape: Any) -> Any:
-    result = Cells(cells.kind, _rank(shape))
+    result = Cells(cells.kind, _dimensions(shape))
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        owner, data, whole = _parts(builder, arguments[0])
-        first = builder.mul(*_words(context, builder, arguments[1], start), whole[1])
-        value = _made(
-            context, builder, result, owner, builder.gep(data, [first]), _words(context, builder, arguments[2], shape)
+        owner, data, whole = _unpack_cells(builder, arguments[0])
+        first = builder.mul(*_index_words(context, builder, arguments[1], start), whole[1])
+        value = _make_cells(
+            context,
+            builder,
+            result,
+            owner,
+            builder.gep(data, [first]),
+            _index_words(context, builder, arguments[2], shape),
         )
         return imputils.impl_ret_borrowed(context, builder, result, value)
 
@@ -140,10 +146,10 @@ def _part(typing: Any, cells: Any, start: Any, shape: Any) -> Any:
 
 def _allocator(zeroed: bool) -> Callable[..., Any]:
     def typer(typing: Any, shape: Any, kind: Any) -> Any:
-        result = Cells(kind.instance_type, _rank(shape))
+        result = Cells(kind.instance_type, _dimensions(shape))
 
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            lengths = _words(context, builder, arguments[0], shape)
+            lengths = _index_words(context, builder, arguments[0], shape)
             size = lengths[0].type(_CELL_BYTES)
             for length in lengths:
                 size = builder.mul(size, length)
@@ -152,7 +158,7 @@ def _allocator(zeroed: bool) -> Callable[..., Any]:
             if zeroed:
                 cgutils.memset(builder, data, size, 0)
             data = builder.bitcast(data, context.get_data_type(result.kind).as_pointer())
-            return _made(context, builder, result, owner, data, lengths)
+            return _make_cells(context, builder, result, owner, data, lengths)
 
         return result(shape, kind), build
 

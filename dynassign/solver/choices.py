@@ -16,25 +16,27 @@ from dynassign.solver.jit import helper, inner
 from dynassign.solver.paths import chains_to, rebalance
 from dynassign.solver.transport import Transport
 
-#: The rows of a tally: sums over draws of the loss, of its square, and of the share of the draw's vote.
+#: The rows of an array of sums over draws: of the loss, of its square, and of the share of the draw's vote.
 LOSS, SQUARE, VOTE = range(3)
 
 
 class Choices(NamedTuple):
+    """The arriving item, and the scratch space in which each of its choices of agent is priced."""
+
     item: Floats  # Its cost at each agent; inf where it may not go or does not fit.
     size: int
     penalty: Floats  # Added to the loss before voting; inf for a choice that gets no votes.
-    tolerance: float
-    unit: float
-    chain: Ints
+    tolerance: float  # Losses this close share a vote.
+    unit: float  # The cost that 1 stands for on the grid.
+    chain: Ints  # For each agent, the cost of freeing the seats there, in steps of the grid.
     loss: Floats
-    turned: Ints
+    reversed_edges: Ints
 
 
 @helper
 def new_choices(state: Transport, item: Floats, size: int, penalty: Floats, tolerance: float, unit: float) -> Choices:
     chain, loss = empty(len(item), np.int64), empty(len(item), np.float64)
-    return Choices(item, size, penalty, tolerance, unit, chain, loss, empty(state.swap.shape, np.int64))
+    return Choices(item, size, penalty, tolerance, unit, chain, loss, empty(state.move_cost.shape, np.int64))
 
 
 @inner
@@ -51,7 +53,7 @@ def price_choices(state: Transport, choices: Choices) -> bool:
         for agent in range(state.agents):
             if state.excess[agent] < 0:  # Wherever the one free seat has ended up will do.
                 state.excess[agent] = 0
-                chains_to(state, agent, choices.turned, choices.chain)
+                chains_to(state, agent, choices.reversed_edges, choices.chain)
                 state.excess[agent] = -1
                 break
     possible = False
@@ -62,7 +64,7 @@ def price_choices(state: Transport, choices: Choices) -> bool:
 
 @inner
 def _try_each_agent(state: Transport, choices: Choices) -> None:
-    """Several seats must be free at one agent. Reserve them at each in turn, and add up what the repairs cost."""
+    """Price an item of several seats: reserve them at each agent in turn, and add up what the repairs cost."""
     total, solved = 0, False
     for agent in range(state.agents):
         if choices.item[agent] < np.inf:
@@ -76,7 +78,7 @@ def _try_each_agent(state: Transport, choices: Choices) -> None:
 
 @inner
 def add_losses(state: Transport, choices: Choices, sums: Floats) -> None:
-    """Add the draw that `price_choices` has just priced to a (3, agents) tally."""
+    """Add the draw that `price_choices` has just priced to a (3, agents) array of sums."""
     loss, step = choices.loss, choices.unit * (2 * state.label_mask + 2)
     # Take the constant out in whole numbers, so that no rounding depends on where the seats were left free.
     floor = FORBIDDEN

@@ -30,11 +30,11 @@ class Pool:
 
     @staticmethod
     def of(costs: Floats) -> "Pool":
-        """Items of one seat each."""
+        """A pool whose items take one seat each."""
         return Pool(costs, np.ones(len(costs), np.int64))
 
     def then(self, later: "Pool") -> "Pool":
-        """These items, and more after them."""
+        """A pool of these items followed by the `later` ones."""
         if not len(self.costs) or not len(later.costs):
             return replace(self if len(self.costs) else later, half_life=self.half_life)
         groups = None if self.groups is None or later.groups is None else np.append(self.groups, later.groups)
@@ -55,7 +55,7 @@ class Pool:
         return extent(self.costs)
 
     def on_grid(self, agents: Ints, unplaced: float | None) -> Grid:
-        """The last grid is kept, since it serves every arrival until an agent fills."""
+        """The costs at these agents as a grid. The last grid is cached, since it serves until an agent fills."""
         key, grid = vars(self).get("_last_grid", (None, None))
         if key != (agents.tobytes(), unplaced):
             grid = to_grid(self.costs, self.sizes, agents, unplaced)
@@ -63,10 +63,11 @@ class Pool:
         return grid
 
     def __getstate__(self) -> dict[str, object]:
-        return {own.name: getattr(self, own.name) for own in fields(self)}
+        return {member.name: getattr(self, member.name) for member in fields(self)}
 
     @property
     def weights(self) -> Floats:
+        """Each item's relative chance of being drawn."""
         ages = np.arange(len(self.costs) - 1, -1, -1.0)
         return 0.5 ** (ages / self.half_life) if self.half_life else np.ones(len(ages))
 
@@ -81,13 +82,13 @@ class Draws:
     given: Ints = field(default_factory=lambda: np.empty((0, 0), np.int64))
     stretch: int = 0  # Each draw samples from one run of this many rows. 0 for the whole pool.
 
-    def recipe(self, pool: Pool) -> tuple[Ints, int, int, int, float, int]:
+    def kernel_arguments(self, pool: Pool) -> tuple[Ints, int, int, int, float, int]:
         """The arguments that a kernel hands to `draw_rows`."""
         return self.given, self.key, self.length, len(pool.costs), float(pool.half_life or 0), self.stretch
 
     def rows(self, pool: Pool) -> Ints:
         """All the draws, as (count, length) rows of the pool."""
-        return _all_rows(self.count, *self.recipe(pool))
+        return _all_rows(self.count, *self.kernel_arguments(pool))
 
 
 def key_of(*parts: object) -> int:
@@ -144,10 +145,10 @@ def draw_rows(
             out[index] = pool_row(uniform(key, draw, index), pool_size, half_life)
 
 
-RECIPE = (INT_ROWS, INT, INT, INT, FLOAT, INT)
+DRAW_ARGUMENT_TYPES = (INT_ROWS, INT, INT, INT, FLOAT, INT)
 
 
-@entry(INT, *RECIPE)
+@entry(INT, *DRAW_ARGUMENT_TYPES)
 def _all_rows(count: int, given: Ints, key: int, length: int, pool_size: int, half_life: float, stretch: int) -> Ints:
     rows = empty((count, length), np.int64)
     for draw in range(count):

@@ -37,29 +37,33 @@ class Grid:
 
 
 def to_grid(
-    costs: Floats, sizes: Ints, agents: Ints, unplaced: float | None, also: Sequence[float] = (), headroom: int = 0
+    costs: Floats, sizes: Ints, agents: Ints, unplaced: float | None, also_fit: Sequence[float] = (), headroom: int = 0
 ) -> Grid:
-    """Put the columns `agents` of `costs` on a grid that fits them, `also` these, and `headroom` times their range."""
+    """Round the columns `agents` of `costs` to a grid.
+
+    The grid has room for these costs, for those in `also_fit`, and for `headroom` times their range.
+    """
     low, high, forbids = extent(costs)
-    for cost in also if unplaced is None else [*also, unplaced]:
+    for cost in also_fit if unplaced is None else [*also_fit, unplaced]:
         low, high = min(low, cost), max(high, cost)
     columns = len(agents) + (unplaced is not None)
-    scale, step, span = spacing.py_func(high - low, columns, forbids and unplaced is None, headroom)
+    scale, step, span = grid_spacing.py_func(high - low, columns, forbids and unplaced is None, headroom)
     whole = _round(costs, sizes, agents, math.inf if unplaced is None else unplaced, low, scale, step)
     return Grid(whole, sizes, columns, low if low < math.inf else 0.0, 1 / scale / step, span)
 
 
 @inner
-def spacing(spread: float, columns: int, traps: bool, headroom: int) -> tuple[float, int, int]:
+def grid_spacing(spread: float, columns: int, long_chains: bool, headroom: int) -> tuple[float, int, int]:
     """Steps per unit of cost, the size of a step, and the grid's span.
 
-    Only `traps`, which are forbidden pairs with no way out, can force a chain of moves that costs many times `spread`.
+    `long_chains` says that some pairs are forbidden and no item may be left out. Only then can a chain of moves be
+    forced that costs many times `spread`.
     """
     label_bits = math.frexp(max(columns - 1, LANES - 1) + 0.0)[1]
-    chain_bits = label_bits if headroom or traps else 2
+    chain_bits = label_bits if headroom or long_chains else 2
     bits = min(46, 57 - label_bits - chain_bits - math.frexp(headroom + 0.0)[1])
     exponent = max(math.frexp(spread)[1], -900) if spread > 0 else 0
-    step = 2 << label_bits  # The bits below a step are left free for `paths.search`.
+    step = 2 << label_bits  # The bits below a step are left free for `paths.shortest_paths`.
     return math.ldexp(1.0, bits - exponent), step, step << bits
 
 
@@ -83,31 +87,34 @@ def extent(costs: Floats) -> tuple[float, float, bool]:
 
 
 @helper
-def rounded(costs: Floats, sizes: Ints, agents: Ints, unplaced: float, low: float, scale: float, step: int) -> Ints:
+def rounded_costs(
+    costs: Floats, sizes: Ints, agents: Ints, unplaced: float, low: float, scale: float, step: int
+) -> Ints:
     """The costs of a `Grid`. `unplaced` is inf if that is no option."""
     columns = len(agents) + (unplaced < np.inf)
     grid = empty((len(costs) + 1, max(1, (columns + LANES - 1) // LANES) * LANES), np.int64)
     for row in range(len(costs)):
         per_seat = scale / sizes[row]
         for column in range(len(agents)):
-            grid[row, column] = _whole((costs[row, agents[column]] - low) * per_seat, step)
+            grid[row, column] = _round_to_step((costs[row, agents[column]] - low) * per_seat, step)
         for column in range(len(agents), grid.shape[1]):
-            grid[row, column] = _whole((unplaced - low) * per_seat, step) if column < columns else FORBIDDEN
+            grid[row, column] = _round_to_step((unplaced - low) * per_seat, step) if column < columns else FORBIDDEN
     for column in range(grid.shape[1]):
         grid[len(costs), column] = 0 if column < columns else FORBIDDEN
     return grid
 
 
-_round = entry(FLOAT_ROWS, INTS, INTS, FLOAT, FLOAT, FLOAT, INT)(rounded.py_func)
+_round = entry(FLOAT_ROWS, INTS, INTS, FLOAT, FLOAT, FLOAT, INT)(rounded_costs.py_func)
 
 
 @inner
-def _whole(steps: float, step: int) -> int:
+def _round_to_step(steps: float, step: int) -> int:
     return int(steps + 0.5) * step if steps < np.inf else FORBIDDEN
 
 
 @entry(INT_ROWS)
 def aligned_copy(rows: Ints) -> Ints:
+    """A copy that starts on a cache line, as the arrays that kernels allocate do."""
     copy = empty(rows.shape, np.int64)
     for row in range(len(rows)):
         for column in range(rows.shape[1]):

@@ -23,7 +23,7 @@ FLOATS, FLOAT_ROWS = Cells(FLOAT, 1), Cells(FLOAT, 2)
 _njit: Any = functools.partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True)
 _compiling = threading.Lock()
 
-#: A kernel that only other kernels call, and that may allocate.
+#: Decorates a kernel that only other kernels call, and that may allocate.
 helper: Callable[[Callable[..., Any]], Any] = _njit(no_cpython_wrapper=True)
 #: The same for hot code. Numba counts no references in it, so it must neither allocate nor return cells.
 inner: Callable[[Callable[..., Any]], Any] = _njit(no_cpython_wrapper=True, _nrt=False, forceinline=True)
@@ -55,11 +55,12 @@ def entry(*signature: types.Type) -> Callable[[Callable[..., Any]], Callable[...
 
 
 def _in_row_order(argument: Any) -> Any:
-    """NumPy may lay out a joined or indexed array by columns. What a kernel writes to is never such a one."""
+    """An array stored row by row, copied if NumPy laid it out by columns. No array that a kernel writes to is."""
     return np.ascontiguousarray(argument) if type(argument) is np.ndarray else argument
 
 
 def _compile(function: Callable[..., Any], signature: tuple[types.Type, ...]) -> Callable[..., Any]:
+    """Load a kernel from Numba's cache, or compile it while holding a lock."""
     # Numba's cache notices changes to the kernel's own file only. The name makes it notice all the others.
     bounds = "checked" if vars(numba.config)["BOUNDSCHECK"] else "unchecked"
     function.__qualname__ += f"_{fingerprint(function.__module__)}_{bounds}"

@@ -1,7 +1,7 @@
-"""Eight 64-bit integers at a time, for kernels.
+"""Vector operations for kernels, on eight 64-bit integers at a time. Each of the eight is a *lane*.
 
-A row has only a few dozen agents, too few for the compiler's own vectoriser to pay for its set-up.
-These operations are plain LLVM vector code, so they run on any processor at whatever width it has.
+A row has only a few dozen agents, too few for the compiler's own vectoriser to pay for its set-up. These operations are
+plain LLVM vector code, so they run on any processor at whatever width it has.
 """
 
 import operator

@@ -14,23 +14,23 @@ from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError
 from dynassign.solver.cells import part, zeros
 from dynassign.solver.choices import LOSS, SQUARE, VOTE, add_losses, new_choices, price_choices
-from dynassign.solver.draws import RECIPE, Draws, Pool, draw_rows
+from dynassign.solver.draws import DRAW_ARGUMENT_TYPES, Draws, Pool, draw_rows
 from dynassign.solver.grid import extent
 from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, entry
 from dynassign.solver.minimums import with_minimums
-from dynassign.solver.start import learn, new_start, seat_draw
 from dynassign.solver.transport import NOWHERE, new_transport
+from dynassign.solver.warm_start import learn_prices, new_warm_start, seat_draw
 
 #: Losses this close, as a share of the values' range, are equal.
 TIE = 1e-9
 _MOST_BLOCKS = 256
 #: The last arrival's prices are a better start than the mean of fewer draws than this.
-_PATIENCE = 16
+_WARM_UP_DRAWS = 16
 
 
 @dataclass(frozen=True)
 class LossProblem:
-    """Where should the first of these items go? The others are the real rest of its batch.
+    """The question of where to place the first of these items. The others are the real rest of its batch.
 
     There are k + 1 choices: the k agents, then leaving the item out at the cost `unplaced`.
     """
@@ -47,7 +47,7 @@ class LossProblem:
 
     @property
     def block_size(self) -> int:
-        """Draws are summed in blocks that depend on their count alone, so any split gives the same bits."""
+        """The draws in a block. It depends on their count alone, so any split among workers gives the same bits."""
         return max(8, math.ceil(self.draws.count / _MOST_BLOCKS))
 
     @property
@@ -57,7 +57,7 @@ class LossProblem:
 
 @dataclass(frozen=True)
 class LossSums:
-    """Sums over draws, for each of the k + 1 choices."""
+    """The losses and votes of the k + 1 choices, summed over each block of draws."""
 
     sums: Floats  # (blocks, 3, k + 1)
     draws: int
@@ -66,6 +66,7 @@ class LossSums:
 
     @staticmethod
     def join(parts: list["LossSums"]) -> "LossSums":
+        """The sums of consecutive ranges of blocks, as one."""
         sums = np.concatenate([part.sums for part in parts])
         return LossSums(sums, sum(part.draws for part in parts), parts[0].prices, parts[0].tolerance)
 
@@ -92,7 +93,7 @@ def choice_costs(costs: Floats, size: int, seats: Ints, unplaced: float | None) 
 
 
 def sum_losses(pool: Pool, problem: LossProblem, blocks: range | None = None) -> LossSums:
-    """Solve the draws of some blocks, by default all."""
+    """Solve the draws of some blocks, by default all, and sum the loss of each choice."""
     blocks = problem.blocks if blocks is None else blocks
     rows = pool if len(problem.costs) == 1 else pool.then(Pool(problem.costs[1:], problem.sizes[1:]))
     if problem.fit:
@@ -110,25 +111,25 @@ def sum_losses(pool: Pool, problem: LossProblem, blocks: range | None = None) ->
 
     agents = np.flatnonzero(problem.seats > 0)
     seats, short = problem.seats, problem.short
-    kept = agents if unplaced is None and short is None else np.append(agents, len(seats))
-    item = choice_costs(problem.costs[0], size, problem.seats, unplaced)[kept]
+    columns = agents if unplaced is None and short is None else np.append(agents, len(seats))
+    item = choice_costs(problem.costs[0], size, problem.seats, unplaced)[columns]
     if not np.isfinite(item).any():
         raise InputError("The item has no allowed agent with a free seat. Give an unplaced_value to leave it out.")
     if short is None:
         grid = rows.on_grid(agents, unplaced)
     else:
-        most = demand * int(max(sizes.max(initial=1), size))
+        most_seats = demand * int(max(sizes.max(initial=1), size))
         costs = np.concatenate([rows.costs, problem.costs[:1]])
-        grid, seats, toll = with_minimums(costs, sizes, agents, unplaced, seats, short, most)
-        item += toll * size * (np.append(short, 0)[kept] == 0)
+        grid, seats, toll = with_minimums(costs, sizes, agents, unplaced, seats, short, most_seats)
+        item += toll * size * (np.append(short, 0)[columns] == 0)
     tolerance = TIE * (high - low) if high > low else 0.0
     first = blocks.start * problem.block_size
     stop = min(blocks.stop * problem.block_size, problem.draws.count)
-    patience = min(_PATIENCE, 1 << (stop - first).bit_length() - 1) if problem.prices.any() else 1
-    found, prices, failed = _sums(
-        grid.costs, grid.sizes, grid.unit, grid.span, np.append(seats, limits.SEATS)[kept],
-        problem.prices[kept] / grid.unit, item - item.min(), size, problem.penalty[kept], tolerance,
-        first, stop, problem.block_size, patience, *problem.draws.recipe(pool),
+    warm_up_draws = min(_WARM_UP_DRAWS, 1 << (stop - first).bit_length() - 1) if problem.prices.any() else 1
+    found, prices, failed = _sum_draws(
+        grid.costs, grid.sizes, grid.unit, grid.span, np.append(seats, limits.SEATS)[columns],
+        problem.prices[columns] / grid.unit, item - item.min(), size, problem.penalty[columns], tolerance,
+        first, stop, problem.block_size, warm_up_draws, *problem.draws.kernel_arguments(pool),
     )  # fmt: skip
     if failed != NOWHERE:
         raise InputError(
@@ -137,20 +138,22 @@ def sum_losses(pool: Pool, problem: LossProblem, blocks: range | None = None) ->
         )
     sums = np.zeros((len(blocks), 3, len(problem.prices)))
     sums[:, [LOSS, SQUARE]] = np.inf
-    sums[:, :, kept] = found.reshape(len(blocks), 3, -1)
-    learnt = np.zeros(len(problem.prices))
-    learnt[kept] = prices[: len(kept)] * grid.unit
-    return LossSums(sums, stop - first, learnt, tolerance)
+    sums[:, :, columns] = found.reshape(len(blocks), 3, -1)
+    learnt_prices = np.zeros(len(problem.prices))
+    learnt_prices[columns] = prices[: len(columns)] * grid.unit
+    return LossSums(sums, stop - first, learnt_prices, tolerance)
 
 
-@entry(INT_ROWS, INTS, FLOAT, INT, INTS, FLOATS, FLOATS, INT, FLOATS, FLOAT, INT, INT, INT, INT, *RECIPE)
-def _sums(
+@entry(INT_ROWS, INTS, FLOAT, INT, INTS, FLOATS, FLOATS, INT, FLOATS, FLOAT, INT, INT, INT, INT, *DRAW_ARGUMENT_TYPES)
+def _sum_draws(
     costs: Ints, sizes: Ints, unit: float, span: int, seats: Ints, prices: Floats,
-    item: Floats, size: int, penalty: Floats, tolerance: float, first: int, stop: int, block_size: int, patience: int,
+    item: Floats, size: int, penalty: Floats, tolerance: float,
+    first: int, stop: int, block_size: int, warm_up_draws: int,
     given: Ints, key: int, length: int, pool_size: int, half_life: float, stretch: int,
 ) -> tuple[Floats, Ints, int]:  # fmt: skip
+    """The sums of the draws from `first` up to `stop`, the last prices, and the draw that failed or NOWHERE."""
     state = new_transport(costs, len(seats), min(length, pool_size) + len(costs) - pool_size)
-    start = new_start(state, sizes, span, prices, length, pool_size)
+    start = new_warm_start(state, sizes, span, prices, length, pool_size)
     choices = new_choices(state, item, size, penalty, tolerance, unit)
     sums = zeros(((stop - first + block_size - 1) // block_size * 3, len(seats)), np.float64)
     for draw in range(first, stop):
@@ -158,5 +161,5 @@ def _sums(
         if not (seat_draw(state, start, seats, size) and price_choices(state, choices)):
             return sums, start.price, draw
         add_losses(state, choices, part(sums, (draw - first) // block_size * 3, (3, len(seats))))
-        learn(state, start, draw - first + 1, patience)
+        learn_prices(state, start, draw - first + 1, warm_up_draws)
     return sums, start.price, NOWHERE

@@ -1,8 +1,8 @@
-"""Seats that must be filled, put so that the solver needs to know nothing of them.
+"""Minimums of seats to fill, expressed as costs and extra rows so that the kernels need know nothing of them.
 
-Every seat that is taken anywhere but below a minimum costs a toll, which is more than any chain of moves can
-save. So a draw first makes its shortfall least. At an agent that is short, a blocker holds the seats above the
-minimum: a row that can sit only there, or else, for the toll, in the column of those left out.
+Every seat that is taken anywhere but below a minimum costs a toll, which is more than any chain of moves can save. So a
+draw first makes its shortfall least. At an agent that is short, a blocker holds the seats above the minimum: a row that
+can sit only there, or else, for the toll, in the column of those left out.
 """
 
 from dataclasses import replace
@@ -22,16 +22,16 @@ def with_minimums(
     `demand` seats.
     """
     low, high, _ = extent(costs)
-    ends = [end for end in (low, high, unplaced) if end is not None and np.isfinite(end)] or [0.0]
-    tolls, out = len(agents) + 2, len(agents)
-    grid = to_grid(costs[: len(sizes)], sizes, agents, ends[-1], ends, headroom=tolls + 1)
+    cost_range = [end for end in (low, high, unplaced) if end is not None and np.isfinite(end)] or [0.0]
+    tolls, unplaced_column = len(agents) + 2, len(agents)
+    grid = to_grid(costs[: len(sizes)], sizes, agents, cost_range[-1], cost_range, headroom=tolls + 1)
     toll, seats = tolls * grid.span, np.minimum(seats, short + demand + 1)
-    rows, plain = grid.costs[:-1], np.flatnonzero(np.append(short[agents], 0) == 0)
-    rows[:, out] = FORBIDDEN if unplaced is None else rows[:, out]
-    rows[:, plain] += toll * (rows[:, plain] < FORBIDDEN)
+    rows, tolled_columns = grid.costs[:-1], np.flatnonzero(np.append(short[agents], 0) == 0)
+    rows[:, unplaced_column] = FORBIDDEN if unplaced is None else rows[:, unplaced_column]
+    rows[:, tolled_columns] += toll * (rows[:, tolled_columns] < FORBIDDEN)
     blocked = np.flatnonzero(((short > 0) & (seats > short))[agents])
     blockers = np.full((len(blocked), rows.shape[1]), FORBIDDEN)
-    blockers[np.arange(len(blocked)), blocked], blockers[:, out] = 0, toll
-    whole = aligned_copy(np.concatenate([rows, blockers, grid.costs[-1:]]))
+    blockers[np.arange(len(blocked)), blocked], blockers[:, unplaced_column] = 0, toll
+    all_rows = aligned_copy(np.concatenate([rows, blockers, grid.costs[-1:]]))
     sizes = np.append(sizes, (seats - short)[agents][blocked])
-    return replace(grid, costs=whole, sizes=sizes, span=toll + grid.span), seats, toll * grid.unit
+    return replace(grid, costs=all_rows, sizes=sizes, span=toll + grid.span), seats, toll * grid.unit

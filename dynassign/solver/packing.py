@@ -27,9 +27,10 @@ _CUTS = 50
 
 
 def best_packing(program: Program, unplaced: float | None, nodes: int) -> ProgramSolution | None:
-    """As `program.solve`, for a program without cuts or caps in which any item may be declined.
+    """The best placement, as `program.solve` finds it, but over a growing subset of the pairs.
 
-    Each round may search `nodes` nodes, and one that runs out of them is the last, unless minimums are in doubt.
+    The program must have no cuts or caps, and must let any item be declined. Each round may search `nodes` nodes, and
+    one that runs out of them is the last, unless minimums are in doubt.
     """
     reduced, floor = _reduced_costs(program, unplaced)
     ranked = np.sort(reduced[reduced < np.inf])
@@ -63,7 +64,7 @@ def best_packing(program: Program, unplaced: float | None, nodes: int) -> Progra
 
 
 def _reduced_costs(program: Program, unplaced: float | None) -> tuple[Floats, float]:
-    """And the floor. It is a true bound however good the prices are."""
+    """Each pair's reduced cost, and the floor on any placement's cost, which holds however good the prices are."""
     sizes, seats = program.sizes, program.seats.clip(max=program.sizes.sum())
     costs = np.where(np.append(seats, np.inf) >= sizes[:, None], program.costs, np.inf)
     items = Pool(costs[:, :-1].copy(), sizes)
@@ -79,23 +80,24 @@ def _reduced_costs(program: Program, unplaced: float | None) -> tuple[Floats, fl
 
 
 def _solve_among(program: Program, pairs: np.ndarray, nodes: int, ceiling: float) -> ProgramSolution | None:
-    """An item that has several pairs may also be left out, so that there is a placement to start from.
+    """Solve the program with only the marked `pairs`.
 
-    Placements that cost more than `ceiling` are not searched for, so the answer's bound holds only up to it.
+    An item that has several pairs may also be left out, so that there is a placement to start from. Placements that
+    cost more than `ceiling` are not searched for, so the answer's bound holds only up to it.
     """
     agents = np.where(pairs[:, :-1].any(axis=1), pairs.argmax(axis=1), NOWHERE)
-    free = pairs.sum(axis=1) > 1
-    free[0] |= not free.any()
-    used = seats_used(agents[~free], program.sizes[~free], len(program.seats))
+    undecided = pairs.sum(axis=1) > 1
+    undecided[0] |= not undecided.any()
+    used = seats_used(agents[~undecided], program.sizes[~undecided], len(program.seats))
     if (used > program.seats).any():
         return None
-    costs = np.where(pairs[free], program.costs[free], np.inf)
-    costs[:, -1] = program.costs[free, -1]
+    costs = np.where(pairs[undecided], program.costs[undecided], np.inf)
+    costs[:, -1] = program.costs[undecided, -1]
     minimums = None if program.minimums is None else (program.minimums - used).clip(0)
-    rest = replace(program, costs=costs, sizes=program.sizes[free], may_decline=program.may_decline[free])
+    rest = replace(program, costs=costs, sizes=program.sizes[undecided], may_decline=program.may_decline[undecided])
     rest = replace(rest, seats=program.seats - used, minimums=minimums)
-    settled = total_cost(program.costs[~free], agents[~free])
+    settled = total_cost(program.costs[~undecided], agents[~undecided])
     if (found := rest.solve(nodes, ceiling - settled, _CUTS)) is None:
         return None
-    agents[free] = found.agents
+    agents[undecided] = found.agents
     return replace(found, agents=agents, bound=found.bound + settled)

@@ -1,6 +1,6 @@
 """Shortest chains of moves between agents: successive shortest paths on k nodes.
 
-Prices keep every reduced cost `swap[j, l] + price[l] - price[j]` at or above zero, so Dijkstra applies.
+Prices keep every reduced cost `move_cost[j, l] + price[l] - price[j]` at or above zero, so Dijkstra applies.
 """
 
 from dynassign.array_types import Ints
@@ -27,8 +27,8 @@ _SETTLED, _UNSIGNED = -1, 2**63 - 1
 
 
 @inner
-def search(state: Transport, edges: Ints, source: int) -> int:
-    """Dijkstra from `source`, until it meets an agent with room or runs out. Returns how many it settled.
+def shortest_paths(state: Transport, edges: Ints, source: int) -> int:
+    """Dijkstra's search from `source`, until it meets an agent with room. Returns how many agents it settled.
 
     Fills `order`, and `distance` and `via` for the agents in it. A key is a distance plus the agent's tag.
     """
@@ -60,8 +60,8 @@ def search(state: Transport, edges: Ints, source: int) -> int:
 
 
 @inner
-def _shift(state: Transport, source: int, target: int) -> int:
-    """Move as many seats as the path that `search` found can carry. Returns how many."""
+def _move_along_path(state: Transport, source: int, target: int) -> int:
+    """Move as many seats as the path that `shortest_paths` found can carry. Returns how many."""
     amount, agent = min(state.excess[source], -state.excess[target]), target
     while amount > 1 and agent != source:
         giver = state.via[agent]
@@ -84,7 +84,7 @@ def rebalance(state: Transport) -> tuple[int, int]:
     added, bits = 0, tag_bits(state)
     for source in range(state.agents):
         while state.excess[source] > 0:
-            count = search(state, state.swap, source)
+            count = shortest_paths(state, state.move_cost, source)
             target = state.order[count - 1]
             if state.excess[target] >= 0:
                 return count, added
@@ -92,7 +92,7 @@ def rebalance(state: Transport) -> tuple[int, int]:
                 short_loop()
                 settled = state.order[index]
                 state.price[settled] += state.distance[target] - state.distance[settled]
-            added += ((state.price[source] - state.price[target]) >> bits) * _shift(state, source, target)
+            added += ((state.price[source] - state.price[target]) >> bits) * _move_along_path(state, source, target)
     floor = FORBIDDEN
     for agent in range(state.agents):
         floor = min(floor, state.price[agent])
@@ -111,8 +111,8 @@ def tag_bits(state: Transport) -> int:
 
 
 @inner
-def _transpose(edges: Ints, turned: Ints) -> None:
-    """Eight by eight. Weaving row i with row i + 4, three times over, transposes a tile."""
+def _transpose(edges: Ints, reversed_edges: Ints) -> None:
+    """Transpose `edges`, in tiles of eight by eight. Weaving row i with row i + 4 three times transposes a tile."""
     for top in range(0, len(edges), LANES):
         for left in range(0, len(edges), LANES):
             a, b = load(edges, (top, left)), load(edges, (top + 1, left))
@@ -124,10 +124,10 @@ def _transpose(edges: Ints, turned: Ints) -> None:
                     weave_low(a, e), weave_high(a, e), weave_low(b, f), weave_high(b, f),
                     weave_low(c, g), weave_high(c, g), weave_low(d, h), weave_high(d, h),
                 )  # fmt: skip
-            store(turned, (left, top), a), store(turned, (left + 1, top), b)
-            store(turned, (left + 2, top), c), store(turned, (left + 3, top), d)
-            store(turned, (left + 4, top), e), store(turned, (left + 5, top), f)
-            store(turned, (left + 6, top), g), store(turned, (left + 7, top), h)
+            store(reversed_edges, (left, top), a), store(reversed_edges, (left + 1, top), b)
+            store(reversed_edges, (left + 2, top), c), store(reversed_edges, (left + 3, top), d)
+            store(reversed_edges, (left + 4, top), e), store(reversed_edges, (left + 5, top), f)
+            store(reversed_edges, (left + 6, top), g), store(reversed_edges, (left + 7, top), h)
 
 
 @inner
@@ -137,14 +137,15 @@ def _negate_prices(state: Transport) -> None:
 
 
 @inner
-def chains_to(state: Transport, target: int, turned: Ints, chain: Ints) -> None:
-    """For each agent of a balanced state, the cheapest chain of moves from it to `target`, in steps.
+def chains_to(state: Transport, target: int, reversed_edges: Ints, chain: Ints) -> None:
+    """Fill `chain` with each agent's cheapest chain of moves to `target`, in steps. The state must be balanced.
 
-    One search finds them all: on the reversed edges, for which negated prices are valid. `turned` is scratch.
+    One search finds them all: on the reversed edges, for which negated prices are valid. `reversed_edges` is scratch
+    space.
     """
-    _transpose(state.swap, turned)
+    _transpose(state.move_cost, reversed_edges)
     _negate_prices(state)
-    count, bits = search(state, turned, target), tag_bits(state)
+    count, bits = shortest_paths(state, reversed_edges, target), tag_bits(state)
     _negate_prices(state)
     for index in range(count):
         short_loop()
@@ -164,7 +165,7 @@ def lower_prices(state: Transport) -> None:
         for lane in range(0, len(state.price), LANES):
             least = before = load(state.price, lane)
             for agent in range(state.agents):
-                least = minimum(least, load(state.swap, (agent, lane)) + splat(state.price[agent]))
+                least = minimum(least, load(state.move_cost, (agent, lane)) + splat(state.price[agent]))
             changed |= count_equal(least, before) < LANES
             store(state.price, lane, least)
     _negate_prices(state)

@@ -16,6 +16,8 @@ _RANGE = 1e4
 
 @dataclass(frozen=True)
 class ProgramSolution:
+    """The best placement that was found, and whether it is proved to be the best."""
+
     agents: Ints
     bound: float  # No placement costs less.
     proved: bool
@@ -23,10 +25,10 @@ class ProgramSolution:
 
 @dataclass
 class Program:
-    """Minimise the items' costs, plus the greatest of the cuts on the seats that they use.
+    """An integer program that minimises the items' costs, plus the greatest of the cuts on the seats that they use.
 
-    `costs` has k + 1 columns, the last for leaving an item out. An item that may not be declined is left
-    out only if, at its turn, none of its allowed agents has room.
+    `costs` has k + 1 columns, the last for leaving an item out. An item that may not be declined is left out only if,
+    at its turn, none of its allowed agents has room.
     """
 
     costs: Floats
@@ -39,7 +41,7 @@ class Program:
     toll: float = 0.0  # What a seat short of a minimum costs.
 
     def cost_of(self, agents: Ints) -> float:
-        """Without the cuts."""
+        """A placement's cost, with the tolls for unmet minimums and without the cuts."""
         short = 0 if self.minimums is None else self.minimums - seats_used(agents, self.sizes, len(self.seats))
         return total_cost(self.costs, agents) + self.toll * float(np.maximum(short, 0).sum())
 
@@ -66,7 +68,7 @@ class Program:
         rules += [(used[agents].sum(axis=0), -np.inf, seats) for agents, seats in self.caps]
         if self.minimums is not None:
             rules.append((used + sparse.eye_array(agent_count, width, k=len(pairs)), self.minimums, np.inf))
-        if turns := self._turns(item, agent, width):
+        if turns := self._left_out_in_turn_rows(item, agent, width):
             rules.append((sparse.vstack([sparse.csr_array(row[None]) for row in turns]), 0, np.inf))
         if self.cuts:
             rows = -scale * np.array([slope for _, slope in self.cuts]) @ used
@@ -91,7 +93,7 @@ class Program:
         bound = found.mip_dual_bound / scale + base + floor.sum()
         return ProgramSolution(np.where(chosen == agent_count, NOWHERE, chosen), float(bound), found.status == 0)
 
-    def _turns(self, item: Ints, agent: Ints, width: int) -> list[Floats]:
+    def _left_out_in_turn_rows(self, item: Ints, agent: Ints, width: int) -> list[Floats]:
         """Rows >= 0 that let an item be left out only once earlier items have filled its agents."""
         rows = []
         for out in np.flatnonzero((agent == len(self.seats)) & ~self.may_decline[item]):
@@ -108,10 +110,11 @@ class Program:
 
 
 def seats_used(agents: Ints, sizes: Ints, agent_count: int) -> Ints:
+    """The seats that a placement takes at each agent."""
     placed = agents != NOWHERE
     return np.bincount(agents[placed], sizes[placed], agent_count).astype(np.int64)
 
 
 def total_cost(costs: Floats, agents: Ints) -> float:
-    """`costs` has a last column for unplaced items, which -1 picks on purpose."""
+    """A placement's cost. `costs` has a last column for unplaced items, which -1 picks on purpose."""
     return float(costs[np.arange(len(agents)), agents].sum())

@@ -15,24 +15,24 @@ from dynassign.solver.grid import FORBIDDEN, extent, to_grid
 from dynassign.solver.jit import FLOAT, FLOATS, INT, INT_ROWS, INTS, entry, helper, inner
 from dynassign.solver.losses import TIE, LossProblem, LossSums, choice_costs
 from dynassign.solver.paths import rebalance
-from dynassign.solver.start import learn, new_start, seat_draw
 from dynassign.solver.transport import (
+    AGENT_FIELDS,
     NOWHERE,
     SLOT_FIELDS,
-    VECTORS,
     Transport,
-    append,
-    clear,
+    clear_agent,
     new_transport,
-    over,
-    put,
+    seat_new_row,
+    seat_row,
     slot_of,
-    take,
+    transport_stored_in,
+    unseat,
 )
+from dynassign.solver.warm_start import learn_prices, new_warm_start, seat_draw
 
 
 class StandingDraws:
-    """Ask `tally` once for each arrival of a cohort, in order."""
+    """Solved draws that are carried through a cohort. Call `sums` once for each arrival, in order."""
 
     def __init__(self, pool: Pool, first: LossProblem) -> None:
         self._pool = pool
@@ -54,6 +54,7 @@ class StandingDraws:
         return np.append(seats, self._most)[: self._grid.columns].clip(max=self._most)
 
     def sums(self, problem: LossProblem) -> LossSums:
+        """Update every draw for the next arrival, and return that arrival's losses."""
         size = int(problem.sizes[0])
         seats = self._usable(problem.seats)
         columns = self._grid.columns
@@ -62,7 +63,7 @@ class StandingDraws:
         tolerance = TIE * max(max(high, self._high) - min(low, self._low), 0.0)
         sums = np.zeros((1, 3, len(problem.prices)))
         sums[:, [LOSS, SQUARE]] = np.inf
-        sums[0, :, :columns] = _advance(
+        sums[0, :, :columns] = _sum_next_arrival(
             self._grid.costs, self._grid.sizes, self._grid.unit, self._blocks, self._slots,
             self._seats - seats, item - item.min(), size, problem.penalty[:columns], tolerance,
             self._key, problem.draws.length, float(self._pool.half_life or 0), problem.draws.stretch,
@@ -79,30 +80,31 @@ def _solve_all(
     """Solve each draw in a roomy state, then copy it to a compact one."""
     agents, width = len(seats), costs.shape[1]
     state = new_transport(costs, agents, min(length, len(sizes)) + 1)
-    start = new_start(state, sizes, span, zeros(agents, np.float64), length, len(sizes))
-    blocks = empty((count, (VECTORS + 2 * width) * width), np.int64)
+    start = new_warm_start(state, sizes, span, zeros(agents, np.float64), length, len(sizes))
+    blocks = empty((count, (AGENT_FIELDS + 2 * width) * width), np.int64)
     slots = empty((count, SLOT_FIELDS * firsts[agents]), np.int64)
     for draw in range(count):
         for index in range(length):
             start.rows[index] = drawn_row(key, draw, index, len(sizes), half_life, stretch)
         if not seat_draw(state, start, seats, 0) or rebalance(state)[0]:
             raise RuntimeError("A draw cannot be assigned, and there is no unplaced_value.")
-        learn(state, start, draw + 1, 1)
-        kept = _standing(costs, agents, blocks, slots, draw)
+        learn_prices(state, start, draw + 1, 1)
+        compact = _state_of_draw(costs, agents, blocks, slots, draw)
         for agent in range(width):
-            kept.price[agent], kept.label[agent] = state.price[agent], state.label[agent]
-            kept.first[agent] = firsts[min(agent, agents)]
-            clear(kept, agent, seats[agent] if agent < agents else 0)  # Seats left unfilled get placeholders later.
+            compact.price[agent], compact.label[agent] = state.price[agent], state.label[agent]
+            compact.first[agent] = firsts[min(agent, agents)]
+            # Seats left unfilled get placeholders later.
+            clear_agent(compact, agent, seats[agent] if agent < agents else 0)
             for slot in range(state.first[agent], state.end[agent]):
-                append(kept, agent, state.row[slot], state.amount[slot], state.split[slot])
+                seat_new_row(compact, agent, state.row[slot], state.amount[slot], state.split[slot])
     return blocks, slots
 
 
 @helper
-def _standing(costs: Ints, agents: int, blocks: Ints, slots: Ints, draw: int) -> Transport:
+def _state_of_draw(costs: Ints, agents: int, blocks: Ints, slots: Ints, draw: int) -> Transport:
     """The state of a draw, which has a row of `blocks` and one of `slots`."""
-    block = part(blocks, draw, (VECTORS + 2 * costs.shape[1], costs.shape[1]))
-    return over(costs, agents, block, part(slots, draw, (SLOT_FIELDS, slots.shape[1] // SLOT_FIELDS)))
+    block = part(blocks, draw, (AGENT_FIELDS + 2 * costs.shape[1], costs.shape[1]))
+    return transport_stored_in(costs, agents, block, part(slots, draw, (SLOT_FIELDS, slots.shape[1] // SLOT_FIELDS)))
 
 
 @inner
@@ -116,7 +118,7 @@ def _remove(state: Transport, row: int, amount: int) -> None:
             slot = slot_of(state, agent, row)
             if slot != NOWHERE:
                 taken = min(amount, state.amount[slot])
-                take(state, agent, slot, taken)
+                unseat(state, agent, slot, taken)
                 amount -= taken
 
 
@@ -129,21 +131,22 @@ def _leave_free(state: Transport, size: int) -> None:
         if state.price[agent] <= state.price[cheapest]:
             cheapest = agent
     if surplus < 0:
-        put(state, cheapest, placeholder, -surplus)
+        seat_row(state, cheapest, placeholder, -surplus)
     else:
         _remove(state, placeholder, surplus)
 
 
 @entry(INT_ROWS, INTS, FLOAT, INT_ROWS, INT_ROWS, INTS, FLOATS, INT, FLOATS, FLOAT, INT, INT, FLOAT, INT)
-def _advance(
+def _sum_next_arrival(
     costs: Ints, sizes: Ints, unit: float, blocks: Ints, slots: Ints, taken: Ints,
     item: Floats, size: int, penalty: Floats, tolerance: float, key: int, leaving: int, half_life: float, stretch: int,
 ) -> Floats:  # fmt: skip
-    state = _standing(costs, len(taken), blocks, slots, 0)
+    """In each draw, drop the simulated item `leaving` and the `taken` seats, and add up the losses of `item`."""
+    state = _state_of_draw(costs, len(taken), blocks, slots, 0)
     choices = new_choices(state, item, size, penalty, tolerance, unit)
     sums = zeros((3, len(taken)), np.float64)
     for draw in range(len(blocks)):
-        state = _standing(costs, len(taken), blocks, slots, draw)
+        state = _state_of_draw(costs, len(taken), blocks, slots, draw)
         for agent in range(len(taken)):
             state.excess[agent] += taken[agent]
         row = drawn_row(key, draw, leaving, len(sizes), half_life, stretch)

@@ -8,22 +8,22 @@ import numpy as np
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, listed
 from dynassign.solver.cells import empty, zeros
-from dynassign.solver.grid import rounded, spacing
+from dynassign.solver.grid import grid_spacing, rounded_costs
 from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, entry, helper
 from dynassign.solver.paths import lower_prices, rebalance
 from dynassign.solver.program import seats_used
-from dynassign.solver.start import new_start, seat_draw
 from dynassign.solver.transport import NOWHERE, new_transport
+from dynassign.solver.warm_start import new_warm_start, seat_draw
 
-_SAMPLE = 8
+_SAMPLE_EVERY = 8
 _NO_PRICES = np.empty(0)
 #: Costs that span less than this are never refused.
-_WIDE = 1e7
+_WIDE_SPREAD = 1e7
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`agents` holds column numbers, -1 if unplaced.
+    """An optimal assignment. `agents` holds column numbers, -1 if unplaced.
 
     `prices` are never negative and 0 where a seat is free; every item sits at its best agent once they are charged.
     """
@@ -39,13 +39,13 @@ def best_assignment(costs: Floats, seats: Ints, unplaced: float | None) -> Solut
     if count == 0:
         return Solution(np.empty(0, np.int64), 0.0, np.zeros(len(seats)))
     if unplaced is None and np.count_nonzero(seats) == len(seats):
-        return _refined(costs, seats, range(len(seats)))
+        return _solve_and_refine(costs, seats, range(len(seats)))
     agents = np.flatnonzero(seats)
     usable, room = costs.take(agents, axis=1), seats[agents]
     if unplaced is not None:
         usable = np.column_stack([usable, np.full(count, unplaced)])
         room = np.append(room, count + 1)
-    found = _refined(usable, room, agents)
+    found = _solve_and_refine(usable, room, agents)
     charged = usable[np.arange(count), found.agents] + found.prices[found.agents]
     # An agent without seats gets the lowest price at which nobody would rather be there.
     prices, closed = np.zeros(len(seats)), seats == 0
@@ -66,7 +66,7 @@ def seat_the_rest(agents: Ints, costs: Floats, sizes: Ints, seats: Ints, unplace
     return agents
 
 
-def _refined(costs: Floats, seats: Ints, names: Ints | range) -> Solution:
+def _solve_and_refine(costs: Floats, seats: Ints, names: Ints | range) -> Solution:
     """Solve until the grid fits the costs that matter, so that a stray 1e30 does not blur the rest.
 
     A pair's regret is its cost above the row's least. No optimum uses a pair whose regret alone exceeds those of a
@@ -76,17 +76,18 @@ def _refined(costs: Floats, seats: Ints, names: Ints | range) -> Solution:
     while True:
         agents, paid, prices, worst = _solve(costs, seats, cap)
         if worst == math.inf:
-            raise _shortage(costs, seats, np.flatnonzero(prices == np.inf), np.array(names))
+            raise _shortage_error(costs, seats, np.flatnonzero(prices == np.inf), np.array(names))
         total, regret = np.add.reduce(paid, 1).tolist()
         if regret == 0 or worst <= 16 * regret:
-            if regret and worst >= _WIDE:
+            if regret and worst >= _WIDE_SPREAD:
                 regrets = costs - costs.min(axis=1, keepdims=True)
                 check_scale(np.minimum(regrets, cap, out=regrets, where=regrets < np.inf), worst, share=1e-12)
             return Solution(agents, total, prices)
         cap = 2 * regret
 
 
-def _shortage(costs: Floats, seats: Ints, stuck: Ints, names: Ints) -> InputError:
+def _shortage_error(costs: Floats, seats: Ints, stuck: Ints, names: Ints) -> InputError:
+    """The error that names the rows which are allowed only at the `stuck` agents, whose seats are too few."""
     rows = np.flatnonzero(~np.delete(np.isfinite(costs), stuck, axis=1).any(axis=1))
     if not len(stuck):
         return InputError(
@@ -101,17 +102,20 @@ def _shortage(costs: Floats, seats: Ints, stuck: Ints, names: Ints) -> InputErro
 
 
 def _solve(costs: Floats, seats: Ints, cap: float) -> tuple[Ints, Floats, Floats, float]:
-    """Start a large problem from the prices of a sample of its rows."""
+    """As `_assign`. A large problem starts from the prices of a sample of its rows."""
     guess = _NO_PRICES
-    if len(costs) > max(500, 2 * _SAMPLE * len(seats)):
-        _, _, prices, worst = _solve(costs[::_SAMPLE].copy(), -(-seats // _SAMPLE), cap)
+    if len(costs) > max(500, 2 * _SAMPLE_EVERY * len(seats)):
+        _, _, prices, worst = _solve(costs[::_SAMPLE_EVERY].copy(), -(-seats // _SAMPLE_EVERY), cap)
         guess = prices if worst < math.inf else guess
     return _assign(costs, seats, cap, guess)
 
 
 @helper
 def _regrets(costs: Floats, cap: float) -> tuple[Floats, float, bool]:
-    """With the worst that is allowed, which is inf if some row is allowed nowhere; and whether a pair is forbidden."""
+    """Each pair's capped regret, the worst regret of an allowed pair, and whether any pair is forbidden.
+
+    The worst is inf if some row is allowed nowhere.
+    """
     regrets = empty(costs.shape, np.float64)
     worst = 0.0
     forbidden = 0
@@ -140,16 +144,16 @@ def _assign(costs: Floats, seats: Ints, cap: float, guess: Floats) -> tuple[Ints
     regrets, worst, forbids = _regrets(costs, cap)
     if worst == np.inf:
         return agents, paid, prices, worst
-    scale, step, span = spacing(worst, columns, forbids, 0)
+    scale, step, span = grid_spacing(worst, columns, forbids, 0)
     unit = 1 / scale / step
     sizes = empty(count, np.int64)
-    every = empty(columns, np.int64)
+    all_columns = empty(columns, np.int64)
     for row in range(count):
         sizes[row] = 1
     for agent in range(columns):
-        every[agent], prices[agent] = agent, guess[agent] / unit if len(guess) else 0.0
-    state = new_transport(rounded(regrets, sizes, every, np.inf, 0.0, scale, step), columns, count + 1)
-    seat_draw(state, new_start(state, sizes, span, prices, 0, 0), seats, 0)
+        all_columns[agent], prices[agent] = agent, guess[agent] / unit if len(guess) else 0.0
+    state = new_transport(rounded_costs(regrets, sizes, all_columns, np.inf, 0.0, scale, step), columns, count + 1)
+    seat_draw(state, new_warm_start(state, sizes, span, prices, 0, 0), seats, 0)
     stuck = rebalance(state)[0]
     for index in range(stuck):
         prices[state.order[index]] = np.inf
@@ -167,7 +171,7 @@ def _assign(costs: Floats, seats: Ints, cap: float, guess: Floats) -> tuple[Ints
 
 def check_scale(costs: Floats, spread: float, share: float = 1e-9) -> None:
     """Refuse costs in which huge entries would make the ordinary differences count as ties."""
-    if spread < _WIDE:
+    if spread < _WIDE_SPREAD:
         return
     sample = np.sort(costs[:: max(1, len(costs) // 2000)], axis=1)
     with np.errstate(invalid="ignore"):

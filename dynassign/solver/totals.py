@@ -7,17 +7,19 @@ import numpy as np
 from dynassign import limits
 from dynassign.array_types import Floats, Ints
 from dynassign.solver.cells import zeros
-from dynassign.solver.draws import RECIPE, Draws, Pool, draw_rows
+from dynassign.solver.draws import DRAW_ARGUMENT_TYPES, Draws, Pool, draw_rows
 from dynassign.solver.grid import to_grid
 from dynassign.solver.jit import INT, INT_ROWS, INTS, entry
 from dynassign.solver.minimums import with_minimums
 from dynassign.solver.paths import lower_prices, rebalance
-from dynassign.solver.start import learn, new_start, seat_draw
 from dynassign.solver.transport import new_transport
+from dynassign.solver.warm_start import learn_prices, new_warm_start, seat_draw
 
 
 @dataclass(frozen=True)
 class Totals:
+    """The optimal cost and the prices of some draws."""
+
     cost: float  # Mean over the draws.
     prices: Floats  # Mean over the draws of what one more seat at each agent would save.
 
@@ -52,7 +54,7 @@ def solve_draws(
         grid, seats, toll = with_minimums(both.costs, both.sizes, columns, unplaced, seats, short, most)
     room = np.append(seats, limits.SEATS)[: grid.columns]
     cost, total_prices, order, stuck, needed = _solve(
-        grid.costs, grid.sizes, grid.span, room, draws.count, *draws.recipe(pool)
+        grid.costs, grid.sizes, grid.span, room, draws.count, *draws.kernel_arguments(pool)
     )
     if needed:
         return Shortage(np.sort(order[:stuck]), needed)
@@ -65,13 +67,14 @@ def solve_draws(
     return Totals(cost, found)
 
 
-@entry(INT_ROWS, INTS, INT, INTS, INT, *RECIPE)
+@entry(INT_ROWS, INTS, INT, INTS, INT, *DRAW_ARGUMENT_TYPES)
 def _solve(
     costs: Ints, sizes: Ints, span: int, seats: Ints, count: int,
     given: Ints, key: int, length: int, pool_size: int, half_life: float, stretch: int,
 ) -> tuple[float, Floats, Ints, int, int]:  # fmt: skip
+    """The draws' summed costs and prices; then, if one cannot be assigned, what a `Shortage` is made from."""
     state = new_transport(costs, len(seats), min(length, pool_size) + len(costs) - pool_size)
-    start = new_start(state, sizes, span, zeros(len(seats), np.float64), length, pool_size)
+    start = new_warm_start(state, sizes, span, zeros(len(seats), np.float64), length, pool_size)
     cost, total_prices = 0.0, zeros(len(seats), np.float64)
     for draw in range(count):
         draw_rows(start.rows, draw, given, key, length, pool_size, half_life, stretch)
@@ -83,7 +86,7 @@ def _solve(
             for index in range(stuck):
                 needed += seats[state.order[index]] + state.excess[state.order[index]]
             return cost, total_prices, state.order, stuck, needed
-        learn(state, start, draw + 1, 1)
+        learn_prices(state, start, draw + 1, 1)
         lower_prices(state)
         for agent in range(len(seats)):
             total_prices[agent] += state.price[agent]

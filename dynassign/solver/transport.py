@@ -1,7 +1,7 @@
 """The solver's state: which rows sit at which agent, at what prices.
 
 Two things always hold. Every row sits at an agent that is cheapest for it once prices are charged. And
-`swap[j, l]` is the least that moving one seat's worth from j to l adds to the cost, by moving `mover[j, l]`.
+`move_cost[j, l]` is the least that moving one seat's worth from j to l adds to the cost, by moving `mover[j, l]`.
 An agent may be over- or underfull meanwhile; `paths.rebalance` mends that, and the assignment is then optimal.
 
 A row can stand for many seats: a pool item drawn several times, a family, or all the placeholders.
@@ -19,14 +19,16 @@ from dynassign.solver.lanes import LANES, count_equal, load, lowest, minimum, sp
 
 NOWHERE = -1
 #: Up to this many slots, rescanning all of an agent is quicker than finding out what needs it.
-_FEW = 6
+_FEW_SLOTS = 6
 
 
 class Transport(NamedTuple):
+    """A transportation problem while it is solved. A *slot* records how many seats of one row an agent holds."""
+
     costs: Ints  # (rows, width), from `grid`
     agents: int
     label_mask: int  # The low bits, which hold an agent's number in a search key.
-    swap: Ints  # (width, width)
+    move_cost: Ints  # (width, width)
     mover: Ints  # (width, width), a slot
     # Agent j holds `amount[s]` seats of `row[s]`, for the slots s from `first[j]` up to `end[j]`.
     row: Ints
@@ -35,7 +37,7 @@ class Transport(NamedTuple):
     first: Ints
     end: Ints
     price: Ints
-    excess: Ints  # Seats taken less seats held.
+    excess: Ints  # Seats taken less seats available: above 0 if the agent is overfull.
     # Scratch space for searches.
     label: Ints
     offset: Ints
@@ -46,18 +48,21 @@ class Transport(NamedTuple):
 
 
 #: The fields from `first` on, which have a cell per agent; and those that have a cell per slot.
-VECTORS, SLOT_FIELDS = 10, 3
+AGENT_FIELDS, SLOT_FIELDS = 10, 3
 
 
 @helper
-def over(costs: Ints, agents: int, block: Ints, slots: Ints) -> Transport:
-    """The state that is kept in a (VECTORS + 2·width, width) block and a (SLOT_FIELDS, slots) one."""
+def transport_stored_in(costs: Ints, agents: int, block: Ints, slots: Ints) -> Transport:
+    """A state whose fields are views of two arrays.
+
+    `block` is (AGENT_FIELDS + 2·width, width), and `slots` is (SLOT_FIELDS, number of slots).
+    """
     label_mask, width = LANES - 1, costs.shape[1]
     while label_mask < agents - 1:
         label_mask = 2 * label_mask + 1
     square, length = (width, width), slots.shape[1]
     return Transport(
-        costs, agents, label_mask, part(block, VECTORS, square), part(block, VECTORS + width, square),
+        costs, agents, label_mask, part(block, AGENT_FIELDS, square), part(block, AGENT_FIELDS + width, square),
         part(slots, 0, length), part(slots, 1, length), part(slots, 2, length),
         part(block, 0, width), part(block, 1, width), part(block, 2, width), part(block, 3, width),
         part(block, 4, width), part(block, 5, width), part(block, 6, width), part(block, 7, width),
@@ -69,22 +74,22 @@ def over(costs: Ints, agents: int, block: Ints, slots: Ints) -> Transport:
 def new_transport(costs: Ints, agents: int, slots: int) -> Transport:
     """A state in which each agent can hold `slots` different rows."""
     stride = slots | 1  # An odd stride keeps the agents' lists out of each other's cache sets.
-    block = empty((VECTORS + 2 * costs.shape[1], costs.shape[1]), np.int64)
-    state = over(costs, agents, block, empty((SLOT_FIELDS, agents * stride), np.int64))
+    block = empty((AGENT_FIELDS + 2 * costs.shape[1], costs.shape[1]), np.int64)
+    state = transport_stored_in(costs, agents, block, empty((SLOT_FIELDS, agents * stride), np.int64))
     for agent in range(costs.shape[1]):
         state.label[agent] = min(agent, state.label_mask)
         state.first[agent] = agent * stride
         state.price[agent] = 0
-        clear(state, agent, 0)
+        clear_agent(state, agent, 0)
     return state
 
 
 @inner
-def clear(state: Transport, agent: int, seats: int) -> None:
+def clear_agent(state: Transport, agent: int, seats: int) -> None:
     """Leave an agent with nothing but free seats."""
     state.end[agent], state.excess[agent] = state.first[agent], -seats
     for lane in range(0, len(state.price), LANES):
-        store(state.swap, (agent, lane), splat(FORBIDDEN))
+        store(state.move_cost, (agent, lane), splat(FORBIDDEN))
         store(state.mover, (agent, lane), splat(NOWHERE))
 
 
@@ -101,7 +106,7 @@ def tag_prices(state: Transport) -> None:
 
 
 @inner
-def cheapest(state: Transport, row: int) -> int:
+def cheapest_agent(state: Transport, row: int) -> int:
     """The row's best agent under `offset`, or NOWHERE if it is allowed nowhere."""
     least = splat(FORBIDDEN)
     for lane in range(0, len(state.price), LANES):
@@ -111,25 +116,25 @@ def cheapest(state: Transport, row: int) -> int:
 
 
 @inner
-def _offer(state: Transport, agent: int, slot: int) -> None:
-    """Let a slot's row compete for each cell of `swap[agent]`."""
+def _update_move_costs(state: Transport, agent: int, slot: int) -> None:
+    """Lower each cell of `move_cost[agent]` for which this slot's row is the cheapest to move."""
     row = state.row[slot]
     here = splat(state.costs[row, agent])
     for lane in range(0, len(state.price), LANES):
-        change, least = load(state.costs, (row, lane)) - here, load(state.swap, (agent, lane))
+        change, least = load(state.costs, (row, lane)) - here, load(state.move_cost, (agent, lane))
         movers = where_less(change, least, splat(slot), load(state.mover, (agent, lane)))
-        store(state.swap, (agent, lane), minimum(change, least))
+        store(state.move_cost, (agent, lane), minimum(change, least))
         store(state.mover, (agent, lane), movers)
 
 
 @inner
-def append(state: Transport, agent: int, row: int, amount: int, split: int) -> None:
+def seat_new_row(state: Transport, agent: int, row: int, amount: int, split: int) -> None:
     """Seat a row at one of its cheapest agents, which does not hold it yet."""
     slot = state.end[agent]
     state.row[slot], state.amount[slot], state.split[slot] = row, amount, split
     state.end[agent] = slot + 1
     state.excess[agent] += amount
-    _offer(state, agent, slot)
+    _update_move_costs(state, agent, slot)
 
 
 @inner
@@ -142,19 +147,19 @@ def slot_of(state: Transport, agent: int, row: int) -> int:
 
 
 @inner
-def put(state: Transport, agent: int, row: int, amount: int) -> None:
+def seat_row(state: Transport, agent: int, row: int, amount: int) -> None:
     """Seat more of a row at one of its cheapest agents, which may hold some already."""
     slot = slot_of(state, agent, row)
     if slot == NOWHERE:
-        append(state, agent, row, amount, 1)
+        seat_new_row(state, agent, row, amount, 1)
     else:
         state.amount[slot] += amount
         state.excess[agent] += amount
 
 
 @inner
-def take(state: Transport, agent: int, slot: int, amount: int) -> None:
-    """Unseat some of a slot. If that empties it, find new movers for the cells of `swap` that it had won."""
+def unseat(state: Transport, agent: int, slot: int, amount: int) -> None:
+    """Unseat some of a slot. If that empties it, find new movers for the cells of `move_cost` that it had won."""
     state.excess[agent] -= amount
     state.amount[slot] -= amount
     if state.amount[slot] > 0:
@@ -162,11 +167,11 @@ def take(state: Transport, agent: int, slot: int, amount: int) -> None:
     first, last = state.first[agent], state.end[agent] - 1
     state.row[slot], state.amount[slot] = state.row[last], state.amount[last]
     state.split[slot], state.end[agent] = state.split[last], last
-    if last - first <= _FEW:
+    if last - first <= _FEW_SLOTS:
         for lane in range(0, len(state.price), LANES):
-            store(state.swap, (agent, lane), splat(FORBIDDEN))
+            store(state.move_cost, (agent, lane), splat(FORBIDDEN))
         for other in range(first, last):
-            _offer(state, agent, other)
+            _update_move_costs(state, agent, other)
         return
     # Every slot ties for the agent's own cell, which no path uses. It must not cause a rescan.
     state.mover[agent, agent] = NOWHERE
@@ -180,12 +185,13 @@ def take(state: Transport, agent: int, slot: int, amount: int) -> None:
 
 @inner
 def _rescan(state: Transport, agent: int, lane: int) -> None:
+    """Work out eight cells of `move_cost[agent]` afresh, from all the agent's slots."""
     least, movers = splat(FORBIDDEN), splat(NOWHERE)
     for slot in range(state.first[agent], state.end[agent]):
         row = state.row[slot]
         change = load(state.costs, (row, lane)) - splat(state.costs[row, agent])
         movers, least = where_less(change, least, splat(slot), movers), minimum(change, least)
-    store(state.swap, (agent, lane), least)
+    store(state.move_cost, (agent, lane), least)
     store(state.mover, (agent, lane), movers)
 
 
@@ -195,7 +201,7 @@ def move(state: Transport, giver: int, agent: int, amount: int) -> None:
     slot = state.mover[giver, agent]
     if state.split[slot] or amount < state.amount[slot]:
         state.split[slot] = 1
-        put(state, agent, state.row[slot], amount)
+        seat_row(state, agent, state.row[slot], amount)
     else:
-        append(state, agent, state.row[slot], amount, 0)
-    take(state, giver, slot, amount)
+        seat_new_row(state, agent, state.row[slot], amount, 0)
+    unseat(state, giver, slot, amount)
