@@ -136,16 +136,21 @@ def test_assigner_replays_the_backtest(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_minimums_are_met_where_nothing_defeats_them(seed):
-    rng = np.random.default_rng(seed)
-    items, history = (table(rng.random((30, 3)) + [0, 0.5, 1], origin=rng.choice(["x", "y"], 30)) for _ in range(2))
-    seats = pd.DataFrame({"agent": AGENTS, "seats": 30, "least": [0, 4, 8]})
+    rng, quotas = np.random.default_rng(seed), seed > 2
+    # Of a small group, hardly an item is sure to come, so its first items would have no choice but the minimums.
+    count = 120 if quotas else 30
+    items, history = (
+        table(rng.random((count, 3)) + [0, 0.5, 1], origin=rng.choice(["x", "y"], count)) for _ in range(2)
+    )
+    least = np.array([0, 4, 8]) * count // 30
+    seats = pd.DataFrame({"agent": AGENTS, "seats": count, "least": least})
     study = {"objective": "minimize", "items": {"path": "items", "group": "origin", "batch": 1 + seed % 3}}
-    study |= {"history": "history", "capacity": {"path": "seats", "minimum": "least", "by_group": seed > 2}}
+    study |= {"history": "history", "capacity": {"path": "seats", "minimum": "least", "by_group": quotas}}
     results = play(study | {"mechanisms": RULES}, frames={"items": items, "history": history, "seats": seats})
-    assert (results.by_agent.query("agent == 'C'").seats_used >= 8).all()
+    assert (results.by_agent.query("agent == 'C'").seats_used >= least[2]).all()
     assert not results.by_agent.seats_short.any()
     gap = results.overall.set_index("mechanism").gap_closed
-    assert seed > 2 or gap.min_risk > 0.3
+    assert gap.min_risk > 0.3
 
 
 @pytest.mark.parametrize("seed", range(5))
