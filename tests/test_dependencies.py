@@ -1,10 +1,11 @@
-"""What the source imports, pyproject.toml declares."""
+"""pyproject.toml declares what the source imports, and nothing else."""
 
 import ast
 import importlib.metadata
 import sys
 import tomllib
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -22,20 +23,24 @@ def imported_packages(path):
             yield node.module.partition(".")[0]
 
 
-def test_every_imported_package_is_declared():
-    declared = {canonicalize_name(Requirement(line).name) for line in PROJECT["dependencies"]}
-    providers = importlib.metadata.packages_distributions()
-    users = {
-        name: path for folder in OURS.values() for path in folder.rglob("*.py") for name in imported_packages(path)
-    }
-    assert "numpy" in users
-    undeclared = {
-        name: path
-        for name, path in users.items()
-        if name not in {*sys.stdlib_module_names, *OURS}
-        and declared.isdisjoint(map(canonicalize_name, providers.get(name, [])))
-    }
-    assert not undeclared
+DECLARED = {canonicalize_name(Requirement(line).name) for line in PROJECT["dependencies"]}
+
+
+@pytest.fixture(scope="module")
+def providers():
+    """For each package of others that the source imports, the distributions that provide it."""
+    installed = importlib.metadata.packages_distributions()
+    files = [path for folder in OURS.values() for path in folder.rglob("*.py")]
+    imported = {name for path in files for name in imported_packages(path)} - {*sys.stdlib_module_names, *OURS}
+    return {name: set(map(canonicalize_name, installed.get(name, []))) for name in imported}
+
+
+def test_every_imported_package_is_declared(providers):
+    assert [name for name, distributions in providers.items() if DECLARED.isdisjoint(distributions)] == []
+
+
+def test_every_declared_package_is_imported(providers):
+    assert not DECLARED.difference(*providers.values())
 
 
 def test_every_declared_package_is_pinned_within_its_bounds():

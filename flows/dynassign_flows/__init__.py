@@ -24,11 +24,11 @@ if TYPE_CHECKING:
     from dynassign_flows.scoring import score
 
 __all__ = ["backtest", "score"]
-_HOMES = {"backtest": "backtesting", "score": "scoring"}
+_MODULES = {"backtest": "backtesting", "score": "scoring"}
 
 
 def __getattr__(name: str) -> Any:
-    """Importing Prefect takes seconds, in which the command line has its server and cluster to start."""
-    if name not in _HOMES:
+    """Import a flow on first use. Prefect takes seconds to import, and the command line starts its server first."""
+    if name not in _MODULES:
         raise AttributeError(f"module 'dynassign_flows' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"dynassign_flows.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"dynassign_flows.{_MODULES[name]}"), name)

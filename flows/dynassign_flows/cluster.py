@@ -17,7 +17,7 @@ from distributed import Client, Future, KilledWorker, fire_and_forget
 
 from dynassign.errors import InputError, RunError
 from dynassign.scheduling.workers import cores
-from dynassign_flows.local_cluster import answer_at_once, start_local
+from dynassign_flows.local_cluster import start_local
 from dynassign_flows.packed_tasks import PackedTask, itself
 from dynassign_flows.scheduler_file import address_in, is_file
 from dynassign_flows.versions import check_scheduler
@@ -27,15 +27,16 @@ from dynassign_flows.worker_tracker import LOST, WorkerTracker
 WAIT_SECONDS = 30.0
 #: How long a scheduler has to answer, at most. It may have been started a moment ago.
 _CONNECT_SECONDS = 15.0
-#: Dask holds messages for up to 10 ms to send them together. An arrival's draws would wait for that each time.
-_BATCH_SECONDS = 0.0005
 #: Tasks beyond what the workers need. An adaptive cluster sizes itself by the tasks that it can see.
 _BACKLOG = 60
-_LARGE_BYTES, _POLL_SECONDS = 2**20, 0.25
+#: Dask may warn of a task that is larger than this. Our shared data is meant to be.
+_LARGE_BYTES = 2**20
+_POLL_SECONDS = 0.25
 
 
 @contextlib.contextmanager
-def _in_our_words() -> Iterator[None]:
+def _as_run_errors() -> Iterator[None]:
+    """Turn Dask's errors into a `RunError` that says what happened."""
     try:
         yield
     except KilledWorker:
@@ -50,6 +51,8 @@ def _in_our_words() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class _Task:
+    """A submitted task. Its result is fetched through the cluster, which notices lost workers meanwhile."""
+
     future: Future
     gather: Callable[[list[Future]], Any]
 
@@ -61,9 +64,11 @@ class _Task:
 
 
 class Cluster:
-    """Starts in the background as soon as it is entered. The first use waits for that, and for a worker.
+    """A Dask cluster that runs the library's tasks.
 
-    `scheduler` is an address or a scheduler file. It may be without workers for `wait` seconds, or else for ever.
+    It starts or connects in the background as soon as it is entered. The first use waits for that, and for a worker.
+    `scheduler` is an address or a scheduler file. That cluster may be without workers for `wait` seconds, or else for
+    ever. Without `scheduler`, a local cluster of `workers` processes is started.
     """
 
     local = False
@@ -73,8 +78,11 @@ class Cluster:
     ) -> None:
         if workers is not None and (scheduler is not None or workers < 1):
             raise InputError("Give either a number of workers, 1 or more, or a scheduler, which has its own.")
-        self._wanted, self._scheduler = workers or cores(), os.fspath(scheduler or "")
-        self._wait = wait or (None if scheduler else WAIT_SECONDS)
+        self._local_workers = workers or cores()
+        self._scheduler = os.fspath(scheduler or "")
+        self._wait = wait or None
+        if not scheduler and not wait:
+            self._wait = WAIT_SECONDS
         self._owned = contextlib.ExitStack()
         self._closing = threading.Event()
         self._kills_workers = False  # Once a task has done so on its second chance, no other gets one.
@@ -87,7 +95,7 @@ class Cluster:
 
     def __exit__(self, *details: Any) -> None:
         self._closing.set()
-        self._started.exception()
+        self._started.exception()  # Waits until the start is over, whether or not it failed.
         self._owned.__exit__(*details)
 
     @property
@@ -96,6 +104,7 @@ class Cluster:
 
     @property
     def _tracker(self) -> WorkerTracker:
+        """The tracker, once a first worker has joined."""
         tracker = self._started.result()[1]
         tracker.check()
         while not tracker.had_workers:
@@ -109,7 +118,9 @@ class Cluster:
 
     @property
     def window(self) -> int:
-        return 3 * self.count + 1 + (_BACKLOG if self._scheduler else 0)
+        """How many tasks to keep submitted at a time."""
+        backlog = _BACKLOG if self._scheduler else 0
+        return 3 * self.count + 1 + backlog
 
     def share(self, value: object) -> Any:
         # As a task's result, unlike scattered data, it survives the loss of every worker that holds it.
@@ -120,13 +131,15 @@ class Cluster:
 
     def side_by_side(self, function: Callable[[Any, Any], Any], shared: Any, parts: Sequence[Any]) -> list[Any]:
         # Left to itself, Dask now and then queues two parts on one worker while another idles.
-        if seats := self._tracker.threads[: len(parts)]:
+        chosen = self._tracker.threads[: len(parts)]
+        if chosen:
             futures = [
                 self.submit(function, shared, part, workers=[worker], allow_other_workers=True).future
-                for part, worker in zip(parts, itertools.cycle(seats))
+                for part, worker in zip(parts, itertools.cycle(chosen))
             ]
             # Dask allows other workers only if some are running at that moment. Otherwise it waits for the one named.
-            if results := self._gather(futures, lambda: not set(seats) <= set(self._tracker.threads)):
+            results = self._gather(futures, give_up=lambda: not set(chosen).issubset(self._tracker.threads))
+            if results:
                 return results
         return self._gather([self.submit(function, shared, part).future for part in parts])
 
@@ -137,23 +150,23 @@ class Cluster:
     def check(self) -> None:
         self._tracker.check()
 
-    def _send(self, name: str, parcel: PackedTask, **placing: Any) -> Future:
+    def _send(self, name: str, task: PackedTask, **placing: Any) -> Future:
         tracker = self._tracker
         try:
             with contextlib.ExitStack() as stack:
-                if parcel.size > _LARGE_BYTES:
+                if task.size > _LARGE_BYTES:
                     stack.enter_context(warnings.catch_warnings())
                     warnings.filterwarnings("ignore", "Sending large graph")
-                return self._client.submit(*parcel.call, key=f"{name}-{uuid.uuid4().hex}", **placing)
+                return self._client.submit(*task.call, key=f"{name}-{uuid.uuid4().hex}", **placing)
         except Exception:
             tracker.check(at_once=True)
             raise
 
-    def _gather(self, futures: list[Future], in_vain: Callable[[], bool] = lambda: False) -> list[Any]:
-        """The results, or none once waiting is `in_vain`. Even a finished task's can be lost with its worker."""
-        with _in_our_words():
+    def _gather(self, futures: list[Future], give_up: Callable[[], bool] = lambda: False) -> list[Any]:
+        """The futures' results, or an empty list once `give_up()` is true. A task that lost workers is tried again."""
+        with _as_run_errors():
             try:
-                return self._fetch(futures, in_vain)
+                return self._fetch(futures, give_up)
             except KilledWorker:
                 if self._kills_workers:
                     raise
@@ -161,18 +174,20 @@ class Cluster:
             self._tracker.settle()
             self._client.retry([future for future in futures if future.status == "error"])
             try:
-                return self._fetch(futures, in_vain)
+                return self._fetch(futures, give_up)
             except KilledWorker:
                 self._kills_workers = True
                 raise
 
-    def _fetch(self, futures: list[Future], in_vain: Callable[[], bool]) -> list[Any]:
-        client, tracker = self._client, self._tracker
+    def _fetch(self, futures: list[Future], give_up: Callable[[], bool]) -> list[Any]:
+        """Wait for the results while watching the workers. Even a finished task's can be lost with its worker."""
+        client = self._client
+        tracker = self._tracker
         gathering = client.gather(futures, asynchronous=True)
         results = asyncio.run_coroutine_threadsafe(gathering, client.loop.asyncio_loop)  # type: ignore[union-attr]
         while not concurrent.futures.wait([results], _POLL_SECONDS).done:
             tracker.check()
-            if in_vain():
+            if give_up():
                 client.cancel(futures)
                 return []
         if results.exception():
@@ -181,21 +196,18 @@ class Cluster:
 
     def _start(self) -> tuple[Client, WorkerTracker]:
         client = self._owned.enter_context(self._connect())
-        client.scheduler_comm.interval = _BATCH_SECONDS
-        with _in_our_words():
-            if self._scheduler:
+        if self._scheduler:
+            with _as_run_errors():
                 check_scheduler(client)
                 # An adaptive cluster starts a worker only for a task, and keeps the last one only for a result.
-                self._summons = client.submit(int, key=f"dynassign-summons-{uuid.uuid4().hex}")
-            else:
-                client.run_on_scheduler(answer_at_once, seconds=_BATCH_SECONDS)
-        tracker = WorkerTracker(client, self._wait, foreign=bool(self._scheduler))
+                self._keeps_a_worker = client.submit(int, key=f"dynassign-keep-a-worker-{uuid.uuid4().hex}")
+        tracker = WorkerTracker(client, self._wait, external=bool(self._scheduler))
         tracker.check()
         return client, tracker
 
     def _connect(self) -> Client:
         seconds = min(max(self._wait or _CONNECT_SECONDS, 2), _CONNECT_SECONDS)
-        address = self._scheduler or start_local(self._wanted, self._owned)
+        address = self._scheduler or start_local(self._local_workers, self._owned)
         cure = "Check the address"
         if self._scheduler and is_file(address):
             address = address_in(address, seconds, self._closing)

@@ -12,11 +12,14 @@ import tempfile
 from collections.abc import Iterator
 
 import dask
-from distributed import LocalCluster, Scheduler
+from distributed import LocalCluster
 
 
 def start_local(workers: int, owned: contextlib.ExitStack) -> str:
-    """Returns the scheduler's address. Closing `owned` stops it. Call this from a thread that can be spared."""
+    """Start a cluster, and return its scheduler's address. Closing `owned` stops the cluster.
+
+    The calling thread no longer receives Ctrl-C afterwards, so it should not be the main thread.
+    """
     if os.name == "posix":
         # Workers inherit this mask, so Ctrl-C reaches the caller alone, which then stops them in good order.
         multiprocessing.resource_tracker.ensure_running()
@@ -43,17 +46,13 @@ def start_local(workers: int, owned: contextlib.ExitStack) -> str:
     return str(cluster.scheduler_address)
 
 
-def answer_at_once(dask_scheduler: Scheduler, seconds: float) -> None:
-    for link in [*dask_scheduler.client_comms.values(), *dask_scheduler.stream_comms.values()]:
-        link.interval = seconds
-
-
 def _stop(cluster: LocalCluster, error: object, *details: object) -> None:
-    """After an error, a worker that is deep in a kernel would keep us waiting, and for nothing."""
-    for nanny in cluster.workers.values() if error else []:
-        nanny.status = type(nanny.status).closing_gracefully
-        with contextlib.suppress(OSError, TypeError):
-            os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+    """Close the cluster. After an error, kill the workers first: one that is deep in a kernel would keep us waiting."""
+    if error:
+        for nanny in cluster.workers.values():
+            nanny.close_gracefully()  # Or the nanny would start another worker.
+            with contextlib.suppress(OSError, TypeError):  # The worker is already gone.
+                os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
     cluster.close()
 
 

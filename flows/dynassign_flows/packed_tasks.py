@@ -25,39 +25,49 @@ PACKAGES = ("distributed", "cloudpickle", "numpy", "pandas", "pyarrow", "scikit-
 Versions = Mapping[str, str | None]
 
 
-def series(versions: Versions) -> dict[str, str | None]:
-    """Major and minor numbers. A release that only mends may differ."""
-    return {name: (found := versions.get(name)) and ".".join(found.split(".")[:2]) for name in ("python", *PACKAGES)}
+def minor_versions(versions: Versions) -> dict[str, str | None]:
+    """The versions of Python and of `PACKAGES`, cut to major.minor. Releases that only fix bugs may differ."""
+    shortened: dict[str, str | None] = {}
+    for name in ("python", *PACKAGES):
+        version = versions.get(name)
+        shortened[name] = ".".join(version.split(".")[:2]) if version else None
+    return shortened
 
 
 @functools.cache
 def own_versions() -> Versions:
     installed = {name: importlib.metadata.version(name) for name in PACKAGES}
-    return {"dynassign": RELEASE} | series({"python": platform.python_version()} | installed)
+    installed["python"] = platform.python_version()
+    return {"dynassign": RELEASE} | minor_versions(installed)
 
 
 class PackedTask:
     """`function(*arguments)`, as a `call` for Dask that names nothing beyond Dask and the standard library."""
 
     def __init__(self, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
+        # Futures stay outside the pickle, so that Dask sees them and puts their results in their place.
         shared = {place: argument for place, argument in enumerate(arguments) if isinstance(argument, Future)}
-        content = dumps(
-            (function, [None if place in shared else each for place, each in enumerate(arguments)], [*shared])
-        )
+        others = [None if place in shared else argument for place, argument in enumerate(arguments)]
+        content = dumps((function, others, list(shared)))
         opener = Task(None, pkgutil.resolve_name, f"{__name__}:open_parcel")
         self.size = len(content)
-        self.call = (apply, opener, (_label(), content, *shared.values()))
+        self.call = (apply, opener, (_versions_label(), content, *shared.values()))
 
 
 @functools.cache
-def _label() -> str:
+def _versions_label() -> str:
     return ", ".join(f"{name} {version}" for name, version in own_versions().items())
 
 
 def open_parcel(label: str, content: bytes, *shared: Any) -> Any:
-    """Runs on the worker. Its name and first argument must stay, for other releases to refuse ours by."""
-    if label != _label():
-        raise RunError(f"a worker has another version of dynassign or of what it runs on: {_label()}, not {label}")
+    """Unpack and run a `PackedTask` on a worker, if the caller's versions in `label` are the worker's own.
+
+    Keep this function's name and first argument: workers of other releases need them to refuse our tasks.
+    """
+    if label != _versions_label():
+        raise RunError(
+            f"a worker has another version of dynassign or of what it runs on: {_versions_label()}, not {label}"
+        )
     function, arguments, places = pickle.loads(content)
     for place, value in zip(places, shared, strict=True):
         arguments[place] = value

@@ -28,33 +28,40 @@ Answer = TypeVar("Answer")
 
 
 def say(text: str) -> None:
+    """Print a line of the log, with the time."""
     print(f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S} {printable(text)}", file=sys.stderr, flush=True)
 
 
 class Runner:
-    """`module` is run with a flow run's id. `check` is called in an outage, and raises if waiting is of no use."""
+    """Polls Prefect for a deployment's due runs, and runs `module` with the id of each.
+
+    `check` is called during an outage, and raises if waiting is of no use.
+    """
 
     def __init__(self, deployment: Any, module: str, check: Callable[[], object]) -> None:
-        self._deployment, self._module, self._check = deployment, module, check
-        self._seconds = get_current_settings().runner.poll_frequency
-        self._id: UUID | None = None
+        self._deployment = deployment
+        self._module = module
+        self._check = check
+        self._poll_seconds = get_current_settings().runner.poll_frequency
+        self._deployment_id: UUID | None = None
 
     def serve(self) -> None:
-        """Until interrupted. The schedule is then paused, so that no runs pile up."""
-        few = min(2, PREFECT_CLIENT_MAX_RETRIES.value())  # Enough for a busy server; an outage is waited out here.
-        with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: few}), get_client(sync_client=True) as self._client:
+        """Start runs until interrupted. The schedule is then paused, so that no runs pile up."""
+        # Two retries are enough for a busy server. We wait out an outage ourselves.
+        retries = min(2, PREFECT_CLIENT_MAX_RETRIES.value())
+        with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: retries}), get_client(sync_client=True) as self._client:
             try:
                 while True:
-                    if run := self._patiently(self._claim):
-                        self._see_through(run)
+                    if run := self._retry_through_outage(self._claim):
+                        self._execute(run)
                     else:
-                        time.sleep(self._seconds)
+                        time.sleep(self._poll_seconds)
             except KeyboardInterrupt:
                 with contextlib.suppress(httpx.HTTPError, ObjectNotFound):
-                    if self._id:
-                        self._client.pause_deployment(self._id)
+                    if self._deployment_id:
+                        self._client.pause_deployment(self._deployment_id)
 
-    def _patiently(self, ask: Callable[[], Answer]) -> Answer:
+    def _retry_through_outage(self, ask: Callable[[], Answer]) -> Answer:
         waited = False
         while True:
             try:
@@ -66,27 +73,32 @@ class Runner:
                 if not waited:
                     say(f"Prefect does not answer ({in_brief(error)}). Waiting until it does.")
                 waited = True
-                time.sleep(self._seconds)
+                time.sleep(self._poll_seconds)
             else:
                 if waited:
                     say("Prefect answers again.")
                 return answer
 
+    def _ensure_deployment(self) -> UUID:
+        """Create the deployment unless the server has it. The server may have come back without its database."""
+        if self._deployment_id:
+            with contextlib.suppress(ObjectNotFound):
+                return self._client.read_deployment(self._deployment_id).id
+        created: UUID = self._deployment.apply()
+        self._deployment_id = created
+        return created
+
     def _claim(self) -> UUID | None:
         """The run that has been due for longest, if there is one and nobody else takes it."""
-        try:
-            self._id = self._client.read_deployment(self._id).id if self._id else None
-        except ObjectNotFound:  # The server may have come back without its database.
-            self._id = None
-        self._id = self._id or self._deployment.apply()
+        deployment_id = self._ensure_deployment()
         now = datetime.datetime.now(datetime.UTC)
-        for run in self._client.get_scheduled_flow_runs_for_deployments([self._id], now, limit=1):
+        for run in self._client.get_scheduled_flow_runs_for_deployments([deployment_id], now, limit=1):
             with contextlib.suppress(ObjectNotFound):
                 if self._client.set_flow_run_state(run.id, states.Pending()).status is SetStateStatus.ACCEPT:
                     return run.id
         return None
 
-    def _see_through(self, run: UUID) -> None:
+    def _execute(self, run: UUID) -> None:
         settings = {"PREFECT_API_URL": PREFECT_API_URL.value()}
         try:
             with start_child(self._module, str(run), env=os.environ | settings) as process:
@@ -98,23 +110,25 @@ class Runner:
             crashed: states.State = states.Crashed(message=f"The run's process ended with status {process.returncode}.")
             if process.returncode < 0:
                 say(str(crashed.message))
-            self._patiently(lambda: self._settle(run, crashed if process.returncode else states.Completed()))
+            self._retry_through_outage(
+                lambda: self._set_final_state(run, crashed if process.returncode else states.Completed())
+            )
         except KeyboardInterrupt:
             with contextlib.suppress(httpx.HTTPError):
-                self._settle(run, states.Cancelled(message="dynassign serve was stopped."))
+                self._set_final_state(run, states.Cancelled(message="dynassign serve was stopped."))
             raise
 
     def _wait(self, process: subprocess.Popen[bytes], run: UUID) -> None:
-        """Until the process ends, or its run is being cancelled."""
+        """Wait until the process ends, or its run is being cancelled."""
         while True:
             with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(self._seconds)
+                process.wait(self._poll_seconds)
                 return
             with contextlib.suppress(httpx.HTTPError, ObjectNotFound):
                 if is_cancelled(self._client.read_flow_run(run)):
                     return
 
-    def _settle(self, run: UUID, state: states.State) -> None:
+    def _set_final_state(self, run: UUID, state: states.State) -> None:
         """Give a final state to a run whose process did not."""
         with contextlib.suppress(ObjectNotFound):
             found = self._client.read_flow_run(run)

@@ -17,6 +17,7 @@ from prefect.types.entrypoint import EntrypointType
 from dynassign.errors import InputError, suggest
 from dynassign.inputs.dataset import Loader
 from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile, read_study
 from dynassign.run import Run
 from dynassign_flows.backtesting import run_stages
@@ -50,12 +51,15 @@ def as_of_yesterday(source: StudyFile) -> StudyFile:
         )
     yesterday = datetime.date.today() - datetime.timedelta(days=1)
     loader = Loader(Reader(source.folder))
-    dated = all(
-        study.cohorts.cut
-        and (study.cohorts.days or study.items.arrival or loader.dataset(study).items.days is not None)
-        for study in studies
-    )
-    if not dated or all(study.cohorts.as_of and study.cohorts.as_of <= yesterday for study in studies):
+
+    def has_dated_cohorts(study: Study) -> bool:
+        if not study.cohorts.cut:
+            return False
+        return bool(study.cohorts.days or study.items.arrival or loader.dataset(study).items.days is not None)
+
+    if not all(has_dated_cohorts(study) for study in studies):
+        return source
+    if all(study.cohorts.as_of and study.cohorts.as_of <= yesterday for study in studies):
         return source
     return source.with_settings([f"cohorts.as_of={yesterday}"])
 

@@ -18,7 +18,7 @@ _handed: ContextVar[dict[type, Any]] = ContextVar("handed")
 
 @contextlib.contextmanager
 def handing(*things: object) -> Iterator[None]:
-    """Prefect would walk, hash and store these if they were the flow's arguments."""
+    """Hand open objects to the flow called within. As its arguments, Prefect would walk, hash and store them."""
     token = _handed.set({type(thing): thing for thing in things})
     try:
         yield
@@ -29,6 +29,7 @@ def handing(*things: object) -> Iterator[None]:
 def handed_or(
     kind: type, make: Callable[[], contextlib.AbstractContextManager[Any]]
 ) -> contextlib.AbstractContextManager[Any]:
+    """A context manager for the object of this kind that was handed to the flow, or else for a new one from `make`."""
     thing = _handed.get({}).get(kind)
     return make() if thing is None else contextlib.nullcontext(thing)
 
@@ -63,37 +64,46 @@ def prefect_api(full: bool = False, port: int = 0) -> Iterator[Callable[[], str]
     A later call only checks that our own is still alive.
     """
     with contextlib.ExitStack() as stack:
-        start = functools.cache(lambda: stack.enter_context(Server(full, port)))
-        if not _may_have_an_api():
-            start()
 
         @functools.cache
-        def join() -> str | None:
+        def own_server() -> Server:
+            return stack.enter_context(Server(full, port))
+
+        if not _may_have_an_api():
+            own_server()  # It starts while the caller imports Prefect.
+
+        @functools.cache
+        def connect() -> str | None:
+            """Point Prefect at a server. Returns the URL of the user's, or None if it is our own."""
             from prefect import get_client
             from prefect.settings import PREFECT_API_URL, temporary_settings
 
-            theirs = PREFECT_API_URL.value()
-            stack.enter_context(temporary_settings({PREFECT_API_URL: theirs or start().url}))
-            stack.enter_context(_in_our_words(PREFECT_API_URL.value()))
-            if theirs:
+            users_url = PREFECT_API_URL.value()
+            stack.enter_context(temporary_settings({PREFECT_API_URL: users_url or own_server().url}))
+            stack.enter_context(_as_run_errors(PREFECT_API_URL.value()))
+            if users_url:
                 with get_client(sync_client=True) as client:
                     client.hello()  # The health check would pass without a password.
             stack.callback(flush)
-            return theirs
+            return users_url
 
-        yield lambda: join() or start().url
+        yield lambda: connect() or own_server().url
 
 
 def is_refusal(error: Exception) -> bool:
-    return getattr(getattr(error, "response", None), "status_code", None) in (401, 403)
+    """Whether the server answered that we may not use it."""
+    response = getattr(error, "response", None)
+    return response is not None and response.status_code in (401, 403)
 
 
 def in_brief(error: BaseException) -> str:
+    """The first line of an error's message, or else its type."""
     return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
 @contextlib.contextmanager
-def _in_our_words(url: str) -> Iterator[None]:
+def _as_run_errors(url: str) -> Iterator[None]:
+    """Turn a cancellation, or trouble with the server at `url`, into a `RunError` that names the cure."""
     import httpx
     from prefect.exceptions import CancelledRun
 
@@ -117,8 +127,6 @@ def _in_our_words(url: str) -> Iterator[None]:
 
 def flush() -> None:
     """Send the last logs and task states while the server is still there."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+    from prefect.logging.handlers import APILogHandler
 
-    for worker in (APILogWorker, EventsWorker):
-        worker.drain_all(timeout=5)
+    APILogHandler().flush()  # It empties all of Prefect's queues, also that of the task states.

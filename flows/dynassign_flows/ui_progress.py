@@ -14,13 +14,13 @@ from prefect.context import FlowRunContext
 
 from dynassign.run import ProgressListener
 
-_SECONDS = 3.0
+_POLL_SECONDS = 3.0
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
 class Cancelled(BaseException):
-    """Like an interrupt, it must pass every handler of ordinary errors."""
+    """Stops a run that was cancelled. Like an interrupt, it must pass every handler of ordinary errors."""
 
 
 def is_cancelled(run: FlowRun) -> bool:
@@ -42,32 +42,37 @@ def cancellable(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
 
 @contextlib.contextmanager
 def followed(job: Any) -> Iterator[None]:
-    """Within a flow, put a follower before the job's `watcher`."""
-    job.listener = follower = _Follower(job.listener)
+    """Within a flow, show the job's progress in the Prefect UI, and stop the job if it is cancelled there."""
+    reporter = _PrefectProgress(job.listener)
+    job.listener = reporter
     # Without this context's settings, Prefect would start another server for the thread.
-    talking = threading.Thread(target=contextvars.copy_context().run, args=[follower.talk], daemon=True)
-    talking.start()
+    polling = threading.Thread(target=contextvars.copy_context().run, args=[reporter.poll], daemon=True)
+    polling.start()
     try:
         yield
-        follower.share = 1.0
+        reporter.share = 1.0
     finally:
-        job.listener = follower.inner
-        follower.over.set()
-    talking.join()
-    follower.check()
+        job.listener = reporter.inner
+        reporter.finished.set()
+    polling.join()
+    reporter.check()
 
 
-class _Follower(ProgressListener):
-    """Passes everything on. It talks to Prefect on a thread of its own, so a slow server never holds up the work."""
+class _PrefectProgress(ProgressListener):
+    """A listener that reports progress to Prefect, and passes everything on to the `inner` listener.
+
+    It polls Prefect on a thread of its own, so a slow server never holds up the work.
+    """
 
     def __init__(self, inner: ProgressListener) -> None:
         context = FlowRunContext.get()
         assert context and context.flow_run
         self._client: Any = context.client
-        self._id, self._cancelled = context.flow_run.id, False
+        self._id = context.flow_run.id
+        self._cancelled = False
         self.inner = inner
         self.share = 0.0
-        self.over = threading.Event()
+        self.finished = threading.Event()
         self._artifact: Any = None
 
     def stage(self, text: str) -> None:
@@ -86,13 +91,16 @@ class _Follower(ProgressListener):
         if self._cancelled:
             raise Cancelled("The run was cancelled in Prefect.")
 
-    def talk(self) -> None:
-        shown, last = None, False
+    def poll(self) -> None:
+        """Send the progress and look for a cancellation, every few seconds and once more at the end."""
+        shown = None
+        last = False
         while not last:
-            last = self.over.wait(_SECONDS)
+            last = self.finished.wait(_POLL_SECONDS)
             with contextlib.suppress(Exception):  # An outage of Prefect must not cost a long run.
                 self._cancelled |= is_cancelled(self._client.read_flow_run(self._id))
-                if (percent := min(100, int(100 * self.share))) != shown:
+                percent = min(100, int(100 * self.share))
+                if percent != shown:
                     self._show(percent)
                     shown = percent
 

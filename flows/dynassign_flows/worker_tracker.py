@@ -1,4 +1,4 @@
-"""Who is at work on a Dask cluster, as workers come and go."""
+"""Keeping track of a Dask cluster's workers, as they come and go."""
 
 import math
 import sys
@@ -13,30 +13,35 @@ from dynassign_flows.versions import check_workers
 LOST = "Finished units are stored: run the same command again once the cluster is back."
 _ASK_SECONDS = 1.0
 _CALM_SECONDS = 2.0
-_FIRST_LINE_SECONDS = 2.0
-_LINE_SECONDS = 300.0
+_FIRST_REMINDER_SECONDS = 2.0
+_REMINDER_SECONDS = 300.0
 
 
 class WorkerTracker:
-    """There may be no workers for `wait` seconds, or else for ever. `foreign` workers have their versions checked."""
+    """Knows a cluster's current workers, and raises once the cluster can no longer finish our tasks.
 
-    def __init__(self, client: Client, wait: float | None, foreign: bool) -> None:
+    There may be no workers for `wait` seconds, or else for ever. The workers of an `external` cluster, which we did not
+    start, have their versions checked.
+    """
+
+    def __init__(self, client: Client, wait: float | None, external: bool) -> None:
         self._client = client
         self._wait = wait or math.inf
-        self._foreign = foreign
+        self._external = external
         self._address = client.scheduler.address
         self._lock = threading.Lock()
-        self._asked = self._last_loss = -math.inf
+        self._asked_at = -math.inf
+        self._last_loss_at = -math.inf
         self._empty_since: float | None = None
-        self._next_line = 0.0
+        self._next_reminder_at = 0.0
         self._fault = ""  # Once raised it stays, or the caller could take it for one task's failure.
         self.had_workers = False
-        self.threads: list[str] = []  # Each one's worker.
+        self.threads: list[str] = []  # A worker's address for each of its threads.
 
     def check(self, at_once: bool = False) -> None:
         """Ask who is there, about once a second. Raises if tasks can no longer finish, or a worker is unfit."""
         with self._lock:
-            due = at_once or time.monotonic() - self._asked >= _ASK_SECONDS or self._client.status != "running"
+            due = at_once or time.monotonic() - self._asked_at >= _ASK_SECONDS or self._client.status != "running"
             if due and not self._fault:
                 try:
                     self._ask()
@@ -47,7 +52,7 @@ class WorkerTracker:
 
     def settle(self) -> None:
         """Wait until workers have stopped leaving."""
-        while self._asked - self._last_loss < _CALM_SECONDS:
+        while self._asked_at - self._last_loss_at < _CALM_SECONDS:
             time.sleep(_ASK_SECONDS)
             self.check()
 
@@ -56,34 +61,37 @@ class WorkerTracker:
             if self._client.status != "running":
                 raise OSError(self._client.status)
             workers = self._client.nthreads()
-            if self._foreign and (new := sorted(workers.keys() - self.threads)):
+            new = sorted(workers.keys() - self.threads)
+            if new and self._external:
                 check_workers(self._client, new)
         except RunError:
             raise
         except Exception:
             raise RunError(f"The connection to the Dask scheduler was lost. {LOST}") from None
-        self._asked = time.monotonic()
-        if not workers.keys() >= set(self.threads):
-            self._last_loss = self._asked
+        self._asked_at = time.monotonic()
+        if any(worker not in workers for worker in self.threads):
+            self._last_loss_at = self._asked_at
         self.threads = [worker for worker, threads in workers.items() for _ in range(threads)]
         if workers:
-            self.had_workers, self._empty_since = True, None
+            self.had_workers = True
+            self._empty_since = None
         else:
-            self._bear_absence(self._asked)
+            self._handle_no_workers(self._asked_at)
 
-    def _bear_absence(self, now: float) -> None:
+    def _handle_no_workers(self, now: float) -> None:
         start = f"Start some with `dask worker {self._address}`"
         if self._empty_since is None:
-            self._empty_since, self._next_line = now, now + _FIRST_LINE_SECONDS
+            self._empty_since = now
+            self._next_reminder_at = now + _FIRST_REMINDER_SECONDS
         if now - self._empty_since > self._wait:
+            if self.had_workers:
+                raise RunError(f"The Dask cluster has had no workers for {self._wait:g} s. {LOST}")
             raise RunError(
-                f"The Dask cluster has had no workers for {self._wait:g} s. {LOST}"
-                if self.had_workers
-                else f"No worker joined the Dask scheduler at {self._address} within {self._wait:g} s. "
+                f"No worker joined the Dask scheduler at {self._address} within {self._wait:g} s. "
                 f"{start}, or allow longer with --wait."
             )
-        if self._foreign and now >= self._next_line:
-            self._next_line = now + _LINE_SECONDS
+        if self._external and now >= self._next_reminder_at:
+            self._next_reminder_at = now + _REMINDER_SECONDS
             print(
                 f"Waiting for workers at {self._address} ({now - self._empty_since:,.0f} s so far). "
                 f"{start}, unless the cluster starts its own.",

@@ -1,5 +1,6 @@
 """The Prefect server that a command starts or joins."""
 
+import contextlib
 import os
 import socket
 import sqlite3
@@ -9,6 +10,7 @@ import pytest
 
 from dynassign.errors import RunError
 from dynassign_flows.server import Server
+from dynassign_flows.session import flush
 from tests.flows.relay import Relay
 from tests.studies import SMALL, command, write_study
 
@@ -28,6 +30,38 @@ def test_a_run_uses_neither_the_proxy_nor_the_users_database_and_leaves_no_files
     assert proxy.refused == 0
     assert (home / "prefect.db").read_bytes() == before
     assert not list(scratch.glob("dynassign-*"))
+
+
+def columns_by_table(folder):
+    (file,) = folder.rglob("server.db")
+    with contextlib.closing(sqlite3.connect(file)) as database:
+        tables = [name for (name,) in database.execute("select name from sqlite_master where type = 'table'")]
+        return {table: {row[1] for row in database.execute(f"pragma table_info('{table}')")} for table in tables}
+
+
+def test_a_temporary_server_has_the_tables_that_prefects_migrations_make(tmp_path, monkeypatch):
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "temporary"))
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "full"))
+    with Server() as temporary, Server(full=True) as full:
+        assert temporary.url != full.url
+        ours = columns_by_table(tmp_path / "temporary")
+        migrated = columns_by_table(tmp_path / "full")
+    del migrated["alembic_version"]
+    assert ours == migrated
+
+
+def test_flushing_also_empties_prefects_queue_of_task_states(prefect_url):
+    """Prefect promises only the logs. Once a queue is emptied, Prefect replaces its worker."""
+    from prefect.events.worker import EventsWorker
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with temporary_settings({PREFECT_API_URL: prefect_url}):
+        worker = EventsWorker.instance()
+        assert EventsWorker.instance() is worker
+        flush()
+        assert EventsWorker.instance() is not worker
+        flush()
 
 
 def test_a_failure_to_start_gives_its_cause(monkeypatch):
