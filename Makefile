@@ -4,19 +4,20 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test quick lint lowest bench bench-all
+.PHONY: demo test test-slow lint lowest bench bench-all
 
 demo: .venv/.run
 	$(BIN)/dynassign demo
 
-# Tests start hundreds of processes, which should not each compile the source. A third worker runs while others wait.
+# Tests start many processes, which should not each compile the source.
 test: .venv/.dev
 	$(BIN)/python -m compileall -q dynassign flows
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
-# The solver, the mechanisms, the readers and the Python interface.
-quick: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist worksteal tests/solver tests/mechanisms tests/inputs tests/api --ignore tests/solver/test_jit.py
+# These tests often wait for their servers and clusters, and a third worker runs meanwhile.
+test-slow: .venv/.dev
+	$(BIN)/python -m compileall -q dynassign flows
+	$(BIN)/pytest -q -n 3 --dist worksteal -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -47,8 +47,10 @@ def test_a_temporary_server_has_the_tables_that_prefects_migrations_make(tmp_pat
         assert temporary.url != full.url
         ours = columns_by_table(tmp_path / "temporary")
         migrated = columns_by_table(tmp_path / "full")
-    del migrated["alembic_version"]
-    assert ours == migrated
+    # The migrations also make what no model of Prefect's uses: two tables, and columns of `deployment`.
+    assert migrated.keys() ^ ours.keys() == {"alembic_version", "deployment_version"}
+    assert {table for table in ours if ours[table] != migrated[table]} == {"deployment"}
+    assert ours["deployment"] < migrated["deployment"]
 
 
 def test_flushing_also_empties_prefects_queue_of_task_states(prefect_url):
