@@ -30,7 +30,7 @@ _FEW_ROWS = 5_000_000
 
 
 class ProgressListener:
-    """Hears how a run is going. This one keeps quiet."""
+    """Is told how a run is going. This base class shows nothing."""
 
     def stage(self, text: str) -> None: ...
     def progress(self, share: float) -> None: ...
@@ -38,7 +38,7 @@ class ProgressListener:
 
 
 class Run:
-    """Holds the results folder from `prepare` until it is closed."""
+    """One run of a study into a results folder, which it holds from `prepare` until it is closed."""
 
     plan: Plan
     workload: Workload
@@ -56,7 +56,8 @@ class Run:
         self._frames = frames
         self._store: UnitStore | None = None
         self._held = contextlib.ExitStack()
-        self._began, self._timings = time.perf_counter(), dict[str, float]()
+        self._began = time.perf_counter()
+        self._timings: dict[str, float] = {}
         self._engine: dict[str, Any] = {}
         self._unplayed: set[str] = set()
 
@@ -122,11 +123,13 @@ class Run:
             assembly = self._assembly
             notices = self.plan.notices
             earlier = self.folder.description() or {}
-            outdated = ["report.html", *exports_in(self.folder)] if assembly.stamp != earlier.get("stamp") else []
-            for name in outdated[1:]:
+            tables_change = assembly.stamp != earlier.get("stamp")
+            exports = exports_in(self.folder) if tables_change else []
+            outdated = ["report.html", *exports] if tables_change else []
+            for name in exports:
                 notices.record("outdated_exports_removed", about=name)
             if assembly.is_current:
-                assembly.note_kept(notices)
+                assembly.repeat_stored_notices(notices)
                 self.folder.remove(outdated)
                 self.folder.write("run.json", as_json(self._description(earlier, start)))
             else:
@@ -148,6 +151,7 @@ class Run:
             return self.compare(threads)
 
     def _description(self, earlier: dict[str, Any], comparing_since: float) -> dict[str, Any]:
+        """The content of `run.json`. `earlier` is that of the last run into this folder."""
         plan = self.plan
         first = self.plan.scenarios[0]
         now = time.perf_counter()

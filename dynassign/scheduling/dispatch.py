@@ -40,12 +40,14 @@ class Workload:
     def of(cls, plan: Plan, stored: Container[str] = ()) -> "Workload":
         load = cls()
         for data, series in plan.distinct():
-            unit, lacking = series.first, [key not in stored for key in series.keys]
-            load.stored += lacking.count(False)
-            if not any(lacking):
+            unit = series.first
+            is_missing = [key not in stored for key in series.keys]
+            load.stored += is_missing.count(False)
+            if not any(is_missing):
                 continue
-            if not all(lacking):
-                series = UnitSeries(unit, [*compress(series.replicates, lacking)], [*compress(series.keys, lacking)])
+            if not all(is_missing):
+                replicates = list(compress(series.replicates, is_missing))
+                series = UnitSeries(unit, replicates, list(compress(series.keys, is_missing)))
             load.to_play.append((data, series))
             load.missing += len(series)
             load.seconds += series.seconds
@@ -54,7 +56,10 @@ class Workload:
         return load
 
     def partition(self, workers: int) -> str:
-        """By draws only if one unit would keep the other workers waiting, and its arrivals are worth splitting."""
+        """How to share out the work: by "cohorts" (whole units) or by "draws".
+
+        Draws are split only if one unit would keep the other workers waiting, and its arrivals are worth splitting.
+        """
         unit = self.longest
         if unit is None or unit.seconds / len(unit.cohort.rows) < _SPLIT_ABOVE_SECONDS:
             return "cohorts"
@@ -62,17 +67,17 @@ class Workload:
 
 
 class Dispatch:
-    """One pass over the missing units. `on_progress` hears the estimated share of the work that is done."""
+    """Plays the missing units on workers, and stores them. `on_progress` hears the estimated share that is done."""
 
     def __init__(
         self, workers: Workers, store: UnitStore, load: Workload, partition: str, on_progress: Callable[[float], None]
     ) -> None:
         self._workers, self._store, self._load, self._on_progress = workers, store, load, on_progress
         self.partition = load.partition(workers.count) if partition == "auto" else partition
-        self._shared: dict[Dataset, Any] = {}
+        self._shared_data: dict[Dataset, Any] = {}
         self._running: dict[Pending, TaskBatch] = {}
         self._finished: queue.SimpleQueue[Pending] = queue.SimpleQueue()
-        self._partly: dict[str, float] = {}  # Seconds done of units in flight.
+        self._seconds_in_flight: dict[str, float] = {}  # Seconds done of units in flight.
         self._done_seconds = 0.0
         self._stopping = threading.Event()
         self.failures: list[str] = []
@@ -80,55 +85,64 @@ class Dispatch:
 
     def run(self) -> None:
         # Several split units run at a time, so that one's round trip hides behind another's draws.
-        leaders = ThreadPoolExecutor(4)
+        split_unit_threads = ThreadPoolExecutor(4)
         try:
-            for data, order in self._orders():
+            for data, batch in self._batches():
                 while len(self._running) >= self._workers.window:
                     self._collect()
-                if data not in self._shared:
-                    self._shared[data] = self._workers.share(data)
+                if data not in self._shared_data:
+                    self._shared_data[data] = self._workers.share(data)
                 pending: Pending
-                if self._splits(unit := next(order.units())):
-                    pending = leaders.submit(play_units, data, order, self._step, partial(self._spread, data, unit))
+                unit = next(batch.units())
+                if self._splits_draws(unit):
+                    summer = partial(self._sum_losses_on_workers, data, unit)
+                    pending = split_unit_threads.submit(play_units, data, batch, self._note_step, summer)
                 else:
-                    on_step = self._step if self._workers.local else None
-                    pending = self._workers.submit(play_units, self._shared[data], order, on_step)
-                self._running[pending] = order
+                    on_step = self._note_step if self._workers.local else None
+                    pending = self._workers.submit(play_units, self._shared_data[data], batch, on_step)
+                self._running[pending] = batch
                 pending.add_done_callback(self._finished.put)
             while self._running:
                 self._collect()
         finally:
             self._stopping.set()
-            leaders.shutdown(wait=False, cancel_futures=True)
+            split_unit_threads.shutdown(wait=False, cancel_futures=True)
 
-    def _splits(self, unit: Unit) -> bool:
+    def _splits_draws(self, unit: Unit) -> bool:
         return self.partition == "draws" and unit.mechanism.splits_draws
 
-    def _orders(self) -> Iterator[tuple[Dataset, TaskBatch]]:
-        """Pack neighbouring units into tasks, which shrink towards the end so that workers finish together."""
-        left = self._load.seconds
+    def _batches(self) -> Iterator[tuple[Dataset, TaskBatch]]:
+        """Neighbouring units, grouped into tasks that shrink towards the end so that workers finish together."""
+        seconds_left = self._load.seconds
         for data, pairs in groupby(self._load.to_play, lambda pair: pair[0]):
-            packed: list[UnitSeries] = []
+            waiting: list[UnitSeries] = []
             seconds, items = 0.0, 0
             for _, series in pairs:
-                unit, start = series.first, 0
-                if self._splits(unit):
-                    yield from ((data, TaskBatch([series[one : one + 1]])) for one in range(len(series)))
+                unit = series.first
+                if self._splits_draws(unit):
+                    for index in range(len(series)):
+                        yield data, TaskBatch([series[index : index + 1]])
                     continue
+                start = 0
                 while start < len(series):
-                    enough = min(max(left / (8 * self._workers.count), _LEAST_SECONDS), _MOST_SECONDS)
-                    room = int(min((enough - seconds) / unit.seconds, (_MOST_ITEMS - items) / len(unit.cohort.rows)))
-                    if room < 1 and packed:
-                        yield data, TaskBatch(packed)
-                        packed, left, seconds, items = [], left - seconds, 0.0, 0
+                    target_seconds = min(max(seconds_left / (8 * self._workers.count), _LEAST_SECONDS), _MOST_SECONDS)
+                    room_by_time = (target_seconds - seconds) / unit.seconds
+                    room_by_items = (_MOST_ITEMS - items) / len(unit.cohort.rows)
+                    units_that_fit = int(min(room_by_time, room_by_items))
+                    if units_that_fit < 1 and waiting:
+                        yield data, TaskBatch(waiting)
+                        seconds_left -= seconds
+                        waiting = []
+                        seconds, items = 0.0, 0
                         continue
-                    packed.append(some := series[start : start + max(room, 1)])
-                    start += len(some)
-                    seconds += some.seconds
-                    items += len(some) * len(unit.cohort.rows)
-            if packed:
-                yield data, TaskBatch(packed)
-                left -= seconds
+                    taken = series[start : start + max(units_that_fit, 1)]
+                    waiting.append(taken)
+                    start += len(taken)
+                    seconds += taken.seconds
+                    items += len(taken) * len(unit.cohort.rows)
+            if waiting:
+                yield data, TaskBatch(waiting)
+                seconds_left -= seconds
 
     def _collect(self) -> None:
         """Store the next task that finishes, if one does soon."""
@@ -137,40 +151,41 @@ class Dispatch:
         except queue.Empty:
             self._workers.check()
         else:
-            self._keep(pending, self._running.pop(pending))
-        self._on_progress((self._done_seconds + sum(list(self._partly.values()))) / self._load.seconds)
+            self._store_result(pending, self._running.pop(pending))
+        self._on_progress((self._done_seconds + sum(list(self._seconds_in_flight.values()))) / self._load.seconds)
 
-    def _keep(self, pending: Pending, order: TaskBatch) -> None:
+    def _store_result(self, pending: Pending, batch: TaskBatch) -> None:
         try:
             finished = pending.result()
         except RunError as error:
             self._workers.check()
-            self.failures += [f"{unit}: {error}" for unit in order.units()]
+            self.failures += [f"{unit}: {error}" for unit in batch.units()]
         else:
-            if finished.pack:
-                self._store.add(finished.pack)
+            if finished.packed:
+                self._store.add(finished.packed)
             if finished.failures:
                 self._workers.check()
             self.failures += finished.failures
             self.busy_seconds += finished.seconds
-        for series in order.series:
+        for series in batch.series:
             self._done_seconds += series.seconds
-            for key in series.keys if self._partly else ():
-                self._partly.pop(key, None)
+            if self._seconds_in_flight:
+                for key in series.keys:
+                    self._seconds_in_flight.pop(key, None)
 
-    def _step(self, unit: Unit, share: float) -> None:
+    def _note_step(self, unit: Unit, share: float) -> None:
         if self._stopping.is_set():
             raise Stopped
-        self._partly[unit.key] = self._partly.get(unit.key, 0.0) + share * unit.seconds
+        self._seconds_in_flight[unit.key] = self._seconds_in_flight.get(unit.key, 0.0) + share * unit.seconds
 
-    def _spread(self, data: Dataset, unit: Unit, pool: Pool, problem: LossProblem) -> LossSums:
-        """One arrival's draws, in a chunk for each worker."""
+    def _sum_losses_on_workers(self, data: Dataset, unit: Unit, pool: Pool, problem: LossProblem) -> LossSums:
+        """Sum one arrival's losses, with a chunk of its draws on each worker."""
         blocks = problem.blocks
         if not problem.draws.length:
             return sum_losses(pool, problem)
         count = min(self._workers.count, len(blocks))
-        ends = [len(blocks) * part // count for part in range(count + 1)]
+        ends = [len(blocks) * chunk // count for chunk in range(count + 1)]
         chunks = [
             DrawBlocks(unit.cohort, unit.replicate, len(pool.costs), problem, range(*pair)) for pair in pairwise(ends)
         ]
-        return LossSums.join(self._workers.side_by_side(sum_draw_blocks, self._shared[data], chunks))
+        return LossSums.join(self._workers.side_by_side(sum_draw_blocks, self._shared_data[data], chunks))

@@ -18,31 +18,40 @@ from dynassign.scheduling.dispatch import Workload
 from dynassign.scheduling.tasks import Stopped
 
 _MOST_SETTINGS, _MOST_DRAWS = 8, 2_000
-#: Timing goes on for two steps and at least the first of these seconds. A longer step than the second is not timed.
-_SPELL, _LONGEST_STEP = 0.2, 1.0
+#: Timing goes on for two steps, and at least this long.
+_LEAST_TIMED_SECONDS = 0.2
+#: A unit whose steps take more seconds than this is not timed.
+_LONGEST_STEP = 1.0
 
 
 def waiting_share(load: Workload, workers: int) -> float:
     """The time that the workers take, as a share of one's. A unit that is not split keeps the others waiting."""
     split = load.partition(workers) == "draws"
-    whole = [series.first for _, series in load.to_play if not (split and series.first.mechanism.splits_draws)]
-    return max([1 / workers, *(unit.seconds / load.seconds for unit in whole)])
+    unsplit = [series.first for _, series in load.to_play if not (split and series.first.mechanism.splits_draws)]
+    return max([1 / workers, *(unit.seconds / load.seconds for unit in unsplit)])
 
 
 def timed_seconds(load: Workload) -> float:
-    """On one core. The longest unit of each of the costliest settings is timed, and speaks for its like."""
+    """The seconds that the missing units would take on one core.
+
+    The longest unit of each of the costliest settings is timed, and speaks for the others of that setting.
+    """
     by_setting: dict[str, list[tuple[Dataset, UnitSeries]]] = defaultdict(list)
     for data, series in load.to_play:
         by_setting[series.first.mechanism.identity].append((data, series))
-    totals = {setting: sum(series.seconds for _, series in own) for setting, own in by_setting.items()}
+    totals = {setting: sum(series.seconds for _, series in members) for setting, members in by_setting.items()}
     seconds = 0.0
     ratios: list[float] = []
     for setting in sorted(totals, key=totals.__getitem__, reverse=True):
         data, series = max(by_setting[setting], key=lambda pair: pair[1].first.seconds)
         unit = series.first
-        if isinstance(unit.mechanism, Custom) or _packs(data, unit):  # A user's own function may have effects.
+        # A user's own function may have effects, so it is not run just to be timed.
+        if isinstance(unit.mechanism, Custom) or _solves_integer_programs(data, unit):
             seconds += totals[setting]
-        elif len(ratios) < _MOST_SETTINGS and totals[setting] > load.seconds / 100 and (taken := _time(data, unit)):
+            continue
+        worth_timing = len(ratios) < _MOST_SETTINGS and totals[setting] > load.seconds / 100
+        taken = _timed_unit_seconds(data, unit) if worth_timing else None
+        if taken:
             ratios.append(taken / unit.seconds)
             seconds += totals[setting] * ratios[-1]
         else:
@@ -50,31 +59,37 @@ def timed_seconds(load: Workload) -> float:
     return seconds
 
 
-def _packs(data: Dataset, unit: Unit) -> bool:
-    """Such a search cannot be stopped half way, and early batches have room to spare and are easy."""
+def _solves_integer_programs(data: Dataset, unit: Unit) -> bool:
+    """Whether a unit needs HiGHS, and so cannot be timed.
+
+    Such a search cannot be stopped half way, and early batches have room to spare and are easy.
+    """
     cohort = unit.cohort
     jointly = isinstance(unit.mechanism, Potentials) and len(cohort.batch_ends) < len(cohort.rows)
     return (jointly or isinstance(unit.mechanism, Optimal)) and data.items.sizes[cohort.rows].max() > 1
 
 
-def _time(data: Dataset, unit: Unit) -> float | None:
-    rule, times = unit.mechanism, 1.0
-    if isinstance(rule, SimulatingMechanism) and rule.draws != "auto" and rule.draws > _MOST_DRAWS:
-        unit = replace(unit, mechanism=rule.model_copy(update={"draws": _MOST_DRAWS}))
-        times = rule.draws / _MOST_DRAWS
-    if unit.visible.batches and unit.seconds / times / len(unit.cohort.batch_ends) > _LONGEST_STEP:
+def _timed_unit_seconds(data: Dataset, unit: Unit) -> float | None:
+    """A unit's seconds, projected from its first steps. None if it cannot be timed."""
+    mechanism = unit.mechanism
+    scale = 1.0  # How many times more draws the unit has than the copy that is timed.
+    if isinstance(mechanism, SimulatingMechanism) and mechanism.draws != "auto" and mechanism.draws > _MOST_DRAWS:
+        unit = replace(unit, mechanism=mechanism.model_copy(update={"draws": _MOST_DRAWS}))
+        scale = mechanism.draws / _MOST_DRAWS
+    if unit.visible.batches and unit.seconds / scale / len(unit.cohort.batch_ends) > _LONGEST_STEP:
         return None
     try:
-        _first_steps(data, unit, 1, 0.0)  # This may compile.
-        marks = _first_steps(data, unit, 2, _SPELL)
+        _time_first_steps(data, unit, 1, 0.0)  # This may compile.
+        marks = _time_first_steps(data, unit, 2, _LEAST_TIMED_SECONDS)
     except (InputError, RunError):  # The run itself will say so.
         return None
-    (first, first_share), (last, share) = marks[0], marks[-1]
+    first, first_share = marks[0]
+    last, share = marks[-1]
     rest = 0.0 if share > 1 - 1e-9 else (1 - share) * (last - first) / (share - first_share)
-    return times * (last + rest)
+    return scale * (last + rest)
 
 
-def _first_steps(data: Dataset, unit: Unit, steps: int, seconds: float) -> list[tuple[float, float]]:
+def _time_first_steps(data: Dataset, unit: Unit, steps: int, seconds: float) -> list[tuple[float, float]]:
     """The time so far and the share done, after each step until there are enough of both; or at the unit's end."""
     marks: list[tuple[float, float]] = []
     start = time.perf_counter()

@@ -25,6 +25,8 @@ from dynassign.statistics.drift import drifts
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """A study with one value for each swept key, read and cut into cohorts. `label` holds those values as JSON."""
+
     label: str
     replicates: int
     data: Dataset
@@ -35,6 +37,7 @@ class Scenario:
 
     @property
     def against_actual(self) -> bool:
+        """Whether the mechanisms can be compared with the actual placement on equal terms."""
         return self.data.items.placed is not None and all(cohort.like_actual for cohort in self.cohorts)
 
     @cached_property
@@ -48,6 +51,8 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Plan:
+    """All the scenarios of a study, with what was noticed in reading them and the hashes of the input files."""
+
     study: Study  # The first scenario's, with the sweep.
     name: str
     scenarios: list[Scenario]
@@ -77,18 +82,19 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     loader = Loader(reader)
     hasher = Hasher()
     scenarios = []
-    rows = 0
+    unit_count = 0
     first: Study | None = None
-    settings: dict[str, list[Mechanism]] = {}
-    tested: set[tuple[Dataset, range]] = set()
+    settings: dict[str, list[Mechanism]] = {}  # By all that they depend on, since most scenarios share them.
+    tested_for_drift: set[tuple[Dataset, range]] = set()
     for label, study in source.scenarios():
-        first, data = first or study, loader.dataset(study)
+        first = first or study
+        data = loader.dataset(study)
         has_placements = data.items.placed is not None
         key = repr((study.mechanisms, has_placements, study.items.batch, study.pool.grow, study.horizon))
         key += study.capacity.model_dump_json(include={"group", "by_group", "minimum", "from_"})
         if key not in settings:
             settings[key] = settings_of(study, source, reader, has_placements)
-        if not (study.cohorts.cut or len(data.history.costs)) and any(rule.needs_pool for rule in settings[key]):
+        if not (study.cohorts.cut or len(data.history.costs)) and any(setting.needs_pool for setting in settings[key]):
             raise InputError(
                 f"{source.name}: mechanisms need earlier items to learn from. Give `history`, or cut the items into "
                 "`cohorts`, as in `cohorts: {items: 200, last: 1}`."
@@ -96,16 +102,15 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
         cohorts = cohorts_of(study, data, loader.seats(study), reader.notices)
         note_spare_seats(study.capacity, data.items, cohorts, reader.notices)
         _check_groups(data, cohorts[0], settings[key], reader.notices)
-        if (data, cohorts[-1].pool) not in tested and any(
-            isinstance(rule, SimulatingMechanism) for rule in settings[key]
-        ):
-            tested.add((data, cohorts[-1].pool))
+        simulates = any(isinstance(setting, SimulatingMechanism) for setting in settings[key])
+        if simulates and (data, cohorts[-1].pool) not in tested_for_drift:
+            tested_for_drift.add((data, cohorts[-1].pool))
             _note_drift(data.pool(cohorts[-1].pool), settings[key], reader.notices)
         observed = study.capacity.rule == "observed"
         scenarios.append(Scenario(label, study.replicates, data, cohorts, settings[key], observed, hasher))
-        rows += len(cohorts) * len(settings[key]) * study.replicates
+        unit_count += len(cohorts) * len(settings[key]) * study.replicates
         # The scenarios still to come are taken to be like these, so that a vast sweep is refused at once.
-        expected = rows * source.scenario_count / len(scenarios) if len(scenarios) >= 20 else rows
+        expected = unit_count * source.scenario_count / len(scenarios) if len(scenarios) >= 20 else unit_count
         limits.check(expected, limits.UNITS, f"Units in {source.name}", "Use fewer replicates, settings or scenarios.")
     assert first is not None
     mechanisms = PAPER_TABLE if first.mechanisms is None else first.mechanisms

@@ -11,9 +11,10 @@ _SEVERAL_TIMES = 3
 
 
 def note_spare_seats(capacity: Capacity, items: Items, cohorts: list[Cohort], notices: Notices) -> None:
-    """The cohorts count together, so that one quiet week does not raise it.
+    """Record a caution if the seats are several times the need.
 
-    Whoever sets `supply_ratio`, or gives an agent unlimited seats, knows of those seats already.
+    The cohorts count together, so that one quiet week does not raise it. Whoever sets `supply_ratio`, or gives an agent
+    unlimited seats, knows of those seats already.
     """
     if capacity.supply_ratio is not None:
         return

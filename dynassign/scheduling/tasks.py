@@ -17,16 +17,18 @@ from dynassign.playing.units import Unit, UnitSeries
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.losses import LossProblem, LossSums, sum_losses
 from dynassign.solver.static import best_assignment
-from dynassign.storage.units import PackedUnits, pack
+from dynassign.storage.units import PackedUnits, pack_units
 
 
 class Stopped(BaseException):
-    """The run is over, so the unit need not finish."""
+    """Raised inside a unit when the run is over, so that the unit need not finish."""
 
 
 @dataclass(frozen=True)
 class TaskResult:
-    pack: PackedUnits | None
+    """What `play_units` returns: the finished units, a line for each that failed, and the time taken."""
+
+    packed: PackedUnits | None
     failures: list[str]
     seconds: float
 
@@ -42,19 +44,21 @@ class TaskBatch:
 
 
 def play_units(
-    data: Dataset, order: TaskBatch, on_step: Callable[[Unit, float], None] | None = None, sums: LossSummer = sum_losses
+    data: Dataset, batch: TaskBatch, on_step: Callable[[Unit, float], None] | None = None, sums: LossSummer = sum_losses
 ) -> TaskResult:
     """Play whole units. One that fails is named, and does not cost the others."""
-    plays, failures, start = [], [], time.perf_counter()
-    for unit in order.units():
+    played = []
+    failures = []
+    start = time.perf_counter()
+    for unit in batch.units():
         try:
-            plays.append(play(data, unit, sums, partial(on_step, unit) if on_step else None))
+            played.append(play(data, unit, sums, partial(on_step, unit) if on_step else None))
         except (RunError, InputError) as error:
             failures.append(f"{unit}: {error}")
         except (Exception, SystemExit) as error:  # A user's own mechanism can raise anything.
             place = traceback.extract_tb(error.__traceback__)[-1]
             failures.append(f"{unit}: {type(error).__name__}: {error} (in {place.name}, line {place.lineno})")
-    return TaskResult(pack(plays) if plays else None, failures, time.perf_counter() - start)
+    return TaskResult(pack_units(played) if played else None, failures, time.perf_counter() - start)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What the library asks of whoever runs its tasks, and the one answer that it has itself: threads."""
+"""The `Workers` protocol, through which the library runs tasks, and `Threads`, which runs them in this process."""
 
 import os
 import queue
@@ -8,11 +8,15 @@ from typing import Any, Protocol, Self
 
 
 class Pending(Protocol):
+    """A task that was submitted: the part of a future's interface that both threads and Dask offer."""
+
     def result(self) -> Any: ...
     def add_done_callback(self, callback: Callable[[Any], None], /) -> None: ...
 
 
 class Workers(Protocol):
+    """Something that runs tasks: `Threads` here, or a Dask cluster in `dynassign_flows`."""
+
     #: Whether tasks run in this process, and so can report progress and be stopped midway.
     local: bool
 
@@ -50,11 +54,14 @@ def results_of(workers: Workers, tasks: Iterable[Pending]) -> Iterator[Any]:
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 class Threads:
-    """The kernels release the GIL, so threads do run side by side."""
+    """Workers that are threads of this process. The kernels release the GIL, so they do run side by side."""
 
     local = True
 

@@ -18,10 +18,10 @@ from dynassign.errors import InputError, RunError, listed
 from dynassign.storage import lock, open_files
 from dynassign.version import FORMAT_VERSION
 
-#: Marks the folder as ours from its first moment, and holds the lock and the files being written.
-OWN = ".dynassign"
+#: A subfolder that marks the folder as ours from its first moment, and holds the lock and the files being written.
+PRIVATE_FOLDER = ".dynassign"
 _MAP_ABOVE_BYTES = 2**24
-_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep"}
+_IGNORED_NAMES = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep"}
 
 
 class FolderUnreachable(RunError):
@@ -37,6 +37,8 @@ class FolderUnreachable(RunError):
 
 
 class Folder:
+    """Reads and writes the files of a results folder, by their names inside it."""
+
     def __init__(self, location: str | os.PathLike[str]) -> None:
         self.name = os.fspath(location)
         try:
@@ -47,13 +49,14 @@ class Folder:
         self._lease: lock.Lease | None = None  # While a run holds a remote folder.
 
     def path(self, name: str) -> str:
-        """As the user would write it."""
+        """A file's path or URL, as the user would write it."""
         return f"{self.name.rstrip('/')}/{name}"
 
     def names(self, inside: str = "") -> list[str]:
+        """The names of the files and folders in the subfolder `inside`, sorted."""
         self._system.invalidate_cache()
         path = f"{self._root}/{inside}".rstrip("/")
-        with self._reaching("read"):
+        with self._explaining_errors("read"):
             try:
                 found = {name.rstrip("/") for name in self._system.ls(path, detail=False)}
             except FileNotFoundError:
@@ -62,27 +65,28 @@ class Folder:
         return sorted(name.rpartition("/")[2] for name in found - {path})
 
     def read(self, name: str) -> bytes | None:
-        with self._reaching("read"):
+        """A file's content, or None if there is no such file."""
+        with self._explaining_errors("read"):
             try:
                 return bytes(self._system.cat_file(f"{self._root}/{name}"))
             except (FileNotFoundError, NotADirectoryError):
                 return None
 
     def read_range(self, name: str, start: int, size: int) -> bytes:
-        with self._reaching("read"):
+        with self._explaining_errors("read"):
             return bytes(self._system.cat_file(f"{self._root}/{name}", start=start, end=start + size))
 
     @contextlib.contextmanager
     def opened(self, name: str) -> Iterator[IO[bytes] | None]:
-        """For reading. None if there is no such file."""
+        """A file opened for reading, or None if there is no such file."""
         path = f"{self._root}/{name}"
-        with self._reaching("read"), contextlib.ExitStack() as held:
+        with self._explaining_errors("read"), contextlib.ExitStack() as held:
             yield held.enter_context(self._system.open(path, "rb")) if self._system.isfile(path) else None
 
     def snapshot(self, name: str) -> bytes | pa.Buffer | None:
         """A file as it is now, whatever replaces it later. A large one is mapped, and so takes no memory."""
         path = f"{self._root}/{name}"
-        with self._reaching("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
+        with self._explaining_errors("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
             if os.name == "posix" and self._system.size(path) > _MAP_ABOVE_BYTES:
                 with tempfile.NamedTemporaryFile() as copy:
                     if not self._local:
@@ -101,16 +105,16 @@ class Folder:
             self.write(name, content)
             return
         self._lease.check()
-        with self._reaching("written"):
+        with self._explaining_errors("written"):
             self._system.pipe_file(f"{self._root}/{name}", content)
 
     @contextlib.contextmanager
     def staging(self) -> Iterator[Path]:
         """A local scratch folder, from which finished files are published."""
-        parent = Path(self._root, OWN) if self._local else Path(tempfile.gettempdir())
+        parent = Path(self._root, PRIVATE_FOLDER) if self._local else Path(tempfile.gettempdir())
         scratch = parent / f"staging-{uuid.uuid4().hex}"
         try:
-            with self._reaching("written", OSError):
+            with self._explaining_errors("written", OSError):
                 scratch.mkdir(parents=True)
                 yield scratch
         finally:
@@ -118,7 +122,7 @@ class Folder:
 
     def publish(self, files: dict[str, Path]) -> None:
         """Put staged files in place, in order. All that can fail for lack of space comes first."""
-        with self._reaching("written"):
+        with self._explaining_errors("written"):
             if not self._local:
                 for name, path in files.items():
                     self._confirm_lease()
@@ -133,7 +137,7 @@ class Folder:
 
     def remove(self, names: list[str]) -> None:
         for name in names:
-            with self._reaching("written"), contextlib.suppress(FileNotFoundError):
+            with self._explaining_errors("written"), contextlib.suppress(FileNotFoundError):
                 if self._local:
                     open_files.delete(Path(self._root, name))
                 else:
@@ -145,7 +149,7 @@ class Folder:
             self._lease.confirm()
 
     def description(self) -> dict[str, Any] | None:
-        """`run.json`, if it is ours. One from a later release is refused."""
+        """The content of `run.json`, or None if the folder has none of ours. A later release's is refused."""
         try:
             run = json.loads(self.read("run.json") or b"null")
         except ValueError:
@@ -165,21 +169,24 @@ class Folder:
         try:
             if self._local and Path(self._root).is_file():
                 raise InputError(f"{self.name} is a file. Choose a folder for --out.")
-            held = set(self.names()) - _LITTER
-            if held and self.description() is None and OWN not in held:
+            contents = set(self.names()) - _IGNORED_NAMES
+            if contents and self.description() is None and PRIVATE_FOLDER not in contents:
                 raise InputError(
-                    f"{self.name} holds something else ({listed(sorted(held), 3)}). "
+                    f"{self.name} holds something else ({listed(sorted(contents), 3)}). "
                     "Choose a new or empty folder for --out, or one with earlier results."
                 )
-            with self._reaching("written"):
-                if not hasattr(self._system, "split_path"):  # An object store has no folders, and would make a bucket.
-                    self._system.makedirs(f"{self._root}/{OWN}", exist_ok=True)
-                self._system.pipe_file(f"{self._root}/{OWN}/about", b"This folder holds dynassign's results.\n")
+            with self._explaining_errors("written"):
+                is_object_store = hasattr(self._system, "split_path")
+                if not is_object_store:  # It has no folders, and would make a bucket.
+                    self._system.makedirs(f"{self._root}/{PRIVATE_FOLDER}", exist_ok=True)
+                about = b"This folder holds dynassign's results.\n"
+                self._system.pipe_file(f"{self._root}/{PRIVATE_FOLDER}/about", about)
         except FolderUnreachable as error:
             raise InputError(f"{error.problem} Choose another --out.") from None
-        with self._locked(f"{self._root}/{OWN}/lock"):
-            for left in Path(self._root, OWN).glob("staging-*") if self._local else []:
-                shutil.rmtree(left, ignore_errors=True)
+        with self._locked(f"{self._root}/{PRIVATE_FOLDER}/lock"):
+            if self._local:
+                for leftover in Path(self._root, PRIVATE_FOLDER).glob("staging-*"):
+                    shutil.rmtree(leftover, ignore_errors=True)
             yield
 
     @contextlib.contextmanager
@@ -188,7 +195,7 @@ class Folder:
             if self._local:
                 held.enter_context(lock.on_disk(path, self.name))
             else:
-                with self._reaching("written"):
+                with self._explaining_errors("written"):
                     self._lease = held.enter_context(lock.Lease(self._system, path, self.name))
             try:
                 yield
@@ -200,7 +207,8 @@ class Folder:
             self._system.rm(self._root, recursive=True)
 
     @contextlib.contextmanager
-    def _reaching(self, verb: str, kind: type[Exception] = Exception) -> Iterator[None]:
+    def _explaining_errors(self, verb: str, kind: type[Exception] = Exception) -> Iterator[None]:
+        """Turn the file system's errors into `FolderUnreachable`. `verb` is "read" or "written"."""
         try:
             yield
         except (InputError, RunError):

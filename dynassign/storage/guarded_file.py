@@ -20,7 +20,10 @@ class Version(NamedTuple):
 
 
 class GuardedFile:
-    """On any file system. It looks before and after it writes, so two writers at the same moment can both succeed."""
+    """A guarded file on any file system.
+
+    It looks before and after it writes, so two writers at the same moment can both succeed.
+    """
 
     def __init__(self, system: Any, path: str) -> None:
         self._system, self._path = system, path
@@ -55,7 +58,10 @@ class GuardedFile:
 
 
 class _GuardedS3File(GuardedFile):
-    """On S3, which tests the condition and writes in one step. A look-alike that cannot is used as any other store."""
+    """A guarded file on S3, which tests the condition and writes in one step.
+
+    An S3 look-alike that cannot do so is used as any other file system is.
+    """
 
     def read(self) -> Version | None:
         try:
@@ -68,17 +74,17 @@ class _GuardedS3File(GuardedFile):
             self._system.loop.call_soon_threadsafe(answer["Body"].close)
 
     def write(self, content: bytes, replaced: Version | None) -> None:
-        plainly = super().write
-        self._conditionally("put_object", replaced, lambda: plainly(content, replaced), Body=content)
+        fallback = super().write
+        self._conditionally("put_object", replaced, lambda: fallback(content, replaced), Body=content)
 
     def delete(self, version: Version) -> None:
-        plainly = super().delete
-        self._conditionally("delete_object", version, lambda: plainly(version))
+        fallback = super().delete
+        self._conditionally("delete_object", version, lambda: fallback(version))
 
     def _put(self, content: bytes, is_new: bool) -> None:
         self._call("put_object", Body=content)
 
-    def _conditionally(self, method: str, expected: Version | None, plainly: Callable[[], None], **more: Any) -> None:
+    def _conditionally(self, method: str, expected: Version | None, fallback: Callable[[], None], **more: Any) -> None:
         condition = {"IfMatch": expected.etag} if expected else {"IfNoneMatch": "*"}
         try:
             self._call(method, **condition, **more)
@@ -87,7 +93,7 @@ class _GuardedS3File(GuardedFile):
             # Our contents never repeat. So if the file is still the same, the store has refused a condition that holds.
             misjudged = status == _PRECONDITION_FAILED and expected is not None and self.read() == expected
             if status == _NOT_IMPLEMENTED or misjudged:
-                plainly()
+                fallback()
             elif status in (_NOT_FOUND, _CONFLICT, _PRECONDITION_FAILED):
                 raise Conflict from None
             else:

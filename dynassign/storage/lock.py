@@ -21,8 +21,8 @@ _RENEW_SECONDS, LEASE_SECONDS = 10.0, 60.0
 _PAUSES = (0.0, 0.1, 0.2, 0.4, 0.8)
 
 
-def _busy(name: str, more: str = "") -> InputError:
-    return InputError(f"Another run is writing to {name}{more}. Wait for it to end, or choose another --out.")
+def _busy_error(name: str, detail: str = "") -> InputError:
+    return InputError(f"Another run is writing to {name}{detail}. Wait for it to end, or choose another --out.")
 
 
 @contextlib.contextmanager
@@ -32,7 +32,7 @@ def on_disk(path: str, name: str) -> Iterator[None]:
     try:
         lock.acquire(timeout=0)
     except filelock.Timeout:
-        raise _busy(name) from None
+        raise _busy_error(name) from None
     try:
         yield
     finally:
@@ -64,7 +64,7 @@ class Lease:
         try:
             self._retrying(self._take)
         except Conflict:
-            raise _busy(self._name) from None
+            raise _busy_error(self._name) from None
         self._renewer.start()
         return self
 
@@ -99,8 +99,8 @@ class Lease:
         holder = _holder_in(found)
         # The lease is ours already if an earlier try was stored, and only the store's answer went missing.
         if holder and not self._is_ours(found) and _is_alive(holder):
-            more = f" from {holder['host']}; if it has died, its lock ends within {LEASE_SECONDS:g} s"
-            raise _busy(self._name, more)
+            detail = f" from {holder['host']}; if it has died, its lock ends within {LEASE_SECONDS:g} s"
+            raise _busy_error(self._name, detail)
         self._write(found)
 
     def _keep_renewing(self) -> None:

@@ -20,6 +20,7 @@ def delete(target: Path) -> None:
 
 
 def _once_closed(target: Path, change: Callable[[], object]) -> None:
+    """Make a change to a file, and try again for a few seconds while Windows says that it is in use."""
     for pause in _PAUSES:
         time.sleep(pause)
         try:

@@ -15,6 +15,8 @@ from dynassign.storage.units import UnitStore
 
 @dataclass(frozen=True)
 class Pruned:
+    """How many units `prune` kept and deleted, and the space that it freed."""
+
     kept: int
     deleted: int
     freed_bytes: int

@@ -8,10 +8,12 @@ import pyarrow as pa
 _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
 
 
-def _schema(text: str, **numbers: pa.DataType) -> pa.Schema:
-    return pa.schema([*((name, _TEXT) for name in text.split()), *numbers.items()])
+def _schema(text_columns: str, **other_columns: pa.DataType) -> pa.Schema:
+    """A schema that starts with `text_columns`, whose names are separated by spaces."""
+    return pa.schema([*((name, _TEXT) for name in text_columns.split()), *other_columns.items()])
 
 
+#: The columns that name a setting.
 SETTING = ["mechanism", "params"]
 _UNIT = "scenario quarter cohort mechanism params"
 _COMPARISON = {
@@ -62,7 +64,7 @@ SCHEMAS = {
     "by_choice": _schema("scenario mechanism params", choice=_WHOLE, items=_REAL, share=_REAL),
 }  # fmt: skip
 
-#: With the tables that are never stored, but made from the others when they are asked for.
+#: Every table that can be read. `by_key` is never stored, but made from the others when it is asked for.
 READABLE = SCHEMAS | {
     "by_key": _schema(
         "objective key value other_key other_value", scenarios=_WHOLE, mean_value=_REAL, effect=_REAL, low=_REAL,
@@ -76,22 +78,22 @@ READABLE = SCHEMAS | {
 STAMP = "dynassign.stamp"
 
 
-@functools.lru_cache(64)
 def _repeated(cell: str | int | None, kind: pa.DataType, length: int) -> pa.Array:
-    """A sweep asks for the same few again and again."""
     return pa.repeat(pa.scalar(cell, kind), length)
 
 
-def piece(name: str, columns: dict[str, Any]) -> pa.Table:
+#: A sweep asks for the same few short columns again and again.
+_repeated_and_cached = functools.lru_cache(64)(_repeated)
+
+
+def table_rows(name: str, columns: dict[str, Any]) -> pa.Table:
     """Rows of a table. A single value fills its column, and NaN becomes null."""
-    length, arrays = len(columns["mechanism"]), []
+    length = len(columns["mechanism"])
+    arrays = []
     for field in SCHEMAS[name]:
         cells = columns[field.name]
         if isinstance(cells, str | int | None):
-            cells = (
-                _repeated(cells, field.type, length)
-                if length < 10_000
-                else pa.repeat(pa.scalar(cells, field.type), length)
-            )
+            repeat = _repeated_and_cached if length < 10_000 else _repeated
+            cells = repeat(cells, field.type, length)
         arrays.append(cells if isinstance(cells, pa.Array) else pa.array(cells, field.type, from_pandas=True))
     return pa.Table.from_arrays(arrays, schema=SCHEMAS[name])

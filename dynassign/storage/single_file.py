@@ -12,7 +12,7 @@ from dynassign.storage import open_files
 
 
 def check_destination(path: str, endings: tuple[str, ...], inputs: Iterable[str | None] = ()) -> None:
-    """Refuse before the work is done, not after."""
+    """Refuse a file to write that has the wrong ending or is an input. Call this before the work is done."""
     if not path.lower().endswith(endings) or os.path.isdir(path):
         raise InputError(f"{path}: name a file that ends in {' or '.join(endings)}.")
     if any(source and os.path.realpath(source) == os.path.realpath(path) for source in inputs):
@@ -20,7 +20,7 @@ def check_destination(path: str, endings: tuple[str, ...], inputs: Iterable[str 
 
 
 def check_new(path: str, ending: str, content: bytes) -> None:
-    """Synthetic data must never replace a file of real records."""
+    """Refuse to replace a file that holds something else, so that synthetic data never overwrites real records."""
     check_destination(path, (ending,))
     if os.path.exists(path) and Path(path).read_bytes() != content:
         raise InputError(f"{path} exists, and holds something else. Choose another name, or delete it first.")

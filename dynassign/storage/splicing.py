@@ -21,10 +21,12 @@ _TRUE, _FALSE, _BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _ST
 _ROWS, _ROW_GROUPS = 3, 4  # Of FileMetaData.
 #: RowGroup's fields that depend on its place. Its `ordinal` is optional, and serves only encryption.
 _OFFSET, _DROP = "offset", "drop"
-_PLACED = {1: {2: _OFFSET, 3: {9: _OFFSET, 10: _OFFSET, 11: _OFFSET}}, 5: _OFFSET, 7: _DROP}
+_POSITION_FIELDS = {1: {2: _OFFSET, 3: {9: _OFFSET, 10: _OFFSET, 11: _OFFSET}}, 5: _OFFSET, 7: _DROP}
 
 
 class RowGroup(NamedTuple):
+    """An encoded Parquet row group, which can be put at any place in a file."""
+
     content: bytes
     rows: int
     texts: list[bytes]  # Its entry in a footer, cut at each of the offsets.
@@ -32,7 +34,8 @@ class RowGroup(NamedTuple):
 
 
 def encode(table: pa.Table) -> RowGroup:
-    sink, rows = pa.BufferOutputStream(), len(table)
+    sink = pa.BufferOutputStream()
+    rows = len(table)
     with pq.ParquetWriter(sink, table.schema, compression="zstd", write_page_index=False, store_schema=False) as writer:
         writer.write_table(table.combine_chunks(), rows)
     file = sink.getvalue().to_pybytes()
@@ -40,7 +43,7 @@ def encode(table: pa.Table) -> RowGroup:
     groups = next(start for number, _, start, _ in _fields(file, footer) if number == _ROW_GROUPS)
     (only,) = _elements(file, groups)[1]
     texts, offsets = [b""], []
-    for token in _template(file, only, _PLACED):
+    for token in _split_at_offsets(file, only, _POSITION_FIELDS):
         if isinstance(token, int):
             offsets.append(token - len(_MAGIC))
             texts.append(b"")
@@ -50,7 +53,8 @@ def encode(table: pa.Table) -> RowGroup:
 
 
 def decode(groups: Iterable[RowGroup], schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
-    splicer = Splicer(file := io.BytesIO(), schema)
+    file = io.BytesIO()
+    splicer = Splicer(file, schema)
     for group in groups:
         splicer.append(group)
     splicer.close({})
@@ -58,6 +62,8 @@ def decode(groups: Iterable[RowGroup], schema: pa.Schema, columns: list[str] | N
 
 
 class Splicer:
+    """Writes a Parquet file from encoded row groups."""
+
     def __init__(self, file: IO[bytes], schema: pa.Schema) -> None:
         self._file, self._schema = file, schema
         self._entries: list[bytes] = []
@@ -65,108 +71,121 @@ class Splicer:
         file.write(_MAGIC)
 
     def append(self, group: RowGroup) -> int:
-        """Returns where its content starts."""
+        """Write a row group, and return where its content starts."""
         start = self._file.tell()
         self._file.write(group.content)
-        cells = (_whole(start + offset) + text for offset, text in zip(group.offsets, group.texts[1:], strict=True))
+        cells = (
+            _thrift_integer(start + offset) + text for offset, text in zip(group.offsets, group.texts[1:], strict=True)
+        )
         self._entries.append(group.texts[0] + b"".join(cells))
         self._rows += group.rows
         return start
 
     def close(self, metadata: dict[str, str]) -> None:
-        """The footer is that of an empty file, with our row groups put in."""
+        """Write the footer: that of an empty file, with our row groups put in."""
         sink = pa.BufferOutputStream()
         with pq.ParquetWriter(sink, self._schema) as writer:
             writer.add_key_value_metadata(metadata)
-        empty, count = sink.getvalue().to_pybytes(), len(self._entries)
+        empty = sink.getvalue().to_pybytes()
+        count = len(self._entries)
         header = bytes([count << 4 | _STRUCT]) if count < 15 else bytes([0xF0 | _STRUCT]) + _varint(count)
-        ours = {_ROWS: _whole(self._rows), _ROW_GROUPS: header + b"".join(self._entries)}
+        replacements = {_ROWS: _thrift_integer(self._rows), _ROW_GROUPS: header + b"".join(self._entries)}
         footer, previous = b"", 0
         for number, kind, start, stop in _fields(empty, len(_MAGIC)):
-            footer += _field_header(number, kind, previous) + ours.get(number, empty[start:stop])
+            footer += _field_header(number, kind, previous) + replacements.get(number, empty[start:stop])
             previous = number
         self._file.write(footer + b"\0" + (len(footer) + 1).to_bytes(4, "little") + _MAGIC)
 
 
-def _template(file: bytes, at: int, placed: dict[int, Any]) -> Iterator[bytes | int]:
+def _split_at_offsets(file: bytes, position: int, position_fields: dict[int, Any]) -> Iterator[bytes | int]:
     """A struct's bytes, with its offsets as numbers."""
     previous = 0
-    for number, kind, start, stop in _fields(file, at):
-        rule = placed.get(number)
+    for number, kind, start, stop in _fields(file, position):
+        rule = position_fields.get(number)
         if rule == _DROP:
             continue
         yield _field_header(number, kind, previous)
         previous = number
-        if rule == _OFFSET:  # One that is 0 is not in use.
-            yield _read_varint(file, start)[0] // 2 or file[start:stop]
+        if rule == _OFFSET:
+            offset = _read_varint(file, start)[0] // 2
+            yield offset if offset else file[start:stop]  # An offset of 0 is not in use.
         elif rule is None:
             yield file[start:stop]
         elif kind == _STRUCT:
-            yield from _template(file, start, rule)
+            yield from _split_at_offsets(file, start, rule)
         else:
             elements = _elements(file, start)[1]
             yield file[start : elements[0]]
             for element in elements:
-                yield from _template(file, element, rule)
+                yield from _split_at_offsets(file, element, rule)
     yield b"\0"
 
 
-def _fields(file: bytes, at: int) -> Iterator[tuple[int, int, int, int]]:
+def _fields(file: bytes, position: int) -> Iterator[tuple[int, int, int, int]]:
     """The number, kind, start and stop of each field of a struct."""
     number = 0
-    while head := file[at]:
-        number, kind, start = number + (head >> 4), head & 15, at + 1
-        if not head >> 4:
+    while head := file[position]:
+        step, kind = head >> 4, head & 15
+        start = position + 1
+        if step:
+            number += step
+        else:  # The long form, in which the field's number follows.
             doubled, start = _read_varint(file, start)
             number = doubled // 2
-        at = start if kind in (_TRUE, _FALSE) else _end(file, start, kind)
-        yield number, kind, start, at
+        position = start if kind in (_TRUE, _FALSE) else _value_end(file, start, kind)
+        yield number, kind, start, position
 
 
-def _elements(file: bytes, at: int) -> tuple[int, list[int]]:
+def _elements(file: bytes, position: int) -> tuple[int, list[int]]:
     """Where a list ends, and where each of its elements starts."""
-    count = file[at] >> 4
-    kind = file[at] & 15
-    at = at + 1
+    count = file[position] >> 4
+    kind = file[position] & 15
+    position = position + 1
     starts = []
     if count == 15:
-        count, at = _read_varint(file, at)
+        count, position = _read_varint(file, position)
     for _ in range(count):
-        starts.append(at)
-        at = _end(file, at, kind)
-    return at, starts
+        starts.append(position)
+        position = _value_end(file, position, kind)
+    return position, starts
 
 
-def _end(file: bytes, at: int, kind: int) -> int:
+def _value_end(file: bytes, position: int, kind: int) -> int:
     if kind in (_I16, _I32, _I64):
-        return _read_varint(file, at)[1]
+        return _read_varint(file, position)[1]
     if kind == _BINARY:
-        return sum(_read_varint(file, at))
+        length, start = _read_varint(file, position)
+        return start + length
     if kind == _STRUCT:
-        return max((stop for *_, stop in _fields(file, at)), default=at) + 1
+        return max((stop for *_, stop in _fields(file, position)), default=position) + 1
     if kind in (_LIST, _SET):
-        return _elements(file, at)[0]
-    return at + {_TRUE: 1, _FALSE: 1, _BYTE: 1, _DOUBLE: 8}[kind]
+        return _elements(file, position)[0]
+    return position + {_TRUE: 1, _FALSE: 1, _BYTE: 1, _DOUBLE: 8}[kind]
 
 
-def _read_varint(file: bytes, at: int) -> tuple[int, int]:
+def _read_varint(file: bytes, position: int) -> tuple[int, int]:
     """The number, and where it ends."""
     number = shift = 0
-    while file[at] & 128:
-        number, shift, at = number | (file[at] & 127) << shift, shift + 7, at + 1
-    return number | file[at] << shift, at + 1
+    while file[position] & 128:
+        number |= (file[position] & 127) << shift
+        shift += 7
+        position += 1
+    return number | file[position] << shift, position + 1
 
 
 def _varint(number: int) -> bytes:
     return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + _varint(number >> 7)
 
 
-def _whole(number: int) -> bytes:
-    """Thrift doubles a number that is not negative."""
+def _thrift_integer(number: int) -> bytes:
+    """A number that is not negative, as Thrift encodes it: doubled, in a varint."""
     return _varint(2 * number)
 
 
 def _field_header(number: int, kind: int, previous: int) -> bytes:
-    """In the short form, a step from the `previous` field's number, wherever that fits. fastparquet reads no other."""
+    """A field's header, in the short form wherever that fits, since fastparquet reads no other.
+
+    The short form holds the step from the `previous` field's number.
+    """
     step = number - previous
-    return bytes([step << 4 | kind]) if 0 < step <= 15 else bytes([kind]) + _whole(number)
+    return bytes([step << 4 | kind]) if 0 < step <= 15 else bytes([kind]) + _thrift_integer(number)

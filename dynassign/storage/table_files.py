@@ -1,4 +1,4 @@
-"""The tables' files. They are put together from pieces, of which a run keeps those that have not changed."""
+"""The tables' files. They are put together from pieces, and a later run reuses the pieces that have not changed."""
 
 import contextlib
 import json
@@ -11,27 +11,28 @@ from typing import IO, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from dynassign.storage.folder import OWN, Folder
+from dynassign.storage.folder import PRIVATE_FOLDER, Folder
 from dynassign.storage.schemas import READABLE, SCHEMAS, STAMP
 from dynassign.storage.splicing import RowGroup, Splicer
 
-#: A row group for each of some tables, by name.
+#: What one task adds to the tables: an encoded row group for each of some tables, by name.
 Piece = dict[str, RowGroup]
 
+#: A row of named arrays.
 ARRAYS = pa.schema({"names": pa.list_(pa.string()), "cells": pa.list_(pa.list_(pa.float64()))})
 NOTICES = pa.schema({"code": pa.string(), "values": pa.string(), "about": pa.string()})  # `values` is JSON.
 #: Tables for our own use, which may change from release to release.
 WORKING = {
-    "used": pa.schema({"key": pa.string()}),
-    "sums": ARRAYS,
-    "placements": ARRAYS,
+    "used": pa.schema({"key": pa.string()}),  # The units that the tables are made from, which `prune` keeps.
+    "sums": ARRAYS,  # For the breakdowns by agent, group, size and choice.
+    "placements": ARRAYS,  # How often each item went to each agent, for the real gain.
     "notices": NOTICES,
-    "doubts": NOTICES,  # About the outcomes.
+    "doubts": NOTICES,  # The notices about the outcomes.
 }
 EVERY_TABLE = SCHEMAS | WORKING
 #: Where each piece lies in the files. It holds only while they have the checksums in its metadata.
-_INDEX = f"{OWN}/pieces"
-_ENTRY = pa.schema(
+_INDEX = f"{PRIVATE_FOLDER}/pieces"
+_INDEX_SCHEMA = pa.schema(
     {"piece": pa.string(), "table": pa.string(), "start": pa.int64(), "size": pa.int64(), "rows": pa.int64()}
     | {"texts": pa.list_(pa.binary()), "offsets": pa.list_(pa.int64())}
 )
@@ -41,7 +42,7 @@ _EXPORTED = re.compile(rf"tables/(results\.xlsx|({'|'.join(READABLE)})\.csv)|fig
 
 
 def file_of(table: str) -> str:
-    return f"{OWN}/{table}" if table in WORKING else f"{table}/part-0.parquet"
+    return f"{PRIVATE_FOLDER}/{table}" if table in WORKING else f"{table}/part-0.parquet"
 
 
 def exports_in(folder: Folder) -> list[str]:
@@ -58,29 +59,29 @@ class ReusablePieces:
         self._entries: dict[str, list[dict[str, Any]]] = {}
         self.stamp: str | None = None
         content = folder.read(_INDEX) or b""
-        if content and _checksum_of(content[:-8]) == content[-8:].decode("latin-1"):
-            index = pq.ParquetFile(pa.BufferReader(content[:-8])).read(use_threads=False)
-            if all(self._is_whole(table, index.schema.metadata.get(table.encode())) for table in EVERY_TABLE):
+        parquet, checksum = content[:-8], content[-8:].decode("latin-1")
+        if content and _bytes_checksum(parquet) == checksum:
+            index = pq.ParquetFile(pa.BufferReader(parquet)).read(use_threads=False)
+            if all(self._is_intact(table, index.schema.metadata.get(table.encode())) for table in EVERY_TABLE):
                 self.stamp = index.schema.metadata[STAMP.encode()].decode()
                 for entry in index.to_pylist():
                     self._entries.setdefault(entry["piece"], []).append(entry)
 
-    def _is_whole(self, table: str, checksum: bytes | None) -> bool:
+    def _is_intact(self, table: str, checksum: bytes | None) -> bool:
         with self._folder.opened(file_of(table)) as file:
-            return file is not None and _checksum(file).encode() == checksum
+            return file is not None and _file_checksum(file).encode() == checksum
 
     def __contains__(self, key: str) -> bool:
         return key in self._entries
 
     def piece(self, key: str, tables: Container[str] = EVERY_TABLE) -> Piece:
-        return {
-            entry["table"]: RowGroup(
-                self._folder.read_range(file_of(entry["table"]), entry["start"], entry["size"]),
-                *(entry[name] for name in RowGroup._fields[1:]),
-            )
-            for entry in self._entries[key]
-            if entry["table"] in tables
-        }
+        """Read a piece's row groups of these tables from their files."""
+        piece = {}
+        for entry in self._entries[key]:
+            if entry["table"] in tables:
+                content = self._folder.read_range(file_of(entry["table"]), entry["start"], entry["size"])
+                piece[entry["table"]] = RowGroup(content, entry["rows"], entry["texts"], entry["offsets"])
+        return piece
 
 
 class StagedTables:
@@ -97,17 +98,22 @@ class StagedTables:
             self._entries.append({"piece": key, "table": table, **where, **group._asdict(), "content": None})
 
     def publish(self, run: dict[str, Any], outdated: list[str]) -> None:
-        """`run` is `run.json`, which goes last. The `outdated` files go when the old tables do."""
+        """Finish the tables and put them in the folder, with `run` as `run.json` last.
+
+        The `outdated` files are removed just before the old tables are replaced.
+        """
         checksums = {STAMP: run["stamp"]}
         for table, file in self._files.items():
             self._splicers[table].close({STAMP: run["stamp"]})
             file.seek(0)
-            checksums[table] = _checksum(file)
+            checksums[table] = _file_checksum(file)
             file.close()
         sink = pa.BufferOutputStream()
-        pq.write_table(pa.Table.from_pylist(self._entries, _ENTRY.with_metadata(checksums)), sink, compression="zstd")
+        pq.write_table(
+            pa.Table.from_pylist(self._entries, _INDEX_SCHEMA.with_metadata(checksums)), sink, compression="zstd"
+        )
         index = sink.getvalue().to_pybytes()
-        (self._scratch / "index").write_bytes(index + _checksum_of(index).encode())
+        (self._scratch / "index").write_bytes(index + _bytes_checksum(index).encode())
         (self._scratch / "run").write_bytes(as_json(run))
         self._folder.remove(outdated)
         places = {file_of(table): table for table in self._files} | {_INDEX: "index", "run.json": "run"}
@@ -116,22 +122,22 @@ class StagedTables:
 
 @contextlib.contextmanager
 def staging(folder: Folder) -> Iterator[StagedTables]:
+    """Empty tables to append to. Unless they are published, the folder stays as it was."""
     with folder.staging() as scratch, contextlib.ExitStack() as held:
-        yield StagedTables(
-            folder, scratch, {name: held.enter_context((scratch / name).open("wb+")) for name in EVERY_TABLE}
-        )
+        files: dict[str, IO[bytes]] = {name: held.enter_context((scratch / name).open("wb+")) for name in EVERY_TABLE}
+        yield StagedTables(folder, scratch, files)
 
 
 def as_json(run: dict[str, Any]) -> bytes:
     return json.dumps(run, indent=1, default=str).encode()
 
 
-def _checksum(file: IO[bytes]) -> str:
+def _file_checksum(file: IO[bytes]) -> str:
     value = 0
     while block := file.read(2**22):
         value = zlib.crc32(block, value)
     return f"{value:08x}"
 
 
-def _checksum_of(content: bytes) -> str:
+def _bytes_checksum(content: bytes) -> str:
     return f"{zlib.crc32(content):08x}"

@@ -31,40 +31,47 @@ class PlayedUnit(NamedTuple):
 
 
 _SCHEMA = pa.schema(
-    zip(
-        PlayedUnit._fields,
-        [pa.string(), *[pa.list_(pa.int32())] * 2, *[pa.list_(pa.float64())] * 2, *[pa.float64()] * 4],
-        strict=True,
-    )
+    {
+        "key": pa.string(),
+        "members": pa.list_(pa.int32()),
+        "agents": pa.list_(pa.int32()),
+        "values": pa.list_(pa.float64()),
+        "expected_losses": pa.list_(pa.float64()),
+        "total_value": pa.float64(),
+        "mean_expected_loss": pa.float64(),
+        "mean_wait": pa.float64(),
+        "open_gap": pa.float64(),
+    }
 )
-_OURS = re.compile(r"[0-9a-f]{32}\.parquet")
+_FILE_NAME = re.compile(r"[0-9a-f]{32}\.parquet")
 
 
 class PackedUnits(NamedTuple):
-    """The file that a task sends back."""
+    """Some played units as a Parquet file, which is how a task sends them back."""
 
     keys: list[str]
     content: bytes
 
 
-def pack(plays: Sequence[PlayedUnit]) -> PackedUnits:
-    offsets = pa.array(np.cumsum([0, *(len(played.agents) for played in plays)]), pa.int32())
-    columns = [
-        pa.ListArray.from_arrays(offsets, pa.array(np.concatenate(cells), field.type.value_type))
-        if pa.types.is_list(field.type)
-        else pa.array(cells, field.type)
-        for field, cells in zip(_SCHEMA, zip(*plays, strict=True), strict=True)
-    ]
-    return _packed(pa.table(columns, _SCHEMA))
+def pack_units(units: Sequence[PlayedUnit]) -> PackedUnits:
+    offsets = pa.array(np.cumsum([0, *(len(played.agents) for played in units)]), pa.int32())
+    columns = []
+    for field in _SCHEMA:
+        cells = [getattr(played, field.name) for played in units]
+        if pa.types.is_list(field.type):
+            columns.append(pa.ListArray.from_arrays(offsets, pa.array(np.concatenate(cells), field.type.value_type)))
+        else:
+            columns.append(pa.array(cells, field.type))
+    return _pack_table(pa.table(columns, _SCHEMA))
 
 
-def _packed(table: pa.Table) -> PackedUnits:
+def _pack_table(table: pa.Table) -> PackedUnits:
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink, compression="zstd", write_statistics=False)
     return PackedUnits(table["key"].to_pylist(), sink.getvalue().to_pybytes())
 
 
-def _table(content: bytes, columns: list[str] | None = None) -> pa.Table:
+def _read_table(content: bytes, columns: list[str] | None = None) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(content)).read(columns, use_threads=False)
 
 
@@ -72,12 +79,13 @@ class UnpackedUnits:
     """The units that some files hold."""
 
     def __init__(self, contents: Sequence[bytes]) -> None:
-        self._table = pa.concat_tables(map(_table, contents)).combine_chunks()
+        self._table = pa.concat_tables(map(_read_table, contents)).combine_chunks()
         self._rows = {key: row for row, key in enumerate(self._table["key"].to_pylist())}
 
     def take(self, keys: Sequence[str]) -> dict[str, np.ndarray]:
         """The fields of `PlayedUnit`, with a row for each of these units, which must be of one length."""
-        table, fields = self._table.take([self._rows[key] for key in keys]), {}
+        table = self._table.take([self._rows[key] for key in keys])
+        fields = {}
         for name in PlayedUnit._fields[1:]:
             if pa.types.is_list(table[name].type):
                 fields[name] = pc.list_flatten(table[name]).to_numpy().reshape(len(keys), -1)
@@ -91,7 +99,7 @@ def _file_name(content: bytes) -> str:
 
 
 class UnitStore:
-    """Only an index from hash to file stays in memory."""
+    """The played units in a folder's `units/`. Only an index from hash to file stays in memory."""
 
     def __init__(self, folder: Folder, notices: Notices) -> None:
         self._folder = folder
@@ -100,7 +108,7 @@ class UnitStore:
         for name in folder.names("units"):
             content = folder.read(f"units/{name}") if name.endswith(".parquet") else None
             if content is not None and _file_name(content) == name:
-                self.files.update(dict.fromkeys(_table(content, ["key"])["key"].to_pylist(), name))
+                self.files.update(dict.fromkeys(_read_table(content, ["key"])["key"].to_pylist(), name))
             elif content is not None:
                 notices.record("damaged_unit_files_ignored", about=name)
 
@@ -110,17 +118,22 @@ class UnitStore:
         self.files.update(dict.fromkeys(finished.keys, name))
 
     def keep_only(self, keys: Container[str]) -> int:
-        """Returns the bytes freed. What is kept of a file is stored before the file goes, so a kill loses nothing."""
-        self.files, freed = {key: name for key, name in self.files.items() if key in keys}, 0
-        for name in filter(_OURS.fullmatch, self._folder.names("units")):
+        """Delete all units but these, and return the bytes freed.
+
+        What remains of a file is stored before the file is removed, so a kill loses nothing.
+        """
+        self.files = {key: name for key, name in self.files.items() if key in keys}
+        freed = 0
+        for name in filter(_FILE_NAME.fullmatch, self._folder.names("units")):
             content = self._read(name)
             if _file_name(content) == name:
-                table = _table(content)
+                table = _read_table(content)
                 rest = table.filter([self.files.get(key) == name for key in table["key"].to_pylist()])
                 if len(rest) == len(table):
                     continue
                 if len(rest):
-                    self.add(smaller := _packed(rest))
+                    smaller = _pack_table(rest)
+                    self.add(smaller)
                     freed -= len(smaller.content)
             self._folder.remove([f"units/{name}"])
             freed += len(content)

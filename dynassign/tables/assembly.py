@@ -1,4 +1,7 @@
-"""Putting the tables together, in order, from pieces that were kept and pieces that workers build."""
+"""Putting the tables together, in order, from pieces that are reused and pieces that workers build.
+
+A *piece* is what a block of `blocks.py` adds to the tables: one encoded row group for each.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -14,119 +17,137 @@ from dynassign.scheduling.workers import Pending, Workers, results_of
 from dynassign.storage.folder import Folder
 from dynassign.storage.table_files import Piece, ReusablePieces, StagedTables
 from dynassign.storage.units import UnitStore
-from dynassign.tables.blocks import RowBlock, ScenarioBlock, stamp_of, volumes_of
-from dynassign.tables.comparison import ComparisonTask, build_volume
-from dynassign.tables.real_gain import real_gain_piece
-from dynassign.tables.rows import RowsTask, build_part
+from dynassign.tables.blocks import RowBlock, ScenarioBlock, scenario_blocks, stamp_of
+from dynassign.tables.comparison import ComparisonTask, build_comparison_piece
+from dynassign.tables.real_gain import build_real_gain_piece
+from dynassign.tables.rows import RowsTask, build_rows_piece
 from dynassign.tables.stored_notices import NOTICE_TABLES, repeat_notices
 
 
 @dataclass(frozen=True)
-class _Wanted:
-    """A part, or with None the rows that sum up a volume."""
+class _PlannedPiece:
+    """A piece of the tables: a row block's or, if `row_block` is None, the comparison of a scenario block."""
 
     key: str
-    volume: ScenarioBlock
-    part: RowBlock | None
-    files: list[str] = field(default_factory=list)
+    scenario_block: ScenarioBlock
+    row_block: RowBlock | None
+    unit_files: list[str] = field(default_factory=list)
 
     @property
     def rows(self) -> int:
-        return sum(one.rows for one in self.part.slices) if self.part else 0
+        return sum(unit_range.rows for unit_range in self.row_block.unit_ranges) if self.row_block else 0
 
 
 class Assembly:
-    """The pieces that a plan's tables consist of. Every unit must be stored."""
+    """Builds a plan's tables from its stored units, and reuses the folder's pieces that have not changed."""
 
     def __init__(self, plan: Plan, store: UnitStore, folder: Folder) -> None:
-        volumes = volumes_of(plan)
-        self.stamp = stamp_of(volumes)
+        blocks = scenario_blocks(plan)
+        self.stamp = stamp_of(blocks)
         self._store = store
-        self._kept = ReusablePieces(folder)
-        self._wanted = [wanted for volume in volumes for wanted in self._pieces_of(volume)]
-        self._shared: dict[Dataset, Any] = {}
+        self._reusable = ReusablePieces(folder)
+        self._planned = [planned for block in blocks for planned in self._plan_pieces(block)]
+        self._shared_data: dict[Dataset, Any] = {}
 
-    def _pieces_of(self, volume: ScenarioBlock) -> Iterator[_Wanted]:
-        """The files' names are hashes of their content, so a unit that was deleted and played again counts as new."""
+    def _plan_pieces(self, block: ScenarioBlock) -> Iterator[_PlannedPiece]:
+        """The pieces of a block's rows, and then that of its comparison.
+
+        The keys cover the names of the units' files, which are hashes of their content. So a unit that was deleted,
+        and came out otherwise when it was played again, reaches the tables.
+        """
         keys = []
-        for part in volume.parts:
-            files = sorted({self._store.files[key] for one in part.slices for key in volume.unit_keys(one)})
-            keys.append(digest(part.key, files))
-            yield _Wanted(keys[-1], volume, part, files)
-        yield _Wanted(digest(volume.key, keys), volume, None)
+        for row_block in block.row_blocks:
+            unit_keys = (key for unit_range in row_block.unit_ranges for key in block.unit_keys(unit_range))
+            unit_files = sorted({self._store.files[key] for key in unit_keys})
+            keys.append(digest(row_block.key, unit_files))
+            yield _PlannedPiece(keys[-1], block, row_block, unit_files)
+        yield _PlannedPiece(digest(block.key, keys), block, None)
 
     @property
     def is_current(self) -> bool:
         """Whether the folder already holds these very tables."""
-        return self._kept.stamp == self.stamp and all(wanted.key in self._kept for wanted in self._wanted)
+        return self._reusable.stamp == self.stamp and all(planned.key in self._reusable for planned in self._planned)
 
     @property
     def rows_to_build(self) -> int:
-        return sum(wanted.rows for wanted in self._wanted if wanted.key not in self._kept)
+        return sum(planned.rows for planned in self._planned if planned.key not in self._reusable)
 
-    def note_kept(self, notices: Notices) -> None:
-        """Repeat what was noticed while the current tables were built."""
-        for wanted in self._wanted:
-            repeat_notices(self._kept.piece(wanted.key, NOTICE_TABLES), notices)
+    def repeat_stored_notices(self, notices: Notices) -> None:
+        """Record again what was noticed while the folder's current tables were built."""
+        for planned in self._planned:
+            repeat_notices(self._reusable.piece(planned.key, NOTICE_TABLES), notices)
 
     def build(
         self, workers: Workers, staged: StagedTables, notices: Notices, on_progress: Callable[[float], None]
     ) -> None:
-        """Parts and volumes fill different tables, so each kind keeps an order of its own."""
-        summed: list[Piece] = []  # What the volume in hand needs of its parts.
-        volumes: deque[tuple[_Wanted, Pending, Piece]] = deque()
+        """Append every piece to `staged`.
 
-        def finish_volume() -> None:
-            wanted, pending, own = volumes.popleft()
-            staged.append(wanted.key, piece := next(results_of(workers, [pending])) | own)
+        Rows and comparisons fill different tables, so a comparison may finish after the rows of later scenarios.
+        """
+        row_pieces: list[Piece] = []  # Those of the current scenario block, for its comparison.
+        comparisons: deque[tuple[_PlannedPiece, Pending, Piece]] = deque()
+
+        def finish_comparison() -> None:
+            planned, pending, real_gain = comparisons.popleft()
+            piece = next(results_of(workers, [pending])) | real_gain
+            staged.append(planned.key, piece)
             repeat_notices(piece, notices)
 
-        for done, (wanted, pending) in enumerate(self._ahead(workers)):
-            on_progress(done / len(self._wanted))
-            if pending:
-                staged.append(wanted.key, piece := next(results_of(workers, [pending])))
-                summed.append({name: group for name, group in piece.items() if name != "assignments"})
+        for done, (planned, pending_rows) in enumerate(self._start_rows_ahead(workers)):
+            on_progress(done / len(self._planned))
+            if pending_rows:
+                piece = next(results_of(workers, [pending_rows]))
+                staged.append(planned.key, piece)
+                row_pieces.append({table: group for table, group in piece.items() if table != "assignments"})
                 continue
-            volumes.append((wanted, *self._summed_up(workers, wanted, summed)))
-            summed = []
-            if len(volumes) >= workers.window:
-                finish_volume()
-        while volumes:
-            finish_volume()
+            comparisons.append((planned, *self._start_comparison(workers, planned, row_pieces)))
+            row_pieces = []
+            if len(comparisons) >= workers.window:
+                finish_comparison()
+        while comparisons:
+            finish_comparison()
 
-    def _ahead(self, workers: Workers) -> Iterator[tuple[_Wanted, Pending | None]]:
-        """Each piece in turn, with the next few parts under way. A volume must wait for its parts."""
-        started: deque[tuple[_Wanted, Pending | None]] = deque()
-        for wanted in self._wanted:
-            started.append((wanted, self._started(workers, wanted, wanted.part) if wanted.part else None))
+    def _start_rows_ahead(self, workers: Workers) -> Iterator[tuple[_PlannedPiece, Pending | None]]:
+        """Each piece with its task, while the next few are under way. A comparison waits for its rows, so has none."""
+        started: deque[tuple[_PlannedPiece, Pending | None]] = deque()
+        for planned in self._planned:
+            pending = self._start_rows(workers, planned, planned.row_block) if planned.row_block else None
+            started.append((planned, pending))
             if len(started) > workers.window:
                 yield started.popleft()
         while started:
             yield started.popleft()
 
-    def _started(self, workers: Workers, wanted: _Wanted, part: RowBlock) -> Pending:
-        if wanted.key in self._kept:
-            return _ready(self._kept.piece(wanted.key))
-        keys = [wanted.volume.unit_keys(one) for one in part.slices]
-        order = RowsTask(part.slices, keys, [self._store.read(name) for name in wanted.files])
-        return workers.submit(build_part, self._data(workers, wanted.volume), order)
+    def _start_rows(self, workers: Workers, planned: _PlannedPiece, row_block: RowBlock) -> Pending:
+        if planned.key in self._reusable:
+            return _already_done(self._reusable.piece(planned.key))
+        block = planned.scenario_block
+        unit_keys = [block.unit_keys(unit_range) for unit_range in row_block.unit_ranges]
+        task = RowsTask(row_block.unit_ranges, unit_keys, [self._store.read(name) for name in planned.unit_files])
+        return workers.submit(build_rows_piece, self._share(workers, block.data), task)
 
-    def _summed_up(self, workers: Workers, wanted: _Wanted, parts: list[Piece]) -> tuple[Pending, Piece]:
-        """The worker's share of a volume, and the caller's: outcomes do not leave it."""
-        if wanted.key in self._kept:
-            return _ready(self._kept.piece(wanted.key)), {}
-        volume = wanted.volume
-        order = ComparisonTask(volume.slices, *([part[name] for part in parts] for name in ("by_replicate", "sums")))
-        pending = workers.submit(build_volume, self._data(workers, volume), order)
-        return pending, real_gain_piece(volume, [part["placements"] for part in parts if "placements" in part])
+    def _start_comparison(
+        self, workers: Workers, planned: _PlannedPiece, row_pieces: list[Piece]
+    ) -> tuple[Pending, Piece]:
+        """The task that compares the settings, and the real gain, which is built here since no worker gets outcomes."""
+        if planned.key in self._reusable:
+            return _already_done(self._reusable.piece(planned.key)), {}
+        block = planned.scenario_block
+        by_replicate = [piece["by_replicate"] for piece in row_pieces]
+        sums = [piece["sums"] for piece in row_pieces]
+        task = ComparisonTask(block.unit_ranges, by_replicate, sums)
+        pending = workers.submit(build_comparison_piece, self._share(workers, block.data), task)
+        placements = [piece["placements"] for piece in row_pieces if "placements" in piece]
+        return pending, build_real_gain_piece(block, placements)
 
-    def _data(self, workers: Workers, volume: ScenarioBlock) -> Any:
-        if volume.data not in self._shared:
-            self._shared[volume.data] = workers.share(volume.data.blind)
-        return self._shared[volume.data]
+    def _share(self, workers: Workers, data: Dataset) -> Any:
+        """The workers' copy of a dataset, without its outcomes. It is sent only once."""
+        if data not in self._shared_data:
+            self._shared_data[data] = workers.share(data.blind)
+        return self._shared_data[data]
 
 
-def _ready(piece: Piece) -> Pending:
+def _already_done(piece: Piece) -> Pending:
     future: Future[Piece] = Future()
     future.set_result(piece)
     return future

@@ -1,7 +1,8 @@
-"""The tables' rows, cut into pieces that workers build and later runs keep. The cuts depend on the plan alone.
+"""The tables' rows, cut into blocks that workers build and later runs reuse. The cuts depend on the plan alone.
 
-A *part* has the rows of some units. A *volume* has the parts of some whole scenarios, and the rows that sum them up.
-Each is keyed by the hash of all that its rows say, so whatever a row is made from must be in `volumes_of`.
+A `RowBlock` stands for the rows of some units. A `ScenarioBlock` holds the row blocks of some whole scenarios, and
+stands for the rows that compare their settings. A block's key is a hash of everything that its rows are made from, so
+any new input to the tables must be hashed here too.
 """
 
 import functools
@@ -19,8 +20,8 @@ from dynassign.scheduling.plan import Plan, Scenario
 from dynassign.statistics.comparison import Columns
 from dynassign.version import RELEASE
 
-#: A piece is closed once it covers this many rows of `assignments`.
-_ROWS = 100_000
+#: A block is closed once it covers this many rows of `assignments`.
+_BLOCK_ROWS = 100_000
 Thing = TypeVar("Thing")
 
 
@@ -37,7 +38,7 @@ class ScenarioInfo:
 
 @dataclass(frozen=True)
 class UnitRange:
-    """Some units of one cohort, which are numbered by setting and then by replicate."""
+    """Consecutive units of one cohort. A cohort's units are numbered by setting and then by replicate."""
 
     info: ScenarioInfo
     cohort: Cohort
@@ -45,114 +46,143 @@ class UnitRange:
 
     @property
     def rows(self) -> int:
+        """How many rows of `assignments` these units have."""
         return len(self.units) * len(self.cohort.rows)
 
     @property
     def settings(self) -> slice:
+        """The scenario's settings that these units play."""
         return slice(self.units[0] // self.info.replicates, self.units[-1] // self.info.replicates + 1)
 
 
 @dataclass(frozen=True)
 class RowBlock:
+    """The units whose rows of `assignments` and `by_replicate` one task builds."""
+
     key: str
-    slices: list[UnitRange]
+    unit_ranges: list[UnitRange]
 
 
 @dataclass(frozen=True)
 class ScenarioBlock:
+    """Some whole scenarios of one dataset, whose settings one task compares."""
+
     key: str
     data: Dataset
     scenarios: dict[ScenarioInfo, Scenario]
-    parts: list[RowBlock]
+    row_blocks: list[RowBlock]
 
     @property
-    def slices(self) -> list[UnitRange]:
-        return [one for part in self.parts for one in part.slices]
+    def unit_ranges(self) -> list[UnitRange]:
+        return [unit_range for row_block in self.row_blocks for unit_range in row_block.unit_ranges]
 
-    def unit_keys(self, some: UnitRange) -> list[str]:
-        keys, before = list[str](), some.settings.start * some.info.replicates
-        for series in self.scenarios[some.info].series[some.cohort][some.settings]:
-            keys += series.keys[max(some.units.start - before, 0) : some.units.stop - before]
-            before += len(series)
+    def unit_keys(self, unit_range: UnitRange) -> list[str]:
+        """The hashes under which these units are stored."""
+        units = unit_range.units
+        keys: list[str] = []
+        units_before = unit_range.settings.start * unit_range.info.replicates
+        for series in self.scenarios[unit_range.info].series[unit_range.cohort][unit_range.settings]:
+            keys += series.keys[max(units.start - units_before, 0) : units.stop - units_before]
+            units_before += len(series)
         return keys
 
 
-def volumes_of(plan: Plan) -> list[ScenarioBlock]:
-    volumes = []
+def scenario_blocks(plan: Plan) -> list[ScenarioBlock]:
+    """All the blocks of a plan, in the order of the tables' rows."""
+    blocks = []
     for data, scenarios in groupby(plan.scenarios, lambda scenario: scenario.data):
-        about = _About(data)
-        for some in _packed(scenarios, _rows):
-            volumes.append(_volume(some, about))
-    return volumes
+        item_hashes = _ItemHashes(data)
+        for block_scenarios in _cut_into_blocks(scenarios, _assignment_rows):
+            blocks.append(_scenario_block(block_scenarios, item_hashes))
+    return blocks
 
 
-def stamp_of(volumes: list[ScenarioBlock]) -> str:
-    """Changes whenever the tables would."""
-    return digest([volume.key for volume in volumes])
+def stamp_of(blocks: list[ScenarioBlock]) -> str:
+    """A hash of all the tables, which changes whenever they would."""
+    return digest([block.key for block in blocks])
 
 
-def _rows(scenario: Scenario) -> int:
+def _assignment_rows(scenario: Scenario) -> int:
     return len(scenario.settings) * scenario.replicates * sum(len(cohort.rows) for cohort in scenario.cohorts)
 
 
-def _packed(things: Iterable[Thing], rows: Callable[[Thing], int]) -> Iterator[list[Thing]]:
-    packed, count = [], 0
+def _cut_into_blocks(things: Iterable[Thing], rows_of: Callable[[Thing], int]) -> Iterator[list[Thing]]:
+    """Consecutive things, grouped so that each group but the last has at least a block's worth of rows."""
+    block: list[Thing] = []
+    rows = 0
     for thing in things:
-        packed.append(thing)
-        if (count := count + rows(thing)) >= _ROWS:
-            yield packed
-            packed, count = [], 0
-    if packed:
-        yield packed
+        block.append(thing)
+        rows += rows_of(thing)
+        if rows >= _BLOCK_ROWS:
+            yield block
+            block = []
+            rows = 0
+    if block:
+        yield block
 
 
-class _About:
-    """Hashes what the tables say of the items, although no unit depends on it."""
+class _ItemHashes:
+    """Hashes of what the tables say about the items, such as ids and outcomes, and that no unit's hash covers."""
 
     def __init__(self, data: Dataset) -> None:
-        self.data, items = data, data.items
+        self.data = data
+        items = data.items
         groups = None if items.groups is None else [items.groups.tolist(), items.group_names]
         evidence = items.outcomes, items.chances, items.form.chances
-        self.whole = digest(items.ids.to_pylist(), *evidence, items.ranks, groups, data.extent)
-        self._axes = digest(items.size_classes, items.choice_count)
-        self._of_rows = functools.cache(self._hashed)
+        self.of_all_items = digest(items.ids.to_pylist(), *evidence, items.ranks, groups, data.extent)
+        self._of_sizes_and_choices = digest(items.size_classes, items.choice_count)
+        self._of_rows = functools.cache(self._hash_rows)
 
-    def of(self, cohort: Cohort) -> str:
-        """It stays the same while other cohorts come and go."""
+    def of_cohort(self, cohort: Cohort) -> str:
+        """The hash of one cohort's items. It stays the same while other cohorts come and go."""
         return self._of_rows(cohort.rows.astype(np.int64).tobytes())
 
-    def _hashed(self, packed: bytes) -> str:
-        items, rows = self.data.items, np.frombuffer(packed, np.int64)
+    def _hash_rows(self, row_bytes: bytes) -> str:
+        items = self.data.items
+        rows = np.frombuffer(row_bytes, np.int64)
         ranks = None if items.ranks is None else items.ranks[rows]
         groups = None if items.groups is None else items.groups[rows].tolist()
-        return digest(self._axes, items.ids.take(rows).to_pylist(), ranks, groups)
+        return digest(self._of_sizes_and_choices, items.ids.take(rows).to_pylist(), ranks, groups)
 
 
-def _volume(some: list[Scenario], about: _About) -> ScenarioBlock:
-    scenarios = {_info(scenario): scenario for scenario in some}
-    infos = {info: digest(info) for info in scenarios}
+def _scenario_block(scenarios: list[Scenario], item_hashes: _ItemHashes) -> ScenarioBlock:
+    by_info = {_scenario_info(scenario): scenario for scenario in scenarios}
+    info_hashes = {info: digest(info) for info in by_info}
 
-    def described(one: UnitRange) -> tuple[object, ...]:
-        cohort, series = one.cohort, scenarios[one.info].series[one.cohort][one.settings]
-        firsts = [own.first.key for own in series]  # The other replicates' keys follow from these.
-        return infos[one.info], cohort.name, cohort.quarter, about.of(cohort), one.units, firsts
+    def inputs_of(unit_range: UnitRange) -> tuple[object, ...]:
+        info, cohort = unit_range.info, unit_range.cohort
+        # The keys of the other replicates follow from those of the first.
+        first_keys = [series.first.key for series in by_info[info].series[cohort][unit_range.settings]]
+        items_hash = item_hashes.of_cohort(cohort)
+        return info_hashes[info], cohort.name, cohort.quarter, items_hash, unit_range.units, first_keys
 
-    slices = (one for info, scenario in scenarios.items() for one in _slices(info, scenario))
-    parts = [RowBlock(digest(RELEASE, *map(described, own)), own) for own in _packed(slices, lambda one: one.rows)]
-    terms = [(scenario.observed_seats, [rule.online for rule in scenario.settings]) for scenario in some]
-    rows = [cohort.rows for scenario in some for cohort in scenario.cohorts]
-    return ScenarioBlock(digest([part.key for part in parts], about.whole, terms, *rows), about.data, scenarios, parts)
+    all_ranges = (unit_range for info, scenario in by_info.items() for unit_range in _unit_ranges(info, scenario))
+    row_blocks = [
+        RowBlock(digest(RELEASE, *map(inputs_of, unit_ranges)), unit_ranges)
+        for unit_ranges in _cut_into_blocks(all_ranges, lambda unit_range: unit_range.rows)
+    ]
+    real_gain_inputs = [
+        (scenario.observed_seats, [setting.online for setting in scenario.settings]) for scenario in scenarios
+    ]
+    cohort_rows = [cohort.rows for scenario in scenarios for cohort in scenario.cohorts]
+    key = digest([block.key for block in row_blocks], item_hashes.of_all_items, real_gain_inputs, *cohort_rows)
+    return ScenarioBlock(key, item_hashes.data, by_info, row_blocks)
 
 
-def _info(scenario: Scenario) -> ScenarioInfo:
-    settings, against_actual = scenario.settings, scenario.against_actual
-    labels = {"mechanism": [rule.label for rule in settings], "params": [rule.params for rule in settings]}
+def _scenario_info(scenario: Scenario) -> ScenarioInfo:
+    labels = {
+        "mechanism": [setting.label for setting in scenario.settings],
+        "params": [setting.params for setting in scenario.settings],
+    }
+    against_actual = scenario.against_actual
     has_outcomes = against_actual and scenario.data.items.outcomes is not None
     return ScenarioInfo(scenario.label, scenario.replicates, labels, against_actual, has_outcomes)
 
 
-def _slices(info: ScenarioInfo, scenario: Scenario) -> Iterator[UnitRange]:
+def _unit_ranges(info: ScenarioInfo, scenario: Scenario) -> Iterator[UnitRange]:
+    """Each cohort's units, in ranges of at most about a block's worth of rows."""
     units = range(len(scenario.settings) * scenario.replicates)
     for cohort in scenario.cohorts:
-        at_once = 1 + _ROWS // len(cohort.rows)
-        yield from (UnitRange(info, cohort, units[start : start + at_once]) for start in units[::at_once])
+        length = 1 + _BLOCK_ROWS // len(cohort.rows)
+        for start in units[::length]:
+            yield UnitRange(info, cohort, units[start : start + length])

@@ -28,114 +28,128 @@ class PlacedItems:
     values: Floats
 
 
-def _sums(rows: Ints, columns: Ints, weights: np.ndarray | None, shape: tuple[int, int]) -> np.ndarray:
+def _add_into_table(rows: Ints, columns: Ints, weights: np.ndarray | None, shape: tuple[int, int]) -> np.ndarray:
     """Add up `weights`, which have a row for each of `rows`, into a table of this shape."""
     cells = (rows[:, None] * shape[1] + columns).ravel()
     return np.bincount(cells, None if weights is None else weights.ravel(), shape[0] * shape[1]).reshape(shape)
 
 
-def split_sums(items: Items, cohort: Cohort, placed: PlacedItems) -> dict[str, Floats]:
-    """Each has a row for each of these units' settings. Those of a cohort's other units add up with them."""
+def breakdown_sums(items: Items, cohort: Cohort, placed: PlacedItems) -> dict[str, Floats]:
+    """The sums over some units that the breakdowns need, each with a row for each of these units' settings.
+
+    They can be added to the sums of the cohort's other units.
+    """
     rows = cohort.rows[placed.members]
-    out = placed.agents < 0
+    unplaced = placed.agents < 0
     schedule = cohort.schedule
-    count = len(items.agents)
+    agent_count = len(items.agents)
     agents = np.maximum(placed.agents, 0)
     sums = {}
 
     def add(name: str, columns: Ints, weights: np.ndarray | None, width: int) -> None:
-        sums[name] = _sums(placed.settings, columns, weights, (placed.settings[-1] + 1, width))
+        sums[name] = _add_into_table(placed.settings, columns, weights, (placed.settings[-1] + 1, width))
 
     for name, weights in (("items", 1), ("seats_used", items.sizes[rows]), ("value", placed.values)):
-        add(name, agents, weights * ~out, count)
+        add(name, agents, weights * ~unplaced, agent_count)
     if schedule.minimums[-1].any():
-        cells = items.quotas(schedule, cohort.rows)[placed.members] * count + agents
-        used = _sums(np.arange(len(rows)), cells, items.sizes[rows] * ~out, (len(rows), schedule.largest.size))
-        add(
-            "seats_short",
-            np.arange(schedule.largest.size) % count,
-            (schedule.minimums[-1].ravel() - used).clip(0),
-            count,
+        cells = items.quotas(schedule, cohort.rows)[placed.members] * agent_count + agents
+        used = _add_into_table(
+            np.arange(len(rows)), cells, items.sizes[rows] * ~unplaced, (len(rows), schedule.largest.size)
         )
+        seats_short = (schedule.minimums[-1].ravel() - used).clip(0)
+        add("seats_short", np.arange(schedule.largest.size) % agent_count, seats_short, agent_count)
     if items.groups is not None:
-        for name, own in (("times", None), ("values", placed.values), ("out", out)):
-            add(name, placed.members, own, len(cohort.rows))
+        for name, weights_by_item in (("times", None), ("values", placed.values), ("unplaced", unplaced)):
+            add(name, placed.members, weights_by_item, len(cohort.rows))
     if items.size_classes[-1] > 1:
-        for name, own in (("sized", None), ("sized out", out)):
-            add(name, np.searchsorted(items.size_classes, items.sizes[rows]), own, len(items.size_classes))
+        for name, weights_by_item in (("items_by_size", None), ("unplaced_by_size", unplaced)):
+            add(name, np.searchsorted(items.size_classes, items.sizes[rows]), weights_by_item, len(items.size_classes))
     if items.ranks is not None:  # Those who got none of their choices come last.
         width = items.choice_count + 1
-        add("choices", (items.ranks[rows, agents] * ~out - 1) % width, None, width)
+        add("choices", (items.ranks[rows, agents] * ~unplaced - 1) % width, None, width)
     return sums
 
 
 class Breakdowns:
-    """Feed it a cohort's `split_sums` with `add`, and then call `close`."""
+    """Gathers one scenario's `by_agent`, `by_group`, `by_size` and `by_choice`.
+
+    For each cohort, `add` its `breakdown_sums` and call `finish_cohort`. At the end, call `tables`.
+    """
 
     def __init__(self, items: Items, info: ScenarioInfo, notices: Notices) -> None:
         self._items, self._info, self._notices = items, info, notices
         self._labels = {name: pa.array(texts, pa.string()) for name, texts in info.labels.items()}
-        self._settings = len(info.labels["mechanism"])
+        self._setting_count = len(info.labels["mechanism"])
         agents = pa.array(items.agents, pa.string())
-        self._agent_rows = agents.take(np.tile(np.arange(len(agents)), self._settings))
-        self._setting_rows = self._by_setting(len(agents))
-        self._group_keys, self._group = np.unique([] if items.groups is None else items.groups, return_inverse=True)
-        self._groups = GroupSums(self._settings, len(self._group_keys), info.against_actual)
+        self._agent_rows = agents.take(np.tile(np.arange(len(agents)), self._setting_count))
+        self._setting_rows = self._setting_columns(len(agents))
+        self._group_keys, self._group_of_item = np.unique(
+            [] if items.groups is None else items.groups, return_inverse=True
+        )
+        self._group_sums = GroupSums(self._setting_count, len(self._group_keys), info.against_actual)
         self._sums: dict[str, Floats] = {}
 
     def add(self, settings: slice, sums: dict[str, Floats]) -> None:
         for name, cells in sums.items():
-            own = cells.reshape(settings.stop - settings.start, -1)
-            self._sums.setdefault(name, np.zeros((self._settings, own.shape[1])))[settings] += own
+            by_setting = cells.reshape(settings.stop - settings.start, -1)
+            self._sums.setdefault(name, np.zeros((self._setting_count, by_setting.shape[1])))[settings] += by_setting
 
-    def close(self, cohort: Cohort, proved: bool) -> Columns:
-        """The cohort's rows of `by_agent`. `proved` says whether `optimal` is."""
+    def finish_cohort(self, cohort: Cohort, optimal_is_proved: bool) -> Columns:
+        """The cohort's rows of `by_agent`. Its sums by group join those of the earlier cohorts."""
         sums, replicates = self._sums, self._info.replicates
         if self._items.groups is not None:
-            parts = sums.pop("times")[0], sums.pop("values"), sums.pop("out")
-            self._groups.add(self._group[cohort.rows], *parts, self._by_lot(cohort))
+            times, values, unplaced = sums.pop("times")[0], sums.pop("values"), sums.pop("unplaced")
+            self._group_sums.add(
+                self._group_of_item[cohort.rows], times, values, unplaced, self._lottery_values(cohort)
+            )
         items, used, value = (sums.pop(name) for name in ("items", "seats_used", "value"))
-        short = sums.pop("seats_short", 0 * used)
-        for mechanism, own in zip(self._info.labels["mechanism"], short.sum(axis=1), strict=True):
-            if own > short[OPTIMAL].sum():
+        short = sums.pop("seats_short", np.zeros_like(used))
+        for mechanism, total_short in zip(self._info.labels["mechanism"], short.sum(axis=1), strict=True):
+            if total_short > short[OPTIMAL].sum():
                 self._notices.record("more_seats_short_than_optimal", about=mechanism)
         if short[OPTIMAL].any():
-            code = "minimums_cannot_be_met" if proved else "minimums_not_met_by_short_search"
+            code = "minimums_cannot_be_met" if optimal_is_proved else "minimums_not_met_by_short_search"
             self._notices.record(code, about=cohort.name)
         counts = {"seats_used": used, "seats_short": short, "items": items}
         columns: Columns = {name: cells.ravel() / replicates for name, cells in counts.items()}
-        seats = [by_agent(cohort.schedule.largest), *[by_agent(cohort.schedule.totals[-1])] * (self._settings - 1)]
+        # `optimal`, the first setting, has the largest of the revised seats. The others end with the last.
+        seats = [by_agent(cohort.schedule.largest)] + [by_agent(cohort.schedule.totals[-1])] * (self._setting_count - 1)
         mean = np.divide(value, items, out=np.full(items.shape, np.nan), where=items > 0)
         columns |= {"agent": self._agent_rows, "seats": np.concatenate(seats), "mean_value": mean.ravel()}
         return self._setting_rows | columns
 
-    def _by_lot(self, cohort: Cohort) -> Floats:
+    def _lottery_values(self, cohort: Cohort) -> Floats:
         """What each item could expect from a lottery among the seats of its quota, as they stood on its arrival."""
         items, schedule, rows = self._items, cohort.schedule, cohort.rows
         quotas = items.quotas(schedule, rows)
         seats = schedule.totals[schedule.in_force(np.arange(len(rows))), quotas]
-        seated = np.minimum(schedule.largest.sum(axis=1, dtype=float) / needs(schedule, items, rows).clip(1), 1.0)[
-            quotas
-        ]
+        seats_per_need = schedule.largest.sum(axis=1, dtype=float) / needs(schedule, items, rows).clip(1)
+        seated = np.minimum(seats_per_need, 1.0)[quotas]
         costs = np.where(np.isfinite(items.costs[rows]), items.judged[rows], np.inf)
         return cohort.rules.sign * random_costs(costs, seats, cohort.rules.unplaced, seated) + 0.0
 
     def tables(self) -> Iterator[tuple[str, Columns]]:
-        """Those that are over all cohorts."""
+        """The rows of the tables that are over all cohorts."""
         sums, replicates = self._sums, self._info.replicates
         if self._items.groups is not None:
-            names = [self._items.group_names[key] for key in self._group_keys[self._groups.present]]
-            figures = self._groups.columns(replicates)
-            yield "by_group", self._by_setting(len(names)) | {"group": names * self._settings} | figures
-        if "sized" in sums:
-            present = sums["sized"][0] > 0
-            items, unplaced = (sums[name][:, present].ravel() / replicates for name in ("sized", "sized out"))
-            sizes = np.tile(self._items.size_classes[present], self._settings)
-            yield "by_size", self._by_setting(present.sum()) | {"size": sizes, "items": items, "unplaced": unplaced}
+            names = [self._items.group_names[key] for key in self._group_keys[self._group_sums.present]]
+            figures = self._group_sums.columns(replicates)
+            yield "by_group", self._setting_columns(len(names)) | {"group": names * self._setting_count} | figures
+        if "items_by_size" in sums:
+            present = sums["items_by_size"][0] > 0
+            items, unplaced = (
+                sums[name][:, present].ravel() / replicates for name in ("items_by_size", "unplaced_by_size")
+            )
+            sizes = np.tile(self._items.size_classes[present], self._setting_count)
+            yield (
+                "by_size",
+                self._setting_columns(present.sum()) | {"size": sizes, "items": items, "unplaced": unplaced},
+            )
         if "choices" in sums:
             counts, choices = sums["choices"], [*range(1, self._items.choice_count + 1), None]
             figures = {"items": counts.ravel() / replicates, "share": counts.ravel() / counts[0].sum()}
-            yield "by_choice", self._by_setting(len(choices)) | {"choice": choices * self._settings} | figures
+            yield "by_choice", self._setting_columns(len(choices)) | {"choice": choices * self._setting_count} | figures
 
-    def _by_setting(self, rows: int) -> Columns:
-        return {name: texts.take(np.arange(self._settings).repeat(rows)) for name, texts in self._labels.items()}
+    def _setting_columns(self, rows: int) -> Columns:
+        """The columns `mechanism` and `params` of a table that has this many rows for each setting."""
+        return {name: texts.take(np.arange(self._setting_count).repeat(rows)) for name, texts in self._labels.items()}

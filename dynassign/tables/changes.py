@@ -23,17 +23,18 @@ def cohort_hashes(scenarios: list[Scenario]) -> Hashes:
         items = scenario.data.items
         for cohort in scenario.cohorts:
             schedule = cohort.schedule
-            if (known := (scenario.data, cohort.rows.tobytes())) not in contents:
-                columns = [own[cohort.rows] for own in (items.costs, items.judged, items.sizes)]
-                contents[known] = digest(items.agents, items.ids.take(cohort.rows).to_pylist(), *columns)
-            forms[cohort.name].add((contents[known], schedule.totals.tobytes()))
+            cohort_key = (scenario.data, cohort.rows.tobytes())
+            if cohort_key not in contents:
+                columns = [column[cohort.rows] for column in (items.costs, items.judged, items.sizes)]
+                contents[cohort_key] = digest(items.agents, items.ids.take(cohort.rows).to_pylist(), *columns)
+            forms[cohort.name].add((contents[cohort_key], schedule.totals.tobytes()))
             if not schedule.plain:
                 rules[cohort.name].add(
-                    digest(contents[known], *schedule.hashed_parts, items.quotas(schedule, cohort.rows))
+                    digest(contents[cohort_key], *schedule.hashed_parts, items.quotas(schedule, cohort.rows))
                 )
     return {
-        "cohort_hashes": {name: digest(sorted(own))[:12] for name, own in forms.items()},
-        "cohort_rule_hashes": {name: digest(sorted(own))[:12] for name, own in rules.items()},
+        "cohort_hashes": {name: digest(sorted(hashes))[:12] for name, hashes in forms.items()},
+        "cohort_rule_hashes": {name: digest(sorted(hashes))[:12] for name, hashes in rules.items()},
     }
 
 
@@ -50,7 +51,8 @@ def unplayed_cohorts(scenarios: list[Scenario], stored: Container[str]) -> set[s
 
 def changes_since(earlier: dict[str, Any], hashes: Hashes, unplayed: set[str]) -> dict[str, Any]:
     """The `changes` of `run.json`. `earlier` is the last run's, and `unplayed` is as it stood before this run."""
-    then, now, rules = earlier["cohort_hashes"], hashes["cohort_hashes"], hashes["cohort_rule_hashes"]
+    then, now = earlier["cohort_hashes"], hashes["cohort_hashes"]
+    rules = hashes["cohort_rule_hashes"]
     if "cohort_rule_hashes" in earlier:
         other_rules = {name for name in now if earlier["cohort_rule_hashes"].get(name) != rules.get(name)}
     else:  # That run recorded no rules, but its units' hashes cover them.

@@ -1,4 +1,4 @@
-"""The task that sums up a volume: from its units' totals to the tables that compare the settings."""
+"""The task that compares a scenario block's settings: from its units' totals to `by_cohort`, `overall` and the rest."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -15,79 +15,96 @@ from dynassign.limits import SEATS
 from dynassign.notices import Notices
 from dynassign.statistics.comparison import AVERAGED, OPTIMAL, SUMMED, Columns, Sums, added, compare, sums_of
 from dynassign.statistics.overall import ComparisonRules, overall
-from dynassign.storage.schemas import SCHEMAS, piece
+from dynassign.storage.schemas import SCHEMAS, table_rows
 from dynassign.storage.splicing import RowGroup, decode
 from dynassign.storage.table_files import Piece
 from dynassign.tables.blocks import ScenarioInfo, UnitRange
 from dynassign.tables.breakdowns import Breakdowns
-from dynassign.tables.rows import Arrays, arrays_in, encoded
+from dynassign.tables.rows import Arrays, decode_arrays, encode_piece
 from dynassign.tables.stored_notices import notices_table
 
 
 @dataclass(frozen=True)
 class ComparisonTask:
-    slices: list[UnitRange]
+    """What a worker needs to compare the settings: the row groups that the row blocks' tasks made."""
+
+    unit_ranges: list[UnitRange]
     by_replicate: list[RowGroup]
     sums: list[RowGroup]
 
 
 @dataclass(frozen=True)
-class _Compared:
+class _CohortComparison:
+    """One cohort's sums, and its rows of `by_cohort`."""
+
     cohort: Cohort
     sums: Sums
     comparison: Columns
 
 
-def build_volume(data: Dataset, order: ComparisonTask) -> Piece:
-    return encoded(_volume_tables(data, order))
+def build_comparison_piece(data: Dataset, task: ComparisonTask) -> Piece:
+    return encode_piece(_comparison_tables(data, task))
 
 
-def _volume_tables(data: Dataset, order: ComparisonTask) -> Iterator[tuple[str, pa.Table]]:
-    notices, start = Notices(), 0
-    table = decode(order.by_replicate, SCHEMAS["by_replicate"], [*SUMMED, *AVERAGED])
+def _comparison_tables(data: Dataset, task: ComparisonTask) -> Iterator[tuple[str, pa.Table]]:
+    notices = Notices()
+    table = decode(task.by_replicate, SCHEMAS["by_replicate"], [*SUMMED, *AVERAGED])
     totals = {name: table[name].to_numpy() for name in table.column_names}
-    summed = zip(order.slices, arrays_in(order.sums), strict=True)
-    for info, own in groupby(summed, lambda pair: pair[0].info):
-        pairs = list(own)
-        stop = start + sum(len(one.units) for one, _ in pairs)
-        own_totals, start = {name: cells[start:stop] for name, cells in totals.items()}, stop
-        for name, rows in _scenario_rows(data, info, pairs, own_totals, notices):
-            yield name, piece(name, {"scenario": info.label} | rows)
+    ranges_with_sums = zip(task.unit_ranges, decode_arrays(task.sums), strict=True)
+    start = 0
+    for info, group in groupby(ranges_with_sums, lambda pair: pair[0].info):
+        pairs = list(group)
+        stop = start + sum(len(unit_range.units) for unit_range, _ in pairs)
+        scenario_totals = {name: cells[start:stop] for name, cells in totals.items()}
+        start = stop
+        for name, columns in _scenario_rows(data, info, pairs, scenario_totals, notices):
+            yield name, table_rows(name, {"scenario": info.label} | columns)
     yield "notices", notices_table(notices)
 
 
 def _scenario_rows(
-    data: Dataset, info: ScenarioInfo, summed: list[tuple[UnitRange, Arrays]], totals: Arrays, notices: Notices
+    data: Dataset,
+    info: ScenarioInfo,
+    ranges_with_sums: list[tuple[UnitRange, Arrays]],
+    totals: Arrays,
+    notices: Notices,
 ) -> Iterator[tuple[str, Columns]]:
+    """One scenario's rows of every comparison table. `totals` are its columns of `by_replicate`."""
     labels = info.labels
     breakdowns = Breakdowns(data.items, info, notices)
-    compared = list[_Compared]()
-    count = len(labels["mechanism"]) * info.replicates
-    for cohort, pairs in groupby(summed, lambda pair: pair[0].cohort):
-        where, start = {"quarter": cohort.quarter, "cohort": cohort.name}, len(compared) * count
-        for one, arrays in pairs:
-            breakdowns.add(one.settings, arrays)
-        sums = sums_of({name: cells[start : start + count] for name, cells in totals.items()}, info.replicates)
+    compared: list[_CohortComparison] = []
+    units_per_cohort = len(labels["mechanism"]) * info.replicates
+    for cohort, pairs in groupby(ranges_with_sums, lambda pair: pair[0].cohort):
+        where = {"quarter": cohort.quarter, "cohort": cohort.name}
+        start = len(compared) * units_per_cohort
+        for unit_range, arrays in pairs:
+            breakdowns.add(unit_range.settings, arrays)
+        cohort_totals = {name: cells[start : start + units_per_cohort] for name, cells in totals.items()}
+        sums = sums_of(cohort_totals, info.replicates)
         figures = compare(sums, _never_negative(data, cohort.rules, [sums]))
-        yield "by_agent", where | breakdowns.close(cohort, proved=not figures["open_gap"][OPTIMAL] > 0)
-        compared.append(_Compared(cohort, sums, where | labels | figures))
-        _note_gaps(compared[-1], notices)
+        has_open_gap = figures["open_gap"][OPTIMAL] > 0
+        yield "by_agent", where | breakdowns.finish_cohort(cohort, optimal_is_proved=not has_open_gap)
+        compared.append(_CohortComparison(cohort, sums, where | labels | figures))
+        _note_open_gaps(compared[-1], notices)
         yield "by_cohort", compared[-1].comparison
     for quarter in dict.fromkeys(one.cohort.quarter for one in compared):
-        same = [one.sums for one in compared if one.cohort.quarter == quarter]
-        figures = compare(added(same), _never_negative(data, cohort.rules, same))
-        yield "by_quarter", {"quarter": quarter, "cohorts": len(same)} | labels | figures
-    yield from _tuned(compared, labels["mechanism"])
-    yield "overall", labels | overall([one.sums for one in compared], _contest(data, info, compared))
+        quarter_sums = [one.sums for one in compared if one.cohort.quarter == quarter]
+        figures = compare(added(quarter_sums), _never_negative(data, cohort.rules, quarter_sums))
+        yield "by_quarter", {"quarter": quarter, "cohorts": len(quarter_sums)} | labels | figures
+    yield from _tuned_rows(compared, labels["mechanism"])
+    yield "overall", labels | overall([one.sums for one in compared], _comparison_rules(data, info, compared))
     yield from breakdowns.tables()
 
 
 def _never_negative(data: Dataset, rules: Rules, cohorts: list[Sums]) -> bool:
-    left_out = any(sums["unplaced"].any() for sums in cohorts)
-    return bool((rules.sign * np.array([*data.extent, *[rules.unplaced] * left_out], float)).min() >= 0)
+    """Whether no item's value, placed or not, is below 0. Only then does a share of the optimum mean something."""
+    extreme_costs: list[float | None] = [*data.extent]
+    if any(sums["unplaced"].any() for sums in cohorts):
+        extreme_costs.append(rules.unplaced)
+    return bool((rules.sign * np.array(extreme_costs, float)).min() >= 0)
 
 
-def _contest(data: Dataset, info: ScenarioInfo, compared: list[_Compared]) -> ComparisonRules:
+def _comparison_rules(data: Dataset, info: ScenarioInfo, compared: list[_CohortComparison]) -> ComparisonRules:
     items = data.items
     rules = compared[0].cohort.rules
     spare = None
@@ -104,22 +121,28 @@ def _contest(data: Dataset, info: ScenarioInfo, compared: list[_Compared]) -> Co
     )
 
 
-def _tuned(compared: list[_Compared], mechanisms: list[str]) -> Iterator[tuple[str, Columns]]:
+def _tuned_rows(compared: list[_CohortComparison], mechanisms: list[str]) -> Iterator[tuple[str, Columns]]:
     """For each cohort, the settings that did best on the cohorts that had ended before it began."""
     swept = [np.flatnonzero(np.array(mechanisms) == name) for name, count in Counter(mechanisms).items() if count > 1]
+    if not swept:
+        return
     by_end = sorted(compared, key=lambda one: one.cohort.rows[-1])
-    costs, ended = np.zeros(len(mechanisms)), 0
-    for now in compared if swept else []:
-        while by_end[ended].cohort.rows[-1] < now.cohort.rows[0]:
-            costs += now.cohort.rules.sign * by_end[ended].sums["total_value"].sum(axis=1)
+    costs = np.zeros(len(mechanisms))  # Of each setting, over the cohorts that have ended.
+    ended = 0
+    for current in compared:
+        while by_end[ended].cohort.rows[-1] < current.cohort.rows[0]:
+            costs += current.cohort.rules.sign * by_end[ended].sums["total_value"].sum(axis=1)
             ended += 1
         if ended:
             best = [settings[np.argmin(costs[settings])] for settings in swept]
-            listed = {name: cells for name, cells in now.comparison.items() if not isinstance(cells, str | int)}
-            yield "tuned", now.comparison | {name: [cells[row] for row in best] for name, cells in listed.items()}
+            by_setting = {name: cells for name, cells in current.comparison.items() if not isinstance(cells, str | int)}
+            yield (
+                "tuned",
+                current.comparison | {name: [cells[row] for row in best] for name, cells in by_setting.items()},
+            )
 
 
-def _note_gaps(compared: _Compared, notices: Notices) -> None:
+def _note_open_gaps(compared: _CohortComparison, notices: Notices) -> None:
     figures, cohort = compared.comparison, compared.cohort
     for row in np.flatnonzero(figures["open_gap"] > 0):
         if row == OPTIMAL:

@@ -8,14 +8,14 @@ import pandas as pd
 
 from dynassign.storage.folder import Folder
 from dynassign.storage.schemas import READABLE
-from dynassign.tables.stored import StoredTables, in_pieces
+from dynassign.tables.stored import StoredTables, row_group_frames
 
 _SHEET_ROWS = 1_000_000
-_LONG = ("by_agent", "by_replicate", "assignments")
+_LONG_TABLES = ("by_agent", "by_replicate", "assignments")
 
 
 def to_csv(table: pd.DataFrame, header: bool = True) -> str:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    """A table as CSV. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     safe = table.copy()
     for name in table:
         if not pd.api.types.is_numeric_dtype(table[name]):
@@ -28,39 +28,42 @@ def to_csv(table: pd.DataFrame, header: bool = True) -> str:
 def save_tables(results: StoredTables, folder: Folder, form: str) -> list[str]:
     """Write `tables/NAME.csv` for each table, or all in `tables/results.xlsx`. Returns the names."""
     with folder.staging() as scratch:
-        names = list(_csv_files(results, scratch)) if form == "csv" else [_workbook(results, scratch)]
+        names = list(_write_csv_files(results, scratch)) if form == "csv" else [_write_workbook(results, scratch)]
         folder.publish({f"tables/{name}": scratch / name for name in names})
     return [f"tables/{name}" for name in names]
 
 
-def _csv_files(results: StoredTables, scratch: Path) -> Iterator[str]:
+def _write_csv_files(results: StoredTables, scratch: Path) -> Iterator[str]:
     for name, schema in READABLE.items():
         with (scratch / f"{name}.csv").open("w", encoding="utf-8-sig", newline="") as file:  # The mark is for Excel.
             file.write(",".join(schema.names) + "\n")
-            file.writelines(to_csv(piece, header=False) for piece in in_pieces(results, name))
+            file.writelines(to_csv(frame, header=False) for frame in row_group_frames(results, name))
         yield f"{name}.csv"
 
 
-def _workbook(results: StoredTables, scratch: Path) -> str:
+def _write_workbook(results: StoredTables, scratch: Path) -> str:
     import xlsxwriter
 
-    plain = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True, "use_zip64": True}
-    with xlsxwriter.Workbook(scratch / "results.xlsx", plain) as book:
+    options = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True, "use_zip64": True}
+    with xlsxwriter.Workbook(scratch / "results.xlsx", options) as book:
         bold = book.add_format({"bold": True})
 
-        def new_sheet(table: str, part: int) -> Any:
-            sheet = book.add_worksheet(f"{table} {part + 1}" if part else table)
-            sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))  # Or `{=…}` would be a formula.
+        def new_sheet(table: str, sheet_number: int) -> Any:
+            sheet = book.add_worksheet(f"{table} {sheet_number + 1}" if sheet_number else table)
+            # Without this handler, `{=...}` would still be a formula.
+            sheet.add_write_handler(str, lambda worksheet, *cell: worksheet.write_string(*cell))
             sheet.set_column(0, len(READABLE[table]), 18)
             sheet.freeze_panes(1, 0)
             sheet.write_row(0, 0, READABLE[table].names, bold)
             return sheet
 
-        for name in dict.fromkeys(["by_quarter", "overall", *[name for name in READABLE if name not in _LONG], *_LONG]):
+        short_tables = [name for name in READABLE if name not in _LONG_TABLES]
+        for name in dict.fromkeys(["by_quarter", "overall", *short_tables, *_LONG_TABLES]):
             sheet = new_sheet(name, 0)
-            pieces = (piece.astype(object).where(piece.notna(), None) for piece in in_pieces(results, name))
-            for number, row in enumerate(row for piece in pieces for row in piece.to_numpy().tolist()):
-                part, place = divmod(number, _SHEET_ROWS)
-                sheet = new_sheet(name, part) if part and not place else sheet
-                sheet.write_row(place + 1, 0, row)
+            frames = (frame.astype(object).where(frame.notna(), None) for frame in row_group_frames(results, name))
+            for number, row in enumerate(row for frame in frames for row in frame.to_numpy().tolist()):
+                sheet_number, row_number = divmod(number, _SHEET_ROWS)
+                if sheet_number > 0 and row_number == 0:
+                    sheet = new_sheet(name, sheet_number)
+                sheet.write_row(row_number + 1, 0, row)
     return "results.xlsx"

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 
 from dynassign.statistics.comparison import sums_of
 from dynassign.statistics.overall import ComparisonRules, overall
-from dynassign.storage.schemas import READABLE, SETTING, piece
-from dynassign.tables.by_key import Read, sweep_table
+from dynassign.storage.schemas import READABLE, SETTING, table_rows
+from dynassign.tables.by_key import TableReader, sweep_table
 from dynassign.tables.row_keys import objective_of, scenario_keys
 
 #: What a folder holds if its `run.json` lists no tables.
@@ -38,12 +38,12 @@ def _guess_cautions(sentences: list[str], overall_table: pd.DataFrame) -> list[s
     return cautions
 
 
-def lacking(name: str, run: dict[str, Any], read: Read) -> pa.Buffer:
-    """A table as a file's content. One that needs data which was never stored is empty."""
+def missing_table(name: str, run: dict[str, Any], read: TableReader) -> pa.Buffer:
+    """A table that the folder does not hold, as Parquet. It is empty if it needs data that was never stored."""
     pieces = [READABLE[name].empty_table()]
     if name == "overall":
-        units, quarters = (read(own, READABLE[own].names) for own in ("by_replicate", "by_quarter"))
-        pieces += _overall(run, units.to_pandas(), quarters.to_pandas())
+        units, quarters = (read(table, READABLE[table].names) for table in ("by_replicate", "by_quarter"))
+        pieces += _overall_rows(run, units.to_pandas(), quarters.to_pandas())
     elif name == "by_key":
         pieces = [sweep_table(run, read)]
     sink = pa.BufferOutputStream()
@@ -51,7 +51,8 @@ def lacking(name: str, run: dict[str, Any], read: Read) -> pa.Buffer:
     return sink.getvalue()
 
 
-def _overall(run: dict[str, Any], units: pd.DataFrame, quarters: pd.DataFrame) -> Iterator[pa.Table]:
+def _overall_rows(run: dict[str, Any], units: pd.DataFrame, quarters: pd.DataFrame) -> Iterator[pa.Table]:
+    """Each scenario's rows of `overall`, from the tables `by_replicate` and `by_quarter`."""
     has_share = quarters.share_of_optimum.notna().groupby(quarters.scenario).all()
     for scenario, rows in units.groupby("scenario", sort=False):
         replicates = int(rows.replicate.max()) + 1
@@ -71,4 +72,4 @@ def _overall(run: dict[str, Any], units: pd.DataFrame, quarters: pd.DataFrame) -
             against_actual=has_actual and not overflowed,
             spare_seats=0 if has_actual and as_observed else None,
         )
-        yield piece("overall", {"scenario": scenario} | labels | overall(cohorts, rules_of_comparison))
+        yield table_rows("overall", {"scenario": scenario} | labels | overall(cohorts, rules_of_comparison))

@@ -12,6 +12,7 @@ def settings_text(label: str) -> str:
 
 @functools.lru_cache(4096)
 def label_of(mechanism: str, params: str) -> str:
+    """A setting's name, such as `min_risk (draws=1000)`."""
     return f"{mechanism} ({settings_text(params)})" if params != "{}" else mechanism
 
 
@@ -20,20 +21,26 @@ def objective_of(run: dict[str, Any], swept: dict[str, Any]) -> str:
     return "maximize" if swept.get("objective", run["objective"]).strip().lower().startswith("max") else "minimize"
 
 
-def dotted(keys: dict[str, Any], above: str = "") -> dict[str, Any]:
+def dotted(keys: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested study keys as dotted ones."""
     flat: dict[str, Any] = {}
     for key, value in keys.items():
-        flat |= dotted(value, f"{above}{key}.") if isinstance(value, dict) else {above + key: value}
+        if isinstance(value, dict):
+            flat |= dotted(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
     return flat
 
 
 def scenario_keys(run: dict[str, Any], scenario: str) -> dict[str, Any]:
     """A scenario's study as dotted keys. `run.json` holds that of the first."""
     swept = json.loads(scenario)
-    own = {key: value for key, value in dotted(run["study"]).items() if key.partition(".")[0] not in swept}
-    return own | dotted(swept)
+    unswept = {key: value for key, value in dotted(run["study"]).items() if key.partition(".")[0] not in swept}
+    return unswept | dotted(swept)
 
 
 def value_text(value: Any) -> str:
-    return value if isinstance(value, str) else f"{value:.12g}" if isinstance(value, float) else json.dumps(value)
+    """A study key's value, as a user would write it."""
+    if isinstance(value, str):
+        return value
+    return f"{value:.12g}" if isinstance(value, float) else json.dumps(value)

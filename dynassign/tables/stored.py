@@ -1,4 +1,4 @@
-"""Results, read back."""
+"""Reading a results folder's tables back: whole, or only the rows that have some values."""
 
 import os
 import time
@@ -19,6 +19,8 @@ from dynassign.tables import migration
 
 
 class _File(NamedTuple):
+    """A table's Parquet file, in memory or mapped."""
+
     content: bytes | pa.Buffer
     footer: pq.FileMetaData | None  # Read once, since it grows with the row groups. None if the file is damaged.
 
@@ -31,10 +33,14 @@ class _File(NamedTuple):
 
     @property
     def stamp(self) -> str | None:
-        return self.footer and (self.footer.metadata or {}).get(STAMP.encode(), b"").decode()
+        if self.footer is None:
+            return None
+        return (self.footer.metadata or {}).get(STAMP.encode(), b"").decode()
 
 
 def _table(name: str, about: str) -> Any:
+    """A property that reads a table into a DataFrame when it is first asked for."""
+
     def get(results: "StoredTables") -> pd.DataFrame:
         if name not in results._frames:
             results._frames[name] = select(results, name)
@@ -65,12 +71,12 @@ class StoredTables:
         self._frames: dict[str, pd.DataFrame] = {}
         self.run = run | migration.missing_run_keys(run, lambda: self.overall)
 
-    def _file(self, name: str, coded: bool = False) -> pq.ParquetFile:
-        """If `coded`, text comes as dictionaries, which is many times quicker."""
+    def _file(self, name: str, as_dictionaries: bool = False) -> pq.ParquetFile:
+        """A table's file, made if the folder lacks it. Reading text `as_dictionaries` is many times quicker."""
         if name not in self._files:
-            self._files[name] = _File.of(migration.lacking(name, self.run, self._read))
+            self._files[name] = _File.of(migration.missing_table(name, self.run, self._read))
         content, footer = self._files[name]
-        texts = [field.name for field in READABLE[name] if field.type == pa.string()] if coded else None
+        texts = [field.name for field in READABLE[name] if field.type == pa.string()] if as_dictionaries else None
         return pq.ParquetFile(pa.BufferReader(content), metadata=footer, read_dictionary=texts)
 
     def _read(self, name: str, columns: list[str]) -> pa.Table:
@@ -94,36 +100,40 @@ def matching(
     results: StoredTables, name: str, wanted: Mapping[str, Sequence[Any]], columns: list[str] | None = None
 ) -> Iterator[pa.Table]:
     """A row group at a time, the rows that have one of the wanted values in each column. None stands for null."""
-    file, schema = results._file(name, coded=True), results._file(name).schema_arrow
-    kept = pa.schema([schema.field(column) for column in columns or schema.names])
-    sets = {column: pa.array(values, schema.field(column).type) for column, values in wanted.items()}
-    places = {schema.get_field_index(column): values for column, values in wanted.items()}
+    file = results._file(name, as_dictionaries=True)
+    schema = results._file(name).schema_arrow
+    result_schema = pa.schema([schema.field(column) for column in columns or schema.names])
+    wanted_arrays = {column: pa.array(values, schema.field(column).type) for column, values in wanted.items()}
+    by_column_number = {schema.get_field_index(column): values for column, values in wanted.items()}
     for group in range(file.num_row_groups):
-        about = file.metadata.row_group(group)
-        if not all(_may_hold(about.column(place), values) for place, values in places.items()):
+        group_metadata = file.metadata.row_group(group)
+        if not all(_may_hold(group_metadata.column(number), values) for number, values in by_column_number.items()):
             continue
-        marks = np.ones(about.num_rows, bool)
-        for column, values in sets.items():
-            if marks.any():
-                marks &= _among(file.read_row_group(group, [column], use_threads=False)[0], values)
-        if marks.any():
-            yield file.read_row_group(group, kept.names, use_threads=False).filter(marks).cast(kept)
+        is_match = np.ones(group_metadata.num_rows, bool)
+        for column, values in wanted_arrays.items():
+            if is_match.any():
+                is_match &= _is_among(file.read_row_group(group, [column], use_threads=False)[0], values)
+        if is_match.any():
+            yield (
+                file.read_row_group(group, result_schema.names, use_threads=False).filter(is_match).cast(result_schema)
+            )
 
 
-def in_pieces(results: StoredTables, name: str) -> Iterator[pd.DataFrame]:
+def row_group_frames(results: StoredTables, name: str) -> Iterator[pd.DataFrame]:
     file = results._file(name)
     return (file.read_row_group(group).to_pandas() for group in range(file.num_row_groups))
 
 
 def _may_hold(column: pq.ColumnChunkMetaData, values: Sequence[Any]) -> bool:
-    known = column.statistics
-    if None in values or not (known and known.has_min_max):
+    """Whether a row group's least and greatest cell leave room for any of these values."""
+    statistics = column.statistics
+    if None in values or not (statistics and statistics.has_min_max):
         return True
-    least, most = known.min, known.max
+    least, most = statistics.min, statistics.max
     return any(least <= value <= most for value in values)
 
 
-def _among(cells: pa.ChunkedArray, values: pa.Array) -> np.ndarray:
+def _is_among(cells: pa.ChunkedArray, values: pa.Array) -> np.ndarray:
     whole = cells.combine_chunks()
     if pa.types.is_dictionary(whole.type):
         marks = pc.is_in(whole.dictionary, values).take(whole.indices).fill_null(values.null_count > 0)
@@ -139,18 +149,18 @@ def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict
         for pause in (0.2, 1.0, 0.0):  # A run may be replacing the tables at this very moment.
             run = folder.description()
             if run is None:
-                cure = (
-                    "Run its study again to finish it." if folder.names("units") else "Name the --out folder of a run."
-                )
+                has_units = bool(folder.names("units"))
+                cure = "Run its study again to finish it." if has_units else "Name the --out folder of a run."
                 raise InputError(f"{folder.name} holds no finished results: it has no readable run.json. {cure}")
             names = [name for name in run.get("tables", migration.FIRST_TABLES) if name in SCHEMAS]
             files = {name: _File.of(folder.snapshot(file_of(name)) or b"") for name in names}
-            odd = [name for name, file in files.items() if not file.footer or file.stamp != run.get("stamp")]
-            if not odd:
+            unusable = [name for name, file in files.items() if not file.footer or file.stamp != run.get("stamp")]
+            if not unusable:
                 return run, files
             time.sleep(pause)
     except FolderUnreachable as error:
         raise InputError(error.problem) from None
     raise InputError(
-        f"{folder.path(odd[0])} is missing, damaged or from another run. Run the study again to rebuild the tables."
+        f"{folder.path(unusable[0])} is missing, damaged or from another run. "
+        "Run the study again to rebuild the tables."
     )

@@ -8,7 +8,7 @@ from benchmarks.worlds import AGENTS, World
 from dynassign.errors import RunError
 from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.random_seat import RandomSeat
-from dynassign.tables.blocks import stamp_of, volumes_of
+from dynassign.tables.blocks import scenario_blocks, stamp_of
 from tests.studies import SMALL, assert_same_tables, plan, play
 
 MECHANISMS = ["random", {"name": "min_risk", "draws": 5}, "weighted_quantile", "mirror_descent", "potentials"]
@@ -119,5 +119,5 @@ def test_the_stamp_follows_what_the_tables_say_even_if_no_unit_does():
         plan(unscaled, **tables),
         plan(spelled_out, **tables),
     ]
-    assert len({stamp_of(volumes_of(one)) for one in plans}) == len(plans)
+    assert len({stamp_of(scenario_blocks(one)) for one in plans}) == len(plans)
     assert len({tuple(key for _, series in one.distinct() for key in series.keys) for one in plans}) == 1

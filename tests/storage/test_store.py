@@ -49,7 +49,7 @@ def test_empty_tables_and_the_units_open_in_other_readers(tmp_path):
 
 @pytest.mark.parametrize("rows_per_group", [100_000, 40])
 def test_pandas_pyarrow_fastparquet_duckdb_and_polars_read_each_table(tmp_path, monkeypatch, rows_per_group):
-    monkeypatch.setattr("dynassign.tables.blocks._ROWS", rows_per_group)
+    monkeypatch.setattr("dynassign.tables.blocks._BLOCK_ROWS", rows_per_group)
     world = World((60, 60), largest=2, keys={"mechanisms": [{"name": "weighted_quantile", "weight": [0, 0.5]}]})
     study, tables = world.study(), world.tables(0)
     study["items"] |= {"group": "went", "choice_values": list(range(8, 0, -1))}

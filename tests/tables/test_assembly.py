@@ -17,19 +17,19 @@ WORLD = World((40, 40, 40), largest=2, tied=0.3, keys={"mechanisms": [{"name": "
 
 @pytest.fixture
 def small_pieces(monkeypatch):
-    monkeypatch.setattr("dynassign.tables.blocks._ROWS", 150)
+    monkeypatch.setattr("dynassign.tables.blocks._BLOCK_ROWS", 150)
 
 
 @pytest.fixture
 def built(monkeypatch):
     """The cohorts whose units' rows were built."""
 
-    def build_part(data, order, real=assembly.build_part):
-        names.update(one.cohort.name for one in order.slices)
-        return real(data, order)
+    def build_rows_piece(data, task, real=assembly.build_rows_piece):
+        names.update(unit_range.cohort.name for unit_range in task.unit_ranges)
+        return real(data, task)
 
     names = set()
-    monkeypatch.setattr(assembly, "build_part", build_part)
+    monkeypatch.setattr(assembly, "build_rows_piece", build_rows_piece)
     return names
 
 
@@ -48,7 +48,7 @@ def rich_world(**keys):
 def test_the_cuts_between_pieces_change_no_figure(order, monkeypatch):
     study, tables = rich_world(order=order, replicates=5, sweep={"seed": [0, 1]})
     whole = play(study, frames=tables)
-    monkeypatch.setattr("dynassign.tables.blocks._ROWS", 100)
+    monkeypatch.setattr("dynassign.tables.blocks._BLOCK_ROWS", 100)
     cut = play(study, frames=tables)
     assert len(whole.real_gain) and len(whole.by_group) and len(whole.by_size)
     for name in TABLES:
@@ -90,10 +90,12 @@ def test_after_any_edit_the_files_and_notices_are_those_of_a_fresh_run(tmp_path,
         kept, fresh = (play(study, tmp_path / name, tables) for name in ("kept", str(number)))
         assert files(tmp_path / "kept") == files(tmp_path / str(number)), number
         assert (files(tmp_path / "kept") == before) == (number == 0)
-        assert kept.run["notices"] == fresh.run["notices"] and kept.run["cautions"] == fresh.run["cautions"]
+        assert kept.run["notices"] == fresh.run["notices"]
+        assert kept.run["notice_codes"] == fresh.run["notice_codes"]
+        assert kept.run["cautions"] == fresh.run["cautions"]
 
 
-def test_a_rerun_writes_no_table_and_a_new_cohort_builds_only_the_last_part(tmp_path, small_pieces, built):
+def test_a_rerun_writes_no_table_and_a_new_cohort_builds_only_the_last_block(tmp_path, small_pieces, built):
     study, tables = rich_world()
     first = play(study, tmp_path, tables | {"items": tables["items"][:80]})
     inodes = {path: path.stat().st_ino for path in tmp_path.glob("*/part-0.parquet")}
@@ -104,7 +106,7 @@ def test_a_rerun_writes_no_table_and_a_new_cohort_builds_only_the_last_part(tmp_
     assert again.run["changes"] == {"since": first.run["finished"], "added": [], "changed": [], "removed": []}
     longer = play(study, tmp_path, tables)
     names = list(longer.by_cohort.cohort.unique())
-    assert built == {*names[-2:]} and longer.run["changes"]["added"] == names[-1:]  # The last part had room left.
+    assert built == {*names[-2:]} and longer.run["changes"]["added"] == names[-1:]  # The last block had room left.
     tables["items"].loc[0, AGENTS[0]] /= 2
     changes = play(study, tmp_path, tables | {"items": tables["items"][:80]}).run["changes"]
     assert (changes["changed"], changes["removed"]) == (names[:1], names[-1:])
