@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Where:
+class EngineOptions:
     """The options that say where the work is done."""
 
     engine: Engine
@@ -30,18 +30,20 @@ class Where:
             )
 
     @property
-    def cluster(self) -> dict[str, Any]:
+    def cluster_arguments(self) -> dict[str, Any]:
         return {"workers": self.workers, "scheduler": self.scheduler, "wait": self.wait}
 
 
 @dataclass(frozen=True)
 class Launcher:
-    where: Where
-    display: "Display"
-    held: contextlib.ExitStack
-    connect: Callable[[], str] | None
+    """What a command needs to run its job: the engine, the progress display, and what to close at the end."""
 
-    def call_flow(self, name: str, job: object, needs_cluster: bool, *arguments: object, **options: object) -> Any:
+    options: EngineOptions
+    display: "Display"
+    cleanup: contextlib.ExitStack
+    connect: Callable[[], str] | None  # Waits for the Prefect server. None for the inline engine.
+
+    def call_flow(self, name: str, job: object, needs_cluster: bool, *arguments: object, **flow_options: object) -> Any:
         """Call a flow, handing it the job that is already read."""
         import dynassign_flows
         from dynassign.scheduling.tasks import FIRST_USES
@@ -50,32 +52,33 @@ class Launcher:
 
         assert self.connect is not None
         self.display.stage("Starting Prefect and Dask (--engine inline skips this)")
-        cluster = self.held.enter_context(Cluster(**self.where.cluster)) if needs_cluster else None
+        cluster = self.cleanup.enter_context(Cluster(**self.options.cluster_arguments)) if needs_cluster else None
         flow = getattr(dynassign_flows, name)
-        if cluster and name == "backtest" and not self.where.scheduler:
+        if cluster and name == "backtest" and not self.options.scheduler:
             cluster.run_ahead(FIRST_USES)  # After an install, the workers compile while Prefect's server starts.
         self.connect()
         with handing(job, cluster):
-            return flow(*arguments, **options, **self.where.cluster)
+            return flow(*arguments, **flow_options, **self.options.cluster_arguments)
 
 
 @contextlib.contextmanager
-def launching(where: Where, draws_charts: bool = True) -> Iterator[Launcher]:
-    with contextlib.ExitStack() as held:
+def launching(options: EngineOptions, draws_charts: bool = True) -> Iterator[Launcher]:
+    """A launcher. What is slow to start, such as Prefect's server, starts now and in the background."""
+    with contextlib.ExitStack() as cleanup:
         connect = None
-        if where.engine is Engine.prefect:
+        if options.engine is Engine.prefect:
             from dynassign_flows import session
 
             session.quiet_logs()
-            connect = held.enter_context(session.prefect_api())
+            connect = cleanup.enter_context(session.prefect_api())
         if draws_charts:
             from dynassign.report.figure import renderer_ahead
 
-            held.enter_context(renderer_ahead())
+            cleanup.enter_context(renderer_ahead())
         from dynassign.cli.terminal import Display
 
-        held.enter_context(contextlib.redirect_stdout(sys.stderr))  # A user's own mechanism may print.
-        yield Launcher(where, held.enter_context(Display()), held, connect)
+        cleanup.enter_context(contextlib.redirect_stdout(sys.stderr))  # A user's own mechanism may print.
+        yield Launcher(options, cleanup.enter_context(Display()), cleanup, connect)
 
 
 def run_study(
@@ -87,11 +90,12 @@ def run_study(
     name: str | None = None,
     explain: bool = False,
 ) -> "Results":
-    """A study that is given as keys is saved beside its results, and shown under `name`.
+    """Run a study and write its report.
 
-    With `explain`, it first says what it understood.
+    A study that is given as keys is saved beside its results, and shown under `name`. With `explain`, the command first
+    says how it understood the study.
     """
-    from dynassign.cli.outline import long_wait, understood
+    from dynassign.cli.outline import describe_inputs, long_wait_warning
     from dynassign.inputs.study_file import read_study
     from dynassign.run import Run
     from dynassign.scheduling.workers import cores
@@ -100,26 +104,27 @@ def run_study(
     with Run(source, out, launcher.display) as run:
         run.prepare()
         if explain:
-            launcher.display.notices(understood(run.plan.scenarios[0]))
+            launcher.display.notices(describe_inputs(run.plan.scenarios[0]))
         if isinstance(study, dict):
             run.folder.write("study.yaml", source.to_yaml(out).encode())
             launcher.display.notices([f"Saved the study as {run.folder.path('study.yaml')}."])
-        workers = None if launcher.where.scheduler else min(launcher.where.workers or cores(), cores())
-        launcher.display.notices(long_wait(run.workload, workers))
+        workers = None if launcher.options.scheduler else min(launcher.options.workers or cores(), cores())
+        launcher.display.notices(long_wait_warning(run.workload, workers))
         if launcher.connect:
-            options = {"partition": partition.value, "settings": settings}
-            return launcher.call_flow("backtest", run, run.needs_workers, study, out, **options)
-        results = run.inline(launcher.where.workers, partition)
+            flow_options = {"partition": partition.value, "settings": settings}
+            return launcher.call_flow("backtest", run, run.needs_workers, study, out, **flow_options)
+        results = run.inline(launcher.options.workers, partition)
         run.report(results)
         return results
 
 
-def announce(results: "Results", out: str, form: Format) -> None:
+def print_results(results: "Results", out: str, form: Format) -> None:
     from dynassign.cli.terminal import print_comparison, say
 
     print_comparison(results, form)
     run = results.run
+    on_synthetic = ", on synthetic data" if run["synthetic"] else ""
     say(
-        f"Computed {run['units_computed']:,} units and reused {run['units_reused']:,}"
-        f"{', on synthetic data' * run['synthetic']}. The report is {out.rstrip('/')}/report.html."
+        f"Computed {run['units_computed']:,} units and reused {run['units_reused']:,}{on_synthetic}. "
+        f"The report is {out.rstrip('/')}/report.html."
     )

@@ -16,16 +16,19 @@ from dynassign.inputs.score_files import companion_keys
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import read_study
 
-_RULES = {"observed": "as many seats as it really received", "equal": "an equal share of the seats"}
+_SEAT_RULE_WORDS = {"observed": "as many seats as it really received", "equal": "an equal share of the seats"}
 
 
 def is_study(path: str, has_objective: bool) -> bool:
+    """Whether the argument of `run` is a study file, and not a table of items."""
     name = path.lower()
     return name.endswith((".yaml", ".yml", ".json")) or not (has_objective or name.endswith(TABLE_ENDINGS))
 
 
 @dataclass(frozen=True)
 class Flags:
+    """The flags of `run` that stand for study keys."""
+
     keys: dict[str, Any]  # By dotted key; None where the flag was not given.
     capacity: str | None
     per: str | None
@@ -35,7 +38,7 @@ class Flags:
     draws: int | str | None
 
     def settings(self, study: str | None = None) -> list[str]:
-        """As `--set` arguments. Paths on the command line are relative to the working folder, not to `study`."""
+        """The flags as `--set` arguments. Their paths are relative to the working folder, not to `study`."""
 
         def path(name: str) -> str:
             return name if study is None or "://" in name else os.path.abspath(name)
@@ -51,9 +54,9 @@ class Flags:
         return as_settings(keys)
 
     def build(self, items: str, settings: list[str]) -> dict[str, Any]:
-        """A study of a table of items. It says what it had to assume."""
+        """The keys of a study of a table of items. Whatever has to be assumed is said on standard error."""
         keys = read_study({"objective": None, "items": {"path": items}}, [*self.settings(), *settings]).keys
-        _add_companions(items, keys["items"])
+        _add_score_files(items, keys["items"])
         capacity = keys.setdefault("capacity", {})
         no_seats = isinstance(capacity, dict) and not capacity.keys() & {"path", "rule"}
         no_cohorts = "history" not in keys and "cohorts" not in keys
@@ -64,19 +67,20 @@ class Flags:
             if no_seats and read.placed is not None:
                 capacity["rule"] = "observed"
             if no_seats:
-                say(f"No --capacity was given, so each agent gets {_RULES[capacity['rule']]}.")
+                say(f"No --capacity was given, so each agent gets {_SEAT_RULE_WORDS[capacity['rule']]}.")
             if no_cohorts:
                 keys["cohorts"] = _default_cohorts(read)
         return keys
 
 
-def _add_companions(items: str, keys: Any) -> None:
+def _add_score_files(items: str, keys: Any) -> None:
     """Name the outcomes and chances that `dynassign score` wrote beside the items, unless flags have others."""
     if not isinstance(keys, dict):
         return
     new = {key: form for key, form in companion_keys(items).items() if key not in keys}
-    found, both = " and ".join(form["path"] for form in new.values()), keys | new
-    if new and both.get("outcome") and both.get("chances"):
+    found = " and ".join(form["path"] for form in new.values())
+    combined = keys | new
+    if new and combined.get("outcome") and combined.get("chances"):
         keys |= new
         say(f"Found {found}, to test the gain on real outcomes.")
     elif "outcome" in new:
@@ -84,7 +88,7 @@ def _add_companions(items: str, keys: Any) -> None:
 
 
 def _default_cohorts(items: Items) -> dict[str, int]:
-    """With dates, the paper's two weeks. Without, the last quarter of the rows."""
+    """The `cohorts` to assume: with dates, the paper's two weeks, and without, the last quarter of the rows."""
     if items.days is not None:
         say("No --history or cohorts were given, so cohorts are windows of 14 days. Choose with --cohort-days.")
         return {"days": 14}

@@ -31,7 +31,7 @@ for _command in (
 _interrupted = threading.Event()
 
 
-def _version(asked: bool) -> None:
+def _print_version(asked: bool) -> None:
     if asked:
         print(f"dynassign {__version__}")
         raise typer.Exit
@@ -39,7 +39,7 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _about(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
     """Backtest dynamic assignment mechanisms on your own history.
 
@@ -52,16 +52,16 @@ def _about(
     """
 
 
-def _interrupt(*details: object) -> None:
-    """Typer and Prefect each turn an interrupt into something else, so it is noted here."""
+def _on_interrupt(*details: object) -> None:
+    """Note an interrupt before raising it, since Typer and Prefect each turn it into something else."""
     _interrupted.set()
     raise KeyboardInterrupt
 
 
-def _unraisable(details: "sys.UnraisableHookArgs") -> None:
-    """Python drops an interrupt that falls in a finalizer, and the command would go on."""
+def _on_unraisable(details: "sys.UnraisableHookArgs") -> None:
+    """End the command on an interrupt that falls in a finalizer, where Python would drop it."""
     if isinstance(details.exc_value, KeyboardInterrupt):
-        _fail(details.exc_value)
+        _exit_with_error(details.exc_value)
     sys.__unraisablehook__(details)
 
 
@@ -72,18 +72,18 @@ def _reserve_stdout() -> None:
     """
     with contextlib.suppress(OSError, AttributeError, ValueError):
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
-        own = open(os.dup(sys.stdout.fileno()), "w", encoding=encoding, errors="backslashreplace")  # noqa: SIM115
+        result_stream = open(os.dup(sys.stdout.fileno()), "w", encoding=encoding, errors="backslashreplace")  # noqa: SIM115
         with open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), sys.stdout.fileno())
-        sys.stdout = own
+        sys.stdout = result_stream
 
 
 def main() -> None:
     _reserve_stdout()
     gc.set_threshold(100_000)  # Collecting during the large imports, and again at exit, would cost a second.
-    sys.unraisablehook = _unraisable
+    sys.unraisablehook = _on_unraisable
     for name in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(name, _interrupt)
+        signal.signal(name, _on_interrupt)
     try:
         try:
             app(prog_name="dynassign")
@@ -93,10 +93,10 @@ def main() -> None:
     except BaseException as error:
         if isinstance(error, SystemExit) and not (error.code and _interrupted.is_set()):
             raise
-        _fail(error)
+        _exit_with_error(error)
 
 
-def _fail(error: BaseException) -> None:
+def _exit_with_error(error: BaseException) -> None:
     if _interrupted.is_set() or isinstance(error, KeyboardInterrupt):
         message = "Stopped. Whatever was finished is stored: run the same command again to go on."
     elif isinstance(error, BrokenPipeError):

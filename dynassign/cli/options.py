@@ -38,8 +38,8 @@ def column(help: str, *names: str) -> Any:
     return option(help, *names, metavar="COLUMN")
 
 
-def _from_anywhere(scheduler: str | None) -> str | None:
-    """A scheduled run starts in another folder, and reads the scheduler file afresh."""
+def _absolute_if_file(scheduler: str | None) -> str | None:
+    """A scheduler's file as an absolute path, since a scheduled run starts in another folder."""
     if not scheduler:
         return scheduler
     from dynassign_flows.scheduler_file import is_file
@@ -60,7 +60,7 @@ Scheduler = Annotated[
     option(
         "Use this Dask scheduler instead: its address or its file.",
         metavar="ADDRESS|FILE.json",
-        callback=_from_anywhere,
+        callback=_absolute_if_file,
     ),
 ]
 Wait = Annotated[
@@ -105,7 +105,7 @@ def objective_of(maximize: bool, minimize: bool) -> str:
 
 @contextlib.contextmanager
 def without_a_study() -> Iterator[None]:
-    """Errors name a study's keys. Whoever has no study file needs to hear how those are set."""
+    """Add to an error that names a study key how to set that key, for a user who has no study file."""
     try:
         yield
     except InputError as error:

@@ -13,38 +13,42 @@ from dynassign.scheduling.workers import cores
 _MOST_COHORTS = 30
 _MOST_AGENTS = 60
 #: A run of more seconds than this says so first.
-_LONG = 60
-#: By the formulas, which a slow machine may miss fivefold. Less than this is not worth timing.
-_SHORT = 8
+_WARN_ABOVE_SECONDS = 60
+#: A run is timed if the mechanisms' formulas, which a slow machine may miss fivefold, give more seconds than this.
+_TIME_ABOVE_SECONDS = 8
 
 
-def understood(scenario: Scenario) -> list[str]:
+def describe_inputs(scenario: Scenario) -> list[str]:
+    """Lines that say which agents, seats and cohorts were read. The first is about the agents."""
     items, cohorts = scenario.data.items, scenario.cohorts
-    seats = [f"{name} {_seats(count)}" for name, count in zip(items.agents, cohorts[-1].seats, strict=True)]
-    more = f" and {len(seats) - _MOST_AGENTS:,} more" * (len(seats) > _MOST_AGENTS)
+    seats = [f"{name} {_seats_text(count)}" for name, count in zip(items.agents, cohorts[-1].seats, strict=True)]
+    agents = ", ".join(seats[:_MOST_AGENTS])
+    if len(seats) > _MOST_AGENTS:
+        agents += f" and {len(seats) - _MOST_AGENTS:,} more"
     which = "" if all((cohort.seats == cohorts[-1].seats).all() for cohort in cohorts) else " in the last cohort"
+    lines = [f"Agents and their seats{which}: {agents}."]
+    if items.left_out:
+        lines.append(f"Columns left out: {listed(items.left_out, 20)}.")
     played = sum(len(cohort.rows) for cohort in cohorts)
-    names = cohorts[0].name + f" to {cohorts[-1].name}" * (len(cohorts) > 1)
-    outside = f" {len(items) - played:,} of the {len(items):,} items fall in no cohort." * (played < len(items))
-    return [
-        f"Agents and their seats{which}: {', '.join(seats[:_MOST_AGENTS])}{more}.",
-        *([f"Columns left out: {listed(items.left_out, 20)}."] if items.left_out else []),
-        f"Cohorts: {len(cohorts):,} ({names}), with {played:,} items.{outside}",
-    ]
+    names = cohorts[0].name if len(cohorts) == 1 else f"{cohorts[0].name} to {cohorts[-1].name}"
+    about_cohorts = f"Cohorts: {len(cohorts):,} ({names}), with {played:,} items."
+    if played < len(items):
+        about_cohorts += f" {len(items) - played:,} of the {len(items):,} items fall in no cohort."
+    return [*lines, about_cohorts]
 
 
-def _seats(count: int) -> str:
+def _seats_text(count: int) -> str:
     return f"{count:,}" if count < limits.SEATS else "unlimited"
 
 
-def long_wait(load: Workload, workers: int | None) -> list[str]:
+def long_wait_warning(load: Workload, workers: int | None) -> list[str]:
     """A warning with its cure, if one is due. `workers` is None for a cluster, whose size and speed are not known."""
     share = waiting_share(load, workers or 1)
-    seconds = timed_seconds(load) if workers and load.seconds * share > _SHORT else load.seconds
-    if seconds * share <= _LONG:
+    seconds = timed_seconds(load) if workers and load.seconds * share > _TIME_ABOVE_SECONDS else load.seconds
+    if seconds * share <= _WARN_ABOVE_SECONDS:
         return []
     wait = f"about {duration(seconds * share)} here" if workers else f"roughly {duration(seconds)} of processor time"
-    if sum(series.seconds for _, series in load.to_play if _auto_saves(series.first)) > load.seconds / 2:
+    if sum(series.seconds for _, series in load.to_play if _auto_draws_would_help(series.first)) > load.seconds / 2:
         cure = "With --draws auto it takes a fraction of that, for nearly the same result."
     elif workers:
         cure = "To shorten it, play fewer or shorter cohorts, replicates or settings, or use a cluster."
@@ -53,34 +57,40 @@ def long_wait(load: Workload, workers: int | None) -> list[str]:
     return [f"This will take {wait}. {cure} If you stop it, the units that are finished are kept."]
 
 
-def _auto_saves(unit: Unit) -> bool:
-    rule, to_come = unit.mechanism, len(unit.cohort.rows) // 2
-    if not isinstance(rule, SimulatingMechanism):
+def _auto_draws_would_help(unit: Unit) -> bool:
+    mechanism = unit.mechanism
+    to_come = len(unit.cohort.rows) // 2
+    if not isinstance(mechanism, SimulatingMechanism):
         return False
-    return rule.draws_for(to_come) > 3 * rule.model_copy(update={"draws": "auto"}).draws_for(to_come)
+    with_auto = mechanism.model_copy(update={"draws": "auto"})
+    return mechanism.draws_for(to_come) > 3 * with_auto.draws_for(to_come)
 
 
 def outline(plan: Plan) -> str:
+    """What `dynassign check` prints."""
     first = plan.scenarios[0]
-    items, earlier = first.data.items, len(first.data.history.costs)
+    items = first.data.items
+    earlier = len(first.data.history.costs)
     load = Workload.of(plan)
-    seconds = timed_seconds(load) if load.seconds > _SHORT / 5 else load.seconds
+    seconds = timed_seconds(load) if load.seconds > _TIME_ABOVE_SECONDS / 5 else load.seconds
     here = f"{duration(seconds * waiting_share(load, cores()))} on the {cores()} here"
     cohorts = [
-        f"  {cohort.name} ({cohort.quarter}): {len(cohort.rows):,} items, {_seats(sum(map(int, cohort.seats)))} seats, "
+        f"  {cohort.name} ({cohort.quarter}): {len(cohort.rows):,} items, {_seats_text(sum(map(int, cohort.seats)))} seats, "
         f"a pool of {len(cohort.pool) + earlier:,}"
         for cohort in first.cohorts[:_MOST_COHORTS]
     ]
     if len(first.cohorts) > _MOST_COHORTS:
         cohorts.append(f"  ... and {len(first.cohorts) - _MOST_COHORTS:,} more")
+    which_first = f"; the first is {first.label}" if len(plan.scenarios) > 1 else ""
+    mechanisms = listed(dict.fromkeys(setting.label for setting in first.settings), 20)
     return "\n".join(
         [
             f"{plan.name} is valid.",
-            f"Scenarios: {len(plan.scenarios):,}" + f"; the first is {first.label}" * (len(plan.scenarios) > 1),
+            f"Scenarios: {len(plan.scenarios):,}{which_first}",
             f"Agents: {len(items.agents):,}: {listed(items.agents, 100)}",
-            *understood(first)[1:],
+            *describe_inputs(first)[1:],
             *cohorts,
-            f"Settings: {len(first.settings):,}, of {listed(dict.fromkeys(rule.label for rule in first.settings), 20)}",
+            f"Settings: {len(first.settings):,}, of {mechanisms}",
             f"Replicates: {first.replicates:,}",
             f"Units: {plan.rows:,}, of which {load.missing:,} differ and are computed",
             f"Time estimate: about {duration(seconds)} on one core, or {here}, plus start-up.",

@@ -51,8 +51,6 @@ def report(
 ) -> None:
     """Write a run's report as one HTML file, and export its figures and tables.
 
-    The formats csv and json give every row and column.
-
     \b
     Example:
       dynassign report study-results --figures png --tables xlsx

@@ -18,19 +18,22 @@ from dynassign.tables.export import to_csv
 from dynassign.tables.row_keys import settings_text
 from dynassign.tables.stored import StoredTables, is_empty, matching
 
-_MOST_ROWS, _AT_ONCE = 400, 20_000
-_NAMES = ("scenario", "quarter", "cohort", "mechanism", "params", "objective")
+_MOST_ROWS = 400
+_BATCH_ROWS = 20_000
+_TITLE_COLUMNS = ("scenario", "quarter", "cohort", "mechanism", "params", "objective")
 
 
 def print_rows(results: StoredTables, table: str, conditions: list[str], form: Format) -> None:
     if table not in READABLE:
         raise InputError(f"--table {table}: there is no such table. Choose from {listed(READABLE, len(READABLE))}.")
     pieces = matching(results, table, wanted_cells(results, table, conditions))
-    batches = (batch for piece in pieces for batch in piece.to_batches(_AT_ONCE) if len(batch))
+    batches = (batch for piece in pieces for batch in piece.to_batches(_BATCH_ROWS) if len(batch))
     if form is Format.table:
         count = _print_screen(batches, table, results.run["synthetic"])
+    elif form is Format.csv:
+        count = _print_csv(batches, table)
     else:
-        count = _print_csv(batches, table) if form is Format.csv else _print_json(batches)
+        count = _print_json(batches)
     sys.stdout.flush()
     if not count and conditions and not is_empty(results, table):
         say(f"No row of {table} has {' and '.join(conditions)}.")
@@ -41,7 +44,7 @@ def print_rows(results: StoredTables, table: str, conditions: list[str], form: F
 
 
 def _frame(rows: pa.RecordBatch | pa.Table) -> pd.DataFrame:
-    """Whole numbers stay whole, whether or not these rows have a null among them."""
+    """Rows as a DataFrame in which whole numbers stay whole, even with a null among them."""
     return rows.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}.get)
 
 
@@ -61,14 +64,16 @@ def _print_json(batches: Iterator[pa.RecordBatch]) -> int:
             {name: None if cell in (math.inf, -math.inf) else cell for name, cell in row.items()}
             for row in batch.to_pylist()
         ]
-        sys.stdout.write(("," if count else "[") + json.dumps(rows, indent=1)[1:-2])
+        without_brackets = json.dumps(rows, indent=1)[1:-2]
+        sys.stdout.write(("," if count else "[") + without_brackets)
         count += len(batch)
     print("\n]" if count else "[]")
     return count
 
 
 def _print_screen(batches: Iterator[pa.RecordBatch], table: str, synthetic: bool) -> int:
-    first, count = [], 0
+    first = []
+    count = 0
     while count <= _MOST_ROWS and (batch := next(batches, None)) is not None:
         first.append(batch)
         count += len(batch)
@@ -77,17 +82,18 @@ def _print_screen(batches: Iterator[pa.RecordBatch], table: str, synthetic: bool
         if "gap_closed" in rows.column_names:
             print_readable(rows.to_pandas(), synthetic)
         else:
-            _print_plain(_frame(rows).dropna(axis=1, how="all"), table + ", on synthetic data" * synthetic)
+            title = f"{table}, on synthetic data" if synthetic else table
+            _print_plain(_frame(rows).dropna(axis=1, how="all"), title)
     return count
 
 
 def _print_plain(rows: pd.DataFrame, title: str) -> None:
-    """With the names that all rows share in the title."""
+    """Print rows as a grid. A name that all the rows share moves into the title."""
     for name in {"scenario", "params"} & set(rows):
         rows[name] = rows[name].map(settings_text)
-    shared = [name for name in _NAMES if name in rows and rows[name].nunique() == 1]
+    shared = [name for name in _TITLE_COLUMNS if name in rows and rows[name].nunique() == 1]
     title = "; ".join([title, *filter(None, rows[shared].iloc[0])])
     rows = rows.drop(columns=shared)
-    left = {name for name in rows if not pd.api.types.is_numeric_dtype(rows[name])}
+    left_aligned = {name for name in rows if not pd.api.types.is_numeric_dtype(rows[name])}
     cells = {name: figures(rows[name].astype(object), ".6g" if rows[name].dtype == float else "") for name in rows}
-    print_grid(pd.DataFrame(cells), pd.Series(title, rows.index), left)
+    print_grid(pd.DataFrame(cells), pd.Series(title, rows.index), left_aligned)

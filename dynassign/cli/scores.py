@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from dynassign.cli import options
-from dynassign.cli.engines import Where, launching
+from dynassign.cli.engines import EngineOptions, launching
 from dynassign.cli.options import Engine, Format, column, option
 
 
@@ -59,7 +59,7 @@ def score(
     lists = {"quarters": quarters or [], "features": feature or [], "ignore": ignore or [], "only": only or []}
     given = {**keys, **lists, "outcome_lag": outcome_lag, "min_people": min_people, "seed": seed}
     given |= {"group": group, "size": size, "blank": blank, "header": header, "transpose": transpose}
-    with launching(Where(engine, workers, scheduler, wait), draws_charts=False) as launcher:
+    with launching(EngineOptions(engine, workers, scheduler, wait), draws_charts=False) as launcher:
         from dynassign.scheduling.workers import Threads
         from dynassign.scoring.job import Scoring, recipe_of
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from dynassign.cli import options
-from dynassign.cli.engines import Where, announce, launching, run_study
+from dynassign.cli.engines import EngineOptions, launching, print_results, run_study
 from dynassign.cli.options import Engine, Format, Partition, column, option
 
 #: `conf/paper.yaml` is the same study, with comments.
@@ -20,7 +20,8 @@ DEMO: dict[str, Any] = {
 }
 
 
-def _stem(path: str) -> str:
+def _name_of(path: str) -> str:
+    """A file's name without its endings, made safe to be part of a folder's name."""
     return re.sub(r"[^\w-]+", "-", PurePath(path).name.partition(".")[0]).strip("-") or "study"
 
 
@@ -36,9 +37,9 @@ def demo(
 ) -> None:
     """Run the paper's study on synthetic data."""
     out = out or "demo-results"
-    with launching(Where(engine, workers, scheduler, wait)) as launcher:
+    with launching(EngineOptions(engine, workers, scheduler, wait)) as launcher:
         results = run_study(launcher, DEMO, settings or [], out, partition, "The paper's study")
-    announce(results, out, form)
+    print_results(results, out, form)
 
 
 def run(
@@ -133,20 +134,20 @@ def run(
         "unplaced_value": unplaced_value,
         "seed": seed,
     }
-    out = out or f"{_stem(study)}-results"
-    with launching(Where(engine, workers, scheduler, wait)) as launcher:
+    out = out or f"{_name_of(study)}-results"
+    with launching(EngineOptions(engine, workers, scheduler, wait)) as launcher:
         from dynassign.cli import flags
 
-        given = flags.Flags(keys, capacity, per, supply_ratio, history, chances, options.count_or_word(draws))
+        flag_values = flags.Flags(keys, capacity, per, supply_ratio, history, chances, options.count_or_word(draws))
         if flags.is_study(study, maximize or minimize):
-            results = run_study(launcher, study, [*given.settings(study), *(settings or [])], out, partition)
+            results = run_study(launcher, study, [*flag_values.settings(study), *(settings or [])], out, partition)
         else:
-            options.objective_of(maximize, minimize)
+            options.objective_of(maximize, minimize)  # Without a study, one of the two must be given.
             with options.without_a_study():
                 results = run_study(
-                    launcher, given.build(study, settings or []), [], out, partition, study, explain=True
+                    launcher, flag_values.build(study, settings or []), [], out, partition, study, explain=True
                 )
-    announce(results, out, form)
+    print_results(results, out, form)
 
 
 def check(study: options.StudyArgument, settings: options.Settings = None) -> None:
@@ -190,7 +191,7 @@ def serve(
     """
     from dynassign_flows import session
 
-    Where(Engine.prefect, workers, scheduler, wait)
+    EngineOptions(Engine.prefect, workers, scheduler, wait)  # Refuses options that do not go together.
     session.quiet_logs()
     from dynassign.cli.terminal import say
     from dynassign.inputs.cohorts import NoCohortError
@@ -201,7 +202,8 @@ def serve(
 
     source = read_study(study, settings or [])
     scheduling.as_of_yesterday(source)
-    schedule, out = scheduling.schedule_of(cron, timezone), out or f"{_stem(study)}-results"
+    schedule = scheduling.schedule_of(cron, timezone)
+    out = out or f"{_name_of(study)}-results"
     try:
         make_plan(source)
     except NoCohortError as error:

@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from dynassign.cli.one_screen import one_screen
 from dynassign.cli.options import Format
-from dynassign.cli.screen import one_screen
 from dynassign.errors import printable
 from dynassign.report import since_last_run, sweep_conclusions
 from dynassign.report.conclusions import headline
@@ -28,6 +28,7 @@ _MOST_LINES, _TITLE_LINES = 100, 4
 
 
 def say(text: str) -> None:
+    """Print a line for the user, on standard error."""
     print(printable(text), file=sys.stderr, flush=True)
 
 
@@ -95,7 +96,7 @@ def duration(seconds: float) -> str:
 
 
 def print_data(table: pd.DataFrame, form: Format) -> None:
-    """Every digit, for programs."""
+    """Print a table as CSV or JSON, with every digit."""
     if form is Format.csv:
         sys.stdout.write(to_csv(table))
     else:
@@ -104,7 +105,7 @@ def print_data(table: pd.DataFrame, form: Format) -> None:
 
 
 def print_comparison(results: Results, form: Format) -> None:
-    """`by_quarter`, or else one screen of `overall`; and then the headline."""
+    """Print `by_quarter`, or one screen of `overall` if that is too long, and then the headline."""
     table = results.by_quarter
     if form is not Format.table:
         print_data(table, form)
@@ -114,8 +115,9 @@ def print_comparison(results: Results, form: Format) -> None:
     large = len(table) + _TITLE_LINES * len(table[["scenario", "quarter"]].drop_duplicates()) > _MOST_LINES
     if large:
         cells, title = one_screen(results.overall, found.better)
-        title += ", over all cohorts" + " of synthetic items" * results.run["synthetic"]
-        print_grid(cells, pd.Series(title, cells.index), {*cells.columns[: list(cells).index("mean")], *_TEXT_COLUMNS})
+        title += ", over all cohorts of synthetic items" if results.run["synthetic"] else ", over all cohorts"
+        label_columns = cells.columns[: list(cells).index("mean")]
+        print_grid(cells, pd.Series(title, cells.index), {*label_columns, *_TEXT_COLUMNS})
     else:
         print_readable(table, results.run["synthetic"])
     sys.stdout.flush()
@@ -123,7 +125,8 @@ def print_comparison(results: Results, form: Format) -> None:
     if large:
         where = "KEY=VALUE" if sweep else "mechanism=NAME"
         say(f"For the rest: dynassign show {shlex.quote(results.directory)} --table overall --where {where}")
-        say(f"Also --table {'by_key, ' * bool(sweep)}by_quarter or by_cohort, and --format csv.")
+        tables = "by_key, by_quarter or by_cohort" if sweep else "by_quarter or by_cohort"
+        say(f"Also --table {tables}, and --format csv.")
     if sweep:
         said = sweep_conclusions.answer_of(sweep)
         say("\n".join(["", said.headline, *said.cautions]))
@@ -135,7 +138,8 @@ def print_comparison(results: Results, form: Format) -> None:
 
 def print_readable(table: pd.DataFrame, synthetic: bool) -> None:
     """Rows of a comparison table, under a heading for each scenario, quarter or cohort."""
-    shown, kind = readable(table), "synthetic items" if synthetic else "items"
+    shown = readable(table)
+    kind = "synthetic items" if synthetic else "items"
     places = [name for name in ("scenario", "quarter", "cohort") if name in shown]
     titles = [
         f"{', '.join(filter(None, place)) or 'All cohorts'} ({count:,} {kind})"
@@ -155,20 +159,22 @@ def print_figures(table: pd.DataFrame, form: Format, titles: pd.Series | str) ->
     print_grid(cells.rename(columns=lambda name: name.replace("_", " ")), pd.Series(titles, table.index))
 
 
-def print_grid(cells: pd.DataFrame, titles: pd.Series, left: Container[str] = _TEXT_COLUMNS) -> None:
+def print_grid(cells: pd.DataFrame, titles: pd.Series, left_aligned: Container[str] = _TEXT_COLUMNS) -> None:
     """Aligned columns that are never cut short, with a heading wherever the title changes."""
     rows = [[printable(str(cell)).replace("\n", " ") for cell in row] for row in [cells.columns, *cells.to_numpy()]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     header, *lines = (
         "  ".join(
-            cell.ljust(width) if name in left else cell.rjust(width)
+            cell.ljust(width) if name in left_aligned else cell.rjust(width)
             for cell, width, name in zip(row, widths, cells, strict=True)
         ).rstrip()
         for row in rows
     )
-    last = None
+    last_title = None
     for title, line in zip(titles, lines, strict=True):
-        if title != last:
-            print("\n" * (last is not None) + printable(title), header, "-" * len(header), sep="\n")
+        if title != last_title:
+            if last_title is not None:
+                print()
+            print(printable(title), header, "-" * len(header), sep="\n")
         print(line)
-        last = title
+        last_title = title

@@ -9,7 +9,7 @@ import pandas as pd
 from dynassign.errors import listed
 from dynassign.report.findings import Findings
 from dynassign.statistics.comparison import ROUNDING
-from dynassign.statistics.newcomers import chance_outside, sides
+from dynassign.statistics.new_cohorts import chance_outside, sides
 from dynassign.storage.schemas import SETTING
 from dynassign.tables.row_keys import settings_text
 

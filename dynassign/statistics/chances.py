@@ -1,4 +1,7 @@
-"""The chances with which items came to go where they went."""
+"""The chances that items had of going to each agent (propensity scores), and tests of them.
+
+Throughout, `went` holds the agent that each item really went to.
+"""
 
 import numpy as np
 from scipy.special import chdtrc
@@ -8,7 +11,7 @@ from dynassign.array_types import Floats, Ints
 _MOST_ROUNDS, _CLOSE_ENOUGH = 500, 1e-9
 #: An agent that expects fewer items than this is left out of the test, whose χ² would not hold for it.
 _FEWEST_EXPECTED = 5
-_UNEVEN = 1e-3
+_UNEVEN_P_VALUE = 1e-3
 
 
 def given_intake(weights: Floats, went: Ints) -> Floats:
@@ -20,7 +23,8 @@ def given_intake(weights: Floats, went: Ints) -> Floats:
     chances = np.zeros(weights.shape)
     chances[np.arange(len(went)), went] = 1
     free = np.count_nonzero(weights, axis=1) > 1
-    scaled, received = weights[free], chances[free].sum(axis=0)
+    scaled = weights[free]
+    received = chances[free].sum(axis=0)
     for _ in range(_MOST_ROUNDS):
         expected = scaled.sum(axis=0)
         scaled *= np.divide(received, expected, out=np.zeros(len(expected)), where=expected > 0)
@@ -37,22 +41,27 @@ def p_value(chances: Floats, went: Ints, parts: list[Floats], level: Floats) -> 
     Each of `parts` is a part of the scores, with a mean of 0 under each item's chances: did items go where it
     is high, or low? `level` is how well each item does anywhere, centred: did some agents get the better ones?
     """
-    found = []
+    p_values = []
     for part in parts:
-        if variance := (chances * part**2).sum():
-            found.append(chdtrc(1, part[np.arange(len(went)), went].sum() ** 2 / variance))
+        variance = (chances * part**2).sum()
+        if variance:
+            p_values.append(chdtrc(1, part[np.arange(len(went)), went].sum() ** 2 / variance))
     excess = np.bincount(went, level, chances.shape[1]) - np.einsum("ij,i->j", chances, level)
     variances = np.einsum("ij,i->j", chances, level**2)
-    large = (chances[level != 0].sum(axis=0) >= _FEWEST_EXPECTED) & (variances > 0)
-    if large.sum() > 1:
-        found.append(chdtrc(large.sum() - large[variances > 0].all(), (excess[large] ** 2 / variances[large]).sum()))
-    return float(min(1.0, len(found) * min(found))) if found else 1.0
+    testable = (chances[level != 0].sum(axis=0) >= _FEWEST_EXPECTED) & (variances > 0)
+    if testable.sum() > 1:
+        # If every agent is tested, their excesses add up to 0, which costs a degree of freedom.
+        degrees_of_freedom = testable.sum() - int(testable[variances > 0].all())
+        p_values.append(chdtrc(degrees_of_freedom, (excess[testable] ** 2 / variances[testable]).sum()))
+    return float(min(1.0, len(p_values) * min(p_values))) if p_values else 1.0
 
 
 def known_unevenly(went: Ints, known: np.ndarray) -> bool:
     """Whether the share of outcomes that are known differs between agents by more than chance."""
-    items, share = np.bincount(went), known.mean()
-    excess, items = (np.bincount(went, known) - share * items)[items > 0], items[items > 0]
+    share = known.mean()
+    items = np.bincount(went)
+    excess = (np.bincount(went, known) - share * items)[items > 0]
+    items = items[items > 0]
     if len(items) < 2 or not 0 < share < 1:
         return False
-    return bool(chdtrc(len(items) - 1, (excess**2 / items).sum() / (share * (1 - share))) < _UNEVEN)
+    return bool(chdtrc(len(items) - 1, (excess**2 / items).sum() / (share * (1 - share))) < _UNEVEN_P_VALUE)

@@ -7,10 +7,11 @@ import numpy as np
 
 from dynassign.array_types import Floats
 
+#: Some rows of a table, as columns by name. A single value stands for a whole column.
 Columns = dict[str, Any]
 #: Totals with a row per setting and a column per replicate. Those of several cohorts add up.
 Sums = dict[str, Floats]
-#: Their places among every scenario's settings. `actual` is there only if placements are known.
+#: The positions of these among every scenario's settings. `actual` is there only if placements are known.
 OPTIMAL, GREEDY, ACTUAL = 0, 1, 2
 #: Means that differ by no more than this share of their size differ by rounding alone.
 ROUNDING = 1e-13
@@ -20,18 +21,21 @@ AVERAGED = {"mean_expected_loss": "items", "open_gap": "items", "mean_wait": "pl
 
 
 def sums_of(units: Mapping[str, Any], replicates: int) -> Sums:
-    """From a cohort's rows of `by_replicate`."""
+    """A cohort's `Sums`, from its columns of `by_replicate`."""
     sums = {name: np.asarray(units[name]).reshape(-1, replicates) for name in (*SUMMED, *AVERAGED)}
     sums["placed"] = sums["items"] - sums["unplaced"]
     return sums | {name: np.where(sums[over] > 0, sums[name] * sums[over], 0.0) for name, over in AVERAGED.items()}
 
 
-def added(cohorts: Sequence[Sums]) -> Sums:
+def add_cohorts(cohorts: Sequence[Sums]) -> Sums:
     return {name: np.sum([sums[name] for sums in cohorts], axis=0) for name in cohorts[0]}
 
 
 def compare(sums: Sums, never_negative: bool) -> Columns:
-    """Standard errors are over replicates. A share of the optimum needs values that are `never_negative`."""
+    """The columns that compare the settings, with standard errors over replicates.
+
+    There is a share of the optimum only if the values are `never_negative`.
+    """
     means = sums["total_value"] / sums["items"]
     mean, error = _mean_and_error(means)
     diff, diff_error = _mean_and_error(means - means[GREEDY])
@@ -52,7 +56,11 @@ def compare(sums: Sums, never_negative: bool) -> Columns:
 
 
 def _mean_and_error(values: Floats) -> tuple[Floats, Floats]:
-    """Measured from the first replicate, so that equal replicates give that value and an error of exactly 0."""
-    offsets, count = values - values[:, :1], values.shape[1]
+    """Each row's mean and its standard error.
+
+    Both are measured from the first replicate, so that equal replicates give that value and an error of exactly 0.
+    """
+    offsets = values - values[:, :1]
+    count = values.shape[1]
     error = offsets.std(axis=1, ddof=1) / count**0.5 if count > 1 else np.full(len(values), np.nan)
     return values[:, 0] + offsets.mean(axis=1), error

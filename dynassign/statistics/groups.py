@@ -11,7 +11,10 @@ FEWEST_ITEMS = 30
 
 
 class GroupSums:
-    """Replicates are no new items, so an interval rests on each item's mean over them."""
+    """Sums for each setting and group, gathered a cohort at a time, from which `by_group` is made.
+
+    Replicates are no new items, so an interval rests on each item's mean over them.
+    """
 
     def __init__(self, settings: int, groups: int, against_actual: bool) -> None:
         self._against_actual = against_actual
@@ -19,8 +22,9 @@ class GroupSums:
         self._shape = settings, groups
 
     def add(self, group: Ints, times: Floats, values: Floats, unplaced: Floats, by_lot: Floats) -> None:
-        """One cohort. `values` and `unplaced` are (settings, items), summed over the `times` that each was played."""
-        mean, seen = values / times.clip(1), times > 0
+        """Add a cohort. `values` and `unplaced` are (settings, items), summed over the `times` that each was played."""
+        mean = values / times.clip(1)
+        seen = times > 0
         terms = {"times": times, "values": values, "unplaced": unplaced, "by_lot": times * by_lot, "seen": seen}
         for name, rival in (("random", by_lot), ("actual", mean[ACTUAL] if self._against_actual else np.nan)):
             terms |= {name: (mean - rival) * seen, f"{name} squared": (mean - rival) ** 2 * seen}
@@ -30,10 +34,11 @@ class GroupSums:
 
     @property
     def present(self) -> np.ndarray:
+        """Whether each group has any item in the cohorts."""
         return self._sums["times"][0] > 0
 
     def columns(self, replicates: int) -> Columns:
-        """By setting and then by group that is `present`."""
+        """The figures of `by_group`, by setting and then by group that is `present`."""
         sums = {name: cells[:, self.present] for name, cells in self._sums.items()}
         mean = sums["values"] / sums["times"]
         by_lot = sums["by_lot"] / sums["times"]

@@ -8,44 +8,50 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, stdtrit
 
 from dynassign.array_types import Floats
-from dynassign.statistics.comparison import Sums, added
+from dynassign.statistics.comparison import Sums, add_cohorts
 
 #: With this many cohorts, their own spread says more than resampling a few of them does.
 _ENOUGH_COHORTS = 5
 #: With less than this many equal cohorts' worth, the spread cannot show how far whole periods differ.
 _EVEN_ENOUGH = 4
-_LUCKY_DRAWS = 500
+_BIAS_DRAWS = 500
 #: The chance that an interval fails.
 RISK = 0.05
 
 
-def student(freedom: float) -> float:
+def student_quantile(degrees_of_freedom: float) -> float:
     """How many standard errors a 95% interval reaches to each side."""
-    return float(stdtrit(freedom, 0.975))
+    return float(stdtrit(degrees_of_freedom, 0.975))
 
 
 @functools.lru_cache(256)
-def tukey(count: int, freedom: int, risk: float) -> float:
+def tukey_quantile(count: int, degrees_of_freedom: int, risk: float) -> float:
     """The standard errors by which the extremes of `count` equal means differ, with the chance `risk`.
 
     This is the studentized range over √2. `scipy.stats` has it too, but takes most of a second to import and solve.
     """
     if count <= 2:
-        return float(stdtrit(freedom, 1 - risk / 2))
-    least, edges = np.linspace(-8, 8, 129)[:, None], np.linspace(0, 14, 281)
+        return float(stdtrit(degrees_of_freedom, 1 - risk / 2))
+    # Integrate over the least of `count` normals to get the distribution of their range. Then bisect.
+    least = np.linspace(-8, 8, 129)[:, None]
+    edges = np.linspace(0, 14, 281)
     density = count * np.exp(-(least**2) / 2) / np.sqrt(2 * np.pi) * (least[1] - least[0])
     shares = np.diff((density * (ndtr(least + edges) - ndtr(least)) ** (count - 1)).sum(axis=0))
-    ranges, low, high = (edges[1:] + edges[:-1]) / 2, 1.0, 1e7
+    ranges = (edges[1:] + edges[:-1]) / 2
+    low, high = 1.0, 1e7
     for _ in range(24):
         middle = (low * high) ** 0.5
-        exceeded = (shares * (1 - chdtrc(freedom, freedom * (ranges / middle) ** 2))).sum()
-        low, high = (middle, high) if exceeded > risk else (low, middle)
+        exceeded = (shares * (1 - chdtrc(degrees_of_freedom, degrees_of_freedom * (ranges / middle) ** 2))).sum()
+        if exceeded > risk:
+            low = middle
+        else:
+            high = middle
     return high / 2**0.5
 
 
 @functools.lru_cache(16)
 def _normal_draws(count: int) -> Floats:
-    return np.random.default_rng(0).standard_normal((count, _LUCKY_DRAWS))
+    return np.random.default_rng(0).standard_normal((count, _BIAS_DRAWS))
 
 
 @dataclass(frozen=True)
@@ -56,12 +62,12 @@ class Noise:
     `weights`, the squares of a difference of two rows add up to an estimate of that difference's variance.
     """
 
-    basis: str
+    basis: str  # What the columns are: "cohorts" or "replicates".
     deviations: Floats
     weights: Floats
 
     @property
-    def freedom(self) -> int:
+    def degrees_of_freedom(self) -> int:
         return self.deviations.shape[1] - 1
 
     def errors(self, rows: Floats) -> Floats:
@@ -70,9 +76,9 @@ class Noise:
 
     def margins(self, rival: int) -> Floats:
         """Half the width of the interval of each setting's difference from the rival."""
-        return student(self.freedom) * self.errors(self.deviations - self.deviations[rival])
+        return student_quantile(self.degrees_of_freedom) * self.errors(self.deviations - self.deviations[rival])
 
-    def luck(self, among: np.ndarray) -> float:
+    def selection_bias(self, among: np.ndarray) -> float:
         """By how much the best of these settings would seem better than it is, on average, if all were equal."""
         if among.sum() < 2:
             return 0.0
@@ -84,33 +90,38 @@ class Noise:
         """The settings that cannot be told from the best, which may itself lead by luck. `behind` is how far."""
         beyond_chance = behind - self.margins(best)
         level = among & (beyond_chance <= 0)
-        while (more := among & ~level & (beyond_chance <= self.luck(level))).any():
+        while True:
+            more = among & ~level & (beyond_chance <= self.selection_bias(level))
+            if not more.any():
+                return level
             level |= more
-        return level
 
 
 def noise_of(cohorts: Sequence[Sums], resampled: bool) -> Noise | None:
-    """None if there is nothing to judge by: replicates of the same items say nothing about other items."""
+    """The noise of a scenario's means, over its cohorts or its bootstrap replicates.
+
+    None if there is nothing to judge by: replicates of the same items say nothing about other items.
+    """
     count = cohorts[0]["items"].shape[1]
     if resampled and len(cohorts) < min(count, _ENOUGH_COHORTS):
-        whole = added(cohorts)
-        return over_replicates(whole["total_value"] / whole["items"])
+        whole = add_cohorts(cohorts)
+        return noise_over_replicates(whole["total_value"] / whole["items"])
     if len(cohorts) < 2:
         return None
     means = np.column_stack([(sums["total_value"] / sums["items"]).mean(axis=1) for sums in cohorts])
-    return over_cohorts(means, np.array([sums["items"][0, 0] for sums in cohorts]))
+    return noise_over_cohorts(means, np.array([sums["items"][0, 0] for sums in cohorts]))
 
 
-def over_replicates(means: Floats) -> Noise:
-    """From a row per setting and a column per bootstrap replicate."""
+def noise_over_replicates(means: Floats) -> Noise:
+    """The noise of means that have a row per setting and a column per bootstrap replicate."""
     count = means.shape[1]
     # A resample varies as fresh arrivals would. More of them measure that better, but do not lessen it.
     weights = np.full((1, count), (1 + 1 / count) / (count - 1))
     return Noise("replicates", means - means.mean(axis=1, keepdims=True), weights)
 
 
-def over_cohorts(means: Floats, items: np.ndarray) -> Noise:
-    """From a row per setting and a column per cohort, and the cohorts' items."""
+def noise_over_cohorts(means: Floats, items: np.ndarray) -> Noise:
+    """The noise of means that have a row per setting and a column per cohort. `items` are the cohorts' counts."""
     share = items / items.sum()
     # A cohort's variance falls with its items, unless whole periods differ. The second estimate allows for that.
     estimates = [share / (len(share) - 1)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynassign.array_types import Floats
-from dynassign.statistics.comparison import ACTUAL, GREEDY, ROUNDING, Columns, Sums, added, compare
+from dynassign.statistics.comparison import ACTUAL, GREEDY, ROUNDING, Columns, Sums, add_cohorts, compare
 from dynassign.statistics.intervals import Noise, noise_of
 
 #: Rows of the comparison that nobody can put to use.
@@ -25,16 +25,20 @@ class ComparisonRules:
     spare_seats: int | None  # Seats that the mechanisms had and `actual` did not use, if known.
 
 
-def overall(cohorts: Sequence[Sums], rules_of_comparison: ComparisonRules) -> Columns:
-    figures = compare(added(cohorts), rules_of_comparison.never_negative)
-    noise = noise_of(cohorts, rules_of_comparison.resampled)
-    mean, usable = figures["mean_value"], ~np.isin(rules_of_comparison.mechanisms, NOT_USABLE)
-    behind = (rules_of_comparison.better * mean[usable]).max() - rules_of_comparison.better * mean
+def overall(cohorts: Sequence[Sums], rules: ComparisonRules) -> Columns:
+    """The figures of `overall`, from the sums of each of a scenario's cohorts."""
+    figures = compare(add_cohorts(cohorts), rules.never_negative)
+    noise = noise_of(cohorts, rules.resampled)
+    mean = figures["mean_value"]
+    usable = ~np.isin(rules.mechanisms, NOT_USABLE)
+    behind = (rules.better * mean[usable]).max() - rules.better * mean
     behind[np.abs(behind) <= ROUNDING * np.abs(mean)] = 0
     best = int(np.argmax(usable & (behind == 0)))  # The earliest of equals, so greedy wins a draw.
     level = noise.level_with(best, behind, usable) if noise else np.zeros(len(mean), bool)
     standing = np.where(level, "level", "behind").astype(object)
-    standing[~usable | (noise is None)] = None
+    standing[~usable] = None
+    if noise is None:
+        standing[:] = None
     standing[best] = "best"
 
     def interval(diff: Floats, rival: int, noise: Noise | None) -> Floats:
@@ -43,13 +47,14 @@ def overall(cohorts: Sequence[Sums], rules_of_comparison: ComparisonRules) -> Co
         ends = diff + np.outer([-1, 1], noise.margins(rival))
         if best != rival:  # Luck can only have flattered the best, so only the worse end moves.
             others = level & (np.arange(len(diff)) != rival)
-            ends[int(rules_of_comparison.better < 0), best] -= rules_of_comparison.better * noise.luck(others)
+            worse_end = 0 if rules.better > 0 else 1
+            ends[worse_end, best] -= rules.better * noise.selection_bias(others)
         return ends
 
     low, high = interval(figures["diff_from_greedy"], GREEDY, noise)
-    from_actual = mean - (mean[ACTUAL] if rules_of_comparison.against_actual else np.nan)
-    actual_low, actual_high = interval(from_actual, ACTUAL, noise if rules_of_comparison.against_actual else None)
-    if "actual" in rules_of_comparison.mechanisms and not rules_of_comparison.against_actual:
+    from_actual = mean - (mean[ACTUAL] if rules.against_actual else np.nan)
+    actual_low, actual_high = interval(from_actual, ACTUAL, noise if rules.against_actual else None)
+    if "actual" in rules.mechanisms and not rules.against_actual:
         low[ACTUAL] = high[ACTUAL] = np.nan
     return figures | {
         "cohorts": len(cohorts),
@@ -58,7 +63,7 @@ def overall(cohorts: Sequence[Sums], rules_of_comparison: ComparisonRules) -> Co
         "diff_from_actual": from_actual,
         "actual_low": actual_low,
         "actual_high": actual_high,
-        "spare_seats": rules_of_comparison.spare_seats,
+        "spare_seats": rules.spare_seats,
         "standing": standing,
-        "basis": noise and noise.basis,
+        "basis": noise.basis if noise else None,
     }

@@ -6,7 +6,7 @@ import numpy as np
 
 from dynassign.array_types import Floats, Ints
 from dynassign.statistics.comparison import Columns
-from dynassign.statistics.intervals import student
+from dynassign.statistics.intervals import student_quantile
 from dynassign.statistics.trial import Trial
 
 BORNE_OUT, NOT_BORNE_OUT, TOO_FEW = "borne out", "not borne out", "too few outcomes to tell"
@@ -23,8 +23,8 @@ _FEWEST_OUTCOMES, _FEWEST_MATCHES = 50, 10
 #: A gain of this many standard errors is shown four times in five.
 _DETECTABLE = 2.8
 #: What is known of each item under a setting. Only their products are kept, summed over the items.
-_TERMS = ("one", "predicted", "weighted", "squared", "calibrated", "place", "match", "chance", "unsupported")
-_ONE, _PREDICTED, _WEIGHTED, _SQUARED, _CALIBRATED, _PLACE, _MATCH, _CHANCE, _UNSUPPORTED = range(len(_TERMS))
+_TERMS = ("one", "predicted", "weighted", "squared", "calibrated", "agent", "match", "chance", "unsupported")
+_ONE, _PREDICTED, _WEIGHTED, _SQUARED, _CALIBRATED, _AGENT, _MATCH, _CHANCE, _UNSUPPORTED = range(len(_TERMS))
 
 
 @dataclass(frozen=True)
@@ -42,35 +42,39 @@ class RealGain:
 
     def __init__(self, trial: Trial, unplaced_value: float) -> None:
         self._trial, self._unplaced_value = trial, unplaced_value
-        self._products = np.zeros((len(_TERMS) + 2,) * 2)  # The last two are the item's pull on the slopes.
+        self._products = np.zeros((len(_TERMS) + 2,) * 2)  # The last two: an item's influence on the slopes.
 
-    def add(self, made: Placements) -> None:
-        """Replicates add no information about outcomes, so each item's terms are first averaged over them."""
+    def add(self, placements: Placements) -> None:
+        """Add a cohort. Replicates add no information about outcomes, so an item's terms are averaged over them."""
         trial = self._trial
-        known = trial.known[made.rows]
-        rows, agents, chances = made.rows[known], made.agents[known], made.chances[known]
+        known = trial.known[placements.rows]
+        rows, agents, chances = placements.rows[known], placements.agents[known], placements.chances[known]
         went = trial.went[rows]
         outcome = trial.outcomes[rows]
         placed = agents >= 0
         score = np.where(placed, trial.scores[rows, agents], self._unplaced_value)
-        place, match = (placed * (part[rows, agents] - part[rows, went]) for part in (trial.place, trial.match))
+        agent_part, match_part = (
+            placed * (part[rows, agents] - part[rows, went]) for part in (trial.agent_part, trial.match_part)
+        )
         surprise = np.divide(outcome - score, chances, out=np.zeros(len(rows)), where=agents == went)
         terms = np.zeros((len(_TERMS), len(rows)))
-        terms[_ONE], terms[_PLACE], terms[_MATCH] = 1, place, match
+        terms[_ONE], terms[_AGENT], terms[_MATCH] = 1, agent_part, match_part
         terms[_PREDICTED] = score - trial.scores[rows, went]
         terms[_WEIGHTED] = score + surprise - outcome
-        terms[_CALIBRATED] = np.where(placed, trial.slopes[0] * place + trial.slopes[1] * match, score - outcome)
+        terms[_CALIBRATED] = np.where(
+            placed, trial.slopes[0] * agent_part + trial.slopes[1] * match_part, score - outcome
+        )
         terms[_CHANCE] = chances * (placed & (chances < 1))
         terms[_UNSUPPORTED] = ~placed | (chances < _NEAR_ZERO / trial.scores.shape[1])
         items, item = np.unique(rows, return_inverse=True)
-        terms *= np.broadcast_to(made.times, known.shape)[known]
+        terms *= np.broadcast_to(placements.times, known.shape)[known]
         sums = np.array([np.bincount(item, term, len(items)) for term in terms])
-        means = np.vstack([sums / sums[_ONE], trial.pull[items].T])
+        means = np.vstack([sums / sums[_ONE], trial.slope_influence[items].T])
         means[_SQUARED] = means[_WEIGHTED] ** 2
         self._products += np.einsum("ai,bi->ab", means, means)
 
     def rows(self, better: int) -> list[Columns]:
-        """For `weighted` and `calibrated`. `better` is 1 if higher values are better, else -1."""
+        """The rows of `real_gain` for `weighted` and `calibrated`. `better` is 1 if higher is better, else -1."""
         count = round(self._products[_ONE, _ONE])
         if not count:
             return []
@@ -81,7 +85,7 @@ class RealGain:
         disagree = count * (mean[_CALIBRATED] - mean[_WEIGHTED]) ** 2 > _APART**2 * self._variance(apart, mean)
         basis = "weighted" if disagree and estimates["weighted"]["detectable"] > 0 else "calibrated"
         obstacles = {
-            "units": self._trial.other_units,
+            "units": self._trial.in_other_units,
             "unsupported": mean[_UNSUPPORTED] > _MOST_UNSUPPORTED,
             "chances": self._trial.p_value < _REFUTED,
         }
@@ -99,39 +103,54 @@ class RealGain:
         return [shared | {"method": method} | estimate for method, estimate in estimates.items()]
 
     def _weighted(self, count: int, mean: Floats) -> Columns:
-        """A few items carry most of the variance, so it has as few degrees of freedom as their fourth powers say."""
+        """The doubly robust estimate.
+
+        A few items carry most of the variance, so it has as few degrees of freedom as their fourth powers say.
+        """
         first, second = mean[_WEIGHTED], mean[_SQUARED]
         third, fourth = self._products[_SQUARED, [_WEIGHTED, _SQUARED]] / count
         variance = max(second - first**2, 0.0)
-        unsteadiness = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4 - variance**2
-        freedom = min(2 * count * variance**2 / unsteadiness, count - 1) if unsteadiness > 0 < variance else count - 1
+        variance_of_squares = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4 - variance**2
+        degrees_of_freedom: float = count - 1
+        if variance_of_squares > 0 and variance > 0:
+            degrees_of_freedom = min(2 * count * variance**2 / variance_of_squares, count - 1)
         few_matches = 0 < count * mean[_CHANCE] < _FEWEST_MATCHES
-        return self._estimate(first, variance, count, np.nan if few_matches else freedom)
+        return self._estimate(first, variance, count, np.nan if few_matches else degrees_of_freedom)
 
     def _calibrated(self, count: int, mean: Floats) -> Columns:
         variance = self._variance(self._influence(mean), mean)
-        return self._estimate(mean[_CALIBRATED], variance, count, min(self._trial.freedom, count - 1))
+        return self._estimate(mean[_CALIBRATED], variance, count, min(self._trial.degrees_of_freedom, count - 1))
 
     def _influence(self, mean: Floats) -> Floats:
-        """An item bears on the calibrated gain through its own change, and through its pull on the slopes."""
+        """The weight of each term in an item's influence on the calibrated gain.
+
+        An item bears on the calibrated gain through its own change, and through its influence on the slopes.
+        """
         influence = np.zeros(len(mean))
-        influence[[_CALIBRATED, -2, -1]] = 1, mean[_PLACE], mean[_MATCH]
+        influence[[_CALIBRATED, -2, -1]] = 1, mean[_AGENT], mean[_MATCH]
         return influence
 
     def _variance(self, weights: Floats, mean: Floats) -> float:
-        """Over the items, of a weighted sum of their terms."""
+        """The variance over the items of a weighted sum of their terms."""
         covariance = self._products / self._products[_ONE, _ONE] - np.outer(mean, mean)
         return max(np.einsum("a,ab,b", weights, covariance, weights), 0.0)
 
-    def _estimate(self, gain: float, variance: float, count: int, freedom: float) -> Columns:
+    def _estimate(self, gain: float, variance: float, count: int, degrees_of_freedom: float) -> Columns:
         error = (variance / (count - 1)) ** 0.5 if count > 1 else np.nan
-        margin = student(freedom) * error if count >= _FEWEST_OUTCOMES and self._trial.varied else np.nan
+        margin = (
+            student_quantile(degrees_of_freedom) * error if count >= _FEWEST_OUTCOMES and self._trial.varied else np.nan
+        )
         detectable = np.nan if np.isnan(margin) else _DETECTABLE * error
         return {"gain": gain, "std_error": error, "low": gain - margin, "high": gain + margin, "detectable": detectable}
 
 
 def verdict(predicted: float, least: float, most: float) -> str:
-    """From the predicted gain and the ends of the real one's interval. Here more is better."""
+    """Whether outcomes bear a gain out, from the predicted gain and the ends of the real one's interval.
+
+    Here more is better.
+    """
     if least > 0:
         return BORNE_OUT
-    return TOO_FEW if np.isnan(most) or 0 < predicted <= most else NOT_BORNE_OUT
+    if np.isnan(most) or 0 < predicted <= most:
+        return TOO_FEW
+    return NOT_BORNE_OUT

@@ -17,17 +17,17 @@ _OTHER_UNITS = 5
 
 @dataclass(frozen=True)
 class Trial:
-    """A row per item that was placed. It is the same for every setting."""
+    """The placed items as an experiment, a row each. It is the same for every setting."""
 
     scores: Floats  # In the user's sign; 0 where there is none.
-    went: Ints
+    went: Ints  # The agent that the item really went to.
     outcomes: Floats
     known: np.ndarray  # Whether there is an outcome.
-    place: Floats  # The part of a score that comes from the agent alone.
-    match: Floats  # The part that comes from who goes there.
+    agent_part: Floats  # The part of a score that comes from the agent alone.
+    match_part: Floats  # The part that comes from who goes there.
     slopes: Floats  # How much of each part is real.
-    pull: Floats  # (items, 2): each item's influence on the slopes.
-    freedom: float  # Of the slopes' variance.
+    slope_influence: Floats  # (items, 2): each item's influence on the slopes.
+    degrees_of_freedom: float  # Of the slopes' variance.
     p_value: float  # Of the chances.
 
     @cached_property
@@ -42,33 +42,50 @@ class Trial:
         return np.abs(self.outcomes[self.known]).mean(), np.abs(self.scores[self.known, self.went[self.known]]).mean()
 
     @property
-    def other_units(self) -> bool:
+    def in_other_units(self) -> bool:
         return self.varied and max(self.sizes) > _OTHER_UNITS * min(self.sizes)
 
 
 def trial_of(scores: Floats, seen: Floats, chances: Floats, went: Ints, outcomes: Floats, cohorts: Ints) -> Trial:
-    """Scores and outcomes are NaN where unknown. Each item has a score where it went. `cohorts` numbers its cohort.
+    """Split the scores into parts, regress the outcomes on them, and test the chances.
 
-    `seen` are the values that mechanisms chose on, which are the scores unless another table judges. What a
-    mechanism gains depends on how much of those is real, so it is they that are split into parts.
+    Scores and outcomes are NaN where unknown. Each item has a score where it went. `cohorts` numbers its cohort.
+
+    `seen` are the values that mechanisms chose on, which are the scores unless another table judges. What a mechanism
+    gains depends on how much of those is real, so it is they that are split into parts.
     """
-    has, own = ~np.isnan(scores), np.arange(len(went))
-    scores, seen = np.where(has, [scores, seen], 0.0)
-    chances = chances * has
+    has_score = ~np.isnan(scores)
+    items = np.arange(len(went))
+    scores, seen = np.where(has_score, [scores, seen], 0.0)
+    chances = chances * has_score
     chances /= chances.sum(axis=1, keepdims=True)
     usual = (chances * seen).sum(axis=1)
-    above = seen - usual[:, None]
+    above_usual = seen - usual[:, None]
     free = chances.max(axis=1) < 1
-    place = np.tile((above * has)[free].sum(axis=0) / has[free].sum(axis=0).clip(1), (len(went), 1))
-    place -= (chances * place).sum(axis=1, keepdims=True)
-    parts = [part * (np.abs(part) > _ROUNDING * np.abs(seen).max()) for part in (place, above - place)]
-    known, pull = ~np.isnan(outcomes), np.zeros((len(went), 2))
-    regressors = np.column_stack([*(part[own, went] for part in parts), np.ones(len(went)), usual - usual.mean()])
-    slopes, pulls = _regress(regressors[known], outcomes[known])
-    pull[known] = pulls[:, :2]
-    level = _ranks((seen.sum(axis=1) / has.sum(axis=1))[free], cohorts[free])
-    fit = p_value(chances[free], went[free], [part[free] for part in parts], level)
-    return Trial(scores, went, outcomes, known, parts[0], parts[1], slopes[:2], pull, _freedom(pull), fit)
+    agent_part = np.tile(
+        (above_usual * has_score)[free].sum(axis=0) / has_score[free].sum(axis=0).clip(1), (len(went), 1)
+    )
+    agent_part -= (chances * agent_part).sum(axis=1, keepdims=True)
+    parts = [part * (np.abs(part) > _ROUNDING * np.abs(seen).max()) for part in (agent_part, above_usual - agent_part)]
+    known = ~np.isnan(outcomes)
+    slope_influence = np.zeros((len(went), 2))
+    regressors = np.column_stack([*(part[items, went] for part in parts), np.ones(len(went)), usual - usual.mean()])
+    slopes, influences = _regress(regressors[known], outcomes[known])
+    slope_influence[known] = influences[:, :2]
+    level = _ranks((seen.sum(axis=1) / has_score.sum(axis=1))[free], cohorts[free])
+    chances_p_value = p_value(chances[free], went[free], [part[free] for part in parts], level)
+    return Trial(
+        scores,
+        went,
+        outcomes,
+        known,
+        parts[0],
+        parts[1],
+        slopes[:2],
+        slope_influence,
+        _degrees_of_freedom(slope_influence),
+        chances_p_value,
+    )
 
 
 def _regress(regressors: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
@@ -84,9 +101,12 @@ def _regress(regressors: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
     return slopes / scale, len(outcomes) * weights * residuals[:, None] / scale
 
 
-def _freedom(pull: Floats) -> float:
-    """Few where a few items carry a slope, as when the scores tell agents apart for only a small group."""
-    squares = pull[:, pull.any(axis=0)] ** 2
+def _degrees_of_freedom(slope_influence: Floats) -> float:
+    """The degrees of freedom of the slopes' variance.
+
+    They are few where a few items carry a slope, as when the scores tell agents apart for only a small group.
+    """
+    squares = slope_influence[:, slope_influence.any(axis=0)] ** 2
     return float((2 / ((squares / squares.sum(axis=0)) ** 2).sum(axis=0)).min(initial=np.inf))
 
 

@@ -15,13 +15,16 @@ def beaten(noise: Noise, best: int, gaps: Floats, behind: np.ndarray, comparison
     Among many scenarios, even a setting that is second to none is `behind` in some. It is beaten in any of them with
     a chance of at most `RISK`, by Bonferroni's inequality.
     """
-    reach = -stdtrit(noise.freedom, RISK / comparisons)
+    reach = -stdtrit(noise.degrees_of_freedom, RISK / comparisons)
     return behind & (np.abs(gaps) > reach * noise.errors(noise.deviations - noise.deviations[best]))
 
 
 @dataclass(frozen=True)
 class Standings:
-    """A row for each usable setting of each scenario. A setting has the same number in all scenarios."""
+    """How the settings did throughout a sweep.
+
+    A row for each usable setting of each scenario. A setting has the same number in all scenarios.
+    """
 
     scenario: Ints
     setting: Ints
@@ -31,7 +34,7 @@ class Standings:
 
     @property
     def winners(self) -> Ints:
-        """Of each scenario. A tie goes to the leader, or else to the first."""
+        """Each scenario's best setting. A tie goes to the leader, or else to the first."""
         order = np.lexsort((self.setting != self.leader(), ~self.best, self.scenario))
         return self.setting[order[np.unique(self.scenario, return_index=True)[1]]]
 
@@ -52,6 +55,6 @@ def commonest(settings: Ints, groups: Ints, count: int) -> tuple[Ints, Ints]:
     pairs, times = np.unique(groups * span + settings, return_counts=True)
     order = np.lexsort((-times, pairs // span))
     present, first = np.unique(pairs[order] // span, return_index=True)
-    found, often = np.full(count, -1), np.zeros(count, np.int64)
-    found[present], often[present] = pairs[order[first]] % span, times[order[first]]
-    return found, often
+    commonest_setting, occurrences = np.full(count, -1), np.zeros(count, np.int64)
+    commonest_setting[present], occurrences[present] = pairs[order[first]] % span, times[order[first]]
+    return commonest_setting, occurrences

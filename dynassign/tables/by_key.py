@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from dynassign.array_types import Floats, Ints
 from dynassign.statistics.comparison import GREEDY, ROUNDING, Columns
-from dynassign.statistics.effects import Measure, above_lowest, averaged, means
-from dynassign.statistics.intervals import RISK, Noise, over_cohorts, over_replicates
+from dynassign.statistics.effects import ScenarioFigures, above_lowest, group_averages, means
+from dynassign.statistics.intervals import RISK, Noise, noise_over_cohorts, noise_over_replicates
 from dynassign.statistics.overall import NOT_USABLE
 from dynassign.statistics.winners import Standings, beaten, commonest
 from dynassign.storage.schemas import READABLE
@@ -74,10 +74,10 @@ def _scenarios(read: TableReader) -> Iterator[_ScenarioResult]:
         sizes = items[cohorts][::setting_count]
         arrivals = [basis, names[cohorts][::setting_count].tobytes(), sizes.tobytes()]
         if basis == "cohorts":
-            noise = over_cohorts(values[cohorts].reshape(cohort_count, setting_count).T, sizes)
+            noise = noise_over_cohorts(values[cohorts].reshape(cohort_count, setting_count).T, sizes)
         elif basis == "replicates":
             over_all_cohorts = totals[units].reshape(cohort_count, setting_count, replicates).sum(axis=0)
-            noise = over_replicates(over_all_cohorts / rows["items"][0])
+            noise = noise_over_replicates(over_all_cohorts / rows["items"][0])
             arrivals += [replicates, repr(keys.get("seed"))]  # Another seed draws other resamples.
         yield _ScenarioResult(keys, rows, int(np.argmax(rows["standing"] == "best")), noise, tuple(arrivals))
 
@@ -91,11 +91,15 @@ def _sweep_rows(scenarios: list[_ScenarioResult], objective: str, study: dict[st
     overall_ends = {end: np.array([one.rows[end][one.best] for one in scenarios]) for end in ("low", "high")}
 
     def figures(groups: Ints, risk: float | None) -> Columns:
-        rows: Columns = {"scenarios": np.bincount(groups), "mean_value": averaged(mean.values, groups), "basis": basis}
+        rows: Columns = {
+            "scenarios": np.bincount(groups),
+            "mean_value": group_averages(mean.values, groups),
+            "basis": basis,
+        }
         rows |= dict(zip(["diff_from_greedy", "greedy_low", "greedy_high"], means(gain, groups), strict=True))
         for end, scenario_ends in overall_ends.items():  # A lone scenario keeps the interval that `overall` gives it.
             rows[f"greedy_{end}"] = np.where(
-                rows["scenarios"] == 1, averaged(scenario_ends, groups), rows[f"greedy_{end}"]
+                rows["scenarios"] == 1, group_averages(scenario_ends, groups), rows[f"greedy_{end}"]
             )
         if risk:
             effects, rows["paired"] = above_lowest(mean, groups, risk)
@@ -135,13 +139,13 @@ def _number_values(values: list[Any]) -> tuple[np.ndarray, Ints]:
     return np.array(list(places), object), np.array(numbers)
 
 
-def _measures(scenarios: list[_ScenarioResult], better: int) -> tuple[Measure, Measure]:
+def _measures(scenarios: list[_ScenarioResult], better: int) -> tuple[ScenarioFigures, ScenarioFigures]:
     """The best setting's mean, and its difference from greedy."""
-    luck = np.zeros(len(scenarios))
+    selection_bias = np.zeros(len(scenarios))
     alike = defaultdict(list)  # The scenarios that met the same arrivals.
     for number, one in enumerate(scenarios):
         if one.noise:
-            luck[number] = better * one.noise.luck(np.isin(one.rows["standing"], ["best", "level"]))
+            selection_bias[number] = better * one.noise.selection_bias(np.isin(one.rows["standing"], ["best", "level"]))
             alike[one.arrivals].append((number, one.noise.deviations[[one.best, GREEDY]], one.noise))
     of_mean, of_gain = [], []
     for sample in alike.values():
@@ -152,7 +156,9 @@ def _measures(scenarios: list[_ScenarioResult], better: int) -> tuple[Measure, M
     mean = np.array([one.rows["mean_value"][one.best] for one in scenarios])
     gain = np.array([one.rows["diff_from_greedy"][one.best] for one in scenarios])
     rounding = 10 * ROUNDING * np.abs(mean).max()
-    return Measure(mean, luck, of_mean, rounding), Measure(gain, luck, of_gain, rounding)
+    return ScenarioFigures(mean, selection_bias, of_mean, rounding), ScenarioFigures(
+        gain, selection_bias, of_gain, rounding
+    )
 
 
 def _standings(scenarios: list[_ScenarioResult], study: dict[str, Any]) -> tuple[np.ndarray, Standings]:

@@ -13,7 +13,7 @@ from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.rules import Rules
 from dynassign.limits import SEATS
 from dynassign.notices import Notices
-from dynassign.statistics.comparison import AVERAGED, OPTIMAL, SUMMED, Columns, Sums, added, compare, sums_of
+from dynassign.statistics.comparison import AVERAGED, OPTIMAL, SUMMED, Columns, Sums, add_cohorts, compare, sums_of
 from dynassign.statistics.overall import ComparisonRules, overall
 from dynassign.storage.schemas import SCHEMAS, table_rows
 from dynassign.storage.splicing import RowGroup, decode
@@ -89,7 +89,7 @@ def _scenario_rows(
         yield "by_cohort", compared[-1].comparison
     for quarter in dict.fromkeys(one.cohort.quarter for one in compared):
         quarter_sums = [one.sums for one in compared if one.cohort.quarter == quarter]
-        figures = compare(added(quarter_sums), _never_negative(data, cohort.rules, quarter_sums))
+        figures = compare(add_cohorts(quarter_sums), _never_negative(data, cohort.rules, quarter_sums))
         yield "by_quarter", {"quarter": quarter, "cohorts": len(quarter_sums)} | labels | figures
     yield from _tuned_rows(compared, labels["mechanism"])
     yield "overall", labels | overall([one.sums for one in compared], _comparison_rules(data, info, compared))

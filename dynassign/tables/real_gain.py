@@ -172,7 +172,7 @@ def _note_doubts(scenario: Scenario, trial: Trial, notices: Notices) -> None:
             notices.record("placements_do_not_fit_lottery")
         else:
             notices.record("placements_do_not_fit_chances", path=str(form.path))
-    if trial.other_units:
+    if trial.in_other_units:
         outcome_size, value_size = trial.sizes
         notices.record("outcomes_in_other_units", outcome_size=float(outcome_size), value_size=float(value_size))
     small_cohorts = (len(items.agents) - 1) * len(scenario.cohorts) > _TOLERATED_BIAS * len(trial.went)

@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from dynassign.cli.outline import long_wait
+from dynassign.cli.outline import long_wait_warning
 from dynassign.playing.play import play
 from dynassign.scheduling.dispatch import Workload
 from dynassign.scheduling.estimate import timed_seconds, waiting_share
@@ -25,15 +25,15 @@ def test_a_long_run_says_so_before_it_plays(tmp_path):
 
 
 def test_a_short_run_says_nothing_and_nor_does_a_long_one_that_is_stored():
-    assert not long_wait(Workload.of(plan(SMALL)), 2)
+    assert not long_wait_warning(Workload.of(plan(SMALL)), 2)
     stored = {key for _, series in plan(LONG).distinct() for key in series.keys}
-    assert not long_wait(Workload.of(plan(LONG), stored), 2)
+    assert not long_wait_warning(Workload.of(plan(LONG), stored), 2)
 
 
 @pytest.mark.parametrize("workers", [2, None])
 def test_auto_is_no_cure_for_a_run_that_has_it(workers):
     keys = LONG | {"replicates": 100_000, "mechanisms": [{"name": "min_risk", "draws": "auto"}]}
-    [said] = long_wait(Workload.of(plan(keys)), workers)
+    [said] = long_wait_warning(Workload.of(plan(keys)), workers)
     assert "auto" not in said
     assert ("processor time" in said) == (workers is None)
 

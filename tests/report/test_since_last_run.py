@@ -6,7 +6,7 @@ import pytest
 from dynassign.report import since_last_run
 from dynassign.report.findings import Findings
 from dynassign.report.page import render
-from dynassign.statistics.newcomers import chance_outside, sides
+from dynassign.statistics.new_cohorts import chance_outside, sides
 from tests.studies import play, table
 
 SINCE = "2026-03-01T06:00:00+00:00"

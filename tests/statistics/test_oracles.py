@@ -28,7 +28,7 @@ def test_replicates_give_the_interval_that_would_hold_one_more():
 
 def test_the_luck_of_the_better_of_two_is_that_of_two_normals():
     noise = Noise("cohorts", np.array([[3.0, -3.0], [-1.0, 1.0]]), np.full((1, 2), 0.5))
-    assert noise.luck(np.array([True, True])) == pytest.approx(4 / np.sqrt(2 * np.pi), rel=0.06)
+    assert noise.selection_bias(np.array([True, True])) == pytest.approx(4 / np.sqrt(2 * np.pi), rel=0.06)
 
 
 def test_uneven_reporting_is_pearsons_test():
@@ -95,10 +95,12 @@ def test_the_weighted_interval_is_as_wide_as_its_terms_kurtosis_asks():
     scores, went, outcomes = world()
     best = scores.max(axis=1)
     terms = best + (went == scores.argmax(axis=1)) * 3 * (outcomes - best) - outcomes
-    freedom = 2 * len(terms) / (stats.kurtosis(terms, fisher=False) - 1)
+    degrees_of_freedom = 2 * len(terms) / (stats.kurtosis(terms, fisher=False) - 1)
     row = rows_of(scores, went, outcomes)[0]
-    assert freedom < len(terms) - 1
-    assert (row["low"], row["high"]) == pytest.approx(stats.t.interval(0.95, freedom, terms.mean(), stats.sem(terms)))
+    assert degrees_of_freedom < len(terms) - 1
+    assert (row["low"], row["high"]) == pytest.approx(
+        stats.t.interval(0.95, degrees_of_freedom, terms.mean(), stats.sem(terms))
+    )
 
 
 def test_the_verdict_rests_on_the_weighted_gain_once_the_two_are_three_errors_apart():
@@ -120,9 +122,9 @@ def test_an_agent_without_a_score_had_no_chance():
     own, by_lot = np.arange(len(went)), np.full(scores.shape, 1 / 3)
     trial = trial_of(scores, scores, by_lot, went, outcomes, 0 * own)
     usual = np.nanmean(scores, axis=1)
-    np.testing.assert_allclose((trial.place + trial.match)[own, went], scores[own, went] - usual)
+    np.testing.assert_allclose((trial.agent_part + trial.match_part)[own, went], scores[own, went] - usual)
     place = np.nanmean(scores - usual[:, None], axis=0)
-    np.testing.assert_allclose(trial.place[1], place - place.mean())
+    np.testing.assert_allclose(trial.agent_part[1], place - place.mean())
 
 
 def test_tied_items_do_not_make_up_for_too_few_free_ones():

@@ -150,7 +150,7 @@ def test_actual_is_not_compared_where_it_breaks_the_seats_of_a_resampled_cohort(
     assert results.overall[["diff_from_actual", "actual_low", "actual_high"]].isna().all(axis=None)
     assert results.overall.low.isna().tolist() == [False, False, True, False, False]
     assert results.real_gain.empty
-    assert any("Nothing is compared with `actual`" in line for line in results.run["cautions"])
+    assert "bootstrap_not_compared_with_actual" in results.run["notice_codes"]
 
 
 def test_a_wait_that_is_null_in_one_quarter_is_null_overall():
