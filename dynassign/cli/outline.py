@@ -75,8 +75,8 @@ def outline(plan: Plan) -> str:
     seconds = timed_seconds(load) if load.seconds > _TIME_ABOVE_SECONDS / 5 else load.seconds
     here = f"{duration(seconds * waiting_share(load, cores()))} on the {cores()} here"
     cohorts = [
-        f"  {cohort.name} ({cohort.quarter}): {len(cohort.rows):,} items, {_seats_text(sum(map(int, cohort.seats)))} seats, "
-        f"a pool of {len(cohort.pool) + earlier:,}"
+        f"  {cohort.name} ({cohort.quarter}): {len(cohort.rows):,} items, "
+        f"{_seats_text(sum(map(int, cohort.seats)))} seats, a pool of {len(cohort.pool) + earlier:,}"
         for cohort in first.cohorts[:_MOST_COHORTS]
     ]
     if len(first.cohorts) > _MOST_COHORTS:

@@ -70,7 +70,9 @@ def test_one_cohort_gives_figures_and_no_intervals():
     assert table.filter(regex="low|high|basis").isna().all(axis=None)
 
 
-@pytest.mark.parametrize(("count", "degrees_of_freedom", "risk"), [(3, 1, 0.05), (6, 9, 0.05 / 3), (24, 4, 0.05), (500, 49, 0.01)])
+@pytest.mark.parametrize(
+    ("count", "degrees_of_freedom", "risk"), [(3, 1, 0.05), (6, 9, 0.05 / 3), (24, 4, 0.05), (500, 49, 0.01)]
+)
 def test_the_range_of_many_means_is_scipys(count, degrees_of_freedom, risk):
     assert tukey_quantile(count, degrees_of_freedom, risk) == pytest.approx(
         studentized_range.isf(risk, count, degrees_of_freedom) / 2**0.5, rel=2e-3
