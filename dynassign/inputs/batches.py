@@ -17,7 +17,9 @@ def by_period(period: str, days: np.ndarray | None) -> Ints:
         raise InputError(f"items.batch: {period} needs dates. Name their column in items.arrival.")
     if period == "month":
         return days.astype("datetime64[M]").astype(np.int64)
-    return days.astype(np.int64) if period == "day" else (days.astype(np.int64) + 3) // 7  # Day 0 was a Thursday.
+    if period == "week":
+        return (days.astype(np.int64) + 3) // 7  # Weeks begin on Monday, and day 0 was a Thursday.
+    return days.astype(np.int64)
 
 
 def check_together(labels: Ints, days: np.ndarray | None, table: Table, column: int) -> None:

@@ -18,9 +18,14 @@ from dynassign.seats.schedule import SeatSchedule
 def cohort_terms(
     form: Capacity, given: SeatSchedule | None, items: Items, rows: Ints, notices: Notices
 ) -> SeatSchedule:
-    """The seats of one cohort. `given` are the file's, if there is one."""
-    groups = tuple(np.unique(items.groups[rows]).tolist()) if form.by_group and items.groups is not None else ()
-    ratio = 1.0 if form.rule == "equal" and form.supply_ratio is None else form.supply_ratio
+    """The seats of the cohort that has these `rows`. `given` are the seats from a file, if there is one."""
+    groups: tuple[str, ...] = ()
+    if form.by_group and items.groups is not None:
+        groups = tuple(np.unique(items.groups[rows]).tolist())
+    ratio = form.supply_ratio
+    if form.rule == "equal" and ratio is None:
+        ratio = 1.0
+    # This schedule has no seats. It only says which quota each item counts against.
     by_group = SeatSchedule.of(np.zeros((len(groups) or 1, len(items.agents)), np.int64), groups)
     if given is not None:
         schedule = given
@@ -33,7 +38,9 @@ def cohort_terms(
     if ratio is not None:
         wanted = [math.ceil(Fraction(str(ratio)) * int(need)) for need in needs(schedule, items, rows)]
         schedule = _rescaled(schedule, wanted, items.agents, notices)
-    return among_groups(schedule, groups, needs(by_group, items, rows)) if groups and not schedule.groups else schedule
+    if groups and not schedule.groups:
+        return among_groups(schedule, groups, needs(by_group, items, rows))
+    return schedule
 
 
 def needs(schedule: SeatSchedule, items: Items, rows: Ints) -> Ints:
@@ -42,7 +49,10 @@ def needs(schedule: SeatSchedule, items: Items, rows: Ints) -> Ints:
 
 
 def _rescaled(schedule: SeatSchedule, wanted: list[int], agents: list[str], notices: Notices) -> SeatSchedule:
-    """A minimum keeps its share of the agent's seats, rounded down."""
+    """The schedule with each quota's seats rescaled to its `wanted` total.
+
+    A minimum keeps its share of the agent's seats, rounded down.
+    """
     totals = np.array([[apportion(seats, total) for seats, total in zip(schedule.totals[0], wanted, strict=True)]])
     minimums = (schedule.minimums.astype(object) * totals // schedule.totals.clip(1)).astype(np.int64)
     if schedule.minimums.any():

@@ -31,12 +31,14 @@ class NoCohortError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
+    """The items that are placed together against one set of seats."""
+
     name: str
     quarter: str
-    rows: Ints
-    pool: range
+    rows: Ints  # Of the items, in order of arrival.
+    pool: range  # The rows of the earlier items that its mechanisms may learn from, besides the history.
     schedule: SeatSchedule
-    batch_ends: Ints
+    batch_ends: Ints  # The position after each batch's last item.
     rules: Rules
     #: Under `order: bootstrap`, whether each agent's seats move by what the resample really took there.
     seats_follow: bool = False
@@ -50,24 +52,29 @@ class Cohort:
 
 
 def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Notices) -> list[Cohort]:
-    items, rules, cohorts = data.items, rules_of(study, data), []
-    every = windows.cut(items, study.cohorts, notices)
-    periods = Periods(file, study.capacity, study.cohorts.year_starts or 1, items, every, notices) if file else None
+    """The cohorts that the study plays. `file` holds the seats, unless a rule makes them."""
+    items = data.items
+    rules = rules_of(study, data)
+    all_windows = windows.cut(items, study.cohorts, notices)
+    periods = None
+    if file:
+        periods = Periods(file, study.capacity, study.cohorts.year_starts or 1, items, all_windows, notices)
+    cohorts = []
     within = pool_within(study)
-    for window in windows.chosen(every, items, study.cohorts, notices):
+    for window in windows.chosen(all_windows, items, study.cohorts, notices):
         pool = range(windows.pool_start(items, window, within), int(window.rows[0]))
         if study.cohorts.cut and len(pool) + len(data.history.costs) < SMALLEST_POOL:
             notices.record("cohort_pool_too_small", about=window.name, smallest=SMALLEST_POOL)
             continue
-        schedule = cohort_terms(
-            study.capacity, periods.schedule_of(window) if periods else None, items, window.rows, notices
-        )
+        from_file = periods.schedule_of(window) if periods else None
+        schedule = cohort_terms(study.capacity, from_file, items, window.rows, notices)
         ends = batch_ends(study.items.batch, items.batches, window.rows)
         cohort = Cohort(window.name, window.quarter, window.rows, pool, schedule, ends, rules)
         _check_seats(study, data, cohort, notices)
         if items.placed is not None:
             _check_actual(items, cohort, notices)
-            cohort = _resampled(data, cohort, notices) if rules.order == "bootstrap" else cohort
+            if rules.order == "bootstrap":
+                cohort = _resampled(data, cohort, notices)
         cohorts.append(cohort)
     if not cohorts:
         reasons = "".join(f"{notice} " for notice in notices if notice.code in _REASONS_FOR_NO_COHORT)
@@ -86,27 +93,20 @@ def pool_within(study: Study) -> str | int | None:
 
 
 def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) -> None:
-    needed, seats = int(data.items.sizes[cohort.rows].sum()), sum(map(int, cohort.seats))
+    """Refuse a cohort in which an item could be left out, unless the study says what such an item gets."""
+    needed = int(data.items.sizes[cohort.rows].sum())
+    seats = sum(map(int, cohort.seats))
     if seats < needed and study.unplaced_value is None:
         raise InputError(
             f"Too few seats: the cohort {cohort.name} needs {needed:,} and has {seats:,}. "
             "Add seats, set capacity.supply_ratio, or give an unplaced_value for the items that must be left out."
         )
-    schedule, need = cohort.schedule, needs(cohort.schedule, data.items, cohort.rows)
-    for quota in np.flatnonzero(need > schedule.largest.sum(axis=1, dtype=float)) if schedule.groups else ():
-        if study.unplaced_value is None:
-            group, has = data.items.group_names[schedule.groups[quota]], schedule.largest[quota].sum()
-            lack = f"in the cohort {cohort.name}, the group {group!r} needs {need[quota]:,} and has {has:,}"
-            if not (study.capacity.by_group and len(schedule.starts) > 1 and cohort.rules.unplaced is not None):
-                raise InputError(f"Too few seats: {lack}. Add seats, or give an unplaced_value.")
-            notices.record(
-                "group_short_of_revised_seats", cohort=cohort.name, group=group, needed=int(need[quota]), seats=int(has)
-            )
+    schedule = cohort.schedule
+    need = needs(schedule, data.items, cohort.rows)
+    if schedule.groups and study.unplaced_value is None:
+        _check_quotas(study, data.items, cohort, need, notices)
     if schedule.groups and study.mechanisms != []:
-        in_pool, names = data.pool(cohort.pool).groups, data.items.group_names
-        for group in schedule.groups:
-            if group in names and not np.any(in_pool == group):
-                notices.record("group_missing_from_pool", about=names[group])
+        _note_groups_missing_from_pool(data, cohort, notices)
     if (schedule.minimums[-1].sum(axis=1) > need).any():
         notices.record("minimums_exceed_items", about=cohort.name)
     if study.horizon == "capacity":
@@ -120,13 +120,41 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
         notices.record("unplaced_counts_as_zero")
 
 
+def _check_quotas(study: Study, items: Items, cohort: Cohort, need: Ints, notices: Notices) -> None:
+    """Refuse a group that has fewer seats than it needs, unless that comes only from dividing revised seats."""
+    schedule = cohort.schedule
+    divides_revised_seats = study.capacity.by_group and len(schedule.starts) > 1
+    for quota in np.flatnonzero(need > schedule.largest.sum(axis=1, dtype=float)):
+        group = items.group_names[schedule.groups[quota]]
+        needed = int(need[quota])
+        seats = int(schedule.largest[quota].sum())
+        if not divides_revised_seats or cohort.rules.unplaced is None:
+            raise InputError(
+                f"Too few seats: in the cohort {cohort.name}, the group {group!r} needs {needed:,} and has {seats:,}. "
+                "Add seats, or give an unplaced_value."
+            )
+        notices.record("group_short_of_revised_seats", cohort=cohort.name, group=group, needed=needed, seats=seats)
+
+
+def _note_groups_missing_from_pool(data: Dataset, cohort: Cohort, notices: Notices) -> None:
+    in_pool = data.pool(cohort.pool).groups
+    names = data.items.group_names
+    for group in cohort.schedule.groups:
+        if group in names and not np.any(in_pool == group):
+            notices.record("group_missing_from_pool", about=names[group])
+
+
 def _is_constrained(items: Items, cohort: Cohort) -> bool:
-    split = len(cohort.schedule.starts) > 1 or (cohort.schedule.groups and cohort.rules.order == "bootstrap")
-    return bool(split or items.sizes[cohort.rows].max() > 1 or np.isinf(items.costs[cohort.rows]).any())
+    """Whether more than the total number of seats decides if every item can be placed."""
+    is_revised = len(cohort.schedule.starts) > 1
+    resamples_groups = bool(cohort.schedule.groups) and cohort.rules.order == "bootstrap"
+    if is_revised or resamples_groups:
+        return True
+    return bool(items.sizes[cohort.rows].max() > 1 or np.isinf(items.costs[cohort.rows]).any())
 
 
 def _could_strand(data: Dataset, cohort: Cohort) -> bool:
-    """Whether the others, real or drawn, could take so many seats that an item fits at none of its agents."""
+    """Whether other items, real or drawn, could take so many seats that an item fits at none of its agents."""
     schedule = cohort.schedule
     rules = cohort.rules
     both = data.pool(cohort.pool).then(data.items.pool(cohort.rows))
@@ -140,17 +168,19 @@ def _could_strand(data: Dataset, cohort: Cohort) -> bool:
         count = max(count, most if rules.horizon == "capacity" else min(most, len(cohort.rows)))
         if schedule.joint_limit:  # The items of other groups may take its seats too.
             count = max(count, len(cohort.rows))
-        to_fill = (np.isfinite(costs) * (schedule.totals[:, quota].min(axis=0) - sizes[:, None] + 1.0).clip(0)).sum(
-            axis=1
-        )
+        # By item: how many seats the others must take before it fits at none of its allowed agents.
+        fewest_seats = schedule.totals[:, quota].min(axis=0)
+        to_fill = (np.isfinite(costs) * (fewest_seats - sizes[:, None] + 1.0).clip(0)).sum(axis=1)
         if (to_fill <= (count - 1) * sizes.max()).any():
             return True
     return False
 
 
 def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:
+    """Check the placement that was really made, and say where it breaks the study's rules."""
     assert items.placed is not None
-    placed, rows = items.placed[cohort.rows], cohort.rows
+    rows = cohort.rows
+    placed = items.placed[rows]
     went = placed >= 0
     unknown = np.isnan(items.judged[rows[went], placed[went]])
     if cohort.rules.unplaced is None and (unknown.any() or not went.all()):
@@ -169,7 +199,10 @@ def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:
 
 
 def _resampled(data: Dataset, cohort: Cohort, notices: Notices) -> Cohort:
-    """A resample may hold more ties or people than the logged seats can take, which would cost `actual` nothing."""
+    """The cohort, with its way of comparing `actual` under `order: bootstrap`.
+
+    A resample may hold more ties or people than the logged seats can take, which would cost `actual` nothing.
+    """
     if not (_is_constrained(data.items, cohort) and _could_strand(data, cohort)):
         return cohort
     if (data.items.intake_by(cohort.schedule, cohort.rows) <= cohort.schedule.largest).all():

@@ -1,6 +1,7 @@
 """From an items table's values, and its `allowed` and `judge_by` tables, to costs."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,21 @@ from dynassign.inputs.reader.values import Values, refuse_cells
 from dynassign.inputs.study import ItemsFile, Matrix
 
 
-def valued(read: Values, form: ItemsFile, sign: float, longest_list: int = 0) -> tuple[Values, np.ndarray | None, int]:
-    """If the table holds ranks: what they are worth, and the ranks, 0 where not chosen.
+class RankedValues(NamedTuple):
+    """A table's values, and what is known of the ranks that they were made from."""
 
-    Also the length of list that the default values were made for; 0 if they were not used.
-    """
+    values: Values
+    ranks: np.ndarray | None = None  # From 1, and 0 where not chosen. None if the table holds plain values.
+    longest_list: int = 0  # The length of list that the default values were made for; 0 if they were not used.
+
+
+def valued(read: Values, form: ItemsFile, sign: float, longest_list: int = 0) -> RankedValues:
+    """Replace each rank with what it is worth. A table of plain values is left as it is."""
     if not (read.choices or form.choice_values or form.unchosen_value is not None):
         note_sentinel(read.table, read.values, sign)
-        return read, None, 0
-    table, blank = read.table, np.isnan(read.values)
+        return RankedValues(read)
+    table = read.table
+    blank = np.isnan(read.values)
     whole = (read.values >= 1) & (read.values <= limits.AGENTS) & (read.values == np.floor(read.values))
     refuse_cells(
         read,
@@ -32,7 +39,11 @@ def valued(read: Values, form: ItemsFile, sign: float, longest_list: int = 0) ->
     )
     ranks = np.where(blank, 0, read.values).astype(np.int16)
     count = max(read.choices, int(ranks.max()), longest_list)
-    worth = form.choice_values or [float(rank) for rank in range(1, count + 1)][:: int(sign)]
+    worth = form.choice_values
+    if not worth:  # Costs count up from 1 for the first choice. Scores count down to 1 for the last.
+        worth = [float(rank) for rank in range(1, count + 1)]
+        if sign < 0:
+            worth.reverse()
     if len(worth) < ranks.max():
         raise InputError(
             f"{table.name} ranks up to {ranks.max()} agents, but only {len(worth)} rank(s) of the items have a value. "
@@ -41,15 +52,15 @@ def valued(read: Values, form: ItemsFile, sign: float, longest_list: int = 0) ->
     unchosen = np.nan if form.unchosen_value is None else form.unchosen_value
     if (sign * np.diff([*worth, unchosen]) < 0).any():
         table.notices.record("choice_values_out_of_order")
-    return (
-        replace(read, values=np.array([unchosen, *worth])[ranks], choices=count),
-        ranks,
-        0 if form.choice_values else count,
-    )
+    values = replace(read, values=np.array([unchosen, *worth])[ranks], choices=count)
+    return RankedValues(values, ranks, 0 if form.choice_values else count)
 
 
 def allowed_pairs(read: Values, form: Matrix, reader: Reader, needed: bool = True) -> np.ndarray:
-    """Unless every item is `needed` in the table, one that it does not list is allowed everywhere."""
+    """Which pairs the `allowed` table permits, by item and agent.
+
+    Unless every item is `needed` in the table, one that it does not list is allowed everywhere.
+    """
     flags = joined(read, form, reader, "allowed", needed, unlisted=1)
     refuse_cells(flags, ~np.isin(flags.values, (0, 1)) & ~np.isnan(flags.values), "write 1 or 0, or yes or no.")
     return flags.values == 1
@@ -58,8 +69,10 @@ def allowed_pairs(read: Values, form: Matrix, reader: Reader, needed: bool = Tru
 def read_costs(read: Values, form: ItemsFile, reader: Reader, sign: float) -> tuple[Floats, Floats]:
     """The costs that mechanisms see, inf where not allowed; and those that they are scored on, NaN where unknown."""
     costs = judged = read.values
-    if _to_costs(read, sign):
-        costs = np.where(blank := np.isnan(judged), np.inf, judged)
+    has_blanks = _to_costs(read, sign)
+    if has_blanks:
+        blank = np.isnan(judged)
+        costs = np.where(blank, np.inf, judged)
         if read.choices:
             reader.notices.record("unchosen_agents_forbidden", table=read.table.name)
         else:
@@ -76,13 +89,14 @@ def read_costs(read: Values, form: ItemsFile, reader: Reader, sign: float) -> tu
 
 def _to_costs(read: Values, sign: float) -> bool:
     """Change the values' sign in place, and make an infinity on the bad side a blank. Returns whether any is blank."""
-    costs, ordinary = read.values, True
+    costs = read.values
+    all_finite = True
     for start in range(0, len(costs), 2048):  # A stretch stays in the cache for all three passes.
         stretch = costs[start : start + 2048]
         stretch *= sign
-        ordinary &= bool(stretch.min() >= -limits.VALUE and stretch.max() <= limits.VALUE)
-    if not ordinary:
+        all_finite &= bool(stretch.min() >= -limits.VALUE and stretch.max() <= limits.VALUE)
+    if not all_finite:
         cure = "Give a finite value, or leave the cell blank to forbid the pair."
         refuse_cells(read, (np.abs(costs) > limits.VALUE) & (costs < np.inf), f"this is too large to add up. {cure}")
         costs[costs == np.inf] = np.nan
-    return not ordinary
+    return not all_finite

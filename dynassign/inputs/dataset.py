@@ -17,7 +17,7 @@ from dynassign.solver.draws import Pool
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """The heavy arrays, which many cohorts and scenarios share, and which go to each worker once."""
+    """A study's items and history. Many cohorts and scenarios share them, so they go to each worker once."""
 
     items: Items
     history: Pool
@@ -34,21 +34,25 @@ class Dataset:
 
     @cached_property
     def blind(self) -> "Dataset":
-        """Without what really happened. Units are hashed and played on this alone, and workers get no more."""
+        """The dataset without its outcomes and chances. Units are hashed and played on this, and workers get no more."""
         return replace(self, items=replace(self.items, outcomes=None, chances=None))
 
     def pool(self, rows: range) -> Pool:
-        """The history, then a stretch of the items."""
+        """The pool that holds the history and then these rows of the items."""
         return self.history.then(self.items.pool(slice(rows.start, rows.stop)))
 
 
 class Loader:
+    """Loads the tables of a study's scenarios, and keeps them for the other scenarios that use the same ones."""
+
     def __init__(self, reader: Reader) -> None:
-        self._reader, self._notices = reader, reader.notices
+        self._reader = reader
+        self._notices = reader.notices
         self._seats: dict[str, SeatsFile] = {}
         self._datasets: dict[tuple, Dataset] = {}
 
     def seats(self, study: Study) -> SeatsFile | None:
+        """The study's file of seats, or None if a rule makes the seats."""
         key = study.capacity.model_dump_json(exclude={"supply_ratio"}) + str(study.capacity.supply_ratio is None)
         if study.capacity.path and key not in self._seats:
             self._seats[key] = read_seats(self._reader, study.capacity)
@@ -56,9 +60,9 @@ class Loader:
 
     def dataset(self, study: Study) -> Dataset:
         seats = self.seats(study)
-        if (study.capacity.group or study.capacity.by_group) and not (
-            study.items.group or (study.items.synthetic and study.items.synthetic.groups)
-        ):
+        has_quotas = study.capacity.group or study.capacity.by_group
+        has_groups = study.items.group or (study.items.synthetic and study.items.synthetic.groups)
+        if has_quotas and not has_groups:
             raise InputError("Quotas need items.group, the column that says which group each item belongs to.")
         tables = study.model_dump_json(include={"objective", "items", "history"})
         key = tables, study.cohorts.by, study.cohorts.free_only, tuple(seats.written) if seats else None
@@ -67,6 +71,7 @@ class Loader:
         return self._datasets[key]
 
     def _form(self, form: ItemsFile, name: str) -> ItemsFile:
+        """The options as they are; or, for synthetic data, options that name a table which is generated now."""
         if form.synthetic is None:
             return form
         self._reader.frames[name] = synthetic.generate(form.synthetic)
@@ -74,7 +79,8 @@ class Loader:
         return synthetic.as_file(form, name)
 
     def _read(self, study: Study, seats: SeatsFile | None) -> Dataset:
-        form, by = self._form(study.items, "the synthetic items"), study.cohorts.by
+        form = self._form(study.items, "the synthetic items")
+        by = study.cohorts.by
         items = read_items(self._reader, form, study.sign, seats.agents if seats else None, by)
         if seats:
             seats.check(items)
@@ -95,6 +101,7 @@ class Loader:
         return Dataset(items, history.pool())
 
     def _free(self, items: Items, history: Items) -> tuple[Items, Items]:
+        """The items and the history without those that are tied to an agent."""
         if not items.form.tied_to:
             raise InputError("cohorts.free_only needs items.tied_to, the column that says which items are tied.")
         if items.tied.all():

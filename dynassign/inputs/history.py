@@ -32,28 +32,28 @@ def read_history(
     live: bool = False,
     select: Callable[[Items], Items] | None = None,
 ) -> Items:
-    """Columns that the items' keys name mean the same in the history, unless its own keys say otherwise.
+    """Read the history, and give it the items' agents in their order.
+
+    Columns that the items' keys name mean the same in the history, unless its own keys say otherwise.
 
     `select` picks the items to keep. It is shown their cohorts, if the table has the column `by`.
     """
     if form.judge_by:
         raise InputError("history.judge_by has no use: the history is never scored. Remove it.")
-    like = items.form
-    form = inheriting(form, like)
-    table = reader.read(form, "history", [*text_columns(form), *text_columns(like), by])
+    items_options = items.form
+    form = inheriting(form, items_options)
+    table = reader.read(form, "history", [*text_columns(form), *text_columns(items_options), by])
     form = with_scored_columns(table, form, reader.notices)
-    unset = {key: getattr(like, key) for key in ("id", "agent", "value", *COLUMN_KEYS) if getattr(form, key) is None}
-    form = form.model_copy(update={key: name for key, name in unset.items() if _has(table, name)})
-    if like.choices and not form.choices and _has(table, like.choices[0]):
-        form = form.model_copy(update={"choices": list(itertools.takewhile(partial(_has, table), like.choices))})
-    ignored = [*form.ignore, *(name for name in [*like.ignore, like.outcome_column, by] if name and _has(table, name))]
-    by = by if select and _has(table, by) else None
-    form = form.model_copy(update={"ignore": [name for name in ignored if name != by]})
-    history = items_of(table, form, reader, sign, items.agents, by, longest_list=items.longest_list)
-    if not len(history := select(history) if select else history):
+    selects_by_cohort = select is not None and _has(table, by)
+    form = _with_columns_of_the_items(form, items_options, table, by, selects_by_cohort)
+    cohort_column = by if selects_by_cohort else None
+    history = items_of(table, form, reader, sign, items.agents, cohort_column, longest_list=items.longest_list)
+    if select:
+        history = select(history)
+    if not len(history):
         return history
     _check_same_kind(history, items)
-    if like.size and not form.size:
+    if items_options.size and not form.size:
         reader.notices.record("history_has_no_sizes", history=history.name)
     if history.days is not None and items.days is not None and history.days.max() > items.days.min():
         reader.notices.record(
@@ -64,11 +64,29 @@ def read_history(
         )
     fitted = _fitted(history, items, reader.notices)
     _note_repeats(fitted, items, reader.notices)
-    return _with_allowed(fitted, items, table, reader, live) if like.allowed and not form.allowed else fitted
+    if items_options.allowed and not form.allowed:
+        return _with_allowed(fitted, items, table, reader, live)
+    return fitted
+
+
+def _with_columns_of_the_items(
+    form: ItemsFile, items_options: ItemsFile, table: Table, by: str | None, reads_cohorts: bool
+) -> ItemsFile:
+    """The history's options, completed with those columns that the items' options name and its table has too."""
+    update: dict[str, object] = {}
+    for key in ("id", "agent", "value", *COLUMN_KEYS):
+        if getattr(form, key) is None and _has(table, getattr(items_options, key)):
+            update[key] = getattr(items_options, key)
+    if items_options.choices and not form.choices and _has(table, items_options.choices[0]):
+        update["choices"] = list(itertools.takewhile(partial(_has, table), items_options.choices))
+    unused = [*items_options.ignore, items_options.outcome_column, by]
+    ignored = [*form.ignore, *(name for name in unused if name and _has(table, name))]
+    update["ignore"] = [name for name in ignored if name != by] if reads_cohorts else ignored
+    return form.model_copy(update=update)
 
 
 def on_one_scale(items: Items, history: Items, sign: float, notices: Notices) -> Items:
-    """The items, with choices that are worth what the history's are. Other values that differ in scale are named."""
+    """The items, with choices that are worth what the history's are. Plain values on two scales get a caution."""
     longest = max(items.longest_list, history.longest_list)
     if items.longest_list:
         first, last = (1, longest) if sign > 0 else (longest, 1)
@@ -91,7 +109,10 @@ def on_one_scale(items: Items, history: Items, sign: float, notices: Notices) ->
 
 
 def _check_same_kind(history: Items, items: Items) -> None:
-    """A few new rows may not show what their cells mean, where the history does."""
+    """Refuse items whose cells were read as another kind of value than the history's.
+
+    A few new rows may not show what their cells mean, where the history does.
+    """
     if history.ranks is not None and items.ranks is None:
         raise InputError(
             f"{history.name} holds ranks, but {items.name} holds plain values. "
@@ -104,17 +125,21 @@ def _check_same_kind(history: Items, items: Items) -> None:
         )
 
 
-def inheriting(form: ItemsFile, like: ItemsFile) -> ItemsFile:
-    """The history is written as the items are. Only the same file is taken to be laid out the same."""
+def inheriting(form: ItemsFile, items_options: ItemsFile) -> ItemsFile:
+    """The history's options, with the items' for those that it leaves unset.
+
+    Cells are taken to be written alike in both tables, but the layout is shared only if both are one file.
+    """
     keys = ["decimal", "dates", "blank", "codes", "choice_values", "unchosen_value", "duplicates"]
-    keys += ["header", "transpose", "encoding"] * (form.path == like.path)
-    return form.model_copy(update={key: getattr(like, key) for key in keys if getattr(form, key) is None})
+    if form.path == items_options.path:
+        keys += ["header", "transpose", "encoding"]
+    return form.model_copy(update={key: getattr(items_options, key) for key in keys if getattr(form, key) is None})
 
 
 def _with_allowed(history: Items, items: Items, table: Table, reader: Reader, live: bool) -> Items:
-    """In live use, the items' `allowed` table holds for the rows of the history that it lists."""
+    """In live use, apply the items' `allowed` table to the rows of the history that it lists. Otherwise warn of them."""
     assert items.form.allowed is not None
-    if not (history.id_name or not looks_numeric(table, 0)):
+    if not history.id_name and looks_numeric(table, 0):  # Its rows are only numbered, so nothing can be joined on them.
         return history
     own = Values(replace(table, key="items"), history.ids, history.id_name, items.agents, history.costs)
     costs = np.where(allowed_pairs(own, items.form.allowed, reader, needed=False), history.costs, np.inf)
@@ -130,12 +155,13 @@ def _with_allowed(history: Items, items: Items, table: Table, reader: Reader, li
 
 
 def _note_repeats(history: Items, items: Items, notices: Notices) -> None:
-    """A history that holds the items themselves shows the mechanisms what is to come."""
+    """Warn of a history that holds the items themselves, since it shows the mechanisms what is to come."""
     places = positions(items.ids, history.ids)
     rows = np.flatnonzero(places >= 0)
     same = rows[(items.costs[rows] == history.costs[places[rows]]).all(axis=1)]
     # Two tables that each number their rows share their ids by chance, and now and then a row's values too.
-    if count := len(same) if 2 * len(same) > len(rows) else _copies(history, items):
+    count = len(same) if 2 * len(same) > len(rows) else _copies(history, items)
+    if count:
         notices.record("history_holds_the_items", history=history.name, count=count)
     elif len(rows) and items.id_name and history.id_name:
         notices.record(
@@ -147,7 +173,8 @@ def _copies(history: Items, items: Items) -> int:
     """How many items the history holds under other ids, if most are there and their values tell them apart."""
     own, theirs = (pd.util.hash_pandas_object(pd.DataFrame(one.costs), index=False) for one in (items, history))
     count = int(own.isin(theirs).sum())
-    return count if len(own) >= 20 and own.nunique() > 0.9 * len(own) and 2 * count > len(own) else 0
+    values_identify_items = len(own) >= 20 and own.nunique() > 0.9 * len(own)
+    return count if values_identify_items and 2 * count > len(own) else 0
 
 
 def _has(table: Table, name: object) -> bool:
@@ -155,6 +182,7 @@ def _has(table: Table, name: object) -> bool:
 
 
 def _fitted(history: Items, items: Items, notices: Notices) -> Items:
+    """The history with the items' agents. An agent that it lacks gets each item's mean cost, and others are dropped."""
     theirs, own = ({name_key(name): place for place, name in enumerate(one.agents)} for one in (history, items))
     if not theirs.keys() & own.keys():
         raise InputError(
@@ -182,14 +210,14 @@ def _fitted(history: Items, items: Items, notices: Notices) -> Items:
 
 
 def _note_near_names(history: Items, items: Items, notices: Notices) -> None:
-    """An agent that the history lacks, beside one that only the history has, may be one agent spelled two ways."""
+    """Warn where an agent of the items and an agent of the history may be one, spelled two ways."""
     theirs, own = ({name_key(name): name for name in one.agents} for one in (history, items))
     dropped = [key for key in theirs if key not in own][:100]
     for key in [key for key in own if key not in theirs][:100]:
         alike = [other for other in dropped if re.findall("[0-9]+", other) == re.findall("[0-9]+", key)]
-        near = [other for other in alike if other in key or key in other] or difflib.get_close_matches(
-            key, alike, 1, 0.7
-        )
+        near = [other for other in alike if other in key or key in other]
+        if not near:
+            near = difflib.get_close_matches(key, alike, n=1, cutoff=0.7)
         if near:
             notices.record(
                 "history_agent_spelled_differently",

@@ -36,7 +36,9 @@ SCORED_COLUMNS = ("id", "arrival", "placed_at", "size", "tied_to", "group")
 
 @dataclass(frozen=True)
 class Items:
-    name: str
+    """A table of items. Each array has a row per item, in order of arrival."""
+
+    name: str  # The table's, for messages.
     form: ItemsFile  # The keys that it was read with.
     agents: list[str]
     ids: pa.Array
@@ -44,10 +46,10 @@ class Items:
     costs: Floats  # What mechanisms decide on; inf where not allowed.
     judged: Floats  # What placements are scored on, as costs; NaN where unknown.
     sizes: Ints
-    tied: np.ndarray
+    tied: np.ndarray  # Whether the item may go to one given agent only.
     numbers: Ints  # Places in the order of arrival, from 1.
-    days: np.ndarray | None = None
-    placed: Ints | None = None
+    days: np.ndarray | None = None  # Of arrival.
+    placed: Ints | None = None  # The agent that each item really went to, or UNPLACED.
     batches: Ints | None = None  # Equal for the items of one batch.
     cohorts: np.ndarray | None = None  # The `cohorts.by` column.
     groups: np.ndarray | None = None  # By their name keys.
@@ -58,14 +60,14 @@ class Items:
     crosses: bool = False  # Whether an x was read as 1.
     left_out: tuple[str, ...] = ()  # The table's columns that nothing was read from.
     longest_list: int = 0  # If the choices have their default values: the length of list that those are made for.
-    from_array: bool = False
+    from_array: bool = False  # Whether a caller gave the values as an array, in which nothing is doubted.
 
     def __len__(self) -> int:
         return len(self.costs)
 
     @cached_property
     def usable(self) -> np.ndarray:
-        """The agents at which some item is allowed."""
+        """For each agent, whether some item is allowed there."""
         return np.isfinite(self.costs.min(axis=0, initial=np.inf))
 
     @cached_property
@@ -79,7 +81,7 @@ class Items:
         return 0 if self.ranks is None else int(self.ranks.max())
 
     def arrivals(self, may_decline: bool, rows: Ints | slice = slice(None)) -> Arrivals:
-        """All that a mechanism may see of them."""
+        """These items as a mechanism may see them."""
         groups = None if self.groups is None else self.groups[rows]
         return Arrivals(self.costs[rows], self.sizes[rows], may_decline & ~self.tied[rows], groups)
 
@@ -87,10 +89,11 @@ class Items:
         return Pool(self.costs, self.sizes, groups=self.groups).take(rows)
 
     def quotas(self, schedule: SeatSchedule, rows: Ints) -> Ints:
+        """The number of the quota that each of these items counts against."""
         return schedule.quotas(None if self.groups is None else self.groups[rows], len(rows))
 
     def intake_by(self, schedule: SeatSchedule, rows: Ints) -> Ints:
-        """As `intake`, for each of the terms' quotas."""
+        """The seats that these items really took, by quota and agent."""
         quotas = self.quotas(schedule, rows)
         return np.array([self.intake(rows[quotas == quota]) for quota in range(schedule.totals.shape[1])])
 
@@ -100,6 +103,7 @@ class Items:
         return seats_used(self.placed[rows], self.sizes[rows], len(self.agents))
 
     def take(self, rows: Ints) -> "Items":
+        """The items in these rows."""
         if len(rows) == len(self) and (rows == np.arange(len(self))).all():
             return self
         parts = {part.name: getattr(self, part.name) for part in fields(self)}
@@ -110,12 +114,13 @@ class Items:
 def read_items(
     reader: Reader, form: ItemsFile, sign: float, known: Collection[str] | None, by: str | None = None
 ) -> Items:
-    """`known` are the agents that the capacity file lists, if there is one."""
+    """Read the items' table. `known` are the agents that the capacity file lists, if there is one."""
     table = reader.read(form, "items", [*text_columns(form), by])
     return items_of(table, with_scored_columns(table, form, reader.notices), reader, sign, known, by)
 
 
 def text_columns(form: ItemsFile) -> list[str | None]:
+    """The names of the columns that hold ids, names or dates, and so must not be parsed as numbers."""
     return [
         form.id,
         form.agent,
@@ -129,8 +134,8 @@ def text_columns(form: ItemsFile) -> list[str | None]:
 
 
 def with_scored_columns(table: Table, form: ItemsFile, notices: Notices) -> ItemsFile:
-    """A table from `dynassign score` needs no keys for its columns."""
-    found = list(itertools.takewhile(SCORED_COLUMNS.__contains__, filter(None, table.names)))
+    """The options, with the columns named that a table from `dynassign score` begins with."""
+    found = list(itertools.takewhile(lambda name: name in SCORED_COLUMNS, filter(None, table.names)))
     unset = [key for key in found if getattr(form, key) is None and key not in form.ignore]
     if found[:4] != list(SCORED_COLUMNS[:4]) or not unset:
         return form
@@ -147,11 +152,15 @@ def items_of(
     by: str | None = None,
     longest_list: int = 0,
 ) -> Items:
-    """If choices get their default values, those allow for a list as long as another table's `longest_list`."""
+    """The items of a table that has been opened. `by` is the column that names their cohorts.
+
+    If choices get their default values, those allow for a list as long as another table's `longest_list`.
+    """
     columns = _named_columns(table, form, by)
     read = read_values(table, form, set(columns.values()), known)
-    read, ranks, counted_from = valued(read, form, sign, longest_list)
-    table, count = read.table, len(read.table)
+    read, ranks, valued_list_length = valued(read, form, sign, longest_list)
+    table = read.table
+    count = len(table)
     if table.key == "history":  # It is only ever drawn from.
         columns = {key: column for key, column in columns.items() if key not in ("placed_at", "batch")}
     costs, judged = read_costs(read, form, reader, sign)
@@ -161,7 +170,7 @@ def items_of(
     sizes = np.ones(count, np.int64)
     if "size" in columns:
         sizes = read_counts(table, columns["size"], 1, limits.ITEM_SIZE, "a size")
-    moments = read_dates(table, columns["arrival"]) if "arrival" in columns else None
+    arrival = read_dates(table, columns["arrival"]) if "arrival" in columns else None
     items = Items(
         name=table.name,
         form=form,
@@ -173,13 +182,13 @@ def items_of(
         sizes=sizes,
         tied=tied,
         numbers=np.arange(1, count + 1),
-        days=moments.days if moments else None,
+        days=arrival.days if arrival else None,
         placed=_agents_in(read, columns["placed_at"], form) if "placed_at" in columns else None,
         batches=_labels(table, columns["batch"])[0] if "batch" in columns else None,
         cohorts=_cohort_names(table, columns["by"]) if "by" in columns else None,
         ranks=ranks,
         crosses=read.crosses,
-        longest_list=counted_from,
+        longest_list=valued_list_length,
         from_array=table.from_array,
         left_out=read.left_out,
     )
@@ -190,25 +199,27 @@ def items_of(
     if form.outcome and table.key != "history":
         outcomes, chances = read_evidence(read, form, items.placed, tied, reader)
         items = replace(items, outcomes=outcomes, chances=chances)
-    if moments:
-        items = replace(items.take(moments.order), numbers=items.numbers)
+    if arrival:
+        items = replace(items.take(arrival.order), numbers=items.numbers)
     if items.batches is not None:
-        batches.check_together(
-            items.batches, items.days, table.take(moments.order) if moments else table, columns["batch"]
-        )
+        in_order = table.take(arrival.order) if arrival else table
+        batches.check_together(items.batches, items.days, in_order, columns["batch"])
     elif isinstance(form.batch, str) and table.key != "history":
         items = replace(items, batches=batches.by_period(form.batch.lower(), items.days))
     return items
 
 
 def _named_columns(table: Table, form: ItemsFile, by: str | None) -> dict[str, int]:
+    """The number of each column that a study key names, by that key."""
     names = {key: name for key in COLUMN_KEYS if isinstance(name := getattr(form, key), str)}
     if names.get("batch", "").lower() in batches.PERIODS and table.find(names["batch"]) is None:
         del names["batch"]
     if form.outcome_column:
         names["outcome"] = form.outcome_column
     columns = {key: table.column(name, key) for key, name in names.items()}
-    return columns if by is None else columns | {"by": replace(table, key="cohorts").column(by, "by")}
+    if by is not None:
+        columns["by"] = replace(table, key="cohorts").column(by, "by")
+    return columns
 
 
 def _with_ties(read: Values, column: int, form: ItemsFile, costs: Floats) -> tuple[np.ndarray, Floats]:
@@ -217,8 +228,9 @@ def _with_ties(read: Values, column: int, form: ItemsFile, costs: Floats) -> tup
     ties = _agents_in(read, column, form, lenient=in_history)
     tied = ties != UNPLACED
     costs = np.where(~tied[:, None] | (ties[:, None] == np.arange(len(read.agents))), costs, np.inf)
-    for row in [] if in_history else np.flatnonzero(tied & np.isinf(costs).all(axis=1)).tolist():
-        read.table.notices.record("tied_to_forbidden_agent", about=read.table.where(row))
+    if not in_history:
+        for row in np.flatnonzero(tied & np.isinf(costs).all(axis=1)).tolist():
+            read.table.notices.record("tied_to_forbidden_agent", about=read.table.where(row))
     return tied, costs
 
 
@@ -233,6 +245,7 @@ def _agents_in(read: Values, column: int, form: ItemsFile, lenient: bool = False
 
 
 def _labels(table: Table, column: int) -> tuple[Ints, list[str]]:
+    """A code per row and the name of each code, for a column in which no cell may be blank."""
     codes, names = table.labels(column)
     if "" in names:
         rows = np.flatnonzero(codes == names.index(""))[:100]

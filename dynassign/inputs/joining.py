@@ -15,7 +15,8 @@ def joined(
     items: Values, form: Matrix, reader: Reader, key: str, needed: np.ndarray | bool = True, unlisted: float = np.nan
 ) -> Values:
     """Another table's values in the rows and columns of the items' own. Those not `needed` may be `unlisted`."""
-    source, own = items.table, dict.fromkeys(map(name_key, items.agents))
+    source = items.table
+    own = dict.fromkeys(map(name_key, items.agents))
     table, id_name = _open(items, form, reader, key, form.agent)
     wide = any(key in own for key in table.keys)
     form = form.model_copy(update={"id": id_name})
@@ -24,9 +25,9 @@ def joined(
         raise InputError(f"{table.name} has no column of ids to join on. Add one, and name it in {table.key}.id.")
     theirs = {name_key(name): place for place, name in enumerate(read.agents)}
     rows = item_ids.positions(items.ids, read.ids)
+    unknown = [name for name in read.agents if name_key(name) not in own]
     problems = [
-        f"{table.name}: {name!r} is no agent of {source.name}. {suggest(name, items.agents)}"
-        for name in [name for name in read.agents if name_key(name) not in own][:10]
+        f"{table.name}: {name!r} is no agent of {source.name}. {suggest(name, items.agents)}" for name in unknown[:10]
     ]
     if wide and (absent := [name for name in items.agents if name_key(name) not in theirs]):
         problems.append(f"{table.name} has no column for the agent {listed(absent)}. Add it.")
@@ -65,7 +66,7 @@ def joined_outcomes(items: Values, form: Outcomes, reader: Reader, key: str) -> 
 def _open(
     items: Values, form: Matrix | Outcomes, reader: Reader, key: str, agent: str | None = None
 ) -> tuple[Table, str | None]:
-    """The table, and the name of its ids if the study gives it or it is that of the items' own."""
+    """Open the other table. Also returns the name of its id column, if the study gives it or the items share it."""
     source = items.table
     key = f"{source.key}.{key}"
     if items.ids is None:
@@ -76,6 +77,6 @@ def _open(
 
 
 def _copied_columns(table: Table, items: Values) -> list[int]:
-    """The table may be a copy of the items' own, with the same columns for dates, sizes and so on."""
+    """The columns for dates, sizes and so on, which the table has if it began as a copy of the items' own."""
     about = set(map(name_key, items.table.names)) - set(map(name_key, items.agents)) - {""}
     return [column for column, name in enumerate(table.names) if column and name_key(name) in about]

@@ -30,8 +30,9 @@ def read_evidence(
             "or else a table of each one's chances by id and agent. `dynassign score` estimates such a table."
         )
     if form.outcome_column:
-        own = {"blank": form.outcome.blank}
-        table = read.table if form.outcome.blank is None else replace(read.table, form=form.model_copy(update=own))
+        table = read.table
+        if form.outcome.blank is not None:
+            table = replace(table, form=form.model_copy(update={"blank": form.outcome.blank}))
         if form.outcome.blank is None and table.blanks & {"0", "1"}:
             raise InputError(
                 "items.blank would blank the outcomes 0 or 1. List their own blanks in items.outcome.blank."
@@ -44,17 +45,22 @@ def read_evidence(
     outcomes = found.values[:, 0]
     if form.chances.by_lot:
         return outcomes, None
-    if (word := str(form.chances.path)).isalpha() and word not in reader.frames:
+    word = str(form.chances.path)
+    if word.isalpha() and word not in reader.frames:
         raise InputError(f"items.chances: write `random` for placement by lot, or a file's name, not {word!r}.")
     return outcomes, _chances(read, form.chances, placed, (placed >= 0) & ~tied, ~np.isnan(outcomes), reader)
 
 
 def _chances(read: Values, form: Chances, placed: Ints, free: np.ndarray, known: np.ndarray, reader: Reader) -> Floats:
-    """A row is all 0 for an item that needs none: one that is tied, not placed, or absent and without an outcome."""
+    """Each item's chance of going to each agent, checked and scaled to add up to 1.
+
+    A row is all 0 for an item that needs none: one that is tied, not placed, or absent and without an outcome.
+    """
     found = joined(read, form, reader, "chances", free & known)
     refuse_cells(found, (found.values < 0) | (found.values > 1), "a chance lies between 0 and 1.")
     chances = np.nan_to_num(found.values) * free[:, None]
-    totals, given = chances.sum(axis=1), free & (known | chances.any(axis=1))
+    totals = chances.sum(axis=1)
+    given = free & (known | chances.any(axis=1))
     refuse(
         [
             f"{found.table.where(row)}: the chances add up to {totals[row]:.3g}. Make them add up to 1."

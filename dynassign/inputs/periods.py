@@ -40,7 +40,10 @@ class Periods:
         self._windows = windows
         self._released: dict[int, dict[float, Ints]] = {}  # By period and share of it: seats and minimums so far.
         self._unassigned: dict[int, Ints] = {}  # By period: the minimums that no cohort has been given so far.
-        self._file, self._form, self._items, self._notices = file, form, items, notices
+        self._file = file
+        self._form = form
+        self._items = items
+        self._notices = notices
         self._period = None if form.per == "cohort" else form.per
         self._year_starts = year_starts
         if (self._period or form.from_) and items.days is None:
@@ -54,34 +57,33 @@ class Periods:
             )
 
     def schedule_of(self, window: Window) -> SeatSchedule:
+        """The seats of one cohort: those that the file gives it, or its share of each period that it covers."""
         if not self._period:
             self._note_whole_quarter(window)
             schedule = self._file.of(self._items.agents, window.quarter, window.name, self._notices)
             days = self._items.days
-            return (
-                schedule
-                if days is None or not self._form.from_
-                else schedule.by_position(days[window.rows].astype(np.int64))
-            )
+            if days is None or not self._form.from_:
+                return schedule
+            return schedule.by_position(days[window.rows].astype(np.int64))
         parts = []
         for stretch in self._stretches[window.name]:
             quarter = quarter_label(int(quarter_numbers(np.array(stretch.period, "datetime64[D]"))))
             whole = self._file.of(self._items.agents, quarter, window.name, self._notices)
-            seats, least = self._part(whole, stretch)
+            seats, least = self._seats_of_stretch(whole, stretch)
             parts.append((np.where(whole.totals == limits.SEATS, limits.SEATS, seats), least))
             self._unassigned[stretch.period] = self._unassigned.get(stretch.period, whole.minimums) - least
         totals, minimums = np.sum(parts, axis=0).clip(max=limits.SEATS)
         return replace(whole, totals=totals, minimums=minimums)
 
     def note_unassigned_minimums(self) -> None:
-        """Call it once every cohort has its terms."""
+        """Say which periods have minimums that fell to no cohort. Call it once every cohort has its seats."""
         for period, minimums in self._unassigned.items():
             if minimums.any():
                 self._notices.record(
                     "minimums_outside_cohorts", about=str(np.datetime64(period, "D")), period=self._period
                 )
 
-    def _part(self, whole: SeatSchedule, stretch: _Stretch) -> Ints:
+    def _seats_of_stretch(self, whole: SeatSchedule, stretch: _Stretch) -> Ints:
         """The seats and the minimums of one stretch of a period."""
         if not whole.minimums.any():  # Seats alone do not depend on where the other cohorts begin.
             return np.diff(over_time(whole, [stretch.start, stretch.stop]), axis=1)[:, 0]
@@ -93,7 +95,9 @@ class Periods:
         return by_then[stretch.stop] - by_then[stretch.start]
 
     def _note_whole_quarter(self, window: Window) -> None:
-        days, form = self._items.days, self._form
+        """Warn if a cohort that is only part of a quarter gets all the quarter's seats."""
+        days = self._items.days
+        form = self._form
         if self._file.by != "quarter" or form.per or form.supply_ratio or days is None or window.quarter == "all":
             return
         if window.days is not None and window.days > 92:
@@ -105,49 +109,59 @@ class Periods:
         if short or len(window.rows) < (quarters == quarters[window.rows[0]]).sum():
             self._notices.record("cohort_gets_whole_quarters_seats", table=self._file.name)
 
-    def _edges(self, days: Ints) -> tuple[Ints, Ints]:
+    def _period_edges(self, days: Ints) -> tuple[Ints, Ints]:
         """The first day of each day's period, and of the next, all in days since 1970."""
         first, after = period_edges(days.astype("datetime64[D]"), str(self._period), self._year_starts)
         return first.astype(np.int64), after.astype(np.int64)
 
     @cached_property
     def _stretches(self) -> dict[str, list[_Stretch]]:
-        """By cohort. Cohorts whose arrivals are mingled take their turns, so that no time is counted twice."""
-        stretches, covered = defaultdict(list), dict[int, float]()
+        """The parts of periods that each cohort covers.
+
+        Cohorts whose arrivals are mingled take their turns, so that no time is counted twice.
+        """
+        stretches = defaultdict(list)
+        covered: dict[int, float] = {}  # By period: the time up to which earlier cohorts cover it.
         for window in self._windows:
-            for start, stop in self._times(window):
-                first, last = map(int, self._edges(np.floor(start).astype(np.int64)))
+            for start, stop in self._times_covered(window):
+                first, last = map(int, self._period_edges(np.floor(start).astype(np.int64)))
                 overlap = max(covered.get(first, start) - start, 0)
                 covered[first] = stop + overlap
                 shares = (round(float((time + overlap - first) / (last - first)), 9) for time in (start, stop))
                 stretches[window.name].append(_Stretch(first, *shares))
         return stretches
 
-    def _times(self, window: Window) -> list[tuple[float, float]]:
+    def _times_covered(self, window: Window) -> list[tuple[float, float]]:
         """The time that a cohort covers, in each period that it touches."""
         if window.days is not None and window.first_day is not None:
             days = window.first_day.astype(np.int64) + np.arange(window.days)
-            starts = np.unique(np.maximum(self._edges(days)[0], days[0])).tolist()
+            starts = np.unique(np.maximum(self._period_edges(days)[0], days[0])).tolist()
             return list(itertools.pairwise([*starts, int(days[-1]) + 1]))
-        starts, stops = (times[window.rows] for times in self._slices)
-        periods = self._edges(np.floor(starts).astype(np.int64))[0]
-        return [
-            (starts[own][0], starts[own][0] + (stops - starts)[own].sum())
-            for own in (periods == period for period in np.unique(periods))
-        ]
+        starts, stops = (times[window.rows] for times in self._item_times)
+        periods = self._period_edges(np.floor(starts).astype(np.int64))[0]
+        times = []
+        for period in np.unique(periods):
+            inside = periods == period
+            start = starts[inside][0]
+            times.append((start, start + (stops - starts)[inside].sum()))
+        return times
 
     @cached_property
-    def _slices(self) -> tuple[Floats, Floats]:
-        """Where cohorts are not cut by days, the items of a day share the time since the last arrival before it."""
+    def _item_times(self) -> tuple[Floats, Floats]:
+        """The start and the end of the time that each item stands for, in days since 1970.
+
+        Where cohorts are not cut by days, the items of a day share the time since the last arrival before it.
+        """
         assert self._items.days is not None
         days, first_row, day, count = np.unique(
             self._items.days.astype(np.int64), return_index=True, return_inverse=True, return_counts=True
         )
-        first, last = self._edges(days)
+        first, last = self._period_edges(days)
         near = max(_NEAR_EDGE, np.diff(days).max(initial=0))
         before = first[0] if days[0] - first[0] <= near else days[0]
         after = last[-1] if last[-1] - days[-1] <= near else days[-1]
         starts = np.maximum(np.append(before, days[:-1] + 1), first)
         stops = np.where(np.append(days[1:], after) >= last, last, days + 1)
-        length, place = ((stops - starts) / count)[day], np.arange(len(day)) - first_row[day]
+        length = ((stops - starts) / count)[day]
+        place = np.arange(len(day)) - first_row[day]  # Among the items of its day.
         return starts[day] + place * length, starts[day] + (place + 1) * length

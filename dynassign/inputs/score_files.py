@@ -7,13 +7,16 @@ from dynassign.inputs.reader import files
 
 
 def companion(items: str, kind: str) -> str:
-    """`items.chances.parquet`, from `items.parquet` and `chances`."""
+    """The name of a file beside the items' table: `items.chances.parquet`, from `items.parquet` and `chances`."""
     stem, ending = posixpath.splitext(items)
     return f"{stem}.{kind}{ending}"
 
 
 def companion_keys(items: str) -> dict[str, Any]:
-    """The keys of `items` that name those of the files that are there. The chances know nothing of cohorts yet."""
+    """The keys `items.outcome` and `items.chances`, for those of the two files that exist.
+
+    The chances were estimated without regard to cohorts, so they are to be rescaled to each.
+    """
     keys: dict[str, dict[str, Any]] = {
         "outcome": {"path": companion(items, "outcomes"), "column": "outcome"},
         "chances": {"path": companion(items, "chances"), "rescale": True},

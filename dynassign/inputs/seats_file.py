@@ -33,7 +33,7 @@ from dynassign.seats.schedule import ALWAYS, SeatSchedule
 
 
 class Row(NamedTuple):
-    """Names are keys. The period and the group are empty if the file has none."""
+    """One row of a seats file. Names are name keys. The period and the group are empty if the file has none."""
 
     period: str
     group: str
@@ -45,6 +45,8 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class SeatsFile:
+    """A file of seats as it was read, for all its periods."""
+
     name: str
     by: str | None  # "quarter" or "cohort"
     rows: list[Row]
@@ -61,6 +63,7 @@ class SeatsFile:
 
     @cached_property
     def periods(self) -> dict[str, list[Row]]:
+        """The rows of each period, in the order in which they come into force."""
         periods = defaultdict(list)
         for row in sorted(self.rows, key=lambda row: row.start):
             periods[row.period].append(row)
@@ -71,11 +74,12 @@ class SeatsFile:
         return [name for name, _ in self.written.values()]
 
     def check(self, items: Items) -> None:
+        """Refuse a file whose agents or groups are not those of the items."""
         own = set(map(name_key, items.agents))
-        strangers = [written for key, written in self.written.items() if key not in own]
+        unknown = [written for key, written in self.written.items() if key not in own]
         problems = [
             f"{where}: {items.name} has no agent {name!r}. {suggest(name, items.agents) if place < 10 else ''}"
-            for place, (name, where) in enumerate(strangers[:100])
+            for place, (name, where) in enumerate(unknown[:100])
         ]
         if absent := [name for name in items.agents if name_key(name) not in self.written]:
             problems.append(
@@ -106,26 +110,31 @@ class SeatsFile:
             f"Dates × groups × agents in {self.name}",
             "Use fewer.",
         )
-        both = np.zeros((len(starts), len(quotas), len(agents), 2), np.int64)
-        for row in rows:
-            later = both[np.searchsorted(starts, row.start) :, quotas[row.group], columns[row.agent]]
-            later[:] = row.seats, later[0, 1] if row.minimum < 0 else row.minimum
+        totals = np.zeros((len(starts), len(quotas), len(agents)), np.int64)
+        minimums = np.zeros_like(totals)
+        for row in rows:  # Each holds from its start on, until a later row replaces it.
+            from_then_on = slice(np.searchsorted(starts, row.start), None), quotas[row.group], columns[row.agent]
+            totals[from_then_on] = row.seats
+            if row.minimum >= 0:
+                minimums[from_then_on] = row.minimum
         given = {(row.group, row.agent) for row in rows}
-        for (group, whose), (agent, place) in itertools.product((self.groups or {"": ""}).items(), columns.items()):
+        for (group, group_name), (agent, place) in itertools.product(
+            (self.groups or {"": ""}).items(), columns.items()
+        ):
             if (group, agent) not in given:
                 notices.record(
                     "seats_row_missing",
-                    about=" in ".join(filter(None, [whose, agents[place], period])),
+                    about=" in ".join(filter(None, [group_name, agents[place], period])),
                     table=self.name,
                 )
-        declared = SeatSchedule(both[..., 0].copy(), both[..., 1].copy(), starts, tuple(self.groups))
+        declared = SeatSchedule(totals, minimums, starts, tuple(self.groups))
         for place in np.flatnonzero((declared.minimums > declared.totals).any(axis=(0, 1))).tolist():
             notices.record("minimum_lowered_to_seats", about=agents[place], table=self.name)
         return declared.with_totals(declared.totals)
 
 
 def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
-    """In `live` use, the seats must be those that are left."""
+    """Read a file of seats. In `live` use, the seats must be those that are left."""
     table = reader.read(form, "capacity", [form.agent, form.group, form.from_, *PERIODS])
     by = next((name for name in PERIODS if table.find(name) is not None), None)
     if not (form.seats or form.agent or by):
@@ -140,13 +149,13 @@ def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
         form = form.model_copy(update={"seats": MOST_OF_RANGE})
     keys = {"group": form.group, "minimum": form.minimum, "from": form.from_, "period": by}
     named = {key: table.column(name, key) for key, name in keys.items() if name}
-    agent, count = agent_and_seats(table, form, set(named.values()))
-    account_for_columns(table, form, agent, count, set(named.values()), live)
-    refuse_ranges(table, count)
-    counts = read_counts(table, count, 0, limits.SEATS, "seats", endless=True)
+    agent, seats_column = agent_and_seats(table, form, set(named.values()))
+    account_for_columns(table, form, agent, seats_column, set(named.values()), live)
+    refuse_ranges(table, seats_column)
+    counts = read_counts(table, seats_column, 0, limits.SEATS, "seats", endless=True)
     if form.supply_ratio and counts.max() == limits.SEATS:
         raise InputError(
-            f"{table.where(int(counts.argmax()), count)}: unlimited seats cannot be rescaled. "
+            f"{table.where(int(counts.argmax()), seats_column)}: unlimited seats cannot be rescaled. "
             "Give a number, or remove capacity.supply_ratio."
         )
     minimums = _where_filled(
@@ -158,19 +167,22 @@ def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
     problems = []
     for place, (name, group, period) in enumerate(zip(names, groups, periods, strict=True)):
         try:
-            period = quarter_name(period) if by == "quarter" and period != "all" else period
+            if by == "quarter" and period != "all":
+                period = quarter_name(period)
         except ValueError as error:
             problems.append(f"{table.where(place, named['period'])}: {error}.")
         row = Row(
             name_key(period),
             name_key(group),
             name_key(name),
-            *(int(part[place]) for part in (starts, counts, minimums)),
+            int(starts[place]),
+            int(counts[place]),
+            int(minimums[place]),
         )
         if not name or (form.group and not group):
             what, column = ("group", named["group"]) if name else ("agent", agent)
             problems.append(f"{table.where(place, column)}: the {what} is blank. Fill it in, or delete the row.")
-        elif rows.setdefault(row[:4], row) is not row:
+        elif rows.setdefault((row.period, row.group, row.agent, row.start), row) is not row:
             problems.append(
                 f"{table.where(place, agent)}: the agent {name!r} is a duplicate. "
                 "Give it one row, or name the column that tells its rows apart in capacity.group or capacity.from."
@@ -182,10 +194,13 @@ def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
     for place, name in enumerate(names):
         written.setdefault(name_key(name), (name, table.where(place, agent)))
     group_names = {name_key(name): name for name in groups if name}
-    return SeatsFile(table.name, by, list(rows.values()), written, group_names, table, count, named.get("minimum"))
+    return SeatsFile(
+        table.name, by, list(rows.values()), written, group_names, table, seats_column, named.get("minimum")
+    )
 
 
 def _names(table: Table, column: int | None) -> list[str]:
+    """Each row's name in a column, or empty names if there is no such column."""
     if column is None:
         return [""] * len(table)
     codes, names = table.labels(column)
@@ -193,14 +208,17 @@ def _names(table: Table, column: int | None) -> list[str]:
 
 
 def _where_filled(table: Table, column: int | None, blank: int, read: Callable[[Table, int], Ints]) -> Ints:
+    """A column's whole numbers, with `blank` for each empty cell, and for all if there is no such column."""
     cells = np.full(len(table), blank)
     if column is not None:
         rows = np.flatnonzero([name_key(cell) not in table.blanks for cell in table.text(column).to_pylist()])
-        cells[rows] = read(table.take(rows), column) if len(rows) else 0
+        if len(rows):
+            cells[rows] = read(table.take(rows), column)
     return cells
 
 
 def _days(table: Table, column: int) -> Ints:
+    """A column of dates, as days since 1970."""
     days = read_dates(table, column).days
     if days is None:
         raise InputError(

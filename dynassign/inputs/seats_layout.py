@@ -27,7 +27,7 @@ def _of_columns(table: Table, columns: dict[str, list[str] | pa.Array], rows: np
 
 
 def with_header(table: Table) -> Table:
-    """Two columns whose "header" is an agent and its seats, in either order, have no header."""
+    """The table with a header, if its first row is really an agent and its seats, in either order."""
     if not (table.header_guessed and len(table.names) == 2 and all(table.names)):
         return table
     counts = [column for column in (1, 0) if _SEATS.fullmatch(table.keys[column])]
@@ -35,16 +35,20 @@ def with_header(table: Table) -> Table:
         return table
     first, second = ("agent", "seats") if counts[0] else ("seats", "agent")
     table.notices.record("seats_without_header", table=table.name, first=first, second=second)
-    agents, seats = ([table.names[place], *table.text(place).to_pylist()] for place in (1 - counts[0], counts[0]))
+    seats_column = counts[0]
+    agent_column = 1 - seats_column
+    agents = [table.names[agent_column], *table.text(agent_column).to_pylist()]
+    seats = [table.names[seats_column], *table.text(seats_column).to_pylist()]
     rows = np.append(table.rows[0] - 1 if len(table) else 1, table.rows)
     return _of_columns(table, {"agent": agents, "seats": seats}, rows)
 
 
 def with_ranges_split(table: Table, form: Capacity) -> Table:
-    """Seats such as `1-3` are a minimum and the seats, if `minimum` names their column."""
+    """The table with seats such as `1-3` split into a minimum and the seats, if `minimum` names their column."""
     for column, name in enumerate(table.names):
         ranges = [_RANGE.fullmatch(cell) for cell in table.text(column).to_pylist()]
-        if name_key(form.minimum or "") == name_key(name) != "" and any(ranges):
+        is_minimum_column = name_key(name) != "" and name_key(name) == name_key(form.minimum or "")
+        if is_minimum_column and any(ranges):
             cells = zip(ranges, table.text(column).to_pylist(), strict=True)
             least, most = zip(*(ends.groups() if ends else ("", cell) for ends, cell in cells), strict=True)
             columns = [*table.columns, pa.chunked_array([most], pa.string())]
@@ -63,7 +67,10 @@ def refuse_ranges(table: Table, column: int) -> None:
 
 
 def from_rows(table: Table) -> Table:
-    """Agents may head the columns, with their seats in the only row, or in one that is labelled so."""
+    """The table with a row per agent, if it had a column per agent.
+
+    Agents may head the columns, with their seats in the only row, or in one that is labelled so.
+    """
     labels = labelled(table, COUNTS_ROW)
     if not (len(labels) == len(table) or labelled(table, SEATS_ROW)):
         about = (_words(key) & {*SEAT_WORDS, *AGENT_WORDS[:-1]} or named_like_id(key) for key in table.keys)
@@ -86,6 +93,7 @@ def from_rows(table: Table) -> Table:
 
 
 def _words(name: str) -> set[str]:
+    """The words of a column's name, in lower case: `seats` and `left`, for `SeatsLeft`."""
     return set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
@@ -93,9 +101,14 @@ def agent_and_seats(table: Table, form: Capacity, named: set[int]) -> tuple[int,
     """The columns of the agents and of their seats."""
     agent = table.column(form.agent, "agent") if form.agent else table.find("agent")
     by_name = [column for column, key in enumerate(table.keys) if key in SEAT_WORDS and column not in named]
-    seats = table.column(form.seats, "seats") if form.seats else by_name[0] if len(by_name) == 1 else None
+    seats = None
+    if form.seats:
+        seats = table.column(form.seats, "seats")
+    elif len(by_name) == 1:
+        seats = by_name[0]
     free = [c for c, key in enumerate(table.keys) if c not in (agent, seats, *named) and key not in PERIODS]
-    if free and not table.names[free[0]] and len(free) > (agent is None) + (seats is None):
+    still_to_find = [agent, seats].count(None)
+    if len(free) > still_to_find and not table.names[free[0]]:
         free.pop(0)  # The index of R or pandas.
     if agent is None and free:
         likely = (column for column in free if not looks_numeric(table, column) or named_like_id(table.names[column]))
@@ -103,7 +116,8 @@ def agent_and_seats(table: Table, form: Capacity, named: set[int]) -> tuple[int,
         free.remove(agent)
     numeric = numeric_columns(table, free) if len(free) > 1 else free
     numeric = numeric or [column for column in free if _RANGE.fullmatch(table.example(column))]
-    seats = numeric[0] if seats is None and len(numeric) == 1 else seats
+    if seats is None and len(numeric) == 1:
+        seats = numeric[0]
     if agent is None or seats is None:
         raise InputError(
             f"{table.name}: which of the columns {listed(table.names)} holds the agents, and which their seats? "
@@ -113,7 +127,7 @@ def agent_and_seats(table: Table, form: Capacity, named: set[int]) -> tuple[int,
 
 
 def account_for_columns(table: Table, form: Capacity, agent: int, seats: int, named: set[int], live: bool) -> None:
-    """Say which were used and which were not, and refuse to choose if another may as well hold the seats."""
+    """Say which columns were used and which were not. Refuse to choose if another may as well hold the seats."""
     unused = [c for c, key in enumerate(table.keys) if c not in (agent, seats, *named) and key not in ("", *PERIODS)]
     like_seats = _SEATS.fullmatch(table.keys[seats]) and not re.fullmatch("0|(19|20)[0-9]{2}", table.keys[seats])
     if table.header_guessed and like_seats and not form.seats and table.keys[agent] not in ("", *AGENT_WORDS):
@@ -139,7 +153,8 @@ def account_for_columns(table: Table, form: Capacity, agent: int, seats: int, na
             "seats_columns_guessed", table=table.name, agent_column=table.names[agent], seats_column=table.names[seats]
         )
     for column in numeric_columns(table, unused, words=False):
-        name, words = table.names[column], _words(table.names[column])
+        name = table.names[column]
+        words = _words(name)
         if words & {*MINIMUM}:
             table.notices.record("minimum_column_ignored", table=table.name, column=name)
         elif form.seats or not any(table.text(column).to_pylist()):

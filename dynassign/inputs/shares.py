@@ -20,7 +20,8 @@ def apportion(weights: Ints, total: int) -> Ints:
         return np.zeros(len(weights), np.int64)
     seats, remainders = zip(*(divmod(int(weight) * total, whole) for weight in weights), strict=True)
     shares = np.array(seats, np.int64)
-    shares[sorted(range(len(seats)), key=lambda agent: -remainders[agent])[: total - sum(seats)]] += 1
+    by_remainder = sorted(range(len(seats)), key=lambda agent: -remainders[agent])
+    shares[by_remainder[: total - sum(seats)]] += 1
     return shares
 
 

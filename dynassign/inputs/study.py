@@ -11,10 +11,12 @@ from dynassign.mechanisms.protocol import Count, Number, Whole
 
 
 def _word(value: Any) -> Any:
+    """A key's word as we spell it: `maximize`, from ` Maximise`."""
     return re.sub(r"ise$", "ize", value.strip().lower()) if isinstance(value, str) else value
 
 
 def as_list(value: Any) -> Any:
+    """A single value as a list of one."""
     return value if isinstance(value, list | tuple) or value is None else [value]
 
 
@@ -41,11 +43,13 @@ Days = Annotated[Count, Field(le=100_000)]
 
 
 class Keys(BaseModel):
+    """A section of a study. It cannot be changed, and it refuses keys that it does not know."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True)
 
 
 class File(Keys):
-    """A table, and whatever about its form cannot be told from the file."""
+    """The keys of any table: where it is, and whatever about it cannot be told from the file."""
 
     path: str | None = None
     sheet: str | None = None
@@ -63,7 +67,7 @@ class File(Keys):
 
 
 class Matrix(File):
-    """A value for each item and agent: wide, or long if `agent` and `value` name two columns."""
+    """The keys of a table with a value for each item and agent. It is long if `agent` and `value` name two columns."""
 
     id: str | None = None
     agent: str | None = None
@@ -75,12 +79,12 @@ class Matrix(File):
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
         if (self.path is None) == (getattr(self, "synthetic", None) is None):
-            raise ValueError("give `path`" + (" or `synthetic`, not both" if self.path else ""))
+            raise ValueError("give `path` or `synthetic`, not both" if self.path else "give `path`")
         return self
 
 
 class Outcomes(File):
-    """A column of the items' own table or, with `path`, of another that is joined by id."""
+    """`items.outcome`: a column of the items' own table or, with `path`, of another that is joined by id."""
 
     id: str | None = None
     column: str
@@ -92,7 +96,7 @@ class Outcomes(File):
 
 
 class Chances(Matrix):
-    """`random`, or a table of probabilities."""
+    """`items.chances`: the word `random`, or a table of probabilities."""
 
     rescale: bool = False
 
@@ -106,6 +110,8 @@ class Chances(Matrix):
 
 
 class Synthetic(Keys):
+    """`items.synthetic`: what kind of items to generate."""
+
     quarters: Annotated[Count, Field(le=400)] = 4
     items_per_quarter: Count = 561
     agents: Annotated[Count, Field(le=limits.AGENTS)] = 40
@@ -129,6 +135,8 @@ class Synthetic(Keys):
 
 
 class ItemsFile(Matrix):
+    """The sections `items` and `history`."""
+
     synthetic: Synthetic | None = None
     agents: Names | None = None
     arrival: str | None = None
@@ -152,6 +160,8 @@ class ItemsFile(Matrix):
 
 
 class Cohorts(Keys):
+    """The section `cohorts`: how the items are cut into cohorts, and which of those are played."""
+
     days: Annotated[Count, Field(le=92)] | None = None
     items: Count | None = None
     by: str | None = None
@@ -173,16 +183,21 @@ class Cohorts(Keys):
 
     @property
     def cut(self) -> bool:
-        return (self.days, self.items, self.by, self.every) != (None,) * 4
+        """Whether the items are cut into cohorts at all, rather than played as one."""
+        return any(way is not None for way in (self.days, self.items, self.by, self.every))
 
 
 class PoolKeys(Keys):
+    """The section `pool`: which earlier items a cohort's mechanisms learn from."""
+
     within: Annotated[Literal["quarter", "all"], Word] | Days | None = None
     grow: bool = False
     half_life: Positive | None = None
 
 
 class Capacity(File):
+    """The section `capacity`: a file of seats, or a rule that makes them."""
+
     agent: str | None = None
     seats: str | None = None
     rule: Annotated[Literal["observed", "equal"], Word] | None = None
@@ -208,10 +223,13 @@ class Capacity(File):
 
 
 def _named(entry: Any) -> Any:
+    """A mechanism's entry as a mapping, even if only its name was written."""
     return {"name": entry} if isinstance(entry, str) else entry
 
 
 class Study(Keys):
+    """All the keys of one scenario."""
+
     objective: Annotated[Literal["maximize", "minimize"], Word]
     seed: Whole = 0
     replicates: Annotated[Count, Field(le=limits.UNITS)] = 1

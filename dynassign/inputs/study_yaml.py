@@ -9,7 +9,13 @@ from dynassign import limits
 from dynassign.errors import InputError
 
 
+class _DuplicateKeyError(yaml.MarkedYAMLError):
+    """A key occurs twice in one mapping. The error's `problem` includes the cure."""
+
+
 class _Loader(yaml.SafeLoader):
+    """Knows only the plain types below, refuses duplicate keys, and makes every key text."""
+
     yaml_implicit_resolvers: dict[Any, Any] = {}
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
@@ -18,7 +24,7 @@ class _Loader(yaml.SafeLoader):
             if isinstance(key, yaml.ScalarNode):
                 if key.value in lines:
                     problem = f"the key {key.value!r} is also on line {lines[key.value]}; keep one of them"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                    raise _DuplicateKeyError(problem=problem, problem_mark=key.start_mark)
                 lines[key.value] = key.start_mark.line + 1
         return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
 
@@ -54,21 +60,21 @@ def parse(text: str, origin: str) -> tuple[Any, dict[str, int]]:
         return loader.construct_document(root), lines
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        cure = (
-            "Indent with spaces, not tabs."
-            if "'\\t'" in str(error.problem)
-            else "Check the indents, colons and quotes."
-        )
-        raise InputError(
-            f"{origin}{line}: {error.problem}. {'' if 'keep one' in str(error.problem) else cure}"
-        ) from None
+        if isinstance(error, _DuplicateKeyError):
+            cure = ""
+        elif "'\\t'" in str(error.problem):  # PyYAML has no class of its own for this error.
+            cure = "Indent with spaces, not tabs."
+        else:
+            cure = "Check the indents, colons and quotes."
+        raise InputError(f"{origin}{line}: {error.problem}. {cure}") from None
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         raise InputError(f"{origin} is not YAML that can be read ({str(error).splitlines()[0]}).") from None
 
 
 def _walk(root: yaml.Node, origin: str, lines: dict[str, int]) -> None:
     """Note the lines, and count the values with aliases expanded: a few lines can stand for billions."""
-    pending, count = [("", root, 0)], 0
+    pending = [("", root, 0)]
+    count = 0
     while pending:
         path, node, depth = pending.pop()
         count += 1
@@ -76,10 +82,10 @@ def _walk(root: yaml.Node, origin: str, lines: dict[str, int]) -> None:
         limits.check(depth, 20, f"Levels of nesting in {origin}", "Remove the alias that refers to itself.")
         if isinstance(node, yaml.MappingNode):
             children = [(str(key.value), key, value) for key, value in node.value]
+        elif node.tag.endswith("seq"):
+            children = [(str(place), value, value) for place, value in enumerate(node.value)]
         else:
-            children = (
-                [(str(i), value, value) for i, value in enumerate(node.value)] if node.tag.endswith("seq") else []
-            )
+            children = []
         for name, start, child in children:
             if isinstance(child, yaml.Node):
                 if len(lines) < 10_000:

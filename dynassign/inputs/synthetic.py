@@ -33,24 +33,32 @@ def generate(keys: Synthetic) -> pd.DataFrame:
 
 def columns_of(keys: Synthetic) -> dict[str, str]:
     """The study keys that name the generated columns."""
-    names = ["id", "arrival", "placed_at", *["size"] * (keys.max_size > 1), *["tied_to"] * (keys.tied > 0)]
-    names += ["group"] * bool(keys.groups)
+    names = ["id", "arrival", "placed_at"]
+    if keys.max_size > 1:
+        names.append("size")
+    if keys.tied > 0:
+        names.append("tied_to")
+    if keys.groups:
+        names.append("group")
     return {name: name for name in names}
 
 
 def as_file(form: ItemsFile, name: str) -> ItemsFile:
+    """The options for reading the generated table, which goes by this `name`."""
     assert form.synthetic is not None
     named = {key: getattr(form, key) or column for key, column in columns_of(form.synthetic).items()}
     return form.model_copy(update=named | {"path": name})
 
 
 def _quarter(keys: Synthetic, number: int) -> pd.DataFrame:
+    """The items of one quarter. `number` counts the quarters since 1970."""
     world = np.random.default_rng([keys.seed, 0])
     count = keys.items_per_quarter
     agents = keys.agents
     effect = _standard(world, agents) * _AGENT_SD
     loadings = world.normal(0, _INTERACTION_SD, (_FACTORS, agents))
-    popularity, trend = world.dirichlet(np.full(agents, 3.0)), world.normal(size=agents)
+    popularity = world.dirichlet(np.full(agents, 3.0))
+    trend = world.normal(size=agents)
     rng = np.random.default_rng([keys.seed, 1, number + 10**5])
     start = quarter_start(number)
     length = int((quarter_start(number + 1) - quarter_start(number)).astype(int))
@@ -81,7 +89,7 @@ def _quarter(keys: Synthetic, number: int) -> pd.DataFrame:
         "placed_at": names[placed],
         "size": sizes,
         "tied_to": np.where(tied, names[placed], ""),
-        "group": [f"Synthetic {chr(65 + one)}" for one in group],
+        "group": [f"Synthetic {chr(ord('A') + one)}" for one in group],
     }
     return pd.concat([pd.DataFrame(about)[list(columns_of(keys))], pd.DataFrame(scores, columns=names)], axis=1)
 

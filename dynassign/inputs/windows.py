@@ -17,6 +17,8 @@ _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 
 @dataclass(frozen=True)
 class Window:
+    """The rows and the dates of a cohort, before it has a pool and seats."""
+
     name: str
     quarter: str
     rows: Ints
@@ -26,15 +28,17 @@ class Window:
 
 
 def quarter_numbers(days: np.ndarray) -> Ints:
-    """Quarters since 1970."""
+    """Each day's quarter, counted from 0 for 1970Q1."""
     return days.astype("datetime64[M]").astype(np.int64) // 3
 
 
 def quarter_label(number: int) -> str:
+    """A quarter's name, such as `2016Q3`, from its number."""
     return f"{1970 + number // 4}Q{number % 4 + 1}"
 
 
 def quarter_number(label: str) -> int:
+    """A quarter's number, from a name such as `2016Q3`."""
     return (int(label[:4]) - 1970) * 4 + int(label[-1]) - 1
 
 
@@ -51,7 +55,9 @@ def cut(items: Items, keys: Cohorts, notices: Notices) -> list[Window]:
         return list(_by_calendar(items, keys.every, keys.year_starts or 1, notices))
     if keys.days:
         return list(_by_days(items, keys.days))
-    return list(_by_items(items, keys.items) if keys.items else _by_column(items))
+    if keys.items:
+        return list(_by_items(items, keys.items))
+    return list(_by_column(items))
 
 
 def chosen(every: list[Window], items: Items, keys: Cohorts, notices: Notices) -> list[Window]:
@@ -64,9 +70,9 @@ def chosen(every: list[Window], items: Items, keys: Cohorts, notices: Notices) -
     windows = []
     for quarter, same in itertools.groupby(every, lambda window: window.quarter):
         if keys.quarters is None or quarter in keys.quarters:
-            windows += list(same)[-(keys.last or 0) :]
+            windows += _last(list(same), keys.last)
     if keys.every in ("quarter", "year"):  # No quarter has several of these.
-        windows = windows[-(keys.last or 0) :]
+        windows = _last(windows, keys.last)
     kept = []
     for window in windows:
         if keys.as_of and window.last_day is not None and window.last_day > np.datetime64(keys.as_of):
@@ -79,6 +85,10 @@ def chosen(every: list[Window], items: Items, keys: Cohorts, notices: Notices) -
     return kept
 
 
+def _last(windows: list[Window], count: int | None) -> list[Window]:
+    return windows if count is None else windows[-count:]
+
+
 def _quarters(items: Items) -> Iterator[tuple[int | None, int, int]]:
     """Each quarter that has items, with its range of rows."""
     if items.days is None:
@@ -89,6 +99,7 @@ def _quarters(items: Items) -> Iterator[tuple[int | None, int, int]]:
 
 
 def _by_days(items: Items, length: int) -> Iterator[Window]:
+    """Windows of `length` days, counted back from the end of each quarter."""
     assert items.days is not None
     for number, _, _ in _quarters(items):
         assert number is not None
@@ -111,22 +122,28 @@ def period_edges(days: np.ndarray, period: str, year_starts: int) -> tuple[np.nd
 
 
 def _by_calendar(items: Items, period: str, year_starts: int, notices: Notices) -> Iterator[Window]:
+    """A window for each month, quarter or year that has items."""
     assert items.days is not None
     firsts, afters = period_edges(items.days, period, year_starts)
     for start in np.unique(firsts, return_index=True)[1]:
         first = firsts[start]
         after = afters[start]
         rows = np.flatnonzero(firsts == firsts[start])
-        last, days = after - np.timedelta64(1, "D"), int((after - first).astype(int))
+        last = after - np.timedelta64(1, "D")
+        days = int((after - first).astype(int))
         quarter = quarter_label(int(quarter_numbers(np.array(first))))
         name = {"month": str(first)[:7], "quarter": quarter, "year": str(first)[:4]}[period]
-        name = f"{first}..{last}" if (year_starts - 1) % _MONTHS[period] else name
-        if 4 * max((items.days[0] - first).astype(int), (last - items.days[-1]).astype(int)) > days:
+        if (year_starts - 1) % _MONTHS[period]:  # It is not a quarter or a year of the calendar.
+            name = f"{first}..{last}"
+        days_before_data = (items.days[0] - first).astype(int)
+        days_after_data = (last - items.days[-1]).astype(int)
+        if 4 * max(days_before_data, days_after_data) > days:
             notices.record("cohort_partly_covered", about=name)
         yield Window(name, quarter, rows, first, last, days)
 
 
 def _by_items(items: Items, count: int) -> Iterator[Window]:
+    """Windows of `count` items, counted back from the end of each quarter."""
     for _, start, stop in _quarters(items):
         for first in range(start + (stop - start) % count, stop, count):
             yield _window(
@@ -135,6 +152,7 @@ def _by_items(items: Items, count: int) -> Iterator[Window]:
 
 
 def _by_column(items: Items) -> Iterator[Window]:
+    """A window for each name in the `cohorts.by` column, or else one for all the items."""
     if items.cohorts is None:
         whole = _window(items, "all", np.arange(len(items)))
         yield whole if len(list(_quarters(items))) == 1 else replace(whole, quarter="all")

@@ -14,7 +14,8 @@ from dynassign.inputs.study import Matrix
 
 #: A grid's column is named for the question and then for one of its rows: `Rank them [north]`, `Rank them - north`.
 _GRID_FORMS = [
-    re.compile(form, re.DOTALL) for form in (r"(.*?) ?\[(.+)\]", r"(.+?)(?: - |->|: )(.+)", r"(.+)(?: - |[._])(.+)")
+    re.compile(pattern, re.DOTALL)
+    for pattern in (r"(.*?) ?\[(.+)\]", r"(.+?)(?: - |->|: )(.+)", r"(.+)(?: - |[._])(.+)")
 ]
 _DATE = "^[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}([ T,].*)?$"
 
@@ -55,9 +56,9 @@ def grids(table: Table, columns: list[int]) -> list[tuple[str, dict[int, str]]]:
         for row, heading in enumerate(table.headings(column)):
             if row and heading:
                 found[row, None, ""][column] = heading
-            for form in _GRID_FORMS:
-                if parts := form.fullmatch(heading):
-                    found[row, form, parts[1]][column] = parts[2].strip()
+            for pattern in _GRID_FORMS:
+                if parts := pattern.fullmatch(heading):
+                    found[row, pattern, parts[1]][column] = parts[2].strip()
     return [(question, names) for (_, _, question), names in found.items() if len(names) > 1]
 
 
@@ -73,8 +74,10 @@ def _grid_of_known_agents(table: Table, free: list[int], known: Known) -> dict[i
         agents = [column for column, name in names.items() if name_key(name) in known]
         if not question:  # A second header also names the columns that hold something else.
             names = {column: names[column] for column in names if column in agents or numeric_columns(table, [column])}
-        fits = 2 * len(agents) >= len(names) and len({name_key(name) for name in names.values()}) == len(names) > 1
-        if fits and len(names) > len(fitting.get(frozenset(agents), ("", {}))[1]):
+        mostly_agents = 2 * len(agents) >= len(names)
+        all_differ = len({name_key(name) for name in names.values()}) == len(names)
+        _, widest_so_far = fitting.get(frozenset(agents), ("", {}))
+        if mostly_agents and all_differ and len(names) > max(1, len(widest_so_far)):
             fitting[frozenset(agents)] = question, names
     widest = [grid for agents, grid in fitting.items() if not any(agents < other for other in fitting)]
     if len(widest) > 1:
@@ -82,14 +85,19 @@ def _grid_of_known_agents(table: Table, free: list[int], known: Known) -> dict[i
             f"{table.name} asks about the agents more than once: {listed(question for question, _ in widest)}. "
             f"List the columns of one question in {table.setting('agents')}."
         )
-    for _, names in widest:
-        column, name = next(iter(names.items()))
-        table.notices.record("agents_found_in_headings", table=table.name, column=table.names[column], agent=name)
-    return widest[0][1] if widest else {}
+    if not widest:
+        return {}
+    _, names = widest[0]
+    column, name = next(iter(names.items()))
+    table.notices.record("agents_found_in_headings", table=table.name, column=table.names[column], agent=name)
+    return names
 
 
 def _not_values(table: Table, columns: list[int], known: Known | None) -> list[int]:
-    """Remarks, dates and a form's own records. Without a list of agents, no remark may even begin like a number."""
+    """The columns of remarks, dates and a form's own records.
+
+    Without a list of agents, a column counts as remarks only if no cell even begins like a number.
+    """
     unknown = [column for column in columns if table.keys[column] not in (known or {})]
     records = [column for column in unknown if is_about_the_answer(table, column)]
     texts = sorted(set(unknown) - set(numeric_columns(table, unknown, words=known is None)))
@@ -111,6 +119,7 @@ def _only_grid(table: Table, columns: list[int]) -> list[int] | None:
 
 
 def _is_plainly_text(table: Table, column: int) -> bool:
+    """Whether no cell of the column begins like a number, unless it is a date."""
     cells = table.text(column)
     like_a_number = pc.match_substring_regex(cells, "^[^A-Za-z@]?[0-9][^@]*$")
     return len(table) > 2 and not pc.any(pc.and_not(like_a_number, pc.match_substring_regex(cells, _DATE))).as_py()

@@ -27,8 +27,10 @@ _FILLER = re.compile(
 
 
 def agent_names(table: Table, column: int, form: ItemsFile, known: Known) -> Names:
-    """A name is empty where the cell is blank."""
-    codes, names = (replace(table, value_labels={}) if form.codes else table).labels(column)
+    """A column that names agents, as a code per row and each code's name. A name is empty where the cell is blank."""
+    if form.codes:  # The study's own codes replace the file's labels.
+        table = replace(table, value_labels={})
+    codes, names = table.labels(column)
     return codes, _meant(table, names, form, known)
 
 
@@ -36,29 +38,36 @@ def _meant(table: Table, names: list[str], form: ItemsFile, known: Known) -> lis
     """The agents that these cells stand for. A form may number its options, as in `2. south`."""
     meaning = {name_key(code): name for code, name in (form.codes or {}).items()}
     meant = []
-    for name in (meaning.get(name_key(name), name) for name in names):
+    for cell in names:
+        name = meaning.get(name_key(cell), cell)
         if name_key(name) not in known:
             unnumbered = re.sub(r"^[0-9]+ ?[.):] +", "", name)
-            name = "" if name_key(name) in table.blanks else unnumbered if name_key(unnumbered) in known else name
+            if name_key(name) in table.blanks:
+                name = ""
+            elif name_key(unnumbered) in known:
+                name = unnumbered
         meant.append(name)
     return meant
 
 
 def refuse_unknown(table: Table, column: int, codes: Ints, names: list[str], known: Known) -> None:
     unknown = [(code, name) for code, name in enumerate(names) if name and name_key(name) not in known]
-    coded = f"If it is a code, say what it stands for in {table.setting('codes')}, as in {{1: north}}."
-    refuse(
-        [
+    problems = []
+    for place, (code, name) in enumerate(unknown[:100]):
+        hint = ""
+        if name.isdecimal():
+            hint = f"If it is a code, say what it stands for in {table.setting('codes')}, as in {{1: north}}."
+        elif place < 10:  # Only so many are shown.
+            hint = suggest(name, known.values())
+        problems.append(
             f"{table.where(int(np.argmax(codes == code)), column)}: no agent is called {name!r}. "
-            + (coded if name.isdecimal() else suggest(name, known.values()) if place < 10 else "")
-            + f" If it means no agent, list it in {table.setting('blank')}."
-            for place, (code, name) in enumerate(unknown[:100])
-        ]
-    )
+            f"{hint} If it means no agent, list it in {table.setting('blank')}."
+        )
+    refuse(problems)
 
 
 def choice_columns(table: Table, form: ItemsFile, free: Sequence[int], known: Known | None) -> list[int]:
-    """Those that the study names; or else those that are named like choices, if they plainly hold agents."""
+    """The columns of ranked choices, best first: those that the study names, or else those that plainly hold choices."""
     if form.choices:
         return [table.column(name, "choices") for name in form.choices]
     if form.agents or form.agent or any(table.keys[column] in (known or {}) for column in free):
@@ -66,7 +75,8 @@ def choice_columns(table: Table, form: ItemsFile, free: Sequence[int], known: Kn
     ranks = {column: rank for column in free if (rank := _rank_of_column(table, column))}
     if len(ranks) < 2 or len(set(ranks.values())) < len(ranks):
         return []
-    columns, key = sorted(ranks, key=ranks.__getitem__), table.setting("choices")
+    columns = sorted(ranks, key=lambda column: ranks[column])
+    key = table.setting("choices")
     names = listed(table.names[column] for column in columns)
     cells = {name_key(name) for column in columns for name in agent_names(table, column, form, {})[1]} - {""}
     texts = not any(re.match("[-+]?[0-9.,]+%?$", cell) for cell in cells)
@@ -75,24 +85,28 @@ def choice_columns(table: Table, form: ItemsFile, free: Sequence[int], known: Kn
     elif texts or form.codes:  # Beside a column of values for each agent, the choices are only remarks.
         numbers = numeric_columns(table, [column for column in free[1:] if column not in ranks])
         plain = not numbers or (_seldom_repeat(table, columns) and not cells & {table.keys[c] for c in numbers})
-    elif plain := all(cell.isdecimal() for cell in cells):
+    elif all(cell.isdecimal() for cell in cells):
         raise InputError(
             f"{table.name}: the columns {names} look like ranked choices. If their cells name agents, "
             f"list them in {key}. If they are agents themselves, list them in {table.setting('agents')}."
         )
-    if plain and (missed := _other_choices(table, free, ranks, cells)):
+    else:
+        plain = False
+    if not plain:
+        return []
+    if missed := _other_choices(table, free, ranks, cells):
         raise InputError(
             f"{table.name}: the columns {names} hold ranked choices, and {table.with_examples(missed)} may hold "
             f"another. List all the choices in {key}, best first."
         )
-    if plain and table.key != "history":
+    if table.key != "history":
         table.notices.record(
             "choice_columns_guessed",
             table=table.name,
             columns=[table.names[column] for column in columns],
             choices_key=key,
         )
-    return columns if plain else []
+    return columns
 
 
 def _other_choices(table: Table, free: Sequence[int], ranks: dict[int, int], agents: set[str]) -> list[int]:
@@ -147,10 +161,14 @@ def _holding_agents(table: Table, free: list[int], known: Known | None) -> list[
     if known is not None:
         return [column for column in texts if 2 * len(words[column] & known.keys()) > len(words[column])]
     times = Counter(word for own in words.values() for word in own if not word[0].isdigit() or " " in word[:4])
-    shared = [
-        column for column in texts if 3 * sum(times[word] > 1 for word in words[column]) >= len(words[column]) > 0
-    ]
-    return shared if len(shared) > 1 and not times.keys() & set(table.keys) and _seldom_repeat(table, shared) else []
+    shared = []
+    for column in texts:
+        also_elsewhere = sum(times[word] > 1 for word in words[column])
+        if words[column] and 3 * also_elsewhere >= len(words[column]):
+            shared.append(column)
+    if len(shared) < 2 or times.keys() & set(table.keys):
+        return []
+    return shared if _seldom_repeat(table, shared) else []
 
 
 def _separator(cells: list[str], known: Known) -> str | None:
@@ -158,7 +176,8 @@ def _separator(cells: list[str], known: Known) -> str | None:
     for separator in _SEPARATORS:
         joined = [cell for cell in cells if separator in cell and name_key(cell) not in known]
         lists = [list(filter(None, map(name_key, cell.split(separator)))) for cell in joined]
-        first, later = ({name for own in lists for name in own[part]} for part in (slice(1), slice(1, None)))
+        first = {name for choices in lists for name in choices[:1]}
+        later = {name for choices in lists for name in choices[1:]}
         if known:
             is_list = bool(lists) and 2 * len((first | later) & known.keys()) > len(first | later)
         else:
@@ -169,7 +188,7 @@ def _separator(cells: list[str], known: Known) -> str | None:
 
 
 def _choices_in(table: Table, column: int, form: ItemsFile, known: Known, alone: bool) -> list[Names]:
-    """One for each rank that the column holds. It holds several if it is `alone`, and its cells are joined lists."""
+    """The agents' names at each rank that a column holds. It holds several if it is `alone` and its cells are lists."""
     codes, names = agent_names(table, column, form, known)
     coded = {name_key(code): name for code, name in (form.codes or {}).items()}
     if not (alone and (separator := _separator(names, {**known, **coded}))):
@@ -177,17 +196,19 @@ def _choices_in(table: Table, column: int, form: ItemsFile, known: Known, alone:
     if table.key != "history":
         table.notices.record("joined_choices_split", table=table.name, column=table.names[column], separator=separator)
     lists = [[name] if name_key(name) in known else name.strip(f"[] {separator}").split(separator) for name in names]
-    return [
-        (codes, _meant(table, [own[rank].strip(" '\"\r") if rank < len(own) else "" for own in lists], form, known))
-        for rank in range(max(map(len, lists)))
-    ]
+    by_rank = []
+    for rank in range(max(map(len, lists))):
+        cells = [choices[rank].strip(" '\"\r") if rank < len(choices) else "" for choices in lists]
+        by_rank.append((codes, _meant(table, cells, form, known)))
+    return by_rank
 
 
 def ranks_of_choices(
     table: Table, columns: list[int], form: ItemsFile, known: Known | None
 ) -> tuple[list[str], Floats, int]:
     """The agents, their ranks, and how many ranks there are. All that are known are agents, chosen or not."""
-    known = {name_key(name): name for name in form.agents} if form.agents else known
+    if form.agents:
+        known = {name_key(name): name for name in form.agents}
     found = [
         (column, own) for column in columns for own in _choices_in(table, column, form, known or {}, len(columns) == 1)
     ]
@@ -195,14 +216,19 @@ def ranks_of_choices(
     if known is not None and table.key != "history":
         for column, (codes, names) in found:
             refuse_unknown(table, column, codes, names, known)
-    named = {name_key(name): name for _, names in cells[::-1] for name in names[::-1] if name}
+    first_spelling: dict[str, str] = {}
+    for _, names in cells:
+        for name in filter(None, names):
+            first_spelling.setdefault(name_key(name), name)
     agents = dict(known or {})
-    agents |= {key: named[key] for key in sorted(named.keys() - agents, key=lambda key: key.zfill(20 * key.isdigit()))}
+    for key in sorted(first_spelling.keys() - agents, key=_in_numeric_order):
+        agents[key] = first_spelling[key]
     limits.check(len(agents), limits.AGENTS, f"Agents in {table.name}", f"Check {table.setting('choices')}.")
     limits.check(len(table) * len(agents), limits.CELLS, f"Items × agents in {table.name}", "Use fewer items.")
     if not agents:
         raise InputError(f"{table.name}: nobody has chosen anything. Check {table.setting('choices')}.")
-    places, rows = {key: place for place, key in enumerate(agents)}, np.arange(len(table))
+    places = {key: place for place, key in enumerate(agents)}
+    rows = np.arange(len(table))
     chosen = np.column_stack(
         [np.array([places.get(name_key(name), -1) for name in names])[codes] for codes, names in cells]
     )
@@ -217,13 +243,22 @@ def ranks_of_choices(
     return list(agents.values()), np.ascontiguousarray(ranks[:, :-1]), len(cells)
 
 
+def _in_numeric_order(key: str) -> str:
+    """A key for sorting that puts `9` before `10`."""
+    return key.zfill(20) if key.isdigit() else key
+
+
 def _is_filler(name: str) -> bool:
+    """Whether a cell says that there is no choice, as `no preference` does."""
     words = name_key(name).replace("’", "'").strip("-–—.()[]?!…/ ")
     return not words or bool(_FILLER.fullmatch(words))
 
 
 def _check_guessed_agents(table: Table, agents: list[str], chosen: Ints) -> None:
-    """Whatever anyone wrote becomes an agent and gets seats. `chosen` has a column per rank, and -1 for a blank."""
+    """Look for names among the choices that are no agents.
+
+    Whatever anyone wrote becomes an agent and gets seats. `chosen` has a column per rank, and -1 for a blank.
+    """
     first_row = chosen[0][chosen[0] >= 0]
     if len(table) > 5 and len(set(first_row)) > 1 and not np.isin(first_row, chosen[1:]).any():
         raise InputError(
@@ -237,7 +272,8 @@ def _check_guessed_agents(table: Table, agents: list[str], chosen: Ints) -> None
         )
     alike: dict[str, str] = {}
     for name in agents:
-        if (other := alike.setdefault(re.sub(r"[\W_]", "", name_key(name)), name)) != name and not name[0].isdigit():
+        other = alike.setdefault(re.sub(r"[\W_]", "", name_key(name)), name)
+        if other != name and not name[0].isdigit():
             table.notices.record("agents_spelled_alike", table=table.name, first=other, second=name)
         if name in ("0", "-1") or re.search("[;|]", name):
             table.notices.record("odd_choice_counts_as_agent", about=name, blank_key=table.setting("blank"))
@@ -251,4 +287,6 @@ def _pads_lists(agent: int, chosen: Ints) -> bool:
     from_there_on = np.maximum.accumulate(own == agent, axis=1)
     if (from_there_on & (own != agent) & (own >= 0)).any():
         return False
-    return bool(((own == agent).sum(axis=1) > 1).sum() >= 2 or (len(own) >= 10 and 5 * len(own) > len(chosen)))
+    repeats_within_lists = ((own == agent).sum(axis=1) > 1).sum() >= 2
+    ends_many_lists = len(own) >= 10 and 5 * len(own) > len(chosen)
+    return bool(repeats_within_lists or ends_many_lists)

@@ -27,7 +27,7 @@ class Readings:
 
 
 def readings_of(text: str, vocabulary: Vocabulary) -> Readings:
-    """`text` is a folded date without its time."""
+    """The days that a date could mean. `text` is a folded date without its time."""
     numbers, words = re.findall("[0-9]+", text), WORD.findall(text)
     # A weekday comes before the month, and may be spelled like one: the Spanish `mar` is Tuesday too.
     months = [word for word in words if word in vocabulary.months]
@@ -41,7 +41,8 @@ def readings_of(text: str, vocabulary: Vocabulary) -> Readings:
     ):
         return Readings()
     weekday = next((ENGLISH_WEEKDAYS[word] for word in words if word in ENGLISH_WEEKDAYS), None)
-    month_only = len(numbers) + bool(month) == 2 and any(len(number) == 4 for number in numbers)
+    part_count = len(numbers) + 1 if month else len(numbers)
+    month_only = part_count == 2 and any(len(number) == 4 for number in numbers)
     if month_only:
         year = max(numbers, key=len)
         numbers.remove(year)
@@ -76,15 +77,19 @@ def _around_month(first: str, last: str, month: str, in_middle: bool) -> dict[st
 def _day(year: str, month: str, day: str) -> datetime.date | None:
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+    full_year = int(year)
+    if len(year) == 2:
+        full_year += 2000 if full_year < 70 else 1900
     try:
-        return datetime.date(century + int(year), int(month), int(day))
+        return datetime.date(full_year, int(month), int(day))
     except ValueError:
         return None
 
 
 @dataclass(frozen=True)
 class DateCell:
+    """One of a column's different cells, with the days that it could mean."""
+
     text: str
     row: int  # The first that holds it.
     readings: Readings
@@ -93,26 +98,30 @@ class DateCell:
         return self.readings.days[order]
 
     def fits(self, *orders: str) -> bool:
+        """Whether it is a date in each of these orders."""
         return all(order in self.readings.days for order in orders)
 
 
 def choose_order(table: Table, column: int, cells: list[DateCell]) -> str:
-    """One of `ORDERS`. `cells` are the first cell of each day, in the order of the rows."""
+    """The order of a column's dates, from `ORDERS`. `cells` are the first cell of each day, in the order of the rows."""
     if table.form.dates in ORDERS:
         return str(table.form.dates)
     cells = [cell for cell in cells if cell.readings.days]
-    if not _doubtful(cells, *ORDERS) and all(cell.fits(*ORDERS) for cell in cells):
+    if not _first_ambiguous(cells, *ORDERS) and all(cell.fits(*ORDERS) for cell in cells):
         return DAY_FIRST
-    chooser = _Chooser(table, column, cells)
-    return chooser.by_weekdays() or (YEAR_FIRST if chooser.is_year_first() else chooser.day_or_month_first())
+    chooser = _OrderChooser(table, column, cells)
+    if order := chooser.by_weekdays():
+        return order
+    return YEAR_FIRST if chooser.is_year_first() else chooser.day_or_month_first()
 
 
-def _doubtful(cells: list[DateCell], *orders: str) -> DateCell | None:
+def _first_ambiguous(cells: list[DateCell], *orders: str) -> DateCell | None:
     """The first cell that means different days in these orders."""
     return next((cell for cell in cells if len({cell.day(order) for order in orders if cell.fits(order)}) > 1), None)
 
 
 def _span(cells: list[DateCell], order: str) -> int:
+    """The number of days from the first date to the last, if they are read in this order."""
     days = [cell.day(order) for cell in cells]
     return (max(days) - min(days)).days + 1
 
@@ -141,7 +150,9 @@ def _sorted_only_as(cells: list[DateCell], order: str, other: str) -> bool:
 
 
 @dataclass(frozen=True)
-class _Chooser:
+class _OrderChooser:
+    """Weighs the evidence for each order, in a column whose dates could be read in several."""
+
     table: Table
     column: int
     cells: list[DateCell]
@@ -155,13 +166,16 @@ class _Chooser:
             if all(cell.fits(order) for cell in self.cells)
             and all(cell.day(order).weekday() == cell.readings.weekday for cell in named)
         ]
-        return fitting[0] if named and fitting and not _doubtful(self.cells, *fitting) else None
+        return fitting[0] if named and fitting and not _first_ambiguous(self.cells, *fitting) else None
 
     def is_year_first(self) -> bool:
-        """A year of two digits is usually last. It is first only if the dates would otherwise be implausible."""
-        last = max(DAY_FIRST, MONTH_FIRST, key=self._merit)
+        """Whether the year comes first.
+
+        A year of two digits is usually last. It is first only if the dates would otherwise be implausible.
+        """
+        last = max(DAY_FIRST, MONTH_FIRST, key=self._fit)
         both = [cell for cell in self.cells if cell.fits(last, YEAR_FIRST)]
-        example = _doubtful(both, last, YEAR_FIRST)
+        example = _first_ambiguous(both, last, YEAR_FIRST)
         if example is None:
             return False
         if _too_spread(both, last, YEAR_FIRST):
@@ -181,11 +195,13 @@ class _Chooser:
             self.table.notices.record("date_year_assumed_last", guess=guess)
         return False
 
-    def _merit(self, order: str) -> tuple[int, int]:
+    def _fit(self, order: str) -> tuple[int, int]:
+        """How well an order fits: first by how many cells are dates in it, and then by how close together they lie."""
         fitting = [cell for cell in self.cells if cell.fits(order)]
         return len(fitting), -_span(fitting, order) if fitting else 0
 
     def day_or_month_first(self) -> str:
+        """The order of a column whose years come last. It is refused if nothing tells which."""
         day_first = next((cell for cell in self.cells if cell.fits(DAY_FIRST) and not cell.fits(MONTH_FIRST)), None)
         month_first = next((cell for cell in self.cells if cell.fits(MONTH_FIRST) and not cell.fits(DAY_FIRST)), None)
         if day_first and month_first:
@@ -195,7 +211,7 @@ class _Chooser:
                 "Write them all one way."
             )
         both = [cell for cell in self.cells if cell.fits(DAY_FIRST, MONTH_FIRST)]
-        example = _doubtful(both, DAY_FIRST, MONTH_FIRST)
+        example = _first_ambiguous(both, DAY_FIRST, MONTH_FIRST)
         if day_first or month_first or example is None:
             return MONTH_FIRST if month_first else DAY_FIRST
         # The span alone cannot tell a run of days from the same day in a run of months. Nor can the rows' order

@@ -44,13 +44,15 @@ _ZONE_NAME = re.compile(r" ?[(\[]?([A-Z][a-z]+(?:/[\w+-]+)+|(?:[A-Z][\w.]* )+Tim
 
 @dataclass(frozen=True)
 class WrittenDate:
+    """A cell, split into the text of its day, its time of day and its time zone."""
+
     day: str  # What is left without the time and the zone: folded, and empty if there is only a time.
     seconds: float = 0.0  # Since midnight.
     zone: float | str | None = None  # Hours ahead of UTC, or a name.
 
 
 def split_date(cell: str) -> WrittenDate | None:
-    """None if the cell's time of day is impossible."""
+    """The parts of a cell, or None if its time of day is impossible."""
     if _ISO.fullmatch(cell):
         with contextlib.suppress(ValueError):
             return from_datetime(datetime.datetime.fromisoformat(cell))
@@ -74,7 +76,10 @@ def from_datetime(moment: datetime.datetime) -> WrittenDate:
 
 
 def _find_time(text: str) -> re.Match[str] | None:
-    """A time with a colon or am/pm may stand anywhere. One such as 14.30 or 1430 must follow a whole date."""
+    """The time of day within a cell.
+
+    A time with a colon or am/pm may stand anywhere. One such as 14.30 or 1430 must follow a whole date.
+    """
     for numbers_before, number in enumerate(_DIGITS.finditer(text)):
         if time := _TIME.match(text, number.start()):
             before = text[: time.start()]
@@ -87,12 +92,13 @@ def _find_time(text: str) -> re.Match[str] | None:
 
 
 def _seconds(time: re.Match[str]) -> float | None:
+    """A time as the seconds since midnight, or None if it is impossible."""
     hour, minute, second = (int(time[part] or 0) for part in ("hour", "minute", "second"))
     half = (time["half"] or "").lower()
     if half == "a" and hour > 12:
         return None
-    if half:
-        hour = hour % 12 + (12 if half == "p" else 0) if hour < 24 else hour
+    if half and hour < 24:
+        hour = hour % 12 + (12 if half == "p" else 0)
     if hour > 23 or minute > 59 or second > 60:
         return None
     return 3600 * hour + 60 * minute + second + float("0." + (time["fraction"] or "")[1:])
@@ -103,12 +109,15 @@ def _split_zone(text: str) -> tuple[float | str | None, str]:
     if offset := _OFFSET.match(text):
         hours = int(offset[3]) + int(offset[4] or 0) / 60
         rest = re.sub(r"^ ?\([^()]*\)$", "", text[offset.end() :])
-        return -hours if "-" in offset.group(1, 2) else hours, _split_name(rest)[1]
+        if "-" in offset.group(1, 2):
+            hours = -hours
+        return hours, _split_name(rest)[1]
     name, rest = _split_name(text)
     return _split_zone(rest) if name and _OFFSET.match(rest) else (name, rest)
 
 
 def _split_name(text: str) -> tuple[str | None, str]:
+    """The name of a time zone at the start of the text, if there is one, and the rest."""
     name = _ZONE_NAME.match(text)
     if name is None or ENGLISH.knows(name[1].lower()):
         return None, text

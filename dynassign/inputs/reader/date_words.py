@@ -16,6 +16,8 @@ _FILLERS = "st nd rd th of at on the and ad t er o de del a as las le um den kl 
 
 @dataclass(frozen=True)
 class Vocabulary:
+    """The words that a date may hold: names of months, and `others` such as weekdays, which do not decide the day."""
+
     months: dict[str, int]  # From 1, by the folded word.
     others: frozenset[str]
 
@@ -24,7 +26,7 @@ class Vocabulary:
 
 
 def folded(text: str) -> str:
-    """In lower case, and without accents."""
+    """The text in lower case, and without accents."""
     if text.isascii():
         return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold().replace("ı", "i"))
@@ -62,7 +64,10 @@ def vocabulary_of(words: Collection[str]) -> Vocabulary:
 
 @functools.cache
 def _language(code: str) -> Vocabulary:
-    """Only dateparser's word lists are used. Its parser would guess cell by cell, and silently."""
+    """The vocabulary of one language.
+
+    Only dateparser's word lists are used. Its parser would guess cell by cell, and silently.
+    """
     from dateparser.languages.loader import default_loader
 
     names = default_loader.get_locale(code).info

@@ -29,13 +29,17 @@ _COMPACT_TIME = re.compile(r"(199|20[0-9])[0-9](0[1-9]|1[0-2])[0-3][0-9][0-2][0-
 
 @dataclass(frozen=True)
 class Moments:
-    """A row's day is the one written, whatever its time zone. Zones only order the rows of one day."""
+    """Each row's day, and the rows in order of time.
+
+    A row's day is the one written, whatever its time zone. Zones only order the rows of one day.
+    """
 
     days: np.ndarray | None  # None if the column only gives an order.
     order: np.ndarray
 
 
 def read_dates(table: Table, column: int) -> Moments:
+    """Read a column of dates, of times, or of numbers that only give an order."""
     text = table.text(column)
     with contextlib.suppress(pa.ArrowInvalid):  # Plain ISO dates and times need no closer look.
         instants = pc.cast(text, pa.timestamp("us")).to_numpy(zero_copy_only=False)
@@ -97,12 +101,12 @@ def _days(table: Table, column: int, cells: list[str], dates: list[WrittenDate |
     problems = []
     for cell in found:
         if not cell.fits(order) or cell.readings.month_only != only_months:
-            others = [] if cell.fits(order) else list(filter(cell.fits, ORDERS))
-            cure = f" if it is {order}. Set {table.setting('dates')} to {others[0]}, or write" if others else ". Write"
-            problems.append(
-                f"{table.where(cell.row, column)}: {repr(cell.text[:40]) if cell.text else 'a blank'} "
-                f"is not a date{cure} it like 2016-09-30."
-            )
+            cure = ". Write"
+            other_orders = list(filter(cell.fits, ORDERS))
+            if other_orders and not cell.fits(order):
+                cure = f" if it is {order}. Set {table.setting('dates')} to {other_orders[0]}, or write"
+            shown = repr(cell.text[:40]) if cell.text else "a blank"
+            problems.append(f"{table.where(cell.row, column)}: {shown} is not a date{cure} it like 2016-09-30.")
     refuse(problems)
     if only_months:
         table.notices.record("dates_are_months", table=table.name, column=table.names[column])
@@ -132,7 +136,7 @@ def _epoch(table: Table, column: int, numbers: np.ndarray) -> datetime.datetime 
 
 
 def _from_number(cell: str, epoch: datetime.datetime | None) -> datetime.datetime | None:
-    """20160930 with or without a time, a count of Unix seconds or milliseconds, or a count of days since the epoch."""
+    """The time that a number stands for: 20160930, Unix seconds or milliseconds, or a count of days since the epoch."""
     number = float(cell.replace(",", "."))
     if (len(cell) == 8 and cell.isdigit()) or _COMPACT_TIME.fullmatch(cell):
         return datetime.datetime.strptime(cell.ljust(14, "0"), "%Y%m%d%H%M%S")

@@ -47,16 +47,19 @@ _DAY = 86_400_000
 
 def unit_of(program: str, display: str | None) -> str | None:
     """What a column with this display format counts, if it counts time. `program` is Stata, SPSS or SAS."""
-    display = (display or "") if program == "Stata" else (display or "").upper()
+    display = display or ""
+    if program != "Stata":  # Only Stata's formats differ by their case.
+        display = display.upper()
     return next((unit for unit, family in _FAMILIES[program].items() if re.match(family, display)), None)
 
 
 def as_text(counts: np.ndarray, program: str, unit: str) -> list[str | None]:
-    """ISO dates, or durations as `H:MM:SS`. A week, a month or a longer period is its first day."""
+    """Counts of a unit as ISO dates, or as durations like `H:MM:SS`. A week or a longer period is its first day."""
     known = np.isfinite(counts)
     counts = np.where(known, counts, 0.0)
     if unit in ("time", "clock time"):
-        counts = counts / 1000 if unit == "clock time" else counts
+        if unit == "clock time":
+            counts = counts / 1000
         if np.abs(counts).max(initial=0) < _LONGEST_DURATION:
             return [clock_text(count) if filled else None for count, filled in zip(counts.tolist(), known, strict=True)]
         unit = "second"
@@ -69,6 +72,7 @@ def as_text(counts: np.ndarray, program: str, unit: str) -> list[str | None]:
 
 
 def _moments(counts: np.ndarray, epoch: np.datetime64, unit: str) -> np.ndarray:
+    """The times that lie these counts of a unit after the epoch."""
     whole = np.floor(counts.clip(-1e7, 1e7)).astype(np.int64)
     if unit in _MONTHS:
         return (epoch.astype("datetime64[M]") + whole * _MONTHS[unit]).astype("datetime64[ms]")
@@ -76,7 +80,7 @@ def _moments(counts: np.ndarray, epoch: np.datetime64, unit: str) -> np.ndarray:
         return (whole - 1970).astype("datetime64[Y]").astype("datetime64[ms]")
     if unit == "week":  # Stata's years have 52 weeks, the first of which starts on 1 January.
         return (epoch.astype("datetime64[Y]") + whole // 52).astype("datetime64[ms]") + whole % 52 * 7 * _DAY
-    size = _DAY if unit == "day" else 1000 if unit == "second" else 1
+    size = {"day": _DAY, "second": 1000}.get(unit, 1)  # In milliseconds.
     moments = epoch + np.round((counts.clip(-1e16, 1e16) * size).clip(-1e16, 1e16)).astype(np.int64)
     if unit == "millisecond with leaps":
         leaps = np.sort(_AFTER_LEAPS) + 1000 * np.arange(len(_AFTER_LEAPS))

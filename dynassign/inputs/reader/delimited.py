@@ -27,7 +27,7 @@ def read_delimited(
     data: Data, name: str, key: str, form: File, text_columns: Collection[str], notices: Notices
 ) -> Table:
     if len(data) >= LARGE and not (form.encoding or form.header) and text.marked_encoding(data) in (None, "utf-8"):
-        table = _read_regular(data, name, key, form, text_columns, notices)
+        table = _read_with_pyarrow(data, name, key, form, text_columns, notices)
         if table is not None:
             return table
     content = text.decode(data, name, form.encoding, notices, setting(key, "encoding"))
@@ -56,6 +56,7 @@ def _rows(content: str, delimiter: str, strict: bool = True) -> Iterator[layout.
 
 
 def _sample(head: str, delimiter: str) -> list[layout.Row]:
+    """The first rows that are not empty, as this delimiter cuts them."""
     try:
         return [row for row in itertools.islice(_rows(head, delimiter, strict=False), 200) if "".join(row[1]).strip()]
     except csv.Error:
@@ -63,12 +64,16 @@ def _sample(head: str, delimiter: str) -> list[layout.Row]:
 
 
 def _delimiter(head: str) -> str:
-    """The one that cuts the most rows into the same number of cells."""
+    """The delimiter that cuts the most rows into the same number of cells."""
 
     def regular_rows(delimiter: str) -> int:
         rows = _sample(head, delimiter)
         width = layout.usual_width(rows)
-        return sum(len(cells) == width for _, cells in rows) + (len(rows[0][1]) > 1) if width > 1 else 0
+        if width < 2:
+            return 0
+        count = sum(len(cells) == width for _, cells in rows)
+        _, first_row = rows[0]
+        return count + 1 if len(first_row) > 1 else count  # Cutting the first row too breaks a draw.
 
     best = max(_DELIMITERS, key=regular_rows)
     # Any text has spaces, so they count only where no other separator could. A decimal comma is none.
@@ -78,7 +83,7 @@ def _delimiter(head: str) -> str:
     return best if regular_rows(best) else ","
 
 
-def _read_regular(
+def _read_with_pyarrow(
     data: Data, name: str, key: str, form: File, text_columns: Collection[str], notices: Notices
 ) -> Table | None:
     """Read a large file at PyArrow's speed. Returns None if it needs the careful reader after all."""
@@ -93,7 +98,10 @@ def _read_regular(
     if spaced or not body or not all(names[1:]) or any(len(cells) != len(names) for cells in body):
         return None
     numeric = _plainly_numeric(names, body, text_columns) if form.decimal != "," and not form.transpose else set()
-    for floats in [numeric, set()] if numeric else [numeric]:
+    attempts = [numeric]
+    if numeric:  # A cell further down may be no number after all. Then everything is read as text.
+        attempts.append(set())
+    for floats in attempts:
         types = {str(column): pa.float64() if column in floats else pa.string() for column in range(len(names))}
         try:
             read = arrow_csv.read_csv(

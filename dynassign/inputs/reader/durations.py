@@ -15,8 +15,8 @@ from dynassign.inputs.study import Matrix
 _AMOUNT = r"[0-9]{1,12}(?:[.,][0-9]+)?"
 #: As clocks, Python and pandas write them; as ISO 8601 and OpenDocument do; and in words.
 _FORMS = [
-    re.compile(form, re.IGNORECASE)
-    for form in (
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
         r"(?:(?P<days>-?[0-9]{1,9}) days?,? \+?|(?P<minus>-))?"
         r"(?P<hours>[0-9]{1,12}):(?P<minutes>[0-5][0-9])(?::(?P<seconds>[0-5][0-9](?:[.,][0-9]+)?))?",
         rf"(?P<minus>-)?P(?:(?P<days>{_AMOUNT})D)?T(?=[0-9])"
@@ -34,9 +34,9 @@ _SAMPLE = 200
 
 
 def minutes_of(cell: str) -> float | None:
-    """None if the cell is no duration. `1:30` is an hour and a half."""
-    for form in _FORMS:
-        if found := form.fullmatch(cell):
+    """A duration in minutes, or None if the cell is none. `1:30` is an hour and a half."""
+    for pattern in _FORMS:
+        if found := pattern.fullmatch(cell):
             parts = found.groupdict()
             seconds = sum(float((parts.get(unit) or "0").replace(",", ".")) * size for unit, size in _SECONDS.items())
             return (-seconds if parts.get("minus") else seconds) / 60
@@ -67,6 +67,7 @@ def in_minutes(table: Table, text_columns: Collection[str | None]) -> Table:
 
 
 def _holds_durations(table: Table, column: int) -> bool:
+    """Whether most of the column's first cells are durations."""
     if not is_text(table.columns[column]):
         return False
     durations = others = 0
@@ -97,12 +98,16 @@ def _unnamed_values(table: Table, free: list[int]) -> list[int]:
 
 
 def _minutes(table: Table, column: int) -> pa.ChunkedArray:
+    """A column of durations as numbers of minutes."""
     encoded = table.text(column).dictionary_encode()
     cells = encoded.dictionary.to_pylist()
     blank = [name_key(cell) in table.blanks | {"nat"} for cell in cells]
-    minutes = [
-        None if gap else 0.0 if cell == "0" else minutes_of(cell) for cell, gap in zip(cells, blank, strict=True)
-    ]
+    minutes: list[float | None] = []
+    for cell, is_blank in zip(cells, blank, strict=True):
+        if is_blank:
+            minutes.append(None)
+        else:
+            minutes.append(0.0 if cell == "0" else minutes_of(cell))
     bad = [code for code, value in enumerate(minutes) if value is None and not blank[code]]
     refuse(
         [

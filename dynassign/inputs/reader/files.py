@@ -1,6 +1,7 @@
 """Finding and reading files, local or behind any fsspec URL."""
 
 import contextlib
+import difflib
 import mmap
 import os
 import re
@@ -24,6 +25,7 @@ def folder_of(path: str) -> str:
 
 
 def resolve(path: str, folder: str) -> str:
+    """A path from a study, which is relative to the study's `folder` unless it is absolute or a URL."""
     if is_url(path) or os.path.isabs(os.path.expanduser(path)):
         return os.path.expanduser(path)
     path = path.replace("\\", "/").removeprefix("./")  # A study written on Windows runs anywhere.
@@ -32,19 +34,29 @@ def resolve(path: str, folder: str) -> str:
 
 @contextlib.contextmanager
 def _opening(path: str) -> Iterator[tuple[Any, str]]:
+    """Gives the path's file system and its name there, and turns that system's errors into `InputError`."""
     try:
         yield fsspec.core.url_to_fs(path)
     except InputError:
         raise
     except FileNotFoundError:
-        folder = "" if is_url(path) else folder_of(path)
-        near = suggest(os.path.basename(path), os.listdir(folder)) if os.path.isdir(folder) else ""
-        hint = near if near.startswith("Did") else "Paths in a study are relative to the study file."
+        hint = _similar_file(path) or "Paths in a study are relative to the study file."
         raise InputError(f"{path} does not exist. {hint}") from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder. Name a file, or several as in {path}/*.csv.") from None
     except Exception as error:  # Every file system has errors of its own.
         raise InputError(f"{path} cannot be read: {error}. Check the path and your access to it.") from None
+
+
+def _similar_file(path: str) -> str | None:
+    """A sentence that offers a file with a similar name in the same local folder, if there is one."""
+    if is_url(path) or not os.path.isdir(folder_of(path)):
+        return None
+    name = os.path.basename(path)
+    names = os.listdir(folder_of(path))
+    if difflib.get_close_matches(name.casefold(), [other.casefold() for other in names], n=1):
+        return suggest(name, names)
+    return None
 
 
 def exists(path: str) -> bool:
@@ -61,11 +73,18 @@ def matches(path: str) -> list[str]:
         found = [name for name in system.glob(inside) if not os.path.basename(name).startswith(("~$", "."))]
     if not found:
         raise InputError(f"No file matches {path}. Paths in a study are relative to the study file.")
-    found.sort(key=lambda name: [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))])
+    found.sort(key=_text_and_numbers)
     return [system.unstrip_protocol(name) if is_url(path) else name for name in found]
 
 
+def _text_and_numbers(name: str) -> list[str | int]:
+    """A key for sorting: `["week", 10, ".csv"]`, from `week10.csv`."""
+    parts = re.split(r"([0-9]+)", name)
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+
+
 def read_bytes(path: str) -> Data:
+    """A file's content. A large local file is mapped into memory rather than copied."""
     with _opening(path) as (system, inside):
         size = system.size(inside)
         limits.check(size or 0, limits.FILE_BYTES, f"Bytes in {path}", "Split the file, or save it as Parquet.")

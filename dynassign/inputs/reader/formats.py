@@ -26,7 +26,7 @@ _READABLE = {
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
     "PrefLib": preflib.START,
 }
-_OTHERS = {
+_UNREADABLE = {
     "a PDF file": rb"%PDF-",
     "an R data file": rb"RD[XAB][23]\n|X\n\0\0\0",
     "an SQLite database": rb"SQLite format 3",
@@ -78,18 +78,19 @@ _TOO_LARGE = "Split the file, or save it as Parquet."
 
 
 def kind_of(data: Data, name: str) -> str:
-    """A key of `_READABLE`, or `text`."""
+    """The file's format: a key of `_READABLE`, or `text`. A format that cannot be read is refused by its name."""
     head = bytes(data[:1000])
-    kind = next((kind for kind, start in (_READABLE | _OTHERS).items() if re.match(start, head, re.DOTALL)), "text")
+    kind = next((kind for kind, start in (_READABLE | _UNREADABLE).items() if re.match(start, head, re.DOTALL)), "text")
     if kind == "text" and name.lower().rpartition(".")[2] in preflib.KINDS and re.match(rb"#|[0-9]+\s*\n", head):
         return "PrefLib"
-    if kind in _OTHERS:
+    if kind in _UNREADABLE:
         cure = "Unpack it first." if kind.endswith("archive") else "Save its table as CSV, xlsx or Parquet."
         raise InputError(f"{name} is {kind}, which cannot be read. {cure}")
     return kind
 
 
 def gunzipped(data: Data, path: str) -> Data:
+    """The data, decompressed if it is a gzip file."""
     if data[:2] != b"\x1f\x8b":
         return data
     try:
@@ -123,6 +124,7 @@ def unpacked(data: Data, path: str, key: str, form: File, notices: Notices) -> t
 
 
 def _member(members: list[str], path: str, key: str, form: File) -> tuple[str, File]:
+    """The member of a zip file that holds the table, and the options without `sheet` if that named the member."""
     tables = [member for member in members if not _NO_TABLE.search(member)]
     tables = [member for member in tables if member.lower().endswith(TABLE_ENDINGS)] or tables
     named = [

@@ -14,13 +14,16 @@ _FROM_ARRAY = "dynassign: made from an array"
 
 
 def marked_as_array(frame: Any) -> Any:
-    """The frame that holds a caller's array. Nothing in it is doubted or skipped."""
+    """Mark a frame as holding a caller's array, so that nothing in it is doubted or skipped."""
     frame.attrs[_FROM_ARRAY] = True
     return frame
 
 
 def read_frame(frame: Any, key: str, form: File, notices: Notices) -> Table:
-    """Its index is its first column. One that only numbers the rows is no part of what they hold."""
+    """A DataFrame as a table, with its index as the first column.
+
+    An index that only numbers the rows is set aside while the rest is tidied.
+    """
     table = replace(typed_formats.from_frame(frame, str(form.path), key, form), notices=notices)
     table = tidy.with_plain_names(table)
     if frame.attrs.get(_FROM_ARRAY):
@@ -39,7 +42,7 @@ def read_frame(frame: Any, key: str, form: File, notices: Notices) -> Table:
 
 
 def _with_header_found(table: Table) -> Table:
-    """pandas takes a file's first row for the header, although it may be a title."""
+    """The table under its real header. pandas takes a file's first row for the header, although it may be a title."""
     columns = []
     for column, cells in enumerate(table.columns):
         texts = table.text(column).to_pylist()

@@ -36,8 +36,10 @@ def named_like_id(name: str) -> bool:
 def id_column(table: Table, given: int | None, free: list[int], known: Known | None) -> int | None:
     """Find the ids, and take them and any index column of R or pandas out of `free`."""
     index = None
-    unnamed = ("", "index") if table.find("id") in free and "index" not in (known or {}) else ("",)
-    while free and table.keys[free[0]] in unnamed and free[0] == (0 if index is None else index + 1):
+    index_names = [""]
+    if table.find("id") in free and "index" not in (known or {}):
+        index_names.append("index")
+    while free and table.keys[free[0]] in index_names and free[0] == (0 if index is None else index + 1):
         index = free.pop(0)  # A table that was saved twice is indexed twice.
     if given is not None:
         return given
@@ -62,6 +64,7 @@ def are_distinct(table: Table, column: int) -> bool:
 
 
 def note_guess(table: Table, column: int) -> None:
+    """Say which column was taken for the ids, unless its name makes that plain."""
     name = table.names[column]
     if name and not named_like_id(name):
         table.notices.record("id_column_guessed", table=table.name, column=name, id_key=f"{table.key}.id")
@@ -105,7 +108,7 @@ def read_ids(table: Table, column: int) -> pa.Array:
 
 
 def id_keys(ids: pa.Array) -> pa.Array:
-    """`7` is `7.0`, but not `007`. Letter case does not count in an email address."""
+    """The ids as they are compared. `7` is `7.0`, but not `007`. Letter case does not count in an email address."""
     if pc.any(addresses := pc.match_substring(ids, "@")).as_py():
         ids = pc.if_else(addresses, pc.utf8_lower(ids), ids)
     if pc.any(pc.ends_with(ids, "0")).as_py() and pc.any(pc.match_substring_regex(ids, "[.,]")).as_py():
@@ -114,6 +117,7 @@ def id_keys(ids: pa.Array) -> pa.Array:
 
 
 def check_unique(table: Table, column: int, ids: pa.Array) -> None:
+    """Refuse ids that occur twice."""
     encoded = id_keys(ids).dictionary_encode()
     if len(encoded.dictionary) < len(ids):
         codes = encoded.indices.to_numpy()

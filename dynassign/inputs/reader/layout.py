@@ -17,6 +17,7 @@ Spans = Mapping[int, list[range]]  # By row number: the columns of each cell tha
 
 
 def _filled(cells: Sequence[str]) -> list[int]:
+    """The columns in which a row holds something."""
     return [column for column, cell in enumerate(cells) if cell.strip(SPACES)]
 
 
@@ -25,6 +26,7 @@ def _has_numbers(cells: Sequence[str]) -> bool:
 
 
 def usual_width(rows: Sequence[Row]) -> int:
+    """The most common number of cells, among rows that fill at least two."""
     widths = Counter(len(cells) for _, cells in rows if len(_filled(cells)) > 1)
     return max(widths, key=lambda width: widths[width], default=1)
 
@@ -32,16 +34,19 @@ def usual_width(rows: Sequence[Row]) -> int:
 def find_header(rows: Sequence[Row]) -> tuple[int, list[str]]:
     """The header's place among non-empty rows, and its names. A title fills fewer cells than a header."""
     sample = rows[:200]
-    width, filled = usual_width(sample), [_filled(cells) for _, cells in sample]
+    width = usual_width(sample)
+    filled = [_filled(cells) for _, cells in sample]
     fullest = min(max(map(len, filled)), width)
     left = min((row[0] for row in filled if len(row) >= fullest), default=0)
     for place, (_, cells) in enumerate(sample):
-        names, count = [cell.strip(SPACES) for cell in cells], len(filled[place])
+        names = [cell.strip(SPACES) for cell in cells]
+        count = len(filled[place])
         if count > 1 and names[0].startswith(("# ", "// ")) and len(cells) != width:
             continue
         below = sample[place + 1][1] if place + 1 < len(sample) else []
         # R writes no header cell for its row names; pandas writes an empty one.
-        if count == len(cells) == width - 1 > 1 and all(len(later) == width for _, later in sample[place + 1 :]):
+        lacks_one_cell = count > 1 and count == len(cells) == width - 1
+        if lacks_one_cell and all(len(later) == width for _, later in sample[place + 1 :]):
             if _has_numbers(below[1:]):
                 return place, ["", *names]
         elif 3 * count > 2 * fullest or (count == fullest - 1 and left not in filled[place]):
@@ -68,7 +73,7 @@ def _header(rows: Sequence[Row], name: str, key: str, form: File, spans: Spans) 
 
 
 def _spread(cells: Sequence[str], spans: list[range], names: list[str]) -> Sequence[str]:
-    """A merged cell counts in every named column that it covers."""
+    """A row in which each merged cell is copied to every named column that it covers."""
     source = {column: span[0] for span in spans for column in span if column < len(names) and names[column]}
     return [cells[source.get(column, column)] for column in range(len(cells))]
 
@@ -76,6 +81,7 @@ def _spread(cells: Sequence[str], spans: list[range], names: list[str]) -> Seque
 def from_rows(
     rows: Sequence[Row], name: str, key: str, form: File, delimiter: str | None, notices: Notices, spans: Spans
 ) -> Table:
+    """The table that these rows hold, without the title above it and the footnotes below it."""
     rows = [row for row in rows if "".join(row[1]).strip(SPACES)]
     if not rows:
         raise InputError(f"{name} is empty. It needs a header, and a row for each entry.")
@@ -119,6 +125,8 @@ def _end_of_data(body: Sequence[Row], width: int) -> int:
         comment = words.startswith("# ") and len(cells) < width
         if len(_filled(cells)) > 1 and not comment:
             break
-        if comment or (" " in words and (number > body[place - 1][0] + 1 or re.match(r"(?i)(source|notes?):", words))):
+        after_empty_row = number > body[place - 1][0] + 1
+        is_note = " " in words and (after_empty_row or re.match(r"(?i)(source|notes?):", words))
+        if comment or is_note:
             end = place
     return end

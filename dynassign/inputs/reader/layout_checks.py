@@ -17,7 +17,10 @@ AGENT_WORDS = ("agent", "location", "centre", "center", "site", "affiliate", "wo
 
 @contextlib.contextmanager
 def advising_on_the_header(table: Table) -> Iterator[None]:
-    """A wrong header shows itself in errors of many kinds, so each gets the same advice."""
+    """Adds advice to any error within, if the wrong row may have been taken for the header.
+
+    A wrong header shows itself in errors of many kinds, so each gets the same advice.
+    """
     try:
         yield
     except InputError as error:
@@ -27,7 +30,7 @@ def advising_on_the_header(table: Table) -> Iterator[None]:
 
 
 def check_long_header(table: Table, item: int, agent: int, value: int) -> None:
-    """A long table's first entry would pass for its header, and be lost."""
+    """Refuse a long table whose header looks like an entry, since that entry would be lost."""
     like_an_entry = (
         table.repeats_its_name(item) or table.repeats_its_name(agent) or NUMBER.fullmatch(table.names[value])
     )
@@ -39,6 +42,7 @@ def check_long_header(table: Table, item: int, agent: int, value: int) -> None:
 
 
 def check_way_round(table: Table, ids: pa.Array, id_name: str, known: Known | None) -> None:
+    """Refuse or warn of a table that seems to have a row per agent."""
     key = table.setting("transpose")
     opposite = "false" if table.form.transpose else "true"
     if known is None:
@@ -54,9 +58,13 @@ def check_way_round(table: Table, ids: pa.Array, id_name: str, known: Known | No
 
 
 def check_header(table: Table, columns: list[int], values: Floats, known: Known | None) -> None:
-    """Agents may have numbers for names. But a first row that is like the rest may be an item."""
+    """Refuse or warn of a header that holds only numbers.
+
+    Agents may have numbers for names. But a first row that is like the rest may be an item.
+    """
     keys = [table.keys[column] for column in columns]
-    if not table.header_guessed or named_like_id(table.names[0]) or known is not None and known.keys() >= set(keys):
+    all_are_known = known is not None and known.keys() >= set(keys)
+    if not table.header_guessed or named_like_id(table.names[0]) or all_are_known:
         return
     numbers = np.array([_number(key) for key in keys if key not in table.blanks])
     if not len(numbers) or np.isnan(numbers).any():
@@ -83,7 +91,7 @@ def _number(cell: str) -> float:
 
 
 def check_end_rows(table: Table, values: Floats) -> None:
-    """A first or last row of counts among shares is no item."""
+    """Refuse or warn of a first or last row of whole numbers in a table of shares. It may hold the seats."""
     if len(values) < 4:
         return
     for row, others in ((0, values[1:]), (len(values) - 1, values[:-1])):

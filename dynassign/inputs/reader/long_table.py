@@ -27,7 +27,10 @@ class LongColumns(NamedTuple):
 def long_columns(
     table: Table, named: dict[str, int], id_column: int | None, free: list[int], known: Known | None
 ) -> LongColumns | None:
-    """Its columns, if the keys name them, or if the table has just three and repeats its ids."""
+    """The columns of a long table, or None if it is not one.
+
+    A table is long if the study's keys say so, or if it has just three columns and repeats its ids.
+    """
     agent, value = named.get("agent"), named.get("value")
     if agent is None and value is None:
         if id_column is None or len(free) != 2 or any(table.keys[column] in (known or {}) for column in free):
@@ -39,7 +42,8 @@ def long_columns(
         likely += [c for c in free if _holds_agents(table, c, known) or _named_like_item(table, c)]
         agent = likely[0] if likely else None
     rest = [column for column in free if column != agent]
-    value = rest[0] if value is None and len(rest) == 1 else value
+    if value is None and len(rest) == 1:
+        value = rest[0]
     if agent is None or value is None:
         if "agent" in named or "value" in named:
             raise InputError(f"{table.name}: a long table needs both {table.key}.agent and {table.key}.value.")
@@ -60,7 +64,10 @@ def _named_like_item(table: Table, column: int) -> bool:
 
 
 def _agents_come_first(table: Table, first: int, second: int, known: Known | None) -> bool:
-    """Go by the list of agents, then by the columns' names. Failing both, there should be more items than agents."""
+    """Whether the `first` column holds the agents, and the `second` the items.
+
+    Go by the list of agents, then by the columns' names. Failing both, there should be more items than agents.
+    """
 
     def named_like_agent(column: int) -> bool:
         return any(table.keys[column].startswith(word) for word in (*AGENT_WORDS, *_ALSO_AGENTS))

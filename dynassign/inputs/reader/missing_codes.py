@@ -22,6 +22,7 @@ _MOST_CELLS = 1_000_000
 
 
 def _is_code(value: float) -> bool:
+    """Whether a number is one that surveys use for a missing answer, such as -1, 98 or 999."""
     return bool(_CODE.fullmatch(f"{value:.15g}"))
 
 
@@ -31,7 +32,9 @@ def _joined(codes: Iterable[float]) -> str:
 
 
 def note_sentinel(table: Table, values: Floats, sign: float) -> None:
-    """Such a number may be meant as it stands, so it is only named: if it lies apart from all the others."""
+    """Warn of numbers that look like missing codes and lie apart from the others. They may be meant, so they still
+    count.
+    """
     rows = values[:: 1 + values.size // _MOST_CELLS]
     sample = rows[np.isfinite(rows)]
     if not sample.size or table.from_array:
@@ -53,14 +56,18 @@ def note_sentinel(table: Table, values: Floats, sign: float) -> None:
 
 def _stand_apart(codes: list[float], sample: Floats, sign: float) -> bool:
     """Whether these numbers, from one end of the sample's range, are unlike all the rest."""
-    others, nearest = sample[~np.isin(sample, codes)], codes[-1]
+    others = sample[~np.isin(sample, codes)]
+    nearest = codes[-1]
     if not others.size or np.isin(sample, (-1, 0, 1)).all():
         return False
     tops_a_scale = sign < 0 and nearest > 5 and len(others) >= 15 and np.isin(others, (0, 1, 2, 3, 4, 5, 8)).all()
-    return bool(nearest < 0 <= others.min() or abs(nearest) > max(5 * np.abs(others).max(), 50) or tops_a_scale)
+    only_negatives = nearest < 0 <= others.min()
+    far_larger = abs(nearest) > max(5 * np.abs(others).max(), 50)
+    return bool(only_negatives or far_larger or tops_a_scale)
 
 
 def _are_ranks_but_for_zeros(rows: Floats) -> bool:
+    """Whether the rows would be rankings if their zeros were blank."""
     ranks = np.where(rows == 0, np.nan, rows)
     filled = ranks[np.isfinite(ranks)]
     if not filled.size or not 2 <= filled.max() <= rows.shape[1] or (filled % 1).any():
@@ -71,16 +78,16 @@ def _are_ranks_but_for_zeros(rows: Floats) -> bool:
 
 
 def note_labelled_codes(table: Table, columns: Sequence[int], values: Floats) -> None:
-    """Stata and SPSS files may label a number "Refused" without declaring it missing."""
+    """Warn of numbers that a Stata or SPSS file labels as "Refused" or the like, but does not declare missing."""
     labelled = {place: table.value_labels.get(table.keys[column]) for place, column in enumerate(columns)}
     for place, labels in labelled.items():
         found = np.unique(values[:, place]) if labels else np.empty(0)
         codes = {float(code): label for code, label in (labels or {}).items() if re.fullmatch("-?[0-9]+", code)}
         for code, label in codes.items():
             like_a_code = code in (7, 8, 9) or code < 0 or _is_code(code) or code in (77, 88)
-            if code in found and (
-                _NO_ANSWER.search(label.casefold()) or like_a_code and _lies_apart(code, codes, values)
-            ):
+            if code not in found:
+                continue
+            if _NO_ANSWER.search(label.casefold()) or (like_a_code and _lies_apart(code, codes, values)):
                 table.notices.record(
                     "labelled_codes_counted",
                     about=f"{code:g} = {label}",
@@ -90,7 +97,7 @@ def note_labelled_codes(table: Table, columns: Sequence[int], values: Floats) ->
 
 
 def _lies_apart(code: float, labelled: dict[float, str], values: Floats) -> bool:
-    """Whether a gap parts it, and any labelled neighbours, from the ordinary values."""
+    """Whether a gap parts the code, and any labelled neighbours, from the ordinary values."""
     inwards = 1 if code < 0 else -1
     while code in labelled and abs(code) > 1:
         code += inwards
@@ -100,7 +107,7 @@ def _lies_apart(code: float, labelled: dict[float, str], values: Floats) -> bool
 
 
 def note_dashes(table: Table, columns: Sequence[int], values: Floats) -> None:
-    """A dash is a blank to us. But accountants write 0 that way, and then no cell is 0."""
+    """Warn that dashes were read as blanks, if no cell is 0. Accountants write 0 as a dash."""
     said = {name_key(cell) for cell in table.form.blank or []}
     texts = [column for column in columns if is_text(table.columns[column])]
     rows = 1 + _MOST_CELLS // len(columns)
@@ -118,7 +125,10 @@ def note_dashes(table: Table, columns: Sequence[int], values: Floats) -> None:
 
 
 def read_outcomes(table: Table, column: int) -> Floats:
-    """NaN where unknown. Codes among 0 and 1 are taken for that too, unless the study lists its own blanks."""
+    """A column of outcomes, NaN where unknown.
+
+    Among 0 and 1, missing codes such as -9 count as unknown too, unless the study lists its own blanks.
+    """
     outcomes = read_numbers(table, [column])[:, 0]
     found = set(np.unique(outcomes[~np.isnan(outcomes)]).tolist())
     codes = found - {0, 1}
@@ -127,7 +137,9 @@ def read_outcomes(table: Table, column: int) -> Floats:
         return outcomes
     coded = all(_is_code(code) or code in range(-9, 0) for code in codes)
     if not (coded and found > {0, 1} and (min(codes) < -2 or max(codes) > 0)):  # From -2 to 1 may be a scale.
-        if _is_code(low := min(found)) and low < 0 <= min(found - {low}, default=-1):
+        low = min(found)
+        is_only_negative = low < 0 and len(found) > 1 and min(found - {low}) >= 0
+        if _is_code(low) and is_only_negative:
             table.notices.record(
                 "possible_missing_outcome_counted",
                 table=table.name,

@@ -24,6 +24,7 @@ _ABOUT_A_STUDENT = re.compile(
 
 
 def not_agents(table: Table, names: list[str], why: str = "does not look like an agent") -> InputError:
+    """The error for columns that were taken for agents, but seem not to be."""
     return InputError(
         f"{table.name}: the column {listed(names, 20)} {why}. To leave it out, name it in {table.setting('ignore')}. "
         f"If it holds sizes, groups or the like, name it in the key for those, such as {table.setting('size')}. "
@@ -32,7 +33,10 @@ def not_agents(table: Table, names: list[str], why: str = "does not look like an
 
 
 def refuse_non_agents(table: Table, columns: list[int], values: Floats, ranks: bool, left_out: list[int]) -> None:
-    """`columns` were taken for the agents, whose `values` may be written as `ranks`."""
+    """Refuse columns that are unlike the other agents' in their name or their values.
+
+    `columns` were taken for the agents, whose `values` may be written as `ranks`.
+    """
     names = [table.names[column] for column in columns]
     sample = values[:: max(1, len(values) // 2000)]
     if (odd := _outside_the_question(table, columns)).any():
@@ -47,7 +51,12 @@ def refuse_non_agents(table: Table, columns: list[int], values: Floats, ranks: b
                 f"{table.name}: no row repeats a number, so {listed(names)} look like ranked choices. If their cells "
                 f"name agents, list them in {table.key}.choices. If they are agents, list them in {table.key}.agents."
             )
-        odd |= _named_otherwise(table, columns) | _off_scale(sample) | _flags(sample) | _off_the_rating_scale(sample)
+        odd |= (
+            _named_like_something_else(table, columns)
+            | _off_scale(sample)
+            | _yes_no_columns(sample)
+            | _off_the_rating_scale(sample)
+        )
     if odd.any():
         raise not_agents(table, list(np.array(names, object)[odd]))
     if left_out and np.isfinite(sample).any(axis=0).sum() == 1:
@@ -60,30 +69,33 @@ def refuse_non_agents(table: Table, columns: list[int], values: Floats, ranks: b
         )
 
 
-def _named_otherwise(table: Table, columns: list[int]) -> np.ndarray:
+def _named_like_something_else(table: Table, columns: list[int]) -> np.ndarray:
+    """Marks the columns whose names, such as `age` or `id`, say that they hold something else."""
     named = np.array([bool(_NOT_AGENTS.search(table.keys[c])) or named_like_id(table.names[c]) for c in columns])
     all_alike = len(named) > 2 and bool(named.all())  # Agents may be called "Week 1", "Week 2" and so on.
-    return named & (not all_alike)
+    return np.zeros_like(named) if all_alike else named
 
 
 def _outside_the_question(table: Table, columns: list[int]) -> np.ndarray:
-    """Where a form's question heads several columns, the answers to its other questions are no agents."""
+    """Marks the answers to a form's other questions, if one question heads several columns."""
     questions = [names for question, names in grids(table, columns) if is_a_question(question)]
     widest = max(questions, key=len, default=columns)
     return np.array([column not in widest and bool(table.example(column)) for column in columns])
 
 
 def _plain_among_words(table: Table, columns: list[int]) -> np.ndarray:
-    """Columns of plain numbers, where the others write each rank like `2nd`."""
+    """Marks the columns of plain numbers, if the others write each rank like `2nd`."""
     cells = [[cell for cell in table.stacked([column], 200).to_pylist() if cell.strip()] for column in columns]
     plain = [[bool(NUMBER.fullmatch(cell.strip())) for cell in own] for own in cells]
     only_plain = np.array([len(own) > 2 and all(own) for own in plain])
-    return only_plain & (not any(any(own) for own, only in zip(plain, only_plain, strict=True) if not only))
+    some_are_mixed = any(any(flags) for flags, only in zip(plain, only_plain, strict=True) if not only)
+    return np.zeros_like(only_plain) if some_are_mixed else only_plain
 
 
 def _break_the_rankings(values: Floats) -> np.ndarray:
-    """One or two columns without which each row would rank the agents 1, 2, 3 and so on."""
-    odd, sample = np.zeros(values.shape[1], bool), values[:200]
+    """Marks one or two columns without which each row would rank the agents 1, 2, 3 and so on."""
+    odd = np.zeros(values.shape[1], bool)
+    sample = values[:200]
     if len(sample) < 4 or not 3 <= len(odd) <= 200 or not (sample == 1).any(axis=1).mean() >= 0.9:
         return odd
     if are_rankings(sample).mean() > 0.6:
@@ -91,16 +103,15 @@ def _break_the_rankings(values: Floats) -> np.ndarray:
     filled = np.flatnonzero(np.isfinite(sample).mean(axis=0) > 0.5)[-12:] if len(odd) > 30 else range(len(odd))
     for columns in [*itertools.combinations(filled, 1), *itertools.combinations(filled, 2)]:
         rest = np.delete(sample, columns, axis=1)
-        if ((rest == 2).any(axis=1) & are_rankings(rest)).mean() >= 0.9 and len(
-            np.unique(np.nan_to_num(rest), axis=0)
-        ) > 1:
+        mostly_rankings = ((rest == 2).any(axis=1) & are_rankings(rest)).mean() >= 0.9
+        if mostly_rankings and len(np.unique(np.nan_to_num(rest), axis=0)) > 1:
             odd[list(columns)] = True
             break
     return odd
 
 
 def _off_the_rating_scale(values: Floats) -> np.ndarray:
-    """Where most columns hold ratings, such as 1 to 5, or shares: a column that mostly holds something else."""
+    """Marks a column that holds something else, where most hold shares or ratings such as 1 to 5."""
     columns = [column[np.isfinite(column)] for column in values.T]
     ratings = [len(cells) >= 4 and np.isin(cells, range(11)).all() for cells in columns]
     shares = [len(cells) >= 8 and 0 <= cells.min() < cells.max() <= 1 for cells in columns]
@@ -113,7 +124,10 @@ def _off_the_rating_scale(values: Floats) -> np.ndarray:
 
 
 def _never_repeat(values: Floats) -> bool:
-    """Whole numbers that differ within each row, though by chance many would not, and too many to be its ranks."""
+    """Whether the cells seem to be agents' numbers: no row repeats one, although by chance many would.
+
+    There must be too many different numbers for them to be a row's ranks.
+    """
     filled = np.isfinite(values)
     found, codes = np.unique(values[filled], return_inverse=True)
     if (found % 1).any() or not values.shape[1] < len(found) <= 1000 or (np.diff(np.sort(values)) == 0).any():
@@ -124,8 +138,8 @@ def _never_repeat(values: Floats) -> bool:
     return bool(by_chance > 7)  # None at all would then happen once in a thousand tables.
 
 
-def _flags(values: Floats) -> np.ndarray:
-    """Columns of 0 and 1 beside one of many different values, or of a few fractions."""
+def _yes_no_columns(values: Floats) -> np.ndarray:
+    """Marks the columns of 0 and 1, beside one of many different values or of a few fractions."""
     columns = [column[np.isfinite(column)] for column in values.T]
     distinct = [np.unique(cells) for cells in columns]
     fine = any(
@@ -136,14 +150,15 @@ def _flags(values: Floats) -> np.ndarray:
 
 
 def _off_scale(values: Floats) -> np.ndarray:
-    """Whole numbers beyond a table of fractions, large numbers beside probabilities, or another scale entirely."""
+    """Marks whole numbers beyond a table of fractions, large numbers beside probabilities, or another scale entirely."""
     odd = np.zeros(values.shape[1], bool)
     columns = {place: cells for place, column in enumerate(values.T) if len(cells := column[np.isfinite(column)]) >= 5}
     if len(columns) < 3:
         return odd
     low, high = (np.median([end(cells) for cells in columns.values()]) for end in (np.min, np.max))
     whole = {place: not (cells % 1).any() for place, cells in columns.items()}
-    fractional, probabilities = sum(whole.values()) < len(whole) / 2, 0 <= low < high <= 1
+    fractional = sum(whole.values()) < len(whole) / 2
+    probabilities = 0 <= low < high <= 1
     for place, cells in columns.items():
         away = abs(np.median(cells) - (low + high) / 2) / (max(high - low, abs(high) / 10) or np.inf)
         beyond = whole[place] and fractional and cells.max() > np.ceil(high)

@@ -22,13 +22,13 @@ _ENDLESS = r"^(unlimited|no limit|infinite|∞)$"
 _CELLS_AT_ONCE = 2**20
 _EXPONENT = r"(e[-+]?[0-9]+)?"
 #: Each decimal mark's numbers. Thousands come in threes, or in twos as in India.
-_FORMS = {
+_NUMBER_BY_DECIMAL_MARK = {
     mark: rf"^[-+]?((([0-9]+|[1-9][0-9]{{0,2}}([{group} '][0-9]{{2,3}})*[{group} '][0-9]{{3}})([{mark}][0-9]*)?"
     rf"|[{mark}][0-9]+){_EXPONENT}|inf|infinity)$"
     for mark, group in (".,", ",.")
 }
 _PLAIN = rf"^-?[0-9]+(\.[0-9]+)?{_EXPONENT}$"
-_TIDY = [
+_RESPELLINGS = [
     (r"^(?:'|=\")|\"$", ""),
     ("[\xa0\u2007\u2009\u202f]", " "),
     ("[−–]", "-"),
@@ -46,15 +46,14 @@ def looks_numeric(table: Table, column: int) -> bool:
 
 
 def numeric_columns(table: Table, columns: Sequence[int], words: bool = True) -> list[int]:
-    """Those in which most of the first filled cells are numbers, or `words` that may stand for one."""
+    """The columns in which most of the first filled cells are numbers, or `words` that may stand for one."""
     text: set[int] = set()
     for cells in _blocks(table, columns, 200):
-        like = (
-            cells.number
-            | cells.matching(FAULT)
-            | (words & (cells.flag | cells.matching(f"{RANK}|{NUMBER_AND_REMARK}")))
-        )
-        balance = (2 * like - 1 * ~cells.blank).reshape(len(cells.columns), -1).sum(axis=1)
+        numeric = cells.number | cells.matching(FAULT)
+        if words:
+            numeric |= cells.yes_or_no | cells.matching(f"{RANK}|{NUMBER_AND_REMARK}")
+        # By column: the cells that are numbers, less those that hold something else.
+        balance = (2 * numeric.astype(int) - (~cells.blank).astype(int)).reshape(len(cells.columns), -1).sum(axis=1)
         text.update(np.array(cells.columns)[balance < 0].tolist())
     return [column for column in columns if column not in text]
 
@@ -64,7 +63,7 @@ def is_wordy(table: Table, columns: Sequence[int], row: int) -> np.ndarray:
     cells = _Cells(table.only(columns).take(np.array([row])), range(len(columns)))
     value = (
         cells.number
-        | cells.flag
+        | cells.yes_or_no
         | cells.matching(f"{FAULT}|{RANK}|{NUMBER_AND_REMARK}|^[^a-z]?[0-9][^a-z]*$|[0-9][.,][0-9]")
     )
     return np.where(cells.blank, 0, np.where(value, -1, 1))
@@ -82,35 +81,38 @@ def read_numbers(
     """
     blocks = list(_blocks(table, columns))
     mark = _decimal_mark(table, blocks, whole)
-    refuse(_problems(table, blocks, [cells.stored | cells.fits[mark] | cells.flag for cells in blocks]))
+    refuse(_problems(table, blocks, [cells.stored | cells.fits[mark] | cells.yes_or_no for cells in blocks]))
     parsed = {column: array for cells in blocks for column, array in cells.parse(mark)}
     values = _side_by_side([parsed.get(column, table.columns[column]) for column in columns], len(table))
-    for blank in [] if whole else table.form.blank or []:
-        with contextlib.suppress(ValueError):
-            values[values == float(blank.replace(",", "."))] = np.nan
-    if any(cells.flag.any() for cells in blocks):
+    if not whole:
+        for blank in table.form.blank or []:
+            with contextlib.suppress(ValueError):
+                values[values == float(blank.replace(",", "."))] = np.nan
+    if any(cells.yes_or_no.any() for cells in blocks):
         _check_words(table, blocks, values, whole)
     if check and any(cells.percent.any() for cells in blocks):
-        percent, places = np.zeros(values.shape, bool), {column: place for place, column in enumerate(columns)}
+        percent = np.zeros(values.shape, bool)
+        places = {column: place for place, column in enumerate(columns)}
         for cells in blocks:
             percent[:, [places[column] for column in cells.columns]] = cells.percent.reshape(-1, len(table)).T
-        if (percent := percent & ~np.isnan(values)).any():
+        percent &= ~np.isnan(values)
+        if percent.any():
             check(table, list(columns), values, percent)
     return values
 
 
 def has_crosses(table: Table, columns: Sequence[int]) -> bool:
     """Whether an x stands for 1 in their first rows."""
-    return any((cells.matching("^x$") & cells.flag).any() for cells in _blocks(table, columns, 200))
+    return any((cells.matching("^x$") & cells.yes_or_no).any() for cells in _blocks(table, columns, 200))
 
 
 def _check_words(table: Table, blocks: list["_Cells"], values: Floats, whole: bool) -> None:
-    """Words are 1 and 0 only among their like. A cross may as well rule a pair out, so it must stand alone."""
-    crosses = [cells.matching("^x$") & cells.flag for cells in blocks]
+    """Refuse yes and no among other numbers. An x may as well rule a pair out, so it is refused beside anything else."""
+    crosses = [cells.matching("^x$") & cells.yes_or_no for cells in blocks]
     others = whole or not np.isin(values[~np.isnan(values)], (0, 1)).all()
-    words = sum(int(cells.flag.sum()) for cells in blocks)
+    words = sum(int(cells.yes_or_no.sum()) for cells in blocks)
     mixed = np.count_nonzero(~np.isnan(values)) > words or np.nansum(values) > sum(map(np.sum, crosses))
-    fine = [~cells.flag | ~(others | (cross & mixed)) for cells, cross in zip(blocks, crosses, strict=True)]
+    fine = [~cells.yes_or_no | ~(others | (cross & mixed)) for cells, cross in zip(blocks, crosses, strict=True)]
     refuse(_problems(table, blocks, fine))
     if any(map(np.any, crosses)):
         table.notices.record("cross_read_as_yes", table=table.name, blank_key=table.setting("blank"))
@@ -144,8 +146,8 @@ def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray]) -> l
 
 
 def _advice_on_words(table: Table, cells: "_Cells", bad: np.ndarray) -> str:
-    """A few words that come again and again may be bids or ratings."""
-    shown = np.union1d(bad[:500], np.flatnonzero(cells.flag)[:500])
+    """Advice on `codes`, if the bad cells hold a few words again and again, as bids or ratings do."""
+    shown = np.union1d(bad[:500], np.flatnonzero(cells.yes_or_no)[:500])
     words = list(dict.fromkeys(cells.written(cell).lower() for cell in shown))
     if not hasattr(table.form, "codes") or len(words) > min(10, len(shown) - 1):
         return ""
@@ -160,7 +162,7 @@ def _blocks(table: Table, columns: Sequence[int], rows: int | None = None) -> It
 
 
 class _Cells:
-    """Columns of text, end to end, and which of their cells could be what."""
+    """Some columns of text, end to end, with masks that say which cells are blank, numbers, yes or no, and so on."""
 
     def __init__(self, table: Table, columns: Sequence[int], rows: int | None = None) -> None:
         self._table = table
@@ -170,13 +172,14 @@ class _Cells:
         self.stored = _mask(pc.ends_with(raw, STORED))
         self.text = self._lower = pc.utf8_lower(self._written)
         self.blank, self.yes, no = (_mask(pc.is_in(self.text, pa.array(words))) for words in (table.blanks, _YES, _NO))
-        self.flag = (self.yes | no) & ~self.blank
+        self.yes_or_no = (self.yes | no) & ~self.blank  # A word that stands for 1 or 0.
         self.percent = _mask(pc.match_substring(self.text, "%"))
-        if not (self.matching(_PLAIN) | self.blank | self.flag).all():
-            for pattern, replacement in _TIDY:
+        if not (self.matching(_PLAIN) | self.blank | self.yes_or_no).all():
+            for pattern, replacement in _RESPELLINGS:
                 self.text = pc.replace_substring_regex(self.text, pattern, replacement)
         self.fits = {
-            mark: _mask(pc.match_substring_regex(self.text, form)) & ~self.blank for mark, form in _FORMS.items()
+            mark: _mask(pc.match_substring_regex(self.text, pattern)) & ~self.blank
+            for mark, pattern in _NUMBER_BY_DECIMAL_MARK.items()
         }
         self.number = self.fits["."] | self.fits[","]
 
@@ -193,7 +196,7 @@ class _Cells:
     def parse(self, mark: str) -> Iterator[tuple[int, pa.Array]]:
         """Each column, with its numbers."""
         plain = pc.replace_substring(pc.replace_substring_regex(self.text, f"[^-0-9a-z{mark}]", ""), ",", ".")
-        plain = pc.if_else(self.flag, pc.if_else(self.yes, "1", "0"), pc.if_else(self.stored, self.text, plain))
+        plain = pc.if_else(self.yes_or_no, pc.if_else(self.yes, "1", "0"), pc.if_else(self.stored, self.text, plain))
         # Shifting the exponent reads 57.3% as exactly 0.573, which dividing by 100 would not.
         shifted = self.percent & ~_mask(pc.match_substring_regex(plain, "[a-z]"))
         plain = pc.if_else(shifted, pc.binary_join_element_wise(plain, "e-2", ""), plain)
@@ -208,6 +211,7 @@ def _mask(flags: pa.Array) -> np.ndarray:
 
 
 def _decimal_mark(table: Table, blocks: list[_Cells], whole: bool) -> str:
+    """The decimal mark of these cells. It is refused if they mix both, or if a cell such as 1,000 could mean either."""
     if table.form.decimal:
         return table.form.decimal
     only: dict[str, list[tuple[_Cells, int]]] = {".": [], ",": []}
@@ -244,7 +248,8 @@ def _has_fractions(cells: _Cells, mark: str) -> bool:
 
 def _side_by_side(arrays: list[pa.Array], length: int) -> Floats:
     """Copy columns into rows, a stretch at a time so that both stay in the cache."""
-    values, stretch = np.empty((length, len(arrays))), 3_000  # A power of two would crowd one cache set.
+    values = np.empty((length, len(arrays)))
+    stretch = 3_000  # A power of two would crowd one cache set.
 
     def copy(start: int) -> None:
         block = np.empty((len(arrays), min(stretch, length - start)))
@@ -260,7 +265,8 @@ def _side_by_side(arrays: list[pa.Array], length: int) -> Floats:
 def read_counts(table: Table, column: int, least: int, most: int, what: str, endless: bool = False) -> np.ndarray:
     """A column of whole numbers. If they may be `endless`, infinity is the most."""
     values = read_numbers(table, [column], whole=True)[:, 0]
-    values[endless & (values == np.inf)] = most
+    if endless:
+        values[values == np.inf] = most
     bad = np.flatnonzero(~((values >= least) & (values <= most) & (values == np.floor(values))))
     written = table.text(column)
     refuse(

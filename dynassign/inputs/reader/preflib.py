@@ -20,14 +20,15 @@ Line = tuple[int, str]  # Its number in the file, and its text.
 
 
 def read_preflib(content: str, name: str, key: str, form: File, notices: Notices) -> Table:
-    """Alternatives that are tied, or in one category, share a rank."""
+    """A PrefLib file as a table. Alternatives that are tied, or in one category, share a rank."""
     lines = [(number, text.strip()) for number, text in enumerate(content.splitlines(), 1) if text.strip()]
     if re.search(r"(?m)^# ?DATA TYPE: ?wmd", content):
         raise InputError(f"{name} is a PrefLib graph, which cannot be read. Save a table of item, agent and value.")
     alternatives, votes = _alternatives_and_votes(lines, name)
     check_cells(len(votes) * len(alternatives), name)
     columns = {number: place for place, number in enumerate(alternatives)}
-    ranks, counts = np.full((len(votes), len(columns)), "", object), []
+    ranks = np.full((len(votes), len(columns)), "", object)
+    counts = []
     for row, (number, text) in enumerate(votes):
         vote = _VOTE.fullmatch(text.replace(" ", ""))
         places = [re.findall("[0-9]+", place) for place in re.findall(_PLACE, vote[2] or "")] if vote else []
@@ -64,6 +65,7 @@ def _alternatives_and_votes(lines: list[Line], name: str) -> tuple[dict[str, str
 
 
 def _say_what_was_read(content: str, name: str, counts: list[int], notices: Notices) -> None:
+    """Check the number of voters, and record how the file was understood."""
     stated = re.search(r"(?m)^# ?NUMBER VOTERS: ?([0-9]+)", content)
     if stated and int(stated[1]) != sum(counts):
         raise InputError(

@@ -30,7 +30,7 @@ def _number_in(text: str) -> int:
 
 
 def rank_in_heading(name: str) -> int | None:
-    """2, for a column called `choice2` or `What is your second choice?`."""
+    """The rank that a column's name asks for: 2, for `choice2` or `What is your second choice?`."""
     found = re.findall(rf"(?<![a-z0-9]){_NUMBERED_CHOICE}(?![a-z0-9])", name_key(name))
     return _number_in(found[-1]) if found else None
 
@@ -51,7 +51,7 @@ def written_as_ranks(table: Table, columns: list[int]) -> bool:
 
 
 def read_ranks(table: Table, columns: list[int]) -> Floats:
-    """The columns as a (rows, columns) array, NaN where blank."""
+    """Columns of ranks as a (rows, columns) array, NaN where blank."""
     encoded = table.stacked(columns).dictionary_encode()
     texts = [name_key(text) for text in encoded.dictionary.to_pylist()]
     codes = np.ascontiguousarray(encoded.indices.to_numpy().reshape(len(columns), -1).T)

@@ -20,7 +20,7 @@ from dynassign.notices import Notices
 
 @dataclass
 class Reader:
-    """Reads the tables of one study, and keeps account of them."""
+    """Reads the tables of one study, and keeps their notices and their files' hashes."""
 
     folder: str = "."
     frames: dict[str, Any] = field(default_factory=dict)  # DataFrames that stand in for files, by "path".
@@ -33,7 +33,10 @@ class Reader:
         return {path: digest.result() for path, digest in self._hashes.items()}
 
     def read(self, form: File, key: str, text_columns: Collection[str | None] = ()) -> Table:
-        """`text_columns` are never parsed as numbers on the way in."""
+        """The table that the options name: a file, the files of a glob, or a DataFrame.
+
+        `text_columns` are never parsed as numbers on the way in.
+        """
         assert form.path is not None
         if form.path in self.frames:
             table = frames.read_frame(self.frames[form.path], key, form, self.notices)
@@ -44,12 +47,15 @@ class Reader:
         return durations.in_minutes(table, text_columns)
 
     def paths(self, pattern: str) -> list[str]:
+        """The files that a path or a glob from the study names."""
         return files.matches(files.resolve(pattern, self.folder))
 
     def content(self, path: str) -> files.Data:
-        return self._note(path, formats.gunzipped(files.read_bytes(path), path))
+        """The bytes of a file that is not a table."""
+        return self._start_hashing(path, formats.gunzipped(files.read_bytes(path), path))
 
-    def _note(self, path: str, data: files.Data) -> files.Data:
+    def _start_hashing(self, path: str, data: files.Data) -> files.Data:
+        """Start to hash a file's content in the background, and return that content."""
         hashing = ThreadPoolExecutor(1)
         self._hashes[path] = hashing.submit(lambda: hashlib.sha256(data).hexdigest())
         hashing.shutdown(wait=False)
@@ -57,7 +63,7 @@ class Reader:
 
     def _read_file(self, path: str, key: str, form: File, text_columns: set[str]) -> Table:
         data, name, form = formats.unpacked(files.read_bytes(path), path, key, form, self.notices)
-        self._note(path, data)
+        self._start_hashing(path, data)
         kind = formats.kind_of(data, name)
         if form.sheet is not None and kind != "workbook":
             raise InputError(f"{name} is not a workbook, so it has no sheets. Remove {setting(key, 'sheet')}.")

@@ -18,7 +18,9 @@ _LONGEST_FORM = 100_000
 
 def person_column(table: Table, columns: Iterable[int]) -> int | None:
     """The column that says who answered, if it shows that someone did so twice."""
-    for column in columns if len(table) <= _LONGEST_FORM else ():
+    if len(table) > _LONGEST_FORM:
+        return None
+    for column in columns:
         has_addresses = 2 * pc.sum(pc.match_substring(table.stacked([column], 20), "@")).as_py() > min(len(table), 20)
         named = _NAMES_A_PERSON.search(table.keys[column]) and not pa.types.is_floating(table.columns[column].type)
         if has_addresses or named:
@@ -35,7 +37,7 @@ def _people(table: Table, column: int) -> list[str]:
 
 
 def note_second_answers(table: Table, id_name: str, others: Iterable[int]) -> None:
-    """The ids may be those of the answers, such as their times, and so hide that one person gave two."""
+    """Warn of people who answered twice. Ids that belong to the answers, such as their times, would hide that."""
     column = person_column(table, others)
     if column is None or (named_like_id(id_name) and table.keys[column] == "name" and name_key(id_name) != "id"):
         return
@@ -62,7 +64,8 @@ def without_duplicates(table: Table, form: Matrix, ids: pa.Array, agents: np.nda
         entries = entries * (agents.max() + 1) + agents
     arrival = getattr(form, "arrival", None)
     order = read_dates(table, table.column(arrival, "arrival")).order if arrival else np.arange(len(table))
-    order = order[::-1] if form.duplicates == "last" else order
+    if form.duplicates == "last":
+        order = order[::-1]
     kept = np.sort(order[np.unique(entries[order], return_index=True)[1]])
     dropped = len(table) - len(kept)
     if dropped and arrival:

@@ -10,7 +10,7 @@ _MOST_CELLS = 1_000_000
 
 
 def check_percent_signs(table: Table, columns: list[int], values: Floats, percent: np.ndarray) -> None:
-    """`percent` marks the cells that have the sign. Beside those, a bare 55 would count as 5,500%."""
+    """Refuse a bare 55 among percentages, where it would count as 5,500%. `percent` marks the cells with the sign."""
     largest = np.abs(values[percent]).max()
     bare = ~percent & (np.abs(values) > max(2 * largest, 1))
     if bare.any() and np.abs(values[bare]).max() <= max(100, 200 * largest):
@@ -23,14 +23,14 @@ def check_percent_signs(table: Table, columns: list[int], values: Floats, percen
 
 
 def note_two_scales(table: Table, columns: list[int], values: Floats) -> None:
-    """Shares, and numbers a hundred times as large, with nothing between them."""
+    """Warn of a table that holds shares and numbers a hundred times as large, with nothing between them."""
     step = 1 + values.size // _MOST_CELLS
     sample = values[::step]
     small, large = (sample > 0) & (sample < 1), (sample > 1) & (sample < np.inf)
     if not (small.any() and large.any()) or (sample < 0).any():
         return
     shares, others = sample[small], sample[large]
-    is_penalty = len(others) > 1 and np.ptp(others) == 0 or others.min() >= 99
+    is_penalty = (len(others) > 1 and np.ptp(others) == 0) or others.min() >= 99
     hundredfold = shares.min() / 3 <= np.median(others) / 100 <= 3 * shares.max()
     if (
         others.max() <= 100
@@ -55,7 +55,8 @@ def scale_factor(values: Floats, usual: Floats) -> float | None:
     own, others = (cells[(cells > 0) & (cells < np.inf)] for cells in (own, others))
     if not (own.size and others.size):
         return None
-    middle, (low, usual_middle, high) = np.median(own), np.quantile(others, [0.01, 0.5, 0.99])
+    middle = np.median(own)
+    low, usual_middle, high = np.quantile(others, [0.01, 0.5, 0.99])
     factor = float(middle / usual_middle)
     smallest = 1 / 8 if len(values) >= 10 else 1 / 30  # One item may well do poorly everywhere.
     return factor if (factor >= 8 and middle > 2 * high) or (factor <= smallest and middle < low) else None

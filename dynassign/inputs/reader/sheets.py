@@ -22,7 +22,7 @@ def read_sheet(data: Data, name: str, key: str, form: File, notices: Notices) ->
 
     try:
         cell_details.check_size(data, name)
-        sheet = _choose(python_calamine.load_workbook(io.BytesIO(data)), name, key, form.sheet, notices)
+        sheet = _choose_sheet(python_calamine.load_workbook(io.BytesIO(data)), name, key, form.sheet, notices)
         grid = [[_text(cell) for cell in cells] for cells in sheet.to_python(False)]
         found = cell_details.marks_of(data, sheet.name)
     except InputError:
@@ -37,15 +37,18 @@ def read_sheet(data: Data, name: str, key: str, form: File, notices: Notices) ->
     if found is None:
         notices.record("error_cells_unchecked", table=name)
         found = cell_details.CellDetails()
-    _put_back(grid, found.faults)
+    _restore_faults(grid, found.faults)
     spans = _merge_down(grid, found.merged)
     table = layout.from_rows(list(enumerate(grid, 1)), name, key, form, None, notices, spans)
     _note_hidden(table, grid, found, notices)
     return table
 
 
-def _put_back(grid: list[list[str]], faults: dict[tuple[int, int], str]) -> None:
-    """Errors and uncalculated formulas come as blanks or zeros, which would forbid a pair or value it."""
+def _restore_faults(grid: list[list[str]], faults: dict[tuple[int, int], str]) -> None:
+    """Write the sheet's errors and uncalculated formulas into the grid.
+
+    They come from python-calamine as blanks or zeros, which would forbid a pair or value it.
+    """
     width = max([*(column + 1 for _, column in faults), *map(len, grid[:1])], default=0)
     grid += [[] for _ in range(max((row + 1 for row, _ in faults), default=0) - len(grid))]
     for cells in grid:
@@ -56,10 +59,13 @@ def _put_back(grid: list[list[str]], faults: dict[tuple[int, int], str]) -> None
 
 def _merge_down(grid: list[list[str]], merged: list[tuple[range, range]]) -> layout.Spans:
     """Copy each merged cell to the other rows that it covers, if they hold anything. Returns those that go across."""
-    spans, filled = defaultdict(list), [any(cells) for cells in grid]
+    spans = defaultdict(list)
+    filled = [any(cells) for cells in grid]
     for rows, columns in merged:
         if rows[0] < len(grid) and columns[0] < len(grid[0]) and (cell := grid[rows[0]][columns[0]]):
-            for row in filter(filled.__getitem__, range(rows.start, min(rows.stop, len(grid)))):
+            for row in range(rows.start, min(rows.stop, len(grid))):
+                if not filled[row]:
+                    continue
                 grid[row][columns[0]] = cell
                 if len(columns) > 1:
                     spans[row + 1].append(columns)
@@ -67,7 +73,7 @@ def _merge_down(grid: list[list[str]], merged: list[tuple[range, range]]) -> lay
 
 
 def _note_hidden(table: Table, grid: list[list[str]], found: cell_details.CellDetails, notices: Notices) -> None:
-    """They are read, since a filter hides rows too. But whoever looks at the sheet does not see them."""
+    """Warn of hidden rows and columns. They are read, since a filter hides rows too, but the user does not see them."""
     hidden = {row + 1 for rows in found.hidden_rows for row in range(rows.start, min(rows.stop, len(grid)))}
     rows = [number for number in table.rows.tolist() if number in hidden]
     columns = [
@@ -82,7 +88,8 @@ def _note_hidden(table: Table, grid: list[list[str]], found: cell_details.CellDe
         notices.record("hidden_columns_read", table=table.name, columns=columns)
 
 
-def _choose(book: Any, name: str, key: str, wanted: str | None, notices: Notices) -> Any:
+def _choose_sheet(book: Any, name: str, key: str, wanted: str | None, notices: Notices) -> Any:
+    """The sheet to read: the `wanted` one, the only one that shows a table, or the one that is named for the section."""
     if wanted is not None:
         for sheet in book.sheet_names:
             if name_key(sheet) == name_key(wanted):
@@ -107,6 +114,7 @@ def _choose(book: Any, name: str, key: str, wanted: str | None, notices: Notices
 
 
 def _text(cell: Any) -> str:
+    """A cell as text. A fraction is followed by `STORED`."""
     if isinstance(cell, bool | str):
         return str(cell)
     if isinstance(cell, float | int):

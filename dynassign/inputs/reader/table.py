@@ -29,7 +29,7 @@ Known = Mapping[str, str]
 
 
 def name_key(name: str) -> str:
-    """Names match whatever their case and spacing, and `7` matches `7.0`."""
+    """A name as it is compared. Names match whatever their case and spacing, and `7` matches `7.0`."""
     folded = " ".join(unicodedata.normalize("NFKC", name).strip(SPACES).casefold().split())
     return re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", folded)
 
@@ -39,12 +39,14 @@ def check_cells(count: int, name: str) -> None:
 
 
 def setting(section: str, key: str) -> str:
-    """How the user sets a key of a table: in its section of the study, or else as a flag."""
+    """The name by which the user sets an option of a table: a key in its section of the study, or else a flag."""
     return f"{section}.{key}" if section else f"--{key.replace('_', '-')}"
 
 
 @dataclass(frozen=True)
 class Table:
+    """Named columns of text or numbers. Rows and columns are counted from 0, and `where` gives their place in the file."""
+
     name: str
     key: str  # Its section of the study, for messages.
     form: File
@@ -63,6 +65,7 @@ class Table:
         return len(self.rows)
 
     def where(self, row: int, column: int | None = None) -> str:
+        """The place of a row or a cell, for a message: `items.csv, row 3, column 'north'`."""
         across, down = ("column", "row") if self.form.transpose else ("row", "column")
         place = f"{self.name if self.files is None else self.files[row]}, {across} {self.rows[row]}"
         return place if column is None else f"{place}, {down} {self.names[column] or column + 1!r}"
@@ -88,11 +91,12 @@ class Table:
         return frozenset([*MISSING, *map(name_key, self.form.blank or [])])
 
     def find(self, name: str) -> int | None:
+        """The number of the column with this name, or None."""
         places = self._places.get(name_key(name))
         return places[0] if places else None
 
     def column(self, name: str, key: str) -> int:
-        """The column that a study key names."""
+        """The number of the column that a study key names. It is an error if there is none."""
         found = self.find(name)
         if found is None:
             near = suggest(name, filter(None, self.names))
@@ -107,11 +111,11 @@ class Table:
         return [self.names[column], *(cells[column] for cells in self.more_headers.values())]
 
     def is_index(self, column: int) -> bool:
-        """Whether it is one of the unnamed first columns that R and pandas write."""
+        """Whether a column is one of the unnamed first columns that R and pandas write."""
         return not any(self.names[: column + 1])
 
     def example(self, column: int) -> str:
-        """One of its first cells; empty if they all are."""
+        """The first filled cell near the top of a column, or an empty text."""
         return next(filter(None, self.only([column]).head(200).text(0).to_pylist()), "")
 
     def with_examples(self, columns: Sequence[int], most: int = 30) -> str:
@@ -123,19 +127,21 @@ class Table:
         return ", ".join(named) + (f" and {len(columns) - most:,} more" if len(columns) > most else "")
 
     def decoded(self, columns: Sequence[int]) -> "Table":
-        """With numbers in these columns in place of the words that `codes` gives a number."""
+        """The table with numbers in these columns in place of the words that `codes` gives a number."""
         codes = {
             name_key(word): number + STORED
             for word, number in (getattr(self.form, "codes", None) or {}).items()
             if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", number) and not NUMBER.fullmatch(word)
         }
+        if not codes:
+            return self
         cells = list(self.columns)
-        for column in columns if codes else ():
+        for column in columns:
             if is_text(cells[column]):
                 encoded = self.stacked([column]).dictionary_encode()
                 texts = [codes.get(name_key(text), text) for text in encoded.dictionary.to_pylist()]
                 cells[column] = pa.chunked_array([pa.array(texts, pa.string()).take(encoded.indices)])
-        return replace(self, columns=cells) if codes else self
+        return replace(self, columns=cells)
 
     def text(self, column: int) -> pa.Array:
         """The cells as trimmed text, empty where blank."""
@@ -162,6 +168,7 @@ class Table:
         return np.array(codes, np.int64)[encoded.indices.to_numpy()], [text for _, text in first.values()]
 
     def only(self, columns: Sequence[int]) -> "Table":
+        """The table with only these columns."""
         more = {row: [cells[c] for c in columns] for row, cells in self.more_headers.items()}
         names = [self.names[c] for c in columns]
         return replace(self, names=names, columns=[self.columns[c] for c in columns], more_headers=more)
@@ -170,15 +177,18 @@ class Table:
         return self.take(np.arange(min(count, len(self))))
 
     def without(self, rows: Sequence[int]) -> "Table":
+        """The table without these rows."""
         return self.take(np.delete(np.arange(len(self)), rows)) if len(rows) else self
 
     def take(self, rows: np.ndarray) -> "Table":
+        """The table with only these rows."""
         columns = [column.take(rows) for column in self.columns]
         return replace(
             self, columns=columns, rows=self.rows[rows], files=None if self.files is None else self.files[rows]
         )
 
     def check_names(self, ignored: Sequence[str]) -> None:
+        """Refuse two columns of one name, unless that name is `ignored`."""
         allowed = {"", *map(name_key, ignored)}
         repeated = [found for key, found in self._places.items() if len(found) > 1 and key not in allowed]
         refuse(
@@ -193,7 +203,8 @@ class Table:
     def header_advice(self) -> str:
         """A sentence to add to an error, if the row that was taken for the header may not be it."""
         key = self.setting("header")
-        for row in self.more_headers:
+        if self.more_headers:
+            row = next(iter(self.more_headers))
             return f" Row {row} was skipped as a second header. If it holds the names, set {key} to {row}."
         if self.header_guessed and any(map(self.repeats_its_name, range(min(len(self.names), 20)))):
             return f" The first row looks like the rows below it. If the file has no header, set {key} to none."

@@ -21,17 +21,19 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[A-Za-z][\xa3\xb3\xb9\xbe\xbf][A-Za-
 
 
 def marked_encoding(data: Data) -> str | None:
-    """What a byte-order mark says, or else the zero bytes that UTF-16 puts beside each digit and comma."""
+    """The encoding that a byte-order mark shows, or the zero bytes that UTF-16 puts beside each digit and comma."""
     head = bytes(data[:2000])
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
     even, odd = head[::2].count(0), head[1::2].count(0)
-    return None if max(even, odd) <= len(head) / 8 else "utf-16-be" if even > odd else "utf-16-le"
+    if max(even, odd) <= len(head) / 8:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
 
 
 def decode(data: Data, name: str, encoding: str | None, notices: Notices, key: str = "its `encoding`") -> str:
-    """`key` is how the user names the encoding."""
+    """A file's text, in a guessed encoding if it is not UTF-8 and none is given. `key` is how the user gives one."""
     raw = bytes(data)
     stated = marked_encoding(data) or encoding
     try:

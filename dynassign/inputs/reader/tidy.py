@@ -30,7 +30,10 @@ _FOOTNOTE = re.compile(r"(source|notes?): .*|# .*")
 
 
 def tidied(table: Table) -> Table:
-    table = _without_empty_rows(with_plain_names(transposed(table) if table.form.transpose else table))
+    """The table the right way round, with only the rows that are entries."""
+    if table.form.transpose:
+        table = transposed(table)
+    table = _without_empty_rows(with_plain_names(table))
     empty = [
         c for c, name in enumerate(table.names) if not name and not pc.any(pc.not_equal(table.text(c), "")).as_py()
     ]
@@ -39,12 +42,15 @@ def tidied(table: Table) -> Table:
     totals = labelled(table, _TOTALS)
     for row, label in totals.items():
         table.notices.record("labelled_total_row_skipped", place=table.where(row), label=label)
-    table = _without_footnotes(_without_the_header_again(table.without(list(totals))))
-    return _without_trial_answers(_without_more_headers(table))
+    table = table.without(list(totals))
+    table = _without_the_header_again(table)
+    table = _without_footnotes(table)
+    table = _without_more_headers(table)
+    return _without_trial_answers(table)
 
 
 def _without_trial_answers(table: Table) -> Table:
-    """Qualtrics exports the answers that a form's author gave while trying it out."""
+    """Drop the answers that a form's author gave while trying it out, which Qualtrics exports too."""
     if (status := table.find("status")) is None:
         return table
     trials = pc.is_in(table.text(status), pa.array(["Survey Preview", "Survey Test"]))
@@ -55,7 +61,7 @@ def _without_trial_answers(table: Table) -> Table:
 
 
 def with_plain_names(table: Table) -> Table:
-    """Without the names that pandas and R make up for columns that have none."""
+    """The table without the names that pandas and R make up for columns that have none."""
     return replace(
         table, names=["" if _UNNAMED.fullmatch(name_key(name)) else name.strip(SPACES) for name in table.names]
     )
@@ -66,7 +72,7 @@ def _cells_of(table: Table, row: int) -> list[str]:
 
 
 def _without_the_header_again(table: Table) -> Table:
-    """Files that were joined end to end each bring their header."""
+    """Drop rows that repeat the header, as they do where files were joined end to end."""
     column = next((column for column, name in enumerate(table.names) if name and not NUMBER.fullmatch(name)), None)
     if column is None or len(table.names) < 2 or not is_text(table.columns[column]):
         return table
@@ -78,7 +84,7 @@ def _without_the_header_again(table: Table) -> Table:
 
 
 def _without_footnotes(table: Table) -> Table:
-    """A table that another program has read may still end with its footnote."""
+    """Drop notes at the end, which a table may still have after another program has read it."""
     while len(table) > 1 and len(table.names) > 1 and is_text(table.columns[0]):
         note = table.columns[0][-1].as_py() or ""
         if not _FOOTNOTE.fullmatch(note.casefold()) or any(_cells_of(table, len(table) - 1)[1:]):
@@ -89,7 +95,10 @@ def _without_footnotes(table: Table) -> Table:
 
 
 def transposed(table: Table) -> Table:
-    """The first column becomes the header. Rows are then numbered as the columns were."""
+    """The table with its rows and columns swapped.
+
+    The first column becomes the header. Rows are then numbered as the columns were.
+    """
     limits.check(
         len(table), 2 * limits.AGENTS, f"Rows to turn in {table.name}", f"Remove {table.setting('transpose')}."
     )
@@ -111,7 +120,8 @@ def labelled(table: Table, pattern: re.Pattern[str]) -> dict[int, str]:
     """The rows whose first filled cell matches. In a table too long to be made by hand, look only at its ends."""
     ends = np.arange(len(table)) if len(table) <= 20_000 else np.r_[0, len(table) - 3 : len(table)]
     numbered = len(table.names) > 1 and not table.names[0] and pa.types.is_integer(table.columns[0].type)
-    edge = table.only(range(int(numbered), min(len(table.names), 4))).take(ends)
+    first_column = 1 if numbered else 0
+    edge = table.only(range(first_column, min(len(table.names), 4))).take(ends)
     cells = zip(*(edge.text(column).to_pylist() for column in range(len(edge.names))), strict=True)
     labels = (next(filter(None, own), "") for own in cells)
     return {
@@ -131,7 +141,7 @@ def _without_empty_rows(table: Table) -> Table:
 
 
 def _without_more_headers(table: Table) -> Table:
-    """Questions or units under the names. They are kept aside, since they may name the agents or the choices."""
+    """Drop rows of questions or units under the header. They are kept aside, since they may name agents or choices."""
     if len(table) < 2 or not all(map(is_text, table.columns)) or not table.names:
         return table
     first_rows = [_cells_of(table, row) for row in range(min(_MOST_HEADERS + 1, len(table)))]
@@ -143,13 +153,16 @@ def _without_more_headers(table: Table) -> Table:
 
 
 def _headers_of_a_form(rows: list[list[str]]) -> list[int]:
-    """Qualtrics ends its headers with a row of ids. Other forms show theirs by asking for choices."""
+    """The first rows that are further headers of a form's export.
+
+    Qualtrics ends its headers with a row of ids. Other forms show theirs by asking for choices.
+    """
     for row, cells in enumerate(rows):
         if any(re.match(r"\{.ImportId.:", cell) for cell in cells):
             return list(range(row + 1))
     asks = [column for column, cell in enumerate(rows[0][:200]) if rank_in_heading(cell)]
     below = [cells[column] for cells in rows[1:] for column in asks if cells[column]]
-    answered_in_kind = any(rank_in_heading(cell) or cell[0].isdigit() and len(cell) < 5 for cell in below)
+    answered_in_kind = any(rank_in_heading(cell) or (cell[0].isdigit() and len(cell) < 5) for cell in below)
     return [0] if len(asks) > 1 and len(below) > len(asks) and not answered_in_kind else []
 
 

@@ -31,7 +31,8 @@ class _Lines:
     """A table's rows, or its columns. `spreads` says how widely their cells vary, in each independent direction."""
 
     def __init__(self, cells: Floats, spreads: Callable[[Floats], Floats]) -> None:
-        self._cells, self._spreads = cells, spreads
+        self._cells = cells
+        self._spreads = spreads
         ends = np.r_[: min(len(cells), 100), max(len(cells) - 100, 100) : len(cells)]
         self._sample = cells[ends]
         distinct = np.unique(self._sample[np.isfinite(self._sample)].round(12))
@@ -64,8 +65,13 @@ class _Lines:
         return any(self._misses(own, np.ma.filled(figure, 0)) <= self._tolerance(own) for figure in figures)
 
     def _closing_totals(self, order: np.ndarray, grand: int) -> tuple[list[int], float]:
-        """The lines must fall into blocks that each end with their total, followed by `grand` totals of them all."""
-        totals, chance, end = list[int](), 1.0, len(order) - grand
+        """The totals among the lines in this order, and the chance that they are an accident.
+
+        The lines must fall into blocks that each end with their total, followed by `grand` totals of them all.
+        """
+        totals: list[int] = []
+        chance = 1.0
+        end = len(order) - grand
         while end > 0:
             found = self._block_before(order[end - 1], order[: end - 1])
             if found is None:
@@ -74,8 +80,10 @@ class _Lines:
             totals.append(int(order[end - 1]))
             chance *= own_chance if length == end - 1 else min(own_chance * end, 1.0)  # Any length might have fitted.
             end -= length + 1
+        if not totals:
+            return [], 1.0
         entries = np.setdiff1d(order[: len(order) - grand], totals)
-        for line in order[len(order) - grand :] if totals else []:
+        for line in order[len(order) - grand :]:
             if (own := self._chance(line, entries)) is None:
                 return [], 1.0
             totals.append(int(line))
@@ -101,7 +109,7 @@ class _Lines:
         return None
 
     def _chance(self, line: int, block: np.ndarray) -> float | None:
-        """None unless the line is the block's sum or mean."""
+        """The chance that the line is the block's sum or mean by accident. None if it is neither."""
         own, cells = self._cells[line], self._cells[block]
         if (miss := self._miss(own, cells)) is None:
             return None
@@ -120,16 +128,21 @@ class _Lines:
 
     @staticmethod
     def _misses(own: Floats, others: Floats) -> Floats:
+        """The largest difference between the cells of `own` and those of each of the `others`."""
         with np.errstate(invalid="ignore"):
             return np.abs(np.where(np.isfinite(own), own, 0) - np.nan_to_num(others, posinf=0, neginf=0)).max(axis=-1)
 
     def _tolerance(self, own: Floats) -> float:
+        """The difference that rounding would explain."""
         size = np.abs(own[np.isfinite(own)]).max(initial=0)
         return max(min(0.51 * self._step, size / 20), size / 100)
 
 
 def _row_spreads(rows: Floats) -> Floats:
-    """An item that does well at one agent tends to at all, so the columns are not independent."""
+    """How widely the rows vary in each independent direction.
+
+    An item that does well at one agent tends to at all, so the columns are not independent.
+    """
     return 2.5 * np.linalg.svd(rows - rows.mean(axis=0), compute_uv=False) / len(rows) ** 0.5
 
 
@@ -137,26 +150,37 @@ def _column_spreads(columns: Floats) -> Floats:
     return np.ptp(np.unique(columns, axis=1), axis=0)
 
 
-def _are_odd(labels: Sequence[str], totals: list[int]) -> bool:
-    """Whether the other labels have a form, such as `F-012`, that these do not have."""
+def _labels_stand_out(labels: Sequence[str], totals: list[int]) -> bool:
+    """Whether the other labels share a pattern, such as `F-012`, that the labels of the totals do not have."""
     others = [label for place, label in enumerate(labels[:200]) if place not in totals]
-    forms = (len, lambda label: bool(re.search("[0-9]", label)))
-    return len(others) > 2 and any(
-        len(own := set(map(form, others))) == 1 and all(form(labels[place]) not in own for place in totals)
-        for form in forms
-    )
+    if len(others) <= 2:
+        return False
+    for trait in (len, _has_digit):
+        usual = set(map(trait, others))
+        if len(usual) == 1 and all(trait(labels[place]) not in usual for place in totals):
+            return True
+    return False
+
+
+def _has_digit(label: str) -> bool:
+    return bool(re.search("[0-9]", label))
 
 
 def _named_totals(lines: _Lines, labels: Sequence[str]) -> list[int]:
+    """The lines that are labelled like a total, and do sum up others."""
     named = [place for place, label in enumerate(labels) if _TOTAL_WORD.search(label.casefold())]
     if 3 * len(named) >= 2 * len(labels):
         return []
     return [place for place in named[:500] if lines.sums_up_others(place, named)]
 
 
-def _believed_totals(lines: _Lines, labels: Sequence[str]) -> list[int]:
+def _totals_beyond_chance(lines: _Lines, labels: Sequence[str]) -> list[int]:
+    """The lines that sum up others too exactly for chance, whatever their labels."""
     totals, chance = lines.totals()
-    return totals if totals and chance < (_UNLIKELY_IF_ODD if _are_odd(labels, totals) else _UNLIKELY) else []
+    if not totals:
+        return []
+    threshold = _UNLIKELY_IF_ODD if _labels_stand_out(labels, totals) else _UNLIKELY
+    return totals if chance < threshold else []
 
 
 def total_rows(table: Table, labels: Sequence[str], values: Floats) -> list[int]:
@@ -169,7 +193,7 @@ def total_rows(table: Table, labels: Sequence[str], values: Floats) -> list[int]
         table.notices.record("summary_row_skipped", place=table.where(row), label=labels[row])
     rest = np.delete(np.arange(len(cells)), named)
     lines = _Lines(cells[rest] if named else cells, _row_spreads)
-    totals = _believed_totals(lines, [labels[row] for row in rest.tolist()] if labels else [])
+    totals = _totals_beyond_chance(lines, [labels[row] for row in rest.tolist()] if labels else [])
     if totals or _ends_with_sum(cells[rest] if named else cells):
         raise InputError(
             f"{table.where(rest[totals[0] if totals else -1])} holds the totals or the means of other rows. "
@@ -179,7 +203,10 @@ def total_rows(table: Table, labels: Sequence[str], values: Floats) -> list[int]
 
 
 def _ends_with_sum(values: Floats) -> bool:
-    """No accident makes one row the sum of many, however round their numbers are."""
+    """Whether the last row is the sum of all the others.
+
+    No accident makes one row the sum of many, however round their numbers are.
+    """
     last, above = values[-1], values[:-1]
     if len(above) < 4 or not np.isclose(last[0], np.nansum(above[:, 0]), rtol=1e-3, atol=0):
         return False
@@ -195,5 +222,5 @@ def total_columns(names: list[str], values: Floats) -> tuple[list[int], list[int
     but_the_last_row = cells[:, :-1] if cells.shape[1] > 4 else cells  # A median of medians would not fit.
     named = _named_totals(_Lines(but_the_last_row, _column_spreads), list(map(name_key, names)))
     rest = np.delete(np.arange(len(names)), named)
-    totals = _believed_totals(_Lines(cells[rest], _column_spreads), [names[column] for column in rest])
+    totals = _totals_beyond_chance(_Lines(cells[rest], _column_spreads), [names[column] for column in rest])
     return named, rest[totals].tolist()

@@ -26,15 +26,17 @@ _PERIODS = ("week", "month", "quarter", "half-year", "year")
 
 
 def from_statistical(data: files.Data, kind: str, path: str, key: str, form: File, notices: Notices) -> Table:
-    frame, about, undecoded = _read_statistical(data, kind, path, form)
-    decode = _decoder(frame, about, path, key, form, notices) if undecoded else str
+    """A Stata, SPSS or SAS file as a table, with its dates as text and with its value labels."""
+    frame, metadata, undecoded = _read_statistical(data, kind, path, form)
+    decode = _decoder(frame, metadata, path, key, form, notices) if undecoded else str
     program = kind.split()[0]
     dated = {name_key(name) for role in ("arrival", "from_") if (name := getattr(form, role, None))}
-    for name, stored in about.readstat_variable_types.items():
-        unit = declared_times.unit_of(program, about.original_variable_types.get(name))
+    for name, stored in metadata.readstat_variable_types.items():
+        unit = declared_times.unit_of(program, metadata.original_variable_types.get(name))
         is_dated = name_key(decode(name)) in dated
         if stored == "string":
-            frame[name] = frame[name].map(decode, na_action="ignore") if undecoded else frame[name]
+            if undecoded:
+                frame[name] = frame[name].map(decode, na_action="ignore")
         elif unit and (unit != "year" or is_dated):  # A year is a plain number too.
             frame[name] = declared_times.as_text(frame[name].to_numpy(float, na_value=np.nan), program, unit)
             if unit in _PERIODS and is_dated:
@@ -46,7 +48,7 @@ def from_statistical(data: files.Data, kind: str, path: str, key: str, form: Fil
             name_key(str(code)) if isinstance(code, float) else decode(str(code)): decode(label)
             for code, label in own.items()
         }
-        for name, own in about.variable_value_labels.items()
+        for name, own in metadata.variable_value_labels.items()
     }
     table = from_frame(frame.rename(columns=decode), path, key, form)
     return replace(table.only(range(1, len(table.names))), value_labels=labels)
@@ -60,12 +62,13 @@ def _read_statistical(data: files.Data, kind: str, path: str, form: File) -> tup
     declares_none = kind == "SAS transport" or (kind == "Stata" and not re.search(rb"<release>1(1[89]|2)", data[:40]))
     undecoded = kind != "SPSS portable" and (declares_none or form.encoding is not None)
     try:
-        options = {"encoding": _BYTES} if undecoded else {}
-        about = read(io.BytesIO(data), metadataonly=True, **options)[1]
-        check_cells((about.number_rows or 0) * about.number_columns, path)
-        if kind in ("SPSS", "SAS") and not about.file_encoding:
-            undecoded, options = True, {"encoding": _BYTES}
-        frame, about = read(io.BytesIO(data), disable_datetime_conversion=True, **options)
+        encoding = {"encoding": _BYTES} if undecoded else {}
+        metadata = read(io.BytesIO(data), metadataonly=True, **encoding)[1]
+        check_cells((metadata.number_rows or 0) * metadata.number_columns, path)
+        if kind in ("SPSS", "SAS") and not metadata.file_encoding:
+            undecoded = True
+            encoding = {"encoding": _BYTES}
+        frame, metadata = read(io.BytesIO(data), disable_datetime_conversion=True, **encoding)
     except InputError:
         raise
     except Exception as error:  # Damage surfaces as errors of many kinds.
@@ -73,15 +76,15 @@ def _read_statistical(data: files.Data, kind: str, path: str, form: File) -> tup
         if isinstance(error, UnicodeError) or "encoding" in str(error):
             cure = "Set its `encoding`, such as cp1252, or save it as CSV."
         raise InputError(f"{path} is a {kind} file that cannot be read ({error}). {cure}") from None
-    return frame, about, undecoded
+    return frame, metadata, undecoded
 
 
-def _decoder(frame: Any, about: Any, path: str, key: str, form: File, notices: Notices) -> Callable[[str], str]:
+def _decoder(frame: Any, metadata: Any, path: str, key: str, form: File, notices: Notices) -> Callable[[str], str]:
     """What turns the file's names, labels and cells into text: the stated encoding, or else the likeliest."""
     texts = [*frame.columns]
-    for own in about.variable_value_labels.values():
+    for own in metadata.variable_value_labels.values():
         texts += [*map(str, own), *own.values()]
-    for name, stored in about.readstat_variable_types.items():
+    for name, stored in metadata.readstat_variable_types.items():
         if stored == "string":
             texts += frame[name].dropna().unique().tolist()
     raw = "\n".join(texts).encode(_BYTES, "replace")
@@ -97,23 +100,29 @@ def from_parquet(data: files.Data, path: str, key: str, form: File) -> Table:
         read.validate(full=True)
         # pandas stores its index last.
         index = [name for name in (read.schema.pandas_metadata or {}).get("index_columns", []) if isinstance(name, str)]
-        read = read.select(index + [name for name in read.column_names if name not in index]) if index else read
+        if index:
+            read = read.select(index + [name for name in read.column_names if name not in index])
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} is a damaged Parquet file ({error}). Write or copy it again.") from None
-    return Table(path, key, form, read.column_names, list(map(_plain, read.columns)), np.arange(len(read)) + 1)
+    return Table(
+        path, key, form, read.column_names, list(map(_numbers_or_text, read.columns)), np.arange(len(read)) + 1
+    )
 
 
 def from_frame(frame: Any, name: str, key: str, form: File) -> Table:
-    """A DataFrame's index counts as its first column."""
+    """A DataFrame as a table, with its index as the first column."""
     check_cells(frame.size, name)
     columns = [frame.index.to_flat_index(), *(column for _, column in frame.items())]
     names = [str(frame.index.name or ""), *map(str, frame.columns)]
-    return Table(name, key, form, names, [_plain(_cells(column)) for column in columns], np.arange(len(frame)) + 1)
+    return Table(
+        name, key, form, names, [_numbers_or_text(_cells(column)) for column in columns], np.arange(len(frame)) + 1
+    )
 
 
 def _cells(column: Any) -> pa.ChunkedArray:
+    """A pandas column as an Arrow one."""
     try:
         cells = pa.array(column.to_numpy() if column.dtype == float else column, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # Numbers and text in one column.
@@ -121,7 +130,7 @@ def _cells(column: Any) -> pa.ChunkedArray:
     return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
 
 
-def _plain(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+def _numbers_or_text(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """Numbers stay numbers, and all else becomes text."""
     if pa.types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)

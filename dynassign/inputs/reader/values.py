@@ -32,6 +32,8 @@ _MOST_LABELS = 20_000
 
 @dataclass(frozen=True)
 class Values:
+    """A value for each item and agent, with the table that they were read from."""
+
     table: Table  # A row per item, for the columns that are not agents.
     ids: pa.Array | None
     id_name: str
@@ -48,7 +50,10 @@ class Values:
 
 
 def read_values(table: Table, form: Matrix, taken: Collection[int], agents: Collection[str] | None) -> Values:
-    """`taken` are columns that other keys name. `agents` are those that another file lists, if one does."""
+    """Find the ids, the agents and the values in a table.
+
+    `taken` are columns that other keys name. `agents` are those that another file lists, if one does.
+    """
     known = None if agents is None else {name_key(name): name for name in agents}
     table = _without_seats(table)
     ignored = {table.keys[table.column(name, "ignore")] for name in form.ignore}
@@ -60,15 +65,18 @@ def read_values(table: Table, form: Matrix, taken: Collection[int], agents: Coll
         free = sorted(set(free) - set(chosen))
         id_column = _id_column(table, form, named, free, {} if chosen else known)
         if not chosen and (long := long_columns(table, named, id_column, free, known)):
-            read, id_column = _read_long(table, form, long, taken), long.item
+            read = _read_long(table, form, long, taken)
+            id_column = long.item
         else:
             read = _with_ids(table, form, id_column)
             read = _read_choices(read, form, chosen, known) if chosen else _read_wide(read, form, free, known)
-    read = read if table.from_array or read.choices else _without_totals(read, form, known)
+    if not table.from_array and not read.choices:
+        read = _without_totals(read, form, known)
     unused = sorted(set(range(len(table.names))) - {*used, *read.columns, id_column})
     unasked = [column for column in unused if table.keys[column] not in ignored and not table.is_index(column)]
     unasked = [column for column in unasked if table.example(column)]
-    if unasked and not (getattr(form, "agents", None) and not chosen):
+    lists_its_columns = getattr(form, "agents", None) and not chosen
+    if unasked and not lists_its_columns:
         table.notices.record("columns_left_out", table=table.name, columns=table.with_examples(unasked))
     if table.key == "items":
         repeats.note_second_answers(read.table, read.id_name, unasked)
@@ -78,11 +86,13 @@ def read_values(table: Table, form: Matrix, taken: Collection[int], agents: Coll
 
 
 def refuse_cells(read: Values, bad: np.ndarray, complaint: str) -> None:
+    """Raise one error that names the `bad` cells, if there are any."""
     cells = np.argwhere(bad)[:100]
     refuse([f"{read.table.where(row)}, column {read.agents[column]!r}: {complaint}" for row, column in cells])
 
 
 def _without_seats(table: Table) -> Table:
+    """The table without rows that give each agent's seats."""
     seats = tidy.labelled(table, tidy.SEATS_ROW)
     for row, label in seats.items():
         table.notices.record("seats_row_skipped", place=table.where(row), label=label)
@@ -102,7 +112,7 @@ def _id_column(table: Table, form: Matrix, named: dict[str, int], free: list[int
 
 
 def _with_ids(table: Table, form: Matrix, column: int | None) -> Values:
-    """A row per item, and no values yet."""
+    """The items with their ids, and no values yet. Duplicates are dropped or refused."""
     read = Values(table, None, "", [], np.empty((len(table), 0)))
     if column is None:
         return read
@@ -149,7 +159,8 @@ def _read_wide(read: Values, form: Matrix, free: list[int], known: Known | None)
             layout_checks.check_end_rows(table, values)
         if _agents_are_guessed(form, known):
             summaries = totals.total_columns(list(names.values()), values)[0]
-            rest, left_out = np.delete(columns, summaries).tolist(), sorted(set(free) - set(columns))
+            rest = np.delete(columns, summaries).tolist()
+            left_out = sorted(set(free) - set(columns))
             non_agents.refuse_non_agents(table, rest, np.delete(values, summaries, axis=1), bool(count), left_out)
     read = replace(read, agents=list(names.values()), values=values, choices=count, columns=tuple(columns))
     return replace(read, crosses=has_crosses(table, columns))
@@ -173,7 +184,10 @@ def _numbers(table: Table, columns: list[int]) -> tuple[Floats, int]:
 
 
 def _without_totals(read: Values, form: Matrix, known: Known | None) -> Values:
-    """A column that is listed as an agent is one, whatever it adds up to."""
+    """Drop or refuse the rows and columns that sum up others.
+
+    A column that is listed as an agent is one, whatever it adds up to.
+    """
     if getattr(form, "synthetic", None):
         return read
     sure = {*(known or {}), *map(name_key, getattr(form, "agents", None) or [])}

@@ -53,14 +53,14 @@ def order_in_time(
     if zones == {None}:
         return found
     for zone in dict.fromkeys(dates[cell].zone for cell in np.flatnonzero(np.isnan(hours))):
-        own = np.array([date.zone == zone for date in dates])
-        matters = any((order(np.where(own, furthest, hours)) != found).any() for furthest in _FURTHEST_HOURS)
+        in_zone = np.array([date.zone == zone for date in dates])
+        matters = any((order(np.where(in_zone, furthest, hours)) != found).any() for furthest in _FURTHEST_HOURS)
         if zone is None:
             if matters:
                 table.notices.record("times_without_zone", table=table.name, column=table.names[column])
         elif matters:
             raise InputError(
-                f"{table.where(int(np.argmax(own[codes])), column)}: the time zone {zone!r} is unknown or has several "
+                f"{table.where(int(np.argmax(in_zone[codes])), column)}: the time zone {zone!r} is unknown or has several "
                 "meanings, and the order of arrival depends on it. Write it as an offset, such as +05:30 or UTC-6."
             )
         else:
