@@ -31,12 +31,12 @@ class StudyPool:
 
     def read(self, reader: Reader, history_form: ItemsFile, arrived: Items) -> list[Items]:
         """The parts of the pool, in order, for the items that have just `arrived`."""
-        study, own, theirs = self.study, arrived.form, self.study.items
+        study, own, theirs = self.study, arrived.options, self.study.items
         # Earlier items may have columns that today's lack.
         unused = [*own.ignore, *theirs.ignore, theirs.placed_at, theirs.batch, theirs.outcome_column]
         ignore = list(dict.fromkeys(name for name in unused if isinstance(name, str)))
         own = own.model_copy(update={"arrival": own.arrival or theirs.arrival, "ignore": ignore})
-        arrived = replace(arrived, form=own)
+        arrived = replace(arrived, options=own)
         read = partial(read_history, reader, items=arrived, sign=study.sign, by=study.cohorts.by, live=True)
         if not study.history:
             return [read(history_form, select=partial(self._in_window, arrived, None, reader.notices))]
@@ -55,7 +55,7 @@ class StudyPool:
     def _in_window(self, arrived: Items, history: Items | None, notices: Notices, earlier: Items) -> Items:
         earlier = self._without_tied(earlier)
         rows = self._pool_rows(arrived, earlier, 0 if history is None else len(history), notices)
-        if history is not None and history.form.path != getattr(self.study.history, "path", None):
+        if history is not None and history.options.path != getattr(self.study.history, "path", None):
             rows = rows[_places_in(earlier, history)[rows] < 0]  # A newer history may have taken them in.
         return earlier.take(rows)
 

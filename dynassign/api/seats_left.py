@@ -166,7 +166,7 @@ def _cells_of(grid: list[list[str]], file: SeatsFile, column: int) -> tuple[list
     """Where a column of the table that was read is in the file, and the cells that follow it in the same line."""
     table = file.table
     keys = {(row, place): name_key(cell) for row, cells in enumerate(grid) for place, cell in enumerate(cells)}
-    is_turned = bool(table.form.transpose) or len(set(table.rows.tolist())) < len(table)
+    is_turned = bool(table.options.transpose) or len(set(table.rows.tolist())) < len(table)
     if is_turned:  # The agents head the columns.
         keys = {(place, row): key for (row, place), key in keys.items()}
         lines = iter(range(max(line for line, _ in keys) + 1))

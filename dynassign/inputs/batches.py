@@ -22,7 +22,7 @@ def by_period(period: str, days: np.ndarray | None) -> Ints:
     return days.astype(np.int64)
 
 
-def check_together(labels: Ints, days: np.ndarray | None, table: Table, column: int) -> None:
+def check_batches_are_unbroken(labels: Ints, days: np.ndarray | None, table: Table, column: int) -> None:
     """Refuse a batch that resumes after another has begun. All arguments are in order of arrival."""
     starts = np.flatnonzero(np.diff(labels, prepend=-1))
     starts = starts[np.argsort(labels[starts], kind="stable")]

@@ -8,28 +8,28 @@ import numpy as np
 
 from dynassign.array_types import Ints
 from dynassign.errors import InputError
+from dynassign.inputs.apportioning import apportion, divide_among_groups
 from dynassign.inputs.items import Items
-from dynassign.inputs.shares import among_groups, apportion
 from dynassign.inputs.study import Capacity
 from dynassign.notices import Notices
 from dynassign.seats.schedule import SeatSchedule
 
 
-def cohort_terms(
-    form: Capacity, given: SeatSchedule | None, items: Items, rows: Ints, notices: Notices
+def cohort_seats(
+    options: Capacity, given: SeatSchedule | None, items: Items, rows: Ints, notices: Notices
 ) -> SeatSchedule:
     """The seats of the cohort that has these `rows`. `given` are the seats from a file, if there is one."""
     groups: tuple[str, ...] = ()
-    if form.by_group and items.groups is not None:
+    if options.by_group and items.groups is not None:
         groups = tuple(np.unique(items.groups[rows]).tolist())
-    ratio = form.supply_ratio
-    if form.rule == "equal" and ratio is None:
+    ratio = options.supply_ratio
+    if options.rule == "equal" and ratio is None:
         ratio = 1.0
     # This schedule has no seats. It only says which quota each item counts against.
     by_group = SeatSchedule.of(np.zeros((len(groups) or 1, len(items.agents)), np.int64), groups)
     if given is not None:
         schedule = given
-    elif form.rule == "equal":
+    elif options.rule == "equal":
         schedule = SeatSchedule.of(items.usable.astype(np.int64))
     elif items.placed is None:
         raise InputError("capacity.rule: observed needs items.placed_at, the column that says where each item went.")
@@ -39,7 +39,7 @@ def cohort_terms(
         wanted = [math.ceil(Fraction(str(ratio)) * int(need)) for need in needs(schedule, items, rows)]
         schedule = _rescaled(schedule, wanted, items.agents, notices)
     if groups and not schedule.groups:
-        return among_groups(schedule, groups, needs(by_group, items, rows))
+        return divide_among_groups(schedule, groups, needs(by_group, items, rows))
     return schedule
 
 

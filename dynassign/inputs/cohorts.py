@@ -10,10 +10,10 @@ from dynassign.array_types import Ints
 from dynassign.errors import InputError
 from dynassign.inputs import windows
 from dynassign.inputs.batches import batch_ends
-from dynassign.inputs.capacity import cohort_terms, needs
+from dynassign.inputs.capacity import cohort_seats, needs
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.items import Items
-from dynassign.inputs.periods import Periods
+from dynassign.inputs.period_seats import PeriodSeats
 from dynassign.inputs.rules import Rules, rules_of
 from dynassign.inputs.seats_file import SeatsFile
 from dynassign.inputs.study import Study
@@ -58,7 +58,7 @@ def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Not
     all_windows = windows.cut(items, study.cohorts, notices)
     periods = None
     if file:
-        periods = Periods(file, study.capacity, study.cohorts.year_starts or 1, items, all_windows, notices)
+        periods = PeriodSeats(file, study.capacity, study.cohorts.year_starts or 1, items, all_windows, notices)
     cohorts = []
     within = pool_within(study)
     for window in windows.chosen(all_windows, items, study.cohorts, notices):
@@ -67,14 +67,14 @@ def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Not
             notices.record("cohort_pool_too_small", about=window.name, smallest=SMALLEST_POOL)
             continue
         from_file = periods.schedule_of(window) if periods else None
-        schedule = cohort_terms(study.capacity, from_file, items, window.rows, notices)
+        schedule = cohort_seats(study.capacity, from_file, items, window.rows, notices)
         ends = batch_ends(study.items.batch, items.batches, window.rows)
         cohort = Cohort(window.name, window.quarter, window.rows, pool, schedule, ends, rules)
         _check_seats(study, data, cohort, notices)
         if items.placed is not None:
             _check_actual(items, cohort, notices)
             if rules.order == "bootstrap":
-                cohort = _resampled(data, cohort, notices)
+                cohort = _under_bootstrap(data, cohort, notices)
         cohorts.append(cohort)
     if not cohorts:
         reasons = "".join(f"{notice} " for notice in notices if notice.code in _REASONS_FOR_NO_COHORT)
@@ -111,7 +111,7 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
         notices.record("minimums_exceed_items", about=cohort.name)
     if study.horizon == "capacity":
         limits.check(seats, limits.ITEMS_TO_COME, "Seats to fill under `horizon: capacity`", "Use `horizon: known`.")
-    if cohort.rules.unplaced is None and _could_strand(data, cohort):
+    if cohort.rules.unplaced is None and _item_could_find_no_seat(data, cohort):
         raise InputError(
             f"In the cohort {cohort.name}, an item could find no allowed agent with room. "
             "Give an unplaced_value: what such an item gets."
@@ -153,7 +153,7 @@ def _is_constrained(items: Items, cohort: Cohort) -> bool:
     return bool(items.sizes[cohort.rows].max() > 1 or np.isinf(items.costs[cohort.rows]).any())
 
 
-def _could_strand(data: Dataset, cohort: Cohort) -> bool:
+def _item_could_find_no_seat(data: Dataset, cohort: Cohort) -> bool:
     """Whether other items, real or drawn, could take so many seats that an item fits at none of its agents."""
     schedule = cohort.schedule
     rules = cohort.rules
@@ -198,12 +198,12 @@ def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:
         notices.record("actual_leaves_items_unplaced", about=cohort.name)
 
 
-def _resampled(data: Dataset, cohort: Cohort, notices: Notices) -> Cohort:
+def _under_bootstrap(data: Dataset, cohort: Cohort, notices: Notices) -> Cohort:
     """The cohort, with its way of comparing `actual` under `order: bootstrap`.
 
     A resample may hold more ties or people than the logged seats can take, which would cost `actual` nothing.
     """
-    if not (_is_constrained(data.items, cohort) and _could_strand(data, cohort)):
+    if not (_is_constrained(data.items, cohort) and _item_could_find_no_seat(data, cohort)):
         return cohort
     if (data.items.intake_by(cohort.schedule, cohort.rows) <= cohort.schedule.largest).all():
         notices.record("bootstrap_moves_seats")

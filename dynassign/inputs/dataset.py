@@ -26,7 +26,7 @@ class Dataset:
     def extent(self) -> tuple[float, float]:
         """The least and the greatest cost of any allowed pair, as seen or as judged."""
         tables = [self.items.costs, self.history.costs]
-        if self.items.form.judge_by:
+        if self.items.options.judge_by:
             tables.append(np.where(np.isfinite(self.items.costs), self.items.judged, np.inf))
         # Not by the solver's kernel: to load one would cost a cluster's caller a third of a second.
         low = min(table.min(initial=np.inf) for table in tables)
@@ -34,7 +34,7 @@ class Dataset:
 
     @cached_property
     def blind(self) -> "Dataset":
-        """The dataset without its outcomes and chances. Units are hashed and played on this, and workers get no more."""
+        """The dataset without its outcomes and chances. Units are hashed and played on this alone."""
         return replace(self, items=replace(self.items, outcomes=None, chances=None))
 
     def pool(self, rows: range) -> Pool:
@@ -70,18 +70,18 @@ class Loader:
             self._datasets[key] = self._read(study, seats)
         return self._datasets[key]
 
-    def _form(self, form: ItemsFile, name: str) -> ItemsFile:
+    def _with_source(self, options: ItemsFile, name: str) -> ItemsFile:
         """The options as they are; or, for synthetic data, options that name a table which is generated now."""
-        if form.synthetic is None:
-            return form
-        self._reader.frames[name] = synthetic.generate(form.synthetic)
+        if options.synthetic is None:
+            return options
+        self._reader.frames[name] = synthetic.generate(options.synthetic)
         self._notices.record("data_is_synthetic")
-        return synthetic.as_file(form, name)
+        return synthetic.as_file(options, name)
 
     def _read(self, study: Study, seats: SeatsFile | None) -> Dataset:
-        form = self._form(study.items, "the synthetic items")
+        options = self._with_source(study.items, "the synthetic items")
         by = study.cohorts.by
-        items = read_items(self._reader, form, study.sign, seats.agents if seats else None, by)
+        items = read_items(self._reader, options, study.sign, seats.agents if seats else None, by)
         if seats:
             seats.check(items)
         if not items.usable.any():
@@ -90,19 +90,19 @@ class Loader:
         history = items.take(np.arange(0))
         if study.history:
             history = read_history(
-                self._reader, self._form(study.history, "the synthetic history"), items, study.sign, by
+                self._reader, self._with_source(study.history, "the synthetic history"), items, study.sign, by
             )
             self._notices.record("history_read", table=history.name, items=len(history))
         items = on_one_scale(items, history, study.sign, self._notices)
         if study.cohorts.free_only:
-            items, history = self._free(items, history)
+            items, history = self._without_tied_items(items, history)
         for name in np.array(items.agents, object)[~items.usable]:
             self._notices.record("agent_allowed_to_no_item", about=name)
         return Dataset(items, history.pool())
 
-    def _free(self, items: Items, history: Items) -> tuple[Items, Items]:
+    def _without_tied_items(self, items: Items, history: Items) -> tuple[Items, Items]:
         """The items and the history without those that are tied to an agent."""
-        if not items.form.tied_to:
+        if not items.options.tied_to:
             raise InputError("cohorts.free_only needs items.tied_to, the column that says which items are tied.")
         if items.tied.all():
             raise InputError(f"Every item of {items.name} is tied, so cohorts.free_only leaves none. Turn it off.")

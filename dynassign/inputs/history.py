@@ -12,20 +12,20 @@ import pandas as pd
 
 from dynassign.errors import InputError, listed, suggest
 from dynassign.inputs.costs import allowed_pairs
-from dynassign.inputs.items import COLUMN_KEYS, Items, items_of, text_columns, with_scored_columns
+from dynassign.inputs.items import COLUMN_KEYS, Items, items_from_table, text_columns, with_scored_columns
 from dynassign.inputs.reader.ids import positions
 from dynassign.inputs.reader.numbers import looks_numeric
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.scales import scale_factor
 from dynassign.inputs.reader.table import Table, name_key
-from dynassign.inputs.reader.values import Values
+from dynassign.inputs.reader.values import ValueTable
 from dynassign.inputs.study import ItemsFile
 from dynassign.notices import Notices
 
 
 def read_history(
     reader: Reader,
-    form: ItemsFile,
+    options: ItemsFile,
     items: Items,
     sign: float,
     by: str | None = None,
@@ -38,22 +38,24 @@ def read_history(
 
     `select` picks the items to keep. It is shown their cohorts, if the table has the column `by`.
     """
-    if form.judge_by:
+    if options.judge_by:
         raise InputError("history.judge_by has no use: the history is never scored. Remove it.")
-    items_options = items.form
-    form = inheriting(form, items_options)
-    table = reader.read(form, "history", [*text_columns(form), *text_columns(items_options), by])
-    form = with_scored_columns(table, form, reader.notices)
-    selects_by_cohort = select is not None and _has(table, by)
-    form = _with_columns_of_the_items(form, items_options, table, by, selects_by_cohort)
+    items_options = items.options
+    options = inheriting(options, items_options)
+    table = reader.read(options, "history", [*text_columns(options), *text_columns(items_options), by])
+    options = with_scored_columns(table, options, reader.notices)
+    selects_by_cohort = select is not None and _has_column(table, by)
+    options = _with_columns_of_the_items(options, items_options, table, by, selects_by_cohort)
     cohort_column = by if selects_by_cohort else None
-    history = items_of(table, form, reader, sign, items.agents, cohort_column, longest_list=items.longest_list)
+    history = items_from_table(
+        table, options, reader, sign, items.agents, cohort_column, longest_list=items.longest_list
+    )
     if select:
         history = select(history)
     if not len(history):
         return history
     _check_same_kind(history, items)
-    if items_options.size and not form.size:
+    if items_options.size and not options.size:
         reader.notices.record("history_has_no_sizes", history=history.name)
     if history.days is not None and items.days is not None and history.days.max() > items.days.min():
         reader.notices.record(
@@ -62,27 +64,27 @@ def read_history(
             last_day=str(history.days.max()),
             first_arrival=str(items.days.min()),
         )
-    fitted = _fitted(history, items, reader.notices)
+    fitted = _with_the_items_agents(history, items, reader.notices)
     _note_repeats(fitted, items, reader.notices)
-    if items_options.allowed and not form.allowed:
+    if items_options.allowed and not options.allowed:
         return _with_allowed(fitted, items, table, reader, live)
     return fitted
 
 
 def _with_columns_of_the_items(
-    form: ItemsFile, items_options: ItemsFile, table: Table, by: str | None, reads_cohorts: bool
+    options: ItemsFile, items_options: ItemsFile, table: Table, by: str | None, reads_cohorts: bool
 ) -> ItemsFile:
     """The history's options, completed with those columns that the items' options name and its table has too."""
     update: dict[str, object] = {}
     for key in ("id", "agent", "value", *COLUMN_KEYS):
-        if getattr(form, key) is None and _has(table, getattr(items_options, key)):
+        if getattr(options, key) is None and _has_column(table, getattr(items_options, key)):
             update[key] = getattr(items_options, key)
-    if items_options.choices and not form.choices and _has(table, items_options.choices[0]):
-        update["choices"] = list(itertools.takewhile(partial(_has, table), items_options.choices))
+    if items_options.choices and not options.choices and _has_column(table, items_options.choices[0]):
+        update["choices"] = list(itertools.takewhile(partial(_has_column, table), items_options.choices))
     unused = [*items_options.ignore, items_options.outcome_column, by]
-    ignored = [*form.ignore, *(name for name in unused if name and _has(table, name))]
+    ignored = [*options.ignore, *(name for name in unused if name and _has_column(table, name))]
     update["ignore"] = [name for name in ignored if name != by] if reads_cohorts else ignored
-    return form.model_copy(update=update)
+    return options.model_copy(update=update)
 
 
 def on_one_scale(items: Items, history: Items, sign: float, notices: Notices) -> Items:
@@ -94,7 +96,7 @@ def on_one_scale(items: Items, history: Items, sign: float, notices: Notices) ->
     if sign < 0 and 0 < items.longest_list < longest:  # Scores count down from the longest list in either table.
         assert items.ranks is not None
         more = (items.ranks > 0) * (longest - items.longest_list)
-        judged = items.judged if items.form.judge_by else items.judged - more
+        judged = items.judged if items.options.judge_by else items.judged - more
         return replace(items, costs=items.costs - more, judged=judged, longest_list=longest)
     doubted = items.ranks is None and not (items.from_array and history.from_array)
     if doubted and (factor := scale_factor(items.costs, history.costs)):
@@ -125,28 +127,30 @@ def _check_same_kind(history: Items, items: Items) -> None:
         )
 
 
-def inheriting(form: ItemsFile, items_options: ItemsFile) -> ItemsFile:
+def inheriting(options: ItemsFile, items_options: ItemsFile) -> ItemsFile:
     """The history's options, with the items' for those that it leaves unset.
 
     Cells are taken to be written alike in both tables, but the layout is shared only if both are one file.
     """
     keys = ["decimal", "dates", "blank", "codes", "choice_values", "unchosen_value", "duplicates"]
-    if form.path == items_options.path:
+    if options.path == items_options.path:
         keys += ["header", "transpose", "encoding"]
-    return form.model_copy(update={key: getattr(items_options, key) for key in keys if getattr(form, key) is None})
+    return options.model_copy(
+        update={key: getattr(items_options, key) for key in keys if getattr(options, key) is None}
+    )
 
 
 def _with_allowed(history: Items, items: Items, table: Table, reader: Reader, live: bool) -> Items:
-    """In live use, apply the items' `allowed` table to the rows of the history that it lists. Otherwise warn of them."""
-    assert items.form.allowed is not None
+    """In live use, apply the items' `allowed` table to the rows of the history that it lists. Otherwise warn."""
+    assert items.options.allowed is not None
     if not history.id_name and looks_numeric(table, 0):  # Its rows are only numbered, so nothing can be joined on them.
         return history
-    own = Values(replace(table, key="items"), history.ids, history.id_name, items.agents, history.costs)
-    costs = np.where(allowed_pairs(own, items.form.allowed, reader, needed=False), history.costs, np.inf)
+    own = ValueTable(replace(table, section="items"), history.ids, history.id_name, items.agents, history.costs)
+    costs = np.where(allowed_pairs(own, items.options.allowed, reader, needed=False), history.costs, np.inf)
     count = int((costs != history.costs).any(axis=1).sum())
     if not count:
         return history
-    allowed_table = items.form.allowed.path
+    allowed_table = items.options.allowed.path
     if live and positions(items.ids, history.ids).max() < 0:  # Else the two tables may each number their own rows.
         reader.notices.record("allowed_applied_to_history", allowed=allowed_table, history=history.name, count=count)
         return replace(history, costs=costs)
@@ -160,7 +164,7 @@ def _note_repeats(history: Items, items: Items, notices: Notices) -> None:
     rows = np.flatnonzero(places >= 0)
     same = rows[(items.costs[rows] == history.costs[places[rows]]).all(axis=1)]
     # Two tables that each number their rows share their ids by chance, and now and then a row's values too.
-    count = len(same) if 2 * len(same) > len(rows) else _copies(history, items)
+    count = len(same) if 2 * len(same) > len(rows) else _count_copies(history, items)
     if count:
         notices.record("history_holds_the_items", history=history.name, count=count)
     elif len(rows) and items.id_name and history.id_name:
@@ -169,7 +173,7 @@ def _note_repeats(history: Items, items: Items, notices: Notices) -> None:
         )
 
 
-def _copies(history: Items, items: Items) -> int:
+def _count_copies(history: Items, items: Items) -> int:
     """How many items the history holds under other ids, if most are there and their values tell them apart."""
     own, theirs = (pd.util.hash_pandas_object(pd.DataFrame(one.costs), index=False) for one in (items, history))
     count = int(own.isin(theirs).sum())
@@ -177,11 +181,11 @@ def _copies(history: Items, items: Items) -> int:
     return count if values_identify_items and 2 * count > len(own) else 0
 
 
-def _has(table: Table, name: object) -> bool:
+def _has_column(table: Table, name: object) -> bool:
     return isinstance(name, str) and table.find(name) is not None
 
 
-def _fitted(history: Items, items: Items, notices: Notices) -> Items:
+def _with_the_items_agents(history: Items, items: Items, notices: Notices) -> Items:
     """The history with the items' agents. An agent that it lacks gets each item's mean cost, and others are dropped."""
     theirs, own = ({name_key(name): place for place, name in enumerate(one.agents)} for one in (history, items))
     if not theirs.keys() & own.keys():

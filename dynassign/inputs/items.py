@@ -13,14 +13,14 @@ from dynassign import limits
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import refuse
 from dynassign.inputs import batches
-from dynassign.inputs.costs import read_costs, valued
-from dynassign.inputs.outcomes import read_evidence
+from dynassign.inputs.costs import ranks_to_values, read_costs
+from dynassign.inputs.outcomes import read_outcomes_and_chances
 from dynassign.inputs.reader.choices import agent_names, refuse_unknown
 from dynassign.inputs.reader.dates import read_dates
 from dynassign.inputs.reader.numbers import read_counts
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import Table, name_key
-from dynassign.inputs.reader.values import Values, read_values
+from dynassign.inputs.reader.values import ValueTable, read_values
 from dynassign.inputs.study import ItemsFile
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals
 from dynassign.notices import Notices
@@ -39,7 +39,7 @@ class Items:
     """A table of items. Each array has a row per item, in order of arrival."""
 
     name: str  # The table's, for messages.
-    form: ItemsFile  # The keys that it was read with.
+    options: ItemsFile  # The study's keys for its table.
     agents: list[str]
     ids: pa.Array
     id_name: str  # Their column's; empty if it has no name, or the items are only numbered.
@@ -112,40 +112,40 @@ class Items:
 
 
 def read_items(
-    reader: Reader, form: ItemsFile, sign: float, known: Collection[str] | None, by: str | None = None
+    reader: Reader, options: ItemsFile, sign: float, known: Collection[str] | None, by: str | None = None
 ) -> Items:
     """Read the items' table. `known` are the agents that the capacity file lists, if there is one."""
-    table = reader.read(form, "items", [*text_columns(form), by])
-    return items_of(table, with_scored_columns(table, form, reader.notices), reader, sign, known, by)
+    table = reader.read(options, "items", [*text_columns(options), by])
+    return items_from_table(table, with_scored_columns(table, options, reader.notices), reader, sign, known, by)
 
 
-def text_columns(form: ItemsFile) -> list[str | None]:
+def text_columns(options: ItemsFile) -> list[str | None]:
     """The names of the columns that hold ids, names or dates, and so must not be parsed as numbers."""
     return [
-        form.id,
-        form.agent,
-        form.arrival,
-        form.placed_at,
-        form.tied_to,
-        form.group,
-        str(form.batch),
-        *(form.choices or []),
+        options.id,
+        options.agent,
+        options.arrival,
+        options.placed_at,
+        options.tied_to,
+        options.group,
+        str(options.batch),
+        *(options.choices or []),
     ]
 
 
-def with_scored_columns(table: Table, form: ItemsFile, notices: Notices) -> ItemsFile:
+def with_scored_columns(table: Table, options: ItemsFile, notices: Notices) -> ItemsFile:
     """The options, with the columns named that a table from `dynassign score` begins with."""
     found = list(itertools.takewhile(lambda name: name in SCORED_COLUMNS, filter(None, table.names)))
-    unset = [key for key in found if getattr(form, key) is None and key not in form.ignore]
+    unset = [key for key in found if getattr(options, key) is None and key not in options.ignore]
     if found[:4] != list(SCORED_COLUMNS[:4]) or not unset:
-        return form
+        return options
     notices.record("scored_columns_recognized", table=table.name, columns=unset)
-    return form.model_copy(update={key: key for key in unset})
+    return options.model_copy(update={key: key for key in unset})
 
 
-def items_of(
+def items_from_table(
     table: Table,
-    form: ItemsFile,
+    options: ItemsFile,
     reader: Reader,
     sign: float,
     known: Collection[str] | None,
@@ -156,90 +156,90 @@ def items_of(
 
     If choices get their default values, those allow for a list as long as another table's `longest_list`.
     """
-    columns = _named_columns(table, form, by)
-    read = read_values(table, form, set(columns.values()), known)
-    read, ranks, valued_list_length = valued(read, form, sign, longest_list)
-    table = read.table
+    columns = _named_columns(table, options, by)
+    parsed = read_values(table, options, set(columns.values()), known)
+    parsed, ranks, valued_list_length = ranks_to_values(parsed, options, sign, longest_list)
+    table = parsed.table
     count = len(table)
-    if table.key == "history":  # It is only ever drawn from.
+    if table.section == "history":  # It is only ever drawn from.
         columns = {key: column for key, column in columns.items() if key not in ("placed_at", "batch")}
-    costs, judged = read_costs(read, form, reader, sign)
+    costs, judged = read_costs(parsed, options, reader, sign)
     tied = np.zeros(count, bool)
     if "tied_to" in columns:
-        tied, costs = _with_ties(read, columns["tied_to"], form, costs)
+        tied, costs = _with_ties(parsed, columns["tied_to"], options, costs)
     sizes = np.ones(count, np.int64)
     if "size" in columns:
         sizes = read_counts(table, columns["size"], 1, limits.ITEM_SIZE, "a size")
     arrival = read_dates(table, columns["arrival"]) if "arrival" in columns else None
     items = Items(
         name=table.name,
-        form=form,
-        agents=read.agents,
-        ids=pa.array(np.arange(1, count + 1)).cast(pa.string()) if read.ids is None else read.ids,
-        id_name=read.id_name,
+        options=options,
+        agents=parsed.agents,
+        ids=pa.array(np.arange(1, count + 1)).cast(pa.string()) if parsed.ids is None else parsed.ids,
+        id_name=parsed.id_name,
         costs=costs,
         judged=judged,
         sizes=sizes,
         tied=tied,
         numbers=np.arange(1, count + 1),
         days=arrival.days if arrival else None,
-        placed=_agents_in(read, columns["placed_at"], form) if "placed_at" in columns else None,
+        placed=_agents_in(parsed, columns["placed_at"], options) if "placed_at" in columns else None,
         batches=_labels(table, columns["batch"])[0] if "batch" in columns else None,
         cohorts=_cohort_names(table, columns["by"]) if "by" in columns else None,
         ranks=ranks,
-        crosses=read.crosses,
+        crosses=parsed.crosses,
         longest_list=valued_list_length,
         from_array=table.from_array,
-        left_out=read.left_out,
+        left_out=parsed.left_out,
     )
     if "group" in columns:
         codes, names = _labels(table, columns["group"])
         keys = {name_key(name): name for name in names}
         items = replace(items, groups=np.array(list(keys))[codes], group_names=keys)
-    if form.outcome and table.key != "history":
-        outcomes, chances = read_evidence(read, form, items.placed, tied, reader)
+    if options.outcome and table.section != "history":
+        outcomes, chances = read_outcomes_and_chances(parsed, options, items.placed, tied, reader)
         items = replace(items, outcomes=outcomes, chances=chances)
     if arrival:
         items = replace(items.take(arrival.order), numbers=items.numbers)
     if items.batches is not None:
         in_order = table.take(arrival.order) if arrival else table
-        batches.check_together(items.batches, items.days, in_order, columns["batch"])
-    elif isinstance(form.batch, str) and table.key != "history":
-        items = replace(items, batches=batches.by_period(form.batch.lower(), items.days))
+        batches.check_batches_are_unbroken(items.batches, items.days, in_order, columns["batch"])
+    elif isinstance(options.batch, str) and table.section != "history":
+        items = replace(items, batches=batches.by_period(options.batch.lower(), items.days))
     return items
 
 
-def _named_columns(table: Table, form: ItemsFile, by: str | None) -> dict[str, int]:
+def _named_columns(table: Table, options: ItemsFile, by: str | None) -> dict[str, int]:
     """The number of each column that a study key names, by that key."""
-    names = {key: name for key in COLUMN_KEYS if isinstance(name := getattr(form, key), str)}
+    names = {key: name for key in COLUMN_KEYS if isinstance(name := getattr(options, key), str)}
     if names.get("batch", "").lower() in batches.PERIODS and table.find(names["batch"]) is None:
         del names["batch"]
-    if form.outcome_column:
-        names["outcome"] = form.outcome_column
+    if options.outcome_column:
+        names["outcome"] = options.outcome_column
     columns = {key: table.column(name, key) for key, name in names.items()}
     if by is not None:
-        columns["by"] = replace(table, key="cohorts").column(by, "by")
+        columns["by"] = replace(table, section="cohorts").column(by, "by")
     return columns
 
 
-def _with_ties(read: Values, column: int, form: ItemsFile, costs: Floats) -> tuple[np.ndarray, Floats]:
+def _with_ties(parsed: ValueTable, column: int, options: ItemsFile, costs: Floats) -> tuple[np.ndarray, Floats]:
     """Which items are tied, and the costs with every other agent forbidden to them."""
-    in_history = read.table.key == "history"
-    ties = _agents_in(read, column, form, lenient=in_history)
+    in_history = parsed.table.section == "history"
+    ties = _agents_in(parsed, column, options, lenient=in_history)
     tied = ties != UNPLACED
-    costs = np.where(~tied[:, None] | (ties[:, None] == np.arange(len(read.agents))), costs, np.inf)
+    costs = np.where(~tied[:, None] | (ties[:, None] == np.arange(len(parsed.agents))), costs, np.inf)
     if not in_history:
         for row in np.flatnonzero(tied & np.isinf(costs).all(axis=1)).tolist():
-            read.table.notices.record("tied_to_forbidden_agent", about=read.table.where(row))
+            parsed.table.notices.record("tied_to_forbidden_agent", about=parsed.table.where(row))
     return tied, costs
 
 
-def _agents_in(read: Values, column: int, form: ItemsFile, lenient: bool = False) -> Ints:
+def _agents_in(parsed: ValueTable, column: int, options: ItemsFile, lenient: bool = False) -> Ints:
     """A column of agents' names as their numbers. If `lenient`, an unknown one is a number past the last."""
-    known = {name_key(name): name for name in read.agents}
-    codes, names = agent_names(read.table, column, form, known)
+    known = {name_key(name): name for name in parsed.agents}
+    codes, names = agent_names(parsed.table, column, options, known)
     if not lenient:
-        refuse_unknown(read.table, column, codes, names, known)
+        refuse_unknown(parsed.table, column, codes, names, known)
     number = {"": UNPLACED} | {key: place for place, key in enumerate(known)}
     return np.array([number.get(name_key(name), len(known)) for name in names], np.int64)[codes]
 

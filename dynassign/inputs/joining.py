@@ -7,25 +7,30 @@ from dynassign.inputs.reader import ids as item_ids
 from dynassign.inputs.reader.missing_codes import read_outcomes
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import Table, name_key
-from dynassign.inputs.reader.values import Values, read_values
+from dynassign.inputs.reader.values import ValueTable, read_values
 from dynassign.inputs.study import Matrix, Outcomes
 
 
-def joined(
-    items: Values, form: Matrix, reader: Reader, key: str, needed: np.ndarray | bool = True, unlisted: float = np.nan
-) -> Values:
+def join_values(
+    items: ValueTable,
+    options: Matrix,
+    reader: Reader,
+    key: str,
+    needed: np.ndarray | bool = True,
+    unlisted: float = np.nan,
+) -> ValueTable:
     """Another table's values in the rows and columns of the items' own. Those not `needed` may be `unlisted`."""
     source = items.table
     own = dict.fromkeys(map(name_key, items.agents))
-    table, id_name = _open(items, form, reader, key, form.agent)
+    table, id_name = _open(items, options, reader, key, options.agent)
     wide = any(key in own for key in table.keys)
-    form = form.model_copy(update={"id": id_name})
-    read = read_values(table, form, _copied_columns(table, items) if wide else [], items.agents)
-    if read.ids is None or items.ids is None:
-        raise InputError(f"{table.name} has no column of ids to join on. Add one, and name it in {table.key}.id.")
-    theirs = {name_key(name): place for place, name in enumerate(read.agents)}
-    rows = item_ids.positions(items.ids, read.ids)
-    unknown = [name for name in read.agents if name_key(name) not in own]
+    options = options.model_copy(update={"id": id_name})
+    parsed = read_values(table, options, _copied_columns(table, items) if wide else [], items.agents)
+    if parsed.ids is None or items.ids is None:
+        raise InputError(f"{table.name} has no column of ids to join on. Add one, and name it in {table.section}.id.")
+    theirs = {name_key(name): place for place, name in enumerate(parsed.agents)}
+    rows = item_ids.positions(items.ids, parsed.ids)
+    unknown = [name for name in parsed.agents if name_key(name) not in own]
     problems = [
         f"{table.name}: {name!r} is no agent of {source.name}. {suggest(name, items.agents)}" for name in unknown[:10]
     ]
@@ -35,48 +40,50 @@ def joined(
         problems.append(f"{table.name} has no row for the id {listed(absent)}. Add it, spelled as in {source.name}.")
     refuse(problems)
     blank = len(theirs)  # The column for agents that a long table never mentions.
-    padded = np.column_stack([read.values[rows], np.full(len(rows), np.nan)])
+    padded = np.column_stack([parsed.values[rows], np.full(len(rows), np.nan)])
     padded[rows < 0] = unlisted
     values = padded.take([theirs.get(name, blank) for name in own], axis=1)
-    return Values(read.table.take(rows.clip(0)), items.ids, items.id_name, items.agents, values)
+    return ValueTable(parsed.table.take(rows.clip(0)), items.ids, items.id_name, items.agents, values)
 
 
-def joined_outcomes(items: Values, form: Outcomes, reader: Reader, key: str) -> Values:
+def join_outcomes(items: ValueTable, options: Outcomes, reader: Reader, key: str) -> ValueTable:
     """The outcomes of another table, in the rows of the items' own. It is blank for an item that has no row."""
-    table, id_name = _open(items, form, reader, key)
-    column = table.column(form.column, "column")
+    table, id_name = _open(items, options, reader, key)
+    column = table.column(options.column, "column")
     first = next((place for place, name in enumerate(table.names) if name and place != column), 0)
     id_column = table.column(id_name, "id") if id_name else first
     ids = item_ids.read_ids(table, id_column)
     item_ids.check_unique(table, id_column, ids)
     rows = item_ids.positions(items.ids, ids)
     if not len(table):
-        return Values(items.table, items.ids, items.id_name, [form.column], np.full((len(rows), 1), np.nan))
+        return ValueTable(items.table, items.ids, items.id_name, [options.column], np.full((len(rows), 1), np.nan))
     if rows.max() < 0:
         raise InputError(
             f"{table.name}: the column {table.names[id_column]!r} holds no id of {items.table.name}. "
-            f"Spell the ids alike, or name their column in {table.key}.id."
+            f"Spell the ids alike, or name their column in {table.section}.id."
         )
     if rows.min() < 0:
         reader.notices.record("outcome_rows_missing", table=table.name, count=int((rows < 0).sum()))
     values = np.where(rows[:, None] < 0, np.nan, read_outcomes(table, column)[rows, None])
-    return Values(table.take(rows.clip(0)), items.ids, items.id_name, [table.names[column]], values)
+    return ValueTable(table.take(rows.clip(0)), items.ids, items.id_name, [table.names[column]], values)
 
 
 def _open(
-    items: Values, form: Matrix | Outcomes, reader: Reader, key: str, agent: str | None = None
+    items: ValueTable, options: Matrix | Outcomes, reader: Reader, key: str, agent: str | None = None
 ) -> tuple[Table, str | None]:
     """Open the other table. Also returns the name of its id column, if the study gives it or the items share it."""
     source = items.table
-    key = f"{source.key}.{key}"
+    section = f"{source.section}.{key}"
     if items.ids is None:
-        raise InputError(f"{key} is joined on ids, but {source.name} has none. Name their column in {source.key}.id.")
-    table = reader.read(form, key, [form.id, agent, items.id_name])
+        raise InputError(
+            f"{section} is joined on ids, but {source.name} has none. Name their column in {source.section}.id."
+        )
+    table = reader.read(options, section, [options.id, agent, items.id_name])
     shared = items.id_name if items.id_name and table.find(items.id_name) is not None else None
-    return table, form.id or shared
+    return table, options.id or shared
 
 
-def _copied_columns(table: Table, items: Values) -> list[int]:
+def _copied_columns(table: Table, items: ValueTable) -> list[int]:
     """The columns for dates, sizes and so on, which the table has if it began as a copy of the items' own."""
     about = set(map(name_key, items.table.names)) - set(map(name_key, items.agents)) - {""}
     return [column for column, name in enumerate(table.names) if column and name_key(name) in about]

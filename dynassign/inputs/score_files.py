@@ -21,4 +21,4 @@ def companion_keys(items: str) -> dict[str, Any]:
         "outcome": {"path": companion(items, "outcomes"), "column": "outcome"},
         "chances": {"path": companion(items, "chances"), "rescale": True},
     }
-    return {key: form for key, form in keys.items() if files.exists(form["path"])}
+    return {key: options for key, options in keys.items() if files.exists(options["path"])}

@@ -20,10 +20,10 @@ from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.seats_layout import (
     MOST_OF_RANGE,
     PERIODS,
-    account_for_columns,
     agent_and_seats,
-    from_rows,
+    check_other_columns,
     refuse_ranges,
+    with_a_row_per_agent,
     with_header,
     with_ranges_split,
 )
@@ -133,27 +133,27 @@ class SeatsFile:
         return declared.with_totals(declared.totals)
 
 
-def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
+def read_seats(reader: Reader, options: Capacity, live: bool = False) -> SeatsFile:
     """Read a file of seats. In `live` use, the seats must be those that are left."""
-    table = reader.read(form, "capacity", [form.agent, form.group, form.from_, *PERIODS])
+    table = reader.read(options, "capacity", [options.agent, options.group, options.from_, *PERIODS])
     by = next((name for name in PERIODS if table.find(name) is not None), None)
-    if not (form.seats or form.agent or by):
+    if not (options.seats or options.agent or by):
         table = with_header(table)
-    names_a_column = any(name and table.find(name) is not None for name in (form.agent, form.seats))
-    if not (by or form.group or names_a_column):
-        table = from_rows(table)
+    names_a_column = any(name and table.find(name) is not None for name in (options.agent, options.seats))
+    if not (by or options.group or names_a_column):
+        table = with_a_row_per_agent(table)
     if not len(table):
         raise InputError(f"{table.name} has no rows. It needs one for each agent, with its seats.")
-    table = with_ranges_split(table, form)
+    table = with_ranges_split(table, options)
     if MOST_OF_RANGE in table.names:
-        form = form.model_copy(update={"seats": MOST_OF_RANGE})
-    keys = {"group": form.group, "minimum": form.minimum, "from": form.from_, "period": by}
+        options = options.model_copy(update={"seats": MOST_OF_RANGE})
+    keys = {"group": options.group, "minimum": options.minimum, "from": options.from_, "period": by}
     named = {key: table.column(name, key) for key, name in keys.items() if name}
-    agent, seats_column = agent_and_seats(table, form, set(named.values()))
-    account_for_columns(table, form, agent, seats_column, set(named.values()), live)
+    agent, seats_column = agent_and_seats(table, options, set(named.values()))
+    check_other_columns(table, options, agent, seats_column, set(named.values()), live)
     refuse_ranges(table, seats_column)
     counts = read_counts(table, seats_column, 0, limits.SEATS, "seats", endless=True)
-    if form.supply_ratio and counts.max() == limits.SEATS:
+    if options.supply_ratio and counts.max() == limits.SEATS:
         raise InputError(
             f"{table.where(int(counts.argmax()), seats_column)}: unlimited seats cannot be rescaled. "
             "Give a number, or remove capacity.supply_ratio."
@@ -179,7 +179,7 @@ def read_seats(reader: Reader, form: Capacity, live: bool = False) -> SeatsFile:
             int(counts[place]),
             int(minimums[place]),
         )
-        if not name or (form.group and not group):
+        if not name or (options.group and not group):
             what, column = ("group", named["group"]) if name else ("agent", agent)
             problems.append(f"{table.where(place, column)}: the {what} is blank. Fill it in, or delete the row.")
         elif rows.setdefault((row.period, row.group, row.agent, row.start), row) is not row:

@@ -11,7 +11,15 @@ from dynassign.inputs.reader.ids import named_like_id
 from dynassign.inputs.reader.layout_checks import AGENT_WORDS
 from dynassign.inputs.reader.numbers import looks_numeric, numeric_columns
 from dynassign.inputs.reader.table import Table, name_key
-from dynassign.inputs.reader.tidy import COUNTS_ROW, MINIMUM, SEAT_WORDS, SEATS_LEFT, SEATS_ROW, SEATS_TAKEN, labelled
+from dynassign.inputs.reader.tidy import (
+    COUNTS_ROW,
+    MINIMUM,
+    SEAT_WORDS,
+    SEATS_LEFT,
+    SEATS_ROW,
+    SEATS_TAKEN,
+    rows_labelled,
+)
 from dynassign.inputs.study import Capacity
 
 PERIODS = ("cohort", "quarter")
@@ -43,11 +51,11 @@ def with_header(table: Table) -> Table:
     return _of_columns(table, {"agent": agents, "seats": seats}, rows)
 
 
-def with_ranges_split(table: Table, form: Capacity) -> Table:
+def with_ranges_split(table: Table, options: Capacity) -> Table:
     """The table with seats such as `1-3` split into a minimum and the seats, if `minimum` names their column."""
     for column, name in enumerate(table.names):
         ranges = [_RANGE.fullmatch(cell) for cell in table.text(column).to_pylist()]
-        is_minimum_column = name_key(name) != "" and name_key(name) == name_key(form.minimum or "")
+        is_minimum_column = name_key(name) != "" and name_key(name) == name_key(options.minimum or "")
         if is_minimum_column and any(ranges):
             cells = zip(ranges, table.text(column).to_pylist(), strict=True)
             least, most = zip(*(ends.groups() if ends else ("", cell) for ends, cell in cells), strict=True)
@@ -66,13 +74,13 @@ def refuse_ranges(table: Table, column: int) -> None:
             )
 
 
-def from_rows(table: Table) -> Table:
+def with_a_row_per_agent(table: Table) -> Table:
     """The table with a row per agent, if it had a column per agent.
 
     Agents may head the columns, with their seats in the only row, or in one that is labelled so.
     """
-    labels = labelled(table, COUNTS_ROW)
-    if not (len(labels) == len(table) or labelled(table, SEATS_ROW)):
+    labels = rows_labelled(table, COUNTS_ROW)
+    if not (len(labels) == len(table) or rows_labelled(table, SEATS_ROW)):
         about = (_words(key) & {*SEAT_WORDS, *AGENT_WORDS[:-1]} or named_like_id(key) for key in table.keys)
         labels = {0: "seats"} if len(table) == 1 and not any(about) else {}
     if not labels or set(table.keys[1:]) & {"agent", *SEAT_WORDS}:
@@ -97,25 +105,27 @@ def _words(name: str) -> set[str]:
     return set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
-def agent_and_seats(table: Table, form: Capacity, named: set[int]) -> tuple[int, int]:
+def agent_and_seats(table: Table, options: Capacity, named: set[int]) -> tuple[int, int]:
     """The columns of the agents and of their seats."""
-    agent = table.column(form.agent, "agent") if form.agent else table.find("agent")
+    agent = table.column(options.agent, "agent") if options.agent else table.find("agent")
     by_name = [column for column, key in enumerate(table.keys) if key in SEAT_WORDS and column not in named]
     seats = None
-    if form.seats:
-        seats = table.column(form.seats, "seats")
+    if options.seats:
+        seats = table.column(options.seats, "seats")
     elif len(by_name) == 1:
         seats = by_name[0]
-    free = [c for c, key in enumerate(table.keys) if c not in (agent, seats, *named) and key not in PERIODS]
+    unclaimed = [c for c, key in enumerate(table.keys) if c not in (agent, seats, *named) and key not in PERIODS]
     still_to_find = [agent, seats].count(None)
-    if len(free) > still_to_find and not table.names[free[0]]:
-        free.pop(0)  # The index of R or pandas.
-    if agent is None and free:
-        likely = (column for column in free if not looks_numeric(table, column) or named_like_id(table.names[column]))
-        agent = next(likely, free[0])
-        free.remove(agent)
-    numeric = numeric_columns(table, free) if len(free) > 1 else free
-    numeric = numeric or [column for column in free if _RANGE.fullmatch(table.example(column))]
+    if len(unclaimed) > still_to_find and not table.names[unclaimed[0]]:
+        unclaimed.pop(0)  # The index of R or pandas.
+    if agent is None and unclaimed:
+        likely = (
+            column for column in unclaimed if not looks_numeric(table, column) or named_like_id(table.names[column])
+        )
+        agent = next(likely, unclaimed[0])
+        unclaimed.remove(agent)
+    numeric = numeric_columns(table, unclaimed) if len(unclaimed) > 1 else unclaimed
+    numeric = numeric or [column for column in unclaimed if _RANGE.fullmatch(table.example(column))]
     if seats is None and len(numeric) == 1:
         seats = numeric[0]
     if agent is None or seats is None:
@@ -126,16 +136,16 @@ def agent_and_seats(table: Table, form: Capacity, named: set[int]) -> tuple[int,
     return agent, seats
 
 
-def account_for_columns(table: Table, form: Capacity, agent: int, seats: int, named: set[int], live: bool) -> None:
+def check_other_columns(table: Table, options: Capacity, agent: int, seats: int, named: set[int], live: bool) -> None:
     """Say which columns were used and which were not. Refuse to choose if another may as well hold the seats."""
     unused = [c for c, key in enumerate(table.keys) if c not in (agent, seats, *named) and key not in ("", *PERIODS)]
     like_seats = _SEATS.fullmatch(table.keys[seats]) and not re.fullmatch("0|(19|20)[0-9]{2}", table.keys[seats])
-    if table.header_guessed and like_seats and not form.seats and table.keys[agent] not in ("", *AGENT_WORDS):
+    if table.header_guessed and like_seats and not options.seats and table.keys[agent] not in ("", *AGENT_WORDS):
         raise InputError(
             f"{table.name}: its first row, {listed(table.names)}, looks like an agent with its seats. If the file has "
             "no header, set capacity.header to none. If that row is the header, set it to the row's number."
         )
-    if not form.seats and _words(table.names[seats]) & {*SEATS_TAKEN, *MINIMUM}:
+    if not options.seats and _words(table.names[seats]) & {*SEATS_TAKEN, *MINIMUM}:
         raise InputError(
             f"{table.name}: {table.names[seats]!r} does not sound like the seats that can be given. "
             "Add a column of those; or, if it is, name it in capacity.seats."
@@ -157,7 +167,7 @@ def account_for_columns(table: Table, form: Capacity, agent: int, seats: int, na
         words = _words(name)
         if words & {*MINIMUM}:
             table.notices.record("minimum_column_ignored", table=table.name, column=name)
-        elif form.seats or not any(table.text(column).to_pylist()):
+        elif options.seats or not any(table.text(column).to_pylist()):
             continue
         elif words & {*SEATS_TAKEN}:
             if live and not _words(table.names[seats]) & {*SEATS_LEFT}:

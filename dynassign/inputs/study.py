@@ -10,7 +10,7 @@ from dynassign import limits
 from dynassign.mechanisms.protocol import Count, Number, Whole
 
 
-def _word(value: Any) -> Any:
+def _normalized_word(value: Any) -> Any:
     """A key's word as we spell it: `maximize`, from ` Maximise`."""
     return re.sub(r"ise$", "ize", value.strip().lower()) if isinstance(value, str) else value
 
@@ -34,7 +34,7 @@ def _iso_date(value: Any) -> datetime.date:
         raise ValueError(f"write the date like 2016-09-30, not {value!r}") from None
 
 
-Word = BeforeValidator(_word)
+Word = BeforeValidator(_normalized_word)
 Names = Annotated[list[str], BeforeValidator(as_list)]
 Positive = Annotated[Number, Field(gt=0)]
 Value = Annotated[Number, Field(ge=-limits.VALUE, le=limits.VALUE)]
@@ -102,7 +102,7 @@ class Chances(Matrix):
 
     @property
     def by_lot(self) -> bool:
-        return _word(self.path) == "random"
+        return _normalized_word(self.path) == "random"
 
     @model_serializer(mode="wrap")
     def _as_written(self, serialize: Any) -> Any:

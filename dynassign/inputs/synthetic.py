@@ -43,11 +43,11 @@ def columns_of(keys: Synthetic) -> dict[str, str]:
     return {name: name for name in names}
 
 
-def as_file(form: ItemsFile, name: str) -> ItemsFile:
+def as_file(options: ItemsFile, name: str) -> ItemsFile:
     """The options for reading the generated table, which goes by this `name`."""
-    assert form.synthetic is not None
-    named = {key: getattr(form, key) or column for key, column in columns_of(form.synthetic).items()}
-    return form.model_copy(update=named | {"path": name})
+    assert options.synthetic is not None
+    named = {key: getattr(options, key) or column for key, column in columns_of(options.synthetic).items()}
+    return options.model_copy(update=named | {"path": name})
 
 
 def _quarter(keys: Synthetic, number: int) -> pd.DataFrame:

@@ -127,7 +127,7 @@ def _locations(table: Table, columns: list[int]) -> tuple[list[str], dict[int, I
     """The locations in the order of their names, and each column as their numbers."""
     labels = {column: table.labels(column) for column in columns}
     blanks = set(MISSING) - {"na"} if "" in labels[columns[0]][1] else {""}
-    blanks |= set(map(name_key, table.form.blank or []))
+    blanks |= set(map(name_key, table.options.blank or []))
     names = {name_key(name): name for name in labels[columns[0]][1] if name_key(name) not in blanks}
     for _, others in labels.values():
         names = {name_key(name): name for name in others if name_key(name) not in table.blanks} | names
@@ -194,7 +194,7 @@ def _features(table: Table, chosen: list[int]) -> tuple[Floats, np.ndarray]:
     features[:, [chosen.index(column) for column in numeric]] = read_numbers(table, numeric)
     for column in sorted(set(numeric_columns(table, chosen, words=False)) - set(numeric)):
         table.notices.add("These features mix numbers and text, so they count as categories", table.names[column])
-    blanks = {"", *map(name_key, table.form.blank or [])}  # `None` and `NA` may be categories.
+    blanks = {"", *map(name_key, table.options.blank or [])}  # `None` and `NA` may be categories.
     for column in set(chosen) - set(numeric):
         codes, names = table.labels(column)
         # Codes follow the names' order, so that neither the rows' order nor later rows bear on them.

@@ -142,7 +142,7 @@ def _in_trial(items: Items, rows: Ints) -> Ints:
 
 def _cohort_chances(items: Items, rows: Ints, rescale: bool, cohort: Cohort) -> Floats:
     """The chance that each item of a cohort had of going to each agent. A tied item had none of going elsewhere."""
-    assert items.placed is not None and items.form.chances is not None
+    assert items.placed is not None and items.options.chances is not None
     went = items.placed[rows]
     went_there = went[:, None] == np.arange(len(items.agents))
     if items.chances is None:  # A lottery among the allowed agents.
@@ -150,7 +150,7 @@ def _cohort_chances(items: Items, rows: Ints, rescale: bool, cohort: Cohort) -> 
     else:
         chances = items.chances[rows]
     chances = np.where(items.tied[rows, None], went_there, chances)
-    scale_to_intake = rescale or items.chances is None or items.form.chances.rescale
+    scale_to_intake = rescale or items.chances is None or items.options.chances.rescale
     return _given_intake_by_quota(chances, went, items.quotas(cohort.schedule, rows)) if scale_to_intake else chances
 
 
@@ -165,7 +165,7 @@ def _given_intake_by_quota(chances: Floats, went: Ints, quotas: Ints) -> Floats:
 
 def _note_doubts(scenario: Scenario, trial: Trial, notices: Notices) -> None:
     """Record the reasons, if any, to distrust the real gain."""
-    items, form = scenario.data.items, scenario.data.items.form.chances
+    items, form = scenario.data.items, scenario.data.items.options.chances
     assert form is not None
     if trial.p_value < _DOUBTFUL_P_VALUE:
         if form.by_lot:

@@ -22,6 +22,6 @@
 `date_order` tells the day from the month, and `time_zones` orders the rows of one day.
 
 Throughout, `options` are the table's keys in the study, and `section` is where they stand, such as `items`.
-`known_agents` are the agents that another file lists, or None if none does. A guess is recorded as a notice. What
+`known` are the agents that another file lists, or None if none does. A guess is recorded as a notice. What
 cannot be guessed raises an `InputError` that names the key which settles it.
 """

@@ -7,9 +7,9 @@ import pyarrow.compute as pc
 
 from dynassign import limits
 from dynassign.errors import InputError, listed, refuse
-from dynassign.inputs.reader.ids import is_about_the_answer
+from dynassign.inputs.reader.ids import is_form_metadata
 from dynassign.inputs.reader.numbers import numeric_columns
-from dynassign.inputs.reader.table import Known, Table, name_key
+from dynassign.inputs.reader.table import KnownAgents, Table, name_key
 from dynassign.inputs.study import Matrix
 
 #: A grid's column is named for the question and then for one of its rows: `Rank them [north]`, `Rank them - north`.
@@ -20,36 +20,36 @@ _GRID_FORMS = [
 _DATE = "^[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}([ T,].*)?$"
 
 
-def agent_columns(table: Table, form: Matrix, free: list[int], known: Known | None) -> dict[int, str]:
-    """Each agent's name, by its column. `free` are the columns that no key names."""
-    given = getattr(form, "agents", None)
+def agent_columns(table: Table, options: Matrix, unclaimed: list[int], known: KnownAgents | None) -> dict[int, str]:
+    """Each agent's name, by its column. `unclaimed` are the columns that no key names."""
+    given = getattr(options, "agents", None)
     if given is not None:
-        free = sorted({table.column(name, "agents") for name in given})
-    none_is_named = known is not None and not any(table.keys[column] in known for column in free)
-    if known and none_is_named and (grid := _grid_of_known_agents(table, free, known)):
+        unclaimed = sorted({table.column(name, "agents") for name in given})
+    none_is_named = known is not None and not any(table.keys[column] in known for column in unclaimed)
+    if known and none_is_named and (grid := _grid_of_known_agents(table, unclaimed, known)):
         return grid
     if given is None:
-        others = set(_not_values(table, free, known))
-        if others and others == set(free):
-            raise _no_agents(table, free, known)
-        free = [column for column in free if column not in others]
+        others = set(_not_values(table, unclaimed, known))
+        if others and others == set(unclaimed):
+            raise _no_agents_error(table, unclaimed, known)
+        unclaimed = [column for column in unclaimed if column not in others]
         if known is None:
-            free = _only_grid(table, free) or free
-    if not free:
-        raise _no_agents(table, free, known)
-    cure = f"If it has a row per agent, set {table.setting('transpose')} to true."
-    limits.check(len(free), limits.AGENTS, f"Agents in {table.name}", cure)
+            unclaimed = _only_grid(table, unclaimed) or unclaimed
+    if not unclaimed:
+        raise _no_agents_error(table, unclaimed, known)
+    cure = f"If it has a row per agent, set {table.option_name('transpose')} to true."
+    limits.check(len(unclaimed), limits.AGENTS, f"Agents in {table.name}", cure)
     refuse(
         [
             f"{table.where(0, column)}: this column has values but no name. Name it, or delete it."
-            for column in free
+            for column in unclaimed
             if not table.names[column]
         ]
     )
-    return {column: table.names[column] for column in free}
+    return {column: table.names[column] for column in unclaimed}
 
 
-def grids(table: Table, columns: list[int]) -> list[tuple[str, dict[int, str]]]:
+def grid_questions(table: Table, columns: list[int]) -> list[tuple[str, dict[int, str]]]:
     """Each question that heads several columns, in the header or a row under it, with the rest of their names."""
     found = defaultdict[tuple, dict[int, str]](dict)
     for column in columns:
@@ -67,10 +67,10 @@ def is_a_question(start: str) -> bool:
     return "?" in start or len(start.split()) > 2 or bool(re.match("Q[0-9]+(_|$)", start))
 
 
-def _grid_of_known_agents(table: Table, free: list[int], known: Known) -> dict[int, str]:
+def _grid_of_known_agents(table: Table, unclaimed: list[int], known: KnownAgents) -> dict[int, str]:
     """The columns that are named for the agents in a longer form, or in a second header."""
     fitting: dict[frozenset[int], tuple[str, dict[int, str]]] = {}
-    for question, names in grids(table, free):
+    for question, names in grid_questions(table, unclaimed):
         agents = [column for column, name in names.items() if name_key(name) in known]
         if not question:  # A second header also names the columns that hold something else.
             names = {column: names[column] for column in names if column in agents or numeric_columns(table, [column])}
@@ -83,7 +83,7 @@ def _grid_of_known_agents(table: Table, free: list[int], known: Known) -> dict[i
     if len(widest) > 1:
         raise InputError(
             f"{table.name} asks about the agents more than once: {listed(question for question, _ in widest)}. "
-            f"List the columns of one question in {table.setting('agents')}."
+            f"List the columns of one question in {table.option_name('agents')}."
         )
     if not widest:
         return {}
@@ -93,13 +93,13 @@ def _grid_of_known_agents(table: Table, free: list[int], known: Known) -> dict[i
     return names
 
 
-def _not_values(table: Table, columns: list[int], known: Known | None) -> list[int]:
+def _not_values(table: Table, columns: list[int], known: KnownAgents | None) -> list[int]:
     """The columns of remarks, dates and a form's own records.
 
     Without a list of agents, a column counts as remarks only if no cell even begins like a number.
     """
     unknown = [column for column in columns if table.keys[column] not in (known or {})]
-    records = [column for column in unknown if is_about_the_answer(table, column)]
+    records = [column for column in unknown if is_form_metadata(table, column)]
     texts = sorted(set(unknown) - set(numeric_columns(table, unknown, words=known is None)))
     if known is None:
         texts = [column for column in texts if _is_plainly_text(table, column)]
@@ -110,9 +110,9 @@ def _not_values(table: Table, columns: list[int], known: Known | None) -> list[i
 
 def _only_grid(table: Table, columns: list[int]) -> list[int] | None:
     """The columns of a form's one question with several parts, if the table is a form's and has just one."""
-    if not any(is_about_the_answer(table, column) for column in range(len(table.names))):
+    if not any(is_form_metadata(table, column) for column in range(len(table.names))):
         return None
-    questions = {frozenset(names) for question, names in grids(table, columns) if is_a_question(question)}
+    questions = {frozenset(names) for question, names in grid_questions(table, columns) if is_a_question(question)}
     widest = [own for own in questions if not any(own < other for other in questions)]
     filled = [column for column in columns if table.example(column)]
     return sorted(widest[0]) if len(widest) == 1 and 2 * len(widest[0]) > len(filled) else None
@@ -125,11 +125,12 @@ def _is_plainly_text(table: Table, column: int) -> bool:
     return len(table) > 2 and not pc.any(pc.and_not(like_a_number, pc.match_substring_regex(cells, _DATE))).as_py()
 
 
-def _no_agents(table: Table, texts: list[int], known: Known | None) -> InputError:
+def _no_agents_error(table: Table, texts: list[int], known: KnownAgents | None) -> InputError:
     wanted = "" if known is None else f" ({listed(known.values())})"
     held = f" These hold text: {table.with_examples(texts)}." if texts else ""
     return InputError(
         f"{table.name} has no column left for the agents{wanted}.{held} It needs a column of values under each "
-        f"agent's name, or columns that name the agents in order of choice, listed in {table.setting('choices')}. "
-        f"If words stand for values, say what each is worth in {table.setting('codes')}, as in {{yes: 2, maybe: 1}}."
+        f"agent's name, or columns that name the agents in order of choice, listed in {table.option_name('choices')}. "
+        "If words stand for values, "
+        f"say what each is worth in {table.option_name('codes')}, as in {{yes: 2, maybe: 1}}."
     )

@@ -33,7 +33,7 @@ class CellDetails:
     hidden_columns: list[range] = field(default_factory=list)
 
 
-def marks_of(data: Data, sheet: str) -> CellDetails | None:
+def details_of(data: Data, sheet: str) -> CellDetails | None:
     """The details of one sheet of a workbook, or None if its format is not known here."""
     if data[:2] != b"PK":
         return _xls_details(bytes(data), sheet)

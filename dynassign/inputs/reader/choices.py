@@ -13,11 +13,11 @@ from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, listed, refuse, suggest
 from dynassign.inputs.reader.numbers import numeric_columns
 from dynassign.inputs.reader.ranks import CHOICE, rank_in_heading
-from dynassign.inputs.reader.table import Known, Table, is_text, name_key
+from dynassign.inputs.reader.table import KnownAgents, Table, is_text, name_key
 from dynassign.inputs.study import ItemsFile, Matrix
 
 #: A column of agents' names: a code per row, and the name that each code stands for.
-Names = tuple[Ints, list[str]]
+CodedNames = tuple[Ints, list[str]]
 _SEPARATORS = (";", "|", "\n", ">", ",")
 _FILLER = re.compile(
     r"no (\w+ )?(preference|choice|answer|opinion|wish)s?|none( of \w+( \w+)?)?|no|any(where| \w+| of \w+)?|other"
@@ -26,17 +26,17 @@ _FILLER = re.compile(
 )
 
 
-def agent_names(table: Table, column: int, form: ItemsFile, known: Known) -> Names:
+def agent_names(table: Table, column: int, options: ItemsFile, known: KnownAgents) -> CodedNames:
     """A column that names agents, as a code per row and each code's name. A name is empty where the cell is blank."""
-    if form.codes:  # The study's own codes replace the file's labels.
+    if options.codes:  # The study's own codes replace the file's labels.
         table = replace(table, value_labels={})
     codes, names = table.labels(column)
-    return codes, _meant(table, names, form, known)
+    return codes, _agents_meant(table, names, options, known)
 
 
-def _meant(table: Table, names: list[str], form: ItemsFile, known: Known) -> list[str]:
+def _agents_meant(table: Table, names: list[str], options: ItemsFile, known: KnownAgents) -> list[str]:
     """The agents that these cells stand for. A form may number its options, as in `2. south`."""
-    meaning = {name_key(code): name for code, name in (form.codes or {}).items()}
+    meaning = {name_key(code): name for code, name in (options.codes or {}).items()}
     meant = []
     for cell in names:
         name = meaning.get(name_key(cell), cell)
@@ -50,56 +50,56 @@ def _meant(table: Table, names: list[str], form: ItemsFile, known: Known) -> lis
     return meant
 
 
-def refuse_unknown(table: Table, column: int, codes: Ints, names: list[str], known: Known) -> None:
+def refuse_unknown(table: Table, column: int, codes: Ints, names: list[str], known: KnownAgents) -> None:
     unknown = [(code, name) for code, name in enumerate(names) if name and name_key(name) not in known]
     problems = []
     for place, (code, name) in enumerate(unknown[:100]):
         hint = ""
         if name.isdecimal():
-            hint = f"If it is a code, say what it stands for in {table.setting('codes')}, as in {{1: north}}."
+            hint = f"If it is a code, say what it stands for in {table.option_name('codes')}, as in {{1: north}}."
         elif place < 10:  # Only so many are shown.
             hint = suggest(name, known.values())
         problems.append(
             f"{table.where(int(np.argmax(codes == code)), column)}: no agent is called {name!r}. "
-            f"{hint} If it means no agent, list it in {table.setting('blank')}."
+            f"{hint} If it means no agent, list it in {table.option_name('blank')}."
         )
     refuse(problems)
 
 
-def choice_columns(table: Table, form: ItemsFile, free: Sequence[int], known: Known | None) -> list[int]:
-    """The columns of ranked choices, best first: those that the study names, or else those that plainly hold choices."""
-    if form.choices:
-        return [table.column(name, "choices") for name in form.choices]
-    if form.agents or form.agent or any(table.keys[column] in (known or {}) for column in free):
+def choice_columns(table: Table, options: ItemsFile, unclaimed: Sequence[int], known: KnownAgents | None) -> list[int]:
+    """The columns of ranked choices, best first: those that the study names, or else those that plainly are."""
+    if options.choices:
+        return [table.column(name, "choices") for name in options.choices]
+    if options.agents or options.agent or any(table.keys[column] in (known or {}) for column in unclaimed):
         return []
-    ranks = {column: rank for column in free if (rank := _rank_of_column(table, column))}
+    ranks = {column: rank for column in unclaimed if (rank := _rank_of_column(table, column))}
     if len(ranks) < 2 or len(set(ranks.values())) < len(ranks):
         return []
     columns = sorted(ranks, key=lambda column: ranks[column])
-    key = table.setting("choices")
+    key = table.option_name("choices")
     names = listed(table.names[column] for column in columns)
-    cells = {name_key(name) for column in columns for name in agent_names(table, column, form, {})[1]} - {""}
+    cells = {name_key(name) for column in columns for name in agent_names(table, column, options, {})[1]} - {""}
     texts = not any(re.match("[-+]?[0-9.,]+%?$", cell) for cell in cells)
     if known is not None:
-        plain = bool(cells & known.keys()) or texts
-    elif texts or form.codes:  # Beside a column of values for each agent, the choices are only remarks.
-        numbers = numeric_columns(table, [column for column in free[1:] if column not in ranks])
-        plain = not numbers or (_seldom_repeat(table, columns) and not cells & {table.keys[c] for c in numbers})
+        are_choices = bool(cells & known.keys()) or texts
+    elif texts or options.codes:  # Beside a column of values for each agent, the choices are only remarks.
+        numbers = numeric_columns(table, [column for column in unclaimed[1:] if column not in ranks])
+        are_choices = not numbers or (_seldom_repeat(table, columns) and not cells & {table.keys[c] for c in numbers})
     elif all(cell.isdecimal() for cell in cells):
         raise InputError(
             f"{table.name}: the columns {names} look like ranked choices. If their cells name agents, "
-            f"list them in {key}. If they are agents themselves, list them in {table.setting('agents')}."
+            f"list them in {key}. If they are agents themselves, list them in {table.option_name('agents')}."
         )
     else:
-        plain = False
-    if not plain:
+        are_choices = False
+    if not are_choices:
         return []
-    if missed := _other_choices(table, free, ranks, cells):
+    if missed := _other_choices(table, unclaimed, ranks, cells):
         raise InputError(
             f"{table.name}: the columns {names} hold ranked choices, and {table.with_examples(missed)} may hold "
             f"another. List all the choices in {key}, best first."
         )
-    if table.key != "history":
+    if table.section != "history":
         table.notices.record(
             "choice_columns_guessed",
             table=table.name,
@@ -109,12 +109,12 @@ def choice_columns(table: Table, form: ItemsFile, free: Sequence[int], known: Kn
     return columns
 
 
-def _other_choices(table: Table, free: Sequence[int], ranks: dict[int, int], agents: set[str]) -> list[int]:
+def _other_choices(table: Table, unclaimed: Sequence[int], ranks: dict[int, int], agents: set[str]) -> list[int]:
     """Columns that name the same agents, and either are called a choice or may be one whose rank is missing."""
     rank_is_missing = max(ranks.values()) > len(ranks)
     return [
         column
-        for column in free
+        for column in unclaimed
         if column not in ranks
         and (rank_is_missing or re.search(CHOICE, table.keys[column]))
         and is_text(table.columns[column])
@@ -134,25 +134,25 @@ def _seldom_repeat(table: Table, columns: list[int]) -> bool:
 
 
 @contextlib.contextmanager
-def advising_on_choices(table: Table, form: Matrix, free: list[int], known: Known | None) -> Iterator[None]:
+def advice_on_choices(table: Table, options: Matrix, unclaimed: list[int], known: KnownAgents | None) -> Iterator[None]:
     """If a table holds no values that can be read, but columns that name agents, the error says that instead."""
     try:
         yield
     except InputError:
-        if not isinstance(form, ItemsFile) or any(table.keys[column] in (known or {}) for column in free):
+        if not isinstance(options, ItemsFile) or any(table.keys[column] in (known or {}) for column in unclaimed):
             raise
-        if not (columns := _holding_agents(table.head(200), free, known)):
+        if not (columns := _columns_naming_agents(table.head(200), unclaimed, known)):
             raise
         raise InputError(
             f"{table.name} has no column of values for each agent, but these seem to name agents: "
-            f"{table.with_examples(columns)}. If they are ranked choices, list them in {table.setting('choices')}, "
-            f"best first. If they hold words for values, give each word its number in {table.setting('codes')}."
+            f"{table.with_examples(columns)}. If they are ranked choices, list them in {table.option_name('choices')}, "
+            f"best first. If they hold words for values, give each word its number in {table.option_name('codes')}."
         ) from None
 
 
-def _holding_agents(table: Table, free: list[int], known: Known | None) -> list[int]:
+def _columns_naming_agents(table: Table, unclaimed: list[int], known: KnownAgents | None) -> list[int]:
     """A column of joined rankings; or else the columns of text that draw on one list of names."""
-    texts = [column for column in free if is_text(table.columns[column])]
+    texts = [column for column in unclaimed if is_text(table.columns[column])]
     texts = sorted(set(texts) - set(numeric_columns(table, texts)))[:100]
     names = {column: table.labels(column)[1] for column in texts}
     if joined := [column for column in texts if _separator(names[column], known or {})]:
@@ -171,7 +171,7 @@ def _holding_agents(table: Table, free: list[int], known: Known | None) -> list[
     return shared if _seldom_repeat(table, shared) else []
 
 
-def _separator(cells: list[str], known: Known) -> str | None:
+def _separator(cells: list[str], known: KnownAgents) -> str | None:
     """What joins several agents in one cell, if anything does. A name such as `Boise, ID` is not several."""
     for separator in _SEPARATORS:
         joined = [cell for cell in cells if separator in cell and name_key(cell) not in known]
@@ -187,33 +187,35 @@ def _separator(cells: list[str], known: Known) -> str | None:
     return None
 
 
-def _choices_in(table: Table, column: int, form: ItemsFile, known: Known, alone: bool) -> list[Names]:
+def _choices_in(table: Table, column: int, options: ItemsFile, known: KnownAgents, alone: bool) -> list[CodedNames]:
     """The agents' names at each rank that a column holds. It holds several if it is `alone` and its cells are lists."""
-    codes, names = agent_names(table, column, form, known)
-    coded = {name_key(code): name for code, name in (form.codes or {}).items()}
+    codes, names = agent_names(table, column, options, known)
+    coded = {name_key(code): name for code, name in (options.codes or {}).items()}
     if not (alone and (separator := _separator(names, {**known, **coded}))):
         return [(codes, names)]
-    if table.key != "history":
+    if table.section != "history":
         table.notices.record("joined_choices_split", table=table.name, column=table.names[column], separator=separator)
     lists = [[name] if name_key(name) in known else name.strip(f"[] {separator}").split(separator) for name in names]
     by_rank = []
     for rank in range(max(map(len, lists))):
         cells = [choices[rank].strip(" '\"\r") if rank < len(choices) else "" for choices in lists]
-        by_rank.append((codes, _meant(table, cells, form, known)))
+        by_rank.append((codes, _agents_meant(table, cells, options, known)))
     return by_rank
 
 
 def ranks_of_choices(
-    table: Table, columns: list[int], form: ItemsFile, known: Known | None
+    table: Table, columns: list[int], options: ItemsFile, known: KnownAgents | None
 ) -> tuple[list[str], Floats, int]:
     """The agents, their ranks, and how many ranks there are. All that are known are agents, chosen or not."""
-    if form.agents:
-        known = {name_key(name): name for name in form.agents}
+    if options.agents:
+        known = {name_key(name): name for name in options.agents}
     found = [
-        (column, own) for column in columns for own in _choices_in(table, column, form, known or {}, len(columns) == 1)
+        (column, own)
+        for column in columns
+        for own in _choices_in(table, column, options, known or {}, len(columns) == 1)
     ]
     cells = [own for _, own in found]
-    if known is not None and table.key != "history":
+    if known is not None and table.section != "history":
         for column, (codes, names) in found:
             refuse_unknown(table, column, codes, names, known)
     first_spelling: dict[str, str] = {}
@@ -223,10 +225,10 @@ def ranks_of_choices(
     agents = dict(known or {})
     for key in sorted(first_spelling.keys() - agents, key=_in_numeric_order):
         agents[key] = first_spelling[key]
-    limits.check(len(agents), limits.AGENTS, f"Agents in {table.name}", f"Check {table.setting('choices')}.")
+    limits.check(len(agents), limits.AGENTS, f"Agents in {table.name}", f"Check {table.option_name('choices')}.")
     limits.check(len(table) * len(agents), limits.CELLS, f"Items × agents in {table.name}", "Use fewer items.")
     if not agents:
-        raise InputError(f"{table.name}: nobody has chosen anything. Check {table.setting('choices')}.")
+        raise InputError(f"{table.name}: nobody has chosen anything. Check {table.option_name('choices')}.")
     places = {key: place for place, key in enumerate(agents)}
     rows = np.arange(len(table))
     chosen = np.column_stack(
@@ -263,20 +265,21 @@ def _check_guessed_agents(table: Table, agents: list[str], chosen: Ints) -> None
     if len(table) > 5 and len(set(first_row)) > 1 and not np.isin(first_row, chosen[1:]).any():
         raise InputError(
             f"{table.where(0)} looks like a second header: nobody else makes any of its choices. "
-            f"Delete it, or list the agents in {table.setting('agents')}."
+            f"Delete it, or list the agents in {table.option_name('agents')}."
         )
     if fillers := [name for agent, name in enumerate(agents) if _is_filler(name) or _pads_lists(agent, chosen)]:
         raise InputError(
             f"{table.name}: {listed(fillers)} would count as an agent and get seats, but seems to mean no choice. "
-            f"List it in {table.setting('blank')}. If it is an agent, list all agents in {table.setting('agents')}."
+            f"List it in {table.option_name('blank')}. "
+            f"If it is an agent, list all agents in {table.option_name('agents')}."
         )
-    alike: dict[str, str] = {}
+    by_letters: dict[str, str] = {}
     for name in agents:
-        other = alike.setdefault(re.sub(r"[\W_]", "", name_key(name)), name)
+        other = by_letters.setdefault(re.sub(r"[\W_]", "", name_key(name)), name)
         if other != name and not name[0].isdigit():
             table.notices.record("agents_spelled_alike", table=table.name, first=other, second=name)
         if name in ("0", "-1") or re.search("[;|]", name):
-            table.notices.record("odd_choice_counts_as_agent", about=name, blank_key=table.setting("blank"))
+            table.notices.record("odd_choice_counts_as_agent", about=name, blank_key=table.option_name("blank"))
 
 
 def _pads_lists(agent: int, chosen: Ints) -> bool:

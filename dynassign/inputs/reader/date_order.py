@@ -18,7 +18,7 @@ _ENOUGH_FOR_ORDER = 6
 
 
 @dataclass(frozen=True)
-class Readings:
+class DateReadings:
     """The days that one cell could mean."""
 
     days: dict[str, datetime.date] = field(default_factory=dict)  # By order. Empty if it is no date.
@@ -26,7 +26,7 @@ class Readings:
     month_only: bool = False  # Whether it names no day, and so stands for the 1st.
 
 
-def readings_of(text: str, vocabulary: Vocabulary) -> Readings:
+def readings_of(text: str, vocabulary: Vocabulary) -> DateReadings:
     """The days that a date could mean. `text` is a folded date without its time."""
     numbers, words = re.findall("[0-9]+", text), WORD.findall(text)
     # A weekday comes before the month, and may be spelled like one: the Spanish `mar` is Tuesday too.
@@ -39,7 +39,7 @@ def readings_of(text: str, vocabulary: Vocabulary) -> Readings:
         or re.search(r"[^\w ,;./'’–-]", text)
         or len(max(["", *numbers], key=len)) > 4
     ):
-        return Readings()
+        return DateReadings()
     weekday = next((ENGLISH_WEEKDAYS[word] for word in words if word in ENGLISH_WEEKDAYS), None)
     part_count = len(numbers) + 1 if month else len(numbers)
     month_only = part_count == 2 and any(len(number) == 4 for number in numbers)
@@ -60,8 +60,8 @@ def readings_of(text: str, vocabulary: Vocabulary) -> Readings:
         if len(first) == 4:
             parts = dict.fromkeys(ORDERS, parts[YEAR_FIRST])
     else:
-        return Readings()
-    return Readings({order: day for order, own in parts.items() if (day := _day(*own))}, weekday, month_only)
+        return DateReadings()
+    return DateReadings({order: day for order, own in parts.items() if (day := _day(*own))}, weekday, month_only)
 
 
 def _around_month(first: str, last: str, month: str, in_middle: bool) -> dict[str, tuple[str, str, str]]:
@@ -92,7 +92,7 @@ class DateCell:
 
     text: str
     row: int  # The first that holds it.
-    readings: Readings
+    readings: DateReadings
 
     def day(self, order: str) -> datetime.date:
         return self.readings.days[order]
@@ -103,9 +103,9 @@ class DateCell:
 
 
 def choose_order(table: Table, column: int, cells: list[DateCell]) -> str:
-    """The order of a column's dates, from `ORDERS`. `cells` are the first cell of each day, in the order of the rows."""
-    if table.form.dates in ORDERS:
-        return str(table.form.dates)
+    """The order of a column's dates, from `ORDERS`. `cells` are the first cell of each day, in row order."""
+    if table.options.dates in ORDERS:
+        return str(table.options.dates)
     cells = [cell for cell in cells if cell.readings.days]
     if not _first_ambiguous(cells, *ORDERS) and all(cell.fits(*ORDERS) for cell in cells):
         return DAY_FIRST
@@ -129,17 +129,19 @@ def _span(cells: list[DateCell], order: str) -> int:
 def _too_spread(cells: list[DateCell], order: str, other: str) -> bool:
     """Whether the dates span too many years in one order, and far fewer in the other."""
     far_longer = _span(cells, order) > max(_LONG_SPAN, 2 * _span(cells, other))
-    return far_longer and not _sorted_only_as(cells, order, other) and not _in_future(cells, other)
+    return far_longer and not _sorted_only_as(cells, order, other) and not _reaches_into_future(cells, other)
 
 
-def _in_future(cells: list[DateCell], order: str) -> bool:
+def _reaches_into_future(cells: list[DateCell], order: str) -> bool:
     return max(cell.day(order).year for cell in cells) > datetime.date.today().year + 1
 
 
 def _closer_and_later(cells: list[DateCell], order: str, other: str) -> bool:
     """Whether the dates are much closer together in one order, and more recent, though not in years to come."""
     latest, otherwise = (max(cell.day(one) for cell in cells) for one in (order, other))
-    return 5 * _span(cells, order) < _span(cells, other) and latest > otherwise and not _in_future(cells, order)
+    return (
+        5 * _span(cells, order) < _span(cells, other) and latest > otherwise and not _reaches_into_future(cells, order)
+    )
 
 
 def _sorted_only_as(cells: list[DateCell], order: str, other: str) -> bool:
@@ -182,7 +184,7 @@ class _OrderChooser:
             guess = self._guess(example, YEAR_FIRST, last)
             self.table.notices.record("date_order_guessed_from_span", guess=guess, years=_span(both, last) // 365)
             return True
-        only_last_is_past = _in_future(both, YEAR_FIRST) and not _in_future(both, last)
+        only_last_is_past = _reaches_into_future(both, YEAR_FIRST) and not _reaches_into_future(both, last)
         if len(both) < len(self.cells) or _too_spread(both, YEAR_FIRST, last) or only_last_is_past:
             return False
         # Dates such as 21-03-01 and 24-06-01, on the 1st of each month, would all seem to lie in 2001.
@@ -232,7 +234,7 @@ class _OrderChooser:
             "cell": example.text,
             "day": str(example.day(order)),
             "other_day": str(example.day(other)),
-            "dates_key": self.table.setting("dates"),
+            "dates_key": self.table.option_name("dates"),
         }
 
     def _refusal(self, example: DateCell) -> InputError:
@@ -241,5 +243,5 @@ class _OrderChooser:
         meanings = " or ".join(f"{example.day(order)} ({order})" for order in orders)
         return InputError(
             f"{self.table.where(example.row, self.column)}: {example.text!r} could be {meanings}, and the rest of "
-            f"the column does not tell which. Set {self.table.setting('dates')} to {' or '.join(orders)}."
+            f"the column does not tell which. Set {self.table.option_name('dates')} to {' or '.join(orders)}."
         )

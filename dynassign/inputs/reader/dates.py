@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dynassign.errors import refuse
-from dynassign.inputs.reader.date_order import ORDERS, DateCell, Readings, choose_order, readings_of
+from dynassign.inputs.reader.date_order import ORDERS, DateCell, DateReadings, choose_order, readings_of
 from dynassign.inputs.reader.date_text import WrittenDate, from_datetime, split_date
 from dynassign.inputs.reader.date_words import WORD, vocabulary_of
 from dynassign.inputs.reader.durations import minutes_of
 from dynassign.inputs.reader.table import Table
-from dynassign.inputs.reader.zones import order_in_time
+from dynassign.inputs.reader.time_zones import order_in_time
 
 _NUMBER = re.compile(r"[0-9]+([.,][0-9]+)?")
 _EPOCHS = {"excel": datetime.datetime(1899, 12, 30), "stata": datetime.datetime(1960, 1, 1)}
@@ -28,7 +28,7 @@ _COMPACT_TIME = re.compile(r"(199|20[0-9])[0-9](0[1-9]|1[0-2])[0-3][0-9][0-2][0-
 
 
 @dataclass(frozen=True)
-class Moments:
+class DateColumn:
     """Each row's day, and the rows in order of time.
 
     A row's day is the one written, whatever its time zone. Zones only order the rows of one day.
@@ -38,23 +38,23 @@ class Moments:
     order: np.ndarray
 
 
-def read_dates(table: Table, column: int) -> Moments:
+def read_dates(table: Table, column: int) -> DateColumn:
     """Read a column of dates, of times, or of numbers that only give an order."""
     text = table.text(column)
     with contextlib.suppress(pa.ArrowInvalid):  # Plain ISO dates and times need no closer look.
         instants = pc.cast(text, pa.timestamp("us")).to_numpy(zero_copy_only=False)
-        return Moments(instants.astype("datetime64[D]"), np.argsort(instants, kind="stable"))
+        return DateColumn(instants.astype("datetime64[D]"), np.argsort(instants, kind="stable"))
     encoded = text.dictionary_encode()
     cells, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     numbers = np.array([float(cell.replace(",", ".")) for cell in cells if _NUMBER.fullmatch(cell)])
-    if len(numbers) == len(cells) and numbers.min() < 10_000 and table.form.dates not in _EPOCHS:
-        return Moments(None, np.argsort(numbers[codes], kind="stable"))
+    if len(numbers) == len(cells) and numbers.min() < 10_000 and table.options.dates not in _EPOCHS:
+        return DateColumn(None, np.argsort(numbers[codes], kind="stable"))
     epoch = _epoch(table, column, numbers)
     dates = [_written_date(cell, epoch) for cell in cells]
     if (order := _order_of_times(table, column, cells, dates, codes)) is not None:
-        return Moments(None, order)
+        return DateColumn(None, order)
     days = _days(table, column, cells, dates, np.unique(codes, return_index=True)[1])
-    return Moments(days[codes], order_in_time(table, column, [date for date in dates if date], days, codes))
+    return DateColumn(days[codes], order_in_time(table, column, [date for date in dates if date], days, codes))
 
 
 def _written_date(cell: str, epoch: datetime.datetime | None) -> WrittenDate | None:
@@ -90,7 +90,7 @@ def _days(table: Table, column: int, cells: list[str], dates: list[WrittenDate |
     vocabulary = vocabulary_of({word for text in texts for word in WORD.findall(text)})
     readings = {text: readings_of(text, vocabulary) for text in texts}
     found = [
-        DateCell(cell, int(row), readings[date.day] if date else Readings())
+        DateCell(cell, int(row), readings[date.day] if date else DateReadings())
         for cell, date, row in zip(cells, dates, rows, strict=True)
     ]
     first_of_day: dict[str, DateCell] = {}
@@ -104,7 +104,7 @@ def _days(table: Table, column: int, cells: list[str], dates: list[WrittenDate |
             cure = ". Write"
             other_orders = list(filter(cell.fits, ORDERS))
             if other_orders and not cell.fits(order):
-                cure = f" if it is {order}. Set {table.setting('dates')} to {other_orders[0]}, or write"
+                cure = f" if it is {order}. Set {table.option_name('dates')} to {other_orders[0]}, or write"
             shown = repr(cell.text[:40]) if cell.text else "a blank"
             problems.append(f"{table.where(cell.row, column)}: {shown} is not a date{cure} it like 2016-09-30.")
     refuse(problems)
@@ -115,13 +115,13 @@ def _days(table: Table, column: int, cells: list[str], dates: list[WrittenDate |
 
 def _epoch(table: Table, column: int, numbers: np.ndarray) -> datetime.datetime | None:
     """The day from which the column counts, if it counts days."""
-    if table.form.dates in _EPOCHS:
-        return _EPOCHS[str(table.form.dates)]
+    if table.options.dates in _EPOCHS:
+        return _EPOCHS[str(table.options.dates)]
     counts = numbers[numbers < 100_000]
     if not len(counts) or counts.min() < 10_000:
         return None
     epoch = _EPOCHS["stata" if counts.max() < _EXCEL_FROM else "excel"]
-    name, key = table.names[column], table.setting("dates")
+    name, key = table.names[column], table.option_name("dates")
     count = float(counts[0])
     day = f"{epoch + datetime.timedelta(count):%Y-%m-%d}"
     if epoch == _EPOCHS["stata"]:

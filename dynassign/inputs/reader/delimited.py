@@ -13,7 +13,7 @@ from pyarrow import csv as arrow_csv
 from dynassign.errors import InputError
 from dynassign.inputs.reader import layout, text
 from dynassign.inputs.reader.files import Data
-from dynassign.inputs.reader.table import Table, check_cells, name_key, setting
+from dynassign.inputs.reader.table import Table, check_cells, name_key, option_name
 from dynassign.inputs.study import File
 from dynassign.notices import Notices
 
@@ -24,13 +24,17 @@ LARGE = 2**20
 
 
 def read_delimited(
-    data: Data, name: str, key: str, form: File, text_columns: Collection[str], notices: Notices
+    data: Data, name: str, section: str, options: File, text_columns: Collection[str], notices: Notices
 ) -> Table:
-    if len(data) >= LARGE and not (form.encoding or form.header) and text.marked_encoding(data) in (None, "utf-8"):
-        table = _read_with_pyarrow(data, name, key, form, text_columns, notices)
+    if (
+        len(data) >= LARGE
+        and not (options.encoding or options.header)
+        and text.marked_encoding(data) in (None, "utf-8")
+    ):
+        table = _read_with_pyarrow(data, name, section, options, text_columns, notices)
         if table is not None:
             return table
-    content = text.decode(data, name, form.encoding, notices, setting(key, "encoding"))
+    content = text.decode(data, name, options.encoding, notices, option_name(section, "encoding"))
     hint = re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', content)
     delimiter = hint[1] if hint else _delimiter(content[:_HEAD])
     content = content[hint.end() :] if hint else content
@@ -43,7 +47,7 @@ def read_delimited(
         raise InputError(
             f"{name}, row {row}: a quoted cell is not closed properly ({error}). Check its quotes."
         ) from None
-    return layout.from_rows(rows, name, key, form, delimiter, notices, {})
+    return layout.from_rows(rows, name, section, options, delimiter, notices, {})
 
 
 def _rows(content: str, delimiter: str, strict: bool = True) -> Iterator[layout.Row]:
@@ -84,7 +88,7 @@ def _delimiter(head: str) -> str:
 
 
 def _read_with_pyarrow(
-    data: Data, name: str, key: str, form: File, text_columns: Collection[str], notices: Notices
+    data: Data, name: str, section: str, options: File, text_columns: Collection[str], notices: Notices
 ) -> Table | None:
     """Read a large file at PyArrow's speed. Returns None if it needs the careful reader after all."""
     head = bytes(data[:_HEAD]).decode("utf-8-sig", "replace")
@@ -97,7 +101,7 @@ def _read_with_pyarrow(
     spaced = f'{delimiter} "' in head or any("\n" in cell for _, cells in rows for cell in cells)
     if spaced or not body or not all(names[1:]) or any(len(cells) != len(names) for cells in body):
         return None
-    numeric = _plainly_numeric(names, body, text_columns) if form.decimal != "," and not form.transpose else set()
+    numeric = _plainly_numeric(names, body, text_columns) if options.decimal != "," and not options.transpose else set()
     attempts = [numeric]
     if numeric:  # A cell further down may be no number after all. Then everything is read as text.
         attempts.append(set())
@@ -114,7 +118,7 @@ def _read_with_pyarrow(
             continue
         layout.note_title(rows[:place], name, notices)
         numbers = np.arange(len(read)) + rows[place][0] + 1
-        return Table(name, key, form, names, read.columns, numbers, delimiter, header_guessed=True)
+        return Table(name, section, options, names, read.columns, numbers, delimiter, header_guessed=True)
     return None
 
 

@@ -52,12 +52,16 @@ def clock_text(seconds: float) -> str:
 
 def in_minutes(table: Table, text_columns: Collection[str | None]) -> Table:
     """The table with minutes where its values or outcomes are durations. `text_columns` stay as they are."""
-    form = table.form
-    named = [getattr(form, "outcome", None), getattr(form, "value", None), *(getattr(form, "agents", None) or [])]
+    options = table.options
+    named = [
+        getattr(options, "outcome", None),
+        getattr(options, "value", None),
+        *(getattr(options, "agents", None) or []),
+    ]
     columns = [table.find(name) for name in named if isinstance(name, str)]
     found = [column for column in columns if column is not None and _holds_durations(table, column)]
-    if isinstance(form, Matrix) and not any(getattr(form, key, None) for key in _KEYS_FOR_VALUES):
-        roles = [*text_columns, form.id, form.agent, *named, getattr(form, "size", None), *form.ignore]
+    if isinstance(options, Matrix) and not any(getattr(options, key, None) for key in _KEYS_FOR_VALUES):
+        roles = [*text_columns, options.id, options.agent, *named, getattr(options, "size", None), *options.ignore]
         taken = {name_key(name) for name in roles if isinstance(name, str)}
         found += _unnamed_values(table, [column for column, key in enumerate(table.keys) if key and key not in taken])
     if not found:
@@ -81,14 +85,14 @@ def _holds_durations(table: Table, column: int) -> bool:
     return durations > others
 
 
-def _unnamed_values(table: Table, free: list[int]) -> list[int]:
+def _unnamed_values(table: Table, unclaimed: list[int]) -> list[int]:
     """The columns of durations, if they are the table's values. A time of day beside scores or choices stays text."""
-    found = [column for column in free if _holds_durations(table, column)]
-    if not found or any(_CHOICE.search(table.keys[column]) for column in free):
+    found = [column for column in unclaimed if _holds_durations(table, column)]
+    if not found or any(_CHOICE.search(table.keys[column]) for column in unclaimed):
         return []
-    rest = [column for column in free if column not in found and not named_like_id(table.names[column])]
+    rest = [column for column in unclaimed if column not in found and not named_like_id(table.names[column])]
     numbers = [column for column in numeric_columns(table, rest) if column and any(table.text(column).to_pylist())]
-    is_long = len(rest) <= 2 and found == free[-1:]
+    is_long = len(rest) <= 2 and found == unclaimed[-1:]
     if len(found) <= 2 * len(numbers) or (len(found) == 1 and not is_long):
         return []
     for column in numbers:
@@ -113,7 +117,7 @@ def _minutes(table: Table, column: int) -> pa.ChunkedArray:
         [
             f"{table.where(encoded.indices.index(code).as_py(), column)}: {cells[code][:40]!r} is not a duration, as "
             "the rest of its column is. Write it like 1:30:00, "
-            f"or list it in {table.setting('blank')} if it means blank."
+            f"or list it in {table.option_name('blank')} if it means blank."
             for code in bad[:100]
         ]
     )

@@ -11,7 +11,7 @@ from dynassign import limits
 from dynassign.errors import InputError, listed
 from dynassign.inputs.reader import preflib
 from dynassign.inputs.reader.files import Data
-from dynassign.inputs.reader.table import name_key, setting
+from dynassign.inputs.reader.table import name_key, option_name
 from dynassign.inputs.study import File
 from dynassign.notices import Notices
 
@@ -102,37 +102,41 @@ def gunzipped(data: Data, path: str) -> Data:
         raise InputError(f"{path} is a damaged gzip file ({error}). Save or copy it again.") from None
 
 
-def unpacked(data: Data, path: str, key: str, form: File, notices: Notices) -> tuple[Data, str, File]:
+def unpacked(data: Data, path: str, section: str, options: File, notices: Notices) -> tuple[Data, str, File]:
     """The table's own bytes and its name. `sheet` may have named it within a zip file, and is then used up."""
     data = gunzipped(data, path)
     if data[:2] != b"PK" or not zipfile.is_zipfile(content := io.BytesIO(data)):
-        return data, path, form
+        return data, path, options
     try:
         with zipfile.ZipFile(content) as archive:
             members = archive.namelist()
             if program := next((_ZIPPED[member] for member in members if member in _ZIPPED), None):
                 raise InputError(f"{path} is a {program} file, which cannot be read. Save its table as CSV or xlsx.")
             if {"[Content_Types].xml", "content.xml", "xl/workbook.xml"} & set(members):
-                return data, path, form
-            member, form = _member(members, path, key, form)
+                return data, path, options
+            member, options = _member(members, path, section, options)
             limits.check(archive.getinfo(member).file_size, limits.FILE_BYTES, f"Bytes in {path}, unzipped", _TOO_LARGE)
             data = archive.read(member)
     except (zipfile.BadZipFile, zlib.error, RuntimeError, OSError, EOFError, UnicodeError) as error:
         raise InputError(f"{path} is a zip file that cannot be opened ({error}). Unpack it first.") from None
     notices.record("zip_member_chosen", file=path, member=member)
-    return gunzipped(data, path), f"{path}/{member}", form
+    return gunzipped(data, path), f"{path}/{member}", options
 
 
-def _member(members: list[str], path: str, key: str, form: File) -> tuple[str, File]:
+def _member(members: list[str], path: str, section: str, options: File) -> tuple[str, File]:
     """The member of a zip file that holds the table, and the options without `sheet` if that named the member."""
     tables = [member for member in members if not _NO_TABLE.search(member)]
     tables = [member for member in tables if member.lower().endswith(TABLE_ENDINGS)] or tables
     named = [
-        one for one in tables if form.sheet and name_key(form.sheet) in map(name_key, (one, posixpath.basename(one)))
+        one
+        for one in tables
+        if options.sheet and name_key(options.sheet) in map(name_key, (one, posixpath.basename(one)))
     ]
     if len(named) == 1:
-        return named[0], form.model_copy(update={"sheet": None})
+        return named[0], options.model_copy(update={"sheet": None})
     if len(tables) == 1:
-        return tables[0], form
-    cure = f"Name one in {setting(key, 'sheet')}, or unpack it." if tables else "Give a CSV, xlsx or Parquet file."
+        return tables[0], options
+    cure = (
+        f"Name one in {option_name(section, 'sheet')}, or unpack it." if tables else "Give a CSV, xlsx or Parquet file."
+    )
     raise InputError(f"{path} is a zip file that holds {listed(tables) or 'no table'}. {cure}")

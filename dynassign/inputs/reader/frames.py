@@ -6,7 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from dynassign.inputs.reader import layout, tidy, typed_formats
-from dynassign.inputs.reader.table import STORED, Table, is_text
+from dynassign.inputs.reader.table import STORED_NUMBER, Table, is_text
 from dynassign.inputs.study import File
 from dynassign.notices import Notices
 
@@ -19,21 +19,21 @@ def marked_as_array(frame: Any) -> Any:
     return frame
 
 
-def read_frame(frame: Any, key: str, form: File, notices: Notices) -> Table:
+def read_frame(frame: Any, section: str, options: File, notices: Notices) -> Table:
     """A DataFrame as a table, with its index as the first column.
 
     An index that only numbers the rows is set aside while the rest is tidied.
     """
-    table = replace(typed_formats.from_frame(frame, str(form.path), key, form), notices=notices)
+    table = replace(typed_formats.from_frame(frame, str(options.path), section, options), notices=notices)
     table = tidy.with_plain_names(table)
     if frame.attrs.get(_FROM_ARRAY):
-        return replace(tidy.transposed(table) if form.transpose else table, from_array=True)
-    if table.names[0] or is_text(table.columns[0]) or form.transpose:
+        return replace(tidy.transposed(table) if options.transpose else table, from_array=True)
+    if table.names[0] or is_text(table.columns[0]) or options.transpose:
         return tidy.tidied(table)
     content = table.only(range(1, len(table.names)))
     if not any(map(is_text, content.columns)):  # A row without a number is then an item that can go nowhere.
         return tidy.tidied(table)
-    if 2 * content.names.count("") > len(content.names) or form.header not in (None, "none", 1):
+    if 2 * content.names.count("") > len(content.names) or options.header not in (None, "none", 1):
         return tidy.tidied(_with_header_found(content))
     content = tidy.tidied(content)
     more_headers = {row + 1: ["", *cells] for row, cells in content.more_headers.items()}
@@ -46,7 +46,9 @@ def _with_header_found(table: Table) -> Table:
     columns = []
     for column, cells in enumerate(table.columns):
         texts = table.text(column).to_pylist()
-        columns.append([text + STORED if text else "" for text in texts] if pa.types.is_floating(cells.type) else texts)
+        columns.append(
+            [text + STORED_NUMBER if text else "" for text in texts] if pa.types.is_floating(cells.type) else texts
+        )
     rows = list(enumerate([table.names, *zip(*columns, strict=True)], 1))
-    found = layout.from_rows(rows, table.name, table.key, table.form, None, table.notices, {})
+    found = layout.from_rows(rows, table.name, table.section, table.options, None, table.notices, {})
     return replace(found, notices=table.notices)

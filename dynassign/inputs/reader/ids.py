@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from dynassign.errors import refuse
 from dynassign.inputs.reader.numbers import looks_numeric
-from dynassign.inputs.reader.table import Known, Table, name_key
+from dynassign.inputs.reader.table import KnownAgents, Table, name_key
 
 _ID_WORDS = re.compile(
     r"(^|[^a-z])(id|ids|identifier)($|[^a-z])"
@@ -17,44 +17,46 @@ _ID_WORDS = re.compile(
     r"|^(index|name|key|number|nr\.?|no\.|#)$"
 )
 #: What Qualtrics, Google Forms, Microsoft Forms and Moodle record about each answer, without spaces.
-_ABOUT_THE_ANSWER = re.compile(
+_FORM_METADATA = re.compile(
     r"timestamp|(start|end|recorded)date|(start|completion|lastmodified)time|submittedon|progress|finished|status"
     r"|duration\(inseconds\)|ipaddress|location(latitude|longitude)|externalreference|totalpoints|quizfeedback"
     r"|response(id|number)|recipient(firstname|lastname|email)|q_recaptchascore"
 )
 
 
-def is_about_the_answer(table: Table, column: int) -> bool:
+def is_form_metadata(table: Table, column: int) -> bool:
     """Whether a form made this column to record when or how it was answered."""
-    return bool(_ABOUT_THE_ANSWER.fullmatch(re.sub("[ :]", "", table.keys[column])))
+    return bool(_FORM_METADATA.fullmatch(re.sub("[ :]", "", table.keys[column])))
 
 
 def named_like_id(name: str) -> bool:
     return bool(_ID_WORDS.search(name_key(name)) or re.search(r"[a-z](ID|Id)\b", name))
 
 
-def id_column(table: Table, given: int | None, free: list[int], known: Known | None) -> int | None:
-    """Find the ids, and take them and any index column of R or pandas out of `free`."""
+def id_column(table: Table, given: int | None, unclaimed: list[int], known: KnownAgents | None) -> int | None:
+    """Find the ids, and take them and any index column of R or pandas out of `unclaimed`."""
     index = None
     index_names = [""]
-    if table.find("id") in free and "index" not in (known or {}):
+    if table.find("id") in unclaimed and "index" not in (known or {}):
         index_names.append("index")
-    while free and table.keys[free[0]] in index_names and free[0] == (0 if index is None else index + 1):
-        index = free.pop(0)  # A table that was saved twice is indexed twice.
+    while unclaimed and table.keys[unclaimed[0]] in index_names and unclaimed[0] == (0 if index is None else index + 1):
+        index = unclaimed.pop(0)  # A table that was saved twice is indexed twice.
     if given is not None:
         return given
     if index is not None and not looks_numeric(table, index):
         return index
-    if free and is_about_the_answer(table, free[0]) and not are_distinct(table, free[0]):
+    if unclaimed and is_form_metadata(table, unclaimed[0]) and not are_distinct(table, unclaimed[0]):
         # Two people may answer in the same second.
-        named = [column for column in free[1:] if named_like_id(table.names[column]) and are_distinct(table, column)]
-        return free.pop(free.index(named[0])) if named else None
-    if free and _plainly_id(table, free[0], free[1:], known):
-        return free.pop(0)
+        named = [
+            column for column in unclaimed[1:] if named_like_id(table.names[column]) and are_distinct(table, column)
+        ]
+        return unclaimed.pop(unclaimed.index(named[0])) if named else None
+    if unclaimed and _plainly_id(table, unclaimed[0], unclaimed[1:], known):
+        return unclaimed.pop(0)
     later = table.find("id")
-    is_free = later in free and "id" not in (known or {})
+    is_free = later in unclaimed and "id" not in (known or {})
     if later is not None and is_free and are_distinct(table, later) and "" not in table.labels(later)[1]:
-        return free.pop(free.index(later))
+        return unclaimed.pop(unclaimed.index(later))
     # Tables that were joined end to end each count from 0.
     return index if index is not None and are_distinct(table, index) else None
 
@@ -67,7 +69,7 @@ def note_guess(table: Table, column: int) -> None:
     """Say which column was taken for the ids, unless its name makes that plain."""
     name = table.names[column]
     if name and not named_like_id(name):
-        table.notices.record("id_column_guessed", table=table.name, column=name, id_key=f"{table.key}.id")
+        table.notices.record("id_column_guessed", table=table.name, column=name, id_key=f"{table.section}.id")
     elif not name and table.delimiter:
         table.notices.record("id_column_unnamed", table=table.name)
 
@@ -128,8 +130,10 @@ def check_unique(table: Table, column: int, ids: pa.Array) -> None:
             for row in np.flatnonzero(first != np.arange(len(ids)))[:100]
         ]
         problems[0] += (
-            f" To keep a person's last answer, set {table.key}.duplicates to last. If another column tells the items "
-            f"apart, name it in {table.key}.id. For a long table, name {table.key}.agent and {table.key}.value."
+            f" To keep a person's last answer, set {table.section}.duplicates to last. "
+            "If another column tells the items "
+            f"apart, name it in {table.section}.id. "
+            f"For a long table, name {table.section}.agent and {table.section}.value."
         )
         refuse(problems)
 

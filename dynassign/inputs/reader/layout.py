@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.errors import InputError, refuse
-from dynassign.inputs.reader.table import NUMBER, SPACES, Table, setting
+from dynassign.inputs.reader.table import NUMBER, SPACES, Table, option_name
 from dynassign.inputs.study import File
 from dynassign.notices import Notices
 
@@ -54,15 +54,16 @@ def find_header(rows: Sequence[Row]) -> tuple[int, list[str]]:
     return 0, [cell.strip(SPACES) for cell in sample[0][1]]
 
 
-def _header(rows: Sequence[Row], name: str, key: str, form: File, spans: Spans) -> tuple[int, list[str]]:
+def _header(rows: Sequence[Row], name: str, section: str, options: File, spans: Spans) -> tuple[int, list[str]]:
     """As `find_header`, unless the study says where it is. Without a header its place is -1."""
-    if form.header == "none":
+    if options.header == "none":
         return -1, [str(column + 1) for column in range(max(_filled(cells)[-1] + 1 for _, cells in rows))]
-    if form.header:
-        place = next((place for place, (number, _) in enumerate(rows) if number == form.header), None)
+    if options.header:
+        place = next((place for place, (number, _) in enumerate(rows) if number == options.header), None)
         if place is None:
             raise InputError(
-                f"{name}: row {form.header} is empty, so it holds no names. Correct {setting(key, 'header')}."
+                f"{name}: row {options.header} is empty, so it holds no names. "
+                f"Correct {option_name(section, 'header')}."
             )
     else:
         place, names = find_header(rows)
@@ -79,13 +80,13 @@ def _spread(cells: Sequence[str], spans: list[range], names: list[str]) -> Seque
 
 
 def from_rows(
-    rows: Sequence[Row], name: str, key: str, form: File, delimiter: str | None, notices: Notices, spans: Spans
+    rows: Sequence[Row], name: str, section: str, options: File, delimiter: str | None, notices: Notices, spans: Spans
 ) -> Table:
     """The table that these rows hold, without the title above it and the footnotes below it."""
     rows = [row for row in rows if "".join(row[1]).strip(SPACES)]
     if not rows:
         raise InputError(f"{name} is empty. It needs a header, and a row for each entry.")
-    place, names = _header(rows, name, key, form, spans)
+    place, names = _header(rows, name, section, options, spans)
     note_title(rows[: max(place, 0)], name, notices)
     body = list(rows[place + 1 :])
     end = _end_of_data(body, len(_filled(names)))
@@ -106,7 +107,7 @@ def from_rows(
     arrays = [pa.chunked_array([columns[column]], pa.string()) for column in kept]
     numbers = np.array([number for number, _ in body], np.int64)
     names = [names[column] for column in kept]
-    return Table(name, key, form, names, arrays, numbers, delimiter, header_guessed=form.header is None)
+    return Table(name, section, options, names, arrays, numbers, delimiter, header_guessed=options.header is None)
 
 
 def note_title(rows: Sequence[Row], name: str, notices: Notices) -> None:

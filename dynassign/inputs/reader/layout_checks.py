@@ -9,14 +9,14 @@ import pyarrow as pa
 from dynassign.array_types import Floats
 from dynassign.errors import InputError, listed
 from dynassign.inputs.reader.ids import named_like_id
-from dynassign.inputs.reader.table import NUMBER, Known, Table, name_key
+from dynassign.inputs.reader.table import NUMBER, KnownAgents, Table, name_key
 
 #: What a column of agents may be called. The last three may as well be items.
 AGENT_WORDS = ("agent", "location", "centre", "center", "site", "affiliate", "worker", "project", "variable")
 
 
 @contextlib.contextmanager
-def advising_on_the_header(table: Table) -> Iterator[None]:
+def advice_on_header(table: Table) -> Iterator[None]:
     """Adds advice to any error within, if the wrong row may have been taken for the header.
 
     A wrong header shows itself in errors of many kinds, so each gets the same advice.
@@ -24,7 +24,7 @@ def advising_on_the_header(table: Table) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if table.setting("header") in str(error) or not (advice := table.header_advice()):
+        if table.option_name("header") in str(error) or not (advice := table.header_advice()):
             raise
         raise InputError(f"{table.name}:{advice} As it was read:\n{error}") from None
 
@@ -34,17 +34,17 @@ def check_long_header(table: Table, item: int, agent: int, value: int) -> None:
     like_an_entry = (
         table.repeats_its_name(item) or table.repeats_its_name(agent) or NUMBER.fullmatch(table.names[value])
     )
-    if table.header_guessed and like_an_entry and not getattr(table.form, "value", None):
+    if table.header_guessed and like_an_entry and not getattr(table.options, "value", None):
         raise InputError(
             f"{table.name}: its first row, {listed(table.names)}, looks like the rows below it. If the file has no "
-            f"header, set {table.setting('header')} to none. If that row is the header, set it to the row's number."
+            f"header, set {table.option_name('header')} to none. If that row is the header, set it to the row's number."
         )
 
 
-def check_way_round(table: Table, ids: pa.Array, id_name: str, known: Known | None) -> None:
+def check_orientation(table: Table, ids: pa.Array, id_name: str, known: KnownAgents | None) -> None:
     """Refuse or warn of a table that seems to have a row per agent."""
-    key = table.setting("transpose")
-    opposite = "false" if table.form.transpose else "true"
+    key = table.option_name("transpose")
+    opposite = "false" if table.options.transpose else "true"
     if known is None:
         if name_key(id_name) in AGENT_WORDS[:-3] and len(table) < len(table.names) - 1:
             table.notices.record(
@@ -57,7 +57,7 @@ def check_way_round(table: Table, ids: pa.Array, id_name: str, known: Known | No
         )
 
 
-def check_header(table: Table, columns: list[int], values: Floats, known: Known | None) -> None:
+def check_header(table: Table, columns: list[int], values: Floats, known: KnownAgents | None) -> None:
     """Refuse or warn of a header that holds only numbers.
 
     Agents may have numbers for names. But a first row that is like the rest may be an item.
@@ -70,7 +70,7 @@ def check_header(table: Table, columns: list[int], values: Floats, known: Known 
     if not len(numbers) or np.isnan(numbers).any():
         return
     whole = not (numbers % 1).any()
-    key = table.setting("header")
+    key = table.option_name("header")
     high = np.fmax.reduce(values, axis=None)
     beyond = numbers.max() > 2 * abs(high) + 1 and np.isnan(_number(table.keys[0]))
     if whole and (not table.names[0] or beyond or (values % 1 > 0).mean() > 0.5):

@@ -12,7 +12,7 @@ from dynassign.errors import InputError, refuse
 from dynassign.inputs.reader import ids as item_ids
 from dynassign.inputs.reader.layout_checks import AGENT_WORDS
 from dynassign.inputs.reader.numbers import looks_numeric
-from dynassign.inputs.reader.table import Known, Table, name_key
+from dynassign.inputs.reader.table import KnownAgents, Table, name_key
 
 _ALSO_AGENTS = ("office", "reviewer", "bidder", "supervisor", "school", "machine", "course")
 _ITEM_WORDS = ("paper", "submission", "applicant", "candidate", "task", "refugee", "household")
@@ -25,7 +25,7 @@ class LongColumns(NamedTuple):
 
 
 def long_columns(
-    table: Table, named: dict[str, int], id_column: int | None, free: list[int], known: Known | None
+    table: Table, named: dict[str, int], id_column: int | None, unclaimed: list[int], known: KnownAgents | None
 ) -> LongColumns | None:
     """The columns of a long table, or None if it is not one.
 
@@ -33,29 +33,29 @@ def long_columns(
     """
     agent, value = named.get("agent"), named.get("value")
     if agent is None and value is None:
-        if id_column is None or len(free) != 2 or any(table.keys[column] in (known or {}) for column in free):
+        if id_column is None or len(unclaimed) != 2 or any(table.keys[column] in (known or {}) for column in unclaimed):
             return None
-        if "agent" not in (table.keys[id_column], table.keys[free[0]]) and item_ids.are_distinct(table, id_column):
+        if "agent" not in (table.keys[id_column], table.keys[unclaimed[0]]) and item_ids.are_distinct(table, id_column):
             return None
     if agent is None:
-        likely = [c for c in free if table.keys[c] in AGENT_WORDS or not looks_numeric(table, c)]
-        likely += [c for c in free if _holds_agents(table, c, known) or _named_like_item(table, c)]
+        likely = [c for c in unclaimed if table.keys[c] in AGENT_WORDS or not looks_numeric(table, c)]
+        likely += [c for c in unclaimed if _holds_agents(table, c, known) or _named_like_item(table, c)]
         agent = likely[0] if likely else None
-    rest = [column for column in free if column != agent]
+    rest = [column for column in unclaimed if column != agent]
     if value is None and len(rest) == 1:
         value = rest[0]
     if agent is None or value is None:
         if "agent" in named or "value" in named:
-            raise InputError(f"{table.name}: a long table needs both {table.key}.agent and {table.key}.value.")
+            raise InputError(f"{table.name}: a long table needs both {table.section}.agent and {table.section}.value.")
         return None
     if id_column is None:
-        raise InputError(f"{table.name} is a long table, so it needs ids. Name their column in {table.key}.id.")
+        raise InputError(f"{table.name} is a long table, so it needs ids. Name their column in {table.section}.id.")
     if not named.keys() & {"id", "agent"} and _agents_come_first(table, id_column, agent, known):
         id_column, agent = agent, id_column
     return LongColumns(id_column, agent, value)
 
 
-def _holds_agents(table: Table, column: int, known: Known | None) -> bool:
+def _holds_agents(table: Table, column: int, known: KnownAgents | None) -> bool:
     return known is not None and all(name_key(name) in known for name in table.labels(column)[1])
 
 
@@ -63,7 +63,7 @@ def _named_like_item(table: Table, column: int) -> bool:
     return item_ids.named_like_id(table.names[column]) or table.keys[column] in _ITEM_WORDS
 
 
-def _agents_come_first(table: Table, first: int, second: int, known: Known | None) -> bool:
+def _agents_come_first(table: Table, first: int, second: int, known: KnownAgents | None) -> bool:
     """Whether the `first` column holds the agents, and the `second` the items.
 
     Go by the list of agents, then by the columns' names. Failing both, there should be more items than agents.
@@ -83,7 +83,7 @@ def _agents_come_first(table: Table, first: int, second: int, known: Known | Non
     if known is None and agents > items:
         raise InputError(
             f"{table.name} has a row for each {table.names[first]!r} ({items:,}) and {table.names[second]!r} "
-            f"({agents:,}), and does not say which are the agents. Name their column in {table.setting('agent')}."
+            f"({agents:,}), and does not say which are the agents. Name their column in {table.option_name('agent')}."
         )
     return False
 
@@ -96,7 +96,7 @@ def pivoted(
     column, agents = table.labels(agent)
     first = np.unique(item, return_index=True)[1]
     limits.check(
-        len(agents), limits.AGENTS, f"Agents in {table.name}", f"Does {table.key}.agent name the right column?"
+        len(agents), limits.AGENTS, f"Agents in {table.name}", f"Does {table.section}.agent name the right column?"
     )
     limits.check(
         len(first) * len(agents), limits.CELLS, f"Items × agents in {table.name}", "Split it into several studies."
@@ -104,7 +104,7 @@ def pivoted(
     _, earliest, pair = np.unique(item * len(agents) + column, return_index=True, return_inverse=True)
     problems = [
         f"{table.where(row, agent)}: {ids[int(row)].as_py()!r} at {agents[column[row]]!r} is a duplicate of row "
-        f"{table.rows[earliest[pair[row]]]}. Keep one, or set {table.setting('duplicates')} to last."
+        f"{table.rows[earliest[pair[row]]]}. Keep one, or set {table.option_name('duplicates')} to last."
         for row in np.flatnonzero(earliest[pair] != np.arange(len(item)))[:100]
     ]
     if "" in agents:

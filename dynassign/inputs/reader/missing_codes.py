@@ -31,7 +31,7 @@ def _joined(codes: Iterable[float]) -> str:
     return ", ".join(f"{code:.15g}" for code in sorted(codes))
 
 
-def note_sentinel(table: Table, values: Floats, sign: float) -> None:
+def note_missing_codes(table: Table, values: Floats, sign: float) -> None:
     """Warn of numbers that look like missing codes and lie apart from the others. They may be meant, so they still
     count.
     """
@@ -48,10 +48,10 @@ def note_sentinel(table: Table, values: Floats, sign: float) -> None:
                 "possible_missing_codes_counted",
                 table=table.name,
                 numbers=_joined(codes),
-                blank_key=table.setting("blank"),
+                blank_key=table.option_name("blank"),
             )
     if sign > 0 and sample.min() == 0 and _are_ranks_but_for_zeros(rows):
-        table.notices.record("zero_among_ranks", table=table.name, blank_key=table.setting("blank"))
+        table.notices.record("zero_among_ranks", table=table.name, blank_key=table.option_name("blank"))
 
 
 def _stand_apart(codes: list[float], sample: Floats, sign: float) -> bool:
@@ -92,7 +92,7 @@ def note_labelled_codes(table: Table, columns: Sequence[int], values: Floats) ->
                     "labelled_codes_counted",
                     about=f"{code:g} = {label}",
                     table=table.name,
-                    blank_key=table.setting("blank"),
+                    blank_key=table.option_name("blank"),
                 )
 
 
@@ -108,7 +108,7 @@ def _lies_apart(code: float, labelled: dict[float, str], values: Floats) -> bool
 
 def note_dashes(table: Table, columns: Sequence[int], values: Floats) -> None:
     """Warn that dashes were read as blanks, if no cell is 0. Accountants write 0 as a dash."""
-    said = {name_key(cell) for cell in table.form.blank or []}
+    said = {name_key(cell) for cell in table.options.blank or []}
     texts = [column for column in columns if is_text(table.columns[column])]
     rows = 1 + _MOST_CELLS // len(columns)
     cells = pc.utf8_trim(table.stacked(texts, rows), SPACES)
@@ -119,8 +119,8 @@ def note_dashes(table: Table, columns: Sequence[int], values: Floats) -> None:
             "dash_read_as_blank",
             table=table.name,
             dash=dash,
-            codes_key=table.setting("codes"),
-            blank_key=table.setting("blank"),
+            codes_key=table.option_name("codes"),
+            blank_key=table.option_name("blank"),
         )
 
 
@@ -132,8 +132,8 @@ def read_outcomes(table: Table, column: int) -> Floats:
     outcomes = read_numbers(table, [column])[:, 0]
     found = set(np.unique(outcomes[~np.isnan(outcomes)]).tolist())
     codes = found - {0, 1}
-    key = table.setting("blank")
-    if table.form.blank is not None or not found:
+    key = table.option_name("blank")
+    if table.options.blank is not None or not found:
         return outcomes
     coded = all(_is_code(code) or code in range(-9, 0) for code in codes)
     if not (coded and found > {0, 1} and (min(codes) < -2 or max(codes) > 0)):  # From -2 to 1 may be a scale.

@@ -7,7 +7,7 @@ import numpy as np
 
 from dynassign.array_types import Floats
 from dynassign.errors import InputError, listed
-from dynassign.inputs.reader.agent_columns import grids, is_a_question
+from dynassign.inputs.reader.agent_columns import grid_questions, is_a_question
 from dynassign.inputs.reader.ids import named_like_id
 from dynassign.inputs.reader.ranks import are_rankings
 from dynassign.inputs.reader.table import NUMBER, Table
@@ -23,12 +23,13 @@ _ABOUT_A_STUDENT = re.compile(
 )
 
 
-def not_agents(table: Table, names: list[str], why: str = "does not look like an agent") -> InputError:
+def not_agents_error(table: Table, names: list[str], why: str = "does not look like an agent") -> InputError:
     """The error for columns that were taken for agents, but seem not to be."""
     return InputError(
-        f"{table.name}: the column {listed(names, 20)} {why}. To leave it out, name it in {table.setting('ignore')}. "
-        f"If it holds sizes, groups or the like, name it in the key for those, such as {table.setting('size')}. "
-        f"If it is an agent, list all the agents in {table.setting('agents')}."
+        f"{table.name}: the column {listed(names, 20)} {why}. "
+        f"To leave it out, name it in {table.option_name('ignore')}. "
+        f"If it holds sizes, groups or the like, name it in the key for those, such as {table.option_name('size')}. "
+        f"If it is an agent, list all the agents in {table.option_name('agents')}."
     )
 
 
@@ -40,7 +41,7 @@ def refuse_non_agents(table: Table, columns: list[int], values: Floats, ranks: b
     names = [table.names[column] for column in columns]
     sample = values[:: max(1, len(values) // 2000)]
     if (odd := _outside_the_question(table, columns)).any():
-        raise not_agents(table, list(np.array(names, object)[odd]))
+        raise not_agents_error(table, list(np.array(names, object)[odd]))
     odd |= _break_the_rankings(sample)
     odd |= [bool(_ABOUT_A_STUDENT.fullmatch(table.keys[column])) for column in columns]
     if ranks:
@@ -49,7 +50,8 @@ def refuse_non_agents(table: Table, columns: list[int], values: Floats, ranks: b
         if _never_repeat(sample):
             raise InputError(
                 f"{table.name}: no row repeats a number, so {listed(names)} look like ranked choices. If their cells "
-                f"name agents, list them in {table.key}.choices. If they are agents, list them in {table.key}.agents."
+                f"name agents, list them in {table.section}.choices. "
+                f"If they are agents, list them in {table.section}.agents."
             )
         odd |= (
             _named_like_something_else(table, columns)
@@ -58,14 +60,16 @@ def refuse_non_agents(table: Table, columns: list[int], values: Floats, ranks: b
             | _off_the_rating_scale(sample)
         )
     if odd.any():
-        raise not_agents(table, list(np.array(names, object)[odd]))
+        raise not_agents_error(table, list(np.array(names, object)[odd]))
     if left_out and np.isfinite(sample).any(axis=0).sum() == 1:
         raise InputError(
             f"{table.name}: only {listed(np.array(names)[np.isfinite(sample).any(axis=0)].tolist())} holds numbers, "
             f"and one agent leaves nothing to choose. These hold text: {table.with_examples(left_out)}. If they name "
-            f"agents in order of choice, list them in {table.key}.choices. If words stand for values, give each its "
-            f"number in {table.key}.codes. For a row per item and agent, name {table.key}.agent and {table.key}.value. "
-            f"If there is just one agent, name it in {table.key}.agents."
+            f"agents in order of choice, list them in {table.section}.choices. "
+            "If words stand for values, give each its "
+            f"number in {table.section}.codes. "
+            f"For a row per item and agent, name {table.section}.agent and {table.section}.value. "
+            f"If there is just one agent, name it in {table.section}.agents."
         )
 
 
@@ -78,7 +82,7 @@ def _named_like_something_else(table: Table, columns: list[int]) -> np.ndarray:
 
 def _outside_the_question(table: Table, columns: list[int]) -> np.ndarray:
     """Marks the answers to a form's other questions, if one question heads several columns."""
-    questions = [names for question, names in grids(table, columns) if is_a_question(question)]
+    questions = [names for question, names in grid_questions(table, columns) if is_a_question(question)]
     widest = max(questions, key=len, default=columns)
     return np.array([column not in widest and bool(table.example(column)) for column in columns])
 
@@ -150,7 +154,7 @@ def _yes_no_columns(values: Floats) -> np.ndarray:
 
 
 def _off_scale(values: Floats) -> np.ndarray:
-    """Marks whole numbers beyond a table of fractions, large numbers beside probabilities, or another scale entirely."""
+    """Marks whole numbers beyond a table of fractions, large numbers beside probabilities, or any other scale."""
     odd = np.zeros(values.shape[1], bool)
     columns = {place: cells for place, column in enumerate(values.T) if len(cells := column[np.isfinite(column)]) >= 5}
     if len(columns) < 3:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from dynassign.array_types import Floats
 from dynassign.errors import InputError, listed, refuse
 from dynassign.inputs.reader.ranks import NUMBER_AND_REMARK, RANK
-from dynassign.inputs.reader.table import SPACES, STORED, Table, is_text
+from dynassign.inputs.reader.table import SPACES, STORED_NUMBER, Table, is_text
 
 _YES = ("yes", "y", "true", "t", "x", "ja", "oui", "wahr", "vrai", "✓")
 _NO = ("no", "n", "false", "f", "nein", "non", "falsch", "faux")
@@ -58,7 +58,7 @@ def numeric_columns(table: Table, columns: Sequence[int], words: bool = True) ->
     return [column for column in columns if column not in text]
 
 
-def is_wordy(table: Table, columns: Sequence[int], row: int) -> np.ndarray:
+def prose_or_value(table: Table, columns: Sequence[int], row: int) -> np.ndarray:
     """For each of these columns of text: 1 if the row holds prose there, 0 if it is blank, and -1 if a value."""
     cells = _Cells(table.only(columns).take(np.array([row])), range(len(columns)))
     value = (
@@ -85,7 +85,7 @@ def read_numbers(
     parsed = {column: array for cells in blocks for column, array in cells.parse(mark)}
     values = _side_by_side([parsed.get(column, table.columns[column]) for column in columns], len(table))
     if not whole:
-        for blank in table.form.blank or []:
+        for blank in table.options.blank or []:
             with contextlib.suppress(ValueError):
                 values[values == float(blank.replace(",", "."))] = np.nan
     if any(cells.yes_or_no.any() for cells in blocks):
@@ -107,7 +107,7 @@ def has_crosses(table: Table, columns: Sequence[int]) -> bool:
 
 
 def _check_words(table: Table, blocks: list["_Cells"], values: Floats, whole: bool) -> None:
-    """Refuse yes and no among other numbers. An x may as well rule a pair out, so it is refused beside anything else."""
+    """Refuse yes and no among other numbers. An x could also rule a pair out, so it must stand alone."""
     crosses = [cells.matching("^x$") & cells.yes_or_no for cells in blocks]
     others = whole or not np.isin(values[~np.isnan(values)], (0, 1)).all()
     words = sum(int(cells.yes_or_no.sum()) for cells in blocks)
@@ -115,7 +115,7 @@ def _check_words(table: Table, blocks: list["_Cells"], values: Floats, whole: bo
     fine = [~cells.yes_or_no | ~(others | (cross & mixed)) for cells, cross in zip(blocks, crosses, strict=True)]
     refuse(_problems(table, blocks, fine))
     if any(map(np.any, crosses)):
-        table.notices.record("cross_read_as_yes", table=table.name, blank_key=table.setting("blank"))
+        table.notices.record("cross_read_as_yes", table=table.name, blank_key=table.option_name("blank"))
 
 
 def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray]) -> list[str]:
@@ -129,12 +129,14 @@ def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray]) -> l
         fault = ", but an error or a formula that was never calculated. Mend it in a spreadsheet, and save again."
         for own in np.split(bad, np.flatnonzero(np.diff(bad // len(table))) + 1)[:100]:
             start = own[0] - own[0] % len(table)
-            cure = f". Correct the cell, or leave it blank, or list it in {table.setting('blank')} if it means that."
+            cure = (
+                f". Correct the cell, or leave it blank, or list it in {table.option_name('blank')} if it means that."
+            )
             if len(own) > 2 and len(own) == (~cells.blank[start : start + len(table)]).sum():
                 own = own[:1]
-                cure = f", nor is the rest of the column. If that means blank, list it in {table.setting('blank')}."
-                if hasattr(table.form, "ignore"):
-                    cure += f" To leave the column out, name it in {table.setting('ignore')}."
+                cure = f", nor is the rest of the column. If that means blank, list it in {table.option_name('blank')}."
+                if hasattr(table.options, "ignore"):
+                    cure += f" To leave the column out, name it in {table.option_name('ignore')}."
                 else:
                     cure += " Otherwise write each cell as a plain number."
             cure += _advice_on_words(table, cells, bad)
@@ -149,9 +151,9 @@ def _advice_on_words(table: Table, cells: "_Cells", bad: np.ndarray) -> str:
     """Advice on `codes`, if the bad cells hold a few words again and again, as bids or ratings do."""
     shown = np.union1d(bad[:500], np.flatnonzero(cells.yes_or_no)[:500])
     words = list(dict.fromkeys(cells.written(cell).lower() for cell in shown))
-    if not hasattr(table.form, "codes") or len(words) > min(10, len(shown) - 1):
+    if not hasattr(table.options, "codes") or len(words) > min(10, len(shown) - 1):
         return ""
-    return f" If {listed(words, 10)} stand for values, give each its number in {table.setting('codes')}."
+    return f" If {listed(words, 10)} stand for values, give each its number in {table.option_name('codes')}."
 
 
 def _blocks(table: Table, columns: Sequence[int], rows: int | None = None) -> Iterator["_Cells"]:
@@ -169,22 +171,24 @@ class _Cells:
         self.columns = columns
         raw = table.stacked(columns, rows)
         self._written = pc.utf8_trim(raw, SPACES)
-        self.stored = _mask(pc.ends_with(raw, STORED))
+        self.stored = _as_numpy(pc.ends_with(raw, STORED_NUMBER))
         self.text = self._lower = pc.utf8_lower(self._written)
-        self.blank, self.yes, no = (_mask(pc.is_in(self.text, pa.array(words))) for words in (table.blanks, _YES, _NO))
+        self.blank, self.yes, no = (
+            _as_numpy(pc.is_in(self.text, pa.array(words))) for words in (table.blanks, _YES, _NO)
+        )
         self.yes_or_no = (self.yes | no) & ~self.blank  # A word that stands for 1 or 0.
-        self.percent = _mask(pc.match_substring(self.text, "%"))
+        self.percent = _as_numpy(pc.match_substring(self.text, "%"))
         if not (self.matching(_PLAIN) | self.blank | self.yes_or_no).all():
             for pattern, replacement in _RESPELLINGS:
                 self.text = pc.replace_substring_regex(self.text, pattern, replacement)
         self.fits = {
-            mark: _mask(pc.match_substring_regex(self.text, pattern)) & ~self.blank
+            mark: _as_numpy(pc.match_substring_regex(self.text, pattern)) & ~self.blank
             for mark, pattern in _NUMBER_BY_DECIMAL_MARK.items()
         }
         self.number = self.fits["."] | self.fits[","]
 
     def matching(self, pattern: str) -> np.ndarray:
-        return _mask(pc.match_substring_regex(self._lower, pattern))
+        return _as_numpy(pc.match_substring_regex(self._lower, pattern))
 
     def where(self, cell: int) -> str:
         column, row = divmod(int(cell), len(self._table))
@@ -198,7 +202,7 @@ class _Cells:
         plain = pc.replace_substring(pc.replace_substring_regex(self.text, f"[^-0-9a-z{mark}]", ""), ",", ".")
         plain = pc.if_else(self.yes_or_no, pc.if_else(self.yes, "1", "0"), pc.if_else(self.stored, self.text, plain))
         # Shifting the exponent reads 57.3% as exactly 0.573, which dividing by 100 would not.
-        shifted = self.percent & ~_mask(pc.match_substring_regex(plain, "[a-z]"))
+        shifted = self.percent & ~_as_numpy(pc.match_substring_regex(plain, "[a-z]"))
         plain = pc.if_else(shifted, pc.binary_join_element_wise(plain, "e-2", ""), plain)
         values = pc.cast(pc.if_else(self.blank, None, plain), pa.float64())
         values = pc.if_else(self.percent & ~shifted, pc.divide(values, 100.0), values)
@@ -206,14 +210,14 @@ class _Cells:
         return ((column, values.slice(place * length, length)) for place, column in enumerate(self.columns))
 
 
-def _mask(flags: pa.Array) -> np.ndarray:
+def _as_numpy(flags: pa.Array) -> np.ndarray:
     return flags.to_numpy(zero_copy_only=False)
 
 
 def _decimal_mark(table: Table, blocks: list[_Cells], whole: bool) -> str:
     """The decimal mark of these cells. It is refused if they mix both, or if a cell such as 1,000 could mean either."""
-    if table.form.decimal:
-        return table.form.decimal
+    if table.options.decimal:
+        return table.options.decimal
     only: dict[str, list[tuple[_Cells, int]]] = {".": [], ",": []}
     doubtful = []
     for cells in blocks:
@@ -221,9 +225,9 @@ def _decimal_mark(table: Table, blocks: list[_Cells], whole: bool) -> str:
             alone = cells.fits[mark] & ~cells.fits[other] & ~cells.stored
             only[mark] += [(cells, cell) for cell in np.flatnonzero(alone)[:1]]
         # A point is doubted only where semicolons suggest a country that writes thousands with it.
-        marked = _mask(pc.match_substring_regex(cells.text, "[.,]" if table.delimiter == ";" else ","))
+        marked = _as_numpy(pc.match_substring_regex(cells.text, "[.,]" if table.delimiter == ";" else ","))
         doubtful += [(cells, cell) for cell in np.flatnonzero(cells.fits["."] & cells.fits[","] & marked)[:1]]
-    cure = f"Set {table.setting('decimal')} to '.' or ','."
+    cure = f"Set {table.option_name('decimal')} to '.' or ','."
     if only["."] and only[","]:
         point, comma = (f"{cells.where(at)} has {cells.written(at)!r}" for cells, at in (only["."][0], only[","][0]))
         raise InputError(f"Decimal marks are mixed: {point}, but {comma}. Write them all one way.")

@@ -19,7 +19,7 @@ _VOTE = re.compile(rf"([0-9]{{1,12}})[:,]((?:{_PLACE})(?:,(?:{_PLACE}))*)?")
 Line = tuple[int, str]  # Its number in the file, and its text.
 
 
-def read_preflib(content: str, name: str, key: str, form: File, notices: Notices) -> Table:
+def read_preflib(content: str, name: str, section: str, options: File, notices: Notices) -> Table:
     """A PrefLib file as a table. Alternatives that are tied, or in one category, share a rank."""
     lines = [(number, text.strip()) for number, text in enumerate(content.splitlines(), 1) if text.strip()]
     if re.search(r"(?m)^# ?DATA TYPE: ?wmd", content):
@@ -47,7 +47,7 @@ def read_preflib(content: str, name: str, key: str, form: File, notices: Notices
     cells = [pa.chunked_array([column[rows]], pa.string()) for column in ranks.T]
     voters = pa.chunked_array([np.arange(1, len(rows) + 1)])
     numbers = np.array([number for number, _ in votes], np.int64)[rows]
-    return Table(name, key, form, ["", *alternatives.values()], [voters, *cells], numbers)
+    return Table(name, section, options, ["", *alternatives.values()], [voters, *cells], numbers)
 
 
 def _alternatives_and_votes(lines: list[Line], name: str) -> tuple[dict[str, str], list[Line]]:

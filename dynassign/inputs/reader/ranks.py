@@ -61,7 +61,8 @@ def read_ranks(table: Table, columns: list[int]) -> Floats:
     refuse(
         [
             f"{table.where(row, columns[place])}: {texts[codes[row, place]][:40]!r} is not a rank. Write it like 2nd, "
-            f"or list it in {table.setting('blank')}. If the column is no agent, name it in {table.setting('ignore')}."
+            f"or list it in {table.option_name('blank')}. "
+            f"If the column is no agent, name it in {table.option_name('ignore')}."
             for row, place in np.argwhere((np.isnan(ranks) & ~blank)[codes])[:100]
         ]
     )

@@ -13,7 +13,7 @@ from dynassign.errors import InputError, listed
 from dynassign.inputs.reader import durations, files, formats, frames, preflib, text, tidy, typed_formats
 from dynassign.inputs.reader.delimited import read_delimited
 from dynassign.inputs.reader.sheets import read_sheet
-from dynassign.inputs.reader.table import Table, check_cells, name_key, setting
+from dynassign.inputs.reader.table import Table, check_cells, name_key, option_name
 from dynassign.inputs.study import File
 from dynassign.notices import Notices
 
@@ -32,18 +32,20 @@ class Reader:
         """The SHA-256 of each file that was read."""
         return {path: digest.result() for path, digest in self._hashes.items()}
 
-    def read(self, form: File, key: str, text_columns: Collection[str | None] = ()) -> Table:
+    def read(self, options: File, section: str, text_columns: Collection[str | None] = ()) -> Table:
         """The table that the options name: a file, the files of a glob, or a DataFrame.
 
         `text_columns` are never parsed as numbers on the way in.
         """
-        assert form.path is not None
-        if form.path in self.frames:
-            table = frames.read_frame(self.frames[form.path], key, form, self.notices)
+        assert options.path is not None
+        if options.path in self.frames:
+            table = frames.read_frame(self.frames[options.path], section, options, self.notices)
         else:
             wanted = {name_key(name) for name in text_columns if name}
-            table = _stack([self._read_file(path, key, form, wanted) for path in self.paths(form.path)], form.path)
-        table.check_names(getattr(form, "ignore", []))
+            table = _stack(
+                [self._read_file(path, section, options, wanted) for path in self.paths(options.path)], options.path
+            )
+        table.check_names(getattr(options, "ignore", []))
         return durations.in_minutes(table, text_columns)
 
     def paths(self, pattern: str) -> list[str]:
@@ -61,25 +63,27 @@ class Reader:
         hashing.shutdown(wait=False)
         return data
 
-    def _read_file(self, path: str, key: str, form: File, text_columns: set[str]) -> Table:
-        data, name, form = formats.unpacked(files.read_bytes(path), path, key, form, self.notices)
+    def _read_file(self, path: str, section: str, options: File, text_columns: set[str]) -> Table:
+        data, name, options = formats.unpacked(files.read_bytes(path), path, section, options, self.notices)
         self._start_hashing(path, data)
         kind = formats.kind_of(data, name)
-        if form.sheet is not None and kind != "workbook":
-            raise InputError(f"{name} is not a workbook, so it has no sheets. Remove {setting(key, 'sheet')}.")
+        if options.sheet is not None and kind != "workbook":
+            raise InputError(f"{name} is not a workbook, so it has no sheets. Remove {option_name(section, 'sheet')}.")
         if kind == "workbook":
-            table = read_sheet(data, name, key, form, self.notices)
+            table = read_sheet(data, name, section, options, self.notices)
         elif kind == "PrefLib":
-            content = text.decode(data, name, form.encoding, self.notices, setting(key, "encoding"))
-            return preflib.read_preflib(content, name, key, form, self.notices)
+            content = text.decode(data, name, options.encoding, self.notices, option_name(section, "encoding"))
+            return preflib.read_preflib(content, name, section, options, self.notices)
         elif kind == "text":
-            table = read_delimited(data, name, key, form, text_columns, self.notices)
-        elif form.header not in (None, 1):
-            raise InputError(f"{name} is a {kind} file, whose columns have names. Remove {setting(key, 'header')}.")
+            table = read_delimited(data, name, section, options, text_columns, self.notices)
+        elif options.header not in (None, 1):
+            raise InputError(
+                f"{name} is a {kind} file, whose columns have names. Remove {option_name(section, 'header')}."
+            )
         elif kind == "Parquet":
-            table = typed_formats.from_parquet(data, name, key, form)
+            table = typed_formats.from_parquet(data, name, section, options)
         else:
-            table = typed_formats.from_statistical(data, kind, name, key, form, self.notices)
+            table = typed_formats.from_statistical(data, kind, name, section, options, self.notices)
         check_cells(len(table) * len(table.names), name)
         return tidy.tidied(replace(table, notices=self.notices))
 

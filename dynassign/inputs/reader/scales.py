@@ -18,7 +18,7 @@ def check_percent_signs(table: Table, columns: list[int], values: Floats, percen
         raise InputError(
             f"{table.where(row, columns[place])}: {values[row, place]:g} has no percent sign, but "
             f"{table.text(columns[other_place])[int(other_row)].as_py()!r} in row {table.rows[other_row]} has. "
-            f"Give every value the sign, or none. If it means blank, list it in {table.setting('blank')}."
+            f"Give every value the sign, or none. If it means blank, list it in {table.option_name('blank')}."
         )
 
 

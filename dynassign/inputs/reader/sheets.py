@@ -9,7 +9,7 @@ from dynassign.errors import InputError, listed, suggest
 from dynassign.inputs.reader import cell_details, layout
 from dynassign.inputs.reader.durations import clock_text
 from dynassign.inputs.reader.files import Data
-from dynassign.inputs.reader.table import STORED, Table, name_key, setting
+from dynassign.inputs.reader.table import STORED_NUMBER, Table, name_key, option_name
 from dynassign.inputs.study import File
 from dynassign.notices import Notices
 
@@ -17,14 +17,14 @@ from dynassign.notices import Notices
 _SHEETS_OF = {"capacity": ("capacity", "seats"), "history": ("history",), "items": ("items",)}
 
 
-def read_sheet(data: Data, name: str, key: str, form: File, notices: Notices) -> Table:
+def read_sheet(data: Data, name: str, section: str, options: File, notices: Notices) -> Table:
     import python_calamine
 
     try:
         cell_details.check_size(data, name)
-        sheet = _choose_sheet(python_calamine.load_workbook(io.BytesIO(data)), name, key, form.sheet, notices)
+        sheet = _choose_sheet(python_calamine.load_workbook(io.BytesIO(data)), name, section, options.sheet, notices)
         grid = [[_text(cell) for cell in cells] for cells in sheet.to_python(False)]
-        found = cell_details.marks_of(data, sheet.name)
+        found = cell_details.details_of(data, sheet.name)
     except InputError:
         raise
     except BaseException as error:  # The Rust reader reports some damage as a panic.
@@ -33,13 +33,13 @@ def read_sheet(data: Data, name: str, key: str, form: File, notices: Notices) ->
         raise InputError(
             f"{name} is not a workbook that can be read ({error}). Save it again as xlsx or CSV."
         ) from None
-    name = f"{name} (sheet {sheet.name})" if form.sheet else name
+    name = f"{name} (sheet {sheet.name})" if options.sheet else name
     if found is None:
         notices.record("error_cells_unchecked", table=name)
         found = cell_details.CellDetails()
     _restore_faults(grid, found.faults)
     spans = _merge_down(grid, found.merged)
-    table = layout.from_rows(list(enumerate(grid, 1)), name, key, form, None, notices, spans)
+    table = layout.from_rows(list(enumerate(grid, 1)), name, section, options, None, notices, spans)
     _note_hidden(table, grid, found, notices)
     return table
 
@@ -88,25 +88,27 @@ def _note_hidden(table: Table, grid: list[list[str]], found: cell_details.CellDe
         notices.record("hidden_columns_read", table=table.name, columns=columns)
 
 
-def _choose_sheet(book: Any, name: str, key: str, wanted: str | None, notices: Notices) -> Any:
-    """The sheet to read: the `wanted` one, the only one that shows a table, or the one that is named for the section."""
+def _choose_sheet(book: Any, name: str, section: str, wanted: str | None, notices: Notices) -> Any:
+    """The sheet to read: the `wanted` one, the only one that shows a table, or the one named for the section."""
     if wanted is not None:
         for sheet in book.sheet_names:
             if name_key(sheet) == name_key(wanted):
                 return book.get_sheet_by_name(sheet)
         raise InputError(
-            f"{name} has no sheet {wanted!r}, which {setting(key, 'sheet')} names. {suggest(wanted, book.sheet_names)}"
+            f"{name} has no sheet {wanted!r}, which {option_name(section, 'sheet')} names. "
+            f"{suggest(wanted, book.sheet_names)}"
         )
     shown = [about.name for about in book.sheets_metadata if str(about.visible).endswith(".Visible")]
     sheets = [book.get_sheet_by_name(sheet) for sheet in shown or book.sheet_names]
     tables = [sheet for sheet in sheets if sheet.height > 1 and sheet.width > 1] or sheets[:1]
-    named = [sheet for sheet in tables if name_key(sheet.name) in _SHEETS_OF.get(key, ())]
+    named = [sheet for sheet in tables if name_key(sheet.name) in _SHEETS_OF.get(section, ())]
     if len(tables) > 1 and len(named) == 1:
-        notices.record("sheet_chosen_by_name", file=name, sheet=named[0].name, section=key)
+        notices.record("sheet_chosen_by_name", file=name, sheet=named[0].name, section=section)
         return named[0]
     if len(tables) > 1:
         raise InputError(
-            f"{name} has several sheets: {listed(sheet.name for sheet in tables)}. Name one in {setting(key, 'sheet')}."
+            f"{name} has several sheets: {listed(sheet.name for sheet in tables)}. "
+            f"Name one in {option_name(section, 'sheet')}."
         )
     if len(book.sheet_names) > 1:
         notices.record("only_sheet_with_a_table", file=name, sheet=tables[0].name)
@@ -114,11 +116,11 @@ def _choose_sheet(book: Any, name: str, key: str, wanted: str | None, notices: N
 
 
 def _text(cell: Any) -> str:
-    """A cell as text. A fraction is followed by `STORED`."""
+    """A cell as text. A fraction is followed by `STORED_NUMBER`."""
     if isinstance(cell, bool | str):
         return str(cell)
     if isinstance(cell, float | int):
-        return str(int(cell)) if float(cell).is_integer() and abs(cell) < 2**62 else f"{cell!r}{STORED}"
+        return str(int(cell)) if float(cell).is_integer() and abs(cell) < 2**62 else f"{cell!r}{STORED_NUMBER}"
     if isinstance(cell, datetime.timedelta):
         return clock_text(cell.total_seconds())
     return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)

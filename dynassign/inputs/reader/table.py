@@ -21,11 +21,11 @@ SPACES = " \t\r\n\xa0\u2007\u2009\u202f\u200b\u3000\ufeff"
 #: What stands for "no value", in lower case. Ids and names are never compared with these.
 MISSING = ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "–", "—", ".", "\\n")
 #: Follows a number that a workbook stored as one, so that no reader doubts its decimal mark.
-STORED = "\u200b"
+STORED_NUMBER = "\u200b"
 #: A cell that is plainly a number.
-NUMBER = re.compile(rf"[-+]?[0-9][0-9.,]*%?{STORED}?")
+NUMBER = re.compile(rf"[-+]?[0-9][0-9.,]*%?{STORED_NUMBER}?")
 #: Agents by their name keys.
-Known = Mapping[str, str]
+KnownAgents = Mapping[str, str]
 
 
 def name_key(name: str) -> str:
@@ -38,18 +38,18 @@ def check_cells(count: int, name: str) -> None:
     limits.check(count, limits.CELLS, f"Cells in {name}", "Split it into several studies.")
 
 
-def setting(section: str, key: str) -> str:
-    """The name by which the user sets an option of a table: a key in its section of the study, or else a flag."""
+def option_name(section: str, key: str) -> str:
+    """What the user calls an option of a table: a key in its section of the study, or else a flag."""
     return f"{section}.{key}" if section else f"--{key.replace('_', '-')}"
 
 
 @dataclass(frozen=True)
 class Table:
-    """Named columns of text or numbers. Rows and columns are counted from 0, and `where` gives their place in the file."""
+    """Named columns of text or numbers. Rows and columns count from 0, and `where` gives their place in the file."""
 
     name: str
-    key: str  # Its section of the study, for messages.
-    form: File
+    section: str  # Where its keys stand in the study, such as `items`. Empty if they are flags.
+    options: File  # Its keys.
     names: list[str]  # Empty where the header has no name.
     columns: list[pa.ChunkedArray]
     rows: np.ndarray  # Each row's number in its file.
@@ -66,12 +66,12 @@ class Table:
 
     def where(self, row: int, column: int | None = None) -> str:
         """The place of a row or a cell, for a message: `items.csv, row 3, column 'north'`."""
-        across, down = ("column", "row") if self.form.transpose else ("row", "column")
+        across, down = ("column", "row") if self.options.transpose else ("row", "column")
         place = f"{self.name if self.files is None else self.files[row]}, {across} {self.rows[row]}"
         return place if column is None else f"{place}, {down} {self.names[column] or column + 1!r}"
 
-    def setting(self, key: str) -> str:
-        return setting(self.key, key)
+    def option_name(self, key: str) -> str:
+        return option_name(self.section, key)
 
     @cached_property
     def keys(self) -> list[str]:
@@ -88,7 +88,7 @@ class Table:
     @cached_property
     def blanks(self) -> frozenset[str]:
         """The name keys of the cells that mean blank."""
-        return frozenset([*MISSING, *map(name_key, self.form.blank or [])])
+        return frozenset([*MISSING, *map(name_key, self.options.blank or [])])
 
     def find(self, name: str) -> int | None:
         """The number of the column with this name, or None."""
@@ -102,8 +102,8 @@ class Table:
             near = suggest(name, filter(None, self.names))
             for row, cells in self.more_headers.items():
                 if name_key(name) in map(name_key, cells):
-                    near = f"Row {row} has that name. If it is the header, set {self.setting('header')} to {row}."
-            raise InputError(f"{self.name} has no column {name!r}, which {self.setting(key)} names. {near}")
+                    near = f"Row {row} has that name. If it is the header, set {self.option_name('header')} to {row}."
+            raise InputError(f"{self.name} has no column {name!r}, which {self.option_name(key)} names. {near}")
         return found
 
     def headings(self, column: int) -> list[str]:
@@ -129,8 +129,8 @@ class Table:
     def decoded(self, columns: Sequence[int]) -> "Table":
         """The table with numbers in these columns in place of the words that `codes` gives a number."""
         codes = {
-            name_key(word): number + STORED
-            for word, number in (getattr(self.form, "codes", None) or {}).items()
+            name_key(word): number + STORED_NUMBER
+            for word, number in (getattr(self.options, "codes", None) or {}).items()
             if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", number) and not NUMBER.fullmatch(word)
         }
         if not codes:
@@ -202,7 +202,7 @@ class Table:
 
     def header_advice(self) -> str:
         """A sentence to add to an error, if the row that was taken for the header may not be it."""
-        key = self.setting("header")
+        key = self.option_name("header")
         if self.more_headers:
             row = next(iter(self.more_headers))
             return f" Row {row} was skipped as a second header. If it holds the names, set {key} to {row}."

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dynassign import limits
-from dynassign.inputs.reader.numbers import is_wordy, numeric_columns
+from dynassign.inputs.reader.numbers import numeric_columns, prose_or_value
 from dynassign.inputs.reader.ranks import rank_in_heading
 from dynassign.inputs.reader.table import NUMBER, SPACES, Table, is_text, name_key
 
@@ -31,7 +31,7 @@ _FOOTNOTE = re.compile(r"(source|notes?): .*|# .*")
 
 def tidied(table: Table) -> Table:
     """The table the right way round, with only the rows that are entries."""
-    if table.form.transpose:
+    if table.options.transpose:
         table = transposed(table)
     table = _without_empty_rows(with_plain_names(table))
     empty = [
@@ -39,7 +39,7 @@ def tidied(table: Table) -> Table:
     ]
     if empty and len(table):
         table = table.only([column for column in range(len(table.names)) if column not in empty])
-    totals = labelled(table, _TOTALS)
+    totals = rows_labelled(table, _TOTALS)
     for row, label in totals.items():
         table.notices.record("labelled_total_row_skipped", place=table.where(row), label=label)
     table = table.without(list(totals))
@@ -100,7 +100,7 @@ def transposed(table: Table) -> Table:
     The first column becomes the header. Rows are then numbered as the columns were.
     """
     limits.check(
-        len(table), 2 * limits.AGENTS, f"Rows to turn in {table.name}", f"Remove {table.setting('transpose')}."
+        len(table), 2 * limits.AGENTS, f"Rows to turn in {table.name}", f"Remove {table.option_name('transpose')}."
     )
     if len(table.names) > 1 and not (table.names[0] or is_text(table.columns[0])) and is_text(table.columns[1]):
         table = table.only(range(1, len(table.names)))  # A DataFrame's index only counts its rows.
@@ -116,7 +116,7 @@ def transposed(table: Table) -> Table:
     )
 
 
-def labelled(table: Table, pattern: re.Pattern[str]) -> dict[int, str]:
+def rows_labelled(table: Table, pattern: re.Pattern[str]) -> dict[int, str]:
     """The rows whose first filled cell matches. In a table too long to be made by hand, look only at its ends."""
     ends = np.arange(len(table)) if len(table) <= 20_000 else np.r_[0, len(table) - 3 : len(table)]
     numbered = len(table.names) > 1 and not table.names[0] and pa.types.is_integer(table.columns[0].type)
@@ -171,7 +171,7 @@ def _words_above_numbers(table: Table) -> list[int]:
     texts = list(range(len(table.names)))
     table = table.head(_MOST_HEADERS + 200).decoded(texts)
     count = 0
-    while count < min(_MOST_HEADERS, len(table) - 1) and is_wordy(table, texts, count).min() >= 0:
+    while count < min(_MOST_HEADERS, len(table) - 1) and prose_or_value(table, texts, count).min() >= 0:
         count += 1
     if not count:
         return []
@@ -181,7 +181,7 @@ def _words_above_numbers(table: Table) -> list[int]:
     numeric = [column for column, some in zip(numeric, filled.any(axis=1), strict=True) if some]
     # One word beside a label may be a slip in a real entry. A row with neither label nor value is none.
     fewest = [2 if label else int(0 in numeric) for label in table.text(0)[:count].to_pylist()]
-    headers = [row for row in range(count) if numeric and is_wordy(table, numeric, row).sum() >= fewest[row]]
+    headers = [row for row in range(count) if numeric and prose_or_value(table, numeric, row).sum() >= fewest[row]]
     # A word that comes again further down, such as `maybe` among yes and no, is an answer.
     answers = {name_key(cell) for cell in below.stacked(numeric).to_pylist()} - table.blanks
     return [row for row in headers if not answers & {name_key(_cells_of(table, row)[column]) for column in numeric}]

@@ -27,7 +27,7 @@ _MOST_CELLS_PER_LINE = 200
 _MOST_IN_A_ROW = 3
 
 
-class _Lines:
+class _RowsOrColumns:
     """A table's rows, or its columns. `spreads` says how widely their cells vary, in each independent direction."""
 
     def __init__(self, cells: Floats, spreads: Callable[[Floats], Floats]) -> None:
@@ -166,7 +166,7 @@ def _has_digit(label: str) -> bool:
     return bool(re.search("[0-9]", label))
 
 
-def _named_totals(lines: _Lines, labels: Sequence[str]) -> list[int]:
+def _named_totals(lines: _RowsOrColumns, labels: Sequence[str]) -> list[int]:
     """The lines that are labelled like a total, and do sum up others."""
     named = [place for place, label in enumerate(labels) if _TOTAL_WORD.search(label.casefold())]
     if 3 * len(named) >= 2 * len(labels):
@@ -174,7 +174,7 @@ def _named_totals(lines: _Lines, labels: Sequence[str]) -> list[int]:
     return [place for place in named[:500] if lines.sums_up_others(place, named)]
 
 
-def _totals_beyond_chance(lines: _Lines, labels: Sequence[str]) -> list[int]:
+def _totals_beyond_chance(lines: _RowsOrColumns, labels: Sequence[str]) -> list[int]:
     """The lines that sum up others too exactly for chance, whatever their labels."""
     totals, chance = lines.totals()
     if not totals:
@@ -188,11 +188,11 @@ def total_rows(table: Table, labels: Sequence[str], values: Floats) -> list[int]
     if len(values) < 3:
         return []
     cells = values[:, :_MOST_CELLS_PER_LINE]
-    named = _named_totals(_Lines(cells, _row_spreads), labels) if labels else []
+    named = _named_totals(_RowsOrColumns(cells, _row_spreads), labels) if labels else []
     for row in named:
         table.notices.record("summary_row_skipped", place=table.where(row), label=labels[row])
     rest = np.delete(np.arange(len(cells)), named)
-    lines = _Lines(cells[rest] if named else cells, _row_spreads)
+    lines = _RowsOrColumns(cells[rest] if named else cells, _row_spreads)
     totals = _totals_beyond_chance(lines, [labels[row] for row in rest.tolist()] if labels else [])
     if totals or _ends_with_sum(cells[rest] if named else cells):
         raise InputError(
@@ -220,7 +220,7 @@ def total_columns(names: list[str], values: Floats) -> tuple[list[int], list[int
         return [], []
     cells = values[:: 1 + len(values) // _MOST_CELLS_PER_LINE].T
     but_the_last_row = cells[:, :-1] if cells.shape[1] > 4 else cells  # A median of medians would not fit.
-    named = _named_totals(_Lines(but_the_last_row, _column_spreads), list(map(name_key, names)))
+    named = _named_totals(_RowsOrColumns(but_the_last_row, _column_spreads), list(map(name_key, names)))
     rest = np.delete(np.arange(len(names)), named)
-    totals = _totals_beyond_chance(_Lines(cells[rest], _column_spreads), [names[column] for column in rest])
+    totals = _totals_beyond_chance(_RowsOrColumns(cells[rest], _column_spreads), [names[column] for column in rest])
     return named, rest[totals].tolist()

@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dynassign.errors import InputError
-from dynassign.inputs.reader import declared_times, files, text
+from dynassign.inputs.reader import files, statistical_times, text
 from dynassign.inputs.reader.durations import clock_text
-from dynassign.inputs.reader.table import Table, check_cells, name_key, setting
+from dynassign.inputs.reader.table import Table, check_cells, name_key, option_name
 from dynassign.inputs.study import File
 from dynassign.notices import Notices
 
@@ -25,20 +25,20 @@ _BYTES = "ISO-8859-1"
 _PERIODS = ("week", "month", "quarter", "half-year", "year")
 
 
-def from_statistical(data: files.Data, kind: str, path: str, key: str, form: File, notices: Notices) -> Table:
+def from_statistical(data: files.Data, kind: str, path: str, section: str, options: File, notices: Notices) -> Table:
     """A Stata, SPSS or SAS file as a table, with its dates as text and with its value labels."""
-    frame, metadata, undecoded = _read_statistical(data, kind, path, form)
-    decode = _decoder(frame, metadata, path, key, form, notices) if undecoded else str
+    frame, metadata, undecoded = _read_statistical(data, kind, path, options)
+    decode = _decoder(frame, metadata, path, section, options, notices) if undecoded else str
     program = kind.split()[0]
-    dated = {name_key(name) for role in ("arrival", "from_") if (name := getattr(form, role, None))}
+    dated = {name_key(name) for role in ("arrival", "from_") if (name := getattr(options, role, None))}
     for name, stored in metadata.readstat_variable_types.items():
-        unit = declared_times.unit_of(program, metadata.original_variable_types.get(name))
+        unit = statistical_times.unit_of(program, metadata.original_variable_types.get(name))
         is_dated = name_key(decode(name)) in dated
         if stored == "string":
             if undecoded:
                 frame[name] = frame[name].map(decode, na_action="ignore")
         elif unit and (unit != "year" or is_dated):  # A year is a plain number too.
-            frame[name] = declared_times.as_text(frame[name].to_numpy(float, na_value=np.nan), program, unit)
+            frame[name] = statistical_times.as_text(frame[name].to_numpy(float, na_value=np.nan), program, unit)
             if unit in _PERIODS and is_dated:
                 notices.record("dates_are_periods", table=path, column=decode(name), period=unit)
         elif stored == "float" and frame[name].dtype == float:  # Stata's default: 0.9 would come out as 0.89999998.
@@ -50,17 +50,17 @@ def from_statistical(data: files.Data, kind: str, path: str, key: str, form: Fil
         }
         for name, own in metadata.variable_value_labels.items()
     }
-    table = from_frame(frame.rename(columns=decode), path, key, form)
+    table = from_frame(frame.rename(columns=decode), path, section, options)
     return replace(table.only(range(1, len(table.names))), value_labels=labels)
 
 
-def _read_statistical(data: files.Data, kind: str, path: str, form: File) -> tuple[Any, Any, bool]:
+def _read_statistical(data: files.Data, kind: str, path: str, options: File) -> tuple[Any, Any, bool]:
     """pyreadstat's frame and metadata, and whether their text is still to be decoded."""
     import pyreadstat
 
     read = getattr(pyreadstat, f"read_{STATISTICAL[kind]}")
     declares_none = kind == "SAS transport" or (kind == "Stata" and not re.search(rb"<release>1(1[89]|2)", data[:40]))
-    undecoded = kind != "SPSS portable" and (declares_none or form.encoding is not None)
+    undecoded = kind != "SPSS portable" and (declares_none or options.encoding is not None)
     try:
         encoding = {"encoding": _BYTES} if undecoded else {}
         metadata = read(io.BytesIO(data), metadataonly=True, **encoding)[1]
@@ -79,7 +79,9 @@ def _read_statistical(data: files.Data, kind: str, path: str, form: File) -> tup
     return frame, metadata, undecoded
 
 
-def _decoder(frame: Any, metadata: Any, path: str, key: str, form: File, notices: Notices) -> Callable[[str], str]:
+def _decoder(
+    frame: Any, metadata: Any, path: str, section: str, options: File, notices: Notices
+) -> Callable[[str], str]:
     """What turns the file's names, labels and cells into text: the stated encoding, or else the likeliest."""
     texts = [*frame.columns]
     for own in metadata.variable_value_labels.values():
@@ -88,11 +90,11 @@ def _decoder(frame: Any, metadata: Any, path: str, key: str, form: File, notices
         if stored == "string":
             texts += frame[name].dropna().unique().tolist()
     raw = "\n".join(texts).encode(_BYTES, "replace")
-    encoding = text.choose_encoding(raw, path, form.encoding, notices, setting(key, "encoding"))
+    encoding = text.choose_encoding(raw, path, options.encoding, notices, option_name(section, "encoding"))
     return functools.cache(lambda cell: cell.encode(_BYTES, "replace").decode(encoding, "replace"))
 
 
-def from_parquet(data: files.Data, path: str, key: str, form: File) -> Table:
+def from_parquet(data: files.Data, path: str, section: str, options: File) -> Table:
     try:
         file = pq.ParquetFile(pa.BufferReader(pa.py_buffer(data)))
         check_cells(file.metadata.num_rows * file.metadata.num_columns, path)
@@ -107,17 +109,22 @@ def from_parquet(data: files.Data, path: str, key: str, form: File) -> Table:
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} is a damaged Parquet file ({error}). Write or copy it again.") from None
     return Table(
-        path, key, form, read.column_names, list(map(_numbers_or_text, read.columns)), np.arange(len(read)) + 1
+        path, section, options, read.column_names, list(map(_numbers_or_text, read.columns)), np.arange(len(read)) + 1
     )
 
 
-def from_frame(frame: Any, name: str, key: str, form: File) -> Table:
+def from_frame(frame: Any, name: str, section: str, options: File) -> Table:
     """A DataFrame as a table, with its index as the first column."""
     check_cells(frame.size, name)
     columns = [frame.index.to_flat_index(), *(column for _, column in frame.items())]
     names = [str(frame.index.name or ""), *map(str, frame.columns)]
     return Table(
-        name, key, form, names, [_numbers_or_text(_cells(column)) for column in columns], np.arange(len(frame)) + 1
+        name,
+        section,
+        options,
+        names,
+        [_numbers_or_text(_cells(column)) for column in columns],
+        np.arange(len(frame)) + 1,
     )
 
 

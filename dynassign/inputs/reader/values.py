@@ -14,7 +14,7 @@ from dynassign.inputs.reader import (
     missing_codes,
     non_agents,
     ranks,
-    repeats,
+    repeated_answers,
     scales,
     tidy,
     totals,
@@ -23,7 +23,7 @@ from dynassign.inputs.reader import ids as item_ids
 from dynassign.inputs.reader.agent_columns import agent_columns
 from dynassign.inputs.reader.long_table import LongColumns, long_columns, pivoted
 from dynassign.inputs.reader.numbers import has_crosses, read_numbers
-from dynassign.inputs.reader.table import Known, Table, name_key
+from dynassign.inputs.reader.table import KnownAgents, Table, name_key
 from dynassign.inputs.study import ItemsFile, Matrix
 
 #: The labels of a longer table are not searched for totals, since nobody made it by hand.
@@ -31,7 +31,7 @@ _MOST_LABELS = 20_000
 
 
 @dataclass(frozen=True)
-class Values:
+class ValueTable:
     """A value for each item and agent, with the table that they were read from."""
 
     table: Table  # A row per item, for the columns that are not agents.
@@ -44,56 +44,60 @@ class Values:
     left_out: tuple[str, ...] = ()  # The columns that nothing was read from.
     crosses: bool = False  # Whether an x was read as 1.
 
-    def take(self, rows: np.ndarray) -> "Values":
+    def take(self, rows: np.ndarray) -> "ValueTable":
         ids = None if self.ids is None else self.ids.take(rows)
         return replace(self, table=self.table.take(rows), ids=ids, values=self.values[rows])
 
 
-def read_values(table: Table, form: Matrix, taken: Collection[int], agents: Collection[str] | None) -> Values:
+def read_values(table: Table, options: Matrix, taken: Collection[int], agents: Collection[str] | None) -> ValueTable:
     """Find the ids, the agents and the values in a table.
 
     `taken` are columns that other keys name. `agents` are those that another file lists, if one does.
     """
     known = None if agents is None else {name_key(name): name for name in agents}
     table = _without_seats(table)
-    ignored = {table.keys[table.column(name, "ignore")] for name in form.ignore}
-    named = {key: table.column(name, key) for key in ("id", "agent", "value") if (name := getattr(form, key))}
+    ignored = {table.keys[table.column(name, "ignore")] for name in options.ignore}
+    named = {key: table.column(name, key) for key in ("id", "agent", "value") if (name := getattr(options, key))}
     used = {*taken, *named.values()}
-    free = [column for column, key in enumerate(table.keys) if column not in used and key not in ignored]
-    with layout_checks.advising_on_the_header(table):
-        chosen = choices.choice_columns(table, form, free, known) if isinstance(form, ItemsFile) else []
-        free = sorted(set(free) - set(chosen))
-        id_column = _id_column(table, form, named, free, {} if chosen else known)
-        if not chosen and (long := long_columns(table, named, id_column, free, known)):
-            read = _read_long(table, form, long, taken)
+    unclaimed = [column for column, key in enumerate(table.keys) if column not in used and key not in ignored]
+    with layout_checks.advice_on_header(table):
+        chosen = choices.choice_columns(table, options, unclaimed, known) if isinstance(options, ItemsFile) else []
+        unclaimed = sorted(set(unclaimed) - set(chosen))
+        id_column = _id_column(table, options, named, unclaimed, {} if chosen else known)
+        if not chosen and (long := long_columns(table, named, id_column, unclaimed, known)):
+            parsed = _read_long(table, options, long, taken)
             id_column = long.item
         else:
-            read = _with_ids(table, form, id_column)
-            read = _read_choices(read, form, chosen, known) if chosen else _read_wide(read, form, free, known)
-    if not table.from_array and not read.choices:
-        read = _without_totals(read, form, known)
-    unused = sorted(set(range(len(table.names))) - {*used, *read.columns, id_column})
+            parsed = _with_ids(table, options, id_column)
+            parsed = (
+                _read_choices(parsed, options, chosen, known)
+                if chosen
+                else _read_wide(parsed, options, unclaimed, known)
+            )
+    if not table.from_array and not parsed.choices:
+        parsed = _without_totals(parsed, options, known)
+    unused = sorted(set(range(len(table.names))) - {*used, *parsed.columns, id_column})
     unasked = [column for column in unused if table.keys[column] not in ignored and not table.is_index(column)]
     unasked = [column for column in unasked if table.example(column)]
-    lists_its_columns = getattr(form, "agents", None) and not chosen
+    lists_its_columns = getattr(options, "agents", None) and not chosen
     if unasked and not lists_its_columns:
         table.notices.record("columns_left_out", table=table.name, columns=table.with_examples(unasked))
-    if table.key == "items":
-        repeats.note_second_answers(read.table, read.id_name, unasked)
+    if table.section == "items":
+        repeated_answers.note_second_answers(parsed.table, parsed.id_name, unasked)
     if id_column is not None and "id" not in named:
         item_ids.note_guess(table, id_column)
-    return replace(read, left_out=tuple(filter(None, (table.names[column] for column in unused))))
+    return replace(parsed, left_out=tuple(filter(None, (table.names[column] for column in unused))))
 
 
-def refuse_cells(read: Values, bad: np.ndarray, complaint: str) -> None:
+def refuse_cells(parsed: ValueTable, bad: np.ndarray, complaint: str) -> None:
     """Raise one error that names the `bad` cells, if there are any."""
     cells = np.argwhere(bad)[:100]
-    refuse([f"{read.table.where(row)}, column {read.agents[column]!r}: {complaint}" for row, column in cells])
+    refuse([f"{parsed.table.where(row)}, column {parsed.agents[column]!r}: {complaint}" for row, column in cells])
 
 
 def _without_seats(table: Table) -> Table:
     """The table without rows that give each agent's seats."""
-    seats = tidy.labelled(table, tidy.SEATS_ROW)
+    seats = tidy.rows_labelled(table, tidy.SEATS_ROW)
     for row, label in seats.items():
         table.notices.record("seats_row_skipped", place=table.where(row), label=label)
     if len(table) == len(seats):
@@ -101,35 +105,41 @@ def _without_seats(table: Table) -> Table:
     return table.without(list(seats))
 
 
-def _id_column(table: Table, form: Matrix, named: dict[str, int], free: list[int], known: Known | None) -> int | None:
-    """Find the ids, and take them out of `free`. To drop second answers, the ids must be those of the people."""
-    found = item_ids.id_column(table, named.get("id"), free, known)
+def _id_column(
+    table: Table, options: Matrix, named: dict[str, int], unclaimed: list[int], known: KnownAgents | None
+) -> int | None:
+    """Find the ids, and take them out of `unclaimed`. To drop second answers, the ids must be those of the people."""
+    found = item_ids.id_column(table, named.get("id"), unclaimed, known)
     guessed_and_distinct = "id" not in named and (found is None or item_ids.are_distinct(table, found))
-    if form.duplicates and guessed_and_distinct and (person := repeats.person_column(table, free)) is not None:
-        free.remove(person)
+    if (
+        options.duplicates
+        and guessed_and_distinct
+        and (person := repeated_answers.person_column(table, unclaimed)) is not None
+    ):
+        unclaimed.remove(person)
         return person
     return found
 
 
-def _with_ids(table: Table, form: Matrix, column: int | None) -> Values:
+def _with_ids(table: Table, options: Matrix, column: int | None) -> ValueTable:
     """The items with their ids, and no values yet. Duplicates are dropped or refused."""
-    read = Values(table, None, "", [], np.empty((len(table), 0)))
+    parsed = ValueTable(table, None, "", [], np.empty((len(table), 0)))
     if column is None:
-        return read
-    read = replace(read, ids=item_ids.read_ids(table, column), id_name=table.names[column])
-    if form.duplicates:
-        read = read.take(repeats.without_duplicates(table, form, read.ids))
-    item_ids.check_unique(read.table, column, read.ids)
-    return read
+        return parsed
+    parsed = replace(parsed, ids=item_ids.read_ids(table, column), id_name=table.names[column])
+    if options.duplicates:
+        parsed = parsed.take(repeated_answers.without_duplicates(table, options, parsed.ids))
+    item_ids.check_unique(parsed.table, column, parsed.ids)
+    return parsed
 
 
-def _read_choices(read: Values, form: Matrix, columns: list[int], known: Known | None) -> Values:
-    assert isinstance(form, ItemsFile)
-    agents, values, count = choices.ranks_of_choices(read.table, columns, form, known)
-    return replace(read, agents=agents, values=values, choices=count, columns=tuple(columns))
+def _read_choices(parsed: ValueTable, options: Matrix, columns: list[int], known: KnownAgents | None) -> ValueTable:
+    assert isinstance(options, ItemsFile)
+    agents, values, count = choices.ranks_of_choices(parsed.table, columns, options, known)
+    return replace(parsed, agents=agents, values=values, choices=count, columns=tuple(columns))
 
 
-def _read_long(table: Table, form: Matrix, columns: LongColumns, taken: Collection[int]) -> Values:
+def _read_long(table: Table, options: Matrix, columns: LongColumns, taken: Collection[int]) -> ValueTable:
     layout_checks.check_long_header(table, *columns)
     table.notices.record(
         "long_table_recognized",
@@ -138,36 +148,36 @@ def _read_long(table: Table, form: Matrix, columns: LongColumns, taken: Collecti
         value_column=table.names[columns.value],
     )
     ids = item_ids.read_ids(table, columns.item)
-    if form.duplicates:
-        kept = repeats.without_duplicates(table, form, ids, table.labels(columns.agent)[0])
+    if options.duplicates:
+        kept = repeated_answers.without_duplicates(table, options, ids, table.labels(columns.agent)[0])
         table, ids = table.take(kept), ids.take(kept)
     cells, count = _numbers(table.decoded([columns.value]), [columns.value])
     first, agents, values = pivoted(table, ids, columns.agent, cells[:, 0], taken)
-    return Values(table.take(first), ids.take(first), table.names[columns.item], agents, values, count, columns)
+    return ValueTable(table.take(first), ids.take(first), table.names[columns.item], agents, values, count, columns)
 
 
-def _read_wide(read: Values, form: Matrix, free: list[int], known: Known | None) -> Values:
-    table = read.table.decoded(free)
-    if read.ids is not None:
-        layout_checks.check_way_round(table, read.ids, "" if form.id else read.id_name, known)
-    with choices.advising_on_choices(table, form, free, known):
-        names = agent_columns(table, form, free, known)
+def _read_wide(parsed: ValueTable, options: Matrix, unclaimed: list[int], known: KnownAgents | None) -> ValueTable:
+    table = parsed.table.decoded(unclaimed)
+    if parsed.ids is not None:
+        layout_checks.check_orientation(table, parsed.ids, "" if options.id else parsed.id_name, known)
+    with choices.advice_on_choices(table, options, unclaimed, known):
+        names = agent_columns(table, options, unclaimed, known)
         columns = list(names)
         values, count = _numbers(table, columns)
         if not table.from_array:
             layout_checks.check_header(table, columns, values, known)
             layout_checks.check_end_rows(table, values)
-        if _agents_are_guessed(form, known):
+        if _agents_are_guessed(options, known):
             summaries = totals.total_columns(list(names.values()), values)[0]
             rest = np.delete(columns, summaries).tolist()
-            left_out = sorted(set(free) - set(columns))
+            left_out = sorted(set(unclaimed) - set(columns))
             non_agents.refuse_non_agents(table, rest, np.delete(values, summaries, axis=1), bool(count), left_out)
-    read = replace(read, agents=list(names.values()), values=values, choices=count, columns=tuple(columns))
-    return replace(read, crosses=has_crosses(table, columns))
+    parsed = replace(parsed, agents=list(names.values()), values=values, choices=count, columns=tuple(columns))
+    return replace(parsed, crosses=has_crosses(table, columns))
 
 
-def _agents_are_guessed(form: Matrix, known: Known | None) -> bool:
-    return known is None and isinstance(form, ItemsFile) and form.agents is None and form.synthetic is None
+def _agents_are_guessed(options: Matrix, known: KnownAgents | None) -> bool:
+    return known is None and isinstance(options, ItemsFile) and options.agents is None and options.synthetic is None
 
 
 def _numbers(table: Table, columns: list[int]) -> tuple[Floats, int]:
@@ -183,23 +193,27 @@ def _numbers(table: Table, columns: list[int]) -> tuple[Floats, int]:
     return values, 0
 
 
-def _without_totals(read: Values, form: Matrix, known: Known | None) -> Values:
+def _without_totals(parsed: ValueTable, options: Matrix, known: KnownAgents | None) -> ValueTable:
     """Drop or refuse the rows and columns that sum up others.
 
     A column that is listed as an agent is one, whatever it adds up to.
     """
-    if getattr(form, "synthetic", None):
-        return read
-    sure = {*(known or {}), *map(name_key, getattr(form, "agents", None) or [])}
-    if unsure := {place for place, name in enumerate(read.agents) if name_key(name) not in sure}:
-        named, unnamed = (sorted(unsure & set(own)) for own in totals.total_columns(read.agents, read.values))
-        if unnamed and _agents_are_guessed(form, known):
-            raise non_agents.not_agents(read.table, [read.agents[place] for place in unnamed], "sums up other columns")
+    if getattr(options, "synthetic", None):
+        return parsed
+    sure = {*(known or {}), *map(name_key, getattr(options, "agents", None) or [])}
+    if unsure := {place for place, name in enumerate(parsed.agents) if name_key(name) not in sure}:
+        named, unnamed = (sorted(unsure & set(own)) for own in totals.total_columns(parsed.agents, parsed.values))
+        if unnamed and _agents_are_guessed(options, known):
+            raise non_agents.not_agents_error(
+                parsed.table, [parsed.agents[place] for place in unnamed], "sums up other columns"
+            )
         if dropped := named + (unnamed if known else []):
             for place in dropped:
-                read.table.notices.record("summary_column_skipped", about=read.agents[place], table=read.table.name)
-            agents = [name for place, name in enumerate(read.agents) if place not in dropped]
-            read = replace(read, agents=agents, values=np.delete(read.values, dropped, axis=1))
-    labels = read.ids.to_pylist() if read.ids is not None and len(read.ids) <= _MOST_LABELS else []
-    rows = totals.total_rows(read.table, labels, read.values)
-    return read.take(np.delete(np.arange(len(read.table)), rows)) if rows else read
+                parsed.table.notices.record(
+                    "summary_column_skipped", about=parsed.agents[place], table=parsed.table.name
+                )
+            agents = [name for place, name in enumerate(parsed.agents) if place not in dropped]
+            parsed = replace(parsed, agents=agents, values=np.delete(parsed.values, dropped, axis=1))
+    labels = parsed.ids.to_pylist() if parsed.ids is not None and len(parsed.ids) <= _MOST_LABELS else []
+    rows = totals.total_rows(parsed.table, labels, parsed.values)
+    return parsed.take(np.delete(np.arange(len(parsed.table)), rows)) if rows else parsed

@@ -60,7 +60,8 @@ def order_in_time(
                 table.notices.record("times_without_zone", table=table.name, column=table.names[column])
         elif matters:
             raise InputError(
-                f"{table.where(int(np.argmax(in_zone[codes])), column)}: the time zone {zone!r} is unknown or has several "
+                f"{table.where(int(np.argmax(in_zone[codes])), column)}: "
+                f"the time zone {zone!r} is unknown or has several "
                 "meanings, and the order of arrival depends on it. Write it as an offset, such as +05:30 or UTC-6."
             )
         else:

@@ -43,35 +43,35 @@ def note_second_answers(table: Table, id_name: str, others: Iterable[int]) -> No
         return
     people = _people(table, column)
     count = len(people) - len(set(people))
-    name, key = table.names[column], table.setting("duplicates")
-    if getattr(table.form, "id", None):
+    name, key = table.names[column], table.option_name("duplicates")
+    if getattr(table.options, "id", None):
         table.notices.record(
             "second_answers_under_other_ids",
             table=table.name,
             count=count,
             column=name,
             duplicates_key=key,
-            id_key=table.setting("id"),
+            id_key=table.option_name("id"),
         )
     else:
         table.notices.record("second_answers_counted", table=table.name, count=count, column=name, duplicates_key=key)
 
 
-def without_duplicates(table: Table, form: Matrix, ids: pa.Array, agents: np.ndarray | None = None) -> np.ndarray:
+def without_duplicates(table: Table, options: Matrix, ids: pa.Array, agents: np.ndarray | None = None) -> np.ndarray:
     """The rows that `duplicates` keeps: one for each id or, in a long table, for each id and agent."""
     entries = id_keys(ids).dictionary_encode().indices.to_numpy().astype(np.int64)
     if agents is not None:
         entries = entries * (agents.max() + 1) + agents
-    arrival = getattr(form, "arrival", None)
+    arrival = getattr(options, "arrival", None)
     order = read_dates(table, table.column(arrival, "arrival")).order if arrival else np.arange(len(table))
-    if form.duplicates == "last":
+    if options.duplicates == "last":
         order = order[::-1]
     kept = np.sort(order[np.unique(entries[order], return_index=True)[1]])
     dropped = len(table) - len(kept)
     if dropped and arrival:
         table.notices.record(
-            "duplicates_dropped_by_arrival", table=table.name, count=dropped, kept=form.duplicates, column=arrival
+            "duplicates_dropped_by_arrival", table=table.name, count=dropped, kept=options.duplicates, column=arrival
         )
     elif dropped:
-        table.notices.record("duplicates_dropped_by_row", table=table.name, count=dropped, kept=form.duplicates)
+        table.notices.record("duplicates_dropped_by_row", table=table.name, count=dropped, kept=options.duplicates)
     return kept

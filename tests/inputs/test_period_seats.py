@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from dynassign import InputError
-from dynassign.inputs.shares import released
+from dynassign.inputs.apportioning import seats_released
 from tests.studies import plan, seats_table, table
 
 DAYS = pd.date_range("2021-01-01", "2021-06-30")
@@ -42,7 +42,7 @@ def test_days_without_arrivals_count_but_not_those_after_the_data_ends():
 
 def test_no_seat_is_given_twice_or_taken_back():
     seats = np.random.default_rng(0).integers(0, 6, 40)
-    steps = np.array([released(seats, share) for share in np.linspace(0, 1, 93)])
+    steps = np.array([seats_released(seats, share) for share in np.linspace(0, 1, 93)])
     assert (np.diff(steps, axis=0) >= 0).all()
     assert (steps[-1] == seats).all()
     assert np.abs(steps.sum(axis=1) - np.linspace(0, seats.sum(), 93)).max() <= 0.5

@@ -25,7 +25,7 @@ def apportion(weights: Ints, total: int) -> Ints:
     return shares
 
 
-def among_groups(schedule: SeatSchedule, groups: tuple[str, ...], need: Ints) -> SeatSchedule:
+def divide_among_groups(schedule: SeatSchedule, groups: tuple[str, ...], need: Ints) -> SeatSchedule:
     """Seats that are open to all, divided among groups in proportion to their `need`. Each agent keeps its total.
 
     A revision never moves a seat from one group to another: it only adds seats where an agent's total rises, and
@@ -87,25 +87,25 @@ def _divide_minimum(minimum: int, seats: Ints, low: Ints, high: Ints) -> Ints:
     return low + apportion(high - low, minimum - int(low.sum()))
 
 
-def over_time(schedule: SeatSchedule, shares: list[float]) -> tuple[Ints, Ints]:
+def release_over_time(schedule: SeatSchedule, shares: list[float]) -> tuple[Ints, Ints]:
     """The seats that have come free, and the minimums that have fallen due, at each of these rising shares of a period.
 
     Both go evenly. But a minimum can fall due only together with a seat, so it waits for the agent's next seat, or
     comes early if too few seats would be left for it.
     """
-    free = np.maximum.accumulate([np.apply_along_axis(released, -1, schedule.totals, share) for share in shares])
+    free = np.maximum.accumulate([np.apply_along_axis(seats_released, -1, schedule.totals, share) for share in shares])
     due = np.zeros_like(free)
     if schedule.minimums.any():
         due_before, free_before = np.zeros_like(schedule.totals), np.zeros_like(schedule.totals)
         for step, share in enumerate(shares):
-            evenly = np.apply_along_axis(released, -1, schedule.minimums, share)
+            evenly = np.apply_along_axis(seats_released, -1, schedule.minimums, share)
             at_least = np.maximum(due_before, schedule.minimums - (schedule.totals - free[step]))
             due[step] = evenly.clip(at_least, due_before + free[step] - free_before)
             due_before, free_before = due[step], free[step]
     return free, due
 
 
-def released(seats: Ints, share: float) -> Ints:
+def seats_released(seats: Ints, share: float) -> Ints:
     """The seats that have come free once this share of their period has passed, by Sainte-Laguë's method.
 
     No seat is ever taken back, so the cohorts of a period get exactly each agent's seats between them.

@@ -11,9 +11,9 @@ import numpy as np
 from dynassign import limits
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError
+from dynassign.inputs.apportioning import release_over_time
 from dynassign.inputs.items import Items
 from dynassign.inputs.seats_file import SeatsFile
-from dynassign.inputs.shares import over_time
 from dynassign.inputs.study import Capacity
 from dynassign.inputs.windows import Window, period_edges, quarter_label, quarter_numbers
 from dynassign.notices import Notices
@@ -23,7 +23,7 @@ from dynassign.seats.schedule import SeatSchedule
 _NEAR_EDGE = 7
 
 
-class _Stretch(NamedTuple):
+class _PeriodPart(NamedTuple):
     """The part of one period that a cohort covers."""
 
     period: int  # Its first day, in days since 1970.
@@ -31,26 +31,34 @@ class _Stretch(NamedTuple):
     stop: float
 
 
-class Periods:
+class PeriodSeats:
     """Gives each cohort its seats from a file. `windows` are all the cohorts, whether they are played or not."""
 
     def __init__(
-        self, file: SeatsFile, form: Capacity, year_starts: int, items: Items, windows: list[Window], notices: Notices
+        self,
+        file: SeatsFile,
+        options: Capacity,
+        year_starts: int,
+        items: Items,
+        windows: list[Window],
+        notices: Notices,
     ) -> None:
         self._windows = windows
         self._released: dict[int, dict[float, Ints]] = {}  # By period and share of it: seats and minimums so far.
         self._unassigned: dict[int, Ints] = {}  # By period: the minimums that no cohort has been given so far.
         self._file = file
-        self._form = form
+        self._options = options
         self._items = items
         self._notices = notices
-        self._period = None if form.per == "cohort" else form.per
+        self._period = None if options.per == "cohort" else options.per
         self._year_starts = year_starts
-        if (self._period or form.from_) and items.days is None:
-            key = f"per: {form.per}" if self._period else "from"
+        if (self._period or options.from_) and items.days is None:
+            key = f"per: {options.per}" if self._period else "from"
             raise InputError(f"capacity.{key} needs dates. Name their column in items.arrival.")
-        if self._period and file.by not in (None, form.per):
-            raise InputError(f"{file.name} gives seats by {file.by}, but capacity.per is {form.per}. Make them agree.")
+        if self._period and file.by not in (None, options.per):
+            raise InputError(
+                f"{file.name} gives seats by {file.by}, but capacity.per is {options.per}. Make them agree."
+            )
         if file.by == "quarter" and (year_starts - 1) % 3:
             raise InputError(
                 f"{file.name} has calendar quarters, which cohorts.year_starts cuts across. Give seats by cohort."
@@ -62,7 +70,7 @@ class Periods:
             self._note_whole_quarter(window)
             schedule = self._file.of(self._items.agents, window.quarter, window.name, self._notices)
             days = self._items.days
-            if days is None or not self._form.from_:
+            if days is None or not self._options.from_:
                 return schedule
             return schedule.by_position(days[window.rows].astype(np.int64))
         parts = []
@@ -83,22 +91,24 @@ class Periods:
                     "minimums_outside_cohorts", about=str(np.datetime64(period, "D")), period=self._period
                 )
 
-    def _seats_of_stretch(self, whole: SeatSchedule, stretch: _Stretch) -> Ints:
+    def _seats_of_stretch(self, whole: SeatSchedule, stretch: _PeriodPart) -> Ints:
         """The seats and the minimums of one stretch of a period."""
         if not whole.minimums.any():  # Seats alone do not depend on where the other cohorts begin.
-            return np.diff(over_time(whole, [stretch.start, stretch.stop]), axis=1)[:, 0]
+            return np.diff(release_over_time(whole, [stretch.start, stretch.stop]), axis=1)[:, 0]
         if stretch.period not in self._released:
             others = [one for own in self._stretches.values() for one in own if one.period == stretch.period]
             shares = sorted({share for one in others for share in (one.start, one.stop)})
-            self._released[stretch.period] = dict(zip(shares, np.stack(over_time(whole, shares), 1), strict=True))
+            self._released[stretch.period] = dict(
+                zip(shares, np.stack(release_over_time(whole, shares), 1), strict=True)
+            )
         by_then = self._released[stretch.period]
         return by_then[stretch.stop] - by_then[stretch.start]
 
     def _note_whole_quarter(self, window: Window) -> None:
         """Warn if a cohort that is only part of a quarter gets all the quarter's seats."""
         days = self._items.days
-        form = self._form
-        if self._file.by != "quarter" or form.per or form.supply_ratio or days is None or window.quarter == "all":
+        options = self._options
+        if self._file.by != "quarter" or options.per or options.supply_ratio or days is None or window.quarter == "all":
             return
         if window.days is not None and window.days > 92:
             raise InputError(
@@ -115,7 +125,7 @@ class Periods:
         return first.astype(np.int64), after.astype(np.int64)
 
     @cached_property
-    def _stretches(self) -> dict[str, list[_Stretch]]:
+    def _stretches(self) -> dict[str, list[_PeriodPart]]:
         """The parts of periods that each cohort covers.
 
         Cohorts whose arrivals are mingled take their turns, so that no time is counted twice.
@@ -128,7 +138,7 @@ class Periods:
                 overlap = max(covered.get(first, start) - start, 0)
                 covered[first] = stop + overlap
                 shares = (round(float((time + overlap - first) / (last - first)), 9) for time in (start, stop))
-                stretches[window.name].append(_Stretch(first, *shares))
+                stretches[window.name].append(_PeriodPart(first, *shares))
         return stretches
 
     def _times_covered(self, window: Window) -> list[tuple[float, float]]:
