@@ -1,8 +1,9 @@
 """The errors that users are meant to see, and the words that they share."""
 
+import contextlib
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 
 
 class InputError(ValueError):
@@ -11,6 +12,39 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was fine, but the run could not finish."""
+
+
+class NoticeWarning(UserWarning):
+    """Something was assumed or left out, or changes what a result means.
+
+    Attributes
+    ----------
+    code : str
+        The notice's code, which stays the same from release to release. Its sentence may change.
+    """
+
+    def __init__(self, sentence: str, code: str = "") -> None:
+        super().__init__(sentence)
+        self.code = code
+
+
+def with_arguments(text: str, arguments: Mapping[str, str]) -> str:
+    """A message for a Python caller: each of the command's flags is replaced by the argument that it maps to."""
+
+    def argument(flag: re.Match[str]) -> str:
+        return f"`{arguments[flag[0]]}`" if flag[0] in arguments else flag[0]
+
+    return re.sub(r"(?<![\w-])--[a-z]+(-[a-z]+)*", argument, text)
+
+
+@contextlib.contextmanager
+def flags_as_arguments(arguments: Mapping[str, str]) -> Iterator[None]:
+    """Reword any InputError by `with_arguments`."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (with_arguments(str(error), arguments),)
+        raise
 
 
 def listed(names: Iterable[object], most: int = 6) -> str:

@@ -1,17 +1,103 @@
-"""`Results` and `load`: the stored tables, which show themselves in the report's words."""
+"""`Results` and `load`: a run's tables, with their figures and their report."""
 
 import os
+from functools import cached_property
+from typing import Any
 
+from dynassign.errors import flags_as_arguments, printable
+from dynassign.report.figure import Figure
 from dynassign.report.formatting import readable
+from dynassign.storage.folder import Folder
+from dynassign.storage.schemas import SCHEMAS
+from dynassign.storage.single_file import check_destination, write_file
+from dynassign.storage.table_files import as_json, exports_in, file_of
+from dynassign.tables.migration import FIRST_TABLES
 from dynassign.tables.stored import StoredTables, open_folder
 
 
 class Results(StoredTables):
-    """The tables of one run, as DataFrames, and its `run.json` as `.run`. Get one from `load` or `backtest`."""
+    """The results of one run. Get them from `run_study`, `backtest` or `load`.
+
+    They show a summary in a notebook, and can be pickled.
+
+    Attributes
+    ----------
+    overall, by_quarter, by_cohort, by_replicate : DataFrame
+        The comparison of the mechanisms, from coarse to fine.
+    assignments : DataFrame
+        Where each item went under each mechanism.
+    real_gain, tuned, by_agent, by_group, by_size, by_choice, by_key : DataFrame
+        The other tables. One that does not apply to the study is empty.
+    figures : dict of Figure
+        The report's figures, by name.
+    run : dict
+        The content of `run.json`: the study, its notices, the versions and the timings.
+    """
+
+    @cached_property
+    def figures(self) -> dict[str, Figure]:
+        """The report's figures, by name. Each shows itself in a notebook, and has `save`."""
+        from dynassign.report.page import standalone_figures
+
+        return {figure.name: figure for figure in standalone_figures(self)}
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the report, as one HTML file that needs no other.
+
+        Parameters
+        ----------
+        path : path or URL
+            The file to write or replace. Its name ends in `.html`.
+        """
+        check_destination(os.fspath(path), (".html", ".htm"))
+        write_file(os.fspath(path), self._report_page())
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the tables, `run.json` and the report to a folder, which `load` and the commands can open.
+
+        A later run into that folder plays the study again. To keep work for reuse, give `run_study` an `out`.
+
+        Parameters
+        ----------
+        folder : path or URL
+            A new or empty folder, or one with earlier results, which these replace.
+
+        Raises
+        ------
+        InputError
+            If the folder holds something other than results, or a run is writing to it.
+        """
+        tables = [name for name in self.run.get("tables", FIRST_TABLES) if name in SCHEMAS]
+        contents = {file_of(name): self._files[name].content for name in tables}
+        contents["report.html"] = self._report_page()
+        contents["run.json"] = as_json(self.run)  # It goes last, since it marks the results as whole.
+        target = Folder(folder)
+        with flags_as_arguments({"--out": "folder"}), target.claimed(), target.staging() as scratch:
+            staged = {name: scratch / str(number) for number, name in enumerate(contents)}
+            for name, content in contents.items():
+                staged[name].write_bytes(content)
+            earlier = target.description()
+            if earlier is not None and earlier != self.run:
+                target.remove(exports_in(target) + [file_of(name) for name in SCHEMAS if name not in tables])
+            target.publish(staged)
+
+    def _report_page(self) -> bytes:
+        from dynassign.report.page import render
+
+        return render(self).encode()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The compressed tables, without the DataFrames and figures that were made from them."""
+        state = vars(self) | {"_frames": {}}
+        state.pop("figures", None)
+        return state
 
     def __repr__(self) -> str:
-        table = readable(self.by_quarter).to_string(index=False, max_rows=60)
-        return f"dynassign results ({self.run['objective']}{', synthetic data' * self.run['synthetic']})\n{table}"
+        about = self.run["objective"]
+        if self.run["synthetic"]:
+            about += ", synthetic data"
+        table = readable(self.overall).to_string(index=False, max_rows=60)
+        return printable(f"dynassign results ({about})\n{table}")
 
     def _repr_html_(self) -> str:
         from dynassign.report.page import notebook_view
@@ -20,5 +106,20 @@ class Results(StoredTables):
 
 
 def load(directory: str | os.PathLike[str]) -> Results:
-    """Open the results that `dynassign run` stored in a folder or at an fsspec URL."""
+    """Open stored results.
+
+    Parameters
+    ----------
+    directory : path or URL
+        The folder that a run or `Results.save` wrote, of this release or an earlier one.
+
+    Returns
+    -------
+    Results
+
+    Raises
+    ------
+    InputError
+        If the folder holds no finished results.
+    """
     return Results(*open_folder(directory), os.fspath(directory))

@@ -68,7 +68,11 @@ def as_counts(given: Any, name: str, what: str, least: int, most: int, ndim: int
     if not (least <= low and high <= most and (counts.dtype.kind != "f" or not (counts % 1).any())):
         place = np.argwhere(~((counts >= least) & (counts <= most) & (counts == np.floor(counts))))[0].tolist()
         value = counts[tuple(place)]
-        fault = " (negative)" if value < 0 else " (fractional)" if 0 < value < most and value % 1 else ""
+        fault = ""
+        if value < 0:
+            fault = " (negative)"
+        elif 0 < value < most and value % 1:
+            fault = " (fractional)"
         raise InputError(f"{name}{place} is {value}{fault}, but {what} must be whole numbers from {least} to {most:,}.")
     return np.ascontiguousarray(counts, np.int64)
 
@@ -85,6 +89,14 @@ def as_unplaced(value: Any, sign: float) -> float | None:
     if value is not None and not (isinstance(value, numbers.Real) and abs(float(value)) <= limits.VALUE):
         raise InputError(f"unplaced_value must be a finite number or None, not {value!r}.")
     return None if value is None else sign * float(value)
+
+
+def as_workers(workers: Any) -> int | None:
+    if workers is None:
+        return None
+    if not isinstance(workers, numbers.Integral) or int(workers) < 1:
+        raise InputError(f"workers must be a whole number of at least 1, or None for one per core, not {workers!r}.")
+    return int(workers)
 
 
 def aligned(capacity: Any, sign: float, **tables: Any) -> tuple[Any, ...]:

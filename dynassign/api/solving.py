@@ -22,8 +22,29 @@ from dynassign.solver.static import Solution, best_assignment, check_scale
 def solve(values: Any, capacity: Any, *, maximize: bool, unplaced_value: float | None = None) -> Solution:
     """The best assignment of n known items to k agents.
 
-    `values` is (n, k) and `capacity` (k,). With `unplaced_value`, any item may be left out at that value.
+    Parameters
+    ----------
+    values : DataFrame or (n, k) array
+        Each item's value at each agent.
+    capacity : list, Series or dict
+        The seats of each agent. A list is in the order of the columns, and the others name the agents.
+    maximize : bool
+        True if the values are scores, and False if they are costs.
+    unplaced_value : float, optional
+        The value of leaving an item out. By default, every item must be placed.
 
+    Returns
+    -------
+    Solution
+        Each item's agent in `.agents`, their `.total`, and the agents' `.prices`.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or the items cannot all be placed.
+
+    Examples
+    --------
     >>> solve([[9, 8], [7, 1]], [1, 1], maximize=True).agents
     array([1, 0])
     """
@@ -43,9 +64,34 @@ def expected_loss(
     """Each agent's mean loss for an arriving item, as in Mechanism 1 of Bansak (arXiv 2007.03069v1).
 
     For costs, the loss of agent j in a draw D is `c[j] + Ψ(D, capacity - e_j) - Ψ({item} ∪ D, capacity)`.
-    `item` is (k,), `pool` (p, k), `draws` (m, r) row numbers of the pool, and `capacity` (k,). The result is
-    (k,): never negative, and inf where the agent is full or forbidden or leaves some draw unassignable.
 
+    Parameters
+    ----------
+    item : Series, dict or (k,) array
+        The arriving item's value at each agent.
+    pool : DataFrame or (p, k) array
+        Earlier items, from which those to come are drawn.
+    draws : (m, r) array of int
+        m possible futures, each as r row numbers of the pool.
+    capacity : list, Series or dict
+        The seats of each agent. A list is in the order of the columns, and the others name the agents.
+    maximize : bool
+        True if the values are scores, and False if they are costs.
+    unplaced_value : float, optional
+        The value of leaving an item out. By default, every item must be placed.
+
+    Returns
+    -------
+    (k,) array
+        Never negative, and inf where the agent is full or forbidden or leaves some draw unassignable.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or a draw cannot be assigned wherever the item goes.
+
+    Examples
+    --------
     >>> expected_loss([9, 8], [[7, 1]], [[0]], [1, 1], maximize=True)
     array([5., 0.])
     """
@@ -70,9 +116,36 @@ def best_batch(
 ) -> BatchSolution:
     """The joint placement of a batch with the best expected total, as in Bansak's Mechanism 5.
 
-    `batch` is (b, k), and the rest is as for `expected_loss`. `.expected_total` is the batch's total plus the
-    mean optimum of the draws under the seats left. `.gap` is 0 if it was proved best within `rounds`.
+    Parameters
+    ----------
+    batch : DataFrame or (b, k) array
+        Each arriving item's value at each agent.
+    pool : DataFrame or (p, k) array
+        Earlier items, from which those to come are drawn.
+    draws : (m, r) array of int
+        m possible futures, each as r row numbers of the pool.
+    capacity : list, Series or dict
+        The seats of each agent. A list is in the order of the columns, and the others name the agents.
+    maximize : bool
+        True if the values are scores, and False if they are costs.
+    unplaced_value : float, optional
+        The value of leaving an item out. By default, every item must be placed.
+    rounds : int, optional
+        The most rounds of search, after which the best placement so far is returned.
 
+    Returns
+    -------
+    BatchSolution
+        Each item's agent in `.agents`. `.expected_total` is the batch's total plus the mean optimum of the draws
+        under the seats left. `.gap` is 0 if the placement was proved best.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or no placement lets every draw be assigned.
+
+    Examples
+    --------
     >>> best_batch([[9, 8, 0], [7, 1, 0]], [[5, 5, 5]], [[0]], [1, 1, 1], maximize=True).expected_total
     20.0
     """

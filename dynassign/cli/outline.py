@@ -1,7 +1,7 @@
 """What a study was understood to be, before it is played."""
 
 from dynassign import limits
-from dynassign.cli.terminal import duration
+from dynassign.report.formatting import duration
 from dynassign.errors import listed
 from dynassign.mechanisms.protocol import SimulatingMechanism
 from dynassign.playing.units import Unit

@@ -16,7 +16,7 @@ from dynassign.errors import printable
 from dynassign.report import since_last_run, sweep_conclusions
 from dynassign.report.conclusions import headline
 from dynassign.report.findings import Findings
-from dynassign.report.formatting import decimals_for, figures, readable
+from dynassign.report.formatting import decimals_for, duration, figures, readable
 from dynassign.report.sweep_findings import Sweep
 from dynassign.results import Results
 from dynassign.run import ProgressListener
@@ -86,13 +86,6 @@ class Display(ProgressListener):
             if line not in self._seen:
                 self._seen.add(line)
                 say(line)
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{max(seconds, 1):.0f} s"
 
 
 def print_data(table: pd.DataFrame, form: Format) -> None:

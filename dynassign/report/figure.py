@@ -2,10 +2,11 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 Spec = dict[str, Any]
@@ -43,10 +44,40 @@ _ahead: list[Any] = []
 
 @dataclass(frozen=True)
 class Figure:
+    """One of the report's charts. It shows itself in a notebook.
+
+    Attributes
+    ----------
+    name : str
+        Its key in `Results.figures`.
+    title, caption : str
+        What it shows, and how to read it.
+    spec : dict
+        Its Vega-Lite specification, with its data.
+    """
+
     name: str  # For files and anchors; never holds users' text.
     title: str
-    caption: str
-    spec: Spec
+    caption: str = field(repr=False)
+    spec: Spec = field(repr=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the figure to a file.
+
+        Parameters
+        ----------
+        path : path or URL
+            The file to write or replace. Its ending, `.svg` or `.png`, chooses the format.
+        """
+        # Imported here, since `renderer_ahead` runs this module and must start at once.
+        from dynassign.storage.single_file import check_destination, write_file
+
+        name = os.fspath(path)
+        check_destination(name, (".svg", ".png"))
+        write_file(name, to_file(self.spec, name.rpartition(".")[2].lower()))
+
+    def _repr_svg_(self) -> str:
+        return to_svg(self.spec)
 
 
 def _whole(spec: Spec) -> Spec:
@@ -74,6 +105,11 @@ def to_png(spec: Spec) -> bytes:
     import vl_convert
 
     return vl_convert.vegalite_to_png(_whole(spec), scale=3, allowed_base_urls=[])
+
+
+def to_file(spec: Spec, kind: str) -> bytes:
+    """The content of a "png" or an "svg" file."""
+    return to_png(spec) if kind == "png" else to_svg(spec).encode()
 
 
 @contextlib.contextmanager

@@ -25,6 +25,13 @@ def intervals(low: pd.Series, high: pd.Series, form: str) -> pd.Series:
     return pd.Series(ends, low.index)
 
 
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
+
+
 def shortened(text: str, most: int) -> str:
     """Without its middle, since paths and settings often differ only at the end."""
     return text if len(text) <= most else f"{text[: (most - 1) // 2]}…{text[-(most // 2) :]}"

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import resources
 from typing import Any
 
@@ -10,9 +11,9 @@ import pandas as pd
 
 from dynassign.errors import printable
 from dynassign.report import charts, conclusions, since_last_run, sweep_conclusions, sweep_views, who_gains
-from dynassign.report.figure import Figure, to_png, to_svg
+from dynassign.report.figure import Figure, to_file, to_svg
 from dynassign.report.findings import Findings
-from dynassign.report.formatting import figures, intervals, readable
+from dynassign.report.formatting import figures, intervals
 from dynassign.report.sweep_findings import Sweep
 from dynassign.storage.schemas import READABLE, SETTING
 from dynassign.tables.row_keys import dotted, label_of, settings_text
@@ -63,13 +64,14 @@ def notebook_view(results: StoredTables) -> str:
         headline = said.headline
         texts = [*found.cautions, *said.cautions, *said.keys, said.evidence, said.confidence]
         table, name = sweep_views.scenario_table(sweep), "scenarios"
-        texts += [f"These are the first {len(table)} of {len(sweep.best):,} scenarios."] * (
-            len(table) < len(sweep.best)
-        )
+        if len(table) < len(sweep.best):
+            texts.append(f"These are the first {len(table)} of {len(sweep.best):,} scenarios.")
     else:
         own = conclusions.answer_of(found)
         headline, texts = own.headline, [own.evidence, own.confidence, *own.cautions]
-        table, name = readable(results.by_quarter.head(100)), "by-quarter"
+        table, name = _overall(found, _shown(found)), "overall"
+        if len(table) < len(found.overall):
+            texts.append(f"These are the best {len(table)} of {len(found.overall):,} settings.")
     view = macros.notebook  # type: ignore[attr-defined]
     return str(view(headline, [*texts, *since_last_run.words(found)], results.run["synthetic"], table, name, READABLE))
 
@@ -89,17 +91,30 @@ def _drawn(figures: list[Figure]) -> list[tuple[Figure, str]]:
     return [(figure, to_svg(figure.spec)) for figure in figures]
 
 
-def figure_files(results: StoredTables, kind: str) -> Iterator[tuple[str, bytes]]:
-    """Each figure as a file that stands alone."""
+def standalone_figures(results: StoredTables) -> Iterator[Figure]:
+    """The figures, each with its title drawn in it, for use outside the page."""
     found = Findings(results)
     sweep = Sweep.of(found)
-    whole = sweep_views.charts(sweep) if sweep else []
-    for place, figure in enumerate([*whole, *charts.figures(found)]):
-        notes = ["Synthetic data"] * results.run["synthetic"]
-        notes += ["The sweep's first scenario"] * (bool(sweep) and place >= len(whole))
-        title = {"text": printable(figure.title), **({"subtitle": ". ".join(notes)} if notes else {})}
-        spec = figure.spec | {"title": title}
-        yield f"{figure.name}.{kind}", to_png(spec) if kind == "png" else to_svg(spec).encode()
+    notes = ["Synthetic data"] if results.run["synthetic"] else []
+    if sweep:
+        for figure in sweep_views.charts(sweep):
+            yield _with_title(figure, notes)
+        notes.append("The sweep's first scenario")
+    for figure in charts.figures(found):
+        yield _with_title(figure, notes)
+
+
+def _with_title(figure: Figure, notes: list[str]) -> Figure:
+    title = {"text": printable(figure.title)}
+    if notes:
+        title["subtitle"] = ". ".join(notes)
+    return replace(figure, spec=figure.spec | {"title": title})
+
+
+def figure_files(results: StoredTables, kind: str) -> Iterator[tuple[str, bytes]]:
+    """The name and the content of each figure's file."""
+    for figure in standalone_figures(results):
+        yield f"{figure.name}.{kind}", to_file(figure.spec, kind)
 
 
 def _shown(found: Findings) -> pd.DataFrame:

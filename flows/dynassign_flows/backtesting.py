@@ -5,14 +5,15 @@ from typing import Any
 
 from prefect import flow, get_run_logger
 
+from dynassign.api.studies import read_python_study
 from dynassign.errors import InputError
-from dynassign.inputs.study_file import read_study
 from dynassign.report.formatting import readable
 from dynassign.results import Results
 from dynassign.run import Run
 from dynassign.scheduling.dispatch import PARTITIONS
 from dynassign.scheduling.workers import Threads
 from dynassign_flows.cluster import Cluster
+from dynassign_flows.local_arguments import restored, with_local_arguments
 from dynassign_flows.session import handed_or
 from dynassign_flows.stages import show_table, stage
 from dynassign_flows.ui_progress import cancellable, followed
@@ -20,6 +21,7 @@ from dynassign_flows.ui_progress import cancellable, followed
 _ARTIFACT_ROWS = 200
 
 
+@with_local_arguments
 @flow(name="dynassign-backtest", persist_result=False)
 @cancellable
 def backtest(
@@ -34,12 +36,31 @@ def backtest(
 ) -> Results:
     """Run a study on Dask, and store its tables and report in `out`.
 
-    `study` is a study file or its keys, and `settings` are `KEY=VALUE` overrides. The cluster is the one at
-    `scheduler`, which has `wait` seconds to find workers, or else a local one with `workers` processes.
+    Parameters
+    ----------
+    study : path or dict
+        As for `dynassign.run_study`. Its DataFrames and mechanisms are never sent to the Prefect server.
+    out : path or URL
+        The folder for the results. Work that is stored there is reused.
+    workers : int, optional
+        The number of processes of a local cluster. By default, one for each core.
+    scheduler : str, optional
+        The address or the scheduler file of a Dask cluster, to use instead of a local one.
+    partition : {"auto", "cohorts", "draws"}, default "auto"
+        Whether workers get whole cohorts, or share the draws of each arrival. The results do not depend on it.
+    settings : list of str, optional
+        Keys to override, each as `KEY=VALUE`.
+    wait : float, optional
+        How many seconds to wait for the cluster at `scheduler` to have a worker.
+
+    Returns
+    -------
+    dynassign.Results
     """
     if partition not in PARTITIONS:
         raise InputError(f"partition must be one of {', '.join(PARTITIONS)}, not {partition!r}.")
-    with handed_or(Run, lambda: Run(read_study(study, settings or ()), str(out))) as run, followed(run):
+    opened = handed_or(Run, lambda: Run(read_python_study(restored(study), settings or ()), str(out)))
+    with opened as run, followed(run):
         return run_stages(run, workers, scheduler, partition, wait)
 
 
@@ -68,10 +89,9 @@ def _play(run: Run, cluster: Any, partition: str) -> None:
 def _compare(run: Run, cluster: Any) -> Results:
     results = run.compare(cluster)
     rows = readable(results.by_quarter.head(_ARTIFACT_ROWS)).to_dict("records")
-    about = (
-        f"The first {len(rows)} of {len(results.by_quarter)} rows of by_quarter"
-        + ", on synthetic data" * results.run["synthetic"]
-    )
+    about = f"The first {len(rows)} of {len(results.by_quarter)} rows of by_quarter"
+    if results.run["synthetic"]:
+        about += ", on synthetic data"
     show_table(rows, "dynassign-comparison", about)
     return results
 
