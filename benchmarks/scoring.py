@@ -10,7 +10,8 @@ import pandas as pd
 from benchmarks.measuring import COMMAND, quietly, seconds, show
 from dynassign import solve
 from dynassign.scheduling.workers import Threads
-from dynassign.scoring.job import Scoring, recipe_of
+from dynassign.scoring.job import ScoringJob
+from dynassign.scoring.options import checked_options
 from dynassign.scoring.synthetic import generate_records
 
 SCORE = "score people.csv --id case --arrival arrived --placed-at location --outcome employed --out items.parquet"
@@ -79,7 +80,7 @@ def mean_gains(world: Callable[[int], World]) -> list[float]:
     with tempfile.TemporaryDirectory() as folder, Threads() as threads:
         for records, truth in map(world, range(SEEDS)):
             records.to_csv(f"{folder}/people.csv", index=False)
-            job = Scoring(recipe_of(f"{folder}/people.csv", OPTIONS), f"{folder}/items.parquet")
+            job = ScoringJob(checked_options(f"{folder}/people.csv", OPTIONS), f"{folder}/items.parquet")
             job.fit(threads)
             found.append(gains(job.write().items, truth))
     return np.mean(found, axis=0).round(4).tolist()

@@ -11,7 +11,8 @@ from benchmarks.measuring import play, show
 from benchmarks.worlds import held, true_gains
 from dynassign.inputs.score_files import companion_keys
 from dynassign.scheduling.workers import Threads, cores
-from dynassign.scoring.job import Scoring, recipe_of
+from dynassign.scoring.job import ScoringJob
+from dynassign.scoring.options import checked_options
 from dynassign.scoring.synthetic import generate_records
 from dynassign.statistics.real_gain import BORNE_OUT, NOT_BORNE_OUT, TOO_FEW
 
@@ -26,7 +27,7 @@ def trial(effect: float, steer: float, seed: int) -> pd.DataFrame:
     records, truth = generate_records(8000, 5, 4, seed, effect, steer)
     with tempfile.TemporaryDirectory() as folder, Threads(1) as threads:
         records.to_csv(f"{folder}/people.csv", index=False)
-        job = Scoring(recipe_of(f"{folder}/people.csv", OPTIONS), f"{folder}/items.parquet")
+        job = ScoringJob(checked_options(f"{folder}/people.csv", OPTIONS), f"{folder}/items.parquet")
         job.fit(threads)
         job.write()
         study = {

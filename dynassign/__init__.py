@@ -3,25 +3,57 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from dynassign.errors import InputError
+from dynassign.errors import InputError, NoticeWarning, RunError
 from dynassign.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from dynassign.api.assigner import Assigner
     from dynassign.api.backtesting import backtest
+    from dynassign.api.scoring import score
     from dynassign.api.solving import best_batch, expected_loss, solve
+    from dynassign.api.studies import run_study
+    from dynassign.mechanisms.custom import Arrival
+    from dynassign.report.figure import Figure
     from dynassign.results import Results, load
+    from dynassign.scoring.scores import Scores
+    from dynassign.solver.batch import BatchSolution
+    from dynassign.solver.static import Solution
 
-__all__ = ["Assigner", "InputError", "Results", "backtest", "best_batch", "expected_loss", "load", "solve"]
+__all__ = [
+    "Arrival",
+    "Assigner",
+    "BatchSolution",
+    "Figure",
+    "InputError",
+    "NoticeWarning",
+    "Results",
+    "RunError",
+    "Scores",
+    "Solution",
+    "backtest",
+    "best_batch",
+    "expected_loss",
+    "load",
+    "run_study",
+    "score",
+    "solve",
+]
 
 # Names load on first use, so that the command line starts at once.
 _HOMES = {
+    "Arrival": "mechanisms.custom",
     "Assigner": "api.assigner",
+    "BatchSolution": "solver.batch",
+    "Figure": "report.figure",
     "Results": "results",
+    "Scores": "scoring.scores",
+    "Solution": "solver.static",
     "backtest": "api.backtesting",
     "best_batch": "api.solving",
     "expected_loss": "api.solving",
     "load": "results",
+    "run_study": "api.studies",
+    "score": "api.scoring",
     "solve": "api.solving",
 }
 

@@ -1,10 +1,10 @@
 """What a study was understood to be, before it is played."""
 
 from dynassign import limits
-from dynassign.report.formatting import duration
 from dynassign.errors import listed
 from dynassign.mechanisms.protocol import SimulatingMechanism
 from dynassign.playing.units import Unit
+from dynassign.report.formatting import duration
 from dynassign.scheduling.dispatch import Workload
 from dynassign.scheduling.estimate import timed_seconds, waiting_share
 from dynassign.scheduling.plan import Plan, Scenario

@@ -1,13 +1,17 @@
 """The commands for case records."""
 
+import shlex
 from enum import StrEnum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dynassign.cli import options
 from dynassign.cli.engines import EngineOptions, launching
 from dynassign.cli.options import Engine, Format, column, option
+
+if TYPE_CHECKING:
+    from dynassign.scoring.scores import Scores
 
 
 class Combine(StrEnum):
@@ -21,6 +25,9 @@ def score(
     placed_at: Annotated[str, column("Where they were placed.")],
     outcome: Annotated[str, column("0/1 or a number; blank if not yet known.")],
     out: Annotated[str, option("The items table to write: .parquet or .csv.", metavar="FILE")],
+    new: Annotated[
+        str | None, option("Score these new cases from all the records, for `recommend`.", metavar="FILE")
+    ] = None,
     id: Annotated[str | None, column("The case that a person belongs to.  [default: each row is one]")] = None,
     arrival: Annotated[str | None, column("The date or the order of arrival.  [default: a random order]")] = None,
     quarters: Annotated[list[str] | None, option("A quarter to score. Repeatable.", metavar="2016Q3")] = None,
@@ -50,20 +57,42 @@ def score(
     """Predict every case's outcome at every location, from earlier quarters only.
 
     \b
-    Example:
+    Examples:
       dynassign score people.csv --id case --arrival arrived --placed-at location \\
           --outcome employed --outcome-lag 90 --only age=18..64 --out items.parquet
+      dynassign score people.csv --id case --arrival arrived --placed-at location \\
+          --outcome employed --only age=18..64 --new today.csv --out today.parquet
     """
-    keys = {"id": id, "arrival": arrival, "placed_at": placed_at, "outcome": outcome, "tied_to": tied_to}
-    keys |= {"sheet": sheet, "dates": dates, "decimal": decimal, "encoding": encoding, "combine": combine.value}
-    lists = {"quarters": quarters or [], "features": feature or [], "ignore": ignore or [], "only": only or []}
-    given = {**keys, **lists, "outcome_lag": outcome_lag, "min_people": min_people, "seed": seed}
-    given |= {"group": group, "size": size, "blank": blank, "header": header, "transpose": transpose}
+    given = {
+        "new": new,
+        "id": id,
+        "arrival": arrival,
+        "placed_at": placed_at,
+        "outcome": outcome,
+        "tied_to": tied_to,
+        "group": group,
+        "size": size,
+        "features": feature or [],
+        "ignore": ignore or [],
+        "only": only or [],
+        "combine": combine.value,
+        "quarters": quarters or [],
+        "outcome_lag": outcome_lag,
+        "min_people": min_people,
+        "seed": seed,
+        "sheet": sheet,
+        "dates": dates,
+        "decimal": decimal,
+        "encoding": encoding,
+        "blank": blank,
+        "header": header,
+        "transpose": transpose,
+    }
     with launching(EngineOptions(engine, workers, scheduler, wait), draws_charts=False) as launcher:
         from dynassign.scheduling.workers import Threads
-        from dynassign.scoring.job import Scoring, recipe_of
+        from dynassign.scoring.job import ScoringJob
 
-        job = Scoring(recipe_of(people, given), out, launcher.display)
+        job = ScoringJob.of(people, given, out, launcher.display)
         job.prepare()
         if engine is Engine.prefect:
             scores = launcher.call_flow("score", job, True, people, out, given)
@@ -71,13 +100,26 @@ def score(
             with Threads(workers) as threads:
                 job.fit(threads)
             scores = job.write()
-    from dynassign.cli.terminal import print_figures, say
+    _announce(scores, job.paths, form)
 
-    quarterly = scores.accuracy[scores.accuracy.location.isna()].drop(columns="location")
-    print_figures(quarterly if form is Format.table else scores.accuracy, form, "Out-of-time accuracy")
-    say(f"Wrote {len(scores.items):,} cases to {out}, and the accuracy by location to {job.accuracy_path}.")
-    say(f"Wrote their outcomes to {job.outcomes_path}, and their chances of each location to {job.chances_path}.")
-    say(f"Scores are predictions. `dynassign run {out}` picks up both files, to test a predicted gain on outcomes.")
+
+def _announce(scores: "Scores", paths: dict[str, str], form: Format) -> None:
+    from dynassign.cli.terminal import print_figures, say
+    from dynassign.scoring.scores import accuracy_by_quarter
+
+    print_figures(
+        accuracy_by_quarter(scores) if form is Format.table else scores.accuracy, form, "Out-of-time accuracy"
+    )
+    out = paths["items"]
+    say(f"Wrote {len(scores.items):,} cases to {out}, and the accuracy by location to {paths['accuracy']}.")
+    if scores.history is None:
+        say(f"Wrote their outcomes to {paths['outcomes']}, and their chances of each location to {paths['chances']}.")
+        say(f"Scores are predictions. `dynassign run {out}` picks up both files, to test a predicted gain on outcomes.")
+    else:
+        say(f"Wrote {len(scores.history):,} earlier cases, scored by the same models, to {paths['history']}.")
+        say("To place the new cases, give the seats that are left, and --minimize if a lower outcome is better:")
+        tables = shlex.join([out, "--history", paths["history"]])
+        say(f"  dynassign recommend {tables} --capacity SEATS.csv --to-come N --maximize")
 
 
 def generate(

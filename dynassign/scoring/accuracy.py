@@ -5,10 +5,14 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score
 from sklearn.tree import DecisionTreeRegressor
 
-from dynassign.scoring.records import Records
+from dynassign.notices import Notices
+from dynassign.scoring.predictions import Predictions
+from dynassign.scoring.records import NONE, Records
 
 MODELS = ("model", "pooled", "constant")
-_TOO_GOOD, _FEWEST = 0.98, 20
+#: An AUC or a share of variance that honest features do not reach, among at least this many people.
+_TOO_GOOD = 0.98
+_FEWEST = 20
 COLUMNS = [
     "quarter",
     "location",
@@ -21,40 +25,55 @@ COLUMNS = [
 ]
 
 
-def accuracy(people: pd.DataFrame) -> pd.DataFrame:
-    """A row per quarter and location, after one for the whole quarter, whose location is null.
-
-    `people` has a quarter, a location, an outcome, and a prediction from each of MODELS.
-    """
+def accuracy(records: Records, by_quarter: dict[int, Predictions]) -> pd.DataFrame:
+    """A row per quarter and location, after one for the whole quarter, whose location is null."""
     rows = []
-    for quarter, everyone in people.groupby("quarter", sort=False):
-        rows.append([quarter, None, *_figures(everyone)])
-        rows += [[quarter, location, *_figures(some)] for location, some in everyone.groupby("location")]
+    for quarter, predicted in by_quarter.items():
+        everyone = _with_outcomes(records, predicted)
+        if everyone.empty:
+            continue
+        rows.append([records.label(quarter), None, *_figures(everyone)])
+        for location, some in everyone.groupby("location"):
+            rows.append([records.label(quarter), location, *_figures(some)])
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def leak_notice(table: pd.DataFrame, records: Records) -> str | None:
-    """People's outcomes cannot be foretold almost perfectly, unless a feature was recorded after them."""
+def _with_outcomes(records: Records, predicted: Predictions) -> pd.DataFrame:
+    """The people whose outcome has since become known, with a prediction from each of MODELS."""
+    people = records.people
+    location = people.location[predicted.split.arriving]
+    outcome = people.outcome[predicted.split.arriving]
+    rows = pd.DataFrame(
+        {
+            "location": np.array(records.locations, object)[location],
+            "outcome": outcome,
+            "model": predicted.by_location[np.arange(len(location)), location],
+            "pooled": predicted.pooled,
+            "constant": people.outcome[predicted.split.known].mean(),
+        }
+    )
+    return rows[(location != NONE) & ~np.isnan(outcome)]
+
+
+def note_leak(table: pd.DataFrame, records: Records, notices: Notices) -> None:
+    """Name the likeliest feature if the predictions are almost perfect: it was then recorded after the outcome."""
     rows = table[table.location.isna() & (table.people >= _FEWEST)]
-    suspect = rows[(rows.auc >= _TOO_GOOD) | (rows.mse_model < (1 - _TOO_GOOD) * rows.mse_constant)]
-    if suspect.empty:
-        return None
+    too_good = (rows.auc >= _TOO_GOOD) | (rows.mse_model < (1 - _TOO_GOOD) * rows.mse_constant)
+    if not too_good.any():
+        return
     known = ~np.isnan(records.people.outcome)
     outcome = records.people.outcome[known]
     tree = DecisionTreeRegressor(max_depth=3, random_state=0)
-    fits = [
-        tree.fit(cells[:, None], outcome).score(cells[:, None], outcome) for cells in records.people.features[known].T
-    ]
-    auc = "" if pd.isna(suspect.auc.max()) else f" (AUC {suspect.auc.max():.3f})"
-    return (
-        f"Warning: the predictions are almost perfect{auc}, which points to a leaked outcome. The feature "
-        f"{records.feature_names[np.argmax(fits)]!r} alone explains {max(fits):.0%} of its variance. "
-        "Leave out whatever was recorded after arrival, with --ignore."
-    )
+    explained = []
+    for cells in records.people.features[known].T:
+        explained.append(tree.fit(cells[:, None], outcome).score(cells[:, None], outcome))
+    feature = records.features[np.argmax(explained)]
+    notices.record("outcome_may_have_leaked", feature=feature.name, explained=float(max(explained)))
 
 
 def _figures(people: pd.DataFrame) -> list[float]:
-    outcome, predicted = people.outcome.to_numpy(), people.model.to_numpy()
+    outcome = people.outcome.to_numpy()
+    predicted = people.model.to_numpy()
     spread = predicted - predicted.mean()
     slope = (spread * outcome).sum() / (spread**2).sum() if np.ptp(predicted) > 1e-12 else np.nan
     auc = roc_auc_score(outcome, predicted) if set(outcome) == {0, 1} else np.nan

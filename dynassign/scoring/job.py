@@ -1,223 +1,194 @@
 """A scoring job, stage by stage. The inline engine calls the stages in turn; the flow makes each a Prefect task."""
 
-import io
-import posixpath
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dynassign.array_types import Floats, Ints
+from dynassign.array_types import Floats
 from dynassign.errors import InputError
 from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.score_files import companion
-from dynassign.inputs.study_file import StudyFile
-from dynassign.inputs.windows import quarter_label, quarter_number, quarter_numbers, quarter_start
+from dynassign.inputs.windows import quarter_numbers
 from dynassign.run import ProgressListener
 from dynassign.scheduling.workers import Workers, results_of
-from dynassign.scoring.accuracy import accuracy, leak_notice
+from dynassign.scoring.accuracy import accuracy, note_leak
+from dynassign.scoring.case_tables import in_arrival_order, items_table
 from dynassign.scoring.cases import free_cases
 from dynassign.scoring.chances import cross_fitted
 from dynassign.scoring.combining import combined
-from dynassign.scoring.lottery import lottery_notice, lottery_p_value
-from dynassign.scoring.models import Local, Pooled, Split, fit_location, fit_pooled, within_range
-from dynassign.scoring.records import NONE, Recipe, Records, read_records
-from dynassign.scoring.shrinkage import believed
-from dynassign.storage.single_file import check_destination, write_file
-from dynassign.tables.export import to_csv
-
-#: Fewer known outcomes than this are too few to score a quarter from.
-SMALLEST_PAST = 50
-
-
-@dataclass(frozen=True)
-class Scores:
-    """The items table and the models' accuracy. `outcomes` and `chances` have the items' rows, in their order."""
-
-    items: pd.DataFrame
-    accuracy: pd.DataFrame
-    outcomes: pd.DataFrame
-    chances: pd.DataFrame
+from dynassign.scoring.lottery import lottery_p_value, note_lottery
+from dynassign.scoring.new_cases import also_new, read_new_cases
+from dynassign.scoring.options import ScoringOptions, checked_options
+from dynassign.scoring.predictions import Predictions, predict
+from dynassign.scoring.records import NONE, Records, read_records
+from dynassign.scoring.scores import Scores, score_paths, write_scores
+from dynassign.scoring.splits import quarter_splits, split_for_new_cases
+from dynassign.storage.single_file import check_destination
 
 
-def recipe_of(people: str, options: Mapping[str, Any]) -> Recipe:
-    return StudyFile({}, "The options").validated(Recipe, {**options, "path": people})
+class ScoringJob:
+    """Scores each quarter of the records from earlier ones or, if the options name new cases, those from all.
 
+    Without `out`, nothing is written. `frames` are DataFrames that stand in for files, by the options' paths.
+    """
 
-class Scoring:
-    def __init__(self, recipe: Recipe, out: str, listener: ProgressListener | None = None) -> None:
-        self.recipe = recipe
+    def __init__(
+        self,
+        options: ScoringOptions,
+        out: str | None,
+        listener: ProgressListener | None = None,
+        frames: dict[str, pd.DataFrame] | None = None,
+    ) -> None:
+        self.options = options
         self.out = out
+        self.paths = {} if out is None else score_paths(out, options.new is not None)
         self.listener = listener or ProgressListener()
-        self.accuracy_path = f"{posixpath.splitext(out)[0]}.accuracy.csv"
-        self.outcomes_path = companion(out, "outcomes")
-        self.chances_path = companion(out, "chances")
-        self._reader = Reader()
+        self._reader = Reader(frames=frames or {})
         self.notices = self._reader.notices
-        self._splits: dict[int, Split] = {}
-        self._predicted: dict[int, tuple[Pooled, Floats]] = {}
+        self._prepared = False
+        self._new: Records | None = None
+        self._by_quarter: dict[int, Predictions] = {}
+
+    @classmethod
+    def of(
+        cls, records: Any, options: Mapping[str, Any], out: str | None, listener: ProgressListener | None = None
+    ) -> "ScoringJob":
+        """From unchecked arguments. The records and the option `new` may each be a path or a DataFrame."""
+        frames: dict[str, pd.DataFrame] = {}
+
+        def path_of(table: Any, name: str) -> str:
+            if isinstance(table, str | os.PathLike):
+                return os.fspath(table)
+            if not isinstance(table, pd.DataFrame):
+                raise InputError(f"{name} must be a DataFrame or a path, not a {type(table).__name__}.")
+            frames[f"{name} (a DataFrame)"] = table
+            return f"{name} (a DataFrame)"
+
+        if options.get("new") is not None:
+            options = {**options, "new": path_of(options["new"], "new")}
+        return cls(checked_options(path_of(records, "records"), options), out, listener, frames)
 
     def prepare(self) -> None:
-        """Read the records, and settle who may be learnt from for each quarter."""
-        if self._splits:
+        """Read the tables, and settle who may be learnt from."""
+        if self._prepared:
             return
         self.listener.stage("Reading the records")
-        for path in (self.out, self.outcomes_path, self.chances_path, self.accuracy_path):
-            check_destination(path, (".parquet", ".csv"), [self.recipe.path])
-        self.records = records = read_records(self._reader, self.recipe)
-        present = np.unique(quarter_numbers(records.days)).tolist()
-        for number in sorted(set(map(quarter_number, self.recipe.quarters))) or present:
-            split, label = self._split(records, number), records.label(number)
-            if number not in present:
-                raise InputError(
-                    f"--quarters: no case of {records.name} arrived in {label}. "
-                    f"It has {quarter_label(present[0])} to {quarter_label(present[-1])}."
-                )
-            if len(split.known) >= SMALLEST_PAST:
-                self._splits[number] = split
-            elif self.recipe.quarters:
-                raise InputError(
-                    f"--quarters: only {len(split.known)} outcomes were known before {label}, "
-                    f"and {SMALLEST_PAST} are needed. Choose a later quarter."
-                )
-            else:
-                self.notices.add(f"Skipped quarters with fewer than {SMALLEST_PAST} known outcomes before them", label)
-        if not self._splits:
-            raise InputError(
-                f"No quarter of {records.name} has {SMALLEST_PAST} known outcomes before it. Add earlier records."
-            )
+        for path in self.paths.values():
+            check_destination(path, (".parquet", ".csv"), [self.options.path, self.options.new])
+        self.records = read_records(self._reader, self.options)
+        self._people = self.records.people
+        if self.options.new is not None:
+            self._new = read_new_cases(self._reader, self.options, self.records)
+            self._people = self._people.followed_by(self._new.people)
+            self._split_for_new = split_for_new_cases(self._people, self.records.name, self.options)
+        self._splits = quarter_splits(self.records, self.options, self.notices)
+        self._prepared = True
         self.listener.notices(self.notices.lines())
-
-    def _split(self, records: Records, number: int) -> Split:
-        people = records.people
-        settled = people.days + np.timedelta64(self.recipe.outcome_lag, "D") < quarter_start(number)
-        known = np.flatnonzero(settled & people.counts & (people.location != NONE) & ~np.isnan(people.outcome))
-        binary = bool(np.isin(people.outcome[known], (0, 1)).all())
-        if self.recipe.combine == "any" and not binary:
-            raise InputError(
-                f"--combine any needs an outcome of 0 or 1, which {self.recipe.outcome!r} is not. Use mean or sum."
-            )
-        arriving = np.flatnonzero((quarter_numbers(records.days) == number)[people.case] & people.counts)
-        return Split(known, arriving, binary, self.recipe.seed)
 
     def fit(self, workers: Workers) -> None:
         self.prepare()
-        self._fit_chances(workers)
+        self._fit_past_placement(workers)
         self._fit_outcomes(workers)
 
-    def _fit_chances(self, workers: Workers) -> None:
+    def _fit_past_placement(self, workers: Workers) -> None:
         self.listener.stage("Fitting the chances of past placements")
         records = self.records
-        free = free_cases(records, max(self._splits))
-        lottery = workers.submit(lottery_p_value, free, self.recipe.seed)
-        self._chances = np.zeros((len(records.days), len(records.locations)))
-        self._chances[free.numbers] = cross_fitted(workers, free, self.recipe.seed)
-        if records.tied is not None:
-            tied = np.flatnonzero(records.tied != NONE)
-            self._chances[tied, records.tied[tied]] = 1
-        self.notices.add(lottery_notice(next(results_of(workers, [lottery]))))
+        last_quarter = max(self._splits) if self._new is None else int(quarter_numbers(records.days).max())
+        free = free_cases(records, last_quarter)
+        lottery = workers.submit(lottery_p_value, free, self.options.seed)
+        if self._new is None:
+            self._chances = np.zeros((len(records.days), len(records.locations)))
+            self._chances[free.numbers] = cross_fitted(workers, free, self.options.seed)
+            if records.tied is not None:
+                tied = np.flatnonzero(records.tied != NONE)
+                self._chances[tied, records.tied[tied]] = 1
+        note_lottery(next(results_of(workers, [lottery])), self.notices)
 
     def _fit_outcomes(self, workers: Workers) -> None:
-        people, count = workers.share(self.records.people), len(self.records.locations)
-        self.listener.stage(f"Fitting models for {len(self._splits):,} quarters and {count:,} locations")
-        pending = [workers.submit(fit_pooled, people, split) for split in self._splits.values()]
-        for done, ((number, split), pooled) in enumerate(
-            zip(self._splits.items(), results_of(workers, pending), strict=True)
-        ):
-            shared = workers.share(split), workers.share(pooled)
-            tasks = [
-                workers.submit(fit_location, people, *shared, place, self.recipe.min_people) for place in range(count)
-            ]
-            fits = []
-            for fit in results_of(workers, tasks):
-                fits.append(fit)
-                self.listener.progress((done + len(fits) / count) / len(self._splits))
-            predicted = pooled.arriving[:, None] + believed(fits)
-            self._predicted[number] = pooled, within_range(predicted, self.records.people, split)
-            self._name_small_locations(fits, number)
-
-    def _name_small_locations(self, fits: list[Local], number: int) -> None:
-        text = f"Locations with fewer than {self.recipe.min_people} known outcomes borrow from the pooled model"
-        for name, fit in zip(self.records.locations, fits, strict=True):
-            if fit.people < self.recipe.min_people:
-                self.notices.add(text, f"{name} in {self.records.label(number)}")
+        locations = len(self.records.locations)
+        splits = list(self._splits.values())
+        if self._new is None:
+            self.listener.stage(f"Fitting models for {len(splits):,} quarters and {locations:,} locations")
+        else:
+            self.listener.stage(f"Fitting models for {locations:,} locations")
+            splits.append(self._split_for_new)
+        fitted = list(
+            predict(workers, self._people, splits, locations, self.options.min_people, self.listener.progress)
+        )
+        if self._new is not None:
+            self._from_all_records = fitted.pop()
+        self._by_quarter = dict(zip(self._splits, fitted, strict=True))
 
     def write(self) -> Scores:
-        records = self.records
-        cases = np.flatnonzero(np.isin(quarter_numbers(records.days), list(self._splits)))
-        cases = cases[np.argsort((records.days if records.order is None else records.order)[cases], kind="stable")]
-        about = self._about(cases)
-        values, outcomes = self._by_case(cases)
-        scores = Scores(
-            items=about.join(pd.DataFrame(values, columns=records.locations)),
-            accuracy=accuracy(pd.concat([self._checked(number) for number in self._splits])),
-            outcomes=about[["id"]].assign(outcome=outcomes),
-            chances=about[["id"]].join(pd.DataFrame(self._chances[cases], columns=records.locations)),
-        )
-        if said := leak_notice(scores.accuracy, records):
-            self.notices.caution(said)
-        _write_table(self.out, scores.items)
-        _write_table(self.outcomes_path, scores.outcomes)
-        _write_table(self.chances_path, scores.chances)
-        write_file(self.accuracy_path, to_csv(scores.accuracy).encode())
-        self.listener.notices(self.notices.lines())
+        """Make the tables, and write them if there is an `out`."""
+        tables = self._tables_of_quarters() if self._new is None else self._tables_of_new_cases(self._new)
+        checked = accuracy(self.records, self._by_quarter)
+        note_leak(checked, self.records, self.notices)
+        scores = Scores(**tables, accuracy=checked, notices=self.notices.lines(), notice_codes=self.notices.codes())
+        write_scores(scores, self.paths)
+        self.listener.notices(scores.notices)
         return scores
 
-    def _about(self, cases: Ints) -> pd.DataFrame:
+    def _tables_of_quarters(self) -> dict[str, pd.DataFrame]:
         records = self.records
-        names = np.array([*records.locations, None], object)
-        return pd.DataFrame(
-            {
-                "id": records.ids.take(cases).to_pylist(),
-                "arrival": records.days[cases].astype(object)
-                if records.order is None
-                else np.arange(1, len(cases) + 1),
-                "placed_at": pd.array(names[records.placed[cases]], "string"),
-                "size": records.sizes[cases],
-                **({} if records.tied is None else {"tied_to": pd.array(names[records.tied[cases]], "string")}),
-                **({} if records.groups is None else {"group": pd.array(records.groups[cases], "string")}),
-            }
-        )
+        quarters = quarter_numbers(records.days)
+        cases = in_arrival_order(records, np.isin(quarters, list(self._by_quarter)))
+        members = np.concatenate([predicted.split.arriving for predicted in self._by_quarter.values()])
+        for quarter, predicted in self._by_quarter.items():
+            self._note_small_locations(predicted, f" in {records.label(quarter)}")
+        for quarter in np.unique(quarters[np.setdiff1d(cases, records.people.case[members])]).tolist():
+            self.notices.record("nobody_counts_in_case", about=records.label(quarter))
+        by_person = np.concatenate([predicted.by_location for predicted in self._by_quarter.values()])
+        items = items_table(records, cases, self._by_case(records, members, by_person))
+        outcomes = self._by_case(records, members, records.people.outcome[members, None])[:, 0]
+        outcomes[records.placed == NONE] = np.nan
+        return {
+            "items": items,
+            "outcomes": items[["id"]].assign(outcome=outcomes[cases]),
+            "chances": items[["id"]].join(pd.DataFrame(self._chances[cases], columns=records.locations)),
+        }
 
-    def _by_case(self, cases: Ints) -> tuple[Floats, Floats]:
-        """The cases' scores at every location, and their outcomes."""
+    def _tables_of_new_cases(self, new: Records) -> dict[str, pd.DataFrame]:
         records = self.records
-        members = np.concatenate([split.arriving for split in self._splits.values()])
-        case = records.people.case[members]
-        for number in np.unique(quarter_numbers(records.days[np.setdiff1d(cases, case)])).tolist():
-            self.notices.add(
-                "Cases in which nobody counts score 0 everywhere, and still take seats, in", records.label(number)
+        self._note_small_locations(self._from_all_records, "")
+        old_members = np.flatnonzero(records.people.counts)
+        new_members = np.flatnonzero(new.people.counts)
+        of_old, of_new = np.split(self._from_all_records.by_location, [len(old_members)])
+        new_cases = in_arrival_order(new, np.ones(len(new.ids), bool))
+        for case in np.setdiff1d(new_cases, new.people.case[new_members]).tolist():
+            self.notices.record("nobody_counts_in_new_case", about=new.ids[case].as_py())
+        old_cases = in_arrival_order(records, ~self._repeated_cases(new))
+        items = items_table(new, new_cases, self._by_case(new, new_members, of_new))
+        no_ids = items[["id"]].head(0)
+        return {
+            "items": items,
+            "history": items_table(records, old_cases, self._by_case(records, old_members, of_old)),
+            "outcomes": no_ids.reindex(columns=["id", "outcome"]),
+            "chances": no_ids.reindex(columns=["id", *records.locations]),
+        }
+
+    def _repeated_cases(self, new: Records) -> np.ndarray:
+        """Which cases of the records are new ones too. Without ids, each table only numbers its own rows."""
+        if self.options.id is None:
+            return np.zeros(len(self.records.ids), bool)
+        repeated = also_new(self.records, new)
+        if repeated.any():
+            self.notices.record(
+                "new_cases_in_records",
+                count=int(repeated.sum()),
+                table=new.name,
+                records=self.records.name,
+                example=self.records.ids[int(repeated.argmax())].as_py(),
             )
-        predicted = np.concatenate([self._predicted[number][1] for number in self._splits])
-        values = combined(predicted, case, len(records.days), self.recipe.combine)
-        outcomes = combined(records.people.outcome[members, None], case, len(records.days), self.recipe.combine)
-        return values[cases], np.where(records.placed == NONE, np.nan, outcomes[:, 0])[cases]
+        return repeated
 
-    def _checked(self, number: int) -> pd.DataFrame:
-        """The quarter's people whose outcome has since become known."""
-        people = self.records.people
-        split = self._splits[number]
-        pooled, predicted = self._predicted[number]
-        location, outcome = people.location[split.arriving], people.outcome[split.arriving]
-        rows = pd.DataFrame(
-            {
-                "quarter": self.records.label(number),
-                "location": np.array(self.records.locations, object)[location],
-                "outcome": outcome,
-                "model": predicted[np.arange(len(location)), location],
-                "pooled": pooled.arriving,
-                "constant": people.outcome[split.known].mean(),
-            }
-        )
-        return rows[(location != NONE) & ~np.isnan(outcome)]
+    def _by_case(self, records: Records, members: np.ndarray, values: Floats) -> Floats:
+        """A row for every case, from a row for each of these people."""
+        return combined(values, records.people.case[members], len(records.ids), self.options.combine)
 
-
-def _write_table(path: str, table: pd.DataFrame) -> None:
-    content = io.BytesIO()
-    if path.lower().endswith(".csv"):
-        table.to_csv(content, index=False)
-    else:
-        table.to_parquet(content, index=False)
-    write_file(path, content.getvalue())
+    def _note_small_locations(self, predicted: Predictions, when: str) -> None:
+        for location in predicted.small_locations:
+            about = self.records.locations[location] + when
+            self.notices.record("location_has_few_outcomes", about=about, needed=self.options.min_people)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dynassign.notices import Notices
 from dynassign.scoring.cases import FreeCases, centred, sums_by
 from dynassign.scoring.records import NONE
 
@@ -39,15 +40,10 @@ def lottery_p_value(cases: FreeCases, seed: int) -> float | None:
     return (as_large + 1) / (_SHUFFLES + 1)
 
 
-def lottery_notice(p_value: float | None) -> str:
+def note_lottery(p_value: float | None, notices: Notices) -> None:
     if p_value is None:
-        return "The records have too few free cases, or too little variety, to tell whether placement was a lottery."
-    if p_value <= LEVEL:
-        return (
-            f"Past placement does not look like a lottery: where free cases went follows their features "
-            f"(p ≤ {p_value:.2g}). The chances allow for those features, but not for reasons that were not recorded."
-        )
-    return (
-        f"Past placement looks like a lottery, given quarter and ties: the link to the features is within chance "
-        f"(p = {p_value:.2g}, above {LEVEL}). Slight steering, or reasons that were not recorded, would not show."
-    )
+        notices.record("lottery_untestable")
+    elif p_value <= LEVEL:
+        notices.record("placement_not_a_lottery", p_value=p_value)
+    else:
+        notices.record("placement_like_a_lottery", p_value=p_value, level=LEVEL)

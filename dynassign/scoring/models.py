@@ -21,21 +21,25 @@ _RARE = 5
 
 
 @dataclass(frozen=True)
-class Split:
-    known: Ints  # People whose outcome was known when the quarter began.
+class TrainingSplit:
+    """The people to learn from and those to predict, as row numbers."""
+
+    known: Ints
     arriving: Ints
-    binary: bool
+    binary: bool  # Whether every known outcome is 0 or 1.
     seed: int
 
 
 @dataclass(frozen=True)
-class Pooled:
+class PooledPredictions:
+    """What the model of all locations together predicts for the people of a split."""
+
     known: Floats
     arriving: Floats
 
 
 @dataclass(frozen=True)
-class HeldOut:
+class HeldOutSums:
     """Sums over people, for each stage, of what models that had not seen them predicted."""
 
     agreement: Floats  # Prediction × residual.
@@ -44,14 +48,14 @@ class HeldOut:
 
 
 @dataclass(frozen=True)
-class Local:
+class LocationFit:
     """What one location's records say of the pooled model's residuals, before any shrinkage."""
 
     people: int
     mean: float
     scatter: float  # The sum of (a case's total distance from the mean)²: a case's members are alike.
     arriving: Floats  # By stage and person, about the mean.
-    held_out: HeldOut
+    held_out: HeldOutSums
 
 
 def _encoded(people: People, train: Ints, test: Ints) -> tuple[Floats, Floats, np.ndarray]:
@@ -69,10 +73,10 @@ def _encoded(people: People, train: Ints, test: Ints) -> tuple[Floats, Floats, n
     return features[: len(train), varies], features[len(train) :, varies], people.categorical[varies]
 
 
-def fit_pooled(people: People, split: Split) -> Pooled:
+def fit_pooled(people: People, split: TrainingSplit) -> PooledPredictions:
     outcome = people.outcome[split.known]
     if np.ptp(outcome) == 0:
-        return Pooled(outcome, np.full(len(split.arriving), outcome[0]))
+        return PooledPredictions(outcome, np.full(len(split.arriving), outcome[0]))
     train, test, categorical = _encoded(people, split.known, split.arriving)
     kind = HistGradientBoostingClassifier if split.binary else HistGradientBoostingRegressor
     model = kind(
@@ -89,10 +93,12 @@ def fit_pooled(people: People, split: Split) -> Pooled:
         model.fit(train, outcome)
         both = np.concatenate([train, test])
         predicted = model.predict_proba(both)[:, 1] if split.binary else model.predict(both)
-    return Pooled(predicted[: len(train)], predicted[len(train) :])
+    return PooledPredictions(predicted[: len(train)], predicted[len(train) :])
 
 
-def fit_location(people: People, split: Split, pooled: Pooled, location: int, min_people: int) -> Local:
+def fit_location(
+    people: People, split: TrainingSplit, pooled: PooledPredictions, location: int, min_people: int
+) -> LocationFit:
     here = people.location[split.known] == location
     rows = split.known[here]
     residuals = (people.outcome[split.known] - pooled.known)[here]
@@ -102,14 +108,15 @@ def fit_location(people: People, split: Split, pooled: Pooled, location: int, mi
     unseen = np.zeros((len(_STAGES), len(rows)))
     if len(rows) >= min_people and len(first) >= _FOLDS:
         folds = np.argsort(np.argsort(first))[case] % _FOLDS  # A case's members stay in one fold.
-        for held in (folds == fold for fold in range(_FOLDS)):
+        for fold in range(_FOLDS):
+            held = folds == fold
             stages = _boost(people, rows[~held], residuals[~held], np.append(rows[held], split.arriving), split.seed)
             tried, predicted = np.hsplit(stages, [held.sum()])
             unseen[:, held] = tried - tried.mean(axis=1, keepdims=True)
             arriving += predicted / _FOLDS
     agreement = np.array([np.bincount(case, stage * (residuals - mean)) for stage in unseen])
-    held_out = HeldOut(agreement.sum(axis=1), (unseen**2).sum(axis=1), (agreement**2).sum(axis=1))
-    return Local(len(rows), mean, (np.bincount(case, residuals - mean) ** 2).sum(), arriving, held_out)
+    held_out = HeldOutSums(agreement.sum(axis=1), (unseen**2).sum(axis=1), (agreement**2).sum(axis=1))
+    return LocationFit(len(rows), mean, (np.bincount(case, residuals - mean) ** 2).sum(), arriving, held_out)
 
 
 def _boost(people: People, rows: Ints, residuals: Floats, others: Ints, seed: int) -> Floats:
@@ -131,6 +138,7 @@ def _boost(people: People, rows: Ints, residuals: Floats, others: Ints, seed: in
         return np.array([predicted for rounds, predicted in stages if rounds in _STAGES]) - residuals.mean()
 
 
-def within_range(predicted: Floats, people: People, split: Split) -> Floats:
+def within_range(predicted: Floats, people: People, split: TrainingSplit) -> Floats:
+    """Predictions cut to what an outcome can be."""
     outcomes = people.outcome[split.known]
     return predicted.clip(0.001, 0.999) if split.binary else predicted.clip(outcomes.min(), outcomes.max())

@@ -2,47 +2,27 @@
 
 import re
 from dataclasses import dataclass
-from typing import Annotated, Literal
 
 import numpy as np
 import pyarrow as pa
-from pydantic import AfterValidator, BeforeValidator, Field
 
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, listed, refuse
 from dynassign.inputs.items import SCORED_COLUMNS
-from dynassign.inputs.reader import ids as item_ids
 from dynassign.inputs.reader.missing_codes import read_outcomes
-from dynassign.inputs.reader.numbers import FAULT, looks_numeric, numeric_columns, read_numbers
+from dynassign.inputs.reader.numbers import read_numbers
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import MISSING, Table, name_key
-from dynassign.inputs.study import File, Names, as_list, quarter_name
 from dynassign.inputs.windows import quarter_label
-from dynassign.mechanisms.protocol import UNPLACED, Count, Whole
-from dynassign.scoring.arrivals import read_arrivals
+from dynassign.mechanisms.protocol import UNPLACED
+from dynassign.scoring.arrivals import first_days, first_rows, read_arrivals
+from dynassign.scoring.features import Feature, choose_features, read_features
+from dynassign.scoring.options import ScoringOptions
 from dynassign.scoring.sizes import read_sizes
 
+#: In place of a location's number: not placed, or not tied.
 NONE = UNPLACED
-
-
-class Recipe(File):
-    """The options of `dynassign score`."""
-
-    id: str | None = None
-    arrival: str | None = None
-    placed_at: str
-    outcome: str
-    tied_to: str | None = None
-    group: str | None = None
-    size: str | None = None
-    features: Names = []
-    ignore: Names = []
-    only: Names = []
-    combine: Literal["mean", "sum", "any"] = "mean"
-    quarters: Annotated[list[Annotated[str, AfterValidator(quarter_name)]], BeforeValidator(as_list)] = []
-    outcome_lag: Annotated[Whole, Field(ge=0, le=36_500)] = 0
-    min_people: Count = 50
-    seed: Annotated[Whole, Field(ge=0, lt=2**31)] = 0
+_RANGE = re.compile(r"\s*(-?[0-9]+(?:\.[0-9]+)?)?\s*\.\.\s*(-?[0-9]+(?:\.[0-9]+)?)?\s*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,26 +30,40 @@ class People:
     """What the models need, a row per person."""
 
     features: Floats  # A category is its code; NaN where missing.
-    categorical: np.ndarray
+    categorical: np.ndarray  # Of each feature.
     days: np.ndarray
     case: Ints
     location: Ints  # NONE if not placed yet.
     outcome: Floats  # NaN if not known yet.
     counts: np.ndarray  # Whether the person's outcome is of interest.
 
+    def followed_by(self, others: "People") -> "People":
+        """These people and then the others, whose cases are numbered on from these."""
+        return People(
+            features=np.concatenate([self.features, others.features]),
+            categorical=self.categorical,
+            days=np.concatenate([self.days, others.days]),
+            case=np.concatenate([self.case, others.case + self.case.max() + 1]),
+            location=np.concatenate([self.location, others.location]),
+            outcome=np.concatenate([self.outcome, others.outcome]),
+            counts=np.concatenate([self.counts, others.counts]),
+        )
+
 
 @dataclass(frozen=True)
 class Records:
+    """A table of people, and the cases that they form."""
+
     name: str
     people: People
     locations: list[str]
+    features: list[Feature]
     # A row per case. A case arrives with its first member.
     ids: pa.Array
     days: np.ndarray
     placed: Ints
     tied: Ints | None
     order: Ints | None  # Of arrival, if the records have no dates.
-    feature_names: list[str]
     groups: np.ndarray | None
     sizes: Ints
 
@@ -77,49 +71,63 @@ class Records:
         return quarter_label(quarter) if self.order is None else f"part {quarter + 1}"
 
 
-def read_records(reader: Reader, recipe: Recipe) -> Records:
-    table = reader.read(recipe, "", [recipe.id, recipe.arrival, recipe.placed_at, recipe.tied_to, recipe.group])
+def read_records(reader: Reader, options: ScoringOptions) -> Records:
+    table = reader.read(options, "", options.text_columns)
     if not len(table):
         raise InputError(f"{table.name} has a header but no people. Add a row for each person.")
-    keys = ("id", "arrival", "placed_at", "outcome", "tied_to")
-    column = {key: table.column(name, key) for key in keys if (name := getattr(recipe, key))}
-    ignored = {table.column(name, "ignore") for name in recipe.ignore} | set(column.values())
-    others = [place for place in range(len(table.names)) if place not in ignored]
-    found = read_arrivals(table, column.get("id"), column.get("arrival"), others, recipe.seed)
-    if found.order is not None and (recipe.quarters or recipe.outcome_lag):
+    roles = ("id", "arrival", "placed_at", "outcome", "tied_to")
+    column = {role: table.column(name, role) for role in roles if (name := getattr(options, role))}
+    named = {table.column(name, "ignore") for name in options.ignore} | set(column.values())
+    others = [place for place in range(len(table.names)) if place not in named]
+    arrivals = read_arrivals(table, column.get("id"), column.get("arrival"), others, options.seed)
+    if arrivals.order is not None and (options.quarters or options.outcome_lag):
         raise InputError(f"--quarters and --outcome-lag need dates, but --arrival names none in {table.name}.")
-    case, days = found.case, found.days
-    first = np.unique(case, return_index=True)[1]
-    case_days = days[first]
-    np.minimum.at(case_days, case, days)
-    locations, numbers = _locations(table, [column[key] for key in ("placed_at", "tied_to") if key in column])
-    by_case = [_per_case(table, place, number, case, len(first)) for place, number in numbers.items()]
-    outcome = read_outcomes(table, column["outcome"])
-    refuse(
-        [
-            f"{table.where(row, column['outcome'])}: give a finite outcome, or a blank."
-            for row in np.flatnonzero(np.isinf(outcome))[:100]
-        ]
+    case = arrivals.case
+    locations, numbers = _locations(table, [column[role] for role in ("placed_at", "tied_to") if role in column])
+    of_cases = {place: location_of_cases(table, place, by_row, case) for place, by_row in numbers.items()}
+    placed = of_cases[column["placed_at"]]
+    outcomes = _outcomes(table, column["outcome"])
+    features = choose_features(table, options, set(column.values()))
+    people = People(
+        features=read_features(table, features),
+        categorical=np.array([feature.categories is not None for feature in features]),
+        days=arrivals.days,
+        case=case,
+        location=placed[case],
+        outcome=outcomes,
+        counts=who_counts(table, options.only),
     )
-    chosen = _feature_columns(table, recipe, set(column.values()))
-    features, categorical = _features(table, chosen)
-    people = People(features, categorical, days, case, by_case[0][case], outcome, _who_counts(table, recipe.only))
-    groups = _groups(table, table.column(recipe.group, "group"), case, first) if recipe.group else None
-    tied = by_case[-1] if recipe.tied_to else None
-    names = [table.names[place] for place in chosen]
-    sizes = read_sizes(table, table.column(recipe.size, "size") if recipe.size else None, case, others)
     return Records(
-        table.name, people, locations, found.ids, case_days, by_case[0], tied, found.order, names, groups, sizes
+        name=table.name,
+        people=people,
+        locations=locations,
+        features=features,
+        ids=arrivals.ids,
+        days=first_days(arrivals.days, case),
+        placed=placed,
+        tied=of_cases[column["tied_to"]] if options.tied_to else None,
+        order=arrivals.order,
+        groups=read_groups(table, table.column(options.group, "group"), case) if options.group else None,
+        sizes=read_sizes(table, table.column(options.size, "size") if options.size else None, case, others),
     )
 
 
-def _groups(table: Table, column: int, case: Ints, first: Ints) -> np.ndarray:
-    """A case belongs to the group of its first row."""
+def _outcomes(table: Table, column: int) -> Floats:
+    outcomes = read_outcomes(table, column)
+    infinite = np.flatnonzero(np.isinf(outcomes))
+    refuse([f"{table.where(row, column)}: give a finite outcome, or a blank." for row in infinite[:100]])
+    return outcomes
+
+
+def read_groups(table: Table, column: int, case: Ints) -> np.ndarray:
+    """Each case's group, which is that of its first row."""
     codes, names = table.labels(column)
-    if mixed := len(np.unique(case[codes != codes[first][case]])):
-        table.notices.add(f"{mixed:,} case(s) have members of several groups, and count in that of their first row.")
-    if "" in (groups := np.array(names, object)[codes[first]]):
-        table.notices.add(f"Cases whose {table.names[column]!r} is blank form the group 'unknown'.")
+    of_cases = codes[first_rows(case)]
+    if mixed := len(np.unique(case[codes != of_cases[case]])):
+        table.notices.record("cases_span_groups", count=mixed)
+    groups = np.array(names, object)[of_cases]
+    if "" in groups:
+        table.notices.record("blank_case_group_is_unknown", column=table.names[column])
     return np.where(groups == "", "unknown", groups)
 
 
@@ -140,9 +148,8 @@ def _locations(table: Table, columns: list[int]) -> tuple[list[str], dict[int, I
             f"{table.name}: {table.names[columns[0]]!r} holds {len(names):,} locations, and 1 to 1,000 are possible. "
             "Check --placed-at."
         )
-    order = {
-        key: number for number, key in enumerate(sorted(names, key=lambda key: key.zfill(20) if key.isdigit() else key))
-    }
+    in_order = sorted(names, key=lambda key: key.zfill(20) if key.isdigit() else key)  # So that 9 comes before 10.
+    order = {key: number for number, key in enumerate(in_order)}
     numbers = {
         column: np.array([order.get(name_key(name), NONE) for name in texts])[codes]
         for column, (codes, texts) in labels.items()
@@ -150,9 +157,9 @@ def _locations(table: Table, columns: list[int]) -> tuple[list[str], dict[int, I
     return [names[key] for key in order], numbers
 
 
-def _per_case(table: Table, column: int, numbers: Ints, case: Ints, cases: int) -> Ints:
+def location_of_cases(table: Table, column: int, numbers: Ints, case: Ints) -> Ints:
     """The one location that a case's members name. Some may leave it blank."""
-    chosen = np.full(cases, NONE)
+    chosen = np.full(case.max() + 1, NONE)
     np.maximum.at(chosen, case, numbers)
     refuse(
         [
@@ -164,68 +171,20 @@ def _per_case(table: Table, column: int, numbers: Ints, case: Ints, cases: int) 
     return chosen
 
 
-def _feature_columns(table: Table, recipe: Recipe, taken: set[int]) -> list[int]:
-    chosen = [table.column(name, "feature") for name in recipe.features]
-    if clash := taken & set(chosen):
-        raise InputError(
-            f"--feature {listed(table.names[column] for column in clash)}: "
-            "that column has another role, so it cannot be a feature."
-        )
-    ignored = {table.column(name, "ignore") for name in recipe.ignore}
-    others = [
-        column
-        for column, name in enumerate(table.names)
-        if name and column not in taken and not item_ids.named_like_id(name)
-    ]
-    chosen = [column for column in dict.fromkeys(chosen or others) if column not in ignored]
-    if not chosen:
-        raise InputError(
-            f"{table.name} has no background columns to predict from. Add some, or name them with --feature."
-        )
-    table.notices.add(
-        f"The features are {listed((table.names[column] for column in chosen), 40)}. All must be known on arrival."
-    )
-    return chosen
-
-
-def _features(table: Table, chosen: list[int]) -> tuple[Floats, np.ndarray]:
-    numeric = [column for column in chosen if _is_numeric(table, column)]
-    features = np.empty((len(table), len(chosen)))
-    features[:, [chosen.index(column) for column in numeric]] = read_numbers(table, numeric)
-    for column in sorted(set(numeric_columns(table, chosen, words=False)) - set(numeric)):
-        table.notices.add("These features mix numbers and text, so they count as categories", table.names[column])
-    blanks = {"", *map(name_key, table.options.blank or [])}  # `None` and `NA` may be categories.
-    for column in set(chosen) - set(numeric):
-        codes, names = table.labels(column)
-        # Codes follow the names' order, so that neither the rows' order nor later rows bear on them.
-        ranks = np.argsort(np.argsort([name_key(name) for name in names], kind="stable"))
-        features[:, chosen.index(column)] = np.where([name_key(name) in blanks for name in names], np.nan, ranks)[codes]
-    return np.where(np.isinf(features), np.nan, features), np.array([column not in numeric for column in chosen])
-
-
-def _is_numeric(table: Table, column: int) -> bool:
-    """Numbers with a few typos are still numbers, and their typos errors. Codes such as M and F are categories."""
-    codes, names = table.labels(column)
-    digits = np.array(
-        [bool(re.fullmatch(rf"[-+−$€£]?[0-9.,' e+-]*[0-9]%?|-?inf(inity)?|{FAULT}", name.lower())) for name in names]
-    )
-    filled = np.array([name_key(name) not in table.blanks for name in names])
-    return bool(looks_numeric(table, column) and digits[codes].sum() >= 0.9 * filled[codes].sum())
-
-
-def _who_counts(table: Table, conditions: list[str]) -> np.ndarray:
+def who_counts(table: Table, conditions: list[str], may_be_nobody: bool = False) -> np.ndarray:
+    """Whether each person meets all the conditions of `only`."""
     counts = np.ones(len(table), bool)
     for condition in conditions:
         name, equals, wanted = condition.partition("=")
         if not equals:
             raise InputError(f"--only {condition}: write COLUMN=LOW..HIGH or COLUMN=A,B, as in --only age=18..64.")
         column = table.column(name, "only")
-        if ends := re.fullmatch(r"\s*(-?[0-9]+(?:\.[0-9]+)?)?\s*\.\.\s*(-?[0-9]+(?:\.[0-9]+)?)?\s*", wanted):
+        if ends := _RANGE.fullmatch(wanted):
             values = read_numbers(table, [column])[:, 0]
             counts &= (values >= float(ends[1] or "-inf")) & (values <= float(ends[2] or "inf"))
         else:
             codes, names = table.labels(column)
             counts &= np.isin([name_key(text) for text in names], [name_key(part) for part in wanted.split(",")])[codes]
-        if not counts.any():
+        if not (counts.any() or may_be_nobody):
             raise InputError(f"--only {condition} leaves nobody in {table.name}. Check its values.")
     return counts

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from dynassign.array_types import Floats
-from dynassign.scoring.models import Local
+from dynassign.scoring.models import LocationFit
 
 #: Before the evidence: the chance that location does not matter, and that a given location is unlike the others.
 _NO_EFFECT = 0.5
@@ -20,13 +20,13 @@ _SLOPES = np.linspace(0, 1.5, 31)
 _SPREADS = np.append(0, np.geomspace(0.02, 2, 30))
 
 
-def believed(fits: Sequence[Local]) -> Floats:
+def location_effects(fits: Sequence[LocationFit]) -> Floats:
     """What each location adds to the pooled prediction: a row per arriving person, and a column per location."""
     matches = [(weights[:, None] * fit.arriving).sum(axis=0) for fit, weights in zip(fits, _slopes(fits), strict=True)]
     return np.column_stack(matches) + _levels(fits)
 
 
-def _levels(fits: Sequence[Local]) -> Floats:
+def _levels(fits: Sequence[LocationFit]) -> Floats:
     """Each location's mean residual, shrunk by how much of the variance between locations is more than noise."""
     people = np.array([fit.people for fit in fits])
     means = np.array([fit.mean for fit in fits])
@@ -39,7 +39,7 @@ def _levels(fits: Sequence[Local]) -> Floats:
     return means * (posterior * signal / (1 + signal)).sum(axis=1)
 
 
-def _slopes(fits: Sequence[Local]) -> Floats:
+def _slopes(fits: Sequence[LocationFit]) -> Floats:
     """The weight of each location's model at each stage: the share of it that held on people it had not seen.
 
     The weights are never quite 0, so that weak evidence still orders the placements while promising little.
@@ -49,7 +49,7 @@ def _slopes(fits: Sequence[Local]) -> Floats:
     return (np.array(posteriors) * _SLOPES).sum(axis=2).T * softmax(evidence)
 
 
-def _slope_likelihood(fit: Local) -> Floats:
+def _slope_likelihood(fit: LocationFit) -> Floats:
     """By stage and slope: the log-likelihood of the held-out residuals, against that of a slope of 0."""
     held = fit.held_out
     if not held.noise.any():

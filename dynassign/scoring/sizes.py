@@ -54,8 +54,4 @@ def _suggest_size(table: Table, columns: list[int]) -> None:
             continue
         cells = set(map(name_key, table.text(column).unique().to_pylist())) - table.blanks
         if cells - {"1"} and cells <= {str(size) for size in range(1, _LARGEST_FAMILY + 1)}:
-            name = table.names[column]
-            table.notices.caution(
-                f"{table.name} has one row per case, so each case takes one seat. "
-                f'If {name!r} is its number of people, and seats count people, add --size "{name}".'
-            )
+            table.notices.record("case_size_column_unnamed", table=table.name, column=table.names[column])

@@ -26,14 +26,16 @@ def generate_records(
         raise InputError(f"--effect and --steer must be between 0 and {_STRONGEST}.")
     rng = np.random.default_rng(seed)
     case = np.repeat(np.arange(people), np.minimum(rng.geometric(0.4, people), 8))[:people]
-    cases, head = case[-1] + 1, np.diff(case, prepend=-1) > 0
+    cases = case[-1] + 1
+    head = np.diff(case, prepend=-1) > 0  # The first member of each case.
     first = quarter_number("2016Q3") + 1 - quarters
     days = quarter_start(first) + np.sort(
         rng.integers((quarter_start(first + quarters) - quarter_start(first)).astype(int), size=cases)
     )
     shares = rng.dirichlet(np.full(locations, 5.0))
     placed = rng.choice(locations, cases, p=shares)
-    origin, tied = rng.integers(len(_ORIGINS), size=cases)[case], rng.random(cases) < 0.1
+    origin = rng.integers(len(_ORIGINS), size=cases)[case]
+    tied = rng.random(cases) < 0.1
     age = np.where(head, rng.integers(18, 62, people), rng.integers(0, 70, people))
     female = rng.random(people) < 0.5
     english = rng.random(people) < 0.4

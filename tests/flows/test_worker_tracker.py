@@ -13,7 +13,8 @@ from distributed import LocalCluster
 from dynassign.errors import RunError
 from dynassign.inputs.study_file import read_study
 from dynassign.run import ProgressListener, Run
-from dynassign.scoring.job import Scoring, recipe_of
+from dynassign.scoring.job import ScoringJob
+from dynassign.scoring.options import checked_options
 from dynassign_flows.cluster import Cluster
 from tests.processes import dask_cluster, dask_worker, wait_for
 from tests.scoring.worlds import OPTIONS, scored
@@ -63,7 +64,9 @@ def test_a_run_scales_a_cluster_up_from_nothing_twice(adaptive, tmp_path, partit
 
 def test_so_does_scoring(adaptive, tmp_path):
     inline = scored(tmp_path)[0]
-    job = Scoring(recipe_of(str(tmp_path / "people.csv"), OPTIONS), str(tmp_path / "again.parquet"), Eviction(adaptive))
+    job = ScoringJob(
+        checked_options(str(tmp_path / "people.csv"), OPTIONS), str(tmp_path / "again.parquet"), Eviction(adaptive)
+    )
     with Cluster(scheduler=adaptive.scheduler_address) as cluster:
         job.fit(cluster)
     assert job.listener.gone

@@ -84,5 +84,5 @@ def test_odd_records_still_get_chances_and_one_word_on_the_lottery(tmp_path, nam
     chances = scores.chances.drop(columns="id")
     np.testing.assert_allclose(chances.sum(axis=1), 1)
     assert (chances[scores.items.tied_to.isna()] > 0).all(axis=None)
-    assert notices.count("lottery") == 1
-    assert ("to tell whether" in notices) == (name in ("one location", "all tied", "one free case", "no variety"))
+    (said,) = [code for code in notices if "lottery" in code]
+    assert (said == "lottery_untestable") == (name in ("one location", "all tied", "one free case", "no variety"))

@@ -30,6 +30,6 @@ def test_ties_are_not_steering_unless_they_go_unnamed(tmp_path):
     joins = (RECORDS.origin == "Region A") & ~LATE
     records = RECORDS.assign(location=RECORDS.location.mask(joins, "Synthetic 02"))
     records["relatives_in"] = records.location.where(joins)
-    assert "placement looks like a lottery" in scored(tmp_path, records, min_people=10_000)[1]
+    assert "placement_like_a_lottery" in scored(tmp_path, records, min_people=10_000)[1]
     unnamed = records.drop(columns="relatives_in")
-    assert "does not look like a lottery" in scored(tmp_path, unnamed, min_people=10_000, tied_to=None)[1]
+    assert "placement_not_a_lottery" in scored(tmp_path, unnamed, min_people=10_000, tied_to=None)[1]

@@ -9,7 +9,8 @@ from dynassign.inputs.items import read_items
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import ItemsFile
 from dynassign.scheduling.workers import Threads
-from dynassign.scoring.job import Scoring, recipe_of
+from dynassign.scoring.job import ScoringJob
+from dynassign.scoring.options import checked_options
 from dynassign.scoring.records import read_records
 
 OPTIONS = {"placed_at": "site", "outcome": "job"}
@@ -28,10 +29,10 @@ def people(count=240):
 
 def scored(folder, table, **options):
     table.to_csv(folder / "people.csv", index=False)
-    job = Scoring(recipe_of(str(folder / "people.csv"), OPTIONS | options), str(folder / "items.csv"))
+    job = ScoringJob(checked_options(str(folder / "people.csv"), OPTIONS | options), str(folder / "items.csv"))
     with Threads(1) as threads:
         job.fit(threads)
-    return job.write(), " ".join(job.notices.lines())
+    return job.write(), {notice.code: notice.values for notice in job.notices}
 
 
 def test_without_ids_or_dates_a_sorted_file_is_shuffled(tmp_path):
@@ -40,8 +41,8 @@ def test_without_ids_or_dates_a_sorted_file_is_shuffled(tmp_path):
     assert scores.items.arrival.tolist() == list(range(1, 181))
     assert (scores.items.placed_at.tolist(), scores.outcomes.outcome.tolist()) == (list(rows.site), list(rows.job))
     assert 0.3 < (rows.site[:60] == "A").mean() < 0.7
-    assert "random order" in said
-    assert "leaked" not in said
+    assert "records_in_random_order" in said
+    assert "outcome_may_have_leaked" not in said
 
 
 def test_with_only_an_order_nothing_later_is_learnt_from(tmp_path):
@@ -56,14 +57,14 @@ def test_with_only_an_order_nothing_later_is_learnt_from(tmp_path):
 def test_a_feature_that_gives_the_outcome_away_is_named(tmp_path):
     table = people(1200)
     said = scored(tmp_path, table.assign(wage=np.where(table.job, 1500, np.nan)))[1]
-    assert "leaked outcome. The feature 'wage' alone explains 100%" in said
+    assert said["outcome_may_have_leaked"] == {"feature": "wage", "explained": pytest.approx(1)}
 
 
 def test_a_client_who_returns_is_a_new_case_and_a_late_member_is_not():
     days = ["2020-06-01", "2020-01-15", "2020-01-15", "2020-02-10", "2020-06-02", "2021-01-01"]
     table = people(6).assign(who=list("xxyyxx"), day=days, site=list("BAAABA"))
     records = read_records(
-        Reader(frames={"people": table}), recipe_of("people", OPTIONS | {"id": "who", "arrival": "day"})
+        Reader(frames={"people": table}), checked_options("people", OPTIONS | {"id": "who", "arrival": "day"})
     )
     assert records.ids.take(records.people.case).to_pylist() == ["x (2)", "x", "y", "y", "x (2)", "x (3)"]
     assert records.days.astype(str).tolist() == ["2020-01-15", "2020-01-15", "2020-06-01", "2021-01-01"]
@@ -79,7 +80,9 @@ def test_a_client_who_returns_is_a_new_case_and_a_late_member_is_not():
 )
 def test_what_is_left_unnamed_is_not_guessed(columns, options, message):
     with pytest.raises(InputError, match=message):
-        read_records(Reader(frames={"people": people().assign(**columns)}), recipe_of("people", OPTIONS | options))
+        read_records(
+            Reader(frames={"people": people().assign(**columns)}), checked_options("people", OPTIONS | options)
+        )
 
 
 def test_a_group_is_passed_on_and_run_takes_it_for_one(tmp_path):
@@ -92,21 +95,22 @@ def test_a_group_is_passed_on_and_run_takes_it_for_one(tmp_path):
 
 def records(table, **options):
     reader = Reader(frames={"people": table})
-    return read_records(reader, recipe_of("people", OPTIONS | options)), " ".join(reader.notices.lines(True))
+    read = read_records(reader, checked_options("people", OPTIONS | options))
+    return read, {notice.code: notice.values for notice in reader.notices}
 
 
 def test_a_row_per_family_takes_its_size_from_a_column(tmp_path):
     table = people().assign(**{"Family Size": np.arange(240) % 7 + 1})
     scores, said = scored(tmp_path, table, size="family size")
     assert scores.items["size"].tolist() == ((scores.items.id.astype(int) - 1) % 7 + 1).tolist()
-    assert "--size" not in said
+    assert "case_size_column_unnamed" not in said
 
 
 def test_a_column_that_looks_like_a_size_is_suggested_only_where_each_case_has_one_row():
     table = people().assign(site="A", persons=np.arange(240) // 2 % 5 + 2, case=np.arange(240) // 2)
-    assert '--size "persons"' in records(table.drop(columns="case"))[1]
-    assert "--size" not in records(table, id="case")[1]
-    assert "--size" not in records(people().assign(town_size=np.arange(240) * 1000))[1]
+    assert records(table.drop(columns="case"))[1]["case_size_column_unnamed"]["column"] == "persons"
+    assert "case_size_column_unnamed" not in records(table, id="case")[1]
+    assert "case_size_column_unnamed" not in records(people().assign(town_size=np.arange(240) * 1000))[1]
 
 
 def test_the_rows_of_a_case_must_agree_on_its_size():

@@ -98,7 +98,7 @@ def test_new_locations_unseen_categories_and_numeric_outcomes(tmp_path):
     odd = RECORDS.assign(employed=RECORDS.employed * 900 + RECORDS.age, empty=None, relatives_in=None)
     odd.loc[odd.case.isin(odd.case[LATE].unique()[:9]), ["location", "origin"]] = "New", "Unseen"
     scores, notices = scored(tmp_path, odd)
-    assert "borrow from the pooled model: 'New in 2016Q3'" in notices
+    assert notices["location_has_few_outcomes"].subjects == ("New in 2016Q3",)
     assert values(scores).New.between(18, 964).all()
     assert values(scores).mean().mean() == pytest.approx(odd.employed.mean(), rel=0.15)
 

@@ -4,7 +4,8 @@ from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.windows import quarter_number
 from dynassign.scheduling.workers import Threads
 from dynassign.scoring.cases import free_cases
-from dynassign.scoring.job import Scoring, recipe_of
+from dynassign.scoring.job import ScoringJob
+from dynassign.scoring.options import checked_options
 from dynassign.scoring.records import read_records
 from dynassign.scoring.synthetic import generate_records
 
@@ -22,14 +23,15 @@ LATE = RECORDS.arrived >= "2016-07-01"
 
 
 def scored(folder, records=RECORDS, out="items.parquet", people="people.csv", **options):
+    """The scores, and the notices by their codes."""
     records.to_csv(folder / people, index=False)
-    job = Scoring(recipe_of(str(folder / people), OPTIONS | options), str(folder / out))
+    job = ScoringJob(checked_options(str(folder / people), OPTIONS | options), str(folder / out))
     with Threads(1) as threads:
         job.fit(threads)
-    return job.write(), " ".join(job.notices.lines())
+    return job.write(), {notice.code: notice for notice in job.notices}
 
 
 def free_of(folder, records):
     records.to_csv(folder / "people.csv", index=False)
-    read = read_records(Reader(), recipe_of(str(folder / "people.csv"), OPTIONS))
+    read = read_records(Reader(), checked_options(str(folder / "people.csv"), OPTIONS))
     return free_cases(read, quarter_number("2016Q3"))

@@ -1,5 +1,63 @@
 """Notices about scoring case records."""
 
-from dynassign.notices.kinds import NoticeKind
+from dynassign.notices.kinds import NoticeKind, caution, note
 
-KINDS: dict[str, NoticeKind] = {}
+_CUT_INTO_PARTS = "They are cut into {parts} parts, which serve as quarters: each is scored from those before it."
+
+KINDS: dict[str, NoticeKind] = {
+    # Reading the records
+    "each_row_is_a_case": note("No --id was given, so each row is a case of its own, under its number from 1."),
+    "records_in_random_order": note(
+        "No --arrival was given, so the cases are put in a random order. " + _CUT_INTO_PARTS
+    ),
+    "records_ordered_without_dates": note(
+        "{table}: --arrival gives only an order (if its numbers count days, set --dates). " + _CUT_INTO_PARTS
+    ),
+    "returning_ids_are_new_cases": note(
+        "{table}: {count:,} time(s) an id comes back after more than {days} days. "
+        "Each return is a new case, such as {example!r}."
+    ),
+    "cases_span_groups": note(
+        "{count:,} case(s) have members of several groups, and count in that of their first row."
+    ),
+    "blank_case_group_is_unknown": note("Cases whose {column!r} is blank form the group 'unknown'."),
+    "features_chosen": note("The features are {features:list}. All must be known on arrival."),
+    "mixed_feature_is_categorical": note("These features mix numbers and text, so they count as categories"),
+    "case_size_column_unnamed": caution(
+        "{table} has one row per case, so each case takes one seat. "
+        'If {column!r} is its number of people, and seats count people, add --size "{column}".'
+    ),
+    # New cases
+    "category_never_seen": note(
+        "{table}: the records have never seen these values of {column!r}, so the models take them as blank. "
+        "Check their spelling"
+    ),
+    "new_cases_in_records": note(
+        "{count:,} id(s) of {table} are in {records} too, such as {example!r}. They are left out of the history. "
+        "If the records hold their outcomes, the models have learnt from those."
+    ),
+    "nobody_counts_in_new_case": note("These new cases have nobody who counts, so they score 0 everywhere"),
+    "accuracy_not_checked": note(
+        "The models' accuracy is unknown, since no quarter has both outcomes of its own and {needed} before it."
+    ),
+    # The models
+    "quarter_not_scored": note("Skipped quarters with fewer than {needed} known outcomes before them"),
+    "location_has_few_outcomes": note("Locations with fewer than {needed} known outcomes borrow from the pooled model"),
+    "nobody_counts_in_case": note("Cases in which nobody counts score 0 everywhere, and still take seats, in"),
+    "outcome_may_have_leaked": caution(
+        "The predictions are almost perfect, which points to a leaked outcome. The feature {feature!r} alone "
+        "explains {explained:.0%} of its variance. Leave out whatever was recorded after arrival, with --ignore."
+    ),
+    # Past placement
+    "lottery_untestable": note(
+        "The records have too few free cases, or too little variety, to tell whether placement was a lottery."
+    ),
+    "placement_not_a_lottery": note(
+        "Past placement does not look like a lottery: where free cases went follows their features "
+        "(p ≤ {p_value:.2g}). The chances allow for those features, but not for reasons that were not recorded."
+    ),
+    "placement_like_a_lottery": note(
+        "Past placement looks like a lottery, given quarter and ties: the link to the features is within chance "
+        "(p = {p_value:.2g}, above {level}). Slight steering, or reasons that were not recorded, would not show."
+    ),
+}

@@ -1,0 +1,143 @@
+"""`score`: from case records to the items of a backtest, or of live use."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import pandas as pd
+
+from dynassign.api.arrays import as_workers
+from dynassign.api.progress import ProgressLine
+from dynassign.errors import NoticeWarning, flags_as_arguments, with_arguments
+from dynassign.notices import Severity
+from dynassign.scheduling.workers import Threads
+from dynassign.scoring.options import ScoringOptions
+from dynassign.scoring.scores import Scores
+
+#: The argument of `score` for each flag of the command.
+_ARGUMENTS = {f"--{name.replace('_', '-')}": name for name in ScoringOptions.model_fields} | {"--feature": "features"}
+
+
+def score(
+    records: pd.DataFrame | str | os.PathLike[str],
+    *,
+    outcome: str,
+    placed_at: str,
+    new: pd.DataFrame | str | os.PathLike[str] | None = None,
+    id: str | None = None,
+    arrival: str | None = None,
+    tied_to: str | None = None,
+    group: str | None = None,
+    size: str | None = None,
+    features: Sequence[str] | None = None,
+    ignore: Sequence[str] | None = None,
+    only: Sequence[str] | None = None,
+    combine: Literal["mean", "sum", "any"] = "mean",
+    quarters: Sequence[str] | None = None,
+    outcome_lag: int = 0,
+    min_people: int = 50,
+    seed: int = 0,
+    workers: int | None = None,
+    **file_options: object,
+) -> Scores:
+    """Predict each case's outcome at every location, as `dynassign score` does.
+
+    Each quarter of the records is scored from earlier ones alone, which is what a backtest needs. With `new`,
+    those cases are scored from all the records instead, which is what live use needs.
+
+    Parameters
+    ----------
+    records : DataFrame or path
+        A row per person, or per case.
+    outcome : str
+        The column of outcomes: 0 or 1, or a number. It is blank where the outcome is not known yet.
+    placed_at : str
+        The column that says where each case was placed.
+    new : DataFrame or path, optional
+        The cases that have just arrived, in the records' columns. They need no outcome, location or arrival.
+    id : str, optional
+        The column that says which case a person belongs to. By default, each row is a case.
+    arrival : str, optional
+        The column of dates, or of an order of arrival. By default, the records are put in a random order.
+    tied_to : str, optional
+        The column that names the location to which a case must go, if any.
+    group : str, optional
+        A column to pass on as the items' group.
+    size : str, optional
+        The column with the number of people in a case. By default, that is its number of rows.
+    features : list of str, optional
+        The columns to predict from. By default, all others that are not named like ids.
+    ignore : list of str, optional
+        Columns not to predict from. Name all that were recorded after arrival.
+    only : list of str, optional
+        Whose outcomes count, such as `"age=18..64"` or `"status=a,b"`. By default, everyone's.
+    combine : {"mean", "sum", "any"}, default "mean"
+        How the members' predictions make a case's score. `"any"` is the chance of at least one success.
+    quarters : list of str, optional
+        The quarters to score, such as `"2016Q3"`. By default, all that have 50 known outcomes before them.
+        With `new`, those on which the accuracy is checked; by default, the last that has outcomes.
+    outcome_lag : int, default 0
+        How many days after arrival an outcome becomes known. No quarter learns from one that came too late.
+    min_people : int, default 50
+        A location with fewer known outcomes gets no model of its own.
+    seed : int, default 0
+        The seed of the models.
+    workers : int, optional
+        The number of threads. By default, one for each core. The scores do not depend on it.
+    **file_options
+        What cannot be told from a table: `sheet`, `encoding`, `decimal`, `dates`, `blank`, `header`, `transpose`.
+
+    Returns
+    -------
+    Scores
+        Pass `.study_items` to `run_study`. With `new`, pass `.history` to `Assigner`, and `.items` to its
+        `recommend`.
+
+    Raises
+    ------
+    InputError
+        If a table or an option cannot be used.
+
+    Warns
+    -----
+    NoticeWarning
+        For each thing that was found, assumed or left out. `Scores.notices` keeps them.
+    """
+    from dynassign.scoring.job import ScoringJob  # It loads scikit-learn, which takes a second.
+
+    given = {
+        "outcome": outcome,
+        "placed_at": placed_at,
+        "new": new,
+        "id": id,
+        "arrival": arrival,
+        "tied_to": tied_to,
+        "group": group,
+        "size": size,
+        "features": _as_names(features),
+        "ignore": _as_names(ignore),
+        "only": _as_names(only),
+        "combine": combine,
+        "quarters": _as_names(quarters),
+        "outcome_lag": outcome_lag,
+        "min_people": min_people,
+        "seed": seed,
+    }
+    with ProgressLine() as progress, flags_as_arguments(_ARGUMENTS), Threads(as_workers(workers)) as threads:
+        job = ScoringJob.of(records, given | file_options, None, progress)
+        job.fit(threads)
+        scores = job.write()
+    sentences = [with_arguments(sentence, _ARGUMENTS) for sentence in scores.notices]
+    for notice, sentence in zip(job.notices, sentences, strict=True):
+        if notice.severity is not Severity.INFO:
+            warnings.warn(NoticeWarning(sentence, notice.code), stacklevel=2)
+    return replace(scores, notices=sentences)
+
+
+def _as_names(given: object) -> list[object]:
+    """A list, from one name or from any collection of them, such as a DataFrame's columns."""
+    if given is None:
+        return []
+    return list(given) if pd.api.types.is_list_like(given) else [given]

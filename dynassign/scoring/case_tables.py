@@ -1,0 +1,30 @@
+"""Tables with a row per case."""
+
+import numpy as np
+import pandas as pd
+
+from dynassign.array_types import Floats, Ints
+from dynassign.scoring.records import Records
+
+
+def in_arrival_order(records: Records, chosen: np.ndarray) -> Ints:
+    """The numbers of the cases that a mask has chosen."""
+    cases = np.flatnonzero(chosen)
+    arrivals = records.days if records.order is None else records.order
+    return cases[np.argsort(arrivals[cases], kind="stable")]
+
+
+def items_table(records: Records, cases: Ints, scores: Floats) -> pd.DataFrame:
+    """These cases as a backtest's items. `scores` has a row for every case of the records."""
+    location_names = np.array([*records.locations, None], object)  # NONE is -1, and so picks the last.
+    columns = {
+        "id": records.ids.take(cases).to_pylist(),
+        "arrival": records.days[cases].astype(object) if records.order is None else np.arange(1, len(cases) + 1),
+        "placed_at": pd.array(location_names[records.placed[cases]], "string"),
+        "size": records.sizes[cases],
+    }
+    if records.tied is not None:
+        columns["tied_to"] = pd.array(location_names[records.tied[cases]], "string")
+    if records.groups is not None:
+        columns["group"] = pd.array(records.groups[cases], "string")
+    return pd.DataFrame(columns).join(pd.DataFrame(scores[cases], columns=records.locations))

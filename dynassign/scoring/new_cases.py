@@ -1,0 +1,92 @@
+"""The cases that have just arrived, read with the records' own features and locations."""
+
+import numpy as np
+import pyarrow.compute as pc
+
+from dynassign.array_types import Ints
+from dynassign.errors import InputError, listed, refuse, suggest
+from dynassign.inputs.reader import ids as item_ids
+from dynassign.inputs.reader.dates import read_dates
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.reader.table import Table, name_key
+from dynassign.inputs.study import File
+from dynassign.scoring.arrivals import first_days, first_rows, order_of_cases, read_case_ids
+from dynassign.scoring.features import read_features
+from dynassign.scoring.options import ScoringOptions
+from dynassign.scoring.records import NONE, People, Records, location_of_cases, read_groups, who_counts
+from dynassign.scoring.sizes import read_sizes
+
+
+def read_new_cases(reader: Reader, options: ScoringOptions, records: Records) -> Records:
+    """They have neither a location nor an outcome yet. Without an arrival column, they come in the rows' order."""
+    form = File(path=options.new, **options.model_dump(include={"encoding", "decimal", "dates", "blank"}))
+    table = reader.read(form, "", options.text_columns)
+    if not len(table):
+        raise InputError(f"{table.name} has a header but no people. Add a row for each person who has arrived.")
+    _check_columns(table, options, records)
+    ids, case = read_case_ids(table, table.column(options.id, "id") if options.id else None)
+    days, order = _arrivals(table, options, case)
+    people = People(
+        features=read_features(table, records.features),
+        categorical=records.people.categorical,
+        days=days,
+        case=case,
+        location=np.full(len(table), NONE),
+        outcome=np.full(len(table), np.nan),
+        counts=who_counts(table, options.only, may_be_nobody=True),
+    )
+    return Records(
+        name=table.name,
+        people=people,
+        locations=records.locations,
+        features=records.features,
+        ids=ids,
+        days=first_days(days, case),
+        placed=np.full(len(ids), NONE),
+        tied=_ties(table, options.tied_to, records, case) if options.tied_to else None,
+        order=order,
+        groups=read_groups(table, table.column(options.group, "group"), case) if options.group else None,
+        sizes=read_sizes(table, table.column(options.size, "size") if options.size else None, case, others=[]),
+    )
+
+
+def also_new(records: Records, new: Records) -> np.ndarray:
+    """Whether each case of the records has the id of a new case."""
+    return pc.is_in(item_ids.id_keys(records.ids), item_ids.id_keys(new.ids)).to_numpy(zero_copy_only=False)
+
+
+def _check_columns(table: Table, options: ScoringOptions, records: Records) -> None:
+    needed = [options.id, options.tied_to, options.group, options.size]
+    needed += [feature.name for feature in records.features]
+    needed += [condition.partition("=")[0] for condition in options.only]
+    if absent := [name for name in dict.fromkeys(needed) if name and table.find(name) is None]:
+        raise InputError(
+            f"{table.name} lacks the column(s) {listed(absent)}, which {records.name} is scored with. Add them, "
+            "with blanks where nothing applies. Leave out a feature that is not known on arrival with --ignore."
+        )
+
+
+def _arrivals(table: Table, options: ScoringOptions, case: Ints) -> tuple[np.ndarray, Ints | None]:
+    """Each person's day of arrival and, if those are not real dates, each case's place in the order of arrival."""
+    no_days = np.zeros(len(table), "datetime64[D]")
+    column = table.find(options.arrival) if options.arrival else None
+    if column is None:
+        return no_days, np.arange(len(first_rows(case)))
+    moments = read_dates(table, column)
+    if moments.days is None:
+        return no_days, order_of_cases(case, moments.order)
+    return moments.days, None
+
+
+def _ties(table: Table, name: str, records: Records, case: Ints) -> Ints:
+    column = table.column(name, "tied_to")
+    numbers = {name_key(location): number for number, location in enumerate(records.locations)}
+    label_of_row, labels = table.labels(column)
+    problems = []
+    for place, label in enumerate(labels):
+        if name_key(label) not in numbers and name_key(label) not in table.blanks:
+            where = table.where(int(np.argmax(label_of_row == place)), column)
+            problems.append(f"{where}: {records.name} has no location {label!r}. {suggest(label, records.locations)}")
+    refuse(problems)
+    tied_to = np.array([numbers.get(name_key(label), NONE) for label in labels])[label_of_row]
+    return location_of_cases(table, column, tied_to, case)
