@@ -17,12 +17,19 @@ class Severity(enum.StrEnum):
 
 class _Formatter(string.Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
-        return listed(value) if format_spec == "list" else super().format_field(value, format_spec)
+        if format_spec == "list":
+            return listed(value)
+        if format_spec == "long_list":
+            return listed(value, 40)
+        return super().format_field(value, format_spec)
 
 
 @dataclass(frozen=True)
 class NoticeKind:
-    """`template` is for `str.format`. It may also write `{names:list}`, which quotes names and cuts a long list."""
+    """`template` is for `str.format`. It may also write `{names:list}`, which quotes names and cuts a long list.
+
+    `{names:long_list}` cuts it much later, where the user must check every name.
+    """
 
     severity: Severity
     template: str

@@ -21,7 +21,7 @@ KINDS: dict[str, NoticeKind] = {
         "{count:,} case(s) have members of several groups, and count in that of their first row."
     ),
     "blank_case_group_is_unknown": note("Cases whose {column!r} is blank form the group 'unknown'."),
-    "features_chosen": note("The features are {features:list}. All must be known on arrival."),
+    "features_chosen": note("The features are {features:long_list}. All must be known on arrival."),
     "mixed_feature_is_categorical": note("These features mix numbers and text, so they count as categories"),
     "case_size_column_unnamed": caution(
         "{table} has one row per case, so each case takes one seat. "
