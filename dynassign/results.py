@@ -88,7 +88,7 @@ class Results(StoredTables):
 
     def __getstate__(self) -> dict[str, Any]:
         """The compressed tables, without the DataFrames and figures that were made from them."""
-        state = vars(self) | {"_frames": {}}
+        state: dict[str, Any] = vars(self) | {"_frames": {}}
         state.pop("figures", None)
         return state
 

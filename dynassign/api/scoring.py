@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -136,7 +136,7 @@ def score(
     return replace(scores, notices=sentences)
 
 
-def _as_names(given: object) -> list[object]:
+def _as_names(given: Any) -> list[Any]:
     """A list, from one name or from any collection of them, such as a DataFrame's columns."""
     if given is None:
         return []
