@@ -9,7 +9,7 @@ import pyarrow as pa
 from dynassign.array_types import Floats
 from dynassign.errors import InputError, listed
 from dynassign.inputs.reader.ids import named_like_id
-from dynassign.inputs.reader.table import NUMBER, KnownAgents, Table, name_key
+from dynassign.inputs.reader.table import NUMBER, HeaderError, KnownAgents, Table, name_key
 
 #: What a column of agents may be called. The last three may as well be items.
 AGENT_WORDS = ("agent", "location", "centre", "center", "site", "affiliate", "worker", "project", "variable")
@@ -24,7 +24,8 @@ def advice_on_header(table: Table) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if table.option_name("header") in str(error) or not (advice := table.header_advice()):
+        advice = table.header_advice()
+        if isinstance(error, HeaderError) or not advice:
             raise
         raise InputError(f"{table.name}:{advice} As it was read:\n{error}") from None
 
@@ -35,7 +36,7 @@ def check_long_header(table: Table, item: int, agent: int, value: int) -> None:
         table.repeats_its_name(item) or table.repeats_its_name(agent) or NUMBER.fullmatch(table.names[value])
     )
     if table.header_guessed and like_an_entry and not getattr(table.options, "value", None):
-        raise InputError(
+        raise HeaderError(
             f"{table.name}: its first row, {listed(table.names)}, looks like the rows below it. If the file has no "
             f"header, set {table.option_name('header')} to none. If that row is the header, set it to the row's number."
         )
@@ -77,7 +78,7 @@ def check_header(table: Table, columns: list[int], values: Floats, known: KnownA
         return
     names = [table.names[column] for column in columns]
     if not (whole and (np.diff(numbers) > 0).all()):
-        raise InputError(
+        raise HeaderError(
             f"{table.name}: its first row holds the numbers {listed(names)}. "
             f"If they are an item's values, set {key} to none. If they name the agents, set it to that row's number."
         )

@@ -28,6 +28,10 @@ NUMBER = re.compile(rf"[-+]?[0-9][0-9.,]*%?{STORED_NUMBER}?")
 KnownAgents = Mapping[str, str]
 
 
+class HeaderError(InputError):
+    """The wrong row may have been taken for the header. The message already says how to name the right one."""
+
+
 def name_key(name: str) -> str:
     """A name as it is compared. Names match whatever their case and spacing, and `7` matches `7.0`."""
     folded = " ".join(unicodedata.normalize("NFKC", name).strip(SPACES).casefold().split())
@@ -98,13 +102,16 @@ class Table:
     def column(self, name: str, key: str) -> int:
         """The number of the column that a study key names. It is an error if there is none."""
         found = self.find(name)
-        if found is None:
-            near = suggest(name, filter(None, self.names))
-            for row, cells in self.more_headers.items():
-                if name_key(name) in map(name_key, cells):
-                    near = f"Row {row} has that name. If it is the header, set {self.option_name('header')} to {row}."
-            raise InputError(f"{self.name} has no column {name!r}, which {self.option_name(key)} names. {near}")
-        return found
+        if found is not None:
+            return found
+        problem = f"{self.name} has no column {name!r}, which {self.option_name(key)} names."
+        for row, cells in reversed(self.more_headers.items()):
+            if name_key(name) in map(name_key, cells):
+                raise HeaderError(
+                    f"{problem} Row {row} has that name. "
+                    f"If it is the header, set {self.option_name('header')} to {row}."
+                )
+        raise InputError(f"{problem} {suggest(name, filter(None, self.names))}")
 
     def headings(self, column: int) -> list[str]:
         """A column's name, and what further header rows say of it."""
