@@ -28,6 +28,7 @@ class StudyPool:
     cohort: str
     #: The study's items, where they join a history. If the study has no history, they are read in its place.
     items_form: ItemsFile | None = None
+    first_items: Items | None = None  # Those with which the cohort began, once one of them is placed.
 
     def read(self, reader: Reader, history_form: ItemsFile, arrived: Items) -> list[Items]:
         """The parts of the pool, in order, for the items that have just `arrived`."""
@@ -54,7 +55,7 @@ class StudyPool:
 
     def _in_window(self, arrived: Items, history: Items | None, notices: Notices, earlier: Items) -> Items:
         earlier = self._without_tied(earlier)
-        rows = self._pool_rows(arrived, earlier, 0 if history is None else len(history), notices)
+        rows = self._pool_rows(self.first_items or arrived, earlier, 0 if history is None else len(history), notices)
         if history is not None and history.options.path != getattr(self.study.history, "path", None):
             rows = rows[_places_in(earlier, history)[rows] < 0]  # A newer history may have taken them in.
         return earlier.take(rows)
@@ -65,18 +66,12 @@ class StudyPool:
             return every_row
         has_window = within != "all" and bool(within or study.items.arrival or study.items.synthetic)
         if has_window and earlier.days is None:
-            notices.caution(
-                f"{earlier.name} has no dates, so all its items are in the pool, and the study's pool.within is not "
-                "used. To use it, add the column that items.arrival names."
-            )
+            notices.record("pool_has_no_dates", file=earlier.name)
             return every_row
         window = self._window(arrived, earlier, notices)
         if window is None:
             if has_window:
-                notices.caution(
-                    f"{arrived.name} has no dates, so all the items of {earlier.name} are in the pool, and the "
-                    "study's pool.within is not used. To use it, add their dates, or name their cohort with --cohort."
-                )
+                notices.record("arrivals_have_no_dates", file=arrived.name, earlier=earlier.name)
             return every_row
         start, stop = windows.pool_start(earlier, window, within), int(window.rows[0])
         rows = every_row[start:stop]
@@ -85,13 +80,10 @@ class StudyPool:
         if stop - start + in_history < SMALLEST_POOL and (study.cohorts.cut or not len(rows)):
             wider = every_row[: max(stop, rows.max(initial=-1) + 1)] if stop or in_history else every_row
             if len(wider) > len(rows):
-                notices.caution(
-                    f"The study's pool would hold only {len(rows):,} item(s) of {earlier.name}, too few for a backtest "
-                    f"to play this cohort. So pool.within is not used, and the pool holds {len(wider):,} of them."
-                )
+                notices.record("pool_window_too_small", count=len(rows), file=earlier.name, wider=len(wider))
                 return wider
         if len(rows) < len(earlier) or in_history:
-            notices.add(f"As in the backtest, the pool holds {len(rows):,} of the items of {earlier.name}.")
+            notices.record("pool_window", count=len(rows), file=earlier.name)
         return rows
 
     def _window(self, arrived: Items, earlier: Items, notices: Notices) -> Window | None:
@@ -105,7 +97,11 @@ class StudyPool:
         if window is None and earlier.days is not None:
             window = self._by_date(arrived, earlier, place, notices)
         if window and window.name and window.name != self.cohort:
-            notices.add(f"To repeat the random draws of the backtest too, add --cohort {window.name}.")
+            notices.record("cohort_not_named", cohort=window.name)
+        if window and arrived.days is not None and name_key(window.name) == name_key(self.cohort):
+            period = self._period_of(arrived, arrived.days[0])
+            if period is not None and name_key(period.name) != name_key(self.cohort):
+                notices.record("items_outside_cohort", day=str(arrived.days[0]), cohort=self.cohort)
         return window
 
     def _by_date(self, arrived: Items, earlier: Items, place: int, notices: Notices) -> Window | None:
@@ -117,14 +113,21 @@ class StudyPool:
             if arrived.days is None:
                 return None
             day = arrived.days[0]
-        if by_calendar:
-            alone = replace(arrived.take(np.arange(1)), days=np.array([day]))
-            for window in windows.cut(alone, keys, Notices()):
-                if len(window.rows) and window.first_day is not None:
-                    start = int(np.searchsorted(earlier.days, window.first_day))
-                    return replace(window, rows=np.arange(start, max(place, start + 1)))
-        notices.add(f"The pool's window is counted back from {day}, as if the cohort began with these items.")
+        if window := self._period_of(arrived, day):
+            assert window.first_day is not None
+            start = int(np.searchsorted(earlier.days, window.first_day))
+            return replace(window, rows=np.arange(start, max(place, start + 1)))
+        notices.record("pool_window_from_today", day=str(day))
         return Window("", "", np.array([min(place, int(np.searchsorted(earlier.days, day, "right")))]), day)
+
+    def _period_of(self, arrived: Items, day: np.datetime64) -> Window | None:
+        """The cohort that holds this day, if the calendar makes the cohorts."""
+        keys = self.study.cohorts
+        if not (keys.every or keys.days):
+            return None
+        alone = replace(arrived.take(np.arange(1)), days=np.array([day]))
+        found = windows.cut(alone, keys, Notices())
+        return next((window for window in found if len(window.rows) and window.first_day is not None), None)
 
 
 def _places_in(items: Items, others: Items) -> Ints:

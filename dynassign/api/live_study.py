@@ -1,16 +1,22 @@
 """Live use under a study's own rules and setting."""
 
-from dataclasses import replace
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from dynassign.api.assigner import Assigner
+import pandas as pd
+
+from dynassign.api.frames import seats_frame
 from dynassign.api.live_pool import StudyPool
+from dynassign.api.live_setup import LiveSetup, check_usable_live, live_rules
+from dynassign.api.live_tables import LiveTables
 from dynassign.errors import InputError, listed
 from dynassign.inputs import synthetic
 from dynassign.inputs.reader import files
 from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.settings import settings_of
-from dynassign.inputs.study import File, ItemsFile, Study
+from dynassign.inputs.settings import expand, settings_of
+from dynassign.inputs.study import File, ItemsFile, Study, as_list
 from dynassign.inputs.study_file import StudyFile
 from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.protocol import Mechanism
@@ -18,121 +24,173 @@ from dynassign.mechanisms.registry import PAPER_TABLE
 
 _OF_ITS_FILE = {"path", "synthetic", "sheet"}
 _FOR_BACKTESTS = {"placed_at", "batch", "judge_by", "outcome", "chances"}
+_MAKE_PAST_SEATS = {"rule", "per", "supply_ratio", "by_group"}
+_SEATS_LEFT = "capacity"  # The name of the table that a caller gives.
 
 
-def live_keys(
-    source: StudyFile, items: str, history: str | None, capacity: str | None, sheet: str | None
-) -> tuple[dict[str, Any], list[str]]:
-    """A backtest's study, turned to these files; and what had to be assumed. Paths are from the working folder."""
-    if source.keys.get("sweep"):
-        raise InputError(f"{source.where('sweep')}: live use has one scenario. Give each swept key a value with --set.")
-    study, said = source.validated(Study, source.keys), []
-    form = study.items if study.items.synthetic is None else synthetic.as_file(study.items, items)
-    own: dict[str, Any] = form.model_dump(exclude_none=True, exclude=_OF_ITS_FILE | _FOR_BACKTESTS) | {"path": items}
-    table = Reader().read(ItemsFile.model_validate(own | {"sheet": sheet}), "items")
-    others = [*form.ignore, form.placed_at, form.batch, form.outcome_column, study.cohorts.by]
-    own["ignore"] = [name for name in others if isinstance(name, str) and table.find(name) is not None]
-    if form.arrival and table.find(form.arrival) is None and not study.capacity.from_:
-        del own["arrival"]
-    past = (study.history or study.items).model_dump(exclude_none=True, exclude=_FOR_BACKTESTS)
-    if history:
-        past = {key: value for key, value in past.items() if key not in _OF_ITS_FILE} if study.history else {}
-        past["path"] = history
-    seats = study.capacity.model_dump(exclude_none=True, by_alias=True)
-    if capacity:
-        seats = {key: value for key, value in seats.items() if key not in ("rule", "per", "supply_ratio", "sheet")}
-        if seats.get("by_group") and Reader().read(File(path=capacity), "capacity").find(str(form.group)) is None:
-            raise InputError(
-                f"The study has quotas, so {capacity} needs the seats left by group. Add a column {form.group!r}."
-            )
-        seats |= {"path": capacity} | ({"group": form.group} if seats.pop("by_group", None) else {})
-    elif seats.keys() & {"rule", "per", "supply_ratio", "by_group"}:
-        raise InputError(
-            f"{source.where('capacity')}: these seats are for past cohorts. Give those left with --capacity."
-        )
-    else:
-        said.append(f"No --capacity was given, so all the seats of {seats['path']} count as free.")
-    return source.keys | {"items": own, "history": past, "capacity": seats}, said
+@dataclass(frozen=True)
+class LiveChoices:
+    """What a caller gives beside the study. None keeps the study's own."""
+
+    capacity: Any = None
+    history: str | None = None
+    mechanism: Any = None
+    cohort: str = "all"
+    changes: Sequence[str] = ()  # As KEY=VALUE.
 
 
-def pool_of(source: StudyFile, cohort: str) -> tuple[StudyPool, list[str]]:
-    """How a backtest's study makes this cohort's pool; and what had to be assumed."""
-    study = source.validated(Study, source.keys)
-    if not (study.history and study.cohorts.cut):
-        return StudyPool(study, cohort), []
-    if study.items.path and not _can_find(study.items.path):
-        said = f"Unlike the backtest's, the pool is the history alone: the study's {study.items.path} cannot be found."
-        return StudyPool(study, cohort), [said]
-    form = ItemsFile.model_validate(study.items.model_dump(exclude_none=True, exclude=_FOR_BACKTESTS))
-    return StudyPool(study, cohort, form), []
+def setup_of(source: StudyFile, choices: LiveChoices, backtested: bool = True) -> tuple[LiveSetup, Study]:
+    """Live use of a study, and that study as it is turned to the items that will arrive.
 
-
-def _can_find(pattern: str) -> bool:
-    try:
-        return files.exists(Reader().paths(pattern)[0])
-    except InputError:
-        return False
-
-
-def assigner_of(
-    source: StudyFile, folder: str, cohort: str = "all", pool: StudyPool | None = None
-) -> tuple[Assigner, Study, list[str]]:
-    """For a study whose items are those that have just arrived. Also gives the study, and what had to be assumed.
-
-    A user's own mechanism is looked for in `folder`. Without a `pool`, that is the whole history.
+    A study that was not `backtested` only holds a command's flags. Its pool is the whole history.
     """
+    reader = Reader(frames=dict(source.objects.frames))
+    code_folder = source.folder
+    source = _with_mechanism(source.moved("."), choices.mechanism)
+    pool = None
+    optional: set[str] = set()
+    if backtested:
+        # The sheet of today's items says nothing of the study's own.
+        changed = source.with_settings([one for one in choices.changes if not one.startswith("items.sheet=")])
+        pool = _pool_of(changed, choices.cohort, reader)
+        optional = _optional_columns(pool.study, choices.changes)
+        source = replace(source, keys=_live_keys(changed, pool.study, choices, reader))
+    source = source.with_settings(choices.changes)
     study = source.validated(Study, source.keys)
     assert study.history is not None
-    mechanism, said = _setting(study, replace(source, folder=folder))
+    mechanism = _setting(study, replace(source, folder=code_folder), choices.mechanism is not None, reader)
     columns = {
         f"{section}.{key}": value
         for section in ("items", "history", "capacity")
         for key, value in getattr(study, section).model_dump(exclude_none=True, by_alias=True).items()
         if key not in ("path", "synthetic")
     }
-    assigner = Assigner(
-        synthetic.generate(study.history.synthetic) if study.history.synthetic else study.history.path,
-        study.capacity.path,
-        maximize=study.objective == "maximize",
-        remaining=None,
+    history = study.history.path
+    if study.history.synthetic:
+        history = synthetic.generate(study.history.synthetic)
+        reader.notices.record("synthetic_history")
+    tables = LiveTables(history, study.capacity.path, columns, study.sign, reader, pool, optional)
+    rules = live_rules(
+        study.objective == "maximize",
+        study.unplaced_value,
         seed=study.seed,
-        columns=columns,
-        unplaced_value=study.unplaced_value,
         may_decline=study.may_decline,
-        half_life=study.pool.half_life,
-        cohort=cohort,
         expected_fill=study.expected_fill or 1,
+        grow=study.pool.grow,
+        half_life=study.pool.half_life,
     )
-    assigner._tables.study_pool = pool
-    assigner._start(mechanism)
-    said += ["The history is synthetic: it describes no real people or places."] * bool(study.history.synthetic)
-    stateful = {
-        "floor": mechanism.holds_floors,
-        "balance": getattr(mechanism, "balance", 0),
-        "pool.grow": study.pool.grow,
-    }
-    if used := [key for key, on in (stateful | {"expected_fill": study.expected_fill not in (None, 1)}).items() if on]:
-        said.append(
-            f"Unlike the backtest, {listed(used)} know(s) nothing of earlier calls: this command keeps no state. "
-            "`Assigner` does."
+    return LiveSetup(tables, rules, mechanism, choices.cohort), study
+
+
+def _live_keys(source: StudyFile, study: Study, choices: LiveChoices, reader: Reader) -> dict[str, Any]:
+    """The study's keys, for items that have yet to arrive."""
+    form = study.items if study.items.synthetic is None else synthetic.as_file(study.items, "items")
+    items = form.model_dump(exclude_none=True, exclude=_OF_ITS_FILE | _FOR_BACKTESTS)
+    unused = [*form.ignore, form.placed_at, form.batch, form.outcome_column, study.cohorts.by]
+    items |= {"path": "items", "ignore": [name for name in unused if isinstance(name, str)]}
+    history = (study.history or study.items).model_dump(exclude_none=True, exclude=_FOR_BACKTESTS)
+    if choices.history:
+        history = {key: value for key, value in history.items() if key not in _OF_ITS_FILE} if study.history else {}
+        history["path"] = choices.history
+    capacity = _capacity_keys(source, study, form.group, choices.capacity, reader)
+    return source.keys | {"items": items, "history": history, "capacity": capacity}
+
+
+def _optional_columns(study: Study, changes: Sequence[str]) -> set[str]:
+    """The columns that the study names and that today's items need not have. One that a flag names must be there."""
+    form = study.items if study.items.synthetic is None else synthetic.as_file(study.items, "items")
+    names = [*form.ignore, form.placed_at, form.batch, form.outcome_column, study.cohorts.by]
+    flagged = {change.partition("=")[0] for change in changes}
+    if not study.capacity.from_ and "items.arrival" not in flagged:
+        names.append(form.arrival)
+    if "items.id" not in flagged and not form.value:
+        names.append(form.id)
+    return {name for name in names if isinstance(name, str)}
+
+
+def _capacity_keys(source: StudyFile, study: Study, group: str | None, given: Any, reader: Reader) -> dict[str, Any]:
+    keys = study.capacity.model_dump(exclude_none=True, by_alias=True)
+    if given is None:
+        if keys.keys() & _MAKE_PAST_SEATS:
+            raise InputError(
+                f"{source.where('capacity')}: these seats are for past cohorts. "
+                "Give those that are left, with --capacity or in Python with `capacity`."
+            )
+        reader.notices.record("all_seats_free", file=keys["path"])
+        return keys
+    path = os.fspath(given) if isinstance(given, str | os.PathLike) else _SEATS_LEFT
+    if not isinstance(given, str | os.PathLike):
+        reader.frames[path] = seats_frame(given)
+        if reader.frames[path] is None:
+            raise InputError("capacity must name its agents, as in {'north': 3}. Give a dict, a Series or a table.")
+    group = keys.get("group") or (group if keys.get("by_group") else None)
+    is_table = isinstance(given, str | os.PathLike | pd.DataFrame)
+    may_lack_group = not is_table or keys.get("by_group")
+    if group and may_lack_group and Reader(frames=reader.frames).read(File(path=path), "capacity").find(group) is None:
+        raise InputError(f"The study has quotas, so {path} needs the seats left by group. Add a column {group!r}.")
+    if not is_table:
+        if lost := [f"capacity.{key}" for key in ("minimum", "from") if key in keys]:
+            reader.notices.record("plain_seats_lose_rules", keys=lost)
+        return {"path": path}
+    keys = {key: value for key, value in keys.items() if key not in _MAKE_PAST_SEATS | {"sheet"}}
+    return keys | {"path": path, "group": group}
+
+
+def _pool_of(source: StudyFile, cohort: str, reader: Reader) -> StudyPool:
+    """How the backtest makes this cohort's pool."""
+    if source.keys.get("sweep"):
+        raise InputError(
+            f"{source.where('sweep')}: live use has one scenario. Give each swept key a value, as with --set."
         )
-    return assigner, study, said
+    study = source.validated(Study, source.keys)
+    if not (study.history and study.cohorts.cut):
+        return StudyPool(study, cohort)
+    if study.items.path and not _can_find(study.items.path, reader):
+        reader.notices.record("study_items_not_found", file=study.items.path)
+        return StudyPool(study, cohort)
+    form = ItemsFile.model_validate(study.items.model_dump(exclude_none=True, exclude=_FOR_BACKTESTS))
+    return StudyPool(study, cohort, form)
 
 
-def _setting(study: Study, source: StudyFile) -> tuple[Mechanism, list[str]]:
-    """The study's only usable setting, or else its only one of `min_risk`."""
-    settings = settings_of(study, source, Reader(), True)
-    usable = [one for one in settings if one.online and one.label not in ("greedy", "random", "mirror_descent")]
-    chosen = [one for one in usable if len(usable) == 1 or one.label == MinRisk.name]
+def _can_find(pattern: str, reader: Reader) -> bool:
+    try:
+        return pattern in reader.frames or files.exists(reader.paths(pattern)[0])
+    except InputError:
+        return False
+
+
+def _with_mechanism(source: StudyFile, given: Any) -> StudyFile:
+    """The study with this mechanism alone. A bare name keeps the settings that the study gives it."""
+    if given is None:
+        return source
+    entry = source.objects.plain_keys({"mechanisms": [given]})["mechanisms"][0]
+    own = [one if isinstance(one, Mapping) else {"name": one} for one in as_list(source.keys.get("mechanisms")) or []]
+    named = [one for one in own if str(one.get("name")).strip().lower() == str(entry).strip().lower()]
+    lines = {key: line for key, line in source.lines.items() if not key.startswith("mechanisms")}
+    return replace(source, keys=source.keys | {"mechanisms": named or [entry]}, lines=lines)
+
+
+def _setting(study: Study, source: StudyFile, was_chosen: bool, reader: Reader) -> Mechanism:
+    """The setting that was chosen; or else the study's only usable one, or its only one of `min_risk`."""
+    if was_chosen:
+        entries = study.mechanisms or []
+        usable = chosen = [one for entry in entries for one in expand(entry, source, reader, "mechanisms", live=True)]
+    else:
+        settings = settings_of(study, source, reader, has_placements=True, live=True)
+        usable = [one for one in settings if one.online and one.label not in ("greedy", "random")]
+        usable = [one for one in usable if one.label != "mirror_descent"] or usable
+        chosen = [one for one in usable if len(usable) == 1 or one.label == MinRisk.name]
     if len(chosen) != 1:
-        names = listed(f"{one.label} {one.params}" for one in usable) or "none that keeps no state"
+        names = listed(f"{one.label} {one.params}" for one in usable) or "none but the yardsticks"
         raise InputError(
             f"{source.where('mechanisms')}: live use needs one setting, and the study has {names}. Choose one, as in "
-            "--set 'mechanisms=[{name: min_risk, draws: 100}]'."
+            "--mechanism '{name: min_risk, draws: 100}', or in Python with `mechanism`."
         )
-    said = [f"Of the study's settings, this is {chosen[0].label} {chosen[0].params}."] * (
-        len(study.mechanisms or PAPER_TABLE) > 1 or len(usable) > 1
-    )
-    if isinstance(chosen[0], MinRisk) and chosen[0].reuse_draws:
-        return chosen[0].model_copy(update={"reuse_draws": False}), [*said, "Draws are made afresh, not reused."]
-    return chosen[0], said
+    mechanism = chosen[0]
+    if was_chosen or len(study.mechanisms or PAPER_TABLE) > 1 or len(usable) > 1:
+        reader.notices.record("setting_in_use", mechanism=mechanism.label, params=mechanism.params)
+    if getattr(mechanism, "reuse_draws", False):
+        reader.notices.record("draws_not_reused")
+        mechanism = mechanism.model_copy(update={"reuse_draws": False})
+    check_usable_live(mechanism)
+    return mechanism

@@ -2,9 +2,10 @@
 
 import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pandas as pd
 from dynassign.api.arrays import as_costs, as_seats
 from dynassign.api.frames import seats_frame
 from dynassign.api.live_pool import StudyPool
-from dynassign.errors import InputError, listed
+from dynassign.errors import InputError
 from dynassign.inputs.history import inheriting, on_one_scale, read_history
 from dynassign.inputs.items import Items, read_items
 from dynassign.inputs.reader.frames import marked_as_array
@@ -21,14 +22,29 @@ from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import Capacity, ItemsFile
 from dynassign.inputs.study_file import StudyFile, set_key
+from dynassign.notices import Notices
 from dynassign.solver.draws import Pool
 
 _SECTIONS = ("items", "history", "capacity")
 
 
 class LiveTables:
-    def __init__(self, history: Any, capacity: Any, columns: Mapping[str, Any], sign: float) -> None:
-        """`columns` holds keys of `items`, and dotted keys of any of the three tables."""
+    """Reads the seats, each batch of items, and the history that goes with them."""
+
+    def __init__(
+        self,
+        history: Any,
+        capacity: Any,
+        columns: Mapping[str, Any],
+        sign: float,
+        reader: Reader | None = None,
+        study_pool: StudyPool | None = None,
+        optional_columns: Collection[str] = (),
+    ) -> None:
+        """`columns` holds keys of `items`, and dotted keys of any of the three tables.
+
+        Without a `study_pool`, the pool is the whole history. The items need not have the `optional_columns`.
+        """
         keys: dict[str, Any] = {section: {"path": section} for section in _SECTIONS}
         for key, value in copy.deepcopy(dict(columns)).items():
             if value is not None:
@@ -43,11 +59,39 @@ class LiveTables:
                 f"{unusable[0]} is for backtests. "
                 "Remove it; the items of one call are one batch, and the seats are those that are left."
             )
-        self.reader, self._sign = Reader(), sign
+        self.reader = reader or Reader()
+        self._sign = sign
+        self._study_pool = study_pool
+        self._optional_columns = optional_columns
+        self._home = os.getcwd()
         self.seats = self.read_seats(capacity, list(history) if isinstance(history, pd.DataFrame) else None)
         self._history = self._history.model_copy(update={"path": self._source(history, "history")})
+        # The tables that the pool is made of, and the pool itself, by the order of the agents and the longest list.
         self._parts: dict[tuple, list[Items]] = {}
-        self.study_pool: StudyPool | None = None  # Without one, the pool is the whole history.
+        self._pools: dict[tuple, Pool] = {}
+
+    @property
+    def notices(self) -> Notices:
+        return self.reader.notices
+
+    def copy(self) -> Self:
+        """A copy to read with, so that nothing is left behind if what it reads is refused."""
+        other = copy.copy(self)
+        other.reader = Reader(self.reader.folder, dict(self.reader.frames), copy.deepcopy(self.notices))
+        window_is_open = self._study_pool is not None and self._study_pool.first_items is None
+        other._parts = {} if window_is_open else dict(self._parts)
+        other._pools = {} if window_is_open else dict(self._pools)
+        return other
+
+    def keep_pool_of(self, items: Items) -> None:
+        """A study's pool depends on when the cohort began, which the first items to be placed decide."""
+        if self._study_pool and self._study_pool.first_items is None:
+            self._study_pool = replace(self._study_pool, first_items=items)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A reader that has read a file holds a thread's result, which cannot be pickled."""
+        reader = Reader(self.reader.folder, self.reader.frames, self.notices)
+        return vars(self) | {"reader": reader}
 
     def read_seats(self, capacity: Any, names: list[Any] | None) -> SeatsFile:
         """`names` are the agents of a plain list of seats."""
@@ -64,30 +108,47 @@ class LiveTables:
 
     def read_items(self, given: Any) -> Items:
         form = self._form.model_copy(update={"path": self._source(given, "items")})
+        if self._optional_columns:
+            form = self._without_absent_columns(form)
         items = read_items(self.reader, form, self._sign, self.seats.agents)
         self.seats.check(items)
         longest = max(self._pool_parts(items), key=lambda part: part.longest_list)
         return on_one_scale(items, longest, self._sign, self.reader.notices)
 
-    def pool(self, items: Items) -> Pool:
+    def pool(self, items: Items, half_life: float | None) -> Pool:
         """The earlier items, with their agents in the order of these items'."""
-        return reduce(Pool.then, (part.pool() for part in self._pool_parts(items)))
+        key = (*items.agents, items.longest_list)
+        if key not in self._pools:
+            pool = reduce(Pool.then, (part.pool() for part in self._pool_parts(items)))
+            self._pools[key] = replace(pool, half_life=half_life)
+        return self._pools[key]
+
+    def _without_absent_columns(self, form: ItemsFile) -> ItemsFile:
+        table = Reader(frames=self.reader.frames).read(form.model_copy(update={"ignore": []}), "items")
+        absent = {name for name in self._optional_columns if table.find(name) is None}
+        changes: dict[str, Any] = {key: None for key in ("id", "arrival") if getattr(form, key) in absent}
+        return form.model_copy(update=changes | {"ignore": [name for name in form.ignore if name not in absent]})
 
     def _pool_parts(self, items: Items) -> list[Items]:
         key = (*items.agents, items.longest_list)
         if key not in self._parts:
-            if self.study_pool:
-                parts = self.study_pool.read(self.reader, self._history, items)
+            if self._study_pool:
+                parts = self._study_pool.read(self._history_reader(), self._history, items)
             else:
-                parts = [read_history(self.reader, self._history, items, self._sign, live=True)]
+                parts = [read_history(self._history_reader(), self._history, items, self._sign, live=True)]
             self._parts[key] = self._parts[*items.agents, min(part.longest_list for part in parts)] = parts
         return self._parts[key]
+
+    def _history_reader(self) -> Reader:
+        """The history is read only with the first items, and by then the working folder may be another."""
+        folder = "." if os.getcwd() == self._home else self._home
+        return Reader(folder, self.reader.frames, self.notices)
 
     @cached_property
     def _array_order(self) -> list[str]:
         """The agents of an item's values if those have no names: as the history has them, or else as the seats do."""
         agents = {name_key(name): name for name in self.seats.agents}
-        table = self.reader.read(inheriting(self._history, self._form), "history")
+        table = self._history_reader().read(inheriting(self._history, self._form), "history")
         theirs = [agents[key] for key in table.keys if key in agents]
         if theirs == [name for name in agents.values() if name in set(theirs)]:
             return self.seats.agents
@@ -96,7 +157,7 @@ class LiveTables:
                 "The values have no names, and the history and the seats have different agents in different orders. "
                 "Pass the values as a dict or a DataFrame."
             )
-        self.reader.notices.add(f"Values without names are in the order of the history's columns: {listed(theirs)}.")
+        self.notices.record("values_in_history_order", agents=theirs)
         return theirs
 
     def _source(self, given: Any, name: str) -> str:

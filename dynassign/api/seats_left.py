@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from dynassign import limits
+from dynassign.api.live_cohort import LiveCohort
 from dynassign.errors import InputError
 from dynassign.inputs.reader import files, text
 from dynassign.inputs.reader.read import Reader
@@ -25,28 +26,27 @@ from dynassign.storage.single_file import write_file
 Cell = tuple[int, int]  # Its row and its column in the file, from 0.
 
 
-def write_seats_left(
-    path: str, file: SeatsFile, left: SeatSchedule, since: int, form: Capacity, keep_names: bool
-) -> list[str]:
-    """Write `left`, which is the schedule of `file` less what has been taken, and return what to tell the user.
+def write_seats_left(path: str, cohort: LiveCohort, form: Capacity, keep_names: bool) -> None:
+    """Write the cohort's table of seats, less what has been taken.
 
     A file of seats that is already at `path` has only its numbers changed. Where that cannot be done, it is copied
-    before it is replaced. A new file leaves out what held only before the day `since`. It calls its first columns
-    `agent` and `seats`, or with `keep_names` what the `form` calls them.
+    before it is replaced. A new file leaves out the revisions that are past. It calls its first columns `agent` and
+    `seats`, or with `keep_names` what the `form` calls them.
     """
-    said = [f"Wrote the seats left after the chosen placements to {path}."]
-    content = _new_file(
-        file, left, since, form if keep_names else form.model_copy(update={"agent": None, "seats": None})
-    )
+    file, notices, state = cohort.tables.seats, cohort.tables.notices, cohort.state
+    left = cohort.schedule.less(state.ledger.taken[:, [state.agents.index(name) for name in file.agents]])
+    since = int(left.starts[left.starts < state.ledger.next_revision][-1])
+    names = form if keep_names else form.model_copy(update={"agent": None, "seats": None})
+    content = _new_file(file, left, since, names)
     if files.exists(path) and (old := bytes(files.read_bytes(path))):
         if (edited := _edited(old, file, left, form)) is not None:
             content = edited
         elif old.splitlines()[0] != content.splitlines()[0]:
-            names = (f"{path}.{number}.bak" for number in itertools.count(1))
-            write_file(copy := next(name for name in names if not files.exists(name)), old)
-            said.append(f"The layout that {path} had could not be kept, so its earlier content is now in {copy}.")
+            copies = (f"{path}.{number}.bak" for number in itertools.count(1))
+            write_file(copy := next(name for name in copies if not files.exists(name)), old)
+            notices.record("seats_file_copied", file=path, copy=copy)
     write_file(path, content)
-    return said
+    notices.record("seats_written", file=path)
 
 
 def _new_file(file: SeatsFile, left: SeatSchedule, since: int, form: Capacity) -> bytes:
@@ -76,7 +76,7 @@ def _edited(old: bytes, file: SeatsFile, left: SeatSchedule, form: Capacity) -> 
     with contextlib.suppress(InputError, UnicodeError, csv.Error):
         theirs = _read(old, form)
         delimiter = theirs.table.delimiter
-        if delimiter is None or not _same_names(theirs, file):
+        if delimiter is None or not _same_names(theirs, file) or not _holds_seats(theirs, file):
             return None
         encoding = text.encoding_of(old, form.encoding)
         records = list(_records(old.decode(encoding), delimiter))
@@ -102,6 +102,12 @@ def _read(content: bytes, form: Capacity) -> SeatsFile:
 
 def _same_names(one: SeatsFile, other: SeatsFile) -> bool:
     return not one.by and one.written.keys() == other.written.keys() and list(one.groups) == list(other.groups)
+
+
+def _holds_seats(theirs: SeatsFile, file: SeatsFile) -> bool:
+    """Whether its numbers are seats, and not the agents' budgets or the like. Any lone column can be read as seats."""
+    heading = theirs.table.keys[theirs.seats_column]
+    return heading in ("seats", file.table.keys[file.seats_column])
 
 
 def _holds(written: SeatsFile, file: SeatsFile, left: SeatSchedule) -> bool:

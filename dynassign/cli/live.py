@@ -1,6 +1,5 @@
 """The command for live use."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,7 +11,8 @@ from dynassign.errors import InputError, suggest
 if TYPE_CHECKING:
     import pandas as pd
 
-    from dynassign.api.assigner import Assigner
+    from dynassign.api.live_cohort import LiveCohort
+    from dynassign.api.live_setup import LiveSetup
     from dynassign.inputs.study import Study
 
 
@@ -25,6 +25,9 @@ def recommend(
     ] = None,
     study: Annotated[str | None, option("Take the rules and the setting from this study.", metavar="FILE")] = None,
     cohort: Annotated[str, option("The name that a backtest gives this cohort.", metavar="NAME")] = "all",
+    mechanism: Annotated[
+        str | None, option("A name, or a setting such as '{name: min_risk, draws: 100}'.", metavar="NAME")
+    ] = None,
     maximize: options.Maximize = False,
     minimize: options.Minimize = False,
     place: Annotated[list[str] | None, option("Override a first choice. Repeatable.", metavar="ITEM=AGENT")] = None,
@@ -74,65 +77,76 @@ def recommend(
     changes = options.as_settings(keys)
     import pandas as pd
 
+    from dynassign.api.seats_left import write_seats_left
     from dynassign.cli.terminal import print_figures, say
     from dynassign.storage.single_file import check_destination
 
     with options.without_a_study():
-        assigner, rules, said = _assigner(study, cohort, items, history, capacity, sheet, [*changes, *(settings or [])])
+        live, rules = _live_cohort(study, cohort, mechanism, history, capacity, [*changes, *(settings or [])])
         if to_come is None and not (study and rules.horizon == "capacity"):
             raise InputError("Give --to-come: how many items will follow these, or `capacity` to guess.")
         if write_seats:
             tables = [rules.history, rules.items.allowed]
             check_destination(write_seats, (".csv",), [items, *(table.path for table in tables if table)])
-        first = assigner.recommend(items, to_come=int(str(to_come)) if str(to_come).isdecimal() else None)
-    ranking = pd.concat(_place_all(assigner, first, place or []), ignore_index=True)
-    for line in [*said, *assigner.notices]:
+        first = live.recommend(items, int(str(to_come)) if str(to_come).isdecimal() else None)
+    ranking = pd.concat(_place_all(live, first, place or []), ignore_index=True)
+    said = live.tables.notices.lines()
+    for line in said:
         say(line)
     shown = ranking[(ranking["rank"] <= (top or len(ranking))) | ranking.chosen]
     if form is Format.table:
         shown = shown.assign(agent=shown.agent.fillna("(unplaced)"), chosen=shown.chosen.map({True: "<", False: ""}))
     print_figures(shown, form, "Item " + shown.item)
     if write_seats:
-        for line in assigner._write_seats(write_seats, rules.capacity, keep_names=bool(study)):
+        write_seats_left(write_seats, live, rules.capacity, keep_names=bool(study))
+        for line in live.tables.notices.lines()[len(said) :]:
             say(line)
 
 
-def _assigner(
-    path: str | None,
-    cohort: str,
-    items: str,
-    history: str | None,
-    capacity: str | None,
-    sheet: str | None,
-    changes: list[str],
-) -> "tuple[Assigner, Study, list[str]]":
-    """The flags make a study of the new items, or change that at `path`."""
-    from dynassign.api.live_study import assigner_of, live_keys, pool_of
+def _live_cohort(
+    path: str | None, cohort: str, mechanism: str | None, history: str | None, capacity: str | None, changes: list[str]
+) -> "tuple[LiveCohort, Study]":
+    """The flags change the study at `path`, or make one."""
+    from dynassign.api.live_cohort import LiveCohort
+    from dynassign.api.live_study import LiveChoices, setup_of
+    from dynassign.inputs import study_yaml
     from dynassign.inputs.study_file import read_study
 
+    setting = mechanism and study_yaml.parse(mechanism, "--mechanism")[0]
     if path:
-        source = read_study(path)
-        # The sheet of today's items says nothing of the study's own.
-        changed = source.moved(".").with_settings([one for one in changes if not one.startswith("items.sheet=")])
-        keys, said = live_keys(changed, items, history, capacity, sheet)
-        pool, about_pool = pool_of(changed, cohort)
-        said += about_pool
-        source = replace(source, keys=keys)
+        setup, study = setup_of(read_study(path), LiveChoices(capacity, history, setting, cohort, changes))
     elif history and capacity:
-        keys = {"items": items, "history": history, "capacity": capacity, "mechanisms": ["min_risk"]}
-        pool, said = None, []
-        source = read_study(keys, name="The options")
+        keys = {"items": "items", "history": history, "capacity": capacity, "mechanisms": ["min_risk"]}
+        choices = LiveChoices(mechanism=setting, cohort=cohort, changes=changes)
+        setup, study = setup_of(read_study(keys, name="The options"), choices, backtested=False)
     else:
         raise InputError("Give --history and --capacity, or a --study that has them.")
-    assigner, study, more = assigner_of(source.with_settings(changes), source.folder, cohort, pool)
-    return assigner, study, said + more
+    _check_needs_no_memory(setup)
+    return LiveCohort(setup, None), study
 
 
-def _place_all(assigner: "Assigner", ranking: "pd.DataFrame", overrides: list[str]) -> "list[pd.DataFrame]":
+def _check_needs_no_memory(setup: "LiveSetup") -> None:
+    mechanism = setup.mechanism
+    if mechanism.label in ("random", "mirror_descent"):
+        raise InputError(
+            f"`{mechanism.label}` depends on the earlier placements, and this command remembers none. "
+            "Choose another with --mechanism, or use `Assigner` in Python."
+        )
+    needs_memory = {
+        mechanism.label: getattr(mechanism, "is_object", False),
+        "floor": mechanism.holds_floors,
+        "balance": getattr(mechanism, "balance", 0),
+        "pool.grow": setup.rules.grow,
+        "expected_fill": setup.rules.expected_fill != 1,
+    }
+    if keys := [key for key, is_used in needs_memory.items() if is_used]:
+        setup.tables.notices.record("command_keeps_no_state", keys=keys)
+
+
+def _place_all(live: "LiveCohort", ranking: "pd.DataFrame", overrides: list[str]) -> "list[pd.DataFrame]":
     """Commit each item to its first choice or its override. Returns each one's ranking at its turn."""
     import pandas as pd
 
-    from dynassign.cli.terminal import say
     from dynassign.inputs.reader.table import name_key
 
     items, chosen = list(ranking.item.unique()), {}
@@ -145,13 +159,13 @@ def _place_all(assigner: "Assigner", ranking: "pd.DataFrame", overrides: list[st
     for item in items:
         own = ranking[ranking.item == item]
         agent = chosen.get(item, own.agent.iloc[0]) or None
-        assigner.commit(agent)
+        live.commit(agent, None)
         own = own.assign(chosen=[name_key(name or "") == name_key(agent or "") for name in own.agent])
         if not own.chosen.any():
-            say(f"--place {item}={agent or ''} is taken, although it is not among the choices that were ranked.")
+            live.tables.notices.record("override_not_ranked", item=item, agent=agent or "")
             extra = pd.DataFrame({"item": [item], "rank": len(own) + 1, "agent": [agent], "chosen": True})
             own = pd.concat([own, extra])
         rankings.append(own)
         if item in chosen and item != items[-1]:
-            ranking = assigner.recommend()
+            ranking = live.recommend(None, None)
     return rankings

@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import math
+from collections import Counter
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -11,18 +12,21 @@ from dynassign.errors import InputError, suggest
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import Study, as_list
 from dynassign.inputs.study_file import StudyFile
-from dynassign.mechanisms.custom import custom_of, find_function
+from dynassign.mechanisms import user_code
+from dynassign.mechanisms.custom import Custom, custom_of
 from dynassign.mechanisms.protocol import Mechanism
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
 
 _REFERENCES = ("optimal", "greedy", "actual")
 
 
-def settings_of(study: Study, source: StudyFile, reader: Reader, has_placements: bool) -> list[Mechanism]:
+def settings_of(
+    study: Study, source: StudyFile, reader: Reader, has_placements: bool, live: bool = False
+) -> list[Mechanism]:
     """`optimal`, `greedy` and `actual` come first, and then the study's own, each once."""
     listed: dict[str, Mechanism] = {}
     for index, entry in enumerate(PAPER_TABLE if study.mechanisms is None else study.mechanisms):
-        for mechanism in _expand(entry, source, reader, f"mechanisms.{index}"):
+        for mechanism in expand(entry, source, reader, f"mechanisms.{index}", live):
             _check(mechanism, study, source.where(f"mechanisms.{index}"), has_placements)
             listed.setdefault(mechanism.identity, mechanism)
     settings = []
@@ -31,26 +35,44 @@ def settings_of(study: Study, source: StudyFile, reader: Reader, has_placements:
         if len(given) > 1:
             raise InputError(f"{source.where('mechanisms')}: {name} is the yardstick, so give it one setting.")
         settings.append(given[0] if given else MECHANISMS[name]())
-    return settings + [mechanism for mechanism in listed.values() if mechanism.label not in _REFERENCES]
+    return settings + _told_apart([mechanism for mechanism in listed.values() if mechanism.label not in _REFERENCES])
 
 
-def _expand(entry: dict[str, Any], source: StudyFile, reader: Reader, key: str) -> list[Mechanism]:
+def _told_apart(settings: list[Mechanism]) -> list[Mechanism]:
+    """Two of a user's objects may differ in nothing that the tables show. The later ones then get a number."""
+    seen: Counter[tuple[str, str]] = Counter()
+    distinct = []
+    for mechanism in settings:
+        seen[mechanism.label, mechanism.params] += 1
+        number = seen[mechanism.label, mechanism.params]
+        if number > 1 and isinstance(mechanism, Custom):
+            mechanism = mechanism.model_copy(update={"path": f"{mechanism.label} #{number}"})
+        distinct.append(mechanism)
+    return distinct
+
+
+def expand(entry: dict[str, Any], source: StudyFile, reader: Reader, key: str, live: bool) -> list[Mechanism]:
+    """The settings of one entry of `mechanisms`, which stands under `key`."""
     keys = dict(entry)
     name = keys.pop("name", None)
     if not isinstance(name, str):
         raise InputError(f"{source.where(key)}: each mechanism needs a name, as in {{name: min_risk}}.")
     if rule := MECHANISMS.get(name.strip().lower()):
         return [source.validated(rule, setting, key) for setting in _combinations(keys, source.where(key))]
-    if ":" not in name and "." not in name:
+    if ":" not in name and "." not in name and name not in source.objects.mechanisms:
         raise InputError(
             f"{source.where(key)}: no mechanism is called {name!r}. "
             f"{suggest(name, MECHANISMS)} Name one of your own as module:function."
         )
     try:
-        module, function = find_function(name, Path(source.folder).absolute())
-        is_setting = "depends_on" in inspect.signature(function).parameters
+        if name in source.objects.mechanisms:
+            module, code = None, source.objects.mechanisms[name]
+            name = name.partition(" #")[0]
+        else:
+            module, code = user_code.find(name, Path(source.folder).absolute())
+        is_setting = callable(code) and "depends_on" in inspect.signature(code).parameters
         files = {} if is_setting else _files(as_list(keys.pop("depends_on", None)) or [], reader)
-        return [custom_of(name, module, function, setting, files) for setting in _combinations(keys, name)]
+        return [custom_of(name, code, setting, files, module, live) for setting in _combinations(keys, name)]
     except InputError as error:
         raise InputError(f"{source.where(key)}: {error}") from None
 

@@ -1,32 +1,57 @@
-"""A user's own rule: a function that a study names as `module:function`."""
+"""A user's own mechanism: a function, or an object with `choose` and perhaps `observe`."""
 
 import contextlib
+import copy
 import hashlib
-import importlib.util
 import inspect
 import json
 import operator
-import sys
+import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType, ModuleType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-import cloudpickle
 import numpy as np
 
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError, suggest
+from dynassign.errors import InputError, RunError
+from dynassign.mechanisms import pickling
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement, UnitSize
+from dynassign.mechanisms.user_code import describe_failure, is_function, name_of, settings_in
 from dynassign.solver.draws import key_of
 
 
 @dataclass(frozen=True)
 class Arrival:
-    """What the function is shown. Lower costs are better: scores come negated."""
+    """The arriving item, as a mechanism of your own is shown it. Lower costs are better: scores come negated.
 
-    costs: Floats  # inf where the item is not allowed or does not fit.
+    Attributes
+    ----------
+    costs
+        The item's cost at each agent. It is infinite where the item is not allowed or does not fit.
+    size
+        The seats that the item takes.
+    seats
+        The seats that each agent has left.
+    pool
+        The costs of earlier items, a row for each.
+    to_come
+        How many items will follow this one.
+    position
+        How many items came before it.
+    agents
+        The agents' names, in the order of `costs`.
+    rng
+        A NumPy generator. With any other randomness, results will not repeat.
+    files
+        The content of each file in `depends_on`, by its name.
+    group
+        Under quotas, the item's group in lower case; `seats`, `pool` and `to_come` are then that group's. Otherwise None.
+    """
+
+    costs: Floats
     size: int
     seats: Ints
     pool: Floats
@@ -34,40 +59,131 @@ class Arrival:
     position: int
     agents: tuple[str, ...]
     rng: np.random.Generator
-    files: Mapping[str, bytes]  # The content of each file in `depends_on`, by its name.
+    files: Mapping[str, bytes]
+    group: str | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A mechanism may keep an arrival, and is then copied with it. The read-only `files` cannot be pickled."""
+        return Arrival, tuple((vars(self) | {"files": dict(self.files)}).values())
+
+
+class UserCodeError(RunError):
+    """A user's own mechanism failed. The message's first line says how, and the others are its traceback."""
+
+
+class _Running:
+    """One cohort's copy of the user's function or object."""
+
+    def __init__(self, code: Any) -> None:
+        self.code = code
+        self.arrival: Arrival | None = None  # The one that it was last asked about.
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An object comes back as one of the user's own class where that can be found, and else with a copy of it."""
+        by_class_name = None
+        if not is_function(self.code):
+            with contextlib.suppress(Exception):
+                by_class_name = pickle.dumps(self.code)
+        return _unpickle, (by_class_name, pickling.dumps(self.code))
+
+
+def _unpickle(by_class_name: bytes | None, with_code: bytes) -> _Running:
+    with contextlib.suppress(ImportError, AttributeError):
+        if by_class_name:
+            return _Running(pickle.loads(by_class_name))
+    return _Running(pickle.loads(with_code))
 
 
 class Custom(Mechanism):
-    """The function travels as bytes, so workers need no copy of the user's file."""
+    """Runs a user's function or object. It travels as bytes, so workers need no copy of the user's file."""
 
     random: ClassVar[bool] = True
     stepwise: ClassVar[bool] = True
+    keeps_state: ClassVar[bool] = True
 
-    path: str
+    path: str  # Its label in the tables.
     source_hash: str
     pickled: bytes
-    settings: dict[str, Any]
+    settings: dict[str, Any]  # As the tables show them.
+    arguments: dict[str, Any]  # Those of the settings that each call is given.
     files: dict[str, bytes]
+    is_object: bool
 
-    _function: Callable[..., Any] | None = None
+    _running: _Running | None = None
+
+    @property
+    def code(self) -> Any:
+        """The user's function, or the object with what it has learnt."""
+        return self._started().code
 
     def place(self, batch: Batch) -> Placement:
-        costs = batch.ledger.open_costs(batch.items.costs[0], batch.items.sizes[0])
-        if costs.min() == np.inf:
+        running = self._started()
+        running.arrival = arrival = self._arrival(batch)
+        if arrival is None:
             return Placement(np.array([UNPLACED]))
-        self._function = function = self._function or cloudpickle.loads(self.pickled)
-        pool = batch.forecast.pool.costs.view()
-        pool.flags.writeable = False
-        rng = np.random.default_rng(key_of(batch.forecast.stream, "custom", batch.position))
+        agent = _call(getattr(running.code, "choose", running.code), arrival, **self.arguments)
+        try:
+            return Placement(np.array([UNPLACED if agent is None else operator.index(agent)]))
+        except TypeError:
+            raise UserCodeError(
+                f"it returned {agent!r:.60}. Return an agent's number, such as arrival.agents.index(name), or None."
+            ) from None
+
+    def observe(self, batch: Batch, agents: Ints) -> None:
+        running = self._started()
+        if running.arrival is not None and hasattr(running.code, "observe"):
+            _call(running.code.observe, running.arrival, None if agents[0] == UNPLACED else int(agents[0]))
+
+    def catch_up(self, batch: Batch, agents: Ints) -> None:
+        """The user's `choose` may learn too, so it is called as in a backtest."""
+        running = self._started()
+        before = _copy(running.code)
+        try:
+            self.place(batch)
+            self.observe(batch, agents)
+        except BaseException:
+            running.code = before
+            raise
+
+    def fresh(self) -> Self:
+        return self._with(self._running and _copy(self._running.code))
+
+    def scratch_copy(self) -> Self:
+        return self._with(self._running and pickling.separate_copy(self._running.code))
+
+    def _with(self, code: Any) -> Self:
+        other = self.model_copy()
+        other._running = None if code is None else _Running(code)
+        return other
+
+    def _started(self) -> _Running:
+        running = self._running
+        if running is None:
+            running = self._running = _Running(pickle.loads(self.pickled))
+        return running
+
+    def _arrival(self, batch: Batch) -> Arrival | None:
+        """None if no agent is open, since there is then nothing to choose."""
         size = int(batch.items.sizes[0])
-        seats = batch.ledger.left
+        costs = batch.ledger.open_costs(batch.items.costs[0], size)
+        if costs.min() == np.inf:
+            return None
+        forecast = batch.forecast
+        pool = forecast.pool.costs.view()
+        pool.flags.writeable = False
+        rng = np.random.default_rng(key_of(forecast.stream, "custom", batch.position))
         files = MappingProxyType(self.files)
-        arrival = Arrival(costs, size, seats, pool, batch.forecast.to_come, batch.position, batch.agents, rng, files)
-        agent = function(arrival, **self.settings)
-        return Placement(np.array([UNPLACED if agent is None else operator.index(agent)]))
+        seats = batch.ledger.left
+        return Arrival(
+            costs, size, seats, pool, forecast.to_come, batch.position, batch.agents, rng, files, batch.group
+        )
 
     def seconds(self, shape: UnitSize) -> float:
         return 5e-4 * shape.items
+
+    @property
+    def one_for_each_quota(self) -> bool:
+        return not self.is_object
 
     @property
     def label(self) -> str:
@@ -82,52 +198,64 @@ class Custom(Mechanism):
         return json.dumps([self.path, self.source_hash, self.params])
 
 
-def find_function(path: str, folder: Path) -> tuple[ModuleType, Callable[..., Any]]:
-    """Import the function from beside the study, from the working folder, or from what is installed."""
-    module_name, _, function_name = path.rpartition(":" if ":" in path else ".")
-    module = _import(module_name, folder)
-    function = getattr(module, function_name, None)
-    if not inspect.isfunction(function):
-        functions = [name for name, _ in inspect.getmembers(module, inspect.isfunction)]
-        raise InputError(f"{module_name} has no function {function_name!r}. {suggest(function_name, functions)}")
-    return module, function
+def _copy(code: Any) -> Any:
+    return pickling.separate_copy(code) if is_function(code) else copy.deepcopy(code)
+
+
+def _call(function: Callable[..., Any], /, *arguments: Any, **settings: Any) -> Any:
+    try:
+        return function(*arguments, **settings)
+    except (Exception, SystemExit) as error:
+        raise UserCodeError(describe_failure(error)) from error
 
 
 def custom_of(
-    path: str, module: ModuleType, function: Callable[..., Any], settings: dict[str, Any], files: dict[str, bytes]
+    label: str,
+    code: Any,
+    settings: dict[str, Any],
+    files: dict[str, bytes],
+    module: ModuleType | None = None,
+    live: bool = False,
 ) -> Custom:
+    """A class is built with the settings, and a function is called with them.
+
+    `module` is where a study named it. In `live` use, the cohort's copy of an object is of the user's very class.
+    """
+    arguments = settings
+    if inspect.isclass(code):
+        code, arguments = _built(label, code, settings), {}
     try:
-        inspect.signature(function).bind(None, **settings)
+        inspect.signature(getattr(code, "choose", code)).bind(None, **arguments)
     except TypeError as error:
-        raise InputError(f"{path} cannot be called with an arrival and these settings: {error}.") from None
-    cloudpickle.register_pickle_by_value(module)
-    try:
-        pickled = cloudpickle.dumps(function)
-    finally:
-        cloudpickle.unregister_pickle_by_value(module)
-    # Code typed into a notebook has no file, and is known by its compiled form.
-    source = Path(module.__file__).read_bytes() if getattr(module, "__file__", None) else pickled  # type: ignore[arg-type]
-    digest = hashlib.sha256(source)
+        raise InputError(f"{label} cannot be called with an arrival and these settings: {error}.") from None
+    pickled = pickling.pickled(code)
+    file = getattr(module, "__file__", None)
+    # A module that was just imported is known by its source. Other code may have changed since its file was read.
+    known_by_file = module and file and module.__name__ != "__main__" and not pickled.uses_helpers
+    digest = hashlib.sha256(Path(str(file)).read_bytes() if known_by_file else pickled.fingerprint.encode())
     for name, content in sorted(files.items()):
         digest.update(name.encode() + hashlib.sha256(content).digest())
-    return Custom(path=path, source_hash=digest.hexdigest(), pickled=pickled, settings=settings, files=files)
+    custom = Custom(
+        path=label,
+        source_hash=digest.hexdigest(),
+        pickled=pickled.content,
+        settings=settings if module else settings_in(code) | settings,
+        arguments=arguments,
+        files=files,
+        is_object=not is_function(code),
+    )
+    return custom._with(code) if live else custom
 
 
-def _import(name: str, folder: Path) -> ModuleType:
-    folders = [str(folder), str(Path.cwd())]
-    sys.path[:0] = folders
+def _built(label: str, kind: type, settings: dict[str, Any]) -> Any:
     try:
-        importlib.invalidate_caches()
-        files = [Path(place, *name.split(".")).with_suffix(".py") for place in folders if name != "__main__"]
-        for file in filter(Path.is_file, files):  # It may have been edited, or be another study's namesake.
-            sys.modules.pop(name, None)
-            with contextlib.suppress(OSError):  # Python misses an edit that keeps the file's size and its second.
-                Path(importlib.util.cache_from_source(str(file))).unlink()
-        return importlib.import_module(name)
-    except Exception as error:  # The user's module can raise anything.
-        raise InputError(
-            f"{name!r} cannot be imported ({type(error).__name__}: {error}). "
-            "Put its .py file beside the study, or install it."
-        ) from None
-    finally:
-        del sys.path[: len(folders)]
+        inspect.signature(kind).bind(**settings)
+    except TypeError as error:
+        raise InputError(f"{label} cannot be built with these settings: {error}.") from None
+    try:
+        built = kind(**settings)
+    except Exception as error:  # The user's class can raise anything.
+        raise InputError(f"{label} cannot be built: {describe_failure(error)}") from error
+    if not (hasattr(built, "choose") or callable(built)):
+        raise InputError(f"{name_of(kind)} has no method `choose`. Add one that takes an arrival.")
+    return built

@@ -8,7 +8,7 @@ from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Number, Pl
 from dynassign.mechanisms.ranking import decline_above
 from dynassign.seats.ledger import is_open
 from dynassign.solver.cells import empty
-from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, entry
+from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, entry, inner
 
 
 class MirrorDescent(Mechanism):
@@ -19,19 +19,41 @@ class MirrorDescent(Mechanism):
     """
 
     name: ClassVar[str] = "mirror_descent"
+    keeps_state: ClassVar[bool] = True
 
     step: Annotated[Number, Field(ge=0)] = 1.0
 
-    _prices: Floats | None = None
-    _horizon: int = 0
+    _learnt: tuple[Floats, int] | None = None  # The prices, and n as it was known at the first arrival.
 
     def place(self, batch: Batch) -> Placement:
-        if self._prices is None:
-            self._prices = np.zeros(len(batch.ledger.totals))
-            self._horizon = len(batch.items) + batch.forecast.to_come
-        rate, shares = self.step / self._horizon**0.5, batch.ledger.totals / self._horizon
+        prices, horizon = self._start(batch)
         items, seats = batch.items, batch.ledger.room.copy()
-        return Placement(_place(items.costs, items.sizes, decline_above(batch), seats, self._prices, shares, rate))
+        shares, rate = batch.ledger.totals / horizon, self.step / horizon**0.5
+        return Placement(_place(items.costs, items.sizes, decline_above(batch), seats, prices, shares, rate))
+
+    def observe(self, batch: Batch, agents: Ints) -> None:
+        prices, horizon = self._start(batch)
+        _follow(agents, batch.items.sizes, prices, batch.ledger.totals / horizon, self.step / horizon**0.5)
+        self._learnt = prices, horizon
+
+    def _start(self, batch: Batch) -> tuple[Floats, int]:
+        """A copy of the prices before this batch, and n."""
+        if (learnt := self._learnt) is None:
+            return np.zeros(len(batch.ledger.totals)), len(batch.items) + batch.forecast.to_come
+        return learnt[0].copy(), learnt[1]
+
+
+@inner
+def _move_prices(chosen: int, size: int, prices: Floats, shares: Floats, rate: float) -> None:
+    for agent in range(len(prices)):
+        used = size if agent == chosen else 0
+        prices[agent] = max(prices[agent] + rate * (used - shares[agent]), 0.0)
+
+
+@entry(INTS, INTS, FLOATS, FLOATS, FLOAT)
+def _follow(agents: Ints, sizes: Ints, prices: Floats, shares: Floats, rate: float) -> None:
+    for item in range(len(agents)):
+        _move_prices(agents[item], sizes[item], prices, shares, rate)
 
 
 @entry(FLOAT_ROWS, INTS, FLOATS, INTS, FLOATS, FLOATS, FLOAT)
@@ -47,8 +69,7 @@ def _place(
             if is_open(cost, sizes[item], seats[agent], np.inf) and (charged, cost) < (least, cheapest):
                 best, least, cheapest = agent, charged, cost
         agents[item] = best
-        for agent in range(len(seats)):
-            used = sizes[item] if agent == best else 0
-            seats[agent] -= used
-            prices[agent] = max(prices[agent] + rate * (used - shares[agent]), 0.0)
+        if best != UNPLACED:
+            seats[best] -= sizes[item]
+        _move_prices(best, sizes[item], prices, shares, rate)
     return agents

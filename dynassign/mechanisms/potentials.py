@@ -2,6 +2,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from dynassign.errors import InputError
 from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.protocol import UNPLACED, Batch, DrawCount, Placement, SimulatingMechanism, UnitSize
 from dynassign.solver.draws import Pool
@@ -11,6 +12,10 @@ from dynassign.solver.program import Program
 from dynassign.solver.totals import Totals, solve_draws
 
 _NODES = 5_000
+_TOO_FEW_SEATS = (
+    "The allowed agents have too few seats for these items and those to come. "
+    "Add seats, or give an unplaced_value so that items can be left out."
+)
 
 
 class Potentials(SimulatingMechanism):
@@ -29,14 +34,16 @@ class Potentials(SimulatingMechanism):
         totals = solve_draws(
             batch.forecast.pool, self.futures(batch), known, ledger.left, batch.unplaced, short=ledger.short
         )
-        assert isinstance(totals, Totals), "a study in which items can be stranded has an unplaced_value"
+        if not isinstance(totals, Totals):
+            raise InputError(_TOO_FEW_SEATS)
         charges = batch.items.sizes[:, None] * np.append(totals.prices, 0.0)
         if len(batch.items) > 1:
             # At its lowest price a full agent ties with the next best. Charging a hair less keeps its seats in use.
             answer = Program(
                 batch.choices + (1 - 1e-6) * charges, batch.items.sizes, batch.ledger.room, batch.items.may_decline
             ).solve(_NODES)
-            assert answer is not None
+            if answer is None:
+                raise InputError(_TOO_FEW_SEATS)
             return Placement(answer.agents)
         costs = batch.options(0, batch.ledger)
         low, high, _ = extent(batch.items.costs)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter
@@ -93,6 +93,7 @@ class Batch:
     unplaced: float | None
     position: int = 0  # Items placed so far.
     agents: tuple[str, ...] = ()
+    group: str | None = None  # Under quotas: the group of these items, which the seats and the forecast are for.
 
     def options(self, item: int, ledger: Ledger) -> Floats:
         """The item's cost for each agent and then for being left out; inf for what the rules exclude."""
@@ -144,7 +145,11 @@ class UnitSize:
 
 
 class Mechanism(BaseModel):
-    """A rule. Its fields are its settings. Each unit plays a fresh copy, which may keep private state."""
+    """A rule that places items. Its fields are its settings, and it must define `name` and `place`.
+
+    `place` only advises: it may be asked about items that never come. A rule that learns from the placements does so
+    in `observe`, and keeps what it learns in private attributes, which it replaces and never changes in place.
+    """
 
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
@@ -159,11 +164,34 @@ class Mechanism(BaseModel):
     uses_batches: ClassVar[bool] = False
     #: Whether `Forecast.to_come` must be right for each item, which rules that out.
     stepwise: ClassVar[bool] = False
+    #: Whether it learns in `observe`. Such a rule cannot also use batches.
+    keeps_state: ClassVar[bool] = False
     #: Settings that `params` shows only if the study gives them.
     optional: ClassVar[tuple[str, ...]] = ()
 
     def place(self, batch: Batch) -> Placement:
+        """Choose an agent for each item of the batch, or UNPLACED."""
         raise NotImplementedError
+
+    def observe(self, batch: Batch, agents: Ints) -> None:
+        """Learn where the items went that `place` was just asked about."""
+
+    def catch_up(self, batch: Batch, agents: Ints) -> None:
+        """Learn where an item went that only a copy of this rule was asked about. If that fails, learn nothing."""
+        self.observe(batch, agents)
+
+    def fresh(self) -> Self:
+        """The copy that plays one cohort."""
+        return self.model_copy()
+
+    def scratch_copy(self) -> Self:
+        """A copy with all that this one has learnt, to be asked and thrown away."""
+        return self.model_copy()
+
+    @property
+    def one_for_each_quota(self) -> bool:
+        """Whether each group's seats get a copy of their own."""
+        return True
 
     def seconds(self, shape: UnitSize) -> float:
         """A rough time for one unit on one core, for packing tasks and for estimates."""

@@ -4,11 +4,15 @@ After Freund, Lykouris, Paulson, Sturt and Weng, "Group Fairness in Dynamic Refu
 A group that is heading below its floor counts for more, by the dual price of that floor in a fluid program.
 """
 
+import copy
 from collections import defaultdict
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from dynassign.array_types import Floats, Ints
+from dynassign.mechanisms.protocol import Arrivals
 from dynassign.solver import highs
 from dynassign.solver.draws import Pool
 
@@ -30,17 +34,33 @@ def random_costs(costs: Floats, seats: Ints, unplaced: float | None, seated: Flo
 
 
 class Floors:
+    """How far each group is above its floor, and how much more it counts for if it is heading below."""
+
     def __init__(self) -> None:
         self._surplus: dict[str, float] = defaultdict(float)  # What each group has saved against the lottery so far.
         self._prices: dict[str, float] = {}
-        self._due, self._seated = 0, 1.0
+        self._due = 0  # The position at which to price again.
+        self._seated = 1.0  # The share of the items that a lottery would seat.
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        other._surplus = self._surplus.copy()
+        return other
 
     def record(self, costs: Floats, groups: np.ndarray, agents: Ints, seats: Ints, unplaced: float | None) -> None:
         paid = np.where(agents < 0, unplaced or 0.0, costs[np.arange(len(agents)), agents])
         for group, saved in zip(groups, random_costs(costs, seats, unplaced, self._seated) - paid, strict=True):
             self._surplus[group] += saved
 
-    def weighed(self, costs: Floats, groups: np.ndarray, unplaced: float | None) -> Floats:
+    def weigh(self, items: Arrivals, pool: Pool, unplaced: float | None) -> tuple[Arrivals, Pool]:
+        """The items and the pool as a mechanism should see them."""
+        assert items.groups is not None and pool.groups is not None
+        return (
+            replace(items, costs=self._weighed(items.costs, items.groups, unplaced)),
+            replace(pool, costs=self._weighed(pool.costs, pool.groups, unplaced)),
+        )
+
+    def _weighed(self, costs: Floats, groups: np.ndarray, unplaced: float | None) -> Floats:
         """Stretched about the cost of being left out, which thus stays one number for all."""
         for group, price in self._prices.items():
             costs = np.where((groups == group)[:, None], (1 + price) * costs - price * (unplaced or 0.0), costs)

@@ -1,4 +1,4 @@
-"""Playing one unit. The `Placer` is fed the arrivals in turn, and what it does is recorded."""
+"""Playing one unit. A cohort's arrivals are placed in turn, and the result is recorded."""
 
 import functools
 import math
@@ -14,7 +14,9 @@ from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
 from dynassign.mechanisms.protocol import UNPLACED, LossSummer, Placement
 from dynassign.mechanisms.references import Actual, Optimal
-from dynassign.playing.state import BrokenRuleError, Placer, stream_of
+from dynassign.playing.checks import BrokenRuleError
+from dynassign.playing.events import BatchArrived
+from dynassign.playing.state import CohortState, stream_of
 from dynassign.playing.units import Unit
 from dynassign.seats import queues
 from dynassign.solver.draws import Pool, key_of
@@ -123,17 +125,17 @@ def _hindsight(data: Dataset, optimal: Optimal, cohort: Cohort, members: Ints) -
     return replace(found, agents=found.agents[np.argsort(order)])
 
 
-def _steps(unit: Unit) -> list[int]:
-    mechanism = unit.mechanism
-    cohort = unit.cohort
-    count = len(unit.cohort.rows)
+def _step_ends(unit: Unit) -> list[int]:
+    """Where each step ends. A mechanism that ignores batches gets as many items at once as cannot matter to it."""
+    mechanism, cohort = unit.mechanism, unit.cohort
+    count = len(cohort.rows)
     if unit.visible.batches:
         return list(cohort.batch_ends.tolist())
-    one_by_one = mechanism.stepwise or (mechanism.needs_pool and cohort.rules.grow) or not cohort.schedule.plain
-    # The first item goes alone where the horizon is guessed, or the cohort's length would give the guess away.
-    return (
-        list(range(1, count + 1)) if one_by_one else sorted({1, count}) if cohort.rules.horizon != "known" else [count]
-    )
+    if mechanism.stepwise or (mechanism.needs_pool and cohort.rules.grow) or not cohort.schedule.plain:
+        return list(range(1, count + 1))
+    if cohort.rules.horizon != "known":  # The first item goes alone, or the cohort's length would be given away.
+        return sorted({1, count})
+    return [count]
 
 
 def _online(
@@ -149,23 +151,25 @@ def _online(
         items = replace(items, groups=None)
         pool = replace(pool, groups=None) if unit.visible.pool else pool
     stream = stream_of(rules.seed, cohort.name, unit.replicate) if unit.visible.stream else _NO_STREAM
-    placer = Placer(unit.mechanism, cohort.schedule, rules, data.items.agents, stream, sums)
+    # A backtest has the whole pool already. To show more and more of it is quicker than to let the state grow one.
+    own_rules = replace(rules, grow=False) if rules.grow else rules
+    state = CohortState(unit.mechanism, cohort.schedule, own_rules, data.items.agents, stream, sums)
     start = 0
     agents = np.empty(count, np.int64)
     losses = np.full(count, np.nan)
     gaps = []
-    for stop in _steps(unit):
+    for stop in _step_ends(unit):
         past = pool.head(len(pool.costs) - count + start) if rules.grow and unit.visible.pool else pool
+        to_come = count - stop if rules.horizon == "known" else None
         try:
-            step = placer.propose(batch := items[start:stop], past, count - stop if rules.horizon == "known" else None)
+            step = state.follow(BatchArrived(items[start:stop], state.agents, past, to_come, rules.unplaced))
         except BrokenRuleError as error:
-            raise RunError(
-                f"it {error}, for the item {data.items.ids[int(rows[start + error.item])].as_py()!r}"
-            ) from None
-        placer.commit(batch, step.agents)
+            item = data.items.ids[int(rows[error.position])].as_py()
+            raise RunError(f"it {error}, for the item {item!r}") from None
         agents[start:stop] = step.agents
         losses[start:stop] = np.nan if step.expected_loss is None else step.expected_loss
-        gaps += [] if step.gap is None else [step.gap]
+        if step.gap is not None:
+            gaps.append(step.gap)
         if on_step:
             on_step((1 - start / count) ** _EASING - (1 - stop / count) ** _EASING)
         start = stop

@@ -1,34 +1,37 @@
-"""Placing a cohort as it arrives: propose, then commit. The simulator and `Assigner` both call this."""
+"""The state of one cohort. The backtest, `Assigner` and `recommend` all place items through it."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from dynassign.array_types import Ints
 from dynassign.inputs.rules import Rules
-from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Batch, Forecast, LossSummer, Mechanism, Placement
+from dynassign.mechanisms.protocol import Arrivals, Batch, Forecast, LossSummer, Mechanism, Placement
+from dynassign.playing.checks import check_choices
+from dynassign.playing.events import BatchArrived, Event, ItemPlaced, SeatsRevised
 from dynassign.playing.floors import Floors
-from dynassign.playing.to_come import items_to_fill, mean_size, own_share
+from dynassign.playing.to_come import expected_by_quota, guess_to_come
 from dynassign.seats.ledger import Ledger
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool, key_of
 from dynassign.solver.losses import sum_losses
 
 
-class BrokenRuleError(Exception):
-    def __init__(self, item: int, offence: str) -> None:
-        super().__init__(offence)
-        self.item = item
-
-
 def stream_of(seed: int, cohort: str, replicate: int) -> int:
-    """Names the random numbers of a unit, whatever its mechanism and its place in the plan."""
+    """The key of a unit's random numbers, whatever its mechanism and its place in the plan."""
     return key_of(seed, cohort, replicate)
 
 
-class Placer:
-    """It shows the mechanism only the past, and holds its answers to the rules. Each quota has its own copy of it."""
+class CohortState:
+    """A cohort so far: the seats taken, the groups' floors, and what the mechanism has learnt.
+
+    `propose` asks the mechanism and changes nothing. `apply` changes the state by one event. `follow` does both
+    for a whole batch, which is all that a backtest needs. The mechanism is shown only the past, and each of its
+    choices is checked against the seats.
+    """
 
     def __init__(
         self,
@@ -39,132 +42,176 @@ class Placer:
         stream: int,
         sums: LossSummer = sum_losses,
     ) -> None:
-        self.ledger = Ledger(schedule)
-        self.rules = rules
         self.agents = tuple(agents)
-        self._schedule, self._stream, self._position = schedule, stream, 0
-        self._mechanisms = [mechanism.model_copy() for _ in schedule.totals[0]]
+        self.ledger = Ledger(schedule)
+        self.placed = 0  # How many items have been placed or left out.
+        self.events: tuple[Event, ...] = ()  # Those that `apply` was given.
+        self._schedule = schedule
+        self._rules = rules
+        self._stream = stream
+        copies = schedule.totals.shape[1] if mechanism.one_for_each_quota else 1
+        self._mechanisms = [mechanism.fresh() for _ in range(copies)]
         # Groups that share no seats cannot give way to each other.
         self._floors = Floors() if mechanism.holds_floors and not schedule.groups else None
         self._sums = sum_losses if schedule.groups or self._floors else sums  # Workers know only the plain pool.
+        self._own_items = Pool.of(np.empty((0, len(agents))))  # Those placed so far, if the pool grows.
+        self._revised_since_batch: tuple[SeatsRevised, ...] = ()
+        self._batch: BatchArrived
+        self._pool: Pool
 
-    def propose(self, items: Arrivals, pool: Pool, to_come: int | None) -> Placement:
-        """Where the mechanism would put a batch. `to_come` counts the items after it; None guesses that.
+    @property
+    def mechanism(self) -> Mechanism:
+        return self._mechanisms[0]
 
-        The batch is shown in parts: a quota at a time, on either side of a revision, and item by item once the
-        minimums may close agents or the quotas compete for seats.
-        """
+    def copy(self) -> Self:
+        """A copy of the seats and the floors. It shares the mechanism, which only `ItemPlaced` changes."""
+        other = copy.copy(self)
+        other.ledger = self.ledger.copy()
+        other._floors = self._floors and self._floors.copy()
+        return other
+
+    def propose(self, items: Arrivals, to_come: int | None) -> Placement:
+        """Where the mechanism would put these items of the latest batch, with `to_come` items after them."""
+        trial = self.copy()
+        trial._mechanisms = [mechanism.scratch_copy() for mechanism in self._mechanisms]
+        if self.mechanism.uses_batches:
+            return trial._place_as_advised(items, to_come)
+        parts = []
+        for row in range(len(items)):
+            later = None if to_come is None else to_come + len(items) - row - 1
+            parts.append((np.array([row]), trial._place_as_advised(items[row : row + 1], later)))
+        return Placement.joined(parts)
+
+    def follow(self, batch: BatchArrived) -> Placement:
+        """Let a batch arrive, and place all of it where the mechanism says."""
+        self._begin(batch)
+        return self._place_as_advised(batch.items, batch.to_come)
+
+    def apply(self, event: Event) -> None:
+        match event:
+            case BatchArrived():
+                self._begin(event)
+            case ItemPlaced():
+                agents = np.array([event.agent])
+                if self.mechanism.keeps_state:
+                    _, shown = next(self._parts(event.item, event.to_come, self.ledger.copy()))
+                    self._mechanism_for(shown).catch_up(shown, agents)
+                self._record(event.item, agents)
+            case SeatsRevised():
+                self._set_left(event)
+                self._revised_since_batch += (event,)
+        self.events += (event,)
+
+    def seats_for(self, item: Arrivals) -> Ledger:
+        """A copy of the ledger, on this item's day and for its quota."""
+        return self._turn_to(item, self.ledger.copy())
+
+    def _begin(self, batch: BatchArrived) -> None:
+        if batch.agents != self.agents:
+            order = [self.agents.index(name) for name in batch.agents]
+            self.ledger.reorder(order)
+            self._own_items = replace(self._own_items, costs=self._own_items.costs.take(order, axis=1))
+            self.agents = batch.agents
+        items = batch.items
         if items.times is not None:
             self.ledger.revise(int(items.times[0]))
+            for revision in self._revised_since_batch:
+                if revision.day == items.times[0]:
+                    self._set_left(revision)
+        self._revised_since_batch = ()
+        self._batch = batch
+        self._pool = batch.pool.then(self._own_items) if self._rules.grow else batch.pool
         if self._floors:
-            items, pool = self._weighed(self._floors, items, pool, to_come)
-        if self._schedule.plain and self.ledger.short is None:
-            to_come = self._guess(self.ledger, items, pool) if to_come is None else to_come
-            return self._ask(items, self.ledger, pool, to_come, 0)
-        ledger = self.ledger.copy()
-        quotas = self._quotas(items)
-        waiting = np.arange(len(items))
-        times = np.zeros(len(items), np.int64) if items.times is None else items.times
+            count = len(items) + self._count_to_come(items, self._pool, batch.to_come)
+            self._floors.update(self.placed, self._pool, self.ledger.totals, self.ledger.left, count, batch.unplaced)
+
+    def _set_left(self, revision: SeatsRevised) -> None:
+        self.ledger.set_left(revision.quota, self.agents.index(revision.agent), revision.seats, revision.short)
+
+    def _place_as_advised(self, items: Arrivals, to_come: int | None) -> Placement:
         parts = []
+        ledger = self.ledger.copy() if len(items) > 1 and not self._is_plain else self.ledger
+        for rows, shown in self._parts(items, to_come, ledger):
+            mechanism = self._mechanism_for(shown)
+            advice = mechanism.place(shown)
+            check_choices(shown, advice.agents)
+            mechanism.observe(shown, advice.agents)
+            if ledger is not self.ledger:
+                ledger.take(advice.agents, shown.items.sizes)
+            parts.append((rows, advice))
+        placement = Placement.joined(parts)
+        self._record(items, placement.agents)
+        return placement
+
+    def _record(self, items: Arrivals, agents: Ints) -> None:
+        if self._schedule.plain:
+            self._take_seats(items, agents)
+        else:
+            for row in range(len(items)):
+                item = items[row : row + 1]
+                self._turn_to(item, self.ledger)
+                self._take_seats(item, agents[row : row + 1])
+        self.placed += len(items)
+        if self._rules.grow:
+            self._own_items = self._own_items.then(Pool(items.costs, items.sizes, groups=items.groups))
+            if not self.mechanism.uses_batches:  # Otherwise a batch's items join the pool only after the batch.
+                self._pool = self._batch.pool.then(self._own_items)
+
+    def _take_seats(self, items: Arrivals, agents: Ints) -> None:
+        self.ledger.take(agents, items.sizes)
+        if self._floors and items.groups is not None:
+            self._floors.record(items.costs, items.groups, agents, self.ledger.totals, self._batch.unplaced)
+
+    def _turn_to(self, item: Arrivals, ledger: Ledger) -> Ledger:
+        ledger.revise(0 if item.times is None else int(item.times[0]))
+        ledger.quota = int(self._schedule.quotas(item.groups, 1)[0])
+        return ledger
+
+    @property
+    def _is_plain(self) -> bool:
+        return self._schedule.plain and self.ledger.short is None
+
+    def _mechanism_for(self, shown: Batch) -> Mechanism:
+        return self._mechanisms[shown.ledger.quota if len(self._mechanisms) > 1 else 0]
+
+    def _parts(self, items: Arrivals, to_come: int | None, ledger: Ledger) -> Iterator[tuple[Ints, Batch]]:
+        """The rows of each part of a batch, and what the mechanism is shown of that part.
+
+        A part is of one quota and ends at a revision. It is a single item once the minimums may close agents or
+        the quotas compete for seats. Before the next part, the caller takes the seats of this one from `ledger`.
+        """
+        pool = self._pool
+        if self._floors:
+            items, pool = self._floors.weigh(items, pool, self._batch.unplaced)
+        waiting = np.arange(len(items))
+        if self._is_plain:
+            yield waiting, self._show(items, ledger, pool, self._count_to_come(items, pool, to_come), 0)
+            return
+        quotas = self._schedule.quotas(items.groups, len(items))
+        times = np.zeros(len(items), np.int64) if items.times is None else items.times
         while len(waiting):
             ledger.revise(int(times[waiting[0]]))
             ledger.quota = int(quotas[waiting[0]])
-            own_pool, likely, sure = self._outlook(ledger, items[waiting], pool, to_come)
-            own = waiting[quotas[waiting] == ledger.quota]
-            rows, shown = own[times[own] < ledger.next_revision], ledger.copy(revisions=False)
+            expected = expected_by_quota(self._schedule, ledger, items[waiting], pool, to_come, self._rules)
+            of_quota = waiting[quotas[waiting] == ledger.quota]
+            rows = of_quota[times[of_quota] < ledger.next_revision]
             short = 0 if ledger.short is None else ledger.short.sum()
-            if short > sure + len(own) - len(rows) or ledger.quotas_compete:
+            if short > expected.sure + len(of_quota) - len(rows) or ledger.quotas_compete:
                 rows = rows[:1]
-            part, later = items[rows], len(own) - len(rows)
-            if short > sure + later and shown.keep_for_minimums(part.costs[0], part.sizes[0]):
+            part = items[rows]
+            later = len(of_quota) - len(rows)
+            shown = ledger.copy(revisions=False)
+            if short > expected.sure + later and shown.keep_for_minimums(part.costs[0], part.sizes[0]):
                 part = replace(part, may_decline=np.zeros(1, bool))
-            parts.append((rows, self._ask(part, shown, own_pool, likely + later, int(rows[0]))))
-            ledger.take(parts[-1][1].agents, part.sizes)
+            yield rows, self._show(part, shown, expected.pool, expected.likely + later, int(rows[0]))
+            if len(rows) == len(waiting):
+                return
             waiting = waiting[~np.isin(waiting, rows)]
-        return Placement.joined(parts)
 
-    def propose_singly(self, items: Arrivals, pool: Pool, to_come: int | None) -> Placement:
-        """For a mechanism that ignores batches: as if each item came alone, and those before it were committed."""
-        trial, parts = copy.copy(self), []
-        trial.ledger = self.ledger.copy()
-        for item in range(len(items)):
-            later = None if to_come is None else to_come + len(items) - item - 1
-            parts.append((np.array([item]), trial.propose(items[item : item + 1], pool, later)))
-            trial.commit(items[item : item + 1], parts[-1][1].agents)
-        return Placement.joined(parts)
-
-    def commit(self, items: Arrivals, agents: Ints) -> None:
-        for item in range(1 if self._schedule.plain else len(items)):
-            rows = slice(None) if self._schedule.plain else slice(item, item + 1)
-            ledger = self.turn_to(items[rows])
-            ledger.take(agents[rows], items.sizes[rows])
-            if self._floors and items.groups is not None:
-                self._floors.record(
-                    items.costs[rows], items.groups[rows], agents[rows], ledger.totals, self.rules.unplaced
-                )
-        self._position += len(agents)
-
-    def turn_to(self, item: Arrivals) -> Ledger:
-        """The ledger, on this item's day and for its quota."""
-        if not self._schedule.plain:
-            self.ledger.revise(0 if item.times is None else int(item.times[0]))
-            self.ledger.quota = int(self._quotas(item)[0])
-        return self.ledger
-
-    def reorder(self, agents: list[int]) -> None:
-        self.agents = tuple(self.agents[agent] for agent in agents)
-        self.ledger.reorder(agents)
-
-    def _quotas(self, items: Arrivals) -> Ints:
-        return self._schedule.quotas(items.groups, len(items))
-
-    def _ask(self, items: Arrivals, ledger: Ledger, pool: Pool, to_come: int, first: int) -> Placement:
-        """`first` is the first item's place in its batch."""
+    def _show(self, items: Arrivals, ledger: Ledger, pool: Pool, to_come: int, first_row: int) -> Batch:
         forecast = Forecast(pool, to_come, self._stream, self._sums)
-        batch = Batch(items, ledger, forecast, self.rules.unplaced, self._position + first, self.agents)
-        step = self._mechanisms[ledger.quota].place(batch)
-        if (item := ledger.first_offence(step.agents, items.costs, items.sizes, items.may_decline)) is not None:
-            raise BrokenRuleError(first + item, _offence(int(step.agents[item]), items[item:], ledger, self.agents))
-        return step
+        group = self._schedule.groups[ledger.quota] if self._schedule.groups else None
+        return Batch(items, ledger, forecast, self._batch.unplaced, self.placed + first_row, self.agents, group)
 
-    def _guess(self, ledger: Ledger, items: Arrivals, pool: Pool) -> int:
-        """How many items of the pool's mean size would follow these, if the expected share of the seats fills."""
-        spare = (1 - self.rules.expected_fill) * ledger.totals.sum(dtype=float)
-        return items_to_fill(
-            ledger.left.sum(dtype=float) - items.sizes.sum() - spare, mean_size(pool, items.sizes.mean())
-        )
-
-    def _outlook(self, ledger: Ledger, items: Arrivals, pool: Pool, to_come: int | None) -> tuple[Pool, int, int]:
-        """The quota's pool, and how many of its items are likely and are sure to follow these."""
-        if not self._schedule.groups:
-            count = self._guess(ledger, items, pool) if to_come is None else to_come
-            return pool, count, count
-        quotas, count = self._quotas(items), len(self._schedule.groups)
-        members = [np.broadcast_to(pool.groups == group, len(pool.costs)) for group in self._schedule.groups]
-        own = pool.take(members[ledger.quota]) if members[ledger.quota].any() else pool
-        if own is not pool and pool.half_life:  # It still counts in items of all groups.
-            own = replace(own, half_life=pool.half_life * len(own.costs) / len(pool.costs))
-        if to_come is None:
-            guess = self._guess(ledger, items[np.flatnonzero(quotas == ledger.quota)], own)
-            return own, guess, guess
-        weights = np.array([pool.weights[rows].sum() for rows in members])
-        sizes = np.array([pool.sizes[rows].mean() if rows.any() else mean_size(pool, 1) for rows in members])
-        free = ledger.all_left.sum(axis=1, dtype=float) - np.bincount(quotas, items.sizes, count)
-        return own, *own_share(to_come, ledger.quota, weights, free, sizes)
-
-    def _weighed(self, floors: Floors, items: Arrivals, pool: Pool, to_come: int | None) -> tuple[Arrivals, Pool]:
-        assert items.groups is not None and pool.groups is not None
-        ledger, unplaced = self.ledger, self.rules.unplaced
-        count = len(items) + (self._guess(ledger, items, pool) if to_come is None else to_come)
-        floors.update(self._position, pool, ledger.totals, ledger.left, count, unplaced)
-        weighed = replace(items, costs=floors.weighed(items.costs, items.groups, unplaced))
-        return weighed, replace(pool, costs=floors.weighed(pool.costs, pool.groups, unplaced))
-
-
-def _offence(agent: int, items: Arrivals, ledger: Ledger, names: tuple[str, ...]) -> str:
-    if agent == UNPLACED:
-        return "chose no agent although one had room, which may_decline does not allow here"
-    if not 0 <= agent < len(names):
-        return f"chose agent number {agent}, but they run from 0 to {len(names) - 1}"
-    why = "full" if ledger.left[agent] < items.sizes[0] else "closed until the minimums are met"
-    return f"chose {names[agent]!r}, which is {why if items.costs[0, agent] < np.inf else 'not allowed'}"
+    def _count_to_come(self, items: Arrivals, pool: Pool, given: int | None) -> int:
+        return guess_to_come(self.ledger, items, pool, self._rules.expected_fill) if given is None else given

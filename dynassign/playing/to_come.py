@@ -1,29 +1,65 @@
 """How many items are still to come for a quota's seats. Nothing here knows which groups later items belong to."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dynassign import limits
 from dynassign.array_types import Floats
+from dynassign.inputs.rules import Rules
+from dynassign.mechanisms.protocol import Arrivals
+from dynassign.seats.ledger import Ledger
+from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
 
 #: So many fewer of a group than its share of the pool would be a great surprise, in standard deviations.
 _SURELY = 4
 
 
-def mean_size(pool: Pool, otherwise: float) -> float:
-    return (
-        float(np.average(pool.sizes, weights=pool.weights if pool.half_life else None))
-        if len(pool.sizes)
-        else otherwise
-    )
+class Expected(NamedTuple):
+    """What is still to come for one quota's seats."""
+
+    pool: Pool
+    likely: int
+    sure: int
 
 
-def items_to_fill(seats: float, size: float) -> int:
-    count = math.floor(max(seats, 0.0) / size + 0.5)
+def guess_to_come(ledger: Ledger, items: Arrivals, pool: Pool, expected_fill: float) -> int:
+    """How many items of the pool's mean size would follow these, if the expected share of the seats fills."""
+    spare = (1 - expected_fill) * ledger.totals.sum(dtype=float)
+    seats = ledger.left.sum(dtype=float) - items.sizes.sum() - spare
+    count = math.floor(max(seats, 0.0) / _mean_size(pool, items.sizes.mean()) + 0.5)
     limits.check(count, limits.ITEMS_TO_COME, "Items to come", "Say how many are really expected.")
     return count
+
+
+def expected_by_quota(
+    schedule: SeatSchedule, ledger: Ledger, items: Arrivals, pool: Pool, to_come: int | None, rules: Rules
+) -> Expected:
+    """What will follow these items for the ledger's present quota. `to_come` counts the items of all groups."""
+    if not schedule.groups:
+        count = guess_to_come(ledger, items, pool, rules.expected_fill) if to_come is None else to_come
+        return Expected(pool, count, count)
+    quotas = schedule.quotas(items.groups, len(items))
+    members = [np.broadcast_to(pool.groups == group, len(pool.costs)) for group in schedule.groups]
+    own_pool = pool.take(members[ledger.quota]) if members[ledger.quota].any() else pool
+    if own_pool is not pool and pool.half_life:  # The half-life still counts items of all groups.
+        own_pool = replace(own_pool, half_life=pool.half_life * len(own_pool.costs) / len(pool.costs))
+    if to_come is None:
+        count = guess_to_come(ledger, items[np.flatnonzero(quotas == ledger.quota)], own_pool, rules.expected_fill)
+        return Expected(own_pool, count, count)
+    weights = np.array([pool.weights[rows].sum() for rows in members])
+    sizes = np.array([pool.sizes[rows].mean() if rows.any() else _mean_size(pool, 1) for rows in members])
+    free = ledger.all_left.sum(axis=1, dtype=float) - np.bincount(quotas, items.sizes, len(schedule.groups))
+    return Expected(own_pool, *own_share(to_come, ledger.quota, weights, free, sizes))
+
+
+def _mean_size(pool: Pool, if_empty: float) -> float:
+    if not len(pool.sizes):
+        return if_empty
+    return float(np.average(pool.sizes, weights=pool.weights if pool.half_life else None))
 
 
 def own_share(to_come: int, quota: int, weights: Floats, free: Floats, sizes: Floats) -> tuple[int, int]:

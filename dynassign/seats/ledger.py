@@ -4,7 +4,7 @@ It says which agents are open to an item, and takes the seats.
 """
 
 import copy
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,25 +21,44 @@ def is_open(cost: float, size: int, seats: int, ceiling: float) -> bool:
     return cost < np.inf and cost <= ceiling and seats >= size
 
 
+class _Revision(NamedTuple):
+    """What changes at one time: new seats and minimums by quota and agent, or -1 for those that stay."""
+
+    start: int
+    totals: Ints
+    minimums: Ints
+
+
+def _changes(stages: Ints, stage: int) -> Ints:
+    return np.where(stages[stage] == stages[stage - 1], -1, stages[stage])
+
+
 class Ledger:
-    """It speaks of one `quota` at a time. The queues are shared by all."""
+    """The seats that a cohort has, and those that it has taken.
+
+    `totals`, `left`, `short` and `room` are those of the present `quota`. The queues are shared by all quotas.
+    """
 
     def __init__(self, schedule: SeatSchedule) -> None:
         self.quota = 0
-        self._totals, self._minimums = schedule.totals[0], schedule.minimums[0]
-        self._revisions = [
-            (int(schedule.starts[n]), schedule.totals[n], schedule.minimums[n]) for n in range(1, len(schedule.starts))
-        ]
-        self._taken, self._queue = np.zeros(self._totals.shape, np.int64), np.zeros(self._totals.shape[1])
-        self._capacity, self._has_minimums = by_agent(self._totals), not schedule.plain
-        self._only: np.ndarray | None = None
+        self._totals = schedule.totals[0]
+        self._minimums = schedule.minimums[0]
+        self._revisions = tuple(
+            _Revision(int(schedule.starts[stage]), _changes(schedule.totals, stage), _changes(schedule.minimums, stage))
+            for stage in range(1, len(schedule.starts))
+        )
+        self._taken = np.zeros(self._totals.shape, np.int64)
+        self._queue = np.zeros(self._totals.shape[1])
+        self._capacity = by_agent(self._totals)
+        self._has_minimums = not schedule.plain
+        self._only: np.ndarray | None = None  # While the minimums close the other agents: those that stay open.
         self._joint_limit = schedule.joint_limit
 
     def copy(self, revisions: bool = True) -> Self:
         """A mechanism's copy is without the `revisions` to come."""
         other = copy.copy(self)
         other._taken, other._queue = self._taken.copy(), self._queue.copy()
-        other._revisions = self._revisions[:] if revisions else []
+        other._revisions = self._revisions if revisions else ()
         return other
 
     @property
@@ -70,8 +89,10 @@ class Ledger:
     @property
     def short(self) -> Ints | None:
         """The seats that each agent lacks of its minimum; None if none lacks any."""
-        short = np.maximum(self._minimums[self.quota] - self._taken[self.quota], 0) if self._has_minimums else None
-        return short if short is not None and short.any() else None
+        if not self._has_minimums:
+            return None
+        short = np.maximum(np.minimum(self._minimums[self.quota], self.totals) - self._taken[self.quota], 0)
+        return short if short.any() else None
 
     @property
     def room(self) -> Ints:
@@ -84,7 +105,18 @@ class Ledger:
 
     @property
     def next_revision(self) -> float:
-        return self._revisions[0][0] if self._revisions else np.inf
+        return self._revisions[0].start if self._revisions else np.inf
+
+    def next_change(self, quota: int, agent: int, after: float) -> int | None:
+        """When a revision will next change these seats, if one will."""
+        starts = (revision.start for revision in self._revisions if revision.totals[quota, agent] >= 0)
+        return next((start for start in starts if start > after), None)
+
+    @property
+    def most_left(self) -> Ints:
+        """By quota and agent, the most that will ever be left if nothing more is taken."""
+        totals = np.max([self._totals, *(revision.totals for revision in self._revisions)], axis=0)
+        return np.maximum(totals - self._taken, 0)
 
     @property
     def taken(self) -> Ints:
@@ -94,8 +126,9 @@ class Ledger:
     def revise(self, time: int) -> None:
         """Bring into force all that is due by then."""
         while self.next_revision <= time:
-            _, totals, self._minimums = self._revisions.pop(0)
-            self._set_totals(totals)
+            due, self._revisions = self._revisions[0], self._revisions[1:]
+            self._minimums = np.where(due.minimums < 0, self._minimums, due.minimums)
+            self._set_totals(np.where(due.totals < 0, self._totals, due.totals))
 
     def keep_for_minimums(self, costs: Floats, size: int) -> bool:
         """Close all agents to the next item but those that are short, unless it can go to none of these."""
@@ -118,19 +151,16 @@ class Ledger:
         queues.advance(self._queue, self._capacity, agents, sizes)
 
     def set_left(self, quota: int, agent: int, seats: int, short: int | None = None) -> None:
-        """It holds until a dated revision changes that agent."""
-        old, taken = self._totals[quota, agent], self._taken[quota, agent]
-        totals, minimums = self._totals.copy(), self._minimums.copy()
-        totals[quota, agent] = taken + seats
-        minimums[quota, agent] = min(minimums[quota, agent] if short is None else taken + short, taken + seats)
-        for place, (time, later, least) in enumerate(self._revisions):
-            if later[quota, agent] != old:
-                break
-            later, least = later.copy(), least.copy()
-            later[quota, agent], least[quota, agent] = totals[quota, agent], minimums[quota, agent]
-            self._revisions[place] = time, later, least
-        self._minimums, self._has_minimums = minimums, self._has_minimums or bool(short)
-        self._set_totals(totals)
+        """Set an agent's free seats, and perhaps how many its minimum needs, until a revision changes them."""
+        taken = self._taken[quota, agent]
+        if seats != self.all_left[quota, agent]:  # An agent that was cut below its intake stays so.
+            totals = self._totals.copy()
+            totals[quota, agent] = taken + seats
+            self._set_totals(totals)
+        if short is not None:
+            self._minimums = self._minimums.copy()
+            self._minimums[quota, agent] = taken + short
+            self._has_minimums = True
 
     def _set_totals(self, totals: Ints) -> None:
         self._totals, self._capacity = totals, by_agent(totals)
@@ -138,9 +168,10 @@ class Ledger:
     def reorder(self, agents: list[int]) -> None:
         self._taken = self._taken.take(agents, axis=1)
         self._minimums = self._minimums.take(agents, axis=1)
-        self._revisions = [
-            (time, totals.take(agents, 1), least.take(agents, 1)) for time, totals, least in self._revisions
-        ]
+        self._revisions = tuple(
+            _Revision(start, totals.take(agents, axis=1), minimums.take(agents, axis=1))
+            for start, totals, minimums in self._revisions
+        )
         self._queue = self._queue[agents]
         self._set_totals(self._totals.take(agents, axis=1))
 

@@ -8,12 +8,14 @@ import numpy as np
 from dynassign import limits
 from dynassign.array_types import Ints
 
-#: The time from which the first terms hold.
+#: The time from which the first stage holds.
 ALWAYS = -(2**62)
 
 
 @dataclass(frozen=True, eq=False)
 class SeatSchedule:
+    """A cohort's seats and minimums in stages: at first, and after each revision."""
+
     totals: Ints  # (revisions + 1, quotas, agents)
     minimums: Ints
     starts: Ints  # When each comes into force: a day, or a place in the order of arrival.
@@ -39,7 +41,7 @@ class SeatSchedule:
 
     @property
     def hashed_parts(self) -> tuple[object, ...]:
-        """The parts that every hash of these terms is made from."""
+        """The parts that every hash of this schedule is made from."""
         return self.totals, self.minimums, self.starts, self.groups
 
     def quotas(self, groups: np.ndarray | None, count: int) -> Ints:
@@ -50,7 +52,7 @@ class SeatSchedule:
         return np.array([self.groups.index(name) if name in self.groups else -1 for name in names], np.int64)[codes]
 
     def in_force(self, times: Ints) -> Ints:
-        """Which of the terms hold at each time."""
+        """Which stage holds at each time."""
         return np.searchsorted(self.starts, times, "right") - 1
 
     def by_position(self, days: Ints) -> "SeatSchedule":

@@ -4,9 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dynassign import InputError
-from dynassign.api.live_study import assigner_of, live_keys
-from dynassign.inputs.study_file import read_study
+from dynassign import Assigner, InputError
 from tests.playing.test_seat_rules import world
 from tests.studies import command, play, write_study
 
@@ -37,17 +35,12 @@ def test_call_after_call_the_command_repeats_the_backtest(tmp_path):
     np.testing.assert_array_equal(chosen, backtest)
 
 
-def live(study, today):
-    source = read_study(study).moved(".")
-    return assigner_of(read_study(live_keys(source, str(today), None, None, None)[0]), ".")[0]
-
-
 @pytest.mark.parametrize("name", ["potentials", "weighted_quantile"])
 def test_another_mechanism_gives_its_choice(tmp_path, name):
     study, items, backtest = saved(tmp_path, 3, mechanisms=[name])
     items[:3].drop(columns="went").to_csv(today := tmp_path / "today.csv", index=False)
     assert (
-        live(study, today).recommend(today, to_come=4).agent.fillna("").tolist()
+        Assigner.from_study(study).recommend(today, to_come=4).agent.fillna("").tolist()
         == pd.Series(backtest[:3]).fillna("").tolist()
     )
 
@@ -63,7 +56,7 @@ def test_another_mechanism_gives_its_choice(tmp_path, name):
 def test_a_study_that_does_not_say_what_to_run(tmp_path, keys, message):
     study, _, _ = saved(tmp_path, 3, **keys)
     with pytest.raises(InputError, match=message):
-        live(study, study.parent / "items")
+        Assigner.from_study(study)
 
 
 def test_an_override_of_a_minimum_is_shown(tmp_path):

@@ -1,0 +1,35 @@
+"""Checking a mechanism's choices against the seats."""
+
+import numpy as np
+
+from dynassign.array_types import Ints
+from dynassign.mechanisms.protocol import UNPLACED, Batch
+
+
+class BrokenRuleError(Exception):
+    """A mechanism made a choice that the rules do not allow. The message continues a sentence that names it."""
+
+    def __init__(self, position: int, what_it_did: str) -> None:
+        super().__init__(what_it_did)
+        self.position = position  # The item's place in the cohort.
+
+
+def check_choices(batch: Batch, agents: Ints) -> None:
+    items = batch.items
+    row = batch.ledger.first_offence(agents, items.costs, items.sizes, items.may_decline)
+    if row is not None:
+        raise BrokenRuleError(batch.position + row, _describe(batch, row, int(agents[row])))
+
+
+def _describe(batch: Batch, row: int, agent: int) -> str:
+    if agent == UNPLACED:
+        return "chose no agent although one had room, which may_decline does not allow here"
+    if not 0 <= agent < len(batch.agents):
+        return f"chose agent number {agent}, but they run from 0 to {len(batch.agents) - 1}"
+    if batch.items.costs[row, agent] == np.inf:
+        why = "not allowed"
+    elif batch.ledger.left[agent] < batch.items.sizes[row]:
+        why = "full"
+    else:
+        why = "closed until the minimums are met"
+    return f"chose {batch.agents[agent]!r}, which is {why}"

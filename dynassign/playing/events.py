@@ -1,0 +1,42 @@
+"""The events that change a cohort's state. Nothing else changes it, so it can be rebuilt from them."""
+
+from dataclasses import dataclass
+
+from dynassign.mechanisms.protocol import Arrivals
+from dynassign.solver.draws import Pool
+
+
+@dataclass(frozen=True, slots=True)
+class BatchArrived:
+    """Items have arrived together, and are about to be placed. A batch that is only asked about is no event."""
+
+    items: Arrivals
+    agents: tuple[str, ...]  # The order of the columns, in the items and in the pool.
+    pool: Pool  # Without this cohort's own items.
+    to_come: int | None  # The items after the batch. None guesses their number from the seats left.
+    unplaced: float | None  # The cost of leaving an item out.
+
+
+@dataclass(frozen=True, slots=True)
+class ItemPlaced:
+    """One item of the latest batch has gone to an agent, or been left out, whatever the mechanism advised."""
+
+    item: Arrivals
+    agent: int
+    to_come: int | None  # The items after this one, with the rest of its batch.
+
+
+@dataclass(frozen=True, slots=True)
+class SeatsRevised:
+    """Somebody has said how many seats an agent has left."""
+
+    agent: str
+    quota: int
+    seats: int
+    short: int | None = None  # How many of them its minimum still needs. None keeps the minimum.
+    #: The date of the batch that was waiting. If a batch of that date is placed next, these seats overrule the
+    #: dated revisions that have fallen due by then.
+    day: int | None = None
+
+
+Event = BatchArrived | ItemPlaced | SeatsRevised
