@@ -21,9 +21,11 @@ from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.rules import unplaced_cost
 from dynassign.mechanisms.custom import Custom, UserCodeError
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Placement
+from dynassign.notices import Notices
 from dynassign.playing.checks import BrokenRuleError
 from dynassign.playing.events import BatchArrived, ItemPlaced, SeatsRevised
 from dynassign.playing.state import CohortState, stream_of
+from dynassign.seats.ledger import Ledger
 from dynassign.seats.schedule import ALWAYS, by_agent
 from dynassign.solver.grid import extent
 from dynassign.solver.static import check_scale
@@ -101,7 +103,7 @@ class LiveCohort:
                 f"{len(items)} item(s) have arrived, but only {remaining} remained. Set `remaining` to the new count."
             )
         advice = waiting.advice if remaining == self.remaining else None
-        advice = advice or self._propose(waiting, remaining)
+        advice = advice or self._propose(waiting, remaining, tables.notices)
         if given is not None:
             self._note_dropped(items, tables)
         agents, unplaced = waiting.batch.agents, waiting.batch.unplaced
@@ -162,19 +164,12 @@ class LiveCohort:
             state.apply(replace(waiting.batch, to_come=to_come))
         return state
 
-    def _propose(self, waiting: _Waiting, remaining: int | None) -> Placement:
+    def _propose(self, waiting: _Waiting, remaining: int | None, notices: Notices) -> Placement:
         items = waiting.items
         to_come = None if remaining is None else remaining - len(items)
         state, arrivals = self._state_with(waiting, remaining), self._arrivals(items)
         if self.rules.unplaced is None:
-            ledger = state.seats_for(arrivals[:1])
-            # Draws know nothing of later seats, so they must be able to leave items out until those come.
-            seats = (ledger.all_left if waiting.batch.unplaced is None else ledger.most_left).sum(dtype=float)
-            if seats < (needed := items.sizes.sum() + (to_come or 0)):
-                raise InputError(
-                    f"Too few seats: {seats:,.0f} are left for {needed:,} or more to fill. "
-                    "Add seats, or give an unplaced_value for the items that must be left out."
-                )
+            self._check_enough_seats(state.seats_for(arrivals[:1]), waiting, to_come or 0, notices)
         try:
             return state.propose(arrivals, to_come)
         except BrokenRuleError as error:
@@ -182,6 +177,26 @@ class LiveCohort:
             raise RunError(f"{state.mechanism.label} {error}, for the item {item!r}.") from None
         except UserCodeError as error:
             raise self._failure(error) from error.__cause__
+
+    def _check_enough_seats(self, ledger: Ledger, waiting: _Waiting, to_come: int, notices: Notices) -> None:
+        """Where no unplaced_value was given. Among scores that are never negative, an item that is left out gets 0.
+
+        As in a backtest, that is enough to go on if the seats are too few only for a time, or since a cut.
+        """
+        needed = int(waiting.items.sizes.sum()) + to_come
+        seats = ledger.all_left.sum(dtype=float)
+        if seats >= needed:
+            return
+        if waiting.batch.unplaced is not None:
+            if ledger.most_left.sum(dtype=float) >= needed:
+                return
+            if self.schedule.largest.sum(dtype=float) - ledger.taken.sum() >= needed:
+                notices.record("seats_cut_below_need")
+                return
+        raise InputError(
+            f"Too few seats: {seats:,.0f} are left for {needed:,} or more to fill. "
+            "Add seats, or give an unplaced_value for the items that must be left out."
+        )
 
     def _failure(self, error: UserCodeError, item: str | None = None) -> RunError:
         placing = "" if item is None else f" while {item!r} was being placed"

@@ -48,7 +48,8 @@ class Arrival:
     files
         The content of each file in `depends_on`, by its name.
     group
-        Under quotas, the item's group in lower case; `seats`, `pool` and `to_come` are then that group's. Otherwise None.
+        Under quotas, the item's group in lower case, and otherwise None. With a group, `seats`, `pool` and `to_come`
+        are that group's.
     """
 
     costs: Floats

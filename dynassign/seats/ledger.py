@@ -114,7 +114,7 @@ class Ledger:
 
     @property
     def most_left(self) -> Ints:
-        """By quota and agent, the most that will ever be left if nothing more is taken."""
+        """By quota and agent, the seats left after every rise that is still to come."""
         totals = np.max([self._totals, *(revision.totals for revision in self._revisions)], axis=0)
         return np.maximum(totals - self._taken, 0)
 

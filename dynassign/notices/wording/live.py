@@ -20,6 +20,9 @@ KINDS: dict[str, NoticeKind] = {
         "The seats are plain numbers, so the study's {keys:list} is not used. To use it, give the seats as a table."
     ),
     "seats_until_revision": note("The seats that were set hold only until the revision of {day}, for"),
+    "seats_cut_below_need": caution(
+        "The seats were cut to fewer than the items need, so some will be left out. Each of those counts as 0."
+    ),
     "seats_written": note("Wrote the seats left after the chosen placements to {file}."),
     "seats_file_copied": note("The layout that {file} had could not be kept, so its earlier content is now in {copy}."),
     # The items.
