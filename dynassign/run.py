@@ -110,6 +110,7 @@ class Run:
             dispatch.run()
         self._timings["in_units"] = round(dispatch.busy_seconds, 3)
         if failed := sorted(dispatch.failures):
+            failed[1:] = [failure.partition("\n")[0] for failure in failed[1:]]  # One traceback is enough.
             more = [f"... and {len(failed) - 10:,} more"] if len(failed) > 10 else []
             raise RunError(
                 f"{len(failed):,} of {self.workload.missing:,} units failed. The others are stored, and the tables are "

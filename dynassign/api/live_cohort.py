@@ -4,6 +4,7 @@ Each method works on copies and keeps them only at its end, so a call that is re
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -67,8 +68,8 @@ class LiveCohort:
 
     def revise_remaining(self, count: int | None) -> None:
         count = _as_count(count)
-        if count != self.remaining:
-            self._forget_advice()
+        if self._waiting and count != self.remaining:
+            self._waiting = replace(self._waiting, advice=None)
         self.remaining = count
 
     def revise_seats(self, capacity: Any) -> None:
@@ -77,19 +78,21 @@ class LiveCohort:
         groups = self.schedule.groups or ("",)
         if any(row.group not in groups or row.start != ALWAYS for row in revised.rows):
             raise InputError("Give the seats that are left now, without dates, and under quotas as a table by group.")
-        times = self._arrivals(self._waiting.items).times if self._waiting and not self._waiting.has_begun else None
-        day = None if times is None else int(times[0])
+        revisions = []
         for row in revised.rows:
             quota, column = groups.index(row.group), self._column(revised.written[row.agent][0])
             short = None if row.minimum < 0 else row.minimum
-            if row.seats == state.ledger.all_left[quota, column] and short is None:
-                continue
-            state.apply(SeatsRevised(state.agents[column], quota, row.seats, short, day))
-            if (start := state.ledger.next_change(quota, column, ALWAYS if day is None else day)) is not None:
-                tables.notices.record("seats_until_revision", state.agents[column], day=str(np.datetime64(start, "D")))
-        if state.events is not self.state.events:
-            self._forget_advice()
-        self.tables, self.state = tables, state
+            if row.seats != state.ledger.all_left[quota, column] or short is not None:
+                revisions.append(SeatsRevised(state.agents[column], quota, row.seats, short))
+        for revision in revisions:
+            state.apply(revision)
+        waiting = self._waiting
+        if waiting and revisions:
+            batch = replace(waiting.batch, revisions=(*waiting.batch.revisions, *revisions))
+            waiting = replace(waiting, batch=batch, advice=None)
+        ledger = state.seats_for(waiting.batch.items[:1]) if waiting and not waiting.has_begun else state.ledger
+        self._note_later_changes(revisions, ledger, tables.notices)
+        self.tables, self.state, self._waiting = tables, state, waiting
 
     def recommend(self, given: Any, to_come: int | None) -> pd.DataFrame:
         tables = self.tables.copy()
@@ -104,8 +107,8 @@ class LiveCohort:
             )
         advice = waiting.advice if remaining == self.remaining else None
         advice = advice or self._propose(waiting, remaining, tables.notices)
-        if given is not None:
-            self._note_dropped(items, tables)
+        if given is not None and self._waiting:
+            self._note_replaced(self._waiting, items, tables.notices)
         agents, unplaced = waiting.batch.agents, waiting.batch.unplaced
         ranking = ranking_table(items, agents, advice, self.state.mechanism, self.rules.sign, unplaced)
         self.tables, self.remaining, self._waiting = tables, remaining, replace(waiting, advice=advice)
@@ -217,9 +220,6 @@ class LiveCohort:
             raise InputError("No item is waiting. Pass the items that have arrived to recommend().")
         return self._waiting
 
-    def _forget_advice(self) -> None:
-        self._waiting = self._waiting and replace(self._waiting, advice=None)
-
     def _name(self, agent: str) -> str:
         """As the table of seats writes it."""
         written = self.tables.seats.written.get(name_key(agent))
@@ -237,13 +237,20 @@ class LiveCohort:
             self.tables.notices.record("item_committed_again", item)
         self._placed_ids.add(item)
 
-    def _note_dropped(self, new_items: Items, tables: LiveTables) -> None:
-        """A batch of which nothing was placed was only a question, and may go in silence."""
-        if self._waiting and self._waiting.has_begun:
+    def _note_replaced(self, old: _Waiting, new_items: Items, notices: Notices) -> None:
+        """A batch of which nothing was placed was only a question, so its items may go in silence."""
+        self._note_later_changes(old.batch.revisions, self.state.ledger, notices)
+        if old.has_begun:
             still_here = set(new_items.ids.to_pylist())
-            for item in self._waiting.items.ids.to_pylist():
+            for item in old.items.ids.to_pylist():
                 if item not in still_here:
-                    tables.notices.record("waiting_item_dropped", item)
+                    notices.record("waiting_item_dropped", item)
+
+    def _note_later_changes(self, revisions: Sequence[SeatsRevised], ledger: Ledger, notices: Notices) -> None:
+        for revision in revisions:
+            start = ledger.next_change(revision.quota, self.state.agents.index(revision.agent))
+            if start is not None:
+                notices.record("seats_until_revision", revision.agent, day=str(np.datetime64(start, "D")))
 
 
 def _as_count(count: int | None) -> int | None:

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import io
+import marshal
 import pickle
 import re
 import sys
@@ -81,6 +82,8 @@ class _Pickler(cloudpickle.Pickler):
                 cloudpickle.unregister_pickle_by_value(module)
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType) and value.co_filename:  # cloudpickle drops the name, which a traceback needs.
+            return marshal.loads, (marshal.dumps(value),)
         if isinstance(value, ModuleType) and self._is_copied(value):
             names = {name: part for name, part in vars(value).items() if not name.startswith("__")}
             return ModuleType, (value.__name__,), names

@@ -15,6 +15,8 @@ class BatchArrived:
     pool: Pool  # Without this cohort's own items.
     to_come: int | None  # The items after the batch. None guesses their number from the seats left.
     unplaced: float | None  # The cost of leaving an item out.
+    #: What was said of the seats while this batch waited. It overrules the dated revisions that its arrival brings in.
+    revisions: "tuple[SeatsRevised, ...]" = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,9 +36,6 @@ class SeatsRevised:
     quota: int
     seats: int
     short: int | None = None  # How many of them its minimum still needs. None keeps the minimum.
-    #: The date of the batch that was waiting. If a batch of that date is placed next, these seats overrule the
-    #: dated revisions that have fallen due by then.
-    day: int | None = None
 
 
 Event = BatchArrived | ItemPlaced | SeatsRevised

@@ -55,7 +55,6 @@ class CohortState:
         self._floors = Floors() if mechanism.holds_floors and not schedule.groups else None
         self._sums = sum_losses if schedule.groups or self._floors else sums  # Workers know only the plain pool.
         self._own_items = Pool.of(np.empty((0, len(agents))))  # Those placed so far, if the pool grows.
-        self._revised_since_batch: tuple[SeatsRevised, ...] = ()
         self._batch: BatchArrived
         self._pool: Pool
 
@@ -78,8 +77,9 @@ class CohortState:
             return trial._place_as_advised(items, to_come)
         parts = []
         for row in range(len(items)):
-            later = None if to_come is None else to_come + len(items) - row - 1
-            parts.append((np.array([row]), trial._place_as_advised(items[row : row + 1], later)))
+            behind = len(items) - row - 1
+            later = None if to_come is None else to_come + behind
+            parts.append((np.array([row]), trial._place_as_advised(items[row : row + 1], later, observe=behind > 0)))
         return Placement.joined(parts)
 
     def follow(self, batch: BatchArrived) -> Placement:
@@ -99,7 +99,6 @@ class CohortState:
                 self._record(event.item, agents)
             case SeatsRevised():
                 self._set_left(event)
-                self._revised_since_batch += (event,)
         self.events += (event,)
 
     def seats_for(self, item: Arrivals) -> Ledger:
@@ -115,10 +114,8 @@ class CohortState:
         items = batch.items
         if items.times is not None:
             self.ledger.revise(int(items.times[0]))
-            for revision in self._revised_since_batch:
-                if revision.day == items.times[0]:
-                    self._set_left(revision)
-        self._revised_since_batch = ()
+        for revision in batch.revisions:
+            self._set_left(revision)
         self._batch = batch
         self._pool = batch.pool.then(self._own_items) if self._rules.grow else batch.pool
         if self._floors:
@@ -128,14 +125,15 @@ class CohortState:
     def _set_left(self, revision: SeatsRevised) -> None:
         self.ledger.set_left(revision.quota, self.agents.index(revision.agent), revision.seats, revision.short)
 
-    def _place_as_advised(self, items: Arrivals, to_come: int | None) -> Placement:
+    def _place_as_advised(self, items: Arrivals, to_come: int | None, observe: bool = True) -> Placement:
         parts = []
         ledger = self.ledger.copy() if len(items) > 1 and not self._is_plain else self.ledger
         for rows, shown in self._parts(items, to_come, ledger):
             mechanism = self._mechanism_for(shown)
             advice = mechanism.place(shown)
             check_choices(shown, advice.agents)
-            mechanism.observe(shown, advice.agents)
+            if observe:
+                mechanism.observe(shown, advice.agents)
             if ledger is not self.ledger:
                 ledger.take(advice.agents, shown.items.sizes)
             parts.append((rows, advice))

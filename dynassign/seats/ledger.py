@@ -107,10 +107,10 @@ class Ledger:
     def next_revision(self) -> float:
         return self._revisions[0].start if self._revisions else np.inf
 
-    def next_change(self, quota: int, agent: int, after: float) -> int | None:
+    def next_change(self, quota: int, agent: int) -> int | None:
         """When a revision will next change these seats, if one will."""
         starts = (revision.start for revision in self._revisions if revision.totals[quota, agent] >= 0)
-        return next((start for start in starts if start > after), None)
+        return next(starts, None)
 
     @property
     def most_left(self) -> Ints:
