@@ -17,6 +17,7 @@ KNOWN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", KNOWN)
 def test_the_wpi_years_give_the_known_answers(wpi, year, tmp_path, prefect_server):
     study = {
@@ -35,6 +36,7 @@ def test_the_wpi_years_give_the_known_answers(wpi, year, tmp_path, prefect_serve
     assert rows.gap_closed[4] == pytest.approx(gap, abs=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("workers", "partition"), [(1, "cohorts"), (2, "cohorts"), (3, "draws")])
 def test_tables_are_identical_across_engines_partitions_and_workers(tmp_path, prefect_server, workers, partition):
     keys = SMALL | {
@@ -78,6 +80,7 @@ def test_the_ui_shows_stages_progress_and_the_comparison(tmp_path, prefect_serve
     assert "approx_min_risk" in artifacts["table"]
 
 
+@pytest.mark.slow
 def test_with_nothing_set_up_it_is_quiet_listens_on_loopback_and_leaves_no_process(tmp_path):
     (tmp_path / "flows").mkdir()
     (tmp_path / "flows" / "__init__.py").write_text("raise SystemExit('the wrong flows')")
@@ -94,6 +97,7 @@ def test_with_nothing_set_up_it_is_quiet_listens_on_loopback_and_leaves_no_proce
     assert not any(word in said for word in ("INFO", "WARNING", "Warning", "ERROR", "Traceback"))
 
 
+@pytest.mark.slow
 def test_a_script_can_call_the_flow_without_a_main_guard(tmp_path, prefect_server):
     (tmp_path / "script.py").write_text(
         f"import dynassign_flows\nprint(len(dynassign_flows.backtest({SMALL}, 'out', workers=1).by_quarter))"
@@ -102,6 +106,7 @@ def test_a_script_can_call_the_flow_without_a_main_guard(tmp_path, prefect_serve
     assert_same_tables(load(tmp_path / "out"), play(SMALL))
 
 
+@pytest.mark.slow
 def test_inputs_and_results_on_s3(tmp_path, prefect_server, monkeypatch):
     import fsspec
 

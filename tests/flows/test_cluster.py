@@ -24,6 +24,7 @@ def run(tmp_path):
     return ["run", write_study(tmp_path / "s.yaml", SMALL), "--out", tmp_path / "out"]
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_absent(run, prefect_server):
     said = command(*run, "--scheduler", f"tcp://127.0.0.1:{free_port()}", "--wait", 2, status=1).stderr
     assert "cannot be reached" in said
@@ -51,6 +52,7 @@ def test_a_scheduler_file_that_was_left_behind(tmp_path):
         cluster.check()
 
 
+@pytest.mark.slow
 def test_the_guide_to_dask_jobqueue(tmp_path, prefect_server):
     """With jobqueue's local class for Slurm's, on loopback, and a small study."""
     guide = re.search(r"^    # start.py.*?\n\n(?=\S)", (ROOT / "docs/cluster.md").read_text("utf-8"), re.M | re.S)[0]
@@ -72,6 +74,7 @@ def test_the_guide_to_dask_jobqueue(tmp_path, prefect_server):
     assert_same_tables(load(tmp_path / "out"), play(SMALL))
 
 
+@pytest.mark.slow
 def test_dasks_own_tls_settings(run, tmp_path, prefect_server, monkeypatch):
     from distributed.security import Security
 
@@ -113,6 +116,7 @@ def hosts():
             subprocess.run(["ip", "netns", "delete", name], capture_output=True)
 
 
+@pytest.mark.slow
 def test_a_run_across_three_hosts_equals_the_inline_run(run, tmp_path, hosts):
     address, quiet = "tcp://10.77.0.1:8786", {"stderr": subprocess.DEVNULL}
     # Each worker has its own mounts, in which the study's folder is empty.

@@ -12,6 +12,8 @@ from tests.flows.api import ask, cancel
 from tests.processes import Family, dask_cluster, wait_for
 from tests.studies import COMMAND, SMALL, assert_same_tables, command, play, write_study
 
+pytestmark = pytest.mark.slow
+
 # Its own rule sleeps, so the run lasts long enough to be hit, on any machine.
 SLOW = "import time\n\ndef rule(arrival):\n    time.sleep(0.003)\n    return arrival.costs.argmin()\n"
 

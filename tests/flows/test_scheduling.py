@@ -95,6 +95,7 @@ def gate(tmp_path):
     return gate
 
 
+@pytest.mark.slow
 def test_runs_compute_only_an_appended_cohort_and_survive_a_bad_file(tmp_path, stack):
     def arrivals(name, days_ago, seed):
         values = np.random.default_rng(seed).random((25, 3))
@@ -128,6 +129,7 @@ def test_runs_compute_only_an_appended_cohort_and_survive_a_bad_file(tmp_path, s
     assert not list(Path(os.environ["PREFECT_HOME"]).glob("prefect.db*"))
 
 
+@pytest.mark.slow
 def test_a_cancellation_ends_one_run_and_an_interrupt_in_mid_run_ends_all(tmp_path, stack, gate, prefect_url):
     serving = Serving(stack, tmp_path, "--workers", 1, url=prefect_url)
     first, second = serving.trigger(), serving.trigger()
@@ -141,6 +143,7 @@ def test_a_cancellation_ends_one_run_and_an_interrupt_in_mid_run_ends_all(tmp_pa
     assert (serving.state(second), serving.deployment()["paused"]) == ("CANCELLED", True)
 
 
+@pytest.mark.slow
 def test_a_run_and_serve_outlast_an_outage(tmp_path, stack, gate, prefect_url):
     relay = stack.enter_context(Relay(httpx.URL(prefect_url).port))
     serving = Serving(stack, tmp_path, "--workers", 1, url=f"http://127.0.0.1:{relay.port}/api")
@@ -162,11 +165,13 @@ def test_a_run_and_serve_outlast_an_outage(tmp_path, stack, gate, prefect_url):
     serving.stop(signal.SIGINT)
 
 
+@pytest.mark.slow
 def test_a_scheduler_file_is_stored_by_its_absolute_path(tmp_path, stack, gate, prefect_url):
     serving = Serving(stack, tmp_path, "--scheduler", "dask.json", url=prefect_url)
     assert serving.deployment()["parameters"]["scheduler"] == str(tmp_path / "dask.json")
 
 
+@pytest.mark.slow
 def test_what_cannot_be_served_is_refused_at_once(tmp_path):
     study = write_study(tmp_path / "study.yaml", SMALL)
     assert "--cron" in command("serve", study, "--cron", "every monday", cwd=tmp_path, status=2).stderr
@@ -213,6 +218,7 @@ def postgres_port():
             process.send_signal(signal.SIGQUIT)
 
 
+@pytest.mark.slow
 def test_the_compose_services_work_together_as_local_processes(services, postgres_port, tmp_path):
     ports = {"5432": postgres_port} | {port: free_port() for port in ("4200", "8786", "8787", "8788")}
 

@@ -15,6 +15,7 @@ from tests.flows.relay import Relay
 from tests.studies import SMALL, command, write_study
 
 
+@pytest.mark.slow
 def test_a_run_uses_neither_the_proxy_nor_the_users_database_and_leaves_no_files(tmp_path):
     home, scratch = tmp_path / "home", tmp_path / "scratch"
     home.mkdir()
@@ -39,6 +40,7 @@ def columns_by_table(folder):
         return {table: {row[1] for row in database.execute(f"pragma table_info('{table}')")} for table in tables}
 
 
+@pytest.mark.slow
 def test_a_temporary_server_has_the_tables_that_prefects_migrations_make(tmp_path, monkeypatch):
     (tmp_path / "temporary").mkdir()
     monkeypatch.setenv("TMPDIR", str(tmp_path / "temporary"))
@@ -66,6 +68,7 @@ def test_flushing_also_empties_prefects_queue_of_task_states(prefect_url):
         flush()
 
 
+@pytest.mark.slow
 def test_a_failure_to_start_gives_its_cause(monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as taken, Server(True, taken.getsockname()[1]) as server:
         pytest.raises(RunError, lambda: server.url).match("is in use. Choose another with --port")
@@ -74,6 +77,7 @@ def test_a_failure_to_start_gives_its_cause(monkeypatch):
         pytest.raises(RunError, lambda: server.url).match("ValidationError.*eighty")
 
 
+@pytest.mark.slow
 def test_a_server_that_wants_a_password_or_is_away(tmp_path, monkeypatch):
     study = write_study(tmp_path / "s.yaml", SMALL)
 

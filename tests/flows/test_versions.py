@@ -13,6 +13,8 @@ from dynassign_flows.cluster import Cluster
 from tests.processes import dask_cluster, dask_worker, wait_for
 from tests.studies import SMALL, command, write_study
 
+pytestmark = pytest.mark.slow
+
 #: What a process runs as it starts in order to differ, and what its refusal says.
 ODD = {
     "release": ("import dynassign.version as v; v.RELEASE = '0.0.1'", "another version of dynassign: 0.0.1"),

@@ -50,6 +50,7 @@ class Eviction(ProgressListener):
             self.cluster.scale(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("partition", ["cohorts", "draws"])
 def test_a_run_scales_a_cluster_up_from_nothing_twice(adaptive, tmp_path, partition):
     keys, eviction = SMALL | {"replicates": 4}, Eviction(adaptive)
@@ -62,6 +63,7 @@ def test_a_run_scales_a_cluster_up_from_nothing_twice(adaptive, tmp_path, partit
         assert_same_tables(run.compare(cluster), play(keys))
 
 
+@pytest.mark.slow
 def test_so_does_scoring(adaptive, tmp_path):
     inline = scored(tmp_path)[0]
     job = ScoringJob(
@@ -80,6 +82,7 @@ def _first_worker_never_answers(shared, marker):
     return shared
 
 
+@pytest.mark.slow
 def test_data_results_and_pinned_tasks_outlive_every_worker(address, tmp_path, capsys):
     def says_that_it_waits():
         return wait_for(lambda: f"Waiting for workers at {address}" in capsys.readouterr().err)
@@ -100,6 +103,7 @@ def test_data_results_and_pinned_tasks_outlive_every_worker(address, tmp_path, c
             assert (again.result(240), pinned.result(240)) == (21, [20])
 
 
+@pytest.mark.slow
 def test_a_task_that_dask_blames_for_lost_workers_has_a_second_chance(adaptive, tmp_path):
     def end_worker(marker, times):
         with marker.open("a") as file:
