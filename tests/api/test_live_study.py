@@ -21,6 +21,7 @@ def saved(folder, seed, **keys):
     return write_study(folder / "study" / "study.yaml", study), tables["items"], rows.agent[-7:].tolist()
 
 
+@pytest.mark.slow
 def test_call_after_call_the_command_repeats_the_backtest(tmp_path):
     seed = next(seed for seed in range(99) if all(map(world(seed)[0].get, ["quotas", "minimums", "revised"])))
     study, items, backtest = saved(

@@ -72,6 +72,7 @@ def test_check_counts_the_units(tmp_path):
     assert "2016-03-11..2016-03-31" in printed
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar_with_the_time_left(tmp_path):
     ours, theirs = pty.openpty()
     arguments = [*COMMAND, "demo", *INLINE, "--set", "replicates=4"]
@@ -101,6 +102,7 @@ def test_the_demo_is_the_papers_study():
     assert demo == paper
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", sorted((ROOT / "conf").glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_example_study_runs(study, tmp_path):
     command("run", study, "--out", tmp_path, "--set", "replicates=1", "--draws", 20, *INLINE)
@@ -108,6 +110,7 @@ def test_each_example_study_runs(study, tmp_path):
     assert means.optimal > means.min_risk > means.greedy
 
 
+@pytest.mark.slow
 def test_outcomes_and_chances_come_from_flags_or_from_beside_the_items(tmp_path):
     def run(*flags):
         arguments = "run items.csv --maximize --history history.csv --placed-at went --mechanism random --out out"

@@ -20,11 +20,18 @@ from tests.processes import dask_cluster, dask_worker, wait_for
 from tests.scoring.worlds import OPTIONS, scored
 from tests.studies import SMALL, assert_same_tables, play
 
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+
+
+@pytest.fixture
+def one_worker():
+    with LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster:
+        yield cluster
+
 
 @pytest.fixture
 def adaptive():
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=0, threads_per_worker=1, **loopback) as cluster:
+    with LocalCluster(n_workers=0, threads_per_worker=1, **LOOPBACK) as cluster:
         cluster.adapt(minimum=0, maximum=1, interval="100ms")
         yield cluster
 
@@ -104,7 +111,9 @@ def test_data_results_and_pinned_tasks_outlive_every_worker(address, tmp_path, c
 
 
 @pytest.mark.slow
-def test_a_task_that_dask_blames_for_lost_workers_has_a_second_chance(adaptive, tmp_path):
+def test_a_task_that_dask_blames_for_lost_workers_has_a_second_chance(one_worker, tmp_path):
+    """An adaptive cluster would also retire workers of its own accord, and a task could be blamed for that."""
+
     def end_worker(marker, times):
         with marker.open("a") as file:
             file.write("x")
@@ -112,8 +121,8 @@ def test_a_task_that_dask_blames_for_lost_workers_has_a_second_chance(adaptive, 
             os._exit(1)
         return "done"
 
-    adaptive.scheduler.allowed_failures = 0  # As if three workers had already left under each task.
-    with Cluster(scheduler=adaptive.scheduler_address) as cluster:
+    one_worker.scheduler.allowed_failures = 0  # As if three workers had already left under each task.
+    with Cluster(scheduler=one_worker.scheduler_address) as cluster:
         assert cluster.submit(end_worker, tmp_path / "unlucky", 1).result() == "done"
         for name, tries in {"guilty": "xx", "next": "x"}.items():
             with pytest.raises(RunError, match="killed several workers"):

@@ -184,6 +184,7 @@ def test_with_outcomes_the_headline_is_the_verdict(cohorts, real, opening, costs
     assert "resampled" not in answer.evidence
 
 
+@pytest.mark.slow
 def test_the_winner_is_chosen_on_the_scores():
     """Where the scores are the opposite of the truth, `random` does best on the outcomes."""
     results = World((500,) * 4, real=-1, keys={"mechanisms": ["random"]}).play(0)

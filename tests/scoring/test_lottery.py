@@ -8,6 +8,7 @@ from dynassign.scoring.synthetic import generate_records
 from tests.scoring.worlds import LATE, RECORDS, free_of, scored
 
 
+@pytest.mark.slow
 def test_lotteries_are_called_steered_no_more_often_than_chance_allows(tmp_path):
     """Who arrives and which locations are open both change by quarter, which is not steering."""
     records = generate_records(500, 3, 2, seed=4)[0]

@@ -119,6 +119,7 @@ def test_bad_options(tmp_path, options, message):
         scored(tmp_path, **options)
 
 
+@pytest.mark.slow
 def test_the_flow_equals_the_inline_engine_and_run_takes_its_output_as_it_is(tmp_path, plain, prefect_server):
     RECORDS.to_csv(tmp_path / "people.csv", index=False)
     flags = [word for key, value in OPTIONS.items() for word in (f"--{key.replace('_', '-')}", np.ravel(value)[0])]

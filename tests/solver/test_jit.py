@@ -3,11 +3,14 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.conftest import ROOT
 
 SOLVE = "import dynassign; print(dynassign.solve([[9, 8], [7, 1]], [1, 1], maximize=True).total)"
 
 
+@pytest.mark.slow
 def test_the_property_tests_pass_with_bounds_checks_on():
     """Numba would otherwise let a bad index through in silence."""
     files = ["tests/solver/test_static.py", "tests/solver/test_losses.py", "tests/mechanisms/test_invariants.py"]
@@ -18,6 +21,7 @@ def test_the_property_tests_pass_with_bounds_checks_on():
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.slow
 def test_workers_that_start_together_compile_once_even_if_the_install_is_read_only(tmp_path):
     shutil.copytree(ROOT / "dynassign", tmp_path / "dynassign", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "dynassign" / "solver" / "__pycache__").touch()  # Unlike permissions, this stops root too.
@@ -35,6 +39,7 @@ def test_workers_that_start_together_compile_once_even_if_the_install_is_read_on
     assert len(saved) == len(set(saved))
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_when_what_it_uses_changes_in_another_package(tmp_path):
     package = shutil.copytree(ROOT / "dynassign", tmp_path / "dynassign", ignore=shutil.ignore_patterns("__pycache__"))
     moved = package / "moved"

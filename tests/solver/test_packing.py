@@ -64,6 +64,7 @@ def test_it_finds_what_brute_force_does():
         assert worth(program, answer.agents) == pytest.approx(best, abs=1e-8), seed
 
 
+@pytest.mark.slow
 def test_it_proves_what_the_whole_program_does_and_its_bound_holds_when_it_stops_early():
     unproved = 0
     for seed in range(10):
@@ -87,6 +88,7 @@ def test_minimums_that_can_be_met_are_met_although_a_round_runs_out_of_nodes():
         assert worth(program, packing.best_packing(program, 0.0, 1).agents) < program.toll / 2, seed
 
 
+@pytest.mark.slow
 def test_the_gap_of_a_search_that_stops_early_covers_the_optimum():
     gaps = []
     for seed in range(0, 6, 2):

@@ -48,6 +48,7 @@ WORLDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("world", WORLDS)
 def test_intervals_hold_the_truth(world):
     (truth, keys), rng = WORLDS[world], np.random.default_rng(0)

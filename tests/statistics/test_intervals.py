@@ -102,6 +102,7 @@ def test_greedy_wins_a_draw_and_equal_settings_are_level():
     assert list(table["standing"]) == [None, "best", None, "level", "behind"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["one cohort, 30 resamples", "cohorts of 300, 20, 20, 20, 20", "steered, half real"])
 def test_a_quick_run_of_the_benchmark(name):
     for interval, (share, width) in coverage(WORLDS[name], 40).items():

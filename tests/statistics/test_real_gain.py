@@ -26,6 +26,7 @@ def many(world, trials=200, **keys):
     return pd.concat([estimates(world, seed, **keys) for seed in range(trials)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("world", "verdicts"),
     [
@@ -45,6 +46,7 @@ def test_intervals_hold_the_true_gain_and_verdicts_follow_the_world(world, verdi
             assert least <= (rows.verdict == said).mean() <= most
 
 
+@pytest.mark.slow
 def test_the_smallest_gain_that_could_be_shown_is_shown_four_times_in_five():
     rows = many(World((1200,), real=0.56)).query("method == 'calibrated'")
     assert rows.truth.mean() == pytest.approx(rows.detectable.mean(), rel=0.08)

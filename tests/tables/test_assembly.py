@@ -80,6 +80,7 @@ EDITS = [
 ]
 
 
+@pytest.mark.slow
 def test_after_any_edit_the_files_and_notices_are_those_of_a_fresh_run(tmp_path, small_pieces):
     study, tables = rich_world(sweep={"seed": [0, 1]}, replicates=2)
     play(study, tmp_path / "kept", tables)

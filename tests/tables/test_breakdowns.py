@@ -104,6 +104,7 @@ def test_a_small_group_gets_no_verdict_and_where_all_gain_nobody_is_named():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_quick_run_of_the_floors_benchmark():
     plain, floor = pd.concat(trial(seed, 20) for seed in range(3)).groupby(level=0).mean().itertuples()

@@ -51,6 +51,7 @@ def test_subtotals_are_no_items(tmp_path, label):
     assert found == (table.values.tolist() if "Total" in label else None)
 
 
+@pytest.mark.slow
 def test_clean_tables_are_seldom_doubted(tmp_path):
     """Small tables of round numbers do add up by accident, which must not stop a study."""
     random, doubted = np.random.default_rng(0), []

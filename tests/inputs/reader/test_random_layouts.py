@@ -81,6 +81,7 @@ def outcome(reader, path, known, keys):
     return costs.stack().dropna().to_dict()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block", range(3))
 def test_the_same_values_or_an_error(tmp_path, block):
     read = 0
