@@ -30,6 +30,7 @@ def test_folders_that_are_foreign_busy_or_newer_are_refused(tmp_path):
             attempt()
 
 
+@pytest.mark.slow
 def test_a_full_disk_keeps_the_last_tables_and_the_finished_units(tmp_path):
     if (
         not shutil.which("mount")

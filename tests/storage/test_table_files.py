@@ -34,6 +34,7 @@ def test_pandas_pyarrow_fastparquet_duckdb_and_polars_read_each_table(tmp_path, 
     assert_other_readers_agree(tmp_path, results)
 
 
+@pytest.mark.slow
 def test_exports_go_with_the_results_that_they_show_and_a_users_files_stay(tmp_path):
     def kept():
         return {path.name for inside in ("tables", "figures") for path in (tmp_path / inside).iterdir()}

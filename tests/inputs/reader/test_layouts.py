@@ -230,6 +230,7 @@ def test_missing_codes_among_outcomes(tmp_path, cells, keys, outcomes, code, val
     assert_noticed(notices, code, values)
 
 
+@pytest.mark.slow
 def test_a_wide_table_is_read_whole_and_a_wider_one_refused(tmp_path):
     values = np.random.default_rng(0).random((5, 5001)).round(4)
     frame = pd.DataFrame(values).add_prefix("agent ")

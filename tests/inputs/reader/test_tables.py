@@ -314,6 +314,7 @@ def test_a_table_in_any_dialect_reads_back_the_same(tmp_path_factory, saved):
     )
 
 
+@pytest.mark.slow
 @SEEDED
 @given(
     saved_tables(),
