@@ -134,7 +134,10 @@ class _RowsOrColumns:
 
     def _tolerance(self, own: Floats) -> float:
         """The difference that rounding would explain."""
-        size = np.abs(own[np.isfinite(own)]).max(initial=0)
+        own = own[np.isfinite(own)]
+        size = np.abs(own).max(initial=0)
+        if self._step < size / 1000 and not np.array_equal(own, own.round(6)):  # Nothing was rounded.
+            return size / 10_000
         return max(min(0.51 * self._step, size / 20), size / 100)
 
 
