@@ -20,6 +20,8 @@ _TOTAL_WORD = re.compile(
 )
 #: The chance of an accidental match below which we believe in a total: by itself, and under an odd label.
 _UNLIKELY, _UNLIKELY_IF_ODD = 1e-3, 0.1
+#: Above this chance, a row that only its numbers show to be a total is kept, with a caution.
+_ALL_BUT_IMPOSSIBLE = 1e-6
 #: In a table of more rows than this, only a total of all the rows is looked for.
 _MOST_LINES = 20_000
 _MOST_CELLS_PER_LINE = 200
@@ -196,8 +198,12 @@ def total_rows(table: Table, labels: Sequence[str], values: Floats) -> list[int]
         table.notices.record("summary_row_skipped", place=table.where(row), label=labels[row])
     rest = np.delete(np.arange(len(cells)), named)
     lines = _RowsOrColumns(cells[rest] if named else cells, _row_spreads)
-    totals = _totals_beyond_chance(lines, [labels[row] for row in rest.tolist()] if labels else [])
-    if totals or _ends_with_sum(cells[rest] if named else cells):
+    labels = [labels[row] for row in rest.tolist()] if labels else []
+    totals = _totals_beyond_chance(lines, labels)
+    is_sum = _ends_with_sum(cells[rest] if named else cells)
+    if totals and not (is_sum or _labels_stand_out(labels, totals) or lines.totals()[1] < _ALL_BUT_IMPOSSIBLE):
+        table.notices.record("row_may_be_a_summary", place=table.where(rest[totals[0]]))
+    elif totals or is_sum:
         raise InputError(
             f"{table.where(rest[totals[0] if totals else -1])} holds the totals or the means of other rows. "
             "Delete it and any like it, or label them Total."

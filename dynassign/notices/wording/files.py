@@ -39,6 +39,10 @@ KINDS: dict[str, NoticeKind] = {
     "repeated_header_skipped": note("{table}: skipped rows that repeat the header"),
     "trial_answers_skipped": note("{table}: skipped rows that are previews or tests of the form"),
     "labelled_total_row_skipped": note("{place}: skipped the {label!r} row."),
+    "row_may_be_a_summary": caution(
+        "{place} equals the total or the mean of other rows. That could be chance, so it was read as an item. "
+        "If it is a summary, delete it or label it Total."
+    ),
     "summary_row_skipped": note("{place}: skipped the {label!r} row, which sums up other rows."),
     "seats_row_skipped": note(
         "{place}: skipped the {label!r} row, which is not an item. To use it as the seats, give this file as the "
