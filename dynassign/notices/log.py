@@ -11,6 +11,8 @@ from dynassign.notices.wording import KINDS
 
 @dataclass(frozen=True)
 class Notice:
+    """Something that a run read, skipped or assumed. `str` gives its sentence."""
+
     code: str
     values: dict[str, Any] = field(default_factory=dict)  # Plain values, which JSON can hold.
     subjects: tuple[str, ...] = ()  # All that it was recorded `about`, such as cohorts.
@@ -25,7 +27,7 @@ class Notice:
 
 
 class Notices:
-    """Each notice is kept once, since a sweep repeats most of them for every scenario."""
+    """Collects notices. Each is kept once, since a sweep repeats most of them for every scenario."""
 
     def __init__(self) -> None:
         self._notices: dict[str, tuple[Notice, dict[str, None]]] = {}  # With its subjects, by its sentence.
@@ -46,10 +48,3 @@ class Notices:
 
     def lines(self, only_cautions: bool = False) -> list[str]:
         return [str(notice) for notice in self if notice.severity is Severity.CAUTION or not only_cautions]
-
-    # TEMPORARY: the two methods below go when their last caller has a code.
-    def add(self, text: str, about: str | None = None) -> None:
-        self.record("uncoded_note", about, text=text)
-
-    def caution(self, text: str, about: str | None = None) -> None:
-        self.record("uncoded_caution", about, text=text)

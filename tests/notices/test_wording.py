@@ -14,7 +14,6 @@ import pytest
 from dynassign.notices import wording
 
 ROOT = Path(__file__).parents[2]
-TEMPORARY_CODES = {"uncoded_note", "uncoded_caution"}
 #: Nothing records this one. It is given to the sentences in a folder that was written before notices had codes.
 ONLY_IN_OLD_FOLDERS = {"from_older_release"}
 
@@ -71,7 +70,7 @@ def test_every_recorded_code_has_wording(calls):
 
 
 def test_every_wording_is_recorded_somewhere(calls):
-    assert wording.KINDS.keys() - {call.code for call in calls} - TEMPORARY_CODES == ONLY_IN_OLD_FOLDERS
+    assert wording.KINDS.keys() - {call.code for call in calls} == ONLY_IN_OLD_FOLDERS
 
 
 def test_every_call_gives_exactly_the_values_of_its_sentence(calls):
@@ -83,4 +82,4 @@ def test_every_code_is_in_exactly_one_topic():
         importlib.import_module(f"{wording.__name__}.{one.name}") for one in pkgutil.iter_modules(wording.__path__)
     ]
     times = Counter(code for topic in topics for code in topic.KINDS)
-    assert times == dict.fromkeys(wording.KINDS.keys() - TEMPORARY_CODES, 1)
+    assert times == dict.fromkeys(wording.KINDS.keys(), 1)

@@ -3,7 +3,7 @@
 Codes are stored in `run.json`, so a code keeps its name and its meaning. Its sentence may be improved.
 """
 
-from dynassign.notices.kinds import NoticeKind, caution, note
+from dynassign.notices.kinds import NoticeKind
 from dynassign.notices.wording import cells, dates, files, live, results, scoring, seats, studies
 
 KINDS: dict[str, NoticeKind] = {
@@ -11,4 +11,3 @@ KINDS: dict[str, NoticeKind] = {
     for topic in (files, cells, dates, studies, seats, results, scoring, live)
     for code, kind in topic.KINDS.items()
 }
-KINDS |= {"uncoded_note": note("{text}"), "uncoded_caution": caution("{text}")}  # TEMPORARY
