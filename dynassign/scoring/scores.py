@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from dynassign.errors import InputError
+from dynassign.inputs.items import SCORED_COLUMNS
 from dynassign.inputs.score_files import companion
 from dynassign.storage.single_file import write_file
 from dynassign.tables.export import to_csv
@@ -51,6 +52,7 @@ class Scores:
             raise InputError("New cases have no outcomes to test. Use `.items`, or score the records without `new`.")
         return {
             "path": self.items,
+            **{column: column for column in SCORED_COLUMNS if column in self.items},
             "outcome": {"path": self.outcomes, "column": "outcome"},
             "chances": {"path": self.chances, "rescale": True},
         }

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
 import pandas as pd
 from prefect import Flow
 
@@ -25,7 +26,7 @@ class _FlowWithLocalArguments(Flow):
         held_back: dict[str, Any] = {}
 
         def hold_back(value: Any) -> Any:
-            if not (isinstance(value, pd.DataFrame | pd.Series) or is_mechanism(value)):
+            if not _stays_local(value):
                 return value
             stand_in = f"<{type(value).__name__} at {id(value):#x}, kept by the caller>"
             held_back[stand_in] = value
@@ -53,9 +54,15 @@ def restored(argument: Any) -> Any:
     return _with_each(argument, lambda value: held_back.get(value, value) if isinstance(value, str) else value)
 
 
+def _stays_local(value: Any) -> bool:
+    if isinstance(value, np.generic):  # A NumPy number has a method `choose`, but is no mechanism.
+        return False
+    return isinstance(value, pd.DataFrame | pd.Series) or is_mechanism(value)
+
+
 def _with_each(value: Any, change: Callable[[Any], Any]) -> Any:
     """A copy of nested dicts and lists, with `change` applied to all else that they hold."""
-    if is_mechanism(value):  # A mechanism may itself be a kind of dict.
+    if _stays_local(value):  # A mechanism may itself be a kind of dict.
         return change(value)
     if isinstance(value, Mapping):
         return {key: _with_each(part, change) for key, part in value.items()}
