@@ -114,9 +114,7 @@ class ScoringJob:
         else:
             self.listener.stage(f"Fitting models for {locations:,} locations")
             splits.append(self._split_for_new)
-        fitted = list(
-            predict(workers, self._people, splits, locations, self.options.min_people, self.listener.progress)
-        )
+        fitted = predict(workers, self._people, splits, locations, self.options.min_people, self.listener.progress)
         if self._new is not None:
             self._from_all_records = fitted.pop()
         self._by_quarter = dict(zip(self._splits, fitted, strict=True))

@@ -1,9 +1,12 @@
 """Fitting the outcome models on workers, and their predictions for each person."""
 
+import contextlib
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import sklearn.utils.parallel
 
 from dynassign.array_types import Floats
 from dynassign.scheduling.workers import Workers, results_of
@@ -22,6 +25,21 @@ class Predictions:
     small_locations: list[int]  # Those with too few outcomes for a model of their own.
 
 
+@contextlib.contextmanager
+def _keeping_warning_filters() -> Iterator[None]:
+    """Shield the caller from scikit-learn, which empties and refills the process's warning filters as it fits.
+
+    Threads that do so at once can leave the filters empty, and scikit-learn then warns that they are.
+    """
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        yield
+    for warning in caught:
+        if warning.filename != sklearn.utils.parallel.__file__:
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+
+
+@_keeping_warning_filters()
 def predict(
     workers: Workers,
     people: People,
@@ -29,10 +47,11 @@ def predict(
     locations: int,
     min_people: int,
     progress: Callable[[float], None],
-) -> Iterator[Predictions]:
-    """The predictions of each split in turn. `progress` is told the share of the work that is done."""
+) -> list[Predictions]:
+    """The predictions of each split. `progress` is told the share of the work that is done."""
     shared_people = workers.share(people)
     pooled_tasks = [workers.submit(fit_pooled, shared_people, split) for split in splits]
+    predictions = []
     for done, (split, pooled) in enumerate(zip(splits, results_of(workers, pooled_tasks), strict=True)):
         shared = [shared_people, workers.share(split), workers.share(pooled)]
         tasks = [workers.submit(fit_location, *shared, location, min_people) for location in range(locations)]
@@ -42,4 +61,5 @@ def predict(
             progress((done + len(fits) / locations) / len(splits))
         by_location = within_range(pooled.arriving[:, None] + location_effects(fits), people, split)
         small = np.flatnonzero([fit.people < min_people for fit in fits]).tolist()
-        yield Predictions(split, by_location, pooled.arriving, small)
+        predictions.append(Predictions(split, by_location, pooled.arriving, small))
+    return predictions

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import pandas as pd
 import pytest
@@ -37,3 +38,13 @@ def test_messages_name_arguments_and_not_flags():
     scores = dynassign.score(people, outcome="employed", placed_at="location", features=people.columns[2:])
     assert "each_row_is_a_case" in scores.notice_codes
     assert "--" not in " ".join(scores.notices)
+
+
+def test_threads_leave_the_callers_warning_filters_alone():
+    dynassign.score(RECORDS, **OPTIONS, min_people=10_000)  # Libraries add filters of their own as they load.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        before = list(warnings.filters)
+        dynassign.score(RECORDS, **OPTIONS | {"quarters": None}, workers=8)
+        assert warnings.filters == before
+    assert {warning.category for warning in caught} == {dynassign.NoticeWarning}
