@@ -101,7 +101,8 @@ def as_workers(workers: Any) -> int | None:
 
 def aligned(capacity: Any, sign: float, **tables: Any) -> tuple[Any, ...]:
     """Labelled input is matched on the agents' names, in the order of the first table."""
-    for given in (everything := (capacity, *tables.values())):
+    everything = (capacity, *tables.values())
+    for given in everything:
         if hasattr(given, "iloc") or isinstance(given, dict):
             from dynassign.api.frames import by_name  # It loads the table reader, which arrays do not need.
 

@@ -19,11 +19,16 @@ def seats_frame(capacity: Any) -> pd.DataFrame | None:
     """A table of agents and seats, if `capacity` names its agents."""
     if isinstance(capacity, pd.DataFrame):
         return capacity
-    if isinstance(capacity, Mapping) or (
-        isinstance(capacity, pd.Series) and not isinstance(capacity.index, pd.RangeIndex)
-    ):
+    if _has_names(capacity):
         return pd.DataFrame([(str(name), seats) for name, seats in capacity.items()], columns=["agent", "seats"])
     return None
+
+
+def _has_names(given: Any) -> bool:
+    """Whether it is a dict, or a Series whose index does more than number its entries."""
+    if isinstance(given, pd.Series):
+        return not isinstance(given.index, pd.RangeIndex)
+    return isinstance(given, Mapping)
 
 
 def by_name(capacity: Any, sign: float, tables: dict[str, Any]) -> tuple[Any, ...]:
@@ -31,16 +36,16 @@ def by_name(capacity: Any, sign: float, tables: dict[str, Any]) -> tuple[Any, ..
     frame = seats_frame(capacity)
     file = None if frame is None else read_seats(Reader(frames={"capacity": frame}), Capacity(path="capacity"))
     seats = None if file is None else {row.agent: row.seats for row in file.periods.get("", [])}
-    order, arrays = None, []
+    order = None
+    arrays = []
     for name, given in tables.items():
-        if not isinstance(given, pd.DataFrame | pd.Series | Mapping) or (
-            isinstance(given, pd.Series) and isinstance(given.index, pd.RangeIndex)
-        ):
+        if isinstance(given, pd.DataFrame):
+            agents, values = read_frame(given, name, seats)
+        elif _has_names(given):
+            agents, values = read_frame(pd.DataFrame([dict(given)]), name, seats)
+        else:
             arrays.append(given)
             continue
-        agents, values = read_frame(
-            given if isinstance(given, pd.DataFrame) else pd.DataFrame([dict(given)]), name, seats
-        )
         order = order or agents
         values = np.where(np.isnan(values), sign * np.inf, values).take(_places(order, agents, name), axis=1)
         arrays.append(values if isinstance(given, pd.DataFrame) else values[0])
@@ -57,7 +62,8 @@ def read_frame(frame: pd.DataFrame, name: str, known: Any) -> tuple[list[str], n
     """The agents' name keys, and the values."""
     if frame.empty:
         return [name_key(str(column)) for column in frame], np.empty(frame.shape)
-    reader, form = Reader(frames={name: frame.reset_index(drop=True)}), Matrix(path=name)
+    reader = Reader(frames={name: frame.reset_index(drop=True)})
+    form = Matrix(path=name)
     read = read_values(reader.read(form, name), form, (), known)
     skipped = np.setdiff1d(np.arange(1, len(frame) + 1), read.table.rows)
     if len(skipped) and not isinstance(read.columns, LongColumns):  # The result has an entry for each row.

@@ -97,7 +97,8 @@ def expected_loss(
     """
     sign = sign_of(maximize)
     capacity, item, pool = aligned(capacity, sign, item=item, pool=pool)
-    seats, unplaced = as_seats(capacity), as_unplaced(unplaced_value, sign)
+    seats = as_seats(capacity)
+    unplaced = as_unplaced(unplaced_value, sign)
     costs = as_costs(item, "item", sign, 1, len(seats))[None]
     future, drawn = _future(costs, pool, draws, seats, sign, unplaced)
     zeros = np.zeros(len(seats) + 1)
@@ -156,7 +157,8 @@ def best_batch(
 
     sign = sign_of(maximize)
     capacity, batch, pool = aligned(capacity, sign, batch=batch, pool=pool)
-    seats, unplaced = as_seats(capacity), as_unplaced(unplaced_value, sign)
+    seats = as_seats(capacity)
+    unplaced = as_unplaced(unplaced_value, sign)
     costs = as_costs(batch, "batch", sign, 2, len(seats))
     future, drawn = _future(costs, pool, draws, seats, sign, unplaced)
     rule = BatchMinRisk(rounds=int(as_counts([rounds], "rounds", "rounds", 1, 10**6)[0]))

@@ -103,6 +103,7 @@ def test_bad_new_cases(new, records, message):
         score_new(new, records)
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_same_tables_and_recommend_takes_them(tmp_path):
     PAST.to_csv(tmp_path / "people.csv", index=False)
     FEW.to_csv(tmp_path / "today.csv", index=False)
