@@ -11,10 +11,8 @@ PERIODS = ("day", "week", "month")
 _REUSED_AFTER_DAYS = 80
 
 
-def by_period(period: str, days: np.ndarray | None) -> Ints:
+def by_period(period: str, days: np.ndarray) -> Ints:
     """A label for each item's day, week or month."""
-    if days is None:
-        raise InputError(f"items.batch: {period} needs dates. Name their column in items.arrival.")
     if period == "month":
         return days.astype("datetime64[M]").astype(np.int64)
     if period == "week":

@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from dynassign import limits
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import refuse
+from dynassign.errors import InputError, refuse
 from dynassign.inputs import batches
 from dynassign.inputs.costs import ranks_to_values, read_costs
 from dynassign.inputs.outcomes import read_outcomes_and_chances
 from dynassign.inputs.reader.choices import agent_names, refuse_unknown
 from dynassign.inputs.reader.dates import read_dates
-from dynassign.inputs.reader.numbers import read_counts
+from dynassign.inputs.reader.missing_codes import read_size_column
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.reader.values import ValueTable, read_values
@@ -79,6 +78,19 @@ class Items:
     def choice_count(self) -> int:
         """The length of the longest list of choices."""
         return 0 if self.ranks is None else int(self.ranks.max())
+
+    def require_days(self, needed_by: str, other_cure: str = "") -> np.ndarray:
+        """The days of arrival. If there are none, an error says that the key `needed_by` needs them."""
+        if self.days is not None:
+            return self.days
+        # items.arrival comes first, because the command line explains how to set the first key that an error names.
+        if self.options.arrival:
+            raise InputError(
+                f"items.arrival names the column {self.options.arrival!r} of {self.name}, which gives only an order, "
+                f"but {needed_by} needs dates. Write them like 2016-09-30, or 2016-09 for a month, or name another "
+                f"column.{other_cure}"
+            )
+        raise InputError(f"Name the column of dates in items.arrival, because {needed_by} needs dates.{other_cure}")
 
     def arrivals(self, may_decline: bool, rows: Ints | slice = slice(None)) -> Arrivals:
         """These items as a mechanism may see them."""
@@ -169,7 +181,7 @@ def items_from_table(
         tied, costs = _with_ties(parsed, columns["tied_to"], options, costs)
     sizes = np.ones(count, np.int64)
     if "size" in columns:
-        sizes = read_counts(table, columns["size"], 1, limits.ITEM_SIZE, "a size")
+        sizes = read_size_column(table, columns["size"])
     arrival = read_dates(table, columns["arrival"]) if "arrival" in columns else None
     items = Items(
         name=table.name,
@@ -205,7 +217,8 @@ def items_from_table(
         in_order = table.take(arrival.order) if arrival else table
         batches.check_batches_are_unbroken(items.batches, items.days, in_order, columns["batch"])
     elif isinstance(options.batch, str) and table.section != "history":
-        items = replace(items, batches=batches.by_period(options.batch.lower(), items.days))
+        days = items.require_days(f"items.batch: {options.batch}")
+        items = replace(items, batches=batches.by_period(options.batch.lower(), days))
     return items
 
 

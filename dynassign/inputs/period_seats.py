@@ -52,9 +52,8 @@ class PeriodSeats:
         self._notices = notices
         self._period = None if options.per == "cohort" else options.per
         self._year_starts = year_starts
-        if (self._period or options.from_) and items.days is None:
-            key = f"per: {options.per}" if self._period else "from"
-            raise InputError(f"capacity.{key} needs dates. Name their column in items.arrival.")
+        if self._period or options.from_:
+            items.require_days(f"capacity.per: {options.per}" if self._period else "capacity.from")
         if self._period and file.by not in (None, options.per):
             raise InputError(
                 f"{file.name} gives seats by {file.by}, but capacity.per is {options.per}. Make them agree."

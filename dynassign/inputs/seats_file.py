@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.seats_layout import (
     MOST_OF_RANGE,
     PERIODS,
+    advice_on_second_row,
     agent_and_seats,
     check_other_columns,
     refuse_ranges,
@@ -55,11 +56,7 @@ class SeatsFile:
     table: Table  # It has a row for each of `rows`.
     seats_column: int
     minimum_column: int | None
-
-    @property
-    def has_ranges(self) -> bool:
-        """Whether a minimum and the seats share a cell, as in `1-3`."""
-        return self.table.names[self.seats_column] == MOST_OF_RANGE
+    has_ranges: bool = False  # Whether a minimum and the seats share a cell, as in `1-3`.
 
     @cached_property
     def periods(self) -> dict[str, list[Row]]:
@@ -145,11 +142,14 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False) -> SeatsFi
     if not len(table):
         raise InputError(f"{table.name} has no rows. It needs one for each agent, with its seats.")
     table = with_ranges_split(table, options)
-    if MOST_OF_RANGE in table.names:
+    has_ranges = MOST_OF_RANGE in table.names
+    if has_ranges:
         options = options.model_copy(update={"seats": MOST_OF_RANGE})
     keys = {"group": options.group, "minimum": options.minimum, "from": options.from_, "period": by}
     named = {key: table.column(name, key) for key, name in keys.items() if name}
     agent, seats_column = agent_and_seats(table, options, set(named.values()))
+    if has_ranges:  # Messages name the column that the ranges stand in.
+        table = replace(table, names=[*table.names[:-1], table.names[named["minimum"]]])
     check_other_columns(table, options, agent, seats_column, set(named.values()), live)
     refuse_ranges(table, seats_column)
     counts = read_counts(table, seats_column, 0, limits.SEATS, "seats", endless=True)
@@ -183,10 +183,8 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False) -> SeatsFi
             what, column = ("group", named["group"]) if name else ("agent", agent)
             problems.append(f"{table.where(place, column)}: the {what} is blank. Fill it in, or delete the row.")
         elif rows.setdefault((row.period, row.group, row.agent, row.start), row) is not row:
-            problems.append(
-                f"{table.where(place, agent)}: the agent {name!r} is a duplicate. "
-                "Give it one row, or name the column that tells its rows apart in capacity.group or capacity.from."
-            )
+            advice = advice_on_second_row(table, {agent, seats_column, *named.values()})
+            problems.append(f"{table.where(place, agent)}: the agent {name!r} is a duplicate. {advice}")
         if row.minimum > row.seats:
             problems.append(f"{table.where(place, named['minimum'])}: the minimum is more than the seats. Correct one.")
     refuse(problems)
@@ -195,7 +193,7 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False) -> SeatsFi
         written.setdefault(name_key(name), (name, table.where(place, agent)))
     group_names = {name_key(name): name for name in groups if name}
     return SeatsFile(
-        table.name, by, list(rows.values()), written, group_names, table, seats_column, named.get("minimum")
+        table.name, by, list(rows.values()), written, group_names, table, seats_column, named.get("minimum"), has_ranges
     )
 
 

@@ -1,7 +1,7 @@
 """Finding the agents and their seats in a capacity file."""
 
 import re
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pyarrow as pa
@@ -18,15 +18,24 @@ from dynassign.inputs.reader.tidy import (
     SEATS_LEFT,
     SEATS_ROW,
     SEATS_TAKEN,
+    TOTALS,
     rows_labelled,
 )
 from dynassign.inputs.study import Capacity
 
 PERIODS = ("cohort", "quarter")
-#: The name of the column that `with_ranges_split` adds.
+#: The name of the column that `with_ranges_split` adds, until it has been found. Users never see it.
 MOST_OF_RANGE = "the top of each range"
 _RANGE = re.compile(r"([0-9]+) ?(?:-|–|\.\.|to) ?([0-9]+)")
 _SEATS = re.compile(rf"[0-9]+|inf|unlimited|{_RANGE.pattern}")
+_DATE = re.compile(r"\w+[-/. ]\w+[-/., ]+[0-9]+.*|[0-9]{4}-[0-9]{2}")
+
+
+class _TurnedTable(Table):
+    """A table with a row per agent, made from a file with a column per agent. Its messages name the file's columns."""
+
+    def where(self, row: int, column: int | None = None) -> str:
+        return f"{super().where(row)}, column {self.text(0)[int(row)].as_py()!r}"
 
 
 def _of_columns(table: Table, columns: dict[str, list[str] | pa.Array], rows: np.ndarray) -> Table:
@@ -90,14 +99,29 @@ def with_a_row_per_agent(table: Table) -> Table:
     columns = [
         c for c in numeric_columns(first, range(len(table.names))) if table.names[c] and first.text(c)[0].as_py()
     ]
+    totals = [column for column in columns if TOTALS.fullmatch(table.keys[column])]
+    columns = [column for column in columns if column not in totals]
     if len(columns) < 2 or len(rows) < len(labels):
         return table
+    for column in totals:
+        table.notices.record("summary_column_skipped", about=table.names[column], table=table.name)
     if len(rows) == 1:
         table.notices.record("seats_taken_from_row", place=first.where(0))
     else:
         table.notices.record("seats_rows_read_as_columns", table=table.name, rows=list(rows))
     counts = {label: row.stacked(columns) for label, row in rows.items()}
-    return _of_columns(table, {"agent": [table.names[c] for c in columns]} | counts, first.rows.repeat(len(columns)))
+    turned = _of_columns(table, {"agent": [table.names[c] for c in columns]} | counts, first.rows.repeat(len(columns)))
+    return _TurnedTable(**{part.name: getattr(turned, part.name) for part in fields(turned)})
+
+
+def advice_on_second_row(table: Table, used: set[int]) -> str:
+    """What to do about an agent that has two rows. One of the columns that are not `used` may tell them apart."""
+    unused = [column for column, name in enumerate(table.names) if name and column not in used]
+    for column in unused:
+        name = table.names[column]
+        if _words(name) & {"from", "date", "since"} or _DATE.fullmatch(table.example(column)):
+            return f"If {name!r} holds the date from which a row counts, name it in capacity.from. Or keep one row."
+    return "Give it one row, or name the column that tells its rows apart in capacity.group or capacity.from."
 
 
 def _words(name: str) -> set[str]:

@@ -42,6 +42,9 @@ Fill = Annotated[Number, Field(gt=0, le=1)]
 Days = Annotated[Count, Field(le=100_000)]
 
 
+DateForm = Literal["day-first", "month-first", "year-first", "excel", "stata", "spss", "unix"]
+
+
 class Keys(BaseModel):
     """A section of a study. It cannot be changed, and it refuses keys that it does not know."""
 
@@ -55,7 +58,7 @@ class File(Keys):
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
-    dates: Annotated[Literal["day-first", "month-first", "year-first", "excel", "stata"], Word] | None = None
+    dates: Annotated[DateForm, Word] | None = None
     blank: Names | None = None
     header: Annotated[Count | Annotated[Literal["none"], Word], Field(union_mode="left_to_right")] | None = None
     transpose: bool | None = None

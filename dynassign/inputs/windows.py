@@ -49,8 +49,8 @@ def quarter_start(number: int) -> np.datetime64:
 def cut(items: Items, keys: Cohorts, notices: Notices) -> list[Window]:
     """All the cohorts that the items fall into, played or not, in the order in which they begin."""
     for key in ("days", "every", "quarters", "as_of"):
-        if items.days is None and getattr(keys, key) is not None:
-            raise InputError(f"cohorts.{key} needs dates. Name their column in items.arrival.")
+        if getattr(keys, key) is not None:
+            items.require_days(f"cohorts.{key}")
     if keys.every:
         return list(_by_calendar(items, keys.every, keys.year_starts or 1, notices))
     if keys.days:
@@ -173,9 +173,9 @@ def _window(items: Items, name: str, rows: Ints) -> Window:
 
 def pool_start(items: Items, window: Window, within: str | int | None) -> int:
     """The first row of the window's pool. The pool ends at the window's first row."""
+    if within not in (None, "all"):
+        items.require_days(f"pool.within: {within}", " Or set pool.within to `all`.")
     if items.days is None or window.first_day is None:
-        if within not in (None, "all"):
-            raise InputError(f"pool.within: {within} needs dates. Name their column in items.arrival, or use `all`.")
         return 0
     if within == "all":
         return 0

@@ -4,10 +4,9 @@ import re
 
 import numpy as np
 
-from dynassign import limits
 from dynassign.array_types import Ints
 from dynassign.errors import refuse
-from dynassign.inputs.reader.numbers import read_counts
+from dynassign.inputs.reader.missing_codes import read_size_column
 from dynassign.inputs.reader.table import Table, name_key
 
 _SIZE_WORDS = re.compile(
@@ -30,7 +29,7 @@ def read_sizes(table: Table, column: int | None, case: Ints, others: list[int]) 
     first = np.unique(case, return_index=True)[1]
     filled[first[np.bincount(case, filled) == 0]] = True
     given = np.flatnonzero(filled)
-    counts = read_counts(table.take(given), column, 1, limits.ITEM_SIZE, "a size")
+    counts = read_size_column(table.take(given), column)
     sizes = np.zeros(len(rows), np.int64)
     np.maximum.at(sizes, case[given], counts)
     refuse(

@@ -113,6 +113,11 @@ def test_a_column_that_looks_like_a_size_is_suggested_only_where_each_case_has_o
     assert "case_size_column_unnamed" not in records(people().assign(town_size=np.arange(240) * 1000))[1]
 
 
+def test_a_size_that_may_be_a_code_gets_a_caution():
+    said = records(people(4).assign(site="A", n=[1, 6, 99, 2]), size="n")[1]
+    assert said["possible_missing_size_counted"]["numbers"] == "99"
+
+
 def test_the_rows_of_a_case_must_agree_on_its_size():
     table = people(4).assign(site="A", case=list("aabb"))
     assert records(table.assign(n=[3, None, 2, 2]), id="case", size="n")[0].sizes.tolist() == [3, 2]

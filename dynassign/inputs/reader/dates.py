@@ -13,18 +13,24 @@ from dynassign.errors import refuse
 from dynassign.inputs.reader.date_order import ORDERS, DateCell, DateReadings, choose_order, readings_of
 from dynassign.inputs.reader.date_text import WrittenDate, from_datetime, split_date
 from dynassign.inputs.reader.date_words import WORD, vocabulary_of
-from dynassign.inputs.reader.durations import minutes_of
+from dynassign.inputs.reader.durations import minutes_by_cell, minutes_of
 from dynassign.inputs.reader.table import Table
 from dynassign.inputs.reader.time_zones import order_in_time
 
 _NUMBER = re.compile(r"[0-9]+([.,][0-9]+)?")
 _EPOCHS = {"excel": datetime.datetime(1899, 12, 30), "stata": datetime.datetime(1960, 1, 1)}
+#: Where counts of seconds or milliseconds start. SAS counts as Stata does. The first that is plausible is taken.
+_CLOCK_STARTS = {
+    "unix": datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC),
+    "stata": datetime.datetime(1960, 1, 1),
+    "spss": datetime.datetime(1582, 10, 14),
+}
 #: Smaller counts of days end before 1975 if they are Excel's, and larger ones after 2034 if they are Stata's.
 _EXCEL_FROM = 27_395
 #: 202403 and Stata's 2024m3.
 _COMPACT_MONTH = re.compile(r"((?:19|20)[0-9]{2})(?:[mM]([0-9]{1,2})|([0-9]{2}))")
 #: 2024030514, with or without minutes and seconds. As Unix time, these would lie in the 2030s or in 1976.
-_COMPACT_TIME = re.compile(r"(199|20[0-9])[0-9](0[1-9]|1[0-2])[0-3][0-9][0-2][0-9]([0-5][0-9]){0,2}")
+_COMPACT_TIME = re.compile(r"(199|20[0-9])[0-9](0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])[0-2][0-9]([0-5][0-9]){0,2}")
 
 
 @dataclass(frozen=True)
@@ -50,20 +56,23 @@ def read_dates(table: Table, column: int) -> DateColumn:
     if len(numbers) == len(cells) and numbers.min() < 10_000 and table.options.dates not in _EPOCHS:
         return DateColumn(None, np.argsort(numbers[codes], kind="stable"))
     epoch = _epoch(table, column, numbers)
-    dates = [_written_date(cell, epoch) for cell in cells]
+    clock_start = _clock_start(table, column, cells)
+    dates = [_written_date(cell, epoch, clock_start) for cell in cells]
     if (order := _order_of_times(table, column, cells, dates, codes)) is not None:
         return DateColumn(None, order)
     days = _days(table, column, cells, dates, np.unique(codes, return_index=True)[1])
     return DateColumn(days[codes], order_in_time(table, column, [date for date in dates if date], days, codes))
 
 
-def _written_date(cell: str, epoch: datetime.datetime | None) -> WrittenDate | None:
+def _written_date(
+    cell: str, epoch: datetime.datetime | None, clock_start: datetime.datetime | None
+) -> WrittenDate | None:
     if month := _COMPACT_MONTH.fullmatch(cell):
         return WrittenDate(f"{month[1]}-{month[2] or month[3]}")
     if not _NUMBER.fullmatch(cell):
         return split_date(cell)
     try:
-        moment = _from_number(cell, epoch)
+        moment = _from_number(cell, epoch, clock_start)
     except (ValueError, OverflowError, OSError):
         return None
     return from_datetime(moment) if moment else None
@@ -75,7 +84,9 @@ def _order_of_times(
     """The rows' order, if the column holds only times of day, or only the time since some start."""
     times = [date for date, cell in zip(dates, cells, strict=True) if cell and date and not date.day]
     if all(minutes_of(cell) is not None for cell in cells):
-        order = np.argsort(np.array(list(map(minutes_of, cells)), float)[codes], kind="stable")
+        are_times_of_day = len(times) == len(cells)
+        minutes = map(minutes_of if are_times_of_day else minutes_by_cell(table, cells).get, cells)
+        order = np.argsort(np.array(list(minutes), float)[codes], kind="stable")
     elif len(times) == len(cells):
         order = order_in_time(table, column, times, np.full(len(times), np.datetime64("2000-01-01")), codes)
     else:
@@ -135,11 +146,47 @@ def _epoch(table: Table, column: int, numbers: np.ndarray) -> datetime.datetime 
     return epoch
 
 
-def _from_number(cell: str, epoch: datetime.datetime | None) -> datetime.datetime | None:
-    """The time that a number stands for: 20160930, Unix seconds or milliseconds, or a count of days since the epoch."""
-    number = float(cell.replace(",", "."))
+def _elapsed(cell: str) -> datetime.timedelta | None:
+    """The time that a cell counts, if it is a number of the size that seconds or milliseconds have in a date."""
+    number = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else 0
+    if not 1e8 <= number < 4e12:
+        return None
+    return datetime.timedelta(seconds=number / 1000 if number > 1e11 else number)
+
+
+def _clock_start(table: Table, column: int, cells: list[str]) -> datetime.datetime | None:
+    """The time from which the column counts, if it counts seconds or milliseconds."""
+    if table.options.dates in _CLOCK_STARTS:
+        return _CLOCK_STARTS[str(table.options.dates)]
+    counts = {cell: elapsed for cell in cells if (elapsed := _elapsed(cell))}
+    if 2 * sum(bool(_COMPACT_TIME.fullmatch(cell)) for cell in counts) >= len(counts):
+        return None
+    middle = sorted(counts, key=counts.__getitem__)[len(counts) // 2]
+    days = {name: (start + counts[middle]).date() for name, start in _CLOCK_STARTS.items()}
+    plausible = [name for name, day in days.items() if 1975 <= day.year <= datetime.date.today().year + 1]
+    reading, other = list(dict.fromkeys([*plausible, *days]))[:2]
+    if plausible != ["unix"]:
+        table.notices.record(
+            "dates_read_as_counted_time",
+            table=table.name,
+            column=table.names[column],
+            number=middle,
+            reading=reading,
+            day=str(days[reading]),
+            other_reading=other,
+            other_day=str(days[other]),
+            dates_key=table.option_name("dates"),
+        )
+    return _CLOCK_STARTS[reading]
+
+
+def _from_number(
+    cell: str, epoch: datetime.datetime | None, clock_start: datetime.datetime | None
+) -> datetime.datetime | None:
+    """A number as a time: seconds or milliseconds since `clock_start`, 20160930, or days since `epoch`."""
+    if clock_start and (elapsed := _elapsed(cell)):
+        return clock_start + elapsed
     if (len(cell) == 8 and cell.isdigit()) or _COMPACT_TIME.fullmatch(cell):
         return datetime.datetime.strptime(cell.ljust(14, "0"), "%Y%m%d%H%M%S")
-    if 1e8 <= number < 4e12:
-        return datetime.datetime.fromtimestamp(number / (1000 if number > 1e11 else 1), datetime.UTC)
+    number = float(cell.replace(",", "."))
     return epoch + datetime.timedelta(seconds=round(number * 86400)) if epoch and number < 100_000 else None

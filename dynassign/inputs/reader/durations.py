@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from dynassign.errors import refuse
+from dynassign.errors import InputError, refuse
 from dynassign.inputs.reader.ids import named_like_id
 from dynassign.inputs.reader.numbers import numeric_columns
 from dynassign.inputs.reader.table import SPACES, Table, is_text, name_key
@@ -28,6 +28,9 @@ _FORMS = [
 ]
 _SECONDS = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
 _TWO_PARTS = re.compile(r"-?[0-9]+:[0-9]{2}")
+_THREE_PARTS = re.compile(r".*:.*:.*")
+#: Meant as a duration, but perhaps not readable: 1:75, 1h30, 45m.
+_ATTEMPT = re.compile(r"-?[0-9]+(:[0-9.,]+)+|([0-9.,]+ ?([dhms]|hrs?|mins?|secs?) ?)+[0-9]*", re.IGNORECASE)
 _CHOICE = re.compile(r"choice|pref|wish")
 _KEYS_FOR_VALUES = ("value", "agents", "choices", "codes")
 _SAMPLE = 200
@@ -41,6 +44,40 @@ def minutes_of(cell: str) -> float | None:
             seconds = sum(float((parts.get(unit) or "0").replace(",", ".")) * size for unit, size in _SECONDS.items())
             return (-seconds if parts.get("minus") else seconds) / 60
     return None
+
+
+def minutes_by_cell(table: Table, cells: Collection[str]) -> dict[str, float]:
+    """The minutes of those cells that are durations.
+
+    Beside `1:02:05`, a cell such as `58:30` may be minutes and seconds. The reading that keeps the durations far closer
+    together is taken. If neither does, the table is refused.
+    """
+    as_hours = {cell: minutes for cell in cells if (minutes := minutes_of(cell)) is not None}
+    short = [cell for cell, minutes in as_hours.items() if minutes and _TWO_PARTS.fullmatch(cell)]
+    if not short:
+        return as_hours
+    full = next((cell for cell, minutes in as_hours.items() if minutes and _THREE_PARTS.fullmatch(cell)), None)
+    if full is None:
+        table.notices.record("durations_read_as_hours_and_minutes", table=table.name)
+        return as_hours
+    as_minutes = as_hours | {cell: as_hours[cell] / 60 for cell in short}
+    for units, reading, other in (
+        ("minutes and seconds", as_minutes, as_hours),
+        ("hours and minutes", as_hours, as_minutes),
+    ):
+        if 10 * _spread(reading.values()) < _spread(other.values()):
+            table.notices.record("duration_forms_mixed", table=table.name, cell=short[0], units=units, full_cell=full)
+            return reading
+    raise InputError(
+        f"{table.name}: beside {full!r}, {short[0]!r} could be hours and minutes, or minutes and seconds. "
+        "Write every duration with hours, minutes and seconds."
+    )
+
+
+def _spread(durations: Collection[float]) -> float:
+    """How many times the longest is as long as the shortest, leaving out zeros."""
+    lengths = [abs(duration) for duration in durations if duration]
+    return max(lengths) / min(lengths)
 
 
 def clock_text(seconds: float) -> str:
@@ -64,25 +101,28 @@ def in_minutes(table: Table, text_columns: Collection[str | None]) -> Table:
         roles = [*text_columns, options.id, options.agent, *named, getattr(options, "size", None), *options.ignore]
         taken = {name_key(name) for name in roles if isinstance(name, str)}
         found += _unnamed_values(table, [column for column, key in enumerate(table.keys) if key and key not in taken])
-    if not found:
+    written = dict.fromkeys(cell for column in found for cell in table.text(column).unique().to_pylist())
+    minutes = minutes_by_cell(table, written)
+    if not minutes:
         return table
-    cells = [_minutes(table, column) if column in found else own for column, own in enumerate(table.columns)]
+    minutes["0"] = 0.0
+    cells = [_minutes(table, column, minutes) if column in found else own for column, own in enumerate(table.columns)]
     return replace(table, columns=cells)
 
 
 def _holds_durations(table: Table, column: int) -> bool:
-    """Whether most of the column's first cells are durations."""
+    """Whether at least half of the column's first cells are meant as durations."""
     if not is_text(table.columns[column]):
         return False
     durations = others = 0
     for cell in table.stacked([column], _SAMPLE).to_pylist():
-        if minutes_of(cell.strip(SPACES)) is not None:
+        if minutes_of(cell.strip(SPACES)) is not None or _ATTEMPT.fullmatch(cell.strip(SPACES)):
             durations += 1
         elif name_key(cell) not in table.blanks | {"nat", "0"}:
             others += 1
         if others > durations + 2:
             break
-    return durations > others
+    return durations >= max(others, 1)
 
 
 def _unnamed_values(table: Table, unclaimed: list[int]) -> list[int]:
@@ -101,27 +141,19 @@ def _unnamed_values(table: Table, unclaimed: list[int]) -> list[int]:
     return found
 
 
-def _minutes(table: Table, column: int) -> pa.ChunkedArray:
+def _minutes(table: Table, column: int, by_cell: dict[str, float]) -> pa.ChunkedArray:
     """A column of durations as numbers of minutes."""
     encoded = table.text(column).dictionary_encode()
     cells = encoded.dictionary.to_pylist()
     blank = [name_key(cell) in table.blanks | {"nat"} for cell in cells]
-    minutes: list[float | None] = []
-    for cell, is_blank in zip(cells, blank, strict=True):
-        if is_blank:
-            minutes.append(None)
-        else:
-            minutes.append(0.0 if cell == "0" else minutes_of(cell))
+    minutes = [None if is_blank else by_cell.get(cell) for cell, is_blank in zip(cells, blank, strict=True)]
     bad = [code for code, value in enumerate(minutes) if value is None and not blank[code]]
     refuse(
         [
-            f"{table.where(encoded.indices.index(code).as_py(), column)}: {cells[code][:40]!r} is not a duration, as "
-            "the rest of its column is. Write it like 1:30:00, "
-            f"or list it in {table.option_name('blank')} if it means blank."
+            f"{table.where(encoded.indices.index(code).as_py(), column)}: {cells[code][:40]!r} is not a duration "
+            f"that can be read. Write it like 1:30:00, or list it in {table.option_name('blank')} if it means blank."
             for code in bad[:100]
         ]
     )
     table.notices.record("durations_read_as_minutes", about=table.names[column], table=table.name)
-    if any(map(_TWO_PARTS.fullmatch, cells)):
-        table.notices.record("durations_read_as_hours_and_minutes", table=table.name)
     return pa.chunked_array([pa.array(minutes, pa.float64()).take(encoded.indices)])

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pyarrow.compute as pc
 
-from dynassign.array_types import Floats
-from dynassign.inputs.reader.numbers import read_numbers
+from dynassign import limits
+from dynassign.array_types import Floats, Ints
+from dynassign.inputs.reader.numbers import read_counts, read_numbers
 from dynassign.inputs.reader.ranks import are_rankings
 from dynassign.inputs.reader.table import SPACES, Table, is_text, name_key
 
@@ -122,6 +123,19 @@ def note_dashes(table: Table, columns: Sequence[int], values: Floats) -> None:
             codes_key=table.option_name("codes"),
             blank_key=table.option_name("blank"),
         )
+
+
+def read_size_column(table: Table, column: int) -> Ints:
+    """A column of sizes, with a caution about a number such as 99 that lies far above the others."""
+    sizes = read_counts(table, column, 1, limits.ITEM_SIZE, "a size")
+    distinct = np.unique(sizes).tolist()
+    like_codes = [size for size in distinct if size > 9 and (_is_code(size) or _is_code(-size))]
+    largest = max(set(distinct) - set(like_codes), default=np.inf)
+    codes = [code for code in like_codes if code > 2 * largest]
+    if codes and not table.from_array:
+        place = table.where(int(np.isin(sizes, codes).argmax()), column)
+        table.notices.record("possible_missing_size_counted", place=place, numbers=_joined(codes), largest=largest)
+    return sizes
 
 
 def read_outcomes(table: Table, column: int) -> Floats:

@@ -81,7 +81,8 @@ def read_numbers(
     """
     blocks = list(_blocks(table, columns))
     mark = _decimal_mark(table, blocks, whole)
-    refuse(_problems(table, blocks, [cells.stored | cells.fits[mark] | cells.yes_or_no for cells in blocks]))
+    fine = [cells.stored | cells.fits[mark] | cells.yes_or_no for cells in blocks]
+    refuse(_problems(table, blocks, fine, whole))
     parsed = {column: array for cells in blocks for column, array in cells.parse(mark)}
     values = _side_by_side([parsed.get(column, table.columns[column]) for column in columns], len(table))
     if not whole:
@@ -113,12 +114,12 @@ def _check_words(table: Table, blocks: list["_Cells"], values: Floats, whole: bo
     words = sum(int(cells.yes_or_no.sum()) for cells in blocks)
     mixed = np.count_nonzero(~np.isnan(values)) > words or np.nansum(values) > sum(map(np.sum, crosses))
     fine = [~cells.yes_or_no | ~(others | (cross & mixed)) for cells, cross in zip(blocks, crosses, strict=True)]
-    refuse(_problems(table, blocks, fine))
+    refuse(_problems(table, blocks, fine, whole))
     if any(map(np.any, crosses)):
         table.notices.record("cross_read_as_yes", table=table.name, blank_key=table.option_name("blank"))
 
 
-def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray]) -> list[str]:
+def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray], whole: bool) -> list[str]:
     """A line for each cell that is neither blank nor `fine`, or for its column if that has no other."""
     problems: list[str] = []
     for cells, good in zip(blocks, fine, strict=True):
@@ -132,14 +133,17 @@ def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray]) -> l
             cure = (
                 f". Correct the cell, or leave it blank, or list it in {table.option_name('blank')} if it means that."
             )
-            if len(own) > 2 and len(own) == (~cells.blank[start : start + len(table)]).sum():
+            if whole:  # A blank is no cure for a size or a number of seats.
+                cure = ". Write one whole number there."
+            elif len(own) > 2 and len(own) == (~cells.blank[start : start + len(table)]).sum():
                 own = own[:1]
                 cure = f", nor is the rest of the column. If that means blank, list it in {table.option_name('blank')}."
                 if hasattr(table.options, "ignore"):
                     cure += f" To leave the column out, name it in {table.option_name('ignore')}."
                 else:
                     cure += " Otherwise write each cell as a plain number."
-            cure += _advice_on_words(table, cells, bad)
+            if not whole:
+                cure += _advice_on_words(table, cells, bad)
             problems += [
                 f"{cells.where(cell)}: {cells.written(cell)!r} is not a number{fault if faults[cell] else cure}"
                 for cell in own[: max(100 - len(problems), 0)]
@@ -273,11 +277,14 @@ def read_counts(table: Table, column: int, least: int, most: int, what: str, end
         values[values == np.inf] = most
     bad = np.flatnonzero(~((values >= least) & (values <= most) & (values == np.floor(values))))
     written = table.text(column)
+    listed_as_blank = {cell: f"{cell}, which {table.option_name('blank')} lists" for cell in table.options.blank or []}
+    shown = {"": "blank"} | listed_as_blank
+    cells = written.take(bad[:100]).to_pylist()
     refuse(
         [
             f"{table.where(row, column)}: {what} must be a whole number from {least} to {most:,}, "
-            f"not {written[int(row)].as_py() or 'blank'}."
-            for row in bad[:100]
+            f"not {shown.get(cell, cell)}."
+            for row, cell in zip(bad[:100], cells, strict=True)
         ]
     )
     return values.astype(np.int64)

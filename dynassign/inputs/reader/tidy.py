@@ -12,7 +12,7 @@ from dynassign.inputs.reader.numbers import numeric_columns, prose_or_value
 from dynassign.inputs.reader.ranks import rank_in_heading
 from dynassign.inputs.reader.table import NUMBER, SPACES, Table, is_text, name_key
 
-_TOTALS = re.compile(
+TOTALS = re.compile(
     r"(grand |column |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|average|mean)"
     r"( (seats|cases|items|score|value|capacity))?:?|all (items|agents)|\(blank\)"
 )
@@ -39,7 +39,7 @@ def tidied(table: Table) -> Table:
     ]
     if empty and len(table):
         table = table.only([column for column in range(len(table.names)) if column not in empty])
-    totals = rows_labelled(table, _TOTALS)
+    totals = rows_labelled(table, TOTALS)
     for row, label in totals.items():
         table.notices.record("labelled_total_row_skipped", place=table.where(row), label=label)
     table = table.without(list(totals))

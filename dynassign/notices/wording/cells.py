@@ -14,6 +14,10 @@ KINDS: dict[str, NoticeKind] = {
         "{table}: these numbers are unlike its other values, but were counted as values: {numbers}. If they mean that "
         "a pair is not allowed, list them in {blank_key}."
     ),
+    "possible_missing_size_counted": caution(
+        "{place}: counted {numbers} as a size, although the other sizes are at most {largest}. If it is a code for an "
+        "unknown size, write the real size wherever it stands, or delete those rows."
+    ),
     "labelled_codes_counted": caution(
         "{table}: these numbers count as values, although their labels suggest a missing answer. If the answer is "
         "missing, list them in {blank_key}"
@@ -26,6 +30,10 @@ KINDS: dict[str, NoticeKind] = {
     "durations_read_as_hours_and_minutes": note(
         "{table}: a duration such as 1:30 was read as hours and minutes, so as 90 minutes. If it means minutes and "
         "seconds, write it as 0:01:30."
+    ),
+    "duration_forms_mixed": caution(
+        "{table}: read {cell!r} and the like as {units}, because they are then closest to durations such as "
+        "{full_cell!r}. If that is wrong, write every duration with hours, minutes and seconds."
     ),
     "numbers_beside_durations": caution(
         "{table}: these columns hold plain numbers beside durations. If they are durations too, give them in minutes"

@@ -27,6 +27,10 @@ KINDS: dict[str, NoticeKind] = {
         "{table}: took the numbers in {column!r} for days as Stata and SAS count them, so {number:g} is {day}. If "
         "not, set {dates_key} to excel."
     ),
+    "dates_read_as_counted_time": note(
+        "{table}: took the numbers in {column!r} for counts of seconds or milliseconds, with {number} as {day}. "
+        "If it is {other_day}, set {dates_key} to {other_reading}. To confirm {day}, set it to {reading}."
+    ),
     "dates_are_months": note("{table}: {column!r} gives only months, so each row is dated to the 1st."),
     "dates_are_periods": note(
         "{table}: {column!r} gives only the {period}, so each row is dated to the first day of its {period}."

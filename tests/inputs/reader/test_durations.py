@@ -103,3 +103,38 @@ def test_times_of_day_beside_the_values_are_no_values(tmp_path):
     assert items.costs.tolist() == [[0.9, 0.1], [0.6, 0.5], [0.8, 0.3]] and "durations_read_as_minutes" not in codes_of(
         said
     )
+
+
+@pytest.mark.parametrize(
+    ("rows", "minutes"),
+    [
+        ("a,58:30,1:02:30\nb,59:15,57:00\n", [[58.5, 62.5], [59.25, 57]]),
+        ("a,1:30,1:02:30\nb,0:45,2:00\n", [[90, 62.5], [45, 120]]),
+    ],
+)
+def test_the_table_decides_what_a_duration_of_two_parts_is(tmp_path, rows, minutes):
+    items, said = read_aloud(tmp_path, "id,north,south\n" + rows)
+    assert items.costs.tolist() == minutes and "duration_forms_mixed" in codes_of(said)
+
+
+def test_mixed_durations_that_stay_in_doubt_are_refused(tmp_path):
+    with pytest.raises(InputError, match="'5:30' could be hours and minutes, or minutes and seconds"):
+        read(tmp_path, "id,north,south\na,5:30,1:02:05\nb,8:10,7:00\n")
+
+
+def test_mixed_times_since_a_start_give_the_right_order(tmp_path):
+    items = read(tmp_path, "id,after,north\na,58:30,1\nb,1:02:05,2\nc,59:10,3\n", arrival="after")
+    assert items.ids.to_pylist() == ["a", "c", "b"]
+
+
+@pytest.mark.parametrize("cell", ["1h30", "45m", "1:75", "soon"])
+def test_only_the_unreadable_duration_is_blamed(tmp_path, cell):
+    with pytest.raises(InputError, match=f"'{cell}' is not a duration") as error:
+        read(tmp_path, f"id,north,south\na,{cell},1:10\nb,2:05,0:50\n")
+    assert "2:05" not in str(error.value)
+
+
+def test_a_column_of_unreadable_durations_leaves_its_neighbour_unblamed(tmp_path):
+    with pytest.raises(InputError, match="'45m' is not a duration") as error:
+        read(tmp_path, "id,north,south\na,1h30,1:10\nb,45m,2:05\n")
+    assert "2:05" not in str(error.value)
