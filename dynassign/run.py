@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import functools
 import importlib.metadata
+import json
 import platform
 import time
 from collections.abc import Iterator
@@ -13,6 +14,8 @@ import numpy as np
 
 from dynassign.errors import RunError
 from dynassign.inputs.study_file import StudyFile
+from dynassign.report.briefing import verdict_keys
+from dynassign.report.findings import Findings
 from dynassign.results import Results, load
 from dynassign.scheduling.dispatch import Dispatch, Workload
 from dynassign.scheduling.plan import Plan, Scenario, make_plan
@@ -23,6 +26,7 @@ from dynassign.storage.table_files import as_json, exports_in, staging
 from dynassign.storage.units import UnitStore
 from dynassign.tables.assembly import Assembly
 from dynassign.tables.changes import changes_since, cohort_hashes, unplayed_cohorts
+from dynassign.tables.stored import StoredTables, TableFile, open_folder
 from dynassign.version import ALGORITHM_VERSION, FORMAT_VERSION, __version__
 
 #: Fewer rows than this are built in less time than a cluster takes to start.
@@ -52,6 +56,8 @@ class Run:
     ) -> None:
         self.source = source
         self.folder = Folder(out)
+        #: The study's file, for the commands that the report suggests. A study that is given as keys has none.
+        self.study_file = source.name if source.lines else None
         self.listener = listener or ProgressListener()
         self._frames = frames
         self._store: UnitStore | None = None
@@ -132,11 +138,16 @@ class Run:
             if assembly.is_current:
                 assembly.repeat_stored_notices(notices)
                 self.folder.remove(outdated)
-                self.folder.write("run.json", as_json(self._description(earlier, start)))
+                description = _with_verdict(self._description(earlier, start), open_folder(self.folder.name)[1])
+                self.folder.write("run.json", as_json(description))
             else:
                 with staging(self.folder) as staged:
                     assembly.build(workers, staged, notices, self.listener.progress)
-                    staged.publish(self._description(earlier, start), outdated)
+                    description = self._description(earlier, start)
+                    files = {name: TableFile.of(content) for name, content in staged.finish(assembly.stamp).items()}
+                    description = _with_verdict(description, files)
+                    del files  # Windows cannot move a file that is mapped.
+                    staged.publish(description, outdated)
         return load(self.folder.name)
 
     def report(self, results: Results) -> None:
@@ -179,9 +190,16 @@ class Run:
             "featured": _featured(first),
             **hashes,
             **({"changes": changes_since(earlier, hashes, self._unplayed)} if has_earlier else {}),
+            **({"scoring": {"learnt_from": plan.scoring.learnt_from}} if plan.scoring else {}),
+            "study_file": self.study_file,
             "tables": list(SCHEMAS),
             "stamp": self._assembly.stamp,
         }
+
+
+def _with_verdict(description: dict[str, Any], files: dict[str, TableFile]) -> dict[str, Any]:
+    as_stored = json.loads(as_json(description))
+    return description | {"verdict": verdict_keys(Findings(StoredTables(as_stored, files)))}
 
 
 @functools.cache

@@ -209,11 +209,7 @@ class LiveCohort:
         arrivals = items.arrivals(self.rules.may_decline)
         if len(self.schedule.starts) == 1:
             return arrivals
-        if items.days is None:
-            raise InputError(
-                "The seats have dated revisions, so the items need dates. Name their column in items.arrival."
-            )
-        return replace(arrivals, times=items.days.astype(np.int64))
+        return replace(arrivals, times=items.require_days("capacity.from").astype(np.int64))
 
     def _still_waiting(self) -> _Waiting:
         if self._waiting is None:

@@ -107,6 +107,7 @@ def run_study(
             launcher.display.notices(describe_inputs(run.plan.scenarios[0]))
         if isinstance(study, dict):
             run.folder.write("study.yaml", source.to_yaml(out).encode())
+            run.study_file = run.folder.path("study.yaml")
             launcher.display.notices([f"Saved the study as {run.folder.path('study.yaml')}."])
         workers = None if launcher.options.scheduler else min(launcher.options.workers or cores(), cores())
         launcher.display.notices(long_wait_warning(run.workload, workers))

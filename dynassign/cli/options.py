@@ -73,7 +73,7 @@ Maximize = Annotated[bool, option("Values are scores: higher is better.", "--max
 Minimize = Annotated[bool, option("Values are costs: lower is better.", "--minimize")]
 Sheet = Annotated[str | None, option("The workbook's sheet.", metavar="NAME")]
 Dates = Annotated[
-    str | None, option("day-first, month-first or year-first; excel or stata for counts of days.", metavar="FORM")
+    str | None, option("day-first, month-first or year-first; for numbers, excel, stata, spss or unix.", metavar="FORM")
 ]
 Decimal = Annotated[str | None, option("The decimal mark, if numbers read both ways.", metavar="MARK")]
 Encoding = Annotated[str | None, option("The file's encoding, if it is guessed wrongly.", metavar="NAME")]

@@ -4,7 +4,16 @@ import datetime
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    model_serializer,
+    model_validator,
+)
 
 from dynassign import limits
 from dynassign.mechanisms.protocol import Count, Number, Whole
@@ -225,6 +234,20 @@ class Capacity(File):
         return self
 
 
+Label = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+
+
+class LabelKeys(Keys):
+    """The user's own words. They change no result, so no hash covers them."""
+
+    item: Label | None = None
+    items: Label | None = None
+    agent: Label | None = None
+    agents: Label | None = None
+    value: Label | None = None
+    unit: Label | None = None
+
+
 def _named(entry: Any) -> Any:
     """A mechanism's entry as a mapping, even if only its name was written."""
     return {"name": entry} if isinstance(entry, str) else entry
@@ -249,6 +272,7 @@ class Study(Keys):
     mechanisms: Annotated[list[Annotated[dict[str, Any], BeforeValidator(_named)]], BeforeValidator(as_list)] | None = (
         None
     )
+    labels: LabelKeys | None = None
     sweep: dict[str, Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]] = {}
 
     @model_validator(mode="before")

@@ -194,7 +194,7 @@ def _explain(model: type[BaseModel], problem: Any) -> tuple[str, str]:
 
 def _moved(keys: Any, old: str, new: str, key: str = "") -> Any:
     """The keys with their paths as seen from another folder. `key` is the one that they stand under."""
-    if isinstance(keys, dict) and key != "cohorts":
+    if isinstance(keys, dict) and key not in ("cohorts", "labels"):
         own = ("depends_on",) if key == "mechanisms" else keys  # A mechanism's settings are its own affair.
         return {name: _moved(value, old, new, name) if name in own else value for name, value in keys.items()}
     if isinstance(keys, list):

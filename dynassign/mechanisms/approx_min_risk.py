@@ -17,6 +17,7 @@ class ApproxMinRisk(MinRisk):
     """
 
     name: ClassVar[str] = "approx_min_risk"
+    in_plain_words: ClassVar[str] = "imagines the items to come, and picks the agent that is most often best"
 
     def place(self, batch: Batch) -> Placement:
         return replace(super().place(batch), expected_loss=None)

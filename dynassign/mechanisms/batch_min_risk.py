@@ -11,6 +11,7 @@ class BatchMinRisk(SimulatingMechanism):
     """Bansak's Mechanism 5: the joint placement that minimises the batch's cost plus the draws' mean Ψ."""
 
     name: ClassVar[str] = "batch_min_risk"
+    in_plain_words: ClassVar[str] = "places several items at once, and keeps seats free for those to come"
     optional: ClassVar[tuple[str, ...]] = ("rounds",)
 
     draws: DrawCount = 200

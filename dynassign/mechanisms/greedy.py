@@ -8,6 +8,7 @@ class Greedy(Mechanism):
     """The cheapest open agent."""
 
     name: ClassVar[str] = "greedy"
+    in_plain_words: ClassVar[str] = "gives each item its best agent that still has room"
 
     def place(self, batch: Batch) -> Placement:
         return place_by_score(batch, batch.items.costs, shortlist=1)

@@ -47,6 +47,7 @@ class MinRisk(SimulatingMechanism):
     """
 
     name: ClassVar[str] = "min_risk"
+    in_plain_words: ClassVar[str] = "keeps seats free for the items still to come that will need them most"
     optional: ClassVar[tuple[str, ...]] = ("balance", "reuse_draws")
 
     draws: DrawCount = 1000

@@ -26,6 +26,7 @@ class Potentials(SimulatingMechanism):
     """
 
     name: ClassVar[str] = "potentials"
+    in_plain_words: ClassVar[str] = "puts a price on scarce seats, and gives them to the items that gain the most"
 
     draws: DrawCount = 5
 

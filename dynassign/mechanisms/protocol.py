@@ -154,6 +154,8 @@ class Mechanism(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
     name: ClassVar[str]
+    #: What it does, for the report. It continues a sentence that begins with "It".
+    in_plain_words: ClassVar[str] = ""
     #: False for a yardstick, which the simulator plays itself.
     online: ClassVar[bool] = True
     #: Only a rule that says that it needs the random stream, the pool or the batches is shown them.

@@ -9,6 +9,7 @@ class SequentialQuantile(Mechanism):
     """Bansak's Mechanism 4: of the `shortlist` cheapest open agents, the one with the lowest q."""
 
     name: ClassVar[str] = "sequential_quantile"
+    in_plain_words: ClassVar[str] = "picks, among an item's few best agents, the one where it stands out most"
     needs_pool: ClassVar[bool] = True
 
     shortlist: Count = 6

@@ -10,10 +10,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from dynassign.errors import InputError, suggest
 
 
 def is_mechanism(value: Any) -> bool:
+    if isinstance(value, np.ndarray | np.generic):  # These have a `choose` of their own.
+        return False
     return callable(value) or hasattr(value, "choose")
 
 

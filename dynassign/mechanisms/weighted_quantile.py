@@ -15,6 +15,7 @@ class WeightedQuantile(Mechanism):
     """
 
     name: ClassVar[str] = "weighted_quantile"
+    in_plain_words: ClassVar[str] = "sends each item where it does well compared with earlier items"
     needs_pool: ClassVar[bool] = True
 
     weight: Annotated[Number, Field(ge=0, le=1)] = 0.2

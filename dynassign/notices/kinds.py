@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dynassign.errors import listed
+from dynassign.labels import Labels
 
 
 class Severity(enum.StrEnum):
@@ -34,8 +35,8 @@ class NoticeKind:
     severity: Severity
     template: str
 
-    def sentence(self, values: Mapping[str, Any]) -> str:
-        return _Formatter().vformat(self.template, (), values)
+    def sentence(self, values: Mapping[str, Any], labels: Labels | None = None) -> str:
+        return _Formatter().vformat(labels.template(self.template) if labels else self.template, (), values)
 
 
 def info(template: str) -> NoticeKind:

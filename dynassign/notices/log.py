@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dynassign.errors import listed
+from dynassign.labels import Labels
 from dynassign.notices.kinds import Severity
 from dynassign.notices.wording import KINDS
 
@@ -22,7 +23,10 @@ class Notice:
         return KINDS[self.code].severity
 
     def __str__(self) -> str:
-        sentence = KINDS[self.code].sentence(self.values)
+        return self.worded(None)
+
+    def worded(self, labels: Labels | None) -> str:
+        sentence = KINDS[self.code].sentence(self.values, labels)
         return f"{sentence}: {listed(self.subjects)}." if self.subjects else sentence
 
 
@@ -31,6 +35,7 @@ class Notices:
 
     def __init__(self) -> None:
         self._notices: dict[str, tuple[Notice, dict[str, None]]] = {}  # With its subjects, by its sentence.
+        self.labels: Labels | None = None  # The study's own words for items and agents, if it has any.
 
     def record(self, code: str, /, about: str | None = None, **values: Any) -> None:
         """Notices that read the same are merged into one, which ends with a list of all that they are `about`."""
@@ -47,4 +52,4 @@ class Notices:
         return [notice.code for notice in self]
 
     def lines(self, only_cautions: bool = False) -> list[str]:
-        return [str(notice) for notice in self if notice.severity is Severity.CAUTION or not only_cautions]
+        return [one.worded(self.labels) for one in self if one.severity is Severity.CAUTION or not only_cautions]

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from dynassign.labels import Labels
 from dynassign.report.formatting import decimals_for
 from dynassign.storage.schemas import SETTING
 from dynassign.tables.row_keys import label_of, scenario_keys
@@ -28,6 +29,7 @@ class Findings:
         self.keys = scenario_keys(self.run, self.scenario)
         rows = results.overall[results.overall.scenario == self.scenario]
         self.overall = rows.assign(label=list(map(label_of, rows.mechanism, rows.params)))
+        self.labels = Labels.of(self.run["study"].get("labels"))
         self.best = self.overall[self.overall.standing == "best"].iloc[0]
         self.basis = self.best.basis if pd.notna(self.best.basis) else None
 

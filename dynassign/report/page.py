@@ -11,6 +11,7 @@ import pandas as pd
 
 from dynassign.errors import printable
 from dynassign.report import charts, conclusions, since_last_run, sweep_conclusions, sweep_views, who_gains
+from dynassign.report.briefing import briefing_of
 from dynassign.report.figure import Figure, to_file, to_svg
 from dynassign.report.findings import Findings
 from dynassign.report.formatting import figures, intervals
@@ -39,6 +40,7 @@ def render(results: StoredTables) -> str:
     page = _template().render(
         run=run,
         found=found,
+        briefing=briefing_of(found),
         answer=conclusions.answer_of(found),
         figures=_drawn(charts.figures(found)),
         overall=_overall(found, shown),

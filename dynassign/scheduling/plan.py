@@ -11,9 +11,11 @@ from dynassign.errors import InputError
 from dynassign.inputs.cohorts import Cohort, cohorts_of
 from dynassign.inputs.dataset import Dataset, Loader
 from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.score_findings import ScoreFindings, findings_of
 from dynassign.inputs.settings import settings_of
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile
+from dynassign.labels import Labels
 from dynassign.mechanisms.protocol import Mechanism, SimulatingMechanism
 from dynassign.mechanisms.registry import PAPER_TABLE
 from dynassign.notices import Notices
@@ -58,6 +60,7 @@ class Plan:
     scenarios: list[Scenario]
     notices: Notices
     inputs: dict[str, str]
+    scoring: ScoreFindings | None  # If `score` made the first scenario's items.
 
     @property
     def rows(self) -> int:
@@ -113,9 +116,13 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
         expected = unit_count * source.scenario_count / len(scenarios) if len(scenarios) >= 20 else unit_count
         limits.check(expected, limits.UNITS, f"Units in {source.name}", "Use fewer replicates, settings or scenarios.")
     assert first is not None
+    if scoring := findings_of(first.items.path, reader):
+        scoring.repeat_notices(reader.notices)
+    if first.labels:
+        reader.notices.labels = Labels.of(first.labels.model_dump())
     mechanisms = PAPER_TABLE if first.mechanisms is None else first.mechanisms
     study = first.model_copy(update={"sweep": source.keys.get("sweep") or {}, "mechanisms": mechanisms})
-    return Plan(study, source.name, scenarios, reader.notices, reader.hashes)
+    return Plan(study, source.name, scenarios, reader.notices, reader.hashes, scoring)
 
 
 def _check_groups(data: Dataset, cohort: Cohort, settings: list[Mechanism], notices: Notices) -> None:

@@ -13,6 +13,8 @@ MODELS = ("model", "pooled", "constant")
 #: An AUC or a share of variance that honest features do not reach, among at least this many people.
 _TOO_GOOD = 0.98
 _FEWEST = 20
+#: A model that explains less of the outcomes' variance than this is weak.
+_WEAK = 0.02
 COLUMNS = [
     "quarter",
     "location",
@@ -69,6 +71,13 @@ def note_leak(table: pd.DataFrame, records: Records, notices: Notices) -> None:
         explained.append(tree.fit(cells[:, None], outcome).score(cells[:, None], outcome))
     feature = records.features[np.argmax(explained)]
     notices.record("outcome_may_have_leaked", feature=feature.name, explained=float(max(explained)))
+
+
+def note_weak_model(table: pd.DataFrame, notices: Notices) -> None:
+    rows = table[table.location.isna()]
+    variance = (rows.people * rows.mse_constant).sum()
+    if variance > 0 and (explained := 1 - (rows.people * rows.mse_model).sum() / variance) < _WEAK:
+        notices.record("weak_model", explained=max(float(explained), 0.0))
 
 
 def _figures(people: pd.DataFrame) -> list[float]:

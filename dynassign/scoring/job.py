@@ -10,10 +10,11 @@ import pandas as pd
 from dynassign.array_types import Floats
 from dynassign.errors import InputError
 from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.score_findings import ATTRIBUTE, ScoreFindings
 from dynassign.inputs.windows import quarter_numbers
 from dynassign.run import ProgressListener
 from dynassign.scheduling.workers import Workers, results_of
-from dynassign.scoring.accuracy import accuracy, note_leak
+from dynassign.scoring.accuracy import accuracy, note_leak, note_weak_model
 from dynassign.scoring.case_tables import in_arrival_order, items_table
 from dynassign.scoring.cases import free_cases
 from dynassign.scoring.chances import cross_fitted
@@ -124,10 +125,21 @@ class ScoringJob:
         tables = self._tables_of_quarters() if self._new is None else self._tables_of_new_cases(self._new)
         checked = accuracy(self.records, self._by_quarter)
         note_leak(checked, self.records, self.notices)
+        note_weak_model(checked, self.notices)
         scores = Scores(**tables, accuracy=checked, notices=self.notices.lines(), notice_codes=self.notices.codes())
-        write_scores(scores, self.paths)
+        findings = self._findings() if self._new is None else None
+        write_scores(scores, self.paths, findings)
+        if findings:
+            scores.items.attrs[ATTRIBUTE] = findings.to_json()
         self.listener.notices(scores.notices)
         return scores
+
+    def _findings(self) -> ScoreFindings:
+        people, splits = self.records.people, list(self._splits.values())
+        cases = [len(np.unique(people.case[split.known])) for split in splits]
+        learnt_from = float(np.average(cases, weights=[max(len(split.arriving), 1) for split in splits]))
+        shares = all(split.binary for split in splits) and self.options.combine != "sum"
+        return ScoreFindings(ScoreFindings.notices_among(self.notices), learnt_from, str(self.options.outcome), shares)
 
     def _tables_of_quarters(self) -> dict[str, pd.DataFrame]:
         records = self.records

@@ -1,5 +1,6 @@
 """`Scores`: the tables that scoring makes, and the files that hold them."""
 
+import hashlib
 import io
 import posixpath
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ import pandas as pd
 from dynassign.errors import InputError
 from dynassign.inputs.items import SCORED_COLUMNS
 from dynassign.inputs.score_files import companion
+from dynassign.inputs.score_findings import ScoreFindings, findings_path
 from dynassign.storage.single_file import write_file
 from dynassign.tables.export import to_csv
 
@@ -81,7 +83,7 @@ def score_paths(out: str, has_new_cases: bool) -> dict[str, str]:
     return paths
 
 
-def write_scores(scores: Scores, paths: dict[str, str]) -> None:
+def write_scores(scores: Scores, paths: dict[str, str], findings: ScoreFindings | None) -> None:
     for name, path in paths.items():
         table = getattr(scores, name)
         content = io.BytesIO()
@@ -92,3 +94,5 @@ def write_scores(scores: Scores, paths: dict[str, str]) -> None:
         else:
             table.to_parquet(content, index=False)
         write_file(path, content.getvalue())
+        if name == "items" and findings:
+            write_file(findings_path(path), findings.to_json(hashlib.sha256(content.getvalue()).hexdigest()).encode())

@@ -8,6 +8,7 @@ from dynassign.array_types import Floats, Ints
 from dynassign.statistics.comparison import Columns
 from dynassign.statistics.intervals import student_quantile
 from dynassign.statistics.trial import Trial
+from dynassign.statistics.verdict import DETECTABLE
 
 BORNE_OUT, NOT_BORNE_OUT, TOO_FEW = "borne out", "not borne out", "too few outcomes to tell"
 #: There is no verdict if outcomes cannot speak for more than this share of the placements.
@@ -20,8 +21,6 @@ _APART = 3
 _NEAR_ZERO = 0.1
 #: With fewer outcomes, or fewer items expected to have gone where the setting sends them, intervals do not hold.
 _FEWEST_OUTCOMES, _FEWEST_MATCHES = 50, 10
-#: A gain of this many standard errors is shown four times in five.
-_DETECTABLE = 2.8
 #: What is known of each item under a setting. Only their products are kept, summed over the items.
 _TERMS = ("one", "predicted", "weighted", "squared", "calibrated", "agent", "match", "chance", "unsupported")
 _ONE, _PREDICTED, _WEIGHTED, _SQUARED, _CALIBRATED, _AGENT, _MATCH, _CHANCE, _UNSUPPORTED = range(len(_TERMS))
@@ -99,6 +98,8 @@ class RealGain:
             "verdict": None if withheld else verdict(better * mean[_PREDICTED], *sorted(ends)),
             "basis": basis,
             "withheld": withheld,
+            "mean_outcome": self._trial.outcomes[self._trial.known].mean(),
+            "outcome_noise": self._trial.noise,
         }
         return [shared | {"method": method} | estimate for method, estimate in estimates.items()]
 
@@ -140,7 +141,7 @@ class RealGain:
         margin = (
             student_quantile(degrees_of_freedom) * error if count >= _FEWEST_OUTCOMES and self._trial.varied else np.nan
         )
-        detectable = np.nan if np.isnan(margin) else _DETECTABLE * error
+        detectable = np.nan if np.isnan(margin) else DETECTABLE * error
         return {"gain": gain, "std_error": error, "low": gain - margin, "high": gain + margin, "detectable": detectable}
 
 

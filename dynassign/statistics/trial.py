@@ -29,6 +29,7 @@ class Trial:
     slope_influence: Floats  # (items, 2): each item's influence on the slopes.
     degrees_of_freedom: float  # Of the slopes' variance.
     p_value: float  # Of the chances.
+    noise: float  # The standard deviation of an outcome, beyond what the scores explain.
 
     @cached_property
     def varied(self) -> bool:
@@ -85,6 +86,7 @@ def trial_of(scores: Floats, seen: Floats, chances: Floats, went: Ints, outcomes
         slope_influence,
         _degrees_of_freedom(slope_influence),
         chances_p_value,
+        float(np.std(outcomes[known] - (regressors[known] * slopes).sum(axis=1))),
     )
 
 

@@ -51,7 +51,7 @@ SCHEMAS = {
     "real_gain": _schema(
         "scenario mechanism params method", items=_WHOLE, predicted_gain=_REAL, gain=_REAL, std_error=_REAL, low=_REAL,
         high=_REAL, detectable=_REAL, unsupported=_REAL, chances_p_value=_REAL, verdict=_TEXT, basis=_TEXT,
-        withheld=_TEXT,
+        withheld=_TEXT, mean_outcome=_REAL, outcome_noise=_REAL,
     ),
     "by_agent": _schema(
         f"{_UNIT} agent", seats=_WHOLE, seats_used=_REAL, seats_short=_REAL, items=_REAL, mean_value=_REAL

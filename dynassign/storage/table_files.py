@@ -97,14 +97,11 @@ class StagedTables:
             where = {"start": self._splicers[table].append(group), "size": len(group.content)}
             self._entries.append({"piece": key, "table": table, **where, **group._asdict(), "content": None})
 
-    def publish(self, run: dict[str, Any], outdated: list[str]) -> None:
-        """Finish the tables and put them in the folder, with `run` as `run.json` last.
-
-        The `outdated` files are removed just before the old tables are replaced.
-        """
-        checksums = {STAMP: run["stamp"]}
+    def finish(self, stamp: str) -> dict[str, pa.Buffer]:
+        """Close the tables, and give the content of each."""
+        checksums = {STAMP: stamp}
         for table, file in self._files.items():
-            self._splicers[table].close({STAMP: run["stamp"]})
+            self._splicers[table].close({STAMP: stamp})
             file.seek(0)
             checksums[table] = _file_checksum(file)
             file.close()
@@ -114,6 +111,13 @@ class StagedTables:
         )
         index = sink.getvalue().to_pybytes()
         (self._scratch / "index").write_bytes(index + _bytes_checksum(index).encode())
+        return {table: pa.memory_map(str(self._scratch / table)).read_buffer() for table in SCHEMAS}
+
+    def publish(self, run: dict[str, Any], outdated: list[str]) -> None:
+        """Put the finished tables in the folder, with `run` as `run.json` last.
+
+        The `outdated` files are removed just before the old tables are replaced.
+        """
         (self._scratch / "run").write_bytes(as_json(run))
         self._folder.remove(outdated)
         places = {file_of(table): table for table in self._files} | {_INDEX: "index", "run.json": "run"}

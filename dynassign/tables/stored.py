@@ -18,14 +18,14 @@ from dynassign.storage.table_files import file_of
 from dynassign.tables import migration
 
 
-class _File(NamedTuple):
+class TableFile(NamedTuple):
     """A table's Parquet file, in memory or mapped."""
 
     content: bytes | pa.Buffer
     footer: pq.FileMetaData | None  # Read once, since it grows with the row groups. None if the file is damaged.
 
     @classmethod
-    def of(cls, content: bytes | pa.Buffer) -> "_File":
+    def of(cls, content: bytes | pa.Buffer) -> "TableFile":
         try:
             return cls(content, pq.read_metadata(pa.BufferReader(content)))
         except (pa.ArrowException, OSError):
@@ -65,7 +65,7 @@ class StoredTables:
     by_choice = _table("by_choice", "With ranked choices: how many items got each, by setting.")
     by_key = _table("by_key", "With a sweep: how much each key matters, and where the winner changes.")
 
-    def __init__(self, run: dict[str, Any], files: dict[str, _File], directory: str = "DIR") -> None:
+    def __init__(self, run: dict[str, Any], files: dict[str, TableFile], directory: str = "DIR") -> None:
         self.run, self.directory = run, directory
         self._files = files  # Still compressed, and safe from later runs into the same folder.
         self._frames: dict[str, pd.DataFrame] = {}
@@ -74,7 +74,7 @@ class StoredTables:
     def _file(self, name: str, as_dictionaries: bool = False) -> pq.ParquetFile:
         """A table's file, made if the folder lacks it. Reading text `as_dictionaries` is many times quicker."""
         if name not in self._files:
-            self._files[name] = _File.of(migration.missing_table(name, self.run, self._read))
+            self._files[name] = TableFile.of(migration.missing_table(name, self.run, self._read))
         content, footer = self._files[name]
         texts = [field.name for field in READABLE[name] if field.type == pa.string()] if as_dictionaries else None
         return pq.ParquetFile(pa.BufferReader(content), metadata=footer, read_dictionary=texts)
@@ -142,7 +142,7 @@ def _is_among(cells: pa.ChunkedArray, values: pa.Array) -> np.ndarray:
     return marks.to_numpy(zero_copy_only=False)
 
 
-def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, _File]]:
+def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, TableFile]]:
     """`run.json` and the tables' files, all of one run."""
     folder = Folder(directory)
     try:
@@ -153,7 +153,7 @@ def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict
                 cure = "Run its study again to finish it." if has_units else "Name the --out folder of a run."
                 raise InputError(f"{folder.name} holds no finished results: it has no readable run.json. {cure}")
             names = [name for name in run.get("tables", migration.FIRST_TABLES) if name in SCHEMAS]
-            files = {name: _File.of(folder.snapshot(file_of(name)) or b"") for name in names}
+            files = {name: TableFile.of(folder.snapshot(file_of(name)) or b"") for name in names}
             unusable = [name for name, file in files.items() if not file.footer or file.stamp != run.get("stamp")]
             if not unusable:
                 return run, files

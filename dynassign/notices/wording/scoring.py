@@ -44,6 +44,13 @@ KINDS: dict[str, NoticeKind] = {
     "quarter_not_scored": note("Skipped quarters with fewer than {needed} known outcomes before them"),
     "location_has_few_outcomes": note("Locations with fewer than {needed} known outcomes borrow from the pooled model"),
     "nobody_counts_in_case": note("Cases in which nobody counts score 0 everywhere, and still take seats, in"),
+    "weak_model": caution(
+        "The scores are weak: they foretold later outcomes hardly better than the plain average did, and explain "
+        "{explained:.1%} of their variance. More records, or more facts about each case, might find more to gain."
+    ),
+    "score_findings_not_used": note(
+        "{file} is not used, because it was not written with this {table}. So the report cannot say what `score` found."
+    ),
     "outcome_may_have_leaked": caution(
         "The predictions are almost perfect, which points to a leaked outcome. The feature {feature!r} alone "
         "explains {explained:.0%} of its variance. Leave out whatever was recorded after arrival, with --ignore."

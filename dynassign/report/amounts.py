@@ -1,0 +1,51 @@
+"""Means, gains and totals in the user's units, rounded for a reader who is no statistician."""
+
+import math
+from dataclasses import dataclass
+
+from dynassign.labels import Labels
+
+
+@dataclass(frozen=True)
+class Amounts:
+    labels: Labels
+    decimals: int  # Of a value. A percentage has two fewer.
+
+    @classmethod
+    def to_show(cls, labels: Labels, mean: float, *differences: float) -> "Amounts":
+        """With three digits of the mean, and at least one of each difference."""
+        digits = [2 - _magnitude(mean), *(-_magnitude(difference) for difference in differences if difference)]
+        return cls(labels, min(max(*digits, 3 * labels.in_percent), 12))
+
+    def mean(self, value: float) -> str:
+        """Such as `48.2%` or `31.5 minutes`."""
+        return f"{self.number(value)}%" if self.labels.in_percent else self._with_unit(self.number(value))
+
+    def difference(self, value: float, sign: str = "") -> str:
+        """Such as `2.1 points` or `0.4 minutes`. With the sign "+", a rise has one too."""
+        number = self.number(value, sign)
+        return f"{number} points" if self.labels.in_percent else self._with_unit(number)
+
+    def total(self, value: float) -> str:
+        """A sum over items. A sum of shares is a number of items."""
+        if self.labels.in_percent:
+            return self.labels.count(value)
+        return self._with_unit(f"{value:,.{min(max(1 - _magnitude(value), 0), self.decimals)}f}")
+
+    def number(self, value: float, sign: str = "") -> str:
+        if self.labels.in_percent:
+            return f"{100 * value:{sign}z,.{self.decimals - 2}f}"
+        return f"{value:{sign}z,.{self.decimals}f}"
+
+    def _with_unit(self, number: str) -> str:
+        return f"{number} {self.labels.unit}" if self.labels.unit else number
+
+
+def roughly(count: float) -> str:
+    """Rounded up to two digits."""
+    step = 10 ** max(_magnitude(count) - 1, 0)
+    return f"{math.ceil(count / step) * step:,}"
+
+
+def _magnitude(value: float) -> int:
+    return math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0

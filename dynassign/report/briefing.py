@@ -1,0 +1,211 @@
+"""The report's first screen: a headline and the answers to four questions, in the user's words and units."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from dynassign.labels import Labels
+from dynassign.report import next_step, who_loses
+from dynassign.report.amounts import Amounts, roughly
+from dynassign.report.findings import Findings
+from dynassign.report.verdict import Verdict, verdict_of
+from dynassign.statistics.verdict import CANNOT_TELL, CONFIRMED, NO_GAIN, ON_GIVEN_VALUES, WORTH_HAVING
+
+_MOST_WORDS = 35
+#: Why it cannot tell: in a few words for the headline, and in full.
+_OBSTACLES = {
+    "units": (
+        "the outcomes and the scores seem to be in different units",
+        "The outcomes and the scores seem to be in different units, so one cannot test the other.",
+    ),
+    "unsupported": (
+        "it makes placements unlike any on record",
+        "The rule often leaves an item out, or sends it where items like it hardly ever went. "
+        "No outcome on record can speak for those placements.",
+    ),
+    "chances": (
+        "past placements were steered in ways that we cannot allow for",
+        "Past placements followed the scores more closely than the stated chances allow, so a test would be biased.",
+    ),
+    "other_seats": (
+        "it was given other seats than were really used",
+        "The rule had other seats than were really used, so a difference may come from the seats and not the rule.",
+    ),
+    "no_other_rule": ("none was tried", "Hindsight could do better, but the study tried no rule that looks ahead."),
+    "needs_outcomes": (
+        "the scores have not been tested on real outcomes",
+        "The scores predict no clear gain, but scores that are learnt from few records can miss a real one.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Answer:
+    name: str  # For its anchor.
+    question: str
+    text: str
+    command: str | None = None
+
+
+@dataclass(frozen=True)
+class Briefing:
+    verdict: Verdict
+    amounts: Amounts
+    headline: str
+    answers: list[Answer]
+
+
+def briefing_of(found: Findings) -> Briefing:
+    verdict = verdict_of(found)
+    amounts = _amounts(verdict, found.labels)
+    answers = [
+        Answer("gain", "Would we have done better?", _how_much(found, verdict, amounts)),
+        Answer("certainty", "How sure is that?", _how_sure(found, verdict, amounts)),
+        Answer("losers", "Who would lose, or be left out?", who_loses.words(found, verdict, amounts)),
+        Answer("next", "What should we do next?", *next_step.advice(found, verdict)),
+    ]
+    return Briefing(verdict, amounts, headline(found, verdict), answers)
+
+
+def verdict_keys(found: Findings) -> dict[str, Any]:
+    """The `verdict` of `run.json`."""
+    verdict = verdict_of(found)
+    keys = {"code": verdict.code, "headline": headline(found, verdict)}
+    keys |= {"mechanism": verdict.setting.mechanism, "params": verdict.setting.params}
+    return keys | ({} if math.isnan(verdict.needed) else {"items_needed": math.ceil(verdict.needed)})
+
+
+def headline(found: Findings, verdict: Verdict) -> str:
+    """Long labels give way to the default words, one by one, until it is short enough."""
+    own = found.labels
+    unit = own.unit if own.in_percent else None
+    choices = [own, *(Labels(own.item, own.items, unit=kept) for kept in (own.unit, unit)), Labels(unit=unit)]
+    sentences = [_headline(found, verdict, labels) for labels in choices]
+    return next((text for text in sentences if len(text.split()) <= _MOST_WORDS), sentences[-1])
+
+
+def _headline(found: Findings, verdict: Verdict, labels: Labels) -> str:
+    amounts = _amounts(verdict, labels)
+    what = _measure(found, verdict, labels)
+    verb = "raise" if found.better > 0 else "lower"
+    if verdict.code == NO_GAIN:
+        text = f"None of the rules that we tried would {verb} {what} by enough to be worth having."
+    elif verdict.obstacle in _OBSTACLES:
+        text = f"We cannot tell whether a new rule would {verb} {what}: {_OBSTACLES[verdict.obstacle][0]}."
+    elif verdict.code == CANNOT_TELL:
+        text = f"There is too little data to tell whether a new rule would {verb} {what}."
+        if not math.isnan(verdict.needed):
+            text += f" That takes about {roughly(verdict.needed)} {labels.items}, and we have {verdict.count:,}."
+    else:
+        change = f"from {amounts.number(verdict.present)}{'%' if labels.in_percent else ''}"
+        change += f" to {amounts.mean(verdict.present + found.better * verdict.gain)}"
+        text = f"A new rule would have {verb.removesuffix('e')}ed {what} {change}: {_total(found, verdict, amounts)}."
+        if verdict.code == CONFIRMED:
+            text += " Real outcomes confirm the gain."
+        elif verdict.baseline == "actual" and verdict.setting.spare_seats != 0:
+            text += " Spare seats helped, and no outcomes have tested it."
+        else:
+            text += " No real outcomes have tested this."
+    return text if found.scenario == "{}" else f"In the first variant: {text}"
+
+
+def _amounts(verdict: Verdict, labels: Labels) -> Amounts:
+    claims_a_gain = verdict.code in (CONFIRMED, ON_GIVEN_VALUES)
+    return Amounts.to_show(labels, verdict.present, verdict.worth_having, verdict.gain if claims_a_gain else 0)
+
+
+def _measure(found: Findings, verdict: Verdict, labels: Labels) -> str:
+    if labels.value:
+        return f"“{labels.value}”"
+    return f"the average {'outcome' if verdict.on_outcomes else 'score' if found.better > 0 else 'cost'}"
+
+
+def _total(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
+    labels, total = amounts.labels, verdict.gain * verdict.count
+    if not labels.in_percent:
+        side = "more" if found.better > 0 else "less"
+        return f"{amounts.total(total)} {side} in all, over {labels.count(verdict.count)}"
+    side = "more" if found.better > 0 else "fewer"
+    if total < 0.5:
+        return f"less than one {labels.item} {side} in {verdict.count:,}"
+    return f"about {total:,.0f} {side} of {labels.count(verdict.count)}"
+
+
+def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
+    labels = found.labels
+    what = _measure(found, verdict, labels)
+    among = f"{labels.count(verdict.count)}{' with a known outcome' if verdict.on_outcomes else ''}{_period(found)}"
+    present = amounts.mean(verdict.present)
+    if verdict.baseline == "actual":
+        today = f"Among {among}, {what} was {present} as they were really placed."
+    else:
+        today = labels.say(
+            "First come, first served stands for current practice: each item takes its best agent with room. "
+            "Among {among}, that puts {what} at {present}.",
+            among=among,
+            what=what,
+            present=present,
+        )
+    new = amounts.mean(verdict.present + found.better * verdict.gain)
+    each = amounts.difference(found.better * verdict.gain, "+") + ("" if labels.in_percent else f" per {labels.item}")
+    if verdict.code in (CONFIRMED, ON_GIVEN_VALUES):
+        opening = "Yes." if verdict.code == CONFIRMED else "Yes, if the given values are right."
+        said = f"{opening} {today} The new rule would make it {new} ({each}): {_total(found, verdict, amounts)}."
+        if verdict.baseline == "actual" and verdict.setting.spare_seats != 0:
+            said += " Part of that comes from seats that were not really used, and not from better matching."
+        return said
+    opening = "No, not by enough to matter." if verdict.code == NO_GAIN else "We cannot tell yet."
+    if verdict.setting.mechanism == verdict.baseline:
+        return f"{opening} {today} No other rule did better here."
+    if verdict.obstacle in ("units", "unsupported", "chances"):
+        return f"{opening} {today}"
+    return f"{opening} {today} Our best estimate for a new rule is {new} ({each})."
+
+
+def _period(found: Findings) -> str:
+    quarters = sorted(found.quarters.quarter.dropna().unique())
+    if not quarters or not all(quarter[:1].isdigit() for quarter in quarters):
+        return ""
+    return f" in {quarters[0]}" if len(quarters) == 1 else f" from {quarters[0]} to {quarters[-1]}"
+
+
+def _how_sure(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
+    labels = found.labels
+    spread = ""
+    if verdict.low < verdict.high:
+        ends = sorted([found.better * verdict.low, found.better * verdict.high])
+        spread = (
+            f"The change is very likely (95%) between {amounts.number(ends[0], '+')} and "
+            f"{amounts.difference(ends[1], '+')}."
+        )
+    if verdict.code == CONFIRMED:
+        said = ["Fairly sure: real outcomes bear the gain out, with the same seats that were really used.", spread]
+    elif verdict.code == ON_GIVEN_VALUES:
+        said = [
+            "It is a gain on the given values, and no real outcome has tested it.",
+            "If those values are predictions, the real gain may be much smaller, or none.",
+            spread or "With only one period, we cannot say how much it would vary.",
+        ]
+    elif verdict.code == NO_GAIN:
+        said = ["Fairly sure: there is enough data that a gain worth having would have shown.", spread]
+    elif verdict.obstacle in _OBSTACLES:
+        said = ["There is no verdict.", labels.say(_OBSTACLES[verdict.obstacle][1])]
+    else:
+        said = ["There is too little data either way, so a real gain is still possible.", spread]
+        said.append(_needed(verdict, labels))
+    worth = f"A gain counts as worth having from {amounts.difference(verdict.worth_having)}"
+    is_share = math.isclose(verdict.worth_having, WORTH_HAVING * abs(verdict.present))
+    said.append(f"{worth}, a twentieth of the present result." if is_share else f"{worth}.")
+    return " ".join(filter(None, said))
+
+
+def _needed(verdict: Verdict, labels: Labels) -> str:
+    if math.isnan(verdict.needed):
+        return "It takes at least some hundreds of outcomes that are not all the same."
+    kind = f"{labels.items} with outcomes" if verdict.on_outcomes else labels.items
+    times = math.ceil(verdict.needed / verdict.count)
+    said = f"About {roughly(verdict.needed)} {kind} would settle it, some {roughly(times)} times as many."
+    if verdict.needed_if_as_predicted < verdict.needed / 2:
+        fewer = roughly(verdict.needed_if_as_predicted)
+        said += f" If the gain is as large as the scores predict, about {fewer} would show it."
+    return said

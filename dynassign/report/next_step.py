@@ -1,0 +1,60 @@
+"""The briefing's last answer: the one rule to use, or that none is worth it yet, with the command."""
+
+import json
+import shlex
+
+from dynassign.mechanisms.registry import MECHANISMS
+from dynassign.report.findings import Findings
+from dynassign.report.verdict import Verdict
+from dynassign.statistics.verdict import CONFIRMED, NO_GAIN, ON_GIVEN_VALUES
+
+_NOT_YET = "No new rule is worth adopting yet."
+#: What would remove each obstacle, and the arguments to run the study with.
+_CURES = {
+    "too_little_data": ("Keep current practice, add records as they come in, and run the study again:", ""),
+    "one_cohort": ("Add more periods, or resample this one:", "--set order=bootstrap --set replicates=50"),
+    "other_seats": ("Compare again with the seats that were really used:", "--capacity observed"),
+    "no_other_rule": ("Try a rule that looks ahead:", "--mechanism min_risk --draws auto"),
+    "needs_outcomes": ("Name the outcomes and the chances that `dynassign score` wrote in the study, and run it:", ""),
+    "units": ("Give the outcomes in the units of the scores, and run the study again:", ""),
+    "unsupported": ("Allow each item only the agents where items like it have gone, and run the study again:", ""),
+    "chances": ("Give chances that know what steered the placements, as `dynassign score` does, and run again:", ""),
+}
+
+
+def advice(found: Findings, verdict: Verdict) -> tuple[str, str | None]:
+    """The advice, and the command that follows it."""
+    study = shlex.quote(found.run.get("study_file") or "STUDY.yaml")
+    if verdict.code == NO_GAIN:
+        text = "No new rule is worth adopting. Keep current practice, and look again if the mix of items changes:"
+        return found.labels.say(text), f"dynassign run {study}"
+    if verdict.code not in (CONFIRMED, ON_GIVEN_VALUES):
+        cure, arguments = _CURES[str(verdict.obstacle)]
+        return f"{_NOT_YET} {found.labels.say(cure)}", f"dynassign run {study} {arguments}".strip()
+    setting = verdict.setting
+    built_in = MECHANISMS.get(setting.mechanism)
+    does = f" It {found.labels.say(built_in.in_plain_words)}." if built_in and built_in.in_plain_words else ""
+    said = [f"Use the rule `{setting.mechanism}`.{does}"]
+    if verdict.code == ON_GIVEN_VALUES:
+        said.append("If the values are predictions, first test them on real outcomes, with `dynassign score`.")
+    if setting.people_unplaced > found.leader(verdict.baseline).people_unplaced + 1e-9:
+        said.append("It leaves more people unplaced than current practice, so weigh that first, or add seats.")
+    is_users_object = not built_in and ":" not in setting.mechanism and "." not in setting.mechanism
+    if is_users_object or setting.mechanism in ("random", "mirror_descent"):
+        said.append("To place new arrivals with it, use `dynassign.Assigner.from_study` in Python.")
+        return " ".join(said), None
+    said.append("To place new arrivals, give their file, the seats left and how many are still to come:")
+    chosen = f"--mechanism {shlex.quote(_as_argument(found, setting.mechanism, setting.params))}"
+    return " ".join(said), f"dynassign recommend TODAY.csv --study {study} {chosen} --capacity SEATS.csv --to-come N"
+
+
+def _as_argument(found: Findings, mechanism: str, params: str) -> str:
+    """The bare name if the study has only one such setting, and else the whole setting."""
+    if (found.overall.mechanism == mechanism).sum() == 1 and found.scenario == "{}":
+        return mechanism
+    keys = {"name": mechanism} | json.loads(params)
+    return "{" + ", ".join(f"{key}: {_as_yaml(value)}" for key, value in keys.items()) + "}"
+
+
+def _as_yaml(value: object) -> str:
+    return value if isinstance(value, str) and value.isidentifier() else json.dumps(value)

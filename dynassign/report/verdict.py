@@ -1,0 +1,112 @@
+"""The verdict on a run: whether its best setting beats current practice, by how much, and how sure that is."""
+
+import math
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from dynassign.report.findings import Findings
+from dynassign.statistics.intervals import student_quantile
+from dynassign.statistics.overall import NOT_USABLE
+from dynassign.statistics.verdict import (
+    CANNOT_TELL,
+    CONFIRMED,
+    DETECTABLE,
+    NO_GAIN,
+    ON_GIVEN_VALUES,
+    WORTH_HAVING,
+    OutcomeTest,
+)
+
+#: With fewer cohorts than this, their spread is too rough a guide to how much data is needed.
+_FEWEST_COHORTS = 5
+#: One cohort of fewer items than this says nothing of others, even if hindsight could gain nothing in it.
+_FEWEST_ITEMS = 100
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Gains are per item and positive if they are for the better. NaN is unknown."""
+
+    code: str
+    setting: pd.Series  # Its row of `overall`.
+    baseline: str  # What stands for current practice: "actual" or "greedy".
+    on_outcomes: bool  # Whether the figures are of real outcomes, or of the given values.
+    count: int  # The items that the figures are about.
+    present: float  # The mean under current practice.
+    gain: float
+    low: float
+    high: float
+    worth_having: float
+    #: Why it cannot tell: "too_little_data", "one_cohort", "other_seats", "no_other_rule", "needs_outcomes", or the
+    #: `withheld` of `real_gain`.
+    obstacle: str | None = None
+    needed: float = math.nan  # About how many items in all would settle it.
+    needed_if_as_predicted: float = math.nan
+
+
+def verdict_of(found: Findings) -> Verdict:
+    return _on_values(found) if found.real_gains.empty else _on_outcomes(found)
+
+
+def _on_outcomes(found: Findings) -> Verdict:
+    row = found.real_gain()
+    low, high = _ends(found, row.low, row.high)
+    present = row.get("mean_outcome", found.mean_of("actual"))  # An older release did not store these two.
+    noise = row.get("outcome_noise", math.nan)
+    worth = WORTH_HAVING * (abs(present) if pd.notna(found.best.share_of_optimum) else max(abs(present), noise))
+    agents = sum(seats > 0 for seats in found.run["featured"]["seats"].values())
+    learnt_from = found.run.get("scoring", {}).get("learnt_from")
+    gain, count = found.better * row.gain, int(row["items"])
+    test = OutcomeTest(gain, low, high, row.std_error, count, noise, agents, worth, learnt_from)
+    verdict = Verdict(CANNOT_TELL, found.best, "actual", True, count, present, gain, low, high, worth)
+    if pd.notna(row.withheld):
+        return replace(verdict, obstacle=row.withheld)
+    had_the_seats_of_actual = pd.notna(found.best.diff_from_actual)
+    if test.shows_a_gain and had_the_seats_of_actual and found.best.spare_seats == 0:
+        return replace(verdict, code=CONFIRMED)
+    if test.shows_a_gain or not had_the_seats_of_actual:
+        return replace(verdict, obstacle="other_seats")
+    if test.rules_out_a_gain:
+        return replace(verdict, code=NO_GAIN)
+    predicted = found.better * row.predicted_gain
+    if worth < predicted and not high < predicted:
+        verdict = replace(verdict, needed_if_as_predicted=test.outcomes_to_show(predicted))
+    return replace(verdict, obstacle="too_little_data", needed=test.outcomes_to_settle())
+
+
+def _on_values(found: Findings) -> Verdict:
+    best = found.best
+    baseline = "actual" if pd.notna(best.diff_from_actual) else "greedy"
+    present = found.mean_of(baseline)
+    gain = found.better * best[f"diff_from_{baseline}"]
+    most_possible = found.better * (found.mean_of("optimal") - present)
+    # Values on both sides of 0 have no natural size, so what hindsight could gain stands in for one.
+    worth = WORTH_HAVING * (abs(present) if pd.notna(best.share_of_optimum) else max(abs(present), most_possible))
+    ends = ["actual_low", "actual_high"] if baseline == "actual" else ["low", "high"]
+    low, high = _ends(found, *best[ends])
+    verdict = Verdict(CANNOT_TELL, best, baseline, False, int(best["items"]), present, gain, low, high, worth)
+    if round(gain, found.decimals + 2) > 0 and not low <= 0:
+        return replace(verdict, code=ON_GIVEN_VALUES)
+    if "scoring" in found.run:  # Scores that were learnt from few records are flat, whatever there is to gain.
+        return replace(verdict, obstacle="needs_outcomes")
+    rivals = found.overall[~found.overall.mechanism.isin([*NOT_USABLE, baseline, "random"])]
+    if found.basis is None:
+        if most_possible < worth and verdict.count >= _FEWEST_ITEMS:
+            return replace(verdict, code=NO_GAIN)
+        return replace(verdict, obstacle="one_cohort", needed=_FEWEST_COHORTS * verdict.count)
+    doubts = (rivals if len(rivals) else found.overall[found.overall.mechanism == "optimal"])[ends]
+    highest = doubts.loc[(found.better * doubts).max(axis=1).idxmax()]
+    if _ends(found, *highest)[1] < worth or most_possible == 0 == doubts.abs().max().max():
+        return replace(verdict, code=NO_GAIN)
+    if rivals.empty:
+        return replace(verdict, obstacle="no_other_rule")
+    samples = best.cohorts if found.basis == "cohorts" else best.replicates
+    error = abs(highest.iloc[1] - highest.iloc[0]) / 2 / student_quantile(samples - 1)
+    factor = max((DETECTABLE * error / worth) ** 2 if worth else 0, 2, _FEWEST_COHORTS / best.cohorts)
+    return replace(verdict, obstacle="too_little_data", needed=factor * verdict.count)
+
+
+def _ends(found: Findings, one: float, other: float) -> tuple[float, float]:
+    """The ends of an interval of a difference, as the least and the most of a gain."""
+    return (one, other) if found.better > 0 else (-other, -one)

@@ -1,0 +1,75 @@
+"""The briefing's third answer: who would be left out, or do worse than under current practice."""
+
+import numpy as np
+import pandas as pd
+
+from dynassign.array_types import Floats
+from dynassign.errors import listed
+from dynassign.report.amounts import Amounts
+from dynassign.report.findings import Findings
+from dynassign.report.verdict import Verdict
+from dynassign.tables.stored import matching
+
+
+def words(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
+    said = [left_out(found)]
+    if verdict.setting.mechanism != verdict.baseline:
+        said += [_groups(found, verdict, amounts), _single_items(found, verdict)]
+    return " ".join(filter(None, said))
+
+
+def left_out(found: Findings) -> str:
+    """How many people the best setting leaves unplaced, beside current practice and greedy."""
+    best = found.best
+    rivals = {"actual": "as they were really placed", "greedy": "with first come, first served"}
+    rivals = {name: how for name, how in rivals.items() if name in set(found.overall.mechanism) - {best.mechanism}}
+    counts = {how: found.leader(name).people_unplaced for name, how in rivals.items()}
+    if not best.people_unplaced and not any(counts.values()):
+        return "Nobody is left unplaced, either under the best rule or under current practice."
+    own = f"{_count(best.people_unplaced)} of {best.people:,.0f} people"
+    if best.people == best["items"]:
+        own = f"{_count(best.unplaced)} of {found.labels.count(best['items'])}"
+    against = " and ".join(f"{_count(count)} {how}" for how, count in counts.items())
+    return f"The best rule leaves {own} unplaced{f', against {against}' if against else ''}."
+
+
+def _count(mean: float) -> str:
+    """A mean over replicates need not be whole."""
+    return f"{mean:,.2f}".rstrip("0").removesuffix(".")
+
+
+def _groups(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
+    if found.groups.empty:
+        return ""
+    rows = found.groups[found.groups.label == verdict.setting.label].set_index("group")
+    present = found.groups[found.groups.mechanism == verdict.baseline].set_index("group").mean_value
+    change = (rows.mean_value - present).dropna()
+    losses = change[(found.better * change).round(amounts.decimals) < 0].sort_values(ascending=found.better > 0)
+    if losses.empty:
+        return "On the given values, no group does worse on average."
+    worst = losses.index[0]
+    said = f"On the given values, the group {worst!r} does worse ({amounts.difference(losses[worst], '+')})"
+    if verdict.baseline == "actual" and not (found.better * rows.loc[worst, ["actual_low", "actual_high"]] < 0).all():
+        said += ", which could be chance"
+    return said + (f". So do {listed(losses.index[1:], 3)}." if len(losses) > 1 else ".")
+
+
+def _single_items(found: Findings, verdict: Verdict) -> str:
+    change = found.better * (_values(found, verdict.setting) - _values(found, found.leader(verdict.baseline)))
+    worse, better = float(np.mean(change < 0)), float(np.mean(change > 0))
+    return found.labels.say(
+        "One by one, {worse} of items would get an agent that suits them less, and {better} one that suits them more.",
+        worse=_share(worse),
+        better=_share(better),
+    )
+
+
+def _share(share: float) -> str:
+    return "under 1%" if 0 < share < 0.01 else f"{share:.0%}"
+
+
+def _values(found: Findings, setting: pd.Series) -> Floats:
+    """Each item's value in the first replicate. Every setting has the items in the same order."""
+    wanted = {"scenario": [found.scenario], "mechanism": [setting.mechanism], "params": [setting.params]}
+    pieces = matching(found.results, "assignments", wanted | {"replicate": [0]}, ["value"])
+    return np.concatenate([piece["value"].to_numpy() for piece in pieces])
