@@ -178,7 +178,7 @@ def _setting(study: Study, source: StudyFile, was_chosen: bool, reader: Reader) 
     else:
         settings = settings_of(study, source, reader, has_placements=True, live=True)
         usable = [one for one in settings if one.online and one.label not in ("greedy", "random")]
-        usable = [one for one in usable if one.label != "mirror_descent"] or usable
+        usable = [one for one in usable if not one.needs_past] or usable
         chosen = [one for one in usable if len(usable) == 1 or one.label == MinRisk.name]
     if len(chosen) != 1:
         names = listed(f"{one.label} {one.params}" for one in usable) or "none but the yardsticks"

@@ -20,12 +20,14 @@ from dynassign.inputs.reader.frames import marked_as_array
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.seats_file import SeatsFile, read_seats
-from dynassign.inputs.study import Capacity, ItemsFile
+from dynassign.inputs.study import Capacity, File, ItemsFile
 from dynassign.inputs.study_file import StudyFile, set_key
 from dynassign.notices import Notices
 from dynassign.solver.draws import Pool
 
 _SECTIONS = ("items", "history", "capacity")
+#: Any other key of `capacity` is refused, so that live use never ignores a rule in silence.
+_LIVE_CAPACITY_KEYS = {*File.model_fields, "agent", "seats", "group", "minimum", "from"}
 
 
 class LiveTables:
@@ -53,7 +55,8 @@ class LiveTables:
         self._form, self._history = (options.validated(ItemsFile, keys[key], key) for key in _SECTIONS[:2])
         self._capacity = options.validated(Capacity, keys["capacity"], "capacity")
         unusable = [f"items.{key}" for key in ("batch", "judge_by", "outcome", "chances") if getattr(self._form, key)]
-        unusable += [f"capacity.{key}" for key in ("per", "supply_ratio", "by_group") if getattr(self._capacity, key)]
+        given = self._capacity.model_dump(exclude_defaults=True, by_alias=True)
+        unusable += [f"capacity.{key}" for key, value in given.items() if value and key not in _LIVE_CAPACITY_KEYS]
         if unusable:
             raise InputError(
                 f"{unusable[0]} is for backtests. "

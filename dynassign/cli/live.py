@@ -127,7 +127,7 @@ def _live_cohort(
 
 def _check_needs_no_memory(setup: "LiveSetup") -> None:
     mechanism = setup.mechanism
-    if mechanism.label in ("random", "mirror_descent"):
+    if mechanism.needs_past:
         raise InputError(
             f"`{mechanism.label}` depends on the earlier placements, and this command remembers none. "
             "Choose another with --mechanism, or use `Assigner` in Python."

@@ -20,6 +20,7 @@ class MirrorDescent(Mechanism):
 
     name: ClassVar[str] = "mirror_descent"
     in_plain_words: ClassVar[str] = "makes an agent harder to get while it is filling too fast"
+    needs_past: ClassVar[bool] = True
     keeps_state: ClassVar[bool] = True
 
     step: Annotated[Number, Field(ge=0)] = 1.0

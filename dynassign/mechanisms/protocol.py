@@ -168,6 +168,8 @@ class Mechanism(BaseModel):
     stepwise: ClassVar[bool] = False
     #: Whether it learns in `observe`. Such a rule cannot also use batches.
     keeps_state: ClassVar[bool] = False
+    #: Whether it needs more of the cohort's past than the seats left, which is all that the command `recommend` knows.
+    needs_past: ClassVar[bool] = False
     #: Settings that `params` shows only if the study gives them.
     optional: ClassVar[tuple[str, ...]] = ()
 

@@ -16,6 +16,7 @@ class RandomSeat(Mechanism):
 
     name: ClassVar[str] = "random"
     random: ClassVar[bool] = True
+    needs_past: ClassVar[bool] = True  # Each place in the cohort has its own random number.
 
     def place(self, batch: Batch) -> Placement:
         key = key_of(batch.forecast.stream, self.name)

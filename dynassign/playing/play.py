@@ -131,7 +131,7 @@ def _step_ends(unit: Unit) -> list[int]:
     count = len(cohort.rows)
     if unit.visible.batches:
         return list(cohort.batch_ends.tolist())
-    if mechanism.stepwise or (mechanism.needs_pool and cohort.rules.grow) or not cohort.schedule.plain:
+    if mechanism.stepwise or (mechanism.needs_pool and cohort.rules.grow) or not cohort.schedule.has_only_totals:
         return list(range(1, count + 1))
     if cohort.rules.horizon != "known":  # The first item goes alone, or the cohort's length would be given away.
         return sorted({1, count})
@@ -145,7 +145,7 @@ def _online(
     rules = unit.cohort.rules
     count = len(rows)
     items = data.items.arrivals(rules.may_decline, rows)
-    items = items if cohort.schedule.plain else replace(items, times=np.arange(count))
+    items = items if cohort.schedule.has_only_totals else replace(items, times=np.arange(count))
     pool = whole_pool(data, cohort, unit.replicate) if unit.visible.pool else _NO_POOL
     if (items.groups is not None or data.history.groups is not None) and not unit.visible.groups:
         items = replace(items, groups=None)

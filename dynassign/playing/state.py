@@ -94,7 +94,7 @@ class CohortState:
             case ItemPlaced():
                 agents = np.array([event.agent])
                 if self.mechanism.keeps_state:
-                    _, shown = next(self._parts(event.item, event.to_come, self.ledger.copy()))
+                    _, shown = next(self._split_batch(event.item, event.to_come, self.ledger.copy()))
                     self._mechanism_for(shown).catch_up(shown, agents)
                 self._record(event.item, agents)
             case SeatsRevised():
@@ -103,7 +103,7 @@ class CohortState:
 
     def seats_for(self, item: Arrivals) -> Ledger:
         """A copy of the ledger, on this item's day and for its quota."""
-        return self._turn_to(item, self.ledger.copy())
+        return self._move_ledger_to(item, self.ledger.copy())
 
     def _begin(self, batch: BatchArrived) -> None:
         if batch.agents != self.agents:
@@ -127,8 +127,8 @@ class CohortState:
 
     def _place_as_advised(self, items: Arrivals, to_come: int | None, observe: bool = True) -> Placement:
         parts = []
-        ledger = self.ledger.copy() if len(items) > 1 and not self._is_plain else self.ledger
-        for rows, shown in self._parts(items, to_come, ledger):
+        ledger = self.ledger.copy() if len(items) > 1 and not self._batches_stay_whole else self.ledger
+        for rows, shown in self._split_batch(items, to_come, ledger):
             mechanism = self._mechanism_for(shown)
             advice = mechanism.place(shown)
             check_choices(shown, advice.agents)
@@ -142,12 +142,12 @@ class CohortState:
         return placement
 
     def _record(self, items: Arrivals, agents: Ints) -> None:
-        if self._schedule.plain:
+        if self._schedule.has_only_totals:
             self._take_seats(items, agents)
         else:
             for row in range(len(items)):
                 item = items[row : row + 1]
-                self._turn_to(item, self.ledger)
+                self._move_ledger_to(item, self.ledger)
                 self._take_seats(item, agents[row : row + 1])
         self.placed += len(items)
         if self._rules.grow:
@@ -160,19 +160,19 @@ class CohortState:
         if self._floors and items.groups is not None:
             self._floors.record(items.costs, items.groups, agents, self.ledger.totals, self._batch.unplaced)
 
-    def _turn_to(self, item: Arrivals, ledger: Ledger) -> Ledger:
+    def _move_ledger_to(self, item: Arrivals, ledger: Ledger) -> Ledger:
         ledger.revise(0 if item.times is None else int(item.times[0]))
         ledger.quota = int(self._schedule.quotas(item.groups, 1)[0])
         return ledger
 
     @property
-    def _is_plain(self) -> bool:
-        return self._schedule.plain and self.ledger.short is None
+    def _batches_stay_whole(self) -> bool:
+        return self._schedule.has_only_totals and self.ledger.short is None
 
     def _mechanism_for(self, shown: Batch) -> Mechanism:
         return self._mechanisms[shown.ledger.quota if len(self._mechanisms) > 1 else 0]
 
-    def _parts(self, items: Arrivals, to_come: int | None, ledger: Ledger) -> Iterator[tuple[Ints, Batch]]:
+    def _split_batch(self, items: Arrivals, to_come: int | None, ledger: Ledger) -> Iterator[tuple[Ints, Batch]]:
         """The rows of each part of a batch, and what the mechanism is shown of that part.
 
         A part is of one quota and ends at a revision. It is a single item once the minimums may close agents or
@@ -182,7 +182,7 @@ class CohortState:
         if self._floors:
             items, pool = self._floors.weigh(items, pool, self._batch.unplaced)
         waiting = np.arange(len(items))
-        if self._is_plain:
+        if self._batches_stay_whole:
             yield waiting, self._show(items, ledger, pool, self._count_to_come(items, pool, to_come), 0)
             return
         quotas = self._schedule.quotas(items.groups, len(items))

@@ -124,7 +124,7 @@ class Hasher:
             cohort.seats,
             replace(rules, seed=0, grow=False, half_life=None),  # These are in the stream's and the pool's part.
             *["seats follow the resample"] * cohort.seats_follow,
-            *[] if schedule.plain else schedule.hashed_parts,
+            *[] if schedule.has_only_totals else schedule.hashed_parts,
             *[rules.expected_fill] * (rules.expected_fill != 1),
         )
 

@@ -40,7 +40,7 @@ def advice(found: Findings, verdict: Verdict) -> tuple[str, str | None]:
     if setting.people_unplaced > found.leader(verdict.baseline).people_unplaced + 1e-9:
         said.append("It leaves more people unplaced than current practice, so weigh that first, or add seats.")
     is_users_object = not built_in and ":" not in setting.mechanism and "." not in setting.mechanism
-    if is_users_object or setting.mechanism in ("random", "mirror_descent"):
+    if is_users_object or (built_in and built_in.needs_past):
         said.append("To place new arrivals with it, use `dynassign.Assigner.from_study` in Python.")
         return " ".join(said), None
     said.append("To place new arrivals, give their file, the seats left and how many are still to come:")

@@ -36,7 +36,9 @@ def _changes(stages: Ints, stage: int) -> Ints:
 class Ledger:
     """The seats that a cohort has, and those that it has taken.
 
-    `totals`, `left`, `short` and `room` are those of the present `quota`. The queues are shared by all quotas.
+    `totals` are each agent's seats, `left` those that are free, and `room` those that the next item may take, since a
+    rule may close an agent that has seats left. They are for one group: set `quota` to choose which. The queues are
+    shared by all groups.
     """
 
     def __init__(self, schedule: SeatSchedule) -> None:
@@ -50,8 +52,8 @@ class Ledger:
         self._taken = np.zeros(self._totals.shape, np.int64)
         self._queue = np.zeros(self._totals.shape[1])
         self._capacity = by_agent(self._totals)
-        self._has_minimums = not schedule.plain
-        self._only: np.ndarray | None = None  # While the minimums close the other agents: those that stay open.
+        self._has_minimums = not schedule.has_only_totals
+        self._kept_open: np.ndarray | None = None  # While the minimums close the other agents: those that stay open.
         self._joint_limit = schedule.joint_limit
 
     def copy(self, revisions: bool = True) -> Self:
@@ -97,7 +99,7 @@ class Ledger:
     @property
     def room(self) -> Ints:
         """The seats that the next item may take."""
-        return self.left if self._only is None else self.left * self._only
+        return self.left if self._kept_open is None else self.left * self._kept_open
 
     @property
     def waits(self) -> Floats:
@@ -134,8 +136,8 @@ class Ledger:
         """Close all agents to the next item but those that are short, unless it can go to none of these."""
         short = self.short
         if short is not None and (self.open_costs(costs, size)[short > 0] < np.inf).any():
-            self._only = short > 0
-        return self._only is not None
+            self._kept_open = short > 0
+        return self._kept_open is not None
 
     def open_costs(self, costs: Floats, size: int) -> Floats:
         """An item's costs, inf at every agent that is not open to it."""

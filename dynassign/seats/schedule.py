@@ -30,8 +30,11 @@ class SeatSchedule:
         return SeatSchedule(totals, np.zeros_like(totals), np.array([ALWAYS]), groups)
 
     @cached_property
-    def plain(self) -> bool:
-        """Whether a number of seats for each agent says it all."""
+    def has_only_totals(self) -> bool:
+        """Whether a number of seats for each agent says it all. Any other rule must make this false.
+
+        Only then are `hashed_parts` in a unit's hash, and is a batch split wherever the rules may change.
+        """
         return len(self.starts) == 1 and not self.groups and not self.minimums.any()
 
     @cached_property

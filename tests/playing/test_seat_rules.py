@@ -1,5 +1,6 @@
 """Quotas, minimums and revisions, mixed with each other and with sizes, ties, batches and forbidden pairs."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 import pytest
 
 from dynassign import Assigner, InputError
+from dynassign.mechanisms.registry import MECHANISMS
+from dynassign.seats.schedule import SeatSchedule
 from tests import oracle
 from tests.mechanisms.test_rules import draws_for
 from tests.studies import plan, play, table
@@ -249,3 +252,12 @@ def test_a_revision_without_a_minimum_keeps_the_one_before():
     seats["since"] = ["", "", "", "2020-01-01", "2020-01-01"]
     schedule = cohort_of({"path": "seats", "minimum": "least", "from": "since"}, seats).schedule
     assert (schedule.totals.tolist(), schedule.minimums.tolist()) == ([[[9, 2, 5]]], [[[4, 2, 0]]])
+
+
+def test_these_tests_know_every_mechanism_and_every_part_of_a_schedule():
+    names = {rule if isinstance(rule, str) else rule["name"] for rule in RULES}
+    assert {name for name, rule in MECHANISMS.items() if rule.online} <= names | {"greedy"}, "add it to RULES"
+    parts = [field.name for field in dataclasses.fields(SeatSchedule)]
+    assert parts == ["totals", "minimums", "starts", "groups", "joint_limit"], (
+        "a new part must be in hashed_parts and has_only_totals, or stored units are reused wrongly"
+    )
