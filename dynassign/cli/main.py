@@ -10,12 +10,13 @@ from typing import Annotated
 
 import typer
 
-from dynassign.cli import live, results, scores, studies
+from dynassign.cli import init, live, results, scores, studies
 from dynassign.errors import InputError, RunError, printable
 from dynassign.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _command in (
+    init.init,
     studies.demo,
     studies.run,
     studies.check,
