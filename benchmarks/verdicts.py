@@ -1,30 +1,39 @@
 """From synthetic case records to the report's verdict: `score`, then `run` with what it wrote."""
 
+import math
 import sys
 import tempfile
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import play, show
 from benchmarks.worlds import held, true_gains
+from dynassign import Results
 from dynassign.inputs.score_files import companion_keys
 from dynassign.scheduling.workers import Threads, cores
 from dynassign.scoring.job import ScoringJob
 from dynassign.scoring.options import checked_options
 from dynassign.scoring.synthetic import generate_records
 from dynassign.statistics.real_gain import BORNE_OUT, NOT_BORNE_OUT, TOO_FEW
+from dynassign.statistics.verdict import CANNOT_TELL, CONFIRMED, NO_GAIN
 
 TRIALS = 100
 OPTIONS = {"id": "case", "arrival": "arrived", "placed_at": "location", "outcome": "employed"}
 OPTIONS |= {"tied_to": "relatives_in", "only": ["age=18..64"], "quarters": ["2016Q2", "2016Q3"]}
 WORLDS = {"no effect": (0, 0), "no effect, steered": (0, 1), "an effect": (1, 0), "an effect, steered": (1, 1)}
+#: With this `effect`, the best placement on the true chances gains about 6% of the present result.
+JUST_WORTH_HAVING = 0.15
+EFFECTS = {"none": 0, "just worth having": JUST_WORTH_HAVING, "large": 1}
+CODES = [CONFIRMED, NO_GAIN, CANNOT_TELL]
 
 
-def trial(effect: float, steer: float, seed: int) -> pd.DataFrame:
-    """The best setting's rows of `real_gain`, with its true gain, for 8,000 people and 5 locations."""
-    records, truth = generate_records(8000, 5, 4, seed, effect, steer)
+def records_to_results(people: int, effect: float, seed: int, steer: float = 0.0) -> tuple[Results, pd.DataFrame]:
+    """A backtest of two quarters' scores at 5 locations, and the true chances."""
+    records, truth = generate_records(people, 5, 4, seed, effect, steer)
     with tempfile.TemporaryDirectory() as folder, Threads(1) as threads:
         records.to_csv(f"{folder}/people.csv", index=False)
         job = ScoringJob(checked_options(f"{folder}/people.csv", OPTIONS), f"{folder}/items.parquet")
@@ -38,26 +47,56 @@ def trial(effect: float, steer: float, seed: int) -> pd.DataFrame:
             "capacity": {"rule": "observed"},
             "mechanisms": [{"name": "optimal", "nodes": 1}, {"name": "min_risk", "draws": 5}],
         }
-        rows = true_gains(play(study, workers=1), truth.set_index("case"), 0.0)
+        return play(study, workers=1), truth.set_index("case")
+
+
+def real_gain_trial(effect: float, steer: float, seed: int) -> pd.DataFrame:
+    """The best setting's rows of `real_gain`, with its true gain."""
+    rows = true_gains(*records_to_results(8000, effect, seed, steer), 0.0)
     return rows[rows.standing == "best"]
 
 
-def summary(rows: pd.DataFrame) -> list[object]:
+def real_gain_summary(rows: pd.DataFrame) -> list[object]:
     weighted, calibrated = (rows[rows.method == method] for method in ("weighted", "calibrated"))
     verdicts = [f"{(calibrated.verdict == said).mean():.0%}" for said in (BORNE_OUT, NOT_BORNE_OUT, TOO_FEW)]
     covered = ["{:.0%}, {:.1f}".format(*held(one.gain, one.low, one.high, one.truth)) for one in (calibrated, weighted)]
     return [*(f"{calibrated[name].mean():z.3f}" for name in ("predicted_gain", "gain", "truth")), *verdicts, *covered]
 
 
+def verdict_trial(people: int, effect: float, seed: int) -> tuple[str, float]:
+    """The verdict's code, and the records of how many people it asks for."""
+    results, _ = records_to_results(people, effect, seed)
+    verdict = results.run["verdict"]
+    return verdict["code"], people * verdict.get("items_needed", math.nan) / results.real_gain["items"].iloc[0]
+
+
+def verdict_summary(trials: list[tuple[str, float]]) -> list[object]:
+    codes = Counter(code for code, _ in trials)
+    asked = [people for _, people in trials if not math.isnan(people)]
+    return [*(f"{codes[code] / len(trials):.0%}" for code in CODES), float(np.median(asked)) if asked else ""]
+
+
 def main() -> None:
     trials = int(sys.argv[1]) if len(sys.argv) > 1 else TRIALS
-    header = ["world", "predicted", "real", "true", BORNE_OUT, NOT_BORNE_OUT, "too few", "calibrated", "weighted"]
     with ProcessPoolExecutor(cores()) as processes:
+
+        def verdict_rows():
+            for name, effect in EFFECTS.items():
+                for people in (2000, 8000):
+                    found = list(processes.map(partial(verdict_trial, people, effect), range(trials)))
+                    yield [name, f"{people:,}", trials, *verdict_summary(found)]
+                asked = [round(people) for _, people in found if not math.isnan(people)][: trials // 5]
+                if asked:
+                    again = list(processes.map(verdict_trial, asked, [effect] * len(asked), range(trials, 2 * trials)))
+                    yield [name, "as asked", len(asked), *verdict_summary(again)]
+
+        show("The report's verdict", ["effect", "people", "worlds", *CODES, "people asked for"], verdict_rows())
+        header = ["world", "predicted", "real", "true", BORNE_OUT, NOT_BORNE_OUT, "too few", "calibrated", "weighted"]
         rows = (
-            [name, *summary(pd.concat(processes.map(partial(trial, *world), range(trials)), ignore_index=True))]
+            [name, *real_gain_summary(pd.concat(processes.map(partial(real_gain_trial, *world), range(trials))))]
             for name, world in WORLDS.items()
         )
-        show(f"Gains, verdicts, and coverage and width, over {trials} worlds of each kind", header, rows)
+        show(f"The real gain, with coverage and width, over {trials} worlds of each kind", header, rows)
 
 
 if __name__ == "__main__":

@@ -102,8 +102,8 @@ def _headline(found: Findings, verdict: Verdict, labels: Labels) -> str:
         text = f"A new rule would have {verb.removesuffix('e')}ed {what} {change}: {_total(found, verdict, amounts)}."
         if verdict.code == CONFIRMED:
             text += " Real outcomes confirm the gain."
-        elif verdict.baseline == "actual" and verdict.setting.spare_seats != 0:
-            text += " Spare seats helped, and no outcomes have tested it."
+        elif verdict.had_spare_seats:
+            text += " Spare seats may explain that."
         else:
             text += " No real outcomes have tested this."
     return text if found.scenario == "{}" else f"In the first variant: {text}"
@@ -151,15 +151,17 @@ def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     if verdict.code in (CONFIRMED, ON_GIVEN_VALUES):
         opening = "Yes." if verdict.code == CONFIRMED else "Yes, if the given values are right."
         said = f"{opening} {today} The new rule would make it {new} ({each}): {_total(found, verdict, amounts)}."
-        if verdict.baseline == "actual" and verdict.setting.spare_seats != 0:
-            said += " Part of that comes from seats that were not really used, and not from better matching."
+        if verdict.had_spare_seats:
+            said += " It could use seats that were not really used, so the gain may come from those, not from matching."
         return said
     opening = "No, not by enough to matter." if verdict.code == NO_GAIN else "We cannot tell yet."
     if verdict.setting.mechanism == verdict.baseline:
         return f"{opening} {today} No other rule did better here."
     if verdict.obstacle in ("units", "unsupported", "chances"):
         return f"{opening} {today}"
-    return f"{opening} {today} Our best estimate for a new rule is {new} ({each})."
+    if verdict.obstacle == "too_little_data":
+        return f"{opening} {today} The best rule came out at {new} ({each}), but that difference could be chance."
+    return f"{opening} {today} The best rule came out at {new} ({each})."
 
 
 def _period(found: Findings) -> str:
@@ -196,6 +198,8 @@ def _how_sure(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     worth = f"A gain counts as worth having from {amounts.difference(verdict.worth_having)}"
     is_share = math.isclose(verdict.worth_having, WORTH_HAVING * abs(verdict.present))
     said.append(f"{worth}, a twentieth of the present result." if is_share else f"{worth}.")
+    if verdict.code in (CONFIRMED, ON_GIVEN_VALUES) and verdict.gain < verdict.worth_having:
+        said.append("This gain is smaller than that.")
     return " ".join(filter(None, said))
 
 
@@ -203,8 +207,7 @@ def _needed(verdict: Verdict, labels: Labels) -> str:
     if math.isnan(verdict.needed):
         return "It takes at least some hundreds of outcomes that are not all the same."
     kind = f"{labels.items} with outcomes" if verdict.on_outcomes else labels.items
-    times = math.ceil(verdict.needed / verdict.count)
-    said = f"About {roughly(verdict.needed)} {kind} would settle it, some {roughly(times)} times as many."
+    said = f"About {roughly(verdict.needed)} {kind} would settle it, and we have {verdict.count:,}."
     if verdict.needed_if_as_predicted < verdict.needed / 2:
         fewer = roughly(verdict.needed_if_as_predicted)
         said += f" If the gain is as large as the scores predict, about {fewer} would show it."

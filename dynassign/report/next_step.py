@@ -35,6 +35,8 @@ def advice(found: Findings, verdict: Verdict) -> tuple[str, str | None]:
     built_in = MECHANISMS.get(setting.mechanism)
     does = f" It {found.labels.say(built_in.in_plain_words)}." if built_in and built_in.in_plain_words else ""
     said = [f"Use the rule `{setting.mechanism}`.{does}"]
+    if verdict.gain < verdict.worth_having:
+        said.append("The gain is small, so weigh it against the cost of a change.")
     if verdict.code == ON_GIVEN_VALUES:
         said.append("If the values are predictions, first test them on real outcomes, with `dynassign score`.")
     if setting.people_unplaced > found.leader(verdict.baseline).people_unplaced + 1e-9:

@@ -44,6 +44,11 @@ class Verdict:
     needed: float = math.nan  # About how many items in all would settle it.
     needed_if_as_predicted: float = math.nan
 
+    @property
+    def had_spare_seats(self) -> bool:
+        """Whether the rule may have had seats that current practice did not use."""
+        return self.baseline == "actual" and not (pd.notna(self.setting.spare_seats) and self.setting.spare_seats == 0)
+
 
 def verdict_of(found: Findings) -> Verdict:
     return _on_values(found) if found.real_gains.empty else _on_outcomes(found)
@@ -63,7 +68,7 @@ def _on_outcomes(found: Findings) -> Verdict:
     if pd.notna(row.withheld):
         return replace(verdict, obstacle=row.withheld)
     had_the_seats_of_actual = pd.notna(found.best.diff_from_actual)
-    if test.shows_a_gain and had_the_seats_of_actual and found.best.spare_seats == 0:
+    if test.shows_a_gain and had_the_seats_of_actual and not verdict.had_spare_seats:
         return replace(verdict, code=CONFIRMED)
     if test.shows_a_gain or not had_the_seats_of_actual:
         return replace(verdict, obstacle="other_seats")

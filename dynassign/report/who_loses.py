@@ -58,7 +58,8 @@ def _single_items(found: Findings, verdict: Verdict) -> str:
     change = found.better * (_values(found, verdict.setting) - _values(found, found.leader(verdict.baseline)))
     worse, better = float(np.mean(change < 0)), float(np.mean(change > 0))
     return found.labels.say(
-        "One by one, {worse} of items would get an agent that suits them less, and {better} one that suits them more.",
+        "Going by the given values, {worse} of items would get an agent that suits them less than now, "
+        "and {better} one that suits them more.",
         worse=_share(worse),
         better=_share(better),
     )

@@ -120,9 +120,19 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
         scoring.repeat_notices(reader.notices)
     if first.labels:
         reader.notices.labels = Labels.of(first.labels.model_dump())
+        _check_unit(reader.notices.labels, scenarios[0].data)
     mechanisms = PAPER_TABLE if first.mechanisms is None else first.mechanisms
     study = first.model_copy(update={"sweep": source.keys.get("sweep") or {}, "mechanisms": mechanisms})
     return Plan(study, source.name, scenarios, reader.notices, reader.hashes, scoring)
+
+
+def _check_unit(labels: Labels, data: Dataset) -> None:
+    """Refuse to show 48 as 4,800%. A predicted share may stray a little beyond 1, so the limit is 2."""
+    if labels.in_percent and (largest := max(map(abs, data.extent))) > 2:
+        raise InputError(
+            f"labels.unit is {labels.unit!r}, which is for shares from 0 to 1, but the values of {data.items.name} "
+            f"reach {largest:g}. Give another unit, such as `points`, or divide the values by 100."
+        )
 
 
 def _check_groups(data: Dataset, cohort: Cohort, settings: list[Mechanism], notices: Notices) -> None:
