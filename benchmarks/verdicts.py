@@ -4,7 +4,8 @@ import math
 import sys
 import tempfile
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -28,6 +29,7 @@ WORLDS = {"no effect": (0, 0), "no effect, steered": (0, 1), "an effect": (1, 0)
 #: With this `effect`, the best placement on the true chances gains about 6% of the present result.
 JUST_WORTH_HAVING = 0.15
 EFFECTS = {"none": 0, "just worth having": JUST_WORTH_HAVING, "large": 1}
+SIZES = (2000, 8000)  # People in the records.
 CODES = [CONFIRMED, NO_GAIN, CANNOT_TELL]
 
 
@@ -76,21 +78,22 @@ def verdict_summary(trials: list[tuple[str, float]]) -> list[object]:
     return [*(f"{codes[code] / len(trials):.0%}" for code in CODES), float(np.median(asked)) if asked else ""]
 
 
+def verdict_rows(processes: Executor, trials: int) -> Iterator[list[object]]:
+    """For each effect: two sizes of world, and then fresh worlds of the size that the first asked for."""
+    for name, effect in EFFECTS.items():
+        found = {size: list(processes.map(partial(verdict_trial, size, effect), range(trials))) for size in SIZES}
+        for people, verdicts in found.items():
+            yield [name, f"{people:,}", trials, *verdict_summary(verdicts)]
+        if asked := [round(people) for _, people in found[SIZES[0]] if not math.isnan(people)][: trials // 5]:
+            again = list(processes.map(verdict_trial, asked, [effect] * len(asked), range(trials, 2 * trials)))
+            yield [name, "as asked", len(asked), *verdict_summary(again)]
+
+
 def main() -> None:
     trials = int(sys.argv[1]) if len(sys.argv) > 1 else TRIALS
     with ProcessPoolExecutor(cores()) as processes:
-
-        def verdict_rows():
-            for name, effect in EFFECTS.items():
-                for people in (2000, 8000):
-                    found = list(processes.map(partial(verdict_trial, people, effect), range(trials)))
-                    yield [name, f"{people:,}", trials, *verdict_summary(found)]
-                asked = [round(people) for _, people in found if not math.isnan(people)][: trials // 5]
-                if asked:
-                    again = list(processes.map(verdict_trial, asked, [effect] * len(asked), range(trials, 2 * trials)))
-                    yield [name, "as asked", len(asked), *verdict_summary(again)]
-
-        show("The report's verdict", ["effect", "people", "worlds", *CODES, "people asked for"], verdict_rows())
+        header = ["effect", "people", "worlds", *CODES, "people asked for"]
+        show("The report's verdict", header, verdict_rows(processes, trials))
         header = ["world", "predicted", "real", "true", BORNE_OUT, NOT_BORNE_OUT, "too few", "calibrated", "weighted"]
         rows = (
             [name, *real_gain_summary(pd.concat(processes.map(partial(real_gain_trial, *world), range(trials))))]

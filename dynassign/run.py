@@ -119,8 +119,9 @@ class Run:
             failed[1:] = [failure.partition("\n")[0] for failure in failed[1:]]  # One traceback is enough.
             more = [f"... and {len(failed) - 10:,} more"] if len(failed) > 10 else []
             raise RunError(
-                f"{len(failed):,} of {self.workload.missing:,} units failed. The others are stored, and the tables are "
-                "as they were. Mend the cause and run the same command again.\n  " + "\n  ".join([*failed[:10], *more])
+                f"{len(failed):,} of {self.workload.missing:,} units failed, so no table was changed. Mend the cause "
+                "and run the study again. A results folder keeps the units that were done.\n  "
+                + "\n  ".join([*failed[:10], *more])
             )
 
     def compare(self, workers: Workers) -> Results:

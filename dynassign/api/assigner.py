@@ -10,14 +10,15 @@ from dynassign.api.live_cohort import LiveCohort
 from dynassign.api.live_setup import LiveSetup, live_mechanism, live_rules
 from dynassign.api.live_study import LiveChoices, setup_of
 from dynassign.api.live_tables import LiveTables
-from dynassign.inputs.study_file import read_study
+from dynassign.api.studies import read_python_study
 
 
 class Assigner:
     """Places a cohort as it arrives: ask for a recommendation, then commit to any allowed agent.
 
     Following every first choice repeats the backtest that has the same batches, `seed`, `cohort` name and settings,
-    whatever else was asked in between. A call that is refused changes nothing. An Assigner can be pickled.
+    whatever else was asked in between. Only `to_come` is remembered from a question. A call that is refused changes
+    nothing. An Assigner can be pickled.
 
     Parameters
     ----------
@@ -135,7 +136,7 @@ class Assigner:
         cohort
             The name that a backtest gives this cohort, such as "2024-03". It decides the draws and the pool.
         """
-        setup, keys = setup_of(read_study(study), LiveChoices(capacity, mechanism=mechanism, cohort=cohort))
+        setup, keys = setup_of(read_python_study(study), LiveChoices(capacity, mechanism=mechanism, cohort=cohort))
         if remaining is None and keys.horizon == "known":
             setup.tables.notices.record("remaining_guessed")
         assigner = cls.__new__(cls)

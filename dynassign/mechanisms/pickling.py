@@ -20,6 +20,7 @@ from dynassign.errors import InputError
 
 #: cloudpickle has one list, for all threads, of the modules whose code it copies.
 _REGISTRY = threading.Lock()
+_CACHED_FUNCTION = type(functools.cache(print))
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,10 @@ class _Pickler(cloudpickle.Pickler):
         if isinstance(value, ModuleType) and self._is_copied(value):
             names = {name: part for name, part in vars(value).items() if not name.startswith("__")}
             return ModuleType, (value.__name__,), names
+        if isinstance(value, functools.cached_property):  # In Python 3.11 it holds a lock.
+            return functools.cached_property, (value.func,), {"attrname": value.attrname}
+        if isinstance(value, _CACHED_FUNCTION):  # It would be pickled by its name, which says nothing of its code.
+            return _with_cache, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, FunctionType | type):
             module = sys.modules.get(value.__module__)
             registry = cloudpickle.list_registry_pickle_by_value()
@@ -121,6 +126,10 @@ class _FingerprintPickler(_Pickler):
         if isinstance(value, CodeType):
             return value.replace(co_filename="", co_firstlineno=1)
         return None
+
+
+def _with_cache(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
 def _is_class_id(argument: Any) -> bool:

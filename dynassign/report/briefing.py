@@ -31,6 +31,10 @@ _OBSTACLES = {
         "it was given other seats than were really used",
         "The rule had other seats than were really used, so a difference may come from the seats and not the rule.",
     ),
+    "left_out": (
+        "it matches better, but leaves more people unplaced",
+        "The rule seems to match items better, but it finds no room for some of them, and that hides the gain.",
+    ),
     "no_other_rule": ("none was tried", "Hindsight could do better, but the study tried no rule that looks ahead."),
     "needs_outcomes": (
         "the scores have not been tested on real outcomes",
@@ -159,7 +163,7 @@ def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
         return f"{opening} {today} No other rule did better here."
     if verdict.obstacle in ("units", "unsupported", "chances"):
         return f"{opening} {today}"
-    if verdict.obstacle == "too_little_data":
+    if verdict.obstacle == "too_little_data" and not verdict.high < 0:
         return f"{opening} {today} The best rule came out at {new} ({each}), but that difference could be chance."
     return f"{opening} {today} The best rule came out at {new} ({each})."
 
@@ -194,6 +198,8 @@ def _how_sure(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
         said = ["There is no verdict.", labels.say(_OBSTACLES[verdict.obstacle][1])]
     else:
         said = ["There is too little data either way, so a real gain is still possible.", spread]
+        if verdict.high < 0:
+            said.append("So this rule did worse, but one that is given more records may do better.")
         said.append(_needed(verdict, labels))
     worth = f"A gain counts as worth having from {amounts.difference(verdict.worth_having)}"
     is_share = math.isclose(verdict.worth_having, WORTH_HAVING * abs(verdict.present))

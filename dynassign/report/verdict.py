@@ -38,8 +38,8 @@ class Verdict:
     low: float
     high: float
     worth_having: float
-    #: Why it cannot tell: "too_little_data", "one_cohort", "other_seats", "no_other_rule", "needs_outcomes", or the
-    #: `withheld` of `real_gain`.
+    #: Why it cannot tell: "too_little_data", "one_cohort", "other_seats", "left_out", "no_other_rule",
+    #: "needs_outcomes", or the `withheld` of `real_gain`.
     obstacle: str | None = None
     needed: float = math.nan  # About how many items in all would settle it.
     needed_if_as_predicted: float = math.nan
@@ -72,12 +72,22 @@ def _on_outcomes(found: Findings) -> Verdict:
         return replace(verdict, code=CONFIRMED)
     if test.shows_a_gain or not had_the_seats_of_actual:
         return replace(verdict, obstacle="other_seats")
-    if test.rules_out_a_gain:
+    if_all_were_placed = test.raised_by(_lost_by_leaving_out(found, present))
+    if if_all_were_placed.rules_out_a_gain:
         return replace(verdict, code=NO_GAIN)
+    if if_all_were_placed.shows_a_gain:
+        return replace(verdict, obstacle="left_out")
     predicted = found.better * row.predicted_gain
     if worth < predicted and not high < predicted:
         verdict = replace(verdict, needed_if_as_predicted=test.outcomes_to_show(predicted))
     return replace(verdict, obstacle="too_little_data", needed=test.outcomes_to_settle())
+
+
+def _lost_by_leaving_out(found: Findings, present: float) -> float:
+    """About what the best setting loses, per item, by leaving out more items than current practice did."""
+    share = (found.best.unplaced - found.leader("actual").unplaced) / found.best["items"]
+    each = found.better * (present - (found.keys.get("unplaced_value") or 0))
+    return float(max(share, 0) * max(each, 0))
 
 
 def _on_values(found: Findings) -> Verdict:

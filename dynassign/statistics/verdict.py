@@ -37,7 +37,11 @@ class OutcomeTest:
         """Whether a gain worth having would have shown, even through scores that were learnt from so few outcomes."""
         if math.isnan(self.high) or math.isnan(self.noise):
             return False
-        return max(self.high, self.gain + _MARGIN * self._error) < self._least_visible_gain
+        # A loss shows that this rule is poor. It is no stronger evidence than 0 that there is nothing to win.
+        return max(self.high, max(self.gain, 0) + _MARGIN * self._error) < self._least_visible_gain
+
+    def raised_by(self, amount: float) -> "OutcomeTest":
+        return replace(self, gain=self.gain + amount, low=self.low + amount, high=self.high + amount)
 
     def outcomes_to_settle(self) -> float:
         """With so many outcomes, a gain worth having and no gain at all would each be recognised 4 times in 5."""

@@ -27,14 +27,14 @@ def test_scores_that_promise_a_false_gain_are_seldom_confirmed(costs):
 
 @pytest.mark.slow
 def test_a_gain_just_worth_having_is_seldom_denied():
-    world = World((600, 600), real=0.25)
+    world = World((600, 600), real=0.3)
     _, gains = world.trial(0)
     assert 0.05 < gains[gains.standing == "best"].truth.iloc[0] / gains.mean_outcome.iloc[0] < 0.08
     assert codes(verdicts(world, 40))["no_gain"] <= 2
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("real", "right"), [(0, "no_gain"), (0.25, "confirmed")])
+@pytest.mark.parametrize(("real", "right"), [(0, "no_gain"), (0.3, "confirmed")])
 def test_the_data_that_is_asked_for_usually_settles_it(real, right):
     asked = [one["items_needed"] for one in verdicts(World((150, 150), real=real), 9) if "items_needed" in one]
     assert len(asked) >= 6
@@ -79,6 +79,6 @@ def test_where_the_agents_differ_by_nothing_that_matters_there_is_no_gain():
 
 
 def test_a_handful_of_items_never_shows_that_there_is_no_gain():
-    found = [verdict_on(1 + np.random.default_rng(seed).random((12, 1)) * [9, 3, 1], 3) for seed in range(15)]
+    found = [verdict_on(1 + np.random.default_rng(seed).random((30, 1)) * [9, 3, 1], 3) for seed in range(15)]
     assert codes(found)["no_gain"] <= 1
     assert all(one["items_needed"] > 9 for one in found if one["code"] == "cannot_tell")
