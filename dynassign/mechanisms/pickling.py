@@ -90,7 +90,8 @@ class _Pickler(cloudpickle.Pickler):
             return ModuleType, (value.__name__,), names
         if isinstance(value, functools.cached_property):  # In Python 3.11 it holds a lock.
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
-        if isinstance(value, _CACHED_FUNCTION):  # It would be pickled by its name, which says nothing of its code.
+        if isinstance(value, _CACHED_FUNCTION) and not self._is_known_by_name(value.__module__):
+            # Pickle would write only its name, which says nothing of its code.
             return _with_cache, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, FunctionType | type):
             module = sys.modules.get(value.__module__)
@@ -105,6 +106,10 @@ class _Pickler(cloudpickle.Pickler):
             arguments = tuple(None if _is_class_id(argument) else argument for argument in reduced[1])
             return reduced[0], arguments, *reduced[2:]
         return reduced
+
+    def _is_known_by_name(self, module_name: str) -> bool:
+        module = sys.modules.get(module_name)
+        return module is not None and module_name != "__main__" and not self._is_copied(module)
 
     def _is_copied(self, module: ModuleType) -> bool:
         if module.__name__ == self._home:
