@@ -1,5 +1,6 @@
 # A year at a resettlement agency, on synthetic data: 332 families of 1 to 8 people, and 20 locations.
 objective: maximize
+labels: {item: family, agent: location, value: chance of employment, unit: percent}
 
 items:
   synthetic:

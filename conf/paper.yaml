@@ -1,6 +1,7 @@
 # Bansak's study (arXiv 2007.03069v1), on synthetic data: the paper's own is not public.
 # `dynassign demo` runs the same study.
 objective: maximize
+labels: {item: family, agent: location, value: chance of employment, unit: percent}
 
 items:
   synthetic: {quarters: 4, items_per_quarter: 561, agents: 40}

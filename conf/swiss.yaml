@@ -1,5 +1,6 @@
 # A Swiss-like year, on synthetic data: every origin group is held to the same shares of 26 cantons.
 objective: maximize
+labels: {item: person, items: people, agent: canton, value: chance of employment, unit: percent}
 
 items:
   synthetic: {start: 2016Q1, quarters: 4, items_per_quarter: 250, agents: 26, groups: 4, wander: 0.3}

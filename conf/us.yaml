@@ -1,5 +1,6 @@
 # A US-like fiscal year, on synthetic data: a stock of seats that is revised in April, and nine tenths filled.
 objective: maximize
+labels: {item: family, agent: location, value: chance of employment, unit: percent}
 
 items:
   synthetic: {start: 2015Q4, quarters: 4, items_per_quarter: 83, agents: 20, max_size: 8, forbidden: 0.1, tied: 0.1, groups: 3}

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from dynassign.cli.options import Engine, Format, Partition
+from dynassign.cli.options import Engine, Partition
+from dynassign.cli.voice import Voice
 from dynassign.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,6 +43,11 @@ class Launcher:
     display: "Display"
     cleanup: contextlib.ExitStack
     connect: Callable[[], str] | None  # Waits for the Prefect server. None for the inline engine.
+
+    def speak_in(self, voice: Voice) -> None:
+        """Reword the errors and notices that come from now on."""
+        self.cleanup.enter_context(voice.in_errors())
+        self.display.reword = voice
 
     def call_flow(self, name: str, job: object, needs_cluster: bool, *arguments: object, **flow_options: object) -> Any:
         """Call a flow, handing it the job that is already read."""
@@ -96,6 +102,7 @@ def run_study(
     says how it understood the study.
     """
     from dynassign.cli.outline import describe_inputs, long_wait_warning
+    from dynassign.cli.terminal import say
     from dynassign.inputs.study_file import read_study
     from dynassign.run import Run
     from dynassign.scheduling.workers import cores
@@ -104,11 +111,11 @@ def run_study(
     with Run(source, out, launcher.display) as run:
         run.prepare()
         if explain:
-            launcher.display.notices(describe_inputs(run.plan.scenarios[0]))
+            say("\n".join(describe_inputs(run.plan.scenarios[0])))
         if isinstance(study, dict):
             run.folder.write("study.yaml", source.to_yaml(out).encode())
             run.study_file = run.folder.path("study.yaml")
-            launcher.display.notices([f"Saved the study as {run.folder.path('study.yaml')}."])
+            say(f"Saved the study as {run.study_file}.")
         workers = None if launcher.options.scheduler else min(launcher.options.workers or cores(), cores())
         launcher.display.notices(long_wait_warning(run.workload, workers))
         if launcher.connect:
@@ -117,15 +124,3 @@ def run_study(
         results = run.inline(launcher.options.workers, partition)
         run.report(results)
         return results
-
-
-def print_results(results: "Results", out: str, form: Format) -> None:
-    from dynassign.cli.terminal import print_comparison, say
-
-    print_comparison(results, form)
-    run = results.run
-    on_synthetic = ", on synthetic data" if run["synthetic"] else ""
-    say(
-        f"Computed {run['units_computed']:,} units and reused {run['units_reused']:,}{on_synthetic}. "
-        f"The report is {out.rstrip('/')}/report.html."
-    )

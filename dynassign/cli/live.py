@@ -6,6 +6,7 @@ import typer
 
 from dynassign.cli import options
 from dynassign.cli.options import Format, column, option
+from dynassign.cli.voice import RECOMMEND_FLAGS, Voice
 from dynassign.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -34,8 +35,8 @@ def recommend(
     write_seats: Annotated[str | None, option("Write the seats left afterwards.", metavar="FILE.csv")] = None,
     top: Annotated[int | None, option("Show only this many agents for each item.", metavar="N", min=1)] = None,
     id: Annotated[str | None, column("The items' ids.")] = None,
-    arrival: Annotated[str | None, column("Their dates of arrival.")] = None,
-    size: Annotated[str | None, column("The seats that each takes.")] = None,
+    arrival: Annotated[str | None, column("Each item's date of arrival.")] = None,
+    size: Annotated[str | None, column("The seats that each item takes, such as a family's size.")] = None,
     tied_to: Annotated[str | None, column("The one agent that an item must go to.")] = None,
     group: options.Group = None,
     ignore: Annotated[list[str] | None, column("A column that is no agent. Repeatable.")] = None,
@@ -60,10 +61,11 @@ def recommend(
     """Rank the agents for items that have just arrived.
 
     \b
-    Example:
+    Examples:
+      dynassign recommend today.csv --study study.yaml \\
+          --capacity seats.csv --to-come 120
       dynassign recommend today.csv --maximize --history last_year.csv \\
           --capacity seats.csv --to-come 120 --write-seats seats-next.csv
-      dynassign recommend today.csv --study study.yaml --capacity seats.csv --to-come 120
     """
     if to_come not in (None, "capacity") and not str(to_come).isdecimal():
         raise InputError(f"--to-come {to_come}: give a whole number from 0, or `capacity`.")
@@ -81,7 +83,8 @@ def recommend(
     from dynassign.cli.terminal import print_figures, say
     from dynassign.storage.single_file import check_destination
 
-    with options.without_a_study():
+    voice = Voice.of(RECOMMEND_FLAGS, has_study=bool(study))
+    with voice.in_errors():
         live, rules = _live_cohort(study, cohort, mechanism, history, capacity, [*changes, *(settings or [])])
         if to_come is None and not (study and rules.horizon == "capacity"):
             raise InputError("Give --to-come: how many items will follow these, or `capacity` to guess.")
@@ -89,10 +92,10 @@ def recommend(
             tables = [rules.history, rules.items.allowed]
             check_destination(write_seats, (".csv",), [items, *(table.path for table in tables if table)])
         first = live.recommend(items, int(str(to_come)) if str(to_come).isdecimal() else None)
-    ranking = pd.concat(_place_all(live, first, place or []), ignore_index=True)
+        ranking = pd.concat(_place_all(live, first, place or []), ignore_index=True)
     said = live.tables.notices.lines()
     for line in said:
-        say(line)
+        say(voice(line))
     shown = ranking[(ranking["rank"] <= (top or len(ranking))) | ranking.chosen]
     if form is Format.table:
         shown = shown.assign(agent=shown.agent.fillna("(unplaced)"), chosen=shown.chosen.map({True: "<", False: ""}))
@@ -100,7 +103,7 @@ def recommend(
     if write_seats:
         write_seats_left(write_seats, live, rules.capacity, keep_names=bool(study))
         for line in live.tables.notices.lines()[len(said) :]:
-            say(line)
+            say(voice(line))
 
 
 def _live_cohort(

@@ -11,24 +11,26 @@ from typing import Annotated
 import typer
 
 from dynassign.cli import init, live, results, scores, studies
+from dynassign.cli.help_layout import GroupedCommand
 from dynassign.errors import InputError, RunError, printable
 from dynassign.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _command in (
     init.init,
-    studies.demo,
     studies.run,
+    scores.score,
+    studies.demo,
     studies.check,
     results.show,
     results.report,
     results.prune,
     studies.serve,
     live.recommend,
-    scores.score,
     scores.generate,
 ):
-    app.command()(_command)
+    # Typer would cut a longer first line short.
+    app.command(cls=GroupedCommand, short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 _interrupted = threading.Event()
 
 
@@ -42,14 +44,27 @@ def _print_version(asked: bool) -> None:
 def _about(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
-    """Backtest dynamic assignment mechanisms on your own history.
+    """Would another rule have placed your arrivals better? Replay your own history, and get a report.
+
+    Items (families, students, jobs) arrive one by one, and each goes to an agent (a location, a centre) with limited
+    seats. Start from the file that you have.
 
     \b
-    Examples:
-      dynassign demo
-      dynassign run items.csv --maximize --capacity seats.csv --history last_year.csv
-      dynassign run study.yaml --set replicates=50 --set order=bootstrap
-      dynassign report study-results --tables xlsx
+    Values: a row per item, and a column per agent with its score or cost there.
+      dynassign init FILE --maximize
+      dynassign run study.yaml
+
+    \b
+    Case records: who came, where each was placed, and what happened.
+      dynassign score FILE --placed-at COLUMN --outcome COLUMN \\
+          --id COLUMN --arrival COLUMN --out items.csv
+      dynassign init items.csv --maximize
+      dynassign run study.yaml
+
+    Write --minimize if lower is better. If you have a table of seats, add --capacity SEATS.csv to `init`.
+
+    Not sure which you have? `dynassign init FILE` tells you, and prints the next command. No file yet? Try
+    `dynassign demo`. Each command has its own --help.
     """
 
 

@@ -4,12 +4,12 @@ import contextlib
 import json
 import os
 import re
-from collections.abc import Iterator
 from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
 
+from dynassign.cli.voice import RUN_FLAGS, Voice
 from dynassign.errors import InputError
 
 
@@ -53,7 +53,7 @@ Settings = Annotated[
     list[str] | None, option("Set a dotted study key to a YAML value. Repeatable.", "--set", metavar="KEY=VALUE")
 ]
 Out = Annotated[str | None, option("The results folder or URL.  [default: NAME-results]", metavar="DIR")]
-EngineOption = Annotated[Engine, option("A Prefect flow on Dask, or this process's threads.")]
+EngineOption = Annotated[Engine, option("A Prefect flow on Dask, or this process alone, which starts faster.")]
 WorkersOption = Annotated[int | None, option("Local workers.  [default: one per core]", metavar="N", min=1, max=1024)]
 Scheduler = Annotated[
     str | None,
@@ -67,7 +67,7 @@ Wait = Annotated[
     float | None,
     option("How long the scheduler may be without workers.  [default: no limit]", metavar="SECONDS", min=1),
 ]
-PartitionOption = Annotated[Partition, option("Share out whole units, or each arrival's draws.")]
+PartitionOption = Annotated[Partition, option("Give each worker whole cohorts, or a share of each arrival's draws.")]
 FormatOption = Annotated[Format, option("How to print the result.", "--format")]
 Maximize = Annotated[bool, option("Values are scores: higher is better.", "--maximize")]
 Minimize = Annotated[bool, option("Values are costs: lower is better.", "--minimize")]
@@ -80,7 +80,7 @@ Encoding = Annotated[str | None, option("The file's encoding, if it is guessed w
 Blank = Annotated[list[str] | None, option("A cell that means blank, such as x or -1. Repeatable.", metavar="CELL")]
 Header = Annotated[str | None, option("The row that holds the names, from 1; or none.", metavar="ROW")]
 Transpose = Annotated[bool | None, option("The table is turned on its side.", "--transpose")]
-Group = Annotated[str | None, column("The items' groups.")]
+Group = Annotated[str | None, column("Each item's group, to see who gains and who loses.")]
 Draws = Annotated[
     str | None, option("Simulated futures per arrival. `auto` takes few, and is quick.", metavar="N|auto")
 ]
@@ -103,16 +103,6 @@ def objective_of(maximize: bool, minimize: bool) -> str:
     return "maximize" if maximize else "minimize"
 
 
-@contextlib.contextmanager
-def without_a_study() -> Iterator[None]:
-    """Add to an error that names a study key how to set that key, for a user who has no study file."""
-    try:
-        yield
-    except InputError as error:
-        from dynassign.inputs.study import Capacity, ItemsFile
-
-        keys = "|".join(key.rstrip("_") for key in [*ItemsFile.model_fields, *Capacity.model_fields])
-        named = re.search(rf"\b(items|history|capacity)(\.({keys}))+\b(?!\.[a-z])", str(error))
-        if not named or "--set" in str(error):
-            raise
-        raise InputError(f"{error}\nTo set such a key here, add --set {named[0]}=VALUE.") from None
+def without_a_study() -> contextlib.AbstractContextManager[None]:
+    """Word errors in the flags of `run`, for a user who has no study file."""
+    return Voice.of(RUN_FLAGS, has_study=False).in_errors()

@@ -25,14 +25,15 @@ def show(
         list[str] | None, option("Only rows with this value in a column or key. Repeatable.", metavar="COLUMN=VALUE")
     ] = None,
 ) -> None:
-    """Print the comparison of a finished run, or any of its tables.
+    """Print a finished run in full, or any of its tables.
 
     The formats csv and json give every row and column.
 
     \b
     Examples:
-      dynassign show results --table overall --where capacity.supply_ratio=1.1 --where standing=best
-      dynassign show results --table assignments --where draws=1000 --where agent=null --format csv
+      dynassign show study-results
+      dynassign show study-results --table overall --where standing=best
+      dynassign show study-results --table assignments --format csv
     """
     from dynassign.cli.rows import print_rows
     from dynassign.cli.terminal import print_comparison
@@ -49,7 +50,7 @@ def report(
     figures: Annotated[list[Figures] | None, option("Also save each figure, in DIR/figures.")] = None,
     tables: Annotated[list[Tables] | None, option("Also save the tables, in DIR/tables.")] = None,
 ) -> None:
-    """Write a run's report as one HTML file, and export its figures and tables.
+    """Write a run's report again, and export figures and tables.
 
     \b
     Example:
@@ -73,9 +74,14 @@ def report(
 
 
 def prune(directory: options.FolderArgument) -> None:
-    """Delete the stored units that a run's current tables do not use.
+    """Free disk space in a results folder.
 
-    The tables stay as they are. A later study that needs a deleted unit plays it again.
+    It deletes the stored work that the current tables do not use. The tables stay as they are. A later study that
+    needs that work does it again.
+
+    \b
+    Example:
+      dynassign prune study-results
     """
     from dynassign.storage import pruning
 

@@ -8,8 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from dynassign.cli import options
-from dynassign.cli.engines import EngineOptions, launching, print_results, run_study
+from dynassign.cli.engines import EngineOptions, launching, run_study
 from dynassign.cli.options import Engine, Format, Partition, column, option
+from dynassign.cli.voice import RUN_FLAGS, Voice
 
 #: `conf/paper.yaml` is the same study, with comments.
 DEMO: dict[str, Any] = {
@@ -17,6 +18,7 @@ DEMO: dict[str, Any] = {
     "items": {"synthetic": {"quarters": 4, "items_per_quarter": 561, "agents": 40}},
     "cohorts": {"days": 14, "last": 1},
     "capacity": {"rule": "observed"},
+    "labels": {"item": "family", "agent": "location", "value": "chance of employment", "unit": "percent"},
 }
 
 
@@ -35,11 +37,23 @@ def demo(
     partition: options.PartitionOption = Partition.auto,
     form: options.FormatOption = Format.table,
 ) -> None:
-    """Run the paper's study on synthetic data."""
+    """See a whole run and its report, on synthetic data.
+
+    It is the study of Bansak's paper: refugee families, 40 locations, and each family's chance of employment.
+
+    \b
+    Examples:
+      dynassign demo
+      dynassign demo --engine inline --set items.synthetic.agents=10
+    """
     out = out or "demo-results"
     with launching(EngineOptions(engine, workers, scheduler, wait)) as launcher:
+        from dynassign.cli.terminal import print_ending
+
+        voice = Voice()
+        launcher.speak_in(voice)
         results = run_study(launcher, DEMO, settings or [], out, partition, "The paper's study")
-    print_results(results, out, form)
+    print_ending(results, out, form, voice)
 
 
 def run(
@@ -63,14 +77,18 @@ def run(
     ] = None,
     history: Annotated[str | None, option("Earlier items to learn from.", metavar="FILE")] = None,
     id: Annotated[str | None, column("The items' ids.")] = None,
-    arrival: Annotated[str | None, column("Their dates of arrival.")] = None,
-    placed_at: Annotated[str | None, column("Where they really went.")] = None,
-    outcome: Annotated[str | None, column("What really happened there.")] = None,
-    chances: Annotated[str | None, option("`random`, or the chances of each placement.", metavar="FILE")] = None,
-    size: Annotated[str | None, column("The seats that each takes.")] = None,
+    arrival: Annotated[str | None, column("Each item's date of arrival.")] = None,
+    placed_at: Annotated[str | None, column("Where each item really went.")] = None,
+    outcome: Annotated[str | None, column("What really happened where each item went.")] = None,
+    chances: Annotated[
+        str | None, option("A table of each placement's chance, or `random` for a lottery.", metavar="FILE")
+    ] = None,
+    size: Annotated[str | None, column("The seats that each item takes, such as a family's size.")] = None,
     tied_to: Annotated[str | None, column("The one agent that an item must go to.")] = None,
     group: options.Group = None,
-    batch: Annotated[str | None, option("A column, a count, or day, week or month.", metavar="BATCH")] = None,
+    batch: Annotated[
+        str | None, option("Items that are placed together: a column, a count, day, week or month.", metavar="BATCH")
+    ] = None,
     ignore: Annotated[list[str] | None, column("A column that is no agent. Repeatable.")] = None,
     choices: options.Choices = None,
     sheet: options.Sheet = None,
@@ -89,19 +107,23 @@ def run(
     draws: options.Draws = None,
     stretch: options.Stretch = None,
     replicates: Annotated[int | None, option("Play each cohort this many times.", metavar="N")] = None,
-    order: Annotated[str | None, option("logged, shuffled or bootstrap.", metavar="ORDER")] = None,
+    order: Annotated[
+        str | None, option("The order of arrival: logged, shuffled or bootstrap.", metavar="ORDER")
+    ] = None,
     unplaced_value: Annotated[float | None, option("What an item gets if it finds no seat.", metavar="X")] = None,
     seed: Annotated[int | None, option("The seed of all random numbers.", metavar="N")] = None,
 ) -> None:
-    """Run a study, or build one from a table of items and these flags.
+    """Replay past arrivals under each mechanism, and write the report.
+
+    Give a study file, which `dynassign init` writes. Or give a table with a row per item and a column of values per
+    agent, with --maximize or --minimize. A flag overrides the study's key.
 
     \b
     Examples:
-      dynassign run study.yaml --out results
-      dynassign run study.yaml --set capacity.supply_ratio=1.1 --engine inline
-      dynassign run sweep.yaml --scheduler tls://10.0.0.5:8786 --out s3://bucket/sweep
-      dynassign run items.csv --maximize --capacity seats.csv --history last_year.csv
-      dynassign run cases.xlsx --maximize --arrival date --placed-at office --cohort-days 14
+      dynassign run study.yaml
+      dynassign run study.yaml --set capacity.supply_ratio=1.1 --out more-seats
+      dynassign run items.csv --maximize --capacity seats.csv --history old.csv
+      dynassign run cases.xlsx --maximize --arrival date --placed-at office
     """
     keys = {
         "objective": options.objective_of(maximize, minimize) if maximize or minimize else None,
@@ -137,30 +159,39 @@ def run(
     out = out or f"{_name_of(study)}-results"
     with launching(EngineOptions(engine, workers, scheduler, wait)) as launcher:
         from dynassign.cli import flags
+        from dynassign.cli.terminal import print_ending
 
+        has_study = flags.is_study(study, maximize or minimize)
+        voice = Voice.of(RUN_FLAGS, has_study)
+        launcher.speak_in(voice)
         flag_values = flags.Flags(keys, capacity, per, supply_ratio, history, chances, options.count_or_word(draws))
-        if flags.is_study(study, maximize or minimize):
+        if has_study:
             results = run_study(launcher, study, [*flag_values.settings(study), *(settings or [])], out, partition)
         else:
             options.objective_of(maximize, minimize)  # Without a study, one of the two must be given.
-            with options.without_a_study():
-                results = run_study(
-                    launcher, flag_values.build(study, settings or []), [], out, partition, study, explain=True
-                )
-    print_results(results, out, form)
+            built = flag_values.build(study, settings or [])
+            results = run_study(launcher, built, [], out, partition, study, explain=True)
+    print_ending(results, out, form, voice)
 
 
 def check(study: options.StudyArgument, settings: options.Settings = None) -> None:
-    """Read and check a study, and estimate its time without running it."""
+    """Check a study and estimate its time, without running it.
+
+    \b
+    Example:
+      dynassign check study.yaml --set replicates=50
+    """
     from dynassign.cli.outline import outline
     from dynassign.cli.terminal import say
     from dynassign.errors import printable
     from dynassign.inputs.study_file import read_study
     from dynassign.scheduling.plan import make_plan
 
-    plan = make_plan(read_study(study, settings or []))
+    voice = Voice()
+    with voice.in_errors():
+        plan = make_plan(read_study(study, settings or []))
     for line in plan.notices.lines():
-        say(line)
+        say(voice(line))
     print(printable(outline(plan)))
 
 
@@ -181,9 +212,10 @@ def serve(
         ),
     ] = 0,
 ) -> None:
-    """Run a study on a schedule, computing only new or changed cohorts.
+    """Run a study again and again, on a schedule.
 
-    It uses the Prefect server in PREFECT_API_URL, or else starts one on loopback.
+    Each run computes only new or changed cohorts. It uses the Prefect server in PREFECT_API_URL, or else starts one
+    on loopback.
 
     \b
     Example:

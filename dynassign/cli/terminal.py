@@ -2,16 +2,19 @@
 
 import json
 import shlex
+import shutil
 import sys
 import time
-from collections.abc import Container
+from collections.abc import Callable, Container
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from dynassign.cli.last_screen import last_screen
 from dynassign.cli.one_screen import one_screen
 from dynassign.cli.options import Format
+from dynassign.cli.voice import Voice
 from dynassign.errors import printable
 from dynassign.report import since_last_run, sweep_conclusions
 from dynassign.report.conclusions import headline
@@ -25,6 +28,8 @@ from dynassign.tables.export import to_csv
 _TEXT_COLUMNS = {"scenario", "quarter", "cohort", "mechanism", "setting", "item", "agent", "standing", ""}
 #: A comparison of more lines than this gives way to one screen. Each of its parts has some lines of title.
 _MOST_LINES, _TITLE_LINES = 100, 4
+#: The last screen is as wide as the terminal, within these.
+_NARROWEST, _WIDEST = 80, 100
 
 
 def say(text: str) -> None:
@@ -36,6 +41,7 @@ class Display(ProgressListener):
     """A progress bar with the time left. A log file gets a line for each stage, and one now and then."""
 
     def __init__(self) -> None:
+        self.reword: Callable[[str], str] = str
         self._seen: set[str] = set()
         self._stage, self._began, self._logged = "", 0.0, 0.0
         self._bar = None
@@ -85,7 +91,7 @@ class Display(ProgressListener):
         for line in lines:
             if line not in self._seen:
                 self._seen.add(line)
-                say(line)
+                say(self.reword(line))
 
 
 def print_data(table: pd.DataFrame, form: Format) -> None:
@@ -95,6 +101,28 @@ def print_data(table: pd.DataFrame, form: Format) -> None:
     else:
         rows = table.astype(object).where(table.notna() & ~table.isin([float("inf")]), None).to_dict("records")
         print(json.dumps(rows, indent=1))
+
+
+def print_ending(results: Results, out: str, form: Format, voice: Voice) -> None:
+    """How `demo` and `run` end. What the last screen has no room for is said before it."""
+    run = results.run
+    on_synthetic = ", on synthetic data" if run["synthetic"] else ""
+    work = f"Computed {run['units_computed']:,} units and reused {run['units_reused']:,}{on_synthetic}."
+    if form is not Format.table:
+        print_comparison(results, form)
+        say(f"{work} The report is {out.rstrip('/')}/report.html.")
+        return
+    say(work)
+    found = Findings(results)
+    cautions = list(map(voice, found.cautions))
+    for paragraph in since_last_run.words(found):
+        say(paragraph)
+    if sweep := Sweep.of(found):
+        said = sweep_conclusions.answer_of(sweep)
+        say("\n".join(["", said.headline, *said.cautions]))
+        cautions += said.cautions
+    width = min(max(shutil.get_terminal_size().columns, _NARROWEST), _WIDEST)
+    print(*last_screen(found, cautions, out, width), sep="\n")
 
 
 def print_comparison(results: Results, form: Format) -> None:
@@ -125,6 +153,8 @@ def print_comparison(results: Results, form: Format) -> None:
         say("\n".join(["", said.headline, *said.cautions]))
     else:
         say(f"\n{headline(found)}")
+    for caution in found.cautions:
+        say(f"Caution: {caution}")
     for paragraph in since_last_run.words(found):
         say(paragraph)
 

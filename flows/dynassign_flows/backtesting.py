@@ -1,13 +1,16 @@
 """The backtest flow. Its Prefect tasks are whole stages, with plain Dask futures inside."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 from prefect import flow, get_run_logger
 
 from dynassign.api.studies import read_python_study
-from dynassign.errors import InputError
+from dynassign.errors import InputError, printable
+from dynassign.report.findings import Findings
 from dynassign.report.formatting import readable
+from dynassign.report.who_loses import left_out
 from dynassign.results import Results
 from dynassign.run import Run
 from dynassign.scheduling.dispatch import PARTITIONS
@@ -89,11 +92,22 @@ def _play(run: Run, cluster: Any, partition: str) -> None:
 def _compare(run: Run, cluster: Any) -> Results:
     results = run.compare(cluster)
     rows = readable(results.by_quarter.head(_ARTIFACT_ROWS)).to_dict("records")
-    about = f"The first {len(rows)} of {len(results.by_quarter)} rows of by_quarter"
-    if results.run["synthetic"]:
-        about += ", on synthetic data"
-    show_table(rows, "dynassign-comparison", about)
+    found = Findings(results)
+    synthetic = "On synthetic data: " if results.run["synthetic"] else ""
+    summary = [
+        synthetic + results.run["verdict"]["headline"],
+        left_out(found),
+        *(f"Caution: {caution}" for caution in found.cautions),
+    ]
+    get_run_logger().info("%s", printable("\n".join(summary)))
+    about = f"The first {len(rows)} of {len(results.by_quarter)} rows of `by_quarter`, on the given values."
+    show_table(rows, "dynassign-comparison", "\n\n".join([*map(_as_markdown, summary), about]))
     return results
+
+
+def _as_markdown(text: str) -> str:
+    """Markdown that shows just this text. A label or a file's name in it must not become a link or a tag."""
+    return re.sub(r"[\\`*_\[\]<>&~|]", r"\\\g<0>", " ".join(printable(text).split()))
 
 
 @stage("write the report")

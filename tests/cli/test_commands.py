@@ -2,15 +2,20 @@ import io
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
+import typer.main
+from typer.testing import CliRunner
 
 from benchmarks.worlds import AGENTS, World
 from dynassign import load
+from dynassign.cli.help_layout import COMMON
+from dynassign.cli.main import app
 from dynassign.cli.studies import DEMO
 from dynassign.inputs.study_file import read_study
 from dynassign.scheduling.plan import make_plan
@@ -18,6 +23,7 @@ from tests.conftest import ROOT
 from tests.studies import COMMAND, SMALL, assert_same_tables, command, seats_table, table, write_study
 
 INLINE = ["--engine", "inline"]
+COMMANDS = typer.main.get_command(app).commands
 
 
 def test_run_and_show_print_the_by_quarter_table_and_nothing_else(tmp_path):
@@ -92,6 +98,17 @@ def test_help_has_examples_and_loads_nothing_heavy():
     code = "import sys, dynassign.cli.main; print({'numpy', 'pandas', 'prefect', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
     assert "dynassign run items.csv --maximize" in command("run", "--help").stdout
+
+
+@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"generate"}))
+def test_each_commands_help_has_an_example_and_lists_every_flag_once(name):
+    text = CliRunner().invoke(app, [name, "--help"]).output
+    assert f"    dynassign {name}" in text
+    flags = [one.opts[0] for one in COMMANDS[name].params if one.param_type_name == "option"]
+    listed = re.findall(r"^  (--[\w-]+)(?=,| [A-Z<\[\d ]|$)", text, re.MULTILINE)
+    assert sorted(listed) == sorted([*flags, "--help"])
+    common = [flag for flag in COMMON.get(name, "").split() if flag in flags]
+    assert listed[: len(common)] == common
 
 
 def test_the_demo_is_the_papers_study():

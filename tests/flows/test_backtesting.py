@@ -1,4 +1,5 @@
 import io
+import json
 import subprocess
 import sys
 
@@ -61,7 +62,8 @@ def test_tables_are_identical_across_engines_partitions_and_workers(tmp_path, pr
 
 
 def test_the_ui_shows_stages_progress_and_the_comparison(tmp_path, prefect_server):
-    command("run", write_study(tmp_path / "s.yaml", SMALL), "--out", tmp_path / "out", "--workers", 1)
+    study = write_study(tmp_path / "s.yaml", SMALL | {"labels": {"value": "[x](y)"}})
+    assert "[x](y)" in command("run", study, "--out", tmp_path / "out", "--workers", 1).stdout
 
     def ask(kind, **body):
         return httpx.post(f"{prefect_server}/{kind}/filter", json=body).json()
@@ -78,6 +80,10 @@ def test_the_ui_shows_stages_progress_and_the_comparison(tmp_path, prefect_serve
     artifacts = {artifact["type"]: artifact["data"] for artifact in ask("artifacts", **own)}
     assert artifacts["progress"] == 100
     assert "approx_min_risk" in artifacts["table"]
+    table = next(artifact for artifact in ask("artifacts", **own) if artifact["type"] == "table")
+    headline = json.loads((tmp_path / "out" / "run.json").read_text("utf-8"))["verdict"]["headline"]
+    assert "[x](y)" in headline
+    assert table["description"].startswith("On synthetic data: " + headline.replace("[x]", r"\[x\]"))
 
 
 @pytest.mark.slow
@@ -92,7 +98,7 @@ def test_with_nothing_set_up_it_is_quiet_listens_on_loopback_and_leaves_no_proce
         printed, said = demo.communicate()
         assert (demo.returncode, set(listening)) == (0, {"127.0.0.1"})
         wait_for(lambda: not demo.members(), 3)
-    assert "2016Q3" in printed
+    assert printed.endswith("demo-results/report.html\n")
     assert "synthetic" in said
     assert not any(word in said for word in ("INFO", "WARNING", "Warning", "ERROR", "Traceback"))
 
