@@ -62,7 +62,7 @@ _PHRASES_IN_FLAGS = {
 }
 _PHRASES_IN_KEYS = {
     "size with --size": "size in items.size",
-    "With --draws auto": "With `draws: auto`",
+    "With --draws auto": "With `draws: auto` in the study, or --draws auto,",
     "`stretch`, as in --set 'mechanisms.*.stretch=50'": "`stretch: 50` in those mechanisms' settings",
 }
 
@@ -78,7 +78,10 @@ _MENTION = rf"""
         `(?P<in_code>{_KEY})(?::\ (?P<value_in_code>[^`]+))?`
         | (?P<key>[a-z]+(?:[._][a-z]+)+)(?![\w/\\-]|\.\w)(?::\ (?P<value_needing>\w+)(?=\ needs))?
     )
-    (?:\ to\ (?P<value>{_QUOTED}|`\w+`|[\w-]+(?=[.,](?:\s|$)|\ and\ ))|(?P<to>\ to(?=\ (?:its|the|that)\ )))?
+    (?(value_in_code)|(?:
+        \ to\ (?P<value>{_QUOTED}|`\w+`|[\w-]+(?=[.,](?:\s|$)|\ and\ ))     # set items.header to none.
+        | (?P<to>\ to(?=\ (?:its|the|that)\ ))                              # set it to the row's number
+    )?)
 """
 
 

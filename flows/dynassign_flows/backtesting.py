@@ -92,17 +92,22 @@ def _play(run: Run, cluster: Any, partition: str) -> None:
 def _compare(run: Run, cluster: Any) -> Results:
     results = run.compare(cluster)
     rows = readable(results.by_quarter.head(_ARTIFACT_ROWS)).to_dict("records")
-    found = Findings(results)
-    synthetic = "On synthetic data: " if results.run["synthetic"] else ""
-    summary = [
-        synthetic + results.run["verdict"]["headline"],
-        left_out(found),
-        *(f"Caution: {caution}" for caution in found.cautions),
-    ]
+    summary = summary_of(results)
     get_run_logger().info("%s", printable("\n".join(summary)))
     about = f"The first {len(rows)} of {len(results.by_quarter)} rows of `by_quarter`, on the given values."
     show_table(rows, "dynassign-comparison", "\n\n".join([*map(_as_markdown, summary), about]))
     return results
+
+
+def summary_of(results: Results) -> list[str]:
+    """The report's headline, who is left unplaced, and the cautions."""
+    found = Findings(results)
+    synthetic = "On synthetic data: " if results.run["synthetic"] else ""
+    return [
+        synthetic + results.run["verdict"]["headline"],
+        left_out(found),
+        *(f"Caution: {caution}" for caution in found.cautions),
+    ]
 
 
 def _as_markdown(text: str) -> str:

@@ -14,13 +14,13 @@ from prefect import flow
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
-from dynassign.errors import InputError, suggest
+from dynassign.errors import InputError, printable, suggest
 from dynassign.inputs.dataset import Loader
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile, read_study
 from dynassign.run import Run
-from dynassign_flows.backtesting import run_stages
+from dynassign_flows.backtesting import run_stages, summary_of
 from dynassign_flows.runner import Runner, say
 from dynassign_flows.ui_progress import cancellable, followed
 
@@ -77,8 +77,9 @@ def scheduled_backtest(
 ) -> None:
     """One scheduled run. If it fails, the last good tables stay."""
     with Run(as_of_yesterday(read_study(study, settings)), out) as run, followed(run):
-        run_stages(run, workers, scheduler, partition, wait)
+        results = run_stages(run, workers, scheduler, partition, wait)
     finished.set()
+    say(printable("\n".join(summary_of(results))))
     say(f"Computed {run.workload.missing:,} units and reused {run.workload.stored:,}. Results are in {out}.")
 
 
