@@ -105,11 +105,12 @@ def _table(found: Findings, briefing: Briefing, count: int, width: int) -> list[
     names = ["rule"]
     for mechanism, label in zip(rows.mechanism, rows.label, strict=True):
         mark = " <- best rule" if mechanism == found.best.mechanism else ""
-        name = label if cell_len(label + mark) <= room else mechanism
-        if mechanism in _YARDSTICKS:
-            name, mark = _YARDSTICKS[mechanism], ""
+        full_name = _YARDSTICKS.get(mechanism, label)
+        name = full_name if cell_len(full_name + mark) <= room else mechanism
         names.append(_cut(name, max(room - len(mark), 8)) + mark)
     lines = ["  ".join(cells).rstrip() for cells in zip(_aligned(names, right=False), *figures, strict=True)]
+    if pd.notna(found.best.diff_from_actual) and found.best.spare_seats != 0:
+        lines.append("Part of any gain over actual may come from seats that were not really used.")
     return [_cut(_title(found, briefing), width), *lines, ""]
 
 

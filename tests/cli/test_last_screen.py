@@ -31,6 +31,12 @@ def test_run_ends_with_the_headline_a_table_in_the_labels_and_the_path(tmp_path)
     assert fits(lines, 80)
 
 
+@pytest.mark.parametrize("ratio", [1, 2])
+def test_the_table_says_when_the_rules_had_spare_seats(ratio):
+    found = Findings(play(SMALL | {"capacity": {"rule": "observed", "supply_ratio": ratio}}))
+    assert ("seats that were not really used" in flat(last_screen(found, [], "out", 80))) == (ratio > 1)
+
+
 @pytest.mark.parametrize("width", [80, 100])
 @pytest.mark.parametrize("count", [0, 1, 30])
 def test_each_caution_is_shown_or_counted_and_the_unplaced_are_never_dropped(width, count):
@@ -41,6 +47,6 @@ def test_each_caution_is_shown_or_counted_and_the_unplaced_are_never_dropped(wid
     assert fits(lines, width)
     assert "\x1b" not in flat(lines) and "[red]家族" in flat(lines)
     assert who_loses.left_out(found)[:30] in flat(lines)
-    assert next(line for line in lines if line.startswith("greedy")).split()[-1] == "5"
+    assert next(line for line in lines if line.startswith("greedy ")).split()[-1] == "5"
     shown = flat(lines).count("Caution: Number")
     assert shown == count or f"read {count - shown} more cautions" in flat(lines)
