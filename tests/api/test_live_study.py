@@ -66,3 +66,10 @@ def test_an_override_of_a_minimum_is_shown(tmp_path):
     call = "recommend items.csv --maximize --history items.csv --capacity seats.csv --set capacity.minimum=least"
     done = command(*call.split(), "--to-come", 0, "--place", "new=A", "--format", "csv", cwd=tmp_path)
     assert pd.read_csv(io.StringIO(done.stdout))[["agent", "chosen"]].to_numpy().tolist() == [["B", False], ["A", True]]
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_a_study_may_give_its_seats_as_run_study_takes_them(kind):
+    values = pd.DataFrame({"north": [7], "south": [1]})
+    study = {"objective": "maximize", "items": values, "history": values, "capacity": kind({"north": 1, "south": 2})}
+    assert Assigner.from_study(study, remaining=2).seats == {"north": 1, "south": 2}

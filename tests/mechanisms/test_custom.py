@@ -118,17 +118,21 @@ SCRIPT = """
 import sys
 from tests.studies import SMALL, play
 
-def run(weight=1, helper="x", body="", step=1):
+def run(weight=1, helper="x", body="", step=1, cached=0):
     with open("helper.py", "w") as file:
         file.write(f"def scaled(x): return {helper}")
     sys.modules.pop("helper", None)
     cell = f'''
-import helper
+import functools, helper
+@functools.cache
+def offset(depth): return offset(depth - 1) if depth else {cached}
 WEIGHT, KINDS = {weight}, {{"a", "b", "c", "d"}}
 class Policy:
     def __init__(self): self.hidden = [{step}]
+    @functools.cached_property
+    def extra(self): return offset(2)
     def choose(self, arrival):
-        return (helper.scaled(arrival.costs) + WEIGHT * len(KINDS) * self.hidden[0] {body}).argmin()
+        return (helper.scaled(arrival.costs) + self.extra + WEIGHT * len(KINDS) * self.hidden[0] {body}).argmin()
 '''
     exec(compile(cell, f"<cell {id(cell)}>", "exec"), globals())
     print(play(SMALL | {"replicates": 1, "mechanisms": [Policy()]}, "out").run["units_computed"])
@@ -147,4 +151,4 @@ def test_code_in_main_is_reused_exactly_when_nothing_has_changed(tmp_path):
         return list(map(int, done.stdout.split()))
 
     assert units_computed({}, {"weight": 2}, {"helper": "2 * x"}, {"body": "+ 1"}, {"step": 2}) == [16, 4, 4, 4, 4]
-    assert units_computed({}) == [0]
+    assert units_computed({}, {"cached": 1}) == [0, 4]

@@ -82,3 +82,11 @@ def test_a_handful_of_items_never_shows_that_there_is_no_gain():
     found = [verdict_on(1 + np.random.default_rng(seed).random((30, 1)) * [9, 3, 1], 3) for seed in range(15)]
     assert codes(found)["no_gain"] <= 1
     assert all(one["items_needed"] > 9 for one in found if one["code"] == "cannot_tell")
+
+
+@pytest.mark.slow
+def test_a_rule_that_leaves_families_out_does_not_show_that_there_is_no_gain():
+    world = World((15,) * 60, real=0.3, largest=6)
+    overall = world.play(0).overall
+    assert (overall.unplaced / overall["items"])[overall.standing == "best"].iloc[0] > 0.04
+    assert codes(verdicts(world, 10))["no_gain"] == 0
