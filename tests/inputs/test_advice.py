@@ -29,7 +29,7 @@ def test_a_size_that_is_no_number_is_not_to_be_left_blank(tmp_path):
 def test_revised_seats_for_undated_items_ask_for_the_arrival(tmp_path):
     keys = {"from": "from"}
     file = seats_file(tmp_path, REVISED, **keys)[0]
-    with pytest.raises(InputError, match=r"--set items.arrival=VALUE"), without_a_study():
+    with pytest.raises(InputError, match="--arrival"), without_a_study():
         PeriodSeats(file, Capacity(path="seats.csv", **keys), 1, read(tmp_path, PLAIN), [], Notices())
 
 

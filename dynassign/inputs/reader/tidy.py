@@ -122,8 +122,11 @@ def rows_labelled(table: Table, pattern: re.Pattern[str]) -> dict[int, str]:
     numbered = len(table.names) > 1 and not table.names[0] and pa.types.is_integer(table.columns[0].type)
     first_column = 1 if numbered else 0
     edge = table.only(range(first_column, min(len(table.names), 4))).take(ends)
-    cells = zip(*(edge.text(column).to_pylist() for column in range(len(edge.names))), strict=True)
-    labels = (next(filter(None, own), "") for own in cells)
+    labels = [""] * len(ends)
+    for column in range(len(edge.names)):
+        if not all(labels):
+            cells = edge.text(column).to_pylist()
+            labels = [label or cell or "" for label, cell in zip(labels, cells, strict=True)]
     return {
         row: label for row, label in zip(ends.tolist(), labels, strict=False) if pattern.fullmatch(label.casefold())
     }
