@@ -7,6 +7,7 @@ import pytest
 
 import dynassign
 from dynassign.storage.folder import Folder
+from dynassign.storage.table_files import exports_in
 from tests.conftest import ROOT
 from tests.studies import SMALL, assert_same_tables, play
 
@@ -61,7 +62,7 @@ def test_saving_refuses_other_files_and_a_running_study(results, tmp_path):
 
 
 def test_figures_show_and_save_themselves(results, tmp_path):
-    assert {"means", "seats"} <= set(results.figures)
+    assert {"verdict", "means", "seats"} <= set(results.figures)
     figure = results.figures["means"]
     shown = list(ElementTree.fromstring(figure._repr_svg_()).itertext())
     assert figure.title in shown and "Synthetic data" in shown
@@ -70,6 +71,13 @@ def test_figures_show_and_save_themselves(results, tmp_path):
     for save in (figure.save, results.report):
         with pytest.raises(dynassign.InputError, match="ends in"):
             save(tmp_path / "people.csv")
+
+
+def test_every_exported_figure_is_known_as_an_export(results, tmp_path):
+    (tmp_path / "figures").mkdir()
+    for name in results.figures:
+        (tmp_path / "figures" / f"{name}.svg").touch()
+    assert len(exports_in(Folder(tmp_path))) == len(results.figures)
 
 
 def test_results_survive_pickling(results):

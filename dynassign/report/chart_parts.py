@@ -1,16 +1,20 @@
 """The parts that figures are made of. Users' text appears only as data, never as a field's name or in an expression."""
 
+import textwrap
 from collections import Counter
 from typing import Any
 
 import pandas as pd
 
 from dynassign.errors import printable
+from dynassign.labels import Labels
 from dynassign.report.figure import INK, MUTED, PALETTE, Spec
 from dynassign.report.findings import Findings
+from dynassign.report.formatting import shortened
 from dynassign.statistics.overall import NOT_USABLE
 
 MOST_POINTS = 120  # In one line.
+_IN_POINTS = "format(100 * datum.value, ',.6~r')"
 _REFERENCE_COLOURS = {"optimal": INK, "greedy": MUTED, "actual": "#b8c0c8", "random": "#d9c9a8"}
 
 
@@ -23,29 +27,57 @@ def data_of(table: pd.DataFrame) -> Spec:
     return {"values": [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]}
 
 
-def number_axis(field: str, title: str | None, **more: Any) -> Spec:
+def number_axis(field: str, title: str, **more: Any) -> Spec:
     return {
         "field": field,
         "type": "quantitative",
-        "title": title,
+        "title": wrapped(title, 42),
         "scale": {"zero": False},
         "axis": {"tickCount": 5},
         **more,
     }
 
 
+def mean_axis(found: Findings, field: str) -> Spec:
+    """An axis of means, in the user's units. Its title says what they are of and which way is better."""
+    labels = found.labels
+    what = labels.value or found.measure.capitalize()
+    what = what if len(what) <= 60 else f"{what[:59]}…"
+    notes = [labels.unit] if labels.unit and not labels.in_percent else []
+    notes.append("higher is better" if found.better > 0 else "lower is better")
+    axis = number_axis(field, f"{what} ({', '.join(notes)})")
+    if labels.in_percent:
+        axis["axis"] |= {"format": "%"}
+    return axis
+
+
+def difference_axis(labels: Labels, field: str, title: str) -> Spec:
+    """An axis of differences per item, in the user's units."""
+    if not labels.in_percent:
+        return number_axis(field, f"{title}, {f'{labels.unit} ' if labels.unit else ''}per {labels.item}")
+    return number_axis(field, f"{title}, in points", axis={"tickCount": 5, "labelExpr": _IN_POINTS})
+
+
 def row_axis(field: str) -> Spec:
+    labels = {"labelExpr": _without_middle(32), "labelLimit": 200, "labelPadding": 7}
     return {
         "field": field,
         "type": "nominal",
         "sort": None,
         "title": None,
-        "axis": {"labelLimit": 190, "ticks": False, "domain": False, "grid": True},
+        "axis": labels | {"ticks": False, "domain": False, "grid": True},
     }
 
 
-def measure(found: Findings) -> str:
-    return "Mean value (higher is better)" if found.better > 0 else "Mean cost (lower is better)"
+def _without_middle(most: int) -> str:
+    """An expression that shortens a long label. Names often differ only at the end, so the end stays."""
+    start, end = f"slice(datum.label, 0, {(most - 1) // 2})", f"slice(datum.label, -{most // 2})"
+    return f"length(datum.label) > {most} ? {start} + '…' + {end} : datum.label"
+
+
+def wrapped(text: str, width: int) -> list[str]:
+    """The lines of a title: at most three."""
+    return textwrap.wrap(printable(shortened(text, 3 * width - 20)), width, max_lines=3, placeholder="…")
 
 
 def _colours(found: Findings, shown: pd.Series) -> Spec:
@@ -62,18 +94,21 @@ def _colours(found: Findings, shown: pd.Series) -> Spec:
 
 
 def yardsticks(found: Findings, axis: str) -> list[Spec]:
-    """The greedy and optimal lines."""
-    data = {"values": [{"at": found.mean_of(name), "name": name} for name in ("greedy", "optimal")]}
+    """The greedy and optimal lines. Their names stand at different heights, so they are apart if the lines meet."""
     place = {axis: {"field": "at", "type": "quantitative"}}
-    text = {"dy": -7, "y": 0} if axis == "x" else {"dy": -7, "x": 4, "align": "left"}
-    return [
-        {"data": data, "mark": {"type": "rule", "color": MUTED, "strokeDash": [4, 3]}, "encoding": place},
-        {
-            "data": data,
-            "mark": {"type": "text", "color": MUTED, **text},
-            "encoding": place | {"text": {"field": "name"}},
-        },
-    ]
+    layers = []
+    for name, is_higher in (("greedy", found.better < 0), ("optimal", found.better > 0)):
+        line: Spec = {"type": "rule", "color": MUTED, "strokeDash": [4, 3]}
+        text: Spec = {"type": "text", "color": MUTED, "text": name}
+        if axis == "x":
+            height = -20 if is_higher else -7
+            line |= {"y": height - 4, "y2": "height"}
+            text |= {"y": height, "align": "right", "dx": -3}
+        else:
+            text |= {"x": "width", "align": "left", "dx": 4, "dy": -7 if is_higher else 7}
+        data = {"values": [{"at": found.mean_of(name)}]}
+        layers += [{"data": data, "mark": mark, "encoding": place} for mark in (line, text)]
+    return layers
 
 
 def line_chart(found: Findings, table: pd.DataFrame, x: Spec, y: Spec, points: bool = True) -> Spec:
@@ -87,6 +122,25 @@ def line_chart(found: Findings, table: pd.DataFrame, x: Spec, y: Spec, points: b
         "mark": mark,
         "encoding": {"x": x, "y": y, "color": _colours(found, table.mechanism)},
     }
+
+
+def kind_colours(colours: dict[str, str]) -> Spec:
+    """A colour for each `kind`, with a legend."""
+    scale = {"domain": list(map(printable, colours)), "range": list(colours.values())}
+    legend = {"columns": 1, "labelExpr": _without_middle(38), "labelLimit": 220}
+    return {"field": "kind", "type": "nominal", "scale": scale, "legend": legend}
+
+
+def interval_chart(table: pd.DataFrame, x: Spec, colours: dict[str, str], step: int) -> Spec:
+    """For each `row` and `kind`, a dot at `x` and a bar from `low` to `high`, beside a line at 0."""
+    kind = {"field": "kind", "type": "nominal", "sort": list(map(printable, colours))}
+    shared = {"y": row_axis("row"), "yOffset": kind, "color": kind_colours(colours)}
+    layers = [
+        {"data": {"values": [{"at": 0}]}, "mark": "rule", "encoding": {"x": x | {"field": "at"}}},
+        {"mark": "rule", "encoding": shared | {"x": x | {"field": "low"}, "x2": {"field": "high"}}},
+        {"mark": {"type": "circle", "size": 55, "opacity": 1}, "encoding": shared | {"x": x}},
+    ]
+    return {"data": data_of(table), "height": 20 + step * len(table), "layer": layers}
 
 
 def contenders(found: Findings, most: int) -> list[str]:

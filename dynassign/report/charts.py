@@ -10,8 +10,10 @@ from dynassign.report.chart_parts import (
     MOST_POINTS,
     contenders,
     data_of,
+    difference_axis,
+    interval_chart,
     line_chart,
-    measure,
+    mean_axis,
     number_axis,
     row_axis,
     yardsticks,
@@ -36,23 +38,17 @@ def _real_gain(found: Findings) -> Iterator[Figure]:
         return
     kinds = ["predicted", "real, calibrated", "real, weighted"]
     predicted = rows[rows.method == "calibrated"].assign(kind=kinds[0], low=np.nan, high=np.nan)
-    table = pd.concat([predicted.assign(gain=predicted.predicted_gain), rows.assign(kind="real, " + rows.method)])
+    real = rows[rows.withheld.isna()] if pd.isna(found.real_gain().withheld) else rows[:0]
+    table = pd.concat([predicted.assign(gain=predicted.predicted_gain), real.assign(kind="real, " + real.method)])
     ends = ["gain", "low", "high"]
     table = table[["mechanism", "kind"]].assign(**{end: found.better * table[end] for end in ends})
-    title = "Gain over the actual placement"
-    kind = {"field": "kind", "type": "nominal", "sort": kinds}
-    shared = {
-        "y": row_axis("mechanism"),
-        "yOffset": kind,
-        "color": kind | {"scale": {"domain": kinds, "range": [PALETTE[1], ACCENT, MUTED]}, "legend": {"columns": 2}},
-    }
-    layers = [
-        {"data": {"values": [{"at": 0}]}, "mark": "rule", "encoding": {"x": number_axis("at", title)}},
-        {"mark": "rule", "encoding": shared | {"x": number_axis("low", title), "x2": {"field": "high"}}},
-        {"mark": {"type": "circle", "size": 55, "opacity": 1}, "encoding": shared | {"x": number_axis("gain", title)}},
-    ]
-    caption = "Each mechanism at its best setting on the scores. Bars are 95% intervals, and right is better."
-    spec = {"data": data_of(table), "height": 20 + 15 * len(table), "layer": layers}
+    caption = "Each rule at its best setting on the scores. Right is better."
+    if len(real):
+        caption += " The real gain is estimated in two ways, each with its 95% interval."
+        caption += f" The answers at the top use the {found.real_gain().method} one."
+    colours = dict(zip(kinds if len(real) else kinds[:1], [PALETTE[1], ACCENT, MUTED], strict=False))
+    x = difference_axis(found.labels, "gain", "Gain over the actual placement")
+    spec = interval_chart(table.rename(columns={"mechanism": "row"}), x, colours, 15)
     yield Figure("real-gain", "Predicted against real", caption, spec)
 
 
@@ -69,14 +65,14 @@ def _means(found: Findings) -> Figure:
     layers = [
         {
             "mark": "rule",
-            "encoding": {"y": rows, "x": number_axis("low", measure(found)), "x2": {"field": "high"}, "color": colour},
+            "encoding": {"y": rows, "x": mean_axis(found, "low"), "x2": {"field": "high"}, "color": colour},
         },
         {
             "mark": {"type": "circle", "size": 55, "opacity": 1},
-            "encoding": {"y": rows, "x": number_axis("mean_value", measure(found)), "color": colour},
+            "encoding": {"y": rows, "x": mean_axis(found, "mean_value"), "color": colour},
         },
     ]
-    caption = "Every setting." if every else "The best setting of each mechanism."
+    caption = "Every setting." if every else "The best setting of each rule."
     if found.basis:
         caption += " Bars are 95% intervals of the difference from greedy."
     spec = {
@@ -84,7 +80,7 @@ def _means(found: Findings) -> Figure:
         "height": {"step": 19},
         "layer": [*layers[found.basis is None :], *yardsticks(found, "x")],
     }
-    return Figure("means", "Mean by mechanism", caption, spec)
+    return Figure("means", "Mean by rule, on the given values", caption, spec)
 
 
 def _expected_loss(found: Findings) -> Iterator[Figure]:
@@ -100,7 +96,7 @@ def _expected_loss(found: Findings) -> Iterator[Figure]:
         )
         encoding = {
             "y": row_axis("name"),
-            "x": number_axis("start", measure(found)),
+            "x": mean_axis(found, "start"),
             "x2": {"field": "end"},
             "color": {"field": "part", "type": "nominal", "scale": {"range": PALETTE[:5:4]}},
         }
@@ -117,13 +113,13 @@ def _quarters(found: Findings) -> Iterator[Figure]:
             "field": "quarter",
             "type": "ordinal",
             "title": None,
-            "axis": {"labelAngle": 0, "labelOverlap": True, "labelSeparation": 6},
+            "axis": {"labelAngle": 0, "labelOverlap": True, "labelLimit": 90},
         }
-        spec = line_chart(found, table, x, number_axis("diff_from_greedy", "Mean, less greedy's"))
+        spec = line_chart(found, table, x, difference_axis(found.labels, "diff_from_greedy", "Against greedy"))
         yield Figure(
             "quarters",
             "The quarters side by side",
-            "Each mechanism at the setting that did best over all quarters.",
+            "Each rule at the setting that did best over all quarters.",
             spec,
         )
 
@@ -157,6 +153,8 @@ def _arrivals(found: Findings) -> Iterator[Figure]:
     x = number_axis(
         "arrival", "Arrivals so far", scale={"nice": False, "zero": True}, axis={"tickCount": 5, "tickMinStep": 1}
     )
+    labels = found.labels
+    total_unit = labels.items if labels.in_percent else labels.unit
     where = f"Cohort {featured['cohort']}, first replicate."
     yield Figure(
         "cumulative",
@@ -167,14 +165,15 @@ def _arrivals(found: Findings) -> Iterator[Figure]:
             found,
             table[["mechanism", "arrival", "ahead"]],
             x,
-            number_axis("ahead", "Total so far, less the optimum's"),
+            number_axis("ahead", "Total so far, less the optimum's" + (f", in {total_unit}" if total_unit else "")),
             points=False,
         ),
     )
     yield Figure(
         "seats",
-        "Seats used at the best agents",
-        f"{where} This is the quarter of the agents, {len(top):,} of {len(seats):,}, with the best values for it.",
+        labels.say("Seats used at the best agents"),
+        f"{where} The best are the quarter of the {labels.agents} ({len(top):,} of {len(seats):,}) "
+        "whose values suit this cohort best.",
         line_chart(
             found,
             table[["mechanism", "arrival", "used"]],

@@ -1,4 +1,4 @@
-"""The report's answer, in words. Every figure in it comes from a table."""
+"""What the report says below its first screen, in words. Every figure in it comes from a table."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,12 @@ import pandas as pd
 
 from dynassign.limits import SEATS
 from dynassign.report import real_outcomes, who_gains
+from dynassign.report.briefing import briefing_of
 from dynassign.report.findings import Findings
+from dynassign.report.formatting import per_item
+from dynassign.report.verdict import verdict_of
 from dynassign.statistics.real_gain import TOO_FEW
-from dynassign.tables.row_keys import settings_text
+from dynassign.statistics.verdict import CANNOT_TELL, NO_GAIN
 
 _ACTUAL = "the actual placement"
 _MOST_NAMED = 30
@@ -20,67 +23,72 @@ _NEXT_TO_NONE = 0.01
 
 @dataclass(frozen=True)
 class Conclusions:
-    headline: str
-    cautions: list[str]
-    evidence: str  # What real outcomes say, or that none were given.
+    cautions: list[str]  # Without what `score` found, which has its own place.
+    on_outcomes: str  # The predicted gain beside the real one. Empty without outcomes.
+    evidence: str  # How real outcomes were used, or that none were given.
+    on_values: str  # The best setting on the given values.
     confidence: str  # How sure the comparison on the given values is.
     remarks: str
 
 
 def answer_of(found: Findings) -> Conclusions:
-    sure = confidence(found) if found.real_gains.empty else f"{_on_the_values(found)} {confidence(found)}"
+    cautions = [line for line in found.cautions if line not in found.score_findings]
+    on_outcomes = [real_outcomes.comparison(found), *_thin_records(found)] if len(found.real_gains) else []
     return Conclusions(
-        headline(found),
-        [*found.cautions, *who_gains.losers(found)[:3]],
-        real_outcomes.evidence(found),
-        sure,
-        " ".join(_remarks(found)),
+        cautions=[*cautions, *who_gains.losers(found, ["random"])[:3]],  # The first screen has the other losers.
+        on_outcomes=" ".join(on_outcomes),
+        evidence=real_outcomes.evidence(found),
+        on_values=" ".join([_on_the_values(found), *_seats(found), *_limits_of_the_values(found)]),
+        confidence=confidence(found),
+        remarks=" ".join(_remarks(found)),
     )
 
 
 def headline(found: Findings) -> str:
-    """What was gained, and whatever that figure must not be read without."""
-    if found.real_gains.empty:
-        said = [_on_the_values(found)]
-    else:
-        said = [
-            real_outcomes.verdict(found),
-            *["No usable mechanism beat greedy."] * (found.best.mechanism == "greedy"),
-        ]
-    which = [f"This is for the sweep's first scenario: {settings_text(found.scenario)}."] * (found.scenario != "{}")
-    return " ".join([*said, *_thin_records(found), *_seats(found), *_left_out(found), *which])
+    return briefing_of(found).headline
 
 
 def _on_the_values(found: Findings) -> str:
-    best, what = found.best, "value" if found.better > 0 else "cost"
+    best = found.best
     gains = [] if best.mechanism == "greedy" else [_gain(found, best.diff_from_greedy, "greedy")]
     if pd.notna(best.diff_from_actual):
         gains.append(_gain(found, best.diff_from_actual, _ACTUAL))
-    opening = f"the best usable mechanism is {best.label}, with"
-    if best.mechanism == "greedy":
-        opening = "no usable mechanism beat greedy, which has"
-    mean = f"a mean {what} of {best.mean_value:,.{found.decimals}f} per item"
-    return f"On the given values, {opening} {mean}{': ' * bool(gains)}{' and '.join(gains)}."
+    opening = "no usable rule beat greedy" if best.mechanism == "greedy" else f"the best usable rule is {best.label}"
+    mean = f"whose {found.measure} is {found.amounts.mean(best.mean_value)}"
+    return f"On the given values, {opening}, {mean}{': ' * bool(gains)}{' and '.join(gains)}."
+
+
+def _limits_of_the_values(found: Findings) -> list[str]:
+    """Why a lead on the given values is no second verdict."""
+    verdict = verdict_of(found)
+    if verdict.on_outcomes:
+        return ["These figures take the scores at their word. Only real outcomes can show that a gain is real."]
+    if verdict.setting.mechanism == verdict.baseline:
+        return []
+    if verdict.code == NO_GAIN:
+        return ["That is no gain worth having over current practice."]
+    return ["That does not show a gain over current practice."] if verdict.code == CANNOT_TELL else []
 
 
 def _gain(found: Findings, difference: float, rival: str) -> str:
     base = found.best.mean_value - difference
     if round(difference, found.decimals + 2) == 0:
         return f"the same as {rival}"
-    share = f" ({abs(difference) / base:.1%})" if base > 0 and pd.notna(found.best.share_of_optimum) else ""
+    has_share = base > 0 and pd.notna(found.best.share_of_optimum) and not found.labels.in_percent
+    share = f" ({abs(difference) / base:.1%})" if has_share else ""
     side = "better" if found.better * difference > 0 else "worse"
-    return f"{abs(difference):,.{found.decimals}f}{share} {side} than {rival}"
+    return f"{found.amounts.difference(abs(difference))}{share} {side} than {rival}"
 
 
 def _thin_records(found: Findings) -> list[str]:
     """Scores that were learnt from few records are nearly flat, which looks like a finding and is none."""
-    if found.real_gains.empty or found.real_gain().verdict != TOO_FEW:
+    if found.real_gain().verdict != TOO_FEW or verdict_of(found).code == NO_GAIN:
         return []
     if abs(found.real_gain().predicted_gain) >= _NEXT_TO_NONE * abs(found.best.mean_value):
         return []
     return [
         "This does not show that there is nothing to gain: "
-        "scores that are learnt from few records can miss real differences between agents."
+        f"scores that are learnt from few records can miss real differences between {found.labels.agents}."
     ]
 
 
@@ -92,19 +100,7 @@ def _seats(found: Findings) -> list[str]:
         return [f"Part of any gain over {_ACTUAL} may be seats that it did not use, and not matching."]
     count = "unlimited" if spare >= SEATS else f"{spare:,.0f}"
     gain = "the gain" if found.better * found.best.diff_from_actual > 0 else "any gain"
-    return [f"Part of {gain} is seats and not matching: mechanisms had {count} seat(s) that {_ACTUAL} did not use."]
-
-
-def _left_out(found: Findings) -> list[str]:
-    best = found.best
-    rivals = {"greedy": "greedy"} | ({"actual": _ACTUAL} if pd.notna(best.diff_from_actual) else {})
-    counts = {called: found.leader(name).people_unplaced for name, called in rivals.items()}
-    fewer = [f"{called} ({_count(count)})" for called, count in counts.items() if count < best.people_unplaced - 1e-9]
-    return [f"It leaves more people unplaced ({_count(best.people_unplaced)}) than {' or '.join(fewer)}."] * bool(fewer)
-
-
-def _count(mean: float) -> str:
-    return f"{mean:,.2f}".rstrip("0").removesuffix(".")
+    return [f"Part of {gain} is seats and not matching: the rules had {count} seat(s) that {_ACTUAL} did not use."]
 
 
 def confidence(found: Findings) -> str:
@@ -112,7 +108,7 @@ def confidence(found: Findings) -> str:
     if found.basis is None:
         return (
             "This run cannot tell how sure that is, because it has one cohort and no bootstrap replicates. "
-            "To find out, run it again with --set order=bootstrap --set replicates=50, or cut more cohorts."
+            "To find out, run it again with `--set order=bootstrap --set replicates=50`, or cut more cohorts."
         )
     parts = [] if best.mechanism == "greedy" else [_interval(found, best.low, best.high, "greedy")]
     if pd.notna(best.actual_low) and found.real_gains.empty:  # With outcomes, they speak for this gain.
@@ -122,9 +118,8 @@ def confidence(found: Findings) -> str:
 
 def _interval(found: Findings, one_end: float, other_end: float, rival: str) -> str:
     low, high = sorted([found.better * one_end, found.better * other_end])
-    gain = "is clear" if found.real_gains.empty else "is more than chance"  # Beside a verdict, no second one.
-    verdict = gain if low > 0 else "is a clear loss" if high < 0 else "could be chance"
-    ends = f"{low:z,.{found.decimals}f} to {high:z,.{found.decimals}f}"
+    verdict = "is more than chance" if low > 0 else "is a clear loss" if high < 0 else "could be chance"
+    ends = f"{found.amounts.number(low)} to {found.amounts.difference(high)}"
     return f"On these values, the gain over {rival} {verdict} (95% interval {ends})."
 
 
@@ -152,20 +147,24 @@ def _basis(found: Findings) -> list[str]:
         ]
     said = [f"This rests on paired differences over {best.cohorts:,} cohorts."]
     if best.cohorts < 4:
-        said.append("So few make wide intervals; --set order=bootstrap --set replicates=50 narrows them.")
+        said.append("So few make wide intervals; `--set order=bootstrap --set replicates=50` narrows them.")
     elif 2 * found.cohorts["items"].max() > best["items"]:
-        said.append("One of them holds most of the items, so it speaks for arrivals like that one's.")
+        said.append(found.labels.say("One of them holds most of the items, so it speaks for arrivals like that one's."))
     return said
 
 
 def _remarks(found: Findings) -> list[str]:
     best, said = found.best, []
     if pd.notna(best.gap_closed) and best.mechanism != "greedy":
-        said.append(f"It closes {best.gap_closed:.0%} of the gap between greedy and the optimum with hindsight.")
+        said.append(
+            f"The best rule closes {best.gap_closed:.0%} of the gap between greedy and the optimum with hindsight."
+        )
     if best.unplaced:
-        said.append(f"It leaves {_count(best.unplaced)} of {best['items']:,} items unplaced, which count in its mean.")
+        said.append(f"The best rule's mean includes the {found.labels.items} that it leaves unplaced.")
     if found.basis is None and (tried := len(found.overall) - 1 - ("actual" in set(found.overall.mechanism))) > 2:
-        said.append(f"It was picked from {tried:,} settings on these same items, which flatters it somewhat.")
+        said.append(
+            f"It was picked from {tried:,} settings on these same {found.labels.items}, which flatters it somewhat."
+        )
     return said
 
 
@@ -173,12 +172,12 @@ def forecast(found: Findings, row: pd.Series) -> str:
     """How `min_risk`'s forecast of its loss compares with the loss that it had."""
     foreseen = row.mean_expected_loss
     real = found.better * (found.mean_of("optimal") - row.mean_value)
-    said = f"min_risk expected to lose {foreseen:,.{found.decimals}f} per item against hindsight, and lost "
-    said += f"{real:z,.{found.decimals}f}."
+    said = f"min_risk expected to lose {per_item(found.amounts, foreseen)} against hindsight, and lost "
+    said += f"{found.amounts.difference(real)}."
     if max(real, foreseen) <= _FAR_OFF * min(real, foreseen) or round(real - foreseen, found.decimals) == 0:
         return said
     causes = {
-        "draws split families into single seats": row.people > row["items"],
+        found.labels.say("draws split items into single seats"): row.people > row["items"],
         "the number still to come is guessed": found.keys["horizon"] != "known",
         "another table judges the placements": any(key.startswith("items.judge_by") for key in found.keys),
         "few draws understate the loss": real > foreseen,

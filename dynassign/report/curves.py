@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from dynassign.errors import printable
 from dynassign.report.chart_parts import (
     MOST_POINTS,
     line_chart,
-    measure,
+    mean_axis,
     number_axis,
+    wrapped,
     yardsticks,
 )
 from dynassign.report.figure import Figure, Spec
@@ -36,7 +36,7 @@ def setting_curves(found: Findings) -> Iterator[Figure]:
                 found,
                 _thinned(found, table.assign(at=values), x["type"] == "quantitative"),
                 x,
-                number_axis("mean_value", measure(found)),
+                mean_axis(found, "mean_value"),
             )
             curve["encoding"]["color"]["legend"] = None
             best = found.leader(mechanism)
@@ -59,15 +59,15 @@ def scenario_curves(sweep: Sweep) -> Iterator[Figure]:
     others = table[~table.mechanism.isin([*NOT_USABLE, "greedy", "random"])].groupby("mechanism")[["mean_value"]].mean()
     table = table[table.mechanism.isin(["optimal", "greedy", *found.best_first(others).index[:4]])]
     scenarios = [json.loads(label) for label in table.scenario]
-    caption = "Each mechanism at its best setting in each scenario."
+    caption = "Each rule at its best setting in each variant."
     caption += " Averaged over the other swept keys." * (len(part.keys) > 1)
     caption += f" For objective={part.objective}." * (len(sweep.parts) > 1)
     for key in part.keys:
         values, x = _swept(pd.Series([scenario[key] for scenario in scenarios], table.index, object), key)
         means = table.assign(at=values).groupby(["mechanism", "at"], sort=False).mean_value.mean().reset_index()
         points = _thinned(found, means, x["type"] == "quantitative")
-        spec = line_chart(found, points, x, number_axis("mean_value", measure(found)))
-        yield Figure(f"sweep-{list(scenarios[0]).index(key)}", f"Scenarios by {key}", caption, spec)
+        spec = line_chart(found, points, x, mean_axis(found, "mean_value"))
+        yield Figure(f"sweep-{list(scenarios[0]).index(key)}", f"Variants by {key}", caption, spec)
 
 
 def _swept(values: pd.Series, name: str) -> tuple[pd.Series, Spec]:
@@ -76,7 +76,7 @@ def _swept(values: pd.Series, name: str) -> tuple[pd.Series, Spec]:
         wide = values.min() > 0 and values.max() >= 50 * values.min()
         return values, number_axis(
             "at",
-            printable(name),
+            name,
             scale={"type": "log" if wide else "linear", "zero": False, "nice": False, "padding": 8},
         )
     texts = values.map(lambda value: value if isinstance(value, str) else json.dumps(value))
@@ -84,7 +84,7 @@ def _swept(values: pd.Series, name: str) -> tuple[pd.Series, Spec]:
         "field": "at",
         "type": "ordinal",
         "sort": None,
-        "title": printable(name),
+        "title": wrapped(name, 42),
         "axis": {"labelLimit": 90, "labelAngle": 0, "labelOverlap": True},
     }
 

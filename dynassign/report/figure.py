@@ -12,7 +12,7 @@ from typing import Any
 Spec = dict[str, Any]
 
 WIDTH = 400
-INK, MUTED, ACCENT = "#1f2933", "#6b7785", "#0b6bb5"
+INK, MUTED, ACCENT = "#1f2933", "#66727f", "#0b6bb5"
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = [ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a4fa3", "#8c6d31"]
 _CONFIG = {
@@ -25,6 +25,7 @@ _CONFIG = {
         "titleFontWeight": "normal",
         "labelColor": INK,
         "titleColor": INK,
+        "labelSeparation": 6,
         "gridColor": "#e8ebee",
         "domainColor": "#b8c0c8",
         "tickColor": "#b8c0c8",

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import pandas as pd
 
+from dynassign.inputs import score_findings
 from dynassign.labels import Labels
-from dynassign.report.formatting import decimals_for
+from dynassign.report.amounts import Amounts
+from dynassign.report.formatting import decimals_for, in_detail
 from dynassign.storage.schemas import SETTING
 from dynassign.tables.row_keys import label_of, scenario_keys
 from dynassign.tables.stored import StoredTables, is_empty, select
@@ -17,6 +19,12 @@ def _pooled(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     means = ["mean_value", "diff_from_greedy"]
     sums = rows.assign(**{name: rows[name] * rows["items"] for name in means}).groupby(by, sort=False)
     return sums[means].sum().div(sums["items"].sum(), axis=0).reset_index()
+
+
+def measure_of(labels: Labels, better: int) -> str:
+    if labels.value:
+        return f"mean of “{labels.value}”"
+    return "mean value" if better > 0 else "mean cost"
 
 
 class Findings:
@@ -60,6 +68,13 @@ class Findings:
         """The notices that change what the result means."""
         return list(self.run["cautions"])
 
+    @property
+    def score_findings(self) -> list[str]:
+        """The notices in which `score` said what it found, with the cautions first."""
+        coded = zip(self.run["notice_codes"], self.run["notices"], strict=True)
+        said = [notice for code, notice in coded if code in score_findings.CODES]
+        return sorted(said, key=lambda notice: notice not in self.run["cautions"])
+
     def best_first(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.sort_values("mean_value", ascending=self.better < 0, kind="stable")
 
@@ -87,6 +102,23 @@ class Findings:
     @cached_property
     def decimals(self) -> int:
         return decimals_for(self.overall.mean_value)
+
+    @cached_property
+    def amounts(self) -> Amounts:
+        """In the user's units, with enough digits to tell the settings apart."""
+        return in_detail(self.labels, self.decimals)
+
+    @property
+    def measure(self) -> str:
+        """What the means are of, as it stands after "the"."""
+        return measure_of(self.labels, self.better)
+
+    @property
+    def units_note(self) -> str:
+        """What the bare numbers of a table are in."""
+        if self.labels.in_percent:
+            return "Differences are in percentage points."
+        return f"Figures are {f'in {self.labels.unit} ' if self.labels.unit else ''}per {self.labels.item}."
 
     @cached_property
     def tuned(self) -> pd.DataFrame:

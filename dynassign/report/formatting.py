@@ -4,6 +4,8 @@ import math
 
 import pandas as pd
 
+from dynassign.labels import Labels
+from dynassign.report.amounts import Amounts
 from dynassign.tables.row_keys import settings_text
 
 
@@ -12,6 +14,32 @@ def decimals_for(values: pd.Series) -> int:
     scale, spread = values.abs().max(), values.max() - values.min()
     digits = 3 - math.floor(math.log10(scale)) if scale > 0 else 0
     return min(max(digits, 2 - math.floor(math.log10(spread)) if spread > 1e-12 * scale else 0, 0), 15)
+
+
+def in_detail(labels: Labels, decimals: int) -> Amounts:
+    """Amounts with so many decimals of a value, but no coarser than a whole percent."""
+    return Amounts(labels, max(decimals, 2) if labels.in_percent else decimals)
+
+
+def per_item(amounts: Amounts, difference: float) -> str:
+    """Such as `0.4 minutes per pupil` or `2.1 points`."""
+    labels = amounts.labels
+    return amounts.difference(difference) + ("" if labels.in_percent else f" per {labels.item}")
+
+
+def mean_cells(values: pd.Series, amounts: Amounts) -> pd.Series:
+    """Means as text. Of the units, only the percent sign is short enough for a table."""
+    sign = "%" if amounts.labels.in_percent else ""
+    return pd.Series(["" if pd.isna(value) else amounts.number(value) + sign for value in values], values.index, str)
+
+
+def difference_cells(values: pd.Series, amounts: Amounts) -> pd.Series:
+    return pd.Series(["" if pd.isna(value) else amounts.number(value, "+") for value in values], values.index, str)
+
+
+def interval_cells(low: pd.Series, high: pd.Series, amounts: Amounts) -> pd.Series:
+    """Nothing where there is no interval, or it has no width."""
+    return (difference_cells(low, amounts) + " to " + difference_cells(high, amounts)).where(low < high, "")
 
 
 def figures(values: pd.Series, form: str) -> pd.Series:

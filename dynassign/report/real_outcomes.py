@@ -1,57 +1,51 @@
-"""What real outcomes say of the best setting's gain, in words. Here a gain is positive whatever the objective."""
+"""The figures behind a verdict on real outcomes, in words. Here a gain is positive whatever the objective."""
 
 import math
 
 import pandas as pd
 
+from dynassign.report.amounts import Amounts
 from dynassign.report.findings import Findings
-from dynassign.statistics.real_gain import BORNE_OUT, NOT_BORNE_OUT, TOO_FEW
+from dynassign.report.formatting import in_detail, per_item
 
-_OPENINGS = {
-    BORNE_OUT: "The predicted gain is borne out",
-    NOT_BORNE_OUT: "The predicted gain is not borne out",
-    TOO_FEW: "There are too few outcomes to tell whether the predicted gain is real",
-}
 _OBSTACLES = {
     "units": "the outcomes and the values seem to be in different units",
-    "unsupported": "outcomes cannot speak for {share:.0%} of the placements",
-    "chances": "the chances do not explain where items went",
+    "unsupported": "they cannot speak for {share:.0%} of the placements",
+    "chances": "the chances do not explain where the items went",
 }
 _UNTESTED = (
-    "This holds on the given values only. If they are predictions, "
-    "a backtest rewards a mechanism for finding their errors, and shows a gain even where placement has no effect."
+    "The comparison holds on the given values only. If they are predictions, "
+    "a backtest rewards a rule for finding their errors, and shows a gain even where placement has no effect."
 )
-_HOW_TO_TEST = "To test it, give what really happened in items.outcome, and how items were placed in items.chances."
+_HOW_TO_TEST = "To test it, give what really happened in `items.outcome`, and how it was decided in `items.chances`."
 
 
-def verdict(found: Findings) -> str:
-    """The headline's first sentences."""
+def comparison(found: Findings) -> str:
+    """The predicted gain beside the real one. Whether that is a gain worth having is for the headline to say."""
     row = found.real_gain()
-    predicted = _number(found, found.better * row.predicted_gain)
-    real = f", and a real gain of {_estimate(found, row)}" if pd.notna(row.verdict) else ""
-    figures = f"Over the actual placement, {found.best.label} has a predicted gain of {predicted} per item{real}."
-    return f"{_opening(found, row)}. {figures}"
-
-
-def _opening(found: Findings, row: pd.Series) -> str:
-    predicted, most = found.better * row.predicted_gain, _ends(found, row)[1]
-    if pd.isna(row.verdict):
-        return f"There is no verdict on the real gain, because {_OBSTACLES[row.withheld].format(share=row.unsupported)}"
-    if row.verdict == TOO_FEW:
-        return _OPENINGS[TOO_FEW]
-    if predicted > 0:
-        partly = row.verdict == BORNE_OUT and most < predicted
-        return _OPENINGS[row.verdict] + (" in part" if partly else ": the outcomes show a loss" if most < 0 else "")
-    if row.verdict == BORNE_OUT:
-        return "A gain is borne out, although the scores predict none"
-    return f"A gain is not borne out: the scores predict none, and the outcomes show {'a loss' if most < 0 else 'none'}"
+    predicted = found.better * row.predicted_gain
+    gain = per_item(_amounts(found), predicted)
+    said = (
+        f"For the {found.labels.items} with a known outcome, "
+        f"the scores predict that {found.best.label} gains {gain} over the actual placement."
+    )
+    if pd.notna(row.withheld):
+        obstacle = found.labels.say(_OBSTACLES[row.withheld], share=row.unsupported)
+        return f"{said} Outcomes cannot test that, because {obstacle}."
+    said += f" Real outcomes put that gain at {_estimate(found, row)}."
+    least, most = _ends(found, row)
+    if most < 0:
+        return f"{said} So the outcomes show a loss."
+    if most < predicted:
+        return f"{said} So the scores overstate the gain."
+    return f"{said} So the scores understate the gain." if least > predicted else said
 
 
 def evidence(found: Findings) -> str:
     if found.real_gains.empty:
         return _UNTESTED if "items.outcome.column" in found.keys else f"{_UNTESTED} {_HOW_TO_TEST}"
     row = found.real_gain()
-    said = [f"This rests on the outcomes of {row['items']:,} items."]
+    said = [f"This rests on the outcomes of {found.labels.count(row['items'])}."]
     if missing := found.best["items"] - row["items"]:
         unsampled = " or were never resampled," * (found.keys["order"] == "bootstrap")
         said.append(
@@ -59,12 +53,13 @@ def evidence(found: Findings) -> str:
         )
     if pd.notna(row.verdict):
         if row.detectable > 0:
-            said.append(f"The smallest gain that they could reliably have shown is {_number(found, row.detectable)}.")
+            smallest = _amounts(found).difference(row.detectable)
+            said.append(f"The smallest gain that they could reliably have shown is {smallest}.")
         said.append(_methods(found, row.basis))
     if row.unsupported:
         said.append(
             f"No outcome can speak for {row.unsupported:.1%} of the placements, "
-            "which leave an item out or send it where it had next to no chance of going."
+            + found.labels.say("which leave an item out or send it where it had next to no chance of going.")
         )
     said.append("The best setting was chosen on the scores, never on the outcomes.")
     return " ".join(said)
@@ -87,14 +82,15 @@ def _ends(found: Findings, row: pd.Series) -> list[float]:
 
 
 def _estimate(found: Findings, row: pd.Series) -> str:
-    low, high = (_number(found, end) for end in _ends(found, row))
+    amounts = _amounts(found)
+    low, high = (amounts.number(end) for end in _ends(found, row))
     interval = f"95% interval {low} to {high}" if pd.notna(row.low) else "too few outcomes for an interval"
-    return f"{_number(found, found.better * row.gain)} ({interval})"
+    return f"{amounts.difference(found.better * row.gain)} ({interval})"
 
 
-def _number(found: Findings, value: float) -> str:
+def _amounts(found: Findings) -> Amounts:
     """To two digits of the standard error, and no more than the report's other figures have."""
     row, decimals = found.real_gain(), found.decimals
     if pd.notna(row.verdict) and row.detectable > 0:
         decimals = min(max(1 - math.floor(math.log10(row.std_error)), 0), decimals)
-    return f"{value:z,.{decimals}f}"
+    return in_detail(found.labels, decimals)

@@ -36,8 +36,10 @@ def words(found: Findings) -> list[str]:
         return []
     added, changed = changes.get("added", []), changes.get("changed", [])
     said = [sentence(found.run)]
-    somewhere = " in some scenario" * bool(found.run["study"].get("sweep"))
-    said += [f"A changed cohort has other items, values, minimums, revisions or seats{somewhere}."] * bool(changed)
+    somewhere = " in some variant" * bool(found.run["study"].get("sweep"))
+    said += [
+        f"A changed cohort has other {found.labels.items}, values, minimums, revisions or seats{somewhere}."
+    ] * bool(changed)
     said += ["New outcomes alone do not count as a change."] * (len(found.real_gains) > 0)
     rows = found.cohorts.merge(found.overall.loc[[found.best.name], SETTING])
     # A period that was still filling at the last run is as new as one that has been added since.
@@ -46,7 +48,7 @@ def words(found: Findings) -> list[str]:
     if not added and not newest.any():
         return [" ".join(said)]
     swept = settings_text(found.scenario)
-    which = [f"This is for the sweep's first scenario, {swept}."] * bool(swept)
+    which = [f"This is for the sweep's first variant, {swept}."] * bool(swept)
     return [" ".join(said), " ".join([*which, *_range(found, rows[~newest], rows[newest])])]
 
 
@@ -55,18 +57,19 @@ def _range(found: Findings, earlier: pd.DataFrame, new: pd.DataFrame) -> list[st
         return ["None of the added cohorts is played in it."]
     if len(earlier) < 2:
         return ["There are too few other cohorts to give a range."]
-    measures = {"mean_value": "mean value" if found.better > 0 else "mean cost"}
+    measures = {"mean_value": found.measure}
     measures |= {"diff_from_greedy": "difference from greedy"} if found.best.mechanism != "greedy" else {}
-    rounding, form = ROUNDING * earlier.mean_value.abs().max(), f"z,.{found.decimals}f"
+    rounding = ROUNDING * earlier.mean_value.abs().max()
     said, strays = list[str](), set[str]()
     for column, called in measures.items():
         side = sides(earlier[column].to_numpy(), new[column].to_numpy(), rounding)
         strays |= set(new.cohort[side != 0])
-        ends = f"{earlier[column].min():{form}} to {earlier[column].max():{form}}"
+        amount = found.amounts.mean if column == "mean_value" else found.amounts.difference
+        ends = f"{amount(earlier[column].min())} to {amount(earlier[column].max())}"
         span = f"the range of the {len(earlier):,} other cohorts ({ends})"
         opening = f"With {found.best.label}, the {called}" if not said else f"The {called}"
         places = [
-            f"{'above' if way > 0 else 'below'} it in {name} ({value:{form}})"
+            f"{'above' if way > 0 else 'below'} it in {name} ({amount(value)})"
             for name, value, way in zip(new.cohort, new[column], side, strict=True)
             if way
         ]

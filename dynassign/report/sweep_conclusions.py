@@ -13,8 +13,8 @@ from dynassign.statistics.real_gain import BORNE_OUT, NOT_BORNE_OUT, TOO_FEW
 #: Keys that change what a placement counts for.
 _YARDSTICKS = ("unplaced_value", "items.judge_by", "items.choice_values", "items.unchosen_value")
 _SHARED_OUTCOMES = (
-    "The verdicts are not separate tests where scenarios share outcomes, and among many, "
-    "one may be borne out by luck. The keys' effects and the winners hold on the given values only."
+    "The tests on outcomes are not separate where variants share outcomes, and among many, "
+    "one gain may be borne out by luck. The keys' effects and the winners hold on the given values only."
 )
 
 
@@ -40,7 +40,7 @@ def answer_of(sweep: Sweep) -> SweepConclusions:
 
 def _some(count: int, of: int) -> str:
     whole = "both" if of == 2 else f"all {of:,}"
-    return f"{whole if count == of else f'{count:,} of the {of:,}' if count else f'none of the {of:,}'} scenarios"
+    return f"{whole if count == of else f'{count:,} of the {of:,}' if count else f'none of the {of:,}'} variants"
 
 
 def _verdicts(sweep: Sweep) -> list[str]:
@@ -56,10 +56,14 @@ def _verdicts(sweep: Sweep) -> list[str]:
         (counts.get(BORNE_OUT), "is borne out in {}" + f", in {partly:,} of them only in part" * bool(partly)),
         (counts.get(NOT_BORNE_OUT), "is not borne out in {}" + loss),
         (counts.get(TOO_FEW), "has too few outcomes to tell in {}"),
-        (len(sweep.best) - counts.sum(), "has no verdict in {}; the real_gain table says why"),
+        (len(sweep.best) - counts.sum(), "has no verdict in {}; the `real_gain` table says why"),
     ]
     first, *rest = (words.format(_some(count, len(sweep.best))) for count, words in parts if count)
-    return [f"The best setting's gain over the actual placement {first}.", *(f"It {words}." for words in rest)]
+    said = [
+        f"The best setting's predicted gain over the actual placement {first}.",
+        *(f"It {words}." for words in rest),
+    ]
+    return [*said, "That tests the prediction, and does not say whether a gain worth having is there."]
 
 
 def _span(part: SweepSection, key: str, prefix: str = "") -> str:
@@ -68,17 +72,15 @@ def _span(part: SweepSection, key: str, prefix: str = "") -> str:
     effect, low, high = (top[prefix + name] for name in ("effect", "low", "high"))
     if effect == 0:
         return "the same at every value"
-    form = part.form(effect)
-    interval = f" (95% interval {low:{form}} to {high:{form}})" * bool(pd.notna(low))
-    return f"{effect:{form}} higher at {top.called} than at {bottom.called}{interval}"
+    amounts = part.amounts_for(effect)
+    interval = f" (95% interval {amounts.number(low)} to {amounts.number(high)})" * bool(pd.notna(low))
+    return f"{amounts.difference(effect)} higher at {top.called} than at {bottom.called}{interval}"
 
 
 def _main_effect(part: SweepSection) -> str:
-    mean = f"the best setting's mean {part.what} per item"
+    mean = f"the best setting's {part.measure}"
     if not part.keys:
-        return (
-            f"the best usable setting is {part.whole.winner}, at {part.whole.mean_value:,.{part.decimals}f} per item."
-        )
+        return f"the best usable setting is {part.whole.winner}, at {part.amounts.mean(part.whole.mean_value)}."
     tops = {key: part.extremes(key)[0] for key in part.keys}
     key = next(iter(tops))
     if key != "seed" and tops[key].low > 0:
@@ -102,7 +104,7 @@ def _effect(part: SweepSection, key: str) -> str:
         return ": more than chance" if low > 0 else ": that could be chance"
 
     said = [
-        f"{key}: the mean {part.what} is {_span(part, key)}{judged(top.effect, top.low)}.",
+        f"{key}: the {part.measure} is {_span(part, key)}{judged(top.effect, top.low)}.",
         f"Its difference from greedy is {_span(part, key, 'gain_')}{judged(gain.gain_effect, gain.gain_low)}.",
     ]
     return " ".join(said + ["A seed changes only the random numbers, so this is what chance does."] * (key == "seed"))
@@ -116,7 +118,7 @@ def _winner(part: SweepSection) -> str:
         return f"The best usable setting is {row.leader} in {_some(count, count)}{though}."
     often = f"{row.winner} is the best in {_some(row.wins, count)}"
     if row.unshared:
-        return f"The scenarios play different settings, so the winner may change for that reason alone: {often}."
+        return f"The variants play different settings, so the winner may change for that reason alone: {often}."
     leads = f"{row.leader} is the best in {_some(row.best, count)}"
     if row.beaten:
         by = f"{'most often ' * bool(row.beaten > 1)}by {row.beaten_by}"
@@ -167,15 +169,14 @@ def _left_out(sweep: Sweep) -> list[str]:
 
 def _unlike(sweep: Sweep) -> list[str]:
     """Why a key's effect may not be what it seems."""
-    said = ["Scenarios that maximize are not compared with those that minimize."] * (len(sweep.parts) > 1)
+    said = ["Variants that maximize are not compared with those that minimize."] * (len(sweep.parts) > 1)
     for part in sweep.parts:
         for key, rows in part.keys.items():
             if key.startswith(_YARDSTICKS):
                 said.append(f"{key} changes what placements count for, so its effect need not mean better placements.")
             elif key.partition(".")[0] in ("items", "cohorts") and key not in ("items.outcome", "items.batch"):
-                said.append(
-                    f"{key} may change the items or their values, so its effect need not mean better placements."
-                )
+                changes = part.labels.say("may change the items or their values")
+                said.append(f"{key} {changes}, so its effect need not mean better placements.")
             elif key not in ("seed", "order", "replicates") and not rows.paired.all() and rows.low.notna().all():
                 said.append(
                     f"The values of {key} do not all play the same cohorts, so part of its effect is who arrived."
@@ -204,7 +205,7 @@ def _confidence(sweep: Sweep) -> str:
     if unjudged := best.basis.isna().sum():
         said.append(
             f"In {_some(unjudged, len(best))} there is one cohort and no bootstrap replicates, so nothing to judge by. "
-            "For intervals, run it again with --set order=bootstrap --set replicates=50, or cut more cohorts."
+            "For intervals, run it again with `--set order=bootstrap --set replicates=50`, or cut more cohorts."
         )
     for basis, rows in best.groupby("basis"):
         least, most = rows[basis].min(), rows[basis].max()
@@ -216,7 +217,7 @@ def _confidence(sweep: Sweep) -> str:
         )
     if unjudged < len(best):
         said.append(
-            "Differences are paired where scenarios meet the same arrivals. "
+            "Differences are paired where variants meet the same arrivals. "
             "The keys' intervals allow for picking the best setting, each key's extremes, and one key among several."
         )
     several = any(len(part.keys) > 1 for part in sweep.parts)

@@ -6,8 +6,10 @@ from functools import cached_property
 
 import pandas as pd
 
-from dynassign.report.findings import Findings
-from dynassign.report.formatting import decimals_for, shortened
+from dynassign.labels import Labels
+from dynassign.report.amounts import Amounts
+from dynassign.report.findings import Findings, measure_of
+from dynassign.report.formatting import decimals_for, in_detail, shortened
 from dynassign.storage.schemas import SETTING
 from dynassign.tables.row_keys import objective_of, value_text
 from dynassign.tables.stored import is_empty, select
@@ -25,12 +27,13 @@ def value_names(values: pd.Series, most: int = 60) -> pd.Series:
 class SweepSection:
     """The scenarios that have one objective: all of them, unless `objective` is swept."""
 
-    def __init__(self, rows: pd.DataFrame, overall: pd.DataFrame) -> None:
+    def __init__(self, rows: pd.DataFrame, overall: pd.DataFrame, labels: Labels) -> None:
         self.overall, self.best = overall, overall[overall.standing == "best"]
         self.whole = rows.iloc[0]
         self.objective = self.whole.objective
-        self.better, self.what = (1, "value") if self.objective == "maximize" else (-1, "cost")
-        self.decimals = decimals_for(overall.mean_value)
+        self.better = 1 if self.objective == "maximize" else -1
+        self.labels, self.measure = labels, measure_of(labels, self.better)
+        self.amounts = in_detail(labels, decimals_for(overall.mean_value))
         self.cells = rows[rows.other_key.notna()]
         self.values = len(rows) - len(self.cells) - 1
         #: Each key's rows of `by_key`, the key that matters most first.
@@ -48,9 +51,10 @@ class SweepSection:
         """The key's highest and lowest value."""
         return self._extremes[key, effect]
 
-    def form(self, figure: float) -> str:
-        """The format that shows two digits of it, and as many decimals as the means have."""
-        return f"z,.{max(self.decimals, 1 - math.floor(math.log10(abs(figure))) if figure else 0)}f"
+    def amounts_for(self, figure: float) -> Amounts:
+        """Those that show two digits of it, and as many decimals as the means have."""
+        needed = 1 - math.floor(math.log10(abs(figure))) if figure else 0
+        return in_detail(self.labels, max(self.amounts.decimals, needed))
 
 
 class Sweep:
@@ -61,7 +65,7 @@ class Sweep:
         objectives = {label: objective_of(found.run, json.loads(label)) for label in self.best.scenario}
         self._better = {label: 1 if objective == "maximize" else -1 for label, objective in objectives.items()}
         self.parts = [
-            SweepSection(rows, overall[overall.scenario.map(objectives) == objective])
+            SweepSection(rows, overall[overall.scenario.map(objectives) == objective], found.labels)
             for objective, rows in self.results.by_key.groupby("objective", sort=False)
         ]
 

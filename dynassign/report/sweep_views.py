@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from dynassign.errors import printable
-from dynassign.report.chart_parts import data_of, number_axis, row_axis
+from dynassign.report.chart_parts import data_of, difference_axis, interval_chart
 from dynassign.report.curves import scenario_curves
 from dynassign.report.figure import INK, PALETTE, Figure, Spec
-from dynassign.report.formatting import figures, intervals, shortened
+from dynassign.report.formatting import difference_cells, figures, interval_cells, intervals, mean_cells, shortened
 from dynassign.report.sweep_findings import Sweep, SweepSection, value_names
 from dynassign.tables.row_keys import label_of, settings_text
 
@@ -30,7 +30,7 @@ def charts(sweep: Sweep) -> list[Figure]:
 
 
 def _effects(part: SweepSection) -> Iterator[tuple[str, str, str, Spec]]:
-    kinds = {"": f"mean {part.what}", "gain_": "difference from greedy"}
+    kinds = {"": "mean", "gain_": "difference from greedy"}
     rows = [
         (key, kind, *part.extremes(key, f"{prefix}effect")[0][[prefix + end for end in ("effect", "low", "high")]])
         for key in part.keys
@@ -38,22 +38,11 @@ def _effects(part: SweepSection) -> Iterator[tuple[str, str, str, Spec]]:
     ]
     if not rows:
         return
-    table = pd.DataFrame(rows, columns=["key", "kind", "effect", "low", "high"])
-    title = "Highest less lowest, per item"
-    kind = {"field": "kind", "type": "nominal", "sort": list(kinds.values())}
-    colour = kind | {"scale": {"domain": kind["sort"], "range": PALETTE[:2]}, "legend": {"columns": 1}}
-    shared = {"y": row_axis("key"), "yOffset": kind, "color": colour}
-    layers = [
-        {"data": {"values": [{"at": 0}]}, "mark": "rule", "encoding": {"x": number_axis("at", title)}},
-        {"mark": "rule", "encoding": shared | {"x": number_axis("low", title), "x2": {"field": "high"}}},
-        {
-            "mark": {"type": "circle", "size": 55, "opacity": 1},
-            "encoding": shared | {"x": number_axis("effect", title)},
-        },
-    ]
+    table = pd.DataFrame(rows, columns=["row", "kind", "effect", "low", "high"])
+    x = difference_axis(part.labels, "effect", "Highest less lowest")
     caption = "How far the best setting's figures move between each key's values."
     caption += " Bars are 95% intervals." * bool(table.low.notna().any())
-    spec = {"data": data_of(table), "height": 30 + 18 * len(table), "layer": layers}
+    spec = interval_chart(table, x, dict(zip(kinds.values(), PALETTE, strict=False)), 18)
     yield "keys", "How much each key matters", caption, spec
 
 
@@ -66,14 +55,15 @@ def _heat_maps(part: SweepSection) -> Iterator[tuple[str, str, str, Spec]]:
     cells = part.cells.assign(x=names[across], y=names[down])
     lowest = cells.iloc[cells.effect.argmin()]
     shown = cells[cells.x.isin(_spread(cells.x, _MOST_COLUMNS)) & cells.y.isin(_spread(cells.y, _MOST_ROWS))]
-    cut = f" These are {len(shown):,} of the {len(cells):,} cells in the by_key table." * (len(shown) < len(cells))
+    cut = f" These are {len(shown):,} of the {len(cells):,} cells in the `by_key` table." * (len(shown) < len(cells))
     notes = " Averaged over the other keys." * (len(part.keys) > 2) + cut
+    notes += " Figures are in percentage points." * part.labels.in_percent
     notes += " Below each figure is its 95% interval." * bool(shown.low.notna().any()) + " Darker is better."
     yield (
         "heat",
-        f"Mean {part.what} by two keys",
+        f"The {part.measure} by two keys",
         "The best setting's mean, less the lowest cell's, "
-        f"which is {lowest.mean_value:,.{part.decimals}f} at {down}={lowest.y}, {across}={lowest.x}.{notes}",
+        f"which is {part.amounts.mean(lowest.mean_value)} at {down}={lowest.y}, {across}={lowest.x}.{notes}",
         _heat_map(part, shown[["x", "y", "effect", "low", "high"]], across, down),
     )
     yield (
@@ -97,7 +87,10 @@ def _spread(values: pd.Series, most: int) -> np.ndarray:
 
 def _heat_map(part: SweepSection, cells: pd.DataFrame, across: str, down: str) -> Spec:
     x, y, middle, low, high = (column for _, column in cells.items())
-    form = f"z,.{part.decimals}f" if part.decimals < 7 and middle.abs().max() < 1e5 else "z.2g"
+    decimals = part.amounts.decimals
+    if part.labels.in_percent:
+        middle, low, high, decimals = 100 * middle, 100 * low, 100 * high, decimals - 2
+    form = f"z,.{decimals}f" if decimals < 7 and middle.abs().max() < 1e5 else "z.2g"
     good, ends = part.better * middle.to_numpy(), intervals(low, high, form).tolist()
     narrow = x.nunique() * max(map(len, ends)) > 56  # Then an interval takes two lines.
     table = {"x": x, "y": y, "shade": (good - good.min()) / (np.ptp(good) or 1), "middle": figures(middle, f"+{form}")}
@@ -145,15 +138,15 @@ def key_table(part: SweepSection) -> pd.DataFrame | None:
     for key, own in part.keys.items():
         values = [*_spread(own.value, _MOST_VALUES), *(row.value for row in part.extremes(key))]
         kept.append(own[own.value.isin(values)])
-    rows, plain = pd.concat(kept), f"z,.{part.decimals}f"
+    rows, amounts = pd.concat(kept), part.amounts
     of, judged = " of " + figures(rows.scenarios, ","), pd.notna(part.whole.basis)
     columns = {
         "Key": rows.key.mask(rows.key.duplicated(), ""),
         "Value": rows.called,
-        "Mean": figures(rows.mean_value, plain),
-        "Less the lowest": figures(rows.effect, f"+{plain}"),
-        "95% interval": intervals(rows.low, rows.high, f"+{plain}") if judged else None,
-        "Less greedy": figures(rows.diff_from_greedy, f"+{plain}"),
+        "Mean": mean_cells(rows.mean_value, amounts),
+        "Less the lowest": difference_cells(rows.effect, amounts),
+        "95% interval": interval_cells(rows.low, rows.high, amounts) if judged else None,
+        "Against greedy": difference_cells(rows.diff_from_greedy, amounts),
         "Most often best": rows.winner + ", " + figures(rows.wins, ",") + of,
         f"{part.whole.leader} is clearly beaten": figures(rows.beaten, ",") + of if part.whole.beaten else None,
     }
@@ -163,17 +156,17 @@ def key_table(part: SweepSection) -> pd.DataFrame | None:
 def scenario_table(sweep: Sweep) -> pd.DataFrame:
     overall = sweep.results.overall
     best = sweep.best.head(_MOST_SCENARIOS)
-    plain = f"z,.{sweep.parts[0].decimals}f"
+    amounts = sweep.parts[0].amounts
     level = overall.scenario[overall.standing == "level"].value_counts()
     columns = {
-        "Scenario": best.scenario.map(settings_text),
+        "Variant": best.scenario.map(settings_text),
         "Best usable": list(map(label_of, best.mechanism, best.params)),
-        "Mean": figures(best.mean_value, plain),
-        "Less greedy": figures(best.diff_from_greedy, f"+{plain}"),
+        "Mean": mean_cells(best.mean_value, amounts),
+        "Against greedy": difference_cells(best.diff_from_greedy, amounts),
     }
     if best.basis.notna().any():
-        columns["95% interval"] = intervals(best.low, best.high, f"+{plain}")
+        columns["95% interval"] = interval_cells(best.low, best.high, amounts)
         columns["Level with it"] = figures(best.scenario.map(level).fillna(0).where(best.basis.notna()), ",.0f")
     if len(real := sweep.real_gains):
-        columns["Verdict"] = best.scenario.map(real.set_index("scenario").verdict).fillna("none")
+        columns["Predicted gain"] = best.scenario.map(real.set_index("scenario").verdict).fillna("not tested")
     return pd.DataFrame(columns)

@@ -1,26 +1,26 @@
 """Who gains: groups, agents and family sizes, in words, tables and figures."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
 from dynassign.errors import listed
-from dynassign.report.chart_parts import data_of, number_axis, row_axis
-from dynassign.report.figure import ACCENT, MUTED, PALETTE, Figure, Spec
+from dynassign.report.chart_parts import data_of, difference_axis, interval_chart, kind_colours, mean_axis, row_axis
+from dynassign.report.figure import ACCENT, MUTED, PALETTE, Figure
 from dynassign.report.findings import Findings
-from dynassign.report.formatting import figures
+from dynassign.report.formatting import figures, mean_cells, per_item
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_DRAWN = 40, 12
 RIVALS = {"random": "by lot", "actual": "under the actual placement"}
 
 
-def losers(found: Findings, label: str | None = None) -> list[str]:
-    """The groups that do worse under a setting, by default the best."""
+def losers(found: Findings, rivals: Iterable[str] = RIVALS, label: str | None = None) -> list[str]:
+    """The groups that do worse than with the rivals under a setting, by default the best."""
     if found.groups.empty:
         return []
     rows, said = found.groups[found.groups.label == (label or found.best.label)], []
-    for rival, called in RIVALS.items():
+    for rival in rivals:
         worse = rows[(found.better * rows[f"diff_from_{rival}"]).round(found.decimals + 2) < 0]
         for _, row in worse.sort_values(f"diff_from_{rival}", ascending=found.better > 0).head(10).iterrows():
             most = max(found.better * row[f"{rival}_low"], found.better * row[f"{rival}_high"])
@@ -31,11 +31,9 @@ def losers(found: Findings, label: str | None = None) -> list[str]:
                 if most < 0
                 else "it could be chance"
             )
-            by = f"{abs(row[f'diff_from_{rival}']):,.{found.decimals}f}"
-            said.append(
-                f"With {row.label}, the group {row.group!r} does worse than {called}, by {by} per item: {sure}."
-            )
-        said += [f"So do {len(worse) - 10:,} more groups; see the by_group table."] * (len(worse) > 10)
+            by = per_item(found.amounts, abs(row[f"diff_from_{rival}"]))
+            said.append(f"With {row.label}, the group {row.group!r} does worse than {RIVALS[rival]}, by {by}: {sure}.")
+        said += [f"So do {len(worse) - 10:,} more groups; see the `by_group` table."] * (len(worse) > 10)
     return said
 
 
@@ -50,7 +48,7 @@ def words(found: Findings) -> list[str]:
     for place, setting in enumerate(found.compared.itertuples()):
         if (params := json.loads(setting.params)).pop("floor", None) == "random":
             said.append(_cost_of_floor(found, setting.label, setting.mechanism, params, setting.mean_value))
-            said += losers(found, setting.label) if place else []
+            said += losers(found, label=setting.label) if place else []
     return said
 
 
@@ -63,18 +61,19 @@ def _cost_of_floor(found: Findings, label: str, mechanism: str, params: dict, me
     cost, base = found.better * (twin.mean_value.iloc[0] - mean), twin.iloc[0]
     share = f" ({abs(cost) / base.mean_value:.1%})" if base.mean_value > 0 and pd.notna(base.share_of_optimum) else ""
     verb = "costs" if cost >= 0 else "gains"
-    return f"The floor of {label} {verb} {abs(cost):,.{found.decimals}f}{share} per item overall."
+    return f"The floor of {label} {verb} {per_item(found.amounts, abs(cost))}{share} overall."
 
 
 def group_table(found: Findings) -> pd.DataFrame | None:
-    rows, plain = found.groups, f",.{found.decimals}f"
+    rows, amounts = found.groups, found.amounts
     if rows.empty:
         return None
     first = rows.drop_duplicates("group").nlargest(_MOST_ROWS, "items").set_index("group")
-    table = pd.DataFrame({"Items": figures(first["items"], ",.0f"), "By lot": figures(first.random_value, plain)})
+    counts = {found.labels.say("Items"): figures(first["items"], ",.0f")}
+    table = pd.DataFrame(counts | {"By lot": mean_cells(first.random_value, amounts)})
     for label, own in rows.groupby("label", sort=False):
-        table[label] = figures(own.set_index("group").mean_value, plain)
-    return table.rename_axis("Group").reset_index()
+        table[label] = mean_cells(own.set_index("group").mean_value, amounts)
+    return table.rename_axis("Group").reset_index(allow_duplicates=True)
 
 
 def size_table(found: Findings) -> pd.DataFrame | None:
@@ -83,55 +82,60 @@ def size_table(found: Findings) -> pd.DataFrame | None:
     if rows.empty or not rows.unplaced.any():
         return None
     first = rows.drop_duplicates("size").set_index("size").head(_MOST_ROWS)
-    table = pd.DataFrame({"Items": figures(first["items"], ",.0f")})
+    table = pd.DataFrame({found.labels.say("Items"): figures(first["items"], ",.0f")})
     for label, own in rows.set_index("size").groupby("label", sort=False):
         table[label] = figures(own.unplaced, ",.1f") + " (" + figures(own.unplaced / own["items"], ".0%") + ")"
-    return table.rename_axis("Size").reset_index()
+    return table.rename_axis("Size").reset_index(allow_duplicates=True)
 
 
-def charts(found: Findings) -> Iterator[Figure]:
-    settings = found.compared
-    if len(rows := found.groups):
-        rows = rows[rows.group.isin(rows.drop_duplicates("group").nlargest(12, "items").group)]
-        ends = {"x": "diff_from_random", "low": "random_low", "high": "random_high"}
-        table = pd.DataFrame(
-            {"row": rows.group, "label": rows.label} | {end: found.better * rows[name] for end, name in ends.items()}
-        )
-        caption = "Right of the line is better than by lot. Bars are 95% intervals, which a small group lacks."
-        yield Figure("groups", "Who gains", caption, _dots(table, settings, "Gain over a lottery, per item"))
+def charts(found: Findings) -> list[Figure]:
+    return [*_groups_chart(found), *_agents_chart(found)]
+
+
+def _groups_chart(found: Findings) -> Iterator[Figure]:
+    if (rows := found.groups).empty:
+        return
+    rows = rows[rows.group.isin(rows.drop_duplicates("group").nlargest(_MOST_DRAWN, "items").group)]
+    ends = {"x": "diff_from_random", "low": "random_low", "high": "random_high"}
+    gains = {end: found.better * rows[name] for end, name in ends.items()}
+    table = pd.DataFrame({"row": rows.group, "kind": rows.label} | gains)
+    spec = interval_chart(table, difference_axis(found.labels, "x", "Gain over a lottery"), _colours(found), 12)
+    caption = "Right of the line is better than by lot. Bars are 95% intervals, which a small group lacks."
+    yield Figure("groups", "Who gains", caption, spec)
+
+
+def _agents_chart(found: Findings) -> Iterator[Figure]:
     if (rows := found.of_compared("by_agent")).empty:
         return
     rows = rows.assign(total=rows.mean_value * rows["items"], seats=rows.seats.astype(float))
     rows = rows.groupby(["label", "agent"], sort=False)[["seats", "seats_used", "items", "total"]].sum().reset_index()
-    agents = rows.drop_duplicates("agent").nlargest(12, "seats_used").agent
-    rows = rows[rows.agent.isin(agents) & (rows["items"] > 0)]
-    if len(rows):
-        best = rows[rows.label == found.best.label].set_index("agent")
-        used = {agent: f"{agent} ({row.seats_used / row.seats:.0%})" for agent, row in best[best.seats > 0].iterrows()}
-        table = pd.DataFrame(
-            {"row": [used.get(name, name) for name in rows.agent], "label": rows.label, "x": rows.total / rows["items"]}
-        )
-        caption = f"The busiest agents, each with the share of its seats that {found.best.label} uses."
-        yield Figure(
-            "agents", "What each agent gets", caption, _dots(table, settings, "Mean of the items placed there")
-        )
-
-
-def _dots(table: pd.DataFrame, settings: pd.DataFrame, title: str) -> Spec:
-    """A row for each `row`, with a dot at `x` for each setting, and a bar from `low` to `high` if there are such."""
-    labels = [row["label"] for row in data_of(settings[["label"]])["values"]]
-    known = {"greedy": MUTED, "actual": PALETTE[1]}
-    colours = [known.get(name, PALETTE[2] if place else ACCENT) for place, name in enumerate(settings.mechanism)]
-    label = {"field": "label", "type": "nominal", "sort": labels}
-    legend = {"columns": 1, "labelLimit": 320}
-    shared = {"y": row_axis("row"), "color": label | {"scale": {"domain": labels, "range": colours}, "legend": legend}}
-    layers: list[Spec] = []
-    if "low" in table:
-        shared["yOffset"] = label
-        layers.append({"data": {"values": [{"at": 0}]}, "mark": "rule", "encoding": {"x": number_axis("at", title)}})
-        layers.append({"mark": "rule", "encoding": shared | {"x": number_axis("low", title), "x2": {"field": "high"}}})
-    layers.append(
-        {"mark": {"type": "circle", "size": 55, "opacity": 0.9}, "encoding": shared | {"x": number_axis("x", title)}}
+    agents = rows.drop_duplicates("agent")
+    rows = rows[rows.agent.isin(agents.nlargest(_MOST_DRAWN, "seats_used").agent) & (rows["items"] > 0)]
+    if rows.empty:
+        return
+    best = rows[rows.label == found.best.label].set_index("agent")
+    used = {agent: f"{agent} ({row.seats_used / row.seats:.0%})" for agent, row in best[best.seats > 0].iterrows()}
+    names = [used.get(name, name) for name in rows.agent]
+    table = pd.DataFrame({"row": names, "kind": rows.label, "x": rows.total / rows["items"]})
+    spec = {
+        "data": data_of(table),
+        "height": 20 + 17 * table.row.nunique(),
+        "mark": {"type": "circle", "size": 55, "opacity": 0.9},
+        "encoding": {"y": row_axis("row"), "x": mean_axis(found, "x"), "color": kind_colours(_colours(found))},
+    }
+    say = found.labels.say
+    caption = say(
+        "On the given values. Beside each agent is the share of its seats that {rule} uses.", rule=found.best.label
     )
-    height = 20 + (12 * len(table) if "low" in table else 17 * table.row.nunique())
-    return {"data": data_of(table), "height": height, "layer": layers}
+    if len(agents) > _MOST_DRAWN:
+        caption += say(" These are the {drawn} busiest of {count:,} agents.", drawn=_MOST_DRAWN, count=len(agents))
+    yield Figure("agents", say("The mean at each agent"), caption, spec)
+
+
+def _colours(found: Findings) -> dict[str, str]:
+    """Of the settings that are compared, by label."""
+    known = {"greedy": MUTED, "actual": PALETTE[1]}
+    return {
+        setting.label: known.get(setting.mechanism, PALETTE[2] if place else ACCENT)
+        for place, setting in enumerate(found.compared.itertuples())
+    }

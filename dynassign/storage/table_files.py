@@ -36,7 +36,7 @@ _INDEX_SCHEMA = pa.schema(
     {"piece": pa.string(), "table": pa.string(), "start": pa.int64(), "size": pa.int64(), "rows": pa.int64()}
     | {"texts": pa.list_(pa.binary()), "offsets": pa.list_(pa.int64())}
 )
-_FIGURES = r"real-gain|means|expected-loss|quarters|cumulative|seats|groups|agents|setting-\d+-\d+|sweep-\d+"
+_FIGURES = r"verdict|real-gain|means|expected-loss|quarters|cumulative|seats|groups|agents|setting-\d+-\d+|sweep-\d+"
 _FIGURES += r"|(keys|heat|heat-gain|winners)-\d+"
 _EXPORTED = re.compile(rf"tables/(results\.xlsx|({'|'.join(READABLE)})\.csv)|figures/({_FIGURES})\.(svg|png)")
 

@@ -1,6 +1,6 @@
+import html
 import os
 import re
-import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -8,43 +8,15 @@ import openpyxl
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from playwright.sync_api import sync_playwright
 
 from benchmarks.worlds import World
 from dynassign import load
 from dynassign.report.page import render
 from dynassign.storage.schemas import STAMP
+from tests.report.pages import misplaced_labels, opened
 from tests.studies import SMALL, command, play, play_tables, table
 
 HOSTILE = ["</script><script>alert(1)</script>", "=SUM(A1)", "../x", "a/b [red] {{ 7*7 }} ' \" &", "{=1}"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
-    if not program:
-        pytest.skip("Chromium is not installed; put it on PATH or in CHROMIUM")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=program,
-            args=[
-                "--disable-background-networking",
-                "--disable-component-update",
-                "--host-resolver-rules=MAP * ~NOTFOUND",
-            ],
-        )
-
-
-def opened(browser, results, folder, width):
-    (folder / "report.html").write_text(render(results), "utf-8")
-    page, events = browser.new_page(viewport={"width": width, "height": 800}), []
-    for event in ("console", "pageerror", "dialog"):
-        page.on(event, lambda happened: events.append(happened))
-    page.on("request", lambda request: request.url.startswith("file:") or events.append(request.url))
-    page.goto((folder / "report.html").as_uri())
-    assert not events
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    return page
 
 
 @pytest.mark.parametrize("width", [375, 1280])
@@ -56,12 +28,13 @@ def test_the_page_opens_offline_with_its_charts_drawn_and_its_figures_right(brow
     ).sum() / rows.drop_duplicates("cohort")["items"].sum()
     page = opened(browser, play(SMALL, tmp_path), tmp_path, width)
     assert [figure.get_attribute("id") for figure in page.locator("figure").all()] == [
+        "verdict",
         "means",
-        "expected-loss",
         "quarters",
+        "agents",
+        "expected-loss",
         "cumulative",
         "seats",
-        "agents",
         "setting-6-0",
     ]
     for chart in page.locator("figure svg").all():
@@ -74,7 +47,7 @@ def test_the_page_opens_offline_with_its_charts_drawn_and_its_figures_right(brow
     assert np.corrcoef(dots, means.drop("optimal"))[0, 1] == pytest.approx(1, abs=1e-5)
     usable = means.drop(["optimal", "actual"])
     assert all(
-        part in page.inner_text("h1")
+        part in page.inner_text("#summary")
         for part in (usable.idxmax()[0], f"{usable.max() - means['greedy'].iloc[0]:.4f}", "actual placement")
     )
     assert page.locator("#tuned tbody tr").count() == 1
@@ -88,8 +61,10 @@ def test_a_sweeps_page_opens_with_its_keys_and_the_heat_map_has_each_figure_in_i
     results = play(SMALL | keys | {"sweep": {"capacity.supply_ratio": ratios, "pool.half_life": lives}})
     page, best = opened(browser, results, tmp_path, width), results.overall.query("standing == 'best'")
     names = [figure.get_attribute("id") for figure in page.locator("figure").all()]
-    assert names[:4] == ["keys-0", "heat-0", "heat-gain-0", "winners-0"]
-    assert "capacity.supply_ratio" in page.inner_text("h1")
+    assert names[:5] == ["verdict", "keys-0", "heat-0", "heat-gain-0", "winners-0"]
+    assert "capacity.supply_ratio=1," in page.inner_text(".about")
+    assert "capacity.supply_ratio" in page.inner_text("#sweep-summary")
+    assert misplaced_labels(page) == []
 
     def in_reading_order(name):
         texts = page.locator(f"#{name} .role-mark.mark-text").first.locator("text").all()
@@ -158,11 +133,9 @@ def test_exports_keep_users_text_out_of_formulas_and_file_names(tmp_path):
     assert {(cell.value, cell.data_type) for cell in sheet["I"][1:]} == {(name, "s") for name in HOSTILE}
 
 
-def test_with_outcomes_the_page_leads_with_them_and_draws_them(browser, tmp_path):
+def test_with_outcomes_the_page_draws_them_beside_the_prediction(browser, tmp_path):
     results = World((300,) * 4, real=1, costs=True).play(0)
     page = opened(browser, results, tmp_path, 375)
-    assert page.inner_text("h1").startswith("The predicted gain is borne out")
-    assert page.locator("figure").first.get_attribute("id") == "real-gain"
     rows = results.real_gain
     drawn = sorted(dot.bounding_box()["x"] for dot in page.locator("#real-gain .role-mark.mark-symbol path").all())
     gains = sorted(-pd.concat([rows.gain, rows.predicted_gain[::2]]))
@@ -206,7 +179,8 @@ def test_degenerate_studies_still_get_a_report(values, seats, keys):
 
 
 def test_notebooks_get_the_answer_and_a_table():
-    view = hostile_results()._repr_html_()
+    results = hostile_results()
+    view = results._repr_html_()
+    assert html.unescape(re.search("<strong>(.*?)</strong>", view)[1]) == results.run["verdict"]["headline"]
     assert "<table" in view
-    assert "per item" in view
     assert "<script" not in view

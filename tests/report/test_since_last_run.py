@@ -52,7 +52,7 @@ def test_the_page_and_the_notebook_have_news_only_after_an_earlier_run():
     assert 'id="news"' not in render(results_of([1, 2, 3]))
     results = results_of([1, 2, 3], keys={"sweep": {"seed": [0, 1]}}, added=["c3"], removed=["<script>"])
     for page in (render(results), results._repr_html_()):
-        assert re.search("first scenario, seed=0. With greedy, the mean value falls outside", page)
+        assert re.search("first variant, seed=0. With greedy, the mean value falls outside", page)
         assert "<script>" not in page
 
 

@@ -46,7 +46,7 @@ def test_a_key_that_matters_and_a_change_of_winner_are_found(better):
     lines = headlines(truth, 20, better=better)
     ends = "at 1 than at 0" if better > 0 else "at 0 than at 1"
     assert lines.str.contains(f"b matters most: .* higher {ends}").all()
-    where = "s1 is the best in 4 of the 6 scenarios, but is clearly beaten in 2 (where a is 2), most often by s2."
+    where = "s1 is the best in 4 of the 6 variants, but is clearly beaten in 2 (where a is 2), most often by s2."
     assert lines.str.endswith(where).all()
 
 
@@ -100,7 +100,7 @@ def test_the_noise_is_read_from_the_right_rows(keys):
         ({"seed": [1, 1, 2]}, "this is what chance does"),
         ({"items.synthetic.seed": [0, 1]}, "may change the items or their values"),
         ({"pool.within": [20, 60], "cohorts.last": [4]}, "part of its effect is who arrived"),
-        ({"mechanisms": [["min_risk"], ["approx_min_risk"]]}, "The scenarios play different settings"),
+        ({"mechanisms": [["min_risk"], ["approx_min_risk"]]}, "The variants play different settings"),
         ({"order": ["logged", "bootstrap"], "replicates": [1, 9]}, "9 bootstrap replicates"),
         ({"capacity": [{"rule": "equal"}, {"rule": "observed"}], "pool.half_life": [None, 2]}, "rule"),
         ({"capacity.supply_ratio": [0.5, 1], "unplaced_value": [0, -1]}, "changes what placements count for"),
@@ -114,7 +114,7 @@ def test_sweeps_of_every_kind_get_a_report(sweep, words):
 
 def test_a_swept_setting_is_no_change_of_winner():
     keys = {"mechanisms": ["min_risk"], "sweep": {"mechanisms.min_risk.draws": [20, 30]}}
-    assert "The best usable setting is min_risk in both scenarios" in said(play(QUICK | keys)).headline
+    assert "The best usable setting is min_risk in both variants" in said(play(QUICK | keys)).headline
 
 
 @pytest.mark.parametrize("sweep", [{}, {"seed": [3]}])
@@ -130,7 +130,7 @@ def test_with_outcomes_the_verdicts_come_first():
     study["items"]["agents"] = list(AGENTS)
     items = tables["items"].assign(opposite=1 - tables["items"].result, percent=100 * tables["items"].result)
     assert re.match(
-        "The best setting's gain over the actual placement is borne out in 1 of the 3 scenarios.* It is not borne out "
-        "in 1 of the 3 scenarios, and in 1 of them the outcomes show a loss. It has no verdict in 1 of the 3",
+        "The best setting's predicted gain over the actual placement is borne out in 1 of the 3 variants.* It is not "
+        "borne out in 1 of the 3 variants, and in 1 of them the outcomes show a loss. It has no verdict in 1 of the 3",
         said(play(study, frames=tables | {"items": items})).headline,
     )
