@@ -100,7 +100,7 @@ def _seats(found: Findings) -> list[str]:
         return [f"Part of any gain over {_ACTUAL} may be seats that it did not use, and not matching."]
     count = "unlimited" if spare >= SEATS else f"{spare:,.0f}"
     gain = "the gain" if found.better * found.best.diff_from_actual > 0 else "any gain"
-    return [f"Part of {gain} is seats and not matching: the rules had {count} seat(s) that {_ACTUAL} did not use."]
+    return [f"Part of {gain} may be seats and not matching: the rules had {count} seat(s) that {_ACTUAL} did not use."]
 
 
 def confidence(found: Findings) -> str:

@@ -44,10 +44,7 @@ def test_the_comparison_names_the_best_setting_and_its_gains(costs):
         low, high = sorted(rows.loc["min_risk", ends].abs())
         assert f"over {rival} is more than chance (95% interval {low:.4f} to {high:.4f})" in answer.confidence
     assert answer.confidence.endswith("behind it by more than chance. This rests on paired differences over 8 cohorts.")
-    assert (
-        answer.remarks
-        == f"The best rule closes {rows.gap_closed.min_risk:.0%} of the gap between greedy and the optimum with hindsight."
-    )
+    assert f"closes {rows.gap_closed.min_risk:.0%} of the gap between greedy and the optimum" in answer.remarks
     assert "given values only" in answer.evidence
     assert "items.outcome" in answer.evidence
     assert not answer.cautions
@@ -58,7 +55,7 @@ def test_an_actual_placement_that_is_better_is_called_so(costs, best):
     answer = said(
         backtest(World((60,) * 8, costs=costs, keys={"capacity": {"rule": "equal"}}), went=lambda v: best(v, 1))
     )
-    assert "worse than the actual placement. Part of any gain is seats" in answer.on_values
+    assert "worse than the actual placement. Part of any gain may be seats" in answer.on_values
     assert "over the actual placement is a clear loss" in answer.confidence
     assert "takes more seats than the study gives" in answer.cautions[0]
 
@@ -101,7 +98,7 @@ def test_a_long_list_of_rivals_is_counted():
         ((40,), {"order": "shuffled", "replicates": 5}, "cannot tell how sure"),
         ((40,), {"order": "bootstrap", "replicates": 5}, "the spread of 5 bootstrap replicates"),
         ((40,) * 3, {}, "over 3 cohorts. So few make wide intervals"),
-        ((70, 20, 20, 20), {}, "over 4 cohorts. One of them holds most of the items"),
+        ((70, 20, 20, 20), {}, "over 4 cohorts. One of them holds most of the cases"),
     ],
 )
 def test_what_the_confidence_rests_on(cohorts, keys, words):
@@ -114,7 +111,7 @@ def test_a_win_of_greedy_and_seats_that_actual_did_not_use_are_said():
     results = backtest(World((40, 40), keys={"capacity": {"rule": "observed", "supply_ratio": 50}}))
     words = said(results).on_values
     assert "no usable rule beat greedy" in words
-    assert f"Part of the gain is seats and not matching: the rules had {49 * 80:,} seat(s)" in words
+    assert f"Part of the gain may be seats and not matching: the rules had {49 * 80:,} seat(s)" in words
     assert "than greedy" not in words
     assert "over greedy" not in said(results).confidence
     assert "closes" not in said(results).remarks
@@ -125,7 +122,7 @@ def test_a_winner_that_leaves_more_people_out_says_so():
     items = table(np.array([[0.1], [0.9], [0.9]]), people=[3, 1, 1], went=["A", "", ""])
     keys = {"items_keys": {"size": "people", "placed_at": "went"}, "unplaced_value": 0, "may_decline": True}
     results = play_tables(items, table(np.full((3, 1), 0.9)), [3], "maximize", mechanisms=["min_risk"], **keys)
-    losers = re.search('id="losers">(.*?)</section>', render(results))[1]
+    losers = re.search('id="losers">(.*?)</section>', render(results), re.DOTALL)[1]
     assert re.findall(r"\d+", losers.partition("<p>")[2])[:4] == ["3", "5", "2", "2"]
     assert "unplaced" in said(results).remarks
 

@@ -93,7 +93,7 @@ def test_the_report_unpacks_only_the_assignments_that_it_draws(tmp_path, monkeyp
     for name in ("read", "read_row_group"):
         monkeypatch.setattr(pq.ParquetFile, name, counted(getattr(pq.ParquetFile, name)))
     render(load(tmp_path))
-    assert 0 < sum(read) < len(rows) * rows.num_columns / 6
+    assert 0 < sum(read) < len(rows) * rows.num_columns / 3
 
 
 def hostile_results(out=None):

@@ -98,7 +98,7 @@ def test_the_noise_is_read_from_the_right_rows(keys):
         ({"objective": ["maximize", "minimize"], "seed": [0, 1]}, "With objective=minimize: On the given values"),
         ({"seed": [0, 1, 2], "order": ["shuffled"]}, "this is what chance does"),
         ({"seed": [1, 1, 2]}, "this is what chance does"),
-        ({"items.synthetic.seed": [0, 1]}, "may change the items or their values"),
+        ({"items.synthetic.seed": [0, 1]}, "may change the cases or their values"),
         ({"pool.within": [20, 60], "cohorts.last": [4]}, "part of its effect is who arrived"),
         ({"mechanisms": [["min_risk"], ["approx_min_risk"]]}, "The variants play different settings"),
         ({"order": ["logged", "bootstrap"], "replicates": [1, 9]}, "9 bootstrap replicates"),
@@ -109,7 +109,7 @@ def test_the_noise_is_read_from_the_right_rows(keys):
 def test_sweeps_of_every_kind_get_a_report(sweep, words):
     text = re.sub("<[^>]*>", " ", render(play(QUICK | {"sweep": sweep})))
     assert words in text
-    assert not re.search(r"\b(nan|inf|None)\b", text.partition("What was read")[0])
+    assert not re.search(r"\b(nan|inf|None(?! of))\b", text.partition("What was read")[0])
 
 
 def test_a_swept_setting_is_no_change_of_winner():

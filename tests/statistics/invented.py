@@ -12,7 +12,7 @@ from dynassign.results import Results
 from dynassign.statistics.comparison import AVERAGED, sums_of
 from dynassign.statistics.overall import ComparisonRules, overall
 from dynassign.storage.schemas import SCHEMAS
-from dynassign.tables.stored import _File
+from dynassign.tables.stored import TableFile
 
 ITEMS = 50
 
@@ -56,7 +56,7 @@ def _file(table, columns):
     sink = pa.BufferOutputStream()
     arrays = {name: pa.array(own, SCHEMAS[table].field(name).type, from_pandas=True) for name, own in columns.items()}
     pq.write_table(pa.table(arrays), sink)
-    return _File.of(sink.getvalue())
+    return TableFile.of(sink.getvalue())
 
 
 def truth_of(a, b, settings):
