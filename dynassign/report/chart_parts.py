@@ -59,7 +59,7 @@ def difference_axis(labels: Labels, field: str, title: str) -> Spec:
 
 
 def row_axis(field: str) -> Spec:
-    labels = {"labelExpr": _without_middle(32), "labelLimit": 200, "labelPadding": 7}
+    labels = {"labelExpr": _without_middle(36), "labelLimit": 200, "labelPadding": 7}
     return {
         "field": field,
         "type": "nominal",

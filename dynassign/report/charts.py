@@ -53,8 +53,7 @@ def _real_gain(found: Findings) -> Iterator[Figure]:
 
 
 def _means(found: Findings) -> Figure:
-    every = len(found.overall) <= _MOST_ROWS
-    table = found.overall if every else found.leaders.head(_MOST_ROWS)
+    table = found.ranked.head(_MOST_ROWS)
     table = table[table.mechanism != "optimal"]
     table = table[["label", "mean_value"]].assign(
         low=found.mean_of("greedy") + table.low,
@@ -72,7 +71,7 @@ def _means(found: Findings) -> Figure:
             "encoding": {"y": rows, "x": mean_axis(found, "mean_value"), "color": colour},
         },
     ]
-    caption = "Every setting." if every else "The best setting of each rule."
+    caption = "The best setting of each rule."
     if found.basis:
         caption += " Bars are 95% intervals of the difference from greedy."
     spec = {

@@ -48,6 +48,8 @@ def verdict_figure(found: Findings, briefing: Briefing) -> Figure:
     if "low" in at:
         bar = {"type": "rule", "color": colour, "strokeWidth": 3, "y": _NEW_ROW}
         layers.append(_layer(x, bar, at=at["low"], to=at["high"]))
+        cap = bar | {"strokeWidth": 1.5, "y": _NEW_ROW - 8, "y2": _NEW_ROW + 8}  # The dot may hide a short bar.
+        layers += [_layer(x, cap, at=at[end]) for end in ("low", "high")]
     if missing:
         remark = {"type": "text", "y": _NEW_ROW, "fontSize": 12, "color": MUTED, "fontStyle": "italic"}
         layers.append(_layer(x, remark, at=at["present"], text=missing))

@@ -154,6 +154,7 @@ def test_a_withheld_estimate_is_drawn_nowhere_and_its_caution_is_in_sight(browse
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
 def test_what_score_found_is_in_sight_and_said_once(browser, tmp_path):
     records, _ = generate_records(1200, 4, 4, seed=0, effect=0)
     records["employed"] = np.random.default_rng(0).integers(2, size=len(records))

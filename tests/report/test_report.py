@@ -43,8 +43,9 @@ def test_the_page_opens_offline_with_its_charts_drawn_and_its_figures_right(brow
     assert page.locator("#overall td:nth-child(2)").all_inner_texts() == [
         f"{mean:.4f}" for mean in means.sort_values(ascending=False)
     ]
+    leaders = means.groupby("mechanism").max().sort_values(ascending=False)
     dots = [dot.bounding_box()["x"] for dot in page.locator("#means .mark-symbol path").all()]
-    assert np.corrcoef(dots, means.drop("optimal"))[0, 1] == pytest.approx(1, abs=1e-5)
+    assert np.corrcoef(dots, leaders.drop("optimal"))[0, 1] == pytest.approx(1, abs=1e-5)
     usable = means.drop(["optimal", "actual"])
     assert all(
         part in page.inner_text("#summary")
