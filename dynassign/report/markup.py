@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-
-from markupsafe import Markup, escape
+from html import escape
 
 from dynassign.report.findings import Findings
 
@@ -24,13 +23,13 @@ class Prose:
         given = [vars(found.labels), found.run["study"], list(found.run["inputs"]), list(found.cohorts.cohort.unique())]
         return cls(_texts_in(given))
 
-    def __call__(self, sentence: str) -> Markup:
+    def __call__(self, sentence: str) -> str:
         pieces, done = [], 0
         for match in self._pattern.finditer(sentence):
             if match["code"]:
-                pieces += [escape(sentence[done : match.start()]), Markup("<code>{}</code>").format(match["code"])]
+                pieces += [escape(sentence[done : match.start()]), f"<code>{escape(match['code'])}</code>"]
                 done = match.end()
-        return Markup().join([*pieces, sentence[done:]])
+        return "".join([*pieces, escape(sentence[done:])])
 
 
 def _texts_in(value: object) -> Iterator[str]:

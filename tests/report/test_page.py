@@ -107,8 +107,8 @@ def test_the_users_text_is_never_markup(browser, tmp_path):
     ("sentence", "markup"),
     [
         ("Use `a<b`, not <b>.", "Use <code>a&lt;b</code>, not &lt;b&gt;."),
-        ("The group '`a`' and `b`.", "The group &#39;`a`&#39; and <code>b</code>."),
-        ("The rule's `a` and the keys' `b`.", "The rule&#39;s <code>a</code> and the keys&#39; <code>b</code>."),
+        ("The group '`a`' and `b`.", "The group &#x27;`a`&#x27; and <code>b</code>."),
+        ("The rule's `a` and the keys' `b`.", "The rule&#x27;s <code>a</code> and the keys&#x27; <code>b</code>."),
         ("O`brien uses `a` for o`brien.", "O`brien uses <code>a</code> for o`brien."),
     ],
 )
