@@ -6,6 +6,7 @@ import functools
 import importlib.metadata
 import json
 import platform
+import re
 import time
 from collections.abc import Iterator
 from typing import Any, Self
@@ -184,7 +185,7 @@ class Run:
             "timings": self._timings | timings,
             "units_computed": self.workload.missing,
             "units_reused": self.workload.stored,
-            "synthetic": bool(plan.study.items.synthetic or (plan.study.history and plan.study.history.synthetic)),
+            "synthetic": _is_synthetic(plan),
             "notices": plan.notices.lines(),
             "notice_codes": plan.notices.codes(),
             "cautions": plan.notices.lines(only_cautions=True),
@@ -196,6 +197,13 @@ class Run:
             "tables": list(SCHEMAS),
             "stamp": self._assembly.stamp,
         }
+
+
+def _is_synthetic(plan: Plan) -> bool:
+    """Whether the study made its own data, or its agents have the names that `dynassign generate` gives them."""
+    study, agents = plan.study, plan.scenarios[0].data.items.agents
+    is_generated = all(re.fullmatch(r"Synthetic \d+", name) for name in agents)
+    return bool(study.items.synthetic or (study.history and study.history.synthetic) or is_generated)
 
 
 def _with_verdict(description: dict[str, Any], files: dict[str, TableFile]) -> dict[str, Any]:

@@ -127,8 +127,10 @@ def _measure(found: Findings, verdict: Verdict, labels: Labels) -> str:
 def _total(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     labels, total = amounts.labels, verdict.gain * verdict.count
     if not labels.in_percent:
-        side = "more" if found.better > 0 else "less"
-        return f"{amounts.total(total)} {side} in all, over {labels.count(verdict.count)}"
+        side, moves = ("more", "rises") if found.better > 0 else ("less", "falls")
+        if labels.unit:
+            return f"{amounts.total(total)} {side} in all, over {labels.count(verdict.count)}"
+        return f"the total for {labels.count(verdict.count)} {moves} by {amounts.total(total)}"
     side = "more" if found.better > 0 else "fewer"
     if total < 0.5:
         return f"less than one {labels.item} {side} in {verdict.count:,}"

@@ -25,7 +25,14 @@ _CURES = {
 
 def advice(found: Findings, verdict: Verdict) -> tuple[str, str | None]:
     """The advice, and the command that follows it."""
-    study = shlex.quote(found.run.get("study_file") or "STUDY.yaml")
+    study_file = found.run.get("study_file")
+    text, command = _advice(found, verdict, shlex.quote(study_file or "STUDY.yaml"))
+    if command and not study_file:
+        command += "  # dynassign init writes STUDY.yaml"
+    return text, command
+
+
+def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | None]:
     if verdict.code == NO_GAIN:
         text = "No new rule is worth adopting. Keep current practice, and look again if the mix of items changes:"
         return found.labels.say(text), f"dynassign run {study}"

@@ -25,7 +25,8 @@ def left_out(found: Findings) -> str:
     rivals = {name: how for name, how in rivals.items() if name in set(found.overall.mechanism) - {best.mechanism}}
     counts = {how: found.leader(name).people_unplaced for name, how in rivals.items()}
     if not best.people_unplaced and not any(counts.values()):
-        return "Nobody is left unplaced, either under the best rule or under current practice."
+        is_new = best.mechanism != "greedy" or counts
+        return f"Nobody is left unplaced{', under the best rule or under current practice' if is_new else ''}."
     own = f"{_count(best.people_unplaced)} of {best.people:,.0f} people"
     if best.people == best["items"]:
         own = f"{_count(best.unplaced)} of {found.labels.count(best['items'])}"
