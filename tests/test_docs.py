@@ -45,8 +45,8 @@ def test_examples(page, tmp_path, prefect_server):
     if page.name == "scoring.md":
         quotes = re.findall(r"^> (.*?)\n\n", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
         for quote, effect in zip(quotes, "10", strict=True):
-            verdict = quote.partition(".")[0]  # The figures may move with the processor and scikit-learn's release.
-            assert f"<h1>{verdict}." in (tmp_path / f"effect{effect}" / "report.html").read_text("utf-8")
+            verdict = " ".join(quote.split()[:6])  # The figures may move with the processor and scikit-learn's release.
+            assert f"<h1>{verdict}" in (tmp_path / f"effect{effect}" / "report.html").read_text("utf-8")
 
 
 def test_links_lead_somewhere():

@@ -12,7 +12,9 @@ from dynassign.inputs.items import Items, read_items
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import ItemsFile, Study
+from dynassign.inputs.windows import quarter_numbers
 from dynassign.solver.draws import Pool
+from dynassign.statistics.drift import drifts
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,18 @@ class Dataset:
     def pool(self, rows: range) -> Pool:
         """The pool that holds the history and then these rows of the items."""
         return self.history.then(self.items.pool(slice(rows.start, rows.stop)))
+
+    def pool_drifts(self, rows: range, was_scored: bool) -> bool:
+        """Whether the mix of items changes within that pool.
+
+        `dynassign score` fits a new model for each quarter, which would pass for a change of the items. So of a table
+        that it made, only the pool's last quarter is tested.
+        """
+        pool = self.pool(rows)
+        if was_scored and self.items.days is not None and len(rows):
+            quarters = quarter_numbers(self.items.days[rows.start : rows.stop])
+            pool = self.items.pool(slice(rows.start + int(np.argmax(quarters == quarters[-1])), rows.stop))
+        return drifts(pool.costs, pool.sizes)
 
 
 class Loader:

@@ -160,7 +160,9 @@ def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
         if verdict.had_spare_seats:
             said += " It could use seats that were not really used, so the gain may come from those, not from matching."
         return said
-    opening = "No, not by enough to matter." if verdict.code == NO_GAIN else "We cannot tell yet."
+    opening = "We cannot tell yet."
+    if verdict.code == NO_GAIN:
+        opening = "No, not by enough to matter." if verdict.gain > 0 else "No."
     if verdict.setting.mechanism == verdict.baseline:
         return f"{opening} {today} No other rule did better here."
     if verdict.obstacle in ("units", "unsupported", "chances"):
@@ -204,6 +206,8 @@ def _how_sure(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
             said.append("So this rule did worse, but one that is given more records may do better.")
         said.append(_needed(verdict, labels))
     worth = f"A gain counts as worth having from {amounts.difference(verdict.worth_having)}"
+    if labels.in_percent and verdict.worth_having * verdict.count >= 1:
+        worth += f" ({amounts.total(verdict.worth_having * verdict.count)} here)"
     is_share = math.isclose(verdict.worth_having, WORTH_HAVING * abs(verdict.present))
     said.append(f"{worth}, a twentieth of the present result." if is_share else f"{worth}.")
     if verdict.code in (CONFIRMED, ON_GIVEN_VALUES) and verdict.gain < verdict.worth_having:

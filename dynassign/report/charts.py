@@ -73,7 +73,7 @@ def _means(found: Findings) -> Figure:
     ]
     caption = "The best setting of each rule."
     if found.basis:
-        caption += " Bars are 95% intervals of the difference from greedy."
+        caption += " A bar shows how sure its distance from greedy is (95%)."
     spec = {
         "data": data_of(table),
         "height": {"step": 19},
@@ -171,8 +171,7 @@ def _arrivals(found: Findings) -> Iterator[Figure]:
     yield Figure(
         "seats",
         labels.say("Seats used at the best agents"),
-        f"{where} The best are the quarter of the {labels.agents} ({len(top):,} of {len(seats):,}) "
-        "whose values suit this cohort best.",
+        f"{where} The best are the {len(top):,} of {len(seats):,} {labels.agents} whose values suit this cohort best.",
         line_chart(
             found,
             table[["mechanism", "arrival", "used"]],

@@ -62,7 +62,10 @@ def _limits_of_the_values(found: Findings) -> list[str]:
     """Why a lead on the given values is no second verdict."""
     verdict = verdict_of(found)
     if verdict.on_outcomes:
-        return ["These figures take the scores at their word. Only real outcomes can show that a gain is real."]
+        return [
+            "The given values are predictions, so these figures differ from those at the top, which come from real "
+            "outcomes and are the ones to quote. Even `optimal` is the best only by the predictions."
+        ]
     if verdict.setting.mechanism == verdict.baseline:
         return []
     if verdict.code == NO_GAIN:
@@ -133,7 +136,7 @@ def _rivals(found: Findings) -> list[str]:
         counts = level.groupby("mechanism", sort=False).label.agg(["size", "first"])
         names = [first if size == 1 else f"{size:,} settings of {name}" for name, size, first in counts.itertuples()]
     return [
-        f"These cannot be told from it: {'; '.join(names)}.",
+        f"These are too close to it to say which is better: {'; '.join(names)}.",
         f"Its intervals allow for picking it as the best of {tried:,} settings.",
     ]
 

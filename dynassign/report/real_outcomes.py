@@ -69,10 +69,10 @@ def _methods(found: Findings, basis: str) -> str:
     if basis == "weighted":
         return (
             "The real gain is the weighted estimate. The calibrated one differs from it by more than chance, "
-            "so the scores are not overstated evenly, as that one assumes."
+            "so the scores are not all off by the same share, as that one assumes."
         )
     return (
-        "The real gain is the calibrated estimate, which assumes that scores are overstated evenly. "
+        "The real gain is the calibrated estimate, which assumes that all scores are off by the same share. "
         f"The weighted estimate does not, and gives {_estimate(found, found.real_gain('weighted'))}."
     )
 

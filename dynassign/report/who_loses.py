@@ -8,6 +8,7 @@ from dynassign.errors import listed
 from dynassign.report.amounts import Amounts
 from dynassign.report.findings import Findings
 from dynassign.report.verdict import Verdict
+from dynassign.statistics.verdict import CONFIRMED, ON_GIVEN_VALUES
 from dynassign.tables.stored import matching
 
 
@@ -31,7 +32,7 @@ def left_out(found: Findings) -> str:
     if best.people == best["items"]:
         own = f"{_count(best.unplaced)} of {found.labels.count(best['items'])}"
     against = " and ".join(f"{_count(count)} {how}" for how, count in counts.items())
-    return f"The best rule leaves {own} unplaced{f', against {against}' if against else ''}."
+    return f"The rule that scored best leaves {own} unplaced{f', against {against}' if against else ''}."
 
 
 def _count(mean: float) -> str:
@@ -58,12 +59,10 @@ def _groups(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
 def _single_items(found: Findings, verdict: Verdict) -> str:
     change = found.better * (_values(found, verdict.setting) - _values(found, found.leader(verdict.baseline)))
     worse, better = float(np.mean(change < 0)), float(np.mean(change > 0))
-    return found.labels.say(
-        "Going by the given values, {worse} of items would get an agent that suits them less than now, "
-        "and {better} one that suits them more.",
-        worse=_share(worse),
-        better=_share(better),
-    )
+    said = "If the given values are right, {worse} of items would get an agent that suits them less than now"
+    if verdict.code in (CONFIRMED, ON_GIVEN_VALUES):  # Otherwise this share would read as a gain.
+        said += ", and {better} one that suits them more"
+    return found.labels.say(f"{said}.", worse=_share(worse), better=_share(better))
 
 
 def _share(share: float) -> str:

@@ -21,8 +21,6 @@ from dynassign.mechanisms.registry import PAPER_TABLE
 from dynassign.notices import Notices
 from dynassign.playing.units import Hasher, UnitSeries
 from dynassign.scheduling.spare_seats import note_spare_seats
-from dynassign.solver.draws import Pool
-from dynassign.statistics.drift import drifts
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +85,13 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     scenarios = []
     unit_count = 0
     first: Study | None = None
+    scoring: ScoreFindings | None = None
     settings: dict[str, list[Mechanism]] = {}  # By all that they depend on, since most scenarios share them.
     tested_for_drift: set[tuple[Dataset, range]] = set()
     for label, study in source.scenarios():
-        first = first or study
         data = loader.dataset(study)
+        if first is None:
+            first, scoring = study, findings_of(study.items.path, reader)
         has_placements = data.items.placed is not None
         key = repr((study.mechanisms, has_placements, study.items.batch, study.pool.grow, study.horizon))
         key += study.capacity.model_dump_json(include={"group", "by_group", "minimum", "from_"})
@@ -108,7 +108,8 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
         simulates = any(isinstance(setting, SimulatingMechanism) for setting in settings[key])
         if simulates and (data, cohorts[-1].pool) not in tested_for_drift:
             tested_for_drift.add((data, cohorts[-1].pool))
-            _note_drift(data.pool(cohorts[-1].pool), settings[key], reader.notices)
+            if data.pool_drifts(cohorts[-1].pool, was_scored=scoring is not None):
+                _note_drift(settings[key], reader.notices)
         observed = study.capacity.rule == "observed"
         scenarios.append(Scenario(label, study.replicates, data, cohorts, settings[key], observed, hasher))
         unit_count += len(cohorts) * len(settings[key]) * study.replicates
@@ -116,7 +117,7 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
         expected = unit_count * source.scenario_count / len(scenarios) if len(scenarios) >= 20 else unit_count
         limits.check(expected, limits.UNITS, f"Units in {source.name}", "Use fewer replicates, settings or scenarios.")
     assert first is not None
-    if scoring := findings_of(first.items.path, reader):
+    if scoring:
         scoring.repeat_notices(reader.notices)
     if first.labels:
         reader.notices.labels = Labels.of(first.labels.model_dump())
@@ -145,7 +146,6 @@ def _check_groups(data: Dataset, cohort: Cohort, settings: list[Mechanism], noti
         notices.record("floor_has_no_effect_under_quotas")
 
 
-def _note_drift(pool: Pool, settings: list[Mechanism], notices: Notices) -> None:
-    if drifts(pool.costs, pool.sizes):
-        has_stretch = any(getattr(mechanism, "stretch", None) for mechanism in settings)
-        notices.record("pool_drifts_with_stretch" if has_stretch else "pool_drifts")
+def _note_drift(settings: list[Mechanism], notices: Notices) -> None:
+    has_stretch = any(getattr(mechanism, "stretch", None) for mechanism in settings)
+    notices.record("pool_drifts_with_stretch" if has_stretch else "pool_drifts")

@@ -105,12 +105,14 @@ def test_what_score_found_reaches_the_run_until_the_items_are_changed(tmp_path):
     columns = {"id": "case", "arrival": "arrived", "placed_at": "location", "outcome": "employed"}
     flags = [part for key, name in columns.items() for part in (f"--{key.replace('_', '-')}", name)]
     command("score", "people.csv", *flags, "--engine", "inline", "--out", "items.csv", cwd=tmp_path)
-    study = {"objective": "maximize", "capacity": {"rule": "observed"}, "cohorts": {"days": 28}, "mechanisms": []}
+    study = {"objective": "maximize", "capacity": {"rule": "observed"}, "cohorts": {"days": 28}}
+    study |= {"pool": {"within": "all"}, "mechanisms": [{"name": "min_risk", "draws": 2}]}
     with warnings.catch_warnings(action="ignore"):
         scores = dynassign.score(records, **columns)
         in_memory = dynassign.run_study(study | {"items": scores.study_items}).run["notice_codes"]
     on_file = study | {"items": str(tmp_path / "items.csv")}
     assert "placement_not_a_lottery" in set(in_memory) & set(play(on_file).run["notice_codes"])
+    assert "pool_drifts" not in in_memory, "a new model each quarter is no change in the mix of items"
     pd.read_csv(tmp_path / "items.csv")[:-1].to_csv(tmp_path / "items.csv", index=False)
     changed = set(play(on_file).run["notice_codes"])
     assert changed & {"score_findings_not_used", "placement_not_a_lottery"} == {"score_findings_not_used"}

@@ -80,7 +80,7 @@ def test_where_nothing_differs_no_gain_is_clear_and_the_rivals_are_named():
         results = play(study, frames={"items": items, "judge": judge, "history": table(values[120:])})
         words = said(results).confidence
         clear.append("is more than chance" in words)
-        named.append(words.count("min_risk (draws") + ("greedy" in words.partition("told from it")[2]))
+        named.append(words.count("min_risk (draws") + ("greedy" in words.partition("which is better")[2]))
         assert clear[-1] or "could be chance" in words or "no usable rule beat" in said(results).on_values
     assert sum(clear) <= 1
     assert np.median(named) == 3
