@@ -114,7 +114,9 @@ def _announce(scores: "Scores", paths: dict[str, str], form: Format) -> None:
     say(f"Wrote {len(scores.items):,} cases to {out}, and the accuracy by location to {paths['accuracy']}.")
     if scores.history is None:
         say(f"Wrote their outcomes to {paths['outcomes']}, and their chances of each location to {paths['chances']}.")
-        say(f"Scores are predictions. `dynassign run {out}` picks up both files, to test a predicted gain on outcomes.")
+        say("Scores are predictions. Next, write the study that tests a predicted gain on those outcomes:")
+        say(f"  dynassign init {shlex.quote(out)} --maximize")
+        say("If a lower outcome is better, give --minimize instead.")
     else:
         say(f"Wrote {len(scores.history):,} earlier cases, scored by the same models, to {paths['history']}.")
         say("To place the new cases, give the seats that are left, and --minimize if a lower outcome is better:")

@@ -12,8 +12,10 @@ import pyarrow as pa
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, refuse
 from dynassign.inputs import batches
+from dynassign.inputs.case_records import refusing_case_records
 from dynassign.inputs.costs import ranks_to_values, read_costs
 from dynassign.inputs.outcomes import read_outcomes_and_chances
+from dynassign.inputs.reader import files
 from dynassign.inputs.reader.choices import agent_names, refuse_unknown
 from dynassign.inputs.reader.dates import read_dates
 from dynassign.inputs.reader.missing_codes import read_size_column
@@ -128,7 +130,11 @@ def read_items(
 ) -> Items:
     """Read the items' table. `known` are the agents that the capacity file lists, if there is one."""
     table = reader.read(options, "items", [*text_columns(options), by])
-    return items_from_table(table, with_scored_columns(table, options, reader.notices), reader, sign, known, by)
+    options = with_scored_columns(table, options, reader.notices)
+    assert options.path is not None
+    path = None if options.path in reader.frames else files.resolve(options.path, reader.folder)
+    with refusing_case_records(table, options, known, path):
+        return items_from_table(table, options, reader, sign, known, by)
 
 
 def text_columns(options: ItemsFile) -> list[str | None]:

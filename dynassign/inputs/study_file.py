@@ -1,11 +1,13 @@
 """Reading a study: the file, then `--set`, then one validated study for each scenario of its sweep."""
 
+import contextlib
 import copy
 import fnmatch
 import itertools
 import json
 import math
 import os
+import shlex
 import typing
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,9 +18,11 @@ from pydantic import BaseModel, ValidationError
 from dynassign import limits
 from dynassign.errors import InputError, refuse, suggest
 from dynassign.inputs import study_yaml
+from dynassign.inputs.case_records import find_case_records
 from dynassign.inputs.python_values import PythonValues
 from dynassign.inputs.reader import files, formats, text
-from dynassign.inputs.study import Study
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.study import ItemsFile, Study
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
 from dynassign.notices import Notices
 
@@ -114,12 +118,26 @@ def read_study(
         objects = PythonValues()
         return StudyFile(objects.plain_keys(source), name or StudyFile.name, objects=objects).with_settings(settings)
     path = os.fspath(source)
-    keys, lines = study_yaml.parse(
-        text.decode(formats.gunzipped(files.read_bytes(path), path), path, None, Notices()), path
-    )
-    if not isinstance(keys, dict):
-        raise InputError(f"{path} is not a study. It needs the keys `objective`, `items` and `capacity`.")
+    content = files.read_bytes(path)
+    try:
+        keys, lines = study_yaml.parse(text.decode(formats.gunzipped(content, path), path, None, Notices()), path)
+        if not isinstance(keys, dict):
+            raise InputError(f"{path} is not a study. It needs the keys `objective`, `items` and `capacity`.")
+    except InputError:
+        if path.lower().removesuffix(".gz").endswith(formats.TABLE_ENDINGS):
+            raise _table_error(path) from None
+        raise
     return StudyFile(keys, path, files.folder_of(path), lines).with_settings(settings)
+
+
+def _table_error(path: str) -> InputError:
+    """What to do with a table that was given in place of a study."""
+    options = ItemsFile(path=path)
+    with contextlib.suppress(InputError):
+        records = find_case_records(Reader().read(options, "items"), options)
+        if records and records.certain:
+            return records.error(path)
+    return InputError(f"{path} is not a study. To write one for a table: dynassign init {shlex.quote(path)}")
 
 
 def set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:

@@ -48,6 +48,19 @@ def dump(keys: dict[str, Any]) -> str:
     return yaml.dump(keys, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
 
 
+def inline(value: Any) -> str:
+    """A value as it is written on one line, with text quoted wherever it has to be."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{inline(key)}: {inline(part)}" for key, part in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(inline, value)) + "]"
+    style = '"' if isinstance(value, str) and not value.isprintable() else None
+    line = yaml.dump(
+        [value], Dumper=_Dumper, default_flow_style=True, default_style=style, allow_unicode=True, width=2**30
+    )
+    return line.strip()[1:-1]
+
+
 def parse(text: str, origin: str) -> tuple[Any, dict[str, int]]:
     """The document, and the line of each dotted key."""
     lines: dict[str, int] = {}
