@@ -66,8 +66,8 @@ class CaseRecords:
         out = f"{stem}-scores.parquet"
         return (
             f"{found}\n  dynassign score {shlex.quote(path)} {self._flags()} --out {shlex.quote(out)}\n"
-            "Check those columns. Add --ignore for any other that was filled in after the placement, and "
-            "--outcome-lag DAYS if outcomes take time to be known. "
+            "Check those columns. Add --ignore for any other that was filled in after the placement, "
+            "--outcome-lag DAYS if outcomes take time to be known, and --only if some members of a case do not count. "
             f"Then:\n  dynassign init {shlex.quote(out)}"
         )
 

@@ -36,12 +36,17 @@ def find_other_tables(draft: Draft, table: Table) -> None:
                 draft.choose(f"capacity.{key}", draft.get(f"items.{key}"))
     if not (table.options.sheet or "sheet_chosen_by_name" in table.notices.codes()):
         return
-    for section, is_given in (("capacity", draft.has_seats), ("history", draft.has("history.path"))):
-        reader = Reader()
-        with contextlib.suppress(InputError):
-            is_another = reader.read(File(path=path), section).name != table.name
-            if is_another and not is_given and "sheet_chosen_by_name" in reader.notices.codes():
-                draft.choose(f"{section}.path", path, f"The workbook has a sheet for the {section}.")
+    for section, is_given in (("capacity", draft.has_seats), ("history", draft.has("history"))):
+        sheet = None if is_given else _sheet_named_for(section, path)
+        if sheet and name_key(sheet) != name_key(table.options.sheet or ""):
+            draft.choose(f"{section}.path", path, f"The workbook's sheet {sheet!r} serves as the {section}.")
+
+
+def _sheet_named_for(section: str, path: str) -> str | None:
+    reader = Reader()
+    with contextlib.suppress(InputError):
+        reader.read(File(path=path), section)
+    return next((one.values["sheet"] for one in reader.notices if one.code == "sheet_chosen_by_name"), None)
 
 
 def name_columns(draft: Draft, table: Table, known: Collection[str]) -> list[str]:

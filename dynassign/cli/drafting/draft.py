@@ -21,7 +21,12 @@ class Draft:
 
     def has(self, *dotted: str) -> bool:
         """Whether any of these keys is set, or swept."""
-        return any(self.get(key) is not None or key in (self.keys.get("sweep") or {}) for key in dotted)
+        return any(self.get(key) is not None or key in self.swept for key in dotted)
+
+    @property
+    def swept(self) -> list[str]:
+        sweep = self.keys.get("sweep")
+        return list(sweep) if isinstance(sweep, dict) else []
 
     def get(self, dotted: str) -> Any:
         value: Any = self.keys

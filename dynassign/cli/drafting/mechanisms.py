@@ -24,7 +24,8 @@ def choose_settings(draft: Draft, data: Dataset, last: Cohort) -> None:
     if drifts(pool.costs, pool.sizes):
         stretch = max(_SHORTEST_STRETCH, min(_STRETCH, len(pool.costs) // 5))
         wanted["stretch"] = stretch, "The mix of items has changed over time, so `stretch` allows for more change."
-    entries = [{"name": entry} if isinstance(entry, str) else entry for entry in as_list(draft.keys["mechanisms"])]
+    given = as_list(draft.keys["mechanisms"])
+    entries: list[dict[str, object]] = [{"name": entry} if isinstance(entry, str) else entry for entry in given]
     for entry in entries:
         fields = getattr(MECHANISMS.get(str(entry.get("name")).strip().lower()), "model_fields", {})
         for setting, (value, reason) in wanted.items():
@@ -37,4 +38,4 @@ def choose_settings(draft: Draft, data: Dataset, last: Cohort) -> None:
 
 
 def _may_reuse_draws(draft: Draft, entry: dict[str, object]) -> bool:
-    return bool(entry.get("reuse_draws")) or any(key.endswith("reuse_draws") for key in draft.keys.get("sweep") or {})
+    return bool(entry.get("reuse_draws")) or any(key.endswith("reuse_draws") for key in draft.swept)

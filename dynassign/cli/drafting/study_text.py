@@ -41,7 +41,7 @@ def study_text(draft: Draft, path: str) -> str:
             continue
         lines += ["", *_comment(_SECTIONS.get(section, "")), *_comment(draft.reasons.get(section, ""))]
         if section == "mechanisms":
-            lines += _mechanisms(value, draft.reasons)
+            lines += _mechanisms(value or [], draft.reasons)
         elif section == "labels":
             lines += _labels(value or {})
         elif isinstance(value, dict) and value:
