@@ -142,4 +142,4 @@ def test_the_wheel_holds_both_packages_and_the_reports_template(tmp_path):
     subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT], check=True)
     names = zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist()
     assert {name.partition("/")[0] for name in names if "dist-info" not in name} == {"dynassign", "dynassign_flows"}
-    assert "dynassign/report/page.html" in names
+    assert "dynassign/report/templates/page.html" in names

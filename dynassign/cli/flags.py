@@ -7,13 +7,14 @@ from typing import Any
 from dynassign.cli.options import as_settings
 from dynassign.cli.terminal import say
 from dynassign.errors import InputError
+from dynassign.inputs.case_records import CaseRecordsError
 from dynassign.inputs.cohorts import SMALLEST_POOL
 from dynassign.inputs.dataset import Loader
-from dynassign.inputs.items import Items
+from dynassign.inputs.items import Items, read_items
 from dynassign.inputs.reader.formats import TABLE_ENDINGS
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.score_files import companion_keys
-from dynassign.inputs.study import Study
+from dynassign.inputs.study import ItemsFile, Study
 from dynassign.inputs.study_file import read_study
 
 _SEAT_RULE_WORDS = {"observed": "as many seats as it really received", "equal": "an equal share of the seats"}
@@ -52,6 +53,15 @@ class Flags:
             keys["items.chances"] = self.chances if self.chances == "random" else path(self.chances)
         keys |= {"capacity.per": self.per, "capacity.supply_ratio": self.supply_ratio, "mechanisms.*.draws": self.draws}
         return as_settings(keys)
+
+    def refuse_case_records(self, items: str, settings: list[str]) -> None:
+        """Case records need `score`, so their owner should not first be asked whether higher values are better."""
+        try:
+            source = read_study({"objective": "maximize", "items": {"path": items}}, [*self.settings(), *settings])
+            read_items(Reader(), source.validated(ItemsFile, source.keys["items"]), -1, None)
+        except InputError as error:
+            if isinstance(error, CaseRecordsError):
+                raise
 
     def build(self, items: str, settings: list[str]) -> dict[str, Any]:
         """The keys of a study of a table of items. Whatever has to be assumed is said on standard error."""

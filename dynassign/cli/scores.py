@@ -134,7 +134,12 @@ def generate(
     effect: Annotated[float, option("How much location matters. 0: not at all.", metavar="X")] = 1.0,
     steer: Annotated[float, option("How much placement follows the features. 0: a lottery.", metavar="X")] = 0.0,
 ) -> None:
-    """Write synthetic case records, to try `score` on."""
+    """Write synthetic case records, to try `score` on.
+
+    \b
+    Example:
+      dynassign generate people.csv --people 8000 --locations 5
+    """
     from dynassign.cli.terminal import say
     from dynassign.scoring.synthetic import generate_records
     from dynassign.storage.single_file import check_new, write_file

@@ -168,6 +168,8 @@ def run(
         if has_study:
             results = run_study(launcher, study, [*flag_values.settings(study), *(settings or [])], out, partition)
         else:
+            if not (maximize or minimize):
+                flag_values.refuse_case_records(study, settings or [])
             options.objective_of(maximize, minimize)  # Without a study, one of the two must be given.
             built = flag_values.build(study, settings or [])
             results = run_study(launcher, built, [], out, partition, study, explain=True)

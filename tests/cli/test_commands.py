@@ -100,7 +100,7 @@ def test_help_has_examples_and_loads_nothing_heavy():
     assert "dynassign run items.csv --maximize" in command("run", "--help").stdout
 
 
-@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"generate", "init"}))
+@pytest.mark.parametrize("name", sorted(COMMANDS))
 def test_each_commands_help_has_an_example_and_lists_every_flag_once(name):
     text = CliRunner().invoke(app, [name, "--help"]).output
     assert f"    dynassign {name}" in text

@@ -232,6 +232,7 @@ def test_the_printed_commands_lead_from_records_to_a_verdict_on_outcomes():
 
     command("generate", "people.csv", "--people", 3000, "--locations", 5, "--quarters", 5)
     first = command("init", "people.csv", status=2)
+    assert printed(command("run", "people.csv", "--engine", "inline", status=2), "score") == printed(first, "score")
     command(*printed(first, "score"), "--engine", "inline")
     command(*printed(command(*printed(first, "init")), "run"), "--engine", "inline")
     keys = read_study("study.yaml").keys

@@ -182,7 +182,7 @@ def test_the_predicted_gain_stands_beside_the_real_one(cohorts, real, remark, co
     assert f"of {calibrated['items']:,} cases. Another {sum(cohorts) - calibrated['items']:,} have" in answer.evidence
     assert "gain over the actual" not in answer.confidence
     assert answer.on_values.startswith("On the given values")
-    assert "Only real outcomes can show" in answer.on_values
+    assert "are predictions" in answer.on_values
     assert "resampled" not in answer.evidence
 
 

@@ -5,7 +5,6 @@ from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.study import as_list
 from dynassign.mechanisms.registry import MECHANISMS
-from dynassign.statistics.drift import drifts
 
 #: The default rule, one that can be published as prices, one that needs no solver, and the lottery.
 FIRST_MECHANISMS = ("min_risk", "potentials", "weighted_quantile", "random")
@@ -13,7 +12,7 @@ FIRST_MECHANISMS = ("min_risk", "potentials", "weighted_quantile", "random")
 _STRETCH, _SHORTEST_STRETCH = 100, 20
 
 
-def choose_settings(draft: Draft, data: Dataset, last: Cohort) -> None:
+def choose_settings(draft: Draft, data: Dataset, last: Cohort, was_scored: bool) -> None:
     """Add the settings that the user has left open. `last` is the cohort whose pool is tested for drift."""
     if not draft.has("mechanisms"):
         return
@@ -21,7 +20,7 @@ def choose_settings(draft: Draft, data: Dataset, last: Cohort) -> None:
     wanted: dict[str, tuple[object, str]] = {"draws": ("auto", "")}
     if data.items.sizes.max() > 1:
         wanted["fit"] = True, "Items take several seats, so `fit` plans only on seats that a whole item fits in."
-    if drifts(pool.costs, pool.sizes):
+    if data.pool_drifts(last.pool, was_scored):
         stretch = max(_SHORTEST_STRETCH, min(_STRETCH, len(pool.costs) // 5))
         wanted["stretch"] = stretch, "The mix of items has changed over time, so `stretch` allows for more change."
     given = as_list(draft.keys["mechanisms"])

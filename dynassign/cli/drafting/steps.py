@@ -59,7 +59,7 @@ def draft_study(file: str, settings: list[str], path: str, overwrite: bool) -> D
         raise InputError("\n".join([str(error), *_missing_flags(draft, overwrite_flag)])) from None
     if missing:
         raise InputError("\n  ".join(["No study was written. Give the command again, with more flags:", *missing]))
-    _finish(draft, path)
+    _finish(draft, path, was_scored=findings is not None)
     return draft
 
 
@@ -198,10 +198,10 @@ def _settle_unplaced_value(draft: Draft) -> list[str]:
     return []
 
 
-def _finish(draft: Draft, path: str) -> None:
+def _finish(draft: Draft, path: str, was_scored: bool) -> None:
     """Choose the mechanisms' settings, check the whole study as `run` would, and show what it will do."""
     study = draft.study()
-    choose_settings(draft, draft.loader.dataset(study), _cohorts(draft, study)[-1])
+    choose_settings(draft, draft.loader.dataset(study), _cohorts(draft, study)[-1], was_scored)
     plan = make_plan(draft.source())
     beside_the_study = replace(draft.source(), folder=files.folder_of(path))  # Where a user's own code is looked for.
     settings_of(plan.study, beside_the_study, Reader(), plan.scenarios[0].data.items.placed is not None)
