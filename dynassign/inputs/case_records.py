@@ -29,6 +29,9 @@ class CaseRecordsError(InputError):
     """The table holds case records, or may. The message gives the command that scores them."""
 
 
+_NAMES_A_CASE = re.compile(r"household|client|applicant|(.*[ _])?ref(erence)?\.?")
+
+
 @dataclass(frozen=True)
 class CaseRecords:
     """A table that seems to hold case records."""
@@ -98,7 +101,9 @@ def refusing_case_records(
         records = records or find_case_records(table, options, known)
         if records is None:
             raise
-        raise CaseRecordsError(f"{error}\nOr {table.name} may hold case records: {records.advice(path)}") from None
+        raise CaseRecordsError(
+            f"{table.name} may hold case records: {records.advice(path)}\nIf it is a table of values instead: {error}"
+        ) from None
     if records and records.named_plainly:
         outcome = records.columns["outcome"]
         set_aside = {*map(name_key, options.ignore), name_key(options.outcome_column or "")}
@@ -188,7 +193,7 @@ def _outcome_column(table: Table, free: list[int]) -> int | None:
 
 def _other_roles(table: Table, free: list[int], placed: int) -> dict[str, int]:
     """The columns of the cases' ids, arrivals, ties and sizes, as far as there are any."""
-    ids = [c for c in free if named_like_id(table.names[c]) or table.keys[c] in ("household", "client", "applicant")]
+    ids = [c for c in free if named_like_id(table.names[c]) or _NAMES_A_CASE.fullmatch(table.keys[c])]
     ids = [column for column in ids if "" not in table.labels(column)[1]]
     of_cases = [c for c in ids if not are_distinct(table, c) and _one_place_each(table, c, placed, 0.9)]
     of_cases = [column for column in of_cases if 20 * len(table.labels(column)[1]) > len(table)]

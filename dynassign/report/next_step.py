@@ -43,6 +43,8 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
     built_in = MECHANISMS.get(setting.mechanism)
     does = f" It {found.labels.say(built_in.in_plain_words)}." if built_in and built_in.in_plain_words else ""
     said = [f"Use the rule `{setting.mechanism}`.{does}"]
+    if found.leader("greedy").standing == "level":
+        said.append("First come, first served did about as well, and is simpler.")
     if verdict.gain < verdict.worth_having:
         said.append("The gain is small, so weigh it against the cost of a change.")
     if verdict.code == ON_GIVEN_VALUES:

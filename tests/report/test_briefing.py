@@ -116,3 +116,14 @@ def test_what_score_found_reaches_the_run_until_the_items_are_changed(tmp_path):
     pd.read_csv(tmp_path / "items.csv")[:-1].to_csv(tmp_path / "items.csv", index=False)
     changed = set(play(on_file).run["notice_codes"])
     assert changed & {"score_findings_not_used", "placement_not_a_lottery"} == {"score_findings_not_used"}
+
+
+def test_the_advice_says_when_the_simplest_rule_does_as_well():
+    def standing_and_advice(seats):
+        results = play(SMALL | {"replicates": 1, "cohorts": {"days": 14}, "capacity": seats})
+        return Findings(results).leader("greedy").standing, "is simpler" in answers(results)["next"].text
+
+    found = {standing_and_advice({"rule": "observed", "supply_ratio": ratio}) for ratio in (1, 2, 3, 4)}
+    assert ("behind", False) in found
+    assert ("level", True) in found
+    assert not found & {("level", False), ("behind", True), ("best", True)}

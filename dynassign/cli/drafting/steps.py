@@ -181,7 +181,7 @@ def _settle_unplaced_value(draft: Draft) -> list[str]:
     why = _why_unplaced_value_is_needed(draft, study.objective)
     if why is None:
         return []
-    limit = f"It may be no better than the worst in the table, {_worst_value(draft, study):g}."
+    limit = f"It must be {_worst_value(draft, study):g}, the worst value in the table, or worse."
     if not at_a_terminal():
         return [f"Add {_UNPLACED_FLAG}. {limit} {why}"]
 

@@ -64,7 +64,10 @@ KINDS: dict[str, NoticeKind] = {
         "`actual` takes more seats than the study gives, so it may do better than `optimal`, in"
     ),
     "actual_uses_forbidden_pairs": caution("`actual` places items where the study does not allow them, in"),
-    "actual_has_no_value": caution("`actual` placements that have no value count at unplaced_value, in"),
+    "actual_has_no_value": caution(
+        "Some items really went to an agent where their value is blank. They count at unplaced_value under `actual`, "
+        "which makes every gain over it look larger. Fill in those values. They are in"
+    ),
     "actual_leaves_items_unplaced": caution("Items with a blank placed_at count as unplaced under `actual`, in"),
     "bootstrap_moves_seats": note(
         "Under `order: bootstrap`, the items are resampled, so each agent's seats rise or fall with the number of "
