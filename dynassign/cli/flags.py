@@ -59,9 +59,10 @@ class Flags:
         try:
             source = read_study({"objective": "maximize", "items": {"path": items}}, [*self.settings(), *settings])
             read_items(Reader(), source.validated(ItemsFile, source.keys["items"]), -1, None)
-        except InputError as error:
-            if isinstance(error, CaseRecordsError):
-                raise
+        except CaseRecordsError:
+            raise
+        except InputError:
+            pass  # Any other fault is reported once the objective is known.
 
     def build(self, items: str, settings: list[str]) -> dict[str, Any]:
         """The keys of a study of a table of items. Whatever has to be assumed is said on standard error."""

@@ -17,10 +17,11 @@ from dynassign.cli.options import Format
 from dynassign.cli.voice import Voice
 from dynassign.errors import printable
 from dynassign.report import since_last_run, sweep_conclusions
-from dynassign.report.conclusions import headline
+from dynassign.report.briefing import headline
 from dynassign.report.findings import Findings
 from dynassign.report.formatting import decimals_for, duration, figures, readable
 from dynassign.report.sweep_findings import Sweep
+from dynassign.report.verdict import verdict_of
 from dynassign.results import Results
 from dynassign.run import ProgressListener
 from dynassign.tables.export import to_csv
@@ -152,7 +153,7 @@ def print_comparison(results: Results, form: Format) -> None:
         said = sweep_conclusions.answer_of(sweep)
         say("\n".join(["", said.headline, *said.cautions]))
     else:
-        say(f"\n{headline(found)}")
+        say(f"\n{headline(found, verdict_of(found))}")
     for caution in found.cautions:
         say(f"Caution: {caution}")
     for paragraph in since_last_run.words(found):

@@ -22,14 +22,12 @@ from dynassign.inputs.study import ItemsFile
 from dynassign.notices import Notices
 
 _MOST_PLACES = 1000
+_NAMES_A_CASE = re.compile(r"household|client|applicant|(.*[ _])?ref(erence)?\.?")
 _YES_OR_NO = {"0", "1", "yes", "no", "true", "false"}
 
 
 class CaseRecordsError(InputError):
     """The table holds case records, or may. The message gives the command that scores them."""
-
-
-_NAMES_A_CASE = re.compile(r"household|client|applicant|(.*[ _])?ref(erence)?\.?")
 
 
 @dataclass(frozen=True)

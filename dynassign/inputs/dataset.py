@@ -44,15 +44,16 @@ class Dataset:
         return self.history.then(self.items.pool(slice(rows.start, rows.stop)))
 
     def pool_drifts(self, rows: range, was_scored: bool) -> bool:
-        """Whether the mix of items changes within that pool.
+        """Whether the mix of items changes within the pool of these rows.
 
         `dynassign score` fits a new model for each quarter, which would pass for a change of the items. So of a table
         that it made, only the pool's last quarter is tested.
         """
-        pool = self.pool(rows)
         if was_scored and self.items.days is not None and len(rows):
             quarters = quarter_numbers(self.items.days[rows.start : rows.stop])
             pool = self.items.pool(slice(rows.start + int(np.argmax(quarters == quarters[-1])), rows.stop))
+        else:
+            pool = self.pool(rows)
         return drifts(pool.costs, pool.sizes)
 
 

@@ -234,7 +234,8 @@ class Capacity(File):
         return self
 
 
-Label = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+LONGEST_LABEL = 200
+Label = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=LONGEST_LABEL)]
 
 
 class LabelKeys(Keys):

@@ -19,12 +19,20 @@ class Amounts:
 
     def mean(self, value: float) -> str:
         """Such as `48.2%` or `31.5 minutes`."""
-        return f"{self.number(value)}%" if self.labels.in_percent else self._with_unit(self.number(value))
+        return self.short_mean(value) if self.labels.in_percent else self._with_unit(self.number(value))
+
+    def short_mean(self, value: float) -> str:
+        """Such as `48.2%` or `31.5`. Of the units, only the percent sign is short enough for a table or a chart."""
+        return self.number(value) + ("%" if self.labels.in_percent else "")
 
     def difference(self, value: float, sign: str = "") -> str:
         """Such as `2.1 points` or `0.4 minutes`. With the sign "+", a rise has one too."""
         number = self.number(value, sign)
         return f"{number} points" if self.labels.in_percent else self._with_unit(number)
+
+    def per_item(self, difference: float, sign: str = "") -> str:
+        """Such as `0.4 minutes per pupil` or `2.1 points`."""
+        return self.difference(difference, sign) + ("" if self.labels.in_percent else f" per {self.labels.item}")
 
     def total(self, value: float) -> str:
         """A sum over items. A sum of shares is a number of items."""

@@ -101,7 +101,7 @@ def _headline(found: Findings, verdict: Verdict, labels: Labels) -> str:
         if not math.isnan(verdict.needed):
             text += f" That takes about {roughly(verdict.needed)} {labels.items}, and we have {verdict.count:,}."
     else:
-        change = f"from {amounts.number(verdict.present)}{'%' if labels.in_percent else ''}"
+        change = f"from {amounts.short_mean(verdict.present)}"
         change += f" to {amounts.mean(verdict.present + found.better * verdict.gain)}"
         text = f"A new rule would have {verb.removesuffix('e')}ed {what} {change}: {_total(found, verdict, amounts)}."
         if verdict.code == CONFIRMED:
@@ -114,8 +114,7 @@ def _headline(found: Findings, verdict: Verdict, labels: Labels) -> str:
 
 
 def _amounts(verdict: Verdict, labels: Labels) -> Amounts:
-    claims_a_gain = verdict.code in (CONFIRMED, ON_GIVEN_VALUES)
-    return Amounts.to_show(labels, verdict.present, verdict.worth_having, verdict.gain if claims_a_gain else 0)
+    return Amounts.to_show(labels, verdict.present, verdict.worth_having, verdict.gain if verdict.claims_a_gain else 0)
 
 
 def _measure(found: Findings, verdict: Verdict, labels: Labels) -> str:
@@ -153,8 +152,8 @@ def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
             present=present,
         )
     new = amounts.mean(verdict.present + found.better * verdict.gain)
-    each = amounts.difference(found.better * verdict.gain, "+") + ("" if labels.in_percent else f" per {labels.item}")
-    if verdict.code in (CONFIRMED, ON_GIVEN_VALUES):
+    each = amounts.per_item(found.better * verdict.gain, "+")
+    if verdict.claims_a_gain:
         opening = "Yes." if verdict.code == CONFIRMED else "Yes, if the given values are right."
         said = f"{opening} {today} The new rule would make it {new} ({each}): {_total(found, verdict, amounts)}."
         if verdict.had_spare_seats:
@@ -165,7 +164,7 @@ def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
         opening = "No, not by enough to matter." if verdict.gain > 0 else "No."
     if verdict.setting.mechanism == verdict.baseline:
         return f"{opening} {today} No other rule did better here."
-    if verdict.obstacle in ("units", "unsupported", "chances"):
+    if verdict.estimate_would_mislead:
         return f"{opening} {today}"
     if verdict.obstacle == "too_little_data" and not verdict.high < 0:
         return f"{opening} {today} The best rule came out at {new} ({each}), but that difference could be chance."
@@ -210,7 +209,7 @@ def _how_sure(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
         worth += f" ({amounts.total(verdict.worth_having * verdict.count)} here)"
     is_share = math.isclose(verdict.worth_having, WORTH_HAVING * abs(verdict.present))
     said.append(f"{worth}, a twentieth of the present result." if is_share else f"{worth}.")
-    if verdict.code in (CONFIRMED, ON_GIVEN_VALUES) and verdict.gain < verdict.worth_having:
+    if verdict.claims_a_gain and verdict.gain < verdict.worth_having:
         said.append("This gain is smaller than that.")
     return " ".join(filter(None, said))
 

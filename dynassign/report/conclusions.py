@@ -6,9 +6,7 @@ import pandas as pd
 
 from dynassign.limits import SEATS
 from dynassign.report import real_outcomes, who_gains
-from dynassign.report.briefing import briefing_of
 from dynassign.report.findings import Findings
-from dynassign.report.formatting import per_item
 from dynassign.report.verdict import verdict_of
 from dynassign.statistics.real_gain import TOO_FEW
 from dynassign.statistics.verdict import CANNOT_TELL, NO_GAIN
@@ -42,10 +40,6 @@ def answer_of(found: Findings) -> Conclusions:
         confidence=confidence(found),
         remarks=" ".join(_remarks(found)),
     )
-
-
-def headline(found: Findings) -> str:
-    return briefing_of(found).headline
 
 
 def _on_the_values(found: Findings) -> str:
@@ -175,7 +169,7 @@ def forecast(found: Findings, row: pd.Series) -> str:
     """How `min_risk`'s forecast of its loss compares with the loss that it had."""
     foreseen = row.mean_expected_loss
     real = found.better * (found.mean_of("optimal") - row.mean_value)
-    said = f"min_risk expected to lose {per_item(found.amounts, foreseen)} against hindsight, and lost "
+    said = f"min_risk expected to lose {found.amounts.per_item(foreseen)} against hindsight, and lost "
     said += f"{found.amounts.difference(real)}."
     if max(real, foreseen) <= _FAR_OFF * min(real, foreseen) or round(real - foreseen, found.decimals) == 0:
         return said

@@ -21,16 +21,8 @@ def in_detail(labels: Labels, decimals: int) -> Amounts:
     return Amounts(labels, max(decimals, 2) if labels.in_percent else decimals)
 
 
-def per_item(amounts: Amounts, difference: float) -> str:
-    """Such as `0.4 minutes per pupil` or `2.1 points`."""
-    labels = amounts.labels
-    return amounts.difference(difference) + ("" if labels.in_percent else f" per {labels.item}")
-
-
 def mean_cells(values: pd.Series, amounts: Amounts) -> pd.Series:
-    """Means as text. Of the units, only the percent sign is short enough for a table."""
-    sign = "%" if amounts.labels.in_percent else ""
-    return pd.Series(["" if pd.isna(value) else amounts.number(value) + sign for value in values], values.index, str)
+    return pd.Series(["" if pd.isna(value) else amounts.short_mean(value) for value in values], values.index, str)
 
 
 def difference_cells(values: pd.Series, amounts: Amounts) -> pd.Series:

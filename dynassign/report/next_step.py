@@ -6,7 +6,7 @@ import shlex
 from dynassign.mechanisms.registry import MECHANISMS
 from dynassign.report.findings import Findings
 from dynassign.report.verdict import Verdict
-from dynassign.statistics.verdict import CONFIRMED, NO_GAIN, ON_GIVEN_VALUES
+from dynassign.statistics.verdict import NO_GAIN, ON_GIVEN_VALUES
 
 _NOT_YET = "No new rule is worth adopting yet."
 #: What would remove each obstacle, and the arguments to run the study with.
@@ -36,7 +36,7 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
     if verdict.code == NO_GAIN:
         text = "No new rule is worth adopting. Keep current practice, and look again if the mix of items changes:"
         return found.labels.say(text), f"dynassign run {study}"
-    if verdict.code not in (CONFIRMED, ON_GIVEN_VALUES):
+    if not verdict.claims_a_gain:
         cure, arguments = _CURES[str(verdict.obstacle)]
         return f"{_NOT_YET} {found.labels.say(cure)}", f"dynassign run {study} {arguments}".strip()
     setting = verdict.setting

@@ -6,7 +6,7 @@ import pandas as pd
 
 from dynassign.report.amounts import Amounts
 from dynassign.report.findings import Findings
-from dynassign.report.formatting import in_detail, per_item
+from dynassign.report.formatting import in_detail
 
 _OBSTACLES = {
     "units": "the outcomes and the values seem to be in different units",
@@ -24,7 +24,7 @@ def comparison(found: Findings) -> str:
     """The predicted gain beside the real one. Whether that is a gain worth having is for the headline to say."""
     row = found.real_gain()
     predicted = found.better * row.predicted_gain
-    gain = per_item(_amounts(found), predicted)
+    gain = _amounts(found).per_item(predicted)
     said = (
         f"For the {found.labels.items} with a known outcome, "
         f"the scores predict that {found.best.label} gains {gain} over the actual placement."

@@ -45,6 +45,15 @@ class Verdict:
     needed_if_as_predicted: float = math.nan
 
     @property
+    def claims_a_gain(self) -> bool:
+        return self.code in (CONFIRMED, ON_GIVEN_VALUES)
+
+    @property
+    def estimate_would_mislead(self) -> bool:
+        """Whether the outcomes cannot test the rule at all, so that its gain must not be shown."""
+        return self.obstacle in ("units", "unsupported", "chances")
+
+    @property
     def had_spare_seats(self) -> bool:
         """Whether the rule may have had seats that current practice did not use."""
         return self.baseline == "actual" and not (pd.notna(self.setting.spare_seats) and self.setting.spare_seats == 0)

@@ -15,8 +15,6 @@ _STATUS = {
     NO_GAIN: "not worth it",
     CANNOT_TELL: "cannot tell",
 }
-#: With these obstacles, the estimate itself cannot be trusted.
-_NO_ESTIMATE = ("units", "unsupported", "chances")
 _HEIGHT, _PRESENT_ROW, _NEW_ROW = 104, 42, 84  # In pixels from the top.
 _SHADE, _SHADE_TEXT = "#e3f2ec", "#17654b"
 
@@ -33,7 +31,7 @@ def verdict_figure(found: Findings, briefing: Briefing) -> Figure:
     x = mean_axis(found, "at") | {"scale": {"domain": sorted([worse_end, better_end]), "nice": False, "zero": False}}
 
     def dot(name: str, row: int, colour: str, filled: bool) -> list[Spec]:
-        text = amounts.number(at[name]) + ("%" if amounts.labels.in_percent else "")
+        text = amounts.short_mean(at[name])
         point = {"type": "point", "size": 130, "opacity": 1, "stroke": colour, "fill": colour if filled else "white"}
         label = {"type": "text", "fontSize": 13, "fontWeight": "bold", "color": colour}
         return [_layer(x, point | {"y": row}, at=at[name]), _layer(x, label | {"y": row - 16}, at=at[name], text=text)]
@@ -44,7 +42,7 @@ def verdict_figure(found: Findings, briefing: Briefing) -> Figure:
     if not missing:  # The line goes on below the new rule's figure.
         layers.append(_layer(x, guide | {"y": _NEW_ROW - 8, "y2": _HEIGHT}, at=at["present"]))
     layers += dot("present", _PRESENT_ROW, INK, filled=True)
-    colour = ACCENT if verdict.code in (CONFIRMED, ON_GIVEN_VALUES) else MUTED
+    colour = ACCENT if verdict.claims_a_gain else MUTED
     if "low" in at:
         bar = {"type": "rule", "color": colour, "strokeWidth": 3, "y": _NEW_ROW}
         layers.append(_layer(x, bar, at=at["low"], to=at["high"]))
@@ -61,7 +59,7 @@ def verdict_figure(found: Findings, briefing: Briefing) -> Figure:
 
 
 def _why_no_estimate(verdict: Verdict) -> str | None:
-    if verdict.obstacle in _NO_ESTIMATE or pd.isna(verdict.gain):
+    if verdict.estimate_would_mislead or pd.isna(verdict.gain):
         return "no estimate"
     return "none did better" if verdict.setting.mechanism == verdict.baseline else None
 

@@ -9,7 +9,7 @@ from dynassign.errors import listed
 from dynassign.report.chart_parts import data_of, difference_axis, interval_chart, kind_colours, mean_axis, row_axis
 from dynassign.report.figure import ACCENT, MUTED, PALETTE, Figure
 from dynassign.report.findings import Findings
-from dynassign.report.formatting import figures, mean_cells, per_item
+from dynassign.report.formatting import figures, mean_cells
 
 _MOST_ROWS, _MOST_DRAWN = 40, 12
 RIVALS = {"random": "by lot", "actual": "under the actual placement"}
@@ -31,7 +31,7 @@ def losers(found: Findings, rivals: Iterable[str] = RIVALS, label: str | None = 
                 if most < 0
                 else "it could be chance"
             )
-            by = per_item(found.amounts, abs(row[f"diff_from_{rival}"]))
+            by = found.amounts.per_item(abs(row[f"diff_from_{rival}"]))
             said.append(f"With {row.label}, the group {row.group!r} does worse than {RIVALS[rival]}, by {by}: {sure}.")
         said += [f"So do {len(worse) - 10:,} more groups; see the `by_group` table."] * (len(worse) > 10)
     return said
@@ -61,7 +61,7 @@ def _cost_of_floor(found: Findings, label: str, mechanism: str, params: dict, me
     cost, base = found.better * (twin.mean_value.iloc[0] - mean), twin.iloc[0]
     share = f" ({abs(cost) / base.mean_value:.1%})" if base.mean_value > 0 and pd.notna(base.share_of_optimum) else ""
     verb = "costs" if cost >= 0 else "gains"
-    return f"The floor of {label} {verb} {per_item(found.amounts, abs(cost))}{share} overall."
+    return f"The floor of {label} {verb} {found.amounts.per_item(abs(cost))}{share} overall."
 
 
 def group_table(found: Findings) -> pd.DataFrame | None:

@@ -8,7 +8,6 @@ from dynassign.errors import listed
 from dynassign.report.amounts import Amounts
 from dynassign.report.findings import Findings
 from dynassign.report.verdict import Verdict
-from dynassign.statistics.verdict import CONFIRMED, ON_GIVEN_VALUES
 from dynassign.tables.stored import matching
 
 
@@ -60,7 +59,7 @@ def _single_items(found: Findings, verdict: Verdict) -> str:
     change = found.better * (_values(found, verdict.setting) - _values(found, found.leader(verdict.baseline)))
     worse, better = float(np.mean(change < 0)), float(np.mean(change > 0))
     said = "If the given values are right, {worse} of items would get an agent that suits them less than now"
-    if verdict.code in (CONFIRMED, ON_GIVEN_VALUES):  # Otherwise this share would read as a gain.
+    if verdict.claims_a_gain:  # Otherwise this share would read as a gain.
         said += ", and {better} one that suits them more"
     return found.labels.say(f"{said}.", worse=_share(worse), better=_share(better))
 

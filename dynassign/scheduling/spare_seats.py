@@ -7,7 +7,7 @@ from dynassign.inputs.study import Capacity
 from dynassign.notices import Notices
 
 #: The ratio of seats to need from which the caution is given.
-_SEVERAL_TIMES = 3
+FAR_TOO_MANY = 3
 
 
 def note_spare_seats(capacity: Capacity, items: Items, cohorts: list[Cohort], notices: Notices) -> None:
@@ -20,7 +20,7 @@ def note_spare_seats(capacity: Capacity, items: Items, cohorts: list[Cohort], no
         return
     seats = sum(int(count) for cohort in cohorts for count in cohort.seats if count < limits.SEATS)
     need = sum(int(items.sizes[cohort.rows].sum()) for cohort in cohorts)
-    if seats < _SEVERAL_TIMES * need:
+    if seats < FAR_TOO_MANY * need:
         return
     code = "many_spare_seats" if items.placed is None else "gain_may_come_from_spare_seats"
     notices.record(code, ratio=seats / need, seats=seats, need=need)

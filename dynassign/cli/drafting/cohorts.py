@@ -15,6 +15,7 @@ from dynassign.inputs.items import Items
 from dynassign.inputs.seats_file import SeatsFile
 from dynassign.inputs.study import Cohorts
 from dynassign.notices import Notices
+from dynassign.scheduling.spare_seats import FAR_TOO_MANY
 from dynassign.seats.schedule import ALWAYS
 
 #: The ways to cut by dates, in order of preference: each one's name, key and value.
@@ -27,8 +28,6 @@ _PERIODS: list[tuple[str, str, Any]] = [
 ]
 #: A period that usually brings this many items leaves a mechanism something to plan for.
 _ENOUGH_ITEMS = 50
-#: Seats of this many times the need are not rescaled, so that the caution about spare seats is given.
-_FAR_TOO_MANY = 3
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ def choose_cohorts(draft: Draft, items: Items, seats: SeatsFile | None) -> None:
         return
     total = _total_seats(draft, seats)
     if not (total and _cut_to_fit(draft, items, total)):
-        _cut(draft, items)
+        _cut_into_several(draft, items)
     if items.days is not None and not draft.has("cohorts.every"):
         draft.choose("pool.within", "all")
 
@@ -82,7 +81,7 @@ def _periods(items: Items) -> list[_Period]:
     return found
 
 
-def _cut(draft: Draft, items: Items) -> None:
+def _cut_into_several(draft: Draft, items: Items) -> None:
     """The first period that gives several cohorts of some length, or else the nearest thing to that."""
     periods = _periods(items)
     several = [period for period in periods if period.playable > 1] or periods
@@ -123,7 +122,7 @@ def _cut_to_fit(draft: Draft, items: Items, total: int) -> bool:
         last = (len(items) - SMALLEST_POOL) // fitting if items.sizes.max() == 1 else 1
         _cut_by_count(draft, fitting, last, f", as many as the {total:,} seats hold")
         return True
-    if total < _FAR_TOO_MANY * need:
+    if total < FAR_TOO_MANY * need:  # Otherwise leave the seats as they are, so that `run` warns of them.
         reason = (
             f"Guessed: the {total:,} seats are for all the items together, which need {need:,}. "
             "So each cohort gets its share of them."

@@ -14,10 +14,8 @@ from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.score_files import companion_keys
 from dynassign.inputs.score_findings import ScoreFindings
-from dynassign.inputs.study import File, ItemsFile, Study
+from dynassign.inputs.study import LONGEST_LABEL, File, ItemsFile, Study
 from dynassign.notices import Notices
-
-_LONGEST_LABEL = 200
 
 
 def open_table(study: Study, reader: Reader) -> Table:
@@ -112,7 +110,7 @@ def _group_column(table: Table, texts: list[int]) -> int | None:
 def use_score_files(draft: Draft, findings: ScoreFindings | None) -> list[str]:
     """Name the outcomes and chances that `score` wrote, and take the values' label from it. Returns hints."""
     if findings:
-        draft.choose("labels.value", findings.outcome.replace("_", " ").strip()[:_LONGEST_LABEL] or "outcome")
+        draft.choose("labels.value", findings.outcome.replace("_", " ").strip()[:LONGEST_LABEL] or "outcome")
         if findings.shares:
             draft.choose("labels.unit", "percent")
     found = companion_keys(draft.get("items.path"))
