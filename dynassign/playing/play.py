@@ -16,6 +16,7 @@ from dynassign.mechanisms.protocol import UNPLACED, LossSummer, Placement
 from dynassign.mechanisms.references import Actual, Optimal
 from dynassign.playing.checks import BrokenRuleError
 from dynassign.playing.events import BatchArrived
+from dynassign.playing.hindsight import best_in_hindsight
 from dynassign.playing.state import CohortState, stream_of
 from dynassign.playing.units import Unit
 from dynassign.seats import queues
@@ -82,7 +83,7 @@ def play(
         cohort = replace(cohort, schedule=cohort.schedule.with_totals((cohort.schedule.totals + change).clip(0)))
         unit = replace(unit, cohort=cohort)
     if isinstance(unit.mechanism, Optimal):
-        placement = _hindsight(data, unit.mechanism, cohort, members)
+        placement = best_in_hindsight(data, unit.mechanism, cohort, members)
     elif isinstance(unit.mechanism, Actual):
         assert items.placed is not None
         placement = Placement(items.placed[rows])
@@ -107,22 +108,6 @@ def play(
         mean_wait=waited / placed.sum() if placed.any() and waited < np.inf else np.nan,
         open_gap=np.nan if placement.gap is None else placement.gap / len(rows),
     )
-
-
-def _hindsight(data: Dataset, optimal: Optimal, cohort: Cohort, members: Ints) -> Placement:
-    """Solved in the logged order, so that every shuffle of a cohort has the very same optimum."""
-    order = np.argsort(members, kind="stable")
-    rows, items = cohort.rows[members[order]], data.items
-    costs = np.where(np.isfinite(items.costs[rows]), items.judged[rows], np.inf)
-    schedule, sizes, parts = cohort.schedule, items.sizes[rows], []
-    quotas = items.quotas(schedule, rows)
-    for quota in np.unique(quotas) if schedule.groups else [0]:
-        own = np.flatnonzero(quotas == quota)
-        seats = schedule.largest[quota]
-        minimums = schedule.minimums[-1, quota]
-        parts.append((own, optimal.solve(costs[own], sizes[own], seats, cohort.rules.unplaced, minimums)))
-    found = Placement.joined(parts)
-    return replace(found, agents=found.agents[np.argsort(order)])
 
 
 def _step_ends(unit: Unit) -> list[int]:

@@ -1,4 +1,4 @@
-import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -15,16 +15,20 @@ def test_loaded_results_outlast_a_later_run_even_when_they_are_mapped(tmp_path, 
     assert_same_tables(mapped, play(SMALL))
 
 
+def sizes_of(results):
+    return tuple(len(getattr(results, name)) for name in TABLES)
+
+
 def test_a_reader_sees_one_whole_run_or_the_other(tmp_path):
     studies = [SMALL, SMALL | {"mechanisms": []}]
-    sizes = {
-        tuple(len(getattr(results, name)) for name in TABLES)
-        for results in (play(study, tmp_path) for study in studies)
-    }
-    writer = threading.Thread(target=lambda: [play(study, tmp_path) for study in studies * 8])
-    writer.start()
+    sizes = {sizes_of(play(study, tmp_path)) for study in studies}
+    assert len(sizes) == 2
     found = set()
-    while writer.is_alive():
-        results = load(tmp_path)
-        found.add(tuple(len(getattr(results, name)) for name in TABLES))
+    with ThreadPoolExecutor(1) as writer:
+        for study in studies * 8:
+            writing = writer.submit(play, study, tmp_path)
+            while not writing.done():
+                found.add(sizes_of(load(tmp_path)))
+            writing.result()
+            found.add(sizes_of(load(tmp_path)))  # A reader that kept meeting the writer may have seen only one run.
     assert found == sizes
