@@ -13,7 +13,9 @@ WORLDS = 4
 STRETCHES = [None, 50, 100, 300]
 
 
-def results(wander: float, seed: int, cohorts: int = 16, stretches: list = STRETCHES) -> pd.DataFrame:
+def results(
+    wander: float, seed: int, cohorts: int = 16, stretches: list = STRETCHES, **settings: object
+) -> pd.DataFrame:
     """Months of some 500 items, with just enough seats at four agents.
 
     The best agent has 45% of the seats, and only the first group, about 60% of the items, may use it. As with real
@@ -29,7 +31,7 @@ def results(wander: float, seed: int, cohorts: int = 16, stretches: list = STRET
         "items": {"path": "items", "id": "id", "arrival": "arrival"},
         "cohorts": {"every": "month"},
         "capacity": {"path": "seats", "supply_ratio": 1},
-        "mechanisms": [{"name": "min_risk", "draws": 50, "stretch": stretches}],
+        "mechanisms": [{"name": "min_risk", "draws": 50, "stretch": stretches} | settings],
     }
     months = np.unique(items.index.get_level_values("arrival").str[:7])
     study["cohorts"] |= {"quarters": sorted({str(pd.Period(month, "Q")) for month in months[-cohorts:]})}

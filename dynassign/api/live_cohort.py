@@ -142,7 +142,8 @@ class LiveCohort:
 
     def _read_batch(self, given: Any, tables: LiveTables) -> _Waiting:
         items = tables.read_items(given)
-        if self.state.placed and self.state.mechanism.keeps_state:  # What it has learnt is by the agents' numbers.
+        mechanism = self.state.mechanism
+        if self.state.placed and (mechanism.keeps_state or mechanism.keeps_prices):  # It knows the agents by number.
             items = _in_order(items, self.state.agents)
         pool = tables.pool(items, self.rules.half_life)
         if (self.schedule.groups or self.state.mechanism.holds_floors) and (

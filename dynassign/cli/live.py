@@ -139,6 +139,7 @@ def _check_needs_no_memory(setup: "LiveSetup") -> None:
         mechanism.label: getattr(mechanism, "is_object", False),
         "floor": mechanism.holds_floors,
         "balance": getattr(mechanism, "balance", 0),
+        "reuse_prices": mechanism.keeps_prices,
         "pool.grow": setup.rules.grow,
         "expected_fill": setup.rules.expected_fill != 1,
     }

@@ -1,7 +1,10 @@
 """What a study was understood to be, before it is played."""
 
+from collections.abc import Callable
+
 from dynassign import limits
 from dynassign.errors import listed
+from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.protocol import SimulatingMechanism
 from dynassign.playing.units import Unit
 from dynassign.report.formatting import duration
@@ -16,6 +19,8 @@ _MOST_AGENTS = 60
 _WARN_ABOVE_SECONDS = 60
 #: A run is timed if the mechanisms' formulas, which a slow machine may miss fivefold, give more seconds than this.
 _TIME_ABOVE_SECONDS = 8
+#: In a cohort of this many items, `reuse_prices` saves four fifths of the pricings.
+_REUSE_PRICES_FROM = 500
 
 
 def describe_inputs(scenario: Scenario) -> list[str]:
@@ -48,13 +53,24 @@ def long_wait_warning(load: Workload, workers: int | None) -> list[str]:
     if seconds * share <= _WARN_ABOVE_SECONDS:
         return []
     wait = f"about {duration(seconds * share)} here" if workers else f"roughly {duration(seconds)} of processor time"
-    if sum(series.seconds for _, series in load.to_play if _auto_draws_would_help(series.first)) > load.seconds / 2:
-        cure = "With --draws auto it takes a fraction of that, for nearly the same result."
+    cures = [cure for cure, helps in _QUICKER_SETTINGS.items() if _seconds_helped(load, helps) > load.seconds / 2]
+    if cures:
+        cure = f"With {' and '.join(cures)} it takes a fraction of that, for nearly the same result."
     elif workers:
         cure = "To shorten it, play fewer or shorter cohorts, replicates or settings, or use a cluster."
     else:
         cure = "The workers share it."
     return [f"This will take {wait}. {cure} If you stop it, the units that are finished are kept."]
+
+
+def _seconds_helped(load: Workload, helps: Callable[[Unit], bool]) -> float:
+    return sum(series.seconds for _, series in load.to_play if helps(series.first))
+
+
+def _reusing_prices_would_help(unit: Unit) -> bool:
+    mechanism = unit.mechanism
+    prices_each = isinstance(mechanism, MinRisk) and not (mechanism.reuse_prices or mechanism.reuse_draws)
+    return prices_each and len(unit.cohort.rows) >= _REUSE_PRICES_FROM
 
 
 def _auto_draws_would_help(unit: Unit) -> bool:
@@ -64,6 +80,12 @@ def _auto_draws_would_help(unit: Unit) -> bool:
         return False
     with_auto = mechanism.model_copy(update={"draws": "auto"})
     return mechanism.draws_for(to_come) > 3 * with_auto.draws_for(to_come)
+
+
+_QUICKER_SETTINGS = {
+    "--draws auto": _auto_draws_would_help,
+    "--set 'mechanisms.*.reuse_prices=true'": _reusing_prices_would_help,
+}
 
 
 def outline(plan: Plan) -> str:

@@ -62,6 +62,7 @@ _PHRASES_IN_FLAGS = {
 }
 _PHRASES_IN_KEYS = {
     "size with --size": "size in items.size",
+    "--set 'mechanisms.*.reuse_prices=true'": "`reuse_prices: true` in those mechanisms' settings",
     "With --draws auto": "With `draws: auto` in the study, or --draws auto,",
     "`stretch`, as in --set 'mechanisms.*.stretch=50'": "`stretch: 50` in those mechanisms' settings",
 }

@@ -1,13 +1,9 @@
 from dataclasses import replace
 from typing import ClassVar
 
-import numpy as np
-
-from dynassign.array_types import Floats
-from dynassign.mechanisms.min_risk import MinRisk, RankedChoices
+from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.protocol import Batch, Placement
 from dynassign.mechanisms.ranking import SCORE_TIE
-from dynassign.solver.losses import LossSums
 
 
 class ApproxMinRisk(MinRisk):
@@ -18,9 +14,7 @@ class ApproxMinRisk(MinRisk):
 
     name: ClassVar[str] = "approx_min_risk"
     in_plain_words: ClassVar[str] = "imagines the items to come, and picks the agent that is most often best"
+    vote_tie: ClassVar[float | None] = SCORE_TIE
 
     def place(self, batch: Batch) -> Placement:
         return replace(super().place(batch), expected_loss=None)
-
-    def _score(self, sums: LossSums, costs: Floats, penalty: Floats) -> RankedChoices:
-        return RankedChoices(sums, costs, np.where(penalty < np.inf, -sums.votes, np.inf), SCORE_TIE)

@@ -1,11 +1,13 @@
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from dynassign.array_types import Floats
+from dynassign.mechanisms.kept_prices import KeptPrices
 from dynassign.mechanisms.protocol import (
     AUTO_MOST,
     UNPLACED,
@@ -17,8 +19,20 @@ from dynassign.mechanisms.protocol import (
     UnitSize,
 )
 from dynassign.seats.ledger import Ledger
-from dynassign.solver.losses import LossProblem, LossSums
+from dynassign.solver.losses import LossProblem, LossSums, choice_costs
+from dynassign.solver.prices import SeatPrices
 from dynassign.solver.reuse import StandingDraws
+
+#: What `reuse_prices: true` stands for.
+_USUAL_SHARE = 0.05
+
+
+def _share_or_none(value: Any) -> float | None:
+    if value is None or isinstance(value, bool):
+        return _USUAL_SHARE if value else None
+    if not isinstance(value, int | float) or not 0 <= value <= 1:
+        raise ValueError("should be true, false, or a share between 0 and 1, such as 0.05")
+    return value or None
 
 
 @dataclass(frozen=True)
@@ -49,67 +63,118 @@ class MinRisk(SimulatingMechanism):
     name: ClassVar[str] = "min_risk"
     in_plain_words: ClassVar[str] = "keeps seats free for the items still to come that will need them most"
     optional: ClassVar[tuple[str, ...]] = ("balance", "reuse_draws")
+    #: For a rule that chooses by votes and not by loss: shares of the votes that are this close are equal.
+    vote_tie: ClassVar[float | None] = None
 
     draws: DrawCount = 1000
     balance: Annotated[Number, Field(ge=0)] = 0.0
     reuse_draws: bool = False
+    reuse_prices: Annotated[float | None, BeforeValidator(_share_or_none)] = None
     fit: bool | None = None
 
     _prices: Floats | None = None
     _standing: StandingDraws | None = None
 
+    @model_validator(mode="after")
+    def _reuses_one_thing(self) -> Self:
+        if self.reuse_draws and self.reuse_prices:
+            raise ValueError("has both reuse_draws and reuse_prices. Keep only reuse_prices, which is the quicker")
+        return self
+
     def place(self, batch: Batch) -> Placement:
         """Each item is judged given that those before it take their best choice."""
         rankings, agents = [], np.empty(len(batch.items), np.int64)
         ledger = batch.ledger.copy() if len(agents) > 1 else batch.ledger
+        kept = batch.kept_prices
+        prices_end = len(agents)  # The item at which `kept` has served its time.
         for item in range(len(agents)):
             if item:
                 ledger.take(agents[item - 1 : item], batch.items.sizes[item - 1 : item])
-            rankings.append(ranked := self._judge(batch, item, ledger))
+            if self.reuse_prices and not (kept and item < prices_end and kept.hold_for(ledger, batch.unplaced)):
+                kept = self.new_prices(batch, item, ledger)
+                prices_end = item + (kept.uses_left if kept else 0)
+            rankings.append(ranked := self._judge(batch, item, ledger, kept))
             agents[item] = UNPLACED if ranked.choice == len(ledger.totals) else ranked.choice
         return Placement(agents, np.array([one.sums.loss[one.choice] for one in rankings]), rankings=rankings)
 
-    def _judge(self, batch: Batch, item: int, ledger: Ledger) -> RankedChoices:
+    def new_prices(self, batch: Batch, item: int, ledger: Ledger) -> KeptPrices | None:
+        """Prices for this item of the batch and some that follow. None if they would serve this item alone."""
+        forecast = batch.forecast
+        count = forecast.to_come + len(batch.items) - item - 1
+        if forecast.pool_grows:  # A small pool soon changes, however many items are to come.
+            count = min(count, len(forecast.pool.costs))
+        uses = math.floor((self.reuse_prices or 0) * count)
+        if uses <= 1:
+            return None
+        problem = self._problem(batch, item, ledger, np.zeros(len(ledger.totals) + 1))
+        return KeptPrices(SeatPrices(forecast.pool, problem), uses, ledger.totals)
+
+    def place_at_prices(self, batch: Batch, prices: SeatPrices) -> Placement:
+        """What `place` gives where these prices serve every item and `balance` is off, in one compiled loop."""
+        items = batch.items
+        agents, losses = prices.place_in_turn(
+            items.costs, items.sizes, items.may_decline, batch.ledger.left, self.vote_tie
+        )
+        return Placement(agents, losses if self.vote_tie is None else None)
+
+    def _judge(self, batch: Batch, item: int, ledger: Ledger, kept: KeptPrices | None) -> RankedChoices:
         costs, items = batch.options(item, ledger), batch.items
         penalty = np.where(costs < np.inf, 0.0, np.inf)
         if self.balance:
             penalty[:-1] += self.balance * ledger.waits
-        prices = np.zeros(len(costs)) if self._prices is None else self._prices
-        draws = self.futures(batch)
-        problem = LossProblem(
-            items.costs[item:],
-            items.sizes[item:],
+        sums = None
+        if kept:
+            size = int(items.sizes[item])
+            sums = kept.prices.sums(choice_costs(items.costs[item], size, ledger.left, batch.unplaced), size, penalty)
+        sums = sums or self._solve_draws(batch, self._problem(batch, item, ledger, penalty))
+        self._prices = sums.prices
+        return self._score(sums, costs, penalty)
+
+    def _problem(self, batch: Batch, item: int, ledger: Ledger, penalty: Floats) -> LossProblem:
+        return LossProblem(
+            batch.items.costs[item:],
+            batch.items.sizes[item:],
             ledger.left,
             batch.unplaced,
-            draws,
+            self.futures(batch),
             penalty,
-            prices,
+            np.zeros(len(penalty)) if self._prices is None else self._prices,
             ledger.short,
             bool(self.fit),
         )
-        if self.reuse_draws:
-            self._standing = self._standing or StandingDraws(batch.forecast.pool, problem)
-            sums = self._standing.sums(problem)
-        else:
-            sums = batch.forecast.sums(batch.forecast.pool, problem)
-        self._prices = sums.prices
-        return self._score(sums, costs, penalty)
+
+    def _solve_draws(self, batch: Batch, problem: LossProblem) -> LossSums:
+        if not self.reuse_draws:
+            return batch.forecast.sums(batch.forecast.pool, problem)
+        self._standing = self._standing or StandingDraws(batch.forecast.pool, problem)
+        return self._standing.sums(problem)
 
     def draws_for(self, to_come: int) -> int:
         """Standing draws must also serve the last arrivals."""
         return AUTO_MOST if self.reuse_draws and self.draws == "auto" else super().draws_for(to_come)
 
     def _score(self, sums: LossSums, costs: Floats, penalty: Floats) -> RankedChoices:
-        return RankedChoices(sums, costs, sums.loss + penalty, sums.tolerance)
+        if self.vote_tie is None:
+            return RankedChoices(sums, costs, sums.loss + penalty, sums.tolerance)
+        return RankedChoices(sums, costs, np.where(penalty < np.inf, -sums.votes, np.inf), self.vote_tie)
 
     def seconds(self, shape: UnitSize) -> float:
         per_draw = 2.5e-8 * shape.agents * (2 if self.reuse_draws else 0.6 * shape.items**0.6)
         per_arrival = 2e-4 + 2e-9 * shape.pool * shape.agents + 4e-4 * shape.agents * self.holds_floors
-        return shape.items * (per_arrival + self.draws_for(shape.items // 2) * per_draw * (4 if shape.sized else 1))
+        draws = self.draws_for(shape.items // 2)
+        pricing = per_arrival + draws * per_draw * (4 if shape.sized else 1)
+        if not self.reuse_prices:
+            return shape.items * pricing
+        pricings = min(shape.items, (2 + math.log(max(self.reuse_prices * shape.items, 1))) / self.reuse_prices)
+        return pricings * pricing + shape.items * draws * shape.agents * 5e-9
+
+    @property
+    def keeps_prices(self) -> bool:
+        return self.reuse_prices is not None
 
     @property
     def splits_draws(self) -> bool:
-        return not (self.reuse_draws or self.floor)
+        return not (self.reuse_draws or self.reuse_prices or self.floor)
 
     @property
     def conflicts(self) -> dict[str, str]:

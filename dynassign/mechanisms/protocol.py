@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 
 from dynassign import limits
 from dynassign.array_types import Floats, Ints
+from dynassign.mechanisms.kept_prices import KeptPrices
 from dynassign.seats.ledger import Ledger
 from dynassign.solver.draws import Draws, Pool, key_of
 from dynassign.solver.losses import LossProblem, LossSums, sum_losses
@@ -74,6 +75,7 @@ class Forecast:
     stream: int  # Names the seed, the cohort and the replicate.
     sums: LossSummer = sum_losses  # May spread the draws over workers.
     given_draws: Draws | None = None
+    pool_grows: bool = False  # Whether the cohort's own items join the pool.
 
     def draws(self, count: int, stretch: int | None) -> Draws:
         """Simulated rests of the cohort. Every mechanism meets the same ones."""
@@ -94,6 +96,7 @@ class Batch:
     position: int = 0  # Items placed so far.
     agents: tuple[str, ...] = ()
     group: str | None = None  # Under quotas: the group of these items, which the seats and the forecast are for.
+    kept_prices: KeptPrices | None = None  # Those of `reuse_prices`, if they serve all these items.
 
     def options(self, item: int, ledger: Ledger) -> Floats:
         """The item's cost for each agent and then for being left out; inf for what the rules exclude."""
@@ -218,6 +221,11 @@ class Mechanism(BaseModel):
     @property
     def holds_floors(self) -> bool:
         """Whether it is shown the values weighed by `floors`."""
+        return False
+
+    @property
+    def keeps_prices(self) -> bool:
+        """Whether it is a `min_risk` that uses the same seat prices for many items."""
         return False
 
     @property

@@ -54,11 +54,12 @@ class Floors:
 
     def weigh(self, items: Arrivals, pool: Pool, unplaced: float | None) -> tuple[Arrivals, Pool]:
         """The items and the pool as a mechanism should see them."""
-        assert items.groups is not None and pool.groups is not None
-        return (
-            replace(items, costs=self._weighed(items.costs, items.groups, unplaced)),
-            replace(pool, costs=self._weighed(pool.costs, pool.groups, unplaced)),
-        )
+        assert pool.groups is not None
+        return self.weigh_items(items, unplaced), replace(pool, costs=self._weighed(pool.costs, pool.groups, unplaced))
+
+    def weigh_items(self, items: Arrivals, unplaced: float | None) -> Arrivals:
+        assert items.groups is not None
+        return replace(items, costs=self._weighed(items.costs, items.groups, unplaced))
 
     def _weighed(self, costs: Floats, groups: np.ndarray, unplaced: float | None) -> Floats:
         """Stretched about the cost of being left out, which thus stays one number for all."""

@@ -26,6 +26,7 @@ from dynassign.storage.units import PlayedUnit
 
 #: Draws shorten and agents fill, so the work left falls with about this power of the items left: from 1.1 to 2.2.
 _EASING = 1.6
+_LONG_COHORT = 10_000
 
 
 class _Withheld:
@@ -110,17 +111,23 @@ def play(
     )
 
 
-def _step_ends(unit: Unit) -> list[int]:
+def _step_ends(unit: Unit) -> Ints:
     """Where each step ends. A mechanism that ignores batches gets as many items at once as cannot matter to it."""
     mechanism, cohort = unit.mechanism, unit.cohort
     count = len(cohort.rows)
     if unit.visible.batches:
-        return list(cohort.batch_ends.tolist())
+        return cohort.batch_ends
     if mechanism.stepwise or (mechanism.needs_pool and cohort.rules.grow) or not cohort.schedule.has_only_totals:
-        return list(range(1, count + 1))
+        return np.arange(1, count + 1)
     if cohort.rules.horizon != "known":  # The first item goes alone, or the cohort's length would be given away.
-        return sorted({1, count})
-    return [count]
+        return np.array([1, count])
+    return np.array([count])
+
+
+def _without_copying(rows: Ints) -> Ints | slice:
+    """A slice in place of rows that follow each other. That spares a long cohort a copy of its costs."""
+    is_run = len(rows) > _LONG_COHORT and (np.diff(rows) == 1).all()
+    return slice(int(rows[0]), int(rows[-1]) + 1) if is_run else rows
 
 
 def _online(
@@ -129,7 +136,7 @@ def _online(
     cohort = unit.cohort
     rules = unit.cohort.rules
     count = len(rows)
-    items = data.items.arrivals(rules.may_decline, rows)
+    items = data.items.arrivals(rules.may_decline, _without_copying(rows))
     items = items if cohort.schedule.has_only_totals else replace(items, times=np.arange(count))
     pool = whole_pool(data, cohort, unit.replicate) if unit.visible.pool else _NO_POOL
     if (items.groups is not None or data.history.groups is not None) and not unit.visible.groups:
@@ -137,17 +144,25 @@ def _online(
         pool = replace(pool, groups=None) if unit.visible.pool else pool
     stream = stream_of(rules.seed, cohort.name, unit.replicate) if unit.visible.stream else _NO_STREAM
     # A backtest has the whole pool already. To show more and more of it is quicker than to let the state grow one.
-    own_rules = replace(rules, grow=False) if rules.grow else rules
-    state = CohortState(unit.mechanism, cohort.schedule, own_rules, data.items.agents, stream, sums)
+    state = CohortState(
+        unit.mechanism, cohort.schedule, rules, data.items.agents, stream, sums, is_given_grown_pool=True
+    )
+    easing = 1 if unit.mechanism.keeps_prices else _EASING
+    ends = _step_ends(unit)
     start = 0
     agents = np.empty(count, np.int64)
     losses = np.full(count, np.nan)
     gaps = []
-    for stop in _step_ends(unit):
+    while start < count:
+        first_end, beyond_reach = ends.searchsorted([start, start + state.reach_of_prices()], "right").tolist()
+        stop = int(ends[max(first_end, beyond_reach - 1)])
         past = pool.head(len(pool.costs) - count + start) if rules.grow and unit.visible.pool else pool
         to_come = count - stop if rules.horizon == "known" else None
         try:
-            step = state.follow(BatchArrived(items[start:stop], state.agents, past, to_come, rules.unplaced))
+            if beyond_reach > first_end:
+                step = state.follow_at_prices(items[start:stop])
+            else:
+                step = state.follow(BatchArrived(items[start:stop], state.agents, past, to_come, rules.unplaced))
         except BrokenRuleError as error:
             item = data.items.ids[int(rows[error.position])].as_py()
             raise RunError(f"it {error}, for the item {item!r}") from None
@@ -156,6 +171,6 @@ def _online(
         if step.gap is not None:
             gaps.append(step.gap)
         if on_step:
-            on_step((1 - start / count) ** _EASING - (1 - stop / count) ** _EASING)
+            on_step((1 - start / count) ** easing - (1 - stop / count) ** easing)
         start = stop
     return Placement(agents, losses, sum(gaps) if gaps else None)

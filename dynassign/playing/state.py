@@ -9,6 +9,8 @@ import numpy as np
 
 from dynassign.array_types import Ints
 from dynassign.inputs.rules import Rules
+from dynassign.mechanisms.kept_prices import KeptPrices
+from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.protocol import Arrivals, Batch, Forecast, LossSummer, Mechanism, Placement
 from dynassign.playing.checks import check_choices
 from dynassign.playing.events import BatchArrived, Event, ItemPlaced, SeatsRevised
@@ -41,6 +43,7 @@ class CohortState:
         agents: list[str],
         stream: int,
         sums: LossSummer = sum_losses,
+        is_given_grown_pool: bool = False,
     ) -> None:
         self.agents = tuple(agents)
         self.ledger = Ledger(schedule)
@@ -54,7 +57,10 @@ class CohortState:
         # Groups that share no seats cannot give way to each other.
         self._floors = Floors() if mechanism.holds_floors and not schedule.groups else None
         self._sums = sum_losses if schedule.groups or self._floors else sums  # Workers know only the plain pool.
+        self._grows_pool = rules.grow and not is_given_grown_pool
         self._own_items = Pool.of(np.empty((0, len(agents))))  # Those placed so far, if the pool grows.
+        self._kept_prices: dict[int, KeptPrices] = {}  # By quota. It is replaced, never changed in place.
+        self._priced_length: int | None = None  # The length that the cohort was said to have when they were made.
         self._batch: BatchArrived
         self._pool: Pool
 
@@ -87,6 +93,30 @@ class CohortState:
         self._begin(batch)
         return self._place_as_advised(batch.items, batch.to_come)
 
+    def reach_of_prices(self) -> int:
+        """How many more arrivals `follow_at_prices` can take. Their batches make no difference to them."""
+        kept, mechanism = self._kept_prices.get(0), self.mechanism
+        if kept is None or not isinstance(mechanism, MinRisk) or mechanism.balance or self._schedule.groups:
+            return 0
+        unplaced = self._batch.unplaced
+        may_lack_room = unplaced is None and kept.prices.pool.extent[2]
+        if may_lack_room or self.ledger.short is not None or not kept.hold_for(self.ledger, unplaced):
+            return 0
+        return int(min(kept.uses_left, self.ledger.next_revision - self.placed))
+
+    def follow_at_prices(self, items: Arrivals) -> Placement:
+        """Like `follow` for each batch of these items, and much quicker. Their times must be their positions."""
+        kept, mechanism = self._kept_prices[0], self.mechanism
+        assert isinstance(mechanism, MinRisk)
+        weighed = self._floors.weigh_items(items, self._batch.unplaced) if self._floors else items
+        shown = self._show(weighed, self.ledger, kept.prices.pool, 0, 0)
+        placement = mechanism.place_at_prices(shown, kept.prices)
+        check_choices(shown, placement.agents)
+        self._take_seats(items, placement.agents)
+        self.placed += len(items)
+        self._kept_prices = {0: kept.after(len(items))}
+        return placement
+
     def apply(self, event: Event) -> None:
         match event:
             case BatchArrived():
@@ -110,17 +140,56 @@ class CohortState:
             order = [self.agents.index(name) for name in batch.agents]
             self.ledger.reorder(order)
             self._own_items = replace(self._own_items, costs=self._own_items.costs.take(order, axis=1))
-            self.agents = batch.agents
+            self.agents, self._kept_prices = batch.agents, {}
         items = batch.items
         if items.times is not None:
             self.ledger.revise(int(items.times[0]))
         for revision in batch.revisions:
             self._set_left(revision)
         self._batch = batch
-        self._pool = batch.pool.then(self._own_items) if self._rules.grow else batch.pool
-        if self._floors:
+        self._pool = batch.pool.then(self._own_items) if self._grows_pool else batch.pool
+        unpriced = self._use_kept_prices(batch) if self.mechanism.keeps_prices else []
+        # Kept prices were made for the floors' present weights, so those stand for as long as they do.
+        if self._floors and not self._kept_prices:
             count = len(items) + self._count_to_come(items, self._pool, batch.to_come)
             self._floors.update(self.placed, self._pool, self.ledger.totals, self.ledger.left, count, batch.unplaced)
+        for quota in unpriced:
+            self._keep_new_prices(batch, quota)
+
+    def _use_kept_prices(self, batch: BatchArrived) -> list[int]:
+        """Count the batch against the kept prices. Drops those that cannot serve it, and returns their quotas."""
+        length = self._length(batch.items, batch.to_come)
+        kept = dict(self._kept_prices) if length == self._priced_length else {}
+        counts = np.bincount(self._schedule.quotas(batch.items.groups, len(batch.items)))
+        unpriced = []
+        for quota in np.flatnonzero(counts).tolist():
+            self.ledger.quota, count = quota, int(counts[quota])
+            old = kept.pop(quota, None)
+            if old and old.uses_left >= count and old.hold_for(self.ledger, batch.unplaced):
+                kept[quota] = old.after(count)
+            else:
+                unpriced.append(quota)
+        self._kept_prices, self._priced_length = kept, length
+        return unpriced
+
+    def _keep_new_prices(self, batch: BatchArrived, quota: int) -> None:
+        """Prices are kept only if they serve the whole batch, so that its order of placement cannot change them."""
+        items, pool = batch.items, self._pool
+        if self._floors:
+            items, pool = self._floors.weigh(items, pool, batch.unplaced)
+        self.ledger.quota = quota
+        expected = expected_by_quota(self._schedule, self.ledger, items, pool, batch.to_come, self._rules)
+        own = items[np.flatnonzero(self._schedule.quotas(items.groups, len(items)) == quota)]
+        shown = self._show(own, self.ledger, expected.pool, expected.likely, 0)
+        mechanism = self._mechanism_for(shown)
+        assert isinstance(mechanism, MinRisk)
+        new = mechanism.new_prices(shown, 0, self.ledger)
+        if new and new.uses_left >= len(own):
+            self._kept_prices = self._kept_prices | {quota: new.after(len(own))}
+
+    def _length(self, items: Arrivals, to_come: int | None) -> int | None:
+        """The length of the whole cohort, if that is known."""
+        return None if to_come is None else self.placed + len(items) + to_come
 
     def _set_left(self, revision: SeatsRevised) -> None:
         self.ledger.set_left(revision.quota, self.agents.index(revision.agent), revision.seats, revision.short)
@@ -128,7 +197,10 @@ class CohortState:
     def _place_as_advised(self, items: Arrivals, to_come: int | None, observe: bool = True) -> Placement:
         parts = []
         ledger = self.ledger.copy() if len(items) > 1 and not self._batches_stay_whole else self.ledger
+        kept_prices = self._kept_prices if self._length(items, to_come) == self._priced_length else {}
         for rows, shown in self._split_batch(items, to_come, ledger):
+            if kept_prices:
+                shown = replace(shown, kept_prices=kept_prices.get(shown.ledger.quota))
             mechanism = self._mechanism_for(shown)
             advice = mechanism.place(shown)
             check_choices(shown, advice.agents)
@@ -150,7 +222,7 @@ class CohortState:
                 self._move_ledger_to(item, self.ledger)
                 self._take_seats(item, agents[row : row + 1])
         self.placed += len(items)
-        if self._rules.grow:
+        if self._grows_pool:
             self._own_items = self._own_items.then(Pool(items.costs, items.sizes, groups=items.groups))
             if not self.mechanism.uses_batches:  # Otherwise a batch's items join the pool only after the batch.
                 self._pool = self._batch.pool.then(self._own_items)
@@ -207,7 +279,7 @@ class CohortState:
             waiting = waiting[~np.isin(waiting, rows)]
 
     def _show(self, items: Arrivals, ledger: Ledger, pool: Pool, to_come: int, first_row: int) -> Batch:
-        forecast = Forecast(pool, to_come, self._stream, self._sums)
+        forecast = Forecast(pool, to_come, self._stream, self._sums, pool_grows=self._rules.grow)
         group = self._schedule.groups[ledger.quota] if self._schedule.groups else None
         return Batch(items, ledger, forecast, self._batch.unplaced, self.placed + first_row, self.agents, group)
 

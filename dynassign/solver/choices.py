@@ -84,17 +84,25 @@ def add_losses(state: Transport, choices: Choices, sums: Floats) -> None:
     floor = FORBIDDEN
     for agent in range(state.agents):
         floor = min(floor, choices.chain[agent] if choices.item[agent] < np.inf else FORBIDDEN)
-    least = favourite = np.inf
     for agent in range(state.agents):
         chain = choices.chain[agent]
         loss[agent] = choices.item[agent] + (chain - floor) * step if chain < FORBIDDEN else np.inf
+    add_draw(loss, choices.penalty, choices.tolerance, sums)
+
+
+@inner
+def add_draw(loss: Floats, penalty: Floats, tolerance: float, sums: Floats) -> bool:
+    """Add one draw's losses, given up to a constant, and its vote to `sums`. Returns whether any loss is finite."""
+    least = favourite = np.inf
+    for agent in range(len(loss)):
         least = min(least, loss[agent])
-        favourite = min(favourite, loss[agent] + choices.penalty[agent])
-    limit = favourite + choices.tolerance if favourite < np.inf else -np.inf
+        favourite = min(favourite, loss[agent] + penalty[agent])
+    limit = favourite + tolerance if favourite < np.inf else -np.inf
     winners = 0
-    for agent in range(state.agents):
-        winners += loss[agent] + choices.penalty[agent] <= limit
-    for agent in range(state.agents):
+    for agent in range(len(loss)):
+        winners += loss[agent] + penalty[agent] <= limit
+    for agent in range(len(loss)):
         sums[LOSS, agent] += loss[agent] - least
         sums[SQUARE, agent] += (loss[agent] - least) ** 2
-        sums[VOTE, agent] += 1 / winners if loss[agent] + choices.penalty[agent] <= limit else 0.0
+        sums[VOTE, agent] += 1 / winners if loss[agent] + penalty[agent] <= limit else 0.0
+    return least < np.inf

@@ -44,11 +44,13 @@ class LossProblem:
     prices: Floats  # (k + 1,), a guess that only saves time.
     short: Ints | None = None  # The seats that each agent lacks of its minimum, if any does.
     fit: bool = False  # Whether a drawn item is kept out of agents that have too few seats for the whole of it.
+    #: Whether the answer is to serve other items too. Each draw is then kept apart, and leaving out always priced.
+    for_any_item: bool = False
 
     @property
     def block_size(self) -> int:
         """The draws in a block. It depends on their count alone, so any split among workers gives the same bits."""
-        return max(8, math.ceil(self.draws.count / _MOST_BLOCKS))
+        return 1 if self.for_any_item else max(8, math.ceil(self.draws.count / _MOST_BLOCKS))
 
     @property
     def blocks(self) -> range:
@@ -106,7 +108,7 @@ def sum_losses(pool: Pool, problem: LossProblem, blocks: range | None = None) ->
     size, unplaced = int(problem.sizes[0]), problem.unplaced
     demand = problem.draws.length + len(problem.costs)
     all_fit = not forbids and max(sizes.max(initial=1), size) == 1 and problem.seats.clip(max=demand).sum() >= demand
-    if unplaced is not None and all_fit and unplaced >= high:
+    if unplaced is not None and all_fit and unplaced >= high and not problem.for_any_item:
         unplaced = None  # Leaving an item out could never help, and the draws are smaller without it.
 
     agents = np.flatnonzero(problem.seats > 0)

@@ -17,7 +17,7 @@ from dynassign.playing.state import CohortState, stream_of
 from tests.playing.test_seat_rules import AGENTS, RULES, world
 from tests.studies import play
 
-SEEDS = range(*map(int, os.environ.get("DYNASSIGN_SEEDS", "0:26").split(":")))
+SEEDS = range(*map(int, os.environ.get("DYNASSIGN_SEEDS", "0:28").split(":")))
 
 
 class Learner:
@@ -45,6 +45,7 @@ def counts_its_calls(arrival):
 
 
 MECHANISMS = [*RULES, "greedy", {"name": "min_risk", "draws": 4, "fit": True}, Learner(), counts_its_calls]
+MECHANISMS += [{"name": "min_risk", "draws": 4, "reuse_prices": 0.8}]
 
 
 class Cohort:

@@ -122,6 +122,13 @@ def test_cohorts_suit_the_dates_and_the_seats(count, days, seats, cohorts, ratio
     assert (keys["cohorts"], keys["capacity"].get("supply_ratio")) == (cohorts, ratio)
 
 
+def test_a_long_cohort_reuses_prices_and_has_no_rule_that_cannot():
+    write_items(4200)
+    chosen = init("--maximize")["mechanisms"]
+    assert chosen[0]["reuse_prices"] is True
+    assert "potentials" not in str(chosen)
+
+
 def test_stretch_comes_only_with_drift():
     write_items(800)
     assert init("--maximize")["mechanisms"][0] == {"name": "min_risk", "draws": "auto"}

@@ -38,6 +38,15 @@ def test_auto_is_no_cure_for_a_run_that_has_it(workers):
     assert ("processor time" in said) == (workers is None)
 
 
+@pytest.mark.parametrize(("setting", "is_named"), [({}, True), ({"reuse_prices": True}, False)])
+def test_reuse_prices_is_the_cure_for_a_long_cohort(setting, is_named):
+    items = {"synthetic": {"quarters": 2, "items_per_quarter": 3000}}
+    keys = LONG | {"items": items, "cohorts": {"every": "quarter"}, "replicates": 5000}
+    keys["mechanisms"] = [{"name": "min_risk", "draws": "auto"} | setting]
+    [said] = long_wait_warning(Workload.of(plan(keys)), None)
+    assert ("reuse_prices" in said) == is_named
+
+
 def test_one_unit_that_is_not_split_gains_nothing_from_more_workers():
     one = LONG | {"replicates": 1, "items": {"synthetic": {"quarters": 1}}, "cohorts": {"days": 14, "last": 1}}
     standing = one | {"mechanisms": [{"name": "min_risk", "draws": 100_000, "reuse_draws": True}]}

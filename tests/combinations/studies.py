@@ -32,6 +32,12 @@ _MECHANISMS = [
     "potentials",
     "mirror_descent",
 ]
+#: The cohorts are short, so only a large share makes prices serve several items.
+_REUSING_PRICES = [
+    {"name": "min_risk", "draws": 3, "reuse_prices": 0.7},
+    {"name": "min_risk", "draws": 3, "reuse_prices": 1, "floor": "random", "fit": True},
+    {"name": "approx_min_risk", "draws": 3, "reuse_prices": 0.5, "stretch": 6},
+]
 _FIRST_DAY, _DAYS = datetime.date(2024, 4, 1), 91  # One quarter.
 
 
@@ -130,5 +136,8 @@ def _keys(rng, mix, seed):
         "horizon": mix["horizon"],
         "order": mix["order"],
         "pool": {"grow": mix["grow"]},
-        "mechanisms": [_MECHANISMS[place] for place in sorted(rng.choice(len(_MECHANISMS), 2, replace=False))],
+        "mechanisms": [
+            *(_MECHANISMS[place] for place in sorted(rng.choice(len(_MECHANISMS), 2, replace=False))),
+            _REUSING_PRICES[seed % len(_REUSING_PRICES)],
+        ],
     }

@@ -38,7 +38,7 @@ def dearest(arrival):
     return np.argmax(np.where(arrival.costs < np.inf, arrival.costs, -np.inf))
 
 
-def world(seed):
+def world(seed, count=COUNT):
     rng = np.random.default_rng(seed)
     mix = {key: values[rng.integers(len(values))] for key, values in OPTIONS.items()}
 
@@ -47,10 +47,11 @@ def world(seed):
         about = {"people": rng.integers(1, mix["largest"] + 1, count), "origin": rng.choice(["x", "y"], count)}
         return table(oracle.hard_costs(rng, count, 3, mix["forbidden"]), kin=ties, **about)
 
-    tables = {"items": items(COUNT).assign(day=pd.date_range("2020-01-01", periods=COUNT).astype(str))}
+    tables = {"items": items(count).assign(day=pd.date_range("2020-01-01", periods=count).astype(str))}
     rows = itertools.product(["", REVISED][: 1 + mix["revised"]], ["x", "y"] if mix["quotas"] else [""], AGENTS)
     seats = pd.DataFrame(rows, columns=["since", "origin", "agent"])
-    seats["seats"] = rng.integers(0, (4 if mix["quotas"] else 6) * (1 + mix["largest"]) // 2, len(seats))
+    most_seats = (4 if mix["quotas"] else 6) * (1 + mix["largest"]) // 2 * count // COUNT
+    seats["seats"] = rng.integers(0, most_seats, len(seats))
     seats["least"] = rng.binomial(seats.seats, 0.4 * mix["minimums"])
     capacity = {"minimum": "least", "from": "since"} | ({"group": "origin"} if mix["quotas"] else {})
     columns = {"size": "people", "tied_to": "kin", "group": "origin", "arrival": "day"}

@@ -201,7 +201,7 @@ def _settle_unplaced_value(draft: Draft) -> list[str]:
 def _finish(draft: Draft, path: str, was_scored: bool) -> None:
     """Choose the mechanisms' settings, check the whole study as `run` would, and show what it will do."""
     study = draft.study()
-    choose_settings(draft, draft.loader.dataset(study), _cohorts(draft, study)[-1], was_scored)
+    choose_settings(draft, draft.loader.dataset(study), _cohorts(draft, study), was_scored)
     plan = make_plan(draft.source())
     beside_the_study = replace(draft.source(), folder=files.folder_of(path))  # Where a user's own code is looked for.
     settings_of(plan.study, beside_the_study, Reader(), plan.scenarios[0].data.items.placed is not None)
