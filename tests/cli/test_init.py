@@ -123,7 +123,7 @@ def test_cohorts_suit_the_dates_and_the_seats(count, days, seats, cohorts, ratio
 
 
 def test_a_long_cohort_reuses_prices_and_has_no_rule_that_cannot():
-    write_items(4200)
+    write_items(8400)
     chosen = init("--maximize")["mechanisms"]
     assert chosen[0]["reuse_prices"] is True
     assert "potentials" not in str(chosen)
