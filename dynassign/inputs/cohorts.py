@@ -14,13 +14,16 @@ from dynassign.inputs.capacity import cohort_seats, needs
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.items import Items
 from dynassign.inputs.period_seats import PeriodSeats
+from dynassign.inputs.row_views import rows_of
 from dynassign.inputs.rules import Rules, rules_of
 from dynassign.inputs.seats_file import SeatsFile
 from dynassign.inputs.study import Study
 from dynassign.notices import Notices
 from dynassign.seats.schedule import SeatSchedule, by_agent
+from dynassign.solver.draws import Pool
 
 SMALLEST_POOL = 20
+_ROWS_AT_ONCE = 4096
 #: The notices that explain why a study has no cohort left.
 _REASONS_FOR_NO_COHORT = ("cohort_pool_too_small", "cohort_empty", "cohort_ends_too_late", "tied_items_left_out")
 
@@ -150,16 +153,15 @@ def _is_constrained(items: Items, cohort: Cohort) -> bool:
     resamples_groups = bool(cohort.schedule.groups) and cohort.rules.order == "bootstrap"
     if is_revised or resamples_groups:
         return True
-    return bool(items.sizes[cohort.rows].max() > 1 or np.isinf(items.costs[cohort.rows]).any())
+    return bool(items.sizes[cohort.rows].max() > 1 or rows_of(items.costs, cohort.rows).max() == np.inf)
 
 
 def _item_could_find_no_seat(data: Dataset, cohort: Cohort) -> bool:
     """Whether other items, real or drawn, could take so many seats that an item fits at none of its agents."""
     schedule = cohort.schedule
     rules = cohort.rules
-    both = data.pool(cohort.pool).then(data.items.pool(cohort.rows))
-    costs = both.costs
-    sizes = both.sizes
+    parts = [data.pool(cohort.pool), data.items.pool(cohort.rows)]
+    largest_size = max(part.sizes.max(initial=1) for part in parts)
     quotas = data.items.quotas(cohort.schedule, cohort.rows)
     for quota in np.unique(quotas):
         count = len(cohort.rows) if rules.order == "bootstrap" else (quotas == quota).sum()
@@ -168,12 +170,20 @@ def _item_could_find_no_seat(data: Dataset, cohort: Cohort) -> bool:
         count = max(count, most if rules.horizon == "capacity" else min(most, len(cohort.rows)))
         if schedule.joint_limit:  # The items of other groups may take its seats too.
             count = max(count, len(cohort.rows))
-        # By item: how many seats the others must take before it fits at none of its allowed agents.
         fewest_seats = schedule.totals[:, quota].min(axis=0)
-        to_fill = (np.isfinite(costs) * (fewest_seats - sizes[:, None] + 1.0).clip(0)).sum(axis=1)
-        if (to_fill <= (count - 1) * sizes.max()).any():
+        if min(_seats_to_shut_out(part, fewest_seats) for part in parts) <= (count - 1) * largest_size:
             return True
     return False
+
+
+def _seats_to_shut_out(pool: Pool, seats: Ints) -> float:
+    """The fewest seats that others must take before some item of the pool fits at none of its allowed agents."""
+    fewest = np.inf
+    for start in range(0, len(pool.costs), _ROWS_AT_ONCE):
+        some = pool.take(slice(start, start + _ROWS_AT_ONCE))
+        to_fill = np.isfinite(some.costs) * (seats - some.sizes[:, None] + 1.0).clip(0)
+        fewest = min(fewest, to_fill.sum(axis=1).min())
+    return fewest
 
 
 def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:

@@ -102,5 +102,8 @@ def size_column(table: Table, columns: Sequence[int]) -> int | None:
 
 def names_other_columns(table: Table, column: int) -> bool:
     """Whether a column's cells are mostly other columns' names, as placements are in a table of values."""
+    most = 2 * len(table.keys)
+    if len(filled_labels(table.only([column]).head(2 * most), 0)) >= most:  # Such as ids, which are slow to go through.
+        return False
     labels = filled_labels(table, column)
     return 2 * len(labels & set(table.keys) - {table.keys[column]}) > len(labels)

@@ -175,6 +175,8 @@ def _note_repeats(history: Items, items: Items, notices: Notices) -> None:
 
 def _count_copies(history: Items, items: Items) -> int:
     """How many items the history holds under other ids, if most are there and their values tell them apart."""
+    if 2 * np.isin(items.costs[:, 0], history.costs[:, 0]).sum() <= len(items):  # It spares hashing a long table.
+        return 0
     own, theirs = (pd.util.hash_pandas_object(pd.DataFrame(one.costs), index=False) for one in (items, history))
     count = int(own.isin(theirs).sum())
     values_identify_items = len(own) >= 20 and own.nunique() > 0.9 * len(own)

@@ -22,6 +22,7 @@ from dynassign.inputs.reader.missing_codes import read_size_column
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.reader.values import ValueTable, read_values
+from dynassign.inputs.row_views import rows_of
 from dynassign.inputs.study import ItemsFile
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals
 from dynassign.notices import Notices
@@ -97,10 +98,16 @@ class Items:
     def arrivals(self, may_decline: bool, rows: Ints | slice = slice(None)) -> Arrivals:
         """These items as a mechanism may see them."""
         groups = None if self.groups is None else self.groups[rows]
-        return Arrivals(self.costs[rows], self.sizes[rows], may_decline & ~self.tied[rows], groups)
+        return Arrivals(rows_of(self.costs, rows), self.sizes[rows], may_decline & ~self.tied[rows], groups)
 
     def pool(self, rows: Ints | slice = slice(None)) -> Pool:
-        return Pool(self.costs, self.sizes, groups=self.groups).take(rows)
+        groups = None if self.groups is None else self.groups[rows]
+        return Pool(rows_of(self.costs, rows), self.sizes[rows], groups=groups)
+
+    def judged_where_allowed(self, rows: Ints) -> Floats:
+        """The costs that these items are scored on, and inf where a pair is not allowed. Never write to them."""
+        costs = rows_of(self.costs, rows)
+        return np.where(np.isfinite(costs), rows_of(self.judged, rows), np.inf) if self.options.judge_by else costs
 
     def quotas(self, schedule: SeatSchedule, rows: Ints) -> Ints:
         """The number of the quota that each of these items counts against."""
@@ -121,7 +128,10 @@ class Items:
         if len(rows) == len(self) and (rows == np.arange(len(self))).all():
             return self
         parts = {part.name: getattr(self, part.name) for part in fields(self)}
+        if self.judged is self.costs:
+            del parts["judged"]
         taken: dict[str, Any] = {name: part[rows] for name, part in parts.items() if isinstance(part, np.ndarray)}
+        taken.setdefault("judged", taken["costs"])
         return replace(self, ids=self.ids.take(rows), **taken)
 
 
@@ -134,7 +144,10 @@ def read_items(
     assert options.path is not None
     path = None if options.path in reader.frames else files.resolve(options.path, reader.folder)
     with refusing_case_records(table, options, known, path):
-        return items_from_table(table, options, reader, sign, known, by)
+        items = items_from_table(table, options, reader, sign, known, by)
+    del table
+    pa.default_memory_pool().release_unused()  # Arrow would keep the table's memory, where NumPy cannot use it.
+    return items
 
 
 def text_columns(options: ItemsFile) -> list[str | None]:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from dynassign.report import conclusions, who_gains
 from dynassign.report.chart_parts import (
@@ -21,7 +23,7 @@ from dynassign.report.chart_parts import (
 from dynassign.report.curves import setting_curves
 from dynassign.report.figure import ACCENT, INK, MUTED, PALETTE, Figure
 from dynassign.report.findings import Findings
-from dynassign.tables.stored import select
+from dynassign.tables.stored import matching
 
 _MOST_ROWS, _MOST_CURVES = 24, 12
 
@@ -123,32 +125,31 @@ def _quarters(found: Findings) -> Iterator[Figure]:
         )
 
 
+def _running_totals(found: Findings, top_seats: dict[str, int]) -> pd.DataFrame:
+    """At some of the featured cohort's arrivals: each rule's lead over the optimum, and its use of the top seats."""
+    featured = found.run["featured"]
+    shown = found.leaders[found.leaders.mechanism.isin(["optimal", "greedy", *contenders(found, 2)])].sort_index()
+    where = {"scenario": [featured["scenario"]], "cohort": [featured["cohort"]], "replicate": [0]}
+    curves = []
+    for mechanism, params in zip(shown.mechanism, shown.params, strict=True):  # In turn, since a cohort may be long.
+        wanted = where | {"mechanism": [mechanism], "params": [params]}
+        rows = pa.concat_tables(matching(found.results, "assignments", wanted, ["agent", "value", "size"]))
+        at_top = pc.is_in(rows["agent"], pa.array(list(top_seats), pa.string())).to_numpy()
+        points = np.unique(np.linspace(1, len(rows), MOST_POINTS).round().astype(int)) - 1
+        total = rows["value"].to_numpy().cumsum()[points]
+        used = (rows["size"].to_numpy() * at_top).cumsum()[points] / max(sum(top_seats.values()), 1)
+        curves.append(pd.DataFrame({"mechanism": mechanism, "arrival": points + 1, "total": total, "used": used}))
+    table = pd.concat(curves, ignore_index=True)
+    optimum = table[table.mechanism == "optimal"].set_index("arrival").total
+    return table.assign(ahead=table.total - table.arrival.map(optimum))
+
+
 def _arrivals(found: Findings) -> Iterator[Figure]:
     """One cohort, arrival by arrival."""
     featured = found.run["featured"]
-    shown = found.leaders[found.leaders.mechanism.isin(["optimal", "greedy", *contenders(found, 2)])]
-    rows = select(
-        found.results,
-        "assignments",
-        scenario=featured["scenario"],
-        cohort=featured["cohort"],
-        replicate=0,
-        mechanism=list(shown.mechanism),
-        params=list(shown.params),
-    ).merge(shown[["mechanism", "params"]])
     seats = {agent: count for agent, count in featured["seats"].items() if count}
     top = list(seats)[: max(1, len(seats) // 4)]
-    optimum = rows[rows.mechanism == "optimal"].value.cumsum().to_numpy()
-    table = pd.DataFrame(
-        {
-            "mechanism": rows.mechanism,
-            "arrival": rows.position + 1,
-            "ahead": rows.groupby("mechanism").value.cumsum() - optimum[rows.position],
-            "used": (rows["size"] * rows.agent.isin(top)).groupby(rows.mechanism).cumsum()
-            / max(sum(seats[agent] for agent in top), 1),
-        }
-    )
-    table = table[table.arrival.isin(np.linspace(1, len(optimum), MOST_POINTS).round())]
+    table = _running_totals(found, {agent: seats[agent] for agent in top})
     x = number_axis(
         "arrival", "Arrivals so far", scale={"nice": False, "zero": True}, axis={"tickCount": 5, "tickMinStep": 1}
     )

@@ -3,6 +3,8 @@
 Throughout, `went` holds the agent that each item really went to.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.special import chdtrc
 
@@ -23,19 +25,25 @@ def given_intake(weights: Floats, went: Ints) -> Floats:
     chances = np.zeros(weights.shape)
     chances[np.arange(len(went)), went] = 1
     free = np.count_nonzero(weights, axis=1) > 1
+    received = np.bincount(went[free], minlength=weights.shape[1])
     scaled = weights[free]
-    received = chances[free].sum(axis=0)
+    shape = scaled.shape
+    # Under a plain lottery one row stands for all. That matters in a long cohort, which takes every round, since
+    # rounding keeps its sums from coming close enough.
+    if (scaled == scaled[:1]).all():
+        scaled = scaled[:1].copy()
+    expected = np.broadcast_to(scaled, shape).sum(axis=0)
     for _ in range(_MOST_ROUNDS):
-        expected = scaled.sum(axis=0)
         scaled *= np.divide(received, expected, out=np.zeros(len(expected)), where=expected > 0)
         scaled /= scaled.sum(axis=1, keepdims=True)
-        if np.abs(scaled.sum(axis=0) - received).max() < _CLOSE_ENOUGH:
+        expected = np.broadcast_to(scaled, shape).sum(axis=0)
+        if np.abs(expected - received).max() < _CLOSE_ENOUGH:
             break
     chances[free] = scaled
     return chances
 
 
-def p_value(chances: Floats, went: Ints, parts: list[Floats], level: Floats) -> float:
+def p_value(chances: Floats, went: Ints, parts: Iterable[Floats], level: Floats) -> float:
     """How often these chances would give placements that follow the scores as closely as the real ones do.
 
     Each of `parts` is a part of the scores, with a mean of 0 under each item's chances: did items go where it

@@ -57,24 +57,21 @@ def trial_of(scores: Floats, seen: Floats, chances: Floats, went: Ints, outcomes
     """
     has_score = ~np.isnan(scores)
     items = np.arange(len(went))
-    scores, seen = np.where(has_score, [scores, seen], 0.0)
+    if not has_score.all():
+        scores, seen = (np.where(has_score, table, 0.0) for table in (scores, seen))
     chances = chances * has_score
     chances /= chances.sum(axis=1, keepdims=True)
     usual = (chances * seen).sum(axis=1)
-    above_usual = seen - usual[:, None]
     free = chances.max(axis=1) < 1
-    agent_part = np.tile(
-        (above_usual * has_score)[free].sum(axis=0) / has_score[free].sum(axis=0).clip(1), (len(went), 1)
-    )
-    agent_part -= (chances * agent_part).sum(axis=1, keepdims=True)
-    parts = [part * (np.abs(part) > _ROUNDING * np.abs(seen).max()) for part in (agent_part, above_usual - agent_part)]
+    parts = _agent_and_match_parts(seen, usual, chances, has_score, free)
     known = ~np.isnan(outcomes)
     slope_influence = np.zeros((len(went), 2))
     regressors = np.column_stack([*(part[items, went] for part in parts), np.ones(len(went)), usual - usual.mean()])
     slopes, influences = _regress(regressors[known], outcomes[known])
     slope_influence[known] = influences[:, :2]
     level = _ranks((seen.sum(axis=1) / has_score.sum(axis=1))[free], cohorts[free])
-    chances_p_value = p_value(chances[free], went[free], [part[free] for part in parts], level)
+    chances = chances[free]
+    chances_p_value = p_value(chances, went[free], (part[free] for part in parts), level)
     return Trial(
         scores,
         went,
@@ -88,6 +85,20 @@ def trial_of(scores: Floats, seen: Floats, chances: Floats, went: Ints, outcomes
         chances_p_value,
         float(np.std(outcomes[known] - (regressors[known] * slopes).sum(axis=1))),
     )
+
+
+def _agent_and_match_parts(
+    seen: Floats, usual: Floats, chances: Floats, has_score: np.ndarray, free: np.ndarray
+) -> list[Floats]:
+    """Each score less its item's `usual` one, split in two. The `free` items had a chance of more than one agent."""
+    match_part = seen - usual[:, None]
+    by_agent = (match_part * has_score)[free].sum(axis=0) / has_score[free].sum(axis=0).clip(1)
+    agent_part = by_agent - (chances * by_agent).sum(axis=1, keepdims=True)
+    match_part -= agent_part
+    rounding = _ROUNDING * np.abs(seen).max()
+    for part in (agent_part, match_part):
+        part *= np.abs(part) > rounding
+    return [agent_part, match_part]
 
 
 def _regress(regressors: Floats, outcomes: Floats) -> tuple[Floats, Floats]:

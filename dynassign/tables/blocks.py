@@ -12,6 +12,8 @@ from itertools import groupby
 from typing import TypeVar
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
@@ -129,7 +131,7 @@ class _ItemHashes:
         items = data.items
         groups = None if items.groups is None else [items.groups.tolist(), items.group_names]
         evidence = items.outcomes, items.chances, items.options.chances
-        self.of_all_items = digest(items.ids.to_pylist(), *evidence, items.ranks, groups, data.extent)
+        self.of_all_items = digest(_texts_digest(items.ids), *evidence, items.ranks, groups, data.extent)
         self._of_sizes_and_choices = digest(items.size_classes, items.choice_count)
         self._of_rows = functools.cache(self._hash_rows)
 
@@ -142,7 +144,13 @@ class _ItemHashes:
         rows = np.frombuffer(row_bytes, np.int64)
         ranks = None if items.ranks is None else items.ranks[rows]
         groups = None if items.groups is None else items.groups[rows].tolist()
-        return digest(self._of_sizes_and_choices, items.ids.take(rows).to_pylist(), ranks, groups)
+        return digest(self._of_sizes_and_choices, _texts_digest(items.ids.take(rows)), ranks, groups)
+
+
+def _texts_digest(texts: pa.Array) -> str:
+    """A hash of the texts' lengths and bytes, which makes no Python string for each."""
+    joined = pc.binary_join(pa.ListArray.from_arrays([0, len(texts)], texts), "")[0]
+    return digest(pc.binary_length(texts).to_numpy(), np.frombuffer(joined.as_buffer(), np.uint8))
 
 
 def _scenario_block(scenarios: list[Scenario], item_hashes: _ItemHashes) -> ScenarioBlock:

@@ -17,6 +17,8 @@ from dynassign.statistics.comparison import OPTIMAL, Columns
 from dynassign.statistics.groups import GroupSums
 from dynassign.tables.blocks import ScenarioInfo
 
+_ROWS_AT_ONCE = 4096
+
 
 @dataclass(frozen=True)
 class PlacedItems:
@@ -122,11 +124,15 @@ class Breakdowns:
         """What each item could expect from a lottery among the seats of its quota, as they stood on its arrival."""
         items, schedule, rows = self._items, cohort.schedule, cohort.rows
         quotas = items.quotas(schedule, rows)
-        seats = schedule.totals[schedule.in_force(np.arange(len(rows))), quotas]
+        in_force = schedule.in_force(np.arange(len(rows)))
         seats_per_need = schedule.largest.sum(axis=1, dtype=float) / needs(schedule, items, rows).clip(1)
         seated = np.minimum(seats_per_need, 1.0)[quotas]
-        costs = np.where(np.isfinite(items.costs[rows]), items.judged[rows], np.inf)
-        return cohort.rules.sign * random_costs(costs, seats, cohort.rules.unplaced, seated) + 0.0
+        costs = np.empty(len(rows))
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            some = slice(start, start + _ROWS_AT_ONCE)
+            judged, seats = items.judged_where_allowed(rows[some]), schedule.totals[in_force[some], quotas[some]]
+            costs[some] = random_costs(judged, seats, cohort.rules.unplaced, seated[some])
+        return cohort.rules.sign * costs + 0.0
 
     def tables(self) -> Iterator[tuple[str, Columns]]:
         """The rows of the tables that are over all cohorts."""

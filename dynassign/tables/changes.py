@@ -5,6 +5,7 @@ from collections.abc import Container
 from typing import Any
 
 from dynassign.inputs.dataset import Dataset
+from dynassign.inputs.row_views import rows_of
 from dynassign.playing.units import digest
 from dynassign.scheduling.plan import Scenario
 
@@ -25,7 +26,7 @@ def cohort_hashes(scenarios: list[Scenario]) -> Hashes:
             schedule = cohort.schedule
             cohort_key = (scenario.data, cohort.rows.tobytes())
             if cohort_key not in contents:
-                columns = [column[cohort.rows] for column in (items.costs, items.judged, items.sizes)]
+                columns = [rows_of(column, cohort.rows) for column in (items.costs, items.judged, items.sizes)]
                 contents[cohort_key] = digest(items.agents, items.ids.take(cohort.rows).to_pylist(), *columns)
             forms[cohort.name].add((contents[cohort_key], schedule.totals.tobytes()))
             if not schedule.has_only_totals:

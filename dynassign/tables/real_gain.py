@@ -10,6 +10,7 @@ import pyarrow as pa
 from dynassign.array_types import Floats, Ints
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.items import Items
+from dynassign.inputs.row_views import rows_of
 from dynassign.notices import Notices
 from dynassign.playing.play import arrival_order
 from dynassign.scheduling.plan import Scenario
@@ -83,7 +84,9 @@ class RealGains:
         )
         cohort_numbers = np.repeat(np.arange(len(cohorts)), list(map(len, cohorts)))
         scores = rules.sign * items.judged[rows]
-        seen = np.where(np.isfinite(items.costs[rows]), rules.sign * items.costs[rows], scores)
+        seen = scores
+        if items.options.judge_by:
+            seen = np.where(np.isfinite(items.costs[rows]), rules.sign * items.costs[rows], scores)
         trial = trial_of(scores, seen, chances, items.placed[rows], items.outcomes[rows], cohort_numbers)
         _note_doubts(scenario, trial, notices)
         trial_rows = np.full(len(items), -1)
@@ -146,7 +149,7 @@ def _cohort_chances(items: Items, rows: Ints, rescale: bool, cohort: Cohort) -> 
     went = items.placed[rows]
     went_there = went[:, None] == np.arange(len(items.agents))
     if items.chances is None:  # A lottery among the allowed agents.
-        chances = (np.isfinite(items.costs[rows]) | went_there).astype(float)
+        chances = (np.isfinite(rows_of(items.costs, rows)) | went_there).astype(float)
     else:
         chances = items.chances[rows]
     chances = np.where(items.tied[rows, None], went_there, chances)

@@ -144,6 +144,7 @@ def positions(wanted: pa.Array, among: pa.Array) -> np.ndarray:
     found = pc.index_in(wanted, among)
     if found.null_count:
         lower = [pc.utf8_lower(ids) for ids in (wanted, among)]
-        if all(len(pc.unique(ids)) == len(ids) for ids in lower):
-            found = pc.index_in(*lower)
+        in_any_case = pc.index_in(*lower)
+        if not in_any_case.equals(found) and all(len(pc.unique(ids)) == len(ids) for ids in lower):
+            found = in_any_case
     return found.fill_null(-1).to_numpy().astype(np.int64)

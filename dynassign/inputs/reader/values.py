@@ -171,7 +171,8 @@ def _read_wide(parsed: ValueTable, options: Matrix, unclaimed: list[int], known:
             summaries = totals.total_columns(list(names.values()), values)[0]
             rest = np.delete(columns, summaries).tolist()
             left_out = sorted(set(unclaimed) - set(columns))
-            non_agents.refuse_non_agents(table, rest, np.delete(values, summaries, axis=1), bool(count), left_out)
+            rest_values = np.delete(values, summaries, axis=1) if summaries else values
+            non_agents.refuse_non_agents(table, rest, rest_values, bool(count), left_out)
     parsed = replace(parsed, agents=list(names.values()), values=values, choices=count, columns=tuple(columns))
     return replace(parsed, crosses=has_crosses(table, columns))
 
