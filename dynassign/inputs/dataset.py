@@ -39,6 +39,16 @@ class Dataset:
         """The dataset without its outcomes and chances. Units are hashed and played on this alone."""
         return replace(self, items=replace(self.items, outcomes=None, chances=None))
 
+    def for_tables(self) -> "Dataset":
+        """What workers need to build the tables. Only `by_group` reads the costs, which are nearly all the bytes."""
+        items = self.blind.items
+        if items.groups is None:
+            no_costs = np.empty((len(items), 0))
+            items = replace(items, costs=no_costs, judged=no_costs)
+        data = Dataset(items, self.history.head(0))
+        vars(data)["extent"] = self.extent
+        return data
+
     def pool(self, rows: range) -> Pool:
         """The pool that holds the history and then these rows of the items."""
         return self.history.then(self.items.pool(slice(rows.start, rows.stop)))

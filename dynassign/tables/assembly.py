@@ -141,9 +141,9 @@ class Assembly:
         return pending, build_real_gain_piece(block, placements)
 
     def _share(self, workers: Workers, data: Dataset) -> Any:
-        """The workers' copy of a dataset, without its outcomes. It is sent only once."""
+        """What the workers need of a dataset, which leaves out its outcomes. It is sent only once."""
         if data not in self._shared_data:
-            self._shared_data[data] = workers.share(data.blind)
+            self._shared_data[data] = workers.share(data.for_tables())
         return self._shared_data[data]
 
 

@@ -1,5 +1,6 @@
 """A long cohort's costs are not copied."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -32,12 +33,24 @@ def test_a_table_stored_by_columns_is_copied():
     assert not np.shares_memory(rows_of(table, np.arange(3)), table)
 
 
-def test_checking_a_cohort_takes_less_memory_than_half_its_costs():
+@pytest.fixture
+def long_study():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.random((50_000, 40))).add_prefix("place ").assign(turn=rng.permutation(50_000))
     keys = {"items": {"path": "items", "arrival": "turn"}, "capacity": {"rule": "equal"}}
     study = Study.model_validate(keys | {"objective": "minimize"})
-    data = Loader(Reader(frames={"items": frame})).dataset(study)
+    return study, Loader(Reader(frames={"items": frame})).dataset(study)
+
+
+def test_the_costs_are_not_sent_to_the_workers_that_build_the_tables(long_study):
+    _, data = long_study
+    sent = pickle.dumps(data.for_tables())
+    assert len(sent) < data.items.costs.nbytes / 4
+    assert pickle.loads(sent).extent == data.extent
+
+
+def test_checking_a_cohort_takes_less_memory_than_half_its_costs(long_study):
+    study, data = long_study
     assert data.items.judged is data.items.costs
     tracemalloc.start()
     try:
