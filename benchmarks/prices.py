@@ -63,7 +63,7 @@ def rows() -> Iterator[list]:
         tables = ["student_preference", "project_preference"]
         yield ["WPI, 500 students", *compared([wpi(year, table) for year in years for table in tables])]
     settings = {key: BOTH[key] for key in ("draws", "reuse_prices")}
-    drifting = [drift.results(0.2, seed, stretches=[50], **settings) for seed in range(drift.WORLDS)]
+    drifting = [drift.results(0.2, seed, stretches=[50], **settings) for seed in range(2 * WORLDS)]
     yield ["synthetic and drifting, 500 × 4, `stretch: 50`", *compared(drifting)]
     for rule in ["votes", "sizes", "batches of ten", "quotas", "minimums", "floors"]:
         yield [f"synthetic, 1,000 × 12, {rule}", *compared([synthetic(seed, 12, rule) for seed in range(WORLDS)])]

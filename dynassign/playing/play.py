@@ -26,7 +26,6 @@ from dynassign.storage.units import PlayedUnit
 
 #: Draws shorten and agents fill, so the work left falls with about this power of the items left: from 1.1 to 2.2.
 _EASING = 1.6
-_LONG_COHORT = 10_000
 
 
 class _Withheld:
@@ -124,19 +123,13 @@ def _step_ends(unit: Unit) -> Ints:
     return np.array([count])
 
 
-def _without_copying(rows: Ints) -> Ints | slice:
-    """A slice in place of rows that follow each other. That spares a long cohort a copy of its costs."""
-    is_run = len(rows) > _LONG_COHORT and (np.diff(rows) == 1).all()
-    return slice(int(rows[0]), int(rows[-1]) + 1) if is_run else rows
-
-
 def _online(
     data: Dataset, unit: Unit, rows: Ints, sums: LossSummer, on_step: Callable[[float], None] | None
 ) -> Placement:
     cohort = unit.cohort
     rules = unit.cohort.rules
     count = len(rows)
-    items = data.items.arrivals(rules.may_decline, _without_copying(rows))
+    items = data.items.arrivals(rules.may_decline, rows)
     items = items if cohort.schedule.has_only_totals else replace(items, times=np.arange(count))
     pool = whole_pool(data, cohort, unit.replicate) if unit.visible.pool else _NO_POOL
     if (items.groups is not None or data.history.groups is not None) and not unit.visible.groups:
