@@ -18,6 +18,10 @@ from dynassign.solver.cells import address
 LANES = 8
 _WORD = ir.IntType(64)
 _VECTOR = ir.VectorType(_WORD, LANES)
+_FLOATS = ir.VectorType(ir.DoubleType(), LANES)
+#: Added to a number to make it a *key*, which must lie between 2^52 and 2^63 - 2^52. Read as floats, keys are normal
+#: numbers in the same order. Most processors find the lesser of two floats in one step, and of two integers in several.
+LIFT = 1 << 60
 
 
 class _LanesType(types.Type):
@@ -75,17 +79,6 @@ def _store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.none(array, index, lanes), build
 
 
-def _prefetch(typing: Any, array: Any, index: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        cells, flag = _address(context, builder, signature, arguments), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [cells.type, flag, flag, flag])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [cells, flag(0), flag(3), flag(1)])  # To read, into every cache, as data.
-        return context.get_dummy_value()
-
-    return types.none(array, index), build
-
-
 def _operation(result: Any, emit: Callable[..., Any], *parameters: Any) -> Any:
     """An intrinsic whose code is `emit(builder, *arguments)`."""
 
@@ -102,10 +95,19 @@ def _splat(builder: Any, word: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
-def _lowest(builder: Any, lanes: Any) -> Any:
-    name = f"llvm.vector.reduce.smin.v{LANES}i64"
-    reduce = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_WORD, [_VECTOR]), name)
-    return builder.call(reduce, [lanes])
+def _lesser_key(builder: Any, a: Any, b: Any) -> Any:
+    # The fence compiles to nothing. Without it, LLVM picks between the integers, and misses the one instruction.
+    kind = ir.FunctionType(_FLOATS, [_FLOATS])
+    fence = cgutils.get_or_insert_function(builder.module, kind, f"llvm.arithmetic.fence.v{LANES}f64")
+    a, b = builder.call(fence, [builder.bitcast(a, _FLOATS)]), builder.bitcast(b, _FLOATS)
+    return builder.bitcast(builder.select(builder.fcmp_ordered("<", a, b), a, b), _VECTOR)
+
+
+def _least_key(builder: Any, keys: Any) -> Any:
+    for gap in (4, 2, 1):
+        partners = ir.VectorType(ir.IntType(32), LANES)([place ^ gap for place in range(LANES)])
+        keys = _lesser_key(builder, keys, builder.shuffle_vector(keys, keys, partners))
+    return builder.extract_element(keys, ir.IntType(32)(0))
 
 
 def _count_equal(builder: Any, a: Any, b: Any) -> Any:
@@ -131,14 +133,14 @@ def _binary(emit: Callable[..., Any]) -> Any:
 
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
-#: Ask for lanes that will soon be loaded.
-prefetch: Any = intrinsic(_prefetch)
 #: Call this in a scalar loop that has few turns. Loops that load or store lanes count as such anyway.
 short_loop: Any = intrinsic(_short_loop)
 #: The same number in every lane.
 splat = _operation(_lanes, _splat, types.int64)
 minimum = _binary(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
-lowest = _operation(types.int64, _lowest, _lanes)
+#: `minimum` for keys (see `LIFT`). Where either is -1, which as a float is NaN, it gives the second.
+lesser_key = _binary(_lesser_key)
+least_key = _operation(types.int64, _least_key, _lanes)
 count_equal = _operation(types.int64, _count_equal, _lanes, _lanes)
 #: `where_less(a, b, yes, no)` is `yes if a < b else no`, lane by lane.
 where_less = _where("<")

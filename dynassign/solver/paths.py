@@ -8,10 +8,11 @@ from dynassign.solver.grid import FORBIDDEN, UNREACHABLE
 from dynassign.solver.jit import inner
 from dynassign.solver.lanes import (
     LANES,
+    LIFT,
     count_equal,
+    least_key,
+    lesser_key,
     load,
-    lowest,
-    minimum,
     short_loop,
     splat,
     store,
@@ -20,17 +21,17 @@ from dynassign.solver.lanes import (
     where_equal,
     where_less,
 )
-from dynassign.solver.transport import Transport, move, tag_prices
+from dynassign.solver.transport import Transport, move, tag_mask, tag_prices
 
-#: The key of a settled agent. No minimum replaces it, and without its sign it is the greatest of all.
-_SETTLED, _UNSIGNED = -1, 2**63 - 1
+#: The key of a settled agent. `lesser_key` neither replaces it nor picks it.
+_SETTLED = -1
 
 
 @inner
 def shortest_paths(state: Transport, edges: Ints, source: int) -> int:
     """Dijkstra's search from `source`, until it meets an agent with room. Returns how many agents it settled.
 
-    Fills `order`, and `distance` and `via` for the agents in it. A key is a distance plus the agent's tag.
+    Fills `order`, and `distance` and `via` for the agents in it. A key is `LIFT`, a distance and the agent's tag.
     """
     tag_prices(state)
     settled = splat(_SETTLED)
@@ -43,20 +44,20 @@ def shortest_paths(state: Transport, edges: Ints, source: int) -> int:
         count += 1
         if state.excess[agent] < 0:
             return count
-        base, least = splat(distance - state.price[agent]), splat(_UNSIGNED)
+        base, least = splat(LIFT + distance - state.price[agent]), splat(FORBIDDEN)
         for lane in range(0, len(state.price), LANES):
             key = load(state.key, lane)
             key = where_equal(key, splat(nearest), settled, key)
             through = load(edges, (agent, lane)) + load(state.offset, lane) + base
+            lower = lesser_key(through, key)
+            least = lesser_key(lower, least)
             via = where_less(through, key, splat(agent), load(state.via, lane))
-            key = minimum(through, key)
-            store(state.key, lane, key)
+            store(state.key, lane, lower)
             store(state.via, lane, via)
-            least = minimum(least, key & splat(_UNSIGNED))
-        nearest = lowest(least)
-        if nearest >= UNREACHABLE:
+        nearest = least_key(least)
+        if nearest >= LIFT + UNREACHABLE:
             return count
-        agent, distance = nearest & state.label_mask, nearest & ~(2 * state.label_mask + 1)
+        agent, distance = nearest & state.label_mask, (nearest & ~tag_mask(state)) - LIFT
 
 
 @inner
@@ -156,16 +157,17 @@ def chains_to(state: Transport, target: int, reversed_edges: Ints, chain: Ints) 
 @inner
 def lower_prices(state: Transport) -> None:
     """Replace a balanced state's prices by the lowest valid ones: what one more seat at each would save."""
-    for agent in range(state.agents):
-        state.price[agent] = 0
-    # Prices count as negative until the end, since lanes have a minimum and no maximum.
+    # Until the end, `key` holds each price negated, since there is no greater of two keys.
+    for lane in range(0, len(state.price), LANES):
+        store(state.key, lane, splat(LIFT))
     changed = True
     while changed:
         changed = False
         for lane in range(0, len(state.price), LANES):
-            least = before = load(state.price, lane)
+            least = before = load(state.key, lane)
             for agent in range(state.agents):
-                least = minimum(least, load(state.move_cost, (agent, lane)) + splat(state.price[agent]))
+                least = lesser_key(load(state.move_cost, (agent, lane)) + splat(state.key[agent]), least)
             changed |= count_equal(least, before) < LANES
-            store(state.price, lane, least)
-    _negate_prices(state)
+            store(state.key, lane, least)
+    for lane in range(0, len(state.price), LANES):
+        store(state.price, lane, splat(LIFT) - load(state.key, lane))

@@ -15,11 +15,23 @@ from dynassign.array_types import Ints
 from dynassign.solver.cells import empty, part
 from dynassign.solver.grid import FORBIDDEN, UNREACHABLE
 from dynassign.solver.jit import helper, inner
-from dynassign.solver.lanes import LANES, count_equal, load, lowest, minimum, splat, store, where_equal, where_less
+from dynassign.solver.lanes import (
+    LANES,
+    LIFT,
+    count_equal,
+    least_key,
+    lesser_key,
+    load,
+    minimum,
+    splat,
+    store,
+    where_equal,
+    where_less,
+)
 
 NOWHERE = -1
-#: Up to this many slots, rescanning all of an agent is quicker than finding out what needs it.
-_FEW_SLOTS = 6
+#: Up to this many slots, it is quicker to go through an agent slot by slot than lane by lane.
+FEW_SLOTS = 6
 
 
 class Transport(NamedTuple):
@@ -34,6 +46,7 @@ class Transport(NamedTuple):
     row: Ints
     amount: Ints
     split: Ints  # 0 if no other agent can be holding some of the slot's row.
+    base: Ints  # Added to the row's costs, it gives keys: the cost of each move, tagged with the slot's low bits.
     first: Ints
     end: Ints
     price: Ints
@@ -48,7 +61,7 @@ class Transport(NamedTuple):
 
 
 #: The fields from `first` on, which have a cell per agent; and those that have a cell per slot.
-AGENT_FIELDS, SLOT_FIELDS = 10, 3
+AGENT_FIELDS, SLOT_FIELDS = 10, 4
 
 
 @helper
@@ -63,7 +76,7 @@ def transport_stored_in(costs: Ints, agents: int, block: Ints, slots: Ints) -> T
     square, length = (width, width), slots.shape[1]
     return Transport(
         costs, agents, label_mask, part(block, AGENT_FIELDS, square), part(block, AGENT_FIELDS + width, square),
-        part(slots, 0, length), part(slots, 1, length), part(slots, 2, length),
+        part(slots, 0, length), part(slots, 1, length), part(slots, 2, length), part(slots, 3, length),
         part(block, 0, width), part(block, 1, width), part(block, 2, width), part(block, 3, width),
         part(block, 4, width), part(block, 5, width), part(block, 6, width), part(block, 7, width),
         part(block, 8, width), part(block, 9, width),
@@ -94,6 +107,12 @@ def clear_agent(state: Transport, agent: int, seats: int) -> None:
 
 
 @inner
+def tag_mask(state: Transport) -> int:
+    """The low bits that the grid leaves free."""
+    return 2 * state.label_mask + 1
+
+
+@inner
 def tag_prices(state: Transport) -> None:
     """Set `offset` to each price plus a tag, in the low bits that the grid leaves free.
 
@@ -110,13 +129,13 @@ def cheapest_agent(state: Transport, row: int) -> int:
     """The row's best agent under `offset`, or NOWHERE if it is allowed nowhere."""
     least = splat(FORBIDDEN)
     for lane in range(0, len(state.price), LANES):
-        least = minimum(least, load(state.costs, (row, lane)) + load(state.offset, lane))
-    best = lowest(least)
+        least = lesser_key(load(state.costs, (row, lane)) + load(state.offset, lane) + splat(LIFT), least)
+    best = least_key(least) - LIFT
     return best & state.label_mask if best < UNREACHABLE else NOWHERE
 
 
 @inner
-def _update_move_costs(state: Transport, agent: int, slot: int) -> None:
+def update_move_costs(state: Transport, agent: int, slot: int) -> None:
     """Lower each cell of `move_cost[agent]` for which this slot's row is the cheapest to move."""
     row = state.row[slot]
     here = splat(state.costs[row, agent])
@@ -128,13 +147,20 @@ def _update_move_costs(state: Transport, agent: int, slot: int) -> None:
 
 
 @inner
-def seat_new_row(state: Transport, agent: int, row: int, amount: int, split: int) -> None:
-    """Seat a row at one of its cheapest agents, which does not hold it yet."""
+def add_slot(state: Transport, agent: int, row: int, amount: int, split: int) -> int:
+    """As `seat_new_row`, but the caller must bring `move_cost[agent]` up to date. Returns the slot."""
     slot = state.end[agent]
     state.row[slot], state.amount[slot], state.split[slot] = row, amount, split
+    state.base[slot] = LIFT - state.costs[row, agent] + (slot & tag_mask(state))
     state.end[agent] = slot + 1
     state.excess[agent] += amount
-    _update_move_costs(state, agent, slot)
+    return slot
+
+
+@inner
+def seat_new_row(state: Transport, agent: int, row: int, amount: int, split: int) -> None:
+    """Seat a row at one of its cheapest agents, which does not hold it yet."""
+    update_move_costs(state, agent, add_slot(state, agent, row, amount, split))
 
 
 @inner
@@ -167,30 +193,40 @@ def unseat(state: Transport, agent: int, slot: int, amount: int) -> None:
     first, last = state.first[agent], state.end[agent] - 1
     state.row[slot], state.amount[slot] = state.row[last], state.amount[last]
     state.split[slot], state.end[agent] = state.split[last], last
-    if last - first <= _FEW_SLOTS:
+    state.base[slot] = (state.base[last] & ~tag_mask(state)) + (slot & tag_mask(state))
+    if last - first <= FEW_SLOTS:
         for lane in range(0, len(state.price), LANES):
             store(state.move_cost, (agent, lane), splat(FORBIDDEN))
         for other in range(first, last):
-            _update_move_costs(state, agent, other)
+            update_move_costs(state, agent, other)
         return
     # Every slot ties for the agent's own cell, which no path uses. It must not cause a rescan.
     state.mover[agent, agent] = NOWHERE
     for lane in range(0, len(state.price), LANES):
         movers = load(state.mover, (agent, lane))
         if count_equal(movers, splat(slot)):
-            _rescan(state, agent, lane)
+            rescan(state, agent, lane)
         else:
             store(state.mover, (agent, lane), where_equal(movers, splat(last), splat(slot), movers))
 
 
 @inner
-def _rescan(state: Transport, agent: int, lane: int) -> None:
-    """Work out eight cells of `move_cost[agent]` afresh, from all the agent's slots."""
+def rescan(state: Transport, agent: int, lane: int) -> None:
+    """Work out eight cells of `move_cost[agent]` afresh, from all the agent's slots.
+
+    The least key names its own slot, among a run of as many slots as the low bits can tell apart.
+    """
     least, movers = splat(FORBIDDEN), splat(NOWHERE)
-    for slot in range(state.first[agent], state.end[agent]):
-        row = state.row[slot]
-        change = load(state.costs, (row, lane)) - splat(state.costs[row, agent])
-        movers, least = where_less(change, least, splat(slot), movers), minimum(change, least)
+    mask, slot, end = tag_mask(state), state.first[agent], state.end[agent]
+    while slot < end:
+        run = slot & ~mask
+        stop, keys = min(run + mask + 1, end), splat(LIFT + FORBIDDEN)
+        while slot < stop:
+            keys = lesser_key(keys, load(state.costs, (state.row[slot], lane)) + splat(state.base[slot]))
+            slot += 1
+        tags = keys & splat(mask)
+        change = keys - tags - splat(LIFT)
+        movers, least = where_less(change, least, splat(run) + tags, movers), minimum(change, least)
     store(state.move_cost, (agent, lane), least)
     store(state.mover, (agent, lane), movers)
 

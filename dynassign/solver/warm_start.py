@@ -10,12 +10,22 @@ import numpy as np
 from dynassign.array_types import Floats, Ints
 from dynassign.solver.cells import empty, zeros
 from dynassign.solver.jit import helper, inner
-from dynassign.solver.lanes import LANES, count_equal, load, prefetch, splat
-from dynassign.solver.transport import NOWHERE, Transport, cheapest_agent, clear_agent, seat_new_row, tag_prices
+from dynassign.solver.lanes import LANES, count_equal, load, splat
+from dynassign.solver.transport import (
+    FEW_SLOTS,
+    NOWHERE,
+    Transport,
+    add_slot,
+    cheapest_agent,
+    clear_agent,
+    rescan,
+    seat_new_row,
+    tag_mask,
+    tag_prices,
+    update_move_costs,
+)
 
 _UNKNOWN = -2
-#: A draw's rows lie all over the pool, so each is asked for this many rows before its turn.
-_PREFETCH_AHEAD = 8
 
 
 class WarmStart(NamedTuple):
@@ -51,7 +61,7 @@ def new_warm_start(state: Transport, sizes: Ints, span: int, prices: Floats, len
 @inner
 def _adopt_mean_prices(state: Transport, start: WarmStart, draws: int) -> None:
     """Let later draws start from the mean prices of the last `draws` draws."""
-    step, floor = 2 * state.label_mask + 2, np.inf
+    step, floor = tag_mask(state) + 1, np.inf
     for agent in range(state.agents):
         floor = min(floor, start.price_sum[agent])
     for agent in range(state.agents):
@@ -116,20 +126,7 @@ def seat_draw(state: Transport, start: WarmStart, seats: Ints, reserved: int) ->
         usable = min(seats[agent], demand + reserved + 1)  # Any more could never be filled.
         clear_agent(state, agent, usable)
         state.price[agent], spare = start.price[agent], spare + usable
-    tag_prices(state)
-    waiting = 0
-    for index in range(distinct):
-        row, soon = start.distinct[index], start.distinct[min(index + _PREFETCH_AHEAD, distinct - 1)]
-        for lane in range(0, len(state.price), LANES):
-            prefetch(state.costs, (soon, lane))
-        if start.best_agent[row] == _UNKNOWN:
-            start.best_agent[row] = _only_cheapest_agent(state, row)
-        if start.best_agent[row] >= 0:
-            seat_new_row(state, start.best_agent[row], row, start.seats[row], 0)
-            start.seats[row] = 0
-        else:
-            start.distinct[waiting] = row
-            waiting += 1
+    waiting = _seat_untied_rows(state, start, distinct)
     # Rows with several cheapest agents go last, each to one that still has room.
     for index in range(waiting):
         row = start.distinct[index]
@@ -141,6 +138,31 @@ def seat_draw(state: Transport, start: WarmStart, seats: Ints, reserved: int) ->
         start.seats[row] = 0
     _spread_placeholders(state, spare)
     return True
+
+
+@inner
+def _seat_untied_rows(state: Transport, start: WarmStart, distinct: int) -> int:
+    """Seat the rows that have one cheapest agent. Returns how many others there are, now first in `start.distinct`."""
+    tag_prices(state)
+    waiting, crowded = 0, distinct > FEW_SLOTS * state.agents
+    for index in range(distinct):
+        row = start.distinct[index]
+        if start.best_agent[row] == _UNKNOWN:
+            start.best_agent[row] = _only_cheapest_agent(state, row)
+        agent = start.best_agent[row]
+        if agent == NOWHERE:
+            start.distinct[waiting] = row
+            waiting += 1
+            continue
+        slot = add_slot(state, agent, row, start.seats[row], 0)
+        start.seats[row] = 0
+        if not crowded:
+            update_move_costs(state, agent, slot)
+    if crowded:
+        for agent in range(state.agents):
+            for lane in range(0, len(state.price), LANES):
+                rescan(state, agent, lane)
+    return waiting
 
 
 @inner
