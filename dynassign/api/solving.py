@@ -13,10 +13,14 @@ from dynassign.api.arrays import aligned, as_costs, as_counts, as_seats, as_unpl
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError
 from dynassign.solver.batch import ROUNDS, BatchSolution
+from dynassign.solver.cells import part
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.grid import extent
+from dynassign.solver.jit import FLOAT, FLOAT_ROWS, INT, INTS, entry
 from dynassign.solver.losses import LossProblem, sum_losses
 from dynassign.solver.static import Solution, best_assignment, check_scale
+
+_FLOAT, _INT = np.dtype(np.float64), np.dtype(np.int64)
 
 
 def solve(values: Any, capacity: Any, *, maximize: bool, unplaced_value: float | None = None) -> Solution:
@@ -49,13 +53,36 @@ def solve(values: Any, capacity: Any, *, maximize: bool, unplaced_value: float |
     array([1, 0])
     """
     sign = sign_of(maximize)
-    capacity, values = aligned(capacity, sign, values=values)
-    seats = as_seats(capacity)
-    costs = as_costs(values, "values", sign, 2, len(seats))
     unplaced = as_unplaced(unplaced_value, sign)
-    _check_enough(seats, len(costs), unplaced)
-    solution = best_assignment(costs, seats, unplaced)
-    return Solution(solution.agents, sign * solution.total + 0.0, solution.prices)
+    if not (_are_plain(values, capacity) and _are_valid(values, sign, capacity, unplaced is None)):
+        capacity, values = aligned(capacity, sign, values=values)
+        capacity = as_seats(capacity)
+        values = as_costs(values, "values", sign, 2, len(capacity))
+        values *= sign
+        _check_enough(capacity, len(values), unplaced)
+    return best_assignment(values, capacity, unplaced, sign)
+
+
+def _are_plain(values: Any, capacity: Any) -> bool:
+    """Whether kernels can read these as they are."""
+    if not (type(values) is type(capacity) is np.ndarray and values.ndim == 2 and capacity.ndim == 1):
+        return False
+    return values.dtype is _FLOAT and capacity.dtype is _INT and values.flags.c_contiguous and values.flags.aligned
+
+
+@entry(FLOAT_ROWS, FLOAT, INTS, INT)
+def _are_valid(values: Floats, sign: float, seats: Ints, all_placed: int) -> bool:
+    """Whether `solve` would find no fault. Its own checks name the fault, but they copy the values and take longer."""
+    items, agents = values.shape
+    faults = int(agents != len(seats) or agents > limits.AGENTS or items * agents > limits.CELLS)
+    room = 0
+    for agent in range(len(seats)):
+        faults += not 0 <= seats[agent] <= limits.SEATS
+        room += min(seats[agent], items)
+    cells = part(values, 0, items * agents)
+    for cell in range(len(cells)):
+        faults += not (abs(cells[cell]) <= limits.VALUE) | (sign * cells[cell] == np.inf)
+    return faults == 0 and (room >= items or not all_placed)
 
 
 def expected_loss(

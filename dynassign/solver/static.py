@@ -7,18 +7,26 @@ import numpy as np
 
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, listed
-from dynassign.solver.cells import empty, zeros
-from dynassign.solver.grid import grid_spacing, rounded_costs
-from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, entry, helper
+from dynassign.solver.cells import empty, part, zeros
+from dynassign.solver.cold_start import level_prices, sweep_prices
+from dynassign.solver.grid import grid_spacing
+from dynassign.solver.jit import FLOAT, FLOAT_ROWS, INTS, entry, helper, inner
+from dynassign.solver.lanes import short_loop
 from dynassign.solver.paths import lower_prices, rebalance
 from dynassign.solver.program import seats_used
-from dynassign.solver.transport import NOWHERE, new_transport
+from dynassign.solver.regrets import Table, cost_at, distinct_regrets, measure_regrets
+from dynassign.solver.transport import NOWHERE, Transport, new_transport
 from dynassign.solver.warm_start import new_warm_start, seat_draw
 
 _SAMPLE_EVERY = 8
-_NO_PRICES = np.empty(0)
+#: Fewer items than this are solved sooner without samples and sweeps.
+_MANY_ITEMS = 1000
+#: How far sweeps first move a price, as a share of a row's spread: without and with the prices of a sample.
+_FIRST_PACE, _LATER_PACE = 0.07, 0.03
 #: Costs that span less than this are never refused.
 _WIDE_SPREAD = 1e7
+#: About this many rows are enough to judge the scale by.
+_SCALE_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -33,26 +41,33 @@ class Solution:
     prices: Floats
 
 
-def best_assignment(costs: Floats, seats: Ints, unplaced: float | None) -> Solution:
-    """Minimise the total cost. With `unplaced`, any item may be left out at that cost."""
-    count = len(costs)
-    if count == 0:
+def best_assignment(values: Floats, seats: Ints, unplaced: float | None, sign: float = 1.0) -> Solution:
+    """Minimise the total cost, where costs are `sign * values`. With `unplaced`, any item may be left out at that cost.
+
+    It solves until the grid fits the costs that matter, so that a stray 1e30 does not blur the rest. No optimum uses a
+    pair whose regret alone exceeds those of a known assignment together. Capping such regrets leaves the optimum and
+    its prices valid, and makes the grid finer.
+    """
+    if not len(values):
         return Solution(np.empty(0, np.int64), 0.0, np.zeros(len(seats)))
-    if unplaced is None and np.count_nonzero(seats) == len(seats):
-        return _solve_and_refine(costs, seats, range(len(seats)))
-    agents = np.flatnonzero(seats)
-    usable, room = costs.take(agents, axis=1), seats[agents]
+    cap = math.inf
+    while True:
+        agents, prices, total, regret, worst = _assign(
+            values, sign, seats, math.inf if unplaced is None else unplaced, cap
+        )
+        if worst == math.inf:
+            raise _shortage_error(values, seats, np.flatnonzero(prices == np.inf))
+        if regret == 0 or worst <= 16 * regret:
+            break
+        cap = 2 * regret
+    if regret and worst >= _WIDE_SPREAD:
+        check_scale(_sampled_regrets(values, sign, seats, unplaced, cap), worst, share=1e-12)
     if unplaced is not None:
-        usable = np.column_stack([usable, np.full(count, unplaced)])
-        room = np.append(room, count + 1)
-    found = _solve_and_refine(usable, room, agents)
-    charged = usable[np.arange(count), found.agents] + found.prices[found.agents]
-    # An agent without seats gets the lowest price at which nobody would rather be there.
-    prices, closed = np.zeros(len(seats)), seats == 0
-    prices[agents] = found.prices[: len(agents)]
-    prices[closed] = (charged[:, None] - costs[:, closed]).max(axis=0, initial=0)
-    placed = seat_the_rest(np.append(agents, NOWHERE)[found.agents], costs, np.ones(count, np.int64), seats, unplaced)
-    return Solution(placed, found.total, prices)
+        left_out, free = agents == NOWHERE, seats - seats_used(agents, np.ones(len(agents), np.int64), len(seats))
+        if free.any():
+            costs = sign * values[left_out]
+            agents[left_out] = seat_the_rest(agents[left_out], costs, np.ones(len(costs), np.int64), free, unplaced)
+    return Solution(agents, sign * total + 0.0, prices)
 
 
 def seat_the_rest(agents: Ints, costs: Floats, sizes: Ints, seats: Ints, unplaced: float | None) -> Ints:
@@ -66,114 +81,160 @@ def seat_the_rest(agents: Ints, costs: Floats, sizes: Ints, seats: Ints, unplace
     return agents
 
 
-def _solve_and_refine(costs: Floats, seats: Ints, names: Ints | range) -> Solution:
-    """Solve until the grid fits the costs that matter, so that a stray 1e30 does not blur the rest.
-
-    A pair's regret is its cost above the row's least. No optimum uses a pair whose regret alone exceeds those of a
-    known assignment together. Capping such regrets leaves the optimum and its prices valid, and makes the grid finer.
-    """
-    cap = math.inf
-    while True:
-        agents, paid, prices, worst = _solve(costs, seats, cap)
-        if worst == math.inf:
-            raise _shortage_error(costs, seats, np.flatnonzero(prices == np.inf), np.array(names))
-        total, regret = np.add.reduce(paid, 1).tolist()
-        if regret == 0 or worst <= 16 * regret:
-            if regret and worst >= _WIDE_SPREAD:
-                regrets = costs - costs.min(axis=1, keepdims=True)
-                check_scale(np.minimum(regrets, cap, out=regrets, where=regrets < np.inf), worst, share=1e-12)
-            return Solution(agents, total, prices)
-        cap = 2 * regret
+def _sampled_regrets(values: Floats, sign: float, seats: Ints, unplaced: float | None, cap: float) -> Floats:
+    """The capped regrets of the rows that `check_scale` looks at."""
+    costs = sign * values[:: max(1, len(values) // _SCALE_ROWS), seats > 0]
+    if unplaced is not None:
+        costs = np.column_stack([costs, np.full(len(costs), unplaced)])
+    regrets: Floats = costs - costs.min(axis=1, keepdims=True)
+    return np.minimum(regrets, cap, out=regrets, where=regrets < np.inf)
 
 
-def _shortage_error(costs: Floats, seats: Ints, stuck: Ints, names: Ints) -> InputError:
+def _shortage_error(values: Floats, seats: Ints, stuck: Ints) -> InputError:
     """The error that names the rows which are allowed only at the `stuck` agents, whose seats are too few."""
-    rows = np.flatnonzero(~np.delete(np.isfinite(costs), stuck, axis=1).any(axis=1))
+    elsewhere = np.setdiff1d(np.flatnonzero(seats), stuck)
+    rows = np.flatnonzero(~np.isfinite(values)[:, elsewhere].any(axis=1))
     if not len(stuck):
         return InputError(
             f"No allowed agent has a seat for row {listed(rows)}. "
             "Allow an agent that has seats, or give an unplaced_value so that items can be left out."
         )
     return InputError(
-        f"Too few seats: the {len(rows):,} rows {listed(rows)} are allowed only at agent {listed(names[stuck])}, "
+        f"Too few seats: the {len(rows):,} rows {listed(rows)} are allowed only at agent {listed(stuck)}, "
         f"with {seats[stuck].sum():,} seat(s) in all. "
         "Add seats, or give an unplaced_value so that items can be left out."
     )
 
 
-def _solve(costs: Floats, seats: Ints, cap: float) -> tuple[Ints, Floats, Floats, float]:
-    """As `_assign`. A large problem starts from the prices of a sample of its rows."""
-    guess = _NO_PRICES
-    if len(costs) > max(500, 2 * _SAMPLE_EVERY * len(seats)):
-        _, _, prices, worst = _solve(costs[::_SAMPLE_EVERY].copy(), -(-seats // _SAMPLE_EVERY), cap)
-        guess = prices if worst < math.inf else guess
-    return _assign(costs, seats, cap, guess)
-
-
-@helper
-def _regrets(costs: Floats, cap: float) -> tuple[Floats, float, bool]:
-    """Each pair's capped regret, the worst regret of an allowed pair, and whether any pair is forbidden.
-
-    The worst is inf if some row is allowed nowhere.
-    """
-    regrets = empty(costs.shape, np.float64)
-    worst = 0.0
-    forbidden = 0
-    for row in range(len(costs)):
-        least, greatest = np.inf, -np.inf
-        for agent in range(costs.shape[1]):
-            cost = costs[row, agent]
-            least, greatest = min(least, cost), max(greatest, cost if cost < np.inf else -np.inf)
-            forbidden += cost == np.inf
-        for agent in range(costs.shape[1]):
-            regrets[row, agent] = min(costs[row, agent] - least, cap) if costs[row, agent] < np.inf else np.inf
-        worst = max(worst, min(greatest - least, cap) if least < np.inf else np.inf)
-    return regrets, worst, forbidden > 0
-
-
-@entry(FLOAT_ROWS, INTS, FLOAT, FLOATS)
-def _assign(costs: Floats, seats: Ints, cap: float, guess: Floats) -> tuple[Ints, Floats, Floats, float]:
-    """Each row's agent; a row of their costs and one of their regrets; the prices; and the worst regret of any pair.
+@entry(FLOAT_ROWS, FLOAT, INTS, FLOAT, FLOAT)
+def _assign(
+    values: Floats, sign: float, seats: Ints, unplaced: float, cap: float
+) -> tuple[Ints, Floats, float, float, float]:
+    """Each item's agent, the prices, the total cost, the total regret, and the worst regret of any pair.
 
     If there is no assignment, that regret is inf, and so are the prices of a set of agents that has too few seats.
     """
-    count, columns = costs.shape
-    agents = empty(count, np.int64)
-    paid = empty((2, count), np.float64)
-    prices = zeros(columns, np.float64)
-    regrets, worst, forbids = _regrets(costs, cap)
+    agents, prices = empty(len(values), np.int64), zeros(len(seats), np.float64)
+    open_agents, room = _columns(seats, len(values), unplaced < np.inf)
+    table = Table(values, sign, open_agents, unplaced, cap, empty(len(values), np.float64))
+    worst, spread, forbids = measure_regrets(table)
     if worst == np.inf:
-        return agents, paid, prices, worst
-    scale, step, span = grid_spacing(worst, columns, forbids, 0)
-    unit = 1 / scale / step
-    sizes = empty(count, np.int64)
-    all_columns = empty(columns, np.int64)
-    for row in range(count):
-        sizes[row] = 1
-    for agent in range(columns):
-        all_columns[agent], prices[agent] = agent, guess[agent] / unit if len(guess) else 0.0
-    state = new_transport(rounded_costs(regrets, sizes, all_columns, np.inf, 0.0, scale, step), columns, count + 1)
-    seat_draw(state, new_warm_start(state, sizes, span, prices, 0, 0), seats, 0)
-    stuck = rebalance(state)[0]
+        return agents, prices, 0.0, 0.0, worst
+    scale, step, span = grid_spacing(worst, len(room), forbids, 0)
+    grid, row_of = distinct_regrets(table, len(room), scale, step)
+    state = new_transport(grid, len(room), len(grid))
+    stuck = _solve_by_samples(state, row_of, room, span, spread * scale * step)
     for index in range(stuck):
-        prices[state.order[index]] = np.inf
+        short_loop()
+        prices[open_agents[state.order[index]]] = np.inf
     if stuck:
-        return agents, paid, prices, np.inf
+        return agents, prices, 0.0, 0.0, np.inf
     lower_prices(state)
-    for agent in range(columns):
-        prices[agent] = state.price[agent] * unit
-        for slot in range(state.first[agent], state.end[agent]):
+    _columns_of_items(state, row_of, agents)
+    total, regret = _read_off(state, table, 1 / scale / step, seats, agents, prices)
+    return agents, prices, total, regret, worst
+
+
+@helper
+def _columns(seats: Ints, items: int, may_leave_out: bool) -> tuple[Ints, Ints]:
+    """The agents that have seats, and the seats of each column. More than `items + 1` could never be filled."""
+    agents, room = empty((1, len(seats)), np.int64), empty((1, len(seats) + 1), np.int64)
+    count = 0
+    for agent in range(len(seats)):
+        short_loop()
+        agents[0, count], room[0, count] = agent, min(seats[agent], items + 1)
+        count += seats[agent] > 0
+    room[0, count] = items + 1
+    return part(agents, 0, count), part(room, 0, count + may_leave_out)
+
+
+@helper
+def _solve_by_samples(state: Transport, row_of: Ints, room: Ints, span: int, spread: float) -> int:
+    """Solve ever larger samples of the items, each from the prices of the one before. The last holds them all.
+
+    Returns how many agents are stuck, as `rebalance` does.
+    """
+    every, pace = 1, _FIRST_PACE * spread
+    while len(row_of) // every > max(_MANY_ITEMS, 2 * _SAMPLE_EVERY * state.agents):
+        every *= _SAMPLE_EVERY
+    sizes, seats = empty(len(state.costs) - 1, np.int64), empty(state.agents, np.int64)
+    prices, guessed = zeros(state.agents, np.float64), False
+    for row in range(len(sizes)):
+        short_loop()
+        sizes[row] = 1
+    while True:
+        count = len(row_of) // every
+        spare = -count
+        for agent in range(state.agents):
+            short_loop()
+            seats[agent] = (room[agent] + every - 1) // every
+            spare += seats[agent]
+        if spare == 0 and not guessed:
+            level_prices(state, span, prices)
+        start = new_warm_start(state, sizes, span, prices, count, len(sizes))
+        for index in range(count):
+            short_loop()
+            start.rows[index] = row_of[index * every]
+        if count >= _MANY_ITEMS:
+            sweep_prices(state, start, seats, spare, pace)
+        seat_draw(state, start, seats, 0)
+        stuck = rebalance(state)[0]
+        if every == 1:
+            return stuck
+        for agent in range(state.agents):
+            short_loop()
+            prices[agent] = start.price[agent] if stuck else state.price[agent]
+        every, pace, guessed = every // _SAMPLE_EVERY, _LATER_PACE * spread, True
+
+
+@helper
+def _columns_of_items(state: Transport, row_of: Ints, columns: Ints) -> None:
+    """Share out the seats of each row among the items that it stands for."""
+    # A row's items form a list, which starts at `waiting[row]` and goes on through `columns` until they are seated.
+    waiting = zeros(len(state.costs) - 1, np.int64)
+    for item in range(len(row_of) - 1, -1, -1):
+        short_loop()
+        columns[item], waiting[row_of[item]] = waiting[row_of[item]], item
+    for column in range(state.agents):
+        for slot in range(state.first[column], state.end[column]):
             row = state.row[slot]
-            if row < count:
-                agents[row], paid[0, row], paid[1, row] = agent, costs[row, agent], regrets[row, agent]
-    return agents, paid, prices, worst
+            for _ in range(state.amount[slot] if row < len(waiting) else 0):
+                short_loop()
+                item = waiting[row]
+                waiting[row], columns[item] = columns[item], column
+
+
+@inner
+def _read_off(
+    state: Transport, table: Table, unit: float, seats: Ints, agents: Ints, prices: Floats
+) -> tuple[float, float]:
+    """Turn the columns in `agents` into agents, and fill `prices`. Returns the total cost and the total regret."""
+    for column in range(len(table.agents)):
+        short_loop()
+        prices[table.agents[column]] = state.price[column] * unit
+    total, lost, regret = 0.0, 0.0, 0.0
+    for item in range(len(agents)):
+        column = agents[item]
+        agents[item] = table.agents[column] if column < len(table.agents) else NOWHERE
+        cost = cost_at(table, item, column)
+        regret += min(cost - table.least[item], table.cap)
+        # Keep what each addition rounds away (Neumaier's sum).
+        lost += total - (total + cost) + cost if abs(total) >= abs(cost) else cost - (total + cost) + total
+        total += cost
+        # An agent without seats gets the lowest price at which nobody would rather be there.
+        for agent in range(len(seats) if len(table.agents) < len(seats) else 0):
+            short_loop()
+            if not seats[agent]:
+                gain = cost + state.price[column] * unit - table.sign * table.values[item, agent]
+                prices[agent] = max(prices[agent], gain)
+    return total + lost, regret
 
 
 def check_scale(costs: Floats, spread: float, share: float = 1e-9) -> None:
     """Refuse costs in which huge entries would make the ordinary differences count as ties."""
     if spread < _WIDE_SPREAD:
         return
-    sample = np.sort(costs[:: max(1, len(costs) // 2000)], axis=1)
+    sample = np.sort(costs[:: max(1, len(costs) // _SCALE_ROWS)], axis=1)
     with np.errstate(invalid="ignore"):
         gaps = np.diff(sample, axis=1)
     gaps = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)

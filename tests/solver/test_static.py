@@ -44,6 +44,57 @@ def test_large_problems(count, agents):
     assert solve(costs, seats, maximize=False).total == pytest.approx(oracle.psi(costs, seats), abs=1e-8)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_samples_and_sweeps_with_ties_forbidden_pairs_and_repeated_rows(seed):
+    rng = np.random.default_rng(seed)
+    count, agents = rng.integers(1000, 1300), rng.integers(2, 20)
+    costs = (rng.random((count, agents)) + rng.random(agents)).round([1, 2, 12][seed % 3])
+    costs[rng.random(costs.shape) < 0.5 * (seed % 2) * (np.arange(agents) > 0)] = INF
+    if seed % 4 == 0:
+        costs = costs[rng.integers(0, 50, count)]
+    unplaced = 0.8 if seed >= 8 else None
+    seats = rng.multinomial(count // 2, rng.dirichlet(np.full(agents, 3.0))) * (np.arange(agents) != 1)
+    seats[0] += count - seats.sum() + rng.choice([0, 40]) if unplaced is None else 0
+    found = solve(costs, seats, maximize=False, unplaced_value=unplaced)
+    assert found.total == pytest.approx(oracle.psi(costs, seats, unplaced), abs=1e-8)
+    assert found.total == pytest.approx(np.where(found.agents < 0, 0.8, costs[np.arange(count), found.agents]).sum())
+    assert_proved(costs, seats, found)
+
+
+def test_a_sample_that_cannot_be_assigned_does_not_stop_the_whole():
+    costs = np.random.default_rng(0).random((9600, 2))
+    costs[::8, 1] = INF
+    found = solve(costs, np.array([1300, 8300]), maximize=False)
+    assert_proved(costs, np.array([1300, 8300]), found)
+    assert (found.agents >= 0).all()
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_the_callers_arrays_are_only_read(maximize):
+    values, seats = np.array([[9.0, 8], [7, 1]]), np.array([1, 1])
+    values.flags.writeable = seats.flags.writeable = False
+    assert solve(values, seats, maximize=maximize).total == (15 if maximize else 10)
+
+
+@pytest.mark.parametrize(
+    ("values", "seats", "maximize", "cause"),
+    [
+        ([[1, np.nan]], [1, 0], False, "NaN"),
+        ([[1, -INF]], [1, 1], False, "too large"),
+        ([[1, INF]], [1, 1], True, "too large"),
+        ([[1, 1e101]], [1, 1], True, "too large"),
+        ([[1, 2]], [-1, 2], False, "negative"),
+        ([[1, 2]], [1, 10**16], False, "whole numbers"),
+        ([[1, 2]], [1, 1, 1], False, "shape"),
+        ([[1, 2], [3, 4]], [1, 0], False, "capacity adds up to 1"),
+        ([[1] * 5001], [1] * 5001, False, "Agents"),
+    ],
+)
+def test_arrays_that_need_no_copy_are_checked_too(values, seats, maximize, cause):
+    with pytest.raises(InputError, match=cause):
+        solve(np.array(values, np.float64), np.array(seats, np.int64), maximize=maximize)
+
+
 WPI_OPTIMA = {
     "2017-2018": (906.5, 510.759771, 702.336649),
     "2018-2019": (927.0, 720.101252, 805.639921),
