@@ -7,17 +7,18 @@ import numpy as np
 
 from dynassign.array_types import Floats, Ints
 from dynassign.solver.cells import zeros
-from dynassign.solver.jit import helper, inner
+from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, entry, inner
 from dynassign.solver.lanes import LANES, load, minimum, short_loop, splat, store
-from dynassign.solver.transport import Transport, cheapest_agent, tag_mask, tag_prices
-from dynassign.solver.warm_start import WarmStart
+from dynassign.solver.transport import NOWHERE, Transport
 
 #: The costs of more rows than this could add up to more than 64 bits hold.
 _LEVELLING_ROWS = 100
-#: A sweep is worth about this many misfits, in the time that it takes to mend them.
+#: Mending this many misfits takes about as long as a sweep.
 _MISFITS_PER_SWEEP = 8
 #: Sweeps end after this many in a row that found no better prices, and after this many in all.
 _PATIENCE, _MOST_SWEEPS = 4, 50
+#: How far the first sweep may move a price, as a share of the spread of a row's values.
+_FIRST_PACE = 0.03
 
 
 @inner
@@ -35,62 +36,48 @@ def level_prices(state: Transport, span: int, prices: Floats) -> None:
         prices[agent] = -state.key[agent] / rows
 
 
-@helper
-def sweep_prices(state: Transport, start: WarmStart, seats: Ints, spare: int, pace: float) -> None:
-    """Improve `start.price` by *sweeps*, in which every row picks its cheapest agent.
+def swept_prices(values: Floats, sign: float, seats: Ints, unplaced: float, prices: Floats) -> Floats:
+    """Improve on `prices` by *sweeps*, in which every item picks its cheapest agent.
 
-    After each, prices rise where too many came and fall where too few did. `pace` is the size of the first changes.
+    After each, prices rise where too many came and fall where too few did. The best prices leave the fewest *misfits*:
+    items that find no seat, and seats that stay free although they have a price.
     """
-    paces, pressures = zeros(state.agents, np.float64), zeros(state.agents, np.float64)
-    for agent in range(state.agents):
-        short_loop()
-        state.price[agent], paces[agent] = start.price[agent], pace
-    fewest, best_sweep = 0, 0
+    seats = seats.clip(max=len(values) + 1)
+    has_spare = unplaced < np.inf or seats.sum() > len(values)
+    paces = np.full(len(seats), _FIRST_PACE * _usual_spread(values[:: len(values) // 1000 + 1, seats > 0]))
+    best, fewest, best_sweep, pressure = prices, np.inf, 0, np.zeros(len(seats))
     for sweep in range(_MOST_SWEEPS):
-        misfits = _sweep(state, start.rows, seats)
-        if sweep == 0 or misfits < fewest:
-            fewest, best_sweep = misfits, sweep
-            for agent in range(state.agents):
-                short_loop()
-                start.price[agent] = state.price[agent]
+        demand = _demand(values, sign, seats, unplaced, np.where(seats > 0, prices, np.inf))
+        misfits = np.abs(demand - seats)[(demand > seats) | (prices > 0)].sum()
+        if misfits < fewest:
+            best, fewest, best_sweep = prices, misfits, sweep
         if fewest <= _MISFITS_PER_SWEEP * sweep or sweep - best_sweep >= _PATIENCE:
-            return
-        _follow_demand(state, seats, paces, pressures, 0 if spare > 0 else -start.span, start.span)
+            break
+        before, pressure = pressure, (demand - seats) / np.maximum(demand + seats, 1)
+        paces *= np.where(pressure * before < 0, 0.5, 1.15)  # A price slows down when it turns.
+        prices = prices + paces * pressure
+        prices = prices.clip(min=0) if has_spare else prices - prices[seats > 0].min()
+    return best
 
 
-@inner
-def _sweep(state: Transport, rows: Ints, seats: Ints) -> int:
-    """Set `excess` as if each row sat at its cheapest agent.
-
-    Returns the *misfits*: rows that find no seat, and seats that stay free although they have a price.
-    """
-    for agent in range(state.agents):
-        short_loop()
-        state.excess[agent] = -seats[agent]
-    tag_prices(state)
-    for index in range(len(rows)):
-        agent = cheapest_agent(state, rows[index])
-        state.excess[agent] += 1
-        if state.excess[agent] == 0:
-            tag_prices(state)
-    misfits = 0
-    for agent in range(state.agents):
-        short_loop()
-        misfits += max(state.excess[agent], -state.excess[agent] if state.price[agent] else 0)
-    return misfits
+def _usual_spread(values: Floats) -> float:
+    """The median over the rows of the range of their finite values."""
+    finite = np.isfinite(values)
+    highs, lows = values.max(axis=1, where=finite, initial=-np.inf), values.min(axis=1, where=finite, initial=np.inf)
+    return float(np.median((highs - lows).clip(min=0)))
 
 
-@inner
-def _follow_demand(state: Transport, seats: Ints, paces: Floats, pressures: Floats, low: int, high: int) -> None:
-    """Move each price with its agent's excess. Its pace grows while it moves one way, and halves when it turns."""
-    floor = high
-    for agent in range(state.agents):
-        short_loop()
-        pressure = state.excess[agent] / (state.excess[agent] + 2 * seats[agent])  # From -1 to 1.
-        paces[agent] *= 0.5 if pressure * pressures[agent] < 0 else 1.15
-        pressures[agent] = pressure
-        state.price[agent] = int(min(max(state.price[agent] + paces[agent] * pressure, low), high)) & ~tag_mask(state)
-        floor = min(floor, state.price[agent])
-    for agent in range(state.agents):
-        short_loop()
-        state.price[agent] = min(state.price[agent] - floor, high)
+@entry(FLOAT_ROWS, FLOAT, INTS, FLOAT, FLOATS)
+def _demand(values: Floats, sign: float, seats: Ints, unplaced: float, prices: Floats) -> Ints:
+    """How many items pick each agent. Among equals, an item prefers one that still has room."""
+    demand = zeros(len(seats), np.int64)
+    for item in range(len(values)):
+        best, least = NOWHERE, unplaced
+        for agent in range(len(seats)):
+            charged = sign * values[item, agent] + prices[agent]
+            if charged == least < np.inf and demand[agent] < seats[agent]:
+                best = agent
+            best, least = agent if charged < least else best, min(least, charged)
+        if best != NOWHERE:
+            demand[best] += 1
+    return demand

@@ -23,10 +23,24 @@ FLOATS, FLOAT_ROWS = Cells(FLOAT, 1), Cells(FLOAT, 2)
 _njit: Any = functools.partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True)
 _compiling = threading.Lock()
 
+
+def _internal(**options: bool) -> Callable[[Callable[..., Any]], Any]:
+    """A decorator for kernels that only other kernels call."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        kernel = _njit(no_cpython_wrapper=True, **options)(function)
+        # Numba would compile the kernel again for each constant that it is called with.
+        template = kernel.get_call_template
+        kernel.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
+        return kernel
+
+    return decorate
+
+
 #: Decorates a kernel that only other kernels call, and that may allocate.
-helper: Callable[[Callable[..., Any]], Any] = _njit(no_cpython_wrapper=True)
+helper = _internal()
 #: The same for hot code. Numba counts no references in it, so it must neither allocate nor return cells.
-inner: Callable[[Callable[..., Any]], Any] = _njit(no_cpython_wrapper=True, _nrt=False, forceinline=True)
+inner = _internal(_nrt=False, forceinline=True)
 
 
 def entry(*signature: types.Type) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

@@ -30,12 +30,12 @@ def cost_at(table: Table, row: int, column: int) -> float:
 
 
 @inner
-def measure_regrets(table: Table) -> tuple[float, float, bool]:
-    """Fill `least`. Returns the worst regret of an allowed pair, a row's mean spread, and whether a pair is forbidden.
+def measure_regrets(table: Table) -> tuple[float, bool]:
+    """Fill `least`. Returns the worst regret of an allowed pair, and whether a pair is forbidden.
 
     The worst is inf if some row is allowed nowhere.
     """
-    worst, spreads, forbidden = 0.0, 0.0, 0
+    worst, forbidden = 0.0, 0
     for row in range(len(table.values)):
         least, greatest = np.inf, -np.inf
         for column in range(len(table.agents)):
@@ -43,21 +43,20 @@ def measure_regrets(table: Table) -> tuple[float, float, bool]:
             cost = table.sign * table.values[row, table.agents[column]]
             least, greatest = min(least, cost), max(greatest, cost if cost < np.inf else -np.inf)
             forbidden += cost == np.inf
-        spreads += min(max(greatest - least, 0.0), table.cap)
         if table.unplaced < np.inf:
             least, greatest = min(least, table.unplaced), max(greatest, table.unplaced)
         table.least[row] = least
         worst = max(worst, min(greatest - least, table.cap) if least < np.inf else np.inf)
-    return worst, spreads / len(table.values), forbidden > 0
+    return worst, forbidden > 0
 
 
 @helper
-def distinct_regrets(table: Table, columns: int, scale: float, step: int) -> tuple[Ints, Ints]:
-    """The costs of a `Grid` in which equal rows are one, and each item's row in it."""
+def distinct_regrets(table: Table, columns: int, scale: float, step: int) -> tuple[Ints, Ints, Ints]:
+    """The costs of a `Grid` in which equal rows are one, how many items each row stands for, and each item's row."""
     count, width = len(table.values), (columns + LANES - 1) // LANES * LANES
     grid, row_of = empty((count + 1, width), np.int64), empty(count, np.int64)
     places = zeros(2 * count, np.int64)  # A hash table of rows of the grid, counted from 1.
-    distinct = 0
+    sizes, distinct = zeros((1, count), np.int64), 0
     for item in range(count):
         place = (_write_row(table, item, grid, distinct, scale, step) >> 32 & 0xFFFFFFFF) * len(places) >> 32
         while places[place] and not _same_rows(grid, places[place] - 1, distinct):
@@ -66,10 +65,11 @@ def distinct_regrets(table: Table, columns: int, scale: float, step: int) -> tup
             distinct += 1
             places[place] = distinct
         row_of[item] = places[place] - 1
+        sizes[0, row_of[item]] += 1
     for column in range(width):
         short_loop()
         grid[distinct, column] = 0 if column < columns else FORBIDDEN
-    return part(grid, 0, (distinct + 1, width)), row_of
+    return part(grid, 0, (distinct + 1, width)), part(sizes, 0, distinct), row_of
 
 
 @inner

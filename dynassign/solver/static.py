@@ -8,9 +8,9 @@ import numpy as np
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, listed
 from dynassign.solver.cells import empty, part, zeros
-from dynassign.solver.cold_start import level_prices, sweep_prices
+from dynassign.solver.cold_start import level_prices, swept_prices
 from dynassign.solver.grid import grid_spacing
-from dynassign.solver.jit import FLOAT, FLOAT_ROWS, INTS, entry, helper, inner
+from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, entry, helper, inner
 from dynassign.solver.lanes import short_loop
 from dynassign.solver.paths import lower_prices, rebalance
 from dynassign.solver.program import seats_used
@@ -19,10 +19,9 @@ from dynassign.solver.transport import NOWHERE, Transport, new_transport
 from dynassign.solver.warm_start import new_warm_start, seat_draw
 
 _SAMPLE_EVERY = 8
-#: Fewer items than this are solved sooner without samples and sweeps.
-_MANY_ITEMS = 1000
-#: How far sweeps first move a price, as a share of a row's spread: without and with the prices of a sample.
-_FIRST_PACE, _LATER_PACE = 0.07, 0.03
+#: Up to this many items, a sample saves no time. Likewise for sweeps.
+_SAMPLE_ABOVE, _SWEEP_ABOVE = 1000, 20_000
+_NO_PRICES = np.empty(0)
 #: Costs that span less than this are never refused.
 _WIDE_SPREAD = 1e7
 #: About this many rows are enough to judge the scale by.
@@ -50,11 +49,10 @@ def best_assignment(values: Floats, seats: Ints, unplaced: float | None, sign: f
     """
     if not len(values):
         return Solution(np.empty(0, np.int64), 0.0, np.zeros(len(seats)))
-    cap = math.inf
+    cap, left_out_cost = math.inf, math.inf if unplaced is None else unplaced
     while True:
-        agents, prices, total, regret, worst = _assign(
-            values, sign, seats, math.inf if unplaced is None else unplaced, cap
-        )
+        guess = _guess_prices(values, sign, seats, left_out_cost, cap)
+        agents, prices, total, regret, worst = _assign(values, sign, seats, left_out_cost, cap, guess)
         if worst == math.inf:
             raise _shortage_error(values, seats, np.flatnonzero(prices == np.inf))
         if regret == 0 or worst <= 16 * regret:
@@ -106,24 +104,42 @@ def _shortage_error(values: Floats, seats: Ints, stuck: Ints) -> InputError:
     )
 
 
-@entry(FLOAT_ROWS, FLOAT, INTS, FLOAT, FLOAT)
+def _guess_prices(values: Floats, sign: float, seats: Ints, unplaced: float, cap: float) -> Floats:
+    """Prices to start a large problem from: those of a sample of its items. Empty for a small problem."""
+    if len(values) <= _SAMPLE_ABOVE or len(values) <= 2 * _SAMPLE_EVERY * len(seats):
+        return _NO_PRICES
+    sample = values[::_SAMPLE_EVERY].copy(), sign, -(-seats // _SAMPLE_EVERY), unplaced, cap
+    _, prices, _, _, worst = _assign(*sample, _guess_prices(*sample))
+    prices = prices if worst < math.inf else np.zeros(len(seats))
+    return swept_prices(values, sign, seats, unplaced, prices) if len(values) > _SWEEP_ABOVE else prices
+
+
+@entry(FLOAT_ROWS, FLOAT, INTS, FLOAT, FLOAT, FLOATS)
 def _assign(
-    values: Floats, sign: float, seats: Ints, unplaced: float, cap: float
+    values: Floats, sign: float, seats: Ints, unplaced: float, cap: float, guess: Floats
 ) -> tuple[Ints, Floats, float, float, float]:
     """Each item's agent, the prices, the total cost, the total regret, and the worst regret of any pair.
 
     If there is no assignment, that regret is inf, and so are the prices of a set of agents that has too few seats.
     """
     agents, prices = empty(len(values), np.int64), zeros(len(seats), np.float64)
-    open_agents, room = _columns(seats, len(values), unplaced < np.inf)
+    open_agents, room, spare = _columns(seats, len(values), unplaced < np.inf)
     table = Table(values, sign, open_agents, unplaced, cap, empty(len(values), np.float64))
-    worst, spread, forbids = measure_regrets(table)
+    worst, forbids = measure_regrets(table)
     if worst == np.inf:
         return agents, prices, 0.0, 0.0, worst
     scale, step, span = grid_spacing(worst, len(room), forbids, 0)
-    grid, row_of = distinct_regrets(table, len(room), scale, step)
+    grid, sizes, row_of = distinct_regrets(table, len(room), scale, step)
     state = new_transport(grid, len(room), len(grid))
-    stuck = _solve_by_samples(state, row_of, room, span, spread * scale * step)
+    first_prices = zeros(len(room), np.float64)
+    if len(guess):
+        for column in range(len(open_agents)):
+            short_loop()
+            first_prices[column] = min(guess[open_agents[column]] * scale * step, span)
+    elif spare == 0:
+        level_prices(state, span, first_prices)
+    seat_draw(state, new_warm_start(state, sizes, span, first_prices, 0, 0), room, 0)
+    stuck = rebalance(state)[0]
     for index in range(stuck):
         short_loop()
         prices[open_agents[state.order[index]]] = np.inf
@@ -136,55 +152,17 @@ def _assign(
 
 
 @helper
-def _columns(seats: Ints, items: int, may_leave_out: bool) -> tuple[Ints, Ints]:
-    """The agents that have seats, and the seats of each column. More than `items + 1` could never be filled."""
-    agents, room = empty((1, len(seats)), np.int64), empty((1, len(seats) + 1), np.int64)
-    count = 0
+def _columns(seats: Ints, items: int, may_leave_out: bool) -> tuple[Ints, Ints, int]:
+    """The agents that have seats, the seats of each column, and how many of those are spare."""
+    both = empty((2, len(seats) + 1), np.int64)
+    count, spare = 0, 1 if may_leave_out else -items
     for agent in range(len(seats)):
         short_loop()
-        agents[0, count], room[0, count] = agent, min(seats[agent], items + 1)
+        both[0, count], both[1, count] = agent, min(seats[agent], items + 1)  # Any more could never be filled.
+        spare += both[1, count]
         count += seats[agent] > 0
-    room[0, count] = items + 1
-    return part(agents, 0, count), part(room, 0, count + may_leave_out)
-
-
-@helper
-def _solve_by_samples(state: Transport, row_of: Ints, room: Ints, span: int, spread: float) -> int:
-    """Solve ever larger samples of the items, each from the prices of the one before. The last holds them all.
-
-    Returns how many agents are stuck, as `rebalance` does.
-    """
-    every, pace = 1, _FIRST_PACE * spread
-    while len(row_of) // every > max(_MANY_ITEMS, 2 * _SAMPLE_EVERY * state.agents):
-        every *= _SAMPLE_EVERY
-    sizes, seats = empty(len(state.costs) - 1, np.int64), empty(state.agents, np.int64)
-    prices, guessed = zeros(state.agents, np.float64), False
-    for row in range(len(sizes)):
-        short_loop()
-        sizes[row] = 1
-    while True:
-        count = len(row_of) // every
-        spare = -count
-        for agent in range(state.agents):
-            short_loop()
-            seats[agent] = (room[agent] + every - 1) // every
-            spare += seats[agent]
-        if spare == 0 and not guessed:
-            level_prices(state, span, prices)
-        start = new_warm_start(state, sizes, span, prices, count, len(sizes))
-        for index in range(count):
-            short_loop()
-            start.rows[index] = row_of[index * every]
-        if count >= _MANY_ITEMS:
-            sweep_prices(state, start, seats, spare, pace)
-        seat_draw(state, start, seats, 0)
-        stuck = rebalance(state)[0]
-        if every == 1:
-            return stuck
-        for agent in range(state.agents):
-            short_loop()
-            prices[agent] = start.price[agent] if stuck else state.price[agent]
-        every, pace, guessed = every // _SAMPLE_EVERY, _LATER_PACE * spread, True
+    both[1, count] = items + 1
+    return part(both, 0, count), part(both, 1, count + may_leave_out), spare
 
 
 @helper

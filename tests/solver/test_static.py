@@ -45,9 +45,9 @@ def test_large_problems(count, agents):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_samples_and_sweeps_with_ties_forbidden_pairs_and_repeated_rows(seed):
+def test_samples_with_ties_forbidden_pairs_and_repeated_rows(seed):
     rng = np.random.default_rng(seed)
-    count, agents = rng.integers(1000, 1300), rng.integers(2, 20)
+    count, agents = rng.integers(1001, 1300), rng.integers(2, 20)
     costs = (rng.random((count, agents)) + rng.random(agents)).round([1, 2, 12][seed % 3])
     costs[rng.random(costs.shape) < 0.5 * (seed % 2) * (np.arange(agents) > 0)] = INF
     if seed % 4 == 0:
@@ -59,6 +59,18 @@ def test_samples_and_sweeps_with_ties_forbidden_pairs_and_repeated_rows(seed):
     assert found.total == pytest.approx(oracle.psi(costs, seats, unplaced), abs=1e-8)
     assert found.total == pytest.approx(np.where(found.agents < 0, 0.8, costs[np.arange(count), found.agents]).sum())
     assert_proved(costs, seats, found)
+
+
+@pytest.mark.parametrize(("digits", "unplaced"), [(12, None), (12, 0.6), (1, None), (0, 0.5)])
+def test_a_problem_large_enough_for_sweeps_is_proved_by_its_prices(digits, unplaced):
+    rng = np.random.default_rng(digits)
+    costs = (rng.random((24_000, 7)) + rng.random(7)).round(digits)
+    costs[rng.random(costs.shape) < 0.1 * (np.arange(7) > 0)] = INF
+    seats = np.array([9000, 0, 1, 4999, 3000, 3000, 4000])
+    found = solve(costs, seats, maximize=False, unplaced_value=unplaced)
+    assert_proved(costs, seats, found)
+    least = (costs + found.prices).min(axis=1, initial=INF if unplaced is None else unplaced)
+    assert found.total == pytest.approx(least.sum() - found.prices @ seats, abs=1e-7)
 
 
 def test_a_sample_that_cannot_be_assigned_does_not_stop_the_whole():
