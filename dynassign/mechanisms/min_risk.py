@@ -32,6 +32,8 @@ def _share_or_none(value: Any) -> float | None:
         return _USUAL_SHARE if value else None
     if not isinstance(value, int | float) or not 0 <= value <= 1:
         raise ValueError("should be true, false, or a share between 0 and 1, such as 0.05")
+    if value == 1 and isinstance(value, int):
+        raise ValueError("1 could mean true, or prices that never change. Write true, or a share such as 0.05")
     return value or None
 
 

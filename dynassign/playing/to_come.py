@@ -1,7 +1,6 @@
 """How many items are still to come for a quota's seats. Nothing here knows which groups later items belong to."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,15 +42,13 @@ def expected_by_quota(
         count = guess_to_come(ledger, items, pool, rules.expected_fill) if to_come is None else to_come
         return Expected(pool, count, count)
     quotas = schedule.quotas(items.groups, len(items))
-    members = [np.broadcast_to(pool.groups == group, len(pool.costs)) for group in schedule.groups]
-    own_pool = pool.take(members[ledger.quota]) if members[ledger.quota].any() else pool
-    if own_pool is not pool and pool.half_life:  # The half-life still counts items of all groups.
-        own_pool = replace(own_pool, half_life=pool.half_life * len(own_pool.costs) / len(pool.costs))
+    parts = [pool.of_group(group) for group in schedule.groups]
+    own_pool = parts[ledger.quota].pool
     if to_come is None:
         count = guess_to_come(ledger, items[np.flatnonzero(quotas == ledger.quota)], own_pool, rules.expected_fill)
         return Expected(own_pool, count, count)
-    weights = np.array([pool.weights[rows].sum() for rows in members])
-    sizes = np.array([pool.sizes[rows].mean() if rows.any() else _mean_size(pool, 1) for rows in members])
+    weights = np.array([part.weight for part in parts])
+    sizes = np.array([part.mean_size or _mean_size(pool, 1) for part in parts])
     free = ledger.all_left.sum(axis=1, dtype=float) - np.bincount(quotas, items.sizes, len(schedule.groups))
     return Expected(own_pool, *own_share(to_come, ledger.quota, weights, free, sizes))
 

@@ -62,6 +62,19 @@ class Pool:
             vars(self)["_last_grid"] = (agents.tobytes(), unplaced), grid
         return grid
 
+    def of_group(self, group: str) -> "GroupInPool":
+        """One group's part of the pool. It is cached, since every arrival under quotas asks for it."""
+        known = vars(self).setdefault("_by_group", {})
+        if group not in known:
+            rows = np.broadcast_to(self.groups == group, len(self.costs))
+            if not rows.any():
+                return GroupInPool(self, 0.0, None)
+            own = self.take(rows)
+            if self.half_life:  # It still counts items of all groups.
+                own = replace(own, half_life=self.half_life * len(own.costs) / len(self.costs))
+            known[group] = GroupInPool(own, self.weights[rows].sum(), own.sizes.mean())
+        return known[group]
+
     def __getstate__(self) -> dict[str, object]:
         return {member.name: getattr(self, member.name) for member in fields(self)}
 
@@ -70,6 +83,15 @@ class Pool:
         """Each item's relative chance of being drawn."""
         ages = np.arange(len(self.costs) - 1, -1, -1.0)
         return 0.5 ** (ages / self.half_life) if self.half_life else np.ones(len(ages))
+
+
+@dataclass(frozen=True)
+class GroupInPool:
+    """The items of one group in a pool."""
+
+    pool: Pool  # The whole pool, if the group has no item in it.
+    weight: float  # The sum of its items' weights in the whole pool.
+    mean_size: float | None
 
 
 @dataclass(frozen=True)

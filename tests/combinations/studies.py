@@ -35,7 +35,7 @@ _MECHANISMS = [
 #: The cohorts are short, so only a large share makes prices serve several items.
 _REUSING_PRICES = [
     {"name": "min_risk", "draws": 3, "reuse_prices": 0.7},
-    {"name": "min_risk", "draws": 3, "reuse_prices": 1, "floor": "random", "fit": True},
+    {"name": "min_risk", "draws": 3, "reuse_prices": 1.0, "floor": "random", "fit": True},
     {"name": "approx_min_risk", "draws": 3, "reuse_prices": 0.5, "stretch": 6},
 ]
 _FIRST_DAY, _DAYS = datetime.date(2024, 4, 1), 91  # One quarter.

@@ -76,7 +76,7 @@ def test_a_tiny_share_prices_at_every_arrival(seed):
 def test_live_use_gives_the_bits_of_the_backtest(seed):
     """The backtest places runs of arrivals at once, and live use cannot see ahead."""
     mix, study, tables, _ = world(seed, count=30)
-    items, seats, setting = tables["items"], tables["seats"], random_setting(seed, [0.15, 0.4, 1][seed % 3])
+    items, seats, setting = tables["items"], tables["seats"], random_setting(seed, [0.15, 0.4, 1.0][seed % 3])
     study |= {"mechanisms": [setting], "history": tables["history"]}
     study |= {"items": study["items"] | {"path": items}, "capacity": study["capacity"] | {"path": seats}}
     played = play(study, workers=1).assignments.tail(len(items))
@@ -148,7 +148,7 @@ def test_true_is_a_twentieth_and_false_is_the_plain_rule():
 
 
 @pytest.mark.parametrize(
-    "setting", [{"reuse_prices": 5}, {"reuse_prices": -0.1}, {"reuse_prices": "often"}, {"reuse_draws": True}]
+    "setting", [{"reuse_prices": 1}, {"reuse_prices": -0.1}, {"reuse_prices": "often"}, {"reuse_draws": True}]
 )
 def test_a_bad_setting_is_refused(setting):
     costs, pool, seats = problem(1, forbidden=0)
