@@ -19,11 +19,11 @@ import pandas as pd
 
 from benchmarks.measuring import COMMAND, ROOT, WPI, play, quietly, seconds, show, synthetic_scores
 from dynassign.inputs.study_file import read_study
+from dynassign.mechanisms.protocol import UnitSize
 from dynassign.mechanisms.references import Optimal
 from dynassign.scheduling.dispatch import Workload
 from dynassign.scheduling.estimate import timed_seconds
 from dynassign.scheduling.plan import make_plan
-from dynassign.solver.program import Program
 
 AGENCY, PAPER = ROOT / "conf" / "agency.yaml", ROOT / "conf" / "paper.yaml"
 FIRST_SOLVE = "import dynassign; dynassign.solve([[9, 8], [7, 1]], [1, 1], maximize=True)"
@@ -82,24 +82,49 @@ def commands(peer: Path) -> None:
         show("The first use after installing", header, firsts())
 
 
+def agency_families(count: int, seed: int) -> tuple:
+    """The arguments of `Optimal.solve` for a year at the synthetic agency."""
+    keys = [f"items.synthetic.items_per_quarter={count // 4}", f"items.synthetic.seed={seed}"]
+    scenario = make_plan(read_study(AGENCY, keys)).scenarios[0]
+    return scenario.data.items.costs, scenario.data.items.sizes, scenario.cohorts[0].seats, 0.0
+
+
+def weak_families(count: int, agents: int, seed: int) -> tuple:
+    """The same for synthetic values that are nearly a family's own plus an agent's own, in just enough seats.
+
+    In odd worlds, a tenth of the pairs are forbidden, and nine tenths of each agent's seats are its minimum.
+    """
+    rng = np.random.default_rng(seed)
+    sizes, home = rng.integers(1, 8, count), rng.integers(0, agents, count)
+    costs = -rng.uniform(0.3, 0.6, (count, 1)) - rng.normal(0, 0.02, agents) - rng.normal(0, 1e-3, (count, agents))
+    seats = np.bincount(home, sizes, agents).astype(np.int64)
+    if seed % 2 == 0:
+        return costs, sizes, seats, 0.0
+    costs[(rng.random(costs.shape) < 0.1) & (np.arange(agents) != home[:, None])] = np.inf
+    return costs, sizes, seats, 0.0, 9 * seats // 10
+
+
 def families(peer: Path) -> None:
-    """The peer is HiGHS on the whole program, for the first world of each size."""
+    """`optimal` with sizes, in four worlds of each kind."""
+    kinds = [("the agency's", partial(agency_families, count)) for count in (332, 3_320)]
+    shapes = [(75, 12), (375, 12), (1_000, 20), (3_320, 20), (40_000, 40), (400_000, 40)]
+    kinds += [("weak", partial(weak_families, *shape)) for shape in shapes]
 
     def rows() -> Iterator[list]:
-        for per_quarter, seed in [(83, 0), (83, 1), *((830, seed) for seed in range(4))]:
-            keys = [f"items.synthetic.items_per_quarter={per_quarter}", f"items.synthetic.seed={seed}"]
-            scenario = make_plan(read_study(AGENCY, keys)).scenarios[0]
-            items, seats = scenario.data.items, scenario.cohorts[0].seats
-            solve = partial(Optimal().solve, items.costs, items.sizes, seats, 0.0)
-            start, found = time.perf_counter(), solve()
-            ours = time.perf_counter() - start
-            choices = np.column_stack([items.costs, np.zeros(len(items))])
-            whole = Program(choices, items.sizes, seats, np.ones(len(items), bool))
-            theirs = np.nan if seed else seconds(partial(whole.solve, Optimal().nodes), 1, warm=False)
-            yield [f"{len(items):,}", seed, theirs, ours, ours / theirs, found.gap / len(items)]
+        for scores, world in kinds:
+            times, gaps = [], []
+            for seed in range(4):
+                problem = world(seed)
+                start = time.process_time()
+                gaps.append(Optimal().solve(*problem).gap)
+                times.append(time.process_time() - start)
+            count, agents = problem[0].shape
+            estimate = Optimal().seconds(UnitSize(count, agents, 0, count, True))
+            yield [scores, f"{count:,} × {agents}", min(times), max(times), estimate, gaps.count(0), max(gaps) / count]
 
-    play(AGENCY, "replicates=1", "mechanisms=[]", "items.synthetic.items_per_quarter=5")  # Load the kernels.
-    show("`optimal` with sizes", ["families", "world", "whole program, s", "ours, s", "ratio", "open gap"], rows())
+    Optimal().solve(*weak_families(30, 5, 1))  # Load the kernels.
+    header = ["scores", "families × agents", "least s", "most s", "estimate", "proved", "largest open gap, per item"]
+    show("`optimal` with sizes", header, rows())
 
 
 def estimates(peer: Path) -> None:

@@ -42,7 +42,6 @@ class Optimal(Mechanism):
             return Placement(np.where(agents == UNPLACED, UNPLACED, agents % len(seats)), gap=0.0)
         program = Program(choices, sizes, seats, np.ones(len(costs), bool), minimums=minimums, toll=toll)
         answer = best_packing(program, unplaced, self.nodes_for(len(costs)))
-        assert answer is not None, "a study in which items can be stranded has an unplaced_value"
         agents = seat_the_rest(answer.agents, costs, sizes, seats, unplaced)
         return Placement(agents, gap=0.0 if answer.proved else max(program.cost_of(agents) - answer.bound, 0.0))
 
@@ -51,9 +50,12 @@ class Optimal(Mechanism):
         return self.nodes if "nodes" in self.model_fields_set else math.ceil(self.nodes * min(_SHORT / items, 1) ** 2)
 
     def seconds(self, shape: UnitSize) -> float:
-        if shape.sized:  # The search is for the few items at each agent's margin, however many others there are.
-            return 2e-3 + 2e-4 * min(shape.items / 15, shape.agents) ** 2 * min(shape.agents, 60)
-        return 5e-4 + 1e-7 * shape.items * shape.agents
+        pairs = shape.items * shape.agents
+        if not shape.sized:
+            return 5e-4 + 1e-7 * pairs
+        # For just enough seats. The search is for the few items at each agent's margin, however many others there are.
+        search = 1.5 + 3.0 * math.sqrt(self.nodes_for(shape.items) / 2_000)
+        return 2e-3 + search * min(pairs / 5_000, 1) + 3e-7 * pairs
 
 
 class Actual(Mechanism):

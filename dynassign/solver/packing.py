@@ -1,103 +1,105 @@
 """The best placement of known items of several sizes: an integer program, of which HiGHS sees a small part.
 
-With items split into single seats, the problem is the solver's own and gives prices. At any prices, a placement
-costs at least a floor plus its pairs' reduced costs. So a pair whose reduced cost is more than a known placement's
-distance from that floor is of no use, and most items are left with one agent.
+With items split into single seats, the problem is the solver's own and gives a floor and reduced costs (`splitting`).
+Annealing finds a good placement of whole items (`annealing`). A pair whose reduced cost is more than that placement's
+distance from the floor is of no use, and HiGHS searches the cheapest of the others (`moves`).
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from dynassign.array_types import Floats
-from dynassign.errors import RunError
-from dynassign.solver.draws import Draws, Pool
-from dynassign.solver.losses import TIE
-from dynassign.solver.program import Program, ProgramSolution, seats_used, total_cost
-from dynassign.solver.totals import Totals, solve_draws
+from dynassign.array_types import Floats, Ints
+from dynassign.solver.annealing import annealed
+from dynassign.solver.moves import Moves, least_shortfall
+from dynassign.solver.program import Program, ProgramSolution, seats_used
+from dynassign.solver.splitting import SplitOptimum, split_optimum
 from dynassign.solver.transport import NOWHERE
 
-#: HiGHS first sees this many pairs for each agent, besides the items' best.
-_FIRST_PAIRS = 10
-#: Each later round has so many times more; or all that are still of use, if they are at most `_LEAP` times more.
-_GROWTH, _LEAP = 4, 20
-#: A node's time goes on its cuts, and these programs need few.
-_CUTS = 50
+#: HiGHS first sees this many pairs for each agent, besides the items' best, and at most `_MOST_FIRST_PAIRS`.
+_FIRST_PAIRS, _MOST_FIRST_PAIRS = 10, 400
+#: Each later round has so many times more, but no more than `_PAIRS_PER_NODE` times `nodes`.
+_GROWTH, _PAIRS_PER_NODE = 4, 2
+#: A round of up to this many pairs may search all the nodes. A larger one, whose nodes take longer, gets fewer.
+_CHEAP_PAIRS = 200
+#: Scores are weak if no pair of the first round costs this share of the distance between placement and floor.
+_WEAK = 0.1
+#: While it is open whether the minimums can be met, rounds grow to this many pairs however few the nodes are.
+_PAIRS_FOR_MINIMUMS = 4_000
 
 
-def best_packing(program: Program, unplaced: float | None, nodes: int) -> ProgramSolution | None:
-    """The best placement, as `program.solve` finds it, but over a growing subset of the pairs.
+def best_packing(program: Program, unplaced: float | None, nodes: int) -> ProgramSolution:
+    """The best placement that is found with an effort that `nodes` sets, and a bound that holds for all placements.
 
-    The program must have no cuts or caps, and must let any item be declined. Each round may search `nodes` nodes, and
-    one that runs out of them is the last, unless minimums are in doubt.
+    The program must have no cuts or caps, and must let any item be declined. Its toll must outweigh all its costs.
     """
-    reduced, floor = _reduced_costs(program, unplaced)
-    ranked = np.sort(reduced[reduced < np.inf])
-    slack = TIE * float(np.ptp(program.costs[program.costs < np.inf]))
-    best, upper, lower = None, math.inf, floor
-
-    def dearest(extra: int) -> float:
-        return ranked[min(len(reduced) + extra, len(ranked) - 1)]
-
-    extra = _FIRST_PAIRS * len(program.seats)
-    limit = dearest(extra)
-    while True:
-        beyond = floor + ranked[ranked > limit + slack].min(initial=np.inf)  # The least that any other pair leads to.
-        try:
-            found = _solve_among(program, reduced <= limit + slack, nodes, upper + slack)
-        except RunError:  # The nodes ran out before any placement was found.
-            if best is not None:
-                return ProgramSolution(best, lower, False)
-            if beyond == math.inf:
-                raise
-        else:
-            if found and (cost := program.cost_of(found.agents)) < upper:
-                best, upper = found.agents, cost
-            lower = max(lower, min(found.bound if found else math.inf, beyond, upper))
-            proved = upper - lower <= slack or (beyond >= upper and (found is None or found.proved))
-            may_fall_short = program.minimums is not None and upper - lower >= program.toll / 2 and beyond < upper
-            if proved or (found and not found.proved and not may_fall_short):
-                return None if best is None else ProgramSolution(best, lower, proved)
-        limit = upper - floor if upper - floor <= dearest(_LEAP * extra) else dearest(_GROWTH * extra)
-        extra *= _GROWTH
+    split = split_optimum(program, unplaced)
+    best = _rounded(program, split)
+    shortfall = split.shortfall
+    if program.cost_of(best) - split.floor(program.toll, shortfall) > program.tie:
+        best = annealed(program, split, best)
+    if program.shortfall_of(best) > shortfall:
+        shortfall = max(shortfall, least_shortfall(program, _nodes_among(_MOST_FIRST_PAIRS, True, nodes)))
+    return _search(program, split, best, shortfall, nodes)
 
 
-def _reduced_costs(program: Program, unplaced: float | None) -> tuple[Floats, float]:
-    """Each pair's reduced cost, and the floor on any placement's cost, which holds however good the prices are."""
-    sizes, seats = program.sizes, program.seats.clip(max=program.sizes.sum())
-    costs = np.where(np.append(seats, np.inf) >= sizes[:, None], program.costs, np.inf)
-    items = Pool(costs[:, :-1].copy(), sizes)
-    relaxed = solve_draws(items.head(0), Draws(1, 0), items, seats, unplaced, program.minimums)
-    assert isinstance(relaxed, Totals), "a study in which items can be stranded has an unplaced_value"
-    charged = costs + sizes[:, None] * np.append(relaxed.prices, 0.0)
-    least = charged.min(axis=1)
-    minimums = np.zeros_like(seats) if program.minimums is None else program.minimums
-    # What an agent adds is piecewise linear in the seats used, so it is least at a corner.
-    used = np.array([np.zeros_like(seats), np.minimum(minimums, seats), seats])
-    refunds = (program.toll * (minimums - used).clip(0) - relaxed.prices * used).min(axis=0)
-    return charged - least[:, None], math.fsum([*least, *refunds])
+def _rounded(program: Program, split: SplitOptimum) -> Ints:
+    """A placement of whole items. Each item that was split, the largest first, takes its best agent that has room."""
+    agents = split.agents.copy()
+    free = np.append(program.seats - seats_used(agents, program.sizes, len(program.seats)), np.inf)
+    wants_seats = split.reduced[:, :-1].min(axis=1) < split.reduced[:, -1] + program.tie
+    waiting = np.flatnonzero((agents == NOWHERE) & wants_seats)
+    for item in waiting[np.argsort(-program.sizes[waiting], kind="stable")]:
+        choice = np.where(free >= program.sizes[item], split.reduced[item], np.inf).argmin()
+        assert free[choice] >= program.sizes[item], "a study in which items can be stranded has an unplaced_value"
+        agents[item] = choice if choice < len(program.seats) else NOWHERE
+        free[choice] -= program.sizes[item]
+    return agents
 
 
-def _solve_among(program: Program, pairs: np.ndarray, nodes: int, ceiling: float) -> ProgramSolution | None:
-    """Solve the program with only the marked `pairs`.
+def _search(program: Program, split: SplitOptimum, best: Ints, shortfall: int, nodes: int) -> ProgramSolution:
+    """Improve the placement `best`, and the bound, in rounds over more and more of the pairs.
 
-    An item that has several pairs may also be left out, so that there is a placement to start from. Placements that
-    cost more than `ceiling` are not searched for, so the answer's bound holds only up to it.
+    Every placement is known to leave `shortfall` seats short. Unless the minimums are in doubt, a round that runs out
+    of nodes is the last.
     """
-    agents = np.where(pairs[:, :-1].any(axis=1), pairs.argmax(axis=1), NOWHERE)
-    undecided = pairs.sum(axis=1) > 1
-    undecided[0] |= not undecided.any()
-    used = seats_used(agents[~undecided], program.sizes[~undecided], len(program.seats))
-    if (used > program.seats).any():
-        return None
-    costs = np.where(pairs[undecided], program.costs[undecided], np.inf)
-    costs[:, -1] = program.costs[undecided, -1]
-    minimums = None if program.minimums is None else (program.minimums - used).clip(0)
-    rest = replace(program, costs=costs, sizes=program.sizes[undecided], may_decline=program.may_decline[undecided])
-    rest = replace(rest, seats=program.seats - used, minimums=minimums)
-    settled = total_cost(program.costs[~undecided], agents[~undecided])
-    if (found := rest.solve(nodes, ceiling - settled, _CUTS)) is None:
-        return None
-    agents[undecided] = found.agents
-    return replace(found, agents=agents, bound=found.bound + settled)
+    floor = split.floor(program.toll, shortfall)
+    upper, lower = program.cost_of(best), floor
+    count = min(_FIRST_PAIRS * len(program.seats), _MOST_FIRST_PAIRS)
+    weak = None
+    while upper - lower > program.tie:
+        item, column, dearer = _cheapest_pairs(split.reduced, best, count, upper - floor + program.tie)
+        if weak is None:
+            weak = dearer < _WEAK * (upper - floor)
+        found = Moves(program, best, item, column, shortfall, weak).solve(_nodes_among(len(item), weak, nodes))
+        if (cost := program.cost_of(found.agents)) < upper:
+            best, upper = found.agents, cost
+        lower = upper if found.proved and floor + dearer >= upper else max(lower, min(found.bound, floor + dearer))
+        count *= _GROWTH
+        affordable = count <= _PAIRS_PER_NODE * nodes
+        in_doubt = program.shortfall_of(best) > shortfall and upper - lower >= program.toll / 2
+        goes_on = (affordable or count <= _PAIRS_FOR_MINIMUMS) if in_doubt else (affordable and found.proved)
+        if not goes_on or floor + dearer >= upper:
+            break
+    return ProgramSolution(best, min(lower, upper), upper - lower <= program.tie)
+
+
+def _nodes_among(pairs: int, with_counts: bool, nodes: int) -> int:
+    """How many nodes a round over so many pairs may search. With counts, a node takes about twice as long."""
+    work = 2 * pairs if with_counts else pairs
+    return math.ceil(nodes * _CHEAP_PAIRS / max(work, _CHEAP_PAIRS))
+
+
+def _cheapest_pairs(reduced: Floats, agents: Ints, count: int, limit: float) -> tuple[Ints, Ints, float]:
+    """The items and columns of the `count` cheapest moves of a reduced cost up to `limit`, and the next one's cost."""
+    useful = reduced <= limit
+    useful[np.arange(len(agents)), agents] = False
+    cells = np.flatnonzero(useful)
+    costs, dearer = reduced.ravel()[cells], math.inf
+    if len(cells) > count:
+        dearer = float(np.partition(costs, count)[count])
+        cheaper, tied = cells[costs < dearer], cells[costs == dearer]
+        wanted = count - len(cheaper)  # Ties are taken from all over the cohort, and the same on any processor.
+        cells = np.append(cheaper, tied[np.arange(wanted) * len(tied) // max(wanted, 1)])
+    item, column = np.divmod(cells, reduced.shape[1])
+    return item, column, dearer

@@ -1,6 +1,7 @@
 """Placing several items jointly, as an integer program for HiGHS."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import RunError
 from dynassign.solver import highs
+from dynassign.solver.losses import TIE
 from dynassign.solver.transport import NOWHERE
 
 #: HiGHS works to an absolute 1e-6. Costs are stretched to this range so that it means 1e-10 of theirs.
-_RANGE = 1e4
+SCALED_RANGE = 1e4
 
 
 @dataclass(frozen=True)
@@ -40,16 +42,33 @@ class Program:
     minimums: Ints | None = None
     toll: float = 0.0  # What a seat short of a minimum costs.
 
+    @cached_property
+    def spread(self) -> float:
+        """The range of the allowed costs, or 1 if they are all the same."""
+        return float(self.costs.max(where=self.costs < np.inf, initial=-np.inf) - self.costs.min()) or 1.0
+
+    @property
+    def tie(self) -> float:
+        """Costs that differ by no more than this count as equal."""
+        return TIE * self.spread
+
+    @property
+    def usable_seats(self) -> Ints:
+        """The seats, but no more than all the items could take."""
+        return self.seats.clip(max=self.sizes.sum())
+
     def cost_of(self, agents: Ints) -> float:
         """A placement's cost, with the tolls for unmet minimums and without the cuts."""
-        short = 0 if self.minimums is None else self.minimums - seats_used(agents, self.sizes, len(self.seats))
-        return total_cost(self.costs, agents) + self.toll * float(np.maximum(short, 0).sum())
+        return total_cost(self.costs, agents) + self.toll * float(self.shortfall_of(agents))
 
-    def solve(self, nodes: int, ceiling: float = np.inf, own_cuts: int | None = None) -> ProgramSolution | None:
-        """The best placement found within a count of search nodes, or None if there is none up to `ceiling`.
+    def shortfall_of(self, agents: Ints) -> int:
+        """How many seats a placement leaves short of the minimums."""
+        if self.minimums is None:
+            return 0
+        return int((self.minimums - seats_used(agents, self.sizes, len(self.seats))).clip(0).sum())
 
-        `own_cuts` is about how many cuts of its own HiGHS may keep.
-        """
+    def solve(self, nodes: int) -> ProgramSolution | None:
+        """The best placement found within a count of search nodes, or None if there is none."""
         from scipy import optimize, sparse  # Slow to import, and most studies never need it.
 
         agent_count = len(self.seats)
@@ -58,13 +77,13 @@ class Program:
             return None
         floor = np.where(np.isfinite(self.costs), self.costs, np.inf).min(axis=1)
         cost, pairs = self.costs[item, agent] - floor[item], np.arange(len(item))
-        scale = _RANGE / (max(cost.max(), *(np.abs(slope).max() for _, slope in self.cuts), 0) or 1.0)
+        scale = SCALED_RANGE / (max(cost.max(), *(np.abs(slope).max() for _, slope in self.cuts), 0) or 1.0)
         # The variables are the pairs, each agent's shortfall if there are minimums, and the cuts' value above `base`.
         tolls = np.full(0 if self.minimums is None else agent_count, self.toll)
         width, base = len(pairs) + len(tolls) + 1, self.cuts[0][0] if self.cuts else 0.0
         once = sparse.csr_array((np.ones(len(pairs)), (item, pairs)), (len(self.costs), width))
         used = sparse.csr_array((self.sizes[item] * 1.0, (agent, pairs)), (agent_count + 1, width))[:-1]
-        rules: list[tuple[Any, Any, Any]] = [(once, 1, 1), (used, 0, self.seats.clip(max=self.sizes.sum()))]
+        rules: list[tuple[Any, Any, Any]] = [(once, 1, 1), (used, 0, self.usable_seats)]
         rules += [(used[agents].sum(axis=0), -np.inf, seats) for agents, seats in self.caps]
         if self.minimums is not None:
             rules.append((used + sparse.eye_array(agent_count, width, k=len(pairs)), self.minimums, np.inf))
@@ -76,8 +95,6 @@ class Program:
             rules.append((rows, [scale * (constant - base) for constant, _ in self.cuts], np.inf))
         free = np.inf if self.cuts else 0.0
         options = {"mip_rel_gap": 0, "node_limit": nodes, "presolve": False}
-        options |= {"mip_pool_soft_limit": own_cuts} if own_cuts else {}
-        options |= {"objective_bound": scale * (ceiling - base - floor.sum()) + 1e-3} if ceiling < np.inf else {}
         found = highs.milp(
             np.r_[scale * cost, scale * tolls, 1.0],
             integrality=np.r_[np.ones(width - 1), 0],
