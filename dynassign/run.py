@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from dynassign.errors import RunError
+from dynassign.inputs.row_views import rows_of
 from dynassign.inputs.study_file import StudyFile
 from dynassign.report.briefing import verdict_keys
 from dynassign.report.findings import Findings
@@ -220,7 +221,7 @@ def _versions() -> dict[str, Any]:
 def _featured(scenario: Scenario) -> dict[str, Any]:
     """The last cohort's agents, best first, with their seats: the report follows its arrivals."""
     cohort, items = scenario.cohorts[-1], scenario.data.items
-    costs = items.costs[cohort.rows]
+    costs = rows_of(items.costs, cohort.rows)
     allowed = np.isfinite(costs)
     above = np.subtract(costs, costs.min(axis=1, keepdims=True), out=np.zeros(costs.shape), where=allowed)
     regret = np.where(allowed.any(axis=0), above.sum(axis=0) / allowed.sum(axis=0).clip(1), np.inf)

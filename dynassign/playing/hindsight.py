@@ -25,7 +25,7 @@ def best_in_hindsight(data: Dataset, optimal: Optimal, cohort: Cohort, members: 
     """
     order = np.argsort(members, kind="stable")
     rows, items, schedule = cohort.rows[members[order]], data.items, cohort.schedule
-    costs = np.where(np.isfinite(items.costs[rows]), items.judged[rows], np.inf)
+    costs = items.judged_where_allowed(rows)
     sizes, quotas = items.sizes[rows], items.quotas(schedule, rows)
     problem = costs, sizes, quotas, schedule.largest, schedule.minimums[-1], cohort.rules.unplaced
     solve = functools.partial(_solve_each_quota, optimal, *problem)

@@ -8,6 +8,7 @@ import numpy as np
 
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
+from dynassign.inputs.row_views import rows_of
 from dynassign.mechanisms.protocol import Mechanism, UnitSize
 from dynassign.mechanisms.references import Optimal
 from dynassign.version import ALGORITHM_VERSION
@@ -117,7 +118,8 @@ class Hasher:
         known = (data, cohort.rows.tobytes())
         if known not in self._items:
             columns = [items.costs, items.judged, items.sizes, items.tied, items.placed]
-            self._items[known] = digest(items.agents, *(None if own is None else own[cohort.rows] for own in columns))
+            parts = (None if own is None else rows_of(own, cohort.rows) for own in columns)
+            self._items[known] = digest(items.agents, *parts)
         return digest(
             ALGORITHM_VERSION,
             self._items[known],
