@@ -166,7 +166,10 @@ def seat_new_row(state: Transport, agent: int, row: int, amount: int, split: int
 @inner
 def slot_of(state: Transport, agent: int, row: int) -> int:
     """Where the agent holds the row, or NOWHERE."""
-    for slot in range(state.first[agent], state.end[agent]):
+    first, end = state.first[agent], state.end[agent]
+    while first + LANES <= end and not count_equal(load(state.row, first), splat(row)):
+        first += LANES
+    for slot in range(first, end):
         if state.row[slot] == row:
             return slot
     return NOWHERE
@@ -202,12 +205,14 @@ def unseat(state: Transport, agent: int, slot: int, amount: int) -> None:
         return
     # Every slot ties for the agent's own cell, which no path uses. It must not cause a rescan.
     state.mover[agent, agent] = NOWHERE
+    stale = 0  # The lanes to rescan are listed in `key` first, since a branch here could not be predicted.
     for lane in range(0, len(state.price), LANES):
         movers = load(state.mover, (agent, lane))
-        if count_equal(movers, splat(slot)):
-            rescan(state, agent, lane)
-        else:
-            store(state.mover, (agent, lane), where_equal(movers, splat(last), splat(slot), movers))
+        store(state.mover, (agent, lane), where_equal(movers, splat(last), splat(slot), movers))
+        state.key[stale] = lane
+        stale += count_equal(movers, splat(slot)) > 0
+    for index in range(stale):
+        rescan(state, agent, state.key[index])
 
 
 @inner
