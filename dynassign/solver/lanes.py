@@ -79,6 +79,17 @@ def _store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.none(array, index, lanes), build
 
 
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cells, flag = _address(context, builder, signature, arguments), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cells.type, flag, flag, flag])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [cells, flag(0), flag(3), flag(1)])  # To read, into every cache, as data.
+        return context.get_dummy_value()
+
+    return types.none(array, index), build
+
+
 def _operation(result: Any, emit: Callable[..., Any], *parameters: Any) -> Any:
     """An intrinsic whose code is `emit(builder, *arguments)`."""
 
@@ -133,6 +144,8 @@ def _binary(emit: Callable[..., Any]) -> Any:
 
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
+#: Ask for lanes that will soon be loaded.
+prefetch: Any = intrinsic(_prefetch)
 #: Call this in a scalar loop that has few turns. Loops that load or store lanes count as such anyway.
 short_loop: Any = intrinsic(_short_loop)
 #: The same number in every lane.

@@ -10,7 +10,7 @@ import numpy as np
 from dynassign.array_types import Floats, Ints
 from dynassign.solver.cells import empty, zeros
 from dynassign.solver.jit import helper, inner
-from dynassign.solver.lanes import LANES, count_equal, load, splat
+from dynassign.solver.lanes import LANES, count_equal, load, prefetch, splat
 from dynassign.solver.transport import (
     FEW_SLOTS,
     NOWHERE,
@@ -26,6 +26,8 @@ from dynassign.solver.transport import (
 )
 
 _UNKNOWN = -2
+#: A draw's rows lie all over the pool, so each is asked for this many rows before its turn.
+_PREFETCH_AHEAD = 8
 
 
 class WarmStart(NamedTuple):
@@ -146,7 +148,9 @@ def _seat_untied_rows(state: Transport, start: WarmStart, distinct: int) -> int:
     tag_prices(state)
     waiting, crowded = 0, distinct > FEW_SLOTS * state.agents
     for index in range(distinct):
-        row = start.distinct[index]
+        row, soon = start.distinct[index], start.distinct[min(index + _PREFETCH_AHEAD, distinct - 1)]
+        for lane in range(0, len(state.price), LANES):
+            prefetch(state.costs, (soon, lane))
         if start.best_agent[row] == _UNKNOWN:
             start.best_agent[row] = _only_cheapest_agent(state, row)
         agent = start.best_agent[row]
