@@ -5,8 +5,10 @@
 """
 
 import os
+import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -24,6 +26,16 @@ from dynassign.report.figure import ACCENT, to_svg
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.losses import LossProblem, sum_losses
 from tests import oracle
+
+
+def processor_seconds(work: Callable[[], object], repeats: int, warm: bool = False) -> float:
+    """As `seconds`, but the time in which other programs hold the core does not count."""
+    times = []
+    for _ in range(repeats + warm):
+        start = time.thread_time()
+        work()
+        times.append(time.thread_time() - start)
+    return statistics.median(times[warm:])
 
 
 @dataclass(frozen=True)
@@ -53,7 +65,7 @@ class Case:
             given = Draws(*draws.shape, given=draws)
             problem = LossProblem(self.costs[:1], self.sizes[:1], self.seats, None, given, zeros, zeros)
             work = partial(sum_losses, Pool(self.costs[1:], self.sizes[1:]), problem)
-        return seconds(work, repeats) / count
+        return processor_seconds(work, repeats, warm=True) / count
 
 
 def synthetic(items: int, agents: int, pool: int, note: str = "", spare: float = 0, forbidden: float = 0) -> Case:
@@ -86,6 +98,9 @@ def cases() -> Iterator[Case]:
     yield synthetic(1000, 200, 2000)
     yield synthetic(30, 30, 493, ", one seat each")
     yield synthetic(200, 200, 2000, ", one seat each")
+    for count in (30, 200):
+        costs = np.random.default_rng(0).random((100 * count, count))
+        yield Case(f"{count} × {count}, uniform costs", costs, count, np.ones(count, np.int64))
 
 
 def paired(slow: Callable[[], float], quick: Callable[[], float], rounds: int) -> tuple[float, float, float]:
@@ -95,7 +110,7 @@ def paired(slow: Callable[[], float], quick: Callable[[], float], rounds: int) -
 
 
 def mean_seconds(calls: Sequence[Callable[[], object]]) -> float:
-    return float(np.mean([seconds(call, 3, warm=False) for call in calls]))
+    return float(np.mean([processor_seconds(call, 3) for call in calls]))
 
 
 def compare(case: Case) -> list:
@@ -109,9 +124,9 @@ def compare(case: Case) -> list:
         for costs, solve in zip(problems, solves, strict=True):
             work, read = build(costs, case.seats)
             total = solve().total
-            start = time.perf_counter()
+            start = time.thread_time()
             found = work()
-            taken.append(time.perf_counter() - start)
+            taken.append(time.thread_time() - start)
             assert abs(read(found) - total) < 1e-5, f"{name} disagrees on {case.name}"
             calls[name].append(work)
             if sum(taken) > 1:
@@ -120,7 +135,7 @@ def compare(case: Case) -> list:
     fastest = min(times, key=times.__getitem__)
     peer = partial(mean_seconds, calls[fastest])
     times[fastest], ours, ratio = paired(peer, partial(case.per_draw, repeats=1), 41 if case.items < 100 else 7)
-    _, cold, cold_ratio = paired(peer, partial(mean_seconds, solves), 3)
+    _, cold, cold_ratio = paired(peer, partial(mean_seconds, solves), 41 if case.items < 100 else 3)
     return [case.name, ours * 1e6, *(taken * 1e6 for taken in times.values()), ratio, cold * 1e6, cold_ratio]
 
 
@@ -149,6 +164,24 @@ values = np.random.default_rng(0).random((520, 30))
 dynassign.backtest(values[:20], values[20:], [1] * 30, maximize=True, mechanisms=[dict(name="min_risk", draws={draws})])
 print([line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line][0])"""
     return float(subprocess.check_output([sys.executable, "-c", code])) / 1024
+
+
+def long_solve(items: int) -> list:
+    """The seconds of a cold `solve` among 40 agents, the megabytes of its values, and the most that it adds to them."""
+    code = """
+import sys, time, numpy as np, dynassign
+peak = lambda: [int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line][0] * 1024
+values, seats = np.load(sys.argv[1]), np.load(sys.argv[2])
+dynassign.solve(np.zeros((30_000, 1)), np.array([30_000]), maximize=False)
+before, start = peak(), time.thread_time()
+dynassign.solve(values, seats, maximize=False)
+print(time.thread_time() - start, values.nbytes / 1e6, (peak() - before) / 1e6)"""
+    case = synthetic(items, 40, items - 1)
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder, "values.npy"), Path(folder, "seats.npy")]
+        np.save(files[0], np.ascontiguousarray(case.costs))
+        np.save(files[1], case.seats)
+        return [case.name, *map(float, subprocess.check_output([sys.executable, "-c", code, *files]).split())]
 
 
 def plot(rows: list[list]) -> str:
@@ -193,6 +226,7 @@ def main() -> None:
         ["items", "µs per draw", "ns per item"],
         ([f"{n:,}", t, t * 1000 / n] for n, t in growth.items()),
     )
+    show("A long cold `solve`", ["items × agents", "s", "values, MB", "added, MB"], map(long_solve, (400_000, 10**6)))
     show("Memory", ["draws", "peak MB"], ([f"{draws:,}", peak_megabytes(draws)] for draws in (1000, 1_000_000)))
     if len(sys.argv) > 1:
         Path(sys.argv[1]).write_text(plot(rows), "utf-8")

@@ -11,8 +11,6 @@ from dynassign.solver.jit import FLOAT, FLOAT_ROWS, FLOATS, INTS, entry, inner
 from dynassign.solver.lanes import LANES, load, minimum, short_loop, splat, store
 from dynassign.solver.transport import NOWHERE, Transport
 
-#: The costs of more rows than this could add up to more than 64 bits hold.
-_LEVELLING_ROWS = 100
 #: Mending this many misfits takes about as long as a sweep.
 _MISFITS_PER_SWEEP = 8
 #: Sweeps end after this many in a row that found no better prices, and after this many in all.
@@ -23,17 +21,15 @@ _FIRST_PACE = 0.03
 
 @inner
 def level_prices(state: Transport, span: int, prices: Floats) -> None:
-    """Fill `prices` so that every agent costs the same on average. That suits a problem with no spare seat."""
-    rows = min(len(state.costs) - 1, _LEVELLING_ROWS)
-    every = (len(state.costs) - 1) // rows
+    """Fill `prices` so that every agent is some row's cheapest. That suits a problem with no spare seat."""
     for lane in range(0, len(state.price), LANES):
-        total = splat(0)
-        for row in range(rows):
-            total = total + minimum(load(state.costs, (row * every, lane)), splat(span))
-        store(state.key, lane, total)
+        least = splat(span)
+        for row in range(len(state.costs) - 1):
+            least = minimum(least, load(state.costs, (row, lane)))
+        store(state.key, lane, least)
     for agent in range(state.agents):
         short_loop()
-        prices[agent] = -state.key[agent] / rows
+        prices[agent] = -state.key[agent]
 
 
 def swept_prices(values: Floats, sign: float, seats: Ints, unplaced: float, prices: Floats) -> Floats:
