@@ -21,6 +21,7 @@ from dynassign.report.findings import Findings
 from dynassign.results import Results, load
 from dynassign.scheduling.dispatch import Dispatch, Workload
 from dynassign.scheduling.plan import Plan, Scenario, make_plan
+from dynassign.scheduling.progress import Standing
 from dynassign.scheduling.workers import Threads, Workers
 from dynassign.storage.folder import Folder
 from dynassign.storage.schemas import SCHEMAS
@@ -41,6 +42,9 @@ class ProgressListener:
     def stage(self, text: str) -> None: ...
     def progress(self, share: float) -> None: ...
     def notices(self, lines: list[str]) -> None: ...
+
+    def time_left(self, seconds: float | None) -> None:
+        """Comes before each `progress` of a stage that measures its work. None means that it cannot tell now."""
 
 
 class Run:
@@ -108,7 +112,7 @@ class Run:
     def play(self, workers: Workers, partition: str = "auto", engine: str = "inline") -> None:
         """Compute and store the missing units."""
         store = self.prepare()
-        dispatch = Dispatch(workers, store, self.workload, partition, self.listener.progress)
+        dispatch = Dispatch(workers, store, self.workload, partition, self._tell_standing)
         self._engine = {
             "engine": engine,
             "workers": workers.count,
@@ -125,6 +129,10 @@ class Run:
                 "and run the study again. A results folder keeps the units that were done.\n  "
                 + "\n  ".join([*failed[:10], *more])
             )
+
+    def _tell_standing(self, standing: Standing) -> None:
+        self.listener.time_left(standing.seconds_left)
+        self.listener.progress(standing.share)
 
     def compare(self, workers: Workers) -> Results:
         """Bring the tables up to date with this study, from the stored units."""

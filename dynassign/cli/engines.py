@@ -118,6 +118,7 @@ def run_study(
             say(f"Saved the study as {run.study_file}.")
         workers = None if launcher.options.scheduler else min(launcher.options.workers or cores(), cores())
         launcher.display.notices(long_wait_warning(run.workload, workers))
+        launcher.display.announces_long_wait = workers is None or run.workload.has_users_mechanism
         if launcher.connect:
             flow_options = {"partition": partition.value, "settings": settings}
             return launcher.call_flow("backtest", run, run.needs_workers, study, out, **flow_options)

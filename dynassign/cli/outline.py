@@ -15,6 +15,7 @@ from dynassign.scheduling.workers import cores
 
 _MOST_COHORTS = 30
 _MOST_AGENTS = 60
+_OWN_MECHANISM_IS_GUESSED = "Your own mechanism is not timed until the study runs, so it may take far longer."
 #: A run of more seconds than this says so first.
 _WARN_ABOVE_SECONDS = 60
 #: A run is timed if the mechanisms' formulas, which a slow machine may miss fivefold, give more seconds than this.
@@ -116,5 +117,6 @@ def outline(plan: Plan) -> str:
             f"Replicates: {first.replicates:,}",
             f"Units: {plan.rows:,}, of which {load.missing:,} differ and are computed",
             f"Time estimate: about {duration(seconds)} on one core, or {here}, plus start-up.",
+            *([_OWN_MECHANISM_IS_GUESSED] if load.has_users_mechanism else []),
         ]
     )

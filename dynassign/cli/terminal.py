@@ -31,6 +31,8 @@ _TEXT_COLUMNS = {"scenario", "quarter", "cohort", "mechanism", "setting", "item"
 _MOST_LINES, _TITLE_LINES = 100, 4
 #: The last screen is as wide as the terminal, within these.
 _NARROWEST, _WIDEST = 80, 100
+#: A wait of more seconds than this is announced, once the run has measured it for this long.
+_LONG_WAIT_SECONDS, _SETTLING_SECONDS = 60, 5
 
 
 def say(text: str) -> None:
@@ -45,6 +47,9 @@ class Display(ProgressListener):
         self.reword: Callable[[str], str] = str
         self._seen: set[str] = set()
         self._stage, self._began, self._logged = "", 0.0, 0.0
+        self.announces_long_wait = False  # For a run whose time could not be told before it began.
+        self._measures_time_left = False
+        self._seconds_left: float | None = None
         self._bar = None
         if sys.stderr.isatty():
             from rich import console, progress
@@ -71,6 +76,7 @@ class Display(ProgressListener):
 
     def stage(self, text: str) -> None:
         self._stage = text
+        self._measures_time_left = False
         self._began = self._logged = time.monotonic()
         if not self._bar:
             say(f"{text} ...")
@@ -79,9 +85,22 @@ class Display(ProgressListener):
             self._bar.remove_task(task)
         self._bar.add_task(text, total=None, left="")
 
+    def time_left(self, seconds: float | None) -> None:
+        self._measures_time_left = True
+        self._seconds_left = seconds
+        has_settled = time.monotonic() - self._began > _SETTLING_SECONDS
+        if self.announces_long_wait and has_settled and seconds and seconds > _LONG_WAIT_SECONDS:
+            self.announces_long_wait = False
+            say(
+                f"By the times measured so far, this will take about {duration(seconds)} more. "
+                "If you stop it, the units that are finished are kept."
+            )
+
     def progress(self, share: float) -> None:
         now, share = time.monotonic(), min(share, 1.0)
-        left = f"{duration((now - self._began) * (1 - share) / share)} left" if share > 0.005 else ""
+        if not self._measures_time_left:
+            self._seconds_left = (now - self._began) * (1 - share) / share if share > 0.005 else None
+        left = "" if self._seconds_left is None else f"{duration(self._seconds_left)} left"
         if self._bar:
             self._bar.update(self._bar.task_ids[0], total=1.0, completed=min(share, 0.999), left=left)
         elif now - self._logged > 15:

@@ -2,26 +2,34 @@
 
 import queue
 import threading
-from collections.abc import Callable, Container, Iterator
+import time
+from collections.abc import Callable, Container
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import compress, groupby, pairwise
+from functools import cached_property, partial
+from itertools import compress, pairwise
 from typing import Any
 
 from dynassign.errors import RunError
 from dynassign.inputs.dataset import Dataset
+from dynassign.mechanisms.custom import Custom
 from dynassign.playing.units import Unit, UnitSeries
 from dynassign.scheduling.plan import Plan
-from dynassign.scheduling.tasks import DrawBlocks, Stopped, TaskBatch, play_units, sum_draw_blocks
+from dynassign.scheduling.progress import SPLIT_UNITS, Progress, SentTask, Standing
+from dynassign.scheduling.sizing import TaskQueue
+from dynassign.scheduling.tasks import DrawBlocks, Stopped, TaskResult, play_units, sum_draw_blocks
+from dynassign.scheduling.timings import Timings
 from dynassign.scheduling.workers import Pending, Workers
 from dynassign.solver.draws import Pool
 from dynassign.solver.losses import LossProblem, LossSums, sum_losses
-from dynassign.storage.units import UnitStore
+from dynassign.storage.units import PackedUnits, UnitStore
 
 PARTITIONS = ("auto", "cohorts", "draws")
-# A task's size. A Dask task costs a few ms, and a crash loses only the tasks in flight.
-_LEAST_SECONDS, _MOST_SECONDS, _MOST_ITEMS = 0.05, 1.0, 100_000
+_REPORT_SECONDS = 0.25
+#: So many tasks are sent, or fetched, before the other gets a turn.
+_MOST_AT_ONCE = 200
+#: So many results are written at a time, since a write mostly waits for the disk or the object store.
+_WRITERS = 8
 #: Splitting an arrival's draws costs a round trip of 10 to 20 ms, so shorter arrivals do not gain.
 _SPLIT_ABOVE_SECONDS = 0.04
 
@@ -55,6 +63,15 @@ class Workload:
                 load.longest = unit
         return load
 
+    @property
+    def has_users_mechanism(self) -> bool:
+        return any(isinstance(series.first.mechanism, Custom) for _, series in self.to_play)
+
+    @cached_property
+    def timings(self) -> Timings:
+        """What these units take. The estimate before a run, the tasks' sizes and the time left all share it."""
+        return Timings(series for _, series in self.to_play)
+
     def partition(self, workers: int) -> str:
         """How to share out the work: by "cohorts" (whole units) or by "draws".
 
@@ -67,116 +84,110 @@ class Workload:
 
 
 class Dispatch:
-    """Plays the missing units on workers, and stores them. `on_progress` hears the estimated share that is done."""
+    """Plays the missing units on workers, and stores them. `on_progress` hears how things stand, now and then."""
 
     def __init__(
-        self, workers: Workers, store: UnitStore, load: Workload, partition: str, on_progress: Callable[[float], None]
+        self,
+        workers: Workers,
+        store: UnitStore,
+        load: Workload,
+        partition: str,
+        on_progress: Callable[[Standing], None],
     ) -> None:
-        self._workers, self._store, self._load, self._on_progress = workers, store, load, on_progress
+        self._workers, self._store, self._on_progress = workers, store, on_progress
         self.partition = load.partition(workers.count) if partition == "auto" else partition
+        self._waiting = TaskQueue(load.to_play, load.timings, self._splits_draws)
+        self._progress = Progress([series for _, series in load.to_play], load.timings)
         self._shared_data: dict[Dataset, Any] = {}
-        self._running: dict[Pending, TaskBatch] = {}
+        self._sent: dict[Pending, SentTask] = {}
         self._finished: queue.SimpleQueue[Pending] = queue.SimpleQueue()
-        self._seconds_in_flight: dict[str, float] = {}  # Seconds done of units in flight.
-        self._done_seconds = 0.0
+        self._split_unit_threads = ThreadPoolExecutor(SPLIT_UNITS)
+        self._writers = ThreadPoolExecutor(_WRITERS)
         self._stopping = threading.Event()
+        self._began = self._next_report_at = time.perf_counter()
         self.failures: list[str] = []
         self.busy_seconds = 0.0  # Spent playing units, over all workers.
 
     def run(self) -> None:
-        # Several split units run at a time, so that one's round trip hides behind another's draws.
-        split_unit_threads = ThreadPoolExecutor(4)
         try:
-            for data, batch in self._batches():
-                while len(self._running) >= self._workers.window:
-                    self._collect()
-                if data not in self._shared_data:
-                    self._shared_data[data] = self._workers.share(data)
-                pending: Pending
-                unit = next(batch.units())
-                if self._splits_draws(unit):
-                    summer = partial(self._sum_losses_on_workers, data, unit)
-                    pending = split_unit_threads.submit(play_units, data, batch, self._note_step, summer)
-                else:
-                    on_step = self._note_step if self._workers.local else None
-                    pending = self._workers.submit(play_units, self._shared_data[data], batch, on_step)
-                self._running[pending] = batch
-                pending.add_done_callback(self._finished.put)
-            while self._running:
-                self._collect()
+            while self._waiting or self._sent:
+                for _ in range(_MOST_AT_ONCE):
+                    if not self._can_send():
+                        break
+                    self._send()
+                self._collect(wait=not self._can_send())
+                self._report()
         finally:
             self._stopping.set()
-            split_unit_threads.shutdown(wait=False, cancel_futures=True)
+            self._split_unit_threads.shutdown(wait=False, cancel_futures=True)
+            self._writers.shutdown(cancel_futures=True)  # No write may outlast the run's hold on its folder.
 
     def _splits_draws(self, unit: Unit) -> bool:
         return self.partition == "draws" and unit.mechanism.splits_draws
 
-    def _batches(self) -> Iterator[tuple[Dataset, TaskBatch]]:
-        """Neighbouring units, grouped into tasks that shrink towards the end so that workers finish together."""
-        seconds_left = self._load.seconds
-        for data, pairs in groupby(self._load.to_play, lambda pair: pair[0]):
-            waiting: list[UnitSeries] = []
-            seconds, items = 0.0, 0
-            for _, series in pairs:
-                unit = series.first
-                if self._splits_draws(unit):
-                    for index in range(len(series)):
-                        yield data, TaskBatch([series[index : index + 1]])
-                    continue
-                start = 0
-                while start < len(series):
-                    target_seconds = min(max(seconds_left / (8 * self._workers.count), _LEAST_SECONDS), _MOST_SECONDS)
-                    room_by_time = (target_seconds - seconds) / unit.seconds
-                    room_by_items = (_MOST_ITEMS - items) / len(unit.cohort.rows)
-                    units_that_fit = int(min(room_by_time, room_by_items))
-                    if units_that_fit < 1 and waiting:
-                        yield data, TaskBatch(waiting)
-                        seconds_left -= seconds
-                        waiting = []
-                        seconds, items = 0.0, 0
-                        continue
-                    taken = series[start : start + max(units_that_fit, 1)]
-                    waiting.append(taken)
-                    start += len(taken)
-                    seconds += taken.seconds
-                    items += len(taken) * len(unit.cohort.rows)
-            if waiting:
-                yield data, TaskBatch(waiting)
-                seconds_left -= seconds
+    def _can_send(self) -> bool:
+        in_flight, seconds_run = len(self._sent), time.perf_counter() - self._began
+        return in_flight < self._workers.window and self._waiting.has_next(in_flight, self._workers.count, seconds_run)
 
-    def _collect(self) -> None:
-        """Store the next task that finishes, if one does soon."""
+    def _send(self) -> None:
+        data, batch = self._waiting.take(self._workers.count)
+        if data not in self._shared_data:
+            self._shared_data[data] = self._workers.share(data)
+        unit = next(batch.units())
+        task = SentTask(data, batch, self._splits_draws(unit))
+        on_step = partial(self._note_step, task)
+        pending: Pending
+        if task.is_split:
+            summer = partial(self._sum_losses_on_workers, data, unit)
+            pending = self._split_unit_threads.submit(play_units, data, batch, on_step, summer)
+        else:
+            shared = self._shared_data[data]
+            pending = self._workers.submit(play_units, shared, batch, on_step if self._workers.local else None)
+        self._sent[pending] = task
+        self._progress.note_sent(task)
+        pending.add_done_callback(self._finished.put)
+
+    def _collect(self, wait: bool) -> None:
+        """Store the tasks that have finished. With `wait`, give the first a moment to do so."""
         try:
-            pending = self._finished.get(timeout=0.25)
+            finished = [self._finished.get(wait, _REPORT_SECONDS)]
         except queue.Empty:
             self._workers.check()
-        else:
-            self._store_result(pending, self._running.pop(pending))
-        self._on_progress((self._done_seconds + sum(list(self._seconds_in_flight.values()))) / self._load.seconds)
+            return
+        while len(finished) < _MOST_AT_ONCE and not self._finished.empty():
+            finished.append(self._finished.get())
+        self._workers.fetch(finished)
+        played = [self._take_result(pending, self._sent.pop(pending)) for pending in finished]
+        for write in [self._writers.submit(self._store.add, packed) for packed in played if packed]:
+            write.result()
 
-    def _store_result(self, pending: Pending, batch: TaskBatch) -> None:
+    def _take_result(self, pending: Pending, task: SentTask) -> PackedUnits | None:
+        """Note how a task went, and return the units that it finished."""
         try:
-            finished = pending.result()
+            finished: TaskResult = pending.result()
         except RunError as error:
             self._workers.check()
-            self.failures += [f"{unit}: {error}" for unit in batch.units()]
-        else:
-            if finished.packed:
-                self._store.add(finished.packed)
-            if finished.failures:
-                self._workers.check()
-            self.failures += finished.failures
-            self.busy_seconds += finished.seconds
-        for series in batch.series:
-            self._done_seconds += series.seconds
-            if self._seconds_in_flight:
-                for key in series.keys:
-                    self._seconds_in_flight.pop(key, None)
+            self.failures += [f"{unit}: {error}" for unit in task.batch.units()]
+            self._progress.note_ended(task, [], self._workers.count)
+            return None
+        if finished.failures:
+            self._workers.check()
+        self.failures += finished.failures
+        self.busy_seconds += finished.seconds
+        self._waiting.put_back(task.data, task.batch.unplayed(finished.times))
+        self._progress.note_ended(task, finished.times, self._workers.count)
+        return finished.packed
 
-    def _note_step(self, unit: Unit, share: float) -> None:
+    def _report(self) -> None:
+        now = time.perf_counter()
+        if now >= self._next_report_at or not (self._waiting or self._sent):
+            self._next_report_at = now + _REPORT_SECONDS
+            self._on_progress(self._progress.standing(now, self._workers.count))
+
+    def _note_step(self, task: SentTask, unit: Unit, share: float) -> None:
         if self._stopping.is_set():
             raise Stopped
-        self._seconds_in_flight[unit.key] = self._seconds_in_flight.get(unit.key, 0.0) + share * unit.seconds
+        task.note_step(unit, share, time.perf_counter())
 
     def _sum_losses_on_workers(self, data: Dataset, unit: Unit, pool: Pool, problem: LossProblem) -> LossSums:
         """Sum one arrival's losses, with a chunk of its draws on each worker."""

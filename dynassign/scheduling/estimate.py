@@ -15,11 +15,11 @@ from dynassign.mechanisms.references import Optimal
 from dynassign.playing.play import play
 from dynassign.playing.units import Unit, UnitSeries
 from dynassign.scheduling.dispatch import Workload
+from dynassign.scheduling.progress import LEAST_TIMED_SECONDS
 from dynassign.scheduling.tasks import Stopped
+from dynassign.scheduling.timings import WorkTally
 
 _MOST_SETTINGS, _MOST_DRAWS = 8, 2_000
-#: Timing goes on for two steps, and at least this long.
-_LEAST_TIMED_SECONDS = 0.2
 #: A unit whose steps take more seconds than this is not timed.
 _LONGEST_STEP = 1.0
 
@@ -34,29 +34,28 @@ def waiting_share(load: Workload, workers: int) -> float:
 def timed_seconds(load: Workload) -> float:
     """The seconds that the missing units would take on one core.
 
-    The longest unit of each of the costliest settings is timed, and speaks for the others of that setting.
+    The longest unit of each of the costliest settings is timed, and speaks for the others of that setting. The
+    times go into `load.timings`, so a run starts from them.
     """
     by_setting: dict[str, list[tuple[Dataset, UnitSeries]]] = defaultdict(list)
     for data, series in load.to_play:
         by_setting[series.first.mechanism.identity].append((data, series))
     totals = {setting: sum(series.seconds for _, series in members) for setting, members in by_setting.items()}
-    seconds = 0.0
     ratios: list[float] = []
     for setting in sorted(totals, key=totals.__getitem__, reverse=True):
         data, series = max(by_setting[setting], key=lambda pair: pair[1].first.seconds)
         unit = series.first
         # A user's own function may have effects, so it is not run just to be timed.
         if isinstance(unit.mechanism, Custom) or _solves_integer_programs(data, unit):
-            seconds += totals[setting]
             continue
         worth_timing = len(ratios) < _MOST_SETTINGS and totals[setting] > load.seconds / 100
         taken = _timed_unit_seconds(data, unit) if worth_timing else None
         if taken:
             ratios.append(taken / unit.seconds)
-            seconds += totals[setting] * ratios[-1]
-        else:
-            seconds += totals[setting] * (statistics.median(ratios) if ratios else 1)
-    return seconds
+            load.timings.record_roughly(unit, taken)
+        elif ratios:
+            load.timings.record_roughly(unit, unit.seconds * statistics.median(ratios))
+    return WorkTally(load.timings, (series for _, series in load.to_play)).seconds
 
 
 def _solves_integer_programs(data: Dataset, unit: Unit) -> bool:
@@ -80,7 +79,7 @@ def _timed_unit_seconds(data: Dataset, unit: Unit) -> float | None:
         return None
     try:
         _time_first_steps(data, unit, 1, 0.0)  # This may compile.
-        marks = _time_first_steps(data, unit, 2, _LEAST_TIMED_SECONDS)
+        marks = _time_first_steps(data, unit, 2, LEAST_TIMED_SECONDS)
     except (InputError, RunError):  # The run itself will say so.
         return None
     first, first_share = marks[0]

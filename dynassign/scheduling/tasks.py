@@ -1,10 +1,12 @@
 """The tasks that a worker runs. They are plain functions, and touch no file."""
 
+import math
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,20 +19,31 @@ from dynassign.playing.units import Unit, UnitSeries
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.losses import LossProblem, LossSums, sum_losses
 from dynassign.solver.static import best_assignment
-from dynassign.storage.units import PackedUnits, pack_units
+from dynassign.storage.units import PackedUnits, PlayedUnit, pack_units
+
+#: The mechanisms of which this process has played a unit, and so has loaded or compiled what they need.
+_warm_mechanisms: set[str] = set()
 
 
 class Stopped(BaseException):
     """Raised inside a unit when the run is over, so that the unit need not finish."""
 
 
+class SeriesTimes(NamedTuple):
+    """The seconds of each unit of a series that was played, and whether its mechanism was new to the process."""
+
+    seconds: list[float]
+    began_cold: bool
+
+
 @dataclass(frozen=True)
 class TaskResult:
-    """What `play_units` returns: the finished units, a line for each that failed, and the time taken."""
+    """What `play_units` returns: the finished units, a line for each that failed, and the times taken."""
 
     packed: PackedUnits | None
     failures: list[str]
     seconds: float
+    times: list[SeriesTimes]  # Of each series that was begun.
 
 
 @dataclass(frozen=True)
@@ -38,27 +51,53 @@ class TaskBatch:
     """Units for one task. Dask looks through a bare list for futures, which is slow; it leaves this alone."""
 
     series: Sequence[UnitSeries]
+    time_limit: float = math.inf  # After so many seconds, the task begins no further unit.
 
     def units(self) -> Iterator[Unit]:
         return (unit for series in self.series for unit in series.units())
+
+    def unplayed(self, times: Sequence[SeriesTimes]) -> list[UnitSeries]:
+        """The units that a task with these times did not get to."""
+        rest_of_last = self.series[len(times) - 1][len(times[-1].seconds) :]
+        return [series for series in (rest_of_last, *self.series[len(times) :]) if len(series)]
 
 
 def play_units(
     data: Dataset, batch: TaskBatch, on_step: Callable[[Unit, float], None] | None = None, sums: LossSummer = sum_losses
 ) -> TaskResult:
-    """Play whole units. One that fails is named, and does not cost the others."""
-    played = []
-    failures = []
-    start = time.perf_counter()
-    for unit in batch.units():
-        try:
-            played.append(play(data, unit, sums, partial(on_step, unit) if on_step else None))
-        except (RunError, InputError) as error:
-            failures.append(f"{unit}: {error}")
-        except (Exception, SystemExit) as error:  # A user's own mechanism can raise anything.
-            place = traceback.extract_tb(error.__traceback__)[-1]
-            failures.append(f"{unit}: {type(error).__name__}: {error} (in {place.name}, line {place.lineno})")
-    return TaskResult(pack_units(played) if played else None, failures, time.perf_counter() - start)
+    """Play whole units, until the batch's time is up. One that fails is named, and does not cost the others."""
+    outcomes = []
+    times = []
+    start = now = time.perf_counter()
+    for series in batch.series:
+        label = series.first.mechanism.label
+        times.append(SeriesTimes([], began_cold=label not in _warm_mechanisms))
+        for unit in series.units():
+            outcomes.append(_play_or_explain(data, unit, on_step, sums))
+            _warm_mechanisms.add(label)
+            before, now = now, time.perf_counter()
+            times[-1].seconds.append(now - before)
+            if now - start > batch.time_limit:
+                return _result_of(outcomes, times, start)
+    return _result_of(outcomes, times, start)
+
+
+def _play_or_explain(
+    data: Dataset, unit: Unit, on_step: Callable[[Unit, float], None] | None, sums: LossSummer
+) -> PlayedUnit | str:
+    try:
+        return play(data, unit, sums, partial(on_step, unit) if on_step else None)
+    except (RunError, InputError) as error:
+        return f"{unit}: {error}"
+    except (Exception, SystemExit) as error:  # A user's own mechanism can raise anything.
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return f"{unit}: {type(error).__name__}: {error} (in {place.name}, line {place.lineno})"
+
+
+def _result_of(outcomes: list[PlayedUnit | str], times: list[SeriesTimes], start: float) -> TaskResult:
+    played = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
+    return TaskResult(pack_units(played) if played else None, failures, time.perf_counter() - start, times)
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,9 @@ class Workers(Protocol):
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Pending: ...
 
+    def fetch(self, finished: Sequence[Any]) -> None:
+        """Bring these tasks' results here together, so that `result` need not make a round trip for each."""
+
     def side_by_side(self, function: Callable[[Any, Any], Any], shared: Any, parts: Sequence[Any]) -> list[Any]:
         """`function(shared, part)` for each part, on different workers, and wait for them all."""
 
@@ -81,6 +84,9 @@ class Threads:
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Pending:
         return self._executor.submit(function, *arguments)
+
+    def fetch(self, finished: Sequence[Any]) -> None:
+        """The results are here already."""
 
     def side_by_side(self, function: Callable[[Any, Any], Any], shared: Any, parts: Sequence[Any]) -> list[Any]:
         return list(self._executor.map(function, [shared] * len(parts), parts))

@@ -10,7 +10,7 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from distributed import Client, Future, KilledWorker, fire_and_forget
@@ -28,7 +28,9 @@ WAIT_SECONDS = 30.0
 #: How long a scheduler has to answer, at most. It may have been started a moment ago.
 _CONNECT_SECONDS = 15.0
 #: Tasks beyond what the workers need. An adaptive cluster sizes itself by the tasks that it can see.
-_BACKLOG = 60
+_LEAST_BACKLOG, _MOST_BACKLOG = 60, 500
+#: The scheduler holds those tasks, so there are fewer of them if they are large.
+_BACKLOG_BYTES = 2**26
 #: Dask may warn of a task that is larger than this. Our shared data is meant to be.
 _LARGE_BYTES = 2**20
 _POLL_SECONDS = 0.25
@@ -49,15 +51,16 @@ def _as_run_errors() -> Iterator[None]:
         raise RunError(f"{type(error).__name__}: {error}") from None
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class _Task:
     """A submitted task. Its result is fetched through the cluster, which notices lost workers meanwhile."""
 
     future: Future
     gather: Callable[[list[Future]], Any]
+    fetched: list[Any] = field(default_factory=list)  # The result, if it came with others.
 
     def result(self) -> Any:
-        return self.gather([self.future])[0]
+        return (self.fetched or self.gather([self.future]))[0]
 
     def add_done_callback(self, callback: Callable[[Any], None], /) -> None:
         self.future.add_done_callback(lambda _: callback(self))
@@ -85,6 +88,7 @@ class Cluster:
             self._wait = WAIT_SECONDS
         self._owned = contextlib.ExitStack()
         self._closing = threading.Event()
+        self._largest_task_bytes = 1
         self._kills_workers = False  # Once a task has done so on its second chance, no other gets one.
 
     def __enter__(self) -> Self:
@@ -119,15 +123,24 @@ class Cluster:
     @property
     def window(self) -> int:
         """How many tasks to keep submitted at a time."""
-        backlog = _BACKLOG if self._scheduler else 0
-        return 3 * self.count + 1 + backlog
+        backlog = min(max(_BACKLOG_BYTES // self._largest_task_bytes, _LEAST_BACKLOG), _MOST_BACKLOG)
+        return 3 * self.count + 1 + (backlog if self._scheduler else 0)
 
     def share(self, value: object) -> Any:
         # As a task's result, unlike scattered data, it survives the loss of every worker that holds it.
         return self._send("dynassign-data", PackedTask(itself, [value]))
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **placing: Any) -> _Task:
-        return _Task(self._send(function.__name__, PackedTask(function, arguments), **placing), self._gather)
+        task = PackedTask(function, arguments)
+        self._largest_task_bytes = max(self._largest_task_bytes, task.size)
+        return _Task(self._send(function.__name__, task, **placing), self._gather)
+
+    def fetch(self, finished: Sequence[_Task]) -> None:
+        succeeded = [task for task in finished if task.future.status == "finished"]
+        with contextlib.suppress(RunError), _as_run_errors():  # Each task's `result` then tells its own error.
+            results = self._fetch([task.future for task in succeeded], give_up=lambda: False)
+            for task, result in zip(succeeded, results, strict=True):
+                task.fetched = [result]
 
     def side_by_side(self, function: Callable[[Any, Any], Any], shared: Any, parts: Sequence[Any]) -> list[Any]:
         # Left to itself, Dask now and then queues two parts on one worker while another idles.

@@ -82,6 +82,9 @@ class _PrefectProgress(ProgressListener):
     def notices(self, lines: list[str]) -> None:
         self.inner.notices(lines)
 
+    def time_left(self, seconds: float | None) -> None:
+        self.inner.time_left(seconds)
+
     def progress(self, share: float) -> None:
         self.check()
         self.share = share

@@ -144,3 +144,23 @@ def test_and_later(address):
             workers.close()
             with pytest.raises(RunError, match="has had no workers for 1 s"):
                 task.result()
+
+
+@pytest.mark.slow
+def test_results_come_together_and_a_failed_task_keeps_its_own_error(one_worker):
+    with Cluster(scheduler=one_worker.scheduler_address) as cluster:
+        tasks = [cluster.submit(operator.truediv, 6, divisor) for divisor in (2, 0, 3)]
+        wait_for(lambda: all(task.future.done() for task in tasks))
+        cluster.fetch(tasks)
+        assert [task.fetched for task in tasks] == [[3], [], [2]]
+        with pytest.raises(RunError, match="ZeroDivisionError"):
+            tasks[1].result()
+
+
+@pytest.mark.slow
+def test_hundreds_of_tasks_wait_for_a_cluster_to_grow_unless_they_are_large(one_worker):
+    with Cluster(scheduler=one_worker.scheduler_address) as cluster:
+        cluster.submit(abs, 0).result()
+        assert cluster.window > 500
+        cluster.submit(len, bytes(2**21)).result()
+        assert 60 < cluster.window < 70
