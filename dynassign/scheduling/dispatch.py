@@ -156,7 +156,7 @@ class Dispatch:
             return
         while len(finished) < _MOST_AT_ONCE and not self._finished.empty():
             finished.append(self._finished.get())
-        self._workers.fetch(finished)
+        self._workers.fetch([pending for pending in finished if not self._sent[pending].is_split])
         played = [self._take_result(pending, self._sent.pop(pending)) for pending in finished]
         for write in [self._writers.submit(self._store.add, packed) for packed in played if packed]:
             write.result()

@@ -5,12 +5,13 @@ import subprocess
 import numpy as np
 import pytest
 
-from dynassign.cli.outline import long_wait_warning
+from dynassign.cli.outline import long_wait_warning, outline
 from dynassign.playing.play import play
 from dynassign.scheduling.dispatch import Workload
 from dynassign.scheduling.estimate import timed_seconds, waiting_share
 from dynassign.solver.losses import sum_losses
 from tests.processes import Family
+from tests.scheduling.simulation import own
 from tests.studies import COMMAND, SMALL, plan, write_study
 
 LONG = SMALL | {"replicates": 100, "mechanisms": [{"name": "min_risk", "draws": 1_000_000}]}
@@ -80,3 +81,22 @@ def test_a_users_rule_is_not_called_for_an_estimate(tmp_path, monkeypatch):
     (tmp_path / "loud_rule.py").write_text("def rule(arrival):\n    open('called', 'w').close()\n")
     assert timed_seconds(Workload.of(plan(SMALL | {"mechanisms": ["loud_rule:rule"]}))) > 0
     assert not (tmp_path / "called").exists()
+
+
+def test_check_says_when_its_estimate_leaves_out_a_users_rule():
+    lines = [outline(plan(SMALL | {"mechanisms": [mechanism]})).splitlines() for mechanism in ("random", own())]
+    assert "not timed" not in lines[0][-1]
+    assert "not timed" in lines[1][-1]
+
+
+@pytest.mark.slow
+def test_a_run_that_a_users_rule_makes_long_says_so_once_it_has_timed_the_rule(tmp_path):
+    (tmp_path / "napping.py").write_text("import time\ndef rule(arrival):\n    time.sleep(0.1)\n    return 0\n")
+    keys = SMALL | {
+        "replicates": 1000,
+        "mechanisms": ["napping:rule"],
+        "capacity": {"rule": "equal", "supply_ratio": 9},
+    }
+    words = ["run", write_study(tmp_path / "study.yaml", keys), "--engine", "inline"]
+    with Family([*COMMAND, *words], cwd=tmp_path, stderr=subprocess.PIPE) as run:
+        assert any("measured so far" in line for line in run.stderr)
