@@ -13,11 +13,12 @@ from dynassign.scheduling.timings import Timings, WorkTally
 _TASK_COST_SECONDS = 0.008
 #: In mid-run, tasks are long enough for those two to be busy with them for only this share of the time.
 _CALLER_SHARE = 0.25
-#: The bounds of a task's length in mid-run. An interrupt loses the tasks that are running, so they stay short.
-_SHORTEST_FULL_SECONDS, _LONGEST_SECONDS = 1.0, 60.0
-_SHORTEST_SECONDS = 0.05
-#: What is waiting is cut into at least this many tasks for each core, so that the cores finish together.
-_TASKS_LEFT_PER_CORE = 2
+#: A task's length in mid-run on a few cores. An interrupt loses the tasks that are running, so they stay short.
+_FULL_SECONDS = 1.0
+_SHORTEST_SECONDS, _LONGEST_SECONDS = 0.05, 60.0
+#: What is waiting is cut into so many tasks for each core, so that the cores finish together. Where that would keep
+#: the caller too busy, it is cut into fewer.
+_TASKS_PER_CORE, _FEWEST_TASKS_PER_CORE = 8, 2
 #: A task's result travels and is stored as one file, which this keeps small.
 _MOST_ITEMS = 100_000
 #: So many settings of users' own mechanisms have a unit played first of all, to time them.
@@ -28,10 +29,12 @@ _SPARE_UNKNOWN_TASKS, _MORE_EACH_SECOND = 60, 20
 
 def task_seconds(waiting_seconds: float, cores: int) -> float:
     """How long the next task should be: longer on a wider cluster, and shorter as the waiting work runs out."""
-    caller_keeps_up = cores * _TASK_COST_SECONDS
-    full = min(max(caller_keeps_up / _CALLER_SHARE, _SHORTEST_FULL_SECONDS), _LONGEST_SECONDS)
-    near_the_end = max(waiting_seconds / (_TASKS_LEFT_PER_CORE * cores), caller_keeps_up, _SHORTEST_SECONDS)
-    return min(full, near_the_end)
+    keeps_caller_busy = cores * _TASK_COST_SECONDS
+    spares_caller = keeps_caller_busy / _CALLER_SHARE
+    left_per_core = waiting_seconds / cores
+    wanted = max(min(left_per_core / _TASKS_PER_CORE, _FULL_SECONDS), spares_caller)
+    wanted = min(wanted, left_per_core / _FEWEST_TASKS_PER_CORE)
+    return min(max(wanted, keeps_caller_busy, _SHORTEST_SECONDS), _LONGEST_SECONDS)
 
 
 class TaskQueue:
@@ -69,7 +72,7 @@ class TaskQueue:
         data, first = self._waiting[0]
         taken = [self._take_units(1)] if self._is_alone(first.first) else self._fill(data, target)
         self._tally.remove(taken)
-        return data, TaskBatch(taken, time_limit=max(2 * target, _SHORTEST_FULL_SECONDS))
+        return data, TaskBatch(taken, time_limit=max(2 * target, _FULL_SECONDS))
 
     def put_back(self, data: Dataset, unplayed: Sequence[UnitSeries]) -> None:
         """Let the units that a task had no time for go next."""

@@ -14,6 +14,7 @@ def own_takes(seconds):
 def test_tasks_grow_with_the_width_and_shrink_towards_the_end():
     assert [task_seconds(1e9, cores) for cores in (1, 16, 500, 100_000)] == pytest.approx([1, 1, 16, 60])
     assert [task_seconds(left, 500) for left in (1e5, 1e4, 1)] == pytest.approx([16, 10, 4])
+    assert [task_seconds(left, 2) for left in (100, 8, 0.1)] == pytest.approx([1, 0.5, 0.05])
 
 
 @pytest.mark.parametrize(("cores", "seconds", "each"), [(512, 2, 60), (512, 0.5, 240), (2, 2, 60), (2, 0.002, 9000)])
