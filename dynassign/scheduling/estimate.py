@@ -77,6 +77,8 @@ def _timed_unit_seconds(data: Dataset, unit: Unit) -> float | None:
         scale = mechanism.draws / _MOST_DRAWS
     if unit.visible.batches and unit.seconds / scale / len(unit.cohort.batch_ends) > _LONGEST_STEP:
         return None
+    if isinstance(mechanism, Optimal) and unit.seconds > _LONGEST_STEP:
+        return None  # The whole cohort is its one step.
     try:
         _time_first_steps(data, unit, 1, 0.0)  # This may compile.
         marks = _time_first_steps(data, unit, 2, LEAST_TIMED_SECONDS)
