@@ -1,7 +1,7 @@
 """A simulation of a wide cluster: real Dask workers with many threads, and a user's mechanism that only sleeps.
 
 `python -m benchmarks.wide [CORES]...` takes about 3 minutes for each width. Run it alone, since the caller, the
-scheduler and the workers all share this machine.
+scheduler and the workers all share this machine. Beyond 256 threads a process, add workers, as in `1024 --workers 8`.
 """
 
 import argparse
@@ -102,7 +102,7 @@ def simulate(cores: int, workers: int, units_per_core: int) -> list[object]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cores", type=int, nargs="*", default=[128, 512, 1024])
+    parser.add_argument("cores", type=int, nargs="*", default=[128, 512])
     parser.add_argument("--workers", type=int, default=2, help="processes, which share the cores equally")
     parser.add_argument("--units-per-core", type=int, default=60)
     given = parser.parse_args()
