@@ -86,6 +86,11 @@ class Progress:
         for task in running:
             if (steps := task.steps) and steps.seconds >= LEAST_TIMED_SECONDS:
                 self._timings.record_roughly(steps.unit, steps.seconds_of_whole * self._cores_used(task, cores))
+        open_trials = [task for task in running if task.batch.is_trial and not task.steps]
+        for task in open_trials:  # Its kind takes at least as long as it has run.
+            unit, seconds = task.batch.series[0].first, _seconds_done(task, 0.0, now)
+            if seconds > self._timings.seconds(unit) and not self._timings.is_unknown(unit):
+                self._timings.record_roughly(unit, seconds)
         work_left = self._unfinished.seconds
         longest = latest = 0.0
         for task in running:
@@ -94,9 +99,10 @@ class Progress:
             work_left -= min(done, expected)
             latest = max(latest, done - expected)
             if not task.is_split:
-                longest = max(longest, expected - done)
+                one_unit = max(self._timings.seconds(series.first) for series in task.batch.series)
+                longest = max(longest, min(expected, task.batch.time_limit + one_unit) - done)
         seconds_left = max(work_left / cores, longest)
-        can_tell = self._unfinished.is_timed and latest <= max(seconds_left, _GRACE_SECONDS)
+        can_tell = self._unfinished.is_timed and not open_trials and latest <= max(seconds_left, _GRACE_SECONDS)
         return Standing(max(1 - work_left / self._all.seconds, 0.0), seconds_left if can_tell else None)
 
     def _running(self, now: float, cores: int) -> list[SentTask]:

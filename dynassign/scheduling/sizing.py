@@ -21,7 +21,7 @@ _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.05, 60.0
 _TASKS_PER_CORE, _FEWEST_TASKS_PER_CORE = 8, 2
 #: A task's result travels and is stored as one file, which this keeps small.
 _MOST_ITEMS = 100_000
-#: So many settings of users' own mechanisms have a unit played first of all, to time them.
+#: So many kinds of unit of users' own mechanisms have one played first of all, to time them.
 _MOST_TRIALS = 32
 #: While units' times are unknown, so many tasks wait for a core, and so many more with each second of the run.
 _SPARE_UNKNOWN_TASKS, _MORE_EACH_SECOND = 60, 20
@@ -48,7 +48,9 @@ class TaskQueue:
     ) -> None:
         self._timings = timings
         self._goes_alone = goes_alone
-        self._waiting = deque(_with_trials_first(work, timings))
+        trials, rest = _trials_and_rest(work, timings)
+        self._trials_left = len(trials)
+        self._waiting = deque([*trials, *rest])
         self._tally = WorkTally(timings, (series for _, series in work))
         self._taken_of_first = 0  # To cut a long series anew for each task would cost the square of its length.
 
@@ -70,9 +72,11 @@ class TaskQueue:
         """The next task, for a cluster that now has so many cores."""
         target = task_seconds(self._tally.seconds, cores)
         data, first = self._waiting[0]
-        taken = [self._take_units(1)] if self._is_alone(first.first) else self._fill(data, target)
+        is_trial = self._trials_left > 0
+        self._trials_left -= is_trial
+        taken = [self._take_units(1)] if is_trial or self._is_alone(first.first) else self._fill(data, target)
         self._tally.remove(taken)
-        return data, TaskBatch(taken, time_limit=max(2 * target, _FULL_SECONDS))
+        return data, TaskBatch(taken, time_limit=max(2 * target, _FULL_SECONDS), is_trial=is_trial)
 
     def put_back(self, data: Dataset, unplayed: Sequence[UnitSeries]) -> None:
         """Let the units that a task had no time for go next."""
@@ -111,17 +115,17 @@ class TaskQueue:
         return taken
 
 
-def _with_trials_first(
+def _trials_and_rest(
     work: Iterable[tuple[Dataset, UnitSeries]], timings: Timings
-) -> list[tuple[Dataset, UnitSeries]]:
-    """The same work, led by one unit of each setting of a user's mechanism. A slow one is then found out early."""
+) -> tuple[list[tuple[Dataset, UnitSeries]], list[tuple[Dataset, UnitSeries]]]:
+    """One unit of each kind of a user's mechanism, and the others. Played first, those find a slow kind early."""
     trials: dict[int, tuple[Dataset, UnitSeries]] = {}
     rest = []
     for data, series in work:
-        setting = timings.setting_of(series.first)
-        if len(trials) < _MOST_TRIALS and setting not in trials and isinstance(series.first.mechanism, Custom):
-            trials[setting] = data, series[:1]
+        kind = timings.kind_of(series.first)
+        if len(trials) < _MOST_TRIALS and kind not in trials and isinstance(series.first.mechanism, Custom):
+            trials[kind] = data, series[:1]
             series = series[1:]
         if len(series):
             rest.append((data, series))
-    return [*trials.values(), *rest]
+    return list(trials.values()), rest

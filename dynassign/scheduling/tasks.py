@@ -52,6 +52,7 @@ class TaskBatch:
 
     series: Sequence[UnitSeries]
     time_limit: float = math.inf  # After so many seconds, the task begins no further unit.
+    is_trial: bool = False  # Whether its one unit is the first of its kind, and is played early in order to time it.
 
     def units(self) -> Iterator[Unit]:
         return (unit for series in self.series for unit in series.units())

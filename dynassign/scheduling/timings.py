@@ -13,30 +13,33 @@ _COMPILING_SECONDS = 60.0
 
 
 class Timings:
-    """For each setting, how many times longer than guessed its units take.
+    """For each kind of unit, how many times longer than guessed its units take.
 
-    That ratio comes from the first of these that there is: the setting's finished units, a rough timing of the setting,
-    the other settings of its mechanism, and 1.
+    The units of one setting are one kind. No formula says how a user's mechanism depends on its cohort, so each cohort
+    of it is a kind of its own. A kind's ratio comes from the first of these that there is: its finished units, a rough
+    timing of it, the other kinds of its setting, the other settings of its mechanism, and 1.
     """
 
     def __init__(self, work: Iterable[UnitSeries]) -> None:
-        mechanisms = {id(series.first.mechanism): series.first.mechanism for series in work}
-        identities = {address: mechanism.identity for address, mechanism in mechanisms.items()}
-        settings = {identities[address]: mechanism for address, mechanism in mechanisms.items()}
-        numbers = {identity: number for number, identity in enumerate(settings)}
-        self._numbers = {address: numbers[identity] for address, identity in identities.items()}
-        self._mechanisms = np.unique([setting.label for setting in settings.values()], return_inverse=True)[1]
-        self._is_custom = np.array([isinstance(setting, Custom) for setting in settings.values()], bool)
-        self.setting_count = len(settings)
-        self._guessed = np.zeros(len(settings))
-        self._taken = np.zeros(len(settings))
-        self._own_ratios = np.full(len(settings), np.nan)
-        self._ratios = np.ones(len(settings))
-        self._is_timed = np.zeros(len(settings), bool)  # Itself, or another setting of its mechanism.
+        examples = {_address(series.first): series.first.mechanism for series in work}
+        identities = {id(mechanism): mechanism for mechanism in examples.values()}
+        names = {address: mechanism.identity for address, mechanism in identities.items()}
+        kinds = {(names[address], cohort): mechanism for (address, cohort), mechanism in examples.items()}
+        numbers = {kind: number for number, kind in enumerate(kinds)}
+        self._numbers = {(address, cohort): numbers[names[address], cohort] for address, cohort in examples}
+        self._mechanisms = np.unique([mechanism.label for mechanism in kinds.values()], return_inverse=True)[1]
+        self._settings = np.unique([identity for identity, _ in kinds], return_inverse=True)[1]
+        self._is_custom = np.array([isinstance(mechanism, Custom) for mechanism in kinds.values()], bool)
+        self.kind_count = len(kinds)
+        self._guessed = np.zeros(len(kinds))
+        self._taken = np.zeros(len(kinds))
+        self._own_ratios = np.full(len(kinds), np.nan)
+        self._ratios = np.ones(len(kinds))
+        self._is_timed = np.zeros(len(kinds), bool)  # Itself, or another kind of its mechanism.
         self._is_current = True
 
-    def setting_of(self, unit: Unit) -> int:
-        return self._numbers[id(unit.mechanism)]
+    def kind_of(self, unit: Unit) -> int:
+        return self._numbers[_address(unit)]
 
     def record(self, unit: Unit, seconds: Sequence[float], began_cold: bool = False) -> None:
         """Learn from the times of some replicates of `unit`. With `began_cold`, the first may include compiling."""
@@ -45,32 +48,32 @@ class Timings:
                 self.record_roughly(unit, seconds[0])
             seconds = seconds[1:]
         if seconds:
-            setting = self.setting_of(unit)
-            self._guessed[setting] += len(seconds) * unit.seconds
-            self._taken[setting] += sum(seconds)
-            self._own_ratios[setting] = self._taken[setting] / self._guessed[setting]
+            kind = self.kind_of(unit)
+            self._guessed[kind] += len(seconds) * unit.seconds
+            self._taken[kind] += sum(seconds)
+            self._own_ratios[kind] = self._taken[kind] / self._guessed[kind]
             self._is_current = False
 
     def record_roughly(self, unit: Unit, seconds: float) -> None:
-        """Take this for the unit's time, until there is a better timing of its setting."""
-        setting = self.setting_of(unit)
-        if not self._guessed[setting]:
-            self._own_ratios[setting] = seconds / unit.seconds
+        """Take this for the unit's time, until there is a better timing of its kind."""
+        kind = self.kind_of(unit)
+        if not self._guessed[kind]:
+            self._own_ratios[kind] = seconds / unit.seconds
             self._is_current = False
 
     def seconds(self, unit: Unit) -> float:
         """The time that a unit is expected to take."""
         self._update()
-        return unit.seconds * float(self._ratios[self.setting_of(unit)])
+        return unit.seconds * float(self._ratios[self.kind_of(unit)])
 
     def is_unknown(self, unit: Unit) -> bool:
         """Whether a unit could take any time at all: no formula holds for a user's mechanism that was never timed."""
         self._update()
-        setting = self.setting_of(unit)
-        return bool(self._is_custom[setting] and not self._is_timed[setting])
+        kind = self.kind_of(unit)
+        return bool(self._is_custom[kind] and not self._is_timed[kind])
 
     def total(self, guesses: Floats) -> float:
-        """The time that is expected for work with these guessed seconds, by setting."""
+        """The time that is expected for work with these guessed seconds, by kind."""
         self._update()
         return max(float((guesses * self._ratios).sum()), 0.0)
 
@@ -84,12 +87,19 @@ class Timings:
         if self._is_current:
             return
         has_own = ~np.isnan(self._own_ratios)
-        counts = np.bincount(self._mechanisms, has_own)[self._mechanisms]
-        sums = np.bincount(self._mechanisms, np.where(has_own, self._own_ratios, 0.0))[self._mechanisms]
-        self._is_timed = counts > 0
-        of_mechanism = np.divide(sums, counts, out=np.ones(len(sums)), where=self._is_timed)
-        self._ratios = np.where(has_own, self._own_ratios, of_mechanism).clip(1e-6)  # A coarse clock can measure 0.
+        ratios = np.full(self.kind_count, np.nan)
+        for family in (self._mechanisms, self._settings):
+            counts = np.bincount(family, has_own)[family]
+            sums = np.bincount(family, np.where(has_own, self._own_ratios, 0.0))[family]
+            np.divide(sums, counts, out=ratios, where=counts > 0)
+        self._is_timed = ~np.isnan(ratios)
+        ratios = np.where(has_own, self._own_ratios, np.nan_to_num(ratios, nan=1.0))
+        self._ratios = ratios.clip(1e-6)  # A coarse clock can measure 0.
         self._is_current = True
+
+
+def _address(unit: Unit) -> tuple[int, str]:
+    return id(unit.mechanism), unit.cohort.name if isinstance(unit.mechanism, Custom) else ""
 
 
 class WorkTally:
@@ -97,16 +107,16 @@ class WorkTally:
 
     def __init__(self, timings: Timings, work: Iterable[UnitSeries] = ()) -> None:
         self._timings = timings
-        self._guesses = np.zeros(timings.setting_count)
+        self._guesses = np.zeros(timings.kind_count)
         self.add(work)
 
     def add(self, work: Iterable[UnitSeries]) -> None:
         for series in work:
-            self._guesses[self._timings.setting_of(series.first)] += series.seconds
+            self._guesses[self._timings.kind_of(series.first)] += series.seconds
 
     def remove(self, work: Iterable[UnitSeries]) -> None:
         for series in work:
-            self._guesses[self._timings.setting_of(series.first)] -= series.seconds
+            self._guesses[self._timings.kind_of(series.first)] -= series.seconds
 
     @property
     def seconds(self) -> float:

@@ -25,7 +25,7 @@ def tasks_of(out):
 
 def leave_no_time(monkeypatch):
     """Every task then hands back all its units but the first."""
-    monkeypatch.setattr(sizing, "TaskBatch", lambda series, time_limit: TaskBatch(series, time_limit=-1))
+    monkeypatch.setattr(sizing, "TaskBatch", lambda series, **_: TaskBatch(series, time_limit=-1))
 
 
 def test_no_timing_changes_a_byte_of_the_tables(tmp_path, monkeypatch):

@@ -19,6 +19,20 @@ def test_it_holds_for_a_slow_rule_of_a_users_that_follows_cheap_ones(cores, seco
     assert 0.8 < min(forecasts) <= max(forecasts) < 1.1
 
 
+@pytest.mark.parametrize("slow", ["setting", "cohort"])
+def test_quick_units_of_a_users_rule_do_not_speak_for_its_slow_ones(slow):
+    load = workload([own(effort=[1, 2])], 200, cohorts=4, order="shuffled")
+    last = load.to_play[-1][1].first
+
+    def seconds_of(unit):
+        is_like_last = unit.cohort is last.cohort if slow == "cohort" else unit.mechanism is last.mechanism
+        return 10 if is_like_last and isinstance(unit.mechanism, Custom) else 0.02
+
+    run = simulate(load, seconds_of, 64)
+    told = [(run.now - moment, standing.seconds_left) for moment, standing in run.standings if standing.seconds_left]
+    assert len(told) > 30 and all(0.6 < said / truth < 1.3 for truth, said in told if truth > 20)
+
+
 def test_compiling_is_not_taken_for_the_pace():
     run = simulate(workload(["random"], 4000), lambda unit: 0.05, 2, compiling=18)
     forecasts = run.forecasts_over_truth(0.2, 0.9)
