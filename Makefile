@@ -4,10 +4,13 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-slow lint lowest bench bench-all
+.PHONY: demo desk test test-slow lint lowest bench bench-all
 
 demo: .venv/.run
 	$(BIN)/dynassign demo
+
+desk: .venv/.run
+	$(BIN)/dynassign desk demo
 
 # Tests start many processes, which should not each compile the source.
 test: .venv/.dev
@@ -37,7 +40,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks.solver
 
 bench-all: bench
-	for name in draws prices mechanisms drift families floors intervals verdicts reading startup waiting long_cohort scoring cluster wide sweep faults; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in draws prices mechanisms drift families floors intervals verdicts reading startup waiting long_cohort desk scoring cluster wide sweep faults; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

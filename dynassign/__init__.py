@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from dynassign.api.scoring import score
     from dynassign.api.solving import best_batch, expected_loss, solve
     from dynassign.api.studies import run_study
+    from dynassign.desk.desk import Desk
     from dynassign.mechanisms.custom import Arrival
     from dynassign.report.figure import Figure
     from dynassign.results import Results, load
@@ -23,6 +24,7 @@ __all__ = [
     "Arrival",
     "Assigner",
     "BatchSolution",
+    "Desk",
     "Figure",
     "InputError",
     "NoticeWarning",
@@ -44,6 +46,7 @@ _HOMES = {
     "Arrival": "mechanisms.custom",
     "Assigner": "api.assigner",
     "BatchSolution": "solver.batch",
+    "Desk": "desk.desk",
     "Figure": "report.figure",
     "Results": "results",
     "Scores": "scoring.scores",

@@ -40,7 +40,7 @@ def test_every_imported_package_is_declared(providers):
 
 
 def test_every_declared_package_is_imported(providers):
-    assert not DECLARED.difference(*providers.values())
+    assert DECLARED.difference(*providers.values()) == {"python-multipart"}  # FastAPI needs it for forms.
 
 
 def test_every_declared_package_is_pinned_within_its_bounds():

@@ -11,7 +11,7 @@ import dynassign
 import dynassign_flows
 
 #: Users make these themselves. The other classes are only returned, raised or handed over.
-CONSTRUCTED = {"Assigner"}
+CONSTRUCTED = {"Assigner", "Desk"}
 
 
 def public_calls():

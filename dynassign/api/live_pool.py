@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -32,35 +33,55 @@ class StudyPool:
 
     def read(self, reader: Reader, history_form: ItemsFile, arrived: Items) -> list[Items]:
         """The parts of the pool, in order, for the items that have just `arrived`."""
+        in_window = partial(self._in_window, arrived, reader.notices)
+        history, earlier = self._read(reader, history_form, arrived, in_window, live=True)
+        if history is None:
+            assert earlier is not None
+            return [earlier]
+        return [history, earlier] if earlier else [history]
+
+    def read_whole(self, reader: Reader, history_form: ItemsFile, like: Items) -> tuple[Items | None, Items | None]:
+        """The history and all the earlier items, from which `pool_rows` can cut a window later."""
+        return self._read(reader, history_form, like, lambda _, earlier: self._without_tied(earlier), live=False)
+
+    def _read(
+        self,
+        reader: Reader,
+        history_form: ItemsFile,
+        arrived: Items,
+        select: Callable[[Items | None, Items], Items],
+        live: bool,
+    ) -> tuple[Items | None, Items | None]:
+        """`select` is given the history and the earlier items, and picks from the latter."""
         study, own, theirs = self.study, arrived.options, self.study.items
         # Earlier items may have columns that today's lack.
         unused = [*own.ignore, *theirs.ignore, theirs.placed_at, theirs.batch, theirs.outcome_column]
         ignore = list(dict.fromkeys(name for name in unused if isinstance(name, str)))
         own = own.model_copy(update={"arrival": own.arrival or theirs.arrival, "ignore": ignore})
         arrived = replace(arrived, options=own)
-        read = partial(read_history, reader, items=arrived, sign=study.sign, by=study.cohorts.by, live=True)
+        read = partial(read_history, reader, items=arrived, sign=study.sign, by=study.cohorts.by, live=live)
         if not study.history:
-            return [read(history_form, select=partial(self._in_window, arrived, None, reader.notices))]
+            return None, read(history_form, select=partial(select, None))
         history = self._without_tied(read(history_form))
         if (form := self.items_form) is None:
-            return [history]
+            return history, None
         if form.synthetic:
             reader.frames["the synthetic items"] = synthetic.generate(form.synthetic)
             form = synthetic.as_file(form, "the synthetic items")
-        earlier = read(form, select=partial(self._in_window, arrived, history, reader.notices))
-        return [history, earlier] if len(earlier) else [history]
+        return history, read(form, select=partial(select, history))
 
     def _without_tied(self, items: Items) -> Items:
         return items.take(np.flatnonzero(~items.tied)) if self.study.cohorts.free_only else items
 
-    def _in_window(self, arrived: Items, history: Items | None, notices: Notices, earlier: Items) -> Items:
+    def _in_window(self, arrived: Items, notices: Notices, history: Items | None, earlier: Items) -> Items:
         earlier = self._without_tied(earlier)
-        rows = self._pool_rows(self.first_items or arrived, earlier, 0 if history is None else len(history), notices)
+        rows = self.pool_rows(self.first_items or arrived, earlier, 0 if history is None else len(history), notices)
         if history is not None and history.options.path != getattr(self.study.history, "path", None):
             rows = rows[_places_in(earlier, history)[rows] < 0]  # A newer history may have taken them in.
         return earlier.take(rows)
 
-    def _pool_rows(self, arrived: Items, earlier: Items, in_history: int, notices: Notices) -> Ints:
+    def pool_rows(self, arrived: Items, earlier: Items, in_history: int, notices: Notices) -> Ints:
+        """The rows of `earlier` that are in the pool of a cohort which begins with the items that have `arrived`."""
         study, within, every_row = self.study, pool_within(self.study), np.arange(len(earlier))
         if not study.cohorts.cut and within in (None, "all"):
             return every_row

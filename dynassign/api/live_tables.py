@@ -52,10 +52,12 @@ class LiveTables:
             if value is not None:
                 set_key(keys, key if key.partition(".")[0] in _SECTIONS and "." in key else f"items.{key}", value)
         options = StudyFile({}, "The options")
-        self._form, self._history = (options.validated(ItemsFile, keys[key], key) for key in _SECTIONS[:2])
-        self._capacity = options.validated(Capacity, keys["capacity"], "capacity")
-        unusable = [f"items.{key}" for key in ("batch", "judge_by", "outcome", "chances") if getattr(self._form, key)]
-        given = self._capacity.model_dump(exclude_defaults=True, by_alias=True)
+        self.items_form, self._history = (options.validated(ItemsFile, keys[key], key) for key in _SECTIONS[:2])
+        self.seats_form = options.validated(Capacity, keys["capacity"], "capacity")
+        unusable = [
+            f"items.{key}" for key in ("batch", "judge_by", "outcome", "chances") if getattr(self.items_form, key)
+        ]
+        given = self.seats_form.model_dump(exclude_defaults=True, by_alias=True)
         unusable += [f"capacity.{key}" for key, value in given.items() if value and key not in _LIVE_CAPACITY_KEYS]
         if unusable:
             raise InputError(
@@ -64,8 +66,8 @@ class LiveTables:
             )
         self.reader = reader or Reader()
         self._sign = sign
-        self._study_pool = study_pool
-        self._optional_columns = optional_columns
+        self.study_pool = study_pool
+        self.optional_columns = optional_columns
         self._home = os.getcwd()
         self.seats = self.read_seats(capacity, list(history) if isinstance(history, pd.DataFrame) else None)
         self._history = self._history.model_copy(update={"path": self._source(history, "history")})
@@ -81,15 +83,15 @@ class LiveTables:
         """A copy to read with, so that nothing is left behind if what it reads is refused."""
         other = copy.copy(self)
         other.reader = Reader(self.reader.folder, dict(self.reader.frames), copy.deepcopy(self.notices))
-        window_is_open = self._study_pool is not None and self._study_pool.first_items is None
+        window_is_open = self.study_pool is not None and self.study_pool.first_items is None
         other._parts = {} if window_is_open else dict(self._parts)
         other._pools = {} if window_is_open else dict(self._pools)
         return other
 
     def keep_pool_of(self, items: Items) -> None:
         """A study's pool depends on when the cohort began, which the first items to be placed decide."""
-        if self._study_pool and self._study_pool.first_items is None:
-            self._study_pool = replace(self._study_pool, first_items=items)
+        if self.study_pool and self.study_pool.first_items is None:
+            self.study_pool = replace(self.study_pool, first_items=items)
 
     def __getstate__(self) -> dict[str, Any]:
         """A reader that has read a file holds a thread's result, which cannot be pickled."""
@@ -98,10 +100,10 @@ class LiveTables:
 
     def read_seats(self, capacity: Any, names: list[Any] | None) -> SeatsFile:
         """`names` are the agents of a plain list of seats."""
-        form = self._capacity if isinstance(capacity, str | os.PathLike | pd.DataFrame) else Capacity(path="capacity")
+        form = self.seats_form if isinstance(capacity, str | os.PathLike | pd.DataFrame) else Capacity(path="capacity")
         if not isinstance(capacity, str | os.PathLike):
             frame = seats_frame(capacity)
-            capacity = _named_seats(capacity, names) if frame is None else frame
+            capacity = named_seats(capacity, names) if frame is None else frame
         file = read_seats(self.reader, form.model_copy(update={"path": self._source(capacity, "capacity")}), live=True)
         if file.by:
             raise InputError(
@@ -110,9 +112,8 @@ class LiveTables:
         return file
 
     def read_items(self, given: Any) -> Items:
-        form = self._form.model_copy(update={"path": self._source(given, "items")})
-        if self._optional_columns:
-            form = self._without_absent_columns(form)
+        form = self.items_form.model_copy(update={"path": self._source(given, "items")})
+        form = without_absent_columns(form, self.optional_columns, self.reader)
         items = read_items(self.reader, form, self._sign, self.seats.agents)
         self.seats.check(items)
         longest = max(self._pool_parts(items), key=lambda part: part.longest_list)
@@ -126,17 +127,16 @@ class LiveTables:
             self._pools[key] = replace(pool, half_life=half_life)
         return self._pools[key]
 
-    def _without_absent_columns(self, form: ItemsFile) -> ItemsFile:
-        table = Reader(frames=self.reader.frames).read(form.model_copy(update={"ignore": []}), "items")
-        absent = {name for name in self._optional_columns if table.find(name) is None}
-        changes: dict[str, Any] = {key: None for key in ("id", "arrival") if getattr(form, key) in absent}
-        return form.model_copy(update=changes | {"ignore": [name for name in form.ignore if name not in absent]})
+    def whole_pool(self, like: Items) -> tuple[Items | None, Items | None]:
+        """A study's history and its earlier items, before any window is cut from those. `like` gives the agents."""
+        assert self.study_pool is not None
+        return self.study_pool.read_whole(self._history_reader(), self._history, like)
 
     def _pool_parts(self, items: Items) -> list[Items]:
         key = (*items.agents, items.longest_list)
         if key not in self._parts:
-            if self._study_pool:
-                parts = self._study_pool.read(self._history_reader(), self._history, items)
+            if self.study_pool:
+                parts = self.study_pool.read(self._history_reader(), self._history, items)
             else:
                 parts = [read_history(self._history_reader(), self._history, items, self._sign, live=True)]
             self._parts[key] = self._parts[*items.agents, min(part.longest_list for part in parts)] = parts
@@ -151,7 +151,7 @@ class LiveTables:
     def _array_order(self) -> list[str]:
         """The agents of an item's values if those have no names: as the history has them, or else as the seats do."""
         agents = {name_key(name): name for name in self.seats.agents}
-        table = self._history_reader().read(inheriting(self._history, self._form), "history")
+        table = self._history_reader().read(inheriting(self._history, self.items_form), "history")
         theirs = [agents[key] for key in table.keys if key in agents]
         if theirs == [name for name in agents.values() if name in set(theirs)]:
             return self.seats.agents
@@ -177,7 +177,17 @@ class LiveTables:
         return name
 
 
-def _named_seats(capacity: Any, names: list[Any] | None) -> pd.DataFrame:
+def without_absent_columns(form: ItemsFile, optional: Collection[str], reader: Reader) -> ItemsFile:
+    """The form, less the keys that name an `optional` column which its table lacks."""
+    if not optional:
+        return form
+    table = Reader(frames=reader.frames).read(form.model_copy(update={"ignore": []}), "items")
+    absent = {name for name in optional if table.find(name) is None}
+    changes: dict[str, Any] = {key: None for key in ("id", "arrival") if getattr(form, key) in absent}
+    return form.model_copy(update=changes | {"ignore": [name for name in form.ignore if name not in absent]})
+
+
+def named_seats(capacity: Any, names: list[Any] | None) -> pd.DataFrame:
     seats = as_seats(capacity)
     if names is not None and len(names) != len(seats):
         raise InputError(

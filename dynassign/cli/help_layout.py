@@ -30,8 +30,9 @@ class GroupedCommand(TyperCommand):
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         described = [(one, record) for one in self.get_params(ctx) if (record := one.get_help_record(ctx))]
-        topics = TOPICS if len(described) > _FEW_FLAGS else {}
-        common = COMMON.get(self.name or "", "").split()
+        is_of_desk = ctx.parent is not None and ctx.parent.info_name == "desk"
+        topics = TOPICS if len(described) > _FEW_FLAGS and not is_of_desk else {}
+        common = [] if is_of_desk else COMMON.get(self.name or "", "").split()
         rest = "Other options" if common else "Options"
         titles = ["Common options", *topics, rest] if common else [rest, *topics]
         sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ["Arguments", *titles]}

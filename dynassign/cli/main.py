@@ -6,17 +6,28 @@ import os
 import signal
 import sys
 import threading
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from dynassign.cli import init, live, results, scores, studies
+from dynassign.cli import desk, desk_page, init, live, results, scores, studies
 from dynassign.cli.help_layout import GroupedCommand
 from dynassign.errors import InputError, RunError, printable
 from dynassign.version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for _command in (
+
+def _group(*commands: Callable[..., None]) -> typer.Typer:
+    group = typer.Typer(
+        add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+    )
+    for command in commands:
+        # Typer would cut a longer first line short.
+        group.command(cls=GroupedCommand, short_help=(command.__doc__ or "").partition("\n")[0])(command)
+    return group
+
+
+app = _group(
     init.init,
     studies.run,
     scores.score,
@@ -28,9 +39,25 @@ for _command in (
     studies.serve,
     live.recommend,
     scores.generate,
-):
-    # Typer would cut a longer first line short.
-    app.command(cls=GroupedCommand, short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
+)
+_desk_commands = _group(
+    desk_page.demo,
+    desk.create,
+    desk_page.user,
+    desk_page.serve,
+    desk.add,
+    desk.recommend,
+    desk.place,
+    desk.cancel,
+    desk.withdraw,
+    desk.seats,
+    desk.explain,
+    desk.log,
+    desk.export,
+    desk.verify,
+    desk.backup,
+)
+app.add_typer(_desk_commands, name="desk", help="Place real arrivals, with a web page and a log of every decision.")
 _interrupted = threading.Event()
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from dynassign.mechanisms.protocol import Arrivals
+from dynassign.playing.floors import FloorCredit
 from dynassign.solver.draws import Pool
 
 
@@ -38,4 +39,20 @@ class SeatsRevised:
     short: int | None = None  # How many of them its minimum still needs. None keeps the minimum.
 
 
-Event = BatchArrived | ItemPlaced | SeatsRevised
+@dataclass(frozen=True, slots=True)
+class DayReached:
+    """The dated revisions up to this day have come into force, before any item of the day was placed."""
+
+    day: int
+
+
+@dataclass(frozen=True, slots=True)
+class PlacementCancelled:
+    """An earlier placement no longer stands. A mechanism with a memory is not told."""
+
+    item: Arrivals
+    agent: int
+    credit: FloorCredit | None  # What the placement counted for towards its group's floor.
+
+
+Event = BatchArrived | ItemPlaced | SeatsRevised | DayReached | PlacementCancelled

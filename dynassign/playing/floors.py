@@ -5,9 +5,8 @@ A group that is heading below its floor counts for more, by the dual price of th
 """
 
 import copy
-from collections import defaultdict
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -33,13 +32,21 @@ def random_costs(costs: Floats, seats: Ints, unplaced: float | None, seated: Flo
     return np.where(totals > 0, seated * mean + (1 - seated) * (unplaced or 0.0), unplaced or 0.0)
 
 
+class FloorCredit(NamedTuple):
+    """What one placement counted for towards its group's floor."""
+
+    saved: float  # Against the lottery.
+    pricings: int  # How often the floors had been priced by then.
+
+
 class Floors:
     """How far each group is above its floor, and how much more it counts for if it is heading below."""
 
     def __init__(self) -> None:
-        self._surplus: dict[str, float] = defaultdict(float)  # What each group has saved against the lottery so far.
+        self._surplus: dict[str, float] = {}  # What each group has saved against the lottery so far.
         self._prices: dict[str, float] = {}
         self._due = 0  # The position at which to price again.
+        self._pricings = 0
         self._seated = 1.0  # The share of the items that a lottery would seat.
 
     def copy(self) -> Self:
@@ -48,9 +55,22 @@ class Floors:
         return other
 
     def record(self, costs: Floats, groups: np.ndarray, agents: Ints, seats: Ints, unplaced: float | None) -> None:
+        for group, saved in zip(groups, self._saved(costs, agents, seats, unplaced), strict=True):
+            self._surplus[group] = self._surplus.get(group, 0.0) + saved
+
+    def credit(self, item: Arrivals, agent: int, seats: Ints, unplaced: float | None) -> FloorCredit:
+        """What `record` has just counted for this item."""
+        return FloorCredit(float(self._saved(item.costs, np.array([agent]), seats, unplaced)[0]), self._pricings)
+
+    def give_back(self, group: str, credit: FloorCredit) -> None:
+        """Undo a placement. If the present prices were made with it, new ones are due."""
+        self._surplus[group] -= credit.saved
+        if credit.pricings != self._pricings:
+            self._due = 0
+
+    def _saved(self, costs: Floats, agents: Ints, seats: Ints, unplaced: float | None) -> Floats:
         paid = np.where(agents < 0, unplaced or 0.0, costs[np.arange(len(agents)), agents])
-        for group, saved in zip(groups, random_costs(costs, seats, unplaced, self._seated) - paid, strict=True):
-            self._surplus[group] += saved
+        return random_costs(costs, seats, unplaced, self._seated) - paid
 
     def weigh(self, items: Arrivals, pool: Pool, unplaced: float | None) -> tuple[Arrivals, Pool]:
         """The items and the pool as a mechanism should see them."""
@@ -74,6 +94,7 @@ class Floors:
         if position < self._due or pool.groups is None:
             return
         self._due = position + _ARRIVALS_BETWEEN
+        self._pricings += 1
         if unplaced is not None:
             self._seated = min(seats.sum(dtype=float) / ((position + count) * pool.sizes.mean()), 1.0)
         rows = np.arange(len(pool.costs))[:: -(1 + len(pool.costs) // _MOST_ROWS)]
@@ -94,7 +115,9 @@ class Floors:
         found = highs.linprog(
             np.append(excess / scale, np.full(len(names), _SHORTFALL)),
             A_ub=sparse.vstack([floors, sums(agent, 1.0 * pool.sizes[rows][item], len(left) + 1)[:-1]]),
-            b_ub=np.append([self._surplus[name] / scale for name in names], left.clip(max=count * pool.sizes.max())),
+            b_ub=np.append(
+                [self._surplus.get(name, 0.0) / scale for name in names], left.clip(max=count * pool.sizes.max())
+            ),
             A_eq=sums(item, np.ones(len(item)), len(rows)),
             b_eq=share,
         )

@@ -1,4 +1,4 @@
-"""The state of one cohort. The backtest, `Assigner` and `recommend` all place items through it."""
+"""The state of one cohort. The backtest, `Assigner`, `recommend` and the desk all place items through it."""
 
 import copy
 from collections.abc import Iterator
@@ -11,10 +11,10 @@ from dynassign.array_types import Ints
 from dynassign.inputs.rules import Rules
 from dynassign.mechanisms.kept_prices import KeptPrices
 from dynassign.mechanisms.min_risk import MinRisk
-from dynassign.mechanisms.protocol import Arrivals, Batch, Forecast, LossSummer, Mechanism, Placement
+from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Batch, Forecast, LossSummer, Mechanism, Placement
 from dynassign.playing.checks import check_choices
-from dynassign.playing.events import BatchArrived, Event, ItemPlaced, SeatsRevised
-from dynassign.playing.floors import Floors
+from dynassign.playing.events import BatchArrived, DayReached, Event, ItemPlaced, PlacementCancelled, SeatsRevised
+from dynassign.playing.floors import FloorCredit, Floors
 from dynassign.playing.to_come import expected_by_quota, guess_to_come
 from dynassign.seats.ledger import Ledger
 from dynassign.seats.schedule import SeatSchedule
@@ -129,7 +129,15 @@ class CohortState:
                 self._record(event.item, agents)
             case SeatsRevised():
                 self._set_left(event)
+            case DayReached():
+                self.ledger.revise(event.day)
+            case PlacementCancelled():
+                self._give_back(event)
         self.events += (event,)
+
+    def floor_credit(self, item: Arrivals, agent: int) -> FloorCredit | None:
+        """What the placement that was just applied counts for towards its group's floor. A cancellation needs it."""
+        return self._floors.credit(item, agent, self.ledger.totals, self._batch.unplaced) if self._floors else None
 
     def seats_for(self, item: Arrivals) -> Ledger:
         """A copy of the ledger, on this item's day and for its quota."""
@@ -226,6 +234,17 @@ class CohortState:
             self._own_items = self._own_items.then(Pool(items.costs, items.sizes, groups=items.groups))
             if not self.mechanism.uses_batches:  # Otherwise a batch's items join the pool only after the batch.
                 self._pool = self._batch.pool.then(self._own_items)
+
+    def _give_back(self, event: PlacementCancelled) -> None:
+        item = event.item
+        if event.agent != UNPLACED:
+            self.ledger.give_back(int(self._schedule.quotas(item.groups, 1)[0]), event.agent, int(item.sizes[0]))
+        self.placed -= 1
+        self._kept_prices = {}
+        if self._floors and event.credit and item.groups is not None:
+            self._floors.give_back(item.groups[0], event.credit)
+        if self._grows_pool:
+            self._own_items = self._own_items.without(Pool(item.costs, item.sizes, groups=item.groups))
 
     def _take_seats(self, items: Arrivals, agents: Ints) -> None:
         self.ledger.take(agents, items.sizes)

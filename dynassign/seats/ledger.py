@@ -21,7 +21,7 @@ def is_open(cost: float, size: int, seats: int, ceiling: float) -> bool:
     return cost < np.inf and cost <= ceiling and seats >= size
 
 
-class _Revision(NamedTuple):
+class Revision(NamedTuple):
     """What changes at one time: new seats and minimums by quota and agent, or -1 for those that stay."""
 
     start: int
@@ -46,7 +46,7 @@ class Ledger:
         self._totals = schedule.totals[0]
         self._minimums = schedule.minimums[0]
         self._revisions = tuple(
-            _Revision(int(schedule.starts[stage]), _changes(schedule.totals, stage), _changes(schedule.minimums, stage))
+            Revision(int(schedule.starts[stage]), _changes(schedule.totals, stage), _changes(schedule.minimums, stage))
             for stage in range(1, len(schedule.starts))
         )
         self._taken = np.zeros(self._totals.shape, np.int64)
@@ -125,6 +125,11 @@ class Ledger:
         """The seats that have been taken, by quota."""
         return self._taken.copy()
 
+    @property
+    def all_minimums(self) -> Ints:
+        """By quota. A minimum never asks for more than the seats."""
+        return np.minimum(self._minimums, self._totals)
+
     def revise(self, time: int) -> None:
         """Bring into force all that is due by then."""
         while self.next_revision <= time:
@@ -152,6 +157,11 @@ class Ledger:
         _count(self._taken[self.quota], agents, sizes)
         queues.advance(self._queue, self._capacity, agents, sizes)
 
+    def give_back(self, quota: int, agent: int, size: int) -> None:
+        """Undo a placement. The item leaves the agent's queue too, as far as that still holds anyone."""
+        self._taken[quota, agent] -= size
+        self._queue[agent] = max(self._queue[agent] - size, 0.0)
+
     def set_left(self, quota: int, agent: int, seats: int, short: int | None = None) -> None:
         """Set an agent's free seats, and perhaps how many its minimum needs, until a revision changes them."""
         taken = self._taken[quota, agent]
@@ -171,7 +181,7 @@ class Ledger:
         self._taken = self._taken.take(agents, axis=1)
         self._minimums = self._minimums.take(agents, axis=1)
         self._revisions = tuple(
-            _Revision(start, totals.take(agents, axis=1), minimums.take(agents, axis=1))
+            Revision(start, totals.take(agents, axis=1), minimums.take(agents, axis=1))
             for start, totals, minimums in self._revisions
         )
         self._queue = self._queue[agents]

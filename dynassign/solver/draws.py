@@ -47,6 +47,13 @@ class Pool:
             self.costs[rows], self.sizes[rows], self.half_life, None if self.groups is None else self.groups[rows]
         )
 
+    def without(self, item: "Pool") -> "Pool":
+        """This pool, less the newest of its rows that equal this one item."""
+        same = (self.costs == item.costs).all(axis=1) & (self.sizes == item.sizes)
+        if self.groups is not None:
+            same &= self.groups == item.groups
+        return self.take(np.delete(np.arange(len(same)), np.flatnonzero(same)[-1]))
+
     def head(self, count: int) -> "Pool":
         return self.take(slice(count))
 

@@ -30,6 +30,10 @@ class SeatPrices:
         self.problem = problem
         self._solved: dict[int, LossSums | None] = {}
 
+    def __getstate__(self) -> dict[str, object]:
+        """The solved draws are large, and can be solved again."""
+        return vars(self) | {"_solved": {}}
+
     def sums(self, item: Floats, size: int, penalty: Floats) -> LossSums | None:
         """The losses of an item with these k + 1 costs. None if some draw has no room for it at these prices."""
         solved = self._solve(size)

@@ -23,7 +23,7 @@ class Reader:
     """Reads the tables of one study, and keeps their notices and their files' hashes."""
 
     folder: str = "."
-    frames: dict[str, Any] = field(default_factory=dict)  # DataFrames that stand in for files, by "path".
+    frames: dict[str, Any] = field(default_factory=dict)  # DataFrames or bytes that stand in for files, by "path".
     notices: Notices = field(default_factory=Notices)
     _hashes: dict[str, Future[str]] = field(default_factory=dict)
 
@@ -38,13 +38,15 @@ class Reader:
         `text_columns` are never parsed as numbers on the way in.
         """
         assert options.path is not None
-        if options.path in self.frames:
-            table = frames.read_frame(self.frames[options.path], section, options, self.notices)
+        given, wanted = self.frames.get(options.path), {name_key(name) for name in text_columns if name}
+        if isinstance(given, bytes):
+            table = self._read_file(given, options.path, section, options, wanted)
+        elif given is not None:
+            table = frames.read_frame(given, section, options, self.notices)
         else:
-            wanted = {name_key(name) for name in text_columns if name}
-            table = _stack(
-                [self._read_file(path, section, options, wanted) for path in self.paths(options.path)], options.path
-            )
+            paths = self.paths(options.path)
+            tables = [self._read_file(files.read_bytes(path), path, section, options, wanted) for path in paths]
+            table = _stack(tables, options.path)
         table.check_names(getattr(options, "ignore", []))
         return durations.in_minutes(table, text_columns)
 
@@ -63,8 +65,8 @@ class Reader:
         hashing.shutdown(wait=False)
         return data
 
-    def _read_file(self, path: str, section: str, options: File, text_columns: set[str]) -> Table:
-        data, name, options = formats.unpacked(files.read_bytes(path), path, section, options, self.notices)
+    def _read_file(self, data: files.Data, path: str, section: str, options: File, text_columns: set[str]) -> Table:
+        data, name, options = formats.unpacked(data, path, section, options, self.notices)
         self._start_hashing(path, data)
         kind = formats.kind_of(data, name)
         if options.sheet is not None and kind != "workbook":

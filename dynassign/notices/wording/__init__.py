@@ -4,10 +4,10 @@ Codes are stored in `run.json`, so a code keeps its name and its meaning. Its se
 """
 
 from dynassign.notices.kinds import NoticeKind
-from dynassign.notices.wording import cells, dates, files, live, results, scoring, seats, studies
+from dynassign.notices.wording import cells, dates, desk, files, live, results, scoring, seats, studies
 
 KINDS: dict[str, NoticeKind] = {
     code: kind
-    for topic in (files, cells, dates, studies, seats, results, scoring, live)
+    for topic in (files, cells, dates, studies, seats, results, scoring, live, desk)
     for code, kind in topic.KINDS.items()
 }

@@ -1,0 +1,314 @@
+"""The commands of the placement desk."""
+
+import shlex
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dynassign.cli import options
+from dynassign.cli.options import Format, option
+from dynassign.errors import InputError, printable
+
+if TYPE_CHECKING:
+    from dynassign.desk.entries import Entry, Signature
+    from dynassign.desk.keeper import DeskKeeper
+    from dynassign.notices import Notices
+
+DeskArgument = Annotated[str, typer.Argument(metavar="DESK.db", help="The desk's file.")]
+ItemArgument = Annotated[str, typer.Argument(metavar="ITEM", help="The item's id.")]
+By = Annotated[str | None, option("Who is acting, for the log.  [default: your name on this computer]", metavar="NAME")]
+Reason = Annotated[str | None, option("Why, for the log.", metavar="TEXT")]
+
+
+def create(
+    desk: DeskArgument,
+    study: Annotated[str, option("The study that was backtested.", metavar="FILE")],
+    capacity: Annotated[str | None, option("The period's seats.  [default: the study's]", metavar="FILE")] = None,
+    to_come: Annotated[
+        str | None, option("How many items are expected in the period, or `capacity` to guess.", metavar="N")
+    ] = None,
+    mechanism: Annotated[
+        str | None, option("A name, or a setting such as '{name: min_risk, draws: 100}'.", metavar="NAME")
+    ] = None,
+    cohort: Annotated[str, option("The name that a backtest gives this period.", metavar="NAME")] = "all",
+    settings: options.Settings = None,
+    by: By = None,
+) -> None:
+    """Make a desk for one period, from a study.
+
+    \b
+    Example:
+      dynassign desk create desk.db --study study.yaml \\
+          --capacity seats.csv --to-come 120
+    """
+    from dynassign.api.live_study import LiveChoices
+    from dynassign.desk.from_study import create_desk
+    from dynassign.inputs import study_yaml
+    from dynassign.inputs.study_file import read_study
+
+    source = read_study(study, settings or [])
+    if to_come is None and str(source.keys.get("horizon")).lower() != "capacity":
+        raise InputError("Give --to-come: how many items are expected in the period, or `capacity` to guess.")
+    if to_come not in (None, "capacity") and not str(to_come).isdecimal():
+        raise InputError(f"--to-come {to_come}: give a whole number from 0, or `capacity`.")
+    remaining = int(str(to_come)) if str(to_come).isdecimal() else None
+    setting = mechanism and study_yaml.parse(mechanism, "--mechanism")[0]
+    _say(create_desk(desk, source, LiveChoices(capacity, None, setting, cohort), remaining, signed(by)))
+    name = shlex.quote(desk)
+    print(f"Made {desk}. To use its page:\n  dynassign desk user {name} NAME --role manager")
+    print(f"  dynassign desk serve {name}")
+
+
+def add(
+    desk: DeskArgument,
+    items: Annotated[str, typer.Argument(metavar="ITEMS", help="A table with the study's columns.")],
+    sheet: options.Sheet = None,
+    by: By = None,
+) -> None:
+    """Add items that have arrived. They wait until they are placed.
+
+    \b
+    Example:
+      dynassign desk add desk.db today.csv
+    """
+    from dynassign.desk import actions
+
+    keeper = _open(desk)
+    notices = keeper.setup.new_notices()
+    added = actions.add(keeper, items, signed(by), notices, sheet)
+    _say(notices)
+    print(f"Added {keeper.setup.labels.count(len(added))}." if added else "Nothing new was added.")
+
+
+def recommend(
+    desk: DeskArgument,
+    top: Annotated[
+        int | None, option("Agents to show for each item.  [default: 3 on screen]", metavar="N", min=1)
+    ] = None,
+    form: options.FormatOption = Format.table,
+) -> None:
+    """Show the advice for the waiting items. It changes nothing.
+
+    \b
+    Example:
+      dynassign desk recommend desk.db
+    """
+    from dynassign.api.ranking import ranking_table
+    from dynassign.cli.terminal import print_data
+    from dynassign.desk.options import options_of
+    from dynassign.desk.story import advice_as_text
+    from dynassign.desk.wording import Wording
+
+    keeper = _open(desk)
+    notices = keeper.setup.new_notices()
+    with keeper.looking() as cohort:
+        rankings = cohort.advise(notices)
+        _say(notices)
+        if form is Format.table:
+            batch = [options_of(cohort, row, rankings) for row in range(len(rankings))]
+            print(advice_as_text(batch, top or 3, Wording(keeper.setup)))
+        else:
+            print_data(ranking_table(list(cohort.waiting), [ranking[:top] for ranking in rankings]), form)
+
+
+def place(
+    desk: DeskArgument,
+    item: Annotated[str | None, typer.Argument(metavar="[ITEM]", help="A waiting item's id.")] = None,
+    agent: Annotated[str | None, typer.Argument(metavar="[AGENT]", help="By default, its first choice.")] = None,
+    every: Annotated[bool, option("Give every waiting item its first choice.", "--all")] = False,
+    leave_out: Annotated[bool, option("Leave the item unplaced.", "--leave-out")] = False,
+    reason: Reason = None,
+    by: By = None,
+) -> None:
+    """Place a waiting item, or all of them. An override needs a reason.
+
+    \b
+    Examples:
+      dynassign desk place desk.db F-17 north
+      dynassign desk place desk.db F-18 south --reason "needs a clinic"
+      dynassign desk place desk.db --all
+    """
+    from dynassign.desk import actions
+
+    if (item is None) != every or (leave_out and (every or agent is not None)):
+        raise InputError("Give an item and perhaps its agent, or an item and --leave-out, or --all alone.")
+    keeper, signature = _open(desk), signed(by, reason)
+    if item is not None and (agent is not None or leave_out):
+        _print_done(keeper, actions.place(keeper, item, agent, signature))
+    else:
+        _print_done(keeper, *actions.accept(keeper, signature, item))
+
+
+def cancel(desk: DeskArgument, item: ItemArgument, reason: Reason = None, by: By = None) -> None:
+    """Undo a placement. The seats come back, and the item waits again.
+
+    \b
+    Example:
+      dynassign desk cancel desk.db F-17 --reason "the flat fell through"
+    """
+    from dynassign.desk import actions
+
+    keeper = _open(desk)
+    _print_done(keeper, actions.cancel(keeper, item, signed(by, reason)))
+
+
+def withdraw(
+    desk: DeskArgument,
+    item: ItemArgument,
+    undo: Annotated[bool, option("Let a withdrawn item wait again.", "--undo")] = False,
+    reason: Reason = None,
+    by: By = None,
+) -> None:
+    """Take out a waiting item that will not come after all.
+
+    \b
+    Example:
+      dynassign desk withdraw desk.db F-17 --reason "went to another country"
+    """
+    from dynassign.desk import actions
+
+    keeper = _open(desk)
+    _print_done(keeper, (actions.restore if undo else actions.withdraw)(keeper, item, signed(by, reason)))
+
+
+def seats(
+    desk: DeskArgument,
+    capacity: Annotated[str | None, option("Set the seats left, of some or all agents.", metavar="FILE")] = None,
+    to_come: Annotated[int | None, option("Set how many have yet to arrive.", metavar="N", min=0)] = None,
+    reason: Reason = None,
+    by: By = None,
+    form: options.FormatOption = Format.table,
+) -> None:
+    """Show the seats, or revise them or the number still to come.
+
+    \b
+    Examples:
+      dynassign desk seats desk.db
+      dynassign desk seats desk.db --capacity left.csv --reason "a hostel closed"
+    """
+    import pandas as pd
+
+    from dynassign.cli.terminal import print_figures, say
+    from dynassign.desk import actions, overview
+    from dynassign.desk.story import sentence_of
+
+    keeper = _open(desk)
+    labels, notices = keeper.setup.labels, keeper.setup.new_notices()
+    if (capacity, to_come, reason) != (None, None, None):
+        entry = actions.revise(keeper, capacity, signed(by, reason), notices, to_come=to_come)
+        _say(notices)
+        say(sentence_of(entry, keeper.setup.group_names))
+    with keeper.looking() as cohort:
+        rows = pd.DataFrame(overview.seats_of(cohort)).drop(columns="quota").dropna(axis=1)
+        later = "guessed from the seats" if cohort.to_come is None else labels.count(cohort.to_come)
+        print_figures(rows, form, f"Waiting: {labels.count(len(cohort.waiting))}. Still to come: {later}.")
+
+
+def explain(desk: DeskArgument, item: ItemArgument) -> None:
+    """Tell one item's whole story: what was advised, why, and who decided.
+
+    \b
+    Example:
+      dynassign desk explain desk.db F-17
+    """
+    from dynassign.desk.story import story_of
+
+    print(story_of(_open(desk), item).as_text())
+
+
+def log(desk: DeskArgument, form: options.FormatOption = Format.table) -> None:
+    """Show every entry of the log.
+
+    \b
+    Example:
+      dynassign desk log desk.db --format csv
+    """
+    from dynassign.cli.terminal import print_data
+    from dynassign.desk.desk import Desk
+    from dynassign.desk.log import START
+    from dynassign.desk.story import sentence_of
+
+    if form is not Format.table:
+        table = Desk(desk).log
+        print_data(table.assign(at=[at.isoformat() for at in table["at"]]), form)
+        return
+    keeper = _open(desk)
+    with keeper.file.reading() as opened:
+        entries = list(opened.after(START))
+    for entry in entries:
+        reason = f" Reason: {entry.reason}" if entry.reason else ""
+        line = f"{entry.seq:>5}  {entry.at}  {sentence_of(entry, keeper.setup.group_names)}{reason}"
+        print(printable(line).replace("\n", " "))
+
+
+def export(
+    desk: DeskArgument, out: Annotated[str, typer.Argument(metavar="FILE", help="It ends in .csv or .xlsx.")]
+) -> None:
+    """Write the placed items as a table for the next backtest.
+
+    \b
+    Example:
+      dynassign desk export desk.db placed.csv
+    """
+    from dynassign.desk.export import write
+
+    keeper = _open(desk)
+    print(f"Wrote {keeper.setup.labels.count(write(keeper, out))} to {out}.")
+
+
+def verify(
+    desk: DeskArgument,
+    fingerprint: Annotated[str | None, option("One that an earlier check printed.", metavar="TEXT")] = None,
+) -> None:
+    """Replay the log, check the seats, and find any altered or missing entry.
+
+    \b
+    Example:
+      dynassign desk verify desk.db
+    """
+    from dynassign.desk import verification
+
+    if fingerprint is not None and len(fingerprint) < verification.SHORT_FINGERPRINT:
+        raise InputError(f"--fingerprint needs all {verification.SHORT_FINGERPRINT} characters that were printed.")
+    end = verification.verify(desk, fingerprint)
+    print(f"The log's {end.seq:,} entries are whole, and the seats agree with them.")
+    print(f"Fingerprint: {end.fingerprint[: verification.SHORT_FINGERPRINT]}")
+
+
+def backup(desk: DeskArgument, copy: Annotated[str, typer.Argument(metavar="COPY.db", help="A new file.")]) -> None:
+    """Copy a desk safely, even while it is in use.
+
+    \b
+    Example:
+      dynassign desk backup desk.db desk-monday.db
+    """
+    from dynassign.desk.file import DeskFile
+
+    DeskFile(desk).back_up(copy)
+    print(f"Copied {desk} to {copy}.")
+
+
+def signed(by: str | None, reason: str | None = None) -> "Signature":
+    from dynassign.desk.entries import Signature, system_user
+
+    return Signature.checked(system_user() if by is None else by, reason)
+
+
+def _open(path: str) -> "DeskKeeper":
+    from dynassign.desk.keeper import DeskKeeper
+
+    return DeskKeeper(path)
+
+
+def _say(notices: "Notices") -> None:
+    from dynassign.cli.terminal import say
+
+    for line in notices.lines():
+        say(line)
+
+
+def _print_done(keeper: "DeskKeeper", *entries: "Entry") -> None:
+    from dynassign.desk.story import sentence_of
+
+    for entry in entries:
+        print(printable(sentence_of(entry, keeper.setup.group_names)))

@@ -1,0 +1,258 @@
+"""All that can be done at a desk. Each action checks the cohort as it is at that moment, and then logs its entries."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from dynassign.api.live_cohort import agent_named, as_count, note_later_changes, revisions_in
+from dynassign.desk.arrays import array_to_json
+from dynassign.desk.cohort import DeskCohort, ranking_to_json
+from dynassign.desk.entries import Action, DeskItem, Entry, Signature, fingerprint_of
+from dynassign.desk.keeper import Change, DeskKeeper
+from dynassign.desk.log import Log
+from dynassign.desk.options import ItemOptions, Standing, options_of
+from dynassign.desk.reading import desk_items, read_arrivals, read_revised_seats
+from dynassign.errors import InputError, RunError, listed, suggest
+from dynassign.notices import Notices
+from dynassign.playing.advice import Ranking
+from dynassign.playing.events import SeatsRevised
+
+
+class OutdatedError(InputError):
+    """Somebody else has acted since the page was shown."""
+
+
+def add(
+    desk: DeskKeeper,
+    given: Any,
+    signature: Signature,
+    notices: Notices,
+    sheet: str | None = None,
+    most_waiting: int | None = None,
+) -> list[str]:
+    """Let the items of a table wait. Returns the ids of those that are new."""
+    setup = desk.setup
+    table = read_arrivals(setup, given, notices, sheet)
+    with desk.changing(signature) as change:
+        cohort, new, altered = change.cohort, [], []
+        for item in desk_items(table, setup.rules.sign):
+            entries = change.log.of_item(item.id)
+            is_withdrawn = bool(entries) and entries[-1].action is Action.WITHDRAW
+            if any(_is_same(DeskItem.of(entry), item) for entry in entries if entry.action is Action.ADD):
+                notices.record("desk_added_and_withdrawn" if is_withdrawn else "desk_added_before", item.id)
+            elif entries and not is_withdrawn:
+                altered.append(item.id)
+            else:
+                new.append(item)
+        if altered:
+            raise InputError(
+                f"{table.name}: the desk already has {listed(altered)}, with other details, so nothing was added. "
+                "Give a new case an id of its own. To correct an old one, withdraw it and then add it again."
+            )
+        if new and most_waiting and len(cohort.waiting) + len(new) > most_waiting:
+            too_many = "With {name}, more than {most} items would be waiting. Add fewer, and place those first."
+            raise InputError(setup.labels.say(too_many, name=table.name, most=most_waiting))
+        if cohort.to_come is not None and len(new) > cohort.to_come:
+            notices.record("desk_more_than_expected", expected=cohort.to_come, count=len(new))
+        batch = cohort.position.seq + 1
+        for item in new:
+            details: dict[str, Any] = {"item": asdict(item), "batch": batch}
+            if cohort.is_untouched:
+                details["window"] = array_to_json(setup.window_for(table, notices))
+            change.record(signature.entry(Action.ADD, item=item.id, details=details))
+        cohort.batch()  # It refuses values that do not go with the rules.
+    return [item.id for item in new]
+
+
+def place(desk: DeskKeeper, item: str, agent: str | None, signature: Signature, token: str | None = None) -> Entry:
+    """Place a waiting item. `token` is that of the advice which was shown, and must still hold."""
+    agent = None if agent is None else agent_named(agent, desk.setup.agents)
+    _advise_ahead(desk)
+    with desk.changing(signature) as change:
+        row = _row_of(change, item)
+        rankings, fault = advice_or_fault(change.cohort, Notices())
+        shown = options_of(change.cohort, row, rankings)
+        if token is not None and token != shown.token:
+            raise OutdatedError(f"The advice for {shown.item.id} has changed, so it was not placed. Look again.")
+        _check_possible(shown, agent)
+        if shown.first is None and signature.reason is None:
+            raise InputError(f"{fault} To place {shown.item.id!r} without advice, give a reason.")
+        if shown.first is not None and agent != shown.first.agent:
+            advised = "to leave it out" if shown.first.agent is None else repr(shown.first.agent)
+            signature.require_reason(f"The advice for {shown.item.id!r} is {advised}. An override")
+        return _record_placement(change, shown, agent, signature, rankings if row == 0 else (), fault)
+
+
+def accept(desk: DeskKeeper, signature: Signature, item: str | None = None, token: str | None = None) -> list[Entry]:
+    """Give an item its first choice, or all that wait. `token` is the `batch_token` of the advice that was shown."""
+    _advise_ahead(desk)
+    with desk.changing(signature) as change:
+        cohort, placed = change.cohort, []
+        rankings = cohort.advise(Notices())
+        if token is not None and token != batch_token(
+            [options_of(cohort, row, rankings) for row in range(len(rankings))]
+        ):
+            raise OutdatedError("The advice has changed, so nobody was placed. Look again.")
+        if not cohort.waiting:
+            raise InputError(desk.setup.labels.say("No item is waiting."))
+        for row in [0] * len(rankings) if item is None else [_row_of(change, item)]:
+            rankings = cohort.advise(Notices())
+            shown, agent = options_of(cohort, row, rankings), rankings[row][0].agent
+            placed.append(_record_placement(change, shown, agent, signature, rankings if row == 0 else ()))
+    return placed
+
+
+def cancel(desk: DeskKeeper, item: str, signature: Signature, placed_in: int | None = None) -> Entry:
+    """Undo a placement. `placed_in` is the entry that was shown as the placement, and must still be the latest."""
+    with desk.changing(signature) as change:
+        entries = entries_of(change.log, item)
+        placement = entries[-1]
+        if placement.action is not Action.PLACE:
+            raise InputError(f"{_present_state(placement)}, so there is no placement to cancel.")
+        if placed_in not in (None, placement.seq):
+            raise OutdatedError(f"{_present_state(placement)}, which is new. Nothing was cancelled. Look again.")
+        signature.require_reason("A cancellation")
+        details = _as_added(entries) | {"floor_credit": placement.details.get("floor_credit")}
+        return change.record(
+            signature.entry(Action.CANCEL, item=placement.item, agent=placement.agent, details=details)
+        )
+
+
+def withdraw(desk: DeskKeeper, item: str, signature: Signature) -> Entry:
+    with desk.changing(signature) as change:
+        latest = entries_of(change.log, item)[-1]
+        if latest.item not in change.cohort.waiting:
+            cure = " To withdraw it, cancel that placement first." if latest.action is Action.PLACE else ""
+            raise InputError(f"{_present_state(latest)}.{cure}")
+        signature.require_reason("A withdrawal")
+        return change.record(signature.entry(Action.WITHDRAW, item=latest.item))
+
+
+def restore(desk: DeskKeeper, item: str, signature: Signature) -> Entry:
+    """Undo a withdrawal."""
+    with desk.changing(signature) as change:
+        entries = entries_of(change.log, item)
+        if entries[-1].action is not Action.WITHDRAW:
+            raise InputError(f"{_present_state(entries[-1])}, so there is no withdrawal to undo.")
+        signature.require_reason("Undoing a withdrawal")
+        return change.record(signature.entry(Action.RESTORE, item=entries[-1].item, details=_as_added(entries)))
+
+
+def revise(
+    desk: DeskKeeper,
+    given: Any,
+    signature: Signature,
+    notices: Notices,
+    remaining: int | None = None,
+    to_come: int | None = None,
+) -> Entry:
+    """Set the seats left from a table, and the count: `remaining` includes the waiting items, and `to_come` not."""
+    is_empty = given is None or (isinstance(given, Mapping) and not given)
+    seats = None if is_empty else read_revised_seats(desk.setup, given, notices)
+    with desk.changing(signature) as change:
+        cohort, revisions = change.cohort, []
+        if seats:
+            revisions = revisions_in(seats, desk.setup.schedule.groups, desk.setup.agents, cohort.seats_now())
+        if to_come is not None:
+            remaining = (as_count(to_come) or 0) + len(cohort.waiting)
+        if seats is None and remaining is None:
+            raise InputError("There is nothing to revise. Give the seats that are left, or the number still to come.")
+        return record_revision(change, revisions, as_count(remaining), signature, notices)
+
+
+def record_revision(
+    change: Change, revisions: Sequence[SeatsRevised], remaining: int | None, signature: Signature, notices: Notices
+) -> Entry:
+    cohort, ledger = change.cohort, change.cohort.seats_now()
+    agents = cohort.setup.agents
+    if remaining is not None and remaining < len(cohort.waiting):
+        raise InputError(
+            f"`remaining` counts the {len(cohort.waiting)} item(s) that wait, so it cannot be {remaining}."
+        )
+    signature.require_reason("A revision")
+    note_later_changes(revisions, agents, ledger, notices)
+    seats = [asdict(one) | {"was": int(ledger.all_left[one.quota, agents.index(one.agent)])} for one in revisions]
+    details = {"seats": seats, "remaining": remaining, "waiting": len(cohort.waiting)}
+    agent = revisions[0].agent if len({one.agent for one in revisions}) == 1 else None
+    return change.record(signature.entry(Action.REVISE, agent=agent, details=details))
+
+
+def advice_or_fault(cohort: DeskCohort, notices: Notices) -> tuple[tuple[Ranking, ...], str | None]:
+    """The batch's rankings, or else none and why. People can still decide without them."""
+    try:
+        return cohort.advise(notices), None
+    except (InputError, RunError) as error:
+        return (), str(error)
+
+
+def batch_token(batch: Sequence[ItemOptions]) -> str:
+    return fingerprint_of(*(one.token for one in batch))[:20]
+
+
+def entries_of(log: Log, item: str) -> list[Entry]:
+    entries = log.of_item(item)
+    if not entries:
+        known = [str(entry.item) for entry in log.latest_of_each_item()]
+        raise InputError(f"The desk has nothing with the id {item!r}. {suggest(item, known)}".strip())
+    return entries
+
+
+def _advise_ahead(desk: DeskKeeper) -> None:
+    """Work out the advice while others can still write. If none does, it need not be worked out under the lock."""
+    with desk.looking() as cohort, contextlib.suppress(InputError, RunError):
+        cohort.advise(Notices())
+
+
+def _record_placement(
+    change: Change,
+    shown: ItemOptions,
+    agent: str | None,
+    signature: Signature,
+    rankings: tuple[Ranking, ...],
+    fault: str | None = None,
+) -> Entry:
+    """`rankings` are the batch's, if this item is its first. While they are followed, they hold for the others."""
+    details = shown.to_json()
+    if shown.first is None:
+        details["no_advice"] = (fault or "").partition("\n")[0]
+    if len(rankings) > 1 and agent == rankings[0][0].agent and not change.cohort.advice_is_logged:
+        details["later_advice"] = list(map(ranking_to_json, rankings[1:]))
+    recommended = shown.first.agent if shown.first else None
+    parts = {"item": shown.item.id, "agent": agent, "recommended": recommended, "details": details}
+    return change.record(signature.entry(Action.PLACE, **parts))
+
+
+def _row_of(change: Change, item: str) -> int:
+    latest = entries_of(change.log, item)[-1]
+    if latest.item not in change.cohort.waiting:
+        raise OutdatedError(f"{_present_state(latest)}, so it is not waiting.")
+    return list(change.cohort.waiting).index(latest.item)
+
+
+def _check_possible(shown: ItemOptions, agent: str | None) -> None:
+    item, option = shown.item, shown.of_agent(agent)
+    if option.standing is Standing.NOT_ALLOWED:
+        raise InputError(f"{item.id} is not allowed at {agent}. Choose another.")
+    if option.standing is Standing.FULL:
+        raise InputError(
+            f"{agent} has {option.seats} seat(s) left, and {item.id} needs {item.size}. "
+            "Choose another, or revise the seats."
+        )
+
+
+def _present_state(latest: Entry) -> str:
+    by = f" by {latest.by}" if latest.action in (Action.PLACE, Action.WITHDRAW) else ""
+    return f"{latest.item} {'was' if by else 'is'} {latest.outcome}{by}"
+
+
+def _as_added(entries: list[Entry]) -> dict[str, Any]:
+    """The details with which an item waits again, in its old place."""
+    added = next(entry for entry in reversed(entries) if entry.action is Action.ADD)
+    return {"item": added.details["item"], "added_in": added.seq}
+
+
+def _is_same(old: DeskItem, new: DeskItem) -> bool:
+    """A date counts only if both have one."""
+    same_day = old.day == new.day or None in (old.day, new.day)
+    return same_day and (old.values, old.size, old.tied, old.group) == (new.values, new.size, new.tied, new.group)

@@ -1,0 +1,243 @@
+"""`Desk`: live placements that several people share, with a log of each."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import pandas as pd
+
+from dynassign.api.live_study import LiveChoices
+from dynassign.api.ranking import ranking_table
+from dynassign.api.studies import read_python_study
+from dynassign.desk import actions, export, story, verification
+from dynassign.desk.entries import Entry, Signature, system_user
+from dynassign.desk.from_study import create_desk
+from dynassign.desk.keeper import DeskKeeper
+from dynassign.errors import NoticeWarning
+from dynassign.notices import Notices, Severity
+from dynassign.seats.schedule import by_agent
+
+
+class Desk:
+    """A placement desk, which is one SQLite file. Any number of processes may use it at once.
+
+    Following every first choice repeats the backtest that has the same batches, seed and cohort name. A call that is
+    refused raises `InputError` and changes nothing. What was assumed or skipped comes as a `NoticeWarning`.
+
+    Parameters
+    ----------
+    path
+        A file that `Desk.create` or `dynassign desk create` made.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._desk = DeskKeeper(path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._desk.file.path,)
+
+    def __repr__(self) -> str:
+        return f"Desk({self._desk.file.name!r})"
+
+    @classmethod
+    def create(
+        cls,
+        path: str | os.PathLike[str],
+        study: str | os.PathLike[str] | Mapping[str, Any],
+        capacity: Any = None,
+        remaining: int | None = None,
+        mechanism: Any = None,
+        cohort: str = "all",
+        by: str | None = None,
+    ) -> Self:
+        """Make a desk for one period, with its own copy of a study's rules and history.
+
+        Parameters
+        ----------
+        path
+            The new file. An existing one is never written over.
+        study
+            The study that was backtested: a file, or a dict of its keys.
+        capacity
+            The period's seats: a dict, a Series or a table. By default, all the seats of the study's own table.
+        remaining
+            How many items are expected in the period. None guesses that from the seats.
+        mechanism
+            As for `Assigner.from_study`. One of your own must be at the top level of a module.
+        cohort
+            The name that a backtest gives this period, such as "2024-03". It decides the draws and the pool.
+        by
+            Who makes it. By default, your name on this computer.
+        """
+        signature = Signature.checked(by or system_user())
+        choices = LiveChoices(capacity, mechanism=mechanism, cohort=str(cohort))
+        _warn(create_desk(path, read_python_study(study), choices, remaining, signature))
+        return cls(path)
+
+    def add(self, items: Any, *, by: str) -> list[str]:
+        """Let items that have arrived wait. Any that the desk already has are skipped, with a notice.
+
+        Parameters
+        ----------
+        items
+            A DataFrame, a file, or one item as a dict, with the study's columns. Each item needs an id.
+        by
+            Who adds them.
+
+        Returns
+        -------
+        list of str
+            The ids of those that are new.
+        """
+        notices = self._desk.setup.new_notices()
+        added = actions.add(self._desk, items, Signature.checked(by), notices)
+        _warn(notices)
+        return added
+
+    def recommend(self) -> pd.DataFrame:
+        """Rank the agents for each waiting item, in the columns of `Assigner.recommend`. It changes nothing."""
+        notices = self._desk.setup.new_notices()
+        with self._desk.looking() as cohort:
+            ranking = ranking_table(list(cohort.waiting), cohort.advise(notices))
+        _warn(notices)
+        return ranking
+
+    def place(self, item: str | int, agent: str | int | None, *, by: str, reason: str | None = None) -> None:
+        """Place any waiting item. The log keeps the advice for it at this moment.
+
+        Parameters
+        ----------
+        item
+            Its id.
+        agent
+            Any allowed agent that has room. None leaves the item out.
+        by
+            Who decides.
+        reason
+            Why. It is needed unless the agent is the first choice.
+        """
+        actions.place(self._desk, str(item), None if agent is None else str(agent), Signature.checked(by, reason))
+
+    def cancel(self, item: str | int, *, by: str, reason: str) -> None:
+        """Undo a placement. The seats come back, and the item waits again.
+
+        Parameters
+        ----------
+        item
+            Its id.
+        by, reason
+            Who cancels, and why.
+        """
+        actions.cancel(self._desk, str(item), Signature.checked(by, reason))
+
+    def withdraw(self, item: str | int, *, by: str, reason: str) -> None:
+        """Take out a waiting item that will not come after all.
+
+        Parameters
+        ----------
+        item
+            Its id.
+        by, reason
+            Who withdraws it, and why.
+        """
+        actions.withdraw(self._desk, str(item), Signature.checked(by, reason))
+
+    def restore(self, item: str | int, *, by: str, reason: str) -> None:
+        """Undo a withdrawal, so that the item waits again.
+
+        Parameters
+        ----------
+        item
+            Its id.
+        by, reason
+            Who restores it, and why.
+        """
+        actions.restore(self._desk, str(item), Signature.checked(by, reason))
+
+    def revise(self, seats: Any = None, *, by: str, reason: str, remaining: int | None = None) -> None:
+        """Set the seats that are left now, or the number of items yet to be placed, or both.
+
+        Parameters
+        ----------
+        seats
+            Of some or all agents: a dict, a Series or a table. Under quotas it must be a table by group.
+        by, reason
+            Who revises, and why.
+        remaining
+            The items yet to be placed, with those that wait. None keeps the number.
+        """
+        notices = self._desk.setup.new_notices()
+        actions.revise(self._desk, seats, Signature.checked(by, reason), notices, remaining)
+        _warn(notices)
+
+    @property
+    def seats(self) -> dict[str, int]:
+        """The seats left, by agent."""
+        with self._desk.looking() as cohort:
+            return dict(zip(cohort.setup.agents, by_agent(cohort.seats_now().all_left).tolist(), strict=True))
+
+    @property
+    def remaining(self) -> int | None:
+        """The items yet to be placed, with those that wait. None if that is guessed from the seats."""
+        with self._desk.looking() as cohort:
+            return cohort.placer.remaining
+
+    @property
+    def placements(self) -> pd.DataFrame:
+        """The placements that stand, in their order: item, agent, recommended, by, reason and at."""
+        with self._desk.file.reading() as log:
+            return _table(log.placements(), ["item", "agent", "recommended", "by", "reason", "at"])
+
+    @property
+    def log(self) -> pd.DataFrame:
+        """Every event, in order: seq, at, by, action, item, agent and reason. Times are in UTC."""
+        with self._desk.file.reading() as log:
+            return _table(log.all(), ["seq", "at", "by", "action", "item", "agent", "reason"])
+
+    def explain(self, item: str | int) -> str:
+        """An item's whole story as text: when it came, what was advised and why, and who decided what.
+
+        Parameters
+        ----------
+        item
+            Its id.
+        """
+        return story.story_of(self._desk, str(item)).as_text()
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write the placed items as a table that a study takes as its items or its history.
+
+        Parameters
+        ----------
+        path
+            A file that ends in .csv or .xlsx.
+        """
+        export.write(self._desk, os.fspath(path))
+
+    def verify(self) -> str:
+        """Replay the whole log, and raise `InputError` at any fault. Returns the last entry's fingerprint."""
+        return verification.verify(self._desk.file.path).fingerprint
+
+    def backup(self, path: str | os.PathLike[str]) -> None:
+        """Copy the desk as it is at one moment, even while others use it.
+
+        Parameters
+        ----------
+        path
+            The new file.
+        """
+        self._desk.file.back_up(path)
+
+
+def _table(entries: Sequence[Entry], names: list[str]) -> pd.DataFrame:
+    """Texts are objects, so that a missing one stays None."""
+    table = pd.DataFrame([[getattr(entry, name) for name in names] for entry in entries], columns=names, dtype=object)
+    table["at"] = pd.to_datetime(table["at"], utc=True)
+    return table.assign(seq=table.seq.astype(int), action=table.action.map(str)) if "seq" in names else table
+
+
+def _warn(notices: Notices) -> None:
+    for notice in notices:
+        if notice.severity is not Severity.INFO:
+            warnings.warn(NoticeWarning(notice.worded(notices.labels), notice.code), stacklevel=3)

@@ -1,0 +1,142 @@
+"""What a desk's log holds: entries, and the items that they speak of."""
+
+import datetime
+import enum
+import getpass
+import hashlib
+import json
+import math
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import pyarrow as pa
+
+from dynassign.errors import InputError
+from dynassign.inputs.reader.ids import id_keys
+
+LONGEST_NAME, LONGEST_REASON = 200, 2_000
+
+
+class Action(enum.StrEnum):
+    CREATE = "create"
+    ADD = "add"
+    PLACE = "place"
+    CANCEL = "cancel"
+    WITHDRAW = "withdraw"
+    RESTORE = "restore"
+    REVISE = "revise"
+    USER = "user"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One event in the log. The file gives it its `seq`, its time and its fingerprint."""
+
+    by: str
+    action: Action
+    item: str | None = None
+    agent: str | None = None
+    recommended: str | None = None
+    reason: str | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    seq: int = 0
+    at: str = ""
+    fingerprint: str = ""
+
+    @property
+    def outcome(self) -> str:
+        """Where its item stands, if this is the item's latest entry."""
+        if self.action is Action.PLACE:
+            return "left unplaced" if self.agent is None else f"placed at {self.agent}"
+        return "withdrawn" if self.action is Action.WITHDRAW else "waiting"
+
+    @property
+    def is_override(self) -> bool:
+        return self.action is Action.PLACE and (self.agent != self.recommended or "no_advice" in self.details)
+
+
+@dataclass(frozen=True)
+class DeskItem:
+    """All that a desk keeps of an item."""
+
+    id: str
+    values: list[float | None]  # In the order of the desk's agents. None where the item is not allowed.
+    size: int = 1
+    tied: bool = False
+    group: str | None = None  # As it was written.
+    day: str | None = None  # Of arrival, such as 2024-03-01.
+    ranks: list[int] | None = None  # If its values were made from ranks. 0 where it did not choose the agent.
+
+    @classmethod
+    def of(cls, entry: Entry) -> Self:
+        """The item of an entry that adds it, or lets it wait again."""
+        return cls(**entry.details["item"])
+
+
+@dataclass(frozen=True)
+class Signature:
+    """Who acts, and why."""
+
+    by: str
+    reason: str | None = None
+    #: Names one submitted form. The desk carries out no request twice.
+    request: str | None = None
+
+    @classmethod
+    def checked(cls, by: object, reason: object = None, request: str | None = None) -> Self:
+        name = _text(by, "by", LONGEST_NAME)
+        if name is None:
+            raise InputError("Say who is acting, in `by`. The log records a name with every entry.")
+        return cls(name, _text(reason, "reason", LONGEST_REASON), request)
+
+    def require_reason(self, needed_by: str) -> None:
+        if self.reason is None:
+            raise InputError(f"{needed_by} needs a reason. Say why, for the log.")
+
+    def entry(self, action: Action, **parts: Any) -> Entry:
+        return Entry(self.by, action, reason=self.reason, **parts)
+
+
+def _text(given: object, name: str, longest: int) -> str | None:
+    """Without surrounding spaces. None if nothing is left."""
+    if given is None:
+        return None
+    if not isinstance(given, str):
+        raise InputError(f"`{name}` must be text, not {given!r:.40}.")
+    if len(given) > longest:
+        raise InputError(f"The text in `{name}` has {len(given):,} characters. Shorten it to {longest:,}.")
+    return storable(given).strip() or None
+
+
+def storable(text: str) -> str:
+    """The text, with escapes for what a terminal in the wrong encoding may have put in it."""
+    return text.encode(errors="backslashreplace").decode().replace("\0", "\\0")
+
+
+def item_key(item: str) -> str:
+    """An id as it is compared."""
+    return str(id_keys(pa.array([storable(item).strip()]))[0].as_py())
+
+
+def fingerprint_of(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()
+
+
+def system_user() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError):
+        return "unknown"
+
+
+def now() -> str:
+    return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+
+
+def to_json_number(number: float) -> float | str | None:
+    """JSON has neither NaN nor infinity."""
+    return None if math.isnan(number) else number if math.isfinite(number) else str(number)
+
+
+def from_json_number(number: float | str | None) -> float:
+    return math.nan if number is None else float(number)

@@ -1,0 +1,90 @@
+"""A desk's placed items as a table in the layout of its study, for the next backtest."""
+
+import io
+from typing import Any
+
+import pandas as pd
+
+from dynassign.desk.entries import Action, DeskItem, Entry
+from dynassign.desk.file import write_private
+from dynassign.desk.keeper import DeskKeeper
+from dynassign.desk.setup import DeskSetup
+from dynassign.inputs.items import SCORED_COLUMNS
+from dynassign.storage.single_file import check_destination
+from dynassign.tables.export import to_csv
+
+FORMS = ("csv", "xlsx")
+
+
+def write(desk: DeskKeeper, path: str) -> int:
+    """Returns the number of items."""
+    check_destination(path, tuple(f".{form}" for form in FORMS), [str(desk.file.path)])
+    content, count = exported(desk, path.lower().rpartition(".")[2])
+    write_private(path, content)
+    return count
+
+
+def exported(desk: DeskKeeper, form: str) -> tuple[bytes, int]:
+    """The file's content and its number of items. They stand in the order in which they were added."""
+    with desk.file.reading() as log:
+        added = {entry.item: entry for entry in log.of_action(Action.ADD)}
+        placements = sorted(log.placements(), key=lambda entry: added[entry.item].seq)
+    table = _table(desk.setup, [added[entry.item] for entry in placements], [entry.agent for entry in placements])
+    return (to_csv(table).encode("utf-8-sig") if form == "csv" else _workbook(table)), len(placements)
+
+
+def _table(setup: DeskSetup, additions: list[Entry], agents: list[str | None]) -> pd.DataFrame:
+    form, unused = setup.columns.items, setup.columns.unused
+    items = [DeskItem.of(entry) for entry in additions]
+    placed_at = next(name for name, key in unused.items() if key == "placed_at")
+    columns: dict[str, Any] = {setup.columns.id: [item.id for item in items]}
+    days = [item.day or entry.at[:10] for item, entry in zip(items, additions, strict=True)]
+    columns[form.arrival or "arrival"] = days
+    columns[placed_at] = agents
+    # With this start, the table is read rightly even by a study that names none of its columns.
+    if form.size or any(item.size > 1 for item in items) or list(columns) == list(SCORED_COLUMNS[:3]):
+        columns[form.size or "size"] = [item.size for item in items]
+    if form.tied_to or any(item.tied for item in items):
+        columns[form.tied_to or "tied_to"] = [_tie(item, setup.agents) for item in items]
+    if form.group:
+        columns[form.group] = [item.group for item in items]
+    for name, key in unused.items():
+        known = {"batch": [entry.details["batch"] for entry in additions], "cohorts.by": setup.cohort}
+        columns.setdefault(name, known.get(key))
+    about = pd.DataFrame(columns, index=range(len(items)))
+    if form.choices:
+        return about.assign(**_choices(items, form.choices, setup.agents))
+    cells = [item.values if item.ranks is None else [rank or None for rank in item.ranks] for item in items]
+    values = pd.DataFrame(cells, columns=setup.agents, dtype=float)
+    if not (form.agent and form.value):
+        return pd.concat([about, values], axis=1)
+    long = about.loc[about.index.repeat(len(setup.agents))]
+    return long.assign(**{form.agent: setup.agents * len(items), form.value: values.to_numpy().ravel()})
+
+
+def _tie(item: DeskItem, agents: list[str]) -> str | None:
+    allowed = (agent for agent, value in zip(agents, item.values, strict=True) if value is not None)
+    return next(allowed, None) if item.tied else None
+
+
+def _choices(items: list[DeskItem], names: list[str], agents: list[str]) -> dict[str, list[str | None]]:
+    """A column for each choice, or all of them joined in the one column that the study names."""
+    by_rank = [{rank: agent for rank, agent in zip(item.ranks or [], agents, strict=False) if rank} for item in items]
+    if len(names) == 1:
+        return {names[0]: [";".join(own[rank] for rank in sorted(own)) for own in by_rank]}
+    return {name: [own.get(rank) for own in by_rank] for rank, name in enumerate(names, 1)}
+
+
+def _workbook(table: pd.DataFrame) -> bytes:
+    import xlsxwriter
+
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        sheet = book.add_worksheet("placements")
+        sheet.add_write_handler(str, lambda worksheet, *cell: worksheet.write_string(*cell))  # Never a formula.
+        sheet.freeze_panes(1, 1)
+        sheet.set_column(0, len(table.columns), 14)
+        sheet.write_row(0, 0, list(table.columns), book.add_format({"bold": True}))
+        for number, row in enumerate(table.astype(object).where(table.notna(), None).to_numpy().tolist(), 1):
+            sheet.write_row(number, 0, row)
+    return content.getvalue()

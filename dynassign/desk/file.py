@@ -1,0 +1,162 @@
+"""A desk's SQLite file: making it, transactions on it, and copying it.
+
+It uses SQLite's rollback journal. Unlike the write-ahead log, that leaves one whole file between any two writes, and
+needs no room on the disk in order to read.
+"""
+
+import contextlib
+import os
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from dynassign.desk.entries import Entry
+from dynassign.desk.log import Log
+from dynassign.errors import InputError, RunError
+from dynassign.storage import open_files
+from dynassign.version import DESK_FORMAT_VERSION
+
+_APPLICATION_ID = int.from_bytes(b"dynD")
+#: A writer holds the file only while it writes, or ranks one batch. So a wait this long is for some other program.
+_LONGEST_WAIT_SECONDS = 600
+_SCHEMA = f"""
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {DESK_FORMAT_VERSION};
+CREATE TABLE log (
+    seq INTEGER PRIMARY KEY, at TEXT NOT NULL, by TEXT NOT NULL, action TEXT NOT NULL, item TEXT, item_key TEXT,
+    agent TEXT, recommended TEXT, reason TEXT, request TEXT, fingerprint TEXT NOT NULL, details TEXT NOT NULL
+);
+CREATE INDEX log_by_item ON log (item_key);
+CREATE UNIQUE INDEX log_by_request ON log (request);
+CREATE TRIGGER log_is_not_changed BEFORE UPDATE ON log BEGIN SELECT RAISE(ABORT, 'The log only grows.'); END;
+CREATE TRIGGER log_is_not_cut BEFORE DELETE ON log BEGIN SELECT RAISE(ABORT, 'The log only grows.'); END;
+CREATE TABLE log_end (seq INTEGER NOT NULL, fingerprint TEXT NOT NULL);
+INSERT INTO log_end VALUES (0, '');
+CREATE TABLE snapshot (seq INTEGER NOT NULL, fingerprint TEXT NOT NULL, checksum TEXT NOT NULL, state TEXT NOT NULL);
+CREATE TABLE users (key TEXT PRIMARY KEY, name TEXT NOT NULL, role TEXT NOT NULL, password_hash TEXT NOT NULL);
+CREATE TABLE logins (token_hash TEXT PRIMARY KEY, user TEXT NOT NULL, expires REAL NOT NULL);
+CREATE TABLE failed_logins (name_hash TEXT NOT NULL, at REAL NOT NULL);
+"""
+
+
+class DeskFile:
+    """Each transaction opens the file anew, so one object can serve any thread, and any process that is forked."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.name = os.fspath(path)
+        self.path = Path(path).expanduser().absolute()
+
+    def create(self, first: Entry) -> None:
+        with self._errors(), _new_file(self.name) as partial, contextlib.closing(_connect(partial)) as connection:
+            connection.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
+            Log(connection, self.name).append(first)
+
+    def reading(self) -> contextlib.AbstractContextManager[Log]:
+        """The log as it is at one moment."""
+        return self._transaction("BEGIN")
+
+    def writing(self) -> contextlib.AbstractContextManager[Log]:
+        """The log, with no other writer until the end. All that was written is then on the disk, or none of it."""
+        return self._transaction("BEGIN IMMEDIATE")
+
+    def back_up(self, destination: str | os.PathLike[str]) -> None:
+        """Copy the file as it is at one moment. Nobody is logged in to the copy."""
+        with (
+            self.reading() as log,
+            DeskFile(destination)._errors(),
+            _new_file(os.fspath(destination)) as partial,
+            contextlib.closing(_connect(partial)) as copy,
+        ):
+            log.connection.backup(copy)
+            copy.execute("DELETE FROM logins")
+
+    @contextlib.contextmanager
+    def _transaction(self, begin: str) -> Iterator[Log]:
+        if not self.path.is_file():
+            raise InputError(f"There is no desk at {self.name}. Check the path, or make one: dynassign desk create")
+        with self._errors(), contextlib.closing(_connect(self.path)) as connection:
+            connection.execute(begin)
+            self._check_format(connection)
+            yield Log(connection, self.name)
+            connection.execute("COMMIT")
+
+    def _check_format(self, connection: sqlite3.Connection) -> None:
+        if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+            raise self._not_a_desk()
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        if version != DESK_FORMAT_VERSION:
+            raise InputError(
+                f"{self.name} is a desk of format {version}, and this release reads format {DESK_FORMAT_VERSION}. "
+                "Upgrade dynassign."
+            )
+
+    def _not_a_desk(self) -> InputError:
+        return InputError(f"{self.name} is not a desk. Name a file that `dynassign desk create` made.")
+
+    @contextlib.contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            kind = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if kind == sqlite3.SQLITE_NOTADB:
+                raise self._not_a_desk() from None
+            if kind in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+                cure = "Make room on its disk, and try again."
+            elif kind == sqlite3.SQLITE_BUSY:
+                cure = "Close any other program that has it open, and try again."
+            elif kind in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
+                cure = "Only its owner can use it, and needs to write in its folder too."
+            else:
+                raise InputError(f"{self.name} is damaged ({error}). Keep it, and go on from a backup.") from None
+            raise RunError(f"{self.name} cannot be used ({error}), so nothing was recorded. {cure}") from None
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(f"{path.as_uri()}?mode=rw", _LONGEST_WAIT_SECONDS, isolation_level=None, uri=True)
+    try:
+        connection.execute("PRAGMA synchronous = EXTRA")
+        connection.execute("PRAGMA secure_delete = ON")
+    except sqlite3.Error:
+        connection.close()
+        raise
+    return connection
+
+
+def write_private(name: str, content: bytes) -> None:
+    """Write a file that holds personal data, whole or not at all, so that only its owner can read it."""
+    with _new_file(name, replace=True) as partial:
+        partial.write_bytes(content)
+
+
+def refuse_existing(name: str | os.PathLike[str]) -> None:
+    if os.path.lexists(os.path.expanduser(name)):
+        raise InputError(f"{os.fspath(name)} exists already, and is never written over. Choose another name.")
+
+
+@contextlib.contextmanager
+def _new_file(name: str, replace: bool = False) -> Iterator[Path]:
+    """A file that only its owner can read. It gets this name once it is whole."""
+    if "://" in name:
+        raise InputError(f"{name}: a desk writes only to files on this machine. Give a path.")
+    if not replace:
+        refuse_existing(name)
+    path = Path(name).expanduser().absolute()
+    try:
+        handle, partial = tempfile.mkstemp(prefix=f".{path.name}.", dir=path.parent)
+    except OSError as error:
+        raise InputError(f"{name} cannot be made: {error.strerror}. Choose a folder that you can write in.") from None
+    os.close(handle)
+    try:
+        yield Path(partial)
+        if replace:
+            open_files.replace(Path(partial), path)
+            return
+        try:
+            os.link(partial, path)  # Unlike a rename, this fails if another process has just taken the name.
+        except OSError:  # Or the disk has no hard links.
+            refuse_existing(name)
+            os.rename(partial, path)
+    finally:
+        Path(partial).unlink(missing_ok=True)

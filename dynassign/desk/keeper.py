@@ -1,0 +1,122 @@
+"""Keeping a desk's cohort in step with its file, which other processes write to as well."""
+
+import contextlib
+import os
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+
+from dynassign.desk import snapshot
+from dynassign.desk.cohort import DeskCohort
+from dynassign.desk.entries import Entry, Signature
+from dynassign.desk.file import DeskFile
+from dynassign.desk.log import START, Log, Position
+from dynassign.desk.setup import DeskSetup
+from dynassign.desk.stored_mechanism import is_users_own, mechanism_from_json
+from dynassign.errors import InputError, RunError
+from dynassign.mechanisms.greedy import Greedy
+
+
+class AlreadyDoneError(InputError):
+    """A request came a second time, as from a double click or a reload."""
+
+
+class Change:
+    """One transaction on a desk. Entries are applied and logged as they come, and all stand or none."""
+
+    def __init__(self, log: Log, cohort: DeskCohort, request: str | None) -> None:
+        self.log = log
+        self.cohort = cohort
+        self.has_touched_cohort = False
+        self._request = request
+
+    def record(self, entry: Entry) -> Entry:
+        self.has_touched_cohort = True
+        entry = self.log.append(self.cohort.apply(replace(entry, seq=self.cohort.position.seq + 1)), self._request)
+        self.cohort.position, self._request = Position(entry.seq, entry.fingerprint), None
+        return entry
+
+
+class DeskKeeper:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.file = DeskFile(path)
+        with self.file.reading() as log:
+            first = next(log.after(START))
+        self.setup = DeskSetup.from_json(first.details)
+        self.first = Position(first.seq, first.fingerprint)
+        self._takes_snapshots = not is_users_own(self.setup.mechanism)  # What a user's object has learnt is its own.
+        self._lock = threading.RLock()
+        self._cohort: DeskCohort | None = None
+        self._snapshot_seq = 0  # Of the latest snapshot that is known to be good.
+
+    @contextlib.contextmanager
+    def looking(self) -> Iterator[DeskCohort]:
+        """The cohort as it is now. The file is free for others meanwhile."""
+        with self._lock:
+            with self.file.reading() as log:
+                cohort, entries = self._nearest(log)
+            yield self._caught_up(cohort, entries)
+
+    @contextlib.contextmanager
+    def changing(self, signature: Signature) -> Iterator[Change]:
+        with self._lock:
+            with self.looking():  # Any long replay happens here, before others have to wait.
+                pass
+            change = None
+            try:
+                with self.file.writing() as log:
+                    if signature.request and log.has_request(signature.request):
+                        raise AlreadyDoneError("That was done already, and has not been done twice.")
+                    change = Change(log, self.cohort_in(log), signature.request)
+                    yield change
+                    is_due = change.cohort.position.seq - self._snapshot_seq >= snapshot.ENTRIES_BETWEEN
+                    if self._takes_snapshots and change.has_touched_cohort and is_due:
+                        snapshot.save(log, change.cohort)
+                        self._snapshot_seq = change.cohort.position.seq
+            except BaseException:
+                if change and change.has_touched_cohort:  # It is ahead of the file.
+                    self._cohort = None
+                raise
+
+    def cohort_in(self, log: Log) -> DeskCohort:
+        """The cohort at the end of a log that is open."""
+        return self._caught_up(*self._nearest(log))
+
+    def _nearest(self, log: Log) -> tuple[DeskCohort, list[Entry]]:
+        """The latest state that is to be had without a replay, and the entries that came after it."""
+        if not log.holds(self.first):
+            raise InputError(f"{self.file.name} is no longer the desk that was opened. Open it again.")
+        cohort = self._cohort if self._cohort and log.holds(self._cohort.position) else None
+        is_far_behind = cohort is None or log.end.seq - cohort.position.seq > snapshot.ENTRIES_BETWEEN
+        if cohort is None or (self._takes_snapshots and is_far_behind):
+            fresh = self._new_cohort()
+            restored = self._takes_snapshots and snapshot.restore(log, fresh)
+            self._snapshot_seq = fresh.position.seq if restored else 0
+            cohort = cohort if cohort and cohort.position.seq >= fresh.position.seq else fresh
+        return cohort, list(log.after(cohort.position))
+
+    def _new_cohort(self, fault: str | None = None) -> DeskCohort:
+        """If a user's mechanism cannot be run, the log still gives the seats, and people can still decide."""
+        if fault is None:
+            try:
+                cohort = DeskCohort(self.setup, mechanism_from_json(self.setup.mechanism, self.file.path.parent))
+            except InputError as error:
+                fault = str(error)
+        if fault is not None:
+            cohort = DeskCohort(self.setup, Greedy(), fault)
+        cohort.position = self.first
+        return cohort
+
+    def _caught_up(self, cohort: DeskCohort, entries: list[Entry]) -> DeskCohort:
+        self._cohort = None
+        try:
+            for entry in entries:
+                cohort.apply(entry)
+        except RunError as error:  # A user's mechanism has failed on a placement that it once took.
+            cohort = self._new_cohort(str(error))
+            with self.file.reading() as log:
+                entries = list(log.after(self.first))
+            for entry in entries:
+                cohort.apply(entry)
+        self._cohort = cohort
+        return cohort

@@ -1,0 +1,150 @@
+"""What happened at a desk, in sentences: one entry, or the whole story of one item."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+
+from dynassign.desk.actions import entries_of
+from dynassign.desk.entries import Action, DeskItem, Entry
+from dynassign.desk.keeper import DeskKeeper
+from dynassign.desk.options import ItemOptions
+from dynassign.desk.wording import Wording
+from dynassign.errors import printable
+
+
+@dataclass(frozen=True)
+class Step:
+    """One entry in an item's story."""
+
+    entry: Entry
+    sentences: list[str]
+    shown: ItemOptions | None = None  # For a placement: the advice at that moment.
+
+
+@dataclass(frozen=True)
+class Story:
+    item: DeskItem
+    steps: list[Step]
+    source: str  # A sentence on where the story comes from.
+    words: Wording
+
+    @property
+    def latest(self) -> Entry:
+        return self.steps[-1].entry
+
+    def as_text(self) -> str:
+        words = self.words
+        lines = [words.say("Item {id}: {state}", id=self.item.id, state=self.latest.outcome)]
+        for step in self.steps:
+            lines += ["", f"{words.time(step.entry.at)}, entry {step.entry.seq}"]
+            lines += [_wrapped(text, 2) for text in step.sentences]
+            if step.shown:
+                lines += _option_lines(step.shown, len(step.shown.options), words)
+                lines += [_wrapped(note, 2) for note in words.footnotes(step.shown.below_minimum)]
+        return printable("\n".join([*lines, "", self.source]))
+
+
+def advice_as_text(batch: list[ItemOptions], most_agents: int, words: Wording) -> str:
+    if not batch:
+        return words.say("No item is waiting.")
+    lines = []
+    for shown in batch:
+        assert shown.first is not None
+        lines.append(words.say("Item {id} ({about})", id=shown.item.id, about=words.about(shown.item)))
+        lines.append(_wrapped(f"Advice: {words.name(shown.first.agent)}. {words.why_first(shown)}", 2))
+        lines += [*_option_lines(shown, most_agents, words), ""]
+    notes = words.footnotes(any(shown.below_minimum for shown in batch))
+    return printable("\n".join([*lines, *(_wrapped(note, 0) for note in notes)]))
+
+
+def _option_lines(shown: ItemOptions, most: int, words: Wording) -> list[str]:
+    rows = [(words.say("Agent"), words.value_heading, "Seats left", "")]
+    for option in shown.options[:most]:
+        rows.append(
+            (words.name(option.agent), words.value(option), words.seats(option.seats), words.remark(option, shown))
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        f"    {name:<{widths[0]}}  {value:>{widths[1]}}  {seats:>{widths[2]}}  {remark}".rstrip()
+        for name, value, seats, remark in rows
+    ]
+
+
+def _wrapped(text: str, indent: int) -> str:
+    return textwrap.fill(text, 100, initial_indent=" " * indent, subsequent_indent=" " * indent)
+
+
+def story_of(desk: DeskKeeper, item: str) -> Story:
+    words = Wording(desk.setup)
+    with desk.file.reading() as log:
+        entries = entries_of(log, item)
+    steps, added = [], DeskItem.of(entries[0])
+    for entry in entries:
+        sentences = [sentence_of(entry, desk.setup.group_names)]
+        shown = None
+        if entry.action is Action.ADD:
+            added = DeskItem.of(entry)
+            sentences = [f"{sentences[0]} It {words.about(added)}."]
+        if entry.reason:
+            sentences.append(f"Reason: {entry.reason}")
+        if entry.action is Action.PLACE:
+            shown = ItemOptions.from_json(added, entry.details)
+            sentences += _on_the_advice(entry, shown, words)
+        steps.append(Step(entry, sentences, shown))
+    source = f"From the log of {Path(desk.file.name).name}. The rule is {words.rule}."
+    if desk.setup.synthetic:
+        source += " Its history is synthetic: it describes no real people."
+    return Story(added, steps, source, words)
+
+
+def _on_the_advice(entry: Entry, shown: ItemOptions, words: Wording) -> list[str]:
+    if shown.first is None:
+        return [f"No advice could be given. {entry.details['no_advice']}"]
+    advised = "to leave it unplaced" if shown.first.agent is None else shown.first.agent
+    sentences = [f"The advice was {advised}. {words.why_first(shown)}"]
+    chosen = shown.of_agent(entry.agent)
+    if entry.is_override:
+        cost = "Its cost is not known." if math.isnan(chosen.cost) else words.remark(chosen, shown)
+        sentences.append(f"This was an override. {cost}")
+    if shown.later is not None:
+        sentences.append(f"The advice allowed for {words.labels.count(shown.later)} after this one.")
+    return sentences
+
+
+def sentence_of(entry: Entry, group_names: list[str]) -> str:
+    """What an entry did, without its reason."""
+    by, item = entry.by, entry.item
+    match entry.action:
+        case Action.CREATE:
+            return f"{by} made the desk."
+        case Action.ADD:
+            return f"{by} added {item}."
+        case Action.PLACE:
+            return f"{by} left {item} unplaced." if entry.agent is None else f"{by} placed {item} at {entry.agent}."
+        case Action.CANCEL if entry.agent is None:
+            return f"{by} cancelled the decision to leave {item} unplaced, so it waits again."
+        case Action.CANCEL:
+            return f"{by} cancelled the placement of {item} at {entry.agent}, so it waits again."
+        case Action.WITHDRAW:
+            return f"{by} withdrew {item}."
+        case Action.RESTORE:
+            return f"{by} undid the withdrawal of {item}, so it waits again."
+        case Action.REVISE:
+            return f"{by} {'; '.join(_revisions(entry, group_names)) or 'confirmed the seats as they were'}."
+        case Action.USER if entry.details["role"] is None:
+            return f"{by} removed the user {entry.details['name']}."
+    return f"{by} set up the user {entry.details['name']} as {entry.details['role']}."
+
+
+def _revisions(entry: Entry, group_names: list[str]) -> list[str]:
+    parts = []
+    for one in entry.details["seats"]:
+        place = one["agent"] + (f" for {group_names[one['quota']]}" if group_names else "")
+        if one["seats"] != one["was"]:
+            parts.append(f"changed the seats left at {place} from {one['was']:,} to {one['seats']:,}")
+        if one["short"] is not None:
+            parts.append(f"set the seats that {place} must still fill to {one['short']:,}")
+    if (remaining := entry.details["remaining"]) is not None:
+        parts.append(f"set the number still to come to {remaining - entry.details['waiting']:,}")
+    return parts

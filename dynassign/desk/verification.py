@@ -1,0 +1,68 @@
+"""Checking a desk: that its log is whole, that each entry was possible, and that the seats are what the log says."""
+
+import os
+from collections import Counter
+
+from dynassign.desk.cohort import DeskCohort
+from dynassign.desk.entries import Action, DeskItem, Entry
+from dynassign.desk.keeper import DeskKeeper
+from dynassign.desk.log import START, Position
+from dynassign.errors import InputError
+from dynassign.mechanisms.greedy import Greedy
+
+SHORT_FINGERPRINT = 24
+#: What may have happened to an item just before each action. None is nothing at all.
+_MAY_FOLLOW: dict[Action, set[Action | None]] = {
+    Action.ADD: {None, Action.WITHDRAW},
+    Action.PLACE: {Action.ADD, Action.CANCEL, Action.RESTORE},
+    Action.WITHDRAW: {Action.ADD, Action.CANCEL, Action.RESTORE},
+    Action.CANCEL: {Action.PLACE},
+    Action.RESTORE: {Action.WITHDRAW},
+}
+
+
+def verify(path: str | os.PathLike[str], earlier_fingerprint: str | None = None) -> Position:
+    """Returns the end of the log. An `earlier_fingerprint`, or its start, must be that of some entry."""
+    desk = DeskKeeper(path)
+    with desk.file.reading() as log:
+        (damage,) = log.connection.execute("PRAGMA integrity_check(1)").fetchone()
+        if damage != "ok":
+            raise InputError(f"{log.name} is damaged ({damage}). Keep it, and go on from a backup.")
+        entries, shown = list(log.after(START)), desk.cohort_in(log)
+    if earlier_fingerprint and not any(entry.fingerprint.startswith(earlier_fingerprint) for entry in entries):
+        raise InputError(
+            f"No entry of {log.name} has the fingerprint {earlier_fingerprint}. If you copied it rightly, the log was "
+            "rewritten or cut short since you noted it."
+        )
+    replayed = DeskCohort(desk.setup, Greedy())  # The seats do not depend on the mechanism.
+    latest: dict[str | None, Entry] = {}
+    sizes: dict[str | None, int] = {}
+    for entry in entries:
+        try:
+            _check_order(entry, latest.get(entry.item))
+            replayed.apply(entry)
+        except (ValueError, LookupError, TypeError) as error:
+            raise InputError(f"Entry {entry.seq} of {log.name} is not possible: {error}") from None
+        latest[entry.item] = entry
+        if entry.action is Action.ADD:
+            sizes[entry.item] = DeskItem.of(entry).size
+    counted: Counter[str | None] = Counter()
+    for entry in latest.values():
+        counted[entry.agent] += sizes[entry.item] if entry.action is Action.PLACE else 0
+    taken = replayed.placer.state.ledger.taken.sum(axis=0).tolist()
+    if taken != [counted[agent] for agent in desk.setup.agents] or _summary(shown) != _summary(replayed):
+        raise InputError(f"The seats that {log.name} shows are not those that its log gives. Go on from a backup.")
+    return replayed.position
+
+
+def _check_order(entry: Entry, before: Entry | None) -> None:
+    if entry.action in _MAY_FOLLOW and (before and before.action) not in _MAY_FOLLOW[entry.action]:
+        raise ValueError(f"{entry.action} cannot follow {before.action if before else 'nothing'} for {entry.item!r}.")
+    if entry.action is Action.CANCEL and before and before.agent != entry.agent:
+        raise ValueError(f"{entry.item!r} was not placed at {entry.agent!r}.")
+
+
+def _summary(cohort: DeskCohort) -> tuple[object, ...]:
+    ledger = cohort.seats_now()
+    arrays = (ledger.all_left, ledger.taken, ledger.all_minimums)
+    return *(array.tolist() for array in arrays), cohort.waiting, cohort.placer.remaining

@@ -1,0 +1,119 @@
+"""The pages that look back, and the manager's corrections."""
+
+from urllib.parse import urlencode
+
+from fastapi import APIRouter
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from dynassign import limits
+from dynassign.desk import actions, export, overview, story
+from dynassign.desk.entries import Action, Entry
+from dynassign.desk.web.visit import Manager, Message, Viewer, Visit, messages_of
+from dynassign.errors import InputError
+from dynassign.playing.events import SeatsRevised
+
+router = APIRouter()
+_MOST_ROWS = 200
+
+
+@router.get("/items")
+def items_page(visit: Viewer, find: str = "") -> Response:
+    with visit.desk.file.reading() as log:
+        latest = log.latest_of_each_item(find.strip())[::-1]
+        overridden = {one.entry.seq for one in overview.overrides_in(log).overrides}
+    return visit.page("items.html", latest=latest[:_MOST_ROWS], count=len(latest), overridden=overridden, find=find)
+
+
+@router.get("/item")
+def item_page(visit: Viewer, id: str = "") -> Response:
+    try:
+        return visit.page("item.html", story=story.story_of(visit.desk, id))
+    except InputError as error:
+        raise HTTPException(404, str(error)) from None
+
+
+@router.post("/cancel")
+def cancel(visit: Manager) -> Response:
+    return _done(visit, actions.cancel(visit.desk, visit.text("item"), visit.signature(), _number(visit, "placed-in")))
+
+
+@router.post("/withdraw")
+def withdraw(visit: Manager) -> Response:
+    return _done(visit, actions.withdraw(visit.desk, visit.text("item"), visit.signature()))
+
+
+@router.post("/restore")
+def restore(visit: Manager) -> Response:
+    return _done(visit, actions.restore(visit.desk, visit.text("item"), visit.signature()))
+
+
+@router.get("/seats")
+def seats_page(visit: Viewer) -> Response:
+    with visit.desk.looking() as cohort:
+        values = {"rows": overview.seats_of(cohort), "to_come": cohort.to_come, "waiting": len(cohort.waiting)}
+    with visit.desk.file.reading() as log:
+        revisions = log.of_action(Action.REVISE)[::-1][:_MOST_ROWS]
+    said = [(entry, story.sentence_of(entry, visit.desk.setup.group_names)) for entry in revisions]
+    return visit.page("seats.html", revisions=said, status=200, **values)
+
+
+@router.post("/seats")
+def revise_seats(visit: Manager) -> Response:
+    """Only the fields that were filled in count. Each comes with the number that was shown beside it."""
+    notices, signature = visit.desk.setup.new_notices(), visit.signature()
+    with visit.desk.changing(signature) as change:
+        cohort, revisions, remaining = change.cohort, [], None
+        for number, row in enumerate(overview.seats_of(cohort)):
+            seats, minimum = _number(visit, f"left-{number}"), _number(visit, f"minimum-{number}")
+            if (seats, minimum) == (None, None):
+                continue
+            if _number(visit, f"shown-{number}") != row.left:
+                raise actions.OutdatedError(f"The seats at {row.agent} have changed since you looked. Look again.")
+            seats = row.left if seats is None else seats
+            if minimum is not None and not row.taken <= minimum <= row.taken + seats:
+                raise InputError(f"The minimum of {row.agent} must be from {row.taken} to {row.taken + seats}.")
+            short = None if minimum is None else minimum - row.taken
+            revisions.append(SeatsRevised(row.agent, row.quota, seats, short))
+        if (to_come := _number(visit, "to-come", limits.ITEMS_TO_COME - len(cohort.waiting))) is not None:
+            if _number(visit, "shown-to-come") != cohort.to_come:
+                raise actions.OutdatedError("The number still to come has changed since you looked. Look again.")
+            remaining = to_come + len(cohort.waiting)
+        if not revisions and remaining is None:
+            raise InputError("No new number was filled in.")
+        entry = actions.record_revision(change, revisions, remaining, signature, notices)
+    return visit.go_to("/seats", _said(visit, entry), *messages_of(notices))
+
+
+@router.get("/overrides")
+def overrides_page(visit: Manager) -> Response:
+    with visit.desk.file.reading() as log:
+        return visit.page("overrides.html", found=overview.overrides_in(log))
+
+
+@router.get("/export")
+def download(visit: Manager, form: str = "csv") -> Response:
+    if form not in export.FORMS:
+        raise HTTPException(404)
+    headers = {"Content-Disposition": f'attachment; filename="placements.{form}"'}
+    return Response(export.exported(visit.desk, form)[0], media_type="application/octet-stream", headers=headers)
+
+
+def item_path(item: str) -> str:
+    return f"/item?{urlencode({'id': item})}"
+
+
+def _done(visit: Visit, entry: Entry) -> Response:
+    return visit.go_to(item_path(str(entry.item)), _said(visit, entry))
+
+
+def _said(visit: Visit, entry: Entry) -> Message:
+    return Message("Done", story.sentence_of(entry, visit.desk.setup.group_names))
+
+
+def _number(visit: Visit, name: str, most: int = limits.SEATS) -> int | None:
+    """None if the field is blank."""
+    text = visit.text(name).strip()
+    if text and not (text.isascii() and text.isdecimal() and len(text) < 20 and int(text) <= most):
+        raise InputError(f"{text[:20]!r} is not a whole number from 0 to {most:,}.")
+    return int(text) if text else None

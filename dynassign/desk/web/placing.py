@@ -1,0 +1,127 @@
+"""The officer's pages: adding the items that have arrived, and placing those that wait."""
+
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from contextlib import suppress
+
+from fastapi import APIRouter
+from starlette.datastructures import UploadFile
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from dynassign.desk import actions
+from dynassign.desk.entries import Entry, Signature
+from dynassign.desk.keeper import AlreadyDoneError
+from dynassign.desk.options import options_of
+from dynassign.desk.reading import TypedItem, Upload
+from dynassign.desk.web.guard import TOO_LARGE, UPLOAD_BYTES
+from dynassign.desk.web.visit import Message, Officer, Viewer, Visit, messages_of
+from dynassign.errors import InputError
+
+router = APIRouter()
+#: The page ranks all that wait, each time that something changes.
+MOST_WAITING = 200
+_UNZIPPED_BYTES = 10 * UPLOAD_BYTES
+
+
+@router.get("/")
+def waiting_page(visit: Viewer) -> Response:
+    notices = visit.desk.setup.new_notices()
+    with visit.desk.looking() as cohort:
+        rankings, fault = actions.advice_or_fault(cohort, notices)
+        batch = [options_of(cohort, row, rankings) for row in range(len(cohort.waiting))]
+        to_come = cohort.to_come
+    messages = messages_of(notices)
+    if fault:
+        first_line = fault.partition("\n")[0]
+        messages.append(Message("Take care", f"No advice can be given. {first_line}"))
+    return visit.page("waiting.html", *messages, batch=batch, token=actions.batch_token(batch), to_come=to_come)
+
+
+@router.post("/place")
+def place(visit: Officer) -> Response:
+    agents: dict[str, str | None] = {str(number): name for number, name in enumerate(visit.desk.setup.agents)}
+    agents["none"] = None
+    if visit.text("agent") not in agents:
+        raise InputError(visit.site.words.say("Choose an agent."))
+    agent = agents[visit.text("agent")]
+    entry = actions.place(visit.desk, visit.text("item"), agent, visit.signature(), visit.text("advice"))
+    return visit.go_to("/", _placed([entry]))
+
+
+@router.post("/accept-all")
+def accept_all(visit: Officer) -> Response:
+    return visit.go_to("/", _placed(actions.accept(visit.desk, visit.signature(), token=visit.text("advice"))))
+
+
+@router.get("/add")
+def add_page(visit: Officer) -> Response:
+    return _add_page(visit)
+
+
+@router.post("/add/file")
+def add_file(visit: Officer) -> Response:
+    file = visit.form.get("file")
+    if not isinstance(file, UploadFile) or not file.filename:
+        return _add_page(visit, "Choose a file first.")
+    content = file.file.read()
+    if len(content) > UPLOAD_BYTES or _unzips_too_large(content):
+        raise HTTPException(413, f"{TOO_LARGE} Unzipped, it may have {_UNZIPPED_BYTES // 10**6} MB.")
+    name = re.sub(r"[^\w .()-]", "_", re.split(r"[/\\]", file.filename)[-1])[-100:] or "The file"
+    return _add(visit, Upload(name, content), visit.signature(content))
+
+
+@router.post("/add/typed")
+def add_typed(visit: Officer) -> Response:
+    setup = visit.desk.setup
+    named = {key: getattr(setup.columns.items, key) for key in ("arrival", "size", "tied_to", "group")}
+    cells = {name: visit.text(key) for key, name in ({"id": setup.columns.id} | named).items() if name}
+    for number, agent in enumerate(setup.agents):
+        cell = visit.text(f"value-{number}").strip()
+        is_percentage = setup.labels.in_percent and not setup.columns.items.choice_values
+        cells[agent] = f"{cell.rstrip('% ')}%" if cell and is_percentage else cell
+    if not any(cells[agent] for agent in setup.agents):
+        return _add_page(visit, visit.site.words.say("Give a value for at least one agent."))
+    return _add(visit, TypedItem(cells), visit.signature())
+
+
+def _add(visit: Visit, given: Upload | TypedItem, signature: Signature) -> Response:
+    notices = visit.desk.setup.new_notices()
+    try:
+        added = actions.add(visit.desk, given, signature, notices, visit.text("sheet") or None, MOST_WAITING)
+    except AlreadyDoneError:
+        raise
+    except InputError as error:
+        return _add_page(visit, str(error).replace("The form, row 1, column ", "The field "))
+    count = visit.site.words.labels.count(len(added))
+    first = Message("Done", f"Added {count}.") if added else Message("Not done", "Nothing new was added.")
+    return visit.go_to("/", first, *messages_of(notices))
+
+
+def _add_page(visit: Visit, problem: str | None = None) -> Response:
+    """After a problem, the form keeps what was typed."""
+    messages = [Message("Not done", problem)] if problem else []
+    limits = {"megabytes": UPLOAD_BYTES // 10**6, "most_waiting": MOST_WAITING}
+    return visit.page("add.html", *messages, status=422 if problem else 200, typed=visit.text, **limits)
+
+
+def _placed(entries: list[Entry]) -> Message:
+    return Message("Done", " ".join(f"{entry.item} is {entry.outcome}." for entry in entries))
+
+
+def _unzips_too_large(content: bytes, depth: int = 0) -> bool:
+    """Whether it holds too much once unpacked, at any depth. A damaged file is left for the reader to refuse."""
+    with suppress(OSError, EOFError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile):
+        if content.startswith(b"\x1f\x8b"):
+            inner = gzip.GzipFile(fileobj=io.BytesIO(content)).read(_UNZIPPED_BYTES + 1)
+            return depth > 2 or len(inner) > _UNZIPPED_BYTES or _unzips_too_large(inner, depth + 1)
+        if content.startswith(b"PK"):
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                members = archive.infolist()
+                if depth > 2 or sum(member.file_size for member in members) > _UNZIPPED_BYTES:
+                    return True
+                return any(_unzips_too_large(archive.read(member), depth + 1) for member in members)
+    return False

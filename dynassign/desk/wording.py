@@ -1,0 +1,195 @@
+"""A desk's advice in plain words, with the study's labels."""
+
+import datetime
+import math
+from typing import Any
+
+import numpy as np
+
+from dynassign import limits
+from dynassign.desk.entries import DeskItem
+from dynassign.desk.options import ItemOptions, Option, Standing
+from dynassign.desk.overview import Overrides
+from dynassign.desk.setup import DeskSetup
+from dynassign.mechanisms.registry import MECHANISMS
+from dynassign.report.amounts import Amounts
+
+_REMARKS = {
+    Standing.HELD_FOR_EARLIER: "Its last seats are advised for items that are ahead of this one.",
+    Standing.HELD_FOR_MINIMUMS: "Not advised, because other agents must still reach their minimums.",
+    Standing.OPEN: "Possible. The rule gives no figure for it.",
+}
+
+
+class Wording:
+    def __init__(self, setup: DeskSetup) -> None:
+        self.labels = setup.labels
+        self.say = setup.labels.say
+        self._has_quotas = bool(setup.group_names)
+        self._sign = setup.rules.sign
+        self._mechanism, self._settings = setup.mechanism["name"], setup.mechanism["settings"]
+        past = setup.history or setup.earlier
+        values = np.abs(past.costs[:1000]) if past else np.ones(1)
+        self.amounts = Amounts.to_show(self.labels, float(np.append(values[np.isfinite(values)], 0).mean()))
+
+    @property
+    def value_heading(self) -> str:
+        name = self.labels.value or ("score" if self._sign < 0 else "cost")
+        return name[0].upper() + name[1:]
+
+    @property
+    def rule(self) -> str:
+        settings = ", ".join(f"{key}={value}" for key, value in self._settings.items() if value)
+        return f"{self._mechanism} ({settings})" if settings else str(self._mechanism)
+
+    def name(self, agent: str | None) -> str:
+        return "Leave unplaced" if agent is None else agent
+
+    def value(self, option: Option) -> str:
+        return "" if math.isnan(option.value) else self.amounts.mean(option.value)
+
+    def seats(self, count: int | None) -> str:
+        return "" if count is None else "no limit" if count > limits.SEATS // 2 else f"{count:,}"
+
+    def time(self, at: str) -> str:
+        """In this computer's time zone."""
+        return datetime.datetime.fromisoformat(at).astimezone().strftime("%Y-%m-%d %H:%M %Z")
+
+    def about(self, item: DeskItem) -> str:
+        parts = [f"needs {item.size} seat{'s' * (item.size > 1)}", item.group and f"group {item.group}"]
+        return ", ".join(filter(None, [*parts, item.day and f"arrival {item.day}"]))
+
+    def why_first(self, shown: ItemOptions) -> str:
+        first = shown.first
+        if first is None:
+            return "There is no advice."
+        possible = [option for option in shown.options if option.agent is not None and option.is_possible]
+        rivals = [option for option in shown.options[1:] if option.standing is Standing.RANKED]
+        if first.agent is None and not possible:
+            return self.say("No agent that this item may go to has room for it.")
+        if first.agent is None:
+            return self.say("The rule advises leaving this item unplaced, to keep the seats for other items.")
+        if shown.item.tied:
+            return self.say("This item is tied to {first}, and may go nowhere else.", first=first.agent)
+        if len(possible) == 1:
+            return self.say("{first} is the only agent that allows this item and has room.", first=first.agent)
+        if math.isnan(first.expected_loss):
+            kind = MECHANISMS.get(self._mechanism)
+            does = f" It {self.labels.template(kind.in_plain_words)}." if kind and kind.in_plain_words else ""
+            return f"The study's rule, {self._mechanism}, chose {first.agent}.{does}"
+        if not rivals:
+            return self.say("The other agents' seats are held for other items or for minimums, as the table says.")
+        return self._why_before(first, rivals) + self._close_call(first, rivals[0])
+
+    def _why_before(self, first: Option, rivals: list[Option]) -> str:
+        if self._mechanism == "approx_min_risk":
+            template = "{first} was the best choice in {share:.0%} of the simulated futures, and no other more often."
+            return template.format(first=first.agent, share=first.share_won)
+        best = max(rivals, key=lambda option: self._own_gain(option, first))
+        values: dict[str, Any] = {"first": first.agent, "best": best.agent}
+        if self._own_gain(best, first) <= 0:
+            return self.say("Of the agents that are open, none is better for this item than {first}.", **values)
+        opening = self.say("{best} would be {gain} better for this item. ", gain=self._gain(best, first), **values)
+        if best.cost == math.inf:
+            return opening + self.say("But some agent might then miss its minimum, so {first} comes first.", **values)
+        if best.cost < 0 and self._settings.get("balance"):
+            return opening + "But its queue of recent arrivals is longer, so {first} comes first.".format(**values)
+        if self._weighs_groups:
+            return opening + self.say("But other items need its seats more, so {first} comes first.", **values)
+        later = self._amount(best.cost + self._own_gain(best, first))
+        template = "But the items after it would lose {later} between them, so {first} comes first."
+        return opening + self.say(template, later=later, **values)
+
+    def _close_call(self, first: Option, second: Option) -> str:
+        """The two errors come from the same draws, so their sum is the most that the difference can have."""
+        is_close = abs(second.cost) <= 2 * (first.std_error + second.std_error) or self._is_nothing(second.cost)
+        return f" It is a close call: {self.name(second.agent)} may be just as good." if is_close else ""
+
+    def remark(self, option: Option, shown: ItemOptions) -> str:
+        """What choosing this option would cost, or why it is not possible."""
+        first = shown.first
+        if option.standing is Standing.NOT_ALLOWED:
+            why = "tied to another agent" if shown.item.tied else "not allowed there"
+            return self.say(f"Not possible: this item is {why}.")
+        if option.standing is Standing.FULL:
+            problem = f"too few seats are left for {shown.item.size}" if option.seats else "no seats are left"
+            return f"Not possible: {problem}{' in this group' * self._has_quotas}."
+        if option.standing is not Standing.RANKED or first is None:
+            return self.say(_REMARKS[option.standing])
+        if option is first:
+            return "First choice."
+        if option.cost == math.inf:
+            return self.say("Some agent might then miss its minimum, or a later item find no seat.")
+        total = f"Overall {self._amount(option.cost)} {'better' if option.cost < 0 else 'worse'}"
+        if self._is_nothing(option.cost):
+            total = "Overall just as good"
+        if self._weighs_groups:
+            return f"{total}."
+        own = self._own_gain(option, first)
+        changes = {"own": self._change(own, "s"), "later": self._change(-option.cost - own, "")}
+        return total + self.say(": this item {own}, and later items {later}.", **changes)
+
+    def footnotes(self, below_minimum: bool) -> list[str]:
+        """What a reader must know to understand the remarks."""
+        notes = []
+        if self._mechanism in ("min_risk", "approx_min_risk"):
+            notes.append("Later items are those that wait behind this one, and those still to come.")
+            notes.append("What they gain or lose is a total over all of them, estimated from simulated futures.")
+        else:
+            notes.append("This rule gives its choice alone, and no figure for what another choice would cost.")
+        if self._settings.get("floor"):
+            notes.append("A group that is heading below its floor counts for more in these figures.")
+        if self._settings.get("balance"):
+            notes.append("The order also counts each agent's queue of recent arrivals. The figures do not.")
+        if below_minimum:
+            notes.append(
+                "While an agent is below its minimum, the figures include a penalty for any risk of missing it."
+            )
+        return list(map(self.say, notes))
+
+    def cost(self, cost: float) -> str:
+        """Of an override."""
+        if not math.isfinite(cost):
+            return "not known" if math.isnan(cost) else "a minimum or a seat at risk"
+        return self.amounts.difference(cost)
+
+    def on_overrides(self, found: Overrides) -> str:
+        count, costs = len(found.overrides), found.known_costs
+        if not found.placements:
+            return "No placement stands yet."
+        share = f"{count:,} of the {found.placements:,} placements that stand ({count / found.placements:.0%})"
+        sentences = [f"The advice was not followed in {share}."]
+        if costs:
+            mean = self.cost(sum(costs) / len(costs))
+            sentences.append(
+                f"The expected cost of that is {self.cost(sum(costs))} in all, or {mean} for each override."
+            )
+        if len(costs) < count:
+            sentences.append(f"No figure can be given for {count - len(costs):,} of them.")
+        return " ".join(sentences)
+
+    @property
+    def _weighs_groups(self) -> bool:
+        """Then the losses are in weighed values, and cannot be split into this item's part and the others'."""
+        return bool(self._settings.get("floor"))
+
+    def _own_gain(self, option: Option, first: Option) -> float:
+        return self._sign * (first.value - option.value)
+
+    def _gain(self, option: Option, first: Option) -> str:
+        return self._amount(self._own_gain(option, first))
+
+    def _change(self, gain: float, ending: str) -> str:
+        if self._is_nothing(gain):
+            return f"lose{ending} nothing"
+        return f"{'gain' if gain > 0 else 'lose'}{ending} {self._amount(gain)}"
+
+    def _is_nothing(self, difference: float) -> bool:
+        """Whether it is only the dust of rounding."""
+        return abs(difference) < 1e-4 * 10.0**-self.amounts.decimals
+
+    def _amount(self, difference: float) -> str:
+        """Its size, which is never rounded to 0."""
+        step = 10.0**-self.amounts.decimals
+        too_small = 0 < abs(difference) < step / 2
+        return f"less than {self.amounts.difference(step)}" if too_small else self.amounts.difference(abs(difference))

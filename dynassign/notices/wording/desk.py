@@ -1,0 +1,30 @@
+"""Notices at the placement desk."""
+
+from dynassign.notices.kinds import NoticeKind, caution, note
+
+KINDS: dict[str, NoticeKind] = {
+    "desk_added_before": note("These items were added before, and were not added again"),
+    "desk_added_and_withdrawn": note(
+        "These items were added before and then withdrawn. They stay withdrawn unless a manager undoes that"
+    ),
+    "desk_more_than_expected": caution(
+        "Only {expected:,} more items were expected, and {count:,} came. The advice now assumes that none will follow, "
+        "so it saves no seats. If more will come, revise the number to come."
+    ),
+    "desk_seats_too_few": caution(
+        "Only {left:,} seats are left for {count:,} items, counting those still to come. The advice assumes that some "
+        "will get no seat. If that is wrong, revise the seats or the number to come."
+    ),
+    "desk_guesses_to_come": note("The number of items to come was not given, so it is guessed from the seats left."),
+    "desk_ids_are_row_labels": note(
+        "The items have no column of ids, so their row labels are used. Each item needs a label that no other has."
+    ),
+    "desk_column_not_used": note("{table} has columns that are not among the desk's agents, and were left out"),
+    "desk_not_in_allowed": caution(
+        "The study's table of allowed pairs does not list these items. They may go wherever they have a value, so "
+        "leave a cell blank to rule an agent out"
+    ),
+    "desk_mechanism_changed": caution(
+        "The code of {mechanism} has changed since the desk was made, so its advice may not be what was backtested."
+    ),
+}

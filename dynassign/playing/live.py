@@ -1,0 +1,178 @@
+"""Placing a cohort live: the items that wait, the advice for them, and the decisions that people take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dynassign.errors import InputError, RunError
+from dynassign.inputs.rules import Rules, unplaced_cost
+from dynassign.mechanisms.custom import UserCodeError
+from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Mechanism
+from dynassign.notices import Notices
+from dynassign.playing.advice import Ranking, rankings_of
+from dynassign.playing.checks import BrokenRuleError
+from dynassign.playing.events import BatchArrived, DayReached, ItemPlaced, PlacementCancelled, SeatsRevised
+from dynassign.playing.state import CohortState, stream_of
+from dynassign.seats.schedule import SeatSchedule
+from dynassign.solver.draws import Pool
+from dynassign.solver.grid import extent
+from dynassign.solver.static import check_scale
+
+
+@dataclass(frozen=True)
+class Waiting:
+    """The items of the latest batch that are not placed yet."""
+
+    ids: tuple[str, ...]
+    items: Arrivals
+    batch: BatchArrived
+    has_begun: bool = False  # Whether one of the batch was placed, which made its arrival an event.
+    advice: tuple[Ranking, ...] | None = None  # It holds while it is followed, in order, and nothing is revised.
+
+
+class LivePlacer:
+    """A cohort's state and its waiting items. It knows nothing of tables: `Assigner` and the desk read those.
+
+    A method that is refused changes nothing. No method changes a part in place, so a shallow copy can be asked freely.
+    """
+
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        schedule: SeatSchedule,
+        rules: Rules,
+        agents: list[str],
+        cohort: str,
+        remaining: int | None,
+    ) -> None:
+        self.schedule = schedule
+        self.rules = rules
+        self.state = CohortState(mechanism, schedule, rules, agents, stream_of(rules.seed, cohort, 0))
+        self.remaining = remaining  # The items that are not placed yet, those that wait included.
+        self.waiting: Waiting | None = None
+
+    def receive(self, ids: Sequence[str], items: Arrivals, agents: tuple[str, ...], pool: Pool) -> None:
+        """Let these items wait as one batch, in place of any others. `agents` name the columns of the costs."""
+        needs_groups = self.schedule.groups or self.state.mechanism.holds_floors
+        if needs_groups and (items.groups is None or pool.groups is None):
+            raise InputError(
+                "Quotas and floors need the groups of the items and the history. Name them in items.group."
+            )
+        low, high = extent(items.costs)[:2]
+        low, high = min(low, pool.extent[0]), max(high, pool.extent[1])
+        check_scale(np.concatenate([pool.costs, items.costs]), high - low)
+        unplaced = unplaced_cost(self.rules.unplaced, self.rules.sign, self.rules.may_decline, high)
+        self.waiting = Waiting(tuple(ids), items, BatchArrived(items, agents, pool, None, unplaced))
+
+    def set_remaining(self, count: int | None) -> None:
+        if self.waiting and count != self.remaining:
+            self.waiting = replace(self.waiting, advice=None)
+        self.remaining = count
+
+    @property
+    def to_come(self) -> int | None:
+        """The items after those that wait. None if that is guessed from the seats."""
+        waiting = len(self.waiting.ids) if self.waiting else 0
+        return None if self.remaining is None else max(self.remaining - waiting, 0)
+
+    def advise(self) -> tuple[Ranking, ...]:
+        """The ranking of each waiting item. It is kept for as long as it holds."""
+        waiting = self.waiting
+        assert waiting is not None
+        if waiting.advice is not None:
+            return waiting.advice
+        state = self._with_batch_begun(waiting)
+        try:
+            placement = state.propose(waiting.items, self.to_come)
+        except BrokenRuleError as error:
+            item = waiting.ids[error.position - state.placed]
+            raise RunError(f"{state.mechanism.label} {error}, for the item {item!r}.") from None
+        except UserCodeError as error:
+            raise self._failure(error) from error.__cause__
+        advice = rankings_of(placement, waiting.items, waiting.batch, state.mechanism, self.rules.sign)
+        self.waiting = replace(waiting, advice=advice)
+        return advice
+
+    def check_enough_seats(self, notices: Notices) -> None:
+        """Where no unplaced_value was given. Among scores that are never negative, an item that is left out gets 0.
+
+        As in a backtest, that is enough to go on if the seats are too few only for a time, or since a cut.
+        """
+        waiting = self.waiting
+        if waiting is None or self.rules.unplaced is not None:
+            return
+        overrules_dates = waiting.batch.revisions and not waiting.has_begun
+        ledger = (self._with_batch_begun(waiting) if overrules_dates else self.state).seats_for(waiting.items[:1])
+        needed = int(waiting.items.sizes.sum()) + (self.to_come or 0)
+        seats = ledger.all_left.sum(dtype=float)
+        if seats >= needed:
+            return
+        if waiting.batch.unplaced is not None:
+            if ledger.most_left.sum(dtype=float) >= needed:
+                return
+            if self.schedule.largest.sum(dtype=float) - ledger.taken.sum() >= needed:
+                notices.record("seats_cut_below_need")
+                return
+        raise InputError(
+            f"Too few seats: {seats:,.0f} are left for {needed:,} or more to fill. "
+            "Add seats, or give an unplaced_value for the items that must be left out."
+        )
+
+    def place(self, row: int, agent: str | None) -> None:
+        """Place the waiting item in this row, whatever the advice. None leaves it out."""
+        waiting = self.waiting
+        assert waiting is not None
+        state = self._with_batch_begun(waiting)
+        item, arrival = waiting.ids[row], waiting.items[row : row + 1]
+        column = UNPLACED if agent is None else waiting.batch.agents.index(agent)
+        if agent is not None:
+            _check_fits(arrival, item, agent, column, int(state.seats_for(arrival).left[column]))
+        remaining = None if self.remaining is None else max(self.remaining - 1, 0)
+        try:
+            state.apply(ItemPlaced(arrival, column, remaining))
+        except UserCodeError as error:
+            raise self._failure(error, item) from error.__cause__
+        advice = waiting.advice
+        later_advice = advice[1:] if advice and row == 0 and advice[0][0].agent == agent else None
+        ids = waiting.ids[:row] + waiting.ids[row + 1 :]
+        rest = waiting.items[np.delete(np.arange(len(waiting.ids)), row)]
+        self.state, self.remaining = state, remaining
+        self.waiting = Waiting(ids, rest, waiting.batch, True, later_advice) if ids else None
+
+    def revise(self, revisions: Sequence[SeatsRevised]) -> None:
+        """Set the seats left. That also overrules any dated revision that the waiting items bring into force."""
+        self.correct(revisions)
+        if self.waiting and revisions:
+            batch = replace(self.waiting.batch, revisions=(*self.waiting.batch.revisions, *revisions))
+            self.waiting = replace(self.waiting, batch=batch)
+
+    def correct(self, events: Sequence[DayReached | SeatsRevised | PlacementCancelled]) -> None:
+        """Apply events that change the seats, and so end any advice."""
+        state = self.state.copy()
+        for event in events:
+            state.apply(event)
+        self.state = state
+        if self.waiting and events:
+            self.waiting = replace(self.waiting, advice=None)
+
+    def _with_batch_begun(self, waiting: Waiting) -> CohortState:
+        """A copy of the state, in which the waiting items have arrived."""
+        state = self.state.copy()
+        if not waiting.has_begun:
+            state.apply(replace(waiting.batch, to_come=self.to_come))
+        return state
+
+    def _failure(self, error: UserCodeError, item: str | None = None) -> RunError:
+        placing = "" if item is None else f" while {item!r} was being placed"
+        return RunError(f"{self.state.mechanism.label} failed{placing}, and nothing has changed: {error}")
+
+
+def _check_fits(arrival: Arrivals, item: str, agent: str, column: int, seats: int) -> None:
+    if arrival.costs[0, column] == np.inf:
+        raise InputError(f"The item {item!r} is not allowed at {agent!r}. Choose a recommended agent.")
+    if seats < arrival.sizes[0]:
+        raise InputError(
+            f"{agent!r} has {seats} seat(s) left, and {item!r} needs {arrival.sizes[0]}. "
+            "Choose another, or revise the seats."
+        )

@@ -1,0 +1,59 @@
+"""The sentences beside the advice are claims. Here every future is the same, so the truth can be worked out by hand."""
+
+import pandas as pd
+import pytest
+
+from dynassign.desk import overview
+from dynassign.desk.file import DeskFile
+from tests.desk.desks import new_desk
+
+pytestmark = pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
+NEXT = {"case": "H", "north": 0.9, "south": 0.1, "east": 0.1}
+SIGNED = {"by": "a", "reason": "because"}
+
+
+def story(tmp_path, item, agent, seats=None, sign=1, **changes):
+    """One more item follows this one, and needs the north's one seat."""
+
+    def signed(row):
+        return {key: value if key == "case" or value is None else sign * value for key, value in row.items()}
+
+    keys = {"history": pd.DataFrame([signed(NEXT)]), "objective": "maximize" if sign > 0 else "minimize"}
+    keys["labels"] = {"item": "family", "agent": "office", "unit": "percent"}
+    desk = new_desk(tmp_path, seats if seats is not None else {"north": 1, "south": 1, "east": 0}, 2, **keys | changes)
+    desk.add(signed({"case": "F"} | item), by="a")
+    desk.place("F", agent, **SIGNED)
+    return " ".join(desk.explain("F").split())
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_what_an_override_costs_is_split_into_this_items_gain_and_the_others_loss(sign, tmp_path):
+    text = story(tmp_path, {"north": 0.6, "south": 0.5, "east": 0.7}, "north", sign=sign)
+    assert "north would be 10.0 points better for this family. But the families after it would lose 80.0 points" in text
+    assert "Overall 70.0 points worse: this family gains 10.0 points, and later families lose 80.0 points" in text
+    assert "no seats are left" in text and "close call" not in text
+    with DeskFile(tmp_path / "desk.db").reading() as log:
+        assert overview.overrides_in(log).known_costs == [pytest.approx(0.7)]
+
+
+def test_a_first_choice_that_is_best_for_the_item_is_not_called_a_sacrifice(tmp_path):
+    text = story(tmp_path, {"north": 0.95, "south": 0.05, "east": None}, "north")
+    assert "none is better for this family than north" in text and "override" not in text
+    assert "this family loses 90.0 points, and later families gain 80.0 points" in text
+    assert "not allowed there" in text
+
+
+def test_a_tie_is_a_close_call(tmp_path):
+    assert "close call: south" in story(tmp_path, {"north": 0.9, "south": 0.1, "east": 0.1}, "north")
+
+
+def test_the_penalty_for_a_minimum_is_not_given_as_a_cost(tmp_path):
+    seats = pd.DataFrame({"agent": ["north", "south", "east"], "seats": 2, "least": [0, 1, 0]})
+    keys = {"capacity": {"path": seats, "minimum": "least"}, "history": pd.DataFrame([NEXT | {"south": None}])}
+    text = story(tmp_path, {"north": 0.9, "south": 0.1, "east": 0.1}, "north", seats, **keys)
+    assert "might then miss its minimum" in text and "Overall" not in text
+
+
+def test_a_rule_that_does_not_rank_gives_no_cost(tmp_path):
+    text = story(tmp_path, {"north": 0.6, "south": 0.5, "east": 0.7}, "south", mechanisms=["greedy"])
+    assert "greedy, chose north" in text and "Its cost is not known" in text
