@@ -178,6 +178,8 @@ def _setting(study: Study, source: StudyFile, was_chosen: bool, reader: Reader) 
     else:
         settings = settings_of(study, source, reader, has_placements=True, live=True)
         usable = [one for one in settings if one.online and one.label not in ("greedy", "random")]
+        if not usable and len(study.mechanisms or []) == 1:  # A yardstick will do if it is all that the study names.
+            usable = [one for one in settings if one.online and one.label == (study.mechanisms or [])[0]["name"]]
         usable = [one for one in usable if not one.needs_past] or usable
         chosen = [one for one in usable if len(usable) == 1 or one.label == MinRisk.name]
     if len(chosen) != 1:

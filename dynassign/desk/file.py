@@ -56,6 +56,14 @@ class DeskFile:
         """The log as it is at one moment."""
         return self._transaction("BEGIN")
 
+    @contextlib.contextmanager
+    def reading_a_copy(self) -> Iterator[Log]:
+        """For a long read, which would keep the writers waiting. The copy is in memory."""
+        with self._errors(), contextlib.closing(sqlite3.connect(":memory:")) as copy:
+            with self.reading() as log:
+                log.connection.backup(copy)
+            yield Log(copy, self.name)
+
     def writing(self) -> contextlib.AbstractContextManager[Log]:
         """The log, with no other writer until the end. All that was written is then on the disk, or none of it."""
         return self._transaction("BEGIN IMMEDIATE")

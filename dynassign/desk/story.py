@@ -85,7 +85,7 @@ def story_of(desk: DeskKeeper, item: str) -> Story:
         shown = None
         if entry.action is Action.ADD:
             added = DeskItem.of(entry)
-            sentences = [f"{sentences[0]} It {words.about(added)}."]
+            sentences = [f"{sentences[0]} Details: {words.about(added)}."]
         if entry.reason:
             sentences.append(f"Reason: {entry.reason}")
         if entry.action is Action.PLACE:

@@ -24,35 +24,43 @@ _MAY_FOLLOW: dict[Action, set[Action | None]] = {
 def verify(path: str | os.PathLike[str], earlier_fingerprint: str | None = None) -> Position:
     """Returns the end of the log. An `earlier_fingerprint`, or its start, must be that of some entry."""
     desk = DeskKeeper(path)
-    with desk.file.reading() as log:
+    with desk.file.reading_a_copy() as log:
         (damage,) = log.connection.execute("PRAGMA integrity_check(1)").fetchone()
         if damage != "ok":
             raise InputError(f"{log.name} is damaged ({damage}). Keep it, and go on from a backup.")
-        entries, shown = list(log.after(START)), desk.cohort_in(log)
+        entries = list(log.after(START))
+        replayed = _replayed(desk, entries)
+        shown = desk.cohort_in(log)
     if earlier_fingerprint and not any(entry.fingerprint.startswith(earlier_fingerprint) for entry in entries):
         raise InputError(
             f"No entry of {log.name} has the fingerprint {earlier_fingerprint}. If you copied it rightly, the log was "
             "rewritten or cut short since you noted it."
         )
-    replayed = DeskCohort(desk.setup, Greedy())  # The seats do not depend on the mechanism.
+    if _summary(shown) != _summary(replayed):
+        raise InputError(f"The seats that {log.name} shows are not those that its log gives. Go on from a backup.")
+    return replayed.position
+
+
+def _replayed(desk: DeskKeeper, entries: list[Entry]) -> DeskCohort:
+    """The engine refuses a placement that does not fit. The seats that it counts are counted again here."""
+    cohort = DeskCohort(desk.setup, Greedy())  # The seats do not depend on the mechanism.
     latest: dict[str | None, Entry] = {}
     sizes: dict[str | None, int] = {}
     for entry in entries:
         try:
             _check_order(entry, latest.get(entry.item))
-            replayed.apply(entry)
+            cohort.apply(entry)
         except (ValueError, LookupError, TypeError) as error:
-            raise InputError(f"Entry {entry.seq} of {log.name} is not possible: {error}") from None
+            raise InputError(f"Entry {entry.seq} of {desk.file.name} is not possible: {error}") from None
         latest[entry.item] = entry
         if entry.action is Action.ADD:
             sizes[entry.item] = DeskItem.of(entry).size
     counted: Counter[str | None] = Counter()
     for entry in latest.values():
         counted[entry.agent] += sizes[entry.item] if entry.action is Action.PLACE else 0
-    taken = replayed.placer.state.ledger.taken.sum(axis=0).tolist()
-    if taken != [counted[agent] for agent in desk.setup.agents] or _summary(shown) != _summary(replayed):
-        raise InputError(f"The seats that {log.name} shows are not those that its log gives. Go on from a backup.")
-    return replayed.position
+    if cohort.placer.state.ledger.taken.sum(axis=0).tolist() != [counted[agent] for agent in desk.setup.agents]:
+        raise InputError(f"The seats that are taken at {desk.file.name} do not add up to its placements.")
+    return cohort
 
 
 def _check_order(entry: Entry, before: Entry | None) -> None:

@@ -56,7 +56,7 @@ class Wording:
         return datetime.datetime.fromisoformat(at).astimezone().strftime("%Y-%m-%d %H:%M %Z")
 
     def about(self, item: DeskItem) -> str:
-        parts = [f"needs {item.size} seat{'s' * (item.size > 1)}", item.group and f"group {item.group}"]
+        parts = [f"{item.size} seat{'s' * (item.size > 1)}", item.group and f"group {item.group}"]
         return ", ".join(filter(None, [*parts, item.day and f"arrival {item.day}"]))
 
     def why_first(self, shown: ItemOptions) -> str:

@@ -19,10 +19,15 @@ def to_csv(table: pd.DataFrame, header: bool = True) -> str:
     safe = table.copy()
     for name in table:
         if not pd.api.types.is_numeric_dtype(table[name]):
-            text = table[name].astype("string")
-            risky = text.str.match(r"[=+\-@\t\r]") & ~text.str.fullmatch(r"[-+]?[0-9.]+")
-            safe[name] = text.mask(risky.fillna(False), "'" + text)
-    return str(safe.to_csv(index=False, header=header, lineterminator="\n"))
+            safe[name] = _guarded(table[name])
+    names = _guarded(pd.Series(table.columns)).tolist()
+    return str(safe.to_csv(index=False, header=header and names, lineterminator="\n"))
+
+
+def _guarded(cells: pd.Series) -> pd.Series:
+    text = cells.astype("string")
+    risky = text.str.match(r"[=+\-@\t\r]") & ~text.str.fullmatch(r"[-+]?[0-9.]+")
+    return text.mask(risky.fillna(False), "'" + text)
 
 
 def save_tables(results: StoredTables, folder: Folder, form: str) -> list[str]:

@@ -47,6 +47,7 @@ def test_the_advice_is_that_of_an_assigner_through_overrides_and_revisions(tmp_p
         live.seats["north"] += 1
 
 
+@pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
 def test_what_is_refused_or_only_asked_changes_no_byte(tmp_path):
     desk = new_desk(tmp_path, {"north": 0, "south": 5, "east": 5})
     desk.add(families(3).assign(east=[0.5, np.nan, 0.5]), by="a")

@@ -100,10 +100,10 @@ def _has_fractions(table: Table, column: int) -> bool:
 
 
 def read_ids(table: Table, column: int) -> pa.Array:
-    """The ids as written, less the apostrophe or formula that keeps a spreadsheet from dropping zeros."""
+    """The ids as written, less the apostrophe or formula that keeps a spreadsheet from changing them."""
     ids = table.text(column)
     if pc.any(pc.or_(pc.starts_with(ids, "'"), pc.starts_with(ids, "="))).as_py():
-        ids = pc.replace_substring_regex(ids, r"""^(?:'([0-9]+)|="(.*)")$""", r"\1\2")
+        ids = pc.replace_substring_regex(ids, r"""^(?:'([0-9]+|[=+\-@].*)|="(.*)")$""", r"\1\2")
     blank = np.flatnonzero(pc.equal(ids, "").to_numpy(zero_copy_only=False))
     refuse([f"{table.where(row, column)}: the id is blank. Fill it in, or delete the row." for row in blank[:100]])
     return ids

@@ -38,6 +38,11 @@ def name_key(name: str) -> str:
     return re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", folded)
 
 
+def unguarded(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking text such as `=north` for a formula."""
+    return re.sub(r"^'(?=[=+\-@])", "", text)
+
+
 def check_cells(count: int, name: str) -> None:
     limits.check(count, limits.CELLS, f"Cells in {name}", "Split it into several studies.")
 
@@ -170,7 +175,7 @@ class Table:
         encoded = self.text(column).dictionary_encode()
         first: dict[str, tuple[int, str]] = {}
         meaning = self.value_labels.get(self.keys[column], {})
-        texts = [meaning.get(text, text) for text in encoded.dictionary.to_pylist()]
+        texts = [meaning.get(text, unguarded(text)) for text in encoded.dictionary.to_pylist()]
         codes = [first.setdefault(name_key(text), (len(first), text))[0] for text in texts]
         return np.array(codes, np.int64)[encoded.indices.to_numpy()], [text for _, text in first.values()]
 

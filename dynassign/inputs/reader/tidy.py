@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from dynassign import limits
 from dynassign.inputs.reader.numbers import numeric_columns, prose_or_value
 from dynassign.inputs.reader.ranks import rank_in_heading
-from dynassign.inputs.reader.table import NUMBER, SPACES, Table, is_text, name_key
+from dynassign.inputs.reader.table import NUMBER, SPACES, Table, is_text, name_key, unguarded
 
 TOTALS = re.compile(
     r"(grand |column |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|average|mean)"
@@ -62,9 +62,8 @@ def _without_trial_answers(table: Table) -> Table:
 
 def with_plain_names(table: Table) -> Table:
     """The table without the names that pandas and R make up for columns that have none."""
-    return replace(
-        table, names=["" if _UNNAMED.fullmatch(name_key(name)) else name.strip(SPACES) for name in table.names]
-    )
+    names = ["" if _UNNAMED.fullmatch(name_key(name)) else unguarded(name.strip(SPACES)) for name in table.names]
+    return replace(table, names=names)
 
 
 def _cells_of(table: Table, row: int) -> list[str]:
