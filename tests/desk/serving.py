@@ -42,7 +42,7 @@ class Visitor(httpx.Client):
         fields = re.findall(r'type="hidden" name="(.*?)" value="(.*?)"', forms[number])
         return {name: html.unescape(value) for name, value in fields}
 
-    def send(self, action, fields, **options):
+    def submit(self, action, fields, **options):
         """The messages on the page that follows."""
         page = self.post(action, data=fields, follow_redirects=True, **options).text
         return html.unescape(" ".join(re.findall(r"<p class=\"[a-z-]+\"><strong>(.*?)</p>", page, re.DOTALL)))

@@ -37,6 +37,7 @@ def day(browser, tmp_path):
 
 def says(page, text):
     expect(page.get_by_role("status")).to_contain_text(text)
+    page.wait_for_load_state()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
@@ -111,6 +112,7 @@ def test_a_managers_day(day):
         page.get_by_role("button", name=button).click()
         expect(page.locator("h1")).to_have_text(f"Family {item}: {outcome}")
     assert desk.seats == seats
+    page.wait_for_load_state()
     page.emulate_media(media="print")
     printed = page.locator("body").inner_text()
     assert all(words in printed for words in ("Near a relative", "override", "Why: Withdraw", "synthetic"))

@@ -78,7 +78,7 @@ def test_a_form_needs_the_token_of_its_own_login(site, desk):
     assert other.post("/place", data=form).status_code == 403
     assert one.post("/place", data=form | {"csrf": ""}).status_code == 403
     assert Visitor(site[0]).post("/login", data={"name": "manager", "password": PASSWORD}).status_code == 403
-    assert "csrf0 is placed at north" in one.send("/place", form)
+    assert "csrf0 is placed at north" in one.submit("/place", form)
 
 
 def test_only_known_hosts_are_answered_and_the_cookie_is_guarded(site):
@@ -118,12 +118,12 @@ def test_a_double_click_or_a_late_reload_does_nothing_twice(site, desk):
     assert len(desk.log) == entries + 2
     for item in ("twice0", "twice1"):
         desk.cancel(item, **SIGNED)
-    assert "done already" in manager.send("/accept-all", form)
+    assert "done already" in manager.submit("/accept-all", form)
     revision = manager.form("/seats", "/seats") | {"left-0": desk.seats["north"] + 1, "reason": "r"}
-    assert "Done" in manager.send("/seats", revision)
+    assert "Done" in manager.submit("/seats", revision)
     desk.place("twice0", "north", **SIGNED)
     seats = desk.seats
-    assert "done already" in manager.send("/seats", revision) and desk.seats == seats
+    assert "done already" in manager.submit("/seats", revision) and desk.seats == seats
 
 
 def test_what_a_colleague_has_changed_is_shown_and_not_acted_on(site, desk):
@@ -132,16 +132,16 @@ def test_what_a_colleague_has_changed_is_shown_and_not_acted_on(site, desk):
     second, third = (manager.form("/", "/place", 2 * row) for row in (1, 2))
     everyone, seats = manager.form("/", "/accept-all"), manager.form("/seats", "/seats")
     desk.place("late0", advised["late0"], by="colleague")  # The advice foresaw this.
-    assert "Done" in manager.send("/place", second | {"agent": AGENTS.index(advised["late1"])})
+    assert "Done" in manager.submit("/place", second | {"agent": AGENTS.index(advised["late1"])})
     cancellation = manager.form("/item?id=late1", "/cancel") | {"reason": "r"}
     desk.cancel("late1", **SIGNED)
     desk.place("late1", None, **SIGNED)
     desk.revise(dict.fromkeys(AGENTS, 50), **SIGNED)
     entries = len(desk.log)
-    assert "has changed" in manager.send("/place", third | {"agent": AGENTS.index(advised["late2"])})
-    assert "has changed" in manager.send("/accept-all", everyone)
-    assert "have changed" in manager.send("/seats", seats | {"left-1": 3, "reason": "r"})
-    assert "which is new" in manager.send("/cancel", cancellation)
+    assert "has changed" in manager.submit("/place", third | {"agent": AGENTS.index(advised["late2"])})
+    assert "has changed" in manager.submit("/accept-all", everyone)
+    assert "have changed" in manager.submit("/seats", seats | {"left-1": 3, "reason": "r"})
+    assert "which is new" in manager.submit("/cancel", cancellation)
     assert len(desk.log) == entries
 
 
@@ -149,7 +149,7 @@ def test_an_upload_is_only_content(site, desk, tmp_path):
     officer = Visitor(site[0], "officer")
 
     def upload(name, content):
-        return officer.send("/add/file", officer.form("/add", "/add/file"), files={"file": (name, content)})
+        return officer.submit("/add/file", officer.form("/add", "/add/file"), files={"file": (name, content)})
 
     families(1, prefix="local").to_csv(local := tmp_path / "local.csv", index=False)
     bomb = io.BytesIO()
@@ -177,4 +177,4 @@ def test_users_text_stays_text(site, desk):
     for path in ("/", "/add", "/items", f"/items?find={text}", "/item?id=<i>", "/seats", "/overrides", link):
         page = manager.get(path).text
         assert "&lt;i&gt;" in page and "<i>" not in page, path
-    assert f"{text}1 is" in manager.send("/place", manager.form("/", "/place") | {"agent": "none", "reason": text})
+    assert f"{text}1 is" in manager.submit("/place", manager.form("/", "/place") | {"agent": "none", "reason": text})
