@@ -135,6 +135,7 @@ class Wording:
         if self._mechanism in ("min_risk", "approx_min_risk"):
             notes.append("Later items are those that wait behind this one, and those still to come.")
             notes.append("What they gain or lose is a total over all of them, estimated from simulated futures.")
+            notes.append("Each figure is rounded by itself, so the last digits may not add up.")
         else:
             notes.append("This rule gives its choice alone, and no figure for what another choice would cost.")
         if self._settings.get("floor"):
@@ -160,10 +161,8 @@ class Wording:
         share = f"{count:,} of the {found.placements:,} placements that stand ({count / found.placements:.0%})"
         sentences = [f"The advice was not followed in {share}."]
         if costs:
-            mean = self.cost(sum(costs) / len(costs))
-            sentences.append(
-                f"The expected cost of that is {self.cost(sum(costs))} in all, or {mean} for each override."
-            )
+            mean = f", or {self.cost(sum(costs) / len(costs))} for each override" * (len(costs) > 1)
+            sentences.append(f"The expected cost of that is {self.cost(sum(costs))} in all{mean}.")
         if len(costs) < count:
             sentences.append(f"No figure can be given for {count - len(costs):,} of them.")
         return " ".join(sentences)

@@ -55,7 +55,7 @@ def seats_page(visit: Viewer) -> Response:
     with visit.desk.file.reading() as log:
         revisions = log.of_action(Action.REVISE)[::-1][:_MOST_ROWS]
     said = [(entry, story.sentence_of(entry, visit.desk.setup.group_names)) for entry in revisions]
-    return visit.page("seats.html", revisions=said, status=200, **values)
+    return visit.page("seats.html", revisions=said, **values)
 
 
 @router.post("/seats")

@@ -24,8 +24,6 @@ _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("dynassign.desk.web"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
 )
 
 
