@@ -38,11 +38,14 @@ def rows(path: Path) -> Iterator[list[object]]:
             place_all(desk)
         desk.revise(seats, remaining=TO_COME + BATCH, **signed)
         desk.add(batch := next(arrivals), by="benchmark")
-        ranking = seconds(lambda: Desk(path).recommend(), 3)
         assigner = Assigner(history, seats, maximize=True, remaining=TO_COME + BATCH)
-        in_memory = seconds(partial(assigner.recommend, batch), 3)
+        pairs = [(timed(lambda: Desk(path).recommend()), timed(partial(assigner.recommend, batch))) for _ in range(7)]
+        ranking, ratio = (
+            statistics.median(own for own, _ in pairs),
+            statistics.median(own / peer for own, peer in pairs),
+        )
         opening, placing = seconds(lambda: Desk(path).seats), place_all(desk)
-        yield [f"{len(desk.log):,}", ranking, ranking / in_memory, opening, statistics.median(placing), max(placing)]
+        yield [f"{len(desk.log):,}", ranking, ratio, opening, statistics.median(placing), max(placing)]
 
 
 def place_all(desk: Desk) -> list[float]:
