@@ -103,6 +103,7 @@ def _columns(study: Study, tables: LiveTables, sample: Items | None, has_dated_s
         form = form.model_copy(
             update={key: getattr(sample.options, key) or getattr(form, key) for key in _KEPT_COLUMNS}
         )
+        form = form.model_copy(update={"id": form.id or sample.id_name or None})
         placed_at = placed_at or sample.options.placed_at
     ignore = list(dict.fromkeys([*form.ignore, placed_at or "placed_at"]))
     optional = {*ignore, None if form.value else form.id, None if has_dated_seats else form.arrival}
@@ -113,7 +114,7 @@ def _columns(study: Study, tables: LiveTables, sample: Items | None, has_dated_s
         items=form.model_copy(update={"path": "items", "allowed": None, "ignore": ignore}),
         optional=sorted(filter(None, optional)),
         seats=tables.seats_form.model_copy(update={"path": "capacity", "sheet": None}),
-        id=form.id or (sample and sample.id_name) or "id",
+        id=form.id or "id",
         unused=unused | {placed_at or "placed_at": "placed_at"},
     )
 

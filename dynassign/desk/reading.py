@@ -16,6 +16,7 @@ from dynassign.desk.setup import DeskSetup
 from dynassign.errors import InputError, listed, suggest
 from dynassign.inputs.history import on_one_scale
 from dynassign.inputs.items import Items, read_items
+from dynassign.inputs.reader.ids import named_like_id
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.seats_file import SeatsFile, read_seats
@@ -128,6 +129,12 @@ def _check_ids(items: Items, is_frame: bool, setup: DeskSetup, notices: Notices)
                 "never used for another."
             )
         notices.record("desk_ids_are_row_labels")
+    is_guessed = name_key(items.id_name) not in ("", name_key(setup.columns.id))
+    if is_guessed and (not named_like_id(items.id_name) or name_key(items.id_name) == "name"):  # It may hold names.
+        raise InputError(
+            f"{items.name} has no column {setup.columns.id!r} for the ids. "
+            f"Add it. If {items.id_name!r} holds the case numbers, rename that."
+        )
     if too_long := [item for item in ids if len(item) > LONGEST_NAME or "\n" in item or "\r" in item]:
         raise InputError(
             f"{items.name}: the id {too_long[0][:40]!r} is too long. Give one line of up to {LONGEST_NAME} characters."

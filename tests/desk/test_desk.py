@@ -71,6 +71,7 @@ def test_what_is_refused_or_only_asked_changes_no_byte(tmp_path):
         "nothing to revise": lambda: desk.revise({}, **SIGNED),
         "with other details": lambda: desk.add(families(5), by="a"),
         "no values for 'east'": lambda: desk.add(families(1, prefix="G").drop(columns="east"), by="a"),
+        "no column 'case'": lambda: desk.add(families(1, prefix="G").rename(columns={"case": "surname"}), by="a"),
         "never written over": lambda: new_desk(tmp_path),
     }
     for words, call in refused.items():
@@ -97,7 +98,7 @@ def test_a_file_that_is_added_again_adds_only_what_is_new(tmp_path):
     desk.withdraw("F1", **SIGNED)
     with quietly() as codes:
         assert desk.add(tmp_path / "today.csv", by="a") == []
-        assert desk.add(families(4)[["case", *AGENTS[::-1]]], by="a") == ["F3"]
+        assert desk.add(families(4)[[*AGENTS[::-1], "case"]], by="a") == ["F3"]
     assert set(codes) == {"desk_added_before", "desk_added_and_withdrawn"}
     assert desk.add({"case": "F1", "north": 0.1, "south": 0.2, "east": 0.3}, by="a") == ["F1"]  # A correction.
     assert list(first_choices(desk)) == ["F2", "F3", "F1"]
