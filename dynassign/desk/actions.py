@@ -35,7 +35,7 @@ def add(
     setup = desk.setup
     table = read_arrivals(setup, given, notices, sheet)
     with desk.changing(signature) as change:
-        cohort, new, altered = change.cohort, [], []
+        cohort, new, altered, corrected = change.cohort, [], [], set()
         for item in desk_items(table, setup.rules.sign):
             entries = change.log.of_item(item.id)
             is_withdrawn = bool(entries) and entries[-1].action is Action.WITHDRAW
@@ -45,6 +45,7 @@ def add(
                 altered.append(item.id)
             else:
                 new.append(item)
+                corrected |= {item.id} if is_withdrawn else set()
         if altered:
             raise InputError(
                 f"{table.name}: the desk already has {listed(altered)}, with other details, so nothing was added. "
@@ -53,11 +54,11 @@ def add(
         if new and most_waiting and len(cohort.waiting) + len(new) > most_waiting:
             too_many = "With {name}, more than {most} items would be waiting. Add fewer, and place those first."
             raise InputError(setup.labels.say(too_many, name=table.name, most=most_waiting))
-        if cohort.to_come is not None and len(new) > cohort.to_come:
-            notices.record("desk_more_than_expected", expected=cohort.to_come, count=len(new))
+        if cohort.to_come is not None and len(new) - len(corrected) > cohort.to_come:
+            notices.record("desk_more_than_expected")
         batch = cohort.position.seq + 1
         for item in new:
-            details: dict[str, Any] = {"item": asdict(item), "batch": batch}
+            details: dict[str, Any] = {"item": asdict(item), "batch": batch, "corrects": item.id in corrected}
             if cohort.is_untouched:
                 details["window"] = array_to_json(setup.window_for(table, notices))
             change.record(signature.entry(Action.ADD, item=item.id, details=details))
@@ -172,7 +173,10 @@ def record_revision(
         )
     signature.require_reason("A revision")
     note_later_changes(revisions, agents, ledger, notices)
-    seats = [asdict(one) | {"was": int(ledger.all_left[one.quota, agents.index(one.agent)])} for one in revisions]
+    short, seats = (ledger.all_minimums - ledger.taken).clip(0), []
+    for one in revisions:
+        cell = one.quota, agents.index(one.agent)
+        seats.append(asdict(one) | {"was": int(ledger.all_left[cell]), "was_short": int(short[cell])})
     details = {"seats": seats, "remaining": remaining, "waiting": len(cohort.waiting)}
     agent = revisions[0].agent if len({one.agent for one in revisions}) == 1 else None
     return change.record(signature.entry(Action.REVISE, agent=agent, details=details))

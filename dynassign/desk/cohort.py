@@ -92,7 +92,7 @@ class DeskCohort:
             case Action.PLACE:
                 entry = self._place(entry)
             case Action.CANCEL:
-                self._cancel(entry)
+                entry = self._cancel(entry)
             case Action.WITHDRAW:
                 del self.waiting[str(entry.item)]
                 self._count(-1)
@@ -112,7 +112,8 @@ class DeskCohort:
             self.use_window(array_from_json(entry.details["window"]))
         item = DeskItem.of(entry)
         self.waiting[item.id] = entry.seq, item
-        self._count(1 if self.to_come == -1 else 0)  # More have come than were expected.
+        # An item that is corrected was counted off when it was withdrawn. Or more may have come than were expected.
+        self._count(1 if entry.details["corrects"] or self.to_come == -1 else 0)
 
     def _place(self, entry: Entry) -> Entry:
         placer, item = self.batch(), str(entry.item)
@@ -128,11 +129,15 @@ class DeskCohort:
         credit = placer.state.floor_credit(arrival, self._column(entry.agent))
         return replace(entry, details=entry.details | {"floor_credit": credit}) if credit else entry
 
-    def _cancel(self, entry: Entry) -> None:
+    def _cancel(self, entry: Entry) -> Entry:
         credit = entry.details.get("floor_credit")
         arrival = self.setup.arrivals([DeskItem.of(entry)])
         self.placer.correct([PlacementCancelled(arrival, self._column(entry.agent), credit and FloorCredit(*credit))])
         self._wait_again(entry)
+        left = (
+            None if entry.agent is None else int(self.placer.state.seats_for(arrival).left[self._column(entry.agent)])
+        )
+        return replace(entry, details=entry.details | {"seats_left": left})
 
     def _wait_again(self, entry: Entry) -> None:
         item = DeskItem.of(entry)

@@ -67,6 +67,11 @@ class DeskItem:
     day: str | None = None  # Of arrival, such as 2024-03-01.
     ranks: list[int] | None = None  # If its values were made from ranks. 0 where it did not choose the agent.
 
+    def tie(self, agents: list[str]) -> str | None:
+        """The agent that it must go to. None if it is free, or is not allowed even there."""
+        allowed = (agent for agent, value in zip(agents, self.values, strict=True) if value is not None)
+        return next(allowed, None) if self.tied else None
+
     @classmethod
     def of(cls, entry: Entry) -> Self:
         """The item of an entry that adds it, or lets it wait again."""

@@ -38,14 +38,16 @@ def _table(setup: DeskSetup, additions: list[Entry], agents: list[str | None]) -
     items = [DeskItem.of(entry) for entry in additions]
     placed_at = next(name for name, key in unused.items() if key == "placed_at")
     columns: dict[str, Any] = {setup.columns.id: [item.id for item in items]}
-    days = [item.day or entry.at[:10] for item, entry in zip(items, additions, strict=True)]
-    columns[form.arrival or "arrival"] = days
+    # A table that starts with these four columns is read rightly even by a study that names none of them.
+    starts_as_scores_do = [setup.columns.id, form.arrival or "arrival", placed_at] == list(SCORED_COLUMNS[:3])
+    if form.arrival or starts_as_scores_do:
+        days = [item.day or entry.at[:10] for item, entry in zip(items, additions, strict=True)]
+        columns[form.arrival or "arrival"] = days
     columns[placed_at] = agents
-    # With this start, the table is read rightly even by a study that names none of its columns.
-    if form.size or any(item.size > 1 for item in items) or list(columns) == list(SCORED_COLUMNS[:3]):
+    if form.size or any(item.size > 1 for item in items) or starts_as_scores_do:
         columns[form.size or "size"] = [item.size for item in items]
     if form.tied_to or any(item.tied for item in items):
-        columns[form.tied_to or "tied_to"] = [_tie(item, setup.agents) for item in items]
+        columns[form.tied_to or "tied_to"] = [item.tie(setup.agents) for item in items]
     if form.group:
         columns[form.group] = [item.group for item in items]
     for name, key in unused.items():
@@ -60,11 +62,6 @@ def _table(setup: DeskSetup, additions: list[Entry], agents: list[str | None]) -
         return pd.concat([about, values], axis=1)
     long = about.loc[about.index.repeat(len(setup.agents))]
     return long.assign(**{form.agent: setup.agents * len(items), form.value: values.to_numpy().ravel()})
-
-
-def _tie(item: DeskItem, agents: list[str]) -> str | None:
-    allowed = (agent for agent, value in zip(agents, item.values, strict=True) if value is not None)
-    return next(allowed, None) if item.tied else None
 
 
 def _choices(items: list[DeskItem], names: list[str], agents: list[str]) -> dict[str, list[str | None]]:

@@ -21,6 +21,10 @@ class AgentSeats:
     minimum: int
 
     @property
+    def name(self) -> str:
+        return f"{self.agent} ({self.group})" if self.group else self.agent
+
+    @property
     def short(self) -> int:
         return max(self.minimum - self.taken, 0)
 

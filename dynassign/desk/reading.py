@@ -1,6 +1,7 @@
 """Reading the tables that come to a desk: items that have arrived, and revised seats."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,6 +23,7 @@ from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import Capacity, ItemsFile
 from dynassign.notices import Notices
+from dynassign.solver.grid import extent
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,15 @@ class TypedItem:
 
 def read_arrivals(setup: DeskSetup, given: Any, notices: Notices, sheet: str | None = None) -> Items:
     """A table of items, with the desk's agents in the desk's order."""
+    try:
+        return _read_arrivals(setup, given, notices, sheet)
+    except InputError as error:
+        if re.search(r"\bitems\.(?!csv|xls|parquet)[a-z_]+", str(error)):
+            raise InputError(f"{error} A desk keeps the keys that its study had, so change the table.") from None
+        raise
+
+
+def _read_arrivals(setup: DeskSetup, given: Any, notices: Notices, sheet: str | None) -> Items:
     reader = Reader(notices=notices)
     form = _form_for(given, setup, reader).model_copy(update={"sheet": sheet})
     form = without_absent_columns(form, setup.columns.optional, reader)
@@ -54,8 +65,10 @@ def read_arrivals(setup: DeskSetup, given: Any, notices: Notices, sheet: str | N
     if past := setup.history or setup.earlier:
         if items.crosses and not np.isin(np.abs(past.costs), (0, 1, np.inf)).all():
             raise InputError(f"{items.name}: 'x' is not a number. Correct the cell, or leave it blank to rule it out.")
-        on_one_scale(items, past, setup.rules.sign, notices)
+        _check_values(items, past, setup, notices)
     quotas = setup.schedule.groups
+    spelt = dict(zip(quotas, setup.group_names, strict=True))
+    items = replace(items, group_names={key: spelt.get(key, name) for key, name in items.group_names.items()})
     if quotas and (unknown := [name for key, name in items.group_names.items() if key not in quotas]):
         raise InputError(
             f"{items.name}: the desk has no group {unknown[0]!r}. {suggest(unknown[0], setup.group_names)}"
@@ -153,6 +166,31 @@ def _with_the_desks_agents(items: Items, setup: DeskSetup, notices: Notices) -> 
     for name in others:
         notices.record("desk_column_not_used", name, table=items.name)
     return in_order(items, setup.agents)
+
+
+def _check_values(items: Items, past: Items, setup: DeskSetup, notices: Notices) -> None:
+    """Refuse a value that cannot be right, and name the items that have one far from any in the history."""
+    rules, allowed = setup.rules, np.isfinite(items.costs)
+    values = rules.sign * items.costs
+    low, high, _ = extent(rules.sign * past.costs[np.isfinite(past.costs)][None])
+
+    def refuse_where(bad: np.ndarray, complaint: str) -> None:
+        for row, column in np.argwhere(bad & allowed)[:1].tolist():
+            value = f"{100 * values[row, column]:g}%" if setup.labels.in_percent else f"{values[row, column]:g}"
+            item = items.ids[row].as_py()
+            raise InputError(f"{items.name}: {item} has {value} at {setup.agents[column]}, {complaint}")
+
+    if setup.labels.in_percent and low >= 0 and high <= 1:
+        refuse_where((values < 0) | (values > 1), "which is not from 0% to 100%. In a file, write 55% or 0.55.")
+    if rules.unplaced is not None and not rules.may_decline:
+        complaint = f"which is worse than to be left unplaced ({rules.sign * rules.unplaced:g}). "
+        refuse_where(items.costs > rules.unplaced, complaint + "Correct it, or leave it blank to rule that out.")
+    far = (values > 2 * high - low) | (values < (0 if low >= 0 else 2 * low - high))
+    if high > low and not setup.columns.items.choice_values:
+        for row in np.flatnonzero((far & allowed).any(axis=1)).tolist():
+            notices.record("desk_unusual_values", items.ids[row].as_py(), low=low, high=high)
+        if len(items) > 1 and not far[allowed].any():
+            on_one_scale(items, past, rules.sign, notices)
 
 
 def _with_allowed(items: Items, setup: DeskSetup, notices: Notices) -> Items:

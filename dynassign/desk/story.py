@@ -1,5 +1,6 @@
 """What happened at a desk, in sentences: one entry, or the whole story of one item."""
 
+import itertools
 import math
 import textwrap
 from dataclasses import dataclass
@@ -80,12 +81,14 @@ def story_of(desk: DeskKeeper, item: str) -> Story:
     with desk.file.reading() as log:
         entries = entries_of(log, item)
     steps, added = [], DeskItem.of(entries[0])
-    for entry in entries:
+    for entry, following in itertools.zip_longest(entries, entries[1:]):
         sentences = [sentence_of(entry, desk.setup.group_names)]
         shown = None
         if entry.action is Action.ADD:
             added = DeskItem.of(entry)
             sentences = [f"{sentences[0]} Details: {words.about(added)}."]
+            if not (following and following.action is Action.PLACE):  # A placement shows the values anyway.
+                sentences.append(f"{words.value_heading}: {words.values_of(added)}.")
         if entry.reason:
             sentences.append(f"Reason: {entry.reason}")
         if entry.action is Action.PLACE:
@@ -125,7 +128,8 @@ def sentence_of(entry: Entry, group_names: list[str]) -> str:
         case Action.CANCEL if entry.agent is None:
             return f"{by} cancelled the decision to leave {item} unplaced, so it waits again."
         case Action.CANCEL:
-            return f"{by} cancelled the placement of {item} at {entry.agent}, so it waits again."
+            left = f"Seats left at {entry.agent}: {Wording.seats(entry.details['seats_left'])}."
+            return f"{by} cancelled the placement of {item} at {entry.agent}, so it waits again. {left}"
         case Action.WITHDRAW:
             return f"{by} withdrew {item}."
         case Action.RESTORE:
@@ -144,7 +148,9 @@ def _revisions(entry: Entry, group_names: list[str]) -> list[str]:
         if one["seats"] != one["was"]:
             parts.append(f"changed the seats left at {place} from {one['was']:,} to {one['seats']:,}")
         if one["short"] is not None:
-            parts.append(f"set the seats that {place} must still fill to {one['short']:,}")
+            parts.append(f"set the seats that {place} must still fill to {max(one['short'], 0):,}")
+        elif one["was_short"] > one["seats"]:
+            parts.append(f"so lowered what its minimum still needs from {one['was_short']:,} to {one['seats']:,}")
     if (remaining := entry.details["remaining"]) is not None:
         parts.append(f"set the number still to come to {remaining - entry.details['waiting']:,}")
     return parts

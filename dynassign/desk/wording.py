@@ -15,8 +15,8 @@ from dynassign.mechanisms.registry import MECHANISMS
 from dynassign.report.amounts import Amounts
 
 _REMARKS = {
-    Standing.HELD_FOR_EARLIER: "Its last seats are advised for items that are ahead of this one.",
-    Standing.HELD_FOR_MINIMUMS: "Not advised, because other agents must still reach their minimums.",
+    Standing.HELD_FOR_EARLIER: "These seats are advised for items ahead of this one, which would lose them.",
+    Standing.HELD_FOR_MINIMUMS: "Not advised. The rule counts on this item for another agent's minimum.",
     Standing.OPEN: "Possible. The rule gives no figure for it.",
 }
 
@@ -26,6 +26,7 @@ class Wording:
         self.labels = setup.labels
         self.say = setup.labels.say
         self._has_quotas = bool(setup.group_names)
+        self._agents = setup.agents
         self._sign = setup.rules.sign
         self._mechanism, self._settings = setup.mechanism["name"], setup.mechanism["settings"]
         past = setup.history or setup.earlier
@@ -48,7 +49,8 @@ class Wording:
     def value(self, option: Option) -> str:
         return "" if math.isnan(option.value) else self.amounts.mean(option.value)
 
-    def seats(self, count: int | None) -> str:
+    @staticmethod
+    def seats(count: int | None) -> str:
         return "" if count is None else "no limit" if count > limits.SEATS // 2 else f"{count:,}"
 
     def time(self, at: str) -> str:
@@ -57,7 +59,12 @@ class Wording:
 
     def about(self, item: DeskItem) -> str:
         parts = [f"{item.size} seat{'s' * (item.size > 1)}", item.group and f"group {item.group}"]
-        return ", ".join(filter(None, [*parts, item.day and f"arrival {item.day}"]))
+        tie = item.tie(self._agents)
+        return ", ".join(filter(None, [*parts, item.day and f"arrival {item.day}", tie and f"must go to {tie}"]))
+
+    def values_of(self, item: DeskItem) -> str:
+        pairs = zip(self._agents, item.values, strict=True)
+        return ", ".join(f"{agent} {self.amounts.mean(value)}" for agent, value in pairs if value is not None) or "none"
 
     def why_first(self, shown: ItemOptions) -> str:
         first = shown.first
@@ -65,10 +72,14 @@ class Wording:
             return "There is no advice."
         possible = [option for option in shown.options if option.agent is not None and option.is_possible]
         rivals = [option for option in shown.options[1:] if option.standing is Standing.RANKED]
+        if all(value is None for value in shown.item.values):
+            return self.say("This item has no value at any agent that it may go to, so it is allowed nowhere.")
         if first.agent is None and not possible:
             return self.say("No agent that this item may go to has room for it.")
         if first.agent is None:
-            return self.say("The rule advises leaving this item unplaced, to keep the seats for other items.")
+            if all(option.standing is Standing.HELD_FOR_EARLIER for option in possible):
+                return self.say("The only seats that it could take are advised for items that are ahead of it.")
+            return self.say("The rule expects a better total if this item is left unplaced.")
         if shown.item.tied:
             return self.say("This item is tied to {first}, and may go nowhere else.", first=first.agent)
         if len(possible) == 1:
@@ -78,7 +89,9 @@ class Wording:
             does = f" It {self.labels.template(kind.in_plain_words)}." if kind and kind.in_plain_words else ""
             return f"The study's rule, {self._mechanism}, chose {first.agent}.{does}"
         if not rivals:
-            return self.say("The other agents' seats are held for other items or for minimums, as the table says.")
+            if any(option.standing is Standing.HELD_FOR_MINIMUMS for option in possible):
+                return self.say("{first} needs this item in order to reach its minimum.", first=first.agent)
+            return self.say("The other agents' last seats are advised for items that are ahead of this one.")
         return self._why_before(first, rivals) + self._close_call(first, rivals[0])
 
     def _why_before(self, first: Option, rivals: list[Option]) -> str:
@@ -103,17 +116,17 @@ class Wording:
     def _close_call(self, first: Option, second: Option) -> str:
         """The two errors come from the same draws, so their sum is the most that the difference can have."""
         is_close = abs(second.cost) <= 2 * (first.std_error + second.std_error) or self._is_nothing(second.cost)
-        return f" It is a close call: {self.name(second.agent)} may be just as good." if is_close else ""
+        return f" It is a close call with {second.agent or 'leaving it unplaced'}." if is_close else ""
 
     def remark(self, option: Option, shown: ItemOptions) -> str:
         """What choosing this option would cost, or why it is not possible."""
         first = shown.first
         if option.standing is Standing.NOT_ALLOWED:
-            why = "tied to another agent" if shown.item.tied else "not allowed there"
+            why = "tied to another agent" if shown.item.tie(self._agents) else "not allowed there"
             return self.say(f"Not possible: this item is {why}.")
         if option.standing is Standing.FULL:
-            problem = f"too few seats are left for {shown.item.size}" if option.seats else "no seats are left"
-            return f"Not possible: {problem}{' in this group' * self._has_quotas}."
+            problem = "too few seats are left" if option.seats else "no seats are left"
+            return f"Not possible: {problem}{' for its group' * self._has_quotas}."
         if option.standing is not Standing.RANKED or first is None:
             return self.say(_REMARKS[option.standing])
         if option is first:
@@ -144,7 +157,9 @@ class Wording:
             notes.append("The order also counts each agent's queue of recent arrivals. The figures do not.")
         if below_minimum:
             notes.append(
-                "While an agent is below its minimum, the figures include a penalty for any risk of missing it."
+                "An agent is below its minimum, so the figures are rougher. They include a penalty for any risk of "
+                "missing it. And once few items are left, the rule no longer looks at those that wait behind this one, "
+                "and takes them to be like earlier items."
             )
         return list(map(self.say, notes))
 
@@ -160,11 +175,11 @@ class Wording:
             return "No placement stands yet."
         share = f"{count:,} of the {found.placements:,} placements that stand ({count / found.placements:.0%})"
         sentences = [f"The advice was not followed in {share}."]
-        if costs:
-            mean = f", or {self.cost(sum(costs) / len(costs))} for each override" * (len(costs) > 1)
-            sentences.append(f"The expected cost of that is {self.cost(sum(costs))} in all{mean}.")
         if len(costs) < count:
-            sentences.append(f"No figure can be given for {count - len(costs):,} of them.")
+            sentences.append(f"The cost of {count - len(costs):,} of those overrides is not known.")
+        if costs:
+            which = "the others" if len(costs) < count else "the overrides"
+            sentences.append(f"The expected cost of {which} is {self.cost(sum(costs))} in all.")
         return " ".join(sentences)
 
     @property
@@ -181,7 +196,8 @@ class Wording:
     def _change(self, gain: float, ending: str) -> str:
         if self._is_nothing(gain):
             return f"lose{ending} nothing"
-        return f"{'gain' if gain > 0 else 'lose'}{ending} {self._amount(gain)}"
+        better, worse = ("gain", "lose") if self._sign < 0 else ("save", "lose")
+        return f"{better if gain > 0 else worse}{ending} {self._amount(gain)}"
 
     def _is_nothing(self, difference: float) -> bool:
         """Whether it is only the dust of rounding."""

@@ -83,11 +83,27 @@ def test_what_is_refused_or_only_asked_changes_no_byte(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["desk.db"]
 
 
-def test_values_that_the_rules_refuse_are_not_added(tmp_path):
-    desk = new_desk(tmp_path, unplaced_value=0)
-    with pytest.raises(InputError, match="unplaced_value"):
-        desk.add(families(2).assign(north=[0.5, -1]), by="a")
+@pytest.mark.parametrize(
+    ("keys", "value", "complaint"),
+    [
+        ({"unplaced_value": 0}, -1, "F1 has -1 at north, which is worse than"),
+        ({"labels": {"unit": "percent"}}, 55, "F1 has 5500% at north"),
+        ({}, 1e13, "too"),
+    ],
+)
+def test_values_that_cannot_be_right_are_not_added(keys, value, complaint, tmp_path):
+    desk = new_desk(tmp_path, **keys)
+    with pytest.raises(InputError, match=complaint):
+        desk.add(families(2).assign(north=[0.5, value]), by="a")
     assert len(desk.log) == 1 and desk.recommend().empty
+
+
+def test_only_values_far_from_the_historys_get_a_caution(tmp_path):
+    desk = new_desk(tmp_path, seats=20, remaining=50)
+    for number, (value, expected) in enumerate({1.2: [], 0.0: [], 5.0: ["desk_unusual_values"]}.items()):
+        with quietly() as codes:
+            desk.add(families(1, prefix=f"{number}-").assign(**dict.fromkeys(AGENTS, value)), by="a")
+        assert codes == expected
 
 
 def test_a_file_that_is_added_again_adds_only_what_is_new(tmp_path):
@@ -101,7 +117,7 @@ def test_a_file_that_is_added_again_adds_only_what_is_new(tmp_path):
         assert desk.add(families(4)[[*AGENTS[::-1], "case"]], by="a") == ["F3"]
     assert set(codes) == {"desk_added_before", "desk_added_and_withdrawn"}
     assert desk.add({"case": "F1", "north": 0.1, "south": 0.2, "east": 0.3}, by="a") == ["F1"]  # A correction.
-    assert list(first_choices(desk)) == ["F2", "F3", "F1"]
+    assert (list(first_choices(desk)), desk.remaining) == (["F2", "F3", "F1"], 9)
     families(2)[AGENTS].to_csv(tmp_path / "no-ids.csv", index=False)
     with pytest.raises(InputError, match="has no ids"):
         desk.add(tmp_path / "no-ids.csv", by="a")

@@ -30,7 +30,8 @@ def story(tmp_path, item, agent, seats=None, sign=1, **changes):
 def test_what_an_override_costs_is_split_into_this_items_gain_and_the_others_loss(sign, tmp_path):
     text = story(tmp_path, {"north": 0.6, "south": 0.5, "east": 0.7}, "north", sign=sign)
     assert "north would be 10.0 points better for this family. But the families after it would lose 80.0 points" in text
-    assert "Overall 70.0 points worse: this family gains 10.0 points, and later families lose 80.0 points" in text
+    gains = "gains" if sign > 0 else "saves"
+    assert f"Overall 70.0 points worse: this family {gains} 10.0 points, and later families lose 80.0 points" in text
     assert "no seats are left" in text and "close call" not in text
     with DeskFile(tmp_path / "desk.db").reading() as log:
         assert overview.overrides_in(log).known_costs == [pytest.approx(0.7)]
@@ -44,7 +45,7 @@ def test_a_first_choice_that_is_best_for_the_item_is_not_called_a_sacrifice(tmp_
 
 
 def test_a_tie_is_a_close_call(tmp_path):
-    assert "close call: south" in story(tmp_path, {"north": 0.9, "south": 0.1, "east": 0.1}, "north")
+    assert "close call with south" in story(tmp_path, {"north": 0.9, "south": 0.1, "east": 0.1}, "north")
 
 
 def test_the_penalty_for_a_minimum_is_not_given_as_a_cost(tmp_path):

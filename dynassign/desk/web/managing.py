@@ -51,11 +51,11 @@ def restore(visit: Manager) -> Response:
 @router.get("/seats")
 def seats_page(visit: Viewer) -> Response:
     with visit.desk.looking() as cohort:
-        values = {"rows": overview.seats_of(cohort), "to_come": cohort.to_come, "waiting": len(cohort.waiting)}
+        rows, to_come, waiting = overview.seats_of(cohort), cohort.to_come, len(cohort.waiting)
     with visit.desk.file.reading() as log:
         revisions = log.of_action(Action.REVISE)[::-1][:_MOST_ROWS]
     said = [(entry, story.sentence_of(entry, visit.desk.setup.group_names)) for entry in revisions]
-    return visit.page("seats.html", revisions=said, **values)
+    return visit.page("seats.html", revisions=said, rows=rows, to_come=to_come, waiting=waiting)
 
 
 @router.post("/seats")
@@ -69,10 +69,10 @@ def revise_seats(visit: Manager) -> Response:
             if (seats, minimum) == (None, None):
                 continue
             if _number(visit, f"shown-{number}") != row.left:
-                raise actions.OutdatedError(f"The seats at {row.agent} have changed since you looked. Look again.")
+                raise actions.OutdatedError(f"The seats at {row.name} have changed since you looked. Look again.")
             seats = row.left if seats is None else seats
-            if minimum is not None and not row.taken <= minimum <= row.taken + seats:
-                raise InputError(f"The minimum of {row.agent} must be from {row.taken} to {row.taken + seats}.")
+            if minimum is not None and minimum > row.taken + seats:
+                raise InputError(f"{row.name} would have {row.taken + seats} seats, so its minimum cannot be more.")
             short = None if minimum is None else minimum - row.taken
             revisions.append(SeatsRevised(row.agent, row.quota, seats, short))
         if (to_come := _number(visit, "to-come", limits.ITEMS_TO_COME - len(cohort.waiting))) is not None:

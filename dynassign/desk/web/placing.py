@@ -85,6 +85,8 @@ def add_typed(visit: Officer) -> Response:
         cells[agent] = f"{cell.rstrip('% ')}%" if cell and is_percentage else cell
     if not any(cells[agent] for agent in setup.agents):
         return _add_page(visit, visit.site.words.say("Give a value for at least one agent."))
+    if (tie := visit.text("tied_to")) and not cells.get(tie):
+        return _add_page(visit, f"Give a value for {tie}, since it must go there.")
     return _add(visit, TypedItem(cells), visit.signature())
 
 

@@ -8,12 +8,15 @@ KINDS: dict[str, NoticeKind] = {
         "These items were added before and then withdrawn. They stay withdrawn unless a manager undoes that"
     ),
     "desk_more_than_expected": caution(
-        "Only {expected:,} more items were expected, and {count:,} came. The advice now assumes that none will follow, "
-        "so it saves no seats. If more will come, revise the number to come."
+        "More items have come than were expected. The advice now assumes that none will follow, so it saves no seats. "
+        "If more will come, revise the number to come."
     ),
     "desk_seats_too_few": caution(
         "Only {left:,} seats are left for {count:,} items, counting those still to come. The advice assumes that some "
         "will get no seat. If that is wrong, revise the seats or the number to come."
+    ),
+    "desk_unusual_values": caution(
+        "The history's values run from {low:.3g} to {high:.3g}. Check these items, which have values far outside that"
     ),
     "desk_guesses_to_come": note("The number of items to come was not given, so it is guessed from the seats left."),
     "desk_ids_are_row_labels": note(
