@@ -242,7 +242,9 @@ def log(desk: DeskArgument, form: options.FormatOption = Format.table) -> None:
 
 
 def export(
-    desk: DeskArgument, out: Annotated[str, typer.Argument(metavar="FILE", help="It ends in .csv or .xlsx.")]
+    desk: DeskArgument,
+    out: Annotated[str, typer.Argument(metavar="FILE", help="It ends in .csv or .xlsx.")],
+    overwrite: Annotated[bool, option("Replace the file if it exists.", "--overwrite")] = False,
 ) -> None:
     """Write the placed items as a table for the next backtest.
 
@@ -253,7 +255,8 @@ def export(
     from dynassign.desk.export import write
 
     keeper = _open(desk)
-    print(f"Wrote {keeper.setup.labels.count(write(keeper, out))} to {out}.")
+    print(f"Wrote {keeper.setup.labels.count(write(keeper, out, overwrite))} to {out}.")
+    print(f"To backtest it, name the column of placements: --placed-at {shlex.quote(keeper.setup.columns.placed_at)}")
 
 
 def verify(

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from dynassign.api.live_cohort import agent_named, as_count, note_later_changes, revisions_in
 from dynassign.desk.arrays import array_to_json
 from dynassign.desk.cohort import DeskCohort, ranking_to_json
@@ -56,7 +58,10 @@ def add(
             raise InputError(setup.labels.say(too_many, name=table.name, most=most_waiting))
         if cohort.to_come is not None and len(new) - len(corrected) > cohort.to_come:
             notices.record("desk_more_than_expected")
-        batch = cohort.position.seq + 1
+        batch, next_revision = cohort.position.seq + 1, cohort.placer.state.ledger.next_revision
+        for item in new if setup.has_dated_seats else ():
+            if np.datetime64(item.day, "D").astype(int) >= next_revision:
+                notices.record("desk_date_revises_seats", item.id, day=str(np.datetime64(int(next_revision), "D")))
         for item in new:
             details: dict[str, Any] = {"item": asdict(item), "batch": batch, "corrects": item.id in corrected}
             if cohort.is_untouched:

@@ -14,7 +14,7 @@ from dynassign.desk import actions, export, story, verification
 from dynassign.desk.entries import Entry, Signature, system_user
 from dynassign.desk.from_study import create_desk
 from dynassign.desk.keeper import DeskKeeper
-from dynassign.errors import NoticeWarning
+from dynassign.errors import NoticeWarning, flags_as_arguments
 from dynassign.notices import Notices, Severity
 from dynassign.seats.schedule import by_agent
 
@@ -205,15 +205,18 @@ class Desk:
         """
         return story.story_of(self._desk, str(item)).as_text()
 
-    def export(self, path: str | os.PathLike[str]) -> None:
+    def export(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the placed items as a table that a study takes as its items or its history.
 
         Parameters
         ----------
         path
             A file that ends in .csv or .xlsx.
+        overwrite
+            Whether to replace the file if it exists.
         """
-        export.write(self._desk, os.fspath(path))
+        with flags_as_arguments({"--overwrite": "overwrite=True"}):
+            export.write(self._desk, os.fspath(path), overwrite)
 
     def verify(self) -> str:
         """Replay the whole log, and raise `InputError` at any fault. Returns the last entry's fingerprint."""

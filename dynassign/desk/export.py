@@ -1,6 +1,7 @@
 """A desk's placed items as a table in the layout of its study, for the next backtest."""
 
 import io
+import os
 from typing import Any
 
 import pandas as pd
@@ -8,7 +9,9 @@ import pandas as pd
 from dynassign.desk.entries import Action, DeskItem, Entry
 from dynassign.desk.file import write_private
 from dynassign.desk.keeper import DeskKeeper
+from dynassign.desk.log import START
 from dynassign.desk.setup import DeskSetup
+from dynassign.errors import InputError
 from dynassign.inputs.items import SCORED_COLUMNS
 from dynassign.storage.single_file import check_destination
 from dynassign.tables.export import to_csv
@@ -16,9 +19,11 @@ from dynassign.tables.export import to_csv
 FORMS = ("csv", "xlsx")
 
 
-def write(desk: DeskKeeper, path: str) -> int:
+def write(desk: DeskKeeper, path: str, overwrite: bool) -> int:
     """Returns the number of items."""
     check_destination(path, tuple(f".{form}" for form in FORMS), [str(desk.file.path)])
+    if os.path.lexists(os.path.expanduser(path)) and not overwrite:
+        raise InputError(f"{path} exists already. Choose another name, or add --overwrite.")
     content, count = exported(desk, path.lower().rpartition(".")[2])
     write_private(path, content)
     return count
@@ -26,23 +31,26 @@ def write(desk: DeskKeeper, path: str) -> int:
 
 def exported(desk: DeskKeeper, form: str) -> tuple[bytes, int]:
     """The file's content and its number of items. They stand in the order in which they were added."""
-    with desk.file.reading() as log:
-        added = {entry.item: entry for entry in log.of_action(Action.ADD)}
+    with desk.file.reading_a_copy() as log:  # The whole log is checked, so that no altered entry is passed on.
+        added = {entry.item: entry for entry in log.after(START) if entry.action is Action.ADD}
         placements = sorted(log.placements(), key=lambda entry: added[entry.item].seq)
     table = _table(desk.setup, [added[entry.item] for entry in placements], [entry.agent for entry in placements])
-    return (to_csv(table).encode("utf-8-sig") if form == "csv" else _workbook(table)), len(placements)
+    if form == "xlsx":
+        return _workbook(table), len(placements)
+    return to_csv(table, decimal=desk.setup.columns.items.decimal or ".").encode("utf-8-sig"), len(placements)
 
 
 def _table(setup: DeskSetup, additions: list[Entry], agents: list[str | None]) -> pd.DataFrame:
     form, unused = setup.columns.items, setup.columns.unused
     items = [DeskItem.of(entry) for entry in additions]
-    placed_at = next(name for name, key in unused.items() if key == "placed_at")
+    placed_at = setup.columns.placed_at
     columns: dict[str, Any] = {setup.columns.id: [item.id for item in items]}
     # A table that starts with these four columns is read rightly even by a study that names none of them.
     starts_as_scores_do = [setup.columns.id, form.arrival or "arrival", placed_at] == list(SCORED_COLUMNS[:3])
     if form.arrival or starts_as_scores_do:
         days = [item.day or entry.at[:10] for item, entry in zip(items, additions, strict=True)]
-        columns[form.arrival or "arrival"] = days
+        gives_only_order = form.arrival and not any(item.day for item in items)
+        columns[form.arrival or "arrival"] = range(1, len(items) + 1) if gives_only_order else days
     columns[placed_at] = agents
     if form.size or any(item.size > 1 for item in items) or starts_as_scores_do:
         columns[form.size or "size"] = [item.size for item in items]
@@ -50,8 +58,9 @@ def _table(setup: DeskSetup, additions: list[Entry], agents: list[str | None]) -
         columns[form.tied_to or "tied_to"] = [item.tie(setup.agents) for item in items]
     if form.group:
         columns[form.group] = [item.group for item in items]
+    batches = pd.Series([entry.details["batch"] for entry in additions], dtype=int).factorize()[0] + 1
+    known = {"batch": batches, "cohorts.by": setup.cohort}
     for name, key in unused.items():
-        known = {"batch": [entry.details["batch"] for entry in additions], "cohorts.by": setup.cohort}
         columns.setdefault(name, known.get(key))
     about = pd.DataFrame(columns, index=range(len(items)))
     if form.choices:

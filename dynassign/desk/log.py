@@ -103,8 +103,13 @@ class Log:
         return [entry for entry in found if containing.casefold() in (entry.item or "").casefold()]
 
     def _select(self, condition: str, *values: object, details: bool = True) -> list[Entry]:
-        columns = _COLUMNS if details else _COLUMNS.replace("details", "'{}'")
-        rows = self.connection.execute(f"SELECT {columns} FROM log WHERE {condition} ORDER BY seq", values)
+        """Entries with their details are checked against their fingerprints. That would be slow for a long list."""
+        before = "coalesce((SELECT fingerprint FROM log AS earlier WHERE earlier.seq = log.seq - 1), '')"
+        columns = f"{_COLUMNS}, {before}" if details else _COLUMNS.replace("details", "'{}'")
+        rows = self.connection.execute(f"SELECT {columns} FROM log WHERE {condition} ORDER BY seq", values).fetchall()
+        for *cells, fingerprint, earlier in rows if details else ():
+            if fingerprint != fingerprint_of(earlier, *cells):
+                raise self._damaged(f"entry {cells[0]}, or the one before it, was altered")
         try:
             return list(map(_entry, rows))
         except (ValueError, TypeError):
@@ -115,5 +120,5 @@ class Log:
 
 
 def _entry(row: tuple[Any, ...]) -> Entry:
-    seq, at, by, action, item, _, agent, recommended, reason, _, details, fingerprint = row
+    seq, at, by, action, item, _, agent, recommended, reason, _, details, fingerprint, *_ = row
     return Entry(by, Action(action), item, agent, recommended, reason, json.loads(details), seq, at, fingerprint)

@@ -35,6 +35,10 @@ class Columns:
     #: The columns of the study's items that the desk keeps nothing of. Each has its study key, such as `placed_at`.
     unused: dict[str, str]
 
+    @property
+    def placed_at(self) -> str:
+        return next(name for name, key in self.unused.items() if key == "placed_at")
+
 
 @dataclass(frozen=True)
 class DeskSetup:

@@ -14,14 +14,15 @@ _SHEET_ROWS = 1_000_000
 _LONG_TABLES = ("by_agent", "by_replicate", "assignments")
 
 
-def to_csv(table: pd.DataFrame, header: bool = True) -> str:
+def to_csv(table: pd.DataFrame, header: bool = True, decimal: str = ".") -> str:
     """A table as CSV. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     safe = table.copy()
     for name in table:
         if not pd.api.types.is_numeric_dtype(table[name]):
             safe[name] = _guarded(table[name])
     names = _guarded(pd.Series(table.columns)).tolist()
-    return str(safe.to_csv(index=False, header=header and names, lineterminator="\n"))
+    separator = ";" if decimal == "," else ","
+    return str(safe.to_csv(index=False, header=header and names, sep=separator, decimal=decimal, lineterminator="\n"))
 
 
 def _guarded(cells: pd.Series) -> pd.Series:

@@ -43,7 +43,7 @@ def test_a_day_in_commands():
     assert desk("place", "d.db", "--all").count("placed") == 3
     assert "This was an override" in desk("explain", "d.db", "F1")
     assert len(desk("log", "d.db").splitlines()) == len(desk("log", "d.db", "--format", "csv").splitlines()) - 1 == 14
-    assert desk("export", "d.db", "placed.csv") == "Wrote 4 cases to placed.csv.\n"
+    assert desk("export", "d.db", "placed.csv").startswith("Wrote 4 cases")
     desk("backup", "d.db", "copy.db")
     assert "14 entries" in desk("verify", "copy.db", "--fingerprint", desk("verify", "d.db").split()[-1])
 
@@ -66,6 +66,7 @@ def test_users():
         ("place d.db --all", "No case is waiting"),
         ("seats d.db --to-come 3", "needs a reason"),
         ("export d.db d.db", ".csv"),
+        ("export d.db last.csv", "--overwrite"),
         ("serve d.db --host 0.0.0.0", "--allowed-host"),
         ("create e.db --study study.yaml --capacity seats.csv", "--to-come"),
     ],

@@ -44,12 +44,17 @@ def ranks(table):
     return table[["case"]].join(table[AGENTS].rank(axis=1)), {"choice_values": [5, 2, 1]}
 
 
+def decimal_commas(table):
+    texts = table[AGENTS].map(lambda value: str(value).replace(".", ","))
+    return table[["case"]].join(texts).assign(number=range(len(table))), {"decimal": ",", "arrival": "number"}
+
+
 def plain(table):
     return table.rename(columns={"case": "id"}), {}
 
 
 @pytest.mark.parametrize("ending", ["csv", "xlsx"])
-@pytest.mark.parametrize("layout", [wide, long, choices, joined_choices, ranks, plain])
+@pytest.mark.parametrize("layout", [wide, long, choices, joined_choices, ranks, decimal_commas, plain])
 def test_the_study_reads_the_export_as_it_read_its_own_items(layout, ending, tmp_path):
     items, keys = layout(families(6))
     changes = {"history": layout(families(30, 1, "H"))[0], "unplaced_value": 0, "mechanisms": ["greedy"]}

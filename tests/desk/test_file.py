@@ -153,6 +153,13 @@ def test_verify_finds_an_altered_or_missing_entry(statement, fault, used):
         Desk(used).verify()
 
 
+def test_an_altered_entry_is_neither_exported_nor_explained(used, tmp_path):
+    tamper(used, "UPDATE log SET by = 'other' WHERE seq = 6")
+    for call in (lambda: Desk(used).export(tmp_path / "placed.csv"), lambda: Desk(used).explain("F0")):
+        with pytest.raises(InputError, match="entry 6"):
+            call()
+
+
 def test_the_log_refuses_changes_and_a_noted_fingerprint_shows_a_rewritten_one(used):
     with pytest.raises(sqlite3.IntegrityError):
         sqlite3.connect(used, isolation_level=None).execute("DELETE FROM log WHERE seq = 9")

@@ -18,6 +18,10 @@ KINDS: dict[str, NoticeKind] = {
     "desk_unusual_values": caution(
         "The history's values run from {low:.3g} to {high:.3g}. Check these items, which have values far outside that"
     ),
+    "desk_date_revises_seats": note(
+        "The seats are revised from {day}, and no cancellation undoes that. Check the dates of these items, since to "
+        "place one brings the revision into force"
+    ),
     "desk_guesses_to_come": note("The number of items to come was not given, so it is guessed from the seats left."),
     "desk_ids_are_row_labels": note(
         "The items have no column of ids, so their row labels are used. Each item needs a label that no other has."
