@@ -64,13 +64,22 @@ class File(Keys):
     """The keys of any table: where it is, and whatever about it cannot be told from the file."""
 
     path: str | None = None
+    """A file, a pattern such as `arrivals-*.csv`, or an fsspec URL. It is relative to the study file."""
     sheet: str | None = None
+    """Which sheet of a workbook, or which file in a zip file. By default, a sheet called `items`, `history`, `capacity`
+    or `seats` serves for that table."""
     encoding: str | None = None
+    """The file's encoding, such as `cp1250`, if it was guessed wrongly."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark. It is needed only if nothing shows whether `1,234` is about one or about a thousand."""
     dates: Annotated[DateForm, Word] | None = None
+    """How to read dates that could be read in several ways. The last four values are for dates that are numbers."""
     blank: Names | None = None
+    """More cells that mean blank, such as `[x, -1]`."""
     header: Annotated[Count | Annotated[Literal["none"], Word], Field(union_mode="left_to_right")] | None = None
+    """The number of the row that holds the columns' names. With `none`, the columns are called 1, 2 and so on."""
     transpose: bool | None = None
+    """Whether the table lies on its side, with a row for each agent."""
 
     @model_validator(mode="before")
     @classmethod
@@ -82,11 +91,17 @@ class Matrix(File):
     """The keys of a table with a value for each item and agent. It is long if `agent` and `value` name two columns."""
 
     id: str | None = None
+    """The column of the items' ids."""
     agent: str | None = None
+    """In a long table, which has a row for each item and agent: the column of agents."""
     value: str | None = None
+    """In a long table: the column of values. A pair that has no row is not allowed."""
     ignore: Names = []
+    """Columns to leave out."""
     codes: dict[str, str] | None = None
+    """What words or codes in the cells stand for, such as `{"yes": 2, maybe: 1}` or `{1: north, 2: south}`."""
     duplicates: Annotated[Literal["first", "last"], Word] | None = None
+    """Which row to keep if someone answered twice. The order is that of `arrival`, or else of the rows."""
 
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
@@ -99,7 +114,9 @@ class Outcomes(File):
     """`items.outcome`: a column of the items' own table or, with `path`, of another that is joined by id."""
 
     id: str | None = None
+    """That file's column of ids."""
     column: str
+    """The column of outcomes. A blank is an outcome that is not known."""
 
     @model_validator(mode="before")
     @classmethod
@@ -111,6 +128,7 @@ class Chances(Matrix):
     """`items.chances`: the word `random`, or a table of probabilities."""
 
     rescale: bool = False
+    """Scale the chances, in each cohort, to what each agent really received. Set it if the seats are `observed`."""
 
     @property
     def by_lot(self) -> bool:
@@ -125,17 +143,29 @@ class Synthetic(Keys):
     """`items.synthetic`: what kind of items to generate."""
 
     quarters: Annotated[Count, Field(le=400)] = 4
+    """How many quarters to generate."""
     items_per_quarter: Count = 561
+    """How many items arrive in each quarter."""
     agents: Annotated[Count, Field(le=limits.AGENTS)] = 40
+    """How many agents there are."""
     seed: Annotated[Whole, Field(ge=0)] = 0
+    """One seed is one world. Give `items` and `history` the same seed, and different starts."""
     start: Annotated[str, AfterValidator(quarter_name)] = "2015Q4"
+    """The first quarter."""
     max_size: Annotated[Count, Field(le=100)] = 1
+    """Items are families of up to this many people."""
     forbidden: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    """The share of the pairs of item and agent that are not allowed."""
     tied: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    """The share of the items that must go to one given agent."""
     drift: Annotated[Number, Field(ge=0)] = 0.0
+    """How much an agent gets better or worse in a year: a standard deviation, on the logit scale."""
     groups: Annotated[Count, Field(le=26)] | None = None
+    """This many groups, each smaller and with lower scores than the one before."""
     wander: Annotated[Number, Field(ge=0, le=10)] | None = None
+    """How much the groups' shares change from month to month: a standard deviation, on the logit scale."""
     reserved: Annotated[Whole, Field(ge=0)] | None = None
+    """This many of the best agents take only the first group."""
 
     @model_validator(mode="after")
     def _groups_first(self) -> Self:
@@ -150,20 +180,37 @@ class ItemsFile(Matrix):
     """The sections `items` and `history`."""
 
     synthetic: Synthetic | None = None
+    """Generated items, in place of `path`."""
     agents: Names | None = None
+    """The columns that are agents. By default, all that no other key names."""
     arrival: str | None = None
+    """The column of dates, or of numbers that give the order of arrival. By default, the rows are in order."""
     placed_at: str | None = None
+    """The column that says where each item really went."""
     batch: Annotated[Count | str, Field(union_mode="left_to_right")] | None = None
+    """Which items are placed together: a column, a count, or `day`, `week` (from Monday) or `month`. If a column has
+    one of those names, the column is meant."""
     size: str | None = None
+    """The column of the seats that each item takes. A value is for the whole item, whatever its size."""
     tied_to: str | None = None
+    """The column of the one agent that an item must go to. It is blank for an item that is free."""
     group: str | None = None
+    """The column of groups, for quotas, floors and results by group."""
     allowed: Matrix | None = None
+    """A table of 1 and 0, by id and agent. A blank, there or among the values, also means not allowed."""
     judge_by: Matrix | None = None
+    """A second table of values. Mechanisms decide on the first, and are scored on this one, as is `optimal`."""
     outcome: Outcomes | None = None
+    """What really happened to each item, in the values' units: a column, or another file's `path` and `column`."""
     chances: Chances | None = None
+    """How items came to be placed: `random` for by lot, or a table of probabilities by id and agent. It is needed with
+    `outcome`."""
     choices: Annotated[Names, Field(min_length=1)] | None = None
+    """The columns that name each item's chosen agents, best first. Or one column with cells like `north;south`."""
     choice_values: Annotated[list[Value], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    """What each rank is worth. By default, 1, 2, 3 and so on for costs, and the reverse for scores."""
     unchosen_value: Value | None = None
+    """Allow the agents that an item did not choose, at this value."""
 
     @property
     def outcome_column(self) -> str | None:
@@ -175,14 +222,27 @@ class Cohorts(Keys):
     """The section `cohorts`: how the items are cut into cohorts, and which of those are played."""
 
     days: Annotated[Count, Field(le=92)] | None = None
+    """Cut windows of so many days, counted back from each quarter's last day. A cohort's name is like
+    `2016-09-17..2016-09-30`."""
     items: Count | None = None
+    """Cut windows of so many items, counted back from each quarter's last item, or without dates from the table's. A
+    name is like `729..928`."""
     by: str | None = None
+    """Cut by this column, whose value is the cohort's name. A cohort belongs to the quarter of its first item, and its
+    pool ends there."""
     every: Annotated[Literal["month", "quarter", "year"], Word] | None = None
+    """Cut by the calendar. A name is like `2016-09`, `2016Q3` or `2016`. A year belongs to its first quarter."""
     year_starts: Annotated[Count, Field(le=12)] | None = None
+    """The month in which a year begins, for `every` and `capacity.per`. A year's name is then like
+    `2015-10-01..2016-09-30`."""
     last: Count | None = None
+    """Keep only each quarter's last so many windows, or the last so many quarters or years."""
     quarters: Annotated[list[Annotated[str, AfterValidator(quarter_name)]], BeforeValidator(as_list)] | None = None
+    """Keep only these quarters, written like `2016Q3`."""
     as_of: Annotated[datetime.date, BeforeValidator(_iso_date)] | None = None
+    """Then leave out the windows that end after this date."""
     free_only: bool = False
+    """Drop the tied items before cutting, as the paper does."""
 
     @model_validator(mode="after")
     def _one_way_to_cut(self) -> Self:
@@ -203,22 +263,39 @@ class PoolKeys(Keys):
     """The section `pool`: which earlier items a cohort's mechanisms learn from."""
 
     within: Annotated[Literal["quarter", "all"], Word] | Days | None = None
+    """How far back the pool reaches: to the start of the cohort's `quarter`, through `all` earlier items, or a number
+    of days. The default is `quarter`, but `all` without dates or with `cohorts.every`."""
     grow: bool = False
+    """Whether the cohort's own items join the pool, once their batch is placed."""
     half_life: Positive | None = None
+    """Makes recent items count for more: an item's weight halves with each so many that came after it."""
 
 
 class Capacity(File):
     """The section `capacity`: a file of seats, or a rule that makes them."""
 
     agent: str | None = None
+    """The file's column of agents, if that is not plain to see."""
     seats: str | None = None
+    """The file's column of seats, if that is not plain to see."""
     rule: Annotated[Literal["observed", "equal"], Word] | None = None
+    """In place of a file. `observed` gives each agent the seats that it really filled in the cohort. `equal` shares out
+    the seats equally, among the agents where some item is allowed."""
     supply_ratio: Annotated[Positive, Field(le=1e6)] | None = None
+    """Rescale the seats to so many times what the cohort needs, rounded up."""
     per: Annotated[Literal["cohort", "quarter", "year"], Word] | None = None
+    """What the file's seats are for. By default each cohort gets them all. The cohorts of a `quarter` or a `year` share
+    them by their days."""
     group: str | None = None
+    """The file's column of groups. Each row's seats are then for that group alone."""
     by_group: bool | None = None
+    """Make quotas without such a column. `observed` counts each group apart, and other seats are shared out by the
+    groups' needs."""
     minimum: str | None = None
+    """The file's column of the seats that must be filled. A blank means none, or in a revision no change."""
     from_: str | None = Field(default=None, alias="from")
+    """The file's column of dates. From its date on, a row gives the agent's total for the cohort. It goes with neither
+    `per` nor `supply_ratio`."""
 
     @model_validator(mode="after")
     def _file_or_rule(self) -> Self:
@@ -242,11 +319,18 @@ class LabelKeys(Keys):
     """The user's own words. They change no result, so no hash covers them."""
 
     item: Label | None = None
+    """What arrives, such as `family`. By default, `case`."""
     items: Label | None = None
+    """Its plural, if that does not follow from the singular."""
     agent: Label | None = None
+    """Where it goes, such as `office`. By default, `location`."""
     agents: Label | None = None
+    """Its plural, likewise."""
     value: Label | None = None
+    """What the values measure, such as `employed at 90 days`."""
     unit: Label | None = None
+    """`percent` shows shares from 0 to 1 as 48.2%, and a gain as 2.1 points. Any other text is a unit, such as
+    `minutes`."""
 
 
 def _named(entry: Any) -> Any:
@@ -258,23 +342,42 @@ class Study(Keys):
     """All the keys of one scenario."""
 
     objective: Annotated[Literal["maximize", "minimize"], Word]
+    """`maximize` for scores, and `minimize` for costs. It has no default, because a wrong guess would not show."""
     seed: Whole = 0
+    """The seed of all draws, shuffles and resamples."""
     replicates: Annotated[Count, Field(le=limits.UNITS)] = 1
+    """How many times each cohort is played."""
     order: Annotated[Literal["logged", "shuffled", "bootstrap"], Word] = "logged"
+    """`logged` keeps the real order of arrival. In each replicate, `shuffled` reorders the cohort and `bootstrap`
+    resamples it."""
     items: ItemsFile
+    """The table of the items to place."""
     history: ItemsFile | None = None
+    """A table of earlier items, which are always in the pool."""
     cohorts: Cohorts = Field(default_factory=Cohorts)
+    """How the items are cut into cohorts. By default they are one cohort, called `all`."""
     pool: PoolKeys = Field(default_factory=PoolKeys)
+    """Which earlier items the mechanisms may learn from."""
     capacity: Capacity
+    """The agents' seats."""
     unplaced_value: Number | None = None
+    """What an item gets if it is left out. Among scores that are never negative, the default is 0."""
     may_decline: bool = False
+    """Whether a mechanism may leave out an item that it could place. A tied item is never declined."""
     horizon: Annotated[Literal["known", "capacity"], Word] = "known"
+    """Whether mechanisms are told how many items will come. With `capacity` they guess: the seats left, divided by the
+    pool's mean size."""
     expected_fill: Fill | None = None
+    """With `horizon: capacity`, the share of all the seats that are expected to fill. By default, all."""
     mechanisms: Annotated[list[Annotated[dict[str, Any], BeforeValidator(_named)]], BeforeValidator(as_list)] | None = (
         None
     )
+    """The mechanisms to compare, as names or as `{name: min_risk, draws: 100}`. A list of values tries each. By
+    default, those of the paper. `optimal`, `greedy` and, given `placed_at`, `actual` always run."""
     labels: LabelKeys | None = None
+    """Your own words, for the report, the terminal and the desk."""
     sweep: dict[str, Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]] = {}
+    """Dotted keys, each with a list of values. Every combination is a scenario."""
 
     @model_validator(mode="before")
     @classmethod

@@ -16,6 +16,7 @@ class BatchMinRisk(SimulatingMechanism):
 
     draws: DrawCount = 200
     rounds: Count = ROUNDS
+    """The most rounds of the search for a batch's best placement."""
 
     def place(self, batch: Batch) -> Placement:
         solution = self.solve(batch)

@@ -70,9 +70,13 @@ class MinRisk(SimulatingMechanism):
 
     draws: DrawCount = 1000
     balance: Annotated[Number, Field(ge=0)] = 0.0
+    """How much value to give up for each unit of waiting that is saved, to spread an agent's items over time."""
     reuse_draws: bool = False
+    """Keep the draws from one arrival to the next. Prefer `reuse_prices`."""
     reuse_prices: Annotated[float | None, BeforeValidator(_share_or_none)] = None
+    """Use the same seat prices for this share of the items to come, which makes a long cohort quick. `true` is 0.05."""
     fit: bool | None = None
+    """In a draw, keep an item out of any agent that has too few seats for the whole of it."""
 
     _prices: Floats | None = None
     _standing: StandingDraws | None = None

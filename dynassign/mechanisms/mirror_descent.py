@@ -24,6 +24,7 @@ class MirrorDescent(Mechanism):
     keeps_state: ClassVar[bool] = True
 
     step: Annotated[Number, Field(ge=0)] = 1.0
+    """How fast the prices move, in the values' units."""
 
     _learnt: tuple[Floats, int] | None = None  # The prices, and n as it was known at the first arrival.
 

@@ -247,8 +247,11 @@ class SimulatingMechanism(Mechanism):
     uses_batches: ClassVar[bool] = True
 
     draws: DrawCount
+    """How many futures to simulate at each arrival, or `auto` for just enough."""
     stretch: Count | None = None
+    """Draw each future from one run of so many items of the pool, for a mix of items that changes over time."""
     floor: Annotated[Literal["random"] | None, BeforeValidator(lambda word: None if word == "none" else word)] = None
+    """With `random`, aim to keep each group's mean at what a lottery would give it, or better."""
 
     def draws_for(self, to_come: int) -> int:
         """A long future averages itself out, and a short one is cheap to solve."""

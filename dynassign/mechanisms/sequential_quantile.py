@@ -13,6 +13,7 @@ class SequentialQuantile(Mechanism):
     needs_pool: ClassVar[bool] = True
 
     shortlist: Count = 6
+    """The paper's t: how many of the item's best agents are considered."""
 
     def place(self, batch: Batch) -> Placement:
         return place_by_score(batch, quantiles(batch.items.costs, batch.forecast.pool), self.shortlist)

@@ -19,6 +19,7 @@ class WeightedQuantile(Mechanism):
     needs_pool: ClassVar[bool] = True
 
     weight: Annotated[Number, Field(ge=0, le=1)] = 0.2
+    """The paper's λ: how much the item's own costs count, against how it compares with earlier items."""
 
     def place(self, batch: Batch) -> Placement:
         allowed = np.isfinite(batch.items.costs)

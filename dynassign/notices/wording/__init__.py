@@ -6,8 +6,5 @@ Codes are stored in `run.json`, so a code keeps its name and its meaning. Its se
 from dynassign.notices.kinds import NoticeKind
 from dynassign.notices.wording import cells, dates, desk, files, live, results, scoring, seats, studies
 
-KINDS: dict[str, NoticeKind] = {
-    code: kind
-    for topic in (files, cells, dates, studies, seats, results, scoring, live, desk)
-    for code, kind in topic.KINDS.items()
-}
+TOPICS = (files, cells, dates, studies, seats, results, scoring, live, desk)
+KINDS: dict[str, NoticeKind] = {code: kind for topic in TOPICS for code, kind in topic.KINDS.items()}

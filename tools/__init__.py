@@ -1,0 +1,1 @@
+"""Commands that make parts of the manual. They are not part of the package."""
