@@ -4,7 +4,7 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo desk test test-slow lint lowest bench bench-all
+.PHONY: demo desk test test-slow lint docs pictures lowest bench bench-all
 
 demo: .venv/.run
 	$(BIN)/dynassign demo
@@ -27,6 +27,14 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual, as a site in site/. A warning, such as for a broken link, is a failure.
+docs: .venv/.dev
+	$(BIN)/python -m tools.reference
+	$(BIN)/zensical build --clean --strict
+
+pictures: .venv/.dev
+	$(BIN)/python -m tools.pictures
 
 # The demo on the lowest versions that pyproject.toml allows, with what they in turn need at its newest.
 lowest: | $(BIN)/python

@@ -1,1 +1,1 @@
-"""Measurements. Each module prints the tables that docs/performance.md and docs/choosing.md quote."""
+"""Measurements. Each module prints the tables that a page of docs/explanation quotes."""

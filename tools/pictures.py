@@ -45,7 +45,10 @@ def saving_a_seat() -> str:
     parts = []
     for left, title, in_north in ((20, "First come, first served", "first"), (390, "Saving the seat", "second")):
         parts.append(_text(left, 28, title, bold=True, size=17))
-        parts += [_text(left + 150, 58, "north, 1 seat", _SOFT, "middle"), _text(left + 270, 58, "south, 2 seats", _SOFT, "middle")]
+        parts += [
+            _text(left + 150, 58, "north, 1 seat", _SOFT, "middle"),
+            _text(left + 270, 58, "south, 2 seats", _SOFT, "middle"),
+        ]
         total = 0
         for row, (family, chances) in enumerate(families.items()):
             top = 70 + 46 * row
@@ -67,7 +70,11 @@ def packages() -> str:
     for number, (stage, maker) in enumerate(stages.items()):
         left = 20 + 158 * number
         parts += [_box(left, 30, 88, 34, _ACCENT), _text(left + 44, 52, stage, "#fff", "middle")]
-        parts += [_text(left - 35, 54, "→", _INK, "middle", size=22), _text(left - 35, 30, maker, _SOFT, "middle")] if maker else []
+        parts += (
+            [_text(left - 35, 54, "→", _INK, "middle", size=22), _text(left - 35, 30, maker, _SOFT, "middle")]
+            if maker
+            else []
+        )
     layers = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"][0]["layers"]
     for row, layer in enumerate(layers):
         names, top = [name.removeprefix("dynassign.") for name in layer.split(" | ")], 90 + 32 * row
@@ -87,7 +94,10 @@ def report(browser: Browser, folder: Path) -> None:
     page = browser.new_page(viewport={"width": 1000, "height": 900})
     page.goto(page_file.as_uri())
     answers = page.locator(".answers").bounding_box()
-    page.screenshot(path=IMAGES / "report.png", clip={"x": 0, "y": 0, "width": 1000, "height": answers["y"] + answers["height"] + 12})
+    page.screenshot(
+        path=IMAGES / "report.png",
+        clip={"x": 0, "y": 0, "width": 1000, "height": answers["y"] + answers["height"] + 12},
+    )
 
 
 def desk(browser: Browser, folder: Path) -> None:
@@ -106,7 +116,9 @@ def _box(left: float, top: float, width: float, height: float, colour: str) -> s
     return f'<rect x="{left:g}" y="{top:g}" width="{width:g}" height="{height:g}" rx="4" fill="{colour}"/>'
 
 
-def _text(x: float, y: float, text: str, colour: str = _INK, anchor: str = "start", bold: bool = False, size: int = 14) -> str:
+def _text(
+    x: float, y: float, text: str, colour: str = _INK, anchor: str = "start", bold: bool = False, size: int = 14
+) -> str:
     style = f'fill="{colour}" text-anchor="{anchor}" font-size="{size}"' + ' font-weight="bold"' * bold
     return f'<text x="{x:g}" y="{y:g}" {style}>{html.escape(text)}</text>'
 

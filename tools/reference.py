@@ -137,8 +137,21 @@ def _commands_of(group: Any, prefix: str) -> Iterator[str]:
             yield textwrap.indent(paragraph.lstrip("\b\n"), "    ") if is_verbatim else _as_text(paragraph)
         context = typer.Context(command)
         records = filter(None, (parameter.get_help_record(context) for parameter in command.params))
-        if rows := [[f"`{flag.replace('|', ' or ')}`", _as_text(" ".join(text.split()))] for flag, text in records]:
+        if rows := [[f"`{_plain_flag(flag)}`", _plain_help(text)] for flag, text in records]:
             yield _table(["argument or flag", "meaning"], rows)
+
+
+def _plain_flag(flag: str) -> str:
+    return re.sub("[<>]", "", flag.replace(" <str>", "").replace("|", " or "))
+
+
+def _plain_help(text: str) -> str:
+    """Typer puts a default and a range in brackets."""
+    notes = re.search(r"(\s+\[[^\]]*\])*$", text)[0]
+    sentences = [text.removesuffix(notes), *re.findall(r"(default: [^;\]]*|required)", notes)]
+    return _as_text(
+        " ".join([" ".join(sentences[0].split()), *(f"{one[0].upper()}{one[1:]}." for one in sentences[1:])])
+    )
 
 
 def python_names() -> Iterator[str]:
@@ -173,7 +186,10 @@ def _described(name: str, public: Any) -> Iterator[str]:
             continue
         entries = [entry.partition("\n") for entry in re.split(r"\n(?=\S)", body)]
         rows = [[f"`{head.partition(' : ')[0]}`", _as_text(" ".join(text.split()))] for head, _, text in entries]
-        yield _table([title.lower(), ""], rows)
+        if len(rows) == 1 and title != "Parameters":
+            yield f"**{title}** {rows[0][0]}. {rows[0][1]}".strip()
+        else:
+            yield _table([title.lower(), "meaning"], rows)
 
 
 def tables() -> Iterator[str]:
@@ -209,7 +225,8 @@ def notices() -> Iterator[str]:
     }
     yield _table(["severity", "meaning"], levels.items())
     for topic in wording.TOPICS:
-        yield f"## {(topic.__doc__ or '').partition(chr(10))[0].rstrip('.')}"
+        yield f"## {topic.__name__.rpartition('.')[2].capitalize()}"
+        yield (topic.__doc__ or "").partition("\n")[0]
         rows = [[f"`{code}`", kind.severity, _with_blanks(kind.template)] for code, kind in topic.KINDS.items()]
         yield _table(["code", "severity", "sentence"], rows)
 

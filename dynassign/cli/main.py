@@ -57,7 +57,24 @@ _desk_commands = _group(
     desk.verify,
     desk.backup,
 )
-app.add_typer(_desk_commands, name="desk", help="Place real arrivals, with a web page and a log of every decision.")
+app.add_typer(
+    _desk_commands, name="desk", short_help="Place real arrivals, with a web page and a log of each decision."
+)
+
+
+@_desk_commands.callback()
+def _about_the_desk() -> None:
+    """Place real arrivals by the rules of a study, with a web page and a log of each decision.
+
+    \b
+    Example:
+      dynassign desk create desk.db --study study.yaml \\
+          --capacity seats.csv --to-come 120
+      dynassign desk user desk.db manager1 --role manager
+      dynassign desk serve desk.db
+    """
+
+
 _interrupted = threading.Event()
 
 

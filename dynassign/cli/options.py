@@ -67,7 +67,7 @@ Wait = Annotated[
     float | None,
     option("How long the scheduler may be without workers.  [default: no limit]", metavar="SECONDS", min=1),
 ]
-PartitionOption = Annotated[Partition, option("Give each worker whole cohorts, or a share of each arrival's draws.")]
+PartitionOption = Annotated[Partition, option("Give each worker whole units, or a share of each arrival's draws.")]
 FormatOption = Annotated[Format, option("How to print the result.", "--format")]
 Maximize = Annotated[bool, option("Values are scores: higher is better.", "--maximize")]
 Minimize = Annotated[bool, option("Values are costs: lower is better.", "--minimize")]

@@ -12,7 +12,7 @@ from dynassign.solver.jit import FLOAT_ROWS, FLOATS, INT, INTS, entry
 
 
 class RandomSeat(Mechanism):
-    """A free seat, uniformly, among the agents that the item may go to."""
+    """A lottery: every free seat that the item may take is equally likely."""
 
     name: ClassVar[str] = "random"
     random: ClassVar[bool] = True

@@ -1,4 +1,4 @@
-"""The gain over the actual placement that real outcomes show, by the two estimators of `docs/real-gain.md`."""
+"""The gain over the actual placement that real outcomes show, by the estimators in `docs/explanation/real-gain.md`."""
 
 from dataclasses import dataclass
 

@@ -55,7 +55,9 @@ def test_a_scheduler_file_that_was_left_behind(tmp_path):
 @pytest.mark.slow
 def test_the_guide_to_dask_jobqueue(tmp_path, prefect_server):
     """With jobqueue's local class for Slurm's, on loopback, and a small study."""
-    guide = re.search(r"^    # start.py.*?\n\n(?=\S)", (ROOT / "docs/cluster.md").read_text("utf-8"), re.M | re.S)[0]
+    guide = re.search(
+        r"^    # start.py.*?\n\n(?=\S)", (ROOT / "docs/how-to/sweep-on-slurm.md").read_text("utf-8"), re.M | re.S
+    )[0]
     for real, local in {
         "dask_jobqueue import": "dask_jobqueue.local import",
         "SLURMCluster": "LocalCluster",
