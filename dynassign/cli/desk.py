@@ -27,9 +27,7 @@ def create(
     to_come: Annotated[
         str | None, option("How many items are expected in the period, or `capacity` to guess.", metavar="N")
     ] = None,
-    mechanism: Annotated[
-        str | None, option("A name, or a setting such as '{name: min_risk, draws: 100}'.", metavar="NAME")
-    ] = None,
+    mechanism: options.LiveMechanism = None,
     cohort: Annotated[str, option("The name that a backtest gives this period.", metavar="NAME")] = "all",
     settings: options.Settings = None,
     by: By = None,
@@ -49,9 +47,7 @@ def create(
     source = read_study(study, settings or [])
     if to_come is None and str(source.keys.get("horizon")).lower() != "capacity":
         raise InputError("Give --to-come: how many items are expected in the period, or `capacity` to guess.")
-    if to_come not in (None, "capacity") and not str(to_come).isdecimal():
-        raise InputError(f"--to-come {to_come}: give a whole number from 0, or `capacity`.")
-    remaining = int(str(to_come)) if str(to_come).isdecimal() else None
+    remaining = options.count_to_come(to_come)
     setting = mechanism and study_yaml.parse(mechanism, "--mechanism")[0]
     _say(create_desk(desk, source, LiveChoices(capacity, None, setting, cohort), remaining, signed(by)))
     name = shlex.quote(desk)

@@ -1,7 +1,6 @@
 """The commands for a desk's web page: serving it, its users, and a demo."""
 
 import contextlib
-import enum
 import getpass
 import sys
 import tempfile
@@ -12,16 +11,11 @@ import typer
 
 from dynassign.cli.desk import By, DeskArgument, signed
 from dynassign.cli.options import option
+from dynassign.desk.roles import Role
 from dynassign.errors import InputError
 
 Port = Annotated[int, option("0 takes any that is free.", metavar="N", min=0, max=65535)]
 _USUAL_PORT = 8350
-
-
-class RoleName(enum.StrEnum):
-    viewer = "viewer"
-    officer = "officer"
-    manager = "manager"
 
 
 def serve(
@@ -63,7 +57,7 @@ def serve(
 def user(
     desk: DeskArgument,
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Without it, the users are listed.")] = None,
-    role: Annotated[RoleName | None, option("A viewer looks, an officer also places, a manager also corrects.")] = None,
+    role: Annotated[Role | None, option("A viewer looks, an officer also places, a manager also corrects.")] = None,
     new_password: Annotated[bool, option("Give an existing user a new password.", "--new-password")] = False,
     remove: Annotated[bool, option("End this user's access at once.", "--remove")] = False,
     by: By = None,
@@ -77,7 +71,7 @@ def user(
       dynassign desk user desk.db officer1 --role officer
       dynassign desk user desk.db officer1 --remove
     """
-    from dynassign.desk.accounts import Accounts, Role
+    from dynassign.desk.accounts import Accounts
     from dynassign.desk.file import DeskFile
 
     accounts = Accounts(DeskFile(desk))
@@ -90,9 +84,9 @@ def user(
         print(f"Removed {name}.")
     else:
         old = accounts.named(name)
-        if not (role or old):
+        new_role = role or (old.role if old else None)
+        if new_role is None:
             raise InputError(f"{name} is a new user, and needs a --role.")
-        new_role = old.role if old and not role else Role(str(role))
         accounts.set_user(name, new_role, _read_password() if new_password or not old else None, signed(by))
         print(f"{name} can log in as {new_role}.")
 

@@ -26,9 +26,7 @@ def recommend(
     ] = None,
     study: Annotated[str | None, option("Take the rules and the setting from this study.", metavar="FILE")] = None,
     cohort: Annotated[str, option("The name that a backtest gives this cohort.", metavar="NAME")] = "all",
-    mechanism: Annotated[
-        str | None, option("A name, or a setting such as '{name: min_risk, draws: 100}'.", metavar="NAME")
-    ] = None,
+    mechanism: options.LiveMechanism = None,
     maximize: options.Maximize = False,
     minimize: options.Minimize = False,
     place: Annotated[list[str] | None, option("Override a first choice. Repeatable.", metavar="ITEM=AGENT")] = None,
@@ -67,8 +65,7 @@ def recommend(
       dynassign recommend today.csv --maximize --history last_year.csv \\
           --capacity seats.csv --to-come 120 --write-seats seats-next.csv
     """
-    if to_come not in (None, "capacity") and not str(to_come).isdecimal():
-        raise InputError(f"--to-come {to_come}: give a whole number from 0, or `capacity`.")
+    later = options.count_to_come(to_come)
     own: dict[str, Any] = {"id": id, "arrival": arrival, "size": size, "tied_to": tied_to, "group": group}
     own |= {"ignore": ignore, "allowed": allowed, "choices": choices, "sheet": sheet, "dates": dates}
     own |= {"decimal": decimal, "encoding": encoding, "blank": blank, "header": header, "transpose": transpose}
@@ -91,7 +88,7 @@ def recommend(
         if write_seats:
             tables = [rules.history, rules.items.allowed]
             check_destination(write_seats, (".csv",), [items, *(table.path for table in tables if table)])
-        first = live.recommend(items, int(str(to_come)) if str(to_come).isdecimal() else None)
+        first = live.recommend(items, later)
         ranking = pd.concat(_place_all(live, first, place or []), ignore_index=True)
     said = live.tables.notices.lines()
     for line in said:

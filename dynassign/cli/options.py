@@ -85,6 +85,9 @@ Draws = Annotated[
     str | None, option("Simulated futures per arrival. `auto` takes few, and is quick.", metavar="N|auto")
 ]
 Stretch = Annotated[int | None, option("Draw each future from one run of N earlier items.", metavar="N")]
+LiveMechanism = Annotated[
+    str | None, option("A name, or a setting such as '{name: min_risk, draws: 100}'.", metavar="NAME")
+]
 Choices = Annotated[list[str] | None, column("A ranked choice, best first. Repeatable.", "--choice", "--choices")]
 
 
@@ -95,6 +98,15 @@ def as_settings(keys: dict[str, Any]) -> list[str]:
 
 def count_or_word(given: str | None) -> int | str | None:
     return int(given) if given and re.fullmatch(r"[+-]?[0-9]+", given) else given
+
+
+def count_to_come(given: str | None) -> int | None:
+    """The number that `--to-come` gives. None if it is to be guessed, or the flag was not given."""
+    if given in (None, "capacity"):
+        return None
+    if not str(given).isdecimal():
+        raise InputError(f"--to-come {given}: give a whole number from 0, or `capacity`.")
+    return int(str(given))
 
 
 def objective_of(maximize: bool, minimize: bool) -> str:

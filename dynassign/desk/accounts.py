@@ -1,6 +1,5 @@
 """The users of a desk's page, and their logins. Python and the commands need neither."""
 
-import enum
 import hashlib
 import secrets
 import threading
@@ -11,6 +10,7 @@ import argon2
 
 from dynassign.desk.entries import Action, Signature, storable
 from dynassign.desk.file import DeskFile
+from dynassign.desk.roles import Role
 from dynassign.errors import InputError, printable, suggest
 
 SHORTEST_PASSWORD, LONGEST_PASSWORD, LONGEST_USER_NAME = 10, 1_000, 64
@@ -20,14 +20,6 @@ MOST_FAILURES, FAILURE_SECONDS = 5, 15 * 60
 
 _hasher = argon2.PasswordHasher()
 _hashing = threading.Semaphore(2)  # Each hash takes 64 MB.
-
-
-class Role(enum.StrEnum):
-    """Each may do all that the one before it may."""
-
-    VIEWER = "viewer"
-    OFFICER = "officer"
-    MANAGER = "manager"
 
 
 @dataclass(frozen=True)

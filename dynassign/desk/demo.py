@@ -7,10 +7,11 @@ import pandas as pd
 
 from dynassign.api.live_study import LiveChoices
 from dynassign.desk import actions
-from dynassign.desk.accounts import Accounts, Role
+from dynassign.desk.accounts import Accounts
 from dynassign.desk.entries import Signature
 from dynassign.desk.from_study import create_desk
 from dynassign.desk.keeper import DeskKeeper
+from dynassign.desk.roles import Role
 from dynassign.inputs.study import Synthetic
 from dynassign.inputs.study_file import read_study
 from dynassign.inputs.synthetic import generate

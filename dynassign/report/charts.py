@@ -172,7 +172,7 @@ def _arrivals(found: Findings) -> Iterator[Figure]:
     yield Figure(
         "seats",
         labels.say("Seats used at the best agents"),
-        f"{where} The best are the {len(top):,} of {len(seats):,} {labels.agents} whose values suit this cohort best.",
+        f"{where} It counts the best {len(top):,} of the {len(seats):,} {labels.agents}, by this cohort's values.",
         line_chart(
             found,
             table[["mechanism", "arrival", "used"]],

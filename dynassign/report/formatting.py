@@ -61,6 +61,8 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     """A comparison table as text, without the columns that say nothing in it."""
     decimals = decimals_for(table.mean_value)
     judged = "low" in table and table.low.notna().any()
+    # Beside an interval, the error over replicates would be taken for the one that the interval rests on.
+    shows_error = table.diff_std_error.notna().any() and not judged
     shown = {
         "scenario": table.scenario.map(settings_text) if (table.scenario != "{}").any() else None,
         "quarter": table.quarter if "quarter" in table else None,
@@ -69,7 +71,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         "setting": table.params.map(settings_text),
         "mean": figures(table.mean_value, f",.{decimals}f"),
         "vs greedy": figures(table.diff_from_greedy, f"+z,.{decimals}f"),
-        "± s.e.": figures(table.diff_std_error, f",.{decimals}f") if table.diff_std_error.notna().any() else None,
+        "± s.e.": figures(table.diff_std_error, f",.{decimals}f") if shows_error else None,
         "95% interval": intervals(table.low, table.high, f"+z,.{decimals}f") if judged else None,
         "standing": table.standing.fillna("") if "standing" in table else None,
         "gap closed": figures(table.gap_closed, "z.1%"),

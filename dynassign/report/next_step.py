@@ -3,6 +3,7 @@
 import json
 import shlex
 
+from dynassign.inputs import study_yaml
 from dynassign.mechanisms.registry import MECHANISMS
 from dynassign.report.findings import Findings
 from dynassign.report.verdict import Verdict
@@ -64,9 +65,4 @@ def _as_argument(found: Findings, mechanism: str, params: str) -> str:
     """The bare name if the study has only one such setting, and else the whole setting."""
     if (found.overall.mechanism == mechanism).sum() == 1 and found.scenario == "{}":
         return mechanism
-    keys = {"name": mechanism} | json.loads(params)
-    return "{" + ", ".join(f"{key}: {_as_yaml(value)}" for key, value in keys.items()) + "}"
-
-
-def _as_yaml(value: object) -> str:
-    return value if isinstance(value, str) and value.isidentifier() else json.dumps(value)
+    return study_yaml.inline({"name": mechanism} | json.loads(params))

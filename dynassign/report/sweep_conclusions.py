@@ -114,7 +114,7 @@ def _winner(part: SweepSection) -> str:
     row, count = part.whole, len(part.best)
     if row.best == count:
         close = part.overall.scenario[part.overall.standing == "level"].nunique()
-        though = f", though in {close:,} another cannot be told from it" * bool(close)
+        though = f". In {close:,} of them, another setting is too close to tell from it" * bool(close)
         return f"The best usable setting is {row.leader} in {_some(count, count)}{though}."
     often = f"{row.winner} is the best in {_some(row.wins, count)}"
     if row.unshared:

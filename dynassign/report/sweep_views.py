@@ -166,7 +166,9 @@ def scenario_table(sweep: Sweep) -> pd.DataFrame:
     }
     if best.basis.notna().any():
         columns["95% interval"] = interval_cells(best.low, best.high, amounts)
-        columns["Level with it"] = figures(best.scenario.map(level).fillna(0).where(best.basis.notna()), ",.0f")
+        columns["Settings level with it"] = figures(
+            best.scenario.map(level).fillna(0).where(best.basis.notna()), ",.0f"
+        )
     if len(real := sweep.real_gains):
         columns["Predicted gain"] = best.scenario.map(real.set_index("scenario").verdict).fillna("not tested")
     return pd.DataFrame(columns)

@@ -10,6 +10,9 @@ from dynassign.report.findings import Findings
 from dynassign.report.verdict import Verdict
 from dynassign.tables.stored import matching
 
+#: With so many, a share is right to a fraction of a per cent.
+_PLENTY_OF_ITEMS = 200_000
+
 
 def words(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     said = [left_out(found)]
@@ -69,7 +72,8 @@ def _share(share: float) -> str:
 
 
 def _values(found: Findings, setting: pd.Series) -> Floats:
-    """Each item's value in the first replicate. Every setting has the items in the same order."""
+    """Each item's value in each replicate, or in as many as are plenty. Every setting has them in the same order."""
     wanted = {"scenario": [found.scenario], "mechanism": [setting.mechanism], "params": [setting.params]}
-    pieces = matching(found.results, "assignments", wanted | {"replicate": [0]}, ["value"])
+    replicates = range(min(int(setting.replicates), 1 + _PLENTY_OF_ITEMS // int(setting["items"])))
+    pieces = matching(found.results, "assignments", wanted | {"replicate": list(replicates)}, ["value"])
     return np.concatenate([piece["value"].to_numpy() for piece in pieces])

@@ -7,9 +7,10 @@ import subprocess
 
 import httpx
 
-from dynassign.desk.accounts import Accounts, Role
+from dynassign.desk.accounts import Accounts
 from dynassign.desk.entries import Signature
 from dynassign.desk.file import DeskFile
+from dynassign.desk.roles import Role
 from tests.processes import Family
 from tests.studies import COMMAND
 

@@ -9,9 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from dynassign import Desk
-from dynassign.desk.accounts import MOST_FAILURES, Accounts, Role
+from dynassign.desk.accounts import MOST_FAILURES, Accounts
 from dynassign.desk.entries import Signature
 from dynassign.desk.file import DeskFile
+from dynassign.desk.roles import Role
 from dynassign.desk.web import login, managing, placing
 from tests.desk.desks import AGENTS, families, first_choices, new_desk, tamper
 from tests.desk.serving import PASSWORD, Visitor, add_user, served

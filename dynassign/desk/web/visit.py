@@ -14,9 +14,10 @@ from starlette.exceptions import HTTPException
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from dynassign import limits
-from dynassign.desk.accounts import Accounts, Role, User
+from dynassign.desk.accounts import Accounts, User
 from dynassign.desk.entries import Signature, fingerprint_of
 from dynassign.desk.keeper import DeskKeeper
+from dynassign.desk.roles import Role
 from dynassign.desk.wording import Wording
 from dynassign.notices import Notices, Severity
 
