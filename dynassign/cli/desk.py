@@ -252,7 +252,9 @@ def export(
 
     keeper = _open(desk)
     print(f"Wrote {keeper.setup.labels.count(write(keeper, out, overwrite))} to {out}.")
-    print(f"To backtest it, name the column of placements: --placed-at {shlex.quote(keeper.setup.columns.placed_at)}")
+    print(
+        f"Where each went is in the column {keeper.setup.columns.placed_at!r}. Name that in a study's items.placed_at."
+    )
 
 
 def verify(
@@ -271,6 +273,8 @@ def verify(
         raise InputError(f"--fingerprint needs all {verification.SHORT_FINGERPRINT} characters that were printed.")
     end = verification.verify(desk, fingerprint)
     print(f"The log's {end.seq:,} entries are whole, and the seats agree with them.")
+    if fingerprint:
+        print("The log up to the fingerprint that you gave is unchanged.")
     print(f"Fingerprint: {end.fingerprint[: verification.SHORT_FINGERPRINT]}")
 
 

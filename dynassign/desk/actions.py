@@ -10,7 +10,7 @@ import numpy as np
 from dynassign.api.live_cohort import agent_named, as_count, note_later_changes, revisions_in
 from dynassign.desk.arrays import array_to_json
 from dynassign.desk.cohort import DeskCohort, ranking_to_json
-from dynassign.desk.entries import Action, DeskItem, Entry, Signature, fingerprint_of
+from dynassign.desk.entries import Action, DeskItem, Entry, Signature, fingerprint_of, item_key
 from dynassign.desk.keeper import Change, DeskKeeper
 from dynassign.desk.log import Log
 from dynassign.desk.options import ItemOptions, Standing, options_of
@@ -51,13 +51,17 @@ def add(
         if altered:
             raise InputError(
                 f"{table.name}: the desk already has {listed(altered)}, with other details, so nothing was added. "
-                "Give a new case an id of its own. To correct an old one, withdraw it and then add it again."
+                "Give a new case an id of its own. To correct an old one, a manager must withdraw it first."
             )
         if new and most_waiting and len(cohort.waiting) + len(new) > most_waiting:
             too_many = "With {name}, more than {most} items would be waiting. Add fewer, and place those first."
             raise InputError(setup.labels.say(too_many, name=table.name, most=most_waiting))
         if cohort.to_come is not None and len(new) - len(corrected) > cohort.to_come:
             notices.record("desk_more_than_expected")
+        known = {key.casefold() for key in change.log.item_keys()}
+        for item in new:
+            if item.id not in corrected and item_key(item.id).casefold() in known:
+                notices.record("desk_id_differs_in_case", item.id)
         batch, next_revision = cohort.position.seq + 1, cohort.placer.state.ledger.next_revision
         for item in new if setup.has_dated_seats else ():
             if np.datetime64(item.day, "D").astype(int) >= next_revision:

@@ -78,6 +78,9 @@ class Log:
     def of_item(self, item: str) -> list[Entry]:
         return self._select("item_key = ?", item_key(item))
 
+    def item_keys(self) -> list[str]:
+        return [key for (key,) in self.connection.execute("SELECT DISTINCT item_key FROM log WHERE item_key > ''")]
+
     def has_request(self, request: str) -> bool:
         return self.connection.execute("SELECT 1 FROM log WHERE request = ?", [request]).fetchone() is not None
 

@@ -47,7 +47,7 @@ def read_arrivals(setup: DeskSetup, given: Any, notices: Notices, sheet: str | N
         return _read_arrivals(setup, given, notices, sheet)
     except InputError as error:
         if re.search(r"\bitems\.(?!csv|xls|parquet)[a-z_]+", str(error)):
-            raise InputError(f"{error} A desk keeps the keys that its study had, so change the table.") from None
+            raise InputError(f"{error} At a desk, only the file can be changed, and no key of the study.") from None
         raise
 
 
@@ -181,10 +181,12 @@ def _check_values(items: Items, past: Items, setup: DeskSetup, notices: Notices)
             raise InputError(f"{items.name}: {item} has {value} at {setup.agents[column]}, {complaint}")
 
     if setup.labels.in_percent and low >= 0 and high <= 1:
-        refuse_where((values < 0) | (values > 1), "which is not from 0% to 100%. In a file, write 55% or 0.55.")
+        refuse_where((values < 0) | (values > 1), "which is not from 0% to 100%.")
     if rules.unplaced is not None and not rules.may_decline:
         complaint = f"which is worse than to be left unplaced ({rules.sign * rules.unplaced:g}). "
         refuse_where(items.costs > rules.unplaced, complaint + "Correct it, or leave it blank to rule that out.")
+    for row in np.flatnonzero(items.sizes > 2 * past.sizes.max()).tolist():
+        notices.record("desk_unusual_sizes", items.ids[row].as_py(), most=int(past.sizes.max()))
     far = (values > 2 * high - low) | (values < (0 if low >= 0 else 2 * low - high))
     if high > low and not setup.columns.items.choice_values:
         for row in np.flatnonzero((far & allowed).any(axis=1)).tolist():

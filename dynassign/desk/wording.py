@@ -15,8 +15,8 @@ from dynassign.mechanisms.registry import MECHANISMS
 from dynassign.report.amounts import Amounts
 
 _REMARKS = {
-    Standing.HELD_FOR_EARLIER: "These seats are advised for items ahead of this one, which would lose them.",
-    Standing.HELD_FOR_MINIMUMS: "Not advised. The rule counts on this item for another agent's minimum.",
+    Standing.HELD_FOR_EARLIER: "Possible, but an item ahead of this one would then lose the seats advised for it.",
+    Standing.HELD_FOR_MINIMUMS: "Possible, but the rule counts on this item for another agent's minimum.",
     Standing.OPEN: "Possible. The rule gives no figure for it.",
 }
 
@@ -109,6 +109,8 @@ class Wording:
             return opening + "But its queue of recent arrivals is longer, so {first} comes first.".format(**values)
         if self._weighs_groups:
             return opening + self.say("But other items need its seats more, so {first} comes first.", **values)
+        if self._is_nothing(best.cost):
+            return opening + self.say("But the items after it would lose just as much.")
         later = self._amount(best.cost + self._own_gain(best, first))
         template = "But the items after it would lose {later} between them, so {first} comes first."
         return opening + self.say(template, later=later, **values)
@@ -157,9 +159,9 @@ class Wording:
             notes.append("The order also counts each agent's queue of recent arrivals. The figures do not.")
         if below_minimum:
             notes.append(
-                "An agent is below its minimum, so the figures are rougher. They include a penalty for any risk of "
-                "missing it. And once few items are left, the rule no longer looks at those that wait behind this one, "
-                "and takes them to be like earlier items."
+                "An agent is below its minimum, as the seats show. If a choice makes it likelier that the minimum is "
+                "missed, a penalty for that is counted as a loss to later items. Once the minimums need nearly all the "
+                "items that are left, those that wait behind this one are taken to be like earlier ones."
             )
         return list(map(self.say, notes))
 
@@ -173,7 +175,7 @@ class Wording:
         count, costs = len(found.overrides), found.known_costs
         if not found.placements:
             return "No placement stands yet."
-        share = f"{count:,} of the {found.placements:,} placements that stand ({count / found.placements:.0%})"
+        share = f"{count:,} of the {found.placements:,} decisions that stand ({count / found.placements:.0%})"
         sentences = [f"The advice was not followed in {share}."]
         if len(costs) < count:
             sentences.append(f"The cost of {count - len(costs):,} of those overrides is not known.")

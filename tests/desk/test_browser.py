@@ -75,9 +75,10 @@ def test_an_officers_day_on_a_phone_and_by_keyboard(day, tmp_path):
         page.get_by_role("textbox", name=label).or_(page.get_by_role("spinbutton", name=label)).fill(text)
     page.get_by_role("button", name="Add this family").click()
     says(page, "Synthetic 01")
-    page.get_by_role("textbox", name="Synthetic 01").fill("48.5")
-    page.get_by_role("button", name="Add this family").click()
-    says(page, "Added 1 family")
+    for text, answer in {"0.485": "is under 1%", "485": "not from 0% to 100%", "48.5": "Added 1 family"}.items():
+        page.get_by_role("textbox", name="Synthetic 01").fill(text)
+        page.get_by_role("button", name="Add this family").click()
+        says(page, answer)
     assert desk.recommend().query("item == 'T-1'").value.iloc[0] == pytest.approx(0.485)
 
     desk.revise({"Synthetic 02": 1}, by="colleague", reason="A hostel closed.")
@@ -101,7 +102,7 @@ def test_a_managers_day(day):
     desk.place(item, agent, by="officer", reason="Near a relative")
     page = log_in("manager", 1200)
     page.get_by_role("link", name="Overrides").click()
-    expect(page.locator("main")).to_contain_text("1 of the 13 placements")
+    expect(page.locator("main")).to_contain_text("1 of the 13 decisions")
     cost = 100 * (ranking.expected_loss[1] - ranking.expected_loss[0])
     expect(page.get_by_role("row", name="Near a relative")).to_contain_text(f"{cost:.1f} points")
 

@@ -133,7 +133,7 @@ def test_more_items_than_were_expected_or_than_there_are_seats_for(tmp_path):
 
     costs = new_desk(tmp_path, seats=1, remaining=4, name="costs.db", objective="minimize")
     costs.add(families(1), by="a")
-    with pytest.raises(InputError, match="Only 3 seats are left for 4"):
+    with pytest.raises(InputError, match="Only 3 seats are left"):
         costs.place("F0", "north", by="a")
     costs.place("F0", "north", **SIGNED)
     assert "No advice could be given" in costs.explain("F0")
@@ -264,3 +264,12 @@ def test_a_mechanism_that_its_name_would_not_rebuild_is_refused(mechanism, tmp_p
     with pytest.raises(InputError, match="import name"):
         new_desk(tmp_path, mechanisms=[mechanism])
     assert not list(tmp_path.iterdir())
+
+
+def test_likely_slips_in_an_id_or_a_size_get_a_caution(tmp_path):
+    items = families(30).assign(people=2)
+    desk = new_desk(tmp_path, seats=40, items={"path": items, "size": "people"}, history=None)
+    desk.add(families(1, prefix="G").assign(people=4), by="a")
+    with quietly() as codes:
+        desk.add(families(1, prefix="g").assign(people=22), by="a")
+    assert codes == ["desk_unusual_sizes", "desk_id_differs_in_case"]

@@ -1,9 +1,12 @@
+import pytest
+
 import dynassign
 from dynassign.report import who_loses
 from dynassign.report.findings import Findings
 from dynassign.report.verdict import verdict_of
 
 
+@pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
 def test_the_share_that_would_do_worse_counts_every_replicate():
     items = {"synthetic": {"quarters": 1, "items_per_quarter": 80, "agents": 4}}
     study = {"objective": "maximize", "items": items, "cohorts": {"items": 20, "last": 2}, "replicates": 20}

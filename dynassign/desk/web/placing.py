@@ -79,10 +79,15 @@ def add_typed(visit: Officer) -> Response:
     setup = visit.desk.setup
     named = {key: getattr(setup.columns.items, key) for key in ("arrival", "size", "tied_to", "group")}
     cells = {name: visit.text(key) for key, name in ({"id": setup.columns.id} | named).items() if name}
+    is_percentage = setup.labels.in_percent and not setup.columns.items.choice_values
     for number, agent in enumerate(setup.agents):
-        cell = visit.text(f"value-{number}").strip()
-        is_percentage = setup.labels.in_percent and not setup.columns.items.choice_values
-        cells[agent] = f"{cell.rstrip('% ')}%" if cell and is_percentage else cell
+        text = visit.text(f"value-{number}").strip()
+        digits = text.rstrip("% ") if is_percentage else text
+        if text and not (setup.columns.items.codes or re.fullmatch("[-+]?[0-9.,]+", digits)):
+            return _add_page(visit, f"{text!r}, for {agent}, is not a number. Correct it.")
+        if is_percentage and digits == text and re.fullmatch("0?[.,][0-9]*[1-9][0-9]*", text):
+            return _add_page(visit, f"The form is in percent, so {text} for {agent} is under 1%. If so, type {text}%.")
+        cells[agent] = f"{digits}%" if text and is_percentage else text
     if not any(cells[agent] for agent in setup.agents):
         return _add_page(visit, visit.site.words.say("Give a value for at least one agent."))
     if (tie := visit.text("tied_to")) and not cells.get(tie):
@@ -100,7 +105,8 @@ def _add(visit: Visit, given: Upload | TypedItem, signature: Signature) -> Respo
         return _add_page(visit, str(error).replace("The form, row 1, column ", "The field "))
     count = visit.site.words.labels.count(len(added))
     first = Message("Done", f"Added {count}.") if added else Message("Not done", "Nothing new was added.")
-    return visit.go_to("/", first, *messages_of(notices))
+    explained = ("blank_values_forbidden", "unchosen_agents_forbidden") if isinstance(given, TypedItem) else ()
+    return visit.go_to("/", first, *messages_of(notices, without=explained))
 
 
 def _add_page(visit: Visit, problem: str | None = None) -> Response:

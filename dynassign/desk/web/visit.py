@@ -2,7 +2,7 @@
 
 import hmac
 import secrets
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Collection
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -33,11 +33,11 @@ class Message(NamedTuple):
     text: str
 
 
-def messages_of(notices: Notices) -> list[Message]:
+def messages_of(notices: Notices, without: Collection[str] = ()) -> list[Message]:
     return [
         Message("Take care" if one.severity is Severity.CAUTION else "Note", one.worded(notices.labels))
         for one in notices
-        if one.severity is not Severity.INFO
+        if one.severity is not Severity.INFO and one.code not in without
     ]
 
 

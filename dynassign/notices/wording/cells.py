@@ -4,7 +4,9 @@ from dynassign.notices.kinds import NoticeKind, caution, note
 
 KINDS: dict[str, NoticeKind] = {
     # Values
-    "blank_values_forbidden": note("{table}: {count:,} blank value(s) mean that the pair is not allowed."),
+    "blank_values_forbidden": note(
+        "{table}: {count:,} blank value(s) mean that the item is not allowed at that agent."
+    ),
     "cross_read_as_yes": note("{table}: took x for yes, or 1. If x rules a pair out, list it in {blank_key}."),
     "dash_read_as_blank": caution(
         "{table}: {dash!r} counts as a blank, so those pairs are not allowed. If it means 0, as in accounts, set "

@@ -12,8 +12,8 @@ KINDS: dict[str, NoticeKind] = {
         "If more will come, revise the number to come."
     ),
     "desk_seats_too_few": caution(
-        "Only {left:,} seats are left for {count:,} items, counting those still to come. The advice assumes that some "
-        "will get no seat. If that is wrong, revise the seats or the number to come."
+        "Only {left:,} seats are left. The items that wait need {needed:,}, and {later:,} more items are to come. The "
+        "advice assumes that some will get no seat. If that is wrong, revise the seats or the number to come."
     ),
     "desk_unusual_values": caution(
         "The history's values run from {low:.3g} to {high:.3g}. Check these items, which have values far outside that"
@@ -22,6 +22,10 @@ KINDS: dict[str, NoticeKind] = {
         "The seats are revised from {day}, and no cancellation undoes that. Check the dates of these items, since to "
         "place one brings the revision into force"
     ),
+    "desk_id_differs_in_case": caution(
+        "The desk already has these ids, but with other capital letters. Check that these really are new items"
+    ),
+    "desk_unusual_sizes": caution("No earlier item took more than {most} seats. Check the sizes of these"),
     "desk_guesses_to_come": note("The number of items to come was not given, so it is guessed from the seats left."),
     "desk_ids_are_row_labels": note(
         "The items have no column of ids, so their row labels are used. Each item needs a label that no other has."
