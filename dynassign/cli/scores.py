@@ -39,7 +39,9 @@ def score(
     ignore: Annotated[list[str] | None, column("A column not to predict from. Repeatable.")] = None,
     only: Annotated[list[str] | None, option("Who counts, such as age=18..64. Repeatable.", metavar="RULE")] = None,
     combine: Annotated[Combine, option("How members' predictions make a case's score.")] = Combine.mean,
-    min_people: Annotated[int, option("Smaller locations borrow from the pooled model.", metavar="N")] = 50,
+    min_people: Annotated[
+        int, option("With fewer outcomes, a location's scores rest on the others.", metavar="N")
+    ] = 50,
     seed: Annotated[int, option("The seed of the models.", metavar="N")] = 0,
     sheet: options.Sheet = None,
     dates: options.Dates = None,

@@ -100,8 +100,10 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
     needed = int(data.items.sizes[cohort.rows].sum())
     seats = sum(map(int, cohort.seats))
     if seats < needed and study.unplaced_value is None:
+        per = study.capacity.per
+        share = f", which is its share of the {per}'s by its days" if per in ("quarter", "year") else ""
         raise InputError(
-            f"Too few seats: the cohort {cohort.name} needs {needed:,} and has {seats:,}. "
+            f"Too few seats: the cohort {cohort.name} needs {needed:,} and has {seats:,}{share}. "
             "Add seats, set capacity.supply_ratio, or give an unplaced_value for the items that must be left out."
         )
     schedule = cohort.schedule

@@ -119,6 +119,11 @@ def advice_on_second_row(table: Table, used: set[int]) -> str:
     unused = [column for column, name in enumerate(table.names) if name and column not in used]
     for column in unused:
         name = table.names[column]
+        if "year" in _words(name):
+            return (
+                f"If {name!r} says which year a row is for, call that column `cohort` and cut the cohorts by year. "
+                "For shorter cohorts, make a study and a table of seats for each year."
+            )
         if _words(name) & {"from", "date", "since"} or _DATE.fullmatch(table.example(column)):
             return f"If {name!r} holds the date from which a row counts, name it in capacity.from. Or keep one row."
     return "Give it one row, or name the column that tells its rows apart in capacity.group or capacity.from."

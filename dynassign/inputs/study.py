@@ -284,8 +284,8 @@ class Capacity(File):
     supply_ratio: Annotated[Positive, Field(le=1e6)] | None = None
     """Rescale the seats to so many times what the cohort needs, rounded up."""
     per: Annotated[Literal["cohort", "quarter", "year"], Word] | None = None
-    """What the file's seats are for. By default each cohort gets them all. The cohorts of a `quarter` or a `year` share
-    them by their days."""
+    """What the file's seats are for. By default each cohort gets them all. With `quarter` or `year`, each gets a share,
+    by its length in days."""
     group: str | None = None
     """The file's column of groups. Each row's seats are then for that group alone."""
     by_group: bool | None = None

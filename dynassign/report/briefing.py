@@ -28,7 +28,7 @@ _OBSTACLES = {
         "Past placements followed the scores more closely than the stated chances allow, so a test would be biased.",
     ),
     "other_seats": (
-        "it was given other seats than were really used",
+        "the rule had other seats than were really used",
         "The rule had other seats than were really used, so a difference may come from the seats and not the rule.",
     ),
     "left_out": (
@@ -139,7 +139,9 @@ def _total(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
 def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     labels = found.labels
     what = _measure(found, verdict, labels)
-    among = f"{labels.count(verdict.count)}{' with a known outcome' if verdict.on_outcomes else ''}{_period(found)}"
+    among = f"{labels.count(verdict.count)}{_period(found)}"
+    if verdict.on_outcomes:
+        among = f"the {labels.items}{_period(found)} with a known outcome ({verdict.count:,})"
     present = amounts.mean(verdict.present)
     if verdict.baseline == "actual":
         today = f"Among {among}, {what} was {present} as they were really placed."

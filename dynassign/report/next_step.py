@@ -14,7 +14,7 @@ _NOT_YET = "No new rule is worth adopting yet."
 _CURES = {
     "too_little_data": ("Keep current practice, add records as they come in, and run the study again:", ""),
     "one_cohort": ("Add more periods, or resample this one:", "--set order=bootstrap --set replicates=50"),
-    "other_seats": ("Compare again with the seats that were really used:", "--capacity observed"),
+    "other_seats": ("Compare again with the seats that were really used:", "--capacity observed --out same-seats"),
     "left_out": ("Try longer periods, or let the rule keep room for large items:", "--set 'mechanisms.*.fit=true'"),
     "no_other_rule": ("Try a rule that looks ahead:", "--mechanism min_risk --draws auto"),
     "needs_outcomes": ("Name the outcomes and the chances that `dynassign score` wrote in the study, and run it:", ""),

@@ -119,8 +119,8 @@ def use_score_files(draft: Draft, findings: ScoreFindings | None) -> list[str]:
     if missing := [key for key in ("outcome", "chances") if key not in found and not draft.has(f"items.{key}")]:
         return [f"Only one of the files of `score` is beside the table. To test on real outcomes, add --{missing[0]}."]
     reasons = {
-        "outcome": "What really happened, as `score` wrote it. The predicted gain is tested on this.",
-        "chances": "How likely each real placement was, as `score` estimated it. That test needs this too.",
+        "outcome": "The predicted gain is tested on what really happened, which `score` wrote down.",
+        "chances": "That test also uses how likely each real placement was, which `score` estimated.",
     }
     for key, keys in found.items():
         draft.choose(f"items.{key}", keys, reasons[key])

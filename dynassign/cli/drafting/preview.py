@@ -75,7 +75,11 @@ def show_roles(table: Table, items: Items, draft: Draft, hints: list[str]) -> No
 def show_reasons(draft: Draft) -> None:
     """What was chosen for the user, and why."""
     if draft.reasons:
-        _show("", "Chosen for you. A flag of your own wins:", *(_wrapped(one, "  ") for one in draft.reasons.values()))
+        _show(
+            "",
+            "Chosen for you. You can change these in the study:",
+            *(_wrapped(one, "  ") for one in draft.reasons.values()),
+        )
 
 
 def show_plan(plan: Plan, draft: Draft) -> None:

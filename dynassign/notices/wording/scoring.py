@@ -42,7 +42,9 @@ KINDS: dict[str, NoticeKind] = {
     ),
     # The models
     "quarter_not_scored": note("Skipped quarters with fewer than {needed} known outcomes before them"),
-    "location_has_few_outcomes": note("Locations with fewer than {needed} known outcomes borrow from the pooled model"),
+    "location_has_few_outcomes": note(
+        "These have under {needed} known outcomes, so their scores rest mostly on the others"
+    ),
     "nobody_counts_in_case": note("Cases in which nobody counts score 0 everywhere, and still take seats, in"),
     "weak_model": caution(
         "The scores are weak: they foretold later outcomes hardly better than the plain average did, and explain "
