@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the place and the cure."""
+    """A `ValueError`: the input cannot be used. The message names the place and the cure."""
 
 
 class RunError(RuntimeError):
-    """The input was fine, but the run could not finish."""
+    """A `RuntimeError`: the input was fine, but the run could not finish."""
 
 
 class NoticeWarning(UserWarning):

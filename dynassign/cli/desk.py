@@ -110,8 +110,8 @@ def recommend(
 def place(
     desk: DeskArgument,
     item: Annotated[str | None, typer.Argument(metavar="[ITEM]", help="A waiting item's id.")] = None,
-    agent: Annotated[str | None, typer.Argument(metavar="[AGENT]", help="By default, its first choice.")] = None,
-    every: Annotated[bool, option("Give every waiting item its first choice.", "--all")] = False,
+    agent: Annotated[str | None, typer.Argument(metavar="[AGENT]", help="By default, the one that is advised.")] = None,
+    every: Annotated[bool, option("Place every waiting item as advised.", "--all")] = False,
     leave_out: Annotated[bool, option("Leave the item unplaced.", "--leave-out")] = False,
     reason: Reason = None,
     by: By = None,

@@ -1,6 +1,7 @@
 """Running a job inline, or as a flow on a Prefect server and a Dask cluster that start while it is read."""
 
 import contextlib
+import os
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -112,9 +113,11 @@ def run_study(
         run.prepare()
         if explain:
             say("\n".join(describe_inputs(run.plan.scenarios[0])))
-        if isinstance(study, dict):
+        # The report's commands must name the study as it was run, with whatever the flags have changed in it.
+        saved = run.folder.path("study.yaml")
+        if isinstance(study, dict) or (settings and os.path.realpath(study) != os.path.realpath(saved)):
             run.folder.write("study.yaml", source.to_yaml(out).encode())
-            run.study_file = run.folder.path("study.yaml")
+            run.study_file = saved
             say(f"Saved the study as {run.study_file}.")
         workers = None if launcher.options.scheduler else min(launcher.options.workers or cores(), cores())
         launcher.display.notices(long_wait_warning(run.workload, workers))

@@ -25,7 +25,7 @@ def show(
         list[str] | None, option("Only rows with this value in a column or key. Repeatable.", metavar="COLUMN=VALUE")
     ] = None,
 ) -> None:
-    """Print a finished run in full, or any of its tables.
+    """Print a finished run's comparison, or any of its tables.
 
     The formats csv and json give every row and column.
 

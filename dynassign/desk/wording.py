@@ -66,6 +66,12 @@ class Wording:
         pairs = zip(self._agents, item.values, strict=True)
         return ", ".join(f"{agent} {self.amounts.mean(value)}" for agent, value in pairs if value is not None) or "none"
 
+    def best_few(self, shown: ItemOptions) -> list[Option]:
+        """The first three that are possible, and the one that is best for the item itself, which `why_first` names."""
+        ranked = [option for option in shown.options if option.standing is Standing.RANKED]
+        best = min(ranked, key=lambda option: self._sign * option.value, default=None)
+        return [one for place, one in enumerate(shown.options) if one.is_possible and (place < 3 or one is best)]
+
     def why_first(self, shown: ItemOptions) -> str:
         first = shown.first
         if first is None:
@@ -132,7 +138,7 @@ class Wording:
         if option.standing is not Standing.RANKED or first is None:
             return self.say(_REMARKS[option.standing])
         if option is first:
-            return "First choice."
+            return "Advised."
         if option.cost == math.inf:
             return self.say("Some agent might then miss its minimum, or a later item find no seat.")
         total = f"Overall {self._amount(option.cost)} {'better' if option.cost < 0 else 'worse'}"

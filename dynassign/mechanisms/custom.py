@@ -36,7 +36,7 @@ class Arrival:
     seats
         The seats that each agent has left.
     pool
-        The costs of earlier items, a row for each.
+        The costs of earlier items, a row for each. They are infinite where an item is not allowed.
     to_come
         How many items will follow this one.
     position
@@ -46,7 +46,7 @@ class Arrival:
     rng
         A NumPy generator. With any other randomness, results will not repeat.
     files
-        The content of each file in `depends_on`, by its name.
+        The bytes of each file in `depends_on`, by its name without the folder.
     group
         Under quotas, the item's group in lower case, and otherwise None. With a group, `seats`, `pool` and `to_come`
         are that group's.

@@ -177,6 +177,9 @@ def _period(found: Findings) -> str:
     quarters = sorted(found.quarters.quarter.dropna().unique())
     if not quarters or not all(quarter[:1].isdigit() for quarter in quarters):
         return ""
+    if found.is_yearly:
+        years = sorted(found.cohorts.cohort.unique())
+        quarters = list(dict.fromkeys([years[0].partition("..")[0], years[-1].rpartition("..")[2]]))
     return f" in {quarters[0]}" if len(quarters) == 1 else f" from {quarters[0]} to {quarters[-1]}"
 
 

@@ -45,6 +45,11 @@ class Findings:
     def quarters(self) -> pd.DataFrame:
         return select(self.results, "by_quarter", scenario=self.scenario)
 
+    @property
+    def is_yearly(self) -> bool:
+        """Whether the cohorts are years. The tables file each under its first quarter."""
+        return (self.run["study"].get("cohorts") or {}).get("every") == "year"
+
     @cached_property
     def cohorts(self) -> pd.DataFrame:
         return select(self.results, "by_cohort", scenario=self.scenario)

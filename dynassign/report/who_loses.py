@@ -17,7 +17,7 @@ _PLENTY_OF_ITEMS = 200_000
 def words(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     said = [left_out(found)]
     if verdict.setting.mechanism != verdict.baseline:
-        said += [_groups(found, verdict, amounts), _single_items(found, verdict)]
+        said += [_groups(found, verdict, amounts), _single_items(found, verdict, amounts)]
     return " ".join(filter(None, said))
 
 
@@ -58,14 +58,15 @@ def _groups(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     return said + (f". So do {listed(losses.index[1:], 3)}." if len(losses) > 1 else ".")
 
 
-def _single_items(found: Findings, verdict: Verdict) -> str:
+def _single_items(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     change = found.better * (_values(found, verdict.setting) - _values(found, found.leader(verdict.baseline)))
     worse, better = float(np.mean(change < 0)), float(np.mean(change > 0))
     said = "If the given values are right, {worse} of items would get an agent that suits them less than "
     said += "now" if verdict.baseline == "actual" else "with first come, first served"
     if verdict.claims_a_gain:  # Otherwise this share would read as a gain.
         said += ", and {better} one that suits them more"
-    return found.labels.say(f"{said}.", worse=_share(worse), better=_share(better))
+    size = f" The mean loss among those who lose is {amounts.difference(-change[change < 0].mean())}." if worse else ""
+    return found.labels.say(f"{said}.", worse=_share(worse), better=_share(better)) + size
 
 
 def _share(share: float) -> str:
