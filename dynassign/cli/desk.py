@@ -252,6 +252,9 @@ def export(
 
     keeper = _open(desk)
     print(f"Wrote {keeper.setup.labels.count(write(keeper, out, overwrite))} to {out}.")
+    with keeper.looking() as cohort:
+        if cohort.waiting:
+            print(f"Still waiting, and so not in the file: {keeper.setup.labels.count(len(cohort.waiting))}.")
     print(
         f"Where each went is in the column {keeper.setup.columns.placed_at!r}. Name that in a study's items.placed_at."
     )

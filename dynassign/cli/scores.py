@@ -133,8 +133,8 @@ def generate(
     locations: Annotated[int, option("How many locations.", min=1, max=1000)] = 40,
     quarters: Annotated[int, option("How many quarters, ending with 2016Q3.", min=1, max=400)] = 20,
     seed: Annotated[int, option("The seed.", min=0)] = 0,
-    effect: Annotated[float, option("How much location matters. 0: not at all.", metavar="X")] = 1.0,
-    steer: Annotated[float, option("How much placement follows the features. 0: a lottery.", metavar="X")] = 0.0,
+    effect: Annotated[float, option("How much location matters. From 0, not at all, to 10.", metavar="X")] = 1.0,
+    steer: Annotated[float, option("How much placement follows the features: 0 (by lot) to 10.", metavar="X")] = 0.0,
 ) -> None:
     """Write synthetic case records, to try `score` on.
 

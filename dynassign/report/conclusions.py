@@ -131,7 +131,7 @@ def _rivals(found: Findings) -> list[str]:
         names = [first if size == 1 else f"{size:,} settings of {name}" for name, size, first in counts.itertuples()]
     return [
         f"These are too close to the best setting to say which is better: {'; '.join(names)}.",
-        f"The best setting's intervals allow for its having been picked from {tried:,} settings.",
+        f"The best setting's intervals allow for picking it as the best of {tried:,} settings.",
     ]
 
 
