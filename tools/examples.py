@@ -26,7 +26,8 @@ def examples_in(page: Path) -> list[Example]:
 def run_page(page: Path, folder: Path) -> Iterator[tuple[Example, str]]:
     """Each example with its output. A study is saved as `study.yaml` and run, and Python as `my_rules.py`."""
     shutil.copytree(ROOT / "conf", folder / "conf")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": search_path, "COLUMNS": "80"}  # The width decides where lines break.
     for example in examples_in(page):
         program = ["sh", "-ec", example.code]
         if example.language == "yaml":
