@@ -57,7 +57,7 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
         said.append("To place new arrivals with it, use `dynassign.Assigner.from_study` in Python.")
         return " ".join(said), None
     said.append("To place real arrivals, use `dynassign desk`.")
-    said.append("For advice alone, give their file, the seats left and how many are still to come:")
+    said.append("For advice alone, give their file, the seats left and the number to come:")
     chosen = f"--mechanism {shlex.quote(_as_argument(found, setting.mechanism, setting.params))}"
     return " ".join(said), f"dynassign recommend TODAY.csv --study {study} {chosen} --capacity SEATS.csv --to-come N"
 
