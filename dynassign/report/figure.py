@@ -15,6 +15,10 @@ WIDTH = 400
 INK, MUTED, ACCENT = "#1f2933", "#66727f", "#0b6bb5"
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = [ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a4fa3", "#8c6d31"]
+#: Labels are given the room that they take in Arial, whose digits are 0.556 em wide. A browser that lacks Arial draws
+#: another font, often a wider one. This style scales that font to the same width, so that no label is cut off.
+#: It also stops the browser from rounding each letter to whole pixels, which can widen a label by a tenth.
+_AS_WIDE_AS_ARIAL = "font-size-adjust: ch-width 0.556; text-rendering: geometricPrecision"
 _CONFIG = {
     "font": "Helvetica, Arial, sans-serif",
     "aria": False,
@@ -99,7 +103,8 @@ def to_svg(spec: Spec) -> str:
             return str(json.loads(process.stdout.readline()))
     import vl_convert
 
-    return vl_convert.vegalite_to_svg(_whole(spec), allowed_base_urls=[])
+    svg = vl_convert.vegalite_to_svg(_whole(spec), allowed_base_urls=[])
+    return svg.replace("<svg ", f'<svg style="{_AS_WIDE_AS_ARIAL}" ', 1)
 
 
 def to_png(spec: Spec) -> bytes:

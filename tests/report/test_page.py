@@ -66,6 +66,14 @@ def test_on_a_phone_nothing_overflows_and_no_labels_overlap(browser, tmp_path, n
     assert all(heading.endswith("?") for heading in page.locator("h2, summary").all_text_contents())
 
 
+def test_a_wider_font_than_arial_cuts_off_no_label_and_the_answers_stay_in_the_first_screen(browser, tmp_path):
+    page = opened(browser, synthetic(3, labels=LABELS), tmp_path, 1280)
+    page.add_style_tag(content="body, text { font-family: 'DejaVu Sans', Verdana }")
+    assert misplaced_labels(page) == []
+    answers = page.locator(".answers").bounding_box()
+    assert answers["y"] + answers["height"] <= 800
+
+
 def test_labels_that_overlap_would_be_found(browser):
     page = browser.new_page()
     page.set_content('<figure id="f"><svg><text y="20">greedy</text><text x="30" y="24">optimal</text></svg></figure>')
