@@ -2,9 +2,8 @@
 
 import statistics
 import tempfile
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -17,10 +16,7 @@ AGENTS, TO_COME, BATCH = 40, 1_000, 10
 HEADER = ["entries", "open and rank ten, s", "times an Assigner", "of which opening, s", "a placement, s", "slowest, s"]
 
 
-def timed(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+timed = partial(seconds, repeats=1, warm=False)
 
 
 def rows(path: Path) -> Iterator[list[object]]:

@@ -21,7 +21,7 @@ from dynassign.report.findings import Findings
 from dynassign.results import Results, load
 from dynassign.scheduling.dispatch import Dispatch, Workload
 from dynassign.scheduling.plan import Plan, Scenario, make_plan
-from dynassign.scheduling.progress import Standing
+from dynassign.scheduling.progress import Status
 from dynassign.scheduling.workers import Threads, Workers
 from dynassign.storage.folder import Folder
 from dynassign.storage.schemas import SCHEMAS
@@ -112,7 +112,7 @@ class Run:
     def play(self, workers: Workers, partition: str = "auto", engine: str = "inline") -> None:
         """Compute and store the missing units."""
         store = self.prepare()
-        dispatch = Dispatch(workers, store, self.workload, partition, self._tell_standing)
+        dispatch = Dispatch(workers, store, self.workload, partition, self._tell_status)
         self._engine = {
             "engine": engine,
             "workers": workers.count,
@@ -130,9 +130,9 @@ class Run:
                 + "\n  ".join([*failed[:10], *more])
             )
 
-    def _tell_standing(self, standing: Standing) -> None:
-        self.listener.time_left(standing.seconds_left)
-        self.listener.progress(standing.share)
+    def _tell_status(self, status: Status) -> None:
+        self.listener.time_left(status.seconds_left)
+        self.listener.progress(status.share)
 
     def compare(self, workers: Workers) -> Results:
         """Bring the tables up to date with this study, from the stored units."""

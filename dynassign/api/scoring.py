@@ -1,7 +1,6 @@
 """`score`: from case records to the items of a backtest, or of live use."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -10,8 +9,7 @@ import pandas as pd
 
 from dynassign.api.arrays import as_workers
 from dynassign.api.progress import ProgressLine
-from dynassign.errors import NoticeWarning, flags_as_arguments, with_arguments
-from dynassign.notices import Severity
+from dynassign.errors import flags_as_arguments, with_arguments
 from dynassign.scheduling.workers import Threads
 from dynassign.scoring.options import ScoringOptions
 from dynassign.scoring.scores import Scores
@@ -130,9 +128,7 @@ def score(
         job.fit(threads)
         scores = job.write()
     sentences = [with_arguments(sentence, _ARGUMENTS) for sentence in scores.notices]
-    for notice, sentence in zip(job.notices, sentences, strict=True):
-        if notice.severity is not Severity.INFO:
-            warnings.warn(NoticeWarning(sentence, notice.code), stacklevel=2)
+    job.notices.warn(stacklevel=2, sentences=sentences)
     return replace(scores, notices=sentences)
 
 

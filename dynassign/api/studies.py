@@ -3,7 +3,6 @@
 import numbers
 import os
 import uuid
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,10 +10,9 @@ import pandas as pd
 
 from dynassign.api.arrays import as_workers
 from dynassign.api.progress import ProgressLine
-from dynassign.errors import InputError, NoticeWarning, flags_as_arguments
+from dynassign.errors import InputError, flags_as_arguments
 from dynassign.inputs.study import Capacity
 from dynassign.inputs.study_file import StudyFile, read_study
-from dynassign.notices import Severity
 from dynassign.results import Results
 from dynassign.run import Run
 
@@ -84,9 +82,7 @@ def run_and_warn(source: StudyFile, out: str | os.PathLike[str] | None, workers:
         finally:
             if out is None:
                 run.folder.delete()
-    for notice in run.plan.notices:
-        if notice.severity is not Severity.INFO:
-            warnings.warn(NoticeWarning(str(notice), notice.code), stacklevel=3)
+    run.plan.notices.warn(stacklevel=3)
     return results
 
 

@@ -91,7 +91,7 @@ def recommend(
     """
     from dynassign.api.ranking import ranking_table
     from dynassign.cli.terminal import print_data
-    from dynassign.desk.options import options_of
+    from dynassign.desk.options import options_of_all
     from dynassign.desk.story import advice_as_text
     from dynassign.desk.wording import Wording
 
@@ -101,8 +101,7 @@ def recommend(
         rankings = cohort.advise(notices)
         _say(notices)
         if form is Format.table:
-            batch = [options_of(cohort, row, rankings) for row in range(len(rankings))]
-            print(advice_as_text(batch, top or 3, Wording(keeper.setup)))
+            print(advice_as_text(options_of_all(cohort, rankings), top or 3, Wording(keeper.setup)))
         else:
             print_data(ranking_table(list(cohort.waiting), [ranking[:top] for ranking in rankings]), form)
 

@@ -16,8 +16,8 @@ from dynassign.scheduling.workers import cores
 _MOST_COHORTS = 30
 _MOST_AGENTS = 60
 _OWN_MECHANISM_IS_GUESSED = "Your own mechanism is not timed until the study runs, so it may take far longer."
-#: A run of more seconds than this says so first.
-_WARN_ABOVE_SECONDS = 60
+#: A wait of more seconds than this is announced.
+LONG_WAIT_SECONDS = 60
 #: A run is timed if the mechanisms' formulas, which a slow machine may miss fivefold, give more seconds than this.
 _TIME_ABOVE_SECONDS = 8
 #: In a cohort of this many items, `reuse_prices` saves four fifths of the pricings.
@@ -51,7 +51,7 @@ def long_wait_warning(load: Workload, workers: int | None) -> list[str]:
     """A warning with its cure, if one is due. `workers` is None for a cluster, whose size and speed are not known."""
     share = waiting_share(load, workers or 1)
     seconds = timed_seconds(load) if workers and load.seconds * share > _TIME_ABOVE_SECONDS else load.seconds
-    if seconds * share <= _WARN_ABOVE_SECONDS:
+    if seconds * share <= LONG_WAIT_SECONDS:
         return []
     wait = f"about {duration(seconds * share)} here" if workers else f"roughly {duration(seconds)} of processor time"
     cures = [cure for cure, helps in _QUICKER_SETTINGS.items() if _seconds_helped(load, helps) > load.seconds / 2]

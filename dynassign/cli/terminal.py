@@ -14,6 +14,7 @@ import pandas as pd
 from dynassign.cli.last_screen import last_screen
 from dynassign.cli.one_screen import one_screen
 from dynassign.cli.options import Format
+from dynassign.cli.outline import LONG_WAIT_SECONDS
 from dynassign.cli.voice import Voice
 from dynassign.errors import printable
 from dynassign.report import since_last_run, sweep_conclusions
@@ -31,8 +32,8 @@ _TEXT_COLUMNS = {"scenario", "quarter", "cohort", "mechanism", "setting", "item"
 _MOST_LINES, _TITLE_LINES = 100, 4
 #: The last screen is as wide as the terminal, within these.
 _NARROWEST, _WIDEST = 80, 100
-#: A wait of more seconds than this is announced, once the run has measured it for this long.
-_LONG_WAIT_SECONDS, _SETTLING_SECONDS = 60, 5
+#: A run measures its speed for this long before it announces a long wait.
+_SETTLING_SECONDS = 5
 
 
 def say(text: str) -> None:
@@ -89,7 +90,7 @@ class Display(ProgressListener):
         self._measures_time_left = True
         self._seconds_left = seconds
         has_settled = time.monotonic() - self._began > _SETTLING_SECONDS
-        if self.announces_long_wait and has_settled and seconds and seconds > _LONG_WAIT_SECONDS:
+        if self.announces_long_wait and has_settled and seconds and seconds > LONG_WAIT_SECONDS:
             self.announces_long_wait = False
             say(
                 f"By the times measured so far, this will take about {duration(seconds)} more. "

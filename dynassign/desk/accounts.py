@@ -11,7 +11,7 @@ import argon2
 from dynassign.desk.entries import Action, Signature, storable
 from dynassign.desk.file import DeskFile
 from dynassign.desk.roles import Role
-from dynassign.errors import InputError, printable, suggest
+from dynassign.errors import InputError, suggest
 
 SHORTEST_PASSWORD, LONGEST_PASSWORD, LONGEST_USER_NAME = 10, 1_000, 64
 LOGIN_SECONDS = 8 * 3600
@@ -51,7 +51,7 @@ class Accounts:
     def set_user(self, name: str, role: Role, password: str | None, signature: Signature) -> None:
         """Add a user, or change one. A password of None keeps the old one. Either change ends the user's logins."""
         name = storable(name).strip()
-        if not 0 < len(name) <= LONGEST_USER_NAME or printable(name) != name or not name.isprintable():
+        if not 0 < len(name) <= LONGEST_USER_NAME or not name.isprintable():
             raise InputError(f"A user's name must have 1 to {LONGEST_USER_NAME} ordinary characters.")
         if password is not None and not SHORTEST_PASSWORD <= len(password) <= LONGEST_PASSWORD:
             raise InputError(f"A password must have {SHORTEST_PASSWORD} to {LONGEST_PASSWORD:,} characters.")
@@ -128,5 +128,5 @@ def _folded(name: str) -> str:
 
 
 def _digest(text: str) -> str:
-    """Tokens are stored only so. So are the names of failed logins, where people sometimes type a password."""
+    """The hash that is stored in place of a token, or of a failed login's name, which may be a mistyped password."""
     return hashlib.sha256(storable(text).encode()).hexdigest()

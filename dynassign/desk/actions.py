@@ -1,7 +1,7 @@
 """All that can be done at a desk. Each action checks the cohort as it is at that moment, and then logs its entries."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -13,7 +13,7 @@ from dynassign.desk.cohort import DeskCohort, ranking_to_json
 from dynassign.desk.entries import Action, DeskItem, Entry, Signature, fingerprint_of, item_key
 from dynassign.desk.keeper import Change, DeskKeeper
 from dynassign.desk.log import Log
-from dynassign.desk.options import ItemOptions, Standing, options_of
+from dynassign.desk.options import ItemOptions, Standing, options_of, options_of_all
 from dynassign.desk.reading import desk_items, read_arrivals, read_revised_seats
 from dynassign.errors import InputError, RunError, listed, suggest
 from dynassign.notices import Notices
@@ -37,41 +37,19 @@ def add(
     setup = desk.setup
     table = read_arrivals(setup, given, notices, sheet)
     with desk.changing(signature) as change:
-        cohort, new, altered, corrected = change.cohort, [], [], set()
-        for item in desk_items(table, setup.rules.sign):
-            entries = change.log.of_item(item.id)
-            is_withdrawn = bool(entries) and entries[-1].action is Action.WITHDRAW
-            if any(_is_same(DeskItem.of(entry), item) for entry in entries if entry.action is Action.ADD):
-                notices.record("desk_added_and_withdrawn" if is_withdrawn else "desk_added_before", item.id)
-            elif entries and not is_withdrawn:
-                altered.append(item.id)
-            else:
-                new.append(item)
-                corrected |= {item.id} if is_withdrawn else set()
-        if altered:
-            raise InputError(
-                f"{table.name}: the desk already has {listed(altered)}, with other details, so nothing was added. "
-                "Give a new case an id of its own. To correct an old one, a manager must withdraw it first."
-            )
+        cohort = change.cohort
+        new, corrected = _new_items(desk_items(table, setup.rules.sign), table.name, change.log, notices)
         if new and most_waiting and len(cohort.waiting) + len(new) > most_waiting:
             too_many = "With {name}, more than {most} items would be waiting. Add fewer, and place those first."
             raise InputError(setup.labels.say(too_many, name=table.name, most=most_waiting))
-        if cohort.to_come is not None and len(new) - len(corrected) > cohort.to_come:
-            notices.record("desk_more_than_expected")
-        known = {key.casefold() for key in change.log.item_keys()}
-        for item in new:
-            if item.id not in corrected and item_key(item.id).casefold() in known:
-                notices.record("desk_id_differs_in_case", item.id)
-        batch, next_revision = cohort.position.seq + 1, cohort.placer.state.ledger.next_revision
-        for item in new if setup.has_dated_seats else ():
-            if np.datetime64(item.day, "D").astype(int) >= next_revision:
-                notices.record("desk_date_revises_seats", item.id, day=str(np.datetime64(int(next_revision), "D")))
+        _note_surprises(change, new, corrected, notices)
+        batch = cohort.position.seq + 1
         for item in new:
             details: dict[str, Any] = {"item": asdict(item), "batch": batch, "corrects": item.id in corrected}
             if cohort.is_untouched:
                 details["window"] = array_to_json(setup.window_for(table, notices))
             change.record(signature.entry(Action.ADD, item=item.id, details=details))
-        cohort.batch()  # It refuses values that do not go with the rules.
+        cohort.placer_with_batch()  # It refuses values that do not go with the rules.
     return [item.id for item in new]
 
 
@@ -100,9 +78,7 @@ def accept(desk: DeskKeeper, signature: Signature, item: str | None = None, toke
     with desk.changing(signature) as change:
         cohort, placed = change.cohort, []
         rankings = cohort.advise(Notices())
-        if token is not None and token != batch_token(
-            [options_of(cohort, row, rankings) for row in range(len(rankings))]
-        ):
+        if token is not None and token != batch_token(options_of_all(cohort, rankings)):
             raise OutdatedError("The advice has changed, so nobody was placed. Look again.")
         if not cohort.waiting:
             raise InputError(desk.setup.labels.say("No item is waiting."))
@@ -209,6 +185,44 @@ def entries_of(log: Log, item: str) -> list[Entry]:
         known = [str(entry.item) for entry in log.latest_of_each_item()]
         raise InputError(f"The desk has nothing with the id {item!r}. {suggest(item, known)}".strip())
     return entries
+
+
+def _new_items(items: Iterable[DeskItem], name: str, log: Log, notices: Notices) -> tuple[list[DeskItem], set[str]]:
+    """The items that the desk does not have yet, and the ids of those among them that correct a withdrawn one."""
+    new, altered, corrected = [], [], set()
+    for item in items:
+        entries = log.of_item(item.id)
+        is_withdrawn = bool(entries) and entries[-1].action is Action.WITHDRAW
+        if any(_is_same(DeskItem.of(entry), item) for entry in entries if entry.action is Action.ADD):
+            notices.record("desk_added_and_withdrawn" if is_withdrawn else "desk_added_before", item.id)
+        elif entries and not is_withdrawn:
+            altered.append(item.id)
+        else:
+            new.append(item)
+            if is_withdrawn:
+                corrected.add(item.id)
+    if altered:
+        raise InputError(
+            f"{name}: the desk already has {listed(altered)}, with other details, so nothing was added. "
+            "Give a new case an id of its own. To correct an old one, a manager must withdraw it first."
+        )
+    return new, corrected
+
+
+def _note_surprises(change: Change, new: list[DeskItem], corrected: set[str], notices: Notices) -> None:
+    """Record what may be a slip: too many items, an id that is nearly an old one, or a date that changes the seats."""
+    cohort = change.cohort
+    if cohort.to_come is not None and len(new) - len(corrected) > cohort.to_come:
+        notices.record("desk_more_than_expected")
+    known = {key.casefold() for key in change.log.item_keys()}
+    for item in new:
+        if item.id not in corrected and item_key(item.id).casefold() in known:
+            notices.record("desk_id_differs_in_case", item.id)
+    if cohort.setup.has_dated_seats:
+        next_revision = cohort.placer.state.ledger.next_revision
+        for item in new:
+            if np.datetime64(item.day, "D").astype(int) >= next_revision:
+                notices.record("desk_date_revises_seats", item.id, day=str(np.datetime64(int(next_revision), "D")))
 
 
 def _advise_ahead(desk: DeskKeeper) -> None:

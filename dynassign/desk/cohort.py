@@ -55,8 +55,8 @@ class DeskCohort:
             ledger.revise(day)
         return ledger
 
-    def batch(self) -> LivePlacer:
-        """The placer, with the waiting items in its hands."""
+    def placer_with_batch(self) -> LivePlacer:
+        """The placer, once it has received the waiting items as its batch."""
         if self.waiting and self.placer.waiting is None:
             arrivals = self.setup.arrivals(self.waiting_items)
             self.placer.receive(list(self.waiting), arrivals, tuple(self.setup.agents), self.pool)
@@ -64,7 +64,7 @@ class DeskCohort:
 
     def advise(self, notices: Notices) -> tuple[Ranking, ...]:
         """The ranking of each waiting item."""
-        waiting = self.batch().waiting
+        waiting = self.placer_with_batch().waiting
         if waiting is None:
             return ()
         if self.fault:
@@ -96,7 +96,7 @@ class DeskCohort:
                 entry = self._cancel(entry)
             case Action.WITHDRAW:
                 del self.waiting[str(entry.item)]
-                self._count(-1)
+                self._start_new_batch(more_to_place=-1)
             case Action.RESTORE:
                 self._wait_again(entry)
             case Action.REVISE:
@@ -114,10 +114,10 @@ class DeskCohort:
         item = DeskItem.of(entry)
         self.waiting[item.id] = entry.seq, item
         # An item that is corrected was counted off when it was withdrawn. Or more may have come than were expected.
-        self._count(1 if entry.details["corrects"] or self.to_come == -1 else 0)
+        self._start_new_batch(more_to_place=1 if entry.details["corrects"] or self.to_come == -1 else 0)
 
     def _place(self, entry: Entry) -> Entry:
-        placer, item = self.batch(), str(entry.item)
+        placer, item = self.placer_with_batch(), str(entry.item)
         assert placer.waiting is not None
         row = list(self.waiting).index(item)
         arrival = placer.waiting.items[row : row + 1]
@@ -144,7 +144,7 @@ class DeskCohort:
         item = DeskItem.of(entry)
         self.waiting[item.id] = entry.details["added_in"], item
         self.waiting = dict(sorted(self.waiting.items(), key=lambda pair: pair[1][0]))
-        self._count(1)
+        self._start_new_batch(more_to_place=1)
 
     def _revise(self, details: dict[str, Any]) -> None:
         revisions = [SeatsRevised(one["agent"], one["quota"], one["seats"], one["short"]) for one in details["seats"]]
@@ -154,11 +154,10 @@ class DeskCohort:
         if details["remaining"] is not None:
             self.placer.set_remaining(details["remaining"])
 
-    def _count(self, more: int) -> None:
-        """Start a new batch, with so many more items left to place."""
+    def _start_new_batch(self, more_to_place: int) -> None:
         self.placer.waiting = None
         if self.placer.remaining is not None:
-            self.placer.set_remaining(self.placer.remaining + more)
+            self.placer.set_remaining(self.placer.remaining + more_to_place)
 
     def _column(self, agent: str | None) -> int:
         return UNPLACED if agent is None else self.setup.agents.index(agent)

@@ -1,7 +1,6 @@
 """`Desk`: live placements that several people share, with a log of each."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -14,8 +13,7 @@ from dynassign.desk import actions, export, story, verification
 from dynassign.desk.entries import Entry, Signature, system_user
 from dynassign.desk.from_study import create_desk
 from dynassign.desk.keeper import DeskKeeper
-from dynassign.errors import NoticeWarning, flags_as_arguments
-from dynassign.notices import Notices, Severity
+from dynassign.errors import flags_as_arguments
 from dynassign.seats.schedule import by_agent
 
 
@@ -72,7 +70,7 @@ class Desk:
         """
         signature = Signature.checked(by or system_user())
         choices = LiveChoices(capacity, mechanism=mechanism, cohort=str(cohort))
-        _warn(create_desk(path, read_python_study(study), choices, remaining, signature))
+        create_desk(path, read_python_study(study), choices, remaining, signature).warn(stacklevel=2)
         return cls(path)
 
     def add(self, items: Any, *, by: str) -> list[str]:
@@ -92,7 +90,7 @@ class Desk:
         """
         notices = self._desk.setup.new_notices()
         added = actions.add(self._desk, items, Signature.checked(by), notices)
-        _warn(notices)
+        notices.warn(stacklevel=2)
         return added
 
     def recommend(self) -> pd.DataFrame:
@@ -100,7 +98,7 @@ class Desk:
         notices = self._desk.setup.new_notices()
         with self._desk.looking() as cohort:
             ranking = ranking_table(list(cohort.waiting), cohort.advise(notices))
-        _warn(notices)
+        notices.warn(stacklevel=2)
         return ranking
 
     def place(self, item: str | int, agent: str | int | None, *, by: str, reason: str | None = None) -> None:
@@ -169,7 +167,7 @@ class Desk:
         """
         notices = self._desk.setup.new_notices()
         actions.revise(self._desk, seats, Signature.checked(by, reason), notices, remaining)
-        _warn(notices)
+        notices.warn(stacklevel=2)
 
     @property
     def seats(self) -> dict[str, int]:
@@ -238,9 +236,3 @@ def _table(entries: Sequence[Entry], names: list[str]) -> pd.DataFrame:
     table = pd.DataFrame([[getattr(entry, name) for name in names] for entry in entries], columns=names, dtype=object)
     table["at"] = pd.to_datetime(table["at"], utc=True)
     return table.assign(seq=table.seq.astype(int), action=table.action.map(str)) if "seq" in names else table
-
-
-def _warn(notices: Notices) -> None:
-    for notice in notices:
-        if notice.severity is not Severity.INFO:
-            warnings.warn(NoticeWarning(notice.worded(notices.labels), notice.code), stacklevel=3)

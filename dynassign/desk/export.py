@@ -14,7 +14,7 @@ from dynassign.desk.setup import DeskSetup
 from dynassign.errors import InputError
 from dynassign.inputs.items import SCORED_COLUMNS
 from dynassign.storage.single_file import check_destination
-from dynassign.tables.export import to_csv
+from dynassign.tables.export import sheet_without_formulas, to_csv
 
 FORMS = ("csv", "xlsx")
 
@@ -86,8 +86,7 @@ def _workbook(table: pd.DataFrame) -> bytes:
 
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        sheet = book.add_worksheet("placements")
-        sheet.add_write_handler(str, lambda worksheet, *cell: worksheet.write_string(*cell))  # Never a formula.
+        sheet = sheet_without_formulas(book, "placements")
         sheet.freeze_panes(1, 1)
         sheet.set_column(0, len(table.columns), 14)
         sheet.write_row(0, 0, list(table.columns), book.add_format({"bold": True}))

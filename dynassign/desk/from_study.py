@@ -18,10 +18,11 @@ from dynassign.inputs import synthetic
 from dynassign.inputs.items import COLUMN_KEYS, Items, read_items
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import name_key
-from dynassign.inputs.reader.values import read_values, refuse_cells
+from dynassign.inputs.reader.values import check_yes_or_no, read_values
 from dynassign.inputs.study import ItemsFile, Matrix, Study
 from dynassign.inputs.study_file import StudyFile
 from dynassign.notices import Notices
+from dynassign.playing.live import check_needs_no_groups
 
 _KEPT_COLUMNS = ("id", "arrival", "size", "tied_to", "group")
 
@@ -68,11 +69,8 @@ def _desk_setup(source: StudyFile, choices: LiveChoices, remaining: int | None) 
         earlier=earlier,
         allowed=_forbidden_agents(allowed, columns, agents, tables.reader) if allowed else None,
     )
-    needs_groups = schedule.groups or live.mechanism.holds_floors
-    if needs_groups and not (
-        columns.items.group and all(part.groups is not None for part in (history, earlier) if part)
-    ):
-        raise InputError("Quotas and floors need the groups of the items and the history. Name them in items.group.")
+    if not columns.items.group or any(part.groups is None for part in (history, earlier) if part):
+        check_needs_no_groups(schedule, live.mechanism)
     return setup, tables.notices
 
 
@@ -142,7 +140,7 @@ def _forbidden_agents(options: Matrix, columns: Columns, agents: list[str], read
     flags = read_values(table, options, [place for name in copied if (place := table.find(name))], agents)
     if flags.ids is None:
         raise InputError(f"{table.name} has no column of ids. Add one, and name it in items.allowed.id.")
-    refuse_cells(flags, ~np.isin(flags.values, (0, 1)) & ~np.isnan(flags.values), "write 1 or 0, or yes or no.")
+    check_yes_or_no(flags)
     theirs = {name_key(name): place for place, name in enumerate(flags.agents)}
     padded = np.column_stack([flags.values, np.zeros(len(flags.values))])  # An agent that it never names is ruled out.
     allowed = padded.take([theirs.get(name_key(name), -1) for name in agents], axis=1) == 1

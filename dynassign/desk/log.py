@@ -27,10 +27,6 @@ class Position(NamedTuple):
 START = Position(0, "")
 
 
-class DamagedLogError(InputError):
-    """An entry was altered or removed."""
-
-
 class Log:
     """Reads and appends entries, within one transaction."""
 
@@ -84,8 +80,8 @@ class Log:
     def has_request(self, request: str) -> bool:
         return self.connection.execute("SELECT 1 FROM log WHERE request = ?", [request]).fetchone() is not None
 
-    def of_action(self, action: Action, details: bool = True) -> list[Entry]:
-        return self._select("action = ?", action.value, details=details)
+    def of_action(self, action: Action) -> list[Entry]:
+        return self._select("action = ?", action.value)
 
     def all(self) -> list[Entry]:
         """Without their details."""
@@ -118,8 +114,8 @@ class Log:
         except (ValueError, TypeError):
             raise self._damaged("an entry cannot be read") from None
 
-    def _damaged(self, fault: str) -> DamagedLogError:
-        return DamagedLogError(f"The log of {self.name} is damaged: {fault}. Keep this file, and go on from a backup.")
+    def _damaged(self, fault: str) -> InputError:
+        return InputError(f"The log of {self.name} is damaged: {fault}. Keep this file, and go on from a backup.")
 
 
 def _entry(row: tuple[Any, ...]) -> Entry:

@@ -85,7 +85,7 @@ class ItemOptions:
 
 def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> ItemOptions:
     """The options of the waiting item in this row. `rankings` are the whole batch's, or empty if there is no advice."""
-    setup, placer = cohort.setup, cohort.batch()
+    setup, placer = cohort.setup, cohort.placer_with_batch()
     assert placer.waiting is not None
     arrivals, item = placer.waiting.items, cohort.waiting_items[row]
     ledger = placer.state.seats_for(arrivals[row : row + 1])
@@ -117,6 +117,11 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
     others.sort(key=lambda one: (list(Standing).index(one.standing), setup.rules.sign * np.nan_to_num(one.value)))
     later = None if placer.remaining is None else placer.remaining - row - 1
     return ItemOptions(item, (*options, *others), later, ledger.short is not None)
+
+
+def options_of_all(cohort: DeskCohort, rankings: tuple[Ranking, ...]) -> list[ItemOptions]:
+    """The options of each waiting item."""
+    return [options_of(cohort, row, rankings) for row in range(len(cohort.waiting))]
 
 
 def _ranked(choice: Choice, first: Choice, seats: int | None, most_real_cost: float) -> Option:

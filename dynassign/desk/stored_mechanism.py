@@ -47,14 +47,11 @@ def mechanism_from_json(stored: dict[str, Any], desk_folder: Path) -> Mechanism:
     try:
         return _own_mechanism(stored, Path(stored["folder"]))
     except InputError:
-        try:
-            return _own_mechanism(stored, desk_folder)
-        except InputError as error:
-            raise InputError(str(error).replace("beside the study", "beside the desk")) from None
+        return _own_mechanism(stored, desk_folder)
 
 
 def _own_mechanism(stored: dict[str, Any], folder: Path) -> Custom:
-    module, code = user_code.find(stored["name"], folder)
+    module, code = user_code.find(stored["name"], folder, beside="the desk")
     files = {file: base64.b64decode(content) for file, content in stored["files"].items()}
     return custom_of(stored["name"], code, stored["settings"], files, module, live=True)
 

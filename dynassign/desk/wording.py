@@ -208,7 +208,7 @@ class Wording:
         return f"{better if gain > 0 else worse}{ending} {self._amount(gain)}"
 
     def _is_nothing(self, difference: float) -> bool:
-        """Whether it is only the dust of rounding."""
+        """Whether a difference is so small that it can only be a rounding error."""
         return abs(difference) < 1e-4 * 10.0**-self.amounts.decimals
 
     def _amount(self, difference: float) -> str:

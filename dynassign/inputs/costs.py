@@ -11,7 +11,7 @@ from dynassign.errors import InputError
 from dynassign.inputs.joining import join_values
 from dynassign.inputs.reader.missing_codes import note_missing_codes
 from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.values import ValueTable, refuse_cells
+from dynassign.inputs.reader.values import ValueTable, check_yes_or_no, refuse_cells
 from dynassign.inputs.study import ItemsFile, Matrix
 
 
@@ -62,7 +62,7 @@ def allowed_pairs(parsed: ValueTable, options: Matrix, reader: Reader, needed: b
     Unless every item is `needed` in the table, one that it does not list is allowed everywhere.
     """
     flags = join_values(parsed, options, reader, "allowed", needed, unlisted=1)
-    refuse_cells(flags, ~np.isin(flags.values, (0, 1)) & ~np.isnan(flags.values), "write 1 or 0, or yes or no.")
+    check_yes_or_no(flags)
     return flags.values == 1
 
 

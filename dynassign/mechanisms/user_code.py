@@ -51,10 +51,13 @@ def describe_failure(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}\n{''.join(traceback.format_list(frames))}".rstrip()
 
 
-def find(path: str, folder: Path) -> tuple[ModuleType, Any]:
-    """Import `module:name` from beside the study, from the working folder, or from what is installed."""
+def find(path: str, folder: Path, beside: str = "the study") -> tuple[ModuleType, Any]:
+    """Import `module:name` from `folder`, from the working folder, or from what is installed.
+
+    `beside` names what `folder` holds, for the message about a module that is not found.
+    """
     module_name, _, name = path.rpartition(":" if ":" in path else ".")
-    module = _import(module_name, folder)
+    module = _import(module_name, folder, beside)
     code = getattr(module, name, None)
     if not is_mechanism(code):
         known = [other for other, _ in inspect.getmembers(module, is_mechanism) if not other.startswith("__")]
@@ -62,7 +65,7 @@ def find(path: str, folder: Path) -> tuple[ModuleType, Any]:
     return module, code
 
 
-def _import(name: str, folder: Path) -> ModuleType:
+def _import(name: str, folder: Path, beside: str) -> ModuleType:
     folders = [str(folder), str(Path.cwd())]
     sys.path[:0] = folders
     try:
@@ -76,7 +79,7 @@ def _import(name: str, folder: Path) -> ModuleType:
     except Exception as error:  # The user's module can raise anything.
         raise InputError(
             f"{name!r} cannot be imported ({type(error).__name__}: {error}). "
-            "Put its .py file beside the study, or install it."
+            f"Put its .py file beside {beside}, or install it."
         ) from None
     finally:
         del sys.path[: len(folders)]

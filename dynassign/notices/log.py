@@ -1,10 +1,11 @@
 """The notices of one run, in the order in which they came."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from dynassign.errors import listed
+from dynassign.errors import NoticeWarning, listed
 from dynassign.labels import Labels
 from dynassign.notices.kinds import Severity
 from dynassign.notices.wording import KINDS
@@ -53,3 +54,12 @@ class Notices:
 
     def lines(self, only_cautions: bool = False) -> list[str]:
         return [one.worded(self.labels) for one in self if one.severity is Severity.CAUTION or not only_cautions]
+
+    def warn(self, stacklevel: int, sentences: Sequence[str] | None = None) -> None:
+        """Give a Python caller a `NoticeWarning` for each notice that is more than information.
+
+        `stacklevel` counts as in `warnings.warn`. `sentences` replace the notices' own, one for each.
+        """
+        for notice, sentence in zip(self, sentences or self.lines(), strict=True):
+            if notice.severity is not Severity.INFO:
+                warnings.warn(NoticeWarning(sentence, notice.code), stacklevel=stacklevel + 1)

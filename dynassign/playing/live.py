@@ -54,11 +54,8 @@ class LivePlacer:
 
     def receive(self, ids: Sequence[str], items: Arrivals, agents: tuple[str, ...], pool: Pool) -> None:
         """Let these items wait as one batch, in place of any others. `agents` name the columns of the costs."""
-        needs_groups = self.schedule.groups or self.state.mechanism.holds_floors
-        if needs_groups and (items.groups is None or pool.groups is None):
-            raise InputError(
-                "Quotas and floors need the groups of the items and the history. Name them in items.group."
-            )
+        if items.groups is None or pool.groups is None:
+            check_needs_no_groups(self.schedule, self.state.mechanism)
         low, high = extent(items.costs)[:2]
         low, high = min(low, pool.extent[0]), max(high, pool.extent[1])
         check_scale(np.concatenate([pool.costs, items.costs]), high - low)
@@ -95,9 +92,10 @@ class LivePlacer:
         return advice
 
     def check_enough_seats(self, notices: Notices) -> None:
-        """Where no unplaced_value was given. Among scores that are never negative, an item that is left out gets 0.
+        """Refuse to go on if the seats are too few for the items left, and no `unplaced_value` was given.
 
-        As in a backtest, that is enough to go on if the seats are too few only for a time, or since a cut.
+        Scores that are never negative get some leeway, as in a backtest. If the seats are too few only for a time, or
+        only since they were cut, an item may be left out, and then counts as 0.
         """
         waiting = self.waiting
         if waiting is None or self.rules.unplaced is not None:
@@ -176,3 +174,9 @@ def _check_fits(arrival: Arrivals, item: str, agent: str, column: int, seats: in
             f"{agent!r} has {seats} seat(s) left, and {item!r} needs {arrival.sizes[0]}. "
             "Choose another, or revise the seats."
         )
+
+
+def check_needs_no_groups(schedule: SeatSchedule, mechanism: Mechanism) -> None:
+    """Refuse rules that cannot be followed when the items or the history have no groups."""
+    if schedule.groups or mechanism.holds_floors:
+        raise InputError("Quotas and floors need the groups of the items and the history. Name them in items.group.")

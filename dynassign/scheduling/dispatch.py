@@ -15,7 +15,7 @@ from dynassign.inputs.dataset import Dataset
 from dynassign.mechanisms.custom import Custom
 from dynassign.playing.units import Unit, UnitSeries
 from dynassign.scheduling.plan import Plan
-from dynassign.scheduling.progress import SPLIT_UNITS, Progress, SentTask, Standing
+from dynassign.scheduling.progress import SPLIT_UNITS, Progress, SentTask, Status
 from dynassign.scheduling.sizing import TaskQueue
 from dynassign.scheduling.tasks import DrawBlocks, Stopped, TaskResult, play_units, sum_draw_blocks
 from dynassign.scheduling.timings import Timings
@@ -92,7 +92,7 @@ class Dispatch:
         store: UnitStore,
         load: Workload,
         partition: str,
-        on_progress: Callable[[Standing], None],
+        on_progress: Callable[[Status], None],
     ) -> None:
         self._workers, self._store, self._on_progress = workers, store, on_progress
         self.partition = load.partition(workers.count) if partition == "auto" else partition
@@ -182,7 +182,7 @@ class Dispatch:
         now = time.perf_counter()
         if now >= self._next_report_at or not (self._waiting or self._sent):
             self._next_report_at = now + _REPORT_SECONDS
-            self._on_progress(self._progress.standing(now, self._workers.count))
+            self._on_progress(self._progress.status(now, self._workers.count))
 
     def _note_step(self, task: SentTask, unit: Unit, share: float) -> None:
         if self._stopping.is_set():

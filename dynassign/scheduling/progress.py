@@ -53,7 +53,7 @@ class SentTask:
             self.steps = Steps(unit, share, now)
 
 
-class Standing(NamedTuple):
+class Status(NamedTuple):
     """The share of the work that is done, and the seconds left. Those are None if the measurements cannot tell."""
 
     share: float
@@ -81,7 +81,7 @@ class Progress:
         self._unfinished.remove(task.batch.series)
         self._unfinished.add(task.batch.unplayed(times) if times else [])
 
-    def standing(self, now: float, cores: int) -> Standing:
+    def status(self, now: float, cores: int) -> Status:
         running = self._running(now, cores)
         for task in running:
             if (steps := task.steps) and steps.seconds >= LEAST_TIMED_SECONDS:
@@ -103,7 +103,7 @@ class Progress:
                 longest = max(longest, min(expected, task.batch.time_limit + one_unit) - done)
         seconds_left = max(work_left / cores, longest)
         can_tell = self._unfinished.is_timed and not open_trials and latest <= max(seconds_left, _GRACE_SECONDS)
-        return Standing(max(1 - work_left / self._all.seconds, 0.0), seconds_left if can_tell else None)
+        return Status(max(1 - work_left / self._all.seconds, 0.0), seconds_left if can_tell else None)
 
     def _running(self, now: float, cores: int) -> list[SentTask]:
         """Workers do not say when they begin a task, so the oldest ones are taken to be running."""

@@ -21,7 +21,7 @@ _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.05, 60.0
 _TASKS_PER_CORE, _FEWEST_TASKS_PER_CORE = 8, 2
 #: A task's result travels and is stored as one file, which this keeps small.
 _MOST_ITEMS = 100_000
-#: So many kinds of unit of users' own mechanisms have one played first of all, to time them.
+#: A trial is a unit of a user's own mechanism that is played early, to time it. A run has at most so many.
 _MOST_TRIALS = 32
 #: While units' times are unknown, so many tasks wait for a core, and so many more with each second of the run.
 _SPARE_UNKNOWN_TASKS, _MORE_EACH_SECOND = 60, 20

@@ -67,20 +67,20 @@ def play_units(
     data: Dataset, batch: TaskBatch, on_step: Callable[[Unit, float], None] | None = None, sums: LossSummer = sum_losses
 ) -> TaskResult:
     """Play whole units, until the batch's time is up. One that fails is named, and does not cost the others."""
-    outcomes = []
+    attempts = []
     times = []
     start = now = time.perf_counter()
     for series in batch.series:
         label = series.first.mechanism.label
         times.append(SeriesTimes([], began_cold=label not in _warm_mechanisms))
         for unit in series.units():
-            outcomes.append(_play_or_explain(data, unit, on_step, sums))
+            attempts.append(_play_or_explain(data, unit, on_step, sums))
             _warm_mechanisms.add(label)
             before, now = now, time.perf_counter()
             times[-1].seconds.append(now - before)
             if now - start > batch.time_limit:
-                return _result_of(outcomes, times, start)
-    return _result_of(outcomes, times, start)
+                return _result_of(attempts, times, start)
+    return _result_of(attempts, times, start)
 
 
 def _play_or_explain(
@@ -95,9 +95,10 @@ def _play_or_explain(
         return f"{unit}: {type(error).__name__}: {error} (in {place.name}, line {place.lineno})"
 
 
-def _result_of(outcomes: list[PlayedUnit | str], times: list[SeriesTimes], start: float) -> TaskResult:
-    played = [outcome for outcome in outcomes if not isinstance(outcome, str)]
-    failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
+def _result_of(attempts: list[PlayedUnit | str], times: list[SeriesTimes], start: float) -> TaskResult:
+    """An attempt is a unit that was played, or the line that says why it failed."""
+    played = [attempt for attempt in attempts if not isinstance(attempt, str)]
+    failures = [attempt for attempt in attempts if isinstance(attempt, str)]
     return TaskResult(pack_units(played) if played else None, failures, time.perf_counter() - start, times)
 
 

@@ -21,12 +21,17 @@ class Timings:
     """
 
     def __init__(self, work: Iterable[UnitSeries]) -> None:
-        examples = {_address(series.first): series.first.mechanism for series in work}
-        identities = {id(mechanism): mechanism for mechanism in examples.values()}
-        names = {address: mechanism.identity for address, mechanism in identities.items()}
-        kinds = {(names[address], cohort): mechanism for (address, cohort), mechanism in examples.items()}
+        mechanisms = {_quick_key(series.first): series.first.mechanism for series in work}
+        identity_of = {}  # By the object's id, since many units share one object, and an identity is slow to make.
+        kinds = {}  # A mechanism of each kind, by its identity and cohort.
+        for (object_id, cohort), mechanism in mechanisms.items():
+            if object_id not in identity_of:
+                identity_of[object_id] = mechanism.identity
+            kinds[identity_of[object_id], cohort] = mechanism
         numbers = {kind: number for number, kind in enumerate(kinds)}
-        self._numbers = {(address, cohort): numbers[names[address], cohort] for address, cohort in examples}
+        self._numbers = {
+            (object_id, cohort): numbers[identity_of[object_id], cohort] for object_id, cohort in mechanisms
+        }
         self._mechanisms = np.unique([mechanism.label for mechanism in kinds.values()], return_inverse=True)[1]
         self._settings = np.unique([identity for identity, _ in kinds], return_inverse=True)[1]
         self._is_custom = np.array([isinstance(mechanism, Custom) for mechanism in kinds.values()], bool)
@@ -39,7 +44,7 @@ class Timings:
         self._is_current = True
 
     def kind_of(self, unit: Unit) -> int:
-        return self._numbers[_address(unit)]
+        return self._numbers[_quick_key(unit)]
 
     def record(self, unit: Unit, seconds: Sequence[float], began_cold: bool = False) -> None:
         """Learn from the times of some replicates of `unit`. With `began_cold`, the first may include compiling."""
@@ -98,7 +103,8 @@ class Timings:
         self._is_current = True
 
 
-def _address(unit: Unit) -> tuple[int, str]:
+def _quick_key(unit: Unit) -> tuple[int, str]:
+    """A key that is cheap to make. Units that share one are of the same kind."""
     return id(unit.mechanism), unit.cohort.name if isinstance(unit.mechanism, Custom) else ""
 
 
@@ -124,4 +130,4 @@ class WorkTally:
 
     @property
     def is_timed(self) -> bool:
-        return self._timings.covers(self._guesses.round(6))  # Subtraction leaves crumbs.
+        return self._timings.covers(self._guesses.round(6))  # Removed work leaves rounding errors.

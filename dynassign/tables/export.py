@@ -31,6 +31,13 @@ def _guarded(cells: pd.Series) -> pd.Series:
     return text.mask(risky.fillna(False), "'" + text)
 
 
+def sheet_without_formulas(book: Any, name: str) -> Any:
+    """A new sheet on which all text stays text. XlsxWriter's own options would still make `{=...}` a formula."""
+    sheet = book.add_worksheet(name)
+    sheet.add_write_handler(str, lambda worksheet, *cell: worksheet.write_string(*cell))
+    return sheet
+
+
 def save_tables(results: StoredTables, folder: Folder, form: str) -> list[str]:
     """Write `tables/NAME.csv` for each table, or all in `tables/results.xlsx`. Returns the names."""
     with folder.staging() as scratch:
@@ -55,9 +62,7 @@ def _write_workbook(results: StoredTables, scratch: Path) -> str:
         bold = book.add_format({"bold": True})
 
         def new_sheet(table: str, sheet_number: int) -> Any:
-            sheet = book.add_worksheet(f"{table} {sheet_number + 1}" if sheet_number else table)
-            # Without this handler, `{=...}` would still be a formula.
-            sheet.add_write_handler(str, lambda worksheet, *cell: worksheet.write_string(*cell))
+            sheet = sheet_without_formulas(book, f"{table} {sheet_number + 1}" if sheet_number else table)
             sheet.set_column(0, len(READABLE[table]), 18)
             sheet.freeze_panes(1, 0)
             sheet.write_row(0, 0, READABLE[table].names, bold)

@@ -46,7 +46,7 @@ class Simulation:
     now: float = 0.0
     played: list = field(default_factory=list)  # The key of each unit.
     lengths: list = field(default_factory=list)  # The seconds of each task, in the order in which they began.
-    standings: list = field(default_factory=list)  # With the moment of each.
+    statuses: list = field(default_factory=list)  # With the moment of each.
 
     def run(self):
         waiting = TaskQueue(self.load.to_play, self.load.timings, lambda unit: False)
@@ -79,8 +79,8 @@ class Simulation:
                 queued.append((self.now, task))
             elif running and running[0][0] > self.now:
                 self.now = min(running[0][0], self.now + 0.25)
-            if not self.standings or self.now >= self.standings[-1][0] + 1:
-                self.standings.append((self.now, progress.standing(self.now, cores)))
+            if not self.statuses or self.now >= self.statuses[-1][0] + 1:
+                self.statuses.append((self.now, progress.status(self.now, cores)))
         return self
 
     def _play(self, batch, warm):
@@ -105,8 +105,8 @@ class Simulation:
 
     def forecasts_over_truth(self, first, last):
         """Between these shares of the run, each time left as a multiple of the true one."""
-        within = [pair for pair in self.standings if first <= pair[0] / self.now <= last]
-        return [standing.seconds_left / (self.now - moment) for moment, standing in within]
+        within = [pair for pair in self.statuses if first <= pair[0] / self.now <= last]
+        return [status.seconds_left / (self.now - moment) for moment, status in within]
 
 
 def simulate(load, seconds_of, cores, **options):

@@ -14,7 +14,7 @@ from tests.scheduling.simulation import own, simulate, workload
 def test_it_holds_for_a_slow_rule_of_a_users_that_follows_cheap_ones(cores, seconds, each):
     load = workload(["random", own()], cores * each, order="shuffled")
     run = simulate(load, lambda unit: seconds if isinstance(unit.mechanism, Custom) else unit.seconds, cores)
-    assert run.standings[0][1].seconds_left is None
+    assert run.statuses[0][1].seconds_left is None
     forecasts = run.forecasts_over_truth(0.12, 0.8)
     assert 0.8 < min(forecasts) <= max(forecasts) < 1.1
 
@@ -29,7 +29,7 @@ def test_quick_units_of_a_users_rule_do_not_speak_for_its_slow_ones(slow):
         return 10 if is_like_last and isinstance(unit.mechanism, Custom) else 0.02
 
     run = simulate(load, seconds_of, 64)
-    told = [(run.now - moment, standing.seconds_left) for moment, standing in run.standings if standing.seconds_left]
+    told = [(run.now - moment, status.seconds_left) for moment, status in run.statuses if status.seconds_left]
     assert len(told) > 30 and all(0.6 < said / truth < 1.3 for truth, said in told if truth > 20)
 
 
@@ -51,16 +51,16 @@ def one_unit_under_way(is_split=False):
 def test_one_long_unit_is_timed_by_its_steps_after_the_first(is_split):
     load, progress, task = one_unit_under_way(is_split)
     unit = load.to_play[-1][1].first
-    assert progress.standing(0, cores=8) == (0, None)
+    assert progress.status(0, cores=8) == (0, None)
     for now in (30, 40):
         task.note_step(unit, 0.1, now)
-    assert progress.standing(40, cores=8) == pytest.approx((0.2, 80))
+    assert progress.status(40, cores=8) == pytest.approx((0.2, 80))
 
 
 def test_no_time_is_given_while_the_last_task_is_long_overdue():
     load, progress, _ = one_unit_under_way()
     load.timings.record(load.to_play[-1][1].first, [100])
-    assert [progress.standing(now, cores=8).seconds_left for now in (0, 60, 200)] == pytest.approx([100, 40, None])
+    assert [progress.status(now, cores=8).seconds_left for now in (0, 60, 200)] == pytest.approx([100, 40, None])
 
 
 def test_a_setting_is_taken_to_be_like_its_mechanisms_others_until_it_is_timed():

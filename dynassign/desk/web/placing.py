@@ -15,7 +15,7 @@ from starlette.responses import Response
 from dynassign.desk import actions
 from dynassign.desk.entries import Entry, Signature
 from dynassign.desk.keeper import AlreadyDoneError
-from dynassign.desk.options import options_of
+from dynassign.desk.options import options_of_all
 from dynassign.desk.reading import TypedItem, Upload
 from dynassign.desk.web.guard import TOO_LARGE, UPLOAD_BYTES
 from dynassign.desk.web.visit import Message, Officer, Viewer, Visit, messages_of
@@ -32,7 +32,7 @@ def waiting_page(visit: Viewer) -> Response:
     notices = visit.desk.setup.new_notices()
     with visit.desk.looking() as cohort:
         rankings, fault = actions.advice_or_fault(cohort, notices)
-        batch = [options_of(cohort, row, rankings) for row in range(len(cohort.waiting))]
+        batch = options_of_all(cohort, rankings)
         to_come = cohort.to_come
     messages = messages_of(notices)
     if fault:

@@ -95,6 +95,11 @@ def refuse_cells(parsed: ValueTable, bad: np.ndarray, complaint: str) -> None:
     refuse([f"{parsed.table.where(row)}, column {parsed.agents[column]!r}: {complaint}" for row, column in cells])
 
 
+def check_yes_or_no(flags: ValueTable) -> None:
+    """Refuse any cell that is not 1, 0 or blank."""
+    refuse_cells(flags, ~np.isin(flags.values, (0, 1)) & ~np.isnan(flags.values), "write 1 or 0, or yes or no.")
+
+
 def _without_seats(table: Table) -> Table:
     """The table without rows that give each agent's seats."""
     seats = tidy.rows_labelled(table, tidy.SEATS_ROW)
