@@ -57,14 +57,12 @@ _PHRASES_IN_FLAGS = {
     "mechanisms.*.draws: write mechanisms.NAME.SETTING.": "--draws:",
     "mechanisms.*.stretch: write mechanisms.NAME.SETTING.": "--stretch:",
     "`rule`": "--capacity observed or equal",
-    "`stretch`, as in --set 'mechanisms.*.stretch=50'": "--stretch 50",
+    "`stretch: 50` in those mechanisms' settings": "--stretch 50",
     "in the key for those": "with the flag for those",
 }
 _PHRASES_IN_KEYS = {
-    "size with --size": "size in items.size",
     "--set 'mechanisms.*.reuse_prices=true'": "`reuse_prices: true` in those mechanisms' settings",
     "With --draws auto": "With `draws: auto` in the study, or --draws auto,",
-    "`stretch`, as in --set 'mechanisms.*.stretch=50'": "`stretch: 50` in those mechanisms' settings",
 }
 
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*"|“[^”\n]*”)"""

@@ -99,7 +99,11 @@ def test_a_cure_with_a_value_can_be_typed(text, reworded):
     assert IN_FLAGS(text) == reworded
 
 
-def test_a_notice_that_names_a_flag_names_the_key_beside_a_study():
-    drift = str(Notice("pool_drifts"))
-    assert "--stretch 50" in IN_FLAGS(drift)
-    assert "--" not in Voice(typed=[])(drift)
+@pytest.mark.parametrize(
+    ("code", "flag"), [("pool_drifts", "--stretch 50"), ("spare_seats_may_count_people", "--size")]
+)
+def test_a_notice_names_a_flag_only_to_someone_who_gave_flags(code, flag):
+    in_python = str(Notice(code))
+    assert flag in IN_FLAGS(in_python)
+    assert "--" not in in_python
+    assert Voice(typed=[])(in_python) == in_python

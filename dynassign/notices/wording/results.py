@@ -21,7 +21,7 @@ KINDS: dict[str, NoticeKind] = {
         + _JUST_ENOUGH_SEATS
     ),
     "spare_seats_may_count_people": note(
-        "Each item takes one seat. If seats count people and an item is a family, give its size with --size."
+        "Each item takes one seat. If seats count people and an item is a family, give its size in items.size."
     ),
     "spare_seats_may_be_for_a_year": note(
         "Each cohort gets all the seats anew. If the seats are for a whole year, set capacity.per to year."
@@ -29,7 +29,7 @@ KINDS: dict[str, NoticeKind] = {
     "floor_has_no_effect_under_quotas": note("Under quotas the groups share no seats, so `floor` changes nothing."),
     "pool_drifts": caution(
         f"{_DRIFT} Mechanisms that simulate future arrivals assume a steady mix, and may spend seats that later items "
-        "need. Try `stretch`, as in --set 'mechanisms.*.stretch=50'."
+        "need. Try `stretch: 50` in those mechanisms' settings."
     ),
     "pool_drifts_with_stretch": note(f"{_DRIFT} The settings with `stretch` allow for that."),
     # The results folder.
