@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Literal, Self
 
 import pandas as pd
@@ -18,7 +19,7 @@ class Assigner:
 
     Following every first choice repeats the backtest that has the same batches, `seed`, `cohort` name and settings,
     whatever else was asked in between. Only `to_come` is remembered from a question. A call that is refused changes
-    nothing. An Assigner can be pickled.
+    nothing. What was assumed or looked like a slip comes once as a `NoticeWarning`. An Assigner can be pickled.
 
     Parameters
     ----------
@@ -110,6 +111,7 @@ class Assigner:
         given = {key: value for key, value in settings.items() if value is not None}
         setting = live_mechanism("min_risk" if mechanism is None else mechanism, given, tables.notices)
         self._cohort = LiveCohort(LiveSetup(tables, rules, setting, cohort), remaining)
+        self._warn()
 
     @classmethod
     def from_study(
@@ -141,16 +143,18 @@ class Assigner:
             setup.tables.notices.record("remaining_guessed")
         assigner = cls.__new__(cls)
         assigner._cohort = LiveCohort(setup, remaining)
+        assigner._warn()
         return assigner
 
     @property
     def seats(self) -> dict[str, int]:
         """The seats left, of all groups. Set one entry, or assign some or all; under quotas, assign a table."""
-        return _Seats(self._cohort.seats, self._cohort.revise_seats)
+        return _Seats(self._cohort.seats, partial(setattr, self, "seats"))
 
     @seats.setter
     def seats(self, capacity: Any) -> None:
         self._cohort.revise_seats(capacity)
+        self._warn()
 
     @property
     def remaining(self) -> int | None:
@@ -196,7 +200,9 @@ class Assigner:
         RunError
             If a mechanism of your own fails, or breaks a rule.
         """
-        return self._cohort.recommend(items, to_come)
+        ranking = self._cohort.recommend(items, to_come)
+        self._warn()
+        return ranking
 
     def commit(self, agent: str | int | None, item: str | None = None) -> None:
         """Place a waiting item.
@@ -214,6 +220,10 @@ class Assigner:
             If no such item is waiting, or it cannot go there.
         """
         self._cohort.commit(agent, item)
+        self._warn()
+
+    def _warn(self) -> None:
+        self._cohort.tables.notices.warn(stacklevel=3)
 
 
 class _Seats(dict[str, int]):

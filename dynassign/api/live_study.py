@@ -10,7 +10,7 @@ import pandas as pd
 from dynassign.api.frames import seats_frame
 from dynassign.api.live_pool import StudyPool
 from dynassign.api.live_setup import LiveSetup, check_usable_live, live_rules
-from dynassign.api.live_tables import LiveTables
+from dynassign.api.live_tables import LIVE_CAPACITY_KEYS, LiveTables
 from dynassign.errors import InputError, listed
 from dynassign.inputs import synthetic
 from dynassign.inputs.reader import files
@@ -128,11 +128,12 @@ def _capacity_keys(source: StudyFile, study: Study, group: str | None, given: An
     may_lack_group = not is_table or keys.get("by_group")
     if group and may_lack_group and Reader(frames=reader.frames).read(File(path=path), "capacity").find(group) is None:
         raise InputError(f"The study has quotas, so {path} needs the seats left by group. Add a column {group!r}.")
+    keys = {key: value for key, value in keys.items() if key not in _MAKE_PAST_SEATS | {"sheet"}}
     if not is_table:
         if lost := [f"capacity.{key}" for key in ("minimum", "from") if key in keys]:
             reader.notices.record("plain_seats_lose_rules", keys=lost)
-        return {"path": path}
-    keys = {key: value for key, value in keys.items() if key not in _MAKE_PAST_SEATS | {"sheet"}}
+        # The keys that describe a table go. Any other stays, so that live use refuses a rule which it does not know.
+        return {key: value for key, value in keys.items() if key not in LIVE_CAPACITY_KEYS} | {"path": path}
     return keys | {"path": path, "group": group}
 
 

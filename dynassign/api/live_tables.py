@@ -27,7 +27,7 @@ from dynassign.solver.draws import Pool
 
 _SECTIONS = ("items", "history", "capacity")
 #: Any other key of `capacity` is refused, so that live use never ignores a rule in silence.
-_LIVE_CAPACITY_KEYS = {*File.model_fields, "agent", "seats", "group", "minimum", "from"}
+LIVE_CAPACITY_KEYS = {*File.model_fields, "agent", "seats", "group", "minimum", "from"}
 
 
 class LiveTables:
@@ -58,7 +58,7 @@ class LiveTables:
             f"items.{key}" for key in ("batch", "judge_by", "outcome", "chances") if getattr(self.items_form, key)
         ]
         given = self.seats_form.model_dump(exclude_defaults=True, by_alias=True)
-        unusable += [f"capacity.{key}" for key, value in given.items() if value and key not in _LIVE_CAPACITY_KEYS]
+        unusable += [f"capacity.{key}" for key, value in given.items() if value and key not in LIVE_CAPACITY_KEYS]
         if unusable:
             raise InputError(
                 f"{unusable[0]} is for backtests. "

@@ -167,7 +167,7 @@ class Mechanism(BaseModel):
     #: A rule that ignores batches decides each row from the rows before it alone. While the pool stays the
     #: same, it is handed the whole cohort at once, so that its loop can be compiled.
     uses_batches: ClassVar[bool] = False
-    #: Whether `Forecast.to_come` must be right for each item, which rules that out.
+    #: Whether `Forecast.to_come` must be right for each item. Such a rule is never handed the whole cohort at once.
     stepwise: ClassVar[bool] = False
     #: Whether it learns in `observe`. Such a rule cannot also use batches.
     keeps_state: ClassVar[bool] = False

@@ -37,6 +37,7 @@ class Notices:
     def __init__(self) -> None:
         self._notices: dict[str, tuple[Notice, dict[str, None]]] = {}  # With its subjects, by its sentence.
         self.labels: Labels | None = None  # The study's own words for items and agents, if it has any.
+        self._warned_count = 0  # The first so many notices have been through `warn`.
 
     def record(self, code: str, /, about: str | None = None, **values: Any) -> None:
         """Notices that read the same are merged into one, which ends with a list of all that they are `about`."""
@@ -56,10 +57,14 @@ class Notices:
         return [one.worded(self.labels) for one in self if one.severity is Severity.CAUTION or not only_cautions]
 
     def warn(self, stacklevel: int, sentences: Sequence[str] | None = None) -> None:
-        """Give a Python caller a `NoticeWarning` for each notice that is more than information.
+        """Give a Python caller a `NoticeWarning` for each notice that is more than information, once.
 
         `stacklevel` counts as in `warnings.warn`. `sentences` replace the notices' own, one for each.
         """
-        for notice, sentence in zip(self, sentences or self.lines(), strict=True):
+        if self._warned_count == len(self._notices):
+            return
+        new = list(zip(self, sentences or self.lines(), strict=True))[self._warned_count :]
+        self._warned_count = len(self._notices)
+        for notice, sentence in new:
             if notice.severity is not Severity.INFO:
                 warnings.warn(NoticeWarning(sentence, notice.code), stacklevel=stacklevel + 1)

@@ -33,7 +33,7 @@ class SeatSchedule:
     def has_only_totals(self) -> bool:
         """Whether a number of seats for each agent says it all. Any other rule must make this false.
 
-        Only then are `hashed_parts` in a unit's hash, and is a batch split wherever the rules may change.
+        When it is false, a unit's hash covers `hashed_parts`, and a batch is split wherever the rules may change.
         """
         return len(self.starts) == 1 and not self.groups and not self.minimums.any()
 

@@ -1,5 +1,6 @@
 import doctest
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -115,3 +116,26 @@ def test_the_command_equals_the_class_and_writes_the_seats_left(tmp_path):
 def test_docstring_example():
     outcome = doctest.testmod(assigner)
     assert outcome.attempted > 0 == outcome.failed
+
+
+def test_each_call_warns_of_what_it_assumed_once_and_at_the_callers_line():
+    history = pd.DataFrame({"id": list("abc"), "north": [0.7, 0.6, 0.8], "south": [0.1, 0.5, 0.3]})
+    study = {"objective": "maximize", "items": history, "history": history, "capacity": {"rule": "equal"}}
+    study["mechanisms"] = ["weighted_quantile", {"name": "min_risk", "draws": 5}]
+    first, second = {"id": "d", "north": 0.5, "south": 0.4}, {"id": "e", "north": 0.9, "south": 0.2}
+
+    def codes_of(call):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = call()
+        assert all(one.filename == __file__ for one in caught)
+        return result, [one.message.code for one in caught]
+
+    live, codes = codes_of(lambda: Assigner.from_study(study, {"north": 3, "south": 3}, remaining=4))
+    assert codes == ["setting_in_use"]
+    assert codes_of(lambda: live.recommend(first))[1] == []
+    assert codes_of(lambda: live.commit("north"))[1] == []
+    live.recommend(first)
+    assert codes_of(lambda: live.commit("north"))[1] == ["item_committed_again"]
+    assert codes_of(lambda: live.recommend(second))[1] == []
+    assert len(live.notices) == 2
