@@ -10,6 +10,7 @@ from dynassign.desk.arrays import array_from_json
 from dynassign.desk.entries import Action, DeskItem, Entry, from_json_number, to_json_number
 from dynassign.desk.log import START, Position
 from dynassign.desk.setup import DeskSetup
+from dynassign.desk.unusual import note_unusual_items
 from dynassign.errors import InputError
 from dynassign.mechanisms.protocol import UNPLACED, Mechanism
 from dynassign.notices import Notices
@@ -67,6 +68,7 @@ class DeskCohort:
         waiting = self.placer_with_batch().waiting
         if waiting is None:
             return ()
+        note_unusual_items(self.setup, list(self.waiting), waiting.items.costs, waiting.items.sizes, notices)
         if self.fault:
             raise InputError(self.fault)
         mechanism = self.placer.state.mechanism

@@ -14,6 +14,7 @@ from dynassign.api.live_cohort import in_order
 from dynassign.api.live_tables import named_seats, without_absent_columns
 from dynassign.desk.entries import LONGEST_NAME, DeskItem, item_key, storable
 from dynassign.desk.setup import DeskSetup
+from dynassign.desk.unusual import has_far_value, note_unusual_items
 from dynassign.errors import InputError, listed, suggest
 from dynassign.inputs.history import on_one_scale
 from dynassign.inputs.items import Items, read_items
@@ -23,7 +24,6 @@ from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import Capacity, ItemsFile
 from dynassign.notices import Notices
-from dynassign.solver.grid import extent
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def _read_arrivals(setup: DeskSetup, given: Any, notices: Notices, sheet: str | 
         raise InputError(
             f"{items.name} holds ranks, but the desk's history holds plain values. Give values like those."
         )
-    if past := setup.history or setup.earlier:
+    if past := setup.past:
         if items.crosses and not np.isin(np.abs(past.costs), (0, 1, np.inf)).all():
             raise InputError(f"{items.name}: 'x' is not a number. Correct the cell, or leave it blank to rule it out.")
         _check_values(items, past, setup, notices)
@@ -172,7 +172,7 @@ def _check_values(items: Items, past: Items, setup: DeskSetup, notices: Notices)
     """Refuse a value that cannot be right, and name the items that have one far from any in the history."""
     rules, allowed = setup.rules, np.isfinite(items.costs)
     values = rules.sign * items.costs
-    low, high, _ = extent(rules.sign * past.costs[np.isfinite(past.costs)][None])
+    low, high = setup.past_value_range
 
     def refuse_where(bad: np.ndarray, complaint: str) -> None:
         for row, column in np.argwhere(bad & allowed)[:1].tolist():
@@ -185,14 +185,10 @@ def _check_values(items: Items, past: Items, setup: DeskSetup, notices: Notices)
     if rules.unplaced is not None and not rules.may_decline:
         complaint = f"which is worse than to be left unplaced ({rules.sign * rules.unplaced:g}). "
         refuse_where(items.costs > rules.unplaced, complaint + "Correct it, or leave it blank to rule that out.")
-    for row in np.flatnonzero(items.sizes > 2 * past.sizes.max()).tolist():
-        notices.record("desk_unusual_sizes", items.ids[row].as_py(), most=int(past.sizes.max()))
-    far = (values > 2 * high - low) | (values < (0 if low >= 0 else 2 * low - high))
-    if high > low and not setup.columns.items.choice_values:
-        for row in np.flatnonzero((far & allowed).any(axis=1)).tolist():
-            notices.record("desk_unusual_values", items.ids[row].as_py(), low=low, high=high)
-        if len(items) > 1 and not far[allowed].any():
-            on_one_scale(items, past, rules.sign, notices)
+    note_unusual_items(setup, items.ids.to_pylist(), items.costs, items.sizes, notices)
+    has_a_scale = high > low and not setup.columns.items.choice_values
+    if has_a_scale and len(items) > 1 and not has_far_value(setup, items.costs).any():
+        on_one_scale(items, past, rules.sign, notices)
 
 
 def _with_allowed(items: Items, setup: DeskSetup, notices: Notices) -> Items:

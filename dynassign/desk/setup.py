@@ -20,6 +20,7 @@ from dynassign.mechanisms.protocol import Arrivals
 from dynassign.notices import Notices
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
+from dynassign.solver.grid import extent
 
 _POOL_ARRAYS = ("costs", "sizes", "groups", "days", "cohorts")
 
@@ -64,6 +65,17 @@ class DeskSetup:
     @property
     def has_dated_seats(self) -> bool:
         return len(self.schedule.starts) > 1
+
+    @property
+    def past(self) -> Items | None:
+        """The earlier items that show what is usual."""
+        return self.history or self.earlier
+
+    @cached_property
+    def past_value_range(self) -> tuple[float, float]:
+        """The lowest and the highest value of those, in the user's sign."""
+        assert self.past is not None
+        return extent(self.rules.sign * self.past.costs[np.isfinite(self.past.costs)][None])[:2]
 
     def new_notices(self) -> Notices:
         notices = Notices()

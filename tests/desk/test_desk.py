@@ -106,6 +106,19 @@ def test_only_values_far_from_the_historys_get_a_caution(tmp_path):
         assert codes == expected
 
 
+def test_the_caution_about_an_unusual_item_stays_for_as_long_as_it_waits(tmp_path):
+    desk = new_desk(tmp_path)
+    with quietly():
+        desk.add(families(2).assign(north=[60, 0.5]), by="a")
+    with quietly() as codes:
+        Desk(tmp_path / "desk.db").recommend()
+    assert codes == ["desk_unusual_values"]
+    desk.withdraw("F0", by="a", reason="Mistyped.")
+    with quietly() as codes:
+        desk.recommend()
+    assert codes == []
+
+
 def test_a_file_that_is_added_again_adds_only_what_is_new(tmp_path):
     desk = new_desk(tmp_path)
     families(3).to_csv(tmp_path / "today.csv", index=False)

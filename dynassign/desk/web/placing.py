@@ -12,7 +12,7 @@ from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from dynassign.desk import actions
+from dynassign.desk import actions, unusual
 from dynassign.desk.entries import Entry, Signature
 from dynassign.desk.keeper import AlreadyDoneError
 from dynassign.desk.options import options_of_all
@@ -102,11 +102,14 @@ def _add(visit: Visit, given: Upload | TypedItem, signature: Signature) -> Respo
     except AlreadyDoneError:
         raise
     except InputError as error:
-        return _add_page(visit, str(error).replace("The form, row 1, column ", "The field "))
+        about_fields = str(error).replace("The form, row 1, column ", "the field ")
+        return _add_page(visit, re.sub("(?m)^the field", "The field", about_fields))
     count = visit.site.words.labels.count(len(added))
     first = Message("Done", f"Added {count}.") if added else Message("Not done", "Nothing new was added.")
     explained = ("blank_values_forbidden", "unchosen_agents_forbidden") if isinstance(given, TypedItem) else ()
-    return visit.go_to("/", first, *messages_of(notices, without=explained))
+    # The next page names unusual items by itself. An officer cannot name the cohort.
+    unsaid = (*explained, *unusual.CODES, "cohort_not_named")
+    return visit.go_to("/", first, *messages_of(notices, without=unsaid))
 
 
 def _add_page(visit: Visit, problem: str | None = None) -> Response:
