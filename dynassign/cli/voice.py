@@ -6,6 +6,7 @@ The library words its errors and notices in study keys. A `Voice` rewords them o
 import contextlib
 import functools
 import re
+import shlex
 import sys
 import typing
 from collections.abc import Iterator, Mapping, Sequence
@@ -78,7 +79,7 @@ _MENTION = rf"""
         | (?P<key>[a-z]+(?:[._][a-z]+)+)(?![\w/\\-]|\.\w)(?::\ (?P<value_needing>\w+)(?=\ needs))?
     )
     (?(value_in_code)|(?:
-        \ to\ (?P<value>{_QUOTED}|`\w+`|[\w-]+(?=[.,](?:\s|$)|\ and\ ))     # set items.header to none.
+        \ to\ (?P<value>{_QUOTED}|`\w+`|\{{[^{{}}\n]+\}}|[\w-]+(?=[.,](?:\s|$)|\ and\ ))     # set items.header to none.
         | (?P<to>\ to(?=\ (?:its|the|that)\ ))                              # set it to the row's number
     )?)
 """
@@ -156,6 +157,8 @@ class Voice:
         """One key as a flag, or as `--set`. In an error about a section, a bare name is a key of that section."""
         name = found["key"] or found["in_code"]
         value = found["value_in_code"] or found["value_needing"] or (found["value"] or "").strip("`")
+        if value.startswith("{"):  # A shell would split it.
+            value = shlex.quote(value)
         key = _SHORT_NAMES.get(name, name)
         if f"{section}.{name}" in _study_keys():
             key = f"{section}.{name}"

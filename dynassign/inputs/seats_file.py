@@ -1,7 +1,7 @@
 """Reading a file of seats."""
 
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -89,6 +89,20 @@ class SeatsFile:
                 f"{self.name} gives no seats to the group {listed(absent)} of {items.name}. Add its rows, even if of 0."
             )
         refuse(problems)
+        self._note_total_that_nobody_chose(items)
+
+    def _note_total_that_nobody_chose(self, items: Items) -> None:
+        """With ranked choices, this file alone says who the agents are, so a row of totals would pass for one."""
+        if items.ranks is None or len(self.written) < 3:
+            return
+        seats: Counter[str] = Counter()
+        for row in self.rows:
+            seats[row.agent] += row.seats
+        largest, its_seats = seats.most_common(1)[0]
+        column = list(map(name_key, items.agents)).index(largest)
+        if 0 < 2 * its_seats == seats.total() and not items.ranks[:, column].any():
+            name, place = self.written[largest]
+            self.table.notices.record("seats_row_may_be_a_total", place=place, agent=name)
 
     def of(self, agents: list[str], quarter: str, cohort: str, notices: Notices) -> SeatSchedule:
         """The seats of one period. Revisions start on days, and a minimum is lowered only while the seats are fewer."""

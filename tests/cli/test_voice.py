@@ -92,6 +92,7 @@ def test_the_users_own_text_stays_as_it_is(text):
         ("If so, set items.transpose to false.", "If so, leave out --transpose."),
         ("Set `capacity.per: quarter` to share.", "Use --per quarter to share."),
         ("Set items.duplicates to last and items.id to 'a b'.", "Use --set items.duplicates=last and --id 'a b'."),
+        ('If so, set items.codes to {"-": 0}.', """If so, use --set items.codes='{"-": 0}'."""),
         ("Set unplaced_value to change that.", "Set --unplaced-value to change that."),
     ],
 )

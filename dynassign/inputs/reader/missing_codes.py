@@ -13,7 +13,7 @@ from dynassign.inputs.reader.numbers import read_counts, read_numbers
 from dynassign.inputs.reader.ranks import are_rankings
 from dynassign.inputs.reader.table import SPACES, Table, is_text, name_key
 
-_CODE = re.compile(r"-1|-?9+[789]?|-(55+|66+|77+|88+)")
+_CODE = re.compile(r"-1|-?9+[789]?|-?(55+|66+|77+|88+)")
 _NO_ANSWER = re.compile(
     r"know|refus|missing|applica|answer|n/a|\bdk\b|\bna\b|skip|not (asked|ranked|rated)|prefer not"
     r"|angabe|wei(ss|ß) nicht"
@@ -23,7 +23,7 @@ _MOST_CELLS = 1_000_000
 
 
 def _is_code(value: float) -> bool:
-    """Whether a number is one that surveys use for a missing answer, such as -1, 98 or 999."""
+    """Whether a number is one that surveys use for a missing answer, such as -1, 77, 98 or 999."""
     return bool(_CODE.fullmatch(f"{value:.15g}"))
 
 
@@ -85,7 +85,7 @@ def note_labelled_codes(table: Table, columns: Sequence[int], values: Floats) ->
         found = np.unique(values[:, place]) if labels else np.empty(0)
         codes = {float(code): label for code, label in (labels or {}).items() if re.fullmatch("-?[0-9]+", code)}
         for code, label in codes.items():
-            like_a_code = code in (7, 8, 9) or code < 0 or _is_code(code) or code in (77, 88)
+            like_a_code = code in (7, 8, 9) or code < 0 or _is_code(code)
             if code not in found:
                 continue
             if _NO_ANSWER.search(label.casefold()) or (like_a_code and _lies_apart(code, codes, values)):
@@ -129,7 +129,7 @@ def read_size_column(table: Table, column: int) -> Ints:
     """A column of sizes, with a caution about a number such as 99 that lies far above the others."""
     sizes = read_counts(table, column, 1, limits.ITEM_SIZE, "a size")
     distinct = np.unique(sizes).tolist()
-    like_codes = [size for size in distinct if size > 9 and (_is_code(size) or _is_code(-size))]
+    like_codes = [size for size in distinct if size > 9 and _is_code(size)]
     largest = max(set(distinct) - set(like_codes), default=np.inf)
     codes = [code for code in like_codes if code > 2 * largest]
     if codes and not table.from_array:

@@ -64,7 +64,8 @@ class _RowsOrColumns:
             return False
         figures = [np.ma.median(cells, axis=0), cells.max(axis=0), cells.min(axis=0), cells.count(axis=0)]
         figures += [cells.std(axis=0), cells.std(axis=0, ddof=1)]
-        return any(self._misses(own, np.ma.filled(figure, 0)) <= self._tolerance(own) for figure in figures)
+        tolerance = max(self._tolerance(own), _rounding_of(own))
+        return any(self._misses(own, np.ma.filled(figure, 0)) <= tolerance for figure in figures)
 
     def _closing_totals(self, order: np.ndarray, grand: int) -> tuple[list[int], float]:
         """The totals among the lines in this order, and the chance that they are an accident.
@@ -143,6 +144,13 @@ class _RowsOrColumns:
         return max(min(0.51 * self._step, size / 20), size / 100)
 
 
+def _rounding_of(cells: Floats) -> float:
+    """How far these cells may be from the truth, if they were rounded to as many decimals as they show."""
+    cells = cells[np.isfinite(cells)]
+    decimals = next((count for count in range(7) if np.allclose(cells, cells.round(count), rtol=0, atol=1e-12)), 12)
+    return float(min(0.51 * 10.0**-decimals, np.abs(cells).max(initial=0) / 20))
+
+
 def _row_spreads(rows: Floats) -> Floats:
     """How widely the rows vary in each independent direction.
 
@@ -196,6 +204,8 @@ def total_rows(table: Table, labels: Sequence[str], values: Floats) -> list[int]
     named = _named_totals(_RowsOrColumns(cells, _row_spreads), labels) if labels else []
     for row in named:
         table.notices.record("summary_row_skipped", place=table.where(row), label=labels[row])
+    for row in _rows_after_summaries(named, len(cells)):
+        table.notices.record("rows_after_summaries", about=labels[row], table=table.name)
     rest = np.delete(np.arange(len(cells)), named)
     lines = _RowsOrColumns(cells[rest] if named else cells, _row_spreads)
     labels = [labels[row] for row in rest.tolist()] if labels else []
@@ -209,6 +219,15 @@ def total_rows(table: Table, labels: Sequence[str], values: Floats) -> list[int]
             "Delete it and any like it, or label them Total."
         )
     return named
+
+
+def _rows_after_summaries(summaries: list[int], count: int) -> range:
+    """The last few rows, if summaries come just before them. They may be statistics that we do not know."""
+    if not summaries or summaries[0] < 3:  # A total at the top stands before the items.
+        return range(0)
+    later = range(summaries[-1] + 1, count)
+    is_one_block = summaries[-1] - summaries[0] == len(summaries) - 1
+    return later if is_one_block and len(later) <= _MOST_IN_A_ROW else range(0)
 
 
 def _ends_with_sum(values: Floats) -> bool:

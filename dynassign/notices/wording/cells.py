@@ -22,7 +22,7 @@ KINDS: dict[str, NoticeKind] = {
     ),
     "labelled_codes_counted": caution(
         "{table}: these numbers count as values, although their labels suggest a missing answer. If the answer is "
-        "missing, list them in {blank_key}"
+        "missing, list each number, without its label, in {blank_key}"
     ),
     "values_on_two_scales": caution(
         "{place}: {value:g} is on another scale than most values. {shares:,} lie between 0 and 1, and {percentages:,} "

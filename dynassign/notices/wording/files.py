@@ -43,7 +43,10 @@ KINDS: dict[str, NoticeKind] = {
         "{place} equals the total or the mean of other rows. That could be chance, so it was read as an item. "
         "If it is a summary, delete it or label it Total."
     ),
-    "summary_row_skipped": note("{place}: skipped the {label!r} row, which sums up other rows."),
+    "summary_row_skipped": note("{place}: skipped the {label!r} row, which is a summary of other rows."),
+    "rows_after_summaries": caution(
+        "{table} has rows below its summaries, which were read as items. Delete any of them that is a summary too"
+    ),
     "seats_row_skipped": note(
         "{place}: skipped the {label!r} row, which is not an item. To use it as the seats, give this file as the "
         "capacity too."

@@ -5,6 +5,10 @@ from dynassign.notices.kinds import NoticeKind, caution, note
 KINDS: dict[str, NoticeKind] = {
     # The file
     "seats_without_header": note("{table} has no header; its columns were read as {first} and {second}."),
+    "seats_row_may_be_a_total": caution(
+        "{place}: {agent!r} was read as an agent, but nobody chose it, and it has as many seats as all the others. "
+        "If it is their total, delete the row or label it Total."
+    ),
     "seats_taken_from_row": note("{place}: took this row for the seats of the agents that head its columns."),
     "seats_rows_read_as_columns": note(
         "{table}: the agents head its columns, so its rows {rows:list} were read as columns."

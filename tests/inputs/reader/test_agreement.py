@@ -171,7 +171,7 @@ def test_someone_called_max_is_an_item(tmp_path):
     assert read(tmp_path, table.to_csv()).costs.tolist() == table.values.tolist()
 
 
-@pytest.mark.parametrize("codes", [(98, 99), (-99, -77, -66), (0,)])
+@pytest.mark.parametrize("codes", [(98, 99), (77, 88, 99), (-99, -77, -66), (0,)])
 def test_codes_among_ranks_are_all_named(tmp_path, codes):
     table = shares(8).rank(axis=1, method="first").astype(int)
     for row, code in enumerate(codes):
@@ -181,3 +181,31 @@ def test_codes_among_ranks_are_all_named(tmp_path, codes):
         assert "zero_among_ranks" in codes_of(said)
     else:
         assert the_notice(said, "possible_missing_codes_counted").values["numbers"] == ", ".join(map(str, codes))
+
+
+def with_rows_below(rows):
+    items = "id,north,south,east\na,0.91,0.12,0.33\nb,0.62,0.54,0.21\nc,0.83,0.35,0.47\nd,0.24,0.26,0.78\n"
+    return items + "Median,0.725,0.305,0.40\n" + rows
+
+
+def test_a_statistic_is_known_although_it_is_rounded_more_than_other_cells(tmp_path):
+    items, said = read_aloud(tmp_path, with_rows_below("Std Dev,0.30,0.18,0.25\n"))
+    assert items.ids.to_pylist() == list("abcd")
+    assert codes_of(said) == ["summary_row_skipped"] * 2
+
+
+def test_an_unknown_statistic_below_the_summaries_gets_a_caution(tmp_path):
+    said = read_aloud(tmp_path, with_rows_below("Range,0.67,0.42,0.57\n"))[1]
+    assert the_notice(said, "rows_after_summaries").subjects == ("Range",)
+
+
+@pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
+@pytest.mark.parametrize(
+    ("seats", "second_choice", "warned"), [(4, "east", True), (5, "east", False), (4, "hub", False)]
+)
+def test_a_row_of_seats_that_sums_the_others_and_that_nobody_chose_gets_a_caution(seats, second_choice, warned):
+    items = pd.DataFrame({"id": list("abc"), "choice1": "north", "choice2": ["south", "east", second_choice]})
+    capacity = pd.DataFrame({"agent": ["north", "south", "east", "hub"], "seats": [2, 1, 1, seats]})
+    study = {"objective": "minimize", "items": items, "history": items, "capacity": capacity, "mechanisms": []}
+    codes = dynassign.run_study(study | {"unplaced_value": 9}).run["notice_codes"]
+    assert ("seats_row_may_be_a_total" in codes) == warned
