@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from benchmarks.measuring import show
-from benchmarks.worlds import World, coverage
+from benchmarks.worlds import World, coverage, headline_coverage
 from dynassign.scheduling.workers import cores
 
 TRIALS = 200
@@ -32,6 +32,8 @@ WORLDS = {
     "two cohorts": World((100,) * 2),
     "best of 12 like settings": World((30,) * 6, keys=ALIKE),
 }
+#: Early scores are flatter than late ones, as when they are learnt from records that grow.
+LEARNING = World((500,) * 6, real=1, first_share=0.05)
 INTERVALS = ["best over greedy", "all over greedy", "best over actual", "all over actual", "calibrated", "weighted"]
 
 
@@ -44,6 +46,8 @@ def main() -> None:
             for name, one in zip(WORLDS, found, strict=True)
         )
         show(f"Coverage and width, over {trials} trials of each world", ["world", *INTERVALS], rows)
+    held = headline_coverage(LEARNING, trials)
+    show("Coverage where early scores are flatter", list(held), [[f"{share:.0%}" for share in held.values()]])
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ import pandas as pd
 
 from dynassign import Results
 from dynassign.inputs.study_file import read_study
+from dynassign.report.findings import Findings
+from dynassign.report.verdict import verdict_of
 from dynassign.run import Run
 
 AGENTS = np.array(list("ABCDEFGH"))
@@ -27,6 +29,8 @@ class World:
     largest: int = 1
     missing: float = 0.0
     costs: bool = False
+    #: The first cohort's scores show this share of the differences between agents, and the last one's show them all.
+    first_share: float = 1.0
     keys: dict[str, Any] = field(default_factory=dict)
 
     def tables(self, seed: int) -> dict[str, pd.DataFrame]:
@@ -38,7 +42,11 @@ class World:
         traits = rng.uniform(-1, 1, (count, 4))
         level = 0.45 + 0.15 * traits[:, :1]
         effect = (fixed.normal(0, 0.04, agents) + traits @ fixed.normal(0, 0.09, (4, agents))).clip(-0.29, 0.29)
-        scores, truth = level + effect + rng.normal(0, self.noise, effect.shape), level + self.real * effect
+        shares = np.repeat(
+            [self.first_share, *np.linspace(self.first_share, 1, len(self.cohorts))], [_HISTORY, *self.cohorts]
+        )
+        shown = shares[:, None] * effect
+        scores, truth = level + shown + rng.normal(0, self.noise, effect.shape), level + self.real * effect
         chances = fixed.dirichlet(np.full(agents, 8.0)) * np.exp(self.steered * traits @ fixed.normal(size=(4, agents)))
         chances /= chances.sum(axis=1, keepdims=True)
         went = (chances.cumsum(axis=1) < rng.random((count, 1))).sum(axis=1).clip(max=agents - 1)
@@ -111,3 +119,16 @@ def coverage(world: World, trials: int) -> dict[str, tuple[float, float]]:
         if rows.low.notna().any():
             found[method] = held(rows.gain, rows.low, rows.high, rows.truth)
     return found
+
+
+def headline_coverage(world: World, trials: int) -> dict[str, float]:
+    """How often `calibrated`'s interval holds the best setting's true gain, and how often the report's range does."""
+    holds = []
+    for seed in range(trials):
+        results = world.play(seed)
+        rows = true_gains(results, world.tables(seed)["truth"].set_index("id"), float(world.costs))
+        row = rows[(rows.standing == "best") & (rows.method == "calibrated")].iloc[0]
+        verdict = verdict_of(Findings(results))
+        gain = -row.truth if world.costs else row.truth
+        holds.append({"calibrated": row.low <= row.truth <= row.high, "report": verdict.low <= gain <= verdict.high})
+    return dict(pd.DataFrame(holds).mean())

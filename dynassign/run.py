@@ -203,6 +203,7 @@ class Run:
             **({"changes": changes_since(earlier, hashes, self._unplayed)} if has_earlier else {}),
             **({"scoring": {"learnt_from": plan.scoring.learnt_from}} if plan.scoring else {}),
             "study_file": self.study_file,
+            "study_folder": self.folder.name if self.study_file == self.folder.path("study.yaml") else None,
             "tables": list(SCHEMAS),
             "stamp": self._assembly.stamp,
         }

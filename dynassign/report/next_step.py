@@ -28,6 +28,9 @@ def advice(found: Findings, verdict: Verdict) -> tuple[str, str | None]:
     """The advice, and the command that follows it."""
     study_file = found.run.get("study_file")
     text, command = _advice(found, verdict, shlex.quote(study_file or "STUDY.yaml"))
+    study_folder = found.run.get("study_folder")
+    if command and study_folder and command.startswith("dynassign run") and " --out " not in command:
+        command += f" --out {shlex.quote(study_folder)}"  # The default, `study-results`, may be another study's.
     if command and not study_file:
         command += "  # dynassign init writes STUDY.yaml"
     return text, command
@@ -51,13 +54,13 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
     if verdict.code == ON_GIVEN_VALUES:
         said.append("If the values are predictions, first test them on real outcomes, with `dynassign score`.")
     if setting.people_unplaced > found.leader(verdict.baseline).people_unplaced + 1e-9:
-        said.append("It leaves more people unplaced than current practice, so weigh that first, or add seats.")
+        said.append("The rule leaves more people unplaced than current practice, so weigh that first, or add seats.")
     is_users_object = not built_in and ":" not in setting.mechanism and "." not in setting.mechanism
     if is_users_object or (built_in and built_in.needs_past):
         said.append("To place new arrivals with it, use `dynassign.Assigner.from_study` in Python.")
         return " ".join(said), None
     said.append("To place real arrivals, use `dynassign desk`.")
-    said.append("For advice alone, give their file, the seats left and the number to come:")
+    said.append("For advice alone, give the new arrivals, the seats left and the number to come:")
     chosen = f"--mechanism {shlex.quote(_as_argument(found, setting.mechanism, setting.params))}"
     return " ".join(said), f"dynassign recommend TODAY.csv --study {study} {chosen} --capacity SEATS.csv --to-come N"
 

@@ -20,7 +20,7 @@ from dynassign.statistics.verdict import (
 
 #: With fewer cohorts than this, their spread is too rough a guide to how much data is needed.
 _FEWEST_COHORTS = 5
-#: One cohort of fewer items than this says nothing of others, even if hindsight could gain nothing in it.
+#: Fewer items than this say nothing of others, even if hindsight could gain nothing among them.
 _FEWEST_ITEMS = 100
 
 
@@ -78,7 +78,7 @@ def _on_outcomes(found: Findings) -> Verdict:
         return replace(verdict, obstacle=row.withheld)
     had_the_seats_of_actual = pd.notna(found.best.diff_from_actual)
     if test.shows_a_gain and had_the_seats_of_actual and not verdict.had_spare_seats:
-        return replace(verdict, code=CONFIRMED)
+        return _with_a_range_that_assumes_less(found, replace(verdict, code=CONFIRMED))
     if test.shows_a_gain or not had_the_seats_of_actual:
         return replace(verdict, obstacle="other_seats")
     if_all_were_placed = test.raised_by(_lost_by_leaving_out(found, present))
@@ -90,6 +90,19 @@ def _on_outcomes(found: Findings) -> Verdict:
     if worth < predicted and not high < predicted:
         verdict = replace(verdict, needed_if_as_predicted=test.outcomes_to_show(predicted))
     return replace(verdict, obstacle="too_little_data", needed=test.outcomes_to_settle())
+
+
+def _with_a_range_that_assumes_less(found: Findings, verdict: Verdict) -> Verdict:
+    """Widen a confirmed gain's range to take in the `weighted` interval, but not below 0.
+
+    `calibrated` is a fair test of whether there is a gain. It misses the gain's size, though, if some scores are off by
+    more than others. `weighted` does not.
+    """
+    weighted = found.real_gain("weighted")
+    low, high = _ends(found, weighted.low, weighted.high)
+    if math.isnan(low):
+        return verdict
+    return replace(verdict, low=max(min(verdict.low, low), 0.0), high=max(verdict.high, high))
 
 
 def _lost_by_leaving_out(found: Findings, present: float) -> float:
@@ -118,17 +131,19 @@ def _on_values(found: Findings) -> Verdict:
     if found.basis is None:
         if most_possible < worth and verdict.count >= _FEWEST_ITEMS:
             return replace(verdict, code=NO_GAIN)
-        return replace(verdict, obstacle="one_cohort", needed=_FEWEST_COHORTS * verdict.count)
+        return replace(verdict, obstacle="one_cohort", needed=max(_FEWEST_COHORTS * verdict.count, _FEWEST_ITEMS))
     doubts = (rivals if len(rivals) else found.overall[found.overall.mechanism == "optimal"])[ends]
     highest = doubts.loc[(found.better * doubts).max(axis=1).idxmax()]
     if _ends(found, *highest)[1] < worth or most_possible == 0 == doubts.abs().max().max():
+        if verdict.count < _FEWEST_ITEMS:
+            return replace(verdict, obstacle="too_little_data", needed=_FEWEST_ITEMS)
         return replace(verdict, code=NO_GAIN)
     if rivals.empty:
         return replace(verdict, obstacle="no_other_rule")
     samples = best.cohorts if found.basis == "cohorts" else best.replicates
     error = abs(highest.iloc[1] - highest.iloc[0]) / 2 / student_quantile(samples - 1)
     factor = max((DETECTABLE * error / worth) ** 2 if worth else 0, 2, _FEWEST_COHORTS / best.cohorts)
-    return replace(verdict, obstacle="too_little_data", needed=factor * verdict.count)
+    return replace(verdict, obstacle="too_little_data", needed=max(factor * verdict.count, _FEWEST_ITEMS))
 
 
 def _ends(found: Findings, one: float, other: float) -> tuple[float, float]:

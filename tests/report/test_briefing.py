@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import dynassign
-from benchmarks.worlds import World
+from benchmarks.worlds import World, headline_coverage
 from dynassign.labels import Labels
 from dynassign.report.briefing import briefing_of
 from dynassign.report.findings import Findings
@@ -127,3 +127,29 @@ def test_the_advice_says_when_the_simplest_rule_does_as_well():
     assert ("behind", False) in found
     assert ("level", True) in found
     assert not found & {("level", False), ("behind", True), ("best", True)}
+
+
+@pytest.mark.slow
+def test_the_advised_rerun_of_a_saved_study_stays_in_its_folder(tmp_path):
+    table(np.random.default_rng(0).random((6, 3))).to_csv(tmp_path / "items.csv", index=False)
+    flags = ["--maximize", "--capacity", "equal", "--history", "items.csv", "--mechanism", "greedy"]
+    command("run", "items.csv", *flags, "--engine", "inline", "--out", "my period", cwd=tmp_path)
+    advised = shlex.split(answers(dynassign.load(tmp_path / "my period"))["next"].command)
+    command(*advised[1:], "--engine", "inline", cwd=tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["items.csv", "my period"]
+    assert dynassign.load(tmp_path / "my period").overall.replicates.max() == 50
+
+
+@pytest.mark.parametrize(("count", "code"), [(12, "cannot_tell"), (120, "no_gain")])
+def test_a_handful_of_items_never_rules_out_a_gain(count, code):
+    items = table(1 + np.random.default_rng(0).random((count, 3)))
+    study = {"objective": "maximize", "items": "items", "history": "items", "cohorts": {"items": count // 3}}
+    study |= {"capacity": {"rule": "equal", "supply_ratio": 3}, "mechanisms": ["weighted_quantile"]}
+    assert play(study, frames={"items": items}).run["verdict"]["code"] == code
+
+
+@pytest.mark.slow
+def test_the_range_of_a_confirmed_gain_holds_although_early_scores_are_flatter_than_late_ones():
+    held = headline_coverage(World((500,) * 6, real=1, first_share=0.05, costs=True), 30)
+    assert held["calibrated"] < 0.7
+    assert held["report"] >= 0.85
