@@ -17,7 +17,7 @@ from dynassign.inputs.costs import ranks_to_values, read_costs
 from dynassign.inputs.outcomes import read_outcomes_and_chances
 from dynassign.inputs.reader import files
 from dynassign.inputs.reader.choices import agent_names, refuse_unknown
-from dynassign.inputs.reader.dates import read_dates
+from dynassign.inputs.reader.dates import read_arrival_dates
 from dynassign.inputs.reader.missing_codes import read_size_column
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import Table, name_key
@@ -201,7 +201,7 @@ def items_from_table(
     sizes = np.ones(count, np.int64)
     if "size" in columns:
         sizes = read_size_column(table, columns["size"])
-    arrival = read_dates(table, columns["arrival"]) if "arrival" in columns else None
+    arrival = read_arrival_dates(table, columns["arrival"]) if "arrival" in columns else None
     items = Items(
         name=table.name,
         options=options,

@@ -9,7 +9,7 @@ import pyarrow as pa
 from dynassign.array_types import Ints
 from dynassign.errors import InputError
 from dynassign.inputs.reader import ids as item_ids
-from dynassign.inputs.reader.dates import read_dates
+from dynassign.inputs.reader.dates import read_arrival_dates
 from dynassign.inputs.reader.table import Table
 
 #: Records without dates are cut into this many parts, which stand in for the quarters from 1970 on.
@@ -34,7 +34,7 @@ def read_arrivals(table: Table, id_column: int | None, column: int | None, other
     if id_column is None:
         table.notices.record("each_row_is_a_case")
     ids, case = read_case_ids(table, id_column)
-    moments = None if column is None else read_dates(table, column)
+    moments = None if column is None else read_arrival_dates(table, column)
     if moments and moments.days is not None:
         return _with_returns(Arrivals(ids, case, moments.days), table)
     if moments:

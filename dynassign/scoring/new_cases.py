@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from dynassign.array_types import Ints
 from dynassign.errors import InputError, listed, refuse, suggest
 from dynassign.inputs.reader import ids as item_ids
-from dynassign.inputs.reader.dates import read_dates
+from dynassign.inputs.reader.dates import read_arrival_dates
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.study import File
@@ -72,7 +72,7 @@ def _arrivals(table: Table, options: ScoringOptions, case: Ints) -> tuple[np.nda
     column = table.find(options.arrival) if options.arrival else None
     if column is None:
         return no_days, np.arange(len(first_rows(case)))
-    moments = read_dates(table, column)
+    moments = read_arrival_dates(table, column)
     if moments.days is None:
         return no_days, order_of_cases(case, moments.order)
     return moments.days, None

@@ -1,5 +1,6 @@
 """Which columns of a wide table are the agents', and what those agents are called."""
 
+import itertools
 import re
 from collections import defaultdict
 
@@ -33,6 +34,8 @@ def agent_columns(table: Table, options: Matrix, unclaimed: list[int], known: Kn
         if others and others == set(unclaimed):
             raise _no_agents_error(table, unclaimed, known)
         unclaimed = [column for column in unclaimed if column not in others]
+        if known is None and (grid := _grid_under_one_heading(table, unclaimed)):
+            return grid
         if known is None:
             unclaimed = _only_grid(table, unclaimed) or unclaimed
     if not unclaimed:
@@ -73,7 +76,8 @@ def _grid_of_known_agents(table: Table, unclaimed: list[int], known: KnownAgents
     for question, names in grid_questions(table, unclaimed):
         agents = [column for column, name in names.items() if name_key(name) in known]
         if not question:  # A second header also names the columns that hold something else.
-            names = {column: names[column] for column in names if column in agents or numeric_columns(table, [column])}
+            numbers = numeric_columns(table, [column for column in names if table.example(column)])
+            names = {column: names[column] for column in names if column in agents or column in numbers}
         mostly_agents = 2 * len(agents) >= len(names)
         all_differ = len({name_key(name) for name in names.values()}) == len(names)
         _, widest_so_far = fitting.get(frozenset(agents), ("", {}))
@@ -87,7 +91,29 @@ def _grid_of_known_agents(table: Table, unclaimed: list[int], known: KnownAgents
         )
     if not widest:
         return {}
-    _, names = widest[0]
+    return _announced(table, widest[0][1])
+
+
+def _grid_under_one_heading(table: Table, columns: list[int]) -> dict[int, str]:
+    """The columns of a question that the header names only once, above a second header that names the agents."""
+    unnamed = [column for column in columns if not table.names[column]]
+    if len(table.more_headers) != 1 or not unnamed or unnamed[0] - 1 not in columns:
+        return {}
+    first = unnamed[0] - 1
+    grid = [first, *itertools.takewhile(unnamed.__contains__, itertools.count(first + 1))]
+    names = {column: table.headings(column)[1] for column in grid}
+    if len({name_key(name) for name in names.values() if name}) < len(grid):
+        return {}
+    if others := [column for column in columns if column not in names and table.example(column)]:
+        raise InputError(
+            f"{table.name}: the agents seem to stand under {table.names[first]!r}, but other columns hold numbers too: "
+            f"{table.with_examples(others)}. Name those in {table.option_name('ignore')}, or delete them."
+        )
+    return _announced(table, names)
+
+
+def _announced(table: Table, names: dict[int, str]) -> dict[int, str]:
+    """These names, after a notice that they are not the columns' own."""
     column, name = next(iter(names.items()))
     table.notices.record("agents_found_in_headings", table=table.name, column=table.names[column], agent=name)
     return names

@@ -27,6 +27,8 @@ _CLOCK_STARTS = {
 }
 #: Smaller counts of days end before 1975 if they are Excel's, and larger ones after 2034 if they are Stata's.
 _EXCEL_FROM = 27_395
+#: Five years without an arrival are more likely a slip or a placeholder than a pause.
+_LONG_GAP_DAYS = 5 * 365
 #: 202403 and Stata's 2024m3.
 _COMPACT_MONTH = re.compile(r"((?:19|20)[0-9]{2})(?:[mM]([0-9]{1,2})|([0-9]{2}))")
 #: 2024030514, with or without minutes and seconds. As Unix time, these would lie in the 2030s or in 1976.
@@ -62,6 +64,29 @@ def read_dates(table: Table, column: int) -> DateColumn:
         return DateColumn(None, order)
     days = _days(table, column, cells, dates, np.unique(codes, return_index=True)[1])
     return DateColumn(days[codes], order_in_time(table, column, [date for date in dates if date], days, codes))
+
+
+def read_arrival_dates(table: Table, column: int) -> DateColumn:
+    """As `read_dates`, with a caution about dates far from the rest, such as 1900-01-01 for "unknown"."""
+    arrivals = read_dates(table, column)
+    if arrivals.days is not None and len(far := arrivals.order[_far_from_the_rest(arrivals.days[arrivals.order])]):
+        table.notices.record(
+            "dates_far_from_the_rest",
+            place=table.where(far[0], column),
+            day=str(arrivals.days[far[0]]),
+            count=len(far),
+        )
+    return arrivals
+
+
+def _far_from_the_rest(sorted_days: np.ndarray) -> np.ndarray:
+    """Marks the dates that a long gap parts from most of the different days."""
+    gaps = np.diff(sorted_days, prepend=sorted_days[:1]).astype(np.int64)
+    stretch = np.cumsum(gaps > _LONG_GAP_DAYS)
+    is_new_day = (gaps > 0) | (np.arange(len(gaps)) == 0)
+    different_days = np.bincount(stretch[is_new_day], minlength=1)
+    one_stretch_has_most = 3 * different_days.max() > 2 * different_days.sum()
+    return (stretch != different_days.argmax()) & one_stretch_has_most
 
 
 def _written_date(

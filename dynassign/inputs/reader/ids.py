@@ -16,11 +16,11 @@ _ID_WORDS = re.compile(
     r"|^(case|student|family|person|item|job|row|record|order)[ _]?(id|no\.?|nr\.?|num|number|#)?$"
     r"|^(index|name|key|number|nr\.?|no\.|#)$"
 )
-#: What Qualtrics, Google Forms, Microsoft Forms and Moodle record about each answer, without spaces.
+#: What Qualtrics, SurveyMonkey, Google Forms, Microsoft Forms and Moodle record about each answer, without spaces.
 _FORM_METADATA = re.compile(
     r"timestamp|(start|end|recorded)date|(start|completion|lastmodified)time|submittedon|progress|finished|status"
     r"|duration\(inseconds\)|ipaddress|location(latitude|longitude)|externalreference|totalpoints|quizfeedback"
-    r"|response(id|number)|recipient(firstname|lastname|email)|q_recaptchascore"
+    r"|response(id|number)|recipient(firstname|lastname|email)|q_recaptchascore|collectorid"
 )
 
 

@@ -2,17 +2,21 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dynassign.errors import InputError
 from dynassign.inputs.reader.dates import read_dates
-from dynassign.inputs.reader.ids import id_keys, named_like_id
+from dynassign.inputs.reader.ids import id_keys, is_form_metadata, named_like_id
 from dynassign.inputs.reader.table import Table, name_key
-from dynassign.inputs.study import Matrix
+from dynassign.inputs.study import ItemsFile, Matrix
+from dynassign.notices import Notices
 
 _NAMES_A_PERSON = re.compile(r"e-?mail|user ?name|^(your |full |student )?name$|matri[ck]|^id number$|^student")
+_NAMES_A_TIME = re.compile("time|date|submitted")
 _LONGEST_FORM = 100_000
 
 
@@ -64,9 +68,7 @@ def without_duplicates(table: Table, options: Matrix, ids: pa.Array, agents: np.
         entries = entries * (agents.max() + 1) + agents
     arrival = getattr(options, "arrival", None)
     order = read_dates(table, table.column(arrival, "arrival")).order if arrival else np.arange(len(table))
-    if options.duplicates == "last":
-        order = order[::-1]
-    kept = np.sort(order[np.unique(entries[order], return_index=True)[1]])
+    kept = _one_row_each(entries, order, options.duplicates)
     dropped = len(table) - len(kept)
     if dropped and arrival:
         table.notices.record(
@@ -74,4 +76,33 @@ def without_duplicates(table: Table, options: Matrix, ids: pa.Array, agents: np.
         )
     elif dropped:
         table.notices.record("duplicates_dropped_by_row", table=table.name, count=dropped, kept=options.duplicates)
+        if isinstance(options, ItemsFile):
+            _check_against_times(table, entries, kept, options.duplicates)
     return kept
+
+
+def _one_row_each(entries: np.ndarray, order: np.ndarray, keep: str | None) -> np.ndarray:
+    """For each entry, the row that comes first or last in this order."""
+    if keep == "last":
+        order = order[::-1]
+    return np.sort(order[np.unique(entries[order], return_index=True)[1]])
+
+
+def _check_against_times(table: Table, entries: np.ndarray, kept: np.ndarray, keep: str | None) -> None:
+    """Warn if the form's own times would keep other rows, as they do where it lists the newest answer first."""
+    for column in range(len(table.names)):
+        if not (is_form_metadata(table, column) and _NAMES_A_TIME.search(table.keys[column])):
+            continue
+        try:
+            order = read_dates(replace(table, notices=Notices()), column).order
+        except InputError:  # Nobody asked for this column, so it need not be readable.
+            continue
+        if not np.array_equal(_one_row_each(entries, order, keep), kept):
+            table.notices.record(
+                "duplicates_not_in_order_of_time",
+                table=table.name,
+                kept=keep,
+                column=table.names[column],
+                arrival_key=table.option_name("arrival"),
+            )
+        return

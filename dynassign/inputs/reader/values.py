@@ -177,7 +177,8 @@ def _read_wide(parsed: ValueTable, options: Matrix, unclaimed: list[int], known:
             rest = np.delete(columns, summaries).tolist()
             left_out = sorted(set(unclaimed) - set(columns))
             rest_values = np.delete(values, summaries, axis=1) if summaries else values
-            non_agents.refuse_non_agents(table, rest, rest_values, bool(count), left_out)
+            named_for_agents = replace(table, names=[names.get(c, name) for c, name in enumerate(table.names)])
+            non_agents.refuse_non_agents(named_for_agents, rest, rest_values, bool(count), left_out)
     parsed = replace(parsed, agents=list(names.values()), values=values, choices=count, columns=tuple(columns))
     return replace(parsed, crosses=has_crosses(table, columns))
 

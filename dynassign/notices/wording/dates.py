@@ -31,6 +31,10 @@ KINDS: dict[str, NoticeKind] = {
         "{table}: took the numbers in {column!r} for counts of seconds or milliseconds, with {number} as {day}. "
         "If it is {other_day}, set {dates_key} to {other_reading}. To confirm {day}, set it to {reading}."
     ),
+    "dates_far_from_the_rest": caution(
+        "{place}: {day} is years away from most other dates. In all, {count:,} row(s) have such a date, and count as "
+        "the first or last to arrive. If it is a slip or stands for 'unknown', correct the date or delete the row."
+    ),
     "dates_are_months": note("{table}: {column!r} gives only months, so each row is dated to the 1st."),
     "dates_are_periods": note(
         "{table}: {column!r} gives only the {period}, so each row is dated to the first day of its {period}."

@@ -77,6 +77,10 @@ KINDS: dict[str, NoticeKind] = {
     "duplicates_dropped_by_row": note(
         "{table}: left out {count:,} repeated answer(s), and kept the {kept} in the order of the rows."
     ),
+    "duplicates_not_in_order_of_time": caution(
+        "{table}: of someone's repeated answers, the {kept} row was kept, but {column!r} says that it was not the "
+        "{kept} answer. To go by that column, name it in {arrival_key}."
+    ),
     # Columns
     "id_column_guessed": info("{table}: took the column {column!r} as the id. Set {id_key} to choose another."),
     "id_column_unnamed": info("{table}: took the unnamed first column as the id."),

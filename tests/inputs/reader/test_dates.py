@@ -10,7 +10,7 @@ from dynassign import InputError
 from dynassign.inputs.reader.dates import read_dates
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import ItemsFile
-from tests.inputs.reading import codes_of, the_notice
+from tests.inputs.reading import codes_of, read_aloud, the_notice
 
 
 def read_column(reader, path, **keys):
@@ -196,3 +196,31 @@ def test_an_old_stata_file_says_which_code_page_it_was_read_in(tmp_path):
         assert [notice.values["encoding"] for notice in reader.notices] == ([] if encoding else ["cp1250"])
     with pytest.raises(InputError, match="items.encoding"):
         Reader(str(tmp_path)).read(ItemsFile(path="items.dta", encoding="utf-8"), "items")
+
+
+def arrival_notices(folder, days):
+    content = "id,when,north,south\n" + "".join(f"f{row},{day},0.5,0.25\n" for row, day in enumerate(days))
+    return read_aloud(folder, content, arrival="when")[1]
+
+
+WEEKS_OF_2023 = [str(datetime.date(2023, 1, 2) + datetime.timedelta(weeks=week)) for week in range(20)]
+
+
+@pytest.mark.parametrize("odd", [["1900-01-01"], ["9999-12-31"], ["2032-03-01"], ["1970-01-01"] * 30])
+def test_a_placeholder_or_a_mistyped_year_gets_a_caution(tmp_path, odd):
+    notices = arrival_notices(tmp_path, [*WEEKS_OF_2023[:3], *odd, *WEEKS_OF_2023[3:]])
+    found = the_notice(notices, "dates_far_from_the_rest").values
+    assert found == {"place": "items.csv, row 5, column 'when'", "day": odd[0], "count": len(odd)}
+
+
+@pytest.mark.parametrize(
+    "days",
+    [
+        ["2023-01-02"] * 3,
+        ["2020-06-01", *WEEKS_OF_2023],
+        ["2000-09-01", "2010-09-01", "2020-09-01"],
+        [*(day.replace("2023", "2010") for day in WEEKS_OF_2023), *WEEKS_OF_2023],
+    ],
+)
+def test_a_pause_or_waves_far_apart_get_no_caution(tmp_path, days):
+    assert arrival_notices(tmp_path, days) == []

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dynassign import InputError
-from tests.inputs.reading import read, read_aloud, the_notice
+from tests.inputs.reading import codes_of, read, read_aloud, the_notice
 
 AGENTS = ["north", "south", "east"]
 RANKS = [[1, 2, 3], [1, 3, 2], [2, 1, 3], [3, 2, 1]]
@@ -125,6 +125,35 @@ def test_a_second_answer(tmp_path, keys):
     assert "items.duplicates" in said
     assert values(read(tmp_path, content, duplicates="last", **keys)) == RANKS
     assert values(read(tmp_path, content, duplicates="first", **keys)) == [RANKS[0], *RANKS[:3]]
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+def test_keeping_the_last_row_warns_only_where_it_is_not_the_last_answer(tmp_path, newest_first):
+    answers = [(PEOPLE[3], LISTS[0]), *zip(PEOPLE, LISTS, strict=True)]
+    rows = [[f"2024-03-1{day} 10:00:00", person, *own] for day, (person, own) in enumerate(answers)]
+    content = csv("Timestamp,email,choice1,choice2,choice3", rows[::-1] if newest_first else rows)
+    _, notices = read_aloud(tmp_path, content, duplicates="last")
+    assert ("duplicates_not_in_order_of_time" in codes_of(notices)) == newest_first
+    items, notices = read_aloud(tmp_path, content, duplicates="last", arrival="Timestamp")
+    assert values(items) == RANKS
+    assert "duplicates_not_in_order_of_time" not in codes_of(notices)
+
+
+@pytest.mark.parametrize("known", [AGENTS, None])
+@pytest.mark.parametrize("question", ["Please rank the projects", "Projects"])
+def test_a_question_above_its_first_column_only(tmp_path, known, question):
+    header = f"Respondent ID,Collector ID,Start Date,Email Address,{question},,,Any comments?\n"
+    header += ",,,,north,south,east,Open-Ended Response"
+    rows = [[9000 + 37 * row, 4567, f"03/2{row}/2024 10:00 AM", "", *ranks, ""] for row, ranks in enumerate(RANKS)]
+    assert values(read(tmp_path, csv(header, rows), known=known)) == RANKS
+
+
+def test_numbers_beside_such_a_question_are_not_taken_for_an_agent(tmp_path):
+    header = "Respondent ID,Collector ID,Progress,Projects,,,Courses taken\n,,,north,south,east,Open-Ended Response"
+    content = csv(header, [[9000 + 37 * row, 4567, 100, *ranks, 2] for row, ranks in enumerate(RANKS)])
+    with pytest.raises(InputError, match=r"'Courses taken'.*items\.ignore"):
+        read(tmp_path, content)
+    assert values(read(tmp_path, content, ignore=["Courses taken"])) == RANKS
 
 
 def test_bids_in_words(tmp_path):
