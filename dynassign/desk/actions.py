@@ -100,6 +100,8 @@ def cancel(desk: DeskKeeper, item: str, signature: Signature, placed_in: int | N
             raise OutdatedError(f"{_present_state(placement)}, which is new. Nothing was cancelled. Look again.")
         signature.require_reason("A cancellation")
         details = _as_added(entries) | {"floor_credit": placement.details.get("floor_credit")}
+        if _was_closed_since(change, placement, DeskItem.of(_latest_addition(entries))):
+            details["reopens"] = True
         return change.record(
             signature.entry(Action.CANCEL, item=placement.item, agent=placement.agent, details=details)
         )
@@ -225,6 +227,19 @@ def _note_surprises(change: Change, new: list[DeskItem], corrected: set[str], no
                 notices.record("desk_date_revises_seats", item.id, day=str(np.datetime64(int(next_revision), "D")))
 
 
+def _was_closed_since(change: Change, placement: Entry, item: DeskItem) -> bool:
+    """Whether the latest revision of the seats that this placement took came after it, and left none."""
+    setup = change.cohort.setup
+    quota = setup.schedule.quotas(setup.arrivals([item]).groups, 1)[0]
+    seats = [
+        one["seats"]
+        for revision in change.log.of_action(Action.REVISE)
+        for one in revision.details["seats"]
+        if revision.seq > placement.seq and (one["agent"], one["quota"]) == (placement.agent, quota)
+    ]
+    return seats[-1:] == [0]
+
+
 def _advise_ahead(desk: DeskKeeper) -> None:
     """Work out the advice while others can still write. If none does, it need not be worked out under the lock."""
     with desk.looking() as cohort, contextlib.suppress(InputError, RunError):
@@ -275,8 +290,12 @@ def _present_state(latest: Entry) -> str:
 
 def _as_added(entries: list[Entry]) -> dict[str, Any]:
     """The details with which an item waits again, in its old place."""
-    added = next(entry for entry in reversed(entries) if entry.action is Action.ADD)
+    added = _latest_addition(entries)
     return {"item": added.details["item"], "added_in": added.seq}
+
+
+def _latest_addition(entries: list[Entry]) -> Entry:
+    return next(entry for entry in reversed(entries) if entry.action is Action.ADD)
 
 
 def _is_same(old: DeskItem, new: DeskItem) -> bool:

@@ -181,7 +181,8 @@ def _check_values(items: Items, past: Items, setup: DeskSetup, notices: Notices)
             raise InputError(f"{items.name}: {item} has {value} at {setup.agents[column]}, {complaint}")
 
     if setup.labels.in_percent and low >= 0 and high <= 1:
-        refuse_where((values < 0) | (values > 1), "which is not from 0% to 100%.")
+        cure = "Correct it. In a file, write 48.5% or 0.485, and not 48.5."
+        refuse_where((values < 0) | (values > 1), f"which is not from 0% to 100%. {cure}")
     if rules.unplaced is not None and not rules.may_decline:
         complaint = f"which is worse than to be left unplaced ({rules.sign * rules.unplaced:g}). "
         refuse_where(items.costs > rules.unplaced, complaint + "Correct it, or leave it blank to rule that out.")

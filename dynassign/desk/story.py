@@ -42,7 +42,7 @@ class Story:
             lines += [_wrapped(text, 2) for text in step.sentences]
             if step.shown:
                 lines += _option_lines(step.shown, len(step.shown.options), words)
-                lines += [_wrapped(note, 2) for note in words.footnotes(step.shown.below_minimum)]
+                lines += [_wrapped(note, 2) for note in words.footnotes([step.shown])]
         return printable("\n".join([*lines, "", self.source]))
 
 
@@ -55,7 +55,7 @@ def advice_as_text(batch: list[ItemOptions], most_agents: int, words: Wording) -
         lines.append(words.say("Item {id} ({about})", id=shown.item.id, about=words.about(shown.item)))
         lines.append(_wrapped(f"Advice: {words.name(shown.first.agent)}. {words.why_first(shown)}", 2))
         lines += [*_option_lines(shown, most_agents, words), ""]
-    notes = words.footnotes(any(shown.below_minimum for shown in batch))
+    notes = words.footnotes(batch)
     return printable("\n".join([*lines, *(_wrapped(note, 0) for note in notes)]))
 
 
@@ -109,9 +109,9 @@ def _on_the_advice(entry: Entry, shown: ItemOptions, words: Wording) -> list[str
     chosen = shown.of_agent(entry.agent)
     if entry.is_override:
         cost = "Its cost is not known." if math.isnan(chosen.cost) else words.remark(chosen, shown)
-        sentences.append(f"This was an override. {cost}")
+        sentences.append(f"This was an override, and the choice was {entry.agent or 'to leave it unplaced'}. {cost}")
     if shown.later is not None:
-        sentences.append(f"The advice allowed for {words.labels.count(shown.later)} after this one.")
+        sentences.append(f"The advice assumed that {words.labels.count(shown.later)} would follow this one.")
     return sentences
 
 
@@ -129,6 +129,8 @@ def sentence_of(entry: Entry, group_names: list[str]) -> str:
             return f"{by} cancelled the decision to leave {item} unplaced, so it waits again."
         case Action.CANCEL:
             left = f"Seats left at {entry.agent}: {Wording.seats(entry.details['seats_left'])}."
+            if entry.details.get("reopens"):
+                left += " That opens it again. To keep it closed, set its seats left to 0 once more."
             return f"{by} cancelled the placement of {item} at {entry.agent}, so it waits again. {left}"
         case Action.WITHDRAW:
             return f"{by} withdrew {item}."

@@ -30,6 +30,7 @@ class Wording:
         self._sign = setup.rules.sign
         self._mechanism, self._settings = setup.mechanism["name"], setup.mechanism["settings"]
         past = setup.history or setup.earlier
+        self._has_sizes = bool(past and (past.sizes > 1).any())
         values = np.abs(past.costs[:1000]) if past else np.ones(1)
         self.amounts = Amounts.to_show(self.labels, float(np.append(values[np.isfinite(values)], 0).mean()))
 
@@ -79,7 +80,9 @@ class Wording:
         possible = [option for option in shown.options if option.agent is not None and option.is_possible]
         rivals = [option for option in shown.options[1:] if option.standing is Standing.RANKED]
         if all(value is None for value in shown.item.values):
-            return self.say("This item has no value at any agent that it may go to, so it is allowed nowhere.")
+            if shown.item.tied:
+                return self.say("The one agent that this item is tied to is blank or ruled out for it. Check both.")
+            return self.say("Every agent is blank or ruled out for this item, so it cannot be placed.")
         if first.agent is None and not possible:
             return self.say("No agent that this item may go to has room for it.")
         if first.agent is None:
@@ -124,7 +127,7 @@ class Wording:
     def _close_call(self, first: Option, second: Option) -> str:
         """The two errors come from the same draws, so their sum is the most that the difference can have."""
         is_close = abs(second.cost) <= 2 * (first.std_error + second.std_error) or self._is_nothing(second.cost)
-        return f" It is a close call with {second.agent or 'leaving it unplaced'}." if is_close else ""
+        return f" Overall, it is a close call with {second.agent or 'leaving it unplaced'}." if is_close else ""
 
     def remark(self, option: Option, shown: ItemOptions) -> str:
         """What choosing this option would cost, or why it is not possible."""
@@ -150,24 +153,29 @@ class Wording:
         changes = {"own": self._change(own, "s"), "later": self._change(-option.cost - own, "")}
         return total + self.say(": this item {own}, and later items {later}.", **changes)
 
-    def footnotes(self, below_minimum: bool) -> list[str]:
-        """What a reader must know to understand the remarks."""
+    def footnotes(self, batch: list[ItemOptions]) -> list[str]:
+        """What a reader must know to understand the remarks on these items."""
         notes = []
         if self._mechanism in ("min_risk", "approx_min_risk"):
             notes.append("Later items are those that wait behind this one, and those still to come.")
             notes.append("What they gain or lose is a total over all of them, estimated from simulated futures.")
             notes.append("Each figure is rounded by itself, so the last digits may not add up.")
+            if self._has_sizes or any(shown.item.size > 1 for shown in batch):
+                notes.append(
+                    "The figures count later items as if each could be split over several agents. Where an agent has "
+                    "few seats left, they can be far off, and the advice too. Check who waits behind this item."
+                )
         else:
             notes.append("This rule gives its choice alone, and no figure for what another choice would cost.")
         if self._settings.get("floor"):
             notes.append("A group that is heading below its floor counts for more in these figures.")
         if self._settings.get("balance"):
             notes.append("The order also counts each agent's queue of recent arrivals. The figures do not.")
-        if below_minimum:
+        if any(shown.below_minimum for shown in batch):
             notes.append(
-                "An agent is below its minimum, as the seats show. If a choice makes it likelier that the minimum is "
-                "missed, a penalty for that is counted as a loss to later items. Once the minimums need nearly all the "
-                "items that are left, those that wait behind this one are taken to be like earlier ones."
+                "Some agent has not reached its minimum yet. A choice that puts a minimum at risk gets a penalty, "
+                "which counts as a loss to later items. Near the end of the period, the advice may then overlook "
+                "the needs of those that wait behind this item."
             )
         return list(map(self.say, notes))
 

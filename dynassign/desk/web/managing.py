@@ -72,7 +72,8 @@ def revise_seats(visit: Manager) -> Response:
                 raise actions.OutdatedError(f"The seats at {row.name} have changed since you looked. Look again.")
             seats = row.left if seats is None else seats
             if minimum is not None and minimum > row.taken + seats:
-                raise InputError(f"{row.name} would have {row.taken + seats} seats, so its minimum cannot be more.")
+                problem = f"{row.name} would have {row.taken + seats} seats, so its minimum cannot be {minimum}."
+                raise InputError(f"{problem} Lower the minimum, or add seats.")
             short = None if minimum is None else minimum - row.taken
             revisions.append(SeatsRevised(row.agent, row.quota, seats, short))
         if (to_come := _number(visit, "to-come", limits.ITEMS_TO_COME - len(cohort.waiting))) is not None:

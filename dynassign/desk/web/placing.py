@@ -19,7 +19,7 @@ from dynassign.desk.options import options_of_all
 from dynassign.desk.reading import TypedItem, Upload
 from dynassign.desk.web.guard import TOO_LARGE, UPLOAD_BYTES
 from dynassign.desk.web.visit import Message, Officer, Viewer, Visit, messages_of
-from dynassign.errors import InputError
+from dynassign.errors import InputError, listed
 
 router = APIRouter()
 #: The page ranks all that wait, each time that something changes.
@@ -38,6 +38,9 @@ def waiting_page(visit: Viewer) -> Response:
     if fault:
         first_line = fault.partition("\n")[0]
         messages.append(Message("Take care", f"No advice can be given. {first_line}"))
+    if stuck := [shown.item.id for shown in batch if not any(one.agent and one.is_possible for one in shown.options)]:
+        problem = visit.site.words.say("No agent both allows these items and has room for them")
+        messages.append(Message("Take care", f"{problem}: {listed(stuck)}."))
     return visit.page("waiting.html", *messages, batch=batch, token=actions.batch_token(batch), to_come=to_come)
 
 
@@ -86,7 +89,8 @@ def add_typed(visit: Officer) -> Response:
         if text and not (setup.columns.items.codes or re.fullmatch("[-+]?[0-9.,]+", digits)):
             return _add_page(visit, f"{text!r}, for {agent}, is not a number. Correct it.")
         if is_percentage and digits == text and re.fullmatch("0?[.,][0-9]*[1-9][0-9]*", text):
-            return _add_page(visit, f"The form is in percent, so {text} for {agent} is under 1%. If so, type {text}%.")
+            cure = f"If you mean that, type {text}%. If not, type it like 48.5."
+            return _add_page(visit, f"The form is in percent, so {text} for {agent} is under 1%. {cure}")
         cells[agent] = f"{digits}%" if text and is_percentage else text
     if not any(cells[agent] for agent in setup.agents):
         return _add_page(visit, visit.site.words.say("Give a value for at least one agent."))
