@@ -6,8 +6,9 @@ import os
 import signal
 import sys
 import threading
+from collections import Counter
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,13 +18,25 @@ from dynassign.errors import InputError, RunError, printable
 from dynassign.version import __version__
 
 
+class _Command(GroupedCommand):
+    """Says when a flag that takes one value was repeated, since all but the last would be dropped in silence."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        typed = list(args)
+        rest = super().parse_args(ctx, args)
+        for flag, count in Counter(self.make_parser(ctx).parse_args(typed)[2]).items():
+            if count > 1 and not (flag.multiple or getattr(flag, "is_flag", False)):
+                print(f"{flag.opts[0]} was given {count} times, and only the last counts.", file=sys.stderr)
+        return rest
+
+
 def _group(*commands: Callable[..., None]) -> typer.Typer:
     group = typer.Typer(
         add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
     )
     for command in commands:
         # Typer would cut a longer first line short.
-        group.command(cls=GroupedCommand, short_help=(command.__doc__ or "").partition("\n")[0])(command)
+        group.command(cls=_Command, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return group
 
 

@@ -73,6 +73,12 @@ class SeatsFile:
     def check(self, items: Items) -> None:
         """Refuse a file whose agents or groups are not those of the items."""
         own = set(map(name_key, items.agents))
+        if len(self.written) > 1 and not own & self.written.keys():
+            raise InputError(
+                f"{self.name} names the agents {listed(self.agents)}, but those of {items.name} seem to be "
+                f"{listed(items.agents)}. Use the same names in both. If a column of {items.name} names agents in "
+                "order of choice, list it in items.choices."
+            )
         unknown = [written for key, written in self.written.items() if key not in own]
         problems = [
             f"{where}: {items.name} has no agent {name!r}. {suggest(name, items.agents) if place < 10 else ''}"

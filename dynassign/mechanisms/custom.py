@@ -49,7 +49,7 @@ class Arrival:
         The bytes of each file in `depends_on`, by its name without the folder.
     group
         Under quotas, the item's group in lower case, and otherwise None. With a group, `seats`, `pool` and `to_come`
-        are that group's.
+        are that group's, and `to_come` is an estimate.
     """
 
     costs: Floats
@@ -228,7 +228,8 @@ def custom_of(
     try:
         inspect.signature(getattr(code, "choose", code)).bind(None, **arguments)
     except TypeError as error:
-        raise InputError(f"{label} cannot be called with an arrival and these settings: {error}.") from None
+        cure = " To build an object with settings, pass its class." if arguments and not is_function(code) else ""
+        raise InputError(f"{label} cannot be called with an arrival and these settings: {error}.{cure}") from None
     pickled = pickling.pickled(code)
     file = getattr(module, "__file__", None)
     # A module that was just imported is known by its source. Other code may have changed since its file was read.

@@ -74,7 +74,7 @@ class MinRisk(SimulatingMechanism):
     reuse_draws: bool = False
     """Keep the draws from one arrival to the next. Prefer `reuse_prices`."""
     reuse_prices: Annotated[float | None, BeforeValidator(_share_or_none)] = None
-    """Use the same seat prices for this share of the items to come, which makes a long cohort quick. `true` is 0.05."""
+    """Makes a long cohort quick. With 0.05, or `true`, it simulates anew only once 5% of the items left have come."""
     fit: bool | None = None
     """In a draw, keep an item out of any agent that has too few seats for the whole of it."""
 

@@ -194,7 +194,7 @@ def _how_sure(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
         )
     if verdict.code == CONFIRMED:
         if verdict.low == 0:
-            spread = f"Its size is less sure: very likely (95%) anything up to {amounts.difference(verdict.high)}."
+            spread = f"Its size is less sure: it may be next to nothing, or up to {amounts.difference(verdict.high)}."
         said = ["Fairly sure: real outcomes bear the gain out, with the same seats that were really used.", spread]
     elif verdict.code == ON_GIVEN_VALUES:
         said = [

@@ -32,8 +32,10 @@ class Conclusions:
 def answer_of(found: Findings) -> Conclusions:
     cautions = [line for line in found.cautions if line not in found.score_findings]
     on_outcomes = [real_outcomes.comparison(found), *_thin_records(found)] if len(found.real_gains) else []
+    if worse_than_by_lot := who_gains.losers(found, ["random"])[:3]:  # The first screen has the other losers.
+        cautions += [*worse_than_by_lot, *who_gains.limits_of_the_lottery(found)]
     return Conclusions(
-        cautions=[*cautions, *who_gains.losers(found, ["random"])[:3]],  # The first screen has the other losers.
+        cautions=cautions,
         on_outcomes=" ".join(on_outcomes),
         evidence=real_outcomes.evidence(found),
         on_values=" ".join([_on_the_values(found), *_seats(found), *_limits_of_the_values(found)]),
@@ -156,6 +158,13 @@ def _remarks(found: Findings) -> list[str]:
         said.append(
             f"The best rule closes {best.gap_closed:.0%} of the gap between greedy and the optimum with hindsight."
         )
+    if found.keys.get("capacity.from"):
+        said.append(
+            found.labels.say(
+                "The optimum has each agent's largest number of seats throughout, even if those were cut or came "
+                "later. So it may be out of any rule's reach, even with hindsight."
+            )
+        )
     if best.unplaced:
         said.append(f"The best rule's mean includes the {found.labels.items} that it leaves unplaced.")
     if found.basis is None and (tried := len(found.overall) - 1 - ("actual" in set(found.overall.mechanism))) > 2:
@@ -175,6 +184,7 @@ def forecast(found: Findings, row: pd.Series) -> str:
         return said
     causes = {
         found.labels.say("draws split items into single seats"): row.people > row["items"],
+        "the optimum keeps seats that were revised": bool(found.keys.get("capacity.from")),
         "the number still to come is guessed": found.keys["horizon"] != "known",
         "another table judges the placements": any(key.startswith("items.judge_by") for key in found.keys),
         "few draws understate the loss": real > foreseen,

@@ -9,7 +9,7 @@ from dynassign.report.findings import Findings
 from dynassign.report.verdict import Verdict
 from dynassign.statistics.verdict import NO_GAIN, ON_GIVEN_VALUES
 
-_NOT_YET = "No new rule is worth adopting yet."
+_NOT_YET = "No new rule has shown yet that it is worth adopting."
 #: What would remove each obstacle, and the arguments to run the study with.
 _CURES = {
     "too_little_data": ("Keep current practice, add records as they come in, and run the study again:", ""),
@@ -42,6 +42,8 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
         return found.labels.say(text), f"dynassign run {study}"
     if not verdict.claims_a_gain:
         cure, arguments = _CURES[str(verdict.obstacle)]
+        if verdict.obstacle == "too_little_data" and found.run.get("scoring"):
+            cure = "Keep current practice, and add records as they come in. Then run `dynassign score` again, and:"
         return f"{_NOT_YET} {found.labels.say(cure)}", f"dynassign run {study} {arguments}".strip()
     setting = verdict.setting
     built_in = MECHANISMS.get(setting.mechanism)

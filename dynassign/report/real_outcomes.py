@@ -38,7 +38,8 @@ def comparison(found: Findings) -> str:
         return f"{said} So the outcomes show a loss."
     if most < predicted:
         return f"{said} So the scores overstate the gain."
-    return f"{said} So the scores understate the gain." if least > predicted else said
+    both_estimates_are_higher = min(least, _ends(found, found.real_gain("weighted"))[0]) > predicted
+    return f"{said} So the scores understate the gain." if both_estimates_are_higher else said
 
 
 def evidence(found: Findings) -> str:

@@ -15,6 +15,18 @@ _MOST_ROWS, _MOST_DRAWN = 40, 12
 RIVALS = {"random": "by lot", "actual": "under the actual placement"}
 
 
+def limits_of_the_lottery(found: Findings) -> list[str]:
+    """For a report which says that some group does worse than by lot."""
+    rules = {"capacity.minimum": "the minimums", "items.tied_to": "the seats that tied items need"}
+    if not (ignored := [what for key, what in rules.items() if found.keys.get(key)]):
+        return []
+    said = (
+        f"That lottery takes no account of {' or '.join(ignored)}, so it may be out of any rule's reach. "
+        "The mechanism `random` is a lottery that keeps the rules."
+    )
+    return [found.labels.say(said)]
+
+
 def losers(found: Findings, rivals: Iterable[str] = RIVALS, label: str | None = None) -> list[str]:
     """The groups that do worse than with the rivals under a setting, by default the best."""
     if found.groups.empty:
@@ -43,6 +55,8 @@ def words(found: Findings) -> list[str]:
     rows = found.groups[found.groups.label == found.best.label]
     rivals = " or ".join(called for rival, called in RIVALS.items() if rows[f"diff_from_{rival}"].notna().any())
     said = losers(found) or [f"With {found.best.label}, no group has a worse mean than {rivals}."]
+    if losers(found, ["random"]):
+        said += limits_of_the_lottery(found)
     if len(small := rows.group[rows.random_low.isna()]):
         said.append(f"These groups are too small to tell anything about: {listed(small, 20)}.")
     for place, setting in enumerate(found.compared.itertuples()):

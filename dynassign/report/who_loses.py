@@ -50,7 +50,7 @@ def _groups(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     change = (rows.mean_value - present).dropna()
     losses = change[(found.better * change).round(amounts.decimals) < 0].sort_values(ascending=found.better > 0)
     if losses.empty:
-        return "On the given values, no group does worse on average."
+        return "On the given values, no group does worse on average than under current practice."
     worst = losses.index[0]
     said = f"On the given values, the group {worst!r} does worse ({amounts.difference(losses[worst], '+')})"
     if verdict.baseline == "actual" and not (found.better * rows.loc[worst, ["actual_low", "actual_high"]] < 0).all():

@@ -90,13 +90,14 @@ OWN_COLUMNS = {
     },
     "by_agent": {
         "agent": "The agent's name.",
-        "seats": "Its seats after the last revision. For `optimal`, its largest. For a resample, the logged seats.",
+        "seats": "Its seats after the last revision. For `optimal`, its largest. For a resample, the cohort's own.",
         "seats_used": "The seats that were taken.",
         "seats_short": "The seats that it lacks of its minimum.",
     },
     "by_group": {
         "group": "The group's name.",
-        "random_value": "The mean value that a lottery would give the group.",
+        "random_value": "The mean value that a lottery would give the group. That lottery takes no account of "
+        "minimums, or of the seats that tied items need.",
         "random_low": "The lower end of the 95% interval of the gain over that: Student's, over its items.",
         "random_high": "Its upper end.",
     },

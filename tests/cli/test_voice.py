@@ -108,3 +108,19 @@ def test_a_notice_names_a_flag_only_to_someone_who_gave_flags(code, flag):
     assert flag in IN_FLAGS(in_python)
     assert "--" not in in_python
     assert Voice(typed=[])(in_python) == in_python
+
+
+@pytest.mark.parametrize(("flags", "is_said"), [("--size A --size=x", True), ("--size x --ignore A --ignore B", False)])
+def test_a_repeated_flag_that_takes_one_value_is_not_dropped_in_silence(error_of, capsys, flags, is_said):
+    assert "'x'" in error_of(f"run items.csv --maximize --engine inline {flags}")
+    assert ("only the last counts" in capsys.readouterr().err) == is_said
+
+
+def test_columns_joined_by_a_comma_are_to_be_named_one_by_one(error_of):
+    assert "repeat the flag" in error_of("run items.csv --maximize --engine inline --ignore A,B")
+
+
+def test_tables_that_share_no_agent_get_one_error(error_of, tmp_path):
+    (tmp_path / "other.csv").write_text("agent,seats\nAsh,40\nBirch,40\n")
+    error = error_of("run items.csv --maximize --engine inline --capacity other.csv --cohort-items 20")
+    assert "'Ash', 'Birch'" in error and "'A', 'B', 'C'" in error and "\n" not in error

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.floors import trial
-from dynassign import backtest
+from dynassign import backtest, run_study
 from dynassign.report import who_gains
 from dynassign.report.findings import Findings
 from dynassign.report.page import render
@@ -120,3 +120,24 @@ def test_with_too_few_seats_the_lottery_value_is_still_what_a_lottery_gives():
         items, items, {"A": 15, "B": 10, "C": 5}, maximize=True, mechanisms=["random"], study=study
     ).by_group[-2:]
     np.testing.assert_allclose(rows.mean_value, rows.random_value, atol=0.007)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_lottery_and_an_optimum_that_the_seats_rule_out_are_said_to_be_out_of_reach():
+    rng = np.random.default_rng(0)
+    items = table(rng.normal([0.7, 0.3], 0.05, (80, 2)), origin=np.resize(["a", "b"], 80))
+    items["when"] = pd.date_range("2024-01-01", periods=80)
+    seats = pd.DataFrame({"agent": ["A", "B"], "seats": 40, "least": [0, 35], "since": None})
+    cut = pd.concat([seats, pd.DataFrame({"agent": ["A"], "seats": [2], "since": ["2024-02-12"]})])
+    study = {"objective": "maximize", "history": items[:40], "mechanisms": ["random"]}
+    study["items"] = {"path": items[40:], "group": "origin", "arrival": "when"}
+
+    def played(table, **keys):
+        return run_study(study | {"capacity": {"path": table, "agent": "agent", "seats": "seats", **keys}})
+
+    with_minimum, with_cut = played(seats, minimum="least"), played(cut, **{"from": "since"})
+    assert (with_minimum.by_group.mean_value < with_minimum.by_group.random_value).all()
+    assert with_cut.by_agent.query("mechanism == 'optimal' and agent == 'A'").seats_used.item() == 40
+    pages = [render(results) for results in (with_minimum, with_cut, played(seats))]
+    assert ["takes no account of the minimums" in page for page in pages] == [True, False, False]
+    assert ["largest number of seats" in page for page in pages] == [False, True, False]

@@ -157,7 +157,8 @@ def _advice_on_words(table: Table, cells: "_Cells", bad: np.ndarray) -> str:
     words = list(dict.fromkeys(cells.written(cell).lower() for cell in shown))
     if not hasattr(table.options, "codes") or len(words) > min(10, len(shown) - 1):
         return ""
-    return f" If {listed(words, 10)} stand for values, give each its number in {table.option_name('codes')}."
+    codes = table.option_name("codes")
+    return f" If {listed(words, 10)} stand for values, give each its number in {codes}, as in {{yes: 2, maybe: 1}}."
 
 
 def _blocks(table: Table, columns: Sequence[int], rows: int | None = None) -> Iterator["_Cells"]:

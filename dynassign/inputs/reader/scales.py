@@ -15,10 +15,16 @@ def check_percent_signs(table: Table, columns: list[int], values: Floats, percen
     bare = ~percent & (np.abs(values) > max(2 * largest, 1))
     if bare.any() and np.abs(values[bare]).max() <= max(100, 200 * largest):
         (row, place), (other_row, other_place) = np.argwhere(bare)[0], np.argwhere(percent)[0]
+        cure = f"If it means blank, list it in {table.option_name('blank')}."
+        if not percent[:, place].any():
+            cure = (
+                f"If the column is no agent, name it in {table.option_name('ignore')}. "
+                f"If it holds numbers of people, name it in {table.option_name('size')}."
+            )
         raise InputError(
             f"{table.where(row, columns[place])}: {values[row, place]:g} has no percent sign, but "
             f"{table.text(columns[other_place])[int(other_row)].as_py()!r} in row {table.rows[other_row]} has. "
-            f"Give every value the sign, or none. If it means blank, list it in {table.option_name('blank')}."
+            f"Give every value the sign, or none. {cure}"
         )
 
 

@@ -116,6 +116,8 @@ class Table:
                     f"{problem} Row {row} has that name. "
                     f"If it is the header, set {self.option_name('header')} to {row}."
                 )
+        if "," in name and all(self.find(part) is not None for part in name.split(",")):
+            raise InputError(f"{problem} To name several columns, repeat the flag, or write a list in the study.")
         raise InputError(f"{problem} {suggest(name, filter(None, self.names))}")
 
     def headings(self, column: int) -> list[str]:

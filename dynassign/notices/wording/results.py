@@ -3,7 +3,6 @@
 from dynassign.notices.kinds import NoticeKind, caution, note
 
 _SEATS_AND_NEED = "The seats are {ratio:,.1f} times the need ({seats:,} for {need:,})."
-_JUST_ENOUGH_SEATS = "To test with just enough seats, set capacity.supply_ratio to 1."
 _DRIFT = "The mix of items has changed over time, so past arrivals are a weak guide to the next ones."
 _CHANCES_DO_NOT_FIT = (
     "the scores predict where items went better than that allows, so the real gain may be biased. "
@@ -14,11 +13,11 @@ KINDS: dict[str, NoticeKind] = {
     # Planning.
     "many_spare_seats": caution(
         f"{_SEATS_AND_NEED} With so many spare seats few agents fill up, so any gain says little about scarce seats. "
-        + _JUST_ENOUGH_SEATS
+        "To test with just enough seats, set capacity.supply_ratio to 1."
     ),
     "gain_may_come_from_spare_seats": caution(
         f"{_SEATS_AND_NEED} A gain over the actual placement may come from spare seats, and not from better matching. "
-        + _JUST_ENOUGH_SEATS
+        "To compare on the seats that were really used, give `observed` as the capacity."
     ),
     "spare_seats_may_count_people": note(
         "Each item takes one seat. If seats count people and an item is a family, give its size in items.size."

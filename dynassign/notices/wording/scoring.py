@@ -43,7 +43,7 @@ KINDS: dict[str, NoticeKind] = {
     # The models
     "quarter_not_scored": note("Skipped quarters with fewer than {needed} known outcomes before them"),
     "location_has_few_outcomes": note(
-        "These have under {needed} known outcomes, so their scores rest mostly on the others"
+        "Some agents have under {needed} known outcomes, so their scores rest mostly on the other agents' outcomes"
     ),
     "nobody_counts_in_case": note("Cases in which nobody counts score 0 everywhere, and still take seats, in"),
     "weak_model": caution(
