@@ -18,7 +18,7 @@ from dynassign.errors import InputError, RunError, printable
 from dynassign.version import __version__
 
 
-class _Command(GroupedCommand):
+class _CommandThatNotesRepeats(GroupedCommand):
     """Says when a flag that takes one value was repeated, since all but the last would be dropped in silence."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -36,7 +36,7 @@ def _group(*commands: Callable[..., None]) -> typer.Typer:
     )
     for command in commands:
         # Typer would cut a longer first line short.
-        group.command(cls=_Command, short_help=(command.__doc__ or "").partition("\n")[0])(command)
+        group.command(cls=_CommandThatNotesRepeats, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return group
 
 

@@ -237,7 +237,7 @@ def _was_closed_since(change: Change, placement: Entry, item: DeskItem) -> bool:
         for one in revision.details["seats"]
         if revision.seq > placement.seq and (one["agent"], one["quota"]) == (placement.agent, quota)
     ]
-    return seats[-1:] == [0]
+    return bool(seats) and seats[-1] == 0
 
 
 def _advise_ahead(desk: DeskKeeper) -> None:

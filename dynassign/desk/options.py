@@ -57,6 +57,11 @@ class ItemOptions:
         return self.options[0] if self.options[0].standing is Standing.RANKED else None
 
     @property
+    def possible_agents(self) -> list[Option]:
+        """The agents that allow the item and have room for it."""
+        return [option for option in self.options if option.agent is not None and option.is_possible]
+
+    @property
     def token(self) -> str:
         """It changes whenever the item or its ranking does. Seats may go meanwhile, as the advice foresaw."""
         ranked = [replace(option, seats=None) for option in self.options if option.standing is Standing.RANKED]

@@ -187,8 +187,7 @@ def _check_values(items: Items, past: Items, setup: DeskSetup, notices: Notices)
         complaint = f"which is worse than to be left unplaced ({rules.sign * rules.unplaced:g}). "
         refuse_where(items.costs > rules.unplaced, complaint + "Correct it, or leave it blank to rule that out.")
     note_unusual_items(setup, items.ids.to_pylist(), items.costs, items.sizes, notices)
-    has_a_scale = high > low and not setup.columns.items.choice_values
-    if has_a_scale and len(items) > 1 and not has_far_value(setup, items.costs).any():
+    if setup.past_shows_a_scale and len(items) > 1 and not has_far_value(setup, items.costs).any():
         on_one_scale(items, past, rules.sign, notices)
 
 

@@ -73,9 +73,15 @@ class DeskSetup:
 
     @cached_property
     def past_value_range(self) -> tuple[float, float]:
-        """The lowest and the highest value of those, in the user's sign."""
+        """The lowest and the highest value among the earlier items, as the user wrote them."""
         assert self.past is not None
         return extent(self.rules.sign * self.past.costs[np.isfinite(self.past.costs)][None])[:2]
+
+    @property
+    def past_shows_a_scale(self) -> bool:
+        """Whether new values can be judged against the earlier ones. Ranks cannot, nor values that never varied."""
+        low, high = self.past_value_range
+        return high > low and not self.columns.items.choice_values
 
     def new_notices(self) -> Notices:
         notices = Notices()

@@ -25,9 +25,9 @@ def note_unusual_items(setup: DeskSetup, ids: Sequence[str], costs: Floats, size
 
 def has_far_value(setup: DeskSetup, costs: Floats) -> np.ndarray:
     """For each item, whether one of its values is far outside the history's. A rank never is."""
-    low, high = setup.past_value_range
-    if not high > low or setup.columns.items.choice_values:
+    if not setup.past_shows_a_scale:
         return np.zeros(len(costs), bool)
+    low, high = setup.past_value_range
     values = setup.rules.sign * costs
     far = (values > 2 * high - low) | (values < (0 if low >= 0 else 2 * low - high))
     return np.asarray((far & np.isfinite(costs)).any(axis=1))

@@ -29,7 +29,7 @@ class Wording:
         self._agents = setup.agents
         self._sign = setup.rules.sign
         self._mechanism, self._settings = setup.mechanism["name"], setup.mechanism["settings"]
-        past = setup.history or setup.earlier
+        past = setup.past
         self._has_sizes = bool(past and (past.sizes > 1).any())
         values = np.abs(past.costs[:1000]) if past else np.ones(1)
         self.amounts = Amounts.to_show(self.labels, float(np.append(values[np.isfinite(values)], 0).mean()))
@@ -77,7 +77,7 @@ class Wording:
         first = shown.first
         if first is None:
             return "There is no advice."
-        possible = [option for option in shown.options if option.agent is not None and option.is_possible]
+        possible = shown.possible_agents
         rivals = [option for option in shown.options[1:] if option.standing is Standing.RANKED]
         if all(value is None for value in shown.item.values):
             if shown.item.tied:

@@ -115,8 +115,8 @@ def confidence(found: Findings) -> str:
     return " ".join([*parts, *_rivals(found), *_basis(found)])
 
 
-def _interval(found: Findings, one_end: float, other_end: float, rival: str) -> str:
-    low, high = sorted([found.better * one_end, found.better * other_end])
+def _interval(found: Findings, low_end: float, high_end: float, rival: str) -> str:
+    low, high = found.gain_range(low_end, high_end)
     verdict = "is more than chance" if low > 0 else "is a clear loss" if high < 0 else "could be chance"
     ends = f"{found.amounts.number(low)} to {found.amounts.difference(high)}"
     return f"On these values, the gain over {rival} {verdict} (95% interval {ends})."

@@ -68,6 +68,10 @@ class Findings:
         rows = self.real_gains
         return rows[(rows.mechanism == self.best.mechanism) & (rows.method == (method or rows.basis))].iloc[0]
 
+    def gain_range(self, low: float, high: float) -> tuple[float, float]:
+        """The least and the most that is gained, given the interval of a difference. With costs, a fall is a gain."""
+        return (low, high) if self.better > 0 else (-high, -low)
+
     @property
     def cautions(self) -> list[str]:
         """The notices that change what the result means."""

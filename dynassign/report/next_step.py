@@ -28,9 +28,6 @@ def advice(found: Findings, verdict: Verdict) -> tuple[str, str | None]:
     """The advice, and the command that follows it."""
     study_file = found.run.get("study_file")
     text, command = _advice(found, verdict, shlex.quote(study_file or "STUDY.yaml"))
-    study_folder = found.run.get("study_folder")
-    if command and study_folder and command.startswith("dynassign run") and " --out " not in command:
-        command += f" --out {shlex.quote(study_folder)}"  # The default, `study-results`, may be another study's.
     if command and not study_file:
         command += "  # dynassign init writes STUDY.yaml"
     return text, command
@@ -39,12 +36,12 @@ def advice(found: Findings, verdict: Verdict) -> tuple[str, str | None]:
 def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | None]:
     if verdict.code == NO_GAIN:
         text = "No new rule is worth adopting. Keep current practice, and look again if the mix of items changes:"
-        return found.labels.say(text), f"dynassign run {study}"
+        return found.labels.say(text), _rerun(found, study)
     if not verdict.claims_a_gain:
         cure, arguments = _CURES[str(verdict.obstacle)]
         if verdict.obstacle == "too_little_data" and found.run.get("scoring"):
             cure = "Keep current practice, and add records as they come in. Then run `dynassign score` again, and:"
-        return f"{_NOT_YET} {found.labels.say(cure)}", f"dynassign run {study} {arguments}".strip()
+        return f"{_NOT_YET} {found.labels.say(cure)}", _rerun(found, study, arguments)
     setting = verdict.setting
     built_in = MECHANISMS.get(setting.mechanism)
     does = f" It {found.labels.say(built_in.in_plain_words)}." if built_in and built_in.in_plain_words else ""
@@ -65,6 +62,15 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
     said.append("For advice alone, give the new arrivals, the seats left and the number to come:")
     chosen = f"--mechanism {shlex.quote(_as_argument(found, setting.mechanism, setting.params))}"
     return " ".join(said), f"dynassign recommend TODAY.csv --study {study} {chosen} --capacity SEATS.csv --to-come N"
+
+
+def _rerun(found: Findings, study: str, arguments: str = "") -> str:
+    """The command that runs the study again. A study that is kept in its results folder writes to that folder."""
+    command = f"dynassign run {study} {arguments}".strip()
+    study_folder = found.run.get("study_folder")
+    if study_folder and "--out" not in arguments.split():
+        command += f" --out {shlex.quote(study_folder)}"  # The default, `study-results`, may be another study's.
+    return command
 
 
 def _as_argument(found: Findings, mechanism: str, params: str) -> str:

@@ -33,12 +33,14 @@ def comparison(found: Findings) -> str:
         obstacle = found.labels.say(_OBSTACLES[row.withheld], share=row.unsupported)
         return f"{said} Outcomes cannot test that, because {obstacle}."
     said += f" Real outcomes put that gain at {_estimate(found, row)}."
-    least, most = _ends(found, row)
+    least, most = found.gain_range(row.low, row.high)
     if most < 0:
         return f"{said} So the outcomes show a loss."
     if most < predicted:
         return f"{said} So the scores overstate the gain."
-    both_estimates_are_higher = min(least, _ends(found, found.real_gain("weighted"))[0]) > predicted
+    weighted = found.real_gain("weighted")
+    least_if_weighted, _ = found.gain_range(weighted.low, weighted.high)
+    both_estimates_are_higher = min(least, least_if_weighted) > predicted
     return f"{said} So the scores understate the gain." if both_estimates_are_higher else said
 
 
@@ -78,13 +80,9 @@ def _methods(found: Findings, basis: str) -> str:
     )
 
 
-def _ends(found: Findings, row: pd.Series) -> list[float]:
-    return sorted([found.better * row.low, found.better * row.high])
-
-
 def _estimate(found: Findings, row: pd.Series) -> str:
     amounts = _amounts(found)
-    low, high = (amounts.number(end) for end in _ends(found, row))
+    low, high = (amounts.number(end) for end in found.gain_range(row.low, row.high))
     interval = f"95% interval {low} to {high}" if pd.notna(row.low) else "too few outcomes for an interval"
     return f"{amounts.difference(found.better * row.gain)} ({interval})"
 

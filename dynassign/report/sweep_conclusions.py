@@ -197,7 +197,8 @@ def _losers(sweep: Sweep) -> list[str]:
                 f"In {where}, a group does worse with the best setting than {called} "
                 f"({listed(worse.group.unique())}); in {f'{clear:,}' if clear else 'none'} by more than chance."
             )
-            said += who_gains.limits_of_the_lottery(sweep.found) if rival == "random" else []
+            if rival == "random":
+                said += who_gains.limits_of_the_lottery(sweep.found)
     return said
 
 

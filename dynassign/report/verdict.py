@@ -65,7 +65,7 @@ def verdict_of(found: Findings) -> Verdict:
 
 def _on_outcomes(found: Findings) -> Verdict:
     row = found.real_gain()
-    low, high = _ends(found, row.low, row.high)
+    low, high = found.gain_range(row.low, row.high)
     present = row.get("mean_outcome", found.mean_of("actual"))  # An older release did not store these two.
     noise = row.get("outcome_noise", math.nan)
     worth = WORTH_HAVING * (abs(present) if pd.notna(found.best.share_of_optimum) else max(abs(present), noise))
@@ -78,7 +78,7 @@ def _on_outcomes(found: Findings) -> Verdict:
         return replace(verdict, obstacle=row.withheld)
     had_the_seats_of_actual = pd.notna(found.best.diff_from_actual)
     if test.shows_a_gain and had_the_seats_of_actual and not verdict.had_spare_seats:
-        return _with_a_range_that_assumes_less(found, replace(verdict, code=CONFIRMED))
+        return _widened_to_the_weighted_interval(found, replace(verdict, code=CONFIRMED))
     if test.shows_a_gain or not had_the_seats_of_actual:
         return replace(verdict, obstacle="other_seats")
     if_all_were_placed = test.raised_by(_lost_by_leaving_out(found, present))
@@ -92,14 +92,14 @@ def _on_outcomes(found: Findings) -> Verdict:
     return replace(verdict, obstacle="too_little_data", needed=test.outcomes_to_settle())
 
 
-def _with_a_range_that_assumes_less(found: Findings, verdict: Verdict) -> Verdict:
+def _widened_to_the_weighted_interval(found: Findings, verdict: Verdict) -> Verdict:
     """Widen a confirmed gain's range to take in the `weighted` interval, but not below 0.
 
     `calibrated` is a fair test of whether there is a gain. It misses the gain's size, though, if some scores are off by
     more than others. `weighted` does not.
     """
     weighted = found.real_gain("weighted")
-    low, high = _ends(found, weighted.low, weighted.high)
+    low, high = found.gain_range(weighted.low, weighted.high)
     if math.isnan(low):
         return verdict
     return replace(verdict, low=max(min(verdict.low, low), 0.0), high=max(verdict.high, high))
@@ -121,7 +121,7 @@ def _on_values(found: Findings) -> Verdict:
     # Values on both sides of 0 have no natural size, so what hindsight could gain stands in for one.
     worth = WORTH_HAVING * (abs(present) if pd.notna(best.share_of_optimum) else max(abs(present), most_possible))
     ends = ["actual_low", "actual_high"] if baseline == "actual" else ["low", "high"]
-    low, high = _ends(found, *best[ends])
+    low, high = found.gain_range(*best[ends])
     verdict = Verdict(CANNOT_TELL, best, baseline, False, int(best["items"]), present, gain, low, high, worth)
     if round(gain, found.decimals + 2) > 0 and not low <= 0:
         return replace(verdict, code=ON_GIVEN_VALUES)
@@ -134,7 +134,7 @@ def _on_values(found: Findings) -> Verdict:
         return replace(verdict, obstacle="one_cohort", needed=max(_FEWEST_COHORTS * verdict.count, _FEWEST_ITEMS))
     doubts = (rivals if len(rivals) else found.overall[found.overall.mechanism == "optimal"])[ends]
     highest = doubts.loc[(found.better * doubts).max(axis=1).idxmax()]
-    if _ends(found, *highest)[1] < worth or most_possible == 0 == doubts.abs().max().max():
+    if found.gain_range(*highest)[1] < worth or most_possible == 0 == doubts.abs().max().max():
         if verdict.count < _FEWEST_ITEMS:
             return replace(verdict, obstacle="too_little_data", needed=_FEWEST_ITEMS)
         return replace(verdict, code=NO_GAIN)
@@ -144,8 +144,3 @@ def _on_values(found: Findings) -> Verdict:
     error = abs(highest.iloc[1] - highest.iloc[0]) / 2 / student_quantile(samples - 1)
     factor = max((DETECTABLE * error / worth) ** 2 if worth else 0, 2, _FEWEST_COHORTS / best.cohorts)
     return replace(verdict, obstacle="too_little_data", needed=max(factor * verdict.count, _FEWEST_ITEMS))
-
-
-def _ends(found: Findings, one: float, other: float) -> tuple[float, float]:
-    """The ends of an interval of a difference, as the least and the most of a gain."""
-    return (one, other) if found.better > 0 else (-other, -one)

@@ -1,6 +1,5 @@
 """Which columns of a wide table are the agents', and what those agents are called."""
 
-import itertools
 import re
 from collections import defaultdict
 
@@ -34,9 +33,9 @@ def agent_columns(table: Table, options: Matrix, unclaimed: list[int], known: Kn
         if others and others == set(unclaimed):
             raise _no_agents_error(table, unclaimed, known)
         unclaimed = [column for column in unclaimed if column not in others]
-        if known is None and (grid := _grid_under_one_heading(table, unclaimed)):
-            return grid
         if known is None:
+            if grid := _grid_under_one_heading(table, unclaimed):
+                return grid
             unclaimed = _only_grid(table, unclaimed) or unclaimed
     if not unclaimed:
         raise _no_agents_error(table, unclaimed, known)
@@ -91,7 +90,9 @@ def _grid_of_known_agents(table: Table, unclaimed: list[int], known: KnownAgents
         )
     if not widest:
         return {}
-    return _announced(table, widest[0][1])
+    _, names = widest[0]
+    _note_names_from_headings(table, names)
+    return names
 
 
 def _grid_under_one_heading(table: Table, columns: list[int]) -> dict[int, str]:
@@ -100,7 +101,9 @@ def _grid_under_one_heading(table: Table, columns: list[int]) -> dict[int, str]:
     if len(table.more_headers) != 1 or not unnamed or unnamed[0] - 1 not in columns:
         return {}
     first = unnamed[0] - 1
-    grid = [first, *itertools.takewhile(unnamed.__contains__, itertools.count(first + 1))]
+    grid = [first]
+    while grid[-1] + 1 in unnamed:
+        grid.append(grid[-1] + 1)
     names = {column: table.headings(column)[1] for column in grid}
     if len({name_key(name) for name in names.values() if name}) < len(grid):
         return {}
@@ -109,14 +112,14 @@ def _grid_under_one_heading(table: Table, columns: list[int]) -> dict[int, str]:
             f"{table.name}: the agents seem to stand under {table.names[first]!r}, but other columns hold numbers too: "
             f"{table.with_examples(others)}. Name those in {table.option_name('ignore')}, or delete them."
         )
-    return _announced(table, names)
+    _note_names_from_headings(table, names)
+    return names
 
 
-def _announced(table: Table, names: dict[int, str]) -> dict[int, str]:
-    """These names, after a notice that they are not the columns' own."""
+def _note_names_from_headings(table: Table, names: dict[int, str]) -> None:
+    """Say, with the first as an example, that the agents' names differ from their columns' names."""
     column, name = next(iter(names.items()))
     table.notices.record("agents_found_in_headings", table=table.name, column=table.names[column], agent=name)
-    return names
 
 
 def _not_values(table: Table, columns: list[int], known: KnownAgents | None) -> list[int]:

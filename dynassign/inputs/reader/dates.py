@@ -69,24 +69,31 @@ def read_dates(table: Table, column: int) -> DateColumn:
 def read_arrival_dates(table: Table, column: int) -> DateColumn:
     """As `read_dates`, with a caution about dates far from the rest, such as 1900-01-01 for "unknown"."""
     arrivals = read_dates(table, column)
-    if arrivals.days is not None and len(far := arrivals.order[_far_from_the_rest(arrivals.days[arrivals.order])]):
+    if arrivals.days is None:
+        return arrivals
+    far_rows = arrivals.order[_far_from_the_rest(arrivals.days[arrivals.order])]
+    if len(far_rows):
         table.notices.record(
             "dates_far_from_the_rest",
-            place=table.where(far[0], column),
-            day=str(arrivals.days[far[0]]),
-            count=len(far),
+            place=table.where(far_rows[0], column),
+            day=str(arrivals.days[far_rows[0]]),
+            count=len(far_rows),
         )
     return arrivals
 
 
 def _far_from_the_rest(sorted_days: np.ndarray) -> np.ndarray:
-    """Marks the dates that a long gap parts from most of the different days."""
+    """Marks the dates outside the main period, if there is one.
+
+    Long gaps cut the dates into periods. The main one has over two thirds of the different days. Days are counted and
+    not rows, since one placeholder may fill many rows.
+    """
     gaps = np.diff(sorted_days, prepend=sorted_days[:1]).astype(np.int64)
-    stretch = np.cumsum(gaps > _LONG_GAP_DAYS)
+    period = np.cumsum(gaps > _LONG_GAP_DAYS)
     is_new_day = (gaps > 0) | (np.arange(len(gaps)) == 0)
-    different_days = np.bincount(stretch[is_new_day], minlength=1)
-    one_stretch_has_most = 3 * different_days.max() > 2 * different_days.sum()
-    return (stretch != different_days.argmax()) & one_stretch_has_most
+    different_days = np.bincount(period[is_new_day], minlength=1)
+    one_period_has_most = 3 * different_days.max() > 2 * different_days.sum()
+    return (period != different_days.argmax()) & one_period_has_most
 
 
 def _written_date(

@@ -77,7 +77,7 @@ def without_duplicates(table: Table, options: Matrix, ids: pa.Array, agents: np.
     elif dropped:
         table.notices.record("duplicates_dropped_by_row", table=table.name, count=dropped, kept=options.duplicates)
         if isinstance(options, ItemsFile):
-            _check_against_times(table, entries, kept, options.duplicates)
+            _note_answers_out_of_order(table, entries, kept, options.duplicates)
     return kept
 
 
@@ -88,7 +88,7 @@ def _one_row_each(entries: np.ndarray, order: np.ndarray, keep: str | None) -> n
     return np.sort(order[np.unique(entries[order], return_index=True)[1]])
 
 
-def _check_against_times(table: Table, entries: np.ndarray, kept: np.ndarray, keep: str | None) -> None:
+def _note_answers_out_of_order(table: Table, entries: np.ndarray, kept: np.ndarray, keep: str | None) -> None:
     """Warn if the form's own times would keep other rows, as they do where it lists the newest answer first."""
     for column in range(len(table.names)):
         if not (is_form_metadata(table, column) and _NAMES_A_TIME.search(table.keys[column])):
