@@ -19,7 +19,8 @@ class Assigner:
 
     Following every first choice repeats the backtest that has the same batches, `seed`, `cohort` name and settings,
     whatever else was asked in between. Only `to_come` is remembered from a question. A call that is refused changes
-    nothing. What was assumed or looked like a slip comes once as a `NoticeWarning`. An Assigner can be pickled.
+    nothing. If it has to assume something, or an input looks mistyped, it gives a `NoticeWarning` the first time.
+    An Assigner can be pickled.
 
     Parameters
     ----------

@@ -130,7 +130,7 @@ def sentence_of(entry: Entry, group_names: list[str]) -> str:
         case Action.CANCEL:
             left = f"Seats left at {entry.agent}: {Wording.seats(entry.details['seats_left'])}."
             if entry.details.get("reopens"):
-                left += " That opens it again. To keep it closed, set its seats left to 0 once more."
+                left += f" {entry.agent} was closed, and this opens it again. To close it, set its seats left to 0."
             return f"{by} cancelled the placement of {item} at {entry.agent}, so it waits again. {left}"
         case Action.WITHDRAW:
             return f"{by} withdrew {item}."

@@ -81,8 +81,8 @@ class Wording:
         rivals = [option for option in shown.options[1:] if option.standing is Standing.RANKED]
         if all(value is None for value in shown.item.values):
             if shown.item.tied:
-                return self.say("The one agent that this item is tied to is blank or ruled out for it. Check both.")
-            return self.say("Every agent is blank or ruled out for this item, so it cannot be placed.")
+                return self.say("This item is tied to an agent where its value is blank, or where it is not allowed.")
+            return self.say("This item cannot be placed: at every agent, its value is blank or it is not allowed.")
         if first.agent is None and not possible:
             return self.say("No agent that this item may go to has room for it.")
         if first.agent is None:
@@ -163,7 +163,7 @@ class Wording:
             if self._has_sizes or any(shown.item.size > 1 for shown in batch):
                 notes.append(
                     "The figures count later items as if each could be split over several agents. Where an agent has "
-                    "few seats left, they can be far off, and the advice too. Check who waits behind this item."
+                    "few seats left, the figures and the advice can then be wrong. Check who waits behind this item."
                 )
         else:
             notes.append("This rule gives its choice alone, and no figure for what another choice would cost.")

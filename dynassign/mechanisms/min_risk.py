@@ -74,7 +74,8 @@ class MinRisk(SimulatingMechanism):
     reuse_draws: bool = False
     """Keep the draws from one arrival to the next. Prefer `reuse_prices`."""
     reuse_prices: Annotated[float | None, BeforeValidator(_share_or_none)] = None
-    """Makes a long cohort quick. With 0.05, or `true`, it simulates anew only once 5% of the items left have come."""
+    """Makes a long cohort quick. With 0.05, or `true`, one simulation serves the next 5% of the items still to come,
+    instead of just one item."""
     fit: bool | None = None
     """In a draw, keep an item out of any agent that has too few seats for the whole of it."""
 

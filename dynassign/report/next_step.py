@@ -40,7 +40,7 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
     if not verdict.claims_a_gain:
         cure, arguments = _CURES[str(verdict.obstacle)]
         if verdict.obstacle == "too_little_data" and found.run.get("scoring"):
-            cure = "Keep current practice, and add records as they come in. Then run `dynassign score` again, and:"
+            cure = "Keep current practice, and add records. Then run `dynassign score` again, and then the study:"
         return f"{_NOT_YET} {found.labels.say(cure)}", _rerun(found, study, arguments)
     setting = verdict.setting
     built_in = MECHANISMS.get(setting.mechanism)

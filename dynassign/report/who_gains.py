@@ -16,12 +16,12 @@ RIVALS = {"random": "by lot", "actual": "under the actual placement"}
 
 
 def limits_of_the_lottery(found: Findings) -> list[str]:
-    """For a report which says that some group does worse than by lot."""
+    """The warning, if one is due, that the figure "by lot" ignores some of the study's rules."""
     rules = {"capacity.minimum": "the minimums", "items.tied_to": "the seats that tied items need"}
     if not (ignored := [what for key, what in rules.items() if found.keys.get(key)]):
         return []
     said = (
-        f"That lottery takes no account of {' or '.join(ignored)}, so it may be out of any rule's reach. "
+        f"The figure “by lot” takes no account of {' or '.join(ignored)}, so it may be out of any rule's reach. "
         "The mechanism `random` is a lottery that keeps the rules."
     )
     return [found.labels.say(said)]

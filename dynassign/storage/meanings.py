@@ -90,7 +90,8 @@ OWN_COLUMNS = {
     },
     "by_agent": {
         "agent": "The agent's name.",
-        "seats": "Its seats after the last revision. For `optimal`, its largest. For a resample, the cohort's own.",
+        "seats": "Its seats after the last revision. For `optimal`, its largest. For a resample, the seats "
+        "that the cohort had before it was resampled.",
         "seats_used": "The seats that were taken.",
         "seats_short": "The seats that it lacks of its minimum.",
     },
