@@ -76,8 +76,9 @@ class SeatsFile:
         if len(self.written) > 1 and not own & self.written.keys():
             raise InputError(
                 f"{self.name} names the agents {listed(self.agents)}, but those of {items.name} seem to be "
-                f"{listed(items.agents)}. Use the same names in both. If a column of {items.name} names agents in "
-                "order of choice, list it in items.choices."
+                f"{listed(items.agents)}. Use the same names in both. If another column of {self.name} holds them, "
+                f"name it in capacity.agent. If a column of {items.name} names agents in order of choice, list it in "
+                "items.choices."
             )
         unknown = [written for key, written in self.written.items() if key not in own]
         problems = [

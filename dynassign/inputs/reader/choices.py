@@ -23,6 +23,7 @@ _FILLER = re.compile(
     r"no (\w+ )?(preference|choice|answer|opinion|wish)s?|none( of \w+( \w+)?)?|no|any(where| \w+| of \w+)?|other"
     r"|not (applicable|sure|answered( yet)?)|(i )?(don'?t|do not) (know|care|mind)|doesn'?t matter|undecided|unsure"
     r"|(please )?(select|choose)( one)?|egal|keine?( \w+)?|aucune?( \w+)?|ningun[oa]|sin preferencia|geen( voorkeur)?"
+    r"|sans préférence|nessuna( \w+)?|(bitte )?(aus)?wählen|(veuillez )?(choisir|sélectionner)"
 )
 
 
@@ -116,7 +117,7 @@ def _other_choices(table: Table, unclaimed: Sequence[int], ranks: dict[int, int]
         column
         for column in unclaimed
         if column not in ranks
-        and (rank_is_missing or re.search(CHOICE, table.keys[column]))
+        and (rank_is_missing or re.search(f"{CHOICE}|back-?up|reserve|alternat", table.keys[column]))
         and is_text(table.columns[column])
         and name_key(table.example(column)) in agents
     ]

@@ -115,6 +115,28 @@ def choose_order(table: Table, column: int, cells: list[DateCell]) -> str:
     return YEAR_FIRST if chooser.is_year_first() else chooser.day_or_month_first()
 
 
+def note_swapped_by_spreadsheet(table: Table, column: int, cells: list[DateCell]) -> None:
+    """Warn of a column that has real dates up to the 12th of each month, and text for all later days.
+
+    A spreadsheet that expects the other order does that. It takes 01/03 for 3 January, and gives up on 13/03.
+    """
+    texts = [cell for cell in cells if not cell.fits(DAY_FIRST, MONTH_FIRST)]
+    real = [cell for cell in cells if cell.fits(DAY_FIRST, MONTH_FIRST)] if texts else []
+    if not all(re.match("[0-9]{4}-", cell.text) and cell.day(DAY_FIRST).day <= 12 for cell in real):
+        return
+    for cell in real:
+        day = cell.day(DAY_FIRST)
+        if day.day != day.month:
+            table.notices.record(
+                "dates_may_be_swapped",
+                place=table.where(cell.row, column),
+                day=str(day),
+                other_day=str(day.replace(month=day.day, day=day.month)),
+                text=texts[0].text,
+            )
+            return
+
+
 def _first_ambiguous(cells: list[DateCell], *orders: str) -> DateCell | None:
     """The first cell that means different days in these orders."""
     return next((cell for cell in cells if len({cell.day(order) for order in orders if cell.fits(order)}) > 1), None)
@@ -243,5 +265,6 @@ class _OrderChooser:
         meanings = " or ".join(f"{example.day(order)} ({order})" for order in orders)
         return InputError(
             f"{self.table.where(example.row, self.column)}: {example.text!r} could be {meanings}, and the rest of "
-            f"the column does not tell which. Set {self.table.option_name('dates')} to {' or '.join(orders)}."
+            "the column does not tell which. A date written like 2016-09-30 leaves no doubt. "
+            f"Set {self.table.option_name('dates')} to {' or '.join(orders)}."
         )

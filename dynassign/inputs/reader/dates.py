@@ -10,7 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dynassign.errors import refuse
-from dynassign.inputs.reader.date_order import ORDERS, DateCell, DateReadings, choose_order, readings_of
+from dynassign.inputs.reader.date_order import (
+    ORDERS,
+    DateCell,
+    DateReadings,
+    choose_order,
+    note_swapped_by_spreadsheet,
+    readings_of,
+)
 from dynassign.inputs.reader.date_text import WrittenDate, from_datetime, split_date
 from dynassign.inputs.reader.date_words import WORD, vocabulary_of
 from dynassign.inputs.reader.durations import minutes_by_cell, minutes_of
@@ -31,6 +38,9 @@ _EXCEL_FROM = 27_395
 _LONG_GAP_DAYS = 5 * 365
 #: 202403 and Stata's 2024m3.
 _COMPACT_MONTH = re.compile(r"((?:19|20)[0-9]{2})(?:[mM]([0-9]{1,2})|([0-9]{2}))")
+#: 03.2024 and 14.03, which could pass for decimals.
+_MONTH_DOT_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(19|20)[0-9]{2}")
+_DAY_DOT_MONTH = re.compile(r"(0?[1-9]|[12][0-9]|3[01])\.(0[1-9]|1[0-2])")
 #: 2024030514, with or without minutes and seconds. As Unix time, these would lie in the 2030s or in 1976.
 _COMPACT_TIME = re.compile(r"(199|20[0-9])[0-9](0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])[0-2][0-9]([0-5][0-9]){0,2}")
 
@@ -54,8 +64,11 @@ def read_dates(table: Table, column: int) -> DateColumn:
         return DateColumn(instants.astype("datetime64[D]"), np.argsort(instants, kind="stable"))
     encoded = text.dictionary_encode()
     cells, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    if all(map(_MONTH_DOT_YEAR.fullmatch, cells)):
+        cells = [cell.replace(".", "/") for cell in cells]
     numbers = np.array([float(cell.replace(",", ".")) for cell in cells if _NUMBER.fullmatch(cell)])
     if len(numbers) == len(cells) and numbers.min() < 10_000 and table.options.dates not in _EPOCHS:
+        _note_days_without_years(table, column, cells)
         return DateColumn(None, np.argsort(numbers[codes], kind="stable"))
     epoch = _epoch(table, column, numbers)
     clock_start = _clock_start(table, column, cells)
@@ -64,6 +77,14 @@ def read_dates(table: Table, column: int) -> DateColumn:
         return DateColumn(None, order)
     days = _days(table, column, cells, dates, np.unique(codes, return_index=True)[1])
     return DateColumn(days[codes], order_in_time(table, column, [date for date in dates if date], days, codes))
+
+
+def _note_days_without_years(table: Table, column: int, cells: list[str]) -> None:
+    """Warn of numbers such as 28.03 and 02.04, which are in another order if they are days and months."""
+    if all(map(_DAY_DOT_MONTH.fullmatch, cells)):
+        months = [cell.partition(".")[2] for cell in sorted(cells, key=float)]
+        if months != sorted(months):
+            table.notices.record("dates_may_lack_years", table=table.name, column=table.names[column], cell=cells[0])
 
 
 def read_arrival_dates(table: Table, column: int) -> DateColumn:
@@ -151,6 +172,7 @@ def _days(table: Table, column: int, cells: list[str], dates: list[WrittenDate |
             shown = repr(cell.text[:40]) if cell.text else "a blank"
             problems.append(f"{table.where(cell.row, column)}: {shown} is not a date{cure} it like 2016-09-30.")
     refuse(problems)
+    note_swapped_by_spreadsheet(table, column, found)
     if only_months:
         table.notices.record("dates_are_months", table=table.name, column=table.names[column])
     return np.array([cell.day(order) for cell in found], "datetime64[D]")

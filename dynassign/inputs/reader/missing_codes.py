@@ -16,7 +16,7 @@ from dynassign.inputs.reader.table import SPACES, Table, is_text, name_key
 _CODE = re.compile(r"-1|-?9+[789]?|-?(55+|66+|77+|88+)")
 _NO_ANSWER = re.compile(
     r"know|refus|missing|applica|answer|n/a|\bdk\b|\bna\b|skip|not (asked|ranked|rated)|prefer not"
-    r"|angabe|wei(ss|ß) nicht"
+    r"|no opinion|can(no|['’])t|angabe|wei(ss|ß) nicht|sait pas|no sabe"
 )
 _DASHES = ("-", "–", "—")
 _MOST_CELLS = 1_000_000
@@ -74,8 +74,10 @@ def _are_ranks_but_for_zeros(rows: Floats) -> bool:
     if not filled.size or not 2 <= filled.max() <= rows.shape[1] or (filled % 1).any():
         return False
     none_twice = not (np.diff(np.sort(ranks)) == 0).any()
-    too_many_for_chance = (np.isfinite(ranks).sum(axis=1) > 2).sum() >= 8
-    return bool(are_rankings(ranks).mean() >= 0.9 or (none_twice and too_many_for_chance))
+    long_lists = ranks[np.isfinite(ranks).sum(axis=1) > 2]
+    # Short lists are rankings by chance. Among many long ones, some people may have tied or skipped a rank.
+    beyond_chance = len(long_lists) >= 8 and (none_twice or are_rankings(long_lists).mean() > 0.6)
+    return bool(are_rankings(ranks).mean() >= 0.9 or beyond_chance)
 
 
 def note_labelled_codes(table: Table, columns: Sequence[int], values: Floats) -> None:

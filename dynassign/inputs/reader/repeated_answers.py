@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from dynassign.errors import InputError
 from dynassign.inputs.reader.dates import read_dates
-from dynassign.inputs.reader.ids import id_keys, is_form_metadata, named_like_id
+from dynassign.inputs.reader.ids import id_keys, is_form_metadata, named_like_id, read_ids
 from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.study import ItemsFile, Matrix
 from dynassign.notices import Notices
@@ -40,15 +40,21 @@ def _people(table: Table, column: int) -> list[str]:
     return [key for key in map(name_key, table.text(column).to_pylist()) if key not in table.blanks]
 
 
-def note_second_answers(table: Table, id_name: str, others: Iterable[int]) -> None:
-    """Warn of people who answered twice. Ids that belong to the answers, such as their times, would hide that."""
-    column = person_column(table, others)
-    if column is None or (named_like_id(id_name) and table.keys[column] == "name" and name_key(id_name) != "id"):
+def note_second_answers(table: Table, id_column: int | None, others: Iterable[int]) -> None:
+    """Warn of people who answered twice.
+
+    Ids that belong to the answers, such as their times, would hide that. So would an id that was typed in two ways.
+    """
+    column = person_column(table, others if id_column is None else [*others, id_column])
+    if column is None:
+        return
+    has_other_ids = id_column is not None and id_column != column and _tells_namesakes_apart(table, id_column)
+    if has_other_ids and table.keys[column] == "name":
         return
     people = _people(table, column)
     count = len(people) - len(set(people))
     name, key = table.names[column], table.option_name("duplicates")
-    if getattr(table.options, "id", None):
+    if getattr(table.options, "id", None) and column != id_column:
         table.notices.record(
             "second_answers_under_other_ids",
             table=table.name,
@@ -61,9 +67,17 @@ def note_second_answers(table: Table, id_name: str, others: Iterable[int]) -> No
         table.notices.record("second_answers_counted", table=table.name, count=count, column=name, duplicates_key=key)
 
 
-def without_duplicates(table: Table, options: Matrix, ids: pa.Array, agents: np.ndarray | None = None) -> np.ndarray:
+def _tells_namesakes_apart(table: Table, id_column: int) -> bool:
+    """Whether the ids belong to people. A form's own `ID` only counts the answers."""
+    return named_like_id(table.names[id_column]) and table.keys[id_column] != "id"
+
+
+def without_duplicates(table: Table, options: Matrix, id_column: int, agents: np.ndarray | None = None) -> np.ndarray:
     """The rows that `duplicates` keeps: one for each id or, in a long table, for each id and agent."""
-    entries = id_keys(ids).dictionary_encode().indices.to_numpy().astype(np.int64)
+    ids = id_keys(read_ids(table, id_column))
+    if _NAMES_A_PERSON.search(table.keys[id_column]):  # People type their own name or number in several ways.
+        ids = pa.array(map(name_key, ids.to_pylist()), pa.string())
+    entries = ids.dictionary_encode().indices.to_numpy().astype(np.int64)
     if agents is not None:
         entries = entries * (agents.max() + 1) + agents
     arrival = getattr(options, "arrival", None)

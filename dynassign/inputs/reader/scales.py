@@ -1,5 +1,7 @@
 """Values that are not all on one scale, such as 60 beside 60% or 0.6."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dynassign.array_types import Floats
@@ -28,8 +30,10 @@ def check_percent_signs(table: Table, columns: list[int], values: Floats, percen
         )
 
 
-def note_two_scales(table: Table, columns: list[int], values: Floats) -> None:
+def note_two_scales(table: Table, columns: Sequence[int], values: Floats) -> None:
     """Warn of a table that holds shares and numbers a hundred times as large, with nothing between them."""
+    if table.from_array:
+        return
     step = 1 + values.size // _MOST_CELLS
     sample = values[::step]
     small, large = (sample > 0) & (sample < 1), (sample > 1) & (sample < np.inf)

@@ -53,7 +53,10 @@ def _without_trial_answers(table: Table) -> Table:
     """Drop the answers that a form's author gave while trying it out, which Qualtrics exports too."""
     if (status := table.find("status")) is None:
         return table
-    trials = pc.is_in(table.text(status), pa.array(["Survey Preview", "Survey Test"]))
+    marks = ["Survey Preview", "Survey Test"]
+    if table.find("responseid") is not None and table.find("startdate") is not None:
+        marks += ["1", "2"]  # The same two, in an export of numeric values.
+    trials = pc.is_in(table.text(status), pa.array(marks))
     rows = np.flatnonzero(trials.to_numpy(zero_copy_only=False)).tolist()
     for row in rows:
         table.notices.record("trial_answers_skipped", about=str(table.rows[row]), table=table.name)

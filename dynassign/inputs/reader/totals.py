@@ -13,10 +13,15 @@ from dynassign.array_types import Floats
 from dynassign.errors import InputError
 from dynassign.inputs.reader.table import Table, name_key
 
+#: Words that mean a summary and are nobody's name.
+SUMMARY_WORD = re.compile(
+    r"(?<![a-z])(average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|gemiddelde|overall|median|maximum|minimum"
+    r"|stdev|deviation|variance|percentile|quartile)(?![a-z])|итог|[合总總総小][计計]"
+)
+#: With those that may as well be part of a name, like Max or Total Energies.
 _TOTAL_WORD = re.compile(
     r"(?<![a-z])((sub-?)?tota(l|ls|al|le|lt|ux)|\w*totaal|sum|suma|somme|\w*summe|\w*gesamt\w*|\w*ergebnis|result"
-    r"|average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|gemiddelde|all|overall"
-    r"|median|max(imum)?|min(imum)?|std|stdev|sd|deviation|count)(?![a-z])|итог|[合总總総小][计計]"
+    rf"|all|max|min|std|sd|count)(?![a-z])|^(25|50|75) ?%$|{SUMMARY_WORD.pattern}"
 )
 #: The chance of an accidental match below which we believe in a total: by itself, and under an odd label.
 _UNLIKELY, _UNLIKELY_IF_ODD = 1e-3, 0.1
@@ -27,6 +32,8 @@ _MOST_LINES = 20_000
 _MOST_CELLS_PER_LINE = 200
 #: A grand total, a mean and the like may follow each other, up to this many.
 _MOST_IN_A_ROW = 3
+#: So many ids that are alike make a pattern, and so many different values rule out a match by chance.
+_ENOUGH_FOR_A_PATTERN = 8
 
 
 class _RowsOrColumns:
@@ -58,12 +65,13 @@ class _RowsOrColumns:
         return any(self._is_statistic(line, block) for block in (entries, entries[stretch == 0], entries[stretch == 1]))
 
     def _is_statistic(self, line: int, block: np.ndarray) -> bool:
-        """Whether it is the block's median, extreme, spread or count. Those often match by chance, so need a label."""
+        """Whether it is a quartile, extreme, spread or count of the block. Those match by chance, so need a label."""
         own, cells = self._cells[line], np.ma.masked_invalid(self._cells[block])
         if len(block) < 3 or (self._misses(own, self._cells[block]) == 0).any():
             return False
-        figures = [np.ma.median(cells, axis=0), cells.max(axis=0), cells.min(axis=0), cells.count(axis=0)]
-        figures += [cells.std(axis=0), cells.std(axis=0, ddof=1)]
+        quartiles = np.nanquantile(np.where(cells.count(axis=0), cells.filled(np.nan), 0), np.arange(5) / 4, axis=0)
+        spreads = [spread(axis=0, ddof=ddof) for spread in (cells.std, cells.var) for ddof in (0, 1)]
+        figures = [*quartiles, *spreads, cells.count(axis=0)]
         tolerance = max(self._tolerance(own), _rounding_of(own))
         return any(self._misses(own, np.ma.filled(figure, 0)) <= tolerance for figure in figures)
 
@@ -204,11 +212,12 @@ def total_rows(table: Table, labels: Sequence[str], values: Floats) -> list[int]
     named = _named_totals(_RowsOrColumns(cells, _row_spreads), labels) if labels else []
     for row in named:
         table.notices.record("summary_row_skipped", place=table.where(row), label=labels[row])
-    for row in _rows_after_summaries(named, len(cells)):
-        table.notices.record("rows_after_summaries", about=labels[row], table=table.name)
     rest = np.delete(np.arange(len(cells)), named)
+    below_summaries = [labels[row] for row in _rows_after_summaries(named, len(cells))]
     lines = _RowsOrColumns(cells[rest] if named else cells, _row_spreads)
     labels = [labels[row] for row in rest.tolist()] if labels else []
+    for label in dict.fromkeys([*_odd_labels_at_the_ends(labels), *below_summaries]):
+        table.notices.record("rows_may_not_be_items", about=label, table=table.name)
     totals = _totals_beyond_chance(lines, labels)
     is_sum = _ends_with_sum(cells[rest] if named else cells)
     if totals and not (is_sum or _labels_stand_out(labels, totals) or lines.totals()[1] < _ALL_BUT_IMPOSSIBLE):
@@ -228,6 +237,18 @@ def _rows_after_summaries(summaries: list[int], count: int) -> range:
     later = range(summaries[-1] + 1, count)
     is_one_block = summaries[-1] - summaries[0] == len(summaries) - 1
     return later if is_one_block and len(later) <= _MOST_IN_A_ROW else range(0)
+
+
+def _odd_labels_at_the_ends(labels: Sequence[str]) -> list[str]:
+    """Of the first and last few rows, the labels that name a summary, or that are words among ids such as `F-012`."""
+    ends = [*labels[:_MOST_IN_A_ROW], *labels[-_MOST_IN_A_ROW:]]
+    between = labels[_MOST_IN_A_ROW:-_MOST_IN_A_ROW]
+    are_numbered = sum(map(_has_digit, labels)) >= _ENOUGH_FOR_A_PATTERN and all(map(_has_digit, between))
+    return [
+        label
+        for label in ends
+        if "@" not in label and (SUMMARY_WORD.search(label.casefold()) or (are_numbered and not _has_digit(label)))
+    ]
 
 
 def _ends_with_sum(values: Floats) -> bool:
@@ -251,4 +272,16 @@ def total_columns(names: list[str], values: Floats) -> tuple[list[int], list[int
     named = _named_totals(_RowsOrColumns(but_the_last_row, _column_spreads), list(map(name_key, names)))
     rest = np.delete(np.arange(len(names)), named)
     totals = _totals_beyond_chance(_RowsOrColumns(cells[rest], _column_spreads), [names[column] for column in rest])
-    return named, rest[totals].tolist()
+    return named, rest[totals or _extremes_of_the_others(cells[rest])].tolist()
+
+
+def _extremes_of_the_others(columns: Floats) -> list[int]:
+    """The columns that repeat each row's highest or lowest value, although no other column always holds it."""
+    found = []
+    for extreme in (np.fmax.reduce(columns), np.fmin.reduce(columns)):
+        holds_it = (columns == extreme)[:, ~np.isnan(extreme)]
+        always = np.flatnonzero(holds_it.all(axis=1)).tolist()
+        is_repeated = (holds_it.sum(axis=0) > 1).all()
+        if len(always) == 1 and is_repeated and len(np.unique(extreme)) >= _ENOUGH_FOR_A_PATTERN:
+            found += always
+    return found

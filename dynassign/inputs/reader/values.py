@@ -64,7 +64,8 @@ def read_values(table: Table, options: Matrix, taken: Collection[int], agents: C
         chosen = choices.choice_columns(table, options, unclaimed, known) if isinstance(options, ItemsFile) else []
         unclaimed = sorted(set(unclaimed) - set(chosen))
         id_column = _id_column(table, options, named, unclaimed, {} if chosen else known)
-        if not chosen and (long := long_columns(table, named, id_column, unclaimed, known)):
+        long = None if chosen else long_columns(table, named, id_column, unclaimed, known)
+        if long:
             parsed = _read_long(table, options, long, taken)
             id_column = long.item
         else:
@@ -75,7 +76,10 @@ def read_values(table: Table, options: Matrix, taken: Collection[int], agents: C
                 else _read_wide(parsed, options, unclaimed, known)
             )
     if not table.from_array and not parsed.choices:
+        column_of = dict(zip(parsed.agents, parsed.columns, strict=False))
         parsed = _without_totals(parsed, options, known)
+        if not long:  # Only now, since a total of shares may well look like a percentage.
+            scales.note_two_scales(parsed.table, [column_of[agent] for agent in parsed.agents], parsed.values)
     unused = sorted(set(range(len(table.names))) - {*used, *parsed.columns, id_column})
     unasked = [column for column in unused if table.keys[column] not in ignored and not table.is_index(column)]
     unasked = [column for column in unasked if table.example(column)]
@@ -83,7 +87,7 @@ def read_values(table: Table, options: Matrix, taken: Collection[int], agents: C
     if unasked and not lists_its_columns:
         table.notices.record("columns_left_out", table=table.name, columns=table.with_examples(unasked))
     if table.section == "items":
-        repeated_answers.note_second_answers(parsed.table, parsed.id_name, unasked)
+        repeated_answers.note_second_answers(parsed.table, id_column, unasked)
     if id_column is not None and "id" not in named:
         item_ids.note_guess(table, id_column)
     return replace(parsed, left_out=tuple(filter(None, (table.names[column] for column in unused))))
@@ -133,7 +137,7 @@ def _with_ids(table: Table, options: Matrix, column: int | None) -> ValueTable:
         return parsed
     parsed = replace(parsed, ids=item_ids.read_ids(table, column), id_name=table.names[column])
     if options.duplicates:
-        parsed = parsed.take(repeated_answers.without_duplicates(table, options, parsed.ids))
+        parsed = parsed.take(repeated_answers.without_duplicates(table, options, column))
     item_ids.check_unique(parsed.table, column, parsed.ids)
     return parsed
 
@@ -154,9 +158,10 @@ def _read_long(table: Table, options: Matrix, columns: LongColumns, taken: Colle
     )
     ids = item_ids.read_ids(table, columns.item)
     if options.duplicates:
-        kept = repeated_answers.without_duplicates(table, options, ids, table.labels(columns.agent)[0])
+        kept = repeated_answers.without_duplicates(table, options, columns.item, table.labels(columns.agent)[0])
         table, ids = table.take(kept), ids.take(kept)
     cells, count = _numbers(table.decoded([columns.value]), [columns.value])
+    scales.note_two_scales(table, [columns.value], cells)
     first, agents, values = pivoted(table, ids, columns.agent, cells[:, 0], taken)
     return ValueTable(table.take(first), ids.take(first), table.names[columns.item], agents, values, count, columns)
 
@@ -196,7 +201,6 @@ def _numbers(table: Table, columns: list[int]) -> tuple[Floats, int]:
     if not table.from_array:
         missing_codes.note_labelled_codes(table, columns, values)
         missing_codes.note_dashes(table, columns, values)
-        scales.note_two_scales(table, columns, values)
     return values, 0
 
 

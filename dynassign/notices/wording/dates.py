@@ -35,6 +35,14 @@ KINDS: dict[str, NoticeKind] = {
         "{place}: {day} is years away from most other dates. In all, {count:,} row(s) have such a date, and count as "
         "the first or last to arrive. If it is a slip or stands for 'unknown', correct the date or delete the row."
     ),
+    "dates_may_be_swapped": caution(
+        "{place} was read as {day}, but may be {other_day}. Every day after the 12th is written as text, like "
+        "{text!r}. A spreadsheet does that when it mistakes days for months. If so, export the dates again."
+    ),
+    "dates_may_lack_years": caution(
+        "{table}: the rows were sorted by {column!r} as decimal numbers. If {cell} is a day and a month, that order is "
+        "wrong. Then add the year to each date."
+    ),
     "dates_are_months": note("{table}: {column!r} gives only months, so each row is dated to the 1st."),
     "dates_are_periods": note(
         "{table}: {column!r} gives only the {period}, so each row is dated to the first day of its {period}."

@@ -44,8 +44,9 @@ KINDS: dict[str, NoticeKind] = {
         "If it is a summary, delete it or label it Total."
     ),
     "summary_row_skipped": note("{place}: skipped the {label!r} row, which is a summary of other rows."),
-    "rows_after_summaries": caution(
-        "{table} has rows below its summaries, which were read as items. Delete any of them that is a summary too"
+    "rows_may_not_be_items": caution(
+        "{table}: these rows were read as items, but may hold something else, such as a summary or the seats. Delete "
+        "any that is not an item"
     ),
     "seats_row_skipped": note(
         "{place}: skipped the {label!r} row, which is not an item. To use it as the seats, give this file as the "

@@ -196,7 +196,7 @@ def test_a_statistic_is_known_although_it_is_rounded_more_than_other_cells(tmp_p
 
 def test_an_unknown_statistic_below_the_summaries_gets_a_caution(tmp_path):
     said = read_aloud(tmp_path, with_rows_below("Range,0.67,0.42,0.57\n"))[1]
-    assert the_notice(said, "rows_after_summaries").subjects == ("Range",)
+    assert the_notice(said, "rows_may_not_be_items").subjects == ("Range",)
 
 
 @pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
@@ -209,3 +209,56 @@ def test_a_row_of_seats_that_sums_the_others_and_that_nobody_chose_gets_a_cautio
     study = {"objective": "minimize", "items": items, "history": items, "capacity": capacity, "mechanisms": []}
     codes = dynassign.run_study(study | {"unplaced_value": 9}).run["notice_codes"]
     assert ("seats_row_may_be_a_total" in codes) == warned
+
+
+def test_all_that_pandas_describes_is_skipped(tmp_path):
+    table = shares(9, 24)
+    items, said = read_aloud(tmp_path, pd.concat([table, table.describe()]).rename_axis("id").to_csv())
+    assert items.costs.tolist() == table.values.tolist()
+    assert "rows_may_not_be_items" not in codes_of(said)
+
+
+@pytest.mark.parametrize(
+    ("ids", "label", "warned"),
+    [
+        ("numbers", "Höchstwert", True),
+        ("numbers", "平均", True),
+        ("numbers", "F-99b", False),
+        ("names", "Weighted average", True),
+        ("names", "Max Meier", False),
+    ],
+)
+@pytest.mark.parametrize("row", [0, -1])
+def test_a_first_or_last_row_whose_label_is_unlike_an_id_gets_a_caution(tmp_path, ids, label, warned, row):
+    table = shares(10)
+    if ids == "names":
+        table.index = pd.Index([f"{letter}nna" for letter in "ABCDEFGHIJKL"], name="id")
+    said = read_aloud(tmp_path, table.rename({table.index[row]: label}).to_csv())[1]
+    assert [notice.subjects for notice in said] == [(label,)] * warned
+
+
+@pytest.mark.parametrize(("label", "summary"), [("Legjobb", "max"), ("Worst", "min"), ("Weighted avg", None)])
+def test_a_column_of_extremes_or_with_the_name_of_a_summary_is_no_agent(tmp_path, label, summary):
+    table = shares(11, 24)
+    column = table.agg(summary, axis=1) if summary else (table @ np.array([0.4, 0.3, 0.2, 0.1])).round(2)
+    assert read_or_refused(tmp_path, table.assign(**{label: column}), label) is None
+
+
+def test_an_agent_that_is_best_for_everyone_is_still_an_agent(tmp_path):
+    table = shares(12, 24).assign(centre=np.linspace(0.96, 0.99, 24))
+    assert read(tmp_path, table.to_csv()).agents == [*AGENTS, "centre"]
+
+
+def test_a_total_that_is_skipped_is_not_taken_for_another_scale(tmp_path):
+    table = shares(13, 24)
+    said = read_aloud(tmp_path, pd.concat([table, table.agg(["sum"]).set_axis(["Gesamtergebnis"])]).to_csv())[1]
+    assert "summary_row_skipped" in codes_of(said) and "values_on_two_scales" not in codes_of(said)
+
+
+@pytest.mark.parametrize("are_ranks", [True, False])
+def test_zero_among_ranks_is_noticed_although_some_people_tied(tmp_path, are_ranks):
+    table = shares(14, 24).rank(axis=1, method="first").astype(int) % 4
+    table.iloc[:4] = [1, 1, 2, 0]
+    if not are_ranks:
+        table[:] = np.random.default_rng(0).integers(0, 4, table.shape)
+    assert ("zero_among_ranks" in codes_of(read_aloud(tmp_path, table.to_csv(), known=AGENTS)[1])) == are_ranks

@@ -224,3 +224,21 @@ def test_a_placeholder_or_a_mistyped_year_gets_a_caution(tmp_path, odd):
 )
 def test_a_pause_or_waves_far_apart_get_no_caution(tmp_path, days):
     assert arrival_notices(tmp_path, days) == []
+
+
+def test_a_month_and_a_year_with_a_dot_are_no_decimal():
+    assert dates(["01.2024", "11.2023", "2.2024"])[:2] == (["2024-01-01", "2023-11-01", "2024-02-01"], [1, 0, 2])
+
+
+@pytest.mark.parametrize(("cells", "warned"), [(["28.03", "02.04"], True), (["28.03", "02.45"], False)])
+def test_decimals_that_may_be_days_and_months_get_a_caution(cells, warned):
+    _, order, said = dates(cells)
+    assert (order, codes_of(said)) == ([1, 0], ["dates_may_lack_years"] * warned)
+
+
+@pytest.mark.parametrize(("real_date", "warned"), [("2024-01-03", True), ("2024-03-14", False)])
+def test_dates_that_a_spreadsheet_converted_only_up_to_the_twelfth_get_a_caution(real_date, warned):
+    said = dates([real_date, "13/03/2024", "20/03/2024"])[2]
+    assert [(notice.code, notice.values["other_day"]) for notice in said] == [
+        ("dates_may_be_swapped", "2024-03-01")
+    ] * warned

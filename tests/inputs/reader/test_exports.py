@@ -211,7 +211,11 @@ def test_a_damaged_preflib_file_is_refused(tmp_path, votes, complaint):
 
 def test_a_choice_that_has_no_number_is_not_passed_over(tmp_path):
     rows = [[person, *own] for person, own in zip(PEOPLE, LISTS, strict=True)]
-    for header in ("id,Favourite,2nd choice,3rd choice", "id,1st choice,2nd choice,Last choice"):
+    for header in (
+        "id,Favourite,2nd choice,3rd choice",
+        "id,1st choice,2nd choice,Last choice",
+        "id,choice1,choice2,Backup",
+    ):
         with pytest.raises(InputError, match=r"items\.choices"):
             read(tmp_path, csv(header, rows))
 
@@ -225,3 +229,19 @@ def test_a_form_with_a_preview_another_question_and_answers_in_one_second(tmp_pa
     items, said = read_aloud(tmp_path, content, known=known)
     assert (values(items, known or columns), items.id_name) == (RANKS, "ResponseId")
     assert "'How sure are you?' (such as '1')" in the_notice(said, "columns_left_out").values["columns"]
+
+
+def test_a_preview_is_skipped_in_an_export_of_numeric_values(tmp_path):
+    rows = [["2024-03-10 10:00", 1, "R_9", 3, 1, 2]]
+    rows += [["2024-03-11 10:00", 0, f"R_{row}", *ranks] for row, ranks in enumerate(RANKS)]
+    content = csv(f"StartDate,Status,ResponseId,{','.join(AGENTS)}", rows)
+    assert values(read(tmp_path, content, known=AGENTS)) == RANKS
+
+
+@pytest.mark.parametrize(("column", "keys"), [("Name", {}), ("Student number", {"id": "Student number"})])
+def test_a_second_answer_under_a_name_that_was_typed_another_way(tmp_path, column, keys):
+    answers = [("Ann Ali", [3, 1, 2]), *zip(["Bo", "Cy", "Di", "ann  ali"], RANKS, strict=True)]
+    rows = [[f"2024-03-1{day} 10:00", name, *ranks] for day, (name, ranks) in enumerate(answers)]
+    content = csv(f"Timestamp,{column},{','.join(AGENTS)}", rows)
+    assert "second_answers_counted" in codes_of(read_aloud(tmp_path, content, known=AGENTS, **keys)[1])
+    assert values(read(tmp_path, content, known=AGENTS, duplicates="last", **keys)) == RANKS
