@@ -17,10 +17,10 @@ from dynassign.api.studies import read_python_study
 class Assigner:
     """Places a cohort as it arrives: ask for a recommendation, then commit to any allowed agent.
 
-    Following every first choice repeats the backtest that has the same batches, `seed`, `cohort` name and settings,
-    whatever else was asked in between. Only `to_come` is remembered from a question. A call that is refused changes
-    nothing. If it has to assume something, or an input looks mistyped, it gives a `NoticeWarning` the first time.
-    An Assigner can be pickled.
+    Following every first choice repeats the backtest that has the same batches, `seed`, `cohort` name and settings.
+    Asking in between changes nothing, with one exception: to give `to_come` also sets `remaining`. A call that is
+    refused changes nothing. If an Assigner has to assume something, or an input looks mistyped, it gives a
+    `NoticeWarning` the first time. It can be pickled.
 
     Parameters
     ----------

@@ -61,8 +61,8 @@ class LiveTables:
         unusable += [f"capacity.{key}" for key, value in given.items() if value and key not in LIVE_CAPACITY_KEYS]
         if unusable:
             raise InputError(
-                f"{unusable[0]} is for backtests. "
-                "Remove it; the items of one call are one batch, and the seats are those that are left."
+                f"{unusable[0]} works only in a backtest, so remove it. "
+                "In live use, the items of one call are one batch, and you give the seats that are left."
             )
         self.reader = reader or Reader()
         self._sign = sign

@@ -82,13 +82,15 @@ def _caution_lines(cautions: Sequence[str], room: int, width: int) -> list[str]:
 
 
 def _advice_lines(briefing: Briefing, room: int, width: int) -> list[str]:
-    """The answer to what to do next. If it is too long, its command is left to the report, or else all of it."""
+    """The answer to what to do next. If it is too long, more and more of it is left to the report."""
     answer = next(answer for answer in briefing.answers if answer.name == "next")
     versions = [_wrapped(answer.text, width)]
     if answer.command:
         versions[0].append(f"  {printable(answer.command)}")
         if without_lead_in := answer.text.rpartition(". ")[0]:  # The last sentence leads to the command.
             versions.append(_wrapped(f"{without_lead_in}. The report says what to run next.", width))
+    first_sentence = answer.text.partition(". ")[0]
+    versions.append(_wrapped(f"{first_sentence}. Read the report's full advice first.", width))
     return next((lines for lines in versions if _height(lines, width) <= room), [])
 
 

@@ -78,10 +78,10 @@ def accept(desk: DeskKeeper, signature: Signature, item: str | None = None, toke
     with desk.changing(signature) as change:
         cohort, placed = change.cohort, []
         rankings = cohort.advise(Notices())
+        if not cohort.waiting:
+            raise OutdatedError(desk.setup.labels.say("No item is waiting."))
         if token is not None and token != batch_token(options_of_all(cohort, rankings)):
             raise OutdatedError("The advice has changed, so nobody was placed. Look again.")
-        if not cohort.waiting:
-            raise InputError(desk.setup.labels.say("No item is waiting."))
         for row in [0] * len(rankings) if item is None else [_row_of(change, item)]:
             rankings = cohort.advise(Notices())
             shown, agent = options_of(cohort, row, rankings), rankings[row][0].agent
@@ -212,7 +212,7 @@ def _new_items(items: Iterable[DeskItem], name: str, log: Log, notices: Notices)
 
 
 def _note_surprises(change: Change, new: list[DeskItem], corrected: set[str], notices: Notices) -> None:
-    """Record what may be a slip: too many items, an id that is nearly an old one, or a date that changes the seats."""
+    """Record what may be a slip: too many items, an id that is nearly an old one, or an odd date."""
     cohort = change.cohort
     if cohort.to_come is not None and len(new) - len(corrected) > cohort.to_come:
         notices.record("desk_more_than_expected")
@@ -220,6 +220,8 @@ def _note_surprises(change: Change, new: list[DeskItem], corrected: set[str], no
     for item in new:
         if item.id not in corrected and item_key(item.id).casefold() in known:
             notices.record("desk_id_differs_in_case", item.id)
+        if item.day and np.datetime64(item.day, "D") > np.datetime64("today") + 365:
+            notices.record("desk_date_far_ahead", item.id)
     if cohort.setup.has_dated_seats:
         next_revision = cohort.placer.state.ledger.next_revision
         for item in new:

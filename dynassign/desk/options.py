@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from dynassign.array_types import Ints
 from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import DeskItem, fingerprint_of, from_json_number, to_json_number
 from dynassign.playing.advice import Choice, Ranking
@@ -50,6 +51,8 @@ class ItemOptions:
     options: tuple[Option, ...]  # The ranked ones first and in order, and the impossible ones last.
     later: int | None  # The items after this one, waiting or still to come. None if that is guessed.
     below_minimum: bool  # Whether some agent is.
+    #: By agent, the ids of the items waiting behind this one that could go nowhere if this one went there.
+    shuts_out: dict[str, list[str]]
 
     @property
     def first(self) -> Option | None:
@@ -77,7 +80,8 @@ class ItemOptions:
             [one.agent, one.standing, one.seats, *(to_json_number(getattr(one, name)) for name in _FIGURES)]
             for one in self.options
         ]
-        return {"options": options, "later": self.later, "below_minimum": self.below_minimum}
+        stored = {"options": options, "later": self.later, "below_minimum": self.below_minimum}
+        return stored | ({"shuts_out": self.shuts_out} if self.shuts_out else {})
 
     @classmethod
     def from_json(cls, item: DeskItem, stored: dict[str, Any]) -> Self:
@@ -85,7 +89,7 @@ class ItemOptions:
             Option(agent, Standing(standing), seats, *map(from_json_number, figures))
             for agent, standing, seats, *figures in stored["options"]
         )
-        return cls(item, options, stored["later"], stored["below_minimum"])
+        return cls(item, options, stored["later"], stored["below_minimum"], stored.get("shuts_out", {}))
 
 
 def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> ItemOptions:
@@ -121,7 +125,30 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
             others.append(Option(agent, standing, left[agent], from_json_number(value)))
     others.sort(key=lambda one: (list(Standing).index(one.standing), setup.rules.sign * np.nan_to_num(one.value)))
     later = None if placer.remaining is None else placer.remaining - row - 1
-    return ItemOptions(item, (*options, *others), later, ledger.short is not None)
+    room = ledger.left - [advised[agent] for agent in setup.agents]
+    shares_the_seats = quotas == ledger.quota
+    if arrivals.times is not None:
+        shares_the_seats &= arrivals.times < ledger.next_revision
+    shuts_out = _shut_out_by(cohort, row, room, shares_the_seats)
+    return ItemOptions(item, (*options, *others), later, ledger.short is not None, shuts_out)
+
+
+def _shut_out_by(cohort: DeskCohort, row: int, room: Ints, shares_the_seats: np.ndarray) -> dict[str, list[str]]:
+    """The later items that fit at one agent only, and would no longer fit there after the item in this row.
+
+    The mechanisms' figures cannot show that, since they count a large item as if it could be split.
+    """
+    waiting = cohort.placer.waiting
+    assert waiting is not None
+    sizes = waiting.items.sizes
+    fits = np.isfinite(waiting.items.costs) & (sizes[:, None] <= room)
+    only_agent = fits.argmax(axis=1)
+    is_shut_out = (fits.sum(axis=1) == 1) & fits[row, only_agent] & (sizes + sizes[row] > room[only_agent])
+    found: dict[str, list[str]] = {}
+    for later in np.flatnonzero(is_shut_out & shares_the_seats).tolist():
+        if later > row:
+            found.setdefault(cohort.setup.agents[only_agent[later]], []).append(waiting.ids[later])
+    return found
 
 
 def options_of_all(cohort: DeskCohort, rankings: tuple[Ranking, ...]) -> list[ItemOptions]:

@@ -25,6 +25,8 @@ from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import Capacity, ItemsFile
 from dynassign.notices import Notices
 
+_STUDY_KEY = re.compile(rf"\bitems\.(?:{'|'.join(ItemsFile.model_fields)})\b")
+
 
 @dataclass(frozen=True)
 class Upload:
@@ -46,9 +48,18 @@ def read_arrivals(setup: DeskSetup, given: Any, notices: Notices, sheet: str | N
     try:
         return _read_arrivals(setup, given, notices, sheet)
     except InputError as error:
-        if re.search(r"\bitems\.(?!csv|xls|parquet)[a-z_]+", str(error)):
-            raise InputError(f"{error} At a desk, only the file can be changed, and no key of the study.") from None
+        if _STUDY_KEY.search(str(error)):
+            raise InputError(f"{_without_study_keys(str(error))} Correct the file, and add it again.") from None
         raise
+
+
+def _without_study_keys(message: str) -> str:
+    """An error without its advice on the study's keys, which nobody can change at a desk."""
+    lines = []
+    for line in re.sub(rf", which {_STUDY_KEY.pattern} names", "", message).splitlines():
+        problem, *advice = re.split(r"(?<=[.?]) (?=[A-Z])", line)
+        lines.append(" ".join([problem, *(sentence for sentence in advice if not _STUDY_KEY.search(sentence))]))
+    return "\n".join(lines)
 
 
 def _read_arrivals(setup: DeskSetup, given: Any, notices: Notices, sheet: str | None) -> Items:
@@ -75,6 +86,8 @@ def _read_arrivals(setup: DeskSetup, given: Any, notices: Notices, sheet: str | 
         )
     if setup.has_dated_seats:
         items.require_days("capacity.from")
+    elif setup.columns.items.arrival and not form.arrival:
+        notices.record("desk_items_have_no_dates", table=items.name, column=setup.columns.items.arrival)
     return _with_allowed(items, setup, notices)
 
 

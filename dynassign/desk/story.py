@@ -150,9 +150,10 @@ def _revisions(entry: Entry, group_names: list[str]) -> list[str]:
         if one["seats"] != one["was"]:
             parts.append(f"changed the seats left at {place} from {one['was']:,} to {one['seats']:,}")
         if one["short"] is not None:
-            parts.append(f"set the seats that {place} must still fill to {max(one['short'], 0):,}")
+            needs = f"{max(one['short'], 0):,} more seats instead of {one['was_short']:,}"
+            parts.append(f"changed the minimum of {place}, so that it must fill {needs}")
         elif one["was_short"] > one["seats"]:
-            parts.append(f"so lowered what its minimum still needs from {one['was_short']:,} to {one['seats']:,}")
+            parts.append(f"that is fewer than the {one['was_short']:,} that its minimum still needed")
     if (remaining := entry.details["remaining"]) is not None:
         parts.append(f"set the number still to come to {remaining - entry.details['waiting']:,}")
     return parts

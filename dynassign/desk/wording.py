@@ -11,6 +11,7 @@ from dynassign.desk.entries import DeskItem
 from dynassign.desk.options import ItemOptions, Option, Standing
 from dynassign.desk.overview import Overrides
 from dynassign.desk.setup import DeskSetup
+from dynassign.errors import listed
 from dynassign.mechanisms.registry import MECHANISMS
 from dynassign.report.amounts import Amounts
 
@@ -110,7 +111,7 @@ class Wording:
         best = max(rivals, key=lambda option: self._own_gain(option, first))
         values: dict[str, Any] = {"first": first.agent, "best": best.agent}
         if self._own_gain(best, first) <= 0:
-            return self.say("Of the agents that are open, none is better for this item than {first}.", **values)
+            return self.say("Of the agents that have room, none is better for this item than {first}.", **values)
         opening = self.say("{best} would be {gain} better for this item. ", gain=self._gain(best, first), **values)
         if best.cost == math.inf:
             return opening + self.say("But some agent might then miss its minimum, so {first} comes first.", **values)
@@ -131,6 +132,12 @@ class Wording:
 
     def remark(self, option: Option, shown: ItemOptions) -> str:
         """What choosing this option would cost, or why it is not possible."""
+        remark = self._comparison(option, shown)
+        if shut_out := shown.shuts_out.get(option.agent or ""):
+            remark += f" Take care: {listed(shut_out, 3)} would then have nowhere to go."
+        return remark
+
+    def _comparison(self, option: Option, shown: ItemOptions) -> str:
         first = shown.first
         if option.standing is Standing.NOT_ALLOWED:
             why = "tied to another agent" if shown.item.tie(self._agents) else "not allowed there"
@@ -192,7 +199,10 @@ class Wording:
         share = f"{count:,} of the {found.placements:,} decisions that stand ({count / found.placements:.0%})"
         sentences = [f"The advice was not followed in {share}."]
         if len(costs) < count:
-            sentences.append(f"The cost of {count - len(costs):,} of those overrides is not known.")
+            unknown = count - len(costs)
+            sentences.append(
+                f"The cost of {unknown:,} of those overrides is not known: the rule gave no figure for it."
+            )
         if costs:
             which = "the others" if len(costs) < count else "the overrides"
             sentences.append(f"The expected cost of {which} is {self.cost(sum(costs))} in all.")

@@ -15,7 +15,7 @@ _PLACE = (
     r"(location|office|site|affiliate|agency|agent|cent(re|er)|city|town|municipality|canton|school|shelter|provider"
     r"|program(me)?|project|worker|destination|placement|assignment|standort|ort|kanton|gemeente|kommune|lieu|oficina)"
 )
-_PLACED = r"(placed|assigned|sent|resettled|allocated|matched|went|actual|placement|resettlement)"
+_PLACED = r"(placed|assigned|sent|resettled|allocated|matched|went|attended|actual|placement|resettlement)"
 _PLACEMENT = re.compile(
     rf"({_PLACED}( at| to| in)?( {_PLACE})?|(local |host )?{_PLACE}( {_PLACED})?)( name| id| code)?"
 )

@@ -155,6 +155,7 @@ def agent_and_seats(table: Table, options: Capacity, named: set[int]) -> tuple[i
         unclaimed.remove(agent)
     numeric = numeric_columns(table, unclaimed) if len(unclaimed) > 1 else unclaimed
     numeric = numeric or [column for column in unclaimed if _RANGE.fullmatch(table.example(column))]
+    numeric = [column for column in numeric if not _words(table.names[column]) & {*MINIMUM}] or numeric
     if seats is None and len(numeric) == 1:
         seats = numeric[0]
     if agent is None or seats is None:

@@ -12,7 +12,7 @@ class BatchMinRisk(SimulatingMechanism):
 
     name: ClassVar[str] = "batch_min_risk"
     in_plain_words: ClassVar[str] = "places several items at once, and keeps seats free for those to come"
-    optional: ClassVar[tuple[str, ...]] = ("rounds",)
+    shown_only_if_given: ClassVar[tuple[str, ...]] = ("rounds",)
 
     draws: DrawCount = 200
     rounds: Count = ROUNDS

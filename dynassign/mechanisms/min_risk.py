@@ -64,7 +64,7 @@ class MinRisk(SimulatingMechanism):
 
     name: ClassVar[str] = "min_risk"
     in_plain_words: ClassVar[str] = "keeps seats free for the items still to come that will need them most"
-    optional: ClassVar[tuple[str, ...]] = ("balance", "reuse_draws")
+    shown_only_if_given: ClassVar[tuple[str, ...]] = ("balance", "reuse_draws")
     #: For a rule that chooses by votes and not by loss: shares of the votes that are this close are equal.
     vote_tie: ClassVar[float | None] = None
 
@@ -74,8 +74,8 @@ class MinRisk(SimulatingMechanism):
     reuse_draws: bool = False
     """Keep the draws from one arrival to the next. Prefer `reuse_prices`."""
     reuse_prices: Annotated[float | None, BeforeValidator(_share_or_none)] = None
-    """Makes a long cohort quick. With 0.05, or `true`, one simulation serves the next 5% of the items still to come,
-    instead of just one item."""
+    """Makes a long cohort quick. It is the share of the items still to come that one simulation serves, and `true`
+    means 0.05. Without it, each item gets a simulation of its own."""
     fit: bool | None = None
     """In a draw, keep an item out of any agent that has too few seats for the whole of it."""
 

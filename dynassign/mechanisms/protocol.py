@@ -174,7 +174,7 @@ class Mechanism(BaseModel):
     #: Whether it needs more of the cohort's past than the seats left, which is all that the command `recommend` knows.
     needs_past: ClassVar[bool] = False
     #: Settings that `params` shows only if the study gives them.
-    optional: ClassVar[tuple[str, ...]] = ()
+    shown_only_if_given: ClassVar[tuple[str, ...]] = ()
 
     def place(self, batch: Batch) -> Placement:
         """Choose an agent for each item of the batch, or UNPLACED."""
@@ -210,7 +210,7 @@ class Mechanism(BaseModel):
 
     @property
     def params(self) -> str:
-        hidden = set(self.optional) - self.model_fields_set
+        hidden = set(self.shown_only_if_given) - self.model_fields_set
         return json.dumps(self.model_dump(exclude=hidden, exclude_none=True), sort_keys=True)
 
     @property

@@ -20,7 +20,7 @@ class Optimal(Mechanism):
 
     name: ClassVar[str] = "optimal"
     online: ClassVar[bool] = False
-    optional: ClassVar[tuple[str, ...]] = ("nodes",)
+    shown_only_if_given: ClassVar[tuple[str, ...]] = ("nodes",)
 
     nodes: Count = 2_000
     """How long to search, where items have sizes. Unless you set it, a long cohort gets fewer."""

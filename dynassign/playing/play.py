@@ -147,7 +147,8 @@ def _online(
     losses = np.full(count, np.nan)
     gaps = []
     while start < count:
-        first_end, beyond_reach = ends.searchsorted([start, start + state.reach_of_prices()], "right").tolist()
+        reach = start + state.arrivals_left_at_kept_prices()
+        first_end, beyond_reach = ends.searchsorted([start, reach], "right").tolist()
         stop = int(ends[max(first_end, beyond_reach - 1)])
         past = pool.head(len(pool.costs) - count + start) if rules.grow and unit.visible.pool else pool
         to_come = count - stop if rules.horizon == "known" else None

@@ -93,8 +93,11 @@ class CohortState:
         self._begin(batch)
         return self._place_as_advised(batch.items, batch.to_come)
 
-    def reach_of_prices(self) -> int:
-        """How many more arrivals `follow_at_prices` can take. Their batches make no difference to them."""
+    def arrivals_left_at_kept_prices(self) -> int:
+        """How many more arrivals `follow_at_prices` can take. Their batches make no difference to them.
+
+        That shortcut knows only each agent's free seats. So this is 0 while any other seat rule could close an agent.
+        """
         kept, mechanism = self._kept_prices.get(0), self.mechanism
         if kept is None or not isinstance(mechanism, MinRisk) or mechanism.balance or self._schedule.groups:
             return 0
@@ -285,12 +288,14 @@ class CohortState:
             of_quota = waiting[quotas[waiting] == ledger.quota]
             rows = of_quota[times[of_quota] < ledger.next_revision]
             short = 0 if ledger.short is None else ledger.short.sum()
-            if short > expected.sure + len(of_quota) - len(rows) or ledger.quotas_compete:
+            minimums_need_some_of_these = short > expected.sure + len(of_quota) - len(rows)
+            if minimums_need_some_of_these or ledger.quotas_compete:
                 rows = rows[:1]
             part = items[rows]
             later = len(of_quota) - len(rows)
             shown = ledger.copy(revisions=False)
-            if short > expected.sure + later and shown.keep_for_minimums(part.costs[0], part.sizes[0]):
+            minimums_need_this_item = short > expected.sure + later
+            if minimums_need_this_item and shown.keep_for_minimums(part.costs[0], part.sizes[0]):
                 part = replace(part, may_decline=np.zeros(1, bool))
             yield rows, self._show(part, shown, expected.pool, expected.likely + later, int(rows[0]))
             if len(rows) == len(waiting):

@@ -210,6 +210,8 @@ def _how_sure(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
         said = ["There is too little data either way, so a real gain is still possible.", spread]
         if verdict.high < 0:
             said.append("So this rule did worse, but one that is given more records may do better.")
+        elif verdict.on_outcomes and verdict.high < verdict.worth_having:
+            said.append("So this rule gains little at best, but one that is given more records may do better.")
         said.append(_needed(verdict, labels))
     worth = f"A gain counts as worth having from {amounts.difference(verdict.worth_having)}"
     if labels.in_percent and verdict.worth_having * verdict.count >= 1:

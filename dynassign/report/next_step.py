@@ -53,15 +53,20 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
     if verdict.code == ON_GIVEN_VALUES:
         said.append("If the values are predictions, first test them on real outcomes, with `dynassign score`.")
     if setting.people_unplaced > found.leader(verdict.baseline).people_unplaced + 1e-9:
-        said.append("The rule leaves more people unplaced than current practice, so weigh that first, or add seats.")
+        said.append(
+            "The rule leaves more people unplaced than current practice, so weigh that first. Spare seats help."
+        )
     is_users_object = not built_in and ":" not in setting.mechanism and "." not in setting.mechanism
     if is_users_object or (built_in and built_in.needs_past):
         said.append("To place new arrivals with it, use `dynassign.Assigner.from_study` in Python.")
         return " ".join(said), None
-    said.append("To place real arrivals, use `dynassign desk`.")
+    tables, first_step = "TODAY.csv", ""
+    if found.run.get("scoring"):
+        tables, first_step = "TODAY.csv --history TODAY.history.csv", "run `dynassign score --new`, then "
+    said.append(f"To place real arrivals, {first_step}use `dynassign desk`.")
     said.append("For advice alone, give the new arrivals, the seats left and the number to come:")
     chosen = f"--mechanism {shlex.quote(_as_argument(found, setting.mechanism, setting.params))}"
-    return " ".join(said), f"dynassign recommend TODAY.csv --study {study} {chosen} --capacity SEATS.csv --to-come N"
+    return " ".join(said), f"dynassign recommend {tables} --study {study} {chosen} --capacity SEATS.csv --to-come N"
 
 
 def _rerun(found: Findings, study: str, arguments: str = "") -> str:

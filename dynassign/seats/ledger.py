@@ -52,7 +52,7 @@ class Ledger:
         self._taken = np.zeros(self._totals.shape, np.int64)
         self._queue = np.zeros(self._totals.shape[1])
         self._capacity = by_agent(self._totals)
-        self._has_minimums = not schedule.has_only_totals
+        self._may_have_minimums = not schedule.has_only_totals
         self._kept_open: np.ndarray | None = None  # While the minimums close the other agents: those that stay open.
         self._joint_limit = schedule.joint_limit
 
@@ -91,7 +91,7 @@ class Ledger:
     @property
     def short(self) -> Ints | None:
         """The seats that each agent lacks of its minimum; None if none lacks any."""
-        if not self._has_minimums:
+        if not self._may_have_minimums:
             return None
         short = np.maximum(np.minimum(self._minimums[self.quota], self.totals) - self._taken[self.quota], 0)
         return short if short.any() else None
@@ -138,7 +138,10 @@ class Ledger:
             self._set_totals(np.where(due.totals < 0, self._totals, due.totals))
 
     def keep_for_minimums(self, costs: Floats, size: int) -> bool:
-        """Close all agents to the next item but those that are short, unless it can go to none of these."""
+        """Close all agents to the next item but those that are short, unless it can go to none of these.
+
+        Returns whether it has closed them.
+        """
         short = self.short
         if short is not None and (self.open_costs(costs, size)[short > 0] < np.inf).any():
             self._kept_open = short > 0
@@ -172,7 +175,7 @@ class Ledger:
         if short is not None:
             self._minimums = self._minimums.copy()
             self._minimums[quota, agent] = taken + short
-            self._has_minimums = True
+            self._may_have_minimums = True
 
     def _set_totals(self, totals: Ints) -> None:
         self._totals, self._capacity = totals, by_agent(totals)

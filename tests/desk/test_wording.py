@@ -3,9 +3,10 @@
 import pandas as pd
 import pytest
 
+from dynassign import InputError
 from dynassign.desk import overview
 from dynassign.desk.file import DeskFile
-from tests.desk.desks import new_desk
+from tests.desk.desks import new_desk, quietly
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
 NEXT = {"case": "H", "north": 0.9, "south": 0.1, "east": 0.1}
@@ -78,3 +79,46 @@ def test_a_cancellation_says_when_it_opens_a_closed_agent(revisions, reopens, tm
     desk.revise({"east": 0}, **SIGNED)
     desk.cancel("H", **SIGNED)
     assert ("opens it again" in " ".join(desk.explain("H").split())) == reopens
+
+
+@pytest.mark.parametrize(("seats", "elsewhere", "warned"), [(4, None, True), (5, None, False), (4, 0.1, False)])
+def test_a_choice_that_leaves_a_waiting_family_nowhere_to_go_says_so(seats, elsewhere, warned, tmp_path):
+    past = pd.DataFrame([NEXT | {"people": 1}])
+    keys = {"items": {"path": past, "size": "people"}, "history": past, "unplaced_value": 0}
+    desk = new_desk(tmp_path, {"north": seats, "south": 5, "east": 0}, 2, **keys)
+    single = {"case": "single", "north": 0.6, "south": 0.3, "east": 0.1, "people": 1}
+    desk.add(pd.DataFrame([single, {"case": "four", "north": 0.5, "south": elsewhere, "people": 4}]), by="a")
+    desk.place("single", "north", **SIGNED)
+    rows = [line.split()[0] for line in desk.explain("single").splitlines() if "nowhere" in line]
+    assert ("north" in rows, "south" in rows) == (warned, False)
+    assert desk.recommend().agent.isna().all() == warned
+
+
+def dated_desk(tmp_path):
+    past = pd.DataFrame([NEXT | {"arrived": "2020-01-31"}])
+    return new_desk(tmp_path, items={"path": past, "arrival": "arrived"}, history=past)
+
+
+@pytest.mark.parametrize(
+    ("date", "codes"),
+    [
+        ({}, ["desk_items_have_no_dates"]),
+        ({"arrived": "2200-01-01"}, ["desk_date_far_ahead"]),
+        ({"arrived": "2020-02-01"}, []),
+    ],
+)
+def test_a_date_that_is_missing_or_far_ahead_gets_a_notice(date, codes, tmp_path):
+    desk = dated_desk(tmp_path)
+    with quietly() as said:
+        desk.add(NEXT | {"case": "F"} | date, by="a")
+    assert [code for code in said if code.startswith("desk_")] == codes
+
+
+@pytest.mark.parametrize(
+    ("rows", "problem"),
+    [([{"arrived": "03/12/2020"}], "like 2016-09-30"), ([{"arrived": "2020-02-01"}] * 2, "duplicate")],
+)
+def test_an_officer_is_not_advised_to_change_a_key_of_the_study(rows, problem, tmp_path):
+    with pytest.raises(InputError, match=problem) as caught:
+        dated_desk(tmp_path).add(pd.DataFrame([NEXT | row for row in rows]), by="a")
+    assert "items." not in str(caught.value)

@@ -113,7 +113,7 @@ def _cut_to_fit(draft: Draft, items: Items, total: int) -> bool:
     if period and abs(math.log(period.need / total)) < abs(math.log(need / total)):
         reason = (
             f"Guessed: the {total:,} seats are for a {period.name}, which usually needs {period.need:,.0f}. "
-            "So that is a cohort. If they are for longer, add --per quarter or --per year."
+            "So that is a cohort. If they are for another period, name it with --per."
         )
         draft.choose(f"cohorts.{period.key}", period.value, reason)
         return True
@@ -125,7 +125,7 @@ def _cut_to_fit(draft: Draft, items: Items, total: int) -> bool:
     if total < FAR_TOO_MANY * need:  # Otherwise leave the seats as they are, so that `run` warns of them.
         reason = (
             f"Guessed: the {total:,} seats are for all the items together, which need {need:,}. "
-            "So each cohort gets its share of them."
+            "So each cohort gets its share of them. To allocate all the items at once, give this file as --history too."
         )
         draft.choose("capacity.supply_ratio", max(1000 * total // need, 1) / 1000, reason)
     return False

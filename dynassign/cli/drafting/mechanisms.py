@@ -22,7 +22,10 @@ def choose_settings(draft: Draft, data: Dataset, cohorts: list[Cohort], was_scor
     pool = data.pool(last.pool)
     wanted: dict[str, tuple[object, str]] = {"draws": ("auto", "")}
     if data.items.sizes.max() > 1:
-        wanted["fit"] = True, "With `fit: true`, the rule counts only on seats that a whole item would fit in."
+        wanted["fit"] = (
+            True,
+            "`fit: true` tells the rule that a later item of four cannot use a place with three seats left.",
+        )
     if data.pool_drifts(last.pool, was_scored):
         stretch = max(_SHORTEST_STRETCH, min(_STRETCH, len(pool.costs) // 5))
         wanted["stretch"] = stretch, "The mix of items has changed over time, so `stretch` allows for more change."

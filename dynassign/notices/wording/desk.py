@@ -22,6 +22,10 @@ KINDS: dict[str, NoticeKind] = {
         "The seats are revised from {day}, and no cancellation undoes that. Check the dates of these items, since to "
         "place one brings the revision into force"
     ),
+    "desk_date_far_ahead": caution("These items are dated more than a year from now. Check their dates"),
+    "desk_items_have_no_dates": note(
+        "{table} has no column {column!r}, so the export will take these items to have arrived when they were added."
+    ),
     "desk_id_differs_in_case": caution(
         "The desk already has these ids, but with other capital letters. Check that these really are new items"
     ),

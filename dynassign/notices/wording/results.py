@@ -46,7 +46,7 @@ KINDS: dict[str, NoticeKind] = {
         "The column open_gap says by how much. To search longer, raise its `rounds`. This happened in"
     ),
     "more_seats_short_than_optimal": caution(
-        "These mechanisms leave more seats short of the minimums than `optimal` does, so they may seem to beat it"
+        "These mechanisms miss the minimums by more than `optimal` does, which may make their results look better"
     ),
     "minimums_cannot_be_met": caution("No placement meets all the minimums in"),
     "minimums_not_met_by_short_search": caution(

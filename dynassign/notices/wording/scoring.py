@@ -62,7 +62,7 @@ KINDS: dict[str, NoticeKind] = {
         "The records have too few free cases, or too little variety, to tell whether placement was a lottery."
     ),
     "placement_not_a_lottery": note(
-        "Past placement does not look like a lottery: where free cases went follows their features "
+        "Past placement does not look like a lottery: where cases without ties went depends on their features "
         "(p ≤ {p_value:.2g}). The chances allow for those features, but not for reasons that were not recorded."
     ),
     "placement_like_a_lottery": note(

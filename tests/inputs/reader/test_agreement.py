@@ -143,6 +143,10 @@ def test_seats_before_names_with_no_header(tmp_path):
     assert seats_of(tmp_path, "2,west\n3,north\n") == [("west", 0, 2), ("north", 0, 3)]
 
 
+def test_the_seats_beside_a_column_of_minimums(tmp_path):
+    assert seats_of(tmp_path, "Project,Min students,Max students\nwest,1,2\n") == [("west", 0, 2)]
+
+
 def test_a_range_of_seats(tmp_path):
     content = "agent,seats\nnorth,1-2\nsouth,3\neast,2 to 4\n"
     with pytest.raises(InputError, match=r"capacity\.minimum"):
