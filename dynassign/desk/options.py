@@ -125,7 +125,7 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
             others.append(Option(agent, standing, left[agent], from_json_number(value)))
     others.sort(key=lambda one: (list(Standing).index(one.standing), setup.rules.sign * np.nan_to_num(one.value)))
     later = None if placer.remaining is None else placer.remaining - row - 1
-    room = ledger.left - [advised[agent] for agent in setup.agents]
+    room = np.array([left[agent] - advised[agent] for agent in setup.agents], np.int64)
     shares_the_seats = quotas == ledger.quota
     if arrivals.times is not None:
         shares_the_seats &= arrivals.times < ledger.next_revision

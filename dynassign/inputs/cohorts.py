@@ -26,6 +26,14 @@ SMALLEST_POOL = 20
 _ROWS_AT_ONCE = 4096
 #: The notices that explain why a study has no cohort left.
 _REASONS_FOR_NO_COHORT = ("cohort_pool_too_small", "cohort_empty", "cohort_ends_too_late", "tied_items_left_out")
+#: Notices about rows that may be no items. They would explain why seats are too few.
+_REASONS_FOR_EXTRA_ITEMS = (
+    "rows_may_not_be_items",
+    "row_may_be_a_summary",
+    "row_of_one_whole_number",
+    "second_answers_counted",
+    "second_answers_under_other_ids",
+)
 
 
 class NoCohortError(InputError):
@@ -105,6 +113,7 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
         raise InputError(
             f"Too few seats: the cohort {cohort.name} needs {needed:,} and has {seats:,}{share}. "
             "Add seats, set capacity.supply_ratio, or give an unplaced_value for the items that must be left out."
+            + "".join(f"\nThis may be the cause. {one}" for one in notices if one.code in _REASONS_FOR_EXTRA_ITEMS)
         )
     schedule = cohort.schedule
     need = needs(schedule, data.items, cohort.rows)

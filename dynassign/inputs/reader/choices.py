@@ -21,6 +21,7 @@ CodedNames = tuple[Ints, list[str]]
 _SEPARATORS = (";", "|", "\n", ">", ",")
 _FILLER = re.compile(
     r"no (\w+ )?(preference|choice|answer|opinion|wish)s?|none( of \w+( \w+)?)?|no|any(where| \w+| of \w+)?|other"
+    r"|other\W+please \w+"
     r"|not (applicable|sure|answered( yet)?)|(i )?(don'?t|do not) (know|care|mind)|doesn'?t matter|undecided|unsure"
     r"|(please )?(select|choose)( one)?|egal|keine?( \w+)?|aucune?( \w+)?|ningun[oa]|sin preferencia|geen( voorkeur)?"
     r"|sans préférence|nessuna( \w+)?|(bitte )?(aus)?wählen|(veuillez )?(choisir|sélectionner)"

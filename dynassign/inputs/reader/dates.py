@@ -38,9 +38,10 @@ _EXCEL_FROM = 27_395
 _LONG_GAP_DAYS = 5 * 365
 #: 202403 and Stata's 2024m3.
 _COMPACT_MONTH = re.compile(r"((?:19|20)[0-9]{2})(?:[mM]([0-9]{1,2})|([0-9]{2}))")
-#: 03.2024 and 14.03, which could pass for decimals.
+#: 03.2024, 14.03 and 2024.3, which could pass for decimals.
 _MONTH_DOT_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(19|20)[0-9]{2}")
 _DAY_DOT_MONTH = re.compile(r"(0?[1-9]|[12][0-9]|3[01])\.(0[1-9]|1[0-2])")
+_YEAR_DOT_MONTH = re.compile(r"(19|20)[0-9]{2}\.([1-9]|1[0-2])")
 #: 2024030514, with or without minutes and seconds. As Unix time, these would lie in the 2030s or in 1976.
 _COMPACT_TIME = re.compile(r"(199|20[0-9])[0-9](0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])[0-2][0-9]([0-5][0-9]){0,2}")
 
@@ -68,7 +69,7 @@ def read_dates(table: Table, column: int) -> DateColumn:
         cells = [cell.replace(".", "/") for cell in cells]
     numbers = np.array([float(cell.replace(",", ".")) for cell in cells if _NUMBER.fullmatch(cell)])
     if len(numbers) == len(cells) and numbers.min() < 10_000 and table.options.dates not in _EPOCHS:
-        _note_days_without_years(table, column, cells)
+        _note_decimals_like_dates(table, column, cells)
         return DateColumn(None, np.argsort(numbers[codes], kind="stable"))
     epoch = _epoch(table, column, numbers)
     clock_start = _clock_start(table, column, cells)
@@ -79,12 +80,13 @@ def read_dates(table: Table, column: int) -> DateColumn:
     return DateColumn(days[codes], order_in_time(table, column, [date for date in dates if date], days, codes))
 
 
-def _note_days_without_years(table: Table, column: int, cells: list[str]) -> None:
-    """Warn of numbers such as 28.03 and 02.04, which are in another order if they are days and months."""
-    if all(map(_DAY_DOT_MONTH.fullmatch, cells)):
-        months = [cell.partition(".")[2] for cell in sorted(cells, key=float)]
-        if months != sorted(months):
-            table.notices.record("dates_may_lack_years", table=table.name, column=table.names[column], cell=cells[0])
+def _note_decimals_like_dates(table: Table, column: int, cells: list[str]) -> None:
+    """Warn of numbers that are in another order if they are dates: 28.03 and 02.04, or 2024.9 and 2024.10."""
+    months = {cell.partition(".")[2] for cell in cells}
+    like_days = all(map(_DAY_DOT_MONTH.fullmatch, cells)) and len(months) > 1
+    like_months = all(map(_YEAR_DOT_MONTH.fullmatch, cells)) and len(set(map(len, months))) > 1
+    if like_days or like_months:
+        table.notices.record("dates_sorted_as_decimals", table=table.name, column=table.names[column], cell=cells[0])
 
 
 def read_arrival_dates(table: Table, column: int) -> DateColumn:

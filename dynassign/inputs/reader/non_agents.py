@@ -11,12 +11,11 @@ from dynassign.inputs.reader.agent_columns import grid_questions, is_a_question
 from dynassign.inputs.reader.ids import named_like_id
 from dynassign.inputs.reader.ranks import are_rankings
 from dynassign.inputs.reader.table import NUMBER, Table
-from dynassign.inputs.reader.totals import SUMMARY_WORD
 
 _NOT_AGENTS = re.compile(
     r"(^|[^a-z])(age|size|people|persons|members|year|month|week|day|date|quarter|batch|cohort|totals?"
     r"|weight|outcome|eligible|rank|count|zip|income|children|gender|sex|female|male)($|[^a-z])|^(sum|max|min)$"
-    rf"|{SUMMARY_WORD.pattern}"
+    r"|(^|[^a-z])(avg|average|mean|median|overall)\.?$|^avg\b"
 )
 #: Whole names, since an agent may well have such a word in its own.
 _ABOUT_A_STUDENT = re.compile(

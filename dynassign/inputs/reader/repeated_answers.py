@@ -15,7 +15,9 @@ from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.study import ItemsFile, Matrix
 from dynassign.notices import Notices
 
-_NAMES_A_PERSON = re.compile(r"e-?mail|user ?name|^(your |full |student )?name$|matri[ck]|^id number$|^student")
+_NAMES_A_PERSON = re.compile(
+    r"e-?mail|user ?name|your (full )?name|^(full )?name$|^(nom|naam|nombre)$|matri[ck]|^id number$|^student"
+)
 _NAMES_A_TIME = re.compile("time|date|submitted")
 _LONGEST_FORM = 100_000
 

@@ -14,14 +14,14 @@ from dynassign.errors import InputError
 from dynassign.inputs.reader.table import Table, name_key
 
 #: Words that mean a summary and are nobody's name.
-SUMMARY_WORD = re.compile(
+_SUMMARY_WORD = re.compile(
     r"(?<![a-z])(average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|gemiddelde|overall|median|maximum|minimum"
     r"|stdev|deviation|variance|percentile|quartile)(?![a-z])|итог|[合总總総小][计計]"
 )
 #: With those that may as well be part of a name, like Max or Total Energies.
 _TOTAL_WORD = re.compile(
     r"(?<![a-z])((sub-?)?tota(l|ls|al|le|lt|ux)|\w*totaal|sum|suma|somme|\w*summe|\w*gesamt\w*|\w*ergebnis|result"
-    rf"|all|max|min|std|sd|count)(?![a-z])|^(25|50|75) ?%$|{SUMMARY_WORD.pattern}"
+    rf"|all|max|min|std|sd|count)(?![a-z])|^(25|50|75) ?%$|{_SUMMARY_WORD.pattern}"
 )
 #: The chance of an accidental match below which we believe in a total: by itself, and under an odd label.
 _UNLIKELY, _UNLIKELY_IF_ODD = 1e-3, 0.1
@@ -247,7 +247,7 @@ def _odd_labels_at_the_ends(labels: Sequence[str]) -> list[str]:
     return [
         label
         for label in ends
-        if "@" not in label and (SUMMARY_WORD.search(label.casefold()) or (are_numbered and not _has_digit(label)))
+        if "@" not in label and (_SUMMARY_WORD.search(label.casefold()) or (are_numbered and not _has_digit(label)))
     ]
 
 

@@ -39,9 +39,9 @@ KINDS: dict[str, NoticeKind] = {
         "{place} was read as {day}, but may be {other_day}. Every day after the 12th is written as text, like "
         "{text!r}. A spreadsheet does that when it mistakes days for months. If so, export the dates again."
     ),
-    "dates_may_lack_years": caution(
-        "{table}: the rows were sorted by {column!r} as decimal numbers. If {cell} is a day and a month, that order is "
-        "wrong. Then add the year to each date."
+    "dates_sorted_as_decimals": caution(
+        "{table}: the rows were sorted by {column!r} as decimal numbers. If {cell} is a date, that order may be wrong. "
+        "Then write the dates like 2016-09-30."
     ),
     "dates_are_months": note("{table}: {column!r} gives only months, so each row is dated to the 1st."),
     "dates_are_periods": note(

@@ -249,8 +249,15 @@ def test_a_column_of_extremes_or_with_the_name_of_a_summary_is_no_agent(tmp_path
 
 
 def test_an_agent_that_is_best_for_everyone_is_still_an_agent(tmp_path):
-    table = shares(12, 24).assign(centre=np.linspace(0.96, 0.99, 24))
-    assert read(tmp_path, table.to_csv()).agents == [*AGENTS, "centre"]
+    table = shares(12, 24).assign(**{"Mean Field": np.linspace(0.96, 0.99, 24)})
+    assert read(tmp_path, table.to_csv()).agents == [*AGENTS, "Mean Field"]
+
+
+def test_too_few_seats_are_put_down_to_a_row_that_may_be_no_item():
+    items = shares(10).rename({"F-11": "Target"})
+    study = {"objective": "maximize", "items": items, "capacity": dict(zip(AGENTS, [3, 3, 3, 2], strict=True))}
+    with pytest.raises(InputError, match=r"(?s)needs 12 and has 11.*'Target'"):
+        dynassign.run_study(study | {"mechanisms": []})
 
 
 def test_a_total_that_is_skipped_is_not_taken_for_another_scale(tmp_path):

@@ -230,10 +230,12 @@ def test_a_month_and_a_year_with_a_dot_are_no_decimal():
     assert dates(["01.2024", "11.2023", "2.2024"])[:2] == (["2024-01-01", "2023-11-01", "2024-02-01"], [1, 0, 2])
 
 
-@pytest.mark.parametrize(("cells", "warned"), [(["28.03", "02.04"], True), (["28.03", "02.45"], False)])
-def test_decimals_that_may_be_days_and_months_get_a_caution(cells, warned):
+@pytest.mark.parametrize(
+    ("cells", "warned"), [(["28.03", "02.04"], True), (["28.03", "02.45"], False), (["2024.9", "2024.10"], True)]
+)
+def test_decimals_that_may_be_dates_get_a_caution(cells, warned):
     _, order, said = dates(cells)
-    assert (order, codes_of(said)) == ([1, 0], ["dates_may_lack_years"] * warned)
+    assert (order, codes_of(said)) == ([1, 0], ["dates_sorted_as_decimals"] * warned)
 
 
 @pytest.mark.parametrize(("real_date", "warned"), [("2024-01-03", True), ("2024-03-14", False)])
