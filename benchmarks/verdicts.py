@@ -84,7 +84,7 @@ def verdict_rows(processes: Executor, trials: int) -> Iterator[list[object]]:
         found = {size: list(processes.map(partial(verdict_trial, size, effect), range(trials))) for size in SIZES}
         for people, verdicts in found.items():
             yield [name, f"{people:,}", trials, *verdict_summary(verdicts)]
-        if asked := [round(people) for _, people in found[SIZES[0]] if not math.isnan(people)][: trials // 5]:
+        if asked := [round(people) for _, people in found[SIZES[0]] if not math.isnan(people)]:
             again = list(processes.map(verdict_trial, asked, [effect] * len(asked), range(trials, 2 * trials)))
             yield [name, "as asked", len(asked), *verdict_summary(again)]
 

@@ -10,8 +10,9 @@ CONFIRMED, ON_GIVEN_VALUES, NO_GAIN, CANNOT_TELL = "confirmed", "on_given_values
 WORTH_HAVING = 0.05
 #: A 95% interval reaches this many standard errors to each side, and a gain of the second many is shown 4 times in 5.
 _MARGIN, DETECTABLE = 1.96, 2.8
-#: A model must learn about this many numbers for each agent to know whom that agent suits.
-_NUMBERS_PER_AGENT = 3
+#: A model must learn about this many numbers for each agent to know whom that agent suits: one for each origin, level
+#: of schooling and the like. With too low a count we would overrate the scores, and deny gains that they only missed.
+_NUMBERS_PER_AGENT = 10
 
 
 @dataclass(frozen=True)
