@@ -7,6 +7,14 @@ import pytest
 ROOT = Path(__file__).parent.parent
 
 
+@pytest.hookimpl(tryfirst=True)  # Before `-m` chooses the tests.
+def pytest_collection_modifyitems(items):
+    """A test that starts a browser or a Prefect server is slow, whether or not it says so."""
+    for item in items:
+        if {"browser", "prefect_url"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def wpi():
     """The WPI matching data (doi 10.1287/ijoc.2022.1237), which is not part of this repository."""

@@ -16,7 +16,10 @@ from tests.desk.desks import tamper
 from tests.playing.test_seat_rules import AGENTS
 from tests.studies import play
 
-SEEDS = range(*map(int, os.environ.get("DYNASSIGN_SEEDS", f"0:{2 * len(MECHANISMS)}").split(":")))
+SEEDS = [  # The quick tests take each mechanism once.
+    pytest.param(seed, marks=pytest.mark.slow if seed >= len(MECHANISMS) else ())
+    for seed in range(*map(int, os.environ.get("DYNASSIGN_SEEDS", f"0:{2 * len(MECHANISMS)}").split(":")))
+]
 pytestmark = pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
 
 
