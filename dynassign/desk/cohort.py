@@ -80,8 +80,8 @@ class DeskCohort:
             left, needed = int(self.seats_now().all_left.sum(dtype=float)), int(waiting.items.sizes.sum())
             later = self.to_come or 0
             if waiting.batch.unplaced is None:
-                problem = "Only {left:,} seats are left. The items that wait need {needed:,}, and {later:,} more items "
-                problem += "are to come. Revise the seats, or the number to come."
+                problem = "Only {left:,} seats are left. The items that wait need {needed:,}, with {later:,} more "
+                problem += "still to come. Revise the seats, or the number to come."
                 raise InputError(self.setup.labels.say(problem, left=left, needed=needed, later=later)) from None
             notices.record("desk_seats_too_few", left=left, needed=needed, later=later)
         self.advice_is_logged &= waiting.advice is not None

@@ -11,6 +11,7 @@ import numpy as np
 from dynassign.array_types import Ints
 from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import DeskItem, fingerprint_of, from_json_number, to_json_number
+from dynassign.mechanisms.protocol import Arrivals
 from dynassign.playing.advice import Choice, Ranking
 from dynassign.solver.grid import extent
 
@@ -51,7 +52,7 @@ class ItemOptions:
     options: tuple[Option, ...]  # The ranked ones first and in order, and the impossible ones last.
     later: int | None  # The items after this one, waiting or still to come. None if that is guessed.
     below_minimum: bool  # Whether some agent is.
-    #: By agent, the ids of the items waiting behind this one that could go nowhere if this one went there.
+    #: By agent, the ids of the other waiting items that could go nowhere if this one went there.
     shuts_out: dict[str, list[str]]
 
     @property
@@ -125,30 +126,30 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
             others.append(Option(agent, standing, left[agent], from_json_number(value)))
     others.sort(key=lambda one: (list(Standing).index(one.standing), setup.rules.sign * np.nan_to_num(one.value)))
     later = None if placer.remaining is None else placer.remaining - row - 1
-    room = np.array([left[agent] - advised[agent] for agent in setup.agents], np.int64)
     shares_the_seats = quotas == ledger.quota
     if arrivals.times is not None:
         shares_the_seats &= arrivals.times < ledger.next_revision
-    shuts_out = _shut_out_by(cohort, row, room, shares_the_seats)
+    rows = np.arange(len(arrivals))
+    left_after_advice = ledger.left - np.array([advised[agent] for agent in setup.agents], np.int64)
+    shut_out = _shut_out_by(arrivals, row, ledger.left, shares_the_seats & (rows != row))
+    shut_out |= _shut_out_by(arrivals, row, left_after_advice, shares_the_seats & (rows > row))
+    shuts_out: dict[str, list[str]] = {}
+    for other, place in sorted(shut_out):
+        shuts_out.setdefault(setup.agents[place], []).append(placer.waiting.ids[other])
     return ItemOptions(item, (*options, *others), later, ledger.short is not None, shuts_out)
 
 
-def _shut_out_by(cohort: DeskCohort, row: int, room: Ints, shares_the_seats: np.ndarray) -> dict[str, list[str]]:
-    """The later items that fit at one agent only, and would no longer fit there after the item in this row.
+def _shut_out_by(arrivals: Arrivals, row: int, room: Ints, is_rival: np.ndarray) -> set[tuple[int, int]]:
+    """The rivals that fit at one agent only, and would no longer fit if the item in this row went there.
 
-    The mechanisms' figures cannot show that, since they count a large item as if it could be split.
+    Each is given as its row and that agent. The mechanisms' figures cannot show this, since they count a large item
+    as if it could be split.
     """
-    waiting = cohort.placer.waiting
-    assert waiting is not None
-    sizes = waiting.items.sizes
-    fits = np.isfinite(waiting.items.costs) & (sizes[:, None] <= room)
+    sizes = arrivals.sizes
+    fits = np.isfinite(arrivals.costs) & (sizes[:, None] <= room)
     only_agent = fits.argmax(axis=1)
     is_shut_out = (fits.sum(axis=1) == 1) & fits[row, only_agent] & (sizes + sizes[row] > room[only_agent])
-    found: dict[str, list[str]] = {}
-    for later in np.flatnonzero(is_shut_out & shares_the_seats).tolist():
-        if later > row:
-            found.setdefault(cohort.setup.agents[only_agent[later]], []).append(waiting.ids[later])
-    return found
+    return {(rival, int(only_agent[rival])) for rival in np.flatnonzero(is_shut_out & is_rival).tolist()}
 
 
 def options_of_all(cohort: DeskCohort, rankings: tuple[Ranking, ...]) -> list[ItemOptions]:

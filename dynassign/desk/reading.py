@@ -56,7 +56,7 @@ def read_arrivals(setup: DeskSetup, given: Any, notices: Notices, sheet: str | N
 def _without_study_keys(message: str) -> str:
     """An error without its advice on the study's keys, which nobody can change at a desk."""
     lines = []
-    for line in re.sub(rf", which {_STUDY_KEY.pattern} names", "", message).splitlines():
+    for line in re.sub(rf", which {_STUDY_KEY.pattern} names\..*", ".", message).splitlines():
         problem, *advice = re.split(r"(?<=[.?]) (?=[A-Z])", line)
         lines.append(" ".join([problem, *(sentence for sentence in advice if not _STUDY_KEY.search(sentence))]))
     return "\n".join(lines)

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -102,17 +103,23 @@ class Wording:
             if any(option.standing is Standing.HELD_FOR_MINIMUMS for option in possible):
                 return self.say("{first} needs this item in order to reach its minimum.", first=first.agent)
             return self.say("The other agents' last seats are advised for items that are ahead of this one.")
-        return self._why_before(first, rivals) + self._close_call(first, rivals[0])
+        return self._why_before(first, rivals, possible) + self._close_call(first, rivals[0])
 
-    def _why_before(self, first: Option, rivals: list[Option]) -> str:
+    def _why_before(self, first: Option, rivals: list[Option], possible: Sequence[Option]) -> str:
         if self._mechanism == "approx_min_risk":
             template = "{first} was the best choice in {share:.0%} of the simulated futures, and no other more often."
             return template.format(first=first.agent, share=first.share_won)
         best = max(rivals, key=lambda option: self._own_gain(option, first))
+        if self._own_gain(best, first) <= 0:  # A better agent may have room, and be held back.
+            best = max(possible, key=lambda option: self._own_gain(option, first))
         values: dict[str, Any] = {"first": first.agent, "best": best.agent}
         if self._own_gain(best, first) <= 0:
             return self.say("Of the agents that have room, none is better for this item than {first}.", **values)
         opening = self.say("{best} would be {gain} better for this item. ", gain=self._gain(best, first), **values)
+        if best.standing is Standing.HELD_FOR_EARLIER:
+            return opening + self.say("But its last seats are advised for items that are ahead of this one.")
+        if best.standing is Standing.HELD_FOR_MINIMUMS:
+            return opening + self.say("But {first} needs this item in order to reach its minimum.", **values)
         if best.cost == math.inf:
             return opening + self.say("But some agent might then miss its minimum, so {first} comes first.", **values)
         if best.cost < 0 and self._settings.get("balance"):
@@ -132,12 +139,14 @@ class Wording:
 
     def remark(self, option: Option, shown: ItemOptions) -> str:
         """What choosing this option would cost, or why it is not possible."""
-        remark = self._comparison(option, shown)
-        if shut_out := shown.shuts_out.get(option.agent or ""):
-            remark += f" Take care: {listed(shut_out, 3)} would then have nowhere to go."
-        return remark
+        return f"{self.comparison(option, shown)} {self.warning(option, shown)}".rstrip()
 
-    def _comparison(self, option: Option, shown: ItemOptions) -> str:
+    def warning(self, option: Option, shown: ItemOptions) -> str:
+        """Which waiting items this option would shut out, if any."""
+        shut_out = shown.shuts_out.get(option.agent or "")
+        return f"Take care: {listed(shut_out, 3)} would then have nowhere to go." if shut_out else ""
+
+    def comparison(self, option: Option, shown: ItemOptions) -> str:
         first = shown.first
         if option.standing is Standing.NOT_ALLOWED:
             why = "tied to another agent" if shown.item.tie(self._agents) else "not allowed there"

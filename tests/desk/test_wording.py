@@ -1,5 +1,6 @@
 """The sentences beside the advice are claims. Here every future is the same, so the truth can be worked out by hand."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -92,6 +93,38 @@ def test_a_choice_that_leaves_a_waiting_family_nowhere_to_go_says_so(seats, else
     rows = [line.split()[0] for line in desk.explain("single").splitlines() if "nowhere" in line]
     assert ("north" in rows, "south" in rows) == (warned, False)
     assert desk.recommend().agent.isna().all() == warned
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_whoever_is_shut_out_by_a_choice_is_named_beside_it(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    agents, sizes = ["north", "south", "east"], rng.integers(1, 4, 4)
+    seats = dict(zip(agents, rng.integers(2, 5, 3).tolist(), strict=True))
+    allowed = (rng.random((4, 3)) < 0.3) | np.eye(3, dtype=bool)[rng.integers(3, size=4)]
+    waiting = pd.DataFrame(np.where(allowed, 0.5, np.nan), columns=agents).assign(case=list("ABCD"), people=sizes)
+    past = pd.DataFrame([NEXT | {"people": 1}])
+    desk = new_desk(tmp_path, seats, 4, items={"path": past, "size": "people"}, history=past, unplaced_value=0)
+    desk.add(waiting, by="a")
+
+    def without_room(left):
+        return {one.case for one in waiting.itertuples() if not (allowed[one.Index] & (left >= one.people)).any()}
+
+    for row, column in np.argwhere(allowed & (sizes[:, None] <= list(seats.values()))).tolist():
+        item, agent, left = "ABCD"[row], agents[column], np.array(list(seats.values()))
+        before = without_room(left)
+        left[column] -= sizes[row]
+        desk.place(item, agent, **SIGNED)
+        beside_it = [line for line in desk.explain(item).splitlines() if line.startswith(f"    {agent} ")][-1]
+        assert all(repr(other) in beside_it for other in without_room(left) - before - {item})
+        desk.cancel(item, **SIGNED)
+
+
+def test_a_better_agent_that_is_held_for_an_item_ahead_is_not_denied(tmp_path):
+    desk = new_desk(tmp_path, {"north": 1, "south": 5, "east": 5}, 2, history=pd.DataFrame([NEXT]))
+    desk.add(pd.DataFrame([NEXT | {"case": "A"}, {"case": "B", "north": 0.5, "south": 0.3, "east": 0.2}]), by="a")
+    desk.place("B", "south", **SIGNED)
+    told = " ".join(desk.explain("B").split())
+    assert "north would be 0.2" in told and "ahead of this one." in told and "none is better" not in told
 
 
 def dated_desk(tmp_path):

@@ -39,7 +39,7 @@ def waiting_page(visit: Viewer) -> Response:
         first_line = fault.partition("\n")[0]
         messages.append(Message("Take care", f"No advice can be given. {first_line}"))
     if stuck := [shown.item.id for shown in batch if not shown.possible_agents]:
-        problem = visit.site.words.say("No agent both allows and has room for {ids}.", ids=listed(stuck))
+        problem = visit.site.words.say("There is no room for {ids} at any agent that is allowed.", ids=listed(stuck))
         messages.append(Message("Take care", problem))
     return visit.page("waiting.html", *messages, batch=batch, token=actions.batch_token(batch), to_come=to_come)
 

@@ -30,7 +30,7 @@ def not_agents_error(table: Table, names: list[str], why: str = "does not look l
         f"{table.name}: the column {listed(names, 20)} {why}. "
         f"To leave it out, name it in {table.option_name('ignore')}. "
         f"If it holds sizes, groups or the like, name it in the key for those, such as {table.option_name('size')}. "
-        f"If it is an agent, list all the agents in {table.option_name('agents')}."
+        f"If it is an agent, list all the agents in {table.option_name('agents')}, in the form '[north, south]'."
     )
 
 

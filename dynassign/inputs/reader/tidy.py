@@ -39,14 +39,22 @@ def tidied(table: Table) -> Table:
     ]
     if empty and len(table):
         table = table.only([column for column in range(len(table.names)) if column not in empty])
-    totals = rows_labelled(table, TOTALS)
-    for row, label in totals.items():
-        table.notices.record("labelled_total_row_skipped", place=table.where(row), label=label)
-    table = table.without(list(totals))
+    table = _without_labelled_totals(table)
     table = _without_the_header_again(table)
     table = _without_footnotes(table)
     table = _without_more_headers(table)
     return _without_trial_answers(table)
+
+
+def _without_labelled_totals(table: Table) -> Table:
+    """Drop the rows labelled as totals. Sum and Mean are surnames too, so above an entry they get a caution."""
+    totals = rows_labelled(table, TOTALS)
+    last_entry = next((row for row in reversed(range(len(table))) if row not in totals), 0)
+    for row, label in totals.items():
+        may_be_a_name = label.casefold() in ("sum", "mean") and row < last_entry
+        code = "skipped_row_may_be_an_entry" if may_be_a_name else "labelled_total_row_skipped"
+        table.notices.record(code, place=table.where(row), label=label)
+    return table.without(list(totals))
 
 
 def _without_trial_answers(table: Table) -> Table:

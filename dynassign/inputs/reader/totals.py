@@ -254,13 +254,15 @@ def _odd_labels_at_the_ends(labels: Sequence[str]) -> list[str]:
 def _ends_with_sum(values: Floats) -> bool:
     """Whether the last row is the sum of all the others.
 
-    No accident makes one row the sum of many, however round their numbers are.
+    No accident makes one row the sum of many, however round their numbers are, unless they cancel each other out.
     """
     last, above = values[-1], values[:-1]
     if len(above) < 4 or not np.isclose(last[0], np.nansum(above[:, 0]), rtol=1e-3, atol=0):
         return False
     adds_up = np.allclose(last, np.nansum(above, axis=0), rtol=1e-3, atol=0)
-    return bool(adds_up and (np.count_nonzero(np.nan_to_num(above), axis=0) > 2).any())
+    sizes = np.abs(np.nan_to_num(above))
+    stands_out = (np.count_nonzero(sizes, axis=0) > 2) & (np.abs(last) > sizes.max(axis=0))
+    return bool(adds_up and stands_out.any())
 
 
 def total_columns(names: list[str], values: Floats) -> tuple[list[int], list[int]]:

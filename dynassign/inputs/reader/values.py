@@ -79,7 +79,7 @@ def read_values(table: Table, options: Matrix, taken: Collection[int], agents: C
         column_of = dict(zip(parsed.agents, parsed.columns, strict=False))
         parsed = _without_totals(parsed, options, known)
         if not long:  # Only now, since a total of shares may well look like a percentage.
-            scales.note_two_scales(parsed.table, [column_of[agent] for agent in parsed.agents], parsed.values)
+            _note_two_scales(parsed, column_of, known)
     unused = sorted(set(range(len(table.names))) - {*used, *parsed.columns, id_column})
     unasked = [column for column in unused if table.keys[column] not in ignored and not table.is_index(column)]
     unasked = [column for column in unasked if table.example(column)]
@@ -102,6 +102,13 @@ def refuse_cells(parsed: ValueTable, bad: np.ndarray, complaint: str) -> None:
 def check_yes_or_no(flags: ValueTable) -> None:
     """Refuse any cell that is not 1, 0 or blank."""
     refuse_cells(flags, ~np.isin(flags.values, (0, 1)) & ~np.isnan(flags.values), "write 1 or 0, or yes or no.")
+
+
+def _note_two_scales(parsed: ValueTable, column_of: dict[str, int], known: KnownAgents | None) -> None:
+    """Columns that are no known agent's are passed over, since the caller refuses or drops them."""
+    places = [place for place, agent in enumerate(parsed.agents) if known is None or name_key(agent) in known]
+    values = parsed.values if len(places) == len(parsed.agents) else parsed.values[:, places]
+    scales.note_two_scales(parsed.table, [column_of[parsed.agents[place]] for place in places], values)
 
 
 def _without_seats(table: Table) -> Table:

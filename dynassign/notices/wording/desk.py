@@ -12,7 +12,7 @@ KINDS: dict[str, NoticeKind] = {
         "If more will come, revise the number to come."
     ),
     "desk_seats_too_few": caution(
-        "Only {left:,} seats are left. The items that wait need {needed:,}, and {later:,} more items are to come. The "
+        "Only {left:,} seats are left. The items that wait need {needed:,}, with {later:,} more still to come. The "
         "advice assumes that some will get no seat. If that is wrong, revise the seats or the number to come."
     ),
     "desk_unusual_values": caution(

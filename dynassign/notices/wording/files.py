@@ -38,7 +38,10 @@ KINDS: dict[str, NoticeKind] = {
     "second_header_skipped": note("{place}: skipped what looks like a second header, {text!r}."),
     "repeated_header_skipped": note("{table}: skipped rows that repeat the header"),
     "trial_answers_skipped": note("{table}: skipped rows that are previews or tests of the form"),
-    "labelled_total_row_skipped": note("{place}: skipped the {label!r} row."),
+    "labelled_total_row_skipped": note("{place}: skipped the {label!r} row, taking it for a summary."),
+    "skipped_row_may_be_an_entry": caution(
+        "{place}: skipped the {label!r} row, taking it for a summary. If that is somebody's name, write the full name."
+    ),
     "row_may_be_a_summary": caution(
         "{place} equals the total or the mean of other rows. That could be chance, so it was read as an item. "
         "If it is a summary, delete it or label it Total."

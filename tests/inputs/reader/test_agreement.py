@@ -273,3 +273,19 @@ def test_zero_among_ranks_is_noticed_although_some_people_tied(tmp_path, are_ran
     if not are_ranks:
         table[:] = np.random.default_rng(0).integers(0, 4, table.shape)
     assert ("zero_among_ranks" in codes_of(read_aloud(tmp_path, table.to_csv(), known=AGENTS)[1])) == are_ranks
+
+
+@pytest.mark.parametrize(("row", "is_cautioned"), [(0, True), (5, True), (11, False)])
+@pytest.mark.parametrize("surname", ["Sum", "Mean"])
+def test_a_skipped_row_that_may_be_a_person_gets_a_caution(tmp_path, surname, row, is_cautioned):
+    table = shares(3)
+    said = read_aloud(tmp_path, table.rename(index={table.index[row]: surname}).to_csv())[1]
+    assert ("skipped_row_may_be_an_entry" in codes_of(said)) == is_cautioned
+    assert len(read(tmp_path, table.rename(index={table.index[row]: f"{surname} Dara"}).to_csv()).costs) == 12
+
+
+def test_ratings_that_cancel_out_to_the_last_row_are_no_total(tmp_path):
+    ratings = np.random.default_rng(0).integers(-2, 3, (14, 2))
+    rows = [*ratings, *-ratings[::-1], [1, -2], [1, -2]]
+    table = pd.DataFrame(rows, pd.Index([f"C{row}" for row in range(30)], name="id"), AGENTS[:2])
+    assert read(tmp_path, table.to_csv()).costs.tolist() == table.to_numpy().tolist()
