@@ -231,4 +231,6 @@ def _needed(verdict: Verdict, labels: Labels) -> str:
     if verdict.needed_if_as_predicted < verdict.needed / 2:
         fewer = roughly(verdict.needed_if_as_predicted)
         said += f" If the gain is as large as the scores predict, about {fewer} would show it."
+    elif verdict.on_outcomes:
+        said += " A large gain would show sooner."
     return said

@@ -48,7 +48,7 @@ def _real_gain(found: Findings) -> Iterator[Figure]:
     if len(real):
         caption += " The real gain is estimated in two ways, each with its 95% interval."
         caption += f" The top of the report quotes the {found.real_gain().method} estimate."
-        caption += " For a confirmed gain, the range given there covers both intervals."
+        caption += " If the gain is confirmed, the range given there is widened to take in the other estimate too."
     colours = dict(zip(kinds if len(real) else kinds[:1], [PALETTE[1], ACCENT, MUTED], strict=False))
     x = difference_axis(found.labels, "gain", "Gain over the actual placement")
     spec = interval_chart(table.rename(columns={"mechanism": "row"}), x, colours, 15)

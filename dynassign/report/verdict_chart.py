@@ -99,7 +99,7 @@ def _words(text: str, **style: object) -> Spec:
 
 
 def _caption(verdict: Verdict, has_interval: bool) -> str:
-    said = ["From real outcomes." if verdict.on_outcomes else "On the given values."]
+    said = ["Estimated from the outcomes of past placements." if verdict.on_outcomes else "On the given values."]
     if verdict.baseline == "greedy":
         said.append("First come, first served stands for current practice.")
     if has_interval:

@@ -62,7 +62,8 @@ def _single_items(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     change = found.better * (_values(found, verdict.setting) - _values(found, found.leader(verdict.baseline)))
     worse, better = float(np.mean(change < 0)), float(np.mean(change > 0))
     agent = "no agent, or one" if verdict.setting.unplaced else "an agent"
-    said = "If the given values are right, {worse} of items would get " + agent + " that suits them less than "
+    said = f"If the {'predictions' if verdict.on_outcomes else 'given values'} are right, "
+    said += "{worse} of items would get " + agent + " that suits them less than "
     said += "now" if verdict.baseline == "actual" else "with first come, first served"
     if verdict.claims_a_gain:  # Otherwise this share would read as a gain.
         said += ", and {better} one that suits them more"

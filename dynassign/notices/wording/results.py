@@ -39,7 +39,8 @@ KINDS: dict[str, NoticeKind] = {
     # Comparing the mechanisms.
     "optimal_not_proved": caution(
         "The best possible result may be better than `optimal` shows, because the search for it was cut short. "
-        "To search longer, raise its `nodes`. The best possible mean is no better than"
+        "That does not change what the other rules achieved. To search longer, raise its `nodes`. "
+        "In these cohorts, the best possible mean is no better than"
     ),
     "batches_not_proved_best": note(
         "`{mechanism}` may have missed the best placement of some batches, because its search was cut short. "

@@ -66,8 +66,8 @@ KINDS: dict[str, NoticeKind] = {
         "(p ≤ {p_value:.2g}). The chances allow for those features, but not for reasons that were not recorded."
     ),
     "placement_like_a_lottery": note(
-        "Past placement looks like a lottery, which makes it a fair test of the scores. Who went where has no link to "
-        "the features beyond chance (p = {p_value:.2g}, above {level}). "
+        "Past placement looks like a lottery, which makes it a fair test of the scores. We found no sign that certain "
+        "kinds of case were sent to certain places (p = {p_value:.2g}, above {level}). "
         "Slight steering, or reasons that were not recorded, would not show."
     ),
 }
