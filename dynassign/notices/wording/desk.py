@@ -29,7 +29,7 @@ KINDS: dict[str, NoticeKind] = {
     "desk_id_differs_in_case": caution(
         "The desk already has these ids, but with other capital letters. Check that these really are new items"
     ),
-    "desk_unusual_sizes": caution("No earlier item took more than {most} seats. Check the sizes of these"),
+    "desk_unusual_sizes": caution("No earlier item had a size above {most}. Check the sizes of these"),
     "desk_guesses_to_come": note("The number of items to come was not given, so it is guessed from the seats left."),
     "desk_ids_are_row_labels": note(
         "The items have no column of ids, so their row labels are used. Each item needs a label that no other has."
