@@ -13,6 +13,7 @@ from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import DeskItem, fingerprint_of, from_json_number, to_json_number
 from dynassign.mechanisms.protocol import Arrivals
 from dynassign.playing.advice import Choice, Ranking
+from dynassign.seats.ledger import Ledger
 from dynassign.solver.grid import extent
 
 _FIGURES = ("value", "expected_loss", "std_error", "share_won", "cost")
@@ -126,30 +127,45 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
             others.append(Option(agent, standing, left[agent], from_json_number(value)))
     others.sort(key=lambda one: (list(Standing).index(one.standing), setup.rules.sign * np.nan_to_num(one.value)))
     later = None if placer.remaining is None else placer.remaining - row - 1
+    shuts_out = _shuts_out(cohort, row, ledger, quotas, advised)
+    return ItemOptions(item, (*options, *others), later, ledger.short is not None, shuts_out)
+
+
+def _shuts_out(
+    cohort: DeskCohort, row: int, ledger: Ledger, quotas: Ints, advised: Counter[str | None]
+) -> dict[str, list[str]]:
+    """By agent, the ids of the waiting items that could go nowhere if the item in this row went there.
+
+    Every other item is checked against the seats that are left now. Those behind this one are also checked against
+    the seats that will be left once the items ahead have gone where they are advised. The mechanisms' figures cannot
+    show any of this, since they count a large item as if it could be split.
+    """
+    agents, waiting = cohort.setup.agents, cohort.placer.waiting
+    assert waiting is not None
+    arrivals = waiting.items
     shares_the_seats = quotas == ledger.quota
     if arrivals.times is not None:
         shares_the_seats &= arrivals.times < ledger.next_revision
     rows = np.arange(len(arrivals))
-    left_after_advice = ledger.left - np.array([advised[agent] for agent in setup.agents], np.int64)
-    shut_out = _shut_out_by(arrivals, row, ledger.left, shares_the_seats & (rows != row))
-    shut_out |= _shut_out_by(arrivals, row, left_after_advice, shares_the_seats & (rows > row))
-    shuts_out: dict[str, list[str]] = {}
-    for other, place in sorted(shut_out):
-        shuts_out.setdefault(setup.agents[place], []).append(placer.waiting.ids[other])
-    return ItemOptions(item, (*options, *others), later, ledger.short is not None, shuts_out)
+    left_after_advice = ledger.left - np.array([advised[agent] for agent in agents], np.int64)
+    found = _losing_their_only_agent(arrivals, row, ledger.left, shares_the_seats & (rows != row))
+    found |= _losing_their_only_agent(arrivals, row, left_after_advice, shares_the_seats & (rows > row))
+    ids_by_agent: dict[str, list[str]] = {}
+    for other_row, agent in sorted(found):
+        ids_by_agent.setdefault(agents[agent], []).append(waiting.ids[other_row])
+    return ids_by_agent
 
 
-def _shut_out_by(arrivals: Arrivals, row: int, room: Ints, is_rival: np.ndarray) -> set[tuple[int, int]]:
-    """The rivals that fit at one agent only, and would no longer fit if the item in this row went there.
+def _losing_their_only_agent(arrivals: Arrivals, row: int, seats: Ints, to_check: np.ndarray) -> set[tuple[int, int]]:
+    """The items that fit at one agent only, and would no longer fit if the item in this row went there.
 
-    Each is given as its row and that agent. The mechanisms' figures cannot show this, since they count a large item
-    as if it could be split.
+    Each is given as its row and that agent's number.
     """
     sizes = arrivals.sizes
-    fits = np.isfinite(arrivals.costs) & (sizes[:, None] <= room)
+    fits = np.isfinite(arrivals.costs) & (sizes[:, None] <= seats)
     only_agent = fits.argmax(axis=1)
-    is_shut_out = (fits.sum(axis=1) == 1) & fits[row, only_agent] & (sizes + sizes[row] > room[only_agent])
-    return {(rival, int(only_agent[rival])) for rival in np.flatnonzero(is_shut_out & is_rival).tolist()}
+    loses_it = (fits.sum(axis=1) == 1) & fits[row, only_agent] & (sizes + sizes[row] > seats[only_agent])
+    return {(other_row, int(only_agent[other_row])) for other_row in np.flatnonzero(loses_it & to_check).tolist()}
 
 
 def options_of_all(cohort: DeskCohort, rankings: tuple[Ranking, ...]) -> list[ItemOptions]:

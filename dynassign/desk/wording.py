@@ -2,7 +2,6 @@
 
 import datetime
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -105,7 +104,7 @@ class Wording:
             return self.say("The other agents' last seats are advised for items that are ahead of this one.")
         return self._why_before(first, rivals, possible) + self._close_call(first, rivals[0])
 
-    def _why_before(self, first: Option, rivals: list[Option], possible: Sequence[Option]) -> str:
+    def _why_before(self, first: Option, rivals: list[Option], possible: list[Option]) -> str:
         if self._mechanism == "approx_min_risk":
             template = "{first} was the best choice in {share:.0%} of the simulated futures, and no other more often."
             return template.format(first=first.agent, share=first.share_won)

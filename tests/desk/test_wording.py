@@ -82,11 +82,14 @@ def test_a_cancellation_says_when_it_opens_a_closed_agent(revisions, reopens, tm
     assert ("opens it again" in " ".join(desk.explain("H").split())) == reopens
 
 
+def desk_with_sizes(tmp_path, seats, to_come):
+    past = pd.DataFrame([NEXT | {"people": 1}])
+    return new_desk(tmp_path, seats, to_come, items={"path": past, "size": "people"}, history=past, unplaced_value=0)
+
+
 @pytest.mark.parametrize(("seats", "elsewhere", "warned"), [(4, None, True), (5, None, False), (4, 0.1, False)])
 def test_a_choice_that_leaves_a_waiting_family_nowhere_to_go_says_so(seats, elsewhere, warned, tmp_path):
-    past = pd.DataFrame([NEXT | {"people": 1}])
-    keys = {"items": {"path": past, "size": "people"}, "history": past, "unplaced_value": 0}
-    desk = new_desk(tmp_path, {"north": seats, "south": 5, "east": 0}, 2, **keys)
+    desk = desk_with_sizes(tmp_path, {"north": seats, "south": 5, "east": 0}, 2)
     single = {"case": "single", "north": 0.6, "south": 0.3, "east": 0.1, "people": 1}
     desk.add(pd.DataFrame([single, {"case": "four", "north": 0.5, "south": elsewhere, "people": 4}]), by="a")
     desk.place("single", "north", **SIGNED)
@@ -102,8 +105,7 @@ def test_whoever_is_shut_out_by_a_choice_is_named_beside_it(seed, tmp_path):
     seats = dict(zip(agents, rng.integers(2, 5, 3).tolist(), strict=True))
     allowed = (rng.random((4, 3)) < 0.3) | np.eye(3, dtype=bool)[rng.integers(3, size=4)]
     waiting = pd.DataFrame(np.where(allowed, 0.5, np.nan), columns=agents).assign(case=list("ABCD"), people=sizes)
-    past = pd.DataFrame([NEXT | {"people": 1}])
-    desk = new_desk(tmp_path, seats, 4, items={"path": past, "size": "people"}, history=past, unplaced_value=0)
+    desk = desk_with_sizes(tmp_path, seats, 4)
     desk.add(waiting, by="a")
 
     def without_room(left):

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from dynassign.errors import InputError
 from dynassign.inputs.reader.dates import read_dates
-from dynassign.inputs.reader.ids import id_keys, is_form_metadata, named_like_id, read_ids
+from dynassign.inputs.reader.ids import id_keys, is_form_metadata, named_like_id
 from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.study import ItemsFile, Matrix
 from dynassign.notices import Notices
@@ -74,9 +74,11 @@ def _tells_namesakes_apart(table: Table, id_column: int) -> bool:
     return named_like_id(table.names[id_column]) and table.keys[id_column] != "id"
 
 
-def without_duplicates(table: Table, options: Matrix, id_column: int, agents: np.ndarray | None = None) -> np.ndarray:
+def without_duplicates(
+    table: Table, options: Matrix, id_column: int, ids: pa.Array, agents: np.ndarray | None = None
+) -> np.ndarray:
     """The rows that `duplicates` keeps: one for each id or, in a long table, for each id and agent."""
-    ids = id_keys(read_ids(table, id_column))
+    ids = id_keys(ids)
     if _NAMES_A_PERSON.search(table.keys[id_column]):  # People type their own name or number in several ways.
         ids = pa.array(map(name_key, ids.to_pylist()), pa.string())
     entries = ids.dictionary_encode().indices.to_numpy().astype(np.int64)

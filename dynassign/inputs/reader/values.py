@@ -144,7 +144,7 @@ def _with_ids(table: Table, options: Matrix, column: int | None) -> ValueTable:
         return parsed
     parsed = replace(parsed, ids=item_ids.read_ids(table, column), id_name=table.names[column])
     if options.duplicates:
-        parsed = parsed.take(repeated_answers.without_duplicates(table, options, column))
+        parsed = parsed.take(repeated_answers.without_duplicates(table, options, column, parsed.ids))
     item_ids.check_unique(parsed.table, column, parsed.ids)
     return parsed
 
@@ -165,7 +165,7 @@ def _read_long(table: Table, options: Matrix, columns: LongColumns, taken: Colle
     )
     ids = item_ids.read_ids(table, columns.item)
     if options.duplicates:
-        kept = repeated_answers.without_duplicates(table, options, columns.item, table.labels(columns.agent)[0])
+        kept = repeated_answers.without_duplicates(table, options, columns.item, ids, table.labels(columns.agent)[0])
         table, ids = table.take(kept), ids.take(kept)
     cells, count = _numbers(table.decoded([columns.value]), [columns.value])
     scales.note_two_scales(table, [columns.value], cells)
