@@ -109,7 +109,9 @@ class Wording:
             template = "{first} was the best choice in {share:.0%} of the simulated futures, and no other more often."
             return template.format(first=first.agent, share=first.share_won)
         best = max(rivals, key=lambda option: self._own_gain(option, first))
-        if self._own_gain(best, first) <= 0:  # A better agent may have room, and be held back.
+        if (
+            self._own_gain(best, first) <= 0
+        ):  # No ranked agent is better, but one that is kept for other reasons may be.
             best = max(possible, key=lambda option: self._own_gain(option, first))
         values: dict[str, Any] = {"first": first.agent, "best": best.agent}
         if self._own_gain(best, first) <= 0:

@@ -26,7 +26,7 @@ SMALLEST_POOL = 20
 _ROWS_AT_ONCE = 4096
 #: The notices that explain why a study has no cohort left.
 _REASONS_FOR_NO_COHORT = ("cohort_pool_too_small", "cohort_empty", "cohort_ends_too_late", "tied_items_left_out")
-#: Notices about rows that may be no items. They would explain why seats are too few.
+#: Notices about rows that may not be items. They would explain why seats are too few.
 _REASONS_FOR_EXTRA_ITEMS = (
     "rows_may_not_be_items",
     "row_may_be_a_summary",

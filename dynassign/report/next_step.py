@@ -53,9 +53,8 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
     if verdict.code == ON_GIVEN_VALUES:
         said.append("If the values are predictions, first test them on real outcomes, with `dynassign score`.")
     if setting.people_unplaced > found.leader(verdict.baseline).people_unplaced + 1e-9:
-        said.append(
-            "The rule leaves more people unplaced than current practice, so weigh that first. Spare seats help."
-        )
+        said.append("The rule leaves more people unplaced than current practice, so weigh that first.")
+        said.append("Adding seats may give those people a place.")
     is_users_object = not built_in and ":" not in setting.mechanism and "." not in setting.mechanism
     if is_users_object or (built_in and built_in.needs_past):
         said.append("To place new arrivals with it, use `dynassign.Assigner.from_study` in Python.")

@@ -24,7 +24,7 @@ def choose_settings(draft: Draft, data: Dataset, cohorts: list[Cohort], was_scor
     if data.items.sizes.max() > 1:
         wanted["fit"] = (
             True,
-            "`fit: true` tells the rule that a later item of four cannot use a place with three seats left.",
+            "`fit: true` tells the rule that a later item of size four cannot go where three seats are left.",
         )
     if data.pool_drifts(last.pool, was_scored):
         stretch = max(_SHORTEST_STRETCH, min(_STRETCH, len(pool.costs) // 5))

@@ -120,11 +120,12 @@ def note_swapped_by_spreadsheet(table: Table, column: int, cells: list[DateCell]
 
     A spreadsheet that expects the other order does that. It takes 01/03 for 3 January, and gives up on 13/03.
     """
+    # A converted date reaches us as 2024-01-03, which fits both orders. Text such as 13/03/2024 fits only one.
     texts = [cell for cell in cells if not cell.fits(DAY_FIRST, MONTH_FIRST)]
-    real = [cell for cell in cells if cell.fits(DAY_FIRST, MONTH_FIRST)] if texts else []
-    if not all(re.match("[0-9]{4}-", cell.text) and cell.day(DAY_FIRST).day <= 12 for cell in real):
+    converted = [cell for cell in cells if cell.fits(DAY_FIRST, MONTH_FIRST)] if texts else []
+    if not all(re.match("[0-9]{4}-", cell.text) and cell.day(DAY_FIRST).day <= 12 for cell in converted):
         return
-    for cell in real:
+    for cell in converted:
         day = cell.day(DAY_FIRST)
         if day.day != day.month:
             table.notices.record(

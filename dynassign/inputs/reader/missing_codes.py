@@ -75,7 +75,8 @@ def _are_ranks_but_for_zeros(rows: Floats) -> bool:
         return False
     none_twice = not (np.diff(np.sort(ranks)) == 0).any()
     long_lists = ranks[np.isfinite(ranks).sum(axis=1) > 2]
-    # Short lists are rankings by chance. Among many long ones, some people may have tied or skipped a rank.
+    # A row of one or two numbers often looks like a ranking by chance, so only longer rows count as evidence.
+    # Not all of those need be rankings, since some people give a rank twice or skip one.
     beyond_chance = len(long_lists) >= 8 and (none_twice or are_rankings(long_lists).mean() > 0.6)
     return bool(are_rankings(ranks).mean() >= 0.9 or beyond_chance)
 

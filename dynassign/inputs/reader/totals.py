@@ -13,12 +13,12 @@ from dynassign.array_types import Floats
 from dynassign.errors import InputError
 from dynassign.inputs.reader.table import Table, name_key
 
-#: Words that mean a summary and are nobody's name.
+#: Words that nearly always label a summary. In the first or last rows, such a label alone earns a caution.
 _SUMMARY_WORD = re.compile(
     r"(?<![a-z])(average|avg|mean|mittelwert|durchschnitt|moyenne|promedio|gemiddelde|overall|median|maximum|minimum"
     r"|stdev|deviation|variance|percentile|quartile)(?![a-z])|итог|[合总總総小][计計]"
 )
-#: With those that may as well be part of a name, like Max or Total Energies.
+#: Those words, and others that are common in names too, like Max or Total Energies. The numbers must then add up.
 _TOTAL_WORD = re.compile(
     r"(?<![a-z])((sub-?)?tota(l|ls|al|le|lt|ux)|\w*totaal|sum|suma|somme|\w*summe|\w*gesamt\w*|\w*ergebnis|result"
     rf"|all|max|min|std|sd|count)(?![a-z])|^(25|50|75) ?%$|{_SUMMARY_WORD.pattern}"
@@ -32,8 +32,10 @@ _MOST_LINES = 20_000
 _MOST_CELLS_PER_LINE = 200
 #: A grand total, a mean and the like may follow each other, up to this many.
 _MOST_IN_A_ROW = 3
-#: So many ids that are alike make a pattern, and so many different values rule out a match by chance.
-_ENOUGH_FOR_A_PATTERN = 8
+#: Once this many ids have a digit, one without a digit stands out.
+_FEWEST_NUMBERED_IDS = 8
+#: A column with fewer different values than this could equal each row's highest or lowest by chance.
+_FEWEST_DIFFERENT_EXTREMES = 8
 
 
 class _RowsOrColumns:
@@ -243,7 +245,7 @@ def _odd_labels_at_the_ends(labels: Sequence[str]) -> list[str]:
     """Of the first and last few rows, the labels that name a summary, or that are words among ids such as `F-012`."""
     ends = [*labels[:_MOST_IN_A_ROW], *labels[-_MOST_IN_A_ROW:]]
     between = labels[_MOST_IN_A_ROW:-_MOST_IN_A_ROW]
-    are_numbered = sum(map(_has_digit, labels)) >= _ENOUGH_FOR_A_PATTERN and all(map(_has_digit, between))
+    are_numbered = sum(map(_has_digit, labels)) >= _FEWEST_NUMBERED_IDS and all(map(_has_digit, between))
     return [
         label
         for label in ends
@@ -260,8 +262,8 @@ def _ends_with_sum(values: Floats) -> bool:
     if len(above) < 4 or not np.isclose(last[0], np.nansum(above[:, 0]), rtol=1e-3, atol=0):
         return False
     adds_up = np.allclose(last, np.nansum(above, axis=0), rtol=1e-3, atol=0)
-    sizes = np.abs(np.nan_to_num(above))
-    stands_out = (np.count_nonzero(sizes, axis=0) > 2) & (np.abs(last) > sizes.max(axis=0))
+    magnitudes = np.abs(np.nan_to_num(above))
+    stands_out = (np.count_nonzero(magnitudes, axis=0) > 2) & (np.abs(last) > magnitudes.max(axis=0))
     return bool(adds_up and stands_out.any())
 
 
@@ -284,6 +286,6 @@ def _extremes_of_the_others(columns: Floats) -> list[int]:
         holds_it = (columns == extreme)[:, ~np.isnan(extreme)]
         always = np.flatnonzero(holds_it.all(axis=1)).tolist()
         is_repeated = (holds_it.sum(axis=0) > 1).all()
-        if len(always) == 1 and is_repeated and len(np.unique(extreme)) >= _ENOUGH_FOR_A_PATTERN:
+        if len(always) == 1 and is_repeated and len(np.unique(extreme)) >= _FEWEST_DIFFERENT_EXTREMES:
             found += always
     return found

@@ -78,7 +78,7 @@ def read_values(table: Table, options: Matrix, taken: Collection[int], agents: C
     if not table.from_array and not parsed.choices:
         column_of = dict(zip(parsed.agents, parsed.columns, strict=False))
         parsed = _without_totals(parsed, options, known)
-        if not long:  # Only now, since a total of shares may well look like a percentage.
+        if not long:  # After the totals are gone, since a total of shares may look like a percentage.
             _note_two_scales(parsed, column_of, known)
     unused = sorted(set(range(len(table.names))) - {*used, *parsed.columns, id_column})
     unasked = [column for column in unused if table.keys[column] not in ignored and not table.is_index(column)]
@@ -105,7 +105,7 @@ def check_yes_or_no(flags: ValueTable) -> None:
 
 
 def _note_two_scales(parsed: ValueTable, column_of: dict[str, int], known: KnownAgents | None) -> None:
-    """Columns that are no known agent's are passed over, since the caller refuses or drops them."""
+    """Warn of values on two scales. If the agents are known, other columns do not count: they are never used."""
     places = [place for place, agent in enumerate(parsed.agents) if known is None or name_key(agent) in known]
     values = parsed.values if len(places) == len(parsed.agents) else parsed.values[:, places]
     scales.note_two_scales(parsed.table, [column_of[parsed.agents[place]] for place in places], values)
