@@ -10,29 +10,49 @@ import numpy as np
 from dynassign.array_types import Floats, Ints
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
-from dynassign.mechanisms.protocol import Placement
+from dynassign.mechanisms.protocol import UNPLACED, Placement
 from dynassign.mechanisms.references import Optimal
+from dynassign.playing.state import stream_of
 from dynassign.playing.units import digest
+from dynassign.solver.draws import key_of
 
 #: A process keeps the optima of this many cohorts.
 _KEPT = 32
 
 
-def best_in_hindsight(data: Dataset, optimal: Optimal, cohort: Cohort, members: Ints) -> Placement:
-    """Solved in the logged order, so that every shuffle of a cohort has the very same optimum.
+def best_in_hindsight(
+    data: Dataset, optimal: Optimal, cohort: Cohort, members: Ints, lottery: int | None = None
+) -> Placement:
+    """The optimum, whatever the order of arrival. `lottery` is the replicate, if ties are to be settled by lot.
 
-    With sizes that is a long search, so its result is kept for the other shuffles.
+    The solver favours the items and agents that it meets first, so for a lottery it meets them in a random order. With
+    sizes, solving is a long search. All replicates then share one, and only items that are just alike draw lots anew.
     """
-    order = np.argsort(members, kind="stable")
-    rows, items, schedule = cohort.rows[members[order]], data.items, cohort.schedule
-    costs = items.judged_where_allowed(rows)
+    items, schedule = data.items, cohort.schedule
+    has_sizes = items.sizes[cohort.rows[members]].max() > 1
+    order, agents = np.argsort(members, kind="stable"), np.arange(len(items.agents))
+    if lottery is not None:
+        replicate = 0 if has_sizes else lottery
+        order = order[np.argsort(_lots(cohort, replicate, "items", len(order)), kind="stable")]
+        agents = np.argsort(_lots(cohort, replicate, "agents", len(agents)), kind="stable")
+    rows = cohort.rows[members[order]]
+    costs, seats, minimums = items.judged_where_allowed(rows), schedule.largest, schedule.minimums[-1]
+    if lottery is not None:
+        costs, seats, minimums = (table.take(agents, axis=1) for table in (costs, seats, minimums))
     sizes, quotas = items.sizes[rows], items.quotas(schedule, rows)
-    problem = costs, sizes, quotas, schedule.largest, schedule.minimums[-1], cohort.rules.unplaced
+    problem = costs, sizes, quotas, seats, minimums, cohort.rules.unplaced
     solve = functools.partial(_solve_each_quota, optimal, *problem)
-    found = (
-        solve() if sizes.max() == 1 else _solved_once(digest(optimal.nodes_for(len(rows)), optimal, *problem), solve)
-    )
-    return replace(found, agents=found.agents[np.argsort(order)])
+    found = _solved_once(digest(optimal.nodes_for(len(rows)), optimal, *problem), solve) if has_sizes else solve()
+    if has_sizes and lottery:
+        kind = np.unique(np.column_stack([costs, sizes, quotas]), axis=0, return_inverse=True)[1].ravel()
+        order[np.argsort(kind, kind="stable")] = order[np.lexsort((_lots(cohort, lottery, "items", len(order)), kind))]
+    placed = np.where(found.agents == UNPLACED, UNPLACED, agents[found.agents])
+    return replace(found, agents=placed[np.argsort(order)])
+
+
+def _lots(cohort: Cohort, replicate: int, drawn_for: str, count: int) -> np.ndarray:
+    key = key_of(stream_of(cohort.rules.seed, cohort.name, replicate), "lots", drawn_for)
+    return np.random.Philox(key=key).random_raw(count)
 
 
 def _solve_each_quota(

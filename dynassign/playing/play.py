@@ -83,7 +83,9 @@ def play(
         cohort = replace(cohort, schedule=cohort.schedule.with_totals((cohort.schedule.totals + change).clip(0)))
         unit = replace(unit, cohort=cohort)
     if isinstance(unit.mechanism, Optimal):
-        placement = best_in_hindsight(data, unit.mechanism, cohort, members)
+        placement = best_in_hindsight(
+            data, unit.mechanism, cohort, members, unit.replicate if unit.visible.lots else None
+        )
     elif isinstance(unit.mechanism, Actual):
         assert items.placed is not None
         placement = Placement(items.placed[rows])

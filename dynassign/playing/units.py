@@ -11,6 +11,7 @@ from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.row_views import rows_of
 from dynassign.mechanisms.protocol import Mechanism, UnitSize
 from dynassign.mechanisms.references import Optimal
+from dynassign.playing.ties import ITEMS_LOOKED_AT, may_tie
 from dynassign.version import ALGORITHM_VERSION
 
 
@@ -22,6 +23,7 @@ class VisibleInputs:
     batches: bool
     stream: bool
     groups: bool
+    lots: bool = False  # Whether `optimal` draws lots from the stream, to choose among equally good placements.
 
     @classmethod
     def to(cls, mechanism: Mechanism, cohort: Cohort) -> "VisibleInputs":
@@ -77,6 +79,7 @@ class Hasher:
 
     def __init__(self) -> None:
         self._items: dict[tuple[Dataset, bytes], str] = {}
+        self._ties: dict[tuple[Dataset, bytes], bool] = {}
         self._pools: dict[tuple[Dataset, range], str] = {}
         self._identities: dict[int, tuple[Mechanism, str]] = {}  # Holding the mechanism keeps its id taken.
         self._keys: dict[str, list[str]] = {}
@@ -95,6 +98,8 @@ class Hasher:
             common = digest(played, self._identity(mechanism), pool * visible.pool, batches * visible.batches)
             if shape.sized and isinstance(mechanism, Optimal) and mechanism.nodes_for(shape.items) < mechanism.nodes:
                 common = digest(common, "fewer nodes")
+            if isinstance(mechanism, Optimal) and self._may_tie(data, cohort):
+                visible, common = replace(visible, stream=True, lots=True), digest(common, "lots")
             if cohort.schedule.joint_limit and mechanism.online:
                 common = digest(common, "joint limit")
             if visible.groups:
@@ -129,6 +134,13 @@ class Hasher:
             *[] if schedule.has_only_totals else schedule.hashed_parts,
             *[rules.expected_fill] * (rules.expected_fill != 1),
         )
+
+    def _may_tie(self, data: Dataset, cohort: Cohort) -> bool:
+        rows = cohort.rows[:ITEMS_LOOKED_AT]
+        known = (data, rows.tobytes())
+        if known not in self._ties:
+            self._ties[known] = may_tie(data.items.judged_where_allowed(rows))
+        return self._ties[known]
 
     def _pool(self, data: Dataset, rows: range) -> str:
         if (data, rows) not in self._pools:
