@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from benchmarks import repeating_records
 from benchmarks.measuring import play, show
 from benchmarks.worlds import held, true_gains
 from dynassign import Results
@@ -36,9 +37,13 @@ CODES = [CONFIRMED, NO_GAIN, CANNOT_TELL]
 def records_to_results(people: int, effect: float, seed: int, steer: float = 0.0) -> tuple[Results, pd.DataFrame]:
     """A backtest of two quarters' scores at 5 locations, and the true chances."""
     records, truth = generate_records(people, 5, 4, seed, effect, steer)
+    return backtest_of(records, OPTIONS), truth.set_index("case")
+
+
+def backtest_of(records: pd.DataFrame, options: dict[str, object]) -> Results:
     with tempfile.TemporaryDirectory() as folder, Threads(1) as threads:
         records.to_csv(f"{folder}/people.csv", index=False)
-        job = ScoringJob(checked_options(f"{folder}/people.csv", OPTIONS), f"{folder}/items.parquet")
+        job = ScoringJob(checked_options(f"{folder}/people.csv", options), f"{folder}/items.parquet")
         job.fit(threads)
         job.write()
         study = {
@@ -49,7 +54,7 @@ def records_to_results(people: int, effect: float, seed: int, steer: float = 0.0
             "capacity": {"rule": "observed"},
             "mechanisms": [{"name": "optimal", "nodes": 1}, {"name": "min_risk", "draws": 5}],
         }
-        return play(study, workers=1), truth.set_index("case")
+        return play(study, workers=1)
 
 
 def real_gain_trial(effect: float, steer: float, seed: int) -> pd.DataFrame:
@@ -89,9 +94,26 @@ def verdict_rows(processes: Executor, trials: int) -> Iterator[list[object]]:
             yield [name, "as asked", len(asked), *verdict_summary(again)]
 
 
+def repeating_trial(kind: str, effect: float, seed: int) -> str:
+    """The verdict's code, for records in which one person's luck shows in several rows."""
+    records = repeating_records.records(kind, effect, seed)
+    return backtest_of(records, repeating_records.OPTIONS).run["verdict"]["code"]
+
+
+def repeating_rows(processes: Executor, trials: int) -> Iterator[list[object]]:
+    for kind in repeating_records.KINDS:
+        found = [list(processes.map(partial(repeating_trial, kind, effect), range(trials))) for effect in (0, 1)]
+        yield [kind, *(f"{codes.count(CONFIRMED) / trials:.0%}" for codes in found)]
+
+
 def main() -> None:
+    """The first argument is the number of worlds. With `repeating` as the second, only that table is made."""
     trials = int(sys.argv[1]) if len(sys.argv) > 1 else TRIALS
     with ProcessPoolExecutor(cores()) as processes:
+        header = ["records", "no effect", "a real effect"]
+        show(f"Confirmed gains, in {trials} worlds of each kind", header, repeating_rows(processes, trials))
+        if sys.argv[2:] == ["repeating"]:
+            return
         header = ["effect", "people", "worlds", *CODES, "people asked for"]
         show("The report's verdict", header, verdict_rows(processes, trials))
         header = ["world", "predicted", "real", "true", BORNE_OUT, NOT_BORNE_OUT, "too few", "calibrated", "weighted"]

@@ -15,6 +15,7 @@ import numpy as np
 
 from dynassign.errors import RunError
 from dynassign.inputs.row_views import rows_of
+from dynassign.inputs.score_findings import ScoreFindings
 from dynassign.inputs.study_file import StudyFile
 from dynassign.report.briefing import verdict_keys
 from dynassign.report.findings import Findings
@@ -201,12 +202,16 @@ class Run:
             "featured": _featured(first),
             **hashes,
             **({"changes": changes_since(earlier, hashes, self._unplayed)} if has_earlier else {}),
-            **({"scoring": {"learnt_from": plan.scoring.learnt_from}} if plan.scoring else {}),
+            **({"scoring": _about_scoring(plan.scoring)} if plan.scoring else {}),
             "study_file": self.study_file,
             "study_folder": self.folder.name if self.study_file == self.folder.path("study.yaml") else None,
             "tables": list(SCHEMAS),
             "stamp": self._assembly.stamp,
         }
+
+
+def _about_scoring(findings: ScoreFindings) -> dict[str, Any]:
+    return {"learnt_from": findings.learnt_from, "outcomes": findings.outcomes_in_words}
 
 
 def _is_synthetic(plan: Plan) -> bool:

@@ -23,7 +23,7 @@ from dynassign.mechanisms.protocol import Mechanism
 from dynassign.mechanisms.registry import PAPER_TABLE
 
 _OF_ITS_FILE = {"path", "synthetic", "sheet"}
-_FOR_BACKTESTS = {"placed_at", "batch", "judge_by", "outcome", "chances"}
+_FOR_BACKTESTS = {"placed_at", "batch", "judge_by", "outcome", "chances", "person"}
 _MAKE_PAST_SEATS = {"rule", "per", "supply_ratio", "by_group"}
 _SEATS_LEFT = "capacity"  # The name of the table that a caller gives.
 
@@ -86,7 +86,7 @@ def _live_keys(source: StudyFile, study: Study, choices: LiveChoices, reader: Re
     """The study's keys, for items that have yet to arrive."""
     form = study.items if study.items.synthetic is None else synthetic.as_file(study.items, "items")
     items = form.model_dump(exclude_none=True, exclude=_OF_ITS_FILE | _FOR_BACKTESTS)
-    unused = [*form.ignore, form.placed_at, form.batch, form.outcome_column, study.cohorts.by]
+    unused = [*form.ignore, form.placed_at, form.person, form.batch, form.outcome_column, study.cohorts.by]
     items |= {"path": "items", "ignore": [name for name in unused if isinstance(name, str)]}
     history = (study.history or study.items).model_dump(exclude_none=True, exclude=_FOR_BACKTESTS)
     if choices.history:
@@ -99,7 +99,7 @@ def _live_keys(source: StudyFile, study: Study, choices: LiveChoices, reader: Re
 def _optional_columns(study: Study, changes: Sequence[str]) -> set[str]:
     """The columns that the study names and that today's items need not have. One that a flag names must be there."""
     form = study.items if study.items.synthetic is None else synthetic.as_file(study.items, "items")
-    names = [*form.ignore, form.placed_at, form.batch, form.outcome_column, study.cohorts.by]
+    names = [*form.ignore, form.placed_at, form.person, form.batch, form.outcome_column, study.cohorts.by]
     flagged = {change.partition("=")[0] for change in changes}
     if not study.capacity.from_ and "items.arrival" not in flagged:
         names.append(form.arrival)

@@ -26,6 +26,9 @@ def score(
     new: pd.DataFrame | str | os.PathLike[str] | None = None,
     id: str | None = None,
     arrival: str | None = None,
+    success: str | float | Sequence[str | float] | None = None,
+    person: str | None = None,
+    repeats: Literal["members", "copies", "events", "returns"] | None = None,
     tied_to: str | None = None,
     group: str | None = None,
     size: str | None = None,
@@ -59,6 +62,14 @@ def score(
         The column that says which case a person belongs to. By default, each row is a case.
     arrival : str, optional
         The column of dates, or of an order of arrival. By default, the records are put in a random order.
+    success : str, number or list, optional
+        The outcomes that count as 1, as words or codes, such as `"Employed"`. All others count as 0. It is needed
+        where they are words or labelled codes other than yes and no. With `"amount"`, numbers count as they are.
+    person : str, optional
+        The column that says who a case is, if one person or household can come under several ids.
+    repeats : {"members", "copies", "events", "returns"}, optional
+        What several rows with one id are: a family's members, copies of one row, events of one stay, or a person's
+        several stays. By default, that is told from the rows.
     tied_to : str, optional
         The column that names the location to which a case must go, if any.
     group : str, optional
@@ -66,7 +77,7 @@ def score(
     size : str, optional
         The column with the number of people in a case. By default, that is its number of rows.
     features : list of str, optional
-        The columns to predict from. By default, all others that are not named like ids.
+        The columns to predict from. By default, all others that can be of use. `Scores.summary` lists them.
     ignore : list of str, optional
         Columns not to predict from. Name all that were recorded after arrival.
     only : list of str, optional
@@ -111,6 +122,9 @@ def score(
         "new": new,
         "id": id,
         "arrival": arrival,
+        "success": None if success is None else _as_names(success),
+        "person": person,
+        "repeats": repeats,
         "tied_to": tied_to,
         "group": group,
         "size": size,
@@ -129,7 +143,7 @@ def score(
         scores = job.write()
     sentences = [with_arguments(sentence, _ARGUMENTS) for sentence in scores.notices]
     job.notices.warn(stacklevel=2, sentences=sentences)
-    return replace(scores, notices=sentences)
+    return replace(scores, notices=sentences, summary=with_arguments(scores.summary, _ARGUMENTS))
 
 
 def _as_names(given: Any) -> list[Any]:

@@ -20,6 +20,13 @@ class Combine(StrEnum):
     any = "any"
 
 
+class Repeats(StrEnum):
+    members = "members"
+    copies = "copies"
+    events = "events"
+    returns = "returns"
+
+
 def score(
     people: Annotated[str, typer.Argument(metavar="PEOPLE", help="A table with a row per person, or per case.")],
     placed_at: Annotated[str, column("Where they were placed.")],
@@ -30,6 +37,11 @@ def score(
     ] = None,
     id: Annotated[str | None, column("The case that a person belongs to.  [default: each row is one]")] = None,
     arrival: Annotated[str | None, column("The date or the order of arrival.  [default: a random order]")] = None,
+    success: Annotated[
+        list[str] | None, option("An outcome that counts as 1, as a word or a code. Repeatable.", metavar="VALUE")
+    ] = None,
+    person: Annotated[str | None, column("Who a case is, if one person can come under several ids.")] = None,
+    repeats: Annotated[Repeats | None, option("What the rows of one id are.  [default: told from the rows]")] = None,
     quarters: Annotated[list[str] | None, option("A quarter to score. Repeatable.", metavar="2016Q3")] = None,
     outcome_lag: Annotated[int, option("How long after arrival an outcome becomes known.", metavar="DAYS")] = 0,
     tied_to: Annotated[str | None, column("The location that a case must go to.")] = None,
@@ -71,6 +83,9 @@ def score(
         "arrival": arrival,
         "placed_at": placed_at,
         "outcome": outcome,
+        "success": success or None,
+        "person": person,
+        "repeats": repeats and repeats.value,
         "tied_to": tied_to,
         "group": group,
         "size": size,

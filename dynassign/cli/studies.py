@@ -86,6 +86,7 @@ def run(
     size: Annotated[str | None, column("The seats that each item takes, such as a family's size.")] = None,
     tied_to: Annotated[str | None, column("The one agent that an item must go to.")] = None,
     group: options.Group = None,
+    person: Annotated[str | None, column("Who an item is, if one person can come more than once.")] = None,
     batch: Annotated[
         str | None, option("Items that are placed together: a column, a count, day, week or month.", metavar="BATCH")
     ] = None,
@@ -134,6 +135,7 @@ def run(
         "items.size": size,
         "items.tied_to": tied_to,
         "items.group": group,
+        "items.person": person,
         "items.batch": batch,
         "items.ignore": ignore,
         "items.sheet": sheet,

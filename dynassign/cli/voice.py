@@ -34,7 +34,7 @@ _SHARED_FLAGS = {
 RUN_FLAGS = {
     **_SHARED_FLAGS,
     **_named_alike("", "replicates order"),
-    **_named_alike("items.", "placed_at outcome chances batch"),
+    **_named_alike("items.", "placed_at outcome chances batch person"),
     **_named_alike("capacity.", "per supply_ratio"),
     **{f"cohorts.{key}": f"--cohort-{key}" for key in ("days", "items", "by", "every")},
     "cohorts.last": "--last",

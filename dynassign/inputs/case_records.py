@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 import numpy as np
+import pyarrow as pa
 
 from dynassign.errors import InputError
 from dynassign.inputs import column_roles as roles
@@ -21,8 +22,8 @@ from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.study import ItemsFile
 from dynassign.notices import Notices
 
-_MOST_PLACES = 1000
-_NAMES_A_CASE = re.compile(r"household|client|applicant|(.*[ _])?ref(erence)?\.?")
+_MOST_PLACES, _MOST_OUTCOME_WORDS = 1000, 5
+_SAYS_PLACED = re.compile(r"place|assign|sent|settle|allocat|actual|^(group|arm|service|treatment|condition)$")
 _YES_OR_NO = {"0", "1", "yes", "no", "true", "false"}
 
 
@@ -60,6 +61,8 @@ class CaseRecords:
         """What to do. `path` is the file as seen from the working folder, or None for a DataFrame."""
         placed_at, outcome = (self.table.names[self.columns[key]] for key in ("placed_at", "outcome"))
         found = f"{placed_at!r} seems to say where each case went, and {outcome!r} what happened there. "
+        if not looks_numeric(self.table, self.columns["outcome"]):
+            found += "`score` will ask which outcome counts as a success. "
         found += "A backtest needs a value for each case at every place. Predict those first:"
         if path is None:
             return f"{found}\n  dynassign.score(records, placed_at={placed_at!r}, outcome={outcome!r}, ...)"
@@ -102,11 +105,15 @@ def refusing_case_records(
         raise CaseRecordsError(
             f"{table.name} may hold case records: {records.advice(path)}\nIf it is a table of values instead: {error}"
         ) from None
-    if records and records.named_plainly:
-        outcome = records.columns["outcome"]
-        set_aside = {*map(name_key, options.ignore), name_key(options.outcome_column or "")}
-        if known is None and table.keys[outcome] not in set_aside:  # The outcome would count as an agent.
+    set_aside = {*map(name_key, options.ignore), name_key(options.outcome_column or "")}
+    if records and known is None and table.keys[outcome := records.columns["outcome"]] not in set_aside:
+        if records.named_plainly:  # The outcome would count as an agent.
             raise records.error(path)
+        if looks_numeric(table, outcome) and roles.named_like_outcome(table.names[outcome]):
+            placed_at = table.names[records.columns["placed_at"]]
+            table.notices.record(
+                "table_may_hold_records", table=table.name, outcome=table.names[outcome], placed_at=placed_at
+            )
 
 
 def find_case_records(table: Table, options: ItemsFile, known: Collection[str] | None = None) -> CaseRecords | None:
@@ -121,6 +128,7 @@ def find_case_records(table: Table, options: ItemsFile, known: Collection[str] |
     given = {key: column for key, name in names.items() if name and (column := table.find(name)) is not None}
     ignored = [column for name in options.ignore if (column := table.find(name)) is not None]
     free = [column for column, name in enumerate(table.names) if name and column not in [*given.values(), *ignored]]
+    table = _with_labels_for_codes(table)
     texts = sorted(set(free) - set(numeric_columns(table, free)))
     placed = given["placed_at"] if "placed_at" in given else _placement_column(table, free, texts, agents)
     if placed is None or any(_places_head_columns(table, column) for column in [placed, *texts]):
@@ -136,17 +144,28 @@ def find_case_records(table: Table, options: ItemsFile, known: Collection[str] |
     if "id" in columns and not are_distinct(table, columns["id"]) and "size" not in given:
         columns.pop("size", None)  # A case's rows count its people.
     free = [column for column in free if column not in columns.values()]
-    unfit = [column for column in free if _is_no_feature(table, column)]
-    features = [column for column in free if column not in unfit and not named_like_id(table.names[column])]
+    unfit = [column for column in free if _is_no_feature(table, column, columns.get("arrival"))]
+    features = [column for column in free if column not in unfit and not _is_an_id(table, column)]
     if not features:
         return None
     is_placement = "placed_at" in given or roles.named_like_placement(table.names[placed]) or bool(agents)
-    named_plainly = is_placement and ("outcome" in given or roles.named_like_outcome(table.names[outcome]))
+    has_named_outcome = "outcome" in given or roles.named_like_outcome(table.names[outcome])
+    named_plainly = is_placement and has_named_outcome
     like_values = _are_alike(table, features) or _has_choices(table, features, placed)
-    if like_values and not named_plainly:
+    if like_values and not has_named_outcome:
         return None
     in_order = {key: columns[key] for key in (*keys[:3], "outcome", *keys[3:]) if key in columns}
     return CaseRecords(table, in_order, ignored + unfit, named_plainly, like_values)
+
+
+def _with_labels_for_codes(table: Table) -> Table:
+    """The table with a Stata or SPSS file's labels in place of its codes."""
+    cells = list(table.columns)
+    for column, key in enumerate(table.keys):
+        if key in table.value_labels:
+            codes, labels = table.labels(column)
+            cells[column] = pa.chunked_array([pa.array(labels, pa.string()).take(codes)])
+    return replace(table, columns=cells, value_labels={})
 
 
 def _placement_column(table: Table, free: list[int], texts: list[int], agents: set[str]) -> int | None:
@@ -158,9 +177,10 @@ def _placement_column(table: Table, free: list[int], texts: list[int], agents: s
     if agents:
         possible = [column for column in possible if 2 * len(labels[column] & agents) > len(labels[column])]
 
+    possible = [column for column in possible if column in named or not roles.named_like_outcome(table.names[column])]
+
     def likelihood(column: int) -> tuple[bool, bool, int]:
-        says_placed = bool(re.search("place|assign|sent|settle|allocat|actual", table.keys[column]))
-        return column in named, says_placed, len(labels[column])
+        return column in named, bool(_SAYS_PLACED.search(roles.words_of(table.names[column]))), len(labels[column])
 
     return max(possible, key=likelihood, default=None)
 
@@ -179,9 +199,11 @@ def _places_head_columns(table: Table, column: int) -> bool:
 
 
 def _outcome_column(table: Table, free: list[int]) -> int | None:
-    """The numbers that are named like an outcome, with 0 and 1 before others; or else the last column of 0 and 1."""
-    named = [c for c in free if roles.named_like_outcome(table.names[c]) and looks_numeric(table, c)]
+    """The column that is named like an outcome, with 0 and 1 before others; or else the last column of 0 and 1."""
     sample = table.head(2000)
+    named = [column for column in free if roles.named_like_outcome(table.names[column])]
+    words = [column for column in named if 2 <= len(roles.filled_labels(sample, column)) <= _MOST_OUTCOME_WORDS]
+    named = numeric_columns(table, named) or words
     for column in named or free[:-31:-1]:
         labels = roles.filled_labels(sample, column)
         if len(labels) == 2 and labels <= _YES_OR_NO:
@@ -191,8 +213,10 @@ def _outcome_column(table: Table, free: list[int]) -> int | None:
 
 def _other_roles(table: Table, free: list[int], placed: int) -> dict[str, int]:
     """The columns of the cases' ids, arrivals, ties and sizes, as far as there are any."""
-    ids = [c for c in free if named_like_id(table.names[c]) or _NAMES_A_CASE.fullmatch(table.keys[c])]
+    ids = [c for c in free if roles.named_like_person(table.names[c])]
     ids = [column for column in ids if "" not in table.labels(column)[1]]
+    ids = [column for column in ids if not roles.names_a_few_kinds(table, column)]
+    ids = ids or [column for column in free[:1] if _counts_the_rows(table, column)]
     of_cases = [c for c in ids if not are_distinct(table, c) and _one_place_each(table, c, placed, 0.9)]
     of_cases = [column for column in of_cases if 20 * len(table.labels(column)[1]) > len(table)]
     places = roles.filled_labels(table, placed)
@@ -206,6 +230,15 @@ def _other_roles(table: Table, free: list[int], placed: int) -> dict[str, int]:
     return {key: column for key, column in found.items() if column is not None}
 
 
+def _counts_the_rows(table: Table, column: int) -> bool:
+    """Whether the column holds a different whole number in each row, with few gaps between them."""
+    cells = table.text(column).to_pylist()
+    if not (are_distinct(table, column) and all(cell.isdecimal() and len(cell) < 19 for cell in cells)):
+        return False
+    is_order_of_arrival = roles.arrival_column(table, [column]) is not None
+    return max(map(int, cells)) - min(map(int, cells)) < 2 * len(cells) and not is_order_of_arrival
+
+
 def _one_place_each(table: Table, id_column: int, placed: int, share: float) -> bool:
     """Whether at least this share of the ids have the same place in all their rows that name one."""
     places, names = table.labels(placed)
@@ -214,13 +247,20 @@ def _one_place_each(table: Table, id_column: int, placed: int, share: float) -> 
     return bool((counts == 1).sum() >= share * len(counts))
 
 
-def _is_no_feature(table: Table, column: int) -> bool:
+def _is_an_id(table: Table, column: int) -> bool:
+    return named_like_id(table.names[column]) and not roles.names_a_few_kinds(table, column)
+
+
+def _is_no_feature(table: Table, column: int, arrival: int | None) -> bool:
     """Whether a column would leak the outcome, or is one that `score` takes for an id or a date and asks about."""
-    name = table.names[column]
-    if named_like_id(name):
+    if _is_an_id(table, column):
         return not are_distinct(table, column)
-    is_outcome = roles.named_like_outcome(name) and looks_numeric(table, column)
-    return is_outcome or roles.holds_dates(table, column)
+    if not roles.holds_dates(table, column):
+        return roles.named_like_outcome(table.names[column]) and looks_numeric(table, column)
+    with contextlib.suppress(InputError):  # A date of birth is a feature.
+        if arrival is not None:
+            return roles.are_mostly_later(roles.day_numbers(table, column), roles.day_numbers(table, arrival))
+    return True
 
 
 def _are_alike(table: Table, features: list[int]) -> bool:

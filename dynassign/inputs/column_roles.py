@@ -4,8 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from dynassign.array_types import Floats
 from dynassign.errors import InputError
 from dynassign.inputs.reader.dates import read_dates
+from dynassign.inputs.reader.ids import named_like_id
 from dynassign.inputs.reader.numbers import looks_numeric
 from dynassign.inputs.reader.table import Table, name_key
 from dynassign.notices import Notices
@@ -37,9 +41,12 @@ _SIZE = re.compile(
     r"((family|household|hh|case|group|party) )?(size|members)|people|persons|individuals|head ?count|pax|seats|beds"
     r"|(n|no|num|number) (of |in )?(people|persons|members|individuals|family|household|case|party)"
 )
+_PERSON = re.compile(r"household|client|applicant|(.*[ _])?ref(erence)?\.?")
 _TIE = re.compile(r"\b(tie[sd]?|relatives?|must|required)\b")
 _WRITTEN_DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{2,4}([ T,].*)?")
 _LARGEST_SIZE = 30
+#: A column with up to so many different values may name a few kinds or events. It cannot tell many cases apart.
+FEW_VALUES = 30
 
 
 def words_of(name: str) -> str:
@@ -61,6 +68,16 @@ def named_like_outcome(name: str) -> bool:
     return bool(_OUTCOME.fullmatch(words_of(name)))
 
 
+def named_like_person(name: str) -> bool:
+    """Whether it is the name of a column of ids, or of the people that those stand for."""
+    return named_like_id(name) or bool(_PERSON.fullmatch(name_key(name)))
+
+
+def names_a_few_kinds(table: Table, column: int) -> bool:
+    """Whether a column holds a few values many times over. Then it is no id, even if it is called `Family`."""
+    return bool(2 <= table.codes(column).max(initial=0) + 1 <= min(FEW_VALUES, len(table) / 10))
+
+
 def named_like_tie(name: str) -> bool:
     return bool(_TIE.search(words_of(name)))
 
@@ -76,6 +93,22 @@ def holds_dates(table: Table, column: int) -> bool:
         return read_dates(replace(table.only([column]).head(200), notices=Notices()), 0).days is not None
     except InputError:
         return False
+
+
+def day_numbers(table: Table, column: int) -> Floats:
+    """A column of dates as the days since 1970, with NaN for a blank."""
+    numbers, filled = np.full(len(table), np.nan), np.flatnonzero(table.codes(column) >= 0)
+    if len(filled):
+        days = read_dates(table.only([column]).take(filled), 0).days
+        if days is None:
+            raise InputError(f"{table.where(filled[0], column)}: this is not a date. Write it like 2016-09-30.")
+        numbers[filled] = days.astype(np.int64)
+    return numbers
+
+
+def are_mostly_later(days: Floats, arrivals: Floats) -> bool:
+    """Whether most of these day numbers lie after the day of arrival, so that they were not known then."""
+    return bool((days > arrivals).sum() > (days <= arrivals).sum())
 
 
 def arrival_column(table: Table, columns: Sequence[int]) -> int | None:

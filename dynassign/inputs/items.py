@@ -31,9 +31,9 @@ from dynassign.solver.draws import Pool
 from dynassign.solver.program import seats_used
 
 #: The keys that name a column of the items' table.
-COLUMN_KEYS = ("arrival", "placed_at", "batch", "size", "tied_to", "group")
-#: How the tables of `dynassign score` begin. The last two are there only if they were asked for.
-SCORED_COLUMNS = ("id", "arrival", "placed_at", "size", "tied_to", "group")
+COLUMN_KEYS = ("arrival", "placed_at", "batch", "size", "tied_to", "group", "person")
+#: How the tables of `dynassign score` begin. The last three are there only if they are needed.
+SCORED_COLUMNS = ("id", "arrival", "placed_at", "size", "tied_to", "group", "person")
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,7 @@ class Items:
     cohorts: np.ndarray | None = None  # The `cohorts.by` column.
     groups: np.ndarray | None = None  # By their name keys.
     group_names: dict[str, str] = field(default_factory=dict)
+    persons: Ints | None = None  # Equal for the items of one person, if anyone comes more than once.
     outcomes: Floats | None = None  # What really happened, in the user's sign; NaN where unknown.
     chances: Floats | None = None  # Of going to each agent, if a table gives them.
     ranks: np.ndarray | None = None  # Of each agent among the item's choices, from 1; 0 if it is not chosen.
@@ -109,6 +110,9 @@ class Items:
         costs = rows_of(self.costs, rows)
         return np.where(np.isfinite(costs), rows_of(self.judged, rows), np.inf) if self.options.judge_by else costs
 
+    def persons_of(self, rows: Ints) -> Ints | None:
+        return None if self.persons is None else self.persons[rows]
+
     def quotas(self, schedule: SeatSchedule, rows: Ints) -> Ints:
         """The number of the quota that each of these items counts against."""
         return schedule.quotas(None if self.groups is None else self.groups[rows], len(rows))
@@ -159,6 +163,7 @@ def text_columns(options: ItemsFile) -> list[str | None]:
         options.placed_at,
         options.tied_to,
         options.group,
+        options.person,
         str(options.batch),
         *(options.choices or []),
     ]
@@ -193,7 +198,7 @@ def items_from_table(
     table = parsed.table
     count = len(table)
     if table.section == "history":  # It is only ever drawn from.
-        columns = {key: column for key, column in columns.items() if key not in ("placed_at", "batch")}
+        columns = {key: column for key, column in columns.items() if key not in ("placed_at", "batch", "person")}
     costs, judged = read_costs(parsed, options, reader, sign)
     tied = np.zeros(count, bool)
     if "tied_to" in columns:
@@ -217,6 +222,7 @@ def items_from_table(
         placed=_agents_in(parsed, columns["placed_at"], options) if "placed_at" in columns else None,
         batches=_labels(table, columns["batch"])[0] if "batch" in columns else None,
         cohorts=_cohort_names(table, columns["by"]) if "by" in columns else None,
+        persons=_persons(table, columns["person"]) if "person" in columns else None,
         ranks=ranks,
         crosses=parsed.crosses,
         longest_list=valued_list_length,
@@ -283,6 +289,13 @@ def _labels(table: Table, column: int) -> tuple[Ints, list[str]]:
         rows = np.flatnonzero(codes == names.index(""))[:100]
         refuse([f"{table.where(row, column)}: this cell is blank. Fill it in for every item." for row in rows])
     return codes, names
+
+
+def _persons(table: Table, column: int) -> Ints | None:
+    codes = table.codes(column)
+    codes = np.where(codes < 0, -1 - np.arange(len(codes)), codes)
+    different, persons = np.unique(codes, return_inverse=True)
+    return persons if len(different) < len(codes) else None
 
 
 def _cohort_names(table: Table, column: int) -> np.ndarray:

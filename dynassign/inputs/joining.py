@@ -1,10 +1,12 @@
 """Other tables, joined to the items' own on their ids."""
 
 import numpy as np
+import pyarrow as pa
 
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, listed, refuse, suggest
 from dynassign.inputs.reader import ids as item_ids
-from dynassign.inputs.reader.missing_codes import read_outcomes
+from dynassign.inputs.reader.outcome_column import read_outcomes
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.reader.values import ValueTable, read_values
@@ -53,10 +55,12 @@ def join_outcomes(items: ValueTable, options: Outcomes, reader: Reader, key: str
     first = next((place for place, name in enumerate(table.names) if name and place != column), 0)
     id_column = table.column(id_name, "id") if id_name else first
     ids = item_ids.read_ids(table, id_column)
-    item_ids.check_unique(table, id_column, ids)
-    rows = item_ids.positions(items.ids, ids)
     if not len(table):
-        return ValueTable(items.table, items.ids, items.id_name, [options.column], np.full((len(rows), 1), np.nan))
+        unknown = np.full((len(items.values), 1), np.nan)
+        return ValueTable(items.table, items.ids, items.id_name, [options.column], unknown)
+    outcomes = read_outcomes(table, column, options.success, table.option_name("success")).values
+    kept = _one_row_for_each_id(table, ids, outcomes, options.duplicates)
+    table, outcomes, rows = table.take(kept), outcomes[kept], item_ids.positions(items.ids, ids.take(kept))
     if rows.max() < 0:
         raise InputError(
             f"{table.name}: the column {table.names[id_column]!r} holds no id of {items.table.name}. "
@@ -64,8 +68,30 @@ def join_outcomes(items: ValueTable, options: Outcomes, reader: Reader, key: str
         )
     if rows.min() < 0:
         reader.notices.record("outcome_rows_missing", table=table.name, count=int((rows < 0).sum()))
-    values = np.where(rows[:, None] < 0, np.nan, read_outcomes(table, column)[rows, None])
+    values = np.where(rows[:, None] < 0, np.nan, outcomes[rows, None])
     return ValueTable(table.take(rows.clip(0)), items.ids, items.id_name, [table.names[column]], values)
+
+
+def _one_row_for_each_id(table: Table, ids: pa.Array, outcomes: Floats, keep: str | None) -> Ints:
+    """The rows to keep. A row with an outcome comes before one without, and `keep` settles those that disagree."""
+    item = item_ids.id_keys(ids).dictionary_encode().indices.to_numpy()
+    place = np.arange(len(item))
+    order = np.lexsort((-place if keep == "last" else place, np.isnan(outcomes)))
+    kept = order[np.unique(item[order], return_index=True)[1]]
+    disagreeing = np.flatnonzero(~np.isnan(outcomes) & (outcomes != outcomes[kept][item]))
+    if len(disagreeing) and keep is None:
+        row = int(disagreeing[0])
+        raise InputError(
+            f"{table.where(row)}: the id {ids[row].as_py()!r} has another outcome in row "
+            f"{table.rows[kept[item[row]]]}. Give each item one outcome. To keep the one from its last row, set "
+            f"{table.option_name('duplicates')} to last."
+        )
+    if repeats := len(item) - len(kept):
+        if len(disagreeing):
+            table.notices.record("duplicates_dropped_by_row", table=table.name, count=repeats, kept=keep)
+        else:
+            table.notices.record("outcome_rows_repeated", table=table.name, count=repeats)
+    return kept
 
 
 def _open(

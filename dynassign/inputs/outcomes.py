@@ -8,7 +8,7 @@ from dynassign import limits
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, refuse
 from dynassign.inputs.joining import join_outcomes, join_values
-from dynassign.inputs.reader.missing_codes import read_outcomes
+from dynassign.inputs.reader.outcome_column import read_outcomes
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.values import ValueTable, refuse_cells
 from dynassign.inputs.study import Chances, ItemsFile
@@ -37,7 +37,8 @@ def read_outcomes_and_chances(
             raise InputError(
                 "items.blank would blank the outcomes 0 or 1. List their own blanks in items.outcome.blank."
             )
-        cells = read_outcomes(table, parsed.table.column(options.outcome_column, "outcome"))[:, None]
+        column = parsed.table.column(options.outcome_column, "outcome")
+        cells = read_outcomes(table, column, options.outcome.success, "items.outcome.success").values[:, None]
         found = replace(parsed, agents=[options.outcome_column], values=cells)
     else:
         found = join_outcomes(parsed, options.outcome, reader, "outcome")

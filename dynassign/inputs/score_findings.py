@@ -12,7 +12,7 @@ from dynassign.notices import Notices
 
 #: The key in a DataFrame's `attrs`.
 ATTRIBUTE = "dynassign scoring"
-#: The notices of `score` that bear on what a backtest of its scores means.
+#: The notices of `score` that say how far its scores can be trusted.
 CODES = (
     "weak_model",
     "location_has_few_outcomes",
@@ -22,18 +22,27 @@ CODES = (
     "outcome_may_have_leaked",
     "case_size_column_unnamed",
 )
+#: The notices that the records may have been misread. They are passed on too, and stand beside the headline.
+_DOUBTS = (
+    "outcome_is_1_or_2",
+    "outcome_known_for_one_value",
+    "members_may_be_one_person",
+    "agents_spelled_alike",
+    "feature_repeats_placement",
+)
 
 
 @dataclass(frozen=True)
 class ScoreFindings:
     notices: list[dict[str, Any]]  # Each has a `code`, `values` and `subjects`.
-    learnt_from: float  # How many cases with outcomes a score was learnt from, on average.
+    learnt_from: float  # How many persons with outcomes a score was learnt from, on average.
     outcome: str  # The name of the outcome's column.
     shares: bool  # Whether the scores are shares of 0 to 1.
+    outcomes_in_words: str = ""  # What counts as a success, and how often it happened.
 
     @staticmethod
     def notices_among(notices: Notices) -> list[dict[str, Any]]:
-        return [asdict(notice) for notice in notices if notice.code in CODES]
+        return [asdict(notice) for notice in notices if notice.code in CODES + _DOUBTS]
 
     def to_json(self, items_sha256: str | None = None) -> str:
         return json.dumps(asdict(self) | {"items_sha256": items_sha256}, indent=1)

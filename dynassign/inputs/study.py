@@ -43,7 +43,13 @@ def _iso_date(value: Any) -> datetime.date:
         raise ValueError(f"write the date like 2016-09-30, not {value!r}") from None
 
 
+def _outcome_words(value: Any) -> Any:
+    """A list of outcomes, in which True and False are words."""
+    return value if value is None else [str(one) if isinstance(one, bool) else one for one in as_list(value)]
+
+
 Word = BeforeValidator(_normalized_word)
+Successes = Annotated[list[str], BeforeValidator(_outcome_words)]
 Names = Annotated[list[str], BeforeValidator(as_list)]
 Positive = Annotated[Number, Field(gt=0)]
 Value = Annotated[Number, Field(ge=-limits.VALUE, le=limits.VALUE)]
@@ -117,6 +123,11 @@ class Outcomes(File):
     """That file's column of ids."""
     column: str
     """The column of outcomes. A blank is an outcome that is not known."""
+    success: Successes | None = None
+    """The outcomes that count as 1, as words or codes. All others count as 0. If labelled numbers are to count as they
+    are, write `amount`."""
+    duplicates: Annotated[Literal["first", "last"], Word] | None = None
+    """Which row of that file to keep, if it gives one id several different outcomes."""
 
     @model_validator(mode="before")
     @classmethod
@@ -196,6 +207,9 @@ class ItemsFile(Matrix):
     """The column of the one agent that an item must go to. It is blank for an item that is free."""
     group: str | None = None
     """The column of groups, for quotas, floors and results by group."""
+    person: str | None = None
+    """The column that says who an item is, if one person or household can come more than once. A person's items then
+    count as one piece of evidence. An item with a blank is a person of its own."""
     allowed: Matrix | None = None
     """A table of 1 and 0, by id and agent. A blank, there or among the values, also means not allowed."""
     judge_by: Matrix | None = None

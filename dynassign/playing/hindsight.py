@@ -38,7 +38,7 @@ def best_in_hindsight(
     rows = cohort.rows[members[order]]
     costs, seats, minimums = items.judged_where_allowed(rows), schedule.largest, schedule.minimums[-1]
     if lottery is not None:
-        costs, seats, minimums = (table.take(agents, axis=1) for table in (costs, seats, minimums))
+        costs, seats, minimums = costs.take(agents, axis=1), seats[:, agents], minimums[:, agents]
     sizes, quotas = items.sizes[rows], items.quotas(schedule, rows)
     problem = costs, sizes, quotas, seats, minimums, cohort.rules.unplaced
     solve = functools.partial(_solve_each_quota, optimal, *problem)

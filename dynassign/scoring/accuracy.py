@@ -1,13 +1,17 @@
 """How well the scores foretold the outcomes at the places where people really went."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 from sklearn.tree import DecisionTreeRegressor
 
 from dynassign.notices import Notices
+from dynassign.scoring.feature_checks import gives_outcome_away
 from dynassign.scoring.predictions import Predictions
 from dynassign.scoring.records import NONE, Records
+from dynassign.statistics.calibration import note_scores_off
 
 MODELS = ("model", "pooled", "constant")
 #: An AUC or a share of variance that honest features do not reach, among at least this many people.
@@ -48,6 +52,8 @@ def _with_outcomes(records: Records, predicted: Predictions) -> pd.DataFrame:
     rows = pd.DataFrame(
         {
             "location": np.array(records.locations, object)[location],
+            "went": location,
+            "person": people.person[predicted.split.arriving],
             "outcome": outcome,
             "model": predicted.by_location[np.arange(len(location)), location],
             "pooled": predicted.pooled,
@@ -57,20 +63,44 @@ def _with_outcomes(records: Records, predicted: Predictions) -> pd.DataFrame:
     return rows[(location != NONE) & ~np.isnan(outcome)]
 
 
-def note_leak(table: pd.DataFrame, records: Records, notices: Notices) -> None:
-    """Name the likeliest feature if the predictions are almost perfect: it was then recorded after the outcome."""
+def leaking_features(records: Records) -> list[int]:
+    """The features that are filled in only after a success, or the like."""
+    people = records.people
+    known = people.counts & ~np.isnan(people.outcome)
+    return [
+        place
+        for place, cells in enumerate(people.features[known].T)
+        if gives_outcome_away(cells, people.outcome[known], people.person[known])
+    ]
+
+
+def note_leaks(table: pd.DataFrame, records: Records, notices: Notices) -> None:
+    """Name the features that seem to have been recorded after the outcome.
+
+    If the predictions are almost perfect, some feature was, and the likeliest is named.
+    """
     rows = table[table.location.isna() & (table.people >= _FEWEST)]
     too_good = (rows.auc >= _TOO_GOOD) | (rows.mse_model < (1 - _TOO_GOOD) * rows.mse_constant)
-    if not too_good.any():
-        return
     known = ~np.isnan(records.people.outcome)
     outcome = records.people.outcome[known]
-    tree = DecisionTreeRegressor(max_depth=3, random_state=0)
-    explained = []
-    for cells in records.people.features[known].T:
-        explained.append(tree.fit(cells[:, None], outcome).score(cells[:, None], outcome))
-    feature = records.features[np.argmax(explained)]
-    notices.record("outcome_may_have_leaked", feature=feature.name, explained=float(max(explained)))
+
+    @functools.cache
+    def explained(place: int) -> float:
+        cells = records.people.features[known, place, None]
+        return float(DecisionTreeRegressor(max_depth=3, random_state=0).fit(cells, outcome).score(cells, outcome))
+
+    leaking = leaking_features(records)
+    if too_good.any() and records.features:
+        leaking.append(max(range(len(records.features)), key=explained))
+    for place in leaking:
+        notices.record("outcome_may_have_leaked", feature=records.features[place].name, explained=explained(place))
+
+
+def note_scores_far_from_outcomes(records: Records, by_quarter: dict[int, Predictions], notices: Notices) -> None:
+    if by_quarter:
+        rows = pd.concat([_with_outcomes(records, predicted) for predicted in by_quarter.values()])
+        scores, outcomes, went, persons = (rows[name].to_numpy() for name in ("model", "outcome", "went", "person"))
+        note_scores_off(scores, outcomes, went, persons, records.locations, notices)
 
 
 def note_weak_model(table: pd.DataFrame, notices: Notices) -> None:

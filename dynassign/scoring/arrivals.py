@@ -1,21 +1,23 @@
 """Which case each person belongs to, and when it arrived, whatever of that the records leave out."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Ints
 from dynassign.errors import InputError
+from dynassign.inputs.column_roles import names_a_few_kinds
 from dynassign.inputs.reader import ids as item_ids
 from dynassign.inputs.reader.dates import read_arrival_dates
 from dynassign.inputs.reader.table import Table
+from dynassign.scoring.columns import RecordColumns
+from dynassign.scoring.options import ScoringOptions
+from dynassign.scoring.repeats import with_events_joined, with_returns, without_copies
 
 #: Records without dates are cut into this many parts, which stand in for the quarters from 1970 on.
 PARTS = 4
-#: An id that comes back after more days than this is a new case.
-_RETURN_DAYS = 45
 
 
 @dataclass(frozen=True)
@@ -24,27 +26,42 @@ class Arrivals:
 
     ids: pa.Array  # Of each case.
     case: Ints  # Of each person.
+    same_id: Ints  # Of each person: the first case with that id.
     days: np.ndarray  # Of each person.
     order: Ints | None = None  # If there are no dates: each case's place in the order of arrival.
 
 
-def read_arrivals(table: Table, id_column: int | None, column: int | None, others: list[int], seed: int) -> Arrivals:
-    """`others` are the columns that no option names."""
-    _refuse_unnamed(table, id_column is None, column is None, others)
-    if id_column is None:
-        table.notices.record("each_row_is_a_case")
-    ids, case = read_case_ids(table, id_column)
-    moments = None if column is None else read_arrival_dates(table, column)
-    if moments and moments.days is not None:
-        return _with_returns(Arrivals(ids, case, moments.days), table)
+def with_a_row_per_person(columns: RecordColumns, options: ScoringOptions) -> RecordColumns:
+    """The records without copies of rows, and with the rows of events joined."""
+    _refuse_unnamed(columns)
+    if "id" not in columns.named:
+        if options.repeats:
+            raise InputError("--repeats says what a repeated id means, so it needs --id.")
+        columns.table.notices.record("each_row_is_a_case")
+        return columns
+    for step in (without_copies, with_events_joined) if options.repeats != "members" else ():
+        case = read_case_ids(columns.table, columns.named["id"])[1]
+        if case.max() + 1 < len(case) and (table := step(columns, case, options)) is not columns.table:
+            columns = columns.with_table(table)
+    return columns
+
+
+def read_arrivals(columns: RecordColumns, options: ScoringOptions) -> Arrivals:
+    table = columns.table
+    ids, same_id = read_case_ids(table, columns.named.get("id"))
+    moments = read_arrival_dates(table, columns.named["arrival"]) if options.arrival else None
+    days, rows_in_order = (moments.days, moments.order) if moments else (None, np.arange(len(table)))
+    ids, case = with_returns(columns, ids, same_id, days, rows_in_order, options)
+    if days is not None:
+        return Arrivals(ids, case, same_id, days)
     if moments:
         order = order_of_cases(case, moments.order)
         table.notices.record("records_ordered_without_dates", table=table.name, parts=PARTS)
     else:  # Not the rows' order, since such files are often sorted by location or by outcome.
-        order = np.random.default_rng(seed).permutation(len(ids))
+        order = np.random.default_rng(options.seed).permutation(len(ids))
         table.notices.record("records_in_random_order", parts=PARTS)
     months = (3 * (order * PARTS // len(ids))).astype("datetime64[M]")
-    return Arrivals(ids, case, months.astype("datetime64[D]")[case], order)
+    return Arrivals(ids, case, same_id, months.astype("datetime64[D]")[case], order)
 
 
 def read_case_ids(table: Table, column: int | None) -> tuple[pa.Array, Ints]:
@@ -74,14 +91,15 @@ def order_of_cases(case: Ints, rows_in_order: Ints) -> Ints:
     return np.argsort(np.argsort(first_rows(case[rows_in_order])))
 
 
-def _refuse_unnamed(table: Table, no_id: bool, no_arrival: bool, others: list[int]) -> None:
+def _refuse_unnamed(columns: RecordColumns) -> None:
     """Refuse a column that looks like the id or the arrival, or a family would be split or the future learnt from."""
-    for column in others:
+    table = columns.table
+    for column in columns.others:
         name = table.names[column]
         key = table.keys[column]
-        if no_id and item_ids.named_like_id(name) and len(table.text(column).unique()) < len(table):
+        if "id" not in columns.named and item_ids.named_like_id(name) and _may_join_rows(table, column):
             flag = "--id"
-        elif no_arrival and re.search(r"^date$|arriv", key) and "age" not in key:
+        elif "arrival" not in columns.named and re.search(r"^date$|arriv", key) and "age" not in key:
             flag = "--arrival"
         else:
             continue
@@ -90,21 +108,5 @@ def _refuse_unnamed(table: Table, no_id: bool, no_arrival: bool, others: list[in
         )
 
 
-def _with_returns(found: Arrivals, table: Table) -> Arrivals:
-    """A client who comes back is placed anew, with another outcome."""
-    rows = np.lexsort((found.days, found.case))
-    same_id = np.diff(found.case[rows]) == 0
-    long_after = np.diff(found.days[rows]).astype(int) > _RETURN_DAYS
-    returns = np.append(False, same_id & long_after)
-    if not returns.any():
-        return found
-    count = np.cumsum(returns)
-    earlier = count - count[np.searchsorted(found.case[rows], found.case[rows])]  # Returns of the same id.
-    case = found.case.copy()
-    case[rows] = np.where(earlier, len(found.ids) + count - 1, found.case[rows])
-    names = found.ids.take(found.case[rows][returns]).to_pylist()
-    new = [f"{name} ({visit + 1})" for name, visit in zip(names, earlier[returns], strict=True)]
-    table.notices.record(
-        "returning_ids_are_new_cases", table=table.name, count=len(new), days=_RETURN_DAYS, example=new[0]
-    )
-    return replace(found, ids=pa.concat_arrays([found.ids, pa.array(new)]), case=case)
+def _may_join_rows(table: Table, column: int) -> bool:
+    return not item_ids.are_distinct(table, column) and not names_a_few_kinds(table, column)

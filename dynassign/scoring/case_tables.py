@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from dynassign.array_types import Floats, Ints
+from dynassign.scoring.agreement import seen_before
+from dynassign.scoring.arrivals import first_rows
 from dynassign.scoring.records import Records
 
 
@@ -14,7 +16,7 @@ def in_arrival_order(records: Records, chosen: np.ndarray) -> Ints:
     return cases[np.argsort(arrivals[cases], kind="stable")]
 
 
-def items_table(records: Records, cases: Ints, scores: Floats) -> pd.DataFrame:
+def items_table(records: Records, cases: Ints, scores: Floats, with_persons: bool = False) -> pd.DataFrame:
     """These cases as a backtest's items. `scores` has a row for every case of the records."""
     location_names = np.array([*records.locations, None], object)  # NONE is -1, and so picks the last.
     columns = {
@@ -27,4 +29,7 @@ def items_table(records: Records, cases: Ints, scores: Floats) -> pd.DataFrame:
         columns["tied_to"] = pd.array(location_names[records.tied[cases]], "string")
     if records.groups is not None:
         columns["group"] = pd.array(records.groups[cases], "string")
+    persons = records.persons
+    if with_persons and seen_before(persons).any():  # A person goes by the id of their first case.
+        columns["person"] = records.ids.take(first_rows(persons)[persons[cases]]).to_pylist()
     return pd.DataFrame(columns).join(pd.DataFrame(scores[cases], columns=records.locations))

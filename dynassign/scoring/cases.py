@@ -7,12 +7,12 @@ from scipy import sparse
 
 from dynassign.array_types import Floats, Ints
 from dynassign.inputs.windows import quarter_numbers
+from dynassign.scoring.features import RARE
 from dynassign.scoring.records import NONE, Records
 
 _CATEGORIES = 40
 _KNOTS = 5
 _LARGEST_SIZE = 6
-_RARE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class FreeCases:
     quarter: Ints  # From 0.
     placed: Ints  # NONE if not placed yet.
     locations: int
+    person: Ints  # From 0.
 
 
 def free_cases(records: Records, last_quarter: int) -> FreeCases:
@@ -35,7 +36,9 @@ def free_cases(records: Records, last_quarter: int) -> FreeCases:
     numbers = np.flatnonzero(free)
     quarter = np.unique(quarters[numbers], return_inverse=True)[1]
     features = _case_features(records, free) if free.any() else np.zeros((0, 0))
-    return FreeCases(numbers, centred(features, quarter), quarter, records.placed[numbers], len(records.locations))
+    person = np.unique(records.persons[numbers], return_inverse=True)[1]
+    placed = records.placed[numbers]
+    return FreeCases(numbers, centred(features, quarter), quarter, placed, len(records.locations), person)
 
 
 def sums_by(group: Ints, rows: Floats, groups: int) -> Floats:
@@ -67,7 +70,7 @@ def _indicators(cells: np.ndarray) -> Floats:
     """A column for each of the commonest categories. Blank is one of them."""
     _, codes, counts = np.unique(cells, return_inverse=True, return_counts=True)
     common = np.argsort(-counts, kind="stable")[:_CATEGORIES]
-    return (codes[:, None] == common[counts[common] >= _RARE]).astype(float)
+    return (codes[:, None] == common[counts[common] >= RARE]).astype(float)
 
 
 def _ramps(cells: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Each free case's chance of having gone to each location, fitted without its own placement.
+"""Each free case's chance of having gone to each location, fitted without its own person's placements.
 
 The model is a multinomial logistic regression on top of each quarter's shares. It is written out because
 scikit-learn's takes no offsets, and without them a location that opens would pass for steering.
@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from dynassign.array_types import Floats, Ints
 from dynassign.scheduling.workers import Workers, results_of
+from dynassign.scoring.agreement import joint_codes
 from dynassign.scoring.cases import FreeCases, sums_by
 from dynassign.scoring.records import NONE
 
@@ -23,7 +24,8 @@ _RAKINGS = 10
 
 def cross_fitted(workers: Workers, cases: FreeCases, seed: int) -> Floats:
     """A row per case, which sums to 1."""
-    fold = np.random.default_rng(seed).permutation(len(cases.numbers)) % _FOLDS
+    persons = len(np.unique(cases.person))
+    fold = np.random.default_rng(seed).permutation(persons)[cases.person] % _FOLDS  # A person's cases stay in one.
     chances = np.empty((len(fold), cases.locations))
     shared = workers.share(cases)
     # The limit is the whole process's: held here too, a thread that ends cannot lift it from under another.
@@ -45,8 +47,10 @@ def fit_fold(cases: FreeCases, fold: Ints, held: int) -> Floats:
         shares = _shares(cases, train)
         chances = softmax(np.log(shares)[cases.quarter] + cases.features @ weights, axis=1)
     chances = _raked(chances + _LEAST_CHANCE, cases.quarter, shares)
-    # Shares are the noisiest part, so each case's come from all the others of its quarter, whatever their fold.
-    own = cases.placed[:, None] == np.arange(cases.locations)
+    # Shares are the noisiest part, so each case's come from all other persons of its quarter, in any fold.
+    own = 1.0 * (cases.placed[:, None] == np.arange(cases.locations))
+    alike = joint_codes([cases.person, cases.quarter], len(own))
+    own = sums_by(alike, own, len(own))[alike]
     others = _received(cases, cases.placed != NONE)[cases.quarter] - own
     return _normalized(chances / shares[cases.quarter] * others)[fold == held]
 
@@ -74,7 +78,7 @@ def _best_penalty(cases: FreeCases, train: np.ndarray, check: np.ndarray) -> tup
     weights = np.zeros((cases.features.shape[1], cases.locations))
     for penalty in _PENALTIES if weights.size else ():
         looser = _fit(cases, train, penalty, weights)
-        gains = likelihoods(looser) - likelihoods(weights)
+        gains = np.bincount(cases.person[check], likelihoods(looser) - likelihoods(weights))
         # Features must beat the shares by a standard error, or a lottery would often get noisy chances.
         if gains.sum() <= (np.sqrt(gains @ gains) if best is None else 0):
             break

@@ -9,12 +9,13 @@ import pandas as pd
 
 from dynassign.array_types import Floats
 from dynassign.errors import InputError
+from dynassign.inputs.reader.numbers import yes_or_no
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.score_findings import ATTRIBUTE, ScoreFindings
 from dynassign.inputs.windows import quarter_numbers
 from dynassign.run import ProgressListener
 from dynassign.scheduling.workers import Workers, results_of
-from dynassign.scoring.accuracy import accuracy, note_leak, note_weak_model
+from dynassign.scoring.accuracy import accuracy, note_leaks, note_scores_far_from_outcomes, note_weak_model
 from dynassign.scoring.case_tables import in_arrival_order, items_table
 from dynassign.scoring.cases import free_cases
 from dynassign.scoring.chances import cross_fitted
@@ -26,6 +27,7 @@ from dynassign.scoring.predictions import Predictions, predict
 from dynassign.scoring.records import NONE, Records, read_records
 from dynassign.scoring.scores import Scores, score_paths, write_scores
 from dynassign.scoring.splits import quarter_splits, split_for_new_cases
+from dynassign.scoring.summary import outcomes_in_words, summary
 from dynassign.storage.single_file import check_destination
 
 
@@ -79,14 +81,15 @@ class ScoringJob:
         for path in self.paths.values():
             check_destination(path, (".parquet", ".csv"), [self.options.path, self.options.new])
         self.records = read_records(self._reader, self.options)
+        self.summary = summary(self.records)
         self._people = self.records.people
         if self.options.new is not None:
             self._new = read_new_cases(self._reader, self.options, self.records)
             self._people = self._people.followed_by(self._new.people)
-            self._split_for_new = split_for_new_cases(self._people, self.records.name, self.options)
+            self._split_for_new = split_for_new_cases(self._people, self.records, self.options)
         self._splits = quarter_splits(self.records, self.options, self.notices)
         self._prepared = True
-        self.listener.notices(self.notices.lines())
+        self.listener.notices([self.summary, *self.notices.lines()])
 
     def fit(self, workers: Workers) -> None:
         self.prepare()
@@ -124,9 +127,16 @@ class ScoringJob:
         """Make the tables, and write them if there is an `out`."""
         tables = self._tables_of_quarters() if self._new is None else self._tables_of_new_cases(self._new)
         checked = accuracy(self.records, self._by_quarter)
-        note_leak(checked, self.records, self.notices)
+        note_leaks(checked, self.records, self.notices)
+        note_scores_far_from_outcomes(self.records, self._by_quarter, self.notices)
         note_weak_model(checked, self.notices)
-        scores = Scores(**tables, accuracy=checked, notices=self.notices.lines(), notice_codes=self.notices.codes())
+        scores = Scores(
+            **tables,
+            accuracy=checked,
+            notices=self.notices.lines(),
+            notice_codes=self.notices.codes(),
+            summary=self.summary,
+        )
         findings = self._findings() if self._new is None else None
         write_scores(scores, self.paths, findings)
         if findings:
@@ -136,10 +146,13 @@ class ScoringJob:
 
     def _findings(self) -> ScoreFindings:
         people, splits = self.records.people, list(self._splits.values())
-        cases = [len(np.unique(people.case[split.known])) for split in splits]
+        cases = [len(np.unique(people.person[split.known])) for split in splits]
         learnt_from = float(np.average(cases, weights=[max(len(split.arriving), 1) for split in splits]))
         shares = all(split.binary for split in splits) and self.options.combine != "sum"
-        return ScoreFindings(ScoreFindings.notices_among(self.notices), learnt_from, str(self.options.outcome), shares)
+        words = [word for word in self.options.success or [] if shares and word[:1].isalpha() and not yes_or_no(word)]
+        outcome = f"{self.options.outcome}: {' or '.join(words)}" if words else self.options.outcome
+        notices = ScoreFindings.notices_among(self.notices)
+        return ScoreFindings(notices, learnt_from, outcome, shares, outcomes_in_words(self.records))
 
     def _tables_of_quarters(self) -> dict[str, pd.DataFrame]:
         records = self.records
@@ -151,7 +164,7 @@ class ScoringJob:
         for quarter in np.unique(quarters[np.setdiff1d(cases, records.people.case[members])]).tolist():
             self.notices.record("nobody_counts_in_case", about=records.label(quarter))
         by_person = np.concatenate([predicted.by_location for predicted in self._by_quarter.values()])
-        items = items_table(records, cases, self._by_case(records, members, by_person))
+        items = items_table(records, cases, self._by_case(records, members, by_person), with_persons=True)
         outcomes = self._by_case(records, members, records.people.outcome[members, None])[:, 0]
         outcomes[records.placed == NONE] = np.nan
         return {

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dynassign.notices import Notices
+from dynassign.scoring.agreement import seen_before
 from dynassign.scoring.cases import FreeCases, centred, sums_by
 from dynassign.scoring.records import NONE
 
@@ -19,6 +20,7 @@ def lottery_p_value(cases: FreeCases, seed: int) -> float | None:
     """
     rows = np.flatnonzero(cases.placed != NONE)
     rows = rows[np.argsort(cases.quarter[rows], kind="stable")]
+    rows = rows[~seen_before(cases.person[rows])]  # Those who return may just go back to the location that they drew.
     quarter = cases.quarter[rows]
     placed = cases.placed[rows]
     by_quarter = np.split(placed, np.flatnonzero(np.diff(quarter)) + 1)

@@ -11,13 +11,13 @@ from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostin
 from threadpoolctl import threadpool_limits
 
 from dynassign.array_types import Floats, Ints
+from dynassign.scoring.features import RARE
 from dynassign.scoring.records import People
 
 #: The numbers of boosting rounds after which a location's models are tried.
 _STAGES = (20, 40, 80)
 _FOLDS = 3
 _CATEGORIES = 250
-_RARE = 5
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class TrainingSplit:
     arriving: Ints
     binary: bool  # Whether every known outcome is 0 or 1.
     seed: int
+    first_new: int | None = None  # If new cases are scored: their first row.
+    on_locations: np.ndarray | None = None  # Which of `known` may teach how the locations differ. By default, all.
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class HeldOutSums:
 
     agreement: Floats  # Prediction × residual.
     spread: Floats  # Prediction².
-    noise: Floats  # (A case's agreement)².
+    noise: Floats  # (A household's agreement)².
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class LocationFit:
 
     people: int
     mean: float
-    scatter: float  # The sum of (a case's total distance from the mean)²: a case's members are alike.
+    scatter: float  # The sum of (a household's total distance from the mean)²: its rows are alike.
     arriving: Floats  # By stage and person, about the mean.
     held_out: HeldOutSums
 
@@ -65,9 +67,9 @@ def _encoded(people: People, train: Ints, test: Ints) -> tuple[Floats, Floats, n
         cells = features[:, column]
         codes, counts = np.unique(cells[: len(train)][~np.isnan(cells[: len(train)])], return_counts=True)
         common = np.argsort(-counts, kind="stable")[:_CATEGORIES]
-        kept = np.sort(codes[common[counts[common] >= _RARE]])
+        kept = np.sort(codes[common[counts[common] >= RARE]])
         features[:, column] = np.where(np.isin(cells, kept), np.searchsorted(kept, cells), np.nan)
-    varies = np.array([len(np.unique(cells)) > 1 for cells in features[: len(train)].T])
+    varies = np.array([len(np.unique(cells)) > 1 for cells in features[: len(train)].T], bool)
     if not varies.any():
         return np.zeros((len(train), 1)), np.zeros((len(test), 1)), np.zeros(1, bool)
     return features[: len(train), varies], features[len(train) :, varies], people.categorical[varies]
@@ -100,23 +102,25 @@ def fit_location(
     people: People, split: TrainingSplit, pooled: PooledPredictions, location: int, min_people: int
 ) -> LocationFit:
     here = people.location[split.known] == location
+    if split.on_locations is not None:
+        here &= split.on_locations
     rows = split.known[here]
     residuals = (people.outcome[split.known] - pooled.known)[here]
     mean = residuals.mean() if len(rows) else 0.0
-    _, first, case = np.unique(people.case[rows], return_index=True, return_inverse=True)
+    _, first, person = np.unique(people.person[rows], return_index=True, return_inverse=True)
     arriving = np.zeros((len(_STAGES), len(split.arriving)))
     unseen = np.zeros((len(_STAGES), len(rows)))
     if len(rows) >= min_people and len(first) >= _FOLDS:
-        folds = np.argsort(np.argsort(first))[case] % _FOLDS  # A case's members stay in one fold.
+        folds = np.argsort(np.argsort(first))[person] % _FOLDS  # A household's rows stay in one fold.
         for fold in range(_FOLDS):
             held = folds == fold
             stages = _boost(people, rows[~held], residuals[~held], np.append(rows[held], split.arriving), split.seed)
             tried, predicted = np.hsplit(stages, [held.sum()])
             unseen[:, held] = tried - tried.mean(axis=1, keepdims=True)
             arriving += predicted / _FOLDS
-    agreement = np.array([np.bincount(case, stage * (residuals - mean)) for stage in unseen])
+    agreement = np.array([np.bincount(person, stage * (residuals - mean)) for stage in unseen])
     held_out = HeldOutSums(agreement.sum(axis=1), (unseen**2).sum(axis=1), (agreement**2).sum(axis=1))
-    return LocationFit(len(rows), mean, (np.bincount(case, residuals - mean) ** 2).sum(), arriving, held_out)
+    return LocationFit(len(rows), mean, (np.bincount(person, residuals - mean) ** 2).sum(), arriving, held_out)
 
 
 def _boost(people: People, rows: Ints, residuals: Floats, others: Ints, seed: int) -> Floats:

@@ -1,6 +1,9 @@
 """The cases that have just arrived, read with the records' own features and locations."""
 
+from dataclasses import replace
+
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from dynassign.array_types import Ints
@@ -13,7 +16,7 @@ from dynassign.inputs.study import File
 from dynassign.scoring.arrivals import first_days, first_rows, order_of_cases, read_case_ids
 from dynassign.scoring.features import read_features
 from dynassign.scoring.options import ScoringOptions
-from dynassign.scoring.records import NONE, People, Records, location_of_cases, read_groups, who_counts
+from dynassign.scoring.records import NONE, People, Records, cell_keys, location_of_cases, read_groups, who_counts
 from dynassign.scoring.sizes import read_sizes
 
 
@@ -21,6 +24,7 @@ def read_new_cases(reader: Reader, options: ScoringOptions, records: Records) ->
     """They have neither a location nor an outcome yet. Without an arrival column, they come in the rows' order."""
     form = File(path=options.new, **options.model_dump(include={"encoding", "decimal", "dates", "blank"}))
     table = reader.read(form, "", options.text_columns)
+    table = replace(table, value_labels=records.value_labels | table.value_labels)  # It may use the records' codes.
     if not len(table):
         raise InputError(f"{table.name} has a header but no people. Add a row for each person who has arrived.")
     _check_columns(table, options, records)
@@ -31,6 +35,7 @@ def read_new_cases(reader: Reader, options: ScoringOptions, records: Records) ->
         categorical=records.people.categorical,
         days=days,
         case=case,
+        person=_persons(table, ids if options.id else None, case, records),
         location=np.full(len(table), NONE),
         outcome=np.full(len(table), np.nan),
         counts=who_counts(table, options.only, may_be_nobody=True),
@@ -48,6 +53,20 @@ def read_new_cases(reader: Reader, options: ScoringOptions, records: Records) ->
         groups=read_groups(table, table.column(options.group, "group"), case) if options.group else None,
         sizes=read_sizes(table, table.column(options.size, "size") if options.size else None, case, others=[]),
     )
+
+
+def _persons(table: Table, ids: pa.Array | None, case: Ints, records: Records) -> Ints:
+    """Each row's person: the one of the records that it is, or else a new one."""
+    known = np.full(case.max() + 1, NONE)
+    if ids is not None:
+        found = pc.index_in(item_ids.id_keys(ids), item_ids.id_keys(records.ids)).fill_null(NONE).to_numpy()
+        known = np.where(found == NONE, NONE, records.persons[found])
+    if records.person_column and (column := table.find(records.person_column)) is not None:
+        cells = cell_keys(table, column)
+        np.maximum.at(
+            known, case, [NONE if key in table.blanks else records.person_of_cell.get(key, NONE) for key in cells]
+        )
+    return np.where(known[case] == NONE, len(records.ids) + case, known[case])
 
 
 def also_new(records: Records, new: Records) -> np.ndarray:

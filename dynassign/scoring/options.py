@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from dynassign.inputs.study import File, Names, as_list, quarter_name
+from dynassign.inputs.study import File, Names, Successes, as_list, quarter_name
 from dynassign.inputs.study_file import StudyFile
 from dynassign.mechanisms.protocol import Count, Whole
 
@@ -18,6 +18,9 @@ class ScoringOptions(File):
     arrival: str | None = None
     placed_at: str
     outcome: str
+    success: Successes | None = None
+    person: str | None = None
+    repeats: Literal["members", "copies", "events", "returns"] | None = None
     tied_to: str | None = None
     group: str | None = None
     size: str | None = None
@@ -33,7 +36,7 @@ class ScoringOptions(File):
     @property
     def text_columns(self) -> list[str | None]:
         """The columns that must never be parsed as numbers."""
-        return [self.id, self.arrival, self.placed_at, self.tied_to, self.group]
+        return [self.id, self.arrival, self.placed_at, self.tied_to, self.group, self.person]
 
 
 def checked_options(records: str, options: Mapping[str, Any]) -> ScoringOptions:

@@ -4,6 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import sklearn.utils.parallel
@@ -12,6 +13,7 @@ from dynassign.array_types import Floats
 from dynassign.scheduling.workers import Workers, results_of
 from dynassign.scoring.models import TrainingSplit, fit_location, fit_pooled, within_range
 from dynassign.scoring.records import People
+from dynassign.scoring.returns import parts_of
 from dynassign.scoring.shrinkage import location_effects
 
 
@@ -50,16 +52,24 @@ def predict(
 ) -> list[Predictions]:
     """The predictions of each split. `progress` is told the share of the work that is done."""
     shared_people = workers.share(people)
-    pooled_tasks = [workers.submit(fit_pooled, shared_people, split) for split in splits]
-    predictions = []
-    for done, (split, pooled) in enumerate(zip(splits, results_of(workers, pooled_tasks), strict=True)):
-        shared = [shared_people, workers.share(split), workers.share(pooled)]
+    parts = [parts_of(people, split) for split in splits]
+    all_parts = [part for own in parts for part in own]
+    pooled_tasks = [workers.submit(fit_pooled, shared_people, part) for part in all_parts]
+    rows = []  # For each part: its arriving people, their predictions by location, and their pooled ones.
+    for done, (part, pooled) in enumerate(zip(all_parts, results_of(workers, pooled_tasks), strict=True)):
+        shared = [shared_people, workers.share(part), workers.share(pooled)]
         tasks = [workers.submit(fit_location, *shared, location, min_people) for location in range(locations)]
         fits = []
         for fit in results_of(workers, tasks):
             fits.append(fit)
-            progress((done + len(fits) / locations) / len(splits))
-        by_location = within_range(pooled.arriving[:, None] + location_effects(fits), people, split)
-        small = np.flatnonzero([fit.people < min_people for fit in fits]).tolist()
-        predictions.append(Predictions(split, by_location, pooled.arriving, small))
+            progress((done + len(fits) / locations) / len(all_parts))
+        by_location = within_range(pooled.arriving[:, None] + location_effects(fits), people, part)
+        rows.append((part.arriving, by_location, pooled.arriving))
+    predictions = []
+    of_parts = iter(rows)
+    for split, own in zip(splits, parts, strict=True):
+        arriving, by_location, of_pooled = map(np.concatenate, zip(*islice(of_parts, len(own)), strict=True))
+        order = np.argsort(arriving)
+        small = np.flatnonzero(np.bincount(people.location[split.known], minlength=locations) < min_people)
+        predictions.append(Predictions(split, by_location[order], of_pooled[order], small.tolist()))
     return predictions

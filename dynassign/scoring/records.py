@@ -1,7 +1,7 @@
 """Case records: a row per person or per case, read and checked."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -9,19 +9,37 @@ import pyarrow as pa
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, listed, refuse
 from dynassign.inputs.items import SCORED_COLUMNS
-from dynassign.inputs.reader.missing_codes import read_outcomes
+from dynassign.inputs.reader.choices import note_names_spelled_alike
 from dynassign.inputs.reader.numbers import read_numbers
+from dynassign.inputs.reader.outcome_column import OutcomeColumn, read_outcomes
 from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.reader.table import MISSING, Table, name_key
 from dynassign.inputs.windows import quarter_label
 from dynassign.mechanisms.protocol import UNPLACED
-from dynassign.scoring.arrivals import first_days, first_rows, read_arrivals
-from dynassign.scoring.features import Feature, choose_features, read_features
+from dynassign.scoring.arrivals import first_days, first_rows, read_arrivals, with_a_row_per_person
+from dynassign.scoring.columns import RecordColumns
+from dynassign.scoring.features import Feature, RowFacts, choose_features
 from dynassign.scoring.options import ScoringOptions
+from dynassign.scoring.persons import read_persons
 from dynassign.scoring.sizes import read_sizes
 
 #: In place of a location's number: not placed, or not tied.
 NONE = UNPLACED
+#: Fewer known outcomes than this are too few to learn from.
+SMALLEST_PAST = 50
+#: What the column of each option holds.
+_ROLES = {
+    "id": "the id of the case",
+    "arrival": "when it arrived",
+    "placed_at": "where it was placed",
+    "outcome": "the outcome",
+    "tied_to": "where it had to go",
+    "person": "who it is",
+    "size": "its number of people",
+    "group": "its group",
+}
+#: Outcomes are known for only one of their values if nearly all known ones have it, and this share of all are blank.
+_NEARLY_ALL, _MANY_BLANKS = 0.97, 0.2
 _RANGE = re.compile(r"\s*(-?[0-9]+(?:\.[0-9]+)?)?\s*\.\.\s*(-?[0-9]+(?:\.[0-9]+)?)?\s*")
 
 
@@ -33,6 +51,7 @@ class People:
     categorical: np.ndarray  # Of each feature.
     days: np.ndarray
     case: Ints
+    person: Ints  # Equal for the members of a case, and for all the cases of a person or household that returns.
     location: Ints  # NONE if not placed yet.
     outcome: Floats  # NaN if not known yet.
     counts: np.ndarray  # Whether the person's outcome is of interest.
@@ -44,6 +63,7 @@ class People:
             categorical=self.categorical,
             days=np.concatenate([self.days, others.days]),
             case=np.concatenate([self.case, others.case + self.case.max() + 1]),
+            person=np.concatenate([self.person, others.person]),
             location=np.concatenate([self.location, others.location]),
             outcome=np.concatenate([self.outcome, others.outcome]),
             counts=np.concatenate([self.counts, others.counts]),
@@ -66,6 +86,17 @@ class Records:
     order: Ints | None  # Of arrival, if the records have no dates.
     groups: np.ndarray | None
     sizes: Ints
+    # How the table was understood. New cases have none of this.
+    outcomes: OutcomeColumn | None = None
+    uses: dict[str, str] = field(default_factory=dict)  # What each column is used for, or why it is not.
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    person_column: str | None = None  # The one that says who a case is, if the ids alone do not.
+    person_of_cell: dict[str, int] = field(default_factory=dict)  # By the name keys of that column's cells.
+
+    @property
+    def persons(self) -> Ints:
+        """Of each case."""
+        return self.people.person[first_rows(self.people.case)]
 
     def label(self, quarter: int) -> str:
         return quarter_label(quarter) if self.order is None else f"part {quarter + 1}"
@@ -75,28 +106,31 @@ def read_records(reader: Reader, options: ScoringOptions) -> Records:
     table = reader.read(options, "", options.text_columns)
     if not len(table):
         raise InputError(f"{table.name} has a header but no people. Add a row for each person.")
-    roles = ("id", "arrival", "placed_at", "outcome", "tied_to")
-    column = {role: table.column(name, role) for role in roles if (name := getattr(options, role))}
-    named = {table.column(name, "ignore") for name in options.ignore} | set(column.values())
-    others = [place for place in range(len(table.names)) if place not in named]
-    arrivals = read_arrivals(table, column.get("id"), column.get("arrival"), others, options.seed)
+    columns = with_a_row_per_person(RecordColumns.of(table, options), options)
+    table, column = columns.table, columns.named
+    arrivals = read_arrivals(columns, options)
     if arrivals.order is not None and (options.quarters or options.outcome_lag):
         raise InputError(f"--quarters and --outcome-lag need dates, but --arrival names none in {table.name}.")
     case = arrivals.case
     locations, numbers = _locations(table, [column[role] for role in ("placed_at", "tied_to") if role in column])
     of_cases = {place: location_of_cases(table, place, by_row, case) for place, by_row in numbers.items()}
     placed = of_cases[column["placed_at"]]
-    outcomes = _outcomes(table, column["outcome"])
-    features = choose_features(table, options, set(column.values()))
+    counts = who_counts(table, options.only)
+    outcomes = _outcomes(table, column["outcome"], options, counts & (placed[case] != NONE), arrivals.days)
+    person, person_column = read_persons(columns, arrivals.same_id, placed[case], options)
+    facts = RowFacts(case, person, placed[case], arrivals.days if arrivals.order is None else None)
+    features, cells, reasons = choose_features(columns, options, facts)
     people = People(
-        features=read_features(table, features),
-        categorical=np.array([feature.categories is not None for feature in features]),
+        features=cells,
+        categorical=np.array([feature.categories is not None for feature in features], bool),
         days=arrivals.days,
         case=case,
+        person=person,
         location=placed[case],
-        outcome=outcomes,
-        counts=who_counts(table, options.only),
+        outcome=outcomes.values,
+        counts=counts,
     )
+    person_name = None if person_column is None else table.names[person_column]
     return Records(
         name=table.name,
         people=people,
@@ -108,14 +142,57 @@ def read_records(reader: Reader, options: ScoringOptions) -> Records:
         tied=of_cases[column["tied_to"]] if options.tied_to else None,
         order=arrivals.order,
         groups=read_groups(table, table.column(options.group, "group"), case) if options.group else None,
-        sizes=read_sizes(table, table.column(options.size, "size") if options.size else None, case, others),
+        sizes=read_sizes(table, table.column(options.size, "size") if options.size else None, case, columns.others),
+        outcomes=outcomes,
+        uses=_uses(table, options.model_copy(update={"person": person_name}), features, reasons),
+        value_labels=table.value_labels,
+        person_column=person_name,
+        person_of_cell={}
+        if person_column is None
+        else dict(zip(cell_keys(table, person_column), person.tolist(), strict=True)),
     )
 
 
-def _outcomes(table: Table, column: int) -> Floats:
-    outcomes = read_outcomes(table, column)
-    infinite = np.flatnonzero(np.isinf(outcomes))
+def cell_keys(table: Table, column: int) -> list[str]:
+    return list(map(name_key, table.text(column).to_pylist()))
+
+
+def _uses(table: Table, options: ScoringOptions, features: list[Feature], reasons: dict[str, str]) -> dict[str, str]:
+    uses: dict[str, list[str]] = {name: [] for name in table.names if name}
+    for role, meaning in _ROLES.items():
+        if name := getattr(options, role):
+            uses[table.names[table.column(name, role)]].append(meaning)
+    for feature in features:
+        uses[feature.name].append(f"used to predict, as {feature.kind}")
+    return {name: "; ".join(own) or f"left out: {reasons[name]}" for name, own in uses.items()}
+
+
+def _outcomes(
+    table: Table, column: int, options: ScoringOptions, wanted: np.ndarray, days: np.ndarray
+) -> OutcomeColumn:
+    """The outcomes, which must vary among the `wanted` rows."""
+    outcomes = read_outcomes(table, column, options.success, "--success")
+    infinite = np.flatnonzero(np.isinf(outcomes.values))
     refuse([f"{table.where(row, column)}: give a finite outcome, or a blank." for row in infinite[:100]])
+    known = wanted & ~np.isnan(outcomes.values)
+    if known.sum() < SMALLEST_PAST:  # Scoring refuses that for a better reason.
+        return outcomes
+    values, counts = np.unique(outcomes.values[known], return_counts=True)
+    commonest = values[counts.argmax()]
+    words = {1: outcomes.successes, 0: outcomes.failures}.get(commonest) or [f"{commonest:g}"]
+    blanks = int((wanted & ~known & (days <= days[known].max())).sum())  # Later outcomes may be still to come.
+    if len(values) == 1:
+        cure = "Check --outcome."
+        if blanks:
+            cure = f"A blank counts as unknown. If the {blanks:,} blank(s) mean another outcome, fill that in."
+        raise InputError(
+            f"{table.name}, column {table.names[column]!r}: every known outcome is {listed(words)}, so the records "
+            f"cannot show who does well where. {cure}"
+        )
+    if counts.max() >= _NEARLY_ALL * known.sum() and blanks >= _MANY_BLANKS * wanted.sum() and commonest != 0:
+        table.notices.record(
+            "outcome_known_for_one_value", table=table.name, column=table.names[column], words=words, blanks=blanks
+        )
     return outcomes
 
 
@@ -149,6 +226,7 @@ def _locations(table: Table, columns: list[int]) -> tuple[list[str], dict[int, I
             "Check --placed-at."
         )
     in_order = sorted(names, key=lambda key: key.zfill(20) if key.isdigit() else key)  # So that 9 comes before 10.
+    note_names_spelled_alike(table, [names[key] for key in in_order])
     order = {key: number for number, key in enumerate(in_order)}
     numbers = {
         column: np.array([order.get(name_key(name), NONE) for name in texts])[codes]
@@ -164,7 +242,7 @@ def location_of_cases(table: Table, column: int, numbers: Ints, case: Ints) -> I
     refuse(
         [
             f"{table.where(row, column)}: another member of this case has another location. "
-            "Make them agree, or split the case."
+            "Make them agree, or split the case. If the rows are one person's stays, give --repeats returns."
             for row in np.flatnonzero((numbers != NONE) & (numbers != chosen[case]))[:100]
         ]
     )

@@ -23,8 +23,8 @@ class Scores:
     Attributes
     ----------
     items : DataFrame
-        A row per case: `id`, `arrival`, `placed_at`, `size`, any `tied_to` and `group`, and a score per location.
-        If there were `new` cases, it holds only those.
+        A row per case: `id`, `arrival`, `placed_at`, `size`, any `tied_to`, `group` and `person`, and a score per
+        location. If there were `new` cases, it holds only those.
     accuracy : DataFrame
         How well the scores foretold later outcomes, by quarter and location. A whole quarter has no location.
     outcomes : DataFrame
@@ -35,6 +35,8 @@ class Scores:
         With `new` cases: the records' own cases, scored by the same models, as the history for live use.
     notices, notice_codes : list of str
         What was found, assumed or left out, and a stable code for each.
+    summary : str
+        How the records were read: their cases and sizes, what counts as a success, and the use of every column.
     study_items : dict
         The `items` of a study that also tests its gain on the real outcomes.
     """
@@ -46,6 +48,7 @@ class Scores:
     history: pd.DataFrame | None = None
     notices: list[str] = field(default_factory=list)
     notice_codes: list[str] = field(default_factory=list)
+    summary: str = ""
 
     @property
     def study_items(self) -> dict[str, Any]:
@@ -64,7 +67,7 @@ class Scores:
             about = f"{len(self.items):,} cases: .items, .outcomes, .chances"
         else:
             about = f"{len(self.items):,} new cases and {len(self.history):,} earlier ones: .items, .history"
-        lines = [f"dynassign scores of {about}, .accuracy, .notices"]
+        lines = [f"dynassign scores of {about}, .accuracy, .notices", self.summary]
         if len(self.accuracy):
             lines.append(accuracy_by_quarter(self).round(3).to_string(index=False))
         return "\n".join(lines)

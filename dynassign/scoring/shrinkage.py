@@ -30,7 +30,7 @@ def _levels(fits: Sequence[LocationFit]) -> Floats:
     """Each location's mean residual, shrunk by how much of the variance between locations is more than noise."""
     people = np.array([fit.people for fit in fits])
     means = np.array([fit.mean for fit in fits])
-    variance = sum(fit.scatter for fit in fits) / people.sum()
+    variance = sum(fit.scatter for fit in fits) / max(people.sum(), 1)
     if not variance:
         return means
     signal = people[:, None] * _SPREADS**2  # Over the noise in the location's mean.

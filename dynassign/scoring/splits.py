@@ -1,5 +1,7 @@
 """Who is learnt from, and who is predicted."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dynassign.array_types import Ints
@@ -8,10 +10,10 @@ from dynassign.inputs.windows import quarter_label, quarter_number, quarter_numb
 from dynassign.notices import Notices
 from dynassign.scoring.models import TrainingSplit
 from dynassign.scoring.options import ScoringOptions
-from dynassign.scoring.records import NONE, People, Records
+from dynassign.scoring.records import NONE, SMALLEST_PAST, People, Records
 
-#: Fewer known outcomes than this are too few to learn from.
-SMALLEST_PAST = 50
+#: Those who return are scored from the others' outcomes, so the outcomes of fewer persons than this will not do.
+_FEWEST_PERSONS = 10
 
 
 def quarter_splits(records: Records, options: ScoringOptions, notices: Notices) -> dict[int, TrainingSplit]:
@@ -36,14 +38,14 @@ def quarter_splits(records: Records, options: ScoringOptions, notices: Notices) 
     return splits
 
 
-def split_for_new_cases(people: People, records_name: str, options: ScoringOptions) -> TrainingSplit:
+def split_for_new_cases(people: People, records: Records, options: ScoringOptions) -> TrainingSplit:
     """Learn from every known outcome. Predict everyone, so that the history and the new cases share one scale."""
     known = np.flatnonzero(_can_teach(people))
     if len(known) < SMALLEST_PAST:
         raise InputError(
-            f"{records_name} has only {len(known)} known outcomes, and {SMALLEST_PAST} are needed. Add records."
+            f"{records.name} has only {len(known)} known outcomes, and {SMALLEST_PAST} are needed. Add records."
         )
-    return _split(people, known, np.flatnonzero(people.counts), options)
+    return replace(_split(people, known, np.flatnonzero(people.counts), options), first_new=len(records.people.case))
 
 
 def _named_split(records: Records, quarter: int, present: list[int], options: ScoringOptions) -> TrainingSplit:
@@ -80,6 +82,8 @@ def _split_at(records: Records, quarter: int, options: ScoringOptions) -> Traini
     known_in_time = people.days + np.timedelta64(options.outcome_lag, "D") < quarter_start(quarter)
     in_quarter = (quarter_numbers(records.days) == quarter)[people.case]
     known = np.flatnonzero(known_in_time & _can_teach(people))
+    if len(np.unique(people.person[known])) < _FEWEST_PERSONS <= len(np.unique(people.case[known])):
+        known = known[:0]
     return _split(people, known, np.flatnonzero(in_quarter & people.counts), options)
 
 

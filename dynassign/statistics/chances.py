@@ -43,19 +43,25 @@ def given_intake(weights: Floats, went: Ints) -> Floats:
     return chances
 
 
-def p_value(chances: Floats, went: Ints, parts: Iterable[Floats], level: Floats) -> float:
+def p_value(chances: Floats, went: Ints, parts: Iterable[Floats], level: Floats, persons: Ints | None = None) -> float:
     """How often these chances would give placements that follow the scores as closely as the real ones do.
 
     Each of `parts` is a part of the scores, with a mean of 0 under each item's chances: did items go where it
     is high, or low? `level` is how well each item does anywhere, centred: did some agents get the better ones?
+
+    The items of one of the `persons` may all follow from one placement.
     """
     p_values = []
     for part in parts:
-        variance = (chances * part**2).sum()
+        terms = part[np.arange(len(went)), went]
+        variance = (chances * part**2).sum() + _variance_from_returns(terms, persons)
         if variance:
-            p_values.append(chdtrc(1, part[np.arange(len(went)), went].sum() ** 2 / variance))
+            p_values.append(chdtrc(1, terms.sum() ** 2 / variance))
     excess = np.bincount(went, level, chances.shape[1]) - np.einsum("ij,i->j", chances, level)
     variances = np.einsum("ij,i->j", chances, level**2)
+    if persons is not None:
+        for agent, own in enumerate(chances.T):
+            variances[agent] += _variance_from_returns(level * ((went == agent) - own), persons)
     testable = (chances[level != 0].sum(axis=0) >= _FEWEST_EXPECTED) & (variances > 0)
     if testable.sum() > 1:
         # If every agent is tested, their excesses add up to 0, which costs a degree of freedom.
@@ -64,8 +70,16 @@ def p_value(chances: Floats, went: Ints, parts: Iterable[Floats], level: Floats)
     return float(min(1.0, len(p_values) * min(p_values))) if p_values else 1.0
 
 
-def known_unevenly(went: Ints, known: np.ndarray) -> bool:
+def _variance_from_returns(terms: Floats, persons: Ints | None) -> float:
+    """What the variance of the terms' sum gains, because those of one person move together."""
+    return 0.0 if persons is None else max((np.bincount(persons, terms) ** 2).sum() - (terms**2).sum(), 0.0)
+
+
+def known_unevenly(went: Ints, known: np.ndarray, persons: Ints | None = None) -> bool:
     """Whether the share of outcomes that are known differs between agents by more than chance."""
+    if persons is not None:  # One item of each, since a person who is lost sight of stays so.
+        first = np.unique(persons, return_index=True)[1]
+        went, known = went[first], known[first]
     share = known.mean()
     items = np.bincount(went)
     excess = (np.bincount(went, known) - share * items)[items > 0]

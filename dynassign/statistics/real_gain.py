@@ -19,11 +19,12 @@ _REFUTED = 1e-4
 _APART = 3
 #: A chance is near 0 below this part of an even share.
 _NEAR_ZERO = 0.1
-#: With fewer outcomes, or fewer items expected to have gone where the setting sends them, intervals do not hold.
-_FEWEST_OUTCOMES, _FEWEST_MATCHES = 50, 10
-#: What is known of each item under a setting. Only their products are kept, summed over the items.
-_TERMS = ("one", "predicted", "weighted", "squared", "calibrated", "agent", "match", "chance", "unsupported")
-_ONE, _PREDICTED, _WEIGHTED, _SQUARED, _CALIBRATED, _AGENT, _MATCH, _CHANCE, _UNSUPPORTED = range(len(_TERMS))
+#: With the outcomes of fewer persons, or fewer persons expected to have gone where the setting sends them, intervals do
+#: not hold.
+_FEWEST_PERSONS, _FEWEST_MATCHES = 50, 10
+#: What is known of each item under a setting.
+_TERMS = ("one", "weighted", "calibrated", "predicted", "agent", "match", "chance", "unsupported")
+_ONE, _WEIGHTED, _CALIBRATED, _PREDICTED, _AGENT, _MATCH, _CHANCE, _UNSUPPORTED = range(len(_TERMS))
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,9 @@ class RealGain:
 
     def __init__(self, trial: Trial, unplaced_value: float) -> None:
         self._trial, self._unplaced_value = trial, unplaced_value
-        self._products = np.zeros((len(_TERMS) + 2,) * 2)  # The last two: an item's influence on the slopes.
+        self._totals = np.zeros(len(_TERMS))
+        # A person's items may be in any cohorts, so the two estimates' terms are kept. NaN if the item is not tested.
+        self._by_item = np.full((2, len(trial.went)), np.nan)
 
     def add(self, placements: Placements) -> None:
         """Add a cohort. Replicates add no information about outcomes, so an item's terms are averaged over them."""
@@ -68,20 +71,25 @@ class RealGain:
         items, item = np.unique(rows, return_inverse=True)
         terms *= np.broadcast_to(placements.times, known.shape)[known]
         sums = np.array([np.bincount(item, term, len(items)) for term in terms])
-        means = np.vstack([sums / sums[_ONE], trial.slope_influence[items].T])
-        means[_SQUARED] = means[_WEIGHTED] ** 2
-        self._products += np.einsum("ai,bi->ab", means, means)
+        means = sums / sums[_ONE]
+        self._totals += means.sum(axis=1)
+        self._by_item[:, items] = means[[_WEIGHTED, _CALIBRATED]]
 
     def rows(self, better: int) -> list[Columns]:
         """The rows of `real_gain` for `weighted` and `calibrated`. `better` is 1 if higher is better, else -1."""
-        count = round(self._products[_ONE, _ONE])
+        count = round(self._totals[_ONE])
         if not count:
             return []
-        mean = self._products[_ONE] / count
-        estimates = {"weighted": self._weighted(count, mean), "calibrated": self._calibrated(count, mean)}
+        mean = self._totals / count
+        weighted, calibrated = self._influences(mean)
+        persons = len(weighted)
+        few_matches = 0 < persons * mean[_CHANCE] < _FEWEST_MATCHES
+        estimates = {
+            "weighted": self._estimate(mean[_WEIGHTED], weighted, np.nan if few_matches else _by_kurtosis(weighted)),
+            "calibrated": self._estimate(mean[_CALIBRATED], calibrated, self._trial.degrees_of_freedom),
+        }
         # `calibrated` is much the narrower, but it assumes more. Where the two disagree, that is refuted.
-        apart = self._influence(mean) - np.eye(len(mean))[_WEIGHTED]
-        disagree = count * (mean[_CALIBRATED] - mean[_WEIGHTED]) ** 2 > _APART**2 * self._variance(apart, mean)
+        disagree = persons * (mean[_CALIBRATED] - mean[_WEIGHTED]) ** 2 > _APART**2 * np.var(calibrated - weighted)
         basis = "weighted" if disagree and estimates["weighted"]["detectable"] > 0 else "calibrated"
         obstacles = {
             "units": self._trial.in_other_units,
@@ -100,49 +108,38 @@ class RealGain:
             "withheld": withheld,
             "mean_outcome": self._trial.outcomes[self._trial.known].mean(),
             "outcome_noise": self._trial.noise,
+            "persons": persons,
         }
         return [shared | {"method": method} | estimate for method, estimate in estimates.items()]
 
-    def _weighted(self, count: int, mean: Floats) -> Columns:
-        """The doubly robust estimate.
-
-        A few items carry most of the variance, so it has as few degrees of freedom as their fourth powers say.
-        """
-        first, second = mean[_WEIGHTED], mean[_SQUARED]
-        third, fourth = self._products[_SQUARED, [_WEIGHTED, _SQUARED]] / count
-        variance = max(second - first**2, 0.0)
-        variance_of_squares = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4 - variance**2
-        degrees_of_freedom: float = count - 1
-        if variance_of_squares > 0 and variance > 0:
-            degrees_of_freedom = min(2 * count * variance**2 / variance_of_squares, count - 1)
-        few_matches = 0 < count * mean[_CHANCE] < _FEWEST_MATCHES
-        return self._estimate(first, variance, count, np.nan if few_matches else degrees_of_freedom)
-
-    def _calibrated(self, count: int, mean: Floats) -> Columns:
-        variance = self._variance(self._influence(mean), mean)
-        return self._estimate(mean[_CALIBRATED], variance, count, min(self._trial.degrees_of_freedom, count - 1))
-
-    def _influence(self, mean: Floats) -> Floats:
-        """The weight of each term in an item's influence on the calibrated gain.
+    def _influences(self, mean: Floats) -> list[np.ndarray]:
+        """Each person's influence on the weighted gain, and on the calibrated one. A gain is off by their mean.
 
         An item bears on the calibrated gain through its own change, and through its influence on the slopes.
         """
-        influence = np.zeros(len(mean))
-        influence[[_CALIBRATED, -2, -1]] = 1, mean[_AGENT], mean[_MATCH]
-        return influence
+        tested = ~np.isnan(self._by_item[0])
+        weighted, calibrated = self._by_item[:, tested]
+        through_slopes = (self._trial.slope_influence[tested] * mean[[_AGENT, _MATCH]]).sum(axis=1)
+        persons, person = np.unique(self._trial.persons[tested], return_inverse=True)
+        return [
+            np.bincount(person, terms - terms.mean()) * (len(persons) / len(terms))
+            for terms in (weighted, calibrated + through_slopes)
+        ]
 
-    def _variance(self, weights: Floats, mean: Floats) -> float:
-        """The variance over the items of a weighted sum of their terms."""
-        covariance = self._products / self._products[_ONE, _ONE] - np.outer(mean, mean)
-        return max(np.einsum("a,ab,b", weights, covariance, weights), 0.0)
-
-    def _estimate(self, gain: float, variance: float, count: int, degrees_of_freedom: float) -> Columns:
-        error = (variance / (count - 1)) ** 0.5 if count > 1 else np.nan
-        margin = (
-            student_quantile(degrees_of_freedom) * error if count >= _FEWEST_OUTCOMES and self._trial.varied else np.nan
-        )
+    def _estimate(self, gain: float, influences: Floats, degrees_of_freedom: float) -> Columns:
+        persons = len(influences)
+        error = (np.var(influences) / (persons - 1)) ** 0.5 if persons > 1 else np.nan
+        margin = np.nan
+        if persons >= _FEWEST_PERSONS and self._trial.varied:
+            margin = student_quantile(np.minimum(degrees_of_freedom, persons - 1)) * error
         detectable = np.nan if np.isnan(margin) else DETECTABLE * error
         return {"gain": gain, "std_error": error, "low": gain - margin, "high": gain + margin, "detectable": detectable}
+
+
+def _by_kurtosis(influences: Floats) -> float:
+    """The degrees of freedom of their variance. They are few if a few persons carry most of it."""
+    variance, variance_of_squares = np.var(influences), np.var(influences**2)
+    return float(2 * len(influences) * variance**2 / variance_of_squares) if variance_of_squares > 0 else np.inf
 
 
 def verdict(predicted: float, least: float, most: float) -> str:

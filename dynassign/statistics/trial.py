@@ -23,6 +23,7 @@ class Trial:
     went: Ints  # The agent that the item really went to.
     outcomes: Floats
     known: np.ndarray  # Whether there is an outcome.
+    persons: Ints  # Numbered from 0. Outcomes of different persons are independent, but not those of one.
     agent_part: Floats  # The part of a score that comes from the agent alone.
     match_part: Floats  # The part that comes from who goes there.
     slopes: Floats  # How much of each part is real.
@@ -33,9 +34,11 @@ class Trial:
 
     @cached_property
     def varied(self) -> bool:
-        """Whether enough outcomes differ from the commonest to show how much outcomes vary."""
-        counts = np.unique(self.outcomes[self.known], return_counts=True)[1]
-        return bool(counts.sum() - counts.max() >= _FEWEST_UNUSUAL)
+        """Whether enough persons have another outcome than the commonest to show how much outcomes vary."""
+        outcomes = self.outcomes[self.known]
+        different, counts = np.unique(outcomes, return_counts=True)
+        unusual = outcomes != different[counts.argmax()]
+        return len(np.unique(self.persons[self.known][unusual])) >= _FEWEST_UNUSUAL
 
     @cached_property
     def sizes(self) -> tuple[float, float]:
@@ -47,10 +50,19 @@ class Trial:
         return self.varied and max(self.sizes) > _OTHER_UNITS * min(self.sizes)
 
 
-def trial_of(scores: Floats, seen: Floats, chances: Floats, went: Ints, outcomes: Floats, cohorts: Ints) -> Trial:
+def trial_of(
+    scores: Floats,
+    seen: Floats,
+    chances: Floats,
+    went: Ints,
+    outcomes: Floats,
+    cohorts: Ints,
+    persons: Ints | None = None,
+) -> Trial:
     """Split the scores into parts, regress the outcomes on them, and test the chances.
 
-    Scores and outcomes are NaN where unknown. Each item has a score where it went. `cohorts` numbers its cohort.
+    Scores and outcomes are NaN where unknown. Each item has a score where it went. `cohorts` numbers its cohort, and
+    `persons` its person, if anyone comes more than once.
 
     `seen` are the values that mechanisms chose on, which are the scores unless another table judges. What a mechanism
     gains depends on how much of those is real, so it is they that are split into parts.
@@ -67,21 +79,25 @@ def trial_of(scores: Floats, seen: Floats, chances: Floats, went: Ints, outcomes
     known = ~np.isnan(outcomes)
     slope_influence = np.zeros((len(went), 2))
     regressors = np.column_stack([*(part[items, went] for part in parts), np.ones(len(went)), usual - usual.mean()])
-    slopes, influences = _regress(regressors[known], outcomes[known])
+    person = items if persons is None else np.unique(persons, return_inverse=True)[1]
+    slopes, influences = _regress(regressors[known], outcomes[known], person[known])
     slope_influence[known] = influences[:, :2]
     level = _ranks((seen.sum(axis=1) / has_score.sum(axis=1))[free], cohorts[free])
     chances = chances[free]
-    chances_p_value = p_value(chances, went[free], (part[free] for part in parts), level)
+    chances_p_value = p_value(
+        chances, went[free], (part[free] for part in parts), level, None if persons is None else person[free]
+    )
     return Trial(
         scores,
         went,
         outcomes,
         known,
+        person,
         parts[0],
         parts[1],
         slopes[:2],
         slope_influence,
-        _degrees_of_freedom(slope_influence),
+        _degrees_of_freedom(np.column_stack([np.bincount(person, one) for one in slope_influence.T])),
         chances_p_value,
         float(np.std(outcomes[known] - (regressors[known] * slopes).sum(axis=1))),
     )
@@ -101,15 +117,15 @@ def _agent_and_match_parts(
     return [agent_part, match_part]
 
 
-def _regress(regressors: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
-    """Least squares, and each row's influence on the slopes: the sandwich, with each residual left out of its fit."""
+def _regress(regressors: Floats, outcomes: Floats, persons: Ints) -> tuple[Floats, Floats]:
+    """Least squares, and each row's influence on the slopes: the sandwich, with each person left out of the fit."""
     scale = np.sqrt((regressors**2).sum(axis=0))
     scale[scale == 0] = 1
     unit = regressors / scale
     inverse = np.linalg.pinv(np.einsum("ia,ib->ab", unit, unit), rcond=1e-10, hermitian=True)
     weights = np.einsum("ia,ab->ib", unit, inverse)
     slopes = np.einsum("ia,i->a", weights, outcomes)
-    leverage = (weights * unit).sum(axis=1).clip(max=0.99)
+    leverage = np.bincount(persons, (weights * unit).sum(axis=1))[persons].clip(max=0.99)
     residuals = (outcomes - (unit * slopes).sum(axis=1)) / (1 - leverage)
     return slopes / scale, len(outcomes) * weights * residuals[:, None] / scale
 
@@ -117,7 +133,7 @@ def _regress(regressors: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
 def _degrees_of_freedom(slope_influence: Floats) -> float:
     """The degrees of freedom of the slopes' variance.
 
-    They are few where a few items carry a slope, as when the scores tell agents apart for only a small group.
+    They are few where a few persons carry a slope, as when the scores tell agents apart for only a small group.
     """
     squares = slope_influence[:, slope_influence.any(axis=0)] ** 2
     return float((2 / ((squares / squares.sum(axis=0)) ** 2).sum(axis=0)).min(initial=np.inf))

@@ -87,6 +87,7 @@ OWN_COLUMNS = {
         "withheld": "Why there is no verdict: `unsupported`, `chances` or `units`.",
         "mean_outcome": "The mean of the outcomes.",
         "outcome_noise": "Their standard deviation, beyond what the scores explain.",
+        "persons": "How many different persons those items are, by `items.person`. The intervals rest on these.",
     },
     "by_agent": {
         "agent": "The agent's name.",
@@ -99,8 +100,10 @@ OWN_COLUMNS = {
         "group": "The group's name.",
         "random_value": "The mean value that a lottery would give the group. That lottery takes no account of "
         "minimums, or of the seats that tied items need.",
-        "random_low": "The lower end of the 95% interval of the gain over that: Student's, over its items.",
+        "random_low": "The lower end of the 95% interval of the gain over that: Student's, over its persons.",
         "random_high": "Its upper end.",
+        "greedy_low": "The lower end of the 95% interval of `diff_from_greedy`.",
+        "greedy_high": "Its upper end.",
     },
     "by_size": {"size": "The seats that such an item takes."},
     "by_choice": {

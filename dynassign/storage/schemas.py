@@ -51,7 +51,7 @@ SCHEMAS = {
     "real_gain": _schema(
         "scenario mechanism params method", items=_WHOLE, predicted_gain=_REAL, gain=_REAL, std_error=_REAL, low=_REAL,
         high=_REAL, detectable=_REAL, unsupported=_REAL, chances_p_value=_REAL, verdict=_TEXT, basis=_TEXT,
-        withheld=_TEXT, mean_outcome=_REAL, outcome_noise=_REAL,
+        withheld=_TEXT, mean_outcome=_REAL, outcome_noise=_REAL, persons=_WHOLE,
     ),
     "by_agent": _schema(
         f"{_UNIT} agent", seats=_WHOLE, seats_used=_REAL, seats_short=_REAL, items=_REAL, mean_value=_REAL
@@ -59,6 +59,7 @@ SCHEMAS = {
     "by_group": _schema(
         "scenario mechanism params group", items=_REAL, unplaced=_REAL, mean_value=_REAL, random_value=_REAL,
         random_low=_REAL, random_high=_REAL, diff_from_actual=_REAL, actual_low=_REAL, actual_high=_REAL,
+        diff_from_greedy=_REAL, greedy_low=_REAL, greedy_high=_REAL,
     ),
     "by_size": _schema("scenario mechanism params", size=_WHOLE, items=_REAL, unplaced=_REAL),
     "by_choice": _schema("scenario mechanism params", choice=_WHOLE, items=_REAL, share=_REAL),

@@ -130,7 +130,7 @@ class _ItemHashes:
         self.data = data
         items = data.items
         groups = None if items.groups is None else [items.groups.tolist(), items.group_names]
-        evidence = items.outcomes, items.chances, items.options.chances
+        evidence = items.outcomes, items.chances, items.options.chances, items.persons
         self.of_all_items = digest(_texts_digest(items.ids), *evidence, items.ranks, groups, data.extent)
         self._of_sizes_and_choices = digest(items.size_classes, items.choice_count)
         self._of_rows = functools.cache(self._hash_rows)

@@ -101,9 +101,8 @@ class Breakdowns:
         sums, replicates = self._sums, self._info.replicates
         if self._items.groups is not None:
             times, values, unplaced = sums.pop("times")[0], sums.pop("values"), sums.pop("unplaced")
-            self._group_sums.add(
-                self._group_of_item[cohort.rows], times, values, unplaced, self._lottery_values(cohort)
-            )
+            groups, persons = self._group_of_item[cohort.rows], self._items.persons_of(cohort.rows)
+            self._group_sums.add(groups, times, values, unplaced, self._lottery_values(cohort), persons)
         items, used, value = (sums.pop(name) for name in ("items", "seats_used", "value"))
         short = sums.pop("seats_short", np.zeros_like(used))
         for mechanism, total_short in zip(self._info.labels["mechanism"], short.sum(axis=1), strict=True):

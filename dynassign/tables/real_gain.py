@@ -14,6 +14,7 @@ from dynassign.inputs.row_views import rows_of
 from dynassign.notices import Notices
 from dynassign.playing.play import arrival_order
 from dynassign.scheduling.plan import Scenario
+from dynassign.statistics.calibration import note_scores_off
 from dynassign.statistics.chances import given_intake, known_unevenly
 from dynassign.statistics.comparison import Columns
 from dynassign.statistics.real_gain import Placements, RealGain
@@ -72,7 +73,7 @@ class RealGains:
         if np.isnan(items.outcomes[rows]).all():
             notices.record("no_outcomes_in_cohorts")
             return None
-        if uneven := known_unevenly(items.placed[rows], ~np.isnan(items.outcomes[rows])):
+        if uneven := known_unevenly(items.placed[rows], ~np.isnan(items.outcomes[rows]), items.persons_of(rows)):
             notices.record("outcomes_missing_unevenly")
             cohorts = [cohort_rows[~np.isnan(items.outcomes[cohort_rows])] for cohort_rows in cohorts]
             rows = np.concatenate(cohorts)
@@ -87,7 +88,9 @@ class RealGains:
         seen = scores
         if items.options.judge_by:
             seen = np.where(np.isfinite(items.costs[rows]), rules.sign * items.costs[rows], scores)
-        trial = trial_of(scores, seen, chances, items.placed[rows], items.outcomes[rows], cohort_numbers)
+        trial = trial_of(
+            scores, seen, chances, items.placed[rows], items.outcomes[rows], cohort_numbers, items.persons_of(rows)
+        )
         _note_doubts(scenario, trial, notices)
         trial_rows = np.full(len(items), -1)
         trial_rows[rows] = np.arange(len(rows))
@@ -178,6 +181,9 @@ def _note_doubts(scenario: Scenario, trial: Trial, notices: Notices) -> None:
     if trial.in_other_units:
         outcome_size, value_size = trial.sizes
         notices.record("outcomes_in_other_units", outcome_size=float(outcome_size), value_size=float(value_size))
+    known = np.flatnonzero(trial.known)
+    went = trial.went[known]
+    note_scores_off(trial.scores[known, went], trial.outcomes[known], went, trial.persons[known], items.agents, notices)
     small_cohorts = (len(items.agents) - 1) * len(scenario.cohorts) > _TOLERATED_BIAS * len(trial.went)
     if scenario.observed_seats and small_cohorts and not (form.by_lot or form.rescale):
         notices.record("chances_need_rescaling")

@@ -74,7 +74,7 @@ def _fit(job: ScoringJob, cluster: Cluster) -> None:
 @stage("write the scores")
 def _write(job: ScoringJob) -> Scores:
     scores = job.write()
-    for line in job.notices.lines():
+    for line in [job.summary, *job.notices.lines()]:
         get_run_logger().info("%s", line)
     rows = accuracy_by_quarter(scores).round(4).astype(str)
     show_table(rows.to_dict("records"), "dynassign-accuracy", "Out-of-time accuracy")

@@ -19,6 +19,7 @@ _ROLES = {
     "size": "seats that it takes",
     "tied_to": "where it must go",
     "group": "group",
+    "person": "who it is",
     "batch": "batch",
     "outcome_column": "what happened",
     "agent": "agent",

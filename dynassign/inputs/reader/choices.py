@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -275,13 +276,21 @@ def _check_guessed_agents(table: Table, agents: list[str], chosen: Ints) -> None
             f"List it in {table.option_name('blank')}. "
             f"If it is an agent, list all agents in {table.option_name('agents')}."
         )
-    by_letters: dict[str, str] = {}
+    note_names_spelled_alike(table, agents)
     for name in agents:
-        other = by_letters.setdefault(re.sub(r"[\W_]", "", name_key(name)), name)
-        if other != name and not name[0].isdigit():
-            table.notices.record("agents_spelled_alike", table=table.name, first=other, second=name)
         if name in ("0", "-1") or re.search("[;|]", name):
             table.notices.record("odd_choice_counts_as_agent", about=name, blank_key=table.option_name("blank"))
+
+
+def note_names_spelled_alike(table: Table, agents: list[str]) -> None:
+    """Warn of agents whose names differ only in spaces, punctuation, accents or leading zeros."""
+    by_letters: dict[tuple[str, ...], str] = {}
+    for name in agents:
+        plain = unicodedata.normalize("NFKD", name_key(name))
+        numbers = (number.lstrip("0") for number in re.findall(r"(?:^-)?\d+", plain))
+        other = by_letters.setdefault((re.sub(r"[\W\d_]", "", plain), *numbers), name)
+        if other != name:
+            table.notices.record("agents_spelled_alike", table=table.name, first=other, second=name)
 
 
 def _pads_lists(agent: int, chosen: Ints) -> bool:

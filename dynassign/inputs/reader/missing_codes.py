@@ -27,6 +27,13 @@ def _is_code(value: float) -> bool:
     return bool(_CODE.fullmatch(f"{value:.15g}"))
 
 
+def means_no_answer(cell: str) -> bool:
+    """Whether a word or a code among outcomes, such as `Refused` or -9, says that the outcome is not known."""
+    if re.fullmatch("-?[0-9]+", cell):
+        return _is_code(float(cell)) or -9 <= int(cell) < 0
+    return bool(_NO_ANSWER.search(cell.casefold()))
+
+
 def _joined(codes: Iterable[float]) -> str:
     """The codes in full, such as `-9, 98, 99`. The user has to list each one, so the list is never cut short."""
     return ", ".join(f"{code:.15g}" for code in sorted(codes))
@@ -141,8 +148,8 @@ def read_size_column(table: Table, column: int) -> Ints:
     return sizes
 
 
-def read_outcomes(table: Table, column: int) -> Floats:
-    """A column of outcomes, NaN where unknown.
+def read_outcome_numbers(table: Table, column: int) -> Floats:
+    """A column of outcomes that are numbers, or yes and no. NaN is unknown.
 
     Among 0 and 1, missing codes such as -9 count as unknown too, unless the study lists its own blanks.
     """

@@ -41,6 +41,11 @@ _RESPELLINGS = [
 ]
 
 
+def yes_or_no(word: str) -> bool | None:
+    """True for a word such as yes, False for one such as no, and else None."""
+    return True if word.lower() in _YES else False if word.lower() in _NO else None
+
+
 def looks_numeric(table: Table, column: int) -> bool:
     return bool(numeric_columns(table, [column]))
 

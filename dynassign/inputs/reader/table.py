@@ -177,9 +177,29 @@ class Table:
         encoded = self.text(column).dictionary_encode()
         first: dict[str, tuple[int, str]] = {}
         meaning = self.value_labels.get(self.keys[column], {})
-        texts = [meaning.get(text, unguarded(text)) for text in encoded.dictionary.to_pylist()]
+        texts = encoded.dictionary.to_pylist()
+        if meaning:  # A code may be written as 1.0.
+            texts = [meaning.get(text) or meaning.get(name_key(text), text) for text in texts]
+        texts = list(map(unguarded, texts))
         codes = [first.setdefault(name_key(text), (len(first), text))[0] for text in texts]
         return np.array(codes, np.int64)[encoded.indices.to_numpy()], [text for _, text in first.values()]
+
+    def codes(self, column: int) -> np.ndarray:
+        """A code per row, or -1 for a blank. It ignores letter case, and is quicker than `labels` for many values."""
+        cells = pc.utf8_lower(self.text(column))
+        cells = pc.if_else(pc.is_in(cells, pa.array(sorted(self.blanks))), None, cells)
+        return cells.dictionary_encode().indices.fill_null(-1).to_numpy().astype(np.int64)
+
+    def sharing_labels(self, columns: Sequence[int]) -> "Table":
+        """The table, for columns that all name agents: those without value labels get the labels of the others."""
+        own = [self.value_labels.get(self.keys[column], {}) for column in columns]
+        shared = {code: label for labels in own for code, label in labels.items()}
+        if not shared or any(shared[code] != label for labels in own for code, label in labels.items()):
+            return self
+        for column, labels in zip(columns, own, strict=True):
+            if (shared.keys() - labels.keys()) & set(self.text(column).unique().to_pylist()):
+                self.notices.record("value_labels_shared", about=self.names[column], table=self.name)
+        return replace(self, value_labels=self.value_labels | {self.keys[column]: shared for column in columns})
 
     def only(self, columns: Sequence[int]) -> "Table":
         """The table with only these columns."""

@@ -63,6 +63,9 @@ def read_values(table: Table, options: Matrix, taken: Collection[int], agents: C
     with layout_checks.advice_on_header(table):
         chosen = choices.choice_columns(table, options, unclaimed, known) if isinstance(options, ItemsFile) else []
         unclaimed = sorted(set(unclaimed) - set(chosen))
+        if isinstance(options, ItemsFile) and not options.codes:
+            places = [table.find(name) for name in (options.placed_at, options.tied_to) if name]
+            table = table.sharing_labels([*chosen, *(column for column in places if column is not None)])
         id_column = _id_column(table, options, named, unclaimed, {} if chosen else known)
         long = None if chosen else long_columns(table, named, id_column, unclaimed, known)
         if long:

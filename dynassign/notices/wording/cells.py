@@ -70,14 +70,29 @@ KINDS: dict[str, NoticeKind] = {
         "{table}: each row ranks the agents from 1, so 0 counts as better than a first choice. If 0 means not ranked, "
         "list it in {blank_key}."
     ),
+    "value_labels_shared": note(
+        "{table}: these columns name agents by codes that have no labels, so they were read by the labels of the "
+        "other columns that name agents"
+    ),
     # Outcomes
+    "outcome_read_by_labels": note(
+        "{table}, column {column!r}: {successes:list} counts as a success, or 1, and {failures:list} as 0. "
+        "That makes {rate:.0%} of the known outcomes successes."
+    ),
+    "outcome_is_1_or_2": caution(
+        "{table}, column {column!r}: the outcomes are 1 and 2, and were read as amounts, so 2 is more than 1. If they "
+        "are codes for yes and no, give the one that means success in {success_key}."
+    ),
+    "outcome_rows_repeated": note(
+        "{table}: {count:,} row(s) repeat an id and give no other outcome, so they were skipped."
+    ),
     "outcome_rows_missing": note("{table} has no row for {count:,} item(s), so their outcome is unknown."),
     "possible_missing_outcome_counted": caution(
         "{table}, column {column!r}: {number:g} counts as an outcome. If it means that the outcome is unknown, list "
         "it in {blank_key}."
     ),
     "outcome_codes_read_as_missing": caution(
-        "{table}, column {column!r}: the other outcomes are 0 and 1, so took {numbers} to mean that the outcome is "
-        "unknown. To count every number as an outcome, list your own blanks in {blank_key}."
+        "{table}, column {column!r}: the other outcomes are successes and failures, so took {numbers} to mean that the "
+        "outcome is unknown. To count every value as an outcome, list your own blanks in {blank_key}."
     ),
 }

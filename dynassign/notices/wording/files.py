@@ -89,6 +89,10 @@ KINDS: dict[str, NoticeKind] = {
     "id_column_guessed": info("{table}: took the column {column!r} as the id. Set {id_key} to choose another."),
     "id_column_unnamed": info("{table}: took the unnamed first column as the id."),
     "columns_left_out": note("{table}: left out the columns {columns}."),
+    "table_may_hold_records": caution(
+        "{table}: the column {outcome!r} counts as an agent. If it says what happened to each case, and {placed_at!r} "
+        "where it went, these are case records. They need `dynassign score` first."
+    ),
     "summary_column_skipped": note("{table}: skipped columns that sum up others"),
     "long_table_recognized": note(
         "{table}: read as a long table, with agents in {agent_column!r} and values in {value_column!r}."

@@ -68,6 +68,11 @@ KINDS: dict[str, NoticeKind] = {
         "Outcomes average {outcome_size:.3g} in size, and the values at the same placements {value_size:.3g}. "
         "Give both in the same units, and leave an outcome blank if it is unknown."
     ),
+    "scores_off": caution(
+        "The scores are far from what really happened. For {which}, they predict {predicted} on average where the "
+        "items really went, but the outcomes average {real}. Do not quote the scores as forecasts, and fit them again "
+        "on newer records."
+    ),
     "chances_need_rescaling": caution(
         "The seats follow the real placements and the cohorts are small, which biases the `weighted` real gain "
         "unless the chances follow the real placements too. Set `items.chances.rescale: true`."

@@ -14,14 +14,57 @@ KINDS: dict[str, NoticeKind] = {
         "{table}: --arrival gives only an order (if its numbers count days, set --dates). " + _CUT_INTO_PARTS
     ),
     "returning_ids_are_new_cases": note(
-        "{table}: {count:,} time(s) an id comes back after more than {days} days. "
-        "Each return is a new case, such as {example!r}."
+        "{table}: {count:,} time(s) an id comes back. Each return is a new case, such as {example!r}, and is scored "
+        "without that person's earlier outcomes."
+    ),
+    "person_column_guessed": note(
+        "{table}: cases with the same {column!r} seem to be one person or household. So none is scored from the "
+        "others' outcomes. If another column says who a case is, name it in --person."
+    ),
+    "alike_cases_are_one_person": caution(
+        "{count:,} case(s) are just like an earlier one, and mostly went to the same location, as in {place}. They "
+        "were taken for the same person or household. If rows were exported twice, delete the copies. If a column "
+        "says who a case is, name it in --person."
+    ),
+    "repeated_rows_taken_for_copies": caution(
+        "{count:,} row(s) repeat an earlier row exactly, and were skipped as copies, such as {place}. "
+        "If they are members of a family, give --repeats members."
+    ),
+    "repeated_rows_skipped": note("Skipped {count:,} row(s) that repeat an earlier row exactly, such as {place}."),
+    "repeated_rows_kept": caution(
+        "{count:,} row(s) repeat an earlier row exactly, such as {place}. They were taken for twins, so each takes a "
+        "seat. If they were exported twice, give --repeats copies."
+    ),
+    "event_rows_joined": note(
+        "{table} has a row for each event, such as the intake and a follow-up, so its {rows:,} rows were joined into "
+        "{cases:,} cases. If the rows of an id are members of a family, give --repeats members."
+    ),
+    "members_may_be_one_person": caution(
+        "{count:,} row(s) were taken for further members of a family, such as {place}, but may be the same person "
+        "again. If each is a new stay, give --repeats returns. If they are events of one stay, give --repeats events. "
+        "If they are members, give --repeats members."
+    ),
+    "outcome_known_for_one_value": caution(
+        "{table}, column {column!r}: nearly all known outcomes are {words:list}, and {blanks:,} are blank. A blank "
+        "counts as unknown. If it means another outcome, fill that in, or the scores will be wrong."
     ),
     "cases_span_groups": note(
         "{count:,} case(s) have members of several groups, and count in that of their first row."
     ),
     "blank_case_group_is_unknown": note("Cases whose {column!r} is blank form the group 'unknown'."),
     "features_chosen": note("The features are {features:long_list}. All must be known on arrival."),
+    "feature_repeats_placement": caution(
+        "The column {column!r} was left out of the features, because it only repeats where each case was placed. "
+        "If it was known on arrival and decided the placement, it must stay in: name every feature with --feature."
+    ),
+    "feature_dated_after_arrival": note(
+        "The column {column!r} was left out of the features, because its dates are after the arrival. "
+        "If they were known on arrival, name every feature with --feature."
+    ),
+    "date_feature_unreadable": caution(
+        "The column {column!r} seems to hold dates, but cannot be read as such, so little can be learnt from it. "
+        "{problem}"
+    ),
     "mixed_feature_is_categorical": note("These features mix numbers and text, so they count as categories"),
     "case_size_column_unnamed": caution(
         "{table} has one row per case, so each case takes one seat. "
@@ -33,8 +76,8 @@ KINDS: dict[str, NoticeKind] = {
         "Check their spelling"
     ),
     "new_cases_in_records": note(
-        "{count:,} id(s) of {table} are in {records} too, such as {example!r}. They are left out of the history. "
-        "If the records hold their outcomes, the models have learnt from those."
+        "{count:,} id(s) of {table} are in {records} too, such as {example!r}. They are left out of the history, "
+        "and scored without their own earlier outcomes."
     ),
     "nobody_counts_in_new_case": note("These new cases have nobody who counts, so they score 0 everywhere"),
     "accuracy_not_checked": note(
@@ -54,8 +97,9 @@ KINDS: dict[str, NoticeKind] = {
         "{file} is not used, because it was not written with this {table}. So the report cannot say what `score` found."
     ),
     "outcome_may_have_leaked": caution(
-        "The predictions are almost perfect, which points to a leaked outcome. The feature {feature!r} alone "
-        "explains {explained:.0%} of its variance. Leave out whatever was recorded after arrival, with --ignore."
+        "The feature {feature!r} may have leaked the outcome. It often gives the outcome away, and alone explains "
+        "{explained:.0%} of its variance. If it was filled in after arrival, the scores are wrong: leave it out with "
+        "--ignore."
     ),
     # Past placement
     "lottery_untestable": note(

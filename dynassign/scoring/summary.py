@@ -1,0 +1,69 @@
+"""How the records were understood, for the user to check."""
+
+import numpy as np
+
+from dynassign.errors import listed
+from dynassign.scoring.records import NONE, Records
+
+_MOST_LOCATIONS = 60
+
+
+def summary(records: Records) -> str:
+    uses = {repr(name): use for name, use in records.uses.items()}
+    width = max(map(len, uses))
+    lines = [_cases(records), _sizes(records), _locations(records), outcomes_in_words(records), "The columns:"]
+    lines += [f"  {name:<{width}}  {use}" for name, use in uses.items()]
+    return "\n  ".join([f"How {records.name} was read:", *lines])
+
+
+def _counted(count: int, word: str) -> str:
+    return f"{count:,} {word}{'' if count == 1 else 's'}"
+
+
+def _cases(records: Records) -> str:
+    people = records.people
+    said = f"{_counted(len(people.case), 'row')}, which form {_counted(len(records.ids), 'case')}"
+    if records.order is None:
+        said += f", from {records.days.min()} to {records.days.max()}"
+    stays = np.bincount(records.persons)
+    if stays.max() > 1:
+        said += f". They are {len(stays):,} different persons or households"
+        return f"{said}, and {(stays > 1).sum():,} of those come more than once."
+    return f"{said}. Nobody comes more than once."
+
+
+def _sizes(records: Records) -> str:
+    sizes = records.sizes
+    if sizes.min() == sizes.max():
+        return f"Each case takes {_counted(sizes[0], 'seat')}."
+    return f"A case takes {sizes.min():,} to {sizes.max():,} seats, one for each member: {sizes.sum():,} in all."
+
+
+def _locations(records: Records) -> str:
+    counts = np.bincount(records.placed[records.placed != NONE], minlength=len(records.locations))
+    named = [f"{name!r} {count:,}" for name, count in zip(records.locations, counts, strict=True)]
+    if len(named) > _MOST_LOCATIONS:
+        named[_MOST_LOCATIONS:] = [f"and {len(named) - _MOST_LOCATIONS:,} more locations"]
+    unplaced = int((records.placed == NONE).sum())
+    return f"Cases by location: {', '.join(named)}." + f" Not placed: {unplaced:,}." * bool(unplaced)
+
+
+def outcomes_in_words(records: Records) -> str:
+    """What counts as a success, and how often it happened."""
+    found = records.outcomes
+    assert found is not None
+    counted = found.values[records.people.counts]
+    known = counted[~np.isnan(counted)]
+    if not len(known):
+        return "No outcome is known."
+    unknown = f" For {_counted(len(counted) - len(known), 'row')} it is not known." * (len(known) < len(counted))
+    if found.successes:
+        return (
+            f"The outcome counts as a success if it is {listed(found.successes)}, and not if it is "
+            f"{listed(found.failures)}. Of {len(known):,} known outcomes, {known.sum():,.0f} are successes "
+            f"({known.mean():.1%}).{unknown}"
+        )
+    return (
+        f"The outcome counts as an amount. Its {len(known):,} values run from {known.min():,.6g} to "
+        f"{known.max():,.6g}, with a mean of {known.mean():,.6g}.{unknown}"
+    )
