@@ -95,7 +95,7 @@ def _advice_lines(briefing: Briefing, room: int, width: int) -> list[str]:
 
 
 def _always_shown(found: Findings) -> pd.Series:
-    return found.ranked.mechanism.isin([*_YARDSTICKS, found.best.mechanism])
+    return found.ranked.mechanism.isin([*_YARDSTICKS, found.advised.mechanism])
 
 
 def _table(found: Findings, briefing: Briefing, count: int, width: int) -> list[str]:
@@ -106,20 +106,25 @@ def _table(found: Findings, briefing: Briefing, count: int, width: int) -> list[
     room = width - sum(cell_len(column[0]) + 2 for column in figures)
     names = ["rule"]
     for mechanism, label in zip(rows.mechanism, rows.label, strict=True):
-        mark = " <- best rule" if mechanism == found.best.mechanism else ""
+        mark = ""
+        if mechanism == found.advised.mechanism:
+            mark = " <- best rule" if found.advised.standing == "best" else " <- as good as the best"
         full_name = _YARDSTICKS.get(mechanism, label)
         name = full_name if cell_len(full_name + mark) <= room else mechanism
         names.append(_cut(name, max(room - len(mark), 8)) + mark)
     lines = ["  ".join(cells).rstrip() for cells in zip(_aligned(names, right=False), *figures, strict=True)]
-    if pd.notna(found.best.diff_from_actual) and found.best.spare_seats != 0:
+    if pd.notna(found.advised.diff_from_actual) and found.advised.spare_seats != 0:
         lines.append("Part of any gain over actual may come from seats that were not really used.")
-    return [_cut(_title(found, briefing), width), *lines, ""]
+    return [*_wrapped(_title(found, briefing), width), *lines, ""]
 
 
 def _title(found: Findings, briefing: Briefing) -> str:
     """A headline that rests on outcomes has other figures than the table, so the title tells them apart."""
     basis = "On the given values, not the real outcomes" if briefing.verdict.on_outcomes else "On the given values"
-    return f"{basis}, for {found.labels.count(found.best['items'])}:"
+    means = f", as means over {found.averaged_over}" if found.averaged_over else ""
+    return (
+        f"{basis}, for {found.labels.count(found.advised['items'])}{means}{' (lower is better)' * (found.better < 0)}:"
+    )
 
 
 def _figures(found: Findings, briefing: Briefing, rows: pd.DataFrame) -> list[list[str]]:
@@ -137,7 +142,7 @@ def _figures(found: Findings, briefing: Briefing, rows: pd.DataFrame) -> list[li
         [f"vs {baseline}", *changes],
     ]
     if rows.people_unplaced.any():
-        who = "unplaced" if found.best.people == found.best["items"] else "people unplaced"
+        who = "unplaced" if found.advised.people == found.advised["items"] else "people unplaced"
         columns.append([who, *(f"{count:,.2f}".removesuffix(".00") for count in rows.people_unplaced)])
     return columns
 

@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 
-from dynassign.report.formatting import decimals_for, figures, intervals, shortened
+from dynassign.report.formatting import decimals_for, figures, intervals, shortened, shortened_apart
 from dynassign.tables.row_keys import label_of, value_text
 
 MOST_ROWS, WIDTH = 22, 120
@@ -73,5 +73,6 @@ def _fitted(texts: dict[str, list[str]], room: int) -> pd.DataFrame:
     most = max(room, _NARROWEST)  # The width that no column may exceed.
     while most > _NARROWEST and sum(min(width, most) + 2 for width in needed) > room:
         most -= 1
-    cells = [[shortened(cell, most) for cell in row] for row in zip(*texts.values(), strict=True)]
+    short = [shortened_apart(column, most) for column in texts.values()]
+    cells = [[own[cell] for own, cell in zip(short, row, strict=True)] for row in zip(*texts.values(), strict=True)]
     return pd.DataFrame(cells, columns=[shortened(name, most) for name in names])

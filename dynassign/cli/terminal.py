@@ -19,8 +19,9 @@ from dynassign.cli.voice import Voice
 from dynassign.errors import printable
 from dynassign.report import since_last_run, sweep_conclusions
 from dynassign.report.briefing import headline
-from dynassign.report.findings import Findings
+from dynassign.report.findings import Findings, with_years_named
 from dynassign.report.formatting import decimals_for, duration, figures, readable
+from dynassign.report.group_losses import clear_losers
 from dynassign.report.sweep_findings import Sweep
 from dynassign.report.verdict import verdict_of
 from dynassign.results import Results
@@ -136,6 +137,9 @@ def print_ending(results: Results, out: str, form: Format, voice: Voice) -> None
     say(work)
     found = Findings(results)
     cautions = list(map(voice, found.cautions))
+    for sentence in clear_losers(found):
+        say(sentence)
+        cautions.append(sentence)
     for paragraph in since_last_run.words(found):
         say(paragraph)
     if sweep := Sweep.of(found):
@@ -161,7 +165,9 @@ def print_comparison(results: Results, form: Format) -> None:
         label_columns = cells.columns[: list(cells).index("mean")]
         print_grid(cells, pd.Series(title, cells.index), {*label_columns, *_TEXT_COLUMNS})
     else:
-        print_readable(table, results.run["synthetic"])
+        print_readable(with_years_named(results, table), results.run["synthetic"])
+    if found.better < 0 and "objective" not in found.run["study"].get("sweep", {}):
+        print("Lower is better.")
     sys.stdout.flush()
     sweep = Sweep.of(found)
     if large:
@@ -174,7 +180,7 @@ def print_comparison(results: Results, form: Format) -> None:
         say("\n".join(["", said.headline, *said.cautions]))
     else:
         say(f"\n{headline(found, verdict_of(found))}")
-    for caution in found.cautions:
+    for caution in [*found.cautions, *clear_losers(found)]:
         say(f"Caution: {caution}")
     for paragraph in since_last_run.words(found):
         say(paragraph)

@@ -203,7 +203,7 @@ def _outcome_column(table: Table, free: list[int]) -> int | None:
     sample = table.head(2000)
     named = [column for column in free if roles.named_like_outcome(table.names[column])]
     words = [column for column in named if 2 <= len(roles.filled_labels(sample, column)) <= _MOST_OUTCOME_WORDS]
-    named = numeric_columns(table, named) or words
+    named = numeric_columns(table, named) or [column for column in words if len(table.names[column]) > 1]
     for column in named or free[:-31:-1]:
         labels = roles.filled_labels(sample, column)
         if len(labels) == 2 and labels <= _YES_OR_NO:

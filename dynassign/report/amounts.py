@@ -1,7 +1,7 @@
 """Means, gains and totals in the user's units, rounded for a reader who is no statistician."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dynassign.labels import Labels
 
@@ -16,6 +16,13 @@ class Amounts:
         """With three digits of the mean, and at least one of each difference."""
         digits = [2 - _magnitude(mean), *(-_magnitude(difference) for difference in differences if difference)]
         return cls(labels, min(max(*digits, 3 * labels.in_percent), 12))
+
+    def showing(self, *differences: float) -> "Amounts":
+        """With two digits of the largest of these, and one of each. It adds no more than two decimals for that."""
+        sizes = [abs(difference) for difference in differences if abs(difference) > 0]
+        digits = [1 - _magnitude(max(sizes)), *(-_magnitude(size) for size in sizes)] if sizes else []
+        useful = [count for count in digits if count <= self.decimals + 2]
+        return replace(self, decimals=max([self.decimals, *useful]))
 
     def mean(self, value: float) -> str:
         """Such as `48.2%` or `31.5 minutes`."""

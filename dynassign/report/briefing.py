@@ -61,7 +61,7 @@ class Briefing:
 
 def briefing_of(found: Findings) -> Briefing:
     verdict = verdict_of(found)
-    amounts = _amounts(verdict, found.labels)
+    amounts = verdict.amounts(found.labels)
     answers = [
         Answer("gain", "Would we have done better?", _how_much(found, verdict, amounts)),
         Answer("certainty", "How sure is that?", _how_sure(found, verdict, amounts)),
@@ -89,7 +89,7 @@ def headline(found: Findings, verdict: Verdict) -> str:
 
 
 def _headline(found: Findings, verdict: Verdict, labels: Labels) -> str:
-    amounts = _amounts(verdict, labels)
+    amounts = verdict.amounts(labels)
     what = _measure(found, verdict, labels)
     verb = "raise" if found.better > 0 else "lower"
     if verdict.code == NO_GAIN:
@@ -103,7 +103,10 @@ def _headline(found: Findings, verdict: Verdict, labels: Labels) -> str:
     else:
         change = f"from {amounts.short_mean(verdict.present)}"
         change += f" to {amounts.mean(verdict.present + found.better * verdict.gain)}"
-        text = f"A new rule would have {verb.removesuffix('e')}ed {what} {change}: {_total(found, verdict, amounts)}."
+        is_resampled = found.keys["order"] == "bootstrap" and not verdict.on_outcomes
+        text = f"A new rule would have {verb.removesuffix('e')}ed"
+        text = f"Averaged over resamples, a new rule would {verb}" if is_resampled else text
+        text += f" {what} {change}: {_total(found, verdict, amounts)}."
         if verdict.code == CONFIRMED:
             text += " Real outcomes confirm the gain."
         elif verdict.had_spare_seats:
@@ -111,10 +114,6 @@ def _headline(found: Findings, verdict: Verdict, labels: Labels) -> str:
         else:
             text += " No real outcomes have tested this."
     return text if found.scenario == "{}" else f"In the first variant: {text}"
-
-
-def _amounts(verdict: Verdict, labels: Labels) -> Amounts:
-    return Amounts.to_show(labels, verdict.present, verdict.worth_having, verdict.gain if verdict.claims_a_gain else 0)
 
 
 def _measure(found: Findings, verdict: Verdict, labels: Labels) -> str:
@@ -153,6 +152,8 @@ def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
             what=what,
             present=present,
         )
+    if found.averaged_over and not verdict.on_outcomes:
+        today = f"These figures are means over {found.averaged_over}, not the arrivals as they came. {today}"
     new = amounts.mean(verdict.present + found.better * verdict.gain)
     each = amounts.per_item(found.better * verdict.gain, "+")
     if verdict.claims_a_gain:
@@ -169,17 +170,15 @@ def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     if verdict.estimate_would_mislead:
         return f"{opening} {today}"
     if verdict.obstacle == "too_little_data" and not verdict.high < 0:
-        return f"{opening} {today} The best rule came out at {new} ({each}), but that difference could be chance."
-    return f"{opening} {today} The best rule came out at {new} ({each})."
+        return f"{opening} {today} The new rule came out at {new} ({each}), but that difference could be chance."
+    return f"{opening} {today} The new rule came out at {new} ({each})."
 
 
 def _period(found: Findings) -> str:
     quarters = sorted(found.quarters.quarter.dropna().unique())
     if not quarters or not all(quarter[:1].isdigit() for quarter in quarters):
         return ""
-    if found.is_yearly:
-        years = sorted(found.cohorts.cohort.unique())
-        quarters = list(dict.fromkeys([years[0].partition("..")[0], years[-1].rpartition("..")[2]]))
+    quarters = list(dict.fromkeys([quarters[0].partition("..")[0], quarters[-1].rpartition("..")[2]]))
     return f" in {quarters[0]}" if len(quarters) == 1 else f" from {quarters[0]} to {quarters[-1]}"
 
 

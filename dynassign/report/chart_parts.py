@@ -10,7 +10,7 @@ from dynassign.errors import printable
 from dynassign.labels import Labels
 from dynassign.report.figure import INK, MUTED, PALETTE, Spec
 from dynassign.report.findings import Findings
-from dynassign.report.formatting import shortened
+from dynassign.report.formatting import shortened, shortened_apart, which_is_better
 from dynassign.statistics.overall import NOT_USABLE
 
 MOST_POINTS = 120  # In one line.
@@ -44,7 +44,7 @@ def mean_axis(found: Findings, field: str) -> Spec:
     what = labels.value or found.measure.capitalize()
     what = what if len(what) <= 60 else f"{what[:59]}…"
     notes = [labels.unit] if labels.unit and not labels.in_percent else []
-    notes.append("higher is better" if found.better > 0 else "lower is better")
+    notes.append(which_is_better(found.better))
     axis = number_axis(field, f"{what} ({', '.join(notes)})")
     if labels.in_percent:
         axis["axis"] |= {"format": "%"}
@@ -59,7 +59,7 @@ def difference_axis(labels: Labels, field: str, title: str) -> Spec:
 
 
 def row_axis(field: str) -> Spec:
-    labels = {"labelExpr": _without_middle(36), "labelLimit": 200, "labelPadding": 7}
+    labels = {"labelLimit": 220, "labelPadding": 7}
     return {
         "field": field,
         "type": "nominal",
@@ -69,10 +69,9 @@ def row_axis(field: str) -> Spec:
     }
 
 
-def _without_middle(most: int) -> str:
-    """An expression that shortens a long label. Names often differ only at the end, so the end stays."""
-    start, end = f"slice(datum.label, 0, {(most - 1) // 2})", f"slice(datum.label, -{most // 2})"
-    return f"length(datum.label) > {most} ? {start} + '…' + {end} : datum.label"
+def as_labels(names: pd.Series, most: int = 34) -> pd.Series:
+    """Names that are short enough for an axis or a legend, and still differ."""
+    return names.map(shortened_apart(names, most))
 
 
 def wrapped(text: str, width: int) -> list[str]:
@@ -127,12 +126,13 @@ def line_chart(found: Findings, table: pd.DataFrame, x: Spec, y: Spec, points: b
 def kind_colours(colours: dict[str, str]) -> Spec:
     """A colour for each `kind`, with a legend."""
     scale = {"domain": list(map(printable, colours)), "range": list(colours.values())}
-    legend = {"columns": 1, "labelExpr": _without_middle(38), "labelLimit": 220}
+    legend = {"columns": 1, "labelLimit": 260}
     return {"field": "kind", "type": "nominal", "scale": scale, "legend": legend}
 
 
 def interval_chart(table: pd.DataFrame, x: Spec, colours: dict[str, str], step: int) -> Spec:
     """For each `row` and `kind`, a dot at `x` and a bar from `low` to `high`, beside a line at 0."""
+    table = table.assign(row=as_labels(table.row))
     kind = {"field": "kind", "type": "nominal", "sort": list(map(printable, colours))}
     shared = {"y": row_axis("row"), "yOffset": kind, "color": kind_colours(colours)}
     layers = [

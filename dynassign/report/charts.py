@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from dynassign.report import conclusions, who_gains
 from dynassign.report.chart_parts import (
     MOST_POINTS,
+    as_labels,
     contenders,
     data_of,
     difference_axis,
@@ -21,8 +22,9 @@ from dynassign.report.chart_parts import (
     yardsticks,
 )
 from dynassign.report.curves import setting_curves
-from dynassign.report.figure import ACCENT, INK, MUTED, PALETTE, Figure
+from dynassign.report.figure import ACCENT, INK, PALETTE, Figure
 from dynassign.report.findings import Findings
+from dynassign.report.formatting import which_is_better
 from dynassign.tables.stored import matching
 
 _MOST_ROWS, _MOST_CURVES = 24, 12
@@ -35,33 +37,31 @@ def figures(found: Findings) -> list[Figure]:
 
 
 def _real_gain(found: Findings) -> Iterator[Figure]:
-    rows, shown = found.real_gains, [found.best.mechanism, "greedy", *contenders(found, 4)]
-    if rows.empty or (rows := rows[rows.mechanism.isin(shown)]).empty:
+    shown = {found.advised.mechanism, "greedy", *contenders(found, 4)}
+    if found.real_gains.empty:
         return
-    kinds = ["predicted", "real, calibrated", "real, weighted"]
-    predicted = rows[rows.method == "calibrated"].assign(kind=kinds[0], low=np.nan, high=np.nan)
-    real = rows[rows.withheld.isna()] if pd.isna(found.real_gain().withheld) else rows[:0]
-    table = pd.concat([predicted.assign(gain=predicted.predicted_gain), real.assign(kind="real, " + real.method)])
-    ends = ["gain", "low", "high"]
-    table = table[["mechanism", "kind"]].assign(**{end: found.better * table[end] for end in ends})
+    rows = []
+    for mechanism in found.real_gains.mechanism[found.real_gains.mechanism.isin(shown)].unique():
+        row = found.real_gain(mechanism=mechanism)
+        rows.append((mechanism, "predicted", found.better * row.predicted_gain, np.nan, np.nan))
+        if pd.isna(row.withheld) and pd.isna(found.real_gain().withheld):
+            rows.append((mechanism, "real", found.better * row.gain, *found.real_range(mechanism)))
+    table = pd.DataFrame(rows, columns=["row", "kind", "gain", "low", "high"])
     caption = "Each rule at its best setting on the scores. Right is better."
-    if len(real):
-        caption += " The real gain is estimated in two ways, each with its 95% interval."
-        caption += f" The top of the report quotes the {found.real_gain().method} estimate."
-        caption += " If the gain is confirmed, the range given there is widened to take in the other estimate too."
-    colours = dict(zip(kinds if len(real) else kinds[:1], [PALETTE[1], ACCENT, MUTED], strict=False))
+    caption += " A bar shows where the real gain very likely (95%) lies." * bool(table.low.notna().any())
+    colours = dict(zip(table.kind.unique(), [PALETTE[1], ACCENT], strict=False))
     x = difference_axis(found.labels, "gain", "Gain over the actual placement")
-    spec = interval_chart(table.rename(columns={"mechanism": "row"}), x, colours, 15)
-    yield Figure("real-gain", "Predicted against real", caption, spec)
+    yield Figure("real-gain", "Predicted against real", caption, interval_chart(table, x, colours, 15))
 
 
 def _means(found: Findings) -> Figure:
     table = found.ranked.head(_MOST_ROWS)
     table = table[table.mechanism != "optimal"]
-    table = table[["label", "mean_value"]].assign(
+    table = table[["mean_value"]].assign(
+        label=as_labels(table.label),
         low=found.mean_of("greedy") + table.low,
         high=found.mean_of("greedy") + table.high,
-        colour=np.where(table.label == found.best.label, ACCENT, INK),
+        colour=np.where(table.label == found.advised.label, ACCENT, INK),
     )
     colour, rows = {"field": "colour", "type": "nominal", "scale": None}, row_axis("label")
     layers = [
@@ -111,6 +111,7 @@ def _quarters(found: Findings) -> Iterator[Figure]:
     if found.quarters.quarter.nunique() > 1:
         shown = found.leaders[found.leaders.mechanism.isin(["optimal", "greedy", *contenders(found, 5)])]
         table = found.quarters.merge(shown[["mechanism", "params"]])[["quarter", "mechanism", "diff_from_greedy"]]
+        table = table.assign(quarter=table.quarter.str.replace(r"^(\d{4})-.*\.\.\d\d(\d\d)-.*", r"\1/\2", regex=True))
         x = {
             "field": "quarter",
             "type": "ordinal",
@@ -118,12 +119,11 @@ def _quarters(found: Findings) -> Iterator[Figure]:
             "axis": {"labelAngle": 0, "labelOverlap": True, "labelLimit": 90},
         }
         spec = line_chart(found, table, x, difference_axis(found.labels, "diff_from_greedy", "Against greedy"))
-        yield Figure(
-            "quarters",
-            "The quarters side by side",
-            "Each rule at the setting that did best over all quarters.",
-            spec,
+        periods = "years" if found.is_yearly else "quarters"
+        caption = (
+            f"Each rule at the setting that did best over all {periods}. {which_is_better(found.better).capitalize()}."
         )
+        yield Figure("quarters", f"The {periods} side by side", caption, spec)
 
 
 def _running_totals(found: Findings, top_seats: dict[str, int]) -> pd.DataFrame:

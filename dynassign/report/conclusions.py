@@ -7,6 +7,7 @@ import pandas as pd
 from dynassign.limits import SEATS
 from dynassign.report import real_outcomes, who_gains
 from dynassign.report.findings import Findings
+from dynassign.report.group_losses import losers
 from dynassign.report.verdict import verdict_of
 from dynassign.statistics.real_gain import TOO_FEW
 from dynassign.statistics.verdict import CANNOT_TELL, NO_GAIN
@@ -32,7 +33,7 @@ class Conclusions:
 def answer_of(found: Findings) -> Conclusions:
     cautions = [line for line in found.cautions if line not in found.score_findings]
     on_outcomes = [real_outcomes.comparison(found), *_thin_records(found)] if len(found.real_gains) else []
-    if worse_than_by_lot := who_gains.losers(found, ["random"])[:3]:  # The first screen has the other losers.
+    if worse_than_by_lot := losers(found, "random", most=3):  # The first screen has the other losers.
         cautions += [*worse_than_by_lot, *who_gains.limits_of_the_lottery(found)]
     return Conclusions(
         cautions=cautions,
@@ -51,7 +52,11 @@ def _on_the_values(found: Findings) -> str:
         gains.append(_gain(found, best.diff_from_actual, _ACTUAL))
     opening = "no usable rule beat greedy" if best.mechanism == "greedy" else f"the best usable rule is {best.label}"
     mean = f"whose {found.measure} is {found.amounts.mean(best.mean_value)}"
-    return f"On the given values, {opening}, {mean}{': ' * bool(gains)}{' and '.join(gains)}."
+    said = f"On the given values, {opening}, {mean}{': ' * bool(gains)}{' and '.join(gains)}."
+    if found.advised.label != best.label:
+        said += f" {found.advised.label} does about as well. It is the rule that we recommend in general, so the top"
+        said += " of this report is about it."
+    return said
 
 
 def _limits_of_the_values(found: Findings) -> list[str]:

@@ -8,10 +8,25 @@ import pandas as pd
 from dynassign.inputs import score_findings
 from dynassign.labels import Labels
 from dynassign.report.amounts import Amounts
-from dynassign.report.formatting import decimals_for, in_detail
+from dynassign.report.formatting import decimals_for, in_detail, which_is_better
 from dynassign.storage.schemas import SETTING
 from dynassign.tables.row_keys import label_of, scenario_keys
 from dynassign.tables.stored import StoredTables, is_empty, select
+
+#: The rule that the manual recommends.
+RECOMMENDED = "min_risk"
+#: Without intervals, a rule is about as good as the best if it has this share of the best's gain over greedy.
+_NEARLY_AS_GOOD = 0.95
+
+
+def with_years_named(results: StoredTables, rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows that have a `quarter`. The tables file a yearly cohort under its first quarter, and here it has its name."""
+    yearly = [one for one in rows.scenario.unique() if scenario_keys(results.run, one).get("cohorts.every") == "year"]
+    if not yearly:
+        return rows
+    cohorts = select(results, "by_cohort", scenario=yearly, mechanism="greedy")
+    names = dict(zip(zip(cohorts.scenario, cohorts.quarter, strict=True), cohorts.cohort, strict=True))
+    return rows.assign(quarter=[names.get(key, key[1]) for key in zip(rows.scenario, rows.quarter, strict=True)])
 
 
 def _pooled(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -41,14 +56,46 @@ class Findings:
         self.best = self.overall[self.overall.standing == "best"].iloc[0]
         self.basis = self.best.basis if pd.notna(self.best.basis) else None
 
+    @property
+    def baseline(self) -> str:
+        """The mechanism that stands for current practice."""
+        return "actual" if pd.notna(self.best.diff_from_actual) else "greedy"
+
+    @cached_property
+    def advised(self) -> pd.Series:
+        """The setting that the verdict is about: the best, or the recommended rule if that is about as good.
+
+        It is never chosen by the outcomes.
+        """
+        if self.best.mechanism in (RECOMMENDED, "greedy") or RECOMMENDED not in set(self.overall.mechanism):
+            return self.best
+        own = self.leader(RECOMMENDED)
+        share = own.diff_from_greedy / self.best.diff_from_greedy
+        is_as_good = own.standing == "level" and share > 0 if self.basis else share >= _NEARLY_AS_GOOD
+        # With few cohorts, even a setting that gains nothing is level with one that clearly does.
+        return own if is_as_good and self._clearly_gains(own) >= self._clearly_gains(self.best) else self.best
+
+    def _clearly_gains(self, setting: pd.Series) -> bool:
+        ends = ["actual_low", "actual_high"] if self.baseline == "actual" else ["low", "high"]
+        least, _ = self.gain_range(*setting[ends])
+        return bool(self.better * setting[f"diff_from_{self.baseline}"] > 0 and not least <= 0)
+
+    @property
+    def averaged_over(self) -> str:
+        """What the figures are means of, if not the arrivals as they really came."""
+        count = int(self.best.replicates)
+        what = {"bootstrap": f"random resample{'s' * (count > 1)} of the {self.labels.items}"}
+        what["shuffled"] = f"random order{'s' * (count > 1)} of arrival"
+        return f"{count:,} {what[self.keys['order']]}" if self.keys["order"] in what else ""
+
     @cached_property
     def quarters(self) -> pd.DataFrame:
-        return select(self.results, "by_quarter", scenario=self.scenario)
+        """The rows of `by_quarter`. If the cohorts are years, they have the years' names."""
+        return with_years_named(self.results, select(self.results, "by_quarter", scenario=self.scenario))
 
     @property
     def is_yearly(self) -> bool:
-        """Whether the cohorts are years. The tables file each under its first quarter."""
-        return (self.run["study"].get("cohorts") or {}).get("every") == "year"
+        return self.keys.get("cohorts.every") == "year"
 
     @cached_property
     def cohorts(self) -> pd.DataFrame:
@@ -63,10 +110,23 @@ class Findings:
             select(self.results, "real_gain", scenario=self.scenario), on=SETTING
         )
 
-    def real_gain(self, method: str | None = None) -> pd.Series:
-        """Of the best setting; by default, the estimate that its verdict rests on."""
-        rows = self.real_gains
-        return rows[(rows.mechanism == self.best.mechanism) & (rows.method == (method or rows.basis))].iloc[0]
+    def real_gain(self, method: str | None = None, mechanism: str | None = None) -> pd.Series:
+        """Of the advised setting, or another mechanism's best; by default, the estimate that its verdict rests on."""
+        rows = self.real_gains[self.real_gains.mechanism == (mechanism or self.advised.mechanism)]
+        return rows[rows.method == (method or rows.basis)].iloc[0]
+
+    def real_range(self, mechanism: str | None = None) -> tuple[float, float]:
+        """The least and the most that is really gained: the one range that the report shows.
+
+        `calibrated` is a fair test of whether there is a gain. It misses the gain's size, though, if some scores are
+        off by more than others. `weighted` does not. So a gain's range takes in both, but stays above 0.
+        """
+        (least, most), (weighted_least, weighted_most) = (
+            self.gain_range(row.low, row.high) for row in (self.real_gain(one, mechanism) for one in (None, "weighted"))
+        )
+        if least > 0 and pd.notna(weighted_least):
+            return max(min(least, weighted_least), 0.0), max(most, weighted_most)
+        return least, most
 
     def gain_range(self, low: float, high: float) -> tuple[float, float]:
         """The least and the most that is gained, given the interval of a difference. With costs, a fall is a gain."""
@@ -124,10 +184,10 @@ class Findings:
 
     @property
     def units_note(self) -> str:
-        """What the bare numbers of a table are in."""
-        if self.labels.in_percent:
-            return "Differences are in percentage points."
-        return f"Figures are {f'in {self.labels.unit} ' if self.labels.unit else ''}per {self.labels.item}."
+        """What the bare numbers of a table are in, and which way is better."""
+        said = f"Figures are {f'in {self.labels.unit} ' if self.labels.unit else ''}per {self.labels.item}."
+        said = "Differences are in percentage points." if self.labels.in_percent else said
+        return f"{which_is_better(self.better).capitalize()}. {said}"
 
     @cached_property
     def tuned(self) -> pd.DataFrame:
@@ -141,10 +201,14 @@ class Findings:
 
     @cached_property
     def compared(self) -> pd.DataFrame:
-        """The best setting, the best that has a floor, greedy and `actual`."""
+        """The advised setting, the best that has a floor, greedy and `actual`."""
         rows = self.best_first(self.overall)
         floors = rows[rows.params.map(lambda params: json.loads(params).get("floor") == "random")]
-        parts = [rows[rows.standing == "best"], floors.head(1), rows[rows.mechanism.isin(["greedy", "actual"])]]
+        parts = [
+            rows[rows.label == self.advised.label],
+            floors.head(1),
+            rows[rows.mechanism.isin(["greedy", "actual"])],
+        ]
         return pd.concat(parts).drop_duplicates("label")
 
     def of_compared(self, table: str) -> pd.DataFrame:
@@ -157,4 +221,11 @@ class Findings:
     @cached_property
     def groups(self) -> pd.DataFrame:
         rows = self.of_compared("by_group")
-        return rows if rows.empty else rows.assign(diff_from_random=rows.mean_value - rows.random_value)
+        if rows.empty:
+            return rows
+        greedy = rows.group.map(
+            rows[rows.mechanism == "greedy"].set_index("group").mean_value
+        )  # Older folders lack it.
+        return rows.assign(
+            diff_from_random=rows.mean_value - rows.random_value, diff_from_greedy=rows.mean_value - greedy
+        )

@@ -1,6 +1,10 @@
 """The comparison in words and rounded figures, for the terminal, notebooks, the Prefect UI and the report."""
 
 import math
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -55,6 +59,31 @@ def duration(seconds: float) -> str:
 def shortened(text: str, most: int) -> str:
     """Without its middle, since paths and settings often differ only at the end."""
     return text if len(text) <= most else f"{text[: (most - 1) // 2]}…{text[-(most // 2) :]}"
+
+
+def shortened_apart(texts: Iterable[str], most: int) -> dict[str, str]:
+    """A short form of each text, and no two the same. Texts that begin alike keep the words in which they differ."""
+    alike = defaultdict[str, list[str]](list)
+    for text in dict.fromkeys(texts):
+        alike[text[: most // 3]].append(text)
+    short = {}
+    for start, same in alike.items():
+        words = [re.findall(r"[^\W_]+[\W_]*|[\W_]+", text) for text in same]
+        before = len(os.path.commonprefix(words))
+        after = len(os.path.commonprefix([own[before:][::-1] for own in words]))
+        for text, own in zip(same, words, strict=True):
+            short[text] = shortened(text, most)
+            if len(text) > most and len(same) > 1 and len("".join(own[:before])) > len(start):
+                rest = "".join(own[before : len(own) - after]).strip()
+                short[text] = f"{start}…{shortened(rest, most - len(start) - 2)}{'…' * bool(after)}"
+    times = Counter(short.values())
+    return {
+        text: f"{number}. {form}" if times[form] > 1 else form for number, (text, form) in enumerate(short.items(), 1)
+    }
+
+
+def which_is_better(better: int) -> str:
+    return "higher is better" if better > 0 else "lower is better"
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ _CURES = {
     "too_little_data": ("Keep current practice, add records as they come in, and run the study again:", ""),
     "one_cohort": ("Add more periods, or resample this one:", "--set order=bootstrap --set replicates=50"),
     "other_seats": ("Compare again with the seats that were really used:", "--capacity observed --out same-seats"),
-    "left_out": ("Try longer periods, or let the rule keep room for large items:", "--set 'mechanisms.*.fit=true'"),
+    "left_out": ("The seats that some items need run out. Make each period longer in the study, and run it again:", ""),
     "no_other_rule": ("Try a rule that looks ahead:", "--mechanism min_risk --draws auto"),
     "needs_outcomes": ("Name the outcomes and the chances that `dynassign score` wrote in the study, and run it:", ""),
     "units": ("Give the outcomes in the units of the scores, and run the study again:", ""),
@@ -41,6 +41,8 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
         cure, arguments = _CURES[str(verdict.obstacle)]
         if verdict.obstacle == "too_little_data" and found.run.get("scoring"):
             cure = "Keep current practice, and add records. Then run `dynassign score` again, and then the study:"
+        if verdict.obstacle == "left_out" and _fit_could_help(verdict):
+            cure, arguments = "Let the rule keep room for large items:", "--set 'mechanisms.*.fit=true'"
         return f"{_NOT_YET} {found.labels.say(cure)}", _rerun(found, study, arguments)
     setting = verdict.setting
     built_in = MECHANISMS.get(setting.mechanism)
@@ -66,6 +68,13 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
     said.append("For advice alone, give the new arrivals, the seats left and the number to come:")
     chosen = f"--mechanism {shlex.quote(_as_argument(found, setting.mechanism, setting.params))}"
     return " ".join(said), f"dynassign recommend {tables} --study {study} {chosen} --capacity SEATS.csv --to-come N"
+
+
+def _fit_could_help(verdict: Verdict) -> bool:
+    """Whether it is large items that are left out, by a rule that has the option `fit` and does not use it."""
+    setting = verdict.setting
+    has_fit = "fit" in getattr(MECHANISMS.get(setting.mechanism), "model_fields", {})
+    return has_fit and not json.loads(setting.params).get("fit") and setting.people_unplaced > setting.unplaced
 
 
 def _rerun(found: Findings, study: str, arguments: str = "") -> str:

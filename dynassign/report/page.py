@@ -21,6 +21,7 @@ from dynassign.report.briefing import briefing_of
 from dynassign.report.chart_parts import wrapped
 from dynassign.report.figure import Figure, to_file, to_svg
 from dynassign.report.findings import Findings
+from dynassign.report.formatting import which_is_better
 from dynassign.report.markup import Prose
 from dynassign.report.sweep_findings import Sweep
 from dynassign.report.verdict_chart import verdict_figure
@@ -61,6 +62,8 @@ def render(results: StoredTables) -> str:
         tuned=page_tables.tuned(found),
         who=who_gains.words(found),
         groups=who_gains.group_table(found),
+        agents=who_gains.agent_table(found),
+        most_named=who_gains.MOST_NAMED,
         sizes=who_gains.size_table(found),
         sweep=sweep and _sweep(sweep),
         study={key: _cut(str(value)) for key, value in dotted(found.run["study"]).items() if value != []},
@@ -103,6 +106,12 @@ def _sweep(sweep: Sweep) -> dict[str, Any]:
     return {
         "answer": sweep_conclusions.answer_of(sweep),
         "count": len(sweep.best),
+        "which_is_better": " ".join(
+            f"With objective={part.objective}, {which_is_better(part.better)}."
+            if len(sweep.parts) > 1
+            else f"{which_is_better(part.better).capitalize()}."
+            for part in sweep.parts
+        ),
         "figures": sweep_views.charts(sweep),
         "tables": [(part, table) for part in sweep.parts if (table := sweep_views.key_table(part)) is not None],
         "scenarios": sweep_views.scenario_table(sweep),

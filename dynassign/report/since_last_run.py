@@ -41,7 +41,7 @@ def words(found: Findings) -> list[str]:
         f"A changed cohort has other {found.labels.items}, values, minimums, revisions or seats{somewhere}."
     ] * bool(changed)
     said += ["New outcomes alone do not count as a change."] * (len(found.real_gains) > 0)
-    rows = found.cohorts.merge(found.overall.loc[[found.best.name], SETTING])
+    rows = found.cohorts.merge(found.overall.loc[[found.advised.name], SETTING])
     # A period that was still filling at the last run is as new as one that has been added since.
     untouched = np.flatnonzero(~rows.cohort.isin([*added, *changed]))
     newest = rows.cohort.isin(added) | (rows.index > (untouched[-1] if len(untouched) else len(rows)))
@@ -58,7 +58,7 @@ def _range(found: Findings, earlier: pd.DataFrame, new: pd.DataFrame) -> list[st
     if len(earlier) < 2:
         return ["There are too few other cohorts to give a range."]
     measures = {"mean_value": found.measure}
-    measures |= {"diff_from_greedy": "difference from greedy"} if found.best.mechanism != "greedy" else {}
+    measures |= {"diff_from_greedy": "difference from greedy"} if found.advised.mechanism != "greedy" else {}
     rounding = ROUNDING * earlier.mean_value.abs().max()
     said, strays = list[str](), set[str]()
     for column, called in measures.items():
@@ -67,7 +67,7 @@ def _range(found: Findings, earlier: pd.DataFrame, new: pd.DataFrame) -> list[st
         amount = found.amounts.mean if column == "mean_value" else found.amounts.difference
         ends = f"{amount(earlier[column].min())} to {amount(earlier[column].max())}"
         span = f"the range of the {len(earlier):,} other cohorts ({ends})"
-        opening = f"With {found.best.label}, the {called}" if not said else f"The {called}"
+        opening = f"With {found.advised.label}, the {called}" if not said else f"The {called}"
         places = [
             f"{'above' if way > 0 else 'below'} it in {name} ({amount(value)})"
             for name, value, way in zip(new.cohort, new[column], side, strict=True)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from dynassign.errors import listed
 from dynassign.report import real_outcomes, who_gains
+from dynassign.report.group_losses import RIVALS
 from dynassign.report.sweep_findings import Sweep, SweepSection
 from dynassign.statistics.real_gain import BORNE_OUT, NOT_BORNE_OUT, TOO_FEW
 
@@ -186,16 +187,17 @@ def _unlike(sweep: Sweep) -> list[str]:
 
 def _losers(sweep: Sweep) -> list[str]:
     rows, said = sweep.groups, []
-    for rival, called in who_gains.RIVALS.items() if len(rows) else []:
+    for rival in ("random", "actual") if len(rows) else ():
         most = np.maximum(rows.better * rows[f"{rival}_low"], rows.better * rows[f"{rival}_high"])
         gain = rows.mean_value - rows.random_value if rival == "random" else rows.diff_from_actual
         worse = rows[(rows.better * gain).round(sweep.found.decimals + 2) < 0]
         if len(worse):
             clear = rows.scenario[most < 0].nunique()
+            clear_first = pd.concat([rows.group[most < 0], worse.group]).unique()
             where = _some(worse.scenario.nunique(), len(sweep.best))
             said.append(
-                f"In {where}, a group does worse with the best setting than {called} "
-                f"({listed(worse.group.unique())}); in {f'{clear:,}' if clear else 'none'} by more than chance."
+                f"In {where}, a group does worse with the best setting than {RIVALS[rival]} "
+                f"({listed(clear_first)}); in {f'{clear:,}' if clear else 'none'} by more than chance."
             )
             if rival == "random":
                 said += who_gains.limits_of_the_lottery(sweep.found)

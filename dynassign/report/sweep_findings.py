@@ -9,7 +9,7 @@ import pandas as pd
 from dynassign.labels import Labels
 from dynassign.report.amounts import Amounts
 from dynassign.report.findings import Findings, measure_of
-from dynassign.report.formatting import decimals_for, in_detail, shortened
+from dynassign.report.formatting import decimals_for, in_detail, shortened_apart
 from dynassign.storage.schemas import SETTING
 from dynassign.tables.row_keys import objective_of, value_text
 from dynassign.tables.stored import is_empty, select
@@ -18,7 +18,8 @@ from dynassign.tables.stored import is_empty, select
 def value_names(values: pd.Series, most: int = 60) -> pd.Series:
     """A key's JSON values as a reader would write them, and as short as still tells them apart."""
     plain = {value: value_text(json.loads(value)) for value in values.unique()}
-    for names in ({value: shortened(name, most) for value, name in plain.items()}, plain):
+    short = shortened_apart(plain.values(), most)
+    for names in ({value: short[name] for value, name in plain.items()}, plain):
         if len(set(names.values())) == len(names):
             return values.map(names)
     return values

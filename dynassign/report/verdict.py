@@ -1,10 +1,12 @@
-"""The verdict on a run: whether its best setting beats current practice, by how much, and how sure that is."""
+"""The verdict on a run: whether its advised setting beats current practice, by how much, and how sure that is."""
 
 import math
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from dynassign.labels import Labels
+from dynassign.report.amounts import Amounts
 from dynassign.report.findings import Findings
 from dynassign.statistics.intervals import student_quantile
 from dynassign.statistics.overall import NOT_USABLE
@@ -44,6 +46,11 @@ class Verdict:
     needed: float = math.nan  # About how many items in all would settle it.
     needed_if_as_predicted: float = math.nan
 
+    def amounts(self, labels: Labels) -> Amounts:
+        """With enough digits that no gain, and no end of its range, is rounded away."""
+        amounts = Amounts.to_show(labels, self.present, self.worth_having, self.gain if self.claims_a_gain else 0)
+        return amounts if self.estimate_would_mislead else amounts.showing(self.gain, self.low, self.high)
+
     @property
     def claims_a_gain(self) -> bool:
         return self.code in (CONFIRMED, ON_GIVEN_VALUES)
@@ -68,22 +75,24 @@ def _on_outcomes(found: Findings) -> Verdict:
     low, high = found.gain_range(row.low, row.high)
     present = row.get("mean_outcome", found.mean_of("actual"))  # An older release did not store these two.
     noise = row.get("outcome_noise", math.nan)
-    worth = WORTH_HAVING * (abs(present) if pd.notna(found.best.share_of_optimum) else max(abs(present), noise))
+    worth = WORTH_HAVING * (abs(present) if pd.notna(found.advised.share_of_optimum) else max(abs(present), noise))
     agents = sum(seats > 0 for seats in found.run["featured"]["seats"].values())
     learnt_from = found.run.get("scoring", {}).get("learnt_from")
     gain, count = found.better * row.gain, int(row["items"])
     test = OutcomeTest(gain, low, high, row.std_error, count, noise, agents, worth, learnt_from)
-    verdict = Verdict(CANNOT_TELL, found.best, "actual", True, count, present, gain, low, high, worth)
+    verdict = Verdict(CANNOT_TELL, found.advised, "actual", True, count, present, gain, *found.real_range(), worth)
     if pd.notna(row.withheld):
         return replace(verdict, obstacle=row.withheld)
-    had_the_seats_of_actual = pd.notna(found.best.diff_from_actual)
+    had_the_seats_of_actual = pd.notna(found.advised.diff_from_actual)
     if test.shows_a_gain and had_the_seats_of_actual and not verdict.had_spare_seats:
-        return _widened_to_the_weighted_interval(found, replace(verdict, code=CONFIRMED))
+        return replace(verdict, code=CONFIRMED)
     if test.shows_a_gain or not had_the_seats_of_actual:
         return replace(verdict, obstacle="other_seats")
     if_all_were_placed = test.raised_by(_lost_by_leaving_out(found, present))
     if if_all_were_placed.rules_out_a_gain:
         return replace(verdict, code=NO_GAIN)
+    if verdict.had_spare_seats:  # However many records were added, no gain could be confirmed.
+        return replace(verdict, obstacle="other_seats")
     if if_all_were_placed.shows_a_gain:
         return replace(verdict, obstacle="left_out")
     predicted = found.better * row.predicted_gain
@@ -92,29 +101,15 @@ def _on_outcomes(found: Findings) -> Verdict:
     return replace(verdict, obstacle="too_little_data", needed=test.outcomes_to_settle())
 
 
-def _widened_to_the_weighted_interval(found: Findings, verdict: Verdict) -> Verdict:
-    """Widen a confirmed gain's range to take in the `weighted` interval, but not below 0.
-
-    `calibrated` is a fair test of whether there is a gain. It misses the gain's size, though, if some scores are off by
-    more than others. `weighted` does not.
-    """
-    weighted = found.real_gain("weighted")
-    low, high = found.gain_range(weighted.low, weighted.high)
-    if math.isnan(low):
-        return verdict
-    return replace(verdict, low=max(min(verdict.low, low), 0.0), high=max(verdict.high, high))
-
-
 def _lost_by_leaving_out(found: Findings, present: float) -> float:
-    """About what the best setting loses, per item, by leaving out more items than current practice did."""
-    share = (found.best.unplaced - found.leader("actual").unplaced) / found.best["items"]
+    """About what the advised setting loses, per item, by leaving out more items than current practice did."""
+    share = (found.advised.unplaced - found.leader("actual").unplaced) / found.advised["items"]
     each = found.better * (present - (found.keys.get("unplaced_value") or 0))
     return float(max(share, 0) * max(each, 0))
 
 
 def _on_values(found: Findings) -> Verdict:
-    best = found.best
-    baseline = "actual" if pd.notna(best.diff_from_actual) else "greedy"
+    best, baseline = found.advised, found.baseline
     present = found.mean_of(baseline)
     gain = found.better * best[f"diff_from_{baseline}"]
     most_possible = found.better * (found.mean_of("optimal") - present)

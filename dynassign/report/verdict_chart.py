@@ -106,7 +106,7 @@ def _caption(verdict: Verdict, has_interval: bool) -> str:
         said.append("The bar shows where the new rule's result very likely (95%) lies.")
     if verdict.obstacle == "other_seats":
         said.append("The new rule had other seats, so this is no fair comparison.")
-    elif verdict.code == CANNOT_TELL and not _why_no_estimate(verdict):
+    elif verdict.obstacle in ("too_little_data", "one_cohort") and not _why_no_estimate(verdict):
         said.append("This estimate does not settle it: with more data, a rule may still find a gain.")
     if verdict.worth_having > 0:
         said.append("A result in the shaded part would be worth having.")

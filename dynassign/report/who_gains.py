@@ -1,18 +1,29 @@
 """Who gains: groups, agents and family sizes, in words, tables and figures."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import pandas as pd
 
 from dynassign.errors import listed
-from dynassign.report.chart_parts import data_of, difference_axis, interval_chart, kind_colours, mean_axis, row_axis
+from dynassign.report.chart_parts import (
+    as_labels,
+    data_of,
+    difference_axis,
+    interval_chart,
+    kind_colours,
+    mean_axis,
+    row_axis,
+)
 from dynassign.report.figure import ACCENT, MUTED, PALETTE, Figure
 from dynassign.report.findings import Findings
 from dynassign.report.formatting import figures, mean_cells
+from dynassign.report.group_losses import RIVALS, GroupLosses, losers, the_groups
 
 _MOST_ROWS, _MOST_DRAWN = 40, 12
-RIVALS = {"random": "by lot", "actual": "under the actual placement"}
+_LEGEND = 40  # Letters in a line of a legend.
+#: A table of groups or agents has them all, up to this many.
+MOST_NAMED = 1000
 
 
 def limits_of_the_lottery(found: Findings) -> list[str]:
@@ -27,42 +38,28 @@ def limits_of_the_lottery(found: Findings) -> list[str]:
     return [found.labels.say(said)]
 
 
-def losers(found: Findings, rivals: Iterable[str] = RIVALS, label: str | None = None) -> list[str]:
-    """The groups that do worse than with the rivals under a setting, by default the best."""
-    if found.groups.empty:
-        return []
-    rows, said = found.groups[found.groups.label == (label or found.best.label)], []
-    for rival in rivals:
-        worse = rows[(found.better * rows[f"diff_from_{rival}"]).round(found.decimals + 2) < 0]
-        for _, row in worse.sort_values(f"diff_from_{rival}", ascending=found.better > 0).head(10).iterrows():
-            most = max(found.better * row[f"{rival}_low"], found.better * row[f"{rival}_high"])
-            sure = (
-                "the group is too small to tell"
-                if pd.isna(most)
-                else "more than chance"
-                if most < 0
-                else "it could be chance"
-            )
-            by = found.amounts.per_item(abs(row[f"diff_from_{rival}"]))
-            said.append(f"With {row.label}, the group {row.group!r} does worse than {RIVALS[rival]}, by {by}: {sure}.")
-        said += [f"So do {len(worse) - 10:,} more groups; see the `by_group` table."] * (len(worse) > 10)
-    return said
-
-
 def words(found: Findings) -> list[str]:
     if found.groups.empty:
         return []
-    rows = found.groups[found.groups.label == found.best.label]
-    rivals = " or ".join(called for rival, called in RIVALS.items() if rows[f"diff_from_{rival}"].notna().any())
-    said = losers(found) or [f"With {found.best.label}, no group has a worse mean than {rivals}."]
-    if losers(found, ["random"]):
+    rivals = ["random", "actual"] if found.baseline == "actual" else ["random"]
+    said = [sentence for rival in rivals for sentence in losers(found, rival)]
+    if losers(found, "random"):
         said += limits_of_the_lottery(found)
-    if len(small := rows.group[rows.random_low.isna()]):
+    for rival in rivals:
+        losses = GroupLosses.of(found, rival)
+        doubtful = losses.unclear[losses.unclear.round(found.decimals + 2) >= 0].index.difference(losses.too_small)
+        if len(doubtful):
+            said.append(f"We cannot rule out that {the_groups(doubtful)} would do worse than {RIVALS[rival]}.")
+        elif losses.clear.empty and losses.unclear.empty:
+            said.append(
+                f"On these values, {found.advised.label} serves every group at least as well as {RIVALS[rival]}."
+            )
+    if small := GroupLosses.of(found, "random").too_small:
         said.append(f"These groups are too small to tell anything about: {listed(small, 20)}.")
     for place, setting in enumerate(found.compared.itertuples()):
         if (params := json.loads(setting.params)).pop("floor", None) == "random":
             said.append(_cost_of_floor(found, setting.label, setting.mechanism, params, setting.mean_value))
-            said += losers(found, label=setting.label) if place else []
+            said += [one for rival in rivals for one in losers(found, rival, setting.label)] if place else []
     return said
 
 
@@ -82,7 +79,7 @@ def group_table(found: Findings) -> pd.DataFrame | None:
     rows, amounts = found.groups, found.amounts
     if rows.empty:
         return None
-    first = rows.drop_duplicates("group").nlargest(_MOST_ROWS, "items").set_index("group")
+    first = rows.drop_duplicates("group").nlargest(MOST_NAMED, "items").set_index("group")
     counts = {found.labels.say("Items"): figures(first["items"], ",.0f")}
     table = pd.DataFrame(counts | {"By lot": mean_cells(first.random_value, amounts)})
     for label, own in rows.groupby("label", sort=False):
@@ -112,25 +109,45 @@ def _groups_chart(found: Findings) -> Iterator[Figure]:
     rows = rows[rows.group.isin(rows.drop_duplicates("group").nlargest(_MOST_DRAWN, "items").group)]
     ends = {"x": "diff_from_random", "low": "random_low", "high": "random_high"}
     gains = {end: found.better * rows[name] for end, name in ends.items()}
-    table = pd.DataFrame({"row": rows.group, "kind": rows.label} | gains)
+    table = pd.DataFrame({"row": rows.group, "kind": as_labels(rows.label, _LEGEND)} | gains)
     spec = interval_chart(table, difference_axis(found.labels, "x", "Gain over a lottery"), _colours(found), 12)
     caption = "Right of the line is better than by lot. Bars are 95% intervals, which a small group lacks."
+    if (count := found.groups.group.nunique()) > _MOST_DRAWN:
+        caption += f" These are the {_MOST_DRAWN} largest of {count:,} groups."
     yield Figure("groups", "Who gains", caption, spec)
 
 
-def _agents_chart(found: Findings) -> Iterator[Figure]:
+def _by_agent(found: Findings) -> pd.DataFrame:
+    """The compared settings' rows of `by_agent`, added up over the cohorts."""
     if (rows := found.of_compared("by_agent")).empty:
-        return
+        return rows
     rows = rows.assign(total=rows.mean_value * rows["items"], seats=rows.seats.astype(float))
-    rows = rows.groupby(["label", "agent"], sort=False)[["seats", "seats_used", "items", "total"]].sum().reset_index()
+    return rows.groupby(["label", "agent"], sort=False)[["seats", "seats_used", "items", "total"]].sum().reset_index()
+
+
+def agent_table(found: Findings) -> pd.DataFrame | None:
+    """Under each compared setting, every agent's mean and how many items it gets."""
+    if (rows := _by_agent(found)).empty:
+        return None
+    table = pd.DataFrame(index=rows.agent.unique()[:MOST_NAMED])
+    for label, own in rows.set_index("agent").groupby("label", sort=False):
+        means = mean_cells(own.total / own["items"].where(own["items"] > 0), found.amounts)
+        table[label] = means + " (" + figures(own["items"], ",.1f").str.removesuffix(".0") + ")"
+    return table.rename_axis(found.labels.say("Agent")).reset_index(allow_duplicates=True)
+
+
+def _agents_chart(found: Findings) -> Iterator[Figure]:
+    if (rows := _by_agent(found)).empty:
+        return
     agents = rows.drop_duplicates("agent")
     rows = rows[rows.agent.isin(agents.nlargest(_MOST_DRAWN, "seats_used").agent) & (rows["items"] > 0)]
     if rows.empty:
         return
-    best = rows[rows.label == found.best.label].set_index("agent")
-    used = {agent: f"{agent} ({row.seats_used / row.seats:.0%})" for agent, row in best[best.seats > 0].iterrows()}
-    names = [used.get(name, name) for name in rows.agent]
-    table = pd.DataFrame({"row": names, "kind": rows.label, "x": rows.total / rows["items"]})
+    best = rows[rows.label == found.advised.label].set_index("agent")
+    used = {agent: f" ({row.seats_used / row.seats:.0%})" for agent, row in best[best.seats > 0].iterrows()}
+    names = [short + used.get(name, "") for name, short in zip(rows.agent, as_labels(rows.agent, 30), strict=True)]
+    kinds = dict(zip(found.compared.label, as_labels(found.compared.label, _LEGEND), strict=True))
+    table = pd.DataFrame({"row": names, "kind": rows.label.map(kinds), "x": rows.total / rows["items"]})
     spec = {
         "data": data_of(table),
         "height": 20 + 17 * table.row.nunique(),
@@ -139,7 +156,7 @@ def _agents_chart(found: Findings) -> Iterator[Figure]:
     }
     say = found.labels.say
     caption = say(
-        "On the given values. Beside each agent is the share of its seats that {rule} uses.", rule=found.best.label
+        "On the given values. Beside each agent is the share of its seats that {rule} uses.", rule=found.advised.label
     )
     if len(agents) > _MOST_DRAWN:
         caption += say(" These are the {drawn} busiest of {count:,} agents.", drawn=_MOST_DRAWN, count=len(agents))
@@ -149,7 +166,5 @@ def _agents_chart(found: Findings) -> Iterator[Figure]:
 def _colours(found: Findings) -> dict[str, str]:
     """Of the settings that are compared, by label."""
     known = {"greedy": MUTED, "actual": PALETTE[1]}
-    return {
-        setting.label: known.get(setting.mechanism, PALETTE[2] if place else ACCENT)
-        for place, setting in enumerate(found.compared.itertuples())
-    }
+    settings = zip(as_labels(found.compared.label, _LEGEND), found.compared.mechanism, strict=True)
+    return {label: known.get(name, PALETTE[2] if place else ACCENT) for place, (label, name) in enumerate(settings)}

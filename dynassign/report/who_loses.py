@@ -7,6 +7,7 @@ from dynassign.array_types import Floats
 from dynassign.errors import listed
 from dynassign.report.amounts import Amounts
 from dynassign.report.findings import Findings
+from dynassign.report.group_losses import GroupLosses, the_groups
 from dynassign.report.verdict import Verdict
 from dynassign.tables.stored import matching
 
@@ -22,19 +23,21 @@ def words(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
 
 
 def left_out(found: Findings) -> str:
-    """How many people the best setting leaves unplaced, beside current practice and greedy."""
-    best = found.best
+    """How many people the advised setting leaves unplaced, beside current practice and greedy."""
+    best = found.advised
     rivals = {"actual": "as they were really placed", "greedy": "with first come, first served"}
     rivals = {name: how for name, how in rivals.items() if name in set(found.overall.mechanism) - {best.mechanism}}
     counts = {how: found.leader(name).people_unplaced for name, how in rivals.items()}
     if not best.people_unplaced and not any(counts.values()):
         is_new = best.mechanism != "greedy" or counts
-        return f"Nobody is left unplaced{', under the best rule or under current practice' if is_new else ''}."
+        return f"Nobody is left unplaced{', under the new rule or under current practice' if is_new else ''}."
     own = f"{_count(best.people_unplaced)} of {best.people:,.0f} people"
     if best.people == best["items"]:
         own = f"{_count(best.unplaced)} of {found.labels.count(best['items'])}"
     against = " and ".join(f"{_count(count)} {how}" for how, count in counts.items())
-    return f"The rule that scored best leaves {own} unplaced{f', against {against}' if against else ''}."
+    rule = "the rule that scored best" if best.standing == "best" else f"the rule {best.mechanism}"
+    opening = f"On average over {found.averaged_over}, {rule}" if found.averaged_over else f"T{rule[1:]}"
+    return f"{opening} leaves {own} unplaced{f', against {against}' if against else ''}."
 
 
 def _count(mean: float) -> str:
@@ -43,19 +46,29 @@ def _count(mean: float) -> str:
 
 
 def _groups(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
+    """An all-clear needs evidence, just as a loss does."""
     if found.groups.empty:
         return ""
-    rows = found.groups[found.groups.label == verdict.setting.label].set_index("group")
-    present = found.groups[found.groups.mechanism == verdict.baseline].set_index("group").mean_value
-    change = (rows.mean_value - present).dropna()
-    losses = change[(found.better * change).round(amounts.decimals) < 0].sort_values(ascending=found.better > 0)
-    if losses.empty:
-        return "On the given values, no group does worse on average than under current practice."
-    worst = losses.index[0]
-    said = f"On the given values, the group {worst!r} does worse ({amounts.difference(losses[worst], '+')})"
-    if verdict.baseline == "actual" and not (found.better * rows.loc[worst, ["actual_low", "actual_high"]] < 0).all():
-        said += ", which could be chance"
-    return said + (f". So do {listed(losses.index[1:], 3)}." if len(losses) > 1 else ".")
+    losses = GroupLosses.of(found, verdict.baseline)
+    are_predictions = verdict.on_outcomes or "scoring" in found.run
+    said = []
+    if len(losses.clear):
+        worst, gain = losses.clear.index[0], found.better * losses.clear.iloc[0]
+        change = amounts.showing(gain).difference(gain, "+")
+        basis = "the predictions" if are_predictions else "the given values"
+        said.append(f"On {basis}, the group {worst!r} clearly does worse ({change}).")
+        said += [f"So {'does' if len(losses.clear) == 2 else 'do'} {listed(losses.clear.index[1:], 3)}."] * (
+            len(losses.clear) > 1
+        )
+    if len(losses.unclear):
+        said.append(f"We cannot tell whether {the_groups(losses.unclear.index)} would do worse.")
+    if said:
+        return " ".join(said)
+    if are_predictions:
+        return (
+            "We cannot tell whether any group would do worse. None is predicted to, but no outcomes have tested that."
+        )
+    return "On the given values, no group does worse on average than under current practice."
 
 
 def _single_items(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
@@ -67,7 +80,8 @@ def _single_items(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     said += "now" if verdict.baseline == "actual" else "with first come, first served"
     if verdict.claims_a_gain:  # Otherwise this share would read as a gain.
         said += ", and {better} one that suits them more"
-    size = f" The mean loss among those who lose is {amounts.difference(-change[change < 0].mean())}." if worse else ""
+    loss = -change[change < 0].mean() if worse else 0.0
+    size = f" The mean loss among those who lose is {amounts.showing(loss).difference(loss)}." if worse else ""
     return found.labels.say(f"{said}.", worse=_share(worse), better=_share(better)) + size
 
 

@@ -32,12 +32,16 @@ class GroupSums:
         self._add_up(group, {"times": times, "values": values, "unplaced": unplaced, "by_lot": times * by_lot})
         seen = times > 0
         mean = values[:, seen] / times[seen]
-        rivals = by_lot[seen], mean[ACTUAL] if self._against_actual else np.nan, mean[GREEDY]
-        gains = np.array([mean - rival for rival in rivals])
+        gains = np.array(self._gains(mean, by_lot[seen]))
         if persons is None:
             self._add_persons(group[seen], np.ones(seen.sum()), gains)
         else:
             self._waiting.append((group[seen], persons[seen], gains))
+
+    def _gains(self, mean: Floats, by_lot: Floats) -> list[Floats]:
+        """Over each of the rivals."""
+        actual = mean[ACTUAL] if self._against_actual else np.nan
+        return [mean - rival for rival in (by_lot, actual, mean[GREEDY] if len(mean) > GREEDY else np.nan)]
 
     def _add_up(self, group: Ints, terms: dict[str, Floats]) -> None:
         for name, term in terms.items():
@@ -71,13 +75,10 @@ class GroupSums:
         mean = sums["values"] / sums["times"]
         by_lot = sums["by_lot"] / sums["times"]
         columns = {"items": sums["times"] / replicates, "unplaced": sums["unplaced"] / replicates, "mean_value": mean}
-        columns |= {
-            "random_value": by_lot,
-            "diff_from_actual": mean - (mean[ACTUAL] if self._against_actual else np.nan),
-            "diff_from_greedy": mean - mean[GREEDY],
-        }
-        for name in _RIVALS:
-            diff, margin = columns.get(f"diff_from_{name}", mean - by_lot), _margin(sums, name)
+        gains = dict(zip(_RIVALS, self._gains(mean, by_lot), strict=True))
+        columns |= {"random_value": by_lot, "diff_from_actual": gains["actual"], "diff_from_greedy": gains["greedy"]}
+        for name, diff in gains.items():
+            margin = _margin(sums, name)
             columns |= {f"{name}_low": diff - margin, f"{name}_high": diff + margin}
         return {name: cells.ravel() for name, cells in columns.items()}
 

@@ -10,6 +10,7 @@ from dynassign.api.studies import read_python_study
 from dynassign.errors import InputError, printable
 from dynassign.report.findings import Findings
 from dynassign.report.formatting import readable
+from dynassign.report.group_losses import clear_losers
 from dynassign.report.who_loses import left_out
 from dynassign.results import Results
 from dynassign.run import Run
@@ -106,7 +107,7 @@ def summary_of(results: Results) -> list[str]:
     return [
         synthetic + results.run["verdict"]["headline"],
         left_out(found),
-        *(f"Caution: {caution}" for caution in found.cautions),
+        *(f"Caution: {caution}" for caution in [*found.cautions, *clear_losers(found)]),
     ]
 
 
