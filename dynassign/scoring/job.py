@@ -152,7 +152,7 @@ class ScoringJob:
         words = [word for word in self.options.success or [] if shares and word[:1].isalpha() and not yes_or_no(word)]
         outcome = f"{self.options.outcome}: {' or '.join(words)}" if words else self.options.outcome
         notices = ScoreFindings.notices_among(self.notices)
-        return ScoreFindings(notices, learnt_from, outcome, shares, outcomes_in_words(self.records))
+        return ScoreFindings(notices, learnt_from, outcome, shares, " ".join(outcomes_in_words(self.records)[:2]))
 
     def _tables_of_quarters(self) -> dict[str, pd.DataFrame]:
         records = self.records

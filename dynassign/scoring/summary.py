@@ -11,7 +11,7 @@ _MOST_LOCATIONS = 60
 def summary(records: Records) -> str:
     uses = {repr(name): use for name, use in records.uses.items()}
     width = max(map(len, uses))
-    lines = [_cases(records), _sizes(records), _locations(records), outcomes_in_words(records), "The columns:"]
+    lines = [_cases(records), _sizes(records), _locations(records), *outcomes_in_words(records), "The columns:"]
     lines += [f"  {name:<{width}}  {use}" for name, use in uses.items()]
     return "\n  ".join([f"How {records.name} was read:", *lines])
 
@@ -48,22 +48,28 @@ def _locations(records: Records) -> str:
     return f"Cases by location: {', '.join(named)}." + f" Not placed: {unplaced:,}." * bool(unplaced)
 
 
-def outcomes_in_words(records: Records) -> str:
+def outcomes_in_words(records: Records) -> list[str]:
     """What counts as a success, and how often it happened."""
     found = records.outcomes
     assert found is not None
     counted = found.values[records.people.counts]
     known = counted[~np.isnan(counted)]
     if not len(known):
-        return "No outcome is known."
-    unknown = f" For {_counted(len(counted) - len(known), 'row')} it is not known." * (len(known) < len(counted))
+        return ["No outcome is known."]
     if found.successes:
-        return (
-            f"The outcome counts as a success if it is {listed(found.successes)}, and not if it is "
-            f"{listed(found.failures)}. Of {len(known):,} known outcomes, {known.sum():,.0f} are successes "
-            f"({known.mean():.1%}).{unknown}"
-        )
-    return (
-        f"The outcome counts as an amount. Its {len(known):,} values run from {known.min():,.6g} to "
-        f"{known.max():,.6g}, with a mean of {known.mean():,.6g}.{unknown}"
-    )
+        successes, failures = listed(found.successes), listed(found.failures)
+        said = [
+            f"The outcome counts as a success if it is {successes}, and not if it is {failures}.",
+            f"Of {len(known):,} known outcomes, {known.sum():,.0f} are successes ({known.mean():.1%}).",
+        ]
+    else:
+        least, most, mean = (f"{number:,.6g}" for number in (known.min(), known.max(), known.mean()))
+        said = [
+            "The outcome counts as an amount, not as a success or a failure.",
+            f"Its {len(known):,} values run from {least} to {most}, with a mean of {mean}.",
+        ]
+    if unknown := len(counted) - len(known):
+        said.append(f"For {_counted(unknown, 'row')} the outcome is not known.")
+    if others := len(found.values) - len(counted):
+        said.append(f"The outcomes of {_counted(others, 'row')} do not count, because of --only.")
+    return said
