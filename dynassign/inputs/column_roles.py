@@ -90,9 +90,10 @@ def holds_dates(table: Table, column: int) -> bool:
     if not re.search("[0-9]{4}", cell) or re.fullmatch(r"[-+0-9.,e]*[.,][0-9e+-]*|[-+]?[0-9]+", cell):
         return False
     try:
-        return read_dates(replace(table.only([column]).head(200), notices=Notices()), 0).days is not None
+        day_numbers(replace(table.only([column]).head(200), notices=Notices()), 0)
     except InputError:
         return False
+    return True
 
 
 def day_numbers(table: Table, column: int) -> Floats:

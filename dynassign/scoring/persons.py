@@ -76,9 +76,8 @@ def _repeats(codes: Ints) -> bool:
     return bool(seen_before(codes[codes >= 0]).sum() >= _FEWEST)
 
 
-def _go_together(pairs: Pairs, placed: Ints) -> float:
-    """How far beyond chance the pairs went to the same location, from 0 to 1. It is 0 if that could be luck."""
-    chance = chance_of_agreeing(placed)
+def _go_together(pairs: Pairs, placed: Ints, chance: float) -> float:
+    """How far beyond this chance the pairs went to the same location, from 0 to 1. It is 0 if that could be luck."""
     beyond = pairs.agreement_beyond(chance, placed)
     return beyond if beyond > 0 and beyond**2 * len(pairs) * (1 - chance) > 16 * chance else 0.0
 
@@ -97,7 +96,7 @@ def _evidence_of_persons(
         return None
     traits = [other for other, share in usual.items() if other != column and share < 0.9]
     shared = sum(pairs.agreement_beyond(usual[other], columns.codes(other)[rows]) > 0.7 for other in traits)
-    are_alike, together = 2 * shared >= len(traits) > 0, _go_together(pairs, placed)
+    are_alike, together = 2 * shared >= len(traits) > 0, _go_together(pairs, placed, chance_of_agreeing(placed))
     if is_named := named_like_person(columns.table.names[column]):
         names_persons = are_alike or (together > 0.3 and filled <= _HOUSEHOLD * different)
     else:
@@ -114,4 +113,8 @@ def _are_too_alike(traits: list[Ints], placed: Ints) -> bool:
     pairs = Pairs.agreeing_in(whole)
     is_fine_grained = count - len(pairs) >= max(_FEWEST, count / (2 * _HOUSEHOLD))
     are_many = len(pairs) >= _FEWEST and chance_of_agreeing(whole) > 3 * among_strangers
-    return is_fine_grained and are_many and _go_together(pairs, placed) > 0.6
+    if not (is_fine_grained and are_many):
+        return False
+    # Strangers go together too, if one of their features steers the placement.
+    steered = max(Pairs.agreeing_in(codes).share_agreeing(placed) for codes in traits)
+    return _go_together(pairs, placed, steered) > 0.6

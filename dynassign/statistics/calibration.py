@@ -32,24 +32,27 @@ def note_scores_off(
     tests = [("all known outcomes", np.ones(len(scores), bool), _FAR_AS_A_WHOLE, _RISK)]
     tests += [(which, rows, _FAR_IN_A_PART, _RISK / len(parts)) for which, rows in parts.items()]
     spread = outcomes.std()
+    are_shares = all(cells.min() >= 0 and cells.max() <= 1 for cells in (scores, outcomes))
+    # A rare success may happen not to occur, and then the errors show no spread. So we assume at least this variance.
+    least = (
+        scores * (1 - scores) if are_shares and np.isin(outcomes, (0, 1)).all() else np.full(len(scores), spread**2 / 2)
+    )
     for which, rows, far, risk in tests:
-        if _are_off(outcomes[rows] - scores[rows], persons[rows], spread, far, risk):
-            are_shares = all(cells.min() >= 0 and cells.max() <= 1 for cells in (scores, outcomes))
+        if _are_off(outcomes[rows] - scores[rows], persons[rows], least[rows].mean(), far * spread, risk):
             predicted, real = _told_apart(scores[rows].mean(), outcomes[rows].mean(), are_shares)
             notices.record("scores_off", which=which, predicted=predicted, real=real)
             return
 
 
-def _are_off(errors: Floats, persons: Ints, spread: float, far: float, risk: float) -> bool:
+def _are_off(errors: Floats, persons: Ints, least_variance: float, far: float, risk: float) -> bool:
     different, person = np.unique(persons, return_inverse=True)
     count = len(different)
     if count < _FEWEST_PERSONS:
         return False
     gap = errors.mean()
     variance = (np.bincount(person, errors - gap) ** 2).sum() * count / (count - 1) / len(errors) ** 2
-    # A rare success that happens not to occur in a part would leave that part's errors without any spread.
-    variance = max(variance, spread**2 / 2 / len(errors))
-    return bool(abs(gap) > max(far * spread, -stdtrit(count - 1, risk / 2) * variance**0.5, 1e-9))
+    variance = max(variance, least_variance / len(errors))
+    return bool(abs(gap) > max(far, -stdtrit(count - 1, risk / 2) * variance**0.5, 1e-9))
 
 
 def _told_apart(predicted: float, real: float, are_shares: bool) -> list[str]:

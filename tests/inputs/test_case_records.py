@@ -2,6 +2,7 @@ import shlex
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 from dynassign.errors import InputError
@@ -124,3 +125,39 @@ def test_run_prints_the_command_with_the_names_untouched():
     records(placed="placed_at").to_csv("t.csv", index=False)
     words = score_words(command("run", "t.csv", "--maximize", "--engine", "inline", status=2).stderr)
     assert words[words.index("--placed-at") + 1] == "placed_at"
+
+
+def test_records_whose_features_are_all_yes_or_no_are_recognised():
+    table = records(placed="service").drop(columns=["age", "origin"])
+    table[["eligible", "Family"]] = np.random.default_rng(0).integers(2, size=(COUNT, 2))
+    found = offered(table)
+    assert (found["id"], found["placed_at"], found["outcome"], found["ignore"]) == (
+        "case no",
+        "service",
+        "employed",
+        [],
+    )
+
+
+def test_an_outcome_that_could_pass_for_an_agent_gets_a_caution():
+    table = records(placed="service").drop(columns=["age", "origin"])
+    table[["veteran", "disabled"]] = np.random.default_rng(0).integers(2, size=(COUNT, 2))
+    assert "table_may_hold_records" in read(table).notices.codes()
+    assert "table_may_hold_records" not in read(table.drop(columns="employed")).notices.codes()
+
+
+def test_labelled_codes_count_as_their_words():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.integers(1, 3, (COUNT, 3)), columns=["sex", "outcome", "group"])
+    table.insert(0, "subject", 1000 + np.arange(COUNT))
+    labels = {"sex": {1: "f", 2: "m"}, "outcome": {1: "yes", 2: "no"}, "group": {1: "usual care", 2: "coaching"}}
+    pyreadstat.write_dta(table.assign(age=rng.integers(18, 80, COUNT)), "t.dta", variable_value_labels=labels)
+    with pytest.raises(CaseRecordsError, match="--id subject --placed-at group --outcome outcome --out"):
+        plan({"objective": "maximize", "items": "t.dta", "capacity": {"rule": "equal"}})
+
+
+def test_a_date_of_birth_is_offered_as_a_feature():
+    assert (
+        offered(records().assign(dob=lambda table: table.arrived - pd.to_timedelta(table.age * 365, "D")))["ignore"]
+        == []
+    )

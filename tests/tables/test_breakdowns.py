@@ -99,9 +99,9 @@ def test_the_report_names_who_loses_and_what_a_floor_costs(objective):
 def test_a_small_group_gets_no_verdict_and_where_all_gain_nobody_is_named():
     assert who_gains.words(Findings(squeezed(40)))[0].endswith("the group is too small to tell.")
     results = play(SMALL | {"items": {"synthetic": SMALL["items"]["synthetic"] | {"groups": 2}}})
-    assert (
-        "no group has a worse mean than by lot or under the actual placement" in who_gains.words(Findings(results))[0]
-    )
+    said = who_gains.words(Findings(results))
+    assert "every group at least as well as by lot" in said[0]
+    assert not any("the group" in sentence for sentence in said)
 
 
 @pytest.mark.slow

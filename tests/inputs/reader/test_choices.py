@@ -3,9 +3,13 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 from dynassign import InputError
+from dynassign.inputs.items import read_items
+from dynassign.inputs.reader.read import Reader
+from dynassign.inputs.study import ItemsFile
 from dynassign.report.page import render
 from tests.inputs.reading import codes_of, read, read_aloud
 from tests.studies import plan, play
@@ -110,3 +114,12 @@ def test_the_table_and_the_report_count_who_got_which_choice():
     np.testing.assert_array_equal(stored, counts.reindex(columns=range(1, 6), fill_value=0))
     shown = re.search(r'id="choices".*?<td>greedy</td><td>(.*?)</td>', render(results), re.DOTALL)[1]
     assert shown == f"{counts[1].greedy:g} ({counts[1].greedy / 6:.0%})"
+
+
+def test_choices_without_labels_take_those_of_the_other_choices(tmp_path):
+    path = str(tmp_path / "items.sav")
+    frame = pd.DataFrame({"id": [101, 102, 103], "first": [1, 1, 2], "second": [2, 3, 1]})
+    pyreadstat.write_sav(frame, path, variable_value_labels={"first": {1: "north", 2: "south", 3: "east"}})
+    items = read_items(Reader(), ItemsFile(path=path, choices=["first", "second"]), 1.0, None)
+    assert items.agents == ["east", "north", "south"]
+    assert items.ranks.tolist() == [[0, 1, 2], [2, 1, 0], [0, 2, 1]]

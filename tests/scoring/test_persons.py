@@ -1,0 +1,106 @@
+"""People who return: who they are, and that no model or test takes them for strangers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dynassign
+from benchmarks import repeating_records
+from benchmarks.verdicts import repeating_trial
+from tests.scoring.reading import read, score, singles
+
+pytestmark = pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
+OPTIONS = repeating_records.OPTIONS
+SITES = list(repeating_records.SITES)
+RETURNING = repeating_records.records("people who return each quarter", 1, 0, rows=600)
+BY_STAY = RETURNING.assign(stay=[f"s{row}" for row in range(len(RETURNING))])
+TWO_QUARTERS = RETURNING[RETURNING.arrived < "2022-07-01"]
+
+
+@pytest.fixture(scope="module")
+def scores():
+    return score(TWO_QUARTERS, **OPTIONS, min_people=20)
+
+
+def flipped(clients):
+    return TWO_QUARTERS.assign(job=TWO_QUARTERS.job.where(~TWO_QUARTERS.client.isin(clients), 1 - TWO_QUARTERS.job))
+
+
+@pytest.mark.parametrize("row", [0, 60, 140])
+def test_no_score_depends_on_that_persons_outcomes(scores, row):
+    client = TWO_QUARTERS.client[row]
+    other = score(flipped([client]), **OPTIONS, min_people=20).items
+    own = scores.items.person == client
+    assert own.any()
+    pd.testing.assert_frame_equal(other[own], scores.items[own])
+    assert not other[SITES].equals(scores.items[SITES])
+
+
+def test_nor_does_a_new_cases():
+    new = TWO_QUARTERS[:1].assign(arrived="2022-07-05")
+    one, other = (score(table, **OPTIONS, new=new) for table in (TWO_QUARTERS, flipped(new.client)))
+    pd.testing.assert_frame_equal(one.items, other.items)
+    assert not one.history.equals(other.history)
+
+
+def test_the_first_to_come_have_nobody_to_learn_the_locations_from(scores):
+    spread = np.ptp(scores.items.set_index("person")[SITES].to_numpy(), axis=1)
+    first = scores.items.person.isin(TWO_QUARTERS.client[:10]).to_numpy()
+    assert spread[first].max() == 0 < np.median(spread)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "code"),
+    [
+        (BY_STAY, {"person": "client"}, None),
+        (BY_STAY, {}, "person_column_guessed"),
+        (BY_STAY.assign(site=np.random.default_rng(0).choice(SITES, 600)), {}, "person_column_guessed"),
+        (BY_STAY.rename(columns={"client": "Klient"}).assign(km=range(600)), {}, "person_column_guessed"),
+        (BY_STAY.assign(age=np.arange(600) % 47, km=np.arange(600) % 59), {}, "person_column_guessed"),
+        (BY_STAY.drop(columns="client"), {}, "alike_cases_are_one_person"),
+    ],
+    ids=["named", "guessed", "placed anew", "another language", "a household", "no column"],
+)
+def test_one_person_under_several_ids(table, options, code):
+    records, said = read(table, **OPTIONS | options | {"id": "stay"})
+    assert list(said) == [code] * bool(code)
+    found = pd.Series(records.people.person)
+    assert found.groupby(RETURNING.client).nunique().max() == 1
+    assert found.nunique() >= 145, "of 150; a few strangers may be just alike"
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_strangers_who_share_an_officer_a_district_or_an_age_stay_strangers(seed):
+    rng, table = np.random.default_rng(seed), singles(1000, seed)
+    district = rng.integers(80, size=1000)
+    steered = np.where(rng.random(1000) < 0.8, np.where(district % 2, "N", "S"), table.site)
+    for columns in (
+        {"officer_id": table.site + rng.integers(20, size=1000).astype(str)},
+        {"district": [f"d{one}" for one in district], "site": steered},
+        {"decade": table.age // 10, "site": np.where(rng.random(1000) < 0.8, np.where(table.age < 40, "N", "S"), "N")},
+    ):
+        assert len(set(read(table.assign(**columns))[0].people.person)) == 1000
+
+
+def test_the_column_of_persons_is_no_agent_and_live_use_does_without_it(tmp_path):
+    numbered = TWO_QUARTERS.assign(client=TWO_QUARTERS.client.str.removeprefix("synthetic-"))
+    items = score(numbered, **OPTIONS).items
+    items.to_csv(tmp_path / "items.csv", index=False)
+    study = {"objective": "maximize", "items": {"path": str(tmp_path / "items.csv")}, "cohorts": {"every": "month"}}
+    study |= {"capacity": {"rule": "observed"}, "mechanisms": [{"name": "min_risk", "draws": 3}]}
+    assert set(dynassign.run_study(study).by_agent.agent) == set(SITES)
+    today = items[:1].assign(id="new", arrival="2022-07-02")
+    seats = dict.fromkeys(SITES, 5)
+    for place, named in enumerate([{}, {name: name for name in items.columns[:5]}]):
+        own = study | {"items": study["items"] | named}
+        desk = dynassign.Desk.create(tmp_path / f"{place}.db", own, capacity=seats, remaining=5)
+        desk.add(today.drop(columns="person"), by="officer")
+        desk.add(today.assign(id="newer"), by="officer")
+        assert set(desk.recommend().agent.dropna()) == set(SITES)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", repeating_records.KINDS)
+def test_a_gain_is_confirmed_only_where_there_is_one(kind):
+    assert [repeating_trial(kind, 0, seed) for seed in range(4)].count("confirmed") <= 1
+    assert repeating_trial(kind, 1, 0) == "confirmed"
