@@ -137,9 +137,6 @@ def print_ending(results: Results, out: str, form: Format, voice: Voice) -> None
     say(work)
     found = Findings(results)
     cautions = list(map(voice, found.cautions))
-    for sentence in clear_losers(found):
-        say(sentence)
-        cautions.append(sentence)
     for paragraph in since_last_run.words(found):
         say(paragraph)
     if sweep := Sweep.of(found):
@@ -147,7 +144,7 @@ def print_ending(results: Results, out: str, form: Format, voice: Voice) -> None
         say("\n".join(["", said.headline, *said.cautions]))
         cautions += said.cautions
     width = min(max(shutil.get_terminal_size().columns, _NARROWEST), _WIDEST)
-    print(*last_screen(found, cautions, out, width), sep="\n")
+    print(*last_screen(found, [*clear_losers(found), *cautions], out, width), sep="\n")
 
 
 def print_comparison(results: Results, form: Format) -> None:

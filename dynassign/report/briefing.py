@@ -103,9 +103,10 @@ def _headline(found: Findings, verdict: Verdict, labels: Labels) -> str:
     else:
         change = f"from {amounts.short_mean(verdict.present)}"
         change += f" to {amounts.mean(verdict.present + found.better * verdict.gain)}"
-        is_resampled = found.keys["order"] == "bootstrap" and not verdict.on_outcomes
         text = f"A new rule would have {verb.removesuffix('e')}ed"
-        text = f"Averaged over resamples, a new rule would {verb}" if is_resampled else text
+        if found.averaged_over:
+            over = "resamples" if found.keys["order"] == "bootstrap" else "random orders"
+            text = f"Averaged over {over}, a new rule would {verb}"
         text += f" {what} {change}: {_total(found, verdict, amounts)}."
         if verdict.code == CONFIRMED:
             text += " Real outcomes confirm the gain."
@@ -139,8 +140,12 @@ def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     labels = found.labels
     what = _measure(found, verdict, labels)
     among = f"{labels.count(verdict.count)}{_period(found)}"
+    is_resampled = found.keys["order"] == "bootstrap"
     if verdict.on_outcomes:
-        among = f"the {labels.items}{_period(found)} with a known outcome ({verdict.count:,})"
+        drawn = " that came up in a resample" * is_resampled
+        among = f"the {labels.items}{_period(found)} with a known outcome{drawn} ({verdict.count:,})"
+    elif is_resampled:
+        among = f"resamples of {among}"
     present = amounts.mean(verdict.present)
     if verdict.baseline == "actual":
         today = f"Among {among}, {what} was {present} as they were really placed."
@@ -153,7 +158,7 @@ def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
             present=present,
         )
     if found.averaged_over and not verdict.on_outcomes:
-        today = f"These figures are means over {found.averaged_over}, not the arrivals as they came. {today}"
+        today = f"These figures are means over {found.averaged_over}, not what happened. {today}"
     new = amounts.mean(verdict.present + found.better * verdict.gain)
     each = amounts.per_item(found.better * verdict.gain, "+")
     if verdict.claims_a_gain:

@@ -18,6 +18,7 @@ class GroupLosses:
     clear: pd.Series  # They do worse by more than chance.
     unclear: pd.Series  # They may do worse: their interval holds a loss, or they are too small to have one.
     too_small: list[str]
+    worse_on_average: pd.Series  # Those of `unclear` whose mean is worse.
 
     @classmethod
     def of(cls, found: Findings, rival: str, label: str | None = None) -> "GroupLosses":
@@ -27,10 +28,12 @@ class GroupLosses:
         gains = (
             (found.better * rows.reindex(columns=names)).dropna(subset=names[0]).sort_values(names[0], kind="stable")
         )
-        ends = gains[names[1:]].to_numpy(float).round(found.decimals + 2)
+        digits = found.decimals + 2
+        ends = gains[names[1:]].to_numpy(float).round(digits)
         least, most = ends.min(axis=1), ends.max(axis=1)
         gain = gains[names[0]]
-        return cls(gain[most < 0], gain[~(most < 0) & ~(least >= 0)], list(gain.index[np.isnan(most)]))
+        unclear = gain[~(most < 0) & ~(least >= 0)]
+        return cls(gain[most < 0], unclear, list(gain.index[np.isnan(most)]), unclear[unclear.round(digits) < 0])
 
 
 def losers(found: Findings, rival: str, label: str | None = None, most: int = 10) -> list[str]:
@@ -38,7 +41,7 @@ def losers(found: Findings, rival: str, label: str | None = None, most: int = 10
     if found.groups.empty:
         return []
     losses, rule = GroupLosses.of(found, rival, label), label or found.advised.label
-    worse = pd.concat([losses.clear, losses.unclear[losses.unclear.round(found.decimals + 2) < 0]])
+    worse = pd.concat([losses.clear, losses.worse_on_average])
     worse = worse.iloc[np.argsort(worse.index.isin(losses.too_small), kind="stable")]
     said = []
     for group, gain in worse.head(most).items():
@@ -46,8 +49,13 @@ def losers(found: Findings, rival: str, label: str | None = None, most: int = 10
         sure = "the group is too small to tell" if group in losses.too_small else sure
         by = found.amounts.per_item(-gain)
         said.append(f"With {rule}, the group {group!r} does worse than {RIVALS[rival]}, by {by}: {sure}.")
-    if len(worse) > most:
-        said[-1] += f" So may {listed(worse.index[most:])}: see the `by_group` table."
+    rest = worse.index[most:]
+    for names, verb in (
+        (rest[rest.isin(losses.clear.index)], "clearly"),
+        (rest[~rest.isin(losses.clear.index)], "perhaps"),
+    ):
+        if len(names):
+            said[-1] += f" The same is {verb} true of {listed(names)}."
     return said
 
 

@@ -52,6 +52,8 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
         said.append("First come, first served did about as well, and is simpler.")
     if verdict.gain < verdict.worth_having:
         said.append("The gain is small, so weigh it against the cost of a change.")
+    if verdict.had_spare_seats:
+        said.append("To see how much comes from spare seats, run the study with `--capacity observed` too.")
     if verdict.code == ON_GIVEN_VALUES:
         said.append("If the values are predictions, first test them on real outcomes, with `dynassign score`.")
     if setting.people_unplaced > found.leader(verdict.baseline).people_unplaced + 1e-9:

@@ -32,7 +32,13 @@ def comparison(found: Findings) -> str:
     if pd.notna(row.withheld):
         obstacle = found.labels.say(_OBSTACLES[row.withheld], share=row.unsupported)
         return f"{said} Outcomes cannot test that, because {obstacle}."
-    said += f" Real outcomes put that gain at {_estimate(amounts, verdict.gain, verdict.low, verdict.high)}."
+    if verdict.low == 0 < verdict.gain:  # The range was cut off there.
+        said += (
+            f" Real outcomes put that gain at {amounts.difference(verdict.gain)}. It may be next to nothing, or up to"
+        )
+        said += f" {amounts.difference(verdict.high)}."
+    else:
+        said += f" Real outcomes put that gain at {_estimate(amounts, verdict.gain, verdict.low, verdict.high)}."
     if verdict.high < 0:
         return f"{said} So the outcomes show a loss."
     if verdict.high < predicted:

@@ -41,13 +41,13 @@ def limits_of_the_lottery(found: Findings) -> list[str]:
 def words(found: Findings) -> list[str]:
     if found.groups.empty:
         return []
-    rivals = ["random", "actual"] if found.baseline == "actual" else ["random"]
+    rivals = ["random"] if found.advised.mechanism == found.baseline else ["random", found.baseline]
     said = [sentence for rival in rivals for sentence in losers(found, rival)]
     if losers(found, "random"):
         said += limits_of_the_lottery(found)
     for rival in rivals:
         losses = GroupLosses.of(found, rival)
-        doubtful = losses.unclear[losses.unclear.round(found.decimals + 2) >= 0].index.difference(losses.too_small)
+        doubtful = losses.unclear.index.difference([*losses.worse_on_average.index, *losses.too_small])
         if len(doubtful):
             said.append(f"We cannot rule out that {the_groups(doubtful)} would do worse than {RIVALS[rival]}.")
         elif losses.clear.empty and losses.unclear.empty:
@@ -106,14 +106,17 @@ def charts(found: Findings) -> list[Figure]:
 def _groups_chart(found: Findings) -> Iterator[Figure]:
     if (rows := found.groups).empty:
         return
-    rows = rows[rows.group.isin(rows.drop_duplicates("group").nlargest(_MOST_DRAWN, "items").group)]
+    largest = rows.drop_duplicates("group").nlargest(_MOST_DRAWN, "items").group
+    rows = rows[
+        rows.group.isin(list(dict.fromkeys([*GroupLosses.of(found, "random").clear.index, *largest]))[:_MOST_DRAWN])
+    ]
     ends = {"x": "diff_from_random", "low": "random_low", "high": "random_high"}
-    gains = {end: found.better * rows[name] for end, name in ends.items()}
+    gains = {end: (found.better * rows[name]).round(found.decimals + 2) for end, name in ends.items()}
     table = pd.DataFrame({"row": rows.group, "kind": as_labels(rows.label, _LEGEND)} | gains)
     spec = interval_chart(table, difference_axis(found.labels, "x", "Gain over a lottery"), _colours(found), 12)
     caption = "Right of the line is better than by lot. Bars are 95% intervals, which a small group lacks."
     if (count := found.groups.group.nunique()) > _MOST_DRAWN:
-        caption += f" These are the {_MOST_DRAWN} largest of {count:,} groups."
+        caption += f" These are {_MOST_DRAWN} of the {count:,} groups: any that clearly lose, and then the largest."
     yield Figure("groups", "Who gains", caption, spec)
 
 

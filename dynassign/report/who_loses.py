@@ -62,6 +62,11 @@ def _groups(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
         )
     if len(losses.unclear):
         said.append(f"We cannot tell whether {the_groups(losses.unclear.index)} would do worse.")
+    if len(worse := losses.worse_on_average):
+        gain = found.better * worse.iloc[0]
+        said.append(
+            f"Here {worse.index[0]!r} did ({amounts.showing(gain).difference(gain, '+')}), which may be chance."
+        )
     if said:
         return " ".join(said)
     if are_predictions:

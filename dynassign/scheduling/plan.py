@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from dynassign import limits
 from dynassign.errors import InputError
 from dynassign.inputs.cohorts import Cohort, cohorts_of
@@ -21,6 +23,9 @@ from dynassign.mechanisms.registry import PAPER_TABLE
 from dynassign.notices import Notices
 from dynassign.playing.units import Hasher, UnitSeries
 from dynassign.scheduling.spare_seats import note_spare_seats
+
+#: With no more different persons than this share of the items, intervals over cohorts are noticeably too narrow.
+_FEW_PERSONS = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +122,7 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
         expected = unit_count * source.scenario_count / len(scenarios) if len(scenarios) >= 20 else unit_count
         limits.check(expected, limits.UNITS, f"Units in {source.name}", "Use fewer replicates, settings or scenarios.")
     assert first is not None
+    _note_persons(scenarios[0], reader.notices)
     if scoring:
         scoring.repeat_notices(reader.notices)
     if first.labels:
@@ -125,6 +131,15 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     mechanisms = PAPER_TABLE if first.mechanisms is None else first.mechanisms
     study = first.model_copy(update={"sweep": source.keys.get("sweep") or {}, "mechanisms": mechanisms})
     return Plan(study, source.name, scenarios, reader.notices, reader.hashes, scoring)
+
+
+def _note_persons(scenario: Scenario, notices: Notices) -> None:
+    """Without outcomes, the verdict rests on how the cohorts differ, and the same persons differ less than new ones."""
+    items = scenario.data.items
+    if items.persons is not None and items.outcomes is None:
+        persons = np.concatenate([items.persons[cohort.rows] for cohort in scenario.cohorts])
+        if (different := len(np.unique(persons))) <= _FEW_PERSONS * len(persons):
+            notices.record("items_are_few_persons", items=len(persons), persons=different)
 
 
 def _check_unit(labels: Labels, data: Dataset) -> None:

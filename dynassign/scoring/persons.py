@@ -96,12 +96,12 @@ def _evidence_of_persons(
         return None
     traits = [other for other, share in usual.items() if other != column and share < 0.9]
     shared = sum(pairs.agreement_beyond(usual[other], columns.codes(other)[rows]) > 0.7 for other in traits)
-    are_alike, together = 2 * shared >= len(traits) > 0, _go_together(pairs, placed, chance_of_agreeing(placed))
+    together = _go_together(pairs, placed, chance_of_agreeing(placed))
     if is_named := named_like_person(columns.table.names[column]):
-        names_persons = are_alike or (together > 0.3 and filled <= _HOUSEHOLD * different)
+        names_persons = 2 * shared >= len(traits) > 0 or (together > 0.3 and filled <= _HOUSEHOLD * different)
     else:
         is_measurement = different < _FEWEST_NUMBERS and looks_numeric(columns.table, column)
-        names_persons = are_alike and together > 0.3 and not is_measurement
+        names_persons = 2 * shared > len(traits) and together > 0.3 and not is_measurement
     return (is_named, together) if names_persons else None
 
 

@@ -38,20 +38,20 @@ def note_scores_off(
         scores * (1 - scores) if are_shares and np.isin(outcomes, (0, 1)).all() else np.full(len(scores), spread**2 / 2)
     )
     for which, rows, far, risk in tests:
-        if _are_off(outcomes[rows] - scores[rows], persons[rows], least[rows].mean(), far * spread, risk):
+        if _are_off(outcomes[rows] - scores[rows], persons[rows], least[rows], far * spread, risk):
             predicted, real = _told_apart(scores[rows].mean(), outcomes[rows].mean(), are_shares)
             notices.record("scores_off", which=which, predicted=predicted, real=real)
             return
 
 
-def _are_off(errors: Floats, persons: Ints, least_variance: float, far: float, risk: float) -> bool:
+def _are_off(errors: Floats, persons: Ints, least_variances: Floats, far: float, risk: float) -> bool:
     different, person = np.unique(persons, return_inverse=True)
     count = len(different)
     if count < _FEWEST_PERSONS:
         return False
     gap = errors.mean()
     variance = (np.bincount(person, errors - gap) ** 2).sum() * count / (count - 1) / len(errors) ** 2
-    variance = max(variance, least_variance / len(errors))
+    variance = max(variance, least_variances.mean() / len(errors))
     return bool(abs(gap) > max(far, -stdtrit(count - 1, risk / 2) * variance**0.5, 1e-9))
 
 

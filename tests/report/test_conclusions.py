@@ -178,7 +178,9 @@ def test_the_predicted_gain_stands_beside_the_real_one(cohorts, real, remark, co
     gain, least, most = estimate(calibrated)
     if least > 0:
         least, most = max(min(least, estimate(weighted)[1]), 0), max(most, estimate(weighted)[2])
-    assert [abs(calibrated.predicted_gain), gain, least, most] == figures(answer.on_outcomes.partition(" gains ")[2])
+    assert [abs(calibrated.predicted_gain), gain, *[least] * bool(least), most] == figures(
+        answer.on_outcomes.partition(" gains ")[2]
+    )
     assert [*estimate(calibrated), *estimate(weighted)] == figures(answer.evidence.partition("No outcome can")[0])
     assert f"of {calibrated['items']:,} cases. Another {sum(cohorts) - calibrated['items']:,} have" in answer.evidence
     assert "gain over the actual" not in answer.confidence

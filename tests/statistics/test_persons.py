@@ -55,6 +55,8 @@ def test_the_same_people_four_times_over_are_no_more_evidence(tmp_path):
     study["items"]["person"] = "client"
     told = play(study, tmp_path, tables | {"items": often})
     assert told.run["units_computed"] == 0
+    untested = play(study | {"items": study["items"] | {"outcome": None}}, frames=tables | {"items": often})
+    assert ["items_are_few_persons" in one.run["notice_codes"] for one in (untested, told)] == [True, False]
     assert told.real_gain.persons.tolist() == [400, 400]
     for table, column in (("real_gain", "std_error"), ("by_group", "random_low")):
         expected = pytest.approx(getattr(plain, table)[column].tolist())

@@ -31,6 +31,10 @@ KINDS: dict[str, NoticeKind] = {
         "need. Try `stretch: 50` in those mechanisms' settings."
     ),
     "pool_drifts_with_stretch": note(f"{_DRIFT} The settings with `stretch` allow for that."),
+    "items_are_few_persons": caution(
+        "The {items:,} items are only {persons:,} different persons. The rules' intervals say how the result varies "
+        "for these persons. For others it may differ by more."
+    ),
     # The results folder.
     "damaged_unit_files_ignored": note("These stored files are damaged, so their placements are computed again"),
     "outdated_exports_removed": note("Removed exports of earlier results; `dynassign report` makes them anew"),
