@@ -22,7 +22,7 @@ from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.study import ItemsFile
 from dynassign.notices import Notices
 
-_MOST_PLACES, _MOST_OUTCOME_WORDS = 1000, 5
+_MOST_PLACES, _MOST_OUTCOME_WORDS = 1000, 12
 _SAYS_PLACED = re.compile(r"place|assign|sent|settle|allocat|actual|^(group|arm|service|treatment|condition)$")
 _YES_OR_NO = {"0", "1", "yes", "no", "true", "false"}
 
@@ -101,6 +101,9 @@ def refusing_case_records(
     except InputError as error:
         records = records or find_case_records(table, options, known)
         if records is None:
+            if known is None and (column := _column_of_other_places(table)) is not None:
+                hint = f"If {table.names[column]!r} says where each case went, and another column what happened there"
+                error.args = (f"{error}\n{hint}, these are case records. They need `dynassign score` first.",)
             raise
         raise CaseRecordsError(
             f"{table.name} may hold case records: {records.advice(path)}\nIf it is a table of values instead: {error}"
@@ -156,6 +159,13 @@ def find_case_records(table: Table, options: ItemsFile, known: Collection[str] |
         return None
     in_order = {key: columns[key] for key in (*keys[:3], "outcome", *keys[3:]) if key in columns}
     return CaseRecords(table, in_order, ignored + unfit, named_plainly, like_values)
+
+
+def _column_of_other_places(table: Table) -> int | None:
+    """A column that is named like a placement, and holds a few places that head no columns."""
+    named = [column for column, name in enumerate(table.names) if roles.named_like_placement(name)]
+    found = [one for one in named if roles.names_a_few_kinds(table, one) and not _places_head_columns(table, one)]
+    return found[0] if found else None
 
 
 def _with_labels_for_codes(table: Table) -> Table:
@@ -216,27 +226,19 @@ def _other_roles(table: Table, free: list[int], placed: int) -> dict[str, int]:
     ids = [c for c in free if roles.named_like_person(table.names[c])]
     ids = [column for column in ids if "" not in table.labels(column)[1]]
     ids = [column for column in ids if not roles.names_a_few_kinds(table, column)]
-    ids = ids or [column for column in free[:1] if _counts_the_rows(table, column)]
+    arrival = roles.arrival_column(table, free)
+    ids = ids or [column for column in free[:1] if column != arrival and roles.is_serial_number(table, column)]
     of_cases = [c for c in ids if not are_distinct(table, c) and _one_place_each(table, c, placed, 0.9)]
     of_cases = [column for column in of_cases if 20 * len(table.labels(column)[1]) > len(table)]
     places = roles.filled_labels(table, placed)
     ties = [c for c in free if roles.named_like_tie(table.names[c]) and table.example(c)]
     found = {
         "id": next(iter(of_cases or sorted(ids, key=lambda column: not are_distinct(table, column))), None),
-        "arrival": roles.arrival_column(table, free),
+        "arrival": arrival,
         "tied_to": next((column for column in ties if roles.filled_labels(table, column) <= places), None),
         "size": roles.size_column(table, free),
     }
     return {key: column for key, column in found.items() if column is not None}
-
-
-def _counts_the_rows(table: Table, column: int) -> bool:
-    """Whether the column holds a different whole number in each row, with few gaps between them."""
-    cells = table.text(column).to_pylist()
-    if not (are_distinct(table, column) and all(cell.isdecimal() and len(cell) < 19 for cell in cells)):
-        return False
-    is_order_of_arrival = roles.arrival_column(table, [column]) is not None
-    return max(map(int, cells)) - min(map(int, cells)) < 2 * len(cells) and not is_order_of_arrival
 
 
 def _one_place_each(table: Table, id_column: int, placed: int, share: float) -> bool:

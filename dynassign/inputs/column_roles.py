@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from dynassign.array_types import Floats
 from dynassign.errors import InputError
 from dynassign.inputs.reader.dates import read_dates
-from dynassign.inputs.reader.ids import named_like_id
+from dynassign.inputs.reader.ids import are_distinct, named_like_id
 from dynassign.inputs.reader.numbers import looks_numeric
 from dynassign.inputs.reader.table import Table, name_key
 from dynassign.notices import Notices
@@ -45,6 +46,7 @@ _PERSON = re.compile(r"household|client|applicant|(.*[ _])?ref(erence)?\.?")
 _TIE = re.compile(r"\b(tie[sd]?|relatives?|must|required)\b")
 _WRITTEN_DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{2,4}([ T,].*)?")
 _LARGEST_SIZE = 30
+_FAR_AHEAD_DAYS, _CENTURY_DAYS = 3650, 36525
 #: A column with up to so many different values may name a few kinds or events. It cannot tell many cases apart.
 FEW_VALUES = 30
 
@@ -78,6 +80,14 @@ def names_a_few_kinds(table: Table, column: int) -> bool:
     return bool(2 <= table.codes(column).max(initial=0) + 1 <= min(FEW_VALUES, len(table) / 10))
 
 
+def is_serial_number(table: Table, column: int) -> bool:
+    """Whether the column holds a different whole number in each row, with few gaps between them."""
+    cells = table.text(column).to_pylist() if are_distinct(table, column) else []
+    if not cells or not all(cell.isdecimal() and len(cell) < 19 for cell in cells):
+        return False
+    return max(map(int, cells)) - min(map(int, cells)) < 2 * len(cells)
+
+
 def named_like_tie(name: str) -> bool:
     return bool(_TIE.search(words_of(name)))
 
@@ -97,13 +107,15 @@ def holds_dates(table: Table, column: int) -> bool:
 
 
 def day_numbers(table: Table, column: int) -> Floats:
-    """A column of dates as the days since 1970, with NaN for a blank."""
+    """A column of dates as the days since 1970, with NaN for a blank. They may be birthdays, so '60 is 1960."""
     numbers, filled = np.full(len(table), np.nan), np.flatnonzero(table.codes(column) >= 0)
     if len(filled):
         days = read_dates(table.only([column]).take(filled), 0).days
         if days is None:
             raise InputError(f"{table.where(filled[0], column)}: this is not a date. Write it like 2016-09-30.")
-        numbers[filled] = days.astype(np.int64)
+        has_whole_year = pc.match_substring_regex(table.text(column).take(filled), "[0-9]{4}")
+        is_far_ahead = days > np.datetime64("today") + np.timedelta64(_FAR_AHEAD_DAYS, "D")
+        numbers[filled] = days.astype(np.int64) - _CENTURY_DAYS * (is_far_ahead & ~np.asarray(has_whole_year))
     return numbers
 
 

@@ -29,6 +29,9 @@ _DOUBTS = (
     "members_may_be_one_person",
     "agents_spelled_alike",
     "feature_repeats_placement",
+    "feature_goes_with_placement",
+    "returns_may_be_events",
+    "joined_events_disagree",
 )
 
 

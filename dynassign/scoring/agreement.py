@@ -24,7 +24,7 @@ def seen_before(codes: Ints) -> np.ndarray:
 
 def chance_of_agreeing(codes: Ints) -> float:
     """How often two rows that are picked at random have the same code."""
-    counts = np.unique(codes, return_counts=True)[1].astype(float)
+    counts = np.bincount(codes + 1).astype(float)
     return float((counts * (counts - 1)).sum() / max(len(codes) * (len(codes) - 1), 1))
 
 

@@ -39,7 +39,7 @@ def with_a_row_per_person(columns: RecordColumns, options: ScoringOptions) -> Re
             raise InputError("--repeats says what a repeated id means, so it needs --id.")
         columns.table.notices.record("each_row_is_a_case")
         return columns
-    for step in (without_copies, with_events_joined) if options.repeats != "members" else ():
+    for step in (without_copies, with_events_joined):
         case = read_case_ids(columns.table, columns.named["id"])[1]
         if case.max() + 1 < len(case) and (table := step(columns, case, options)) is not columns.table:
             columns = columns.with_table(table)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dynassign.array_types import Ints
-from dynassign.inputs.column_roles import FEW_VALUES
+from dynassign.inputs.column_roles import FEW_VALUES, is_serial_number
 from dynassign.inputs.reader.ids import named_like_id
 from dynassign.inputs.reader.table import Table
 from dynassign.scoring.agreement import joint_codes, seen_before
@@ -46,9 +46,10 @@ class RecordColumns:
 
     def counts_rows(self, column: int, case: Ints) -> bool:
         """Whether the column only numbers or names the rows of each case, as a visit's number or an event does."""
-        if not seen_before(case).any() or not (self.has_few_values(column) or named_like_id(self.table.names[column])):
+        if not seen_before(case).any() or seen_before(self.joint_codes([column], case)).any():
             return False
-        return not seen_before(self.joint_codes([column], case)).any()
+        table = self.table
+        return self.has_few_values(column) or named_like_id(table.names[column]) or is_serial_number(table, column)
 
     def traits(self, case: Ints) -> list[int]:
         """The other columns that may say what a person is like."""

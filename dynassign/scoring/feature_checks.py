@@ -12,18 +12,14 @@ _SLIPS = 0.1
 _SETTLED, _FEWEST = 0.98, 20
 
 
-def repeats_placement(cells: Floats, placed: Ints, is_measurement: bool) -> bool:
-    """Whether a feature follows from the location, as a site's number does, or tells it, as an officer's name does.
+def tie_to_placement(cells: Floats, placed: Ints) -> tuple[bool, bool]:
+    """Whether a feature follows from the location, and whether the location follows from it.
 
+    Both hold for a site's number. Only the first does for its region, and only the second for the name of its officer.
     The arrays have a cell for each person who was placed.
     """
     codes = np.unique(cells, return_inverse=True)[1]
-    if _follows_from(placed, codes):
-        return True
-    # A measurement that tells the location by a few thresholds has decided the placement, and the chances need it.
-    thresholds = np.count_nonzero(np.diff(placed[np.lexsort((placed, codes))]))
-    has_decided = is_measurement and thresholds <= 2 * len(np.unique(placed)) + _SLIPS * len(np.unique(codes))
-    return not has_decided and _follows_from(np.where(np.isnan(cells), -1, codes), placed)
+    return _follows_from(placed, codes), _follows_from(np.where(np.isnan(cells), -1, codes), placed)
 
 
 def _follows_from(cause: Ints, effect: Ints) -> bool:

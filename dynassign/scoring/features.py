@@ -7,14 +7,20 @@ import numpy as np
 
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, listed
-from dynassign.inputs.column_roles import are_mostly_later, day_numbers, holds_dates, names_a_few_kinds
+from dynassign.inputs.column_roles import (
+    are_mostly_later,
+    day_numbers,
+    holds_dates,
+    named_like_placement,
+    names_a_few_kinds,
+)
 from dynassign.inputs.reader import ids as item_ids
 from dynassign.inputs.reader.numbers import FAULT, looks_numeric, numeric_columns, read_numbers
 from dynassign.inputs.reader.table import MISSING, Table, name_key
 from dynassign.notices import Notices
 from dynassign.scoring.agreement import seen_before
 from dynassign.scoring.columns import RecordColumns
-from dynassign.scoring.feature_checks import repeats_placement
+from dynassign.scoring.feature_checks import tie_to_placement
 from dynassign.scoring.options import ScoringOptions
 
 _NUMBER_LIKE = re.compile(rf"[-+−$€£]?[0-9.,' e+-]*[0-9]%?|-?inf(inity)?|{FAULT}")
@@ -100,10 +106,12 @@ def _reason_against(feature: Feature, cells: Floats, facts: RowFacts, notices: N
         notices.record("feature_dated_after_arrival", column=feature.name)
         return "its dates are after the arrival"
     rows = ~seen_before(facts.person) & (facts.placed >= 0)
-    is_measurement = feature.categories is None and not item_ids.named_like_id(feature.name)
-    if repeats_placement(cells[rows], facts.placed[rows], is_measurement):
+    ties = tie_to_placement(cells[rows], facts.placed[rows])
+    if all(ties) or (any(ties) and (item_ids.named_like_id(feature.name) or named_like_placement(feature.name))):
         notices.record("feature_repeats_placement", column=feature.name)
         return "it only repeats where each case was placed"
+    if any(ties):  # It may be where a person lived. To leave that out would credit its effect to the locations.
+        notices.record("feature_goes_with_placement", column=feature.name)
     return None
 
 

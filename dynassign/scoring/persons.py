@@ -63,7 +63,8 @@ def _guess(
         column = max(found)[-1]
         table.notices.record("person_column_guessed", table=table.name, column=table.names[column])
         return column, columns.codes(column)
-    for shared in (repeating, *([[*repeating, columns.named["arrival"]]] if options.arrival else [])):
+    lasting = _most_telling({column: columns.codes(column)[rows] for column in repeating}, placed[rows])
+    for shared in (lasting, repeating, *([[*repeating, columns.named["arrival"]]] if options.arrival else [])):
         if _are_too_alike([columns.codes(column)[rows] for column in shared], placed[rows]):
             marks = columns.joint_codes(shared)
             again = rows[seen_before(marks[rows])]
@@ -105,6 +106,29 @@ def _evidence_of_persons(
     return (is_named, together) if names_persons else None
 
 
+def _most_telling(traits: dict[int, Ints], placed: Ints) -> list[int]:
+    """The columns whose agreement most surely means the same location. They are added one by one, while that helps.
+
+    If people return, those are the features that stay the same from one stay to the next.
+    """
+    count, chance = len(placed), chance_of_agreeing(placed)
+
+    def evidence(codes: Ints) -> float:
+        agreeing = chance_of_agreeing(codes)
+        also_in_location = chance_of_agreeing(joint_codes([codes, placed], count))
+        return (also_in_location - chance * agreeing) / agreeing**0.5 if agreeing else 0.0
+
+    chosen: list[int] = []
+    so_far, best = np.zeros(count, np.int64), 0.0
+    while len(chosen) < len(traits):
+        found, column = max((evidence(joint_codes([so_far, codes], count)), column) for column, codes in traits.items())
+        if found <= best:
+            break
+        chosen.append(column)
+        so_far, best = joint_codes([so_far, traits[column]], count), found
+    return chosen
+
+
 def _are_too_alike(traits: list[Ints], placed: Ints) -> bool:
     """Whether far more cases agree in all these columns than strangers would, and then go to the same location."""
     count, rng = len(placed), np.random.default_rng(0)
@@ -112,9 +136,9 @@ def _are_too_alike(traits: list[Ints], placed: Ints) -> bool:
     among_strangers = chance_of_agreeing(joint_codes(map(rng.permutation, traits), count))
     pairs = Pairs.agreeing_in(whole)
     is_fine_grained = count - len(pairs) >= max(_FEWEST, count / (2 * _HOUSEHOLD))
-    are_many = len(pairs) >= _FEWEST and chance_of_agreeing(whole) > 3 * among_strangers
+    are_many = len(pairs) >= _FEWEST and chance_of_agreeing(whole) > 1.5 * among_strangers
     if not (is_fine_grained and are_many):
         return False
     # Strangers go together too, if one of their features steers the placement.
     steered = max(Pairs.agreeing_in(codes).share_agreeing(placed) for codes in traits)
-    return _go_together(pairs, placed, steered) > 0.6
+    return _go_together(pairs, placed, steered) > 0.4

@@ -87,6 +87,7 @@ class Records:
     groups: np.ndarray | None
     sizes: Ints
     # How the table was understood. New cases have none of this.
+    rows_read: int = 0  # Before copies were skipped and events joined.
     outcomes: OutcomeColumn | None = None
     uses: dict[str, str] = field(default_factory=dict)  # What each column is used for, or why it is not.
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
@@ -106,6 +107,7 @@ def read_records(reader: Reader, options: ScoringOptions) -> Records:
     table = reader.read(options, "", options.text_columns)
     if not len(table):
         raise InputError(f"{table.name} has a header but no people. Add a row for each person.")
+    rows_read = len(table)
     columns = with_a_row_per_person(RecordColumns.of(table, options), options)
     table, column = columns.table, columns.named
     arrivals = read_arrivals(columns, options)
@@ -143,6 +145,7 @@ def read_records(reader: Reader, options: ScoringOptions) -> Records:
         order=arrivals.order,
         groups=read_groups(table, table.column(options.group, "group"), case) if options.group else None,
         sizes=read_sizes(table, table.column(options.size, "size") if options.size else None, case, columns.others),
+        rows_read=rows_read,
         outcomes=outcomes,
         uses=_uses(table, options.model_copy(update={"person": person_name}), features, reasons),
         value_labels=table.value_labels,
@@ -216,6 +219,8 @@ def _locations(table: Table, columns: list[int]) -> tuple[list[str], dict[int, I
     names = {name_key(name): name for name in labels[columns[0]][1] if name_key(name) not in blanks}
     for _, others in labels.values():
         names = {name_key(name): name for name in others if name_key(name) not in table.blanks} | names
+    if hidden := [name for name in labels[columns[0]][1] if name.isdecimal() and name_key(name) in blanks]:
+        table.notices.record("location_listed_as_blank", table=table.name, names=hidden)
     if taken := sorted(names.keys() & SCORED_COLUMNS):
         raise InputError(
             f"{table.name}: a location cannot be called {listed(taken)}, which names a column of the output. Rename it."

@@ -27,9 +27,11 @@ _FEWEST = 5
 def without_copies(columns: RecordColumns, case: Ints, options: ScoringOptions) -> Table:
     """The table without rows that were exported twice. Twins may have equal rows too, and those stay."""
     table = columns.table
-    whole_rows = columns.joint_codes([column for column, name in enumerate(table.names) if name], case)
-    copies = seen_before(whole_rows)
-    if not copies.any():
+    compared = [column for column, name in enumerate(table.names) if name]
+    if options.repeats == "copies":  # They may differ in a row's number, or in the day of the export.
+        compared = [*columns.named.values(), *(one for one in columns.others if not columns.counts_rows(one, case))]
+    copies = seen_before(columns.joint_codes(compared, case))
+    if options.repeats == "members" or not copies.any():
         return table
     place, count = table.where(int(copies.argmax())), int(copies.sum())
     if options.repeats != "copies":
@@ -42,7 +44,7 @@ def without_copies(columns: RecordColumns, case: Ints, options: ScoringOptions) 
             if count < _MORE_THAN_TWINS * len(table):
                 table.notices.record("repeated_rows_kept", place=place, count=count)
                 return table
-    code = "repeated_rows_skipped" if options.repeats else "repeated_rows_taken_for_copies"
+    code = "repeated_rows_skipped" if options.repeats == "copies" else "repeated_rows_taken_for_copies"
     table.notices.record(code, place=place, count=count)
     return table.take(np.flatnonzero(~copies))
 
@@ -75,10 +77,19 @@ def with_events_joined(columns: RecordColumns, case: Ints, options: ScoringOptio
     """
     table, outcome = columns.table, columns.named["outcome"]
     has_outcome = columns.codes(outcome) >= 0
-    if options.repeats != "events":
-        if not _are_events(columns, case, has_outcome):
-            return table
-        _refuse_events_that_disagree(columns, case, has_outcome)
+    if options.repeats != "events" and (
+        options.repeats in ("members", "returns") or not _are_events(columns, case, has_outcome)
+    ):
+        return table
+    if place := _disagreement(columns, case, has_outcome):
+        if options.repeats != "events":
+            raise InputError(
+                f"{table.name} seems to have a row for each event, such as the intake and a follow-up. Its rows must "
+                f"be joined, but those of one id disagree, as in {place}. Join them yourself, so that each person has "
+                "one row for each stay. To keep the outcome in each id's last row, give --repeats events. "
+                "If the rows are a family's members, give --repeats members."
+            )
+        table.notices.record("joined_events_disagree", place=place)
     before_outcome = ~has_outcome | (np.bincount(case, ~has_outcome) == 0)[case]
     first = _first_rows(case, before_outcome)
     cells = []
@@ -112,7 +123,8 @@ def _are_events(columns: RecordColumns, case: Ints, has_outcome: np.ndarray) -> 
     """Whether an id's row with the outcome only adds to its row without one. A member's describes someone else."""
     intake, follow_up = _first_rows(case, ~has_outcome), _last_rows(case, has_outcome)
     has_both = (intake >= 0) & (follow_up >= 0)
-    if has_both.sum() < max(_FEWEST, _NEARLY_ALL * ((follow_up >= 0) & (np.bincount(case) > 1)).sum()):
+    several_rows = np.bincount(case) > 1
+    if has_both.sum() < max(_FEWEST, (follow_up >= 0).sum() / 2, _NEARLY_ALL * ((follow_up >= 0) & several_rows).sum()):
         return False
     intake, follow_up = intake[has_both], follow_up[has_both]
     known = left_blank = 0
@@ -133,8 +145,8 @@ def _are_events(columns: RecordColumns, case: Ints, has_outcome: np.ndarray) -> 
     return bool(2 * left_blank >= known > 0 or (all_agree and comes_later and is_another_event))
 
 
-def _refuse_events_that_disagree(columns: RecordColumns, case: Ints, has_outcome: np.ndarray) -> None:
-    """To join the events of several members or stays, or several different outcomes, would lose some."""
+def _disagreement(columns: RecordColumns, case: Ints, has_outcome: np.ndarray) -> str | None:
+    """The place of a cell that joining would lose, since an id has several members, stays or outcomes."""
     table, placed, outcome = columns.table, columns.named["placed_at"], columns.named["outcome"]
     for column in [placed, outcome, *columns.traits(case)]:
         codes = columns.codes(column)
@@ -142,13 +154,8 @@ def _refuse_events_that_disagree(columns: RecordColumns, case: Ints, has_outcome
         differs = counted & (codes != codes[_first_rows(case, counted)][case])
         is_trait = column not in (placed, outcome)
         if differs.sum() > is_trait * (1 - _NEARLY_ALL) * (case.max() + 1):
-            raise InputError(
-                f"{table.name} seems to have a row for each event, such as the intake and a follow-up. Its rows must "
-                f"be joined, but those of one id disagree, as in {table.where(int(differs.argmax()), column)}. "
-                "Join them yourself, so that each person has one row for each stay. To keep each id's first details "
-                "and its last outcome, give --repeats events. "
-                "If the rows are a family's members, give --repeats members."
-            )
+            return table.where(int(differs.argmax()), column)
+    return None
 
 
 def with_returns(
@@ -173,7 +180,7 @@ def with_returns(
     ):
         returns, unclear = returns | unclear, np.zeros(len(rows), bool)
     members = later & ~returns
-    if not (options.repeats or options.size) and members.sum() >= _FEWEST:
+    if options.repeats in (None, "copies") and not options.size and members.sum() >= _FEWEST:
         only_numbered = days is None or any(columns.counts_rows(column, case) for column in columns.others)
         seldom_together = days is not None and 2 * unclear.sum() > members.sum()
         if seldom_together or (only_numbered and alike[members].mean() >= _NEARLY_ALL):
@@ -184,12 +191,22 @@ def with_returns(
         return ids, case
     count = np.cumsum(returns)
     earlier = count - count[np.searchsorted(case[rows], case[rows])]  # Returns of the same id.
+    if options.repeats is None and _look_like_intakes(
+        columns, rows[(earlier == 0) & np.isin(case[rows], case[rows[returns]])]
+    ):
+        table.notices.record("returns_may_be_events", table=table.name)
     names = ids.take(case[rows][returns]).to_pylist()
     new = [f"{name} ({visit + 1})" for name, visit in zip(names, earlier[returns], strict=True)]
     table.notices.record("returning_ids_are_new_cases", table=table.name, count=len(new), example=new[0])
     stay = case.copy()
     stay[rows] = np.where(earlier, len(ids) + count - 1, case[rows])
     return pa.concat_arrays([ids, pa.array(new)]), stay
+
+
+def _look_like_intakes(columns: RecordColumns, first_stays: Ints) -> bool:
+    """Whether the first rows of those who return are many, and all have one outcome, such as 0 or "pending"."""
+    outcomes = columns.codes(columns.named["outcome"])[first_stays]
+    return bool((outcomes >= 0).sum() >= max(_FEWEST, len(columns.table) / 10) and not np.ptp(outcomes[outcomes >= 0]))
 
 
 def _are_returns(columns: RecordColumns, rows: Ints, unclear: np.ndarray, alike: np.ndarray, has_dates: bool) -> bool:

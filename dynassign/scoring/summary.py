@@ -21,15 +21,14 @@ def _counted(count: int, word: str) -> str:
 
 
 def _cases(records: Records) -> str:
-    people = records.people
-    said = f"{_counted(len(people.case), 'row')}, which form {_counted(len(records.ids), 'case')}"
+    said = f"{_counted(records.rows_read, 'row')}, which form {_counted(len(records.ids), 'case')}"
     if records.order is None:
         said += f", from {records.days.min()} to {records.days.max()}"
     stays = np.bincount(records.persons)
     if stays.max() > 1:
         said += f". They are {len(stays):,} different persons or households"
         return f"{said}, and {(stays > 1).sum():,} of those come more than once."
-    return f"{said}. Nobody comes more than once."
+    return f"{said}. No id comes back."
 
 
 def _sizes(records: Records) -> str:

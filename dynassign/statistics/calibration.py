@@ -27,9 +27,12 @@ def note_scores_off(
     if not len(scores):
         return
     middle = np.median(scores)
-    parts = {"the higher half of the scores": scores > middle, "the lower half of the scores": scores < middle}
-    parts |= {f"those placed at {agents[agent]!r}": went == agent for agent in np.unique(went)}
-    tests = [("all known outcomes", np.ones(len(scores), bool), _FAR_AS_A_WHOLE, _RISK)]
+    parts = {
+        "Among the higher half of the scores": scores > middle,
+        "Among the lower half of the scores": scores < middle,
+    }
+    parts |= {f"At {agents[agent]!r}": went == agent for agent in np.unique(went)}
+    tests = [("Over all known outcomes", np.ones(len(scores), bool), _FAR_AS_A_WHOLE, _RISK)]
     tests += [(which, rows, _FAR_IN_A_PART, _RISK / len(parts)) for which, rows in parts.items()]
     spread = outcomes.std()
     are_shares = all(cells.min() >= 0 and cells.max() <= 1 for cells in (scores, outcomes))
@@ -59,4 +62,6 @@ def _told_apart(predicted: float, real: float, are_shares: bool) -> list[str]:
     """The two means as text, with two digits of their difference."""
     decimals = 1 - math.floor(math.log10(abs(predicted - real)))
     form = f".{max(decimals - 2, 0)}%" if are_shares else f",.{max(decimals, 0)}f"
-    return [format(mean, form) for mean in (predicted, real)]
+    return [
+        format(mean, form if are_shares or abs(mean) >= 10 ** (1 - decimals) else ".2g") for mean in (predicted, real)
+    ]

@@ -30,6 +30,8 @@ from dynassign.tables.stored_notices import notices_table
 _DOUBTFUL_P_VALUE = 0.01
 #: Chances that ignore each agent's intake are biased by about agents / items of the predicted gain.
 _TOLERATED_BIAS = 0.03
+#: So many outcomes are hardly all the same by chance.
+_ENOUGH_TO_VARY = 30
 
 
 def build_real_gain_piece(block: ScenarioBlock, placements: list[RowGroup]) -> Piece:
@@ -183,6 +185,8 @@ def _note_doubts(scenario: Scenario, trial: Trial, notices: Notices) -> None:
         notices.record("outcomes_in_other_units", outcome_size=float(outcome_size), value_size=float(value_size))
     known = np.flatnonzero(trial.known)
     went = trial.went[known]
+    if len(known) >= _ENOUGH_TO_VARY and not np.ptp(trial.outcomes[known]):
+        notices.record("outcomes_never_vary", outcome=float(trial.outcomes[known[0]]))
     note_scores_off(trial.scores[known, went], trial.outcomes[known], went, trial.persons[known], items.agents, notices)
     small_cohorts = (len(items.agents) - 1) * len(scenario.cohorts) > _TOLERATED_BIAS * len(trial.went)
     if scenario.observed_seats and small_cohorts and not (form.by_lot or form.rescale):

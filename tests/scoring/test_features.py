@@ -19,7 +19,7 @@ def used(table, **options):
     return [feature.name for feature in records.features], list(said)
 
 
-@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d.%m.%Y", "%b %d, %Y"])
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d.%m.%Y", "%b %d, %Y", "%m/%d/%y"])
 def test_a_date_counts_as_a_number(form):
     born = (SINGLES.arrived - pd.to_timedelta(SINGLES.age * 365, "D")).where(SOME)
     records, _ = read(SINGLES.assign(born=born.dt.strftime(form)))
@@ -44,9 +44,8 @@ def test_a_name_like_an_ids_is_no_reason_to_leave_out_a_few_kinds():
         np.where(AT_N, 17, 4),
         np.where(AT_N, "Nordic House", "Southern Hall"),
         np.where(AT_N ^ (np.arange(400) < 4), 1, 2),
-        SINGLES.site + RNG.integers(8, size=400).astype(str),
     ],
-    ids=["its number", "its name", "with slips", "its officers"],
+    ids=["its number", "its name", "with slips"],
 )
 def test_a_column_that_repeats_the_placement_is_left_out_unless_it_is_named(cells):
     table = SINGLES.assign(other=cells)
@@ -58,11 +57,10 @@ def test_a_column_that_repeats_the_placement_is_left_out_unless_it_is_named(cell
     "table",
     [
         SINGLES.sort_values("site"),
-        SINGLES.assign(site=np.where(SINGLES.age < 40, "N", "S")),
         SINGLES.assign(site=SINGLES.site.where(RNG.random(400) < 0.3, np.where(SINGLES.language == "en", "N", "S"))),
         SINGLES.assign(site=np.where(np.arange(400) < 8, "N", "S")),
     ],
-    ids=["sorted by site", "decided by age", "steered by language", "one large site"],
+    ids=["sorted by site", "steered by language", "one large site"],
 )
 def test_a_column_that_only_bears_on_the_placement_stays(table):
     assert used(table) == (["age", "language"], [])
@@ -108,3 +106,20 @@ def test_the_summary_has_the_counts_and_every_column():
     uses = dict(line.split(maxsplit=1) for line in lines[-len(table.columns) :])
     assert list(uses) == list(map(repr, table.columns))
     assert [name for name, use in uses.items() if use.startswith("left out")] == ["'name'", "'office'", "'note'"]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        SINGLES.assign(site=SINGLES.language + SINGLES.site),
+        SINGLES.assign(site=np.where(SINGLES.age < 40, "N", "S")),
+    ],
+    ids=["each language has its own sites", "decided by age"],
+)
+def test_a_column_that_may_have_decided_the_placement_stays_with_a_caution(table):
+    assert used(table) == (["age", "language"], ["feature_goes_with_placement"])
+
+
+def test_an_officers_id_is_left_out():
+    table = SINGLES.assign(officer_id=SINGLES.site + RNG.integers(8, size=400).astype(str))
+    assert used(table) == (["age", "language"], ["feature_repeats_placement"])

@@ -115,3 +115,24 @@ def test_members_who_may_be_one_person_get_a_caution_that_can_be_settled(table):
     records, said = read(table)
     assert (set(records.sizes), list(said)) == ({2}, ["members_may_be_one_person"])
     assert read(table, repeats="members")[1] == {}
+
+
+def test_copies_may_be_numbered_if_the_user_says_that_they_are_copies():
+    table = pd.concat([SINGLES, SINGLES[:100]]).assign(line=range(500))
+    assert "members_may_be_one_person" in read(table)[1]
+    assert set(read(table, repeats="copies")[0].sizes) == {1}
+
+
+@pytest.mark.parametrize(("returning", "options"), [(80, {}), (400, {"repeats": "returns"})])
+def test_a_first_stay_without_an_outcome_is_no_intake(returning, options):
+    earlier = SINGLES[:returning].assign(arrived=SINGLES.arrived - pd.Timedelta(days=250), job=np.nan)
+    assert len(read(pd.concat([earlier, SINGLES]), **options)[0].ids) == 400 + returning
+
+
+def test_intakes_that_have_an_outcome_of_their_own_get_a_caution():
+    table = pd.concat([SINGLES.assign(job=0), SINGLES.assign(arrived=SINGLES.arrived + pd.Timedelta(days=90))])
+    assert "returns_may_be_events" in read(table)[1]
+    assert "returns_may_be_events" not in read(again(90))[1]
+    records, said = read(table, repeats="events")
+    assert_same_people(records, SINGLES)
+    assert "joined_events_disagree" in said

@@ -15,6 +15,8 @@ from dynassign.inputs.reader.table import NUMBER, Table, name_key
 _AMOUNT = "amount"
 #: With more different cells than this, a column holds no codes for outcomes.
 _MOST_ANSWERS = 30
+#: Beside 1 and 2, surveys use these too for a missing answer.
+_CODES_FOR_NO_ANSWER = {"7", "8", "9"}
 
 
 @dataclass(frozen=True)
@@ -48,13 +50,24 @@ def read_outcomes(table: Table, column: int, success: Sequence[str] | None, succ
     if as_amounts or (len(cells) > _MOST_ANSWERS and not success):
         return OutcomeColumn(read_outcome_numbers(table, column), [], [])
     answers = {
-        place: _Answer(cell, "" if NUMBER.fullmatch(label := labels.get(cell, "").strip()) else label)
+        place: _Answer(
+            name_key(cell) if NUMBER.fullmatch(cell) else cell,
+            "" if NUMBER.fullmatch(label := labels.get(cell, "").strip()) else label,
+        )
         for place, cell in enumerate(cells)
         if name_key(cell) not in table.blanks and name_key(labels.get(cell, cell)) not in _own_blanks(table)
     }
     real = {place: answer for place, answer in answers.items() if not _is_no_answer(answer, table, success)}
     if success:
-        return _coded(table, column, rows, answers, real, _named(success, real, table, column, success_key))
+        found = _coded(table, column, rows, answers, real, _named(success, real, table, column, success_key))
+        if len(found.failures) > 1:
+            table.notices.record(
+                "several_outcomes_are_failures",
+                table=table.name,
+                failures=found.failures,
+                blank_key=table.option_name("blank"),
+            )
+        return found
     labelled = [answer for answer in real.values() if answer.label]
     if labelled and all(yes_or_no(answer.label) is not None for answer in real.values()):
         successes = [place for place, answer in real.items() if yes_or_no(answer.label)]
@@ -72,7 +85,7 @@ def read_outcomes(table: Table, column: int, success: Sequence[str] | None, succ
             f"{table.name}, column {table.names[column]!r}: the outcomes are {_named_in_order(real)}, which is not "
             f"plainly yes and no. Say which of them counts as a success, in {success_key}.{or_amounts}"
         )
-    return _as_numbers(table, column, rows, answers, codes == {"1", "2"}, success_key)
+    return _as_numbers(table, column, rows, answers, codes - _CODES_FOR_NO_ANSWER == {"1", "2"}, success_key)
 
 
 def _own_blanks(table: Table) -> set[str]:

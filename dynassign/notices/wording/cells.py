@@ -83,6 +83,10 @@ KINDS: dict[str, NoticeKind] = {
         "{table}, column {column!r}: the outcomes are 1 and 2, and were read as amounts, so 2 is more than 1. If they "
         "are codes for yes and no, give the one that means success in {success_key}."
     ),
+    "several_outcomes_are_failures": note(
+        "{table}: these outcomes all count as failures: {failures:long_list}. If some mean that the outcome is not "
+        "known, or not yet, list them in {blank_key}."
+    ),
     "outcome_rows_repeated": note(
         "{table}: {count:,} row(s) repeat an id and give no other outcome, so they were skipped."
     ),
@@ -92,7 +96,7 @@ KINDS: dict[str, NoticeKind] = {
         "it in {blank_key}."
     ),
     "outcome_codes_read_as_missing": caution(
-        "{table}, column {column!r}: the other outcomes are successes and failures, so took {numbers} to mean that the "
-        "outcome is unknown. To count every value as an outcome, list your own blanks in {blank_key}."
+        "{table}, column {column!r}: {numbers} was taken to mean that the outcome is not known. If that is wrong, "
+        "list what does mean that in {blank_key}. Everything else then counts as an outcome."
     ),
 }

@@ -72,9 +72,13 @@ KINDS: dict[str, NoticeKind] = {
         "Outcomes average {outcome_size:.3g} in size, and the values at the same placements {value_size:.3g}. "
         "Give both in the same units, and leave an outcome blank if it is unknown."
     ),
+    "outcomes_never_vary": caution(
+        "Every known outcome is {outcome:g}, so the outcomes can test nothing. An item with a blank, or without a row, "
+        "counts as not known. If those had another outcome, fill that in."
+    ),
     "scores_off": caution(
-        "The scores are far from what really happened. For {which}, they predict {predicted} on average where the "
-        "items really went, but the outcomes average {real}. Do not quote the scores as forecasts, and fit them again "
+        "The scores are far from what really happened. {which}, the scores of the real placements average {predicted}, "
+        "but the outcomes average {real}. Do not quote the scores as forecasts, and fit them again "
         "on newer records."
     ),
     "chances_need_rescaling": caution(

@@ -42,7 +42,19 @@ KINDS: dict[str, NoticeKind] = {
     "members_may_be_one_person": caution(
         "{count:,} row(s) were taken for further members of a family, such as {place}, but may be the same person "
         "again. If each is a new stay, give --repeats returns. If they are events of one stay, give --repeats events. "
-        "If they are members, give --repeats members."
+        "If they are copies, give --repeats copies. If they are members, give --repeats members."
+    ),
+    "returns_may_be_events": caution(
+        "{table}: everyone who comes back had the same outcome the first time. If those first rows are intakes, and "
+        "the later ones follow-ups, give --repeats events. If they are stays of their own, give --repeats returns."
+    ),
+    "joined_events_disagree": caution(
+        "The rows of some ids disagree, as in {place}. Each id kept the details of its first row, and the outcome of "
+        "its last row that has one. Check that the rows are in order of time, and that each id is one person."
+    ),
+    "location_listed_as_blank": caution(
+        "{table}: --blank holds for every column, so the cases at the location {names:list} count as not placed. "
+        "If that is a real location, give it another name."
     ),
     "outcome_known_for_one_value": caution(
         "{table}, column {column!r}: nearly all known outcomes are {words:list}, and {blanks:,} are blank. A blank "
@@ -57,6 +69,11 @@ KINDS: dict[str, NoticeKind] = {
         "The column {column!r} was left out of the features, because it only repeats where each case was placed. "
         "If it was known on arrival and decided the placement, it must stay in: name every feature with --feature."
     ),
+    "feature_goes_with_placement": caution(
+        "The feature {column!r} goes hand in hand with where each case was placed. If it describes the location, as "
+        "its region or its officer does, it hides any gain: leave it out with --ignore. If it describes the person "
+        "and decided the placement, keep it."
+    ),
     "feature_dated_after_arrival": note(
         "The column {column!r} was left out of the features, because its dates are after the arrival. "
         "If they were known on arrival, name every feature with --feature."
@@ -67,7 +84,7 @@ KINDS: dict[str, NoticeKind] = {
     ),
     "mixed_feature_is_categorical": note("These features mix numbers and text, so they count as categories"),
     "case_size_column_unnamed": caution(
-        "{table} has one row per case, so each case takes one seat. "
+        "Each case of {table} is one person, and takes one seat. "
         'If {column!r} is its number of people, and seats count people, add --size "{column}".'
     ),
     # New cases
