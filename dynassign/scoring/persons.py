@@ -1,6 +1,7 @@
 """Which cases are one person or household. Their outcomes go together, so they are one piece of evidence."""
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -17,6 +18,7 @@ _FEWEST = 20
 _MOST_CASES, _HOUSEHOLD = 50, 10
 #: A column of fewer different numbers is more likely a measurement, such as an age, unless its name says otherwise.
 _FEWEST_NUMBERS = 100
+_BANDS = 16
 
 
 def read_persons(
@@ -63,10 +65,12 @@ def _guess(
         column = max(found)[-1]
         table.notices.record("person_column_guessed", table=table.name, column=table.names[column])
         return column, columns.codes(column)
-    lasting = _most_telling({column: columns.codes(column)[rows] for column in repeating}, placed[rows])
-    for shared in (lasting, repeating, *([[*repeating, columns.named["arrival"]]] if options.arrival else [])):
-        if _are_too_alike([columns.codes(column)[rows] for column in shared], placed[rows]):
-            marks = columns.joint_codes(shared)
+    exact = [columns.codes(column) for column in repeating]
+    rough = [codes for column in columns.others if (codes := _rough_codes(columns, column)) is not None]
+    on_one_day = [[*exact, columns.codes(columns.named["arrival"])]] if options.arrival else []
+    for shared in (_most_telling([*exact, *rough], rows, placed[rows]), exact, *on_one_day):
+        if _are_too_alike([codes[rows] for codes in shared], placed[rows]):
+            marks = joint_codes(shared, len(table))
             again = rows[seen_before(marks[rows])]
             table.notices.record("alike_cases_are_one_person", place=table.where(again[0]), count=len(again))
             return None, marks
@@ -106,8 +110,16 @@ def _evidence_of_persons(
     return (is_named, together) if names_persons else None
 
 
-def _most_telling(traits: dict[int, Ints], placed: Ints) -> list[int]:
-    """The columns whose agreement most surely means the same location. They are added one by one, while that helps.
+def _rough_codes(columns: RecordColumns, column: int) -> Ints | None:
+    """A finely graded number in a few bands, since a weight or an income changes a little from stay to stay."""
+    if columns.codes(column).max() < _FEWEST_NUMBERS:
+        return None
+    ranks = pd.to_numeric(columns.table.text(column).to_pandas(), errors="coerce").rank(pct=True)
+    return (ranks * _BANDS).fillna(-1).to_numpy().astype(np.int64) if ranks.notna().any() else None
+
+
+def _most_telling(traits: list[Ints], rows: Ints, placed: Ints) -> list[Ints]:
+    """The traits whose agreement in these rows most surely means one location. They are added while that helps.
 
     If people return, those are the features that stay the same from one stay to the next.
     """
@@ -118,14 +130,15 @@ def _most_telling(traits: dict[int, Ints], placed: Ints) -> list[int]:
         also_in_location = chance_of_agreeing(joint_codes([codes, placed], count))
         return (also_in_location - chance * agreeing) / agreeing**0.5 if agreeing else 0.0
 
-    chosen: list[int] = []
+    chosen: list[Ints] = []
     so_far, best = np.zeros(count, np.int64), 0.0
-    while len(chosen) < len(traits):
-        found, column = max((evidence(joint_codes([so_far, codes], count)), column) for column, codes in traits.items())
+    while traits:
+        joined = (joint_codes([so_far, codes[rows]], count) for codes in traits)
+        found, place = max((evidence(codes), place) for place, codes in enumerate(joined))
         if found <= best:
             break
-        chosen.append(column)
-        so_far, best = joint_codes([so_far, traits[column]], count), found
+        chosen.append(traits[place])
+        so_far, best = joint_codes([so_far, traits[place][rows]], count), found
     return chosen
 
 

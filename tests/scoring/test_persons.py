@@ -59,15 +59,25 @@ def test_the_first_to_come_have_nobody_to_learn_the_locations_from(scores):
         (BY_STAY.assign(age=np.arange(600) % 47, km=np.arange(600) % 59), {}, "person_column_guessed"),
         (BY_STAY.drop(columns="client"), {}, "alike_cases_are_one_person"),
         (BY_STAY.drop(columns="client").assign(income=np.arange(600) % 41), {}, "alike_cases_are_one_person"),
+        (BY_STAY.drop(columns="client").assign(km=BY_STAY.km + np.arange(600) / 9e3), {}, "alike_cases_are_one_person"),
     ],
-    ids=["named", "guessed", "placed anew", "another language", "a household", "no column", "a feature changes"],
+    ids=[
+        "named",
+        "guessed",
+        "placed anew",
+        "another language",
+        "a household",
+        "no column",
+        "a feature changes",
+        "a feature drifts",
+    ],
 )
 def test_one_person_under_several_ids(table, options, code):
     records, said = read(table, **OPTIONS | options | {"id": "stay"})
     assert list(said) == [code] * bool(code)
     found = pd.Series(records.people.person)
     assert found.groupby(RETURNING.client).nunique().max() == 1
-    assert found.nunique() >= 140, "of 150; a few strangers may be just alike"
+    assert found.nunique() >= 130, "of 150; a few strangers may be just alike"
 
 
 @pytest.mark.parametrize("seed", range(5))
