@@ -187,7 +187,7 @@ class Findings:
         """What the bare numbers of a table are in, and which way is better."""
         said = f"Figures are {f'in {self.labels.unit} ' if self.labels.unit else ''}per {self.labels.item}."
         said = "Differences are in percentage points." if self.labels.in_percent else said
-        return f"{which_is_better(self.better).capitalize()}. {said}"
+        return f"In the table, {which_is_better(self.better)}. {said}"
 
     @cached_property
     def tuned(self) -> pd.DataFrame:

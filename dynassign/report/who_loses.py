@@ -51,11 +51,11 @@ def _groups(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
         return ""
     losses = GroupLosses.of(found, verdict.baseline)
     are_predictions = verdict.on_outcomes or "scoring" in found.run
+    basis = "the predictions" if are_predictions else "the given values"
     said = []
     if len(losses.clear):
         worst, gain = losses.clear.index[0], found.better * losses.clear.iloc[0]
         change = amounts.showing(gain).difference(gain, "+")
-        basis = "the predictions" if are_predictions else "the given values"
         said.append(f"On {basis}, the group {worst!r} clearly does worse ({change}).")
         said += [f"So {'does' if len(losses.clear) == 2 else 'do'} {listed(losses.clear.index[1:], 3)}."] * (
             len(losses.clear) > 1
@@ -64,9 +64,8 @@ def _groups(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
         said.append(f"We cannot tell whether {the_groups(losses.unclear.index)} would do worse.")
     if len(worse := losses.worse_on_average):
         gain = found.better * worse.iloc[0]
-        said.append(
-            f"Here {worse.index[0]!r} did ({amounts.showing(gain).difference(gain, '+')}), which may be chance."
-        )
+        change = amounts.showing(gain).difference(gain, "+")
+        said.append(f"On {basis}, {worse.index[0]!r} does ({change}), but that may be chance.")
     if said:
         return " ".join(said)
     if are_predictions:

@@ -14,7 +14,9 @@ from dynassign.inputs.reader.dates import read_arrival_dates
 from dynassign.inputs.reader.table import Table
 from dynassign.scoring.columns import RecordColumns
 from dynassign.scoring.options import ScoringOptions
-from dynassign.scoring.repeats import with_events_joined, with_returns, without_copies
+from dynassign.scoring.repeats.copies import without_copies
+from dynassign.scoring.repeats.events import with_events_joined
+from dynassign.scoring.repeats.returns import with_returns
 
 #: Records without dates are cut into this many parts, which stand in for the quarters from 1970 on.
 PARTS = 4

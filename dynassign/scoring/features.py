@@ -74,17 +74,16 @@ def choose_features(
 
 def _feature(table: Table, column: int) -> Feature:
     name = table.names[column]
-    if _is_numeric(table, column) and not holds_dates(table, column):
-        return Feature(name, None)
     if holds_dates(table, column):
         try:
             day_numbers(replace(table, notices=Notices()), column)
         except InputError as error:
-            table.notices.record(
-                "date_feature_unreadable", column=name, problem=str(error).splitlines()[:2][-1].strip()
-            )
+            first_problem = str(error).splitlines()[:2][-1].strip()  # Of several, the first line only counts them.
+            table.notices.record("date_feature_unreadable", column=name, problem=first_problem)
         else:
             return Feature(name, None, is_date=True)
+    elif _is_numeric(table, column):
+        return Feature(name, None)
     # Codes follow the names' order, so that neither the rows' order nor later rows bear on them.
     keys = sorted(map(name_key, table.labels(column)[1]))
     return Feature(name, {key: code for code, key in enumerate(keys)})

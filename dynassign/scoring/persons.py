@@ -48,17 +48,15 @@ def _guess(
     rows = np.flatnonzero(~seen_before(same_id) & (placed >= 0))
     if len(rows) < 2 * _FEWEST:
         return None, None
-    repeating = [
-        column
-        for column in columns.others
-        if columns.codes(column)[rows].max() > 0 and _repeats(columns.codes(column)[rows])
-    ]
+    unnamed = [column for column, name in enumerate(table.names) if name and column not in columns.named.values()]
+    possible = [column for column in unnamed if _repeats(columns.codes(column)[rows])]  # Also those that are ignored.
+    repeating = [column for column in possible if column in columns.others]
     at_one_location = Pairs.agreeing_in(placed[rows])
     usual = {column: at_one_location.share_agreeing(columns.codes(column)[rows]) for column in repeating}
     features = {table.find(name) for name in options.features}
     found = [
         (*evidence, column)
-        for column in repeating
+        for column in possible
         if column not in features and (evidence := _evidence_of_persons(columns, column, rows, placed[rows], usual))
     ]
     if found:
@@ -78,7 +76,7 @@ def _guess(
 
 
 def _repeats(codes: Ints) -> bool:
-    return bool(seen_before(codes[codes >= 0]).sum() >= _FEWEST)
+    return bool(codes.max() > 0 and seen_before(codes[codes >= 0]).sum() >= _FEWEST)
 
 
 def _go_together(pairs: Pairs, placed: Ints, chance: float) -> float:

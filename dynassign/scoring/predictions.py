@@ -13,7 +13,7 @@ from dynassign.array_types import Floats
 from dynassign.scheduling.workers import Workers, results_of
 from dynassign.scoring.models import TrainingSplit, fit_location, fit_pooled, within_range
 from dynassign.scoring.records import People
-from dynassign.scoring.returns import parts_of
+from dynassign.scoring.returning_people import parts_of
 from dynassign.scoring.shrinkage import location_effects
 
 

@@ -148,7 +148,7 @@ def test_every_agent_is_shown_and_each_table_says_which_way_is_better(objective)
     assert all(f"<td>{agent}</td>" in page for agent in results.by_agent.agent.unique())
     notes = re.findall(r'</table>.*?<p class="note">(.*?)</p>', page, re.DOTALL)
     assert len(notes) == 5
-    assert all(("Lower is better" in note) == (objective == "minimize") for note in notes)
+    assert all(("lower is better" in note) == (objective == "minimize") for note in notes)
 
 
 def test_yearly_cohorts_are_headed_as_years():

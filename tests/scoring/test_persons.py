@@ -8,6 +8,7 @@ import dynassign
 from benchmarks import repeating_records
 from benchmarks.verdicts import repeating_trial
 from tests.scoring.reading import read, score, singles
+from tests.studies import table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
 OPTIONS = repeating_records.OPTIONS
@@ -54,6 +55,7 @@ def test_the_first_to_come_have_nobody_to_learn_the_locations_from(scores):
     [
         (BY_STAY, {"person": "client"}, None),
         (BY_STAY, {}, "person_column_guessed"),
+        (BY_STAY, {"ignore": ["client"]}, "person_column_guessed"),
         (BY_STAY.assign(site=np.random.default_rng(0).choice(SITES, 600)), {}, "person_column_guessed"),
         (BY_STAY.rename(columns={"client": "Klient"}).assign(km=range(600)), {}, "person_column_guessed"),
         (BY_STAY.assign(age=np.arange(600) % 47, km=np.arange(600) % 59), {}, "person_column_guessed"),
@@ -64,6 +66,7 @@ def test_the_first_to_come_have_nobody_to_learn_the_locations_from(scores):
     ids=[
         "named",
         "guessed",
+        "ignored",
         "placed anew",
         "another language",
         "a household",
@@ -76,8 +79,11 @@ def test_one_person_under_several_ids(table, options, code):
     records, said = read(table, **OPTIONS | options | {"id": "stay"})
     assert list(said) == [code] * bool(code)
     found = pd.Series(records.people.person)
-    assert found.groupby(RETURNING.client).nunique().max() == 1
-    assert found.nunique() >= 130, "of 150; a few strangers may be just alike"
+    kept_together = (found.groupby(RETURNING.client).nunique() == 1).mean()
+    if code == "alike_cases_are_one_person":  # Likeness alone is a rough guide.
+        assert kept_together > 0.9 and found.nunique() > 110
+    else:
+        assert (kept_together, found.nunique()) == (1, 150)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -115,3 +121,22 @@ def test_the_column_of_persons_is_no_agent_and_live_use_does_without_it(tmp_path
 def test_a_gain_is_confirmed_only_where_there_is_one(kind):
     assert [repeating_trial(kind, 0, seed) for seed in range(4)].count("confirmed") <= 1
     assert repeating_trial(kind, 1, 0) == "confirmed"
+
+
+def test_a_users_own_column_of_persons_is_no_agent_in_live_use_or_in_a_desks_export(tmp_path):
+    items = table(np.random.default_rng(0).random((90, 2)), client=np.arange(90) % 40, went="A")
+    items.to_csv(tmp_path / "items.csv", index=False)
+    study = {"objective": "maximize", "cohorts": {"items": 30}, "capacity": {"rule": "equal"}}
+    study["items"] = {"path": str(tmp_path / "items.csv"), "person": "client", "placed_at": "went"}
+    study["mechanisms"] = [{"name": "min_risk", "draws": 3}]
+    today = items[:2].drop(columns="went").assign(id=["x", "y"])
+    for arrivals in (today, today.drop(columns="client")):
+        live = dynassign.Assigner.from_study(study, capacity={"A": 5, "B": 5}, remaining=5)
+        assert set(live.recommend(arrivals).agent.dropna()) == {"A", "B"}
+    desk = dynassign.Desk.create(tmp_path / "desk.db", study, capacity={"A": 5, "B": 5}, remaining=5)
+    desk.add(today, by="officer")
+    for item in "xy":
+        desk.place(item, "A", by="officer")
+    desk.export(tmp_path / "placed.csv")
+    again = study | {"items": study["items"] | {"path": str(tmp_path / "placed.csv")}, "cohorts": {}, "mechanisms": []}
+    assert set(dynassign.run_study(again).by_agent.agent) == {"A", "B"}

@@ -19,7 +19,7 @@ KINDS: dict[str, NoticeKind] = {
     ),
     "person_column_guessed": note(
         "{table}: cases with the same {column!r} seem to be one person or household. So none is scored from the "
-        "others' outcomes. If another column says who a case is, name it in --person."
+        "others' outcomes. If that is wrong, name the right column in --person. It may be the column of ids."
     ),
     "alike_cases_are_one_person": caution(
         "{count:,} case(s) are just like an earlier one, and mostly went to the same location, as in {place}. They "
