@@ -110,10 +110,13 @@ def _evidence_of_persons(
 
 def _rough_codes(columns: RecordColumns, column: int) -> Ints | None:
     """A finely graded number in a few bands, since a weight or an income changes a little from stay to stay."""
-    if columns.codes(column).max() < _FEWEST_NUMBERS:
+    numbers = pd.to_numeric(columns.table.text(column).to_pandas(), errors="coerce").to_numpy(float, na_value=np.nan)
+    different = np.unique(numbers[np.isfinite(numbers)])
+    if len(different) < _FEWEST_NUMBERS:
         return None
-    ranks = pd.to_numeric(columns.table.text(column).to_pandas(), errors="coerce").rank(pct=True)
-    return (ranks * _BANDS).fillna(-1).to_numpy().astype(np.int64) if ranks.notna().any() else None
+    # A band begins after the widest gap of each stretch, so that few persons lie on both sides.
+    starts = [stretch[1 + np.diff(stretch).argmax()] for stretch in np.array_split(different, _BANDS)]
+    return np.where(np.isnan(numbers), -1, np.searchsorted(starts, numbers, "right"))
 
 
 def _most_telling(traits: list[Ints], rows: Ints, placed: Ints) -> list[Ints]:
