@@ -49,10 +49,11 @@ def _frame(rows: pa.RecordBatch | pa.Table) -> pd.DataFrame:
 
 
 def _print_csv(batches: Iterator[pa.RecordBatch], table: str) -> int:
-    print(",".join(READABLE[table].names))
+    names = READABLE[table].names
+    print(",".join(names))
     count = 0
-    for batch in batches:
-        sys.stdout.write(to_csv(_frame(batch), header=False))
+    for batch in batches:  # An older folder may lack some columns.
+        sys.stdout.write(to_csv(_frame(batch).reindex(columns=names), header=False))
         count += len(batch)
     return count
 

@@ -131,7 +131,7 @@ def find_case_records(table: Table, options: ItemsFile, known: Collection[str] |
     given = {key: column for key, name in names.items() if name and (column := table.find(name)) is not None}
     ignored = [column for name in options.ignore if (column := table.find(name)) is not None]
     free = [column for column, name in enumerate(table.names) if name and column not in [*given.values(), *ignored]]
-    table = _with_labels_for_codes(table)
+    as_written, table = table, _with_labels_for_codes(table)
     texts = sorted(set(free) - set(numeric_columns(table, free)))
     placed = given["placed_at"] if "placed_at" in given else _placement_column(table, free, texts, agents)
     if placed is None or any(_places_head_columns(table, column) for column in [placed, *texts]):
@@ -153,7 +153,8 @@ def find_case_records(table: Table, options: ItemsFile, known: Collection[str] |
         return None
     is_placement = "placed_at" in given or roles.named_like_placement(table.names[placed]) or bool(agents)
     has_named_outcome = "outcome" in given or roles.named_like_outcome(table.names[outcome])
-    named_plainly = is_placement and has_named_outcome
+    # Words under a name such as `job` may well be a remark beside the values.
+    named_plainly = is_placement and has_named_outcome and ("outcome" in given or looks_numeric(as_written, outcome))
     like_values = _are_alike(table, features) or _has_choices(table, features, placed)
     if like_values and not has_named_outcome:
         return None
@@ -184,10 +185,9 @@ def _placement_column(table: Table, free: list[int], texts: list[int], agents: s
     labels = {column: roles.filled_labels(table, column) for column in [*named, *texts]}
     repeating = [column for column, own in labels.items() if 2 <= len(own) <= min(len(table) // 2, _MOST_PLACES)]
     possible = [column for column in repeating if not roles.holds_dates(table, column)]
+    possible = [column for column in possible if not roles.named_like_outcome(table.names[column])]
     if agents:
         possible = [column for column in possible if 2 * len(labels[column] & agents) > len(labels[column])]
-
-    possible = [column for column in possible if column in named or not roles.named_like_outcome(table.names[column])]
 
     def likelihood(column: int) -> tuple[bool, bool, int]:
         return column in named, bool(_SAYS_PLACED.search(roles.words_of(table.names[column]))), len(labels[column])

@@ -25,6 +25,7 @@ CODES = (
 #: The notices that the records may have been misread. They are passed on too, and stand beside the headline.
 _DOUBTS = (
     "outcome_is_1_or_2",
+    "success_taken_to_be_1",
     "outcome_known_for_one_value",
     "members_may_be_one_person",
     "agents_spelled_alike",

@@ -133,6 +133,7 @@ def read_records(reader: Reader, options: ScoringOptions) -> Records:
         counts=counts,
     )
     person_name = None if person_column is None else table.names[person_column]
+    person_cells = [] if person_column is None else cell_keys(table, person_column)
     return Records(
         name=table.name,
         people=people,
@@ -150,9 +151,7 @@ def read_records(reader: Reader, options: ScoringOptions) -> Records:
         uses=_uses(table, options.model_copy(update={"person": person_name}), features, reasons),
         value_labels=table.value_labels,
         person_column=person_name,
-        person_of_cell={}
-        if person_column is None
-        else dict(zip(cell_keys(table, person_column), person.tolist(), strict=True)),
+        person_of_cell=dict(zip(person_cells, person.tolist(), strict=False)),
     )
 
 

@@ -161,3 +161,11 @@ def test_a_date_of_birth_is_offered_as_a_feature():
         offered(records().assign(dob=lambda table: table.arrived - pd.to_timedelta(table.age * 365, "D")))["ignore"]
         == []
     )
+
+
+def test_words_under_the_name_of_an_outcome_do_not_make_values_into_records():
+    table = records().drop(columns=["age", "employed"]).assign(job=["repair", "install"] * (COUNT // 2))
+    table[["Ana", "Ben"]] = np.random.default_rng(0).random((COUNT, 2))
+    assert read(table).scenarios[0].data.items.agents == ["Ana", "Ben"]
+    with pytest.raises(CaseRecordsError, match="--outcome employed"):
+        read(records().assign(employed=["in work", "looking"] * (COUNT // 2)))

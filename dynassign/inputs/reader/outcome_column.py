@@ -45,18 +45,10 @@ def read_outcomes(table: Table, column: int, success: Sequence[str] | None, succ
     """`success` are the cells or labels that count as 1, if the user has said so with the option `success_key`."""
     encoded = table.text(column).dictionary_encode()
     cells, rows = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-    labels = table.value_labels.get(table.keys[column], {})
     as_amounts = [name_key(word) for word in success or []] == [_AMOUNT] and _AMOUNT not in map(name_key, cells)
     if as_amounts or (len(cells) > _MOST_ANSWERS and not success):
         return OutcomeColumn(read_outcome_numbers(table, column), [], [])
-    answers = {
-        place: _Answer(
-            name_key(cell) if NUMBER.fullmatch(cell) else cell,
-            "" if NUMBER.fullmatch(label := labels.get(cell, "").strip()) else label,
-        )
-        for place, cell in enumerate(cells)
-        if name_key(cell) not in table.blanks and name_key(labels.get(cell, cell)) not in _own_blanks(table)
-    }
+    answers = _answers(table, column, cells)
     real = {place: answer for place, answer in answers.items() if not _is_no_answer(answer, table, success)}
     if success:
         found = _coded(table, column, rows, answers, real, _named(success, real, table, column, success_key))
@@ -77,7 +69,15 @@ def read_outcomes(table: Table, column: int, success: Sequence[str] | None, succ
         return found
     codes = {name_key(answer.code) for answer in real.values()}
     if labelled and codes <= {"0", "1"}:
-        return _coded(table, column, rows, answers, real, [place for place in real if real[place].code == "1"])
+        found = _coded(table, column, rows, answers, real, [place for place in real if real[place].code == "1"])
+        table.notices.record(
+            "success_taken_to_be_1",
+            table=table.name,
+            column=table.names[column],
+            successes=found.successes or ["1"],
+            success_key=success_key,
+        )
+        return found
     are_labelled_codes = 2 * len(labelled) >= len(real) > 0
     if are_labelled_codes or (real and not looks_numeric(table, column) and len(real) <= len(table) / 2):
         or_amounts = f" If the numbers are amounts, write {_AMOUNT} there." if are_labelled_codes else ""
@@ -88,8 +88,17 @@ def read_outcomes(table: Table, column: int, success: Sequence[str] | None, succ
     return _as_numbers(table, column, rows, answers, codes - _CODES_FOR_NO_ANSWER == {"1", "2"}, success_key)
 
 
-def _own_blanks(table: Table) -> set[str]:
-    return set(map(name_key, table.options.blank or []))
+def _answers(table: Table, column: int, cells: list[str]) -> dict[int, _Answer]:
+    """The cells that are not blank, by their place in the list. The user may list a label as a blank too."""
+    labels = table.value_labels.get(table.keys[column], {})
+    own_blanks = set(map(name_key, table.options.blank or []))
+    answers = {}
+    for place, cell in enumerate(cells):
+        label = labels.get(cell, "").strip()
+        if name_key(cell) not in table.blanks and name_key(label or cell) not in own_blanks:
+            code = name_key(cell) if NUMBER.fullmatch(cell) else cell  # 1.0 is 1.
+            answers[place] = _Answer(code, "" if NUMBER.fullmatch(label) else label)
+    return answers
 
 
 def _is_no_answer(answer: _Answer, table: Table, success: Sequence[str] | None) -> bool:

@@ -79,6 +79,10 @@ KINDS: dict[str, NoticeKind] = {
         "{table}, column {column!r}: {successes:list} counts as a success, or 1, and {failures:list} as 0. "
         "That makes {rate:.0%} of the known outcomes successes."
     ),
+    "success_taken_to_be_1": caution(
+        "{table}, column {column!r}: {successes:list} counts as a success, because its code is 1. Is that right? "
+        "Say which outcome is a success in {success_key}."
+    ),
     "outcome_is_1_or_2": caution(
         "{table}, column {column!r}: the outcomes are 1 and 2, and were read as amounts, so 2 is more than 1. If they "
         "are codes for yes and no, give the one that means success in {success_key}."

@@ -23,7 +23,9 @@ def of_a_study(path, success):
     study = {"objective": "maximize", "capacity": {"rule": "equal"}, "mechanisms": []}
     study["items"] = {"path": "items", "placed_at": "went", "outcome": outcome, "chances": "random"}
     made = plan(study, items=items)
-    return made.scenarios[0].data.items.outcomes, [code for code in made.notices.codes() if "outcome" in code]
+    return made.scenarios[0].data.items.outcomes, [
+        code for code in made.notices.codes() if "outcome" in code or "success" in code
+    ]
 
 
 def written(folder, yes, no, labels):
@@ -41,7 +43,8 @@ def written(folder, yes, no, labels):
         (1, 2, {1: "Yes", 2: "No"}, None, ["outcome_read_by_labels"]),
         (0, 1, {0: "ja", 1: "nein"}, None, ["outcome_read_by_labels"]),
         (1, 0, {1: "Yes", 0: "No", 9: "Refused"}, None, []),
-        (1, 0, {1: "Employed", 0: "Unemployed"}, None, []),
+        (1, 0, {1: "Employed", 0: "Unemployed"}, None, ["success_taken_to_be_1"]),
+        (0, 1, {0: "Employed", 1: "Unemployed"}, "Employed", []),
         (1, 2, {1: "Employed", 2: "Unemployed"}, "employed", []),
         (1, 2, {1: "Employed", 2: "Unemployed"}, 1, []),
         (2, 1, {1: "Yes", 2: "No"}, "No", []),
