@@ -137,9 +137,9 @@ def test_exports_keep_users_text_out_of_formulas_and_file_names(tmp_path):
 def test_with_outcomes_the_page_draws_them_beside_the_prediction(browser, tmp_path):
     results = World((300,) * 4, real=1, costs=True).play(0)
     page = opened(browser, results, tmp_path, 375)
-    rows = results.real_gain
+    rows = results.real_gain.query("method == basis")
     drawn = sorted(dot.bounding_box()["x"] for dot in page.locator("#real-gain .role-mark.mark-symbol path").all())
-    gains = sorted(-pd.concat([rows.gain, rows.predicted_gain[::2]]))
+    gains = sorted(-pd.concat([rows.gain, rows.predicted_gain]))
     assert np.corrcoef(drawn, gains)[0, 1] == pytest.approx(1, abs=1e-4)
 
 
