@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from dynassign.errors import InputError
 from dynassign.inputs import column_roles as roles
-from dynassign.inputs.reader.ids import are_distinct, named_like_id
+from dynassign.inputs.reader.ids import are_distinct
 from dynassign.inputs.reader.numbers import looks_numeric, numeric_columns, read_numbers
 from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.study import ItemsFile
@@ -148,7 +148,7 @@ def find_case_records(table: Table, options: ItemsFile, known: Collection[str] |
         columns.pop("size", None)  # A case's rows count its people.
     free = [column for column in free if column not in columns.values()]
     unfit = [column for column in free if _is_no_feature(table, column, columns.get("arrival"))]
-    features = [column for column in free if column not in unfit and not _is_an_id(table, column)]
+    features = [column for column in free if column not in unfit and not roles.holds_ids(table, column)]
     if not features:
         return None
     is_placement = "placed_at" in given or roles.named_like_placement(table.names[placed]) or bool(agents)
@@ -249,13 +249,9 @@ def _one_place_each(table: Table, id_column: int, placed: int, share: float) -> 
     return bool((counts == 1).sum() >= share * len(counts))
 
 
-def _is_an_id(table: Table, column: int) -> bool:
-    return named_like_id(table.names[column]) and not roles.names_a_few_kinds(table, column)
-
-
 def _is_no_feature(table: Table, column: int, arrival: int | None) -> bool:
     """Whether a column would leak the outcome, or is one that `score` takes for an id or a date and asks about."""
-    if _is_an_id(table, column):
+    if roles.holds_ids(table, column):
         return not are_distinct(table, column)
     if not roles.holds_dates(table, column):
         return roles.named_like_outcome(table.names[column]) and looks_numeric(table, column)

@@ -80,6 +80,10 @@ def names_a_few_kinds(table: Table, column: int) -> bool:
     return bool(2 <= table.codes(column).max(initial=0) + 1 <= min(FEW_VALUES, len(table) / 10))
 
 
+def holds_ids(table: Table, column: int) -> bool:
+    return named_like_id(table.names[column]) and not names_a_few_kinds(table, column)
+
+
 def is_serial_number(table: Table, column: int) -> bool:
     """Whether the column holds a different whole number in each row, with few gaps between them."""
     cells = table.text(column).to_pylist() if are_distinct(table, column) else []
@@ -107,7 +111,10 @@ def holds_dates(table: Table, column: int) -> bool:
 
 
 def day_numbers(table: Table, column: int) -> Floats:
-    """A column of dates as the days since 1970, with NaN for a blank. They may be birthdays, so '60 is 1960."""
+    """A column of dates as the days since 1970, with NaN for a blank.
+
+    They may be birthdays, so a year of two digits that would lie far ahead is taken to be of the last century.
+    """
     numbers, filled = np.full(len(table), np.nan), np.flatnonzero(table.codes(column) >= 0)
     if len(filled):
         days = read_dates(table.only([column]).take(filled), 0).days

@@ -12,9 +12,8 @@ from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
 from dynassign.mechanisms.protocol import UNPLACED, Placement
 from dynassign.mechanisms.references import Optimal
-from dynassign.playing.state import stream_of
+from dynassign.playing.state import random_bits, stream_of
 from dynassign.playing.units import digest
-from dynassign.solver.draws import key_of
 
 #: A process keeps the optima of this many cohorts.
 _KEPT = 32
@@ -43,7 +42,7 @@ def best_in_hindsight(
     problem = costs, sizes, quotas, seats, minimums, cohort.rules.unplaced
     solve = functools.partial(_solve_each_quota, optimal, *problem)
     found = _solved_once(digest(optimal.nodes_for(len(rows)), optimal, *problem), solve) if has_sizes else solve()
-    if has_sizes and lottery:
+    if has_sizes and lottery:  # The search was replicate 0's. In the others, items that are just alike swap places.
         kind = np.unique(np.column_stack([costs, sizes, quotas]), axis=0, return_inverse=True)[1].ravel()
         order[np.argsort(kind, kind="stable")] = order[np.lexsort((_lots(cohort, lottery, "items", len(order)), kind))]
     placed = np.where(found.agents == UNPLACED, UNPLACED, agents[found.agents])
@@ -51,8 +50,7 @@ def best_in_hindsight(
 
 
 def _lots(cohort: Cohort, replicate: int, drawn_for: str, count: int) -> np.ndarray:
-    key = key_of(stream_of(cohort.rules.seed, cohort.name, replicate), "lots", drawn_for)
-    return np.random.Philox(key=key).random_raw(count)
+    return random_bits(stream_of(cohort.rules.seed, cohort.name, replicate), count, "lots", drawn_for)
 
 
 def _solve_each_quota(

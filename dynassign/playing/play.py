@@ -17,10 +17,10 @@ from dynassign.mechanisms.references import Actual, Optimal
 from dynassign.playing.checks import BrokenRuleError
 from dynassign.playing.events import BatchArrived
 from dynassign.playing.hindsight import best_in_hindsight
-from dynassign.playing.state import CohortState, stream_of
+from dynassign.playing.state import CohortState, random_bits, stream_of
 from dynassign.playing.units import Unit
 from dynassign.seats import queues
-from dynassign.solver.draws import Pool, key_of
+from dynassign.solver.draws import Pool
 from dynassign.solver.losses import sum_losses
 from dynassign.storage.units import PlayedUnit
 
@@ -49,14 +49,13 @@ def arrival_order(cohort: Cohort, replicate: int) -> Ints:
     count = len(cohort.rows)
     if cohort.rules.order == "logged":
         return np.arange(count)
-    key = key_of(stream_of(cohort.rules.seed, cohort.name, replicate), "order")
-    return _random_order(key, count, cohort.rules.order == "shuffled")
+    return _random_order(stream_of(cohort.rules.seed, cohort.name, replicate), count, cohort.rules.order == "shuffled")
 
 
 @functools.lru_cache(64)
-def _random_order(key: int, count: int, shuffled: bool) -> Ints:
+def _random_order(stream: int, count: int, shuffled: bool) -> Ints:
     """Every setting meets the same one."""
-    bits = np.random.Philox(key=key).random_raw(count)
+    bits = random_bits(stream, count, "order")
     order = np.argsort(bits, kind="stable") if shuffled else (bits % np.uint64(count)).astype(np.int64)
     order.flags.writeable = False
     return order

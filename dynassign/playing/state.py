@@ -27,6 +27,11 @@ def stream_of(seed: int, cohort: str, replicate: int) -> int:
     return key_of(seed, cohort, replicate)
 
 
+def random_bits(stream: int, count: int, *purpose: str) -> np.ndarray:
+    """So many random numbers of a unit's stream. Each purpose has its own."""
+    return np.random.Philox(key=key_of(stream, *purpose)).random_raw(count)
+
+
 class CohortState:
     """A cohort so far: the seats taken, the groups' floors, and what the mechanism has learnt.
 

@@ -61,6 +61,11 @@ class Findings:
         """The mechanism that stands for current practice."""
         return "actual" if pd.notna(self.best.diff_from_actual) else "greedy"
 
+    @property
+    def baseline_interval(self) -> list[str]:
+        """The two columns of `overall` that hold the interval of a difference from current practice."""
+        return ["actual_low", "actual_high"] if self.baseline == "actual" else ["low", "high"]
+
     @cached_property
     def advised(self) -> pd.Series:
         """The setting that the verdict is about: the best, or the recommended rule if that is about as good.
@@ -76,8 +81,7 @@ class Findings:
         return own if is_as_good and self._clearly_gains(own) >= self._clearly_gains(self.best) else self.best
 
     def _clearly_gains(self, setting: pd.Series) -> bool:
-        ends = ["actual_low", "actual_high"] if self.baseline == "actual" else ["low", "high"]
-        least, _ = self.gain_range(*setting[ends])
+        least, _ = self.gain_range(*setting[self.baseline_interval])
         return bool(self.better * setting[f"diff_from_{self.baseline}"] > 0 and not least <= 0)
 
     @property
@@ -121,9 +125,9 @@ class Findings:
         `calibrated` is a fair test of whether there is a gain. It misses the gain's size, though, if some scores are
         off by more than others. `weighted` does not. So a gain's range takes in both, but stays above 0.
         """
-        (least, most), (weighted_least, weighted_most) = (
-            self.gain_range(row.low, row.high) for row in (self.real_gain(one, mechanism) for one in (None, "weighted"))
-        )
+        quoted, weighted = self.real_gain(mechanism=mechanism), self.real_gain("weighted", mechanism)
+        least, most = self.gain_range(quoted.low, quoted.high)
+        weighted_least, weighted_most = self.gain_range(weighted.low, weighted.high)
         if least > 0 and pd.notna(weighted_least):
             return max(min(least, weighted_least), 0.0), max(most, weighted_most)
         return least, most
@@ -219,13 +223,21 @@ class Findings:
         return self.compared[[*SETTING, "label"]].merge(select(self.results, table, scenario=self.scenario, **names))
 
     @cached_property
+    def agents(self) -> pd.DataFrame:
+        """The compared settings' rows of `by_agent`, added up over the cohorts."""
+        if (rows := self.of_compared("by_agent")).empty:
+            return rows
+        rows = rows.assign(total=rows.mean_value * rows["items"], seats=rows.seats.astype(float))
+        sums = rows.groupby(["label", "agent"], sort=False)[["seats", "seats_used", "items", "total"]].sum()
+        return sums.reset_index()
+
+    @cached_property
     def groups(self) -> pd.DataFrame:
         rows = self.of_compared("by_group")
         if rows.empty:
             return rows
-        greedy = rows.group.map(
-            rows[rows.mechanism == "greedy"].set_index("group").mean_value
-        )  # Older folders lack it.
+        # An older folder has no `diff_from_greedy`, so it is worked out here.
+        greedy = rows.group.map(rows[rows.mechanism == "greedy"].set_index("group").mean_value)
         return rows.assign(
             diff_from_random=rows.mean_value - rows.random_value, diff_from_greedy=rows.mean_value - greedy
         )

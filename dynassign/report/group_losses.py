@@ -50,12 +50,11 @@ def losers(found: Findings, rival: str, label: str | None = None, most: int = 10
         by = found.amounts.per_item(-gain)
         said.append(f"With {rule}, the group {group!r} does worse than {RIVALS[rival]}, by {by}: {sure}.")
     rest = worse.index[most:]
-    for names, verb in (
-        (rest[rest.isin(losses.clear.index)], "clearly"),
-        (rest[~rest.isin(losses.clear.index)], "perhaps"),
-    ):
-        if len(names):
-            said[-1] += f" The same is {verb} true of {listed(names)}."
+    is_clear = rest.isin(losses.clear.index)
+    if is_clear.any():
+        said[-1] += f" The same is clearly true of {listed(rest[is_clear])}."
+    if not is_clear.all():
+        said[-1] += f" The same is perhaps true of {listed(rest[~is_clear])}."
     return said
 
 

@@ -32,11 +32,9 @@ def comparison(found: Findings) -> str:
     if pd.notna(row.withheld):
         obstacle = found.labels.say(_OBSTACLES[row.withheld], share=row.unsupported)
         return f"{said} Outcomes cannot test that, because {obstacle}."
-    if verdict.low == 0 < verdict.gain:  # The range was cut off there.
-        said += (
-            f" Real outcomes put that gain at {amounts.difference(verdict.gain)}. It may be next to nothing, or up to"
-        )
-        said += f" {amounts.difference(verdict.high)}."
+    if verdict.low == 0 < verdict.gain:  # The range was cut off at 0, so it is no ordinary interval.
+        gain, most = amounts.difference(verdict.gain), amounts.difference(verdict.high)
+        said += f" Real outcomes put that gain at {gain}. It may be next to nothing, or up to {most}."
     else:
         said += f" Real outcomes put that gain at {_estimate(amounts, verdict.gain, verdict.low, verdict.high)}."
     if verdict.high < 0:

@@ -19,10 +19,9 @@ def value_names(values: pd.Series, most: int = 60) -> pd.Series:
     """A key's JSON values as a reader would write them, and as short as still tells them apart."""
     plain = {value: value_text(json.loads(value)) for value in values.unique()}
     short = shortened_apart(plain.values(), most)
-    for names in ({value: short[name] for value, name in plain.items()}, plain):
-        if len(set(names.values())) == len(names):
-            return values.map(names)
-    return values
+    if len(short) < len(plain):  # Two values read the same, as 1 and "1" do.
+        return values
+    return values.map(plain).map(short)
 
 
 class SweepSection:

@@ -115,7 +115,7 @@ def _on_values(found: Findings) -> Verdict:
     most_possible = found.better * (found.mean_of("optimal") - present)
     # Values on both sides of 0 have no natural size, so what hindsight could gain stands in for one.
     worth = WORTH_HAVING * (abs(present) if pd.notna(best.share_of_optimum) else max(abs(present), most_possible))
-    ends = ["actual_low", "actual_high"] if baseline == "actual" else ["low", "high"]
+    ends = found.baseline_interval
     low, high = found.gain_range(*best[ends])
     verdict = Verdict(CANNOT_TELL, best, baseline, False, int(best["items"]), present, gain, low, high, worth)
     if round(gain, found.decimals + 2) > 0 and not low <= 0:

@@ -120,17 +120,9 @@ def _groups_chart(found: Findings) -> Iterator[Figure]:
     yield Figure("groups", "Who gains", caption, spec)
 
 
-def _by_agent(found: Findings) -> pd.DataFrame:
-    """The compared settings' rows of `by_agent`, added up over the cohorts."""
-    if (rows := found.of_compared("by_agent")).empty:
-        return rows
-    rows = rows.assign(total=rows.mean_value * rows["items"], seats=rows.seats.astype(float))
-    return rows.groupby(["label", "agent"], sort=False)[["seats", "seats_used", "items", "total"]].sum().reset_index()
-
-
 def agent_table(found: Findings) -> pd.DataFrame | None:
     """Under each compared setting, every agent's mean and how many items it gets."""
-    if (rows := _by_agent(found)).empty:
+    if (rows := found.agents).empty:
         return None
     table = pd.DataFrame(index=rows.agent.unique()[:MOST_NAMED])
     for label, own in rows.set_index("agent").groupby("label", sort=False):
@@ -140,7 +132,7 @@ def agent_table(found: Findings) -> pd.DataFrame | None:
 
 
 def _agents_chart(found: Findings) -> Iterator[Figure]:
-    if (rows := _by_agent(found)).empty:
+    if (rows := found.agents).empty:
         return
     agents = rows.drop_duplicates("agent")
     rows = rows[rows.agent.isin(agents.nlargest(_MOST_DRAWN, "seats_used").agent) & (rows["items"] > 0)]

@@ -24,7 +24,7 @@ from dynassign.notices import Notices
 from dynassign.playing.units import Hasher, UnitSeries
 from dynassign.scheduling.spare_seats import note_spare_seats
 
-#: With no more different persons than this share of the items, intervals over cohorts are noticeably too narrow.
+#: If there are at most so many different persons for each item, a caution says that the intervals may be too narrow.
 _FEW_PERSONS = 0.8
 
 

@@ -8,10 +8,11 @@ import pyarrow as pa
 
 from dynassign.array_types import Ints
 from dynassign.errors import InputError
-from dynassign.inputs.column_roles import names_a_few_kinds
+from dynassign.inputs.column_roles import holds_ids
 from dynassign.inputs.reader import ids as item_ids
 from dynassign.inputs.reader.dates import read_arrival_dates
 from dynassign.inputs.reader.table import Table
+from dynassign.scoring.agreement import seen_before
 from dynassign.scoring.columns import RecordColumns
 from dynassign.scoring.options import ScoringOptions
 from dynassign.scoring.repeats.copies import without_copies
@@ -41,10 +42,10 @@ def with_a_row_per_person(columns: RecordColumns, options: ScoringOptions) -> Re
             raise InputError("--repeats says what a repeated id means, so it needs --id.")
         columns.table.notices.record("each_row_is_a_case")
         return columns
+    case = read_case_ids(columns.table, columns.named["id"])[1]
     for step in (without_copies, with_events_joined):
-        case = read_case_ids(columns.table, columns.named["id"])[1]
-        if case.max() + 1 < len(case) and (table := step(columns, case, options)) is not columns.table:
-            columns = columns.with_table(table)
+        if seen_before(case).any() and (table := step(columns, case, options)) is not columns.table:
+            columns, case = columns.with_table(table), read_case_ids(table, columns.named["id"])[1]
     return columns
 
 
@@ -99,7 +100,7 @@ def _refuse_unnamed(columns: RecordColumns) -> None:
     for column in columns.others:
         name = table.names[column]
         key = table.keys[column]
-        if "id" not in columns.named and item_ids.named_like_id(name) and _may_join_rows(table, column):
+        if "id" not in columns.named and holds_ids(table, column) and not item_ids.are_distinct(table, column):
             flag = "--id"
         elif "arrival" not in columns.named and re.search(r"^date$|arriv", key) and "age" not in key:
             flag = "--arrival"
@@ -108,7 +109,3 @@ def _refuse_unnamed(columns: RecordColumns) -> None:
         raise InputError(
             f"{table.name}: no {flag} was given, but {name!r} looks like one. Name it in {flag} or --ignore."
         )
-
-
-def _may_join_rows(table: Table, column: int) -> bool:
-    return not item_ids.are_distinct(table, column) and not names_a_few_kinds(table, column)

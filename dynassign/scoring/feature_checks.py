@@ -12,7 +12,7 @@ _SLIPS = 0.1
 _SETTLED, _FEWEST = 0.98, 20
 
 
-def tie_to_placement(cells: Floats, placed: Ints) -> tuple[bool, bool]:
+def links_to_placement(cells: Floats, placed: Ints) -> tuple[bool, bool]:
     """Whether a feature follows from the location, and whether the location follows from it.
 
     Both hold for a site's number. Only the first does for its region, and only the second for the name of its officer.

@@ -11,8 +11,8 @@ from dynassign.inputs.column_roles import (
     are_mostly_later,
     day_numbers,
     holds_dates,
+    holds_ids,
     named_like_placement,
-    names_a_few_kinds,
 )
 from dynassign.inputs.reader import ids as item_ids
 from dynassign.inputs.reader.numbers import FAULT, looks_numeric, numeric_columns, read_numbers
@@ -20,7 +20,7 @@ from dynassign.inputs.reader.table import MISSING, Table, name_key
 from dynassign.notices import Notices
 from dynassign.scoring.agreement import seen_before
 from dynassign.scoring.columns import RecordColumns
-from dynassign.scoring.feature_checks import tie_to_placement
+from dynassign.scoring.feature_checks import links_to_placement
 from dynassign.scoring.options import ScoringOptions
 
 _NUMBER_LIKE = re.compile(rf"[-+−$€£]?[0-9.,' e+-]*[0-9]%?|-?inf(inity)?|{FAULT}")
@@ -105,11 +105,11 @@ def _reason_against(feature: Feature, cells: Floats, facts: RowFacts, notices: N
         notices.record("feature_dated_after_arrival", column=feature.name)
         return "its dates are after the arrival"
     rows = ~seen_before(facts.person) & (facts.placed >= 0)
-    ties = tie_to_placement(cells[rows], facts.placed[rows])
-    if all(ties) or (any(ties) and (item_ids.named_like_id(feature.name) or named_like_placement(feature.name))):
+    links = links_to_placement(cells[rows], facts.placed[rows])
+    if all(links) or (any(links) and (item_ids.named_like_id(feature.name) or named_like_placement(feature.name))):
         notices.record("feature_repeats_placement", column=feature.name)
         return "it only repeats where each case was placed"
-    if any(ties):  # It may be where a person lived. To leave that out would credit its effect to the locations.
+    if any(links):  # It may be where a person lived. To leave that out would credit its effect to the locations.
         notices.record("feature_goes_with_placement", column=feature.name)
     return None
 
@@ -171,9 +171,11 @@ def _possible_features(columns: RecordColumns, options: ScoringOptions, case: In
 
 
 def _is_an_id(columns: RecordColumns, column: int, case: Ints) -> bool:
-    if not item_ids.named_like_id(columns.table.names[column]):
-        return False
-    return not names_a_few_kinds(columns.table, column) or columns.counts_rows(column, case)
+    """An id may have only a few values too, if it numbers the members of each case."""
+    table = columns.table
+    return holds_ids(table, column) or (
+        item_ids.named_like_id(table.names[column]) and columns.counts_rows(column, case)
+    )
 
 
 def _is_numeric(table: Table, column: int) -> bool:

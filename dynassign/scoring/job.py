@@ -146,8 +146,8 @@ class ScoringJob:
 
     def _findings(self) -> ScoreFindings:
         people, splits = self.records.people, list(self._splits.values())
-        cases = [len(np.unique(people.person[split.known])) for split in splits]
-        learnt_from = float(np.average(cases, weights=[max(len(split.arriving), 1) for split in splits]))
+        persons = [len(np.unique(people.person[split.known])) for split in splits]
+        learnt_from = float(np.average(persons, weights=[max(len(split.arriving), 1) for split in splits]))
         shares = all(split.binary for split in splits) and self.options.combine != "sum"
         words = [word for word in self.options.success or [] if shares and word[:1].isalpha() and not yes_or_no(word)]
         outcome = f"{self.options.outcome}: {' or '.join(words)}" if words else self.options.outcome
