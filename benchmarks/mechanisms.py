@@ -8,7 +8,7 @@ import numpy as np
 import dynassign
 from benchmarks.measuring import ROOT, WPI, one_core, play, seconds, show, synthetic_scores
 from benchmarks.solver import synthetic
-from dynassign.report.findings import label_of
+from dynassign.tables.row_keys import label_of
 
 AGENCY = ROOT / "conf" / "agency.yaml"
 RULES = [

@@ -9,8 +9,8 @@ from pyarrow import csv
 
 from benchmarks.measuring import seconds, show
 from dynassign.inputs.items import read_items
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import ItemsFile
+from dynassign.reading.read import Reader
 
 SHAPES = [(10**6, 40), (30, 400), (30, 4000)]
 

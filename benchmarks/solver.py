@@ -21,7 +21,7 @@ import pandas as pd
 import dynassign
 from benchmarks.measuring import WPI, one_core, seconds, show, synthetic_scores
 from benchmarks.peers import PEERS
-from dynassign.inputs.capacity import apportion
+from dynassign.inputs.apportioning import apportion
 from dynassign.report.figure import ACCENT, to_svg
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.losses import LossProblem, sum_losses

@@ -10,9 +10,9 @@ from dynassign.api.arrays import as_costs, as_seats, sign_of
 from dynassign.api.frames import read_frame, seats_frame
 from dynassign.api.studies import run_and_warn
 from dynassign.errors import InputError
-from dynassign.inputs.reader.frames import marked_as_array
-from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.study_file import StudyFile, read_study, set_key
+from dynassign.reading.frames import marked_as_array
+from dynassign.reading.table import name_key
 from dynassign.results import Results
 
 

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from dynassign.errors import InputError, listed
-from dynassign.inputs.reader.long_table import LongColumns
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.table import name_key
-from dynassign.inputs.reader.values import read_values
 from dynassign.inputs.seats_file import read_seats
-from dynassign.inputs.study import Capacity, Matrix
+from dynassign.inputs.study import Capacity
+from dynassign.reading.long_table import LongColumns
+from dynassign.reading.read import Reader
+from dynassign.reading.schema import Matrix
+from dynassign.reading.table import name_key
+from dynassign.reading.values import read_values
 
 
 def seats_frame(capacity: Any) -> pd.DataFrame | None:

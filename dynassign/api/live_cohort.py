@@ -19,13 +19,13 @@ from dynassign.api.live_tables import LiveTables
 from dynassign.api.ranking import ranking_table
 from dynassign.errors import InputError, suggest
 from dynassign.inputs.items import Items
-from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.seats_file import SeatsFile
 from dynassign.mechanisms.custom import Custom
 from dynassign.notices import Notices
 from dynassign.playing.events import SeatsRevised
 from dynassign.playing.live import LivePlacer, Waiting
 from dynassign.playing.state import CohortState
+from dynassign.reading.table import name_key
 from dynassign.seats.ledger import Ledger
 from dynassign.seats.schedule import ALWAYS, by_agent
 

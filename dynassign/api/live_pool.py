@@ -13,12 +13,12 @@ from dynassign.inputs import synthetic, windows
 from dynassign.inputs.cohorts import SMALLEST_POOL, pool_within
 from dynassign.inputs.history import read_history
 from dynassign.inputs.items import Items
-from dynassign.inputs.reader.ids import positions
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.inputs.windows import Window
 from dynassign.notices import Notices
+from dynassign.reading.ids import positions
+from dynassign.reading.read import Reader
+from dynassign.reading.table import name_key
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,15 @@ from typing import Any
 from dynassign.api.arrays import as_unplaced, sign_of
 from dynassign.api.live_tables import LiveTables
 from dynassign.errors import InputError
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.rules import Rules
 from dynassign.inputs.settings import expand
 from dynassign.inputs.study import Fill, PoolKeys
 from dynassign.inputs.study_file import StudyFile, read_study
-from dynassign.mechanisms.protocol import Mechanism, Whole
+from dynassign.keys import Whole
+from dynassign.mechanisms.protocol import Mechanism
 from dynassign.mechanisms.registry import MECHANISMS
 from dynassign.notices import Notices
+from dynassign.reading.read import Reader
 
 
 @dataclass(frozen=True)

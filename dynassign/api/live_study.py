@@ -13,14 +13,16 @@ from dynassign.api.live_setup import LiveSetup, check_usable_live, live_rules
 from dynassign.api.live_tables import LIVE_CAPACITY_KEYS, LiveTables
 from dynassign.errors import InputError, listed
 from dynassign.inputs import synthetic
-from dynassign.inputs.reader import files
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.settings import expand, settings_of
-from dynassign.inputs.study import File, ItemsFile, Study, as_list
+from dynassign.inputs.study import ItemsFile, Study
 from dynassign.inputs.study_file import StudyFile
+from dynassign.keys import as_list
 from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.protocol import Mechanism
 from dynassign.mechanisms.registry import PAPER_TABLE
+from dynassign.reading import files
+from dynassign.reading.read import Reader
+from dynassign.reading.schema import File
 
 _OF_ITS_FILE = {"path", "synthetic", "sheet"}
 _FOR_BACKTESTS = {"placed_at", "batch", "judge_by", "outcome", "chances", "person"}

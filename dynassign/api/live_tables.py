@@ -16,13 +16,14 @@ from dynassign.api.live_pool import StudyPool
 from dynassign.errors import InputError
 from dynassign.inputs.history import inheriting, on_one_scale, read_history
 from dynassign.inputs.items import Items, read_items
-from dynassign.inputs.reader.frames import marked_as_array
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.seats_file import SeatsFile, read_seats
-from dynassign.inputs.study import Capacity, File, ItemsFile
+from dynassign.inputs.study import Capacity, ItemsFile
 from dynassign.inputs.study_file import StudyFile, set_key
 from dynassign.notices import Notices
+from dynassign.reading.frames import marked_as_array
+from dynassign.reading.read import Reader
+from dynassign.reading.schema import File
+from dynassign.reading.table import name_key
 from dynassign.solver.draws import Pool
 
 _SECTIONS = ("items", "history", "capacity")

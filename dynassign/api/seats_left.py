@@ -14,12 +14,12 @@ import numpy as np
 from dynassign import limits
 from dynassign.api.live_cohort import LiveCohort
 from dynassign.errors import InputError
-from dynassign.inputs.reader import files, text
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import Capacity
 from dynassign.notices import Notices
+from dynassign.reading import files, text
+from dynassign.reading.read import Reader
+from dynassign.reading.table import name_key
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.storage.single_file import write_file
 

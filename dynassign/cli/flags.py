@@ -11,11 +11,11 @@ from dynassign.inputs.case_records import CaseRecordsError
 from dynassign.inputs.cohorts import SMALLEST_POOL
 from dynassign.inputs.dataset import Loader
 from dynassign.inputs.items import Items, read_items
-from dynassign.inputs.reader.formats import TABLE_ENDINGS
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.score_files import companion_keys
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.inputs.study_file import read_study
+from dynassign.reading.formats import TABLE_ENDINGS
+from dynassign.reading.read import Reader
 
 _SEAT_RULE_WORDS = {"observed": "as many seats as it really received", "equal": "an equal share of the seats"}
 

@@ -148,7 +148,7 @@ def _place_all(live: "LiveCohort", ranking: "pd.DataFrame", overrides: list[str]
     """Commit each item to its first choice or its override. Returns each one's ranking at its turn."""
     import pandas as pd
 
-    from dynassign.inputs.reader.table import name_key
+    from dynassign.reading.table import name_key
 
     items, chosen = list(ranking.item.unique()), {}
     for override in overrides:

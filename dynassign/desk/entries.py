@@ -12,7 +12,7 @@ from typing import Any, Self
 import pyarrow as pa
 
 from dynassign.errors import InputError
-from dynassign.inputs.reader.ids import id_keys
+from dynassign.reading.ids import id_keys
 
 LONGEST_NAME, LONGEST_REASON = 200, 2_000
 

@@ -16,13 +16,14 @@ from dynassign.desk.stored_mechanism import mechanism_to_json
 from dynassign.errors import InputError
 from dynassign.inputs import synthetic
 from dynassign.inputs.items import COLUMN_KEYS, Items, read_items
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.table import name_key
-from dynassign.inputs.reader.values import check_yes_or_no, read_values
-from dynassign.inputs.study import ItemsFile, Matrix, Study
+from dynassign.inputs.study import ItemsFile, Study
 from dynassign.inputs.study_file import StudyFile
 from dynassign.notices import Notices
 from dynassign.playing.live import check_needs_no_groups
+from dynassign.reading.read import Reader
+from dynassign.reading.schema import Matrix
+from dynassign.reading.table import name_key
+from dynassign.reading.values import check_yes_or_no, read_values
 
 _KEPT_COLUMNS = ("id", "arrival", "size", "tied_to", "group")
 

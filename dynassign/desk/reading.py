@@ -18,12 +18,12 @@ from dynassign.desk.unusual import has_far_value, note_unusual_items
 from dynassign.errors import InputError, listed, suggest
 from dynassign.inputs.history import on_one_scale
 from dynassign.inputs.items import Items, read_items
-from dynassign.inputs.reader.ids import named_like_id
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import Capacity, ItemsFile
 from dynassign.notices import Notices
+from dynassign.reading.ids import named_like_id
+from dynassign.reading.read import Reader
+from dynassign.reading.table import name_key
 
 _STUDY_KEY = re.compile(rf"\bitems\.(?:{'|'.join(ItemsFile.model_fields)})\b")
 

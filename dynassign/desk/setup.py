@@ -12,12 +12,12 @@ from dynassign.array_types import Ints
 from dynassign.desk.arrays import array_from_json, array_to_json
 from dynassign.desk.entries import DeskItem
 from dynassign.inputs.items import Items
-from dynassign.inputs.reader.table import name_key
 from dynassign.inputs.rules import Rules
 from dynassign.inputs.study import Capacity, ItemsFile, Study
 from dynassign.labels import Labels
 from dynassign.mechanisms.protocol import Arrivals
 from dynassign.notices import Notices
+from dynassign.reading.table import name_key
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
 from dynassign.solver.grid import extent

@@ -4,7 +4,7 @@ import numpy as np
 
 from dynassign.array_types import Ints
 from dynassign.errors import InputError
-from dynassign.inputs.reader.table import Table
+from dynassign.reading.table import Table
 
 PERIODS = ("day", "week", "month")
 #: A label may come back after this long, as week numbers do each year, but no sooner.

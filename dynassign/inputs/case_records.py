@@ -16,11 +16,11 @@ import pyarrow as pa
 
 from dynassign.errors import InputError
 from dynassign.inputs import column_roles as roles
-from dynassign.inputs.reader.ids import are_distinct
-from dynassign.inputs.reader.numbers import looks_numeric, numeric_columns, read_numbers
-from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.study import ItemsFile
 from dynassign.notices import Notices
+from dynassign.reading.ids import are_distinct
+from dynassign.reading.numbers import looks_numeric, numeric_columns, read_numbers
+from dynassign.reading.table import Table, name_key
 
 _MOST_PLACES, _MOST_OUTCOME_WORDS = 1000, 12
 _SAYS_PLACED = re.compile(r"place|assign|sent|settle|allocat|actual|^(group|arm|service|treatment|condition)$")

@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 
 from dynassign.array_types import Floats
 from dynassign.errors import InputError
-from dynassign.inputs.reader.dates import read_dates
-from dynassign.inputs.reader.ids import are_distinct, named_like_id
-from dynassign.inputs.reader.numbers import looks_numeric
-from dynassign.inputs.reader.table import Table, name_key
 from dynassign.notices import Notices
+from dynassign.reading.dates import read_dates
+from dynassign.reading.ids import are_distinct, named_like_id
+from dynassign.reading.numbers import looks_numeric
+from dynassign.reading.table import Table, name_key
 
 # These patterns are for a whole name, as `words_of` spells it. So "Success Academy" is no outcome.
 _PLACE = (

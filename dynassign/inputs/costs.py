@@ -9,10 +9,11 @@ from dynassign import limits
 from dynassign.array_types import Floats
 from dynassign.errors import InputError
 from dynassign.inputs.joining import join_values
-from dynassign.inputs.reader.missing_codes import note_missing_codes
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.values import ValueTable, check_yes_or_no, refuse_cells
-from dynassign.inputs.study import ItemsFile, Matrix
+from dynassign.inputs.study import ItemsFile
+from dynassign.reading.missing_codes import note_missing_codes
+from dynassign.reading.read import Reader
+from dynassign.reading.schema import Matrix
+from dynassign.reading.values import ValueTable, check_yes_or_no, refuse_cells
 
 
 class RankedValues(NamedTuple):

@@ -9,10 +9,10 @@ from dynassign.errors import InputError
 from dynassign.inputs import synthetic
 from dynassign.inputs.history import on_one_scale, read_history
 from dynassign.inputs.items import Items, read_items
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.inputs.windows import quarter_numbers
+from dynassign.reading.read import Reader
 from dynassign.solver.draws import Pool
 from dynassign.statistics.drift import drifts
 

@@ -13,14 +13,14 @@ import pandas as pd
 from dynassign.errors import InputError, listed, suggest
 from dynassign.inputs.costs import allowed_pairs
 from dynassign.inputs.items import COLUMN_KEYS, Items, items_from_table, text_columns, with_scored_columns
-from dynassign.inputs.reader.ids import positions
-from dynassign.inputs.reader.numbers import looks_numeric
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.scales import scale_factor
-from dynassign.inputs.reader.table import Table, name_key
-from dynassign.inputs.reader.values import ValueTable
 from dynassign.inputs.study import ItemsFile
 from dynassign.notices import Notices
+from dynassign.reading.ids import positions
+from dynassign.reading.numbers import looks_numeric
+from dynassign.reading.read import Reader
+from dynassign.reading.scales import scale_factor
+from dynassign.reading.table import Table, name_key
+from dynassign.reading.values import ValueTable
 
 
 def read_history(

@@ -15,17 +15,17 @@ from dynassign.inputs import batches
 from dynassign.inputs.case_records import refusing_case_records
 from dynassign.inputs.costs import ranks_to_values, read_costs
 from dynassign.inputs.outcomes import read_outcomes_and_chances
-from dynassign.inputs.reader import files
-from dynassign.inputs.reader.choices import agent_names, refuse_unknown
-from dynassign.inputs.reader.dates import read_arrival_dates
-from dynassign.inputs.reader.missing_codes import read_size_column
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.table import Table, name_key
-from dynassign.inputs.reader.values import ValueTable, read_values
 from dynassign.inputs.row_views import rows_of
 from dynassign.inputs.study import ItemsFile
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals
 from dynassign.notices import Notices
+from dynassign.reading import files
+from dynassign.reading.choices import agent_names, refuse_unknown
+from dynassign.reading.dates import read_arrival_dates
+from dynassign.reading.missing_codes import read_size_column
+from dynassign.reading.read import Reader
+from dynassign.reading.table import Table, name_key
+from dynassign.reading.values import ValueTable, read_values
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
 from dynassign.solver.program import seats_used

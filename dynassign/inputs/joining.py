@@ -5,12 +5,13 @@ import pyarrow as pa
 
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, listed, refuse, suggest
-from dynassign.inputs.reader import ids as item_ids
-from dynassign.inputs.reader.outcome_column import read_outcomes
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.table import Table, name_key
-from dynassign.inputs.reader.values import ValueTable, read_values
-from dynassign.inputs.study import Matrix, Outcomes
+from dynassign.inputs.study import Outcomes
+from dynassign.reading import ids as item_ids
+from dynassign.reading.outcome_column import read_outcomes
+from dynassign.reading.read import Reader
+from dynassign.reading.schema import Matrix
+from dynassign.reading.table import Table, name_key
+from dynassign.reading.values import ValueTable, read_values
 
 
 def join_values(

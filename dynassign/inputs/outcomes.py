@@ -8,10 +8,10 @@ from dynassign import limits
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, refuse
 from dynassign.inputs.joining import join_outcomes, join_values
-from dynassign.inputs.reader.outcome_column import read_outcomes
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.values import ValueTable, refuse_cells
 from dynassign.inputs.study import Chances, ItemsFile
+from dynassign.reading.outcome_column import read_outcomes
+from dynassign.reading.read import Reader
+from dynassign.reading.values import ValueTable, refuse_cells
 
 #: How far from 1 a row of chances may add up, since people round them.
 _ROUNDING = 0.05

@@ -3,7 +3,7 @@
 import posixpath
 from typing import Any
 
-from dynassign.inputs.reader import files
+from dynassign.reading import files
 
 
 def companion(items: str, kind: str) -> str:

@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from dynassign.errors import InputError
-from dynassign.inputs.reader import files
-from dynassign.inputs.reader.read import Reader
 from dynassign.notices import Notices
+from dynassign.reading import files
+from dynassign.reading.read import Reader
 
 #: The key in a DataFrame's `attrs`.
 ATTRIBUTE = "dynassign scoring"

@@ -13,10 +13,6 @@ from dynassign import limits
 from dynassign.array_types import Ints
 from dynassign.errors import InputError, listed, refuse, suggest
 from dynassign.inputs.items import Items
-from dynassign.inputs.reader.dates import read_dates
-from dynassign.inputs.reader.numbers import read_counts
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.seats_layout import (
     MOST_OF_RANGE,
     PERIODS,
@@ -30,6 +26,10 @@ from dynassign.inputs.seats_layout import (
 )
 from dynassign.inputs.study import Capacity, quarter_name
 from dynassign.notices import Notices
+from dynassign.reading.dates import read_dates
+from dynassign.reading.numbers import read_counts
+from dynassign.reading.read import Reader
+from dynassign.reading.table import Table, name_key
 from dynassign.seats.schedule import ALWAYS, SeatSchedule
 
 

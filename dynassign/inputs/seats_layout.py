@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.errors import InputError, listed
-from dynassign.inputs.reader.ids import named_like_id
-from dynassign.inputs.reader.layout_checks import AGENT_WORDS
-from dynassign.inputs.reader.numbers import looks_numeric, numeric_columns
-from dynassign.inputs.reader.table import Table, name_key
-from dynassign.inputs.reader.tidy import (
+from dynassign.inputs.study import Capacity
+from dynassign.reading.ids import named_like_id
+from dynassign.reading.layout_checks import AGENT_WORDS
+from dynassign.reading.numbers import looks_numeric, numeric_columns
+from dynassign.reading.table import Table, name_key
+from dynassign.reading.tidy import (
     COUNTS_ROW,
     MINIMUM,
     SEAT_WORDS,
@@ -21,7 +22,6 @@ from dynassign.inputs.reader.tidy import (
     TOTALS,
     rows_labelled,
 )
-from dynassign.inputs.study import Capacity
 
 PERIODS = ("cohort", "quarter")
 #: The name of the column that `with_ranges_split` adds, until it has been found. Users never see it.

@@ -9,13 +9,14 @@ from typing import Any
 
 from dynassign import limits
 from dynassign.errors import InputError, suggest
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.study import Study, as_list
+from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile
+from dynassign.keys import as_list
 from dynassign.mechanisms import user_code
 from dynassign.mechanisms.custom import Custom, custom_of
 from dynassign.mechanisms.protocol import Mechanism
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
+from dynassign.reading.read import Reader
 
 _REFERENCES = ("optimal", "greedy", "actual")
 

@@ -6,9 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     StringConstraints,
     model_serializer,
@@ -16,17 +14,8 @@ from pydantic import (
 )
 
 from dynassign import limits
-from dynassign.mechanisms.protocol import Count, Number, Whole
-
-
-def _normalized_word(value: Any) -> Any:
-    """A key's word as we spell it: `maximize`, from ` Maximise`."""
-    return re.sub(r"ise$", "ize", value.strip().lower()) if isinstance(value, str) else value
-
-
-def as_list(value: Any) -> Any:
-    """A single value as a list of one."""
-    return value if isinstance(value, list | tuple) or value is None else [value]
+from dynassign.keys import Count, Keys, Number, Whole, Word, as_list, normalized_word
+from dynassign.reading.schema import File, Matrix, Schema
 
 
 def quarter_name(text: str) -> str:
@@ -48,72 +37,11 @@ def _outcome_words(value: Any) -> Any:
     return value if value is None else [str(one) if isinstance(one, bool) else one for one in as_list(value)]
 
 
-Word = BeforeValidator(_normalized_word)
 Successes = Annotated[list[str], BeforeValidator(_outcome_words)]
-Names = Annotated[list[str], BeforeValidator(as_list)]
 Positive = Annotated[Number, Field(gt=0)]
 Value = Annotated[Number, Field(ge=-limits.VALUE, le=limits.VALUE)]
 Fill = Annotated[Number, Field(gt=0, le=1)]
 Days = Annotated[Count, Field(le=100_000)]
-
-
-DateForm = Literal["day-first", "month-first", "year-first", "excel", "stata", "spss", "unix"]
-
-
-class Keys(BaseModel):
-    """A section of a study. It cannot be changed, and it refuses keys that it does not know."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True)
-
-
-class File(Keys):
-    """The keys of any table: where it is, and whatever about it cannot be told from the file."""
-
-    path: str | None = None
-    """A file, a pattern such as `arrivals-*.csv`, or an fsspec URL. It is relative to the study file."""
-    sheet: str | None = None
-    """Which sheet of a workbook, or which file in a zip file. By default, a sheet called `items`, `history`, `capacity`
-    or `seats` serves for that table."""
-    encoding: str | None = None
-    """The file's encoding, such as `cp1250`, if it was guessed wrongly."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark. It is needed only if nothing shows whether `1,234` is about one or about a thousand."""
-    dates: Annotated[DateForm, Word] | None = None
-    """How to read dates that could be read in several ways. The last four values are for dates that are numbers."""
-    blank: Names | None = None
-    """More cells that mean blank, such as `[x, -1]`."""
-    header: Annotated[Count | Annotated[Literal["none"], Word], Field(union_mode="left_to_right")] | None = None
-    """The number of the row that holds the columns' names. With `none`, the columns are called 1, 2 and so on."""
-    transpose: bool | None = None
-    """Whether the table lies on its side, with a row for each agent."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _path_alone(cls, value: Any) -> Any:
-        return {"path": value} if isinstance(value, str) else value
-
-
-class Matrix(File):
-    """The keys of a table with a value for each item and agent. It is long if `agent` and `value` name two columns."""
-
-    id: str | None = None
-    """The column of the items' ids."""
-    agent: str | None = None
-    """In a long table, which has a row for each item and agent: the column of agents."""
-    value: str | None = None
-    """In a long table: the column of values. A pair that has no row is not allowed."""
-    ignore: Names = []
-    """Columns to leave out."""
-    codes: dict[str, str] | None = None
-    """What words or codes in the cells stand for, such as `{"yes": 2, maybe: 1}` or `{1: north, 2: south}`."""
-    duplicates: Annotated[Literal["first", "last"], Word] | None = None
-    """Which row to keep if someone answered twice. The order is that of `arrival`, or else of the rows."""
-
-    @model_validator(mode="after")
-    def _has_a_source(self) -> Self:
-        if (self.path is None) == (getattr(self, "synthetic", None) is None):
-            raise ValueError("give `path` or `synthetic`, not both" if self.path else "give `path`")
-        return self
 
 
 class Outcomes(File):
@@ -143,7 +71,7 @@ class Chances(Matrix):
 
     @property
     def by_lot(self) -> bool:
-        return _normalized_word(self.path) == "random"
+        return normalized_word(self.path) == "random"
 
     @model_serializer(mode="wrap")
     def _as_written(self, serialize: Any) -> Any:
@@ -187,15 +115,11 @@ class Synthetic(Keys):
         return self
 
 
-class ItemsFile(Matrix):
+class ItemsFile(Schema):
     """The sections `items` and `history`."""
 
     synthetic: Synthetic | None = None
     """Generated items, in place of `path`."""
-    agents: Names | None = None
-    """The columns that are agents. By default, all that no other key names."""
-    arrival: str | None = None
-    """The column of dates, or of numbers that give the order of arrival. By default, the rows are in order."""
     placed_at: str | None = None
     """The column that says where each item really went."""
     batch: Annotated[Count | str, Field(union_mode="left_to_right")] | None = None
@@ -219,8 +143,6 @@ class ItemsFile(Matrix):
     chances: Chances | None = None
     """How items came to be placed: `random` for by lot, or a table of probabilities by id and agent. It is needed with
     `outcome`."""
-    choices: Annotated[Names, Field(min_length=1)] | None = None
-    """The columns that name each item's chosen agents, best first. Or one column with cells like `north;south`."""
     choice_values: Annotated[list[Value], BeforeValidator(as_list), Field(min_length=1)] | None = None
     """What each rank is worth. By default, 1, 2, 3 and so on for costs, and the reverse for scores."""
     unchosen_value: Value | None = None

@@ -20,11 +20,11 @@ from dynassign.errors import InputError, refuse, suggest
 from dynassign.inputs import study_yaml
 from dynassign.inputs.case_records import find_case_records
 from dynassign.inputs.python_values import PythonValues
-from dynassign.inputs.reader import files, formats, text
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
 from dynassign.notices import Notices
+from dynassign.reading import files, formats, text
+from dynassign.reading.read import Reader
 
 Model = TypeVar("Model", bound=BaseModel)
 _PATH_KEYS = ("path", "items", "history", "capacity", "allowed", "judge_by", "chances", "depends_on")

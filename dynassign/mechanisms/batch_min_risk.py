@@ -1,8 +1,9 @@
 from typing import ClassVar
 
 from dynassign.errors import InputError
+from dynassign.keys import Count
 from dynassign.mechanisms.min_risk import MinRisk
-from dynassign.mechanisms.protocol import Batch, Count, DrawCount, Placement, SimulatingMechanism, UnitSize
+from dynassign.mechanisms.protocol import Batch, DrawCount, Placement, SimulatingMechanism, UnitSize
 from dynassign.solver.batch import ROUNDS, BatchSolution, best_joint
 from dynassign.solver.program import Program
 

@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from dynassign.array_types import Floats
+from dynassign.keys import Number
 from dynassign.mechanisms.kept_prices import KeptPrices
 from dynassign.mechanisms.protocol import (
     AUTO_MOST,
     UNPLACED,
     Batch,
     DrawCount,
-    Number,
     Placement,
     SimulatingMechanism,
     UnitSize,

@@ -4,7 +4,8 @@ import numpy as np
 from pydantic import Field
 
 from dynassign.array_types import Floats, Ints
-from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Number, Placement
+from dynassign.keys import Number
+from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement
 from dynassign.mechanisms.ranking import decline_above
 from dynassign.seats.ledger import is_open
 from dynassign.solver.cells import empty

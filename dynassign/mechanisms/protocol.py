@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 
 from dynassign import limits
 from dynassign.array_types import Floats, Ints
+from dynassign.keys import Count
 from dynassign.mechanisms.kept_prices import KeptPrices
 from dynassign.seats.ledger import Ledger
 from dynassign.solver.draws import Draws, Pool, key_of
@@ -19,15 +20,6 @@ from dynassign.solver.transport import NOWHERE
 UNPLACED = NOWHERE
 
 
-def _no_bool(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("should be a number, not true or false")
-    return value
-
-
-Whole = Annotated[int, BeforeValidator(_no_bool)]
-Count = Annotated[Whole, Field(ge=1)]
-Number = Annotated[float, BeforeValidator(_no_bool), Field(allow_inf_nan=False)]
 _DRAWS: TypeAdapter[int] = TypeAdapter(Annotated[Count, Field(le=limits.DRAWS)], config=ConfigDict(defer_build=True))
 #: `draws: auto` simulates about this many items at each arrival, within a least and a greatest count of draws.
 _AUTO_ITEMS, _AUTO_LEAST, AUTO_MOST = 4_000, 16, 200

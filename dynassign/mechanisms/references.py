@@ -6,7 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from dynassign.array_types import Floats, Ints
-from dynassign.mechanisms.protocol import UNPLACED, Count, Mechanism, Placement, UnitSize
+from dynassign.keys import Count
+from dynassign.mechanisms.protocol import UNPLACED, Mechanism, Placement, UnitSize
 from dynassign.solver.packing import best_packing
 from dynassign.solver.program import Program
 from dynassign.solver.static import best_assignment, seat_the_rest

@@ -1,6 +1,7 @@
 from typing import ClassVar
 
-from dynassign.mechanisms.protocol import Batch, Count, Mechanism, Placement
+from dynassign.keys import Count
+from dynassign.mechanisms.protocol import Batch, Mechanism, Placement
 from dynassign.mechanisms.quantiles import quantiles
 from dynassign.mechanisms.ranking import place_by_score
 

@@ -3,7 +3,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from dynassign.mechanisms.protocol import Batch, Mechanism, Number, Placement
+from dynassign.keys import Number
+from dynassign.mechanisms.protocol import Batch, Mechanism, Placement
 from dynassign.mechanisms.quantiles import quantiles
 from dynassign.mechanisms.ranking import place_by_score
 

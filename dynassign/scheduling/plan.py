@@ -12,7 +12,6 @@ from dynassign import limits
 from dynassign.errors import InputError
 from dynassign.inputs.cohorts import Cohort, cohorts_of
 from dynassign.inputs.dataset import Dataset, Loader
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.score_findings import ScoreFindings, findings_of
 from dynassign.inputs.settings import settings_of
 from dynassign.inputs.study import Study
@@ -22,6 +21,7 @@ from dynassign.mechanisms.protocol import Mechanism, SimulatingMechanism
 from dynassign.mechanisms.registry import PAPER_TABLE
 from dynassign.notices import Notices
 from dynassign.playing.units import Hasher, UnitSeries
+from dynassign.reading.read import Reader
 from dynassign.scheduling.spare_seats import note_spare_seats
 
 #: If there are at most so many different persons for each item, a caution says that the intervals may be too narrow.

@@ -9,9 +9,9 @@ import pyarrow as pa
 from dynassign.array_types import Ints
 from dynassign.errors import InputError
 from dynassign.inputs.column_roles import holds_ids
-from dynassign.inputs.reader import ids as item_ids
-from dynassign.inputs.reader.dates import read_arrival_dates
-from dynassign.inputs.reader.table import Table
+from dynassign.reading import ids as item_ids
+from dynassign.reading.dates import read_arrival_dates
+from dynassign.reading.table import Table
 from dynassign.scoring.agreement import seen_before
 from dynassign.scoring.columns import RecordColumns
 from dynassign.scoring.options import ScoringOptions

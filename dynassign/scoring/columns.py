@@ -6,8 +6,8 @@ import numpy as np
 
 from dynassign.array_types import Ints
 from dynassign.inputs.column_roles import FEW_VALUES, is_serial_number
-from dynassign.inputs.reader.ids import named_like_id
-from dynassign.inputs.reader.table import Table
+from dynassign.reading.ids import named_like_id
+from dynassign.reading.table import Table
 from dynassign.scoring.agreement import joint_codes, seen_before
 from dynassign.scoring.options import ScoringOptions
 

@@ -14,10 +14,10 @@ from dynassign.inputs.column_roles import (
     holds_ids,
     named_like_placement,
 )
-from dynassign.inputs.reader import ids as item_ids
-from dynassign.inputs.reader.numbers import FAULT, looks_numeric, numeric_columns, read_numbers
-from dynassign.inputs.reader.table import MISSING, Table, name_key
 from dynassign.notices import Notices
+from dynassign.reading import ids as item_ids
+from dynassign.reading.numbers import FAULT, looks_numeric, numeric_columns, read_numbers
+from dynassign.reading.table import MISSING, Table, name_key
 from dynassign.scoring.agreement import seen_before
 from dynassign.scoring.columns import RecordColumns
 from dynassign.scoring.feature_checks import links_to_placement

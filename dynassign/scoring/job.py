@@ -9,10 +9,10 @@ import pandas as pd
 
 from dynassign.array_types import Floats
 from dynassign.errors import InputError
-from dynassign.inputs.reader.numbers import yes_or_no
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.score_findings import ATTRIBUTE, ScoreFindings
 from dynassign.inputs.windows import quarter_numbers
+from dynassign.reading.numbers import yes_or_no
+from dynassign.reading.read import Reader
 from dynassign.run import ProgressListener
 from dynassign.scheduling.workers import Workers, results_of
 from dynassign.scoring.accuracy import accuracy, note_leaks, note_scores_far_from_outcomes, note_weak_model

@@ -8,11 +8,11 @@ import pyarrow.compute as pc
 
 from dynassign.array_types import Ints
 from dynassign.errors import InputError, listed, refuse, suggest
-from dynassign.inputs.reader import ids as item_ids
-from dynassign.inputs.reader.dates import read_arrival_dates
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.table import Table, name_key
-from dynassign.inputs.study import File
+from dynassign.reading import ids as item_ids
+from dynassign.reading.dates import read_arrival_dates
+from dynassign.reading.read import Reader
+from dynassign.reading.schema import File
+from dynassign.reading.table import Table, name_key
 from dynassign.scoring.arrivals import first_days, first_rows, order_of_cases, read_case_ids
 from dynassign.scoring.features import read_features
 from dynassign.scoring.options import ScoringOptions

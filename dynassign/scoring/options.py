@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from dynassign.inputs.study import File, Names, Successes, as_list, quarter_name
+from dynassign.inputs.study import Successes, quarter_name
 from dynassign.inputs.study_file import StudyFile
-from dynassign.mechanisms.protocol import Count, Whole
+from dynassign.keys import Count, Names, Whole, as_list
+from dynassign.reading.schema import File
 
 
 class ScoringOptions(File):

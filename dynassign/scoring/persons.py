@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from dynassign.array_types import Ints
 from dynassign.inputs.column_roles import named_like_person
-from dynassign.inputs.reader.numbers import looks_numeric
+from dynassign.reading.numbers import looks_numeric
 from dynassign.scoring.agreement import Pairs, chance_of_agreeing, joint_codes, seen_before
 from dynassign.scoring.columns import RecordColumns
 from dynassign.scoring.options import ScoringOptions

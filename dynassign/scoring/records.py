@@ -9,13 +9,13 @@ import pyarrow as pa
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, listed, refuse
 from dynassign.inputs.items import SCORED_COLUMNS
-from dynassign.inputs.reader.choices import note_names_spelled_alike
-from dynassign.inputs.reader.numbers import read_numbers
-from dynassign.inputs.reader.outcome_column import OutcomeColumn, read_outcomes
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.table import MISSING, Table, name_key
 from dynassign.inputs.windows import quarter_label
 from dynassign.mechanisms.protocol import UNPLACED
+from dynassign.reading.choices import note_names_spelled_alike
+from dynassign.reading.numbers import read_numbers
+from dynassign.reading.outcome_column import OutcomeColumn, read_outcomes
+from dynassign.reading.read import Reader
+from dynassign.reading.table import MISSING, Table, name_key
 from dynassign.scoring.arrivals import first_days, first_rows, read_arrivals, with_a_row_per_person
 from dynassign.scoring.columns import RecordColumns
 from dynassign.scoring.features import Feature, RowFacts, choose_features

@@ -6,8 +6,8 @@ import numpy as np
 
 from dynassign.array_types import Ints
 from dynassign.errors import refuse
-from dynassign.inputs.reader.missing_codes import read_size_column
-from dynassign.inputs.reader.table import Table, name_key
+from dynassign.reading.missing_codes import read_size_column
+from dynassign.reading.table import Table, name_key
 
 _SIZE_WORDS = re.compile(
     r"size|people|person|members|individuals|head.?count|\bpax\b|gr(ö|oe|o)sse|taille|tama[nñ]o|grootte"

@@ -16,9 +16,9 @@ from prefect.types.entrypoint import EntrypointType
 
 from dynassign.errors import InputError, printable, suggest
 from dynassign.inputs.dataset import Loader
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile, read_study
+from dynassign.reading.read import Reader
 from dynassign.run import Run
 from dynassign_flows.backtesting import run_stages, summary_of
 from dynassign_flows.runner import Runner, say

@@ -3,8 +3,8 @@
 import contextlib
 
 from dynassign.inputs.items import read_items
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import ItemsFile
+from dynassign.reading.read import Reader
 
 VALUES = [[0.9, 0.1], [0.6, 0.5], [0.8, 0.3], [0.4, 0.2]]
 PLAIN = "id,north,south\na,0.9,0.1\nb,0.6,0.5\nc,0.8,0.3\nd,0.4,0.2\n"

@@ -6,10 +6,10 @@ from dynassign import InputError
 from dynassign.cli.options import without_a_study
 from dynassign.inputs import windows
 from dynassign.inputs.period_seats import PeriodSeats
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.seats_file import read_seats
 from dynassign.inputs.study import Capacity, Cohorts
 from dynassign.notices import Notices
+from dynassign.reading.read import Reader
 from tests.inputs.reading import PLAIN, codes_of, read, the_notice
 
 REVISED = "agent,seats,from\nnorth,2,\nsouth,2,\nnorth,3,2024-03-01\n"

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from dynassign import InputError
-from dynassign.inputs.capacity import apportion
+from dynassign.inputs.apportioning import apportion
 from dynassign.inputs.cohorts import NoCohortError
 from tests.inputs.reading import the_notice
 from tests.studies import plan, play, play_tables, seats_table, table

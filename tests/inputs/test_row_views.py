@@ -9,10 +9,10 @@ import pytest
 
 from dynassign.inputs.cohorts import cohorts_of
 from dynassign.inputs.dataset import Loader
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.row_views import rows_of
 from dynassign.inputs.study import Study
 from dynassign.notices import Notices
+from dynassign.reading.read import Reader
 
 TABLE = np.arange(18.0).reshape(6, 3)
 

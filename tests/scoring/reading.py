@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-from dynassign.inputs.reader.read import Reader
+from dynassign.reading.read import Reader
 from dynassign.scheduling.workers import Threads
 from dynassign.scoring.job import ScoringJob
 from dynassign.scoring.options import checked_options

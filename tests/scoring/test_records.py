@@ -6,8 +6,8 @@ import pytest
 
 from dynassign import InputError
 from dynassign.inputs.items import read_items
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import ItemsFile
+from dynassign.reading.read import Reader
 from dynassign.scheduling.workers import Threads
 from dynassign.scoring.job import ScoringJob
 from dynassign.scoring.options import checked_options

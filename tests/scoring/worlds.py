@@ -1,7 +1,7 @@
 """Synthetic records, and the ways in which the tests score them."""
 
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.windows import quarter_number
+from dynassign.reading.read import Reader
 from dynassign.scheduling.workers import Threads
 from dynassign.scoring.cases import free_cases
 from dynassign.scoring.job import ScoringJob

@@ -7,15 +7,16 @@ from dynassign.cli.drafting.draft import Draft
 from dynassign.errors import InputError
 from dynassign.inputs import column_roles as roles
 from dynassign.inputs.items import COLUMN_KEYS, text_columns, with_scored_columns
-from dynassign.inputs.reader import tidy
-from dynassign.inputs.reader.ids import is_form_metadata
-from dynassign.inputs.reader.numbers import numeric_columns
-from dynassign.inputs.reader.read import Reader
-from dynassign.inputs.reader.table import Table, name_key
 from dynassign.inputs.score_files import companion_keys
 from dynassign.inputs.score_findings import ScoreFindings
-from dynassign.inputs.study import LONGEST_LABEL, File, ItemsFile, Study
+from dynassign.inputs.study import LONGEST_LABEL, ItemsFile, Study
 from dynassign.notices import Notices
+from dynassign.reading import tidy
+from dynassign.reading.ids import is_form_metadata
+from dynassign.reading.numbers import numeric_columns
+from dynassign.reading.read import Reader
+from dynassign.reading.schema import File
+from dynassign.reading.table import Table, name_key
 
 
 def open_table(study: Study, reader: Reader) -> Table:

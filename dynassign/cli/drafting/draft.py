@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dynassign.inputs.dataset import Loader
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile, set_key
+from dynassign.reading.read import Reader
 
 WAYS_TO_CUT = ("days", "items", "by", "every")
 

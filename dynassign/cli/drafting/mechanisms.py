@@ -3,7 +3,7 @@
 from dynassign.cli.drafting.draft import Draft
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
-from dynassign.inputs.study import as_list
+from dynassign.keys import as_list
 from dynassign.mechanisms.registry import MECHANISMS
 
 #: The default rule, one that can be published as prices, one that needs no solver, and the lottery.

@@ -8,8 +8,8 @@ from dynassign.cli.drafting.draft import Draft
 from dynassign.cli.outline import describe_inputs
 from dynassign.errors import listed, printable
 from dynassign.inputs.items import Items
-from dynassign.inputs.reader.table import Table, name_key
 from dynassign.notices import Severity
+from dynassign.reading.table import Table, name_key
 from dynassign.scheduling.plan import Plan
 
 _ROWS, _WIDEST_CELL, _MOST_NAMES = 3, 18, 12

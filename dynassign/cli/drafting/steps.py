@@ -14,13 +14,13 @@ from dynassign.inputs.case_records import CaseRecordsError
 from dynassign.inputs.cohorts import Cohort, cohorts_of
 from dynassign.inputs.column_roles import words_of
 from dynassign.inputs.items import Items
-from dynassign.inputs.reader import files
-from dynassign.inputs.reader.read import Reader
 from dynassign.inputs.score_findings import ScoreFindings, findings_of
 from dynassign.inputs.settings import settings_of
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import read_study
 from dynassign.notices import Notices
+from dynassign.reading import files
+from dynassign.reading.read import Reader
 from dynassign.scheduling.plan import make_plan
 
 _OBJECTIVE_FLAGS = "Add --maximize if a higher value is better, or --minimize if a lower one is."

@@ -5,9 +5,9 @@ import textwrap
 from typing import Any
 
 from dynassign.cli.drafting.draft import Draft
-from dynassign.inputs.reader import files
 from dynassign.inputs.study_yaml import inline
 from dynassign.mechanisms.registry import MECHANISMS
+from dynassign.reading import files
 
 #: The sections in the order in which they are written, each with the comment above it.
 _SECTIONS = {

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import pdtrc
 
 from dynassign.array_types import Ints
-from dynassign.inputs.reader.numbers import read_numbers
-from dynassign.inputs.reader.table import Table
+from dynassign.reading.numbers import read_numbers
+from dynassign.reading.table import Table
 from dynassign.scoring.agreement import Pairs, chance_of_agreeing, seen_before
 from dynassign.scoring.columns import RecordColumns
 from dynassign.scoring.options import ScoringOptions

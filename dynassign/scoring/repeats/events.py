@@ -6,7 +6,7 @@ import numpy as np
 
 from dynassign.array_types import Ints
 from dynassign.errors import InputError
-from dynassign.inputs.reader.table import Table
+from dynassign.reading.table import Table
 from dynassign.scoring.columns import RecordColumns
 from dynassign.scoring.options import ScoringOptions
 from dynassign.scoring.repeats import FEWEST_ROWS, NEARLY_ALL

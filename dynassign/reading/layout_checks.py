@@ -1,0 +1,108 @@
+"""Signs that a table of values is not laid out as it seems: on its side, without a header, or with a stray row."""
+
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from dynassign.array_types import Floats
+from dynassign.errors import InputError, listed
+from dynassign.reading.ids import named_like_id
+from dynassign.reading.table import NUMBER, HeaderError, KnownAgents, Table, name_key
+
+#: What a column of agents may be called. The last three may as well be items.
+AGENT_WORDS = ("agent", "location", "centre", "center", "site", "affiliate", "worker", "project", "variable")
+
+
+@contextlib.contextmanager
+def advice_on_header(table: Table) -> Iterator[None]:
+    """Adds advice to any error within, if the wrong row may have been taken for the header.
+
+    A wrong header shows itself in errors of many kinds, so each gets the same advice.
+    """
+    try:
+        yield
+    except InputError as error:
+        advice = table.header_advice()
+        if isinstance(error, HeaderError) or not advice:
+            raise
+        raise InputError(f"{table.name}:{advice} As it was read:\n{error}") from None
+
+
+def check_long_header(table: Table, item: int, agent: int, value: int) -> None:
+    """Refuse a long table whose header looks like an entry, since that entry would be lost."""
+    like_an_entry = (
+        table.repeats_its_name(item) or table.repeats_its_name(agent) or NUMBER.fullmatch(table.names[value])
+    )
+    if table.header_guessed and like_an_entry and not getattr(table.options, "value", None):
+        raise HeaderError(
+            f"{table.name}: its first row, {listed(table.names)}, looks like the rows below it. If the file has no "
+            f"header, set {table.option_name('header')} to none. If that row is the header, set it to the row's number."
+        )
+
+
+def check_orientation(table: Table, ids: pa.Array, id_name: str, known: KnownAgents | None) -> None:
+    """Refuse or warn of a table that seems to have a row per agent."""
+    key = table.option_name("transpose")
+    opposite = "false" if table.options.transpose else "true"
+    if known is None:
+        if name_key(id_name) in AGENT_WORDS[:-3] and len(table) < len(table.names) - 1:
+            table.notices.record(
+                "table_may_be_transposed", table=table.name, heading=id_name, transpose_key=key, transpose=opposite
+            )
+    elif not known.keys() & set(table.keys) and known.keys() & set(map(name_key, ids[:100].to_pylist())):
+        raise InputError(
+            f"{table.name} looks transposed: the agents head its rows, and none of its columns. "
+            f"If it has a row per agent, set {key} to {opposite}."
+        )
+
+
+def check_header(table: Table, columns: list[int], values: Floats, known: KnownAgents | None) -> None:
+    """Refuse or warn of a header that holds only numbers.
+
+    Agents may have numbers for names. But a first row that is like the rest may be an item.
+    """
+    keys = [table.keys[column] for column in columns]
+    all_are_known = known is not None and known.keys() >= set(keys)
+    if not table.header_guessed or named_like_id(table.names[0]) or all_are_known:
+        return
+    numbers = np.array([_number(key) for key in keys if key not in table.blanks])
+    if not len(numbers) or np.isnan(numbers).any():
+        return
+    whole = not (numbers % 1).any()
+    key = table.option_name("header")
+    high = np.fmax.reduce(values, axis=None)
+    beyond = numbers.max() > 2 * abs(high) + 1 and np.isnan(_number(table.keys[0]))
+    if whole and (not table.names[0] or beyond or (values % 1 > 0).mean() > 0.5):
+        return
+    names = [table.names[column] for column in columns]
+    if not (whole and (np.diff(numbers) > 0).all()):
+        raise HeaderError(
+            f"{table.name}: its first row holds the numbers {listed(names)}. "
+            f"If they are an item's values, set {key} to none. If they name the agents, set it to that row's number."
+        )
+    table.notices.record("header_of_numbers", table=table.name, names=names, header_key=key)
+
+
+def _number(cell: str) -> float:
+    with contextlib.suppress(ValueError):
+        return float(cell.replace(",", ".").removesuffix("%"))
+    return np.nan
+
+
+def check_end_rows(table: Table, values: Floats) -> None:
+    """Refuse or warn of a first or last row of whole numbers in a table of shares. It may hold the seats."""
+    if len(values) < 4:
+        return
+    for row, others in ((0, values[1:]), (len(values) - 1, values[:-1])):
+        counts = np.isfinite(values[row]).all() and not (values[row] % 1).any() and np.median(values[row]) > 1
+        if counts and not ((others > 1) | (others < 0)).any() and (others % 1 > 0).any():
+            if np.ptp(values[row]):
+                raise InputError(
+                    f"{table.where(row)} holds whole numbers, while all other values lie between 0 and 1. "
+                    "If they are seats, label the row Capacity. If not, correct it."
+                )
+            table.notices.record(
+                "row_of_one_whole_number", place=table.where(row)
+            )  # One number throughout may be a penalty.

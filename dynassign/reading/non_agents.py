@@ -1,0 +1,171 @@
+"""Numeric columns that are not agents. Where no capacity file lists the agents, one could slip in unseen."""
+
+import itertools
+import re
+
+import numpy as np
+
+from dynassign.array_types import Floats
+from dynassign.errors import InputError, listed
+from dynassign.reading.agent_columns import grid_questions, is_a_question
+from dynassign.reading.ids import named_like_id
+from dynassign.reading.ranks import are_rankings
+from dynassign.reading.table import NUMBER, Table
+
+_NOT_AGENTS = re.compile(
+    r"(^|[^a-z])(age|size|people|persons|members|year|month|week|day|date|quarter|batch|cohort|totals?"
+    r"|weight|outcome|eligible|rank|count|zip|income|children|gender|sex|female|male)($|[^a-z])|^(sum|max|min)$"
+    r"|(^|[^a-z])(avg|average|mean|median|overall)\.?$|^avg\b"
+)
+#: Whole names, since an agent may well have such a word in its own.
+_ABOUT_A_STUDENT = re.compile(
+    r"((final|average|mean|avg\.?|current|cumulative|your|test|exam) )?(grade|grades|gpa|mark|marks|credits|ects)"
+    r"|(test|exam|quiz) score|grade point average|semester|duration|latitude|longitude|phone|timestamp"
+)
+
+
+def not_agents_error(table: Table, names: list[str], why: str = "does not look like an agent") -> InputError:
+    """The error for columns that were taken for agents, but seem not to be."""
+    return InputError(
+        f"{table.name}: the column {listed(names, 20)} {why}. "
+        f"To leave it out, name it in {table.option_name('ignore')}. "
+        f"If it holds sizes, groups or the like, name it in the key for those, such as {table.option_name('size')}. "
+        f"If it is an agent, list all the agents in {table.option_name('agents')}, in the form '[north, south]'."
+    )
+
+
+def refuse_non_agents(table: Table, columns: list[int], values: Floats, ranks: bool, left_out: list[int]) -> None:
+    """Refuse columns that are unlike the other agents' in their name or their values.
+
+    `columns` were taken for the agents, whose `values` may be written as `ranks`.
+    """
+    names = [table.names[column] for column in columns]
+    sample = values[:: max(1, len(values) // 2000)]
+    if (odd := _outside_the_question(table, columns)).any():
+        raise not_agents_error(table, list(np.array(names, object)[odd]))
+    odd |= _break_the_rankings(sample)
+    odd |= [bool(_ABOUT_A_STUDENT.fullmatch(table.keys[column])) for column in columns]
+    if ranks:
+        odd |= _plain_among_words(table, columns)
+    else:
+        if _never_repeat(sample):
+            raise InputError(
+                f"{table.name}: no row repeats a number, so {listed(names)} look like ranked choices. If their cells "
+                f"name agents, list them in {table.section}.choices. "
+                f"If they are agents, list them in {table.section}.agents."
+            )
+        odd |= (
+            _named_like_something_else(table, columns)
+            | _off_scale(sample)
+            | _yes_no_columns(sample)
+            | _off_the_rating_scale(sample)
+        )
+    if odd.any():
+        raise not_agents_error(table, list(np.array(names, object)[odd]))
+    if left_out and np.isfinite(sample).any(axis=0).sum() == 1:
+        raise InputError(
+            f"{table.name}: only {listed(np.array(names)[np.isfinite(sample).any(axis=0)].tolist())} holds numbers, "
+            f"and one agent leaves nothing to choose. These hold text: {table.with_examples(left_out)}. If they name "
+            f"agents in order of choice, list them in {table.section}.choices. "
+            "If words stand for values, give each its "
+            f"number in {table.section}.codes. "
+            f"For a row per item and agent, name {table.section}.agent and {table.section}.value. "
+            f"If there is just one agent, name it in {table.section}.agents."
+        )
+
+
+def _named_like_something_else(table: Table, columns: list[int]) -> np.ndarray:
+    """Marks the columns whose names, such as `age` or `id`, say that they hold something else."""
+    named = np.array([bool(_NOT_AGENTS.search(table.keys[c])) or named_like_id(table.names[c]) for c in columns])
+    all_alike = len(named) > 2 and bool(named.all())  # Agents may be called "Week 1", "Week 2" and so on.
+    return np.zeros_like(named) if all_alike else named
+
+
+def _outside_the_question(table: Table, columns: list[int]) -> np.ndarray:
+    """Marks the answers to a form's other questions, if one question heads several columns."""
+    questions = [names for question, names in grid_questions(table, columns) if is_a_question(question)]
+    widest = max(questions, key=len, default=columns)
+    return np.array([column not in widest and bool(table.example(column)) for column in columns])
+
+
+def _plain_among_words(table: Table, columns: list[int]) -> np.ndarray:
+    """Marks the columns of plain numbers, if the others write each rank like `2nd`."""
+    cells = [[cell for cell in table.stacked([column], 200).to_pylist() if cell.strip()] for column in columns]
+    plain = [[bool(NUMBER.fullmatch(cell.strip())) for cell in own] for own in cells]
+    only_plain = np.array([len(own) > 2 and all(own) for own in plain])
+    some_are_mixed = any(any(flags) for flags, only in zip(plain, only_plain, strict=True) if not only)
+    return np.zeros_like(only_plain) if some_are_mixed else only_plain
+
+
+def _break_the_rankings(values: Floats) -> np.ndarray:
+    """Marks one or two columns without which each row would rank the agents 1, 2, 3 and so on."""
+    odd = np.zeros(values.shape[1], bool)
+    sample = values[:200]
+    if len(sample) < 4 or not 3 <= len(odd) <= 200 or not (sample == 1).any(axis=1).mean() >= 0.9:
+        return odd
+    if are_rankings(sample).mean() > 0.6:
+        return odd
+    filled = np.flatnonzero(np.isfinite(sample).mean(axis=0) > 0.5)[-12:] if len(odd) > 30 else range(len(odd))
+    for columns in [*itertools.combinations(filled, 1), *itertools.combinations(filled, 2)]:
+        rest = np.delete(sample, columns, axis=1)
+        mostly_rankings = ((rest == 2).any(axis=1) & are_rankings(rest)).mean() >= 0.9
+        if mostly_rankings and len(np.unique(np.nan_to_num(rest), axis=0)) > 1:
+            odd[list(columns)] = True
+            break
+    return odd
+
+
+def _off_the_rating_scale(values: Floats) -> np.ndarray:
+    """Marks a column that holds something else, where most hold shares or ratings such as 1 to 5."""
+    columns = [column[np.isfinite(column)] for column in values.T]
+    ratings = [len(cells) >= 4 and np.isin(cells, range(11)).all() for cells in columns]
+    shares = [len(cells) >= 8 and 0 <= cells.min() < cells.max() <= 1 for cells in columns]
+    if 2 * sum(shares) > len(columns):
+        return np.array([len(cells) >= 8 and cells.min() > 1 and np.ptp(cells) > 0 for cells in columns])
+    if 2 * sum(ratings) <= len(columns):
+        return np.zeros(len(columns), bool)
+    top = max(cells.max() for cells, rating in zip(columns, ratings, strict=True) if rating)
+    return np.array([len(cells) >= 4 and ((cells * 2 % 1 > 0) | (cells > 4 * top)).mean() > 0.7 for cells in columns])
+
+
+def _never_repeat(values: Floats) -> bool:
+    """Whether the cells seem to be agents' numbers: no row repeats one, although by chance many would.
+
+    There must be too many different numbers for them to be a row's ranks.
+    """
+    filled = np.isfinite(values)
+    found, codes = np.unique(values[filled], return_inverse=True)
+    if (found % 1).any() or not values.shape[1] < len(found) <= 1000 or (np.diff(np.sort(values)) == 0).any():
+        return False
+    counts = np.zeros((values.shape[1], len(found)))
+    np.add.at(counts, (np.nonzero(filled)[1], codes), 1)
+    by_chance = (counts.sum(axis=0) ** 2 - (counts**2).sum(axis=0)).sum() / 2 / len(values)
+    return bool(by_chance > 7)  # None at all would then happen once in a thousand tables.
+
+
+def _yes_no_columns(values: Floats) -> np.ndarray:
+    """Marks the columns of 0 and 1, beside one of many different values or of a few fractions."""
+    columns = [column[np.isfinite(column)] for column in values.T]
+    distinct = [np.unique(cells) for cells in columns]
+    fine = any(
+        len(own) >= 10 or (len(own) >= max(3, len(cells) / 2) and (cells % 1 > 0).mean() > 0.8)
+        for cells, own in zip(columns, distinct, strict=True)
+    )
+    return np.array([fine and own.tolist() == [0, 1] for own in distinct])
+
+
+def _off_scale(values: Floats) -> np.ndarray:
+    """Marks whole numbers beyond a table of fractions, large numbers beside probabilities, or any other scale."""
+    odd = np.zeros(values.shape[1], bool)
+    columns = {place: cells for place, column in enumerate(values.T) if len(cells := column[np.isfinite(column)]) >= 5}
+    if len(columns) < 3:
+        return odd
+    low, high = (np.median([end(cells) for cells in columns.values()]) for end in (np.min, np.max))
+    whole = {place: not (cells % 1).any() for place, cells in columns.items()}
+    fractional = sum(whole.values()) < len(whole) / 2
+    probabilities = 0 <= low < high <= 1
+    for place, cells in columns.items():
+        away = abs(np.median(cells) - (low + high) / 2) / (max(high - low, abs(high) / 10) or np.inf)
+        beyond = whole[place] and fractional and cells.max() > np.ceil(high)
+        odd[place] = beyond or away > (20 if whole[place] or probabilities else 1000)
+    return odd

@@ -1,0 +1,72 @@
+"""Values that are not all on one scale, such as 60 beside 60% or 0.6."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dynassign.array_types import Floats
+from dynassign.errors import InputError
+from dynassign.reading.table import Table
+
+_MOST_CELLS = 1_000_000
+
+
+def check_percent_signs(table: Table, columns: list[int], values: Floats, percent: np.ndarray) -> None:
+    """Refuse a bare 55 among percentages, where it would count as 5,500%. `percent` marks the cells with the sign."""
+    largest = np.abs(values[percent]).max()
+    bare = ~percent & (np.abs(values) > max(2 * largest, 1))
+    if bare.any() and np.abs(values[bare]).max() <= max(100, 200 * largest):
+        (row, place), (other_row, other_place) = np.argwhere(bare)[0], np.argwhere(percent)[0]
+        cure = f"If it means blank, list it in {table.option_name('blank')}."
+        if not percent[:, place].any():
+            cure = (
+                f"If the column is no agent, name it in {table.option_name('ignore')}. "
+                f"If it holds numbers of people, name it in {table.option_name('size')}."
+            )
+        raise InputError(
+            f"{table.where(row, columns[place])}: {values[row, place]:g} has no percent sign, but "
+            f"{table.text(columns[other_place])[int(other_row)].as_py()!r} in row {table.rows[other_row]} has. "
+            f"Give every value the sign, or none. {cure}"
+        )
+
+
+def note_two_scales(table: Table, columns: Sequence[int], values: Floats) -> None:
+    """Warn of a table that holds shares and numbers a hundred times as large, with nothing between them."""
+    if table.from_array:
+        return
+    step = 1 + values.size // _MOST_CELLS
+    sample = values[::step]
+    small, large = (sample > 0) & (sample < 1), (sample > 1) & (sample < np.inf)
+    if not (small.any() and large.any()) or (sample < 0).any():
+        return
+    shares, others = sample[small], sample[large]
+    is_penalty = (len(others) > 1 and np.ptp(others) == 0) or others.min() >= 99
+    hundredfold = shares.min() / 3 <= np.median(others) / 100 <= 3 * shares.max()
+    if (
+        others.max() <= 100
+        and others.min() > 8 * np.median(shares)
+        and others.min() > 4
+        and hundredfold
+        and not is_penalty
+    ):
+        row, place = np.argwhere(small if len(shares) < len(others) else large)[0]
+        table.notices.record(
+            "values_on_two_scales",
+            place=table.where(row * step, columns[place]),
+            value=float(sample[row, place]),
+            shares=len(shares),
+            percentages=len(others),
+        )
+
+
+def scale_factor(values: Floats, usual: Floats) -> float | None:
+    """How many times as large `values` are as the `usual` ones, if that is more than their spread explains."""
+    own, others = (np.abs(table[:: 1 + table.size // _MOST_CELLS]) for table in (values, usual))
+    own, others = (cells[(cells > 0) & (cells < np.inf)] for cells in (own, others))
+    if not (own.size and others.size):
+        return None
+    middle = np.median(own)
+    low, usual_middle, high = np.quantile(others, [0.01, 0.5, 0.99])
+    factor = float(middle / usual_middle)
+    smallest = 1 / 8 if len(values) >= 10 else 1 / 30  # One item may well do poorly everywhere.
+    return factor if (factor >= 8 and middle > 2 * high) or (factor <= smallest and middle < low) else None

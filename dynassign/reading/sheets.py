@@ -1,0 +1,126 @@
+"""Excel and OpenDocument workbooks."""
+
+import datetime
+import io
+from collections import defaultdict
+from typing import Any
+
+from dynassign.errors import InputError, listed, suggest
+from dynassign.notices import Notices
+from dynassign.reading import cell_details, layout
+from dynassign.reading.durations import clock_text
+from dynassign.reading.files import Data
+from dynassign.reading.schema import File
+from dynassign.reading.table import STORED_NUMBER, Table, name_key, option_name
+
+#: Among several sheets, one of these names is taken for the table of that key.
+_SHEETS_OF = {"capacity": ("capacity", "seats"), "history": ("history",), "items": ("items",)}
+
+
+def read_sheet(data: Data, name: str, section: str, options: File, notices: Notices) -> Table:
+    import python_calamine
+
+    try:
+        cell_details.check_size(data, name)
+        sheet = _choose_sheet(python_calamine.load_workbook(io.BytesIO(data)), name, section, options.sheet, notices)
+        grid = [[_text(cell) for cell in cells] for cells in sheet.to_python(False)]
+        found = cell_details.details_of(data, sheet.name)
+    except InputError:
+        raise
+    except BaseException as error:  # The Rust reader reports some damage as a panic.
+        if isinstance(error, KeyboardInterrupt | SystemExit):
+            raise
+        raise InputError(
+            f"{name} is not a workbook that can be read ({error}). Save it again as xlsx or CSV."
+        ) from None
+    name = f"{name} (sheet {sheet.name})" if options.sheet else name
+    if found is None:
+        notices.record("error_cells_unchecked", table=name)
+        found = cell_details.CellDetails()
+    _restore_faults(grid, found.faults)
+    spans = _merge_down(grid, found.merged)
+    table = layout.from_rows(list(enumerate(grid, 1)), name, section, options, None, notices, spans)
+    _note_hidden(table, grid, found, notices)
+    return table
+
+
+def _restore_faults(grid: list[list[str]], faults: dict[tuple[int, int], str]) -> None:
+    """Write the sheet's errors and uncalculated formulas into the grid.
+
+    They come from python-calamine as blanks or zeros, which would forbid a pair or value it.
+    """
+    width = max([*(column + 1 for _, column in faults), *map(len, grid[:1])], default=0)
+    grid += [[] for _ in range(max((row + 1 for row, _ in faults), default=0) - len(grid))]
+    for cells in grid:
+        cells += [""] * (width - len(cells))
+    for (row, column), shown in faults.items():
+        grid[row][column] = shown
+
+
+def _merge_down(grid: list[list[str]], merged: list[tuple[range, range]]) -> layout.Spans:
+    """Copy each merged cell to the other rows that it covers, if they hold anything. Returns those that go across."""
+    spans = defaultdict(list)
+    filled = [any(cells) for cells in grid]
+    for rows, columns in merged:
+        if rows[0] < len(grid) and columns[0] < len(grid[0]) and (cell := grid[rows[0]][columns[0]]):
+            for row in range(rows.start, min(rows.stop, len(grid))):
+                if not filled[row]:
+                    continue
+                grid[row][columns[0]] = cell
+                if len(columns) > 1:
+                    spans[row + 1].append(columns)
+    return dict(spans)
+
+
+def _note_hidden(table: Table, grid: list[list[str]], found: cell_details.CellDetails, notices: Notices) -> None:
+    """Warn of hidden rows and columns. They are read, since a filter hides rows too, but the user does not see them."""
+    hidden = {row + 1 for rows in found.hidden_rows for row in range(rows.start, min(rows.stop, len(grid)))}
+    rows = [number for number in table.rows.tolist() if number in hidden]
+    columns = [
+        column + 1
+        for span in found.hidden_columns
+        for column in range(span.start, min(span.stop, len(grid[0])))
+        if any(cells[column] for cells in grid)
+    ]
+    if rows:
+        notices.record("hidden_rows_read", table=table.name, rows=rows)
+    if columns:
+        notices.record("hidden_columns_read", table=table.name, columns=columns)
+
+
+def _choose_sheet(book: Any, name: str, section: str, wanted: str | None, notices: Notices) -> Any:
+    """The sheet to read: the `wanted` one, the only one that shows a table, or the one named for the section."""
+    if wanted is not None:
+        for sheet in book.sheet_names:
+            if name_key(sheet) == name_key(wanted):
+                return book.get_sheet_by_name(sheet)
+        raise InputError(
+            f"{name} has no sheet {wanted!r}, which {option_name(section, 'sheet')} names. "
+            f"{suggest(wanted, book.sheet_names)}"
+        )
+    shown = [about.name for about in book.sheets_metadata if str(about.visible).endswith(".Visible")]
+    sheets = [book.get_sheet_by_name(sheet) for sheet in shown or book.sheet_names]
+    tables = [sheet for sheet in sheets if sheet.height > 1 and sheet.width > 1] or sheets[:1]
+    named = [sheet for sheet in tables if name_key(sheet.name) in _SHEETS_OF.get(section, ())]
+    if len(tables) > 1 and len(named) == 1:
+        notices.record("sheet_chosen_by_name", file=name, sheet=named[0].name, section=section)
+        return named[0]
+    if len(tables) > 1:
+        raise InputError(
+            f"{name} has several sheets: {listed(sheet.name for sheet in tables)}. "
+            f"Name one in {option_name(section, 'sheet')}."
+        )
+    if len(book.sheet_names) > 1:
+        notices.record("only_sheet_with_a_table", file=name, sheet=tables[0].name)
+    return tables[0]
+
+
+def _text(cell: Any) -> str:
+    """A cell as text. A fraction is followed by `STORED_NUMBER`."""
+    if isinstance(cell, bool | str):
+        return str(cell)
+    if isinstance(cell, float | int):
+        return str(int(cell)) if float(cell).is_integer() and abs(cell) < 2**62 else f"{cell!r}{STORED_NUMBER}"
+    if isinstance(cell, datetime.timedelta):
+        return clock_text(cell.total_seconds())
+    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)

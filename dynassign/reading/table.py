@@ -1,0 +1,256 @@
+"""A table as it was read: named columns of text or numbers, which remember where each row came from."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dynassign import limits
+from dynassign.errors import InputError, listed, refuse, suggest
+from dynassign.notices import Notices
+from dynassign.reading.schema import File
+
+#: What spreadsheets leave around a cell's content.
+SPACES = " \t\r\n\xa0\u2007\u2009\u202f\u200b\u3000\ufeff"
+#: What stands for "no value", in lower case. Ids and names are never compared with these.
+MISSING = ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "–", "—", ".", "\\n")
+#: Follows a number that a workbook stored as one, so that no reader doubts its decimal mark.
+STORED_NUMBER = "\u200b"
+#: A cell that is plainly a number.
+NUMBER = re.compile(rf"[-+]?[0-9][0-9.,]*%?{STORED_NUMBER}?")
+#: Agents by their name keys.
+KnownAgents = Mapping[str, str]
+
+
+class HeaderError(InputError):
+    """The wrong row may have been taken for the header. The message already says how to name the right one."""
+
+
+def name_key(name: str) -> str:
+    """A name as it is compared. Names match whatever their case and spacing, and `7` matches `7.0`."""
+    folded = " ".join(unicodedata.normalize("NFKC", name).strip(SPACES).casefold().split())
+    return re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", folded)
+
+
+def unguarded(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking text such as `=north` for a formula."""
+    return re.sub(r"^'(?=[=+\-@])", "", text)
+
+
+def check_cells(count: int, name: str) -> None:
+    limits.check(count, limits.CELLS, f"Cells in {name}", "Split it into several studies.")
+
+
+def option_name(section: str, key: str) -> str:
+    """What the user calls an option of a table: a key in its section of the study, or else a flag."""
+    return f"{section}.{key}" if section else f"--{key.replace('_', '-')}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns of text or numbers. Rows and columns count from 0, and `where` gives their place in the file."""
+
+    name: str
+    section: str  # Where its keys stand in the study, such as `items`. Empty if they are flags.
+    options: File  # Its keys.
+    names: list[str]  # Empty where the header has no name.
+    columns: list[pa.ChunkedArray]
+    rows: np.ndarray  # Each row's number in its file.
+    delimiter: str | None = None
+    files: np.ndarray | None = None  # Each row's file, if there are several.
+    header_guessed: bool = False  # Whether the names are only a row that looked like the header.
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # By column: what its codes stand for.
+    notices: Notices = field(default_factory=Notices)
+    more_headers: dict[int, list[str]] = field(default_factory=dict)  # Rows that were skipped as such, by number.
+    from_array: bool = False  # Then its numbers are taken as they are, without a doubt.
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def where(self, row: int, column: int | None = None) -> str:
+        """The place of a row or a cell, for a message: `items.csv, row 3, column 'north'`."""
+        across, down = ("column", "row") if self.options.transpose else ("row", "column")
+        place = f"{self.name if self.files is None else self.files[row]}, {across} {self.rows[row]}"
+        return place if column is None else f"{place}, {down} {self.names[column] or column + 1!r}"
+
+    def option_name(self, key: str) -> str:
+        return option_name(self.section, key)
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The columns' name keys."""
+        return list(map(name_key, self.names))
+
+    @cached_property
+    def _places(self) -> dict[str, list[int]]:
+        places = defaultdict(list)
+        for column, key in enumerate(self.keys):
+            places[key].append(column)
+        return dict(places)
+
+    @cached_property
+    def blanks(self) -> frozenset[str]:
+        """The name keys of the cells that mean blank."""
+        return frozenset([*MISSING, *map(name_key, self.options.blank or [])])
+
+    def find(self, name: str) -> int | None:
+        """The number of the column with this name, or None."""
+        places = self._places.get(name_key(name))
+        return places[0] if places else None
+
+    def column(self, name: str, key: str) -> int:
+        """The number of the column that a study key names. It is an error if there is none."""
+        found = self.find(name)
+        if found is not None:
+            return found
+        problem = f"{self.name} has no column {name!r}, which {self.option_name(key)} names."
+        for row, cells in reversed(self.more_headers.items()):
+            if name_key(name) in map(name_key, cells):
+                raise HeaderError(
+                    f"{problem} Row {row} has that name. "
+                    f"If it is the header, set {self.option_name('header')} to {row}."
+                )
+        if "," in name and all(self.find(part) is not None for part in name.split(",")):
+            raise InputError(f"{problem} To name several columns, repeat the flag, or write a list in the study.")
+        raise InputError(f"{problem} {suggest(name, filter(None, self.names))}")
+
+    def headings(self, column: int) -> list[str]:
+        """A column's name, and what further header rows say of it."""
+        return [self.names[column], *(cells[column] for cells in self.more_headers.values())]
+
+    def is_index(self, column: int) -> bool:
+        """Whether a column is one of the unnamed first columns that R and pandas write."""
+        return not any(self.names[: column + 1])
+
+    def example(self, column: int) -> str:
+        """The first filled cell near the top of a column, or an empty text."""
+        return next(filter(None, self.only([column]).head(200).text(0).to_pylist()), "")
+
+    def with_examples(self, columns: Sequence[int], most: int = 30) -> str:
+        """Columns for a message, each with something that it holds."""
+        named = [
+            f"{self.names[column] or column + 1!r}" + (f" (such as {cell[:30]!r})" if cell else "")
+            for column, cell in zip(columns[:most], map(self.example, columns), strict=False)
+        ]
+        return ", ".join(named) + (f" and {len(columns) - most:,} more" if len(columns) > most else "")
+
+    def decoded(self, columns: Sequence[int]) -> "Table":
+        """The table with numbers in these columns in place of the words that `codes` gives a number."""
+        codes = {
+            name_key(word): number + STORED_NUMBER
+            for word, number in (getattr(self.options, "codes", None) or {}).items()
+            if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", number) and not NUMBER.fullmatch(word)
+        }
+        if not codes:
+            return self
+        cells = list(self.columns)
+        for column in columns:
+            if is_text(cells[column]):
+                encoded = self.stacked([column]).dictionary_encode()
+                texts = [codes.get(name_key(text), text) for text in encoded.dictionary.to_pylist()]
+                cells[column] = pa.chunked_array([pa.array(texts, pa.string()).take(encoded.indices)])
+        return replace(self, columns=cells)
+
+    def text(self, column: int) -> pa.Array:
+        """The cells as trimmed text, empty where blank."""
+        cells = self.columns[column]
+        if pa.types.is_floating(cells.type):
+            whole = pc.and_(pc.equal(cells, pc.floor(cells)), pc.less(pc.abs(cells), 2.0**62))
+            digits = pc.cast(pc.cast(pc.if_else(whole, cells, 0.0), pa.int64(), safe=False), pa.string())
+            cells = pc.if_else(pc.is_nan(cells), "", pc.if_else(whole, digits, pc.cast(cells, pa.string())))
+        return pc.utf8_trim(pc.cast(cells, pa.string()).fill_null(""), SPACES).combine_chunks()
+
+    def stacked(self, columns: Sequence[int], rows: int | None = None) -> pa.Array:
+        """The columns' first rows as untrimmed text, end to end. One pass over that beats a pass over each."""
+        parts = (self.columns[c] if is_text(self.columns[c]) else pa.chunked_array([self.text(c)]) for c in columns)
+        chunks = [chunk for part in parts for chunk in part[:rows].chunks]
+        return pa.chunked_array(chunks, pa.string()).combine_chunks().fill_null("")
+
+    def labels(self, column: int) -> tuple[np.ndarray, list[str]]:
+        """A code per row, and the text of each code. Spellings of one name share a code."""
+        encoded = self.text(column).dictionary_encode()
+        first: dict[str, tuple[int, str]] = {}
+        meaning = self.value_labels.get(self.keys[column], {})
+        texts = encoded.dictionary.to_pylist()
+        if meaning:  # A code may be written as 1.0.
+            texts = [meaning.get(text) or meaning.get(name_key(text), text) for text in texts]
+        texts = list(map(unguarded, texts))
+        codes = [first.setdefault(name_key(text), (len(first), text))[0] for text in texts]
+        return np.array(codes, np.int64)[encoded.indices.to_numpy()], [text for _, text in first.values()]
+
+    def codes(self, column: int) -> np.ndarray:
+        """A code per row, or -1 for a blank. It ignores letter case, and is quicker than `labels` for many values."""
+        cells = pc.utf8_lower(self.text(column))
+        cells = pc.if_else(pc.is_in(cells, pa.array(sorted(self.blanks))), None, cells)
+        return cells.dictionary_encode().indices.fill_null(-1).to_numpy().astype(np.int64)
+
+    def sharing_labels(self, columns: Sequence[int]) -> "Table":
+        """The table, for columns that all name agents: those without value labels get the labels of the others."""
+        own = [self.value_labels.get(self.keys[column], {}) for column in columns]
+        shared = {code: label for labels in own for code, label in labels.items()}
+        if not shared or any(shared[code] != label for labels in own for code, label in labels.items()):
+            return self
+        for column, labels in zip(columns, own, strict=True):
+            if (shared.keys() - labels.keys()) & set(self.text(column).unique().to_pylist()):
+                self.notices.record("value_labels_shared", about=self.names[column], table=self.name)
+        return replace(self, value_labels=self.value_labels | {self.keys[column]: shared for column in columns})
+
+    def only(self, columns: Sequence[int]) -> "Table":
+        """The table with only these columns."""
+        more = {row: [cells[c] for c in columns] for row, cells in self.more_headers.items()}
+        names = [self.names[c] for c in columns]
+        return replace(self, names=names, columns=[self.columns[c] for c in columns], more_headers=more)
+
+    def head(self, count: int) -> "Table":
+        return self.take(np.arange(min(count, len(self))))
+
+    def without(self, rows: Sequence[int]) -> "Table":
+        """The table without these rows."""
+        return self.take(np.delete(np.arange(len(self)), rows)) if len(rows) else self
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """The table with only these rows."""
+        columns = [column.take(rows) for column in self.columns]
+        return replace(
+            self, columns=columns, rows=self.rows[rows], files=None if self.files is None else self.files[rows]
+        )
+
+    def check_names(self, ignored: Sequence[str]) -> None:
+        """Refuse two columns of one name, unless that name is `ignored`."""
+        allowed = {"", *map(name_key, ignored)}
+        repeated = [found for key, found in self._places.items() if len(found) > 1 and key not in allowed]
+        refuse(
+            [
+                f"{self.name}, header: {self.names[first]!r} is a duplicate, "
+                f"in columns {first + 1} and {listed(other + 1 for other in others)}. "
+                f"Rename or remove one.{self.header_advice()}"
+                for first, *others in repeated[:100]
+            ]
+        )
+
+    def header_advice(self) -> str:
+        """A sentence to add to an error, if the row that was taken for the header may not be it."""
+        key = self.option_name("header")
+        if self.more_headers:
+            row = next(iter(self.more_headers))
+            return f" Row {row} was skipped as a second header. If it holds the names, set {key} to {row}."
+        if self.header_guessed and any(map(self.repeats_its_name, range(min(len(self.names), 20)))):
+            return f" The first row looks like the rows below it. If the file has no header, set {key} to none."
+        return ""
+
+    def repeats_its_name(self, column: int) -> bool:
+        """Whether a column's name is like its cells: one of them, or a fraction."""
+        if not self.names[column]:
+            return False
+        cells = map(name_key, self.only([column]).head(5000).text(0).to_pylist())
+        return bool(re.fullmatch(r"-?[0-9]*[.,][0-9]+%?", self.keys[column])) or self.keys[column] in cells
+
+
+def is_text(cells: pa.ChunkedArray) -> bool:
+    return bool(pa.types.is_string(cells.type))
