@@ -1,13 +1,110 @@
-"""The errors that users are meant to see, and the words that they share."""
+"""The errors that users are meant to see. Their sentences are in `messages`."""
 
 import contextlib
-import difflib
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+from dynassign.messages.audience import Audience, setting_in
+from dynassign.messages.catalog import catalog
+
+#: The name of a table that was typed into a page's form.
+FORM = "The form"
+_MOST_SHOWN = 10
 
 
-class InputError(ValueError):
-    """A `ValueError`: the input cannot be used. The message names the place and the cure."""
+@dataclass(frozen=True)
+class Place:
+    """Where a fault lies: in a file, and there perhaps at a cell, or at a study's key."""
+
+    file: str
+    row: int | None = None  # From 1. In a study, the line.
+    column: str | int | None = None  # Its name, or else its number.
+    key: str | None = None
+    transposed: bool = False  # Whether the file's rows are the table's columns.
+
+    def __str__(self) -> str:
+        return self.worded(Audience())
+
+    def worded(self, audience: Audience) -> str:
+        if self.key and (name := audience.name_of(self.key)) and name.strip("`") != self.key:
+            return name
+        if self.file == FORM:
+            return FORM if self.column is None else f"The field {self.column!r}"
+        across, down = ("column", "row") if self.transposed else ("row" if self.key is None else "line", "column")
+        row, column = f"{across} {self.row}" * bool(self.row), f"{down} {self.column!r}" * bool(self.column)
+        return ", ".join(filter(None, [self.file, row, column, self.key]))
+
+
+class Cure(NamedTuple):
+    sentence: str
+    key: str | None  # The study key or the argument to set, if it is about one.
+    value: str | None
+
+
+class _Refusal(ValueError):
+    """The workings of `InputError`. Its methods are not public."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*args)
+        self.code = "other"
+        self.place: Place | None = None
+        self.values: dict[str, Any] = {"text": super().__str__()}
+        self.others: list[Self] = []
+        self._added_cures: tuple[str, ...] = ()
+        self._keys: Collection[str] | None = None  # Those that its table has.
+        self._audience = Audience()
+
+    @property
+    def cures(self) -> list[Cure]:
+        values = self.values | {"place": self.place}
+        said = {line: self._audience.line(line, values, self._keys) for line in self._lines[1:]}
+        return [Cure(sentence, *setting_in(line, values)) for line, sentence in said.items() if sentence]
+
+    @property
+    def _lines(self) -> list[str]:
+        first, *cures = (line for code in (self.code, *self._added_cures) for line in catalog()[code].lines)
+        return ["{place}: " + first if self.place and "{place}" not in first else first, *cures]
+
+    def worded(self, audience: Audience) -> str:
+        own = audience.lines(self._lines, self.values | {"place": self.place}, self._keys)
+        if not self.others:
+            return own
+        count = len(self.others) + 1  # Callers stop looking at 100.
+        lines = [own, *(other.worded(audience) for other in self.others[: _MOST_SHOWN - 1])]
+        more = ["... and more"] if count > _MOST_SHOWN else []
+        return "\n  ".join([f"{count if count < 100 else 'At least 100'} problems:", *lines, *more])
+
+    def changed(self, **parts: Any) -> Self:
+        vars(self).update(parts)
+        self.args = (self.worded(self._audience),)
+        return self
+
+    def at(self, place: Place | str | None) -> Self:
+        """The error at this place, unless it has one."""
+        return self.changed(place=self.place or (Place(place) if isinstance(place, str) else place))
+
+    def with_cure(self, code: str | None, /, **values: Any) -> Self:
+        """The error with one more cure, if a code is given."""
+        return self.changed(_added_cures=(*self._added_cures, code), values=self.values | values) if code else self
+
+
+class InputError(_Refusal):
+    """A `ValueError`: the input cannot be used. Its message names the place and the cure.
+
+    Attributes
+    ----------
+    code : str
+        What kind of fault it is. The code stays the same from release to release, but its sentence may change.
+    place
+        Where the fault lies, with `.file`, `.row`, `.column` and `.key`. It is None if there is no one place.
+    values : dict
+        What the sentence was made from, such as the cell at fault.
+    cures : list
+        What may help. Each has a `.sentence`, and perhaps a study's `.key` with a `.value` to give it.
+    others : list of InputError
+        Further faults that were found at the same time.
+    """
 
 
 class RunError(RuntimeError):
@@ -28,51 +125,31 @@ class NoticeWarning(UserWarning):
         self.code = code
 
 
-def with_arguments(text: str, arguments: Mapping[str, str]) -> str:
-    """A message for a Python caller: each of the command's flags is replaced by the argument that it maps to."""
+def refusal(
+    code: str, place: Place | str | None = None, /, keys: Collection[str] | None = None, **values: Any
+) -> InputError:
+    """The error that has this code. If it is about a table, `keys` are the options that the table has."""
+    plain = {
+        name: str(value) if isinstance(value, Exception) and not isinstance(value, InputError) else value
+        for name, value in values.items()
+    }
+    error = InputError()
+    vars(error).update(code=code, values=plain, _keys=keys)
+    return error.at(place)
 
-    def argument(flag: re.Match[str]) -> str:
-        return f"`{arguments[flag[0]]}`" if flag[0] in arguments else flag[0]
 
-    return re.sub(r"(?<![\w-])--[a-z]+(-[a-z]+)*", argument, text)
+def refuse(problems: Sequence[InputError]) -> None:
+    """Raise one error for all the problems found, if there are any."""
+    if problems:
+        raise problems[0].changed(others=list(problems[1:100]))
 
 
 @contextlib.contextmanager
-def flags_as_arguments(arguments: Mapping[str, str]) -> Iterator[None]:
-    """Reword any InputError by `with_arguments`."""
+def worded_for(**audience: Any) -> Iterator[None]:
+    """Word the errors from within for a reader. The arguments are those fields of `Audience` that are known here."""
     try:
         yield
     except InputError as error:
-        error.args = (with_arguments(str(error), arguments),)
+        audience["names"] = {**error._audience.names, **audience.get("names", {})}
+        error.changed(_audience=replace(error._audience, **audience))
         raise
-
-
-def listed(names: Iterable[object], most: int = 6) -> str:
-    """Join names for a message, cutting a long list short."""
-    texts = [repr(str(name)) if isinstance(name, str) else str(name) for name in names]
-    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
-
-
-def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists them."""
-    by_fold = {option.casefold(): option for option in known}
-    nearest = difflib.get_close_matches(name.casefold(), by_fold, n=1)
-    if nearest:
-        return f"Did you mean {by_fold[nearest[0]]!r}?"
-    return f"Choose from {listed(by_fold.values(), 12)}." if by_fold else ""
-
-
-def refuse(problems: list[str], most: int = 10) -> None:
-    """Raise one error for all the problems found, if there are any."""
-    if len(problems) == 1:
-        raise InputError(problems[0])
-    if problems:
-        count = f"{len(problems)}" if len(problems) < 100 else "At least 100"  # Callers stop looking there.
-        more = ["... and more"] if len(problems) > most else []
-        raise InputError("\n  ".join([f"{count} problems:", *problems[:most], *more]))
-
-
-def printable(text: str) -> str:
-    """Users' text, with the control characters that could drive a terminal or break XML made visible."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 #: One of our two words, perhaps after an article. Not in a key, a flag, `code` or a {field}.
 _OUR_WORD = re.compile(
-    r"`[^`]*`|\{[^}]*\}|"
+    r"`[^`]*`|\{[^}]*\}|<[^>]*>|"
     r"(?<![\w.'-])(?P<article>[Aa]n )?(?P<word>[Ii]tem|[Aa]gent)(?P<ending>s|\(s\))?(?!\w|\.\w|-\w|:\S)"
 )
 

@@ -1,6 +1,6 @@
 """Sizes past which input is refused before anything is allocated. All are far above real use."""
 
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 
 AGENTS = 5_000
 CELLS = 200_000_000
@@ -18,4 +18,4 @@ VALUE = 1e100
 def check(count: float, limit: int, what: str, cure: str) -> None:
     """Refuse a count that is past its limit."""
     if count > limit:
-        raise InputError(f"{what}: {count:,.0f} is past the limit of {limit:,}. {cure}")
+        raise refusal("past_limit", what=what, count=count, limit=limit, cure=cure)

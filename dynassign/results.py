@@ -4,7 +4,8 @@ import os
 from functools import cached_property
 from typing import Any
 
-from dynassign.errors import flags_as_arguments, printable
+from dynassign.errors import worded_for
+from dynassign.messages.words import printable
 from dynassign.report.figure import Figure
 from dynassign.report.formatting import readable
 from dynassign.storage.folder import Folder
@@ -72,7 +73,7 @@ class Results(StoredTables):
         contents["report.html"] = self._report_page()
         contents["run.json"] = as_json(self.run)  # It goes last, since it marks the results as whole.
         target = Folder(folder)
-        with flags_as_arguments({"--out": "folder"}), target.claimed(), target.staging() as scratch:
+        with worded_for(names={"out": "`folder`"}), target.claimed(), target.staging() as scratch:
             staged = {name: scratch / str(number) for number, name in enumerate(contents)}
             for name, content in contents.items():
                 staged[name].write_bytes(content)

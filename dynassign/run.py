@@ -17,6 +17,7 @@ from dynassign.errors import RunError
 from dynassign.inputs.row_views import rows_of
 from dynassign.inputs.score_findings import ScoreFindings
 from dynassign.inputs.study_file import StudyFile
+from dynassign.notices import Notices
 from dynassign.report.briefing import verdict_keys
 from dynassign.report.findings import Findings
 from dynassign.results import Results, load
@@ -42,7 +43,7 @@ class ProgressListener:
 
     def stage(self, text: str) -> None: ...
     def progress(self, share: float) -> None: ...
-    def notices(self, lines: list[str]) -> None: ...
+    def notices(self, notices: Notices, heading: str | None = None) -> None: ...
 
     def time_left(self, seconds: float | None) -> None:
         """Comes before each `progress` of a stage that measures its work. None means that it cannot tell now."""
@@ -86,7 +87,7 @@ class Run:
         start = time.perf_counter()
         yield
         self._timings[name] = round(time.perf_counter() - start, 3)
-        self.listener.notices(self.plan.notices.lines())
+        self.listener.notices(self.plan.notices)
 
     def prepare(self) -> UnitStore:
         """Read and check the study, and find what is stored. Bad input leaves no trace on disk."""

@@ -8,8 +8,8 @@ __version__ = "0.1.0"
 #: Layout of a results folder. Raising it needs a migration and a stored folder in `tests/formats`.
 FORMAT_VERSION = 1
 
-#: Layout of a desk's file. Raising it needs a migration and a stored desk in `tests/formats`.
-DESK_FORMAT_VERSION = 1
+#: Layout of a desk's file. Raising it needs a stored desk in `tests/formats`, and every earlier one must still open.
+DESK_FORMAT_VERSION = 2
 
 #: Part of every unit's hash. Raise it whenever a change would alter any stored unit.
 ALGORITHM_VERSION = 1

@@ -25,7 +25,7 @@ def public_calls():
             yield pytest.param(public, inspect.getdoc(public), id=name)
         if inspect.isclass(public):
             for method_name, method in inspect.getmembers(public, inspect.isfunction):
-                if not method_name.startswith("_"):
+                if not (method_name.startswith("_") or method.__qualname__.startswith("_")):
                     yield pytest.param(method, inspect.getdoc(method), id=f"{name}.{method_name}")
             for method_name, method in inspect.getmembers(public, inspect.ismethod):
                 if not method_name.startswith("_"):

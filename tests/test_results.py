@@ -9,6 +9,7 @@ import dynassign
 from dynassign.storage.folder import Folder
 from dynassign.storage.table_files import exports_in
 from tests.conftest import ROOT
+from tests.refusals import refused
 from tests.studies import SMALL, assert_same_tables, play
 
 
@@ -53,10 +54,10 @@ def test_saving_over_a_run_keeps_its_work_and_the_users_files(results, tmp_path)
 
 def test_saving_refuses_other_files_and_a_running_study(results, tmp_path):
     (tmp_path / "report.html").write_text("mine")
-    with pytest.raises(dynassign.InputError, match="holds something else.*`folder`"):
+    with refused("folder_holds_something_else"):
         results.save(tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
-    with Folder(tmp_path / "busy").claimed(), pytest.raises(dynassign.InputError, match="Another run"):
+    with Folder(tmp_path / "busy").claimed(), refused("folder_in_use"):
         results.save(tmp_path / "busy")
     assert not (tmp_path / "busy" / "run.json").exists()
 
@@ -69,7 +70,7 @@ def test_figures_show_and_save_themselves(results, tmp_path):
     figure.save(tmp_path / "means.PNG")
     assert (tmp_path / "means.PNG").read_bytes().startswith(b"\x89PNG")
     for save in (figure.save, results.report):
-        with pytest.raises(dynassign.InputError, match="ends in"):
+        with refused("wrong_file_ending"):
             save(tmp_path / "people.csv")
 
 

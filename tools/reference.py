@@ -20,7 +20,9 @@ import dynassign_flows
 from dynassign.cli.main import app
 from dynassign.inputs import study
 from dynassign.mechanisms.registry import MECHANISMS
-from dynassign.notices import wording
+from dynassign.messages.audience import Audience
+from dynassign.messages.catalog import TOPICS, catalog, text_of
+from dynassign.reading.schema import File, Matrix
 from dynassign.storage import meanings
 from dynassign.storage.schemas import READABLE
 
@@ -37,6 +39,7 @@ def pages() -> dict[str, str]:
         "python": python_names,
         "tables": tables,
         "notices": notices,
+        "errors": errors,
     }
     return {f"{name}.md": "\n\n".join([_GENERATED, *make()]) + "\n" for name, make in makers.items()}
 
@@ -50,8 +53,8 @@ def study_keys() -> Iterator[str]:
     )
     sections: list[tuple[str, type[BaseModel], str]] = [
         ("The top level", study.Study, ""),
-        ("Any table", study.File, "`items: items.csv` is short for `items: {path: items.csv}`."),
-        ("Any table of values", study.Matrix, "These are `items`, `history`, `allowed`, `judge_by` and `chances`."),
+        ("Any table", File, "`items: items.csv` is short for `items: {path: items.csv}`."),
+        ("Any table of values", Matrix, "These are `items`, `history`, `allowed`, `judge_by` and `chances`."),
         ("Items and history", study.ItemsFile, "The history takes the same keys, but for `judge_by`."),
         ("Cohorts", study.Cohorts, "Give at most one of `days`, `items`, `by` and `every`."),
         ("Pool", study.PoolKeys, ""),
@@ -224,16 +227,49 @@ def notices() -> Iterator[str]:
         "caution": "It changes what the result means.",
     }
     yield _table(["severity", "meaning"], levels.items())
-    for topic in wording.TOPICS:
-        yield f"## {topic.__name__.rpartition('.')[2].capitalize()}"
-        yield (topic.__doc__ or "").partition("\n")[0]
-        rows = [[f"`{code}`", kind.severity, _with_blanks(kind.template)] for code, kind in topic.KINDS.items()]
-        yield _table(["code", "severity", "sentence"], rows)
+    yield from _messages(("info", "note", "caution"))
 
 
-def _with_blanks(template: str) -> str:
-    parts = string.Formatter().parse(template)
-    return _as_text("".join(text + re.sub(r"\W+", "_", field or "").strip("_").upper() for text, field, _, _ in parts))
+def errors() -> Iterator[str]:
+    yield "# Error codes"
+    yield (
+        "Input that cannot be used raises `InputError`, and a command then ends with status 2. The error's `code` "
+        "never changes, so a program should test the code and not the sentence. It also has a `place`, `values` and "
+        "`cures`: see `InputError` in [the Python reference](python.md)."
+    )
+    yield (
+        "Below, words in capitals stand for values, and options have their study keys. A command names its flags "
+        "instead. A desk leaves out the cures that need a key."
+    )
+    yield from _messages(("error",))
+
+
+def _messages(severities: tuple[str, ...]) -> Iterator[str]:
+    columns = ["code", "severity", "sentence"][:: 1 if len(severities) > 1 else 2]
+    for topic in TOPICS:
+        own = {code: one for code, one in catalog().items() if one.topic == topic and one.severity in severities}
+        rows = [
+            {"code": f"`{code}`", "severity": one.severity, "sentence": _with_blanks(one.lines)}
+            for code, one in own.items()
+        ]
+        if rows:
+            yield f"## {topic.capitalize()}"
+            yield text_of(topic).partition("\n")[0].removeprefix("# ")
+            yield _table(columns, [[row[column] for column in columns] for row in rows])
+
+
+def _with_blanks(lines: list[str]) -> str:
+    def blank(field: str | None, spec: str | None) -> str:
+        name = re.sub(r"\W+", "_", field or "").strip("_").upper()
+        return (
+            spec.split("|")[1] if spec and "|" in spec else f"{name} {spec[2:]}s" if spec and spec[0] == "#" else name
+        )
+
+    parts = string.Formatter().parse(" ".join(lines).replace("\n", " "))
+    template = "".join(
+        text.replace("{", "{{").replace("}", "}}") + blank(field, spec) for text, field, spec, _ in parts
+    )
+    return _as_text(Audience().lines([template], {"section": "TABLE"}))
 
 
 def _as_text(text: str) -> str:

@@ -8,13 +8,13 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 
 
 def sign_of(maximize: Any) -> float:
     """Values times this are costs."""
     if not isinstance(maximize, bool | np.bool_):
-        raise InputError(f"maximize must be True for scores or False for costs, not {maximize!r}.")
+        raise refusal("maximize_not_true_or_false", maximize=maximize)
     return -1.0 if maximize else 1.0
 
 
@@ -27,7 +27,7 @@ def _numbers(given: Any, name: str) -> np.ndarray:
             raise TypeError(f"it holds {array.dtype}")
         return array if array.dtype.kind in "biuf" else array.astype(float)
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} must be a rectangular array of numbers ({error}).") from None
+        raise refusal("array_not_numbers", name=name, error=error) from None
 
 
 def _ends(array: np.ndarray) -> tuple[float, float]:
@@ -42,9 +42,7 @@ def as_costs(given: Any, name: str, sign: float, ndim: int, agents: int | None =
     if values.ndim != ndim or (agents is not None and values.shape[-1] != agents):
         width = "agents" if agents is None else agents
         wanted = f"(items, {width})" if ndim == 2 else f"({width},)"
-        raise InputError(
-            f"{name} has the shape {values.shape}, not {wanted}: it needs a value for each agent of capacity."
-        )
+        raise refusal("array_has_wrong_shape", name=name, shape=values.shape, wanted=wanted)
     limits.check(values.size, limits.CELLS, f"Cells in {name}", "Use fewer items.")
     costs = np.multiply(values, sign, dtype=np.float64, order="C")
     low, high = _ends(costs)
@@ -53,9 +51,9 @@ def as_costs(given: Any, name: str, sign: float, ndim: int, agents: int | None =
     if not (low >= -limits.VALUE and high <= limits.VALUE):
         place = np.argwhere(~(np.abs(costs) <= limits.VALUE) & (costs != np.inf))[0].tolist()
         value = values[tuple(place)]
-        raise InputError(
-            f"{name}{place} is {'NaN' if np.isnan(value) else f'{value}, too large to add up'}. "
-            f"Give a finite value, or {'-inf' if sign < 0 else 'inf'} to forbid the pair."
+        shown = "NaN" if np.isnan(value) else f"{value}, too large to add up"
+        raise refusal(
+            "array_cell_unusable", cell=f"{name}{place}", value=shown, forbidding="-inf" if sign < 0 else "inf"
         )
     return costs
 
@@ -63,31 +61,27 @@ def as_costs(given: Any, name: str, sign: float, ndim: int, agents: int | None =
 def as_counts(given: Any, name: str, what: str, least: int, most: int, ndim: int = 1) -> Ints:
     counts = _numbers(given, name)
     if counts.ndim != ndim:
-        raise InputError(f"{name} has the shape {counts.shape}, but needs {ndim} dimension(s).")
+        raise refusal("array_has_wrong_dimensions", name=name, shape=counts.shape, count=ndim)
     low, high = _ends(counts)
     if not (least <= low and high <= most and (counts.dtype.kind != "f" or not (counts % 1).any())):
         place = np.argwhere(~((counts >= least) & (counts <= most) & (counts == np.floor(counts))))[0].tolist()
-        value = counts[tuple(place)]
-        fault = ""
-        if value < 0:
-            fault = " (negative)"
-        elif 0 < value < most and value % 1:
-            fault = " (fractional)"
-        raise InputError(f"{name}{place} is {value}{fault}, but {what} must be whole numbers from {least} to {most:,}.")
+        raise refusal(
+            "count_out_of_range", f"{name}{place}", what=what, least=least, most=most, cell=counts[tuple(place)]
+        )
     return np.ascontiguousarray(counts, np.int64)
 
 
 def as_seats(capacity: Any) -> Ints:
     given = _numbers(capacity, "capacity")
     given = np.where(given == np.inf, limits.SEATS, given) if given.dtype.kind == "f" else given
-    seats = as_counts(given, "capacity", "seats", 0, limits.SEATS)
+    seats = as_counts(given, "capacity", "a number of seats", 0, limits.SEATS)
     limits.check(len(seats), limits.AGENTS, "Agents", "Is the table turned on its side?")
     return seats
 
 
 def as_unplaced(value: Any, sign: float) -> float | None:
     if value is not None and not (isinstance(value, numbers.Real) and abs(float(value)) <= limits.VALUE):
-        raise InputError(f"unplaced_value must be a finite number or None, not {value!r}.")
+        raise refusal("unplaced_value_not_finite", value=value)
     return None if value is None else sign * float(value)
 
 
@@ -95,7 +89,7 @@ def as_workers(workers: Any) -> int | None:
     if workers is None:
         return None
     if not isinstance(workers, numbers.Integral) or int(workers) < 1:
-        raise InputError(f"workers must be a whole number of at least 1, or None for one per core, not {workers!r}.")
+        raise refusal("workers_not_a_count", workers=workers)
     return int(workers)
 
 

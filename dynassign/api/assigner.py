@@ -1,5 +1,6 @@
 """`Assigner`: a recommendation for the items that have just arrived."""
 
+import copy
 import os
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -7,11 +8,14 @@ from typing import Any, Literal, Self
 
 import pandas as pd
 
+from dynassign.api.arguments import SECTIONS, study_keys, study_of_tables
 from dynassign.api.live_cohort import LiveCohort
-from dynassign.api.live_setup import LiveSetup, live_mechanism, live_rules
-from dynassign.api.live_study import LiveChoices, setup_of
-from dynassign.api.live_tables import LiveTables
+from dynassign.api.live_study import LiveChoices, setup_of, without_columns
 from dynassign.api.studies import read_python_study
+from dynassign.errors import refusal
+from dynassign.inputs.study import Capacity
+from dynassign.inputs.study_file import set_key
+from dynassign.mechanisms.registry import MECHANISMS
 
 
 class Assigner:
@@ -98,20 +102,24 @@ class Assigner:
         floor: str | None = None,
         expected_fill: float = 1.0,
     ) -> None:
-        rules = live_rules(
-            maximize,
-            unplaced_value,
-            seed=seed,
-            may_decline=bool(may_decline),
-            expected_fill=expected_fill,
-            grow=grow,
-            half_life=half_life,
+        keys = study_keys(
+            maximize, seed=seed, unplaced_value=unplaced_value, may_decline=may_decline or False, horizon="known"
         )
-        tables = LiveTables(history, capacity, columns or {}, rules.sign)
-        settings = {"draws": draws, "balance": balance or None, "stretch": stretch, "floor": floor}
-        given = {key: value for key, value in settings.items() if value is not None}
-        setting = live_mechanism("min_risk" if mechanism is None else mechanism, given, tables.notices)
-        self._cohort = LiveCohort(LiveSetup(tables, rules, setting, cohort), remaining)
+        keys |= {"expected_fill": expected_fill, "pool": {"grow": grow, "half_life": half_life}}
+        for key, value in copy.deepcopy(dict(columns or {})).items():
+            if value is not None:
+                set_key(keys, key if "." in key and key.partition(".")[0] in SECTIONS else f"items.{key}", value)
+        seats_keys = keys["capacity"]
+        if not isinstance(capacity, str | os.PathLike | pd.DataFrame):
+            keys["capacity"] = without_columns(seats_keys, "capacity")
+        given = {"draws": draws, "balance": balance or None, "stretch": stretch, "floor": floor}
+        entry, has_unused_draws = _with_settings("min_risk" if mechanism is None else mechanism, given)
+        source = study_of_tables(keys | {"mechanisms": [entry]}, None, history, capacity, "Assigner")
+        setup = setup_of(source, LiveChoices(cohort=cohort), backtested=False)
+        if has_unused_draws:
+            setup.notices.record("draws_not_used", draws=draws)
+        self._cohort = LiveCohort(setup, remaining)
+        self._cohort.seats_form = source.validated(Capacity, seats_keys, "capacity")
         self._warn()
 
     @classmethod
@@ -139,9 +147,9 @@ class Assigner:
         cohort
             The name that a backtest gives this cohort, such as "2024-03". It decides the draws and the pool.
         """
-        setup, keys = setup_of(read_python_study(study), LiveChoices(capacity, mechanism=mechanism, cohort=cohort))
-        if remaining is None and keys.horizon == "known":
-            setup.tables.notices.record("remaining_guessed")
+        setup = setup_of(read_python_study(study), LiveChoices(capacity, mechanism=mechanism, cohort=cohort))
+        if remaining is None and setup.pool.study.horizon == "known":
+            setup.notices.record("remaining_guessed")
         assigner = cls.__new__(cls)
         assigner._cohort = LiveCohort(setup, remaining)
         assigner._warn()
@@ -174,7 +182,7 @@ class Assigner:
     @property
     def notices(self) -> list[str]:
         """What was assumed in reading the tables, and what looked like a slip."""
-        return self._cohort.tables.notices.lines()
+        return self._cohort.notices.lines()
 
     def recommend(self, items: Any = None, *, to_come: int | None = None) -> pd.DataFrame:
         """Rank each item's allowed agents that have room, best first. Nothing is placed until `commit`.
@@ -224,7 +232,18 @@ class Assigner:
         self._warn()
 
     def _warn(self) -> None:
-        self._cohort.tables.notices.warn(stacklevel=3)
+        self._cohort.notices.warn(stacklevel=3)
+
+
+def _with_settings(mechanism: Any, arguments: Mapping[str, Any]) -> tuple[dict[str, Any], bool]:
+    """A mechanism's entry in a study, with the arguments that were given, and whether it has no use for draws."""
+    entry = dict(mechanism) if isinstance(mechanism, Mapping) else {"name": mechanism}
+    settings = getattr(MECHANISMS.get(str(entry.get("name")).strip().lower()), "model_fields", {})
+    given = {key: value for key, value in arguments.items() if value is not None}
+    unused = [key for key, value in given.items() if key not in settings or entry.setdefault(key, value) != value]
+    for key in set(unused) - {"draws"}:
+        raise refusal("setting_not_of_mechanism", key=key, value=given[key])
+    return entry, bool(unused)
 
 
 class _Seats(dict[str, int]):

@@ -3,16 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from dynassign.api.arrays import as_costs, as_seats, sign_of
-from dynassign.api.frames import read_frame, seats_frame
+from dynassign.api.arguments import study_keys, study_of_tables
 from dynassign.api.studies import run_and_warn
-from dynassign.errors import InputError
-from dynassign.inputs.study_file import StudyFile, read_study, set_key
-from dynassign.reading.frames import marked_as_array
-from dynassign.reading.table import name_key
+from dynassign.inputs.study_file import set_key
 from dynassign.results import Results
 
 
@@ -68,60 +61,13 @@ def backtest(
     >>> results.by_cohort.set_index("mechanism").mean_value.to_dict()
     {'optimal': 7.5, 'greedy': 5.0, 'min_risk': 7.5}
     """
-    sign = sign_of(maximize)
-    keys: dict[str, Any] = {
-        "objective": "maximize" if maximize else "minimize",
-        "seed": seed,
-        "mechanisms": mechanisms,
-        "items": {"path": "items"},
-        "history": None if history is None else {"path": "history"},
-        "capacity": {"path": "capacity"},
-    }
+    keys = study_keys(maximize, seed=seed, mechanisms=mechanisms)
+    if history is None:
+        keys["history"] = None
     for key, value in (study or {}).items():
         if isinstance(value, Mapping):  # It adds to a section, and leaves the section's `path` in place.
             for inner_key, inner_value in value.items():
                 set_key(keys, f"{key}.{inner_key}", inner_value)
         else:
             set_key(keys, key, value)
-    source = read_study(keys)
-    source.objects.frames.update(_tables(items, history, capacity, sign, source))
-    return run_and_warn(source, out=None, workers=None)
-
-
-def _tables(items: Any, history: Any, capacity: Any, sign: float, source: StudyFile) -> dict[str, pd.DataFrame]:
-    """The three arguments as DataFrames. Those that go by position get the names of the items' agents."""
-    tables = {"items": _frame(items, "items", sign, None)}
-    named_seats = seats_frame(capacity)
-    agents: list[str] = []
-    if named_seats is None or not isinstance(history, pd.DataFrame | None):
-        agents = _agents(tables["items"], source, named_seats, capacity)
-    if history is not None:
-        tables["history"] = _frame(history, "history", sign, agents)
-    if named_seats is None:
-        seats = as_seats(capacity)
-        if len(seats) != len(agents):
-            raise InputError(
-                f"capacity has {len(seats)} numbers, but items has {len(agents)} agents. Give the seats of each."
-            )
-        named_seats = pd.DataFrame({"agent": agents, "seats": seats})
-    return tables | {"capacity": named_seats}
-
-
-def _frame(given: Any, name: str, sign: float, agents: list[str] | None) -> pd.DataFrame:
-    if isinstance(given, pd.DataFrame):
-        return given
-    values = sign * as_costs(given, name, sign, 2, None if agents is None else len(agents))
-    return marked_as_array(pd.DataFrame(values, columns=agents))
-
-
-def _agents(items: pd.DataFrame, source: StudyFile, named_seats: pd.DataFrame | None, capacity: Any) -> list[str]:
-    """The agents' columns, for the arguments that go by position."""
-    with_other_roles: set[str] = set()
-    for key, names in source.keys["items"].items():
-        if key not in ("path", "agents"):
-            with_other_roles.update(name_key(str(name)) for name in np.atleast_1d(names))
-    columns = items[[name for name in items if name_key(str(name)) not in with_other_roles]]
-    if named_seats is None and np.shape(capacity) == (columns.shape[1],):
-        return [str(name) for name in columns]
-    found = read_frame(columns, "items", None)[0]
-    return [str(name) for name in columns if name_key(str(name)) in found] or found
+    return run_and_warn(study_of_tables(keys, items, history, capacity), out=None, workers=None)

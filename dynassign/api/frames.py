@@ -1,14 +1,17 @@
 """DataFrames, read as files are: ids are found, blanks forbid, and agents match by name."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dynassign.errors import InputError, listed
+from dynassign.api.arrays import as_costs, as_seats
+from dynassign.errors import refusal
 from dynassign.inputs.seats_file import read_seats
 from dynassign.inputs.study import Capacity
+from dynassign.reading.frames import marked_as_array
 from dynassign.reading.long_table import LongColumns
 from dynassign.reading.read import Reader
 from dynassign.reading.schema import Matrix
@@ -23,6 +26,39 @@ def seats_frame(capacity: Any) -> pd.DataFrame | None:
     if _has_names(capacity):
         return pd.DataFrame([(str(name), seats) for name, seats in capacity.items()], columns=["agent", "seats"])
     return None
+
+
+def path_of(given: Any, name: str, frames: dict[str, Any]) -> str:
+    """The path under which a reader with these `frames` finds a file or a DataFrame, or one item as a dict."""
+    if isinstance(given, str | os.PathLike):
+        return os.fspath(given)
+    if isinstance(given, Mapping | pd.Series):
+        given = pd.DataFrame([dict(given)], [getattr(given, "name", None) or 0])
+    if not isinstance(given, pd.DataFrame):
+        raise refusal("table_of_wrong_type", name=name, kind=type(given).__name__)
+    frames[name] = given
+    return name
+
+
+def array_frame(given: Any, name: str, sign: float, agents: list[str] | None) -> Any:
+    """An array of values as a DataFrame with these agents. A table of any other kind stays as it is."""
+    if isinstance(given, str | os.PathLike | Mapping | pd.Series | pd.DataFrame):
+        return given
+    is_one_item = name == "items" and agents is not None and np.asarray(given, object).ndim == 1
+    values = sign * as_costs([given] if is_one_item else given, name, sign, 2, None if agents is None else len(agents))
+    return marked_as_array(pd.DataFrame(values, columns=agents))
+
+
+def seats_table(capacity: Any, agents: Sequence[Any] | None) -> Any:
+    """Seats as a file or a DataFrame. A plain list is for these agents, or else for agents that are numbered."""
+    if isinstance(capacity, str | os.PathLike):
+        return capacity
+    if (frame := seats_frame(capacity)) is not None:
+        return frame
+    seats = as_seats(capacity)
+    if agents is not None and len(agents) != len(seats):
+        raise refusal("seats_miscounted", count=len(seats), columns=len(agents))
+    return pd.DataFrame({"agent": list(map(str, agents or range(len(seats)))), "seats": seats})
 
 
 def _has_names(given: Any) -> bool:
@@ -52,9 +88,7 @@ def by_name(capacity: Any, sign: float, tables: dict[str, Any]) -> tuple[Any, ..
         arrays.append(values if isinstance(given, pd.DataFrame) else values[0])
     if seats is not None:
         if order is None:
-            raise InputError(
-                "capacity names its agents, but the values do not. Pass a DataFrame, or the seats as a list."
-            )
+            raise refusal("values_name_no_agents")
         capacity = np.array(list(seats.values()))[_places(order, list(seats), "capacity")]
     return capacity, *arrays
 
@@ -68,14 +102,12 @@ def read_frame(frame: pd.DataFrame, name: str, known: Any) -> tuple[list[str], n
     read = read_values(reader.read(form, name), form, (), known)
     skipped = np.setdiff1d(np.arange(1, len(frame) + 1), read.table.rows)
     if len(skipped) and not isinstance(read.columns, LongColumns):  # The result has an entry for each row.
-        raise InputError(f"{name}, row {skipped[0]} is no item, but a total, a note or the like. Drop it.")
+        raise refusal("frame_row_is_no_item", name=name, row=skipped[0])
     return [name_key(agent) for agent in read.agents], read.values
 
 
 def _places(wanted: list[str], among: list[str], name: str) -> list[int]:
     if odd := set(wanted) ^ set(among):
-        raise InputError(
-            f"{name} and the values differ in the agents {listed(sorted(odd))}. Give both the same agents."
-        )
+        raise refusal("agents_differ", name=name, agents=sorted(odd))
     places = {agent: place for place, agent in enumerate(among)}
     return [places[agent] for agent in wanted]

@@ -5,39 +5,51 @@ Each method works on copies and keeps them only at its end, so a call that is re
 
 import copy
 import json
-from collections.abc import Sequence
+import numbers
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dynassign import limits
-from dynassign.api.arrays import as_counts
-from dynassign.api.live_setup import LiveSetup
-from dynassign.api.live_tables import LiveTables
+from dynassign.api.frames import array_frame, path_of, seats_table
+from dynassign.api.live_study import LiveSetup
 from dynassign.api.ranking import ranking_table
-from dynassign.errors import InputError, suggest
+from dynassign.errors import refusal
 from dynassign.inputs.items import Items
-from dynassign.inputs.seats_file import SeatsFile
+from dynassign.inputs.seats_file import SeatsFile, read_seats
+from dynassign.inputs.study import Capacity
 from dynassign.mechanisms.custom import Custom
+from dynassign.messages.words import suggest
 from dynassign.notices import Notices
 from dynassign.playing.events import SeatsRevised
 from dynassign.playing.live import LivePlacer, Waiting
 from dynassign.playing.state import CohortState
-from dynassign.reading.table import name_key
+from dynassign.reading.read import Reader
+from dynassign.reading.table import Terms, name_key
 from dynassign.seats.ledger import Ledger
 from dynassign.seats.schedule import ALWAYS, by_agent
+from dynassign.solver.draws import Pool
 
 
 class LiveCohort:
     def __init__(self, setup: LiveSetup, remaining: int | None) -> None:
-        self.tables = setup.tables
-        self.rules = setup.rules
-        agents = self.tables.seats.agents
-        self.schedule = self.tables.seats.of(agents, "", "", self.tables.notices)
-        self._placer = LivePlacer(setup.mechanism, self.schedule, self.rules, agents, setup.cohort, as_count(remaining))
+        self.problem, self.notices = setup.pool.problem, setup.notices
+        assert self.problem.seats is not None
+        self.seats_file, self.seats_form = self.problem.seats, self.problem.study.capacity
+        self.schedule = self.problem.schedule_left(self.notices)
+        rules, cohort = self.problem.rules, setup.pool.cohort
+        self._placer = LivePlacer(
+            setup.mechanism, self.schedule, rules, self.problem.agents, cohort, as_count(remaining)
+        )
+        self._study_pool = setup.pool
+        self._pools: dict[tuple, Pool] = {}  # By the order of the agents, and the longest list of choices.
         self._batch: Items  # The latest, as it was read.
+        self._first: Items | None = None  # The batch with which the cohort began, once one of it is placed.
         self._placed_ids: set[str] = set()
 
     @property
@@ -59,70 +71,89 @@ class LiveCohort:
     @property
     def seats(self) -> dict[str, int]:
         left = dict(zip(self.state.agents, by_agent(self.state.ledger.all_left).tolist(), strict=True))
-        return {name: left[name] for name in self.tables.seats.agents}
+        return {name: left[name] for name in self.problem.agents}
 
     def revise_remaining(self, count: int | None) -> None:
         self._placer.set_remaining(as_count(count))
 
     def revise_seats(self, capacity: Any) -> None:
-        tables, placer = self.tables.copy(), copy.copy(self._placer)
-        revised = tables.read_seats(capacity, list(self.seats))
+        notices, placer = copy.deepcopy(self.notices), copy.copy(self._placer)
+        revised = read_seats_left(capacity, self.seats_form, self.problem.agents, notices)
         revisions = revisions_in(revised, self.schedule.groups, self.state.agents, self.state.ledger)
         placer.revise(revisions)
         waiting = placer.waiting
         ledger = placer.state.seats_for(waiting.items[:1]) if waiting and not waiting.has_begun else placer.state.ledger
-        note_later_changes(revisions, self.state.agents, ledger, tables.notices)
-        self.tables, self._placer = tables, placer
+        note_later_changes(revisions, self.state.agents, ledger, notices)
+        self.notices, self._placer = notices, placer
 
     def recommend(self, given: Any, to_come: int | None) -> pd.DataFrame:
-        tables, placer = self.tables.copy(), copy.copy(self._placer)
-        batch = None if given is None else self._receive(given, tables, placer)
+        notices, placer, pools = copy.deepcopy(self.notices), copy.copy(self._placer), dict(self._pools)
+        batch = None if given is None else self._receive(given, notices, placer, pools)
         ids = _waiting_of(placer).ids
         if to_come is not None:  # It is checked on its own first, so that -1 cannot hide in the sum.
-            placer.set_remaining(as_count((as_count(to_come) or 0) + len(ids)))
+            placer.set_remaining(as_count((as_count(to_come, "to_come") or 0) + len(ids)))
         if placer.remaining is not None and placer.remaining < len(ids):
-            raise InputError(
-                f"{len(ids)} item(s) have arrived, but only {placer.remaining} remained. "
-                "Set `remaining` to the new count."
-            )
+            raise refusal("more_items_than_remained", count=len(ids), remaining=placer.remaining)
         if _waiting_of(placer).advice is None:
-            placer.check_enough_seats(tables.notices)
+            placer.check_enough_seats(notices)
         ranking = ranking_table(ids, placer.advise())
         if batch is not None:
             if self._placer.waiting:
-                self._note_replaced(self._placer.waiting, ids, tables.notices)
+                self._note_replaced(self._placer.waiting, ids, notices)
             self._batch = batch
-        self.tables, self._placer = tables, placer
+        self.notices, self._placer, self._pools = notices, placer, pools
         return ranking
 
     def commit(self, agent: str | int | None, item: str | None) -> None:
         ids = _waiting_of(self._placer).ids
         if item is not None and str(item) not in ids:
-            raise InputError(f"No item {item!r} is waiting. {suggest(str(item), ids)}")
+            raise refusal("item_not_waiting", item=item, suggestion=suggest(str(item), ids))
         row = 0 if item is None else ids.index(str(item))
-        self._placer.place(row, None if agent is None else agent_named(str(agent), self.tables.seats.agents))
-        self.tables.keep_pool_of(self._batch)
+        self._placer.place(row, None if agent is None else agent_named(str(agent), self.problem.agents))
+        self._first = self._first or self._batch
         self._note_placed(ids[row], self._batch)
 
-    def _receive(self, given: Any, tables: LiveTables, placer: LivePlacer) -> Items:
+    def _receive(self, given: Any, notices: Notices, placer: LivePlacer, pools: dict[tuple, Pool]) -> Items:
         """Read a batch, and let it wait."""
-        items = tables.read_items(given)
+        problem = self.problem
+        reader = Reader(notices=notices, terms=Terms(partial(dict, problem.written)))
+        if not isinstance(given, str | os.PathLike | Mapping | pd.Series | pd.DataFrame):
+            given = array_frame(given, "items", problem.rules.sign, self._array_order(notices))
+        form = problem.study.items.model_copy(update={"path": path_of(given, "items", reader.frames)})
+        items = problem.beside_the_past(problem.read_items(reader, form), notices)
         mechanism = self.state.mechanism
         if self.state.placed and (mechanism.keeps_state or mechanism.keeps_prices):  # It knows the agents by number.
-            items = in_order(items, self.state.agents)
-        arrivals = items.arrivals(self.rules.may_decline)
+            items = items.in_order(self.state.agents)
+        arrivals = replace(items.arrivals(problem.rules.may_decline), days=items.day_numbers())
         if len(self.schedule.starts) > 1:
             arrivals = replace(arrivals, times=items.require_days("capacity.from").astype(np.int64))
         # Ties go to the earlier column, so the agents stand as these items have them.
-        agents = tuple(tables.seats.written[name_key(agent)][0] for agent in items.agents)
-        placer.receive(items.ids.to_pylist(), arrivals, agents, tables.pool(items, self.rules.half_life))
+        agents = tuple(self.seats_file.written[name_key(agent)][0] for agent in items.agents)
+        key = (*agents, items.longest_list)
+        if self._first is None and problem.items is not None:  # The first items to be placed decide the window.
+            pools.clear()
+        if key not in pools:
+            pools[key] = self._study_pool.pool_for(items, self._first or items, reader)
+        placer.receive(items.ids.to_pylist(), arrivals, agents, pools[key])
         return items
+
+    def _array_order(self, notices: Notices) -> list[str]:
+        """The agents of an item's values if those have no names: as the history has them, or else as the seats do."""
+        agents = {name_key(name): name for name in self.problem.agents}
+        columns = [key for table in self.problem.past[:1] if table.header is not None for key in table.header.keys]
+        theirs = [agents[key] for key in columns if key in agents]
+        if theirs == [name for name in agents.values() if name in set(theirs)]:
+            return self.problem.agents
+        if len(theirs) < len(agents):
+            raise refusal("values_in_unknown_order")
+        notices.record("values_in_history_order", agents=theirs)
+        return theirs
 
     def _note_placed(self, item: str, items: Items) -> None:
         if not items.id_name and item.isdecimal():  # Rows that are only numbered have the same ids in every call.
             return
         if item in self._placed_ids:
-            self.tables.notices.record("item_committed_again", item)
+            self.notices.record("item_committed_again", item)
         self._placed_ids.add(item)
 
     def _note_replaced(self, old: Waiting, new_ids: Sequence[str], notices: Notices) -> None:
@@ -135,18 +166,32 @@ class LiveCohort:
                     notices.record("waiting_item_dropped", item)
 
 
-def as_count(count: int | None) -> int | None:
-    if count is None:
-        return None
-    return int(as_counts([count], "remaining", "counts of items", 0, limits.ITEMS_TO_COME)[0])
+def as_count(count: int | None, key: str = "remaining") -> int | None:
+    if count is not None and not (
+        isinstance(count, numbers.Real) and 0 <= count <= limits.ITEMS_TO_COME and count % 1 == 0
+    ):
+        raise refusal("not_a_count_of_items", key=key, count=count, most=limits.ITEMS_TO_COME)
+    return None if count is None else int(count)
 
 
 def agent_named(name: str, agents: Sequence[str]) -> str:
     """The agent that a user means, as `agents` spell it."""
     found = next((agent for agent in agents if name_key(agent) == name_key(name)), None)
     if found is None:
-        raise InputError(f"No agent is called {name!r}. {suggest(name, agents)}")
+        raise refusal("unknown_agent", name=name, suggestion=suggest(name, agents))
     return found
+
+
+def read_seats_left(given: Any, form: Capacity, agents: list[str], notices: Notices) -> SeatsFile:
+    """Revised seats. A table has the columns of the `form`, but needs none for minimums or dates."""
+    reader = Reader(notices=notices)
+    path = path_of(seats_table(given, agents), "capacity", reader.frames)
+    if not isinstance(given, str | os.PathLike | pd.DataFrame):
+        return read_seats(reader, Capacity(path=path), live=True)
+    form = form.model_copy(update={"path": path})
+    table = Reader(frames=reader.frames).read(form, "capacity")
+    absent = [key for key in ("minimum", "from_") if (name := getattr(form, key)) and table.find(name) is None]
+    return read_seats(reader, form.model_copy(update=dict.fromkeys(absent)), live=True)
 
 
 def revisions_in(
@@ -155,7 +200,7 @@ def revisions_in(
     """What a table of the seats left would change in this ledger."""
     groups = groups or ("",)
     if any(row.group not in groups or row.start != ALWAYS for row in revised.rows):
-        raise InputError("Give the seats that are left now, without dates, and under quotas as a table by group.")
+        raise refusal("revision_not_plain")
     revisions = []
     for row in revised.rows:
         quota, agent = groups.index(row.group), agent_named(revised.written[row.agent][0], agents)
@@ -175,20 +220,7 @@ def note_later_changes(
             notices.record("seats_until_revision", revision.agent, day=str(np.datetime64(start, "D")))
 
 
-def in_order(items: Items, agents: Sequence[str]) -> Items:
-    """The items, with the columns of these agents in this order."""
-    keys = [name_key(agent) for agent in items.agents]
-    order = [keys.index(name_key(agent)) for agent in agents]
-    return replace(
-        items,
-        agents=[items.agents[column] for column in order],
-        costs=items.costs.take(order, axis=1),
-        judged=items.judged.take(order, axis=1),
-        ranks=None if items.ranks is None else items.ranks.take(order, axis=1),
-    )
-
-
 def _waiting_of(placer: LivePlacer) -> Waiting:
     if placer.waiting is None:
-        raise InputError("No item is waiting. Pass the items that have arrived to recommend().")
+        raise refusal("nobody_waiting")
     return placer.waiting

@@ -2,20 +2,20 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 import pandas as pd
 
 from dynassign.api.arrays import as_workers
 from dynassign.api.progress import ProgressLine
-from dynassign.errors import flags_as_arguments, with_arguments
+from dynassign.errors import worded_for
+from dynassign.messages.audience import Audience
 from dynassign.scheduling.workers import Threads
 from dynassign.scoring.options import ScoringOptions
 from dynassign.scoring.scores import Scores
 
-#: The argument of `score` for each flag of the command.
-_ARGUMENTS = {f"--{name.replace('_', '-')}": name for name in ScoringOptions.model_fields} | {"--feature": "features"}
+#: What this function calls each option.
+_ARGUMENTS = {f"score.{name}": f"`{name}`" for name in ScoringOptions.model_fields}
 
 
 def score(
@@ -114,36 +114,18 @@ def score(
     NoticeWarning
         For each thing that was found, assumed or left out. `Scores.notices` keeps them.
     """
+    given = {key: value for key, value in locals().items() if key in ScoringOptions.model_fields}
     from dynassign.scoring.job import ScoringJob  # It loads scikit-learn, which takes a second.
 
-    given = {
-        "outcome": outcome,
-        "placed_at": placed_at,
-        "new": new,
-        "id": id,
-        "arrival": arrival,
-        "success": None if success is None else _as_names(success),
-        "person": person,
-        "repeats": repeats,
-        "tied_to": tied_to,
-        "group": group,
-        "size": size,
-        "features": _as_names(features),
-        "ignore": _as_names(ignore),
-        "only": _as_names(only),
-        "combine": combine,
-        "quarters": _as_names(quarters),
-        "outcome_lag": outcome_lag,
-        "min_people": min_people,
-        "seed": seed,
-    }
-    with ProgressLine() as progress, flags_as_arguments(_ARGUMENTS), Threads(as_workers(workers)) as threads:
+    given |= {key: _as_names(given[key]) for key in ("features", "ignore", "only", "quarters")}
+    given["success"] = None if success is None else _as_names(success)
+    with ProgressLine() as progress, worded_for(names=_ARGUMENTS), Threads(as_workers(workers)) as threads:
         job = ScoringJob.of(records, given | file_options, None, progress)
+        job.notices.audience = Audience(_ARGUMENTS)
         job.fit(threads)
         scores = job.write()
-    sentences = [with_arguments(sentence, _ARGUMENTS) for sentence in scores.notices]
-    job.notices.warn(stacklevel=2, sentences=sentences)
-    return replace(scores, notices=sentences, summary=with_arguments(scores.summary, _ARGUMENTS))
+    job.notices.warn(stacklevel=2)
+    return scores
 
 
 def _as_names(given: Any) -> list[Any]:

@@ -10,18 +10,20 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from dynassign import limits
 from dynassign.api.live_cohort import LiveCohort
-from dynassign.errors import InputError
+from dynassign.errors import InputError, refusal
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import Capacity
 from dynassign.notices import Notices
 from dynassign.reading import files, text
 from dynassign.reading.read import Reader
-from dynassign.reading.table import name_key
+from dynassign.reading.table import name_key, unguarded
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.storage.single_file import write_file
+from dynassign.tables.export import guarded
 
 Cell = tuple[int, int]  # Its row and its column in the file, from 0.
 
@@ -33,7 +35,7 @@ def write_seats_left(path: str, cohort: LiveCohort, form: Capacity, keep_names: 
     before it is replaced. A new file leaves out the revisions that are past. It calls its first columns `agent` and
     `seats`, or with `keep_names` what the `form` calls them.
     """
-    file, notices, state = cohort.tables.seats, cohort.tables.notices, cohort.state
+    file, notices, state = cohort.seats_file, cohort.notices, cohort.state
     left = cohort.schedule.less(state.ledger.taken[:, [state.agents.index(name) for name in file.agents]])
     since = int(left.starts[left.starts < state.ledger.next_revision][-1])
     names = form if keep_names else form.model_copy(update={"agent": None, "seats": None})
@@ -68,7 +70,7 @@ def _new_file(file: SeatsFile, left: SeatSchedule, since: int, form: Capacity) -
                 cells["seats"] = f"{least[stage]}-{count}" if file.has_ranges and count != "inf" else count
                 cells["from"] = "" if stage == now else str(np.datetime64(int(left.starts[stage]), "D"))
                 rows.append([cells[key] for key, name in names.items() if name])
-    return "".join(_line(row, ",", "\n") for row in rows).encode()
+    return "".join(_line(list(guarded(pd.Series(row))), ",", "\n") for row in rows).encode()
 
 
 def _edited(old: bytes, file: SeatsFile, left: SeatSchedule, form: Capacity) -> bytes | None:
@@ -171,7 +173,9 @@ def _changes(grid: list[list[str]], theirs: SeatsFile, file: SeatsFile, left: Se
 def _cells_of(grid: list[list[str]], file: SeatsFile, column: int) -> tuple[list[Cell], list[Cell]]:
     """Where a column of the table that was read is in the file, and the cells that follow it in the same line."""
     table = file.table
-    keys = {(row, place): name_key(cell) for row, cells in enumerate(grid) for place, cell in enumerate(cells)}
+    keys = {
+        (row, place): name_key(unguarded(cell)) for row, cells in enumerate(grid) for place, cell in enumerate(cells)
+    }
     is_turned = bool(table.options.transpose) or len(set(table.rows.tolist())) < len(table)
     if is_turned:  # The agents head the columns.
         keys = {(place, row): key for (row, place), key in keys.items()}
@@ -188,7 +192,7 @@ def _cells_of(grid: list[list[str]], file: SeatsFile, column: int) -> tuple[list
     ]
     headed = [place for place in alike if any(keys.get((line, place)) == table.keys[column] for line in range(own[0]))]
     if not alike:
-        raise InputError(f"{file.name}: its cells cannot be found.")
+        raise refusal("seats_cells_not_found", file.name)
     place = (headed or alike)[0]
     cells = [(line, place) for line in own]
     others = [cell for cell in keys if cell[1] == place and cell[0] > own[-1]]

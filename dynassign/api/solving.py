@@ -11,7 +11,7 @@ import numpy as np
 from dynassign import limits
 from dynassign.api.arrays import aligned, as_costs, as_counts, as_seats, as_unplaced, sign_of
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.solver.batch import ROUNDS, BatchSolution
 from dynassign.solver.cells import part
 from dynassign.solver.draws import Draws, Pool
@@ -200,9 +200,9 @@ def _future(
     known: Floats, pool: Any, draws: Any, seats: Ints, sign: float, unplaced: float | None
 ) -> tuple[Pool, Draws]:
     costs = as_costs(pool, "pool", sign, 2, len(seats))
-    rows = as_counts(draws, "draws", "rows of the pool", 0, len(costs) - 1, ndim=2)
+    rows = as_counts(draws, "draws", "a row of the pool", 0, len(costs) - 1, ndim=2)
     if not len(rows):
-        raise InputError("draws holds no draw. Give at least one; with nothing to come, use the shape (1, 0).")
+        raise refusal("no_draws")
     limits.check(len(rows), limits.DRAWS, "Draws", "Use fewer.")
     _check_enough(seats, len(known) + rows.shape[1], unplaced)
     both = np.concatenate([known, costs])
@@ -215,7 +215,4 @@ def _future(
 
 def _check_enough(seats: Ints, items: int, unplaced: float | None) -> None:
     if unplaced is None and sum(seats.tolist()) < items:
-        raise InputError(
-            f"Too few seats: {items:,} items, and capacity adds up to {seats.sum():,}. "
-            "Add seats, or give an unplaced_value so that items can be left out."
-        )
+        raise refusal("too_few_seats", when="", needed=items, seats=int(seats.sum()), share="")

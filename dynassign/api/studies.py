@@ -10,9 +10,10 @@ import pandas as pd
 
 from dynassign.api.arrays import as_workers
 from dynassign.api.progress import ProgressLine
-from dynassign.errors import InputError, flags_as_arguments
+from dynassign.errors import refusal
 from dynassign.inputs.study import Capacity
 from dynassign.inputs.study_file import StudyFile, read_study
+from dynassign.reading.numbers import is_count
 from dynassign.results import Results
 from dynassign.run import Run
 
@@ -74,7 +75,7 @@ def run_and_warn(source: StudyFile, out: str | os.PathLike[str] | None, workers:
     """Run a study for a public function, whose caller the warnings point at."""
     threads = as_workers(workers)
     folder = f"memory://dynassign-{uuid.uuid4().hex}" if out is None else os.fspath(out)
-    with ProgressLine() as progress, flags_as_arguments({"--out": "out"}), Run(source, folder, progress) as run:
+    with ProgressLine() as progress, Run(source, folder, progress) as run:
         try:
             results = run.inline(threads)
             if out is not None:
@@ -93,10 +94,7 @@ def read_python_study(study: Any, settings: Sequence[str] = ()) -> StudyFile:
     if isinstance(study, str | os.PathLike):
         return read_study(study, settings)
     if not isinstance(study, Mapping):
-        raise InputError(
-            f"study must be the path of a study file or a dict of its keys, not a {type(study).__name__}. "
-            "A table of items goes under the key 'items'."
-        )
+        raise refusal("study_of_wrong_type", kind=type(study).__name__)
     keys = dict(study)
     if "capacity" in keys:
         keys["capacity"] = _with_seats_as_table(keys["capacity"])
@@ -118,4 +116,4 @@ def _is_seats_by_agent(capacity: Any) -> bool:
     """Whether a dict gives numbers to agents, and is not the study's section of keys."""
     if not isinstance(capacity, Mapping) or not capacity or capacity.keys() & Capacity.model_fields.keys():
         return False
-    return all(isinstance(seats, numbers.Real) for seats in capacity.values())
+    return any(isinstance(seats, numbers.Real) or is_count(str(seats)) for seats in capacity.values())

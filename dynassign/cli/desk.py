@@ -7,7 +7,9 @@ import typer
 
 from dynassign.cli import options
 from dynassign.cli.options import Format, option
-from dynassign.errors import InputError, printable
+from dynassign.cli.voice import audience
+from dynassign.errors import refusal
+from dynassign.messages.words import printable
 
 if TYPE_CHECKING:
     from dynassign.desk.entries import Entry, Signature
@@ -46,7 +48,7 @@ def create(
 
     source = read_study(study, settings or [])
     if to_come is None and str(source.keys.get("horizon")).lower() != "capacity":
-        raise InputError("Give --to-come: how many items are expected in the period, or `capacity` to guess.")
+        raise refusal("to_come_missing")
     remaining = options.count_to_come(to_come)
     setting = mechanism and study_yaml.parse(mechanism, "--mechanism")[0]
     _say(create_desk(desk, source, LiveChoices(capacity, None, setting, cohort), remaining, signed(by)))
@@ -59,6 +61,7 @@ def add(
     desk: DeskArgument,
     items: Annotated[str, typer.Argument(metavar="ITEMS", help="A table with the study's columns.")],
     sheet: options.Sheet = None,
+    skip_rows: Annotated[bool, option("Leave out rows that look like totals or notes.", "--skip-rows")] = False,
     by: By = None,
 ) -> None:
     """Add items that have arrived. They wait until they are placed.
@@ -71,7 +74,7 @@ def add(
 
     keeper = _open(desk)
     notices = keeper.setup.new_notices()
-    added = actions.add(keeper, items, signed(by), notices, sheet)
+    added = actions.add(keeper, items, signed(by), notices, sheet, skips_rows=skip_rows)
     _say(notices)
     print(f"Added {keeper.setup.labels.count(len(added))}." if added else "Nothing new was added.")
 
@@ -126,7 +129,7 @@ def place(
     from dynassign.desk import actions
 
     if (item is None) != every or (leave_out and (every or agent is not None)):
-        raise InputError("Give an item and perhaps its agent, or an item and --leave-out, or --all alone.")
+        raise refusal("place_arguments_clash")
     keeper, signature = _open(desk), signed(by, reason)
     if item is not None and (agent is not None or leave_out):
         _print_done(keeper, actions.place(keeper, item, agent, signature))
@@ -199,6 +202,29 @@ def seats(
         print_figures(rows, form, f"Waiting: {labels.count(len(cohort.waiting))}. Still to come: {later}.")
 
 
+def schema(
+    desk: DeskArgument,
+    decimal: options.Decimal = None,
+    dates: options.Dates = None,
+    reason: Reason = None,
+    by: By = None,
+) -> None:
+    """Show or state how the desk's numbers and dates are written.
+
+    \b
+    Example:
+      dynassign desk schema desk.db --decimal , --dates day-first \\
+          --reason "as the office exports them"
+    """
+    from dynassign.desk import actions
+
+    keeper = _open(desk)
+    if (decimal, dates, reason) != (None, None, None):
+        _print_done(keeper, actions.state_schema(keeper, signed(by, reason), decimal, dates))
+    written = keeper.written()
+    print(f"Decimal mark: {written.get('decimal', 'not known')}\nDates: {written.get('dates', 'not known')}")
+
+
 def explain(desk: DeskArgument, item: ItemArgument) -> None:
     """Tell one item's whole story: what was advised, why, and who decided.
 
@@ -254,9 +280,7 @@ def export(
     with keeper.looking() as cohort:
         if cohort.waiting:
             print(f"Still waiting, and so not in the file: {keeper.setup.labels.count(len(cohort.waiting))}.")
-    print(
-        f"Where each went is in the column {keeper.setup.columns.placed_at!r}. Name that in a study's items.placed_at."
-    )
+    print(f"Where each went is in the column {keeper.setup.placed_at!r}. Name that in a study's items.placed_at.")
 
 
 def verify(
@@ -272,7 +296,7 @@ def verify(
     from dynassign.desk import verification
 
     if fingerprint is not None and len(fingerprint) < verification.SHORT_FINGERPRINT:
-        raise InputError(f"--fingerprint needs all {verification.SHORT_FINGERPRINT} characters that were printed.")
+        raise refusal("fingerprint_too_short", length=verification.SHORT_FINGERPRINT)
     end = verification.verify(desk, fingerprint)
     print(f"The log's {end.seq:,} entries are whole, and the seats agree with them.")
     if fingerprint:
@@ -308,7 +332,7 @@ def _open(path: str) -> "DeskKeeper":
 def _say(notices: "Notices") -> None:
     from dynassign.cli.terminal import say
 
-    for line in notices.lines():
+    for line in notices.lines(names={**notices.audience.names, **audience()["names"]}):
         say(line)
 
 

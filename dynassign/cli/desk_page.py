@@ -12,7 +12,7 @@ import typer
 from dynassign.cli.desk import By, DeskArgument, signed
 from dynassign.cli.options import option
 from dynassign.desk.roles import Role
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 
 Port = Annotated[int, option("0 takes any that is free.", metavar="N", min=0, max=65535)]
 _USUAL_PORT = 8350
@@ -41,7 +41,7 @@ def serve(
     keeper = DeskKeeper(desk)
     on_every_address = host in ("", "0.0.0.0", "::")
     if on_every_address and not allowed_host:
-        raise InputError(f"With --host {host}, say under which name people reach the page, in --allowed-host.")
+        raise refusal("allowed_host_missing", host=host)
     page = app.make_app(keeper, [*(allowed_host or []), *([] if on_every_address else [host])])
     listener = app.listen(host, port)
     if not Accounts(keeper.file).users():
@@ -76,7 +76,7 @@ def user(
 
     accounts = Accounts(DeskFile(desk))
     if (name is None) == bool(role or new_password or remove) or (remove and (role or new_password)):
-        raise InputError("Give a name with --role or --new-password, a name with --remove, or no name for the list.")
+        raise refusal("user_arguments_clash")
     if name is None:
         print("\n".join(f"{one.name} ({one.role})" for one in accounts.users()) or "The desk has no users.")
     elif remove:
@@ -86,7 +86,7 @@ def user(
         old = accounts.named(name)
         new_role = role or (old.role if old else None)
         if new_role is None:
-            raise InputError(f"{name} is a new user, and needs a --role.")
+            raise refusal("new_user_needs_role", name=name)
         accounts.set_user(name, new_role, _read_password() if new_password or not old else None, signed(by))
         print(f"{name} can log in as {new_role}.")
 
@@ -115,5 +115,5 @@ def _read_password() -> str:
         return sys.stdin.readline().rstrip("\r\n")
     password = getpass.getpass("Password: ")
     if getpass.getpass("The same again: ") != password:
-        raise InputError("The two passwords differ. Try again.")
+        raise refusal("passwords_differ")
     return password

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dynassign.cli.options import Engine, Partition
-from dynassign.cli.voice import Voice
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 
 if TYPE_CHECKING:
     from dynassign.cli.terminal import Display
@@ -27,9 +26,7 @@ class EngineOptions:
 
     def __post_init__(self) -> None:
         if self.scheduler and (self.workers or self.engine is Engine.inline):
-            raise InputError(
-                "--scheduler brings its own workers, so it goes with neither --workers nor --engine inline."
-            )
+            raise refusal("scheduler_has_own_workers")
 
     @property
     def cluster_arguments(self) -> dict[str, Any]:
@@ -44,11 +41,6 @@ class Launcher:
     display: "Display"
     cleanup: contextlib.ExitStack
     connect: Callable[[], str] | None  # Waits for the Prefect server. None for the inline engine.
-
-    def speak_in(self, voice: Voice) -> None:
-        """Reword the errors and notices that come from now on."""
-        self.cleanup.enter_context(voice.in_errors())
-        self.display.reword = voice
 
     def call_flow(self, name: str, job: object, needs_cluster: bool, *arguments: object, **flow_options: object) -> Any:
         """Call a flow, handing it the job that is already read."""
@@ -120,7 +112,8 @@ def run_study(
             run.study_file = saved
             say(f"Saved the study as {run.study_file}.")
         workers = None if launcher.options.scheduler else min(launcher.options.workers or cores(), cores())
-        launcher.display.notices(long_wait_warning(run.workload, workers))
+        for line in long_wait_warning(run.workload, workers):
+            say(line)
         launcher.display.announces_long_wait = workers is None or run.workload.has_users_mechanism
         if launcher.connect:
             flow_options = {"partition": partition.value, "settings": settings}

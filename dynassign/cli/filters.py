@@ -8,7 +8,8 @@ from typing import Any
 import pyarrow as pa
 import yaml
 
-from dynassign.errors import InputError, listed
+from dynassign.errors import InputError, refusal
+from dynassign.messages.words import listed
 from dynassign.storage.schemas import READABLE
 from dynassign.tables.row_keys import dotted, settings_text, value_text
 from dynassign.tables.stored import StoredTables, matching
@@ -28,7 +29,7 @@ def wanted_cells(results: StoredTables, table: str, conditions: list[str]) -> di
     for condition in conditions:
         name, equals, text = condition.partition("=")
         if not equals or not name.strip():
-            raise InputError(f"--where {condition}: write COLUMN=VALUE, as in --where mechanism=greedy")
+            raise refusal("where_malformed", condition=condition)
         asked.setdefault(name.strip(), []).append(text)
     keys = _label_keys(results, table)
     wanted: dict[str, list[Any]] = {}
@@ -43,7 +44,7 @@ def wanted_cells(results: StoredTables, table: str, conditions: list[str]) -> di
         else:
             choices = list(dict.fromkeys([*(key.partition(".")[2] for key in keys), *READABLE[table].names]))
             cure = f"{_did_you_mean(name, choices)}Choose from {listed(choices, 60)}."
-            raise InputError(f"--where {name}: {table} has no such column or key. {cure}")
+            raise refusal("where_unknown_column", name=name, table=table, cure=cure)
         wanted[column] = list(set(cells).intersection(wanted.get(column, cells)))
     return wanted
 
@@ -121,10 +122,7 @@ def _numbers_meant(column: str, kind: pa.DataType, text: str) -> list[Any]:
     try:
         number = float(text)
     except ValueError:
-        raise InputError(
-            f"--where {column}={text}: that column holds numbers, so give a number or null. "
-            f"For a key of the same name, write scenario.{column} or params.{column}."
-        ) from None
+        raise refusal("where_not_a_number", column=column, text=text) from None
     if kind == pa.int64():
         return [int(number)] if number.is_integer() and abs(number) < 2**63 else []
     return [0.0, -0.0] if number == 0 else [number]
@@ -141,4 +139,4 @@ def _unknown_value_error(name: str, text: str, choices: Iterable[str]) -> InputE
     known = list(dict.fromkeys(choices))
     near = _did_you_mean(text, known[:5_000]) if len(known) > _MOST_CHOICES else ""
     cure = f"{near}Choose from {listed(known, _MOST_CHOICES)}."
-    return InputError(f"--where {name}={text}: no row has that value. {cure}")
+    return refusal("where_unknown_value", name=name, text=text, cure=cure)

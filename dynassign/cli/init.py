@@ -9,10 +9,11 @@ from typing import Annotated, Any
 
 import typer
 
-from dynassign.cli import options, studies
+from dynassign.cli import studies
 from dynassign.cli.engines import EngineOptions
 from dynassign.cli.options import option
-from dynassign.errors import InputError, printable
+from dynassign.errors import refusal
+from dynassign.messages.words import printable
 
 #: All the parameters of `run` but its argument.
 _RUN_FLAGS = list(inspect.signature(studies.run).parameters.values())[1:]
@@ -49,32 +50,17 @@ def init(
     """
     from dynassign.cli.drafting.steps import draft_study
     from dynassign.cli.drafting.study_text import study_text
+    from dynassign.cli.flags import settings_of_run
     from dynassign.storage.single_file import check_destination, write_file
 
     if file.lower().endswith((".yaml", ".yml")):
-        raise InputError(f"{file} is a study already. Give `init` a table, or use: dynassign run {shlex.quote(file)}")
+        raise refusal("init_given_a_study", file=file, quoted=shlex.quote(file))
     study = os.path.expanduser(study)
     check_destination(study, (".yaml", ".yml"))
     EngineOptions(flags["engine"], flags["workers"], flags["scheduler"], flags["wait"])  # Refuses what `run` would.
-    with options.without_a_study():
-        draft = draft_study(file, _as_settings(flags), study, overwrite)
+    draft = draft_study(file, settings_of_run(flags), study, overwrite)
     write_file(study, study_text(draft, study).encode())
     print(printable(f"\nWrote {study}. Its comments say what you can change. Next:\n  {_next_command(study, flags)}"))
-
-
-def _as_settings(flags: dict[str, Any]) -> list[str]:
-    """The flags that stand for study keys, as `--set` arguments, and then the user's own of those."""
-    from dynassign.cli.flags import Flags
-    from dynassign.inputs.study import ItemsFile
-
-    keys = {f"items.{name}": flags[name] for name in ItemsFile.model_fields if name in flags and name != "chances"}
-    keys |= {f"cohorts.{name}": flags[f"cohort_{name}"] for name in ("days", "items", "by", "every")}
-    keys |= {"cohorts.last": flags["last"], "mechanisms": flags["mechanism"], "mechanisms.*.stretch": flags["stretch"]}
-    keys |= {name: flags[name] for name in ("replicates", "order", "unplaced_value", "seed")}
-    if flags["maximize"] or flags["minimize"]:
-        keys["objective"] = options.objective_of(flags["maximize"], flags["minimize"])
-    others = {name: flags[name] for name in ("capacity", "per", "supply_ratio", "history", "chances")}
-    return [*Flags(keys, draws=options.count_or_word(flags["draws"]), **others).settings(), *(flags["settings"] or [])]
 
 
 def _next_command(study: str, flags: dict[str, Any]) -> str:

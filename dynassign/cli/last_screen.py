@@ -8,8 +8,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from dynassign.errors import printable
-from dynassign.report import who_loses
+from dynassign.messages.words import printable
+from dynassign.report import next_step, who_loses
 from dynassign.report.briefing import Briefing, briefing_of
 from dynassign.report.findings import Findings
 
@@ -40,7 +40,7 @@ def last_screen(found: Findings, cautions: Sequence[str], out: str, width: int) 
     room = MOST_LINES - _height([*headline, *shortest_table, *left_out, *paths], width)
     warnings = _caution_lines(cautions, room, width)
     room -= len(warnings)
-    advice = _advice_lines(briefing, room, width)
+    advice = _advice_lines(*next_step.advice(found, briefing.verdict), room, width)
     room -= _height(advice, width)
     table = _table(found, briefing, min(rules + max(room, 0), _MOST_RULES), width)
     return [*headline, *table, *advice, *left_out, *warnings, *paths]
@@ -81,16 +81,13 @@ def _caution_lines(cautions: Sequence[str], room: int, width: int) -> list[str]:
     return lines
 
 
-def _advice_lines(briefing: Briefing, room: int, width: int) -> list[str]:
-    """The answer to what to do next. If it is too long, more and more of it is left to the report."""
-    answer = next(answer for answer in briefing.answers if answer.name == "next")
-    versions = [_wrapped(answer.text, width)]
-    if answer.command:
-        versions[0].append(f"  {printable(answer.command)}")
-        if without_lead_in := answer.text.rpartition(". ")[0]:  # The last sentence leads to the command.
-            versions.append(_wrapped(f"{without_lead_in}. The report says what to run next.", width))
-    first_sentence = answer.text.partition(". ")[0]
-    versions.append(_wrapped(f"{first_sentence}. Read the report's full advice first.", width))
+def _advice_lines(advice: list[str], command: str | None, room: int, width: int) -> list[str]:
+    """What to do next. If it is too long, more and more of it is left to the report."""
+    versions = [_wrapped(" ".join(advice), width)]
+    if command:
+        versions[0].append(f"  {printable(command)}")
+        versions.append(_wrapped(" ".join([*advice[:-1], "The report says what to run next."]), width))
+    versions.append(_wrapped(f"{advice[0]} Read the report's full advice first.", width))
     return next((lines for lines in versions if _height(lines, width) <= room), [])
 
 

@@ -1,20 +1,20 @@
 """The command for live use."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dynassign.cli import options
 from dynassign.cli.options import Format, column, option
-from dynassign.cli.voice import RECOMMEND_FLAGS, Voice
-from dynassign.errors import InputError, suggest
+from dynassign.cli.voice import audience
+from dynassign.errors import refusal
+from dynassign.messages.words import suggest
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from dynassign.api.live_cohort import LiveCohort
-    from dynassign.api.live_setup import LiveSetup
-    from dynassign.inputs.study import Study
+    from dynassign.api.live_study import LiveSetup
 
 
 def recommend(
@@ -65,47 +65,41 @@ def recommend(
       dynassign recommend today.csv --maximize --history last_year.csv \\
           --capacity seats.csv --to-come 120 --write-seats seats-next.csv
     """
+    changes = [*options.as_settings(locals()), *(settings or [])]
     later = options.count_to_come(to_come)
-    own: dict[str, Any] = {"id": id, "arrival": arrival, "size": size, "tied_to": tied_to, "group": group}
-    own |= {"ignore": ignore, "allowed": allowed, "choices": choices, "sheet": sheet, "dates": dates}
-    own |= {"decimal": decimal, "encoding": encoding, "blank": blank, "header": header, "transpose": transpose}
-    keys = {f"items.{key}": value for key, value in own.items()}
-    keys["objective"] = options.objective_of(maximize, minimize) if maximize or minimize or not study else None
-    keys |= {"unplaced_value": unplaced_value, "may_decline": may_decline or None, "pool.half_life": half_life}
-    keys |= {"seed": seed, "mechanisms.*.draws": options.count_or_word(draws), "mechanisms.*.stretch": stretch}
-    changes = options.as_settings(keys)
+    if not study:
+        options.objective_of(maximize, minimize)
+
     import pandas as pd
 
     from dynassign.api.seats_left import write_seats_left
     from dynassign.cli.terminal import print_figures, say
     from dynassign.storage.single_file import check_destination
 
-    voice = Voice.of(RECOMMEND_FLAGS, has_study=bool(study))
-    with voice.in_errors():
-        live, rules = _live_cohort(study, cohort, mechanism, history, capacity, [*changes, *(settings or [])])
-        if to_come is None and not (study and rules.horizon == "capacity"):
-            raise InputError("Give --to-come: how many items will follow these, or `capacity` to guess.")
-        if write_seats:
-            tables = [rules.history, rules.items.allowed]
-            check_destination(write_seats, (".csv",), [items, *(table.path for table in tables if table)])
-        first = live.recommend(items, later)
-        ranking = pd.concat(_place_all(live, first, place or []), ignore_index=True)
-    said = live.tables.notices.lines()
+    live = _live_cohort(study, cohort, mechanism, history, capacity, changes)
+    keys = live.problem.study
+    if to_come is None and not (study and keys.horizon == "capacity"):
+        raise refusal("to_come_missing")
+    if write_seats:
+        forms = [keys.items.allowed, *(table.options for table in live.problem.past)]
+        check_destination(write_seats, (".csv",), [items, *(form.path for form in forms if form)])
+    ranking = pd.concat(_place_all(live, live.recommend(items, later), place or []), ignore_index=True)
+    said = live.notices.lines(**audience())
     for line in said:
-        say(voice(line))
+        say(line)
     shown = ranking[(ranking["rank"] <= (top or len(ranking))) | ranking.chosen]
     if form is Format.table:
         shown = shown.assign(agent=shown.agent.fillna("(unplaced)"), chosen=shown.chosen.map({True: "<", False: ""}))
     print_figures(shown, form, "Item " + shown.item)
     if write_seats:
-        write_seats_left(write_seats, live, rules.capacity, keep_names=bool(study))
-        for line in live.tables.notices.lines()[len(said) :]:
-            say(voice(line))
+        write_seats_left(write_seats, live, keys.capacity, keep_names=bool(study))
+        for line in live.notices.lines(**audience())[len(said) :]:
+            say(line)
 
 
 def _live_cohort(
     path: str | None, cohort: str, mechanism: str | None, history: str | None, capacity: str | None, changes: list[str]
-) -> "tuple[LiveCohort, Study]":
+) -> "LiveCohort":
     """The flags change the study at `path`, or make one."""
     from dynassign.api.live_cohort import LiveCohort
     from dynassign.api.live_study import LiveChoices, setup_of
@@ -114,34 +108,31 @@ def _live_cohort(
 
     setting = mechanism and study_yaml.parse(mechanism, "--mechanism")[0]
     if path:
-        setup, study = setup_of(read_study(path), LiveChoices(capacity, history, setting, cohort, changes))
+        setup = setup_of(read_study(path), LiveChoices(capacity, history, setting, cohort, changes))
     elif history and capacity:
         keys = {"items": "items", "history": history, "capacity": capacity, "mechanisms": ["min_risk"]}
         choices = LiveChoices(mechanism=setting, cohort=cohort, changes=changes)
-        setup, study = setup_of(read_study(keys, name="The options"), choices, backtested=False)
+        setup = setup_of(read_study(keys, name="The options"), choices, backtested=False)
     else:
-        raise InputError("Give --history and --capacity, or a --study that has them.")
+        raise refusal("live_tables_missing")
     _check_needs_no_memory(setup)
-    return LiveCohort(setup, None), study
+    return LiveCohort(setup, None)
 
 
 def _check_needs_no_memory(setup: "LiveSetup") -> None:
     mechanism = setup.mechanism
     if mechanism.needs_past:
-        raise InputError(
-            f"`{mechanism.label}` depends on the earlier placements, and this command remembers none. "
-            "Choose another with --mechanism, or use `Assigner` in Python."
-        )
+        raise refusal("mechanism_needs_memory", mechanism=mechanism.label)
     needs_memory = {
         mechanism.label: getattr(mechanism, "is_object", False),
         "floor": mechanism.holds_floors,
         "balance": getattr(mechanism, "balance", 0),
         "reuse_prices": mechanism.keeps_prices,
-        "pool.grow": setup.rules.grow,
-        "expected_fill": setup.rules.expected_fill != 1,
+        "pool.grow": setup.pool.problem.rules.grow,
+        "expected_fill": setup.pool.problem.rules.expected_fill != 1,
     }
     if keys := [key for key, is_used in needs_memory.items() if is_used]:
-        setup.tables.notices.record("command_keeps_no_state", keys=keys)
+        setup.notices.record("command_keeps_no_state", keys=keys)
 
 
 def _place_all(live: "LiveCohort", ranking: "pd.DataFrame", overrides: list[str]) -> "list[pd.DataFrame]":
@@ -154,7 +145,9 @@ def _place_all(live: "LiveCohort", ranking: "pd.DataFrame", overrides: list[str]
     for override in overrides:
         item = next((item for item in items if override.startswith(f"{item}=")), None)
         if item is None:
-            raise InputError(f"--place {override}: write ITEM=AGENT. {suggest(override.partition('=')[0], items)}")
+            raise refusal(
+                "override_malformed", override=override, suggestion=suggest(override.partition("=")[0], items)
+            )
         chosen[item] = override[len(item) + 1 :]
     rankings = []
     for item in items:
@@ -163,7 +156,7 @@ def _place_all(live: "LiveCohort", ranking: "pd.DataFrame", overrides: list[str]
         live.commit(agent, None)
         own = own.assign(chosen=[name_key(name or "") == name_key(agent or "") for name in own.agent])
         if not own.chosen.any():
-            live.tables.notices.record("override_not_ranked", item=item, agent=agent or "")
+            live.notices.record("override_not_ranked", item=item, agent=agent or "")
             extra = pd.DataFrame({"item": [item], "rank": len(own) + 1, "agent": [agent], "chosen": True})
             own = pd.concat([own, extra])
         rankings.append(own)

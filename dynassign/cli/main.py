@@ -14,20 +14,25 @@ import typer
 
 from dynassign.cli import desk, desk_page, init, live, results, scores, studies
 from dynassign.cli.help_layout import GroupedCommand
-from dynassign.errors import InputError, RunError, printable
+from dynassign.cli.voice import speaking_to
+from dynassign.errors import InputError, RunError
+from dynassign.messages.words import printable
 from dynassign.version import __version__
 
 
-class _CommandThatNotesRepeats(GroupedCommand):
-    """Says when a flag that takes one value was repeated, since all but the last would be dropped in silence."""
-
+class _Command(GroupedCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Say when a flag that takes one value was repeated, since all but the last would be dropped in silence."""
         typed = list(args)
         rest = super().parse_args(ctx, args)
         for flag, count in Counter(self.make_parser(ctx).parse_args(typed)[2]).items():
             if count > 1 and not (flag.multiple or getattr(flag, "is_flag", False)):
                 print(f"{flag.opts[0]} was given {count} times, and only the last counts.", file=sys.stderr)
         return rest
+
+    def invoke(self, ctx: Any) -> Any:
+        with speaking_to(("desk " if ctx.parent.info_name == "desk" else "") + ctx.info_name, ctx.params):
+            return super().invoke(ctx)
 
 
 def _group(*commands: Callable[..., None]) -> typer.Typer:
@@ -36,7 +41,7 @@ def _group(*commands: Callable[..., None]) -> typer.Typer:
     )
     for command in commands:
         # Typer would cut a longer first line short.
-        group.command(cls=_CommandThatNotesRepeats, short_help=(command.__doc__ or "").partition("\n")[0])(command)
+        group.command(cls=_Command, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return group
 
 
@@ -64,6 +69,7 @@ _desk_commands = _group(
     desk.cancel,
     desk.withdraw,
     desk.seats,
+    desk.schema,
     desk.explain,
     desk.log,
     desk.export,

@@ -1,16 +1,16 @@
 """Options that several commands share."""
 
-import contextlib
 import json
 import os
 import re
+from collections.abc import Mapping
 from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
 
-from dynassign.cli.voice import RUN_FLAGS, Voice
-from dynassign.errors import InputError
+from dynassign.cli.voice import KEYS
+from dynassign.errors import refusal
 
 
 class Engine(StrEnum):
@@ -91,30 +91,26 @@ LiveMechanism = Annotated[
 Choices = Annotated[list[str] | None, column("A ranked choice, best first. Repeatable.", "--choice", "--choices")]
 
 
-def as_settings(keys: dict[str, Any]) -> list[str]:
-    """Dotted keys as `--set` arguments, less those whose flag was not given."""
+def as_settings(flags: Mapping[str, Any], **keys: Any) -> list[str]:
+    """Those of a command's parameters that stand for study keys and were given, as `--set` arguments."""
+    if flags["maximize"] or flags["minimize"]:
+        keys["objective"] = objective_of(flags["maximize"], flags["minimize"])
+    keys |= {key: flags[name] for name, key in KEYS.items() if flags.get(name) is not None and flags[name] is not False}
+    if re.fullmatch(r"[+-]?[0-9]+", flags["draws"] or ""):
+        keys[KEYS["draws"]] = int(flags["draws"])
     return [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in keys.items() if value is not None]
-
-
-def count_or_word(given: str | None) -> int | str | None:
-    return int(given) if given and re.fullmatch(r"[+-]?[0-9]+", given) else given
 
 
 def count_to_come(given: str | None) -> int | None:
     """The number that `--to-come` gives. None if it is to be guessed, or the flag was not given."""
     if given in (None, "capacity"):
         return None
-    if not str(given).isdecimal():
-        raise InputError(f"--to-come {given}: give a whole number from 0, or `capacity`.")
+    if not re.fullmatch("[0-9]{1,18}", str(given)):
+        raise refusal("to_come_malformed", text=str(given)[:40])
     return int(str(given))
 
 
 def objective_of(maximize: bool, minimize: bool) -> str:
     if maximize == minimize:
-        raise InputError("Give one of --maximize (the values are scores) and --minimize (they are costs).")
+        raise refusal("objective_missing")
     return "maximize" if maximize else "minimize"
-
-
-def without_a_study() -> contextlib.AbstractContextManager[None]:
-    """Word errors in the flags of `run`, for a user who has no study file."""
-    return Voice.of(RUN_FLAGS, has_study=False).in_errors()

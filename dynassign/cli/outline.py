@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from dynassign import limits
-from dynassign.errors import listed
 from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.protocol import SimulatingMechanism
+from dynassign.messages.words import listed
 from dynassign.playing.units import Unit
 from dynassign.report.formatting import duration
 from dynassign.scheduling.dispatch import Workload

@@ -11,7 +11,7 @@ import pyarrow as pa
 from dynassign.cli.filters import wanted_cells
 from dynassign.cli.options import Format
 from dynassign.cli.terminal import print_grid, print_readable, say
-from dynassign.errors import InputError, listed
+from dynassign.errors import refusal
 from dynassign.report.formatting import figures
 from dynassign.storage.schemas import READABLE
 from dynassign.tables.export import to_csv
@@ -25,7 +25,7 @@ _TITLE_COLUMNS = ("scenario", "quarter", "cohort", "mechanism", "params", "objec
 
 def print_rows(results: StoredTables, table: str, conditions: list[str], form: Format) -> None:
     if table not in READABLE:
-        raise InputError(f"--table {table}: there is no such table. Choose from {listed(READABLE, len(READABLE))}.")
+        raise refusal("unknown_table", table=table, tables=READABLE)
     pieces = matching(results, table, wanted_cells(results, table, conditions))
     batches = (batch for piece in pieces for batch in piece.to_batches(_BATCH_ROWS) if len(batch))
     if form is Format.table:

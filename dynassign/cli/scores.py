@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from dynassign.scoring.scores import Scores
 
 
+_NOT_OPTIONS = ("people", "out", "feature", "engine", "workers", "scheduler", "wait", "form")
+
+
 class Combine(StrEnum):
     mean = "mean"
     sum = "sum"
@@ -77,34 +80,9 @@ def score(
       dynassign score people.csv --id case --arrival arrived --placed-at location \\
           --outcome employed --only age=18..64 --new today.csv --out today.parquet
     """
-    given = {
-        "new": new,
-        "id": id,
-        "arrival": arrival,
-        "placed_at": placed_at,
-        "outcome": outcome,
-        "success": success or None,
-        "person": person,
-        "repeats": repeats and repeats.value,
-        "tied_to": tied_to,
-        "group": group,
-        "size": size,
-        "features": feature or [],
-        "ignore": ignore or [],
-        "only": only or [],
-        "combine": combine.value,
-        "quarters": quarters or [],
-        "outcome_lag": outcome_lag,
-        "min_people": min_people,
-        "seed": seed,
-        "sheet": sheet,
-        "dates": dates,
-        "decimal": decimal,
-        "encoding": encoding,
-        "blank": blank,
-        "header": header,
-        "transpose": transpose,
-    }
+    given = {name: value for name, value in locals().items() if name not in _NOT_OPTIONS}
+    given |= {"success": success or None, "repeats": repeats and repeats.value, "combine": combine.value}
+    given |= {"features": feature or [], "ignore": ignore or [], "only": only or [], "quarters": quarters or []}
     with launching(EngineOptions(engine, workers, scheduler, wait), draws_charts=False) as launcher:
         from dynassign.scheduling.workers import Threads
         from dynassign.scoring.job import ScoringJob

@@ -10,7 +10,8 @@ import typer
 from dynassign.cli import options
 from dynassign.cli.engines import EngineOptions, launching, run_study
 from dynassign.cli.options import Engine, Format, Partition, column, option
-from dynassign.cli.voice import RUN_FLAGS, Voice
+from dynassign.cli.voice import audience, is_study
+from dynassign.errors import InputError
 
 #: `conf/paper.yaml` is the same study, with comments.
 DEMO: dict[str, Any] = {
@@ -50,10 +51,8 @@ def demo(
     with launching(EngineOptions(engine, workers, scheduler, wait)) as launcher:
         from dynassign.cli.terminal import print_ending
 
-        voice = Voice()
-        launcher.speak_in(voice)
         results = run_study(launcher, DEMO, settings or [], out, partition, "The paper's study")
-    print_ending(results, out, form, voice)
+    print_ending(results, out, form, launcher.display.cautions)
 
 
 def run(
@@ -126,56 +125,20 @@ def run(
       dynassign run items.csv --maximize --capacity seats.csv --history old.csv
       dynassign run cases.xlsx --maximize --arrival date --placed-at office
     """
-    keys = {
-        "objective": options.objective_of(maximize, minimize) if maximize or minimize else None,
-        "items.id": id,
-        "items.arrival": arrival,
-        "items.placed_at": placed_at,
-        "items.outcome": outcome,
-        "items.size": size,
-        "items.tied_to": tied_to,
-        "items.group": group,
-        "items.person": person,
-        "items.batch": batch,
-        "items.ignore": ignore,
-        "items.sheet": sheet,
-        "items.dates": dates,
-        "items.decimal": decimal,
-        "items.encoding": encoding,
-        "items.blank": blank,
-        "items.header": header,
-        "items.transpose": transpose,
-        "items.choices": choices,
-        "cohorts.days": cohort_days,
-        "cohorts.items": cohort_items,
-        "cohorts.by": cohort_by,
-        "cohorts.every": cohort_every,
-        "cohorts.last": last,
-        "mechanisms": mechanism,
-        "mechanisms.*.stretch": stretch,
-        "replicates": replicates,
-        "order": order,
-        "unplaced_value": unplaced_value,
-        "seed": seed,
-    }
-    out = out or f"{_name_of(study)}-results"
+    given, out = dict(locals()), out or f"{_name_of(study)}-results"
     with launching(EngineOptions(engine, workers, scheduler, wait)) as launcher:
         from dynassign.cli import flags
         from dynassign.cli.terminal import print_ending
 
-        has_study = flags.is_study(study, maximize or minimize)
-        voice = Voice.of(RUN_FLAGS, has_study)
-        launcher.speak_in(voice)
-        flag_values = flags.Flags(keys, capacity, per, supply_ratio, history, chances, options.count_or_word(draws))
-        if has_study:
-            results = run_study(launcher, study, [*flag_values.settings(study), *(settings or [])], out, partition)
+        if is_study(study, maximize or minimize):
+            results = run_study(launcher, study, flags.settings_of_run(given, beside_a_study=True), out, partition)
         else:
             if not (maximize or minimize):
-                flag_values.refuse_case_records(study, settings or [])
+                flags.refuse_case_records(study, flags.settings_of_run(given))
             options.objective_of(maximize, minimize)  # Without a study, one of the two must be given.
-            built = flag_values.build(study, settings or [])
+            built = flags.study_of_table(study, flags.settings_of_run(given))
             results = run_study(launcher, built, [], out, partition, study, explain=True)
-    print_ending(results, out, form, voice)
+    print_ending(results, out, form, launcher.display.cautions)
 
 
 def check(study: options.StudyArgument, settings: options.Settings = None) -> None:
@@ -187,15 +150,13 @@ def check(study: options.StudyArgument, settings: options.Settings = None) -> No
     """
     from dynassign.cli.outline import outline
     from dynassign.cli.terminal import say
-    from dynassign.errors import printable
     from dynassign.inputs.study_file import read_study
+    from dynassign.messages.words import printable
     from dynassign.scheduling.plan import make_plan
 
-    voice = Voice()
-    with voice.in_errors():
-        plan = make_plan(read_study(study, settings or []))
-    for line in plan.notices.lines():
-        say(voice(line))
+    plan = make_plan(read_study(study, settings or []))
+    for line in plan.notices.lines(**audience()):
+        say(line)
     print(printable(outline(plan)))
 
 
@@ -230,7 +191,6 @@ def serve(
     EngineOptions(Engine.prefect, workers, scheduler, wait)  # Refuses options that do not go together.
     session.quiet_logs()
     from dynassign.cli.terminal import say
-    from dynassign.inputs.cohorts import NoCohortError
     from dynassign.inputs.study_file import read_study
     from dynassign.scheduling.plan import make_plan
     from dynassign.storage.folder import Folder
@@ -242,7 +202,9 @@ def serve(
     out = out or f"{_name_of(study)}-results"
     try:
         make_plan(source)
-    except NoCohortError as error:
+    except InputError as error:
+        if error.code != "no_cohort_left":
+            raise
         say(f"{error} Runs will fail until there is one.")
     with Folder(out).claimed():
         study, out = (path if "://" in path else os.path.abspath(path) for path in (study, out))

@@ -5,7 +5,7 @@ import shlex
 import shutil
 import sys
 import time
-from collections.abc import Callable, Container
+from collections.abc import Container
 from typing import Self
 
 import numpy as np
@@ -15,8 +15,9 @@ from dynassign.cli.last_screen import last_screen
 from dynassign.cli.one_screen import one_screen
 from dynassign.cli.options import Format
 from dynassign.cli.outline import LONG_WAIT_SECONDS
-from dynassign.cli.voice import Voice
-from dynassign.errors import printable
+from dynassign.cli.voice import audience
+from dynassign.messages.words import printable
+from dynassign.notices import Notices
 from dynassign.report import since_last_run, sweep_conclusions
 from dynassign.report.briefing import headline
 from dynassign.report.findings import Findings, with_years_named
@@ -46,7 +47,8 @@ class Display(ProgressListener):
     """A progress bar with the time left. A log file gets a line for each stage, and one now and then."""
 
     def __init__(self) -> None:
-        self.reword: Callable[[str], str] = str
+        self.cautions: list[str] = []
+        self._audience = audience()  # A flow may call from another thread.
         self._seen: set[str] = set()
         self._stage, self._began, self._logged = "", 0.0, 0.0
         self.announces_long_wait = False  # For a run whose time could not be told before it began.
@@ -109,11 +111,12 @@ class Display(ProgressListener):
             self._logged = now
             say(f"{self._stage}: {share:.0%} {left}")
 
-    def notices(self, lines: list[str]) -> None:
-        for line in lines:
+    def notices(self, notices: Notices, heading: str | None = None) -> None:
+        self.cautions = notices.lines(only_cautions=True, **self._audience)
+        for line in filter(None, [heading, *notices.lines(**self._audience)]):
             if line not in self._seen:
                 self._seen.add(line)
-                say(self.reword(line))
+                say(line)
 
 
 def print_data(table: pd.DataFrame, form: Format) -> None:
@@ -125,7 +128,7 @@ def print_data(table: pd.DataFrame, form: Format) -> None:
         print(json.dumps(rows, indent=1))
 
 
-def print_ending(results: Results, out: str, form: Format, voice: Voice) -> None:
+def print_ending(results: Results, out: str, form: Format, cautions: list[str]) -> None:
     """How `demo` and `run` end. What the last screen has no room for is said before it."""
     run = results.run
     on_synthetic = ", on synthetic data" if run["synthetic"] else ""
@@ -136,13 +139,12 @@ def print_ending(results: Results, out: str, form: Format, voice: Voice) -> None
         return
     say(work)
     found = Findings(results)
-    cautions = list(map(voice, found.cautions))
     for paragraph in since_last_run.words(found):
         say(paragraph)
     if sweep := Sweep.of(found):
         said = sweep_conclusions.answer_of(sweep)
         say("\n".join(["", said.headline, *said.cautions]))
-        cautions += said.cautions
+        cautions = [*cautions, *said.cautions]
     width = min(max(shutil.get_terminal_size().columns, _NARROWEST), _WIDEST)
     print(*last_screen(found, [*clear_losers(found), *cautions], out, width), sep="\n")
 

@@ -11,7 +11,8 @@ import argon2
 from dynassign.desk.entries import Action, Signature, storable
 from dynassign.desk.file import DeskFile
 from dynassign.desk.roles import Role
-from dynassign.errors import InputError, suggest
+from dynassign.errors import refusal
+from dynassign.messages.words import suggest
 
 SHORTEST_PASSWORD, LONGEST_PASSWORD, LONGEST_USER_NAME = 10, 1_000, 64
 LOGIN_SECONDS = 8 * 3600
@@ -31,10 +32,6 @@ class User:
         return list(Role).index(self.role) >= list(Role).index(Role(role))
 
 
-class TooManyFailuresError(InputError):
-    """The name is locked for a while."""
-
-
 class Accounts:
     def __init__(self, file: DeskFile) -> None:
         self._file = file
@@ -52,15 +49,15 @@ class Accounts:
         """Add a user, or change one. A password of None keeps the old one. Either change ends the user's logins."""
         name = storable(name).strip()
         if not 0 < len(name) <= LONGEST_USER_NAME or not name.isprintable():
-            raise InputError(f"A user's name must have 1 to {LONGEST_USER_NAME} ordinary characters.")
+            raise refusal("user_name_unfit", longest=LONGEST_USER_NAME)
         if password is not None and not SHORTEST_PASSWORD <= len(password) <= LONGEST_PASSWORD:
-            raise InputError(f"A password must have {SHORTEST_PASSWORD} to {LONGEST_PASSWORD:,} characters.")
+            raise refusal("password_unfit", shortest=SHORTEST_PASSWORD, longest=LONGEST_PASSWORD)
         new_hash = None if password is None else _hasher.hash(storable(password))
         with self._file.writing() as log:
             execute, key = log.connection.execute, _folded(name)
             old = execute("SELECT name, password_hash FROM users WHERE key = ?", [key]).fetchone()
             if not (old or new_hash):
-                raise InputError(f"{name} is a new user, and needs a password.")
+                raise refusal("new_user_needs_password", name=name)
             name = old[0] if old else name
             execute("REPLACE INTO users VALUES (?, ?, ?, ?)", [key, name, role.value, new_hash or old[1]])
             execute("DELETE FROM logins WHERE user = ?", [key])
@@ -70,7 +67,7 @@ class Accounts:
     def remove_user(self, name: str, signature: Signature) -> None:
         user = self.named(name)
         if user is None:
-            raise InputError(f"No user is called {name!r}. {suggest(name, [one.name for one in self.users()])}".strip())
+            raise refusal("unknown_user", name=name, suggestion=suggest(name, [one.name for one in self.users()]))
         with self._file.writing() as log:
             log.connection.execute("DELETE FROM users WHERE key = ?", [_folded(name)])
             log.connection.execute("DELETE FROM logins WHERE user = ?", [_folded(name)])
@@ -84,13 +81,11 @@ class Accounts:
             execute("DELETE FROM failed_logins WHERE at < ?", [now - FAILURE_SECONDS])
             (failures,) = execute("SELECT count(*) FROM failed_logins WHERE name_hash = ?", [_digest(key)]).fetchone()
             if failures >= MOST_FAILURES:
-                raise TooManyFailuresError(
-                    f"Too many logins have failed under this name. Try again in {FAILURE_SECONDS // 60} minutes."
-                )
+                raise refusal("too_many_logins", minutes=FAILURE_SECONDS // 60)
             execute("INSERT INTO failed_logins VALUES (?, ?)", [_digest(key), now])
             found = execute("SELECT password_hash FROM users WHERE key = ?", [key]).fetchone()
         if not _matches(found and found[0], storable(password[: LONGEST_PASSWORD + 1])):
-            raise InputError("The name or the password is wrong.")
+            raise refusal("login_failed")
         token = secrets.token_urlsafe(32)
         with self._file.writing() as log:
             execute = log.connection.execute

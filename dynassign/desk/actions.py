@@ -7,22 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from dynassign.api.live_cohort import agent_named, as_count, note_later_changes, revisions_in
+from dynassign.api.live_cohort import agent_named, as_count, note_later_changes, read_seats_left, revisions_in
 from dynassign.desk.arrays import array_to_json
 from dynassign.desk.cohort import DeskCohort, ranking_to_json
 from dynassign.desk.entries import Action, DeskItem, Entry, Signature, fingerprint_of, item_key
 from dynassign.desk.keeper import Change, DeskKeeper
 from dynassign.desk.log import Log
 from dynassign.desk.options import ItemOptions, Standing, options_of, options_of_all
-from dynassign.desk.reading import desk_items, read_arrivals, read_revised_seats
-from dynassign.errors import InputError, RunError, listed, suggest
+from dynassign.desk.reading import desk_items, read_arrivals
+from dynassign.errors import InputError, RunError, refusal
+from dynassign.inputs.study_file import StudyFile
+from dynassign.messages.audience import Audience
+from dynassign.messages.words import suggest
 from dynassign.notices import Notices
 from dynassign.playing.advice import Ranking
 from dynassign.playing.events import SeatsRevised
-
-
-class OutdatedError(InputError):
-    """Somebody else has acted since the page was shown."""
+from dynassign.reading.schema import File
+from dynassign.version import DESK_FORMAT_VERSION
 
 
 def add(
@@ -32,16 +33,17 @@ def add(
     notices: Notices,
     sheet: str | None = None,
     most_waiting: int | None = None,
+    skips_rows: bool = False,
 ) -> list[str]:
     """Let the items of a table wait. Returns the ids of those that are new."""
     setup = desk.setup
-    table = read_arrivals(setup, given, notices, sheet)
+    with desk.speaking():
+        table = read_arrivals(desk, given, notices, sheet, skips_rows)
     with desk.changing(signature) as change:
         cohort = change.cohort
         new, corrected = _new_items(desk_items(table, setup.rules.sign), table.name, change.log, notices)
         if new and most_waiting and len(cohort.waiting) + len(new) > most_waiting:
-            too_many = "With {name}, more than {most} items would be waiting. Add fewer, and place those first."
-            raise InputError(setup.labels.say(too_many, name=table.name, most=most_waiting))
+            raise refusal("too_many_waiting", table.name, most=most_waiting)
         _note_surprises(change, new, corrected, notices)
         batch = cohort.position.seq + 1
         for item in new:
@@ -55,17 +57,17 @@ def add(
 
 def place(desk: DeskKeeper, item: str, agent: str | None, signature: Signature, token: str | None = None) -> Entry:
     """Place a waiting item. `token` is that of the advice which was shown, and must still hold."""
-    agent = None if agent is None else agent_named(agent, desk.setup.agents)
     _advise_ahead(desk)
     with desk.changing(signature) as change:
+        agent = None if agent is None else agent_named(agent, desk.setup.agents)
         row = _row_of(change, item)
         rankings, fault = advice_or_fault(change.cohort, Notices())
         shown = options_of(change.cohort, row, rankings)
         if token is not None and token != shown.token:
-            raise OutdatedError(f"The advice for {shown.item.id} has changed, so it was not placed. Look again.")
+            raise refusal("advice_changed", id=shown.item.id)
         _check_possible(shown, agent)
         if shown.first is None and signature.reason is None:
-            raise InputError(f"{fault} To place {shown.item.id!r} without advice, give a reason.")
+            raise refusal("no_advice_needs_reason", fault=fault, id=shown.item.id)
         if shown.first is not None and agent != shown.first.agent:
             advised = "to leave it out" if shown.first.agent is None else repr(shown.first.agent)
             signature.require_reason(f"The advice for {shown.item.id!r} is {advised}. An override")
@@ -79,9 +81,9 @@ def accept(desk: DeskKeeper, signature: Signature, item: str | None = None, toke
         cohort, placed = change.cohort, []
         rankings = cohort.advise(Notices())
         if not cohort.waiting:
-            raise OutdatedError(desk.setup.labels.say("No item is waiting."))
+            raise refusal("nobody_waiting")
         if token is not None and token != batch_token(options_of_all(cohort, rankings)):
-            raise OutdatedError("The advice has changed, so nobody was placed. Look again.")
+            raise refusal("batch_advice_changed")
         for row in [0] * len(rankings) if item is None else [_row_of(change, item)]:
             rankings = cohort.advise(Notices())
             shown, agent = options_of(cohort, row, rankings), rankings[row][0].agent
@@ -95,9 +97,9 @@ def cancel(desk: DeskKeeper, item: str, signature: Signature, placed_in: int | N
         entries = entries_of(change.log, item)
         placement = entries[-1]
         if placement.action is not Action.PLACE:
-            raise InputError(f"{_present_state(placement)}, so there is no placement to cancel.")
+            raise refusal("nothing_to_cancel", state=_present_state(placement))
         if placed_in not in (None, placement.seq):
-            raise OutdatedError(f"{_present_state(placement)}, which is new. Nothing was cancelled. Look again.")
+            raise refusal("placement_changed", state=_present_state(placement))
         signature.require_reason("A cancellation")
         details = _as_added(entries) | {"floor_credit": placement.details.get("floor_credit")}
         if _was_closed_since(change, placement, DeskItem.of(_latest_addition(entries))):
@@ -111,8 +113,8 @@ def withdraw(desk: DeskKeeper, item: str, signature: Signature) -> Entry:
     with desk.changing(signature) as change:
         latest = entries_of(change.log, item)[-1]
         if latest.item not in change.cohort.waiting:
-            cure = " To withdraw it, cancel that placement first." if latest.action is Action.PLACE else ""
-            raise InputError(f"{_present_state(latest)}.{cure}")
+            cure = "Cancel that placement first." if latest.action is Action.PLACE else ""
+            raise refusal("cannot_be_withdrawn", state=_present_state(latest), cure=cure)
         signature.require_reason("A withdrawal")
         return change.record(signature.entry(Action.WITHDRAW, item=latest.item))
 
@@ -122,7 +124,7 @@ def restore(desk: DeskKeeper, item: str, signature: Signature) -> Entry:
     with desk.changing(signature) as change:
         entries = entries_of(change.log, item)
         if entries[-1].action is not Action.WITHDRAW:
-            raise InputError(f"{_present_state(entries[-1])}, so there is no withdrawal to undo.")
+            raise refusal("nothing_to_restore", state=_present_state(entries[-1]))
         signature.require_reason("Undoing a withdrawal")
         return change.record(signature.entry(Action.RESTORE, item=entries[-1].item, details=_as_added(entries)))
 
@@ -137,15 +139,16 @@ def revise(
 ) -> Entry:
     """Set the seats left from a table, and the count: `remaining` includes the waiting items, and `to_come` not."""
     is_empty = given is None or (isinstance(given, Mapping) and not given)
-    seats = None if is_empty else read_revised_seats(desk.setup, given, notices)
+    with desk.speaking():
+        seats = None if is_empty else read_seats_left(given, desk.setup.study.capacity, desk.setup.agents, notices)
     with desk.changing(signature) as change:
         cohort, revisions = change.cohort, []
         if seats:
             revisions = revisions_in(seats, desk.setup.schedule.groups, desk.setup.agents, cohort.seats_now())
         if to_come is not None:
-            remaining = (as_count(to_come) or 0) + len(cohort.waiting)
+            remaining = (as_count(to_come, "to_come") or 0) + len(cohort.waiting)
         if seats is None and remaining is None:
-            raise InputError("There is nothing to revise. Give the seats that are left, or the number still to come.")
+            raise refusal("nothing_to_revise")
         return record_revision(change, revisions, as_count(remaining), signature, notices)
 
 
@@ -155,9 +158,7 @@ def record_revision(
     cohort, ledger = change.cohort, change.cohort.seats_now()
     agents = cohort.setup.agents
     if remaining is not None and remaining < len(cohort.waiting):
-        raise InputError(
-            f"`remaining` counts the {len(cohort.waiting)} item(s) that wait, so it cannot be {remaining}."
-        )
+        raise refusal("remaining_below_waiting", count=len(cohort.waiting), remaining=remaining)
     signature.require_reason("A revision")
     note_later_changes(revisions, agents, ledger, notices)
     short, seats = (ledger.all_minimums - ledger.taken).clip(0), []
@@ -169,11 +170,28 @@ def record_revision(
     return change.record(signature.entry(Action.REVISE, agent=agent, details=details))
 
 
+def state_schema(desk: DeskKeeper, signature: Signature, decimal: str | None, dates: str | None) -> Entry:
+    """Say how the numbers and the dates of later tables are written."""
+    keys = (
+        StudyFile({}, "The schema")
+        .validated(File, {"decimal": decimal, "dates": dates}, "items")
+        .model_dump(exclude_none=True)
+    )
+    if not keys:
+        raise refusal("nothing_to_state")
+    with desk.changing(signature) as change:
+        signature.require_reason("A change of the schema")
+        change.log.connection.execute(f"PRAGMA user_version = {DESK_FORMAT_VERSION}")  # Format 1 has no such entry.
+        return change.record(signature.entry(Action.SCHEMA, details=keys))
+
+
 def advice_or_fault(cohort: DeskCohort, notices: Notices) -> tuple[tuple[Ranking, ...], str | None]:
     """The batch's rankings, or else none and why. People can still decide without them."""
     try:
         return cohort.advise(notices), None
-    except (InputError, RunError) as error:
+    except InputError as error:
+        return (), error.worded(Audience(**cohort.setup.audience))
+    except RunError as error:
         return (), str(error)
 
 
@@ -185,15 +203,20 @@ def entries_of(log: Log, item: str) -> list[Entry]:
     entries = log.of_item(item)
     if not entries:
         known = [str(entry.item) for entry in log.latest_of_each_item()]
-        raise InputError(f"The desk has nothing with the id {item!r}. {suggest(item, known)}".strip())
+        raise refusal("desk_has_no_such_id", id=item[:200], suggestion=suggest(item, known))
     return entries
 
 
 def _new_items(items: Iterable[DeskItem], name: str, log: Log, notices: Notices) -> tuple[list[DeskItem], set[str]]:
     """The items that the desk does not have yet, and the ids of those among them that correct a withdrawn one."""
     new, altered, corrected = [], [], set()
+    numbers = {key.lstrip("0"): key for key in log.item_keys() if key.isdecimal()}
     for item in items:
         entries = log.of_item(item.id)
+        if not entries and item_key(item.id).isdecimal() and (old := numbers.get(item_key(item.id).lstrip("0"))):
+            entries = log.of_item(old)  # A spreadsheet has dropped the leading zeros, of this id or of that one.
+            if not any(_is_same(DeskItem.of(entry), item) for entry in entries if entry.action is Action.ADD):
+                raise refusal("id_lost_its_zeros", name, id=item.id, old=old)
         is_withdrawn = bool(entries) and entries[-1].action is Action.WITHDRAW
         if any(_is_same(DeskItem.of(entry), item) for entry in entries if entry.action is Action.ADD):
             notices.record("desk_added_and_withdrawn" if is_withdrawn else "desk_added_before", item.id)
@@ -204,10 +227,7 @@ def _new_items(items: Iterable[DeskItem], name: str, log: Log, notices: Notices)
             if is_withdrawn:
                 corrected.add(item.id)
     if altered:
-        raise InputError(
-            f"{name}: the desk already has {listed(altered)}, with other details, so nothing was added. "
-            "Give a new case an id of its own. To correct an old one, a manager must withdraw it first."
-        )
+        raise refusal("item_has_other_details", name, ids=altered)
     return new, corrected
 
 
@@ -270,19 +290,18 @@ def _record_placement(
 def _row_of(change: Change, item: str) -> int:
     latest = entries_of(change.log, item)[-1]
     if latest.item not in change.cohort.waiting:
-        raise OutdatedError(f"{_present_state(latest)}, so it is not waiting.")
+        raise refusal("item_no_longer_waiting", state=_present_state(latest))
     return list(change.cohort.waiting).index(latest.item)
 
 
 def _check_possible(shown: ItemOptions, agent: str | None) -> None:
     item, option = shown.item, shown.of_agent(agent)
     if option.standing is Standing.NOT_ALLOWED:
-        raise InputError(f"{item.id} is not allowed at {agent}. Choose another.")
+        raise refusal("pair_not_allowed", item=item.id, agent=agent)
+    if option.standing is Standing.CLOSED:
+        raise refusal("agent_closed", item=item.id, agent=agent, why=shown.closed[str(agent)])
     if option.standing is Standing.FULL:
-        raise InputError(
-            f"{agent} has {option.seats} seat(s) left, and {item.id} needs {item.size}. "
-            "Choose another, or revise the seats."
-        )
+        raise refusal("agent_full", agent=agent, seats=option.seats, item=item.id, size=item.size)
 
 
 def _present_state(latest: Entry) -> str:

@@ -11,7 +11,7 @@ from dynassign.desk.entries import Action, DeskItem, Entry, from_json_number, to
 from dynassign.desk.log import START, Position
 from dynassign.desk.setup import DeskSetup
 from dynassign.desk.unusual import note_unusual_items
-from dynassign.errors import InputError
+from dynassign.errors import InputError, refusal
 from dynassign.mechanisms.protocol import UNPLACED, Mechanism
 from dynassign.notices import Notices
 from dynassign.playing.advice import Choice, Ranking
@@ -70,7 +70,7 @@ class DeskCohort:
             return ()
         note_unusual_items(self.setup, list(self.waiting), waiting.items.costs, waiting.items.sizes, notices)
         if self.fault:
-            raise InputError(self.fault)
+            raise refusal("mechanism_unavailable", fault=self.fault)
         mechanism = self.placer.state.mechanism
         if getattr(mechanism, "source_hash", None) != self.setup.mechanism.get("source_hash"):
             notices.record("desk_mechanism_changed", mechanism=mechanism.label)
@@ -80,9 +80,7 @@ class DeskCohort:
             left, needed = int(self.seats_now().all_left.sum(dtype=float)), int(waiting.items.sizes.sum())
             later = self.to_come or 0
             if waiting.batch.unplaced is None:
-                problem = "Only {left:,} seats are left. The items that wait need {needed:,}, with {later:,} more "
-                problem += "still to come. Revise the seats, or the number to come."
-                raise InputError(self.setup.labels.say(problem, left=left, needed=needed, later=later)) from None
+                raise refusal("too_few_seats_left", left=left, needed=needed, later=later) from None
             notices.record("desk_seats_too_few", left=left, needed=needed, later=later)
         self.advice_is_logged &= waiting.advice is not None
         return self.placer.advise()

@@ -13,7 +13,6 @@ from dynassign.desk import actions, export, story, verification
 from dynassign.desk.entries import Entry, Signature, system_user
 from dynassign.desk.from_study import create_desk
 from dynassign.desk.keeper import DeskKeeper
-from dynassign.errors import flags_as_arguments
 from dynassign.seats.schedule import by_agent
 
 
@@ -73,7 +72,7 @@ class Desk:
         create_desk(path, read_python_study(study), choices, remaining, signature).warn(stacklevel=2)
         return cls(path)
 
-    def add(self, items: Any, *, by: str) -> list[str]:
+    def add(self, items: Any, *, by: str, skip_rows: bool = False) -> list[str]:
         """Let items that have arrived wait. Any that the desk already has are skipped, with a notice.
 
         Parameters
@@ -82,6 +81,8 @@ class Desk:
             A DataFrame, a file, or one item as a dict, with the study's columns. Each item needs an id.
         by
             Who adds them.
+        skip_rows
+            Whether to leave out rows that look like totals or notes. By default, a table that has one is refused.
 
         Returns
         -------
@@ -89,7 +90,7 @@ class Desk:
             The ids of those that are new.
         """
         notices = self._desk.setup.new_notices()
-        added = actions.add(self._desk, items, Signature.checked(by), notices)
+        added = actions.add(self._desk, items, Signature.checked(by), notices, skips_rows=skip_rows)
         notices.warn(stacklevel=2)
         return added
 
@@ -169,6 +170,18 @@ class Desk:
         actions.revise(self._desk, seats, Signature.checked(by, reason), notices, remaining)
         notices.warn(stacklevel=2)
 
+    def state_schema(self, *, by: str, reason: str, decimal: str | None = None, dates: str | None = None) -> None:
+        """Say how the numbers and the dates of later tables are written, where the desk has not learnt that.
+
+        Parameters
+        ----------
+        by, reason
+            Who says so, and why.
+        decimal, dates
+            As the study's keys of these names. None keeps what the desk has.
+        """
+        actions.state_schema(self._desk, Signature.checked(by, reason), decimal, dates)
+
     @property
     def seats(self) -> dict[str, int]:
         """The seats left, by agent."""
@@ -213,8 +226,7 @@ class Desk:
         overwrite
             Whether to replace the file if it exists.
         """
-        with flags_as_arguments({"--overwrite": "overwrite=True"}):
-            export.write(self._desk, os.fspath(path), overwrite)
+        export.write(self._desk, os.fspath(path), overwrite)
 
     def verify(self) -> str:
         """Replay the whole log, and raise `InputError` at any fault. Returns the last entry's fingerprint."""

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import pyarrow as pa
 
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.reading.ids import id_keys
 
 LONGEST_NAME, LONGEST_REASON = 200, 2_000
@@ -25,6 +25,7 @@ class Action(enum.StrEnum):
     WITHDRAW = "withdraw"
     RESTORE = "restore"
     REVISE = "revise"
+    SCHEMA = "schema"
     USER = "user"
 
 
@@ -91,12 +92,12 @@ class Signature:
     def checked(cls, by: object, reason: object = None, request: str | None = None) -> Self:
         name = _text(by, "by", LONGEST_NAME)
         if name is None:
-            raise InputError("Say who is acting, in `by`. The log records a name with every entry.")
+            raise refusal("signature_missing")
         return cls(name, _text(reason, "reason", LONGEST_REASON), request)
 
     def require_reason(self, needed_by: str) -> None:
         if self.reason is None:
-            raise InputError(f"{needed_by} needs a reason. Say why, for the log.")
+            raise refusal("reason_missing", needed_by=needed_by)
 
     def entry(self, action: Action, **parts: Any) -> Entry:
         return Entry(self.by, action, reason=self.reason, **parts)
@@ -107,9 +108,9 @@ def _text(given: object, name: str, longest: int) -> str | None:
     if given is None:
         return None
     if not isinstance(given, str):
-        raise InputError(f"`{name}` must be text, not {given!r:.40}.")
+        raise refusal("not_text", name=name, given=given)
     if len(given) > longest:
-        raise InputError(f"The text in `{name}` has {len(given):,} characters. Shorten it to {longest:,}.")
+        raise refusal("text_too_long", name=name, count=len(given), longest=longest)
     return storable(given).strip() or None
 
 

@@ -11,7 +11,7 @@ from dynassign.desk.file import write_private
 from dynassign.desk.keeper import DeskKeeper
 from dynassign.desk.log import START
 from dynassign.desk.setup import DeskSetup
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.inputs.items import SCORED_COLUMNS
 from dynassign.storage.single_file import check_destination
 from dynassign.tables.export import sheet_without_formulas, to_csv
@@ -23,7 +23,7 @@ def write(desk: DeskKeeper, path: str, overwrite: bool) -> int:
     """Returns the number of items."""
     check_destination(path, tuple(f".{form}" for form in FORMS), [str(desk.file.path)])
     if os.path.lexists(os.path.expanduser(path)) and not overwrite:
-        raise InputError(f"{path} exists already. Choose another name, or add --overwrite.")
+        raise refusal("export_exists", path)
     content, count = exported(desk, path.lower().rpartition(".")[2])
     write_private(path, content)
     return count
@@ -37,16 +37,16 @@ def exported(desk: DeskKeeper, form: str) -> tuple[bytes, int]:
     table = _table(desk.setup, [added[entry.item] for entry in placements], [entry.agent for entry in placements])
     if form == "xlsx":
         return _workbook(table), len(placements)
-    return to_csv(table, decimal=desk.setup.columns.items.decimal or ".").encode("utf-8-sig"), len(placements)
+    return to_csv(table, decimal=desk.setup.study.items.decimal or ".").encode("utf-8-sig"), len(placements)
 
 
 def _table(setup: DeskSetup, additions: list[Entry], agents: list[str | None]) -> pd.DataFrame:
-    form, unused = setup.columns.items, setup.columns.unused
+    form, unused = setup.study.items, setup.unused
     items = [DeskItem.of(entry) for entry in additions]
-    placed_at = setup.columns.placed_at
-    columns: dict[str, Any] = {setup.columns.id: [item.id for item in items]}
+    placed_at = setup.placed_at
+    columns: dict[str, Any] = {setup.id_column: [item.id for item in items]}
     # A table that starts with these four columns is read rightly even by a study that names none of them.
-    starts_as_scores_do = [setup.columns.id, form.arrival or "arrival", placed_at] == list(SCORED_COLUMNS[:3])
+    starts_as_scores_do = [setup.id_column, form.arrival or "arrival", placed_at] == list(SCORED_COLUMNS[:3])
     if form.arrival or starts_as_scores_do:
         days = [item.day or entry.at[:10] for item, entry in zip(items, additions, strict=True)]
         gives_only_order = form.arrival and not any(item.day for item in items)

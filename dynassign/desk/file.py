@@ -13,7 +13,7 @@ from pathlib import Path
 
 from dynassign.desk.entries import Entry
 from dynassign.desk.log import Log
-from dynassign.errors import InputError, RunError
+from dynassign.errors import InputError, RunError, refusal
 from dynassign.storage import open_files
 from dynassign.version import DESK_FORMAT_VERSION
 
@@ -82,7 +82,7 @@ class DeskFile:
     @contextlib.contextmanager
     def _transaction(self, begin: str) -> Iterator[Log]:
         if not self.path.is_file():
-            raise InputError(f"There is no desk at {self.name}. Check the path, or make one: dynassign desk create")
+            raise refusal("desk_not_found", file=self.name)
         with self._errors(), contextlib.closing(_connect(self.path)) as connection:
             connection.execute(begin)
             self._check_format(connection)
@@ -93,14 +93,11 @@ class DeskFile:
         if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
             raise self._not_a_desk()
         (version,) = connection.execute("PRAGMA user_version").fetchone()
-        if version != DESK_FORMAT_VERSION:
-            raise InputError(
-                f"{self.name} is a desk of format {version}, and this release reads format {DESK_FORMAT_VERSION}. "
-                "Upgrade dynassign."
-            )
+        if not 1 <= version <= DESK_FORMAT_VERSION:
+            raise refusal("desk_from_later_release", self.name, version=version, newest=DESK_FORMAT_VERSION)
 
     def _not_a_desk(self) -> InputError:
-        return InputError(f"{self.name} is not a desk. Name a file that `dynassign desk create` made.")
+        return refusal("not_a_desk", self.name)
 
     @contextlib.contextmanager
     def _errors(self) -> Iterator[None]:
@@ -117,7 +114,7 @@ class DeskFile:
             elif kind in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
                 cure = "Only its owner can use it, and needs to write in its folder too."
             else:
-                raise InputError(f"{self.name} is damaged ({error}). Keep it, and go on from a backup.") from None
+                raise refusal("desk_damaged", self.name, error=error) from None
             raise RunError(f"{self.name} cannot be used ({error}), so nothing was recorded. {cure}") from None
 
 
@@ -140,21 +137,21 @@ def write_private(name: str, content: bytes) -> None:
 
 def refuse_existing(name: str | os.PathLike[str]) -> None:
     if os.path.lexists(os.path.expanduser(name)):
-        raise InputError(f"{os.fspath(name)} exists already, and is never written over. Choose another name.")
+        raise refusal("never_written_over", file=os.fspath(name))
 
 
 @contextlib.contextmanager
 def _new_file(name: str, replace: bool = False) -> Iterator[Path]:
     """A file that only its owner can read. It gets this name once it is whole."""
     if "://" in name:
-        raise InputError(f"{name}: a desk writes only to files on this machine. Give a path.")
+        raise refusal("desk_not_local", name=name)
     if not replace:
         refuse_existing(name)
     path = Path(name).expanduser().absolute()
     try:
         handle, partial = tempfile.mkstemp(prefix=f".{path.name}.", dir=path.parent)
     except OSError as error:
-        raise InputError(f"{name} cannot be made: {error.strerror}. Choose a folder that you can write in.") from None
+        raise refusal("file_cannot_be_made", name=name, error=error.strerror) from None
     os.close(handle)
     try:
         yield Path(partial)

@@ -2,20 +2,19 @@
 
 import os
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from dynassign.api.live_cohort import as_count
 from dynassign.api.live_study import LiveChoices, setup_of
-from dynassign.api.live_tables import LiveTables, without_absent_columns
 from dynassign.desk.entries import Action, Signature, item_key
 from dynassign.desk.file import DeskFile, refuse_existing
-from dynassign.desk.setup import Columns, DeskSetup, items_without_details
+from dynassign.desk.setup import DeskSetup, items_without_details
 from dynassign.desk.stored_mechanism import mechanism_to_json
-from dynassign.errors import InputError
-from dynassign.inputs import synthetic
-from dynassign.inputs.items import COLUMN_KEYS, Items, read_items
+from dynassign.inputs.history import fitted_history
+from dynassign.inputs.items import COLUMN_KEYS, Items
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.inputs.study_file import StudyFile
 from dynassign.notices import Notices
@@ -39,108 +38,82 @@ def create_desk(
 
 def _desk_setup(source: StudyFile, choices: LiveChoices, remaining: int | None) -> tuple[DeskSetup, Notices]:
     remaining = as_count(remaining)
-    live, _ = setup_of(source, choices)
-    tables = live.tables
-    assert tables.study_pool is not None
-    study = tables.study_pool.study
-    sample = _study_items(study, tables)
-    agents = _in_the_order_of(sample, tables.seats.agents)
-    schedule = tables.seats.of(agents, "", "", tables.notices)
-    columns = _columns(study, tables, sample, has_dated_seats=len(schedule.starts) > 1)
-    history, earlier, longest_list = _pool_tables(tables, columns.items, agents, sample)
-    if longest_list:  # Every later table must value a rank as the history does.
-        worth = [float(rank) for rank in range(1, longest_list + 1)][:: int(study.sign)]
-        columns = replace(columns, items=columns.items.model_copy(update={"choice_values": worth}))
-    if remaining is None and study.horizon == "known":
-        tables.notices.record("desk_guesses_to_come")
-    allowed = study.items.allowed
-    setup = DeskSetup(
-        agents=agents,
-        group_names=list(tables.seats.groups.values()),
-        schedule=schedule,
-        rules=live.rules,
-        mechanism=mechanism_to_json(live.mechanism, source.folder),
-        cohort=live.cohort,
-        remaining=remaining,
-        label_keys=study.labels.model_dump(exclude_none=True) if study.labels else {},
-        synthetic=bool((study.history or study.items).synthetic),
-        columns=columns,
-        window_keys=study.model_dump(mode="json", include={"cohorts", "pool"}, exclude_defaults=True),
-        history=history and replace(history, ids=pa.array([], pa.string()), days=None, cohorts=None),
-        earlier=earlier,
-        allowed=_forbidden_agents(allowed, columns, agents, tables.reader) if allowed else None,
-    )
-    if not columns.items.group or any(part.groups is None for part in (history, earlier) if part):
-        check_needs_no_groups(schedule, live.mechanism)
-    return setup, tables.notices
-
-
-def _study_items(study: Study, tables: LiveTables) -> Items | None:
-    """The items that were backtested. They show the layout and the order of the agents, and need not be there."""
-    reader = Reader(frames=dict(tables.reader.frames))
-    path = study.items.path or "the synthetic items"
-    if study.items.synthetic:
-        reader.frames[path] = synthetic.generate(study.items.synthetic)
-    form = tables.items_form.model_copy(update={"path": path, "sheet": study.items.sheet, "allowed": None})
-    try:
-        form = without_absent_columns(form, tables.optional_columns, reader)
-        return read_items(reader, form, study.sign, tables.seats.agents)
-    except InputError:
-        return None
-
-
-def _in_the_order_of(sample: Items | None, agents: list[str]) -> list[str]:
-    """Ties go to the earlier agent, so the desk keeps the backtest's order."""
+    live = setup_of(source, choices)
+    problem, past, sample, notices = live.pool.problem, live.backtested, live.sample, live.notices
+    assert past is not None
     places = {name_key(name): place for place, name in enumerate(sample.agents if sample else [])}
-    return sorted(agents, key=lambda name: places.get(name_key(name), len(places)))
-
-
-def _columns(study: Study, tables: LiveTables, sample: Items | None, has_dated_seats: bool) -> Columns:
-    form = tables.items_form
-    placed_at = "placed_at" if study.items.synthetic else study.items.placed_at
-    if sample:  # A table from `score` names its own columns.
-        form = form.model_copy(
-            update={key: getattr(sample.options, key) or getattr(form, key) for key in _KEPT_COLUMNS}
-        )
-        form = form.model_copy(update={"id": form.id or sample.id_name or None})
-        placed_at = placed_at or sample.options.placed_at
-    ignore = list(dict.fromkeys([*form.ignore, placed_at or "placed_at"]))
-    optional = {*ignore, None if form.value else form.id, None if has_dated_seats else form.arrival}
-    in_table = set(map(name_key, sample.left_out if sample else []))
-    keys = {study.items.batch: "batch", study.cohorts.by: "cohorts.by"}
-    unused = {name: keys.get(name, "ignore") for name in ignore if name_key(name) in in_table}
-    return Columns(
-        items=form.model_copy(update={"path": "items", "allowed": None, "ignore": ignore}),
-        optional=sorted(filter(None, optional)),
-        seats=tables.seats_form.model_copy(update={"path": "capacity", "sheet": None}),
-        id=form.id or "id",
-        unused=unused | {placed_at or "placed_at": "placed_at"},
+    agents = sorted(problem.agents, key=lambda name: places.get(name_key(name), len(places)))  # Ties go as they did.
+    schedule = replace(problem, agents=agents).schedule_left(notices)
+    longest_list = max((table.longest_list for table in (*problem.past, sample) if table), default=0)
+    placed_at = (
+        "placed_at"
+        if past.items.synthetic
+        else past.items.placed_at or (sample and sample.options.placed_at) or "placed_at"
     )
+    form = _form(problem.study, sample, placed_at, longest_list)
+
+    reader = Reader(frames=dict(source.objects.frames), notices=notices)
+    like = replace(items_without_details("the seats", agents, np.empty((0, len(agents))), []), options=form)
+    history, earlier = (
+        fitted_history(table.valued_for(longest_list, past.sign), like, reader) if table else None
+        for table in (problem.history, problem.items)
+    )
+    if not form.group or any(part.groups is None for part in (history, earlier) if part):
+        check_needs_no_groups(schedule, live.mechanism)
+    if remaining is None and past.horizon == "known":
+        notices.record("desk_guesses_to_come")
+    keys = {past.items.batch: "batch", past.cohorts.by: "cohorts.by"}
+    in_table = set(sample.header.keys if sample and sample.header is not None else [])
+    seats = problem.study.capacity.model_copy(update={"path": "capacity", "sheet": None})
+    setup = DeskSetup(
+        study=problem.study.model_copy(update={"items": form.model_copy(update={"allowed": None}), "capacity": seats}),
+        rules=problem.rules,
+        agents=agents,
+        group_names=problem.group_names,
+        history=history and replace(history, ids=pa.array([], pa.string()), days=None, cohorts=None),
+        items=earlier,
+        written={key: value for key, value in problem.written.items() if key not in ("id", "agents", "summaries")},
+        optional=set(
+            filter(
+                None,
+                [*form.ignore, None if form.value else form.id, None if len(schedule.starts) > 1 else form.arrival],
+            )
+        ),
+        schedule=schedule,
+        mechanism=mechanism_to_json(live.mechanism, source.folder),
+        cohort=choices.cohort,
+        remaining=remaining,
+        synthetic=bool((past.history or past.items).synthetic),
+        id_column=form.id or "id",
+        unused={name: keys.get(name, "ignore") for name in form.ignore if name_key(name) in in_table}
+        | {placed_at: "placed_at"},
+        allowed=None,
+    )
+    return replace(setup, allowed=_forbidden_agents(form.allowed, setup, reader) if form.allowed else None), notices
 
 
-def _pool_tables(
-    tables: LiveTables, form: ItemsFile, agents: list[str], sample: Items | None
-) -> tuple[Items | None, Items | None, int]:
-    """The history, the earlier items, and the length of list that their ranks' default values are made for."""
-    no_rows = np.empty((0, len(agents)))
-    like = items_without_details("the seats", agents, no_rows, [], ranks=no_rows)
-    like = replace(like, options=form, longest_list=sample.longest_list if sample else 0)
-    history, earlier = tables.whole_pool(like)
-    longest = max(part.longest_list for part in (like, history, earlier) if part is not None)
-    if longest > like.longest_list:
-        history, earlier = tables.whole_pool(replace(like, longest_list=longest))
-    return history or None, earlier or None, longest
+def _form(study: Study, sample: Items | None, placed_at: str, longest_list: int) -> ItemsFile:
+    """The keys for the tables that will come to the desk."""
+    form = study.items
+    changes: dict[str, Any] = {"ignore": list(dict.fromkeys([*form.ignore, placed_at])), "summaries": None}
+    if sample:  # A table from `score` names its own columns.
+        changes |= {key: getattr(sample.options, key) or getattr(form, key) for key in _KEPT_COLUMNS}
+        changes["id"] = changes["id"] or sample.id_name or None
+    if longest_list:  # Every later table must value a rank as the history does.
+        changes["choice_values"] = [float(rank) for rank in range(1, longest_list + 1)][:: int(study.sign)]
+    return form.model_copy(update=changes)
 
 
-def _forbidden_agents(options: Matrix, columns: Columns, agents: list[str], reader: Reader) -> dict[str, list[int]]:
+def _forbidden_agents(options: Matrix, setup: DeskSetup, reader: Reader) -> dict[str, list[int]]:
     """The numbers of the agents that the study's `allowed` table rules out, for each item that it lists."""
-    table = reader.read(options, "items.allowed", [options.id, options.agent, columns.id])
-    if options.id is None and table.find(columns.id) is not None:
-        options = options.model_copy(update={"id": columns.id})
-    copied = [*columns.unused, *filter(None, (getattr(columns.items, key) for key in COLUMN_KEYS))]
+    agents = setup.agents
+    table = reader.read(options, "items.allowed", [options.id, options.agent, setup.id_column])
+    if options.id is None and table.find(setup.id_column) is not None:
+        options = options.model_copy(update={"id": setup.id_column})
+    copied = [*setup.unused, *filter(None, (getattr(setup.study.items, key) for key in COLUMN_KEYS))]
     flags = read_values(table, options, [place for name in copied if (place := table.find(name))], agents)
     if flags.ids is None:
-        raise InputError(f"{table.name} has no column of ids. Add one, and name it in items.allowed.id.")
+        raise table.refusal("no_ids_to_join_on")
     check_yes_or_no(flags)
     theirs = {name_key(name): place for place, name in enumerate(flags.agents)}
     padded = np.column_stack([flags.values, np.zeros(len(flags.values))])  # An agent that it never names is ruled out.

@@ -5,20 +5,17 @@ import os
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from dynassign.desk import snapshot
 from dynassign.desk.cohort import DeskCohort
-from dynassign.desk.entries import Entry, Signature
+from dynassign.desk.entries import Action, Entry, Signature
 from dynassign.desk.file import DeskFile
 from dynassign.desk.log import START, Log, Position
 from dynassign.desk.setup import DeskSetup
 from dynassign.desk.stored_mechanism import is_users_own, mechanism_from_json
-from dynassign.errors import InputError, RunError
+from dynassign.errors import InputError, RunError, refusal, worded_for
 from dynassign.mechanisms.greedy import Greedy
-
-
-class AlreadyDoneError(InputError):
-    """A request came a second time, as from a double click or a reload."""
 
 
 class Change:
@@ -49,24 +46,37 @@ class DeskKeeper:
         self._cohort: DeskCohort | None = None
         self._snapshot_seq = 0  # Of the latest snapshot that is known to be good.
 
+    def written(self) -> dict[str, Any]:
+        """How the desk's tables are written: as its history showed, or its study said, or a manager has said since."""
+        keys = {
+            **self.setup.written,
+            **self.setup.study.items.model_dump(include={"decimal", "dates"}, exclude_none=True),
+        }
+        with self.file.reading() as log:
+            return keys | {key: value for entry in log.of_action(Action.SCHEMA) for key, value in entry.details.items()}
+
+    def speaking(self) -> contextlib.AbstractContextManager[None]:
+        """Word the errors from within for those who use the desk."""
+        return worded_for(**self.setup.audience)
+
     @contextlib.contextmanager
     def looking(self) -> Iterator[DeskCohort]:
         """The cohort as it is now. The file is free for others meanwhile."""
-        with self._lock:
+        with self._lock, self.speaking():
             with self.file.reading() as log:
                 cohort, entries = self._nearest(log)
             yield self._caught_up(cohort, entries)
 
     @contextlib.contextmanager
     def changing(self, signature: Signature) -> Iterator[Change]:
-        with self._lock:
+        with self._lock, self.speaking():
             with self.looking():  # Any long replay happens here, before others have to wait.
                 pass
             change = None
             try:
                 with self.file.writing() as log:
                     if signature.request and log.has_request(signature.request):
-                        raise AlreadyDoneError("That was done already, and has not been done twice.")
+                        raise refusal("done_already")
                     change = Change(log, self.cohort_in(log), signature.request)
                     yield change
                     is_due = change.cohort.position.seq - self._snapshot_seq >= snapshot.ENTRIES_BETWEEN
@@ -85,7 +95,7 @@ class DeskKeeper:
     def _nearest(self, log: Log) -> tuple[DeskCohort, list[Entry]]:
         """The latest state that is to be had without a replay, and the entries that came after it."""
         if not log.holds(self.first):
-            raise InputError(f"{self.file.name} is no longer the desk that was opened. Open it again.")
+            raise refusal("desk_replaced", self.file.name)
         cohort = self._cohort if self._cohort and log.holds(self._cohort.position) else None
         is_far_behind = cohort is None or log.end.seq - cohort.position.seq > snapshot.ENTRIES_BETWEEN
         if cohort is None or (self._takes_snapshots and is_far_behind):

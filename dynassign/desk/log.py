@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from dynassign.desk.entries import Action, Entry, fingerprint_of, item_key, now
-from dynassign.errors import InputError
+from dynassign.errors import InputError, refusal
 
 #: All but the last are covered by the fingerprint.
 _COLUMNS = "seq, at, by, action, item, item_key, agent, recommended, reason, request, details, fingerprint"
@@ -115,7 +115,7 @@ class Log:
             raise self._damaged("an entry cannot be read") from None
 
     def _damaged(self, fault: str) -> InputError:
-        return InputError(f"The log of {self.name} is damaged: {fault}. Keep this file, and go on from a backup.")
+        return refusal("log_damaged", file=self.name, fault=fault)
 
 
 def _entry(row: tuple[Any, ...]) -> Entry:

@@ -24,6 +24,7 @@ class Standing(enum.StrEnum):
     OPEN = "open"  # The mechanism gives only its choice, or no advice could be had.
     HELD_FOR_EARLIER = "held_for_earlier"  # Its seats are advised for items that are ahead in the batch.
     HELD_FOR_MINIMUMS = "held_for_minimums"  # Other agents need the item, to reach their minimums.
+    CLOSED = "closed"  # By a seat rule.
     FULL = "full"
     NOT_ALLOWED = "not_allowed"
 
@@ -44,7 +45,7 @@ class Option:
 
     @property
     def is_possible(self) -> bool:
-        return self.standing not in (Standing.FULL, Standing.NOT_ALLOWED)
+        return self.standing not in (Standing.CLOSED, Standing.FULL, Standing.NOT_ALLOWED)
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class ItemOptions:
     below_minimum: bool  # Whether some agent is.
     #: By agent, the ids of the other waiting items that could go nowhere if this one went there.
     shuts_out: dict[str, list[str]]
+    closed: dict[str, str]  # By agent, why a seat rule has closed it.
 
     @property
     def first(self) -> Option | None:
@@ -83,7 +85,7 @@ class ItemOptions:
             for one in self.options
         ]
         stored = {"options": options, "later": self.later, "below_minimum": self.below_minimum}
-        return stored | ({"shuts_out": self.shuts_out} if self.shuts_out else {})
+        return stored | {name: part for name in ("shuts_out", "closed") if (part := getattr(self, name))}
 
     @classmethod
     def from_json(cls, item: DeskItem, stored: dict[str, Any]) -> Self:
@@ -91,7 +93,14 @@ class ItemOptions:
             Option(agent, Standing(standing), seats, *map(from_json_number, figures))
             for agent, standing, seats, *figures in stored["options"]
         )
-        return cls(item, options, stored["later"], stored["below_minimum"], stored.get("shuts_out", {}))
+        return cls(
+            item,
+            options,
+            stored["later"],
+            stored["below_minimum"],
+            stored.get("shuts_out", {}),
+            stored.get("closed", {}),
+        )
 
 
 def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> ItemOptions:
@@ -113,13 +122,16 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
     options = [_ranked(choice, ranking[0], left.get(choice.agent or ""), most_real_cost) for choice in ranking]
     ranks_all = bool(ranking) and not math.isnan(ranking[0].expected_loss)
     ranked = {choice.agent for choice in ranking}
+    closed = {agent: why for column, agent in enumerate(setup.agents) if (why := ledger.why_closed(column))}
     others = []
     for agent, value in zip(setup.agents, item.values, strict=True):
         if value is None:
             standing = Standing.NOT_ALLOWED
         elif left[agent] < item.size:
             standing = Standing.FULL
-        elif left[agent] - advised[agent] < item.size:
+        elif agent in closed:
+            standing = Standing.CLOSED
+        elif left[agent] - advised[agent] < item.size or (ranks_all and advised[agent] and ledger.short is None):
             standing = Standing.HELD_FOR_EARLIER
         else:
             standing = Standing.HELD_FOR_MINIMUMS if ranks_all else Standing.OPEN
@@ -128,7 +140,7 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
     others.sort(key=lambda one: (list(Standing).index(one.standing), setup.rules.sign * np.nan_to_num(one.value)))
     later = None if placer.remaining is None else placer.remaining - row - 1
     shuts_out = _shuts_out(cohort, row, ledger, quotas, advised)
-    return ItemOptions(item, (*options, *others), later, ledger.short is not None, shuts_out)
+    return ItemOptions(item, (*options, *others), later, ledger.short is not None, shuts_out, closed)
 
 
 def _shuts_out(

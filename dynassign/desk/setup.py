@@ -1,106 +1,89 @@
-"""A desk's own copy of its study: the rules, the seats and the history. It is the log's first entry."""
+"""A desk's `Problem`, with what else it needs of its study. It is the log's first entry."""
 
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property, reduce
+from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
-from dynassign.api.live_pool import StudyPool
 from dynassign.array_types import Ints
 from dynassign.desk.arrays import array_from_json, array_to_json
 from dynassign.desk.entries import DeskItem
 from dynassign.inputs.items import Items
+from dynassign.inputs.live_pool import StudyPool, joined_pool
+from dynassign.inputs.problem import Problem
 from dynassign.inputs.rules import Rules
-from dynassign.inputs.study import Capacity, ItemsFile, Study
-from dynassign.labels import Labels
+from dynassign.inputs.study import ItemsFile, Study
+from dynassign.keys import Keys
 from dynassign.mechanisms.protocol import Arrivals
+from dynassign.messages.audience import Audience
 from dynassign.notices import Notices
 from dynassign.reading.table import name_key
+from dynassign.seats.registry import added_rules
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
 from dynassign.solver.grid import extent
 
+#: The fields that the log holds as they are.
+_PLAIN = ("agents", "group_names", "mechanism", "cohort", "remaining", "synthetic", "allowed")
 _POOL_ARRAYS = ("costs", "sizes", "groups", "days", "cohorts")
 
 
-@dataclass(frozen=True)
-class Columns:
-    """How the study's tables are laid out."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DeskSetup(Problem):
+    """Its tables hold only what the pool needs, with the desk's agents. Ties go to the earlier agent."""
 
-    items: ItemsFile
-    optional: list[str]  # The columns of `items` that a table of arrivals need not have.
-    seats: Capacity
-    id: str
+    schedule: SeatSchedule
+    mechanism: dict[str, Any]
+    cohort: str
+    remaining: int | None  # At the start.
+    synthetic: bool
+    id_column: str
     #: The columns of the study's items that the desk keeps nothing of. Each has its study key, such as `placed_at`.
     unused: dict[str, str]
+    allowed: dict[str, list[int]] | None  # The study's table of allowed pairs: the forbidden agents, by item key.
 
     @property
     def placed_at(self) -> str:
         return next(name for name, key in self.unused.items() if key == "placed_at")
 
-
-@dataclass(frozen=True)
-class DeskSetup:
-    agents: list[str]  # Ties go to the earlier.
-    group_names: list[str]  # Of the quotas, as they were written.
-    schedule: SeatSchedule
-    rules: Rules
-    mechanism: dict[str, Any]
-    cohort: str
-    remaining: int | None  # At the start.
-    label_keys: dict[str, str]
-    synthetic: bool
-    columns: Columns
-    window_keys: dict[str, Any]  # The study's `cohorts` and `pool`, which say which earlier items are in the pool.
-    history: Items | None  # It is always in the pool.
-    earlier: Items | None  # The study's items, of which a window is in the pool.
-    allowed: dict[str, list[int]] | None  # The study's table of allowed pairs: the forbidden agents, by item key.
-
-    @cached_property
-    def labels(self) -> Labels:
-        return Labels.of(self.label_keys)
-
     @property
     def has_dated_seats(self) -> bool:
         return len(self.schedule.starts) > 1
 
-    @property
-    def past(self) -> Items | None:
-        """The earlier items that show what is usual."""
-        return self.history or self.earlier
-
     @cached_property
     def past_value_range(self) -> tuple[float, float]:
-        """The lowest and the highest value among the earlier items, as the user wrote them."""
-        assert self.past is not None
-        return extent(self.rules.sign * self.past.costs[np.isfinite(self.past.costs)][None])[:2]
+        """The lowest and the highest value in the first of its tables, which shows what is usual."""
+        costs = self.past[0].costs
+        return extent(self.rules.sign * costs[np.isfinite(costs)][None])[:2]
 
     @property
     def past_shows_a_scale(self) -> bool:
         """Whether new values can be judged against the earlier ones. Ranks cannot, nor values that never varied."""
         low, high = self.past_value_range
-        return high > low and not self.columns.items.choice_values
+        return high > low and not self.study.items.choice_values
+
+    @property
+    def audience(self) -> dict[str, Any]:
+        """Those who use the desk. They have the study's labels, but cannot change its keys."""
+        names = {f"items.{key}": f"the desk's schema (`dynassign desk schema --{key}`)" for key in ("decimal", "dates")}
+        names |= {key: f"`{key}`" for key in ("skip_rows", "remaining", "to_come")}
+        return {"names": names, "other_keys": "none", "labels": self.labels}
 
     def new_notices(self) -> Notices:
-        notices = Notices()
-        notices.labels = self.labels if self.label_keys else None
-        return notices
+        return Notices(Audience(**self.audience))
 
     def window_for(self, first_items: Items, notices: Notices) -> Ints:
-        """The rows of `earlier` that the backtest would put in the pool of a cohort that begins with these items."""
-        if not self.earlier:
+        """The rows of `items` that the backtest would put in the pool of a cohort that begins with these."""
+        if not self.items:
             return np.empty(0, np.int64)
-        keys = {"objective": "minimize", "items": self.columns.items, "capacity": {"rule": "equal"}}
-        study_pool = StudyPool(Study.model_validate(keys | self.window_keys), self.cohort)
-        return study_pool.pool_rows(first_items, self.earlier, len(self.history or []), notices)
+        return StudyPool(self, self.cohort).pool_rows(first_items, self.items, len(self.history or []), notices)
 
     def pool(self, window: Ints) -> Pool:
-        parts = [Pool.of(np.empty((0, len(self.agents))))]
-        parts += [self.history.pool()] if self.history else []
-        parts += [self.earlier.pool(window)] if self.earlier and len(window) else []
-        return replace(reduce(Pool.then, parts), half_life=self.rules.half_life)
+        parts = [self.history.pool()] if self.history else []
+        parts += [self.items.pool(window)] if self.items and len(window) else []
+        return joined_pool(parts, len(self.agents), self.rules.half_life)
 
     def arrivals(self, items: list[DeskItem]) -> Arrivals:
         """These items as the engine takes them."""
@@ -113,30 +96,45 @@ class DeskSetup:
             np.array([self.rules.may_decline and not item.tied for item in items]),
             np.array(groups) if len(groups) == len(items) else None,
             days.astype(np.int64) if self.has_dated_seats else None,
+            None if np.isnat(days).any() else days.astype(np.int64),
         )
 
     def to_json(self) -> dict[str, Any]:
-        schedule, columns = self.schedule, self.columns
-        return {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__} | {
-            "schedule": {name: getattr(schedule, name).tolist() for name in ("totals", "minimums", "starts")},
+        study = self.study
+        forms = {"items": _keys_of(study.items), "seats": _keys_of(study.capacity)}
+        return {name: getattr(self, name) for name in _PLAIN} | {
+            "schedule": {name: getattr(self.schedule, name).tolist() for name in ("totals", "minimums", "starts")},
             "rules": asdict(self.rules),
-            "columns": vars(columns) | {"items": _keys_of(columns.items), "seats": _keys_of(columns.seats)},
+            "label_keys": _keys_of(study.labels) if study.labels else {},
+            "columns": forms | {"optional": sorted(self.optional), "id": self.id_column, "unused": self.unused},
+            "window_keys": study.model_dump(mode="json", include={"cohorts", "pool"}, exclude_defaults=True),
+            "written": self.written,
             "history": _items_to_json(self.history),
-            "earlier": _items_to_json(self.earlier),
+            "earlier": _items_to_json(self.items),
         }
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
+        """A desk of format 1 has no record of how its tables are `written`."""
+        columns, rules, agents = stored["columns"], Rules(**stored["rules"]), stored["agents"]
+        keys = {"items": columns["items"], "capacity": columns["seats"], "labels": stored["label_keys"] or None}
+        study = Study.model_validate(
+            {"objective": "minimize" if rules.sign > 0 else "maximize"} | keys | stored["window_keys"]
+        )
         stages: dict[str, Any] = {name: np.array(part, np.int64) for name, part in stored["schedule"].items()}
-        items, seats = ItemsFile(**stored["columns"]["items"]), Capacity(**stored["columns"]["seats"])
-        parts: dict[str, Any] = {
-            "schedule": SeatSchedule(**stages, groups=tuple(map(name_key, stored["group_names"]))),
-            "rules": Rules(**stored["rules"]),
-            "columns": Columns(**stored["columns"] | {"items": items, "seats": seats}),
-            "history": _items_from_json(stored["history"], "the history", stored["agents"]),
-            "earlier": _items_from_json(stored["earlier"], "the study", stored["agents"]),
-        }
-        return cls(**stored | parts)
+        groups = tuple(map(name_key, stored["group_names"]))
+        return cls(
+            **{name: stored[name] for name in _PLAIN},
+            study=study,
+            rules=rules,
+            schedule=SeatSchedule(**stages, groups=groups, added=added_rules(study.capacity, agents)),
+            history=_items_from_json(stored["history"], "the history", agents),
+            items=_items_from_json(stored["earlier"], "the study", agents),
+            written=stored.get("written", {}),
+            optional=columns["optional"],
+            id_column=columns["id"],
+            unused=columns["unused"],
+        )
 
 
 def items_without_details(name: str, agents: list[str], costs: np.ndarray, ids: list[str], **parts: Any) -> Items:
@@ -146,7 +144,7 @@ def items_without_details(name: str, agents: list[str], costs: np.ndarray, ids: 
     return Items(name, ItemsFile(path=name), agents, pa.array(ids, pa.string()), "", costs, costs, **parts)
 
 
-def _keys_of(form: ItemsFile | Capacity) -> dict[str, Any]:
+def _keys_of(form: Keys) -> dict[str, Any]:
     return form.model_dump(mode="json", by_alias=True, exclude_defaults=True)
 
 

@@ -21,7 +21,11 @@ from dynassign.playing.events import BatchArrived
 from dynassign.playing.floors import Floors
 from dynassign.playing.live import LivePlacer, Waiting
 from dynassign.playing.state import CohortState
-from dynassign.seats.ledger import Ledger, Revision
+from dynassign.seats.ledger import Ledger
+from dynassign.seats.minimums import Minimums
+from dynassign.seats.quotas import Quotas
+from dynassign.seats.registry import ADDED_RULES
+from dynassign.seats.revisions import Revisions
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.losses import LossProblem, sum_losses
 from dynassign.solver.prices import SeatPrices
@@ -30,7 +34,7 @@ from dynassign.version import RELEASE
 #: A snapshot is taken once so many entries have followed the last. Opening a desk replays no more than these.
 ENTRIES_BETWEEN = 50
 _OF_THE_DESK = (DeskItem, LivePlacer, Waiting, Choice)
-_OF_THE_ENGINE = (CohortState, Ledger, Revision, Floors, BatchArrived, Arrivals, Pool)
+_OF_THE_ENGINE = (CohortState, Ledger, Floors, BatchArrived, Arrivals, Pool, Revisions, Quotas, Minimums, *ADDED_RULES)
 _OF_KEPT_PRICES = (KeptPrices, SeatPrices, LossProblem, Draws)
 _CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (*_OF_THE_DESK, *_OF_THE_ENGINE, *_OF_KEPT_PRICES)}
 

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from dynassign.errors import InputError
+from dynassign.errors import InputError, refusal
 from dynassign.mechanisms import pickling, user_code
 from dynassign.mechanisms.custom import Custom, custom_of
 from dynassign.mechanisms.protocol import Mechanism
@@ -76,7 +76,4 @@ def _state_of(mechanism: Custom) -> str:
 
 
 def _cannot_be_stored(mechanism: Custom, why: str) -> InputError:
-    return InputError(
-        f"A desk stores a mechanism by its import name, and {mechanism.label} cannot be rebuilt from that. {why} "
-        "Put it in a .py file, and give it as {'name': 'module:Name'} with its settings."
-    )
+    return refusal("mechanism_cannot_be_stored", label=mechanism.label, why=why)

@@ -11,7 +11,7 @@ from dynassign.desk.entries import Action, DeskItem, Entry
 from dynassign.desk.keeper import DeskKeeper
 from dynassign.desk.options import ItemOptions
 from dynassign.desk.wording import Wording
-from dynassign.errors import printable
+from dynassign.messages.words import printable
 
 
 @dataclass(frozen=True)
@@ -138,6 +138,11 @@ def sentence_of(entry: Entry, group_names: list[str]) -> str:
             return f"{by} undid the withdrawal of {item}, so it waits again."
         case Action.REVISE:
             return f"{by} {'; '.join(_revisions(entry, group_names)) or 'confirmed the seats as they were'}."
+        case Action.SCHEMA:
+            said = {"decimal": "have the decimal mark {!r}", "dates": "have dates that are {}"}
+            return (
+                f"{by} stated that tables {' and '.join(said[key].format(one) for key, one in entry.details.items())}."
+            )
         case Action.USER if entry.details["role"] is None:
             return f"{by} removed the user {entry.details['name']}."
     return f"{by} set up the user {entry.details['name']} as {entry.details['role']}."

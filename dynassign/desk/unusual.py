@@ -13,9 +13,9 @@ CODES = ("desk_unusual_sizes", "desk_unusual_values")
 
 def note_unusual_items(setup: DeskSetup, ids: Sequence[str], costs: Floats, sizes: Ints, notices: Notices) -> None:
     """Name the items whose size, or one of whose values, is far from any in the history."""
-    if setup.past is None:
+    if not setup.past:
         return
-    largest = int(setup.past.sizes.max())
+    largest = int(setup.past[0].sizes.max())
     for row in np.flatnonzero(sizes > 2 * largest).tolist():
         notices.record("desk_unusual_sizes", ids[row], most=largest)
     low, high = setup.past_value_range

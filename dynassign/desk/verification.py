@@ -7,7 +7,7 @@ from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import Action, DeskItem, Entry
 from dynassign.desk.keeper import DeskKeeper
 from dynassign.desk.log import START, Position
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.mechanisms.greedy import Greedy
 
 SHORT_FINGERPRINT = 24
@@ -27,17 +27,14 @@ def verify(path: str | os.PathLike[str], earlier_fingerprint: str | None = None)
     with desk.file.reading_a_copy() as log:
         (damage,) = log.connection.execute("PRAGMA integrity_check(1)").fetchone()
         if damage != "ok":
-            raise InputError(f"{log.name} is damaged ({damage}). Keep it, and go on from a backup.")
+            raise refusal("desk_damaged", log.name, error=damage)
         entries = list(log.after(START))
         replayed = _replayed(desk, entries)
         shown = desk.cohort_in(log)
     if earlier_fingerprint and not any(entry.fingerprint.startswith(earlier_fingerprint) for entry in entries):
-        raise InputError(
-            f"No entry of {log.name} has the fingerprint {earlier_fingerprint}. If you copied it rightly, the log was "
-            "rewritten or cut short since you noted it."
-        )
+        raise refusal("fingerprint_not_found", file=log.name, fingerprint=earlier_fingerprint)
     if _summary(shown) != _summary(replayed):
-        raise InputError(f"The seats that {log.name} shows are not those that its log gives. Go on from a backup.")
+        raise refusal("seats_unlike_log", file=log.name)
     return replayed.position
 
 
@@ -51,7 +48,7 @@ def _replayed(desk: DeskKeeper, entries: list[Entry]) -> DeskCohort:
             _check_order(entry, latest.get(entry.item))
             cohort.apply(entry)
         except (ValueError, LookupError, TypeError) as error:
-            raise InputError(f"Entry {entry.seq} of {desk.file.name} is not possible: {error}") from None
+            raise refusal("entry_impossible", seq=entry.seq, file=desk.file.name, error=error) from None
         latest[entry.item] = entry
         if entry.action is Action.ADD:
             sizes[entry.item] = DeskItem.of(entry).size
@@ -59,7 +56,7 @@ def _replayed(desk: DeskKeeper, entries: list[Entry]) -> DeskCohort:
     for entry in latest.values():
         counted[entry.agent] += sizes[entry.item] if entry.action is Action.PLACE else 0
     if cohort.placer.state.ledger.taken.sum(axis=0).tolist() != [counted[agent] for agent in desk.setup.agents]:
-        raise InputError(f"The seats that are taken at {desk.file.name} do not add up to its placements.")
+        raise refusal("seats_do_not_add_up", file=desk.file.name)
     return cohort
 
 

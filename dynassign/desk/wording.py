@@ -11,8 +11,8 @@ from dynassign.desk.entries import DeskItem
 from dynassign.desk.options import ItemOptions, Option, Standing
 from dynassign.desk.overview import Overrides
 from dynassign.desk.setup import DeskSetup
-from dynassign.errors import listed
 from dynassign.mechanisms.registry import MECHANISMS
+from dynassign.messages.words import listed
 from dynassign.report.amounts import Amounts
 
 _REMARKS = {
@@ -30,7 +30,7 @@ class Wording:
         self._agents = setup.agents
         self._sign = setup.rules.sign
         self._mechanism, self._settings = setup.mechanism["name"], setup.mechanism["settings"]
-        past = setup.past
+        past = next(iter(setup.past), None)
         self._has_sizes = bool(past and (past.sizes > 1).any())
         values = np.abs(past.costs[:1000]) if past else np.ones(1)
         self.amounts = Amounts.to_show(self.labels, float(np.append(values[np.isfinite(values)], 0).mean()))
@@ -152,6 +152,8 @@ class Wording:
         if option.standing is Standing.NOT_ALLOWED:
             why = "tied to another agent" if shown.item.tie(self._agents) else "not allowed there"
             return self.say(f"Not possible: this item is {why}.")
+        if option.standing is Standing.CLOSED:
+            return f"Not possible: {self.say(shown.closed[str(option.agent)])}."
         if option.standing is Standing.FULL:
             problem = "too few seats are left" if option.seats else "no seats are left"
             return f"Not possible: {problem}{' for its group' * self._has_quotas}."

@@ -3,7 +3,6 @@
 import numpy as np
 
 from dynassign.array_types import Ints
-from dynassign.errors import InputError
 from dynassign.reading.table import Table
 
 PERIODS = ("day", "week", "month")
@@ -28,10 +27,7 @@ def check_batches_are_unbroken(labels: Ints, days: np.ndarray | None, table: Tab
     if days is not None:
         resumes &= np.diff(days[starts]).astype(np.int64) < _REUSED_AFTER_DAYS
     if resumes.any():
-        raise InputError(
-            f"{table.where(starts[1:][resumes].min(), column)}: this batch resumes after another has begun. "
-            "The items of a batch must arrive together: sort the rows, or correct the dates."
-        )
+        raise table.refusal("batch_resumes", starts[1:][resumes].min(), column)
 
 
 def batch_ends(batch: int | str | None, labels: Ints | None, rows: Ints) -> Ints:

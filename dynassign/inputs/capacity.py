@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from dynassign.array_types import Ints
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.inputs.apportioning import apportion, divide_among_groups
 from dynassign.inputs.items import Items
 from dynassign.inputs.study import Capacity
@@ -32,7 +32,7 @@ def cohort_seats(
     elif options.rule == "equal":
         schedule = SeatSchedule.of(items.usable.astype(np.int64))
     elif items.placed is None:
-        raise InputError("capacity.rule: observed needs items.placed_at, the column that says where each item went.")
+        raise refusal("observed_needs_placements")
     else:
         schedule = SeatSchedule.of(items.intake_by(by_group, rows), groups)
     if ratio is not None:

@@ -22,13 +22,11 @@ from dynassign.reading.ids import are_distinct
 from dynassign.reading.numbers import looks_numeric, numeric_columns, read_numbers
 from dynassign.reading.table import Table, name_key
 
+#: The errors that give the command which scores the records.
+RECORDS_ERRORS = ("case_records", "may_be_case_records")
 _MOST_PLACES, _MOST_OUTCOME_WORDS = 1000, 12
 _SAYS_PLACED = re.compile(r"place|assign|sent|settle|allocat|actual|^(group|arm|service|treatment|condition)$")
 _YES_OR_NO = {"0", "1", "yes", "no", "true", "false"}
-
-
-class CaseRecordsError(InputError):
-    """The table holds case records, or may. The message gives the command that scores them."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ class CaseRecords:
         for key in ("sheet", "encoding", "decimal", "dates", "header"):
             if getattr(options, key) is not None:
                 pairs.append((key, str(getattr(options, key))))
-        flags = [f"--{key.replace('_', '-')} {_quoted(value)}" for key, value in pairs]
+        flags = [f"--{key.replace('_', '-')} {shlex.quote(value)}" for key, value in pairs]
         return " ".join([*flags, "--transpose"] if options.transpose else flags)
 
     def advice(self, path: str | None) -> str:
@@ -75,13 +73,8 @@ class CaseRecords:
             f"Then:\n  dynassign init {shlex.quote(out)}"
         )
 
-    def error(self, path: str | None) -> CaseRecordsError:
-        return CaseRecordsError(f"{self.table.name} holds case records, not a table of values. {self.advice(path)}")
-
-
-def _quoted(name: str) -> str:
-    """A name for a shell. One like `placed_at` is quoted too, so that it is not taken for a study key and reworded."""
-    return f"'{name}'" if re.fullmatch(r"[a-z]+([._][a-z]+)+", name) else shlex.quote(name)
+    def error(self, path: str | None) -> InputError:
+        return self.table.refusal("case_records", advice=self.advice(path))
 
 
 @contextlib.contextmanager
@@ -102,21 +95,16 @@ def refusing_case_records(
         records = records or find_case_records(table, options, known)
         if records is None:
             if known is None and (column := _column_of_other_places(table)) is not None:
-                hint = f"If {table.names[column]!r} says where each case went, and another column what happened there"
-                error.args = (f"{error}\n{hint}, these are case records. They need `dynassign score` first.",)
+                error.with_cure("may_be_records", column=table.names[column])
             raise
-        raise CaseRecordsError(
-            f"{table.name} may hold case records: {records.advice(path)}\nIf it is a table of values instead: {error}"
-        ) from None
+        raise table.refusal("may_be_case_records", advice=records.advice(path), error=error) from None
     set_aside = {*map(name_key, options.ignore), name_key(options.outcome_column or "")}
     if records and known is None and table.keys[outcome := records.columns["outcome"]] not in set_aside:
         if records.named_plainly:  # The outcome would count as an agent.
             raise records.error(path)
         if looks_numeric(table, outcome) and roles.named_like_outcome(table.names[outcome]):
             placed_at = table.names[records.columns["placed_at"]]
-            table.notices.record(
-                "table_may_hold_records", table=table.name, outcome=table.names[outcome], placed_at=placed_at
-            )
+            table.note("table_may_hold_records", outcome=table.names[outcome], placed_at=placed_at)
 
 
 def find_case_records(table: Table, options: ItemsFile, known: Collection[str] | None = None) -> CaseRecords | None:

@@ -7,16 +7,16 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.array_types import Ints
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.inputs import windows
 from dynassign.inputs.batches import batch_ends
 from dynassign.inputs.capacity import cohort_seats, needs
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.items import Items
 from dynassign.inputs.period_seats import PeriodSeats
+from dynassign.inputs.problem import Problem
 from dynassign.inputs.row_views import rows_of
-from dynassign.inputs.rules import Rules, rules_of
-from dynassign.inputs.seats_file import SeatsFile
+from dynassign.inputs.rules import Rules
 from dynassign.inputs.study import Study
 from dynassign.notices import Notices
 from dynassign.seats.schedule import SeatSchedule, by_agent
@@ -34,10 +34,6 @@ _REASONS_FOR_EXTRA_ITEMS = (
     "second_answers_counted",
     "second_answers_under_other_ids",
 )
-
-
-class NoCohortError(InputError):
-    """The study is sound, but its data holds no cohort, or none yet."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +58,9 @@ class Cohort:
         return by_agent(self.schedule.totals).max(axis=0)
 
 
-def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Notices) -> list[Cohort]:
-    """The cohorts that the study plays. `file` holds the seats, unless a rule makes them."""
-    items = data.items
-    rules = rules_of(study, data)
+def cohorts_of(problem: Problem, data: Dataset, notices: Notices) -> list[Cohort]:
+    """The cohorts that a backtest plays."""
+    study, rules, file, items = problem.study, problem.rules, problem.seats, data.items
     all_windows = windows.cut(items, study.cohorts, notices)
     periods = None
     if file:
@@ -78,7 +73,7 @@ def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Not
             notices.record("cohort_pool_too_small", about=window.name, smallest=SMALLEST_POOL)
             continue
         from_file = periods.schedule_of(window) if periods else None
-        schedule = cohort_seats(study.capacity, from_file, items, window.rows, notices)
+        schedule = problem.with_seat_rules(cohort_seats(study.capacity, from_file, items, window.rows, notices))
         ends = batch_ends(study.items.batch, items.batches, window.rows)
         cohort = Cohort(window.name, window.quarter, window.rows, pool, schedule, ends, rules)
         _check_seats(study, data, cohort, notices)
@@ -88,11 +83,8 @@ def cohorts_of(study: Study, data: Dataset, file: SeatsFile | None, notices: Not
                 cohort = _under_bootstrap(data, cohort, notices)
         cohorts.append(cohort)
     if not cohorts:
-        reasons = "".join(f"{notice} " for notice in notices if notice.code in _REASONS_FOR_NO_COHORT)
-        raise NoCohortError(
-            f"No cohort is left to play among the {len(items):,} items of {items.name}. {reasons}"
-            "Use shorter or other `cohorts`, a wider `pool.within`, or a `history`."
-        )
+        reasons = [notice for notice in notices if notice.code in _REASONS_FOR_NO_COHORT]
+        raise refusal("no_cohort_left", count=len(items), items=items.name, reasons=reasons)
     if periods:
         periods.note_unassigned_minimums()
     return cohorts
@@ -110,11 +102,10 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
     if seats < needed and study.unplaced_value is None:
         per = study.capacity.per
         share = f", which is its share of the {per}'s by its days" if per in ("quarter", "year") else ""
-        raise InputError(
-            f"Too few seats: the cohort {cohort.name} needs {needed:,} and has {seats:,}{share}. "
-            "Add seats, set capacity.supply_ratio, or give an unplaced_value for the items that must be left out."
-            + "".join(f"\nThis may be the cause. {one}" for one in notices if one.code in _REASONS_FOR_EXTRA_ITEMS)
-        )
+        error = refusal("too_few_seats", when=f" in the cohort {cohort.name}", needed=needed, seats=seats, share=share)
+        causes = [notice for notice in notices if notice.code in _REASONS_FOR_EXTRA_ITEMS]
+        error.with_cure(None if study.capacity.supply_ratio else "rescale_seats")
+        raise error.with_cure("possible_cause" if causes else None, causes=causes)
     schedule = cohort.schedule
     need = needs(schedule, data.items, cohort.rows)
     if schedule.groups and study.unplaced_value is None:
@@ -126,10 +117,7 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
     if study.horizon == "capacity":
         limits.check(seats, limits.ITEMS_TO_COME, "Seats to fill under `horizon: capacity`", "Use `horizon: known`.")
     if cohort.rules.unplaced is None and _item_could_find_no_seat(data, cohort):
-        raise InputError(
-            f"In the cohort {cohort.name}, an item could find no allowed agent with room. "
-            "Give an unplaced_value: what such an item gets."
-        )
+        raise refusal("item_could_find_no_seat", cohort=cohort.name)
     if _is_constrained(data.items, cohort) and study.unplaced_value is None and cohort.rules.unplaced is not None:
         notices.record("unplaced_counts_as_zero")
 
@@ -143,10 +131,7 @@ def _check_quotas(study: Study, items: Items, cohort: Cohort, need: Ints, notice
         needed = int(need[quota])
         seats = int(schedule.largest[quota].sum())
         if not divides_revised_seats or cohort.rules.unplaced is None:
-            raise InputError(
-                f"Too few seats: in the cohort {cohort.name}, the group {group!r} needs {needed:,} and has {seats:,}. "
-                "Add seats, or give an unplaced_value."
-            )
+            raise refusal("too_few_seats_for_group", cohort=cohort.name, group=group, needed=needed, seats=seats)
         notices.record("group_short_of_revised_seats", cohort=cohort.name, group=group, needed=needed, seats=seats)
 
 
@@ -162,7 +147,7 @@ def _is_constrained(items: Items, cohort: Cohort) -> bool:
     """Whether more than the total number of seats decides if every item can be placed."""
     is_revised = len(cohort.schedule.starts) > 1
     resamples_groups = bool(cohort.schedule.groups) and cohort.rules.order == "bootstrap"
-    if is_revised or resamples_groups:
+    if is_revised or resamples_groups or cohort.schedule.added:
         return True
     return bool(items.sizes[cohort.rows].max() > 1 or rows_of(items.costs, cohort.rows).max() == np.inf)
 
@@ -171,6 +156,8 @@ def _item_could_find_no_seat(data: Dataset, cohort: Cohort) -> bool:
     """Whether other items, real or drawn, could take so many seats that an item fits at none of its agents."""
     schedule = cohort.schedule
     rules = cohort.rules
+    if schedule.added:
+        return True
     parts = [data.pool(cohort.pool), data.items.pool(cohort.rows)]
     largest_size = max(part.sizes.max(initial=1) for part in parts)
     quotas = data.items.quotas(cohort.schedule, cohort.rows)
@@ -205,10 +192,7 @@ def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:
     went = placed >= 0
     unknown = np.isnan(items.judged[rows[went], placed[went]])
     if cohort.rules.unplaced is None and (unknown.any() or not went.all()):
-        raise InputError(
-            f"In the cohort {cohort.name}, some items have no actual placement, or no value there. "
-            "Fill those in, or give an unplaced_value for them."
-        )
+        raise refusal("actual_incomplete", cohort=cohort.name)
     if (items.intake_by(cohort.schedule, rows) > cohort.schedule.largest).any():
         notices.record("actual_exceeds_seats", about=cohort.name)
     if np.isinf(items.costs[rows[went], placed[went]]).any():

@@ -7,7 +7,6 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.array_types import Floats
-from dynassign.errors import InputError
 from dynassign.inputs.joining import join_values
 from dynassign.inputs.study import ItemsFile
 from dynassign.reading.missing_codes import note_missing_codes
@@ -24,37 +23,37 @@ class RankedValues(NamedTuple):
     longest_list: int = 0  # The length of list that the default values were made for; 0 if they were not used.
 
 
-def ranks_to_values(parsed: ValueTable, options: ItemsFile, sign: float, longest_list: int = 0) -> RankedValues:
+def ranks_to_values(parsed: ValueTable, options: ItemsFile, sign: float) -> RankedValues:
     """Replace each rank with what it is worth. A table of plain values is left as it is."""
     if not (parsed.choices or options.choice_values or options.unchosen_value is not None):
         note_missing_codes(parsed.table, parsed.values, sign)
+        _note_mostly_zeros(parsed)
         return RankedValues(parsed)
     table = parsed.table
     blank = np.isnan(parsed.values)
     whole = (parsed.values >= 1) & (parsed.values <= limits.AGENTS) & (parsed.values == np.floor(parsed.values))
-    refuse_cells(
-        parsed,
-        ~(blank | whole),
-        f"with {table.option_name('choice_values')} or unchosen_value, give a rank from 1. "
-        f"If this means not chosen, list it in {table.option_name('blank')}.",
-    )
+    refuse_cells(parsed, ~(blank | whole), "value_is_no_rank")
     ranks = np.where(blank, 0, parsed.values).astype(np.int16)
-    count = max(parsed.choices, int(ranks.max()), longest_list)
+    count = max(parsed.choices, int(ranks.max()))
     worth = options.choice_values
     if not worth:  # Costs count up from 1 for the first choice. Scores count down to 1 for the last.
         worth = [float(rank) for rank in range(1, count + 1)]
         if sign < 0:
             worth.reverse()
     if len(worth) < ranks.max():
-        raise InputError(
-            f"{table.name} ranks up to {ranks.max()} agents, but only {len(worth)} rank(s) of the items have a value. "
-            "Give each its value in items.choice_values."
-        )
+        raise table.refusal("choice_values_too_few", most=ranks.max(), count=len(worth))
     unchosen = np.nan if options.unchosen_value is None else options.unchosen_value
     if (sign * np.diff([*worth, unchosen]) < 0).any():
-        table.notices.record("choice_values_out_of_order")
+        table.note("choice_values_out_of_order")
     values = replace(parsed, values=np.array([unchosen, *worth])[ranks], choices=count)
     return RankedValues(values, ranks, 0 if options.choice_values else count)
+
+
+def _note_mostly_zeros(parsed: ValueTable) -> None:
+    sample = parsed.values[:: 1 + len(parsed.values) // 2000]
+    share = float((sample == 0).sum() / max(np.isfinite(sample).sum(), 1))
+    if share > 0.5 and len(sample) > 2 and parsed.table.section == "items" and not parsed.table.from_array:
+        parsed.table.note("mostly_zeros", share=share)
 
 
 def allowed_pairs(parsed: ValueTable, options: Matrix, reader: Reader, needed: bool = True) -> np.ndarray:
@@ -84,7 +83,7 @@ def read_costs(parsed: ValueTable, options: ItemsFile, reader: Reader, sign: flo
         other = join_values(parsed, options.judge_by, reader, "judge_by")
         _to_costs(other, sign)
         judged = other.values
-        refuse_cells(other, np.isnan(judged) & np.isfinite(costs), "the pair is allowed, so it needs a value.")
+        refuse_cells(other, np.isnan(judged) & np.isfinite(costs), "judged_value_missing")
     return costs, judged
 
 
@@ -97,7 +96,7 @@ def _to_costs(parsed: ValueTable, sign: float) -> bool:
         stretch *= sign
         all_finite &= bool(stretch.min() >= -limits.VALUE and stretch.max() <= limits.VALUE)
     if not all_finite:
-        cure = "Give a finite value, or leave the cell blank to forbid the pair."
-        refuse_cells(parsed, (np.abs(costs) > limits.VALUE) & (costs < np.inf), f"this is too large to add up. {cure}")
+        if (too_large := (np.abs(costs) > limits.VALUE) & (costs < np.inf)).any():
+            refuse_cells(replace(parsed, values=sign * costs), too_large, "value_too_large")
         costs[costs == np.inf] = np.nan
     return not all_finite

@@ -3,20 +3,20 @@
 import difflib
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from dynassign.errors import InputError, listed, suggest
+from dynassign.errors import refusal
 from dynassign.inputs.costs import allowed_pairs
 from dynassign.inputs.items import COLUMN_KEYS, Items, items_from_table, text_columns, with_scored_columns
 from dynassign.inputs.study import ItemsFile
+from dynassign.messages.words import suggest
 from dynassign.notices import Notices
 from dynassign.reading.ids import positions
-from dynassign.reading.numbers import looks_numeric
 from dynassign.reading.read import Reader
 from dynassign.reading.scales import scale_factor
 from dynassign.reading.table import Table, name_key
@@ -26,49 +26,40 @@ from dynassign.reading.values import ValueTable
 def read_history(
     reader: Reader,
     options: ItemsFile,
-    items: Items,
+    like: ItemsFile,
     sign: float,
-    by: str | None = None,
-    live: bool = False,
-    select: Callable[[Items], Items] | None = None,
+    known: Collection[str] | None,
+    by: str | None,
+    cut: bool = False,
 ) -> Items:
-    """Read the history, and give it the items' agents in their order.
+    """Read earlier items. The keys that the items have, `like`, hold for them too, unless their own say otherwise.
 
-    Columns that the items' keys name mean the same in the history, unless its own keys say otherwise.
-
-    `select` picks the items to keep. It is shown their cohorts, if the table has the column `by`.
+    `by` is the items' column of cohorts. It is read only if these are to be `cut`.
     """
     if options.judge_by:
-        raise InputError("history.judge_by has no use: the history is never scored. Remove it.")
-    items_options = items.options
-    options = inheriting(options, items_options)
-    table = reader.read(options, "history", [*text_columns(options), *text_columns(items_options), by])
+        raise refusal("history_is_never_judged")
+    options = inheriting(options, like)
+    table = reader.read(options, "history", [*text_columns(options), *text_columns(like), by])
     options = with_scored_columns(table, options, reader.notices)
-    selects_by_cohort = select is not None and _has_column(table, by)
-    options = _with_columns_of_the_items(options, items_options, table, by, selects_by_cohort)
-    cohort_column = by if selects_by_cohort else None
-    history = items_from_table(
-        table, options, reader, sign, items.agents, cohort_column, longest_list=items.longest_list
-    )
-    if select:
-        history = select(history)
+    cut = cut and _has_column(table, by)
+    options = _with_columns_of_the_items(options, like, table, by, cut)
+    return items_from_table(table, options, reader, sign, known, by if cut else None)
+
+
+def fitted_history(history: Items, items: Items, reader: Reader, live: bool = False) -> Items:
+    """The history with the items' agents, in their order."""
     if not len(history):
         return history
-    _check_same_kind(history, items)
-    if items_options.size and not options.size:
+    if items.options.size and not history.options.size:
         reader.notices.record("history_has_no_sizes", history=history.name)
     if history.days is not None and items.days is not None and history.days.max() > items.days.min():
-        reader.notices.record(
-            "history_overlaps_items",
-            history=history.name,
-            last_day=str(history.days.max()),
-            first_arrival=str(items.days.min()),
-        )
+        last, first = str(history.days.max()), str(items.days.min())
+        reader.notices.record("history_overlaps_items", history=history.name, last_day=last, first_arrival=first)
     fitted = _with_the_items_agents(history, items, reader.notices)
     _note_repeats(fitted, items, reader.notices)
-    if items_options.allowed and not options.allowed:
-        return _with_allowed(fitted, items, table, reader, live)
-    return fitted
+    return (
+        _with_allowed(fitted, items, reader, live) if items.options.allowed and not history.options.allowed else fitted
+    )
 
 
 def _with_columns_of_the_items(
@@ -89,25 +80,18 @@ def _with_columns_of_the_items(
 
 def on_one_scale(items: Items, history: Items, sign: float, notices: Notices) -> Items:
     """The items, with choices that are worth what the history's are. Plain values on two scales get a caution."""
+    if len(history):
+        _check_same_kind(history, items)
     longest = max(items.longest_list, history.longest_list)
     if items.longest_list:
         first, last = (1, longest) if sign > 0 else (longest, 1)
         notices.record("default_choice_values", table=items.name, first=first, last=last)
-    if sign < 0 and 0 < items.longest_list < longest:  # Scores count down from the longest list in either table.
-        assert items.ranks is not None
-        more = (items.ranks > 0) * (longest - items.longest_list)
-        judged = items.judged if items.options.judge_by else items.judged - more
-        return replace(items, costs=items.costs - more, judged=judged, longest_list=longest)
     doubted = items.ranks is None and not (items.from_array and history.from_array)
     if doubted and (factor := scale_factor(items.costs, history.costs)):
-        larger, smaller = (items, history) if factor > 1 else (history, items)
-        notices.record(
-            "history_on_another_scale",
-            larger=larger.name,
-            smaller=smaller.name,
-            factor=float(f"{max(factor, 1 / factor):.1g}"),
-        )
-    return items
+        larger, smaller = (items.name, history.name) if factor > 1 else (history.name, items.name)
+        factor = float(f"{max(factor, 1 / factor):.1g}")
+        notices.record("history_on_another_scale", larger=larger, smaller=smaller, factor=factor)
+    return items.valued_for(longest, sign)
 
 
 def _check_same_kind(history: Items, items: Items) -> None:
@@ -116,15 +100,9 @@ def _check_same_kind(history: Items, items: Items) -> None:
     A few new rows may not show what their cells mean, where the history does.
     """
     if history.ranks is not None and items.ranks is None:
-        raise InputError(
-            f"{history.name} holds ranks, but {items.name} holds plain values. "
-            "If those are ranks too, say what each is worth in items.choice_values."
-        )
+        raise refusal("values_beside_ranked_history", history.name, items=items.name)
     if items.crosses and not np.isin(np.abs(history.costs), (0, 1, np.inf)).all():
-        raise InputError(
-            f"{items.name}: 'x' is not a number, and {history.name} shows that the values are not yes and no. "
-            "Correct the cell, or list it in items.blank if it rules the pair out."
-        )
+        raise refusal("cross_among_numbers", items.name, history=history.name)
 
 
 def inheriting(options: ItemsFile, items_options: ItemsFile) -> ItemsFile:
@@ -134,18 +112,20 @@ def inheriting(options: ItemsFile, items_options: ItemsFile) -> ItemsFile:
     """
     keys = ["decimal", "dates", "blank", "codes", "choice_values", "unchosen_value", "duplicates"]
     if options.path == items_options.path:
-        keys += ["header", "transpose", "encoding"]
+        keys += ["header", "transpose", "encoding", "summaries"]
     return options.model_copy(
         update={key: getattr(items_options, key) for key in keys if getattr(options, key) is None}
     )
 
 
-def _with_allowed(history: Items, items: Items, table: Table, reader: Reader, live: bool) -> Items:
+def _with_allowed(history: Items, items: Items, reader: Reader, live: bool) -> Items:
     """In live use, apply the items' `allowed` table to the rows of the history that it lists. Otherwise warn."""
-    assert items.options.allowed is not None
-    if not history.id_name and looks_numeric(table, 0):  # Its rows are only numbered, so nothing can be joined on them.
+    assert items.options.allowed is not None and history.header is not None
+    if not len(history) or (not history.id_name and history.ids[0].as_py().isdecimal()):  # Rows that are only numbered.
         return history
-    own = ValueTable(replace(table, section="items"), history.ids, history.id_name, items.agents, history.costs)
+    own = ValueTable(
+        replace(history.header, section="items"), history.ids, history.id_name, items.agents, history.costs
+    )
     costs = np.where(allowed_pairs(own, items.options.allowed, reader, needed=False), history.costs, np.inf)
     count = int((costs != history.costs).any(axis=1).sum())
     if not count:
@@ -191,9 +171,12 @@ def _with_the_items_agents(history: Items, items: Items, notices: Notices) -> It
     """The history with the items' agents. An agent that it lacks gets each item's mean cost, and others are dropped."""
     theirs, own = ({name_key(name): place for place, name in enumerate(one.agents)} for one in (history, items))
     if not theirs.keys() & own.keys():
-        raise InputError(
-            f"{history.name} has none of the agents of {items.name}: its columns are {listed(history.agents)}. "
-            f"{suggest(history.agents[0], items.agents)}"
+        raise refusal(
+            "history_has_other_agents",
+            history.name,
+            items=items.name,
+            agents=history.agents,
+            suggestion=suggest(history.agents[0], items.agents),
         )
     if theirs == own:
         return history

@@ -1,7 +1,7 @@
 """The items of a study, in order of arrival, with everything that their table says about them."""
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError, refuse
+from dynassign.errors import refusal, refuse
 from dynassign.inputs import batches
 from dynassign.inputs.case_records import refusing_case_records
 from dynassign.inputs.costs import ranks_to_values, read_costs
@@ -64,6 +64,8 @@ class Items:
     left_out: tuple[str, ...] = ()  # The table's columns that nothing was read from.
     longest_list: int = 0  # If the choices have their default values: the length of list that those are made for.
     from_array: bool = False  # Whether a caller gave the values as an array, in which nothing is doubted.
+    schema: Mapping[str, Any] = field(default_factory=dict)  # The keys that say how its table was found to be written.
+    header: Table | None = None  # Its table, without the rows.
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -83,18 +85,34 @@ class Items:
         """The length of the longest list of choices."""
         return 0 if self.ranks is None else int(self.ranks.max())
 
-    def require_days(self, needed_by: str, other_cure: str = "") -> np.ndarray:
+    def require_days(self, needed_by: str) -> np.ndarray:
         """The days of arrival. If there are none, an error says that the key `needed_by` needs them."""
-        if self.days is not None:
-            return self.days
-        # items.arrival comes first, because the command line explains how to set the first key that an error names.
-        if self.options.arrival:
-            raise InputError(
-                f"items.arrival names the column {self.options.arrival!r} of {self.name}, which gives only an order, "
-                f"but {needed_by} needs dates. Write them like 2016-09-30, or 2016-09 for a month, or name another "
-                f"column.{other_cure}"
-            )
-        raise InputError(f"Name the column of dates in items.arrival, because {needed_by} needs dates.{other_cure}")
+        if self.days is None:
+            code = "arrival_gives_only_order" if self.options.arrival else "dates_needed"
+            error = refusal(code, self.name, column=self.options.arrival, needed_by=needed_by)
+            raise error.with_cure("pool_within_all" if needed_by == "pool.within" else None)
+        return self.days
+
+    def day_numbers(self, rows: Ints | slice = slice(None)) -> Ints | None:
+        """The days of arrival since 1970, if there are any."""
+        return None if self.days is None else self.days[rows].astype(np.int64)
+
+    def valued_for(self, longest_list: int, sign: float) -> "Items":
+        """The items, with default values for their choices that allow for another table's longer list."""
+        if sign > 0 or not 0 < self.longest_list < longest_list:  # Only scores count down from the longest list.
+            return self
+        assert self.ranks is not None
+        more = (self.ranks > 0) * (longest_list - self.longest_list)
+        judged = self.judged if self.options.judge_by else self.judged - more
+        return replace(self, costs=self.costs - more, judged=judged, longest_list=longest_list)
+
+    def in_order(self, agents: Sequence[str]) -> "Items":
+        """The items, with the columns of these agents in this order."""
+        columns = {name_key(agent): column for column, agent in enumerate(self.agents)}
+        order = [columns[name_key(agent)] for agent in agents]
+        tables = {name: getattr(self, name) for name in ("costs", "judged", "ranks")}
+        taken: dict[str, Any] = {name: table.take(order, axis=1) for name, table in tables.items() if table is not None}
+        return replace(self, agents=[self.agents[column] for column in order], **taken)
 
     def arrivals(self, may_decline: bool, rows: Ints | slice = slice(None)) -> Arrivals:
         """These items as a mechanism may see them."""
@@ -140,13 +158,21 @@ class Items:
 
 
 def read_items(
-    reader: Reader, options: ItemsFile, sign: float, known: Collection[str] | None, by: str | None = None
+    reader: Reader,
+    options: ItemsFile,
+    sign: float,
+    known: Collection[str] | None,
+    by: str | None = None,
+    fitted: Callable[[Table], ItemsFile] | None = None,
 ) -> Items:
-    """Read the items' table. `known` are the agents that the capacity file lists, if there is one."""
-    table = reader.read(options, "items", [*text_columns(options), by])
-    options = with_scored_columns(table, options, reader.notices)
+    """Read the items' table. `known` are the agents that the capacity file lists, if there is one.
+
+    `fitted` gives the keys for the columns that the table turns out to have.
+    """
     assert options.path is not None
     path = None if options.path in reader.frames else files.resolve(options.path, reader.folder)
+    table = reader.read(options, "items", [*text_columns(options), by])
+    options = with_scored_columns(table, fitted(table) if fitted else options, reader.notices)
     with refusing_case_records(table, options, known, path):
         items = items_from_table(table, options, reader, sign, known, by)
     del table
@@ -186,15 +212,11 @@ def items_from_table(
     sign: float,
     known: Collection[str] | None,
     by: str | None = None,
-    longest_list: int = 0,
 ) -> Items:
-    """The items of a table that has been opened. `by` is the column that names their cohorts.
-
-    If choices get their default values, those allow for a list as long as another table's `longest_list`.
-    """
+    """The items of a table that has been opened. `by` is the column that names their cohorts."""
     columns = _named_columns(table, options, by)
     parsed = read_values(table, options, set(columns.values()), known)
-    parsed, ranks, valued_list_length = ranks_to_values(parsed, options, sign, longest_list)
+    parsed, ranks, valued_list_length = ranks_to_values(parsed, options, sign)
     table = parsed.table
     count = len(table)
     if table.section == "history":  # It is only ever drawn from.
@@ -228,6 +250,8 @@ def items_from_table(
         longest_list=valued_list_length,
         from_array=table.from_array,
         left_out=parsed.left_out,
+        schema={**parsed.schema, **table.shown},
+        header=table.head(0),
     )
     if "group" in columns:
         codes, names = _labels(table, columns["group"])
@@ -242,7 +266,7 @@ def items_from_table(
         in_order = table.take(arrival.order) if arrival else table
         batches.check_batches_are_unbroken(items.batches, items.days, in_order, columns["batch"])
     elif isinstance(options.batch, str) and table.section != "history":
-        days = items.require_days(f"items.batch: {options.batch}")
+        days = items.require_days("items.batch")
         items = replace(items, batches=batches.by_period(options.batch.lower(), days))
     return items
 
@@ -268,7 +292,7 @@ def _with_ties(parsed: ValueTable, column: int, options: ItemsFile, costs: Float
     costs = np.where(~tied[:, None] | (ties[:, None] == np.arange(len(parsed.agents))), costs, np.inf)
     if not in_history:
         for row in np.flatnonzero(tied & np.isinf(costs).all(axis=1)).tolist():
-            parsed.table.notices.record("tied_to_forbidden_agent", about=parsed.table.where(row))
+            parsed.table.note("tied_to_forbidden_agent", about=parsed.table.where(row))
     return tied, costs
 
 
@@ -287,7 +311,7 @@ def _labels(table: Table, column: int) -> tuple[Ints, list[str]]:
     codes, names = table.labels(column)
     if "" in names:
         rows = np.flatnonzero(codes == names.index(""))[:100]
-        refuse([f"{table.where(row, column)}: this cell is blank. Fill it in for every item." for row in rows])
+        refuse([table.refusal("cell_blank", row, column) for row in rows])
     return codes, names
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError, listed, refuse, suggest
+from dynassign.errors import refuse
 from dynassign.inputs.study import Outcomes
+from dynassign.messages.words import suggest
 from dynassign.reading import ids as item_ids
 from dynassign.reading.outcome_column import read_outcomes
 from dynassign.reading.read import Reader
@@ -30,17 +31,18 @@ def join_values(
     options = options.model_copy(update={"id": id_name})
     parsed = read_values(table, options, _copied_columns(table, items) if wide else [], items.agents)
     if parsed.ids is None or items.ids is None:
-        raise InputError(f"{table.name} has no column of ids to join on. Add one, and name it in {table.section}.id.")
+        raise table.refusal("no_ids_to_join_on")
     theirs = {name_key(name): place for place, name in enumerate(parsed.agents)}
     rows = item_ids.positions(items.ids, parsed.ids)
     unknown = [name for name in parsed.agents if name_key(name) not in own]
     problems = [
-        f"{table.name}: {name!r} is no agent of {source.name}. {suggest(name, items.agents)}" for name in unknown[:10]
+        table.refusal("joined_agent_unknown", name=name, source=source.name, suggestion=suggest(name, items.agents))
+        for name in unknown[:10]
     ]
     if wide and (absent := [name for name in items.agents if name_key(name) not in theirs]):
-        problems.append(f"{table.name} has no column for the agent {listed(absent)}. Add it.")
+        problems.append(table.refusal("joined_agent_missing", absent=absent))
     if absent := items.ids.filter((rows < 0) & needed).to_pylist():
-        problems.append(f"{table.name} has no row for the id {listed(absent)}. Add it, spelled as in {source.name}.")
+        problems.append(table.refusal("joined_id_missing", absent=absent, source=source.name))
     refuse(problems)
     blank = len(theirs)  # The column for agents that a long table never mentions.
     padded = np.column_stack([parsed.values[rows], np.full(len(rows), np.nan)])
@@ -59,14 +61,11 @@ def join_outcomes(items: ValueTable, options: Outcomes, reader: Reader, key: str
     if not len(table):
         unknown = np.full((len(items.values), 1), np.nan)
         return ValueTable(items.table, items.ids, items.id_name, [options.column], unknown)
-    outcomes = read_outcomes(table, column, options.success, table.option_name("success")).values
+    outcomes = read_outcomes(table, column, options.success, f"{table.section}.success").values
     kept = _one_row_for_each_id(table, ids, outcomes, options.duplicates)
     table, outcomes, rows = table.take(kept), outcomes[kept], item_ids.positions(items.ids, ids.take(kept))
     if rows.max() < 0:
-        raise InputError(
-            f"{table.name}: the column {table.names[id_column]!r} holds no id of {items.table.name}. "
-            f"Spell the ids alike, or name their column in {table.section}.id."
-        )
+        raise table.refusal("joined_ids_unknown", column=table.names[id_column], table=items.table.name)
     if rows.min() < 0:
         reader.notices.record("outcome_rows_missing", table=table.name, count=int((rows < 0).sum()))
     values = np.where(rows[:, None] < 0, np.nan, outcomes[rows, None])
@@ -82,16 +81,12 @@ def _one_row_for_each_id(table: Table, ids: pa.Array, outcomes: Floats, keep: st
     disagreeing = np.flatnonzero(~np.isnan(outcomes) & (outcomes != outcomes[kept][item]))
     if len(disagreeing) and keep is None:
         row = int(disagreeing[0])
-        raise InputError(
-            f"{table.where(row)}: the id {ids[row].as_py()!r} has another outcome in row "
-            f"{table.rows[kept[item[row]]]}. Give each item one outcome. To keep the one from its last row, set "
-            f"{table.option_name('duplicates')} to last."
-        )
+        raise table.refusal("outcomes_disagree", row, id=ids[row].as_py(), other_row=table.rows[kept[item[row]]])
     if repeats := len(item) - len(kept):
         if len(disagreeing):
-            table.notices.record("duplicates_dropped_by_row", table=table.name, count=repeats, kept=keep)
+            table.note("duplicates_dropped_by_row", count=repeats, kept=keep)
         else:
-            table.notices.record("outcome_rows_repeated", table=table.name, count=repeats)
+            table.note("outcome_rows_repeated", count=repeats)
     return kept
 
 
@@ -102,9 +97,7 @@ def _open(
     source = items.table
     section = f"{source.section}.{key}"
     if items.ids is None:
-        raise InputError(
-            f"{section} is joined on ids, but {source.name} has none. Name their column in {source.section}.id."
-        )
+        raise source.refusal("no_ids_to_join_on")
     table = reader.read(options, section, [options.id, agent, items.id_name])
     shared = items.id_name if items.id_name and table.find(items.id_name) is not None else None
     return table, options.id or shared

@@ -10,7 +10,7 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.inputs.apportioning import release_over_time
 from dynassign.inputs.items import Items
 from dynassign.inputs.seats_file import SeatsFile
@@ -53,15 +53,11 @@ class PeriodSeats:
         self._period = None if options.per == "cohort" else options.per
         self._year_starts = year_starts
         if self._period or options.from_:
-            items.require_days(f"capacity.per: {options.per}" if self._period else "capacity.from")
+            items.require_days("capacity.per" if self._period else "capacity.from")
         if self._period and file.by not in (None, options.per):
-            raise InputError(
-                f"{file.name} gives seats by {file.by}, but capacity.per is {options.per}. Make them agree."
-            )
+            raise refusal("seats_period_differs", file.name, by=file.by, per=options.per)
         if file.by == "quarter" and (year_starts - 1) % 3:
-            raise InputError(
-                f"{file.name} has calendar quarters, which cohorts.year_starts cuts across. Give seats by cohort."
-            )
+            raise refusal("quarters_cut_across", file.name)
 
     def schedule_of(self, window: Window) -> SeatSchedule:
         """The seats of one cohort: those that the file gives it, or its share of each period that it covers."""
@@ -110,9 +106,7 @@ class PeriodSeats:
         if self._file.by != "quarter" or options.per or options.supply_ratio or days is None or window.quarter == "all":
             return
         if window.days is not None and window.days > 92:
-            raise InputError(
-                f"{self._file.name} gives seats by quarter, but the cohorts are years. Set `capacity.per: quarter`."
-            )
+            raise refusal("seats_by_quarter_for_years", self._file.name)
         quarters = quarter_numbers(days)
         short = window.days is not None and window.days < 90
         if short or len(window.rows) < (quarters == quarters[window.rows[0]]).sum():

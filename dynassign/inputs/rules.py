@@ -1,9 +1,13 @@
 """The study keys that bear on how a cohort is played."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
-from dynassign.errors import InputError
-from dynassign.inputs.dataset import Dataset
+import numpy as np
+
+from dynassign.errors import InputError, refusal
+from dynassign.inputs.items import Items
 from dynassign.inputs.study import Study
 from dynassign.solver.static import check_scale
 
@@ -20,32 +24,48 @@ class Rules:
     half_life: float | None
     expected_fill: float = field(default=1.0, repr=False)  # A unit's hash has it only where it is not 1.
 
-
-def rules_of(study: Study, data: Dataset) -> Rules:
-    low, high = data.extent
-    given = None if study.unplaced_value is None else study.sign * study.unplaced_value
-    unplaced = unplaced_cost(given, study.sign, study.may_decline, high)
-    try:
-        check_scale(data.items.costs, high - low)
-        if given is not None:  # It takes no part in ties, so only the solver's grid limits it.
-            check_scale(data.items.costs, max(high, given) - min(low, given), share=1e-12)
-    except InputError as error:
-        raise InputError(f"{data.items.name}: {error}") from None
-    pool = study.pool
-    fill = study.expected_fill if study.expected_fill and study.horizon == "capacity" else 1.0
-    return Rules(
-        study.sign, study.seed, study.order, unplaced, study.may_decline, study.horizon, pool.grow, pool.half_life, fill
-    )
-
-
-def unplaced_cost(given: float | None, sign: float, may_decline: bool, dearest: float) -> float | None:
-    """The cost of leaving an item out: as given, or 0 among scores that are never negative."""
-    unplaced = -0.0 if given is None and sign < 0 and dearest <= 0 else given
-    if unplaced is None and may_decline:
-        raise InputError("may_decline needs unplaced_value: what an item gets if it is left out.")
-    if unplaced is not None and unplaced < dearest and not may_decline:
-        raise InputError(
-            f"unplaced_value {sign * unplaced:g} is better than the allowed value {sign * dearest:g}, "
-            "so leaving items out would pay. Make it no better than any allowed value, or set `may_decline: true`."
+    @classmethod
+    def of(cls, study: Study, live: bool) -> Self:
+        """In `live` use, the items come in their real order, and whoever places them says how many will follow."""
+        unplaced = None if study.unplaced_value is None else study.sign * study.unplaced_value
+        order, horizon = ("logged", "known") if live else (study.order, study.horizon)
+        fill = study.expected_fill if study.expected_fill and (live or horizon == "capacity") else 1.0
+        return cls(
+            study.sign,
+            study.seed,
+            order,
+            unplaced,
+            study.may_decline,
+            horizon,
+            study.pool.grow,
+            study.pool.half_life,
+            fill,
         )
-    return unplaced
+
+    def unplaced_beside(self, dearest: float) -> float | None:
+        """The cost of leaving an item out, where that is the highest cost: as given, or 0 if no score is negative."""
+        unplaced = -0.0 if self.unplaced is None and self.sign < 0 and dearest <= 0 else self.unplaced
+        if unplaced is None and self.may_decline:
+            raise refusal("may_decline_needs_value")
+        if unplaced is not None and unplaced < dearest and not self.may_decline:
+            raise refusal("unplaced_value_too_good", given=self.sign * unplaced, worst=self.sign * dearest)
+        return unplaced
+
+    def check_scale(self, tables: Sequence[Items], low: float, high: float) -> None:
+        """Refuse values so far apart that the ordinary differences would count as ties. The costs span these ends."""
+        largest = max(tables, key=len)
+        try:
+            check_scale(largest.costs, high - low)
+        except InputError as error:
+            middle = np.median(largest.costs[np.isfinite(largest.costs)])
+            cost = max(low, high, key=lambda end: abs(end - middle))
+            for table in tables:
+                for row, column in np.argwhere(table.costs == cost)[:1].tolist():
+                    item = table.ids[row].as_py() if len(table.ids) else row + 1
+                    error.at(table.name).with_cure(
+                        "furthest_value", value=self.sign * cost, item=item, agent=table.agents[column]
+                    )
+                    raise
+            raise
+        if self.unplaced is not None:  # It takes no part in ties, so only the solver's grid limits it.
+            check_scale(largest.costs, max(high, self.unplaced) - min(low, self.unplaced), share=1e-12)

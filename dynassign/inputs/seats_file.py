@@ -11,16 +11,17 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.array_types import Ints
-from dynassign.errors import InputError, listed, refuse, suggest
+from dynassign.errors import InputError, Place, refusal, refuse
 from dynassign.inputs.items import Items
 from dynassign.inputs.seats_layout import (
     MOST_OF_RANGE,
     PERIODS,
-    advice_on_second_row,
     agent_and_seats,
     check_other_columns,
     refuse_ranges,
+    under_its_last_header,
     with_a_row_per_agent,
+    with_cure_for_second_row,
     with_header,
     with_ranges_split,
 )
@@ -51,7 +52,7 @@ class SeatsFile:
     name: str
     by: str | None  # "quarter" or "cohort"
     rows: list[Row]
-    written: dict[str, tuple[str, str]]  # Each agent's name as written, and where.
+    written: dict[str, tuple[str, Place]]  # Each agent's name as written, and where.
     groups: dict[str, str]  # Each group's name as written.
     table: Table  # It has a row for each of `rows`.
     seats_column: int
@@ -70,35 +71,7 @@ class SeatsFile:
     def agents(self) -> list[str]:
         return [name for name, _ in self.written.values()]
 
-    def check(self, items: Items) -> None:
-        """Refuse a file whose agents or groups are not those of the items."""
-        own = set(map(name_key, items.agents))
-        if len(self.written) > 1 and not own & self.written.keys():
-            raise InputError(
-                f"{self.name} names the agents {listed(self.agents)}, but those of {items.name} seem to be "
-                f"{listed(items.agents)}. Use the same names in both. If another column of {self.name} holds them, "
-                f"name it in capacity.agent. If a column of {items.name} names agents in order of choice, list it in "
-                "items.choices."
-            )
-        unknown = [written for key, written in self.written.items() if key not in own]
-        problems = [
-            f"{where}: {items.name} has no agent {name!r}. {suggest(name, items.agents) if place < 10 else ''}"
-            for place, (name, where) in enumerate(unknown[:100])
-        ]
-        if absent := [name for name in items.agents if name_key(name) not in self.written]:
-            problems.append(
-                f"{self.name} gives no seats for the column {listed(absent)} of {items.name}. If it is an agent, "
-                "add a row for it, with 0 if it is closed. To leave it out, name it in items.ignore. "
-                "If it holds sizes, groups or the like, name it in the key for those, such as items.size."
-            )
-        if self.groups and (absent := [name for key, name in items.group_names.items() if key not in self.groups]):
-            problems.append(
-                f"{self.name} gives no seats to the group {listed(absent)} of {items.name}. Add its rows, even if of 0."
-            )
-        refuse(problems)
-        self._note_total_that_nobody_chose(items)
-
-    def _note_total_that_nobody_chose(self, items: Items) -> None:
+    def note_total_that_nobody_chose(self, items: Items) -> None:
         """With ranked choices, this file alone says who the agents are, so a row of totals would pass for one."""
         if items.ranks is None or len(self.written) < 3:
             return
@@ -109,15 +82,13 @@ class SeatsFile:
         column = list(map(name_key, items.agents)).index(largest)
         if 0 < 2 * its_seats == seats.total() and not items.ranks[:, column].any():
             name, place = self.written[largest]
-            self.table.notices.record("seats_row_may_be_a_total", place=place, agent=name)
+            self.table.note("seats_row_may_be_a_total", place=place, agent=name)
 
     def of(self, agents: list[str], quarter: str, cohort: str, notices: Notices) -> SeatSchedule:
         """The seats of one period. Revisions start on days, and a minimum is lowered only while the seats are fewer."""
         period = {None: "", "quarter": quarter, "cohort": cohort}[self.by]
         if name_key(period) not in self.periods:
-            raise InputError(
-                f"{self.name} has no seats for the {self.by} {period}. Add its rows, or leave it out of `cohorts`."
-            )
+            raise refusal("period_has_no_seats", self.name, by=self.by, period=period)
         rows = self.periods[name_key(period)]
         quotas = {key: place for place, key in enumerate(self.groups or [""])}
         columns = {name_key(name): place for place, name in enumerate(agents)}
@@ -154,14 +125,17 @@ class SeatsFile:
 def read_seats(reader: Reader, options: Capacity, live: bool = False) -> SeatsFile:
     """Read a file of seats. In `live` use, the seats must be those that are left."""
     table = reader.read(options, "capacity", [options.agent, options.group, options.from_, *PERIODS])
+    table = under_its_last_header(table)
     by = next((name for name in PERIODS if table.find(name) is not None), None)
+    if by and live:
+        raise table.refusal("live_seats_by_period", by=by)
     if not (options.seats or options.agent or by):
         table = with_header(table)
     names_a_column = any(name and table.find(name) is not None for name in (options.agent, options.seats))
     if not (by or options.group or names_a_column):
         table = with_a_row_per_agent(table)
     if not len(table):
-        raise InputError(f"{table.name} has no rows. It needs one for each agent, with its seats.")
+        raise table.refusal("seats_table_empty")
     table = with_ranges_split(table, options)
     has_ranges = MOST_OF_RANGE in table.names
     if has_ranges:
@@ -173,12 +147,13 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False) -> SeatsFi
         table = replace(table, names=[*table.names[:-1], table.names[named["minimum"]]])
     check_other_columns(table, options, agent, seats_column, set(named.values()), live)
     refuse_ranges(table, seats_column)
-    counts = read_counts(table, seats_column, 0, limits.SEATS, "seats", endless=True)
+    try:
+        counts = read_counts(table, seats_column, 0, limits.SEATS, "a number of seats", endless=True)
+    except InputError as error:
+        may_be_header = error.code == "not_a_count" and error.place == table.where(0, seats_column) and not error.others
+        raise error.with_cure("header_is_later" if may_be_header else None, row=int(table.rows[0])) from None
     if options.supply_ratio and counts.max() == limits.SEATS:
-        raise InputError(
-            f"{table.where(int(counts.argmax()), seats_column)}: unlimited seats cannot be rescaled. "
-            "Give a number, or remove capacity.supply_ratio."
-        )
+        raise table.refusal("unlimited_seats_rescaled", int(counts.argmax()), seats_column)
     minimums = _where_filled(
         table, named.get("minimum"), -1, lambda own, at: read_counts(own, at, 0, limits.SEATS, "a minimum")
     )
@@ -190,8 +165,8 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False) -> SeatsFi
         try:
             if by == "quarter" and period != "all":
                 period = quarter_name(period)
-        except ValueError as error:
-            problems.append(f"{table.where(place, named['period'])}: {error}.")
+        except InputError as error:
+            problems.append(error.at(table.where(place, named["period"])))
         row = Row(
             name_key(period),
             name_key(group),
@@ -201,15 +176,14 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False) -> SeatsFi
             int(minimums[place]),
         )
         if not name or (options.group and not group):
-            what, column = ("group", named["group"]) if name else ("agent", agent)
-            problems.append(f"{table.where(place, column)}: the {what} is blank. Fill it in, or delete the row.")
+            problems.append(table.refusal("cell_blank", place, named["group"] if name else agent))
         elif rows.setdefault((row.period, row.group, row.agent, row.start), row) is not row:
-            advice = advice_on_second_row(table, {agent, seats_column, *named.values()})
-            problems.append(f"{table.where(place, agent)}: the agent {name!r} is a duplicate. {advice}")
+            twice = table.refusal("seats_row_repeated", place, agent, name=name)
+            problems.append(with_cure_for_second_row(twice, table, {agent, seats_column, *named.values()}))
         if row.minimum > row.seats:
-            problems.append(f"{table.where(place, named['minimum'])}: the minimum is more than the seats. Correct one.")
+            problems.append(table.refusal("minimum_above_seats", place, named["minimum"]))
     refuse(problems)
-    written: dict[str, tuple[str, str]] = {}
+    written: dict[str, tuple[str, Place]] = {}
     for place, name in enumerate(names):
         written.setdefault(name_key(name), (name, table.where(place, agent)))
     group_names = {name_key(name): name for name in groups if name}
@@ -240,7 +214,5 @@ def _days(table: Table, column: int) -> Ints:
     """A column of dates, as days since 1970."""
     days = read_dates(table, column).days
     if days is None:
-        raise InputError(
-            f"{table.where(0, column)}: capacity.from must name a column of dates. Write them like 2016-09-30."
-        )
+        raise table.refusal("not_a_date", 0, column, cell=table.example(column)[:40])
     return days.astype(np.int64)

@@ -6,12 +6,12 @@ from dataclasses import fields, replace
 import numpy as np
 import pyarrow as pa
 
-from dynassign.errors import InputError, listed
+from dynassign.errors import InputError, Place
 from dynassign.inputs.study import Capacity
 from dynassign.reading.ids import named_like_id
 from dynassign.reading.layout_checks import AGENT_WORDS
 from dynassign.reading.numbers import looks_numeric, numeric_columns
-from dynassign.reading.table import Table, name_key
+from dynassign.reading.table import Table, name_key, quoted_line
 from dynassign.reading.tidy import (
     COUNTS_ROW,
     MINIMUM,
@@ -34,13 +34,26 @@ _DATE = re.compile(r"\w+[-/. ]\w+[-/., ]+[0-9]+.*|[0-9]{4}-[0-9]{2}")
 class _TurnedTable(Table):
     """A table with a row per agent, made from a file with a column per agent. Its messages name the file's columns."""
 
-    def where(self, row: int, column: int | None = None) -> str:
-        return f"{super().where(row)}, column {self.text(0)[int(row)].as_py()!r}"
+    def where(self, row: int | None = None, column: int | None = None) -> Place:
+        return super().where() if row is None else replace(super().where(row), column=self.text(0)[int(row)].as_py())
 
 
 def _of_columns(table: Table, columns: dict[str, list[str] | pa.Array], rows: np.ndarray) -> Table:
     arrays = [pa.chunked_array([cells], pa.string()) for cells in columns.values()]
     return replace(table, names=list(columns), columns=arrays, rows=rows)
+
+
+def under_its_last_header(table: Table) -> Table:
+    """The table under a second header that names the seats, if the first has only headings for groups of columns."""
+    named = {*SEAT_WORDS, *map(name_key, filter(None, [getattr(table.options, "seats", None)]))}
+    if not table.header_guessed or len(table) < 2 or named & set(table.keys):
+        return table
+    row, names = next(reversed(table.more_headers.items()), (int(table.rows[0]), table.cells_of(0)))
+    is_named = any(name_key(name) in named or SEATS_ROW.fullmatch(name_key(name)[:80]) for name in names)
+    if not is_named or any(_SEATS.fullmatch(name_key(name)) for name in names):
+        return table
+    table.note("title_skipped", about=quoted_line(table.names))
+    return replace(table.take(np.flatnonzero(table.rows > row)), names=names, more_headers={})
 
 
 def with_header(table: Table) -> Table:
@@ -51,7 +64,7 @@ def with_header(table: Table) -> Table:
     if not counts or (counts == [0] and not looks_numeric(table, 0)):
         return table
     first, second = ("agent", "seats") if counts[0] else ("seats", "agent")
-    table.notices.record("seats_without_header", table=table.name, first=first, second=second)
+    table.note("seats_without_header", first=first, second=second)
     seats_column = counts[0]
     agent_column = 1 - seats_column
     agents = [table.names[agent_column], *table.text(agent_column).to_pylist()]
@@ -77,10 +90,7 @@ def with_ranges_split(table: Table, options: Capacity) -> Table:
 def refuse_ranges(table: Table, column: int) -> None:
     for row, cell in enumerate(table.text(column).to_pylist()):
         if _RANGE.fullmatch(cell):
-            raise InputError(
-                f"{table.where(row, column)}: {cell!r} is a range of seats. To read it as a minimum and the most "
-                f"that can be given, set capacity.minimum to {table.names[column]!r}. Or else write one number."
-            )
+            raise table.refusal("seats_are_a_range", row, column, cell=cell, column=table.names[column])
 
 
 def with_a_row_per_agent(table: Table) -> Table:
@@ -104,29 +114,25 @@ def with_a_row_per_agent(table: Table) -> Table:
     if len(columns) < 2 or len(rows) < len(labels):
         return table
     for column in totals:
-        table.notices.record("summary_column_skipped", about=table.names[column], table=table.name)
+        table.note("summary_column_skipped", about=table.names[column])
     if len(rows) == 1:
-        table.notices.record("seats_taken_from_row", place=first.where(0))
+        table.note("seats_taken_from_row", place=first.where(0))
     else:
-        table.notices.record("seats_rows_read_as_columns", table=table.name, rows=list(rows))
+        table.note("seats_rows_read_as_columns", rows=list(rows))
     counts = {label: row.stacked(columns) for label, row in rows.items()}
     turned = _of_columns(table, {"agent": [table.names[c] for c in columns]} | counts, first.rows.repeat(len(columns)))
     return _TurnedTable(**{part.name: getattr(turned, part.name) for part in fields(turned)})
 
 
-def advice_on_second_row(table: Table, used: set[int]) -> str:
+def with_cure_for_second_row(error: InputError, table: Table, used: set[int]) -> InputError:
     """What to do about an agent that has two rows. One of the columns that are not `used` may tell them apart."""
-    unused = [column for column, name in enumerate(table.names) if name and column not in used]
-    for column in unused:
-        name = table.names[column]
-        if "year" in _words(name):
-            return (
-                f"If {name!r} says which year a row is for, call that column `cohort` and cut the cohorts by year. "
-                "For shorter cohorts, make a study and a table of seats for each year."
-            )
-        if _words(name) & {"from", "date", "since"} or _DATE.fullmatch(table.example(column)):
-            return f"If {name!r} holds the date from which a row counts, name it in capacity.from. Or keep one row."
-    return "Give it one row, or name the column that tells its rows apart in capacity.group or capacity.from."
+    for column, name in enumerate(table.names):
+        if name and column not in used:
+            if "year" in _words(name):
+                return error.with_cure("seats_by_year", column=name)
+            if _words(name) & {"from", "date", "since"} or _DATE.fullmatch(table.example(column)[:100]):
+                return error.with_cure("seats_by_date", column=name)
+    return error.with_cure("tell_seats_rows_apart")
 
 
 def _words(name: str) -> set[str]:
@@ -148,10 +154,10 @@ def agent_and_seats(table: Table, options: Capacity, named: set[int]) -> tuple[i
     if len(unclaimed) > still_to_find and not table.names[unclaimed[0]]:
         unclaimed.pop(0)  # The index of R or pandas.
     if agent is None and unclaimed:
-        likely = (
+        likely = [
             column for column in unclaimed if not looks_numeric(table, column) or named_like_id(table.names[column])
-        )
-        agent = next(likely, unclaimed[0])
+        ]
+        agent = next((column for column in likely if "" not in table.labels(column)[1]), [*likely, *unclaimed][0])
         unclaimed.remove(agent)
     numeric = numeric_columns(table, unclaimed) if len(unclaimed) > 1 else unclaimed
     numeric = numeric or [column for column in unclaimed if _RANGE.fullmatch(table.example(column))]
@@ -159,10 +165,7 @@ def agent_and_seats(table: Table, options: Capacity, named: set[int]) -> tuple[i
     if seats is None and len(numeric) == 1:
         seats = numeric[0]
     if agent is None or seats is None:
-        raise InputError(
-            f"{table.name}: which of the columns {listed(table.names)} holds the agents, and which their seats? "
-            f"Name them in capacity.agent and capacity.seats.{table.header_advice()}"
-        )
+        raise table.doubting_header(table.refusal("seats_columns_unclear", names=table.names))
     return agent, seats
 
 
@@ -171,42 +174,27 @@ def check_other_columns(table: Table, options: Capacity, agent: int, seats: int,
     unused = [c for c, key in enumerate(table.keys) if c not in (agent, seats, *named) and key not in ("", *PERIODS)]
     like_seats = _SEATS.fullmatch(table.keys[seats]) and not re.fullmatch("0|(19|20)[0-9]{2}", table.keys[seats])
     if table.header_guessed and like_seats and not options.seats and table.keys[agent] not in ("", *AGENT_WORDS):
-        raise InputError(
-            f"{table.name}: its first row, {listed(table.names)}, looks like an agent with its seats. If the file has "
-            "no header, set capacity.header to none. If that row is the header, set it to the row's number."
-        )
+        raise table.refusal("seats_header_in_doubt", names=table.names)
     if not options.seats and _words(table.names[seats]) & {*SEATS_TAKEN, *MINIMUM}:
-        raise InputError(
-            f"{table.name}: {table.names[seats]!r} does not sound like the seats that can be given. "
-            "Add a column of those; or, if it is, name it in capacity.seats."
-        )
+        raise table.refusal("seats_column_misnamed", column=table.names[seats])
     if unused:
-        table.notices.record(
+        table.note(
             "seats_columns_unused",
-            table=table.name,
             agent_column=table.names[agent],
             seats_column=table.names[seats],
             unused=[table.names[column] for column in unused],
         )
     elif table.header_guessed and table.keys[seats] != "seats":
-        table.notices.record(
-            "seats_columns_guessed", table=table.name, agent_column=table.names[agent], seats_column=table.names[seats]
-        )
+        table.note("seats_columns_guessed", agent_column=table.names[agent], seats_column=table.names[seats])
     for column in numeric_columns(table, unused, words=False):
         name = table.names[column]
         words = _words(name)
         if words & {*MINIMUM}:
-            table.notices.record("minimum_column_ignored", table=table.name, column=name)
+            table.note("minimum_column_ignored", column=name)
         elif options.seats or not any(table.text(column).to_pylist()):
             continue
         elif words & {*SEATS_TAKEN}:
             if live and not _words(table.names[seats]) & {*SEATS_LEFT}:
-                raise InputError(
-                    f"{table.name}: {name!r} suggests that {table.names[seats]!r} counts seats that are taken. "
-                    "Give a column of the seats that are left, and name it in capacity.seats."
-                )
+                raise table.refusal("seats_may_be_taken", name=name, column=table.names[seats])
         elif words & {*SEATS_LEFT, *SEAT_WORDS}:
-            raise InputError(
-                f"{table.name}: either of the columns {table.names[seats]!r} and {name!r} could hold the seats. "
-                "Name one in capacity.seats."
-            )
+            raise table.refusal("seats_column_in_doubt", column=table.names[seats], name=name)

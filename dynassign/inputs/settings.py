@@ -8,7 +8,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from dynassign import limits
-from dynassign.errors import InputError, suggest
+from dynassign.errors import InputError, Place, refusal
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile
 from dynassign.keys import as_list
@@ -16,6 +16,7 @@ from dynassign.mechanisms import user_code
 from dynassign.mechanisms.custom import Custom, custom_of
 from dynassign.mechanisms.protocol import Mechanism
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
+from dynassign.messages.words import suggest
 from dynassign.reading.read import Reader
 
 _REFERENCES = ("optimal", "greedy", "actual")
@@ -34,7 +35,7 @@ def settings_of(
     for name in _REFERENCES[: 3 if has_placements else 2]:
         given = [mechanism for mechanism in listed.values() if mechanism.label == name]
         if len(given) > 1:
-            raise InputError(f"{source.where('mechanisms')}: {name} is the yardstick, so give it one setting.")
+            raise refusal("yardstick_repeated", source.where("mechanisms"), name=name)
         settings.append(given[0] if given else MECHANISMS[name]())
     return settings + _told_apart([mechanism for mechanism in listed.values() if mechanism.label not in _REFERENCES])
 
@@ -57,14 +58,11 @@ def expand(entry: dict[str, Any], source: StudyFile, reader: Reader, key: str, l
     keys = dict(entry)
     name = keys.pop("name", None)
     if not isinstance(name, str):
-        raise InputError(f"{source.where(key)}: each mechanism needs a name, as in {{name: min_risk}}.")
+        raise refusal("mechanism_unnamed", source.where(key))
     if rule := MECHANISMS.get(name.strip().lower()):
         return [source.validated(rule, setting, key) for setting in _combinations(keys, source.where(key))]
     if ":" not in name and "." not in name and name not in source.objects.mechanisms:
-        raise InputError(
-            f"{source.where(key)}: no mechanism is called {name!r}. "
-            f"{suggest(name, MECHANISMS)} Name one of your own as module:function."
-        )
+        raise refusal("unknown_mechanism", source.where(key), name=name, suggestion=suggest(name, MECHANISMS))
     try:
         if name in source.objects.mechanisms:
             module, code = None, source.objects.mechanisms[name]
@@ -73,17 +71,19 @@ def expand(entry: dict[str, Any], source: StudyFile, reader: Reader, key: str, l
             module, code = user_code.find(name, Path(source.folder).absolute())
         is_setting = callable(code) and "depends_on" in inspect.signature(code).parameters
         files = {} if is_setting else _files(as_list(keys.pop("depends_on", None)) or [], reader)
-        return [custom_of(name, code, setting, files, module, live) for setting in _combinations(keys, name)]
+        return [
+            custom_of(name, code, setting, files, module, live) for setting in _combinations(keys, source.where(key))
+        ]
     except InputError as error:
-        raise InputError(f"{source.where(key)}: {error}") from None
+        raise error.at(source.where(key)) from None
 
 
-def _combinations(keys: dict[str, Any], where: str) -> list[dict[str, Any]]:
+def _combinations(keys: dict[str, Any], where: Place) -> list[dict[str, Any]]:
     lists = {setting: value if isinstance(value, list) else [value] for setting, value in keys.items()}
     count = math.prod(map(len, lists.values()))
     limits.check(count, limits.SCENARIOS, f"{where}: settings", "List fewer values.")
     if count == 0:
-        raise InputError(f"{where}: a list of settings is empty. Give it a value, or remove it.")
+        raise refusal("setting_list_empty", where)
     return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
 
 
@@ -92,14 +92,14 @@ def _files(patterns: list[Any], reader: Reader) -> dict[str, bytes]:
     files: dict[str, bytes] = {}
     for path in dict.fromkeys(path for pattern in patterns for path in reader.paths(str(pattern))):
         if (name := PurePath(path).name) in files:
-            raise InputError(f"depends_on has two files called {name!r}. Rename one.")
+            raise refusal("depends_on_repeated", name=name)
         files[name] = bytes(reader.content(path))
     return files
 
 
-def _check(mechanism: Mechanism, study: Study, where: str, has_placements: bool) -> None:
+def _check(mechanism: Mechanism, study: Study, where: Place, has_placements: bool) -> None:
     if mechanism.label == "actual" and not has_placements:
-        raise InputError(f"{where}: `actual` needs items.placed_at, the column that says where each item went.")
+        raise refusal("column_needed", where, needed_by="actual", key="items.placed_at", meaning="where each item went")
     in_use = {
         "items.batch": study.items.batch not in (None, 1),
         "pool.grow": study.pool.grow,
@@ -110,4 +110,4 @@ def _check(mechanism: Mechanism, study: Study, where: str, has_placements: bool)
     }
     for key, setting in mechanism.conflicts.items():
         if in_use[key]:
-            raise InputError(f"{where}: `{setting}` cannot be combined with `{key}`. Remove one of them.")
+            raise refusal("settings_conflict", where, setting=setting, key=key)

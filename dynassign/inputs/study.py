@@ -14,22 +14,24 @@ from pydantic import (
 )
 
 from dynassign import limits
+from dynassign.errors import refusal
 from dynassign.keys import Count, Keys, Number, Whole, Word, as_list, normalized_word
 from dynassign.reading.schema import File, Matrix, Schema
+from dynassign.seats.registry import ADDED_RULES
 
 
 def quarter_name(text: str) -> str:
     """`2016Q3`, from that or `2016-q3` or `Q3 2016`."""
-    if found := re.fullmatch(r"(\d{4})\W*q([1-4])|q([1-4])\W*(\d{4})", text.strip().lower()):
+    if found := re.fullmatch(r"(\d{4})\W*q([1-4])|q([1-4])\W*(\d{4})", text.strip().lower()[:40]):
         return f"{found[1] or found[4]}Q{found[2] or found[3]}"
-    raise ValueError(f"{text!r} is not a quarter. Write it like 2016Q3")
+    raise refusal("not_a_quarter", text=text[:40])
 
 
 def _iso_date(value: Any) -> datetime.date:
     try:
         return datetime.datetime.fromisoformat(str(value).replace("/", "-")).date()
     except ValueError:
-        raise ValueError(f"write the date like 2016-09-30, not {value!r}") from None
+        raise refusal("not_a_date", cell=str(value)[:40]) from None
 
 
 def _outcome_words(value: Any) -> Any:
@@ -154,6 +156,9 @@ class ItemsFile(Schema):
         return self.outcome.column if self.outcome and self.outcome.path is None else None
 
 
+WAYS_TO_CUT = ("days", "items", "by", "every")
+
+
 class Cohorts(Keys):
     """The section `cohorts`: how the items are cut into cohorts, and which of those are played."""
 
@@ -182,17 +187,19 @@ class Cohorts(Keys):
 
     @model_validator(mode="after")
     def _one_way_to_cut(self) -> Self:
-        if sum(way is not None for way in (self.days, self.items, self.by, self.every)) > 1:
-            raise ValueError("give only one of `days`, `items`, `by` and `every`")
+        if len(given := [way for way in WAYS_TO_CUT if getattr(self, way) is not None]) > 1:
+            raise refusal("keys_clash", options=[f"cohorts.{way}" for way in given])
         for key in ("last", "quarters"):
             if not self.cut and getattr(self, key) is not None:
-                raise ValueError(f"`{key}` needs one of `days`, `items`, `by` and `every`")
+                raise refusal(
+                    "key_needs_another", key=f"cohorts.{key}", options=[f"cohorts.{way}" for way in WAYS_TO_CUT]
+                )
         return self
 
     @property
     def cut(self) -> bool:
         """Whether the items are cut into cohorts at all, rather than played as one."""
-        return any(way is not None for way in (self.days, self.items, self.by, self.every))
+        return any(getattr(self, way) is not None for way in WAYS_TO_CUT)
 
 
 class PoolKeys(Keys):
@@ -238,12 +245,17 @@ class Capacity(File):
         if (self.path is None) == (self.rule is None):
             raise ValueError("give either `path` or `rule`")
         if self.group and self.by_group:
-            raise ValueError("give `group` or `by_group`, not both")
+            raise refusal("keys_clash", options=["capacity.group", "capacity.by_group"])
         if self.from_ and (self.supply_ratio or self.per not in (None, "cohort")):
-            raise ValueError("`from` gives totals for a cohort, so it goes with neither `supply_ratio` nor `per`")
+            raise refusal(
+                "keys_clash",
+                options=["capacity.from", "capacity.supply_ratio" if self.supply_ratio else "capacity.per"],
+            )
         given = set(self.model_dump(exclude_none=True, by_alias=True))
-        if self.rule and (unused := sorted(given - {"rule", "supply_ratio", "by_group"})):
-            raise ValueError(f"`{unused[0]}` describes a file, so it does not go with `rule`")
+        if self.rule and (
+            unused := sorted(given - {"rule", "supply_ratio", "by_group", *(rule.key for rule in ADDED_RULES)})
+        ):
+            raise refusal("key_describes_a_file", key=unused[0], rule=self.rule)
         return self
 
 

@@ -16,15 +16,17 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from dynassign import limits
-from dynassign.errors import InputError, refuse, suggest
+from dynassign.errors import InputError, Place, refusal, refuse
 from dynassign.inputs import study_yaml
 from dynassign.inputs.case_records import find_case_records
 from dynassign.inputs.python_values import PythonValues
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
-from dynassign.notices import Notices
+from dynassign.messages.words import suggest
 from dynassign.reading import files, formats, text
 from dynassign.reading.read import Reader
+from dynassign.reading.schema import File
+from dynassign.reading.table import Table
 
 Model = TypeVar("Model", bound=BaseModel)
 _PATH_KEYS = ("path", "items", "history", "capacity", "allowed", "judge_by", "chances", "depends_on")
@@ -40,23 +42,25 @@ class StudyFile:
     lines: dict[str, int] = field(default_factory=dict)
     objects: PythonValues = field(default_factory=PythonValues)
 
-    def where(self, key: str) -> str:
-        """The file, the line if the key or a section above it has one, and the key."""
-        parts = key.split(".")
-        known = [
-            self.lines[above] for end in range(1, len(parts) + 1) if (above := ".".join(parts[:end])) in self.lines
-        ]
-        return self.name + (f", line {known[-1]}" if known else "") + (f", {key}" if key else "")
+    def where(self, key: str) -> Place:
+        """The file, the key, and its line or that of a section above it."""
+        above = itertools.accumulate(key.split("."), lambda section, part: f"{section}.{part}")
+        return Place(self.name, [None, *(self.lines[name] for name in above if name in self.lines)][-1], key=key)
 
     def validated(self, model: type[Model], keys: Any, under: str = "") -> Model:
         try:
             return model.model_validate(keys)
         except ValidationError as error:
-            problems: dict[str, list[str]] = {}
+            problems: dict[str, InputError] = {}
             for problem in error.errors():
-                key, complaint = _explain(model, problem)
-                problems.setdefault(".".join(filter(None, [under, key])), []).append(complaint)
-            refuse([f"{self.where(key)}: {' Or it '.join(dict.fromkeys(said))}" for key, said in problems.items()])
+                key, own = _explain(model, problem)
+                first = problems.setdefault(key, own.at(self.where(".".join(filter(None, [under, key])))))
+                if (
+                    own.code == first.code == "key_has_wrong_value"
+                    and own.values["complaint"] not in first.values["complaint"]
+                ):
+                    first.changed(values={"complaint": f"{first.values['complaint']} Or it {own.values['complaint']}"})
+            refuse(list(problems.values()))
             raise
 
     def with_settings(self, settings: Sequence[str]) -> "StudyFile":
@@ -65,7 +69,7 @@ class StudyFile:
         for setting in settings:
             key, equals, value = setting.partition("=")
             if not equals or not (key := key.strip()):
-                raise InputError(f"--set {setting}: write KEY=VALUE, as in --set capacity.supply_ratio=1.1")
+                raise refusal("set_malformed", setting=setting)
             given = study_yaml.parse(value, f"--set {key}")[0]
             set_key(keys, key, given)
             if isinstance(keys.get("sweep"), dict):
@@ -85,7 +89,7 @@ class StudyFile:
     def _sweep(self) -> dict[str, list[Any]]:
         sweep = self.keys.get("sweep") or {}
         if not isinstance(sweep, dict) or any(values == [] for values in sweep.values()):
-            raise InputError(f"{self.where('sweep')}: give each key a list, as in `capacity.supply_ratio: [1.0, 1.1]`.")
+            raise refusal("sweep_needs_lists", self.where("sweep"))
         return {key: values if isinstance(values, list) else [values] for key, values in sweep.items()}
 
     @property
@@ -95,7 +99,7 @@ class StudyFile:
     def scenarios(self) -> Iterator[tuple[str, Study]]:
         """Each combination of the sweep, with its JSON label."""
         sweep = self._sweep
-        limits.check(self.scenario_count, limits.SCENARIOS, self.where("sweep"), "Sweep fewer values.")
+        limits.check(self.scenario_count, limits.SCENARIOS, str(self.where("sweep")), "Sweep fewer values.")
         seen = set()
         for values in itertools.product(*sweep.values()):
             chosen = dict(zip(sweep, values, strict=True))
@@ -103,7 +107,7 @@ class StudyFile:
             keys = copy.deepcopy({key: part for key, part in self.keys.items() if key != "sweep"})
             for key, value in chosen.items():
                 if key.split(".")[0] == "sweep":
-                    raise InputError(f"{self.where('sweep')}: a sweep cannot sweep itself. Remove {key!r}.")
+                    raise refusal("sweep_of_sweep", self.where("sweep"), key=key)
                 set_key(keys, key, copy.deepcopy(value))
             if label not in seen:
                 seen.add(label)
@@ -120,9 +124,9 @@ def read_study(
     path = os.fspath(source)
     content = files.read_bytes(path)
     try:
-        keys, lines = study_yaml.parse(text.decode(formats.gunzipped(content, path), path, None, Notices()), path)
+        keys, lines = study_yaml.parse(text.decode(formats.gunzipped(content, path), Table(path, "", File())), path)
         if not isinstance(keys, dict):
-            raise InputError(f"{path} is not a study. It needs the keys `objective`, `items` and `capacity`.")
+            raise refusal("not_a_study", path)
     except InputError:
         if path.lower().removesuffix(".gz").endswith(formats.TABLE_ENDINGS):
             raise _table_error(path) from None
@@ -137,7 +141,7 @@ def _table_error(path: str) -> InputError:
         records = find_case_records(Reader().read(options, "items"), options)
         if records and records.certain:
             return records.error(path)
-    return InputError(f"{path} is not a study. To write one for a table: dynassign init {shlex.quote(path)}")
+    return refusal("table_given_as_study", path, path=shlex.quote(path))
 
 
 def set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:
@@ -153,7 +157,7 @@ def set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:
         part = keys.get(first)
         keys[first] = {} if part is None else {"path": part} if isinstance(part, str) else part
         if not isinstance(keys[first], dict):
-            raise InputError(f"{dotted} cannot be set: {first} has no keys under it.")
+            raise refusal("key_has_no_keys", dotted=dotted, first=first)
         set_key(keys[first], rest, value)
 
 
@@ -176,14 +180,14 @@ def _set_mechanism(keys: dict[str, Any], dotted: str, value: Any) -> None:
         ]
     if not named:
         names = [str(entry.get("name")) for entry in entries]
-        cure = "No mechanism here has that setting." if which == "*" else suggest(which or setting, names)
-        raise InputError(f"mechanisms.{dotted}: write mechanisms.NAME.SETTING. {cure}")
+        suggestion = "" if which == "*" else suggest(which or setting, names)
+        raise refusal("unknown_setting", key=f"mechanisms.{dotted}", suggestion=suggestion)
     for entry in named:
         entry[setting] = value
 
 
-def _explain(model: type[BaseModel], problem: Any) -> tuple[str, str]:
-    """The dotted key and a sentence for one of Pydantic's errors."""
+def _explain(model: type[BaseModel], problem: Any) -> tuple[str, InputError]:
+    """The dotted key and our error for one of Pydantic's errors."""
     path: list[str] = []
     section: type[BaseModel] | None = model
     for part in problem["loc"]:
@@ -193,21 +197,23 @@ def _explain(model: type[BaseModel], problem: Any) -> tuple[str, str]:
             path, section = [*path, part], inner[0] if inner else None
         elif section and problem["type"] == "extra_forbidden":
             known = (key.rstrip("_") for key in section.model_fields)
-            return ".".join([*path, str(part)]), f"unknown key. {suggest(str(part), known)}"
+            return ".".join([*path, str(part)]), refusal("unknown_key", suggestion=suggest(str(part), known))
         elif isinstance(part, int):
             path.append(str(part))
+    key, details = ".".join(path), problem.get("ctx", {})
     if problem["type"] == "missing":
-        hint = (
-            " Write `objective: maximize` for scores or `minimize` for costs." if path == ["objective"] else " Add it."
-        )
-        return ".".join(path), f"this key is required.{hint}"
+        return key, refusal("key_required").with_cure("objective_words" if key == "objective" else None)
+    if isinstance(details.get("error"), InputError):
+        return key, details["error"]
     if problem["type"] == "value_error":
-        return ".".join(path), f"{problem['ctx']['error']}."
-    if problem["type"] == "model_type" and section:
-        return ".".join(path), f"should hold keys such as {', '.join(list(section.model_fields)[:3])}."
-    if problem["type"] == "less_than_equal":
-        return ".".join(path), f"{problem['input']} is past the limit of {problem['ctx']['le']:,}."
-    return ".".join(path), f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r:.60}."
+        complaint = f"{details['error']}."
+    elif problem["type"] == "model_type" and section:
+        complaint = f"should hold keys such as {', '.join(list(section.model_fields)[:3])}."
+    elif problem["type"] == "less_than_equal":
+        complaint = f"{problem['input']} is past the limit of {details['le']:,}."
+    else:
+        complaint = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r:.60}."
+    return key, refusal("key_has_wrong_value", complaint=complaint)
 
 
 def _moved(keys: Any, old: str, new: str, key: str = "") -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from dynassign import limits
-from dynassign.errors import InputError
+from dynassign.errors import InputError, Place, refusal
 
 
 class _DuplicateKeyError(yaml.MarkedYAMLError):
@@ -71,17 +71,19 @@ def parse(text: str, origin: str) -> tuple[Any, dict[str, int]]:
             return None, lines
         _walk(root, origin, lines)
         return loader.construct_document(root), lines
+    except InputError:
+        raise
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        place = Place(origin, error.problem_mark.line + 1 if error.problem_mark else None, key="")
         if isinstance(error, _DuplicateKeyError):
             cure = ""
         elif "'\\t'" in str(error.problem):  # PyYAML has no class of its own for this error.
             cure = "Indent with spaces, not tabs."
         else:
             cure = "Check the indents, colons and quotes."
-        raise InputError(f"{origin}{line}: {error.problem}. {cure}") from None
+        raise refusal("yaml_malformed", place, problem=error.problem, cure=cure) from None
     except (yaml.YAMLError, RecursionError, ValueError) as error:
-        raise InputError(f"{origin} is not YAML that can be read ({str(error).splitlines()[0]}).") from None
+        raise refusal("yaml_unreadable", origin, error=str(error).splitlines()[0]) from None
 
 
 def _walk(root: yaml.Node, origin: str, lines: dict[str, int]) -> None:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dynassign.array_types import Ints
-from dynassign.errors import InputError, listed
+from dynassign.errors import refusal
 from dynassign.inputs.items import Items
 from dynassign.inputs.study import Cohorts
+from dynassign.messages.words import listed
 from dynassign.notices import Notices
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
@@ -64,9 +65,7 @@ def chosen(every: list[Window], items: Items, keys: Cohorts, notices: Notices) -
     """The cohorts that the study asks for, without the empty ones."""
     if absent := sorted(set(keys.quarters or []) - {window.quarter for window in every}):
         have = dict.fromkeys(window.quarter for window in every)
-        raise InputError(
-            f"cohorts.quarters: {items.name} has no cohort in {listed(absent)}. It has {listed(have, 12) or 'none'}."
-        )
+        raise refusal("quarter_has_no_cohort", items=items.name, absent=absent, have=listed(have, 12) or "none")
     windows = []
     for quarter, same in itertools.groupby(every, lambda window: window.quarter):
         if keys.quarters is None or quarter in keys.quarters:
@@ -174,7 +173,7 @@ def _window(items: Items, name: str, rows: Ints) -> Window:
 def pool_start(items: Items, window: Window, within: str | int | None) -> int:
     """The first row of the window's pool. The pool ends at the window's first row."""
     if within not in (None, "all"):
-        items.require_days(f"pool.within: {within}", " Or set pool.within to `all`.")
+        items.require_days("pool.within")
     if items.days is None or window.first_day is None:
         return 0
     if within == "all":

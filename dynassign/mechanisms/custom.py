@@ -16,7 +16,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError, RunError
+from dynassign.errors import RunError, refusal
 from dynassign.mechanisms import pickling
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement, UnitSize
 from dynassign.mechanisms.user_code import describe_failure, is_function, name_of, settings_in
@@ -229,7 +229,7 @@ def custom_of(
         inspect.signature(getattr(code, "choose", code)).bind(None, **arguments)
     except TypeError as error:
         cure = " To build an object with settings, pass its class." if arguments and not is_function(code) else ""
-        raise InputError(f"{label} cannot be called with an arrival and these settings: {error}.{cure}") from None
+        raise refusal("mechanism_cannot_be_called", label=label, error=error, cure=cure) from None
     pickled = pickling.pickled(code)
     file = getattr(module, "__file__", None)
     # A module that was just imported is known by its source. Other code may have changed since its file was read.
@@ -253,11 +253,11 @@ def _built(label: str, kind: type, settings: dict[str, Any]) -> Any:
     try:
         inspect.signature(kind).bind(**settings)
     except TypeError as error:
-        raise InputError(f"{label} cannot be built with these settings: {error}.") from None
+        raise refusal("mechanism_refuses_settings", label=label, error=error) from None
     try:
         built = kind(**settings)
     except Exception as error:  # The user's class can raise anything.
-        raise InputError(f"{label} cannot be built: {describe_failure(error)}") from error
+        raise refusal("mechanism_cannot_be_built", label=label, error=describe_failure(error)) from error
     if not (hasattr(built, "choose") or callable(built)):
-        raise InputError(f"{name_of(kind)} has no method `choose`. Add one that takes an arrival.")
+        raise refusal("mechanism_lacks_choose", name=name_of(kind))
     return built

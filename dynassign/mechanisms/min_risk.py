@@ -19,6 +19,7 @@ from dynassign.mechanisms.protocol import (
     UnitSize,
 )
 from dynassign.seats.ledger import Ledger
+from dynassign.seats.registry import ADDED_RULES
 from dynassign.solver.losses import LossProblem, LossSums, choice_costs
 from dynassign.solver.prices import SeatPrices
 from dynassign.solver.reuse import StandingDraws
@@ -187,4 +188,5 @@ class MinRisk(SimulatingMechanism):
     def conflicts(self) -> dict[str, str]:
         # Standing draws are made once, for a known number of arrivals, from a pool and seats that stay the same.
         keys = ["items.batch", "pool.grow", "horizon", "capacity.group", "capacity.by_group", "capacity.minimum"]
+        keys += [f"capacity.{rule.key}" for rule in ADDED_RULES]
         return dict.fromkeys([*keys, "capacity.from", "floor", "fit"] if self.reuse_draws else [], "reuse_draws")

@@ -16,7 +16,7 @@ from typing import Any
 
 import cloudpickle
 
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 
 #: cloudpickle has one list, for all threads, of the modules whose code it copies.
 _REGISTRY = threading.Lock()
@@ -59,10 +59,7 @@ def _dump(code: Any, kind: "type[_Pickler]") -> "tuple[bytes, _Pickler]":
             return content.getvalue(), pickler
         except Exception as error:  # The user's objects can raise anything.
             problem = f"{type(error).__name__}: {error}"
-    raise InputError(
-        f"the mechanism cannot be copied ({problem}). Each cohort needs a copy of its own, so keep open files, "
-        "connections, locks and generators out of it."
-    )
+    raise refusal("mechanism_cannot_be_copied", problem=problem)
 
 
 class _Pickler(cloudpickle.Pickler):

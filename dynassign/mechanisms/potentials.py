@@ -2,7 +2,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.protocol import UNPLACED, Batch, DrawCount, Placement, SimulatingMechanism, UnitSize
 from dynassign.solver.draws import Pool
@@ -12,10 +12,6 @@ from dynassign.solver.program import Program
 from dynassign.solver.totals import Totals, solve_draws
 
 _NODES = 5_000
-_TOO_FEW_SEATS = (
-    "The allowed agents have too few seats for these items and those to come. "
-    "Add seats, or give an unplaced_value so that items can be left out."
-)
 
 
 class Potentials(SimulatingMechanism):
@@ -36,7 +32,7 @@ class Potentials(SimulatingMechanism):
             batch.forecast.pool, self.futures(batch), known, ledger.left, batch.unplaced, short=ledger.short
         )
         if not isinstance(totals, Totals):
-            raise InputError(_TOO_FEW_SEATS)
+            raise refusal("too_few_allowed_seats")
         charges = batch.items.sizes[:, None] * np.append(totals.prices, 0.0)
         if len(batch.items) > 1:
             # At its lowest price a full agent ties with the next best. Charging a hair less keeps its seats in use.
@@ -44,7 +40,7 @@ class Potentials(SimulatingMechanism):
                 batch.choices + (1 - 1e-6) * charges, batch.items.sizes, batch.ledger.room, batch.items.may_decline
             ).solve(_NODES)
             if answer is None:
-                raise InputError(_TOO_FEW_SEATS)
+                raise refusal("too_few_allowed_seats")
             return Placement(answer.agents)
         costs = batch.options(0, batch.ledger)
         low, high, _ = extent(batch.items.costs)

@@ -12,6 +12,7 @@ from dynassign import limits
 from dynassign.array_types import Floats, Ints
 from dynassign.keys import Count
 from dynassign.mechanisms.kept_prices import KeptPrices
+from dynassign.seats.arrivals import Arrivals
 from dynassign.seats.ledger import Ledger
 from dynassign.solver.draws import Draws, Pool, key_of
 from dynassign.solver.losses import LossProblem, LossSums, sum_losses
@@ -37,25 +38,6 @@ DrawCount = Annotated[int | Literal["auto"], PlainValidator(_count_or_auto)]
 
 
 LossSummer = Callable[[Pool, LossProblem], LossSums]
-
-
-@dataclass(frozen=True)
-class Arrivals:
-    """Items that have arrived. Lower costs are better."""
-
-    costs: Floats  # (items, agents); inf where not allowed.
-    sizes: Ints
-    may_decline: np.ndarray  # Whether each may be left out although an agent is open to it.
-    groups: np.ndarray | None = None  # By their name keys.
-    times: Ints | None = None  # As `SeatSchedule.starts` counts them.
-
-    def __len__(self) -> int:
-        return len(self.costs)
-
-    def __getitem__(self, rows: slice | Ints) -> "Arrivals":
-        groups = None if self.groups is None else self.groups[rows]
-        times = None if self.times is None else self.times[rows]
-        return Arrivals(self.costs[rows], self.sizes[rows], self.may_decline[rows], groups, times)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from dynassign.errors import InputError, suggest
+from dynassign.errors import refusal
+from dynassign.messages.words import suggest
 
 
 def is_mechanism(value: Any) -> bool:
@@ -61,7 +62,7 @@ def find(path: str, folder: Path, beside: str = "the study") -> tuple[ModuleType
     code = getattr(module, name, None)
     if not is_mechanism(code):
         known = [other for other, _ in inspect.getmembers(module, is_mechanism) if not other.startswith("__")]
-        raise InputError(f"{module_name} has no function or class {name!r}. {suggest(name, known)}")
+        raise refusal("mechanism_not_in_module", module_name=module_name, name=name, suggestion=suggest(name, known))
     return module, code
 
 
@@ -77,9 +78,8 @@ def _import(name: str, folder: Path, beside: str) -> ModuleType:
                 Path(importlib.util.cache_from_source(str(file))).unlink()
         return importlib.import_module(name)
     except Exception as error:  # The user's module can raise anything.
-        raise InputError(
-            f"{name!r} cannot be imported ({type(error).__name__}: {error}). "
-            f"Put its .py file beside {beside}, or install it."
+        raise refusal(
+            "module_cannot_be_imported", name=name, kind=type(error).__name__, error=error, beside=beside
         ) from None
     finally:
         del sys.path[: len(folders)]

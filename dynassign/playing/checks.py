@@ -26,10 +26,7 @@ def _describe(batch: Batch, row: int, agent: int) -> str:
         return "chose no agent although one had room, which may_decline does not allow here"
     if not 0 <= agent < len(batch.agents):
         return f"chose agent number {agent}, but they run from 0 to {len(batch.agents) - 1}"
-    if batch.items.costs[row, agent] == np.inf:
-        why = "not allowed"
-    elif batch.ledger.left[agent] < batch.items.sizes[row]:
-        why = "full"
-    else:
-        why = "closed until the minimums are met"
+    why = "not allowed" if batch.items.costs[row, agent] == np.inf else "full"
+    if because := batch.ledger.why_closed(agent):
+        why = f"closed to this item, because {because}"
     return f"chose {batch.agents[agent]!r}, which is {why}"

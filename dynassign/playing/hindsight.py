@@ -14,6 +14,7 @@ from dynassign.mechanisms.protocol import UNPLACED, Placement
 from dynassign.mechanisms.references import Optimal
 from dynassign.playing.state import random_bits, stream_of
 from dynassign.playing.units import digest
+from dynassign.solver.side_rows import best_under
 
 #: A process keeps the optima of this many cohorts.
 _KEPT = 32
@@ -35,6 +36,12 @@ def best_in_hindsight(
         order = order[np.argsort(_lots(cohort, replicate, "items", len(order)), kind="stable")]
         agents = np.argsort(_lots(cohort, replicate, "agents", len(agents)), kind="stable")
     rows = cohort.rows[members[order]]
+    if schedule.added:
+        days = items.day_numbers(cohort.rows[order])  # As for the mechanisms, a day belongs to a place in the order.
+        if side_rows := schedule.rows(replace(items.arrivals(True, rows), days=days)):
+            assert cohort.rules.unplaced is not None
+            placed, gap = best_under(side_rows, items.judged_where_allowed(rows), cohort.rules.unplaced, optimal.nodes)
+            return Placement(placed[np.argsort(order)], gap=gap)
     costs, seats, minimums = items.judged_where_allowed(rows), schedule.largest, schedule.minimums[-1]
     if lottery is not None:
         costs, seats, minimums = costs.take(agents, axis=1), seats[:, agents], minimums[:, agents]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dynassign.errors import InputError, RunError
-from dynassign.inputs.rules import Rules, unplaced_cost
+from dynassign.errors import RunError, refusal
+from dynassign.inputs.rules import Rules
 from dynassign.mechanisms.custom import UserCodeError
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Mechanism
 from dynassign.notices import Notices
@@ -14,10 +14,10 @@ from dynassign.playing.advice import Ranking, rankings_of
 from dynassign.playing.checks import BrokenRuleError
 from dynassign.playing.events import BatchArrived, DayReached, ItemPlaced, PlacementCancelled, SeatsRevised
 from dynassign.playing.state import CohortState, stream_of
+from dynassign.seats.ledger import Ledger
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
 from dynassign.solver.grid import extent
-from dynassign.solver.static import check_scale
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,7 @@ class LivePlacer:
         """Let these items wait as one batch, in place of any others. `agents` name the columns of the costs."""
         if items.groups is None or pool.groups is None:
             check_needs_no_groups(self.schedule, self.state.mechanism)
-        low, high = extent(items.costs)[:2]
-        low, high = min(low, pool.extent[0]), max(high, pool.extent[1])
-        check_scale(np.concatenate([pool.costs, items.costs]), high - low)
-        unplaced = unplaced_cost(self.rules.unplaced, self.rules.sign, self.rules.may_decline, high)
+        unplaced = self.rules.unplaced_beside(max(extent(items.costs)[1], pool.extent[1]))
         self.waiting = Waiting(tuple(ids), items, BatchArrived(items, agents, pool, None, unplaced))
 
     def set_remaining(self, count: int | None) -> None:
@@ -112,10 +109,7 @@ class LivePlacer:
             if self.schedule.largest.sum(dtype=float) - ledger.taken.sum() >= needed:
                 notices.record("seats_cut_below_need")
                 return
-        raise InputError(
-            f"Too few seats: {seats:,.0f} are left for {needed:,} or more to fill. "
-            "Add seats, or give an unplaced_value for the items that must be left out."
-        )
+        raise refusal("too_few_seats", when=" at least", needed=needed, seats=int(seats), share=" left")
 
     def place(self, row: int, agent: str | None) -> None:
         """Place the waiting item in this row, whatever the advice. None leaves it out."""
@@ -125,7 +119,7 @@ class LivePlacer:
         item, arrival = waiting.ids[row], waiting.items[row : row + 1]
         column = UNPLACED if agent is None else waiting.batch.agents.index(agent)
         if agent is not None:
-            _check_fits(arrival, item, agent, column, int(state.seats_for(arrival).left[column]))
+            _check_fits(arrival, item, agent, column, state.seats_for(arrival))
         remaining = None if self.remaining is None else max(self.remaining - 1, 0)
         try:
             state.apply(ItemPlaced(arrival, column, remaining))
@@ -166,17 +160,16 @@ class LivePlacer:
         return RunError(f"{self.state.mechanism.label} failed{placing}, and nothing has changed: {error}")
 
 
-def _check_fits(arrival: Arrivals, item: str, agent: str, column: int, seats: int) -> None:
+def _check_fits(arrival: Arrivals, item: str, agent: str, column: int, ledger: Ledger) -> None:
     if arrival.costs[0, column] == np.inf:
-        raise InputError(f"The item {item!r} is not allowed at {agent!r}. Choose a recommended agent.")
-    if seats < arrival.sizes[0]:
-        raise InputError(
-            f"{agent!r} has {seats} seat(s) left, and {item!r} needs {arrival.sizes[0]}. "
-            "Choose another, or revise the seats."
-        )
+        raise refusal("pair_not_allowed", item=item, agent=agent)
+    if why := ledger.why_closed(column):
+        raise refusal("agent_closed", agent=agent, item=item, why=why)
+    if (seats := int(ledger.left[column])) < arrival.sizes[0]:
+        raise refusal("agent_full", agent=agent, seats=seats, item=item, size=arrival.sizes[0])
 
 
 def check_needs_no_groups(schedule: SeatSchedule, mechanism: Mechanism) -> None:
     """Refuse rules that cannot be followed when the items or the history have no groups."""
     if schedule.groups or mechanism.holds_floors:
-        raise InputError("Quotas and floors need the groups of the items and the history. Name them in items.group.")
+        raise refusal("groups_needed")

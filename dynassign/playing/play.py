@@ -132,6 +132,8 @@ def _online(
     count = len(rows)
     items = data.items.arrivals(rules.may_decline, rows)
     items = items if cohort.schedule.has_only_totals else replace(items, times=np.arange(count))
+    if cohort.schedule.added:
+        items = replace(items, days=data.items.day_numbers(cohort.rows))
     pool = whole_pool(data, cohort, unit.replicate) if unit.visible.pool else _NO_POOL
     if (items.groups is not None or data.history.groups is not None) and not unit.visible.groups:
         items = replace(items, groups=None)

@@ -104,7 +104,9 @@ class CohortState:
         That shortcut knows only each agent's free seats. So this is 0 while any other seat rule could close an agent.
         """
         kept, mechanism = self._kept_prices.get(0), self.mechanism
-        if kept is None or not isinstance(mechanism, MinRisk) or mechanism.balance or self._schedule.groups:
+        if kept is None or not isinstance(mechanism, MinRisk) or mechanism.balance:
+            return 0
+        if self._schedule.groups or self._schedule.added:
             return 0
         unplaced = self._batch.unplaced
         may_lack_room = unplaced is None and kept.prices.pool.extent[2]
@@ -148,8 +150,8 @@ class CohortState:
         return self._floors.credit(item, agent, self.ledger.totals, self._batch.unplaced) if self._floors else None
 
     def seats_for(self, item: Arrivals) -> Ledger:
-        """A copy of the ledger, on this item's day and for its quota."""
-        return self._move_ledger_to(item, self.ledger.copy())
+        """A copy of the ledger, on this item's day and for its quota, with the agents that the firm rules close."""
+        return self.ledger.copy().meet(item).close_for(item)
 
     def _begin(self, batch: BatchArrived) -> None:
         if batch.agents != self.agents:
@@ -223,7 +225,7 @@ class CohortState:
             if observe:
                 mechanism.observe(shown, advice.agents)
             if ledger is not self.ledger:
-                ledger.take(advice.agents, shown.items.sizes)
+                ledger.place(items[rows], advice.agents)
             parts.append((rows, advice))
         placement = Placement.joined(parts)
         self._record(items, placement.agents)
@@ -235,7 +237,7 @@ class CohortState:
         else:
             for row in range(len(items)):
                 item = items[row : row + 1]
-                self._move_ledger_to(item, self.ledger)
+                self.ledger.meet(item)
                 self._take_seats(item, agents[row : row + 1])
         self.placed += len(items)
         if self._grows_pool:
@@ -246,7 +248,7 @@ class CohortState:
     def _give_back(self, event: PlacementCancelled) -> None:
         item = event.item
         if event.agent != UNPLACED:
-            self.ledger.give_back(int(self._schedule.quotas(item.groups, 1)[0]), event.agent, int(item.sizes[0]))
+            self.ledger.give_back(item, int(self._schedule.quotas(item.groups, 1)[0]), event.agent)
         self.placed -= 1
         self._kept_prices = {}
         if self._floors and event.credit and item.groups is not None:
@@ -255,14 +257,9 @@ class CohortState:
             self._own_items = self._own_items.without(Pool(item.costs, item.sizes, groups=item.groups))
 
     def _take_seats(self, items: Arrivals, agents: Ints) -> None:
-        self.ledger.take(agents, items.sizes)
+        self.ledger.place(items, agents)
         if self._floors and items.groups is not None:
             self._floors.record(items.costs, items.groups, agents, self.ledger.totals, self._batch.unplaced)
-
-    def _move_ledger_to(self, item: Arrivals, ledger: Ledger) -> Ledger:
-        ledger.revise(0 if item.times is None else int(item.times[0]))
-        ledger.quota = int(self._schedule.quotas(item.groups, 1)[0])
-        return ledger
 
     @property
     def _batches_stay_whole(self) -> bool:
@@ -274,8 +271,7 @@ class CohortState:
     def _split_batch(self, items: Arrivals, to_come: int | None, ledger: Ledger) -> Iterator[tuple[Ints, Batch]]:
         """The rows of each part of a batch, and what the mechanism is shown of that part.
 
-        A part is of one quota and ends at a revision. It is a single item once the minimums may close agents or
-        the quotas compete for seats. Before the next part, the caller takes the seats of this one from `ledger`.
+        A part is of one quota, and as long as the seat rules allow. Before the next, the caller places it in `ledger`.
         """
         pool = self._pool
         if self._floors:
@@ -285,24 +281,17 @@ class CohortState:
             yield waiting, self._show(items, ledger, pool, self._count_to_come(items, pool, to_come), 0)
             return
         quotas = self._schedule.quotas(items.groups, len(items))
-        times = np.zeros(len(items), np.int64) if items.times is None else items.times
         while len(waiting):
-            ledger.revise(int(times[waiting[0]]))
-            ledger.quota = int(quotas[waiting[0]])
+            ledger.meet(items[waiting[:1]])
             expected = expected_by_quota(self._schedule, ledger, items[waiting], pool, to_come, self._rules)
             of_quota = waiting[quotas[waiting] == ledger.quota]
-            rows = of_quota[times[of_quota] < ledger.next_revision]
-            short = 0 if ledger.short is None else ledger.short.sum()
-            minimums_need_some_of_these = short > expected.sure + len(of_quota) - len(rows)
-            if minimums_need_some_of_these or ledger.quotas_compete:
-                rows = rows[:1]
-            part = items[rows]
+            rows = of_quota[: ledger.together(items[of_quota], expected.sure)]
             later = len(of_quota) - len(rows)
-            shown = ledger.copy(revisions=False)
-            minimums_need_this_item = short > expected.sure + later
-            if minimums_need_this_item and shown.keep_for_minimums(part.costs[0], part.sizes[0]):
-                part = replace(part, may_decline=np.zeros(1, bool))
-            yield rows, self._show(part, shown, expected.pool, expected.likely + later, int(rows[0]))
+            shown = ledger.copy(revisions=False).close_for(items[rows[:1]], expected.sure + later)
+            yield (
+                rows,
+                self._show(shown.as_shown(items[rows]), shown, expected.pool, expected.likely + later, int(rows[0])),
+            )
             if len(rows) == len(waiting):
                 return
             waiting = waiting[~np.isin(waiting, rows)]

@@ -31,7 +31,9 @@ class VisibleInputs:
         guesses = (rules.horizon != "known" or quotas) and mechanism.online  # The guess is made from the pool.
         pool = mechanism.needs_pool or mechanism.stepwise or guesses
         stream = mechanism.random or rules.order != "logged"
-        return cls(pool, mechanism.uses_batches, stream, quotas or mechanism.holds_floors)
+        return cls(
+            pool, mechanism.uses_batches, stream, quotas or mechanism.holds_floors or bool(cohort.schedule.added)
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -132,6 +134,7 @@ class Hasher:
             replace(rules, seed=0, grow=False, half_life=None),  # These are in the stream's and the pool's part.
             *["seats follow the resample"] * cohort.seats_follow,
             *[] if schedule.has_only_totals else schedule.hashed_parts,
+            *[data.items.day_numbers(cohort.rows)] * bool(schedule.added),
             *[rules.expected_fill] * (rules.expected_fill != 1),
         )
 

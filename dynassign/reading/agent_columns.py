@@ -6,7 +6,8 @@ from collections import defaultdict
 import pyarrow.compute as pc
 
 from dynassign import limits
-from dynassign.errors import InputError, listed, refuse
+from dynassign.errors import InputError, refuse
+from dynassign.messages.words import listed
 from dynassign.reading.ids import is_form_metadata
 from dynassign.reading.numbers import numeric_columns
 from dynassign.reading.schema import Matrix
@@ -17,6 +18,7 @@ _GRID_FORMS = [
     re.compile(pattern, re.DOTALL)
     for pattern in (r"(.*?) ?\[(.+)\]", r"(.+?)(?: - |->|: )(.+)", r"(.+)(?: - |[._])(.+)")
 ]
+_LONGEST_HEADING = 2000
 _DATE = "^[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}([ T,].*)?$"
 
 
@@ -39,15 +41,13 @@ def agent_columns(table: Table, options: Matrix, unclaimed: list[int], known: Kn
             unclaimed = _only_grid(table, unclaimed) or unclaimed
     if not unclaimed:
         raise _no_agents_error(table, unclaimed, known)
-    cure = f"If it has a row per agent, set {table.option_name('transpose')} to true."
-    limits.check(len(unclaimed), limits.AGENTS, f"Agents in {table.name}", cure)
-    refuse(
-        [
-            f"{table.where(0, column)}: this column has values but no name. Name it, or delete it."
-            for column in unclaimed
-            if not table.names[column]
-        ]
+    limits.check(
+        len(unclaimed),
+        limits.AGENTS,
+        f"Agents in {table.name}",
+        "Does it have a row per agent, and so lie on its side?",
     )
+    refuse([table.refusal("column_unnamed", 0, column) for column in unclaimed if not table.names[column]])
     return {column: table.names[column] for column in unclaimed}
 
 
@@ -56,6 +56,8 @@ def grid_questions(table: Table, columns: list[int]) -> list[tuple[str, dict[int
     found = defaultdict[tuple, dict[int, str]](dict)
     for column in columns:
         for row, heading in enumerate(table.headings(column)):
+            if len(heading) > _LONGEST_HEADING:
+                continue
             if row and heading:
                 found[row, None, ""][column] = heading
             for pattern in _GRID_FORMS:
@@ -84,10 +86,7 @@ def _grid_of_known_agents(table: Table, unclaimed: list[int], known: KnownAgents
             fitting[frozenset(agents)] = question, names
     widest = [grid for agents, grid in fitting.items() if not any(agents < other for other in fitting)]
     if len(widest) > 1:
-        raise InputError(
-            f"{table.name} asks about the agents more than once: {listed(question for question, _ in widest)}. "
-            f"List the columns of one question in {table.option_name('agents')}."
-        )
+        raise table.refusal("agents_asked_twice", questions=listed((question for question, _ in widest)))
     if not widest:
         return {}
     _, names = widest[0]
@@ -108,10 +107,7 @@ def _grid_under_one_heading(table: Table, columns: list[int]) -> dict[int, str]:
     if len({name_key(name) for name in names.values() if name}) < len(grid):
         return {}
     if others := [column for column in columns if column not in names and table.example(column)]:
-        raise InputError(
-            f"{table.name}: the agents seem to stand under {table.names[first]!r}, but other columns hold numbers too: "
-            f"{table.with_examples(others)}. Name those in {table.option_name('ignore')}, or delete them."
-        )
+        raise table.refusal("numbers_beside_question", column=table.names[first], columns=table.with_examples(others))
     _note_names_from_headings(table, names)
     return names
 
@@ -119,7 +115,7 @@ def _grid_under_one_heading(table: Table, columns: list[int]) -> dict[int, str]:
 def _note_names_from_headings(table: Table, names: dict[int, str]) -> None:
     """Say, with the first as an example, that the agents' names differ from their columns' names."""
     column, name = next(iter(names.items()))
-    table.notices.record("agents_found_in_headings", table=table.name, column=table.names[column], agent=name)
+    table.note("agents_found_in_headings", column=table.names[column], agent=name)
 
 
 def _not_values(table: Table, columns: list[int], known: KnownAgents | None) -> list[int]:
@@ -157,9 +153,4 @@ def _is_plainly_text(table: Table, column: int) -> bool:
 def _no_agents_error(table: Table, texts: list[int], known: KnownAgents | None) -> InputError:
     wanted = "" if known is None else f" ({listed(known.values())})"
     held = f" These hold text: {table.with_examples(texts)}." if texts else ""
-    return InputError(
-        f"{table.name} has no column left for the agents{wanted}.{held} It needs a column of values under each "
-        f"agent's name, or columns that name the agents in order of choice, listed in {table.option_name('choices')}. "
-        "If words stand for values, "
-        f"say what each is worth in {table.option_name('codes')}, as in {{yes: 2, maybe: 1}}."
-    )
+    return table.refusal("no_agent_columns", wanted=wanted, held=held)

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
-from dynassign import limits
 from dynassign.reading.files import Data
 from dynassign.reading.numbers import FAULT
 
@@ -43,33 +42,14 @@ def details_of(data: Data, sheet: str) -> CellDetails | None:
         return _xlsx_details(archive, sheet) if "xl/workbook.xml" in archive.namelist() else None
 
 
-def check_size(data: Data, name: str) -> None:
-    """Refuse a workbook that is too large to open.
-
-    A sheet is held as a full rectangle, so one stray cell far away could take all the memory.
-    """
-    if data[:2] != b"PK":
-        return
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        unzipped = sum(member.file_size for member in archive.infolist())
-        limits.check(unzipped, limits.FILE_BYTES, f"Bytes in {name}, unzipped", "Save it as CSV or Parquet.")
-        for member in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
-            cells = re.findall(rb'[<:]c r="([A-Z]+)([0-9]+)"[^>/]*>', archive.read(member))
-            width = max(
-                (_row_and_column(f"{letters.decode()}1")[1] + 1 for letters in {cell[0] for cell in cells}), default=0
-            )
-            height = max((int(number) for _, number in cells), default=0)
-            limits.check(width * height, limits.CELLS, f"Cells in {name}", "Delete stray cells outside the table.")
-
-
-def _row_and_column(reference: str) -> tuple[int, int]:
+def row_and_column(reference: str) -> tuple[int, int]:
     """The place of a cell's reference: (0, 26) for AA1."""
     letters = reference.rstrip("0123456789")
     column = sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters)))
     return int(reference[len(letters) :]) - 1, column - 1
 
 
-def _elements(content: bytes, *tags: str) -> Iterator[tuple[str, dict[str, str], ElementTree.Element]]:
+def xml_elements(content: bytes, *tags: str) -> Iterator[tuple[str, dict[str, str], ElementTree.Element]]:
     """The elements with these names as each ends, with their attributes, whatever their namespace."""
     for _, element in ElementTree.iterparse(io.BytesIO(content)):
         if (tag := element.tag.rpartition("}")[2]) in tags:
@@ -77,21 +57,25 @@ def _elements(content: bytes, *tags: str) -> Iterator[tuple[str, dict[str, str],
             element.clear()
 
 
+def xlsx_sheets(archive: zipfile.ZipFile) -> dict[str, str]:
+    """The member that holds each sheet, by the sheet's name."""
+    links = xml_elements(archive.read("xl/_rels/workbook.xml.rels"), "Relationship")
+    members = {link["Id"]: posixpath.normpath(posixpath.join("/xl", link["Target"]))[1:] for _, link, _ in links}
+    sheets = xml_elements(archive.read("xl/workbook.xml"), "sheet")
+    return {sheet["name"]: members[sheet["id"]] for _, sheet, _ in sheets if sheet.get("id") in members}
+
+
 def _xlsx_details(archive: zipfile.ZipFile, sheet: str) -> CellDetails:
-    book = archive.read("xl/workbook.xml")
-    link = next(attributes["id"] for _, attributes, _ in _elements(book, "sheet") if attributes["name"] == sheet)
-    links = _elements(archive.read("xl/_rels/workbook.xml.rels"), "Relationship")
-    target = next(attributes["Target"] for _, attributes, _ in links if attributes["Id"] == link)
-    content = archive.read(posixpath.normpath(posixpath.join("/xl", target))[1:])
+    book, content = archive.read("xl/workbook.xml"), archive.read(xlsx_sheets(archive)[sheet])
     details = CellDetails()
     if not re.search(rb"""t=["']e["']|[<:]f[ />]|hidden=|mergeCell""", content):
         return details
     row, column = 0, -1
     results = {}  # Each formula and its stored result, by cell.
-    for tag, attributes, element in _elements(content, "c", "row", "col", "mergeCell"):
+    for tag, attributes, element in xml_elements(content, "c", "row", "col", "mergeCell"):
         hidden = attributes.get("hidden") in ("1", "true")
         if tag == "c":
-            row, column = _row_and_column(attributes["r"]) if "r" in attributes else (row, column + 1)
+            row, column = row_and_column(attributes["r"]) if "r" in attributes else (row, column + 1)
             formula, value = element.findtext("{*}f"), element.findtext("{*}v")
             if attributes.get("t") == "e":
                 details.faults[row, column] = value or "#ERROR!"
@@ -107,7 +91,7 @@ def _xlsx_details(archive: zipfile.ZipFile, sheet: str) -> CellDetails:
             if hidden:
                 details.hidden_columns.append(range(int(attributes["min"]) - 1, int(attributes["max"])))
         else:
-            (top, left), (bottom, right) = (_row_and_column(attributes["ref"].split(":")[end]) for end in (0, -1))
+            (top, left), (bottom, right) = (row_and_column(attributes["ref"].split(":")[end]) for end in (0, -1))
             details.merged.append((range(top, bottom + 1), range(left, right + 1)))
     # A program that cannot calculate writes 0 for every result, and asks for them all to be calculated on opening.
     asks_to_calculate = re.search(rb'fullCalcOnLoad="(1|true)"', book)
@@ -120,7 +104,7 @@ def _ods_details(content: bytes, sheet: str) -> CellDetails:
     details = CellDetails()
     row = column = columns = 0
     faults: dict[int, str] = {}
-    for tag, attributes, element in _elements(
+    for tag, attributes, element in xml_elements(
         content, "table", "table-column", "table-row", "table-cell", "covered-table-cell"
     ):
         across, down = (int(attributes.get(f"number-{way}-repeated", 1)) for way in ("columns", "rows"))
@@ -170,20 +154,25 @@ def _xls_records(stream: bytes, start: int) -> Iterator[tuple[int, bytes]]:
         start += 4 + length
 
 
-def _xls_details(data: bytes, sheet: str) -> CellDetails:
-    """xlrd gives a formula's result without saying that it is one, so the records are walked here."""
+def xls_sheets(data: bytes) -> dict[str, Iterator[tuple[int, bytes]]]:
+    """The records of each sheet, by its name."""
     import xlrd
 
     document = xlrd.compdoc.CompDoc(data, logfile=io.StringIO(), ignore_workbook_corruption=True)
     stream = document.get_named_stream("Workbook") or document.get_named_stream("Book")
-    starts = [
-        struct.unpack_from("<I", body)[0] for kind, body in _xls_records(stream, 0) if kind == _SHEET and not body[5]
-    ]
+    sheets = [body for kind, body in _xls_records(stream, 0) if kind == _SHEET and not body[5]]
     with xlrd.open_workbook(file_contents=stream, logfile=io.StringIO(), on_demand=True) as book:
-        start = starts[book.sheet_names().index(sheet)]
+        named = zip(book.sheet_names(), sheets, strict=False)
+    return {name: _xls_records(stream, struct.unpack_from("<I", body)[0]) for name, body in named}
+
+
+def _xls_details(data: bytes, sheet: str) -> CellDetails:
+    """xlrd gives a formula's result without saying that it is one, so the records are walked here."""
+    import xlrd
+
     details = CellDetails()
     unset = {}  # For each cell with a formula: whether it has no result.
-    for kind, body in _xls_records(stream, start):
+    for kind, body in xls_sheets(data)[sheet]:
         first, second = struct.unpack_from("<HH", body.ljust(4))
         if kind == _CALCULATED:
             special = body[6] if body[12:14] == b"\xff\xff" else None

@@ -11,7 +11,8 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError, listed, refuse, suggest
+from dynassign.errors import InputError, refuse
+from dynassign.messages.words import listed, suggest
 from dynassign.reading.numbers import numeric_columns
 from dynassign.reading.ranks import CHOICE, rank_in_heading
 from dynassign.reading.schema import Matrix, Schema
@@ -57,15 +58,11 @@ def refuse_unknown(table: Table, column: int, codes: Ints, names: list[str], kno
     unknown = [(code, name) for code, name in enumerate(names) if name and name_key(name) not in known]
     problems = []
     for place, (code, name) in enumerate(unknown[:100]):
-        hint = ""
-        if name.isdecimal():
-            hint = f"If it is a code, say what it stands for in {table.option_name('codes')}, as in {{1: north}}."
-        elif place < 10:  # Only so many are shown.
-            hint = suggest(name, known.values())
-        problems.append(
-            f"{table.where(int(np.argmax(codes == code)), column)}: no agent is called {name!r}. "
-            f"{hint} If it means no agent, list it in {table.option_name('blank')}."
+        suggestion = suggest(name, known.values()) if place < 10 and not name.isdecimal() else ""  # Only ten are shown.
+        error = table.refusal(
+            "cell_names_no_agent", int(np.argmax(codes == code)), column, cell=name[:60], suggestion=suggestion
         )
+        problems.append(error.with_cure("give_codes_of_agents" if name.isdecimal() else None))
     refuse(problems)
 
 
@@ -79,7 +76,6 @@ def choice_columns(table: Table, options: Schema, unclaimed: Sequence[int], know
     if len(ranks) < 2 or len(set(ranks.values())) < len(ranks):
         return []
     columns = sorted(ranks, key=lambda column: ranks[column])
-    key = table.option_name("choices")
     names = listed(table.names[column] for column in columns)
     cells = {name_key(name) for column in columns for name in agent_names(table, column, options, {})[1]} - {""}
     texts = not any(re.match("[-+]?[0-9.,]+%?$", cell) for cell in cells)
@@ -89,26 +85,15 @@ def choice_columns(table: Table, options: Schema, unclaimed: Sequence[int], know
         numbers = numeric_columns(table, [column for column in unclaimed[1:] if column not in ranks])
         are_choices = not numbers or (_seldom_repeat(table, columns) and not cells & {table.keys[c] for c in numbers})
     elif all(cell.isdecimal() for cell in cells):
-        raise InputError(
-            f"{table.name}: the columns {names} look like ranked choices. If their cells name agents, "
-            f"list them in {key}. If they are agents themselves, list them in {table.option_name('agents')}."
-        )
+        raise table.refusal("choices_or_agents", names=names)
     else:
         are_choices = False
     if not are_choices:
         return []
     if missed := _other_choices(table, unclaimed, ranks, cells):
-        raise InputError(
-            f"{table.name}: the columns {names} hold ranked choices, and {table.with_examples(missed)} may hold "
-            f"another. List all the choices in {key}, best first."
-        )
+        raise table.refusal("choice_column_missed", names=names, columns=table.with_examples(missed))
     if table.section != "history":
-        table.notices.record(
-            "choice_columns_guessed",
-            table=table.name,
-            columns=[table.names[column] for column in columns],
-            choices_key=key,
-        )
+        table.note("choice_columns_guessed", columns=[table.names[column] for column in columns])
     return columns
 
 
@@ -146,11 +131,7 @@ def advice_on_choices(table: Table, options: Matrix, unclaimed: list[int], known
             raise
         if not (columns := _columns_naming_agents(table.head(200), unclaimed, known)):
             raise
-        raise InputError(
-            f"{table.name} has no column of values for each agent, but these seem to name agents: "
-            f"{table.with_examples(columns)}. If they are ranked choices, list them in {table.option_name('choices')}, "
-            f"best first. If they hold words for values, give each word its number in {table.option_name('codes')}."
-        ) from None
+        raise table.refusal("columns_name_agents", columns=table.with_examples(columns)) from None
 
 
 def _columns_naming_agents(table: Table, unclaimed: list[int], known: KnownAgents | None) -> list[int]:
@@ -176,7 +157,7 @@ def _columns_naming_agents(table: Table, unclaimed: list[int], known: KnownAgent
 
 def _separator(cells: list[str], known: KnownAgents) -> str | None:
     """What joins several agents in one cell, if anything does. A name such as `Boise, ID` is not several."""
-    for separator in _SEPARATORS:
+    for separator in (*_SEPARATORS, " ") if known else _SEPARATORS:  # Names have spaces too.
         joined = [cell for cell in cells if separator in cell and name_key(cell) not in known]
         lists = [list(filter(None, map(name_key, cell.split(separator)))) for cell in joined]
         first = {name for choices in lists for name in choices[:1]}
@@ -197,8 +178,12 @@ def _choices_in(table: Table, column: int, options: Schema, known: KnownAgents, 
     if not (alone and (separator := _separator(names, {**known, **coded}))):
         return [(codes, names)]
     if table.section != "history":
-        table.notices.record("joined_choices_split", table=table.name, column=table.names[column], separator=separator)
+        table.note("joined_choices_split", column=table.names[column], separator=separator)
     lists = [[name] if name_key(name) in known else name.strip(f"[] {separator}").split(separator) for name in names]
+    if separator == " ":
+        lists = [list(filter(None, choices)) for choices in lists]
+    table.check_cells(max(map(len, lists)) * len(table))
+    limits.check(max(map(len, lists)), limits.AGENTS, f"Choices in one cell of {table.name}", "Shorten the list.")
     by_rank = []
     for rank in range(max(map(len, lists))):
         cells = [choices[rank].strip(" '\"\r") if rank < len(choices) else "" for choices in lists]
@@ -228,10 +213,10 @@ def ranks_of_choices(
     agents = dict(known or {})
     for key in sorted(first_spelling.keys() - agents, key=_in_numeric_order):
         agents[key] = first_spelling[key]
-    limits.check(len(agents), limits.AGENTS, f"Agents in {table.name}", f"Check {table.option_name('choices')}.")
-    limits.check(len(table) * len(agents), limits.CELLS, f"Items × agents in {table.name}", "Use fewer items.")
+    limits.check(len(agents), limits.AGENTS, f"Agents in {table.name}", "Check the columns of choices.")
+    table.check_cells(len(table) * len(agents))
     if not agents:
-        raise InputError(f"{table.name}: nobody has chosen anything. Check {table.option_name('choices')}.")
+        raise table.refusal("nothing_chosen")
     places = {key: place for place, key in enumerate(agents)}
     rows = np.arange(len(table))
     chosen = np.column_stack(
@@ -243,7 +228,7 @@ def ranks_of_choices(
     for rank in range(len(cells), 0, -1):
         own = chosen[:, rank - 1]
         for row in np.flatnonzero((own >= 0) & ~np.isnan(ranks[rows, own]))[:100]:
-            table.notices.record("agent_chosen_twice", about=table.where(row))
+            table.note("agent_chosen_twice", about=table.where(row))
         ranks[rows, own] = rank
     return list(agents.values()), np.ascontiguousarray(ranks[:, :-1]), len(cells)
 
@@ -266,20 +251,13 @@ def _check_guessed_agents(table: Table, agents: list[str], chosen: Ints) -> None
     """
     first_row = chosen[0][chosen[0] >= 0]
     if len(table) > 5 and len(set(first_row)) > 1 and not np.isin(first_row, chosen[1:]).any():
-        raise InputError(
-            f"{table.where(0)} looks like a second header: nobody else makes any of its choices. "
-            f"Delete it, or list the agents in {table.option_name('agents')}."
-        )
+        raise table.refusal("second_header_among_choices", 0)
     if fillers := [name for agent, name in enumerate(agents) if _is_filler(name) or _pads_lists(agent, chosen)]:
-        raise InputError(
-            f"{table.name}: {listed(fillers)} would count as an agent and get seats, but seems to mean no choice. "
-            f"List it in {table.option_name('blank')}. "
-            f"If it is an agent, list all agents in {table.option_name('agents')}."
-        )
+        raise table.refusal("filler_among_choices", fillers=fillers)
     note_names_spelled_alike(table, agents)
     for name in agents:
         if name in ("0", "-1") or re.search("[;|]", name):
-            table.notices.record("odd_choice_counts_as_agent", about=name, blank_key=table.option_name("blank"))
+            table.note("odd_choice_counts_as_agent", about=name)
 
 
 def note_names_spelled_alike(table: Table, agents: list[str]) -> None:
@@ -290,7 +268,7 @@ def note_names_spelled_alike(table: Table, agents: list[str]) -> None:
         numbers = (number.lstrip("0") for number in re.findall(r"(?:^-)?\d+", plain))
         other = by_letters.setdefault((re.sub(r"[\W\d_]", "", plain), *numbers), name)
         if other != name:
-            table.notices.record("agents_spelled_alike", table=table.name, first=other, second=name)
+            table.note("agents_spelled_alike", first=other, second=name)
 
 
 def _pads_lists(agent: int, chosen: Ints) -> bool:

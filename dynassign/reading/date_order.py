@@ -107,12 +107,16 @@ def choose_order(table: Table, column: int, cells: list[DateCell]) -> str:
     if table.options.dates in ORDERS:
         return str(table.options.dates)
     cells = [cell for cell in cells if cell.readings.days]
-    if not _first_ambiguous(cells, *ORDERS) and all(cell.fits(*ORDERS) for cell in cells):
+    doubtful = _first_ambiguous(cells, *ORDERS)
+    if not doubtful and all(cell.fits(*ORDERS) for cell in cells):
         return DAY_FIRST
     chooser = _OrderChooser(table, column, cells)
-    if order := chooser.by_weekdays():
-        return order
-    return YEAR_FIRST if chooser.is_year_first() else chooser.day_or_month_first()
+    order = chooser.by_weekdays() or chooser.as_usual(doubtful)
+    if order is None:
+        order = YEAR_FIRST if chooser.is_year_first() else chooser.day_or_month_first()
+    if order == YEAR_FIRST or any(len({cell.readings.days.get(one) for one in ORDERS[:2]}) > 1 for cell in cells):
+        table.shown["dates"] = order  # A month that is written as a word shows nothing of it.
+    return order
 
 
 def note_swapped_by_spreadsheet(table: Table, column: int, cells: list[DateCell]) -> None:
@@ -128,9 +132,10 @@ def note_swapped_by_spreadsheet(table: Table, column: int, cells: list[DateCell]
     for cell in converted:
         day = cell.day(DAY_FIRST)
         if day.day != day.month:
-            table.notices.record(
+            table.note(
                 "dates_may_be_swapped",
-                place=table.where(cell.row, column),
+                cell.row,
+                column,
                 day=str(day),
                 other_day=str(day.replace(month=day.day, day=day.month)),
                 text=texts[0].text,
@@ -193,6 +198,28 @@ class _OrderChooser:
         ]
         return fitting[0] if named and fitting and not _first_ambiguous(self.cells, *fitting) else None
 
+    def as_usual(self, doubtful: DateCell | None) -> str | None:
+        """The order of the earlier tables, if this column leaves a doubt that it settles."""
+        terms = self.table.terms
+        is_plain = sum(all(cell.fits(order) for cell in self.cells) for order in ORDERS) < 2
+        if (
+            doubtful is None
+            or (is_plain and not terms.holds_to_usual)
+            or (usual := terms.usual().get("dates")) not in ORDERS
+        ):
+            return None
+        if not (terms.holds_to_usual or all(cell.fits(usual) for cell in self.cells)):
+            return None
+        if doubtful.fits(usual) and not is_plain:
+            self.table.note(
+                "read_like_earlier_tables",
+                doubtful.row,
+                self.column,
+                cell=doubtful.text,
+                meaning=str(doubtful.day(usual)),
+            )
+        return usual
+
     def is_year_first(self) -> bool:
         """Whether the year comes first.
 
@@ -205,7 +232,7 @@ class _OrderChooser:
             return False
         if _too_spread(both, last, YEAR_FIRST):
             guess = self._guess(example, YEAR_FIRST, last)
-            self.table.notices.record("date_order_guessed_from_span", guess=guess, years=_span(both, last) // 365)
+            self.table.note("date_order_guessed_from_span", guess=guess, years=_span(both, last) // 365)
             return True
         only_last_is_past = _reaches_into_future(both, YEAR_FIRST) and not _reaches_into_future(both, last)
         if len(both) < len(self.cells) or _too_spread(both, YEAR_FIRST, last) or only_last_is_past:
@@ -217,7 +244,7 @@ class _OrderChooser:
         names_month = re.search(r"[^\W\d_]{3}[-/ .]*[0-9]{2}\b(?![-/.:])", example.text)  # As in 05-Mar-24.
         if not names_month and not _closer_and_later(both, last, YEAR_FIRST):
             guess = self._guess(example, self.day_or_month_first(), YEAR_FIRST)
-            self.table.notices.record("date_year_assumed_last", guess=guess)
+            self.table.note("date_year_assumed_last", guess=guess)
         return False
 
     def _fit(self, order: str) -> tuple[int, int]:
@@ -230,10 +257,13 @@ class _OrderChooser:
         day_first = next((cell for cell in self.cells if cell.fits(DAY_FIRST) and not cell.fits(MONTH_FIRST)), None)
         month_first = next((cell for cell in self.cells if cell.fits(MONTH_FIRST) and not cell.fits(DAY_FIRST)), None)
         if day_first and month_first:
-            raise InputError(
-                f"{self.table.where(day_first.row, self.column)} has {day_first.text!r}, day first, "
-                f"but row {self.table.rows[month_first.row]} has {month_first.text!r}, month first. "
-                "Write them all one way."
+            raise self.table.refusal(
+                "date_orders_mixed",
+                day_first.row,
+                self.column,
+                text=day_first.text,
+                other_row=self.table.rows[month_first.row],
+                other_text=month_first.text,
             )
         both = [cell for cell in self.cells if cell.fits(DAY_FIRST, MONTH_FIRST)]
         example = _first_ambiguous(both, DAY_FIRST, MONTH_FIRST)
@@ -243,7 +273,7 @@ class _OrderChooser:
         # alone, since they may have been sorted as text.
         for order, other in ((DAY_FIRST, MONTH_FIRST), (MONTH_FIRST, DAY_FIRST)):
             if _sorted_only_as(both, order, other) and _span(both, order) < _span(both, other):
-                self.table.notices.record("date_order_guessed_from_rows", guess=self._guess(example, order, other))
+                self.table.note("date_order_guessed_from_rows", guess=self._guess(example, order, other))
                 return order
         raise self._refusal(example)
 
@@ -257,15 +287,11 @@ class _OrderChooser:
             "cell": example.text,
             "day": str(example.day(order)),
             "other_day": str(example.day(other)),
-            "dates_key": self.table.option_name("dates"),
         }
 
     def _refusal(self, example: DateCell) -> InputError:
         orders = [order for order in ORDERS if example.fits(order)]
         orders = [order for order in orders if all(cell.fits(order) for cell in self.cells)] or orders
         meanings = " or ".join(f"{example.day(order)} ({order})" for order in orders)
-        return InputError(
-            f"{self.table.where(example.row, self.column)}: {example.text!r} could be {meanings}, and the rest of "
-            "the column does not tell which. A date written like 2016-09-30 leaves no doubt. "
-            f"Set {self.table.option_name('dates')} to {' or '.join(orders)}."
-        )
+        values = {"cell": example.text, "meanings": meanings, "orders": " or ".join(orders)}
+        return self.table.refusal("date_order_in_doubt", example.row, self.column, **values)

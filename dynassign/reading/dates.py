@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -36,6 +36,7 @@ _CLOCK_STARTS = {
 _EXCEL_FROM = 27_395
 #: Five years without an arrival are more likely a slip or a placeholder than a pause.
 _LONG_GAP_DAYS = 5 * 365
+_LONGEST_DATE = 200
 #: 202403 and Stata's 2024m3.
 _COMPACT_MONTH = re.compile(r"((?:19|20)[0-9]{2})(?:[mM]([0-9]{1,2})|([0-9]{2}))")
 #: 03.2024, 14.03 and 2024.3, which could pass for decimals.
@@ -60,6 +61,12 @@ class DateColumn:
 def read_dates(table: Table, column: int) -> DateColumn:
     """Read a column of dates, of times, or of numbers that only give an order."""
     text = table.text(column)
+    if (
+        table.terms.holds_to_usual
+        and not table.options.dates
+        and (usual := table.terms.usual().get("dates")) not in ORDERS
+    ):
+        table = replace(table, options=table.options.model_copy(update={"dates": usual}))
     with contextlib.suppress(pa.ArrowInvalid):  # Plain ISO dates and times need no closer look.
         instants = pc.cast(text, pa.timestamp("us")).to_numpy(zero_copy_only=False)
         return DateColumn(instants.astype("datetime64[D]"), np.argsort(instants, kind="stable"))
@@ -86,7 +93,7 @@ def _note_decimals_like_dates(table: Table, column: int, cells: list[str]) -> No
     like_days = all(map(_DAY_DOT_MONTH.fullmatch, cells)) and len(months) > 1
     like_months = all(map(_YEAR_DOT_MONTH.fullmatch, cells)) and len(set(map(len, months))) > 1
     if like_days or like_months:
-        table.notices.record("dates_sorted_as_decimals", table=table.name, column=table.names[column], cell=cells[0])
+        table.note("dates_sorted_as_decimals", column=table.names[column], cell=cells[0])
 
 
 def read_arrival_dates(table: Table, column: int) -> DateColumn:
@@ -96,11 +103,8 @@ def read_arrival_dates(table: Table, column: int) -> DateColumn:
         return arrivals
     far_rows = arrivals.order[_far_from_the_rest(arrivals.days[arrivals.order])]
     if len(far_rows):
-        table.notices.record(
-            "dates_far_from_the_rest",
-            place=table.where(far_rows[0], column),
-            day=str(arrivals.days[far_rows[0]]),
-            count=len(far_rows),
+        table.note(
+            "dates_far_from_the_rest", far_rows[0], column, day=str(arrivals.days[far_rows[0]]), count=len(far_rows)
         )
     return arrivals
 
@@ -122,6 +126,8 @@ def _far_from_the_rest(sorted_days: np.ndarray) -> np.ndarray:
 def _written_date(
     cell: str, epoch: datetime.datetime | None, clock_start: datetime.datetime | None
 ) -> WrittenDate | None:
+    if len(cell) > _LONGEST_DATE:
+        return None
     if month := _COMPACT_MONTH.fullmatch(cell):
         return WrittenDate(f"{month[1]}-{month[2] or month[3]}")
     if not _NUMBER.fullmatch(cell):
@@ -146,7 +152,7 @@ def _order_of_times(
         order = order_in_time(table, column, times, np.full(len(times), np.datetime64("2000-01-01")), codes)
     else:
         return None
-    table.notices.record("times_without_dates", table=table.name, column=table.names[column])
+    table.note("times_without_dates", column=table.names[column])
     return order
 
 
@@ -165,18 +171,14 @@ def _days(table: Table, column: int, cells: list[str], dates: list[WrittenDate |
     order = choose_order(table, column, list(first_of_day.values()))
     only_months = all(cell.readings.month_only for cell in found[:2])
     problems = []
-    for cell in found:
-        if not cell.fits(order) or cell.readings.month_only != only_months:
-            cure = ". Write"
-            other_orders = list(filter(cell.fits, ORDERS))
-            if other_orders and not cell.fits(order):
-                cure = f" if it is {order}. Set {table.option_name('dates')} to {other_orders[0]}, or write"
-            shown = repr(cell.text[:40]) if cell.text else "a blank"
-            problems.append(f"{table.where(cell.row, column)}: {shown} is not a date{cure} it like 2016-09-30.")
+    for cell in [one for one in found if not one.fits(order) or one.readings.month_only != only_months][:100]:
+        other = None if cell.fits(order) else next(filter(cell.fits, ORDERS), None)
+        code = "date_in_other_order" if other else "not_a_date"
+        problems.append(table.refusal(code, cell.row, column, cell=cell.text[:40], order=order, other_order=other))
     refuse(problems)
     note_swapped_by_spreadsheet(table, column, found)
     if only_months:
-        table.notices.record("dates_are_months", table=table.name, column=table.names[column])
+        table.note("dates_are_months", column=table.names[column])
     return np.array([cell.day(order) for cell in found], "datetime64[D]")
 
 
@@ -188,17 +190,12 @@ def _epoch(table: Table, column: int, numbers: np.ndarray) -> datetime.datetime 
     if not len(counts) or counts.min() < 10_000:
         return None
     epoch = _EPOCHS["stata" if counts.max() < _EXCEL_FROM else "excel"]
-    name, key = table.names[column], table.option_name("dates")
+    name = table.names[column]
     count = float(counts[0])
     day = f"{epoch + datetime.timedelta(count):%Y-%m-%d}"
-    if epoch == _EPOCHS["stata"]:
-        table.notices.record(
-            "dates_read_as_stata_days", table=table.name, column=name, number=count, day=day, dates_key=key
-        )
-    else:
-        table.notices.record(
-            "dates_read_as_excel_days", table=table.name, column=name, number=count, day=day, dates_key=key
-        )
+    table.shown["dates"] = "stata" if epoch == _EPOCHS["stata"] else "excel"
+    code = "dates_read_as_stata_days" if epoch == _EPOCHS["stata"] else "dates_read_as_excel_days"
+    table.note(code, column=name, number=count, day=day)
     return epoch
 
 
@@ -222,17 +219,16 @@ def _clock_start(table: Table, column: int, cells: list[str]) -> datetime.dateti
     plausible = [name for name, day in days.items() if 1975 <= day.year <= datetime.date.today().year + 1]
     reading, other = list(dict.fromkeys([*plausible, *days]))[:2]
     if plausible != ["unix"]:
-        table.notices.record(
+        table.note(
             "dates_read_as_counted_time",
-            table=table.name,
             column=table.names[column],
             number=middle,
             reading=reading,
             day=str(days[reading]),
             other_reading=other,
             other_day=str(days[other]),
-            dates_key=table.option_name("dates"),
         )
+    table.shown["dates"] = reading
     return _CLOCK_STARTS[reading]
 
 

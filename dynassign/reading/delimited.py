@@ -4,18 +4,18 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from dynassign.errors import InputError
-from dynassign.notices import Notices
+from dynassign.errors import Place, refusal
 from dynassign.reading import layout, text
 from dynassign.reading.files import Data
-from dynassign.reading.schema import File
-from dynassign.reading.table import Table, check_cells, name_key, option_name
+from dynassign.reading.table import Table, name_key
 
 _DELIMITERS = "\t;|,"  # A comma loses a draw, because it may be the decimal mark.
 _HEAD = 2**18
@@ -23,46 +23,53 @@ _HEAD = 2**18
 LARGE = 2**20
 
 
-def read_delimited(
-    data: Data, name: str, section: str, options: File, text_columns: Collection[str], notices: Notices
-) -> Table:
+def read_delimited(data: Data, source: Table, text_columns: Collection[str]) -> Table:
     if (
         len(data) >= LARGE
-        and not (options.encoding or options.header)
+        and not (source.options.encoding or source.options.header)
         and text.marked_encoding(data) in (None, "utf-8")
     ):
-        table = _read_with_pyarrow(data, name, section, options, text_columns, notices)
+        table = _read_with_pyarrow(data, source, text_columns)
         if table is not None:
             return table
-    content = text.decode(data, name, options.encoding, notices, option_name(section, "encoding"))
+    content = text.decode(data, source)
     hint = re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', content)
     delimiter = hint[1] if hint else _delimiter(content[:_HEAD])
     content = content[hint.end() :] if hint else content
-    check_cells(content.count(delimiter), name)
+    source.check_cells(content.count(delimiter))
+    reader = _reader(content, delimiter, strict=True)
     rows: list[layout.Row] = []
+    lines_read = 0
     try:
-        rows.extend(_rows(content, delimiter))
-    except csv.Error as error:
-        row = rows[-1][0] + 1 if rows else 1
-        raise InputError(
-            f"{name}, row {row}: a quoted cell is not closed properly ({error}). Check its quotes."
-        ) from None
-    return layout.from_rows(rows, name, section, options, delimiter, notices, {})
+        for row in enumerate(reader, 1):
+            rows.append(row)
+            lines_read = reader.line_num
+    except csv.Error:
+        line, most = (
+            next(itertools.islice(io.StringIO(content, newline=""), lines_read, None), ""),
+            csv.field_size_limit(),
+        )
+        code = "cell_too_long" if len(line) > most and reader.line_num == lines_read + 1 else "quote_not_closed"
+        raise refusal(code, Place(source.name, len(rows) + 1), text=line.strip()[:60], most=most) from None
+    return layout.from_rows(rows, source, delimiter, {})
 
 
-def _rows(content: str, delimiter: str, strict: bool = True) -> Iterator[layout.Row]:
+def _reader(content: str, delimiter: str, strict: bool) -> Any:
     if delimiter == " ":  # A space at a line's end would pass for a cell, and hide that one is missing.
         content = re.sub(r"(?<! ) +(?=[\r\n]|$)", "", content)
     elif '" ' in content:  # Spaces after a closing quote are harmless, but a strict reader would stop at them.
         content = re.sub(rf'(?<!")" +(?={re.escape(delimiter)}|[\r\n]|$)', '"', content)
-    reader = csv.reader(io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
-    return enumerate(reader, start=1)
+    return csv.reader(io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def _sample(head: str, delimiter: str) -> list[layout.Row]:
     """The first rows that are not empty, as this delimiter cuts them."""
     try:
-        return [row for row in itertools.islice(_rows(head, delimiter, strict=False), 200) if "".join(row[1]).strip()]
+        return [
+            row
+            for row in itertools.islice(enumerate(_reader(head, delimiter, strict=False), 1), 200)
+            if "".join(row[1]).strip()
+        ]
     except csv.Error:
         return []
 
@@ -87,9 +94,7 @@ def _delimiter(head: str) -> str:
     return best if regular_rows(best) else ","
 
 
-def _read_with_pyarrow(
-    data: Data, name: str, section: str, options: File, text_columns: Collection[str], notices: Notices
-) -> Table | None:
+def _read_with_pyarrow(data: Data, source: Table, text_columns: Collection[str]) -> Table | None:
     """Read a large file at PyArrow's speed. Returns None if it needs the careful reader after all."""
     head = bytes(data[:_HEAD]).decode("utf-8-sig", "replace")
     delimiter = _delimiter(head)
@@ -101,7 +106,11 @@ def _read_with_pyarrow(
     spaced = f'{delimiter} "' in head or any("\n" in cell for _, cells in rows for cell in cells)
     if spaced or not body or not all(names[1:]) or any(len(cells) != len(names) for cells in body):
         return None
-    numeric = _plainly_numeric(names, body, text_columns) if options.decimal != "," and not options.transpose else set()
+    numeric = (
+        _plainly_numeric(names, body, text_columns)
+        if source.options.decimal != "," and not source.options.transpose
+        else set()
+    )
     attempts = [numeric]
     if numeric:  # A cell further down may be no number after all. Then everything is read as text.
         attempts.append(set())
@@ -116,9 +125,11 @@ def _read_with_pyarrow(
             )
         except pa.ArrowInvalid:
             continue
-        layout.note_title(rows[:place], name, notices)
+        layout.note_title(rows[:place], source)
         numbers = np.arange(len(read)) + rows[place][0] + 1
-        return Table(name, section, options, names, read.columns, numbers, delimiter, header_guessed=True)
+        return replace(
+            source, names=names, columns=read.columns, rows=numbers, delimiter=delimiter, header_guessed=True
+        )
     return None
 
 

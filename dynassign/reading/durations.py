@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from dynassign.errors import InputError, refuse
+from dynassign.errors import refuse
 from dynassign.reading.ids import named_like_id
 from dynassign.reading.numbers import numeric_columns
 from dynassign.reading.schema import Matrix
@@ -58,7 +58,7 @@ def minutes_by_cell(table: Table, cells: Collection[str]) -> dict[str, float]:
         return as_hours
     full = next((cell for cell, minutes in as_hours.items() if minutes and _THREE_PARTS.fullmatch(cell)), None)
     if full is None:
-        table.notices.record("durations_read_as_hours_and_minutes", table=table.name)
+        table.note("durations_read_as_hours_and_minutes")
         return as_hours
     as_minutes = as_hours | {cell: as_hours[cell] / 60 for cell in short}
     for units, reading, other in (
@@ -66,12 +66,9 @@ def minutes_by_cell(table: Table, cells: Collection[str]) -> dict[str, float]:
         ("hours and minutes", as_hours, as_minutes),
     ):
         if 10 * _spread(reading.values()) < _spread(other.values()):
-            table.notices.record("duration_forms_mixed", table=table.name, cell=short[0], units=units, full_cell=full)
+            table.note("duration_forms_mixed", cell=short[0], units=units, full_cell=full)
             return reading
-    raise InputError(
-        f"{table.name}: beside {full!r}, {short[0]!r} could be hours and minutes, or minutes and seconds. "
-        "Write every duration with hours, minutes and seconds."
-    )
+    raise table.refusal("duration_in_doubt", full=full, short=short[0])
 
 
 def _spread(durations: Collection[float]) -> float:
@@ -137,7 +134,7 @@ def _unnamed_values(table: Table, unclaimed: list[int]) -> list[int]:
         return []
     for column in numbers:
         if set(table.text(column).to_pylist()) - {"", "0"}:
-            table.notices.record("numbers_beside_durations", about=table.names[column], table=table.name)
+            table.note("numbers_beside_durations", about=table.names[column])
     return found
 
 
@@ -150,10 +147,9 @@ def _minutes(table: Table, column: int, by_cell: dict[str, float]) -> pa.Chunked
     bad = [code for code, value in enumerate(minutes) if value is None and not blank[code]]
     refuse(
         [
-            f"{table.where(encoded.indices.index(code).as_py(), column)}: {cells[code][:40]!r} is not a duration "
-            f"that can be read. Write it like 1:30:00, or list it in {table.option_name('blank')} if it means blank."
+            table.refusal("not_a_duration", encoded.indices.index(code).as_py(), column, cell=cells[code][:40])
             for code in bad[:100]
         ]
     )
-    table.notices.record("durations_read_as_minutes", about=table.names[column], table=table.name)
+    table.note("durations_read_as_minutes", about=table.names[column])
     return pa.chunked_array([pa.array(minutes, pa.float64()).take(encoded.indices)])

@@ -11,7 +11,8 @@ from typing import Any
 import fsspec
 
 from dynassign import limits
-from dynassign.errors import InputError, suggest
+from dynassign.errors import InputError, refusal
+from dynassign.messages.words import suggest
 
 Data = bytes | mmap.mmap
 
@@ -41,11 +42,11 @@ def _opening(path: str) -> Iterator[tuple[Any, str]]:
         raise
     except FileNotFoundError:
         hint = _similar_file(path) or "Paths in a study are relative to the study file."
-        raise InputError(f"{path} does not exist. {hint}") from None
+        raise refusal("file_not_found", path, hint=hint) from None
     except IsADirectoryError:
-        raise InputError(f"{path} is a folder. Name a file, or several as in {path}/*.csv.") from None
+        raise refusal("path_is_a_folder", path, path=path) from None
     except Exception as error:  # Every file system has errors of its own.
-        raise InputError(f"{path} cannot be read: {error}. Check the path and your access to it.") from None
+        raise refusal("file_unreadable", path, error=error) from None
 
 
 def _similar_file(path: str) -> str | None:
@@ -72,7 +73,7 @@ def matches(path: str) -> list[str]:
             return [path]
         found = [name for name in system.glob(inside) if not os.path.basename(name).startswith(("~$", "."))]
     if not found:
-        raise InputError(f"No file matches {path}. Paths in a study are relative to the study file.")
+        raise refusal("no_file_matches", path=path)
     found.sort(key=_text_and_numbers)
     return [system.unstrip_protocol(name) if is_url(path) else name for name in found]
 

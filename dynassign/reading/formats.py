@@ -6,14 +6,14 @@ import posixpath
 import re
 import zipfile
 import zlib
+from dataclasses import replace
 
 from dynassign import limits
-from dynassign.errors import InputError, listed
-from dynassign.notices import Notices
+from dynassign.errors import refusal
 from dynassign.reading import preflib
 from dynassign.reading.files import Data
 from dynassign.reading.schema import File
-from dynassign.reading.table import name_key, option_name
+from dynassign.reading.table import Table, name_key
 
 #: How the files of each format begin.
 _READABLE = {
@@ -49,31 +49,8 @@ _UNREADABLE = {
 #: Documents that are zip files inside, by a member that each has.
 _ZIPPED = {"word/document.xml": "Word", "ppt/presentation.xml": "PowerPoint", "Index/Document.iwa": "Numbers"}
 _NO_TABLE = re.compile(r"(?i)(^|/)(__MACOSX/|\.|~\$|read_?me|licen[cs]e)|(/|\.(pdf|docx?|md|html?|do|r|py|sps|sas))$")
-TABLE_ENDINGS = tuple(
-    f".{ending}"
-    for ending in [
-        "csv",
-        "tsv",
-        "tab",
-        "txt",
-        "dat",
-        "xlsx",
-        "xlsm",
-        "xls",
-        "ods",
-        "parquet",
-        "pq",
-        "gz",
-        "zip",
-        "dta",
-        "sav",
-        "zsav",
-        "por",
-        "sas7bdat",
-        "xpt",
-        *preflib.KINDS,
-    ]
-)
+_ENDINGS = "csv tsv tab txt dat xlsx xlsm xls ods parquet pq gz zip dta sav zsav por sas7bdat xpt"
+TABLE_ENDINGS = tuple(f".{ending}" for ending in [*_ENDINGS.split(), *preflib.KINDS])
 _TOO_LARGE = "Split the file, or save it as Parquet."
 
 
@@ -84,8 +61,7 @@ def kind_of(data: Data, name: str) -> str:
     if kind == "text" and name.lower().rpartition(".")[2] in preflib.KINDS and re.match(rb"#|[0-9]+\s*\n", head):
         return "PrefLib"
     if kind in _UNREADABLE:
-        cure = "Unpack it first." if kind.endswith("archive") else "Save its table as CSV, xlsx or Parquet."
-        raise InputError(f"{name} is {kind}, which cannot be read. {cure}")
+        raise refusal("format_not_readable", name, kind=kind)
     return kind
 
 
@@ -99,32 +75,34 @@ def gunzipped(data: Data, path: str) -> Data:
                 limits.check(file.tell(), limits.FILE_BYTES, f"Bytes in {path}, unzipped", _TOO_LARGE)
         return gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path} is a damaged gzip file ({error}). Save or copy it again.") from None
+        raise refusal("gzip_damaged", path, error=error) from None
 
 
-def unpacked(data: Data, path: str, section: str, options: File, notices: Notices) -> tuple[Data, str, File]:
-    """The table's own bytes and its name. `sheet` may have named it within a zip file, and is then used up."""
+def unpacked(data: Data, source: Table) -> tuple[Data, Table]:
+    """The table's own bytes, and its source. `sheet` may have named it within a zip file, and is then used up."""
+    path = source.name
     data = gunzipped(data, path)
     if data[:2] != b"PK" or not zipfile.is_zipfile(content := io.BytesIO(data)):
-        return data, path, options
+        return data, source
     try:
         with zipfile.ZipFile(content) as archive:
             members = archive.namelist()
             if program := next((_ZIPPED[member] for member in members if member in _ZIPPED), None):
-                raise InputError(f"{path} is a {program} file, which cannot be read. Save its table as CSV or xlsx.")
+                raise source.refusal("format_not_readable", kind=f"a {program} file")
             if {"[Content_Types].xml", "content.xml", "xl/workbook.xml"} & set(members):
-                return data, path, options
-            member, options = _member(members, path, section, options)
+                return data, source
+            member, options = _member(members, source)
             limits.check(archive.getinfo(member).file_size, limits.FILE_BYTES, f"Bytes in {path}, unzipped", _TOO_LARGE)
             data = archive.read(member)
     except (zipfile.BadZipFile, zlib.error, RuntimeError, OSError, EOFError, UnicodeError) as error:
-        raise InputError(f"{path} is a zip file that cannot be opened ({error}). Unpack it first.") from None
-    notices.record("zip_member_chosen", file=path, member=member)
-    return gunzipped(data, path), f"{path}/{member}", options
+        raise refusal("zip_damaged", path, error=error) from None
+    source.note("zip_member_chosen", file=path, member=member)
+    return gunzipped(data, path), replace(source, name=f"{path}/{member}", options=options)
 
 
-def _member(members: list[str], path: str, section: str, options: File) -> tuple[str, File]:
+def _member(members: list[str], source: Table) -> tuple[str, File]:
     """The member of a zip file that holds the table, and the options without `sheet` if that named the member."""
+    options = source.options
     tables = [member for member in members if not _NO_TABLE.search(member)]
     tables = [member for member in tables if member.lower().endswith(TABLE_ENDINGS)] or tables
     named = [
@@ -136,7 +114,4 @@ def _member(members: list[str], path: str, section: str, options: File) -> tuple
         return named[0], options.model_copy(update={"sheet": None})
     if len(tables) == 1:
         return tables[0], options
-    cure = (
-        f"Name one in {option_name(section, 'sheet')}, or unpack it." if tables else "Give a CSV, xlsx or Parquet file."
-    )
-    raise InputError(f"{path} is a zip file that holds {listed(tables) or 'no table'}. {cure}")
+    raise source.refusal("zip_holds_several" if tables else "zip_holds_no_table", tables=tables)

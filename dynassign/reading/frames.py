@@ -5,9 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from dynassign.notices import Notices
 from dynassign.reading import layout, tidy, typed_formats
-from dynassign.reading.schema import File
 from dynassign.reading.table import STORED_NUMBER, Table, is_text
 
 _FROM_ARRAY = "dynassign: made from an array"
@@ -19,21 +17,20 @@ def marked_as_array(frame: Any) -> Any:
     return frame
 
 
-def read_frame(frame: Any, section: str, options: File, notices: Notices) -> Table:
+def read_frame(frame: Any, source: Table) -> Table:
     """A DataFrame as a table, with its index as the first column.
 
     An index that only numbers the rows is set aside while the rest is tidied.
     """
-    table = replace(typed_formats.from_frame(frame, str(options.path), section, options), notices=notices)
-    table = tidy.with_plain_names(table)
+    table = tidy.with_plain_names(typed_formats.from_frame(frame, source))
     if frame.attrs.get(_FROM_ARRAY):
-        return replace(tidy.transposed(table) if options.transpose else table, from_array=True)
-    if table.names[0] or is_text(table.columns[0]) or options.transpose:
+        return replace(tidy.transposed(table) if source.options.transpose else table, from_array=True)
+    if table.names[0] or is_text(table.columns[0]) or source.options.transpose:
         return tidy.tidied(table)
     content = table.only(range(1, len(table.names)))
     if not any(map(is_text, content.columns)):  # A row without a number is then an item that can go nowhere.
         return tidy.tidied(table)
-    if 2 * content.names.count("") > len(content.names) or options.header not in (None, "none", 1):
+    if 2 * content.names.count("") > len(content.names) or source.options.header not in (None, "none", 1):
         return tidy.tidied(_with_header_found(content))
     content = tidy.tidied(content)
     more_headers = {row + 1: ["", *cells] for row, cells in content.more_headers.items()}
@@ -50,5 +47,4 @@ def _with_header_found(table: Table) -> Table:
             [text + STORED_NUMBER if text else "" for text in texts] if pa.types.is_floating(cells.type) else texts
         )
     rows = list(enumerate([table.names, *zip(*columns, strict=True)], 1))
-    found = layout.from_rows(rows, table.name, table.section, table.options, None, table.notices, {})
-    return replace(found, notices=table.notices)
+    return layout.from_rows(rows, table, None, {})

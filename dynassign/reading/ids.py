@@ -1,7 +1,7 @@
 """Item ids: finding their column, and joining files on them."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from dynassign.errors import refuse
 from dynassign.reading.numbers import looks_numeric
-from dynassign.reading.table import KnownAgents, Table, name_key
+from dynassign.reading.table import KnownAgents, Table, name_key, quoted_line
 
 _ID_WORDS = re.compile(
     r"(^|[^a-z])(id|ids|identifier)($|[^a-z])"
@@ -52,13 +52,31 @@ def id_column(table: Table, given: int | None, unclaimed: list[int], known: Know
         ]
         return unclaimed.pop(unclaimed.index(named[0])) if named else None
     if unclaimed and _plainly_id(table, unclaimed[0], unclaimed[1:], known):
-        return unclaimed.pop(0)
+        return unclaimed.pop(
+            unclaimed.index(past_remarks(table, [c for c in unclaimed if table.keys[c] not in (known or {})]))
+        )
     later = table.find("id")
     is_free = later in unclaimed and "id" not in (known or {})
     if later is not None and is_free and are_distinct(table, later) and "" not in table.labels(later)[1]:
         return unclaimed.pop(unclaimed.index(later))
     # Tables that were joined end to end each count from 0.
     return index if index is not None and are_distinct(table, index) else None
+
+
+def past_remarks(table: Table, columns: Sequence[int]) -> int:
+    """The first of these columns, or the second if that names each row and the first has gaps, as remarks do."""
+    if (
+        len(columns) < 2
+        or named_like_id(table.names[columns[0]])
+        or "" not in table.only(columns[:1]).head(1000).labels(0)[1]
+    ):
+        return columns[0]
+    names_rows = named_like_id(table.names[columns[1]]) or not looks_numeric(table, columns[1])
+    return (
+        columns[1]
+        if names_rows and are_distinct(table, columns[1]) and "" not in table.labels(columns[1])[1]
+        else columns[0]
+    )
 
 
 def are_distinct(table: Table, column: int) -> bool:
@@ -69,9 +87,9 @@ def note_guess(table: Table, column: int) -> None:
     """Say which column was taken for the ids, unless its name makes that plain."""
     name = table.names[column]
     if name and not named_like_id(name):
-        table.notices.record("id_column_guessed", table=table.name, column=name, id_key=f"{table.section}.id")
+        table.note("id_column_guessed", column=name)
     elif not name and table.delimiter:
-        table.notices.record("id_column_unnamed", table=table.name)
+        table.note("id_column_unnamed")
 
 
 def _plainly_id(table: Table, column: int, others: Collection[int], agents: Collection[str] | None) -> bool:
@@ -105,7 +123,7 @@ def read_ids(table: Table, column: int) -> pa.Array:
     if pc.any(pc.or_(pc.starts_with(ids, "'"), pc.starts_with(ids, "="))).as_py():
         ids = pc.replace_substring_regex(ids, r"""^(?:'([0-9]+|[=+\-@].*)|="(.*)")$""", r"\1\2")
     blank = np.flatnonzero(pc.equal(ids, "").to_numpy(zero_copy_only=False))
-    refuse([f"{table.where(row, column)}: the id is blank. Fill it in, or delete the row." for row in blank[:100]])
+    refuse([table.refusal("id_blank", row, column, text=quoted_line(table.cells_of(row))) for row in blank[:100]])
     return ids
 
 
@@ -125,26 +143,27 @@ def check_unique(table: Table, column: int, ids: pa.Array) -> None:
         codes = encoded.indices.to_numpy()
         first = np.unique(codes, return_index=True)[1][codes]
         problems = [
-            f"{table.where(row, column)}: "
-            f"the id {ids[int(row)].as_py()!r} is a duplicate of row {table.rows[first[row]]}."
+            table.refusal(
+                "id_repeated", row, column, id=ids[int(row)].as_py()[:60], other_row=int(table.rows[first[row]])
+            )
             for row in np.flatnonzero(first != np.arange(len(ids)))[:100]
         ]
-        problems[0] += (
-            f" To keep a person's last answer, set {table.section}.duplicates to last. "
-            "If another column tells the items "
-            f"apart, name it in {table.section}.id. "
-            f"For a long table, name {table.section}.agent and {table.section}.value."
-        )
-        refuse(problems)
+        refuse([problems[0].with_cure("tell_items_apart"), *problems[1:]])
+
+
+def without_leading_zeros(ids: pa.Array) -> pa.Array:
+    """The ids as they are once a spreadsheet has taken them for numbers."""
+    return pc.replace_substring_regex(ids, r"^0+([0-9]+)$", r"\1")
 
 
 def positions(wanted: pa.Array, among: pa.Array) -> np.ndarray:
-    """Where each wanted id is, or -1. Letter case counts only if it tells two ids apart."""
-    wanted, among = id_keys(wanted), id_keys(among)
-    found = pc.index_in(wanted, among)
-    if found.null_count:
-        lower = [pc.utf8_lower(ids) for ids in (wanted, among)]
-        in_any_case = pc.index_in(*lower)
-        if not in_any_case.equals(found) and all(len(pc.unique(ids)) == len(ids) for ids in lower):
-            found = in_any_case
+    """Where each wanted id is, or -1. Letter case and leading zeros count only if they tell two ids apart."""
+    both = [id_keys(wanted), id_keys(among)]
+    found = pc.index_in(*both)
+    for loosened in (pc.utf8_lower, without_leading_zeros):
+        if found.null_count:
+            loose = list(map(loosened, both))
+            more = pc.index_in(*loose)
+            if not more.equals(found) and all(len(pc.unique(ids)) == len(ids) for ids in loose):
+                both, found = loose, more
     return found.fill_null(-1).to_numpy().astype(np.int64)

@@ -1,16 +1,20 @@
 """Finding the table among a sheet's rows: below any title, above any footnote, without empty rows and columns."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
-from dynassign.errors import InputError, refuse
-from dynassign.notices import Notices
-from dynassign.reading.schema import File
-from dynassign.reading.table import NUMBER, SPACES, Table, option_name
+from dynassign.errors import Place, refusal, refuse
+from dynassign.reading.table import NUMBER, SPACES, Table, quoted_line
+
+#: How a remark begins.
+REMARK = r"# |// |(source|notes?|remarks?|comments?):"
+_REMARK = re.compile(REMARK, re.IGNORECASE)
 
 Row = tuple[int, Sequence[str]]  # Its number in the file, and its cells.
 Spans = Mapping[int, list[range]]  # By row number: the columns of each cell that is merged across several.
@@ -41,12 +45,12 @@ def find_header(rows: Sequence[Row]) -> tuple[int, list[str]]:
     for place, (_, cells) in enumerate(sample):
         names = [cell.strip(SPACES) for cell in cells]
         count = len(filled[place])
-        if count > 1 and names[0].startswith(("# ", "// ")) and len(cells) != width:
+        if count > 1 and _REMARK.match(names[0]) and len(cells) != width:
             continue
         below = sample[place + 1][1] if place + 1 < len(sample) else []
         # R writes no header cell for its row names; pandas writes an empty one.
         lacks_one_cell = count > 1 and count == len(cells) == width - 1
-        if lacks_one_cell and all(len(later) == width for _, later in sample[place + 1 :]):
+        if lacks_one_cell and all(len(later) == width or is_remark(later, width) for _, later in sample[place + 1 :]):
             if _has_numbers(below[1:]):
                 return place, ["", *names]
         elif 3 * count > 2 * fullest or (count == fullest - 1 and left not in filled[place]):
@@ -54,17 +58,14 @@ def find_header(rows: Sequence[Row]) -> tuple[int, list[str]]:
     return 0, [cell.strip(SPACES) for cell in sample[0][1]]
 
 
-def _header(rows: Sequence[Row], name: str, section: str, options: File, spans: Spans) -> tuple[int, list[str]]:
+def _header(rows: Sequence[Row], source: Table, spans: Spans) -> tuple[int, list[str]]:
     """As `find_header`, unless the study says where it is. Without a header its place is -1."""
-    if options.header == "none":
+    if source.options.header == "none":
         return -1, [str(column + 1) for column in range(max(_filled(cells)[-1] + 1 for _, cells in rows))]
-    if options.header:
-        place = next((place for place, (number, _) in enumerate(rows) if number == options.header), None)
+    if source.options.header:
+        place = next((place for place, (number, _) in enumerate(rows) if number == source.options.header), None)
         if place is None:
-            raise InputError(
-                f"{name}: row {options.header} is empty, so it holds no names. "
-                f"Correct {option_name(section, 'header')}."
-            )
+            raise source.refusal("header_row_empty", header=source.options.header)
     else:
         place, names = find_header(rows)
         if not (rows[place][0] in spans and place + 1 < len(rows) and not _has_numbers(rows[place + 1][1])):
@@ -75,59 +76,76 @@ def _header(rows: Sequence[Row], name: str, section: str, options: File, spans: 
 
 def _spread(cells: Sequence[str], spans: list[range], names: list[str]) -> Sequence[str]:
     """A row in which each merged cell is copied to every named column that it covers."""
-    source = {column: span[0] for span in spans for column in span if column < len(names) and names[column]}
+    source = {
+        column: span[0] for span in spans for column in span[: len(names)] if column < len(names) and names[column]
+    }
     return [cells[source.get(column, column)] for column in range(len(cells))]
 
 
-def from_rows(
-    rows: Sequence[Row], name: str, section: str, options: File, delimiter: str | None, notices: Notices, spans: Spans
-) -> Table:
+def from_rows(rows: Sequence[Row], source: Table, delimiter: str | None, spans: Spans) -> Table:
     """The table that these rows hold, without the title above it and the footnotes below it."""
     rows = [row for row in rows if "".join(row[1]).strip(SPACES)]
     if not rows:
-        raise InputError(f"{name} is empty. It needs a header, and a row for each entry.")
-    place, names = _header(rows, name, section, options, spans)
-    note_title(rows[: max(place, 0)], name, notices)
-    body = list(rows[place + 1 :])
-    end = _end_of_data(body, len(_filled(names)))
-    for number, cells in body[end:]:
-        notices.record("footnote_skipped", about=f"row {number}: {''.join(cells).strip()[:60]}", table=name)
-    body = [(at, _spread(cells, spans[at], names) if at in spans else cells) for at, cells in body[:end]]
+        raise source.refusal("file_empty")
+    place, names = _header(rows, source, spans)
+    note_title(rows[: max(place, 0)], source)
+    body = _without_remarks(rows[place + 1 :], len(_filled(names)), source)
+    body = [(at, _spread(cells, spans[at], names) if at in spans else cells) for at, cells in body]
     named = _filled(names)[-1] + 1
-    problems = [
-        f"{name}, row {number}: {len(cells)} cells where the header has {named}. "
-        "Give every row one cell per column, and quote cells that contain the separator."
-        for number, cells in body
-        if len(cells) < named or (len(cells) > len(names) and _filled(cells[len(names) :]))
-    ]
-    refuse(problems)
+    uneven = [row for row in body if len(row[1]) < named or _filled(row[1][len(names) :])]
+    refuse(
+        [
+            refusal(
+                "row_of_other_length", Place(source.name, at), count=len(cells), named=named, text=quoted_line(cells)
+            )
+            for at, cells in uneven[:100]
+        ]
+    )
+    source.check_cells(len(body) * len(names))
     padded = [cells if len(cells) == len(names) else [*cells, *[""] * len(names)][: len(names)] for _, cells in body]
     columns = list(zip(*padded, strict=True)) or [()] * len(names)
     kept = [column for column, cells in enumerate(columns) if (names[column] and place >= 0) or _filled(cells)]
     arrays = [pa.chunked_array([columns[column]], pa.string()) for column in kept]
     numbers = np.array([number for number, _ in body], np.int64)
     names = [names[column] for column in kept]
-    return Table(name, section, options, names, arrays, numbers, delimiter, header_guessed=options.header is None)
+    return replace(
+        source,
+        names=names,
+        columns=arrays,
+        rows=numbers,
+        delimiter=delimiter,
+        header_guessed=source.options.header is None,
+    )
 
 
-def note_title(rows: Sequence[Row], name: str, notices: Notices) -> None:
+def note_title(rows: Sequence[Row], source: Table) -> None:
     for number, cells in rows:
-        notices.record("title_skipped", about=f"row {number}: {' '.join(cells).strip()[:60]}", table=name)
+        source.note("title_skipped", about=f"row {number}: {' '.join(cells).strip()[:60]}")
 
 
-def _end_of_data(body: Sequence[Row], width: int) -> int:
-    """Where footnotes begin: last rows of one cell that are set off by an empty row, or marked as comments."""
-    end = len(body)
+def _without_remarks(body: Sequence[Row], width: int, source: Table) -> list[Row]:
+    """Drop the rows that are marked as remarks, wherever they stand, and last rows of one cell below an empty row."""
     if width < 2:
-        return end
-    for place in range(len(body) - 1, 0, -1):
-        number, cells = body[place]
-        words = "".join(cells).strip()
-        comment = words.startswith("# ") and len(cells) < width
-        if len(_filled(cells)) > 1 and not comment:
-            break
-        after_empty_row = number > body[place - 1][0] + 1
-        is_note = " " in words and (after_empty_row or re.match(r"(?i)(source|notes?):", words))
-        if comment or is_note:
-            end = place
-    return end
+        return list(body)
+    remarks = {number: cells for number, cells in body if is_remark(cells, width)}
+    last_rows = itertools.takewhile(
+        lambda place: body[place][0] in remarks or len(_filled(body[place][1])) < 2, range(len(body) - 1, 0, -1)
+    )
+    set_off = [
+        place
+        for place in last_rows
+        if body[place][0] > body[place - 1][0] + 1 and " " in "".join(body[place][1]).strip()
+    ]
+    for number, cells in body[min(set_off, default=len(body)) :]:
+        if source.terms.keeps_rows and number not in remarks:
+            raise refusal("row_may_be_no_item", Place(source.name, number), text=quoted_line(cells))
+        remarks[number] = cells
+    for number in sorted(remarks):
+        source.note("footnote_skipped", about=f"row {number}: {quoted_line(remarks[number])}")
+    return [row for row in body if row[0] not in remarks]
+
+
+def is_remark(cells: Sequence[str], width: int) -> bool:
+    """Whether a row begins like a comment or a note, and is too short or too empty to be an entry."""
+    first = cells[0] or next(filter(None, cells), "")
+    return bool(_REMARK.match(first)) and (len(cells) < width or len(_filled(cells)) == 1)

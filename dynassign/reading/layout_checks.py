@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Floats
-from dynassign.errors import InputError, listed
+from dynassign.errors import InputError
 from dynassign.reading.ids import named_like_id
-from dynassign.reading.table import NUMBER, HeaderError, KnownAgents, Table, name_key
+from dynassign.reading.table import NUMBER, KnownAgents, Table, name_key, quoted_line
 
 #: What a column of agents may be called. The last three may as well be items.
 AGENT_WORDS = ("agent", "location", "centre", "center", "site", "affiliate", "worker", "project", "variable")
@@ -24,10 +24,7 @@ def advice_on_header(table: Table) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        advice = table.header_advice()
-        if isinstance(error, HeaderError) or not advice:
-            raise
-        raise InputError(f"{table.name}:{advice} As it was read:\n{error}") from None
+        raise table.doubting_header(error) from None
 
 
 def check_long_header(table: Table, item: int, agent: int, value: int) -> None:
@@ -36,26 +33,17 @@ def check_long_header(table: Table, item: int, agent: int, value: int) -> None:
         table.repeats_its_name(item) or table.repeats_its_name(agent) or NUMBER.fullmatch(table.names[value])
     )
     if table.header_guessed and like_an_entry and not getattr(table.options, "value", None):
-        raise HeaderError(
-            f"{table.name}: its first row, {listed(table.names)}, looks like the rows below it. If the file has no "
-            f"header, set {table.option_name('header')} to none. If that row is the header, set it to the row's number."
-        )
+        raise table.refusal("header_like_an_entry", names=table.names)
 
 
 def check_orientation(table: Table, ids: pa.Array, id_name: str, known: KnownAgents | None) -> None:
     """Refuse or warn of a table that seems to have a row per agent."""
-    key = table.option_name("transpose")
     opposite = "false" if table.options.transpose else "true"
     if known is None:
         if name_key(id_name) in AGENT_WORDS[:-3] and len(table) < len(table.names) - 1:
-            table.notices.record(
-                "table_may_be_transposed", table=table.name, heading=id_name, transpose_key=key, transpose=opposite
-            )
+            table.note("table_may_be_transposed", heading=id_name, transpose=opposite)
     elif not known.keys() & set(table.keys) and known.keys() & set(map(name_key, ids[:100].to_pylist())):
-        raise InputError(
-            f"{table.name} looks transposed: the agents head its rows, and none of its columns. "
-            f"If it has a row per agent, set {key} to {opposite}."
-        )
+        raise table.refusal("table_transposed", opposite=opposite)
 
 
 def check_header(table: Table, columns: list[int], values: Floats, known: KnownAgents | None) -> None:
@@ -71,18 +59,14 @@ def check_header(table: Table, columns: list[int], values: Floats, known: KnownA
     if not len(numbers) or np.isnan(numbers).any():
         return
     whole = not (numbers % 1).any()
-    key = table.option_name("header")
     high = np.fmax.reduce(values, axis=None)
     beyond = numbers.max() > 2 * abs(high) + 1 and np.isnan(_number(table.keys[0]))
     if whole and (not table.names[0] or beyond or (values % 1 > 0).mean() > 0.5):
         return
     names = [table.names[column] for column in columns]
     if not (whole and (np.diff(numbers) > 0).all()):
-        raise HeaderError(
-            f"{table.name}: its first row holds the numbers {listed(names)}. "
-            f"If they are an item's values, set {key} to none. If they name the agents, set it to that row's number."
-        )
-    table.notices.record("header_of_numbers", table=table.name, names=names, header_key=key)
+        raise table.refusal("header_may_be_values", names=names)
+    table.note("header_of_numbers", names=names)
 
 
 def _number(cell: str) -> float:
@@ -99,10 +83,5 @@ def check_end_rows(table: Table, values: Floats) -> None:
         counts = np.isfinite(values[row]).all() and not (values[row] % 1).any() and np.median(values[row]) > 1
         if counts and not ((others > 1) | (others < 0)).any() and (others % 1 > 0).any():
             if np.ptp(values[row]):
-                raise InputError(
-                    f"{table.where(row)} holds whole numbers, while all other values lie between 0 and 1. "
-                    "If they are seats, label the row Capacity. If not, correct it."
-                )
-            table.notices.record(
-                "row_of_one_whole_number", place=table.where(row)
-            )  # One number throughout may be a penalty.
+                raise table.refusal("row_of_whole_numbers", row, text=quoted_line(table.cells_of(row)))
+            table.note("row_of_one_whole_number", row)  # One number throughout may be a penalty.

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dynassign import limits
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError, refuse
+from dynassign.errors import refuse
 from dynassign.reading import ids as item_ids
 from dynassign.reading.layout_checks import AGENT_WORDS
 from dynassign.reading.numbers import looks_numeric
@@ -42,17 +43,43 @@ def long_columns(
         likely += [c for c in unclaimed if _holds_agents(table, c, known) or _named_like_item(table, c)]
         agent = likely[0] if likely else None
     rest = [column for column in unclaimed if column != agent]
+    if id_column is None and agent is not None and len(rest) == 1 + (value is None):
+        id_column = rest.pop(0)
     if value is None and len(rest) == 1:
         value = rest[0]
     if agent is None or value is None:
         if "agent" in named or "value" in named:
-            raise InputError(f"{table.name}: a long table needs both {table.section}.agent and {table.section}.value.")
+            raise table.refusal("long_table_half_named")
         return None
     if id_column is None:
-        raise InputError(f"{table.name} is a long table, so it needs ids. Name their column in {table.section}.id.")
+        raise table.refusal("long_table_without_ids")
     if not named.keys() & {"id", "agent"} and _agents_come_first(table, id_column, agent, known):
         id_column, agent = agent, id_column
     return LongColumns(id_column, agent, value)
+
+
+def refuse_long_table_of_numbers(table: Table, unclaimed: list[int], has_ids: bool) -> None:
+    """Refuse a table whose first two columns seem to number the items and the agents, and not to be agents.
+
+    Both then repeat their numbers, but never the same pair. Among values, that would be a rare accident.
+    """
+    if len(unclaimed) < 3 or len(table) < 4:
+        return
+    pair = table.only(unclaimed[:2]).head(5000)
+    if not pc.all(pc.match_substring_regex(pair.stacked([0, 1]), "^[0-9]+$")).as_py():
+        return
+    first, second, count = pair.codes(0), pair.codes(1), len(pair)
+    alike = [float((times * (times - 1)).sum()) / 2 for times in map(np.bincount, (first.clip(0), second.clip(0)))]
+    if not all(alike) or len(np.unique(first * count + second)) < count:
+        return
+    repeats_by_chance = alike[0] * alike[1] / (count * (count - 1) / 2)
+    is_named = any(
+        _named_like_item(pair, column) or pair.keys[column] in (*AGENT_WORDS, *_ALSO_AGENTS) for column in (0, 1)
+    )
+    is_sorted = count > 5 and repeats_by_chance > 1 and any((np.diff(codes) >= 0).all() for codes in (first, second))
+    is_full_grid = count > 5 and count == (first.max() + 1) * (second.max() + 1)
+    if repeats_by_chance > 7 or is_named or (not has_ids and (is_sorted or is_full_grid)):
+        raise table.refusal("table_may_be_long", first=pair.names[0], second=pair.names[1])
 
 
 def _holds_agents(table: Table, column: int, known: KnownAgents | None) -> bool:
@@ -81,9 +108,12 @@ def _agents_come_first(table: Table, first: int, second: int, known: KnownAgents
             return for_first
     items, agents = (len(table.labels(column)[1]) for column in (first, second))
     if known is None and agents > items:
-        raise InputError(
-            f"{table.name} has a row for each {table.names[first]!r} ({items:,}) and {table.names[second]!r} "
-            f"({agents:,}), and does not say which are the agents. Name their column in {table.option_name('agent')}."
+        raise table.refusal(
+            "long_table_in_doubt",
+            column=table.names[first],
+            items=items,
+            other_column=table.names[second],
+            agents=agents,
         )
     return False
 
@@ -95,27 +125,26 @@ def pivoted(
     item = item_ids.id_keys(ids).dictionary_encode().indices.to_numpy().astype(np.int64)
     column, agents = table.labels(agent)
     first = np.unique(item, return_index=True)[1]
-    limits.check(
-        len(agents), limits.AGENTS, f"Agents in {table.name}", f"Does {table.section}.agent name the right column?"
-    )
-    limits.check(
-        len(first) * len(agents), limits.CELLS, f"Items × agents in {table.name}", "Split it into several studies."
-    )
+    limits.check(len(agents), limits.AGENTS, f"Agents in {table.name}", "Is the right column taken for the agents?")
+    table.check_cells(len(first) * len(agents))
     _, earliest, pair = np.unique(item * len(agents) + column, return_index=True, return_inverse=True)
     problems = [
-        f"{table.where(row, agent)}: {ids[int(row)].as_py()!r} at {agents[column[row]]!r} is a duplicate of row "
-        f"{table.rows[earliest[pair[row]]]}. Keep one, or set {table.option_name('duplicates')} to last."
+        table.refusal(
+            "pair_repeated",
+            row,
+            agent,
+            id=ids[int(row)].as_py(),
+            agent=agents[column[row]],
+            other_row=table.rows[earliest[pair[row]]],
+        )
         for row in np.flatnonzero(earliest[pair] != np.arange(len(item)))[:100]
     ]
     if "" in agents:
-        problems.append(
-            f"{table.where(int(np.argmax(column == agents.index(''))), agent)}: the agent is blank. Fill it in."
-        )
+        problems.append(table.refusal("cell_blank", int(np.argmax(column == agents.index(""))), agent))
     for other in taken:
         codes = table.labels(other)[0]
         problems += [
-            f"{table.where(row, other)}: differs from row {table.rows[first[item[row]]]} of the same item. "
-            "Make them agree."
+            table.refusal("item_rows_disagree", row, other, other_row=table.rows[first[item[row]]])
             for row in np.flatnonzero(codes != codes[first][item])[:100]
         ]
     refuse(problems)

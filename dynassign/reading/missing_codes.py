@@ -52,14 +52,9 @@ def note_missing_codes(table: Table, values: Floats, sign: float) -> None:
         candidates = list(itertools.takewhile(_is_code, end))
         runs = (candidates[:count] for count in range(len(candidates), 0, -1))
         if codes := next((run for run in runs if _stand_apart(run, sample, sign)), None):
-            table.notices.record(
-                "possible_missing_codes_counted",
-                table=table.name,
-                numbers=_joined(codes),
-                blank_key=table.option_name("blank"),
-            )
+            table.note("possible_missing_codes_counted", numbers=_joined(codes))
     if sign > 0 and sample.min() == 0 and _are_ranks_but_for_zeros(rows):
-        table.notices.record("zero_among_ranks", table=table.name, blank_key=table.option_name("blank"))
+        table.note("zero_among_ranks")
 
 
 def _stand_apart(codes: list[float], sample: Floats, sign: float) -> bool:
@@ -99,12 +94,7 @@ def note_labelled_codes(table: Table, columns: Sequence[int], values: Floats) ->
             if code not in found:
                 continue
             if _NO_ANSWER.search(label.casefold()) or (like_a_code and _lies_apart(code, codes, values)):
-                table.notices.record(
-                    "labelled_codes_counted",
-                    about=f"{code:g} = {label}",
-                    table=table.name,
-                    blank_key=table.option_name("blank"),
-                )
+                table.note("labelled_codes_counted", about=f"{code:g} = {label}")
 
 
 def _lies_apart(code: float, labelled: dict[float, str], values: Floats) -> bool:
@@ -126,13 +116,7 @@ def note_dashes(table: Table, columns: Sequence[int], values: Floats) -> None:
     dashes = {dash for dash in _DASHES if dash not in said and pc.any(pc.equal(cells, dash)).as_py()}
     if dashes and not (values[:rows] == 0).any() and not are_rankings(values[:rows]).all():
         dash = min(dashes)
-        table.notices.record(
-            "dash_read_as_blank",
-            table=table.name,
-            dash=dash,
-            codes_key=table.option_name("codes"),
-            blank_key=table.option_name("blank"),
-        )
+        table.note("dash_read_as_blank", dash=dash)
 
 
 def read_size_column(table: Table, column: int) -> Ints:
@@ -144,7 +128,7 @@ def read_size_column(table: Table, column: int) -> Ints:
     codes = [code for code in like_codes if code > 2 * largest]
     if codes and not table.from_array:
         place = table.where(int(np.isin(sizes, codes).argmax()), column)
-        table.notices.record("possible_missing_size_counted", place=place, numbers=_joined(codes), largest=largest)
+        table.note("possible_missing_size_counted", place=place, numbers=_joined(codes), largest=largest)
     return sizes
 
 
@@ -156,7 +140,6 @@ def read_outcome_numbers(table: Table, column: int) -> Floats:
     outcomes = read_numbers(table, [column])[:, 0]
     found = set(np.unique(outcomes[~np.isnan(outcomes)]).tolist())
     codes = found - {0, 1}
-    key = table.option_name("blank")
     if table.options.blank is not None or not found:
         return outcomes
     coded = all(_is_code(code) or code in range(-9, 0) for code in codes)
@@ -164,20 +147,8 @@ def read_outcome_numbers(table: Table, column: int) -> Floats:
         low = min(found)
         is_only_negative = low < 0 and len(found) > 1 and min(found - {low}) >= 0
         if _is_code(low) and is_only_negative:
-            table.notices.record(
-                "possible_missing_outcome_counted",
-                table=table.name,
-                column=table.names[column],
-                number=low,
-                blank_key=key,
-            )
+            table.note("possible_missing_outcome_counted", column=table.names[column], number=low)
         note_labelled_codes(table, [column], outcomes[:, None])
         return outcomes
-    table.notices.record(
-        "outcome_codes_read_as_missing",
-        table=table.name,
-        column=table.names[column],
-        numbers=_joined(codes),
-        blank_key=key,
-    )
+    table.note("outcome_codes_read_as_missing", column=table.names[column], numbers=_joined(codes))
     return np.where(np.isin(outcomes, list(codes)), np.nan, outcomes)

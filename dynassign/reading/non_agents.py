@@ -6,7 +6,6 @@ import re
 import numpy as np
 
 from dynassign.array_types import Floats
-from dynassign.errors import InputError, listed
 from dynassign.reading.agent_columns import grid_questions, is_a_question
 from dynassign.reading.ids import named_like_id
 from dynassign.reading.ranks import are_rankings
@@ -24,16 +23,6 @@ _ABOUT_A_STUDENT = re.compile(
 )
 
 
-def not_agents_error(table: Table, names: list[str], why: str = "does not look like an agent") -> InputError:
-    """The error for columns that were taken for agents, but seem not to be."""
-    return InputError(
-        f"{table.name}: the column {listed(names, 20)} {why}. "
-        f"To leave it out, name it in {table.option_name('ignore')}. "
-        f"If it holds sizes, groups or the like, name it in the key for those, such as {table.option_name('size')}. "
-        f"If it is an agent, list all the agents in {table.option_name('agents')}, in the form '[north, south]'."
-    )
-
-
 def refuse_non_agents(table: Table, columns: list[int], values: Floats, ranks: bool, left_out: list[int]) -> None:
     """Refuse columns that are unlike the other agents' in their name or their values.
 
@@ -41,19 +30,14 @@ def refuse_non_agents(table: Table, columns: list[int], values: Floats, ranks: b
     """
     names = [table.names[column] for column in columns]
     sample = values[:: max(1, len(values) // 2000)]
-    if (odd := _outside_the_question(table, columns)).any():
-        raise not_agents_error(table, list(np.array(names, object)[odd]))
-    odd |= _break_the_rankings(sample)
-    odd |= [bool(_ABOUT_A_STUDENT.fullmatch(table.keys[column])) for column in columns]
-    if ranks:
+    odd = _break_the_rankings(sample) | [bool(_ABOUT_A_STUDENT.fullmatch(table.keys[column])) for column in columns]
+    if (outside := _outside_the_question(table, columns)).any():
+        odd = outside
+    elif ranks:
         odd |= _plain_among_words(table, columns)
     else:
         if _never_repeat(sample):
-            raise InputError(
-                f"{table.name}: no row repeats a number, so {listed(names)} look like ranked choices. If their cells "
-                f"name agents, list them in {table.section}.choices. "
-                f"If they are agents, list them in {table.section}.agents."
-            )
+            raise table.refusal("numbers_look_like_choices", names=names)
         odd |= (
             _named_like_something_else(table, columns)
             | _off_scale(sample)
@@ -61,16 +45,14 @@ def refuse_non_agents(table: Table, columns: list[int], values: Floats, ranks: b
             | _off_the_rating_scale(sample)
         )
     if odd.any():
-        raise not_agents_error(table, list(np.array(names, object)[odd]))
+        raise table.refusal(
+            "column_is_no_agent", columns=list(itertools.compress(names, odd)), why="does not look like an agent"
+        )
     if left_out and np.isfinite(sample).any(axis=0).sum() == 1:
-        raise InputError(
-            f"{table.name}: only {listed(np.array(names)[np.isfinite(sample).any(axis=0)].tolist())} holds numbers, "
-            f"and one agent leaves nothing to choose. These hold text: {table.with_examples(left_out)}. If they name "
-            f"agents in order of choice, list them in {table.section}.choices. "
-            "If words stand for values, give each its "
-            f"number in {table.section}.codes. "
-            f"For a row per item and agent, name {table.section}.agent and {table.section}.value. "
-            f"If there is just one agent, name it in {table.section}.agents."
+        raise table.refusal(
+            "only_one_agent",
+            agents=np.array(names)[np.isfinite(sample).any(axis=0)].tolist(),
+            columns=table.with_examples(left_out),
         )
 
 

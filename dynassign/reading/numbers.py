@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dynassign.array_types import Floats
-from dynassign.errors import InputError, listed, refuse
+from dynassign.errors import InputError, refuse
 from dynassign.reading.ranks import NUMBER_AND_REMARK, RANK
 from dynassign.reading.table import SPACES, STORED_NUMBER, Table, is_text
 
@@ -44,6 +44,11 @@ _RESPELLINGS = [
 def yes_or_no(word: str) -> bool | None:
     """True for a word such as yes, False for one such as no, and else None."""
     return True if word.lower() in _YES else False if word.lower() in _NO else None
+
+
+def is_count(cell: str) -> bool:
+    """Whether a cell is a whole number, or a word such as `unlimited`."""
+    return bool(re.match(f"^([0-9]+|inf|infinity)$|{_ENDLESS}", cell.strip().lower()))
 
 
 def looks_numeric(table: Table, column: int) -> bool:
@@ -121,49 +126,31 @@ def _check_words(table: Table, blocks: list["_Cells"], values: Floats, whole: bo
     fine = [~cells.yes_or_no | ~(others | (cross & mixed)) for cells, cross in zip(blocks, crosses, strict=True)]
     refuse(_problems(table, blocks, fine, whole))
     if any(map(np.any, crosses)):
-        table.notices.record("cross_read_as_yes", table=table.name, blank_key=table.option_name("blank"))
+        table.note("cross_read_as_yes")
 
 
-def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray], whole: bool) -> list[str]:
-    """A line for each cell that is neither blank nor `fine`, or for its column if that has no other."""
-    problems: list[str] = []
+def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray], whole: bool) -> list[InputError]:
+    """An error for each cell that is neither blank nor `fine`, or for its column if that has no other."""
+    problems: list[InputError] = []
     for cells, good in zip(blocks, fine, strict=True):
         bad = np.flatnonzero(~(good | cells.blank))
         if not len(bad):
             continue
         faults = cells.matching(FAULT)
-        fault = ", but an error or a formula that was never calculated. Mend it in a spreadsheet, and save again."
+        shown = np.union1d(bad[:500], np.flatnonzero(cells.yes_or_no)[:500])
+        words = list(dict.fromkeys(cells.written(cell).lower() for cell in shown))
+        # Bids and ratings hold a few words again and again.
+        cure = None if whole or len(words) > min(10, len(shown) - 1) else "give_codes_of_words"
         for own in np.split(bad, np.flatnonzero(np.diff(bad // len(table))) + 1)[:100]:
-            start = own[0] - own[0] % len(table)
-            cure = (
-                f". Correct the cell, or leave it blank, or list it in {table.option_name('blank')} if it means that."
-            )
-            if whole:  # A blank is no cure for a size or a number of seats.
-                cure = ". Write one whole number there."
-            elif len(own) > 2 and len(own) == (~cells.blank[start : start + len(table)]).sum():
-                own = own[:1]
-                cure = f", nor is the rest of the column. If that means blank, list it in {table.option_name('blank')}."
-                if hasattr(table.options, "ignore"):
-                    cure += f" To leave the column out, name it in {table.option_name('ignore')}."
-                else:
-                    cure += " Otherwise write each cell as a plain number."
-            if not whole:
-                cure += _advice_on_words(table, cells, bad)
-            problems += [
-                f"{cells.where(cell)}: {cells.written(cell)!r} is not a number{fault if faults[cell] else cure}"
-                for cell in own[: max(100 - len(problems), 0)]
-            ]
+            start, code = own[0] - own[0] % len(table), "not_a_count" if whole else "not_a_number"
+            if not whole and len(own) > 2 and len(own) == (~cells.blank[start : start + len(table)]).sum():
+                own, code = own[:1], "column_not_numbers"
+            for cell in own[: max(100 - len(problems), 0)]:
+                error = table.refusal(
+                    "error_cell" if faults[cell] else code, *cells.place(cell), cell=cells.written(cell)
+                )
+                problems.append(error if faults[cell] else error.with_cure(cure, words=words))
     return problems
-
-
-def _advice_on_words(table: Table, cells: "_Cells", bad: np.ndarray) -> str:
-    """Advice on `codes`, if the bad cells hold a few words again and again, as bids or ratings do."""
-    shown = np.union1d(bad[:500], np.flatnonzero(cells.yes_or_no)[:500])
-    words = list(dict.fromkeys(cells.written(cell).lower() for cell in shown))
-    if not hasattr(table.options, "codes") or len(words) > min(10, len(shown) - 1):
-        return ""
-    codes = table.option_name("codes")
-    return f" If {listed(words, 10)} stand for values, give each its number in {codes}, as in {{yes: 2, maybe: 1}}."
 
 
 def _blocks(table: Table, columns: Sequence[int], rows: int | None = None) -> Iterator["_Cells"]:
@@ -200,9 +187,10 @@ class _Cells:
     def matching(self, pattern: str) -> np.ndarray:
         return _as_numpy(pc.match_substring_regex(self._lower, pattern))
 
-    def where(self, cell: int) -> str:
+    def place(self, cell: int) -> tuple[int, int]:
+        """Its row and its column in the table."""
         column, row = divmod(int(cell), len(self._table))
-        return self._table.where(row, self.columns[column])
+        return row, self.columns[column]
 
     def written(self, cell: int) -> str:
         return str(self._written[int(cell)].as_py())[:40]
@@ -224,36 +212,65 @@ def _as_numpy(flags: pa.Array) -> np.ndarray:
     return flags.to_numpy(zero_copy_only=False)
 
 
+def _first(blocks: list[_Cells], test: Callable[[_Cells], np.ndarray]) -> tuple[tuple[int, int], str] | None:
+    """The place and the text of the first cell that passes a test. A number that was stored as one has no mark."""
+    found = ((cells, cell) for cells in blocks for cell in np.flatnonzero(test(cells) & ~cells.stored)[:1])
+    return next(((cells.place(cell), cells.written(cell)) for cells, cell in found), None)
+
+
 def _decimal_mark(table: Table, blocks: list[_Cells], whole: bool) -> str:
-    """The decimal mark of these cells. It is refused if they mix both, or if a cell such as 1,000 could mean either."""
-    if table.options.decimal:
-        return table.options.decimal
-    only: dict[str, list[tuple[_Cells, int]]] = {".": [], ",": []}
-    doubtful = []
-    for cells in blocks:
-        for mark, other in (".,", ",."):
-            alone = cells.fits[mark] & ~cells.fits[other] & ~cells.stored
-            only[mark] += [(cells, cell) for cell in np.flatnonzero(alone)[:1]]
-        # A point is doubted only where semicolons suggest a country that writes thousands with it.
-        marked = _as_numpy(pc.match_substring_regex(cells.text, "[.,]" if table.delimiter == ";" else ","))
-        doubtful += [(cells, cell) for cell in np.flatnonzero(cells.fits["."] & cells.fits[","] & marked)[:1]]
-    cure = f"Set {table.option_name('decimal')} to '.' or ','."
-    if only["."] and only[","]:
-        point, comma = (f"{cells.where(at)} has {cells.written(at)!r}" for cells, at in (only["."][0], only[","][0]))
-        raise InputError(f"Decimal marks are mixed: {point}, but {comma}. Write them all one way.")
-    parsed = any(pa.types.is_floating(cells.type) for cells in table.columns)
-    if doubtful and not (only["."] or only[","] or parsed):
-        # Among whole numbers, 1,200 can only be twelve hundred. 1,000 could still be one.
-        fitting = [mark for mark in ".," if whole and not any(_has_fractions(cells, mark) for cells in blocks)]
-        if len(fitting) == 1:
-            return fitting[0]
-        cells, cell = doubtful[0]
-        written = cells.written(cell)
-        thousands = re.sub("[.,]", "", written)
-        raise InputError(
-            f"{cells.where(cell)}: {written!r} could be {written.replace(',', '.')} or {thousands}. {cure}"
+    """The decimal mark: the one that is stated, or that these cells show, or that earlier tables have shown."""
+    point = _first(blocks, lambda cells: cells.fits["."] & ~cells.fits[","])
+    comma = _first(blocks, lambda cells: cells.fits[","] & ~cells.fits["."])
+    if point and comma:
+        raise table.refusal(
+            "decimal_marks_mixed", *point[0], cell=point[1], other_place=table.where(*comma[0]), other_cell=comma[1]
         )
-    return "," if only[","] else "."
+    doubtful = _first(blocks, lambda cells: cells.fits["."] & cells.fits[","] & cells.matching("[.,]"))
+    stated = table.options.decimal
+    if table.delimiter and not comma and any(pa.types.is_floating(cells.type) for cells in table.columns):
+        return table.shown.setdefault("decimal", ".")  # PyArrow has parsed columns that show it.
+    if proof := point or comma:
+        mark = "." if point else ","
+        usual = stated or (table.terms.usual().get("decimal", mark) if table.terms.holds_to_usual else mark)
+        if usual != mark and (stated or doubtful):
+            raise table.refusal("other_decimal_mark", *proof[0], cell=proof[1], mark=mark, usual=usual)
+        if usual != mark:
+            table.note("written_unlike_earlier_tables", *proof[0], cell=proof[1])
+        if not whole:
+            table.shown["decimal"] = mark
+        return mark
+    if stated or not doubtful:
+        return stated or "."
+    return _mark_in_doubt(table, blocks, whole, *doubtful)
+
+
+def _mark_in_doubt(table: Table, blocks: list[_Cells], whole: bool, place: tuple[int, int], cell: str) -> str:
+    """The decimal mark of cells such as 1,200, which could have either."""
+    if not whole and (mark := table.terms.usual().get("decimal")):
+        if (mark, "," in cell) != (".", False):
+            table.note(
+                "read_like_earlier_tables",
+                *place,
+                cell=cell,
+                meaning=re.sub(f"[^-0-9{mark}]", "", cell).replace(",", "."),
+            )
+        return mark
+    if table.terms.holds_to_usual and not whole and "." in cell and table.delimiter != ";":
+        table.note("desk_mark_assumed", *place, cell=cell)
+    # A point is refused only where semicolons suggest a country that writes thousands with it.
+    marks = "[.,]" if table.delimiter == ";" else ","
+    doubtful = _first(blocks, lambda cells: cells.fits["."] & cells.fits[","] & cells.matching(marks))
+    if not doubtful or any(pa.types.is_floating(cells.type) for cells in table.columns):
+        return "."
+    # Among whole numbers, 1,200 can only be twelve hundred. 1,000 could still be one.
+    fitting = [mark for mark in ".," if whole and not any(_has_fractions(cells, mark) for cells in blocks)]
+    if len(fitting) == 1:
+        return fitting[0]
+    place, cell = doubtful
+    raise table.refusal(
+        "decimal_mark_in_doubt", *place, cell=cell, fraction=cell.replace(",", "."), thousands=re.sub("[.,]", "", cell)
+    )
 
 
 def _has_fractions(cells: _Cells, mark: str) -> bool:
@@ -282,15 +299,11 @@ def read_counts(table: Table, column: int, least: int, most: int, what: str, end
     if endless:
         values[values == np.inf] = most
     bad = np.flatnonzero(~((values >= least) & (values <= most) & (values == np.floor(values))))
-    written = table.text(column)
-    listed_as_blank = {cell: f"{cell}, which {table.option_name('blank')} lists" for cell in table.options.blank or []}
-    shown = {"": "blank"} | listed_as_blank
-    cells = written.take(bad[:100]).to_pylist()
-    refuse(
-        [
-            f"{table.where(row, column)}: {what} must be a whole number from {least} to {most:,}, "
-            f"not {shown.get(cell, cell)}."
-            for row, cell in zip(bad[:100], cells, strict=True)
-        ]
-    )
+    problems = []
+    for row, cell in zip(bad[:100], table.text(column).take(bad[:100]).to_pylist(), strict=True):
+        error = table.refusal(
+            "count_out_of_range", row, column, what=what, least=least, most=most, cell=cell[:40] or "blank"
+        )
+        problems.append(error.with_cure("not_listed_as_blank" if cell in (table.options.blank or []) else None))
+    refuse(problems)
     return values.astype(np.int64)

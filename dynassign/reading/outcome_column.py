@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError, listed, suggest
+from dynassign.messages.words import listed, suggest
 from dynassign.reading.missing_codes import means_no_answer, read_outcome_numbers
 from dynassign.reading.numbers import looks_numeric, yes_or_no
 from dynassign.reading.table import NUMBER, Table, name_key
@@ -53,12 +53,7 @@ def read_outcomes(table: Table, column: int, success: Sequence[str] | None, succ
     if success:
         found = _coded(table, column, rows, answers, real, _named(success, real, table, column, success_key))
         if len(found.failures) > 1:
-            table.notices.record(
-                "several_outcomes_are_failures",
-                table=table.name,
-                failures=found.failures,
-                blank_key=table.option_name("blank"),
-            )
+            table.note("several_outcomes_are_failures", failures=found.failures)
         return found
     labelled = [answer for answer in real.values() if answer.label]
     if labelled and all(yes_or_no(answer.label) is not None for answer in real.values()):
@@ -70,9 +65,8 @@ def read_outcomes(table: Table, column: int, success: Sequence[str] | None, succ
     codes = {name_key(answer.code) for answer in real.values()}
     if labelled and codes <= {"0", "1"}:
         found = _coded(table, column, rows, answers, real, [place for place in real if real[place].code == "1"])
-        table.notices.record(
+        table.note(
             "success_taken_to_be_1",
-            table=table.name,
             column=table.names[column],
             successes=found.successes or ["1"],
             success_key=success_key,
@@ -80,11 +74,10 @@ def read_outcomes(table: Table, column: int, success: Sequence[str] | None, succ
         return found
     are_labelled_codes = 2 * len(labelled) >= len(real) > 0
     if are_labelled_codes or (real and not looks_numeric(table, column) and len(real) <= len(table) / 2):
-        or_amounts = f" If the numbers are amounts, write {_AMOUNT} there." if are_labelled_codes else ""
-        raise InputError(
-            f"{table.name}, column {table.names[column]!r}: the outcomes are {_named_in_order(real)}, which is not "
-            f"plainly yes and no. Say which of them counts as a success, in {success_key}.{or_amounts}"
+        error = table.refusal(
+            "outcomes_not_yes_or_no", None, column, outcomes=_named_in_order(real), success_key=success_key
         )
+        raise error.with_cure("outcomes_may_be_amounts" if are_labelled_codes else None)
     return _as_numbers(table, column, rows, answers, codes - _CODES_FOR_NO_ANSWER == {"1", "2"}, success_key)
 
 
@@ -120,10 +113,8 @@ def _named(success: Sequence[str], answers: dict[int, _Answer], table: Table, co
         if not places and yes_or_no(word) is not None:  # A study file's `yes` may have become `true` on the way.
             places = [place for place, answer in answers.items() if yes_or_no(answer.word) == yes_or_no(word)]
         if not places and answers:
-            raise InputError(
-                f"{table.name}, column {table.names[column]!r}: no outcome is {word!r}, which {key} names. "
-                + suggest(word, sorted(answer.word for answer in answers.values()))
-            )
+            suggestion = suggest(word, sorted(answer.word for answer in answers.values()))
+            raise table.refusal("unknown_success", None, column, word=word, success_key=key, suggestion=suggestion)
         found += places
     return found
 
@@ -133,12 +124,8 @@ def _coded(
 ) -> OutcomeColumn:
     """1 for the `successes`, 0 for the other `real` answers, and unknown for the rest."""
     if unknown := [str(answer) for place, answer in answers.items() if place not in real]:
-        table.notices.record(
-            "outcome_codes_read_as_missing",
-            table=table.name,
-            column=table.names[column],
-            numbers=listed(sorted(unknown), _MOST_ANSWERS),
-            blank_key=table.option_name("blank"),
+        table.note(
+            "outcome_codes_read_as_missing", column=table.names[column], numbers=listed(sorted(unknown), _MOST_ANSWERS)
         )
     values = np.where(np.isin(rows, list(real)), np.isin(rows, successes), np.nan)
     return _with_words(values, rows, real)
@@ -150,9 +137,8 @@ def _with_words(values: Floats, rows: Ints, answers: dict[int, _Answer]) -> Outc
 
 
 def _note_labels(table: Table, column: int, found: OutcomeColumn) -> None:
-    table.notices.record(
+    table.note(
         "outcome_read_by_labels",
-        table=table.name,
         column=table.names[column],
         successes=found.successes or ["yes"],
         failures=found.failures or ["no"],
@@ -165,7 +151,7 @@ def _as_numbers(
 ) -> OutcomeColumn:
     values = read_outcome_numbers(table, column)
     if only_1_and_2:
-        table.notices.record("outcome_is_1_or_2", table=table.name, column=table.names[column], success_key=success_key)
+        table.note("outcome_is_1_or_2", column=table.names[column], success_key=success_key)
     values[~np.isin(rows, list(answers))] = np.nan  # The user may list a label as a blank.
     if np.isin(values[~np.isnan(values)], (0, 1)).all():
         return _with_words(values, rows, answers)

@@ -60,9 +60,7 @@ def read_ranks(table: Table, columns: list[int]) -> Floats:
     ranks = np.array([_number_in(text) if a_rank.match(text) else np.nan for text in texts], float)
     refuse(
         [
-            f"{table.where(row, columns[place])}: {texts[codes[row, place]][:40]!r} is not a rank. Write it like 2nd, "
-            f"or list it in {table.option_name('blank')}. "
-            f"If the column is no agent, name it in {table.option_name('ignore')}."
+            table.refusal("not_a_rank", row, columns[place], cell=texts[codes[row, place]][:40])
             for row, place in np.argwhere((np.isnan(ranks) & ~blank)[codes])[:100]
         ]
     )

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from dynassign.errors import InputError, listed
 from dynassign.notices import Notices
 from dynassign.reading import durations, files, formats, frames, preflib, text, tidy, typed_formats
 from dynassign.reading.delimited import read_delimited
 from dynassign.reading.schema import File
 from dynassign.reading.sheets import read_sheet
-from dynassign.reading.table import Table, check_cells, name_key, option_name
+from dynassign.reading.table import Table, Terms, name_key
 
 
 @dataclass
@@ -25,6 +24,7 @@ class Reader:
     folder: str = "."
     frames: dict[str, Any] = field(default_factory=dict)  # DataFrames or bytes that stand in for files, by "path".
     notices: Notices = field(default_factory=Notices)
+    terms: Terms = field(default_factory=Terms)
     _hashes: dict[str, Future[str]] = field(default_factory=dict)
 
     @property
@@ -39,13 +39,14 @@ class Reader:
         """
         assert options.path is not None
         given, wanted = self.frames.get(options.path), {name_key(name) for name in text_columns if name}
+        source = Table(options.path, section, options, notices=self.notices, terms=self.terms)
         if isinstance(given, bytes):
-            table = self._read_file(given, options.path, section, options, wanted)
+            table = self._read_file(given, source, wanted)
         elif given is not None:
-            table = frames.read_frame(given, section, options, self.notices)
+            table = frames.read_frame(given, source)
         else:
             paths = self.paths(options.path)
-            tables = [self._read_file(files.read_bytes(path), path, section, options, wanted) for path in paths]
+            tables = [self._read_file(files.read_bytes(path), replace(source, name=path), wanted) for path in paths]
             table = _stack(tables, options.path)
         table.check_names(getattr(options, "ignore", []))
         return durations.in_minutes(table, text_columns)
@@ -65,29 +66,27 @@ class Reader:
         hashing.shutdown(wait=False)
         return data
 
-    def _read_file(self, data: files.Data, path: str, section: str, options: File, text_columns: set[str]) -> Table:
-        data, name, options = formats.unpacked(data, path, section, options, self.notices)
+    def _read_file(self, data: files.Data, source: Table, text_columns: set[str]) -> Table:
+        path = source.name
+        data, source = formats.unpacked(data, source)
         self._start_hashing(path, data)
-        kind = formats.kind_of(data, name)
-        if options.sheet is not None and kind != "workbook":
-            raise InputError(f"{name} is not a workbook, so it has no sheets. Remove {option_name(section, 'sheet')}.")
+        kind = formats.kind_of(data, source.name)
+        if source.options.sheet is not None and kind != "workbook":
+            raise source.refusal("file_has_no_sheets")
         if kind == "workbook":
-            table = read_sheet(data, name, section, options, self.notices)
+            table = read_sheet(data, source)
         elif kind == "PrefLib":
-            content = text.decode(data, name, options.encoding, self.notices, option_name(section, "encoding"))
-            return preflib.read_preflib(content, name, section, options, self.notices)
+            return preflib.read_preflib(text.decode(data, source), source)
         elif kind == "text":
-            table = read_delimited(data, name, section, options, text_columns, self.notices)
-        elif options.header not in (None, 1):
-            raise InputError(
-                f"{name} is a {kind} file, whose columns have names. Remove {option_name(section, 'header')}."
-            )
+            table = read_delimited(data, source, text_columns)
+        elif source.options.header not in (None, 1):
+            raise source.refusal("header_not_settable", kind=kind)
         elif kind == "Parquet":
-            table = typed_formats.from_parquet(data, name, section, options)
+            table = typed_formats.from_parquet(data, source)
         else:
-            table = typed_formats.from_statistical(data, kind, name, section, options, self.notices)
-        check_cells(len(table) * len(table.names), name)
-        return tidy.tidied(replace(table, notices=self.notices))
+            table = typed_formats.from_statistical(data, kind, source)
+        table.check_cells(len(table) * len(table.names))
+        return tidy.tidied(table)
 
 
 def _stack(tables: list[Table], name: str) -> Table:
@@ -98,12 +97,9 @@ def _stack(tables: list[Table], name: str) -> Table:
     for table in tables:
         table.check_names([])
         if odd := set(table.keys) ^ set(first.keys):
-            raise InputError(
-                f"{table.name} and {first.name} differ in the columns {listed(sorted(odd))}. "
-                "Give every file the same columns; a blank cell means not allowed."
-            )
+            raise table.refusal("files_differ_in_columns", first=first.name, columns=sorted(odd))
         if table.value_labels != first.value_labels:
-            raise InputError(f"{table.name} and {first.name} label their codes differently. Give both the same labels.")
+            raise table.refusal("files_differ_in_labels", first=first.name)
     columns = []
     for column in first.names:
         parts = [(table, table.column(column, "path")) for table in tables]

@@ -55,18 +55,11 @@ def note_second_answers(table: Table, id_column: int | None, others: Iterable[in
         return
     people = _people(table, column)
     count = len(people) - len(set(people))
-    name, key = table.names[column], table.option_name("duplicates")
+    name = table.names[column]
     if getattr(table.options, "id", None) and column != id_column:
-        table.notices.record(
-            "second_answers_under_other_ids",
-            table=table.name,
-            count=count,
-            column=name,
-            duplicates_key=key,
-            id_key=table.option_name("id"),
-        )
+        table.note("second_answers_under_other_ids", count=count, column=name)
     else:
-        table.notices.record("second_answers_counted", table=table.name, count=count, column=name, duplicates_key=key)
+        table.note("second_answers_counted", count=count, column=name)
 
 
 def _tells_namesakes_apart(table: Table, id_column: int) -> bool:
@@ -89,11 +82,9 @@ def without_duplicates(
     kept = _one_row_each(entries, order, options.duplicates)
     dropped = len(table) - len(kept)
     if dropped and arrival:
-        table.notices.record(
-            "duplicates_dropped_by_arrival", table=table.name, count=dropped, kept=options.duplicates, column=arrival
-        )
+        table.note("duplicates_dropped_by_arrival", count=dropped, kept=options.duplicates, column=arrival)
     elif dropped:
-        table.notices.record("duplicates_dropped_by_row", table=table.name, count=dropped, kept=options.duplicates)
+        table.note("duplicates_dropped_by_row", count=dropped, kept=options.duplicates)
         if isinstance(options, Schema):
             _note_answers_out_of_order(table, entries, kept, options.duplicates)
     return kept
@@ -116,11 +107,5 @@ def _note_answers_out_of_order(table: Table, entries: np.ndarray, kept: np.ndarr
         except InputError:  # Nobody asked for this column, so it need not be readable.
             continue
         if not np.array_equal(_one_row_each(entries, order, keep), kept):
-            table.notices.record(
-                "duplicates_not_in_order_of_time",
-                table=table.name,
-                kept=keep,
-                column=table.names[column],
-                arrival_key=table.option_name("arrival"),
-            )
+            table.note("duplicates_not_in_order_of_time", kept=keep, column=table.names[column])
         return

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from dynassign.array_types import Floats
-from dynassign.errors import InputError
 from dynassign.reading.table import Table
 
 _MOST_CELLS = 1_000_000
@@ -17,17 +16,12 @@ def check_percent_signs(table: Table, columns: list[int], values: Floats, percen
     bare = ~percent & (np.abs(values) > max(2 * largest, 1))
     if bare.any() and np.abs(values[bare]).max() <= max(100, 200 * largest):
         (row, place), (other_row, other_place) = np.argwhere(bare)[0], np.argwhere(percent)[0]
-        cure = f"If it means blank, list it in {table.option_name('blank')}."
-        if not percent[:, place].any():
-            cure = (
-                f"If the column is no agent, name it in {table.option_name('ignore')}. "
-                f"If it holds numbers of people, name it in {table.option_name('size')}."
-            )
-        raise InputError(
-            f"{table.where(row, columns[place])}: {values[row, place]:g} has no percent sign, but "
-            f"{table.text(columns[other_place])[int(other_row)].as_py()!r} in row {table.rows[other_row]} has. "
-            f"Give every value the sign, or none. {cure}"
+        cure = "list_as_blank" if percent[:, place].any() else "column_may_be_no_agent"
+        other_cell, other_row = table.text(columns[other_place])[int(other_row)].as_py(), int(table.rows[other_row])
+        error = table.refusal(
+            "percent_sign_missing", row, columns[place], value=values[row, place], text=other_cell, other_row=other_row
         )
+        raise error.with_cure(cure)
 
 
 def note_two_scales(table: Table, columns: Sequence[int], values: Floats) -> None:
@@ -50,9 +44,10 @@ def note_two_scales(table: Table, columns: Sequence[int], values: Floats) -> Non
         and not is_penalty
     ):
         row, place = np.argwhere(small if len(shares) < len(others) else large)[0]
-        table.notices.record(
+        table.note(
             "values_on_two_scales",
-            place=table.where(row * step, columns[place]),
+            row * step,
+            columns[place],
             value=float(sample[row, place]),
             shares=len(shares),
             percentages=len(others),

@@ -66,5 +66,8 @@ class Schema(Matrix):
     """The columns that are agents. By default, all that no other key names."""
     arrival: str | None = None
     """The column of dates, or of numbers that give the order of arrival. By default, the rows are in order."""
+    summaries: Names | None = None
+    """The ids of the rows that are no items, such as subtotals. With this key, even as `[]`, no other row or column is
+    skipped or refused because its numbers add up."""
     choices: Annotated[Names, Field(min_length=1)] | None = None
     """The columns that name each item's chosen agents, best first. Or one column with cells like `north;south`."""

@@ -3,26 +3,27 @@
 import datetime
 import io
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
-from dynassign.errors import InputError, listed, suggest
-from dynassign.notices import Notices
+from dynassign.errors import InputError
+from dynassign.messages.words import listed, suggest
 from dynassign.reading import cell_details, layout
 from dynassign.reading.durations import clock_text
 from dynassign.reading.files import Data
-from dynassign.reading.schema import File
-from dynassign.reading.table import STORED_NUMBER, Table, name_key, option_name
+from dynassign.reading.sheet_size import check_size
+from dynassign.reading.table import STORED_NUMBER, Table, name_key
 
 #: Among several sheets, one of these names is taken for the table of that key.
 _SHEETS_OF = {"capacity": ("capacity", "seats"), "history": ("history",), "items": ("items",)}
 
 
-def read_sheet(data: Data, name: str, section: str, options: File, notices: Notices) -> Table:
+def read_sheet(data: Data, source: Table) -> Table:
     import python_calamine
 
     try:
-        cell_details.check_size(data, name)
-        sheet = _choose_sheet(python_calamine.load_workbook(io.BytesIO(data)), name, section, options.sheet, notices)
+        check_size(data, source)
+        sheet = _choose_sheet(python_calamine.load_workbook(io.BytesIO(data)), source)
         grid = [[_text(cell) for cell in cells] for cells in sheet.to_python(False)]
         found = cell_details.details_of(data, sheet.name)
     except InputError:
@@ -30,17 +31,16 @@ def read_sheet(data: Data, name: str, section: str, options: File, notices: Noti
     except BaseException as error:  # The Rust reader reports some damage as a panic.
         if isinstance(error, KeyboardInterrupt | SystemExit):
             raise
-        raise InputError(
-            f"{name} is not a workbook that can be read ({error}). Save it again as xlsx or CSV."
-        ) from None
-    name = f"{name} (sheet {sheet.name})" if options.sheet else name
+        raise source.refusal("workbook_damaged", error=error) from None
+    if source.options.sheet:
+        source = replace(source, name=f"{source.name} (sheet {sheet.name})")
     if found is None:
-        notices.record("error_cells_unchecked", table=name)
+        source.note("error_cells_unchecked")
         found = cell_details.CellDetails()
     _restore_faults(grid, found.faults)
     spans = _merge_down(grid, found.merged)
-    table = layout.from_rows(list(enumerate(grid, 1)), name, section, options, None, notices, spans)
-    _note_hidden(table, grid, found, notices)
+    table = layout.from_rows(list(enumerate(grid, 1)), source, None, spans)
+    _note_hidden(table, grid, found)
     return table
 
 
@@ -72,7 +72,7 @@ def _merge_down(grid: list[list[str]], merged: list[tuple[range, range]]) -> lay
     return dict(spans)
 
 
-def _note_hidden(table: Table, grid: list[list[str]], found: cell_details.CellDetails, notices: Notices) -> None:
+def _note_hidden(table: Table, grid: list[list[str]], found: cell_details.CellDetails) -> None:
     """Warn of hidden rows and columns. They are read, since a filter hides rows too, but the user does not see them."""
     hidden = {row + 1 for rows in found.hidden_rows for row in range(rows.start, min(rows.stop, len(grid)))}
     rows = [number for number in table.rows.tolist() if number in hidden]
@@ -83,35 +83,29 @@ def _note_hidden(table: Table, grid: list[list[str]], found: cell_details.CellDe
         if any(cells[column] for cells in grid)
     ]
     if rows:
-        notices.record("hidden_rows_read", table=table.name, rows=rows)
+        table.note("hidden_rows_read", rows=rows)
     if columns:
-        notices.record("hidden_columns_read", table=table.name, columns=columns)
+        table.note("hidden_columns_read", columns=columns)
 
 
-def _choose_sheet(book: Any, name: str, section: str, wanted: str | None, notices: Notices) -> Any:
-    """The sheet to read: the `wanted` one, the only one that shows a table, or the one named for the section."""
-    if wanted is not None:
+def _choose_sheet(book: Any, source: Table) -> Any:
+    """The sheet to read: the one that is named, the only one that shows a table, or the one named for the section."""
+    if (wanted := source.options.sheet) is not None:
         for sheet in book.sheet_names:
             if name_key(sheet) == name_key(wanted):
                 return book.get_sheet_by_name(sheet)
-        raise InputError(
-            f"{name} has no sheet {wanted!r}, which {option_name(section, 'sheet')} names. "
-            f"{suggest(wanted, book.sheet_names)}"
-        )
+        raise source.refusal("unknown_sheet", wanted=wanted, suggestion=suggest(wanted, book.sheet_names))
     shown = [about.name for about in book.sheets_metadata if str(about.visible).endswith(".Visible")]
     sheets = [book.get_sheet_by_name(sheet) for sheet in shown or book.sheet_names]
     tables = [sheet for sheet in sheets if sheet.height > 1 and sheet.width > 1] or sheets[:1]
-    named = [sheet for sheet in tables if name_key(sheet.name) in _SHEETS_OF.get(section, ())]
+    named = [sheet for sheet in tables if name_key(sheet.name) in _SHEETS_OF.get(source.section, ())]
     if len(tables) > 1 and len(named) == 1:
-        notices.record("sheet_chosen_by_name", file=name, sheet=named[0].name, section=section)
+        source.note("sheet_chosen_by_name", file=source.name, sheet=named[0].name)
         return named[0]
     if len(tables) > 1:
-        raise InputError(
-            f"{name} has several sheets: {listed(sheet.name for sheet in tables)}. "
-            f"Name one in {option_name(section, 'sheet')}."
-        )
+        raise source.refusal("several_sheets", sheets=listed(sheet.name for sheet in tables))
     if len(book.sheet_names) > 1:
-        notices.record("only_sheet_with_a_table", file=name, sheet=tables[0].name)
+        source.note("only_sheet_with_a_table", file=source.name, sheet=tables[0].name)
     return tables[0]
 
 

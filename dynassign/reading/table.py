@@ -3,16 +3,18 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from dynassign import limits
-from dynassign.errors import InputError, listed, refuse, suggest
+from dynassign.errors import InputError, Place, refusal, refuse
+from dynassign.messages.words import suggest
 from dynassign.notices import Notices
 from dynassign.reading.schema import File
 
@@ -28,10 +30,6 @@ NUMBER = re.compile(rf"[-+]?[0-9][0-9.,]*%?{STORED_NUMBER}?")
 KnownAgents = Mapping[str, str]
 
 
-class HeaderError(InputError):
-    """The wrong row may have been taken for the header. The message already says how to name the right one."""
-
-
 def name_key(name: str) -> str:
     """A name as it is compared. Names match whatever their case and spacing, and `7` matches `7.0`."""
     folded = " ".join(unicodedata.normalize("NFKC", name).strip(SPACES).casefold().split())
@@ -43,25 +41,30 @@ def unguarded(text: str) -> str:
     return re.sub(r"^'(?=[=+\-@])", "", text)
 
 
-def check_cells(count: int, name: str) -> None:
-    limits.check(count, limits.CELLS, f"Cells in {name}", "Split it into several studies.")
+@dataclass(frozen=True)
+class Terms:
+    """The terms on which a table is read, beside its keys."""
 
-
-def option_name(section: str, key: str) -> str:
-    """What the user calls an option of a table: a key in its section of the study, or else a flag."""
-    return f"{section}.{key}" if section else f"--{key.replace('_', '-')}"
+    #: Gives the keys `decimal` and `dates` as earlier tables showed them. They settle what this one leaves in doubt.
+    usual: Callable[[], Mapping[str, str]] = dict
+    holds_to_usual: bool = False  # Whether a table that shows otherwise is refused, if it has a cell in doubt.
+    keeps_rows: bool = False  # Whether a row that would be skipped is refused instead.
+    most_cells: int = limits.CELLS
 
 
 @dataclass(frozen=True)
 class Table:
-    """Named columns of text or numbers. Rows and columns count from 0, and `where` gives their place in the file."""
+    """Named columns of text or numbers. Rows and columns count from 0, and `where` gives their place in the file.
+
+    Each format's reader is handed a table without cells, its `source`, and fills it.
+    """
 
     name: str
-    section: str  # Where its keys stand in the study, such as `items`. Empty if they are flags.
+    section: str  # Where its keys stand, such as `items` or `score`.
     options: File  # Its keys.
-    names: list[str]  # Empty where the header has no name.
-    columns: list[pa.ChunkedArray]
-    rows: np.ndarray  # Each row's number in its file.
+    names: list[str] = field(default_factory=list)  # Empty where the header has no name.
+    columns: list[pa.ChunkedArray] = field(default_factory=list)
+    rows: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # Each row's number in its file.
     delimiter: str | None = None
     files: np.ndarray | None = None  # Each row's file, if there are several.
     header_guessed: bool = False  # Whether the names are only a row that looked like the header.
@@ -69,18 +72,40 @@ class Table:
     notices: Notices = field(default_factory=Notices)
     more_headers: dict[int, list[str]] = field(default_factory=dict)  # Rows that were skipped as such, by number.
     from_array: bool = False  # Then its numbers are taken as they are, without a doubt.
+    terms: Terms = Terms()
+    shown: dict[str, str] = field(
+        default_factory=dict
+    )  # The keys `decimal` and `dates`, once its cells have shown them.
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def where(self, row: int, column: int | None = None) -> str:
-        """The place of a row or a cell, for a message: `items.csv, row 3, column 'north'`."""
-        across, down = ("column", "row") if self.options.transpose else ("row", "column")
-        place = f"{self.name if self.files is None else self.files[row]}, {across} {self.rows[row]}"
-        return place if column is None else f"{place}, {down} {self.names[column] or column + 1!r}"
+    def where(self, row: int | None = None, column: int | None = None) -> Place:
+        """The place of the table, or of a row, a column or a cell in it."""
+        file = self.name if self.files is None or row is None else self.files[row]
+        name = None if column is None else self.names[column] or column + 1
+        return Place(file, None if row is None else int(self.rows[row]), name, None, bool(self.options.transpose))
 
-    def option_name(self, key: str) -> str:
-        return option_name(self.section, key)
+    def refusal(self, code: str, row: int | None = None, at: int | None = None, /, **values: Any) -> InputError:
+        """An error about the table, or about one of its rows or cells."""
+        return refusal(code, self.where(row, at), [*type(self.options).model_fields], section=self.section, **values)
+
+    def note(self, code: str, row: int | None = None, at: int | None = None, /, **values: Any) -> None:
+        """Record a notice about the table, or about one of its rows or cells."""
+        place: dict[str, Any] = {} if row is None else {"place": self.where(row, at)}
+        self.notices.record(code, **{"table": self.name, "section": self.section} | place | values)
+
+    def check_cells(self, count: int) -> None:
+        limits.check(count, self.terms.most_cells, f"Cells in {self.name}", "Split it into several tables.")
+
+    def cells_of(self, row: int) -> list[str]:
+        return [cell.strip(SPACES) for cell in self.take(np.array([row])).stacked(range(len(self.names))).to_pylist()]
+
+    def skipping(self, rows: Sequence[int]) -> "Table":
+        """The table without these rows, which seem to be no entries. The caller says so in a notice."""
+        if len(rows) and self.terms.keeps_rows:
+            raise self.refusal("row_may_be_no_item", rows[0], text=quoted_line(self.cells_of(rows[0])))
+        return self.without(rows)
 
     @cached_property
     def keys(self) -> list[str]:
@@ -109,16 +134,12 @@ class Table:
         found = self.find(name)
         if found is not None:
             return found
-        problem = f"{self.name} has no column {name!r}, which {self.option_name(key)} names."
+        error = self.refusal("no_such_column", name=name, key=key, suggestion=suggest(name, filter(None, self.names)))
         for row, cells in reversed(self.more_headers.items()):
             if name_key(name) in map(name_key, cells):
-                raise HeaderError(
-                    f"{problem} Row {row} has that name. "
-                    f"If it is the header, set {self.option_name('header')} to {row}."
-                )
-        if "," in name and all(self.find(part) is not None for part in name.split(",")):
-            raise InputError(f"{problem} To name several columns, repeat the flag, or write a list in the study.")
-        raise InputError(f"{problem} {suggest(name, filter(None, self.names))}")
+                raise error.with_cure("header_is_later", row=row)
+        is_several = "," in name and all(self.find(part) is not None for part in name.split(","))
+        raise error.with_cure("name_columns_apart" if is_several else None)
 
     def headings(self, column: int) -> list[str]:
         """A column's name, and what further header rows say of it."""
@@ -225,24 +246,21 @@ class Table:
         """Refuse two columns of one name, unless that name is `ignored`."""
         allowed = {"", *map(name_key, ignored)}
         repeated = [found for key, found in self._places.items() if len(found) > 1 and key not in allowed]
-        refuse(
-            [
-                f"{self.name}, header: {self.names[first]!r} is a duplicate, "
-                f"in columns {first + 1} and {listed(other + 1 for other in others)}. "
-                f"Rename or remove one.{self.header_advice()}"
-                for first, *others in repeated[:100]
-            ]
+        errors = (
+            self.refusal("column_repeated", name=self.names[places[0]], columns=[place + 1 for place in places])
+            for places in repeated[:100]
         )
+        refuse(list(map(self.doubting_header, errors)))
 
-    def header_advice(self) -> str:
-        """A sentence to add to an error, if the row that was taken for the header may not be it."""
-        key = self.option_name("header")
+    def doubting_header(self, error: InputError) -> InputError:
+        """The error with one more cure, if the row that was taken for the header may not be it."""
+        if any(cure.key == f"{self.section}.header" for cure in error.cures):
+            return error
         if self.more_headers:
-            row = next(iter(self.more_headers))
-            return f" Row {row} was skipped as a second header. If it holds the names, set {key} to {row}."
+            return error.with_cure("header_is_later", section=self.section, row=next(iter(self.more_headers)))
         if self.header_guessed and any(map(self.repeats_its_name, range(min(len(self.names), 20)))):
-            return f" The first row looks like the rows below it. If the file has no header, set {key} to none."
-        return ""
+            return error.with_cure("header_may_be_missing", section=self.section)
+        return error
 
     def repeats_its_name(self, column: int) -> bool:
         """Whether a column's name is like its cells: one of them, or a fraction."""
@@ -254,3 +272,8 @@ class Table:
 
 def is_text(cells: pa.ChunkedArray) -> bool:
     return bool(pa.types.is_string(cells.type))
+
+
+def quoted_line(cells: Sequence[str]) -> str:
+    """The start of a row, for a message."""
+    return ", ".join(cell.strip(SPACES) for cell in cells[:30]).strip(", ")[:60]

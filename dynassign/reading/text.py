@@ -4,8 +4,8 @@ import codecs
 import re
 
 from dynassign.errors import InputError
-from dynassign.notices import Notices
 from dynassign.reading.files import Data
+from dynassign.reading.table import Table
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,7 +14,6 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
-_NO_TEXT = "{} is not a text table. Save it as CSV, xlsx or Parquet."
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949"]
 #: A run of accented letters, or a symbol such as £ where a letter should be.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[A-Za-z][\xa3\xb3\xb9\xbe\xbf][A-Za-z]|\xa3[\xe0-\xff]")
@@ -32,28 +31,19 @@ def marked_encoding(data: Data) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def decode(data: Data, name: str, encoding: str | None, notices: Notices, key: str = "its `encoding`") -> str:
-    """A file's text, in a guessed encoding if it is not UTF-8 and none is given. `key` is how the user gives one."""
-    raw = bytes(data)
-    stated = marked_encoding(data) or encoding
+def decode(data: Data, source: Table) -> str:
+    """A file's text, in a guessed encoding if it is not UTF-8 and none is given."""
+    raw, stated = bytes(data), marked_encoding(data) or source.options.encoding
+    if b"\0" in raw.rstrip(b"\x1a\0") and not stated:
+        raise source.refusal("not_text_table")
     try:
-        decoded = raw.decode(stated or "utf-8")
-    except LookupError:
-        raise InputError(f"{name}: no encoding is called {encoding!r}. Try cp1252.") from None
-    except UnicodeError as error:
-        if b"\0" in raw and not encoding and not raw.startswith(tuple(mark for mark, _ in _MARKS)):
-            raise InputError(_NO_TEXT.format(name)) from None
-        guess = None if stated else _code_page(raw)
-        if guess is None:
-            line = raw[: getattr(error, "start", 0)].count(b"\n") + 1
-            raise InputError(
-                f"{name}, line {line}: this is not {stated or 'readable'} text. Save the file as UTF-8, or set {key}."
-            ) from None
-        notices.record("encoding_guessed", file=name, encoding=guess, encoding_key=key)
-        decoded = raw.decode(guess)
-    decoded = decoded.lstrip("\ufeff").rstrip("\x1a\0")
+        decoded = raw.decode(choose_encoding(raw, source, stated, True)).lstrip("\ufeff").rstrip("\x1a\0")
+    except InputError:
+        if b"\0" in raw and not source.options.encoding and not raw.startswith(tuple(mark for mark, _ in _MARKS)):
+            raise source.refusal("not_text_table") from None
+        raise
     if "\0" in decoded:
-        raise InputError(_NO_TEXT.format(name))
+        raise source.refusal("not_text_table")
     return decoded
 
 
@@ -68,17 +58,20 @@ def encoding_of(raw: bytes, encoding: str | None) -> str:
     return "utf-8"
 
 
-def choose_encoding(raw: bytes, name: str, stated: str | None, notices: Notices, key: str) -> str:
-    """The encoding of the text within a binary file: the `stated` one, or UTF-8, or else a guess that is said aloud."""
+def choose_encoding(raw: bytes, source: Table, stated: str | None, is_whole_file: bool) -> str:
+    """The encoding of some text: the `stated` one, or UTF-8, or else a guess that is said aloud."""
     try:
         raw.decode(stated or "utf-8")
     except LookupError:
-        raise InputError(f"{name}: no encoding is called {stated!r}. Try cp1252.") from None
-    except UnicodeError:
+        raise source.refusal("unknown_encoding", encoding=stated) from None
+    except UnicodeError as error:
         guess = None if stated else _code_page(raw)
         if guess is None:
-            raise InputError(f"{name}: its text is not {stated or 'readable'}. Set {key} to its code page.") from None
-        notices.record("undeclared_encoding_guessed", file=name, encoding=guess, encoding_key=key)
+            line = f", line {len((raw[: getattr(error, 'start', 0)] + b'.').splitlines())}" * is_whole_file
+            raise source.refusal("wrong_encoding", line=line, stated=stated or "readable") from None
+        source.note(
+            "encoding_guessed" if is_whole_file else "undeclared_encoding_guessed", file=source.name, encoding=guess
+        )
         return guess
     return stated or "utf-8"
 
@@ -87,7 +80,7 @@ def _code_page(raw: bytes) -> str | None:
     """The Windows code page in which the accented words look most like words. Western wins a draw."""
     import charset_normalizer
 
-    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", raw[: 2**22])))
+    words = b" ".join(dict.fromkeys(re.findall(rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", raw[: 2**22])))
     mess = {}
     for page in _CODE_PAGES:
         try:

@@ -8,9 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dynassign import limits
+from dynassign.reading.layout import REMARK
 from dynassign.reading.numbers import numeric_columns, prose_or_value
 from dynassign.reading.ranks import rank_in_heading
-from dynassign.reading.table import NUMBER, SPACES, Table, is_text, name_key, unguarded
+from dynassign.reading.schema import Schema
+from dynassign.reading.table import NUMBER, SPACES, Table, is_text, name_key, quoted_line, unguarded
 
 TOTALS = re.compile(
     r"(grand |column |sub-?)?(totals?|sum|summe|gesamt|totaal|totale|totalt|average|mean)"
@@ -22,11 +24,10 @@ SEATS_TAKEN = ("used", "filled", "taken", "occupied", "assigned", "placed", "enr
 MINIMUM = ("min", "minimum", "least", "lower")
 _ABOUT_SEATS = "|".join([*SEAT_WORDS, *SEATS_LEFT, *SEATS_TAKEN, *MINIMUM, "capacities|max|maximum|number|no|of|total"])
 #: The label of a row that counts something about each column's seats; and of one that surely does, as Max need not.
-COUNTS_ROW = re.compile(rf"(({_ABOUT_SEATS})[ _.]*)+(\(.*\))?:?")
+COUNTS_ROW = re.compile(rf"(({_ABOUT_SEATS})[ _.]*){{1,6}}(\(.*\))?:?")
 SEATS_ROW = re.compile(rf"(?=.*({'|'.join(SEAT_WORDS)}|capacities|remaining)){COUNTS_ROW.pattern}")
 _MOST_HEADERS = 3
 _UNNAMED = re.compile(r"unnamed: ?[0-9]+|__index_level_[0-9]+__|\.\.\.[0-9]+")
-_FOOTNOTE = re.compile(r"(source|notes?): .*|# .*")
 
 
 def tidied(table: Table) -> Table:
@@ -47,14 +48,16 @@ def tidied(table: Table) -> Table:
 
 
 def _without_labelled_totals(table: Table) -> Table:
-    """Drop the rows labelled as totals. Sum and Mean are surnames too, so above an entry they get a caution."""
+    """Drop the rows labelled as totals. Sum and Mean are surnames too, so among items their numbers must add up."""
     totals = rows_labelled(table, TOTALS)
+    if isinstance(table.options, Schema):
+        totals = {row: label for row, label in totals.items() if label.casefold() not in ("sum", "mean")}
+    kept = table.skipping(list(totals))
     last_entry = next((row for row in reversed(range(len(table))) if row not in totals), 0)
     for row, label in totals.items():
         may_be_a_name = label.casefold() in ("sum", "mean") and row < last_entry
-        code = "skipped_row_may_be_an_entry" if may_be_a_name else "labelled_total_row_skipped"
-        table.notices.record(code, place=table.where(row), label=label)
-    return table.without(list(totals))
+        table.note("skipped_row_may_be_an_entry" if may_be_a_name else "labelled_total_row_skipped", row, label=label)
+    return kept
 
 
 def _without_trial_answers(table: Table) -> Table:
@@ -67,8 +70,8 @@ def _without_trial_answers(table: Table) -> Table:
     trials = pc.is_in(table.text(status), pa.array(marks))
     rows = np.flatnonzero(trials.to_numpy(zero_copy_only=False)).tolist()
     for row in rows:
-        table.notices.record("trial_answers_skipped", about=str(table.rows[row]), table=table.name)
-    return table.without(rows)
+        table.note("trial_answers_skipped", about=str(table.rows[row]))
+    return table.skipping(rows)
 
 
 def with_plain_names(table: Table) -> Table:
@@ -77,31 +80,27 @@ def with_plain_names(table: Table) -> Table:
     return replace(table, names=names)
 
 
-def _cells_of(table: Table, row: int) -> list[str]:
-    return [cell.strip(SPACES) for cell in table.take(np.array([row])).stacked(range(len(table.names))).to_pylist()]
-
-
 def _without_the_header_again(table: Table) -> Table:
     """Drop rows that repeat the header, as they do where files were joined end to end."""
     column = next((column for column, name in enumerate(table.names) if name and not NUMBER.fullmatch(name)), None)
     if column is None or len(table.names) < 2 or not is_text(table.columns[column]):
         return table
     rows = np.flatnonzero(pc.equal(table.text(column), table.names[column]).to_numpy(zero_copy_only=False))
-    again = [row for row in rows[:1000].tolist() if _cells_of(table, row) == table.names]
+    again = [row for row in rows[:1000].tolist() if table.cells_of(row) == table.names]
     for row in again:
-        table.notices.record("repeated_header_skipped", about=str(table.rows[row]), table=table.name)
+        table.note("repeated_header_skipped", about=str(table.rows[row]))
     return table.without(again)
 
 
 def _without_footnotes(table: Table) -> Table:
-    """Drop notes at the end, which a table may still have after another program has read it."""
-    while len(table) > 1 and len(table.names) > 1 and is_text(table.columns[0]):
-        note = table.columns[0][-1].as_py() or ""
-        if not _FOOTNOTE.fullmatch(note.casefold()) or any(_cells_of(table, len(table) - 1)[1:]):
-            break
-        table.notices.record("footnote_skipped", about=f"row {table.rows[-1]}: {note[:60]}", table=table.name)
-        table = table.head(len(table) - 1)
-    return table
+    """Drop remarks, which a table may still have after another program has read it."""
+    if len(table.names) < 2 or not is_text(table.columns[0]):
+        return table
+    marked = np.flatnonzero(pc.match_substring_regex(table.text(0), f"^(?:{REMARK})", ignore_case=True))
+    rows = [row for row in marked[:1000].tolist() if not any(table.cells_of(row)[1:])]
+    for row in rows:
+        table.note("footnote_skipped", about=f"row {table.rows[row]}: {quoted_line(table.cells_of(row))}")
+    return table.without(rows)
 
 
 def transposed(table: Table) -> Table:
@@ -109,9 +108,7 @@ def transposed(table: Table) -> Table:
 
     The first column becomes the header. Rows are then numbered as the columns were.
     """
-    limits.check(
-        len(table), 2 * limits.AGENTS, f"Rows to turn in {table.name}", f"Remove {table.option_name('transpose')}."
-    )
+    limits.check(len(table), 2 * limits.AGENTS, f"Rows to turn in {table.name}", "Does it really lie on its side?")
     if len(table.names) > 1 and not (table.names[0] or is_text(table.columns[0])) and is_text(table.columns[1]):
         table = table.only(range(1, len(table.names)))  # A DataFrame's index only counts its rows.
     count, length = len(table.names) - 1, len(table)
@@ -138,7 +135,9 @@ def rows_labelled(table: Table, pattern: re.Pattern[str]) -> dict[int, str]:
             cells = edge.text(column).to_pylist()
             labels = [label or cell or "" for label, cell in zip(labels, cells, strict=True)]
     return {
-        row: label for row, label in zip(ends.tolist(), labels, strict=False) if pattern.fullmatch(label.casefold())
+        row: label
+        for row, label in zip(ends.tolist(), labels, strict=False)
+        if len(label) < 80 and pattern.fullmatch(label.casefold())
     }
 
 
@@ -157,12 +156,13 @@ def _without_more_headers(table: Table) -> Table:
     """Drop rows of questions or units under the header. They are kept aside, since they may name agents or choices."""
     if len(table) < 2 or not all(map(is_text, table.columns)) or not table.names:
         return table
-    first_rows = [_cells_of(table, row) for row in range(min(_MOST_HEADERS + 1, len(table)))]
-    headers = _headers_of_a_form(first_rows) or _words_above_numbers(table)
+    first_rows = [table.cells_of(row) for row in range(min(_MOST_HEADERS + 1, len(table)))]
+    headers = _headers_of_a_form(first_rows)
+    kept = table.without(headers) if headers else table.skipping(headers := _words_above_numbers(table))
     for row in headers:
         shown = " ".join(first_rows[row][:6]).strip()[:60]
-        table.notices.record("second_header_skipped", place=table.where(row), text=shown)
-    return replace(table.without(headers), more_headers={int(table.rows[row]): first_rows[row] for row in headers})
+        table.note("second_header_skipped", row, text=shown)
+    return replace(kept, more_headers={int(table.rows[row]): first_rows[row] for row in headers})
 
 
 def _headers_of_a_form(rows: list[list[str]]) -> list[int]:
@@ -197,4 +197,4 @@ def _words_above_numbers(table: Table) -> list[int]:
     headers = [row for row in range(count) if numeric and prose_or_value(table, numeric, row).sum() >= fewest[row]]
     # A word that comes again further down, such as `maybe` among yes and no, is an answer.
     answers = {name_key(cell) for cell in below.stacked(numeric).to_pylist()} - table.blanks
-    return [row for row in headers if not answers & {name_key(_cells_of(table, row)[column]) for column in numeric}]
+    return [row for row in headers if not answers & {name_key(table.cells_of(row)[column]) for column in numeric}]

@@ -6,7 +6,6 @@ import zoneinfo
 
 import numpy as np
 
-from dynassign.errors import InputError
 from dynassign.reading.date_text import WrittenDate
 from dynassign.reading.table import Table
 
@@ -57,15 +56,11 @@ def order_in_time(
         matters = any((order(np.where(in_zone, furthest, hours)) != found).any() for furthest in _FURTHEST_HOURS)
         if zone is None:
             if matters:
-                table.notices.record("times_without_zone", table=table.name, column=table.names[column])
+                table.note("times_without_zone", column=table.names[column])
         elif matters:
-            raise InputError(
-                f"{table.where(int(np.argmax(in_zone[codes])), column)}: "
-                f"the time zone {zone!r} is unknown or has several "
-                "meanings, and the order of arrival depends on it. Write it as an offset, such as +05:30 or UTC-6."
-            )
+            raise table.refusal("time_zone_in_doubt", int(np.argmax(in_zone[codes])), column, zone=zone)
         else:
-            table.notices.record("unknown_time_zone", about=str(zone), table=table.name, column=table.names[column])
+            table.note("unknown_time_zone", about=str(zone), column=table.names[column])
     return found
 
 

@@ -12,11 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dynassign.errors import InputError
-from dynassign.notices import Notices
 from dynassign.reading import files, statistical_times, text
 from dynassign.reading.durations import clock_text
-from dynassign.reading.schema import File
-from dynassign.reading.table import Table, check_cells, name_key, option_name
+from dynassign.reading.table import Table, name_key
 
 #: pyreadstat's reader of each format.
 STATISTICAL = {"Stata": "dta", "SPSS": "sav", "SPSS portable": "por", "SAS": "sas7bdat", "SAS transport": "xport"}
@@ -25,12 +23,12 @@ _BYTES = "ISO-8859-1"
 _PERIODS = ("week", "month", "quarter", "half-year", "year")
 
 
-def from_statistical(data: files.Data, kind: str, path: str, section: str, options: File, notices: Notices) -> Table:
+def from_statistical(data: files.Data, kind: str, source: Table) -> Table:
     """A Stata, SPSS or SAS file as a table, with its dates as text and with its value labels."""
-    frame, metadata, undecoded = _read_statistical(data, kind, path, options)
-    decode = _decoder(frame, metadata, path, section, options, notices) if undecoded else str
+    frame, metadata, undecoded = _read_statistical(data, kind, source)
+    decode = _decoder(frame, metadata, source) if undecoded else str
     program = kind.split()[0]
-    dated = {name_key(name) for role in ("arrival", "from_") if (name := getattr(options, role, None))}
+    dated = {name_key(name) for role in ("arrival", "from_") if (name := getattr(source.options, role, None))}
     for name, stored in metadata.readstat_variable_types.items():
         unit = statistical_times.unit_of(program, metadata.original_variable_types.get(name))
         is_dated = name_key(decode(name)) in dated
@@ -40,7 +38,7 @@ def from_statistical(data: files.Data, kind: str, path: str, section: str, optio
         elif unit and (unit != "year" or is_dated):  # A year is a plain number too.
             frame[name] = statistical_times.as_text(frame[name].to_numpy(float, na_value=np.nan), program, unit)
             if unit in _PERIODS and is_dated:
-                notices.record("dates_are_periods", table=path, column=decode(name), period=unit)
+                source.note("dates_are_periods", column=decode(name), period=unit)
         elif stored == "float" and frame[name].dtype == float:  # Stata's default: 0.9 would come out as 0.89999998.
             frame[name] = frame[name].to_numpy(np.float32).astype(str).astype(float)
     labels = {
@@ -50,21 +48,21 @@ def from_statistical(data: files.Data, kind: str, path: str, section: str, optio
         }
         for name, own in metadata.variable_value_labels.items()
     }
-    table = from_frame(frame.rename(columns=decode), path, section, options)
+    table = from_frame(frame.rename(columns=decode), source)
     return replace(table.only(range(1, len(table.names))), value_labels=labels)
 
 
-def _read_statistical(data: files.Data, kind: str, path: str, options: File) -> tuple[Any, Any, bool]:
+def _read_statistical(data: files.Data, kind: str, source: Table) -> tuple[Any, Any, bool]:
     """pyreadstat's frame and metadata, and whether their text is still to be decoded."""
     import pyreadstat
 
     read = getattr(pyreadstat, f"read_{STATISTICAL[kind]}")
     declares_none = kind == "SAS transport" or (kind == "Stata" and not re.search(rb"<release>1(1[89]|2)", data[:40]))
-    undecoded = kind != "SPSS portable" and (declares_none or options.encoding is not None)
+    undecoded = kind != "SPSS portable" and (declares_none or source.options.encoding is not None)
     try:
         encoding = {"encoding": _BYTES} if undecoded else {}
         metadata = read(io.BytesIO(data), metadataonly=True, **encoding)[1]
-        check_cells((metadata.number_rows or 0) * metadata.number_columns, path)
+        source.check_cells((metadata.number_rows or 0) * metadata.number_columns)
         if kind in ("SPSS", "SAS") and not metadata.file_encoding:
             undecoded = True
             encoding = {"encoding": _BYTES}
@@ -72,16 +70,12 @@ def _read_statistical(data: files.Data, kind: str, path: str, options: File) -> 
     except InputError:
         raise
     except Exception as error:  # Damage surfaces as errors of many kinds.
-        cure = "Save it again, or as CSV."
-        if isinstance(error, UnicodeError) or "encoding" in str(error):
-            cure = "Set its `encoding`, such as cp1252, or save it as CSV."
-        raise InputError(f"{path} is a {kind} file that cannot be read ({error}). {cure}") from None
+        cure = "name_encoding" if isinstance(error, UnicodeError) or "encoding" in str(error) else None
+        raise source.refusal("statistical_file_damaged", kind=kind, error=error).with_cure(cure) from None
     return frame, metadata, undecoded
 
 
-def _decoder(
-    frame: Any, metadata: Any, path: str, section: str, options: File, notices: Notices
-) -> Callable[[str], str]:
+def _decoder(frame: Any, metadata: Any, source: Table) -> Callable[[str], str]:
     """What turns the file's names, labels and cells into text: the stated encoding, or else the likeliest."""
     texts = [*frame.columns]
     for own in metadata.variable_value_labels.values():
@@ -90,14 +84,14 @@ def _decoder(
         if stored == "string":
             texts += frame[name].dropna().unique().tolist()
     raw = "\n".join(texts).encode(_BYTES, "replace")
-    encoding = text.choose_encoding(raw, path, options.encoding, notices, option_name(section, "encoding"))
+    encoding = text.choose_encoding(raw, source, source.options.encoding, False)
     return functools.cache(lambda cell: cell.encode(_BYTES, "replace").decode(encoding, "replace"))
 
 
-def from_parquet(data: files.Data, path: str, section: str, options: File) -> Table:
+def from_parquet(data: files.Data, source: Table) -> Table:
     try:
         file = pq.ParquetFile(pa.BufferReader(pa.py_buffer(data)))
-        check_cells(file.metadata.num_rows * file.metadata.num_columns, path)
+        source.check_cells(file.metadata.num_rows * file.metadata.num_columns)
         read = file.read()
         read.validate(full=True)
         # pandas stores its index last.
@@ -107,25 +101,22 @@ def from_parquet(data: files.Data, path: str, section: str, options: File) -> Ta
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
-        raise InputError(f"{path} is a damaged Parquet file ({error}). Write or copy it again.") from None
-    return Table(
-        path, section, options, read.column_names, list(map(_numbers_or_text, read.columns)), np.arange(len(read)) + 1
+        raise source.refusal("parquet_damaged", error=error) from None
+    return replace(
+        source,
+        names=read.column_names,
+        columns=list(map(_numbers_or_text, read.columns)),
+        rows=np.arange(len(read)) + 1,
     )
 
 
-def from_frame(frame: Any, name: str, section: str, options: File) -> Table:
+def from_frame(frame: Any, source: Table) -> Table:
     """A DataFrame as a table, with its index as the first column."""
-    check_cells(frame.size, name)
+    source.check_cells(frame.size)
     columns = [frame.index.to_flat_index(), *(column for _, column in frame.items())]
     names = [str(frame.index.name or ""), *map(str, frame.columns)]
-    return Table(
-        name,
-        section,
-        options,
-        names,
-        [_numbers_or_text(_cells(column)) for column in columns],
-        np.arange(len(frame)) + 1,
-    )
+    cells = [_numbers_or_text(_cells(column)) for column in columns]
+    return replace(source, names=names, columns=cells, rows=np.arange(len(frame)) + 1)
 
 
 def _cells(column: Any) -> pa.ChunkedArray:

@@ -62,11 +62,12 @@ class Briefing:
 def briefing_of(found: Findings) -> Briefing:
     verdict = verdict_of(found)
     amounts = verdict.amounts(found.labels)
+    advice, command = next_step.advice(found, verdict)
     answers = [
         Answer("gain", "Would we have done better?", _how_much(found, verdict, amounts)),
         Answer("certainty", "How sure is that?", _how_sure(found, verdict, amounts)),
         Answer("losers", "Who would lose, or be left out?", who_loses.words(found, verdict, amounts)),
-        Answer("next", "What should we do next?", *next_step.advice(found, verdict)),
+        Answer("next", "What should we do next?", " ".join(advice), command),
     ]
     return Briefing(verdict, amounts, headline(found, verdict), answers)
 

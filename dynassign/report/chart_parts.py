@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from dynassign.errors import printable
 from dynassign.labels import Labels
+from dynassign.messages.words import printable
 from dynassign.report.figure import INK, MUTED, PALETTE, Spec
 from dynassign.report.findings import Findings
 from dynassign.report.formatting import shortened, shortened_apart, which_is_better

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dynassign.errors import listed
+from dynassign.messages.words import listed
 from dynassign.report.findings import Findings
 
 RIVALS = {"random": "by lot", "actual": "under the actual placement", "greedy": "with first come, first served"}

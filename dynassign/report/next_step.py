@@ -24,8 +24,8 @@ _CURES = {
 }
 
 
-def advice(found: Findings, verdict: Verdict) -> tuple[str, str | None]:
-    """The advice, and the command that follows it."""
+def advice(found: Findings, verdict: Verdict) -> tuple[list[str], str | None]:
+    """The advice in parts, of which the last leads to the command, and that command."""
     study_file = found.run.get("study_file")
     text, command = _advice(found, verdict, shlex.quote(study_file or "STUDY.yaml"))
     if command and not study_file:
@@ -33,21 +33,21 @@ def advice(found: Findings, verdict: Verdict) -> tuple[str, str | None]:
     return text, command
 
 
-def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | None]:
+def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[list[str], str | None]:
     if verdict.code == NO_GAIN:
-        text = "No new rule is worth adopting. Keep current practice, and look again if the mix of items changes:"
-        return found.labels.say(text), _rerun(found, study)
+        text = "Keep current practice, and look again if the mix of items changes:"
+        return ["No new rule is worth adopting.", found.labels.say(text)], _rerun(found, study)
     if not verdict.claims_a_gain:
         cure, arguments = _CURES[str(verdict.obstacle)]
         if verdict.obstacle == "too_little_data" and found.run.get("scoring"):
             cure = "Keep current practice, and add records. Then run `dynassign score` again, and then the study:"
         if verdict.obstacle == "left_out" and _fit_could_help(verdict):
             cure, arguments = "Let the rule keep room for large items:", "--set 'mechanisms.*.fit=true'"
-        return f"{_NOT_YET} {found.labels.say(cure)}", _rerun(found, study, arguments)
+        return [_NOT_YET, found.labels.say(cure)], _rerun(found, study, arguments)
     setting = verdict.setting
     built_in = MECHANISMS.get(setting.mechanism)
-    does = f" It {found.labels.say(built_in.in_plain_words)}." if built_in and built_in.in_plain_words else ""
-    said = [f"Use the rule `{setting.mechanism}`.{does}"]
+    does = [f"It {found.labels.say(built_in.in_plain_words)}."] if built_in and built_in.in_plain_words else []
+    said = [f"Use the rule `{setting.mechanism}`.", *does]
     if found.leader("greedy").standing == "level":
         said.append("First come, first served did about as well, and is simpler.")
     if verdict.gain < verdict.worth_having:
@@ -62,14 +62,14 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[str, str | N
     is_users_object = not built_in and ":" not in setting.mechanism and "." not in setting.mechanism
     if is_users_object or (built_in and built_in.needs_past):
         said.append("To place new arrivals with it, use `dynassign.Assigner.from_study` in Python.")
-        return " ".join(said), None
+        return said, None
     tables, first_step = "TODAY.csv", ""
     if found.run.get("scoring"):
         tables, first_step = "TODAY.csv --history TODAY.history.csv", "run `dynassign score --new`, then "
     said.append(f"To place real arrivals, {first_step}use `dynassign desk`.")
     said.append("For advice alone, give the new arrivals, the seats left and the number to come:")
     chosen = f"--mechanism {shlex.quote(_as_argument(found, setting.mechanism, setting.params))}"
-    return " ".join(said), f"dynassign recommend {tables} --study {study} {chosen} --capacity SEATS.csv --to-come N"
+    return said, f"dynassign recommend {tables} --study {study} {chosen} --capacity SEATS.csv --to-come N"
 
 
 def _fit_could_help(verdict: Verdict) -> bool:

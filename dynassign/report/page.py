@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from dynassign.errors import printable
+from dynassign.messages.words import printable
 from dynassign.report import (
     charts,
     conclusions,

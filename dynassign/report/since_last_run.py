@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dynassign.errors import listed
+from dynassign.messages.words import listed
 from dynassign.report.findings import Findings
 from dynassign.statistics.comparison import ROUNDING
 from dynassign.statistics.new_cohorts import chance_outside, sides

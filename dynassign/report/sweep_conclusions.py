@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dynassign.errors import listed
+from dynassign.messages.words import listed
 from dynassign.report import real_outcomes, who_gains
 from dynassign.report.group_losses import RIVALS
 from dynassign.report.sweep_findings import Sweep, SweepSection

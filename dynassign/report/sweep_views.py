@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from dynassign.errors import printable
+from dynassign.messages.words import printable
 from dynassign.report.chart_parts import data_of, difference_axis, interval_chart
 from dynassign.report.curves import scenario_curves
 from dynassign.report.figure import INK, PALETTE, Figure, Spec

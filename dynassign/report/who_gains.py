@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from dynassign.errors import listed
+from dynassign.messages.words import listed
 from dynassign.report.chart_parts import (
     as_labels,
     data_of,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dynassign.array_types import Floats
-from dynassign.errors import listed
+from dynassign.messages.words import listed
 from dynassign.report.amounts import Amounts
 from dynassign.report.findings import Findings
 from dynassign.report.group_losses import GroupLosses, the_groups

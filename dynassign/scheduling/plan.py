@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from dynassign import limits
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.inputs.cohorts import Cohort, cohorts_of
-from dynassign.inputs.dataset import Dataset, Loader
+from dynassign.inputs.dataset import Dataset
+from dynassign.inputs.loading import Loader
 from dynassign.inputs.score_findings import ScoreFindings, findings_of
 from dynassign.inputs.settings import settings_of
 from dynassign.inputs.study import Study
@@ -19,6 +20,7 @@ from dynassign.inputs.study_file import StudyFile
 from dynassign.labels import Labels
 from dynassign.mechanisms.protocol import Mechanism, SimulatingMechanism
 from dynassign.mechanisms.registry import PAPER_TABLE
+from dynassign.messages.audience import Audience
 from dynassign.notices import Notices
 from dynassign.playing.units import Hasher, UnitSeries
 from dynassign.reading.read import Reader
@@ -99,15 +101,12 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
             first, scoring = study, findings_of(study.items.path, reader)
         has_placements = data.items.placed is not None
         key = repr((study.mechanisms, has_placements, study.items.batch, study.pool.grow, study.horizon))
-        key += study.capacity.model_dump_json(include={"group", "by_group", "minimum", "from_"})
+        key += study.capacity.model_dump_json(exclude={"path", "supply_ratio"})
         if key not in settings:
             settings[key] = settings_of(study, source, reader, has_placements)
         if not (study.cohorts.cut or len(data.history.costs)) and any(setting.needs_pool for setting in settings[key]):
-            raise InputError(
-                f"{source.name}: mechanisms need earlier items to learn from. Give `history`, or cut the items into "
-                "`cohorts`, as in `cohorts: {items: 200, last: 1}`."
-            )
-        cohorts = cohorts_of(study, data, loader.seats(study), reader.notices)
+            raise refusal("nothing_to_learn_from", source.name)
+        cohorts = cohorts_of(loader.problem(study), data, reader.notices)
         note_spare_seats(study.capacity, data.items, cohorts, reader.notices)
         _check_groups(data, cohorts[0], settings[key], reader.notices)
         simulates = any(isinstance(setting, SimulatingMechanism) for setting in settings[key])
@@ -126,8 +125,8 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     if scoring:
         scoring.repeat_notices(reader.notices)
     if first.labels:
-        reader.notices.labels = Labels.of(first.labels.model_dump())
-        _check_unit(reader.notices.labels, scenarios[0].data)
+        reader.notices.audience = Audience(labels=(labels := Labels.of(first.labels.model_dump())))
+        _check_unit(labels, scenarios[0].data)
     mechanisms = PAPER_TABLE if first.mechanisms is None else first.mechanisms
     study = first.model_copy(update={"sweep": source.keys.get("sweep") or {}, "mechanisms": mechanisms})
     return Plan(study, source.name, scenarios, reader.notices, reader.hashes, scoring)
@@ -145,18 +144,14 @@ def _note_persons(scenario: Scenario, notices: Notices) -> None:
 def _check_unit(labels: Labels, data: Dataset) -> None:
     """Refuse to show 48 as 4,800%. A predicted share may stray a little beyond 1, so the limit is 2."""
     if labels.in_percent and (largest := max(map(abs, data.extent))) > 2:
-        raise InputError(
-            f"labels.unit is {labels.unit!r}, which is for shares from 0 to 1, but the values of {data.items.name} "
-            f"reach {largest:g}. Give another unit, such as `points`, or divide the values by 100."
-        )
+        raise refusal("percent_unit_unfit", unit=labels.unit, items=data.items.name, largest=largest)
 
 
 def _check_groups(data: Dataset, cohort: Cohort, settings: list[Mechanism], notices: Notices) -> None:
     floors = any(mechanism.holds_floors for mechanism in settings)
-    if floors and data.items.groups is None:
-        raise InputError("`floor` needs items.group, the column that says which group each item belongs to.")
-    if (floors or cohort.schedule.groups) and len(data.history.costs) and data.history.groups is None:
-        raise InputError("Quotas and floors need the groups of the history too. Name their column in history.group.")
+    history_lacks_groups = len(data.history.costs) and data.history.groups is None
+    if (floors or cohort.schedule.groups) and (data.items.groups is None or history_lacks_groups):
+        raise refusal("groups_needed")
     if floors and cohort.schedule.groups:
         notices.record("floor_has_no_effect_under_quotas")
 

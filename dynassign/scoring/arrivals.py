@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Ints
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.inputs.column_roles import holds_ids
 from dynassign.reading import ids as item_ids
 from dynassign.reading.dates import read_arrival_dates
@@ -39,8 +39,8 @@ def with_a_row_per_person(columns: RecordColumns, options: ScoringOptions) -> Re
     _refuse_unnamed(columns)
     if "id" not in columns.named:
         if options.repeats:
-            raise InputError("--repeats says what a repeated id means, so it needs --id.")
-        columns.table.notices.record("each_row_is_a_case")
+            raise refusal("repeats_need_ids")
+        columns.table.note("each_row_is_a_case")
         return columns
     case = read_case_ids(columns.table, columns.named["id"])[1]
     for step in (without_copies, with_events_joined):
@@ -59,10 +59,10 @@ def read_arrivals(columns: RecordColumns, options: ScoringOptions) -> Arrivals:
         return Arrivals(ids, case, same_id, days)
     if moments:
         order = order_of_cases(case, moments.order)
-        table.notices.record("records_ordered_without_dates", table=table.name, parts=PARTS)
+        table.note("records_ordered_without_dates", parts=PARTS)
     else:  # Not the rows' order, since such files are often sorted by location or by outcome.
         order = np.random.default_rng(options.seed).permutation(len(ids))
-        table.notices.record("records_in_random_order", parts=PARTS)
+        table.note("records_in_random_order", parts=PARTS)
     months = (3 * (order * PARTS // len(ids))).astype("datetime64[M]")
     return Arrivals(ids, case, same_id, months.astype("datetime64[D]")[case], order)
 
@@ -101,11 +101,9 @@ def _refuse_unnamed(columns: RecordColumns) -> None:
         name = table.names[column]
         key = table.keys[column]
         if "id" not in columns.named and holds_ids(table, column) and not item_ids.are_distinct(table, column):
-            flag = "--id"
+            flag = "score.id"
         elif "arrival" not in columns.named and re.search(r"^date$|arriv", key) and "age" not in key:
-            flag = "--arrival"
+            flag = "score.arrival"
         else:
             continue
-        raise InputError(
-            f"{table.name}: no {flag} was given, but {name!r} looks like one. Name it in {flag} or --ignore."
-        )
+        raise table.refusal("role_unnamed", option=flag, name=name)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError, listed
+from dynassign.errors import InputError, refusal
 from dynassign.inputs.column_roles import (
     are_mostly_later,
     day_numbers,
@@ -14,6 +14,7 @@ from dynassign.inputs.column_roles import (
     holds_ids,
     named_like_placement,
 )
+from dynassign.messages.words import listed
 from dynassign.notices import Notices
 from dynassign.reading import ids as item_ids
 from dynassign.reading.numbers import FAULT, looks_numeric, numeric_columns, read_numbers
@@ -61,14 +62,14 @@ def choose_features(
     features = [_feature(table, column) for column in possible]
     for feature, column in zip(features, possible, strict=True):
         if feature.categories is not None and column in mostly_numbers and _shows_numbers(table, column):
-            table.notices.record("mixed_feature_is_categorical", about=feature.name)
+            table.note("mixed_feature_is_categorical", about=feature.name)
     cells = read_features(table, features)
     for feature, own in zip(features, cells.T, strict=True):
         if not options.features and (reason := _reason_against(feature, own, facts, table.notices)):
             reasons[feature.name] = reason
     kept = [place for place, feature in enumerate(features) if feature.name not in reasons]
     if kept:
-        table.notices.record("features_chosen", features=[features[place].name for place in kept])
+        table.note("features_chosen", features=[features[place].name for place in kept])
     return [features[place] for place in kept], np.ascontiguousarray(cells[:, kept]), reasons
 
 
@@ -79,7 +80,7 @@ def _feature(table: Table, column: int) -> Feature:
             day_numbers(replace(table, notices=Notices()), column)
         except InputError as error:
             first_problem = str(error).splitlines()[:2][-1].strip()  # Of several, the first line only counts them.
-            table.notices.record("date_feature_unreadable", column=name, problem=first_problem)
+            table.note("date_feature_unreadable", column=name, problem=first_problem)
         else:
             return Feature(name, None, is_date=True)
     elif _is_numeric(table, column):
@@ -139,7 +140,7 @@ def _category_codes(table: Table, column: int, categories: dict[str, int]) -> Fl
         if key in categories:
             codes[place] = categories[key]
         elif key not in MISSING:
-            table.notices.record("category_never_seen", about=label, table=table.name, column=table.names[column])
+            table.note("category_never_seen", about=label, column=table.names[column])
     return codes[label_of_row]
 
 
@@ -148,10 +149,7 @@ def _possible_features(columns: RecordColumns, options: ScoringOptions, case: In
     table, with_roles = columns.table, set(columns.named.values())
     named = list(dict.fromkeys(table.column(name, "feature") for name in options.features))
     if clash := with_roles & set(named):
-        raise InputError(
-            f"--feature {listed(table.names[column] for column in clash)}: "
-            "that column has another role, so it cannot be a feature."
-        )
+        raise refusal("feature_has_other_role", columns=listed(table.names[column] for column in clash))
     reasons = {}
     for column, name in enumerate(table.names):
         if not name or column in with_roles:
@@ -164,9 +162,7 @@ def _possible_features(columns: RecordColumns, options: ScoringOptions, case: In
             reasons[name] = "it is named like an id"
     possible = [column for column in named or columns.others if table.names[column] not in reasons]
     if not possible:
-        raise InputError(
-            f"{table.name} has no background columns to predict from. Add some, or name them with --feature."
-        )
+        raise table.refusal("no_features")
     return possible, reasons
 
 

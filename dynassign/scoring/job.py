@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dynassign.array_types import Floats
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.inputs.score_findings import ATTRIBUTE, ScoreFindings
 from dynassign.inputs.windows import quarter_numbers
 from dynassign.reading.numbers import yes_or_no
@@ -65,7 +65,7 @@ class ScoringJob:
             if isinstance(table, str | os.PathLike):
                 return os.fspath(table)
             if not isinstance(table, pd.DataFrame):
-                raise InputError(f"{name} must be a DataFrame or a path, not a {type(table).__name__}.")
+                raise refusal("table_of_wrong_type", name=name, kind=type(table).__name__)
             frames[f"{name} (a DataFrame)"] = table
             return f"{name} (a DataFrame)"
 
@@ -89,7 +89,7 @@ class ScoringJob:
             self._split_for_new = split_for_new_cases(self._people, self.records, self.options)
         self._splits = quarter_splits(self.records, self.options, self.notices)
         self._prepared = True
-        self.listener.notices([self.summary, *self.notices.lines()])
+        self.listener.notices(self.notices, self.summary)
 
     def fit(self, workers: Workers) -> None:
         self.prepare()
@@ -141,7 +141,7 @@ class ScoringJob:
         write_scores(scores, self.paths, findings)
         if findings:
             scores.items.attrs[ATTRIBUTE] = findings.to_json()
-        self.listener.notices(scores.notices)
+        self.listener.notices(self.notices)
         return scores
 
     def _findings(self) -> ScoreFindings:

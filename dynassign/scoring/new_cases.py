@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dynassign.array_types import Ints
-from dynassign.errors import InputError, listed, refuse, suggest
+from dynassign.errors import refusal, refuse
+from dynassign.messages.words import suggest
 from dynassign.reading import ids as item_ids
 from dynassign.reading.dates import read_arrival_dates
 from dynassign.reading.read import Reader
@@ -23,10 +24,10 @@ from dynassign.scoring.sizes import read_sizes
 def read_new_cases(reader: Reader, options: ScoringOptions, records: Records) -> Records:
     """They have neither a location nor an outcome yet. Without an arrival column, they come in the rows' order."""
     form = File(path=options.new, **options.model_dump(include={"encoding", "decimal", "dates", "blank"}))
-    table = reader.read(form, "", options.text_columns)
+    table = reader.read(form, "score", options.text_columns)
     table = replace(table, value_labels=records.value_labels | table.value_labels)  # It may use the records' codes.
     if not len(table):
-        raise InputError(f"{table.name} has a header but no people. Add a row for each person who has arrived.")
+        raise table.refusal("no_people")
     _check_columns(table, options, records)
     ids, case = read_case_ids(table, table.column(options.id, "id") if options.id else None)
     days, order = _arrivals(table, options, case)
@@ -79,10 +80,7 @@ def _check_columns(table: Table, options: ScoringOptions, records: Records) -> N
     needed += [feature.name for feature in records.features]
     needed += [condition.partition("=")[0] for condition in options.only]
     if absent := [name for name in dict.fromkeys(needed) if name and table.find(name) is None]:
-        raise InputError(
-            f"{table.name} lacks the column(s) {listed(absent)}, which {records.name} is scored with. Add them, "
-            "with blanks where nothing applies. Leave out a feature that is not known on arrival with --ignore."
-        )
+        raise table.refusal("new_cases_lack_columns", absent=absent, records=records.name)
 
 
 def _arrivals(table: Table, options: ScoringOptions, case: Ints) -> tuple[np.ndarray, Ints | None]:
@@ -105,7 +103,15 @@ def _ties(table: Table, name: str, records: Records, case: Ints) -> Ints:
     for place, label in enumerate(labels):
         if name_key(label) not in numbers and name_key(label) not in table.blanks:
             where = table.where(int(np.argmax(label_of_row == place)), column)
-            problems.append(f"{where}: {records.name} has no location {label!r}. {suggest(label, records.locations)}")
+            problems.append(
+                refusal(
+                    "unknown_location",
+                    where,
+                    records=records.name,
+                    label=label,
+                    suggestion=suggest(label, records.locations),
+                )
+            )
     refuse(problems)
     tied_to = np.array([numbers.get(name_key(label), NONE) for label in labels])[label_of_row]
     return location_of_cases(table, column, tied_to, case)

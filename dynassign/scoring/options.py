@@ -41,4 +41,4 @@ class ScoringOptions(File):
 
 
 def checked_options(records: str, options: Mapping[str, Any]) -> ScoringOptions:
-    return StudyFile({}, "The options").validated(ScoringOptions, {**options, "path": records})
+    return StudyFile({}, "The options").validated(ScoringOptions, {**options, "path": records}, "score")

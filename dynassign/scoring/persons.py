@@ -61,7 +61,7 @@ def _guess(
     ]
     if found:
         column = max(found)[-1]
-        table.notices.record("person_column_guessed", table=table.name, column=table.names[column])
+        table.note("person_column_guessed", column=table.names[column])
         return column, columns.codes(column)
     exact = [columns.codes(column) for column in repeating]
     rough = [codes for column in columns.others if (codes := _rough_codes(columns, column)) is not None]
@@ -70,7 +70,7 @@ def _guess(
         if _are_too_alike([codes[rows] for codes in shared], placed[rows]):
             marks = joint_codes(shared, len(table))
             again = rows[seen_before(marks[rows])]
-            table.notices.record("alike_cases_are_one_person", place=table.where(again[0]), count=len(again))
+            table.note("alike_cases_are_one_person", again[0], count=len(again))
             return None, marks
     return None, None
 

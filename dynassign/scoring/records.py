@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError, listed, refuse
+from dynassign.errors import refusal, refuse
 from dynassign.inputs.items import SCORED_COLUMNS
 from dynassign.inputs.windows import quarter_label
 from dynassign.mechanisms.protocol import UNPLACED
@@ -104,15 +104,15 @@ class Records:
 
 
 def read_records(reader: Reader, options: ScoringOptions) -> Records:
-    table = reader.read(options, "", options.text_columns)
+    table = reader.read(options, "score", options.text_columns)
     if not len(table):
-        raise InputError(f"{table.name} has a header but no people. Add a row for each person.")
+        raise table.refusal("no_people")
     rows_read = len(table)
     columns = with_a_row_per_person(RecordColumns.of(table, options), options)
     table, column = columns.table, columns.named
     arrivals = read_arrivals(columns, options)
     if arrivals.order is not None and (options.quarters or options.outcome_lag):
-        raise InputError(f"--quarters and --outcome-lag need dates, but --arrival names none in {table.name}.")
+        raise table.refusal("records_have_no_dates")
     case = arrivals.case
     locations, numbers = _locations(table, [column[role] for role in ("placed_at", "tied_to") if role in column])
     of_cases = {place: location_of_cases(table, place, by_row, case) for place, by_row in numbers.items()}
@@ -173,9 +173,9 @@ def _outcomes(
     table: Table, column: int, options: ScoringOptions, wanted: np.ndarray, days: np.ndarray
 ) -> OutcomeColumn:
     """The outcomes, which must vary among the `wanted` rows."""
-    outcomes = read_outcomes(table, column, options.success, "--success")
+    outcomes = read_outcomes(table, column, options.success, "score.success")
     infinite = np.flatnonzero(np.isinf(outcomes.values))
-    refuse([f"{table.where(row, column)}: give a finite outcome, or a blank." for row in infinite[:100]])
+    refuse([table.refusal("value_too_large", row, column, value=outcomes.values[row]) for row in infinite[:100]])
     known = wanted & ~np.isnan(outcomes.values)
     if known.sum() < SMALLEST_PAST:  # Scoring refuses that for a better reason.
         return outcomes
@@ -184,17 +184,11 @@ def _outcomes(
     words = {1: outcomes.successes, 0: outcomes.failures}.get(commonest) or [f"{commonest:g}"]
     blanks = int((wanted & ~known & (days <= days[known].max())).sum())  # Later outcomes may be still to come.
     if len(values) == 1:
-        cure = "Check --outcome."
-        if blanks:
-            cure = f"A blank counts as unknown. If the {blanks:,} blank(s) mean another outcome, fill that in."
-        raise InputError(
-            f"{table.name}, column {table.names[column]!r}: every known outcome is {listed(words)}, so the records "
-            f"cannot show who does well where. {cure}"
+        raise table.refusal("outcomes_all_alike", column=table.names[column], words=words).with_cure(
+            "blanks_may_be_outcomes" if blanks else None, count=blanks
         )
     if counts.max() >= _NEARLY_ALL * known.sum() and blanks >= _MANY_BLANKS * wanted.sum() and commonest != 0:
-        table.notices.record(
-            "outcome_known_for_one_value", table=table.name, column=table.names[column], words=words, blanks=blanks
-        )
+        table.note("outcome_known_for_one_value", column=table.names[column], words=words, blanks=blanks)
     return outcomes
 
 
@@ -203,10 +197,10 @@ def read_groups(table: Table, column: int, case: Ints) -> np.ndarray:
     codes, names = table.labels(column)
     of_cases = codes[first_rows(case)]
     if mixed := len(np.unique(case[codes != of_cases[case]])):
-        table.notices.record("cases_span_groups", count=mixed)
+        table.note("cases_span_groups", count=mixed)
     groups = np.array(names, object)[of_cases]
     if "" in groups:
-        table.notices.record("blank_case_group_is_unknown", column=table.names[column])
+        table.note("blank_case_group_is_unknown", column=table.names[column])
     return np.where(groups == "", "unknown", groups)
 
 
@@ -219,16 +213,11 @@ def _locations(table: Table, columns: list[int]) -> tuple[list[str], dict[int, I
     for _, others in labels.values():
         names = {name_key(name): name for name in others if name_key(name) not in table.blanks} | names
     if hidden := [name for name in labels[columns[0]][1] if name.isdecimal() and name_key(name) in blanks]:
-        table.notices.record("location_listed_as_blank", table=table.name, names=hidden)
+        table.note("location_listed_as_blank", names=hidden)
     if taken := sorted(names.keys() & SCORED_COLUMNS):
-        raise InputError(
-            f"{table.name}: a location cannot be called {listed(taken)}, which names a column of the output. Rename it."
-        )
+        raise table.refusal("location_name_taken", taken=taken)
     if not 0 < len(names) <= 1000:
-        raise InputError(
-            f"{table.name}: {table.names[columns[0]]!r} holds {len(names):,} locations, and 1 to 1,000 are possible. "
-            "Check --placed-at."
-        )
+        raise table.refusal("too_many_locations", column=table.names[columns[0]], count=len(names))
     in_order = sorted(names, key=lambda key: key.zfill(20) if key.isdigit() else key)  # So that 9 comes before 10.
     note_names_spelled_alike(table, [names[key] for key in in_order])
     order = {key: number for number, key in enumerate(in_order)}
@@ -245,8 +234,7 @@ def location_of_cases(table: Table, column: int, numbers: Ints, case: Ints) -> I
     np.maximum.at(chosen, case, numbers)
     refuse(
         [
-            f"{table.where(row, column)}: another member of this case has another location. "
-            "Make them agree, or split the case. If the rows are one person's stays, give --repeats returns."
+            table.refusal("members_placed_apart", row, column)
             for row in np.flatnonzero((numbers != NONE) & (numbers != chosen[case]))[:100]
         ]
     )
@@ -259,7 +247,7 @@ def who_counts(table: Table, conditions: list[str], may_be_nobody: bool = False)
     for condition in conditions:
         name, equals, wanted = condition.partition("=")
         if not equals:
-            raise InputError(f"--only {condition}: write COLUMN=LOW..HIGH or COLUMN=A,B, as in --only age=18..64.")
+            raise refusal("only_malformed", condition=condition)
         column = table.column(name, "only")
         if ends := _RANGE.fullmatch(wanted):
             values = read_numbers(table, [column])[:, 0]
@@ -268,5 +256,5 @@ def who_counts(table: Table, conditions: list[str], may_be_nobody: bool = False)
             codes, names = table.labels(column)
             counts &= np.isin([name_key(text) for text in names], [name_key(part) for part in wanted.split(",")])[codes]
         if not (counts.any() or may_be_nobody):
-            raise InputError(f"--only {condition} leaves nobody in {table.name}. Check its values.")
+            raise table.refusal("only_leaves_nobody", condition=condition)
     return counts

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.inputs.items import SCORED_COLUMNS
 from dynassign.inputs.score_files import companion
 from dynassign.inputs.score_findings import ScoreFindings, findings_path
@@ -54,7 +54,7 @@ class Scores:
     def study_items(self) -> dict[str, Any]:
         """The items with their outcomes and chances, as in `run_study({"items": scores.study_items, ...})`."""
         if self.history is not None:
-            raise InputError("New cases have no outcomes to test. Use `.items`, or score the records without `new`.")
+            raise refusal("new_cases_have_no_outcomes")
         return {
             "path": self.items,
             **{column: column for column in SCORED_COLUMNS if column in self.items},

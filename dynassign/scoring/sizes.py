@@ -34,13 +34,11 @@ def read_sizes(table: Table, column: int | None, case: Ints, others: list[int]) 
     np.maximum.at(sizes, case[given], counts)
     refuse(
         [
-            f"{table.where(row, column)}: another row of this case gives the size {sizes[case[row]]}. "
-            "Give the size of the whole case in each row, or in only one."
+            table.refusal("sizes_disagree", row, column, size=sizes[case[row]])
             for row in given[counts != sizes[case[given]]][:100]
         ]
         + [
-            f"{table.where(first[small], column)}: the size is {sizes[small]}, but this case has {rows[small]} rows. "
-            "Give the size of the whole case, or leave out --size to count its rows."
+            table.refusal("size_below_rows", first[small], column, size=sizes[small], rows=rows[small])
             for small in np.flatnonzero(sizes < rows)[:100]
         ]
     )
@@ -53,4 +51,4 @@ def _suggest_size(table: Table, columns: list[int]) -> None:
             continue
         cells = set(map(name_key, table.text(column).unique().to_pylist())) - table.blanks
         if cells - {"1"} and cells <= {str(size) for size in range(1, _LARGEST_FAMILY + 1)}:
-            table.notices.record("case_size_column_unnamed", table=table.name, column=table.names[column])
+            table.note("case_size_column_unnamed", column=table.names[column])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dynassign.array_types import Ints
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.inputs.windows import quarter_label, quarter_number, quarter_numbers, quarter_start
 from dynassign.notices import Notices
 from dynassign.scoring.models import TrainingSplit
@@ -32,9 +32,7 @@ def quarter_splits(records: Records, options: ScoringOptions, notices: Notices) 
         else:
             notices.record("quarter_not_scored", about=records.label(quarter), needed=SMALLEST_PAST)
     if not splits:
-        raise InputError(
-            f"No quarter of {records.name} has {SMALLEST_PAST} known outcomes before it. Add earlier records."
-        )
+        raise refusal("no_quarter_to_score", records=records.name, needed=SMALLEST_PAST)
     return splits
 
 
@@ -42,24 +40,22 @@ def split_for_new_cases(people: People, records: Records, options: ScoringOption
     """Learn from every known outcome. Predict everyone, so that the history and the new cases share one scale."""
     known = np.flatnonzero(_can_teach(people))
     if len(known) < SMALLEST_PAST:
-        raise InputError(
-            f"{records.name} has only {len(known)} known outcomes, and {SMALLEST_PAST} are needed. Add records."
-        )
+        raise refusal("too_few_outcomes", records.name, count=len(known), needed=SMALLEST_PAST)
     return replace(_split(people, known, np.flatnonzero(people.counts), options), first_new=len(records.people.case))
 
 
 def _named_split(records: Records, quarter: int, present: list[int], options: ScoringOptions) -> TrainingSplit:
     if quarter not in present:
-        raise InputError(
-            f"--quarters: no case of {records.name} arrived in {records.label(quarter)}. "
-            f"It has {quarter_label(present[0])} to {quarter_label(present[-1])}."
+        raise refusal(
+            "quarter_has_no_cases",
+            records=records.name,
+            quarter=records.label(quarter),
+            first=quarter_label(present[0]),
+            last=quarter_label(present[-1]),
         )
     split = _split_at(records, quarter, options)
     if len(split.known) < SMALLEST_PAST:
-        raise InputError(
-            f"--quarters: only {len(split.known)} outcomes were known before {records.label(quarter)}, "
-            f"and {SMALLEST_PAST} are needed. Choose a later quarter."
-        )
+        raise refusal("quarter_too_early", count=len(split.known), quarter=records.label(quarter), needed=SMALLEST_PAST)
     return split
 
 
@@ -94,7 +90,5 @@ def _can_teach(people: People) -> np.ndarray:
 def _split(people: People, known: Ints, arriving: Ints, options: ScoringOptions) -> TrainingSplit:
     binary = bool(np.isin(people.outcome[known], (0, 1)).all())
     if options.combine == "any" and not binary:
-        raise InputError(
-            f"--combine any needs an outcome of 0 or 1, which {options.outcome!r} is not. Use mean or sum."
-        )
+        raise refusal("any_needs_yes_or_no", outcome=options.outcome)
     return TrainingSplit(known, arriving, binary, options.seed)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynassign.errors import listed
+from dynassign.messages.words import listed
 from dynassign.scoring.records import NONE, Records
 
 _MOST_LOCATIONS = 60
@@ -70,5 +70,5 @@ def outcomes_in_words(records: Records) -> list[str]:
     if unknown := len(counted) - len(known):
         said.append(f"For {_counted(unknown, 'row')} the outcome is not known.")
     if others := len(found.values) - len(counted):
-        said.append(f"The outcomes of {_counted(others, 'row')} do not count, because of --only.")
+        said.append(f"The outcomes of {_counted(others, 'row')} do not count, because of the rules for who counts.")
     return said

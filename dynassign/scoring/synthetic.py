@@ -5,7 +5,7 @@ import pandas as pd
 
 from dynassign import limits
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.inputs.windows import quarter_number, quarter_start
 
 _ORIGINS = [f"Region {letter}" for letter in "ABCDEF"]
@@ -23,7 +23,7 @@ def generate_records(
     """
     limits.check(people * locations, limits.CELLS, "People × locations", "Ask for fewer.")
     if not (0 <= effect <= _STRONGEST and 0 <= steer <= _STRONGEST):
-        raise InputError(f"--effect and --steer must be between 0 and {_STRONGEST}.")
+        raise refusal("strength_out_of_range", strongest=_STRONGEST)
     rng = np.random.default_rng(seed)
     case = np.repeat(np.arange(people), np.minimum(rng.geometric(0.4, people), 8))[:people]
     cases = case[-1] + 1

@@ -1,1 +1,1 @@
-"""A cohort's seats: the schedule that it is given, and the account of what is taken."""
+"""A cohort's seats: the schedule that it is given, its rules, and the account of what is taken."""

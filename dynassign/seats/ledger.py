@@ -1,18 +1,23 @@
-"""The one account of a cohort's seats, quotas, minimums, revisions and queues.
-
-It says which agents are open to an item, and takes the seats.
-"""
+"""The one account of a cohort's seats. With its rules, it says which agents are open to an item."""
 
 import copy
-from typing import NamedTuple, Self
+import itertools
+from dataclasses import replace
+from typing import Self, TypeVar, cast
 
 import numpy as np
 
 from dynassign.array_types import Floats, Ints
 from dynassign.seats import queues
+from dynassign.seats.arrivals import Arrivals
+from dynassign.seats.minimums import Minimums
+from dynassign.seats.revisions import Revisions
+from dynassign.seats.rule import SeatRule
 from dynassign.seats.schedule import SeatSchedule, by_agent
 from dynassign.solver.jit import FLOAT_ROWS, INTS, entry, inner
 from dynassign.solver.transport import NOWHERE
+
+Rule = TypeVar("Rule", bound=SeatRule)
 
 
 @inner
@@ -21,47 +26,36 @@ def is_open(cost: float, size: int, seats: int, ceiling: float) -> bool:
     return cost < np.inf and cost <= ceiling and seats >= size
 
 
-class Revision(NamedTuple):
-    """What changes at one time: new seats and minimums by quota and agent, or -1 for those that stay."""
-
-    start: int
-    totals: Ints
-    minimums: Ints
-
-
-def _changes(stages: Ints, stage: int) -> Ints:
-    return np.where(stages[stage] == stages[stage - 1], -1, stages[stage])
-
-
 class Ledger:
-    """The seats that a cohort has, and those that it has taken.
+    """The seats that a cohort has, those that it has taken, and its seat rules as they now stand.
 
     `totals` are each agent's seats, `left` those that are free, and `room` those that the next item may take, since a
-    rule may close an agent that has seats left. They are for one group: set `quota` to choose which. The queues are
-    shared by all groups.
+    rule may close an agent that has seats left. They are for one group, the `quota`. The queues are shared by all.
     """
 
     def __init__(self, schedule: SeatSchedule) -> None:
         self.quota = 0
+        self.rules = {type(rule).__name__: rule for rule in schedule.rules}  # It is replaced, never changed in place.
         self._totals = schedule.totals[0]
-        self._minimums = schedule.minimums[0]
-        self._revisions = tuple(
-            Revision(int(schedule.starts[stage]), _changes(schedule.totals, stage), _changes(schedule.minimums, stage))
-            for stage in range(1, len(schedule.starts))
-        )
         self._taken = np.zeros(self._totals.shape, np.int64)
         self._queue = np.zeros(self._totals.shape[1])
         self._capacity = by_agent(self._totals)
-        self._may_have_minimums = not schedule.has_only_totals
-        self._kept_open: np.ndarray | None = None  # While the minimums close the other agents: those that stay open.
         self._joint_limit = schedule.joint_limit
+        self._closed: tuple[tuple[SeatRule, np.ndarray], ...] = ()  # To the next item: each rule, with its agents.
 
     def copy(self, revisions: bool = True) -> Self:
         """A mechanism's copy is without the `revisions` to come."""
         other = copy.copy(self)
         other._taken, other._queue = self._taken.copy(), self._queue.copy()
-        other._revisions = self._revisions if revisions else ()
+        if not revisions:
+            other.rules = {name: rule for name, rule in self.rules.items() if not isinstance(rule, Revisions)}
         return other
+
+    def _rule(self, kind: type[Rule]) -> Rule | None:
+        return cast("Rule | None", self.rules.get(kind.__name__))
+
+    def _keep(self, rule: SeatRule) -> None:
+        self.rules = self.rules | {type(rule).__name__: rule}
 
     @property
     def totals(self) -> Ints:
@@ -71,54 +65,22 @@ class Ledger:
     def all_left(self) -> Ints:
         """By quota. An agent that was cut to less than it has taken has none: nobody is moved."""
         left = np.maximum(self._totals - self._taken, 0)
-        return np.minimum(left, self._left_for_all) if self._joint_limit else left
+        return np.minimum(left, self.left_for_all) if self._joint_limit else left
 
     @property
     def left(self) -> Ints:
         left = np.maximum(self.totals - self._taken[self.quota], 0)
-        return np.minimum(left, self._left_for_all) if self._joint_limit else left
+        return np.minimum(left, self.left_for_all) if self._joint_limit else left
 
     @property
-    def _left_for_all(self) -> Ints:
+    def left_for_all(self) -> Ints:
         """What each agent has left of its total, whichever groups took the rest."""
         return np.maximum(self._totals.sum(axis=0) - self._taken.sum(axis=0), 0)
 
     @property
-    def quotas_compete(self) -> bool:
-        """Whether a seat that one group takes may be lost to another, because they have more left than the agent."""
-        return self._joint_limit and bool((self.all_left.sum(axis=0) > self._left_for_all).any())
-
-    @property
-    def short(self) -> Ints | None:
-        """The seats that each agent lacks of its minimum; None if none lacks any."""
-        if not self._may_have_minimums:
-            return None
-        short = np.maximum(np.minimum(self._minimums[self.quota], self.totals) - self._taken[self.quota], 0)
-        return short if short.any() else None
-
-    @property
     def room(self) -> Ints:
         """The seats that the next item may take."""
-        return self.left if self._kept_open is None else self.left * self._kept_open
-
-    @property
-    def waits(self) -> Floats:
-        return queues.waits(self._queue, self._capacity)
-
-    @property
-    def next_revision(self) -> float:
-        return self._revisions[0].start if self._revisions else np.inf
-
-    def next_change(self, quota: int, agent: int) -> int | None:
-        """When a revision will next change these seats, if one will."""
-        starts = (revision.start for revision in self._revisions if revision.totals[quota, agent] >= 0)
-        return next(starts, None)
-
-    @property
-    def most_left(self) -> Ints:
-        """By quota and agent, the seats left after every rise that is still to come."""
-        totals = np.max([self._totals, *(revision.totals for revision in self._revisions)], axis=0)
-        return np.maximum(totals - self._taken, 0)
+        return self.left * ~np.any([agents for _, agents in self._closed], axis=0) if self._closed else self.left
 
     @property
     def taken(self) -> Ints:
@@ -126,26 +88,80 @@ class Ledger:
         return self._taken.copy()
 
     @property
+    def waits(self) -> Floats:
+        return queues.waits(self._queue, self._capacity)
+
+    @property
     def all_minimums(self) -> Ints:
         """By quota. A minimum never asks for more than the seats."""
-        return np.minimum(self._minimums, self._totals)
+        minimums = self._rule(Minimums)
+        return np.minimum(minimums.least if minimums else 0, self._totals)
+
+    @property
+    def short(self) -> Ints | None:
+        """The seats that each agent lacks of its minimum; None if none lacks any."""
+        if not (minimums := self.rules and self._rule(Minimums)):
+            return None
+        short = np.maximum(np.minimum(minimums.least[self.quota], self.totals) - self._taken[self.quota], 0)
+        return short if short.any() else None
+
+    @property
+    def next_revision(self) -> float:
+        revisions = self._rule(Revisions)
+        return revisions.starts[0] if revisions and revisions.starts else np.inf
+
+    def next_change(self, quota: int, agent: int) -> int | None:
+        """When a revision will next change these seats, if one will."""
+        revisions = self._rule(Revisions)
+        return (
+            next(itertools.compress(revisions.starts, revisions.totals[:, quota, agent] >= 0), None)
+            if revisions
+            else None
+        )
+
+    @property
+    def most_left(self) -> Ints:
+        """By quota and agent, the seats left after every rise that is still to come."""
+        revisions = self._rule(Revisions)
+        return np.maximum(np.max([self._totals, *(revisions.totals if revisions else ())], axis=0) - self._taken, 0)
 
     def revise(self, time: int) -> None:
         """Bring into force all that is due by then."""
-        while self.next_revision <= time:
-            due, self._revisions = self._revisions[0], self._revisions[1:]
-            self._minimums = np.where(due.minimums < 0, self._minimums, due.minimums)
-            self._set_totals(np.where(due.totals < 0, self._totals, due.totals))
+        if revisions := self._rule(Revisions):
+            self._keep(revisions.until(self, time))
 
-    def keep_for_minimums(self, costs: Floats, size: int) -> bool:
-        """Close all agents to the next item but those that are short, unless it can go to none of these.
+    def meet(self, item: Arrivals) -> Self:
+        """Turn to this item, whose time and group may change the seats."""
+        for name in self.rules:
+            self._keep(self.rules[name].met(self, item))
+        return self
 
-        Returns whether it has closed them.
-        """
-        short = self.short
-        if short is not None and (self.open_costs(costs, size)[short > 0] < np.inf).any():
-            self._kept_open = short > 0
-        return self._kept_open is not None
+    def together(self, items: Arrivals, later: int) -> int:
+        """How many of these items of the quota a mechanism may be shown at once. `later` more will surely come."""
+        count = len(items)
+        for rule in self.rules.values():
+            count = rule.together(self, items[:count], later + len(items) - count)
+        return count
+
+    def close_for(self, item: Arrivals, later: float = np.inf) -> Self:
+        """Let the rules close agents to this item. Without a count of those to come, only the firm rules do."""
+        for rule in self.rules.values():
+            if (rule.is_firm or later < np.inf) and (agents := rule.closed(self, item, later)) is not None:
+                self._closed += ((rule, agents),)
+        return self
+
+    def as_shown(self, items: Arrivals) -> Arrivals:
+        """The item as a mechanism is to see it. An agent that a firm rule has closed is as if not allowed."""
+        for rule, agents in self._closed:
+            if rule.is_firm:
+                items = replace(items, costs=np.where(agents, np.inf, items.costs))
+            else:
+                items = replace(items, may_decline=np.zeros(len(items), bool))
+        return items
+
+    def why_closed(self, agent: int) -> str | None:
+        """The reason of the first rule that has closed this agent to the next item."""
+        return next((rule.why for rule, agents in self._closed if agents[agent]), None)
 
     def open_costs(self, costs: Floats, size: int) -> Floats:
         """An item's costs, inf at every agent that is not open to it."""
@@ -157,38 +173,43 @@ class Ledger:
         return None if item == NOWHERE else item
 
     def take(self, agents: Ints, sizes: Ints) -> None:
+        """Take the seats alone, which is all that a mechanism needs for the items that it is shown at once."""
         _count(self._taken[self.quota], agents, sizes)
         queues.advance(self._queue, self._capacity, agents, sizes)
 
-    def give_back(self, quota: int, agent: int, size: int) -> None:
+    def place(self, items: Arrivals, agents: Ints) -> None:
+        """Take the seats, and tell the rules."""
+        self.take(agents, items.sizes)
+        for name, rule in self.rules.items():
+            for row in np.flatnonzero(agents != NOWHERE).tolist() if rule.key else ():
+                self._keep(self.rules[name].took(items[row : row + 1], int(agents[row])))
+
+    def give_back(self, item: Arrivals, quota: int, agent: int) -> None:
         """Undo a placement. The item leaves the agent's queue too, as far as that still holds anyone."""
-        self._taken[quota, agent] -= size
-        self._queue[agent] = max(self._queue[agent] - size, 0.0)
+        self._taken[quota, agent] -= item.sizes[0]
+        self._queue[agent] = max(self._queue[agent] - item.sizes[0], 0.0)
+        self.rules = {name: rule.gave_back(item, agent) for name, rule in self.rules.items()}
+
+    def change(self, totals: Ints, minimums: Ints) -> None:
+        """Set new seats and minimums, by quota and agent. Those that are -1 stay."""
+        self._totals = np.where(totals < 0, self._totals, totals)
+        self._capacity = by_agent(self._totals)
+        if (old := self._rule(Minimums)) or (minimums > 0).any():
+            self._keep(Minimums(np.where(minimums < 0, old.least if old else 0, minimums)))
 
     def set_left(self, quota: int, agent: int, seats: int, short: int | None = None) -> None:
         """Set an agent's free seats, and perhaps how many its minimum needs, until a revision changes them."""
-        taken = self._taken[quota, agent]
+        totals, minimums = np.full((2, *self._totals.shape), -1)
         if seats != self.all_left[quota, agent]:  # An agent that was cut below its intake stays so.
-            totals = self._totals.copy()
-            totals[quota, agent] = taken + seats
-            self._set_totals(totals)
+            totals[quota, agent] = self._taken[quota, agent] + seats
         if short is not None:
-            self._minimums = self._minimums.copy()
-            self._minimums[quota, agent] = taken + short
-            self._may_have_minimums = True
-
-    def _set_totals(self, totals: Ints) -> None:
-        self._totals, self._capacity = totals, by_agent(totals)
+            minimums[quota, agent] = max(self._taken[quota, agent] + short, 0)
+        self.change(totals, minimums)
 
     def reorder(self, agents: list[int]) -> None:
-        self._taken = self._taken.take(agents, axis=1)
-        self._minimums = self._minimums.take(agents, axis=1)
-        self._revisions = tuple(
-            Revision(start, totals.take(agents, axis=1), minimums.take(agents, axis=1))
-            for start, totals, minimums in self._revisions
-        )
-        self._queue = self._queue[agents]
-        self._set_totals(self._totals.take(agents, axis=1))
+        self._totals, self._taken = (part.take(agents, axis=1) for part in (self._totals, self._taken))
+        self._queue, self._capacity = self._queue[agents], self._capacity[agents]
+        self.rules = {name: rule.reordered(agents) for name, rule in self.rules.items()}
 
 
 @entry(INTS, INTS, INTS)

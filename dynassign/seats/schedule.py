@@ -7,6 +7,12 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.array_types import Ints
+from dynassign.seats.arrivals import Arrivals
+from dynassign.seats.minimums import Minimums
+from dynassign.seats.quotas import Quotas, quota_numbers
+from dynassign.seats.revisions import Revisions
+from dynassign.seats.rule import SeatRule
+from dynassign.solver.side_rows import Rows
 
 #: The time from which the first stage holds.
 ALWAYS = -(2**62)
@@ -23,6 +29,7 @@ class SeatSchedule:
     #: Whether the quotas together must also keep to the sum of their seats at each agent. That matters where they
     #: are shares of a total that is cut, since one group may by then have taken more than its new share.
     joint_limit: bool = False
+    added: tuple[SeatRule, ...] = ()  # The study's other seat rules.
 
     @staticmethod
     def of(seats: Ints, groups: tuple[str, ...] = ()) -> "SeatSchedule":
@@ -31,11 +38,19 @@ class SeatSchedule:
 
     @cached_property
     def has_only_totals(self) -> bool:
-        """Whether a number of seats for each agent says it all. Any other rule must make this false.
+        """Whether a number of seats for each agent says it all. If not, a unit's hash covers `hashed_parts`."""
+        return not self.rules
 
-        When it is false, a unit's hash covers `hashed_parts`, and a batch is split wherever the rules may change.
-        """
-        return len(self.starts) == 1 and not self.groups and not self.minimums.any()
+    @cached_property
+    def rules(self) -> tuple[SeatRule, ...]:
+        """The seat rules at the start of a cohort. The minimums come last, to see what the others have closed."""
+        totals, least = (np.where(part[1:] == part[:-1], -1, part[1:]) for part in (self.totals, self.minimums))
+        return (
+            *[Revisions(tuple(self.starts[1:].tolist()), totals, least)] * (len(self.starts) > 1),
+            *[Quotas(self.groups, self.joint_limit)] * bool(self.groups),
+            *self.added,
+            *[Minimums(self.minimums[0])] * bool(self.minimums.any()),
+        )
 
     @cached_property
     def largest(self) -> Ints:
@@ -45,14 +60,20 @@ class SeatSchedule:
     @property
     def hashed_parts(self) -> tuple[object, ...]:
         """The parts that every hash of this schedule is made from."""
-        return self.totals, self.minimums, self.starts, self.groups
+        added = (part for rule in self.added for part in rule.hashed_parts)
+        return self.totals, self.minimums, self.starts, self.groups, *added
+
+    def rows(self, items: Arrivals) -> list[Rows]:
+        """What a whole cohort must keep to in hindsight. Empty if no added rule has rows, so that seats say it all."""
+        added = [rows for rule in self.added if (rows := rule.rows(items))]
+        sizes, agents = items.sizes[:, None], self.totals.shape[2]
+        cells = self.quotas(items.groups, len(items))[:, None] * agents + np.arange(agents)
+        own = [Rows(sizes, cells, self.largest.ravel()), Rows(-sizes, cells, -self.minimums[-1].ravel(), True)]
+        return added and own + added
 
     def quotas(self, groups: np.ndarray | None, count: int) -> Ints:
         """The quota of each of `count` items; -1 if its group has none."""
-        if not self.groups or groups is None:
-            return np.zeros(count, np.int64)
-        names, codes = np.unique(groups, return_inverse=True)
-        return np.array([self.groups.index(name) if name in self.groups else -1 for name in names], np.int64)[codes]
+        return quota_numbers(self.groups, groups, count)
 
     def in_force(self, times: Ints) -> Ints:
         """Which stage holds at each time."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynassign.array_types import Ints
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.grid import extent
 from dynassign.solver.losses import TIE
@@ -72,10 +72,7 @@ def best_joint(
         bounded, tried = bool(program.cuts), len(future_costs)
         answer = program.solve(_NODES)
         if answer is None:
-            raise InputError(
-                "No placement of the batch leaves every draw assignable: the allowed agents have too few seats. "
-                "Add seats, or give an unplaced_value so that items can be left out."
-            )
+            raise refusal("batch_cannot_be_placed")
         if (value := expected(answer.agents)) < upper - tolerance:
             best, upper = answer.agents, value
         lower = max(lower, answer.bound) if bounded else lower

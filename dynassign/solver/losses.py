@@ -11,7 +11,7 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.solver.cells import part, zeros
 from dynassign.solver.choices import LOSS, SQUARE, VOTE, add_losses, new_choices, price_choices
 from dynassign.solver.draws import DRAW_ARGUMENT_TYPES, Draws, Pool, draw_rows
@@ -116,7 +116,7 @@ def sum_losses(pool: Pool, problem: LossProblem, blocks: range | None = None) ->
     columns = agents if unplaced is None and short is None else np.append(agents, len(seats))
     item = choice_costs(problem.costs[0], size, problem.seats, unplaced)[columns]
     if not np.isfinite(item).any():
-        raise InputError("The item has no allowed agent with a free seat. Give an unplaced_value to leave it out.")
+        raise refusal("item_has_no_seat")
     if short is None:
         grid = rows.on_grid(agents, unplaced)
     else:
@@ -134,10 +134,7 @@ def sum_losses(pool: Pool, problem: LossProblem, blocks: range | None = None) ->
         first, stop, problem.block_size, warm_up_draws, *problem.draws.kernel_arguments(pool),
     )  # fmt: skip
     if failed != NOWHERE:
-        raise InputError(
-            f"Draw {failed} cannot be assigned together with the item: its allowed agents have too few seats. "
-            "Add seats, or give an unplaced_value so that items can be left out."
-        )
+        raise refusal("draw_cannot_be_placed", failed=failed)
     sums = np.zeros((len(blocks), 3, len(problem.prices)))
     sums[:, [LOSS, SQUARE]] = np.inf
     sums[:, :, columns] = found.reshape(len(blocks), 3, -1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import InputError, listed
+from dynassign.errors import InputError, refusal
 from dynassign.solver.cells import empty, part, zeros
 from dynassign.solver.cold_start import level_prices, swept_prices
 from dynassign.solver.grid import grid_spacing
@@ -22,7 +22,7 @@ _SAMPLE_EVERY = 8
 #: Up to this many items, a sample saves no time. Likewise for sweeps.
 _SAMPLE_ABOVE, _SWEEP_ABOVE = 1000, 20_000
 _NO_PRICES = np.empty(0)
-#: Costs that span less than this are never refused.
+#: Costs that span this much must hold huge entries, if most of their differences are too fine to be told.
 _WIDE_SPREAD = 1e7
 #: About this many rows are enough to judge the scale by.
 _SCALE_ROWS = 2000
@@ -58,7 +58,7 @@ def best_assignment(values: Floats, seats: Ints, unplaced: float | None, sign: f
         if regret == 0 or worst <= 16 * regret:
             break
         cap = 2 * regret
-    if regret and worst >= _WIDE_SPREAD:
+    if regret and worst >= _WIDE_SPREAD:  # It is exact to twelve digits, so only the absurd is refused.
         check_scale(_sampled_regrets(values, sign, seats, unplaced, cap), worst, share=1e-12)
     if unplaced is not None:
         left_out, free = agents == NOWHERE, seats - seats_used(agents, np.ones(len(agents), np.int64), len(seats))
@@ -93,15 +93,8 @@ def _shortage_error(values: Floats, seats: Ints, stuck: Ints) -> InputError:
     elsewhere = np.setdiff1d(np.flatnonzero(seats), stuck)
     rows = np.flatnonzero(~np.isfinite(values)[:, elsewhere].any(axis=1))
     if not len(stuck):
-        return InputError(
-            f"No allowed agent has a seat for row {listed(rows)}. "
-            "Allow an agent that has seats, or give an unplaced_value so that items can be left out."
-        )
-    return InputError(
-        f"Too few seats: the {len(rows):,} rows {listed(rows)} are allowed only at agent {listed(stuck)}, "
-        f"with {seats[stuck].sum():,} seat(s) in all. "
-        "Add seats, or give an unplaced_value so that items can be left out."
-    )
+        return refusal("rows_have_no_seat", rows=rows)
+    return refusal("rows_have_too_few_seats", count=len(rows), rows=rows, agents=stuck, seats=seats[stuck].sum())
 
 
 def _guess_prices(values: Floats, sign: float, seats: Ints, unplaced: float, cap: float) -> Floats:
@@ -210,16 +203,15 @@ def _read_off(
 
 def check_scale(costs: Floats, spread: float, share: float = 1e-9) -> None:
     """Refuse costs in which huge entries would make the ordinary differences count as ties."""
-    if spread < _WIDE_SPREAD:
-        return
     sample = np.sort(costs[:: max(1, len(costs) // _SCALE_ROWS)], axis=1)
-    with np.errstate(invalid="ignore"):
-        gaps = np.diff(sample, axis=1)
-    gaps = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)
-    gaps = np.sort(gaps[gaps < np.inf])
-    if gaps.size and (usual := gaps[(len(gaps) - 1) // 2]) < share * spread:
-        raise InputError(
-            f"The values span {spread:.3g}, too wide a range to tell apart the differences of {usual:.3g} that "
-            "many rows hinge on. To forbid a pair, leave it blank (in an array: infinite) rather than huge, "
-            "and keep unplaced_value on the values' scale."
-        )
+    sample = sample[np.isfinite(sample[:, :1]).any(axis=1)]
+    above = np.where(np.isfinite(sample), sample, sample[:, :1]) - sample[:, :1]  # Each cost, above its row's best.
+    gaps = np.where(above > 0, above, np.inf).min(axis=1, initial=np.inf)
+    if np.isinf(gaps).all() or (usual := np.quantile(gaps[gaps < np.inf], 0.5, method="lower")) >= share * spread:
+        return
+    # Close calls are no fault in skewed values, or in ratings with a little noise. Huge entries are few, or all alike.
+    cells = sample[np.isfinite(sample)]
+    is_huge = np.abs(cells) > 1e6 * usual
+    kinds_of_huge, others = (len(np.unique(part)) for part in (cells[is_huge], cells[~is_huge]))
+    if spread >= _WIDE_SPREAD or 4 * kinds_of_huge < others:
+        raise refusal("values_span_too_wide", spread=spread, usual=float(usual))

@@ -14,7 +14,7 @@ import fsspec
 import pyarrow as pa
 from fsspec.implementations.local import LocalFileSystem
 
-from dynassign.errors import InputError, RunError, listed
+from dynassign.errors import InputError, RunError, refusal
 from dynassign.storage import lock, open_files
 from dynassign.version import FORMAT_VERSION
 
@@ -44,7 +44,7 @@ class Folder:
         try:
             self._system, self._root = fsspec.core.url_to_fs(self.name)
         except (ImportError, ValueError) as error:
-            raise InputError(f"{self.name} cannot be opened: {error}.") from None
+            raise refusal("folder_unreadable", self.name, error=error) from None
         self._local = isinstance(self._system, LocalFileSystem)
         self._lease: lock.Lease | None = None  # While a run holds a remote folder.
 
@@ -157,10 +157,7 @@ class Folder:
         if not isinstance(run, dict) or not isinstance(run.get("format_version"), int):
             return None
         if run["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{self.name} has format_version {run['format_version']}, "
-                f"and this release reads up to {FORMAT_VERSION}. Upgrade dynassign."
-            )
+            raise refusal("results_from_later_release", self.name, version=run["format_version"], newest=FORMAT_VERSION)
         return run
 
     @contextlib.contextmanager
@@ -168,13 +165,10 @@ class Folder:
         """Hold the folder for one run. If the hold on a remote folder is lost, every later write raises."""
         try:
             if self._local and Path(self._root).is_file():
-                raise InputError(f"{self.name} is a file. Choose a folder for --out.")
+                raise refusal("folder_is_a_file", self.name)
             contents = set(self.names()) - _IGNORED_NAMES
             if contents and self.description() is None and PRIVATE_FOLDER not in contents:
-                raise InputError(
-                    f"{self.name} holds something else ({listed(sorted(contents), 3)}). "
-                    "Choose a new or empty folder for --out, or one with earlier results."
-                )
+                raise refusal("folder_holds_something_else", self.name, contents=sorted(contents))
             with self._explaining_errors("written"):
                 is_object_store = hasattr(self._system, "split_path")
                 if not is_object_store:  # It has no folders, and would make a bucket.
@@ -182,7 +176,7 @@ class Folder:
                 about = b"This folder holds dynassign's results.\n"
                 self._system.pipe_file(f"{self._root}/{PRIVATE_FOLDER}/about", about)
         except FolderUnreachable as error:
-            raise InputError(f"{error.problem} Choose another --out.") from None
+            raise refusal("folder_unreachable", problem=error.problem) from None
         with self._locked(f"{self._root}/{PRIVATE_FOLDER}/lock"):
             if self._local:
                 for leftover in Path(self._root, PRIVATE_FOLDER).glob("staging-*"):

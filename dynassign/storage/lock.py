@@ -13,7 +13,7 @@ from typing import Any, Self
 import filelock
 import psutil
 
-from dynassign.errors import InputError, RunError
+from dynassign.errors import InputError, RunError, refusal
 from dynassign.storage.guarded_file import Conflict, Version, guarded_file
 
 _RENEW_SECONDS, LEASE_SECONDS = 10.0, 60.0
@@ -22,7 +22,7 @@ _PAUSES = (0.0, 0.1, 0.2, 0.4, 0.8)
 
 
 def _busy_error(name: str, detail: str = "") -> InputError:
-    return InputError(f"Another run is writing to {name}{detail}. Wait for it to end, or choose another --out.")
+    return refusal("folder_in_use", name=name, detail=detail)
 
 
 @contextlib.contextmanager

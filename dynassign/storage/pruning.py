@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.notices import Notices
 from dynassign.storage.folder import Folder
 from dynassign.storage.table_files import ReusablePieces, file_of
@@ -25,13 +25,10 @@ class Pruned:
 def prune(directory: str | os.PathLike[str]) -> Pruned:
     folder = Folder(directory)
     if folder.description() is None:
-        raise InputError(f"{folder.name} holds no finished results, so nothing says which units to keep.")
+        raise refusal("nothing_to_prune", folder.name)
     with folder.claimed():
         if ReusablePieces(folder).stamp != (folder.description() or {}).get("stamp", ""):
-            raise InputError(
-                f"{folder.name} does not say which units its tables use. "
-                "Run its study again, which plays no stored unit twice, and then prune."
-            )
+            raise refusal("units_in_use_unknown", folder.name)
         used = pq.read_table(pa.BufferReader(folder.read(file_of("used"))))["key"]
         store = UnitStore(folder, Notices())
         before = len(store.files)

@@ -7,23 +7,23 @@ from pathlib import Path
 
 import fsspec
 
-from dynassign.errors import InputError, RunError
+from dynassign.errors import RunError, refusal
 from dynassign.storage import open_files
 
 
 def check_destination(path: str, endings: tuple[str, ...], inputs: Iterable[str | None] = ()) -> None:
     """Refuse a file to write that has the wrong ending or is an input. Call this before the work is done."""
     if not path.lower().endswith(endings) or os.path.isdir(path):
-        raise InputError(f"{path}: name a file that ends in {' or '.join(endings)}.")
+        raise refusal("wrong_file_ending", path, endings=" or ".join(endings))
     if any(source and os.path.realpath(source) == os.path.realpath(path) for source in inputs):
-        raise InputError(f"{path} is also an input, and would be overwritten. Choose another name.")
+        raise refusal("output_is_an_input", path)
 
 
 def check_new(path: str, ending: str, content: bytes) -> None:
     """Refuse to replace a file that holds something else, so that synthetic data never overwrites real records."""
     check_destination(path, (ending,))
     if os.path.exists(path) and Path(path).read_bytes() != content:
-        raise InputError(f"{path} exists, and holds something else. Choose another name, or delete it first.")
+        raise refusal("output_exists", path)
 
 
 def write_file(path: str, content: bytes) -> None:

@@ -19,13 +19,13 @@ def to_csv(table: pd.DataFrame, header: bool = True, decimal: str = ".") -> str:
     safe = table.copy()
     for name in table:
         if not pd.api.types.is_numeric_dtype(table[name]):
-            safe[name] = _guarded(table[name])
-    names = _guarded(pd.Series(table.columns)).tolist()
+            safe[name] = guarded(table[name])
+    names = guarded(pd.Series(table.columns)).tolist()
     separator = ";" if decimal == "," else ","
     return str(safe.to_csv(index=False, header=header and names, sep=separator, decimal=decimal, lineterminator="\n"))
 
 
-def _guarded(cells: pd.Series) -> pd.Series:
+def guarded(cells: pd.Series) -> pd.Series:
     text = cells.astype("string")
     risky = text.str.match(r"[=+\-@\t\r]") & ~text.str.fullmatch(r"[-+]?[0-9.]+")
     return text.mask(risky.fillna(False), "'" + text)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.storage.folder import Folder, FolderUnreachable
 from dynassign.storage.schemas import READABLE, SCHEMAS, STAMP
 from dynassign.storage.table_files import file_of
@@ -149,9 +149,9 @@ def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict
         for pause in (0.2, 1.0, 0.0):  # A run may be replacing the tables at this very moment.
             run = folder.description()
             if run is None:
-                has_units = bool(folder.names("units"))
-                cure = "Run its study again to finish it." if has_units else "Name the --out folder of a run."
-                raise InputError(f"{folder.name} holds no finished results: it has no readable run.json. {cure}")
+                raise refusal("no_finished_results", folder.name).with_cure(
+                    "finish_the_run" if folder.names("units") else "name_results_folder"
+                )
             names = [name for name in run.get("tables", migration.FIRST_TABLES) if name in SCHEMAS]
             files = {name: TableFile.of(folder.snapshot(file_of(name)) or b"") for name in names}
             unusable = [name for name, file in files.items() if not file.footer or file.stamp != run.get("stamp")]
@@ -159,8 +159,5 @@ def open_folder(directory: str | os.PathLike[str]) -> tuple[dict[str, Any], dict
                 return run, files
             time.sleep(pause)
     except FolderUnreachable as error:
-        raise InputError(error.problem) from None
-    raise InputError(
-        f"{folder.path(unusable[0])} is missing, damaged or from another run. "
-        "Run the study again to rebuild the tables."
-    )
+        raise refusal("folder_unreachable", problem=error.problem) from None
+    raise refusal("table_damaged", path=folder.path(unusable[0]))

@@ -7,7 +7,8 @@ from typing import Any
 from prefect import flow, get_run_logger
 
 from dynassign.api.studies import read_python_study
-from dynassign.errors import InputError, printable
+from dynassign.errors import refusal
+from dynassign.messages.words import printable
 from dynassign.report.findings import Findings
 from dynassign.report.formatting import readable
 from dynassign.report.group_losses import clear_losers
@@ -62,7 +63,7 @@ def backtest(
     dynassign.Results
     """
     if partition not in PARTITIONS:
-        raise InputError(f"partition must be one of {', '.join(PARTITIONS)}, not {partition!r}.")
+        raise refusal("unknown_partition", partitions=", ".join(PARTITIONS), partition=partition)
     opened = handed_or(Run, lambda: Run(read_python_study(restored(study), settings or ()), str(out)))
     with opened as run, followed(run):
         return run_stages(run, workers, scheduler, partition, wait)

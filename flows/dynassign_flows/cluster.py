@@ -15,7 +15,7 @@ from typing import Any, Self
 
 from distributed import Client, Future, KilledWorker, fire_and_forget
 
-from dynassign.errors import InputError, RunError
+from dynassign.errors import InputError, RunError, refusal
 from dynassign.scheduling.workers import cores
 from dynassign_flows.local_cluster import start_local
 from dynassign_flows.packed_tasks import PackedTask, itself
@@ -80,7 +80,7 @@ class Cluster:
         self, workers: int | None = None, scheduler: str | os.PathLike[str] | None = None, wait: float | None = None
     ) -> None:
         if workers is not None and (scheduler is not None or workers < 1):
-            raise InputError("Give either a number of workers, 1 or more, or a scheduler, which has its own.")
+            raise refusal("workers_or_scheduler")
         self._local_workers = workers or cores()
         self._scheduler = os.fspath(scheduler or "")
         self._wait = wait or None

@@ -19,7 +19,7 @@ from prefect.client.schemas.responses import SetStateStatus
 from prefect.exceptions import ObjectNotFound
 from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
 
-from dynassign.errors import printable
+from dynassign.messages.words import printable
 from dynassign_flows.child_processes import start_child
 from dynassign_flows.session import in_brief, is_refusal
 from dynassign_flows.ui_progress import is_cancelled

@@ -6,9 +6,7 @@ import threading
 import time
 from pathlib import Path
 
-from dynassign.errors import InputError
-
-_CURE = "Name the file that `dask scheduler --scheduler-file FILE` writes, or an address such as tcp://HOST:8786."
+from dynassign.errors import refusal
 
 
 def is_file(scheduler: str) -> bool:
@@ -27,10 +25,10 @@ def address_in(file: str, seconds: float, closing: threading.Event) -> str:
         except ValueError:
             fault = "is half written, or is not JSON."
         except OSError as error:
-            raise InputError(f"The scheduler file {file} cannot be read ({error.strerror}). {_CURE}") from None
+            raise refusal("scheduler_file_unusable", file, fault=f"cannot be read ({error.strerror}).") from None
         if time.monotonic() > deadline or closing.wait(0.1):
-            raise InputError(f"The scheduler file {file} {fault} {_CURE}")
+            raise refusal("scheduler_file_unusable", file, fault=fault)
     match content:
         case {"address": str(address)} if "://" in address and content.get("type", "Scheduler") == "Scheduler":
             return address
-    raise InputError(f"The scheduler file {file} holds no scheduler's address. {_CURE}")
+    raise refusal("scheduler_file_unusable", file, fault="holds no scheduler's address.")

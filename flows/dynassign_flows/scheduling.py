@@ -14,10 +14,11 @@ from prefect import flow
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
-from dynassign.errors import InputError, printable, suggest
-from dynassign.inputs.dataset import Loader
+from dynassign.errors import refusal
+from dynassign.inputs.loading import Loader
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile, read_study
+from dynassign.messages.words import printable, suggest
 from dynassign.reading.read import Reader
 from dynassign.run import Run
 from dynassign_flows.backtesting import run_stages, summary_of
@@ -45,10 +46,7 @@ def as_of_yesterday(source: StudyFile) -> StudyFile:
     """Leave out the windows that have not ended, unless the study stops earlier still."""
     studies = [study for _, study in source.scenarios()]
     if any(study.cohorts.items for study in studies):
-        raise InputError(
-            f"{source.where('cohorts.items')}: windows by `items` shift whenever rows are added, "
-            "so they cannot be served on a schedule. Cut the cohorts by `days` or `by` a column."
-        )
+        raise refusal("windows_shift", source.where("cohorts.items"))
     yesterday = datetime.date.today() - datetime.timedelta(days=1)
     loader = Loader(Reader(source.folder))
 
@@ -85,13 +83,13 @@ def scheduled_backtest(
 
 def schedule_of(cron: str, timezone: str | None) -> Schedule:
     if timezone and timezone not in zoneinfo.available_timezones():
-        raise InputError(f"--timezone {timezone!r} is unknown. {suggest(timezone, zoneinfo.available_timezones())}")
+        raise refusal(
+            "unknown_time_zone_name", timezone=timezone, suggestion=suggest(timezone, zoneinfo.available_timezones())
+        )
     try:
         return Cron(cron, timezone=timezone or tzlocal.get_localzone_name() or "UTC")
     except ValueError as error:
-        raise InputError(
-            f"--cron {cron!r}: {error} Five fields are minute, hour, day, month and weekday: '0 6 * * 1'."
-        ) from None
+        raise refusal("cron_malformed", cron=cron, error=error) from None
 
 
 def serve(job: Job, schedule: Schedule, check: Callable[[], object]) -> None:

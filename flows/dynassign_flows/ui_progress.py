@@ -12,6 +12,7 @@ from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 from prefect.client.schemas.objects import FlowRun
 from prefect.context import FlowRunContext
 
+from dynassign.notices import Notices
 from dynassign.run import ProgressListener
 
 _POLL_SECONDS = 3.0
@@ -79,8 +80,8 @@ class _PrefectProgress(ProgressListener):
         self.check()
         self.inner.stage(text)
 
-    def notices(self, lines: list[str]) -> None:
-        self.inner.notices(lines)
+    def notices(self, notices: Notices, heading: str | None = None) -> None:
+        self.inner.notices(notices, heading)
 
     def time_left(self, seconds: float | None) -> None:
         self.inner.time_left(seconds)

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dynassign import Assigner, InputError, backtest
+from dynassign import Assigner, backtest
 from dynassign.api import assigner
 from dynassign.inputs.study import Synthetic
 from dynassign.inputs.synthetic import generate
 from tests import oracle
+from tests.refusals import refused
 from tests.studies import command
 
 FAMILIES = generate(Synthetic(quarters=1, items_per_quarter=90, agents=5, max_size=4, forbidden=0.2, tied=0.15))
@@ -67,16 +68,16 @@ def test_mistakes_change_nothing():
     live = Assigner(
         pd.DataFrame({"a": [1.0], "b": [2.0], "c": [3.0]}), {"a": 1, "b": 0, "c": 5}, maximize=True, remaining=1
     )
-    with pytest.raises(InputError, match="No item is waiting"):
+    with refused("nobody_waiting"):
         live.commit("a")
     live.recommend({"a": 1, "b": 1, "c": None})
-    for agent, cause in [("b", "0 seat"), ("c", "not allowed"), ("d", "No agent is called")]:
-        with pytest.raises(InputError, match=cause):
+    for agent, cause in [("b", "agent_full"), ("c", "pair_not_allowed"), ("d", "unknown_agent")]:
+        with refused(cause):
             live.commit(agent)
     assert (live.seats, live.remaining) == ({"a": 1, "b": 0, "c": 5}, 1)
     live.seats = {"B": 2}
     live.commit("b")
-    with pytest.raises(InputError, match="only 0 remained"):
+    with refused("more_items_than_remained"):
         live.recommend([1, 2, 3])
     assert live.seats == {"a": 1, "b": 1, "c": 5}
 

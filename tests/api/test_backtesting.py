@@ -8,6 +8,7 @@ import pytest
 
 import dynassign
 from dynassign.api import backtesting, solving
+from tests.refusals import refused
 
 VALUES = np.random.default_rng(0).random((40, 3))
 FRAME = pd.DataFrame(VALUES, columns=["north", "south", "east"])
@@ -38,18 +39,18 @@ def test_arrays_and_dataframes_agree_and_names_beat_positions():
 @pytest.mark.parametrize(
     ("items", "history", "seats", "message"),
     [
-        (VALUES[:0], VALUES, [5, 3, 2], "no items"),
-        (VALUES[:5], VALUES[:0], [5, 3, 2], "no items"),
-        (FRAME[:5] * np.nan, FRAME, [5, 3, 2], "every value is blank"),
-        (VALUES[:5], None, [5, 3, 2], "Give `history`"),
-        (VALUES[:5] * np.nan, VALUES, [5, 3, 2], r"items\[0, 0\] is NaN"),
-        (VALUES[:5], VALUES[:, :2], [5, 3, 2], "history has the shape"),
-        (VALUES[:5], VALUES, [5, 3], "capacity has 2 numbers"),
-        (VALUES[:5] + [1e30, 0, 0], VALUES, [5, 3, 2], "too wide a range"),
+        (VALUES[:0], VALUES, [5, 3, 2], "no_items"),
+        (VALUES[:5], VALUES[:0], [5, 3, 2], "no_items"),
+        (FRAME[:5] * np.nan, FRAME, [5, 3, 2], "no_value_allowed"),
+        (VALUES[:5], None, [5, 3, 2], "nothing_to_learn_from"),
+        (VALUES[:5] * np.nan, VALUES, [5, 3, 2], "array_cell_unusable"),
+        (VALUES[:5], VALUES[:, :2], [5, 3, 2], "array_has_wrong_shape"),
+        (VALUES[:5], VALUES, [5, 3], "seats_miscounted"),
+        (VALUES[:5] + [1e30, 0, 0], VALUES, [5, 3, 2], "values_span_too_wide"),
     ],
 )
 def test_bad_arguments(items, history, seats, message):
-    with pytest.raises(dynassign.InputError, match=message):
+    with refused(message):
         means(items, history, seats)
 
 

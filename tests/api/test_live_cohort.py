@@ -7,6 +7,7 @@ import pytest
 
 from dynassign import Assigner, InputError
 from dynassign.errors import RunError
+from tests.refusals import refused
 
 HISTORY = pd.DataFrame({"north": [0.9, 0.8], "south": [0.1, 0.2]})
 DATED = {"arrival": "day", "capacity.from": "from"}
@@ -33,7 +34,7 @@ def follow(live, *days):
 
 
 def codes(live):
-    return live._cohort.tables.notices.codes()
+    return live._cohort.notices.codes()
 
 
 def test_setting_the_seats_keeps_a_later_minimum():
@@ -65,7 +66,7 @@ def test_seats_that_come_later_are_enough():
     rows = [[agent, count, 0, day] for count, day in [(1, None), (2, "2024-06-01")] for agent in HISTORY]
     live = dated(seats(*rows), 4)
     assert sorted(follow(live, "2024-01-10", "2024-01-11", "2024-07-01", "2024-07-02")) == ["north"] * 2 + ["south"] * 2
-    with pytest.raises(InputError, match="Too few seats"):
+    with refused("too_few_seats"):
         follow(dated(seats(*rows), 5), "2024-01-10")
 
 
@@ -126,7 +127,6 @@ def test_any_name_or_setting_is_a_mechanism(options, setting):
     ("options", "cause"),
     [
         ({"mechanism": "optimal"}, "hindsight"),
-        ({"mechanism": {"name": "min_risk", "reuse_draws": True}}, "reuse_draws"),
         ({"mechanism": {"name": "min_risk", "draws": [1, 2]}}, "one setting"),
         ({"mechanism": "greedy", "floor": "random"}, "floor"),
         ({"mechanism": "min_rsik"}, "min_risk"),

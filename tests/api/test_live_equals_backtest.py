@@ -145,7 +145,9 @@ def test_with_overrides_and_revisions_only_events_count(seed):
     assert quiet.seats == pestered.seats
 
     state, fresh = pestered._cohort.state, cohort.assigner()._cohort
-    rebuilt = CohortState(fresh.state.mechanism, fresh.schedule, fresh.rules, AGENTS, stream_of(seed + 1000, "all", 0))
+    rebuilt = CohortState(
+        fresh.state.mechanism, fresh.schedule, fresh.problem.rules, AGENTS, stream_of(seed + 1000, "all", 0)
+    )
     for event in state.events:
         rebuilt.apply(event)
     last = next(event for event in reversed(state.events) if isinstance(event, BatchArrived))

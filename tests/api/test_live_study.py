@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dynassign import Assigner, InputError
+from dynassign import Assigner
 from tests.playing.test_seat_rules import world
+from tests.refusals import refused
 from tests.studies import command, play, write_study
 
 
@@ -49,14 +50,14 @@ def test_another_mechanism_gives_its_choice(tmp_path, name):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"mechanisms": [{"name": "min_risk", "draws": [2, 3]}]}, "needs one setting"),
-        ({"mechanisms": [], "sweep": {"seed": [1, 2]}}, "one scenario"),
-        ({"mechanisms": [], "capacity": {"rule": "equal"}}, "--capacity"),
+        ({"mechanisms": [{"name": "min_risk", "draws": [2, 3]}]}, "live_needs_one_setting"),
+        ({"mechanisms": [], "sweep": {"seed": [1, 2]}}, "live_sweep"),
+        ({"mechanisms": [], "capacity": {"rule": "equal"}}, "seats_are_for_the_past"),
     ],
 )
 def test_a_study_that_does_not_say_what_to_run(tmp_path, keys, message):
     study, _, _ = saved(tmp_path, 3, **keys)
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         Assigner.from_study(study)
 
 

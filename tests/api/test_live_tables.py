@@ -3,7 +3,8 @@ import io
 import pandas as pd
 import pytest
 
-from dynassign import Assigner, InputError
+from dynassign import Assigner
+from tests.refusals import refused
 from tests.studies import command, plan
 
 HISTORY = pd.DataFrame({"case": ["h1", "h2"], "north": [0.6, 0.7], "south": [0.6, 0.7]})
@@ -13,7 +14,7 @@ ALLOWED = "case,north,south\nh1,1,0\nh2,1,0\nnew,1,1\n"
 def test_an_array_is_in_the_order_of_the_historys_columns():
     assigner = Assigner(HISTORY, {"south": 1, "north": 1}, maximize=True, remaining=1)
     assert assigner.recommend([0.9, 0.1]).set_index("agent").value.to_dict() == {"north": 0.9, "south": 0.1}
-    with pytest.raises(InputError, match="different orders"):
+    with refused("values_in_unknown_order"):
         Assigner(HISTORY, {"south": 1, "west": 1, "north": 1}, maximize=True, remaining=1).recommend([1, 2, 3])
 
 
@@ -47,10 +48,10 @@ def test_recommend_can_set_the_keys_that_its_errors_name(tmp_path):
 @pytest.mark.parametrize(
     ("history", "today", "message"),
     [
-        ({"A": "1st", "B": "2nd"}, {"A": 1, "B": 2}, "holds ranks"),
-        ({"A": 0.3, "B": 0.5}, {"A": "x", "B": ""}, "'x' is not"),
+        ({"A": "1st", "B": "2nd"}, {"A": 1, "B": 2}, "values_beside_ranked_history"),
+        ({"A": 0.3, "B": 0.5}, {"A": "x", "B": ""}, "cross_among_numbers"),
     ],
 )
 def test_the_history_shows_what_a_lone_row_cannot(history, today, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         Assigner(history, {"A": 1, "B": 1}, maximize=True, remaining=1).recommend(today)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import dynassign
+from tests.refusals import refused
 from tests.scoring.worlds import OPTIONS, RECORDS, scored
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
@@ -30,9 +31,9 @@ def test_scores_go_straight_into_a_study_that_tests_the_real_gain(scores):
 
 
 def test_messages_name_arguments_and_not_flags():
-    with pytest.raises(dynassign.InputError, match="`placed_at` names"):
+    with refused("no_such_column"):
         dynassign.score(RECORDS, outcome="employed", placed_at="locaton")
-    with pytest.raises(dynassign.InputError, match="Did you mean 'outcome_lag'"):
+    with refused("unknown_key"):
         dynassign.score(RECORDS, outcome="employed", placed_at="location", outcome_lags=3)
     people = RECORDS[:300][["location", "employed", "age"]]
     scores = dynassign.score(people, outcome="employed", placed_at="location", features=people.columns[2:])

@@ -7,6 +7,7 @@ import pytest
 
 import dynassign
 from dynassign.api import studies
+from tests.refusals import refused
 from tests.studies import assert_same_tables, write_study
 
 VALUES = pd.DataFrame(np.random.default_rng(0).random((60, 3)), columns=["north", "south", "east"])
@@ -62,10 +63,10 @@ def test_what_was_read_is_no_warning_but_a_doubt_is_one_at_the_callers_line():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"study": VALUES}, "not a DataFrame"), ({"study": STUDY, "workers": 0}, "workers must be")],
+    [({"study": VALUES}, "study_of_wrong_type"), ({"study": STUDY, "workers": 0}, "workers_not_a_count")],
 )
 def test_bad_arguments(arguments, message):
-    with pytest.raises(dynassign.InputError, match=message):
+    with refused(message):
         dynassign.run_study(**arguments)
 
 

@@ -6,11 +6,12 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from dynassign import Desk, InputError
+from dynassign import Desk
 from dynassign.cli.main import app
 from dynassign.desk.accounts import Accounts
 from dynassign.desk.file import DeskFile
 from tests.desk.desks import families, first_choices
+from tests.refusals import refused
 
 
 def desk(*words, stdin=None):
@@ -60,17 +61,17 @@ def test_users():
 @pytest.mark.parametrize(
     ("words", "cure"),
     [
-        ("user d.db one --role viewer", "10 to"),
-        ("user d.db one --new-password", "--role"),
-        ("place d.db", "--all"),
-        ("place d.db --all", "No case is waiting"),
-        ("seats d.db --to-come 3", "needs a reason"),
-        ("export d.db d.db", ".csv"),
-        ("export d.db last.csv", "--overwrite"),
-        ("serve d.db --host 0.0.0.0", "--allowed-host"),
-        ("create e.db --study study.yaml --capacity seats.csv", "--to-come"),
+        ("user d.db one --role viewer", "password_unfit"),
+        ("user d.db one --new-password", "new_user_needs_role"),
+        ("place d.db", "place_arguments_clash"),
+        ("place d.db --all", "nobody_waiting"),
+        ("seats d.db --to-come 3", "reason_missing"),
+        ("export d.db d.db", "wrong_file_ending"),
+        ("export d.db last.csv", "export_exists"),
+        ("serve d.db --host 0.0.0.0", "allowed_host_missing"),
+        ("create e.db --study study.yaml --capacity seats.csv", "to_come_missing"),
     ],
 )
 def test_an_error_names_the_cure(words, cure):
-    with pytest.raises(InputError, match=cure):
+    with refused(cure):
         desk(*words.split())

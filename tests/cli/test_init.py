@@ -17,6 +17,7 @@ from dynassign.run import Run
 from dynassign.scheduling.plan import make_plan
 from tests.studies import COMMAND, command, seats_table, table
 
+RECORDED = {"id": "id", "agents": list("ABC"), "decimal": ".", "summaries": []}
 ODD_NAMES = ["no", "a: b #c", "0089", 'it\'s "x"', "{when}, [1]", "two\nlines", "Größe ✓", "- *&!", "1e3", "~x"]
 
 
@@ -93,13 +94,16 @@ def test_plain_roles_are_guessed_aloud_and_a_wish_is_no_placement(capsys):
     where = np.resize(list("ABC"), 240)
     write_items(days=360, office=where, **{"Family size": np.resize([1, 2, 4, 1], 240), "born": "1990-01-01"})
     keys = init("--maximize")
-    assert keys["items"] == {"path": "items.csv", "arrival": "date", "size": "Family size", "placed_at": "office"}
+    assert (
+        keys["items"]
+        == {"path": "items.csv", "arrival": "date", "size": "Family size", "placed_at": "office"} | RECORDED
+    )
     assert keys["capacity"] == {"rule": "observed"}
     shown = capsys.readouterr().out
     assert shown.count("Guessed") == 3 and "i0" in shown and "'born'" in shown
     assert shown.splitlines()[-1].strip() == "dynassign run study.yaml"
     write_items(favourite=where)
-    assert init("--maximize", "--overwrite")["items"] == {"path": "items.csv"}
+    assert init("--maximize", "--overwrite")["items"] == {"path": "items.csv"} | RECORDED
 
 
 @pytest.mark.parametrize(
@@ -149,7 +153,10 @@ def test_flags_win_and_mean_what_they_mean_to_run(capsys):
     )
     command("run", "items.csv", *flags)
     init(*flags)
-    assert make_plan(read_study("study.yaml")).study == make_plan(read_study("o ut/study.yaml").moved(".")).study
+    by_init, by_run = (make_plan(read_study(path).moved(".")) for path in ("study.yaml", "o ut/study.yaml"))
+    without_the_record = {"items": set(RECORDED)}
+    assert by_init.study.model_dump(exclude=without_the_record) == by_run.study.model_dump(exclude=without_the_record)
+    assert [one.keys for _, one in by_init.distinct()] == [one.keys for _, one in by_run.distinct()]
     assert capsys.readouterr().out.endswith("dynassign run study.yaml --out 'o ut' --engine inline\n")
 
 

@@ -11,9 +11,9 @@ import pytest
 from dynassign import load
 from dynassign.cli.options import Format
 from dynassign.cli.results import show
-from dynassign.errors import InputError
 from dynassign.storage.schemas import READABLE
 from tests.conftest import ROOT
+from tests.refusals import refused
 from tests.studies import SMALL, command, play
 
 RATIOS = [0.8, 1, 1.1, 1.2, 1.5, 2]
@@ -105,18 +105,18 @@ def test_conditions_that_no_row_meets_together_say_so(out, capsys):
 @pytest.mark.parametrize(
     ("table", "where", "message"),
     [
-        ("overal", [], "no such table. Choose from 'assignments'"),
-        ("overall", ["greedy"], "write COLUMN=VALUE"),
-        ("overall", ["supply_ratio=1"], "Did you mean 'capacity.supply_ratio'"),
-        ("overall", ["capacity.supply_ratio=7"], "no row has that value. Choose from '0.8', '1'"),
-        ("overall", ["seed=true"], "no row has that value"),
-        ("overall", ["mechanism=gredy"], "Choose from 'optimal', 'greedy'"),
-        ("overall", ["items=many"], "holds numbers"),
-        ("overall", ["mean_value>=0.3"], "no such column or key"),
-        ("by_key", ["paired=maybe"], "Choose from 'true'"),
+        ("overal", [], "unknown_table"),
+        ("overall", ["greedy"], "where_malformed"),
+        ("overall", ["supply_ratio=1"], "where_unknown_column"),
+        ("overall", ["capacity.supply_ratio=7"], "where_unknown_value"),
+        ("overall", ["seed=true"], "where_unknown_value"),
+        ("overall", ["mechanism=gredy"], "where_unknown_value"),
+        ("overall", ["items=many"], "where_not_a_number"),
+        ("overall", ["mean_value>=0.3"], "where_unknown_column"),
+        ("by_key", ["paired=maybe"], "where_unknown_value"),
     ],
 )
 def test_a_bad_table_or_condition_is_refused_with_the_cure(out, capsys, table, where, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         shown(capsys, out, table, *where, form=Format.csv)
     assert not capsys.readouterr().out

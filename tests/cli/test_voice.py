@@ -1,17 +1,13 @@
-import sys
-
 import numpy as np
 import pytest
 import typer.main
 
 from dynassign import InputError
 from dynassign.cli.main import app
-from dynassign.cli.voice import RECOMMEND_FLAGS, RUN_FLAGS, Voice
-from dynassign.notices import Notice
+from dynassign.cli.voice import KEYS
 from tests.studies import seats_table, table, write_study
 
 STUDY = {"objective": "maximize", "items": {"path": "items.csv"}, "capacity": {"rule": "equal"}}
-IN_FLAGS = Voice(RUN_FLAGS, has_study=False, typed=[])
 
 
 @pytest.fixture
@@ -24,7 +20,6 @@ def error_of(tmp_path, monkeypatch):
 
     def run(words, keys=None):
         write_study(tmp_path / "study.yaml", STUDY | {"cohorts": {"items": 20, "last": 1}} | (keys or {}))
-        monkeypatch.setattr(sys, "argv", ["dynassign", *words.split()])
         with pytest.raises(InputError) as raised:
             app(words.split(), standalone_mode=False)
         return str(raised.value)
@@ -37,19 +32,19 @@ def error_of(tmp_path, monkeypatch):
     [
         ("--size x", {"items": {"path": "items.csv", "size": "x"}}, "--size", "items.size"),
         ("--sheet x", {"items": {"path": "items.csv", "sheet": "x"}}, "--sheet", "items.sheet"),
-        ("--batch week", {"items": {"path": "items.csv", "batch": "week"}}, "--batch week", "items.batch"),
+        ("--batch week", {"items": {"path": "items.csv", "batch": "week"}}, "--batch", "items.batch"),
         ("--capacity seats.csv", {"capacity": "seats.csv"}, "--unplaced-value", "unplaced_value"),
         ("--capacity seats.csv", {"capacity": "seats.csv"}, "--supply-ratio", "capacity.supply_ratio"),
         ("--capacity two.csv", {"capacity": "two.csv"}, "--set capacity.seats=VALUE", "in capacity.seats"),
         ("--capacity observed", {"capacity": {"rule": "observed"}}, "--capacity observed", "capacity.rule"),
-        ("--capacity equal --per year", {"capacity": {"rule": "equal", "per": "year"}}, "--per", "`per`"),
+        ("--capacity equal --per year", {"capacity": {"rule": "equal", "per": "year"}}, "--per", "capacity.per"),
         ("--cohort-days 0", {"cohorts": {"days": 0}}, "--cohort-days:", "cohorts.days"),
         ("--cohort-days 7", {"cohorts": {"days": 7}}, "--arrival", "items.arrival"),
         ("--cohort-items 80", {"cohorts": {"items": 80}}, "--history", "`history`"),
-        ("--last 1", {"cohorts": {"last": 1}}, "--cohort-every", "`every`"),
+        ("--last 1", {"cohorts": {"last": 1}}, "--cohort-every", "cohorts.every"),
         ("--draws 0", {"mechanisms": [{"name": "min_risk", "draws": 0}]}, "--draws:", "mechanisms.0.draws"),
         ("--mechanism x", {"mechanisms": ["x"]}, "--mechanism:", "mechanisms.0"),
-        ("--unplaced-value 5", {"unplaced_value": 5}, "--set may_decline=true", "may_decline: true"),
+        ("--unplaced-value 5", {"unplaced_value": 5}, "--set may_decline=true", "set may_decline to true"),
     ],
 )
 def test_an_error_names_flags_or_keys_as_the_user_did(error_of, flags, keys, flag, key):
@@ -64,50 +59,17 @@ def test_beside_a_study_only_the_flag_that_was_given_is_named(error_of):
     assert "--capacity observed" in error and "items.placed_at" in error
 
 
-@pytest.mark.parametrize(("name", "flags"), [("run", RUN_FLAGS), ("recommend", RECOMMEND_FLAGS)])
-def test_the_table_holds_just_the_commands_flags_that_stand_for_keys(name, flags):
-    own = {one.opts[-1] for one in typer.main.get_command(app).commands[name].params if one.opts[0].startswith("--")}
-    others = "set out engine workers scheduler wait partition format maximize minimize"
-    others += " study cohort to-come place write-seats top"
-    assert set(flags.values()) == own - {f"--{word}" for word in others.split()}
+@pytest.mark.parametrize("name", ["run", "recommend"])
+def test_every_flag_that_stands_for_a_key_has_it(name):
+    own = {one.name for one in typer.main.get_command(app).commands[name].params}
+    others = "settings out engine workers scheduler wait partition form maximize minimize capacity history chances"
+    others += " mechanism study items cohort to_come place write_seats top"
+    assert own - set(others.split()) <= KEYS.keys()
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "The agent's column 'items.size' holds \"it's unplaced_value\" and 'a\\' items.id'.",
-        "items.chances.csv, data/items.size and items.size-old are files.",
-        "my items.size file.csv is empty.",
-        "--to-come x: give a whole number from 0, or `capacity`.",
-    ],
-)
-def test_the_users_own_text_stays_as_it_is(text):
-    assert Voice(RUN_FLAGS, False, typed=["my items.size file.csv"])(f"{text} See items.id.") == f"{text} See --id."
-
-
-@pytest.mark.parametrize(
-    ("text", "reworded"),
-    [
-        ("Set items.transpose to true.", "Use --transpose."),
-        ("If so, set items.transpose to false.", "If so, leave out --transpose."),
-        ("Set `capacity.per: quarter` to share.", "Use --per quarter to share."),
-        ("Set items.duplicates to last and items.id to 'a b'.", "Use --set items.duplicates=last and --id 'a b'."),
-        ('If so, set items.codes to {"-": 0}.', """If so, use --set items.codes='{"-": 0}'."""),
-        ("Set unplaced_value to change that.", "Set --unplaced-value to change that."),
-    ],
-)
-def test_a_cure_with_a_value_can_be_typed(text, reworded):
-    assert IN_FLAGS(text) == reworded
-
-
-@pytest.mark.parametrize(
-    ("code", "flag"), [("pool_drifts", "--stretch 50"), ("spare_seats_may_count_people", "--size")]
-)
-def test_a_notice_names_a_flag_only_to_someone_who_gave_flags(code, flag):
-    in_python = str(Notice(code))
-    assert flag in IN_FLAGS(in_python)
-    assert "--" not in in_python
-    assert Voice(typed=[])(in_python) == in_python
+def test_the_users_own_text_stays_as_it_is(error_of):
+    column = "<items.size>{0}_items.id"
+    assert repr(column) in error_of(f"run items.csv --maximize --engine inline --size {column}")
 
 
 @pytest.mark.parametrize(("flags", "is_said"), [("--size A --size=x", True), ("--size x --ignore A --ignore B", False)])

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import dynassign
-from dynassign import Assigner, Desk, InputError
+from dynassign import Assigner, Desk
 from tests.desk.desks import AGENTS, families, first_choices, follow, new_desk, quietly, study_of
+from tests.refusals import refused
 
 SIGNED = {"by": "manager", "reason": "because"}
 
@@ -54,28 +55,31 @@ def test_what_is_refused_or_only_asked_changes_no_byte(tmp_path):
     desk.place("F0", "east", **SIGNED)
     second = next(agent for agent in ("south", "east") if agent != first_choices(desk)["F2"])
     before, advice = (tmp_path / "desk.db").read_bytes(), desk.recommend()
-    refused = {
-        "was placed at east by manager": lambda: desk.place("F0", "south", **SIGNED),
-        "0 seat": lambda: desk.place("F1", "north", **SIGNED),
-        "not allowed": lambda: desk.place("F1", "east", **SIGNED),
-        "needs a reason": lambda: desk.place("F2", second, by="a", reason="  "),
-        "Did you mean 'south'": lambda: desk.place("F1", "suoth", **SIGNED),
-        "nothing with the id": lambda: desk.place("G7", "south", **SIGNED),
-        "who is acting": lambda: desk.place("F1", "south", by=""),
-        "no placement to cancel": lambda: desk.cancel("F1", **SIGNED),
-        "cancellation needs a reason": lambda: desk.cancel("F0", by="a", reason=None),
-        "cancel that placement first": lambda: desk.withdraw("F0", **SIGNED),
-        "no withdrawal": lambda: desk.restore("F1", **SIGNED),
-        "cannot be 1": lambda: desk.revise({"south": 9}, remaining=1, **SIGNED),
-        "No agent is called": lambda: desk.revise({"south": 9, "west": 1}, **SIGNED),
-        "nothing to revise": lambda: desk.revise({}, **SIGNED),
-        "with other details": lambda: desk.add(families(5), by="a"),
-        "no values for 'east'": lambda: desk.add(families(1, prefix="G").drop(columns="east"), by="a"),
-        "no column 'case'": lambda: desk.add(families(1, prefix="G").rename(columns={"case": "surname"}), by="a"),
-        "never written over": lambda: new_desk(tmp_path),
-    }
-    for words, call in refused.items():
-        with pytest.raises(InputError, match=words):
+    calls = [
+        ("item_no_longer_waiting", lambda: desk.place("F0", "south", **SIGNED)),
+        ("agent_full", lambda: desk.place("F1", "north", **SIGNED)),
+        ("pair_not_allowed", lambda: desk.place("F1", "east", **SIGNED)),
+        ("reason_missing", lambda: desk.place("F2", second, by="a", reason="  ")),
+        ("unknown_agent", lambda: desk.place("F1", "suoth", **SIGNED)),
+        ("desk_has_no_such_id", lambda: desk.place("G7", "south", **SIGNED)),
+        ("signature_missing", lambda: desk.place("F1", "south", by="")),
+        ("nothing_to_cancel", lambda: desk.cancel("F1", **SIGNED)),
+        ("reason_missing", lambda: desk.cancel("F0", by="a", reason=None)),
+        ("cannot_be_withdrawn", lambda: desk.withdraw("F0", **SIGNED)),
+        ("nothing_to_restore", lambda: desk.restore("F1", **SIGNED)),
+        ("remaining_below_waiting", lambda: desk.revise({"south": 9}, remaining=1, **SIGNED)),
+        ("unknown_agent", lambda: desk.revise({"south": 9, "west": 1}, **SIGNED)),
+        ("nothing_to_revise", lambda: desk.revise({}, **SIGNED)),
+        ("item_has_other_details", lambda: desk.add(families(5), by="a")),
+        ("agent_has_no_values", lambda: desk.add(families(1, prefix="G").drop(columns="east"), by="a")),
+        (
+            "desk_id_column_missing",
+            lambda: desk.add(families(1, prefix="G").rename(columns={"case": "surname"}), by="a"),
+        ),
+        ("never_written_over", lambda: new_desk(tmp_path)),
+    ]
+    for code, call in calls:
+        with refused(code):
             call()
     assert desk.verify() and "F0" in desk.explain("F0")
     pd.testing.assert_frame_equal(desk.recommend(), advice)
@@ -86,14 +90,14 @@ def test_what_is_refused_or_only_asked_changes_no_byte(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "value", "complaint"),
     [
-        ({"unplaced_value": 0}, -1, "F1 has -1 at north, which is worse than"),
-        ({"labels": {"unit": "percent"}}, 55, "F1 has 5500% at north"),
-        ({}, 1e13, "too"),
+        ({"unplaced_value": 0}, -1, "value_worse_than_unplaced"),
+        ({"labels": {"unit": "percent"}}, 55, "value_is_no_share"),
+        ({}, 1e13, "values_span_too_wide"),
     ],
 )
 def test_values_that_cannot_be_right_are_not_added(keys, value, complaint, tmp_path):
     desk = new_desk(tmp_path, **keys)
-    with pytest.raises(InputError, match=complaint):
+    with refused(complaint):
         desk.add(families(2).assign(north=[0.5, value]), by="a")
     assert len(desk.log) == 1 and desk.recommend().empty
 
@@ -132,7 +136,7 @@ def test_a_file_that_is_added_again_adds_only_what_is_new(tmp_path):
     assert desk.add({"case": "F1", "north": 0.1, "south": 0.2, "east": 0.3}, by="a") == ["F1"]  # A correction.
     assert (list(first_choices(desk)), desk.remaining) == (["F2", "F3", "F1"], 9)
     families(2)[AGENTS].to_csv(tmp_path / "no-ids.csv", index=False)
-    with pytest.raises(InputError, match="has no ids"):
+    with refused("desk_ids_missing"):
         desk.add(tmp_path / "no-ids.csv", by="a")
 
 
@@ -146,7 +150,7 @@ def test_more_items_than_were_expected_or_than_there_are_seats_for(tmp_path):
 
     costs = new_desk(tmp_path, seats=1, remaining=4, name="costs.db", objective="minimize")
     costs.add(families(1), by="a")
-    with pytest.raises(InputError, match="Only 3 seats are left"):
+    with refused("no_advice_needs_reason"):
         costs.place("F0", "north", by="a")
     costs.place("F0", "north", **SIGNED)
     assert "No advice could be given" in costs.explain("F0")
@@ -260,7 +264,7 @@ def test_a_users_mechanism_is_stored_by_name_and_rebuilt(tmp_path, monkeypatch):
     for broken in (RULE.replace("% 3", "% 0"), ""):
         rule.write_text(broken)
         assert Desk("desk.db").seats == desk.seats and Desk("desk.db").verify()
-        with pytest.raises(InputError, match="desk_rule"):
+        with refused("mechanism_unavailable"):
             Desk("desk.db").recommend()
 
 
@@ -274,7 +278,7 @@ class Tilted:
 
 @pytest.mark.parametrize("mechanism", [lambda arrival: 0, Tilted([1, 0, 0])])
 def test_a_mechanism_that_its_name_would_not_rebuild_is_refused(mechanism, tmp_path):
-    with pytest.raises(InputError, match="import name"):
+    with refused("mechanism_cannot_be_stored"):
         new_desk(tmp_path, mechanisms=[mechanism])
     assert not list(tmp_path.iterdir())
 

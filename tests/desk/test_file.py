@@ -11,13 +11,14 @@ from collections import Counter
 import pandas as pd
 import pytest
 
-from dynassign import Desk, InputError
+from dynassign import Desk
 from dynassign.desk import snapshot, verification
 from dynassign.desk.accounts import Accounts
 from dynassign.desk.entries import Action, Entry
 from dynassign.desk.file import DeskFile
 from tests.conftest import ROOT
 from tests.desk.desks import AGENTS, families, follow, new_desk, tamper
+from tests.refusals import refused
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
 OFFICER = """
@@ -136,27 +137,27 @@ def used(tmp_path, monkeypatch):
     ("statement", "fault"),
     [
         *[
-            (f"UPDATE log SET {column} = 'other' WHERE seq = 6", "entry 6 was altered")
+            (f"UPDATE log SET {column} = 'other' WHERE seq = 6", "log_damaged")
             for column in ("at", "by", "action", "item", "item_key", "agent", "recommended", "reason", "details")
         ],
-        ("UPDATE log SET details = replace(details, '[4,4,4]', '[4,4,5]')", "entry 1 was altered"),
-        ("DELETE FROM log WHERE seq = 1", "entry 1 is missing"),
-        ("DELETE FROM log WHERE seq = 3", "entry 3 is missing"),
-        ("DELETE FROM log WHERE seq = 9", "entry 9 is missing"),
-        ("DELETE FROM log", "entry 1 is missing"),
-        ("DELETE FROM log_end", "last entry"),
+        ("UPDATE log SET details = replace(details, '[4,4,4]', '[4,4,5]')", "log_damaged"),
+        ("DELETE FROM log WHERE seq = 1", "log_damaged"),
+        ("DELETE FROM log WHERE seq = 3", "log_damaged"),
+        ("DELETE FROM log WHERE seq = 9", "log_damaged"),
+        ("DELETE FROM log", "log_damaged"),
+        ("DELETE FROM log_end", "log_damaged"),
     ],
 )
 def test_verify_finds_an_altered_or_missing_entry(statement, fault, used):
     tamper(used, statement)
-    with pytest.raises(InputError, match=fault):
+    with refused(fault):
         Desk(used).verify()
 
 
 def test_an_altered_entry_is_neither_exported_nor_explained(used, tmp_path):
     tamper(used, "UPDATE log SET by = 'other' WHERE seq = 6")
     for call in (lambda: Desk(used).export(tmp_path / "placed.csv"), lambda: Desk(used).explain("F0")):
-        with pytest.raises(InputError, match="entry 6"):
+        with refused("log_damaged"):
             call()
 
 
@@ -167,14 +168,14 @@ def test_the_log_refuses_changes_and_a_noted_fingerprint_shows_a_rewritten_one(u
     assert verification.verify(used, noted[:24]).seq == 9
     tamper(used, "DELETE FROM log WHERE seq = 9")
     tamper(used, "UPDATE log_end SET (seq, fingerprint) = (SELECT seq, fingerprint FROM log WHERE seq = 8)")
-    with pytest.raises(InputError, match="rewritten or cut short"):
+    with refused("fingerprint_not_found"):
         verification.verify(used, noted[:24])
 
 
 def test_verify_finds_an_entry_that_was_not_possible(used):
     with DeskFile(used).writing() as log:
         log.append(Entry("a", Action.PLACE, "F0", "north"))
-    with pytest.raises(InputError, match=r"[Ee]ntry 10 .*not possible"):
+    with refused("entry_impossible"):
         Desk(used).verify()
 
 
@@ -183,7 +184,7 @@ def test_a_damaged_snapshot_is_passed_over_and_a_good_one_spares_the_replay(used
     tamper(used, "UPDATE log SET details = 'unreadable' WHERE seq = 2")
     assert Desk(used).seats == seats
     tamper(used, "UPDATE snapshot SET state = state || ' '")
-    with pytest.raises(InputError, match="entry 2 was altered"):
+    with refused("log_damaged"):
         Desk(used).recommend()
 
 
@@ -194,7 +195,7 @@ def test_an_open_desk_follows_a_backup_that_is_put_in_its_place(used, tmp_path):
     desk.cancel("F0", by="a", reason="b")
     shutil.copy(tmp_path / "copy.db", used)
     assert desk.seats == seats
-    with pytest.raises(InputError, match="never written over"):
+    with refused("never_written_over"):
         desk.backup(tmp_path / "copy.db")
 
 
@@ -202,10 +203,16 @@ def test_other_files_are_refused_and_left_alone(used, tmp_path):
     (tmp_path / "text.db").write_text("case,north\n" * 100)
     (tmp_path / "empty.db").touch()
     (tmp_path / "cut.db").write_bytes(used.read_bytes()[:9000])
-    tamper(used, "PRAGMA user_version = 2")
-    faults = {"text": "not a desk", "empty": "not a desk", "absent": "no desk", "cut": "damaged", "desk": "Upgrade"}
+    tamper(used, "PRAGMA user_version = 99")
+    faults = {
+        "text": "not_a_desk",
+        "empty": "not_a_desk",
+        "absent": "desk_not_found",
+        "cut": "desk_damaged",
+        "desk": "desk_from_later_release",
+    }
     for name, fault in faults.items():
-        with pytest.raises(InputError, match=fault):
+        with refused(fault):
             Desk(tmp_path / f"{name}.db")
     assert not (tmp_path / "absent.db").exists()
 
@@ -217,7 +224,7 @@ def test_a_stored_desk_of_format_1_opens_whole(tmp_path):
     desk = Desk(shutil.copy(folder / "synthetic-desk.db", tmp_path))
     assert (desk.verify(), desk.seats, desk.remaining) == (expected["end"], expected["seats"], expected["remaining"])
     assert desk.placements.drop(columns="at").to_numpy().tolist() == expected["placements"]
-    assert set(desk.log.action) == set(Action)
+    assert set(desk.log.action) == set(Action) - {Action.SCHEMA}
     advice = desk.recommend()
     pd.testing.assert_frame_equal(advice, pd.DataFrame(expected["advice"]).astype(advice.dtypes), atol=1e-6)
     assert all(desk.explain(item) for item in desk.log["item"].dropna())

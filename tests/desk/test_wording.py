@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dynassign import InputError
 from dynassign.desk import overview
 from dynassign.desk.file import DeskFile
 from tests.desk.desks import new_desk, quietly
+from tests.refusals import refused
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
 NEXT = {"case": "H", "north": 0.9, "south": 0.1, "east": 0.1}
@@ -151,9 +151,9 @@ def test_a_date_that_is_missing_or_far_ahead_gets_a_notice(date, codes, tmp_path
 
 @pytest.mark.parametrize(
     ("rows", "problem"),
-    [([{"arrived": "03/12/2020"}], "like 2016-09-30"), ([{"arrived": "2020-02-01"}] * 2, "duplicate")],
+    [([{"arrived": "03/12/2020"}], "date_order_in_doubt"), ([{"arrived": "2020-02-01"}] * 2, "id_repeated")],
 )
 def test_an_officer_is_not_advised_to_change_a_key_of_the_study(rows, problem, tmp_path):
-    with pytest.raises(InputError, match=problem) as caught:
+    with refused(problem) as caught:
         dated_desk(tmp_path).add(pd.DataFrame([NEXT | row for row in rows]), by="a")
     assert "items." not in str(caught.value)

@@ -10,12 +10,13 @@ import uuid
 
 import pytest
 
-from dynassign import InputError, load
+from dynassign import load
 from dynassign.errors import RunError
 from dynassign_flows.cluster import Cluster
 from dynassign_flows.scheduler_file import address_in
 from tests.conftest import ROOT
 from tests.processes import BIN, Family, dask_cluster, free_port, wait_for
+from tests.refusals import refused
 from tests.studies import COMMAND, SMALL, assert_same_tables, command, play, write_study
 
 
@@ -42,7 +43,7 @@ def test_a_scheduler_that_is_absent(run, prefect_server):
 def test_a_bad_scheduler_file(tmp_path, content, message):
     if content:
         (tmp_path / "s.json").write_text(content)
-    with pytest.raises(InputError, match=f"{message}.*--scheduler-file"):
+    with refused("scheduler_file_unusable"):
         address_in(str(tmp_path / "s.json"), 0, threading.Event())
 
 

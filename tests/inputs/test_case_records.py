@@ -6,7 +6,7 @@ import pyreadstat
 import pytest
 
 from dynassign.errors import InputError
-from dynassign.inputs.case_records import CaseRecordsError
+from dynassign.inputs.case_records import RECORDS_ERRORS
 from dynassign.inputs.study_file import read_study
 from dynassign.scoring.job import ScoringJob
 from tests.studies import command, plan
@@ -41,7 +41,7 @@ def score_words(message):
 
 def offered(table, path="t.csv", **items):
     """The options of the `score` command that the error gives. `score` must accept them."""
-    with pytest.raises(CaseRecordsError) as caught:
+    with pytest.raises(InputError) as caught:
         read(table, path, **items)
     _, _, file, *words = score_words(caught.value)
     pairs = [(flag[2:].replace("-", "_"), value) for flag, value in zip(words[::2], words[1::2], strict=True)]
@@ -98,7 +98,7 @@ def test_values_are_never_taken_for_records(seed):
     assert read(homes, header=1).scenarios[0].data.items.agents == agents
     with pytest.raises(InputError) as caught:
         read(table.drop(columns=rng.choice(["origin", "arrived", "case no"])), header=1)
-    assert not isinstance(caught.value, CaseRecordsError)
+    assert caught.value.code not in RECORDS_ERRORS
 
 
 def test_a_long_table_and_prefixed_columns_are_no_records():
@@ -107,17 +107,17 @@ def test_a_long_table_and_prefixed_columns_are_no_records():
     for table in (long, prefixed):
         with pytest.raises(InputError) as caught:
             read(table)
-        assert not isinstance(caught.value, CaseRecordsError)
+        assert caught.value.code not in RECORDS_ERRORS
 
 
 def test_a_table_in_place_of_a_study_and_a_dataframe_get_advice_that_fits():
     records().to_csv("t.csv", index=False)
-    with pytest.raises(CaseRecordsError, match="dynassign score t.csv"):
+    with pytest.raises(InputError, match="dynassign score t.csv"):
         read_study("t.csv")
     records().drop(columns="office").assign(origin=1).to_csv("t.csv", index=False)
     with pytest.raises(InputError, match="dynassign init t.csv"):
         read_study("t.csv")
-    with pytest.raises(CaseRecordsError, match=r"dynassign\.score\(records, placed_at='office'"):
+    with pytest.raises(InputError, match=r"dynassign\.score\(records, placed_at='office'"):
         plan({"objective": "maximize", "items": "t", "capacity": {"rule": "equal"}}, t=records())
 
 
@@ -152,7 +152,7 @@ def test_labelled_codes_count_as_their_words():
     table.insert(0, "subject", 1000 + np.arange(COUNT))
     labels = {"sex": {1: "f", 2: "m"}, "outcome": {1: "yes", 2: "no"}, "group": {1: "usual care", 2: "coaching"}}
     pyreadstat.write_dta(table.assign(age=rng.integers(18, 80, COUNT)), "t.dta", variable_value_labels=labels)
-    with pytest.raises(CaseRecordsError, match="--id subject --placed-at group --outcome outcome --out"):
+    with pytest.raises(InputError, match="--id subject --placed-at group --outcome outcome --out"):
         plan({"objective": "maximize", "items": "t.dta", "capacity": {"rule": "equal"}})
 
 
@@ -167,5 +167,5 @@ def test_words_under_the_name_of_an_outcome_do_not_make_values_into_records():
     table = records().drop(columns=["age", "employed"]).assign(job=["repair", "install"] * (COUNT // 2))
     table[["Ana", "Ben"]] = np.random.default_rng(0).random((COUNT, 2))
     assert read(table).scenarios[0].data.items.agents == ["Ana", "Ben"]
-    with pytest.raises(CaseRecordsError, match="--outcome employed"):
+    with pytest.raises(InputError, match="--outcome employed"):
         read(records().assign(employed=["in work", "looking"] * (COUNT // 2)))

@@ -4,8 +4,8 @@ import pytest
 
 from dynassign import InputError
 from dynassign.inputs.apportioning import apportion
-from dynassign.inputs.cohorts import NoCohortError
 from tests.inputs.reading import the_notice
+from tests.refusals import refused
 from tests.studies import plan, play, play_tables, seats_table, table
 
 DAYS = pd.date_range("2016-04-01", "2016-09-30").strftime("%Y-%m-%d")  # An item a day for two quarters.
@@ -62,7 +62,7 @@ def test_windows_by_items_and_by_a_column():
 def test_an_empty_cohort_is_skipped_and_none_at_all_is_an_error():
     notices = cohorts({"cohorts": {"days": 14, "last": 1}}, daily()[:-14])[1]
     assert the_notice(notices, "cohort_empty").subjects == ("2016-09-17..2016-09-30",)
-    with pytest.raises(InputError, match="No cohort is left.*empty"):
+    with refused("no_cohort_left"):
         cohorts({"cohorts": {"days": 14, "last": 1}}, daily()[:70])
 
 
@@ -110,20 +110,20 @@ COSTS = np.array([[1.0, 2.0], [1.0, np.inf]])
 @pytest.mark.parametrize(
     ("keys", "seats", "message"),
     [
-        ({}, [1, 0], "Too few seats"),
-        ({}, [1, 1], "Give an unplaced_value"),
-        ({"unplaced_value": 1.5}, [1, 1], "better than the allowed value 2"),
-        ({"may_decline": True}, [2, 2], "may_decline needs unplaced_value"),
-        ({"pool": {"within": 30}}, [2, 2], "needs dates"),
-        ({"cohorts": {"free_only": True}}, [2, 2], "needs items.tied_to"),
-        ({"mechanisms": ["actual"]}, [2, 2], "needs items.placed_at"),
-        ({}, [2], "no seats for the column 'B'"),
-        ({}, [2, 2, 2], "has no agent 'C'"),
-        ({}, [2, -1], "row 2, column 'seats': seats must be a whole number"),
+        ({}, [1, 0], "too_few_seats"),
+        ({}, [1, 1], "item_could_find_no_seat"),
+        ({"unplaced_value": 1.5}, [1, 1], "unplaced_value_too_good"),
+        ({"may_decline": True}, [2, 2], "may_decline_needs_value"),
+        ({"pool": {"within": 30}}, [2, 2], "dates_needed"),
+        ({"cohorts": {"free_only": True}}, [2, 2], "column_needed by items.tied_to"),
+        ({"mechanisms": ["actual"]}, [2, 2], "column_needed by items.placed_at"),
+        ({}, [2], "agent_has_no_seats"),
+        ({}, [2, 2, 2], "agent_has_no_values"),
+        ({}, [2, -1], "count_out_of_range at row 2, column 'seats'"),
     ],
 )
 def test_studies_that_cannot_be_played_say_why(keys, seats, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         play_tables(table(COSTS), table(COSTS), seats, **keys)
 
 
@@ -163,10 +163,10 @@ def test_allowed_and_judge_by_are_joined_on_ids_and_names():
     assert allowed.query("mechanism == 'greedy'")[["item", "agent"]].to_numpy().tolist() == [["7", "B"], ["0089", "A"]]
     judged = play(study | {"items": {"path": "items", "judge_by": "truth"}}, frames=frames).assignments
     assert judged.value.tolist() == [3, 5, 3, 5]  # On the values that greedy sees, the optimum is the other way round.
-    with pytest.raises(InputError, match="no row for the id '0089'"):
+    with refused("joined_id_missing"):
         play(
             study | {"items": {"path": "items", "judge_by": "truth"}},
-            frames=frames | {"truth": frames["truth"].assign(id=["89", "7"])},
+            frames=frames | {"truth": frames["truth"].assign(id=["88", "7"])},
         )
 
 
@@ -190,7 +190,7 @@ def test_actual_is_reported_as_it_happened_with_a_notice():
 
 
 def test_a_study_with_no_cohort_left_says_why_each_was_dropped():
-    with pytest.raises(NoCohortError) as refusal:
+    with pytest.raises(InputError) as refusal:
         cohorts({"cohorts": {"every": "quarter", "as_of": "2016-08-01"}})
     assert "'2016Q2'" in str(refusal.value)  # It has no pool.
     assert "'2016Q3'" in str(refusal.value)  # It ends too late.

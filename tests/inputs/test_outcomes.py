@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from benchmarks.worlds import AGENTS, World
-from dynassign import InputError
 from dynassign.notices import Severity
+from tests.refusals import refused
 from tests.studies import plan, table
 
 WORLD = World((30,), steered=0.5, missing=0.2, tied=0.2)
@@ -30,25 +30,25 @@ def test_outcomes_and_chances_follow_the_ids_and_the_order_of_arrival():
 @pytest.mark.parametrize(
     ("keys", "tables", "message"),
     [
-        ({"chances": None}, {}, "items.outcome needs items.chances: `random`"),
-        ({"chances": "lottery"}, {}, "write `random` for placement by lot"),
-        ({"placed_at": None}, {}, "needs items.placed_at"),
-        ({"outcome": "reslt"}, {}, "which items.outcome names. Did you mean 'result'"),
-        ({"outcome": {"path": "x"}}, {}, "items.outcome.column: this key is required"),
-        ({}, {"items": ITEMS.assign(result=np.inf)}, "row 1, column 'result': give a finite outcome"),
-        ({}, {"chances": CHANCES[~NEEDED]}, "has no row for the id"),
-        ({}, {"chances": CHANCES.assign(A=-0.1)}, "column 'A': a chance lies between 0 and 1"),
-        ({}, {"chances": CHANCES.assign(**dict.fromkeys(AGENTS, 0.1))}, "the chances add up to 0.8"),
-        ({}, {"chances": CHANCES.assign(**dict.fromkeys(AGENTS, 0.0) | {"A": 1.0})}, "where its chance is 0"),
+        ({"chances": None}, {}, "chances_missing"),
+        ({"chances": "lottery"}, {}, "chances_word_unknown"),
+        ({"placed_at": None}, {}, "column_needed by items.placed_at"),
+        ({"outcome": "reslt"}, {}, "no_such_column by items.outcome"),
+        ({"outcome": {"path": "x"}}, {}, "key_required at items.outcome.column"),
+        ({}, {"items": ITEMS.assign(result=np.inf)}, "value_too_large at row 1, column 'result'"),
+        ({}, {"chances": CHANCES[~NEEDED]}, "joined_id_missing"),
+        ({}, {"chances": CHANCES.assign(A=-0.1)}, "not_a_chance"),
+        ({}, {"chances": CHANCES.assign(**dict.fromkeys(AGENTS, 0.1))}, "chances_do_not_add_up"),
+        ({}, {"chances": CHANCES.assign(**dict.fromkeys(AGENTS, 0.0) | {"A": 1.0})}, "chance_is_zero"),
         (
             {"outcome": {"path": "x", "column": "y"}, "ignore": "result"},
             {"x": pd.DataFrame({"id": ["other"], "y": [1]})},
-            "holds no id of items",
+            "joined_ids_unknown",
         ),
     ],
 )
 def test_bad_evidence(keys, tables, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         read(keys, **tables)
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dynassign import InputError
 from dynassign.inputs.apportioning import seats_released
+from tests.refusals import refused
 from tests.studies import plan, seats_table, table
 
 DAYS = pd.date_range("2021-01-01", "2021-06-30")
@@ -64,5 +64,5 @@ def test_a_part_of_a_quarter_that_gets_all_its_seats_is_warned_of(cohorts, capac
 
 
 def test_a_period_that_contradicts_the_file_is_refused():
-    with pytest.raises(InputError, match="gives seats by quarter, but capacity.per is year"):
+    with refused("seats_period_differs"):
         planned({}, BY_QUARTER, per="year")

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from dynassign.inputs.cohorts import cohorts_of
-from dynassign.inputs.dataset import Loader
+from dynassign.inputs.loading import Loader
 from dynassign.inputs.row_views import rows_of
 from dynassign.inputs.study import Study
 from dynassign.notices import Notices
@@ -39,22 +39,24 @@ def long_study():
     frame = pd.DataFrame(rng.random((50_000, 40))).add_prefix("place ").assign(turn=rng.permutation(50_000))
     keys = {"items": {"path": "items", "arrival": "turn"}, "capacity": {"rule": "equal"}}
     study = Study.model_validate(keys | {"objective": "minimize"})
-    return study, Loader(Reader(frames={"items": frame})).dataset(study)
+    return study, Loader(Reader(frames={"items": frame}))
 
 
 def test_the_costs_are_not_sent_to_the_workers_that_build_the_tables(long_study):
-    _, data = long_study
+    study, loader = long_study
+    data = loader.dataset(study)
     sent = pickle.dumps(data.for_tables())
     assert len(sent) < data.items.costs.nbytes / 4
     assert pickle.loads(sent).extent == data.extent
 
 
 def test_checking_a_cohort_takes_less_memory_than_half_its_costs(long_study):
-    study, data = long_study
+    study, loader = long_study
+    data = loader.dataset(study)
     assert data.items.judged is data.items.costs
     tracemalloc.start()
     try:
-        cohorts_of(study, data, None, Notices())
+        cohorts_of(loader.problem(study), data, Notices())
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

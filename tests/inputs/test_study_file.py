@@ -3,6 +3,7 @@ import pytest
 from dynassign import InputError
 from dynassign.inputs.study_file import read_study
 from dynassign.scheduling.plan import make_plan
+from tests.refusals import refused
 
 BASE = "objective: maximize\nitems: {synthetic: {quarters: 1, items_per_quarter: 60, agents: 3}}\n"
 BASE += "capacity: {rule: equal}\ncohorts: {items: 10, last: 1}\n"
@@ -48,7 +49,7 @@ def test_mistakes_are_named(tmp_path, more, message):
 
 
 def test_the_objective_has_no_default(tmp_path):
-    with pytest.raises(InputError, match="objective: this key is required"):
+    with refused("key_required at objective"):
         planned(tmp_path, BASE.partition("\n")[2])
 
 

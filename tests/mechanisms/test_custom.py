@@ -5,10 +5,11 @@ import threading
 
 import pytest
 
-from dynassign import InputError, load
+from dynassign import load
 from dynassign.errors import RunError
 from dynassign.inputs.study_file import read_study
 from dynassign.run import Run
+from tests.refusals import refused
 from tests.studies import SMALL, play, write_study
 
 
@@ -45,13 +46,13 @@ def test_a_unit_that_fails_is_named_and_costs_nothing_else(tmp_path, body, messa
         match=f"(?s)8 of 20 units failed.*my_rules:rule .*cohort 2015-11-20..2015-12-10, replicate 0.*{message}",
     ):
         run_rule(tmp_path, body)
-    with pytest.raises(InputError, match="Run its study again"):
+    with refused("no_finished_results"):
         load(tmp_path / "out")
     assert run_rule(tmp_path, "return arrival.costs.argmin()").run["units_reused"] == 12
 
 
 def test_an_unknown_setting_is_refused(tmp_path):
-    with pytest.raises(InputError, match="shfit"):
+    with refused("mechanism_cannot_be_called"):
         run_rule(tmp_path, "return 0", shfit=1)
 
 
@@ -65,7 +66,7 @@ def test_an_edit_of_a_file_that_it_depends_on_is_noticed(tmp_path, content):
         gains.append(results.overall.diff_from_greedy.iloc[-1])
     assert gains[0] == 0 > gains[1]
     assert (results.overall.params.iloc[-1], results.run["units_computed"]) == ("{}", 8)
-    with pytest.raises(InputError, match="x.txt does not exist"):
+    with refused("file_not_found"):
         run_rule(tmp_path, body, depends_on=["w.txt", "x.txt"])
 
 
@@ -110,7 +111,7 @@ def test_mechanisms_with_one_name_are_told_apart():
 
 def test_an_object_that_cannot_be_copied_is_refused():
     locked = Rota(threading.Lock())
-    with pytest.raises(InputError, match="cannot be copied"):
+    with refused("mechanism_cannot_be_copied"):
         play(SMALL | {"mechanisms": [locked]})
 
 

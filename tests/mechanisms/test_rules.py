@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 import pytest
 
-from dynassign import InputError, backtest, expected_loss, solve
+from dynassign import backtest, expected_loss, solve
 from dynassign.playing.state import stream_of
 from dynassign.solver.draws import Draws, Pool, key_of
 from tests import oracle
+from tests.refusals import refused
 from tests.studies import agents_of, play_tables, table
 
 
@@ -60,7 +61,7 @@ def test_on_a_short_cohort_auto_is_200_draws(rule):
 
 @pytest.mark.parametrize("draws", ["many", 0, 2.5, True])
 def test_other_draws_are_refused(draws):
-    with pytest.raises(InputError, match="draws"):
+    with refused("key_has_wrong_value at mechanisms.0.draws"):
         backtest([[1.0]], [[1.0]], [1], maximize=True, mechanisms=[{"name": "min_risk", "draws": draws}])
 
 
@@ -204,7 +205,7 @@ def test_balance_trades_value_for_a_shorter_wait(name):
 
 @pytest.mark.parametrize("key", [{"items.batch": 2}, {"pool.grow": True}, {"horizon": "capacity"}])
 def test_reuse_draws_refuses_what_it_cannot_honour(key):
-    with pytest.raises(InputError, match=f"reuse_draws.*{next(iter(key))}"):
+    with refused("settings_conflict"):
         backtest(
             np.ones((3, 2)),
             np.ones((3, 2)),

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dynassign import Assigner, InputError
+from dynassign import Assigner
 from dynassign.mechanisms.registry import MECHANISMS
 from dynassign.seats.schedule import SeatSchedule
 from tests import oracle
 from tests.mechanisms.test_rules import draws_for
+from tests.refusals import refused
 from tests.studies import plan, play, table
 
 RULES = [
@@ -196,21 +197,21 @@ def test_seats_by_group():
 @pytest.mark.parametrize(
     ("capacity", "seats", "keys", "message"),
     [
-        ({"group": "origin"}, {"origin": "x"}, {}, "no seats to the group 'y'"),
-        ({"minimum": "least"}, {"least": 6}, {}, "more than the seats"),
-        ({"from": "since"}, {"since": "soon"}, {}, "is not a date"),
-        ({"from": "since", "per": "year"}, {"since": ""}, {}, "neither"),
+        ({"group": "origin"}, {"origin": "x"}, {}, "group_has_no_seats"),
+        ({"minimum": "least"}, {"least": 6}, {}, "minimum_above_seats"),
+        ({"from": "since"}, {"since": "soon"}, {}, "not_a_date"),
+        ({"from": "since", "per": "year"}, {"since": ""}, {}, "keys_clash"),
         (
             {"minimum": "least"},
             {"least": 1},
             {"mechanisms": [{"name": "min_risk", "reuse_draws": True}]},
-            "capacity.minimum",
+            "settings_conflict",
         ),
-        ({}, {}, {"expected_fill": 0.9}, "horizon: capacity"),
+        ({}, {}, {"expected_fill": 0.9}, "key_has_wrong_value"),
     ],
 )
 def test_rules_that_cannot_be_played(capacity, seats, keys, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         cohort_of({"path": "seats"} | capacity, {"agent": AGENTS, "seats": 5} | seats, **keys)
 
 
@@ -259,6 +260,6 @@ def test_these_tests_know_every_mechanism_and_every_part_of_a_schedule():
     names = {rule if isinstance(rule, str) else rule["name"] for rule in RULES}
     assert {name for name, rule in MECHANISMS.items() if rule.online} <= names | {"greedy"}, "add it to RULES"
     parts = [field.name for field in dataclasses.fields(SeatSchedule)]
-    assert parts == ["totals", "minimums", "starts", "groups", "joint_limit"], (
+    assert parts == ["totals", "minimums", "starts", "groups", "joint_limit", "added"], (
         "a new part must be in hashed_parts and has_only_totals, or stored units are reused wrongly"
     )

@@ -11,6 +11,7 @@ from dynassign.inputs.seats_file import read_seats
 from dynassign.inputs.study import Capacity
 from dynassign.reading.read import Reader
 from tests.inputs.reading import codes_of, read, read_aloud, the_notice
+from tests.refusals import refused
 
 AGENTS = ["north", "south", "east", "west"]
 
@@ -47,7 +48,7 @@ def test_subtotals_are_no_items(tmp_path, label):
     parts = [
         [half, half.agg(["mean"]).round(2).set_axis([f"{label} {n}"])] for n, half in enumerate([table[:5], table[5:]])
     ]
-    found = read_or_refused(tmp_path, pd.concat([*parts[0], *parts[1]]), "row 7")
+    found = read_or_refused(tmp_path, pd.concat([*parts[0], *parts[1]]), "row 15")
     assert found == (table.values.tolist() if "Total" in label else None)
 
 
@@ -75,7 +76,7 @@ def test_clean_tables_are_seldom_doubted(tmp_path):
 
 
 def test_a_bare_number_among_percentages_is_refused(tmp_path):
-    with pytest.raises(InputError, match="row 3, column 'south': 55 has no percent sign"):
+    with refused("percent_sign_missing at row 3, column 'south'"):
         read(tmp_path, "id,north,south\na,60%,20%\nb,30%,55\n")
 
 
@@ -149,7 +150,7 @@ def test_the_seats_beside_a_column_of_minimums(tmp_path):
 
 def test_a_range_of_seats(tmp_path):
     content = "agent,seats\nnorth,1-2\nsouth,3\neast,2 to 4\n"
-    with pytest.raises(InputError, match=r"capacity\.minimum"):
+    with refused("seats_are_a_range by capacity.minimum"):
         seats_of(tmp_path, content)
     assert seats_of(tmp_path, content, minimum="seats") == [("north", 1, 2), ("south", 0, 3), ("east", 2, 4)]
 
@@ -256,7 +257,7 @@ def test_an_agent_that_is_best_for_everyone_is_still_an_agent(tmp_path):
 def test_too_few_seats_are_put_down_to_a_row_that_may_be_no_item():
     items = shares(10).rename({"F-11": "Target"})
     study = {"objective": "maximize", "items": items, "capacity": dict(zip(AGENTS, [3, 3, 3, 2], strict=True))}
-    with pytest.raises(InputError, match=r"(?s)needs 12 and has 11.*'Target'"):
+    with refused("too_few_seats"):
         dynassign.run_study(study | {"mechanisms": []})
 
 
@@ -275,12 +276,12 @@ def test_zero_among_ranks_is_noticed_although_some_people_tied(tmp_path, are_ran
     assert ("zero_among_ranks" in codes_of(read_aloud(tmp_path, table.to_csv(), known=AGENTS)[1])) == are_ranks
 
 
-@pytest.mark.parametrize(("row", "is_cautioned"), [(0, True), (5, True), (11, False)])
+@pytest.mark.parametrize("row", [0, 5, 11])
 @pytest.mark.parametrize("surname", ["Sum", "Mean"])
-def test_a_skipped_row_that_may_be_a_person_gets_a_caution(tmp_path, surname, row, is_cautioned):
+def test_a_surname_like_a_summary_is_an_item_with_a_caution(tmp_path, surname, row):
     table = shares(3)
-    said = read_aloud(tmp_path, table.rename(index={table.index[row]: surname}).to_csv())[1]
-    assert ("skipped_row_may_be_an_entry" in codes_of(said)) == is_cautioned
+    items, said = read_aloud(tmp_path, table.rename(index={table.index[row]: surname}).to_csv())
+    assert len(items) == 12 and codes_of(said) == ["rows_may_not_be_items"]
     assert len(read(tmp_path, table.rename(index={table.index[row]: f"{surname} Dara"}).to_csv()).costs) == 12
 
 

@@ -6,12 +6,12 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from dynassign import InputError
 from dynassign.inputs.items import read_items
 from dynassign.inputs.study import ItemsFile
 from dynassign.reading.read import Reader
 from dynassign.report.page import render
 from tests.inputs.reading import codes_of, read, read_aloud
+from tests.refusals import refused
 from tests.studies import plan, play
 
 NO = np.inf
@@ -59,7 +59,7 @@ def test_an_empty_choice_and_a_near_twin(tmp_path):
 
 def test_numbers_name_projects_only_if_something_says_so(tmp_path):
     content = "student,choice1,choice2\na,10,9\nb,9,9\n"
-    with pytest.raises(InputError, match=r"look like ranked choices.*items\.choices"):
+    with refused("choices_or_agents by items.choices"):
         read(tmp_path, content)
     for keys in ({"choices": ["choice1", "choice2"]}, {"known": ["9", "10"]}):
         items, said = read_aloud(tmp_path, content, **keys)
@@ -71,17 +71,17 @@ def test_numbers_name_projects_only_if_something_says_so(tmp_path):
 @pytest.mark.parametrize(
     ("content", "keys", "message"),
     [
-        (NAMED, KEYS | {"known": ["north", "south", "Wesst"]}, "row 3, column 'first': no agent is called 'West'"),
-        (NAMED, KEYS | {"choice_values": [1]}, r"only 1 rank\(s\)"),
-        (NAMED, {}, r"items\.choices"),
-        ("P1,P2,P3\n" + "1,2,3\n2,4,1\n3,1,4\n4,3,2\n" * 5, {}, r"no row repeats.*items\.choices"),
-        ("id,A,B\na,1st,2dn\nb,2nd,1st\n", {}, "'2dn' is not a rank"),
-        ("id,A,B\na,0.5,1\n", {"choice_values": [1, 2]}, "give a rank"),
-        ("first,second\nBest?,Next?\n" + "A,B\n" * 6, KEYS, "second header"),
+        (NAMED, KEYS | {"known": ["north", "south", "Wesst"]}, "cell_names_no_agent at row 3, column 'first'"),
+        (NAMED, KEYS | {"choice_values": [1]}, "choice_values_too_few"),
+        (NAMED, {}, "columns_name_agents by items.choices"),
+        ("P1,P2,P3\n" + "1,2,3\n2,4,1\n3,1,4\n4,3,2\n" * 5, {}, "numbers_look_like_choices by items.choices"),
+        ("id,A,B\na,1st,2dn\nb,2nd,1st\n", {}, "not_a_rank"),
+        ("id,A,B\na,0.5,1\n", {"choice_values": [1, 2]}, "value_is_no_rank"),
+        ("first,second\nBest?,Next?\n" + "A,B\n" * 6, KEYS, "second_header_among_choices"),
     ],
 )
 def test_choices_that_cannot_be_read(tmp_path, content, keys, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         read(tmp_path, content, **keys)
 
 

@@ -11,6 +11,7 @@ from dynassign.inputs.study import ItemsFile
 from dynassign.reading.dates import read_dates
 from dynassign.reading.read import Reader
 from tests.inputs.reading import codes_of, read_aloud, the_notice
+from tests.refusals import refused
 
 
 def read_column(reader, path, **keys):
@@ -56,7 +57,7 @@ def test_a_form_gives_its_day_and_its_time(cell):
 
 @pytest.mark.parametrize("cell", ["31/04/2024", "15 Smarch 2024", "2024-03-15 25:00", "15 March", "15 listopad 2024 x"])
 def test_what_is_no_date_is_refused_by_its_row(cell):
-    with pytest.raises(InputError, match=r"row 3.*is not a date"):
+    with refused("not_a_date at row 3"):
         dates(["14/03/2024", "16/03/2024", cell])
 
 
@@ -68,7 +69,7 @@ def test_a_plus_means_ahead_of_utc(form):
 
 def test_a_zone_with_several_meanings_is_refused_only_if_the_order_depends_on_it():
     assert dates(["2024-03-05 10:00 IST", "2024-03-05 09:00 IST"])[1] == [1, 0]
-    with pytest.raises(InputError, match="time zone 'IST'"):
+    with refused("time_zone_in_doubt"):
         dates(["2024-03-05 10:00 IST", "2024-03-05 08:00 UTC"])
 
 
@@ -98,8 +99,9 @@ def test_the_column_decides_where_a_short_year_stands():
     ],
 )
 def test_where_the_column_cannot_decide_the_error_names_the_key_that_does(cells, order, first):
-    with pytest.raises(InputError, match=f"Set items.dates to .*{order}"):
+    with pytest.raises(InputError) as caught:
         dates(cells)
+    assert [cure.key for cure in caught.value.cures if order in cure.sentence] == ["items.dates"]
     assert dates(cells, dates=order)[0][0] == first
 
 
@@ -148,7 +150,7 @@ def test_random_dates_in_random_forms_never_become_other_dates_in_silence():
         try:
             *found, said = dates(cells)
         except InputError as error:
-            assert re.search(f"items.dates to .*{order}", str(error)), seed
+            assert error.code == "date_order_in_doubt" and order in error.values["orders"], seed
             continue
         if tuple(found) == right:
             read_unaided += 1
@@ -194,7 +196,7 @@ def test_an_old_stata_file_says_which_code_page_it_was_read_in(tmp_path):
         reader = Reader(str(tmp_path))
         assert reader.read(ItemsFile(path="items.dta", encoding=encoding), "items").labels(0)[1] == [name]
         assert [notice.values["encoding"] for notice in reader.notices] == ([] if encoding else ["cp1250"])
-    with pytest.raises(InputError, match="items.encoding"):
+    with refused("wrong_encoding by items.encoding"):
         Reader(str(tmp_path)).read(ItemsFile(path="items.dta", encoding="utf-8"), "items")
 
 
@@ -210,7 +212,7 @@ WEEKS_OF_2023 = [str(datetime.date(2023, 1, 2) + datetime.timedelta(weeks=week))
 def test_a_placeholder_or_a_mistyped_year_gets_a_caution(tmp_path, odd):
     notices = arrival_notices(tmp_path, [*WEEKS_OF_2023[:3], *odd, *WEEKS_OF_2023[3:]])
     found = the_notice(notices, "dates_far_from_the_rest").values
-    assert found == {"place": "items.csv, row 5, column 'when'", "day": odd[0], "count": len(odd)}
+    assert (found["place"], found["day"], found["count"]) == ("items.csv, row 5, column 'when'", odd[0], len(odd))
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,11 @@ import pytest
 import xlwt
 from odf import opendocument, table, text
 
-from dynassign import InputError
 from dynassign.inputs.items import read_items
 from dynassign.inputs.study import ItemsFile
 from dynassign.reading.read import Reader
 from tests.inputs.reading import codes_of, read, read_aloud
+from tests.refusals import refused
 
 MINUTES = [[30, 75.5], [0, 1530], [45, 10], [125, 20]]
 PLAIN = pd.DataFrame(MINUTES, pd.Index(list("abcd"), name="id"), ["north", "south"], dtype=float)
@@ -93,7 +93,7 @@ def test_written_durations(tmp_path, content):
 
 
 def test_a_plain_number_among_durations_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"row 4, column 'north': '45' is not a duration"):
+    with refused("not_a_duration at row 4, column 'north'"):
         read(tmp_path, "id,north,south\na,0:30,1:15\nb,2:00,0:10\nc,45,0:20\n")
 
 
@@ -118,7 +118,7 @@ def test_the_table_decides_what_a_duration_of_two_parts_is(tmp_path, rows, minut
 
 
 def test_mixed_durations_that_stay_in_doubt_are_refused(tmp_path):
-    with pytest.raises(InputError, match="'5:30' could be hours and minutes, or minutes and seconds"):
+    with refused("duration_in_doubt"):
         read(tmp_path, "id,north,south\na,5:30,1:02:05\nb,8:10,7:00\n")
 
 
@@ -129,12 +129,12 @@ def test_mixed_times_since_a_start_give_the_right_order(tmp_path):
 
 @pytest.mark.parametrize("cell", ["1h30", "45m", "1:75", "soon"])
 def test_only_the_unreadable_duration_is_blamed(tmp_path, cell):
-    with pytest.raises(InputError, match=f"'{cell}' is not a duration") as error:
+    with refused("not_a_duration") as error:
         read(tmp_path, f"id,north,south\na,{cell},1:10\nb,2:05,0:50\n")
     assert "2:05" not in str(error.value)
 
 
 def test_a_column_of_unreadable_durations_leaves_its_neighbour_unblamed(tmp_path):
-    with pytest.raises(InputError, match="'45m' is not a duration") as error:
+    with refused("not_a_duration") as error:
         read(tmp_path, "id,north,south\na,1h30,1:10\nb,45m,2:05\n")
     assert "2:05" not in str(error.value)

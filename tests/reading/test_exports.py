@@ -5,6 +5,7 @@ import pytest
 
 from dynassign import InputError
 from tests.inputs.reading import codes_of, read, read_aloud, the_notice
+from tests.refusals import refused
 
 AGENTS = ["north", "south", "east"]
 RANKS = [[1, 2, 3], [1, 3, 2], [2, 1, 3], [3, 2, 1]]
@@ -47,7 +48,7 @@ def test_a_grid(tmp_path, heading, words):
 @pytest.mark.parametrize("written", ["{};{};{};", "{} > {} > {}", '"{}, {}, {}"'])
 def test_a_ranking_in_one_cell(tmp_path, written, known):
     content = csv("id,ranking", [[person, written.format(*own)] for person, own in zip(PEOPLE, LISTS, strict=True)])
-    with pytest.raises(InputError, match=r"items\.choices"):
+    with refused("columns_name_agents by items.choices"):
         read(tmp_path, content, known=known)
     assert values(read(tmp_path, content, known=known, choices="ranking")) == RANKS
 
@@ -102,14 +103,14 @@ def test_another_answer_never_becomes_an_agent(tmp_path, column, cells):
 @pytest.mark.parametrize("filler", ["No preference", "(none of these)", "Don’t mind", "Egal", "---"])
 def test_no_preference_is_no_agent(tmp_path, filler):
     content = csv("id,first,second", [["a", "north", filler], ["b", "south", "north"], ["c", "north", "south"]])
-    with pytest.raises(InputError, match=r"items\.blank"):
+    with refused("filler_among_choices by items.blank"):
         read(tmp_path, content, choices=["first", "second"])
     assert read(tmp_path, content, choices=["first", "second"], blank=filler).ranks.tolist() == [[1, 0], [2, 1], [1, 2]]
 
 
 def test_a_filler_in_any_language_shows_by_padding_the_lists(tmp_path):
     rows = [[number, *LISTS[number % 4][: 1 + number % 3], "mindegy", "mindegy"][:4] for number in range(12)]
-    with pytest.raises(InputError, match="mindegy"):
+    with refused("filler_among_choices"):
         read(tmp_path, csv("id,choice1,choice2,choice3", rows))
 
 
@@ -151,7 +152,7 @@ def test_a_question_above_its_first_column_only(tmp_path, known, question):
 def test_numbers_beside_such_a_question_are_not_taken_for_an_agent(tmp_path):
     header = "Respondent ID,Collector ID,Progress,Projects,,,Courses taken\n,,,north,south,east,Open-Ended Response"
     content = csv(header, [[9000 + 37 * row, 4567, 100, *ranks, 2] for row, ranks in enumerate(RANKS)])
-    with pytest.raises(InputError, match=r"'Courses taken'.*items\.ignore"):
+    with refused("numbers_beside_question by items.ignore"):
         read(tmp_path, content)
     assert values(read(tmp_path, content, ignore=["Courses taken"])) == RANKS
 
@@ -159,7 +160,7 @@ def test_numbers_beside_such_a_question_are_not_taken_for_an_agent(tmp_path):
 def test_bids_in_words(tmp_path):
     content = "Bidder,Submission,Bid\nnorth,1,yes\nsouth,1,maybe\nnorth,2,conflict\nsouth,2,Yes\n"
     keys = {"id": "Submission", "agent": "Bidder", "value": "Bid", "blank": "conflict"}
-    with pytest.raises(InputError, match=r"items\.codes"):
+    with refused("not_a_number by items.codes"):
         read(tmp_path, content, **keys)
     assert read(tmp_path, content, codes={"yes": 2, "maybe": 1}, **keys).costs.tolist() == [[2, 1], [np.inf, 2]]
 
@@ -176,7 +177,7 @@ def test_a_long_table_either_way_round_or_without_a_header(tmp_path, header, ord
     ]
     content, keys = csv(header or "", rows).lstrip(), {}
     if header is None:
-        with pytest.raises(InputError, match=r"items\.header to none"):
+        with refused("id_repeated by items.header"):
             read(tmp_path, content, known=known)
         keys = {"header": "none"}
     assert values(read(tmp_path, content, known=known, **keys)) == RANKS
@@ -202,10 +203,11 @@ def test_preflib(tmp_path, name, content, ranks):
 
 
 @pytest.mark.parametrize(
-    ("votes", "complaint"), [(["1: 1,2"], "2 voters"), (["2: 1,4"], "line 7"), (["2: 1,1"], "line 7")]
+    ("votes", "complaint"),
+    [(["1: 1,2"], "preflib_cut_short"), (["2: 1,4"], "preflib_line_malformed"), (["2: 1,1"], "preflib_line_malformed")],
 )
 def test_a_damaged_preflib_file_is_refused(tmp_path, votes, complaint):
-    with pytest.raises(InputError, match=complaint):
+    with refused(complaint):
         read(tmp_path, preflib("soi", 2, votes), "a.soi")
 
 
@@ -216,7 +218,7 @@ def test_a_choice_that_has_no_number_is_not_passed_over(tmp_path):
         "id,1st choice,2nd choice,Last choice",
         "id,choice1,choice2,Backup",
     ):
-        with pytest.raises(InputError, match=r"items\.choices"):
+        with refused("choice_column_missed by items.choices"):
             read(tmp_path, csv(header, rows))
 
 

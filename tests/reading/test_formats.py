@@ -21,6 +21,7 @@ from odf.text import P
 
 from dynassign import InputError
 from tests.inputs.reading import PLAIN, is_plain, read, read_aloud, the_notice
+from tests.refusals import refused
 
 FRAME = pd.read_csv(io.StringIO(PLAIN))
 ROWS = [list(FRAME), *FRAME.to_numpy().tolist()]
@@ -45,7 +46,7 @@ def zipped(members):
 def test_stata_spss_and_sas(tmp_path, write):
     write(FRAME, str(tmp_path / "items"))
     assert is_plain(read(tmp_path, None, "items"))
-    with pytest.raises(InputError, match="cannot be read"):
+    with refused("statistical_file_damaged"):
         read(tmp_path, (tmp_path / "items").read_bytes()[:120])
 
 
@@ -60,7 +61,7 @@ def test_a_zip_file(tmp_path):
     assert is_plain(read(tmp_path, zipped({"data/a.csv": PLAIN, "README.txt": "Hello", "__MACOSX/._a.csv": "x"})))
     both = zipped({"data/a.csv": PLAIN, "b.csv": "x,y\n1,2\n"})
     assert is_plain(read(tmp_path, both, sheet="a.csv"))
-    with pytest.raises(InputError, match=r"holds 'data/a.csv', 'b.csv'. Name one in items\.sheet"):
+    with refused("zip_holds_several by items.sheet"):
         read(tmp_path, both)
 
 
@@ -152,16 +153,16 @@ each_workbook = pytest.mark.parametrize("write", [xlsx, prefixed, xls, open_docu
 @pytest.mark.parametrize("cell", ["#DIV/0!", "=B2/2"])
 def test_a_cell_without_a_value_is_neither_blank_nor_zero(tmp_path, write, cell):
     assert is_plain(read(tmp_path, write(ROWS)))
-    with pytest.raises(InputError, match="row 5, column 'south'.*an error or a formula"):
+    with refused("error_cell at row 5, column 'south'"):
         read(tmp_path, write([*ROWS[:4], ["d", 0.4, cell]]))
-    with pytest.raises(InputError, match="row 2, column 'south'.*an error or a formula"):
+    with refused("error_cell at row 2, column 'south'"):
         read(tmp_path, write([ROWS[0], *([*row[:2], cell] for row in ROWS[1:])]))
 
 
 def test_shared_formulas_and_results_that_only_stand_in(tmp_path):
     content = xlsx([*ROWS[:4], ["d", 0.4, "=B2/2"]])
     shared = rewritten(content, lambda xml: xml.replace(b"<f>B2/2</f>", b'<f t="shared" si="0"/>'))
-    with pytest.raises(InputError, match="row 5, column 'south'"):
+    with refused("error_cell at row 5, column 'south'"):
         read(tmp_path, shared)
 
     def with_result(result):
@@ -173,7 +174,7 @@ def test_shared_formulas_and_results_that_only_stand_in(tmp_path):
         return content.getvalue()
 
     assert is_plain(read(tmp_path, with_result(0.2)))
-    with pytest.raises(InputError, match="row 5, column 'south': '=B5/2'"):
+    with refused("error_cell at row 5, column 'south'"):
         read(tmp_path, with_result(0))
 
 

@@ -12,6 +12,7 @@ from dynassign.inputs.study import Capacity
 from dynassign.limits import SEATS
 from dynassign.reading.read import Reader
 from tests.inputs.reading import PLAIN, VALUES, assert_noticed, is_plain, read, read_aloud, the_notice
+from tests.refusals import refused
 from tests.studies import plan, table
 
 HEAD, BODY = PLAIN.split("\n", 1)
@@ -56,25 +57,25 @@ def test_layouts_of_the_same_table(tmp_path, content, keys, code, values):
 @pytest.mark.parametrize(
     ("content", "keys", "message"),
     [
-        ("id,A,B\na,12,x\nb,9,30\n", {}, r"row 2, column 'B': 'x' is not a number.*items\.blank"),
-        ("id,A,B\na,0,x\n", {}, "'x' is not a number"),
-        ("id,A,B\na,✓,x\n", {}, "'x' is not a number"),
-        ("id,A,B\na,0.5,no\nb,yes,0.25\n", {}, "2 problems"),
-        ("id,A\na,about 7\nb,9\nc,8\n", {}, "row 2, column 'A': 'about 7' is not a number"),
-        (BODY, {}, r"'0.9', '0.1'.*items\.header to none"),
-        ("a,12,7\nb,9,30\n", {}, r"items\.header"),
-        ("0.5,0.5\n0.1,0.2\n", {}, r"duplicate.*items\.header"),
-        (PLAIN, {"header": 9}, "row 9 is empty"),
-        (TURNED, {"known": ["north", "south"]}, r"looks transposed.*items\.transpose to true"),
-        (TURNED.replace("0.3", "?"), {"transpose": True}, r"column 4, row 'south': '\?'"),
-        (PLAIN + "Plätze,3,1\n", {}, "row 6 holds whole numbers"),
-        (PLAIN.replace(",", " ").replace(" 0.6", " ").replace("0.5", "0.5 "), {}, "row 3: 2 cells"),
-        ("id,A,B,took\na,.31,.62,0\nb,.41,.52,1\nc,.51,.42,1\n", {}, "'took' does not look like an agent"),
-        ("id,went,A,B\na,1,.3,.6\n", {"placed_at": "went"}, r"items\.codes"),
+        ("id,A,B\na,12,x\nb,9,30\n", {}, "not_a_number at row 2, column 'B' by items.blank"),
+        ("id,A,B\na,0,x\n", {}, "not_a_number"),
+        ("id,A,B\na,✓,x\n", {}, "not_a_number"),
+        ("id,A,B\na,0.5,no\nb,yes,0.25\n", {}, "not_a_number"),
+        ("id,A\na,about 7\nb,9\nc,8\n", {}, "not_a_number at row 2, column 'A'"),
+        (BODY, {}, "header_may_be_values by items.header"),
+        ("a,12,7\nb,9,30\n", {}, "header_may_be_values by items.header"),
+        ("0.5,0.5\n0.1,0.2\n", {}, "column_repeated by items.header"),
+        (PLAIN, {"header": 9}, "header_row_empty"),
+        (TURNED, {"known": ["north", "south"]}, "table_transposed by items.transpose"),
+        (TURNED.replace("0.3", "?"), {"transpose": True}, "not_a_number"),
+        (PLAIN + "Plätze,3,1\n", {}, "row_of_whole_numbers at row 6"),
+        (PLAIN.replace(",", " ").replace(" 0.6", " ").replace("0.5", "0.5 "), {}, "row_of_other_length at row 3"),
+        ("id,A,B,took\na,.31,.62,0\nb,.41,.52,1\nc,.51,.42,1\n", {}, "column_is_no_agent"),
+        ("id,went,A,B\na,1,.3,.6\n", {"placed_at": "went"}, "cell_names_no_agent by items.codes"),
     ],
 )
 def test_what_cannot_be_told_names_its_key(tmp_path, content, keys, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         read(tmp_path, content, **keys)
 
 
@@ -198,7 +199,7 @@ def test_nor_are_seats_that_may_be_taken_given_out(tmp_path, content):
 def test_unlimited_seats(tmp_path):
     content = "agent,seats\nA,Inf\nB,unlimited\nC,2\n"
     assert seats_of(tmp_path, content)[0] == {"a": SEATS, "b": SEATS, "c": 2}
-    with pytest.raises(InputError, match="cannot be rescaled"):
+    with refused("unlimited_seats_rescaled"):
         seats_of(tmp_path, content, supply_ratio=1)
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from dynassign import InputError
+from tests.refusals import refused
 from tests.scoring.reading import labelled, read, singles
 from tests.studies import plan, table
 
@@ -96,7 +97,7 @@ def test_a_refusal_to_answer_is_no_failure(tmp_path):
 
 @pytest.mark.parametrize("no", [1, np.nan])
 def test_records_with_only_one_outcome_are_refused(no):
-    with pytest.raises(InputError, match="every known outcome is '1'"):
+    with refused("outcomes_all_alike"):
         read(SINGLES.assign(job=np.where(JOB, 1, no)))
 
 
@@ -115,6 +116,6 @@ def test_a_file_of_outcomes_may_repeat_an_id():
 
     assert outcomes([("i0", None), ("i1", 0), ("i0", 1), ("i1", 0)]) == [1, 0]
     changed = [("i0", 0), ("i1", 0), ("i0", 1)]
-    with pytest.raises(InputError, match=r"items\.outcome\.duplicates to last"):
+    with refused("outcomes_disagree by items.outcome.duplicates"):
         outcomes(changed)
     assert (outcomes(changed, duplicates="last"), outcomes(changed, duplicates="first")) == ([1, 0], [0, 0])

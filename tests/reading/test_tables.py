@@ -19,6 +19,7 @@ from dynassign.reading import delimited
 from dynassign.reading.read import Reader
 from dynassign.reading.table import name_key
 from tests.inputs.reading import read
+from tests.refusals import refused
 from tests.studies import play
 
 CLEAN = "case,day,Zürich,NA\n0089,2016-09-13,0.5,1250.25\n7,2016-10-02,0.125,\n"
@@ -103,7 +104,7 @@ def test_workbooks_parquet_and_globs(tmp_path):
     assert seen(read(tmp_path, None, "one.xlsx", arrival="day")) == EXPECTED
     workbook(tmp_path / "two.xlsx", ("Old", ROWS[:2]), ("New", ROWS))
     assert seen(read(tmp_path, None, "two.xlsx", arrival="day", sheet="new")) == EXPECTED
-    with pytest.raises(InputError, match="several sheets.*items.sheet"):
+    with refused("several_sheets by items.sheet"):
         read(tmp_path, None, "two.xlsx")
     frame = pd.read_csv(io.StringIO(CLEAN), dtype={"case": str}, parse_dates=["day"])
     frame.set_index("case").to_parquet(tmp_path / "items.parquet")
@@ -116,7 +117,7 @@ def test_workbooks_parquet_and_globs(tmp_path):
 @pytest.mark.parametrize("cell", ["#DIV/0!", "=1/2"])
 def test_a_cell_that_a_workbook_could_not_compute_is_no_blank(tmp_path, cell):
     workbook(tmp_path / "items.xlsx", ("Data", [*ROWS[:2], [7, "2016-10-02", cell, 1]]))
-    with pytest.raises(InputError, match="row 3, column 'Zürich'"):
+    with refused("error_cell at row 3, column 'Zürich'"):
         read(tmp_path, None, "items.xlsx", arrival="day")
 
 
@@ -124,41 +125,41 @@ def test_a_stray_cell_far_away_is_refused_before_it_is_allocated(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1048576"] = "id", 1
     book.save(tmp_path / "items.xlsx")
-    with pytest.raises(InputError, match="past the limit"):
+    with refused("stray_cell"):
         read(tmp_path, None, "items.xlsx")
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (dated("01/02/2016", "03/02/2016"), "row 2, column 'day': '01/02/2016' could be.*items.dates"),
-        (dated("13/02/2016", "02/13/2016"), "all one way"),
-        (dated("September 2016", "2016-02-30"), "2 problems"),
-        ('case,day,A,B\nx,2016-01-01,"1,234",7\n', "'1,234' could be 1.234 or 1234.*items.decimal"),
-        ("case;day;A;B\nx;2016-01-01;1.234;7\n", "items.decimal"),
-        ("case;day;A;B\nx;2016-01-01;1.5;7,5\n", "marks are mixed"),
+        (dated("01/02/2016", "03/02/2016"), "date_order_in_doubt at row 2, column 'day' by items.dates"),
+        (dated("13/02/2016", "02/13/2016"), "date_orders_mixed"),
+        (dated("September 2016", "2016-02-30"), "not_a_date"),
+        ('case,day,A,B\nx,2016-01-01,"1,234",7\n', "decimal_mark_in_doubt by items.decimal"),
+        ("case;day;A;B\nx;2016-01-01;1.234;7\n", "decimal_mark_in_doubt by items.decimal"),
+        ("case;day;A;B\nx;2016-01-01;1.5;7,5\n", "decimal_marks_mixed"),
         (
             CLEAN.replace("0.5", "high").replace("0.125", "1..2"),
-            r"(?s)2 problems.*row 2, column 'Zürich': 'high'.*row 3",
+            "not_a_number at row 2, column 'Zürich'",
         ),
-        (CLEAN + "7.0,2016-10-03,1,1\n", "row 4, column 'case': the id '7.0' is a duplicate of row 3"),
-        (CLEAN + ",2016-10-03,1,1\n", "row 4, column 'case': the id is blank"),
-        (CLEAN.replace("NA", "zürich "), "duplicate, in columns 3 and 4"),
-        (CLEAN + "8,2016-10-03,1\n9,2016-10-03,1,1,1\n", r"(?s)row 4: 3 cells.*row 5: 5 cells"),
-        (CLEAN + '8,"2016-10-03,1,1\n', "quote"),
-        (CLEAN.replace("NA", "Age"), "'Age' does not look like an agent"),
-        (CLEAN.replace("0.5", "-inf"), "too large"),
-        (CLEAN.replace("day", "dya"), "no column 'day', which items.arrival names. Did you mean 'dya'"),
-        (CLEAN.splitlines()[0], "no items"),
-        ("", "empty"),
-        (b"PAR1 and no more", "damaged Parquet"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
-        (b"PK\x03\x04 and no more", "not a workbook"),
+        (CLEAN + "7.0,2016-10-03,1,1\n", "id_repeated at row 4, column 'case'"),
+        (CLEAN + ",2016-10-03,1,1\n", "id_blank at row 4, column 'case'"),
+        (CLEAN.replace("NA", "zürich "), "column_repeated"),
+        (CLEAN + "8,2016-10-03,1\n9,2016-10-03,1,1,1\n", "row_of_other_length at row 4"),
+        (CLEAN + '8,"2016-10-03,1,1\n', "quote_not_closed"),
+        (CLEAN.replace("NA", "Age"), "column_is_no_agent"),
+        (CLEAN.replace("0.5", "-inf"), "value_too_large"),
+        (CLEAN.replace("day", "dya"), "no_such_column by items.arrival"),
+        (CLEAN.splitlines()[0], "no_items"),
+        ("", "file_empty"),
+        (b"PAR1 and no more", "parquet_damaged"),
+        (gzip.compress(CLEAN.encode())[:-9], "gzip_damaged"),
+        (b"PK\x03\x04 and no more", "workbook_damaged"),
     ],
     ids=lambda value: str(value)[-25:],
 )
 def test_errors_name_the_place_and_the_cure(tmp_path, content, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         read(tmp_path, content, arrival="day")
 
 
@@ -186,13 +187,13 @@ def test_a_numeric_column_never_silently_becomes_an_agent(tmp_path):
     frame = pd.DataFrame(np.random.default_rng(0).random((12, 3)), columns=list("ABC"))
     numbered = frame.assign(ref=range(500, 620, 10))[["ref", *"ABC"]]
     assert read(tmp_path, numbered.to_csv(index=False)).ids[0].as_py() == "500"
-    with pytest.raises(InputError, match="'kids' does not look like an agent"):
+    with refused("column_is_no_agent"):
         read(tmp_path, frame.assign(kids=[0, 1, 2] * 4).to_csv(index=False))
     assert read(tmp_path, frame.assign(kids=[0, 1, 2] * 4).to_csv(index=False), agents=["A", "kids"]).agents == [
         "A",
         "kids",
     ]
-    with pytest.raises(InputError, match="totals or the means of other rows"):
+    with refused("row_sums_up_others"):
         read(tmp_path, pd.concat([frame, frame.sum().to_frame().T]).to_csv(index=False))
 
 
@@ -226,8 +227,11 @@ def test_the_fast_path_for_large_files_reads_what_the_careful_one_does(tmp_path,
         assert fast.ids.equals(careful.ids)
         np.testing.assert_array_equal(fast.costs, careful.costs)
         np.testing.assert_array_equal(fast.costs[:30_000], frame[list("ABC")].fillna(np.inf))
-    for tail, place in [("\nx,1,oops,1\n", "row 30004, column 'B'"), ("x,1,1\n", "row 30003: 3 cells")]:
-        with pytest.raises(InputError, match=place):
+    for tail, place in [
+        ("\nx,1,oops,1\n", "not_a_number at row 30004, column 'B'"),
+        ("x,1,1\n", "row_of_other_length at row 30003"),
+    ]:
+        with refused(place):
             read(tmp_path, text + tail)
 
 

@@ -15,6 +15,7 @@ from dynassign.labels import Labels
 from dynassign.report.briefing import briefing_of
 from dynassign.report.findings import Findings
 from dynassign.scoring.synthetic import generate_records
+from tests.refusals import refused
 from tests.studies import SMALL, command, play, seats_table, table, write_study
 
 LABELS = {"item": "family", "agent": "office", "value": "employed at 90 days", "unit": "percent"}
@@ -69,7 +70,7 @@ def test_labels_change_no_placement_and_no_hash():
 
 def test_percent_is_refused_for_values_that_are_not_shares():
     study = {"objective": "maximize", "items": "items", "capacity": {"rule": "equal"}, "mechanisms": ["greedy"]}
-    with pytest.raises(dynassign.InputError, match=r"labels\.unit.*reach 48"):
+    with refused("percent_unit_unfit"):
         play(study | {"labels": LABELS}, frames={"items": table(np.array([[48.0, 31], [20, 25]]))})
 
 

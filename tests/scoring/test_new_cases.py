@@ -8,6 +8,7 @@ import pytest
 
 import dynassign
 from dynassign.scoring.synthetic import generate_records
+from tests.refusals import refused
 from tests.scoring.worlds import LATE, OPTIONS, RECORDS
 from tests.studies import command
 
@@ -90,16 +91,16 @@ def test_the_records_of_one_quarter_are_enough():
 @pytest.mark.parametrize(
     ("new", "records", "message"),
     [
-        (FEW.drop(columns=["sex", "relatives_in"]), PAST, "'relatives_in', 'sex'"),
-        (FEW.assign(relatives_in="Synthetic 1"), PAST, "Did you mean 'Synthetic 01'"),
-        (FEW.assign(age="old"), PAST, "'old'"),
-        (FEW[:0], PAST, "no people"),
-        (FEW, PAST[:30], "50 are needed"),
-        (FEW.to_numpy(), PAST, "new must be a DataFrame or a path"),
+        (FEW.drop(columns=["sex", "relatives_in"]), PAST, "new_cases_lack_columns"),
+        (FEW.assign(relatives_in="Synthetic 1"), PAST, "unknown_location"),
+        (FEW.assign(age="old"), PAST, "column_not_numbers"),
+        (FEW[:0], PAST, "no_people"),
+        (FEW, PAST[:30], "too_few_outcomes"),
+        (FEW.to_numpy(), PAST, "table_of_wrong_type"),
     ],
 )
 def test_bad_new_cases(new, records, message):
-    with pytest.raises(dynassign.InputError, match=message):
+    with refused(message):
         score_new(new, records)
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dynassign import InputError
 from dynassign.inputs.items import read_items
 from dynassign.inputs.study import ItemsFile
 from dynassign.reading.read import Reader
@@ -12,6 +11,7 @@ from dynassign.scheduling.workers import Threads
 from dynassign.scoring.job import ScoringJob
 from dynassign.scoring.options import checked_options
 from dynassign.scoring.records import read_records
+from tests.refusals import refused
 
 OPTIONS = {"placed_at": "site", "outcome": "job"}
 
@@ -73,13 +73,13 @@ def test_a_client_who_returns_is_a_new_case_and_a_late_member_is_not():
 @pytest.mark.parametrize(
     ("columns", "options", "message"),
     [
-        ({"case_id": 7}, {}, "Name it in --id"),
-        ({"arrival date": "2020-01-01"}, {}, "Name it in --arrival"),
-        ({}, {"outcome_lag": 90}, "need dates"),
+        ({"case_id": 7}, {}, "role_unnamed"),
+        ({"arrival date": "2020-01-01"}, {}, "role_unnamed"),
+        ({}, {"outcome_lag": 90}, "records_have_no_dates"),
     ],
 )
 def test_what_is_left_unnamed_is_not_guessed(columns, options, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         read_records(
             Reader(frames={"people": people().assign(**columns)}), checked_options("people", OPTIONS | options)
         )
@@ -122,11 +122,11 @@ def test_the_rows_of_a_case_must_agree_on_its_size():
     table = people(4).assign(site="A", case=list("aabb"))
     assert records(table.assign(n=[3, None, 2, 2]), id="case", size="n")[0].sizes.tolist() == [3, 2]
     for sizes, words in [
-        ([3, 4, 2, 2], "gives the size 4"),
-        ([1, 1, 2, 2], "has 2 rows"),
-        ([2, 2, None, None], "blank"),
+        ([3, 4, 2, 2], "sizes_disagree"),
+        ([1, 1, 2, 2], "size_below_rows"),
+        ([2, 2, None, None], "count_out_of_range"),
     ]:
-        with pytest.raises(InputError, match=words):
+        with refused(words):
             records(table.assign(n=sizes), id="case", size="n")
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dynassign import InputError
 from dynassign.scoring.synthetic import generate_records
+from tests.refusals import refused
 from tests.scoring.reading import read, singles
 
 SINGLES = singles()
@@ -75,7 +75,7 @@ def test_a_row_for_each_event_is_joined(table):
 
 def test_several_outcomes_are_refused_until_the_user_picks_the_last():
     table = pd.concat([events(), SINGLES[["case"]].assign(event="a year on", job=1 - SINGLES.job)])
-    with pytest.raises(InputError, match="--repeats events"):
+    with refused("events_disagree"):
         read(table)
     assert_same_people(read(table, repeats="events")[0], SINGLES.assign(job=1 - SINGLES.job))
 

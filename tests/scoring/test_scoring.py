@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dynassign import InputError
 from dynassign.scoring.synthetic import generate_records
+from tests.refusals import refused
 from tests.scoring.worlds import LATE, OPTIONS, RECORDS, scored
 from tests.studies import command, play
 
@@ -90,7 +90,7 @@ def test_outcomes_are_in_the_units_of_the_scores(tmp_path, how, mixed):
 
 @pytest.mark.parametrize("name", ["items.csv", "items.outcomes.csv", "items.chances.csv", "items.accuracy.csv"])
 def test_no_output_overwrites_the_records(tmp_path, name):
-    with pytest.raises(InputError, match="would be overwritten"):
+    with refused("output_is_an_input"):
         scored(tmp_path, out="items.csv", people=name)
 
 
@@ -106,16 +106,16 @@ def test_new_locations_unseen_categories_and_numeric_outcomes(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"outcome": "employd"}, "which --outcome names. Did you mean 'employed'"),
-        ({"quarters": ["2015Q4"]}, "only 0 outcomes"),
-        ({"quarters": ["2020Q1"]}, "no case"),
-        ({"features": ["employed"]}, "another role"),
-        ({"only": ["age=200.."]}, "leaves nobody"),
-        ({"placed_at": "sex", "tied_to": None}, "another member of this case"),
+        ({"outcome": "employd"}, "no_such_column"),
+        ({"quarters": ["2015Q4"]}, "quarter_too_early"),
+        ({"quarters": ["2020Q1"]}, "quarter_has_no_cases"),
+        ({"features": ["employed"]}, "feature_has_other_role"),
+        ({"only": ["age=200.."]}, "only_leaves_nobody"),
+        ({"placed_at": "sex", "tied_to": None}, "members_placed_apart"),
     ],
 )
 def test_bad_options(tmp_path, options, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         scored(tmp_path, **options)
 
 

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from dynassign import InputError
 from dynassign.scoring.synthetic import generate_records
+from tests.refusals import refused
 from tests.studies import command
 
 
@@ -25,5 +25,5 @@ def test_the_command_passes_effect_and_steer_on(tmp_path):
 
 @pytest.mark.parametrize("keys", [{"effect": -1}, {"steer": float("nan")}, {"effect": float("inf")}])
 def test_impossible_strengths_are_refused(keys):
-    with pytest.raises(InputError, match="between 0 and 10"):
+    with refused("strength_out_of_range"):
         generate_records(100, 2, 2, seed=0, **keys)

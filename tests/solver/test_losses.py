@@ -8,6 +8,7 @@ from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.losses import LossProblem, LossSums, sum_losses
 from dynassign.solver.reuse import StandingDraws
 from tests import oracle
+from tests.refusals import refused
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -118,18 +119,18 @@ def test_draws_are_uniform_or_follow_the_half_life():
 @pytest.mark.parametrize(
     ("draws", "cause"),
     [
-        ([[2]], "rows of the pool"),
-        ([[-1]], "negative"),
-        ([0], "dimension"),
-        (np.empty((0, 1)), "no draw"),
-        ([[0, 0]], "Too few seats"),
+        ([[2]], "count_out_of_range"),
+        ([[-1]], "count_out_of_range"),
+        ([0], "array_has_wrong_dimensions"),
+        (np.empty((0, 1)), "no_draws"),
+        ([[0, 0]], "too_few_seats"),
     ],
 )
 def test_bad_draws_are_refused(draws, cause):
-    with pytest.raises(InputError, match=cause):
+    with refused(cause):
         expected_loss([1, 2], [[1, 2], [3, 4]], draws, [1, 1], maximize=True)
 
 
 def test_a_huge_value_is_refused_rather_than_blurring_the_rest():
-    with pytest.raises(InputError, match="too wide a range"):
+    with refused("values_span_too_wide"):
         expected_loss([1e30, 1e-3, 2e-3], [[1e30, 1e-3, 4e-3]], [[0]], [1, 1, 1], maximize=False)

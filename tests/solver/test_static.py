@@ -4,6 +4,7 @@ import pytest
 
 from dynassign import InputError, solve
 from tests import oracle
+from tests.refusals import refused
 
 INF = np.inf
 
@@ -91,19 +92,19 @@ def test_the_callers_arrays_are_only_read(maximize):
 @pytest.mark.parametrize(
     ("values", "seats", "maximize", "cause"),
     [
-        ([[1, np.nan]], [1, 0], False, "NaN"),
-        ([[1, -INF]], [1, 1], False, "too large"),
-        ([[1, INF]], [1, 1], True, "too large"),
-        ([[1, 1e101]], [1, 1], True, "too large"),
-        ([[1, 2]], [-1, 2], False, "negative"),
-        ([[1, 2]], [1, 10**16], False, "whole numbers"),
-        ([[1, 2]], [1, 1, 1], False, "shape"),
-        ([[1, 2], [3, 4]], [1, 0], False, "capacity adds up to 1"),
-        ([[1] * 5001], [1] * 5001, False, "Agents"),
+        ([[1, np.nan]], [1, 0], False, "array_cell_unusable"),
+        ([[1, -INF]], [1, 1], False, "array_cell_unusable"),
+        ([[1, INF]], [1, 1], True, "array_cell_unusable"),
+        ([[1, 1e101]], [1, 1], True, "array_cell_unusable"),
+        ([[1, 2]], [-1, 2], False, "count_out_of_range"),
+        ([[1, 2]], [1, 10**16], False, "count_out_of_range"),
+        ([[1, 2]], [1, 1, 1], False, "array_has_wrong_shape"),
+        ([[1, 2], [3, 4]], [1, 0], False, "too_few_seats"),
+        ([[1] * 5001], [1] * 5001, False, "past_limit"),
     ],
 )
 def test_arrays_that_need_no_copy_are_checked_too(values, seats, maximize, cause):
-    with pytest.raises(InputError, match=cause):
+    with refused(cause):
         solve(np.array(values, np.float64), np.array(seats, np.int64), maximize=maximize)
 
 
@@ -128,20 +129,20 @@ def test_wpi_whole_year_optima(wpi, year):
 @pytest.mark.parametrize(
     ("costs", "seats", "cause"),
     [
-        ([[1, 2], [INF, INF]], [1, 1], "No allowed agent .* row 1"),
-        ([[1, INF], [2, INF]], [1, 5], "rows 0, 1 are allowed only at agent 0"),
-        ([[np.nan, np.nan]], [1, 1], "NaN"),
-        ([[1, -INF]], [1, 1], "too large"),
-        ([[1, 2]], [-1, 2], "negative"),
-        ([[1, 2]], [0.5, 2], "fractional"),
-        ([[1, 2]], [1, 1, 1], "shape"),
-        ([[1, 2], [3]], [1, 1], "rectangular"),
-        ([[1, 2], [3, 4]], [1, 0], "Too few seats"),
-        ([[1e30, 1e-3, 2e-3], [1e30, 2e-3, 4e-3], [1e30, 1e-3, 5e-3]], [1, 1, 1], "too wide a range"),
+        ([[1, 2], [INF, INF]], [1, 1], "rows_have_no_seat"),
+        ([[1, INF], [2, INF]], [1, 5], "rows_have_too_few_seats"),
+        ([[np.nan, np.nan]], [1, 1], "array_cell_unusable"),
+        ([[1, -INF]], [1, 1], "array_cell_unusable"),
+        ([[1, 2]], [-1, 2], "count_out_of_range"),
+        ([[1, 2]], [0.5, 2], "count_out_of_range"),
+        ([[1, 2]], [1, 1, 1], "array_has_wrong_shape"),
+        ([[1, 2], [3]], [1, 1], "array_not_numbers"),
+        ([[1, 2], [3, 4]], [1, 0], "too_few_seats"),
+        ([[1e30, 1e-3, 2e-3], [1e30, 2e-3, 4e-3], [1e30, 1e-3, 5e-3]], [1, 1, 1], "values_span_too_wide"),
     ],
 )
 def test_refusals_name_the_cause(costs, seats, cause):
-    with pytest.raises(InputError, match=cause):
+    with refused(cause):
         solve(costs, seats, maximize=False)
 
 

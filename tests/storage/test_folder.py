@@ -4,29 +4,30 @@ import subprocess
 
 import pytest
 
-from dynassign import InputError, load
+from dynassign import load
 from dynassign.errors import RunError
 from dynassign.inputs.study_file import read_study
 from dynassign.run import Run
 from dynassign.storage.folder import Folder, FolderUnreachable
+from tests.refusals import refused
 from tests.studies import SMALL, assert_same_tables, play
 
 
 def test_folders_that_are_foreign_busy_or_newer_are_refused(tmp_path):
     (tmp_path / "thesis.docx").write_text("mine")
-    with pytest.raises(InputError, match="holds something else .'thesis.docx'"):
+    with refused("folder_holds_something_else"):
         play(SMALL, tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["thesis.docx"]
-    with pytest.raises(InputError, match="no finished results"):
+    with refused("no_finished_results"):
         load(tmp_path)
     out = tmp_path / "out"
     with Run(read_study(SMALL), str(out)) as run:
         run.prepare()
-        with pytest.raises(InputError, match="Another run"):
+        with refused("folder_in_use"):
             play(SMALL, out)
     (out / "run.json").write_text(json.dumps(play(SMALL, out).run | {"format_version": 2}))
     for attempt in (lambda: load(out), lambda: play(SMALL, out)):
-        with pytest.raises(InputError, match="format_version 2"):
+        with refused("results_from_later_release"):
             attempt()
 
 
@@ -57,7 +58,7 @@ def test_a_folder_that_cannot_be_made_is_bad_input_and_gets_no_advice_about_fini
     out = tmp_path / "file" / "out"
     with pytest.raises(FolderUnreachable) as during_a_run:
         Folder(out).write("report.html", b"")
-    with pytest.raises(InputError, match="--out") as at_the_start:
+    with refused("folder_unreachable") as at_the_start:
         play(SMALL, out)
     advice = str(during_a_run.value).removeprefix(during_a_run.value.problem)
     assert advice not in str(at_the_start.value)

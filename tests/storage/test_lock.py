@@ -21,6 +21,7 @@ from dynassign.run import Run
 from dynassign.storage import lock
 from dynassign.storage.folder import Folder
 from tests.processes import wait_for
+from tests.refusals import refused
 from tests.studies import SMALL, assert_same_tables, play
 
 LOCK = ".dynassign/lock"
@@ -95,7 +96,7 @@ def wait_for_a_renewal(folder):
 def test_a_live_lease_is_refused_and_a_stale_or_damaged_one_is_taken_renewed_and_released(out, monkeypatch):
     monkeypatch.setattr(lock, "_RENEW_SECONDS", 0.02)
     theirs, folder = put_lease(out), Folder(out)
-    with pytest.raises(InputError, match="Another run.*elsewhere"), folder.claimed():
+    with refused("folder_in_use"), folder.claimed():
         pass
     assert folder.read(LOCK) == theirs
     for spoil in (lambda: put_lease(out, age=61), lambda: folder.write(LOCK, b'{"host')):

@@ -2,13 +2,14 @@ import shutil
 
 import pytest
 
-from dynassign import InputError, load
+from dynassign import load
 from dynassign.errors import RunError
 from dynassign.inputs.study_file import read_study
 from dynassign.run import Run
 from dynassign.storage.folder import Folder
 from dynassign.storage.pruning import prune
 from tests.conftest import ROOT
+from tests.refusals import refused
 from tests.studies import SMALL, assert_same_tables, command, play
 
 FEWER = SMALL | {"replicates": 1, "mechanisms": SMALL["mechanisms"][:2]}
@@ -47,14 +48,14 @@ def test_an_interrupted_prune_loses_no_unit_in_use(tmp_path, monkeypatch):
 
 
 def test_a_folder_that_is_busy_or_does_not_list_its_units_is_refused(tmp_path):
-    with pytest.raises(InputError, match="no finished results"):
+    with refused("nothing_to_prune"):
         prune(tmp_path / "nothing")
     assert not (tmp_path / "nothing").exists()
     old = shutil.copytree(ROOT / "tests" / "formats" / "version1", tmp_path / "old")
-    with pytest.raises(InputError, match="Run its study again"):
+    with refused("units_in_use_unknown"):
         prune(old)
     study = play(load(old).run["study"], old).run["study"]
     assert prune(old).deleted == 0
-    with Run(read_study(study), str(old)) as run, pytest.raises(InputError, match="Another run"):
+    with Run(read_study(study), str(old)) as run, refused("folder_in_use"):
         run.prepare()
         prune(old)

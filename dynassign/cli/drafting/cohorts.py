@@ -8,7 +8,7 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.cli.drafting.draft import Draft
-from dynassign.errors import InputError
+from dynassign.errors import refusal
 from dynassign.inputs import windows
 from dynassign.inputs.cohorts import SMALLEST_POOL
 from dynassign.inputs.items import Items
@@ -50,7 +50,7 @@ def choose_cohorts(draft: Draft, items: Items, seats: SeatsFile | None) -> None:
         draft.choose("cohorts.every", "quarter", "A cohort is a quarter, since the seats are given by quarter.")
         return
     if seats and seats.by == "cohort" and items.days is None:
-        raise InputError(f"{seats.name} gives seats by cohort. Name the column of the items' cohorts in cohorts.by.")
+        raise refusal("cohort_column_missing", seats.name)
     only_picks = any(draft.has(f"cohorts.{key}") for key in ("last", "quarters"))
     if draft.has("history.path", "history.synthetic") and not only_picks:
         return
@@ -92,9 +92,7 @@ def _cut_into_several(draft: Draft, items: Items) -> None:
         return
     count = min(len(items) // 4, len(items) - SMALLEST_POOL)
     if count < 1:
-        raise InputError(
-            f"{items.name} has too few items both to learn from and to play. Give earlier ones with --history."
-        )
+        raise refusal("too_few_items", items.name)
     _cut_by_count(draft, count, min(3, (len(items) - SMALLEST_POOL) // count), "")
 
 

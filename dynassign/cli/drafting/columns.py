@@ -4,9 +4,10 @@ import contextlib
 from collections.abc import Callable, Collection
 
 from dynassign.cli.drafting.draft import Draft
-from dynassign.errors import InputError
+from dynassign.errors import InputError, refusal
 from dynassign.inputs import column_roles as roles
 from dynassign.inputs.items import COLUMN_KEYS, text_columns, with_scored_columns
+from dynassign.inputs.problem import Problem
 from dynassign.inputs.score_files import companion_keys
 from dynassign.inputs.score_findings import ScoreFindings
 from dynassign.inputs.study import LONGEST_LABEL, ItemsFile, Study
@@ -21,7 +22,7 @@ from dynassign.reading.table import Table, name_key
 
 def open_table(study: Study, reader: Reader) -> Table:
     if study.items.path is None:
-        raise InputError("`init` drafts a study for a file, so it does not go with items.synthetic.")
+        raise refusal("init_needs_a_file")
     return reader.read(study.items, "items", [*text_columns(study.items), study.cohorts.by])
 
 
@@ -73,7 +74,8 @@ def name_columns(draft: Draft, table: Table, known: Collection[str]) -> list[str
             draft.choose(
                 f"items.{key}",
                 table.names[column],
-                f"Guessed: {table.names[column]!r} {meaning}. If not, add --ignore for it.",
+                f"Guessed: {table.names[column]!r} {meaning}.",
+                "If not, add --ignore for it.",
             )
             free.remove(column)
     hints = [
@@ -106,6 +108,20 @@ def _group_column(table: Table, texts: list[int]) -> int | None:
         return None
     names = table.labels(column)[1]
     return column if "" not in names and 2 * len(names) <= len(table) else None
+
+
+def record_schema(draft: Draft, problem: Problem) -> None:
+    """Write down how the tables were found to be written, so that no later run has to guess it again."""
+    assert problem.items is not None
+    keys = {"summaries": [], **problem.items.schema}
+    if problem.seats:  # It lists the agents.
+        keys.pop("agents", None)
+    for key, value in keys.items():
+        draft.choose(f"items.{key}", value)
+    for key in ("decimal", "dates", "summaries") if problem.history and not problem.history.options.synthetic else ():
+        own = problem.history.schema.get(key) if problem.history else None
+        if own is not None and (key == "summaries" or own != draft.get(f"items.{key}")):
+            draft.choose(f"history.{key}", own)
 
 
 def use_score_files(draft: Draft, findings: ScoreFindings | None) -> list[str]:

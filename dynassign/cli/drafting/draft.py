@@ -3,12 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from dynassign.inputs.dataset import Loader
-from dynassign.inputs.study import Study
+from dynassign.inputs.loading import Loader
+from dynassign.inputs.study import WAYS_TO_CUT, Study
 from dynassign.inputs.study_file import StudyFile, set_key
 from dynassign.reading.read import Reader
-
-WAYS_TO_CUT = ("days", "items", "by", "every")
 
 
 @dataclass
@@ -17,6 +15,7 @@ class Draft:
 
     keys: dict[str, Any]
     reasons: dict[str, str] = field(default_factory=dict)  # By dotted key.
+    flag_advice: dict[str, str] = field(default_factory=dict)  # How to change each. It is for the terminal alone.
     loader: Loader = field(default_factory=lambda: Loader(Reader()))
 
     def has(self, *dotted: str) -> bool:
@@ -36,13 +35,13 @@ class Draft:
             value = value.get(part) if isinstance(value, dict) else None
         return value
 
-    def choose(self, dotted: str, value: Any, reason: str = "") -> None:
+    def choose(self, dotted: str, value: Any, reason: str = "", flag_advice: str = "") -> None:
         """Set a key, unless the user has. The reason is shown in the terminal, and stands in the study as a comment."""
         if self.has(dotted):
             return
         set_key(self.keys, dotted, value)
         if reason:
-            self.reasons[dotted] = reason
+            self.reasons[dotted], self.flag_advice[dotted] = reason, flag_advice
 
     @property
     def has_seats(self) -> bool:

@@ -6,8 +6,10 @@ import textwrap
 
 from dynassign.cli.drafting.draft import Draft
 from dynassign.cli.outline import describe_inputs
-from dynassign.errors import listed, printable
+from dynassign.cli.voice import audience
 from dynassign.inputs.items import Items
+from dynassign.messages.audience import Audience
+from dynassign.messages.words import listed, printable
 from dynassign.notices import Severity
 from dynassign.reading.table import Table, name_key
 from dynassign.scheduling.plan import Plan
@@ -79,7 +81,7 @@ def show_reasons(draft: Draft) -> None:
         _show(
             "",
             "Chosen for you. You can change these in the study:",
-            *(_wrapped(one, "  ") for one in draft.reasons.values()),
+            *(_wrapped(f"{one} {draft.flag_advice.get(key, '')}", "  ") for key, one in draft.reasons.items()),
         )
 
 
@@ -92,4 +94,4 @@ def show_plan(plan: Plan, draft: Draft) -> None:
     already_shown = ("columns_left_out", "pool_drifts_with_stretch")
     notices = [one for one in plan.notices if one.severity is not Severity.INFO and one.code not in already_shown]
     if notices:
-        _show("", "Check:", *(_wrapped(str(notice), "  ") for notice in notices))
+        _show("", "Check:", *(_wrapped(notice.worded(Audience(**audience())), "  ") for notice in notices))

@@ -5,7 +5,10 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from dynassign.cli.terminal import say
-from dynassign.errors import InputError, printable
+from dynassign.cli.voice import audience
+from dynassign.errors import InputError, refusal
+from dynassign.messages.audience import Audience
+from dynassign.messages.words import printable
 
 Answer = TypeVar("Answer")
 
@@ -23,11 +26,11 @@ def ask(question: str, understand: Callable[[str], Answer], flag_advice: str) ->
         line = sys.stdin.readline()
         if not line:
             say("")
-            raise InputError(f"No answer was given, so nothing was written. {flag_advice}")
+            raise refusal("no_answer", advice=flag_advice)
         try:
             return understand(line.strip())
         except InputError as error:
-            say(str(error))
+            say(error.worded(Audience(**audience())))
 
 
 def one_of(meanings: Mapping[str, Answer], default: Answer | None = None) -> Callable[[str], Answer]:
@@ -38,7 +41,7 @@ def one_of(meanings: Mapping[str, Answer], default: Answer | None = None) -> Cal
             return default
         meant = {meaning for word, meaning in meanings.items() if word.startswith(answer.lower())}
         if len(meant) != 1:
-            raise InputError(f"Answer {' or '.join(list(meanings)[:2])}.")
+            raise refusal("answer_not_understood", answers=" or ".join(list(meanings)[:2]))
         return meant.pop()
 
     return understand

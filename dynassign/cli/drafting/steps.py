@@ -9,8 +9,9 @@ from dynassign.cli.drafting.cohorts import choose_cohorts
 from dynassign.cli.drafting.draft import Draft
 from dynassign.cli.drafting.mechanisms import FIRST_MECHANISMS, choose_settings
 from dynassign.cli.drafting.questions import ask, at_a_terminal, one_of
-from dynassign.errors import InputError
-from dynassign.inputs.case_records import CaseRecordsError
+from dynassign.cli.voice import audience
+from dynassign.errors import InputError, refusal
+from dynassign.inputs.case_records import RECORDS_ERRORS
 from dynassign.inputs.cohorts import Cohort, cohorts_of
 from dynassign.inputs.column_roles import words_of
 from dynassign.inputs.items import Items
@@ -18,6 +19,7 @@ from dynassign.inputs.score_findings import ScoreFindings, findings_of
 from dynassign.inputs.settings import settings_of
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import read_study
+from dynassign.messages.audience import Audience
 from dynassign.notices import Notices
 from dynassign.reading import files
 from dynassign.reading.read import Reader
@@ -54,11 +56,11 @@ def draft_study(file: str, settings: list[str], path: str, overwrite: bool) -> D
         _cut_and_seat(draft)
         missing += _settle_unplaced_value(draft)
     except InputError as error:
-        if at_a_terminal() or isinstance(error, CaseRecordsError):
+        if at_a_terminal() or error.code in RECORDS_ERRORS:
             raise
-        raise InputError("\n".join([str(error), *_missing_flags(draft, overwrite_flag)])) from None
+        raise error.with_cure("more_flags", flags=" ".join(_missing_flags(draft, overwrite_flag))) from None
     if missing:
-        raise InputError("\n  ".join(["No study was written. Give the command again, with more flags:", *missing]))
+        raise refusal("more_flags_needed", flags="".join(f"\n  {flag}" for flag in missing))
     _finish(draft, path, was_scored=findings is not None)
     return draft
 
@@ -81,7 +83,7 @@ def _read_items(draft: Draft) -> Items:
     try:
         return draft.loader.dataset(draft.study()).items
     except InputError as error:
-        if not isinstance(error, CaseRecordsError):  # A guess may be the cause, so the user must hear of it.
+        if error.code not in RECORDS_ERRORS:  # A guess may be the cause, so the user must hear of it.
             preview.show_reasons(draft)
         raise
 
@@ -97,7 +99,7 @@ def _assume_what_is_usual(draft: Draft, items: Items, findings: ScoreFindings | 
 
 def _confirm_overwriting(path: str, flag_advice: str) -> None:
     if not ask(f"\n{path} exists. Overwrite it? [y/N]", one_of({"yes": True, "no": False}, False), flag_advice):
-        raise InputError(f"{path} was kept, and nothing was written. To write another file, add --study OTHER.yaml.")
+        raise refusal("study_kept", path)
 
 
 def _ask_objective(draft: Draft, findings: ScoreFindings | None) -> None:
@@ -143,17 +145,17 @@ def _missing_flags(draft: Draft, overwrite_flag: str | None) -> list[str]:
 
 def _cut_and_seat(draft: Draft) -> None:
     if not draft.has_seats:
-        reason = "Assumed: every agent has an equal share of the seats. For the real ones, add --capacity FILE."
-        draft.choose("capacity.rule", "equal", reason)
+        reason = "Assumed: every agent has an equal share of the seats."
+        draft.choose("capacity.rule", "equal", reason, "For the real ones, add --capacity FILE.")
     study = draft.study()
     choose_cohorts(draft, draft.loader.dataset(study).items, draft.loader.seats(study))
 
 
 def _cohorts(draft: Draft, study: Study) -> list[Cohort]:
-    return cohorts_of(study, draft.loader.dataset(study), draft.loader.seats(study), Notices())
+    return cohorts_of(draft.loader.problem(study), draft.loader.dataset(study), Notices())
 
 
-def _why_unplaced_value_is_needed(draft: Draft, objective: str) -> InputError | None:
+def _why_unplaced_value_is_needed(draft: Draft, objective: str) -> str | None:
     """The error that the cohorts give without an `unplaced_value`, if one would cure it. Any other is raised."""
     study = draft.study(objective=objective)
     try:
@@ -162,7 +164,7 @@ def _why_unplaced_value_is_needed(draft: Draft, objective: str) -> InputError | 
         if draft.has("unplaced_value"):
             raise
         _cohorts(draft, draft.study(objective=objective, unplaced_value=_worst_value(draft, study)))
-        return error
+        return error.worded(Audience(**audience()))
     return None
 
 
@@ -189,7 +191,7 @@ def _settle_unplaced_value(draft: Draft) -> list[str]:
         try:
             number = float(answer)
         except ValueError:
-            raise InputError("Answer with a number, such as 0 or 2.5.") from None
+            raise refusal("answer_not_understood", answers="with a number, such as 0 or 2.5") from None
         _cohorts(draft, draft.study(unplaced_value=number))
         return number
 
@@ -202,7 +204,8 @@ def _finish(draft: Draft, path: str, was_scored: bool) -> None:
     """Choose the mechanisms' settings, check the whole study as `run` would, and show what it will do."""
     study = draft.study()
     choose_settings(draft, draft.loader.dataset(study), _cohorts(draft, study), was_scored)
-    plan = make_plan(draft.source())
+    plan = make_plan(draft.source())  # Before the guesses are recorded, so that its notices tell of them.
+    columns.record_schema(draft, draft.loader.problem(study))
     beside_the_study = replace(draft.source(), folder=files.folder_of(path))  # Where a user's own code is looked for.
     settings_of(plan.study, beside_the_study, Reader(), plan.scenarios[0].data.items.placed is not None)
     preview.show_plan(plan, draft)

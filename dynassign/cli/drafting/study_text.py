@@ -1,6 +1,5 @@
 """A drafted study as a short YAML file with comments."""
 
-import re
 import textwrap
 from typing import Any
 
@@ -12,7 +11,7 @@ from dynassign.reading import files
 #: The sections in the order in which they are written, each with the comment above it.
 _SECTIONS = {
     "objective": "`maximize` if a higher value is better, `minimize` if a lower one is.",
-    "items": "The table, and which of its columns hold something other than values.",
+    "items": "The table, what its columns hold, and how it is written. What is said here is never guessed.",
     "history": "Earlier items, which the mechanisms learn from.",
     "capacity": "The seats: the `path` of a table of agents and seats, or a `rule`, `equal` or `observed`.",
     "cohorts": "A cohort is the items that share one set of seats. Each is replayed by itself.",
@@ -21,14 +20,13 @@ _SECTIONS = {
     "mechanisms": "The rules to compare. `greedy` and `optimal`, the best in hindsight, always run too.",
     "labels": "Your own words for the report. Remove a # to use its line.",
 }
+_KEYS = {"summaries": "The ids of rows that sum up others, and so are no items. A row labelled Total needs no entry."}
 _LABEL_EXAMPLES = {
     "item": "family",
     "agent": "office",
     "value": "employed at 90 days",
     "unit": "percent  # if the values are shares from 0 to 1; or a unit, such as minutes",
 }
-#: In a reason, the advice on flags. Whoever reads the study changes its keys instead.
-_ON_FLAGS = re.compile(r" [A-Z][^.]* add --.*")
 
 
 def study_text(draft: Draft, path: str) -> str:
@@ -48,7 +46,7 @@ def study_text(draft: Draft, path: str) -> str:
             lines.append(f"{section}:")
             for key, part in value.items():
                 lines += [
-                    *_comment(draft.reasons.get(f"{section}.{key}", ""), "  "),
+                    *_comment(draft.reasons.get(f"{section}.{key}") or _KEYS.get(key, ""), "  "),
                     f"  {inline(key)}: {inline(part)}",
                 ]
         else:
@@ -58,7 +56,7 @@ def study_text(draft: Draft, path: str) -> str:
 
 def _comment(text: str, indent: str = "") -> list[str]:
     """Reasons quote the user's names by `repr`, so they hold nothing that could end a comment."""
-    return textwrap.wrap(_ON_FLAGS.sub("", text), 110, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# ")
+    return textwrap.wrap(text, 110, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# ")
 
 
 def _mechanisms(entries: list[dict[str, Any]], reasons: dict[str, str]) -> list[str]:

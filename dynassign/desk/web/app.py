@@ -9,11 +9,11 @@ from fastapi import FastAPI, Request
 from starlette.exceptions import HTTPException
 from starlette.responses import RedirectResponse, Response
 
-from dynassign.desk.keeper import AlreadyDoneError, DeskKeeper
+from dynassign.desk.keeper import DeskKeeper
 from dynassign.desk.web import login, managing, placing
 from dynassign.desk.web.guard import Guard
 from dynassign.desk.web.visit import Message, Site, Visit
-from dynassign.errors import InputError, RunError
+from dynassign.errors import InputError, RunError, refusal
 
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
@@ -35,9 +35,7 @@ def listen(host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
-        raise InputError(
-            f"The page cannot listen on {host}, port {port}: {error.strerror}. Choose another --port or --host."
-        ) from None
+        raise refusal("cannot_listen", host=host, port=port, error=error.strerror) from None
 
 
 def serve(app: FastAPI, listener: socket.socket) -> None:
@@ -57,7 +55,7 @@ def _on_error(request: Request, error: Exception) -> Response:
         if error.status_code == 303 and error.headers:
             return RedirectResponse(error.headers["Location"], 303)
         return visit.page("problem.html", Message("Not done", error.detail), status=error.status_code)
-    message = Message("Note" if isinstance(error, AlreadyDoneError) else "Not done", str(error))
+    message = Message("Note" if getattr(error, "code", "") == "done_already" else "Not done", str(error))
     if isinstance(error, RunError) or request.method != "POST" or visit.user is None:
         if visit.user is None:
             message = Message("Not done", "The desk's file cannot be used. Tell whoever runs the desk.")

@@ -5,7 +5,6 @@ import secrets
 from fastapi import APIRouter
 from starlette.responses import Response
 
-from dynassign.desk.accounts import TooManyFailuresError
 from dynassign.desk.web.visit import Anyone, Message, Viewer, Visit
 from dynassign.errors import InputError
 
@@ -24,7 +23,7 @@ def log_in(visit: Anyone) -> Response:
     try:
         token = visit.site.accounts.log_in(visit.text("name"), visit.text("password"))
     except InputError as error:
-        status = 429 if isinstance(error, TooManyFailuresError) else 401
+        status = 429 if error.code == "too_many_logins" else 401
         return visit.page("login.html", Message("Not done", str(error)), status=status, name=visit.text("name"))
     return _with_cookie(visit, visit.go_to("/"), token)
 

@@ -10,7 +10,7 @@ from dynassign import limits
 from dynassign.desk import actions, export, overview, story
 from dynassign.desk.entries import Action, Entry
 from dynassign.desk.web.visit import Manager, Message, Viewer, Visit, messages_of
-from dynassign.errors import InputError
+from dynassign.errors import InputError, refusal
 from dynassign.playing.events import SeatsRevised
 
 router = APIRouter()
@@ -69,19 +69,18 @@ def revise_seats(visit: Manager) -> Response:
             if (seats, minimum) == (None, None):
                 continue
             if _number(visit, f"shown-{number}") != row.left:
-                raise actions.OutdatedError(f"The seats at {row.name} have changed since you looked. Look again.")
+                raise refusal("seats_changed", what=f"The seats at {row.name} have")
             seats = row.left if seats is None else seats
             if minimum is not None and minimum > row.taken + seats:
-                problem = f"{row.name} would have {row.taken + seats} seats, so its minimum cannot be {minimum}."
-                raise InputError(f"{problem} Lower the minimum, or add seats.")
+                raise refusal("minimum_above_new_seats", agent=row.name, seats=row.taken + seats, minimum=minimum)
             short = None if minimum is None else minimum - row.taken
             revisions.append(SeatsRevised(row.agent, row.quota, seats, short))
         if (to_come := _number(visit, "to-come", limits.ITEMS_TO_COME - len(cohort.waiting))) is not None:
             if _number(visit, "shown-to-come") != cohort.to_come:
-                raise actions.OutdatedError("The number still to come has changed since you looked. Look again.")
+                raise refusal("seats_changed", what="The number still to come has")
             remaining = to_come + len(cohort.waiting)
         if not revisions and remaining is None:
-            raise InputError("No new number was filled in.")
+            raise refusal("no_number_filled_in")
         entry = actions.record_revision(change, revisions, remaining, signature, notices)
     return visit.go_to("/seats", _said(visit, entry), *messages_of(notices))
 
@@ -116,5 +115,5 @@ def _number(visit: Visit, name: str, most: int = limits.SEATS) -> int | None:
     """None if the field is blank."""
     text = visit.text(name).strip()
     if text and not (text.isascii() and text.isdecimal() and len(text) < 20 and int(text) <= most):
-        raise InputError(f"{text[:20]!r} is not a whole number from 0 to {most:,}.")
+        raise refusal("not_a_whole_number", text=text[:20], most=most)
     return int(text) if text else None

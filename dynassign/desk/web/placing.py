@@ -14,12 +14,12 @@ from starlette.responses import Response
 
 from dynassign.desk import actions, unusual
 from dynassign.desk.entries import Entry, Signature
-from dynassign.desk.keeper import AlreadyDoneError
 from dynassign.desk.options import options_of_all
 from dynassign.desk.reading import TypedItem, Upload
 from dynassign.desk.web.guard import TOO_LARGE, UPLOAD_BYTES
 from dynassign.desk.web.visit import Message, Officer, Viewer, Visit, messages_of
-from dynassign.errors import InputError, listed
+from dynassign.errors import InputError, refusal, worded_for
+from dynassign.messages.words import listed
 
 router = APIRouter()
 #: The page ranks all that wait, each time that something changes.
@@ -49,7 +49,8 @@ def place(visit: Officer) -> Response:
     agents: dict[str, str | None] = {str(number): name for number, name in enumerate(visit.desk.setup.agents)}
     agents["none"] = None
     if visit.text("agent") not in agents:
-        raise InputError(visit.site.words.say("Choose an agent."))
+        with visit.desk.speaking():
+            raise refusal("agent_not_chosen")
     agent = agents[visit.text("agent")]
     entry = actions.place(visit.desk, visit.text("item"), agent, visit.signature(), visit.text("advice"))
     return visit.go_to("/", _placed([entry]))
@@ -80,15 +81,15 @@ def add_file(visit: Officer) -> Response:
 @router.post("/add/typed")
 def add_typed(visit: Officer) -> Response:
     setup = visit.desk.setup
-    named = {key: getattr(setup.columns.items, key) for key in ("arrival", "size", "tied_to", "group")}
-    cells = {name: visit.text(key) for key, name in ({"id": setup.columns.id} | named).items() if name}
-    is_percentage = setup.labels.in_percent and not setup.columns.items.choice_values
+    named = {key: getattr(setup.study.items, key) for key in ("arrival", "size", "tied_to", "group")}
+    cells = {name: visit.text(key) for key, name in ({"id": setup.id_column} | named).items() if name}
+    is_percentage = setup.labels.in_percent and not setup.study.items.choice_values
     for number, agent in enumerate(setup.agents):
         text = visit.text(f"value-{number}").strip()
         digits = text.rstrip("% ") if is_percentage else text
-        if text and not (setup.columns.items.codes or re.fullmatch("[-+]?[0-9.,]+", digits)):
+        if text and not (setup.study.items.codes or re.fullmatch("[-+]?[0-9.,]+", digits)):
             return _add_page(visit, f"{text!r}, for {agent}, is not a number. Correct it.")
-        if is_percentage and digits == text and re.fullmatch("0?[.,][0-9]*[1-9][0-9]*", text):
+        if is_percentage and digits == text and re.fullmatch("0?[.,]0*[1-9][0-9]*", text):
             cure = f"If you mean that, type {text}%. If not, type it like 48.5."
             return _add_page(visit, f"The form is in percent, so {text} for {agent} is under 1%. {cure}")
         cells[agent] = f"{digits}%" if text and is_percentage else text
@@ -102,15 +103,20 @@ def add_typed(visit: Officer) -> Response:
 def _add(visit: Visit, given: Upload | TypedItem, signature: Signature) -> Response:
     notices = visit.desk.setup.new_notices()
     try:
-        added = actions.add(visit.desk, given, signature, notices, visit.text("sheet") or None, MOST_WAITING)
-    except AlreadyDoneError:
-        raise
+        with worded_for(names={"skip_rows": "the box 'Leave out rows'", "items.sheet": "the field 'Sheet'"}):
+            sheet, skips_rows = visit.text("sheet") or None, bool(visit.text("skip-rows"))
+            added = actions.add(visit.desk, given, signature, notices, sheet, MOST_WAITING, skips_rows)
     except InputError as error:
-        about_fields = str(error).replace("The form, row 1, column ", "the field ")
-        return _add_page(visit, re.sub("(?m)^the field", "The field", about_fields))
+        if error.code == "done_already":
+            raise
+        return _add_page(visit, str(error))
     count = visit.site.words.labels.count(len(added))
     first = Message("Done", f"Added {count}.") if added else Message("Not done", "Nothing new was added.")
-    explained = ("blank_values_forbidden", "unchosen_agents_forbidden") if isinstance(given, TypedItem) else ()
+    explained = (
+        ("blank_values_forbidden", "unchosen_agents_forbidden", "written_unlike_earlier_tables")
+        if isinstance(given, TypedItem)
+        else ()
+    )
     # The next page names unusual items by itself. An officer cannot name the cohort.
     unsaid = (*explained, *unusual.CODES, "cohort_not_named")
     return visit.go_to("/", first, *messages_of(notices, without=unsaid))

@@ -35,7 +35,7 @@ class Message(NamedTuple):
 
 def messages_of(notices: Notices, without: Collection[str] = ()) -> list[Message]:
     return [
-        Message("Take care" if one.severity is Severity.CAUTION else "Note", one.worded(notices.labels))
+        Message("Take care" if one.severity is Severity.CAUTION else "Note", one.worded(notices.audience))
         for one in notices
         if one.severity is not Severity.INFO and one.code not in without
     ]

@@ -33,10 +33,10 @@ def without_copies(columns: RecordColumns, case: Ints, options: ScoringOptions) 
             if not _too_many_for_twins(columns, together, copies):
                 return table
             if count < _MORE_THAN_TWINS * len(table):
-                table.notices.record("repeated_rows_kept", place=place, count=count)
+                table.note("repeated_rows_kept", place=place, count=count)
                 return table
     code = "repeated_rows_skipped" if options.repeats == "copies" else "repeated_rows_taken_for_copies"
-    table.notices.record(code, place=place, count=count)
+    table.note(code, place=place, count=count)
     return table.take(np.flatnonzero(~copies))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dynassign.array_types import Ints
-from dynassign.errors import InputError
+from dynassign.errors import Place
 from dynassign.reading.table import Table
 from dynassign.scoring.columns import RecordColumns
 from dynassign.scoring.options import ScoringOptions
@@ -24,13 +24,8 @@ def with_events_joined(columns: RecordColumns, case: Ints, options: ScoringOptio
         return table
     if place := _disagreement(columns, case, has_outcome):
         if not is_wanted:
-            raise InputError(
-                f"{table.name} seems to have a row for each event, such as the intake and a follow-up. Its rows must "
-                f"be joined, but those of one id disagree, as in {place}. Join them yourself, so that each person has "
-                "one row for each stay. To keep the outcome in each id's last row, give --repeats events. "
-                "If the rows are a family's members, give --repeats members."
-            )
-        table.notices.record("joined_events_disagree", place=place)
+            raise table.refusal("events_disagree", example=place)
+        table.note("joined_events_disagree", place=place)
     before_outcome = ~has_outcome | (np.bincount(case, ~has_outcome) == 0)[case]
     first = _first_rows(case, before_outcome)
     cells = []
@@ -43,7 +38,7 @@ def with_events_joined(columns: RecordColumns, case: Ints, options: ScoringOptio
         else:
             rows = _first_rows(case, filled & before_outcome)
         cells.append(own.take(np.where(rows < 0, first, rows)))
-    table.notices.record("event_rows_joined", table=table.name, rows=len(table), cases=len(first))
+    table.note("event_rows_joined", rows=len(table), cases=len(first))
     return replace(table.take(first), columns=cells)
 
 
@@ -88,7 +83,7 @@ def _are_events(columns: RecordColumns, case: Ints, has_outcome: np.ndarray) -> 
     return bool(2 * left_blank >= known > 0 or (all_agree and comes_later and is_another_event))
 
 
-def _disagreement(columns: RecordColumns, case: Ints, has_outcome: np.ndarray) -> str | None:
+def _disagreement(columns: RecordColumns, case: Ints, has_outcome: np.ndarray) -> Place | None:
     """The place of a cell that joining would lose, since an id has several members, stays or outcomes."""
     table, placed, outcome = columns.table, columns.named["placed_at"], columns.named["outcome"]
     for column in [placed, outcome, *columns.traits(case)]:

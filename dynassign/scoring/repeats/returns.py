@@ -40,19 +40,17 @@ def with_returns(
         only_numbered = days is None or any(columns.counts_rows(column, case) for column in columns.others)
         seldom_together = days is not None and 2 * unclear.sum() > members.sum()
         if seldom_together or (only_numbered and alike[members].mean() >= NEARLY_ALL):
-            table.notices.record(
-                "members_may_be_one_person", place=table.where(rows[members][0]), count=int(members.sum())
-            )
+            table.note("members_may_be_one_person", rows[members][0], count=int(members.sum()))
     if not returns.any():
         return ids, case
     count = np.cumsum(returns)
     earlier = count - count[np.searchsorted(case[rows], case[rows])]  # Returns of the same id.
     first_stays = rows[(earlier == 0) & np.isin(case[rows], case[rows[returns]])]
     if options.repeats is None and _look_like_intakes(columns, first_stays):
-        table.notices.record("returns_may_be_events", table=table.name)
+        table.note("returns_may_be_events")
     names = ids.take(case[rows][returns]).to_pylist()
     new = [f"{name} ({visit + 1})" for name, visit in zip(names, earlier[returns], strict=True)]
-    table.notices.record("returning_ids_are_new_cases", table=table.name, count=len(new), example=new[0])
+    table.note("returning_ids_are_new_cases", count=len(new), example=new[0])
     stay = case.copy()
     stay[rows] = np.where(earlier, len(ids) + count - 1, case[rows])
     return pa.concat_arrays([ids, pa.array(new)]), stay

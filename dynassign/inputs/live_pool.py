@@ -2,83 +2,51 @@
 
 import contextlib
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import reduce
 
 import numpy as np
 
 from dynassign.array_types import Ints
-from dynassign.inputs import synthetic, windows
+from dynassign.inputs import windows
 from dynassign.inputs.cohorts import SMALLEST_POOL, pool_within
-from dynassign.inputs.history import read_history
+from dynassign.inputs.history import fitted_history
 from dynassign.inputs.items import Items
-from dynassign.inputs.study import ItemsFile, Study
+from dynassign.inputs.problem import Problem
+from dynassign.inputs.study import Study
 from dynassign.inputs.windows import Window
 from dynassign.notices import Notices
 from dynassign.reading.ids import positions
 from dynassign.reading.read import Reader
 from dynassign.reading.table import name_key
+from dynassign.solver.draws import Pool
 
 
 @dataclass(frozen=True)
 class StudyPool:
-    """Reads the tables of a live cohort's pool. As in a backtest, a history is whole and the items have a window."""
+    """As in a backtest, the history is in the pool whole, and the study's own items through a window."""
 
-    study: Study  # As it was backtested.
+    problem: Problem
     cohort: str
-    #: The study's items, where they join a history. If the study has no history, they are read in its place.
-    items_form: ItemsFile | None = None
-    first_items: Items | None = None  # Those with which the cohort began, once one of them is placed.
+    history_is_newer: bool = False  # Whether it is not the study's own, and so may have taken in the study's items.
 
-    def read(self, reader: Reader, history_form: ItemsFile, arrived: Items) -> list[Items]:
-        """The parts of the pool, in order, for the items that have just `arrived`."""
-        in_window = partial(self._in_window, arrived, reader.notices)
-        history, earlier = self._read(reader, history_form, arrived, in_window, live=True)
-        if history is None:
-            assert earlier is not None
-            return [earlier]
-        return [history, earlier] if earlier else [history]
+    @property
+    def study(self) -> Study:
+        return self.problem.study
 
-    def read_whole(self, reader: Reader, history_form: ItemsFile, like: Items) -> tuple[Items | None, Items | None]:
-        """The history and all the earlier items, from which `pool_rows` can cut a window later."""
-        return self._read(reader, history_form, like, lambda _, earlier: self._without_tied(earlier), live=False)
-
-    def _read(
-        self,
-        reader: Reader,
-        history_form: ItemsFile,
-        arrived: Items,
-        select: Callable[[Items | None, Items], Items],
-        live: bool,
-    ) -> tuple[Items | None, Items | None]:
-        """`select` is given the history and the earlier items, and picks from the latter."""
-        study, own, theirs = self.study, arrived.options, self.study.items
-        # Earlier items may have columns that today's lack.
-        unused = [*own.ignore, *theirs.ignore, theirs.placed_at, theirs.batch, theirs.outcome_column]
-        ignore = list(dict.fromkeys(name for name in unused if isinstance(name, str)))
-        own = own.model_copy(update={"arrival": own.arrival or theirs.arrival, "ignore": ignore})
-        arrived = replace(arrived, options=own)
-        read = partial(read_history, reader, items=arrived, sign=study.sign, by=study.cohorts.by, live=live)
-        if not study.history:
-            return None, read(history_form, select=partial(select, None))
-        history = self._without_tied(read(history_form))
-        if (form := self.items_form) is None:
-            return history, None
-        if form.synthetic:
-            reader.frames["the synthetic items"] = synthetic.generate(form.synthetic)
-            form = synthetic.as_file(form, "the synthetic items")
-        return history, read(form, select=partial(select, history))
-
-    def _without_tied(self, items: Items) -> Items:
-        return items.take(np.flatnonzero(~items.tied)) if self.study.cohorts.free_only else items
-
-    def _in_window(self, arrived: Items, notices: Notices, history: Items | None, earlier: Items) -> Items:
-        earlier = self._without_tied(earlier)
-        rows = self.pool_rows(self.first_items or arrived, earlier, 0 if history is None else len(history), notices)
-        if history is not None and history.options.path != getattr(self.study.history, "path", None):
-            rows = rows[_places_in(earlier, history)[rows] < 0]  # A newer history may have taken them in.
-        return earlier.take(rows)
+    def pool_for(self, arrived: Items, first: Items, reader: Reader) -> Pool:
+        """The pool for the items that have `arrived`, with their agents. The cohort began with the `first` items."""
+        problem, sign = self.problem, self.problem.rules.sign
+        history, earlier = (
+            table and table.valued_for(arrived.longest_list, sign) for table in (problem.history, problem.items)
+        )
+        parts = [] if history is None else [fitted_history(history, arrived, reader, live=True)]
+        if earlier is not None:
+            rows = self.pool_rows(first, earlier, sum(map(len, parts)), reader.notices)
+            if parts and self.history_is_newer:
+                rows = rows[_places_in(earlier, parts[0])[rows] < 0]
+            parts.append(fitted_history(earlier.take(rows), arrived, reader, live=True))
+        return joined_pool([part.pool() for part in parts if len(part)], len(arrived.agents), problem.rules.half_life)
 
     def pool_rows(self, arrived: Items, earlier: Items, in_history: int, notices: Notices) -> Ints:
         """The rows of `earlier` that are in the pool of a cohort which begins with the items that have `arrived`."""
@@ -149,6 +117,10 @@ class StudyPool:
         alone = replace(arrived.take(np.arange(1)), days=np.array([day]))
         found = windows.cut(alone, keys, Notices())
         return next((window for window in found if len(window.rows) and window.first_day is not None), None)
+
+
+def joined_pool(parts: list[Pool], agents: int, half_life: float | None) -> Pool:
+    return replace(reduce(Pool.then, parts or [Pool.of(np.empty((0, agents)))]), half_life=half_life)
 
 
 def _places_in(items: Items, others: Items) -> Ints:

@@ -1,0 +1,127 @@
+"""A `Problem`: the agents, seats, rules and history of a study, and how its tables are written.
+
+A backtest, an `Assigner`, `recommend` and a desk all get theirs from `loading.Loader`, and read items through it.
+"""
+
+import itertools
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from dynassign.errors import refusal, refuse
+from dynassign.inputs.history import on_one_scale
+from dynassign.inputs.items import Items, read_items
+from dynassign.inputs.rules import Rules
+from dynassign.inputs.seats_file import SeatsFile
+from dynassign.inputs.study import ItemsFile, Study
+from dynassign.keys import as_list
+from dynassign.labels import Labels
+from dynassign.messages.words import suggest
+from dynassign.notices import Notices
+from dynassign.reading.read import Reader
+from dynassign.reading.table import Table, name_key
+from dynassign.seats.registry import added_rules
+from dynassign.seats.schedule import SeatSchedule
+from dynassign.solver.grid import extent
+
+#: The keys of a `Schema` that hold for a later table only if it has their columns.
+LAYOUT_KEYS = (("agent", "value"), ("choices",))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    study: Study  # In live use, `study.items` are the keys of the items that will arrive.
+    rules: Rules
+    agents: list[str]  # Empty if no table of seats lists them, and no items have been read.
+    group_names: list[str] = field(default_factory=list)  # Of the quotas, as they were written.
+    seats: SeatsFile | None = None  # None if a rule makes them, and at a desk.
+    history: Items | None = None  # It is always in the pool.
+    items: Items | None = None  # A backtest plays them. In live use, a window of them is in the pool.
+    written: Mapping[str, Any] = field(default_factory=dict)  # The keys of a `Schema` that those tables have shown.
+    optional: Collection[str] = ()  # The columns of `study.items` that a later table need not have.
+
+    @cached_property
+    def labels(self) -> Labels:
+        return Labels.of(self.study.labels.model_dump() if self.study.labels else None)
+
+    @property
+    def past(self) -> list[Items]:
+        """The tables of items that it holds."""
+        return [table for table in (self.history, self.items) if table]
+
+    @cached_property
+    def extent(self) -> tuple[float, float]:
+        """The least and the greatest cost in those tables."""
+        ends = [extent(table.costs) for table in self.past]
+        return min((end[0] for end in ends), default=np.inf), max((end[1] for end in ends), default=-np.inf)
+
+    def with_seat_rules(self, schedule: SeatSchedule) -> SeatSchedule:
+        return replace(schedule, added=added_rules(self.study.capacity, self.agents))
+
+    def schedule_left(self, notices: Notices) -> SeatSchedule:
+        """In live use, the seats that are left at the start."""
+        assert self.seats is not None
+        return self.with_seat_rules(self.seats.of(self.agents, "", "", notices))
+
+    def read_items(self, reader: Reader, form: ItemsFile, others_allowed: bool = False) -> Items:
+        """A table of items, checked against the agents. If `others_allowed`, other columns of numbers are left out."""
+        by = None if self.study.cohorts.by in self.optional else self.study.cohorts.by
+        items = read_items(reader, form, self.rules.sign, self.agents or None, by, partial(self._fitted, form))
+        if self.agents:
+            self._check_agents(items, reader.notices, others_allowed)
+        return items.in_order(self.agents) if others_allowed else items
+
+    def beside_the_past(self, items: Items, notices: Notices) -> Items:
+        """Items that have just arrived, on the scale of the earlier ones."""
+        like = max(self.past, key=lambda table: table.longest_list, default=items.take(np.arange(0)))
+        items = on_one_scale(items, like, self.rules.sign, notices)
+        low, high, _ = extent(items.costs)
+        self.rules.check_scale([items, *self.past], min(low, self.extent[0]), max(high, self.extent[1]))
+        return items
+
+    def _fitted(self, form: ItemsFile, table: Table) -> ItemsFile:
+        """The keys, less those for optional columns that the table lacks, and with the layout of the earlier tables."""
+        absent = {name for name in self.optional if table.find(name) is None}
+        changes: dict[str, Any] = {key: None for key in ("id", "arrival") if getattr(form, key) in absent}
+        for keys in () if form.agents or form.agent or form.value or form.choices else LAYOUT_KEYS:
+            if all(key in self.written and None not in map(table.find, as_list(self.written[key])) for key in keys):
+                changes |= {key: self.written[key] for key in keys}
+        return form.model_copy(update=changes | {"ignore": [name for name in form.ignore if name not in absent]})
+
+    def _check_agents(self, items: Items, notices: Notices, others_allowed: bool) -> None:
+        """Refuse items whose agents or groups are not those that have seats."""
+        seats = self.seats.name if self.seats else "The desk"
+        own, theirs = ({name_key(name): name for name in agents} for agents in (self.agents, items.agents))
+        if len(own) > 1 and not own.keys() & theirs:
+            raise refusal(
+                "seats_have_other_agents", seats, agents=self.agents, items=items.name, other_agents=items.agents
+            )
+        others = [name for key, name in theirs.items() if key not in own]
+        problems = [
+            refusal(
+                "agent_has_no_values",
+                self.seats.written[key][1] if self.seats else None,
+                items=items.name,
+                name=own[key],
+                suggestion=suggest(own[key], others) if others else "",
+            )
+            for key in [key for key in own if key not in theirs][:100]
+        ]
+        if others and not others_allowed:
+            problems.append(refusal("agent_has_no_seats", seats, absent=others, items=items.name))
+        quotas = set(map(name_key, self.group_names))
+        problems += [
+            refusal(
+                "group_has_no_seats", seats, group=name, items=items.name, suggestion=suggest(name, self.group_names)
+            )
+            for key, name in itertools.islice(items.group_names.items(), 1000)
+            if quotas and key not in quotas
+        ]
+        refuse(problems)
+        for name in others:
+            notices.record("desk_column_not_used", name, table=items.name)
+        if self.seats:
+            self.seats.note_total_that_nobody_chose(items)

@@ -1,0 +1,14 @@
+"""The seat rules that a study can add, each by its key under `capacity`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dynassign.seats.rule import SeatRule
+
+#: Quotas, minimums and revisions are not here, since they come from the table of seats.
+ADDED_RULES: tuple[type[SeatRule], ...] = ()
+
+
+def added_rules(capacity: Any, agents: Sequence[str]) -> tuple[SeatRule, ...]:
+    """Those that a study's section `capacity` asks for."""
+    return tuple(rule.of(value, agents) for rule in ADDED_RULES if (value := getattr(capacity, rule.key)) is not None)
