@@ -32,7 +32,7 @@ class Place:
         if self.file == FORM:
             return FORM if self.column is None else f"The field {self.column!r}"
         across, down = ("column", "row") if self.transposed else ("row" if self.key is None else "line", "column")
-        row, column = f"{across} {self.row}" * bool(self.row), f"{down} {self.column!r}" * bool(self.column)
+        row, column = f"{across} {self.row}" * bool(self.row), f"{down} {self.column!r:.200}" * bool(self.column)
         return ", ".join(filter(None, [self.file, row, column, self.key]))
 
 

@@ -4,6 +4,7 @@ from dynassign.errors import refusal
 
 AGENTS = 5_000
 CELLS = 200_000_000
+COLUMNS = 20_000
 DRAWS = 1_000_000
 FILE_BYTES = 4 * 2**30
 ITEM_SIZE = 10_000

@@ -41,6 +41,8 @@ def add(
         table = read_arrivals(desk, given, notices, sheet, skips_rows)
     with desk.changing(signature) as change:
         cohort = change.cohort
+        if most_waiting and len(table) > most_waiting + len(change.log.item_keys()):  # It spares looking each one up.
+            raise refusal("too_many_waiting", table.name, most=most_waiting)
         new, corrected = _new_items(desk_items(table, setup.rules.sign), table.name, change.log, notices)
         if new and most_waiting and len(cohort.waiting) + len(new) > most_waiting:
             raise refusal("too_many_waiting", table.name, most=most_waiting)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from dynassign.labels import Labels
-from dynassign.messages.words import listed
+from dynassign.messages.words import LONGEST, listed
 
 _OPTION = re.compile(r"<(?:([Ss]et) )?([^<>= ]+)(?:=([^<>]+))?>")
 
@@ -82,6 +82,9 @@ def _mention(verb: str | None, name: str, value: str | None) -> str:
 class _Formatter(string.Formatter):
     def __init__(self, audience: Audience) -> None:
         self._audience = audience
+
+    def convert_field(self, value: Any, conversion: str | None) -> Any:
+        return super().convert_field(value[:LONGEST] if conversion and isinstance(value, str) else value, conversion)
 
     def format_field(self, value: Any, format_spec: str) -> str:
         if hasattr(value, "worded"):  # A place, or another message.

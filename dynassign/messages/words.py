@@ -5,20 +5,20 @@ import re
 from collections.abc import Iterable
 
 #: A longer name is cut short.
-_LONGEST = 200
+LONGEST = 200
 
 
 def listed(names: Iterable[object], most: int = 6) -> str:
     """Join names for a message, cutting a long list short."""
-    texts = [repr(str(name)[:_LONGEST]) if isinstance(name, str) else str(name) for name in names]
+    texts = [repr(str(name)[:LONGEST]) if isinstance(name, str) else str(name) for name in names]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
-    by_fold = {option[:_LONGEST].casefold(): option[:_LONGEST] for option in known}
-    nearest = difflib.get_close_matches(name[:_LONGEST].casefold(), by_fold, n=1)
+    by_fold = {option[:LONGEST].casefold(): option[:LONGEST] for option in known}
+    nearest = difflib.get_close_matches(name[:LONGEST].casefold(), by_fold, n=1)
     if nearest:
         return f"Did you mean {by_fold[nearest[0]]!r}?"
     return f"Choose from {listed(by_fold.values(), 12)}." if by_fold else ""

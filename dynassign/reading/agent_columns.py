@@ -16,9 +16,8 @@ from dynassign.reading.table import KnownAgents, Table, name_key
 #: A grid's column is named for the question and then for one of its rows: `Rank them [north]`, `Rank them - north`.
 _GRID_FORMS = [
     re.compile(pattern, re.DOTALL)
-    for pattern in (r"(.*?) ?\[(.+)\]", r"(.+?)(?: - |->|: )(.+)", r"(.+)(?: - |[._])(.+)")
+    for pattern in (r"([^\[]*?) ?\[(.+)\]", r"(.+?)(?: - |->|: )(.+)", r"(.+)(?: - |[._])(.+)")
 ]
-_LONGEST_HEADING = 2000
 _DATE = "^[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}([ T,].*)?$"
 
 
@@ -56,8 +55,6 @@ def grid_questions(table: Table, columns: list[int]) -> list[tuple[str, dict[int
     found = defaultdict[tuple, dict[int, str]](dict)
     for column in columns:
         for row, heading in enumerate(table.headings(column)):
-            if len(heading) > _LONGEST_HEADING:
-                continue
             if row and heading:
                 found[row, None, ""][column] = heading
             for pattern in _GRID_FORMS:

@@ -88,6 +88,7 @@ def from_rows(rows: Sequence[Row], source: Table, delimiter: str | None, spans: 
     if not rows:
         raise source.refusal("file_empty")
     place, names = _header(rows, source, spans)
+    source.check_columns(len(names))
     note_title(rows[: max(place, 0)], source)
     body = _without_remarks(rows[place + 1 :], len(_filled(names)), source)
     body = [(at, _spread(cells, spans[at], names) if at in spans else cells) for at, cells in body]

@@ -86,6 +86,7 @@ class Reader:
         else:
             table = typed_formats.from_statistical(data, kind, source)
         table.check_cells(len(table) * len(table.names))
+        table.check_columns(len(table.names))
         return tidy.tidied(table)
 
 

@@ -98,6 +98,10 @@ class Table:
     def check_cells(self, count: int) -> None:
         limits.check(count, self.terms.most_cells, f"Cells in {self.name}", "Split it into several tables.")
 
+    def check_columns(self, count: int) -> None:
+        if not self.options.transpose:
+            limits.check(count, limits.COLUMNS, f"Columns in {self.name}", "Does it lie on its side?")
+
     def cells_of(self, row: int) -> list[str]:
         return [cell.strip(SPACES) for cell in self.take(np.array([row])).stacked(range(len(self.names))).to_pylist()]
 
@@ -156,7 +160,7 @@ class Table:
     def with_examples(self, columns: Sequence[int], most: int = 30) -> str:
         """Columns for a message, each with something that it holds."""
         named = [
-            f"{self.names[column] or column + 1!r}" + (f" (such as {cell[:30]!r})" if cell else "")
+            f"{self.names[column] or column + 1!r:.200}" + (f" (such as {cell[:30]!r})" if cell else "")
             for column, cell in zip(columns[:most], map(self.example, columns), strict=False)
         ]
         return ", ".join(named) + (f" and {len(columns) - most:,} more" if len(columns) > most else "")

@@ -63,7 +63,8 @@ def labelled_summaries(lines: Floats, labels: Sequence[str], beside_a_total: boo
         for block in (lines[rows] for rows in blocks if len(rows)):
             sums, means = _sums_and_means(block)
             is_summary = _equal(own, np.vstack([means[-1], *(_statistics(block) if len(block) > 2 else ())])).any()
-            if _equal(own, sums[1:]).any() or (is_summary and (_WORD.search(label) or label == "mean")):
+            is_mean = label == "mean" and _equal(own, means[-1])
+            if _equal(own, sums[1:]).any() or is_mean or (is_summary and _WORD.search(label)):
                 sure.append(line)
             elif is_summary and _WORD_OR_NAME.fullmatch(label):
                 likely.append(line)

@@ -40,7 +40,7 @@ _ROLES = {
 }
 #: Outcomes are known for only one of their values if nearly all known ones have it, and this share of all are blank.
 _NEARLY_ALL, _MANY_BLANKS = 0.97, 0.2
-_RANGE = re.compile(r"\s*(-?[0-9]+(?:\.[0-9]+)?)?\s*\.\.\s*(-?[0-9]+(?:\.[0-9]+)?)?\s*")
+_RANGE = re.compile(r"\s*+(-?[0-9]+(?:\.[0-9]+)?)?\s*\.\.\s*(-?[0-9]+(?:\.[0-9]+)?)?\s*")
 
 
 @dataclass(frozen=True, eq=False)
