@@ -40,12 +40,8 @@ def agent_columns(table: Table, options: Matrix, unclaimed: list[int], known: Kn
             unclaimed = _only_grid(table, unclaimed) or unclaimed
     if not unclaimed:
         raise _no_agents_error(table, unclaimed, known)
-    limits.check(
-        len(unclaimed),
-        limits.AGENTS,
-        f"Agents in {table.name}",
-        "Does it have a row per agent, and so lie on its side?",
-    )
+    if len(unclaimed) > limits.AGENTS:
+        raise table.refusal("too_many_columns", count=len(unclaimed), what="agents", limit=limits.AGENTS)
     refuse([table.refusal("column_unnamed", 0, column) for column in unclaimed if not table.names[column]])
     return {column: table.names[column] for column in unclaimed}
 

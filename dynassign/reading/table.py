@@ -99,8 +99,8 @@ class Table:
         limits.check(count, self.terms.most_cells, f"Cells in {self.name}", "Split it into several tables.")
 
     def check_columns(self, count: int) -> None:
-        if not self.options.transpose:
-            limits.check(count, limits.COLUMNS, f"Columns in {self.name}", "Does it lie on its side?")
+        if count > limits.COLUMNS and not self.options.transpose:
+            raise self.refusal("too_many_columns", count=count, what="columns", limit=limits.COLUMNS)
 
     def cells_of(self, row: int) -> list[str]:
         return [cell.strip(SPACES) for cell in self.take(np.array([row])).stacked(range(len(self.names))).to_pylist()]

@@ -18,12 +18,13 @@ _WORD = re.compile(
     r"|overall|median|maximum|minimum|std|sd|stdev|deviation|variance|percentile|quartile|result)(?![a-z])"
     r"|totaal|summe(?![a-z])|gesamt|ergebnis|итог|[合总總総小][计計]|^(25|50|75) ?%$"
 )
-#: These are common in names too, as in Max Weber. Their numbers match by chance, unless they are sums.
+#: These are common in names too, as in Max Weber. Their numbers must match beyond chance.
 _WORD_OR_NAME = re.compile(r"(?<![a-z])(sum|mean|all|max|min|count)(?![a-z])")
 #: In a longer table, which nobody made by hand, only the first and the last row are looked at.
 MOST_LINES = 20_000
 _MOST_CELLS_PER_LINE = 200
-#: The chance of an accidental match below which it gets a caution, and below which it is refused.
+_LONGEST_SCALE = 11
+#: The chance of an accidental match below which it is doubted, and below which it is refused whatever its label.
 _UNLIKELY, _ALL_BUT_IMPOSSIBLE = 1e-3, 1e-6
 
 
@@ -55,20 +56,30 @@ def labelled_summaries(lines: Floats, labels: Sequence[str], beside_a_total: boo
     named = [line for line, label in enumerate(labels) if _WORD.search(label) or _WORD_OR_NAME.search(label)]
     if 3 * len(named) > 2 * len(labels) or len(named) > 500:
         return []
-    entries, sure, likely = np.delete(np.arange(len(lines)), named), [], []
+    entries, sure, likely = np.delete(np.arange(len(lines)), named), set(), set()
     for line in named:
         stretch = np.searchsorted(named, entries) - named.index(line)  # 0 just before the line, and 1 just after.
-        blocks = [entries, entries[stretch == 0][::-1], entries[stretch == 1]]
         own, label = lines[line], labels[line]
-        for block in (lines[rows] for rows in blocks if len(rows)):
+        is_whole_word = bool(_WORD_OR_NAME.fullmatch(label))
+        for block in (
+            lines[rows] for rows in (entries, entries[stretch == 0][::-1], entries[stretch == 1]) if len(rows)
+        ):
             sums, means = _sums_and_means(block)
-            is_summary = _equal(own, np.vstack([means[-1], *(_statistics(block) if len(block) > 2 else ())])).any()
-            is_mean = label == "mean" and _equal(own, means[-1])
-            if _equal(own, sums[1:]).any() or is_mean or (is_summary and _WORD.search(label)):
-                sure.append(line)
-            elif is_summary and _WORD_OR_NAME.fullmatch(label):
-                likely.append(line)
-    return sorted({*sure, *(likely if sure or beside_a_total else [])})
+            may_be_any = len(block) > 2 and (_WORD.search(label) or label in ("max", "min", "count"))
+            is_summary = _equal(own, np.vstack([means[-1], *(_statistics(block) if may_be_any else ())])).any()
+            if _equal(own, sums[1:]).any() or (
+                is_summary and (_WORD.search(label) or not _may_be_entry(own, lines[entries]))
+            ):
+                sure.add(line)
+            elif is_summary and is_whole_word:
+                likely.add(line)
+    return sorted(sure | (likely if sure or beside_a_total or len(likely) > 1 else set()))
+
+
+def _may_be_entry(own: Floats, entries: Floats) -> bool:
+    """Whether a line could match by chance: it has one number throughout, or only points of a short scale."""
+    scale = np.unique(entries[:200][np.isfinite(entries[:200])])
+    return bool(np.ptp(own) == 0 or (len(scale) <= _LONGEST_SCALE and np.isin(own[np.isfinite(own)], scale).all()))
 
 
 def chance_of_summary(lines: Floats, line: int, blocks: int = 3) -> float:
@@ -91,7 +102,9 @@ def chance_of_summary(lines: Floats, line: int, blocks: int = 3) -> float:
         return 1.0
     sample = np.nan_to_num(others[:200], posinf=0, neginf=0)
     missed = min(np.abs(np.nan_to_num(own) - figures[matches[-1] + 1]).max() for figures in (sums, means))
-    width = max(np.diff(np.unique(sample.round(12))).min(initial=np.inf), 2 * missed)
+    width = max(
+        np.diff(np.unique(np.nan_to_num([*sample, own], posinf=0, neginf=0).round(12))).min(initial=np.inf), 2 * missed
+    )
     # An item that does well at one agent tends to at all, so only the independent directions count.
     spreads = 2.5 * np.linalg.svd(sample - sample.mean(axis=0), compute_uv=False) / len(sample) ** 0.5
     chance, rest = float(np.prod(width / spreads[spreads > width])), others[matches[-1] + 2 :]
@@ -111,11 +124,12 @@ def summary_rows(table: Table, labels: Sequence[str], values: Floats) -> list[in
     for row in skipped:
         table.note("summary_row_skipped", row, label=labels[row])
     rest = np.delete(np.arange(len(cells)), skipped)
-    for row in [*(found if is_settled else []), *_odd_rows_at_the_ends(labels, rest.tolist(), skipped)]:
+    odd = [*(found if is_settled else []), *_odd_rows_at_the_ends(labels, rest.tolist(), skipped)]
+    for row in odd:
         table.note("rows_may_not_be_items", about=labels[row])
     for end in (-1, 0) if len(rest) > 2 else ():
         chance = chance_of_summary(cells[rest] if skipped else cells, end)
-        if chance < _ALL_BUT_IMPOSSIBLE and not is_settled:
+        if chance < (_UNLIKELY if rest[end] in odd else _ALL_BUT_IMPOSSIBLE) and not is_settled:
             raise table.refusal("row_sums_up_others", rest[end], text=quoted_line(table.cells_of(rest[end])))
         if chance < _UNLIKELY:
             table.note("row_may_be_a_summary", rest[end])

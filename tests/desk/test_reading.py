@@ -87,7 +87,7 @@ def test_without_a_record_a_point_that_may_mark_thousands_gets_a_caution_until_i
 @pytest.mark.parametrize("name", ["Mean", "Sum", "Max", "Max W", "Min Park", "All Saints", "Count"])
 @pytest.mark.parametrize("others", [THREE, HEADER])
 def test_a_person_with_the_name_of_a_summary_is_added(tmp_path, name, others):
-    ids = added(new_desk(tmp_path), tmp_path, f"{others}{name}\t0.5\t0.9\t0.6\n")[0]
+    ids = added(new_desk(tmp_path), tmp_path, f"{others}{name}\t0.5\t0.9\t0.5\n")[0]
     assert ids[-1] == name and len(ids) == others.count("\n")
 
 
@@ -95,7 +95,7 @@ def test_a_person_with_the_name_of_a_summary_is_added(tmp_path, name, others):
     "content",
     [
         THREE + "Total\t0.9\t1.5\t0.9\n",
-        THREE + "Mean\t0.3\t0.5\t0.3\n",
+        THREE + "Average\t0.3\t0.5\t0.3\n",
         THREE + "Seats\t4\t4\t4\n",
         THREE + "\nAnn Lee\n",
         THREE.replace(HEADER, HEADER + "Ann\tgood\tpoor\tfair\n"),

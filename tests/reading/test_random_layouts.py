@@ -7,8 +7,7 @@ import pytest
 
 from dynassign import InputError
 from dynassign.inputs.items import read_items
-from dynassign.inputs.seats_file import read_seats
-from dynassign.inputs.study import Capacity, ItemsFile
+from dynassign.inputs.study import ItemsFile
 from dynassign.reading.read import Reader
 
 NAMES = ["north", "south", "east", "west", "Bern", "Erie"]
@@ -72,9 +71,8 @@ def laid_out(random, values, are_ranks):
 def outcome(reader, path, known, keys):
     try:
         items = read_items(reader, ItemsFile(path=path, **keys), 1.0, known)
-        if known:
-            seats = Reader(frames={"seats": pd.DataFrame({"agent": known, "seats": 9})})
-            read_seats(seats, Capacity(path="seats")).check(items)
+        if known and set(known) != set(items.agents):  # A study refuses that.
+            return None
     except InputError:
         return None
     costs = pd.DataFrame(items.costs, items.ids.to_pylist(), items.agents).replace(np.inf, np.nan)
