@@ -58,16 +58,16 @@ class _Refusal(ValueError):
     @property
     def cures(self) -> list[Cure]:
         values = self.values | {"place": self.place}
-        said = {line: self._audience.line(line, values, self._keys) for line in self._lines[1:]}
-        return [Cure(sentence, *setting_in(line, values)) for line, sentence in said.items() if sentence]
+        said = {part: self._audience.part(part, values, self._keys) for part in self._parts[1:]}
+        return [Cure(sentence, *setting_in(part, values)) for part, sentence in said.items() if sentence]
 
     @property
-    def _lines(self) -> list[str]:
-        first, *cures = (line for code in (self.code, *self._added_cures) for line in catalog()[code].lines)
+    def _parts(self) -> list[str]:
+        first, *cures = (part for code in (self.code, *self._added_cures) for part in catalog()[code].parts)
         return ["{place}: " + first if self.place and "{place}" not in first else first, *cures]
 
     def worded(self, audience: Audience) -> str:
-        own = audience.lines(self._lines, self.values | {"place": self.place}, self._keys)
+        own = audience.message(self._parts, self.values | {"place": self.place}, self._keys)
         if not self.others:
             return own
         count = len(self.others) + 1  # Callers stop looking at 100.

@@ -34,7 +34,7 @@ class Notice:
         return self.worded(Audience())
 
     def worded(self, audience: Audience) -> str:
-        sentence = audience.lines(catalog()[self.code].lines, self.values)
+        sentence = audience.message(catalog()[self.code].parts, self.values)
         return f"{sentence.removesuffix('.')}: {listed(self.subjects)}." if self.subjects else sentence
 
 

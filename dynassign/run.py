@@ -115,11 +115,7 @@ class Run:
         """Compute and store the missing units."""
         store = self.prepare()
         dispatch = Dispatch(workers, store, self.workload, partition, self._tell_status)
-        self._engine = {
-            "engine": engine,
-            "workers": workers.count,
-            "partition": dispatch.partition,
-        }
+        self._engine = {"engine": engine, "workers": workers.count, "partition": dispatch.partition}
         with self._stage("play", f"Playing {self.workload.missing:,} units"):
             dispatch.run()
         self._timings["in_units"] = round(dispatch.busy_seconds, 3)

@@ -21,7 +21,7 @@ def error():
 
 
 def test_an_error_has_a_code_a_place_values_and_cures(error):
-    assert (error.code, error.values["id"]) == ("id_repeated", "b")
+    assert (error.code, error.values["cell"]) == ("id_repeated", "b")
     assert (error.place.file, error.place.row, error.place.column) == ("items", 3, "id")
     assert ("items.duplicates", "last") in [(cure.key, cure.value) for cure in error.cures]
     assert error.args == (str(error),) and all(cure.sentence in str(error) for cure in error.cures)

@@ -249,7 +249,7 @@ def _messages(severities: tuple[str, ...]) -> Iterator[str]:
     for topic in TOPICS:
         own = {code: one for code, one in catalog().items() if one.topic == topic and one.severity in severities}
         rows = [
-            {"code": f"`{code}`", "severity": one.severity, "sentence": _with_blanks(one.lines)}
+            {"code": f"`{code}`", "severity": one.severity, "sentence": _with_blanks(one.parts)}
             for code, one in own.items()
         ]
         if rows:
@@ -269,7 +269,7 @@ def _with_blanks(lines: list[str]) -> str:
     template = "".join(
         text.replace("{", "{{").replace("}", "}}") + blank(field, spec) for text, field, spec, _ in parts
     )
-    return _as_text(Audience().lines([template], {"section": "TABLE"}))
+    return _as_text(Audience().message([template], {"section": "TABLE"}))
 
 
 def _as_text(text: str) -> str:

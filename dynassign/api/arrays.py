@@ -14,7 +14,7 @@ from dynassign.errors import refusal
 def sign_of(maximize: Any) -> float:
     """Values times this are costs."""
     if not isinstance(maximize, bool | np.bool_):
-        raise refusal("maximize_not_true_or_false", maximize=maximize)
+        raise refusal("wrong_type", name="maximize", wanted="True or False", given=maximize)
     return -1.0 if maximize else 1.0
 
 
@@ -61,7 +61,7 @@ def as_costs(given: Any, name: str, sign: float, ndim: int, agents: int | None =
 def as_counts(given: Any, name: str, what: str, least: int, most: int, ndim: int = 1) -> Ints:
     counts = _numbers(given, name)
     if counts.ndim != ndim:
-        raise refusal("array_has_wrong_dimensions", name=name, shape=counts.shape, count=ndim)
+        raise refusal("array_has_wrong_shape", name=name, shape=counts.shape, wanted=f"one of {ndim} dimensions")
     low, high = _ends(counts)
     if not (least <= low and high <= most and (counts.dtype.kind != "f" or not (counts % 1).any())):
         place = np.argwhere(~((counts >= least) & (counts <= most) & (counts == np.floor(counts))))[0].tolist()
@@ -81,7 +81,7 @@ def as_seats(capacity: Any) -> Ints:
 
 def as_unplaced(value: Any, sign: float) -> float | None:
     if value is not None and not (isinstance(value, numbers.Real) and abs(float(value)) <= limits.VALUE):
-        raise refusal("unplaced_value_not_finite", value=value)
+        raise refusal("wrong_type", name="unplaced_value", wanted="a finite number or None", given=value)
     return None if value is None else sign * float(value)
 
 
@@ -89,7 +89,7 @@ def as_workers(workers: Any) -> int | None:
     if workers is None:
         return None
     if not isinstance(workers, numbers.Integral) or int(workers) < 1:
-        raise refusal("workers_not_a_count", workers=workers)
+        raise refusal("wrong_type", name="workers", wanted="a whole number from 1, or None", given=workers)
     return int(workers)
 
 

@@ -23,9 +23,11 @@ def seats_frame(capacity: Any) -> pd.DataFrame | None:
     """A table of agents and seats, if `capacity` names its agents."""
     if isinstance(capacity, pd.DataFrame):
         return capacity
-    if _has_names(capacity):
-        return pd.DataFrame([(str(name), seats) for name, seats in capacity.items()], columns=["agent", "seats"])
-    return None
+    return named_seats(capacity) if _has_names(capacity) else None
+
+
+def named_seats(capacity: Any) -> pd.DataFrame:
+    return pd.DataFrame([(str(name), seats) for name, seats in capacity.items()], columns=["agent", "seats"])
 
 
 def path_of(given: Any, name: str, frames: dict[str, Any]) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from dynassign.api.arrays import as_workers
+from dynassign.api.frames import named_seats
 from dynassign.api.progress import ProgressLine
 from dynassign.errors import refusal
 from dynassign.inputs.study import Capacity
@@ -106,7 +107,7 @@ def read_python_study(study: Any, settings: Sequence[str] = ()) -> StudyFile:
 
 def _with_seats_as_table(capacity: Any) -> Any:
     if isinstance(capacity, pd.Series) or _is_seats_by_agent(capacity):
-        return pd.DataFrame([(str(agent), seats) for agent, seats in capacity.items()], columns=["agent", "seats"])
+        return named_seats(capacity)
     if isinstance(capacity, Mapping) and "path" in capacity:
         return {**capacity, "path": _with_seats_as_table(capacity["path"])}
     return capacity

@@ -86,7 +86,7 @@ def user(
         old = accounts.named(name)
         new_role = role or (old.role if old else None)
         if new_role is None:
-            raise refusal("new_user_needs_role", name=name)
+            raise refusal("new_user_incomplete", name=name, needs="a --role")
         accounts.set_user(name, new_role, _read_password() if new_password or not old else None, signed(by))
         print(f"{name} can log in as {new_role}.")
 

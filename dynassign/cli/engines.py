@@ -26,7 +26,7 @@ class EngineOptions:
 
     def __post_init__(self) -> None:
         if self.scheduler and (self.workers or self.engine is Engine.inline):
-            raise refusal("scheduler_has_own_workers")
+            raise refusal("workers_or_scheduler")
 
     @property
     def cluster_arguments(self) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """From `--where COLUMN=VALUE` to the cells that are wanted in each column of a table."""
 
-import difflib
 import json
 from collections.abc import Iterable
 from typing import Any
@@ -9,7 +8,7 @@ import pyarrow as pa
 import yaml
 
 from dynassign.errors import InputError, refusal
-from dynassign.messages.words import listed
+from dynassign.messages.words import suggest
 from dynassign.storage.schemas import READABLE
 from dynassign.tables.row_keys import dotted, settings_text, value_text
 from dynassign.tables.stored import StoredTables, matching
@@ -17,7 +16,6 @@ from dynassign.tables.stored import StoredTables, matching
 #: Columns of JSON whose keys count as columns.
 _LABEL_COLUMNS = ("scenario", "params")
 _NULL = ("null", "")
-_MOST_CHOICES = 20
 
 
 def wanted_cells(results: StoredTables, table: str, conditions: list[str]) -> dict[str, list[Any]]:
@@ -43,8 +41,7 @@ def wanted_cells(results: StoredTables, table: str, conditions: list[str]) -> di
             cells = [cell for text in texts for cell in _labels_with_value(keys[label_key], name, text)]
         else:
             choices = list(dict.fromkeys([*(key.partition(".")[2] for key in keys), *READABLE[table].names]))
-            cure = f"{_did_you_mean(name, choices)}Choose from {listed(choices, 60)}."
-            raise refusal("where_unknown_column", name=name, table=table, cure=cure)
+            raise refusal("where_unknown_column", name=name, table=table, suggestion=suggest(name, choices, 60))
         wanted[column] = list(set(cells).intersection(wanted.get(column, cells)))
     return wanted
 
@@ -128,15 +125,5 @@ def _numbers_meant(column: str, kind: pa.DataType, text: str) -> list[Any]:
     return [0.0, -0.0] if number == 0 else [number]
 
 
-def _did_you_mean(text: str, choices: list[str]) -> str:
-    """A sentence that offers the nearest choice, or nothing if none is near."""
-    by_folded_case = {choice.casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(text.casefold(), by_folded_case, n=1)
-    return f"Did you mean {by_folded_case[nearest[0]]!r}? " if nearest else ""
-
-
 def _unknown_value_error(name: str, text: str, choices: Iterable[str]) -> InputError:
-    known = list(dict.fromkeys(choices))
-    near = _did_you_mean(text, known[:5_000]) if len(known) > _MOST_CHOICES else ""
-    cure = f"{near}Choose from {listed(known, _MOST_CHOICES)}."
-    return refusal("where_unknown_value", name=name, text=text, cure=cure)
+    return refusal("where_unknown_value", name=name, text=text, suggestion=suggest(text, list(choices)[:5000], 20))

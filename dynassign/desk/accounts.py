@@ -57,7 +57,7 @@ class Accounts:
             execute, key = log.connection.execute, _folded(name)
             old = execute("SELECT name, password_hash FROM users WHERE key = ?", [key]).fetchone()
             if not (old or new_hash):
-                raise refusal("new_user_needs_password", name=name)
+                raise refusal("new_user_incomplete", name=name, needs="a password")
             name = old[0] if old else name
             execute("REPLACE INTO users VALUES (?, ?, ?, ?)", [key, name, role.value, new_hash or old[1]])
             execute("DELETE FROM logins WHERE user = ?", [key])

@@ -66,7 +66,7 @@ def place(desk: DeskKeeper, item: str, agent: str | None, signature: Signature, 
         rankings, fault = advice_or_fault(change.cohort, Notices())
         shown = options_of(change.cohort, row, rankings)
         if token is not None and token != shown.token:
-            raise refusal("advice_changed", id=shown.item.id)
+            raise refusal("advice_changed")
         _check_possible(shown, agent)
         if shown.first is None and signature.reason is None:
             raise refusal("no_advice_needs_reason", fault=fault, id=shown.item.id)
@@ -85,7 +85,7 @@ def accept(desk: DeskKeeper, signature: Signature, item: str | None = None, toke
         if not cohort.waiting:
             raise refusal("nobody_waiting")
         if token is not None and token != batch_token(options_of_all(cohort, rankings)):
-            raise refusal("batch_advice_changed")
+            raise refusal("advice_changed")
         for row in [0] * len(rankings) if item is None else [_row_of(change, item)]:
             rankings = cohort.advise(Notices())
             shown, agent = options_of(cohort, row, rankings), rankings[row][0].agent

@@ -108,7 +108,7 @@ def _text(given: object, name: str, longest: int) -> str | None:
     if given is None:
         return None
     if not isinstance(given, str):
-        raise refusal("not_text", name=name, given=given)
+        raise refusal("wrong_type", given=given, name=name, wanted="text")
     if len(given) > longest:
         raise refusal("text_too_long", name=name, count=len(given), longest=longest)
     return storable(given).strip() or None

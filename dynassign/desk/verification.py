@@ -34,7 +34,7 @@ def verify(path: str | os.PathLike[str], earlier_fingerprint: str | None = None)
     if earlier_fingerprint and not any(entry.fingerprint.startswith(earlier_fingerprint) for entry in entries):
         raise refusal("fingerprint_not_found", file=log.name, fingerprint=earlier_fingerprint)
     if _summary(shown) != _summary(replayed):
-        raise refusal("seats_unlike_log", file=log.name)
+        raise refusal("desk_damaged", error="its seats are not those that its log gives")
     return replayed.position
 
 
@@ -56,7 +56,7 @@ def _replayed(desk: DeskKeeper, entries: list[Entry]) -> DeskCohort:
     for entry in latest.values():
         counted[entry.agent] += sizes[entry.item] if entry.action is Action.PLACE else 0
     if cohort.placer.state.ledger.taken.sum(axis=0).tolist() != [counted[agent] for agent in desk.setup.agents]:
-        raise refusal("seats_do_not_add_up", file=desk.file.name)
+        raise refusal("desk_damaged", error="the seats that are taken do not add up to its placements")
     return cohort
 
 

@@ -131,7 +131,13 @@ def _check_quotas(study: Study, items: Items, cohort: Cohort, need: Ints, notice
         needed = int(need[quota])
         seats = int(schedule.largest[quota].sum())
         if not divides_revised_seats or cohort.rules.unplaced is None:
-            raise refusal("too_few_seats_for_group", cohort=cohort.name, group=group, needed=needed, seats=seats)
+            raise refusal(
+                "too_few_seats",
+                needed=needed,
+                seats=seats,
+                when=f" by the group {group!r} in the cohort {cohort.name}",
+                share="",
+            )
         notices.record("group_short_of_revised_seats", cohort=cohort.name, group=group, needed=needed, seats=seats)
 
 

@@ -119,7 +119,7 @@ def day_numbers(table: Table, column: int) -> Floats:
     if len(filled):
         days = read_dates(table.only([column]).take(filled), 0).days
         if days is None:
-            raise table.refusal("not_a_date", filled[0], column, cell=table.example(column)[:40])
+            raise table.refusal("not_a_date", filled[0], column)
         has_whole_year = pc.match_substring_regex(table.text(column).take(filled), "[0-9]{4}")
         is_far_ahead = days > np.datetime64("today") + np.timedelta64(_FAR_AHEAD_DAYS, "D")
         numbers[filled] = days.astype(np.int64) - _CENTURY_DAYS * (is_far_ahead & ~np.asarray(has_whole_year))

@@ -206,12 +206,7 @@ def with_scored_columns(table: Table, options: ItemsFile, notices: Notices) -> I
 
 
 def items_from_table(
-    table: Table,
-    options: ItemsFile,
-    reader: Reader,
-    sign: float,
-    known: Collection[str] | None,
-    by: str | None = None,
+    table: Table, options: ItemsFile, reader: Reader, sign: float, known: Collection[str] | None, by: str | None = None
 ) -> Items:
     """The items of a table that has been opened. `by` is the column that names their cohorts."""
     columns = _named_columns(table, options, by)

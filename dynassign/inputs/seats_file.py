@@ -135,7 +135,7 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False) -> SeatsFi
     if not (by or options.group or names_a_column):
         table = with_a_row_per_agent(table)
     if not len(table):
-        raise table.refusal("seats_table_empty")
+        raise table.refusal("table_has_no_rows", entry="agent")
     table = with_ranges_split(table, options)
     has_ranges = MOST_OF_RANGE in table.names
     if has_ranges:
@@ -214,5 +214,5 @@ def _days(table: Table, column: int) -> Ints:
     """A column of dates, as days since 1970."""
     days = read_dates(table, column).days
     if days is None:
-        raise table.refusal("not_a_date", 0, column, cell=table.example(column)[:40])
+        raise table.refusal("not_a_date", 0, column)
     return days.astype(np.int64)

@@ -90,7 +90,7 @@ def with_ranges_split(table: Table, options: Capacity) -> Table:
 def refuse_ranges(table: Table, column: int) -> None:
     for row, cell in enumerate(table.text(column).to_pylist()):
         if _RANGE.fullmatch(cell):
-            raise table.refusal("seats_are_a_range", row, column, cell=cell, column=table.names[column])
+            raise table.refusal("seats_are_a_range", row, column, column=table.names[column])
 
 
 def with_a_row_per_agent(table: Table) -> Table:
@@ -174,7 +174,7 @@ def check_other_columns(table: Table, options: Capacity, agent: int, seats: int,
     unused = [c for c, key in enumerate(table.keys) if c not in (agent, seats, *named) and key not in ("", *PERIODS)]
     like_seats = _SEATS.fullmatch(table.keys[seats]) and not re.fullmatch("0|(19|20)[0-9]{2}", table.keys[seats])
     if table.header_guessed and like_seats and not options.seats and table.keys[agent] not in ("", *AGENT_WORDS):
-        raise table.refusal("seats_header_in_doubt", names=table.names)
+        raise table.refusal("header_like_an_entry", names=table.names)
     if not options.seats and _words(table.names[seats]) & {*SEATS_TAKEN, *MINIMUM}:
         raise table.refusal("seats_column_misnamed", column=table.names[seats])
     if unused:

@@ -253,7 +253,7 @@ def _built(label: str, kind: type, settings: dict[str, Any]) -> Any:
     try:
         inspect.signature(kind).bind(**settings)
     except TypeError as error:
-        raise refusal("mechanism_refuses_settings", label=label, error=error) from None
+        raise refusal("mechanism_cannot_be_built", label=label, error=error) from None
     try:
         built = kind(**settings)
     except Exception as error:  # The user's class can raise anything.

@@ -34,8 +34,8 @@ class Audience:
             return f"`{key}`" if key.isalpha() else key
         return f"--set {key}" if self.other_keys == "--set" else None
 
-    def line(self, template: str, values: Mapping[str, Any], keys: Collection[str] | None = None) -> str | None:
-        """One line of a message, or None if it names an option that the reader lacks, or that is not among `keys`.
+    def part(self, template: str, values: Mapping[str, Any], keys: Collection[str] | None = None) -> str | None:
+        """One part of a message, or None if it names an option that the reader lacks, or that is not among `keys`.
 
         Only our template is searched for options, so a user's own text is never changed.
         """
@@ -49,14 +49,14 @@ class Audience:
             parts += [_mention(verb, name, value and value.format(**values)), formatter.vformat(text, (), values)]
         return "".join(parts).strip()
 
-    def lines(self, templates: Sequence[str], values: Mapping[str, Any], keys: Collection[str] | None = None) -> str:
-        """A whole message. Its first line is always said."""
-        first = self.line(templates[0], values) or replace(self, other_keys="study").line(templates[0], values)
-        return " ".join(filter(None, [first, *(self.line(template, values, keys) for template in templates[1:])]))
+    def message(self, templates: Sequence[str], values: Mapping[str, Any], keys: Collection[str] | None = None) -> str:
+        """A whole message. Its first part is always said."""
+        first = self.part(templates[0], values) or replace(self, other_keys="study").part(templates[0], values)
+        return " ".join(filter(None, [first, *(self.part(template, values, keys) for template in templates[1:])]))
 
 
 def setting_in(template: str, values: Mapping[str, Any]) -> tuple[str | None, str | None]:
-    """The first option that a line names, and the value that it gives it."""
+    """The first option that a part of a message names, and the value that it gives it."""
     found = _OPTION.search(template)
     return (_full_key(found[2], values), found[3] and found[3].format(**values)) if found else (None, None)
 

@@ -11,14 +11,14 @@ TOPICS = ("files", "cells", "dates", "studies", "seats", "results", "scoring", "
 class Wording(NamedTuple):
     topic: str
     severity: str
-    lines: list[str]
+    parts: list[str]
 
 
 @functools.cache
 def catalog() -> dict[str, Wording]:
     """The wording of each code."""
     return {
-        code: Wording(topic, severity, text.split("\n    "))
+        code: Wording(topic, severity, text.split(" | "))
         for topic in TOPICS
         for severity, texts in tomllib.loads(text_of(topic)).items()
         for code, text in texts.items()

@@ -15,13 +15,13 @@ def listed(names: Iterable[object], most: int = 6) -> str:
     return ", ".join(texts[:most]) + more
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
+def suggest(name: str, known: Iterable[str], most: int = 12) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     by_fold = {option[:LONGEST].casefold(): option[:LONGEST] for option in known}
     nearest = difflib.get_close_matches(name[:LONGEST].casefold(), by_fold, n=1)
     if nearest:
         return f"Did you mean {by_fold[nearest[0]]!r}?"
-    return f"Choose from {listed(by_fold.values(), 12)}." if by_fold else ""
+    return f"Choose from {listed(by_fold.values(), most)}." if by_fold else ""
 
 
 def printable(text: str) -> str:

@@ -108,7 +108,7 @@ def _grid_under_one_heading(table: Table, columns: list[int]) -> dict[int, str]:
 def _note_names_from_headings(table: Table, names: dict[int, str]) -> None:
     """Say, with the first as an example, that the agents' names differ from their columns' names."""
     column, name = next(iter(names.items()))
-    table.note("agents_found_in_headings", column=table.names[column], agent=name)
+    table.note("agents_found_in_headings", None, column, agent=name)
 
 
 def _not_values(table: Table, columns: list[int], known: KnownAgents | None) -> list[int]:

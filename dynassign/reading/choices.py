@@ -59,9 +59,7 @@ def refuse_unknown(table: Table, column: int, codes: Ints, names: list[str], kno
     problems = []
     for place, (code, name) in enumerate(unknown[:100]):
         suggestion = suggest(name, known.values()) if place < 10 and not name.isdecimal() else ""  # Only ten are shown.
-        error = table.refusal(
-            "cell_names_no_agent", int(np.argmax(codes == code)), column, cell=name[:60], suggestion=suggestion
-        )
+        error = table.refusal("cell_names_no_agent", int(np.argmax(codes == code)), column, suggestion=suggestion)
         problems.append(error.with_cure("give_codes_of_agents" if name.isdecimal() else None))
     refuse(problems)
 
@@ -178,7 +176,7 @@ def _choices_in(table: Table, column: int, options: Schema, known: KnownAgents, 
     if not (alone and (separator := _separator(names, {**known, **coded}))):
         return [(codes, names)]
     if table.section != "history":
-        table.note("joined_choices_split", column=table.names[column], separator=separator)
+        table.note("joined_choices_split", None, column, separator=separator)
     lists = [[name] if name_key(name) in known else name.strip(f"[] {separator}").split(separator) for name in names]
     if separator == " ":
         lists = [list(filter(None, choices)) for choices in lists]

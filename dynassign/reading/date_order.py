@@ -3,6 +3,7 @@
 import datetime
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -211,13 +212,7 @@ class _OrderChooser:
         if not (terms.holds_to_usual or all(cell.fits(usual) for cell in self.cells)):
             return None
         if doubtful.fits(usual) and not is_plain:
-            self.table.note(
-                "read_like_earlier_tables",
-                doubtful.row,
-                self.column,
-                cell=doubtful.text,
-                meaning=str(doubtful.day(usual)),
-            )
+            self.table.note("read_like_earlier_tables", doubtful.row, self.column, meaning=str(doubtful.day(usual)))
         return usual
 
     def is_year_first(self) -> bool:
@@ -231,8 +226,7 @@ class _OrderChooser:
         if example is None:
             return False
         if _too_spread(both, last, YEAR_FIRST):
-            guess = self._guess(example, YEAR_FIRST, last)
-            self.table.note("date_order_guessed_from_span", guess=guess, years=_span(both, last) // 365)
+            self._note_guess("date_order_guessed_from_span", example, YEAR_FIRST, last, years=_span(both, last) // 365)
             return True
         only_last_is_past = _reaches_into_future(both, YEAR_FIRST) and not _reaches_into_future(both, last)
         if len(both) < len(self.cells) or _too_spread(both, YEAR_FIRST, last) or only_last_is_past:
@@ -243,8 +237,7 @@ class _OrderChooser:
             raise self._refusal(example)
         names_month = re.search(r"[^\W\d_]{3}[-/ .]*[0-9]{2}\b(?![-/.:])", example.text)  # As in 05-Mar-24.
         if not names_month and not _closer_and_later(both, last, YEAR_FIRST):
-            guess = self._guess(example, self.day_or_month_first(), YEAR_FIRST)
-            self.table.note("date_year_assumed_last", guess=guess)
+            self._note_guess("date_year_assumed_last", example, self.day_or_month_first(), YEAR_FIRST)
         return False
 
     def _fit(self, order: str) -> tuple[int, int]:
@@ -261,7 +254,6 @@ class _OrderChooser:
                 "date_orders_mixed",
                 day_first.row,
                 self.column,
-                text=day_first.text,
                 other_row=self.table.rows[month_first.row],
                 other_text=month_first.text,
             )
@@ -273,25 +265,19 @@ class _OrderChooser:
         # alone, since they may have been sorted as text.
         for order, other in ((DAY_FIRST, MONTH_FIRST), (MONTH_FIRST, DAY_FIRST)):
             if _sorted_only_as(both, order, other) and _span(both, order) < _span(both, other):
-                self.table.note("date_order_guessed_from_rows", guess=self._guess(example, order, other))
+                self._note_guess("date_order_guessed_from_rows", example, order, other)
                 return order
         raise self._refusal(example)
 
-    def _guess(self, example: DateCell, order: str, other: str) -> dict[str, str]:
-        """The values of a notice that the dates were read in `order`, although `other` is possible too."""
-        return {
-            "table": self.table.name,
-            "column": self.table.names[self.column],
-            "order": order,
-            "other_order": other,
-            "cell": example.text,
-            "day": str(example.day(order)),
-            "other_day": str(example.day(other)),
-        }
+    def _note_guess(self, code: str, example: DateCell, order: str, other: str, **values: Any) -> None:
+        """Say that the dates were read in `order`, although `other` is possible too."""
+        days = {"day": str(example.day(order)), "other_day": str(example.day(other))}
+        self.table.note(code, example.row, self.column, order=order, other_order=other, **days, **values)
 
     def _refusal(self, example: DateCell) -> InputError:
         orders = [order for order in ORDERS if example.fits(order)]
         orders = [order for order in orders if all(cell.fits(order) for cell in self.cells)] or orders
         meanings = " or ".join(f"{example.day(order)} ({order})" for order in orders)
-        values = {"cell": example.text, "meanings": meanings, "orders": " or ".join(orders)}
-        return self.table.refusal("date_order_in_doubt", example.row, self.column, **values)
+        return self.table.refusal(
+            "date_order_in_doubt", example.row, self.column, meanings=meanings, orders=" or ".join(orders)
+        )

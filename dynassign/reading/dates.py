@@ -93,7 +93,7 @@ def _note_decimals_like_dates(table: Table, column: int, cells: list[str]) -> No
     like_days = all(map(_DAY_DOT_MONTH.fullmatch, cells)) and len(months) > 1
     like_months = all(map(_YEAR_DOT_MONTH.fullmatch, cells)) and len(set(map(len, months))) > 1
     if like_days or like_months:
-        table.note("dates_sorted_as_decimals", column=table.names[column], cell=cells[0])
+        table.note("dates_sorted_as_decimals", None, column, cell=cells[0])
 
 
 def read_arrival_dates(table: Table, column: int) -> DateColumn:
@@ -152,7 +152,7 @@ def _order_of_times(
         order = order_in_time(table, column, times, np.full(len(times), np.datetime64("2000-01-01")), codes)
     else:
         return None
-    table.note("times_without_dates", column=table.names[column])
+    table.note("times_without_dates", None, column)
     return order
 
 
@@ -174,11 +174,11 @@ def _days(table: Table, column: int, cells: list[str], dates: list[WrittenDate |
     for cell in [one for one in found if not one.fits(order) or one.readings.month_only != only_months][:100]:
         other = None if cell.fits(order) else next(filter(cell.fits, ORDERS), None)
         code = "date_in_other_order" if other else "not_a_date"
-        problems.append(table.refusal(code, cell.row, column, cell=cell.text[:40], order=order, other_order=other))
+        problems.append(table.refusal(code, cell.row, column, order=order, other_order=other))
     refuse(problems)
     note_swapped_by_spreadsheet(table, column, found)
     if only_months:
-        table.note("dates_are_months", column=table.names[column])
+        table.note("dates_are_months", None, column)
     return np.array([cell.day(order) for cell in found], "datetime64[D]")
 
 
@@ -221,7 +221,8 @@ def _clock_start(table: Table, column: int, cells: list[str]) -> datetime.dateti
     if plausible != ["unix"]:
         table.note(
             "dates_read_as_counted_time",
-            column=table.names[column],
+            None,
+            column,
             number=middle,
             reading=reading,
             day=str(days[reading]),

@@ -75,7 +75,7 @@ def gunzipped(data: Data, path: str) -> Data:
                 limits.check(file.tell(), limits.FILE_BYTES, f"Bytes in {path}, unzipped", _TOO_LARGE)
         return gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:
-        raise refusal("gzip_damaged", path, error=error) from None
+        raise refusal("file_damaged", path, error=error, kind="gzip") from None
 
 
 def unpacked(data: Data, source: Table) -> tuple[Data, Table]:
@@ -95,7 +95,7 @@ def unpacked(data: Data, source: Table) -> tuple[Data, Table]:
             limits.check(archive.getinfo(member).file_size, limits.FILE_BYTES, f"Bytes in {path}, unzipped", _TOO_LARGE)
             data = archive.read(member)
     except (zipfile.BadZipFile, zlib.error, RuntimeError, OSError, EOFError, UnicodeError) as error:
-        raise refusal("zip_damaged", path, error=error) from None
+        raise refusal("file_damaged", path, error=error, kind="zip") from None
     source.note("zip_member_chosen", file=path, member=member)
     return gunzipped(data, path), replace(source, name=f"{path}/{member}", options=options)
 

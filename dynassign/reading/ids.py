@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from dynassign.errors import refuse
 from dynassign.reading.numbers import looks_numeric
-from dynassign.reading.table import KnownAgents, Table, name_key, quoted_line
+from dynassign.reading.table import KnownAgents, Table, name_key
 
 _ID_WORDS = re.compile(
     r"(^|[^a-z])(id|ids|identifier)($|[^a-z])"
@@ -123,7 +123,7 @@ def read_ids(table: Table, column: int) -> pa.Array:
     if pc.any(pc.or_(pc.starts_with(ids, "'"), pc.starts_with(ids, "="))).as_py():
         ids = pc.replace_substring_regex(ids, r"""^(?:'([0-9]+|[=+\-@].*)|="(.*)")$""", r"\1\2")
     blank = np.flatnonzero(pc.equal(ids, "").to_numpy(zero_copy_only=False))
-    refuse([table.refusal("id_blank", row, column, text=quoted_line(table.cells_of(row))) for row in blank[:100]])
+    refuse([table.refusal("id_blank", row, column) for row in blank[:100]])
     return ids
 
 
@@ -143,9 +143,7 @@ def check_unique(table: Table, column: int, ids: pa.Array) -> None:
         codes = encoded.indices.to_numpy()
         first = np.unique(codes, return_index=True)[1][codes]
         problems = [
-            table.refusal(
-                "id_repeated", row, column, id=ids[int(row)].as_py()[:60], other_row=int(table.rows[first[row]])
-            )
+            table.refusal("id_repeated", row, column, other_row=int(table.rows[first[row]]))
             for row in np.flatnonzero(first != np.arange(len(ids)))[:100]
         ]
         refuse([problems[0].with_cure("tell_items_apart"), *problems[1:]])

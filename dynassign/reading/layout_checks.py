@@ -1,30 +1,16 @@
 """Signs that a table of values is not laid out as it seems: on its side, without a header, or with a stray row."""
 
 import contextlib
-from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Floats
-from dynassign.errors import InputError
 from dynassign.reading.ids import named_like_id
-from dynassign.reading.table import NUMBER, KnownAgents, Table, name_key, quoted_line
+from dynassign.reading.table import NUMBER, KnownAgents, Table, name_key
 
 #: What a column of agents may be called. The last three may as well be items.
 AGENT_WORDS = ("agent", "location", "centre", "center", "site", "affiliate", "worker", "project", "variable")
-
-
-@contextlib.contextmanager
-def advice_on_header(table: Table) -> Iterator[None]:
-    """Adds advice to any error within, if the wrong row may have been taken for the header.
-
-    A wrong header shows itself in errors of many kinds, so each gets the same advice.
-    """
-    try:
-        yield
-    except InputError as error:
-        raise table.doubting_header(error) from None
 
 
 def check_long_header(table: Table, item: int, agent: int, value: int) -> None:
@@ -83,5 +69,5 @@ def check_end_rows(table: Table, values: Floats) -> None:
         counts = np.isfinite(values[row]).all() and not (values[row] % 1).any() and np.median(values[row]) > 1
         if counts and not ((others > 1) | (others < 0)).any() and (others % 1 > 0).any():
             if np.ptp(values[row]):
-                raise table.refusal("row_of_whole_numbers", row, text=quoted_line(table.cells_of(row)))
+                raise table.refusal("row_of_whole_numbers", row)
             table.note("row_of_one_whole_number", row)  # One number throughout may be a penalty.

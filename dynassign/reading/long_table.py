@@ -129,14 +129,7 @@ def pivoted(
     table.check_cells(len(first) * len(agents))
     _, earliest, pair = np.unique(item * len(agents) + column, return_index=True, return_inverse=True)
     problems = [
-        table.refusal(
-            "pair_repeated",
-            row,
-            agent,
-            id=ids[int(row)].as_py(),
-            agent=agents[column[row]],
-            other_row=table.rows[earliest[pair[row]]],
-        )
+        table.refusal("pair_repeated", row, agent, id=ids[int(row)].as_py(), other_row=table.rows[earliest[pair[row]]])
         for row in np.flatnonzero(earliest[pair] != np.arange(len(item)))[:100]
     ]
     if "" in agents:

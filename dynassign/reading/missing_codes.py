@@ -147,8 +147,8 @@ def read_outcome_numbers(table: Table, column: int) -> Floats:
         low = min(found)
         is_only_negative = low < 0 and len(found) > 1 and min(found - {low}) >= 0
         if _is_code(low) and is_only_negative:
-            table.note("possible_missing_outcome_counted", column=table.names[column], number=low)
+            table.note("possible_missing_outcome_counted", None, column, number=low)
         note_labelled_codes(table, [column], outcomes[:, None])
         return outcomes
-    table.note("outcome_codes_read_as_missing", column=table.names[column], numbers=_joined(codes))
+    table.note("outcome_codes_read_as_missing", None, column, numbers=_joined(codes))
     return np.where(np.isin(outcomes, list(codes)), np.nan, outcomes)

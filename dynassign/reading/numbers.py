@@ -146,9 +146,7 @@ def _problems(table: Table, blocks: list["_Cells"], fine: list[np.ndarray], whol
             if not whole and len(own) > 2 and len(own) == (~cells.blank[start : start + len(table)]).sum():
                 own, code = own[:1], "column_not_numbers"
             for cell in own[: max(100 - len(problems), 0)]:
-                error = table.refusal(
-                    "error_cell" if faults[cell] else code, *cells.place(cell), cell=cells.written(cell)
-                )
+                error = table.refusal("error_cell" if faults[cell] else code, *cells.place(cell))
                 problems.append(error if faults[cell] else error.with_cure(cure, words=words))
     return problems
 
@@ -212,10 +210,10 @@ def _as_numpy(flags: pa.Array) -> np.ndarray:
     return flags.to_numpy(zero_copy_only=False)
 
 
-def _first(blocks: list[_Cells], test: Callable[[_Cells], np.ndarray]) -> tuple[tuple[int, int], str] | None:
-    """The place and the text of the first cell that passes a test. A number that was stored as one has no mark."""
+def _first(blocks: list[_Cells], test: Callable[[_Cells], np.ndarray]) -> tuple[int, int] | None:
+    """The row and the column of the first cell that passes a test. A number that was stored as one has no mark."""
     found = ((cells, cell) for cells in blocks for cell in np.flatnonzero(test(cells) & ~cells.stored)[:1])
-    return next(((cells.place(cell), cells.written(cell)) for cells, cell in found), None)
+    return next((cells.place(cell) for cells, cell in found), None)
 
 
 def _decimal_mark(table: Table, blocks: list[_Cells], whole: bool) -> str:
@@ -224,7 +222,10 @@ def _decimal_mark(table: Table, blocks: list[_Cells], whole: bool) -> str:
     comma = _first(blocks, lambda cells: cells.fits[","] & ~cells.fits["."])
     if point and comma:
         raise table.refusal(
-            "decimal_marks_mixed", *point[0], cell=point[1], other_place=table.where(*comma[0]), other_cell=comma[1]
+            "decimal_marks_mixed",
+            *point,
+            other_place=table.where(*comma),
+            other_cell=table.cells_of(comma[0])[comma[1]],
         )
     doubtful = _first(blocks, lambda cells: cells.fits["."] & cells.fits[","] & cells.matching("[.,]"))
     stated = table.options.decimal
@@ -234,30 +235,26 @@ def _decimal_mark(table: Table, blocks: list[_Cells], whole: bool) -> str:
         mark = "." if point else ","
         usual = stated or (table.terms.usual().get("decimal", mark) if table.terms.holds_to_usual else mark)
         if usual != mark and (stated or doubtful):
-            raise table.refusal("other_decimal_mark", *proof[0], cell=proof[1], mark=mark, usual=usual)
+            raise table.refusal("other_decimal_mark", *proof, mark=mark, usual=usual)
         if usual != mark:
-            table.note("written_unlike_earlier_tables", *proof[0], cell=proof[1])
+            table.note("written_unlike_earlier_tables", *proof)
         if not whole:
             table.shown["decimal"] = mark
         return mark
     if stated or not doubtful:
         return stated or "."
-    return _mark_in_doubt(table, blocks, whole, *doubtful)
+    return _mark_in_doubt(table, blocks, whole, doubtful)
 
 
-def _mark_in_doubt(table: Table, blocks: list[_Cells], whole: bool, place: tuple[int, int], cell: str) -> str:
+def _mark_in_doubt(table: Table, blocks: list[_Cells], whole: bool, place: tuple[int, int]) -> str:
     """The decimal mark of cells such as 1,200, which could have either."""
+    cell = table.cells_of(place[0])[place[1]]
     if not whole and (mark := table.terms.usual().get("decimal")):
         if (mark, "," in cell) != (".", False):
-            table.note(
-                "read_like_earlier_tables",
-                *place,
-                cell=cell,
-                meaning=re.sub(f"[^-0-9{mark}]", "", cell).replace(",", "."),
-            )
+            table.note("read_like_earlier_tables", *place, meaning=re.sub(f"[^-0-9{mark}]", "", cell).replace(",", "."))
         return mark
     if table.terms.holds_to_usual and not whole and "." in cell and table.delimiter != ";":
-        table.note("desk_mark_assumed", *place, cell=cell)
+        table.note("desk_mark_assumed", *place)
     # A point is refused only where semicolons suggest a country that writes thousands with it.
     marks = "[.,]" if table.delimiter == ";" else ","
     doubtful = _first(blocks, lambda cells: cells.fits["."] & cells.fits[","] & cells.matching(marks))
@@ -267,9 +264,9 @@ def _mark_in_doubt(table: Table, blocks: list[_Cells], whole: bool, place: tuple
     fitting = [mark for mark in ".," if whole and not any(_has_fractions(cells, mark) for cells in blocks)]
     if len(fitting) == 1:
         return fitting[0]
-    place, cell = doubtful
+    cell = table.cells_of(doubtful[0])[doubtful[1]]
     raise table.refusal(
-        "decimal_mark_in_doubt", *place, cell=cell, fraction=cell.replace(",", "."), thousands=re.sub("[.,]", "", cell)
+        "decimal_mark_in_doubt", *doubtful, fraction=cell.replace(",", "."), thousands=re.sub("[.,]", "", cell)
     )
 
 

@@ -65,12 +65,7 @@ def read_outcomes(table: Table, column: int, success: Sequence[str] | None, succ
     codes = {name_key(answer.code) for answer in real.values()}
     if labelled and codes <= {"0", "1"}:
         found = _coded(table, column, rows, answers, real, [place for place in real if real[place].code == "1"])
-        table.note(
-            "success_taken_to_be_1",
-            column=table.names[column],
-            successes=found.successes or ["1"],
-            success_key=success_key,
-        )
+        table.note("success_taken_to_be_1", None, column, successes=found.successes or ["1"], success_key=success_key)
         return found
     are_labelled_codes = 2 * len(labelled) >= len(real) > 0
     if are_labelled_codes or (real and not looks_numeric(table, column) and len(real) <= len(table) / 2):
@@ -124,9 +119,7 @@ def _coded(
 ) -> OutcomeColumn:
     """1 for the `successes`, 0 for the other `real` answers, and unknown for the rest."""
     if unknown := [str(answer) for place, answer in answers.items() if place not in real]:
-        table.note(
-            "outcome_codes_read_as_missing", column=table.names[column], numbers=listed(sorted(unknown), _MOST_ANSWERS)
-        )
+        table.note("outcome_codes_read_as_missing", None, column, numbers=listed(sorted(unknown), _MOST_ANSWERS))
     values = np.where(np.isin(rows, list(real)), np.isin(rows, successes), np.nan)
     return _with_words(values, rows, real)
 
@@ -139,7 +132,8 @@ def _with_words(values: Floats, rows: Ints, answers: dict[int, _Answer]) -> Outc
 def _note_labels(table: Table, column: int, found: OutcomeColumn) -> None:
     table.note(
         "outcome_read_by_labels",
-        column=table.names[column],
+        None,
+        column,
         successes=found.successes or ["yes"],
         failures=found.failures or ["no"],
         rate=float(np.nanmean(found.values)),
@@ -151,7 +145,7 @@ def _as_numbers(
 ) -> OutcomeColumn:
     values = read_outcome_numbers(table, column)
     if only_1_and_2:
-        table.note("outcome_is_1_or_2", column=table.names[column], success_key=success_key)
+        table.note("outcome_is_1_or_2", None, column, success_key=success_key)
     values[~np.isin(rows, list(answers))] = np.nan  # The user may list a label as a blank.
     if np.isin(values[~np.isnan(values)], (0, 1)).all():
         return _with_words(values, rows, answers)

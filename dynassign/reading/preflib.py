@@ -21,7 +21,7 @@ def read_preflib(content: str, source: Table) -> Table:
     """A PrefLib file as a table. Alternatives that are tied, or in one category, share a rank."""
     lines = [(number, text.strip()) for number, text in enumerate(content.splitlines(), 1) if text.strip()]
     if re.search(r"(?m)^# ?DATA TYPE: ?wmd", content):
-        raise source.refusal("preflib_graph")
+        raise source.refusal("format_not_readable", kind="a PrefLib graph")
     alternatives, votes = _alternatives_and_votes(lines, source)
     source.check_cells(len(votes) * len(alternatives))
     columns = {number: place for place, number in enumerate(alternatives)}

@@ -60,7 +60,7 @@ def read_ranks(table: Table, columns: list[int]) -> Floats:
     ranks = np.array([_number_in(text) if a_rank.match(text) else np.nan for text in texts], float)
     refuse(
         [
-            table.refusal("not_a_rank", row, columns[place], cell=texts[codes[row, place]][:40])
+            table.refusal("not_a_rank", row, columns[place])
             for row, place in np.argwhere((np.isnan(ranks) & ~blank)[codes])[:100]
         ]
     )

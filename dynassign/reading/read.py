@@ -72,7 +72,7 @@ class Reader:
         self._start_hashing(path, data)
         kind = formats.kind_of(data, source.name)
         if source.options.sheet is not None and kind != "workbook":
-            raise source.refusal("file_has_no_sheets")
+            raise source.refusal("key_not_for_format", kind=kind, key="sheet")
         if kind == "workbook":
             table = read_sheet(data, source)
         elif kind == "PrefLib":
@@ -80,7 +80,7 @@ class Reader:
         elif kind == "text":
             table = read_delimited(data, source, text_columns)
         elif source.options.header not in (None, 1):
-            raise source.refusal("header_not_settable", kind=kind)
+            raise source.refusal("key_not_for_format", kind=kind, key="header")
         elif kind == "Parquet":
             table = typed_formats.from_parquet(data, source)
         else:

@@ -107,5 +107,5 @@ def _note_answers_out_of_order(table: Table, entries: np.ndarray, kept: np.ndarr
         except InputError:  # Nobody asked for this column, so it need not be readable.
             continue
         if not np.array_equal(_one_row_each(entries, order, keep), kept):
-            table.note("duplicates_not_in_order_of_time", kept=keep, column=table.names[column])
+            table.note("duplicates_not_in_order_of_time", None, column, kept=keep)
         return

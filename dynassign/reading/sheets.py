@@ -31,7 +31,7 @@ def read_sheet(data: Data, source: Table) -> Table:
     except BaseException as error:  # The Rust reader reports some damage as a panic.
         if isinstance(error, KeyboardInterrupt | SystemExit):
             raise
-        raise source.refusal("workbook_damaged", error=error) from None
+        raise source.refusal("file_damaged", error=error, kind="workbook") from None
     if source.options.sheet:
         source = replace(source, name=f"{source.name} (sheet {sheet.name})")
     if found is None:

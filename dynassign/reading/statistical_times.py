@@ -19,10 +19,7 @@ _FAMILIES = {
         "half-year": r"%-?th",
         "year": r"%-?ty",
     },
-    "SPSS": {
-        "second": r"(DATETIME|YMDHMS|[AEJS]?DATE|QYR|MOYR|WKYR)[0-9.]*$",
-        "time": r"[DM]?TIME[0-9.]*$",
-    },
+    "SPSS": {"second": r"(DATETIME|YMDHMS|[AEJS]?DATE|QYR|MOYR|WKYR)[0-9.]*$", "time": r"[DM]?TIME[0-9.]*$"},
     "SAS": {
         "second": r"DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC|WEEKV)|NLDATM|[A-Z]{3}DFDT"
         r"|(B|E|IS)8601(D[NTXZ]|LX)",

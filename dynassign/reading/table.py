@@ -87,13 +87,22 @@ class Table:
         return Place(file, None if row is None else int(self.rows[row]), name, None, bool(self.options.transpose))
 
     def refusal(self, code: str, row: int | None = None, at: int | None = None, /, **values: Any) -> InputError:
-        """An error about the table, or about one of its rows or cells."""
-        return refusal(code, self.where(row, at), [*type(self.options).model_fields], section=self.section, **values)
+        """An error about the table, or about one of its rows, columns or cells."""
+        line = {} if row is None else {"text": quoted_line(self.only(range(min(len(self.names), 30))).cells_of(row))}
+        keys = list(type(self.options).model_fields)
+        return refusal(code, self.where(row, at), keys, **self._about(row, at) | line | values)
 
     def note(self, code: str, row: int | None = None, at: int | None = None, /, **values: Any) -> None:
-        """Record a notice about the table, or about one of its rows or cells."""
-        place: dict[str, Any] = {} if row is None else {"place": self.where(row, at)}
-        self.notices.record(code, **{"table": self.name, "section": self.section} | place | values)
+        """Record a notice about the table, or about one of its rows, columns or cells."""
+        values = {"table": self.name, "place": self.where(row, at)} | self._about(row, at) | values
+        self.notices.record(code, **values)
+
+    def _about(self, row: int | None, column: int | None) -> dict[str, Any]:
+        """The values that any message about this place may use."""
+        values = {"section": self.section} | ({} if column is None else {"column": self.names[column]})
+        if row is not None and column is not None:
+            values["cell"] = self.only([column]).cells_of(row)[0][:60]
+        return values
 
     def check_cells(self, count: int) -> None:
         limits.check(count, self.terms.most_cells, f"Cells in {self.name}", "Split it into several tables.")
@@ -103,12 +112,17 @@ class Table:
             raise self.refusal("too_many_columns", count=count, what="columns", limit=limits.COLUMNS)
 
     def cells_of(self, row: int) -> list[str]:
-        return [cell.strip(SPACES) for cell in self.take(np.array([row])).stacked(range(len(self.names))).to_pylist()]
+        return [
+            cell.strip(SPACES)
+            for cell in replace(self, columns=[cells[row:][:1] for cells in self.columns])
+            .stacked(range(len(self.names)))
+            .to_pylist()
+        ]
 
     def skipping(self, rows: Sequence[int]) -> "Table":
         """The table without these rows, which seem to be no entries. The caller says so in a notice."""
         if len(rows) and self.terms.keeps_rows:
-            raise self.refusal("row_may_be_no_item", rows[0], text=quoted_line(self.cells_of(rows[0])))
+            raise self.refusal("row_may_be_no_item", rows[0])
         return self.without(rows)
 
     @cached_property
@@ -280,4 +294,4 @@ def is_text(cells: pa.ChunkedArray) -> bool:
 
 def quoted_line(cells: Sequence[str]) -> str:
     """The start of a row, for a message."""
-    return ", ".join(cell.strip(SPACES) for cell in cells[:30]).strip(", ")[:60]
+    return ", ".join(cell.strip(SPACES) for cell in cells).strip(", ")[:60]

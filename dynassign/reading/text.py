@@ -1,9 +1,10 @@
 """From bytes to text."""
 
 import codecs
+import contextlib
 import re
+from functools import partial
 
-from dynassign.errors import InputError
 from dynassign.reading.files import Data
 from dynassign.reading.table import Table
 
@@ -33,29 +34,26 @@ def marked_encoding(data: Data) -> str | None:
 
 def decode(data: Data, source: Table) -> str:
     """A file's text, in a guessed encoding if it is not UTF-8 and none is given."""
-    raw, stated = bytes(data), marked_encoding(data) or source.options.encoding
-    if b"\0" in raw.rstrip(b"\x1a\0") and not stated:
-        raise source.refusal("not_text_table")
-    try:
-        decoded = raw.decode(choose_encoding(raw, source, stated, True)).lstrip("\ufeff").rstrip("\x1a\0")
-    except InputError:
-        if b"\0" in raw and not source.options.encoding and not raw.startswith(tuple(mark for mark, _ in _MARKS)):
-            raise source.refusal("not_text_table") from None
-        raise
+    raw, marked = bytes(data), marked_encoding(data)
+    has_zeros = b"\0" in raw.rstrip(b"\x1a\0")
+    stated = marked or source.options.encoding
+    if has_zeros and not source.options.encoding and not raw.startswith(tuple(mark for mark, _ in _MARKS)):
+        stated = marked if marked and _is_in(raw, marked) else "latin-1"  # The latter keeps the zeros.
+    decoded = raw.decode(choose_encoding(raw, source, stated, True)).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in decoded:
         raise source.refusal("not_text_table")
     return decoded
 
 
+def _is_in(raw: bytes, encoding: str) -> bool:
+    with contextlib.suppress(UnicodeError):
+        return raw.decode(encoding) is not None
+    return False
+
+
 def encoding_of(raw: bytes, encoding: str | None) -> str:
     """The encoding in which `decode` reads these bytes."""
-    if stated := marked_encoding(raw) or encoding:
-        return stated
-    try:
-        raw.decode()
-    except UnicodeError:
-        return _code_page(raw) or "utf-8"
-    return "utf-8"
+    return marked_encoding(raw) or encoding or ("utf-8" if _is_in(raw, "utf-8") else _code_page(raw) or "utf-8")
 
 
 def choose_encoding(raw: bytes, source: Table, stated: str | None, is_whole_file: bool) -> str:
@@ -82,11 +80,7 @@ def _code_page(raw: bytes) -> str | None:
 
     words = b" ".join(dict.fromkeys(re.findall(rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", raw[: 2**22])))
     mess = {}
-    for page in _CODE_PAGES:
-        try:
-            raw.decode(page)
-        except UnicodeError:
-            continue
+    for page in filter(partial(_is_in, raw), _CODE_PAGES):
         found = charset_normalizer.from_bytes(words, cp_isolation=[page], threshold=1.0).best()
         symbols = sum(not letter.isalpha() for letter in words.decode(page, "replace").replace(" ", ""))
         mess[page] = (symbols, found.chaos, -found.coherence) if found else (symbols, 9.0, 0.0)

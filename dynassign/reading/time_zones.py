@@ -56,11 +56,11 @@ def order_in_time(
         matters = any((order(np.where(in_zone, furthest, hours)) != found).any() for furthest in _FURTHEST_HOURS)
         if zone is None:
             if matters:
-                table.note("times_without_zone", column=table.names[column])
+                table.note("times_without_zone", None, column)
         elif matters:
             raise table.refusal("time_zone_in_doubt", int(np.argmax(in_zone[codes])), column, zone=zone)
         else:
-            table.note("unknown_time_zone", about=str(zone), column=table.names[column])
+            table.note("unknown_time_zone", None, column, about=str(zone))
     return found
 
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dynassign.array_types import Floats
-from dynassign.reading.table import Table, quoted_line
+from dynassign.reading.table import Table
 
 _WORD = re.compile(
     r"(?<![a-z])((sub-?)?tota(l|ls|al|le|lt|ux)|suma|somme|average|avg|mittelwert|durchschnitt|moyenne|promedio|gemiddelde"
@@ -130,7 +130,7 @@ def summary_rows(table: Table, labels: Sequence[str], values: Floats) -> list[in
     for end in (-1, 0) if len(rest) > 2 else ():
         chance = chance_of_summary(cells[rest] if skipped else cells, end)
         if chance < (_UNLIKELY if rest[end] in odd else _ALL_BUT_IMPOSSIBLE) and not is_settled:
-            raise table.refusal("row_sums_up_others", rest[end], text=quoted_line(table.cells_of(rest[end])))
+            raise table.refusal("row_sums_up_others", rest[end])
         if chance < _UNLIKELY:
             table.note("row_may_be_a_summary", rest[end])
     return skipped

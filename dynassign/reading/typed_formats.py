@@ -71,7 +71,7 @@ def _read_statistical(data: files.Data, kind: str, source: Table) -> tuple[Any, 
         raise
     except Exception as error:  # Damage surfaces as errors of many kinds.
         cure = "name_encoding" if isinstance(error, UnicodeError) or "encoding" in str(error) else None
-        raise source.refusal("statistical_file_damaged", kind=kind, error=error).with_cure(cure) from None
+        raise source.refusal("file_damaged", kind=kind, error=error).with_cure(cure) from None
     return frame, metadata, undecoded
 
 
@@ -101,7 +101,7 @@ def from_parquet(data: files.Data, source: Table) -> Table:
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
-        raise source.refusal("parquet_damaged", error=error) from None
+        raise source.refusal("file_damaged", error=error, kind="Parquet") from None
     return replace(
         source,
         names=read.column_names,

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Floats
-from dynassign.errors import refuse
+from dynassign.errors import InputError, refuse
 from dynassign.reading import (
     choices,
     layout_checks,
@@ -56,7 +56,7 @@ def read_values(table: Table, options: Matrix, taken: Collection[int], agents: C
     """
     known = None if agents is None else {name_key(name): name for name in agents}
     table = _without_other_rows(table, options)
-    with layout_checks.advice_on_header(table):
+    try:
         layout = infer(table, options, taken, known)
         if isinstance(options, Schema) and not options.codes:
             places = [table.find(name) for key in ("placed_at", "tied_to") if (name := getattr(options, key, None))]
@@ -65,6 +65,8 @@ def read_values(table: Table, options: Matrix, taken: Collection[int], agents: C
             parsed = parse(table, options, layout, taken, known)
             if not table.from_array and not getattr(options, "synthetic", None):
                 parsed = _checked(parsed, options, layout, known)
+    except InputError as error:  # A wrong header shows itself in errors of many kinds.
+        raise table.doubting_header(error) from None
     ignored = set(map(name_key, options.ignore))
     unused = sorted(set(range(len(table.names))) - {*taken, *parsed.columns, layout.id})
     unasked = [c for c in unused if table.keys[c] not in ignored and not table.is_index(c) and table.example(c)]
@@ -161,7 +163,7 @@ def _without_other_rows(table: Table, options: Matrix) -> Table:
     for row, label in seats.items():
         table.note("seats_row_skipped", row, label=label)
     if not len(kept):
-        raise table.refusal("no_items")
+        raise table.refusal("table_has_no_rows", entry="item")
     return kept
 
 

@@ -8,15 +8,7 @@ from typing import Any
 import jinja2
 
 from dynassign.messages.words import printable
-from dynassign.report import (
-    charts,
-    conclusions,
-    page_tables,
-    since_last_run,
-    sweep_conclusions,
-    sweep_views,
-    who_gains,
-)
+from dynassign.report import charts, conclusions, page_tables, since_last_run, sweep_conclusions, sweep_views, who_gains
 from dynassign.report.briefing import briefing_of
 from dynassign.report.chart_parts import wrapped
 from dynassign.report.figure import Figure, to_file, to_svg

@@ -7,13 +7,7 @@ import numpy as np
 
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, refusal
-from dynassign.inputs.column_roles import (
-    are_mostly_later,
-    day_numbers,
-    holds_dates,
-    holds_ids,
-    named_like_placement,
-)
+from dynassign.inputs.column_roles import are_mostly_later, day_numbers, holds_dates, holds_ids, named_like_placement
 from dynassign.messages.words import listed
 from dynassign.notices import Notices
 from dynassign.reading import ids as item_ids
@@ -140,7 +134,7 @@ def _category_codes(table: Table, column: int, categories: dict[str, int]) -> Fl
         if key in categories:
             codes[place] = categories[key]
         elif key not in MISSING:
-            table.note("category_never_seen", about=label, column=table.names[column])
+            table.note("category_never_seen", None, column, about=label)
     return codes[label_of_row]
 
 

@@ -27,7 +27,7 @@ def read_new_cases(reader: Reader, options: ScoringOptions, records: Records) ->
     table = reader.read(form, "score", options.text_columns)
     table = replace(table, value_labels=records.value_labels | table.value_labels)  # It may use the records' codes.
     if not len(table):
-        raise table.refusal("no_people")
+        raise table.refusal("table_has_no_rows", entry="person")
     _check_columns(table, options, records)
     ids, case = read_case_ids(table, table.column(options.id, "id") if options.id else None)
     days, order = _arrivals(table, options, case)

@@ -61,7 +61,7 @@ def _guess(
     ]
     if found:
         column = max(found)[-1]
-        table.note("person_column_guessed", column=table.names[column])
+        table.note("person_column_guessed", None, column)
         return column, columns.codes(column)
     exact = [columns.codes(column) for column in repeating]
     rough = [codes for column in columns.others if (codes := _rough_codes(columns, column)) is not None]

@@ -106,7 +106,7 @@ class Records:
 def read_records(reader: Reader, options: ScoringOptions) -> Records:
     table = reader.read(options, "score", options.text_columns)
     if not len(table):
-        raise table.refusal("no_people")
+        raise table.refusal("table_has_no_rows", entry="person")
     rows_read = len(table)
     columns = with_a_row_per_person(RecordColumns.of(table, options), options)
     table, column = columns.table, columns.named
@@ -188,7 +188,7 @@ def _outcomes(
             "blanks_may_be_outcomes" if blanks else None, count=blanks
         )
     if counts.max() >= _NEARLY_ALL * known.sum() and blanks >= _MANY_BLANKS * wanted.sum() and commonest != 0:
-        table.note("outcome_known_for_one_value", column=table.names[column], words=words, blanks=blanks)
+        table.note("outcome_known_for_one_value", None, column, words=words, blanks=blanks)
     return outcomes
 
 
@@ -200,7 +200,7 @@ def read_groups(table: Table, column: int, case: Ints) -> np.ndarray:
         table.note("cases_span_groups", count=mixed)
     groups = np.array(names, object)[of_cases]
     if "" in groups:
-        table.note("blank_case_group_is_unknown", column=table.names[column])
+        table.note("blank_case_group_is_unknown", None, column)
     return np.where(groups == "", "unknown", groups)
 
 

@@ -51,4 +51,4 @@ def _suggest_size(table: Table, columns: list[int]) -> None:
             continue
         cells = set(map(name_key, table.text(column).unique().to_pylist())) - table.blanks
         if cells - {"1"} and cells <= {str(size) for size in range(1, _LARGEST_FAMILY + 1)}:
-            table.note("case_size_column_unnamed", column=table.names[column])
+            table.note("case_size_column_unnamed", None, column)

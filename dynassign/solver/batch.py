@@ -72,7 +72,7 @@ def best_joint(
         bounded, tried = bool(program.cuts), len(future_costs)
         answer = program.solve(_NODES)
         if answer is None:
-            raise refusal("batch_cannot_be_placed")
+            raise refusal("too_few_allowed_seats")
         if (value := expected(answer.agents)) < upper - tolerance:
             best, upper = answer.agents, value
         lower = max(lower, answer.bound) if bounded else lower

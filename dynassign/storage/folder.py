@@ -165,10 +165,10 @@ class Folder:
         """Hold the folder for one run. If the hold on a remote folder is lost, every later write raises."""
         try:
             if self._local and Path(self._root).is_file():
-                raise refusal("folder_is_a_file", self.name)
+                raise refusal("folder_holds_something_else", self.name)
             contents = set(self.names()) - _IGNORED_NAMES
             if contents and self.description() is None and PRIVATE_FOLDER not in contents:
-                raise refusal("folder_holds_something_else", self.name, contents=sorted(contents))
+                raise refusal("folder_holds_something_else", self.name)
             with self._explaining_errors("written"):
                 is_object_store = hasattr(self._system, "split_path")
                 if not is_object_store:  # It has no folders, and would make a bucket.

@@ -39,8 +39,8 @@ def test_arrays_and_dataframes_agree_and_names_beat_positions():
 @pytest.mark.parametrize(
     ("items", "history", "seats", "message"),
     [
-        (VALUES[:0], VALUES, [5, 3, 2], "no_items"),
-        (VALUES[:5], VALUES[:0], [5, 3, 2], "no_items"),
+        (VALUES[:0], VALUES, [5, 3, 2], "table_has_no_rows"),
+        (VALUES[:5], VALUES[:0], [5, 3, 2], "table_has_no_rows"),
         (FRAME[:5] * np.nan, FRAME, [5, 3, 2], "no_value_allowed"),
         (VALUES[:5], None, [5, 3, 2], "nothing_to_learn_from"),
         (VALUES[:5] * np.nan, VALUES, [5, 3, 2], "array_cell_unusable"),

@@ -63,7 +63,7 @@ def test_what_was_read_is_no_warning_but_a_doubt_is_one_at_the_callers_line():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"study": VALUES}, "study_of_wrong_type"), ({"study": STUDY, "workers": 0}, "workers_not_a_count")],
+    [({"study": VALUES}, "study_of_wrong_type"), ({"study": STUDY, "workers": 0}, "wrong_type")],
 )
 def test_bad_arguments(arguments, message):
     with refused(message):

@@ -59,7 +59,7 @@ def test_a_table_runs_without_a_study_and_the_saved_study_gives_the_same(tmp_pat
         (["run", "study.yaml", "--set", "seed"], "KEY=VALUE"),
         (["run", "study.yaml", "--set", "[red]x\x1b=1", *INLINE], r"[red]x\x1b: unknown key"),
         (["run", "study.yaml", "--out", "study.yaml", *INLINE], "is a file"),
-        (["run", "study.yaml", "--scheduler", "tcp://127.0.0.1:1", *INLINE], "--scheduler"),
+        (["run", "study.yaml", "--scheduler", "tcp://127.0.0.1:1", *INLINE], "own workers"),
         (["run", "items.csv"], "--maximize"),
         (["show", "."], "no finished results"),
         (["check", "study.yaml", "--set", "cohorts.days=0"], "cohorts.days"),

@@ -62,7 +62,7 @@ def test_users():
     ("words", "cure"),
     [
         ("user d.db one --role viewer", "password_unfit"),
-        ("user d.db one --new-password", "new_user_needs_role"),
+        ("user d.db one --new-password", "new_user_incomplete"),
         ("place d.db", "place_arguments_clash"),
         ("place d.db --all", "nobody_waiting"),
         ("seats d.db --to-come 3", "reason_missing"),

@@ -17,8 +17,8 @@ SOURCES = [*(ROOT / "dynassign").rglob("*.py"), *(ROOT / "flows" / "dynassign_fl
 #: What each function adds to the values that it is given, and the severities of its codes.
 FUNCTIONS = {
     "notices.record": (set(), {"info", "note", "caution"}),
-    ".note": ({"table", "section", "place"}, {"info", "note", "caution"}),
-    ".refusal": ({"section", "place"}, {"error"}),
+    ".note": ({"table", "section", "place", "column", "cell"}, {"info", "note", "caution"}),
+    ".refusal": ({"section", "place", "column", "cell", "text"}, {"error"}),
     "refusal": ({"place"}, {"error"}),
     ".with_cure": ({"section"}, {"cure"}),
 }
@@ -61,7 +61,7 @@ def calls():
 
 def fields_of(code):
     """The names of the values in a code's template: `guess`, for `{guess[day]!r}`."""
-    text = " ".join(catalog()[code].lines)
+    text = " ".join(catalog()[code].parts)
     fields = {re.split(r"[.\[]", field)[0] for _, field, _, _ in string.Formatter().parse(text) if field is not None}
     return fields | ({"section"} if re.search(r"<([Ss]et )?\.", text) else set())
 

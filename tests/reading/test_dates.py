@@ -82,7 +82,7 @@ def test_times_without_dates_give_an_order(cells):
 def test_the_column_decides_where_a_short_year_stands():
     right = ["2024-03-15", "2024-03-01", "2024-02-20", "2024-01-26"]
     days, _, said = dates([day[2:] for day in right])
-    guess = the_notice(said, "date_order_guessed_from_span").values["guess"]
+    guess = the_notice(said, "date_order_guessed_from_span").values
     assert (days, guess["order"], guess["other_day"]) == (right, "year-first", "2015-03-24")
     assert dates([day[2:] for day in right], dates="year-first") == (right, [3, 2, 1, 0], [])
     for form in ("%d-%m-%y", "%m/%d/%y", "%d-%b-%y", "%d%b%y", "%Y-%m-%d+01:00"):
@@ -156,7 +156,7 @@ def test_random_dates_in_random_forms_never_become_other_dates_in_silence():
             read_unaided += 1
         else:
             assert days[0][:4] not in cells[0], seed
-            assert order in [notice.values["guess"]["other_order"] for notice in said if "guess" in notice.values], seed
+            assert order in [notice.values.get("other_order") for notice in said], seed
     assert read_unaided > 340
 
 

@@ -46,7 +46,7 @@ def zipped(members):
 def test_stata_spss_and_sas(tmp_path, write):
     write(FRAME, str(tmp_path / "items"))
     assert is_plain(read(tmp_path, None, "items"))
-    with refused("statistical_file_damaged"):
+    with refused("file_damaged"):
         read(tmp_path, (tmp_path / "items").read_bytes()[:120])
 
 

@@ -94,7 +94,7 @@ def test_the_records_of_one_quarter_are_enough():
         (FEW.drop(columns=["sex", "relatives_in"]), PAST, "new_cases_lack_columns"),
         (FEW.assign(relatives_in="Synthetic 1"), PAST, "unknown_location"),
         (FEW.assign(age="old"), PAST, "column_not_numbers"),
-        (FEW[:0], PAST, "no_people"),
+        (FEW[:0], PAST, "table_has_no_rows"),
         (FEW, PAST[:30], "too_few_outcomes"),
         (FEW.to_numpy(), PAST, "table_of_wrong_type"),
     ],

@@ -121,7 +121,7 @@ def test_draws_are_uniform_or_follow_the_half_life():
     [
         ([[2]], "count_out_of_range"),
         ([[-1]], "count_out_of_range"),
-        ([0], "array_has_wrong_dimensions"),
+        ([0], "array_has_wrong_shape"),
         (np.empty((0, 1)), "no_draws"),
         ([[0, 0]], "too_few_seats"),
     ],

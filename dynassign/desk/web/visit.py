@@ -22,9 +22,7 @@ from dynassign.desk.wording import Wording
 from dynassign.notices import Notices, Severity
 
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("dynassign.desk.web"),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
+    loader=jinja2.PackageLoader("dynassign.desk.web"), autoescape=True, undefined=jinja2.StrictUndefined
 )
 
 
