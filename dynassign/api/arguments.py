@@ -33,25 +33,21 @@ def study_of_tables(
     agents = None
     if isinstance(first, pd.DataFrame) and (_is_plain(capacity) or _is_plain(history)):
         agents = _agents(first, source.keys["items"], capacity)
-    capacity = seats_table(capacity, agents)
-    tables = {"items": items, "history": history, "capacity": capacity}
-    for section in ("capacity", "history", "items"):
-        if section == "history" and _is_plain(history):
-            agents = (
-                agents
-                or read_seats(
-                    Reader(frames=source.objects.frames),
-                    source.validated(Capacity, source.keys["capacity"], "capacity"),
-                ).agents
-            )
-            tables[section] = array_frame(history, section, sign, agents)
-        if (
-            tables[section] is not None
-            and isinstance(source.keys[section], dict)
-            and source.keys[section].get("path") == section
-        ):
-            source.keys[section]["path"] = path_of(tables[section], section, source.objects.frames)
+    _attach(source, "capacity", seats_table(capacity, agents))
+    if _is_plain(history):
+        form = source.validated(Capacity, source.keys["capacity"], "capacity")
+        agents = agents or read_seats(Reader(frames=source.objects.frames), form).agents
+        history = array_frame(history, "history", sign, agents)
+    _attach(source, "history", history)
+    _attach(source, "items", items)
     return source
+
+
+def _attach(source: StudyFile, section: str, table: Any) -> None:
+    """Make a section read this table, unless the caller's own keys name another."""
+    keys = source.keys[section]
+    if table is not None and isinstance(keys, dict) and keys.get("path") == section:
+        keys["path"] = path_of(table, section, source.objects.frames)
 
 
 def _is_plain(given: Any) -> bool:

@@ -42,10 +42,8 @@ class LiveCohort:
         assert self.problem.seats is not None
         self.seats_file, self.seats_form = self.problem.seats, self.problem.study.capacity
         self.schedule = self.problem.schedule_left(self.notices)
-        rules, cohort = self.problem.rules, setup.pool.cohort
-        self._placer = LivePlacer(
-            setup.mechanism, self.schedule, rules, self.problem.agents, cohort, as_count(remaining)
-        )
+        rules, agents, cohort = self.problem.rules, self.problem.agents, setup.pool.cohort
+        self._placer = LivePlacer(setup.mechanism, self.schedule, rules, agents, cohort, as_count(remaining))
         self._study_pool = setup.pool
         self._pools: dict[tuple, Pool] = {}  # By the order of the agents, and the longest list of choices.
         self._batch: Items  # The latest, as it was read.
@@ -111,7 +109,10 @@ class LiveCohort:
         row = 0 if item is None else ids.index(str(item))
         self._placer.place(row, None if agent is None else agent_named(str(agent), self.problem.agents))
         self._first = self._first or self._batch
-        self._note_placed(ids[row], self._batch)
+        if not self._batch.is_only_numbered:
+            if ids[row] in self._placed_ids:
+                self.notices.record("item_committed_again", ids[row])
+            self._placed_ids.add(ids[row])
 
     def _receive(self, given: Any, notices: Notices, placer: LivePlacer, pools: dict[tuple, Pool]) -> Items:
         """Read a batch, and let it wait."""
@@ -125,16 +126,16 @@ class LiveCohort:
         if self.state.placed and (mechanism.keeps_state or mechanism.keeps_prices):  # It knows the agents by number.
             items = items.in_order(self.state.agents)
         arrivals = replace(items.arrivals(problem.rules.may_decline), days=items.day_numbers())
-        if len(self.schedule.starts) > 1:
-            arrivals = replace(arrivals, times=items.require_days("capacity.from").astype(np.int64))
+        if key := self.schedule.dates_needed_by:
+            arrivals = replace(arrivals, times=items.require_days(key).astype(np.int64))
         # Ties go to the earlier column, so the agents stand as these items have them.
         agents = tuple(self.seats_file.written[name_key(agent)][0] for agent in items.agents)
-        key = (*agents, items.longest_list)
+        kind = (*agents, items.longest_list)
         if self._first is None and problem.items is not None:  # The first items to be placed decide the window.
             pools.clear()
-        if key not in pools:
-            pools[key] = self._study_pool.pool_for(items, self._first or items, reader)
-        placer.receive(items.ids.to_pylist(), arrivals, agents, pools[key])
+        if kind not in pools:
+            pools[kind] = self._study_pool.pool_for(items, self._first or items, reader)
+        placer.receive(items.ids.to_pylist(), arrivals, agents, pools[kind])
         return items
 
     def _array_order(self, notices: Notices) -> list[str]:
@@ -149,13 +150,6 @@ class LiveCohort:
         notices.record("values_in_history_order", agents=theirs)
         return theirs
 
-    def _note_placed(self, item: str, items: Items) -> None:
-        if not items.id_name and item.isdecimal():  # Rows that are only numbered have the same ids in every call.
-            return
-        if item in self._placed_ids:
-            self.notices.record("item_committed_again", item)
-        self._placed_ids.add(item)
-
     def _note_replaced(self, old: Waiting, new_ids: Sequence[str], notices: Notices) -> None:
         """A batch of which nothing was placed was only a question, so its items may go in silence."""
         note_later_changes(old.batch.revisions, self.state.agents, self.state.ledger, notices)
@@ -167,9 +161,8 @@ class LiveCohort:
 
 
 def as_count(count: int | None, key: str = "remaining") -> int | None:
-    if count is not None and not (
-        isinstance(count, numbers.Real) and 0 <= count <= limits.ITEMS_TO_COME and count % 1 == 0
-    ):
+    is_count = isinstance(count, numbers.Real) and 0 <= count <= limits.ITEMS_TO_COME and count % 1 == 0
+    if count is not None and not is_count:
         raise refusal("not_a_count_of_items", key=key, count=count, most=limits.ITEMS_TO_COME)
     return None if count is None else int(count)
 

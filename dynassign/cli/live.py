@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from dynassign.api.live_cohort import LiveCohort
-    from dynassign.api.live_study import LiveSetup
 
 
 def recommend(
@@ -115,12 +114,13 @@ def _live_cohort(
         setup = setup_of(read_study(keys, name="The options"), choices, backtested=False)
     else:
         raise refusal("live_tables_missing")
-    _check_needs_no_memory(setup)
-    return LiveCohort(setup, None)
+    live = LiveCohort(setup, None)
+    _check_needs_no_memory(live)
+    return live
 
 
-def _check_needs_no_memory(setup: "LiveSetup") -> None:
-    mechanism = setup.mechanism
+def _check_needs_no_memory(live: "LiveCohort") -> None:
+    mechanism = live.state.mechanism
     if mechanism.needs_past:
         raise refusal("mechanism_needs_memory", mechanism=mechanism.label)
     needs_memory = {
@@ -128,11 +128,12 @@ def _check_needs_no_memory(setup: "LiveSetup") -> None:
         "floor": mechanism.holds_floors,
         "balance": getattr(mechanism, "balance", 0),
         "reuse_prices": mechanism.keeps_prices,
-        "pool.grow": setup.pool.problem.rules.grow,
-        "expected_fill": setup.pool.problem.rules.expected_fill != 1,
+        "pool.grow": live.problem.rules.grow,
+        "expected_fill": live.problem.rules.expected_fill != 1,
+        **{f"capacity.{rule.key}": True for rule in live.schedule.added},
     }
     if keys := [key for key, is_used in needs_memory.items() if is_used]:
-        setup.notices.record("command_keeps_no_state", keys=keys)
+        live.notices.record("command_keeps_no_state", keys=keys)
 
 
 def _place_all(live: "LiveCohort", ranking: "pd.DataFrame", overrides: list[str]) -> "list[pd.DataFrame]":

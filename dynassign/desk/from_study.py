@@ -45,12 +45,7 @@ def _desk_setup(source: StudyFile, choices: LiveChoices, remaining: int | None) 
     agents = sorted(problem.agents, key=lambda name: places.get(name_key(name), len(places)))  # Ties go as they did.
     schedule = replace(problem, agents=agents).schedule_left(notices)
     longest_list = max((table.longest_list for table in (*problem.past, sample) if table), default=0)
-    placed_at = (
-        "placed_at"
-        if past.items.synthetic
-        else past.items.placed_at or (sample and sample.options.placed_at) or "placed_at"
-    )
-    form = _form(problem.study, sample, placed_at, longest_list)
+    form = _form(problem.study, sample, _placed_at(past, sample), longest_list)
 
     reader = Reader(frames=dict(source.objects.frames), notices=notices)
     like = replace(items_without_details("the seats", agents, np.empty((0, len(agents))), []), options=form)
@@ -62,8 +57,7 @@ def _desk_setup(source: StudyFile, choices: LiveChoices, remaining: int | None) 
         check_needs_no_groups(schedule, live.mechanism)
     if remaining is None and past.horizon == "known":
         notices.record("desk_guesses_to_come")
-    keys = {past.items.batch: "batch", past.cohorts.by: "cohorts.by"}
-    in_table = set(sample.header.keys if sample and sample.header is not None else [])
+    needed = [form.id if form.value else None, form.arrival if schedule.dates_needed_by else None]
     seats = problem.study.capacity.model_copy(update={"path": "capacity", "sheet": None})
     setup = DeskSetup(
         study=problem.study.model_copy(update={"items": form.model_copy(update={"allowed": None}), "capacity": seats}),
@@ -72,24 +66,33 @@ def _desk_setup(source: StudyFile, choices: LiveChoices, remaining: int | None) 
         group_names=problem.group_names,
         history=history and replace(history, ids=pa.array([], pa.string()), days=None, cohorts=None),
         items=earlier,
-        written={key: value for key, value in problem.written.items() if key not in ("id", "agents", "summaries")},
-        optional=set(
-            filter(
-                None,
-                [*form.ignore, None if form.value else form.id, None if len(schedule.starts) > 1 else form.arrival],
-            )
-        ),
+        written={
+            key: value for key, value in problem.written.items() if key not in ("id", "agents", "ignore", "summaries")
+        },
+        optional={name for name in (*form.ignore, form.id, form.arrival) if name and name not in needed},
         schedule=schedule,
         mechanism=mechanism_to_json(live.mechanism, source.folder),
         cohort=choices.cohort,
         remaining=remaining,
         synthetic=bool((past.history or past.items).synthetic),
         id_column=form.id or "id",
-        unused={name: keys.get(name, "ignore") for name in form.ignore if name_key(name) in in_table}
-        | {placed_at: "placed_at"},
+        unused=_unused_columns(form, past, sample),
         allowed=None,
     )
     return replace(setup, allowed=_forbidden_agents(form.allowed, setup, reader) if form.allowed else None), notices
+
+
+def _placed_at(past: Study, sample: Items | None) -> str:
+    """The column that says where the study's items went. The desk's export has one of that name."""
+    named = past.items.placed_at or (sample and sample.options.placed_at)
+    return named if named and not past.items.synthetic else "placed_at"
+
+
+def _unused_columns(form: ItemsFile, past: Study, sample: Items | None) -> dict[str, str]:
+    keys = {past.items.batch: "batch", past.cohorts.by: "cohorts.by"}
+    header = sample.header.keys if sample and sample.header is not None else []
+    unused = {name: keys.get(name, "ignore") for name in form.ignore if name_key(name) in header}
+    return unused | {_placed_at(past, sample): "placed_at"}
 
 
 def _form(study: Study, sample: Items | None, placed_at: str, longest_list: int) -> ItemsFile:

@@ -93,14 +93,8 @@ class ItemOptions:
             Option(agent, Standing(standing), seats, *map(from_json_number, figures))
             for agent, standing, seats, *figures in stored["options"]
         )
-        return cls(
-            item,
-            options,
-            stored["later"],
-            stored["below_minimum"],
-            stored.get("shuts_out", {}),
-            stored.get("closed", {}),
-        )
+        obstacles = (stored.get(name, {}) for name in ("shuts_out", "closed"))
+        return cls(item, options, stored["later"], stored["below_minimum"], *obstacles)
 
 
 def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> ItemOptions:

@@ -15,7 +15,7 @@ from dynassign.desk.keeper import DeskKeeper
 from dynassign.desk.setup import DeskSetup
 from dynassign.desk.unusual import has_far_value, note_unusual_items
 from dynassign.errors import FORM, refusal
-from dynassign.inputs.items import Items
+from dynassign.inputs.items import COLUMN_KEYS, Items
 from dynassign.inputs.study import ItemsFile
 from dynassign.notices import Notices
 from dynassign.reading.ids import named_like_id, positions
@@ -56,8 +56,8 @@ def read_arrivals(desk: DeskKeeper, given: Any, notices: Notices, sheet: str | N
         _check_values(items, setup, notices)
     spelt = dict(zip(setup.schedule.groups, setup.group_names, strict=True))
     items = replace(items, group_names={key: spelt.get(key, name) for key, name in items.group_names.items()})
-    if setup.has_dated_seats:
-        items.require_days("capacity.from")
+    if key := setup.schedule.dates_needed_by:
+        items.require_days(key)
     elif form.arrival and items.days is None and not items.options.arrival:
         notices.record("desk_items_have_no_dates", table=items.name, column=form.arrival)
     return _with_allowed(items, setup, notices)
@@ -83,28 +83,24 @@ def _form_for(given: Any, setup: DeskSetup, reader: Reader) -> ItemsFile:
     """The study's keys for this table. A table that is no file is handed to the reader."""
     form = setup.study.items
     if isinstance(given, TypedItem):
-        kept = form.model_dump(
-            include={"arrival", "size", "tied_to", "group", "choice_values", "unchosen_value", "codes"}
-        )
+        kept = form.model_dump(include={*COLUMN_KEYS, "choice_values", "unchosen_value", "codes"})
         return ItemsFile(path=path_of(given.cells, FORM, reader.frames), id=setup.id_column, **kept)
     if isinstance(given, Upload):
         reader.frames[given.name] = given.content
-    return form.model_copy(
-        update={"path": given.name if isinstance(given, Upload) else path_of(given, "items", reader.frames)}
-    )
+        given = given.name
+    return form.model_copy(update={"path": path_of(given, "items", reader.frames)})
 
 
 def _check_ids(items: Items, is_frame: bool, setup: DeskSetup, notices: Notices) -> None:
     """Without ids, a table that is added twice could not be told from new items."""
-    ids = items.ids.to_pylist()
-    if not items.id_name and all(item.isdecimal() for item in ids):
+    if items.is_only_numbered:
         if not is_frame:
             raise refusal("desk_ids_missing", items.name, id=setup.id_column)
         notices.record("desk_ids_are_row_labels")
     is_guessed = name_key(items.id_name) not in ("", name_key(setup.id_column))
     if is_guessed and (not named_like_id(items.id_name) or name_key(items.id_name) == "name"):  # It may hold names.
         raise refusal("desk_id_column_missing", items.name, id=setup.id_column, id_name=items.id_name)
-    for item in ids:
+    for item in items.ids.to_pylist():
         if len(item) > LONGEST_NAME or "\n" in item or "\r" in item:
             code = "id_too_long" if len(item) > LONGEST_NAME else "id_on_several_lines"
             raise refusal(code, items.name, id=item[:40], longest=LONGEST_NAME)

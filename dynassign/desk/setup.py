@@ -118,9 +118,8 @@ class DeskSetup(Problem):
         """A desk of format 1 has no record of how its tables are `written`."""
         columns, rules, agents = stored["columns"], Rules(**stored["rules"]), stored["agents"]
         keys = {"items": columns["items"], "capacity": columns["seats"], "labels": stored["label_keys"] or None}
-        study = Study.model_validate(
-            {"objective": "minimize" if rules.sign > 0 else "maximize"} | keys | stored["window_keys"]
-        )
+        keys |= {"objective": "minimize" if rules.sign > 0 else "maximize", **stored["window_keys"]}
+        study = Study.model_validate(keys)
         stages: dict[str, Any] = {name: np.array(part, np.int64) for name, part in stored["schedule"].items()}
         groups = tuple(map(name_key, stored["group_names"]))
         return cls(

@@ -109,16 +109,14 @@ class Wording:
             template = "{first} was the best choice in {share:.0%} of the simulated futures, and no other more often."
             return template.format(first=first.agent, share=first.share_won)
         best = max(rivals, key=lambda option: self._own_gain(option, first))
-        if (
-            self._own_gain(best, first) <= 0
-        ):  # No ranked agent is better, but one that is kept for other reasons may be.
+        if self._own_gain(best, first) <= 0:  # One that is kept for other reasons may be better.
             best = max(possible, key=lambda option: self._own_gain(option, first))
         values: dict[str, Any] = {"first": first.agent, "best": best.agent}
         if self._own_gain(best, first) <= 0:
-            return self.say("Of the agents that have room, none is better for this item than {first}.", **values)
+            return self.say("Of the agents that are possible, none is better for this item than {first}.", **values)
         opening = self.say("{best} would be {gain} better for this item. ", gain=self._gain(best, first), **values)
         if best.standing is Standing.HELD_FOR_EARLIER:
-            return opening + self.say("But its last seats are advised for items that are ahead of this one.")
+            return opening + self.say("But it has no room once the items ahead of this one go where advised.")
         if best.standing is Standing.HELD_FOR_MINIMUMS:
             return opening + self.say("But {first} needs this item in order to reach its minimum.", **values)
         if best.cost == math.inf:

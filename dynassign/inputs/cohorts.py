@@ -74,6 +74,8 @@ def cohorts_of(problem: Problem, data: Dataset, notices: Notices) -> list[Cohort
             continue
         from_file = periods.schedule_of(window) if periods else None
         schedule = problem.with_seat_rules(cohort_seats(study.capacity, from_file, items, window.rows, notices))
+        if key := schedule.dates_needed_by:
+            items.require_days(key)
         ends = batch_ends(study.items.batch, items.batches, window.rows)
         cohort = Cohort(window.name, window.quarter, window.rows, pool, schedule, ends, rules)
         _check_seats(study, data, cohort, notices)
@@ -131,13 +133,8 @@ def _check_quotas(study: Study, items: Items, cohort: Cohort, need: Ints, notice
         needed = int(need[quota])
         seats = int(schedule.largest[quota].sum())
         if not divides_revised_seats or cohort.rules.unplaced is None:
-            raise refusal(
-                "too_few_seats",
-                needed=needed,
-                seats=seats,
-                when=f" by the group {group!r} in the cohort {cohort.name}",
-                share="",
-            )
+            when = f" by the group {group!r} in the cohort {cohort.name}"
+            raise refusal("too_few_seats", needed=needed, seats=seats, when=when, share="")
         notices.record("group_short_of_revised_seats", cohort=cohort.name, group=group, needed=needed, seats=seats)
 
 

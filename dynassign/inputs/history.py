@@ -57,9 +57,7 @@ def fitted_history(history: Items, items: Items, reader: Reader, live: bool = Fa
         reader.notices.record("history_overlaps_items", history=history.name, last_day=last, first_arrival=first)
     fitted = _with_the_items_agents(history, items, reader.notices)
     _note_repeats(fitted, items, reader.notices)
-    return (
-        _with_allowed(fitted, items, reader, live) if items.options.allowed and not history.options.allowed else fitted
-    )
+    return fitted if history.options.allowed else _with_allowed(fitted, items, reader, live)
 
 
 def _with_columns_of_the_items(
@@ -113,19 +111,16 @@ def inheriting(options: ItemsFile, items_options: ItemsFile) -> ItemsFile:
     keys = ["decimal", "dates", "blank", "codes", "choice_values", "unchosen_value", "duplicates"]
     if options.path == items_options.path:
         keys += ["header", "transpose", "encoding", "summaries"]
-    return options.model_copy(
-        update={key: getattr(items_options, key) for key in keys if getattr(options, key) is None}
-    )
+    unset = [key for key in keys if getattr(options, key) is None]
+    return options.model_copy(update={key: getattr(items_options, key) for key in unset})
 
 
 def _with_allowed(history: Items, items: Items, reader: Reader, live: bool) -> Items:
     """In live use, apply the items' `allowed` table to the rows of the history that it lists. Otherwise warn."""
-    assert items.options.allowed is not None and history.header is not None
-    if not len(history) or (not history.id_name and history.ids[0].as_py().isdecimal()):  # Rows that are only numbered.
+    if not items.options.allowed or history.header is None or history.is_only_numbered:
         return history
-    own = ValueTable(
-        replace(history.header, section="items"), history.ids, history.id_name, items.agents, history.costs
-    )
+    table = replace(history.header, section="items")
+    own = ValueTable(table, history.ids, history.id_name, items.agents, history.costs)
     costs = np.where(allowed_pairs(own, items.options.allowed, reader, needed=False), history.costs, np.inf)
     count = int((costs != history.costs).any(axis=1).sum())
     if not count:
@@ -171,13 +166,8 @@ def _with_the_items_agents(history: Items, items: Items, notices: Notices) -> It
     """The history with the items' agents. An agent that it lacks gets each item's mean cost, and others are dropped."""
     theirs, own = ({name_key(name): place for place, name in enumerate(one.agents)} for one in (history, items))
     if not theirs.keys() & own.keys():
-        raise refusal(
-            "history_has_other_agents",
-            history.name,
-            items=items.name,
-            agents=history.agents,
-            suggestion=suggest(history.agents[0], items.agents),
-        )
+        suggestion = suggest(history.agents[0], items.agents)
+        raise refusal("history_has_other_agents", history.name, agents=history.agents, suggestion=suggestion)
     if theirs == own:
         return history
     for name in history.agents:
@@ -205,13 +195,6 @@ def _note_near_names(history: Items, items: Items, notices: Notices) -> None:
     for key in [key for key in own if key not in theirs][:100]:
         alike = [other for other in dropped if re.findall("[0-9]+", other) == re.findall("[0-9]+", key)]
         near = [other for other in alike if other in key or key in other]
-        if not near:
-            near = difflib.get_close_matches(key, alike, n=1, cutoff=0.7)
-        if near:
-            notices.record(
-                "history_agent_spelled_differently",
-                history=history.name,
-                history_agent=theirs[near[0]],
-                table=items.name,
-                agent=own[key],
-            )
+        for other in (near or difflib.get_close_matches(key, alike, n=1, cutoff=0.7))[:1]:
+            tables = {"history": history.name, "table": items.name}
+            notices.record("history_agent_spelled_differently", history_agent=theirs[other], agent=own[key], **tables)

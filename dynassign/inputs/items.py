@@ -85,6 +85,11 @@ class Items:
         """The length of the longest list of choices."""
         return 0 if self.ranks is None else int(self.ranks.max())
 
+    @property
+    def is_only_numbered(self) -> bool:
+        """Whether its ids just count the rows, and so mean nothing in another table."""
+        return not self.id_name and all(item.isdecimal() for item in self.ids[:1000].to_pylist())
+
     def require_days(self, needed_by: str) -> np.ndarray:
         """The days of arrival. If there are none, an error says that the key `needed_by` needs them."""
         if self.days is None:
@@ -180,19 +185,10 @@ def read_items(
     return items
 
 
-def text_columns(options: ItemsFile) -> list[str | None]:
+def text_columns(options: ItemsFile) -> list[str]:
     """The names of the columns that hold ids, names or dates, and so must not be parsed as numbers."""
-    return [
-        options.id,
-        options.agent,
-        options.arrival,
-        options.placed_at,
-        options.tied_to,
-        options.group,
-        options.person,
-        str(options.batch),
-        *(options.choices or []),
-    ]
+    keys = ["id", "agent", *(key for key in COLUMN_KEYS if key != "size")]
+    return [name for key in keys if isinstance(name := getattr(options, key), str)] + (options.choices or [])
 
 
 def with_scored_columns(table: Table, options: ItemsFile, notices: Notices) -> ItemsFile:

@@ -29,6 +29,7 @@ class Loader:
         self._live = live
         self._reader = reader
         self._notices = reader.notices
+        self._checked: set[tuple] = set()
         self._seats: dict[str, SeatsFile] = {}
         self._tables: dict[tuple, tuple[Dataset, Items | None]] = {}
 
@@ -47,7 +48,9 @@ class Loader:
         """The problem of a backtest."""
         data, history = self._backtest_tables(study)
         problem = replace(self._without_tables(study), agents=data.items.agents, items=data.items, history=history)
-        problem.rules.check_scale(problem.past, *data.extent)
+        if (key := (data, problem.rules.unplaced)) not in self._checked:
+            problem.rules.check_scale(problem.past, *data.extent)
+            self._checked.add(key)
         return replace(problem, rules=replace(problem.rules, unplaced=problem.rules.unplaced_beside(data.extent[1])))
 
     def live_problem(self, study: Study, earlier: ItemsFile | None, optional: Collection[str]) -> Problem:

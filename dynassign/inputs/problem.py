@@ -3,7 +3,6 @@
 A backtest, an `Assigner`, `recommend` and a desk all get theirs from `loading.Loader`, and read items through it.
 """
 
-import itertools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -95,31 +94,18 @@ class Problem:
         """Refuse items whose agents or groups are not those that have seats."""
         seats = self.seats.name if self.seats else "The desk"
         own, theirs = ({name_key(name): name for name in agents} for agents in (self.agents, items.agents))
+        fault = partial(refusal, items=items.name)
         if len(own) > 1 and not own.keys() & theirs:
-            raise refusal(
-                "seats_have_other_agents", seats, agents=self.agents, items=items.name, other_agents=items.agents
-            )
-        others = [name for key, name in theirs.items() if key not in own]
-        problems = [
-            refusal(
-                "agent_has_no_values",
-                self.seats.written[key][1] if self.seats else None,
-                items=items.name,
-                name=own[key],
-                suggestion=suggest(own[key], others) if others else "",
-            )
-            for key in [key for key in own if key not in theirs][:100]
-        ]
+            raise fault("seats_have_other_agents", seats, agents=self.agents, other_agents=items.agents)
+        others, problems = [name for key, name in theirs.items() if key not in own], []
+        for key in [key for key in own if key not in theirs][:100]:
+            place = self.seats.written[key][1] if self.seats else None
+            problems.append(fault("agent_has_no_values", place, name=own[key], suggestion=suggest(own[key], others)))
         if others and not others_allowed:
-            problems.append(refusal("agent_has_no_seats", seats, absent=others, items=items.name))
+            problems.append(fault("agent_has_no_seats", seats, absent=others))
         quotas = set(map(name_key, self.group_names))
-        problems += [
-            refusal(
-                "group_has_no_seats", seats, group=name, items=items.name, suggestion=suggest(name, self.group_names)
-            )
-            for key, name in itertools.islice(items.group_names.items(), 1000)
-            if quotas and key not in quotas
-        ]
+        for name in [name for key, name in items.group_names.items() if quotas and key not in quotas][:100]:
+            problems.append(fault("group_has_no_seats", seats, group=name, suggestion=suggest(name, self.group_names)))
         refuse(problems)
         for name in others:
             notices.record("desk_column_not_used", name, table=items.name)

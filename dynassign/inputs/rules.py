@@ -30,17 +30,8 @@ class Rules:
         unplaced = None if study.unplaced_value is None else study.sign * study.unplaced_value
         order, horizon = ("logged", "known") if live else (study.order, study.horizon)
         fill = study.expected_fill if study.expected_fill and (live or horizon == "capacity") else 1.0
-        return cls(
-            study.sign,
-            study.seed,
-            order,
-            unplaced,
-            study.may_decline,
-            horizon,
-            study.pool.grow,
-            study.pool.half_life,
-            fill,
-        )
+        pool = study.pool
+        return cls(study.sign, study.seed, order, unplaced, study.may_decline, horizon, pool.grow, pool.half_life, fill)
 
     def unplaced_beside(self, dearest: float) -> float | None:
         """The cost of leaving an item out, where that is the highest cost: as given, or 0 if no score is negative."""
@@ -62,10 +53,8 @@ class Rules:
             for table in tables:
                 for row, column in np.argwhere(table.costs == cost)[:1].tolist():
                     item = table.ids[row].as_py() if len(table.ids) else row + 1
-                    error.at(table.name).with_cure(
-                        "furthest_value", value=self.sign * cost, item=item, agent=table.agents[column]
-                    )
-                    raise
+                    error.with_cure("furthest_value", value=self.sign * cost, item=item, agent=table.agents[column])
+                    raise error.at(table.name) from None
             raise
         if self.unplaced is not None:  # It takes no part in ties, so only the solver's grid limits it.
             check_scale(largest.costs, max(high, self.unplaced) - min(low, self.unplaced), share=1e-12)

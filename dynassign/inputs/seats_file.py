@@ -107,15 +107,10 @@ class SeatsFile:
             if row.minimum >= 0:
                 minimums[from_then_on] = row.minimum
         given = {(row.group, row.agent) for row in rows}
-        for (group, group_name), (agent, place) in itertools.product(
-            (self.groups or {"": ""}).items(), columns.items()
-        ):
+        for (group, name), agent in itertools.product((self.groups or {"": ""}).items(), columns):
             if (group, agent) not in given:
-                notices.record(
-                    "seats_row_missing",
-                    about=" in ".join(filter(None, [group_name, agents[place], period])),
-                    table=self.name,
-                )
+                about = " in ".join(filter(None, [name, agents[columns[agent]], period]))
+                notices.record("seats_row_missing", about, table=self.name)
         declared = SeatSchedule(totals, minimums, starts, tuple(self.groups))
         for place in np.flatnonzero((declared.minimums > declared.totals).any(axis=(0, 1))).tolist():
             notices.record("minimum_lowered_to_seats", about=agents[place], table=self.name)

@@ -178,14 +178,9 @@ def check_other_columns(table: Table, options: Capacity, agent: int, seats: int,
     if not options.seats and _words(table.names[seats]) & {*SEATS_TAKEN, *MINIMUM}:
         raise table.refusal("seats_column_misnamed", column=table.names[seats])
     if unused:
-        table.note(
-            "seats_columns_unused",
-            agent_column=table.names[agent],
-            seats_column=table.names[seats],
-            unused=[table.names[column] for column in unused],
-        )
+        table.note("seats_columns_unused", None, agent, other=(None, seats), unused=[table.names[c] for c in unused])
     elif table.header_guessed and table.keys[seats] != "seats":
-        table.note("seats_columns_guessed", agent_column=table.names[agent], seats_column=table.names[seats])
+        table.note("seats_columns_guessed", None, agent, other=(None, seats))
     for column in numeric_columns(table, unused, words=False):
         name = table.names[column]
         words = _words(name)

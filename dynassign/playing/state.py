@@ -288,10 +288,8 @@ class CohortState:
             rows = of_quota[: ledger.together(items[of_quota], expected.sure)]
             later = len(of_quota) - len(rows)
             shown = ledger.copy(revisions=False).close_for(items[rows[:1]], expected.sure + later)
-            yield (
-                rows,
-                self._show(shown.as_shown(items[rows]), shown, expected.pool, expected.likely + later, int(rows[0])),
-            )
+            own = shown.as_shown(items[rows])
+            yield rows, self._show(own, shown, expected.pool, expected.likely + later, int(rows[0]))
             if len(rows) == len(waiting):
                 return
             waiting = waiting[~np.isin(waiting, rows)]

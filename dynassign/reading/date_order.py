@@ -133,14 +133,8 @@ def note_swapped_by_spreadsheet(table: Table, column: int, cells: list[DateCell]
     for cell in converted:
         day = cell.day(DAY_FIRST)
         if day.day != day.month:
-            table.note(
-                "dates_may_be_swapped",
-                cell.row,
-                column,
-                day=str(day),
-                other_day=str(day.replace(month=day.day, day=day.month)),
-                text=texts[0].text,
-            )
+            other_day = str(day.replace(month=day.day, day=day.month))
+            table.note("dates_may_be_swapped", cell.row, column, day=str(day), other_day=other_day, text=texts[0].text)
             return
 
 
@@ -251,11 +245,7 @@ class _OrderChooser:
         month_first = next((cell for cell in self.cells if cell.fits(MONTH_FIRST) and not cell.fits(DAY_FIRST)), None)
         if day_first and month_first:
             raise self.table.refusal(
-                "date_orders_mixed",
-                day_first.row,
-                self.column,
-                other_row=self.table.rows[month_first.row],
-                other_text=month_first.text,
+                "date_orders_mixed", day_first.row, self.column, other=(month_first.row, self.column)
             )
         both = [cell for cell in self.cells if cell.fits(DAY_FIRST, MONTH_FIRST)]
         example = _first_ambiguous(both, DAY_FIRST, MONTH_FIRST)

@@ -219,16 +219,8 @@ def _clock_start(table: Table, column: int, cells: list[str]) -> datetime.dateti
     plausible = [name for name, day in days.items() if 1975 <= day.year <= datetime.date.today().year + 1]
     reading, other = list(dict.fromkeys([*plausible, *days]))[:2]
     if plausible != ["unix"]:
-        table.note(
-            "dates_read_as_counted_time",
-            None,
-            column,
-            number=middle,
-            reading=reading,
-            day=str(days[reading]),
-            other_reading=other,
-            other_day=str(days[other]),
-        )
+        both = {"reading": reading, "day": str(days[reading]), "other_reading": other, "other_day": str(days[other])}
+        table.note("dates_read_as_counted_time", None, column, number=middle, **both)
     table.shown["dates"] = reading
     return _CLOCK_STARTS[reading]
 

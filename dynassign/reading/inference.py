@@ -45,9 +45,7 @@ def infer(table: Table, options: Matrix, taken: Collection[int], known: KnownAge
     if long := long_columns(table, named, id_column, unclaimed, known):
         return Layout(long.item, long=long)
     if id_column is not None:
-        layout_checks.check_orientation(
-            table, table.text(id_column), "" if options.id else table.names[id_column], known
-        )
+        layout_checks.check_orientation(table, id_column, not options.id, known)
     if not (table.from_array or getattr(options, "agents", None) or set(table.keys) & set(known or {})):
         refuse_long_table_of_numbers(table, unclaimed, id_column is not None)
     table = table.decoded(unclaimed)
@@ -61,11 +59,8 @@ def _id_column(
     """Find the ids, and take them out of `unclaimed`. To drop second answers, the ids must be those of the people."""
     found = item_ids.id_column(table, named.get("id"), unclaimed, known)
     guessed_and_distinct = "id" not in named and (found is None or item_ids.are_distinct(table, found))
-    if (
-        options.duplicates
-        and guessed_and_distinct
-        and (person := repeated_answers.person_column(table, unclaimed)) is not None
-    ):
-        unclaimed.remove(person)
-        return person
-    return found
+    person = repeated_answers.person_column(table, unclaimed) if options.duplicates and guessed_and_distinct else None
+    if person is None:
+        return found
+    unclaimed.remove(person)
+    return person

@@ -1,6 +1,5 @@
 """Finding the table among a sheet's rows: below any title, above any footnote, without empty rows and columns."""
 
-import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from dynassign.errors import Place, refusal, refuse
+from dynassign.errors import InputError, Place, refusal, refuse
 from dynassign.reading.table import NUMBER, SPACES, Table, quoted_line
 
 #: How a remark begins.
@@ -94,14 +93,7 @@ def from_rows(rows: Sequence[Row], source: Table, delimiter: str | None, spans: 
     body = [(at, _spread(cells, spans[at], names) if at in spans else cells) for at, cells in body]
     named = _filled(names)[-1] + 1
     uneven = [row for row in body if len(row[1]) < named or _filled(row[1][len(names) :])]
-    refuse(
-        [
-            refusal(
-                "row_of_other_length", Place(source.name, at), count=len(cells), named=named, text=quoted_line(cells)
-            )
-            for at, cells in uneven[:100]
-        ]
-    )
+    refuse([_refusal("row_of_other_length", row, source, count=len(row[1]), named=named) for row in uneven[:100]])
     source.check_cells(len(body) * len(names))
     padded = [cells if len(cells) == len(names) else [*cells, *[""] * len(names)][: len(names)] for _, cells in body]
     columns = list(zip(*padded, strict=True)) or [()] * len(names)
@@ -109,14 +101,12 @@ def from_rows(rows: Sequence[Row], source: Table, delimiter: str | None, spans: 
     arrays = [pa.chunked_array([columns[column]], pa.string()) for column in kept]
     numbers = np.array([number for number, _ in body], np.int64)
     names = [names[column] for column in kept]
-    return replace(
-        source,
-        names=names,
-        columns=arrays,
-        rows=numbers,
-        delimiter=delimiter,
-        header_guessed=source.options.header is None,
-    )
+    guessed = source.options.header is None
+    return replace(source, names=names, columns=arrays, rows=numbers, delimiter=delimiter, header_guessed=guessed)
+
+
+def _refusal(code: str, row: Row, source: Table, **values: int) -> InputError:
+    return refusal(code, Place(source.name, row[0]), None, text=quoted_line(row[1]), **values)
 
 
 def note_title(rows: Sequence[Row], source: Table) -> None:
@@ -129,18 +119,16 @@ def _without_remarks(body: Sequence[Row], width: int, source: Table) -> list[Row
     if width < 2:
         return list(body)
     remarks = {number: cells for number, cells in body if is_remark(cells, width)}
-    last_rows = itertools.takewhile(
-        lambda place: body[place][0] in remarks or len(_filled(body[place][1])) < 2, range(len(body) - 1, 0, -1)
-    )
-    set_off = [
-        place
-        for place in last_rows
-        if body[place][0] > body[place - 1][0] + 1 and " " in "".join(body[place][1]).strip()
-    ]
-    for number, cells in body[min(set_off, default=len(body)) :]:
-        if source.terms.keeps_rows and number not in remarks:
-            raise refusal("row_may_be_no_item", Place(source.name, number), text=quoted_line(cells))
-        remarks[number] = cells
+    start = len(body)  # Of the footnotes.
+    for place in range(len(body) - 1, 0, -1):
+        number, cells = body[place]
+        if number not in remarks and len(_filled(cells)) > 1:
+            break
+        if number > body[place - 1][0] + 1 and " " in "".join(cells).strip():
+            start = place
+    if source.terms.keeps_rows and (unmarked := [row for row in body[start:] if row[0] not in remarks]):
+        raise _refusal("row_may_be_no_item", unmarked[0], source)
+    remarks |= dict(body[start:])
     for number in sorted(remarks):
         source.note("footnote_skipped", about=f"row {number}: {quoted_line(remarks[number])}")
     return [row for row in body if row[0] not in remarks]

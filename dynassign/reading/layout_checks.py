@@ -3,7 +3,6 @@
 import contextlib
 
 import numpy as np
-import pyarrow as pa
 
 from dynassign.array_types import Floats
 from dynassign.reading.ids import named_like_id
@@ -15,20 +14,18 @@ AGENT_WORDS = ("agent", "location", "centre", "center", "site", "affiliate", "wo
 
 def check_long_header(table: Table, item: int, agent: int, value: int) -> None:
     """Refuse a long table whose header looks like an entry, since that entry would be lost."""
-    like_an_entry = (
-        table.repeats_its_name(item) or table.repeats_its_name(agent) or NUMBER.fullmatch(table.names[value])
-    )
+    like_an_entry = any(map(table.repeats_its_name, (item, agent))) or NUMBER.fullmatch(table.names[value])
     if table.header_guessed and like_an_entry and not getattr(table.options, "value", None):
         raise table.refusal("header_like_an_entry", names=table.names)
 
 
-def check_orientation(table: Table, ids: pa.Array, id_name: str, known: KnownAgents | None) -> None:
+def check_orientation(table: Table, ids: int, are_guessed: bool, known: KnownAgents | None) -> None:
     """Refuse or warn of a table that seems to have a row per agent."""
     opposite = "false" if table.options.transpose else "true"
     if known is None:
-        if name_key(id_name) in AGENT_WORDS[:-3] and len(table) < len(table.names) - 1:
-            table.note("table_may_be_transposed", heading=id_name, transpose=opposite)
-    elif not known.keys() & set(table.keys) and known.keys() & set(map(name_key, ids[:100].to_pylist())):
+        if are_guessed and table.keys[ids] in AGENT_WORDS[:-3] and len(table) < len(table.names) - 1:
+            table.note("table_may_be_transposed", heading=table.names[ids], transpose=opposite)
+    elif not known.keys() & set(table.keys) and known.keys() & set(map(name_key, table.text(ids)[:100].to_pylist())):
         raise table.refusal("table_transposed", opposite=opposite)
 
 

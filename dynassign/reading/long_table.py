@@ -108,13 +108,7 @@ def _agents_come_first(table: Table, first: int, second: int, known: KnownAgents
             return for_first
     items, agents = (len(table.labels(column)[1]) for column in (first, second))
     if known is None and agents > items:
-        raise table.refusal(
-            "long_table_in_doubt",
-            column=table.names[first],
-            items=items,
-            other_column=table.names[second],
-            agents=agents,
-        )
+        raise table.refusal("long_table_in_doubt", None, first, other=(None, second), items=items, agents=agents)
     return False
 
 

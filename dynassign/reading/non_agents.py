@@ -2,12 +2,14 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from dynassign.array_types import Floats
 from dynassign.reading.agent_columns import grid_questions, is_a_question
 from dynassign.reading.ids import named_like_id
+from dynassign.reading.inference import Layout
 from dynassign.reading.ranks import are_rankings
 from dynassign.reading.table import NUMBER, Table
 
@@ -23,12 +25,13 @@ _ABOUT_A_STUDENT = re.compile(
 )
 
 
-def refuse_non_agents(table: Table, columns: list[int], values: Floats, ranks: bool, left_out: list[int]) -> None:
+def refuse_non_agents(table: Table, layout: Layout, columns: list[int], values: Floats, ranks: bool) -> None:
     """Refuse columns that are unlike the other agents' in their name or their values.
 
     `columns` were taken for the agents, whose `values` may be written as `ranks`.
     """
-    names = [table.names[column] for column in columns]
+    table = replace(table.decoded(columns), names=[layout.agents.get(c, name) for c, name in enumerate(table.names)])
+    names = np.array(table.names, object)[columns]
     sample = values[:: max(1, len(values) // 2000)]
     odd = _break_the_rankings(sample) | [bool(_ABOUT_A_STUDENT.fullmatch(table.keys[column])) for column in columns]
     if (outside := _outside_the_question(table, columns)).any():
@@ -37,23 +40,15 @@ def refuse_non_agents(table: Table, columns: list[int], values: Floats, ranks: b
         odd |= _plain_among_words(table, columns)
     else:
         if _never_repeat(sample):
-            raise table.refusal("numbers_look_like_choices", names=names)
-        odd |= (
-            _named_like_something_else(table, columns)
-            | _off_scale(sample)
-            | _yes_no_columns(sample)
-            | _off_the_rating_scale(sample)
-        )
+            raise table.refusal("numbers_look_like_choices", names=list(names))
+        cells = [column[np.isfinite(column)] for column in sample.T]
+        odd |= _named_like_something_else(table, columns)
+        odd |= _off_scale(cells) | _yes_no_columns(cells) | _off_the_rating_scale(cells)
     if odd.any():
-        raise table.refusal(
-            "column_is_no_agent", columns=list(itertools.compress(names, odd)), why="does not look like an agent"
-        )
-    if left_out and np.isfinite(sample).any(axis=0).sum() == 1:
-        raise table.refusal(
-            "only_one_agent",
-            agents=np.array(names)[np.isfinite(sample).any(axis=0)].tolist(),
-            columns=table.with_examples(left_out),
-        )
+        raise table.refusal("column_is_no_agent", columns=list(names[odd]), why="does not look like an agent")
+    left_out, filled = sorted(set(layout.unclaimed) - set(layout.agents)), names[np.isfinite(sample).any(axis=0)]
+    if left_out and len(filled) == 1:
+        raise table.refusal("only_one_agent", agents=list(filled), columns=table.with_examples(left_out))
 
 
 def _named_like_something_else(table: Table, columns: list[int]) -> np.ndarray:
@@ -97,9 +92,8 @@ def _break_the_rankings(values: Floats) -> np.ndarray:
     return odd
 
 
-def _off_the_rating_scale(values: Floats) -> np.ndarray:
+def _off_the_rating_scale(columns: list[Floats]) -> np.ndarray:
     """Marks a column that holds something else, where most hold shares or ratings such as 1 to 5."""
-    columns = [column[np.isfinite(column)] for column in values.T]
     ratings = [len(cells) >= 4 and np.isin(cells, range(11)).all() for cells in columns]
     shares = [len(cells) >= 8 and 0 <= cells.min() < cells.max() <= 1 for cells in columns]
     if 2 * sum(shares) > len(columns):
@@ -125,9 +119,8 @@ def _never_repeat(values: Floats) -> bool:
     return bool(by_chance > 7)  # None at all would then happen once in a thousand tables.
 
 
-def _yes_no_columns(values: Floats) -> np.ndarray:
+def _yes_no_columns(columns: list[Floats]) -> np.ndarray:
     """Marks the columns of 0 and 1, beside one of many different values or of a few fractions."""
-    columns = [column[np.isfinite(column)] for column in values.T]
     distinct = [np.unique(cells) for cells in columns]
     fine = any(
         len(own) >= 10 or (len(own) >= max(3, len(cells) / 2) and (cells % 1 > 0).mean() > 0.8)
@@ -136,10 +129,10 @@ def _yes_no_columns(values: Floats) -> np.ndarray:
     return np.array([fine and own.tolist() == [0, 1] for own in distinct])
 
 
-def _off_scale(values: Floats) -> np.ndarray:
+def _off_scale(all_columns: list[Floats]) -> np.ndarray:
     """Marks whole numbers beyond a table of fractions, large numbers beside probabilities, or any other scale."""
-    odd = np.zeros(values.shape[1], bool)
-    columns = {place: cells for place, column in enumerate(values.T) if len(cells := column[np.isfinite(column)]) >= 5}
+    odd = np.zeros(len(all_columns), bool)
+    columns = {place: cells for place, cells in enumerate(all_columns) if len(cells) >= 5}
     if len(columns) < 3:
         return odd
     low, high = (np.median([end(cells) for cells in columns.values()]) for end in (np.min, np.max))

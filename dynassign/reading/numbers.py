@@ -221,12 +221,7 @@ def _decimal_mark(table: Table, blocks: list[_Cells], whole: bool) -> str:
     point = _first(blocks, lambda cells: cells.fits["."] & ~cells.fits[","])
     comma = _first(blocks, lambda cells: cells.fits[","] & ~cells.fits["."])
     if point and comma:
-        raise table.refusal(
-            "decimal_marks_mixed",
-            *point,
-            other_place=table.where(*comma),
-            other_cell=table.cells_of(comma[0])[comma[1]],
-        )
+        raise table.refusal("decimal_marks_mixed", *point, other=comma)
     doubtful = _first(blocks, lambda cells: cells.fits["."] & cells.fits[","] & cells.matching("[.,]"))
     stated = table.options.decimal
     if table.delimiter and not comma and any(pa.types.is_floating(cells.type) for cells in table.columns):

@@ -130,14 +130,8 @@ def _with_words(values: Floats, rows: Ints, answers: dict[int, _Answer]) -> Outc
 
 
 def _note_labels(table: Table, column: int, found: OutcomeColumn) -> None:
-    table.note(
-        "outcome_read_by_labels",
-        None,
-        column,
-        successes=found.successes or ["yes"],
-        failures=found.failures or ["no"],
-        rate=float(np.nanmean(found.values)),
-    )
+    labels = {"successes": found.successes or ["yes"], "failures": found.failures or ["no"]}
+    table.note("outcome_read_by_labels", None, column, rate=float(np.nanmean(found.values)), **labels)
 
 
 def _as_numbers(

@@ -17,11 +17,8 @@ def check_percent_signs(table: Table, columns: list[int], values: Floats, percen
     if bare.any() and np.abs(values[bare]).max() <= max(100, 200 * largest):
         (row, place), (other_row, other_place) = np.argwhere(bare)[0], np.argwhere(percent)[0]
         cure = "list_as_blank" if percent[:, place].any() else "column_may_be_no_agent"
-        other_cell, other_row = table.text(columns[other_place])[int(other_row)].as_py(), int(table.rows[other_row])
-        error = table.refusal(
-            "percent_sign_missing", row, columns[place], value=values[row, place], text=other_cell, other_row=other_row
-        )
-        raise error.with_cure(cure)
+        other = other_row, columns[other_place]
+        raise table.refusal("percent_sign_missing", row, columns[place], other=other).with_cure(cure)
 
 
 def note_two_scales(table: Table, columns: Sequence[int], values: Floats) -> None:
@@ -36,22 +33,9 @@ def note_two_scales(table: Table, columns: Sequence[int], values: Floats) -> Non
     shares, others = sample[small], sample[large]
     is_penalty = (len(others) > 1 and np.ptp(others) == 0) or others.min() >= 99
     hundredfold = shares.min() / 3 <= np.median(others) / 100 <= 3 * shares.max()
-    if (
-        others.max() <= 100
-        and others.min() > 8 * np.median(shares)
-        and others.min() > 4
-        and hundredfold
-        and not is_penalty
-    ):
+    if others.max() <= 100 and others.min() > max(4, 8 * np.median(shares)) and hundredfold and not is_penalty:
         row, place = np.argwhere(small if len(shares) < len(others) else large)[0]
-        table.note(
-            "values_on_two_scales",
-            row * step,
-            columns[place],
-            value=float(sample[row, place]),
-            shares=len(shares),
-            percentages=len(others),
-        )
+        table.note("values_on_two_scales", row * step, columns[place], shares=len(shares), percentages=len(others))
 
 
 def scale_factor(values: Floats, usual: Floats) -> float | None:

@@ -11,21 +11,23 @@ from dynassign.messages.words import listed, suggest
 from dynassign.reading import cell_details, layout
 from dynassign.reading.durations import clock_text
 from dynassign.reading.files import Data
-from dynassign.reading.sheet_size import check_size
 from dynassign.reading.table import STORED_NUMBER, Table, name_key
 
 #: Among several sheets, one of these names is taken for the table of that key.
 _SHEETS_OF = {"capacity": ("capacity", "seats"), "history": ("history",), "items": ("items",)}
+#: A rectangle of fewer cells than this does no harm, however empty it is.
+_HARMLESS = 1_000_000
 
 
 def read_sheet(data: Data, source: Table) -> Table:
     import python_calamine
 
     try:
-        check_size(data, source)
+        details = cell_details.details_of(data, source)
+        for name, found in details.items():
+            _check_size(name, [*found.filled, *found.faults], source)
         sheet = _choose_sheet(python_calamine.load_workbook(io.BytesIO(data)), source)
         grid = [[_text(cell) for cell in cells] for cells in sheet.to_python(False)]
-        found = cell_details.details_of(data, sheet.name)
     except InputError:
         raise
     except BaseException as error:  # The Rust reader reports some damage as a panic.
@@ -34,9 +36,9 @@ def read_sheet(data: Data, source: Table) -> Table:
         raise source.refusal("file_damaged", error=error, kind="workbook") from None
     if source.options.sheet:
         source = replace(source, name=f"{source.name} (sheet {sheet.name})")
-    if found is None:
+    found = details.get(sheet.name, cell_details.CellDetails())
+    if sheet.name not in details:
         source.note("error_cells_unchecked")
-        found = cell_details.CellDetails()
     _restore_faults(grid, found.faults)
     spans = _merge_down(grid, found.merged)
     table = layout.from_rows(list(enumerate(grid, 1)), source, None, spans)
@@ -44,17 +46,30 @@ def read_sheet(data: Data, source: Table) -> Table:
     return table
 
 
-def _restore_faults(grid: list[list[str]], faults: dict[tuple[int, int], str]) -> None:
-    """Write the sheet's errors and uncalculated formulas into the grid.
+def _check_size(sheet: str, filled: list[cell_details.Block], source: Table) -> None:
+    """A sheet is opened as a full rectangle, so one stray cell far away would take all the memory."""
+    used = [sum({block[axis]: block[axis + 2] for block in filled}.values()) for axis in (0, 1)]
+    height, width = (max((block[axis] + block[axis + 2] for block in filled), default=0) for axis in (0, 1))
+    if height * width > max(_HARMLESS, 4 * used[0] * used[1]):
+        axis = int(width / used[1] > height / used[0])
+        row, column, *_ = max(filled, key=lambda block: block[axis])
+        raise source.refusal("stray_cell", sheet=sheet, cell=f"{_letters(column)}{row + 1}")
+    source.check_cells(height * width)
 
-    They come from python-calamine as blanks or zeros, which would forbid a pair or value it.
-    """
-    width = max([*(column + 1 for _, column in faults), *map(len, grid[:1])], default=0)
-    grid += [[] for _ in range(max((row + 1 for row, _ in faults), default=0) - len(grid))]
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column > 25 else "") + chr(65 + column % 26)
+
+
+def _restore_faults(grid: list[list[str]], faults: dict[cell_details.Block, str]) -> None:
+    """Write in the errors and uncalculated formulas, which python-calamine gives as blanks or zeros."""
+    width = max([*(column + across for _, column, _, across in faults), *map(len, grid[:1])], default=0)
+    grid += [[] for _ in range(max((row + down for row, _, down, _ in faults), default=0) - len(grid))]
     for cells in grid:
         cells += [""] * (width - len(cells))
-    for (row, column), shown in faults.items():
-        grid[row][column] = shown
+    for (row, column, down, across), shown in faults.items():
+        for cells in grid[row : row + down]:
+            cells[column : column + across] = [shown] * across
 
 
 def _merge_down(grid: list[list[str]], merged: list[tuple[range, range]]) -> layout.Spans:

@@ -73,9 +73,7 @@ class Table:
     more_headers: dict[int, list[str]] = field(default_factory=dict)  # Rows that were skipped as such, by number.
     from_array: bool = False  # Then its numbers are taken as they are, without a doubt.
     terms: Terms = Terms()
-    shown: dict[str, str] = field(
-        default_factory=dict
-    )  # The keys `decimal` and `dates`, once its cells have shown them.
+    shown: dict[str, str] = field(default_factory=dict)  # `decimal` and `dates`, once its cells have shown them.
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -90,19 +88,22 @@ class Table:
         """An error about the table, or about one of its rows, columns or cells."""
         line = {} if row is None else {"text": quoted_line(self.only(range(min(len(self.names), 30))).cells_of(row))}
         keys = list(type(self.options).model_fields)
-        return refusal(code, self.where(row, at), keys, **self._about(row, at) | line | values)
+        return refusal(code, self.where(row, at), keys, **line | self._about(row, at, **values))
 
     def note(self, code: str, row: int | None = None, at: int | None = None, /, **values: Any) -> None:
         """Record a notice about the table, or about one of its rows, columns or cells."""
-        values = {"table": self.name, "place": self.where(row, at)} | self._about(row, at) | values
+        values = {"table": self.name, "place": self.where(row, at)} | self._about(row, at, **values)
         self.notices.record(code, **values)
 
-    def _about(self, row: int | None, column: int | None) -> dict[str, Any]:
-        """The values that any message about this place may use."""
-        values = {"section": self.section} | ({} if column is None else {"column": self.names[column]})
-        if row is not None and column is not None:
-            values["cell"] = self.only([column]).cells_of(row)[0][:60]
-        return values
+    def _about(self, row: int | None, at: int | None, /, other: tuple | None = None, **values: Any) -> dict[str, Any]:
+        """The values, with those that any message about this place may use, and the same of an `other` place."""
+        own: dict[str, Any] = {"section": self.section} | ({} if at is None else {"column": self.names[at]})
+        if row is not None and at is not None:
+            own["cell"] = self.only([at]).cells_of(row)[0][:60]
+        if other:
+            theirs = self._about(*other) | {"place": self.where(*other), "row": self.where(*other).row}
+            own |= {f"other_{name}": value for name, value in theirs.items() if name != "section"}
+        return own | values
 
     def check_cells(self, count: int) -> None:
         limits.check(count, self.terms.most_cells, f"Cells in {self.name}", "Split it into several tables.")
@@ -112,12 +113,8 @@ class Table:
             raise self.refusal("too_many_columns", count=count, what="columns", limit=limits.COLUMNS)
 
     def cells_of(self, row: int) -> list[str]:
-        return [
-            cell.strip(SPACES)
-            for cell in replace(self, columns=[cells[row:][:1] for cells in self.columns])
-            .stacked(range(len(self.names)))
-            .to_pylist()
-        ]
+        alone = replace(self, columns=[cells[row:][:1] for cells in self.columns])
+        return [cell.strip(SPACES) for cell in alone.stacked(range(len(self.names))).to_pylist()]
 
     def skipping(self, rows: Sequence[int]) -> "Table":
         """The table without these rows, which seem to be no entries. The caller says so in a notice."""
@@ -256,9 +253,8 @@ class Table:
     def take(self, rows: np.ndarray) -> "Table":
         """The table with only these rows."""
         columns = [column.take(rows) for column in self.columns]
-        return replace(
-            self, columns=columns, rows=self.rows[rows], files=None if self.files is None else self.files[rows]
-        )
+        files = None if self.files is None else self.files[rows]
+        return replace(self, columns=columns, rows=self.rows[rows], files=files)
 
     def check_names(self, ignored: Sequence[str]) -> None:
         """Refuse two columns of one name, unless that name is `ignored`."""

@@ -44,6 +44,10 @@ def _sums_and_means(lines: Floats) -> tuple[Floats, Floats]:
     return sums, sums / filled.cumsum(axis=0).clip(1)
 
 
+def _is_sum_or_mean(own: Floats, lines: Floats) -> bool:
+    return bool(_equal(own, np.vstack([part[-1] for part in _sums_and_means(lines)])).any())
+
+
 def _statistics(lines: Floats) -> Floats:
     with warnings.catch_warnings(action="ignore"):  # A column may be blank throughout.
         spreads = [spread(lines, axis=0, ddof=ddof) for spread in (np.nanstd, np.nanvar) for ddof in (0, 1)]
@@ -60,18 +64,14 @@ def labelled_summaries(lines: Floats, labels: Sequence[str], beside_a_total: boo
     for line in named:
         stretch = np.searchsorted(named, entries) - named.index(line)  # 0 just before the line, and 1 just after.
         own, label = lines[line], labels[line]
-        is_whole_word = bool(_WORD_OR_NAME.fullmatch(label))
-        for block in (
-            lines[rows] for rows in (entries, entries[stretch == 0][::-1], entries[stretch == 1]) if len(rows)
-        ):
+        has_word = _WORD.search(label)
+        for block in filter(len, (lines[entries], lines[entries[stretch == 0][::-1]], lines[entries[stretch == 1]])):
             sums, means = _sums_and_means(block)
-            may_be_any = len(block) > 2 and (_WORD.search(label) or label in ("max", "min", "count"))
+            may_be_any = len(block) > 2 and (has_word or label in ("max", "min", "count"))
             is_summary = _equal(own, np.vstack([means[-1], *(_statistics(block) if may_be_any else ())])).any()
-            if _equal(own, sums[1:]).any() or (
-                is_summary and (_WORD.search(label) or not _may_be_entry(own, lines[entries]))
-            ):
+            if _equal(own, sums[1:]).any() or (is_summary and (has_word or not _may_be_entry(own, lines[entries]))):
                 sure.add(line)
-            elif is_summary and is_whole_word:
+            elif is_summary and _WORD_OR_NAME.fullmatch(label):
                 likely.add(line)
     return sorted(sure | (likely if sure or beside_a_total or len(likely) > 1 else set()))
 
@@ -85,26 +85,19 @@ def _may_be_entry(own: Floats, entries: Floats) -> bool:
 def chance_of_summary(lines: Floats, line: int, blocks: int = 3) -> float:
     """For the first or the last line: the chance that it sums up its neighbours by accident, or 1 if it does not."""
     own, others = lines[line], lines[1:] if line == 0 else lines[-2::-1]
-    if (
-        len(others) > MOST_LINES
-        and not _equal(own[:1], np.vstack([part[-1] for part in _sums_and_means(others[:, :1])])).any()
-    ):
+    if len(others) > MOST_LINES and not _is_sum_or_mean(own[:1], others[:, :1]):
         return 1.0
     sums, means = _sums_and_means(others)
-    if (
-        len(others) > 3
-        and np.allclose(own, sums[-1], rtol=1e-3, atol=0)
-        and (np.abs(own) > np.abs(others).max(axis=0)).any()
-    ):
+    is_total = len(others) > 3 and np.allclose(own, sums[-1], rtol=1e-3, atol=0)
+    if is_total and (np.abs(own) > np.abs(others).max(axis=0)).any():
         return 0.0 if (np.count_nonzero(others, axis=0) > 2).any() else 1.0
     matches = np.flatnonzero(_equal(own, sums[1:]) | _equal(own, means[1:]))
     if not len(matches) or _equal(own, others[: matches[-1] + 2]).any():  # Lines that are alike are each other's mean.
         return 1.0
     sample = np.nan_to_num(others[:200], posinf=0, neginf=0)
     missed = min(np.abs(np.nan_to_num(own) - figures[matches[-1] + 1]).max() for figures in (sums, means))
-    width = max(
-        np.diff(np.unique(np.nan_to_num([*sample, own], posinf=0, neginf=0).round(12))).min(initial=np.inf), 2 * missed
-    )
+    steps = np.diff(np.unique(np.nan_to_num([*sample, own], posinf=0, neginf=0).round(12)))
+    width = max(steps.min(initial=np.inf), 2 * missed)
     # An item that does well at one agent tends to at all, so only the independent directions count.
     spreads = 2.5 * np.linalg.svd(sample - sample.mean(axis=0), compute_uv=False) / len(sample) ** 0.5
     chance, rest = float(np.prod(width / spreads[spreads > width])), others[matches[-1] + 2 :]
@@ -143,17 +136,14 @@ def _odd_rows_at_the_ends(labels: Sequence[str], rows: list[int], skipped: list[
     numbered = [bool(re.search("[0-9]", labels[row])) for row in rows]
     are_numbered = sum(numbered) >= 8 and all(numbered[3:-3])
     below_summary = rows[-3:] if skipped and skipped[0] > 2 and rows[-4:][0] < skipped[0] else []
-    return [row for row in rows[3:-3] if labels[row].casefold() in ("sum", "mean")] + [
-        row
-        for row, has_digit in dict(zip([*rows[:3], *rows[-3:]], [*numbered[:3], *numbered[-3:]], strict=True)).items()
-        if "@" not in (label := labels[row].casefold())
-        and (
-            _WORD.search(label)
-            or (len(rows) > 2 and _WORD_OR_NAME.fullmatch(label))
-            or (are_numbered and not has_digit)
-            or (row in below_summary and row > skipped[-1])
-        )
-    ]
+    odd = [row for row in rows[3:-3] if labels[row].casefold() in ("sum", "mean")]
+    for row in sorted({*rows[:3], *rows[-3:]}):
+        label = labels[row].casefold()
+        is_named = _WORD.search(label) or (len(rows) > 2 and _WORD_OR_NAME.fullmatch(label))
+        is_unlike = are_numbered and not re.search("[0-9]", label)
+        if "@" not in label and (is_named or is_unlike or (row in below_summary and row > skipped[-1])):
+            odd.append(row)
+    return odd
 
 
 def summary_columns(names: list[str], values: Floats) -> tuple[list[int], list[int]]:
@@ -178,5 +168,4 @@ def summary_columns(names: list[str], values: Floats) -> tuple[list[int], list[i
 def _sums_up_columns(columns: Floats, end: int) -> bool:
     """Whether the first or the last column is the sum or the mean of the others, in enough different rows."""
     own, others = columns[end], np.delete(columns, end, axis=0)
-    figures = np.vstack([part[-1] for part in _sums_and_means(others)])
-    return bool(_equal(own, figures).any() and not _equal(own, others).any() and len(np.unique(columns, axis=1).T) > 2)
+    return _is_sum_or_mean(own, others) and not _equal(own, others).any() and len(np.unique(columns, axis=1).T) > 2

@@ -127,9 +127,7 @@ def _with_ids(table: Table, options: Matrix, column: int | None) -> ValueTable:
 
 def _read_long(table: Table, options: Matrix, columns: LongColumns, taken: Collection[int]) -> ValueTable:
     layout_checks.check_long_header(table, *columns)
-    table.note(
-        "long_table_recognized", agent_column=table.names[columns.agent], value_column=table.names[columns.value]
-    )
+    table.note("long_table_recognized", None, columns.agent, value_column=table.names[columns.value])
     ids = item_ids.read_ids(table, columns.item)
     if options.duplicates:
         kept = repeated_answers.without_duplicates(table, options, columns.item, ids, table.labels(columns.agent)[0])
@@ -154,10 +152,9 @@ def _numbers(table: Table, columns: list[int]) -> tuple[Floats, int]:
 
 def _without_other_rows(table: Table, options: Matrix) -> Table:
     """The table without the rows that give each agent's seats, and those that `summaries` lists."""
-    if listed_rows := getattr(options, "summaries", None):
-        table = table.without(
-            list(tidy.rows_labelled(table, re.compile("|".join(re.escape(one.casefold()) for one in listed_rows))))
-        )
+    if summaries := getattr(options, "summaries", None):
+        any_of_them = re.compile("|".join(re.escape(label.casefold()) for label in summaries))
+        table = table.without(list(tidy.rows_labelled(table, any_of_them)))
     seats = tidy.rows_labelled(table, tidy.SEATS_ROW)
     kept = table.skipping(list(seats))
     for row, label in seats.items():
@@ -168,44 +165,46 @@ def _without_other_rows(table: Table, options: Matrix) -> Table:
 
 
 def _checked(parsed: ValueTable, options: Matrix, layout: Layout, known: KnownAgents | None) -> ValueTable:
-    """Refuse or drop the rows and columns that are no items or agents. A column that is listed as an agent is one."""
-    table, listed_agents = parsed.table, getattr(options, "agents", None) or []
-    sure = {*(known or {}), *map(name_key, listed_agents)}
-    unsure = {place for place, name in enumerate(parsed.agents) if name_key(name) not in sure}
-    named, unnamed = set[int](), set[int]()
-    if unsure and not parsed.choices and getattr(options, "summaries", None) is None:
-        named, unnamed = (unsure & set(own) for own in totals.summary_columns(parsed.agents, parsed.values))
+    """Refuse or drop the rows and columns that are no items or agents."""
+    table = parsed.table
     if layout.agents:
         layout_checks.check_header(table, list(parsed.columns), parsed.values, known)
         layout_checks.check_end_rows(table, parsed.values)
-    if dropped := named | (unnamed if known else set()):
-        for place in sorted(dropped):
-            table.note("summary_column_skipped", about=parsed.agents[place])
-        agents = [name for place, name in enumerate(parsed.agents) if place not in dropped]
-        parsed = replace(
-            parsed, agents=agents, values=np.delete(parsed.values, list(dropped), axis=1), schema={"agents": agents}
-        )
-    columns = [column for place, column in enumerate(layout.agents) if place not in dropped]
-    if layout.agents and known is None and isinstance(options, Schema) and not listed_agents:
-        as_agents = replace(
-            table.decoded(columns), names=[layout.agents.get(c, name) for c, name in enumerate(table.names)]
-        )
-        left_out = sorted(set(layout.unclaimed) - set(layout.agents))
-        non_agents.refuse_non_agents(as_agents, columns, parsed.values, bool(parsed.choices), left_out)
-        if unnamed:
-            raise table.refusal(
-                "column_is_no_agent",
-                columns=[layout.agents[parsed.columns[place]] for place in sorted(unnamed)],
-                why="sums up other columns",
-            )
+    parsed, doubted = _without_summary_columns(parsed, options, layout, known)
+    kept = set(parsed.agents)
+    columns = [column for column, name in layout.agents.items() if name in kept]
+    if columns and known is None and isinstance(options, Schema) and not options.agents:
+        non_agents.refuse_non_agents(table, layout, columns, parsed.values, bool(parsed.choices))
+        if doubted:
+            raise table.refusal("column_is_no_agent", columns=doubted, why="sums up other columns")
     if parsed.choices:
         return parsed
     labels = parsed.ids.to_pylist() if parsed.ids is not None and len(parsed.ids) <= totals.MOST_LINES else []
     if rows := totals.summary_rows(table, labels, parsed.values):
         parsed = parsed.take(np.delete(np.arange(len(table)), rows))
         parsed = replace(parsed, schema={**parsed.schema, "summaries": [labels[row] for row in rows]})
-    if layout.agents:  # Only now, since a total of shares may look like a percentage.
+    if columns:  # Only now, since a total of shares may look like a percentage.
         places = [place for place, agent in enumerate(parsed.agents) if known is None or name_key(agent) in known]
         values = parsed.values if len(places) == len(parsed.agents) else parsed.values[:, places]
         scales.note_two_scales(parsed.table, [columns[place] for place in places], values)
     return parsed
+
+
+def _without_summary_columns(
+    parsed: ValueTable, options: Matrix, layout: Layout, known: KnownAgents | None
+) -> tuple[ValueTable, list[str]]:
+    """Also returns the agents whose numbers alone make them look like summaries. A listed agent is never one."""
+    sure = {*(known or {}), *map(name_key, getattr(options, "agents", None) or [])}
+    unsure = {place for place, name in enumerate(parsed.agents) if name_key(name) not in sure}
+    if not unsure or parsed.choices or (layout.agents and getattr(options, "summaries", None) is not None):
+        return parsed, []
+    named, unnamed = (unsure & set(own) for own in totals.summary_columns(parsed.agents, parsed.values))
+    doubted = [parsed.agents[place] for place in sorted(unnamed)]
+    if dropped := sorted(named | unnamed if known else named):
+        for place in dropped:
+            parsed.table.note("summary_column_skipped", about=parsed.agents[place])
+        agents = [name for place, name in enumerate(parsed.agents) if place not in dropped]
+        ignored = [parsed.table.names[parsed.columns[place]] for place in dropped if layout.agents]
+        schema = {"agents": agents, "ignore": [*options.ignore, *ignored]} if ignored else {}
+        parsed = replace(parsed, agents=agents, values=np.delete(parsed.values, dropped, axis=1), schema=schema)
+    return parsed, doubted

@@ -198,13 +198,9 @@ class ScoringJob:
             return np.zeros(len(self.records.ids), bool)
         repeated = also_new(self.records, new)
         if repeated.any():
-            self.notices.record(
-                "new_cases_in_records",
-                count=int(repeated.sum()),
-                table=new.name,
-                records=self.records.name,
-                example=self.records.ids[int(repeated.argmax())].as_py(),
-            )
+            ids = self.records.ids.filter(repeated).to_pylist()
+            tables = {"table": new.name, "records": self.records.name}
+            self.notices.record("new_cases_in_records", count=len(ids), example=ids[0], **tables)
         return repeated
 
     def _by_case(self, records: Records, members: np.ndarray, values: Floats) -> Floats:

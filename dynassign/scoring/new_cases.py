@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dynassign.array_types import Ints
-from dynassign.errors import refusal, refuse
+from dynassign.errors import refuse
 from dynassign.messages.words import suggest
 from dynassign.reading import ids as item_ids
 from dynassign.reading.dates import read_arrival_dates
@@ -102,16 +102,8 @@ def _ties(table: Table, name: str, records: Records, case: Ints) -> Ints:
     problems = []
     for place, label in enumerate(labels):
         if name_key(label) not in numbers and name_key(label) not in table.blanks:
-            where = table.where(int(np.argmax(label_of_row == place)), column)
-            problems.append(
-                refusal(
-                    "unknown_location",
-                    where,
-                    records=records.name,
-                    label=label,
-                    suggestion=suggest(label, records.locations),
-                )
-            )
+            row, suggestion = int(np.argmax(label_of_row == place)), suggest(label, records.locations)
+            problems.append(table.refusal("unknown_location", row, column, records=records.name, suggestion=suggestion))
     refuse(problems)
     tied_to = np.array([numbers.get(name_key(label), NONE) for label in labels])[label_of_row]
     return location_of_cases(table, column, tied_to, case)

@@ -46,13 +46,8 @@ def split_for_new_cases(people: People, records: Records, options: ScoringOption
 
 def _named_split(records: Records, quarter: int, present: list[int], options: ScoringOptions) -> TrainingSplit:
     if quarter not in present:
-        raise refusal(
-            "quarter_has_no_cases",
-            records=records.name,
-            quarter=records.label(quarter),
-            first=quarter_label(present[0]),
-            last=quarter_label(present[-1]),
-        )
+        span = f"{quarter_label(present[0])} to {quarter_label(present[-1])}"
+        raise refusal("quarter_has_no_cases", records=records.name, quarter=records.label(quarter), span=span)
     split = _split_at(records, quarter, options)
     if len(split.known) < SMALLEST_PAST:
         raise refusal("quarter_too_early", count=len(split.known), quarter=records.label(quarter), needed=SMALLEST_PAST)

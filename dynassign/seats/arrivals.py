@@ -16,7 +16,7 @@ class Arrivals:
     may_decline: np.ndarray  # Whether each may be left out although an agent is open to it.
     groups: np.ndarray | None = None  # By their name keys.
     times: Ints | None = None  # As `SeatSchedule.starts` counts them.
-    days: Ints | None = None  # Of arrival, since 1970. They are given only where a study adds a seat rule.
+    days: Ints | None = None  # Of arrival, since 1970. They are sure to be given only to a rule that `needs_dates`.
 
     def __len__(self) -> int:
         return len(self.costs)

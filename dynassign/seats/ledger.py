@@ -112,12 +112,8 @@ class Ledger:
 
     def next_change(self, quota: int, agent: int) -> int | None:
         """When a revision will next change these seats, if one will."""
-        revisions = self._rule(Revisions)
-        return (
-            next(itertools.compress(revisions.starts, revisions.totals[:, quota, agent] >= 0), None)
-            if revisions
-            else None
-        )
+        rule = self._rule(Revisions)
+        return next(itertools.compress(rule.starts, rule.totals[:, quota, agent] >= 0), None) if rule else None
 
     @property
     def most_left(self) -> Ints:

@@ -11,4 +11,5 @@ ADDED_RULES: tuple[type[SeatRule], ...] = ()
 
 def added_rules(capacity: Any, agents: Sequence[str]) -> tuple[SeatRule, ...]:
     """Those that a study's section `capacity` asks for."""
-    return tuple(rule.of(value, agents) for rule in ADDED_RULES if (value := getattr(capacity, rule.key)) is not None)
+    values = {rule: getattr(capacity, rule.key) for rule in ADDED_RULES}
+    return tuple(rule.of(value, agents) for rule, value in values.items() if value is not None and value is not False)

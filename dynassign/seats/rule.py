@@ -1,12 +1,15 @@
 """What a seat rule is. The ledger holds a list of them, and asks each in turn."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from dynassign.array_types import Ints
+from dynassign.errors import refusal
+from dynassign.messages.words import suggest
+from dynassign.reading.table import name_key
 from dynassign.seats.arrivals import Arrivals
 from dynassign.solver.side_rows import Rows
 
@@ -28,11 +31,23 @@ class SeatRule:
     why: ClassVar[str] = ""
     #: False if it binds only the mechanisms, so that people may overrule it.
     is_firm: ClassVar[bool] = True
+    #: True if it reads `item.days`. Items without dates are then refused.
+    needs_dates: ClassVar[bool] = False
 
     @classmethod
     def of(cls, value: Any, agents: Sequence[str]) -> Self:
-        """The rule at the start of a cohort, from the value of its key."""
+        """The rule at a cohort's start, from its key's value. `for_each_agent` reads one that goes by agent."""
         raise NotImplementedError
+
+    @classmethod
+    def for_each_agent(cls, value: float | Mapping[str, float], agents: Sequence[str], others: float) -> np.ndarray:
+        """A value that is one number for all, or a number by name. The agents that it does not name get `others`."""
+        if not isinstance(value, Mapping):
+            return np.full(len(agents), value)
+        given = {name_key(name): number for name, number in value.items()}
+        for name in [name for name in value if name_key(name) not in map(name_key, agents)]:
+            raise refusal("unknown_agent", f"capacity.{cls.key}", name=name, suggestion=suggest(name, agents))
+        return np.array([given.get(name_key(name), others) for name in agents])
 
     def closed(self, ledger: "Ledger", item: Arrivals, later: float) -> np.ndarray | None:
         """Marks the agents that it closes to this item, if any. At least `later` more will come for the same seats."""
@@ -43,7 +58,7 @@ class SeatRule:
         return self
 
     def gave_back(self, item: Arrivals, agent: int) -> Self:
-        """The rule once that placement is cancelled."""
+        """The rule once that placement is cancelled. It may be any earlier one, and not only the latest."""
         return self
 
     def rows(self, items: Arrivals) -> Rows | None:

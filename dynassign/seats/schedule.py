@@ -52,6 +52,12 @@ class SeatSchedule:
             *[Minimums(self.minimums[0])] * bool(self.minimums.any()),
         )
 
+    @property
+    def dates_needed_by(self) -> str | None:
+        """The study's key for which the items must have dates, if there is one."""
+        keys = ["from"] * (len(self.starts) > 1) + [rule.key for rule in self.added if rule.needs_dates]
+        return f"capacity.{keys[0]}" if keys else None
+
     @cached_property
     def largest(self) -> Ints:
         """The most that each quota ever has at each agent."""

@@ -126,7 +126,9 @@ def test_a_better_agent_that_is_held_for_an_item_ahead_is_not_denied(tmp_path):
     desk.add(pd.DataFrame([NEXT | {"case": "A"}, {"case": "B", "north": 0.5, "south": 0.3, "east": 0.2}]), by="a")
     desk.place("B", "south", **SIGNED)
     told = " ".join(desk.explain("B").split())
-    assert "north would be 0.2" in told and "ahead of this one." in told and "none is better" not in told
+    assert (
+        "north would be 0.2" in told and "ahead of this one go where advised" in told and "none is better" not in told
+    )
 
 
 def dated_desk(tmp_path):

@@ -63,7 +63,7 @@ def test_an_error_in_one_row_of_seats_names_the_column_in_the_file(tmp_path):
 
 def test_ranges_of_seats_are_named_by_their_column(tmp_path):
     notices = seats_file(tmp_path, "agent,places\nnorth,1-3\nsouth,2-4\n", minimum="places")[1]
-    assert the_notice(notices, "seats_columns_guessed").values["seats_column"] == "places"
+    assert the_notice(notices, "seats_columns_guessed").values["other_column"] == "places"
 
 
 def test_sizes_beside_percentages_are_to_be_named_as_sizes(tmp_path):

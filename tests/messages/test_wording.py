@@ -50,6 +50,8 @@ def calls_in(path):
             name = ast.unparse(call.func) if isinstance(call, ast.Call) and call.args else ""
             for added, severities in [about for ending, about in FUNCTIONS.items() if name.endswith(ending)][:1]:
                 values = {keyword.arg for keyword in call.keywords} | added
+                if "other" in values:  # A second place in the table.
+                    values |= {f"other_{name}" for name in ("place", "row", "column", "cell")}
                 for code in possible_codes(call.args[0], function):
                     yield Call(f"{path.relative_to(ROOT)}:{call.lineno}", code, values, severities)
 

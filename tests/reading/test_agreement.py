@@ -84,7 +84,7 @@ def test_a_percentage_among_shares_is_named(tmp_path):
     table = shares(3)
     table.iloc[4, 1] = 57
     found = the_notice(read_aloud(tmp_path, table.to_csv(), known=AGENTS)[1], "values_on_two_scales").values
-    assert (found["place"], found["value"]) == ("items.csv, row 6, column 'south'", 57)
+    assert (found["place"], float(found["cell"])) == ("items.csv, row 6, column 'south'", 57)
 
 
 @pytest.mark.parametrize(("factor", "warned"), [(100, True), (0.01, True), (1, False), (0.5, False)])

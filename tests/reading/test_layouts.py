@@ -151,7 +151,7 @@ def seats_of(folder, content, live=False, **keys):
         ("north,south\n3,1\n", {}, "seats_taken_from_row", {}),
         ("agent,north,south\nseats,3,1\n", {}, "seats_taken_from_row", {}),
         (PLAIN + "Capacity,3,1\n", {}, "seats_taken_from_row", {"place": "seats.csv, row 6"}),
-        ("office,north,south\nbeds,3,1\n", {"transpose": True}, "seats_columns_guessed", {"seats_column": "beds"}),
+        ("office,north,south\nbeds,3,1\n", {"transpose": True}, "seats_columns_guessed", {"other_column": "beds"}),
         (
             "x,north,south\ncapacity,9,9\nremaining,3,1\n",
             {"seats": "remaining"},
@@ -169,7 +169,7 @@ def seats_of(folder, content, live=False, **keys):
             "agent,capacity,filled\nnorth,3,2\nsouth,1,0\n",
             {},
             "seats_columns_unused",
-            {"seats_column": "capacity", "unused": ["filled"]},
+            {"other_column": "capacity", "unused": ["filled"]},
         ),
         ("agent,min seats,seats\nnorth,0,3\nsouth,1,1\n", {}, "minimum_column_ignored", {"column": "min seats"}),
     ],

@@ -115,7 +115,19 @@ def check(seed):
     return outcome(study, without["min_risk", '{"draws": 8}']) is None
 
 
+def check_names_of_agents():
+    study = study_of(1)
+
+    def with_most(most):
+        return backtested(study | {"capacity": study["capacity"] | {"most_large": most}}, ["greedy"])
+
+    assert with_most({"a": 1, " b": 1, "C": 1}) == with_most(1) != with_most({"a": 9})
+    with refused("unknown_agent"):
+        with_most({"D": 1})
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    check_names_of_agents()
     snapshot.ENTRIES_BETWEEN = 3
     print(sum(map(check, range(12))))

@@ -11,6 +11,7 @@ from dynassign.inputs.problem import Problem
 from dynassign.inputs.score_files import companion_keys
 from dynassign.inputs.score_findings import ScoreFindings
 from dynassign.inputs.study import LONGEST_LABEL, ItemsFile, Study
+from dynassign.inputs.study_file import set_key
 from dynassign.notices import Notices
 from dynassign.reading import tidy
 from dynassign.reading.ids import is_form_metadata
@@ -71,12 +72,8 @@ def name_columns(draft: Draft, table: Table, known: Collection[str]) -> list[str
     }
     for key, (column, meaning) in guesses.items():
         if column is not None and not draft.has(f"items.{key}"):
-            draft.choose(
-                f"items.{key}",
-                table.names[column],
-                f"Guessed: {table.names[column]!r} {meaning}.",
-                "If not, add --ignore for it.",
-            )
+            name = table.names[column]
+            draft.choose(f"items.{key}", name, f"Guessed: {name!r} {meaning}.", "If not, add --ignore for it.")
             free.remove(column)
     hints = [
         f"If {table.names[column]!r} says where each item really went, add --placed-at, to compare with that."
@@ -116,12 +113,14 @@ def record_schema(draft: Draft, problem: Problem) -> None:
     keys = {"summaries": [], **problem.items.schema}
     if problem.seats:  # It lists the agents.
         keys.pop("agents", None)
+    if "ignore" in keys:  # It adds to the user's own list.
+        set_key(draft.keys, "items.ignore", keys.pop("ignore"))
     for key, value in keys.items():
         draft.choose(f"items.{key}", value)
-    for key in ("decimal", "dates", "summaries") if problem.history and not problem.history.options.synthetic else ():
-        own = problem.history.schema.get(key) if problem.history else None
-        if own is not None and (key == "summaries" or own != draft.get(f"items.{key}")):
-            draft.choose(f"history.{key}", own)
+    shown = problem.history.schema if problem.history and not problem.history.options.synthetic else {}
+    for key in [key for key in ("decimal", "dates", "summaries") if key in shown]:
+        if key == "summaries" or shown[key] != draft.get(f"items.{key}"):
+            draft.choose(f"history.{key}", shown[key])
 
 
 def use_score_files(draft: Draft, findings: ScoreFindings | None) -> list[str]:
