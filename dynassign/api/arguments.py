@@ -12,6 +12,7 @@ from dynassign.api.frames import array_frame, path_of, read_frame, seats_frame, 
 from dynassign.inputs.seats_file import read_seats
 from dynassign.inputs.study import Capacity
 from dynassign.inputs.study_file import StudyFile, read_study
+from dynassign.reading.ids import named_like_id
 from dynassign.reading.read import Reader
 from dynassign.reading.table import name_key
 
@@ -60,7 +61,7 @@ def _agents(table: pd.DataFrame, keys: Mapping[str, Any], capacity: Any) -> list
     named = (name for key, names in keys.items() if key not in ("path", "agents") for name in np.atleast_1d(names))
     with_other_roles = {name_key(str(name)) for name in named}
     columns = table[[name for name in table if name_key(str(name)) not in with_other_roles]]
-    if _is_plain(capacity) and np.shape(capacity) == (columns.shape[1],):
+    if _is_plain(capacity) and np.shape(capacity) == (columns.shape[1],) and not named_like_id(str(columns.columns[0])):
         return [str(name) for name in columns]
     found = read_frame(columns, "items", None)[0]
     return [str(name) for name in columns if name_key(str(name)) in found] or found

@@ -12,7 +12,7 @@ from dynassign.api.arguments import SECTIONS, study_keys, study_of_tables
 from dynassign.api.live_cohort import LiveCohort
 from dynassign.api.live_study import LiveChoices, setup_of, without_columns
 from dynassign.api.studies import read_python_study
-from dynassign.errors import refusal
+from dynassign.errors import refusal, worded_for
 from dynassign.inputs.study import Capacity
 from dynassign.inputs.study_file import set_key
 from dynassign.mechanisms.registry import MECHANISMS
@@ -114,8 +114,10 @@ class Assigner:
             keys["capacity"] = without_columns(seats_keys, "capacity")
         given = {"draws": draws, "balance": balance or None, "stretch": stretch, "floor": floor}
         entry, has_unused_draws = _with_settings("min_risk" if mechanism is None else mechanism, given)
-        source = study_of_tables(keys | {"mechanisms": [entry]}, None, history, capacity, "Assigner")
-        setup = setup_of(source, LiveChoices(cohort=cohort), backtested=False)
+        names = {f"mechanisms{entry}.{key}": key for key in given for entry in ("", ".*")}
+        with worded_for(names=names | {f"pool.{key}": key for key in keys["pool"]}):
+            source = study_of_tables(keys | {"mechanisms": [entry]}, None, history, capacity, "Assigner")
+            setup = setup_of(source, LiveChoices(cohort=cohort), backtested=False)
         if has_unused_draws:
             setup.notices.record("draws_not_used", draws=draws)
         self._cohort = LiveCohort(setup, remaining)

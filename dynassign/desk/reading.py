@@ -52,13 +52,15 @@ def read_arrivals(desk: DeskKeeper, given: Any, notices: Notices, sheet: str | N
     _check_ids(items, isinstance(reader.frames.get(form.path or ""), pd.DataFrame), setup, notices)
     if items.ranks is not None and not form.choice_values:
         raise refusal("ranks_beside_plain_history", items.name)
+    if "choices" in written and "choices" not in items.schema and not isinstance(given, TypedItem):
+        notices.record("desk_numbers_read_as_ranks", table=items.name)
     if setup.past:
         _check_values(items, setup, notices)
     spelt = dict(zip(setup.schedule.groups, setup.group_names, strict=True))
     items = replace(items, group_names={key: spelt.get(key, name) for key, name in items.group_names.items()})
     if key := setup.schedule.dates_needed_by:
         items.require_days(key)
-    elif form.arrival and items.days is None and not items.options.arrival:
+    elif form.arrival and items.days is None and ("dates" in written or not items.options.arrival):
         notices.record("desk_items_have_no_dates", table=items.name, column=form.arrival)
     return _with_allowed(items, setup, notices)
 

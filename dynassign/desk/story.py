@@ -139,7 +139,7 @@ def sentence_of(entry: Entry, group_names: list[str]) -> str:
         case Action.REVISE:
             return f"{by} {'; '.join(_revisions(entry, group_names)) or 'confirmed the seats as they were'}."
         case Action.SCHEMA:
-            said = {"decimal": "have the decimal mark {!r}", "dates": "have dates that are {}"}
+            said = {"decimal": "have the decimal mark {!r}", "dates": "have dates in the form {!r}"}
             return (
                 f"{by} stated that tables {' and '.join(said[key].format(one) for key, one in entry.details.items())}."
             )

@@ -30,4 +30,5 @@ def has_far_value(setup: DeskSetup, costs: Floats) -> np.ndarray:
     low, high = setup.past_value_range
     values = setup.rules.sign * costs
     far = (values > 2 * high - low) | (values < (0 if low >= 0 else 2 * low - high))
+    far |= (values > 0) & (values < low * min(0.1, low / high)) if low > 0 else False  # As 1.200 is beside 950.
     return np.asarray((far & np.isfinite(costs)).any(axis=1))

@@ -16,7 +16,6 @@ from dynassign.inputs.items import Items, read_items
 from dynassign.inputs.rules import Rules
 from dynassign.inputs.seats_file import SeatsFile
 from dynassign.inputs.study import ItemsFile, Study
-from dynassign.keys import as_list
 from dynassign.labels import Labels
 from dynassign.messages.words import suggest
 from dynassign.notices import Notices
@@ -25,9 +24,6 @@ from dynassign.reading.table import Table, name_key
 from dynassign.seats.registry import added_rules
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.grid import extent
-
-#: The keys of a `Schema` that hold for a later table only if it has their columns.
-LAYOUT_KEYS = (("agent", "value"), ("choices",))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,12 +78,12 @@ class Problem:
         return items
 
     def _fitted(self, form: ItemsFile, table: Table) -> ItemsFile:
-        """The keys, less those for optional columns that the table lacks, and with the layout of the earlier tables."""
+        """The keys, less those for optional columns that the table lacks, and for a long table like earlier ones."""
         absent = {name for name in self.optional if table.find(name) is None}
         changes: dict[str, Any] = {key: None for key in ("id", "arrival") if getattr(form, key) in absent}
-        for keys in () if form.agents or form.agent or form.value or form.choices else LAYOUT_KEYS:
-            if all(key in self.written and None not in map(table.find, as_list(self.written[key])) for key in keys):
-                changes |= {key: self.written[key] for key in keys}
+        long = {key: self.written[key] for key in ("agent", "value") if key in self.written}
+        if not (form.agents or form.agent or form.value or form.choices or None in map(table.find, long.values())):
+            changes |= long
         return form.model_copy(update=changes | {"ignore": [name for name in form.ignore if name not in absent]})
 
     def _check_agents(self, items: Items, notices: Notices, others_allowed: bool) -> None:

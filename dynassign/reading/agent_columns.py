@@ -6,7 +6,7 @@ from collections import defaultdict
 import pyarrow.compute as pc
 
 from dynassign import limits
-from dynassign.errors import InputError, refuse
+from dynassign.errors import InputError
 from dynassign.messages.words import listed
 from dynassign.reading.ids import is_form_metadata
 from dynassign.reading.numbers import numeric_columns
@@ -42,7 +42,9 @@ def agent_columns(table: Table, options: Matrix, unclaimed: list[int], known: Kn
         raise _no_agents_error(table, unclaimed, known)
     if len(unclaimed) > limits.AGENTS:
         raise table.refusal("too_many_columns", count=len(unclaimed), what="agents", limit=limits.AGENTS)
-    refuse([table.refusal("column_unnamed", 0, column) for column in unclaimed if not table.names[column]])
+    for column in [column for column in unclaimed if not table.names[column]]:
+        row = max(pc.index(pc.equal(table.text(column), ""), False).as_py(), 0)
+        raise table.refusal("column_unnamed", row, cell=table.cells_of(row)[column])
     return {column: table.names[column] for column in unclaimed}
 
 

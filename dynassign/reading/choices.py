@@ -71,7 +71,7 @@ def choice_columns(table: Table, options: Schema, unclaimed: Sequence[int], know
     if options.agents or options.agent or any(table.keys[column] in (known or {}) for column in unclaimed):
         return []
     ranks = {column: rank for column in unclaimed if (rank := _rank_of_column(table, column))}
-    if len(ranks) < 2 or len(set(ranks.values())) < len(ranks):
+    if len(set(ranks.values())) < max(len(ranks), 1) or (len(ranks) == 1 and "choices" not in table.terms.usual()):
         return []
     columns = sorted(ranks, key=lambda column: ranks[column])
     names = listed(table.names[column] for column in columns)
@@ -90,6 +90,8 @@ def choice_columns(table: Table, options: Schema, unclaimed: Sequence[int], know
         return []
     if missed := _other_choices(table, unclaimed, ranks, cells):
         raise table.refusal("choice_column_missed", names=names, columns=table.with_examples(missed))
+    if absent := set(range(1, len(ranks) + 1)) - set(ranks.values()):
+        raise table.refusal("choice_column_absent", names=names, rank=min(absent))
     if table.section != "history":
         table.note("choice_columns_guessed", columns=[table.names[column] for column in columns])
     return columns

@@ -117,6 +117,9 @@ def choose_order(table: Table, column: int, cells: list[DateCell]) -> str:
         order = YEAR_FIRST if chooser.is_year_first() else chooser.day_or_month_first()
     if order == YEAR_FIRST or any(len({cell.readings.days.get(one) for one in ORDERS[:2]}) > 1 for cell in cells):
         table.shown["dates"] = order  # A month that is written as a word shows nothing of it.
+        if table.terms.holds_to_usual and (usual := table.terms.usual().get("dates", order)) != order:
+            for cell in [cell for cell in cells if not cell.fits(usual)][:1]:
+                table.note("written_unlike_earlier_tables", cell.row, column)
     return order
 
 

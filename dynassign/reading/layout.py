@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from dynassign.errors import InputError, Place, refusal, refuse
+from dynassign.errors import Place, refusal, refuse
 from dynassign.reading.table import NUMBER, SPACES, Table, quoted_line
 
 #: How a remark begins.
@@ -92,8 +92,13 @@ def from_rows(rows: Sequence[Row], source: Table, delimiter: str | None, spans: 
     body = _without_remarks(rows[place + 1 :], len(_filled(names)), source)
     body = [(at, _spread(cells, spans[at], names) if at in spans else cells) for at, cells in body]
     named = _filled(names)[-1] + 1
-    uneven = [row for row in body if len(row[1]) < named or _filled(row[1][len(names) :])]
-    refuse([_refusal("row_of_other_length", row, source, count=len(row[1]), named=named) for row in uneven[:100]])
+    uneven = [(Place(source.name, at), own) for at, own in body if len(own) < named or _filled(own[len(names) :])][:100]
+    refuse(
+        [refusal("row_of_other_length", at, text=quoted_line(own), count=len(own), named=named) for at, own in uneven]
+    )
+    longer = [row for row in body if len(row[1]) > len(names)] if delimiter == "," else []
+    for number, cells in longer[:100] if len(longer) < max(len(body), 2) else ():  # As if 1,200 had no quotes.
+        source.note("row_has_extra_comma", about=f"row {number}: {quoted_line(cells)}")
     source.check_cells(len(body) * len(names))
     padded = [cells if len(cells) == len(names) else [*cells, *[""] * len(names)][: len(names)] for _, cells in body]
     columns = list(zip(*padded, strict=True)) or [()] * len(names)
@@ -103,10 +108,6 @@ def from_rows(rows: Sequence[Row], source: Table, delimiter: str | None, spans: 
     names = [names[column] for column in kept]
     guessed = source.options.header is None
     return replace(source, names=names, columns=arrays, rows=numbers, delimiter=delimiter, header_guessed=guessed)
-
-
-def _refusal(code: str, row: Row, source: Table, **values: int) -> InputError:
-    return refusal(code, Place(source.name, row[0]), None, text=quoted_line(row[1]), **values)
 
 
 def note_title(rows: Sequence[Row], source: Table) -> None:
@@ -127,7 +128,7 @@ def _without_remarks(body: Sequence[Row], width: int, source: Table) -> list[Row
         if number > body[place - 1][0] + 1 and " " in "".join(cells).strip():
             start = place
     if source.terms.keeps_rows and (unmarked := [row for row in body[start:] if row[0] not in remarks]):
-        raise _refusal("row_may_be_no_item", unmarked[0], source)
+        raise refusal("row_may_be_no_item", Place(source.name, unmarked[0][0]), text=quoted_line(unmarked[0][1]))
     remarks |= dict(body[start:])
     for number in sorted(remarks):
         source.note("footnote_skipped", about=f"row {number}: {quoted_line(remarks[number])}")

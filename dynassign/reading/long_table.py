@@ -61,7 +61,7 @@ def long_columns(
 def refuse_long_table_of_numbers(table: Table, unclaimed: list[int], has_ids: bool) -> None:
     """Refuse a table whose first two columns seem to number the items and the agents, and not to be agents.
 
-    Both then repeat their numbers, but never the same pair. Among values, that would be a rare accident.
+    Both then repeat their numbers, but hardly ever a pair. Among values, that would be a rare accident.
     """
     if len(unclaimed) < 3 or len(table) < 4:
         return
@@ -70,12 +70,10 @@ def refuse_long_table_of_numbers(table: Table, unclaimed: list[int], has_ids: bo
         return
     first, second, count = pair.codes(0), pair.codes(1), len(pair)
     alike = [float((times * (times - 1)).sum()) / 2 for times in map(np.bincount, (first.clip(0), second.clip(0)))]
-    if not all(alike) or len(np.unique(first * count + second)) < count:
-        return
     repeats_by_chance = alike[0] * alike[1] / (count * (count - 1) / 2)
-    is_named = any(
-        _named_like_item(pair, column) or pair.keys[column] in (*AGENT_WORDS, *_ALSO_AGENTS) for column in (0, 1)
-    )
+    is_named = any(_named_like_item(pair, at) or pair.keys[at] in (*AGENT_WORDS, *_ALSO_AGENTS) for at in (0, 1))
+    if not all(alike) or 10 * (count - len(np.unique(first * count + second))) > repeats_by_chance:
+        return
     is_sorted = count > 5 and repeats_by_chance > 1 and any((np.diff(codes) >= 0).all() for codes in (first, second))
     is_full_grid = count > 5 and count == (first.max() + 1) * (second.max() + 1)
     if repeats_by_chance > 7 or is_named or (not has_ids and (is_sorted or is_full_grid)):

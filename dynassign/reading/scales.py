@@ -27,6 +27,7 @@ def note_two_scales(table: Table, columns: Sequence[int], values: Floats) -> Non
         return
     step = 1 + values.size // _MOST_CELLS
     sample = values[::step]
+    _note_far_cell(table, columns, values if step == 1 else sample[:0])
     small, large = (sample > 0) & (sample < 1), (sample > 1) & (sample < np.inf)
     if not (small.any() and large.any()) or (sample < 0).any():
         return
@@ -36,6 +37,13 @@ def note_two_scales(table: Table, columns: Sequence[int], values: Floats) -> Non
     if others.max() <= 100 and others.min() > max(4, 8 * np.median(shares)) and hundredfold and not is_penalty:
         row, place = np.argwhere(small if len(shares) < len(others) else large)[0]
         table.note("values_on_two_scales", row * step, columns[place], shares=len(shares), percentages=len(others))
+
+
+def _note_far_cell(table: Table, columns: Sequence[int], values: Floats) -> None:
+    sizes = np.nan_to_num(np.abs(values), posinf=0).ravel()
+    if np.count_nonzero(sizes) >= 20 and np.count_nonzero(1000 * sizes > sizes.max()) == 1:
+        row, place = divmod(int(sizes.argmax()), len(columns))
+        table.note("value_far_from_the_rest", row, columns[place])
 
 
 def scale_factor(values: Floats, usual: Floats) -> float | None:

@@ -45,8 +45,8 @@ def unguarded(text: str) -> str:
 class Terms:
     """The terms on which a table is read, beside its keys."""
 
-    #: Gives the keys `decimal` and `dates` as earlier tables showed them. They settle what this one leaves in doubt.
-    usual: Callable[[], Mapping[str, str]] = dict
+    #: Gives keys such as `decimal` as earlier tables showed them. They settle what this one leaves in doubt.
+    usual: Callable[[], Mapping[str, Any]] = dict
     holds_to_usual: bool = False  # Whether a table that shows otherwise is refused, if it has a cell in doubt.
     keeps_rows: bool = False  # Whether a row that would be skipped is refused instead.
     most_cells: int = limits.CELLS

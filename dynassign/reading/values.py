@@ -86,7 +86,7 @@ def parse(
 ) -> ValueTable:
     """The values of a table with this layout. It drops no column, and only the rows that `duplicates` says."""
     if layout.long:
-        return _read_long(table, options, layout.long, taken)
+        return _with_unlisted_agents(_read_long(table, options, layout.long, taken), known or {})
     parsed = _with_ids(table, options, layout.id)
     if layout.choices:
         assert isinstance(options, Schema)
@@ -136,6 +136,16 @@ def _read_long(table: Table, options: Matrix, columns: LongColumns, taken: Colle
     scales.note_two_scales(table, [columns.value], cells)
     first, agents, values = pivoted(table, ids, columns.agent, cells[:, 0], taken)
     return ValueTable(table.take(first), ids.take(first), table.names[columns.item], agents, values, count, columns)
+
+
+def _with_unlisted_agents(parsed: ValueTable, known: KnownAgents) -> ValueTable:
+    """Long items, with blanks for the agents that have no row. Beside an unknown name, one may just be misspelt."""
+    listed = set(map(name_key, parsed.agents))
+    if parsed.table.section != "items" or not listed < known.keys():
+        return parsed
+    absent = [name for key, name in known.items() if key not in listed]
+    values = np.pad(parsed.values, [(0, 0), (0, len(absent))], constant_values=np.nan)
+    return replace(parsed, agents=parsed.agents + absent, values=values)
 
 
 def _numbers(table: Table, columns: list[int]) -> tuple[Floats, int]:

@@ -137,3 +137,25 @@ def test_a_stored_desk_of_format_2_opens_whole(tmp_path):
     assert (desk.verify(), desk.seats) == (expected["end"], expected["seats"])
     added(desk, tmp_path, "id\tday\tnorth\tsouth\nN\t03/02/2025\t1.200\t950\n")
     assert values_of(desk, "N")["north"] == 1200 and "2025-03-02" in desk.explain("N")
+
+
+@pytest.mark.parametrize(
+    ("content", "code"),
+    [
+        ("id\tnorth\tsouth\nN\t1,2\t950\n", "desk_unusual_values"),
+        ("id,north,south\nN,1,200,\n", "row_has_extra_comma"),
+        ("id\tday\tnorth\tsouth\nN\t04/13/2025\t999\t950\n", "written_unlike_earlier_tables"),
+        ("id\tday\tnorth\tsouth\nN\t03.04\t999\t950\n", "desk_items_have_no_dates"),
+    ],
+)
+def test_a_row_that_is_unlike_the_history_gets_a_notice(german_desk, tmp_path, content, code):
+    assert code not in added(german_desk, tmp_path, "id,day,north,south\nM,13/04/2025,999,950\n")[1]
+    assert code in added(german_desk, tmp_path, content)[1]
+
+
+def test_a_desk_of_choices_takes_a_single_choice_and_says_when_numbers_count_as_ranks(tmp_path):
+    history = families(12)[["case"]].assign(choice1=["north", "south"] * 6, choice2="east")
+    desk = new_desk(tmp_path, items=history, history=None)
+    assert "desk_numbers_read_as_ranks" not in added(desk, tmp_path, "case\tchoice1\nA\tsouth\n")[1]
+    assert values_of(desk, "A") == {"south": 2}
+    assert "desk_numbers_read_as_ranks" in added(desk, tmp_path, HEADER + "B\t2\t1\t\n")[1]

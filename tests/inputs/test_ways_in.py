@@ -13,6 +13,8 @@ import pytest
 import dynassign
 from dynassign import Assigner, Desk, InputError
 from dynassign.cli.main import app
+from tests.desk.desks import families, quietly
+from tests.refusals import refused
 from tests.studies import write_study
 
 AGENTS = ["north", "south", "east"]
@@ -31,7 +33,7 @@ class Case:
 
     def study(self, items, history, seats):
         tables = {
-            "items": {"path": items, "batch": len(self.items)} | self.columns,
+            "items": {"path": items, "batch": 6} | self.columns,
             "history": history,
             "capacity": seats,
         }
@@ -64,6 +66,29 @@ def with_decimal_commas(case):
     case.items[AGENTS] = case.items[AGENTS].map(lambda cell: f"{round(float(cell)):,}".replace(",", "."))
 
 
+def as_choices(case):
+    """The items rank as many agents as the history does, in columns that no key names."""
+    for table in (case.items, case.history):
+        best = np.array(AGENTS)[np.argsort(-table[AGENTS].astype(float).to_numpy())]
+        table.drop(columns=AGENTS, inplace=True)
+        table[["choice1", "choice2", "choice3"]] = best
+
+
+def without_first_choices(case):
+    as_choices(case)
+    case.items.drop(columns="choice1", inplace=True)
+
+
+def as_long_tables(case):
+    """No item has a row for the east."""
+    case.seats.update(north=9)
+    case.items, case.history = (
+        table.melt(["id", "people"], agents, "office", "score")
+        for table, agents in ((case.items, AGENTS[:2]), (case.history, AGENTS))
+    )
+    case.columns.update(id="id", agent="office", value="score")
+
+
 #: Each change, with the code of the error that it must give.
 CHANGES = {
     "none": (lambda case: None, None),
@@ -73,6 +98,9 @@ CHANGES = {
     "a blank": (lambda case: with_cell(case.items, 2, "north", ""), None),
     "a person called Max": (lambda case: with_cell(case.items, 5, "id", "Max"), None),
     "decimal commas": (with_decimal_commas, None),
+    "choices": (as_choices, None),
+    "no first choices": (without_first_choices, "choice_column_absent"),
+    "long tables": (as_long_tables, None),
     "a word for a value": (lambda case: with_cell(case.items, 1, "south", "high"), "not_a_number"),
     "a word in the history": (lambda case: with_cell(case.history, 7, "east", "high"), "not_a_number"),
     "both decimal marks": (lambda case: with_cell(case.items, 1, "south", "0,5"), "decimal_marks_mixed"),
@@ -185,3 +213,17 @@ def test_every_way_in_gives_the_same_placements_or_the_same_error(tmp_path, monk
     expected = code or found["by_study_file"]
     assert code or len(expected) == 6
     assert found == dict.fromkeys(found, expected)
+
+
+def test_an_assigner_reads_more_choices_than_its_history_has():
+    history = pd.DataFrame({"choice1": ["north", "south"] * 5, "choice2": ["south", "east"] * 5})
+    with quietly() as codes:
+        assigner = Assigner(history, dict.fromkeys(AGENTS, 1), maximize=True, remaining=1, draws=2)
+        ranking = assigner.recommend({"choice1": "east", "choice2": "north", "choice3": "south"})
+    assert dict(zip(ranking.agent, ranking.value, strict=True)) == {"east": 3, "north": 2, "south": 1}
+    assert "choice_columns_guessed" in codes
+
+
+def test_a_list_of_seats_does_not_make_the_ids_an_agent():
+    with refused("seats_miscounted"):
+        dynassign.backtest(families(4), None, [2, 2, 2, 2], maximize=True)

@@ -13,7 +13,7 @@ from dynassign.cli.main import app
 from dynassign.inputs.seats_file import read_seats
 from dynassign.inputs.study import Capacity
 from dynassign.reading.read import Reader
-from tests.inputs.reading import PLAIN, codes_of, is_plain, read, read_aloud
+from tests.inputs.reading import PLAIN, codes_of, is_plain, read, read_aloud, the_notice
 from tests.refusals import refused
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
@@ -155,3 +155,44 @@ def test_seats_that_are_written_hold_no_formula_and_are_read_back(tmp_path, monk
         flags = f"--maximize --history past.csv --capacity seats{day}.csv --to-come 0 --write-seats seats{day + 1}.csv"
         app(["recommend", "today.csv", *flags.split()], standalone_mode=False)
     assert (tmp_path / "seats2.csv").read_text() == "agent,seats\n'=1+1,2\n'@A,1\n"
+
+
+def shares(count=12):
+    values = np.random.default_rng(0).random((count, 3)).round(2)
+    return pd.DataFrame(values, pd.Index([f"F{row}" for row in range(count)], name="id"), ["north", "south", "east"])
+
+
+@pytest.mark.parametrize(("cells", "is_cautioned"), [(1, True), (2, False), (0, False)])
+def test_one_far_cell_is_named_but_a_penalty_that_repeats_is_not(tmp_path, cells, is_cautioned):
+    table = shares()
+    table.iloc[4 : 4 + cells, 1] = 5e6
+    notices = read_aloud(tmp_path, table.to_csv())[1]
+    places = [notice.values["place"] for notice in notices if notice.code == "value_far_from_the_rest"]
+    assert places == ["items.csv, row 6, column 'south'"] * is_cautioned
+
+
+def test_an_unmarked_remark_among_the_rows_is_named(tmp_path):
+    notices = read_aloud(tmp_path, shares().to_csv().replace("F6,", "checked twice,,,\nF99,,,\nF6,"))[1]
+    assert the_notice(notices, "rows_may_not_be_items").subjects == ("checked twice",)
+
+
+def test_a_cell_under_no_name_is_quoted(tmp_path):
+    with refused("column_unnamed at row 4") as caught:
+        read(tmp_path, "id,north,south,,,\na,1,2,,,\nb,2,1,,,\nc,3,1,,,77\n")
+    assert caught.value.values["cell"] == "77"
+
+
+def test_a_long_table_of_numbers_is_recognized_although_a_pair_repeats(tmp_path):
+    rows = [f"{item},{agent},{item * agent % 7 / 10}\n" for item in range(1, 21) for agent in range(1, 5)]
+    with refused("table_may_be_long"):
+        read(tmp_path, "a,b,c\n" + "".join([*rows, rows[3]]))
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+def test_what_init_records_of_a_total_lets_the_study_run(tmp_path, monkeypatch, layout):
+    monkeypatch.chdir(tmp_path)
+    table = shares(60).assign(Total=lambda own: own.sum(axis=1).round(2)).reset_index()
+    (table if layout == "wide" else table.melt("id", var_name="office")).to_csv("items.csv", index=False)
+    (tmp_path / "seats.csv").write_text("agent,seats\nnorth,30\nsouth,30\neast,30\n")
+    app(["init", "items.csv", "--maximize", "--capacity", "seats.csv", "--mechanism", "greedy"], standalone_mode=False)
+    assert set(dynassign.run_study("study.yaml", workers=1).assignments.agent) == {"north", "south", "east"}

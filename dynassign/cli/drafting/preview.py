@@ -24,7 +24,6 @@ _ROLES = {
     "person": "who it is",
     "batch": "batch",
     "outcome_column": "what happened",
-    "agent": "agent",
 }
 
 
@@ -62,7 +61,7 @@ def show_rows(table: Table) -> None:
 def show_roles(table: Table, items: Items, draft: Draft, hints: list[str]) -> None:
     """What each column was taken for. Every column is in one of the lines."""
     names = {"id": items.id_name} | {role: getattr(items.options, key) for key, role in _ROLES.items()}
-    names["cohort"] = draft.study().cohorts.by
+    names |= {"cohort": draft.study().cohorts.by, "agent": items.schema.get("agent")}
     roles = {
         role: [name] for role, name in names.items() if isinstance(name, str) and name_key(name) in table.keys and name
     }
