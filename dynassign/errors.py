@@ -1,7 +1,8 @@
 """The errors that users are meant to see. Their sentences are in `messages`."""
 
 import contextlib
-from collections.abc import Collection, Iterator, Sequence
+import itertools
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -70,7 +71,7 @@ class _Refusal(ValueError):
         own = audience.message(self._parts, self.values | {"place": self.place}, self._keys)
         if not self.others:
             return own
-        count = len(self.others) + 1  # Callers stop looking at 100.
+        count = len(self.others) + 1
         lines = [own, *(other.worded(audience) for other in self.others[: _MOST_SHOWN - 1])]
         more = ["... and more"] if count > _MOST_SHOWN else []
         return "\n  ".join([f"{count if count < 100 else 'At least 100'} problems:", *lines, *more])
@@ -138,10 +139,10 @@ def refusal(
     return error.at(place)
 
 
-def refuse(problems: Sequence[InputError]) -> None:
-    """Raise one error for all the problems found, if there are any."""
-    if problems:
-        raise problems[0].changed(others=list(problems[1:100]))
+def refuse(problems: Iterable[InputError]) -> None:
+    """Raise one error for the problems, if there are any. It takes no more than 100, so a generator saves work."""
+    if found := list(itertools.islice(problems, 100)):
+        raise found[0].changed(others=found[1:])
 
 
 @contextlib.contextmanager

@@ -104,10 +104,8 @@ def _live_keys(
     form = study.items if study.items.synthetic is None else synthetic.as_file(study.items, "items")
     names = [*form.ignore, form.placed_at, form.person, form.batch, form.outcome_column, study.cohorts.by]
     unused = list(dict.fromkeys(name for name in names if isinstance(name, str)))
-    items = form.model_dump(exclude_none=True, exclude=_OF_ITS_FILE | _FOR_BACKTESTS) | {
-        "path": "items",
-        "ignore": unused,
-    }
+    items = form.model_dump(exclude_none=True, exclude=_OF_ITS_FILE | _FOR_BACKTESTS)
+    items |= {"path": "items", "ignore": unused}
     history = (study.history or study.items).model_dump(exclude_none=True, exclude=_FOR_BACKTESTS)
     if choices.history:
         history = {key: value for key, value in history.items() if key not in _OF_ITS_FILE} if study.history else {}

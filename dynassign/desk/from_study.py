@@ -25,6 +25,7 @@ from dynassign.reading.table import name_key
 from dynassign.reading.values import check_yes_or_no, read_values
 
 _KEPT_COLUMNS = ("id", "arrival", "size", "tied_to", "group")
+_KEPT_KEYS = ("agent", "value", "choices", "decimal", "dates")
 
 
 def create_desk(
@@ -66,9 +67,7 @@ def _desk_setup(source: StudyFile, choices: LiveChoices, remaining: int | None) 
         group_names=problem.group_names,
         history=history and replace(history, ids=pa.array([], pa.string()), days=None, cohorts=None),
         items=earlier,
-        written={
-            key: value for key, value in problem.written.items() if key not in ("id", "agents", "ignore", "summaries")
-        },
+        written={key: value for key, value in problem.written.items() if key in _KEPT_KEYS},
         optional={name for name in (*form.ignore, form.id, form.arrival) if name and name not in needed},
         schedule=schedule,
         mechanism=mechanism_to_json(live.mechanism, source.folder),

@@ -120,10 +120,8 @@ def _check_values(items: Items, setup: DeskSetup, notices: Notices) -> None:
     for row, column in np.argwhere((outside | too_bad) & allowed)[:1].tolist():
         value = f"{100 * values[row, column]:g}%" if setup.labels.in_percent else f"{values[row, column]:g}"
         code = "value_is_no_share" if outside[row, column] else "value_worse_than_unplaced"
-        unplaced = rules.sign * (rules.unplaced or 0)
-        raise refusal(
-            code, items.name, item=items.ids[row].as_py(), value=value, agent=setup.agents[column], unplaced=unplaced
-        )
+        item, unplaced = items.ids[row].as_py(), rules.sign * (rules.unplaced or 0)
+        raise refusal(code, items.name, item=item, value=value, agent=setup.agents[column], unplaced=unplaced)
     note_unusual_items(setup, items.ids.to_pylist(), items.costs, items.sizes, notices)
     compares_scales = setup.past_shows_a_scale and len(items) > 1 and not has_far_value(setup, items.costs).any()
     setup.beside_the_past(items, notices if compares_scales else Notices())

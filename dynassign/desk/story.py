@@ -140,9 +140,8 @@ def sentence_of(entry: Entry, group_names: list[str]) -> str:
             return f"{by} {'; '.join(_revisions(entry, group_names)) or 'confirmed the seats as they were'}."
         case Action.SCHEMA:
             said = {"decimal": "have the decimal mark {!r}", "dates": "have dates in the form {!r}"}
-            return (
-                f"{by} stated that tables {' and '.join(said[key].format(one) for key, one in entry.details.items())}."
-            )
+            facts = " and ".join(said[key].format(one) for key, one in entry.details.items())
+            return f"{by} stated that tables {facts}."
         case Action.USER if entry.details["role"] is None:
             return f"{by} removed the user {entry.details['name']}."
     return f"{by} set up the user {entry.details['name']} as {entry.details['role']}."

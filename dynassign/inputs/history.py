@@ -143,9 +143,8 @@ def _note_repeats(history: Items, items: Items, notices: Notices) -> None:
     if count:
         notices.record("history_holds_the_items", history=history.name, count=count)
     elif len(rows) and items.id_name and history.id_name:
-        notices.record(
-            "history_shares_ids", history=history.name, count=len(rows), example=items.ids[int(rows[0])].as_py()
-        )
+        example = items.ids[int(rows[0])].as_py()
+        notices.record("history_shares_ids", history=history.name, count=len(rows), example=example)
 
 
 def _count_copies(history: Items, items: Items) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import refusal, refuse
+from dynassign.errors import refusal
 from dynassign.inputs import batches
 from dynassign.inputs.case_records import refusing_case_records
 from dynassign.inputs.costs import ranks_to_values, read_costs
@@ -300,9 +300,7 @@ def _agents_in(parsed: ValueTable, column: int, options: ItemsFile, lenient: boo
 def _labels(table: Table, column: int) -> tuple[Ints, list[str]]:
     """A code per row and the name of each code, for a column in which no cell may be blank."""
     codes, names = table.labels(column)
-    if "" in names:
-        rows = np.flatnonzero(codes == names.index(""))[:100]
-        refuse([table.refusal("cell_blank", row, column) for row in rows])
+    table.refuse_rows("cell_blank", np.array([not name for name in names])[codes], column)
     return codes, names
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dynassign import limits
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import refusal, refuse
+from dynassign.errors import refusal
 from dynassign.inputs.joining import join_outcomes, join_values
 from dynassign.inputs.study import Chances, ItemsFile
 from dynassign.reading.outcome_column import read_outcomes
@@ -59,16 +59,7 @@ def _chances(
     chances = np.nan_to_num(found.values) * free[:, None]
     totals = chances.sum(axis=1)
     given = free & (known | chances.any(axis=1))
-    refuse(
-        [
-            found.table.refusal("chances_do_not_add_up", row, total=totals[row])
-            for row in np.flatnonzero(given & (np.abs(totals - 1) > _ROUNDING))[:100]
-        ]
-    )
-    refuse(
-        [
-            found.table.refusal("chance_is_zero", row, agent=parsed.agents[placed[row]])
-            for row in np.flatnonzero(given & (chances[np.arange(len(placed)), placed] == 0))[:100]
-        ]
-    )
+    found.table.refuse_rows("chances_do_not_add_up", given & (np.abs(totals - 1) > _ROUNDING), total=totals)
+    is_impossible = given & (chances[np.arange(len(placed)), placed] == 0)
+    found.table.refuse_rows("chance_is_zero", is_impossible, agent=np.array(parsed.agents, object)[placed])
     return chances / np.where(given, totals, 1)[:, None]

@@ -1,6 +1,7 @@
 """Reading a file of seats."""
 
 import itertools
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -93,13 +94,9 @@ class SeatsFile:
         quotas = {key: place for place, key in enumerate(self.groups or [""])}
         columns = {name_key(name): place for place, name in enumerate(agents)}
         starts = np.unique([ALWAYS, *(row.start for row in rows)])
-        limits.check(
-            len(starts) * len(quotas) * len(agents),
-            limits.CELLS // 10,
-            f"Dates × groups × agents in {self.name}",
-            "Use fewer.",
-        )
-        totals = np.zeros((len(starts), len(quotas), len(agents)), np.int64)
+        shape = len(starts), len(quotas), len(agents)
+        limits.check(math.prod(shape), limits.CELLS // 10, f"Dates × groups × agents in {self.name}", "Use fewer.")
+        totals = np.zeros(shape, np.int64)
         minimums = np.zeros_like(totals)
         for row in rows:  # Each holds from its start on, until a later row replaces it.
             from_then_on = slice(np.searchsorted(starts, row.start), None), quotas[row.group], columns[row.agent]
@@ -162,14 +159,8 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False) -> SeatsFi
                 period = quarter_name(period)
         except InputError as error:
             problems.append(error.at(table.where(place, named["period"])))
-        row = Row(
-            name_key(period),
-            name_key(group),
-            name_key(name),
-            int(starts[place]),
-            int(counts[place]),
-            int(minimums[place]),
-        )
+        start, seats, minimum = (int(numbers[place]) for numbers in (starts, counts, minimums))
+        row = Row(name_key(period), name_key(group), name_key(name), start, seats, minimum)
         if not name or (options.group and not group):
             problems.append(table.refusal("cell_blank", place, named["group"] if name else agent))
         elif rows.setdefault((row.period, row.group, row.agent, row.start), row) is not row:

@@ -240,14 +240,10 @@ class Capacity(File):
         if self.group and self.by_group:
             raise refusal("keys_clash", options=["capacity.group", "capacity.by_group"])
         if self.from_ and (self.supply_ratio or self.per not in (None, "cohort")):
-            raise refusal(
-                "keys_clash",
-                options=["capacity.from", "capacity.supply_ratio" if self.supply_ratio else "capacity.per"],
-            )
-        given = set(self.model_dump(exclude_none=True, by_alias=True))
-        if self.rule and (
-            unused := sorted(given - {"rule", "supply_ratio", "by_group", *(rule.key for rule in ADDED_RULES)})
-        ):
+            other = "capacity.supply_ratio" if self.supply_ratio else "capacity.per"
+            raise refusal("keys_clash", options=["capacity.from", other])
+        of_a_rule = {"rule", "supply_ratio", "by_group", *(rule.key for rule in ADDED_RULES)}
+        if self.rule and (unused := sorted(self.model_dump(exclude_none=True, by_alias=True).keys() - of_a_rule)):
             raise refusal("key_describes_a_file", key=unused[0], rule=self.rule)
         return self
 

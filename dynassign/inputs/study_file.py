@@ -55,10 +55,8 @@ class StudyFile:
             for problem in error.errors():
                 key, own = _explain(model, problem)
                 first = problems.setdefault(key, own.at(self.where(".".join(filter(None, [under, key])))))
-                if (
-                    own.code == first.code == "key_has_wrong_value"
-                    and own.values["complaint"] not in first.values["complaint"]
-                ):
+                are_alike = own.code == first.code == "key_has_wrong_value"
+                if are_alike and own.values["complaint"] not in first.values["complaint"]:
                     first.changed(values={"complaint": f"{first.values['complaint']} Or it {own.values['complaint']}"})
             refuse(list(problems.values()))
             raise

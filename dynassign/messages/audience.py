@@ -92,9 +92,8 @@ class _Formatter(string.Formatter):
         if format_spec == "each":  # Of several messages.
             return " ".join(one.worded(self._audience) for one in value)
         if format_spec == "options":
-            return ", ".join(
-                self._audience.name_of(key) or key for key in ([value] if isinstance(value, str) else value)
-            )
+            keys = [value] if isinstance(value, str) else value
+            return ", ".join(self._audience.name_of(key) or key for key in keys)
         if format_spec in ("list", "long_list"):
             return listed(value, 6 if format_spec == "list" else 40)
         if "|" in format_spec:

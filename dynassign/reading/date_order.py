@@ -200,17 +200,14 @@ class _OrderChooser:
         """The order of the earlier tables, if this column leaves a doubt that it settles."""
         terms = self.table.terms
         is_plain = sum(all(cell.fits(order) for cell in self.cells) for order in ORDERS) < 2
-        if (
-            doubtful is None
-            or (is_plain and not terms.holds_to_usual)
-            or (usual := terms.usual().get("dates")) not in ORDERS
-        ):
+        if doubtful is None or (is_plain and not terms.holds_to_usual):
             return None
-        if not (terms.holds_to_usual or all(cell.fits(usual) for cell in self.cells)):
+        usual = terms.usual().get("dates", "")
+        if usual not in ORDERS or not (terms.holds_to_usual or all(cell.fits(usual) for cell in self.cells)):
             return None
         if doubtful.fits(usual) and not is_plain:
             self.table.note("read_like_earlier_tables", doubtful.row, self.column, meaning=str(doubtful.day(usual)))
-        return usual
+        return str(usual)
 
     def is_year_first(self) -> bool:
         """Whether the year comes first.
@@ -247,9 +244,8 @@ class _OrderChooser:
         day_first = next((cell for cell in self.cells if cell.fits(DAY_FIRST) and not cell.fits(MONTH_FIRST)), None)
         month_first = next((cell for cell in self.cells if cell.fits(MONTH_FIRST) and not cell.fits(DAY_FIRST)), None)
         if day_first and month_first:
-            raise self.table.refusal(
-                "date_orders_mixed", day_first.row, self.column, other=(month_first.row, self.column)
-            )
+            other_cell = month_first.row, self.column
+            raise self.table.refusal("date_orders_mixed", day_first.row, self.column, other=other_cell)
         both = [cell for cell in self.cells if cell.fits(DAY_FIRST, MONTH_FIRST)]
         example = _first_ambiguous(both, DAY_FIRST, MONTH_FIRST)
         if day_first or month_first or example is None:
@@ -271,6 +267,5 @@ class _OrderChooser:
         orders = [order for order in ORDERS if example.fits(order)]
         orders = [order for order in orders if all(cell.fits(order) for cell in self.cells)] or orders
         meanings = " or ".join(f"{example.day(order)} ({order})" for order in orders)
-        return self.table.refusal(
-            "date_order_in_doubt", example.row, self.column, meanings=meanings, orders=" or ".join(orders)
-        )
+        named = " or ".join(orders)
+        return self.table.refusal("date_order_in_doubt", example.row, self.column, meanings=meanings, orders=named)

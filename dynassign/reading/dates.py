@@ -61,11 +61,8 @@ class DateColumn:
 def read_dates(table: Table, column: int) -> DateColumn:
     """Read a column of dates, of times, or of numbers that only give an order."""
     text = table.text(column)
-    if (
-        table.terms.holds_to_usual
-        and not table.options.dates
-        and (usual := table.terms.usual().get("dates")) not in ORDERS
-    ):
+    is_held = table.terms.holds_to_usual and not table.options.dates
+    if is_held and (usual := table.terms.usual().get("dates")) not in ORDERS:
         table = replace(table, options=table.options.model_copy(update={"dates": usual}))
     with contextlib.suppress(pa.ArrowInvalid):  # Plain ISO dates and times need no closer look.
         instants = pc.cast(text, pa.timestamp("us")).to_numpy(zero_copy_only=False)
@@ -103,9 +100,8 @@ def read_arrival_dates(table: Table, column: int) -> DateColumn:
         return arrivals
     far_rows = arrivals.order[_far_from_the_rest(arrivals.days[arrivals.order])]
     if len(far_rows):
-        table.note(
-            "dates_far_from_the_rest", far_rows[0], column, day=str(arrivals.days[far_rows[0]]), count=len(far_rows)
-        )
+        day = str(arrivals.days[far_rows[0]])
+        table.note("dates_far_from_the_rest", far_rows[0], column, day=day, count=len(far_rows))
     return arrivals
 
 

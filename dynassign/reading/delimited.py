@@ -24,14 +24,9 @@ LARGE = 2**20
 
 
 def read_delimited(data: Data, source: Table, text_columns: Collection[str]) -> Table:
-    if (
-        len(data) >= LARGE
-        and not (source.options.encoding or source.options.header)
-        and text.marked_encoding(data) in (None, "utf-8")
-    ):
-        table = _read_with_pyarrow(data, source, text_columns)
-        if table is not None:
-            return table
+    is_plain = not (source.options.encoding or source.options.header) and text.marked_encoding(data) in (None, "utf-8")
+    if is_plain and len(data) >= LARGE and (table := _read_with_pyarrow(data, source, text_columns)) is not None:
+        return table
     content = text.decode(data, source)
     hint = re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', content)
     delimiter = hint[1] if hint else _delimiter(content[:_HEAD])
@@ -45,10 +40,8 @@ def read_delimited(data: Data, source: Table, text_columns: Collection[str]) -> 
             rows.append(row)
             lines_read = reader.line_num
     except csv.Error:
-        line, most = (
-            next(itertools.islice(io.StringIO(content, newline=""), lines_read, None), ""),
-            csv.field_size_limit(),
-        )
+        line = next(itertools.islice(io.StringIO(content, newline=""), lines_read, None), "")
+        most = csv.field_size_limit()
         code = "cell_too_long" if len(line) > most and reader.line_num == lines_read + 1 else "quote_not_closed"
         raise refusal(code, Place(source.name, len(rows) + 1), text=line.strip()[:60], most=most) from None
     return layout.from_rows(rows, source, delimiter, {})
@@ -65,11 +58,8 @@ def _reader(content: str, delimiter: str, strict: bool) -> Any:
 def _sample(head: str, delimiter: str) -> list[layout.Row]:
     """The first rows that are not empty, as this delimiter cuts them."""
     try:
-        return [
-            row
-            for row in itertools.islice(enumerate(_reader(head, delimiter, strict=False), 1), 200)
-            if "".join(row[1]).strip()
-        ]
+        rows = itertools.islice(enumerate(_reader(head, delimiter, strict=False), 1), 200)
+        return [row for row in rows if "".join(row[1]).strip()]
     except csv.Error:
         return []
 
@@ -106,15 +96,10 @@ def _read_with_pyarrow(data: Data, source: Table, text_columns: Collection[str])
     spaced = f'{delimiter} "' in head or any("\n" in cell for _, cells in rows for cell in cells)
     if spaced or not body or not all(names[1:]) or any(len(cells) != len(names) for cells in body):
         return None
-    numeric = (
-        _plainly_numeric(names, body, text_columns)
-        if source.options.decimal != "," and not source.options.transpose
-        else set()
-    )
-    attempts = [numeric]
-    if numeric:  # A cell further down may be no number after all. Then everything is read as text.
-        attempts.append(set())
-    for floats in attempts:
+    stays_text = source.options.decimal == "," or source.options.transpose
+    numeric = set() if stays_text else _plainly_numeric(names, body, text_columns)
+    # A cell further down may be no number after all. Then everything is read as text.
+    for floats in [numeric, set()] if numeric else [numeric]:
         types = {str(column): pa.float64() if column in floats else pa.string() for column in range(len(names))}
         try:
             read = arrow_csv.read_csv(

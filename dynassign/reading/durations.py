@@ -145,6 +145,6 @@ def _minutes(table: Table, column: int, by_cell: dict[str, float]) -> pa.Chunked
     blank = [name_key(cell) in table.blanks | {"nat"} for cell in cells]
     minutes = [None if is_blank else by_cell.get(cell) for cell, is_blank in zip(cells, blank, strict=True)]
     bad = [code for code, value in enumerate(minutes) if value is None and not blank[code]]
-    refuse([table.refusal("not_a_duration", encoded.indices.index(code).as_py(), column) for code in bad[:100]])
+    refuse(table.refusal("not_a_duration", encoded.indices.index(code).as_py(), column) for code in bad)
     table.note("durations_read_as_minutes", about=table.names[column])
     return pa.chunked_array([pa.array(minutes, pa.float64()).take(encoded.indices)])

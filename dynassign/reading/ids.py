@@ -122,8 +122,7 @@ def read_ids(table: Table, column: int) -> pa.Array:
     ids = table.text(column)
     if pc.any(pc.or_(pc.starts_with(ids, "'"), pc.starts_with(ids, "="))).as_py():
         ids = pc.replace_substring_regex(ids, r"""^(?:'([0-9]+|[=+\-@].*)|="(.*)")$""", r"\1\2")
-    blank = np.flatnonzero(pc.equal(ids, "").to_numpy(zero_copy_only=False))
-    refuse([table.refusal("id_blank", row, column) for row in blank[:100]])
+    table.refuse_rows("id_blank", pc.equal(ids, "").to_numpy(zero_copy_only=False), column)
     return ids
 
 

@@ -92,10 +92,8 @@ def from_rows(rows: Sequence[Row], source: Table, delimiter: str | None, spans: 
     body = _without_remarks(rows[place + 1 :], len(_filled(names)), source)
     body = [(at, _spread(cells, spans[at], names) if at in spans else cells) for at, cells in body]
     named = _filled(names)[-1] + 1
-    uneven = [(Place(source.name, at), own) for at, own in body if len(own) < named or _filled(own[len(names) :])][:100]
-    refuse(
-        [refusal("row_of_other_length", at, text=quoted_line(own), count=len(own), named=named) for at, own in uneven]
-    )
+    uneven = ((Place(source.name, at), own) for at, own in body if len(own) < named or _filled(own[len(names) :]))
+    refuse(refusal("row_of_other_length", at, text=quoted_line(own), count=len(own), named=named) for at, own in uneven)
     longer = [row for row in body if len(row[1]) > len(names)] if delimiter == "," else []
     for number, cells in longer[:100] if len(longer) < max(len(body), 2) else ():  # As if 1,200 had no quotes.
         source.note("row_has_extra_comma", about=f"row {number}: {quoted_line(cells)}")

@@ -120,19 +120,13 @@ def pivoted(
     limits.check(len(agents), limits.AGENTS, f"Agents in {table.name}", "Is the right column taken for the agents?")
     table.check_cells(len(first) * len(agents))
     _, earliest, pair = np.unique(item * len(agents) + column, return_index=True, return_inverse=True)
-    problems = [
-        table.refusal("pair_repeated", row, agent, id=ids[int(row)].as_py(), other_row=table.rows[earliest[pair[row]]])
-        for row in np.flatnonzero(earliest[pair] != np.arange(len(item)))[:100]
-    ]
-    if "" in agents:
-        problems.append(table.refusal("cell_blank", int(np.argmax(column == agents.index(""))), agent))
+    table.refuse_rows("cell_blank", np.array([not name for name in agents])[column], agent)
+    rows = map(int, np.flatnonzero(earliest[pair] != np.arange(len(item))))
+    other_rows = table.rows[earliest[pair]]
+    refuse(table.refusal("pair_repeated", row, agent, id=ids[row].as_py(), other_row=other_rows[row]) for row in rows)
     for other in taken:
         codes = table.labels(other)[0]
-        problems += [
-            table.refusal("item_rows_disagree", row, other, other_row=table.rows[first[item[row]]])
-            for row in np.flatnonzero(codes != codes[first][item])[:100]
-        ]
-    refuse(problems)
+        table.refuse_rows("item_rows_disagree", codes != codes[first][item], other, other_row=table.rows[first[item]])
     values = np.full((len(first), len(agents)), np.nan)
     values[item, column] = cells
     return first, agents, values

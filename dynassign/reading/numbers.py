@@ -260,9 +260,8 @@ def _mark_in_doubt(table: Table, blocks: list[_Cells], whole: bool, place: tuple
     if len(fitting) == 1:
         return fitting[0]
     cell = table.cells_of(doubtful[0])[doubtful[1]]
-    raise table.refusal(
-        "decimal_mark_in_doubt", *doubtful, fraction=cell.replace(",", "."), thousands=re.sub("[.,]", "", cell)
-    )
+    fraction, thousands = cell.replace(",", "."), re.sub("[.,]", "", cell)
+    raise table.refusal("decimal_mark_in_doubt", *doubtful, fraction=fraction, thousands=thousands)
 
 
 def _has_fractions(cells: _Cells, mark: str) -> bool:
@@ -291,11 +290,9 @@ def read_counts(table: Table, column: int, least: int, most: int, what: str, end
     if endless:
         values[values == np.inf] = most
     bad = np.flatnonzero(~((values >= least) & (values <= most) & (values == np.floor(values))))
-    problems = []
+    problems, wanted = [], {"what": what, "least": least, "most": most}
     for row, cell in zip(bad[:100], table.text(column).take(bad[:100]).to_pylist(), strict=True):
-        error = table.refusal(
-            "count_out_of_range", row, column, what=what, least=least, most=most, cell=cell[:40] or "blank"
-        )
+        error = table.refusal("count_out_of_range", row, column, cell=cell[:40] or "blank", **wanted)
         problems.append(error.with_cure("not_listed_as_blank" if cell in (table.options.blank or []) else None))
     refuse(problems)
     return values.astype(np.int64)

@@ -58,10 +58,6 @@ def read_ranks(table: Table, columns: list[int]) -> Floats:
     blank = np.array([text in table.blanks for text in texts])
     a_rank = re.compile(f"{RANK}|{NUMBER_AND_REMARK}|^{_NUMBER}$")
     ranks = np.array([_number_in(text) if a_rank.match(text) else np.nan for text in texts], float)
-    refuse(
-        [
-            table.refusal("not_a_rank", row, columns[place])
-            for row, place in np.argwhere((np.isnan(ranks) & ~blank)[codes])[:100]
-        ]
-    )
+    bad = np.argwhere((np.isnan(ranks) & ~blank)[codes])
+    refuse(table.refusal("not_a_rank", row, columns[place]) for row, place in bad)
     return np.where(blank, np.nan, ranks)[codes]

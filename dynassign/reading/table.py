@@ -90,10 +90,15 @@ class Table:
         keys = list(type(self.options).model_fields)
         return refusal(code, self.where(row, at), keys, **line | self._about(row, at, **values))
 
+    def refuse_rows(self, code: str, bad: np.ndarray, at: int | None = None, /, **by_row: np.ndarray) -> None:
+        """Refuse the rows that are marked as `bad`, if there are any. Each of the values has an entry for every row."""
+        rows = map(int, np.flatnonzero(bad))
+        refuse(self.refusal(code, row, at, **{name: own[row] for name, own in by_row.items()}) for row in rows)
+
     def note(self, code: str, row: int | None = None, at: int | None = None, /, **values: Any) -> None:
         """Record a notice about the table, or about one of its rows, columns or cells."""
-        values = {"table": self.name, "place": self.where(row, at)} | self._about(row, at, **values)
-        self.notices.record(code, **values)
+        own: dict[str, Any] = {"table": self.name, "place": self.where(row, at)}
+        self.notices.record(code, **own | self._about(row, at, **values))
 
     def _about(self, row: int | None, at: int | None, /, other: tuple | None = None, **values: Any) -> dict[str, Any]:
         """The values, with those that any message about this place may use, and the same of an `other` place."""
@@ -259,12 +264,9 @@ class Table:
     def check_names(self, ignored: Sequence[str]) -> None:
         """Refuse two columns of one name, unless that name is `ignored`."""
         allowed = {"", *map(name_key, ignored)}
-        repeated = [found for key, found in self._places.items() if len(found) > 1 and key not in allowed]
-        errors = (
-            self.refusal("column_repeated", name=self.names[places[0]], columns=[place + 1 for place in places])
-            for places in repeated[:100]
-        )
-        refuse(list(map(self.doubting_header, errors)))
+        twice = [found for key, found in self._places.items() if len(found) > 1 and key not in allowed]
+        errors = (self.refusal("column_repeated", name=self.names[at[0]], columns=[c + 1 for c in at]) for at in twice)
+        refuse(map(self.doubting_header, errors))
 
     def doubting_header(self, error: InputError) -> InputError:
         """The error with one more cure, if the row that was taken for the header may not be it."""

@@ -118,7 +118,7 @@ def summary_rows(table: Table, labels: Sequence[str], values: Floats) -> list[in
         table.note("summary_row_skipped", row, label=labels[row])
     rest = np.delete(np.arange(len(cells)), skipped)
     odd = [*(found if is_settled else []), *_odd_rows_at_the_ends(labels, rest.tolist(), skipped)]
-    blank = np.flatnonzero(np.isnan(values).all(axis=1))[:100] if labels else []  # An unmarked remark, perhaps.
+    blank = np.flatnonzero(np.isnan(values).all(axis=1))[: 100 if labels else 0]  # Unmarked remarks, perhaps.
     for row in [*odd, *(row for row in blank if not re.search("[0-9@]", labels[row]))]:
         table.note("rows_may_not_be_items", about=labels[row])
     for end in (-1, 0) if len(rest) > 2 else ():

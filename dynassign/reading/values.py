@@ -101,11 +101,9 @@ def parse(
 
 def refuse_cells(parsed: ValueTable, bad: np.ndarray, code: str) -> None:
     """Raise one error that names the `bad` cells, if there are any."""
-    table, problems = parsed.table, []
-    for row, column in np.argwhere(bad)[:100]:
-        error = table.refusal(code, value=parsed.values[row, column])
-        problems.append(error.changed(place=replace(table.where(row), column=parsed.agents[column])))
-    refuse(problems)
+    table, cells = parsed.table, np.argwhere(bad)
+    places = ((replace(table.where(row), column=parsed.agents[at]), parsed.values[row, at]) for row, at in cells)
+    refuse(table.refusal(code, value=value).changed(place=place) for place, value in places)
 
 
 def check_yes_or_no(flags: ValueTable) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import refusal, refuse
+from dynassign.errors import refusal
 from dynassign.inputs.items import SCORED_COLUMNS
 from dynassign.inputs.windows import quarter_label
 from dynassign.mechanisms.protocol import UNPLACED
@@ -174,8 +174,7 @@ def _outcomes(
 ) -> OutcomeColumn:
     """The outcomes, which must vary among the `wanted` rows."""
     outcomes = read_outcomes(table, column, options.success, "score.success")
-    infinite = np.flatnonzero(np.isinf(outcomes.values))
-    refuse([table.refusal("value_too_large", row, column, value=outcomes.values[row]) for row in infinite[:100]])
+    table.refuse_rows("value_too_large", np.isinf(outcomes.values), column, value=outcomes.values)
     known = wanted & ~np.isnan(outcomes.values)
     if known.sum() < SMALLEST_PAST:  # Scoring refuses that for a better reason.
         return outcomes
@@ -232,12 +231,7 @@ def location_of_cases(table: Table, column: int, numbers: Ints, case: Ints) -> I
     """The one location that a case's members name. Some may leave it blank."""
     chosen = np.full(case.max() + 1, NONE)
     np.maximum.at(chosen, case, numbers)
-    refuse(
-        [
-            table.refusal("members_placed_apart", row, column)
-            for row in np.flatnonzero((numbers != NONE) & (numbers != chosen[case]))[:100]
-        ]
-    )
+    table.refuse_rows("members_placed_apart", (numbers != NONE) & (numbers != chosen[case]), column)
     return chosen
 
 

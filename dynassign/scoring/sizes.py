@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from dynassign.array_types import Ints
-from dynassign.errors import refuse
 from dynassign.reading.missing_codes import read_size_column
 from dynassign.reading.table import Table, name_key
 
@@ -32,16 +31,8 @@ def read_sizes(table: Table, column: int | None, case: Ints, others: list[int]) 
     counts = read_size_column(table.take(given), column)
     sizes = np.zeros(len(rows), np.int64)
     np.maximum.at(sizes, case[given], counts)
-    refuse(
-        [
-            table.refusal("sizes_disagree", row, column, size=sizes[case[row]])
-            for row in given[counts != sizes[case[given]]][:100]
-        ]
-        + [
-            table.refusal("size_below_rows", first[small], column, size=sizes[small], rows=rows[small])
-            for small in np.flatnonzero(sizes < rows)[:100]
-        ]
-    )
+    table.take(given).refuse_rows("sizes_disagree", counts != sizes[case[given]], column, size=sizes[case[given]])
+    table.take(first).refuse_rows("size_below_rows", sizes < rows, column, size=sizes, rows=rows)
     return sizes
 
 

@@ -19,6 +19,7 @@ FUNCTIONS = {
     "notices.record": (set(), {"info", "note", "caution"}),
     ".note": ({"table", "section", "place", "column", "cell"}, {"info", "note", "caution"}),
     ".refusal": ({"section", "place", "column", "cell", "text"}, {"error"}),
+    ".refuse_rows": ({"section", "place", "column", "cell", "text"}, {"error"}),
     "refusal": ({"place"}, {"error"}),
     ".with_cure": ({"section"}, {"cure"}),
 }
