@@ -12,7 +12,7 @@ from dynassign.desk.arrays import array_from_json, array_to_json
 from dynassign.desk.entries import DeskItem
 from dynassign.inputs.items import Items
 from dynassign.inputs.live_pool import StudyPool, joined_pool
-from dynassign.inputs.problem import Problem
+from dynassign.inputs.problem import Problem, added_rules
 from dynassign.inputs.rules import Rules
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.keys import Keys
@@ -20,7 +20,6 @@ from dynassign.mechanisms.protocol import Arrivals
 from dynassign.messages.audience import Audience
 from dynassign.notices import Notices
 from dynassign.reading.table import name_key
-from dynassign.seats.registry import added_rules
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
 from dynassign.solver.grid import extent

@@ -15,13 +15,14 @@ from dynassign.inputs.history import on_one_scale
 from dynassign.inputs.items import Items, read_items
 from dynassign.inputs.rules import Rules
 from dynassign.inputs.seats_file import SeatsFile
-from dynassign.inputs.study import ItemsFile, Study
+from dynassign.inputs.study import Capacity, ItemsFile, Study
 from dynassign.labels import Labels
 from dynassign.messages.words import suggest
 from dynassign.notices import Notices
 from dynassign.reading.read import Reader
 from dynassign.reading.table import Table, name_key
-from dynassign.seats.registry import added_rules
+from dynassign.seats.registry import ADDED_RULES
+from dynassign.seats.rule import SeatRule
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.grid import extent
 
@@ -107,3 +108,14 @@ class Problem:
             notices.record("desk_column_not_used", name, table=items.name)
         if self.seats:
             self.seats.note_total_that_nobody_chose(items)
+
+
+def added_rules(capacity: Capacity, agents: list[str]) -> tuple[SeatRule, ...]:
+    """The seat rules that a study asks for. Where a value names agents, the rule gets them as `agents` spell them."""
+    spelt, rules = {name_key(name): name for name in agents}, []
+    for rule in ADDED_RULES:
+        if isinstance(value := getattr(capacity, rule.key), Mapping):
+            value = {spelt.get(name_key(str(name)), name): own for name, own in value.items()}
+        if value is not None and value is not False:
+            rules.append(rule.of(value, agents))
+    return tuple(rules)

@@ -9,7 +9,6 @@ import numpy as np
 from dynassign.array_types import Ints
 from dynassign.errors import refusal
 from dynassign.messages.words import suggest
-from dynassign.reading.table import name_key
 from dynassign.seats.arrivals import Arrivals
 from dynassign.solver.side_rows import Rows
 
@@ -44,10 +43,9 @@ class SeatRule:
         """A value that is one number for all, or a number by name. The agents that it does not name get `others`."""
         if not isinstance(value, Mapping):
             return np.full(len(agents), value)
-        given = {name_key(name): number for name, number in value.items()}
-        for name in [name for name in value if name_key(name) not in map(name_key, agents)]:
+        for name in [name for name in value if name not in agents]:
             raise refusal("unknown_agent", f"capacity.{cls.key}", name=name, suggestion=suggest(name, agents))
-        return np.array([given.get(name_key(name), others) for name in agents])
+        return np.array([value.get(name, others) for name in agents])
 
     def closed(self, ledger: "Ledger", item: Arrivals, later: float) -> np.ndarray | None:
         """Marks the agents that it closes to this item, if any. At least `later` more will come for the same seats."""

@@ -116,14 +116,15 @@ def check(seed):
 
 
 def check_names_of_agents():
-    study = study_of(1)
-
-    def with_most(most):
+    def with_most(seed, most):
+        study = study_of(seed)
         return backtested(study | {"capacity": study["capacity"] | {"most_large": most}}, ["greedy"])
 
-    assert with_most({"a": 1, " b": 1, "C": 1}) == with_most(1) != with_most({"a": 9})
+    by_name = [with_most(seed, {"a": 1, " b": 1, "C": 1}) for seed in range(4)]
+    assert by_name == [with_most(seed, 1) for seed in range(4)]
+    assert by_name != [with_most(seed, {"a": 1}) for seed in range(4)]
     with refused("unknown_agent"):
-        with_most({"D": 1})
+        with_most(0, {"D": 1})
 
 
 if __name__ == "__main__":
