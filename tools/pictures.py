@@ -35,7 +35,7 @@ _JOBS = {
     "inputs": "makes a problem of a study",
     "reading": "opens any table",
     "mechanisms": "one file for each",
-    "statistics": "intervals and verdicts",
+    "statistics": "intervals, verdicts",
     "seats": "a cohort's seats, and the account of those that are taken",
     "solver": "compiled kernels on plain arrays",
 }
@@ -83,7 +83,7 @@ def packages() -> str:
         for column, name in enumerate(names):
             left = 20 + width * column
             parts += [_box(left, top, width - 6, 28, _PALE), _text(left + 10, top + 19, name, bold=True)]
-            parts.append(_text(left + 145, top + 19, _JOBS[name], _SOFT))
+            parts.append(_text(left + (145 if len(names) < 3 else 25 + 8 * len(name)), top + 19, _JOBS[name], _SOFT))
     return _svg(760, 100 + 32 * len(layers), parts)
 
 
