@@ -19,6 +19,7 @@ from dynassign.inputs.study import Capacity, ItemsFile, Study
 from dynassign.labels import Labels
 from dynassign.messages.words import suggest
 from dynassign.notices import Notices
+from dynassign.reading.ranks import rank_in_heading
 from dynassign.reading.read import Reader
 from dynassign.reading.table import Table, name_key
 from dynassign.seats.registry import ADDED_RULES
@@ -79,12 +80,15 @@ class Problem:
         return items
 
     def _fitted(self, form: ItemsFile, table: Table) -> ItemsFile:
-        """The keys, less those for optional columns that the table lacks, and for a long table like earlier ones."""
+        """The keys, less those for optional columns that the table lacks, and fitted to the layout of earlier ones."""
         absent = {name for name in self.optional if table.find(name) is None}
         changes: dict[str, Any] = {key: None for key in ("id", "arrival") if getattr(form, key) in absent}
         long = {key: self.written[key] for key in ("agent", "value") if key in self.written}
         if not (form.agents or form.agent or form.value or form.choices or None in map(table.find, long.values())):
             changes |= long
+        ranks = list(map(rank_in_heading, form.choices or [])) if self.written else []
+        if ranks and ranks == list(range(1, len(ranks) + 1)) and None in map(table.find, form.choices or []):
+            changes["choices"] = None if any(map(rank_in_heading, table.names)) else form.choices  # Lists are shorter.
         return form.model_copy(update=changes | {"ignore": [name for name in form.ignore if name not in absent]})
 
     def _check_agents(self, items: Items, notices: Notices, others_allowed: bool) -> None:
@@ -97,7 +101,8 @@ class Problem:
         others, problems = [name for key, name in theirs.items() if key not in own], []
         for key in [key for key in own if key not in theirs][:100]:
             place = self.seats.written[key][1] if self.seats else None
-            problems.append(fault("agent_has_no_values", place, name=own[key], suggestion=suggest(own[key], others)))
+            error = fault("agent_has_no_values", place, name=own[key])
+            problems.append(error.with_cure("rename_to_agent" if others else None, others=others))
         if others and not others_allowed:
             problems.append(fault("agent_has_no_seats", seats, absent=others))
         quotas = set(map(name_key, self.group_names))

@@ -67,7 +67,11 @@ def refuse_unknown(table: Table, column: int, codes: Ints, names: list[str], kno
 def choice_columns(table: Table, options: Schema, unclaimed: Sequence[int], known: KnownAgents | None) -> list[int]:
     """The columns of ranked choices, best first: those that the study names, or else those that plainly are."""
     if options.choices:
-        return [table.column(name, "choices") for name in options.choices]
+        columns = [table.column(name, "choices") for name in options.choices]
+        for column in sorted(set(unclaimed) - set(columns)):
+            if len(columns) > 1 and rank_in_heading(table.names[column]) == len(columns) + 1 and table.example(column):
+                table.note("later_choice_left_out", None, column)
+        return columns
     if options.agents or options.agent or any(table.keys[column] in (known or {}) for column in unclaimed):
         return []
     ranks = {column: rank for column in unclaimed if (rank := _rank_of_column(table, column))}

@@ -48,13 +48,19 @@ def find_header(rows: Sequence[Row]) -> tuple[int, list[str]]:
             continue
         below = sample[place + 1][1] if place + 1 < len(sample) else []
         # R writes no header cell for its row names; pandas writes an empty one.
-        lacks_one_cell = count > 1 and count == len(cells) == width - 1
-        if lacks_one_cell and all(len(later) == width or is_remark(later, width) for _, later in sample[place + 1 :]):
+        if count > 1 and count == len(cells) == width - 1 and _fill_the_width(sample[place + 1 :], width):
             if _has_numbers(below[1:]):
                 return place, ["", *names]
         elif 3 * count > 2 * fullest or (count == fullest - 1 and left not in filled[place]):
             return place, names
     return 0, [cell.strip(SPACES) for cell in sample[0][1]]
+
+
+def _fill_the_width(rows: Sequence[Row], width: int) -> bool:
+    """Whether the rows all have this many cells, and do not merely end with a separator."""
+    entries = [cells for _, cells in rows if len(cells) == width or not is_remark(cells, width)]
+    ends = sum(bool(cells[-1].strip(SPACES)) for cells in entries)
+    return all(len(cells) == width for cells in entries) and ends >= min(len(entries) / 2, 2)
 
 
 def _header(rows: Sequence[Row], source: Table, spans: Spans) -> tuple[int, list[str]]:
@@ -96,7 +102,7 @@ def from_rows(rows: Sequence[Row], source: Table, delimiter: str | None, spans: 
     refuse(refusal("row_of_other_length", at, text=quoted_line(own), count=len(own), named=named) for at, own in uneven)
     longer = [row for row in body if len(row[1]) > len(names)] if delimiter == "," else []
     for number, cells in longer[:100] if len(longer) < max(len(body), 2) else ():  # As if 1,200 had no quotes.
-        source.note("row_has_extra_comma", about=f"row {number}: {quoted_line(cells)}")
+        source.note("row_has_extra_comma", about=f"row {number}: {','.join(cells)[:60]}")
     source.check_cells(len(body) * len(names))
     padded = [cells if len(cells) == len(names) else [*cells, *[""] * len(names)][: len(names)] for _, cells in body]
     columns = list(zip(*padded, strict=True)) or [()] * len(names)

@@ -246,7 +246,8 @@ def _mark_in_doubt(table: Table, blocks: list[_Cells], whole: bool, place: tuple
     cell = table.cells_of(place[0])[place[1]]
     if not whole and (mark := table.terms.usual().get("decimal")):
         if (mark, "," in cell) != (".", False):
-            table.note("read_like_earlier_tables", *place, meaning=re.sub(f"[^-0-9{mark}]", "", cell).replace(",", "."))
+            meaning = re.sub(f"[^-0-9{mark}]", "", cell).replace(",", ".")
+            table.note("read_like_earlier_tables", *place, meaning=f"{float(meaning):.15g}")
         return mark
     if table.terms.holds_to_usual and not whole and "." in cell and table.delimiter != ";":
         table.note("desk_mark_assumed", *place)

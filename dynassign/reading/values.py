@@ -1,5 +1,6 @@
 """A value for each item and agent, from a wide table, a long one, or ranked choices."""
 
+import difflib
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ import pyarrow as pa
 
 from dynassign.array_types import Floats
 from dynassign.errors import InputError, refuse
+from dynassign.messages.words import LONGEST, suggest
 from dynassign.reading import (
     choices,
     layout_checks,
@@ -86,7 +88,8 @@ def parse(
 ) -> ValueTable:
     """The values of a table with this layout. It drops no column, and only the rows that `duplicates` says."""
     if layout.long:
-        return _with_unlisted_agents(_read_long(table, options, layout.long, taken), known or {})
+        parsed = _read_long(table, options, layout.long, taken)
+        return _with_unlisted_agents(parsed, table, known) if known and table.section == "items" else parsed
     parsed = _with_ids(table, options, layout.id)
     if layout.choices:
         assert isinstance(options, Schema)
@@ -136,10 +139,16 @@ def _read_long(table: Table, options: Matrix, columns: LongColumns, taken: Colle
     return ValueTable(table.take(first), ids.take(first), table.names[columns.item], agents, values, count, columns)
 
 
-def _with_unlisted_agents(parsed: ValueTable, known: KnownAgents) -> ValueTable:
-    """Long items, with blanks for the agents that have no row. Beside an unknown name, one may just be misspelt."""
-    listed = set(map(name_key, parsed.agents))
-    if parsed.table.section != "items" or not listed < known.keys():
+def _with_unlisted_agents(parsed: ValueTable, table: Table, known: KnownAgents) -> ValueTable:
+    """The items of a long table, with blanks for the agents that have no row. A misspelt agent is refused."""
+    listed = dict(zip(map(name_key, parsed.agents), ~np.isnan(parsed.values.T), strict=True))
+    for key in [key for key in listed if key not in known][:100]:
+        for near in difflib.get_close_matches(key[:LONGEST], known, n=1, cutoff=0.75):
+            if not (listed[key] & listed.get(near, False)).any():  # No item has a row for both.
+                codes, names = table.labels(column := parsed.columns[1])
+                row = int(np.argmax(codes == list(map(name_key, names)).index(key)))
+                raise table.refusal("cell_names_no_agent", row, column, suggestion=suggest(key, known.values()))
+    if not listed.keys() < known.keys():
         return parsed
     absent = [name for key, name in known.items() if key not in listed]
     values = np.pad(parsed.values, [(0, 0), (0, len(absent))], constant_values=np.nan)

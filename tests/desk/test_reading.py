@@ -159,3 +159,26 @@ def test_a_desk_of_choices_takes_a_single_choice_and_says_when_numbers_count_as_
     assert "desk_numbers_read_as_ranks" not in added(desk, tmp_path, "case\tchoice1\nA\tsouth\n")[1]
     assert values_of(desk, "A") == {"south": 2}
     assert "desk_numbers_read_as_ranks" in added(desk, tmp_path, HEADER + "B\t2\t1\t\n")[1]
+
+
+def test_after_init_later_lists_of_choices_may_be_shorter_and_a_longer_one_gets_a_caution(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    families(40)[["case"]].assign(choice1=["north", "south"] * 20, choice2="east").to_csv("past.csv", index=False)
+    (tmp_path / "seats.csv").write_text("agent,seats\nnorth,20\nsouth,20\neast,20\n")
+    app(["init", "past.csv", "--maximize", "--capacity", "seats.csv"], standalone_mode=False)
+    with quietly():
+        desk = Desk.create("desk.db", "study.yaml", "seats.csv", 5, "greedy")
+    added(desk, tmp_path, "case\tchoice1\nA\tsouth\n")
+    assert values_of(desk, "A") == {"south": 2}
+    codes = added(desk, tmp_path, "case\tchoice1\tchoice2\tchoice3\nB\tsouth\teast\tnorth\n")[1]
+    assert "later_choice_left_out" in codes
+    with refused("choice_column_absent"):
+        added(desk, tmp_path, "case\tchoice2\nC\tsouth\n")
+
+
+def test_in_a_long_table_a_misspelt_agent_is_refused_and_one_that_has_closed_is_left_out(tmp_path):
+    desk = new_desk(tmp_path)
+    rows = "case,agent,value\na,north,0.5\na,south,0.4\na,east,0.9\nb,south,0.1\n"
+    with refused("cell_names_no_agent at row 6"):
+        added(desk, tmp_path, rows + "b,nort,0.9\n")
+    assert "desk_column_not_used" in added(desk, tmp_path, rows + "b,harbour,0.9\n")[1]

@@ -13,7 +13,7 @@ from dynassign.cli.main import app
 from dynassign.inputs.seats_file import read_seats
 from dynassign.inputs.study import Capacity
 from dynassign.reading.read import Reader
-from tests.inputs.reading import PLAIN, codes_of, is_plain, read, read_aloud, the_notice
+from tests.inputs.reading import PLAIN, VALUES, codes_of, is_plain, read, read_aloud, the_notice
 from tests.refusals import refused
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
@@ -196,3 +196,16 @@ def test_what_init_records_of_a_total_lets_the_study_run(tmp_path, monkeypatch, 
     (tmp_path / "seats.csv").write_text("agent,seats\nnorth,30\nsouth,30\neast,30\n")
     app(["init", "items.csv", "--maximize", "--capacity", "seats.csv", "--mechanism", "greedy"], standalone_mode=False)
     assert set(dynassign.run_study("study.yaml", workers=1).assignments.agent) == {"north", "south", "east"}
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("ids", ["abcd", "1234"])
+def test_a_separator_at_the_end_of_every_row_shifts_no_column(tmp_path, separator, ids):
+    rows = [f"{item},{north},{south},\n" for item, (north, south) in zip(ids, VALUES, strict=True)]
+    items = read(tmp_path, ("id,north,south\n" + "".join(rows)).replace(",", separator))
+    assert (items.ids.to_pylist(), items.agents, items.costs.tolist()) == (list(ids), ["north", "south"], VALUES)
+
+
+def test_one_longer_row_among_those_that_end_with_a_separator_is_refused(tmp_path):
+    with refused("row_of_other_length at row 3"):
+        read(tmp_path, "id,north,south\n1,900,800,\n2,1,200,700\n3,950,600,\n")
