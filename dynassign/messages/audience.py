@@ -39,14 +39,15 @@ class Audience:
 
         Only our template is searched for options, so a user's own text is never changed.
         """
-        formatter = _Formatter(self)
-        first, *rest = _OPTION.split(self.labels.template(template) if self.labels else template)
-        parts = [formatter.vformat(first, (), values)]
+        formatter, in_own_words = _Formatter(self), self.labels.template if self.labels else str
+        first, *rest = _OPTION.split(template)
+        parts = [formatter.vformat(in_own_words(first), (), values)]
         for verb, key, value, text in zip(*[iter(rest)] * 4, strict=True):
             name = self.name_of(_full_key(key, values))
             if name is None or (keys is not None and key.startswith(".") and key[1:] not in keys):
                 return None
-            parts += [_mention(verb, name, value and value.format(**values)), formatter.vformat(text, (), values)]
+            parts.append(_mention(verb, name, value and value.format(**values)))
+            parts.append(formatter.vformat(in_own_words(text), (), values))
         return "".join(parts).strip()
 
     def message(self, templates: Sequence[str], values: Mapping[str, Any], keys: Collection[str] | None = None) -> str:

@@ -238,5 +238,5 @@ def test_a_wide_table_is_read_whole_and_a_wider_one_refused(tmp_path):
     np.testing.assert_array_equal(read(tmp_path, frame.iloc[:, 1:].to_csv(index=False)).costs, values[:, 1:])
     with pytest.raises(InputError, match=r"past the limit of 5,000.*items\.transpose"):
         read(tmp_path, frame.to_csv(index=False))
-    with pytest.raises(InputError, match="and 5,993 more"):
+    with pytest.raises(InputError, match="and 5,994 more"):
         read(tmp_path, (",".join("0" * 6000) + "\n") * 2)
