@@ -42,7 +42,7 @@ def agent_columns(table: Table, options: Matrix, unclaimed: list[int], known: Kn
         raise _no_agents_error(table, unclaimed, known)
     if len(unclaimed) > limits.AGENTS:
         raise table.refusal("too_many_columns", count=len(unclaimed), what="agents", limit=limits.AGENTS)
-    for column in [column for column in unclaimed if not table.names[column]]:
+    if (column := next((place for place in unclaimed if not table.names[place]), None)) is not None:
         row = max(pc.index(pc.equal(table.text(column), ""), False).as_py(), 0)
         raise table.refusal("column_unnamed", row, cell=table.cells_of(row)[column])
     return {column: table.names[column] for column in unclaimed}

@@ -94,7 +94,8 @@ def _xlsx_sheets(archive: zipfile.ZipFile) -> list[tuple[str, str]]:
 def _xlsx_details(archive: zipfile.ZipFile, member: str) -> CellDetails:
     book, content = archive.read("xl/workbook.xml"), archive.read(member)
     cells = _XLSX_CELL.findall(content) + [(b"A", row) for row in _XLSX_BARE_ROW.findall(content)]
-    ends = [*dict(cells).items(), *((letters, row) for row, letters in {row: at for at, row in cells}.items())]
+    last_in_column, last_in_row = dict(cells), {row: letters for letters, row in cells}
+    ends = [*last_in_column.items(), *((letters, row) for row, letters in last_in_row.items())]
     details = CellDetails([(*_row_and_column((letters.upper() + row).decode()), 1, 1) for letters, row in ends])
     if not re.search(rb"""t=["']e["']|[<:]f[ />]|hidden=|mergeCell""", content):
         return details

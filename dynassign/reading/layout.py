@@ -59,8 +59,8 @@ def find_header(rows: Sequence[Row]) -> tuple[int, list[str]]:
 def _fill_the_width(rows: Sequence[Row], width: int) -> bool:
     """Whether the rows all have this many cells, and do not merely end with a separator."""
     entries = [cells for _, cells in rows if len(cells) == width or not is_remark(cells, width)]
-    ends = sum(bool(cells[-1].strip(SPACES)) for cells in entries)
-    return all(len(cells) == width for cells in entries) and ends >= min(len(entries) / 2, 2)
+    with_last_cell = sum(bool(cells[-1].strip(SPACES)) for cells in entries)
+    return all(len(cells) == width for cells in entries) and with_last_cell >= min(len(entries) / 2, 2)
 
 
 def _header(rows: Sequence[Row], source: Table, spans: Spans) -> tuple[int, list[str]]:
@@ -101,8 +101,9 @@ def from_rows(rows: Sequence[Row], source: Table, delimiter: str | None, spans: 
     uneven = ((Place(source.name, at), own) for at, own in body if len(own) < named or _filled(own[len(names) :]))
     refuse(refusal("row_of_other_length", at, text=quoted_line(own), count=len(own), named=named) for at, own in uneven)
     longer = [row for row in body if len(row[1]) > len(names)] if delimiter == "," else []
-    for number, cells in longer[:100] if len(longer) < max(len(body), 2) else ():  # As if 1,200 had no quotes.
-        source.note("row_has_extra_comma", about=f"row {number}: {','.join(cells)[:60]}")
+    if len(longer) < max(len(body), 2):  # Not every row is longer, so a number such as 1,200 may lack its quotes.
+        for number, cells in longer[:100]:
+            source.note("row_has_extra_comma", about=f"row {number}: {','.join(cells)[:60]}")
     source.check_cells(len(body) * len(names))
     padded = [cells if len(cells) == len(names) else [*cells, *[""] * len(names)][: len(names)] for _, cells in body]
     columns = list(zip(*padded, strict=True)) or [()] * len(names)

@@ -27,7 +27,8 @@ def note_two_scales(table: Table, columns: Sequence[int], values: Floats) -> Non
         return
     step = 1 + values.size // _MOST_CELLS
     sample = values[::step]
-    _note_far_cell(table, columns, values if step == 1 else sample[:0])
+    if step == 1:  # A sample cannot show that a cell is the only one of its size.
+        _note_far_cell(table, columns, values)
     small, large = (sample > 0) & (sample < 1), (sample > 1) & (sample < np.inf)
     if not (small.any() and large.any()) or (sample < 0).any():
         return

@@ -51,14 +51,12 @@ def _check_size(sheet: str, filled: list[cell_details.Block], source: Table) -> 
     used = [sum({block[axis]: block[axis + 2] for block in filled}.values()) for axis in (0, 1)]
     height, width = (max((block[axis] + block[axis + 2] for block in filled), default=0) for axis in (0, 1))
     if height * width > max(_HARMLESS, 4 * used[0] * used[1]):
+        from xlsxwriter.utility import xl_rowcol_to_cell
+
         axis = int(width / used[1] > height / used[0])
         row, column, *_ = max(filled, key=lambda block: block[axis])
-        raise source.refusal("stray_cell", sheet=sheet, cell=f"{_letters(column)}{row + 1}")
+        raise source.refusal("stray_cell", sheet=sheet, cell=xl_rowcol_to_cell(row, column))
     source.check_cells(height * width)
-
-
-def _letters(column: int) -> str:
-    return (_letters(column // 26 - 1) if column > 25 else "") + chr(65 + column % 26)
 
 
 def _restore_faults(grid: list[list[str]], faults: dict[cell_details.Block, str]) -> None:

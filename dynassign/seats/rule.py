@@ -43,8 +43,9 @@ class SeatRule:
         """A value that is one number for all, or a number by name. The agents that it does not name get `others`."""
         if not isinstance(value, Mapping):
             return np.full(len(agents), value)
-        for name in [name for name in value if name not in agents]:
-            raise refusal("unknown_agent", f"capacity.{cls.key}", name=name, suggestion=suggest(name, agents))
+        for name in value:
+            if name not in agents:
+                raise refusal("unknown_agent", f"capacity.{cls.key}", name=name, suggestion=suggest(name, agents))
         return np.array([value.get(name, others) for name in agents])
 
     def closed(self, ledger: "Ledger", item: Arrivals, later: float) -> np.ndarray | None:
