@@ -27,7 +27,7 @@ class Results(StoredTables):
         The comparison of the mechanisms, from coarse to fine.
     assignments : DataFrame
         Where each item went under each mechanism.
-    real_gain, tuned, by_agent, by_group, by_size, by_choice, by_key : DataFrame
+    real_gain, tuned, by_agent, by_limit, by_group, by_size, by_choice, by_key : DataFrame
         The other tables. One that does not apply to the study is empty.
     figures : dict of Figure
         The report's figures, by name.

@@ -10,8 +10,9 @@ import pandas as pd
 from dynassign.api.arrays import sign_of
 from dynassign.api.frames import array_frame, path_of, read_frame, seats_frame, seats_table
 from dynassign.inputs.seats_file import read_seats
-from dynassign.inputs.study import Capacity
+from dynassign.inputs.study import Capacity, Limit
 from dynassign.inputs.study_file import StudyFile, read_study
+from dynassign.keys import as_list
 from dynassign.reading.ids import named_like_id
 from dynassign.reading.read import Reader
 from dynassign.reading.table import name_key
@@ -33,11 +34,12 @@ def study_of_tables(
     first = history if items is None else (items := array_frame(items, "items", sign, None))
     agents = None
     if isinstance(first, pd.DataFrame) and (_is_plain(capacity) or _is_plain(history)):
-        agents = _agents(first, source.keys["items"], capacity)
+        agents = _agents(first, source.keys["items"] | {"uses": _use_columns(source.keys)}, capacity)
     _attach(source, "capacity", seats_table(capacity, agents))
     if _is_plain(history):
         form = source.validated(Capacity, source.keys["capacity"], "capacity")
-        agents = agents or read_seats(Reader(frames=source.objects.frames), form).agents
+        limits = [source.validated(Limit, one, "limits") for one in as_list(source.keys.get("limits")) or []]
+        agents = agents or read_seats(Reader(frames=source.objects.frames), form, True, limits).agents
         history = array_frame(history, "history", sign, agents)
     _attach(source, "history", history)
     _attach(source, "items", items)
@@ -54,6 +56,11 @@ def _attach(source: StudyFile, section: str, table: Any) -> None:
 def _is_plain(given: Any) -> bool:
     """Whether it is an array or a list, which names no agents."""
     return given is not None and not isinstance(given, str | os.PathLike) and seats_frame(given) is None
+
+
+def _use_columns(keys: Mapping[str, Any]) -> list[str]:
+    uses = (one.get("use") for one in as_list(keys.get("limits")) or [] if isinstance(one, Mapping))
+    return [use for use in uses if isinstance(use, str)]
 
 
 def _agents(table: pd.DataFrame, keys: Mapping[str, Any], capacity: Any) -> list[str]:

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from dynassign.api.arguments import SECTIONS, study_keys, study_of_tables
 from dynassign.api.live_cohort import LiveCohort
+from dynassign.api.live_limits import limits_table
 from dynassign.api.live_study import LiveChoices, setup_of, without_columns
 from dynassign.api.studies import read_python_study
 from dynassign.errors import refusal, worded_for
@@ -65,6 +66,15 @@ class Assigner:
         With "random", each group's mean is kept at what a lottery would give it, or above.
     expected_fill
         The share of the seats that are expected to fill, where `remaining` is guessed.
+    limits
+        As a study's `limits`, such as ``[{"name": "budget", "use": "cost", "total": 900}]``. The amounts are those that
+        are left.
+    overflow
+        Whether an item that has no open agent goes over the seats.
+    keep_room
+        Whether no advice may cost another item of the batch its place.
+    seasonal
+        Whether what is to come is drawn from the same part of the history, which is then taken as one earlier cohort.
 
     Raises
     ------
@@ -101,11 +111,16 @@ class Assigner:
         stretch: int | None = None,
         floor: str | None = None,
         expected_fill: float = 1.0,
+        limits: Sequence[Mapping[str, Any]] = (),
+        overflow: bool = False,
+        keep_room: bool = False,
+        seasonal: bool = False,
     ) -> None:
         keys = study_keys(
             maximize, seed=seed, unplaced_value=unplaced_value, may_decline=may_decline or False, horizon="known"
         )
-        keys |= {"expected_fill": expected_fill, "pool": {"grow": grow, "half_life": half_life}}
+        keys |= {"expected_fill": expected_fill, "pool": {"grow": grow, "half_life": half_life, "seasonal": seasonal}}
+        keys |= {"limits": limits, "overflow": overflow, "keep_room": keep_room}
         for key, value in copy.deepcopy(dict(columns or {})).items():
             if value is not None:
                 set_key(keys, key if "." in key and key.partition(".")[0] in SECTIONS else f"items.{key}", value)
@@ -168,6 +183,15 @@ class Assigner:
         self._warn()
 
     @property
+    def limits(self) -> Any:
+        """A DataFrame of how full the limits are. To set what is left, assign ``{"budget": 900, "beds": {"a": 3}}``."""
+        return limits_table(self._cohort.state.ledger.limits)
+
+    @limits.setter
+    def limits(self, left: Mapping[str, Any]) -> None:
+        self._cohort.revise_limits(left)
+
+    @property
     def remaining(self) -> int | None:
         """The items yet to be committed. It can be set."""
         return self._cohort.remaining
@@ -202,7 +226,8 @@ class Assigner:
         -------
         pandas.DataFrame
             A row for each item and agent, with its `rank`, `value`, `expected_loss`, `std_error` and `share_won`. An
-            agent of None is to leave the item out. A mechanism that does not rank gives its choice alone.
+            agent of None is to leave the item out. A mechanism that does not rank gives its choice alone. With
+            `overflow`, the column `seats_over` says how far over the seats a choice goes.
 
         Raises
         ------
@@ -221,7 +246,8 @@ class Assigner:
         Parameters
         ----------
         agent
-            The name of any allowed agent that has room. None leaves the item out.
+            The name of any allowed agent that has room. None leaves the item out. With `overflow`, an item may go over
+            where that is advised, or if no agent is open to it.
         item
             The item's id. By default, the first that is waiting.
 

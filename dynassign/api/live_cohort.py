@@ -17,12 +17,13 @@ import pandas as pd
 
 from dynassign import limits
 from dynassign.api.frames import array_frame, path_of, seats_table
+from dynassign.api.live_limits import limits_in_mapping, limits_in_table
 from dynassign.api.live_study import LiveSetup
 from dynassign.api.ranking import ranking_table
 from dynassign.errors import refusal
 from dynassign.inputs.items import Items
 from dynassign.inputs.seats_file import SeatsFile, read_seats
-from dynassign.inputs.study import Capacity
+from dynassign.inputs.study import Capacity, Limit
 from dynassign.mechanisms.custom import Custom
 from dynassign.messages.words import suggest
 from dynassign.notices import Notices
@@ -45,6 +46,7 @@ class LiveCohort:
         rules, agents, cohort = self.problem.rules, self.problem.agents, setup.pool.cohort
         self._placer = LivePlacer(setup.mechanism, self.schedule, rules, agents, cohort, as_count(remaining))
         self._study_pool = setup.pool
+        self._frames = setup.frames
         self._pools: dict[tuple, Pool] = {}  # By the order of the agents, and the longest list of choices.
         self._batch: Items  # The latest, as it was read.
         self._first: Items | None = None  # The batch with which the cohort began, once one of it is placed.
@@ -76,13 +78,18 @@ class LiveCohort:
 
     def revise_seats(self, capacity: Any) -> None:
         notices, placer = copy.deepcopy(self.notices), copy.copy(self._placer)
-        revised = read_seats_left(capacity, self.seats_form, self.problem.agents, notices)
+        keys = self.problem.study.limits
+        revised = read_seats_left(capacity, self.seats_form, self.problem.agents, notices, keys)
         revisions = revisions_in(revised, self.schedule.groups, self.state.agents, self.state.ledger)
         placer.revise(revisions)
+        placer.correct(limits_in_table(revised, keys, self.state.ledger.limits, self.state.agents))
         waiting = placer.waiting
         ledger = placer.state.seats_for(waiting.items[:1]) if waiting and not waiting.has_begun else placer.state.ledger
         note_later_changes(revisions, self.state.agents, ledger, notices)
         self.notices, self._placer = notices, placer
+
+    def revise_limits(self, given: Any) -> None:
+        self._placer.correct(limits_in_mapping(given, self.state.ledger.limits))
 
     def recommend(self, given: Any, to_come: int | None) -> pd.DataFrame:
         notices, placer, pools = copy.deepcopy(self.notices), copy.copy(self._placer), dict(self._pools)
@@ -94,7 +101,7 @@ class LiveCohort:
             raise refusal("more_items_than_remained", count=len(ids), remaining=placer.remaining)
         if _waiting_of(placer).advice is None:
             placer.check_enough_seats(notices)
-        ranking = ranking_table(ids, placer.advise())
+        ranking = ranking_table(ids, placer.advise(), placer.rules.overflow)
         if batch is not None:
             if self._placer.waiting:
                 self._note_replaced(self._placer.waiting, ids, notices)
@@ -107,7 +114,15 @@ class LiveCohort:
         if item is not None and str(item) not in ids:
             raise refusal("item_not_waiting", item=item, suggestion=suggest(str(item), ids))
         row = 0 if item is None else ids.index(str(item))
-        self._placer.place(row, None if agent is None else agent_named(str(agent), self.problem.agents))
+        placer, name = self._placer, None if agent is None else agent_named(str(agent), self.problem.agents)
+        advice = _waiting_of(placer).advice or ()
+        advised = advice[row][0].agent if advice else None
+        is_override = placer.rules.keep_room and name is not None and (row > 0 or name != advised)
+        shut_out = placer.shuts_out(row, advice).get(name or "") if is_override else None
+        over = placer.may_go_over(row, advised).get(name or "")
+        placer.place(row, name, goes_over=bool(over))
+        if shut_out:
+            self.notices.record("override_shuts_out", item=ids[row], agent=name, ids=shut_out)
         self._first = self._first or self._batch
         if not self._batch.is_only_numbered:
             if ids[row] in self._placed_ids:
@@ -117,7 +132,7 @@ class LiveCohort:
     def _receive(self, given: Any, notices: Notices, placer: LivePlacer, pools: dict[tuple, Pool]) -> Items:
         """Read a batch, and let it wait."""
         problem = self.problem
-        reader = Reader(notices=notices, terms=Terms(partial(dict, problem.written)))
+        reader = Reader(frames=dict(self._frames), notices=notices, terms=Terms(partial(dict, problem.written)))
         if not isinstance(given, str | os.PathLike | Mapping | pd.Series | pd.DataFrame):
             given = array_frame(given, "items", problem.rules.sign, self._array_order(notices))
         form = problem.study.items.model_copy(update={"path": path_of(given, "items", reader.frames)})
@@ -175,7 +190,9 @@ def agent_named(name: str, agents: Sequence[str]) -> str:
     return found
 
 
-def read_seats_left(given: Any, form: Capacity, agents: list[str], notices: Notices) -> SeatsFile:
+def read_seats_left(
+    given: Any, form: Capacity, agents: list[str], notices: Notices, limit_keys: Sequence[Limit]
+) -> SeatsFile:
     """Revised seats. A table has the columns of the `form`, but needs none for minimums or dates."""
     reader = Reader(notices=notices)
     path = path_of(seats_table(given, agents), "capacity", reader.frames)
@@ -184,7 +201,7 @@ def read_seats_left(given: Any, form: Capacity, agents: list[str], notices: Noti
     form = form.model_copy(update={"path": path})
     table = Reader(frames=reader.frames).read(form, "capacity")
     absent = [key for key in ("minimum", "from_") if (name := getattr(form, key)) and table.find(name) is None]
-    return read_seats(reader, form.model_copy(update=dict.fromkeys(absent)), live=True)
+    return read_seats(reader, form.model_copy(update=dict.fromkeys(absent)), True, limit_keys)
 
 
 def revisions_in(

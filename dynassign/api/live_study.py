@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -55,6 +55,7 @@ class LiveSetup:
     notices: Notices
     backtested: Study | None = None
     sample: Items | None = None  # The items that were backtested, if they can still be read.
+    frames: Mapping[str, Any] = field(default_factory=dict)  # The tables of uses that were given as DataFrames.
 
 
 def setup_of(source: StudyFile, choices: LiveChoices, backtested: bool = True) -> LiveSetup:
@@ -77,8 +78,11 @@ def setup_of(source: StudyFile, choices: LiveChoices, backtested: bool = True) -
     if unusable := unusable + [f"capacity.{key}" for key in sorted(_MAKE_PAST_SEATS) if getattr(study.capacity, key)]:
         raise refusal("key_only_for_backtests", key=unusable[0])
     mechanism = _setting(study, replace(source, folder=code_folder), choices.mechanism is not None, backtested, reader)
+    paths = [limit.use.path for limit in study.limits if isinstance(limit.use, File)]
+    frames = {path: frame for path, frame in reader.frames.items() if path in paths}
     if past is None:
-        return LiveSetup(StudyPool(loader.live_problem(study, None, ()), choices.cohort), mechanism, reader.notices)
+        pool = StudyPool(loader.live_problem(study, None, ()), choices.cohort)
+        return LiveSetup(pool, mechanism, reader.notices, frames=frames)
 
     own_items = ItemsFile.model_validate(past.items.model_dump(exclude_none=True, exclude=_FOR_BACKTESTS))
     earlier = own_items if past.cohorts.cut else None
@@ -94,7 +98,7 @@ def setup_of(source: StudyFile, choices: LiveChoices, backtested: bool = True) -
             sample = Loader(Reader(frames=dict(reader.frames))).earlier_items(problem, own_items, shown=problem.written)
             problem = replace(problem, written={**problem.written, **sample.schema})
     is_newer = bool(past.history and choices.history and choices.history != past.history.path)
-    return LiveSetup(StudyPool(problem, choices.cohort, is_newer), mechanism, reader.notices, past, sample)
+    return LiveSetup(StudyPool(problem, choices.cohort, is_newer), mechanism, reader.notices, past, sample, frames)
 
 
 def _live_keys(

@@ -9,13 +9,14 @@ from dynassign.playing.advice import Ranking
 _FIGURES = ["value", "expected_loss", "std_error", "share_won"]
 
 
-def ranking_table(ids: Sequence[str], rankings: Sequence[Ranking]) -> pd.DataFrame:
+def ranking_table(ids: Sequence[str], rankings: Sequence[Ranking], overflow: bool) -> pd.DataFrame:
     """A row for each item and each of its choices."""
+    figures = [*_FIGURES, *["seats_over"] * overflow]
     rows = [
-        (item, rank, choice.agent, *(getattr(choice, name) for name in _FIGURES))
+        (item, rank, choice.agent, *(getattr(choice, name) for name in figures))
         for item, ranking in zip(ids, rankings, strict=True)
         for rank, choice in enumerate(ranking, 1)
     ]
-    table = pd.DataFrame(rows, columns=["item", "rank", "agent", *_FIGURES])
+    table = pd.DataFrame(rows, columns=["item", "rank", "agent", *figures])
     # As objects, so that leaving an item out stays None.
     return table.assign(agent=pd.Series([row[2] for row in rows], dtype=object))

@@ -39,9 +39,10 @@ def write_seats_left(path: str, cohort: LiveCohort, form: Capacity, keep_names: 
     left = cohort.schedule.less(state.ledger.taken[:, [state.agents.index(name) for name in file.agents]])
     since = int(left.starts[left.starts < state.ledger.next_revision][-1])
     names = form if keep_names else form.model_copy(update={"agent": None, "seats": None})
-    content = _new_file(file, left, since, names)
+    limit_columns = _limit_columns(cohort)
+    content = _new_file(file, left, since, names, limit_columns)
     if files.exists(path) and (old := bytes(files.read_bytes(path))):
-        if (edited := _edited(old, file, left, form)) is not None:
+        if not limit_columns and (edited := _edited(old, file, left, form)) is not None:
             content = edited
         elif old.splitlines()[0] != content.splitlines()[0]:
             copies = (f"{path}.{number}.bak" for number in itertools.count(1))
@@ -51,13 +52,29 @@ def write_seats_left(path: str, cohort: LiveCohort, form: Capacity, keep_names: 
     notices.record("seats_written", file=path)
 
 
-def _new_file(file: SeatsFile, left: SeatSchedule, since: int, form: Capacity) -> bytes:
+def _limit_columns(cohort: LiveCohort) -> dict[str, dict[str, str]]:
+    """What is left of each limit, and who shares it: by the column's name, and then by agent."""
+    limits, agents, columns = cohort.state.ledger.limits, cohort.state.agents, {}
+    for number, key in enumerate(cohort.problem.study.limits):
+        assert limits is not None
+        caps = dict(zip(agents, limits.cap_of[number].tolist(), strict=True))
+        if key.by:
+            columns[key.by] = {agent: limits.holders[cap] for agent, cap in caps.items()}
+        columns[key.left_column] = {
+            agent: np.format_float_positional(limits.left[cap], trim="-") for agent, cap in caps.items()
+        }
+    return columns
+
+
+def _new_file(
+    file: SeatsFile, left: SeatSchedule, since: int, form: Capacity, others: dict[str, dict[str, str]]
+) -> bytes:
     """Under the names that the next call will look for."""
     names = {"agent": form.agent or "agent", "seats": form.seats or "seats"}
     names |= {"group": form.group or "", "minimum": form.minimum or "", "from": form.from_ or ""}
     if file.has_ranges:
         names |= {"seats": names["minimum"], "minimum": ""}
-    rows = [[name for name in names.values() if name]]
+    rows = [[*filter(None, names.values()), *others]]
     now = int(left.in_force(np.array(since)))
     for stage in range(now, len(left.starts)):
         for (quota, group), (column, agent) in itertools.product(
@@ -69,7 +86,9 @@ def _new_file(file: SeatsFile, left: SeatSchedule, since: int, form: Capacity) -
                 cells = {"agent": agent, "group": group, "minimum": str(least[stage])}
                 cells["seats"] = f"{least[stage]}-{count}" if file.has_ranges and count != "inf" else count
                 cells["from"] = "" if stage == now else str(np.datetime64(int(left.starts[stage]), "D"))
-                rows.append([cells[key] for key, name in names.items() if name])
+                rows.append(
+                    [cells[key] for key, name in names.items() if name] + [own[agent] for own in others.values()]
+                )
     return "".join(_line(list(guarded(pd.Series(row))), ",", "\n") for row in rows).encode()
 
 

@@ -1,7 +1,7 @@
 """The commands of the placement desk."""
 
 import shlex
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -106,7 +106,12 @@ def recommend(
         if form is Format.table:
             print(advice_as_text(options_of_all(cohort, rankings), top or 3, Wording(keeper.setup)))
         else:
-            print_data(ranking_table(list(cohort.waiting), [ranking[:top] for ranking in rankings]), form)
+            print_data(
+                ranking_table(
+                    list(cohort.waiting), [ranking[:top] for ranking in rankings], cohort.setup.rules.overflow
+                ),
+                form,
+            )
 
 
 def place(
@@ -132,7 +137,9 @@ def place(
         raise refusal("place_arguments_clash")
     keeper, signature = _open(desk), signed(by, reason)
     if item is not None and (agent is not None or leave_out):
-        _print_done(keeper, actions.place(keeper, item, agent, signature))
+        notices = keeper.setup.new_notices()
+        _print_done(keeper, actions.place(keeper, item, agent, signature, notices=notices))
+        _say(notices)
     else:
         _print_done(keeper, *actions.accept(keeper, signature, item))
 
@@ -198,8 +205,43 @@ def seats(
         say(sentence_of(entry, keeper.setup.group_names))
     with keeper.looking() as cohort:
         rows = pd.DataFrame(overview.seats_of(cohort)).drop(columns="quota").dropna(axis=1)
+        rows = rows if cohort.setup.rules.overflow else rows.drop(columns="over")
         later = "guessed from the seats" if cohort.to_come is None else labels.count(cohort.to_come)
         print_figures(rows, form, f"Waiting: {labels.count(len(cohort.waiting))}. Still to come: {later}.")
+
+
+def limits(
+    desk: DeskArgument,
+    limit: Annotated[list[str] | None, option("Set what is left. Repeatable.", metavar="NAME[:HOLDER]=LEFT")] = None,
+    reason: Reason = None,
+    by: By = None,
+    form: options.FormatOption = Format.table,
+) -> None:
+    """Show how full the limits are, or revise them.
+
+    \b
+    Examples:
+      dynassign desk limits desk.db
+      dynassign desk limits desk.db --limit budget=9000 \\
+          --limit children:north=4 --reason "a new grant"
+    """
+    from dynassign.api.live_limits import limits_table
+    from dynassign.cli.terminal import print_figures, say
+    from dynassign.desk import actions
+    from dynassign.desk.story import sentence_of
+
+    keeper, left = _open(desk), dict[str, Any]()
+    for given in limit or []:
+        which, _, amount = given.rpartition("=")
+        name, colon, holder = which.partition(":")
+        if not name or (colon and isinstance(left.get(name), str)):
+            raise refusal("limit_flag_malformed", given=given)
+        left[name] = {**left.get(name, {}), holder: amount} if colon else amount
+    if limit or reason:
+        entry = actions.revise(keeper, None, signed(by, reason), keeper.setup.new_notices(), limits=left)
+        say(sentence_of(entry, keeper.setup.group_names))
+    with keeper.looking() as cohort:
+        print_figures(limits_table(cohort.seats_now().limits), form, f"The limits of {desk}")
 
 
 def schema(

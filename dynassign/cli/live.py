@@ -129,6 +129,7 @@ def _check_needs_no_memory(live: "LiveCohort") -> None:
         "balance": getattr(mechanism, "balance", 0),
         "reuse_prices": mechanism.keeps_prices,
         "pool.grow": live.problem.rules.grow,
+        "pool.seasonal": live.problem.study.pool.seasonal,
         "expected_fill": live.problem.rules.expected_fill != 1,
         **{f"capacity.{rule.key}": True for rule in live.schedule.added},
     }

@@ -69,6 +69,7 @@ _desk_commands = _group(
     desk.cancel,
     desk.withdraw,
     desk.seats,
+    desk.limits,
     desk.schema,
     desk.explain,
     desk.log,

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from dynassign.api.live_cohort import agent_named, as_count, note_later_changes, read_seats_left, revisions_in
+from dynassign.api.live_limits import limits_in_mapping, limits_in_table
 from dynassign.desk.arrays import array_to_json
 from dynassign.desk.cohort import DeskCohort, ranking_to_json
-from dynassign.desk.entries import Action, DeskItem, Entry, Signature, fingerprint_of, item_key
+from dynassign.desk.entries import Action, DeskItem, Entry, Signature, fingerprint_of, item_key, to_json_number
 from dynassign.desk.keeper import Change, DeskKeeper
 from dynassign.desk.log import Log
 from dynassign.desk.options import ItemOptions, Standing, options_of, options_of_all
@@ -21,7 +22,7 @@ from dynassign.messages.audience import Audience
 from dynassign.messages.words import suggest
 from dynassign.notices import Notices
 from dynassign.playing.advice import Ranking
-from dynassign.playing.events import SeatsRevised
+from dynassign.playing.events import LimitRevised, SeatsRevised
 from dynassign.reading.schema import File
 from dynassign.version import DESK_FORMAT_VERSION
 
@@ -49,7 +50,7 @@ def add(
         _note_surprises(change, new, corrected, notices)
         batch = cohort.position.seq + 1
         for item in new:
-            details: dict[str, Any] = {"item": asdict(item), "batch": batch, "corrects": item.id in corrected}
+            details: dict[str, Any] = {"item": item.to_json(), "batch": batch, "corrects": item.id in corrected}
             if cohort.is_untouched:
                 details["window"] = array_to_json(setup.window_for(table, notices))
             change.record(signature.entry(Action.ADD, item=item.id, details=details))
@@ -57,7 +58,14 @@ def add(
     return [item.id for item in new]
 
 
-def place(desk: DeskKeeper, item: str, agent: str | None, signature: Signature, token: str | None = None) -> Entry:
+def place(
+    desk: DeskKeeper,
+    item: str,
+    agent: str | None,
+    signature: Signature,
+    token: str | None = None,
+    notices: Notices | None = None,
+) -> Entry:
     """Place a waiting item. `token` is that of the advice which was shown, and must still hold."""
     _advise_ahead(desk)
     with desk.changing(signature) as change:
@@ -70,9 +78,13 @@ def place(desk: DeskKeeper, item: str, agent: str | None, signature: Signature, 
         _check_possible(shown, agent)
         if shown.first is None and signature.reason is None:
             raise refusal("no_advice_needs_reason", fault=fault, id=shown.item.id)
-        if shown.first is not None and agent != shown.first.agent:
+        shut_out = shown.shuts_out.get(agent or "")
+        if shown.first is not None and agent != shown.first.agent and signature.reason is None:
             advised = "to leave it out" if shown.first.agent is None else repr(shown.first.agent)
-            signature.require_reason(f"The advice for {shown.item.id!r} is {advised}. An override")
+            error = refusal("reason_missing", needed_by=f"The advice for {shown.item.id!r} is {advised}. An override")
+            raise error.with_cure("override_costs" if shut_out else None, ids=shut_out)
+        if shut_out and notices is not None:
+            notices.record("override_shuts_out", item=shown.item.id, agent=agent, ids=shut_out)
         return _record_placement(change, shown, agent, signature, rankings if row == 0 else (), fault)
 
 
@@ -138,24 +150,34 @@ def revise(
     notices: Notices,
     remaining: int | None = None,
     to_come: int | None = None,
+    limits: Any = None,
 ) -> Entry:
     """Set the seats left from a table, and the count: `remaining` includes the waiting items, and `to_come` not."""
+    study, agents = desk.setup.study, desk.setup.agents
     is_empty = given is None or (isinstance(given, Mapping) and not given)
     with desk.speaking():
-        seats = None if is_empty else read_seats_left(given, desk.setup.study.capacity, desk.setup.agents, notices)
+        seats = None if is_empty else read_seats_left(given, study.capacity, agents, notices, study.limits)
     with desk.changing(signature) as change:
         cohort, revisions = change.cohort, []
+        ledger = cohort.seats_now()
+        of_limits = [] if limits is None else limits_in_mapping(limits, ledger.limits)
         if seats:
-            revisions = revisions_in(seats, desk.setup.schedule.groups, desk.setup.agents, cohort.seats_now())
+            revisions = revisions_in(seats, desk.setup.schedule.groups, agents, ledger)
+            of_limits = limits_in_table(seats, study.limits, ledger.limits, agents) + of_limits
         if to_come is not None:
             remaining = (as_count(to_come, "to_come") or 0) + len(cohort.waiting)
-        if seats is None and remaining is None:
+        if seats is None and remaining is None and not of_limits:
             raise refusal("nothing_to_revise")
-        return record_revision(change, revisions, as_count(remaining), signature, notices)
+        return record_revision(change, revisions, of_limits, as_count(remaining), signature, notices)
 
 
 def record_revision(
-    change: Change, revisions: Sequence[SeatsRevised], remaining: int | None, signature: Signature, notices: Notices
+    change: Change,
+    revisions: Sequence[SeatsRevised],
+    of_limits: Sequence[LimitRevised],
+    remaining: int | None,
+    signature: Signature,
+    notices: Notices,
 ) -> Entry:
     cohort, ledger = change.cohort, change.cohort.seats_now()
     agents = cohort.setup.agents
@@ -168,6 +190,13 @@ def record_revision(
         cell = one.quota, agents.index(one.agent)
         seats.append(asdict(one) | {"was": int(ledger.all_left[cell]), "was_short": int(short[cell])})
     details = {"seats": seats, "remaining": remaining, "waiting": len(cohort.waiting)}
+    if ledger.limits and of_limits:
+        rows = ledger.limits.as_rows()
+        details["limits"] = [
+            {"cap": one.cap, "name": rows[one.cap].name}
+            | {"left": to_json_number(one.left), "was": to_json_number(rows[one.cap].left)}
+            for one in of_limits
+        ]
     agent = revisions[0].agent if len({one.agent for one in revisions}) == 1 else None
     return change.record(signature.entry(Action.REVISE, agent=agent, details=details))
 
@@ -324,4 +353,6 @@ def _latest_addition(entries: list[Entry]) -> Entry:
 def _is_same(old: DeskItem, new: DeskItem) -> bool:
     """A date counts only if both have one."""
     same_day = old.day == new.day or None in (old.day, new.day)
-    return same_day and (old.values, old.size, old.tied, old.group) == (new.values, new.size, new.tied, new.group)
+    return same_day and all(
+        getattr(old, key) == getattr(new, key) for key in ("values", "size", "tied", "group", "uses")
+    )

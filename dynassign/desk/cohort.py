@@ -15,7 +15,7 @@ from dynassign.errors import InputError, refusal
 from dynassign.mechanisms.protocol import UNPLACED, Mechanism
 from dynassign.notices import Notices
 from dynassign.playing.advice import Choice, Ranking
-from dynassign.playing.events import DayReached, PlacementCancelled, SeatsRevised
+from dynassign.playing.events import DayReached, LimitRevised, PlacementCancelled, SeatsRevised
 from dynassign.playing.floors import FloorCredit
 from dynassign.playing.live import LivePlacer
 from dynassign.seats.ledger import Ledger
@@ -28,7 +28,9 @@ class DeskCohort:
         self.setup = setup
         self.fault = fault  # Why the study's mechanism cannot be run, if another only stands in for it.
         self.position = START
-        self.placer = LivePlacer(mechanism, setup.schedule, setup.rules, setup.agents, setup.cohort, setup.remaining)
+        self.placer = LivePlacer(
+            mechanism, setup.schedule, setup.rules, setup.agents, setup.cohort, setup.remaining, may_strand=True
+        )
         self.waiting: dict[str, tuple[int, DeskItem]] = {}  # By id, with the entry that added it, in that order.
         self.window: Ints = np.empty(0, np.int64)
         self.pool = setup.pool(self.window)
@@ -78,12 +80,13 @@ class DeskCohort:
             self.placer.check_enough_seats(notices)
         except InputError:
             left, needed = int(self.seats_now().all_left.sum(dtype=float)), int(waiting.items.sizes.sum())
-            later = self.to_come or 0
-            if waiting.batch.unplaced is None:
-                raise refusal("too_few_seats_left", left=left, needed=needed, later=later) from None
-            notices.record("desk_seats_too_few", left=left, needed=needed, later=later)
+            notices.record("desk_seats_too_few", left=left, needed=needed, later=self.to_come or 0)
         self.advice_is_logged &= waiting.advice is not None
-        return self.placer.advise()
+        rankings = self.placer.advise()
+        for item, ranking, may_decline in zip(self.waiting, rankings, waiting.items.may_decline, strict=True):
+            if ranking[0].agent is None and not may_decline:
+                notices.record("desk_no_room", item)
+        return rankings
 
     def apply(self, entry: Entry) -> Entry:
         """Returns the entry, with any detail that only the engine knows."""
@@ -121,7 +124,7 @@ class DeskCohort:
         assert placer.waiting is not None
         row = list(self.waiting).index(item)
         arrival = placer.waiting.items[row : row + 1]
-        placer.place(row, entry.agent)
+        placer.place(row, entry.agent, goes_over=entry.agent in entry.details.get("over", {}))
         del self.waiting[item]
         if placer.waiting and "later_advice" in entry.details:
             later = tuple(map(_ranking_from_json, entry.details["later_advice"]))
@@ -150,7 +153,8 @@ class DeskCohort:
         revisions = [SeatsRevised(one["agent"], one["quota"], one["seats"], one["short"]) for one in details["seats"]]
         if revisions and (day := self._day) is not None:  # The manager spoke of the seats as `seats_now` showed them.
             self.placer.correct([DayReached(day)])
-        self.placer.correct(revisions)
+        limits = [LimitRevised(one["cap"], from_json_number(one["left"])) for one in details.get("limits", [])]
+        self.placer.correct([*revisions, *limits])
         if details["remaining"] is not None:
             self.placer.set_remaining(details["remaining"])
 

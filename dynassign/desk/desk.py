@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from dynassign.api.live_limits import limits_table
 from dynassign.api.live_study import LiveChoices
 from dynassign.api.ranking import ranking_table
 from dynassign.api.studies import read_python_study
@@ -98,7 +99,7 @@ class Desk:
         """Rank the agents for each waiting item, in the columns of `Assigner.recommend`. It changes nothing."""
         notices = self._desk.setup.new_notices()
         with self._desk.looking() as cohort:
-            ranking = ranking_table(list(cohort.waiting), cohort.advise(notices))
+            ranking = ranking_table(list(cohort.waiting), cohort.advise(notices), cohort.setup.rules.overflow)
         notices.warn(stacklevel=2)
         return ranking
 
@@ -110,13 +111,16 @@ class Desk:
         item
             Its id.
         agent
-            Any allowed agent that has room. None leaves the item out.
+            Any allowed agent that has room. None leaves the item out. With `overflow`, an item may go over where
+            that is advised, or if no agent is open to it.
         by
             Who decides.
         reason
             Why. It is needed unless the agent is the first choice.
         """
-        actions.place(self._desk, str(item), None if agent is None else str(agent), Signature.checked(by, reason))
+        notices, name = self._desk.setup.new_notices(), None if agent is None else str(agent)
+        actions.place(self._desk, str(item), name, Signature.checked(by, reason), notices=notices)
+        notices.warn(stacklevel=2)
 
     def cancel(self, item: str | int, *, by: str, reason: str) -> None:
         """Undo a placement. The seats come back, and the item waits again.
@@ -154,20 +158,25 @@ class Desk:
         """
         actions.restore(self._desk, str(item), Signature.checked(by, reason))
 
-    def revise(self, seats: Any = None, *, by: str, reason: str, remaining: int | None = None) -> None:
-        """Set the seats that are left now, or the number of items yet to be placed, or both.
+    def revise(
+        self, seats: Any = None, *, by: str, reason: str, remaining: int | None = None, limits: Any = None
+    ) -> None:
+        """Set the seats or the limits that are left now, or the number of items yet to be placed.
 
         Parameters
         ----------
         seats
-            Of some or all agents: a dict, a Series or a table. Under quotas it must be a table by group.
+            Of some or all agents: a dict, a Series or a table. Under quotas it must be a table by group. A
+            table may also have the limits' columns, with what is left of each.
         by, reason
             Who revises, and why.
         remaining
             The items yet to be placed, with those that wait. None keeps the number.
+        limits
+            What is left of some limits, as in ``{"budget": 900, "children": {"north": 3}}``.
         """
         notices = self._desk.setup.new_notices()
-        actions.revise(self._desk, seats, Signature.checked(by, reason), notices, remaining)
+        actions.revise(self._desk, seats, Signature.checked(by, reason), notices, remaining, limits=limits)
         notices.warn(stacklevel=2)
 
     def state_schema(self, *, by: str, reason: str, decimal: str | None = None, dates: str | None = None) -> None:
@@ -187,6 +196,12 @@ class Desk:
         """The seats left, by agent."""
         with self._desk.looking() as cohort:
             return dict(zip(cohort.setup.agents, by_agent(cohort.seats_now().all_left).tolist(), strict=True))
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """How full the limits are: limit, holder, max, used and left."""
+        with self._desk.looking() as cohort:
+            return limits_table(cohort.seats_now().limits)
 
     @property
     def remaining(self) -> int | None:

@@ -6,7 +6,7 @@ import getpass
 import hashlib
 import json
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 import pyarrow as pa
@@ -48,8 +48,14 @@ class Entry:
     def outcome(self) -> str:
         """Where its item stands, if this is the item's latest entry."""
         if self.action is Action.PLACE:
-            return "left unplaced" if self.agent is None else f"placed at {self.agent}"
+            over = f" ({self.excess})" if self.excess else ""
+            return "left unplaced" if self.agent is None else f"placed at {self.agent}{over}"
         return "withdrawn" if self.action is Action.WITHDRAW else "waiting"
+
+    @property
+    def excess(self) -> str | None:
+        """For a placement that went over the seats or a limit: how far, in words."""
+        return self.details.get("over", {}).get(self.agent) if self.action is Action.PLACE else None
 
     @property
     def is_override(self) -> bool:
@@ -67,6 +73,13 @@ class DeskItem:
     group: str | None = None  # As it was written.
     day: str | None = None  # Of arrival, such as 2024-03-01.
     ranks: list[int] | None = None  # If its values were made from ranks. 0 where it did not choose the agent.
+    uses: list[list[float]] | None = None  # By limit: one number, or one for each agent.
+    size_parts: list[int] | None = None  # If its size was added up from several columns.
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            key: part for key, part in asdict(self).items() if part is not None or key not in ("uses", "size_parts")
+        }
 
     def tie(self, agents: list[str]) -> str | None:
         """The agent that it must go to. None if it is free, or is not allowed even there."""

@@ -13,6 +13,7 @@ from dynassign.desk.log import START
 from dynassign.desk.setup import DeskSetup
 from dynassign.errors import refusal
 from dynassign.inputs.items import SCORED_COLUMNS
+from dynassign.reading.table import name_key
 from dynassign.storage.single_file import check_destination
 from dynassign.tables.export import sheet_without_formulas, to_csv
 
@@ -52,12 +53,20 @@ def _table(setup: DeskSetup, additions: list[Entry], agents: list[str | None]) -
         gives_only_order = form.arrival and not any(item.day for item in items)
         columns[form.arrival or "arrival"] = range(1, len(items) + 1) if gives_only_order else days
     columns[placed_at] = agents
-    if form.size or any(item.size > 1 for item in items) or starts_as_scores_do:
+    if isinstance(form.size, list):
+        columns |= {name: [(item.size_parts or [])[at] for item in items] for at, name in enumerate(form.size)}
+    elif form.size or any(item.size > 1 for item in items) or starts_as_scores_do:
         columns[form.size or "size"] = [item.size for item in items]
     if form.tied_to or any(item.tied for item in items):
         columns[form.tied_to or "tied_to"] = [item.tie(setup.agents) for item in items]
     if form.group:
         columns[form.group] = [item.group for item in items]
+    uses = setup.arrivals(items).uses if items else None
+    for number, limit in enumerate(setup.study.limits):
+        names = [limit.use] if isinstance(limit.use, str) else map(limit.use_column, setup.agents)
+        for at, name in enumerate([] if isinstance(limit.use, float) else names):
+            if name_key(name) not in map(name_key, columns):
+                columns[name] = [] if uses is None else uses[:, number, at % uses.shape[2]]
     batches = pd.Series([entry.details["batch"] for entry in additions], dtype=int).factorize()[0] + 1
     known = {"batch": batches, "cohorts.by": setup.cohort}
     for name, key in unused.items():

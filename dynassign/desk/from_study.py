@@ -22,7 +22,7 @@ from dynassign.playing.live import check_needs_no_groups
 from dynassign.reading.read import Reader
 from dynassign.reading.schema import Matrix
 from dynassign.reading.table import name_key
-from dynassign.reading.values import check_yes_or_no, read_values
+from dynassign.reading.values import ValueTable, check_yes_or_no, read_values
 
 _KEPT_COLUMNS = ("id", "arrival", "size", "tied_to", "group")
 _KEPT_KEYS = ("agent", "value", "choices", "decimal", "dates")
@@ -62,7 +62,7 @@ def _desk_setup(source: StudyFile, choices: LiveChoices, remaining: int | None) 
     seats = problem.study.capacity.model_copy(update={"path": "capacity", "sheet": None})
     setup = DeskSetup(
         study=problem.study.model_copy(update={"items": form.model_copy(update={"allowed": None}), "capacity": seats}),
-        rules=problem.rules,
+        rules=replace(problem.rules, keep_room=past.keep_room is not False and not past.may_decline),
         agents=agents,
         group_names=problem.group_names,
         history=history and replace(history, ids=pa.array([], pa.string()), days=None, cohorts=None),
@@ -78,7 +78,8 @@ def _desk_setup(source: StudyFile, choices: LiveChoices, remaining: int | None) 
         unused=_unused_columns(form, past, sample),
         allowed=None,
     )
-    return replace(setup, allowed=_forbidden_agents(form.allowed, setup, reader) if form.allowed else None), notices
+    setup = replace(setup, allowed=_forbidden_agents(form.allowed, setup, reader) if form.allowed else None)
+    return _with_use_tables(setup, reader), notices
 
 
 def _placed_at(past: Study, sample: Items | None) -> str:
@@ -108,17 +109,34 @@ def _form(study: Study, sample: Items | None, placed_at: str, longest_list: int)
 
 def _forbidden_agents(options: Matrix, setup: DeskSetup, reader: Reader) -> dict[str, list[int]]:
     """The numbers of the agents that the study's `allowed` table rules out, for each item that it lists."""
+    ids, flags = _by_id(options, "items.allowed", setup, reader)
+    check_yes_or_no(flags)
+    return {item_key(item): np.flatnonzero(row != 1).tolist() for item, row in zip(ids, flags.values, strict=True)}
+
+
+def _with_use_tables(setup: DeskSetup, reader: Reader) -> DeskSetup:
+    """The desk, with its own copy of each table of uses."""
+    limits, tables = list(setup.study.limits), {}
+    for number, limit in enumerate(limits):
+        if isinstance(limit.use, Matrix):
+            ids, uses = _by_id(limit.use, f"limits.{limit.name}.use", setup, reader)
+            tables[path := f"The desk's table of uses of {limit.name}"] = ids, uses.values
+            limits[number] = limit.model_copy(update={"use": Matrix(path=path, id=setup.id_column)})
+    return replace(setup, study=setup.study.model_copy(update={"limits": limits}), use_tables=tables)
+
+
+def _by_id(options: Matrix, key: str, setup: DeskSetup, reader: Reader) -> tuple[list[str], ValueTable]:
+    """A table by id and agent, with the desk's agents. It is blank for one that it never names."""
     agents = setup.agents
-    table = reader.read(options, "items.allowed", [options.id, options.agent, setup.id_column])
+    table = reader.read(options, key, [options.id, options.agent, setup.id_column])
     if options.id is None and table.find(setup.id_column) is not None:
         options = options.model_copy(update={"id": setup.id_column})
-    copied = [*setup.unused, *filter(None, (getattr(setup.study.items, key) for key in COLUMN_KEYS))]
-    flags = read_values(table, options, [place for name in copied if (place := table.find(name))], agents)
-    if flags.ids is None:
+    named = (getattr(setup.study.items, key) for key in COLUMN_KEYS)
+    copied = [*setup.unused, *setup.number_columns, *(name for name in named if isinstance(name, str))]
+    parsed = read_values(table, options, [place for name in copied if (place := table.find(name))], agents)
+    if parsed.ids is None:
         raise table.refusal("no_ids_to_join_on")
-    check_yes_or_no(flags)
-    theirs = {name_key(name): place for place, name in enumerate(flags.agents)}
-    padded = np.column_stack([flags.values, np.zeros(len(flags.values))])  # An agent that it never names is ruled out.
-    allowed = padded.take([theirs.get(name_key(name), -1) for name in agents], axis=1) == 1
-    ids = flags.ids.to_pylist()
-    return {item_key(item): np.flatnonzero(~row).tolist() for item, row in zip(ids, allowed, strict=True)}
+    theirs = {name_key(name): place for place, name in enumerate(parsed.agents)}
+    padded = np.column_stack([parsed.values, np.full(len(parsed.values), np.nan)])
+    values = padded.take([theirs.get(name_key(name), -1) for name in agents], axis=1)
+    return parsed.ids.to_pylist(), replace(parsed, agents=agents, values=values)

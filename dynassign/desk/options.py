@@ -8,15 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from dynassign.array_types import Ints
 from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import DeskItem, fingerprint_of, from_json_number, to_json_number
-from dynassign.mechanisms.protocol import Arrivals
 from dynassign.playing.advice import Choice, Ranking
-from dynassign.seats.ledger import Ledger
 from dynassign.solver.grid import extent
 
 _FIGURES = ("value", "expected_loss", "std_error", "share_won", "cost")
+_BY_AGENT = ("shuts_out", "closed", "over")
 
 
 class Standing(enum.StrEnum):
@@ -24,6 +22,8 @@ class Standing(enum.StrEnum):
     OPEN = "open"  # The mechanism gives only its choice, or no advice could be had.
     HELD_FOR_EARLIER = "held_for_earlier"  # Its seats are advised for items that are ahead in the batch.
     HELD_FOR_MINIMUMS = "held_for_minimums"  # Other agents need the item, to reach their minimums.
+    HELD_FOR_WAITING = "held_for_waiting"  # Other items that wait need the room.
+    OVER = "over"  # No agent is open, and the item may go over the seats or a limit here.
     CLOSED = "closed"  # By a seat rule.
     FULL = "full"
     NOT_ALLOWED = "not_allowed"
@@ -57,6 +57,7 @@ class ItemOptions:
     #: By agent, the ids of the other waiting items that could go nowhere if this one went there.
     shuts_out: dict[str, list[str]]
     closed: dict[str, str]  # By agent, why a seat rule has closed it.
+    over: dict[str, str]  # By agent at which the item may go over the seats or a limit: how far, in words.
 
     @property
     def first(self) -> Option | None:
@@ -65,14 +66,14 @@ class ItemOptions:
 
     @property
     def possible_agents(self) -> list[Option]:
-        """The agents that allow the item and have room for it."""
+        """The agents that allow the item, and have room for it or may go over."""
         return [option for option in self.options if option.agent is not None and option.is_possible]
 
     @property
     def token(self) -> str:
         """It changes whenever the item or its ranking does. Seats may go meanwhile, as the advice foresaw."""
         ranked = [replace(option, seats=None) for option in self.options if option.standing is Standing.RANKED]
-        return fingerprint_of(self.item, ranked)[:20]
+        return fingerprint_of(self.item, ranked, self.over.get(ranked[0].agent or "") if ranked else None)[:20]
 
     def of_agent(self, agent: str | None) -> Option:
         unranked_leaving_out = Option(None, Standing.OPEN, None, math.nan)
@@ -85,7 +86,7 @@ class ItemOptions:
             for one in self.options
         ]
         stored = {"options": options, "later": self.later, "below_minimum": self.below_minimum}
-        return stored | {name: part for name in ("shuts_out", "closed") if (part := getattr(self, name))}
+        return stored | {name: part for name in _BY_AGENT if (part := getattr(self, name))}
 
     @classmethod
     def from_json(cls, item: DeskItem, stored: dict[str, Any]) -> Self:
@@ -93,7 +94,7 @@ class ItemOptions:
             Option(agent, Standing(standing), seats, *map(from_json_number, figures))
             for agent, standing, seats, *figures in stored["options"]
         )
-        obstacles = (stored.get(name, {}) for name in ("shuts_out", "closed"))
+        obstacles = (stored.get(name, {}) for name in _BY_AGENT)
         return cls(item, options, stored["later"], stored["below_minimum"], *obstacles)
 
 
@@ -116,62 +117,32 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
     options = [_ranked(choice, ranking[0], left.get(choice.agent or ""), most_real_cost) for choice in ranking]
     ranks_all = bool(ranking) and not math.isnan(ranking[0].expected_loss)
     ranked = {choice.agent for choice in ranking}
-    closed = {agent: why for column, agent in enumerate(setup.agents) if (why := ledger.why_closed(column))}
+    arrival = arrivals[row : row + 1]
+    closed = {agent: why for column, agent in enumerate(setup.agents) if (why := ledger.why_closed(arrival, column))}
+    shuts_out, over = placer.shuts_out(row, rankings), placer.may_go_over(row, ranking[0].agent if ranking else None)
     others = []
     for agent, value in zip(setup.agents, item.values, strict=True):
         if value is None:
             standing = Standing.NOT_ALLOWED
+        elif agent in over:
+            standing = Standing.OVER
         elif left[agent] < item.size:
             standing = Standing.FULL
         elif agent in closed:
             standing = Standing.CLOSED
-        elif left[agent] - advised[agent] < item.size or (ranks_all and advised[agent] and ledger.short is None):
+        elif left[agent] - advised[agent] < item.size:
             standing = Standing.HELD_FOR_EARLIER
+        elif agent in shuts_out and ranking and setup.rules.keep_room:
+            standing = Standing.HELD_FOR_WAITING
+        elif ranks_all and ledger.short is None:
+            standing = Standing.HELD_FOR_EARLIER if row else Standing.HELD_FOR_WAITING
         else:
             standing = Standing.HELD_FOR_MINIMUMS if ranks_all else Standing.OPEN
         if agent not in ranked:
             others.append(Option(agent, standing, left[agent], from_json_number(value)))
     others.sort(key=lambda one: (list(Standing).index(one.standing), setup.rules.sign * np.nan_to_num(one.value)))
     later = None if placer.remaining is None else placer.remaining - row - 1
-    shuts_out = _shuts_out(cohort, row, ledger, quotas, advised)
-    return ItemOptions(item, (*options, *others), later, ledger.short is not None, shuts_out, closed)
-
-
-def _shuts_out(
-    cohort: DeskCohort, row: int, ledger: Ledger, quotas: Ints, advised: Counter[str | None]
-) -> dict[str, list[str]]:
-    """By agent, the ids of the waiting items that could go nowhere if the item in this row went there.
-
-    Every other item is checked against the seats that are left now. Those behind this one are also checked against
-    the seats that will be left once the items ahead have gone where they are advised. The mechanisms' figures cannot
-    show any of this, since they count a large item as if it could be split.
-    """
-    agents, waiting = cohort.setup.agents, cohort.placer.waiting
-    assert waiting is not None
-    arrivals = waiting.items
-    shares_the_seats = quotas == ledger.quota
-    if arrivals.times is not None:
-        shares_the_seats &= arrivals.times < ledger.next_revision
-    rows = np.arange(len(arrivals))
-    left_after_advice = ledger.left - np.array([advised[agent] for agent in agents], np.int64)
-    found = _losing_their_only_agent(arrivals, row, ledger.left, shares_the_seats & (rows != row))
-    found |= _losing_their_only_agent(arrivals, row, left_after_advice, shares_the_seats & (rows > row))
-    ids_by_agent: dict[str, list[str]] = {}
-    for other_row, agent in sorted(found):
-        ids_by_agent.setdefault(agents[agent], []).append(waiting.ids[other_row])
-    return ids_by_agent
-
-
-def _losing_their_only_agent(arrivals: Arrivals, row: int, seats: Ints, to_check: np.ndarray) -> set[tuple[int, int]]:
-    """The items that fit at one agent only, and would no longer fit if the item in this row went there.
-
-    Each is given as its row and that agent's number.
-    """
-    sizes = arrivals.sizes
-    fits = np.isfinite(arrivals.costs) & (sizes[:, None] <= seats)
-    only_agent = fits.argmax(axis=1)
-    loses_it = (fits.sum(axis=1) == 1) & fits[row, only_agent] & (sizes + sizes[row] > seats[only_agent])
-    return {(other_row, int(only_agent[other_row])) for other_row in np.flatnonzero(loses_it & to_check).tolist()}
+    return ItemOptions(item, (*options, *others), later, ledger.short is not None, shuts_out, closed, over)
 
 
 def options_of_all(cohort: DeskCohort, rankings: tuple[Ranking, ...]) -> list[ItemOptions]:

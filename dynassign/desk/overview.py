@@ -7,6 +7,7 @@ from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import DeskItem, Entry
 from dynassign.desk.log import Log
 from dynassign.desk.options import ItemOptions
+from dynassign.seats.limits import CapRow
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class AgentSeats:
     taken: int
     left: int
     minimum: int
+    over: int  # The seats that are taken beyond its own.
 
     @property
     def name(self) -> str:
@@ -49,13 +51,18 @@ class Overrides:
 
 def seats_of(cohort: DeskCohort) -> list[AgentSeats]:
     ledger = cohort.seats_now()
-    arrays = (ledger.taken, ledger.all_left, ledger.all_minimums)
+    arrays = (ledger.taken, ledger.all_left, ledger.all_minimums, ledger.all_over)
     groups: list[str | None] = [*cohort.setup.group_names] or [None]
     return [
         AgentSeats(agent, quota, group, *(int(array[quota, column]) for array in arrays))
         for column, agent in enumerate(cohort.setup.agents)
         for quota, group in enumerate(groups)
     ]
+
+
+def caps_of(cohort: DeskCohort) -> list[CapRow]:
+    limits = cohort.seats_now().limits
+    return limits.as_rows() if limits else []
 
 
 def overrides_in(log: Log) -> Overrides:

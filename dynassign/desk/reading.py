@@ -46,6 +46,7 @@ def read_arrivals(desk: DeskKeeper, given: Any, notices: Notices, sheet: str | N
     setup, written = desk.setup, desk.written()
     most_cells = _UPLOAD_CELLS if isinstance(given, Upload) else limits.CELLS
     reader = Reader(notices=notices, terms=Terms(partial(dict, written), True, not skips_rows, most_cells))
+    reader.frames.update(setup.use_frames)
     # Files come from many hands, so the study's decimal mark settles only what is in doubt.
     form = _form_for(given, setup, reader).model_copy(update={"sheet": sheet, "decimal": None, "dates": None})
     items = setup.read_items(reader, form, others_allowed=True)
@@ -76,6 +77,8 @@ def desk_items(items: Items, sign: float) -> list[DeskItem]:
             group=None if items.groups is None else items.group_names[items.groups[row]],
             day=None if items.days is None else str(items.days[row]),
             ranks=None if items.ranks is None else items.ranks[row].tolist(),
+            uses=None if items.uses is None else items.uses[row].tolist(),
+            size_parts=None if items.size_parts is None else items.size_parts[row].tolist(),
         )
         for row, item in enumerate(items.ids.to_pylist())
     ]

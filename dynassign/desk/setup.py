@@ -1,13 +1,14 @@
 """A desk's `Problem`, with what else it needs of its study. It is the log's first entry."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
-from dynassign.array_types import Ints
+from dynassign.array_types import Floats, Ints
 from dynassign.desk.arrays import array_from_json, array_to_json
 from dynassign.desk.entries import DeskItem
 from dynassign.inputs.items import Items
@@ -20,13 +21,14 @@ from dynassign.mechanisms.protocol import Arrivals
 from dynassign.messages.audience import Audience
 from dynassign.notices import Notices
 from dynassign.reading.table import name_key
+from dynassign.seats.limits import Limits
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
 from dynassign.solver.grid import extent
 
 #: The fields that the log holds as they are.
 _PLAIN = ("agents", "group_names", "mechanism", "cohort", "remaining", "synthetic", "allowed")
-_POOL_ARRAYS = ("costs", "sizes", "groups", "days", "cohorts")
+_POOL_ARRAYS = ("costs", "sizes", "groups", "days", "cohorts", "uses", "phases")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,6 +44,24 @@ class DeskSetup(Problem):
     #: The columns of the study's items that the desk keeps nothing of. Each has its study key, such as `placed_at`.
     unused: dict[str, str]
     allowed: dict[str, list[int]] | None  # The study's table of allowed pairs: the forbidden agents, by item key.
+    #: The study's tables of uses, by the `path` that stands for each in its limit: the ids, and their rows by agent.
+    use_tables: dict[str, tuple[list[str], Floats]] = field(default_factory=dict)
+
+    @cached_property
+    def use_frames(self) -> dict[str, pd.DataFrame]:
+        return {
+            path: pd.DataFrame(uses, pd.Index(ids, name=self.id_column), self.agents).reset_index()
+            for path, (ids, uses) in self.use_tables.items()
+        }
+
+    @cached_property
+    def number_columns(self) -> list[str]:
+        """The columns of a table of items that give sizes and uses."""
+        names = self.study.items.size_columns
+        for limit in self.study.limits:
+            if not isinstance(limit.use, float):
+                names += [limit.use] if isinstance(limit.use, str) else map(limit.use_column, self.agents)
+        return list({name_key(name): name for name in names}.values())
 
     @property
     def placed_at(self) -> str:
@@ -96,6 +116,7 @@ class DeskSetup(Problem):
             np.array(groups) if len(groups) == len(items) else None,
             days.astype(np.int64) if self.has_dated_seats else None,
             None if np.isnat(days).any() else days.astype(np.int64),
+            np.array([item.uses for item in items], float) if self.study.limits else None,
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -107,6 +128,9 @@ class DeskSetup(Problem):
             "label_keys": _keys_of(study.labels) if study.labels else {},
             "columns": forms | {"optional": sorted(self.optional), "id": self.id_column, "unused": self.unused},
             "window_keys": study.model_dump(mode="json", include={"cohorts", "pool"}, exclude_defaults=True),
+            "limit_keys": list(map(_keys_of, study.limits)),
+            "limits": _limits_to_json(self.schedule.limits),
+            "use_tables": {path: [ids, array_to_json(uses)] for path, (ids, uses) in self.use_tables.items()},
             "written": self.written,
             "history": _items_to_json(self.history),
             "earlier": _items_to_json(self.items),
@@ -114,18 +138,23 @@ class DeskSetup(Problem):
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
-        """A desk of format 1 has no record of how its tables are `written`."""
-        columns, rules, agents = stored["columns"], Rules(**stored["rules"]), stored["agents"]
+        """A desk of format 1 has no limits, and no record of how its tables are `written`. It keeps room."""
+        columns, agents = stored["columns"], stored["agents"]
+        rules = Rules(**{"keep_room": not stored["rules"]["may_decline"]} | stored["rules"])
         keys = {"items": columns["items"], "capacity": columns["seats"], "labels": stored["label_keys"] or None}
         keys |= {"objective": "minimize" if rules.sign > 0 else "maximize", **stored["window_keys"]}
-        study = Study.model_validate(keys)
+        study = Study.model_validate(keys | {"limits": stored.get("limit_keys")})
+        limits = _limits_from_json(stored.get("limits"))
         stages: dict[str, Any] = {name: np.array(part, np.int64) for name, part in stored["schedule"].items()}
         groups = tuple(map(name_key, stored["group_names"]))
         return cls(
             **{name: stored[name] for name in _PLAIN},
             study=study,
             rules=rules,
-            schedule=SeatSchedule(**stages, groups=groups, added=added_rules(study.capacity, agents)),
+            schedule=SeatSchedule(**stages, groups=groups, added=added_rules(study.capacity, agents), limits=limits),
+            use_tables={
+                path: (ids, array_from_json(uses)) for path, (ids, uses) in stored.get("use_tables", {}).items()
+            },
             history=_items_from_json(stored["history"], "the history", agents),
             items=_items_from_json(stored["earlier"], "the study", agents),
             written=stored.get("written", {}),
@@ -144,6 +173,21 @@ def items_without_details(name: str, agents: list[str], costs: np.ndarray, ids: 
 
 def _keys_of(form: Keys) -> dict[str, Any]:
     return form.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+
+def _limits_to_json(limits: Limits | None) -> dict[str, Any] | None:
+    if limits is None:
+        return None
+    return {name: array_to_json(part) if isinstance(part, np.ndarray) else part for name, part in vars(limits).items()}
+
+
+def _limits_from_json(stored: dict[str, Any] | None) -> Limits | None:
+    if stored is None:
+        return None
+    parts: dict[str, Any] = {
+        name: array_from_json(part) if isinstance(part, dict) else tuple(part) for name, part in stored.items()
+    }
+    return Limits(**parts)
 
 
 def _items_to_json(items: Items | None) -> dict[str, Any] | None:

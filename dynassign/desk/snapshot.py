@@ -15,6 +15,7 @@ from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import DeskItem, fingerprint_of
 from dynassign.desk.log import Log, Position
 from dynassign.mechanisms.kept_prices import KeptPrices
+from dynassign.mechanisms.outlook import Outlook
 from dynassign.mechanisms.protocol import Arrivals, Mechanism
 from dynassign.playing.advice import Choice
 from dynassign.playing.events import BatchArrived
@@ -22,6 +23,7 @@ from dynassign.playing.floors import Floors
 from dynassign.playing.live import LivePlacer, Waiting
 from dynassign.playing.state import CohortState
 from dynassign.seats.ledger import Ledger
+from dynassign.seats.limits import Limits
 from dynassign.seats.minimums import Minimums
 from dynassign.seats.quotas import Quotas
 from dynassign.seats.registry import ADDED_RULES
@@ -35,8 +37,11 @@ from dynassign.version import RELEASE
 ENTRIES_BETWEEN = 50
 _OF_THE_DESK = (DeskItem, LivePlacer, Waiting, Choice)
 _OF_THE_ENGINE = (CohortState, Ledger, Floors, BatchArrived, Arrivals, Pool, Revisions, Quotas, Minimums, *ADDED_RULES)
+_OF_LIMITS = (Limits, Outlook)
 _OF_KEPT_PRICES = (KeptPrices, SeatPrices, LossProblem, Draws)
-_CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (*_OF_THE_DESK, *_OF_THE_ENGINE, *_OF_KEPT_PRICES)}
+_CLASSES: dict[str, Any] = {
+    kind.__name__: kind for kind in (*_OF_THE_DESK, *_OF_THE_ENGINE, *_OF_LIMITS, *_OF_KEPT_PRICES)
+}
 
 
 def save(log: Log, cohort: DeskCohort) -> None:

@@ -108,7 +108,8 @@ def _on_the_advice(entry: Entry, shown: ItemOptions, words: Wording) -> list[str
     sentences = [f"The advice was {advised}. {words.why_first(shown)}"]
     chosen = shown.of_agent(entry.agent)
     if entry.is_override:
-        cost = "Its cost is not known." if math.isnan(chosen.cost) else words.remark(chosen, shown)
+        cost = f"Its cost is not known. {words.warning(chosen, shown)}".rstrip()
+        cost = cost if math.isnan(chosen.cost) else words.remark(chosen, shown)
         sentences.append(f"This was an override, and the choice was {entry.agent or 'to leave it unplaced'}. {cost}")
     if shown.later is not None:
         sentences.append(f"The advice assumed that {words.labels.count(shown.later)} would follow this one.")
@@ -123,6 +124,8 @@ def sentence_of(entry: Entry, group_names: list[str]) -> str:
             return f"{by} made the desk."
         case Action.ADD:
             return f"{by} added {item}."
+        case Action.PLACE if entry.excess:
+            return f"{by} placed {item} at {entry.agent}. That goes {entry.excess}."
         case Action.PLACE:
             return f"{by} left {item} unplaced." if entry.agent is None else f"{by} placed {item} at {entry.agent}."
         case Action.CANCEL if entry.agent is None:
@@ -158,6 +161,10 @@ def _revisions(entry: Entry, group_names: list[str]) -> list[str]:
             parts.append(f"changed the minimum of {place}, so that it must fill {needs}")
         elif one["was_short"] > one["seats"]:
             parts.append(f"that is fewer than the {one['was_short']:,} that its minimum still needed")
+    for one in entry.details.get("limits", []):
+        parts.append(
+            f"changed what is left of {one['name']} from {Wording.left(one['was'])} to {Wording.left(one['left'])}"
+        )
     if (remaining := entry.details["remaining"]) is not None:
         parts.append(f"set the number still to come to {remaining - entry.details['waiting']:,}")
     return parts

@@ -70,4 +70,9 @@ def _check_order(entry: Entry, before: Entry | None) -> None:
 def _summary(cohort: DeskCohort) -> tuple[object, ...]:
     ledger = cohort.seats_now()
     arrays = (ledger.all_left, ledger.taken, ledger.all_minimums)
-    return *(array.tolist() for array in arrays), cohort.waiting, cohort.placer.remaining
+    return (
+        *(array.tolist() for array in arrays),
+        ledger.limits and ledger.limits.as_rows(),
+        cohort.waiting,
+        cohort.placer.remaining,
+    )

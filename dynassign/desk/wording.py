@@ -18,6 +18,7 @@ from dynassign.report.amounts import Amounts
 _REMARKS = {
     Standing.HELD_FOR_EARLIER: "Possible, but an item ahead of this one would then lose the seats advised for it.",
     Standing.HELD_FOR_MINIMUMS: "Possible, but the rule counts on this item for another agent's minimum.",
+    Standing.HELD_FOR_WAITING: "Possible, but other items that wait need the room.",
     Standing.OPEN: "Possible. The rule gives no figure for it.",
 }
 
@@ -30,8 +31,9 @@ class Wording:
         self._agents = setup.agents
         self._sign = setup.rules.sign
         self._mechanism, self._settings = setup.mechanism["name"], setup.mechanism["settings"]
+        self._overflows = setup.rules.overflow
+        self._limits = setup.study.limits
         past = next(iter(setup.past), None)
-        self._has_sizes = bool(past and (past.sizes > 1).any())
         values = np.abs(past.costs[:1000]) if past else np.ones(1)
         self.amounts = Amounts.to_show(self.labels, float(np.append(values[np.isfinite(values)], 0).mean()))
 
@@ -55,12 +57,19 @@ class Wording:
     def seats(count: int | None) -> str:
         return "" if count is None else "no limit" if count > limits.SEATS // 2 else f"{count:,}"
 
+    @staticmethod
+    def left(amount: float | str) -> str:
+        """Of a limit."""
+        return "no limit" if float(amount) == math.inf else f"{float(amount):,.10g}"
+
     def time(self, at: str) -> str:
         """In this computer's time zone."""
         return datetime.datetime.fromisoformat(at).astimezone().strftime("%Y-%m-%d %H:%M %Z")
 
     def about(self, item: DeskItem) -> str:
         parts = [f"{item.size} seat{'s' * (item.size > 1)}", item.group and f"group {item.group}"]
+        for limit, uses in zip(self._limits, item.uses or [], strict=False):
+            parts += [f"{limit.name} {self.left(uses[0])}"] * isinstance(limit.use, str)
         tie = item.tie(self._agents)
         return ", ".join(filter(None, [*parts, item.day and f"arrival {item.day}", tie and f"must go to {tie}"]))
 
@@ -89,7 +98,13 @@ class Wording:
         if first.agent is None:
             if all(option.standing is Standing.HELD_FOR_EARLIER for option in possible):
                 return self.say("The only seats that it could take are advised for items that are ahead of it.")
+            if all(option.standing in (Standing.HELD_FOR_EARLIER, Standing.HELD_FOR_WAITING) for option in possible):
+                return self.say("Not all who wait can fit, and more people get a place if this item does not.")
             return self.say("The rule expects a better total if this item is left unplaced.")
+        if first.agent in shown.over:
+            return self.say(
+                "No agent is open to this item at its turn, and it goes least over at {first}.", first=first.agent
+            )
         if shown.item.tied:
             return self.say("This item is tied to {first}, and may go nowhere else.", first=first.agent)
         if len(possible) == 1:
@@ -101,6 +116,8 @@ class Wording:
         if not rivals:
             if any(option.standing is Standing.HELD_FOR_MINIMUMS for option in possible):
                 return self.say("{first} needs this item in order to reach its minimum.", first=first.agent)
+            if any(option.standing is Standing.HELD_FOR_WAITING for option in possible):
+                return self.say("The room at the other agents is needed for other items that wait.")
             return self.say("The other agents' last seats are advised for items that are ahead of this one.")
         return self._why_before(first, rivals, possible) + self._close_call(first, rivals[0])
 
@@ -117,6 +134,8 @@ class Wording:
         opening = self.say("{best} would be {gain} better for this item. ", gain=self._gain(best, first), **values)
         if best.standing is Standing.HELD_FOR_EARLIER:
             return opening + self.say("But it has no room once the items ahead of this one go where advised.")
+        if best.standing is Standing.HELD_FOR_WAITING:
+            return opening + self.say("But other items that wait need the room there.")
         if best.standing is Standing.HELD_FOR_MINIMUMS:
             return opening + self.say("But {first} needs this item in order to reach its minimum.", **values)
         if best.cost == math.inf:
@@ -141,9 +160,12 @@ class Wording:
         return f"{self.comparison(option, shown)} {self.warning(option, shown)}".rstrip()
 
     def warning(self, option: Option, shown: ItemOptions) -> str:
-        """Which waiting items this option would shut out, if any."""
+        """How far over this option would go, or which waiting items it would shut out."""
+        if over := shown.over.get(option.agent or ""):
+            return f"It goes {over}."
         shut_out = shown.shuts_out.get(option.agent or "")
-        return f"Take care: {listed(shut_out, 3)} would then have nowhere to go." if shut_out else ""
+        fate = "find no free seat" if self._overflows else "have nowhere to go"
+        return f"Take care: {listed(shut_out, 3)} would then {fate}." if shut_out else ""
 
     def comparison(self, option: Option, shown: ItemOptions) -> str:
         first = shown.first
@@ -155,6 +177,8 @@ class Wording:
         if option.standing is Standing.FULL:
             problem = "too few seats are left" if option.seats else "no seats are left"
             return f"Not possible: {problem}{' for its group' * self._has_quotas}."
+        if option.standing is Standing.OVER:
+            return "Possible."
         if option.standing is not Standing.RANKED or first is None:
             return self.say(_REMARKS[option.standing])
         if option is first:
@@ -173,26 +197,20 @@ class Wording:
     def footnotes(self, batch: list[ItemOptions]) -> list[str]:
         """What a reader must know to understand the remarks on these items."""
         notes = []
-        if self._mechanism in ("min_risk", "approx_min_risk"):
+        if self._mechanism in ("min_risk", "approx_min_risk", "lookahead"):
             notes.append("Later items are those that wait behind this one, and those still to come.")
             notes.append("What they gain or lose is a total over all of them, estimated from simulated futures.")
             notes.append("Each figure is rounded by itself, so the last digits may not add up.")
-            if self._has_sizes or any(shown.item.size > 1 for shown in batch):
-                notes.append(
-                    "The figures count later items as if each could be split over several agents. Where an agent has "
-                    "few seats left, the figures and the advice can then be wrong. Check who waits behind this item."
-                )
         else:
             notes.append("This rule gives its choice alone, and no figure for what another choice would cost.")
         if self._settings.get("floor"):
             notes.append("A group that is heading below its floor counts for more in these figures.")
         if self._settings.get("balance"):
             notes.append("The order also counts each agent's queue of recent arrivals. The figures do not.")
-        if any(shown.below_minimum for shown in batch):
+        if self._mechanism != "lookahead" and any(shown.below_minimum for shown in batch):
             notes.append(
                 "Some agent has not reached its minimum yet. A choice that puts a minimum at risk gets a penalty, "
-                "which counts as a loss to later items. Near the end of the period, the advice may then overlook "
-                "the needs of those that wait behind this item."
+                "which counts as a loss to later items."
             )
         return list(map(self.say, notes))
 

@@ -11,6 +11,7 @@ from dynassign.errors import refusal
 from dynassign.inputs import windows
 from dynassign.inputs.batches import batch_ends
 from dynassign.inputs.capacity import cohort_seats, needs
+from dynassign.inputs.caps import cohort_limits, limits_of
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.items import Items
 from dynassign.inputs.period_seats import PeriodSeats
@@ -57,6 +58,16 @@ class Cohort:
         """The most that each agent ever has."""
         return by_agent(self.schedule.totals).max(axis=0)
 
+    def schedule_for(self, items: Items, rows: Ints) -> SeatSchedule:
+        """The seats and the limits of the replicate in which these rows arrive."""
+        schedule, caps = self.schedule, self.schedule.limits
+        if not self.seats_follow:
+            return schedule
+        change = items.intake_by(schedule, rows) - items.intake_by(schedule, self.rows)
+        if caps:
+            caps = replace(caps, most=(caps.most - items.used_of(caps, self.rows)).clip(0) + items.used_of(caps, rows))
+        return replace(schedule.with_totals((schedule.totals + change).clip(0)), limits=caps)
+
 
 def cohorts_of(problem: Problem, data: Dataset, notices: Notices) -> list[Cohort]:
     """The cohorts that a backtest plays."""
@@ -74,6 +85,10 @@ def cohorts_of(problem: Problem, data: Dataset, notices: Notices) -> list[Cohort
             continue
         from_file = periods.schedule_of(window) if periods else None
         schedule = problem.with_seat_rules(cohort_seats(study.capacity, from_file, items, window.rows, notices))
+        if caps := periods.limits_of(window, study.limits) if periods else limits_of(study.limits, items.agents, None):
+            schedule = replace(schedule, limits=cohort_limits(caps, items, window.rows))
+            if study.capacity.supply_ratio:
+                notices.record("limits_not_rescaled")
         if key := schedule.dates_needed_by:
             items.require_days(key)
         ends = batch_ends(study.items.batch, items.batches, window.rows)
@@ -94,14 +109,14 @@ def cohorts_of(problem: Problem, data: Dataset, notices: Notices) -> list[Cohort
 
 def pool_within(study: Study) -> str | int | None:
     """How far back a cohort's pool reaches. None is to the start of its quarter if there are dates, and else all."""
-    return study.pool.within or ("all" if study.cohorts.every else None)
+    return study.pool.within or ("all" if study.cohorts.every or study.pool.seasonal else None)
 
 
 def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) -> None:
     """Refuse a cohort in which an item could be left out, unless the study says what such an item gets."""
     needed = int(data.items.sizes[cohort.rows].sum())
     seats = sum(map(int, cohort.seats))
-    if seats < needed and study.unplaced_value is None:
+    if seats < needed and study.unplaced_value is None and not study.overflow:
         per = study.capacity.per
         share = f", which is its share of the {per}'s by its days" if per in ("quarter", "year") else ""
         error = refusal("too_few_seats", when=f" in the cohort {cohort.name}", needed=needed, seats=seats, share=share)
@@ -110,7 +125,7 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
         raise error.with_cure("possible_cause" if causes else None, causes=causes)
     schedule = cohort.schedule
     need = needs(schedule, data.items, cohort.rows)
-    if schedule.groups and study.unplaced_value is None:
+    if schedule.groups and study.unplaced_value is None and not study.overflow:
         _check_quotas(study, data.items, cohort, need, notices)
     if schedule.groups and study.mechanisms != []:
         _note_groups_missing_from_pool(data, cohort, notices)
@@ -118,10 +133,24 @@ def _check_seats(study: Study, data: Dataset, cohort: Cohort, notices: Notices) 
         notices.record("minimums_exceed_items", about=cohort.name)
     if study.horizon == "capacity":
         limits.check(seats, limits.ITEMS_TO_COME, "Seats to fill under `horizon: capacity`", "Use `horizon: known`.")
-    if cohort.rules.unplaced is None and _item_could_find_no_seat(data, cohort):
+    if _places_everyone(data.items, cohort):
+        return
+    if cohort.rules.unplaced is None and (study.overflow or _item_could_find_no_seat(data, cohort)):
         raise refusal("item_could_find_no_seat", cohort=cohort.name)
     if _is_constrained(data.items, cohort) and study.unplaced_value is None and cohort.rules.unplaced is not None:
         notices.record("unplaced_counts_as_zero")
+
+
+def _places_everyone(items: Items, cohort: Cohort) -> bool:
+    """Whether every item is allowed somewhere, and may go over all that could stand in its way."""
+    caps = cohort.schedule.limits
+    gives_way = cohort.rules.overflow and not cohort.schedule.added and (caps is None or all(caps.overflows))
+    return gives_way and bool(np.isfinite(rows_of(items.costs, cohort.rows)).any(axis=1).all())
+
+
+def _exceeds_limits(items: Items, cohort: Cohort) -> bool:
+    caps = cohort.schedule.limits
+    return bool(caps and caps.over(items.used_of(caps, cohort.rows)).any())
 
 
 def _check_quotas(study: Study, items: Items, cohort: Cohort, need: Ints, notices: Notices) -> None:
@@ -150,7 +179,7 @@ def _is_constrained(items: Items, cohort: Cohort) -> bool:
     """Whether more than the total number of seats decides if every item can be placed."""
     is_revised = len(cohort.schedule.starts) > 1
     resamples_groups = bool(cohort.schedule.groups) and cohort.rules.order == "bootstrap"
-    if is_revised or resamples_groups or cohort.schedule.added:
+    if is_revised or resamples_groups or cohort.schedule.others:
         return True
     return bool(items.sizes[cohort.rows].max() > 1 or rows_of(items.costs, cohort.rows).max() == np.inf)
 
@@ -159,7 +188,7 @@ def _item_could_find_no_seat(data: Dataset, cohort: Cohort) -> bool:
     """Whether other items, real or drawn, could take so many seats that an item fits at none of its agents."""
     schedule = cohort.schedule
     rules = cohort.rules
-    if schedule.added:
+    if schedule.others:
         return True
     parts = [data.pool(cohort.pool), data.items.pool(cohort.rows)]
     largest_size = max(part.sizes.max(initial=1) for part in parts)
@@ -198,6 +227,8 @@ def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:
         raise refusal("actual_incomplete", cohort=cohort.name)
     if (items.intake_by(cohort.schedule, rows) > cohort.schedule.largest).any():
         notices.record("actual_exceeds_seats", about=cohort.name)
+    if _exceeds_limits(items, cohort):
+        notices.record("actual_exceeds_limits", about=cohort.name)
     if np.isinf(items.costs[rows[went], placed[went]]).any():
         notices.record("actual_uses_forbidden_pairs", about=cohort.name)
     if unknown.any():
@@ -213,7 +244,8 @@ def _under_bootstrap(data: Dataset, cohort: Cohort, notices: Notices) -> Cohort:
     """
     if not (_is_constrained(data.items, cohort) and _item_could_find_no_seat(data, cohort)):
         return cohort
-    if (data.items.intake_by(cohort.schedule, cohort.rows) <= cohort.schedule.largest).all():
+    keeps_seats = (data.items.intake_by(cohort.schedule, cohort.rows) <= cohort.schedule.largest).all()
+    if keeps_seats and not _exceeds_limits(data.items, cohort):
         notices.record("bootstrap_moves_seats")
         if cohort.schedule.minimums.any():
             notices.record("bootstrap_lowers_minimums")

@@ -3,7 +3,7 @@
 import difflib
 import itertools
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +13,7 @@ import pandas as pd
 from dynassign.errors import refusal
 from dynassign.inputs.costs import allowed_pairs
 from dynassign.inputs.items import COLUMN_KEYS, Items, items_from_table, text_columns, with_scored_columns
-from dynassign.inputs.study import ItemsFile
+from dynassign.inputs.study import ItemsFile, Limit
 from dynassign.messages.words import suggest
 from dynassign.notices import Notices
 from dynassign.reading.ids import positions
@@ -21,6 +21,7 @@ from dynassign.reading.read import Reader
 from dynassign.reading.scales import scale_factor
 from dynassign.reading.table import Table, name_key
 from dynassign.reading.values import ValueTable
+from dynassign.seats.arrivals import uses_in_order
 
 
 def read_history(
@@ -31,6 +32,7 @@ def read_history(
     known: Collection[str] | None,
     by: str | None,
     cut: bool = False,
+    limits: Sequence[Limit] = (),
 ) -> Items:
     """Read earlier items. The keys that the items have, `like`, hold for them too, unless their own say otherwise.
 
@@ -43,7 +45,7 @@ def read_history(
     options = with_scored_columns(table, options, reader.notices)
     cut = cut and _has_column(table, by)
     options = _with_columns_of_the_items(options, like, table, by, cut)
-    return items_from_table(table, options, reader, sign, known, by if cut else None)
+    return items_from_table(table, options, reader, sign, known, by if cut else None, limits)
 
 
 def fitted_history(history: Items, items: Items, reader: Reader, live: bool = False) -> Items:
@@ -68,6 +70,8 @@ def _with_columns_of_the_items(
     for key in ("id", "agent", "value", *COLUMN_KEYS):
         if getattr(options, key) is None and _has_column(table, getattr(items_options, key)):
             update[key] = getattr(items_options, key)
+    if options.size is None and any(_has_column(table, name) for name in items_options.size_columns):
+        update["size"] = items_options.size
     if items_options.choices and not options.choices and _has_column(table, items_options.choices[0]):
         update["choices"] = list(itertools.takewhile(partial(_has_column, table), items_options.choices))
     unused = [*items_options.ignore, items_options.outcome_column, by]
@@ -162,7 +166,7 @@ def _has_column(table: Table, name: object) -> bool:
 
 
 def _with_the_items_agents(history: Items, items: Items, notices: Notices) -> Items:
-    """The history with the items' agents. An agent that it lacks gets each item's mean cost, and others are dropped."""
+    """The history with the items' agents. An agent that it lacks gets each item's mean, and others are dropped."""
     theirs, own = ({name_key(name): place for place, name in enumerate(one.agents)} for one in (history, items))
     if not theirs.keys() & own.keys():
         suggestion = suggest(history.agents[0], items.agents)
@@ -184,7 +188,13 @@ def _with_the_items_agents(history: Items, items: Items, notices: Notices) -> It
     stranded = ~allowed.any(axis=1) & np.isfinite(history.costs).any(axis=1)
     if stranded.any():
         notices.record("history_items_left_out", history=history.name, count=int(stranded.sum()))
-    return replace(history, agents=items.agents, costs=costs, judged=costs, ranks=None).take(np.flatnonzero(~stranded))
+    uses = uses_in_order(history.uses, [theirs.get(name, 0) for name in own])
+    if uses is not None and uses is not history.uses:
+        uses[:, :, new] = (uses * allowed[:, None]).sum(axis=2, keepdims=True) / allowed.sum(axis=1).clip(1)[
+            :, None, None
+        ]
+    fitted = replace(history, agents=items.agents, costs=costs, judged=costs, ranks=None, uses=uses)
+    return fitted.take(np.flatnonzero(~stranded))
 
 
 def _note_near_names(history: Items, items: Items, notices: Notices) -> None:

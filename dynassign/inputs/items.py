@@ -16,7 +16,8 @@ from dynassign.inputs.case_records import refusing_case_records
 from dynassign.inputs.costs import ranks_to_values, read_costs
 from dynassign.inputs.outcomes import read_outcomes_and_chances
 from dynassign.inputs.row_views import rows_of
-from dynassign.inputs.study import ItemsFile
+from dynassign.inputs.study import ItemsFile, Limit
+from dynassign.inputs.uses import read_uses, use_columns
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals
 from dynassign.notices import Notices
 from dynassign.reading import files
@@ -26,6 +27,8 @@ from dynassign.reading.missing_codes import read_size_column
 from dynassign.reading.read import Reader
 from dynassign.reading.table import Table, name_key
 from dynassign.reading.values import ValueTable, read_values
+from dynassign.seats.arrivals import uses_in_order
+from dynassign.seats.limits import Limits
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
 from dynassign.solver.program import seats_used
@@ -60,6 +63,9 @@ class Items:
     outcomes: Floats | None = None  # What really happened, in the user's sign; NaN where unknown.
     chances: Floats | None = None  # Of going to each agent, if a table gives them.
     ranks: np.ndarray | None = None  # Of each agent among the item's choices, from 1; 0 if it is not chosen.
+    uses: Floats | None = None  # Of the limits, as in `Arrivals`.
+    size_parts: Ints | None = None  # A column for each that its size was added up from, if there are several.
+    phases: Floats | None = None  # As in `Pool`.
     crosses: bool = False  # Whether an x was read as 1.
     left_out: tuple[str, ...] = ()  # The table's columns that nothing was read from.
     longest_list: int = 0  # If the choices have their default values: the length of list that those are made for.
@@ -117,16 +123,19 @@ class Items:
         order = [columns[name_key(agent)] for agent in agents]
         tables = {name: getattr(self, name) for name in ("costs", "judged", "ranks")}
         taken: dict[str, Any] = {name: table.take(order, axis=1) for name, table in tables.items() if table is not None}
-        return replace(self, agents=[self.agents[column] for column in order], **taken)
+        return replace(
+            self, agents=[self.agents[column] for column in order], uses=uses_in_order(self.uses, order), **taken
+        )
 
     def arrivals(self, may_decline: bool, rows: Ints | slice = slice(None)) -> Arrivals:
         """These items as a mechanism may see them."""
         groups = None if self.groups is None else self.groups[rows]
-        return Arrivals(rows_of(self.costs, rows), self.sizes[rows], may_decline & ~self.tied[rows], groups)
+        uses = None if self.uses is None else self.uses[rows]
+        return Arrivals(rows_of(self.costs, rows), self.sizes[rows], may_decline & ~self.tied[rows], groups, uses=uses)
 
     def pool(self, rows: Ints | slice = slice(None)) -> Pool:
-        groups = None if self.groups is None else self.groups[rows]
-        return Pool(rows_of(self.costs, rows), self.sizes[rows], groups=groups)
+        others = (None if part is None else part[rows] for part in (self.groups, self.uses, self.phases))
+        return Pool(rows_of(self.costs, rows), self.sizes[rows], None, *others)
 
     def judged_where_allowed(self, rows: Ints) -> Floats:
         """The costs that these items are scored on, and inf where a pair is not allowed. Never write to them."""
@@ -150,6 +159,11 @@ class Items:
         assert self.placed is not None
         return seats_used(self.placed[rows], self.sizes[rows], len(self.agents))
 
+    def used_of(self, caps: Limits, rows: Ints) -> Floats:
+        """What these items really used of each cap."""
+        assert self.placed is not None and self.uses is not None
+        return caps.used_by(self.uses[rows], self.placed[rows])
+
     def take(self, rows: Ints) -> "Items":
         """The items in these rows."""
         if len(rows) == len(self) and (rows == np.arange(len(self))).all():
@@ -169,6 +183,7 @@ def read_items(
     known: Collection[str] | None,
     by: str | None = None,
     fitted: Callable[[Table], ItemsFile] | None = None,
+    limits: Sequence[Limit] = (),
 ) -> Items:
     """Read the items' table. `known` are the agents that the capacity file lists, if there is one.
 
@@ -179,7 +194,7 @@ def read_items(
     table = reader.read(options, "items", [*text_columns(options), by])
     options = with_scored_columns(table, fitted(table) if fitted else options, reader.notices)
     with refusing_case_records(table, options, known, path):
-        items = items_from_table(table, options, reader, sign, known, by)
+        items = items_from_table(table, options, reader, sign, known, by, limits)
     del table
     pa.default_memory_pool().release_unused()  # Arrow would keep the table's memory, where NumPy cannot use it.
     return items
@@ -202,11 +217,18 @@ def with_scored_columns(table: Table, options: ItemsFile, notices: Notices) -> I
 
 
 def items_from_table(
-    table: Table, options: ItemsFile, reader: Reader, sign: float, known: Collection[str] | None, by: str | None = None
+    table: Table,
+    options: ItemsFile,
+    reader: Reader,
+    sign: float,
+    known: Collection[str] | None,
+    by: str | None = None,
+    limits: Sequence[Limit] = (),
 ) -> Items:
     """The items of a table that has been opened. `by` is the column that names their cohorts."""
     columns = _named_columns(table, options, by)
-    parsed = read_values(table, options, set(columns.values()), known)
+    size_columns = [table.column(name, "size") for name in options.size_columns]
+    parsed = read_values(table, options, {*columns.values(), *size_columns, *use_columns(table, limits)}, known)
     parsed, ranks, valued_list_length = ranks_to_values(parsed, options, sign)
     table = parsed.table
     count = len(table)
@@ -216,9 +238,11 @@ def items_from_table(
     tied = np.zeros(count, bool)
     if "tied_to" in columns:
         tied, costs = _with_ties(parsed, columns["tied_to"], options, costs)
-    sizes = np.ones(count, np.int64)
-    if "size" in columns:
-        sizes = read_size_column(table, columns["size"])
+    sizes, size_parts = np.ones(count, np.int64), None
+    if size_columns:
+        size_parts = np.column_stack([read_size_column(table, at, len(size_columns) == 1) for at in size_columns])
+        sizes = size_parts.sum(axis=1)
+        table.refuse_rows("sizes_add_up_to_nothing", sizes == 0, size_columns[0])
     arrival = read_arrival_dates(table, columns["arrival"]) if "arrival" in columns else None
     items = Items(
         name=table.name,
@@ -237,6 +261,8 @@ def items_from_table(
         cohorts=_cohort_names(table, columns["by"]) if "by" in columns else None,
         persons=_persons(table, columns["person"]) if "person" in columns else None,
         ranks=ranks,
+        uses=read_uses(parsed, limits, np.isfinite(costs), reader),
+        size_parts=size_parts if len(size_columns) > 1 else None,
         crosses=parsed.crosses,
         longest_list=valued_list_length,
         from_array=table.from_array,

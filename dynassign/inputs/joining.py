@@ -95,7 +95,7 @@ def _open(
 ) -> tuple[Table, str | None]:
     """Open the other table. Also returns the name of its id column, if the study gives it or the items share it."""
     source = items.table
-    section = f"{source.section}.{key}"
+    section = key if "." in key else f"{source.section}.{key}"
     if items.ids is None:
         raise source.refusal("no_ids_to_join_on")
     table = reader.read(options, section, [options.id, agent, items.id_name])

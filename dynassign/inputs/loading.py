@@ -18,6 +18,7 @@ from dynassign.inputs.problem import Problem
 from dynassign.inputs.rules import Rules
 from dynassign.inputs.seats_file import SeatsFile, read_seats
 from dynassign.inputs.study import ItemsFile, Study
+from dynassign.inputs.windows import with_phases
 from dynassign.reading.read import Reader
 from dynassign.reading.table import Terms, name_key
 
@@ -36,8 +37,9 @@ class Loader:
     def seats(self, study: Study) -> SeatsFile | None:
         """The study's file of seats, or None if a rule makes the seats."""
         key = study.capacity.model_dump_json(exclude={"supply_ratio"}) + str(study.capacity.supply_ratio is None)
+        key += str([(limit.name, limit.max_column, limit.by) for limit in study.limits])
         if study.capacity.path and key not in self._seats:
-            self._seats[key] = read_seats(self._reader, study.capacity, self._live)
+            self._seats[key] = read_seats(self._reader, study.capacity, self._live, study.limits)
         return self._seats.get(key)
 
     def dataset(self, study: Study) -> Dataset:
@@ -61,6 +63,7 @@ class Loader:
         history = self.earlier_items(problem, study.history, shown=shown) if study.history else None
         if study.cohorts.free_only:
             items, history = (table and table.take(np.flatnonzero(~table.tied)) for table in (items, history))
+        items, history = (table and with_phases(table, study) for table in (items, history))
         written = {key: value for table in (history, items) if table for key, value in table.schema.items()}
         problem = replace(problem, items=items, history=history, written=written, optional=optional)
         if problem.past:
@@ -73,7 +76,8 @@ class Loader:
         """A table that is only learnt from. `shown` is how the other tables of the problem are written."""
         reader = replace(self._reader, terms=Terms(partial(dict, shown or {})))
         form, study = self._with_source(form, "the synthetic " + ("items" if cut else "history")), problem.study
-        return read_history(reader, form, study.items, study.sign, problem.agents or None, study.cohorts.by, cut)
+        agents, is_cut = problem.agents or None, cut or study.pool.seasonal
+        return read_history(reader, form, study.items, study.sign, agents, study.cohorts.by, is_cut, study.limits)
 
     def _without_tables(self, study: Study) -> Problem:
         seats = self.seats(study)
@@ -94,6 +98,7 @@ class Loader:
     def _backtest_tables(self, study: Study) -> tuple[Dataset, Items | None]:
         problem = self._without_tables(study)
         tables = study.model_dump_json(include={"objective", "items", "history"})
+        tables += str([(limit.name, limit.use) for limit in study.limits]) + str(study.pool.seasonal and study.cohorts)
         key = tables, study.cohorts.by, study.cohorts.free_only, tuple(map(name_key, problem.agents))
         if key not in self._tables:
             self._tables[key] = self._read(problem)
@@ -118,7 +123,7 @@ class Loader:
             items, history = self._without_tied_items(items, history)
         for name in np.array(items.agents, object)[~items.usable]:
             self._notices.record("agent_allowed_to_no_item", about=name)
-        items = replace(items, header=None)
+        items, history = with_phases(replace(items, header=None), study), with_phases(history, study)
         return Dataset(items, history.pool()), history if study.history else None
 
     def _shown_by_history(self, problem: Problem) -> Mapping[str, Any]:

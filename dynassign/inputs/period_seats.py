@@ -2,6 +2,7 @@
 
 import itertools
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,11 +13,14 @@ from dynassign import limits
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import refusal
 from dynassign.inputs.apportioning import release_over_time
+from dynassign.inputs.caps import limits_of, share_of_period
 from dynassign.inputs.items import Items
 from dynassign.inputs.seats_file import SeatsFile
-from dynassign.inputs.study import Capacity
+from dynassign.inputs.study import Capacity, Limit
 from dynassign.inputs.windows import Window, period_edges, quarter_label, quarter_numbers
 from dynassign.notices import Notices
+from dynassign.reading.table import name_key
+from dynassign.seats.limits import Limits
 from dynassign.seats.schedule import SeatSchedule
 
 #: Data that begins or ends this near a period's edge, in days, is taken to cover it.
@@ -29,6 +33,10 @@ class _PeriodPart(NamedTuple):
     period: int  # Its first day, in days since 1970.
     start: float  # The share of the period that has passed by then.
     stop: float
+
+    @property
+    def quarter(self) -> str:
+        return quarter_label(int(quarter_numbers(np.array(self.period, "datetime64[D]"))))
 
 
 class PeriodSeats:
@@ -70,13 +78,27 @@ class PeriodSeats:
             return schedule.by_position(days[window.rows].astype(np.int64))
         parts = []
         for stretch in self._stretches[window.name]:
-            quarter = quarter_label(int(quarter_numbers(np.array(stretch.period, "datetime64[D]"))))
-            whole = self._file.of(self._items.agents, quarter, window.name, self._notices)
+            whole = self._file.of(self._items.agents, stretch.quarter, window.name, self._notices)
             seats, least = self._seats_of_stretch(whole, stretch)
             parts.append((np.where(whole.totals == limits.SEATS, limits.SEATS, seats), least))
             self._unassigned[stretch.period] = self._unassigned.get(stretch.period, whole.minimums) - least
         totals, minimums = np.sum(parts, axis=0).clip(max=limits.SEATS)
         return replace(whole, totals=totals, minimums=minimums)
+
+    def limits_of(self, window: Window, keys: Sequence[Limit]) -> Limits | None:
+        """Its limits, likewise."""
+        file, agents = self._file, self._items.agents
+        if not (self._period and keys):
+            return limits_of(keys, agents, file, name_key(file.period_of(window.quarter, window.name)))
+        self._notices.record("limits_shared_out", period=self._period)
+        parts = []
+        for stretch in self._stretches[window.name]:
+            whole = limits_of(keys, agents, file, name_key(file.period_of(stretch.quarter, window.name)))
+            assert whole is not None
+            parts.append(replace(whole, most=share_of_period(whole, self._items, stretch.start, stretch.stop)))
+        if any(not np.array_equal(part.cap_of, parts[0].cap_of) for part in parts):
+            raise refusal("sharers_change_within_cohort", file.name, cohort=window.name)
+        return replace(parts[0], most=np.sum([part.most for part in parts], axis=0))
 
     def note_unassigned_minimums(self) -> None:
         """Say which periods have minimums that fell to no cohort. Call it once every cohort has its seats."""

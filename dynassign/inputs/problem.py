@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dynassign.errors import refusal, refuse
+from dynassign.inputs.caps import limits_of
 from dynassign.inputs.history import on_one_scale
 from dynassign.inputs.items import Items, read_items
 from dynassign.inputs.rules import Rules
@@ -61,12 +62,14 @@ class Problem:
     def schedule_left(self, notices: Notices) -> SeatSchedule:
         """In live use, the seats that are left at the start."""
         assert self.seats is not None
-        return self.with_seat_rules(self.seats.of(self.agents, "", "", notices))
+        caps = limits_of(self.study.limits, self.agents, self.seats, live=True)
+        return replace(self.with_seat_rules(self.seats.of(self.agents, "", "", notices)), limits=caps)
 
     def read_items(self, reader: Reader, form: ItemsFile, others_allowed: bool = False) -> Items:
         """A table of items, checked against the agents. If `others_allowed`, other columns of numbers are left out."""
         by = None if self.study.cohorts.by in self.optional else self.study.cohorts.by
-        items = read_items(reader, form, self.rules.sign, self.agents or None, by, partial(self._fitted, form))
+        fitted = partial(self._fitted, form)
+        items = read_items(reader, form, self.rules.sign, self.agents or None, by, fitted, self.study.limits)
         if self.agents:
             self._check_agents(items, reader.notices, others_allowed)
         return items.in_order(self.agents) if others_allowed else items

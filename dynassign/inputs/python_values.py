@@ -27,7 +27,8 @@ class PythonValues:
         if isinstance(value, list | tuple):
             return [self._plain(part, key) for part in value]
         if _is_frame(value):
-            return _keep(self.frames, value, f"{key.removeprefix('sweep.').removesuffix('.path')} (a DataFrame)")
+            name = _keep(self.frames, value, f"{key.removeprefix('sweep.').removesuffix('.path')} (a DataFrame)")
+            return {"path": name} if key.endswith(".use") else name  # There, a bare name would be a column's.
         if key.removeprefix("sweep.") in ("mechanisms", "mechanisms.name") and is_mechanism(value):
             name = name_of(value)
             return _keep(self.mechanisms, value, f"own {name}" if name.lower() in MECHANISMS else name)

@@ -23,6 +23,8 @@ class Rules:
     grow: bool
     half_life: float | None
     expected_fill: float = field(default=1.0, repr=False)  # A unit's hash has it only where it is not 1.
+    overflow: bool = field(default=False, repr=False)  # Likewise, it has these two only where they are on.
+    keep_room: bool = field(default=False, repr=False)
 
     @classmethod
     def of(cls, study: Study, live: bool) -> Self:
@@ -31,7 +33,8 @@ class Rules:
         order, horizon = ("logged", "known") if live else (study.order, study.horizon)
         fill = study.expected_fill if study.expected_fill and (live or horizon == "capacity") else 1.0
         pool = study.pool
-        return cls(study.sign, study.seed, order, unplaced, study.may_decline, horizon, pool.grow, pool.half_life, fill)
+        plain = study.sign, study.seed, order, unplaced, study.may_decline, horizon, pool.grow, pool.half_life
+        return cls(*plain, fill, study.overflow, bool(study.keep_room) and not study.may_decline)
 
     def unplaced_beside(self, dearest: float) -> float | None:
         """The cost of leaving an item out, where that is the highest cost: as given, or 0 if no score is negative."""

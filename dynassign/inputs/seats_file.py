@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -26,7 +26,7 @@ from dynassign.inputs.seats_layout import (
     with_header,
     with_ranges_split,
 )
-from dynassign.inputs.study import Capacity, quarter_name
+from dynassign.inputs.study import Capacity, Limit, quarter_name
 from dynassign.notices import Notices
 from dynassign.reading.dates import read_dates
 from dynassign.reading.numbers import read_counts
@@ -85,9 +85,13 @@ class SeatsFile:
             name, place = self.written[largest]
             self.table.note("seats_row_may_be_a_total", place=place, agent=name)
 
+    def period_of(self, quarter: str, cohort: str) -> str:
+        """The period whose rows are for this cohort."""
+        return {None: "", "quarter": quarter, "cohort": cohort}[self.by]
+
     def of(self, agents: list[str], quarter: str, cohort: str, notices: Notices) -> SeatSchedule:
         """The seats of one period. Revisions start on days, and a minimum is lowered only while the seats are fewer."""
-        period = {None: "", "quarter": quarter, "cohort": cohort}[self.by]
+        period = self.period_of(quarter, cohort)
         if name_key(period) not in self.periods:
             raise refusal("period_has_no_seats", self.name, by=self.by, period=period)
         rows = self.periods[name_key(period)]
@@ -114,16 +118,23 @@ class SeatsFile:
         return declared.with_totals(declared.totals)
 
 
-def read_seats(reader: Reader, options: Capacity, live: bool = False) -> SeatsFile:
+def read_seats(reader: Reader, options: Capacity, live: bool = False, limit_keys: Sequence[Limit] = ()) -> SeatsFile:
     """Read a file of seats. In `live` use, the seats must be those that are left."""
-    table = reader.read(options, "capacity", [options.agent, options.group, options.from_, *PERIODS])
+    sharers = [limit.by for limit in limit_keys]
+    table = reader.read(options, "capacity", [options.agent, options.group, options.from_, *PERIODS, *sharers])
     table = under_its_last_header(table)
     by = next((name for name in PERIODS if table.find(name) is not None), None)
     if by and live:
         raise table.refusal("live_seats_by_period", by=by)
     if not (options.seats or options.agent or by):
         table = with_header(table)
+    of_limits = [
+        *sharers,
+        *(limit.max_column for limit in limit_keys),
+        *(one.left_column for one in limit_keys if live),
+    ]
     names_a_column = any(name and table.find(name) is not None for name in (options.agent, options.seats))
+    names_a_column |= any(name and table.find(name) is not None for name in of_limits)
     if not (by or options.group or names_a_column):
         table = with_a_row_per_agent(table)
     if not len(table):
@@ -134,6 +145,7 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False) -> SeatsFi
         options = options.model_copy(update={"seats": MOST_OF_RANGE})
     keys = {"group": options.group, "minimum": options.minimum, "from": options.from_, "period": by}
     named = {key: table.column(name, key) for key, name in keys.items() if name}
+    named |= {f"limits.{name}": found for name in of_limits if name and (found := table.find(name)) is not None}
     agent, seats_column = agent_and_seats(table, options, set(named.values()))
     if has_ranges:  # Messages name the column that the ranges stand in.
         table = replace(table, names=[*table.names[:-1], table.names[named["minimum"]]])

@@ -103,6 +103,9 @@ def _check(mechanism: Mechanism, study: Study, where: Place, has_placements: boo
     in_use = {
         "items.batch": study.items.batch not in (None, 1),
         "pool.grow": study.pool.grow,
+        "pool.seasonal": study.pool.seasonal,
+        "limits": study.limits,
+        "overflow": study.overflow,
         "horizon": study.horizon != "known",
         "floor": mechanism.holds_floors,
         "fit": getattr(mechanism, "fit", None),

@@ -4,11 +4,21 @@ import datetime
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_serializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    TypeAdapter,
+    WrapValidator,
+    model_serializer,
+    model_validator,
+)
 
-from dynassign import limits
 from dynassign.errors import refusal
 from dynassign.keys import Count, Keys, Number, Whole, Word, as_list, normalized_word
+from dynassign.limits import AGENTS, SEATS, UNITS, VALUE
 from dynassign.reading.schema import File, Matrix, Schema
 from dynassign.seats.registry import ADDED_RULES
 
@@ -32,9 +42,13 @@ def _outcome_words(value: Any) -> Any:
     return value if value is None else [str(one) if isinstance(one, bool) else one for one in as_list(value)]
 
 
+def _one_alone(value: Any) -> Any:
+    return value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+
+
 Successes = Annotated[list[str], BeforeValidator(_outcome_words)]
 Positive = Annotated[Number, Field(gt=0)]
-Value = Annotated[Number, Field(ge=-limits.VALUE, le=limits.VALUE)]
+Value = Annotated[Number, Field(ge=-VALUE, le=VALUE)]
 Fill = Annotated[Number, Field(gt=0, le=1)]
 Days = Annotated[Count, Field(le=100_000)]
 
@@ -80,7 +94,7 @@ class Synthetic(Keys):
     """How many quarters to generate."""
     items_per_quarter: Count = 561
     """How many items arrive in each quarter."""
-    agents: Annotated[Count, Field(le=limits.AGENTS)] = 40
+    agents: Annotated[Count, Field(le=AGENTS)] = 40
     """How many agents there are."""
     seed: Annotated[Whole, Field(ge=0)] = 0
     """One seed is one world. Give `items` and `history` the same seed, and different starts."""
@@ -120,8 +134,9 @@ class ItemsFile(Schema):
     batch: Annotated[Count | str, Field(union_mode="left_to_right")] | None = None
     """Which items are placed together: a column, a count, or `day`, `week` (from Monday) or `month`. If a column has
     one of those names, the column is meant."""
-    size: str | None = None
-    """The column of the seats that each item takes. A value is for the whole item, whatever its size."""
+    size: Annotated[str | Annotated[list[str], Field(min_length=2)] | None, BeforeValidator(_one_alone)] = None
+    """The column of the seats that each item takes, or several columns to add up. A value is for the whole item,
+    whatever its size."""
     tied_to: str | None = None
     """The column of the one agent that an item must go to. It is blank for an item that is free."""
     group: str | None = None
@@ -142,6 +157,10 @@ class ItemsFile(Schema):
     """What each rank is worth. By default, 1, 2, 3 and so on for costs, and the reverse for scores."""
     unchosen_value: Value | None = None
     """Allow the agents that an item did not choose, at this value."""
+
+    @property
+    def size_columns(self) -> list[str]:
+        return list(as_list(self.size) or [])
 
     @property
     def outcome_column(self) -> str | None:
@@ -200,11 +219,14 @@ class PoolKeys(Keys):
 
     within: Annotated[Literal["quarter", "all"], Word] | Days | None = None
     """How far back the pool reaches: to the start of the cohort's `quarter`, through `all` earlier items, or a number
-    of days. The default is `quarter`, but `all` without dates or with `cohorts.every`."""
+    of days. The default is `quarter`, but `all` without dates, with `cohorts.every` or with `seasonal`."""
     grow: bool = False
     """Whether the cohort's own items join the pool, once their batch is placed."""
     half_life: Positive | None = None
     """Makes recent items count for more: an item's weight halves with each so many that came after it."""
+    seasonal: bool = False
+    """Draw what is to come from the same part of earlier cohorts, for a mix of items that changes through each cohort
+    in the same way. The history is cut into cohorts as the items are."""
 
 
 class Capacity(File):
@@ -250,6 +272,62 @@ class Capacity(File):
 
 LONGEST_LABEL = 200
 Label = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=LONGEST_LABEL)]
+OBSERVED = "observed"
+Amount = Annotated[Number, Field(ge=0, le=SEATS)]
+_AMOUNT: TypeAdapter[float] = TypeAdapter(Amount, config=ConfigDict(defer_build=True))
+
+
+def _amount_or_name(value: Any, handler: Any) -> Any:
+    """A number is an amount, never a column's name, and a word is never a table."""
+    if isinstance(value, str):
+        return OBSERVED if normalized_word(value) == OBSERVED else value
+    if isinstance(value, dict):
+        return Matrix.model_validate(value)
+    return _AMOUNT.validate_python(value) if isinstance(value, int | float) else handler(value)
+
+
+class Limit(Keys):
+    """An entry of `limits`: an amount beside the seats that placements use up."""
+
+    name: Label
+    """What to call it, such as `children` or `budget`."""
+    use: Annotated[Amount | str | Matrix, WrapValidator(_amount_or_name)]
+    """How much a placement uses: a number, a column of the items, or `{path: FILE}` for a table by id and agent. Such a
+    table must hold the history's ids too."""
+    max: Annotated[Amount | str | None, WrapValidator(_amount_or_name)] = None
+    """How much each agent has: a number, a column of the seats, or `observed` for what it really used in the cohort. A
+    blank in the column means no limit."""
+    by: str | None = None
+    """A column of the seats. Agents that have the same entry there share one `max`."""
+    total: Annotated[Amount | str | None, WrapValidator(_amount_or_name)] = None
+    """In place of `max`: how much all agents have between them. It is a number, or `observed`."""
+    overflow: bool = False
+    """Whether an item that has no open agent may go over this limit."""
+
+    @model_validator(mode="after")
+    def _own_or_shared(self) -> Self:
+        if (self.max is None) == (self.total is None):
+            raise ValueError("give either `max`, for each agent, or `total`, for all together")
+        if self.total is not None and self.by:
+            raise ValueError("`total` is for all agents together. With `by`, write `max`")
+        if isinstance(self.max, Matrix) or not (isinstance(self.total, float | None) or self.total == OBSERVED):
+            raise ValueError(
+                "`max` is a number, a column of the seats or `observed`, and `total` a number or `observed`"
+            )
+        return self
+
+    @property
+    def max_column(self) -> str | None:
+        return self.max if isinstance(self.max, str) and self.max != OBSERVED else None
+
+    @property
+    def left_column(self) -> str:
+        """In live use, a column of the seats that has this name says how much is left, whatever the other keys say."""
+        return f"{self.name} left"
+
+    def use_column(self, agent: str) -> str:
+        """Columns of the items that have such names take the place of a table of uses."""
+        return f"{self.name} at {agent}"
 
 
 class LabelKeys(Keys):
@@ -282,7 +360,7 @@ class Study(Keys):
     """`maximize` for scores, and `minimize` for costs. It has no default, because a wrong guess would not show."""
     seed: Whole = 0
     """The seed of all draws, shuffles and resamples."""
-    replicates: Annotated[Count, Field(le=limits.UNITS)] = 1
+    replicates: Annotated[Count, Field(le=UNITS)] = 1
     """How many times each cohort is played."""
     order: Annotated[Literal["logged", "shuffled", "bootstrap"], Word] = "logged"
     """`logged` keeps the real order of arrival. In each replicate, `shuffled` reorders the cohort and `bootstrap`
@@ -297,6 +375,13 @@ class Study(Keys):
     """Which earlier items the mechanisms may learn from."""
     capacity: Capacity
     """The agents' seats."""
+    limits: Annotated[list[Limit], BeforeValidator(as_list)] = []
+    """Other amounts that placements use up: kinds of seat, a budget, or a cap that several agents share."""
+    overflow: bool = False
+    """Whether an item that has no open agent goes over the seats, where it adds the least excess."""
+    keep_room: bool | None = None
+    """Whether no choice may cost an item that waits in the same batch its place. By default it is on at a desk, and off
+    elsewhere. It does nothing with `may_decline`."""
     unplaced_value: Number | None = None
     """What an item gets if it is left out. Among scores that are never negative, the default is 0."""
     may_decline: bool = False
@@ -322,7 +407,17 @@ class Study(Keys):
         """A section with nothing under it, or set to null, is as if left out."""
         if not isinstance(value, dict):
             return value
-        return {key: part for key, part in value.items() if part is not None or key not in ("cohorts", "pool", "sweep")}
+        sections = ("cohorts", "pool", "sweep", "limits")
+        return {key: part for key, part in value.items() if part is not None or key not in sections}
+
+    @model_validator(mode="after")
+    def _limits_make_sense(self) -> Self:
+        if self.may_decline and (self.overflow or any(limit.overflow for limit in self.limits)):
+            raise refusal("keys_clash", options=["overflow", "may_decline"])
+        names = [limit.name.casefold() for limit in self.limits]
+        if len(set(names)) < len(names):
+            raise ValueError("two `limits` have the same name. Give each its own")
+        return self
 
     @model_validator(mode="after")
     def _fill_needs_a_guess(self) -> Self:

@@ -21,6 +21,7 @@ from dynassign.inputs import study_yaml
 from dynassign.inputs.case_records import find_case_records
 from dynassign.inputs.python_values import PythonValues
 from dynassign.inputs.study import ItemsFile, Study
+from dynassign.keys import as_list
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
 from dynassign.messages.words import suggest
 from dynassign.reading import files, formats, text
@@ -143,7 +144,7 @@ def _table_error(path: str) -> InputError:
 
 
 def set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:
-    """Set a dotted key. An entry of a list is named by its number from 0 or, for a mechanism, by its name."""
+    """Set a dotted key. A mechanism or a limit is named by its name, or by its number from 0."""
     first, _, rest = dotted.partition(".")
     if first == "sweep" and rest:  # The sweep's own keys have dots in them.
         keys["sweep"] = {**(keys.get("sweep") or {}), rest: value}
@@ -151,6 +152,18 @@ def set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:
         keys[first] = value
     elif first == "mechanisms":
         _set_mechanism(keys, rest, value)
+    elif first == "limits":
+        entries = keys[first] = [one for one in as_list(keys.get(first)) or [] if isinstance(one, dict)]
+        which, _, key = rest.partition(".")
+        named = [entry for index, entry in enumerate(entries) if which in (str(index), entry.get("name"), "*")]
+        if not key:
+            raise refusal("limit_key_missing", key=dotted)
+        if not named:
+            raise refusal(
+                "unknown_limit", name=which, suggestion=suggest(which, (str(one.get("name")) for one in entries))
+            )
+        for entry in named:
+            set_key(entry, key, value)
     else:
         part = keys.get(first)
         keys[first] = {} if part is None else {"path": part} if isinstance(part, str) else part

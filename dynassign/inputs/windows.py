@@ -9,7 +9,7 @@ import numpy as np
 from dynassign.array_types import Ints
 from dynassign.errors import refusal
 from dynassign.inputs.items import Items
-from dynassign.inputs.study import Cohorts
+from dynassign.inputs.study import Cohorts, Study
 from dynassign.messages.words import listed
 from dynassign.notices import Notices
 
@@ -59,6 +59,18 @@ def cut(items: Items, keys: Cohorts, notices: Notices) -> list[Window]:
     if keys.items:
         return list(_by_items(items, keys.items))
     return list(_by_column(items))
+
+
+def with_phases(items: Items, study: Study) -> Items:
+    """For a seasonal pool: the items, each with how far through its own cohort it came."""
+    if not study.pool.seasonal:
+        return items
+    phases, keys = np.full(len(items), np.nan), study.cohorts.model_copy(update={"quarters": None, "as_of": None})
+    if len(items) and keys.by and items.cohorts is None:
+        raise refusal("seasons_need_cohorts", items.name, column=keys.by)
+    for window in cut(items, keys, Notices()) if len(items) else []:
+        phases[window.rows] = (np.arange(len(window.rows)) + 0.5) / max(len(window.rows), 1)
+    return replace(items, phases=phases)
 
 
 def chosen(every: list[Window], items: Items, keys: Cohorts, notices: Notices) -> list[Window]:

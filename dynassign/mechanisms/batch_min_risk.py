@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import ClassVar
 
 from dynassign.errors import InputError
@@ -25,7 +26,7 @@ class BatchMinRisk(SimulatingMechanism):
 
     def solve(self, batch: Batch) -> BatchSolution:
         try:
-            start = MinRisk(draws=self.draws, stretch=self.stretch).place(batch).agents
+            start = MinRisk(draws=self.draws, stretch=self.stretch).place(replace(batch, wanted=None)).agents
         except InputError:  # One at a time can run into a dead end that a joint placement avoids.
             start = None
         program = Program(batch.choices, batch.items.sizes, batch.ledger.left, batch.items.may_decline)

@@ -1,7 +1,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -38,11 +38,20 @@ def _share_or_none(value: Any) -> float | None:
     return value or None
 
 
+class Estimates(NamedTuple):
+    """The figures of `LossSums`, from a rule that comes by them in another way. They are NaN where it has none."""
+
+    loss: Floats
+    std_error: Floats
+    votes: Floats
+    draws: int = 0
+
+
 @dataclass(frozen=True)
 class RankedChoices:
     """How an item's k + 1 choices compare; the last is to leave it out."""
 
-    sums: LossSums
+    sums: LossSums | Estimates
     costs: Floats
     scores: Floats  # Lower is better; inf for a choice that is not to be had.
     tolerance: float
@@ -55,6 +64,14 @@ class RankedChoices:
         """Ties go to the cheaper choice for this item, then to the earlier column."""
         scores = np.where(among, self.scores, np.inf)
         return int(np.argmin(np.where(among & (scores <= scores.min() + self.tolerance), self.costs, np.inf)))
+
+    def best_first(self) -> list[int]:
+        """The choices that are to be had."""
+        left, order = self.costs < np.inf, []
+        while left.any():
+            order.append(self.best(left))
+            left[order[-1]] = False
+        return order
 
 
 class MinRisk(SimulatingMechanism):
@@ -91,7 +108,7 @@ class MinRisk(SimulatingMechanism):
 
     def place(self, batch: Batch) -> Placement:
         """Each item is judged given that those before it take their best choice."""
-        rankings, agents = [], np.empty(len(batch.items), np.int64)
+        rankings, agents = [], np.empty(batch.wanted or len(batch.items), np.int64)
         ledger = batch.ledger.copy() if len(agents) > 1 else batch.ledger
         kept = batch.kept_prices
         prices_end = len(agents)  # The item at which `kept` has served its time.
@@ -188,5 +205,6 @@ class MinRisk(SimulatingMechanism):
     def conflicts(self) -> dict[str, str]:
         # Standing draws are made once, for a known number of arrivals, from a pool and seats that stay the same.
         keys = ["items.batch", "pool.grow", "horizon", "capacity.group", "capacity.by_group", "capacity.minimum"]
-        keys += [f"capacity.{rule.key}" for rule in ADDED_RULES]
-        return dict.fromkeys([*keys, "capacity.from", "floor", "fit"] if self.reuse_draws else [], "reuse_draws")
+        keys += ["limits", "pool.seasonal", "overflow"] + [f"capacity.{rule.key}" for rule in ADDED_RULES]
+        own = dict.fromkeys([*keys, "capacity.from", "floor", "fit"] if self.reuse_draws else [], "reuse_draws")
+        return super().conflicts | own

@@ -17,6 +17,7 @@ class MirrorDescent(Mechanism):
 
     Balseiro, Lu and Mirrokni's dual mirror descent, with the Euclidean distance. Each price moves by
     `step`/√n × (seats just used there - its capacity/n), and stops at 0. `step` is in the values' units.
+    Each limit has a price too, with its mean use so far as the unit.
     """
 
     name: ClassVar[str] = "mirror_descent"
@@ -28,17 +29,41 @@ class MirrorDescent(Mechanism):
     """How fast the prices move, in the values' units."""
 
     _learnt: tuple[Floats, int] | None = None  # The prices, and n as it was known at the first arrival.
+    _limits: tuple[Floats, Floats, Floats] | None = None  # The caps' prices, and each limit's sum and count of uses.
 
     def place(self, batch: Batch) -> Placement:
         prices, horizon = self._start(batch)
         items, seats = batch.items, batch.ledger.room.copy()
         shares, rate = batch.ledger.totals / horizon, self.step / horizon**0.5
-        return Placement(_place(items.costs, items.sizes, decline_above(batch), seats, prices, shares, rate))
+        costs = items.costs
+        if limits := batch.ledger.limits:  # It is then shown one item at a time.
+            limit_prices, total, count = self._with_uses(batch)
+            assert items.uses is not None
+            costs = costs + (items.uses * (count / total)[:, None] * limit_prices[limits.cap_of]).sum(axis=1)
+        return Placement(_place(costs, items.sizes, decline_above(batch), seats, prices, shares, rate))
 
     def observe(self, batch: Batch, agents: Ints) -> None:
         prices, horizon = self._start(batch)
         _follow(agents, batch.items.sizes, prices, batch.ledger.totals / horizon, self.step / horizon**0.5)
         self._learnt = prices, horizon
+        if limits := batch.ledger.limits:
+            limit_prices, total, count = self._with_uses(batch)
+            ahead_of_plan = (limits.used_by(batch.items.uses, agents) - limits.most / horizon) * (count / total)[
+                limits.limit_of
+            ]
+            self._limits = (
+                np.maximum(limit_prices + self.step / horizon**0.5 * ahead_of_plan.clip(-1e100), 0.0),
+                total,
+                count,
+            )
+
+    def _with_uses(self, batch: Batch) -> tuple[Floats, Floats, Floats]:
+        """What it knows of the limits, with this item's uses counted."""
+        limits, uses = batch.ledger.limits, batch.items.uses
+        assert limits is not None and uses is not None
+        next_to_none = np.full(len(limits.names), 1e-100)
+        prices, total, count = self._limits or (np.zeros(len(limits.most)), next_to_none, next_to_none)
+        return prices, total + uses[0].sum(axis=1), count + (uses[0] > 0).sum(axis=1)
 
     def _start(self, batch: Batch) -> tuple[Floats, int]:
         """A copy of the prices before this batch, and n."""

@@ -12,10 +12,12 @@ from dynassign import limits
 from dynassign.array_types import Floats, Ints
 from dynassign.keys import Count
 from dynassign.mechanisms.kept_prices import KeptPrices
+from dynassign.mechanisms.outlook import Ahead
 from dynassign.seats.arrivals import Arrivals
 from dynassign.seats.ledger import Ledger
 from dynassign.solver.draws import Draws, Pool, key_of
 from dynassign.solver.losses import LossProblem, LossSums, sum_losses
+from dynassign.solver.seasons import drawn
 from dynassign.solver.transport import NOWHERE
 
 UNPLACED = NOWHERE
@@ -50,13 +52,19 @@ class Forecast:
     sums: LossSummer = sum_losses  # May spread the draws over workers.
     given_draws: Draws | None = None
     pool_grows: bool = False  # Whether the cohort's own items join the pool.
+    passed: float = 0.0  # The share of the cohort that has arrived.
+    may_decline: bool = False  # Whether the items to come may be left out although they fit.
 
     def draws(self, count: int, stretch: int | None) -> Draws:
         """Simulated rests of the cohort. Every mechanism meets the same ones."""
         key = key_of(self.stream, self.to_come)
-        return self.given_draws or Draws(
-            count if self.to_come else 1, self.to_come, key, stretch=min(stretch or 0, 2**62)
-        )
+        if self.given_draws or self.pool.phases is None or not self.to_come:
+            plain = Draws(count if self.to_come else 1, self.to_come, key, stretch=min(stretch or 0, 2**62))
+            return self.given_draws or plain
+        limits.check(count * self.to_come, limits.CELLS // 10, "Seasonal draws × items to come", "Use fewer draws.")
+        seasons = self.pool.seasons
+        rows = drawn(key, count, seasons.of_arrivals(self.passed, self.to_come), seasons.rows, seasons.weights)
+        return Draws(count, self.to_come, key, rows)
 
 
 @dataclass(frozen=True)
@@ -71,6 +79,9 @@ class Batch:
     agents: tuple[str, ...] = ()
     group: str | None = None  # Under quotas: the group of these items, which the seats and the forecast are for.
     kept_prices: KeptPrices | None = None  # Those of `reuse_prices`, if they serve all these items.
+    #: If not all: how many of the items, from the first on, must be placed now. Choices for the others may not stand.
+    wanted: int | None = None
+    ahead: Ahead | None = None  # For a mechanism that `needs_outlook`.
 
     def options(self, item: int, ledger: Ledger) -> Floats:
         """The item's cost for each agent and then for being left out; inf for what the rules exclude."""
@@ -92,7 +103,15 @@ class Placement:
     agents: Ints
     expected_loss: Floats | None = None
     gap: float | None = None  # For a rule that searches: how much better the best answer might be.
-    rankings: Sequence[Any] = ()  # For a rule that ranks each item's choices.
+    rankings: Sequence[Any] = ()  # For a rule that ranks each item's choices. None for an item that goes over.
+    seats_over: Ints | None = None  # Where items may go over: the seats beyond its agent's that each takes.
+
+    def __getitem__(self, rows: slice) -> "Placement":
+        """The gap goes with the first item."""
+        losses = None if self.expected_loss is None else self.expected_loss[rows]
+        over = None if self.seats_over is None else self.seats_over[rows]
+        gap = 0.0 if rows.start and self.gap else self.gap
+        return Placement(self.agents[rows], losses, gap, self.rankings[rows], over)
 
     @staticmethod
     def joined(parts: Sequence[tuple[Ints, "Placement"]]) -> "Placement":
@@ -107,6 +126,7 @@ class Placement:
             None if first.expected_loss is None else np.concatenate([step.expected_loss for step in steps])[order],
             None if first.gap is None else sum(step.gap for step in steps),
             [rankings[row] for row in order] if rankings else (),
+            None if first.seats_over is None else np.concatenate([step.seats_over for step in steps])[order],
         )
 
 
@@ -141,6 +161,9 @@ class Mechanism(BaseModel):
     #: A rule that ignores batches decides each row from the rows before it alone. While the pool stays the
     #: same, it is handed the whole cohort at once, so that its loop can be compiled.
     uses_batches: ClassVar[bool] = False
+    #: Whether it is shown `Batch.ahead`, and places one item at a time. Any other rule that uses batches is shown
+    #: costs that include the prices of the limits.
+    needs_outlook: ClassVar[bool] = False
     #: Whether `Forecast.to_come` must be right for each item. Such a rule is never handed the whole cohort at once.
     stepwise: ClassVar[bool] = False
     #: Whether it learns in `observe`. Such a rule cannot also use batches.
@@ -213,8 +236,8 @@ class Mechanism(BaseModel):
         return {}
 
 
-class SimulatingMechanism(Mechanism):
-    """A rule that simulates the rest of the cohort."""
+class PlanningMechanism(Mechanism):
+    """A rule that plans for the rest of the cohort."""
 
     random: ClassVar[bool] = True
     needs_pool: ClassVar[bool] = True
@@ -222,8 +245,6 @@ class SimulatingMechanism(Mechanism):
 
     draws: DrawCount
     """How many futures to simulate at each arrival, or `auto` for just enough."""
-    stretch: Count | None = None
-    """Draw each future from one run of so many items of the pool, for a mix of items that changes over time."""
     floor: Annotated[Literal["random"] | None, BeforeValidator(lambda word: None if word == "none" else word)] = None
     """With `random`, aim to keep each group's mean at what a lottery would give it, or better."""
 
@@ -233,9 +254,20 @@ class SimulatingMechanism(Mechanism):
             return self.draws
         return min(max(_AUTO_ITEMS // max(to_come, 1), _AUTO_LEAST), AUTO_MOST)
 
+    @property
+    def holds_floors(self) -> bool:
+        return self.floor is not None
+
+
+class SimulatingMechanism(PlanningMechanism):
+    """A rule that solves simulated rests of the cohort."""
+
+    stretch: Count | None = None
+    """Draw each future from one run of so many items of the pool, for a mix of items that changes over time."""
+
     def futures(self, batch: Batch) -> Draws:
         return batch.forecast.draws(self.draws_for(batch.forecast.to_come), self.stretch)
 
     @property
-    def holds_floors(self) -> bool:
-        return self.floor is not None
+    def conflicts(self) -> dict[str, str]:
+        return {"pool.seasonal": "stretch"} if self.stretch else {}

@@ -24,7 +24,7 @@ class Optimal(Mechanism):
     shown_only_if_given: ClassVar[tuple[str, ...]] = ("nodes",)
 
     nodes: Count = 2_000
-    """How long to search, where items have sizes. Unless you set it, a long cohort gets fewer."""
+    """How long to search, where there are sizes or limits. Unless you set it, a long cohort gets fewer."""
 
     def solve(
         self, costs: Floats, sizes: Ints, seats: Ints, unplaced: float | None, minimums: Ints | None = None

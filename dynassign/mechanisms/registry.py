@@ -5,6 +5,7 @@ from typing import Any
 from dynassign.mechanisms.approx_min_risk import ApproxMinRisk
 from dynassign.mechanisms.batch_min_risk import BatchMinRisk
 from dynassign.mechanisms.greedy import Greedy
+from dynassign.mechanisms.lookahead import Lookahead
 from dynassign.mechanisms.min_risk import MinRisk
 from dynassign.mechanisms.mirror_descent import MirrorDescent
 from dynassign.mechanisms.potentials import Potentials
@@ -26,6 +27,7 @@ _RULES: list[type[Mechanism]] = [
     BatchMinRisk,
     Potentials,
     MirrorDescent,
+    Lookahead,
 ]
 MECHANISMS = {rule.name: rule for rule in _RULES}
 

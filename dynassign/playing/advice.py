@@ -1,6 +1,5 @@
 """A mechanism's advice for the items of a batch, as plain numbers and names."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +18,7 @@ class Choice:
     expected_loss: float = np.nan
     std_error: float = np.nan
     share_won: float = np.nan
+    seats_over: float = 0
 
 
 #: An item's choices, best first. A mechanism that does not rank gives its choice alone.
@@ -33,23 +33,20 @@ def rankings_of(
     rankings = []
     for row in range(len(items)):
         values = sign * np.append(items.costs[row], np.nan if batch.unplaced is None else batch.unplaced) + 0.0
-        if placement.rankings:
-            choices = list(_best_first(placement.rankings[row], mechanism))
+        if placement.rankings and placement.rankings[row]:
+            choices = _best_first(placement.rankings[row], mechanism)
         else:
-            choices = [(placement.agents[row], [])]
+            over = 0 if placement.seats_over is None else int(placement.seats_over[row])
+            choices = [(placement.agents[row], [np.nan, np.nan, np.nan, over])]
         rankings.append(tuple(Choice(names[choice], float(values[choice]), *figures) for choice, figures in choices))
     return tuple(rankings)
 
 
-def _best_first(ranked: RankedChoices, mechanism: Mechanism) -> Iterator[tuple[int, list[float]]]:
+def _best_first(ranked: RankedChoices, mechanism: Mechanism) -> list[tuple[int, list[float]]]:
     """Each choice that is to be had, with its loss, the error of that, and its share of the draws."""
-    left = ranked.costs < np.inf
     sums = ranked.sums
     # With nothing to come, one draw is solved however many were asked for. That future is certain.
     is_certain = sums.draws == 1 and getattr(mechanism, "draws", 1) != 1
-    error = np.zeros(len(left)) if is_certain else sums.std_error
+    error = np.zeros(len(ranked.costs)) if is_certain else sums.std_error
     figures = np.column_stack([sums.loss, error, sums.votes])
-    while left.any():
-        best = ranked.best(left)
-        left[best] = False
-        yield best, figures[best].tolist()
+    return [(choice, figures[choice].tolist()) for choice in ranked.best_first()]

@@ -14,6 +14,11 @@ class BrokenRuleError(Exception):
         self.position = position  # The item's place in the cohort.
 
 
+def are_possible(batch: Batch, agents: Ints) -> bool:
+    items = batch.items
+    return batch.ledger.first_offence(agents, items.costs, items.sizes, items.may_decline) is None
+
+
 def check_choices(batch: Batch, agents: Ints) -> None:
     items = batch.items
     row = batch.ledger.first_offence(agents, items.costs, items.sizes, items.may_decline)
@@ -27,6 +32,6 @@ def _describe(batch: Batch, row: int, agent: int) -> str:
     if not 0 <= agent < len(batch.agents):
         return f"chose agent number {agent}, but they run from 0 to {len(batch.agents) - 1}"
     why = "not allowed" if batch.items.costs[row, agent] == np.inf else "full"
-    if because := batch.ledger.why_closed(agent):
+    if because := batch.ledger.why_closed(batch.items[row : row + 1], agent):
         why = f"closed to this item, because {because}"
     return f"chose {batch.agents[agent]!r}, which is {why}"

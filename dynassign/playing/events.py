@@ -27,6 +27,7 @@ class ItemPlaced:
     item: Arrivals
     agent: int
     to_come: int | None  # The items after this one, with the rest of its batch.
+    waiting: Arrivals | None = None  # This item, and then the others of its batch that still wait.
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +38,14 @@ class SeatsRevised:
     quota: int
     seats: int
     short: int | None = None  # How many of them its minimum still needs. None keeps the minimum.
+
+
+@dataclass(frozen=True, slots=True)
+class LimitRevised:
+    """Somebody has said how much is left of one cap of a limit."""
+
+    cap: int
+    left: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,4 +64,4 @@ class PlacementCancelled:
     credit: FloorCredit | None  # What the placement counted for towards its group's floor.
 
 
-Event = BatchArrived | ItemPlaced | SeatsRevised | DayReached | PlacementCancelled
+Event = BatchArrived | ItemPlaced | SeatsRevised | LimitRevised | DayReached | PlacementCancelled

@@ -10,11 +10,13 @@ import numpy as np
 from dynassign.array_types import Floats, Ints
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
-from dynassign.mechanisms.protocol import UNPLACED, Placement
+from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Placement
 from dynassign.mechanisms.references import Optimal
+from dynassign.playing.overflow import stand_in_for_unplaced
 from dynassign.playing.state import random_bits, stream_of
 from dynassign.playing.units import digest
-from dynassign.solver.side_rows import best_under
+from dynassign.solver.grid import extent
+from dynassign.solver.side_rows import Rows, best_under
 
 #: A process keeps the optima of this many cohorts.
 _KEPT = 32
@@ -26,34 +28,61 @@ def best_in_hindsight(
     """The optimum, whatever the order of arrival. `lottery` is the replicate, if ties are to be settled by lot.
 
     The solver favours the items and agents that it meets first, so for a lottery it meets them in a random order. With
-    sizes, solving is a long search. All replicates then share one, and only items that are just alike draw lots anew.
+    sizes or limits, solving is a long search, which all replicates share.
     """
-    items, schedule = data.items, cohort.schedule
+    items, schedule, rules = data.items, cohort.schedule, cohort.rules
     has_sizes = items.sizes[cohort.rows[members]].max() > 1
+    is_search = has_sizes or bool(schedule.others)
     order, agents = np.argsort(members, kind="stable"), np.arange(len(items.agents))
     if lottery is not None:
-        replicate = 0 if has_sizes else lottery
+        replicate = 0 if is_search else lottery
         order = order[np.argsort(_lots(cohort, replicate, "items", len(order)), kind="stable")]
         agents = np.argsort(_lots(cohort, replicate, "agents", len(agents)), kind="stable")
     rows = cohort.rows[members[order]]
-    if schedule.added:
-        days = items.day_numbers(cohort.rows[order])  # As for the mechanisms, a day belongs to a place in the order.
-        if side_rows := schedule.rows(replace(items.arrivals(True, rows), days=days)):
-            assert cohort.rules.unplaced is not None
-            placed, gap = best_under(side_rows, items.judged_where_allowed(rows), cohort.rules.unplaced, optimal.nodes)
-            return Placement(placed[np.argsort(order)], gap=gap)
     costs, seats, minimums = items.judged_where_allowed(rows), schedule.largest, schedule.minimums[-1]
+    # As for the mechanisms, a day belongs to a place in the order.
+    days = items.day_numbers(cohort.rows[order]) if schedule.added else None
+    arrivals = replace(items.arrivals(True, rows), costs=costs, days=days) if is_search or rules.overflow else None
+    if arrivals and (other_rows := schedule.other_rows(arrivals)):
+        found = _under_rows(
+            optimal, arrivals, schedule.seat_rows(arrivals, rules.overflow) + other_rows, rules.unplaced
+        )
+        return replace(found, agents=found.agents[np.argsort(order)])
     if lottery is not None:
         costs, seats, minimums = costs.take(agents, axis=1), seats[:, agents], minimums[:, agents]
     sizes, quotas = items.sizes[rows], items.quotas(schedule, rows)
-    problem = costs, sizes, quotas, seats, minimums, cohort.rules.unplaced
-    solve = functools.partial(_solve_each_quota, optimal, *problem)
-    found = _solved_once(digest(optimal.nodes_for(len(rows)), optimal, *problem), solve) if has_sizes else solve()
+    for unplaced in _ever_dearer(rules.unplaced, costs) if rules.overflow else [rules.unplaced]:
+        problem = costs, sizes, quotas, seats, minimums, unplaced
+        solve = functools.partial(_solve_each_quota, optimal, *problem)
+        found = _solved_once(digest(optimal.nodes_for(len(rows)), optimal, *problem), solve) if has_sizes else solve()
+        if not rules.overflow or np.isinf(costs[found.agents == UNPLACED]).all():
+            break
+    else:  # Some items have to go over.
+        assert arrivals is not None
+        found = _under_rows(optimal, arrivals, schedule.seat_rows(arrivals, True), rules.unplaced)
+        return replace(found, agents=found.agents[np.argsort(order)])
     if has_sizes and lottery:  # The search was replicate 0's. In the others, items that are just alike swap places.
         kind = np.unique(np.column_stack([costs, sizes, quotas]), axis=0, return_inverse=True)[1].ravel()
         order[np.argsort(kind, kind="stable")] = order[np.lexsort((_lots(cohort, lottery, "items", len(order)), kind))]
     placed = np.where(found.agents == UNPLACED, UNPLACED, agents[found.agents])
     return replace(found, agents=placed[np.argsort(order)])
+
+
+def _ever_dearer(unplaced: float | None, costs: Floats) -> list[float]:
+    """Costs of leaving an item out. If the optimum under one leaves nobody out, it is the best that does not."""
+    low, high, _ = extent(costs)
+    least = stand_in_for_unplaced(low, high) if unplaced is None else unplaced
+    return [least, least + 20 * (least - low if low < least else 1.0)]
+
+
+def _under_rows(optimal: Optimal, items: Arrivals, rows: list[Rows], unplaced: float | None) -> Placement:
+    cost = stand_in_for_unplaced(*extent(items.costs)[:2]) if unplaced is None else unplaced
+
+    def solve() -> Placement:
+        agents, gap = best_under(rows, items.costs, items.sizes, cost, optimal.nodes)
+        return Placement(agents, gap=gap)
+
+    return _solved_once(digest(optimal, items.costs, items.sizes, cost, *(part for one in rows for part in one)), solve)
 
 
 def _lots(cohort: Cohort, replicate: int, drawn_for: str, count: int) -> np.ndarray:

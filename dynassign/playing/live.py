@@ -5,16 +5,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dynassign.errors import RunError, refusal
+from dynassign.errors import InputError, RunError, refusal
 from dynassign.inputs.rules import Rules
 from dynassign.mechanisms.custom import UserCodeError
-from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Mechanism
+from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Mechanism, Placement
 from dynassign.notices import Notices
 from dynassign.playing.advice import Ranking, rankings_of
 from dynassign.playing.checks import BrokenRuleError
-from dynassign.playing.events import BatchArrived, DayReached, ItemPlaced, PlacementCancelled, SeatsRevised
+from dynassign.playing.events import (
+    BatchArrived,
+    DayReached,
+    ItemPlaced,
+    LimitRevised,
+    PlacementCancelled,
+    SeatsRevised,
+)
+from dynassign.playing.overflow import excess_in_words
 from dynassign.playing.state import CohortState, stream_of
 from dynassign.seats.ledger import Ledger
+from dynassign.seats.room import has_ample_room, shut_out
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
 from dynassign.solver.grid import extent
@@ -45,7 +54,10 @@ class LivePlacer:
         agents: list[str],
         cohort: str,
         remaining: int | None,
+        may_strand: bool = False,
     ) -> None:
+        """If it `may_strand` items, one that fits nowhere never stops the advice for the others."""
+        self.may_strand = may_strand
         self.schedule = schedule
         self.rules = rules
         self.state = CohortState(mechanism, schedule, rules, agents, stream_of(rules.seed, cohort, 0))
@@ -78,7 +90,7 @@ class LivePlacer:
             return waiting.advice
         state = self._with_batch_begun(waiting)
         try:
-            placement = state.propose(waiting.items, self.to_come)
+            placement = self._proposal(state, waiting)
         except BrokenRuleError as error:
             item = waiting.ids[error.position - state.placed]
             raise RunError(f"{state.mechanism.label} {error}, for the item {item!r}.") from None
@@ -88,6 +100,60 @@ class LivePlacer:
         self.waiting = replace(waiting, advice=advice)
         return advice
 
+    def _proposal(self, state: CohortState, waiting: Waiting) -> Placement:
+        try:
+            return state.propose(waiting.items, self.to_come)
+        except InputError as error:
+            if waiting.batch.unplaced is not None:
+                raise
+            placement = state.propose(waiting.items, self.to_come, may_strand=True)
+            if self.may_strand:
+                return placement
+            ids = [waiting.ids[row] for row in np.flatnonzero(placement.agents == UNPLACED)]
+            raise error.with_cure("items_without_room" if ids else None, ids=ids) from None
+
+    def shuts_out(self, row: int, rankings: Sequence[Ranking]) -> dict[str, list[str]]:
+        """By agent, the ids of the other waiting items that would lose their place if the item in this row went there.
+
+        That is against the seats as they are now. For those behind it, it is also after the advice for those ahead.
+        """
+        waiting = self.waiting
+        assert waiting is not None
+        items, agents = waiting.items, waiting.batch.agents
+        ledger = self.state.ledger.copy().meet(items[row : row + 1])
+        if has_ample_room(ledger, items):
+            return {}
+        columns = {agent: column for column, agent in enumerate(agents)}
+        advised = np.array([columns.get(one[0].agent or "", UNPLACED) for one in rankings] or [UNPLACED] * len(items))
+        order = np.append(row, np.delete(np.arange(len(items)), row))
+        pairs = {(int(order[at]), agent) for at, agent in shut_out(ledger, items[order], advised[order])}
+        if row and rankings:
+            quotas = ledger.quotas_of(items)
+            for ledger.quota in np.unique(quotas[:row]).tolist():
+                ahead = np.flatnonzero(quotas[:row] == ledger.quota)
+                ledger.place(items[ahead], advised[ahead])
+            pairs |= {(row + at, agent) for at, agent in shut_out(ledger.meet(items[row:]), items[row:], advised[row:])}
+        ids: dict[str, list[str]] = {}
+        for other, agent in sorted(pairs):
+            if agent != advised[row] or not self.rules.keep_room:
+                ids.setdefault(agents[agent], []).append(waiting.ids[other])
+        return ids
+
+    def may_go_over(self, row: int, advised: str | None) -> dict[str, str]:
+        """By agent, how far over the item in this row would go. It may only if no agent is open, or as `advised`."""
+        waiting = self.waiting
+        assert waiting is not None
+        if not (self.rules.overflow or self.state.ledger.may_pass_a_limit):
+            return {}
+        item = waiting.items[row : row + 1]
+        ledger = self._with_batch_begun(waiting).seats_for(item)
+        excess = ledger.excess(item, self.rules.overflow)
+        return {
+            agent: excess_in_words(ledger, item, column)
+            for column, agent in enumerate(waiting.batch.agents)
+            if 0 < excess[column] < np.inf and (excess.min() > 0 or agent == advised)
+        }
+
     def check_enough_seats(self, notices: Notices) -> None:
         """Refuse to go on if the seats are too few for the items left, and no `unplaced_value` was given.
 
@@ -95,7 +161,7 @@ class LivePlacer:
         only since they were cut, an item may be left out, and then counts as 0.
         """
         waiting = self.waiting
-        if waiting is None or self.rules.unplaced is not None:
+        if waiting is None or self.rules.unplaced is not None or self.rules.overflow:
             return
         overrules_dates = waiting.batch.revisions and not waiting.has_begun
         ledger = (self._with_batch_begun(waiting) if overrules_dates else self.state).seats_for(waiting.items[:1])
@@ -111,24 +177,26 @@ class LivePlacer:
                 return
         raise refusal("too_few_seats", when=" at least", needed=needed, seats=int(seats), share=" left")
 
-    def place(self, row: int, agent: str | None) -> None:
+    def place(self, row: int, agent: str | None, goes_over: bool = False) -> None:
         """Place the waiting item in this row, whatever the advice. None leaves it out."""
         waiting = self.waiting
         assert waiting is not None
         state = self._with_batch_begun(waiting)
         item, arrival = waiting.ids[row], waiting.items[row : row + 1]
         column = UNPLACED if agent is None else waiting.batch.agents.index(agent)
-        if agent is not None:
-            _check_fits(arrival, item, agent, column, state.seats_for(arrival))
+        ledger = state.seats_for(arrival)
+        if agent is not None and not (goes_over and ledger.excess(arrival, self.rules.overflow)[column] < np.inf):
+            _check_fits(arrival, item, agent, column, ledger)
+        others = np.delete(np.arange(len(waiting.ids)), row)
         remaining = None if self.remaining is None else max(self.remaining - 1, 0)
         try:
-            state.apply(ItemPlaced(arrival, column, remaining))
+            state.apply(ItemPlaced(arrival, column, remaining, waiting.items[np.append(row, others)]))
         except UserCodeError as error:
             raise self._failure(error, item) from error.__cause__
         advice = waiting.advice
         later_advice = advice[1:] if advice and row == 0 and advice[0][0].agent == agent else None
         ids = waiting.ids[:row] + waiting.ids[row + 1 :]
-        rest = waiting.items[np.delete(np.arange(len(waiting.ids)), row)]
+        rest = waiting.items[others]
         self.state, self.remaining = state, remaining
         self.waiting = Waiting(ids, rest, waiting.batch, True, later_advice) if ids else None
 
@@ -139,7 +207,7 @@ class LivePlacer:
             batch = replace(self.waiting.batch, revisions=(*self.waiting.batch.revisions, *revisions))
             self.waiting = replace(self.waiting, batch=batch)
 
-    def correct(self, events: Sequence[DayReached | SeatsRevised | PlacementCancelled]) -> None:
+    def correct(self, events: Sequence[DayReached | SeatsRevised | LimitRevised | PlacementCancelled]) -> None:
         """Apply events that change the seats, and so end any advice."""
         state = self.state.copy()
         for event in events:
@@ -163,7 +231,7 @@ class LivePlacer:
 def _check_fits(arrival: Arrivals, item: str, agent: str, column: int, ledger: Ledger) -> None:
     if arrival.costs[0, column] == np.inf:
         raise refusal("pair_not_allowed", item=item, agent=agent)
-    if why := ledger.why_closed(column):
+    if why := ledger.why_closed(arrival, column):
         raise refusal("agent_closed", agent=agent, item=item, why=why)
     if (seats := int(ledger.left[column])) < arrival.sizes[0]:
         raise refusal("agent_full", agent=agent, seats=seats, item=item, size=arrival.sizes[0])

@@ -26,6 +26,8 @@ from dynassign.storage.units import PlayedUnit
 
 #: Draws shorten and agents fill, so the work left falls with about this power of the items left: from 1.1 to 2.2.
 _EASING = 1.6
+#: After an item that goes over, the rest of its step is placed again. So such steps are short.
+_STEP_WITH_OVERFLOW = 200
 
 
 class _Withheld:
@@ -67,7 +69,7 @@ def whole_pool(data: Dataset, cohort: Cohort, replicate: int) -> Pool:
     if not cohort.rules.grow:
         return pool
     rows = cohort.rows[arrival_order(cohort, replicate)]
-    return pool.then(data.items.pool(rows))
+    return pool.then(replace(data.items.pool(rows), phases=None))
 
 
 def play(
@@ -78,8 +80,7 @@ def play(
     members = arrival_order(cohort, unit.replicate)
     rows = cohort.rows[members]
     if cohort.seats_follow:
-        change = items.intake_by(cohort.schedule, rows) - items.intake_by(cohort.schedule, cohort.rows)
-        cohort = replace(cohort, schedule=cohort.schedule.with_totals((cohort.schedule.totals + change).clip(0)))
+        cohort = replace(cohort, schedule=cohort.schedule_for(items, rows))
         unit = replace(unit, cohort=cohort)
     if isinstance(unit.mechanism, Optimal):
         placement = best_in_hindsight(
@@ -119,9 +120,9 @@ def _step_ends(unit: Unit) -> Ints:
         return cohort.batch_ends
     if mechanism.stepwise or (mechanism.needs_pool and cohort.rules.grow) or not cohort.schedule.has_only_totals:
         return np.arange(1, count + 1)
-    if cohort.rules.horizon != "known":  # The first item goes alone, or the cohort's length would be given away.
-        return np.array([1, count])
-    return np.array([count])
+    length = _STEP_WITH_OVERFLOW if cohort.rules.overflow else count
+    # Under a guessed horizon the first item goes alone, or the cohort's length would be given away.
+    return np.append(np.arange(length if cohort.rules.horizon == "known" else 1, count, length), count)
 
 
 def _online(
@@ -134,14 +135,18 @@ def _online(
     items = items if cohort.schedule.has_only_totals else replace(items, times=np.arange(count))
     if cohort.schedule.added:
         items = replace(items, days=data.items.day_numbers(cohort.rows))
-    pool = whole_pool(data, cohort, unit.replicate) if unit.visible.pool else _NO_POOL
+    # A backtest has the whole pool already. To show more and more of it is quicker than to let the state grow one.
+    is_grown = rules.grow and not (rules.keep_room and unit.visible.pool)
+    pool = _NO_POOL
+    if unit.visible.pool:
+        pool = whole_pool(data, cohort, unit.replicate)
+        pool = pool.head(len(pool.costs) - count) if rules.grow and not is_grown else pool
     if (items.groups is not None or data.history.groups is not None) and not unit.visible.groups:
         items = replace(items, groups=None)
         pool = replace(pool, groups=None) if unit.visible.pool else pool
     stream = stream_of(rules.seed, cohort.name, unit.replicate) if unit.visible.stream else _NO_STREAM
-    # A backtest has the whole pool already. To show more and more of it is quicker than to let the state grow one.
     state = CohortState(
-        unit.mechanism, cohort.schedule, rules, data.items.agents, stream, sums, is_given_grown_pool=True
+        unit.mechanism, cohort.schedule, rules, data.items.agents, stream, sums, is_given_grown_pool=is_grown
     )
     easing = 1 if unit.mechanism.keeps_prices else _EASING
     ends = _step_ends(unit)
@@ -153,7 +158,7 @@ def _online(
         reach = start + state.arrivals_left_at_kept_prices()
         first_end, beyond_reach = ends.searchsorted([start, reach], "right").tolist()
         stop = int(ends[max(first_end, beyond_reach - 1)])
-        past = pool.head(len(pool.costs) - count + start) if rules.grow and unit.visible.pool else pool
+        past = pool.head(len(pool.costs) - count + start) if is_grown and unit.visible.pool else pool
         to_come = count - stop if rules.horizon == "known" else None
         try:
             if beyond_reach > first_end:

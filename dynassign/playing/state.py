@@ -1,24 +1,38 @@
 """The state of one cohort. The backtest, `Assigner`, `recommend` and the desk all place items through it."""
 
+import contextlib
 import copy
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from dynassign.array_types import Ints
+from dynassign.errors import InputError
 from dynassign.inputs.rules import Rules
 from dynassign.mechanisms.kept_prices import KeptPrices
 from dynassign.mechanisms.min_risk import MinRisk
+from dynassign.mechanisms.outlook import Ahead, Outlook
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Batch, Forecast, LossSummer, Mechanism, Placement
-from dynassign.playing.checks import check_choices
-from dynassign.playing.events import BatchArrived, DayReached, Event, ItemPlaced, PlacementCancelled, SeatsRevised
+from dynassign.playing.checks import are_possible, check_choices
+from dynassign.playing.events import (
+    BatchArrived,
+    DayReached,
+    Event,
+    ItemPlaced,
+    LimitRevised,
+    PlacementCancelled,
+    SeatsRevised,
+)
 from dynassign.playing.floors import FloorCredit, Floors
-from dynassign.playing.to_come import expected_by_quota, guess_to_come
+from dynassign.playing.overflow import stand_in_for_unplaced, with_overflow
+from dynassign.playing.to_come import expected_by_quota, guess_to_come, likely_by_quota
+from dynassign.seats.arrivals import uses_in_order
 from dynassign.seats.ledger import Ledger
+from dynassign.seats.room import KeepRoom, room_for
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool, key_of
+from dynassign.solver.grid import extent
 from dynassign.solver.losses import sum_losses
 
 
@@ -30,6 +44,15 @@ def stream_of(seed: int, cohort: str, replicate: int) -> int:
 def random_bits(stream: int, count: int, *purpose: str) -> np.ndarray:
     """So many random numbers of a unit's stream. Each purpose has its own."""
     return np.random.Philox(key=key_of(stream, *purpose)).random_raw(count)
+
+
+class Turn(NamedTuple):
+    """One question to the mechanism."""
+
+    rows: Ints  # Of the batch.
+    shown: Batch
+    room: KeepRoom | None
+    outlook: Outlook | None  # The one that the next turn may use again.
 
 
 class CohortState:
@@ -61,11 +84,14 @@ class CohortState:
         self._mechanisms = [mechanism.fresh() for _ in range(copies)]
         # Groups that share no seats cannot give way to each other.
         self._floors = Floors() if mechanism.holds_floors and not schedule.groups else None
-        self._sums = sum_losses if schedule.groups or self._floors else sums  # Workers know only the plain pool.
+        # Workers know only the plain pool.
+        self._sums = sum_losses if schedule.groups or schedule.limits or self._floors else sums
         self._grows_pool = rules.grow and not is_given_grown_pool
         self._own_items = Pool.of(np.empty((0, len(agents))))  # Those placed so far, if the pool grows.
         self._kept_prices: dict[int, KeptPrices] = {}  # By quota. It is replaced, never changed in place.
         self._priced_length: int | None = None  # The length that the cohort was said to have when they were made.
+        self._outlook: Outlook | None = None
+        self._packing: Ints | None = None  # While a batch is placed as advised: the last one that kept room for it.
         self._batch: BatchArrived
         self._pool: Pool
 
@@ -80,22 +106,24 @@ class CohortState:
         other._floors = self._floors and self._floors.copy()
         return other
 
-    def propose(self, items: Arrivals, to_come: int | None) -> Placement:
-        """Where the mechanism would put these items of the latest batch, with `to_come` items after them."""
+    def propose(self, items: Arrivals, to_come: int | None, may_strand: bool = False) -> Placement:
+        """Where the mechanism would put these items of the latest batch, with `to_come` items after them.
+
+        If it `may_strand` items, it plans for those that fit nowhere although no value is given for leaving one out.
+        """
         trial = self.copy()
         trial._mechanisms = [mechanism.scratch_copy() for mechanism in self._mechanisms]
+        if may_strand:
+            trial._let_items_be_left_out()
         if self.mechanism.uses_batches:
             return trial._place_as_advised(items, to_come)
-        parts = []
-        for row in range(len(items)):
-            behind = len(items) - row - 1
-            later = None if to_come is None else to_come + behind
-            parts.append((np.array([row]), trial._place_as_advised(items[row : row + 1], later, observe=behind > 0)))
-        return Placement.joined(parts)
+        return trial._place_one_by_one(items, to_come, observes_last=False)
 
     def follow(self, batch: BatchArrived) -> Placement:
         """Let a batch arrive, and place all of it where the mechanism says."""
         self._begin(batch)
+        if self._rules.keep_room and not self.mechanism.uses_batches:
+            return self._place_one_by_one(batch.items, batch.to_come, observes_last=True)
         return self._place_as_advised(batch.items, batch.to_come)
 
     def arrivals_left_at_kept_prices(self) -> int:
@@ -106,7 +134,7 @@ class CohortState:
         kept, mechanism = self._kept_prices.get(0), self.mechanism
         if kept is None or not isinstance(mechanism, MinRisk) or mechanism.balance:
             return 0
-        if self._schedule.groups or self._schedule.added:
+        if self._schedule.groups or self._schedule.others or self._rules.overflow or self._rules.keep_room:
             return 0
         unplaced = self._batch.unplaced
         may_lack_room = unplaced is None and kept.prices.pool.extent[2]
@@ -134,11 +162,13 @@ class CohortState:
             case ItemPlaced():
                 agents = np.array([event.agent])
                 if self.mechanism.keeps_state:
-                    _, shown = next(self._split_batch(event.item, event.to_come, self.ledger.copy()))
+                    shown = self._turn(event.item, np.arange(1), event.to_come, self.ledger.copy(), event.waiting).shown
                     self._mechanism_for(shown).catch_up(shown, agents)
                 self._record(event.item, agents)
             case SeatsRevised():
                 self._set_left(event)
+            case LimitRevised():
+                self.ledger.set_limit_left(event.cap, event.left)
             case DayReached():
                 self.ledger.revise(event.day)
             case PlacementCancelled():
@@ -157,22 +187,51 @@ class CohortState:
         if batch.agents != self.agents:
             order = [self.agents.index(name) for name in batch.agents]
             self.ledger.reorder(order)
-            self._own_items = replace(self._own_items, costs=self._own_items.costs.take(order, axis=1))
-            self.agents, self._kept_prices = batch.agents, {}
+            own = self._own_items
+            self._own_items = replace(own, costs=own.costs.take(order, axis=1), uses=uses_in_order(own.uses, order))
+            self.agents, self._kept_prices, self._outlook = batch.agents, {}, None
         items = batch.items
         if items.times is not None:
             self.ledger.revise(int(items.times[0]))
         for revision in batch.revisions:
             self._set_left(revision)
-        self._batch = batch
+        self._batch, self._packing = batch, None
         self._pool = batch.pool.then(self._own_items) if self._grows_pool else batch.pool
+        needs_outlook = self.mechanism.needs_outlook or bool(self.mechanism.uses_batches and self.ledger.limits)
+        if needs_outlook or (self.mechanism.uses_batches and self._rules.overflow):
+            batch = self._let_items_be_left_out()
+        if self._outlook:
+            later = likely_by_quota(self._schedule, self.ledger, items, self._pool, batch.to_come, self._rules).sum()
+            if not all(
+                self._outlook.serves(count, self.ledger, batch.unplaced) for count in (later, later + len(items))
+            ):
+                self._outlook, self._kept_prices = None, {}
         unpriced = self._use_kept_prices(batch) if self.mechanism.keeps_prices else []
         # Kept prices were made for the floors' present weights, so those stand for as long as they do.
         if self._floors and not self._kept_prices:
             count = len(items) + self._count_to_come(items, self._pool, batch.to_come)
             self._floors.update(self.placed, self._pool, self.ledger.totals, self.ledger.left, count, batch.unplaced)
+        if needs_outlook and not self._outlook:
+            self._outlook = self._new_outlook(*self._weighed(items), batch.to_come, self.ledger, len(items))
         for quota in unpriced:
-            self._keep_new_prices(batch, quota)
+            with contextlib.suppress(InputError):  # If the items do not fit, that is told when advice is asked for.
+                self._keep_new_prices(batch, quota)
+
+    def _let_items_be_left_out(self) -> BatchArrived:
+        if self._batch.unplaced is None:
+            lows, highs, _ = zip(self._pool.extent, extent(self._batch.items.costs), strict=True)
+            self._batch = replace(self._batch, unplaced=stand_in_for_unplaced(min(lows), max(highs)))
+        return self._batch
+
+    def _weighed(self, items: Arrivals) -> tuple[Arrivals, Pool]:
+        return self._floors.weigh(items, self._pool, self._batch.unplaced) if self._floors else (items, self._pool)
+
+    def _new_outlook(self, waiting: Arrivals, pool: Pool, to_come: int | None, ledger: Ledger, arrived: int) -> Outlook:
+        """`arrived` counts the items that have come since the state last recorded a placement."""
+        later = likely_by_quota(self._schedule, ledger, waiting, pool, to_come, self._rules)
+        assert self._batch.unplaced is not None
+        passed = (self.placed + arrived) / (self.placed + arrived + later.sum())
+        return Outlook(ledger.copy(revisions=False), waiting, pool, later, float(passed), self._batch.unplaced)
 
     def _use_kept_prices(self, batch: BatchArrived) -> list[int]:
         """Count the batch against the kept prices. Drops those that cannot serve it, and returns their quotas."""
@@ -192,9 +251,7 @@ class CohortState:
 
     def _keep_new_prices(self, batch: BatchArrived, quota: int) -> None:
         """Prices are kept only if they serve the whole batch, so that its order of placement cannot change them."""
-        items, pool = batch.items, self._pool
-        if self._floors:
-            items, pool = self._floors.weigh(items, pool, batch.unplaced)
+        items, pool = self._charged(*self._weighed(batch.items), self._outlook)
         self.ledger.quota = quota
         expected = expected_by_quota(self._schedule, self.ledger, items, pool, batch.to_come, self._rules)
         own = items[np.flatnonzero(self._schedule.quotas(items.groups, len(items)) == quota)]
@@ -212,21 +269,44 @@ class CohortState:
     def _set_left(self, revision: SeatsRevised) -> None:
         self.ledger.set_left(revision.quota, self.agents.index(revision.agent), revision.seats, revision.short)
 
-    def _place_as_advised(self, items: Arrivals, to_come: int | None, observe: bool = True) -> Placement:
+    def _place_one_by_one(self, items: Arrivals, to_come: int | None, observes_last: bool) -> Placement:
         parts = []
-        ledger = self.ledger.copy() if len(items) > 1 and not self._batches_stay_whole else self.ledger
+        for row in range(len(items)):
+            behind = len(items) - row - 1
+            later = None if to_come is None else to_come + behind
+            placement = self._place_as_advised(items[row : row + 1], later, observes_last or behind > 0, items[row:])
+            parts.append((np.array([row]), placement))
+        return Placement.joined(parts)
+
+    def _place_as_advised(
+        self, items: Arrivals, to_come: int | None, observe: bool = True, batch: Arrivals | None = None
+    ) -> Placement:
+        """If these are one item of a larger `batch`, room is kept for the rest of that."""
+        parts, waiting, outlook = [], np.arange(len(items)), self._outlook
+        ledger = self.ledger.copy() if len(items) > 1 else self.ledger
         kept_prices = self._kept_prices if self._length(items, to_come) == self._priced_length else {}
-        for rows, shown in self._split_batch(items, to_come, ledger):
+        planned: dict[int, Placement] = {}  # By row: what a joint placement has in mind. It stands while it can.
+        while len(waiting):
+            rows, shown, room, outlook = self._turn(items, waiting, to_come, ledger, batch, outlook, bool(kept_prices))
             if kept_prices:
                 shown = replace(shown, kept_prices=kept_prices.get(shown.ledger.quota))
-            mechanism = self._mechanism_for(shown)
-            advice = mechanism.place(shown)
-            check_choices(shown, advice.agents)
+            mechanism, advice = self._mechanism_for(shown), planned.get(rows[0])
+            if advice is None or not are_possible(shown, advice.agents):
+                advice = mechanism.place(shown)
+                if shown.wanted:
+                    planned |= {rows[at]: advice[at : at + 1] for at in range(shown.wanted, len(advice.agents))}
+                    advice = advice[: shown.wanted]
+                check_choices(shown, advice.agents)
+            if self._rules.overflow or ledger.may_pass_a_limit:
+                advice = with_overflow(advice, items[rows], ledger, self._rules.overflow, room)
             if observe:
                 mechanism.observe(shown, advice.agents)
-            if ledger is not self.ledger:
-                ledger.place(items[rows], advice.agents)
+            rows = rows[: len(advice.agents)]
+            self._packing = room.packing_after(advice.agents[0]) if room else None
             parts.append((rows, advice))
+            waiting = waiting[:0] if len(rows) == len(waiting) else waiting[~np.isin(waiting, rows)]
+            if len(waiting):
+                ledger.place(items[rows], advice.agents)
         placement = Placement.joined(parts)
         self._record(items, placement.agents)
         return placement
@@ -241,7 +321,7 @@ class CohortState:
                 self._take_seats(item, agents[row : row + 1])
         self.placed += len(items)
         if self._grows_pool:
-            self._own_items = self._own_items.then(Pool(items.costs, items.sizes, groups=items.groups))
+            self._own_items = self._own_items.then(items.as_pool())
             if not self.mechanism.uses_batches:  # Otherwise a batch's items join the pool only after the batch.
                 self._pool = self._batch.pool.then(self._own_items)
 
@@ -250,54 +330,73 @@ class CohortState:
         if event.agent != UNPLACED:
             self.ledger.give_back(item, int(self._schedule.quotas(item.groups, 1)[0]), event.agent)
         self.placed -= 1
-        self._kept_prices = {}
+        self._kept_prices, self._outlook = {}, None
         if self._floors and event.credit and item.groups is not None:
             self._floors.give_back(item.groups[0], event.credit)
         if self._grows_pool:
-            self._own_items = self._own_items.without(Pool(item.costs, item.sizes, groups=item.groups))
+            self._own_items = self._own_items.without(item.as_pool())
 
     def _take_seats(self, items: Arrivals, agents: Ints) -> None:
         self.ledger.place(items, agents)
         if self._floors and items.groups is not None:
             self._floors.record(items.costs, items.groups, agents, self.ledger.totals, self._batch.unplaced)
 
-    @property
-    def _batches_stay_whole(self) -> bool:
-        return self._schedule.has_only_totals and self.ledger.short is None
-
     def _mechanism_for(self, shown: Batch) -> Mechanism:
         return self._mechanisms[shown.ledger.quota if len(self._mechanisms) > 1 else 0]
 
-    def _split_batch(self, items: Arrivals, to_come: int | None, ledger: Ledger) -> Iterator[tuple[Ints, Batch]]:
-        """The rows of each part of a batch, and what the mechanism is shown of that part.
+    def _turn(
+        self,
+        items: Arrivals,
+        waiting: Ints,
+        to_come: int | None,
+        ledger: Ledger,
+        batch: Arrivals | None,
+        outlook: Outlook | None = None,
+        keeps_outlook: bool = False,
+    ) -> Turn:
+        """What the mechanism is shown next, of these rows of the items. It is of one quota, and as long as can be."""
+        schedule, rules, mechanism = self._schedule, self._rules, self.mechanism
+        items, pool = self._weighed(items)
+        rest = items if len(waiting) == len(items) else items[waiting]
+        room = None
+        if rules.keep_room:
+            room = room_for(ledger.meet(rest[:1]), rest if batch is None else batch, self._packing, rules.overflow)
+        if schedule.has_only_totals and ledger.short is None and not (room or outlook) and rest is items:
+            shown = self._show(items, ledger, pool, self._count_to_come(items, pool, to_come), 0)
+            return Turn(waiting, shown, room, outlook)
+        ledger.meet(rest[:1])
+        ahead = None
+        if outlook:
+            later = int(likely_by_quota(schedule, ledger, rest, pool, to_come, rules).sum())
+            if not (keeps_outlook or outlook.serves(len(rest) + later, ledger, self._batch.unplaced)):
+                outlook = self._new_outlook(rest, pool, to_come, ledger, len(items))
+            ahead = Ahead(outlook, rest, later)
+            items, pool = self._charged(items, pool, outlook)
+        expected = expected_by_quota(schedule, ledger, rest, pool, to_come, rules)
+        of_quota = waiting[schedule.quotas(rest.groups, len(rest)) == ledger.quota]
+        rows = of_quota[: ledger.together(items[of_quota], expected.sure)]
+        has_gone_over = rules.overflow and mechanism.uses_batches and len(rest) < len(items)  # More may well do so.
+        wanted = 1 if room or outlook or ledger.limits or has_gone_over else None
+        rows = rows if mechanism.uses_batches else rows[:wanted]
+        later = len(of_quota) - len(rows)
+        closed = ledger.copy(revisions=False).close_for(rest[:1], expected.sure + later, room)
+        own = closed.as_shown(items[rows], mechanism.uses_batches)
+        seats = closed if len(rows) == 1 else ledger.copy(revisions=False)  # What is closed, is closed to the first.
+        shown = self._show(own, seats, expected.pool, expected.likely + later, int(rows[0]))
+        return Turn(rows, replace(shown, wanted=wanted, ahead=ahead), room, outlook)
 
-        A part is of one quota, and as long as the seat rules allow. Before the next, the caller places it in `ledger`.
-        """
-        pool = self._pool
-        if self._floors:
-            items, pool = self._floors.weigh(items, pool, self._batch.unplaced)
-        waiting = np.arange(len(items))
-        if self._batches_stay_whole:
-            yield waiting, self._show(items, ledger, pool, self._count_to_come(items, pool, to_come), 0)
-            return
-        quotas = self._schedule.quotas(items.groups, len(items))
-        while len(waiting):
-            ledger.meet(items[waiting[:1]])
-            expected = expected_by_quota(self._schedule, ledger, items[waiting], pool, to_come, self._rules)
-            of_quota = waiting[quotas[waiting] == ledger.quota]
-            rows = of_quota[: ledger.together(items[of_quota], expected.sure)]
-            later = len(of_quota) - len(rows)
-            shown = ledger.copy(revisions=False).close_for(items[rows[:1]], expected.sure + later)
-            own = shown.as_shown(items[rows])
-            yield rows, self._show(own, shown, expected.pool, expected.likely + later, int(rows[0]))
-            if len(rows) == len(waiting):
-                return
-            waiting = waiting[~np.isin(waiting, rows)]
+    def _charged(self, items: Arrivals, pool: Pool, outlook: Outlook | None) -> tuple[Arrivals, Pool]:
+        if outlook is None or self.mechanism.needs_outlook:
+            return items, pool
+        return replace(items, costs=outlook.charged(items.costs, items.uses)), outlook.charged_pool(pool)
 
     def _show(self, items: Arrivals, ledger: Ledger, pool: Pool, to_come: int, first_row: int) -> Batch:
-        forecast = Forecast(pool, to_come, self._stream, self._sums, pool_grows=self._rules.grow)
+        rules, position = self._rules, self.placed + first_row
+        all_to_come = to_come if self._batch.to_come is None or not self._schedule.groups else self._batch.to_come
+        passed = (position + len(items)) / (position + len(items) + all_to_come)
+        forecast = Forecast(pool, to_come, self._stream, self._sums, None, rules.grow, passed, rules.may_decline)
         group = self._schedule.groups[ledger.quota] if self._schedule.groups else None
-        return Batch(items, ledger, forecast, self._batch.unplaced, self.placed + first_row, self.agents, group)
+        return Batch(items, ledger, forecast, self._batch.unplaced, position, self.agents, group)
 
     def _count_to_come(self, items: Arrivals, pool: Pool, given: int | None) -> int:
         return guess_to_come(self.ledger, items, pool, self._rules.expected_fill) if given is None else given

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynassign import limits
-from dynassign.array_types import Floats
+from dynassign.array_types import Floats, Ints
 from dynassign.inputs.rules import Rules
 from dynassign.mechanisms.protocol import Arrivals
 from dynassign.seats.ledger import Ledger
@@ -29,7 +29,7 @@ def guess_to_come(ledger: Ledger, items: Arrivals, pool: Pool, expected_fill: fl
     """How many items of the pool's mean size would follow these, if the expected share of the seats fills."""
     spare = (1 - expected_fill) * ledger.totals.sum(dtype=float)
     seats = ledger.left.sum(dtype=float) - items.sizes.sum() - spare
-    count = math.floor(max(seats, 0.0) / _mean_size(pool, items.sizes.mean()) + 0.5)
+    count = math.floor(max(seats, 0.0) / _mean_size(pool, items.sizes.mean() if len(items) else 1) + 0.5)
     limits.check(count, limits.ITEMS_TO_COME, "Items to come", "Say how many are really expected.")
     return count
 
@@ -51,6 +51,17 @@ def expected_by_quota(
     sizes = np.array([part.mean_size or _mean_size(pool, 1) for part in parts])
     free = ledger.all_left.sum(axis=1, dtype=float) - np.bincount(quotas, items.sizes, len(schedule.groups))
     return Expected(own_pool, *own_share(to_come, ledger.quota, weights, free, sizes))
+
+
+def likely_by_quota(
+    schedule: SeatSchedule, ledger: Ledger, items: Arrivals, pool: Pool, to_come: int | None, rules: Rules
+) -> Ints:
+    """How many will follow these items for each quota. None do for a quota that has nobody in the pool."""
+    counts, own = np.zeros(schedule.totals.shape[1], np.int64), ledger.copy()
+    for own.quota, group in enumerate(schedule.groups or [None]):
+        if len(pool.costs) and (group is None or pool.of_group(group).weight):
+            counts[own.quota] = expected_by_quota(schedule, own, items, pool, to_come, rules).likely
+    return counts
 
 
 def _mean_size(pool: Pool, if_empty: float) -> float:

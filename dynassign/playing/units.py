@@ -31,9 +31,8 @@ class VisibleInputs:
         guesses = (rules.horizon != "known" or quotas) and mechanism.online  # The guess is made from the pool.
         pool = mechanism.needs_pool or mechanism.stepwise or guesses
         stream = mechanism.random or rules.order != "logged"
-        return cls(
-            pool, mechanism.uses_batches, stream, quotas or mechanism.holds_floors or bool(cohort.schedule.added)
-        )
+        batches = mechanism.uses_batches or (rules.keep_room and mechanism.online)
+        return cls(pool, batches, stream, quotas or mechanism.holds_floors or bool(cohort.schedule.added))
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,6 +101,8 @@ class Hasher:
                 common = digest(common, "fewer nodes")
             if isinstance(mechanism, Optimal) and self._may_tie(data, cohort):
                 visible, common = replace(visible, stream=True, lots=True), digest(common, "lots")
+            if cohort.rules.keep_room and mechanism.online:
+                common = digest(common, "keep room")
             if cohort.schedule.joint_limit and mechanism.online:
                 common = digest(common, "joint limit")
             if visible.groups:
@@ -126,7 +127,7 @@ class Hasher:
         if known not in self._items:
             columns = [items.costs, items.judged, items.sizes, items.tied, items.placed]
             parts = (None if own is None else rows_of(own, cohort.rows) for own in columns)
-            self._items[known] = digest(items.agents, *parts)
+            self._items[known] = digest(items.agents, *parts, *[] if items.uses is None else [items.uses[cohort.rows]])
         return digest(
             ALGORITHM_VERSION,
             self._items[known],
@@ -136,6 +137,7 @@ class Hasher:
             *[] if schedule.has_only_totals else schedule.hashed_parts,
             *[data.items.day_numbers(cohort.rows)] * bool(schedule.added),
             *[rules.expected_fill] * (rules.expected_fill != 1),
+            *["overflow"] * rules.overflow,
         )
 
     def _may_tie(self, data: Dataset, cohort: Cohort) -> bool:
@@ -148,7 +150,9 @@ class Hasher:
     def _pool(self, data: Dataset, rows: range) -> str:
         if (data, rows) not in self._pools:
             pool = data.pool(rows)
-            self._pools[data, rows] = digest(pool.costs, pool.sizes)
+            self._pools[data, rows] = digest(
+                pool.costs, pool.sizes, *(part for part in (pool.uses, pool.phases) if part is not None)
+            )
         return self._pools[data, rows]
 
     def _identity(self, mechanism: Mechanism) -> str:

@@ -119,9 +119,9 @@ def note_dashes(table: Table, columns: Sequence[int], values: Floats) -> None:
         table.note("dash_read_as_blank", dash=dash)
 
 
-def read_size_column(table: Table, column: int) -> Ints:
+def read_size_column(table: Table, column: int, is_whole_size: bool = True) -> Ints:
     """A column of sizes, with a caution about a number such as 99 that lies far above the others."""
-    sizes = read_counts(table, column, 1, limits.ITEM_SIZE, "a size")
+    sizes = read_counts(table, column, int(is_whole_size), limits.ITEM_SIZE, "a size")
     distinct = np.unique(sizes).tolist()
     like_codes = [size for size in distinct if size > 9 and _is_code(size)]
     largest = max(set(distinct) - set(like_codes), default=np.inf)

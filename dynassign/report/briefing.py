@@ -8,8 +8,8 @@ from dynassign.labels import Labels
 from dynassign.report import next_step, who_loses
 from dynassign.report.amounts import Amounts, roughly
 from dynassign.report.findings import Findings
-from dynassign.report.verdict import Verdict, verdict_of
-from dynassign.statistics.verdict import CANNOT_TELL, CONFIRMED, NO_GAIN, ON_GIVEN_VALUES, WORTH_HAVING
+from dynassign.report.verdict import Verdict, verdict_of, went_far_over
+from dynassign.statistics.verdict import CANNOT_TELL, CONFIRMED, MOST_EXCESS, NO_GAIN, ON_GIVEN_VALUES, WORTH_HAVING
 
 _MOST_WORDS = 35
 #: Why it cannot tell: in a few words for the headline, and in full.
@@ -30,6 +30,10 @@ _OBSTACLES = {
     "other_seats": (
         "the rule had other seats than were really used",
         "The rule had other seats than were really used, so a difference may come from the seats and not the rule.",
+    ),
+    "went_over": (
+        "the gain may come from going over the limits",
+        f"The rule went over the seats or a limit by more than {MOST_EXCESS:.0%}, so the gain may come from that.",
     ),
     "left_out": (
         "it matches better, but leaves more people unplaced",
@@ -64,7 +68,7 @@ def briefing_of(found: Findings) -> Briefing:
     amounts = verdict.amounts(found.labels)
     advice, command = next_step.advice(found, verdict)
     answers = [
-        Answer("gain", "Would we have done better?", _how_much(found, verdict, amounts)),
+        Answer("gain", "Would we have done better?", _how_much(found, verdict, amounts) + _excess(found)),
         Answer("certainty", "How sure is that?", _how_sure(found, verdict, amounts)),
         Answer("losers", "Who would lose, or be left out?", who_loses.words(found, verdict, amounts)),
         Answer("next", "What should we do next?", " ".join(advice), command),
@@ -111,6 +115,8 @@ def _headline(found: Findings, verdict: Verdict, labels: Labels) -> str:
         text += f" {what} {change}: {_total(found, verdict, amounts)}."
         if verdict.code == CONFIRMED:
             text += " Real outcomes confirm the gain."
+        elif went_far_over(found):
+            text += " Going over the limits may explain that."
         elif verdict.had_spare_seats:
             text += " Spare seats may explain that."
         else:
@@ -178,6 +184,11 @@ def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     if verdict.obstacle == "too_little_data" and not verdict.high < 0:
         return f"{opening} {today} The new rule came out at {new} ({each}), but that difference could be chance."
     return f"{opening} {today} The new rule came out at {new} ({each})."
+
+
+def _excess(found: Findings) -> str:
+    parts = [f"{what} by {who_loses.mean_count(over)} ({share:.1%})" for what, (over, share) in found.excess.items()]
+    return f" To give a place to those who had none, it goes over {' and over '.join(parts)}." if parts else ""
 
 
 def _period(found: Findings) -> str:

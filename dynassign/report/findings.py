@@ -7,6 +7,7 @@ import pandas as pd
 
 from dynassign.inputs import score_findings
 from dynassign.labels import Labels
+from dynassign.limits import SEATS
 from dynassign.report.amounts import Amounts
 from dynassign.report.formatting import decimals_for, in_detail, which_is_better
 from dynassign.storage.schemas import SETTING
@@ -51,7 +52,8 @@ class Findings:
         self.scenario = results.overall.scenario.iloc[0]
         self.keys = scenario_keys(self.run, self.scenario)
         rows = results.overall[results.overall.scenario == self.scenario]
-        self.overall = rows.assign(label=list(map(label_of, rows.mechanism, rows.params)))
+        over = rows.seats_over.fillna(0) if "seats_over" in rows else 0.0  # An older folder has no such column.
+        self.overall = rows.assign(seats_over=over, label=list(map(label_of, rows.mechanism, rows.params)))
         self.labels = Labels.of(self.run["study"].get("labels"))
         self.best = self.overall[self.overall.standing == "best"].iloc[0]
         self.basis = self.best.basis if pd.notna(self.best.basis) else None
@@ -230,6 +232,25 @@ class Findings:
         rows = rows.assign(total=rows.mean_value * rows["items"], seats=rows.seats.astype(float))
         sums = rows.groupby(["label", "agent"], sort=False)[["seats", "seats_used", "items", "total"]].sum()
         return sums.reset_index()
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """The compared settings' rows of `by_limit` that have a `max`."""
+        rows = self.of_compared("by_limit")
+        return rows if rows.empty else rows[rows["max"].notna()]
+
+    @cached_property
+    def excess(self) -> dict[str, tuple[float, float]]:
+        """How far the advised setting went over the seats and over each limit, and what share of them that is."""
+        found, label = {}, self.advised.label
+        if self.advised.seats_over:
+            seats = self.agents.seats[(self.agents.label == label) & (self.agents.seats < SEATS)].sum()
+            found["the seats"] = self.advised.seats_over, self.advised.seats_over / max(seats, 1)
+        if len(self.limits):
+            sums = self.limits[self.limits.label == label].groupby("limit", sort=False)[["over", "max"]].sum()
+            for name, over, most in sums[sums.over > 0].itertuples():
+                found[f"the limit “{name}”"] = over, over / (most or over)
+        return found
 
     @cached_property
     def groups(self) -> pd.DataFrame:

@@ -109,6 +109,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         "people unplaced": figures(table.people_unplaced, ",.4g")
         if (table.people_unplaced != table.unplaced).any()
         else None,
+        "seats over": figures(table.seats_over, ",.4g") if "seats_over" in table and table.seats_over.any() else None,
         "wait": figures(table.mean_wait, ",.1f") if table.params.str.contains('"balance"').any() else None,
         "open gap": figures(table.open_gap, ".2g") if (table.open_gap > 0).any() else None,
     }

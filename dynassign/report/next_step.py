@@ -15,7 +15,11 @@ _CURES = {
     "too_little_data": ("Keep current practice, add records as they come in, and run the study again:", ""),
     "one_cohort": ("Add more periods, or resample this one:", "--set order=bootstrap --set replicates=50"),
     "other_seats": ("Compare again with the seats that were really used:", "--capacity observed --out same-seats"),
-    "left_out": ("The seats that some items need run out. Make each period longer in the study, and run it again:", ""),
+    "left_out": ("Let an item that finds no room go over the seats, and run the study again:", "--set overflow=true"),
+    "went_over": (
+        "The seats that some items need run out. Make each period longer in the study, and run it again:",
+        "",
+    ),
     "no_other_rule": ("Try a rule that looks ahead:", "--mechanism min_risk --draws auto"),
     "needs_outcomes": ("Name the outcomes and the chances that `dynassign score` wrote in the study, and run it:", ""),
     "units": ("Give the outcomes in the units of the scores, and run the study again:", ""),
@@ -41,8 +45,8 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[list[str], s
         cure, arguments = _CURES[str(verdict.obstacle)]
         if verdict.obstacle == "too_little_data" and found.run.get("scoring"):
             cure = "Keep current practice, and add records. Then run `dynassign score` again, and then the study:"
-        if verdict.obstacle == "left_out" and _fit_could_help(verdict):
-            cure, arguments = "Let the rule keep room for large items:", "--set 'mechanisms.*.fit=true'"
+        if verdict.obstacle == "left_out" and (found.keys.get("overflow") or found.keys.get("may_decline")):
+            cure, arguments = _CURES["went_over"]
         return [_NOT_YET, found.labels.say(cure)], _rerun(found, study, arguments)
     setting = verdict.setting
     built_in = MECHANISMS.get(setting.mechanism)
@@ -58,7 +62,8 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[list[str], s
         said.append("If the values are predictions, first test them on real outcomes, with `dynassign score`.")
     if setting.people_unplaced > found.leader(verdict.baseline).people_unplaced + 1e-9:
         said.append("The rule leaves more people unplaced than current practice, so weigh that first.")
-        said.append("Adding seats may give those people a place.")
+        if not found.keys.get("may_decline"):
+            said.append("With `overflow`, they would go over the seats or the limits instead.")
     is_users_object = not built_in and ":" not in setting.mechanism and "." not in setting.mechanism
     if is_users_object or (built_in and built_in.needs_past):
         said.append("To place new arrivals with it, use `dynassign.Assigner.from_study` in Python.")
@@ -70,13 +75,6 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[list[str], s
     said.append("For advice alone, give the new arrivals, the seats left and the number to come:")
     chosen = f"--mechanism {shlex.quote(_as_argument(found, setting.mechanism, setting.params))}"
     return said, f"dynassign recommend {tables} --study {study} {chosen} --capacity SEATS.csv --to-come N"
-
-
-def _fit_could_help(verdict: Verdict) -> bool:
-    """Whether it is large items that are left out, by a rule that has the option `fit` and does not use it."""
-    setting = verdict.setting
-    has_fit = "fit" in getattr(MECHANISMS.get(setting.mechanism), "model_fields", {})
-    return has_fit and not json.loads(setting.params).get("fit") and setting.people_unplaced > setting.unplaced
 
 
 def _rerun(found: Findings, study: str, arguments: str = "") -> str:

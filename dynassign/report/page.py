@@ -51,6 +51,7 @@ def render(results: StoredTables) -> str:
         quarters=page_tables.by_quarter(found),
         most_quarters=page_tables.MOST_QUARTERS,
         choices=page_tables.by_choice(found),
+        limits=page_tables.by_limit(found),
         tuned=page_tables.tuned(found),
         who=who_gains.words(found),
         groups=who_gains.group_table(found),

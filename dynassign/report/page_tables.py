@@ -31,6 +31,8 @@ def comparison(found: Findings, rows: pd.DataFrame, in_full: bool) -> pd.DataFra
     }
     if has_sizes:
         columns["People unplaced"] = figures(rows.people_unplaced, ",.4g")
+    if rows.seats_over.any():
+        columns["Seats over"] = figures(rows.seats_over, ",.4g")
     if in_full:
         columns["Mean wait"] = figures(rows.mean_wait, ",.1f")
         columns["Open gap"] = figures(rows.open_gap, ".2g") if (rows.open_gap > 0).any() else None
@@ -61,6 +63,22 @@ def by_choice(found: Findings) -> pd.DataFrame | None:
     sums = rows.groupby([rows.label.rename("Rule"), names], sort=False)[["items", "share"]].sum()
     cells = figures(sums["items"], ",.1f").str.removesuffix(".0") + " (" + figures(sums.share, ".0%") + ")"
     return cells.unstack().loc[rows.label.unique(), names.unique()].reset_index()
+
+
+def by_limit(found: Findings) -> pd.DataFrame | None:
+    """Each limit's holders, the fullest under the advised setting first. The cohorts are added up."""
+    if found.limits.empty:
+        return None
+    sums = found.limits.groupby(["limit", "holder", "label"], sort=False)[["max", "used", "over"]].sum()
+    share = (sums.used / sums["max"].where(sums["max"] > 0)).rename("share")
+    cells = figures(sums.used, ",.6g") + (" (" + figures(share, ".0%") + ")").where(share.notna(), "")
+    cells += (", " + figures(sums.over, ",.4g") + " over").where(sums.over > 0, "")
+    own = sums.join(share).xs(found.advised.label, level="label").sort_values("share", ascending=False, kind="stable")
+    names = found.limits.limit.unique()
+    own = pd.concat([own.loc[[name]].head(max(_MOST_ROWS // len(names), 5)) for name in names])
+    table = cells.unstack().loc[own.index, found.limits.label.unique()]
+    table.insert(0, "Most", figures(own["max"], ",.10g"))
+    return table.rename_axis(index=["Limit", "Holder"], columns=None).reset_index()
 
 
 def tuned(found: Findings) -> pd.DataFrame | None:

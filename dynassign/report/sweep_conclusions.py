@@ -35,7 +35,7 @@ def answer_of(sweep: Sweep) -> SweepConclusions:
         said += [f"{when}On the given values, {_main_effect(part)}", *[_winner(part)] * bool(part.keys)]
         keys += [when + _effect(part, key) for key in part.keys]
     evidence = _SHARED_OUTCOMES if len(sweep.real_gains) else real_outcomes.evidence(sweep.found)
-    headline = " ".join([*said, *_seats(sweep), *_left_out(sweep)])
+    headline = " ".join([*said, *_seats(sweep), *_left_out(sweep), *_went_over(sweep)])
     return SweepConclusions(headline, [*_unlike(sweep), *_losers(sweep)], keys, evidence, _confidence(sweep))
 
 
@@ -166,6 +166,13 @@ def _left_out(sweep: Sweep) -> list[str]:
     names = " or ".join(fewer.mechanism.drop_duplicates().replace("actual", "the actual placement"))
     where = _some(fewer.scenario.nunique(), len(sweep.best))
     return [f"In {where}, the best setting leaves more people unplaced than {names}."] * bool(len(fewer))
+
+
+def _went_over(sweep: Sweep) -> list[str]:
+    count = int((sweep.best.get("seats_over", pd.Series(dtype=float)) > 0).sum())
+    return [f"In {_some(count, len(sweep.best))}, the best setting goes over the seats: see `seats_over`."] * bool(
+        count
+    )
 
 
 def _unlike(sweep: Sweep) -> list[str]:

@@ -14,6 +14,7 @@ from dynassign.statistics.verdict import (
     CANNOT_TELL,
     CONFIRMED,
     DETECTABLE,
+    MOST_EXCESS,
     NO_GAIN,
     ON_GIVEN_VALUES,
     WORTH_HAVING,
@@ -40,8 +41,8 @@ class Verdict:
     low: float
     high: float
     worth_having: float
-    #: Why it cannot tell: "too_little_data", "one_cohort", "other_seats", "left_out", "no_other_rule",
-    #: "needs_outcomes", or the `withheld` of `real_gain`.
+    #: Why it cannot tell: "too_little_data", "one_cohort", "other_seats", "went_over", "left_out",
+    #: "no_other_rule", "needs_outcomes", or the `withheld` of `real_gain`.
     obstacle: str | None = None
     needed: float = math.nan  # About how many items in all would settle it.
     needed_if_as_predicted: float = math.nan
@@ -70,6 +71,10 @@ def verdict_of(found: Findings) -> Verdict:
     return _on_values(found) if found.real_gains.empty else _on_outcomes(found)
 
 
+def went_far_over(found: Findings) -> bool:
+    return any(share > MOST_EXCESS for _, share in found.excess.values())
+
+
 def _on_outcomes(found: Findings) -> Verdict:
     row = found.real_gain()
     low, high = found.gain_range(row.low, row.high)
@@ -84,6 +89,8 @@ def _on_outcomes(found: Findings) -> Verdict:
     if pd.notna(row.withheld):
         return replace(verdict, obstacle=row.withheld)
     had_the_seats_of_actual = pd.notna(found.advised.diff_from_actual)
+    if test.shows_a_gain and went_far_over(found):
+        return replace(verdict, obstacle="went_over")
     if test.shows_a_gain and had_the_seats_of_actual and not verdict.had_spare_seats:
         return replace(verdict, code=CONFIRMED)
     if test.shows_a_gain or not had_the_seats_of_actual:

@@ -31,16 +31,16 @@ def left_out(found: Findings) -> str:
     if not best.people_unplaced and not any(counts.values()):
         is_new = best.mechanism != "greedy" or counts
         return f"Nobody is left unplaced{', under the new rule or under current practice' if is_new else ''}."
-    own = f"{_count(best.people_unplaced)} of {best.people:,.0f} people"
+    own = f"{mean_count(best.people_unplaced)} of {best.people:,.0f} people"
     if best.people == best["items"]:
-        own = f"{_count(best.unplaced)} of {found.labels.count(best['items'])}"
-    against = " and ".join(f"{_count(count)} {how}" for how, count in counts.items())
+        own = f"{mean_count(best.unplaced)} of {found.labels.count(best['items'])}"
+    against = " and ".join(f"{mean_count(count)} {how}" for how, count in counts.items())
     rule = "the rule that scored best" if best.standing == "best" else f"the rule {best.mechanism}"
     opening = f"On average over {found.averaged_over}, {rule}" if found.averaged_over else f"T{rule[1:]}"
     return f"{opening} leaves {own} unplaced{f', against {against}' if against else ''}."
 
 
-def _count(mean: float) -> str:
+def mean_count(mean: float) -> str:
     """A mean over replicates need not be whole."""
     return f"{mean:,.2f}".rstrip("0").removesuffix(".")
 

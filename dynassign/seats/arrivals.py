@@ -1,10 +1,13 @@
 """Items as the seat rules and the mechanisms see them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dynassign.array_types import Floats, Ints
+from dynassign.solver.draws import Pool
 
 
 @dataclass(frozen=True)
@@ -17,10 +20,19 @@ class Arrivals:
     groups: np.ndarray | None = None  # By their name keys.
     times: Ints | None = None  # As `SeatSchedule.starts` counts them.
     days: Ints | None = None  # Of arrival, since 1970. They are sure to be given only to a rule that `needs_dates`.
+    uses: Floats | None = None  # Of the limits: (items, limits, agents). The last axis is 1 if no use differs by agent.
 
     def __len__(self) -> int:
         return len(self.costs)
 
     def __getitem__(self, rows: slice | Ints) -> "Arrivals":
-        groups, times, days = (None if part is None else part[rows] for part in (self.groups, self.times, self.days))
-        return Arrivals(self.costs[rows], self.sizes[rows], self.may_decline[rows], groups, times, days)
+        others: Any = (None if part is None else part[rows] for part in (self.groups, self.times, self.days, self.uses))
+        return Arrivals(self.costs[rows], self.sizes[rows], self.may_decline[rows], *others)
+
+    def as_pool(self) -> Pool:
+        return Pool(self.costs, self.sizes, groups=self.groups, uses=self.uses)
+
+
+def uses_in_order(uses: Floats | None, agents: Sequence[int] | Ints) -> Floats | None:
+    """The uses for the agents in another order."""
+    return uses if uses is None or uses.shape[2] == 1 else uses.take(agents, axis=2)

@@ -10,11 +10,15 @@ import numpy as np
 from dynassign.array_types import Floats, Ints
 from dynassign.seats import queues
 from dynassign.seats.arrivals import Arrivals
+from dynassign.seats.limits import Limits
 from dynassign.seats.minimums import Minimums
+from dynassign.seats.quotas import quota_numbers
 from dynassign.seats.revisions import Revisions
 from dynassign.seats.rule import SeatRule
 from dynassign.seats.schedule import SeatSchedule, by_agent
+from dynassign.solver.draws import Pool
 from dynassign.solver.jit import FLOAT_ROWS, INTS, entry, inner
+from dynassign.solver.loads import Loads
 from dynassign.solver.transport import NOWHERE
 
 Rule = TypeVar("Rule", bound=SeatRule)
@@ -41,6 +45,7 @@ class Ledger:
         self._queue = np.zeros(self._totals.shape[1])
         self._capacity = by_agent(self._totals)
         self._joint_limit = schedule.joint_limit
+        self._groups = schedule.groups
         self._closed: tuple[tuple[SeatRule, np.ndarray], ...] = ()  # To the next item: each rule, with its agents.
 
     def copy(self, revisions: bool = True) -> Self:
@@ -58,6 +63,10 @@ class Ledger:
         self.rules = self.rules | {type(rule).__name__: rule}
 
     @property
+    def limits(self) -> Limits | None:
+        return self._rule(Limits)
+
+    @property
     def totals(self) -> Ints:
         return self._totals[self.quota]
 
@@ -66,6 +75,10 @@ class Ledger:
         """By quota. An agent that was cut to less than it has taken has none: nobody is moved."""
         left = np.maximum(self._totals - self._taken, 0)
         return np.minimum(left, self.left_for_all) if self._joint_limit else left
+
+    @property
+    def all_over(self) -> Ints:
+        return np.maximum(self._taken - self._totals, 0)
 
     @property
     def left(self) -> Ints:
@@ -105,6 +118,56 @@ class Ledger:
         short = np.maximum(np.minimum(minimums.least[self.quota], self.totals) - self._taken[self.quota], 0)
         return short if short.any() else None
 
+    def quotas_of(self, items: Arrivals | Pool) -> Ints:
+        return quota_numbers(self._groups, items.groups, len(items.sizes))
+
+    @property
+    def amounts(self) -> Floats:
+        """All that placements can use up, taken or not: the quotas' seats, then any joint seats, then the limits."""
+        joint = [self._totals.sum(axis=0)] * self._joint_limit
+        return np.concatenate([*self._totals, *joint, self.limits.most if self.limits else []])
+
+    @property
+    def amounts_left(self) -> Floats:
+        joint = [self.left_for_all] * self._joint_limit
+        seats = np.maximum(self._totals - self._taken, 0)
+        return np.concatenate([*seats, *joint, self.limits.room if self.limits else []])
+
+    @property
+    def may_pass_a_limit(self) -> bool:
+        return bool(self.limits and any(self.limits.overflows))
+
+    def amounts_that_give_way(self, over_seats: bool) -> np.ndarray:
+        of_limits = np.take(self.limits.overflows, self.limits.limit_of) if self.limits else np.zeros(0, bool)
+        return np.append(np.full(len(self.amounts) - len(of_limits), over_seats), of_limits)
+
+    def loads(self, items: Arrivals | Pool, costs: Floats | None = None) -> Loads:
+        """What the items would use of `amounts`. The seats are the first kind, and the limits the last."""
+        quotas, agents, limits = self.quotas_of(items), np.arange(self._totals.shape[1]), self.limits
+        seat_kinds = 1 + self._joint_limit
+        shape = len(quotas), len(agents), seat_kinds + (len(limits.names) if limits else 0)
+        use, amount = np.empty(shape), np.empty(shape, np.int64)
+        use[:, :, :seat_kinds] = items.sizes[:, None, None]
+        amount[:, :, 0] = quotas.clip(0)[:, None] * len(agents) + agents
+        amount[:, :, 1:seat_kinds] = (self._totals.size + agents)[:, None]
+        if limits and items.uses is not None:
+            use[:, :, seat_kinds:] = items.uses.transpose(0, 2, 1)
+            amount[:, :, seat_kinds:] = self._totals.size + self._joint_limit * len(agents) + limits.cap_of.T
+        return Loads(np.where(quotas[:, None] < 0, np.inf, items.costs if costs is None else costs), use, amount)
+
+    def excess(self, item: Arrivals, over_seats: bool) -> Floats:
+        """How far over the seats and the limits the item would go at each agent; inf where it may not go at all."""
+        excess = np.maximum(item.sizes[0] - self.left, 0.0)
+        is_barred = np.isinf(item.costs[0]) | ((excess > 0) & (not over_seats))
+        for rule in self.rules.values():
+            if isinstance(rule, Limits):
+                lacking = rule.lacking(item.uses)[0]
+                is_barred |= lacking[np.logical_not(rule.overflows)].any(axis=0)
+                excess += lacking.sum(axis=0)
+            elif rule.is_firm and (agents := rule.closed(self, item, np.inf)) is not None:
+                is_barred |= agents
+        return np.where(is_barred, np.inf, np.round(excess, 12))
+
     @property
     def next_revision(self) -> float:
         revisions = self._rule(Revisions)
@@ -139,25 +202,34 @@ class Ledger:
             count = rule.together(self, items[:count], later + len(items) - count)
         return count
 
-    def close_for(self, item: Arrivals, later: float = np.inf) -> Self:
-        """Let the rules close agents to this item. Without a count of those to come, only the firm rules do."""
-        for rule in self.rules.values():
+    def close_for(self, item: Arrivals, later: float = np.inf, room: SeatRule | None = None) -> Self:
+        """Let the rules close agents to this item: the firm ones, then that which keeps `room`, then the others.
+
+        Without a count of those to come, only the firm rules do.
+        """
+        rules = [room, *self.rules.values()] if room else self.rules.values()
+        for rule in sorted(rules, key=lambda one: not one.is_firm):
             if (rule.is_firm or later < np.inf) and (agents := rule.closed(self, item, later)) is not None:
                 self._closed += ((rule, agents),)
         return self
 
-    def as_shown(self, items: Arrivals) -> Arrivals:
-        """The item as a mechanism is to see it. An agent that a firm rule has closed is as if not allowed."""
+    def as_shown(self, items: Arrivals, plans_ahead: bool) -> Arrivals:
+        """The items as a mechanism is to see them, once agents are closed to the first.
+
+        To one that `plans_ahead`, a closed agent is as if not allowed, unless it is closed only for the minimums.
+        """
         for rule, agents in self._closed:
-            if rule.is_firm:
-                items = replace(items, costs=np.where(agents, np.inf, items.costs))
-            else:
+            if isinstance(rule, Minimums):
                 items = replace(items, may_decline=np.zeros(len(items), bool))
+            elif plans_ahead:
+                items = replace(items, costs=np.vstack([np.where(agents, np.inf, items.costs[0]), items.costs[1:]]))
+        if plans_ahead and self.limits and len(items) > 1:
+            items = replace(items, costs=np.where(self.limits.lacking(items.uses).any(axis=1), np.inf, items.costs))
         return items
 
-    def why_closed(self, agent: int) -> str | None:
+    def why_closed(self, item: Arrivals, agent: int) -> str | None:
         """The reason of the first rule that has closed this agent to the next item."""
-        return next((rule.why for rule, agents in self._closed if agents[agent]), None)
+        return next((rule.reason(item, agent) for rule, agents in self._closed if agents[agent]), None)
 
     def open_costs(self, costs: Floats, size: int) -> Floats:
         """An item's costs, inf at every agent that is not open to it."""
@@ -177,6 +249,9 @@ class Ledger:
         """Take the seats, and tell the rules."""
         self.take(agents, items.sizes)
         for name, rule in self.rules.items():
+            if isinstance(rule, Limits):
+                self._keep(replace(rule, used=rule.used + rule.used_by(items.uses, agents)))
+                continue
             for row in np.flatnonzero(agents != NOWHERE).tolist() if rule.key else ():
                 self._keep(self.rules[name].took(items[row : row + 1], int(agents[row])))
 
@@ -201,6 +276,10 @@ class Ledger:
         if short is not None:
             minimums[quota, agent] = max(self._taken[quota, agent] + short, 0)
         self.change(totals, minimums)
+
+    def set_limit_left(self, cap: int, left: float) -> None:
+        assert self.limits is not None
+        self._keep(self.limits.with_left(cap, left))
 
     def reorder(self, agents: list[int]) -> None:
         self._totals, self._taken = (part.take(agents, axis=1) for part in (self._totals, self._taken))

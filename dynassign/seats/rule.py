@@ -52,6 +52,10 @@ class SeatRule:
         """Marks the agents that it closes to this item, if any. At least `later` more will come for the same seats."""
         return None
 
+    def reason(self, item: Arrivals, agent: int) -> str:
+        """Like `why`, for an agent that it has closed to this item."""
+        return self.why
+
     def took(self, item: Arrivals, agent: int) -> Self:
         """The rule once the item has gone to this agent."""
         return self

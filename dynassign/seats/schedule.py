@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dynassign import limits
 from dynassign.array_types import Ints
+from dynassign.limits import SEATS
 from dynassign.seats.arrivals import Arrivals
+from dynassign.seats.limits import Limits
 from dynassign.seats.minimums import Minimums
 from dynassign.seats.quotas import Quotas, quota_numbers
 from dynassign.seats.revisions import Revisions
@@ -30,6 +31,7 @@ class SeatSchedule:
     #: are shares of a total that is cut, since one group may by then have taken more than its new share.
     joint_limit: bool = False
     added: tuple[SeatRule, ...] = ()  # The study's other seat rules.
+    limits: Limits | None = None
 
     @staticmethod
     def of(seats: Ints, groups: tuple[str, ...] = ()) -> "SeatSchedule":
@@ -48,9 +50,14 @@ class SeatSchedule:
         return (
             *[Revisions(tuple(self.starts[1:].tolist()), totals, least)] * (len(self.starts) > 1),
             *[Quotas(self.groups, self.joint_limit)] * bool(self.groups),
-            *self.added,
+            *self.others,
             *[Minimums(self.minimums[0])] * bool(self.minimums.any()),
         )
+
+    @property
+    def others(self) -> tuple[SeatRule, ...]:
+        """The rules that do not come from the columns of seats. Any of them may leave an item with no agent."""
+        return (self.limits, *self.added) if self.limits else self.added
 
     @property
     def dates_needed_by(self) -> str | None:
@@ -66,16 +73,20 @@ class SeatSchedule:
     @property
     def hashed_parts(self) -> tuple[object, ...]:
         """The parts that every hash of this schedule is made from."""
-        added = (part for rule in self.added for part in rule.hashed_parts)
+        added = (part for rule in self.others for part in rule.hashed_parts)
         return self.totals, self.minimums, self.starts, self.groups, *added
 
-    def rows(self, items: Arrivals) -> list[Rows]:
-        """What a whole cohort must keep to in hindsight. Empty if no added rule has rows, so that seats say it all."""
+    def other_rows(self, items: Arrivals) -> list[Rows]:
+        """What a whole cohort must keep to in hindsight, besides its seats and minimums."""
         added = [rows for rule in self.added if (rows := rule.rows(items))]
+        return added + (self.limits.rows_by_limit(items) if self.limits else [])
+
+    def seat_rows(self, items: Arrivals, overflow: bool) -> list[Rows]:
+        """The seats and the minimums in the same form."""
         sizes, agents = items.sizes[:, None], self.totals.shape[2]
         cells = self.quotas(items.groups, len(items))[:, None] * agents + np.arange(agents)
-        own = [Rows(sizes, cells, self.largest.ravel()), Rows(-sizes, cells, -self.minimums[-1].ravel(), True)]
-        return added and own + added
+        seats = Rows(sizes, cells, self.largest.ravel(), "last" if overflow else None)
+        return [seats, Rows(-sizes, cells, -self.minimums[-1].ravel(), "first")] if self.minimums[-1].any() else [seats]
 
     def quotas(self, groups: np.ndarray | None, count: int) -> Ints:
         """The quota of each of `count` items; -1 if its group has none."""
@@ -93,7 +104,7 @@ class SeatSchedule:
 
     def less(self, taken: Ints) -> "SeatSchedule":
         """What is left of the seats and the minimums once these seats are taken. Unlimited stays unlimited."""
-        totals = np.where(self.totals == limits.SEATS, limits.SEATS, (self.totals - taken).clip(0))
+        totals = np.where(self.totals == SEATS, SEATS, (self.totals - taken).clip(0))
         return replace(self, totals=totals, minimums=(self.minimums - taken).clip(0))
 
     def with_totals(self, totals: Ints) -> "SeatSchedule":
@@ -105,4 +116,4 @@ def by_agent(seats: Ints) -> Ints:
     """Summed over the quotas. Unlimited stays unlimited."""
     if seats.shape[-2] == 1:
         return seats[..., 0, :]
-    return seats.clip(max=limits.SEATS).sum(axis=-2).clip(max=limits.SEATS)
+    return seats.clip(max=SEATS).sum(axis=-2).clip(max=SEATS)

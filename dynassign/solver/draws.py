@@ -8,6 +8,7 @@ import hashlib
 import math
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from dynassign.array_types import Floats, Ints
 from dynassign.solver.cells import empty, part
 from dynassign.solver.grid import Grid, extent, to_grid
 from dynassign.solver.jit import FLOAT, INT, INT_ROWS, entry, inner
+from dynassign.solver.seasons import Seasons
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_BY_ITEM = ("costs", "sizes", "groups", "uses", "phases")
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Pool:
     sizes: Ints
     half_life: float | None = None
     groups: np.ndarray | None = None  # Each item's, by its name key.
+    uses: Floats | None = None  # As in `Arrivals`.
+    phases: Floats | None = None  # For seasonal draws: how far through its own cohort each item came, or NaN.
 
     @staticmethod
     def of(costs: Floats) -> "Pool":
@@ -37,22 +42,41 @@ class Pool:
         """A pool of these items followed by the `later` ones."""
         if not len(self.costs) or not len(later.costs):
             return replace(self if len(self.costs) else later, half_life=self.half_life)
-        groups = None if self.groups is None or later.groups is None else np.append(self.groups, later.groups)
-        return Pool(
-            np.concatenate([self.costs, later.costs]), np.append(self.sizes, later.sizes), self.half_life, groups
-        )
+        if self.phases is not None and later.phases is None:
+            later = replace(later, phases=np.full(len(later.costs), np.nan))
+        pairs = {name: (getattr(self, name), getattr(later, name)) for name in _BY_ITEM}
+        parts: dict[str, Any] = {
+            name: None if own is None or other is None else np.concatenate([own, other])
+            for name, (own, other) in pairs.items()
+        }
+        return Pool(half_life=self.half_life, **parts)
 
     def take(self, rows: slice | np.ndarray) -> "Pool":
-        return Pool(
-            self.costs[rows], self.sizes[rows], self.half_life, None if self.groups is None else self.groups[rows]
-        )
+        parts: dict[str, Any] = {name: own[rows] for name in _BY_ITEM if (own := getattr(self, name)) is not None}
+        return Pool(half_life=self.half_life, **parts)
 
     def without(self, item: "Pool") -> "Pool":
         """This pool, less the newest of its rows that equal this one item."""
         same = (self.costs == item.costs).all(axis=1) & (self.sizes == item.sizes)
         if self.groups is not None:
             same &= self.groups == item.groups
+        if self.uses is not None:
+            same &= (self.uses == item.uses).all(axis=(1, 2))
         return self.take(np.delete(np.arange(len(same)), np.flatnonzero(same)[-1]))
+
+    @cached_property
+    def seasons(self) -> Seasons:
+        return Seasons.of(self.phases, self.weights)
+
+    @cached_property
+    def first_alike(self) -> Ints:
+        """For each item, the first that is just like it."""
+        parts = [self.costs, self.sizes]
+        parts += [] if self.uses is None else [self.uses.reshape(len(self.uses), -1)]
+        parts += [] if self.groups is None else [np.unique(self.groups, return_inverse=True)[1]]
+        cells = np.ascontiguousarray(np.column_stack(parts))
+        _, first, kind = np.unique(cells.view(f"V{cells[0].nbytes}").ravel(), return_index=True, return_inverse=True)
+        return first[kind]
 
     def head(self, count: int) -> "Pool":
         return self.take(slice(count))

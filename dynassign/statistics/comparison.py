@@ -15,7 +15,7 @@ Sums = dict[str, Floats]
 OPTIMAL, GREEDY, ACTUAL = 0, 1, 2
 #: Means that differ by no more than this share of their size differ by rounding alone.
 ROUNDING = 1e-13
-SUMMED = ("items", "unplaced", "total_value", "people", "people_unplaced")
+SUMMED = ("items", "unplaced", "total_value", "people", "people_unplaced", "seats_over")
 #: Means, each with what it is a mean over.
 AVERAGED = {"mean_expected_loss": "items", "open_gap": "items", "mean_wait": "placed"}
 
@@ -50,7 +50,7 @@ def compare(sums: Sums, never_negative: bool) -> Columns:
             "share_of_optimum": mean / (mean[OPTIMAL] if never_negative and mean[OPTIMAL] > 0 else np.nan),
             "diff_from_greedy": diff,
             "diff_std_error": diff_error,
-            **{name: sums[name].mean(axis=1) for name in ("unplaced", "people", "people_unplaced")},
+            **{name: sums[name].mean(axis=1) for name in ("unplaced", "people", "people_unplaced", "seats_over")},
             **{name: sums[name].sum(axis=1) / sums[over].sum(axis=1) for name, over in AVERAGED.items()},
         }
 

@@ -8,6 +8,8 @@ from scipy.special import ndtri
 CONFIRMED, ON_GIVEN_VALUES, NO_GAIN, CANNOT_TELL = "confirmed", "on_given_values", "no_gain", "cannot_tell"
 #: A gain is worth having if it is this share of the present result.
 WORTH_HAVING = 0.05
+#: No gain is confirmed if the rule went over the seats, or over a limit, by more than this share of them.
+MOST_EXCESS = 0.02
 #: A 95% interval reaches this many standard errors to each side, and a gain of the second many is shown 4 times in 5.
 _MARGIN, DETECTABLE = 1.96, 2.8
 #: A model must learn about this many numbers for each agent to know whom that agent suits: one for each origin, level

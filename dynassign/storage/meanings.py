@@ -13,6 +13,7 @@ ROWS = {
     "overall": "one setting, over all cohorts",
     "real_gain": "one usable setting and one method. Gains are per item, over `actual`. It is empty without outcomes",
     "by_agent": "one agent, under one setting in one cohort. Counts are means over the replicates",
+    "by_limit": "one holder of one limit, under one setting in one cohort, as means over the replicates",
     "by_group": "one group under one setting. It is empty without groups",
     "by_size": "one size of item under one setting. It is empty without sizes",
     "by_choice": "one rank of choice under one setting. It is empty without ranked choices",
@@ -36,6 +37,7 @@ COLUMNS = {
     "people": "The items' sizes, added up.",
     "unplaced": "The items that were left out. Over several replicates, it is a mean.",
     "people_unplaced": "The sizes of those items, added up.",
+    "seats_over": "The seats that were taken beyond the agents' own, with `overflow` or by `actual`.",
     "mean_value": "The mean value of an item. One that was left out counts at `unplaced_value`.",
     "std_error": "The standard error of `mean_value` over the replicates. It is null with only one.",
     "gap_closed": "(mean − greedy's) ÷ (optimal's − greedy's). It is null if greedy is optimal.",
@@ -58,7 +60,7 @@ OWN_COLUMNS = {
         "agent": "Where it went. It is null if the item was left out.",
         "value": "What it got there.",
         "expected_loss": (
-            "What `min_risk` expected this placement to cost, against hindsight. Null for other mechanisms. "
+            "What `min_risk` expected this placement to cost, against hindsight. Null for most other mechanisms. "
             "Sizes, a guessed number to come and few draws all make it too low."
         ),
         "size": "The seats that it takes.",
@@ -95,6 +97,13 @@ OWN_COLUMNS = {
         "that the cohort had before it was resampled.",
         "seats_used": "The seats that were taken.",
         "seats_short": "The seats that it lacks of its minimum.",
+    },
+    "by_limit": {
+        "limit": "The limit's name.",
+        "holder": "The agent, or the entry that its sharers have under `by`, or `all` for a `total`.",
+        "max": "How much the holder has. It is null if there is no limit.",
+        "used": "How much the placements use.",
+        "over": "How much of that is beyond `max`.",
     },
     "by_group": {
         "group": "The group's name.",

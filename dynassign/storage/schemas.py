@@ -40,13 +40,16 @@ SCHEMAS = {
     "by_replicate": _schema(
         _UNIT, replicate=_WHOLE, items=_WHOLE, unplaced=_WHOLE, total_value=_REAL, mean_value=_REAL,
         mean_expected_loss=_REAL, people=_WHOLE, people_unplaced=_WHOLE, mean_wait=_REAL, open_gap=_REAL,
+        seats_over=_WHOLE,
     ),
-    "by_cohort": _schema(_UNIT, **_COMPARISON),
-    "by_quarter": _schema("scenario quarter", cohorts=_WHOLE, mechanism=_TEXT, params=_TEXT, **_COMPARISON),
-    "tuned": _schema(_UNIT, **_COMPARISON),
+    "by_cohort": _schema(_UNIT, **_COMPARISON, seats_over=_REAL),
+    "by_quarter": _schema(
+        "scenario quarter", cohorts=_WHOLE, mechanism=_TEXT, params=_TEXT, **_COMPARISON, seats_over=_REAL
+    ),
+    "tuned": _schema(_UNIT, **_COMPARISON, seats_over=_REAL),
     "overall": _schema(
         "scenario mechanism params", cohorts=_WHOLE, **_COMPARISON, low=_REAL, high=_REAL, diff_from_actual=_REAL,
-        actual_low=_REAL, actual_high=_REAL, spare_seats=_WHOLE, standing=_TEXT, basis=_TEXT,
+        actual_low=_REAL, actual_high=_REAL, spare_seats=_WHOLE, standing=_TEXT, basis=_TEXT, seats_over=_REAL,
     ),
     "real_gain": _schema(
         "scenario mechanism params method", items=_WHOLE, predicted_gain=_REAL, gain=_REAL, std_error=_REAL, low=_REAL,
@@ -56,6 +59,7 @@ SCHEMAS = {
     "by_agent": _schema(
         f"{_UNIT} agent", seats=_WHOLE, seats_used=_REAL, seats_short=_REAL, items=_REAL, mean_value=_REAL
     ),
+    "by_limit": _schema(f"{_UNIT} limit holder", max=_REAL, used=_REAL, over=_REAL),
     "by_group": _schema(
         "scenario mechanism params group", items=_REAL, unplaced=_REAL, mean_value=_REAL, random_value=_REAL,
         random_low=_REAL, random_high=_REAL, diff_from_actual=_REAL, actual_low=_REAL, actual_high=_REAL,

@@ -12,10 +12,12 @@ from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.items import Items
 from dynassign.notices import Notices
 from dynassign.playing.floors import random_costs
+from dynassign.seats.limits import Limits
 from dynassign.seats.schedule import by_agent
 from dynassign.statistics.comparison import OPTIMAL, Columns
 from dynassign.statistics.groups import GroupSums
 from dynassign.tables.blocks import ScenarioInfo
+from dynassign.tables.excess import limit_figures
 
 _ROWS_AT_ONCE = 4096
 
@@ -60,6 +62,9 @@ def breakdown_sums(items: Items, cohort: Cohort, placed: PlacedItems) -> dict[st
         )
         seats_short = (schedule.minimums[-1].ravel() - used).clip(0)
         add("seats_short", np.arange(schedule.largest.size) % agent_count, seats_short, agent_count)
+    if schedule.limits:
+        for name, figures in limit_figures(items, cohort, placed.members, placed.agents).items():
+            add(f"limit_{name}", np.arange(figures.shape[1]), figures, figures.shape[1])
     if items.groups is not None:
         for name, weights_by_item in (("times", None), ("values", placed.values), ("unplaced", unplaced)):
             add(name, placed.members, weights_by_item, len(cohort.rows))
@@ -73,7 +78,7 @@ def breakdown_sums(items: Items, cohort: Cohort, placed: PlacedItems) -> dict[st
 
 
 class Breakdowns:
-    """Gathers one scenario's `by_agent`, `by_group`, `by_size` and `by_choice`.
+    """Gathers one scenario's `by_agent`, `by_limit`, `by_group`, `by_size` and `by_choice`.
 
     For each cohort, `add` its `breakdown_sums` and call `finish_cohort`. At the end, call `tables`.
     """
@@ -118,6 +123,19 @@ class Breakdowns:
         mean = np.divide(value, items, out=np.full(items.shape, np.nan), where=items > 0)
         columns |= {"agent": self._agent_rows, "seats": np.concatenate(seats), "mean_value": mean.ravel()}
         return self._setting_rows | columns
+
+    def limit_rows(self, limits: Limits) -> Columns:
+        """The cohort's rows of `by_limit`."""
+        figures = {
+            name: self._sums.pop(f"limit_{name}").ravel() / self._info.replicates for name in ("max", "used", "over")
+        }
+        figures["max"][np.isinf(figures["max"])] = np.nan
+        names = {"limit": [limits.names[limit] for limit in limits.limit_of], "holder": list(limits.holders)}
+        return (
+            self._setting_columns(len(limits.most))
+            | figures
+            | {key: own * self._setting_count for key, own in names.items()}
+        )
 
     def _lottery_values(self, cohort: Cohort) -> Floats:
         """What each item could expect from a lottery among the seats of its quota, as they stood on its arrival."""

@@ -84,6 +84,8 @@ def _scenario_rows(
         figures = compare(sums, _never_negative(data, cohort.rules, [sums]))
         has_open_gap = figures["open_gap"][OPTIMAL] > 0
         yield "by_agent", where | breakdowns.finish_cohort(cohort, optimal_is_proved=not has_open_gap)
+        if cohort.schedule.limits:
+            yield "by_limit", where | breakdowns.limit_rows(cohort.schedule.limits)
         compared.append(_CohortComparison(cohort, sums, where | labels | figures))
         _note_open_gaps(compared[-1], notices)
         yield "by_cohort", compared[-1].comparison

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -43,7 +44,7 @@ def missing_table(name: str, run: dict[str, Any], read: TableReader) -> pa.Buffe
     pieces = [READABLE[name].empty_table()]
     if name == "overall":
         units, quarters = (read(table, READABLE[table].names) for table in ("by_replicate", "by_quarter"))
-        pieces += _overall_rows(run, units.to_pandas(), quarters.to_pandas())
+        pieces += _overall_rows(run, units.to_pandas().assign(seats_over=np.nan), quarters.to_pandas())
     elif name == "by_key":
         pieces = [sweep_table(run, read)]
     sink = pa.BufferOutputStream()

@@ -60,6 +60,7 @@ class StoredTables:
     overall = _table("overall", "A row per setting, over all cohorts, with 95% intervals.")
     real_gain = _table("real_gain", "The gain over the actual placement that outcomes show, by setting and method.")
     by_agent = _table("by_agent", "A row per cohort, setting and agent.")
+    by_limit = _table("by_limit", "With limits: a row per cohort, setting, limit and holder.")
     by_group = _table("by_group", "With groups: a row per setting and group, beside what a lottery would give it.")
     by_size = _table("by_size", "With sizes: how many items of each are left unplaced, by setting.")
     by_choice = _table("by_choice", "With ranked choices: how many items got each, by setting.")

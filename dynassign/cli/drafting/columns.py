@@ -12,6 +12,7 @@ from dynassign.inputs.score_files import companion_keys
 from dynassign.inputs.score_findings import ScoreFindings
 from dynassign.inputs.study import LONGEST_LABEL, ItemsFile, Study
 from dynassign.inputs.study_file import set_key
+from dynassign.inputs.uses import use_columns
 from dynassign.notices import Notices
 from dynassign.reading import tidy
 from dynassign.reading.ids import is_form_metadata
@@ -59,7 +60,9 @@ def name_columns(draft: Draft, table: Table, known: Collection[str]) -> list[str
             if getattr(options, key) is not None:
                 draft.choose(f"items.{key}", getattr(options, key))
         return []
-    free = _unnamed_columns(table, options, [study.cohorts.by, *known])
+    free = _unnamed_columns(
+        table, options, [study.cohorts.by, *known, *(table.names[at] for at in use_columns(table, study.limits))]
+    )
     numbers = numeric_columns(table, free)
     possible = [column for column in free if column not in numbers or roles.named_like_placement(table.names[column])]
     naming_agents = [column for column in possible if roles.names_other_columns(table, column)]
@@ -87,7 +90,7 @@ def name_columns(draft: Draft, table: Table, known: Collection[str]) -> list[str
 
 
 def _unnamed_columns(table: Table, options: ItemsFile, others: list[str | None]) -> list[int]:
-    names = [*text_columns(options), options.size, options.value, options.outcome_column, *others]
+    names = [*text_columns(options), *options.size_columns, options.value, options.outcome_column, *others]
     named = {name_key(name) for name in [*names, *options.ignore, *(options.agents or [])] if name}
     columns = [column for column, key in enumerate(table.keys) if key and key not in named]
     return [column for column in columns if not is_form_metadata(table, column)]

@@ -34,11 +34,14 @@ def choose_settings(draft: Draft, data: Dataset, cohorts: list[Cohort], was_scor
         wanted["reuse_prices"] = True, "A cohort is long, so `reuse_prices` plans only now and then, to save time."
         if given == list(FIRST_MECHANISMS):  # `potentials` has no such setting, and would take nearly all the time.
             given = [name for name in given if name != "potentials"]
+    if (data.items.sizes.max() > 1 or draft.get("limits")) and draft.keys["mechanisms"] == list(FIRST_MECHANISMS):
+        given = [given[0], "lookahead", *given[1:]]
     entries: list[dict[str, object]] = [{"name": entry} if isinstance(entry, str) else entry for entry in given]
     for entry in entries:
         fields = getattr(MECHANISMS.get(str(entry.get("name")).strip().lower()), "model_fields", {})
         for setting, (value, reason) in wanted.items():
             conflicts = setting in ("fit", "reuse_prices") and _may_reuse_draws(draft, entry)
+            conflicts |= setting == "stretch" and bool(draft.get("pool.seasonal"))
             if setting in fields and setting not in entry and not conflicts:
                 entry[setting] = value
                 if reason:

@@ -8,6 +8,7 @@ from dynassign.cli.drafting.draft import Draft
 from dynassign.cli.outline import describe_inputs
 from dynassign.cli.voice import audience
 from dynassign.inputs.items import Items
+from dynassign.inputs.uses import use_columns
 from dynassign.messages.audience import Audience
 from dynassign.messages.words import listed, printable
 from dynassign.notices import Severity
@@ -65,7 +66,9 @@ def show_roles(table: Table, items: Items, draft: Draft, hints: list[str]) -> No
     roles = {
         role: [name] for role, name in names.items() if isinstance(name, str) and name_key(name) in table.keys and name
     }
-    taken = {name_key(name) for name in [*items.left_out, *(name for (name,) in roles.values())]}
+    roles |= {_ROLES["size"]: items.options.size_columns} if isinstance(items.options.size, list) else {}
+    roles["uses of limits"] = [table.names[at] for at in sorted(use_columns(table, draft.study().limits))]
+    taken = {name_key(name) for names in [items.left_out, *roles.values()] for name in names}
     rest = [name for name in table.names if name and name_key(name) not in taken]
     roles["values by agent" if items.ranks is None else "ranked choices"] = rest
     roles["left out"] = list(items.left_out)

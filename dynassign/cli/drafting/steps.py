@@ -92,6 +92,10 @@ def _assume_what_is_usual(draft: Draft, items: Items, findings: ScoreFindings | 
     if not draft.has_seats and items.placed is not None:
         reason = "Each agent gets the seats that it really filled, so the comparison with what you did is fair."
         draft.choose("capacity.rule", "observed", reason)
+    placed_everyone = items.placed is not None and bool((items.placed >= 0).all())
+    if placed_everyone and (items.sizes.max() > 1 or items.tied.any()) and not draft.has("may_decline"):
+        reason = "Your records show that everyone was placed. So an item that finds no room goes over the seats."
+        draft.choose("overflow", True, reason)
     if findings and not at_a_terminal() and not _MAY_BE_BAD.search(words_of(findings.outcome)):
         reason = f"Assumed: a higher {findings.outcome!r} is better. If not, use `minimize`."
         draft.choose("objective", "maximize", reason)

@@ -14,6 +14,8 @@ _SECTIONS = {
     "items": "The table, what its columns hold, and how it is written. What is said here is never guessed.",
     "history": "Earlier items, which the mechanisms learn from.",
     "capacity": "The seats: the `path` of a table of agents and seats, or a `rule`, `equal` or `observed`.",
+    "limits": "Other amounts that placements use up.",
+    "overflow": "",
     "cohorts": "A cohort is the items that share one set of seats. Each is replayed by itself.",
     "pool": "Which earlier items a cohort learns from.",
     "unplaced_value": "The value of an item that finds no seat.",

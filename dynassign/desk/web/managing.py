@@ -7,11 +7,12 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from dynassign import limits
+from dynassign.api.live_limits import amount_left
 from dynassign.desk import actions, export, overview, story
 from dynassign.desk.entries import Action, Entry
 from dynassign.desk.web.visit import Manager, Message, Viewer, Visit, messages_of
 from dynassign.errors import InputError, refusal
-from dynassign.playing.events import SeatsRevised
+from dynassign.playing.events import LimitRevised, SeatsRevised
 
 router = APIRouter()
 _MOST_ROWS = 200
@@ -52,10 +53,11 @@ def restore(visit: Manager) -> Response:
 def seats_page(visit: Viewer) -> Response:
     with visit.desk.looking() as cohort:
         rows, to_come, waiting = overview.seats_of(cohort), cohort.to_come, len(cohort.waiting)
+        caps = overview.caps_of(cohort)
     with visit.desk.file.reading() as log:
         revisions = log.of_action(Action.REVISE)[::-1][:_MOST_ROWS]
     said = [(entry, story.sentence_of(entry, visit.desk.setup.group_names)) for entry in revisions]
-    return visit.page("seats.html", revisions=said, rows=rows, to_come=to_come, waiting=waiting)
+    return visit.page("seats.html", revisions=said, rows=rows, caps=caps, to_come=to_come, waiting=waiting)
 
 
 @router.post("/seats")
@@ -75,13 +77,19 @@ def revise_seats(visit: Manager) -> Response:
                 raise refusal("minimum_above_new_seats", agent=row.name, seats=row.taken + seats, minimum=minimum)
             short = None if minimum is None else minimum - row.taken
             revisions.append(SeatsRevised(row.agent, row.quota, seats, short))
+        of_limits = []
+        for number, cap in enumerate(overview.caps_of(cohort)):
+            if text := visit.text(f"limit-{number}").strip():
+                if visit.text(f"shown-limit-{number}") != str(cap.left):
+                    raise refusal("seats_changed", what=f"What is left of {cap.name} has")
+                of_limits.append(LimitRevised(number, amount_left(text, cap.limit)))
         if (to_come := _number(visit, "to-come", limits.ITEMS_TO_COME - len(cohort.waiting))) is not None:
             if _number(visit, "shown-to-come") != cohort.to_come:
                 raise refusal("seats_changed", what="The number still to come has")
             remaining = to_come + len(cohort.waiting)
-        if not revisions and remaining is None:
+        if not revisions and not of_limits and remaining is None:
             raise refusal("no_number_filled_in")
-        entry = actions.record_revision(change, revisions, remaining, signature, notices)
+        entry = actions.record_revision(change, revisions, of_limits, remaining, signature, notices)
     return visit.go_to("/seats", _said(visit, entry), *messages_of(notices))
 
 

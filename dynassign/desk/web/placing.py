@@ -38,7 +38,7 @@ def waiting_page(visit: Viewer) -> Response:
     if fault:
         first_line = fault.partition("\n")[0]
         messages.append(Message("Take care", f"No advice can be given. {first_line}"))
-    if stuck := [shown.item.id for shown in batch if not shown.possible_agents]:
+    if not rankings and (stuck := [shown.item.id for shown in batch if not shown.possible_agents]):
         problem = visit.site.words.say("There is no room for {ids} at any agent that is allowed.", ids=listed(stuck))
         messages.append(Message("Take care", problem))
     return visit.page("waiting.html", *messages, batch=batch, token=actions.batch_token(batch), to_come=to_come)
@@ -52,8 +52,9 @@ def place(visit: Officer) -> Response:
         with visit.desk.speaking():
             raise refusal("agent_not_chosen")
     agent = agents[visit.text("agent")]
-    entry = actions.place(visit.desk, visit.text("item"), agent, visit.signature(), visit.text("advice"))
-    return visit.go_to("/", _placed([entry]))
+    notices = visit.desk.setup.new_notices()
+    entry = actions.place(visit.desk, visit.text("item"), agent, visit.signature(), visit.text("advice"), notices)
+    return visit.go_to("/", _placed([entry]), *messages_of(notices))
 
 
 @router.post("/accept-all")
@@ -82,7 +83,12 @@ def add_file(visit: Officer) -> Response:
 def add_typed(visit: Officer) -> Response:
     setup = visit.desk.setup
     named = {key: getattr(setup.study.items, key) for key in ("arrival", "size", "tied_to", "group")}
-    cells = {name: visit.text(key) for key, name in ({"id": setup.id_column} | named).items() if name}
+    cells = {name: visit.text(key) for key, name in ({"id": setup.id_column} | named).items() if isinstance(name, str)}
+    numbers = {name: visit.text(f"number-{number}") for number, name in enumerate(setup.number_columns)}
+    for limit in setup.study.limits:  # Uses by agent that are all left blank are looked up in the desk's table.
+        if not any(numbers.get(name) for name in map(limit.use_column, setup.agents)):
+            numbers = {name: text for name, text in numbers.items() if not name.startswith(limit.use_column(""))}
+    cells = numbers | cells
     is_percentage = setup.labels.in_percent and not setup.study.items.choice_values
     for number, agent in enumerate(setup.agents):
         text = visit.text(f"value-{number}").strip()

@@ -1,0 +1,79 @@
+"""Keeping room for the items that wait."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from dynassign.array_types import Ints
+from dynassign.limits import SEATS
+from dynassign.seats.arrivals import Arrivals
+from dynassign.seats.ledger import Ledger
+from dynassign.seats.rule import SeatRule
+from dynassign.solver.room import Packings, packings
+from dynassign.solver.transport import NOWHERE
+
+
+@dataclass(frozen=True, eq=False)
+class KeepRoom(SeatRule):
+    """Closes the agents at which the next item would cost those behind it a place. It holds for one item's turn."""
+
+    why: ClassVar[str] = "the items that wait behind it need the room"
+    is_firm: ClassVar[bool] = False
+
+    found: Packings
+    barred: np.ndarray  # The agents that would cost someone a place, however far the others went over.
+
+    def closed(self, ledger: Ledger, item: Arrivals, later: float) -> np.ndarray | None:
+        agents = self.barred | (~self.found.keeps_room & (self.found.by_agent[:, 0] != NOWHERE))
+        return agents if agents.any() else None
+
+    def packing_after(self, agent: int) -> Ints:
+        """Where the others can go, once the item has gone to this agent."""
+        found = self.found
+        return (found.by_agent[agent] if agent != NOWHERE and found.keeps_room[agent] else found.best)[1:]
+
+
+def has_ample_room(ledger: Ledger, waiting: Arrivals) -> bool:
+    """A quick test that no choice can cost anyone a place: each item has an agent with room for them all."""
+    if len(waiting) == 1:
+        return True
+    if ledger.limits:
+        return False
+    is_ample = ledger.all_left[ledger.quotas_of(waiting)] >= waiting.sizes.sum()
+    return bool((is_ample & (waiting.costs < np.inf)).any(axis=1).all())
+
+
+def room_for(ledger: Ledger, waiting: Arrivals, start: Ints | None, over_seats: bool) -> KeepRoom | None:
+    """The rule for the first of these items, in a ledger that has turned to it. None if it could close nothing.
+
+    `start` is the last packing that was found. Where items may go over, a place counts for more than a free seat.
+    """
+    if has_ample_room(ledger, waiting):
+        return None
+    barred = np.zeros(waiting.costs.shape[1], bool)
+    if over_seats or ledger.may_pass_a_limit:
+        barred = ~packings_for(ledger, waiting, start, over_seats).keeps_room & (waiting.costs[0] < np.inf)
+        waiting = replace(waiting, costs=np.vstack([np.where(barred, np.inf, waiting.costs[0]), waiting.costs[1:]]))
+    return KeepRoom(packings_for(ledger, waiting, start), barred)
+
+
+def shut_out(ledger: Ledger, waiting: Arrivals, start: Ints) -> list[tuple[int, int]]:
+    """The rows of the items that would lose their place if the first went to some agent, each with that agent."""
+    found = packings_for(ledger, waiting, start)
+    loses = (found.by_agent == NOWHERE) & (found.best != NOWHERE) & (found.by_agent[:, :1] != NOWHERE)
+    if found.best[0] != NOWHERE:  # Otherwise it takes somebody's place, though as many people may be seated.
+        loses &= ~found.keeps_room[:, None]
+    return [(row, agent) for agent, row in np.argwhere(loses).tolist()]
+
+
+def packings_for(ledger: Ledger, waiting: Arrivals, start: Ints | None, over_seats: bool | None = None) -> Packings:
+    """No room is kept for items that come after a dated revision. Unless `over_seats` is None, items may go over."""
+    costs, left = waiting.costs.copy(), ledger.amounts_left
+    costs[0, np.isinf(ledger.excess(waiting[:1], bool(over_seats)))] = np.inf
+    if waiting.times is not None:
+        costs[1:][waiting.times[1:] >= ledger.next_revision] = np.inf
+    if over_seats is not None:
+        left[ledger.amounts_that_give_way(over_seats)] = SEATS
+    start = np.full(len(waiting), NOWHERE) if start is None else start
+    return packings(ledger.loads(waiting, costs), waiting.sizes, left, start)
