@@ -19,7 +19,8 @@ from dynassign.results import Results
 from dynassign.run import Run
 
 ROOT = Path(__file__).parent.parent
-WPI = Path(os.environ.get("DYNASSIGN_WPI", ROOT.parent / "shared" / "data" / "wpi"))
+DATA = Path(os.environ.get("DYNASSIGN_DATA", ROOT.parent / "shared" / "data"))
+WPI = Path(os.environ.get("DYNASSIGN_WPI", DATA / "wpi"))
 COMMAND = [sys.executable, "-m", "dynassign"]
 
 

@@ -13,7 +13,7 @@ from dynassign.run import Run
 from dynassign.scheduling.plan import make_plan
 
 FIRST_TABLES = ("assignments", "by_replicate", "by_cohort", "by_quarter", "tuned")
-TABLES = (*FIRST_TABLES, "overall", "real_gain", "by_agent", "by_group", "by_size", "by_choice")
+TABLES = (*FIRST_TABLES, "overall", "real_gain", "by_agent", "by_limit", "by_group", "by_size", "by_choice")
 COMMAND = [sys.executable, "-P", "-m", "dynassign"]
 SMALL = {
     "objective": "maximize",

@@ -29,7 +29,19 @@ from dynassign.results import Results
 from dynassign.run import ProgressListener
 from dynassign.tables.export import to_csv
 
-_TEXT_COLUMNS = {"scenario", "quarter", "cohort", "mechanism", "setting", "item", "agent", "standing", ""}
+_TEXT_COLUMNS = {
+    "scenario",
+    "quarter",
+    "cohort",
+    "mechanism",
+    "setting",
+    "item",
+    "agent",
+    "standing",
+    "limit",
+    "holder",
+    "",
+}
 #: A comparison of more lines than this gives way to one screen. Each of its parts has some lines of title.
 _MOST_LINES, _TITLE_LINES = 100, 4
 #: The last screen is as wide as the terminal, within these.

@@ -27,7 +27,7 @@ class ItemPlaced:
     item: Arrivals
     agent: int
     to_come: int | None  # The items after this one, with the rest of its batch.
-    waiting: Arrivals | None = None  # This item, and then the others of its batch that still wait.
+    waiting: Arrivals  # This item, and then the others of its batch that still wait.
 
 
 @dataclass(frozen=True, slots=True)

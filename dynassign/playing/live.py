@@ -135,8 +135,7 @@ class LivePlacer:
             pairs |= {(row + at, agent) for at, agent in shut_out(ledger.meet(items[row:]), items[row:], advised[row:])}
         ids: dict[str, list[str]] = {}
         for other, agent in sorted(pairs):
-            if agent != advised[row] or not self.rules.keep_room:
-                ids.setdefault(agents[agent], []).append(waiting.ids[other])
+            ids.setdefault(agents[agent], []).append(waiting.ids[other])
         return ids
 
     def may_go_over(self, row: int, advised: str | None) -> dict[str, str]:

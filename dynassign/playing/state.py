@@ -3,7 +3,7 @@
 import contextlib
 import copy
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from dynassign.errors import InputError
 from dynassign.inputs.rules import Rules
 from dynassign.mechanisms.kept_prices import KeptPrices
 from dynassign.mechanisms.min_risk import MinRisk
-from dynassign.mechanisms.outlook import Ahead, Outlook
+from dynassign.mechanisms.outlook import Outlook
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Batch, Forecast, LossSummer, Mechanism, Placement
 from dynassign.playing.checks import are_possible, check_choices
 from dynassign.playing.events import (
@@ -26,7 +26,8 @@ from dynassign.playing.events import (
 )
 from dynassign.playing.floors import FloorCredit, Floors
 from dynassign.playing.overflow import stand_in_for_unplaced, with_overflow
-from dynassign.playing.to_come import expected_by_quota, guess_to_come, likely_by_quota
+from dynassign.playing.to_come import expected_by_quota, likely_by_quota
+from dynassign.playing.turns import Fixed, Turns
 from dynassign.seats.arrivals import uses_in_order
 from dynassign.seats.ledger import Ledger
 from dynassign.seats.room import KeepRoom, room_for
@@ -44,15 +45,6 @@ def stream_of(seed: int, cohort: str, replicate: int) -> int:
 def random_bits(stream: int, count: int, *purpose: str) -> np.ndarray:
     """So many random numbers of a unit's stream. Each purpose has its own."""
     return np.random.Philox(key=key_of(stream, *purpose)).random_raw(count)
-
-
-class Turn(NamedTuple):
-    """One question to the mechanism."""
-
-    rows: Ints  # Of the batch.
-    shown: Batch
-    room: KeepRoom | None
-    outlook: Outlook | None  # The one that the next turn may use again.
 
 
 class CohortState:
@@ -147,7 +139,9 @@ class CohortState:
         kept, mechanism = self._kept_prices[0], self.mechanism
         assert isinstance(mechanism, MinRisk)
         weighed = self._floors.weigh_items(items, self._batch.unplaced) if self._floors else items
-        shown = self._show(weighed, self.ledger, kept.prices.pool, 0, 0)
+        shown = Batch(
+            weighed, self.ledger, Forecast(kept.prices.pool, 0, 0), self._batch.unplaced, self.placed, self.agents
+        )
         placement = mechanism.place_at_prices(shown, kept.prices)
         check_choices(shown, placement.agents)
         self._take_seats(items, placement.agents)
@@ -162,7 +156,9 @@ class CohortState:
             case ItemPlaced():
                 agents = np.array([event.agent])
                 if self.mechanism.keeps_state:
-                    shown = self._turn(event.item, np.arange(1), event.to_come, self.ledger.copy(), event.waiting).shown
+                    turns = self._turns(event.item, event.to_come, self.ledger.copy())
+                    room = self._room_for(event.waiting, turns.ledger) if self._rules.keep_room else None
+                    _, shown = turns.next(np.arange(1), room)
                     self._mechanism_for(shown).catch_up(shown, agents)
                 self._record(event.item, agents)
             case SeatsRevised():
@@ -200,19 +196,21 @@ class CohortState:
         needs_outlook = self.mechanism.needs_outlook or bool(self.mechanism.uses_batches and self.ledger.limits)
         if needs_outlook or (self.mechanism.uses_batches and self._rules.overflow):
             batch = self._let_items_be_left_out()
-        if self._outlook:
+        if outlook := self._outlook:
             later = likely_by_quota(self._schedule, self.ledger, items, self._pool, batch.to_come, self._rules).sum()
-            if not all(
-                self._outlook.serves(count, self.ledger, batch.unplaced) for count in (later, later + len(items))
-            ):
+            if not all(outlook.serves(count, self.ledger, batch.unplaced) for count in (later, later + len(items))):
                 self._outlook, self._kept_prices = None, {}
         unpriced = self._use_kept_prices(batch) if self.mechanism.keeps_prices else []
         # Kept prices were made for the floors' present weights, so those stand for as long as they do.
         if self._floors and not self._kept_prices:
-            count = len(items) + self._count_to_come(items, self._pool, batch.to_come)
+            count = (
+                len(items)
+                + expected_by_quota(self._schedule, self.ledger, items, self._pool, batch.to_come, self._rules).likely
+            )
             self._floors.update(self.placed, self._pool, self.ledger.totals, self.ledger.left, count, batch.unplaced)
         if needs_outlook and not self._outlook:
-            self._outlook = self._new_outlook(*self._weighed(items), batch.to_come, self.ledger, len(items))
+            turns = self._turns(items, batch.to_come, self.ledger)
+            self._outlook = turns.new_outlook(turns.batch.items)
         for quota in unpriced:
             with contextlib.suppress(InputError):  # If the items do not fit, that is told when advice is asked for.
                 self._keep_new_prices(batch, quota)
@@ -222,16 +220,6 @@ class CohortState:
             lows, highs, _ = zip(self._pool.extent, extent(self._batch.items.costs), strict=True)
             self._batch = replace(self._batch, unplaced=stand_in_for_unplaced(min(lows), max(highs)))
         return self._batch
-
-    def _weighed(self, items: Arrivals) -> tuple[Arrivals, Pool]:
-        return self._floors.weigh(items, self._pool, self._batch.unplaced) if self._floors else (items, self._pool)
-
-    def _new_outlook(self, waiting: Arrivals, pool: Pool, to_come: int | None, ledger: Ledger, arrived: int) -> Outlook:
-        """`arrived` counts the items that have come since the state last recorded a placement."""
-        later = likely_by_quota(self._schedule, ledger, waiting, pool, to_come, self._rules)
-        assert self._batch.unplaced is not None
-        passed = (self.placed + arrived) / (self.placed + arrived + later.sum())
-        return Outlook(ledger.copy(revisions=False), waiting, pool, later, float(passed), self._batch.unplaced)
 
     def _use_kept_prices(self, batch: BatchArrived) -> list[int]:
         """Count the batch against the kept prices. Drops those that cannot serve it, and returns their quotas."""
@@ -251,16 +239,14 @@ class CohortState:
 
     def _keep_new_prices(self, batch: BatchArrived, quota: int) -> None:
         """Prices are kept only if they serve the whole batch, so that its order of placement cannot change them."""
-        items, pool = self._charged(*self._weighed(batch.items), self._outlook)
         self.ledger.quota = quota
-        expected = expected_by_quota(self._schedule, self.ledger, items, pool, batch.to_come, self._rules)
-        own = items[np.flatnonzero(self._schedule.quotas(items.groups, len(items)) == quota)]
-        shown = self._show(own, self.ledger, expected.pool, expected.likely, 0)
+        rows = np.flatnonzero(self.ledger.quotas_of(batch.items) == quota)
+        shown = self._turns(batch.items, batch.to_come, self.ledger).all_of_quota(rows)
         mechanism = self._mechanism_for(shown)
         assert isinstance(mechanism, MinRisk)
         new = mechanism.new_prices(shown, 0, self.ledger)
-        if new and new.uses_left >= len(own):
-            self._kept_prices = self._kept_prices | {quota: new.after(len(own))}
+        if new and new.uses_left >= len(rows):
+            self._kept_prices = self._kept_prices | {quota: new.after(len(rows))}
 
     def _length(self, items: Arrivals, to_come: int | None) -> int | None:
         """The length of the whole cohort, if that is known."""
@@ -282,12 +268,15 @@ class CohortState:
         self, items: Arrivals, to_come: int | None, observe: bool = True, batch: Arrivals | None = None
     ) -> Placement:
         """If these are one item of a larger `batch`, room is kept for the rest of that."""
-        parts, waiting, outlook = [], np.arange(len(items)), self._outlook
+        parts, waiting = [], np.arange(len(items))
         ledger = self.ledger.copy() if len(items) > 1 else self.ledger
         kept_prices = self._kept_prices if self._length(items, to_come) == self._priced_length else {}
+        turns = self._turns(items, to_come, ledger)
+        turns.keeps_outlook = bool(kept_prices)
         planned: dict[int, Placement] = {}  # By row: what a joint placement has in mind. It stands while it can.
         while len(waiting):
-            rows, shown, room, outlook = self._turn(items, waiting, to_come, ledger, batch, outlook, bool(kept_prices))
+            room = self._room_for(batch or items[waiting], ledger) if self._rules.keep_room else None
+            rows, shown = turns.next(waiting, room)
             if kept_prices:
                 shown = replace(shown, kept_prices=kept_prices.get(shown.ledger.quota))
             mechanism, advice = self._mechanism_for(shown), planned.get(rows[0])
@@ -344,59 +333,15 @@ class CohortState:
     def _mechanism_for(self, shown: Batch) -> Mechanism:
         return self._mechanisms[shown.ledger.quota if len(self._mechanisms) > 1 else 0]
 
-    def _turn(
-        self,
-        items: Arrivals,
-        waiting: Ints,
-        to_come: int | None,
-        ledger: Ledger,
-        batch: Arrivals | None,
-        outlook: Outlook | None = None,
-        keeps_outlook: bool = False,
-    ) -> Turn:
-        """What the mechanism is shown next, of these rows of the items. It is of one quota, and as long as can be."""
-        schedule, rules, mechanism = self._schedule, self._rules, self.mechanism
-        items, pool = self._weighed(items)
-        rest = items if len(waiting) == len(items) else items[waiting]
-        room = None
-        if rules.keep_room:
-            room = room_for(ledger.meet(rest[:1]), rest if batch is None else batch, self._packing, rules.overflow)
-        if schedule.has_only_totals and ledger.short is None and not (room or outlook) and rest is items:
-            shown = self._show(items, ledger, pool, self._count_to_come(items, pool, to_come), 0)
-            return Turn(waiting, shown, room, outlook)
-        ledger.meet(rest[:1])
-        ahead = None
-        if outlook:
-            later = int(likely_by_quota(schedule, ledger, rest, pool, to_come, rules).sum())
-            if not (keeps_outlook or outlook.serves(len(rest) + later, ledger, self._batch.unplaced)):
-                outlook = self._new_outlook(rest, pool, to_come, ledger, len(items))
-            ahead = Ahead(outlook, rest, later)
-            items, pool = self._charged(items, pool, outlook)
-        expected = expected_by_quota(schedule, ledger, rest, pool, to_come, rules)
-        of_quota = waiting[schedule.quotas(rest.groups, len(rest)) == ledger.quota]
-        rows = of_quota[: ledger.together(items[of_quota], expected.sure)]
-        has_gone_over = rules.overflow and mechanism.uses_batches and len(rest) < len(items)  # More may well do so.
-        wanted = 1 if room or outlook or ledger.limits or has_gone_over else None
-        rows = rows if mechanism.uses_batches else rows[:wanted]
-        later = len(of_quota) - len(rows)
-        closed = ledger.copy(revisions=False).close_for(rest[:1], expected.sure + later, room)
-        own = closed.as_shown(items[rows], mechanism.uses_batches)
-        seats = closed if len(rows) == 1 else ledger.copy(revisions=False)  # What is closed, is closed to the first.
-        shown = self._show(own, seats, expected.pool, expected.likely + later, int(rows[0]))
-        return Turn(rows, replace(shown, wanted=wanted, ahead=ahead), room, outlook)
+    def _turns(self, items: Arrivals, to_come: int | None, ledger: Ledger) -> Turns:
+        pool, unplaced = self._pool, self._batch.unplaced
+        if self._floors:
+            items, pool = self._floors.weigh(items, pool, unplaced)
+        fixed = Fixed(self.mechanism, self._schedule, self._rules, self._stream, self._sums)
+        return Turns(
+            fixed, BatchArrived(items, self.agents, pool, to_come, unplaced), ledger, self.placed, self._outlook
+        )
 
-    def _charged(self, items: Arrivals, pool: Pool, outlook: Outlook | None) -> tuple[Arrivals, Pool]:
-        if outlook is None or self.mechanism.needs_outlook:
-            return items, pool
-        return replace(items, costs=outlook.charged(items.costs, items.uses)), outlook.charged_pool(pool)
-
-    def _show(self, items: Arrivals, ledger: Ledger, pool: Pool, to_come: int, first_row: int) -> Batch:
-        rules, position = self._rules, self.placed + first_row
-        all_to_come = to_come if self._batch.to_come is None or not self._schedule.groups else self._batch.to_come
-        passed = (position + len(items)) / (position + len(items) + all_to_come)
-        forecast = Forecast(pool, to_come, self._stream, self._sums, None, rules.grow, passed, rules.may_decline)
-        group = self._schedule.groups[ledger.quota] if self._schedule.groups else None
-        return Batch(items, ledger, forecast, self._batch.unplaced, position, self.agents, group)
-
-    def _count_to_come(self, items: Arrivals, pool: Pool, given: int | None) -> int:
-        return guess_to_come(self.ledger, items, pool, self._rules.expected_fill) if given is None else given
+    def _room_for(self, waiting: Arrivals, ledger: Ledger) -> KeepRoom | None:
+        """The rule that keeps room for the others while the first of these is placed, if one is needed."""
+        return room_for(ledger.meet(waiting[:1]), waiting, self._packing, self._rules.overflow)

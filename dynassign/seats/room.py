@@ -64,6 +64,15 @@ def shut_out(ledger: Ledger, waiting: Arrivals, start: Ints) -> list[tuple[int, 
     loses = (found.by_agent == NOWHERE) & (found.best != NOWHERE) & (found.by_agent[:, :1] != NOWHERE)
     if found.best[0] != NOWHERE:  # Otherwise it takes somebody's place, though as many people may be seated.
         loses &= ~found.keeps_room[:, None]
+    loads, left = ledger.loads(waiting), ledger.amounts_left
+    has_an_agent = (loads.open_costs(left) < np.inf).any(axis=1)
+    unsure = np.flatnonzero(
+        has_an_agent & (found.best == NOWHERE)
+    )  # They may have no place anyway, but still a chance.
+    unsure = unsure[(unsure > 0) & (True if waiting.times is None else waiting.times[unsure] < ledger.next_revision)]
+    for agent in np.flatnonzero(found.by_agent[:, 0] != NOWHERE) if len(unsure) else ():
+        after = left - np.bincount(loads.amount[0, agent], loads.use[0, agent], len(left))
+        loses[agent, unsure] = np.isinf(loads[unsure].open_costs(after)).all(axis=1)
     return [(row, agent) for agent, row in np.argwhere(loses).tolist()]
 
 

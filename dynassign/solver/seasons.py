@@ -29,7 +29,7 @@ class Seasons:
     def of_arrivals(self, passed: float, count: int) -> Ints:
         """The season of each of the cohort's last so many arrivals, which follow this share of it."""
         phases = passed + (1 - passed) * (np.arange(count) + 0.5) / max(count, 1)
-        return (phases * len(self.rows)).astype(np.int64)
+        return (phases * len(self.rows)).astype(np.int64).clip(max=len(self.rows) - 1)
 
 
 def drawn(key: int, count: int, periods: Ints, rows: list[Ints], weights: list[Floats]) -> Ints:

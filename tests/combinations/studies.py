@@ -22,6 +22,13 @@ _OPTIONS = {
     "order": ["logged"] * 4 + ["shuffled", "bootstrap"],
     "grow": [False, False, True],
 }
+#: These are drawn from a stream of their own.
+_MORE_OPTIONS = {
+    "limits": [(), (), ("children",), ("children", "supervisor"), ("budget",), ("children", "supervisor", "budget")],
+    "overflow": [(), (), (), ("seats",), ("seats",), ("children",), ("seats", "children", "supervisor", "budget")],
+    "keep_room": [False, True],
+    "seasonal": [False, False, True],
+}
 _MECHANISMS = [
     "random",
     {"name": "min_risk", "draws": 3},
@@ -42,7 +49,7 @@ _FIRST_DAY, _DAYS = datetime.date(2024, 4, 1), 91  # One quarter.
 
 
 def write_study(seed, folder):
-    """Write study.yaml and its three tables into `folder`."""
+    """Write study.yaml and its tables into `folder`."""
     rng = np.random.default_rng(seed)
     mix = {key: values[rng.integers(len(values))] for key, values in _OPTIONS.items()}
     agents = ["north", "south", "east", "west"][: rng.integers(2, 5)]
@@ -54,10 +61,47 @@ def write_study(seed, folder):
     for place, (item, day) in enumerate(zip(items, days, strict=True)):
         wave = rng.integers(3) if mix["cohorts"] == "mingled column" else 3 * place // count
         item |= {"day": _date(day), "wave": f"wave {wave}"}
-    _write(folder / "items.csv", items)
-    _write(folder / "history.csv", _items(rng, mix, agents, groups, "h", 20))
-    _write(folder / "seats.csv", _seats(rng, mix, agents, groups, sum(item["people"] for item in items)))
-    (folder / "study.yaml").write_text(yaml.safe_dump(_keys(rng, mix, seed)))
+    history = _items(rng, mix, agents, groups, "h", 20)
+    seats = _seats(rng, mix, agents, groups, sum(item["people"] for item in items))
+    keys = _keys(rng, mix, seed)
+    _write(folder / "costs.csv", _add_limits_and_more(seed, keys, agents, items, history, seats))
+    for name, rows in {"items": items, "history": history, "seats": seats}.items():
+        _write(folder / f"{name}.csv", rows)
+    (folder / "study.yaml").write_text(yaml.safe_dump(keys))
+
+
+def _add_limits_and_more(seed, keys, agents, items, history, seats):
+    """Change the keys and the tables in place. Returns a table of what each placement costs the budget."""
+    rng = np.random.default_rng([seed, 1])
+    mix = {key: values[rng.integers(len(values))] for key, values in _MORE_OPTIONS.items()}
+    overflow = () if keys["may_decline"] else mix["overflow"]
+    count = len(items) / (3 if keys["cohorts"] and "per" not in keys["capacity"] else 1)
+    for number, item in enumerate([*items, *history]):
+        item["children"] = int(rng.integers(0, item["people"] + 1))
+        item.setdefault("day", _date(4 * number - 200))
+        item.setdefault("wave", f"earlier {number % 2}")
+    children = {agent: "" if rng.random() < 0.15 else int(rng.integers(0, 2 + count / 2)) for agent in agents}
+    team, most = ({agent: rng.choice(["", "p", "p", "q"]) for agent in agents}, {"": 2, "p": int(0.6 * count), "q": 3})
+    for row in seats if mix["limits"] else []:
+        own = {"children": {"max_children": children[row["agent"]]}, "budget": {}}
+        own["supervisor"] = {"team": team[row["agent"]], "most": most[team[row["agent"]]]}
+        for name in mix["limits"]:
+            row |= own[name]
+    limits = {
+        "children": {"use": "children", "max": "max_children"},
+        "supervisor": {"use": 1, "max": "most", "by": "team"},
+        "budget": {"use": {"path": "costs.csv"}, "total": round(float(count * rng.uniform(0.3, 1.2)), 1)},
+    }
+    keys["limits"] = [{"name": name, "overflow": name in overflow} | limits[name] for name in mix["limits"]]
+    keys["items"]["ignore"] = keys["items"].get("ignore", []) + ["children"] * ("children" not in mix["limits"])
+    keys |= {"overflow": "seats" in overflow, "keep_room": mix["keep_room"]}
+    keys["pool"]["seasonal"] = mix["seasonal"] and not any("stretch" in one for one in keys["mechanisms"])
+    keys["mechanisms"].append({"name": "lookahead", "draws": 4} | ({"floor": "random"} if seed % 5 == 0 else {}))
+    costs = rng.integers(0, 20, (len(items) + len(history), len(agents))) / 10
+    return [
+        {"id": item["id"]} | dict(zip(agents, own, strict=True))
+        for item, own in zip(items + history, costs, strict=True)
+    ]
 
 
 def _date(day):

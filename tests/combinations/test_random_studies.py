@@ -6,12 +6,16 @@ For a longer search, give the seeds, as in `DYNASSIGN_SEEDS=1000:4000 pytest tes
 import os
 
 import numpy as np
+import pandas as pd
 import pytest
+import yaml
 
+from dynassign import Assigner, Desk
 from dynassign.inputs.study_file import read_study
 from dynassign.run import Run
 from tests.combinations.checker import Checker, Limits
 from tests.combinations.studies import write_study
+from tests.studies import play
 
 SEEDS = range(*map(int, os.environ.get("DYNASSIGN_SEEDS", "0:80").split(":")))
 
@@ -35,9 +39,36 @@ def faults_of(seed, folder):
     with Run(read_study(str(folder / "study.yaml")), str(folder / "out")) as run:
         results = run.inline(1)
         divisions = divisions_of(run.plan.scenarios[0])
-    return list(Checker(folder).faults(results.assignments, results.by_agent, results.run["notices"], divisions))
+    return list(Checker(folder).faults(results, divisions))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_placement_keeps_to_the_files(seed, tmp_path):
     assert faults_of(seed, tmp_path) == []
+
+
+@pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_an_assigner_and_a_desk_repeat_the_backtest(seed, tmp_path):
+    write_study(seed, tmp_path)
+    keys = yaml.safe_load((tmp_path / "study.yaml").read_text())
+    keys |= {"order": "logged", "cohorts": {}, "mechanisms": [keys["mechanisms"][seed // 2 % 4]]}
+    keys["items"] |= {"batch": 1 + seed % 5, "ignore": ["wave", *keys["items"]["ignore"]]}
+    keys["capacity"] = {
+        key: part for key, part in keys["capacity"].items() if key not in ("per", "supply_ratio", "by_group")
+    }
+    (path := tmp_path / "study.yaml").write_text(yaml.safe_dump(keys))
+    rows = play(path).assignments
+    rows = rows[~rows.mechanism.isin(["optimal", "greedy"])]
+    items, size = pd.read_csv(tmp_path / "items.csv", dtype=str), keys["items"]["batch"]
+    remaining = len(items) if keys["horizon"] == "known" else None
+    live, chosen = Assigner.from_study(path, remaining=remaining, mechanism=keys["mechanisms"][0]), []
+    Desk.create(tmp_path / "desk.db", path, remaining=remaining, mechanism=keys["mechanisms"][0])
+    for start in range(0, len(items), size):
+        Desk(tmp_path / "desk.db").add(items[start : start + size], by="a")
+        for first in live.recommend(items[start : start + size]).query("rank == 1").itertuples():
+            live.commit(first.agent)
+            chosen.append(first.agent)
+            Desk(tmp_path / "desk.db").place(first.item, first.agent, by="a")  # An override would need a reason.
+    assert chosen == [agent if isinstance(agent, str) else None for agent in rows.agent]
+    Desk(tmp_path / "desk.db").verify()

@@ -145,15 +145,14 @@ def test_more_items_than_were_expected_or_than_there_are_seats_for(tmp_path):
     with quietly() as codes:
         desk.add(families(4), by="a")
         follow(desk)
-    assert codes == ["desk_more_than_expected", "desk_seats_too_few"]
+    assert codes == ["desk_more_than_expected", "desk_seats_too_few", "desk_no_room"]
     assert (desk.remaining, desk.placements.agent.isna().sum()) == (0, 1)
 
     costs = new_desk(tmp_path, seats=1, remaining=4, name="costs.db", objective="minimize")
     costs.add(families(1), by="a")
-    with refused("no_advice_needs_reason"):
-        costs.place("F0", "north", by="a")
-    costs.place("F0", "north", **SIGNED)
-    assert "No advice could be given" in costs.explain("F0")
+    with quietly() as codes:
+        follow(costs)
+    assert codes == ["desk_seats_too_few"]
 
 
 @pytest.mark.parametrize("kept", [0, 10])

@@ -24,6 +24,7 @@ RULES = [
     "sequential_quantile",
     "potentials",
     "mirror_descent",
+    {"name": "lookahead", "draws": 4},
     "tests.playing.test_seat_rules:dearest",
 ]
 COUNT, AGENTS, REVISED = 7, list("ABC"), "2020-01-05"
@@ -260,6 +261,6 @@ def test_these_tests_know_every_mechanism_and_every_part_of_a_schedule():
     names = {rule if isinstance(rule, str) else rule["name"] for rule in RULES}
     assert {name for name, rule in MECHANISMS.items() if rule.online} <= names | {"greedy"}, "add it to RULES"
     parts = [field.name for field in dataclasses.fields(SeatSchedule)]
-    assert parts == ["totals", "minimums", "starts", "groups", "joint_limit", "added"], (
+    assert parts == ["totals", "minimums", "starts", "groups", "joint_limit", "added", "limits"], (
         "a new part must be in hashed_parts and has_only_totals, or stored units are reused wrongly"
     )

@@ -92,16 +92,11 @@ def test_means_of_resamples_are_called_so(order):
         assert ("resamples" in text) == (order == "bootstrap")
 
 
-@pytest.mark.parametrize(
-    ("people", "params", "mechanism", "advised"),
-    [(9, "{}", "min_risk", True), (3, "{}", "min_risk", False), (9, '{"fit": true}', "min_risk", False)]
-    + [(9, "{}", "greedy", False)],
-)
-def test_fit_is_advised_only_where_it_would_change_something(people, params, mechanism, advised):
-    found = Findings(World((60,)).play(0))
-    setting = pd.Series({"mechanism": mechanism, "params": params, "unplaced": 3, "people_unplaced": people})
-    verdict = replace(verdict_of(found), obstacle="left_out", setting=setting)
-    assert ("fit=true" in next_step.advice(found, verdict)[1]) == advised
+@pytest.mark.parametrize("overflow", [False, True])
+def test_overflow_is_advised_only_where_it_would_change_something(overflow):
+    found = Findings(World((60,), keys={"overflow": overflow}).play(0))
+    verdict = replace(verdict_of(found), obstacle="left_out")
+    assert ("overflow=true" in next_step.advice(found, verdict)[1]) != overflow
 
 
 def test_min_risk_is_advised_if_it_is_level_with_the_best_and_not_if_it_is_behind():

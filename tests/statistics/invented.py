@@ -35,7 +35,7 @@ def invented(rng, truth, cohorts=10, replicates=1, better=1, shared=1.0, played=
     for place in itertools.product(*map(range, grid)):
         numbers = list(played(*place) if played else range(cohorts))
         own, label = means[place][numbers], json.dumps(dict(zip("abc", place, strict=False)))
-        totals = dict.fromkeys(["unplaced", "people_unplaced", *AVERAGED], np.zeros(own[0].size))
+        totals = dict.fromkeys(["unplaced", "people_unplaced", "seats_over", *AVERAGED], np.zeros(own[0].size))
         totals |= dict.fromkeys(["items", "people"], np.full(own[0].size, ITEMS))
         sums = [sums_of(totals | {"total_value": cohort * ITEMS}, replicates) for cohort in own]
         rows = overall(sums, ComparisonRules(names, better, replicates > 1, False, False, None))

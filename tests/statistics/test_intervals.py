@@ -16,7 +16,7 @@ def table_of(means, items, better=1, resampled=False):
     """`means` is (cohorts, settings, replicates). The settings are optimal, greedy, actual and others."""
     cohorts = []
     for cohort, count in zip(means, items, strict=True):
-        columns = dict.fromkeys(["unplaced", "people_unplaced", *AVERAGED], np.zeros(cohort.size))
+        columns = dict.fromkeys(["unplaced", "people_unplaced", "seats_over", *AVERAGED], np.zeros(cohort.size))
         columns |= dict.fromkeys(["items", "people"], np.full(cohort.size, count)) | {"total_value": cohort * count}
         cohorts.append(sums_of(columns, cohort.shape[1]))
     names = ["optimal", "greedy", "actual", *["other"] * (means.shape[1] - 3)]

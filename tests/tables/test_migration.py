@@ -8,7 +8,7 @@ from benchmarks.worlds import World
 from dynassign import load
 from tests.conftest import ROOT
 from tests.storage.other_readers import assert_other_readers_agree
-from tests.studies import FIRST_TABLES, SMALL, assert_same_tables, command, play
+from tests.studies import FIRST_TABLES, SMALL, command, play
 
 
 def test_a_version_1_folder_opens_whole_forever():
@@ -34,7 +34,9 @@ def test_a_version_1_folder_shows_reports_and_resumes(tmp_path):
     assert len(pd.read_csv(out / "tables" / "overall.csv")) == 6
     again = play(old.run["study"], out)
     assert again.run["units_computed"] == 0
-    assert_same_tables(old, again, [*FIRST_TABLES, "overall"])
+    for name in [*FIRST_TABLES, "overall"]:  # An older folder does not know how far `actual` went over.
+        tables = (getattr(one, name).drop(columns="seats_over", errors="ignore") for one in (old, again))
+        pd.testing.assert_frame_equal(*tables, check_exact=True)
     assert len(again.by_agent) > len(old.by_agent) == 0
     assert_other_readers_agree(out, again)
 
@@ -53,7 +55,7 @@ def test_a_folder_without_overall_gets_the_one_that_a_run_would_store(tmp_path, 
     older = {key: value for key, value in results.run.items() if key not in ("tables", "cautions", "notice_codes")}
     (tmp_path / "run.json").write_text(json.dumps(older))
     made = load(tmp_path)
-    pd.testing.assert_frame_equal(made.overall.drop(columns=unknown), results.overall.drop(columns=unknown))
+    pd.testing.assert_frame_equal(*(one.overall.drop(columns=[*unknown, "seats_over"]) for one in (made, results)))
     assert ("may be seats" in made._repr_html_()) == bool(unknown)
 
 
