@@ -15,7 +15,7 @@ from dynassign import Desk
 from dynassign.inputs.study import Synthetic
 from dynassign.inputs.synthetic import generate
 
-WORLDS = 12
+WORLDS = 40
 #: The mean number of each kind of person in a family, besides its first adult.
 KINDS = {"adults": 0.6, "children": 1.0, "seniors": 0.1}
 
@@ -54,12 +54,14 @@ def gains() -> None:
         gain = totals.sub(totals.greedy, axis=0)
         closed = gain.sum() / gain.optimal.sum()
         error = (gain - np.outer(gain.optimal, closed)).sem() / gain.optimal.mean()
+        fewer = left_out.sub(left_out.min_risk, axis=0)
         return [
             [
                 title,
                 name,
                 f"{closed[name]:.2f} ± {error[name]:.2f}",
-                f"{left_out[name].mean():.1f} ± {left_out[name].sem():.1f}",
+                f"{left_out[name].mean():.1f}",
+                f"{fewer[name].mean():+.1f} ± {fewer[name].sem():.1f}" * (name != "min_risk"),
             ]
             for name in ("greedy", "min_risk", "lookahead")
         ]
@@ -75,7 +77,11 @@ def gains() -> None:
         "200 single people, who have no sizes": [_singles(study) for study in without_limits],
     }
     found = (row for title, studies in cases.items() for row in rows(title, studies))
-    show(f"{WORLDS} synthetic agencies of 12 agents", ["cohort", "rule", "gap closed", "people left out"], found)
+    show(
+        f"{WORLDS} synthetic agencies of 12 agents",
+        ["cohort", "rule", "gap closed", "people left out", "against min_risk"],
+        found,
+    )
 
 
 def _singles(study: dict[str, Any]) -> dict[str, Any]:

@@ -83,7 +83,7 @@ def place(
             advised = "to leave it out" if shown.first.agent is None else repr(shown.first.agent)
             error = refusal("reason_missing", needed_by=f"The advice for {shown.item.id!r} is {advised}. An override")
             raise error.with_cure("override_costs" if shut_out else None, ids=shut_out)
-        if shut_out and notices is not None:
+        if shut_out and notices is not None and (row or not shown.first or agent != shown.first.agent):
             notices.record("override_shuts_out", item=shown.item.id, agent=agent, ids=shut_out)
         return _record_placement(change, shown, agent, signature, rankings if row == 0 else (), fault)
 

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dynassign.array_types import Ints
+from dynassign.array_types import Floats, Ints
 from dynassign.limits import SEATS
 from dynassign.seats.arrivals import Arrivals
 from dynassign.seats.ledger import Ledger
@@ -61,27 +61,31 @@ def room_for(ledger: Ledger, waiting: Arrivals, start: Ints | None, over_seats: 
 def shut_out(ledger: Ledger, waiting: Arrivals, start: Ints) -> list[tuple[int, int]]:
     """The rows of the items that would lose their place if the first went to some agent, each with that agent."""
     found = packings_for(ledger, waiting, start)
-    loses = (found.by_agent == NOWHERE) & (found.best != NOWHERE) & (found.by_agent[:, :1] != NOWHERE)
-    if found.best[0] != NOWHERE:  # Otherwise it takes somebody's place, though as many people may be seated.
-        loses &= ~found.keeps_room[:, None]
-    loads, left = ledger.loads(waiting), ledger.amounts_left
-    has_an_agent = (loads.open_costs(left) < np.inf).any(axis=1)
-    unsure = np.flatnonzero(
-        has_an_agent & (found.best == NOWHERE)
-    )  # They may have no place anyway, but still a chance.
-    unsure = unsure[(unsure > 0) & (True if waiting.times is None else waiting.times[unsure] < ledger.next_revision)]
-    for agent in np.flatnonzero(found.by_agent[:, 0] != NOWHERE) if len(unsure) else ():
+    is_out = (found.by_agent == NOWHERE) & (found.by_agent[:, :1] != NOWHERE)
+    # An item that the best packing leaves out takes somebody's place, though as many people may then be seated.
+    costs_a_place = ~found.keeps_room | (found.best[0] == NOWHERE)
+    loses = is_out & (found.best != NOWHERE) & costs_a_place[:, None]
+    loads, left = ledger.loads(waiting, _costs_now(ledger, waiting)), ledger.amounts_left
+    is_out &= (loads.open_costs(left) < np.inf).any(axis=1)
+    for agent in np.flatnonzero(is_out.any(axis=1)):  # Whatever the others do, these would have no agent left.
         after = left - np.bincount(loads.amount[0, agent], loads.use[0, agent], len(left))
-        loses[agent, unsure] = np.isinf(loads[unsure].open_costs(after)).all(axis=1)
+        rows = np.flatnonzero(is_out[agent])
+        loses[agent, rows] |= np.isinf(loads[rows].open_costs(after)).all(axis=1)
     return [(row, agent) for agent, row in np.argwhere(loses).tolist()]
 
 
-def packings_for(ledger: Ledger, waiting: Arrivals, start: Ints | None, over_seats: bool | None = None) -> Packings:
-    """No room is kept for items that come after a dated revision. Unless `over_seats` is None, items may go over."""
-    costs, left = waiting.costs.copy(), ledger.amounts_left
-    costs[0, np.isinf(ledger.excess(waiting[:1], bool(over_seats)))] = np.inf
+def _costs_now(ledger: Ledger, waiting: Arrivals) -> Floats:
+    """No room is kept for items that come after a dated revision."""
+    costs = waiting.costs.copy()
     if waiting.times is not None:
         costs[1:][waiting.times[1:] >= ledger.next_revision] = np.inf
+    return costs
+
+
+def packings_for(ledger: Ledger, waiting: Arrivals, start: Ints | None, over_seats: bool | None = None) -> Packings:
+    """Unless `over_seats` is None, items may go over."""
+    costs, left = _costs_now(ledger, waiting), ledger.amounts_left
+    costs[0, np.isinf(ledger.excess(waiting[:1], bool(over_seats)))] = np.inf
     if over_seats is not None:
         left[ledger.amounts_that_give_way(over_seats)] = SEATS
     start = np.full(len(waiting), NOWHERE) if start is None else start

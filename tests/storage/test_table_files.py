@@ -24,6 +24,7 @@ def test_pandas_pyarrow_fastparquet_duckdb_and_polars_read_each_table(tmp_path, 
     world = World((60, 60), largest=2, keys={"mechanisms": [{"name": "weighted_quantile", "weight": [0, 0.5]}]})
     study, tables = world.study(), world.tables(0)
     study["items"] |= {"group": "went", "choice_values": list(range(8, 0, -1))}
+    study["limits"] = [{"name": "cases", "use": 1, "total": 50}]
     for name in ("items", "history"):
         tables[name] = tables[name].assign(**tables[name][AGENTS].rank(axis=1, method="first"))
     results = play(study, tmp_path, tables)
