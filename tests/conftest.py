@@ -24,6 +24,15 @@ def wpi():
     return folder
 
 
+@pytest.fixture(scope="session")
+def public_data():
+    """The folders `airline`, `graphs` and `gap`, which are not part of this repository."""
+    folder = Path(os.environ.get("DYNASSIGN_DATA", ROOT.parent / "shared" / "data"))
+    if not (folder / "gap").is_dir():
+        pytest.skip("the published problems are absent; set DYNASSIGN_DATA to their folder")
+    return folder
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_prefect_home(tmp_path_factory):
     """Tests never touch the developer's Prefect profile or server."""

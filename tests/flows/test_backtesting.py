@@ -155,3 +155,17 @@ def test_inputs_and_results_on_s3(tmp_path, prefect_server, monkeypatch):
         mistyped = command(*run[:3], "s3://buckte/out", "--engine", "inline", status=2)
         assert "bucket does not exist" in mistyped.stderr and not store.exists("buckte")
         assert "nowhere" in command("run", "s3://nowhere/study.yaml", "--engine", "inline", status=2).stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("partition", ["cohorts", "draws"])
+def test_limits_overflow_and_seasons_give_the_same_tables_on_a_cluster(tmp_path, prefect_server, partition):
+    synthetic = SMALL["items"]["synthetic"] | {"max_size": 4, "tied": 0.1}
+    keys = SMALL | {"items": {"synthetic": synthetic, "batch": 3}, "overflow": True, "keep_room": True}
+    keys |= {"pool": {"seasonal": True}, "mechanisms": [{"name": "min_risk", "draws": 40}, "lookahead"]}
+    keys |= {"sweep": {"limits": [[], [{"name": "cases", "use": 1, "max": "observed", "overflow": True}]]}}
+    study = write_study(tmp_path / "s.yaml", keys)
+    command("run", study, "--out", tmp_path / "out", "--workers", 2, "--partition", partition)
+    results = load(tmp_path / "out")
+    assert len(results.by_limit) and results.overall.seats_over.any()
+    assert_same_tables(results, play(keys))

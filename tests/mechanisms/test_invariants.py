@@ -16,6 +16,7 @@ RULES = [
     {"name": "sequential_quantile", "shortlist": 2},
     "potentials",
     "mirror_descent",
+    {"name": "lookahead", "draws": 4},
 ]
 COUNT, AGENTS, CUT = 12, 4, 6
 
