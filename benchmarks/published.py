@@ -45,7 +45,7 @@ def _timed(study: dict[str, Any]) -> tuple[pd.DataFrame, float]:
 
 
 def _cell(share: float, error: float, milliseconds: float) -> str:
-    return f"{share:.3f} ± {error:.3f}" + f", {milliseconds:.2g} ms" * (milliseconds > 0)
+    return f"{share:.3f} ± {error:.3f}" + f", {milliseconds:.2g} ms" * bool(milliseconds > 0)
 
 
 def airline() -> None:

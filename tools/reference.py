@@ -59,6 +59,7 @@ def study_keys() -> Iterator[str]:
         ("Cohorts", study.Cohorts, "Give at most one of `days`, `items`, `by` and `every`."),
         ("Pool", study.PoolKeys, ""),
         ("Capacity", study.Capacity, "Give either `path` or `rule`."),
+        ("Limits", study.Limit, "Each entry of `limits` has these. Give either `max` or `total`."),
         ("Labels", study.LabelKeys, "They change no result."),
         ("Outcome", study.Outcomes, "These go under `items.outcome`, if the outcomes are in another file."),
         ("Chances", study.Chances, "This goes under `items.chances`, beside its `path`."),

@@ -227,7 +227,7 @@ class Assigner:
         pandas.DataFrame
             A row for each item and agent, with its `rank`, `value`, `expected_loss`, `std_error` and `share_won`. An
             agent of None is to leave the item out. A mechanism that does not rank gives its choice alone. With
-            `overflow`, the column `seats_over` says how far over the seats a choice goes.
+            `overflow`, the columns `seats_over` and `limits_over` say how far over a choice goes.
 
         Raises
         ------

@@ -101,7 +101,7 @@ class LiveCohort:
             raise refusal("more_items_than_remained", count=len(ids), remaining=placer.remaining)
         if _waiting_of(placer).advice is None:
             placer.check_enough_seats(notices)
-        ranking = ranking_table(ids, placer.advise(), placer.rules.overflow)
+        ranking = ranking_table(ids, placer.advise(), placer)
         if batch is not None:
             if self._placer.waiting:
                 self._note_replaced(self._placer.waiting, ids, notices)
@@ -119,8 +119,7 @@ class LiveCohort:
         advised = advice[row][0].agent if advice else None
         is_override = placer.rules.keep_room and name is not None and (row > 0 or name != advised)
         shut_out = placer.shuts_out(row, advice).get(name or "") if is_override else None
-        over = placer.may_go_over(row, advised).get(name or "")
-        placer.place(row, name, goes_over=bool(over))
+        placer.place(row, name, goes_over=name in placer.may_go_over(row, advised))
         if shut_out:
             self.notices.record("override_shuts_out", item=ids[row], agent=name, ids=shut_out)
         self._first = self._first or self._batch

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,8 @@ from dynassign.playing.events import LimitRevised
 from dynassign.reading.table import name_key
 from dynassign.seats.limits import CapRow, Limits
 
+_AMOUNT, _IN_DOUBT = re.compile(r"[0-9]+([.,][0-9]+)?|inf"), re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+
 
 def limits_table(limits: Limits | None) -> pd.DataFrame:
     return pd.DataFrame(limits.as_rows() if limits else [], columns=list(CapRow._fields))
@@ -28,10 +31,14 @@ def limits_in_table(
     revisions = []
     for number, key in enumerate(keys):
         assert limits is not None
+        cap_of = dict(zip(map(name_key, agents), limits.cap_of[number].tolist(), strict=True))
+        if key.by and (sharers := file.table.find(key.by)) is not None:
+            for place, (row, cell) in enumerate(zip(file.rows, file.table.text(sharers).to_pylist(), strict=True)):
+                holder = limits.holders[cap_of[row.agent]]
+                if name_key(cell) not in {name_key(holder), *file.table.blanks}:
+                    raise file.table.refusal("sharers_changed", place, sharers, limit=key.name, holder=holder)
         if (column := amount_column(key, file, live=True)) is not None:
-            amounts = amounts_in(
-                file, column, dict(zip(map(name_key, agents), limits.cap_of[number].tolist(), strict=True))
-            )
+            amounts = amounts_in(file, column, cap_of)
             revisions += [LimitRevised(cap, left) for cap, left in amounts.items() if left != limits.left[cap]]
     return revisions
 
@@ -56,11 +63,10 @@ def limits_in_mapping(given: Any, limits: Limits | None) -> list[LimitRevised]:
 
 
 def amount_left(given: Any, limit: str) -> float:
-    """A number, which may have been typed."""
-    try:
-        left = float(given) if isinstance(given, numbers.Real | str) else math.nan
-    except ValueError:
-        left = math.nan
+    """A number, which may have been typed with either decimal mark. One such as 2.500 could mean two things."""
+    left = float(given) if isinstance(given, numbers.Real) else math.nan
+    if isinstance(given, str) and _AMOUNT.fullmatch(given.strip()) and not _IN_DOUBT.fullmatch(given.strip()):
+        left = float(given.replace(",", "."))
     if not left >= 0:
         raise refusal("not_an_amount", given=str(given)[:40], limit=limit)
     return left

@@ -5,13 +5,18 @@ from collections.abc import Sequence
 import pandas as pd
 
 from dynassign.playing.advice import Ranking
+from dynassign.playing.live import LivePlacer
 
 _FIGURES = ["value", "expected_loss", "std_error", "share_won"]
 
 
-def ranking_table(ids: Sequence[str], rankings: Sequence[Ranking], overflow: bool) -> pd.DataFrame:
+def ranking_table(ids: Sequence[str], rankings: Sequence[Ranking], placer: LivePlacer) -> pd.DataFrame:
     """A row for each item and each of its choices."""
-    figures = [*_FIGURES, *["seats_over"] * overflow]
+    figures = [
+        *_FIGURES,
+        *["seats_over"] * placer.rules.overflow,
+        *["limits_over"] * placer.state.ledger.may_pass_a_limit,
+    ]
     rows = [
         (item, rank, choice.agent, *(getattr(choice, name) for name in figures))
         for item, ranking in zip(ids, rankings, strict=True)

@@ -59,7 +59,12 @@ def _limit_columns(cohort: LiveCohort) -> dict[str, dict[str, str]]:
         assert limits is not None
         caps = dict(zip(agents, limits.cap_of[number].tolist(), strict=True))
         if key.by:
-            columns[key.by] = {agent: limits.holders[cap] for agent, cap in caps.items()}
+            columns[key.by] = {
+                agent: ""
+                if limits.holders[cap] == agent and list(caps.values()).count(cap) == 1
+                else limits.holders[cap]
+                for agent, cap in caps.items()
+            }
         columns[key.left_column] = {
             agent: np.format_float_positional(limits.left[cap], trim="-") for agent, cap in caps.items()
         }

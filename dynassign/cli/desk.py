@@ -107,9 +107,7 @@ def recommend(
             print(advice_as_text(options_of_all(cohort, rankings), top or 3, Wording(keeper.setup)))
         else:
             print_data(
-                ranking_table(
-                    list(cohort.waiting), [ranking[:top] for ranking in rankings], cohort.setup.rules.overflow
-                ),
+                ranking_table(list(cohort.waiting), [ranking[:top] for ranking in rankings], cohort.placer),
                 form,
             )
 
@@ -229,19 +227,23 @@ def limits(
     from dynassign.cli.terminal import print_figures, say
     from dynassign.desk import actions
     from dynassign.desk.story import sentence_of
+    from dynassign.desk.wording import Wording
 
     keeper, left = _open(desk), dict[str, Any]()
     for given in limit or []:
         which, _, amount = given.rpartition("=")
         name, colon, holder = which.partition(":")
-        if not name or (colon and isinstance(left.get(name), str)):
+        if not name or (name in left and (not colon or isinstance(left[name], str) or holder in left[name])):
             raise refusal("limit_flag_malformed", given=given)
         left[name] = {**left.get(name, {}), holder: amount} if colon else amount
     if limit or reason:
         entry = actions.revise(keeper, None, signed(by, reason), keeper.setup.new_notices(), limits=left)
         say(sentence_of(entry, keeper.setup.group_names))
     with keeper.looking() as cohort:
-        print_figures(limits_table(cohort.seats_now().limits), form, f"The limits of {desk}")
+        table = limits_table(cohort.seats_now().limits)
+    if form is Format.table:
+        table = table.assign(**{name: table[name].map(Wording.left) for name in table.select_dtypes("float")})
+    print_figures(table, form, f"The limits of {desk}")
 
 
 def schema(

@@ -29,7 +29,7 @@ def last_screen(found: Findings, cautions: Sequence[str], out: str, width: int) 
     briefing = briefing_of(found)
     synthetic = "On synthetic data: " if found.run["synthetic"] else ""
     headline = ["", *_wrapped(synthetic + briefing.headline, width), ""]
-    left_out = _wrapped(who_loses.left_out(found), width)
+    left_out = _wrapped(f"{who_loses.left_out(found)} {who_loses.excess(found)}", width)
     paths = [
         "",
         printable(f"Every setting: dynassign show {shlex.quote(out)}"),

@@ -33,7 +33,7 @@ def recommend(
     top: Annotated[int | None, option("Show only this many agents for each item.", metavar="N", min=1)] = None,
     id: Annotated[str | None, column("The items' ids.")] = None,
     arrival: Annotated[str | None, column("Each item's date of arrival.")] = None,
-    size: Annotated[str | None, column("The seats that each item takes, such as a family's size.")] = None,
+    size: Annotated[str | None, column("The seats that each item takes. '[a, b]' adds up several.")] = None,
     tied_to: Annotated[str | None, column("The one agent that an item must go to.")] = None,
     group: options.Group = None,
     ignore: Annotated[list[str] | None, column("A column that is no agent. Repeatable.")] = None,

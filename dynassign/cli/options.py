@@ -96,6 +96,8 @@ def as_settings(flags: Mapping[str, Any], **keys: Any) -> list[str]:
     if flags["maximize"] or flags["minimize"]:
         keys["objective"] = objective_of(flags["maximize"], flags["minimize"])
     keys |= {key: flags[name] for name, key in KEYS.items() if flags.get(name) is not None and flags[name] is not False}
+    if several := re.fullmatch(r"\[(.+,.+)\]", flags.get("size") or ""):
+        keys[KEYS["size"]] = [name.strip() for name in several[1].split(",")]
     if re.fullmatch(r"[+-]?[0-9]+", flags["draws"] or ""):
         keys[KEYS["draws"]] = int(flags["draws"])
     return [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in keys.items() if value is not None]

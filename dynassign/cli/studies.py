@@ -82,7 +82,7 @@ def run(
     chances: Annotated[
         str | None, option("A table of each placement's chance, or `random` for a lottery.", metavar="FILE")
     ] = None,
-    size: Annotated[str | None, column("The seats that each item takes, such as a family's size.")] = None,
+    size: Annotated[str | None, column("The seats that each item takes. '[a, b]' adds up several.")] = None,
     tied_to: Annotated[str | None, column("The one agent that an item must go to.")] = None,
     group: options.Group = None,
     person: Annotated[str | None, column("Who an item is, if one person can come more than once.")] = None,

@@ -83,9 +83,12 @@ class DeskCohort:
             notices.record("desk_seats_too_few", left=left, needed=needed, later=self.to_come or 0)
         self.advice_is_logged &= waiting.advice is not None
         rankings = self.placer.advise()
-        for item, ranking, may_decline in zip(self.waiting, rankings, waiting.items.may_decline, strict=True):
-            if ranking[0].agent is None and not may_decline:
-                notices.record("desk_no_room", item)
+        for row, item in enumerate(self.waiting):
+            arrival = waiting.items[row : row + 1]
+            if rankings[row][0].agent is None and np.isfinite(arrival.costs).any():
+                excess = self.placer.state.seats_for(arrival).excess(arrival, self.setup.rules.overflow)
+                if np.isinf(excess).all():
+                    notices.record("desk_no_room", item)
         return rankings
 
     def apply(self, entry: Entry) -> Entry:

@@ -99,7 +99,7 @@ class Desk:
         """Rank the agents for each waiting item, in the columns of `Assigner.recommend`. It changes nothing."""
         notices = self._desk.setup.new_notices()
         with self._desk.looking() as cohort:
-            ranking = ranking_table(list(cohort.waiting), cohort.advise(notices), cohort.setup.rules.overflow)
+            ranking = ranking_table(list(cohort.waiting), cohort.advise(notices), cohort.placer)
         notices.warn(stacklevel=2)
         return ranking
 
@@ -199,7 +199,7 @@ class Desk:
 
     @property
     def limits(self) -> pd.DataFrame:
-        """How full the limits are: limit, holder, max, used and left."""
+        """How full the limits are: limit, holder, max, used, left and over."""
         with self._desk.looking() as cohort:
             return limits_table(cohort.seats_now().limits)
 

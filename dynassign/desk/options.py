@@ -14,7 +14,7 @@ from dynassign.playing.advice import Choice, Ranking
 from dynassign.solver.grid import extent
 
 _FIGURES = ("value", "expected_loss", "std_error", "share_won", "cost")
-_BY_AGENT = ("shuts_out", "closed", "over")
+_BY_AGENT = ("shuts_out", "closed", "over", "over_in_turn")
 
 
 class Standing(enum.StrEnum):
@@ -58,6 +58,7 @@ class ItemOptions:
     shuts_out: dict[str, list[str]]
     closed: dict[str, str]  # By agent, why a seat rule has closed it.
     over: dict[str, str]  # By agent at which the item may go over the seats or a limit: how far, in words.
+    over_in_turn: dict[str, str]  # The same for the advised agent, once the items ahead have gone where advised.
 
     @property
     def first(self) -> Option | None:
@@ -73,7 +74,7 @@ class ItemOptions:
     def token(self) -> str:
         """It changes whenever the item or its ranking does. Seats may go meanwhile, as the advice foresaw."""
         ranked = [replace(option, seats=None) for option in self.options if option.standing is Standing.RANKED]
-        return fingerprint_of(self.item, ranked, self.over.get(ranked[0].agent or "") if ranked else None)[:20]
+        return fingerprint_of(self.item, ranked, self.over_in_turn)[:20]
 
     def of_agent(self, agent: str | None) -> Option:
         unranked_leaving_out = Option(None, Standing.OPEN, None, math.nan)
@@ -120,6 +121,8 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
     arrival = arrivals[row : row + 1]
     closed = {agent: why for column, agent in enumerate(setup.agents) if (why := ledger.why_closed(arrival, column))}
     shuts_out, over = placer.shuts_out(row, rankings), placer.may_go_over(row, ranking[0].agent if ranking else None)
+    in_turn = placer.excess_in_turn(row, rankings) if rankings else None
+    over_in_turn = {str(ranking[0].agent): in_turn} if in_turn else {}
     others = []
     for agent, value in zip(setup.agents, item.values, strict=True):
         if value is None:
@@ -142,7 +145,9 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
             others.append(Option(agent, standing, left[agent], from_json_number(value)))
     others.sort(key=lambda one: (list(Standing).index(one.standing), setup.rules.sign * np.nan_to_num(one.value)))
     later = None if placer.remaining is None else placer.remaining - row - 1
-    return ItemOptions(item, (*options, *others), later, ledger.short is not None, shuts_out, closed, over)
+    return ItemOptions(
+        item, (*options, *others), later, ledger.short is not None, shuts_out, closed, over, over_in_turn
+    )
 
 
 def options_of_all(cohort: DeskCohort, rankings: tuple[Ranking, ...]) -> list[ItemOptions]:

@@ -86,7 +86,7 @@ def story_of(desk: DeskKeeper, item: str) -> Story:
         shown = None
         if entry.action is Action.ADD:
             added = DeskItem.of(entry)
-            sentences = [f"{sentences[0]} Details: {words.about(added)}."]
+            sentences = [f"{sentences[0]} Details: {words.about(added)}.", *words.uses_of(added)]
             if not (following and following.action is Action.PLACE):  # A placement shows the values anyway.
                 sentences.append(f"{words.value_heading}: {words.values_of(added)}.")
         if entry.reason:

@@ -16,7 +16,7 @@ from dynassign.messages.words import listed
 from dynassign.report.amounts import Amounts
 
 _REMARKS = {
-    Standing.HELD_FOR_EARLIER: "Possible, but an item ahead of this one would then lose the seats advised for it.",
+    Standing.HELD_FOR_EARLIER: "Possible, but an item ahead of this one may then lose the room advised for it.",
     Standing.HELD_FOR_MINIMUMS: "Possible, but the rule counts on this item for another agent's minimum.",
     Standing.HELD_FOR_WAITING: "Possible, but other items that wait need the room.",
     Standing.OPEN: "Possible. The rule gives no figure for it.",
@@ -31,7 +31,7 @@ class Wording:
         self._agents = setup.agents
         self._sign = setup.rules.sign
         self._mechanism, self._settings = setup.mechanism["name"], setup.mechanism["settings"]
-        self._overflows = setup.rules.overflow
+        self._overflows = setup.rules.overflow or any(limit.overflow for limit in setup.study.limits)
         self._limits = setup.study.limits
         past = next(iter(setup.past), None)
         values = np.abs(past.costs[:1000]) if past else np.ones(1)
@@ -69,13 +69,21 @@ class Wording:
     def about(self, item: DeskItem) -> str:
         parts = [f"{item.size} seat{'s' * (item.size > 1)}", item.group and f"group {item.group}"]
         for limit, uses in zip(self._limits, item.uses or [], strict=False):
-            parts += [f"{limit.name} {self.left(uses[0])}"] * isinstance(limit.use, str)
+            parts += [f"uses {self.left(uses[0])} of {limit.name!r}"] * isinstance(limit.use, str)
         tie = item.tie(self._agents)
         return ", ".join(filter(None, [*parts, item.day and f"arrival {item.day}", tie and f"must go to {tie}"]))
 
     def values_of(self, item: DeskItem) -> str:
         pairs = zip(self._agents, item.values, strict=True)
         return ", ".join(f"{agent} {self.amounts.mean(value)}" for agent, value in pairs if value is not None) or "none"
+
+    def uses_of(self, item: DeskItem) -> list[str]:
+        """A sentence for each limit whose use differs by agent."""
+        return [
+            f"Use of {limit.name!r}: " + ", ".join(map("{} {:,.10g}".format, self._agents, uses)) + "."
+            for limit, uses in zip(self._limits, item.uses or [], strict=False)
+            if not isinstance(limit.use, str | float)
+        ]
 
     def best_few(self, shown: ItemOptions) -> list[Option]:
         """The first three that are possible, and the one that is best for the item itself, which `why_first` names."""
@@ -97,11 +105,13 @@ class Wording:
             return self.say("No agent that this item may go to has room for it.")
         if first.agent is None:
             if all(option.standing is Standing.HELD_FOR_EARLIER for option in possible):
-                return self.say("The only seats that it could take are advised for items that are ahead of it.")
+                return self.say("The only room that it could take is advised for items that are ahead of it.")
             if all(option.standing in (Standing.HELD_FOR_EARLIER, Standing.HELD_FOR_WAITING) for option in possible):
-                return self.say("Not all who wait can fit, and more people get a place if this item does not.")
+                return self.say(
+                    "There is not room for all who wait. Leaving this item out gives the most people a place."
+                )
             return self.say("The rule expects a better total if this item is left unplaced.")
-        if first.agent in shown.over:
+        if shown.over_in_turn:
             return self.say(
                 "No agent is open to this item at its turn, and it goes least over at {first}.", first=first.agent
             )
@@ -118,7 +128,7 @@ class Wording:
                 return self.say("{first} needs this item in order to reach its minimum.", first=first.agent)
             if any(option.standing is Standing.HELD_FOR_WAITING for option in possible):
                 return self.say("The room at the other agents is needed for other items that wait.")
-            return self.say("The other agents' last seats are advised for items that are ahead of this one.")
+            return self.say("The room at the other agents is advised for items that are ahead of this one.")
         return self._why_before(first, rivals, possible) + self._close_call(first, rivals[0])
 
     def _why_before(self, first: Option, rivals: list[Option], possible: list[Option]) -> str:
@@ -161,11 +171,14 @@ class Wording:
 
     def warning(self, option: Option, shown: ItemOptions) -> str:
         """How far over this option would go, or which waiting items it would shut out."""
-        if over := shown.over.get(option.agent or ""):
+        over, in_turn = (own.get(option.agent or "") for own in (shown.over, shown.over_in_turn))
+        if in_turn and in_turn != over:
+            return f"After those ahead of it, it goes {in_turn}."
+        if over:
             return f"It goes {over}."
         shut_out = shown.shuts_out.get(option.agent or "")
-        fate = "find no free seat" if self._overflows else "have nowhere to go"
-        return f"Take care: {listed(shut_out, 3)} would then {fate}." if shut_out else ""
+        fate = "find no room" if self._overflows else "have nowhere to go"
+        return f"Take care: someone who waits would then {fate}, most likely {listed(shut_out, 3)}." if shut_out else ""
 
     def comparison(self, option: Option, shown: ItemOptions) -> str:
         first = shown.first
@@ -201,6 +214,11 @@ class Wording:
             notes.append("Later items are those that wait behind this one, and those still to come.")
             notes.append("What they gain or lose is a total over all of them, estimated from simulated futures.")
             notes.append("Each figure is rounded by itself, so the last digits may not add up.")
+            if self._mechanism != "lookahead" and (self._limits or any(one.item.size > 1 for one in batch)):
+                notes.append(
+                    "The figures are rough where little room is left, since this rule counts later items as if each "
+                    "could be split over several agents."
+                )
         else:
             notes.append("This rule gives its choice alone, and no figure for what another choice would cost.")
         if self._settings.get("floor"):

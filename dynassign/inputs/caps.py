@@ -24,9 +24,10 @@ def limits_of(
         return None
     cap_of, holders, most = [], list[str](), list[float]()
     for limit in keys:
-        names = [ALL] * len(agents) if limit.total is not None else _sharers(limit, agents, file, period)
-        distinct = list(dict.fromkeys(names))
-        own = np.array([distinct.index(name) for name in names])
+        sharers = [ALL] * len(agents) if limit.total is not None else _sharers(limit, agents, file, period)
+        owners = [(shared or agent, bool(shared)) for agent, shared in zip(agents, sharers, strict=True)]
+        numbers = {owner: number for number, owner in enumerate(dict.fromkeys(owners))}
+        distinct, own = [name for name, _ in numbers], np.array([numbers[owner] for owner in owners])
         cap_of.append(len(holders) + own)
         holders += distinct
         given = limit.total if limit.max is None else limit.max
@@ -49,7 +50,7 @@ def cohort_limits(limits: Limits, items: Items, rows: Ints) -> Limits:
     if not np.isnan(limits.most).any():
         return limits
     if items.placed is None:
-        raise refusal("column_needed", needed_by="limits", key="items.placed_at", meaning="where each item went")
+        raise refusal("observed_limit_needs_placements")
     return replace(limits, most=np.where(np.isnan(limits.most), items.used_of(limits, rows), limits.most))
 
 
@@ -78,9 +79,9 @@ def amounts_in(file: SeatsFile, column: int, cap_of: dict[str, int], period: str
 
 
 def _sharers(limit: Limit, agents: Sequence[str], file: SeatsFile | None, period: str) -> list[str]:
-    """The holder of each agent's cap. An agent that shares with nobody holds its own."""
+    """Each agent's entry under `by`. It is empty for an agent that shares with nobody."""
     if not limit.by:
-        return list(agents)
+        return [""] * len(agents)
     column = file.table.find(limit.by) if file else None
     if file is None or column is None:
         raise refusal("limit_column_missing", file.name if file else None, limit=limit.name, column=limit.by)
@@ -91,7 +92,7 @@ def _sharers(limit: Limit, agents: Sequence[str], file: SeatsFile | None, period
     for place, agent in enumerate(agents):
         if place not in rows:
             file.table.notices.record("limit_shared_with_nobody", agent, table=file.name, limit=limit.name, by=limit.by)
-    return [str(cells[rows[place]]) if place in rows else agent for place, agent in enumerate(agents)]
+    return [str(cells[rows[place]]) if place in rows else "" for place in range(len(agents))]
 
 
 def _agreeing(

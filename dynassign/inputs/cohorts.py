@@ -58,6 +58,10 @@ class Cohort:
         """The most that each agent ever has."""
         return by_agent(self.schedule.totals).max(axis=0)
 
+    @property
+    def may_go_over(self) -> bool:
+        return self.rules.overflow or bool(self.schedule.limits and any(self.schedule.limits.overflows))
+
     def schedule_for(self, items: Items, rows: Ints) -> SeatSchedule:
         """The seats and the limits of the replicate in which these rows arrive."""
         schedule, caps = self.schedule, self.schedule.limits
@@ -76,6 +80,8 @@ def cohorts_of(problem: Problem, data: Dataset, notices: Notices) -> list[Cohort
     periods = None
     if file:
         periods = PeriodSeats(file, study.capacity, study.cohorts.year_starts or 1, items, all_windows, notices)
+    if rules.keep_room and study.items.batch in (None, 1):
+        notices.record("keep_room_without_batches")
     cohorts = []
     within = pool_within(study)
     for window in windows.chosen(all_windows, items, study.cohorts, notices):
@@ -227,6 +233,10 @@ def _check_actual(items: Items, cohort: Cohort, notices: Notices) -> None:
         raise refusal("actual_incomplete", cohort=cohort.name)
     if (items.intake_by(cohort.schedule, rows) > cohort.schedule.largest).any():
         notices.record("actual_exceeds_seats", about=cohort.name)
+    elif len(cohort.schedule.starts) > 1:
+        cells = items.quotas(cohort.schedule, rows) * len(items.agents) + placed.clip(0)
+        if cohort.schedule.seats_over(cells, items.sizes[rows] * went):
+            notices.record("actual_passes_revision", about=cohort.name)
     if _exceeds_limits(items, cohort):
         notices.record("actual_exceeds_limits", about=cohort.name)
     if np.isinf(items.costs[rows[went], placed[went]]).any():

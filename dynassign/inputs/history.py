@@ -144,6 +144,9 @@ def _note_repeats(history: Items, items: Items, notices: Notices) -> None:
     same = rows[(items.costs[rows] == history.costs[places[rows]]).all(axis=1)]
     # Two tables that each number their rows share their ids by chance, and now and then a row's values too.
     count = len(same) if 2 * len(same) > len(rows) else _count_copies(history, items)
+    both_joined = history.uses_are_joined and items.uses_are_joined
+    if both_joined and len(same) < len(rows) and (history.is_only_numbered or items.is_only_numbered):
+        raise refusal("uses_need_ids", history.name, items=items.name)
     if count:
         notices.record("history_holds_the_items", history=history.name, count=count)
     elif len(rows) and items.id_name and history.id_name:

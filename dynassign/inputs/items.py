@@ -17,7 +17,7 @@ from dynassign.inputs.costs import ranks_to_values, read_costs
 from dynassign.inputs.outcomes import read_outcomes_and_chances
 from dynassign.inputs.row_views import rows_of
 from dynassign.inputs.study import ItemsFile, Limit
-from dynassign.inputs.uses import read_uses, use_columns
+from dynassign.inputs.uses import are_joined, read_uses, use_columns
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals
 from dynassign.notices import Notices
 from dynassign.reading import files
@@ -64,6 +64,7 @@ class Items:
     chances: Floats | None = None  # Of going to each agent, if a table gives them.
     ranks: np.ndarray | None = None  # Of each agent among the item's choices, from 1; 0 if it is not chosen.
     uses: Floats | None = None  # Of the limits, as in `Arrivals`.
+    uses_are_joined: bool = False  # Whether some of those were looked up by id.
     size_parts: Ints | None = None  # A column for each that its size was added up from, if there are several.
     phases: Floats | None = None  # As in `Pool`.
     crosses: bool = False  # Whether an x was read as 1.
@@ -261,7 +262,8 @@ def items_from_table(
         cohorts=_cohort_names(table, columns["by"]) if "by" in columns else None,
         persons=_persons(table, columns["person"]) if "person" in columns else None,
         ranks=ranks,
-        uses=read_uses(parsed, limits, np.isfinite(costs), reader),
+        uses=read_uses(parsed, limits, np.isfinite(costs), reader, known),
+        uses_are_joined=are_joined(table, limits),
         size_parts=size_parts if len(size_columns) > 1 else None,
         crosses=parsed.crosses,
         longest_list=valued_list_length,

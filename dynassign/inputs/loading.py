@@ -76,6 +76,8 @@ class Loader:
         """A table that is only learnt from. `shown` is how the other tables of the problem are written."""
         reader = replace(self._reader, terms=Terms(partial(dict, shown or {})))
         form, study = self._with_source(form, "the synthetic " + ("items" if cut else "history")), problem.study
+        if study.pool.seasonal and not study.cohorts.cut:
+            self._notices.record("history_is_one_season")
         agents, is_cut = problem.agents or None, cut or study.pool.seasonal
         return read_history(reader, form, study.items, study.sign, agents, study.cohorts.by, is_cut, study.limits)
 

@@ -1,5 +1,6 @@
 """Reading a file of seats."""
 
+import difflib
 import itertools
 import math
 from collections import Counter, defaultdict
@@ -27,11 +28,13 @@ from dynassign.inputs.seats_layout import (
     with_ranges_split,
 )
 from dynassign.inputs.study import Capacity, Limit, quarter_name
+from dynassign.messages.words import suggest
 from dynassign.notices import Notices
 from dynassign.reading.dates import read_dates
 from dynassign.reading.numbers import read_counts
 from dynassign.reading.read import Reader
 from dynassign.reading.table import Table, name_key
+from dynassign.reading.tidy import SEAT_WORDS
 from dynassign.seats.schedule import ALWAYS, SeatSchedule
 
 
@@ -128,13 +131,9 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False, limit_keys
         raise table.refusal("live_seats_by_period", by=by)
     if not (options.seats or options.agent or by):
         table = with_header(table)
-    of_limits = [
-        *sharers,
-        *(limit.max_column for limit in limit_keys),
-        *(one.left_column for one in limit_keys if live),
-    ]
-    names_a_column = any(name and table.find(name) is not None for name in (options.agent, options.seats))
-    names_a_column |= any(name and table.find(name) is not None for name in of_limits)
+    needed = {name: limit for limit in limit_keys for name in (limit.by, limit.max_column) if name}
+    of_limits = [*needed, *(limit.left_column for limit in limit_keys)]
+    names_a_column = any(name and table.find(name) is not None for name in (options.agent, options.seats, *of_limits))
     if not (by or options.group or names_a_column):
         table = with_a_row_per_agent(table)
     if not len(table):
@@ -145,8 +144,17 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False, limit_keys
         options = options.model_copy(update={"seats": MOST_OF_RANGE})
     keys = {"group": options.group, "minimum": options.minimum, "from": options.from_, "period": by}
     named = {key: table.column(name, key) for key, name in keys.items() if name}
-    named |= {f"limits.{name}": found for name in of_limits if name and (found := table.find(name)) is not None}
+    limit_columns = {found for name in of_limits if (found := table.find(name)) is not None}
+    named |= {f"limits.{column}": column for column in limit_columns if table.keys[column] not in SEAT_WORDS}
+    others = [name for column, name in enumerate(table.names) if name and column not in limit_columns]
+    for name, limit in needed.items():  # A misspelt one would leave its column to be taken for the seats.
+        if table.find(name) is None and difflib.get_close_matches(name, others, cutoff=0.8):
+            raise table.refusal("limit_column_missing", limit=limit.name, column=name).with_cure(
+                "near_column", suggestion=suggest(name, others)
+            )
     agent, seats_column = agent_and_seats(table, options, set(named.values()))
+    if limit_columns and not table.names[seats_column]:
+        raise table.refusal("seats_columns_unclear", names=table.names)
     if has_ranges:  # Messages name the column that the ranges stand in.
         table = replace(table, names=[*table.names[:-1], table.names[named["minimum"]]])
     check_other_columns(table, options, agent, seats_column, set(named.values()), live)

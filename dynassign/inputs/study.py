@@ -43,6 +43,8 @@ def _outcome_words(value: Any) -> Any:
 
 
 def _one_alone(value: Any) -> Any:
+    if isinstance(value, list | tuple) and len({str(name).casefold() for name in value}) < len(value):
+        raise ValueError("names a column twice")
     return value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
 
 

@@ -202,15 +202,15 @@ def _explain(model: type[BaseModel], problem: Any) -> tuple[str, InputError]:
     path: list[str] = []
     section: type[BaseModel] | None = model
     for part in problem["loc"]:
-        if section and part in section.model_fields:
+        if isinstance(part, int):
+            path.append(str(part))
+        elif section and part in section.model_fields:
             kind = section.model_fields[part].annotation
             inner: list[Any] = [option for option in (kind, *typing.get_args(kind)) if hasattr(option, "model_fields")]
             path, section = [*path, part], inner[0] if inner else None
         elif section and problem["type"] == "extra_forbidden":
             known = (key.rstrip("_") for key in section.model_fields)
             return ".".join([*path, str(part)]), refusal("unknown_key", suggestion=suggest(str(part), known))
-        elif isinstance(part, int):
-            path.append(str(part))
     key, details = ".".join(path), problem.get("ctx", {})
     if problem["type"] == "missing":
         return key, refusal("key_required").with_cure("objective_words" if key == "objective" else None)

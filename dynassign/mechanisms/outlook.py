@@ -19,13 +19,15 @@ from dynassign.solver.value_tables import ValueTables
 _SHARE_SERVED = 0.1
 #: A pool with more different items than this is stood for by an even sample of them.
 _MOST_KINDS = 400
+#: Each waiting item has a period of its own. Of more than so many, some share one.
+_MOST_TURNS = 64
 
 
 class Mix(NamedTuple):
     """The items that stand for the rest of a cohort, and when each may come."""
 
     loads: Loads
-    odds: Floats  # By period and item. The last period is that of the items that wait.
+    odds: Floats  # By period and item. The last periods are those of the items that wait.
     periods: Ints  # Of each arrival, in order.
 
 
@@ -67,11 +69,14 @@ class Outlook:
             for season, arrivals in zip(*np.unique(periods, return_counts=True), strict=True):
                 chances[season] = _sampled(chances[season], in_order, math.ceil(_MOST_KINDS * arrivals / count), offset)
         kinds, waiting = np.flatnonzero(chances.any(axis=0)), len(self.waiting)
-        odds = np.zeros((len(chances) + 1, len(kinds) + waiting))
-        odds[:-1, : len(kinds)] = chances[:, kinds] / chances.sum(axis=1, keepdims=True).clip(1e-300)
-        odds[-1, len(kinds) :] = 1 / waiting
+        turns = np.arange(waiting) * min(_MOST_TURNS / waiting, 1) // 1
+        odds = np.zeros((len(chances) + int(turns[-1]) + 1, len(kinds) + waiting))
+        own_periods = len(chances) + turns.astype(np.int64)
+        odds[: len(chances), : len(kinds)] = chances[:, kinds]
+        odds[own_periods, len(kinds) + np.arange(waiting)] = 1
+        odds /= odds.sum(axis=1, keepdims=True).clip(1e-300)
         loads = self.ledger.loads(pool.take(kinds)).then(self.ledger.loads(self.waiting))
-        return Mix(loads, odds, np.append(np.full(waiting, len(chances)), periods))
+        return Mix(loads, odds, np.append(own_periods, periods))
 
     @cached_property
     def _may_bind(self) -> np.ndarray:

@@ -104,14 +104,14 @@ class Placement:
     expected_loss: Floats | None = None
     gap: float | None = None  # For a rule that searches: how much better the best answer might be.
     rankings: Sequence[Any] = ()  # For a rule that ranks each item's choices. None for an item that goes over.
-    seats_over: Ints | None = None  # Where items may go over: the seats beyond its agent's that each takes.
+    excess: Floats | None = None  # Where items may go over: how far each goes over the seats, and over the limits.
 
     def __getitem__(self, rows: slice) -> "Placement":
         """The gap goes with the first item."""
         losses = None if self.expected_loss is None else self.expected_loss[rows]
-        over = None if self.seats_over is None else self.seats_over[rows]
+        excess = None if self.excess is None else self.excess[rows]
         gap = 0.0 if rows.start and self.gap else self.gap
-        return Placement(self.agents[rows], losses, gap, self.rankings[rows], over)
+        return Placement(self.agents[rows], losses, gap, self.rankings[rows], excess)
 
     @staticmethod
     def joined(parts: Sequence[tuple[Ints, "Placement"]]) -> "Placement":
@@ -126,7 +126,7 @@ class Placement:
             None if first.expected_loss is None else np.concatenate([step.expected_loss for step in steps])[order],
             None if first.gap is None else sum(step.gap for step in steps),
             [rankings[row] for row in order] if rankings else (),
-            None if first.seats_over is None else np.concatenate([step.seats_over for step in steps])[order],
+            None if first.excess is None else np.concatenate([step.excess for step in steps])[order],
         )
 
 

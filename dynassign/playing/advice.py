@@ -18,7 +18,8 @@ class Choice:
     expected_loss: float = np.nan
     std_error: float = np.nan
     share_won: float = np.nan
-    seats_over: float = 0
+    seats_over: float = 0.0
+    limits_over: float = 0.0  # Added up over the limits.
 
 
 #: An item's choices, best first. A mechanism that does not rank gives its choice alone.
@@ -36,8 +37,8 @@ def rankings_of(
         if placement.rankings and placement.rankings[row]:
             choices = _best_first(placement.rankings[row], mechanism)
         else:
-            over = 0 if placement.seats_over is None else int(placement.seats_over[row])
-            choices = [(placement.agents[row], [np.nan, np.nan, np.nan, over])]
+            over = [] if placement.excess is None else placement.excess[row].tolist()
+            choices = [(placement.agents[row], [np.nan, np.nan, np.nan, *over])]
         rankings.append(tuple(Choice(names[choice], float(values[choice]), *figures) for choice, figures in choices))
     return tuple(rankings)
 

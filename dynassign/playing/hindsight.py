@@ -20,6 +20,8 @@ from dynassign.solver.side_rows import Rows, best_under
 
 #: A process keeps the optima of this many cohorts.
 _KEPT = 32
+#: Gives the optimum for some costs, and a cost of leaving an item out.
+_Solver = Callable[[Floats, float], Placement]
 
 
 def best_in_hindsight(
@@ -40,27 +42,36 @@ def best_in_hindsight(
         agents = np.argsort(_lots(cohort, replicate, "agents", len(agents)), kind="stable")
     rows = cohort.rows[members[order]]
     costs, seats, minimums = items.judged_where_allowed(rows), schedule.largest, schedule.minimums[-1]
-    # As for the mechanisms, a day belongs to a place in the order.
-    days = items.day_numbers(cohort.rows[order]) if schedule.added else None
-    arrivals = replace(items.arrivals(True, rows), costs=costs, days=days) if is_search or rules.overflow else None
-    if arrivals and (other_rows := schedule.other_rows(arrivals)):
+
+    def under_rows(other_rows: list[Rows]) -> Placement:
         found = _under_rows(
             optimal, arrivals, schedule.seat_rows(arrivals, rules.overflow) + other_rows, rules.unplaced
         )
         return replace(found, agents=found.agents[np.argsort(order)])
+
+    if is_search:
+        # As for the mechanisms, a day belongs to a place in the order.
+        days = items.day_numbers(cohort.rows[order]) if schedule.added else None
+        arrivals = replace(items.arrivals(True, rows), costs=costs, days=days)
+        if other_rows := schedule.other_rows(arrivals):
+            return under_rows(other_rows)
     if lottery is not None:
         costs, seats, minimums = costs.take(agents, axis=1), seats[:, agents], minimums[:, agents]
     sizes, quotas = items.sizes[rows], items.quotas(schedule, rows)
-    for unplaced in _ever_dearer(rules.unplaced, costs) if rules.overflow else [rules.unplaced]:
+
+    def solve(costs: Floats, unplaced: float | None) -> Placement:
         problem = costs, sizes, quotas, seats, minimums, unplaced
-        solve = functools.partial(_solve_each_quota, optimal, *problem)
-        found = _solved_once(digest(optimal.nodes_for(len(rows)), optimal, *problem), solve) if has_sizes else solve()
-        if not rules.overflow or np.isinf(costs[found.agents == UNPLACED]).all():
-            break
-    else:  # Some items have to go over.
-        assert arrivals is not None
-        found = _under_rows(optimal, arrivals, schedule.seat_rows(arrivals, True), rules.unplaced)
-        return replace(found, agents=found.agents[np.argsort(order)])
+        search = functools.partial(_solve_each_quota, optimal, *problem)
+        return _solved_once(digest(optimal.nodes_for(len(rows)), optimal, *problem), search) if has_sizes else search()
+
+    if not rules.overflow:
+        found = solve(costs, rules.unplaced)
+    elif not has_sizes:
+        found = _with_single_seats_over(solve, costs)
+    elif within_the_seats := _leaving_nobody_out(solve, costs, rules.unplaced):
+        found = within_the_seats
+    else:
+        return under_rows([])
     if has_sizes and lottery:  # The search was replicate 0's. In the others, items that are just alike swap places.
         kind = np.unique(np.column_stack([costs, sizes, quotas]), axis=0, return_inverse=True)[1].ravel()
         order[np.argsort(kind, kind="stable")] = order[np.lexsort((_lots(cohort, lottery, "items", len(order)), kind))]
@@ -68,11 +79,22 @@ def best_in_hindsight(
     return replace(found, agents=placed[np.argsort(order)])
 
 
-def _ever_dearer(unplaced: float | None, costs: Floats) -> list[float]:
-    """Costs of leaving an item out. If the optimum under one leaves nobody out, it is the best that does not."""
+def _with_single_seats_over(solve: _Solver, costs: Floats) -> Placement:
+    """An item that gets no seat is one over wherever it goes, so it goes to its best agent."""
+    least = costs.min(axis=1, keepdims=True)
+    above_least = costs - np.where(least < np.inf, least, 0.0)
+    any_chain_of_moves = (max(extent(above_least)[1], 0.0) or 1.0) * (costs.shape[1] + 1)
+    found = solve(above_least, any_chain_of_moves)
+    goes_over = (found.agents == UNPLACED) & (least[:, 0] < np.inf)
+    return replace(found, agents=np.where(goes_over, costs.argmin(axis=1), found.agents))
+
+
+def _leaving_nobody_out(solve: _Solver, costs: Floats, unplaced: float | None) -> Placement | None:
+    """If the optimum under some cost of leaving an item out places all that are allowed, it is the best that does."""
     low, high, _ = extent(costs)
     least = stand_in_for_unplaced(low, high) if unplaced is None else unplaced
-    return [least, least + 20 * (least - low if low < least else 1.0)]
+    tries = (solve(costs, cost) for cost in (least, least + 20 * (least - low if low < least else 1.0)))
+    return next((found for found in tries if np.isinf(costs[found.agents == UNPLACED]).all()), None)
 
 
 def _under_rows(optimal: Optimal, items: Arrivals, rows: list[Rows], unplaced: float | None) -> Placement:

@@ -115,28 +115,33 @@ class LivePlacer:
     def shuts_out(self, row: int, rankings: Sequence[Ranking]) -> dict[str, list[str]]:
         """By agent, the ids of the other waiting items that would lose their place if the item in this row went there.
 
-        That is against the seats as they are now. For those behind it, it is also after the advice for those ahead.
+        Where it could be one or another of them, they are those that the search left out.
         """
         waiting = self.waiting
         assert waiting is not None
         items, agents = waiting.items, waiting.batch.agents
-        ledger = self.state.ledger.copy().meet(items[row : row + 1])
+        ledger = self._seats_state(waiting).ledger.copy().meet(items[row : row + 1])
         if has_ample_room(ledger, items):
             return {}
         columns = {agent: column for column, agent in enumerate(agents)}
         advised = np.array([columns.get(one[0].agent or "", UNPLACED) for one in rankings] or [UNPLACED] * len(items))
         order = np.append(row, np.delete(np.arange(len(items)), row))
-        pairs = {(int(order[at]), agent) for at, agent in shut_out(ledger, items[order], advised[order])}
-        if row and rankings:
-            quotas = ledger.quotas_of(items)
-            for ledger.quota in np.unique(quotas[:row]).tolist():
-                ahead = np.flatnonzero(quotas[:row] == ledger.quota)
-                ledger.place(items[ahead], advised[ahead])
-            pairs |= {(row + at, agent) for at, agent in shut_out(ledger.meet(items[row:]), items[row:], advised[row:])}
         ids: dict[str, list[str]] = {}
-        for other, agent in sorted(pairs):
-            ids.setdefault(agents[agent], []).append(waiting.ids[other])
+        for place, agent in shut_out(ledger, items[order], advised[order]):
+            ids.setdefault(agents[agent], []).append(waiting.ids[order[place]])
         return ids
+
+    def excess_in_turn(self, row: int, rankings: Sequence[Ranking]) -> str | None:
+        """How far over the advice for this row goes, if it does, once the items ahead have gone where advised."""
+        waiting, first = self.waiting, rankings[row][0]
+        if waiting is None or not (first.seats_over or first.limits_over):
+            return None
+        items, agents, ledger = waiting.items, waiting.batch.agents, self._seats_state(waiting).ledger.copy()
+        for ahead, ranking in enumerate(rankings[:row]):
+            if ranking[0].agent is not None:
+                item = items[ahead : ahead + 1]
+                ledger.meet(item).place(item, np.array([agents.index(ranking[0].agent)]))
+        return excess_in_words(ledger.meet(items[row:]), items[row : row + 1], agents.index(str(first.agent)))
 
     def may_go_over(self, row: int, advised: str | None) -> dict[str, str]:
         """By agent, how far over the item in this row would go. It may only if no agent is open, or as `advised`."""
@@ -145,7 +150,7 @@ class LivePlacer:
         if not (self.rules.overflow or self.state.ledger.may_pass_a_limit):
             return {}
         item = waiting.items[row : row + 1]
-        ledger = self._with_batch_begun(waiting).seats_for(item)
+        ledger = self._seats_state(waiting).seats_for(item)
         excess = ledger.excess(item, self.rules.overflow)
         return {
             agent: excess_in_words(ledger, item, column)
@@ -162,8 +167,7 @@ class LivePlacer:
         waiting = self.waiting
         if waiting is None or self.rules.unplaced is not None or self.rules.overflow:
             return
-        overrules_dates = waiting.batch.revisions and not waiting.has_begun
-        ledger = (self._with_batch_begun(waiting) if overrules_dates else self.state).seats_for(waiting.items[:1])
+        ledger = self._seats_state(waiting).seats_for(waiting.items[:1])
         needed = int(waiting.items.sizes.sum()) + (self.to_come or 0)
         seats = ledger.all_left.sum(dtype=float)
         if seats >= needed:
@@ -221,6 +225,11 @@ class LivePlacer:
         if not waiting.has_begun:
             state.apply(replace(waiting.batch, to_come=self.to_come))
         return state
+
+    def _seats_state(self, waiting: Waiting) -> CohortState:
+        """A state whose seats are as the waiting items meet them. It is seldom needed to let them arrive first."""
+        changes_seats = waiting.batch.revisions or waiting.batch.agents != self.state.agents
+        return self._with_batch_begun(waiting) if changes_seats else self.state
 
     def _failure(self, error: UserCodeError, item: str | None = None) -> RunError:
         placing = "" if item is None else f" while {item!r} was being placed"

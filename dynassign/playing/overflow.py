@@ -16,18 +16,19 @@ def with_overflow(
 
     The item goes where it adds the least excess, and among those agents to its best.
     """
-    over = np.zeros(len(advice.agents), np.int64)
+    over = np.zeros((len(advice.agents), 2))
     for row in np.flatnonzero(advice.agents == UNPLACED).tolist():
         then = ledger.copy()
         then.take(advice.agents[:row], items.sizes[:row])
         excess = np.where(room.barred if room else False, np.inf, then.excess(items[row : row + 1], over_seats))
         agent = int(np.lexsort((items.costs[row], excess))[0])
         if excess[agent] < np.inf:
-            over[row] = max(items.sizes[row] - then.left[agent], 0)
+            seats_over = max(items.sizes[row] - then.left[agent], 0)
+            over[row] = seats_over, round(excess[agent] - seats_over, 9)
             rankings = [*advice.rankings[:row], None] if advice.rankings else ()
             agents = np.append(advice.agents[:row], agent)
-            return replace(advice[: row + 1], agents=agents, rankings=rankings, seats_over=over[: row + 1])
-    return replace(advice, seats_over=over)
+            return replace(advice[: row + 1], agents=agents, rankings=rankings, excess=over[: row + 1])
+    return replace(advice, excess=over)
 
 
 def excess_in_words(ledger: Ledger, item: Arrivals, agent: int) -> str:

@@ -203,10 +203,8 @@ class CohortState:
         unpriced = self._use_kept_prices(batch) if self.mechanism.keeps_prices else []
         # Kept prices were made for the floors' present weights, so those stand for as long as they do.
         if self._floors and not self._kept_prices:
-            count = (
-                len(items)
-                + expected_by_quota(self._schedule, self.ledger, items, self._pool, batch.to_come, self._rules).likely
-            )
+            expected = expected_by_quota(self._schedule, self.ledger, items, self._pool, batch.to_come, self._rules)
+            count = len(items) + expected.likely
             self._floors.update(self.placed, self._pool, self.ledger.totals, self.ledger.left, count, batch.unplaced)
         if needs_outlook and not self._outlook:
             turns = self._turns(items, batch.to_come, self.ledger)

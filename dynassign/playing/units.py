@@ -91,7 +91,8 @@ class Hasher:
         """One for each setting."""
         sizes = data.items.sizes[cohort.rows]
         pool_size = len(cohort.pool) + len(data.history.costs)
-        shape = UnitSize(len(sizes), len(cohort.seats), pool_size, len(cohort.batch_ends), bool(sizes.max() > 1))
+        is_packing = bool(sizes.max() > 1 or cohort.schedule.limits)
+        shape = UnitSize(len(sizes), len(cohort.seats), pool_size, len(cohort.batch_ends), is_packing)
         played, batches = self._played(data, cohort), digest(cohort.batch_ends)
         pool = digest(self._pool(data, cohort.pool), cohort.rules.grow, cohort.rules.half_life)
         for mechanism in settings:

@@ -159,7 +159,8 @@ class Table:
             if name_key(name) in map(name_key, cells):
                 raise error.with_cure("header_is_later", row=row)
         is_several = "," in name and all(self.find(part) is not None for part in name.split(","))
-        raise error.with_cure("name_columns_apart" if is_several else None)
+        cure = "add_up_columns" if key == "size" else "name_columns_apart"
+        raise error.with_cure(cure if is_several else None)
 
     def headings(self, column: int) -> list[str]:
         """A column's name, and what further header rows say of it."""

@@ -32,7 +32,7 @@ _OBSTACLES = {
         "The rule had other seats than were really used, so a difference may come from the seats and not the rule.",
     ),
     "went_over": (
-        "the gain may come from going over the limits",
+        "the gain may come from the extra room that it took",
         f"The rule went over the seats or a limit by more than {MOST_EXCESS:.0%}, so the gain may come from that.",
     ),
     "left_out": (
@@ -68,7 +68,11 @@ def briefing_of(found: Findings) -> Briefing:
     amounts = verdict.amounts(found.labels)
     advice, command = next_step.advice(found, verdict)
     answers = [
-        Answer("gain", "Would we have done better?", _how_much(found, verdict, amounts) + _excess(found)),
+        Answer(
+            "gain",
+            "Would we have done better?",
+            f"{_how_much(found, verdict, amounts)} {who_loses.excess(found)}".rstrip(),
+        ),
         Answer("certainty", "How sure is that?", _how_sure(found, verdict, amounts)),
         Answer("losers", "Who would lose, or be left out?", who_loses.words(found, verdict, amounts)),
         Answer("next", "What should we do next?", " ".join(advice), command),
@@ -116,7 +120,7 @@ def _headline(found: Findings, verdict: Verdict, labels: Labels) -> str:
         if verdict.code == CONFIRMED:
             text += " Real outcomes confirm the gain."
         elif went_far_over(found):
-            text += " Going over the limits may explain that."
+            text += " The extra room that it took may explain that."
         elif verdict.had_spare_seats:
             text += " Spare seats may explain that."
         else:
@@ -184,11 +188,6 @@ def _how_much(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     if verdict.obstacle == "too_little_data" and not verdict.high < 0:
         return f"{opening} {today} The new rule came out at {new} ({each}), but that difference could be chance."
     return f"{opening} {today} The new rule came out at {new} ({each})."
-
-
-def _excess(found: Findings) -> str:
-    parts = [f"{what} by {who_loses.mean_count(over)} ({share:.1%})" for what, (over, share) in found.excess.items()]
-    return f" To give a place to those who had none, it goes over {' and over '.join(parts)}." if parts else ""
 
 
 def _period(found: Findings) -> str:

@@ -159,7 +159,7 @@ def _basis(found: Findings) -> list[str]:
 
 def _remarks(found: Findings) -> list[str]:
     best, said = found.best, []
-    if pd.notna(best.gap_closed) and best.mechanism != "greedy":
+    if pd.notna(best.gap_closed) and not found.optimal_trails and best.mechanism != "greedy":
         said.append(
             f"The best rule closes {best.gap_closed:.0%} of the gap between greedy and the optimum with hindsight."
         )
@@ -183,7 +183,10 @@ def forecast(found: Findings, row: pd.Series) -> str:
     """How `min_risk`'s forecast of its loss compares with the loss that it had."""
     foreseen = row.mean_expected_loss
     real = found.better * (found.mean_of("optimal") - row.mean_value)
-    said = f"min_risk expected to lose {found.amounts.per_item(foreseen)} against hindsight, and lost "
+    said = f"min_risk expected to lose {found.amounts.per_item(foreseen)} against hindsight"
+    if found.optimal_trails:
+        return f"{said}. That cannot be checked here, since `optimal` has other aims than the total."
+    said += ", and lost "
     said += f"{found.amounts.difference(real)}."
     if max(real, foreseen) <= _FAR_OFF * min(real, foreseen) or round(real - foreseen, found.decimals) == 0:
         return said

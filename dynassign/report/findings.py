@@ -2,10 +2,12 @@
 
 import json
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from dynassign.inputs import score_findings
+from dynassign.keys import as_list
 from dynassign.labels import Labels
 from dynassign.limits import SEATS
 from dynassign.report.amounts import Amounts
@@ -239,15 +241,24 @@ class Findings:
         rows = self.of_compared("by_limit")
         return rows if rows.empty else rows[rows["max"].notna()]
 
-    @cached_property
-    def excess(self) -> dict[str, tuple[float, float]]:
-        """How far the advised setting went over the seats and over each limit, and what share of them that is."""
-        found, label = {}, self.advised.label
-        if self.advised.seats_over:
-            seats = self.agents.seats[(self.agents.label == label) & (self.agents.seats < SEATS)].sum()
-            found["the seats"] = self.advised.seats_over, self.advised.seats_over / max(seats, 1)
+    @property
+    def limit_keys(self) -> list[dict[str, Any]]:
+        return list(as_list(self.keys.get("limits")) or [])
+
+    @property
+    def optimal_trails(self) -> bool:
+        """Whether a rule beats `optimal`, which with `overflow` has other aims before the total."""
+        may_go_over = self.keys.get("overflow") or any(limit.get("overflow") for limit in self.limit_keys)
+        return bool(may_go_over and self.better * (self.best.mean_value - self.mean_of("optimal")) > 0)
+
+    def excess(self, setting: pd.Series) -> dict[str, tuple[float, float]]:
+        """How far a compared setting went over the seats and over each limit, and what share of them that is."""
+        found = {}
+        if setting.seats_over:
+            seats = self.agents.seats[(self.agents.label == setting.label) & (self.agents.seats < SEATS)].sum()
+            found["the seats"] = setting.seats_over, setting.seats_over / max(seats, 1)
         if len(self.limits):
-            sums = self.limits[self.limits.label == label].groupby("limit", sort=False)[["over", "max"]].sum()
+            sums = self.limits[self.limits.label == setting.label].groupby("limit", sort=False)[["over", "max"]].sum()
             for name, over, most in sums[sums.over > 0].itertuples():
                 found[f"the limit “{name}”"] = over, over / (most or over)
         return found

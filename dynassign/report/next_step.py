@@ -4,9 +4,10 @@ import json
 import shlex
 
 from dynassign.inputs import study_yaml
+from dynassign.inputs.study import OBSERVED
 from dynassign.mechanisms.registry import MECHANISMS
 from dynassign.report.findings import Findings
-from dynassign.report.verdict import Verdict
+from dynassign.report.verdict import Verdict, went_far_over
 from dynassign.statistics.verdict import NO_GAIN, ON_GIVEN_VALUES
 
 _NOT_YET = "No new rule has shown yet that it is worth adopting."
@@ -47,6 +48,8 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[list[str], s
             cure = "Keep current practice, and add records. Then run `dynassign score` again, and then the study:"
         if verdict.obstacle == "left_out" and (found.keys.get("overflow") or found.keys.get("may_decline")):
             cure, arguments = _CURES["went_over"]
+        if verdict.obstacle == "other_seats" and _limits_need_the_table(found):
+            cure, arguments = "Write the seats that were really used into the table of seats, and run it again:", ""
         return [_NOT_YET, found.labels.say(cure)], _rerun(found, study, arguments)
     setting = verdict.setting
     built_in = MECHANISMS.get(setting.mechanism)
@@ -56,14 +59,18 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[list[str], s
         said.append("First come, first served did about as well, and is simpler.")
     if verdict.gain < verdict.worth_having:
         said.append("The gain is small, so weigh it against the cost of a change.")
-    if verdict.had_spare_seats:
+    if went_far_over(found):
+        said.append("It takes much more room than was given, so first see whether that can be had.")
+    if verdict.had_spare_seats and not _limits_need_the_table(found):
         said.append("To see how much comes from spare seats, run the study with `--capacity observed` too.")
     if verdict.code == ON_GIVEN_VALUES:
         said.append("If the values are predictions, first test them on real outcomes, with `dynassign score`.")
     if setting.people_unplaced > found.leader(verdict.baseline).people_unplaced + 1e-9:
         said.append("The rule leaves more people unplaced than current practice, so weigh that first.")
-        if not found.keys.get("may_decline"):
-            said.append("With `overflow`, they would go over the seats or the limits instead.")
+        if not (found.keys.get("may_decline") or found.keys.get("overflow")):
+            said.append("With `overflow`, they would go over the seats instead.")
+        if any(not limit.get("overflow") for limit in found.limit_keys):
+            said.append("A limit may be what keeps them out.")
     is_users_object = not built_in and ":" not in setting.mechanism and "." not in setting.mechanism
     if is_users_object or (built_in and built_in.needs_past):
         said.append("To place new arrivals with it, use `dynassign.Assigner.from_study` in Python.")
@@ -75,6 +82,12 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[list[str], s
     said.append("For advice alone, give the new arrivals, the seats left and the number to come:")
     chosen = f"--mechanism {shlex.quote(_as_argument(found, setting.mechanism, setting.params))}"
     return said, f"dynassign recommend {tables} --study {study} {chosen} --capacity SEATS.csv --to-come N"
+
+
+def _limits_need_the_table(found: Findings) -> bool:
+    """Then `observed` cannot take the place of the table of seats."""
+    names = (limit.get(key) for limit in found.limit_keys for key in ("by", "max"))
+    return any(isinstance(name, str) and name != OBSERVED for name in names)
 
 
 def _rerun(found: Findings, study: str, arguments: str = "") -> str:

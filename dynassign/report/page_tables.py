@@ -4,6 +4,7 @@ import pandas as pd
 
 from dynassign.report.findings import Findings
 from dynassign.report.formatting import difference_cells, figures, interval_cells, mean_cells
+from dynassign.report.who_loses import mean_count
 from dynassign.storage.schemas import SETTING
 from dynassign.tables.row_keys import label_of, settings_text
 from dynassign.tables.stored import is_empty, select
@@ -71,13 +72,13 @@ def by_limit(found: Findings) -> pd.DataFrame | None:
         return None
     sums = found.limits.groupby(["limit", "holder", "label"], sort=False)[["max", "used", "over"]].sum()
     share = (sums.used / sums["max"].where(sums["max"] > 0)).rename("share")
-    cells = figures(sums.used, ",.6g") + (" (" + figures(share, ".0%") + ")").where(share.notna(), "")
-    cells += (", " + figures(sums.over, ",.4g") + " over").where(sums.over > 0, "")
+    cells = sums.used.map(mean_count) + (" (" + figures(share, ".0%") + ")").where(share.notna(), "")
+    cells += (", " + sums.over.map(mean_count) + " over").where(sums.over > 0, "")
     own = sums.join(share).xs(found.advised.label, level="label").sort_values("share", ascending=False, kind="stable")
     names = found.limits.limit.unique()
     own = pd.concat([own.loc[[name]].head(max(_MOST_ROWS // len(names), 5)) for name in names])
     table = cells.unstack().loc[own.index, found.limits.label.unique()]
-    table.insert(0, "Most", figures(own["max"], ",.10g"))
+    table.insert(0, "Most", own["max"].map(mean_count))
     return table.rename_axis(index=["Limit", "Holder"], columns=None).reset_index()
 
 

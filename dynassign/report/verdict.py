@@ -72,7 +72,9 @@ def verdict_of(found: Findings) -> Verdict:
 
 
 def went_far_over(found: Findings) -> bool:
-    return any(share > MOST_EXCESS for _, share in found.excess.values())
+    """Whether the advised setting went over the seats or a limit by much more than current practice did."""
+    own, present = found.excess(found.advised), found.excess(found.leader(found.baseline))
+    return any(share - present.get(what, (0, 0))[1] > MOST_EXCESS for what, (_, share) in own.items())
 
 
 def _on_outcomes(found: Findings) -> Verdict:

@@ -40,6 +40,13 @@ def left_out(found: Findings) -> str:
     return f"{opening} leaves {own} unplaced{f', against {against}' if against else ''}."
 
 
+def excess(found: Findings) -> str:
+    """How far over the advised setting goes, if it does."""
+    amounts = found.excess(found.advised).items()
+    parts = [f"{what} by {mean_count(over)} ({share:.1%})" for what, (over, share) in amounts]
+    return f"For those who find no room, the rule goes over {' and over '.join(parts)}." if parts else ""
+
+
 def mean_count(mean: float) -> str:
     """A mean over replicates need not be whole."""
     return f"{mean:,.2f}".rstrip("0").removesuffix(".")

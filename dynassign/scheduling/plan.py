@@ -109,7 +109,7 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
         cohorts = cohorts_of(loader.problem(study), data, reader.notices)
         note_spare_seats(study.capacity, data.items, cohorts, reader.notices)
         _check_groups(data, cohorts[0], settings[key], reader.notices)
-        simulates = any(isinstance(setting, SimulatingMechanism) for setting in settings[key])
+        simulates = not study.pool.seasonal and any(isinstance(one, SimulatingMechanism) for one in settings[key])
         if simulates and (data, cohorts[-1].pool) not in tested_for_drift:
             tested_for_drift.add((data, cohorts[-1].pool))
             if data.pool_drifts(cohorts[-1].pool, was_scored=scoring is not None):

@@ -29,6 +29,7 @@ class CapRow(NamedTuple):
     max: float
     used: float
     left: float
+    over: float
 
     @property
     def name(self) -> str:
@@ -105,9 +106,8 @@ class Limits(SeatRule):
 
     def as_rows(self) -> list[CapRow]:
         names = [self.names[limit] for limit in self.limit_of]
-        return list(
-            map(CapRow, names, self.holders, self.most.tolist(), self.used.round(9).tolist(), self.left.tolist())
-        )
+        figures = (part.round(9).tolist() for part in (self.used, self.left, self.over(self.used)))
+        return list(map(CapRow, names, self.holders, self.most.tolist(), *figures))
 
     def rows_by_limit(self, items: Arrivals) -> list[Rows]:
         assert items.uses is not None

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dynassign.array_types import Floats, Ints
+from dynassign.array_types import Ints
 from dynassign.limits import SEATS
 from dynassign.seats.arrivals import Arrivals
 from dynassign.seats.ledger import Ledger
@@ -51,6 +51,7 @@ def room_for(ledger: Ledger, waiting: Arrivals, start: Ints | None, over_seats: 
     """
     if has_ample_room(ledger, waiting):
         return None
+    waiting = _protected(ledger, waiting, start)
     barred = np.zeros(waiting.costs.shape[1], bool)
     if over_seats or ledger.may_pass_a_limit:
         barred = ~packings_for(ledger, waiting, start, over_seats).keeps_room & (waiting.costs[0] < np.inf)
@@ -60,12 +61,13 @@ def room_for(ledger: Ledger, waiting: Arrivals, start: Ints | None, over_seats: 
 
 def shut_out(ledger: Ledger, waiting: Arrivals, start: Ints) -> list[tuple[int, int]]:
     """The rows of the items that would lose their place if the first went to some agent, each with that agent."""
+    waiting = _protected(ledger, waiting, start)
     found = packings_for(ledger, waiting, start)
     is_out = (found.by_agent == NOWHERE) & (found.by_agent[:, :1] != NOWHERE)
     # An item that the best packing leaves out takes somebody's place, though as many people may then be seated.
     costs_a_place = ~found.keeps_room | (found.best[0] == NOWHERE)
     loses = is_out & (found.best != NOWHERE) & costs_a_place[:, None]
-    loads, left = ledger.loads(waiting, _costs_now(ledger, waiting)), ledger.amounts_left
+    loads, left = ledger.loads(waiting), ledger.amounts_left
     is_out &= (loads.open_costs(left) < np.inf).any(axis=1)
     for agent in np.flatnonzero(is_out.any(axis=1)):  # Whatever the others do, these would have no agent left.
         after = left - np.bincount(loads.amount[0, agent], loads.use[0, agent], len(left))
@@ -74,17 +76,17 @@ def shut_out(ledger: Ledger, waiting: Arrivals, start: Ints) -> list[tuple[int, 
     return [(row, agent) for agent, row in np.argwhere(loses).tolist()]
 
 
-def _costs_now(ledger: Ledger, waiting: Arrivals) -> Floats:
-    """No room is kept for items that come after a dated revision."""
-    costs = waiting.costs.copy()
-    if waiting.times is not None:
-        costs[1:][waiting.times[1:] >= ledger.next_revision] = np.inf
-    return costs
+def _protected(ledger: Ledger, waiting: Arrivals, start: Ints | None) -> Arrivals:
+    """Items that come after a dated revision will meet other seats. So room is kept for them only if all fit now."""
+    is_later = np.zeros(len(waiting), bool) if waiting.times is None else waiting.times >= ledger.next_revision
+    if not is_later.any() or (packings_for(ledger, waiting, start).best != NOWHERE).all():
+        return waiting
+    return replace(waiting, costs=np.where(is_later[:, None], np.inf, waiting.costs))
 
 
 def packings_for(ledger: Ledger, waiting: Arrivals, start: Ints | None, over_seats: bool | None = None) -> Packings:
     """Unless `over_seats` is None, items may go over."""
-    costs, left = _costs_now(ledger, waiting), ledger.amounts_left
+    costs, left = waiting.costs.copy(), ledger.amounts_left
     costs[0, np.isinf(ledger.excess(waiting[:1], bool(over_seats)))] = np.inf
     if over_seats is not None:
         left[ledger.amounts_that_give_way(over_seats)] = SEATS

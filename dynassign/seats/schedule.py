@@ -102,6 +102,17 @@ class SeatSchedule:
         starts = np.append(ALWAYS, first[1:])
         return replace(self, totals=self.totals[kept], minimums=self.minimums[kept], starts=starts)
 
+    def seats_over(self, cells: Ints, sizes: Ints) -> int:
+        """How far arrivals of these sizes go over the seats that each meets. A cell is quota × agents + agent.
+
+        An agent that is cut to less than it has taken is not over.
+        """
+        agents, stage = cells % self.totals.shape[2], self.in_force(np.arange(len(cells)))
+        over = _running_totals(cells, sizes) - self.totals.reshape(len(self.starts), -1)[stage, cells]
+        if self.joint_limit:
+            over = np.maximum(over, _running_totals(agents, sizes) - self.totals.sum(axis=1)[stage, agents])
+        return int(over.clip(0, sizes).sum())
+
     def less(self, taken: Ints) -> "SeatSchedule":
         """What is left of the seats and the minimums once these seats are taken. Unlimited stays unlimited."""
         totals = np.where(self.totals == SEATS, SEATS, (self.totals - taken).clip(0))
@@ -110,6 +121,14 @@ class SeatSchedule:
     def with_totals(self, totals: Ints) -> "SeatSchedule":
         """With other seats. A minimum above them is lowered to them, which the caller must say in a notice."""
         return replace(self, totals=totals, minimums=np.minimum(self.minimums, totals))
+
+
+def _running_totals(keys: Ints, sizes: Ints) -> Ints:
+    """For each item, the sizes of those up to it that have its key."""
+    order, totals = np.argsort(keys, kind="stable"), np.empty_like(sizes)
+    running = sizes[order].cumsum()
+    totals[order] = running - (running - sizes[order])[keys[order].searchsorted(keys[order])]
+    return totals
 
 
 def by_agent(seats: Ints) -> Ints:

@@ -31,15 +31,17 @@ def add_cohorts(cohorts: Sequence[Sums]) -> Sums:
     return {name: np.sum([sums[name] for sums in cohorts], axis=0) for name in cohorts[0]}
 
 
-def compare(sums: Sums, never_negative: bool) -> Columns:
+def compare(sums: Sums, never_negative: bool, better: int | None = None) -> Columns:
     """The columns that compare the settings, with standard errors over replicates.
 
-    There is a share of the optimum only if the values are `never_negative`.
+    There is a share of the optimum only if the values are `never_negative`. If the sign of what is `better` is given,
+    there is a gap to close only where `optimal` leads greedy.
     """
     means = sums["total_value"] / sums["items"]
     mean, error = _mean_and_error(means)
     diff, diff_error = _mean_and_error(means - means[GREEDY])
     has_gap = abs(diff[OPTIMAL]) > ROUNDING * max(abs(mean[OPTIMAL]), abs(mean[GREEDY]))
+    has_gap &= better is None or better * diff[OPTIMAL] > 0
     with np.errstate(invalid="ignore", divide="ignore"):
         return {
             "replicates": means.shape[1],

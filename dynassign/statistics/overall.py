@@ -23,11 +23,12 @@ class ComparisonRules:
     never_negative: bool
     against_actual: bool  # Whether `actual` was played, on terms that can be compared.
     spare_seats: int | None  # Seats that the mechanisms had and `actual` did not use, if known.
+    may_go_over: bool = False  # Then `optimal` puts the excess first, and may trail greedy.
 
 
 def overall(cohorts: Sequence[Sums], rules: ComparisonRules) -> Columns:
     """The figures of `overall`, from the sums of each of a scenario's cohorts."""
-    figures = compare(add_cohorts(cohorts), rules.never_negative)
+    figures = compare(add_cohorts(cohorts), rules.never_negative, rules.better if rules.may_go_over else None)
     noise = noise_of(cohorts, rules.resampled)
     mean = figures["mean_value"]
     usable = ~np.isin(rules.mechanisms, NOT_USABLE)

@@ -81,7 +81,8 @@ def _scenario_rows(
             breakdowns.add(unit_range.settings, arrays)
         cohort_totals = {name: cells[start : start + units_per_cohort] for name, cells in totals.items()}
         sums = sums_of(cohort_totals, info.replicates)
-        figures = compare(sums, _never_negative(data, cohort.rules, [sums]))
+        better = -int(cohort.rules.sign) if cohort.may_go_over else None
+        figures = compare(sums, _never_negative(data, cohort.rules, [sums]), better)
         has_open_gap = figures["open_gap"][OPTIMAL] > 0
         yield "by_agent", where | breakdowns.finish_cohort(cohort, optimal_is_proved=not has_open_gap)
         if cohort.schedule.limits:
@@ -91,7 +92,7 @@ def _scenario_rows(
         yield "by_cohort", compared[-1].comparison
     for quarter in dict.fromkeys(one.cohort.quarter for one in compared):
         quarter_sums = [one.sums for one in compared if one.cohort.quarter == quarter]
-        figures = compare(add_cohorts(quarter_sums), _never_negative(data, cohort.rules, quarter_sums))
+        figures = compare(add_cohorts(quarter_sums), _never_negative(data, cohort.rules, quarter_sums), better)
         yield "by_quarter", {"quarter": quarter, "cohorts": len(quarter_sums)} | labels | figures
     yield from _tuned_rows(compared, labels["mechanism"])
     yield "overall", labels | overall([one.sums for one in compared], _comparison_rules(data, info, compared))
@@ -120,6 +121,7 @@ def _comparison_rules(data: Dataset, info: ScenarioInfo, compared: list[_CohortC
         never_negative=_never_negative(data, rules, [one.sums for one in compared]),
         against_actual=info.against_actual,
         spare_seats=spare,
+        may_go_over=compared[0].cohort.may_go_over,
     )
 
 

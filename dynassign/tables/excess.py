@@ -8,44 +8,24 @@ from dynassign.inputs.items import Items
 from dynassign.seats.schedule import SeatSchedule
 
 
-def seats_over(items: Items, cohort: Cohort, members: Ints, agents: Ints, is_online: np.ndarray) -> Ints:
-    """For each unit, which is a row of `members` and `agents`.
-
-    An agent that is cut to less than it has taken is not over. `optimal` and `actual` have its largest seats.
-    """
-    schedule, rows = cohort.schedule, cohort.rows[members]
+def seats_over(items: Items, cohort: Cohort, members: Ints, agents: Ints, mechanisms: np.ndarray) -> Ints:
+    """For each unit, which is a row of `members` and `agents`, and has one of the `mechanisms`."""
+    schedule, rules, rows = cohort.schedule, cohort.rules, cohort.rows[members]
     cells = items.quotas(schedule, cohort.rows)[members] * len(items.agents) + agents.clip(0)
     sizes, size = items.sizes[rows] * (agents >= 0), schedule.largest.size
-    if not (cohort.seats_follow or (cohort.rules.overflow and len(schedule.starts) > 1)):
-        used = np.bincount((np.arange(len(rows))[:, None] * size + cells).ravel(), sizes.ravel(), len(rows) * size)
-        return (used.reshape(-1, size) - schedule.largest.ravel()).clip(0).sum(axis=1).astype(np.int64)
-    over = np.zeros(len(rows), np.int64)
-    for unit in range(len(rows) if cohort.rules.overflow else 0):
-        over[unit] = _over_in_turn(cohort.schedule_for(items, rows[unit]), cells[unit], sizes[unit], is_online[unit])
-    return over
-
-
-def _over_in_turn(schedule: SeatSchedule, cells: Ints, sizes: Ints, is_online: bool) -> int:
-    """Each item is held to the seats that were in force on its arrival."""
-    agents = cells % schedule.totals.shape[2]
-    stage = schedule.in_force(np.arange(len(cells)))
-    seats = (
-        schedule.totals.reshape(len(schedule.starts), -1)[stage, cells]
-        if is_online
-        else schedule.largest.ravel()[cells]
-    )
-    over = _running_totals(cells, sizes) - seats
-    if schedule.joint_limit and is_online:
-        over = np.maximum(over, _running_totals(agents, sizes) - schedule.totals.sum(axis=1)[stage, agents])
-    return int(over.clip(0, sizes).sum())
-
-
-def _running_totals(keys: Ints, sizes: Ints) -> Ints:
-    """For each item, the sizes of those up to it that have its key."""
-    order, totals = np.argsort(keys, kind="stable"), np.empty_like(sizes)
-    running = sizes[order].cumsum()
-    totals[order] = running - (running - sizes[order])[keys[order].searchsorted(keys[order])]
-    return totals
+    used = np.bincount((np.arange(len(rows))[:, None] * size + cells).ravel(), sizes.ravel(), len(rows) * size)
+    over = (used.reshape(-1, size) - schedule.largest.ravel()).clip(0).sum(axis=1).astype(np.int64)
+    if not cohort.seats_follow and len(schedule.starts) == 1:
+        return over
+    # `optimal` has the largest of the revised seats. So has `actual`, unless the items come in their real order.
+    is_actual = mechanisms == "actual"
+    in_turn = np.where(is_actual, rules.order == "logged", mechanisms != "optimal")
+    for unit in np.flatnonzero(is_actual | rules.overflow):
+        own = cohort.schedule_for(items, rows[unit])
+        over[unit] = (own if in_turn[unit] else SeatSchedule.of(own.largest.ravel())).seats_over(
+            cells[unit], sizes[unit]
+        )
+    return np.where(is_actual | rules.overflow, over, 0)
 
 
 def limit_figures(items: Items, cohort: Cohort, members: Ints, agents: Ints) -> dict[str, Floats]:

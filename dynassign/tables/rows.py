@@ -10,7 +10,6 @@ import pyarrow as pa
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.items import Items
 from dynassign.statistics.comparison import AVERAGED, Columns
-from dynassign.statistics.overall import NOT_USABLE
 from dynassign.storage.schemas import table_rows
 from dynassign.storage.splicing import RowGroup, decode, encode
 from dynassign.storage.table_files import ARRAYS, WORKING, Piece
@@ -94,7 +93,7 @@ def _unit_rows(
         "size": items.sizes[rows.ravel()],
     }
     yield "assignments", where | assignments
-    is_online = np.array([name not in NOT_USABLE for name in info.labels["mechanism"][unit_range.settings]])
+    mechanisms = np.array(info.labels["mechanism"][unit_range.settings])
     totals = {column: texts.take(placed.settings) for column, texts in labels.items()} | {
         "replicate": replicate,
         "items": np.full(len(rows), arrivals),
@@ -102,7 +101,7 @@ def _unit_rows(
         "mean_value": played["total_value"] / arrivals,
         "people": items.sizes[rows].sum(axis=1),
         "people_unplaced": (items.sizes[rows] * unplaced).sum(axis=1),
-        "seats_over": seats_over(items, cohort, placed.members, placed.agents, is_online[placed.settings]),
+        "seats_over": seats_over(items, cohort, placed.members, placed.agents, mechanisms[placed.settings]),
     }
     yield "by_replicate", where | totals | {name: played[name] for name in ("total_value", *AVERAGED)}
 

@@ -169,7 +169,10 @@ class Checker:
                 return
             if mechanism != "optimal":
                 later = range(place + 1, len(arrivals))
-                behind = [arrivals[row] for row in later if batch_of[row] == batch_of[place] and limits[row] is now]
+                later = [row for row in later if batch_of[row] == batch_of[place]]
+                waiting = [arrivals[row] for row in [place, *later]]
+                all_fit = self._most_people(waiting, used, amounts, False) == sum(int(one["people"]) for one in waiting)
+                behind = [arrivals[row] for row in later if all_fit or limits[row] is now]
                 found = self._choice_faults(item, agent, excess, behind, used, amounts, now, len(arrivals) - place)
                 yield from ((kind, item["id"]) for kind in found)
             if agent is not None:
@@ -201,20 +204,22 @@ class Checker:
             yield "passed over a minimum"
 
     def _keeping_room(self, item, choices, behind, used, amounts, may_go_over):
-        """The choices after which as many people can be seated as after any, by trying every placement."""
+        """The choices after which as many people can be seated as after any."""
+        seated = {agent: self._most_people([item, *behind], used, amounts, may_go_over, [agent]) for agent in choices}
+        without_it = self._most_people(behind, used, amounts, may_go_over)
+        return [agent for agent in choices if seated[agent] == max(without_it, *seated.values())]
 
-        def most_people(items, used, first_choices=None):
-            if not items:
-                return 0
-            people = [most_people(items[1:], used)] * (first_choices is None)
-            for agent in self._allowed(items[0]) if first_choices is None else first_choices:
-                excess = self._excess(items[0], agent, used, amounts)
-                if excess == 0 or (may_go_over and excess < math.inf):
-                    people.append(int(items[0]["people"]) + most_people(items[1:], used + self._uses(items[0], agent)))
-            return max(people)
-
-        seated = {agent: most_people([item, *behind], used, [agent]) for agent in choices}
-        return [agent for agent in choices if seated[agent] == max(most_people(behind, used), *seated.values())]
+    def _most_people(self, items, used, amounts, may_go_over, first_choices=None):
+        """By trying every placement."""
+        if not items:
+            return 0
+        people = [self._most_people(items[1:], used, amounts, may_go_over)] * (first_choices is None)
+        for agent in self._allowed(items[0]) if first_choices is None else first_choices:
+            excess = self._excess(items[0], agent, used, amounts)
+            if excess == 0 or (may_go_over and excess < math.inf):
+                after = used + self._uses(items[0], agent)
+                people.append(int(items[0]["people"]) + self._most_people(items[1:], after, amounts, may_go_over))
+        return max(people)
 
     def _batches(self, logged):
         if self.study["items"]["batch"] == "week":

@@ -49,7 +49,8 @@ def test_every_placement_keeps_to_the_files(seed, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
 @pytest.mark.parametrize("seed", SEEDS[::2])
-def test_an_assigner_and_a_desk_repeat_the_backtest(seed, tmp_path):
+def test_an_assigner_and_a_desk_repeat_the_backtest(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr("dynassign.desk.snapshot.ENTRIES_BETWEEN", 3)
     write_study(seed, tmp_path)
     keys = yaml.safe_load((tmp_path / "study.yaml").read_text())
     keys |= {"order": "logged", "cohorts": {}, "mechanisms": [keys["mechanisms"][seed // 2 % 4]]}

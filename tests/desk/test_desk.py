@@ -145,7 +145,7 @@ def test_more_items_than_were_expected_or_than_there_are_seats_for(tmp_path):
     with quietly() as codes:
         desk.add(families(4), by="a")
         follow(desk)
-    assert codes == ["desk_more_than_expected", "desk_seats_too_few", "desk_no_room"]
+    assert codes == ["desk_more_than_expected", "desk_seats_too_few"]
     assert (desk.remaining, desk.placements.agent.isna().sum()) == (0, 1)
 
     costs = new_desk(tmp_path, seats=1, remaining=4, name="costs.db", objective="minimize")

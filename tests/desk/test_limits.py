@@ -1,5 +1,6 @@
 """Limits, going over and keeping room, at a desk and in an `Assigner`."""
 
+import contextlib
 import itertools
 
 import numpy as np
@@ -171,3 +172,47 @@ def test_recommend_carries_the_limits_to_the_next_call(tmp_path):
         command("recommend", "today.csv", "--maximize", "--to-come", 0, "--set", limits, *flags, cwd=tmp_path)
     written = pd.read_csv(tmp_path / "seats.csv")
     assert (written["kids left"].tolist(), written["visits left"].tolist()) == ([0, 0, 0], [8, 8, 8])
+
+
+def test_an_assigner_follows_agents_whose_columns_change_places():
+    keys = {"maximize": True, "remaining": 2, "columns": {"size": "adults", "ignore": "children"}, "keep_room": True}
+    live = Assigner(PAST, {"north": 4, "south": 1, "east": 0}, **keys)
+    waiting = pd.DataFrame([family("single", 1, 0), family("four", 4, 0)])
+    live.recommend(waiting[["case", "adults", "children", "east", "south", "north"]])
+    with quietly() as codes:
+        live.commit("north")
+    assert codes == ["override_shuts_out"]
+
+
+def test_advice_that_goes_over_after_those_ahead_says_so(tmp_path):
+    desk = desk_of(tmp_path, limits=[{"name": "visits", "use": 0.75, "total": 1, "overflow": True}])
+    desk.add(pd.DataFrame([family("A", 1, 0), family("B", 1, 0)]), by="a")
+    assert desk.recommend().query("rank == 1").limits_over.tolist() == [0, 0.5]
+    assert "it goes 0.5 over the limit 'visits'" in command("desk", "recommend", tmp_path / "desk.db").stdout
+    follow(desk)
+    assert desk.limits.over.tolist() == [0.5]
+
+
+def test_room_is_kept_across_a_dated_revision_if_all_fit_now(tmp_path):
+    seats = pd.DataFrame({"agent": [*AGENTS, "south"], "seats": [1, 1, 0, 2], "since": ["", "", "", "2024-02-01"]})
+    items = {"path": PAST.assign(day="2023-01-31"), "id": "case", "arrival": "day", "ignore": ["adults", "children"]}
+    keys = {"items": items, "history": PAST, "capacity": {"path": seats, "from": "since"}, "mechanisms": ["greedy"]}
+    desk = new_desk(tmp_path, seats, 2, **keys)
+    waiting = pd.DataFrame([family("A", 1, 0), family("B", 1, 0, south=None)])
+    desk.add(waiting.assign(day=["2024-01-31", "2024-02-20"]), by="a")
+    assert first_choices(desk) == {"A": "south", "B": "north"}
+
+
+@pytest.mark.parametrize(
+    ("typed", "left"), [("2500", 2500), ("2,5", 2.5), ("0.125", 0.125), ("2.500", None), ("+5", None)]
+)
+def test_a_typed_amount_that_could_mean_two_things_is_refused(typed, left, tmp_path):
+    desk = desk_of(tmp_path, limits=LIMITS)
+    with refused("not_an_amount") if left is None else contextlib.nullcontext():
+        desk.revise(limits={"budget": typed}, **SIGNED)
+    assert left_of(desk)[-1] == (left or 20)
+
+
+def test_another_column_of_numbers_needs_no_uses(tmp_path):
+    desk = desk_of(tmp_path, limits=LIMITS)
+    assert desk.add(family("A", 1, 0) | {"age": 40}, by="a") == ["A"]

@@ -149,11 +149,11 @@ def test_what_a_colleague_has_changed_is_shown_and_not_acted_on(site, desk):
 def test_the_page_names_an_item_that_no_agent_can_take(site, desk):
     viewer, table = Visitor(site[0], "viewer"), families(2, prefix="stuck")
     desk.add(table[:1], by="a")
-    assert "has room for these" not in viewer.get("/").text
+    assert "has room for them" not in viewer.get("/").text
     desk.add(table[1:].assign(**dict.fromkeys(AGENTS[1:], None), north=0.5), by="a")
     left = desk.seats["north"]
     desk.revise({"north": 0}, **SIGNED)
-    warning = re.search("has room for these(.*?)</p>", viewer.get("/").text)[1]
+    warning = re.search("has room for them(.*?)</p>", viewer.get("/").text)[1]
     desk.revise({"north": left}, **SIGNED)
     assert "stuck1" in warning and "stuck0" not in warning
 

@@ -7,6 +7,7 @@ import pytest
 from benchmarks.worlds import World
 from dynassign.report.briefing import briefing_of
 from dynassign.report.findings import Findings
+from dynassign.report.page import render
 from tests.refusals import refused
 from tests.studies import command, play
 
@@ -109,3 +110,32 @@ def test_init_writes_overflow_only_where_everyone_was_placed_and_room_can_run_ou
     command("init", "items.csv", "--maximize", "--capacity", "equal", cwd=tmp_path)
     text = (tmp_path / "study.yaml").read_text()
     assert ("overflow: true" in text, "lookahead" in text) == (written, sizes > 1)
+
+
+def test_a_limit_that_names_the_column_of_seats_leaves_it_the_seats():
+    keys = study({"use": 0.5, "max": "seats"}) | {"capacity": {"path": SEATS[["agent", "seats"]]}}
+    assert set(play(keys).by_agent.seats) == {9}
+    with refused("seats_columns_unclear"):
+        play(study({"use": 1, "max": "most"}) | {"capacity": {"path": SEATS[["agent", "most"]]}})
+
+
+def test_a_table_of_uses_is_not_joined_to_two_tables_that_each_number_their_rows():
+    values = ITEMS[["north", "south"]]
+    keys = {"items": {"path": values}, "history": {"path": values / 2}}
+    with refused("uses_need_ids"):
+        play(study({"use": pd.concat([values, values], ignore_index=True), "total": 1}) | keys)
+
+
+def test_actual_is_held_to_a_dated_cut():
+    seats = pd.DataFrame({"agent": ["north", "south", "south"], "seats": [9, 9, 3], "since": ["", "", "2024-03-02"]})
+    keys = study(items=ITEMS.assign(day=["2024-03-01", "2024-03-01", "2024-03-03"]), seats=seats)
+    keys["items"]["arrival"], keys["capacity"]["from"] = "day", "since"
+    results = play(keys)
+    assert results.overall.seats_over.tolist() == [0, 0, 1] and "actual_passes_revision" in results.run["notice_codes"]
+
+
+def test_there_is_no_gap_to_close_where_greedy_leads_by_leaving_people_out():
+    items = ITEMS.assign(cost=[2, 1, 1], north=[0.9, 0.1, 0.1], south=0.1)
+    results = play(study({"use": "cost", "total": 2}, items=items, overflow=True))
+    assert results.overall.unplaced[:2].tolist() == [1, 2] and results.overall.gap_closed.isna().all()
+    assert "a rule scores above it" in render(results)

@@ -96,10 +96,11 @@ def seasonal_study(**keys):
 
 @pytest.mark.parametrize("mechanism", ["min_risk", "approx_min_risk", "batch_min_risk", "lookahead"])
 def test_a_seasonal_pool_knows_that_the_good_items_come_last(mechanism):
-    for seasonal in (True, False):
-        study = seasonal_study(mechanisms=[{"name": mechanism, "draws": 20}], pool={"seasonal": seasonal})
-        closed = play(study).overall.set_index("mechanism").gap_closed[mechanism]
-        assert (closed == pytest.approx(1)) == seasonal
+    study = seasonal_study(mechanisms=[{"name": mechanism, "draws": 20}])
+    assert play(study).overall.gap_closed.iloc[-1] == pytest.approx(1)
+    past = study["history"]["path"]
+    misled = study | {"history": {"path": past.assign(only=past.only.to_numpy()[::-1])}}
+    assert play(misled).by_cohort.query("cohort == '2024-03'").gap_closed.iloc[-1] < 0.9
 
 
 def test_what_a_seasonal_pool_cannot_mean_is_refused():
