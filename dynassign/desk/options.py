@@ -135,10 +135,8 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
             standing = Standing.CLOSED
         elif left[agent] - advised[agent] < item.size:
             standing = Standing.HELD_FOR_EARLIER
-        elif agent in shuts_out and ranking and setup.rules.keep_room:
+        elif (agent in shuts_out and ranking and setup.rules.keep_room) or (ranks_all and ledger.short is None):
             standing = Standing.HELD_FOR_WAITING
-        elif ranks_all and ledger.short is None:
-            standing = Standing.HELD_FOR_EARLIER if row else Standing.HELD_FOR_WAITING
         else:
             standing = Standing.HELD_FOR_MINIMUMS if ranks_all else Standing.OPEN
         if agent not in ranked:

@@ -89,6 +89,10 @@ def _sharers(limit: Limit, agents: Sequence[str], file: SeatsFile | None, period
     cells = [None if name_key(names[code]) in file.table.blanks else names[code] for code in codes]
     places = {name_key(agent): place for place, agent in enumerate(agents)}
     rows = _agreeing(file, column, period, places.get, cells)
+    spelt: dict[str, str] = {}
+    for name in filter(None, cells):
+        if spelt.setdefault("".join(filter(str.isalnum, name_key(name))), name) != name:
+            file.table.note("sharers_spelled_alike", None, column, name=name, limit=limit.name)
     for place, agent in enumerate(agents):
         if place not in rows:
             file.table.notices.record("limit_shared_with_nobody", agent, table=file.name, limit=limit.name, by=limit.by)

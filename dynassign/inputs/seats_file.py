@@ -148,7 +148,9 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False, limit_keys
     named |= {f"limits.{column}": column for column in limit_columns if table.keys[column] not in SEAT_WORDS}
     others = [name for column, name in enumerate(table.names) if name and column not in limit_columns]
     for name, limit in needed.items():  # A misspelt one would leave its column to be taken for the seats.
-        if table.find(name) is None and difflib.get_close_matches(name, others, cutoff=0.8):
+        if table.find(name) is None and difflib.get_close_matches(
+            name_key(name), list(map(name_key, others)), cutoff=0.8
+        ):
             raise table.refusal("limit_column_missing", limit=limit.name, column=name).with_cure(
                 "near_column", suggestion=suggest(name, others)
             )

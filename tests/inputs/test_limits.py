@@ -139,3 +139,8 @@ def test_there_is_no_gap_to_close_where_greedy_leads_by_leaving_people_out():
     results = play(study({"use": "cost", "total": 2}, items=items, overflow=True))
     assert results.overall.unplaced[:2].tolist() == [1, 2] and results.overall.gap_closed.isna().all()
     assert "a rule scores above it" in render(results)
+
+
+def test_sharers_that_differ_by_a_stop_get_a_caution():
+    results = play(study({"use": 1, "max": 2, "by": "region"}, seats=SEATS.assign(region=["St Gall", "St. Gall"])))
+    assert "sharers_spelled_alike" in results.run["notice_codes"]
