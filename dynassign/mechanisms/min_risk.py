@@ -63,7 +63,7 @@ class RankedChoices:
     def best(self, among: np.ndarray | bool) -> int:
         """Ties go to the cheaper choice for this item, then to the earlier column."""
         scores = np.where(among, self.scores, np.inf)
-        return int(np.argmin(np.where(among & (scores <= scores.min() + self.tolerance), self.costs, np.inf)))
+        return int(np.where(among & (scores <= scores.min() + self.tolerance), self.costs, np.inf).argmin())
 
     def best_first(self) -> list[int]:
         """The choices that are to be had."""

@@ -122,7 +122,7 @@ def _step_ends(unit: Unit) -> Ints:
         return np.arange(1, count + 1)
     length = _STEP_WITH_OVERFLOW if cohort.rules.overflow else count
     # Under a guessed horizon the first item goes alone, or the cohort's length would be given away.
-    return np.append(np.arange(length if cohort.rules.horizon == "known" else 1, count, length), count)
+    return np.array([*range(length if cohort.rules.horizon == "known" else 1, count, length), count])
 
 
 def _online(

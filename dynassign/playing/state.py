@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 from dataclasses import replace
 from typing import Self
 
@@ -37,6 +38,7 @@ from dynassign.solver.grid import extent
 from dynassign.solver.losses import sum_losses
 
 
+@functools.lru_cache(64)
 def stream_of(seed: int, cohort: str, replicate: int) -> int:
     """The key of a unit's random numbers, whatever its mechanism and its place in the plan."""
     return key_of(seed, cohort, replicate)
@@ -266,34 +268,36 @@ class CohortState:
         self, items: Arrivals, to_come: int | None, observe: bool = True, batch: Arrivals | None = None
     ) -> Placement:
         """If these are one item of a larger `batch`, room is kept for the rest of that."""
-        parts, waiting = [], np.arange(len(items))
-        ledger = self.ledger.copy() if len(items) > 1 else self.ledger
+        parts, waiting, rules = [], np.arange(len(items)), self._rules
+        may_go_over = rules.overflow or bool(self._schedule.limits and self.ledger.may_pass_a_limit)
+        takes_turns = self.ledger.rules or self._outlook or rules.overflow or rules.keep_room
+        ledger = self.ledger.copy() if takes_turns and len(items) > 1 else self.ledger
         kept_prices = self._kept_prices if self._length(items, to_come) == self._priced_length else {}
         turns = self._turns(items, to_come, ledger)
         turns.keeps_outlook = bool(kept_prices)
         planned: dict[int, Placement] = {}  # By row: what a joint placement has in mind. It stands while it can.
-        while len(waiting):
-            room = self._room_for(batch or items[waiting], ledger) if self._rules.keep_room else None
+        while True:
+            room = self._room_for(batch or items[waiting], ledger) if rules.keep_room else None
             rows, shown = turns.next(waiting, room)
             if kept_prices:
                 shown = replace(shown, kept_prices=kept_prices.get(shown.ledger.quota))
-            mechanism, advice = self._mechanism_for(shown), planned.get(rows[0])
+            mechanism, advice = self._mechanism_for(shown), planned.get(rows[0]) if planned else None
             if advice is None or not are_possible(shown, advice.agents):
                 advice = mechanism.place(shown)
                 if shown.wanted:
                     planned |= {rows[at]: advice[at : at + 1] for at in range(shown.wanted, len(advice.agents))}
                     advice = advice[: shown.wanted]
                 check_choices(shown, advice.agents)
-            if self._rules.overflow or ledger.may_pass_a_limit:
-                advice = with_overflow(advice, items[rows], ledger, self._rules.overflow, room)
+            if may_go_over:
+                advice = with_overflow(advice, items[rows], ledger, rules.overflow, room)
             if observe:
                 mechanism.observe(shown, advice.agents)
-            rows = rows[: len(advice.agents)]
             self._packing = room.packing_after(advice.agents[0]) if room else None
-            parts.append((rows, advice))
-            waiting = waiting[:0] if len(rows) == len(waiting) else waiting[~np.isin(waiting, rows)]
-            if len(waiting):
-                ledger.place(items[rows], advice.agents)
+            parts.append((rows := rows[: len(advice.agents)], advice))
+            if len(rows) == len(waiting):
+                break
+            waiting = waiting[~np.isin(waiting, rows)]
+            ledger.place(items[rows], advice.agents)
         placement = Placement.joined(parts)
         self._record(items, placement.agents)
         return placement
@@ -335,10 +339,11 @@ class CohortState:
         pool, unplaced = self._pool, self._batch.unplaced
         if self._floors:
             items, pool = self._floors.weigh(items, pool, unplaced)
-        fixed = Fixed(self.mechanism, self._schedule, self._rules, self._stream, self._sums)
-        return Turns(
-            fixed, BatchArrived(items, self.agents, pool, to_come, unplaced), ledger, self.placed, self._outlook
-        )
+        fixed = Fixed(self._mechanisms[0], self._schedule, self._rules, self._stream, self._sums)
+        batch = self._batch
+        if items is not batch.items or pool is not batch.pool or to_come != batch.to_come:
+            batch = BatchArrived(items, self.agents, pool, to_come, unplaced)
+        return Turns(fixed, batch, ledger, self.placed, self._outlook)
 
     def _room_for(self, waiting: Arrivals, ledger: Ledger) -> KeepRoom | None:
         """The rule that keeps room for the others while the first of these is placed, if one is needed."""

@@ -1,7 +1,6 @@
 """What a mechanism is shown of a batch, turn by turn."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 from dynassign.array_types import Ints
@@ -67,6 +66,8 @@ class Turns:
         """All the items at once, or under quotas these rows, which are the ledger's. No agent is closed to any."""
         items, pool = self._charged()
         _, schedule, rules, *_ = self.fixed
+        if not schedule.groups and self.batch.to_come is not None:
+            return self._show(items, self.ledger, pool, self.batch.to_come, 0)
         expected = expected_by_quota(schedule, self.ledger, items, pool, self.batch.to_come, rules)
         return self._show(items if rows is None else items[rows], self.ledger, expected.pool, expected.likely, 0)
 
@@ -94,7 +95,7 @@ class Turns:
             return items, pool
         return replace(items, costs=outlook.charged(items.costs, items.uses)), outlook.charged_pool(pool)
 
-    @cached_property
+    @property
     def _passed(self) -> float:
         """The share of the cohort that has arrived, if a seasonal pool needs it."""
         batch = self.batch

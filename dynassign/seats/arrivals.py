@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -26,8 +25,15 @@ class Arrivals:
         return len(self.costs)
 
     def __getitem__(self, rows: slice | Ints) -> "Arrivals":
-        others: Any = (None if part is None else part[rows] for part in (self.groups, self.times, self.days, self.uses))
-        return Arrivals(self.costs[rows], self.sizes[rows], self.may_decline[rows], *others)
+        return Arrivals(
+            self.costs[rows],
+            self.sizes[rows],
+            self.may_decline[rows],
+            None if self.groups is None else self.groups[rows],
+            None if self.times is None else self.times[rows],
+            None if self.days is None else self.days[rows],
+            None if self.uses is None else self.uses[rows],
+        )
 
     def as_pool(self) -> Pool:
         return Pool(self.costs, self.sizes, groups=self.groups, uses=self.uses)
