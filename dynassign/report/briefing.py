@@ -210,7 +210,8 @@ def _how_sure(found: Findings, verdict: Verdict, amounts: Amounts) -> str:
     if verdict.code == CONFIRMED:
         if verdict.low == 0:
             spread = f"Its size is less sure: it may be next to nothing, or up to {amounts.difference(verdict.high)}."
-        said = ["Fairly sure: real outcomes bear the gain out, with the same seats that were really used.", spread]
+        same = "nearly the same" if verdict.setting.seats_over else "the same"
+        said = [f"Fairly sure: real outcomes bear the gain out, with {same} seats that were really used.", spread]
     elif verdict.code == ON_GIVEN_VALUES:
         said = [
             "It is a gain on the given values, and no real outcome has tested it.",
