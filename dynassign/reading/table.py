@@ -160,7 +160,7 @@ class Table:
                 raise error.with_cure("header_is_later", row=row)
         is_several = "," in name and all(self.find(part) is not None for part in name.split(","))
         cure = "add_up_columns" if key == "size" else "name_columns_apart"
-        raise error.with_cure(cure if is_several else None)
+        raise error.with_cure(cure if is_several else None, name=name)
 
     def headings(self, column: int) -> list[str]:
         """A column's name, and what further header rows say of it."""
