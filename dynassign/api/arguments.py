@@ -39,7 +39,7 @@ def study_of_tables(
     if _is_plain(history):
         form = source.validated(Capacity, source.keys["capacity"], "capacity")
         limits = [source.validated(Limit, one, "limits") for one in as_list(source.keys.get("limits")) or []]
-        agents = agents or read_seats(Reader(frames=source.objects.frames), form, True, limits).agents
+        agents = agents or read_seats(Reader(frames=source.objects.frames), form, limit_keys=limits).agents
         history = array_frame(history, "history", sign, agents)
     _attach(source, "history", history)
     _attach(source, "items", items)

@@ -36,6 +36,13 @@ def test_arrays_and_dataframes_agree_and_names_beat_positions():
     )
 
 
+@pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
+def test_a_history_without_names_does_not_make_the_seats_those_of_live_use(tmp_path):
+    FRAME[:10].to_csv(tmp_path / "items.csv", index=False)
+    seats = pd.DataFrame({"agent": list(FRAME), "seats": [5, 3, 2], "used": [1, 0, 0]})
+    assert means(tmp_path / "items.csv", VALUES[10:], seats) == means(tmp_path / "items.csv", FRAME[10:], seats)
+
+
 @pytest.mark.parametrize(
     ("items", "history", "seats", "message"),
     [
