@@ -53,9 +53,10 @@ def limits_in_mapping(given: Any, limits: Limits | None) -> list[LimitRevised]:
         if not caps:
             raise refusal("unknown_limit", name=name, suggestion=suggest(str(name), {row.limit for row in rows}))
         holders = [rows[cap].holder for cap in caps.values()]
-        for holder, left in (
-            amounts if isinstance(amounts, Mapping) else {holders[0] * (len(caps) == 1): amounts}
-        ).items():
+        if not isinstance(amounts, Mapping) and len(caps) > 1:
+            raise refusal("unknown_holder", limit=name, holders=holders)
+        by_holder = amounts if isinstance(amounts, Mapping) else {holders[0]: amounts}
+        for holder, left in by_holder.items():
             if name_key(str(holder)) not in caps:
                 raise refusal("unknown_holder", limit=name, holders=holders)
             revisions.append(LimitRevised(caps[name_key(str(holder))], amount_left(left, str(name))))

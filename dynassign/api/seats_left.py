@@ -6,6 +6,7 @@ import io
 import itertools
 import re
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -59,12 +60,9 @@ def _limit_columns(cohort: LiveCohort) -> dict[str, dict[str, str]]:
         assert limits is not None
         caps = dict(zip(agents, limits.cap_of[number].tolist(), strict=True))
         if key.by:
-            columns[key.by] = {
-                agent: ""
-                if limits.holders[cap] == agent and list(caps.values()).count(cap) == 1
-                else limits.holders[cap]
-                for agent, cap in caps.items()
-            }
+            sharers = Counter(caps.values())
+            own = {agent for agent, cap in caps.items() if sharers[cap] == 1 and limits.holders[cap] == agent}
+            columns[key.by] = {agent: "" if agent in own else limits.holders[cap] for agent, cap in caps.items()}
         columns[key.left_column] = {
             agent: np.format_float_positional(limits.left[cap], trim="-") for agent, cap in caps.items()
         }

@@ -106,10 +106,7 @@ def recommend(
         if form is Format.table:
             print(advice_as_text(options_of_all(cohort, rankings), top or 3, Wording(keeper.setup)))
         else:
-            print_data(
-                ranking_table(list(cohort.waiting), [ranking[:top] for ranking in rankings], cohort.placer),
-                form,
-            )
+            print_data(ranking_table(list(cohort.waiting), [one[:top] for one in rankings], cohort.placer), form)
 
 
 def place(
@@ -233,7 +230,8 @@ def limits(
     for given in limit or []:
         which, _, amount = given.rpartition("=")
         name, colon, holder = which.partition(":")
-        if not name or (name in left and (not colon or isinstance(left[name], str) or holder in left[name])):
+        is_repeated = name in left and (not colon or isinstance(left[name], str) or holder in left[name])
+        if not name or is_repeated:
             raise refusal("limit_flag_malformed", given=given)
         left[name] = {**left.get(name, {}), holder: amount} if colon else amount
     if limit or reason:

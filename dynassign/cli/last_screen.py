@@ -140,10 +140,14 @@ def _figures(found: Findings, briefing: Briefing, rows: pd.DataFrame) -> list[li
     ]
     if rows.people_unplaced.any():
         who = "unplaced" if found.advised.people == found.advised["items"] else "people unplaced"
-        columns.append([who, *(f"{count:,.2f}".removesuffix(".00") for count in rows.people_unplaced)])
+        columns.append([who, *map(_mean_count, rows.people_unplaced)])
     if rows.seats_over.any():
-        columns.append(["seats over", *(f"{count:,.2f}".removesuffix(".00") for count in rows.seats_over)])
+        columns.append(["seats over", *map(_mean_count, rows.seats_over)])
     return columns
+
+
+def _mean_count(count: float) -> str:
+    return f"{count:,.2f}".removesuffix(".00")
 
 
 def _aligned(cells: list[str], right: bool) -> list[str]:

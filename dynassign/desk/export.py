@@ -63,8 +63,7 @@ def _table(setup: DeskSetup, additions: list[Entry], agents: list[str | None]) -
         columns[form.group] = [item.group for item in items]
     uses = setup.arrivals(items).uses if items else None
     for number, limit in enumerate(setup.study.limits):
-        names = [limit.use] if isinstance(limit.use, str) else map(limit.use_column, setup.agents)
-        for at, name in enumerate([] if isinstance(limit.use, float) else names):
+        for at, name in enumerate(limit.use_columns(setup.agents)):
             if name_key(name) not in map(name_key, columns):
                 columns[name] = [] if uses is None else uses[:, number, at % uses.shape[2]]
     batches = pd.Series([entry.details["batch"] for entry in additions], dtype=int).factorize()[0] + 1

@@ -59,8 +59,7 @@ class DeskSetup(Problem):
         """The columns of a table of items that give sizes and uses."""
         names = self.study.items.size_columns
         for limit in self.study.limits:
-            if not isinstance(limit.use, float):
-                names += [limit.use] if isinstance(limit.use, str) else map(limit.use_column, self.agents)
+            names += limit.use_columns(self.agents)
         return list({name_key(name): name for name in names}.values())
 
     @property

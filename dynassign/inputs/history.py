@@ -58,7 +58,7 @@ def fitted_history(history: Items, items: Items, reader: Reader, live: bool = Fa
         last, first = str(history.days.max()), str(items.days.min())
         reader.notices.record("history_overlaps_items", history=history.name, last_day=last, first_arrival=first)
     fitted = _with_the_items_agents(history, items, reader.notices)
-    _note_repeats(fitted, items, reader.notices)
+    _check_repeats(fitted, items, reader.notices)
     return fitted if history.options.allowed else _with_allowed(fitted, items, reader, live)
 
 
@@ -137,8 +137,11 @@ def _with_allowed(history: Items, items: Items, reader: Reader, live: bool) -> I
     return history
 
 
-def _note_repeats(history: Items, items: Items, notices: Notices) -> None:
-    """Warn of a history that holds the items themselves, since it shows the mechanisms what is to come."""
+def _check_repeats(history: Items, items: Items, notices: Notices) -> None:
+    """Warn of a history that holds the items themselves, since it shows the mechanisms what is to come.
+
+    Refuse one that shares only row numbers with them, if both would get their uses from a table by those numbers.
+    """
     places = positions(items.ids, history.ids)
     rows = np.flatnonzero(places >= 0)
     same = rows[(items.costs[rows] == history.costs[places[rows]]).all(axis=1)]
@@ -193,9 +196,8 @@ def _with_the_items_agents(history: Items, items: Items, notices: Notices) -> It
         notices.record("history_items_left_out", history=history.name, count=int(stranded.sum()))
     uses = uses_in_order(history.uses, [theirs.get(name, 0) for name in own])
     if uses is not None and uses is not history.uses:
-        uses[:, :, new] = (uses * allowed[:, None]).sum(axis=2, keepdims=True) / allowed.sum(axis=1).clip(1)[
-            :, None, None
-        ]
+        where_allowed = (uses * allowed[:, None]).sum(axis=2, keepdims=True)
+        uses[:, :, new] = where_allowed / allowed.sum(axis=1).clip(1)[:, None, None]
     fitted = replace(history, agents=items.agents, costs=costs, judged=costs, ranks=None, uses=uses)
     return fitted.take(np.flatnonzero(~stranded))
 

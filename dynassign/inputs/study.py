@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -330,6 +331,12 @@ class Limit(Keys):
     def use_column(self, agent: str) -> str:
         """Columns of the items that have such names take the place of a table of uses."""
         return f"{self.name} at {agent}"
+
+    def use_columns(self, agents: Sequence[str]) -> list[str]:
+        """The columns in which a table of items gives its uses: none, one, or one for each agent."""
+        if isinstance(self.use, float):
+            return []
+        return [self.use] if isinstance(self.use, str) else list(map(self.use_column, agents))
 
 
 class LabelKeys(Keys):

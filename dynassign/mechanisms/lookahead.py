@@ -10,8 +10,10 @@ from dynassign.solver.draws import key_of
 from dynassign.solver.losses import TIE
 from dynassign.solver.seasons import drawn
 
-#: With no more than so many items after this one, so many of its best choices are played to the end.
-_LAST_ARRIVALS, _CHOICES_PLAYED = 60, 5
+#: An item's choices are played to the end of the cohort if at most this many items come after it.
+_LAST_ARRIVALS = 60
+#: How many of its best choices are played.
+_CHOICES_PLAYED = 5
 
 
 class Lookahead(PlanningMechanism):
@@ -50,13 +52,12 @@ class Lookahead(PlanningMechanism):
         chosen = int(np.where(lead > error + tolerance, lead, 0.0).argmax())
         behind, error = _mean_and_error(totals - totals[chosen])
         wins = totals <= totals.min(axis=0) + tolerance
-        loss = (
-            by_tables.sums.loss + behind[0]
-        )  # The others are known only by how far they are behind the tables' choice.
+        # A choice that was not played is known only by how far it is behind the tables' choice.
+        loss = by_tables.sums.loss + behind[0]
         errors, shares = np.full((2, len(loss)), np.nan)
         loss[played], errors[played], shares[played] = behind.clip(0), error, (wins / wins.sum(axis=0)).mean(axis=1)
         scores = loss.copy()
-        scores[played[chosen]] = -1 - 2 * tolerance
+        scores[played[chosen]] = -1 - 2 * tolerance  # So low that it ties with no other choice.
         return RankedChoices(Estimates(loss, errors, shares), by_tables.costs, scores, tolerance)
 
     def _totals(self, batch: Batch, ahead: Ahead, choices: Ints) -> Floats:

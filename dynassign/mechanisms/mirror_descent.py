@@ -39,7 +39,7 @@ class MirrorDescent(Mechanism):
         if limits := batch.ledger.limits:  # It is then shown one item at a time.
             limit_prices, total, count = self._with_uses(batch)
             assert items.uses is not None
-            costs = costs + (items.uses * (count / total)[:, None] * limit_prices[limits.cap_of]).sum(axis=1)
+            costs = costs + limits.charge_for(items.uses * (count / total)[:, None], limit_prices)
         return Placement(_place(costs, items.sizes, decline_above(batch), seats, prices, shares, rate))
 
     def observe(self, batch: Batch, agents: Ints) -> None:
@@ -48,20 +48,15 @@ class MirrorDescent(Mechanism):
         self._learnt = prices, horizon
         if limits := batch.ledger.limits:
             limit_prices, total, count = self._with_uses(batch)
-            ahead_of_plan = (limits.used_by(batch.items.uses, agents) - limits.most / horizon) * (count / total)[
-                limits.limit_of
-            ]
-            self._limits = (
-                np.maximum(limit_prices + self.step / horizon**0.5 * ahead_of_plan.clip(-1e100), 0.0),
-                total,
-                count,
-            )
+            ahead_of_plan = limits.used_by(batch.items.uses, agents) - limits.most / horizon
+            in_mean_uses = (ahead_of_plan * (count / total)[limits.limit_of]).clip(-1e100)  # A cap may be infinite.
+            self._limits = np.maximum(limit_prices + self.step / horizon**0.5 * in_mean_uses, 0.0), total, count
 
     def _with_uses(self, batch: Batch) -> tuple[Floats, Floats, Floats]:
         """What it knows of the limits, with this item's uses counted."""
         limits, uses = batch.ledger.limits, batch.items.uses
         assert limits is not None and uses is not None
-        next_to_none = np.full(len(limits.names), 1e-100)
+        next_to_none = np.full(len(limits.names), 1e-100)  # In place of 0, so that the mean use starts at 1.
         prices, total, count = self._limits or (np.zeros(len(limits.most)), next_to_none, next_to_none)
         return prices, total + uses[0].sum(axis=1), count + (uses[0] > 0).sum(axis=1)
 

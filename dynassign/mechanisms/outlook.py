@@ -13,13 +13,14 @@ from dynassign.seats.ledger import Ledger
 from dynassign.solver.draws import Pool
 from dynassign.solver.loads import Loads
 from dynassign.solver.pool_program import prices_of
+from dynassign.solver.side_rows import GOLDEN_STEP
 from dynassign.solver.value_tables import ValueTables
 
 #: An outlook serves until this share of the items that it looked at has passed.
 _SHARE_SERVED = 0.1
-#: A pool with more different items than this is stood for by an even sample of them.
+#: If a pool has more different items than this, an even sample of them is used.
 _MOST_KINDS = 400
-#: Each waiting item has a period of its own. Of more than so many, some share one.
+#: Each waiting item has a period of its own. If more than this many wait, neighbours share one.
 _MOST_TURNS = 64
 
 
@@ -54,20 +55,8 @@ class Outlook:
 
     @cached_property
     def mix(self) -> Mix:
-        pool, count = self.pool, int(self.to_come.sum())
-        periods = pool.seasons.of_arrivals(self.passed, count)
-        chances = np.zeros((len(pool.seasons.rows), len(pool.costs)))
-        quotas = self.ledger.quotas_of(pool) + 1  # Each quota's items get the weight of the number that is expected.
-        scale = (np.append(0, self.to_come) / np.bincount(quotas, pool.weights, len(self.to_come) + 1).clip(1e-300))[
-            quotas
-        ]
-        for season in np.unique(periods).tolist():
-            rows, weights = pool.seasons.rows[season], pool.seasons.weights[season]
-            chances[season] = np.bincount(pool.first_alike[rows], weights * scale[rows], len(pool.costs))
-        if chances.any(axis=0).sum() > _MOST_KINDS:
-            in_order, offset = np.lexsort((pool.sizes, quotas)), count * 0.6180339887 % 1
-            for season, arrivals in zip(*np.unique(periods, return_counts=True), strict=True):
-                chances[season] = _sampled(chances[season], in_order, math.ceil(_MOST_KINDS * arrivals / count), offset)
+        periods = self.pool.seasons.of_arrivals(self.passed, int(self.to_come.sum()))
+        chances = self._chances(periods)
         kinds, waiting = np.flatnonzero(chances.any(axis=0)), len(self.waiting)
         turns = np.arange(waiting) * min(_MOST_TURNS / waiting, 1) // 1
         odds = np.zeros((len(chances) + int(turns[-1]) + 1, len(kinds) + waiting))
@@ -75,8 +64,24 @@ class Outlook:
         odds[: len(chances), : len(kinds)] = chances[:, kinds]
         odds[own_periods, len(kinds) + np.arange(waiting)] = 1
         odds /= odds.sum(axis=1, keepdims=True).clip(1e-300)
-        loads = self.ledger.loads(pool.take(kinds)).then(self.ledger.loads(self.waiting))
+        loads = self.ledger.loads(self.pool.take(kinds)).then(self.ledger.loads(self.waiting))
         return Mix(loads, odds, np.append(own_periods, periods))
+
+    def _chances(self, periods: Ints) -> Floats:
+        """By season, a weight for each item of the pool. `periods` gives the season of each arrival to come."""
+        pool, count = self.pool, int(self.to_come.sum())
+        quotas = self.ledger.quotas_of(pool) + 1  # 0 is for the items of no quota, of which none will come.
+        in_pool = np.bincount(quotas, pool.weights, len(self.to_come) + 1)
+        expected_per_item = (np.append(0, self.to_come) / in_pool.clip(1e-300))[quotas]
+        chances = np.zeros((len(pool.seasons.rows), len(pool.costs)))
+        for season in np.unique(periods).tolist():
+            rows, weights = pool.seasons.rows[season], pool.seasons.weights[season]
+            chances[season] = np.bincount(pool.first_alike[rows], weights * expected_per_item[rows], len(pool.costs))
+        if chances.any(axis=0).sum() > _MOST_KINDS:
+            in_order, offset = np.lexsort((pool.sizes, quotas)), count * GOLDEN_STEP % 1
+            for season, arrivals in zip(*np.unique(periods, return_counts=True), strict=True):
+                chances[season] = _sampled(chances[season], in_order, math.ceil(_MOST_KINDS * arrivals / count), offset)
+        return chances
 
     @cached_property
     def _may_bind(self) -> np.ndarray:
@@ -101,8 +106,8 @@ class Outlook:
     def charged(self, costs: Floats, uses: Floats | None) -> Floats:
         """The costs, raised by the prices of the limits that the items would use."""
         limits = self.ledger.limits
-        assert limits is not None and uses is not None
-        return costs + (uses * self.prices[-len(limits.most) :][limits.cap_of]).sum(axis=1)
+        assert limits is not None
+        return costs + limits.charge_for(uses, self.prices[-len(limits.most) :])
 
     def charged_pool(self, pool: Pool) -> Pool:
         """The same for a pool, whose items are also kept from where they no longer fit. The last one is cached."""

@@ -269,7 +269,7 @@ class CohortState:
     ) -> Placement:
         """If these are one item of a larger `batch`, room is kept for the rest of that."""
         parts, waiting, rules = [], np.arange(len(items)), self._rules
-        may_go_over = rules.overflow or bool(self._schedule.limits and self.ledger.may_pass_a_limit)
+        may_go_over = rules.overflow or self.ledger.may_pass_a_limit
         takes_turns = self.ledger.rules or self._outlook or rules.overflow or rules.keep_room
         ledger = self.ledger.copy() if takes_turns and len(items) > 1 else self.ledger
         kept_prices = self._kept_prices if self._length(items, to_come) == self._priced_length else {}

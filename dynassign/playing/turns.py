@@ -102,9 +102,8 @@ class Turns:
         if not self.fixed.mechanism.uses_batches or batch.pool.phases is None:
             return 0.0
         arrived = self.position + len(batch.items)
-        return arrived / (
-            arrived + int(self.to_come_after(batch.items).sum() if batch.to_come is None else batch.to_come)
-        )
+        to_come = self.to_come_after(batch.items).sum() if batch.to_come is None else batch.to_come
+        return arrived / (arrived + int(to_come))
 
     def _show(self, items: Arrivals, ledger: Ledger, pool: Pool, to_come: int, first_row: int) -> Batch:
         _, schedule, rules, stream, sums = self.fixed

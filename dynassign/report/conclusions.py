@@ -186,8 +186,7 @@ def forecast(found: Findings, row: pd.Series) -> str:
     said = f"min_risk expected to lose {found.amounts.per_item(foreseen)} against hindsight"
     if found.optimal_trails:
         return f"{said}. That cannot be checked here, since `optimal` has other aims than the total."
-    said += ", and lost "
-    said += f"{found.amounts.difference(real)}."
+    said += f", and lost {found.amounts.difference(real)}."
     if max(real, foreseen) <= _FAR_OFF * min(real, foreseen) or round(real - foreseen, found.decimals) == 0:
         return said
     causes = {

@@ -247,7 +247,7 @@ class Findings:
 
     @property
     def optimal_trails(self) -> bool:
-        """Whether a rule beats `optimal`, which with `overflow` has other aims before the total."""
+        """Whether a rule beats `optimal`. With `overflow` one can, since `optimal` first keeps the excess small."""
         may_go_over = self.keys.get("overflow") or any(limit.get("overflow") for limit in self.limit_keys)
         return bool(may_go_over and self.better * (self.best.mean_value - self.mean_of("optimal")) > 0)
 

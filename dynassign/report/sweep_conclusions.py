@@ -170,9 +170,9 @@ def _left_out(sweep: Sweep) -> list[str]:
 
 def _went_over(sweep: Sweep) -> list[str]:
     count = int((sweep.best.get("seats_over", pd.Series(dtype=float)) > 0).sum())
-    return [f"In {_some(count, len(sweep.best))}, the best setting goes over the seats: see `seats_over`."] * bool(
-        count
-    )
+    if not count:
+        return []
+    return [f"In {_some(count, len(sweep.best))}, the best setting goes over the seats: see `seats_over`."]
 
 
 def _unlike(sweep: Sweep) -> list[str]:

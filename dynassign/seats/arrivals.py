@@ -1,7 +1,7 @@
 """Items as the seat rules and the mechanisms see them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,10 @@ class Arrivals:
             None if self.days is None else self.days[rows],
             None if self.uses is None else self.uses[rows],
         )
+
+    def first_barred_from(self, agents: np.ndarray) -> "Arrivals":
+        """The same items, but the first is not allowed at the marked agents."""
+        return replace(self, costs=np.vstack([np.where(agents, np.inf, self.costs[0]), self.costs[1:]]))
 
     def as_pool(self) -> Pool:
         return Pool(self.costs, self.sizes, groups=self.groups, uses=self.uses)

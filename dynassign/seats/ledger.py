@@ -138,6 +138,7 @@ class Ledger:
         return bool(self.limits and any(self.limits.overflows))
 
     def amounts_that_give_way(self, over_seats: bool) -> np.ndarray:
+        """Marks the `amounts` that an item may go over."""
         of_limits = np.take(self.limits.overflows, self.limits.limit_of) if self.limits else np.zeros(0, bool)
         return np.append(np.full(len(self.amounts) - len(of_limits), over_seats), of_limits)
 
@@ -203,9 +204,10 @@ class Ledger:
         return count
 
     def close_for(self, item: Arrivals, later: float = np.inf, room: SeatRule | None = None) -> Self:
-        """Let the rules close agents to this item: the firm ones, then that which keeps `room`, then the others.
+        """Let the rules close agents to this item. The firm rules go first, and `room` is the first of the others.
 
-        Without a count of those to come, only the firm rules do.
+        `room` is the rule that keeps room for the items that wait. Unless `later`, the number of items that will
+        surely come, is given, only the firm rules close any agent.
         """
         rules = [room, *self.rules.values()] if room else self.rules.values()
         for rule in sorted(rules, key=lambda one: not one.is_firm):
@@ -222,7 +224,7 @@ class Ledger:
             if isinstance(rule, Minimums):
                 items = replace(items, may_decline=np.zeros(len(items), bool))
             elif plans_ahead:
-                items = replace(items, costs=np.vstack([np.where(agents, np.inf, items.costs[0]), items.costs[1:]]))
+                items = items.first_barred_from(agents)
         if plans_ahead and self.limits and len(items) > 1:
             items = replace(items, costs=np.where(self.limits.lacking(items.uses).any(axis=1), np.inf, items.costs))
         return items
@@ -248,12 +250,7 @@ class Ledger:
     def place(self, items: Arrivals, agents: Ints) -> None:
         """Take the seats, and tell the rules."""
         self.take(agents, items.sizes)
-        for name, rule in self.rules.items():
-            if isinstance(rule, Limits):
-                self._keep(replace(rule, used=rule.used + rule.used_by(items.uses, agents)))
-                continue
-            for row in np.flatnonzero(agents != NOWHERE).tolist() if rule.key else ():
-                self._keep(self.rules[name].took(items[row : row + 1], int(agents[row])))
+        self.rules = {name: rule.took_all(items, agents) for name, rule in self.rules.items()}
 
     def give_back(self, item: Arrivals, quota: int, agent: int) -> None:
         """Undo a placement. The item leaves the agent's queue too, as far as that still holds anyone."""

@@ -77,6 +77,11 @@ class Limits(SeatRule):
         own = uses[placed, :, agents[placed] % uses.shape[2]]
         return np.bincount(self.cap_of.T[agents[placed]].ravel(), own.ravel(), len(self.most)).astype(float)
 
+    def charge_for(self, uses: Floats | None, prices: Floats) -> Floats:
+        """By item and agent, what these uses come to at a price for each cap."""
+        assert uses is not None
+        return np.asarray((uses * prices[self.cap_of]).sum(axis=1))
+
     def lacking(self, uses: Floats | None) -> Floats:
         """By item, limit and agent, how much more it needs than is left."""
         assert uses is not None
@@ -95,6 +100,9 @@ class Limits(SeatRule):
         return (
             f"the limit {self.names[limit]!r}{of_holder} has {self.left[cap]:,.10g} left, and it needs {needed:,.10g}"
         )
+
+    def took_all(self, items: Arrivals, agents: Ints) -> Self:
+        return replace(self, used=self.used + self.used_by(items.uses, agents))
 
     def gave_back(self, item: Arrivals, agent: int) -> Self:
         return replace(self, used=np.round(self.used - self.used_by(item.uses, np.array([agent])), 12).clip(0))

@@ -47,15 +47,17 @@ def has_ample_room(ledger: Ledger, waiting: Arrivals) -> bool:
 def room_for(ledger: Ledger, waiting: Arrivals, start: Ints | None, over_seats: bool) -> KeepRoom | None:
     """The rule for the first of these items, in a ledger that has turned to it. None if it could close nothing.
 
-    `start` is the last packing that was found. Where items may go over, a place counts for more than a free seat.
+    `start` is the last packing that was found. Where items may go over, it first matters that as many people as
+    possible are placed at all, and only then that as many as possible are placed without going over.
     """
     if has_ample_room(ledger, waiting):
         return None
     waiting = _protected(ledger, waiting, start)
     barred = np.zeros(waiting.costs.shape[1], bool)
     if over_seats or ledger.may_pass_a_limit:
-        barred = ~packings_for(ledger, waiting, start, over_seats).keeps_room & (waiting.costs[0] < np.inf)
-        waiting = replace(waiting, costs=np.vstack([np.where(barred, np.inf, waiting.costs[0]), waiting.costs[1:]]))
+        found = packings_for(ledger, waiting, start, going_over=True, over_seats=over_seats)
+        barred = ~found.keeps_room & (waiting.costs[0] < np.inf)
+        waiting = waiting.first_barred_from(barred)
     return KeepRoom(packings_for(ledger, waiting, start), barred)
 
 
@@ -84,11 +86,13 @@ def _protected(ledger: Ledger, waiting: Arrivals, start: Ints | None) -> Arrival
     return replace(waiting, costs=np.where(is_later[:, None], np.inf, waiting.costs))
 
 
-def packings_for(ledger: Ledger, waiting: Arrivals, start: Ints | None, over_seats: bool | None = None) -> Packings:
-    """Unless `over_seats` is None, items may go over."""
+def packings_for(
+    ledger: Ledger, waiting: Arrivals, start: Ints | None, *, going_over: bool = False, over_seats: bool = False
+) -> Packings:
+    """With `going_over`, items may pass the limits that allow it, and with `over_seats` the seats too."""
     costs, left = waiting.costs.copy(), ledger.amounts_left
-    costs[0, np.isinf(ledger.excess(waiting[:1], bool(over_seats)))] = np.inf
-    if over_seats is not None:
+    costs[0, np.isinf(ledger.excess(waiting[:1], over_seats))] = np.inf
+    if going_over:
         left[ledger.amounts_that_give_way(over_seats)] = SEATS
     start = np.full(len(waiting), NOWHERE) if start is None else start
     return packings(ledger.loads(waiting, costs), waiting.sizes, left, start)

@@ -11,6 +11,7 @@ from dynassign.errors import refusal
 from dynassign.messages.words import suggest
 from dynassign.seats.arrivals import Arrivals
 from dynassign.solver.side_rows import Rows
+from dynassign.solver.transport import NOWHERE
 
 if TYPE_CHECKING:
     from dynassign.seats.ledger import Ledger
@@ -59,6 +60,13 @@ class SeatRule:
     def took(self, item: Arrivals, agent: int) -> Self:
         """The rule once the item has gone to this agent."""
         return self
+
+    def took_all(self, items: Arrivals, agents: Ints) -> Self:
+        """Like `took`, for several items, of which some may have been left out."""
+        rule = self
+        for row in np.flatnonzero(agents != NOWHERE).tolist() if self.key else ():
+            rule = rule.took(items[row : row + 1], int(agents[row]))
+        return rule
 
     def gave_back(self, item: Arrivals, agent: int) -> Self:
         """The rule once that placement is cancelled. It may be any earlier one, and not only the latest."""

@@ -11,6 +11,9 @@ from dynassign.errors import RunError
 from dynassign.solver import highs
 from dynassign.solver.transport import NOWHERE
 
+#: The multiples of this number, less their whole parts, spread evenly between 0 and 1.
+GOLDEN_STEP = 0.6180339887
+
 #: Missing a row by one costs so many times the range of the costs. Each graver fault costs `_GRAVER` times more.
 _TOLL, _GRAVER = 1_000.0, 30.0
 #: Besides one for each item, HiGHS sees this many pairs, and more if the nodes are more. It sees the cheapest.
@@ -99,7 +102,7 @@ def _program(rows: Sequence[Rows], costs: Floats, sizes: Ints) -> _Program:
     ways = {block.gives_way for block in rows}
     toll: dict[str | None, float] = {None: 0.0, "first": _RANGE * _TOLL}
     toll["last"] = toll["first"] * (_GRAVER if "first" in ways else 1.0)
-    uses, most, tolls, greatest_excess = [], [], [], np.zeros(len(costs))
+    uses, most, tolls, greatest_excess = [], [], [], 0.0
     for block in rows:
         use, row = (np.broadcast_to(part, costs[:, 1:].shape)[item[placing], choice[placing]] for part in block[:2])
         matrix = sparse.csr_array((1.0 * use, (row, placing)), (len(block.most), len(item)))
@@ -130,7 +133,7 @@ def _cheapest(program: _Program, relaxed: Any, count: int) -> tuple[Ints, float]
     pairs = len(program.item)
     reduced = np.where(relaxed.x > 1e-9, -1.0, relaxed.lower.marginals)[:pairs]
     is_kept = np.zeros(len(relaxed.x), bool)
-    mixed = np.arange(pairs) * 0.6180339887 % 1  # Ties are taken from all over the cohort.
+    mixed = np.arange(pairs) * GOLDEN_STEP % 1  # Ties are taken from all over the cohort.
     is_kept[np.lexsort((mixed, reduced))[: max(count, int((reduced < 0).sum()))]] = is_kept[pairs:] = True
     may_move = np.bincount(program.item, is_kept[:pairs]) > 1
     is_kept[:pairs] |= may_move[program.item] & (program.choice == program.choice.max())  # So some placement fits.

@@ -40,7 +40,10 @@ COLUMNS = {
     "seats_over": "The seats that were taken beyond the agents' own, with `overflow` or by `actual`.",
     "mean_value": "The mean value of an item. One that was left out counts at `unplaced_value`.",
     "std_error": "The standard error of `mean_value` over the replicates. It is null with only one.",
-    "gap_closed": "(mean − greedy's) ÷ (optimal's − greedy's). Null if greedy is optimal, or leads by `overflow`.",
+    "gap_closed": (
+        "(mean − greedy's) ÷ (optimal's − greedy's). It is null if greedy is optimal, or if it scores above "
+        "`optimal`, as it can with `overflow`."
+    ),
     "share_of_optimum": "The mean ÷ optimal's, which is above 1 for costs. It is null if any value is negative.",
     "mean_expected_loss": "The mean of the items' `expected_loss`.",
     "diff_from_greedy": "The mean less greedy's, in the same replicates.",

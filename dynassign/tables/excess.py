@@ -22,9 +22,8 @@ def seats_over(items: Items, cohort: Cohort, members: Ints, agents: Ints, mechan
     in_turn = np.where(is_actual, rules.order == "logged", mechanisms != "optimal")
     for unit in np.flatnonzero(is_actual | rules.overflow):
         own = cohort.schedule_for(items, rows[unit])
-        over[unit] = (own if in_turn[unit] else SeatSchedule.of(own.largest.ravel())).seats_over(
-            cells[unit], sizes[unit]
-        )
+        met = own if in_turn[unit] else SeatSchedule.of(own.largest.ravel())
+        over[unit] = met.seats_over(cells[unit], sizes[unit])
     return np.where(is_actual | rules.overflow, over, 0)
 
 
