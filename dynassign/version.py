@@ -11,6 +11,9 @@ FORMAT_VERSION = 1
 #: Layout of a desk's file. Raising it needs a stored desk in `tests/formats`, and every earlier one must still open.
 DESK_FORMAT_VERSION = 2
 
+#: Layout of a model's file. The same holds for it, and an earlier one must still give the same scores.
+MODEL_FORMAT_VERSION = 1
+
 #: Part of every unit's hash. Raise it whenever a change would alter any stored unit.
 ALGORITHM_VERSION = 1
 

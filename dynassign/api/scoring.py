@@ -35,6 +35,7 @@ def score(
     features: Sequence[str] | None = None,
     ignore: Sequence[str] | None = None,
     only: Sequence[str] | None = None,
+    eligible: pd.DataFrame | str | os.PathLike[str] | None = None,
     combine: Literal["mean", "sum", "any"] = "mean",
     quarters: Sequence[str] | None = None,
     outcome_lag: int = 0,
@@ -82,6 +83,9 @@ def score(
         Columns not to predict from. Name all that were recorded after arrival.
     only : list of str, optional
         Whose outcomes count, such as `"age=18..64"` or `"status=a,b"`. By default, everyone's.
+    eligible : DataFrame or path, optional
+        Who may go where, in the columns `agent`, `column` and `values`, the last written as in `only`. A case must
+        meet all of an agent's rows, and meets one if any member does. Elsewhere its score is blank, but for a tie.
     combine : {"mean", "sum", "any"}, default "mean"
         How the members' predictions make a case's score. `"any"` is the chance of at least one success.
     quarters : list of str, optional
@@ -102,7 +106,7 @@ def score(
     -------
     Scores
         Pass `.study_items` to `run_study`. With `new`, pass `.history` to `Assigner`, and `.items` to its
-        `recommend`.
+        `recommend`. For a desk, save `.model`.
 
     Raises
     ------

@@ -71,6 +71,9 @@ def _add_score_files(items: str, keys: Any) -> None:
     if not isinstance(keys, dict):
         return
     new = {key: form for key, form in companion_keys(items).items() if key not in keys}
+    if judge := new.pop("judge_by", None):
+        keys["judge_by"] = judge
+        say(f"Found {judge['path']}, to value the real placements that were not eligible.")
     found = " and ".join(form["path"] for form in new.values())
     combined = keys | new
     if new and combined.get("outcome") and combined.get("chances"):

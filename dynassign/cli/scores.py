@@ -9,6 +9,7 @@ import typer
 from dynassign.cli import options
 from dynassign.cli.engines import EngineOptions, launching
 from dynassign.cli.options import Engine, Format, column, option
+from dynassign.errors import refusal
 
 if TYPE_CHECKING:
     from dynassign.scoring.scores import Scores
@@ -34,7 +35,8 @@ def score(
     people: Annotated[str, typer.Argument(metavar="PEOPLE", help="A table with a row per person, or per case.")],
     placed_at: Annotated[str, column("Where they were placed.")],
     outcome: Annotated[str, column("0/1 or a number; blank if not yet known.")],
-    out: Annotated[str, option("The items table to write: .parquet or .csv.", metavar="FILE")],
+    out: Annotated[str | None, option("The items table to write: .parquet or .csv.", metavar="FILE")] = None,
+    model: Annotated[str | None, option("Save the model of all known outcomes, for a desk.", metavar="FILE")] = None,
     new: Annotated[
         str | None, option("Score these new cases from all the records, for `recommend`.", metavar="FILE")
     ] = None,
@@ -53,6 +55,9 @@ def score(
     feature: Annotated[list[str] | None, column("A column to predict from. Repeatable.  [default: all]")] = None,
     ignore: Annotated[list[str] | None, column("A column not to predict from. Repeatable.")] = None,
     only: Annotated[list[str] | None, option("Who counts, such as age=18..64. Repeatable.", metavar="RULE")] = None,
+    eligible: Annotated[
+        str | None, option("Who may go where: a table of agent, column and values.", metavar="FILE")
+    ] = None,
     combine: Annotated[Combine, option("How members' predictions make a case's score.")] = Combine.mean,
     min_people: Annotated[
         int, option("With fewer outcomes, a location's scores rest on the others.", metavar="N")
@@ -83,9 +88,13 @@ def score(
     given = {name: value for name, value in locals().items() if name not in _NOT_OPTIONS}
     given |= {"success": success or None, "repeats": repeats and repeats.value, "combine": combine.value}
     given |= {"features": feature or [], "ignore": ignore or [], "only": only or [], "quarters": quarters or []}
+    if out is None and (model is None or new):
+        raise refusal("score_writes_nothing")
     with launching(EngineOptions(engine, workers, scheduler, wait), draws_charts=False) as launcher:
+        from dynassign.cli.terminal import print_figures, say
         from dynassign.scheduling.workers import Threads
         from dynassign.scoring.job import ScoringJob
+        from dynassign.scoring.scores import accuracy_by_quarter
 
         job = ScoringJob.of(people, given, out, launcher.display)
         job.prepare()
@@ -95,20 +104,24 @@ def score(
             with Threads(workers) as threads:
                 job.fit(threads)
             scores = job.write()
-    _announce(scores, job.paths, form)
-
-
-def _announce(scores: "Scores", paths: dict[str, str], form: Format) -> None:
-    from dynassign.cli.terminal import print_figures, say
-    from dynassign.scoring.scores import accuracy_by_quarter
-
     print_figures(
         accuracy_by_quarter(scores) if form is Format.table else scores.accuracy, form, "Out-of-time accuracy"
     )
+    if model:
+        say(f"Saved the model to {model}, with the fingerprint {scores.model.fingerprint}. A desk takes it as --model.")
+    if out:
+        _announce(scores, job.paths)
+
+
+def _announce(scores: "Scores", paths: dict[str, str]) -> None:
+    from dynassign.cli.terminal import say
+
     out = paths["items"]
     say(f"Wrote {len(scores.items):,} cases to {out}, and the accuracy by location to {paths['accuracy']}.")
     if scores.history is None:
         say(f"Wrote their outcomes to {paths['outcomes']}, and their chances of each location to {paths['chances']}.")
+        if scores.unrestricted is not None:
+            say(f"Wrote their scores where they are not eligible too, to {paths['unrestricted']}.")
         say("Scores are predictions. Next, write the study that tests a predicted gain on those outcomes:")
         say(f"  dynassign init {shlex.quote(out)} --maximize")
         say("If a lower outcome is better, give --minimize instead.")

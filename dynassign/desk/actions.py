@@ -9,7 +9,7 @@ import numpy as np
 
 from dynassign.api.live_cohort import agent_named, as_count, note_later_changes, read_seats_left, revisions_in
 from dynassign.api.live_limits import limits_in_mapping, limits_in_table
-from dynassign.desk.arrays import array_to_json
+from dynassign.storage.json_arrays import array_to_json
 from dynassign.desk.cohort import DeskCohort, ranking_to_json
 from dynassign.desk.entries import Action, DeskItem, Entry, Signature, fingerprint_of, item_key, to_json_number
 from dynassign.desk.keeper import Change, DeskKeeper

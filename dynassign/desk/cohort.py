@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dynassign.array_types import Ints
-from dynassign.desk.arrays import array_from_json
+from dynassign.storage.json_arrays import array_from_json
 from dynassign.desk.entries import Action, DeskItem, Entry, from_json_number, to_json_number
 from dynassign.desk.log import START, Position
 from dynassign.desk.setup import DeskSetup

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from dynassign.array_types import Floats, Ints
-from dynassign.desk.arrays import array_from_json, array_to_json
+from dynassign.storage.json_arrays import array_from_json, array_to_json
 from dynassign.desk.entries import DeskItem
 from dynassign.inputs.items import Items
 from dynassign.inputs.live_pool import StudyPool, joined_pool

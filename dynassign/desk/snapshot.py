@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dynassign.desk.arrays import array_from_json, array_to_json
+from dynassign.storage.json_arrays import array_from_json, array_to_json
 from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import DeskItem, fingerprint_of
 from dynassign.desk.log import Log, Position

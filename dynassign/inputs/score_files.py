@@ -13,12 +13,13 @@ def companion(items: str, kind: str) -> str:
 
 
 def companion_keys(items: str) -> dict[str, Any]:
-    """The keys `items.outcome` and `items.chances`, for those of the two files that exist.
+    """The keys `items.outcome`, `items.chances` and `items.judge_by`, for those of the files that exist.
 
     The chances were estimated without regard to cohorts, so they are to be rescaled to each.
     """
     keys: dict[str, dict[str, Any]] = {
         "outcome": {"path": companion(items, "outcomes"), "column": "outcome"},
         "chances": {"path": companion(items, "chances"), "rescale": True},
+        "judge_by": {"path": companion(items, "unrestricted")},
     }
     return {key: options for key, options in keys.items() if files.exists(options["path"])}

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from dynassign.mechanisms.protocol import Arrivals
 from dynassign.playing.floors import FloorCredit
+from dynassign.seats.revisions import Revisions
 from dynassign.solver.draws import Pool
 
 
@@ -49,6 +50,13 @@ class LimitRevised:
 
 
 @dataclass(frozen=True, slots=True)
+class RevisionsChanged:
+    """Somebody has called off a dated revision, or let it stand again. These are all that are now to come."""
+
+    revisions: Revisions
+
+
+@dataclass(frozen=True, slots=True)
 class DayReached:
     """The dated revisions up to this day have come into force, before any item of the day was placed."""
 
@@ -64,4 +72,6 @@ class PlacementCancelled:
     credit: FloorCredit | None  # What the placement counted for towards its group's floor.
 
 
-Event = BatchArrived | ItemPlaced | SeatsRevised | LimitRevised | DayReached | PlacementCancelled
+#: The events that change the seats.
+Correction = SeatsRevised | LimitRevised | RevisionsChanged | DayReached | PlacementCancelled
+Event = BatchArrived | ItemPlaced | Correction

@@ -1,5 +1,6 @@
 """Placing a cohort live: the items that wait, the advice for them, and the decisions that people take."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -14,10 +15,8 @@ from dynassign.playing.advice import Ranking, rankings_of
 from dynassign.playing.checks import BrokenRuleError
 from dynassign.playing.events import (
     BatchArrived,
-    DayReached,
+    Correction,
     ItemPlaced,
-    LimitRevised,
-    PlacementCancelled,
     SeatsRevised,
 )
 from dynassign.playing.overflow import excess_in_words
@@ -111,6 +110,18 @@ class LivePlacer:
                 return placement
             ids = [waiting.ids[row] for row in np.flatnonzero(placement.agents == UNPLACED)]
             raise error.with_cure("items_without_room" if ids else None, ids=ids) from None
+
+    def cost_of_leaving_out(self, row: int) -> float:
+        """What all items together are expected to lose if this row's is left out. NaN if the rule cannot tell."""
+        waiting = self.waiting
+        assert waiting is not None
+        if waiting.batch.unplaced is None:
+            return np.nan
+        items = replace(waiting.items, may_decline=waiting.items.may_decline | (np.arange(len(waiting.ids)) == row))
+        trial = copy.copy(self)
+        trial.waiting = replace(waiting, items=items, advice=None)
+        losses = {choice.agent: choice.expected_loss for choice in trial.advise()[row]}
+        return losses.get(None, np.nan) - losses.get(self.advise()[row][0].agent, np.nan)
 
     def shuts_out(self, row: int, rankings: Sequence[Ranking]) -> dict[str, list[str]]:
         """By agent, the ids of the other waiting items that would lose their place if the item in this row went there.
@@ -210,7 +221,7 @@ class LivePlacer:
             batch = replace(self.waiting.batch, revisions=(*self.waiting.batch.revisions, *revisions))
             self.waiting = replace(self.waiting, batch=batch)
 
-    def correct(self, events: Sequence[DayReached | SeatsRevised | LimitRevised | PlacementCancelled]) -> None:
+    def correct(self, events: Sequence[Correction]) -> None:
         """Apply events that change the seats, and so end any advice."""
         state = self.state.copy()
         for event in events:

@@ -23,6 +23,7 @@ from dynassign.playing.events import (
     ItemPlaced,
     LimitRevised,
     PlacementCancelled,
+    RevisionsChanged,
     SeatsRevised,
 )
 from dynassign.playing.floors import FloorCredit, Floors
@@ -100,13 +101,24 @@ class CohortState:
         other._floors = self._floors and self._floors.copy()
         return other
 
+    def scratch_copy(self) -> Self:
+        """A copy with a mechanism of its own, to be changed and thrown away."""
+        other = self.copy()
+        other._mechanisms = [mechanism.scratch_copy() for mechanism in self._mechanisms]
+        return other
+
+    def with_seats(self, ledger: Ledger, rules: Rules) -> Self:
+        """A copy that has other seats and rules, and has forgotten its events."""
+        other = self.copy()
+        other.ledger, other._rules, other.events = ledger.copy(), rules, ()
+        return other
+
     def propose(self, items: Arrivals, to_come: int | None, may_strand: bool = False) -> Placement:
         """Where the mechanism would put these items of the latest batch, with `to_come` items after them.
 
         If it `may_strand` items, it plans for those that fit nowhere although no value is given for leaving one out.
         """
-        trial = self.copy()
-        trial._mechanisms = [mechanism.scratch_copy() for mechanism in self._mechanisms]
+        trial = self.scratch_copy()
         if may_strand:
             trial._let_items_be_left_out()
         if self.mechanism.uses_batches:
@@ -167,6 +179,8 @@ class CohortState:
                 self._set_left(event)
             case LimitRevised():
                 self.ledger.set_limit_left(event.cap, event.left)
+            case RevisionsChanged():
+                self.ledger.revisions = event.revisions
             case DayReached():
                 self.ledger.revise(event.day)
             case PlacementCancelled():

@@ -32,4 +32,5 @@ def items_table(records: Records, cases: Ints, scores: Floats, with_persons: boo
     persons = records.persons
     if with_persons and seen_before(persons).any():  # A person goes by the id of their first case.
         columns["person"] = records.ids.take(first_rows(persons)[persons[cases]]).to_pylist()
-    return pd.DataFrame(columns).join(pd.DataFrame(scores[cases], columns=records.locations))
+    eligible = np.where(records.ruled_out[cases], np.nan, scores[cases])
+    return pd.DataFrame(columns).join(pd.DataFrame(eligible, columns=records.locations))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ from dynassign.scoring.case_tables import in_arrival_order, items_table
 from dynassign.scoring.cases import free_cases
 from dynassign.scoring.chances import cross_fitted
 from dynassign.scoring.combining import combined
+from dynassign.scoring.fitting import fit_model, fit_model_here
 from dynassign.scoring.lottery import lottery_p_value, note_lottery
+from dynassign.scoring.model import Model, check_model_path
 from dynassign.scoring.new_cases import also_new, read_new_cases
 from dynassign.scoring.options import ScoringOptions, checked_options
 from dynassign.scoring.predictions import Predictions, predict
@@ -52,13 +55,14 @@ class ScoringJob:
         self.notices = self._reader.notices
         self._prepared = False
         self._new: Records | None = None
+        self._model: Model | None = None
         self._by_quarter: dict[int, Predictions] = {}
 
     @classmethod
     def of(
         cls, records: Any, options: Mapping[str, Any], out: str | None, listener: ProgressListener | None = None
     ) -> "ScoringJob":
-        """From unchecked arguments. The records and the option `new` may each be a path or a DataFrame."""
+        """From unchecked arguments. The records, `new` and `eligible` may each be a path or a DataFrame."""
         frames: dict[str, pd.DataFrame] = {}
 
         def path_of(table: Any, name: str) -> str:
@@ -69,8 +73,8 @@ class ScoringJob:
             frames[f"{name} (a DataFrame)"] = table
             return f"{name} (a DataFrame)"
 
-        if options.get("new") is not None:
-            options = {**options, "new": path_of(options["new"], "new")}
+        tables = [name for name in ("new", "eligible", "model") if options.get(name) is not None]
+        options = {**options, **{name: path_of(options[name], name) for name in tables}}
         return cls(checked_options(path_of(records, "records"), options), out, listener, frames)
 
     def prepare(self) -> None:
@@ -79,7 +83,11 @@ class ScoringJob:
             return
         self.listener.stage("Reading the records")
         for path in self.paths.values():
-            check_destination(path, (".parquet", ".csv"), [self.options.path, self.options.new])
+            check_destination(path, (".parquet", ".csv"), [self.options.path, self.options.new, self.options.eligible])
+        if self.options.model:
+            check_model_path(self.options.model)
+            if os.path.realpath(self.options.model) in map(os.path.realpath, self.paths.values()):
+                raise refusal("model_would_replace_file", self.options.model)
         self.records = read_records(self._reader, self.options)
         self.summary = summary(self.records)
         self._people = self.records.people
@@ -95,6 +103,9 @@ class ScoringJob:
         self.prepare()
         self._fit_past_placement(workers)
         self._fit_outcomes(workers)
+        if self.options.model:
+            self.listener.stage("Fitting the model to save")
+            self._model = fit_model(workers, self.records, self.options, self.listener.progress)
 
     def _fit_past_placement(self, workers: Workers) -> None:
         self.listener.stage("Fitting the chances of past placements")
@@ -136,7 +147,11 @@ class ScoringJob:
             notices=self.notices.lines(),
             notice_codes=self.notices.codes(),
             summary=self.summary,
+            _fit_model=partial(fit_model_here, self.records, self.options),
         )
+        if self._model and self.options.model:
+            self._model.save(self.options.model)
+            vars(scores)["model"] = self._model
         findings = self._findings() if self._new is None else None
         write_scores(scores, self.paths, findings)
         if findings:
@@ -164,13 +179,18 @@ class ScoringJob:
         for quarter in np.unique(quarters[np.setdiff1d(cases, records.people.case[members])]).tolist():
             self.notices.record("nobody_counts_in_case", about=records.label(quarter))
         by_person = np.concatenate([predicted.by_location for predicted in self._by_quarter.values()])
-        items = items_table(records, cases, self._by_case(records, members, by_person), with_persons=True)
+        by_case = self._by_case(records, members, by_person)
+        items = items_table(records, cases, by_case, with_persons=True)
+        self._note_nowhere_eligible(records, cases)
         outcomes = self._by_case(records, members, records.people.outcome[members, None])[:, 0]
         outcomes[records.placed == NONE] = np.nan
-        return {
-            "items": items,
-            "outcomes": items[["id"]].assign(outcome=outcomes[cases]),
-            "chances": items[["id"]].join(pd.DataFrame(self._chances[cases], columns=records.locations)),
+        by_location = {"chances": self._chances}
+        if count := int((records.ruled_out[cases, records.placed[cases]] & (records.placed[cases] != NONE)).sum()):
+            self.notices.record("past_cases_not_eligible", count=count)
+            by_location["unrestricted"] = by_case
+        return {"items": items, "outcomes": items[["id"]].assign(outcome=outcomes[cases])} | {
+            name: items[["id"]].join(pd.DataFrame(table[cases], columns=records.locations))
+            for name, table in by_location.items()
         }
 
     def _tables_of_new_cases(self, new: Records) -> dict[str, pd.DataFrame]:
@@ -184,6 +204,7 @@ class ScoringJob:
             self.notices.record("nobody_counts_in_new_case", about=new.ids[case].as_py())
         old_cases = in_arrival_order(records, ~self._repeated_cases(new))
         items = items_table(new, new_cases, self._by_case(new, new_members, of_new))
+        self._note_nowhere_eligible(new, new_cases)
         no_ids = items[["id"]].head(0)
         return {
             "items": items,
@@ -206,6 +227,10 @@ class ScoringJob:
     def _by_case(self, records: Records, members: np.ndarray, values: Floats) -> Floats:
         """A row for every case, from a row for each of these people."""
         return combined(values, records.people.case[members], len(records.ids), self.options.combine)
+
+    def _note_nowhere_eligible(self, records: Records, cases: np.ndarray) -> None:
+        for case in cases[records.ruled_out[cases].all(axis=1)].tolist():
+            self.notices.record("case_eligible_nowhere", about=records.ids[case].as_py())
 
     def _note_small_locations(self, predicted: Predictions, when: str) -> None:
         for location in predicted.small_locations:

@@ -1,6 +1,7 @@
 """The cases that have just arrived, read with the records' own features and locations."""
 
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -15,44 +16,69 @@ from dynassign.reading.read import Reader
 from dynassign.reading.schema import File
 from dynassign.reading.table import Table, name_key
 from dynassign.scoring.arrivals import first_days, first_rows, order_of_cases, read_case_ids
-from dynassign.scoring.features import read_features
+from dynassign.scoring.conditions import Eligibility, column_of, ruled_out_in, who_counts
+from dynassign.scoring.features import Feature, read_features
 from dynassign.scoring.options import ScoringOptions
-from dynassign.scoring.records import NONE, People, Records, cell_keys, location_of_cases, read_groups, who_counts
+from dynassign.scoring.records import NONE, People, Records, cell_keys, location_of_cases, read_groups
 from dynassign.scoring.sizes import read_sizes
 
 
+class Layout(Protocol):
+    """What new cases are read by: the records, or a model that was fitted on them."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def locations(self) -> list[str]: ...
+    @property
+    def features(self) -> list[Feature]: ...
+    @property
+    def eligibility(self) -> Eligibility: ...
+
+
 def read_new_cases(reader: Reader, options: ScoringOptions, records: Records) -> Records:
-    """They have neither a location nor an outcome yet. Without an arrival column, they come in the rows' order."""
+    """The table that the options name as `new`. Those of its people whom the records have too are known again."""
     form = File(path=options.new, **options.model_dump(include={"encoding", "decimal", "dates", "blank"}))
     table = reader.read(form, "score", options.text_columns)
     table = replace(table, value_labels=records.value_labels | table.value_labels)  # It may use the records' codes.
+    new = cases_in(table, options, records)
+    person = _persons(table, new.ids if options.id else None, new.people.case, records)
+    return replace(new, people=replace(new.people, person=person))
+
+
+def cases_in(table: Table, options: ScoringOptions, layout: Layout) -> Records:
+    """They have neither a location nor an outcome yet. Without an arrival column, they come in the rows' order."""
     if not len(table):
         raise table.refusal("table_has_no_rows", entry="person")
-    _check_columns(table, options, records)
+    if absent := [name for name in needed_columns(options, layout) if table.find(name) is None]:
+        raise table.refusal("new_cases_lack_columns", absent=absent, records=layout.name)
     ids, case = read_case_ids(table, table.column(options.id, "id") if options.id else None)
     days, order = _arrivals(table, options, case)
     people = People(
-        features=read_features(table, records.features),
-        categorical=records.people.categorical,
+        features=read_features(table, layout.features),
+        categorical=np.array([feature.categories is not None for feature in layout.features], bool),
         days=days,
         case=case,
-        person=_persons(table, ids if options.id else None, case, records),
+        person=case,
         location=np.full(len(table), NONE),
         outcome=np.full(len(table), np.nan),
         counts=who_counts(table, options.only, may_be_nobody=True),
     )
+    tied = _ties(table, options.tied_to, layout, case) if options.tied_to else None
     return Records(
         name=table.name,
         people=people,
-        locations=records.locations,
-        features=records.features,
+        locations=layout.locations,
+        features=layout.features,
         ids=ids,
         days=first_days(days, case),
         placed=np.full(len(ids), NONE),
-        tied=_ties(table, options.tied_to, records, case) if options.tied_to else None,
+        tied=tied,
         order=order,
         groups=read_groups(table, table.column(options.group, "group"), case) if options.group else None,
         sizes=read_sizes(table, table.column(options.size, "size") if options.size else None, case, others=[]),
+        ruled_out=ruled_out_in(table, layout.eligibility, case, tied, len(layout.locations)),
+        eligibility=layout.eligibility,
     )
 
 
@@ -75,12 +101,10 @@ def also_new(records: Records, new: Records) -> np.ndarray:
     return pc.is_in(item_ids.id_keys(records.ids), item_ids.id_keys(new.ids)).to_numpy(zero_copy_only=False)
 
 
-def _check_columns(table: Table, options: ScoringOptions, records: Records) -> None:
-    needed = [options.id, options.tied_to, options.group, options.size]
-    needed += [feature.name for feature in records.features]
-    needed += [condition.partition("=")[0] for condition in options.only]
-    if absent := [name for name in dict.fromkeys(needed) if name and table.find(name) is None]:
-        raise table.refusal("new_cases_lack_columns", absent=absent, records=records.name)
+def needed_columns(options: ScoringOptions, layout: Layout) -> list[str]:
+    needed = [options.id, options.tied_to, options.group, options.size, *(feature.name for feature in layout.features)]
+    needed += map(column_of, [*options.only, *(condition for _, condition in layout.eligibility)])
+    return list({name_key(name): name for name in needed if name}.values())
 
 
 def _arrivals(table: Table, options: ScoringOptions, case: Ints) -> tuple[np.ndarray, Ints | None]:
@@ -95,7 +119,7 @@ def _arrivals(table: Table, options: ScoringOptions, case: Ints) -> tuple[np.nda
     return moments.days, None
 
 
-def _ties(table: Table, name: str, records: Records, case: Ints) -> Ints:
+def _ties(table: Table, name: str, records: Layout, case: Ints) -> Ints:
     column = table.column(name, "tied_to")
     numbers = {name_key(location): number for number, location in enumerate(records.locations)}
     label_of_row, labels = table.labels(column)

@@ -15,6 +15,8 @@ class ScoringOptions(File):
     """`path` is the records' table, and `new` that of the cases that have just arrived."""
 
     new: str | None = None
+    eligible: str | None = None
+    model: str | None = None  # The file to save the model in.
     id: str | None = None
     arrival: str | None = None
     placed_at: str

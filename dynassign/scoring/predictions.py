@@ -11,10 +11,11 @@ import sklearn.utils.parallel
 
 from dynassign.array_types import Floats
 from dynassign.scheduling.workers import Workers, results_of
-from dynassign.scoring.models import TrainingSplit, fit_location, fit_pooled, within_range
+from dynassign.scoring.models import TrainingSplit, fit_location, fit_pooled, outcome_range
 from dynassign.scoring.records import People
 from dynassign.scoring.returning_people import parts_of
-from dynassign.scoring.shrinkage import location_effects
+from dynassign.scoring.shrinkage import location_effects, location_trees
+from dynassign.scoring.trees import Tree
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Predictions:
     by_location: Floats
     pooled: Floats  # Of the model that knows nothing of locations.
     small_locations: list[int]  # Those with too few outcomes for a model of their own.
+    trees: list[list[Tree]]  # If the split keeps them: the pooled model's, and then each location's.
 
 
 @contextlib.contextmanager
@@ -55,6 +57,7 @@ def predict(
     parts = [parts_of(people, split) for split in splits]
     all_parts = [part for own in parts for part in own]
     pooled_tasks = [workers.submit(fit_pooled, shared_people, part) for part in all_parts]
+    trees = []
     rows = []  # For each part: its arriving people, their predictions by location, and their pooled ones.
     for done, (part, pooled) in enumerate(zip(all_parts, results_of(workers, pooled_tasks), strict=True)):
         shared = [shared_people, workers.share(part), workers.share(pooled)]
@@ -63,7 +66,9 @@ def predict(
         for fit in results_of(workers, tasks):
             fits.append(fit)
             progress((done + len(fits) / locations) / len(all_parts))
-        by_location = within_range(pooled.arriving[:, None] + location_effects(fits), people, part)
+        by_location = (pooled.arriving[:, None] + location_effects(fits)).clip(*outcome_range(people, part))
+        if part.keeps_trees:
+            trees = [pooled.trees, *location_trees(fits)]
         rows.append((part.arriving, by_location, pooled.arriving))
     predictions = []
     of_parts = iter(rows)
@@ -71,5 +76,7 @@ def predict(
         arriving, by_location, of_pooled = map(np.concatenate, zip(*islice(of_parts, len(own)), strict=True))
         order = np.argsort(arriving)
         small = np.flatnonzero(np.bincount(people.location[split.known], minlength=locations) < min_people)
-        predictions.append(Predictions(split, by_location[order], of_pooled[order], small.tolist()))
+        predictions.append(
+            Predictions(split, by_location[order], of_pooled[order], small.tolist(), trees * split.keeps_trees)
+        )
     return predictions

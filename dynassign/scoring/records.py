@@ -1,23 +1,21 @@
 """Case records: a row per person or per case, read and checked."""
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Floats, Ints
-from dynassign.errors import refusal
 from dynassign.inputs.items import SCORED_COLUMNS
 from dynassign.inputs.windows import quarter_label
 from dynassign.mechanisms.protocol import UNPLACED
 from dynassign.reading.choices import note_names_spelled_alike
-from dynassign.reading.numbers import read_numbers
 from dynassign.reading.outcome_column import OutcomeColumn, read_outcomes
 from dynassign.reading.read import Reader
 from dynassign.reading.table import MISSING, Table, name_key
 from dynassign.scoring.arrivals import first_days, first_rows, read_arrivals, with_a_row_per_person
 from dynassign.scoring.columns import RecordColumns
+from dynassign.scoring.conditions import Eligibility, read_eligibility, ruled_out_in, who_counts
 from dynassign.scoring.features import Feature, RowFacts, choose_features
 from dynassign.scoring.options import ScoringOptions
 from dynassign.scoring.persons import read_persons
@@ -40,7 +38,6 @@ _ROLES = {
 }
 #: Outcomes are known for only one of their values if nearly all known ones have it, and this share of all are blank.
 _NEARLY_ALL, _MANY_BLANKS = 0.97, 0.2
-_RANGE = re.compile(r"\s*+(-?[0-9]+(?:\.[0-9]+)?)?\s*\.\.\s*(-?[0-9]+(?:\.[0-9]+)?)?\s*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +83,14 @@ class Records:
     order: Ints | None  # Of arrival, if the records have no dates.
     groups: np.ndarray | None
     sizes: Ints
+    ruled_out: np.ndarray  # By case and location.
+    eligibility: Eligibility
     # How the table was understood. New cases have none of this.
     rows_read: int = 0  # Before copies were skipped and events joined.
     outcomes: OutcomeColumn | None = None
     uses: dict[str, str] = field(default_factory=dict)  # What each column is used for, or why it is not.
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    written: dict[str, str] = field(default_factory=dict)  # `decimal` and `dates`, if its cells showed them.
     person_column: str | None = None  # The one that says who a case is, if the ids alone do not.
     person_of_cell: dict[str, int] = field(default_factory=dict)  # By the name keys of that column's cells.
 
@@ -134,6 +134,8 @@ def read_records(reader: Reader, options: ScoringOptions) -> Records:
     )
     person_name = None if person_column is None else table.names[person_column]
     person_cells = [] if person_column is None else cell_keys(table, person_column)
+    tied = of_cases[column["tied_to"]] if options.tied_to else None
+    eligibility = read_eligibility(reader, options.eligible, table, locations)
     return Records(
         name=table.name,
         people=people,
@@ -142,10 +144,13 @@ def read_records(reader: Reader, options: ScoringOptions) -> Records:
         ids=arrivals.ids,
         days=first_days(arrivals.days, case),
         placed=placed,
-        tied=of_cases[column["tied_to"]] if options.tied_to else None,
+        tied=tied,
         order=arrivals.order,
         groups=read_groups(table, table.column(options.group, "group"), case) if options.group else None,
         sizes=read_sizes(table, table.column(options.size, "size") if options.size else None, case, columns.others),
+        ruled_out=ruled_out_in(table, eligibility, case, tied, len(locations)),
+        eligibility=eligibility,
+        written=table.shown | options.model_dump(include={"decimal", "dates"}, exclude_none=True),
         rows_read=rows_read,
         outcomes=outcomes,
         uses=_uses(table, options.model_copy(update={"person": person_name}), features, reasons),
@@ -233,22 +238,3 @@ def location_of_cases(table: Table, column: int, numbers: Ints, case: Ints) -> I
     np.maximum.at(chosen, case, numbers)
     table.refuse_rows("members_placed_apart", (numbers != NONE) & (numbers != chosen[case]), column)
     return chosen
-
-
-def who_counts(table: Table, conditions: list[str], may_be_nobody: bool = False) -> np.ndarray:
-    """Whether each person meets all the conditions of `only`."""
-    counts = np.ones(len(table), bool)
-    for condition in conditions:
-        name, equals, wanted = condition.partition("=")
-        if not equals:
-            raise refusal("only_malformed", condition=condition)
-        column = table.column(name, "only")
-        if ends := _RANGE.fullmatch(wanted):
-            values = read_numbers(table, [column])[:, 0]
-            counts &= (values >= float(ends[1] or "-inf")) & (values <= float(ends[2] or "inf"))
-        else:
-            codes, names = table.labels(column)
-            counts &= np.isin([name_key(text) for text in names], [name_key(part) for part in wanted.split(",")])[codes]
-        if not (counts.any() or may_be_nobody):
-            raise table.refusal("only_leaves_nobody", condition=condition)
-    return counts

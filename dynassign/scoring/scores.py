@@ -3,7 +3,9 @@
 import hashlib
 import io
 import posixpath
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -12,7 +14,8 @@ from dynassign.errors import refusal
 from dynassign.inputs.items import SCORED_COLUMNS
 from dynassign.inputs.score_files import companion
 from dynassign.inputs.score_findings import ScoreFindings, findings_path
-from dynassign.storage.single_file import write_file
+from dynassign.scoring.model import Model
+from dynassign.storage.single_file import remove_file, write_file
 from dynassign.tables.export import to_csv
 
 
@@ -37,6 +40,12 @@ class Scores:
         What was found, assumed or left out, and a stable code for each.
     summary : str
         How the records were read: their cases and sizes, what counts as a success, and the use of every column.
+    unrestricted : DataFrame or None
+        If some past cases went where `eligible` rules them out: the scores of `items` with no blanks. A backtest needs
+        them to value those placements.
+    model
+        The model of all known outcomes, for a desk. It is fitted when it is first asked for. `model.save(path)` writes
+        it to a file.
     study_items : dict
         The `items` of a study that also tests its gain on the real outcomes.
     """
@@ -49,6 +58,13 @@ class Scores:
     notices: list[str] = field(default_factory=list)
     notice_codes: list[str] = field(default_factory=list)
     summary: str = ""
+    unrestricted: pd.DataFrame | None = None
+    _fit_model: Callable[[], Model] | None = None
+
+    @cached_property
+    def model(self) -> Model:
+        assert self._fit_model is not None
+        return self._fit_model()
 
     @property
     def study_items(self) -> dict[str, Any]:
@@ -60,6 +76,7 @@ class Scores:
             **{column: column for column in SCORED_COLUMNS if column in self.items},
             "outcome": {"path": self.outcomes, "column": "outcome"},
             "chances": {"path": self.chances, "rescale": True},
+            **({} if self.unrestricted is None else {"judge_by": {"path": self.unrestricted}}),
         }
 
     def __repr__(self) -> str:
@@ -80,7 +97,7 @@ def accuracy_by_quarter(scores: Scores) -> pd.DataFrame:
 def score_paths(out: str, has_new_cases: bool) -> dict[str, str]:
     """The file of each table that is written, by the table's name in `Scores`."""
     paths = {"items": out}
-    for name in ["history"] if has_new_cases else ["outcomes", "chances"]:
+    for name in ["history"] if has_new_cases else ["outcomes", "chances", "unrestricted"]:
         paths[name] = companion(out, name)
     paths["accuracy"] = f"{posixpath.splitext(out)[0]}.accuracy.csv"
     return paths
@@ -89,6 +106,9 @@ def score_paths(out: str, has_new_cases: bool) -> dict[str, str]:
 def write_scores(scores: Scores, paths: dict[str, str], findings: ScoreFindings | None) -> None:
     for name, path in paths.items():
         table = getattr(scores, name)
+        if table is None:  # One from an earlier run would be taken for this one's.
+            remove_file(path)
+            continue
         content = io.BytesIO()
         if name == "accuracy":
             content.write(to_csv(table).encode())

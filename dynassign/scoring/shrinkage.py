@@ -10,6 +10,7 @@ from scipy.special import logsumexp, softmax
 
 from dynassign.array_types import Floats
 from dynassign.scoring.models import LocationFit
+from dynassign.scoring.trees import Tree
 
 #: Before the evidence: the chance that location does not matter, and that a given location is unlike the others.
 _NO_EFFECT = 0.5
@@ -24,6 +25,12 @@ def location_effects(fits: Sequence[LocationFit]) -> Floats:
     """What each location adds to the pooled prediction: a row per arriving person, and a column per location."""
     matches = [(weights[:, None] * fit.arriving).sum(axis=0) for fit, weights in zip(fits, _slopes(fits), strict=True)]
     return np.column_stack(matches) + _levels(fits)
+
+
+def location_trees(fits: Sequence[LocationFit]) -> list[list[Tree]]:
+    """For each location, trees that add up to its effect."""
+    parts = zip(fits, _levels(fits).tolist(), _slopes(fits), strict=True)
+    return [[level, *fit.weighed_trees(weights)] for fit, level, weights in parts]
 
 
 def _levels(fits: Sequence[LocationFit]) -> Floats:

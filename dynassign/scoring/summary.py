@@ -11,7 +11,14 @@ _MOST_LOCATIONS = 60
 def summary(records: Records) -> str:
     uses = {repr(name): use for name, use in records.uses.items()}
     width = max(map(len, uses))
-    lines = [_cases(records), _sizes(records), _locations(records), *outcomes_in_words(records), "The columns:"]
+    lines = [_cases(records), _sizes(records), _locations(records), *outcomes_in_words(records)]
+    for location in sorted({location for location, _ in records.eligibility}):
+        needs = " and ".join(f"a member with {rule}" for at, rule in records.eligibility if at == location)
+        count = int((~records.ruled_out[:, location]).sum())
+        lines.append(
+            f"{records.locations[location]!r} needs {needs}. That leaves it open to {_counted(count, 'case')}."
+        )
+    lines.append("The columns:")
     lines += [f"  {name:<{width}}  {use}" for name, use in uses.items()]
     return "\n  ".join([f"How {records.name} was read:", *lines])
 

@@ -8,6 +8,7 @@ from typing import Self, TypeVar, cast
 import numpy as np
 
 from dynassign.array_types import Floats, Ints
+from dynassign.limits import SEATS
 from dynassign.seats import queues
 from dynassign.seats.arrivals import Arrivals
 from dynassign.seats.limits import Limits
@@ -111,6 +112,12 @@ class Ledger:
         return np.minimum(minimums.least if minimums else 0, self._totals)
 
     @property
+    def stated_minimums(self) -> Ints:
+        """By quota, as they were set, even where the seats have since become too few for them."""
+        minimums = self._rule(Minimums)
+        return minimums.least if minimums else np.zeros_like(self._totals)
+
+    @property
     def short(self) -> Ints | None:
         """The seats that each agent lacks of its minimum; None if none lacks any."""
         if not (minimums := self.rules and self._rule(Minimums)):
@@ -170,8 +177,17 @@ class Ledger:
         return np.where(is_barred, np.inf, np.round(excess, 12))
 
     @property
+    def revisions(self) -> Revisions | None:
+        """Those that are still to come."""
+        return self._rule(Revisions)
+
+    @revisions.setter
+    def revisions(self, revisions: Revisions) -> None:
+        self._keep(revisions)
+
+    @property
     def next_revision(self) -> float:
-        revisions = self._rule(Revisions)
+        revisions = self.revisions
         return revisions.starts[0] if revisions and revisions.starts else np.inf
 
     def next_change(self, quota: int, agent: int) -> int | None:
@@ -278,10 +294,32 @@ class Ledger:
         assert self.limits is not None
         self._keep(self.limits.with_left(cap, left))
 
+    def half(self, side: int, taken: Ints, used: Floats) -> Self:
+        """One of two halves of the seats, the minimums and the limits, of which so much is `taken` and `used`.
+
+        A half never has more left than the whole has, and nothing in it may be passed.
+        """
+        half = self.copy(revisions=False)
+        half._totals, half._taken = np.minimum(_half(self._totals, side), taken + self.all_left), taken.copy()
+        if self._rule(Minimums):
+            half._keep(Minimums(_half(self.all_minimums, side)))
+        if limits := self.limits:
+            most = np.minimum(_half(limits.most, side), used + limits.left)
+            half._keep(replace(limits, most=most, used=used, overflows=(False,) * len(limits.names)))
+        return half
+
     def reorder(self, agents: list[int]) -> None:
         self._totals, self._taken = (part.take(agents, axis=1) for part in (self._totals, self._taken))
         self._queue, self._capacity = self._queue[agents], self._capacity[agents]
         self.rules = {name: rule.reordered(agents) for name, rule in self.rules.items()}
+
+
+def _half(amounts: np.ndarray, side: int) -> np.ndarray:
+    """Side 0 or 1 of each amount. The odd ones give their spare unit to the sides in turn. Unlimited stays so."""
+    is_limited = amounts < SEATS
+    is_odd = is_limited & (np.where(is_limited, amounts, 0) % 2 == 1)
+    spare = np.where((is_odd.cumsum().reshape(amounts.shape) + side) % 2, 1, -1) * is_odd
+    return np.where(is_limited, (amounts + spare) / 2, amounts).astype(amounts.dtype)
 
 
 @entry(INTS, INTS, INTS)

@@ -42,3 +42,9 @@ def write_file(path: str, content: bytes) -> None:
             partial.unlink(missing_ok=True)
     except Exception as error:  # Every file system has errors of its own.
         raise RunError(f"{path} cannot be written: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def remove_file(path: str) -> None:
+    system, inside = fsspec.core.url_to_fs(path)
+    if system.exists(inside):
+        system.rm_file(inside)

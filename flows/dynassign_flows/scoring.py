@@ -21,7 +21,7 @@ from dynassign_flows.ui_progress import cancellable, followed
 @cancellable
 def score(
     people: str | Path | pd.DataFrame,
-    out: str | Path,
+    out: str | Path | None,
     options: dict[str, Any],
     *,
     workers: int | None = None,
@@ -35,9 +35,11 @@ def score(
     people : path or DataFrame
         The case records. A DataFrame is never sent to the Prefect server.
     out : path or URL
-        The items table to write, as `.parquet` or `.csv`. The other tables go beside it.
+        The items table to write, as `.parquet` or `.csv`. The other tables go beside it. None writes
+        no table.
     options : dict
         The other arguments of `dynassign.score`, such as `{"placed_at": "location", "outcome": "employed"}`.
+        `"model"` names a file to save the model in.
     workers : int, optional
         The number of processes of a local cluster. By default, one for each core.
     scheduler : str, optional
@@ -51,7 +53,9 @@ def score(
     """
 
     def new_job() -> contextlib.AbstractContextManager[ScoringJob]:
-        return contextlib.nullcontext(ScoringJob.of(restored(people), restored(options), str(out)))
+        return contextlib.nullcontext(
+            ScoringJob.of(restored(people), restored(options), None if out is None else str(out))
+        )
 
     with handed_or(ScoringJob, new_job) as job, followed(job):
         _read(job)

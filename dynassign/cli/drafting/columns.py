@@ -140,6 +140,7 @@ def use_score_files(draft: Draft, findings: ScoreFindings | None) -> list[str]:
     reasons = {
         "outcome": "The predicted gain is tested on what really happened, which `score` wrote down.",
         "chances": "That test also uses how likely each real placement was, which `score` estimated.",
+        "judge_by": "Some items really went where they are not eligible. This table says what that was worth.",
     }
     for key, keys in found.items():
         draft.choose(f"items.{key}", keys, reasons[key])
