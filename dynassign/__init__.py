@@ -9,10 +9,12 @@ from dynassign.version import __version__ as __version__
 if TYPE_CHECKING:
     from dynassign.api.assigner import Assigner
     from dynassign.api.backtesting import backtest
+    from dynassign.api.pilot_plan import PilotPlan, plan_pilot
     from dynassign.api.scoring import score
     from dynassign.api.solving import best_batch, expected_loss, solve
     from dynassign.api.studies import run_study
     from dynassign.desk.desk import Desk
+    from dynassign.desk.reviewing.review import Review, review
     from dynassign.mechanisms.custom import Arrival
     from dynassign.report.figure import Figure
     from dynassign.results import Results, load
@@ -28,7 +30,9 @@ __all__ = [
     "Figure",
     "InputError",
     "NoticeWarning",
+    "PilotPlan",
     "Results",
+    "Review",
     "RunError",
     "Scores",
     "Solution",
@@ -36,6 +40,8 @@ __all__ = [
     "best_batch",
     "expected_loss",
     "load",
+    "plan_pilot",
+    "review",
     "run_study",
     "score",
     "solve",
@@ -48,13 +54,17 @@ _HOMES = {
     "BatchSolution": "solver.batch",
     "Desk": "desk.desk",
     "Figure": "report.figure",
+    "PilotPlan": "api.pilot_plan",
     "Results": "results",
+    "Review": "desk.reviewing.review",
     "Scores": "scoring.scores",
     "Solution": "solver.static",
     "backtest": "api.backtesting",
     "best_batch": "api.solving",
     "expected_loss": "api.solving",
     "load": "results",
+    "plan_pilot": "api.pilot_plan",
+    "review": "desk.reviewing.review",
     "run_study": "api.studies",
     "score": "api.scoring",
     "solve": "api.solving",

@@ -13,6 +13,8 @@ DESK_FORMAT_VERSION = 2
 
 #: Layout of a model's file. The same holds for it, and an earlier one must still give the same scores.
 MODEL_FORMAT_VERSION = 1
+#: How a model's file begins. Its format's number follows.
+MODEL_OPENING = b'{"dynassign model":'
 
 #: Part of every unit's hash. Raise it whenever a change would alter any stored unit.
 ALGORITHM_VERSION = 1

@@ -132,12 +132,18 @@ def _with_agents_of_seats(study: Study, loader: Loader) -> Study:
 
 
 def _capacity_keys(source: StudyFile, study: Study, group: str | None, given: Any, reader: Reader) -> dict[str, Any]:
+    if given is not None:
+        return keys_for_seats(study, group, given, reader)
     keys = study.capacity.model_dump(exclude_none=True, by_alias=True)
-    if given is None:
-        if keys.keys() & _MAKE_PAST_SEATS:
-            raise refusal("seats_are_for_the_past", source.where("capacity"))
-        reader.notices.record("all_seats_free", file=keys["path"])
-        return keys
+    if keys.keys() & _MAKE_PAST_SEATS:
+        raise refusal("seats_are_for_the_past", source.where("capacity"))
+    reader.notices.record("all_seats_free", file=keys["path"])
+    return keys
+
+
+def keys_for_seats(study: Study, group: str | None, given: Any, reader: Reader) -> dict[str, Any]:
+    """The study's keys of `capacity`, for the seats that a caller gives."""
+    keys = study.capacity.model_dump(exclude_none=True, by_alias=True)
     if not isinstance(given, str | os.PathLike) and seats_frame(given) is None:
         raise refusal("seats_name_no_agents")
     path = path_of(given if isinstance(given, str | os.PathLike) else seats_frame(given), _SEATS_LEFT, reader.frames)
@@ -164,6 +170,13 @@ def _can_find(pattern: str, reader: Reader) -> bool:
         return pattern in reader.frames or files.exists(reader.paths(pattern)[0])
     except InputError:
         return False
+
+
+def live_mechanism(source: StudyFile, given: Any, notices: Notices) -> Mechanism:
+    """The setting that a desk would take of this study."""
+    source = _with_mechanism(source, given)
+    reader = Reader(source.folder, dict(source.objects.frames), notices)
+    return _setting(source.validated(Study, source.keys), source, given is not None, True, reader)
 
 
 def _with_mechanism(source: StudyFile, given: Any) -> StudyFile:

@@ -20,6 +20,9 @@ DeskArgument = Annotated[str, typer.Argument(metavar="DESK.db", help="The desk's
 ItemArgument = Annotated[str, typer.Argument(metavar="ITEM", help="The item's id.")]
 By = Annotated[str | None, option("Who is acting, for the log.  [default: your name on this computer]", metavar="NAME")]
 Reason = Annotated[str | None, option("Why, for the log.", metavar="TEXT")]
+Model = Annotated[str | None, option("From `score --model`. The desk then scores case records.", metavar="FILE")]
+PilotSize = Annotated[int | None, option("Start a randomized pilot of so many outcomes.", metavar="N", min=2)]
+PilotControl = Annotated[options.Control | None, option("Who places the pilot's control arm.  [default: lottery]")]
 
 
 def create(
@@ -32,6 +35,9 @@ def create(
     mechanism: options.LiveMechanism = None,
     cohort: Annotated[str, option("The name that a backtest gives this period.", metavar="NAME")] = "all",
     settings: options.Settings = None,
+    model: Model = None,
+    pilot: PilotSize = None,
+    control: PilotControl = None,
     by: By = None,
 ) -> None:
     """Make a desk for one period, from a study.
@@ -51,15 +57,18 @@ def create(
         raise refusal("to_come_missing")
     remaining = options.count_to_come(to_come)
     setting = mechanism and study_yaml.parse(mechanism, "--mechanism")[0]
-    _say(create_desk(desk, source, LiveChoices(capacity, None, setting, cohort), remaining, signed(by)))
+    choices = LiveChoices(capacity, None, setting, cohort)
+    say_notices(create_desk(desk, source, choices, remaining, signed(by), model, pilot_keys(pilot, control)))
     name = shlex.quote(desk)
+    if pilot is not None:
+        print(f"The pilot has begun. It ends when {pilot:,} outcomes are in.")
     print(f"Made {desk}. To use its page:\n  dynassign desk user {name} NAME --role manager")
     print(f"  dynassign desk serve {name}")
 
 
 def add(
     desk: DeskArgument,
-    items: Annotated[str, typer.Argument(metavar="ITEMS", help="A table with the study's columns.")],
+    items: Annotated[str, typer.Argument(metavar="ITEMS", help="A table with the study's columns, or case records.")],
     sheet: options.Sheet = None,
     skip_rows: Annotated[bool, option("Leave out rows that look like totals or notes.", "--skip-rows")] = False,
     by: By = None,
@@ -70,13 +79,35 @@ def add(
     Example:
       dynassign desk add desk.db today.csv
     """
-    from dynassign.desk import actions
+    from dynassign.desk import adding
 
-    keeper = _open(desk)
+    keeper = open_desk(desk)
     notices = keeper.setup.new_notices()
-    added = actions.add(keeper, items, signed(by), notices, sheet, skips_rows=skip_rows)
-    _say(notices)
+    added = adding.add(keeper, items, signed(by), notices, sheet, skips_rows=skip_rows)
+    say_notices(notices)
     print(f"Added {keeper.setup.labels.count(len(added))}." if added else "Nothing new was added.")
+
+
+def correct(
+    desk: DeskArgument,
+    items: Annotated[str, typer.Argument(metavar="ITEMS", help="Their right details, as for `add`.")],
+    sheet: options.Sheet = None,
+    reason: Reason = None,
+    by: By = None,
+) -> None:
+    """Correct waiting items. They keep their places in the list.
+
+    \b
+    Example:
+      dynassign desk correct desk.db right.csv --reason "a child was missing"
+    """
+    from dynassign.desk import adding
+
+    keeper = open_desk(desk)
+    notices = keeper.setup.new_notices()
+    entries = adding.correct(keeper, items, signed(by, reason), notices, sheet)
+    say_notices(notices)
+    _print_done(keeper, *entries)
 
 
 def recommend(
@@ -94,19 +125,20 @@ def recommend(
     """
     from dynassign.api.ranking import ranking_table
     from dynassign.cli.terminal import print_data
-    from dynassign.desk.options import options_of_all
+    from dynassign.desk.options import options_of_all, ranking_as_shown
     from dynassign.desk.story import advice_as_text
     from dynassign.desk.wording import Wording
 
-    keeper = _open(desk)
+    keeper = open_desk(desk)
     notices = keeper.setup.new_notices()
     with keeper.looking() as cohort:
         rankings = cohort.advise(notices)
-        _say(notices)
+        shown = ranking_as_shown(cohort, rankings, notices)
+        say_notices(notices)
         if form is Format.table:
             print(advice_as_text(options_of_all(cohort, rankings), top or 3, Wording(keeper.setup)))
         else:
-            print_data(ranking_table(list(cohort.waiting), [one[:top] for one in rankings], cohort.placer), form)
+            print_data(ranking_table(list(cohort.waiting), [one[:top] for one in shown], cohort.placer), form)
 
 
 def place(
@@ -130,13 +162,16 @@ def place(
 
     if (item is None) != every or (leave_out and (every or agent is not None)):
         raise refusal("place_arguments_clash")
-    keeper, signature = _open(desk), signed(by, reason)
+    keeper, signature = open_desk(desk), signed(by, reason)
     if item is not None and (agent is not None or leave_out):
         notices = keeper.setup.new_notices()
         _print_done(keeper, actions.place(keeper, item, agent, signature, notices=notices))
-        _say(notices)
+        say_notices(notices)
     else:
         _print_done(keeper, *actions.accept(keeper, signature, item))
+        with keeper.looking() as cohort:
+            if every and cohort.waiting:
+                print(f"Left to the officers, and still waiting: {printable(', '.join(cohort.waiting))}.")
 
 
 def cancel(desk: DeskArgument, item: ItemArgument, reason: Reason = None, by: By = None) -> None:
@@ -148,7 +183,7 @@ def cancel(desk: DeskArgument, item: ItemArgument, reason: Reason = None, by: By
     """
     from dynassign.desk import actions
 
-    keeper = _open(desk)
+    keeper = open_desk(desk)
     _print_done(keeper, actions.cancel(keeper, item, signed(by, reason)))
 
 
@@ -167,13 +202,16 @@ def withdraw(
     """
     from dynassign.desk import actions
 
-    keeper = _open(desk)
+    keeper = open_desk(desk)
     _print_done(keeper, (actions.restore if undo else actions.withdraw)(keeper, item, signed(by, reason)))
 
 
 def seats(
     desk: DeskArgument,
-    capacity: Annotated[str | None, option("Set the seats left, of some or all agents.", metavar="FILE")] = None,
+    capacity: Annotated[
+        str | None, option("Set the seats left, and what each minimum still needs.", metavar="FILE")
+    ] = None,
+    cancel_revision: Annotated[str | None, option("Cancel a dated revision to come.", metavar="DAY[:AGENT]")] = None,
     to_come: Annotated[int | None, option("Set how many have yet to arrive.", metavar="N", min=0)] = None,
     reason: Reason = None,
     by: By = None,
@@ -189,20 +227,31 @@ def seats(
     import pandas as pd
 
     from dynassign.cli.terminal import print_figures, say
-    from dynassign.desk import actions, overview
+    from dynassign.desk import overview, revising
     from dynassign.desk.story import sentence_of
 
-    keeper = _open(desk)
+    keeper = open_desk(desk)
     labels, notices = keeper.setup.labels, keeper.setup.new_notices()
-    if (capacity, to_come, reason) != (None, None, None):
-        entry = actions.revise(keeper, capacity, signed(by, reason), notices, to_come=to_come)
-        _say(notices)
+    if cancel_revision is not None:
+        if (capacity, to_come) != (None, None):
+            raise refusal("one_revision_at_a_time")
+        day, _, agent = cancel_revision.partition(":")
+        say(sentence_of(revising.call_off(keeper, day, agent or None, signed(by, reason)), keeper.setup.group_names))
+    elif (capacity, to_come, reason) != (None, None, None):
+        entry = revising.revise(keeper, capacity, signed(by, reason), notices, to_come=to_come)
+        say_notices(notices)
         say(sentence_of(entry, keeper.setup.group_names))
     with keeper.looking() as cohort:
         rows = pd.DataFrame(overview.seats_of(cohort)).drop(columns="quota").dropna(axis=1)
         rows = rows if cohort.setup.rules.overflow else rows.drop(columns="over")
+        rows["still_needed"] = (rows.minimum - rows.taken).clip(0)
+        if form is Format.table:
+            rows = rows.assign(closed=rows.pop("closed").map({True: "yes", False: ""}))
+            rows = rows.rename(columns={"minimum": "minimum_for_the_period"})
         later = "guessed from the seats" if cohort.to_come is None else labels.count(cohort.to_come)
         print_figures(rows, form, f"Waiting: {labels.count(len(cohort.waiting))}. Still to come: {later}.")
+        if form is Format.table and len(coming := overview.revisions_table(cohort).dropna(axis=1, how="all")):
+            print_figures(coming.fillna(""), form, "Dated revisions to come, each with the whole period's numbers")
 
 
 def limits(
@@ -222,11 +271,11 @@ def limits(
     """
     from dynassign.api.live_limits import limits_table
     from dynassign.cli.terminal import print_figures, say
-    from dynassign.desk import actions
+    from dynassign.desk import revising
     from dynassign.desk.story import sentence_of
     from dynassign.desk.wording import Wording
 
-    keeper, left = _open(desk), dict[str, Any]()
+    keeper, left = open_desk(desk), dict[str, Any]()
     for given in limit or []:
         which, _, amount = given.rpartition("=")
         name, colon, holder = which.partition(":")
@@ -235,7 +284,7 @@ def limits(
             raise refusal("limit_flag_malformed", given=given)
         left[name] = {**left.get(name, {}), holder: amount} if colon else amount
     if limit or reason:
-        entry = actions.revise(keeper, None, signed(by, reason), keeper.setup.new_notices(), limits=left)
+        entry = revising.revise(keeper, None, signed(by, reason), keeper.setup.new_notices(), limits=left)
         say(sentence_of(entry, keeper.setup.group_names))
     with keeper.looking() as cohort:
         table = limits_table(cohort.seats_now().limits)
@@ -258,11 +307,11 @@ def schema(
       dynassign desk schema desk.db --decimal , --dates day-first \\
           --reason "as the office exports them"
     """
-    from dynassign.desk import actions
+    from dynassign.desk import revising
 
-    keeper = _open(desk)
+    keeper = open_desk(desk)
     if (decimal, dates, reason) != (None, None, None):
-        _print_done(keeper, actions.state_schema(keeper, signed(by, reason), decimal, dates))
+        _print_done(keeper, revising.state_schema(keeper, signed(by, reason), decimal, dates))
     written = keeper.written()
     print(f"Decimal mark: {written.get('decimal', 'not known')}\nDates: {written.get('dates', 'not known')}")
 
@@ -276,7 +325,7 @@ def explain(desk: DeskArgument, item: ItemArgument) -> None:
     """
     from dynassign.desk.story import story_of
 
-    print(story_of(_open(desk), item).as_text())
+    print(story_of(open_desk(desk), item).as_text())
 
 
 def log(desk: DeskArgument, form: options.FormatOption = Format.table) -> None:
@@ -295,7 +344,7 @@ def log(desk: DeskArgument, form: options.FormatOption = Format.table) -> None:
         table = Desk(desk).log
         print_data(table.assign(at=[at.isoformat() for at in table["at"]]), form)
         return
-    keeper = _open(desk)
+    keeper = open_desk(desk)
     with keeper.file.reading() as opened:
         entries = list(opened.after(START))
     for entry in entries:
@@ -304,59 +353,10 @@ def log(desk: DeskArgument, form: options.FormatOption = Format.table) -> None:
         print(printable(line).replace("\n", " "))
 
 
-def export(
-    desk: DeskArgument,
-    out: Annotated[str, typer.Argument(metavar="FILE", help="It ends in .csv or .xlsx.")],
-    overwrite: Annotated[bool, option("Replace the file if it exists.", "--overwrite")] = False,
-) -> None:
-    """Write the placed items as a table for the next backtest.
-
-    \b
-    Example:
-      dynassign desk export desk.db placed.csv
-    """
-    from dynassign.desk.export import write
-
-    keeper = _open(desk)
-    print(f"Wrote {keeper.setup.labels.count(write(keeper, out, overwrite))} to {out}.")
-    with keeper.looking() as cohort:
-        if cohort.waiting:
-            print(f"Still waiting, and so not in the file: {keeper.setup.labels.count(len(cohort.waiting))}.")
-    print(f"Where each went is in the column {keeper.setup.placed_at!r}. Name that in a study's items.placed_at.")
-
-
-def verify(
-    desk: DeskArgument,
-    fingerprint: Annotated[str | None, option("One that an earlier check printed.", metavar="TEXT")] = None,
-) -> None:
-    """Replay the log, check the seats, and find any altered or missing entry.
-
-    \b
-    Example:
-      dynassign desk verify desk.db
-    """
-    from dynassign.desk import verification
-
-    if fingerprint is not None and len(fingerprint) < verification.SHORT_FINGERPRINT:
-        raise refusal("fingerprint_too_short", length=verification.SHORT_FINGERPRINT)
-    end = verification.verify(desk, fingerprint)
-    print(f"The log's {end.seq:,} entries are whole, and the seats agree with them.")
-    if fingerprint:
-        print("The log up to the fingerprint that you gave is unchanged.")
-    print(f"Fingerprint: {end.fingerprint[: verification.SHORT_FINGERPRINT]}")
-
-
-def backup(desk: DeskArgument, copy: Annotated[str, typer.Argument(metavar="COPY.db", help="A new file.")]) -> None:
-    """Copy a desk safely, even while it is in use.
-
-    \b
-    Example:
-      dynassign desk backup desk.db desk-monday.db
-    """
-    from dynassign.desk.file import DeskFile
-
-    DeskFile(desk).back_up(copy)
-    print(f"Copied {desk} to {copy}.")
+def pilot_keys(size: int | None, control: options.Control | None) -> dict[str, Any] | None:
+    if size is None and control:
+        raise refusal("control_needs_pilot")
+    return None if size is None else {"size": size, "control": (control or options.Control.lottery).value}
 
 
 def signed(by: str | None, reason: str | None = None) -> "Signature":
@@ -365,13 +365,13 @@ def signed(by: str | None, reason: str | None = None) -> "Signature":
     return Signature.checked(system_user() if by is None else by, reason)
 
 
-def _open(path: str) -> "DeskKeeper":
+def open_desk(path: str) -> "DeskKeeper":
     from dynassign.desk.keeper import DeskKeeper
 
     return DeskKeeper(path)
 
 
-def _say(notices: "Notices") -> None:
+def say_notices(notices: "Notices") -> None:
     from dynassign.cli.terminal import say
 
     for line in notices.lines(names={**notices.audience.names, **audience()["names"]}):

@@ -87,8 +87,12 @@ def user(
         new_role = role or (old.role if old else None)
         if new_role is None:
             raise refusal("new_user_incomplete", name=name, needs="a --role")
+        if old and old.role == new_role and not new_password:
+            raise refusal("user_exists", name=old.name, role=old.role)
         accounts.set_user(name, new_role, _read_password() if new_password or not old else None, signed(by))
         print(f"{name} can log in as {new_role}.")
+        if old and not new_password:
+            print("The password is unchanged. To change it, give --new-password.")
 
 
 def demo(port: Port = _USUAL_PORT) -> None:
@@ -101,12 +105,13 @@ def demo(port: Port = _USUAL_PORT) -> None:
     from dynassign.cli.terminal import say
     from dynassign.desk.demo import make_demo
 
-    say("Making a desk with synthetic families ...")
+    say("Making a desk with synthetic families, and playing a pilot before it ...")
     with tempfile.TemporaryDirectory() as folder:
         desk, arrivals = Path(folder, "synthetic-desk.db"), Path(folder, "synthetic-arrivals.csv")
-        for name, password in make_demo(desk, arrivals).items():
+        for name, password in make_demo(desk, arrivals, with_pilot=True).items():
             print(f"Log in as {name:<7} with the password {password}")
         print(f"More families to upload are in {arrivals}")
+        print("The manager's page Review shows how last year's pilot turned out.")
         serve(str(desk), port)
 
 

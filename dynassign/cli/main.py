@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dynassign.cli import desk, desk_page, init, live, results, scores, studies
+from dynassign.cli import desk, desk_file, desk_page, init, live, pilots, results, scores, studies
 from dynassign.cli.help_layout import GroupedCommand
 from dynassign.cli.voice import speaking_to
 from dynassign.errors import InputError, RunError
@@ -31,7 +31,7 @@ class _Command(GroupedCommand):
         return rest
 
     def invoke(self, ctx: Any) -> Any:
-        with speaking_to(("desk " if ctx.parent.info_name == "desk" else "") + ctx.info_name, ctx.params):
+        with speaking_to((f"{ctx.parent.info_name} " if ctx.parent.parent else "") + ctx.info_name, ctx.params):
             return super().invoke(ctx)
 
 
@@ -56,6 +56,7 @@ app = _group(
     results.prune,
     studies.serve,
     live.recommend,
+    pilots.review,
     scores.generate,
 )
 _desk_commands = _group(
@@ -64,6 +65,7 @@ _desk_commands = _group(
     desk_page.user,
     desk_page.serve,
     desk.add,
+    desk.correct,
     desk.recommend,
     desk.place,
     desk.cancel,
@@ -73,10 +75,16 @@ _desk_commands = _group(
     desk.schema,
     desk.explain,
     desk.log,
-    desk.export,
-    desk.verify,
-    desk.backup,
+    pilots.outcomes,
+    pilots.end_pilot,
+    pilots.next,
+    desk_file.export,
+    desk_file.verify,
+    desk_file.backup,
+    desk_file.recover,
 )
+_plan_commands = _group(pilots.pilot)
+app.add_typer(_plan_commands, name="plan", short_help="Plan a randomized pilot from a study.")
 app.add_typer(
     _desk_commands, name="desk", short_help="Place real arrivals, with a web page and a log of each decision."
 )
@@ -92,6 +100,16 @@ def _about_the_desk() -> None:
           --capacity seats.csv --to-come 120
       dynassign desk user desk.db manager1 --role manager
       dynassign desk serve desk.db
+    """
+
+
+@_plan_commands.callback()
+def _about_plans() -> None:
+    """Plan a randomized pilot from a study.
+
+    \b
+    Example:
+      dynassign plan pilot study.yaml
     """
 
 

@@ -24,6 +24,11 @@ class Partition(StrEnum):
     draws = "draws"
 
 
+class Control(StrEnum):
+    lottery = "lottery"
+    officers = "officers"
+
+
 class Format(StrEnum):
     table = "table"
     csv = "csv"

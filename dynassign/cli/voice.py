@@ -30,7 +30,8 @@ _ALSO = {
 }
 #: These are no study keys, so they are flags to every command.
 _ALWAYS = {
-    name: f"--{name.replace('_', '-')}" for name in ("out", "overwrite", "cohort", "mechanism", "to_come", "skip_rows")
+    name: f"--{name.replace('_', '-')}"
+    for name in ("out", "overwrite", "cohort", "mechanism", "to_come", "skip_rows", "success", "noise")
 }
 
 _audience = contextvars.ContextVar[Mapping[str, Any]]("audience")

@@ -21,6 +21,8 @@ MOST_FAILURES, FAILURE_SECONDS = 5, 15 * 60
 
 _hasher = argon2.PasswordHasher()
 _hashing = threading.Semaphore(2)  # Each hash takes 64 MB.
+#: The attempts under one name take turns, so that those still being checked are not counted as failures.
+_turns = [threading.Lock() for _ in range(64)]
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,12 @@ class Accounts:
 
     def log_in(self, name: str, password: str) -> str:
         """Returns the new login's token. An unknown name fails just as a wrong password does, and as slowly."""
-        key, now = _folded(name), time.time()
+        key = _folded(name)
+        with _turns[hash(key) % len(_turns)]:
+            return self._attempt(key, password)
+
+    def _attempt(self, key: str, password: str) -> str:
+        now = time.time()
         with self._file.writing() as log:  # The attempt counts as failed until it succeeds, so racing gains nothing.
             execute = log.connection.execute
             execute("DELETE FROM failed_logins WHERE at < ?", [now - FAILURE_SECONDS])

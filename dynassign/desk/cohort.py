@@ -1,13 +1,13 @@
 """A desk's cohort as its log has made it. `apply` turns each entry into a call of the engine."""
 
+import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from dynassign.array_types import Ints
-from dynassign.storage.json_arrays import array_from_json
-from dynassign.desk.entries import Action, DeskItem, Entry, from_json_number, to_json_number
+from dynassign.desk.entries import Action, DeskItem, Entry, from_json_number, loose_key, to_json_number
 from dynassign.desk.log import START, Position
 from dynassign.desk.setup import DeskSetup
 from dynassign.desk.unusual import note_unusual_items
@@ -15,10 +15,14 @@ from dynassign.errors import InputError, refusal
 from dynassign.mechanisms.protocol import UNPLACED, Mechanism
 from dynassign.notices import Notices
 from dynassign.playing.advice import Choice, Ranking
-from dynassign.playing.events import DayReached, LimitRevised, PlacementCancelled, SeatsRevised
+from dynassign.playing.arms import CONTROL, Arms, ArmsAdvice, arm_of
+from dynassign.playing.events import DayReached, LimitRevised, PlacementCancelled, RevisionsChanged, SeatsRevised
 from dynassign.playing.floors import FloorCredit
-from dynassign.playing.live import LivePlacer
+from dynassign.playing.live import LivePlacer, Waiting
+from dynassign.playing.state import stream_of
 from dynassign.seats.ledger import Ledger
+from dynassign.seats.revisions import Revisions
+from dynassign.storage.json_arrays import array_from_json
 
 
 class DeskCohort:
@@ -35,6 +39,35 @@ class DeskCohort:
         self.window: Ints = np.empty(0, np.int64)
         self.pool = setup.pool(self.window)
         self.advice_is_logged = False  # Whether the placer's advice can be had from the log.
+        #: The seats that a manager has closed, by quota and agent. Each says whether dated revisions pass it by.
+        self.closed: dict[tuple[int, str], bool] = {}
+        self.called_off: tuple[tuple[int, int, str], ...] = ()  # Dated revisions: day, quota and agent.
+        self.arms: Arms | None = None  # While a pilot runs.
+        self.lots: dict[str, int] = {}  # By id.
+        self.spare_lots: dict[str, int] = {}  # Those of withdrawn items, by loose key.
+        self.arms_advice: tuple[ArmsAdvice, ...] | None = None
+        if pilot := setup.pilot:
+            stream = stream_of(setup.rules.seed, setup.cohort, 0)
+            self.arms = Arms.at_start(mechanism, setup.schedule, setup.rules, setup.agents, stream, pilot.side)
+            self.spare_lots = dict(pilot.spare_lots)
+
+    def copy(self) -> Self:
+        """One that can be asked for advice while this one goes on."""
+        other = copy.copy(self)
+        vars(other).update({name: dict(part) for name, part in vars(self).items() if isinstance(part, dict)})
+        other.placer = copy.copy(self.placer)
+        return other
+
+    @property
+    def is_blind(self) -> bool:
+        return bool(self.arms and self.setup.pilot and self.setup.pilot.is_blind)
+
+    def gets_no_advice(self, item: DeskItem) -> bool:
+        """Whether officers place it by themselves, in the control arm."""
+        return bool(self.arms) and not (self.is_blind or item.tied) and arm_of(self.lots[item.id]) == CONTROL
+
+    def hides_values_of(self, item: DeskItem) -> bool:
+        return self.is_blind or self.gets_no_advice(item)
 
     @property
     def waiting_items(self) -> list[DeskItem]:
@@ -82,7 +115,7 @@ class DeskCohort:
             left, needed = int(self.seats_now().all_left.sum(dtype=float)), int(waiting.items.sizes.sum())
             notices.record("desk_seats_too_few", left=left, needed=needed, later=self.to_come or 0)
         self.advice_is_logged &= waiting.advice is not None
-        rankings = self.placer.advise()
+        rankings = self._advice_of_arms(self.arms, waiting) if self.arms else self.placer.advise()
         for row, item in enumerate(self.waiting):
             arrival = waiting.items[row : row + 1]
             if rankings[row][0].agent is None and np.isfinite(arrival.costs).any():
@@ -91,8 +124,18 @@ class DeskCohort:
                     notices.record("desk_no_room", item)
         return rankings
 
+    def _advice_of_arms(self, arms: Arms, waiting: Waiting) -> tuple[Ranking, ...]:
+        """Where officers decide for the control arm, the lottery stands in for them, so that room is kept."""
+        lots = [self.lots[item] for item in self.waiting]
+        if self.arms_advice is None:
+            batch = replace(waiting.batch, items=waiting.items, to_come=self.placer.to_come)
+            with self.placer.telling_failures():
+                self.arms_advice = arms.advise(self.placer.state.ledger, batch, lots)
+        return tuple(advice.rankings[arm_of(lot)] for advice, lot in zip(self.arms_advice, lots, strict=True))
+
     def apply(self, entry: Entry) -> Entry:
         """Returns the entry, with any detail that only the engine knows."""
+        advice, first = self.arms_advice, next(iter(self.waiting), None)
         match entry.action:
             case Action.ADD:
                 self._add(entry)
@@ -100,16 +143,34 @@ class DeskCohort:
                 entry = self._place(entry)
             case Action.CANCEL:
                 entry = self._cancel(entry)
-            case Action.WITHDRAW:
-                del self.waiting[str(entry.item)]
+            case Action.WITHDRAW | Action.MOVE:
+                del self.waiting[item := str(entry.item)]
                 self._start_new_batch(more_to_place=-1)
+                if self.arms:
+                    self.spare_lots[loose_key(item)] = self.lots[item]
             case Action.RESTORE:
+                self.spare_lots.pop(loose_key(str(entry.item)), None)
                 self._wait_again(entry)
+            case Action.CORRECT:
+                self._wait_again(entry, more_to_place=0)
+            case Action.CALL_OFF:
+                self.called_off += tuple(map(tuple, entry.details["revisions"]))
+                self._set_coming_revisions()
+            case Action.END_PILOT:
+                self.arms, self.lots, self.spare_lots = None, {}, {}
+            case Action.RECOVER if self.arms:
+                self.spare_lots |= entry.details["lots"]
             case Action.REVISE:
                 self._revise(entry.details)
+        was_advised = bool(advice) and entry.item == first and self._was_advised(entry)
+        self.arms_advice = advice[1:] if advice and was_advised else None
         self.placer.state.events = ()  # The log holds them.
         self.position = Position(entry.seq, entry.fingerprint)
         return entry
+
+    @staticmethod
+    def _was_advised(entry: Entry) -> bool:
+        return entry.action is Action.PLACE and entry.agent == entry.recommended and "no_advice" not in entry.details
 
     def use_window(self, window: Ints) -> None:
         self.window, self.pool = window, self.setup.pool(window)
@@ -119,6 +180,9 @@ class DeskCohort:
             self.use_window(array_from_json(entry.details["window"]))
         item = DeskItem.of(entry)
         self.waiting[item.id] = entry.seq, item
+        if "lot" in entry.details:
+            self.lots[item.id] = entry.details["lot"]
+            self.spare_lots.pop(loose_key(item.id), None)
         # An item that is corrected was counted off when it was withdrawn. Or more may have come than were expected.
         self._start_new_batch(more_to_place=1 if entry.details["corrects"] or self.to_come == -1 else 0)
 
@@ -127,7 +191,12 @@ class DeskCohort:
         assert placer.waiting is not None
         row = list(self.waiting).index(item)
         arrival = placer.waiting.items[row : row + 1]
+        batch, ledger = placer.waiting.batch, placer.state.ledger
         placer.place(row, entry.agent, goes_over=entry.agent in entry.details.get("over", {}))
+        if self.arms:
+            alone, real = replace(batch, items=arrival, to_come=placer.remaining), ledger.copy().meet(arrival)
+            with placer.telling_failures(item):
+                self.arms = self.arms.after(real, alone, self.lots[item], self._column(entry.agent))
         del self.waiting[item]
         if placer.waiting and "later_advice" in entry.details:
             later = tuple(map(_ranking_from_json, entry.details["later_advice"]))
@@ -139,18 +208,23 @@ class DeskCohort:
     def _cancel(self, entry: Entry) -> Entry:
         credit = entry.details.get("floor_credit")
         arrival = self.setup.arrivals([DeskItem.of(entry)])
-        self.placer.correct([PlacementCancelled(arrival, self._column(entry.agent), credit and FloorCredit(*credit))])
+        column, quota = self._column(entry.agent), int(self.setup.schedule.quotas(arrival.groups, 1)[0])
+        if self.arms:
+            self.arms = self.arms.after_cancelling(
+                self.placer.state.ledger, arrival, self.lots[str(entry.item)], column
+            )
+        self.placer.correct([PlacementCancelled(arrival, column, credit and FloorCredit(*credit))])
+        if self.closed.pop((quota, str(entry.agent)), False):
+            self._set_coming_revisions()
         self._wait_again(entry)
-        left = (
-            None if entry.agent is None else int(self.placer.state.seats_for(arrival).left[self._column(entry.agent)])
-        )
+        left = None if entry.agent is None else int(self.placer.state.seats_for(arrival).left[column])
         return replace(entry, details=entry.details | {"seats_left": left})
 
-    def _wait_again(self, entry: Entry) -> None:
+    def _wait_again(self, entry: Entry, more_to_place: int = 1) -> None:
         item = DeskItem.of(entry)
         self.waiting[item.id] = entry.details["added_in"], item
         self.waiting = dict(sorted(self.waiting.items(), key=lambda pair: pair[1][0]))
-        self._start_new_batch(more_to_place=1)
+        self._start_new_batch(more_to_place)
 
     def _revise(self, details: dict[str, Any]) -> None:
         revisions = [SeatsRevised(one["agent"], one["quota"], one["seats"], one["short"]) for one in details["seats"]]
@@ -160,6 +234,31 @@ class DeskCohort:
         self.placer.correct([*revisions, *limits])
         if details["remaining"] is not None:
             self.placer.set_remaining(details["remaining"])
+        for one in details["seats"]:
+            if one["seats"]:
+                self.closed.pop((one["quota"], one["agent"]), None)
+            elif closes(one):
+                self.closed[one["quota"], one["agent"]] = details.get("suspends_revisions", False)
+        if revisions:
+            self._set_coming_revisions()
+
+    def planned_revisions(self) -> Revisions | None:
+        """The dated revisions that have not come into force, as the table of seats gave them."""
+        planned, coming = Ledger(self.setup.schedule).revisions, self.placer.state.ledger.revisions
+        if planned is None or coming is None:
+            return None
+        first = len(planned.starts) - len(coming.starts)
+        return Revisions(coming.starts, planned.totals[first:].copy(), planned.minimums[first:].copy())
+
+    def _set_coming_revisions(self) -> None:
+        if (coming := self.planned_revisions()) is None:
+            return
+        closed = [(day, *cell) for cell, suspends in self.closed.items() if suspends for day in coming.starts]
+        for day, quota, agent in (*self.called_off, *closed):
+            if day in coming.starts:
+                cell = coming.starts.index(day), quota, self._column(agent)
+                coming.totals[cell] = coming.minimums[cell] = -1
+        self.placer.correct([RevisionsChanged(coming)])
 
     def _start_new_batch(self, more_to_place: int) -> None:
         self.placer.waiting = None
@@ -175,6 +274,11 @@ class DeskCohort:
             return None
         _, first = next(iter(self.waiting.values()))
         return int(np.datetime64(first.day, "D").astype(np.int64))
+
+
+def closes(revised: dict[str, Any]) -> bool:
+    """Whether one row of a revision closes its seats, and does not only set the minimum of a full agent."""
+    return bool(revised["seats"] == 0 and (revised["was"] or revised["short"] is None))
 
 
 def ranking_to_json(ranking: Ranking) -> list[list[Any]]:

@@ -10,10 +10,14 @@ from dynassign.api.live_limits import limits_table
 from dynassign.api.live_study import LiveChoices
 from dynassign.api.ranking import ranking_table
 from dynassign.api.studies import read_python_study
-from dynassign.desk import actions, export, story, verification
+from dynassign.desk import actions, adding, export, outcomes, overview, recovery, revising, story, verification
 from dynassign.desk.entries import Entry, Signature, system_user
 from dynassign.desk.from_study import create_desk
 from dynassign.desk.keeper import DeskKeeper
+from dynassign.desk.next_period import NextPeriod, make_next
+from dynassign.desk.options import ranking_as_shown
+from dynassign.keys import as_list
+from dynassign.notices import Notices
 from dynassign.seats.schedule import by_agent
 
 
@@ -48,6 +52,8 @@ class Desk:
         mechanism: Any = None,
         cohort: str = "all",
         by: str | None = None,
+        model: Any = None,
+        pilot: Mapping[str, Any] | None = None,
     ) -> Self:
         """Make a desk for one period, with its own copy of a study's rules and history.
 
@@ -67,10 +73,15 @@ class Desk:
             The name that a backtest gives this period, such as "2024-03". It decides the draws and the pool.
         by
             Who makes it. By default, your name on this computer.
+        model
+            A model's file, or `Scores.model`. The desk then scores case records, and learns from its past cases.
+        pilot
+            Starts a randomized pilot, as in ``{"size": 2000, "control": "lottery"}``. The size counts the outcomes of
+            both arms. The control is `lottery`, which is blind, or `officers`.
         """
         signature = Signature.checked(by or system_user())
         choices = LiveChoices(capacity, mechanism=mechanism, cohort=str(cohort))
-        create_desk(path, read_python_study(study), choices, remaining, signature).warn(stacklevel=2)
+        create_desk(path, read_python_study(study), choices, remaining, signature, model, pilot).warn(stacklevel=2)
         return cls(path)
 
     def add(self, items: Any, *, by: str, skip_rows: bool = False) -> list[str]:
@@ -79,7 +90,8 @@ class Desk:
         Parameters
         ----------
         items
-            A DataFrame, a file, or one item as a dict, with the study's columns. Each item needs an id.
+            A DataFrame, a file, or one item as a dict, with the study's columns. Each item needs an id. If the desk has
+            a model, case records will do.
         by
             Who adds them.
         skip_rows
@@ -91,15 +103,34 @@ class Desk:
             The ids of those that are new.
         """
         notices = self._desk.setup.new_notices()
-        added = actions.add(self._desk, items, Signature.checked(by), notices, skips_rows=skip_rows)
+        added = adding.add(self._desk, items, Signature.checked(by), notices, skips_rows=skip_rows)
         notices.warn(stacklevel=2)
         return added
 
-    def recommend(self) -> pd.DataFrame:
-        """Rank the agents for each waiting item, in the columns of `Assigner.recommend`. It changes nothing."""
+    def correct(self, items: Any, *, by: str, reason: str) -> None:
+        """Change the details of waiting items. They keep their places in the list, and in a pilot their arms.
+
+        Parameters
+        ----------
+        items
+            As for `add`, with all their columns.
+        by, reason
+            Who corrects them, and why.
+        """
         notices = self._desk.setup.new_notices()
-        with self._desk.looking() as cohort:
-            ranking = ranking_table(list(cohort.waiting), cohort.advise(notices), cohort.placer)
+        adding.correct(self._desk, items, Signature.checked(by, reason), notices)
+        notices.warn(stacklevel=2)
+
+    def recommend(self) -> pd.DataFrame:
+        """Rank the agents for each waiting item, in the columns of `Assigner.recommend`. It changes nothing.
+
+        In a blind pilot, each item has only its first choice, and no figures. An item that a pilot leaves to the
+        officers has no row.
+        """
+        notices = self._desk.setup.new_notices()
+        with self._desk.asking() as cohort:
+            shown = ranking_as_shown(cohort, cohort.advise(notices), notices)
+            ranking = ranking_table(list(cohort.waiting), shown, cohort.placer)
         notices.warn(stacklevel=2)
         return ranking
 
@@ -116,7 +147,7 @@ class Desk:
         by
             Who decides.
         reason
-            Why. It is needed unless the agent is the first choice.
+            Why. It is needed unless the agent is the first choice, or a pilot leaves the item to the officers.
         """
         notices, name = self._desk.setup.new_notices(), None if agent is None else str(agent)
         actions.place(self._desk, str(item), name, Signature.checked(by, reason), notices=notices)
@@ -167,7 +198,8 @@ class Desk:
         ----------
         seats
             Of some or all agents: a dict, a Series or a table. Under quotas it must be a table by group. A
-            table may also have the limits' columns, with what is left of each.
+            table may also have the limits' columns, with what is left of each. A minimum in it is what is still needed.
+            0 seats close an agent, and dated revisions then pass it by.
         by, reason
             Who revises, and why.
         remaining
@@ -176,8 +208,90 @@ class Desk:
             What is left of some limits, as in ``{"budget": 900, "children": {"north": 3}}``.
         """
         notices = self._desk.setup.new_notices()
-        actions.revise(self._desk, seats, Signature.checked(by, reason), notices, remaining, limits=limits)
+        revising.revise(self._desk, seats, Signature.checked(by, reason), notices, remaining, limits=limits)
         notices.warn(stacklevel=2)
+
+    def cancel_revision(self, day: Any, agent: str | int | None = None, *, by: str, reason: str) -> None:
+        """Cancel a dated revision of the seats that is still to come.
+
+        Parameters
+        ----------
+        day
+            Its date, as `revisions` gives it.
+        agent
+            By default, it is cancelled for all agents.
+        by, reason
+            Who cancels it, and why.
+        """
+        revising.call_off(
+            self._desk, str(day)[:10], None if agent is None else str(agent), Signature.checked(by, reason)
+        )
+
+    def record_outcomes(self, table: Any, *, by: str, success: str | Sequence[str] | None = None) -> int:
+        """Record what became of placed items. An outcome that is recorded again is corrected.
+
+        Parameters
+        ----------
+        table
+            A DataFrame or a file, with the study's id column and `outcome`. A blank changes nothing. If the desk has a
+            model, case records with their own column of outcomes will do. Items of earlier periods may be among them.
+        by
+            Who records them.
+        success
+            The words or codes that count as 1, if they are not yes and no and the model does not know them.
+
+        Returns
+        -------
+        int
+            How many outcomes are new or corrected.
+        """
+        notices, words = self._desk.setup.new_notices(), [] if success is None else list(map(str, as_list(success)))
+        count = outcomes.record(self._desk, table, Signature.checked(by), notices, success=words or None)
+        notices.warn(stacklevel=2)
+        return count
+
+    def end_pilot(self, *, by: str, reason: str) -> None:
+        """End the pilot before it is full, at all its desks. That cannot be undone, and its review says so.
+
+        Parameters
+        ----------
+        by, reason
+            Who ends it, and why.
+        """
+        notices = self._desk.setup.new_notices()
+        outcomes.end_pilot(self._desk, Signature.checked(by, reason), notices)
+        notices.warn(stacklevel=2)
+
+    def next(
+        self,
+        path: str | os.PathLike[str],
+        capacity: Any,
+        remaining: int | None = None,
+        model: Any = None,
+        by: str | None = None,
+        cohort: str = "all",
+        pilot: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Make the desk of the next period, with this one's users, waiting items and pilot, and all that it has learnt.
+
+        This desk then takes no more items, but still takes outcomes.
+
+        Parameters
+        ----------
+        path, capacity, by, cohort
+            As for `create`.
+        remaining
+            How many items are expected in the new period, with those that wait now.
+        model
+            A newer model. By default, this desk's.
+        pilot
+            Starts a pilot, if none is running.
+        """
+        notices = self._desk.setup.new_notices()
+        period = NextPeriod(path, capacity, remaining, None, model, pilot, str(cohort))
+        make_next(self._desk, period, Signature.checked(by or system_user()), notices)
+        notices.warn(stacklevel=2)
+        return type(self)(path)
 
     def state_schema(self, *, by: str, reason: str, decimal: str | None = None, dates: str | None = None) -> None:
         """Say how the numbers and the dates of later tables are written, where the desk has not learnt that.
@@ -189,7 +303,7 @@ class Desk:
         decimal, dates
             As the study's keys of these names. None keeps what the desk has.
         """
-        actions.state_schema(self._desk, Signature.checked(by, reason), decimal, dates)
+        revising.state_schema(self._desk, Signature.checked(by, reason), decimal, dates)
 
     @property
     def seats(self) -> dict[str, int]:
@@ -204,6 +318,12 @@ class Desk:
             return limits_table(cohort.seats_now().limits)
 
     @property
+    def revisions(self) -> pd.DataFrame:
+        """The dated revisions to come: day, agent, group, and the period's new seats and minimum. None stays."""
+        with self._desk.looking() as cohort:
+            return overview.revisions_table(cohort)
+
+    @property
     def remaining(self) -> int | None:
         """The items yet to be placed, with those that wait. None if that is guessed from the seats."""
         with self._desk.looking() as cohort:
@@ -211,9 +331,14 @@ class Desk:
 
     @property
     def placements(self) -> pd.DataFrame:
-        """The placements that stand, in their order: item, agent, recommended, by, reason and at."""
-        with self._desk.file.reading() as log:
-            return _table(log.placements(), ["item", "agent", "recommended", "by", "reason", "at"])
+        """The placements that stand, in their order: item, agent, recommended, by, reason, at, arm and outcome.
+
+        The arm is `rule`, `control` or None. It is given even while a pilot is blind.
+        """
+        cases = sorted(self._desk.cases().placed, key=lambda case: case.latest.seq)
+        table = _table([case.latest for case in cases], ["item", "agent", "recommended", "by", "reason", "at"])
+        arms = pd.Series([case.arm for case in cases], dtype=object)
+        return table.assign(arm=arms, outcome=pd.Series([case.outcome for case in cases], dtype=float))
 
     @property
     def log(self) -> pd.DataFrame:
@@ -224,6 +349,8 @@ class Desk:
     def explain(self, item: str | int) -> str:
         """An item's whole story as text: when it came, what was advised and why, and who decided what.
 
+        Until a pilot ends, it leaves out what the page hides.
+
         Parameters
         ----------
         item
@@ -233,6 +360,8 @@ class Desk:
 
     def export(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the placed items as a table that a study takes as its items or its history.
+
+        Its last columns are `advice`, `arm` and `outcome`.
 
         Parameters
         ----------
@@ -256,6 +385,24 @@ class Desk:
             The new file.
         """
         self._desk.file.back_up(path)
+
+    @classmethod
+    def recover(cls, path: str | os.PathLike[str], backup: str | os.PathLike[str], *, by: str) -> Self:
+        """Go back to a backup, with today's users. The file that it replaces is kept under another name.
+
+        Parameters
+        ----------
+        path
+            The desk's file, which may be damaged or gone.
+        backup
+            A file that `backup` wrote. It stays as it is.
+        by
+            Who goes back.
+        """
+        notices = Notices()
+        recovery.recover(path, backup, Signature.checked(by), notices)
+        notices.warn(stacklevel=2)
+        return cls(path)
 
 
 def _table(entries: Sequence[Entry], names: list[str]) -> pd.DataFrame:

@@ -7,12 +7,15 @@ import hashlib
 import json
 import math
 from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pyarrow as pa
 
 from dynassign.errors import refusal
 from dynassign.reading.ids import id_keys
+
+if TYPE_CHECKING:
+    from dynassign.scoring.kept_records import KeptRecord
 
 LONGEST_NAME, LONGEST_REASON = 200, 2_000
 
@@ -27,6 +30,17 @@ class Action(enum.StrEnum):
     REVISE = "revise"
     SCHEMA = "schema"
     USER = "user"
+    CORRECT = "correct"
+    CALL_OFF = "call_off"  # A dated revision.
+    OUTCOME = "outcome"
+    END_PILOT = "end_pilot"
+    MOVE = "move"  # A waiting item, to the next desk.
+    NEXT = "next"
+    RECOVER = "recover"
+
+
+#: A desk of format 1 has only these. It gets format 2 with the first entry that its own release would misread.
+FORMAT_1_ACTIONS = ("create", "add", "place", "cancel", "withdraw", "restore", "revise", "user")
 
 
 @dataclass(frozen=True)
@@ -50,7 +64,7 @@ class Entry:
         if self.action is Action.PLACE:
             over = f" ({self.excess})" if self.excess else ""
             return "left unplaced" if self.agent is None else f"placed at {self.agent}{over}"
-        return "withdrawn" if self.action is Action.WITHDRAW else "waiting"
+        return {Action.WITHDRAW: "withdrawn", Action.MOVE: "moved to the next desk"}.get(self.action, "waiting")
 
     @property
     def excess(self) -> str | None:
@@ -59,7 +73,8 @@ class Entry:
 
     @property
     def is_override(self) -> bool:
-        return self.action is Action.PLACE and (self.agent != self.recommended or "no_advice" in self.details)
+        is_advised_against = self.agent != self.recommended or "no_advice" in self.details
+        return self.action is Action.PLACE and is_advised_against and not self.details.get("free_choice")
 
 
 @dataclass(frozen=True)
@@ -75,11 +90,22 @@ class DeskItem:
     ranks: list[int] | None = None  # If its values were made from ranks. 0 where it did not choose the agent.
     uses: list[list[float]] | None = None  # By limit: one number, or one for each agent.
     size_parts: list[int] | None = None  # If its size was added up from several columns.
+    record: "KeptRecord | None" = None  # If the desk scored it.
+    model: str | None = None  # The fingerprint of the model that did.
 
     def to_json(self) -> dict[str, Any]:
-        return {
-            key: part for key, part in asdict(self).items() if part is not None or key not in ("uses", "size_parts")
-        }
+        optional = ("uses", "size_parts", "record", "model")
+        return {key: part for key, part in asdict(self).items() if part is not None or key not in optional}
+
+    @property
+    def details(self) -> str:
+        """A fingerprint of what was said of it, but for its id and its date. A newer model does not change that."""
+        return fingerprint_of(self.record or self.values, self.size, self.tied, self.group, self.uses)[:16]
+
+    def is_same_as(self, other: "DeskItem") -> bool:
+        """A date counts only if both have one."""
+        is_same_day = self.day == other.day or None in (self.day, other.day)
+        return is_same_day and self.details == other.details and self.values == other.values
 
     def tie(self, agents: list[str]) -> str | None:
         """The agent that it must go to. None if it is free, or is not allowed even there."""
@@ -88,7 +114,7 @@ class DeskItem:
 
     @classmethod
     def of(cls, entry: Entry) -> Self:
-        """The item of an entry that adds it, or lets it wait again."""
+        """The item of an entry that adds it, corrects it, or lets it wait again."""
         return cls(**entry.details["item"])
 
 
@@ -135,6 +161,11 @@ def storable(text: str) -> str:
 def item_key(item: str) -> str:
     """An id as it is compared."""
     return str(id_keys(pa.array([storable(item).strip()]))[0].as_py())
+
+
+def loose_key(item: str) -> str:
+    """An id as it is after any slip in its capitals or its leading zeros."""
+    return item_key(item).casefold().lstrip("0")
 
 
 def fingerprint_of(*parts: object) -> str:

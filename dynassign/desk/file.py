@@ -6,12 +6,12 @@ needs no room on the disk in order to read.
 
 import contextlib
 import os
+import re
 import sqlite3
 import tempfile
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 
-from dynassign.desk.entries import Entry
 from dynassign.desk.log import Log
 from dynassign.errors import InputError, RunError, refusal
 from dynassign.storage import open_files
@@ -47,10 +47,13 @@ class DeskFile:
         self.name = os.fspath(path)
         self.path = Path(path).expanduser().absolute()
 
-    def create(self, first: Entry) -> None:
+    @contextlib.contextmanager
+    def creating(self) -> Iterator[Log]:
+        """An empty log. The file gets its name once all is written."""
         with self._errors(), _new_file(self.name) as partial, contextlib.closing(_connect(partial)) as connection:
-            connection.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
-            Log(connection, self.name).append(first)
+            connection.executescript(f"BEGIN; {_SCHEMA}")
+            yield Log(connection, self.name)
+            connection.execute("COMMIT")
 
     def reading(self) -> contextlib.AbstractContextManager[Log]:
         """The log as it is at one moment."""
@@ -113,15 +116,28 @@ class DeskFile:
                 cure = "Close any other program that has it open, and try again."
             elif kind in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
                 cure = "Only its owner can use it, and needs to write in its folder too."
-            else:
+            elif kind == sqlite3.SQLITE_CORRUPT:
                 raise refusal("desk_damaged", self.name, error=error) from None
+            else:
+                cure = "Check that it is on a local disk, and that no other program has changed it."
             raise RunError(f"{self.name} cannot be used ({error}), so nothing was recorded. {cure}") from None
 
 
+def sqlite_uri(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so the server of a Windows network path goes into the path."""
+    return re.sub("^file://(?!/)", "file:////", path.as_uri()) + "?mode=rw"
+
+
+def journal_of(path: Path) -> Path:
+    """It is left by a crash in the middle of a write. SQLite applies it to whatever file then has this path."""
+    return path.with_name(f"{path.name}-journal")
+
+
 def _connect(path: Path) -> sqlite3.Connection:
-    connection = sqlite3.connect(f"{path.as_uri()}?mode=rw", _LONGEST_WAIT_SECONDS, isolation_level=None, uri=True)
+    connection = sqlite3.connect(sqlite_uri(path), _LONGEST_WAIT_SECONDS, isolation_level=None, uri=True)
     try:
         connection.execute("PRAGMA synchronous = EXTRA")
+        connection.execute("PRAGMA fullfsync = ON")  # Without it, macOS leaves the write in the disk's own cache.
         connection.execute("PRAGMA secure_delete = ON")
     except sqlite3.Error:
         connection.close()
@@ -138,6 +154,8 @@ def write_private(name: str, content: bytes) -> None:
 def refuse_existing(name: str | os.PathLike[str]) -> None:
     if os.path.lexists(os.path.expanduser(name)):
         raise refusal("never_written_over", file=os.fspath(name))
+    if os.path.lexists(journal := journal_of(Path(name).expanduser().absolute())):
+        raise refusal("journal_left_over", file=os.fspath(name), journal=journal.name)
 
 
 @contextlib.contextmanager

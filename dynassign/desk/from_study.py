@@ -11,12 +11,17 @@ from dynassign.api.live_cohort import as_count
 from dynassign.api.live_study import LiveChoices, setup_of
 from dynassign.desk.entries import Action, Signature, item_key
 from dynassign.desk.file import DeskFile, refuse_existing
+from dynassign.desk.learning import with_model
+from dynassign.desk.pilot import Pilot
 from dynassign.desk.setup import DeskSetup, items_without_details
 from dynassign.desk.stored_mechanism import mechanism_to_json
+from dynassign.inputs.cohorts import pool_within
 from dynassign.inputs.history import fitted_history
 from dynassign.inputs.items import COLUMN_KEYS, Items
+from dynassign.inputs.problem import Problem
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.inputs.study_file import StudyFile
+from dynassign.mechanisms.protocol import Mechanism
 from dynassign.notices import Notices
 from dynassign.playing.live import check_needs_no_groups
 from dynassign.reading.read import Reader
@@ -29,15 +34,53 @@ _KEPT_KEYS = ("agent", "value", "choices", "decimal", "dates")
 
 
 def create_desk(
-    path: str | os.PathLike[str], source: StudyFile, choices: LiveChoices, remaining: int | None, signature: Signature
+    path: str | os.PathLike[str],
+    source: StudyFile,
+    choices: LiveChoices,
+    remaining: int | None,
+    signature: Signature,
+    model: Any = None,
+    pilot: Any = None,
 ) -> Notices:
     refuse_existing(path)
-    setup, notices = _desk_setup(source, choices, remaining)
-    DeskFile(path).create(signature.entry(Action.CREATE, details=setup.to_json()))
+    setup, notices = _desk_setup(source, choices, remaining, model)
+    if pilot is not None:
+        setup = with_new_pilot(setup, pilot, notices)
+    with DeskFile(path).creating() as log:
+        log.append(signature.entry(Action.CREATE, details=setup.to_json()))
     return notices
 
 
-def _desk_setup(source: StudyFile, choices: LiveChoices, remaining: int | None) -> tuple[DeskSetup, Notices]:
+def with_new_pilot(setup: DeskSetup, given: Any, notices: Notices) -> DeskSetup:
+    pilot = Pilot.begin(given, setup.rules)
+    if not setup.model_file:
+        notices.record("pilot_scores_can_be_seen")
+    return replace(setup, pilot=pilot)
+
+
+def check_groups(setup: DeskSetup, mechanism: Mechanism) -> None:
+    if not setup.study.items.group or any(table.groups is None for table in setup.past):
+        check_needs_no_groups(setup.schedule, mechanism)
+
+
+def _note_sources(problem: Problem, sample: Items | None, notices: Notices) -> None:
+    """Say what the desk learns from, and what it does not."""
+    history, items = problem.history, problem.items
+    if history:
+        notices.record("desk_learns_from", count=len(history), source=history.name)
+    if items and (problem.study.cohorts.cut or pool_within(problem.study) not in (None, "all")):
+        notices.record("desk_learns_through_window", count=len(items), source=items.name)
+    elif items:
+        notices.record("desk_learns_from", count=len(items), source=items.name)
+    elif sample:
+        notices.record("desk_does_not_learn_from", count=len(sample), source=sample.name)
+    if not problem.past:
+        notices.record("desk_learns_from_nothing")
+
+
+def _desk_setup(
+    source: StudyFile, choices: LiveChoices, remaining: int | None, model: Any
+) -> tuple[DeskSetup, Notices]:
     remaining = as_count(remaining)
     live = setup_of(source, choices)
     problem, past, sample, notices = live.pool.problem, live.backtested, live.sample, live.notices
@@ -54,8 +97,6 @@ def _desk_setup(source: StudyFile, choices: LiveChoices, remaining: int | None) 
         fitted_history(table.valued_for(longest_list, past.sign), like, reader) if table else None
         for table in (problem.history, problem.items)
     )
-    if not form.group or any(part.groups is None for part in (history, earlier) if part):
-        check_needs_no_groups(schedule, live.mechanism)
     if remaining is None and past.horizon == "known":
         notices.record("desk_guesses_to_come")
     needed = [form.id if form.value else None, form.arrival if schedule.dates_needed_by else None]
@@ -79,7 +120,16 @@ def _desk_setup(source: StudyFile, choices: LiveChoices, remaining: int | None) 
         allowed=None,
     )
     setup = replace(setup, allowed=_forbidden_agents(form.allowed, setup, reader) if form.allowed else None)
-    return _with_use_tables(setup, reader), notices
+    setup = _with_use_tables(setup, reader)
+    if model is None:
+        _note_sources(problem, sample, notices)
+    else:
+        from dynassign.scoring.model import Model
+
+        setup = with_model(setup, model := Model.load(model), notices)
+        notices.record("desk_learns_from_model", count=len(setup.history or []), fingerprint=model.fingerprint)
+    check_groups(setup, live.mechanism)
+    return setup, notices
 
 
 def _placed_at(past: Study, sample: Items | None) -> str:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from dynassign.desk import snapshot
+from dynassign.desk.cases import Cases
 from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import Action, Entry, Signature
 from dynassign.desk.file import DeskFile
@@ -43,6 +44,8 @@ class DeskKeeper:
         self.first = Position(first.seq, first.fingerprint)
         self._takes_snapshots = not is_users_own(self.setup.mechanism)  # What a user's object has learnt is its own.
         self._lock = threading.RLock()
+        self._asking = threading.Lock()
+        self._cases = Cases(self.first)
         self._cohort: DeskCohort | None = None
         self._snapshot_seq = 0  # Of the latest snapshot that is known to be good.
 
@@ -66,6 +69,32 @@ class DeskKeeper:
             with self.file.reading() as log:
                 cohort, entries = self._nearest(log)
             yield self._caught_up(cohort, entries)
+
+    @contextlib.contextmanager
+    def asking(self) -> Iterator[DeskCohort]:
+        """A copy of the cohort, to work out advice on while other threads use the desk. The advice is then kept."""
+        with self._asking:
+            with self.looking() as cohort:
+                own = cohort.copy()
+            with self.speaking(), contextlib.nullcontext() if self._takes_snapshots else self._lock:
+                yield own
+            with self._lock:
+                if self._cohort is cohort and cohort.position == own.position:
+                    self._cohort = own
+
+    def cases(self) -> Cases:
+        with self.file.reading() as log:
+            return self.cases_in(log)
+
+    def cases_in(self, log: Log) -> Cases:
+        self._check_is_same_desk(log)
+        known = self._cases
+        self._cases = cases = (known if log.holds(known.position) else Cases(self.first)).caught_up(log)
+        return cases
+
+    def _check_is_same_desk(self, log: Log) -> None:
+        if not log.holds(self.first):
+            raise refusal("desk_replaced", self.file.name)
 
     @contextlib.contextmanager
     def changing(self, signature: Signature) -> Iterator[Change]:
@@ -94,8 +123,7 @@ class DeskKeeper:
 
     def _nearest(self, log: Log) -> tuple[DeskCohort, list[Entry]]:
         """The latest state that is to be had without a replay, and the entries that came after it."""
-        if not log.holds(self.first):
-            raise refusal("desk_replaced", self.file.name)
+        self._check_is_same_desk(log)
         cohort = self._cohort if self._cohort and log.holds(self._cohort.position) else None
         is_far_behind = cohort is None or log.end.seq - cohort.position.seq > snapshot.ENTRIES_BETWEEN
         if cohort is None or (self._takes_snapshots and is_far_behind):

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from dynassign.desk.entries import Action, Entry, fingerprint_of, item_key, now
+from dynassign.desk.entries import FORMAT_1_ACTIONS, Action, Entry, fingerprint_of, item_key, now
 from dynassign.errors import InputError, refusal
+from dynassign.version import DESK_FORMAT_VERSION
 
 #: All but the last are covered by the fingerprint.
 _COLUMNS = "seq, at, by, action, item, item_key, agent, recommended, reason, request, details, fingerprint"
@@ -69,10 +70,12 @@ class Log:
         marks = ", ".join("?" * (len(cells) + 1))
         self.connection.execute(f"INSERT INTO log ({_COLUMNS}) VALUES ({marks})", [*cells, entry.fingerprint])
         self.connection.execute("UPDATE log_end SET seq = ?, fingerprint = ?", [entry.seq, entry.fingerprint])
+        if entry.action not in FORMAT_1_ACTIONS or entry.details.get("suspends_revisions"):
+            self.connection.execute(f"PRAGMA user_version = {DESK_FORMAT_VERSION}")
         return entry
 
-    def of_item(self, item: str) -> list[Entry]:
-        return self._select("item_key = ?", item_key(item))
+    def of_item(self, item: str, with_outcomes: bool = False) -> list[Entry]:
+        return self._select("item_key = ? AND (? OR action != 'outcome')", item_key(item), with_outcomes)
 
     def item_keys(self) -> list[str]:
         return [key for (key,) in self.connection.execute("SELECT DISTINCT item_key FROM log WHERE item_key > ''")]
@@ -97,7 +100,7 @@ class Log:
 
     def latest_of_each_item(self, containing: str = "") -> list[Entry]:
         """Without their details."""
-        latest = "seq IN (SELECT max(seq) FROM log WHERE item_key IS NOT NULL GROUP BY item_key)"
+        latest = "seq IN (SELECT max(seq) FROM log WHERE item_key > '' AND action != 'outcome' GROUP BY item_key)"
         found = self._select(latest, details=False)
         return [entry for entry in found if containing.casefold() in (entry.item or "").casefold()]
 

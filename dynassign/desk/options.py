@@ -4,13 +4,16 @@ import enum
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 import numpy as np
 
 from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import DeskItem, fingerprint_of, from_json_number, to_json_number
+from dynassign.notices import Notices
 from dynassign.playing.advice import Choice, Ranking
+from dynassign.playing.arms import ARMS, arm_of
+from dynassign.seats.ledger import Ledger
 from dynassign.solver.grid import extent
 
 _FIGURES = ("value", "expected_loss", "std_error", "share_won", "cost")
@@ -23,10 +26,14 @@ class Standing(enum.StrEnum):
     HELD_FOR_EARLIER = "held_for_earlier"  # Its seats are advised for items that are ahead in the batch.
     HELD_FOR_MINIMUMS = "held_for_minimums"  # Other agents need the item, to reach their minimums.
     HELD_FOR_WAITING = "held_for_waiting"  # Other items that wait need the room.
+    HELD_FOR_OTHER_ARM = "held_for_other_arm"  # In a pilot, the item's own half of the seats has no room there.
     OVER = "over"  # No agent is open, and the item may go over the seats or a limit here.
     CLOSED = "closed"  # By a seat rule.
     FULL = "full"
     NOT_ALLOWED = "not_allowed"
+
+
+_SAME_IN_BOTH_ARMS = (Standing.HELD_FOR_EARLIER, Standing.OVER, Standing.CLOSED, Standing.FULL, Standing.NOT_ALLOWED)
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,16 @@ class Option:
         return self.standing not in (Standing.CLOSED, Standing.FULL, Standing.NOT_ALLOWED)
 
 
+class InPilot(TypedDict):
+    """How an item stood in a pilot."""
+
+    half: str  # The arm from whose half of the seats it was advised. A tied item has one too.
+    advice: dict[str, str | None]  # By arm. Where officers decide for the control arm, that has none.
+    borrows: bool  # Whether its half had no place for it.
+    other_half: list[str]  # The agents at which it would take seats of the other half, although it need not.
+    is_left_to_officers: bool
+
+
 @dataclass(frozen=True)
 class ItemOptions:
     item: DeskItem
@@ -59,6 +76,8 @@ class ItemOptions:
     closed: dict[str, str]  # By agent, why a seat rule has closed it.
     over: dict[str, str]  # By agent at which the item may go over the seats or a limit: how far, in words.
     over_in_turn: dict[str, str]  # The same for the advised agent, once the items ahead have gone where advised.
+    pilot: InPilot | None = None
+    is_hidden: bool = False  # Whether its figures were taken out, for a pilot.
 
     @property
     def first(self) -> Option | None:
@@ -72,9 +91,44 @@ class ItemOptions:
 
     @property
     def token(self) -> str:
-        """It changes whenever the item or its ranking does. Seats may go meanwhile, as the advice foresaw."""
-        ranked = [replace(option, seats=None) for option in self.options if option.standing is Standing.RANKED]
-        return fingerprint_of(self.item, ranked, self.over_in_turn)[:20]
+        """It changes with the item and the agent that is advised. After that it marks the agents with a warning."""
+        advice = fingerprint_of(self.item, self.first and [self.first.agent], self.over_in_turn)[:20]
+        return ".".join([advice, *map(_mark, self.shuts_out | self.over)])
+
+    def still_holds(self, token: str, agent: str | None) -> bool:
+        """Whether the advice is that of this token, and this agent has no warning that it did not have then."""
+        advice, *warned = token.split(".")
+        is_newly_warned = agent in (self.shuts_out | self.over) and _mark(agent) not in warned
+        return advice == self.token.partition(".")[0] and not is_newly_warned
+
+    @property
+    def is_left_to_officers(self) -> bool:
+        return bool(self.pilot and self.pilot["is_left_to_officers"])
+
+    def is_free_choice(self, agent: str | None) -> bool:
+        """For an item that is left to the officers: whether this choice needs no reason."""
+        assert self.pilot is not None
+        return not self.possible_agents if agent is None else agent not in self.pilot["other_half"]
+
+    def with_cost_of_leaving_out(self, cost: float) -> Self:
+        option = Option(None, Standing.OPEN, None, math.nan, cost=cost)
+        return self if math.isnan(cost) else replace(self, options=(*self.options, option))
+
+    def hidden(self, agents: list[str]) -> Self:
+        """Without a figure or an order that comes from the item's values, or that could give away a blind arm."""
+        first = [Option(self.first.agent, Standing.RANKED, None, math.nan)] if self.first else []
+        others = [self.of_agent(agent) for agent in agents if not (self.first and agent == self.first.agent)]
+        if self.is_left_to_officers:
+            others = [replace(one, value=math.nan) for one in others]
+        else:
+            seats = {one.agent: one.seats for one in others if one.standing is Standing.FULL}
+            standings = [one.standing if one.standing in _SAME_IN_BOTH_ARMS else Standing.OPEN for one in others]
+            others = [
+                Option(one.agent, own, seats.get(one.agent), math.nan)
+                for one, own in zip(others, standings, strict=True)
+            ]
+        pilot = self.pilot if self.is_left_to_officers else None
+        return replace(self, options=(*first, *others), pilot=pilot, is_hidden=True)
 
     def of_agent(self, agent: str | None) -> Option:
         unranked_leaving_out = Option(None, Standing.OPEN, None, math.nan)
@@ -87,7 +141,7 @@ class ItemOptions:
             for one in self.options
         ]
         stored = {"options": options, "later": self.later, "below_minimum": self.below_minimum}
-        return stored | {name: part for name in _BY_AGENT if (part := getattr(self, name))}
+        return stored | {name: part for name in (*_BY_AGENT, "pilot") if (part := getattr(self, name))}
 
     @classmethod
     def from_json(cls, item: DeskItem, stored: dict[str, Any]) -> Self:
@@ -95,8 +149,12 @@ class ItemOptions:
             Option(agent, Standing(standing), seats, *map(from_json_number, figures))
             for agent, standing, seats, *figures in stored["options"]
         )
-        obstacles = (stored.get(name, {}) for name in _BY_AGENT)
-        return cls(item, options, stored["later"], stored["below_minimum"], *obstacles)
+        obstacles = {name: stored.get(name, {}) for name in _BY_AGENT}
+        return cls(item, options, stored["later"], stored["below_minimum"], **obstacles, pilot=stored.get("pilot"))
+
+
+def _mark(agent: str | None) -> str:
+    return fingerprint_of(agent)[:6]
 
 
 def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> ItemOptions:
@@ -112,16 +170,17 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
         if quotas[earlier] == ledger.quota:
             advised[ranking[0].agent] += int(arrivals.sizes[earlier])
 
-    ranking = rankings[row] if rankings else ()
+    ranking = rankings[row] if rankings and not cohort.gets_no_advice(item) else ()
+    pilot, seats = _in_pilot(cohort, row, ledger) or (None, left)
     # While a minimum is not met, the losses include a penalty for missing it, which dwarfs any real difference.
     most_real_cost = math.inf if ledger.short is None else 2 * item.size * _range_of_costs(cohort, row)
-    options = [_ranked(choice, ranking[0], left.get(choice.agent or ""), most_real_cost) for choice in ranking]
+    options = [_ranked(choice, ranking[0], seats.get(choice.agent or ""), most_real_cost) for choice in ranking]
     ranks_all = bool(ranking) and not math.isnan(ranking[0].expected_loss)
     ranked = {choice.agent for choice in ranking}
     arrival = arrivals[row : row + 1]
     closed = {agent: why for column, agent in enumerate(setup.agents) if (why := ledger.why_closed(arrival, column))}
     shuts_out, over = placer.shuts_out(row, rankings), placer.may_go_over(row, ranking[0].agent if ranking else None)
-    in_turn = placer.excess_in_turn(row, rankings) if rankings else None
+    in_turn = placer.excess_in_turn(row, rankings) if ranking else None
     over_in_turn = {str(ranking[0].agent): in_turn} if in_turn else {}
     others = []
     for agent, value in zip(setup.agents, item.values, strict=True):
@@ -135,22 +194,60 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
             standing = Standing.CLOSED
         elif left[agent] - advised[agent] < item.size:
             standing = Standing.HELD_FOR_EARLIER
+        elif pilot and agent in pilot["other_half"]:
+            standing = Standing.HELD_FOR_OTHER_ARM
         elif (agent in shuts_out and ranking and setup.rules.keep_room) or (ranks_all and ledger.short is None):
             standing = Standing.HELD_FOR_WAITING
         else:
             standing = Standing.HELD_FOR_MINIMUMS if ranks_all else Standing.OPEN
         if agent not in ranked:
-            others.append(Option(agent, standing, left[agent], from_json_number(value)))
+            own = left if standing is Standing.FULL else seats
+            others.append(Option(agent, standing, own[agent], from_json_number(value)))
     others.sort(key=lambda one: (list(Standing).index(one.standing), setup.rules.sign * np.nan_to_num(one.value)))
     later = None if placer.remaining is None else placer.remaining - row - 1
     return ItemOptions(
-        item, (*options, *others), later, ledger.short is not None, shuts_out, closed, over, over_in_turn
+        item, (*options, *others), later, ledger.short is not None, shuts_out, closed, over, over_in_turn, pilot
     )
 
 
+def _in_pilot(cohort: DeskCohort, row: int, real: Ledger) -> tuple[InPilot, dict[str, int]] | None:
+    """With the seats that are left to the item, by agent."""
+    if cohort.arms is None:
+        return None
+    item, agents = cohort.waiting_items[row], cohort.setup.agents
+    arm, arrival = arm_of(cohort.lots[item.id]), cohort.setup.arrivals([item])
+    half = cohort.arms.seats_of(arm, real)
+    fits, advice = half.excess(arrival, False) == 0, cohort.arms_advice and cohort.arms_advice[row]
+    borrows = advice.borrows[arm] if advice else not fits.any()
+    advised = [ranking[0].agent for ranking in advice.rankings[: 1 + cohort.is_blind]] if advice else []
+    pilot = InPilot(
+        half=ARMS[arm],
+        advice=dict(zip(ARMS, advised, strict=False)),
+        borrows=not fits.any() if cohort.gets_no_advice(item) else borrows,
+        other_half=[agent for agent, has_room in zip(agents, fits, strict=True) if fits.any() and not has_room],
+        is_left_to_officers=cohort.gets_no_advice(item),
+    )
+    return pilot, dict(zip(agents, (real if pilot["borrows"] else half).left.tolist(), strict=True))
+
+
 def options_of_all(cohort: DeskCohort, rankings: tuple[Ranking, ...]) -> list[ItemOptions]:
-    """The options of each waiting item."""
-    return [options_of(cohort, row, rankings) for row in range(len(cohort.waiting))]
+    """The options of each waiting item, as people may see them."""
+    batch = [options_of(cohort, row, rankings) for row in range(len(cohort.waiting))]
+    return [one.hidden(cohort.setup.agents) if cohort.hides_values_of(one.item) else one for one in batch]
+
+
+def ranking_as_shown(cohort: DeskCohort, rankings: tuple[Ranking, ...], notices: Notices) -> list[Ranking]:
+    """In a blind pilot, each item has its first choice alone. One that is left to the officers has none."""
+    shown: list[Ranking] = []
+    for item, ranking in zip(cohort.waiting_items, rankings, strict=True):
+        if cohort.gets_no_advice(item):
+            notices.record("left_to_officers", item.id)
+            ranking = ()
+        elif cohort.is_blind:
+            first = ranking[0]
+            ranking = (Choice(first.agent, math.nan, seats_over=first.seats_over, limits_over=first.limits_over),)
+        shown.append(ranking)
+    return shown
 
 
 def _ranked(choice: Choice, first: Choice, seats: int | None, most_real_cost: float) -> Option:

@@ -1,7 +1,11 @@
 """A manager's view of a desk: how full each agent is, and how the advice was followed."""
 
+import itertools
 import math
 from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
 
 from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import DeskItem, Entry
@@ -19,8 +23,9 @@ class AgentSeats:
     group: str | None
     taken: int
     left: int
-    minimum: int
+    minimum: int  # For the whole period.
     over: int  # The seats that are taken beyond its own.
+    closed: bool
 
     @property
     def name(self) -> str:
@@ -29,6 +34,23 @@ class AgentSeats:
     @property
     def short(self) -> int:
         return max(self.minimum - self.taken, 0)
+
+
+@dataclass(frozen=True)
+class ComingRevision:
+    """What a dated revision will set, for the whole period. None stays as it is."""
+
+    start: int
+    agent: str
+    quota: int
+    group: str | None
+    seats: int | None
+    minimum: int | None
+    is_suspended: bool  # Since its agent is closed.
+
+    @property
+    def day(self) -> str:
+        return str(np.datetime64(self.start, "D"))
 
 
 @dataclass(frozen=True)
@@ -50,14 +72,36 @@ class Overrides:
 
 
 def seats_of(cohort: DeskCohort) -> list[AgentSeats]:
-    ledger = cohort.seats_now()
-    arrays = (ledger.taken, ledger.all_left, ledger.all_minimums, ledger.all_over)
+    ledger, rows = cohort.seats_now(), []
+    arrays = (ledger.taken, ledger.all_left, ledger.stated_minimums, ledger.all_over)
     groups: list[str | None] = [*cohort.setup.group_names] or [None]
-    return [
-        AgentSeats(agent, quota, group, *(int(array[quota, column]) for array in arrays))
-        for column, agent in enumerate(cohort.setup.agents)
-        for quota, group in enumerate(groups)
-    ]
+    for (column, agent), (quota, group) in itertools.product(enumerate(cohort.setup.agents), enumerate(groups)):
+        taken, left, minimum, over = (int(array[quota, column]) for array in arrays)
+        is_closed = left == 0 and (taken == over or (quota, agent) in cohort.closed)
+        rows.append(AgentSeats(agent, quota, group, taken, left, minimum, over, is_closed))
+    return rows
+
+
+def coming_revisions(cohort: DeskCohort) -> list[ComingRevision]:
+    """Without those that were cancelled."""
+    setup, planned, rows = cohort.setup, cohort.planned_revisions(), []
+    if planned is None:
+        return []
+    for stage, quota, column in np.argwhere((planned.totals >= 0) | (planned.minimums >= 0)).tolist():
+        start, agent, group = planned.starts[stage], setup.agents[column], [*setup.group_names, None][quota]
+        numbers = (int(part[stage, quota, column]) for part in (planned.totals, planned.minimums))
+        seats, minimum = (None if number < 0 else number for number in numbers)
+        if (start, quota, agent) not in cohort.called_off:
+            is_suspended = cohort.closed.get((quota, agent), False)
+            rows.append(ComingRevision(start, agent, quota, group, seats, minimum, is_suspended))
+    return rows
+
+
+def revisions_table(cohort: DeskCohort) -> pd.DataFrame:
+    """Those that will come into force."""
+    names = ["day", "agent", "group", "seats", "minimum"]
+    rows = [[getattr(one, name) for name in names] for one in coming_revisions(cohort) if not one.is_suspended]
+    return pd.DataFrame(rows, columns=names, dtype=object)
 
 
 def caps_of(cohort: DeskCohort) -> list[CapRow]:

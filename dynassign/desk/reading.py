@@ -1,4 +1,4 @@
-"""Reading the tables that come to a desk: items that have arrived, and revised seats."""
+"""Reading the items that come to a desk, as values or as case records."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from dynassign import limits
 from dynassign.api.frames import path_of
-from dynassign.desk.entries import LONGEST_NAME, DeskItem, storable
+from dynassign.desk.entries import LONGEST_NAME, DeskItem, item_key, storable
 from dynassign.desk.keeper import DeskKeeper
 from dynassign.desk.setup import DeskSetup
 from dynassign.desk.unusual import has_far_value, note_unusual_items
@@ -21,6 +21,7 @@ from dynassign.notices import Notices
 from dynassign.reading.ids import named_like_id, positions
 from dynassign.reading.read import Reader
 from dynassign.reading.table import Terms, name_key
+from dynassign.version import MODEL_OPENING
 
 #: The most cells that a file from the page may unfold to.
 _UPLOAD_CELLS = 2_000_000
@@ -36,26 +37,62 @@ class Upload:
 
 @dataclass(frozen=True)
 class TypedItem:
-    """One item from the page's form: the text under each column's name, with a column for each agent."""
+    """One item from the page's form: the text under each column's name. A case record has a row for each member."""
 
-    cells: dict[str, str]
+    rows: list[dict[str, str]]
 
 
-def read_arrivals(desk: DeskKeeper, given: Any, notices: Notices, sheet: str | None, skips_rows: bool) -> Items:
-    """A table of items, with the desk's agents in the desk's order. No row is left out unless it `skips_rows`."""
-    setup, written = desk.setup, desk.written()
+def reader_for(desk: DeskKeeper, given: Any, name: str, notices: Notices, skips_rows: bool) -> tuple[Reader, str]:
+    """A reader of the desk's tables, and the path under which it finds this one."""
     most_cells = _UPLOAD_CELLS if isinstance(given, Upload) else limits.CELLS
-    reader = Reader(notices=notices, terms=Terms(partial(dict, written), True, not skips_rows, most_cells))
-    reader.frames.update(setup.use_frames)
+    reader = Reader(notices=notices, terms=Terms(partial(dict, desk.written()), True, not skips_rows, most_cells))
+    reader.frames.update(desk.setup.use_frames)
+    if isinstance(given, TypedItem):
+        return reader, path_of(pd.DataFrame(given.rows), FORM, reader.frames)
+    if not isinstance(given, Upload):
+        return reader, path_of(given, name, reader.frames)
+    if given.content.startswith(MODEL_OPENING):
+        raise refusal("upload_is_a_model", given.name)
+    reader.frames[given.name] = given.content
+    return reader, given.name
+
+
+def read_arrivals(
+    desk: DeskKeeper, given: Any, notices: Notices, sheet: str | None, skips_rows: bool
+) -> tuple[Items, list[DeskItem]]:
+    """A table of items, with the desk's agents in the desk's order, and each item as the desk keeps it.
+
+    No row is left out unless it `skips_rows`.
+    """
+    setup, (reader, path) = desk.setup, reader_for(desk, given, "items", notices, skips_rows)
     # Files come from many hands, so the study's decimal mark settles only what is in doubt.
-    form = _form_for(given, setup, reader).model_copy(update={"sheet": sheet, "decimal": None, "dates": None})
+    form = setup.study.items.model_copy(update={"path": path, "sheet": sheet, "decimal": None, "dates": None})
+    records = None
+    if setup.model:
+        from dynassign.desk.scoring import scored
+
+        if found := scored(setup, reader, path, sheet):
+            reader.frames[path], records = found
+    if is_ours := bool(records) or isinstance(given, TypedItem):
+        kept = form.model_dump(include={*COLUMN_KEYS, "choice_values", "unchosen_value", "codes"})
+        form = ItemsFile(path=path, id=setup.id_column, **kept)
+    table = _read_values(setup, reader, form, is_ours, bool(records))
+    items = _desk_items(table, setup.rules.sign)
+    if records and setup.model:
+        items = [replace(item, record=records[item_key(item.id)], model=setup.model.fingerprint) for item in items]
+    return table, items
+
+
+def _read_values(setup: DeskSetup, reader: Reader, form: ItemsFile, is_ours: bool, is_scored: bool) -> Items:
+    """The table `is_ours` if the desk laid it out: from a form, or from records that it has scored."""
+    notices, written = reader.notices, reader.terms.usual()
     items = setup.read_items(reader, form, others_allowed=True)
     _check_ids(items, isinstance(reader.frames.get(form.path or ""), pd.DataFrame), setup, notices)
     if items.ranks is not None and not form.choice_values:
         raise refusal("ranks_beside_plain_history", items.name)
-    if "choices" in written and "choices" not in items.schema and not isinstance(given, TypedItem):
+    if "choices" in written and "choices" not in items.schema and not is_ours:
         notices.record("desk_numbers_read_as_ranks", table=items.name)
-    if setup.past:
+    if setup.past and not is_scored:
         _check_values(items, setup, notices)
     spelt = dict(zip(setup.schedule.groups, setup.group_names, strict=True))
     items = replace(items, group_names={key: spelt.get(key, name) for key, name in items.group_names.items()})
@@ -66,7 +103,7 @@ def read_arrivals(desk: DeskKeeper, given: Any, notices: Notices, sheet: str | N
     return _with_allowed(items, setup, notices)
 
 
-def desk_items(items: Items, sign: float) -> list[DeskItem]:
+def _desk_items(items: Items, sign: float) -> list[DeskItem]:
     values = np.where(np.isinf(items.costs), None, sign * items.costs).tolist()  # type: ignore[call-overload]
     return [
         DeskItem(
@@ -82,18 +119,6 @@ def desk_items(items: Items, sign: float) -> list[DeskItem]:
         )
         for row, item in enumerate(items.ids.to_pylist())
     ]
-
-
-def _form_for(given: Any, setup: DeskSetup, reader: Reader) -> ItemsFile:
-    """The study's keys for this table. A table that is no file is handed to the reader."""
-    form = setup.study.items
-    if isinstance(given, TypedItem):
-        kept = form.model_dump(include={*COLUMN_KEYS, "choice_values", "unchosen_value", "codes"})
-        return ItemsFile(path=path_of(given.cells, FORM, reader.frames), id=setup.id_column, **kept)
-    if isinstance(given, Upload):
-        reader.frames[given.name] = given.content
-        given = given.name
-    return form.model_copy(update={"path": path_of(given, "items", reader.frames)})
 
 
 def _check_ids(items: Items, is_frame: bool, setup: DeskSetup, notices: Notices) -> None:

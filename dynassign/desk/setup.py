@@ -2,15 +2,15 @@
 
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from dynassign.array_types import Floats, Ints
-from dynassign.storage.json_arrays import array_from_json, array_to_json
-from dynassign.desk.entries import DeskItem
+from dynassign.desk.entries import DeskItem, item_key
+from dynassign.desk.pilot import Pilot
 from dynassign.inputs.items import Items
 from dynassign.inputs.live_pool import StudyPool, joined_pool
 from dynassign.inputs.problem import Problem, added_rules
@@ -25,10 +25,15 @@ from dynassign.seats.limits import Limits
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
 from dynassign.solver.grid import extent
+from dynassign.storage.json_arrays import array_from_json, array_to_json
+
+if TYPE_CHECKING:
+    from dynassign.scoring.model import Model
 
 #: The fields that the log holds as they are.
 _PLAIN = ("agents", "group_names", "mechanism", "cohort", "remaining", "synthetic", "allowed")
-_POOL_ARRAYS = ("costs", "sizes", "groups", "days", "cohorts", "uses", "phases")
+_PLAIN_SINCE_FORMAT_2 = ("written", "model_file", "follows", "placed_before")
+_POOL_ARRAYS = ("costs", "sizes", "groups", "tied", "days", "cohorts", "uses", "phases")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,6 +51,22 @@ class DeskSetup(Problem):
     allowed: dict[str, list[int]] | None  # The study's table of allowed pairs: the forbidden agents, by item key.
     #: The study's tables of uses, by the `path` that stands for each in its limit: the ids, and their rows by agent.
     use_tables: dict[str, tuple[list[str], Floats]] = field(default_factory=dict)
+
+    model_file: str | None = None  # The content of its model's file, if it scores records itself.
+    pilot: Pilot | None = None
+    follows: dict[str, Any] | None = None  # The link to the desk of the period before.
+    #: The items of earlier periods that its model's own history lacks, without ids, for a newer model to score again.
+    learnt: list[DeskItem] = field(default_factory=list)
+    #: The items that were placed at earlier desks: by loose key, the fingerprint of each one's details, and its day.
+    placed_before: dict[str, list[str | None]] = field(default_factory=dict)
+
+    @cached_property
+    def model(self) -> "Model | None":
+        if self.model_file is None:
+            return None
+        from dynassign.scoring.model import Model
+
+        return Model.parse(self.model_file.encode(), "The desk's model")
 
     @cached_property
     def use_frames(self) -> dict[str, pd.DataFrame]:
@@ -86,16 +107,20 @@ class DeskSetup(Problem):
     def audience(self) -> dict[str, Any]:
         """Those who use the desk. They have the study's labels, but cannot change its keys."""
         names = {f"items.{key}": f"the desk's schema (`dynassign desk schema --{key}`)" for key in ("decimal", "dates")}
-        names |= {key: f"`{key}`" for key in ("skip_rows", "remaining", "to_come")}
+        names |= {key: f"`{key}`" for key in ("skip_rows", "remaining", "to_come", "success")}
         return {"names": names, "other_keys": "none", "labels": self.labels}
+
+    def forbidden_to(self, item: str) -> list[int]:
+        """The agents that the study's table of allowed pairs rules out."""
+        return self.allowed.get(item_key(item), []) if self.allowed else []
 
     def new_notices(self) -> Notices:
         return Notices(Audience(**self.audience))
 
     def window_for(self, first_items: Items, notices: Notices) -> Ints:
         """The rows of `items` that the backtest would put in the pool of a cohort that begins with these."""
-        if not self.items:
-            return np.empty(0, np.int64)
+        if not self.items or self.follows:  # `next` has chosen them already.
+            return np.arange(len(self.items or []))
         return StudyPool(self, self.cohort).pool_rows(first_items, self.items, len(self.history or []), notices)
 
     def pool(self, window: Ints) -> Pool:
@@ -121,7 +146,7 @@ class DeskSetup(Problem):
     def to_json(self) -> dict[str, Any]:
         study = self.study
         forms = {"items": _keys_of(study.items), "seats": _keys_of(study.capacity)}
-        return {name: getattr(self, name) for name in _PLAIN} | {
+        return {name: getattr(self, name) for name in (*_PLAIN, *_PLAIN_SINCE_FORMAT_2)} | {
             "schedule": {name: getattr(self.schedule, name).tolist() for name in ("totals", "minimums", "starts")},
             "rules": asdict(self.rules),
             "label_keys": _keys_of(study.labels) if study.labels else {},
@@ -130,7 +155,8 @@ class DeskSetup(Problem):
             "limit_keys": list(map(_keys_of, study.limits)),
             "limits": _limits_to_json(self.schedule.limits),
             "use_tables": {path: [ids, array_to_json(uses)] for path, (ids, uses) in self.use_tables.items()},
-            "written": self.written,
+            "pilot": self.pilot and asdict(self.pilot),
+            "learnt": [item.to_json() for item in self.learnt],
             "history": _items_to_json(self.history),
             "earlier": _items_to_json(self.items),
         }
@@ -147,7 +173,7 @@ class DeskSetup(Problem):
         stages: dict[str, Any] = {name: np.array(part, np.int64) for name, part in stored["schedule"].items()}
         groups = tuple(map(name_key, stored["group_names"]))
         return cls(
-            **{name: stored[name] for name in _PLAIN},
+            **{name: stored[name] for name in (*_PLAIN, *_PLAIN_SINCE_FORMAT_2) if name in stored},
             study=study,
             rules=rules,
             schedule=SeatSchedule(**stages, groups=groups, added=added_rules(study.capacity, agents), limits=limits),
@@ -156,7 +182,8 @@ class DeskSetup(Problem):
             },
             history=_items_from_json(stored["history"], "the history", agents),
             items=_items_from_json(stored["earlier"], "the study", agents),
-            written=stored.get("written", {}),
+            pilot=Pilot(**stored["pilot"]) if stored.get("pilot") else None,
+            learnt=[DeskItem(**item) for item in stored.get("learnt", [])],
             optional=columns["optional"],
             id_column=columns["id"],
             unused=columns["unused"],

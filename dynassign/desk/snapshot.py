@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from dynassign.storage.json_arrays import array_from_json, array_to_json
 from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import DeskItem, fingerprint_of
 from dynassign.desk.log import Log, Position
+from dynassign.inputs.rules import Rules
 from dynassign.mechanisms.kept_prices import KeptPrices
 from dynassign.mechanisms.outlook import Outlook
 from dynassign.mechanisms.protocol import Arrivals, Mechanism
 from dynassign.playing.advice import Choice
+from dynassign.playing.arms import Arms
 from dynassign.playing.events import BatchArrived
 from dynassign.playing.floors import Floors
 from dynassign.playing.live import LivePlacer, Waiting
@@ -31,11 +32,13 @@ from dynassign.seats.revisions import Revisions
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.losses import LossProblem, sum_losses
 from dynassign.solver.prices import SeatPrices
+from dynassign.storage.json_arrays import array_from_json, array_to_json
 from dynassign.version import RELEASE
 
 #: A snapshot is taken once so many entries have followed the last. Opening a desk replays no more than these.
 ENTRIES_BETWEEN = 50
-_OF_THE_DESK = (DeskItem, LivePlacer, Waiting, Choice)
+_PARTS = ("placer", "waiting", "advice_is_logged", "closed", "called_off", "arms", "lots", "spare_lots")
+_OF_THE_DESK = (DeskItem, LivePlacer, Waiting, Choice, Arms, Rules)
 _OF_THE_ENGINE = (CohortState, Ledger, Floors, BatchArrived, Arrivals, Pool, Revisions, Quotas, Minimums, *ADDED_RULES)
 _OF_LIMITS = (Limits, Outlook)
 _OF_KEPT_PRICES = (KeptPrices, SeatPrices, LossProblem, Draws)
@@ -45,7 +48,7 @@ _CLASSES: dict[str, Any] = {
 
 
 def save(log: Log, cohort: DeskCohort) -> None:
-    parts = {"placer": cohort.placer, "waiting": cohort.waiting, "advice_is_logged": cohort.advice_is_logged}
+    parts = {name: getattr(cohort, name) for name in _PARTS}
     shared = {id(part): name for name, part in _shared(cohort).items()}
     state = json.dumps([array_to_json(cohort.window), _encoded(parts, shared)], separators=(",", ":"))
     log.connection.execute("DELETE FROM snapshot")

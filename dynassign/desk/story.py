@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dynassign.desk.actions import entries_of
+from dynassign.desk.cohort import closes
 from dynassign.desk.entries import Action, DeskItem, Entry
 from dynassign.desk.keeper import DeskKeeper
 from dynassign.desk.options import ItemOptions
@@ -29,10 +30,12 @@ class Story:
     steps: list[Step]
     source: str  # A sentence on where the story comes from.
     words: Wording
+    is_hidden: bool  # Whether a pilot hides the item's values.
 
     @property
     def latest(self) -> Entry:
-        return self.steps[-1].entry
+        """Of the entries that say where the item stands."""
+        return next(step.entry for step in reversed(self.steps) if step.entry.action is not Action.OUTCOME)
 
     def as_text(self) -> str:
         words = self.words
@@ -51,10 +54,10 @@ def advice_as_text(batch: list[ItemOptions], most_agents: int, words: Wording) -
         return words.say("No item is waiting.")
     lines = []
     for shown in batch:
-        assert shown.first is not None
         lines.append(words.say("Item {id} ({about})", id=shown.item.id, about=words.about(shown.item)))
-        lines.append(_wrapped(f"Advice: {words.name(shown.first.agent)}. {words.why_first(shown)}", 2))
-        lines += [*_option_lines(shown, most_agents, words), ""]
+        advice = f"Advice: {words.name(shown.first.agent)}." if shown.first else "No advice."
+        lines.append(_wrapped(f"{advice} {words.why_first(shown)}", 2))
+        lines += [*_option_lines(shown, len(shown.options) if shown.is_hidden else most_agents, words), ""]
     notes = words.footnotes(batch)
     return printable("\n".join([*lines, *(_wrapped(note, 0) for note in notes)]))
 
@@ -65,6 +68,8 @@ def _option_lines(shown: ItemOptions, most: int, words: Wording) -> list[str]:
         rows.append(
             (words.name(option.agent), words.value(option), words.seats(option.seats), words.remark(option, shown))
         )
+    if shown.is_hidden:
+        rows = [(name, "", seats * shown.is_left_to_officers, remark) for name, _, seats, remark in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         f"    {name:<{widths[0]}}  {value:>{widths[1]}}  {seats:>{widths[2]}}  {remark}".rstrip()
@@ -77,43 +82,72 @@ def _wrapped(text: str, indent: int) -> str:
 
 
 def story_of(desk: DeskKeeper, item: str) -> Story:
-    words = Wording(desk.setup)
+    """While a pilot runs, it leaves out what the page hides."""
+    setup, words = desk.setup, Wording(desk.setup)
     with desk.file.reading() as log:
-        entries = entries_of(log, item)
+        entries = log.of_item(str(entries_of(log, item)[0].item), with_outcomes=True)
+        is_running = bool(setup.pilot) and not log.of_action(Action.END_PILOT)
+    arm = next(filter(None, (entry.details.get("arm") for entry in entries)), None)
+    is_hidden = is_running and bool(setup.pilot and (setup.pilot.is_blind or arm == "control"))
     steps, added = [], DeskItem.of(entries[0])
     for entry, following in itertools.zip_longest(entries, entries[1:]):
-        sentences = [sentence_of(entry, desk.setup.group_names)]
+        sentences = [sentence_of(entry, setup.group_names)]
         shown = None
-        if entry.action is Action.ADD:
+        if entry.action in (Action.ADD, Action.CORRECT):
             added = DeskItem.of(entry)
-            sentences = [f"{sentences[0]} Details: {words.about(added)}.", *words.uses_of(added)]
-            if not (following and following.action is Action.PLACE):  # A placement shows the values anyway.
+            sentences = [
+                f"{sentences[0]} Details: {words.about(added)}.",
+                *words.uses_of(added),
+                *words.record_of(added),
+            ]
+            if not (is_hidden or (following and following.action is Action.PLACE)):  # A placement shows the values.
                 sentences.append(f"{words.value_heading}: {words.values_of(added)}.")
+            if entry.details.get("arm") and not is_running:
+                sentences.append(f"It was drawn for the pilot's {entry.details['arm']} arm.")
         if entry.reason:
             sentences.append(f"Reason: {entry.reason}")
         if entry.action is Action.PLACE:
             shown = ItemOptions.from_json(added, entry.details)
+            shown = shown.hidden(setup.agents) if is_hidden else shown
             sentences += _on_the_advice(entry, shown, words)
+            sentences += _on_the_arms(shown) if arm and not is_running else []
         steps.append(Step(entry, sentences, shown))
     source = f"From the log of {Path(desk.file.name).name}. The rule is {words.rule}."
     if desk.setup.synthetic:
         source += " Its history is synthetic: it describes no real people."
-    return Story(added, steps, source, words)
+    return Story(added, steps, source, words, is_hidden)
 
 
 def _on_the_advice(entry: Entry, shown: ItemOptions, words: Wording) -> list[str]:
+    if shown.is_left_to_officers:
+        override = " This choice was outside that arm's half of the seats." * entry.is_override
+        return [f"It got no advice, since officers decide for the pilot's control arm.{override}"]
     if shown.first is None:
         return [f"No advice could be given. {entry.details['no_advice']}"]
     advised = "to leave it unplaced" if shown.first.agent is None else shown.first.agent
-    sentences = [f"The advice was {advised}. {words.why_first(shown)}"]
+    sentences = [f"The advice was {advised}. {words.why_first(shown)}".rstrip()]
     chosen = shown.of_agent(entry.agent)
     if entry.is_override:
-        cost = f"Its cost is not known. {words.warning(chosen, shown)}".rstrip()
+        cost = f"{'' if shown.is_hidden else 'Its cost is not known.'} {words.warning(chosen, shown)}".strip()
         cost = cost if math.isnan(chosen.cost) else words.remark(chosen, shown)
         sentences.append(f"This was an override, and the choice was {entry.agent or 'to leave it unplaced'}. {cost}")
-    if shown.later is not None:
+    if shown.later is not None and not shown.pilot and not shown.is_hidden:
         sentences.append(f"The advice assumed that {words.labels.count(shown.later)} would follow this one.")
     return sentences
+
+
+def _on_the_arms(shown: ItemOptions) -> list[str]:
+    if shown.pilot is None:
+        return []
+    names = {"rule": "The rule", "control": "The lottery"}
+    sentences = [
+        f"{names[arm]} would have advised {agent or 'to leave it unplaced'}."
+        for arm, agent in shown.pilot["advice"].items()
+        if arm != shown.pilot["half"]
+    ]
+    return (
+        sentences + ["Its arm's half of the seats had no place for it, so it could take any."] * shown.pilot["borrows"]
+    )
 
 
 def sentence_of(entry: Entry, group_names: list[str]) -> str:
@@ -122,8 +156,28 @@ def sentence_of(entry: Entry, group_names: list[str]) -> str:
     match entry.action:
         case Action.CREATE:
             return f"{by} made the desk."
+        case Action.ADD if "comes_from" in entry.details:
+            return f"{by} brought {item} over from {entry.details['comes_from']}, where it waited."
         case Action.ADD:
             return f"{by} added {item}."
+        case Action.CORRECT:
+            return f"{by} corrected {item}."
+        case Action.MOVE:
+            return f"{by} moved {item} to the next desk."
+        case Action.NEXT:
+            return f"{by} made the next desk, {entry.details['link']['path']}."
+        case Action.OUTCOME:
+            was = "" if entry.details["was"] is None else f", in place of {entry.details['was']:,.10g}"
+            return f"{by} recorded the outcome of {item} as {entry.details['outcome']:,.10g}{was}."
+        case Action.END_PILOT if entry.details["is_full"]:
+            return f"The pilot ended, as {by} recorded the last of its planned outcomes."
+        case Action.END_PILOT:
+            return f"{by} ended the pilot early."
+        case Action.RECOVER:
+            return f"{by} went back to the backup {entry.details['backup']}."
+        case Action.CALL_OFF:
+            agents = ", ".join(dict.fromkeys(agent for _, _, agent in entry.details["revisions"]))
+            return f"{by} cancelled the revision of {entry.details['day']} for {agents}."
         case Action.PLACE if entry.excess:
             return f"{by} placed {item} at {entry.agent}. That goes {entry.excess}."
         case Action.PLACE:
@@ -156,9 +210,14 @@ def _revisions(entry: Entry, group_names: list[str]) -> list[str]:
         place = one["agent"] + (f" for {group_names[one['quota']]}" if group_names else "")
         if one["seats"] != one["was"]:
             parts.append(f"changed the seats left at {place} from {one['was']:,} to {one['seats']:,}")
+        elif closes(one):
+            parts.append(f"closed {place}")
         if one["short"] is not None:
-            needs = f"{max(one['short'], 0):,} more seats instead of {one['was_short']:,}"
-            parts.append(f"changed the minimum of {place}, so that it must fill {needs}")
+            whole = f" to {max(one['taken'] + one['short'], 0):,} for the whole period" if "taken" in one else ""
+            needs = max(one["short"], 0)
+            parts.append(
+                f"set the minimum of {place}{whole}, so that it still needs {needs:,} seat{'s' * (needs != 1)}"
+            )
         elif one["was_short"] > one["seats"]:
             parts.append(f"that is fewer than the {one['was_short']:,} that its minimum still needed")
     for one in entry.details.get("limits", []):

@@ -11,11 +11,12 @@ from dynassign.errors import refusal
 from dynassign.mechanisms.greedy import Greedy
 
 SHORT_FINGERPRINT = 24
+_WAITS: set[Action | None] = {Action.ADD, Action.CANCEL, Action.RESTORE, Action.CORRECT}
 #: What may have happened to an item just before each action. None is nothing at all.
 _MAY_FOLLOW: dict[Action, set[Action | None]] = {
     Action.ADD: {None, Action.WITHDRAW},
-    Action.PLACE: {Action.ADD, Action.CANCEL, Action.RESTORE},
-    Action.WITHDRAW: {Action.ADD, Action.CANCEL, Action.RESTORE},
+    **dict.fromkeys((Action.PLACE, Action.WITHDRAW, Action.CORRECT, Action.MOVE), _WAITS),
+    Action.OUTCOME: {Action.PLACE, Action.WITHDRAW},
     Action.CANCEL: {Action.PLACE},
     Action.RESTORE: {Action.WITHDRAW},
 }
@@ -49,8 +50,9 @@ def _replayed(desk: DeskKeeper, entries: list[Entry]) -> DeskCohort:
             cohort.apply(entry)
         except (ValueError, LookupError, TypeError) as error:
             raise refusal("entry_impossible", seq=entry.seq, file=desk.file.name, error=error) from None
-        latest[entry.item] = entry
-        if entry.action is Action.ADD:
+        if entry.action is not Action.OUTCOME:
+            latest[entry.item] = entry
+        if entry.action in (Action.ADD, Action.CORRECT):
             sizes[entry.item] = DeskItem.of(entry).size
     counted: Counter[str | None] = Counter()
     for entry in latest.values():
@@ -75,4 +77,5 @@ def _summary(cohort: DeskCohort) -> tuple[object, ...]:
         ledger.limits and ledger.limits.as_rows(),
         cohort.waiting,
         cohort.placer.remaining,
+        cohort.arms and (cohort.arms.taken.tolist(), cohort.lots),
     )

@@ -19,6 +19,7 @@ _REMARKS = {
     Standing.HELD_FOR_EARLIER: "Possible, but an item ahead of this one may then lose the room advised for it.",
     Standing.HELD_FOR_MINIMUMS: "Possible, but the rule counts on this item for another agent's minimum.",
     Standing.HELD_FOR_WAITING: "Possible, but other items that wait need the room.",
+    Standing.HELD_FOR_OTHER_ARM: "Possible, but the room there belongs to the pilot's other arm.",
     Standing.OPEN: "Possible. The rule gives no figure for it.",
 }
 
@@ -77,6 +78,21 @@ class Wording:
         pairs = zip(self._agents, item.values, strict=True)
         return ", ".join(f"{agent} {self.amounts.mean(value)}" for agent, value in pairs if value is not None) or "none"
 
+    def record_of(self, item: DeskItem) -> list[str]:
+        """If the desk scored it: what from."""
+        if item.record is None:
+            return []
+        features = item.record["features"]
+        said = [
+            ", ".join(f"{name} {self._cell(cell)}" for name, cell in zip(features, cells, strict=True))
+            for cells in zip(*features.values(), strict=True)
+        ]
+        return [f"The model {item.model} scored it from this record: {'; '.join(said)}."]
+
+    @staticmethod
+    def _cell(cell: Any) -> str:
+        return "blank" if cell is None else cell if isinstance(cell, str) else f"{cell:.10g}"
+
     def uses_of(self, item: DeskItem) -> list[str]:
         """A sentence for each limit whose use differs by agent."""
         return [
@@ -87,12 +103,16 @@ class Wording:
 
     def best_few(self, shown: ItemOptions) -> list[Option]:
         """The first three that are possible, and the one that is best for the item itself, which `why_first` names."""
+        if shown.is_hidden:
+            return [option for option in shown.options if option.is_possible or option is shown.first]
         ranked = [option for option in shown.options if option.standing is Standing.RANKED]
         best = min(ranked, key=lambda option: self._sign * option.value, default=None)
         return [one for place, one in enumerate(shown.options) if one.is_possible and (place < 3 or one is best)]
 
     def why_first(self, shown: ItemOptions) -> str:
         first = shown.first
+        if shown.is_left_to_officers:
+            return self.say("This item is in the pilot's control arm. Place it as you would without the desk.")
         if first is None:
             return "There is no advice."
         possible = shown.possible_agents
@@ -104,6 +124,8 @@ class Wording:
         if first.agent is None and not possible:
             return self.say("No agent that this item may go to has room for it.")
         if first.agent is None:
+            if shown.is_hidden:
+                return "There is not room for all who wait."
             if all(option.standing is Standing.HELD_FOR_EARLIER for option in possible):
                 return self.say("The only room that it could take is advised for items that are ahead of it.")
             if all(option.standing in (Standing.HELD_FOR_EARLIER, Standing.HELD_FOR_WAITING) for option in possible):
@@ -119,11 +141,17 @@ class Wording:
             return self.say("This item is tied to {first}, and may go nowhere else.", first=first.agent)
         if len(possible) == 1:
             return self.say("{first} is the only agent that allows this item and has room.", first=first.agent)
+        if shown.is_hidden:
+            return ""
+        if shown.pilot and shown.pilot["half"] == "control":
+            return f"The pilot's lottery drew {first.agent}."
         if math.isnan(first.expected_loss):
             kind = MECHANISMS.get(self._mechanism)
             does = f" It {self.labels.template(kind.in_plain_words)}." if kind and kind.in_plain_words else ""
             return f"The study's rule, {self._mechanism}, chose {first.agent}.{does}"
         if not rivals:
+            if any(option.standing is Standing.HELD_FOR_OTHER_ARM for option in possible):
+                return self.say("No other agent has room for it in this arm's half of the seats.")
             if any(option.standing is Standing.HELD_FOR_MINIMUMS for option in possible):
                 return self.say("{first} needs this item in order to reach its minimum.", first=first.agent)
             if any(option.standing is Standing.HELD_FOR_WAITING for option in possible):
@@ -144,6 +172,8 @@ class Wording:
         opening = self.say("{best} would be {gain} better for this item. ", gain=self._gain(best, first), **values)
         if best.standing is Standing.HELD_FOR_EARLIER:
             return opening + self.say("But it has no room once the items ahead of this one go where advised.")
+        if best.standing is Standing.HELD_FOR_OTHER_ARM:
+            return opening + "But the room there belongs to the pilot's other arm."
         if best.standing is Standing.HELD_FOR_WAITING:
             return opening + self.say("But other items that wait need the room there.")
         if best.standing is Standing.HELD_FOR_MINIMUMS:
@@ -190,9 +220,9 @@ class Wording:
         if option.standing is Standing.FULL:
             problem = "too few seats are left" if option.seats else "no seats are left"
             return f"Not possible: {problem}{' for its group' * self._has_quotas}."
-        if option.standing is Standing.OVER:
+        if option.standing is Standing.OVER or (shown.is_hidden and option.standing is Standing.OPEN):
             return "Possible."
-        if option.standing is not Standing.RANKED or first is None:
+        if first is None or (option.standing is not Standing.RANKED and math.isnan(option.cost)):
             return self.say(_REMARKS[option.standing])
         if option is first:
             return "Advised."
@@ -203,13 +233,18 @@ class Wording:
             total = "Overall just as good"
         if self._weighs_groups:
             return f"{total}."
-        own = self._own_gain(option, first)
+        if math.isnan(own := self._own_gain(option, first)):
+            return f"{total}."
         changes = {"own": self._change(own, "s"), "later": self._change(-option.cost - own, "")}
         return total + self.say(": this item {own}, and later items {later}.", **changes)
 
     def footnotes(self, batch: list[ItemOptions]) -> list[str]:
         """What a reader must know to understand the remarks on these items."""
+        if all(shown.is_hidden for shown in batch):
+            return ["A pilot is running. To keep it fair, these scores are not shown until it ends."]
         notes = []
+        if any(shown.pilot for shown in batch):
+            notes.append("In a pilot, each arm has half of the seats. The seats left are those of the item's own arm.")
         if self._mechanism in ("min_risk", "approx_min_risk", "lookahead"):
             notes.append("Later items are those that wait behind this one, and those still to come.")
             notes.append("What they gain or lose is a total over all of them, estimated from simulated futures.")
@@ -238,12 +273,14 @@ class Wording:
             return "not known" if math.isnan(cost) else "a minimum or a seat at risk"
         return self.amounts.difference(cost)
 
-    def on_overrides(self, found: Overrides) -> str:
+    def on_overrides(self, found: Overrides, with_costs: bool) -> str:
         count, costs = len(found.overrides), found.known_costs
         if not found.placements:
             return "No placement stands yet."
         share = f"{count:,} of the {found.placements:,} decisions that stand ({count / found.placements:.0%})"
         sentences = [f"The advice was not followed in {share}."]
+        if not with_costs:
+            return f"{sentences[0]} Their costs are not shown until the pilot ends."
         if len(costs) < count:
             unknown = count - len(costs)
             sentences.append(

@@ -62,7 +62,7 @@ def join_outcomes(items: ValueTable, options: Outcomes, reader: Reader, key: str
         unknown = np.full((len(items.values), 1), np.nan)
         return ValueTable(items.table, items.ids, items.id_name, [options.column], unknown)
     outcomes = read_outcomes(table, column, options.success, f"{table.section}.success").values
-    kept = _one_row_for_each_id(table, ids, outcomes, options.duplicates)
+    kept = one_row_for_each_id(table, ids, outcomes, options.duplicates)
     table, outcomes, rows = table.take(kept), outcomes[kept], item_ids.positions(items.ids, ids.take(kept))
     if rows.max() < 0:
         raise table.refusal("joined_ids_unknown", column=table.names[id_column], table=items.table.name)
@@ -72,7 +72,7 @@ def join_outcomes(items: ValueTable, options: Outcomes, reader: Reader, key: str
     return ValueTable(table.take(rows.clip(0)), items.ids, items.id_name, [table.names[column]], values)
 
 
-def _one_row_for_each_id(table: Table, ids: pa.Array, outcomes: Floats, keep: str | None) -> Ints:
+def one_row_for_each_id(table: Table, ids: pa.Array, outcomes: Floats, keep: str | None) -> Ints:
     """The rows to keep. A row with an outcome comes before one without, and `keep` settles those that disagree."""
     item = item_ids.id_keys(ids).dictionary_encode().indices.to_numpy()
     place = np.arange(len(item))

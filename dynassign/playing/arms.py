@@ -65,7 +65,11 @@ class Arms:
 
     def advise(self, real: Ledger, batch: BatchArrived, lots: list[int]) -> tuple[ArmsAdvice, ...]:
         """Both arms' advice for each item of a batch, once those ahead of it have gone where their own arm advises."""
-        arms, real, advice = replace(self, state=self.state.scratch_copy()), real.copy(), []
+        return replace(self, state=self.state.scratch_copy()).follow(real.copy(), batch, lots)[1]
+
+    def follow(self, real: Ledger, batch: BatchArrived, lots: list[int]) -> tuple[Self, tuple[ArmsAdvice, ...]]:
+        """Place a batch in the real seats, as advised. Returns the arms after that, and the advice."""
+        arms, advice = self, []
         for row, lot in enumerate(lots):
             waiting = batch.items[row:]
             later = None if batch.to_come is None else batch.to_come + len(waiting) - 1
@@ -73,10 +77,9 @@ class Arms:
             advice.append(arms._advice_for(real.meet(alone.items), alone, waiting, lot))
             name = advice[-1].rankings[arm_of(lot)][0].agent
             agent = UNPLACED if name is None else batch.agents.index(name)
-            if len(waiting) > 1:
-                arms = arms.after(real, alone, lot, agent)
-                real.place(alone.items, np.array([agent]))
-        return tuple(advice)
+            arms = arms.after(real, alone, lot, agent)
+            real.place(alone.items, np.array([agent]))
+        return arms, tuple(advice)
 
     def after(self, real: Ledger, alone: BatchArrived, lot: int, agent: int) -> Self:
         """The arms once the one item of this batch is placed. `real` has turned to it, but has not placed it yet."""

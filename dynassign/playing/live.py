@@ -1,7 +1,8 @@
 """Placing a cohort live: the items that wait, the advice for them, and the decisions that people take."""
 
+import contextlib
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -88,13 +89,12 @@ class LivePlacer:
         if waiting.advice is not None:
             return waiting.advice
         state = self._with_batch_begun(waiting)
-        try:
-            placement = self._proposal(state, waiting)
-        except BrokenRuleError as error:
-            item = waiting.ids[error.position - state.placed]
-            raise RunError(f"{state.mechanism.label} {error}, for the item {item!r}.") from None
-        except UserCodeError as error:
-            raise self._failure(error) from error.__cause__
+        with self.telling_failures():
+            try:
+                placement = self._proposal(state, waiting)
+            except BrokenRuleError as error:
+                item = waiting.ids[error.position - state.placed]
+                raise RunError(f"{state.mechanism.label} {error}, for the item {item!r}.") from None
         advice = rankings_of(placement, waiting.items, waiting.batch, state.mechanism, self.rules.sign)
         self.waiting = replace(waiting, advice=advice)
         return advice
@@ -203,10 +203,8 @@ class LivePlacer:
             _check_fits(arrival, item, agent, column, ledger)
         others = np.delete(np.arange(len(waiting.ids)), row)
         remaining = None if self.remaining is None else max(self.remaining - 1, 0)
-        try:
+        with self.telling_failures(item):
             state.apply(ItemPlaced(arrival, column, remaining, waiting.items[np.append(row, others)]))
-        except UserCodeError as error:
-            raise self._failure(error, item) from error.__cause__
         advice = waiting.advice
         later_advice = advice[1:] if advice and row == 0 and advice[0][0].agent == agent else None
         ids = waiting.ids[:row] + waiting.ids[row + 1 :]
@@ -242,9 +240,16 @@ class LivePlacer:
         changes_seats = waiting.batch.revisions or waiting.batch.agents != self.state.agents
         return self._with_batch_begun(waiting) if changes_seats else self.state
 
-    def _failure(self, error: UserCodeError, item: str | None = None) -> RunError:
-        placing = "" if item is None else f" while {item!r} was being placed"
-        return RunError(f"{self.state.mechanism.label} failed{placing}, and nothing has changed: {error}")
+    @contextlib.contextmanager
+    def telling_failures(self, item: str | None = None) -> Iterator[None]:
+        """Turn a failure of a user's mechanism into a `RunError`."""
+        label, placing = self.state.mechanism.label, "" if item is None else f" while {item!r} was being placed"
+        try:
+            yield
+        except BrokenRuleError as error:
+            raise RunError(f"{label} {error}.") from None
+        except UserCodeError as error:
+            raise RunError(f"{label} failed{placing}, and nothing has changed: {error}") from error.__cause__
 
 
 def _check_fits(arrival: Arrivals, item: str, agent: str, column: int, ledger: Ledger) -> None:

@@ -12,7 +12,8 @@ import pyarrow as pa
 from dynassign.notices import Notices
 from dynassign.reading import durations, files, formats, frames, preflib, text, tidy, typed_formats
 from dynassign.reading.delimited import read_delimited
-from dynassign.reading.schema import File
+from dynassign.reading.desk_columns import without_desk_columns
+from dynassign.reading.schema import File, Matrix
 from dynassign.reading.sheets import read_sheet
 from dynassign.reading.table import Table, Terms, name_key
 
@@ -49,6 +50,9 @@ class Reader:
             tables = [self._read_file(files.read_bytes(path), replace(source, name=path), wanted) for path in paths]
             table = _stack(tables, options.path)
         table.check_names(getattr(options, "ignore", []))
+        if isinstance(options, Matrix):
+            named = [*text_columns, *options.ignore, options.value, getattr(options, "outcome_column", None)]
+            table = without_desk_columns(table, named)
         return durations.in_minutes(table, text_columns)
 
     def paths(self, pattern: str) -> list[str]:

@@ -44,7 +44,7 @@ def _cells(feature: Feature, numbers: Floats, table: Table) -> np.ndarray:
         blanks = {"", *map(name_key, table.options.blank or [])}
         return np.array([None if name_key(label) in blanks else label for label in labels], object)[codes]
     cells = np.nan_to_num(numbers).astype("datetime64[D]").astype(str) if feature.is_date else numbers
-    return np.where(np.isnan(numbers), None, cells)  # type: ignore[call-overload, no-any-return]
+    return np.where(np.isnan(numbers), None, cells)  # type: ignore[call-overload]
 
 
 def members_of(record: KeptRecord) -> int:

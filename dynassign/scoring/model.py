@@ -19,10 +19,8 @@ from dynassign.scoring.options import ScoringOptions
 from dynassign.scoring.trees import Tree, sum_of
 from dynassign.storage.json_arrays import array_from_json, array_to_json
 from dynassign.storage.single_file import write_file
-from dynassign.version import MODEL_FORMAT_VERSION
+from dynassign.version import MODEL_FORMAT_VERSION, MODEL_OPENING
 
-#: How a model's file begins.
-OPENING = b'{"dynassign model":'
 _FINGERPRINT_LENGTH = 16
 
 
@@ -65,7 +63,12 @@ class Model:
             "history": {name: array_to_json(array) for name, array in self.history.items()},
         }
         body = json.dumps(parts, separators=(",", ":"), allow_nan=False).encode()
-        return b'%b%d,"fingerprint":"%b","model":%b}\n' % (OPENING, MODEL_FORMAT_VERSION, _digest(body).encode(), body)
+        return b'%b%d,"fingerprint":"%b","model":%b}\n' % (
+            MODEL_OPENING,
+            MODEL_FORMAT_VERSION,
+            _digest(body).encode(),
+            body,
+        )
 
     @cached_property
     def fingerprint(self) -> str:
@@ -91,7 +94,7 @@ class Model:
 
     @classmethod
     def parse(cls, content: bytes, name: str) -> Self:
-        if not content.startswith(OPENING):
+        if not content.startswith(MODEL_OPENING):
             raise refusal("not_a_model", name)
         try:
             stored = json.loads(content)
@@ -112,7 +115,9 @@ class Model:
 
 def check_model_path(path: str) -> None:
     """Refuse to write a model over anything but another model."""
-    if os.path.isdir(path) or (os.path.exists(path) and bytes(files.read_bytes(path)[: len(OPENING)]) != OPENING):
+    if os.path.isdir(path) or (
+        os.path.exists(path) and bytes(files.read_bytes(path)[: len(MODEL_OPENING)]) != MODEL_OPENING
+    ):
         raise refusal("model_would_replace_file", path)
 
 

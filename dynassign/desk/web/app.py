@@ -10,12 +10,13 @@ from starlette.exceptions import HTTPException
 from starlette.responses import RedirectResponse, Response
 
 from dynassign.desk.keeper import DeskKeeper
-from dynassign.desk.web import login, managing, placing
+from dynassign.desk.web import login, managing, placing, reviewing
 from dynassign.desk.web.guard import Guard
 from dynassign.desk.web.visit import Message, Site, Visit
 from dynassign.errors import InputError, RunError, refusal
 
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_PAGE_OF_FORM = {"/seats": "/seats", "/cancel-revision": "/seats", "/outcomes": "/review", "/end-pilot": "/review"}
 
 
 def make_app(desk: DeskKeeper, hosts: Collection[str] = ()) -> FastAPI:
@@ -23,7 +24,7 @@ def make_app(desk: DeskKeeper, hosts: Collection[str] = ()) -> FastAPI:
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.state.site = Site(desk)
     app.add_middleware(Guard, hosts=[*LOOPBACK, *hosts])
-    for part in (login, placing, managing):
+    for part in (login, placing, managing, reviewing):
         app.include_router(part.router)
     app.get("/style.css")(_style)
     for kind in (HTTPException, InputError, RunError):
@@ -49,7 +50,9 @@ def _style() -> Response:
 
 
 def _on_error(request: Request, error: Exception) -> Response:
-    """A form that is refused leads back to where things now stand. Anything else gets a page of its own."""
+    """A form that is refused leads back to where things now stand, with what was typed.
+
+    Anything else gets a page of its own."""
     visit: Visit = getattr(request.state, "visit", None) or Visit(request.app.state.site, request, "")
     if isinstance(error, HTTPException):
         if error.status_code == 303 and error.headers:
@@ -60,6 +63,9 @@ def _on_error(request: Request, error: Exception) -> Response:
         if visit.user is None:
             message = Message("Not done", "The desk's file cannot be used. Tell whoever runs the desk.")
         return visit.page("problem.html", message, status=503)
-    if request.url.path in ("/cancel", "/withdraw", "/restore"):
+    if message.kind == "Not done":
+        visit.keep_form()
+    if request.url.path in ("/cancel", "/withdraw", "/restore", "/correct"):
         return visit.go_to(managing.item_path(visit.text("item")), message)
-    return visit.go_to("/seats" if request.url.path == "/seats" else "/", message)
+    back = _PAGE_OF_FORM.get(request.url.path, "/")
+    return visit.go_to("/?placed=1" if back == "/" and message.kind == "Note" else back, message)

@@ -1,5 +1,7 @@
 """The pages that look back, and the manager's corrections."""
 
+import math
+from typing import Any
 from urllib.parse import urlencode
 
 from fastapi import APIRouter
@@ -8,10 +10,12 @@ from starlette.responses import Response
 
 from dynassign import limits
 from dynassign.api.live_limits import amount_left
-from dynassign.desk import actions, export, overview, story
-from dynassign.desk.entries import Action, Entry
+from dynassign.desk import actions, adding, export, overview, revising, story
+from dynassign.desk.entries import Action, DeskItem, Entry
+from dynassign.desk.web.item_form import ItemForm
+from dynassign.desk.web.placing import EXPLAINED_BY_THE_FORM
 from dynassign.desk.web.visit import Manager, Message, Viewer, Visit, messages_of
-from dynassign.errors import InputError, refusal
+from dynassign.errors import FORM, InputError, refusal
 from dynassign.playing.events import LimitRevised, SeatsRevised
 
 router = APIRouter()
@@ -19,19 +23,52 @@ _MOST_ROWS = 200
 
 
 @router.get("/items")
-def items_page(visit: Viewer, find: str = "") -> Response:
+def items_page(visit: Viewer, find: str = "", page: str = "1") -> Response:
     with visit.desk.file.reading() as log:
         latest = log.latest_of_each_item(find.strip())[::-1]
         overridden = {one.entry.seq for one in overview.overrides_in(log).overrides}
-    return visit.page("items.html", latest=latest[:_MOST_ROWS], count=len(latest), overridden=overridden, find=find)
+    pages = max(math.ceil(len(latest) / _MOST_ROWS), 1)
+    number = min(max(int(page[:9]) if page.isascii() and page.isdecimal() else 1, 1), pages)
+    values: dict[str, Any] = {
+        "count": len(latest),
+        "overridden": overridden,
+        "find": find,
+        "page": number,
+        "pages": pages,
+    }
+    shown = latest[(number - 1) * _MOST_ROWS :][:_MOST_ROWS]
+    return visit.page("items.html", latest=shown, is_pilot_running=visit.is_pilot_running, **values)
 
 
 @router.get("/item")
 def item_page(visit: Viewer, id: str = "") -> Response:
     try:
-        return visit.page("item.html", story=story.story_of(visit.desk, id))
+        told = story.story_of(visit.desk, id)
     except InputError as error:
         raise HTTPException(404, str(error)) from None
+    form, fields = _correction_form(visit, told.item)
+    return visit.page("item.html", story=told, form=form, fields=fields)
+
+
+def _correction_form(visit: Visit, item: DeskItem) -> tuple[ItemForm, dict[str, str]]:
+    form = ItemForm(visit.desk.setup, item)
+    return form, form.fields(visit.desk.written().get("decimal", "."))
+
+
+@router.post("/correct")
+def correct(visit: Manager) -> Response:
+    """Values that a pilot hides are not in the form, and stay as they are."""
+    told, notices = story.story_of(visit.desk, visit.text("item")), visit.desk.setup.new_notices()
+    form, fields = _correction_form(visit, told.item)
+    kept = {
+        name: text for name, text in fields.items() if name == "id" or (told.is_hidden and name.startswith("value-"))
+    }
+    with visit.desk.speaking():
+        given = form.read(lambda name: kept.get(name, visit.text(name)))
+    if all(visit.text(name) == fields.get(name, "") for name in form.field_names if name not in kept):
+        raise refusal("nothing_to_correct", FORM)
+    (entry,) = adding.correct(visit.desk, given, visit.signature(), notices, seen=_number(visit, "placed-in"))
+    return _done(visit, entry, *messages_of(notices, without=EXPLAINED_BY_THE_FORM))
 
 
 @router.post("/cancel")
@@ -41,23 +78,28 @@ def cancel(visit: Manager) -> Response:
 
 @router.post("/withdraw")
 def withdraw(visit: Manager) -> Response:
-    return _done(visit, actions.withdraw(visit.desk, visit.text("item"), visit.signature()))
+    return _done(
+        visit, actions.withdraw(visit.desk, visit.text("item"), visit.signature(), _number(visit, "placed-in"))
+    )
 
 
 @router.post("/restore")
 def restore(visit: Manager) -> Response:
-    return _done(visit, actions.restore(visit.desk, visit.text("item"), visit.signature()))
+    return _done(visit, actions.restore(visit.desk, visit.text("item"), visit.signature(), _number(visit, "placed-in")))
 
 
 @router.get("/seats")
 def seats_page(visit: Viewer) -> Response:
     with visit.desk.looking() as cohort:
         rows, to_come, waiting = overview.seats_of(cohort), cohort.to_come, len(cohort.waiting)
-        caps = overview.caps_of(cohort)
+        caps, coming = overview.caps_of(cohort), overview.coming_revisions(cohort)
     with visit.desk.file.reading() as log:
-        revisions = log.of_action(Action.REVISE)[::-1][:_MOST_ROWS]
+        revisions = [*log.of_action(Action.REVISE), *log.of_action(Action.CALL_OFF)]
+    revisions = sorted(revisions, key=lambda entry: -entry.seq)[:_MOST_ROWS]
     said = [(entry, story.sentence_of(entry, visit.desk.setup.group_names)) for entry in revisions]
-    return visit.page("seats.html", revisions=said, rows=rows, caps=caps, to_come=to_come, waiting=waiting)
+    return visit.page(
+        "seats.html", revisions=said, rows=rows, caps=caps, coming=coming, to_come=to_come, waiting=waiting
+    )
 
 
 @router.post("/seats")
@@ -72,6 +114,8 @@ def revise_seats(visit: Manager) -> Response:
                 continue
             if _number(visit, f"shown-{number}") != row.left:
                 raise refusal("seats_changed", what=f"The seats at {row.name} have")
+            if minimum is not None and _number(visit, f"shown-minimum-{number}") not in (None, row.minimum):
+                raise refusal("seats_changed", what=f"The minimum of {row.name} has")
             seats = row.left if seats is None else seats
             if minimum is not None and minimum > row.taken + seats:
                 raise refusal("minimum_above_new_seats", agent=row.name, seats=row.taken + seats, minimum=minimum)
@@ -89,14 +133,24 @@ def revise_seats(visit: Manager) -> Response:
             remaining = to_come + len(cohort.waiting)
         if not revisions and not of_limits and remaining is None:
             raise refusal("no_number_filled_in")
-        entry = actions.record_revision(change, revisions, of_limits, remaining, signature, notices)
+        entry = revising.record_revision(change, revisions, of_limits, remaining, signature, notices)
     return visit.go_to("/seats", _said(visit, entry), *messages_of(notices))
+
+
+@router.post("/cancel-revision")
+def cancel_revision(visit: Manager) -> Response:
+    day, _, agent = visit.text("revision").partition(":")
+    return visit.go_to("/seats", _said(visit, revising.call_off(visit.desk, day, agent or None, visit.signature())))
 
 
 @router.get("/overrides")
 def overrides_page(visit: Manager) -> Response:
+    pilot = visit.desk.setup.pilot
     with visit.desk.file.reading() as log:
-        return visit.page("overrides.html", found=overview.overrides_in(log))
+        found = overview.overrides_in(log)
+    return visit.page(
+        "overrides.html", found=found, with_costs=not (pilot and pilot.is_blind and visit.is_pilot_running)
+    )
 
 
 @router.get("/export")
@@ -104,15 +158,16 @@ def download(visit: Manager, form: str = "csv") -> Response:
     if form not in export.FORMS:
         raise HTTPException(404)
     headers = {"Content-Disposition": f'attachment; filename="placements.{form}"'}
-    return Response(export.exported(visit.desk, form)[0], media_type="application/octet-stream", headers=headers)
+    content, _ = export.exported(visit.desk, form, is_for_page=True)
+    return Response(content, media_type="application/octet-stream", headers=headers)
 
 
 def item_path(item: str) -> str:
     return f"/item?{urlencode({'id': item})}"
 
 
-def _done(visit: Visit, entry: Entry) -> Response:
-    return visit.go_to(item_path(str(entry.item)), _said(visit, entry))
+def _done(visit: Visit, entry: Entry, *messages: Message) -> Response:
+    return visit.go_to(item_path(str(entry.item)), _said(visit, entry), *messages)
 
 
 def _said(visit: Visit, entry: Entry) -> Message:

@@ -25,6 +25,8 @@ _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("dynassign.desk.web"), autoescape=True, undefined=jinja2.StrictUndefined
 )
 
+_TEMPLATES.globals["text_in"] = lambda fields: lambda name: fields.get(name, "")
+
 
 class Message(NamedTuple):
     kind: Literal["Done", "Note", "Take care", "Not done"]
@@ -48,6 +50,7 @@ class Site:
         self.words = Wording(desk.setup)
         self.cookie = f"desk-{fingerprint_of(desk.first)[:8]}"  # Browsers share cookies between a machine's ports.
         self.messages: dict[str, list[Message]] = {}  # By login, for the next page that it is shown.
+        self.refused: dict[str, tuple[str, dict[str, str]]] = {}  # Likewise, the action and the fields of a form.
 
 
 @dataclass
@@ -61,6 +64,10 @@ class Visit:
     @property
     def desk(self) -> DeskKeeper:
         return self.site.desk
+
+    @property
+    def is_pilot_running(self) -> bool:
+        return bool(self.desk.setup.pilot) and not self.desk.cases().pilot_end
 
     @property
     def csrf(self) -> str:
@@ -81,10 +88,16 @@ class Visit:
     def page(self, template: str, *messages: Message, status: int = 200, **values: Any) -> Response:
         site = self.site
         shared = {"words": site.words, "say": site.words.say, "setup": site.desk.setup, "user": self.user}
-        own = {"csrf": self.csrf, "once": secrets.token_hex(12), "path": self.request.url.path}
+        own: dict[str, Any] = {"csrf": self.csrf, "once": secrets.token_hex(12), "path": self.request.url.path}
         waiting = site.messages.pop(self.token, []) if self.user else []
+        refused_action, refused = site.refused.pop(self.token, ("", {}))
+        own["typed"] = lambda action: refused if action == refused_action else {}
         page = _TEMPLATES.get_template(template).render(shared | own | values, messages=[*waiting, *messages])
         return HTMLResponse(page, status)
+
+    def keep_form(self) -> None:
+        """The next page fills this form in again."""
+        self.site.refused[self.token] = self.request.url.path, {name: self.text(name) for name in self.form}
 
     def go_to(self, path: str, *messages: Message) -> Response:
         """Answer a form. Reloading the page that follows sends nothing again."""

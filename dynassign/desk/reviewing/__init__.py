@@ -1,0 +1,1 @@
+"""Looking back on desks: the outcomes against the scores, and the result of a pilot."""

@@ -1,0 +1,75 @@
+"""How a pilot stands, and what it has found."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.stats import fisher_exact
+
+from dynassign.desk.chain import Chain
+from dynassign.desk.entries import Entry
+from dynassign.desk.pilot import Pilot
+from dynassign.desk.pilot_cases import PilotCase, pilot_cases
+from dynassign.errors import refusal
+from dynassign.notices import Notices
+from dynassign.playing.arms import ARMS
+from dynassign.statistics.intervals import RISK
+from dynassign.statistics.pilot import ANALYSIS, FEWEST_TO_JUDGE, Difference, difference_of_arms
+
+ARM_COLUMNS = ("arm", "items", "placed", "followed", "borrowed", "outcomes", "missing", "mean")
+
+
+@dataclass(frozen=True)
+class PilotResult:
+    pilot: Pilot
+    arms: pd.DataFrame
+    end: Entry | None
+    gain: Difference | None  # None while it must not be shown.
+
+    @property
+    def outcomes(self) -> int:
+        return int(self.arms.outcomes.sum())
+
+
+def result_of(pilot: Pilot, chain: Chain, notices: Notices) -> PilotResult:
+    """`chain` holds the pilot's desks."""
+    if pilot.analysis != ANALYSIS:
+        raise refusal("analysis_from_later_release", name=pilot.analysis)
+    cases = pilot_cases(chain.desks)
+    known = [case for case in cases if case.outcome is not None]
+    end = next(filter(None, (desk.cases().pilot_end for desk in reversed(chain.desks))), None)
+    is_shown = bool(end or len(known) >= pilot.size) and not chain.missing
+    arms = pd.DataFrame([_row(arm, cases, pilot, is_shown) for arm in ARMS], columns=list(ARM_COLUMNS))
+    for link in chain.missing:
+        notices.record("pilot_desks_missing", link["path"])
+    if not (is_shown or chain.missing):
+        notices.record("pilot_running", count=len(known), size=pilot.size)
+    if end and not end.details["is_full"]:
+        notices.record("pilot_ended_early", by=end.by, day=end.at[:10], size=pilot.size, reason=end.reason)
+    counts = arms[["missing", "outcomes"]].to_numpy()
+    if counts.sum(axis=1).all() and fisher_exact(counts).pvalue < RISK:
+        rule, control = (counts[:, 0] / counts.sum(axis=1)).tolist()
+        notices.record("outcomes_missing_unevenly", rule=rule, control=control)
+    if not is_shown:
+        return PilotResult(pilot, arms, end, None)
+    if arms.outcomes.min() < FEWEST_TO_JUDGE:
+        notices.record("pilot_has_few_outcomes", fewest=FEWEST_TO_JUDGE)
+    better = -chain.desks[0].setup.rules.sign * np.array([case.outcome for case in known], float)
+    in_rule = np.array([case.arm == "rule" for case in known], bool)
+    return PilotResult(
+        pilot, arms, end, difference_of_arms(better, in_rule, np.array([case.covariates for case in known]))
+    )
+
+
+def _row(arm: str, cases: list[PilotCase], pilot: Pilot, with_mean: bool) -> list[object]:
+    own = [case for case in cases if case.arm == arm]
+    placements = [case.last.latest for case in own if case.last.is_placed]
+    outcomes = [case.outcome for case in own if case.outcome is not None]
+    has_advice = pilot.is_blind or arm == "rule"
+    followed = np.mean([not one.is_override for one in placements]) if placements and has_advice else math.nan
+    in_pilot = [(one.agent, one.details["pilot"]) for one in placements if one.agent and "pilot" in one.details]
+    borrowed = sum(stood["borrows"] or agent in stood["other_half"] for agent, stood in in_pilot)
+    missing = sum(case.is_decided for case in own) - len(outcomes)
+    mean = np.mean(outcomes) if outcomes and with_mean else math.nan
+    return [arm, len(own), len(placements), followed, borrowed, len(outcomes), missing, mean]

@@ -1,0 +1,190 @@
+"""A review in plain words. The terminal, the file and the desk's page all show these sections."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dynassign.desk.reviewing.findings import Findings
+from dynassign.desk.reviewing.pilot import PilotResult
+from dynassign.desk.reviewing.scores import SPLITS
+from dynassign.desk.wording import Wording
+from dynassign.messages.words import listed
+from dynassign.statistics.calibration import FALSE_ALARMS, FEWEST_PERSONS
+from dynassign.statistics.pilot import FEWEST_TO_JUDGE
+
+_OF_THE_PILOT = ("pilot_ended_early", "pilot_desks_missing", "pilot_has_few_outcomes", "several_pilots")
+_MOST_IDS = 20
+
+
+@dataclass(frozen=True)
+class Section:
+    question: str
+    answer: str
+    cautions: list[str] = field(default_factory=list)
+    sentences: list[str] = field(default_factory=list)
+    tables: list[pd.DataFrame] = field(default_factory=list)  # Of texts.
+    notes: list[str] = field(default_factory=list)  # On the tables.
+
+
+class Sections:
+    def __init__(self, found: Findings, is_blind: bool = False) -> None:
+        """If the reader `is_blind`, nothing is said that rests on an item's scores or its arm."""
+        self._found, self._is_blind = found, is_blind
+        self.is_synthetic = any(desk.setup.synthetic for desk in found.desks)
+        words = Wording(found.desks[-1].setup)
+        self._say, self._count, self._amounts = words.say, words.labels.count, words.amounts
+
+    def all(self) -> list[Section]:
+        looking_back = [self._withheld()] if self._is_blind else [self._scores(), self._overrides()]
+        return [self._pilot(), *looking_back, self._missing()]
+
+    def source(self) -> str:
+        desks = self._found.desks
+        synthetic = " The data is synthetic: it describes no real people." * self.is_synthetic
+        return f"From {', '.join(Path(desk.file.name).name for desk in desks)}.{synthetic}"
+
+    def _notices(self, *codes: str) -> list[str]:
+        notices = self._found.notices
+        return [one.worded(notices.audience) for one in notices if one.code in codes]
+
+    def _pilot(self) -> Section:
+        result, question = self._found.pilot, "Did the rule do better?"
+        if result is None:
+            return Section(
+                question, "These desks cannot say, since they ran no pilot. Only a randomized pilot is a fair test."
+            )
+        cautions = self._notices(*_OF_THE_PILOT, *["outcomes_missing_unevenly"] * (not self._is_blind))
+        if result.gain is None:
+            answer = " ".join(self._notices("pilot_running")) or "No estimate can be given."
+            sentences = [f"So far, {self._count(result.arms['items'].sum())} have been enrolled."]
+        else:
+            answer, sentences = self._verdict(result)
+        if self._is_blind and result.gain is None:
+            return Section(question, answer, cautions, sentences)
+        notes = [
+            self._say(
+                "An item counts in the arm that was drawn for it, wherever it then went. Tied items are in neither."
+            ),
+            self._say("Borrowed counts the items that took seats of the other arm."),
+        ]
+        return Section(question, answer, cautions, sentences, [self._arms(result)], notes)
+
+    def _verdict(self, result: PilotResult) -> tuple[str, list[str]]:
+        assert result.gain is not None
+        gain, low, high = result.gain
+        rival = "the lottery" if result.pilot.is_blind else "the officers' own choices"
+        if math.isnan(low):
+            return "The pilot cannot tell: it has too few outcomes, or they do not vary.", []
+        amounts = self._amounts.showing(gain, low, high)
+        if low <= 0 <= high or result.arms.outcomes.min() < FEWEST_TO_JUDGE:
+            verdict = f"The pilot cannot tell whether the rule does better than {rival}."
+        else:
+            verdict = f"Yes. The rule did better than {rival}." if gain > 0 else f"No. The rule did worse than {rival}."
+        return verdict, [
+            f"Outcomes were {amounts.per_item(abs(gain))} {'better' if gain >= 0 else 'worse'} with the rule's advice. "
+            f"The 95% interval of its gain runs from {amounts.number(low, '+')} to {amounts.difference(high, '+')}.",
+            f"That rests on {result.outcomes:,} outcomes. It allows for chance differences between the arms in scores "
+            "and sizes, so it need not equal the difference of their means.",
+        ]
+
+    def _arms(self, result: PilotResult) -> pd.DataFrame:
+        arms = result.arms
+        columns = {
+            "Arm": ["Rule", "Lottery" if result.pilot.is_blind else "Officers"],
+            "Enrolled": _texts(arms["items"], "{:,}".format),
+            "Advice followed": _texts(arms.followed, "{:.0%}".format),
+            "Borrowed": _texts(arms.borrowed, "{:,}".format),
+            "Outcomes": _texts(arms.outcomes, "{:,}".format),
+            "Missing": _texts(arms.missing, "{:,}".format),
+        }
+        means = {"Mean outcome": _texts(arms["mean"], self._amounts.short_mean)} if result.gain else {}
+        return pd.DataFrame(columns | means)
+
+    def _withheld(self) -> Section:
+        answer = "That is not shown here until the pilot ends, since scores could give an arm away."
+        return Section("Do the scores still hold?", answer)
+
+    def _scores(self) -> Section:
+        question, found, amounts = "Do the scores still hold?", self._found, self._amounts
+        whole = found.scores.iloc[0]
+        if not whole["items"]:
+            return Section(question, "That cannot be told yet, since no outcome has been recorded.")
+        alarms, judged = self._notices("scores_off"), found.judged
+        if alarms:
+            answer = "No. They have gone stale, or they measure something other than these outcomes."
+        elif len(judged) < FEWEST_PERSONS:
+            answer = f"That cannot be told yet. It takes at least {FEWEST_PERSONS} outcomes."
+        else:
+            answer = "There is no clear sign that they have gone stale."
+        sentences = [
+            f"For the {self._count(whole['items'])} with an outcome, the scores foretold "
+            f"{amounts.mean(whole.predicted)}. The real outcomes average {amounts.mean(whole.real)}."
+        ]
+        if not math.isnan(whole.low):
+            ends = f"{amounts.number(whole.low, '+')} to {amounts.difference(whole.high, '+')}"
+            sentences[0] += f" The 95% interval of the difference runs from {ends}."
+            sentences.append(f"If the scores are right, at most 1 review in {1 / FALSE_ALARMS:,.0f} calls them stale.")
+        models = found.items.model.fillna("")
+        if models.nunique() > 1 and judged.model.nunique() == 1:
+            is_latest = judged.model.iloc[0] == models.iloc[-1]
+            later = "" if is_latest else " A newer model has too few outcomes so far."
+            sentences.append(f"The answer is about the model {judged.model.iloc[0]} alone.{later}")
+        tables = [self._by(split) for split in SPLITS if found.scores[split].notna().any()]
+        note = (
+            f"A row with fewer than {FEWEST_PERSONS} outcomes has no interval. Even with right scores, about 1 "
+            "interval in 20 misses 0 by chance."
+        )
+        return Section(question, answer, alarms, sentences, tables, [note])
+
+    def _by(self, split: str) -> pd.DataFrame:
+        rows, amounts = self._found.scores.dropna(subset=split), self._amounts
+        low, high, gap = (
+            _texts(rows[name], lambda one: amounts.number(one, "+")) for name in ("low", "high", "difference")
+        )
+        columns = {
+            self._say(split.title()): rows[split].tolist(),
+            "Outcomes": _texts(rows["items"], "{:,}".format),
+            "Missing": _texts(rows.missing, "{:,}".format),
+            "Foretold": _texts(rows.predicted, amounts.short_mean),
+            "Real": _texts(rows.real, amounts.short_mean),
+            "Difference": gap,
+            "95% interval": [start and f"{start} to {end}" for start, end in zip(low, high, strict=True)],
+        }
+        return pd.DataFrame(columns)
+
+    def _overrides(self) -> Section:
+        question, items, mean = self._say("How did the overridden items fare?"), self._found.items, self._amounts.mean
+        overridden = items[items.is_override]
+        known = overridden.dropna(subset="real")
+        if known.empty:
+            return Section(question, "None has an outcome yet." if len(overridden) else "There are none.")
+        answer = f"Their outcomes average {mean(known.real.mean())}, for the {self._count(len(known))} with one."
+        scores = (
+            f"{mean(known.predicted.mean())} where they went, and {mean(known.advised.mean())} where they were advised"
+        )
+        unfair = self._say(
+            "This is no fair test of the officers or of the rule. Officers override for reasons that the scores do not "
+            "know, so these items are unlike the others."
+        )
+        return Section(question, answer, sentences=[f"The scores foretold {scores} to go.", unfair])
+
+    def _missing(self) -> Section:
+        question, items = "Whose outcomes are missing?", self._found.items
+        missing = items[items.real.isna()]
+        if missing.empty:
+            return Section(
+                question, self._say("Every placed item has one." if len(items) else "No item is placed yet.")
+            )
+        sentences = [
+            f"They arrived from {missing.day.min()} to {missing.day.max()}. Recent ones may not be due yet.",
+            f"The earliest come first: {listed(missing['item'], _MOST_IDS)}.",
+        ]
+        return Section(question, " ".join(self._notices("outcomes_missing")), sentences=sentences)
+
+
+def _texts(numbers: pd.Series, as_text: Callable[[Any], str]) -> list[str]:
+    return ["" if math.isnan(number) else as_text(number) for number in numbers.tolist()]
