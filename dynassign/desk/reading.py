@@ -86,7 +86,8 @@ def read_arrivals(
 def _read_values(setup: DeskSetup, reader: Reader, form: ItemsFile, is_ours: bool, is_scored: bool) -> Items:
     """The table `is_ours` if the desk laid it out: from a form, or from records that it has scored."""
     notices, written = reader.notices, reader.terms.usual()
-    items = setup.read_items(reader, form, others_allowed=True)
+    # What a reader would say of values, such as that some are blank, is no news if they are the model's.
+    items = setup.read_items(replace(reader, notices=Notices()) if is_scored else reader, form, others_allowed=True)
     _check_ids(items, isinstance(reader.frames.get(form.path or ""), pd.DataFrame), setup, notices)
     if items.ranks is not None and not form.choice_values:
         raise refusal("ranks_beside_plain_history", items.name)

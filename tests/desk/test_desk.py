@@ -25,7 +25,8 @@ def test_the_log_and_the_placements_say_who_did_what(tmp_path):
     desk.cancel("F0", **SIGNED)
     desk.withdraw("F2", **SIGNED)
     desk.revise({"east": 9}, remaining=5, **SIGNED)
-    assert desk.placements.drop(columns="at").to_numpy().tolist() == [["F1", other, advised["F1"], "two", "a clinic"]]
+    assert desk.placements.iloc[:, :5].to_numpy().tolist() == [["F1", other, advised["F1"], "two", "a clinic"]]
+    assert desk.placements.arm[0] is None and desk.placements.outcome.isna().all()
     log = desk.log
     assert list(log) == ["seq", "at", "by", "action", "item", "agent", "reason"]
     assert log.action.tolist() == ["create", "add", "add", "add", "place", "place", "cancel", "withdraw", "revise"]

@@ -90,7 +90,7 @@ def test_users_text_is_no_formula_and_is_read_back_as_it_was(tmp_path):
         actual = dynassign.run_study(study_of(**keys)).assignments.query("mechanism == 'actual'")
         assert actual[["item", "agent"]].to_numpy().tolist() == desk.placements[["item", "agent"]].to_numpy().tolist()
     cells = pd.read_csv(tmp_path / "placed.csv", header=None, dtype=str).to_numpy().ravel()
-    assert not [cell for cell in cells if cell[0] in "=+-@"]
+    assert not [cell for cell in cells if str(cell)[0] in "=+-@"]
     assert {cell.data_type for row in openpyxl.load_workbook(tmp_path / "placed.xlsx").active for cell in row} == {
         *"ns"
     }

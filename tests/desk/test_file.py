@@ -14,7 +14,7 @@ import pytest
 from dynassign import Desk
 from dynassign.desk import snapshot, verification
 from dynassign.desk.accounts import Accounts
-from dynassign.desk.entries import Action, Entry
+from dynassign.desk.entries import FORMAT_1_ACTIONS, Action, Entry
 from dynassign.desk.file import DeskFile
 from tests.conftest import ROOT
 from tests.desk.desks import AGENTS, families, follow, new_desk, tamper
@@ -223,8 +223,8 @@ def test_a_stored_desk_of_format_1_opens_whole(tmp_path):
     expected = json.loads((folder / "expected.json").read_text())
     desk = Desk(shutil.copy(folder / "synthetic-desk.db", tmp_path))
     assert (desk.verify(), desk.seats, desk.remaining) == (expected["end"], expected["seats"], expected["remaining"])
-    assert desk.placements.drop(columns="at").to_numpy().tolist() == expected["placements"]
-    assert set(desk.log.action) == set(Action) - {Action.SCHEMA}
+    assert desk.placements.iloc[:, :5].to_numpy().tolist() == expected["placements"]
+    assert set(desk.log.action) == set(FORMAT_1_ACTIONS)
     advice = desk.recommend()
     pd.testing.assert_frame_equal(advice, pd.DataFrame(expected["advice"]).astype(advice.dtypes), atol=1e-6)
     assert all(desk.explain(item) for item in desk.log["item"].dropna())

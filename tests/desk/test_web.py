@@ -13,7 +13,7 @@ from dynassign.desk.accounts import MOST_FAILURES, Accounts
 from dynassign.desk.entries import Signature
 from dynassign.desk.file import DeskFile
 from dynassign.desk.roles import Role
-from dynassign.desk.web import login, managing, placing
+from dynassign.desk.web import login, managing, placing, reviewing
 from tests.desk.desks import AGENTS, families, first_choices, new_desk, tamper
 from tests.desk.serving import PASSWORD, Visitor, add_user, served
 
@@ -22,7 +22,19 @@ LEAST_ROLE = {
     None: ["GET /login", "POST /login"],
     "viewer": ["GET /", "GET /items", "GET /item", "GET /seats", "POST /logout"],
     "officer": ["GET /add", "POST /add/file", "POST /add/typed", "POST /place", "POST /accept-all"],
-    "manager": ["POST /cancel", "POST /withdraw", "POST /restore", "POST /seats", "GET /overrides", "GET /export"],
+    "manager": [
+        "POST /cancel",
+        "POST /withdraw",
+        "POST /restore",
+        "POST /seats",
+        "GET /overrides",
+        "GET /export",
+        "POST /correct",
+        "POST /cancel-revision",
+        "GET /review",
+        "POST /outcomes",
+        "POST /end-pilot",
+    ],
 }
 SIGNED = {"by": "colleague", "reason": "because"}
 
@@ -47,7 +59,7 @@ def desk(site):
 
 
 def test_every_route_with_every_role_and_with_none(site, desk):
-    routes = [route for part in (login, placing, managing) for route in part.router.routes]
+    routes = [route for part in (login, placing, managing, reviewing) for route in part.router.routes]
     assert sorted(f"{method} {route.path}" for route in routes for method in route.methods) == sorted(
         route for own in LEAST_ROLE.values() for route in own
     )
@@ -137,13 +149,14 @@ def test_what_a_colleague_has_changed_is_shown_and_not_acted_on(site, desk):
     cancellation = manager.form("/item?id=late1", "/cancel") | {"reason": "r"}
     desk.cancel("late1", **SIGNED)
     desk.place("late1", None, **SIGNED)
-    desk.revise(dict.fromkeys(AGENTS, 50), **SIGNED)
+    desk.revise(dict.fromkeys(AGENTS, 50) | {advised["late2"]: 0}, **SIGNED)
     entries = len(desk.log)
     assert "has changed" in manager.submit("/place", third | {"agent": AGENTS.index(advised["late2"])})
     assert "has changed" in manager.submit("/accept-all", everyone)
     assert "have changed" in manager.submit("/seats", seats | {"left-1": 3, "reason": "r"})
-    assert "which is new" in manager.submit("/cancel", cancellation)
+    assert "since you looked" in manager.submit("/cancel", cancellation)
     assert len(desk.log) == entries
+    desk.revise(dict.fromkeys(AGENTS, 50), **SIGNED)
 
 
 def test_the_page_names_an_item_that_no_agent_can_take(site, desk):

@@ -32,7 +32,7 @@ def findings_of(given: Sequence[DeskKeeper]) -> Findings:
     judged = scores.judged_items(items)
     scores.note_stale_scores(judged, notices)
     if missing := int(items.real.isna().sum()):
-        notices.record("outcomes_missing", count=missing, placed=len(items))
+        notices.record("outcomes_incomplete", count=missing, placed=len(items))
     return Findings(desks, items, scores.scores_table(items), judged, _latest_pilot(desks, chains, notices), notices)
 
 

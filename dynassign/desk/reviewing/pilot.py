@@ -50,7 +50,7 @@ def result_of(pilot: Pilot, chain: Chain, notices: Notices) -> PilotResult:
     counts = arms[["missing", "outcomes"]].to_numpy()
     if counts.sum(axis=1).all() and fisher_exact(counts).pvalue < RISK:
         rule, control = (counts[:, 0] / counts.sum(axis=1)).tolist()
-        notices.record("outcomes_missing_unevenly", rule=rule, control=control)
+        notices.record("pilot_outcomes_missing_unevenly", rule=rule, control=control)
     if not is_shown:
         return PilotResult(pilot, arms, end, None)
     if arms.outcomes.min() < FEWEST_TO_JUDGE:

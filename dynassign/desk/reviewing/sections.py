@@ -57,7 +57,7 @@ class Sections:
             return Section(
                 question, "These desks cannot say, since they ran no pilot. Only a randomized pilot is a fair test."
             )
-        cautions = self._notices(*_OF_THE_PILOT, *["outcomes_missing_unevenly"] * (not self._is_blind))
+        cautions = self._notices(*_OF_THE_PILOT, *["pilot_outcomes_missing_unevenly"] * (not self._is_blind))
         if result.gain is None:
             answer = " ".join(self._notices("pilot_running")) or "No estimate can be given."
             sentences = [f"So far, {self._count(result.arms['items'].sum())} have been enrolled."]
@@ -183,7 +183,7 @@ class Sections:
             f"They arrived from {missing.day.min()} to {missing.day.max()}. Recent ones may not be due yet.",
             f"The earliest come first: {listed(missing['item'], _MOST_IDS)}.",
         ]
-        return Section(question, " ".join(self._notices("outcomes_missing")), sentences=sentences)
+        return Section(question, " ".join(self._notices("outcomes_incomplete")), sentences=sentences)
 
 
 def _texts(numbers: pd.Series, as_text: Callable[[Any], str]) -> list[str]:
