@@ -77,6 +77,8 @@ def correct(
                 cure = "Cancel that placement first." if entries[-1].action is Action.PLACE else ""
                 raise refusal("cannot_be_corrected", state=present_state(entries[-1]), cure=cure)
             signature.require_reason("A correction")
+            if old.tied and not item.tied and sum(value is not None for value in item.values) == 1:
+                notices.record("untied_item_has_one_value", item.id)
             details = added | {"item": item.to_json()} | enrolment(cohort, item, cohort.lots.get(item.id))
             made.append(change.record(signature.entry(Action.CORRECT, item=item.id, details=details)))
         if not made:

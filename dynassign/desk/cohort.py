@@ -46,6 +46,9 @@ class DeskCohort:
         self.lots: dict[str, int] = {}  # By id.
         self.spare_lots: dict[str, int] = {}  # Those of withdrawn items, by loose key.
         self.arms_advice: tuple[ArmsAdvice, ...] | None = None
+        #: In a blind pilot, the advice that was logged for each item, by its loose key. It stands while it can: if
+        #: advice followed the scores or the number to come, the items for which it moved would be the rule's.
+        self.standing: dict[str, ArmsAdvice] = {}
         if pilot := setup.pilot:
             stream = stream_of(setup.rules.seed, setup.cohort, 0)
             self.arms = Arms.at_start(mechanism, setup.schedule, setup.rules, setup.agents, stream, pilot.side)
@@ -67,7 +70,7 @@ class DeskCohort:
         return bool(self.arms) and not (self.is_blind or item.tied) and arm_of(self.lots[item.id]) == CONTROL
 
     def hides_values_of(self, item: DeskItem) -> bool:
-        return self.is_blind or self.gets_no_advice(item)
+        return self.is_blind or (bool(self.arms) and arm_of(self.lots[item.id]) == CONTROL)
 
     @property
     def waiting_items(self) -> list[DeskItem]:
@@ -129,9 +132,21 @@ class DeskCohort:
         lots = [self.lots[item] for item in self.waiting]
         if self.arms_advice is None:
             batch = replace(waiting.batch, items=waiting.items, to_come=self.placer.to_come)
+            earlier = [self.standing.get(loose_key(item)) for item in self.waiting]
             with self.placer.telling_failures():
-                self.arms_advice = arms.advise(self.placer.state.ledger, batch, lots)
+                self.arms_advice = arms.advise(self.placer.state.ledger, batch, lots, earlier)
         return tuple(advice.rankings[arm_of(lot)] for advice, lot in zip(self.arms_advice, lots, strict=True))
+
+    def advice_to_log(self) -> dict[str, Any]:
+        """In a blind pilot: by id, the advice that is new."""
+        if not (self.is_blind and self.advise(Notices())):
+            return {}
+        new = {}
+        for item, advice in zip(self.waiting, self.arms_advice or (), strict=True):
+            old, arm = self.standing.get(loose_key(item)), arm_of(self.lots[item])
+            if old is None or old.rankings[arm][0].agent != advice.rankings[arm][0].agent:
+                new[item] = arms_advice_to_json(advice)
+        return new
 
     def apply(self, entry: Entry) -> Entry:
         """Returns the entry, with any detail that only the engine knows."""
@@ -157,13 +172,18 @@ class DeskCohort:
                 self.called_off += tuple(map(tuple, entry.details["revisions"]))
                 self._set_coming_revisions()
             case Action.END_PILOT:
-                self.arms, self.lots, self.spare_lots = None, {}, {}
+                self.arms, self.lots, self.spare_lots, self.standing = None, {}, {}, {}
+            case Action.ADVISE:
+                for item, (rankings, borrows) in entry.details["advice"].items():
+                    self.standing[loose_key(item)] = ArmsAdvice(
+                        tuple(map(_ranking_from_json, rankings)), tuple(borrows)
+                    )
             case Action.RECOVER if self.arms:
                 self.spare_lots |= entry.details["lots"]
             case Action.REVISE:
                 self._revise(entry.details)
         was_advised = bool(advice) and entry.item == first and self._was_advised(entry)
-        self.arms_advice = advice[1:] if advice and was_advised else None
+        self.arms_advice = advice[1:] if advice and was_advised else advice if entry.action is Action.ADVISE else None
         self.placer.state.events = ()  # The log holds them.
         self.position = Position(entry.seq, entry.fingerprint)
         return entry
@@ -198,6 +218,10 @@ class DeskCohort:
             with placer.telling_failures(item):
                 self.arms = self.arms.after(real, alone, self.lots[item], self._column(entry.agent))
         del self.waiting[item]
+        if old := self.standing.get(loose_key(item)):  # Only a cancellation would need it, and without its figures.
+            self.standing[loose_key(item)] = old._replace(
+                rankings=tuple((Choice(one[0].agent, one[0].value),) for one in old.rankings)
+            )
         if placer.waiting and "later_advice" in entry.details:
             later = tuple(map(_ranking_from_json, entry.details["later_advice"]))
             placer.waiting = replace(placer.waiting, advice=later)
@@ -283,6 +307,10 @@ def closes(revised: dict[str, Any]) -> bool:
 
 def ranking_to_json(ranking: Ranking) -> list[list[Any]]:
     return [[agent, *map(to_json_number, figures)] for agent, *figures in (vars(one).values() for one in ranking)]
+
+
+def arms_advice_to_json(advice: ArmsAdvice) -> list[Any]:
+    return [list(map(ranking_to_json, advice.rankings)), list(advice.borrows)]
 
 
 def _ranking_from_json(stored: list[list[Any]]) -> Ranking:

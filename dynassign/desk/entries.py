@@ -2,6 +2,7 @@
 
 import datetime
 import enum
+import functools
 import getpass
 import hashlib
 import json
@@ -33,6 +34,7 @@ class Action(enum.StrEnum):
     CORRECT = "correct"
     CALL_OFF = "call_off"  # A dated revision.
     OUTCOME = "outcome"
+    ADVISE = "advise"  # In a blind pilot: the advice that is to stand.
     END_PILOT = "end_pilot"
     MOVE = "move"  # A waiting item, to the next desk.
     NEXT = "next"
@@ -163,6 +165,7 @@ def item_key(item: str) -> str:
     return str(id_keys(pa.array([storable(item).strip()]))[0].as_py())
 
 
+@functools.lru_cache(4096)
 def loose_key(item: str) -> str:
     """An id as it is after any slip in its capitals or its leading zeros."""
     return item_key(item).casefold().lstrip("0")

@@ -98,6 +98,23 @@ class DeskKeeper:
 
     @contextlib.contextmanager
     def changing(self, signature: Signature) -> Iterator[Change]:
+        with self._transaction(signature) as change:
+            yield change
+        if change.cohort.is_blind:
+            self.log_new_advice(signature.by)
+
+    def log_new_advice(self, by: str) -> None:
+        """In a blind pilot. If that fails, the advice is still shown, and the next change logs it."""
+        with contextlib.suppress(InputError, RunError):
+            with self.asking() as cohort:
+                if not cohort.advice_to_log():
+                    return
+            with self._transaction(Signature(by)) as change:
+                if advice := change.cohort.advice_to_log():
+                    change.record(Entry(by, Action.ADVISE, details={"advice": advice}))
+
+    @contextlib.contextmanager
+    def _transaction(self, signature: Signature) -> Iterator[Change]:
         with self._lock, self.speaking():
             with self.looking():  # Any long replay happens here, before others have to wait.
                 pass

@@ -12,7 +12,7 @@ from dynassign.desk import learning
 from dynassign.desk.adding import enrolment
 from dynassign.desk.cases import Case
 from dynassign.desk.chain import desk_at, link_between
-from dynassign.desk.cohort import DeskCohort
+from dynassign.desk.cohort import DeskCohort, arms_advice_to_json
 from dynassign.desk.entries import Action, DeskItem, Entry, Signature, loose_key
 from dynassign.desk.file import DeskFile, refuse_existing
 from dynassign.desk.from_study import check_groups, with_new_pilot
@@ -72,6 +72,7 @@ def make_next(desk: DeskKeeper, period: NextPeriod, signature: Signature, notice
         if is_made:
             file.path.unlink()
         raise
+    DeskKeeper(period.path).log_new_advice(signature.by)
     return len(going)
 
 
@@ -235,4 +236,6 @@ def _additions(
             details["window"] = array_to_json(np.arange(len(setup.items or [])))
         entries.append(signature.entry(Action.ADD, item=item.id, details=details))
         cohort.apply(entries[-1])
+    if advice := {item.id: arms_advice_to_json(own) for item in items if (own := old.standing.get(loose_key(item.id)))}:
+        entries.append(signature.entry(Action.ADVISE, details={"advice": advice}))
     return entries

@@ -12,7 +12,7 @@ from dynassign.desk.entries import Action, Signature
 from dynassign.desk.keeper import DeskKeeper
 from dynassign.desk.pilot_cases import pilot_cases
 from dynassign.desk.reading import reader_for
-from dynassign.errors import refusal
+from dynassign.errors import InputError, refusal
 from dynassign.inputs.joining import one_row_for_each_id
 from dynassign.notices import Notices
 from dynassign.reading import ids as item_ids
@@ -136,7 +136,10 @@ def _read(
     if codes and all(cell in codes or cell in table.blanks for cell in cells):
         values = np.array([codes.get(cell, np.nan) for cell in cells])
     else:
-        values = read_outcomes(table, column, success, "success").values
+        try:
+            values = read_outcomes(table, column, success, "success").values
+        except InputError as error:
+            raise error.with_cure("outcomes_may_be_words" if error.code == "not_a_number" else None) from None
     low, high = setup.past_value_range if setup.past else (0, 1)
     are_shares = model.gives_shares if model else setup.labels.in_percent and low >= 0 and high <= 1
     table.refuse_rows("outcome_is_no_share", are_shares & ((values < 0) | (values > 1)), column)

@@ -82,7 +82,14 @@ def record_revision(
         ]
     agent = revisions[0].agent if len({one.agent for one in revisions}) == 1 else None
     entry = change.record(signature.entry(Action.REVISE, agent=agent, details=details))
-    note_later_changes(revisions, agents, cohort.seats_now(), notices)
+    ledger = cohort.seats_now()
+    with_new_seats = [one for one, row in zip(revisions, seats, strict=True) if one.seats != row["was"]]
+    note_later_changes(with_new_seats, agents, ledger, notices)
+    new_minimums = {(one.quota, one.agent) for one in revisions if one.short is not None}
+    for coming in [one for one in coming_revisions(cohort) if (one.quota, one.agent) in new_minimums]:
+        minimum = ledger.stated_minimums[coming.quota, agents.index(coming.agent)]
+        if coming.minimum is not None or (coming.seats is not None and coming.seats < minimum):
+            notices.record("revision_overrules_minimum", coming.agent, day=coming.day)
     return entry
 
 

@@ -18,7 +18,7 @@ from dynassign.mechanisms.kept_prices import KeptPrices
 from dynassign.mechanisms.outlook import Outlook
 from dynassign.mechanisms.protocol import Arrivals, Mechanism
 from dynassign.playing.advice import Choice
-from dynassign.playing.arms import Arms
+from dynassign.playing.arms import Arms, ArmsAdvice
 from dynassign.playing.events import BatchArrived
 from dynassign.playing.floors import Floors
 from dynassign.playing.live import LivePlacer, Waiting
@@ -37,8 +37,8 @@ from dynassign.version import RELEASE
 
 #: A snapshot is taken once so many entries have followed the last. Opening a desk replays no more than these.
 ENTRIES_BETWEEN = 50
-_PARTS = ("placer", "waiting", "advice_is_logged", "closed", "called_off", "arms", "lots", "spare_lots")
-_OF_THE_DESK = (DeskItem, LivePlacer, Waiting, Choice, Arms, Rules)
+_PARTS = ("placer", "waiting", "advice_is_logged", "closed", "called_off", "arms", "lots", "spare_lots", "standing")
+_OF_THE_DESK = (DeskItem, LivePlacer, Waiting, Choice, Arms, ArmsAdvice, Rules)
 _OF_THE_ENGINE = (CohortState, Ledger, Floors, BatchArrived, Arrivals, Pool, Revisions, Quotas, Minimums, *ADDED_RULES)
 _OF_LIMITS = (Limits, Outlook)
 _OF_KEPT_PRICES = (KeptPrices, SeatPrices, LossProblem, Draws)

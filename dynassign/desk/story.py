@@ -37,6 +37,10 @@ class Story:
         """Of the entries that say where the item stands."""
         return next(step.entry for step in reversed(self.steps) if step.entry.action is not Action.OUTCOME)
 
+    def item_as_of(self, seq: int) -> DeskItem:
+        entries = [step.entry for step in self.steps if step.entry.action in (Action.ADD, Action.CORRECT)]
+        return DeskItem.of(next((entry for entry in reversed(entries) if entry.seq <= seq), entries[0]))
+
     def as_text(self) -> str:
         words = self.words
         lines = [words.say("Item {id}: {state}", id=self.item.id, state=self.latest.outcome)]
@@ -162,6 +166,10 @@ def sentence_of(entry: Entry, group_names: list[str]) -> str:
             return f"{by} added {item}."
         case Action.CORRECT:
             return f"{by} corrected {item}."
+        case Action.ADVISE:
+            return (
+                f"After a change by {by}, the desk fixed the pilot's advice for {', '.join(entry.details['advice'])}."
+            )
         case Action.MOVE:
             return f"{by} moved {item} to the next desk."
         case Action.NEXT:

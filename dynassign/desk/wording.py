@@ -33,6 +33,7 @@ class Wording:
         self._sign = setup.rules.sign
         self._mechanism, self._settings = setup.mechanism["name"], setup.mechanism["settings"]
         self._overflows = setup.rules.overflow or any(limit.overflow for limit in setup.study.limits)
+        self._is_against_officers = bool(setup.pilot and not setup.pilot.is_blind)
         self._limits = setup.study.limits
         past = next(iter(setup.past), None)
         values = np.abs(past.costs[:1000]) if past else np.ones(1)
@@ -241,7 +242,7 @@ class Wording:
     def footnotes(self, batch: list[ItemOptions]) -> list[str]:
         """What a reader must know to understand the remarks on these items."""
         if all(shown.is_hidden for shown in batch):
-            return ["A pilot is running. To keep it fair, these scores are not shown until it ends."]
+            return ["A pilot is running. To keep it fair, it hides scores until it ends."]
         notes = []
         if any(shown.pilot for shown in batch):
             notes.append("In a pilot, each arm has half of the seats. The seats left are those of the item's own arm.")
@@ -279,6 +280,8 @@ class Wording:
             return "No placement stands yet."
         share = f"{count:,} of the {found.placements:,} decisions that stand ({count / found.placements:.0%})"
         sentences = [f"The advice was not followed in {share}."]
+        if self._is_against_officers:
+            sentences = [f"In {share}, the advice was not followed, or the control arm did not keep to its own seats."]
         if not with_costs:
             return f"{sentences[0]} Their costs are not shown until the pilot ends."
         if len(costs) < count:

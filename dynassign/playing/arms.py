@@ -4,6 +4,7 @@ The real ledger stays the one account. An arm's seats are worked out from it for
 revision and never add up to more than there are.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -14,7 +15,7 @@ from dynassign.errors import InputError
 from dynassign.inputs.rules import Rules
 from dynassign.mechanisms.greedy import Greedy
 from dynassign.mechanisms.protocol import UNPLACED, Arrivals, Mechanism
-from dynassign.playing.advice import Ranking, rankings_of
+from dynassign.playing.advice import Choice, Ranking, rankings_of
 from dynassign.playing.events import BatchArrived, ItemPlaced, PlacementCancelled
 from dynassign.playing.state import CohortState
 from dynassign.playing.to_come import expected_by_quota
@@ -36,6 +37,9 @@ class ArmsAdvice(NamedTuple):
 
     rankings: tuple[Ranking, ...]
     borrows: tuple[bool, ...]  # Whether the arm's own half has no place for the item, so that it takes any seat.
+
+
+Earlier = Sequence[ArmsAdvice | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +67,27 @@ class Arms:
         used = (real.limits.used - self.used).round(12).clip(0) if real.limits else self.used
         return real.half(1 - self.side, real.taken - self.taken, used)
 
-    def advise(self, real: Ledger, batch: BatchArrived, lots: list[int]) -> tuple[ArmsAdvice, ...]:
-        """Both arms' advice for each item of a batch, once those ahead of it have gone where their own arm advises."""
-        return replace(self, state=self.state.scratch_copy()).follow(real.copy(), batch, lots)[1]
+    def advise(
+        self, real: Ledger, batch: BatchArrived, lots: list[int], earlier: Earlier = ()
+    ) -> tuple[ArmsAdvice, ...]:
+        """Both arms' advice for each item of a batch, once those ahead of it have gone where their own arm advises.
 
-    def follow(self, real: Ledger, batch: BatchArrived, lots: list[int]) -> tuple[Self, tuple[ArmsAdvice, ...]]:
+        An item keeps its `earlier` advice for as long as that agent is open to it in its arm.
+        """
+        return replace(self, state=self.state.scratch_copy()).follow(real.copy(), batch, lots, earlier)[1]
+
+    def follow(
+        self, real: Ledger, batch: BatchArrived, lots: list[int], earlier: Earlier = ()
+    ) -> tuple[Self, tuple[ArmsAdvice, ...]]:
         """Place a batch in the real seats, as advised. Returns the arms after that, and the advice."""
         arms, advice = self, []
         for row, lot in enumerate(lots):
             waiting = batch.items[row:]
             later = None if batch.to_come is None else batch.to_come + len(waiting) - 1
             alone = replace(batch, items=waiting[:1], to_come=later)
-            advice.append(arms._advice_for(real.meet(alone.items), alone, waiting, lot))
+            advice.append(
+                arms._advice_for(real.meet(alone.items), alone, waiting, lot, earlier[row] if earlier else None)
+            )
             name = advice[-1].rankings[arm_of(lot)][0].agent
             agent = UNPLACED if name is None else batch.agents.index(name)
             arms = arms.after(real, alone, lot, agent)
@@ -105,7 +118,9 @@ class Arms:
     def _rules_of_a_half(self) -> Rules:
         return replace(self.rules, overflow=False, keep_room=False)
 
-    def _advice_for(self, real: Ledger, alone: BatchArrived, waiting: Arrivals, lot: int) -> ArmsAdvice:
+    def _advice_for(
+        self, real: Ledger, alone: BatchArrived, waiting: Arrivals, lot: int, earlier: ArmsAdvice | None
+    ) -> ArmsAdvice:
         """Room for those who wait, and the real minimums, are kept in the real seats, and so bind both arms alike."""
         item, rules = alone.items, self.rules
         room = room_for(real, waiting, None, rules.overflow) if rules.keep_room else None
@@ -115,6 +130,8 @@ class Arms:
         sure += int((real.quotas_of(others) == real.quota).sum())
         open_costs = real.copy().close_for(item, sure, room).open_costs(item.costs[0], item.sizes[0])
         is_open = np.isfinite(open_costs)
+        if earlier and (kept := self._kept(earlier, arm_of(lot), real, alone, is_open)):
+            return kept
         if not is_open.any():  # It may still go over.
             is_open = (real.excess(item, rules.overflow) > 0) & ~(room.barred if room else is_open)
         shown = replace(alone, items=item.first_barred_from(~is_open))
@@ -127,13 +144,28 @@ class Arms:
             rankings.append(self._by_rule(batch, *seats) if arm == RULE else self._by_lot(batch, *seats, lot))
         return ArmsAdvice(tuple(rankings), tuple(borrows))
 
+    def _kept(
+        self, earlier: ArmsAdvice, arm: int, real: Ledger, alone: BatchArrived, is_open: np.ndarray
+    ) -> ArmsAdvice | None:
+        """The earlier advice, if it still holds. Its figures are dropped if the item's values have since changed."""
+        fits = is_open & (self.seats_of(arm, real).excess(alone.items, False) == 0)
+        values = (self.rules.sign * alone.items.costs[0]).tolist()
+        possible = {alone.agents[at]: values[at] for at in np.flatnonzero(fits if fits.any() else is_open)}
+        first = earlier.rankings[arm][0]
+        if first.agent is None or first.agent not in possible:
+            return None
+        ranking = tuple(choice for choice in earlier.rankings[arm] if choice.agent in possible)
+        if first.seats_over or first.limits_over or any(one.value != possible[str(one.agent)] for one in ranking):
+            ranking = (Choice(first.agent, possible[first.agent]),)
+        rankings, borrows = list(earlier.rankings), list(earlier.borrows)
+        rankings[arm], borrows[arm] = ranking, not fits.any()
+        return ArmsAdvice(tuple(rankings), tuple(borrows))
+
     def _by_rule(self, alone: BatchArrived, seats: Ledger, rules: Rules) -> Ranking:
         return _ranking(self.state.with_seats(seats, rules), alone, rules.sign)
 
     def _by_lot(self, alone: BatchArrived, seats: Ledger, rules: Rules, lot: int) -> Ranking:
-        """Every free seat is equally likely. The item keeps its own luck at each agent, so that its advice does not
-        jump about as other items come and go, which would give its arm away.
-        """
+        """Every free seat is equally likely: the agent is the first to ring of clocks that run as fast as its seats."""
         item = alone.items
         luck = np.random.Generator(np.random.Philox(lot)).exponential(size=len(alone.agents)) / seats.left.clip(1)
         drawn = replace(item, costs=np.where(np.isfinite(item.costs), luck, np.inf), may_decline=np.zeros(1, bool))

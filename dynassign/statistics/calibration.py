@@ -11,7 +11,8 @@ from dynassign.notices import Notices
 
 #: The chance that right scores are called off as a whole, and the chance that they are in any one part.
 _RISK = 0.001
-FALSE_ALARMS = 2 * _RISK
+#: What we promise of all those tests together. It is above their sum, since outcomes are often skewed.
+FALSE_ALARMS = 0.01
 #: How far off matters, in standard deviations of an outcome. For a rate near a half, these are 2.5 and 10 points.
 #: Scores that are learnt are always somewhat off in a part of the items.
 _FAR_AS_A_WHOLE, _FAR_IN_A_PART = 0.05, 0.2

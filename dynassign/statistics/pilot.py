@@ -14,7 +14,7 @@ ANALYSIS = "lin"
 #: The chance that a pilot of the planned size finds the planned gain.
 POWER = 0.8
 #: With fewer outcomes in an arm, the covariates would cost more than they bring.
-_FEWEST_TO_ADJUST = 30
+FEWEST_TO_ADJUST = 30
 #: With fewer outcomes in an arm, the interval is only rough.
 FEWEST_TO_JUDGE = 10
 
@@ -41,7 +41,7 @@ def difference_of_arms(outcomes: Floats, in_first: np.ndarray, covariates: Float
     fewest = min(in_first.sum(), (~in_first).sum())
     if fewest == 0:
         return Difference(math.nan, math.nan, math.nan)
-    covariates = covariates if fewest >= _FEWEST_TO_ADJUST else covariates[:, :0]
+    covariates = covariates if fewest >= FEWEST_TO_ADJUST else covariates[:, :0]
     design = _design(covariates)
     arms = [_mean_of_arm(outcomes[rows], design[rows]) for rows in (in_first, ~in_first)]
     means, variances, freedoms = map(np.array, zip(*arms, strict=True))

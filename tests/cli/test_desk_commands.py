@@ -51,7 +51,9 @@ def test_a_day_in_commands():
 
 def test_users():
     desk("user", "d.db", "one", "--role", "officer", stdin="a long password\n")
-    desk("user", "d.db", "ONE", "--role", "manager")
+    with refused("user_exists"):
+        desk("user", "d.db", "one", "--role", "officer", stdin="another password\n")
+    assert "password is unchanged" in desk("user", "d.db", "ONE", "--role", "manager")
     assert desk("user", "d.db") == "one (manager)\n"
     assert Accounts(DeskFile("d.db")).log_in("one", "a long password")
     desk("user", "d.db", "one", "--remove")

@@ -54,3 +54,21 @@ def tamper(path, statement, *values):
     with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as connection:
         connection.executescript("DROP TRIGGER IF EXISTS log_is_not_changed; DROP TRIGGER IF EXISTS log_is_not_cut;")
         return connection.execute(statement, values).fetchall()
+
+
+def seed_lots(monkeypatch, seed=0, flipped=False):
+    """Make a pilot's draws repeatable. `flipped` gives each item the other arm."""
+    rng = np.random.default_rng(seed)
+    monkeypatch.setattr("dynassign.desk.pilot.new_lot", lambda: int(rng.integers(2**62)) ^ flipped)
+
+
+def pilot_desk(folder, size=1000, control="lottery", seats=40, remaining=100, name="desk.db", **changes):
+    capacity = dict.fromkeys(AGENTS, seats) if isinstance(seats, int) else seats
+    with quietly():
+        return Desk.create(
+            folder / name, study_of(**changes), capacity, remaining, pilot={"size": size, "control": control}
+        )
+
+
+def outcomes_of(desk, outcome=1.0):
+    return pd.DataFrame({"case": desk.placements["item"], "outcome": outcome})

@@ -229,7 +229,12 @@ def test_a_stored_desk_of_format_1_opens_whole(tmp_path):
     pd.testing.assert_frame_equal(advice, pd.DataFrame(expected["advice"]).astype(advice.dtypes), atol=1e-6)
     assert all(desk.explain(item) for item in desk.log["item"].dropna())
     assert Accounts(DeskFile(tmp_path / "synthetic-desk.db")).log_in("officer1", "a synthetic password")
+    assert tamper(tmp_path / "synthetic-desk.db", "PRAGMA user_version") == [(1,)]
     follow(desk)
     desk.cancel(expected["placements"][0][0], by="a", reason="b")
     desk.export(tmp_path / "placed.csv")
     assert len(pd.read_csv(tmp_path / "placed.csv")) == len(desk.placements) and desk.verify()
+    desk.record_outcomes(pd.read_csv(tmp_path / "placed.csv").assign(outcome=1), by="a")
+    assert tamper(tmp_path / "synthetic-desk.db", "PRAGMA user_version") == [(2,)]
+    assert len(desk.next(tmp_path / "later.db", desk.seats, 9, by="a").recommend())
+    assert verification.verify(tmp_path / "synthetic-desk.db", expected["end"])

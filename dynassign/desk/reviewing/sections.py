@@ -8,13 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from dynassign.desk.pilot import Pilot
 from dynassign.desk.reviewing.findings import Findings
 from dynassign.desk.reviewing.pilot import PilotResult
 from dynassign.desk.reviewing.scores import SPLITS
 from dynassign.desk.wording import Wording
 from dynassign.messages.words import listed
 from dynassign.statistics.calibration import FALSE_ALARMS, FEWEST_PERSONS
-from dynassign.statistics.pilot import FEWEST_TO_JUDGE
+from dynassign.statistics.pilot import FEWEST_TO_ADJUST, FEWEST_TO_JUDGE
 
 _OF_THE_PILOT = ("pilot_ended_early", "pilot_desks_missing", "pilot_has_few_outcomes", "several_pilots")
 _MOST_IDS = 20
@@ -31,15 +32,15 @@ class Section:
 
 
 class Sections:
-    def __init__(self, found: Findings, is_blind: bool = False) -> None:
-        """If the reader `is_blind`, nothing is said that rests on an item's scores or its arm."""
-        self._found, self._is_blind = found, is_blind
+    def __init__(self, found: Findings, running: Pilot | None = None) -> None:
+        """On the page of a `running` pilot, nothing is said that rests on scores. If it is blind, nor on the arms."""
+        self._found, self._hides_scores, self._is_blind = found, bool(running), bool(running and running.is_blind)
         self.is_synthetic = any(desk.setup.synthetic for desk in found.desks)
         words = Wording(found.desks[-1].setup)
         self._say, self._count, self._amounts = words.say, words.labels.count, words.amounts
 
     def all(self) -> list[Section]:
-        looking_back = [self._withheld()] if self._is_blind else [self._scores(), self._overrides()]
+        looking_back = [self._withheld()] if self._hides_scores else [self._scores(), self._overrides()]
         return [self._pilot(), *looking_back, self._missing()]
 
     def source(self) -> str:
@@ -67,7 +68,7 @@ class Sections:
             return Section(question, answer, cautions, sentences)
         notes = [
             self._say(
-                "An item counts in the arm that was drawn for it, wherever it then went. Tied items are in neither."
+                "An item counts in the arm that was drawn for it, wherever it then went. One that came tied is in neither."
             ),
             self._say("Borrowed counts the items that took seats of the other arm."),
         ]
@@ -77,35 +78,40 @@ class Sections:
         assert result.gain is not None
         gain, low, high = result.gain
         rival = "the lottery" if result.pilot.is_blind else "the officers' own choices"
-        if math.isnan(low):
-            return "The pilot cannot tell: it has too few outcomes, or they do not vary.", []
+        fewest = result.arms.outcomes.min()
+        if fewest < FEWEST_TO_JUDGE or math.isnan(low):
+            why = "it has too few outcomes" if fewest < FEWEST_TO_JUDGE else "its outcomes do not vary within an arm"
+            return f"The pilot cannot tell, since {why}.", []
+        adjusted = (
+            " It allows for chance differences between the arms in scores and sizes, so it need not equal the "
+            "difference of their means."
+        )
         amounts = self._amounts.showing(gain, low, high)
-        if low <= 0 <= high or result.arms.outcomes.min() < FEWEST_TO_JUDGE:
+        if low <= 0 <= high:
             verdict = f"The pilot cannot tell whether the rule does better than {rival}."
         else:
             verdict = f"Yes. The rule did better than {rival}." if gain > 0 else f"No. The rule did worse than {rival}."
         return verdict, [
             f"Outcomes were {amounts.per_item(abs(gain))} {'better' if gain >= 0 else 'worse'} with the rule's advice. "
             f"The 95% interval of its gain runs from {amounts.number(low, '+')} to {amounts.difference(high, '+')}.",
-            f"That rests on {result.outcomes:,} outcomes. It allows for chance differences between the arms in scores "
-            "and sizes, so it need not equal the difference of their means.",
+            f"That rests on {result.outcomes:,} outcomes.{adjusted * bool(fewest >= FEWEST_TO_ADJUST)}",
         ]
 
     def _arms(self, result: PilotResult) -> pd.DataFrame:
         arms = result.arms
         columns = {
             "Arm": ["Rule", "Lottery" if result.pilot.is_blind else "Officers"],
+            **({"Mean outcome": _texts(arms["mean"], self._amounts.short_mean)} if result.gain else {}),
             "Enrolled": _texts(arms["items"], "{:,}".format),
             "Advice followed": _texts(arms.followed, "{:.0%}".format),
             "Borrowed": _texts(arms.borrowed, "{:,}".format),
             "Outcomes": _texts(arms.outcomes, "{:,}".format),
             "Missing": _texts(arms.missing, "{:,}".format),
         }
-        means = {"Mean outcome": _texts(arms["mean"], self._amounts.short_mean)} if result.gain else {}
-        return pd.DataFrame(columns | means)
+        return pd.DataFrame(columns)
 
     def _withheld(self) -> Section:
-        answer = "That is not shown here until the pilot ends, since scores could give an arm away."
+        answer = "That is not shown here until the pilot ends, since the pilot hides the scores."
         return Section("Do the scores still hold?", answer)
 
     def _scores(self) -> Section:
@@ -147,12 +153,12 @@ class Sections:
         )
         columns = {
             self._say(split.title()): rows[split].tolist(),
-            "Outcomes": _texts(rows["items"], "{:,}".format),
-            "Missing": _texts(rows.missing, "{:,}".format),
             "Foretold": _texts(rows.predicted, amounts.short_mean),
             "Real": _texts(rows.real, amounts.short_mean),
             "Difference": gap,
             "95% interval": [start and f"{start} to {end}" for start, end in zip(low, high, strict=True)],
+            "Outcomes": _texts(rows["items"], "{:,}".format),
+            "Missing": _texts(rows.missing, "{:,}".format),
         }
         return pd.DataFrame(columns)
 
@@ -161,7 +167,9 @@ class Sections:
         overridden = items[items.is_override]
         known = overridden.dropna(subset="real")
         if known.empty:
-            return Section(question, "None has an outcome yet." if len(overridden) else "There are none.")
+            return Section(
+                question, "None has an outcome yet." if len(overridden) else "No advice has been overridden."
+            )
         answer = f"Their outcomes average {mean(known.real.mean())}, for the {self._count(len(known))} with one."
         scores = (
             f"{mean(known.predicted.mean())} where they went, and {mean(known.advised.mean())} where they were advised"
@@ -179,10 +187,8 @@ class Sections:
             return Section(
                 question, self._say("Every placed item has one." if len(items) else "No item is placed yet.")
             )
-        sentences = [
-            f"They arrived from {missing.day.min()} to {missing.day.max()}. Recent ones may not be due yet.",
-            f"The earliest come first: {listed(missing['item'], _MOST_IDS)}.",
-        ]
+        first = f"The earliest arrival among them was on {missing.day.min()}. Recent ones may not be due yet."
+        sentences = [first, f"In order of arrival: {listed(missing['item'], _MOST_IDS)}."]
         return Section(question, " ".join(self._notices("outcomes_incomplete")), sentences=sentences)
 
 

@@ -118,6 +118,10 @@ class ItemForm:
         if not self.model:
             return TypedItem([cells | self._values(text)])
         filled = [member for member in self._members(text) if any(member.values()) or not member]
+        for number, member in enumerate(filled, 1):
+            for name, kind in self.member_columns.items():
+                if kind == "number" and not re.fullmatch(r"[-+]?[0-9., ']*%?", member[name]):
+                    raise refusal("form_value_not_a_number", text=member[name], agent=f"{name} of person {number}")
         if not filled:
             raise refusal("form_has_no_member")
         return TypedItem([cells | member for member in filled[: None if self.member_columns else 1]])

@@ -1,5 +1,6 @@
 """The pages that look back, and the manager's corrections."""
 
+import contextlib
 import math
 from typing import Any
 from urllib.parse import urlencode
@@ -11,6 +12,7 @@ from starlette.responses import Response
 from dynassign import limits
 from dynassign.api.live_limits import amount_left
 from dynassign.desk import actions, adding, export, overview, revising, story
+from dynassign.desk.chain import chain_of
 from dynassign.desk.entries import Action, DeskItem, Entry
 from dynassign.desk.web.item_form import ItemForm
 from dynassign.desk.web.placing import EXPLAINED_BY_THE_FORM
@@ -42,9 +44,16 @@ def items_page(visit: Viewer, find: str = "", page: str = "1") -> Response:
 
 @router.get("/item")
 def item_page(visit: Viewer, id: str = "") -> Response:
+    """The story of an earlier period's item comes from its own desk, and can only be read."""
     try:
         told = story.story_of(visit.desk, id)
     except InputError as error:
+        desks = chain_of(visit.desk).desks
+        for earlier in reversed(desks[: desks.index(visit.desk)]):
+            with contextlib.suppress(InputError):
+                told = story.story_of(earlier, id)
+                note = Message("Note", f"This is from an earlier period. To change it, use {earlier.file.path.name}.")
+                return visit.page("item.html", note, story=told, form=None, words=told.words)
         raise HTTPException(404, str(error)) from None
     form, fields = _correction_form(visit, told.item)
     return visit.page("item.html", story=told, form=form, fields=fields)
@@ -63,11 +72,16 @@ def correct(visit: Manager) -> Response:
     kept = {
         name: text for name, text in fields.items() if name == "id" or (told.is_hidden and name.startswith("value-"))
     }
+    seen = _number(visit, "placed-in")
+    shown = _correction_form(visit, told.item_as_of(seen or told.latest.seq))[1]
+    untouched = [name for name in form.field_names if visit.text(name) == shown.get(name, "")]
+    visit.newer_fields = {name: fields.get(name, "") for name in untouched}
+    actions.refuse_if_changed(told.latest, seen)
     with visit.desk.speaking():
         given = form.read(lambda name: kept.get(name, visit.text(name)))
-    if all(visit.text(name) == fields.get(name, "") for name in form.field_names if name not in kept):
+    if set(form.field_names) <= {*untouched, *kept}:
         raise refusal("nothing_to_correct", FORM)
-    (entry,) = adding.correct(visit.desk, given, visit.signature(), notices, seen=_number(visit, "placed-in"))
+    (entry,) = adding.correct(visit.desk, given, visit.signature(), notices, seen=seen)
     return _done(visit, entry, *messages_of(notices, without=EXPLAINED_BY_THE_FORM))
 
 

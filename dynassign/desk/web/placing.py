@@ -19,6 +19,7 @@ from dynassign.messages.words import listed
 router = APIRouter()
 #: The page ranks all that wait, each time that something changes.
 MOST_WAITING = 200
+_MOST_NAMED = 20
 #: What the page calls the options that a message may name.
 FIELD_NAMES = {
     "skip_rows": "the box 'Leave out rows'",
@@ -45,7 +46,15 @@ def waiting_page(visit: Viewer, placed: str = "") -> Response:
     if later := chain.link_to_next(visit.desk):
         messages.append(Message("Note", f"This period has ended. New arrivals go to the next desk, {later['path']}."))
     token = actions.batch_token(batch)
-    return visit.page("waiting.html", *messages, batch=batch, token=token, to_come=to_come, has_placed=bool(placed))
+    return visit.page(
+        "waiting.html",
+        *messages,
+        batch=batch,
+        token=token,
+        to_come=to_come,
+        has_placed=bool(placed),
+        has_ended=bool(later),
+    )
 
 
 @router.post("/place")
@@ -68,6 +77,8 @@ def accept_all(visit: Officer) -> Response:
 
 @router.get("/add")
 def add_page(visit: Officer) -> Response:
+    if chain.link_to_next(visit.desk):
+        return visit.go_to("/")
     return _add_page(visit)
 
 
@@ -110,5 +121,9 @@ def _add_page(visit: Visit, problem: str | None = None) -> Response:
 
 def _after_placing(visit: Visit, entries: list[Entry], *messages: Message) -> Response:
     """The page that follows has no button on its first screen, so that a second click cannot place someone else."""
-    done = Message("Done", " ".join(f"{entry.item} is {entry.outcome}." for entry in entries))
-    return visit.go_to("/?placed=1", done, *messages)
+    said = [f"{entry.item} is {entry.outcome}." for entry in entries[:_MOST_NAMED]]
+    if len(entries) > _MOST_NAMED:
+        said.append(visit.site.words.say("The other {count} are under All items.", count=len(entries) - _MOST_NAMED))
+    if len(entries) > 1 and (left_out := [str(entry.item) for entry in entries if entry.agent is None]):
+        messages = (Message("Take care", f"Left unplaced: {listed(left_out, _MOST_NAMED)}."), *messages)
+    return visit.go_to("/?placed=1", Message("Done", " ".join(said)), *messages)

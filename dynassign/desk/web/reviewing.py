@@ -20,7 +20,7 @@ def review_page(visit: Manager) -> Response:
     """It covers the desks of the other periods too."""
     desks = chain_of(visit.desk).desks
     running = [desk.setup.pilot for desk in desks if desk.setup.pilot and not desk.cases().pilot_end]
-    sections = Sections(findings_of(desks), is_blind=any(pilot.is_blind for pilot in running))
+    sections = Sections(findings_of(desks), running[-1] if running else None)
     return visit.page("review.html", review=sections, is_running=visit.is_pilot_running)
 
 

@@ -60,6 +60,8 @@ class Visit:
     token: str  # From the cookie. Before a login, it serves only the login form's check against forgery.
     user: User | None = None
     form: FormData = field(default_factory=FormData)
+    #: Fields that came filled in and were left alone, as they now stand. A colleague may have changed them.
+    newer_fields: dict[str, str] = field(default_factory=dict)
 
     @property
     def desk(self) -> DeskKeeper:
@@ -97,7 +99,8 @@ class Visit:
 
     def keep_form(self) -> None:
         """The next page fills this form in again."""
-        self.site.refused[self.token] = self.request.url.path, {name: self.text(name) for name in self.form}
+        fields = {name: self.text(name) for name in self.form} | self.newer_fields
+        self.site.refused[self.token] = self.request.url.path, fields
 
     def go_to(self, path: str, *messages: Message) -> Response:
         """Answer a form. Reloading the page that follows sends nothing again."""
