@@ -21,7 +21,7 @@ from dynassign.cli.desk import (
 from dynassign.cli.options import option
 from dynassign.errors import refusal
 
-_TABLES = ("scores", "pilot", "arms", "missing")
+_TABLES = ("scores", "pilot", "arms", "enrolled", "missing")
 
 
 def outcomes(

@@ -102,6 +102,8 @@ def cancel(desk: DeskKeeper, item: str, signature: Signature, seen: int | None =
         details: dict[str, Any] = as_added(entries) | {"floor_credit": placement.details.get("floor_credit")}
         if _was_closed_since(change, placement, DeskItem(**details["item"])):
             details["reopens"] = True
+        if change.log.of_item(item, with_outcomes=True)[-1].action is Action.OUTCOME:
+            details["ends_outcome"] = True
         return change.record(
             signature.entry(Action.CANCEL, item=placement.item, agent=placement.agent, details=details)
         )
@@ -125,8 +127,14 @@ def restore(desk: DeskKeeper, item: str, signature: Signature, seen: int | None 
         if entries[-1].action is not Action.WITHDRAW:
             raise refusal("nothing_to_restore", state=present_state(entries[-1]))
         refuse_if_changed(entries[-1], seen)
+        refuse_after_period(change.log)  # The next desk may have it too.
         signature.require_reason("Undoing a withdrawal")
         return change.record(signature.entry(Action.RESTORE, item=entries[-1].item, details=as_added(entries)))
+
+
+def refuse_after_period(log: Log) -> None:
+    if later := log.of_action(Action.NEXT):
+        raise refusal("period_has_ended", later=later[-1].details["link"]["path"])
 
 
 def refuse_if_changed(latest: Entry, seen: int | None) -> None:

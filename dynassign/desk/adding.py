@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dynassign.desk import pilot
-from dynassign.desk.actions import as_added, entries_of, present_state, refuse_if_changed
+from dynassign.desk.actions import as_added, entries_of, present_state, refuse_after_period, refuse_if_changed
 from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import Action, DeskItem, Entry, Signature, item_key, loose_key
 from dynassign.desk.keeper import Change, DeskKeeper
@@ -33,8 +33,7 @@ def add(
         table, items = read_arrivals(desk, given, notices, sheet, skips_rows)
     with desk.changing(signature) as change:
         cohort = change.cohort
-        if later := change.log.of_action(Action.NEXT):
-            raise refusal("period_has_ended", later=later[-1].details["link"]["path"])
+        refuse_after_period(change.log)
         if most_waiting and len(table) > most_waiting + len(change.log.item_keys()) + len(desk.setup.placed_before):
             raise refusal("too_many_waiting", table.name, most=most_waiting)  # It spares looking each one up.
         new, corrected = _new_items(items, table.name, change, notices)

@@ -33,7 +33,9 @@ def with_model(setup: DeskSetup, model: "Model", notices: Notices) -> DeskSetup:
     costs = np.nan_to_num(setup.rules.sign * past["scores"], nan=np.inf)
     groups = np.array(list(map(name_key, past["groups"]))) if "groups" in past else None
     parts = {"sizes": past["sizes"], "tied": past["tied"], "groups": groups}
-    history = items_without_details("the model", model.locations, costs, list(map(str, range(len(costs)))), **parts)
+    history = items_without_details(
+        "The model's history", model.locations, costs, list(map(str, range(len(costs)))), **parts
+    )
     history = with_agents(history, setup.agents, notices)
     if setup.study.cohorts.free_only:
         history = history.take(np.flatnonzero(~history.tied))

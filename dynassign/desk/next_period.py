@@ -157,14 +157,18 @@ def _with_what_was_learnt(
         else old.items
     )
     earlier = _within_reach(learning.joined([earlier, learning.as_table(old, own, "the desk") if own else None]), old)
+    keeps_history = model is None and not (old.model and -1 in _columns(old.agents, setup.agents))
+    heard = notices if keeps_history else Notices()
     history, earlier = (
-        learning.joined([learning.with_agents(table, setup.agents, notices)]) if table else None
+        learning.joined([learning.with_agents(replace(table, name="The history"), setup.agents, heard)])
+        if table
+        else None
         for table in (old.history, earlier)
     )
     learnt = [replace(item, id="") for item in own] if old.model_file else []
     learnt = [_with_columns(item, old.agents, setup.agents) for item in (*old.learnt, *learnt)]
     setup = replace(setup, history=history, items=earlier, learnt=learnt)
-    if model is None and not (old.model and -1 in _columns(old.agents, setup.agents)):
+    if keeps_history:
         count = len(history or []) + len(earlier or [])
         notices.record("next_learns_from", count=count, own=min(len(own), len(earlier or [])))
         return setup
@@ -220,6 +224,8 @@ def _additions(
         again = [None if -1 in _columns(old.setup.agents, setup.agents) else item for item in items]
     cohort, entries = DeskCohort(setup, Greedy()), list[Entry]()
     for case, item, scored in zip(going, items, again, strict=True):
+        if (tie := case.item.tie(old.setup.agents)) and name_key(tie) not in map(name_key, setup.agents):
+            raise refusal("waiting_tie_has_no_seats", id=item.id, agent=tie)
         if scored is None:
             notices.record("waiting_item_keeps_scores", item.id)
         item = replace(scored or item, day=case.day) if setup.has_dated_seats else scored or item

@@ -182,8 +182,14 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
     shuts_out, over = placer.shuts_out(row, rankings), placer.may_go_over(row, ranking[0].agent if ranking else None)
     in_turn = placer.excess_in_turn(row, rankings) if ranking else None
     over_in_turn = {str(ranking[0].agent): in_turn} if in_turn else {}
+    short = (
+        {agent for agent, lacks in zip(setup.agents, ledger.short, strict=True) if lacks}
+        if ledger.short is not None
+        else set()
+    )
     others = []
     for agent, value in zip(setup.agents, item.values, strict=True):
+        is_for_minimum = ranked <= short and agent not in short
         if value is None:
             standing = Standing.NOT_ALLOWED
         elif agent in over:
@@ -196,7 +202,7 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
             standing = Standing.HELD_FOR_EARLIER
         elif pilot and agent in pilot["other_half"]:
             standing = Standing.HELD_FOR_OTHER_ARM
-        elif (agent in shuts_out and ranking and setup.rules.keep_room) or (ranks_all and ledger.short is None):
+        elif (agent in shuts_out and ranking and setup.rules.keep_room) or (ranks_all and not is_for_minimum):
             standing = Standing.HELD_FOR_WAITING
         else:
             standing = Standing.HELD_FOR_MINIMUMS if ranks_all else Standing.OPEN

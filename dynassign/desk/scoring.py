@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from dynassign.array_types import Floats, Ints
 from dynassign.desk.entries import item_key
@@ -15,9 +14,6 @@ from dynassign.reading.frames import marked_as_array
 from dynassign.reading.numbers import read_numbers
 from dynassign.reading.read import Reader
 from dynassign.reading.table import Table, name_key
-from dynassign.scoring.arrivals import read_case_ids
-from dynassign.scoring.combining import combined
-from dynassign.scoring.conditions import column_of, who_counts
 from dynassign.scoring.kept_records import KeptRecord, kept_records, scores_of
 from dynassign.scoring.model import Model
 from dynassign.scoring.new_cases import cases_in, needed_columns
@@ -119,15 +115,3 @@ def _note_surprises(model: Model, table: Table, cases: Records) -> None:
         low, high = model.ranges.get(feature.name, (-np.inf, np.inf))
         for case in people.case[(cells < low - (high - low) / 2) | (cells > high + (high - low) / 2)].tolist():
             table.notices.record("feature_far_from_records", ids[case], column=feature.name, low=low, high=high)
-
-
-def outcomes_of_cases(model: Model, table: Table, id_column: int, outcomes: Floats) -> tuple[pa.Array, Floats]:
-    """From a row for each member, the cases' ids and their outcomes, combined as their scores were."""
-    ids, case = read_case_ids(table, id_column)
-    counts = np.ones(len(case), bool)
-    absent = [column_of(condition) for condition in model.options.only if table.find(column_of(condition)) is None]
-    if absent and len(ids) < len(case):
-        raise table.refusal("members_lack_columns", absent=absent)
-    if not absent:
-        counts = who_counts(table, model.options.only, may_be_nobody=True)
-    return ids, combined(outcomes[counts, None], case[counts], len(ids), model.options.combine)[:, 0]

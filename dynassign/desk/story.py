@@ -194,6 +194,7 @@ def sentence_of(entry: Entry, group_names: list[str]) -> str:
             return f"{by} cancelled the decision to leave {item} unplaced, so it waits again."
         case Action.CANCEL:
             left = f"Seats left at {entry.agent}: {Wording.seats(entry.details['seats_left'])}."
+            left += " Its outcome no longer counts." * entry.details.get("ends_outcome", False)
             if entry.details.get("reopens"):
                 left += f" {entry.agent} was closed, and this opens it again. To close it, set its seats left to 0."
             return f"{by} cancelled the placement of {item} at {entry.agent}, so it waits again. {left}"

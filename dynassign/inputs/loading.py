@@ -125,6 +125,9 @@ class Loader:
             items, history = self._without_tied_items(items, history)
         for name in np.array(items.agents, object)[~items.usable]:
             self._notices.record("agent_allowed_to_no_item", about=name)
+        if items.placed is not None and study.capacity.rule == "observed" and study.overflow:
+            for column in np.setdiff1d(np.arange(len(items.agents)), items.placed).tolist():
+                self._notices.record("agent_that_nobody_went_to", about=items.agents[column])
         items, history = with_phases(replace(items, header=None), study), with_phases(history, study)
         return Dataset(items, history.pool()), history if study.history else None
 

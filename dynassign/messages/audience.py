@@ -26,6 +26,8 @@ class Audience:
         """What this reader calls an option. None if it is out of their reach."""
         if name := self.names.get(re.sub(r"^mechanisms\.[0-9]+", "mechanisms.*", key)):
             return name
+        if key.startswith("score.") and self.other_keys == "none":
+            return None
         if key.startswith(("score.", "--")):  # Its notices are repeated in the report, whoever reads that.
             return key.replace("score.", "--").replace("_", "-").replace("--features", "--feature")
         if self.other_keys == "study" and key.startswith("mechanisms.*."):

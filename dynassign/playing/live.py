@@ -117,11 +117,16 @@ class LivePlacer:
         assert waiting is not None
         if waiting.batch.unplaced is None:
             return np.nan
-        items = replace(waiting.items, may_decline=waiting.items.may_decline | (np.arange(len(waiting.ids)) == row))
+        advised, items = self.advise()[row][0].agent, waiting.items
+        is_own = np.arange(len(items)) == row
+        # With no pair ruled out, the solver would not weigh leaving anyone out.
+        costs = np.where(is_own[:, None] & (np.array(waiting.batch.agents) != advised), np.inf, items.costs)
         trial = copy.copy(self)
+        items = replace(items, costs=costs, may_decline=items.may_decline | is_own)
         trial.waiting = replace(waiting, items=items, advice=None)
         losses = {choice.agent: choice.expected_loss for choice in trial.advise()[row]}
-        return losses.get(None, np.nan) - losses.get(self.advise()[row][0].agent, np.nan)
+        cost = losses.get(None, np.nan) - losses.get(advised, np.nan)
+        return cost if np.isfinite(cost) else np.nan
 
     def shuts_out(self, row: int, rankings: Sequence[Ranking]) -> dict[str, list[str]]:
         """By agent, the ids of the other waiting items that would lose their place if the item in this row went there.

@@ -63,27 +63,37 @@ def scores_of(model: Model, records: Sequence[KeptRecord], tied: Ints | None) ->
     """By case and by the model's locations. It is NaN where a case is not eligible."""
     case = np.repeat(np.arange(len(records)), list(map(members_of, records)))
     table = _table_of(records)
-
-    def met_by(condition: str) -> np.ndarray:
-        on_features = who_meets(table, condition) if table.find(column_of(condition)) is not None else case < 0
-        parts = np.split(on_features, np.bincount(case).cumsum()[:-1])
-        return np.concatenate([one["met"].get(condition, own) for one, own in zip(records, parts, strict=True)])
-
-    met = {condition: met_by(condition) for condition in model.conditions}
+    met = {condition: _met(condition, records, table) for condition in model.conditions}
     counts = np.all([case >= 0, *(met[condition] for condition in model.options.only)], axis=0)
     by_person = model.predict(read_features(table, model.features)[counts])
     scores = combined(by_person, case[counts], len(records), model.options.combine)
     return np.where(ruled_out(model.eligibility, met, case, tied, len(model.locations)), np.nan, scores)
 
 
-def as_text(cell: Any) -> str:
+def counted_members(model: Model, record: KeptRecord) -> int:
+    """How many members' outcomes make the case's. It is -1 if the model needs a column that was not kept."""
+    if lacking_for(model, record):
+        return -1
+    met = [_met(condition, [record], _table_of([record])) for condition in model.options.only]
+    return int(np.all(met, axis=0).sum()) if met else members_of(record)
+
+
+def _met(condition: str, records: Sequence[KeptRecord], table: Table) -> np.ndarray:
+    """Which members of these records meet it."""
+    is_kept = table.find(column_of(condition)) is not None
+    on_features = who_meets(table, condition) if is_kept else np.zeros(len(table), bool)
+    parts = np.split(on_features, np.cumsum(list(map(members_of, records)))[:-1])
+    return np.concatenate([one["met"].get(condition, own) for one, own in zip(records, parts, strict=True)])
+
+
+def _as_text(cell: Any) -> str:
     return "" if cell is None else cell if isinstance(cell, str) else np.format_float_positional(cell, trim="-")
 
 
 def _table_of(records: Sequence[KeptRecord]) -> Table:
     """A row for each member, so that a model reads it as it would any file."""
     rows = [
-        {name_key(name): as_text(cells[at]) + STORED_NUMBER * isinstance(cells[at], float) for name, cells in own}
+        {name_key(name): _as_text(cells[at]) + STORED_NUMBER * isinstance(cells[at], float) for name, cells in own}
         for record in records
         for own in [record["features"].items()]
         for at in range(members_of(record))

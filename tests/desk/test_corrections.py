@@ -161,8 +161,7 @@ def test_overrides_have_dates_and_a_cost_for_leaving_a_family_out(tmp_path):
     add_user(tmp_path / "desk.db", "manager")
     with served(tmp_path / "desk.db") as url:
         page = Visitor(url, "manager").get("/overrides").text
-    assert ">0.600<" in page, re.findall("<td.*", page)
-    assert True and re.search(r"<td>\d{4}-\d\d-\d\d</td>", page)
+    assert ">0.600<" in page and re.search(r"<td>\d{4}-\d\d-\d\d</td>", page)
 
 
 def test_all_items_can_be_reached(tmp_path):
@@ -224,3 +223,11 @@ def test_the_page_tells_the_story_of_an_earlier_periods_item(desk, tmp_path):
     with served(tmp_path / "later.db") as url:
         page = Visitor(url, "manager").get("/item?id=A").text
     assert "placed A at" in page and 'action="/cancel"' not in page
+
+
+def test_room_that_is_kept_for_one_who_waits_is_not_put_down_to_a_minimum(desk, tmp_path):
+    desk.revise({"south": 1}, remaining=20, **SIGNED)
+    only_south = family("B") | {"north": None, "east": None}
+    desk.add(pd.DataFrame([family("A") | {"north": None}, only_south]), by="a")
+    advice = command("desk", "recommend", tmp_path / "desk.db").stdout.partition("Case B")[0]
+    assert "Advice: east" in advice and "minimum" not in advice

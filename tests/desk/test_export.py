@@ -94,3 +94,10 @@ def test_users_text_is_no_formula_and_is_read_back_as_it_was(tmp_path):
     assert {cell.data_type for row in openpyxl.load_workbook(tmp_path / "placed.xlsx").active for cell in row} == {
         *"ns"
     }
+
+
+def test_a_column_that_nobody_went_to_gets_a_caution_where_overflow_could_use_it():
+    items = families(9).assign(went=["north", "south", "south"] * 3)
+    study = study_of(items={"path": items, "placed_at": "went"}, capacity={"rule": "observed"})
+    codes = [dynassign.run_study(study | {"overflow": on}).run["notice_codes"] for on in (True, False)]
+    assert ["agent_that_nobody_went_to" in own for own in codes] == [True, False]

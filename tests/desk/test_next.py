@@ -58,6 +58,8 @@ def test_making_a_desk_says_what_it_learns_from(keys, expected, tmp_path):
 
 def test_users_and_waiting_items_go_on_and_the_old_desk_takes_no_more(desk, tmp_path):
     add_user(tmp_path / "desk.db", "officer")
+    desk.cancel("F0", by="a", reason="r")
+    desk.withdraw("F0", by="a", reason="r")
     later = desk.next(tmp_path / "later.db", SEATS, 10, by="a")
     assert Accounts(DeskFile(tmp_path / "later.db")).log_in("officer", PASSWORD)
     assert (list(first_choices(later)), first_choices(desk)) == (["W0", "W1"], {})
@@ -65,6 +67,8 @@ def test_users_and_waiting_items_go_on_and_the_old_desk_takes_no_more(desk, tmp_
         desk.place("W0", "north", by="a", reason="r")
     with refused("period_has_ended"):
         desk.add(families(1, prefix="N"), by="a")
+    with refused("period_has_ended"):
+        desk.restore("F0", by="a", reason="r")
     with refused("desk_has_a_next"):
         desk.next(tmp_path / "other.db", SEATS, 10, by="a")
     (tmp_path / "later.db").unlink()
@@ -104,3 +108,11 @@ def test_outcomes_go_to_the_desk_of_their_period_but_not_from_a_backup(desk, tmp
         Desk(tmp_path / "copy.db").record_outcomes(outcomes_of(desk), by="a")
     assert later.record_outcomes(outcomes_of(desk), by="a") == 6
     assert desk.placements.outcome.tolist() == [1] * 6
+
+
+def test_a_waiting_item_does_not_lose_its_tie(tmp_path):
+    items = families(2).assign(kin="south")
+    desk = new_desk(tmp_path, items={"path": items, "tied_to": "kin"})
+    desk.add(items, by="a")
+    with refused("waiting_tie_has_no_seats"):
+        desk.next(tmp_path / "later.db", {"north": 5, "east": 5}, 10, by="a")

@@ -226,6 +226,9 @@ def test_an_early_end_is_said_and_arms_count_as_drawn(objective, verdict, tmp_pa
     assert {"pilot_ended_early", "pilot_outcomes_missing_unevenly"} <= set(review.notice_codes)
     assert "The money ran out." in " ".join(repr(review).split()) and verdict in repr(review).splitlines()[1]
     assert review.pilot.gain[0] == pytest.approx(1 if objective == "maximize" else -1, abs=0.15)
+    enrolled = review.enrolled.set_index("item")
+    assert enrolled.arm.to_dict() == arms_of(desk) and enrolled.outcome.count() == review.pilot["items"][0]
+    np.testing.assert_allclose(enrolled.mean_score, families(100)[AGENTS].mean(axis=1))
     followed = (placed.agent == placed.recommended).groupby(placed.arm).mean()
     assert review.arms.followed.tolist() == [followed.rule, followed.control]
 

@@ -85,8 +85,16 @@ def test_outcomes_of_members_are_combined_as_their_scores_were(desk):
     desk.record_outcomes(in_words(table), by="a")
     expected = table.groupby("case").employed.mean().astype(float)
     np.testing.assert_allclose(desk.placements.set_index("item").outcome[expected.index], expected)
-    with refused("members_lack_columns"):
-        desk.record_outcomes(in_words(table).drop(columns="age"), by="a")
+    for changed in (table.drop(columns="age"), table.assign(age=table.age + 30), table.dropna(subset="employed")):
+        assert desk.record_outcomes(in_words(changed), by="a") == 0
+    with quietly() as codes:
+        assert (
+            desk.record_outcomes(in_words(table[table.duplicated("case")].dropna(subset="employed")[:1]), by="a") == 0
+        )
+        assert desk.record_outcomes(in_words(pd.concat([table, table.assign(employed=1)])), by="a") == 0
+    assert codes.count("outcomes_of_members_do_not_fit") == 2
+    with refused("outcome_word_unknown at row 2"):
+        desk.record_outcomes(table[:2].assign(employed=["At work", "Pending"]), by="a")
     assert desk.record_outcomes(pd.DataFrame({"case": expected.idxmax(), "outcome": ["looking"]}), by="a") == 1
 
 

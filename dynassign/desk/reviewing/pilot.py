@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import fisher_exact
 
 from dynassign.desk.chain import Chain
-from dynassign.desk.entries import Entry
+from dynassign.desk.entries import Action, Entry
 from dynassign.desk.pilot import Pilot
 from dynassign.desk.pilot_cases import PilotCase, pilot_cases
 from dynassign.errors import refusal
@@ -18,6 +18,7 @@ from dynassign.statistics.intervals import RISK
 from dynassign.statistics.pilot import ANALYSIS, FEWEST_TO_JUDGE, Difference, difference_of_arms
 
 ARM_COLUMNS = ("arm", "items", "placed", "followed", "borrowed", "outcomes", "missing", "mean")
+ENROLLED_COLUMNS = ("item", "arm", "withdrawn", "mean_score", "best_score", "size", "outcome")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class PilotResult:
     arms: pd.DataFrame
     end: Entry | None
     gain: Difference | None  # None while it must not be shown.
+    enrolled: pd.DataFrame  # What the gain is worked out from. It is empty until then.
 
     @property
     def outcomes(self) -> int:
@@ -52,14 +54,25 @@ def result_of(pilot: Pilot, chain: Chain, notices: Notices) -> PilotResult:
         rule, control = (counts[:, 0] / counts.sum(axis=1)).tolist()
         notices.record("pilot_outcomes_missing_unevenly", rule=rule, control=control)
     if not is_shown:
-        return PilotResult(pilot, arms, end, None)
+        return PilotResult(pilot, arms, end, None, pd.DataFrame(columns=list(ENROLLED_COLUMNS)))
     if arms.outcomes.min() < FEWEST_TO_JUDGE:
         notices.record("pilot_has_few_outcomes", fewest=FEWEST_TO_JUDGE)
-    better = -chain.desks[0].setup.rules.sign * np.array([case.outcome for case in known], float)
+    sign = chain.desks[0].setup.rules.sign
+    better = -sign * np.array([case.outcome for case in known], float)
     in_rule = np.array([case.arm == "rule" for case in known], bool)
-    return PilotResult(
-        pilot, arms, end, difference_of_arms(better, in_rule, np.array([case.covariates for case in known]))
-    )
+    gain = difference_of_arms(better, in_rule, np.array([case.covariates for case in known]))
+    rows = [
+        [
+            one.last.item.id,
+            one.arm,
+            one.last.latest.action is Action.WITHDRAW,
+            *one.covariates * [sign, sign, 1],
+            one.outcome,
+        ]
+        for one in cases
+    ]
+    enrolled = pd.DataFrame(rows, columns=list(ENROLLED_COLUMNS)).astype({"size": int, "outcome": float})
+    return PilotResult(pilot, arms, end, gain, enrolled)
 
 
 def _row(arm: str, cases: list[PilotCase], pilot: Pilot, with_mean: bool) -> list[object]:

@@ -13,7 +13,7 @@ from dynassign.desk.desk import Desk
 from dynassign.desk.file import write_private
 from dynassign.desk.keeper import DeskKeeper
 from dynassign.desk.reviewing.findings import Findings, findings_of
-from dynassign.desk.reviewing.pilot import ARM_COLUMNS
+from dynassign.desk.reviewing.pilot import ARM_COLUMNS, ENROLLED_COLUMNS
 from dynassign.desk.reviewing.sections import Sections
 from dynassign.errors import refusal
 from dynassign.messages.words import printable
@@ -37,6 +37,9 @@ class Review:
     arms : DataFrame
         For each arm: its `items`, how many were `placed`, the share of those that `followed` the advice, how many
         `borrowed` seats, the `outcomes` known and `missing`, and at the end their `mean`.
+    enrolled : DataFrame
+        Once the pilot has ended, all that its gain rests on: each `item` with its `arm`, whether it was `withdrawn`,
+        its `mean_score`, `best_score` and `size` at the draw, and its `outcome`.
     missing : DataFrame
         The placed items that have no outcome: `desk`, `item`, `day`, `agent` and `group`.
     notices, notice_codes : list of str
@@ -50,6 +53,7 @@ class Review:
         self.scores = found.scores
         self.pilot = pd.DataFrame(estimates, columns=["items", "gain", "low", "high"])
         self.arms = result.arms if result else pd.DataFrame(columns=list(ARM_COLUMNS))
+        self.enrolled = result.enrolled if result else pd.DataFrame(columns=list(ENROLLED_COLUMNS))
         missing = found.items[found.items.real.isna()]
         self.missing = missing[["desk", "item", "day", "agent", "group"]].reset_index(drop=True)
         self.notices, self.notice_codes = found.notices.lines(), found.notices.codes()

@@ -61,17 +61,17 @@ class Sections:
         cautions = self._notices(*_OF_THE_PILOT, *["pilot_outcomes_missing_unevenly"] * (not self._is_blind))
         if result.gain is None:
             answer = " ".join(self._notices("pilot_running")) or "No estimate can be given."
-            sentences = [f"So far, {self._count(result.arms['items'].sum())} have been enrolled."]
+            sentences = [f"Enrolled so far: {self._count(result.arms['items'].sum())}."]
         else:
             answer, sentences = self._verdict(result)
         if self._is_blind and result.gain is None:
             return Section(question, answer, cautions, sentences)
         notes = [
-            self._say(
-                "An item counts in the arm that was drawn for it, wherever it then went. One that came tied is in neither."
-            ),
+            self._say("An item counts in its own arm, wherever it then went. One that came tied is in neither."),
             self._say("Borrowed counts the items that took seats of the other arm."),
         ]
+        if withdrawn := int(result.enrolled.dropna(subset="outcome").withdrawn.sum()):
+            notes.append(self._say("{count:,} of the outcomes are of items that were withdrawn.", count=withdrawn))
         return Section(question, answer, cautions, sentences, [self._arms(result)], notes)
 
     def _verdict(self, result: PilotResult) -> tuple[str, list[str]]:
@@ -138,7 +138,13 @@ class Sections:
         if models.nunique() > 1 and judged.model.nunique() == 1:
             is_latest = judged.model.iloc[0] == models.iloc[-1]
             later = "" if is_latest else " A newer model has too few outcomes so far."
-            sentences.append(f"The answer is about the model {judged.model.iloc[0]} alone.{later}")
+            foretold, real = amounts.mean(judged.predicted.mean()), amounts.mean(judged.real.mean())
+            sentences[0] = f"The rest is about all the models together. {sentences[0]}"
+            sentences.insert(
+                0,
+                f"That answer is about the model {judged.model.iloc[0]}. For its {self._count(len(judged))}, it "
+                f"foretold {foretold}, and the real outcomes average {real}.{later}",
+            )
         tables = [self._by(split) for split in SPLITS if found.scores[split].notna().any()]
         note = (
             f"A row with fewer than {FEWEST_PERSONS} outcomes has no interval. Even with right scores, about 1 "
