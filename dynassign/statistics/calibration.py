@@ -17,6 +17,7 @@ FALSE_ALARMS = 0.01
 #: Scores that are learnt are always somewhat off in a part of the items.
 _FAR_AS_A_WHOLE, _FAR_IN_A_PART = 0.05, 0.2
 FEWEST_PERSONS = 30
+_MOST_WIDENING = 2
 
 
 def note_scores_off(
@@ -44,9 +45,13 @@ def note_scores_off(
     tests = [("Over all known outcomes", np.ones(len(scores), bool), _FAR_AS_A_WHOLE, _RISK)]
     tests += [(which, rows, _FAR_IN_A_PART, _RISK / len(parts)) for which, rows in parts.items()]
     spread, least, are_shares = outcomes.std(), least_variances(scores, outcomes), _are_shares(scores, outcomes)
+    # Amounts such as wages fall short when the few large ones fail to come, and then their spread falls short too.
+    is_skewed = outcomes.min() >= 0 and not np.isin(outcomes, (0, 1)).all()
     for which, rows, far, risk in tests:
         errors = outcomes[rows] - scores[rows]
         margin = margin_of(errors, persons[rows], least[rows], risk)
+        if is_skewed and errors.sum() < 0:
+            margin *= scores[rows].sum() / max(outcomes[rows].sum(), scores[rows].sum() / _MOST_WIDENING)
         if math.isfinite(margin) and abs(errors.mean()) > max(far * spread, margin, 1e-9):
             predicted, real = _told_apart(scores[rows].mean(), outcomes[rows].mean(), are_shares)
             notices.record("scores_off", which=which, predicted=predicted, real=real)

@@ -169,6 +169,7 @@ def test_the_demo_shows_a_finished_pilots_review(browser, tmp_path):
         page = logged_in(browser, url, "manager", passwords["manager"], 360)
         page.get_by_role("link", name="Review").click()
         expect(page.locator("main")).to_contain_text("The 95% interval of its gain")
+        page.wait_for_load_state()
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 

@@ -138,6 +138,17 @@ def test_right_scores_are_called_stale_no_more_often_than_it_says_and_a_late_dro
     assert sum(is_called_stale(simulated(rng, 600, -0.15)) for _ in range(50)) >= 45
 
 
+def test_skewed_wages_raise_no_more_false_alarms_and_a_halving_is_found():
+    rng = np.random.default_rng(0)
+
+    def wages(count, share):
+        items = simulated(rng, count)
+        return items.assign(real=share * items.predicted * rng.lognormal(-0.5, 1, count))
+
+    assert sum(is_called_stale(wages(60, 1)) for _ in range(1500)) <= 1500 * FALSE_ALARMS
+    assert sum(is_called_stale(wages(400, 0.5)) for _ in range(50)) >= 45
+
+
 def test_the_intervals_of_the_differences_hold_the_truth():
     rng = np.random.default_rng(1)
     rows = pd.concat([scores.scores_table(simulated(rng, 300)) for _ in range(150)]).dropna(subset="low")
