@@ -126,8 +126,7 @@ def _desk_setup(
     else:
         from dynassign.scoring.model import Model
 
-        setup = with_model(setup, model := Model.load(model), notices)
-        notices.record("desk_learns_from_model", count=len(setup.history or []), fingerprint=model.fingerprint)
+        setup = with_model(setup, Model.load(model), notices)
     check_groups(setup, live.mechanism)
     return setup, notices
 

@@ -19,6 +19,7 @@ from dynassign.reading.table import name_key
 if TYPE_CHECKING:
     from dynassign.scoring.model import Model
 
+HISTORY = "The history"
 _ARRAYS = ("costs", "sizes", "tied", "groups", "days", "uses", "phases")
 
 
@@ -50,6 +51,7 @@ def with_model(setup: DeskSetup, model: "Model", notices: Notices) -> DeskSetup:
     keys |= {"group": options.group and (form.group or "group"), "decimal": None, "dates": None}
     study = setup.study.model_copy(update={"items": form.model_copy(update=keys)})
     history = replace(history, ids=pa.array([], pa.string()))
+    notices.record("desk_learns_from_model", count=len(history), fingerprint=model.fingerprint)
     file = model.content.decode()
     return replace(setup, study=study, history=history, items=None, model_file=file, written=model.written)
 
@@ -74,11 +76,13 @@ def with_agents(table: Items, agents: list[str], notices: Notices) -> Items:
     return fitted_history(numbered, like, Reader(notices=notices))
 
 
-def as_table(setup: DeskSetup, items: list[DeskItem], name: str) -> Items:
+def as_table(setup: DeskSetup, items: list[DeskItem]) -> Items | None:
     """Items of this desk, in their order, as a table to learn from."""
+    if not items:
+        return None
     arrivals, is_seasonal = setup.arrivals(items), setup.study.pool.seasonal and not setup.model_file
     return items_without_details(
-        name,
+        HISTORY,
         setup.agents,
         arrivals.costs,
         [item.id for item in items],
@@ -98,7 +102,7 @@ def joined(tables: Sequence[Items | None]) -> Items | None:
         return None
     columns = {name: [getattr(part, name) for part in parts] for name in _ARRAYS}
     arrays = {name: np.concatenate(_alike(own)) for name, own in columns.items() if all(one is not None for one in own)}
-    return items_without_details(parts[0].name, parts[0].agents, ids=[], **arrays)
+    return items_without_details(HISTORY, parts[0].agents, ids=[], **arrays)
 
 
 def _alike(arrays: list[Any]) -> list[np.ndarray]:
@@ -107,7 +111,7 @@ def _alike(arrays: list[Any]) -> list[np.ndarray]:
     return [np.broadcast_to(array, (len(array), *shape)) for array in arrays]
 
 
-def scored_again(setup: DeskSetup, items: list[DeskItem], ties: list[str | None]) -> list[DeskItem | None]:
+def scored_again(setup: DeskSetup, items: list[DeskItem]) -> list[DeskItem | None]:
     """The items, as the desk's model scores them. None for one whose record was not kept, or lacks what it needs."""
     from dynassign.scoring.kept_records import lacking_for, scores_of
 
@@ -115,7 +119,7 @@ def scored_again(setup: DeskSetup, items: list[DeskItem], ties: list[str | None]
     assert model is not None
     rows = [row for row, item in enumerate(items) if item.record and not lacking_for(model, item.record)]
     numbers = {name_key(name): number for number, name in enumerate(model.locations)}
-    tied = np.array([numbers.get(name_key(ties[row] or ""), -1) for row in rows])
+    tied = np.array([numbers.get(name_key(items[row].tie(setup.agents) or ""), -1) for row in rows])
     again: list[DeskItem | None] = [None] * len(items)
     if not rows:
         return again

@@ -10,16 +10,16 @@ from dynassign.api.live_cohort import as_count
 from dynassign.api.live_study import keys_for_seats
 from dynassign.desk import learning
 from dynassign.desk.adding import enrolment
+from dynassign.desk.carrying import for_agents, old_columns, with_what_was_learnt
 from dynassign.desk.cases import Case
 from dynassign.desk.chain import desk_at, link_between
 from dynassign.desk.cohort import DeskCohort, arms_advice_to_json
-from dynassign.desk.entries import Action, DeskItem, Entry, Signature, loose_key
+from dynassign.desk.entries import Action, Entry, Signature, loose_key
 from dynassign.desk.file import DeskFile, refuse_existing
 from dynassign.desk.from_study import check_groups, with_new_pilot
 from dynassign.desk.keeper import Change, DeskKeeper
 from dynassign.desk.setup import DeskSetup
 from dynassign.errors import refusal
-from dynassign.inputs.items import Items
 from dynassign.inputs.seats_file import read_seats
 from dynassign.inputs.study import Capacity
 from dynassign.mechanisms.greedy import Greedy
@@ -94,7 +94,7 @@ def _next_setup(desk: DeskKeeper, change: Change, period: NextPeriod, waiting: i
         raise refusal("remaining_below_waiting", count=waiting, remaining=remaining)
     stated = {key: one for entry in change.log.of_action(Action.SCHEMA) for key, one in entry.details.items()}
     setup = _with_seats(old, period.capacity, notices)
-    setup = _with_what_was_learnt(setup, cohort, placed, period.model, notices)
+    setup = with_what_was_learnt(setup, cohort, placed, period.model, notices)
     check_groups(setup, cohort.placer.state.mechanism)
     before = {loose_key(case.item.id): [case.item.details, case.item.day] for case in placed}
     setup = replace(
@@ -121,7 +121,7 @@ def _with_seats(old: DeskSetup, capacity: Any, notices: Notices) -> DeskSetup:
     seats = read_seats(reader, form, True, old.study.limits)
     places = {name_key(agent): place for place, agent in enumerate(old.agents)}
     agents = sorted(seats.agents, key=lambda agent: places.get(name_key(agent), len(places)))
-    columns = _columns(old.agents, agents)
+    columns = old_columns(old.agents, agents)
     items = old.study.items
     items = items.model_copy(update={"agents": agents}) if items.agents and not items.choices else items
     study = old.study.model_copy(update={"capacity": form.model_copy(update={"path": "capacity"}), "items": items})
@@ -138,90 +138,15 @@ def _with_seats(old: DeskSetup, capacity: Any, notices: Notices) -> DeskSetup:
     return replace(setup, schedule=schedule, seats=None, allowed=allowed, use_tables=tables, optional=optional)
 
 
-def _columns(old_agents: list[str], agents: list[str]) -> list[int]:
-    """Where each agent stood at the old desk, or -1."""
-    places = {name_key(agent): place for place, agent in enumerate(old_agents)}
-    return [places.get(name_key(agent), -1) for agent in agents]
-
-
-def _with_what_was_learnt(
-    setup: DeskSetup, cohort: DeskCohort, placed: list[Case], model: Any, notices: Notices
-) -> DeskSetup:
-    """The pool of the old desk, with its own items after it. A newer model brings its own past cases."""
-    old = cohort.setup
-    own = [replace(case.item, day=case.day) for case in placed if not (case.item.tied and old.study.cohorts.free_only)]
-    own.sort(key=lambda item: str(item.day))
-    earlier = (
-        old.items and old.items.take(cohort.window)
-        if len(cohort.window) and old.items and not old.follows
-        else old.items
-    )
-    earlier = _within_reach(learning.joined([earlier, learning.as_table(old, own, "the desk") if own else None]), old)
-    keeps_history = model is None and not (old.model and -1 in _columns(old.agents, setup.agents))
-    heard = notices if keeps_history else Notices()
-    history, earlier = (
-        learning.joined([learning.with_agents(replace(table, name="The history"), setup.agents, heard)])
-        if table
-        else None
-        for table in (old.history, earlier)
-    )
-    learnt = [replace(item, id="") for item in own] if old.model_file else []
-    learnt = [_with_columns(item, old.agents, setup.agents) for item in (*old.learnt, *learnt)]
-    setup = replace(setup, history=history, items=earlier, learnt=learnt)
-    if keeps_history:
-        count = len(history or []) + len(earlier or [])
-        notices.record("next_learns_from", count=count, own=min(len(own), len(earlier or [])))
-        return setup
-    from dynassign.scoring.model import Model
-
-    model = Model.load(old.model if model is None else model)
-    if old.model and (name_key(old.model.options.outcome), old.model.options.combine) != (
-        name_key(model.options.outcome),
-        model.options.combine,
-    ):
-        notices.record("model_of_another_outcome", old=old.model.options.outcome, new=model.options.outcome)
-    setup = learning.with_model(setup, model, notices)
-    later = [item for item in (learnt if old.model_file else own) if str(item.day) > (model.last_day or "")]
-    ties = [item.tie(setup.agents) if item.record else None for item in later]
-    learnt = [item for item in learning.scored_again(setup, later, ties) if item]
-    if len(learnt) < len(later):
-        notices.record("earlier_items_not_scored_again", count=len(later) - len(learnt))
-    notices.record("desk_learns_from_model", count=len(setup.history or []), fingerprint=model.fingerprint)
-    if learnt:
-        notices.record("next_learns_from_later_items", count=len(learnt))
-    items = learning.joined([learning.as_table(setup, learnt, "the desk")]) if learnt else None
-    return replace(setup, items=items, learnt=learnt)
-
-
-def _within_reach(table: Items | None, old: DeskSetup) -> Items | None:
-    """Under a `pool.within` of so many days, the items of the last so many."""
-    within = old.study.pool.within
-    if table is None or table.days is None or not isinstance(within, int):
-        return table
-    numbered = learning.with_agents(table, table.agents, Notices())
-    return numbered.take(np.flatnonzero(table.days > table.days.max() - np.timedelta64(within, "D")))
-
-
-def _with_columns(item: DeskItem, old_agents: list[str], agents: list[str]) -> DeskItem:
-    """The item for other agents. It is not allowed at a new one, and there uses the most that it does anywhere."""
-    columns = _columns(old_agents, agents)
-    return replace(
-        item,
-        values=[[*item.values, None][at] for at in columns],
-        ranks=item.ranks and [[*item.ranks, 0][at] for at in columns],
-        uses=item.uses and [own if len(own) == 1 else [[*own, max(own)][at] for at in columns] for own in item.uses],
-    )
-
-
 def _additions(
     going: list[Case], old: DeskCohort, setup: DeskSetup, signature: Signature, notices: Notices
 ) -> list[Entry]:
     """The entries with which the waiting items go on. Those in a pilot keep their lots and their arms."""
-    items = [_with_columns(case.item, old.setup.agents, setup.agents) for case in going]
+    items = [for_agents(case.item, old.setup.agents, setup.agents) for case in going]
     if setup.model_file != old.setup.model_file or (setup.model_file and setup.agents != old.setup.agents):
-        again = learning.scored_again(setup, items, [case.item.tie(old.setup.agents) for case in going])
+        again = learning.scored_again(setup, items)
     else:
-        again = [None if -1 in _columns(old.setup.agents, setup.agents) else item for item in items]
+        again = [None if -1 in old_columns(old.setup.agents, setup.agents) else item for item in items]
     cohort, entries = DeskCohort(setup, Greedy()), list[Entry]()
     for case, item, scored in zip(going, items, again, strict=True):
         if (tie := case.item.tie(old.setup.agents)) and name_key(tie) not in map(name_key, setup.agents):

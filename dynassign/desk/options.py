@@ -1,6 +1,7 @@
 """What a desk shows of one waiting item: every agent, with the advice on it or the obstacle to it."""
 
 import enum
+import itertools
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -182,11 +183,7 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
     shuts_out, over = placer.shuts_out(row, rankings), placer.may_go_over(row, ranking[0].agent if ranking else None)
     in_turn = placer.excess_in_turn(row, rankings) if ranking else None
     over_in_turn = {str(ranking[0].agent): in_turn} if in_turn else {}
-    short = (
-        {agent for agent, lacks in zip(setup.agents, ledger.short, strict=True) if lacks}
-        if ledger.short is not None
-        else set()
-    )
+    short = set(itertools.compress(setup.agents, () if ledger.short is None else ledger.short))
     others = []
     for agent, value in zip(setup.agents, item.values, strict=True):
         is_for_minimum = ranked <= short and agent not in short
