@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from dynassign.api.live_cohort import agent_named
-from dynassign.desk.cohort import DeskCohort, ranking_to_json
-from dynassign.desk.entries import Action, DeskItem, Entry, Signature, fingerprint_of
+from dynassign.desk.cohort import DeskCohort
+from dynassign.desk.entries import Action, DeskItem, Entry, Signature, fingerprint_of, ranking_to_json
 from dynassign.desk.keeper import Change, DeskKeeper
 from dynassign.desk.log import Log
 from dynassign.desk.options import ItemOptions, Standing, options_of
@@ -45,7 +45,7 @@ def place(
         if agent is None and shown.first and shown.first.agent and math.isnan(shown.of_agent(None).cost):
             with contextlib.suppress(InputError, RunError):
                 shown = shown.with_cost_of_leaving_out(
-                    math.nan if cohort.arms else cohort.placer.cost_of_leaving_out(row)
+                    math.nan if cohort.pilot else cohort.placer.cost_of_leaving_out(row)
                 )
         return _record_placement(change, shown, agent, signature, rankings if row == 0 else (), fault)
 
@@ -197,7 +197,7 @@ def _record_placement(
         details |= {"no_advice": "", "free_choice": shown.is_free_choice(agent)}
     elif shown.first is None:
         details["no_advice"] = (fault or "").partition("\n")[0]
-    is_logged = change.cohort.advice_is_logged or change.cohort.arms
+    is_logged = change.cohort.advice_is_logged or change.cohort.pilot
     if len(rankings) > 1 and agent == rankings[0][0].agent and not is_logged:
         details["later_advice"] = list(map(ranking_to_json, rankings[1:]))
     recommended = shown.first.agent if shown.first else None

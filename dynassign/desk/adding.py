@@ -45,7 +45,7 @@ def add(
             details: dict[str, Any] = {"item": item.to_json(), "batch": batch, "corrects": item.id in corrected}
             if cohort.is_untouched:
                 details["window"] = array_to_json(desk.setup.window_for(table, notices))
-            details |= enrolment(cohort, item, cohort.lots.get(item.id))
+            details |= enrolment(cohort, item)
             change.record(signature.entry(Action.ADD, item=item.id, details=details))
         cohort.placer_with_batch()  # It refuses values that do not go with the rules.
     return [item.id for item in new]
@@ -78,7 +78,7 @@ def correct(
             signature.require_reason("A correction")
             if old.tied and not item.tied and sum(value is not None for value in item.values) == 1:
                 notices.record("untied_item_has_one_value", item.id)
-            details = added | {"item": item.to_json()} | enrolment(cohort, item, cohort.lots.get(item.id))
+            details = added | {"item": item.to_json()} | enrolment(cohort, item)
             made.append(change.record(signature.entry(Action.CORRECT, item=item.id, details=details)))
         if not made:
             raise refusal("nothing_to_correct", table.name)
@@ -86,11 +86,11 @@ def correct(
     return made
 
 
-def enrolment(cohort: DeskCohort, item: DeskItem, lot: int | None) -> dict[str, Any]:
+def enrolment(cohort: DeskCohort, item: DeskItem) -> dict[str, Any]:
     """An item's lot and arm, while a pilot runs. A tied item takes its seats from one half too, but is in no arm."""
-    if not cohort.arms:
+    if not cohort.pilot:
         return {}
-    lot = cohort.spare_lots.get(loose_key(item.id)) if lot is None else lot
+    lot = cohort.pilot.lots.get(item.id, cohort.pilot.spare_lots.get(loose_key(item.id)))
     lot = pilot.new_lot() if lot is None else lot
     return {"lot": lot, "arm": None if item.tied else ARMS[arm_of(lot)]}
 

@@ -7,18 +7,19 @@ from typing import Any, Self
 import numpy as np
 
 from dynassign.array_types import Ints
-from dynassign.desk.entries import Action, DeskItem, Entry, from_json_number, loose_key, to_json_number
+from dynassign.desk.entries import Action, DeskItem, Entry, from_json_number, ranking_from_json
 from dynassign.desk.log import START, Position
+from dynassign.desk.running_pilot import RunningPilot
 from dynassign.desk.setup import DeskSetup
 from dynassign.desk.unusual import note_unusual_items
 from dynassign.errors import InputError, refusal
 from dynassign.mechanisms.protocol import UNPLACED, Mechanism
 from dynassign.notices import Notices
-from dynassign.playing.advice import Choice, Ranking
-from dynassign.playing.arms import CONTROL, Arms, ArmsAdvice, arm_of
+from dynassign.playing.advice import Ranking
+from dynassign.playing.arms import CONTROL, Arms
 from dynassign.playing.events import DayReached, LimitRevised, PlacementCancelled, RevisionsChanged, SeatsRevised
 from dynassign.playing.floors import FloorCredit
-from dynassign.playing.live import LivePlacer, Waiting
+from dynassign.playing.live import LivePlacer
 from dynassign.playing.state import stream_of
 from dynassign.seats.ledger import Ledger
 from dynassign.seats.revisions import Revisions
@@ -42,35 +43,29 @@ class DeskCohort:
         #: The seats that a manager has closed, by quota and agent. Each says whether dated revisions pass it by.
         self.closed: dict[tuple[int, str], bool] = {}
         self.called_off: tuple[tuple[int, int, str], ...] = ()  # Dated revisions: day, quota and agent.
-        self.arms: Arms | None = None  # While a pilot runs.
-        self.lots: dict[str, int] = {}  # By id.
-        self.spare_lots: dict[str, int] = {}  # Those of withdrawn items, by loose key.
-        self.arms_advice: tuple[ArmsAdvice, ...] | None = None
-        #: In a blind pilot, the advice that was logged for each item, by its loose key. It stands while it can: if
-        #: advice followed the scores or the number to come, the items for which it moved would be the rule's.
-        self.standing: dict[str, ArmsAdvice] = {}
+        self.pilot: RunningPilot | None = None
         if pilot := setup.pilot:
             stream = stream_of(setup.rules.seed, setup.cohort, 0)
-            self.arms = Arms.at_start(mechanism, setup.schedule, setup.rules, setup.agents, stream, pilot.side)
-            self.spare_lots = dict(pilot.spare_lots)
+            arms = Arms.at_start(mechanism, setup.schedule, setup.rules, setup.agents, stream, pilot.side)
+            self.pilot = RunningPilot(arms, pilot.is_blind, dict(pilot.spare_lots))
 
     def copy(self) -> Self:
         """One that can be asked for advice while this one goes on."""
         other = copy.copy(self)
-        vars(other).update({name: dict(part) for name, part in vars(self).items() if isinstance(part, dict)})
-        other.placer = copy.copy(self.placer)
+        other.placer, other.pilot = copy.copy(self.placer), self.pilot and self.pilot.copy()
+        other.waiting, other.closed = dict(self.waiting), dict(self.closed)
         return other
 
     @property
     def is_blind(self) -> bool:
-        return bool(self.arms and self.setup.pilot and self.setup.pilot.is_blind)
+        return bool(self.pilot and self.pilot.is_blind)
+
+    def hides_values_of(self, item: DeskItem) -> bool:
+        return bool(self.pilot and (self.is_blind or self.pilot.arm_of(item.id) == CONTROL))
 
     def gets_no_advice(self, item: DeskItem) -> bool:
         """Whether officers place it by themselves, in the control arm."""
-        return bool(self.arms) and not (self.is_blind or item.tied) and arm_of(self.lots[item.id]) == CONTROL
-
-    def hides_values_of(self, item: DeskItem) -> bool:
-        return self.is_blind or (bool(self.arms) and arm_of(self.lots[item.id]) == CONTROL)
+        return self.hides_values_of(item) and not (self.is_blind or item.tied)
 
     @property
     def waiting_items(self) -> list[DeskItem]:
@@ -118,7 +113,7 @@ class DeskCohort:
             left, needed = int(self.seats_now().all_left.sum(dtype=float)), int(waiting.items.sizes.sum())
             notices.record("desk_seats_too_few", left=left, needed=needed, later=self.to_come or 0)
         self.advice_is_logged &= waiting.advice is not None
-        rankings = self._advice_of_arms(self.arms, waiting) if self.arms else self.placer.advise()
+        rankings = self.pilot.rankings(self.placer) if self.pilot else self.placer.advise()
         for row, item in enumerate(self.waiting):
             arrival = waiting.items[row : row + 1]
             if rankings[row][0].agent is None and np.isfinite(arrival.costs).any():
@@ -127,30 +122,16 @@ class DeskCohort:
                     notices.record("desk_no_room", item)
         return rankings
 
-    def _advice_of_arms(self, arms: Arms, waiting: Waiting) -> tuple[Ranking, ...]:
-        """Where officers decide for the control arm, the lottery stands in for them, so that room is kept."""
-        lots = [self.lots[item] for item in self.waiting]
-        if self.arms_advice is None:
-            batch = replace(waiting.batch, items=waiting.items, to_come=self.placer.to_come)
-            earlier = [self.standing.get(loose_key(item)) for item in self.waiting]
-            with self.placer.telling_failures():
-                self.arms_advice = arms.advise(self.placer.state.ledger, batch, lots, earlier)
-        return tuple(advice.rankings[arm_of(lot)] for advice, lot in zip(self.arms_advice, lots, strict=True))
-
     def advice_to_log(self) -> dict[str, Any]:
         """In a blind pilot: by id, the advice that is new."""
-        if not (self.is_blind and self.advise(Notices())):
-            return {}
-        new = {}
-        for item, advice in zip(self.waiting, self.arms_advice or (), strict=True):
-            old, arm = self.standing.get(loose_key(item)), arm_of(self.lots[item])
-            if old is None or old.rankings[arm][0].agent != advice.rankings[arm][0].agent:
-                new[item] = arms_advice_to_json(advice)
-        return new
+        if self.pilot and self.is_blind and self.advise(Notices()):
+            return self.pilot.new_advice(list(self.waiting))
+        return {}
 
     def apply(self, entry: Entry) -> Entry:
         """Returns the entry, with any detail that only the engine knows."""
-        advice, first = self.arms_advice, next(iter(self.waiting), None)
+        if self.pilot:
+            self.pilot.apply(entry, next(iter(self.waiting), None))
         match entry.action:
             case Action.ADD:
                 self._add(entry)
@@ -159,38 +140,22 @@ class DeskCohort:
             case Action.CANCEL:
                 entry = self._cancel(entry)
             case Action.WITHDRAW | Action.MOVE:
-                del self.waiting[item := str(entry.item)]
+                del self.waiting[str(entry.item)]
                 self._start_new_batch(more_to_place=-1)
-                if self.arms:
-                    self.spare_lots[loose_key(item)] = self.lots[item]
             case Action.RESTORE:
-                self.spare_lots.pop(loose_key(str(entry.item)), None)
                 self._wait_again(entry)
             case Action.CORRECT:
                 self._wait_again(entry, more_to_place=0)
+            case Action.REVISE:
+                self._revise(entry.details)
             case Action.CALL_OFF:
                 self.called_off += tuple(map(tuple, entry.details["revisions"]))
                 self._set_coming_revisions()
             case Action.END_PILOT:
-                self.arms, self.lots, self.spare_lots, self.standing = None, {}, {}, {}
-            case Action.ADVISE:
-                for item, (rankings, borrows) in entry.details["advice"].items():
-                    self.standing[loose_key(item)] = ArmsAdvice(
-                        tuple(map(_ranking_from_json, rankings)), tuple(borrows)
-                    )
-            case Action.RECOVER if self.arms:
-                self.spare_lots |= entry.details["lots"]
-            case Action.REVISE:
-                self._revise(entry.details)
-        was_advised = bool(advice) and entry.item == first and self._was_advised(entry)
-        self.arms_advice = advice[1:] if advice and was_advised else advice if entry.action is Action.ADVISE else None
+                self.pilot = None
         self.placer.state.events = ()  # The log holds them.
         self.position = Position(entry.seq, entry.fingerprint)
         return entry
-
-    @staticmethod
-    def _was_advised(entry: Entry) -> bool:
-        return entry.action is Action.PLACE and entry.agent == entry.recommended and "no_advice" not in entry.details
 
     def use_window(self, window: Ints) -> None:
         self.window, self.pool = window, self.setup.pool(window)
@@ -200,9 +165,6 @@ class DeskCohort:
             self.use_window(array_from_json(entry.details["window"]))
         item = DeskItem.of(entry)
         self.waiting[item.id] = entry.seq, item
-        if "lot" in entry.details:
-            self.lots[item.id] = entry.details["lot"]
-            self.spare_lots.pop(loose_key(item.id), None)
         # An item that is corrected was counted off when it was withdrawn. Or more may have come than were expected.
         self._start_new_batch(more_to_place=1 if entry.details["corrects"] or self.to_come == -1 else 0)
 
@@ -213,17 +175,13 @@ class DeskCohort:
         arrival = placer.waiting.items[row : row + 1]
         batch, ledger = placer.waiting.batch, placer.state.ledger
         placer.place(row, entry.agent, goes_over=entry.agent in entry.details.get("over", {}))
-        if self.arms:
+        if pilot := self.pilot:
             alone, real = replace(batch, items=arrival, to_come=placer.remaining), ledger.copy().meet(arrival)
             with placer.telling_failures(item):
-                self.arms = self.arms.after(real, alone, self.lots[item], self._column(entry.agent))
+                pilot.arms = pilot.arms.after(real, alone, pilot.lots[item], self._column(entry.agent))
         del self.waiting[item]
-        if old := self.standing.get(loose_key(item)):  # Only a cancellation would need it, and without its figures.
-            self.standing[loose_key(item)] = old._replace(
-                rankings=tuple((Choice(one[0].agent, one[0].value),) for one in old.rankings)
-            )
         if placer.waiting and "later_advice" in entry.details:
-            later = tuple(map(_ranking_from_json, entry.details["later_advice"]))
+            later = tuple(map(ranking_from_json, entry.details["later_advice"]))
             placer.waiting = replace(placer.waiting, advice=later)
             self.advice_is_logged = True
         credit = placer.state.floor_credit(arrival, self._column(entry.agent))
@@ -233,9 +191,9 @@ class DeskCohort:
         credit = entry.details.get("floor_credit")
         arrival = self.setup.arrivals([DeskItem.of(entry)])
         column, quota = self._column(entry.agent), int(self.setup.schedule.quotas(arrival.groups, 1)[0])
-        if self.arms:
-            self.arms = self.arms.after_cancelling(
-                self.placer.state.ledger, arrival, self.lots[str(entry.item)], column
+        if pilot := self.pilot:
+            pilot.arms = pilot.arms.after_cancelling(
+                self.placer.state.ledger, arrival, pilot.lots[str(entry.item)], column
             )
         self.placer.correct([PlacementCancelled(arrival, column, credit and FloorCredit(*credit))])
         if self.closed.pop((quota, str(entry.agent)), False):
@@ -303,15 +261,3 @@ class DeskCohort:
 def closes(revised: dict[str, Any]) -> bool:
     """Whether one row of a revision closes its seats, and does not only set the minimum of a full agent."""
     return bool(revised["seats"] == 0 and (revised["was"] or revised["short"] is None))
-
-
-def ranking_to_json(ranking: Ranking) -> list[list[Any]]:
-    return [[agent, *map(to_json_number, figures)] for agent, *figures in (vars(one).values() for one in ranking)]
-
-
-def arms_advice_to_json(advice: ArmsAdvice) -> list[Any]:
-    return [list(map(ranking_to_json, advice.rankings)), list(advice.borrows)]
-
-
-def _ranking_from_json(stored: list[list[Any]]) -> Ranking:
-    return tuple(Choice(agent, *map(from_json_number, figures)) for agent, *figures in stored)

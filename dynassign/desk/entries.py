@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pyarrow as pa
 
 from dynassign.errors import refusal
+from dynassign.playing.advice import Choice, Ranking
 from dynassign.reading.ids import id_keys
 
 if TYPE_CHECKING:
@@ -193,3 +194,11 @@ def to_json_number(number: float) -> float | str | None:
 
 def from_json_number(number: float | str | None) -> float:
     return math.nan if number is None else float(number)
+
+
+def ranking_to_json(ranking: Ranking) -> list[list[Any]]:
+    return [[agent, *map(to_json_number, figures)] for agent, *figures in (vars(one).values() for one in ranking)]
+
+
+def ranking_from_json(stored: list[list[Any]]) -> Ranking:
+    return tuple(Choice(agent, *map(from_json_number, figures)) for agent, *figures in stored)

@@ -13,11 +13,12 @@ from dynassign.desk.adding import enrolment
 from dynassign.desk.carrying import for_agents, old_columns, with_what_was_learnt
 from dynassign.desk.cases import Case
 from dynassign.desk.chain import desk_at, link_between
-from dynassign.desk.cohort import DeskCohort, arms_advice_to_json
+from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import Action, Entry, Signature, loose_key
 from dynassign.desk.file import DeskFile, refuse_existing
 from dynassign.desk.from_study import check_groups, with_new_pilot
 from dynassign.desk.keeper import Change, DeskKeeper
+from dynassign.desk.running_pilot import advice_to_json
 from dynassign.desk.setup import DeskSetup
 from dynassign.errors import refusal
 from dynassign.inputs.seats_file import read_seats
@@ -53,7 +54,7 @@ def make_next(desk: DeskKeeper, period: NextPeriod, signature: Signature, notice
             _check_is_last(desk, change, bool(moved_before))
             going = [*moved_before, *(cases[item] for item in cohort.waiting)]
             setup = _next_setup(desk, change, period, len(going), notices)
-            shared = setup.pilot if cohort.arms else None
+            shared = setup.pilot if cohort.pilot else None
             setup = replace(setup, follows=link_between(file.path, desk.file.path, desk.first.fingerprint, shared))
             additions = _additions(going, cohort, setup, signature, notices)
             with file.creating() as log:
@@ -78,7 +79,7 @@ def make_next(desk: DeskKeeper, period: NextPeriod, signature: Signature, notice
 
 def _check_is_last(desk: DeskKeeper, change: Change, has_moved_items: bool) -> None:
     """A second next desk would have the same waiting items, or split the pilot in two."""
-    for entry in change.log.of_action(Action.NEXT) if has_moved_items or change.cohort.arms else ():
+    for entry in change.log.of_action(Action.NEXT) if has_moved_items or change.cohort.pilot else ():
         if later := desk_at(desk, entry.details["link"]):
             raise refusal("desk_has_a_next", desk.file.name, later=later.file.name)
 
@@ -105,10 +106,12 @@ def _next_setup(desk: DeskKeeper, change: Change, period: NextPeriod, waiting: i
         placed_before=old.placed_before | before,
         pilot=None,
     )
-    if old.pilot and cohort.arms:
+    if old.pilot and cohort.pilot:
         if period.pilot is not None:
             raise refusal("pilot_still_runs")
-        return replace(setup, pilot=replace(old.pilot, side=1 - old.pilot.side, spare_lots=dict(cohort.spare_lots)))
+        return replace(
+            setup, pilot=replace(old.pilot, side=1 - old.pilot.side, spare_lots=dict(cohort.pilot.spare_lots))
+        )
     return setup if period.pilot is None else with_new_pilot(setup, period.pilot, notices)
 
 
@@ -162,11 +165,12 @@ def _additions(
             "corrects": False,
             "comes_from": setup.follows and setup.follows["path"],
         }
-        details |= enrolment(cohort, item, old.lots.get(item.id)) | ({"arm": case.arm} if old.arms else {})
+        details |= {"lot": case.lot, "arm": case.arm} if old.pilot else enrolment(cohort, item)
         if not entries:
             details["window"] = array_to_json(np.arange(len(setup.items or [])))
         entries.append(signature.entry(Action.ADD, item=item.id, details=details))
         cohort.apply(entries[-1])
-    if advice := {item.id: arms_advice_to_json(own) for item in items if (own := old.standing.get(loose_key(item.id)))}:
+    standing = old.pilot.standing if old.pilot else {}
+    if advice := {case.item.id: advice_to_json(standing[case.lot]) for case in going if case.lot in standing}:
         entries.append(signature.entry(Action.ADVISE, details={"advice": advice}))
     return entries

@@ -13,7 +13,7 @@ from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import DeskItem, fingerprint_of, from_json_number, to_json_number
 from dynassign.notices import Notices
 from dynassign.playing.advice import Choice, Ranking
-from dynassign.playing.arms import ARMS, arm_of
+from dynassign.playing.arms import ARMS
 from dynassign.seats.ledger import Ledger
 from dynassign.solver.grid import extent
 
@@ -215,12 +215,12 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
 
 def _in_pilot(cohort: DeskCohort, row: int, real: Ledger) -> tuple[InPilot, dict[str, int]] | None:
     """With the seats that are left to the item, by agent."""
-    if cohort.arms is None:
+    if (running := cohort.pilot) is None:
         return None
     item, agents = cohort.waiting_items[row], cohort.setup.agents
-    arm, arrival = arm_of(cohort.lots[item.id]), cohort.setup.arrivals([item])
-    half = cohort.arms.seats_of(arm, real)
-    fits, advice = half.excess(arrival, False) == 0, cohort.arms_advice and cohort.arms_advice[row]
+    arm, arrival = running.arm_of(item.id), cohort.setup.arrivals([item])
+    half = running.arms.seats_of(arm, real)
+    fits, advice = half.excess(arrival, False) == 0, running.advice and running.advice[row]
     borrows = advice.borrows[arm] if advice else not fits.any()
     advised = [ranking[0].agent for ranking in advice.rankings[: 1 + cohort.is_blind]] if advice else []
     pilot = InPilot(

@@ -68,7 +68,7 @@ def _end(chain: Chain, signature: Signature, details: dict[str, Any], notices: N
     """The latest desk goes first, so that nothing is revealed while items can still be enrolled."""
     for desk in reversed(chain.desks):
         with desk.changing(signature) as change:
-            if change.cohort.arms:
+            if change.cohort.pilot:
                 change.record(signature.entry(Action.END_PILOT, details=details))
     _note_missing(chain, notices)
 

@@ -13,6 +13,7 @@ import numpy as np
 from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import DeskItem, fingerprint_of
 from dynassign.desk.log import Log, Position
+from dynassign.desk.running_pilot import RunningPilot
 from dynassign.inputs.rules import Rules
 from dynassign.mechanisms.kept_prices import KeptPrices
 from dynassign.mechanisms.outlook import Outlook
@@ -37,8 +38,8 @@ from dynassign.version import RELEASE
 
 #: A snapshot is taken once so many entries have followed the last. Opening a desk replays no more than these.
 ENTRIES_BETWEEN = 50
-_PARTS = ("placer", "waiting", "advice_is_logged", "closed", "called_off", "arms", "lots", "spare_lots", "standing")
-_OF_THE_DESK = (DeskItem, LivePlacer, Waiting, Choice, Arms, ArmsAdvice, Rules)
+_PARTS = ("placer", "waiting", "advice_is_logged", "closed", "called_off", "pilot")
+_OF_THE_DESK = (DeskItem, LivePlacer, Waiting, Choice, RunningPilot, Arms, ArmsAdvice, Rules)
 _OF_THE_ENGINE = (CohortState, Ledger, Floors, BatchArrived, Arrivals, Pool, Revisions, Quotas, Minimums, *ADDED_RULES)
 _OF_LIMITS = (Limits, Outlook)
 _OF_KEPT_PRICES = (KeptPrices, SeatPrices, LossProblem, Draws)

@@ -77,5 +77,5 @@ def _summary(cohort: DeskCohort) -> tuple[object, ...]:
         ledger.limits and ledger.limits.as_rows(),
         cohort.waiting,
         cohort.placer.remaining,
-        cohort.arms and (cohort.arms.taken.tolist(), cohort.lots),
+        cohort.pilot and (cohort.pilot.arms.taken.tolist(), cohort.pilot.lots),
     )

@@ -17,6 +17,16 @@ from tests.refusals import refused
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
 SIGNED = {"by": "manager", "reason": "because"}
+TAKING_TURNS = """
+class Rule:
+    seen = 0
+
+    def choose(self, arrival):
+        return self.seen % 3
+
+    def observe(self, arrival, agent):
+        self.seen += 1
+"""
 
 
 def arms_of(desk):
@@ -266,3 +276,15 @@ def test_stored_desks_of_format_2_with_a_model_and_a_pilot_open_whole(tmp_path):
     assert desks[1].add(ROOT / "tests" / "formats" / "model1" / "records.csv", by="a")
     follow(desks[1])
     assert desks[1].verify()
+
+
+def test_a_mechanism_of_the_users_own_learns_only_from_its_own_arm(tmp_path, monkeypatch):
+    seed_lots(monkeypatch)
+    (tmp_path / "taking_turns.py").write_text(TAKING_TURNS)
+    monkeypatch.syspath_prepend(tmp_path)
+    desk = pilot_desk(tmp_path, mechanisms=[{"name": "taking_turns:Rule"}])
+    for number in range(4):
+        Desk(tmp_path / "desk.db").add(families(5, number, f"F{number}-"), by="a")
+        follow(desk)
+    agents = desk.placements.query("arm == 'rule'").agent.tolist()
+    assert agents == (AGENTS * 20)[: len(agents)] and len(agents) > 5
