@@ -16,13 +16,15 @@ from dynassign.errors import refusal
 from dynassign.inputs.items import Items
 from dynassign.inputs.study_file import StudyFile
 from dynassign.labels import Labels
+from dynassign.mechanisms.protocol import UNPLACED
 from dynassign.messages.audience import Audience
 from dynassign.notices import Notices, Severity
 from dynassign.playing.arms import CONTROL, RULE
 from dynassign.playing.pilot_play import costs_at, played_arms
 from dynassign.report.amounts import Amounts
 from dynassign.scheduling.plan import Scenario, make_plan
-from dynassign.statistics.pilot import covariates_of, noise_beyond, size_for
+from dynassign.statistics.pilot import covariates_of, gain_from_borrowing, noise_beyond, size_for
+from dynassign.statistics.trial import OTHER_UNITS
 
 _DAYS_IN_A_MONTH, _MOST_MONTHS = 365.25 / 12, 60
 _FEWEST_OUTCOMES = 30
@@ -121,12 +123,16 @@ def planned(
         raise refusal("pilot_has_no_free_items", items.name)
     are_chances = all(0 <= sign * end <= 1 for end in scenario.data.extent)
     labels = _checked_units(gain, noise, are_chances, labels)
-    is_played, rows, costs = gain is None, np.empty(0, np.int64), np.empty((0, 2))
-    if is_played:
-        rows, costs = _costs_of_arms(scenario, live_mechanism(source, mechanism, notices), control)
-    gain = float(np.mean(costs[:, CONTROL] - costs[:, RULE])) if gain is None else float(gain)
+    is_played, rows, costs, margin = gain is None, np.empty(0, np.int64), np.empty((0, 2)), 0.0
+    if gain is None:
+        rows, costs, from_borrowing = _costs_of_arms(scenario, live_mechanism(source, mechanism, notices), control)
+        gains = costs[:, CONTROL] - costs[:, RULE]
+        gain, margin = gains.mean() - from_borrowing, float(2 * gains.std() / len(gains) ** 0.5)
+    gain = float(gain)
     noise = _noise(items, rows, costs, sign, are_chances, notices) if noise is None else float(noise)
-    size, size_for_half = (size_for(gain * share, noise) if gain > 1e-9 * noise else None for share in (1, 0.5))
+    size, size_for_half = (
+        size_for(gain * share, noise) if gain > margin + 1e-9 * noise else None for share in (1, 0.5)
+    )
     rate = _free_items_a_month(items)
     months, months_for_half = (count / rate if count and rate else None for count in (size, size_for_half))
     if size is None:
@@ -135,7 +141,7 @@ def planned(
         notices.record("pilot_takes_too_long")
     plan = PilotPlan(size, months, size_for_half, months_for_half, gain, noise, notices.lines(), notices.codes())
     amounts = Amounts.to_show(labels, noise, gain, gain / 2)
-    return replace(plan, _sentences=_in_words(plan, amounts, control if is_played else None, rate))
+    return replace(plan, _sentences=_in_words(plan, amounts, control if is_played else None, margin, rate))
 
 
 def _checked_units(gain: Any, noise: Any, are_chances: bool, labels: Labels) -> Labels:
@@ -149,26 +155,33 @@ def _checked_units(gain: Any, noise: Any, are_chances: bool, labels: Labels) -> 
     return replace(labels, unit=None) if labels.in_percent and max(given.values(), default=0) >= 1 else labels
 
 
-def _costs_of_arms(scenario: Scenario, mechanism: Any, control: str) -> tuple[Ints, Floats]:
-    """The rows of the free items that were played, and what each would cost in each arm."""
+def _costs_of_arms(scenario: Scenario, mechanism: Any, control: str) -> tuple[Ints, Floats, float]:
+    """The rows of the free items that were played, what each would cost in each arm, and the gain from borrowing."""
     data, unplaced = scenario.data, scenario.cohorts[0].rules.unplaced
     if control == "officers" and data.items.placed is None:
         raise refusal(
             "column_needed", needed_by="A plan against officers", key="items.placed_at", meaning="where each item went"
         )
-    rows, agents = played_arms(data.blind, scenario.cohorts, mechanism)
+    rows, agents, borrows = played_arms(data.blind, scenario.cohorts, mechanism)
     if control == "officers" and data.items.placed is not None:
-        agents[:, CONTROL] = data.items.placed[rows]
+        agents[:, CONTROL], borrows[:] = data.items.placed[rows], False
     is_free = ~data.items.tied[rows]
     if not is_free.any():
         raise refusal("pilot_has_no_free_items", data.items.name)
-    return rows[is_free], np.column_stack([costs_at(data, rows, own, unplaced) for own in agents.T])[is_free]
+    rows, agents, borrows = rows[is_free], agents[is_free], borrows[is_free] & (agents[is_free] != UNPLACED)
+    costs = np.column_stack([costs_at(data, rows, own, unplaced) for own in agents.T])
+    usual = covariates_of(data.items.costs[rows], data.items.sizes[rows])[:, :1]
+    in_rule = np.tile(np.arange(2) == RULE, len(rows))
+    return rows, costs, gain_from_borrowing((usual - costs).ravel(), in_rule, agents.ravel(), borrows.ravel())
 
 
 def _noise(items: Items, rows: Ints, costs: Floats, sign: float, are_chances: bool, notices: Notices) -> float:
     """What is left of an outcome's spread after the pilot's own adjustment. `costs` are those of the played `rows`."""
     covariates = covariates_of(items.costs, items.sizes)
     if items.outcomes is not None and (known := ~items.tied & ~np.isnan(items.outcomes)).sum() >= _FEWEST_OUTCOMES:
+        sizes = np.abs(items.outcomes[known]).mean(), np.abs(covariates[known, 0]).mean()
+        if max(sizes) > OTHER_UNITS * min(sizes):
+            raise refusal("pilot_outcomes_in_other_units", outcomes=float(sizes[0]), values=float(sizes[1]))
         notices.record("pilot_noise_from_outcomes", count=int(known.sum()))
         return noise_beyond(items.outcomes[known], covariates[known])
     if not are_chances:
@@ -183,21 +196,26 @@ def _noise(items: Items, rows: Ints, costs: Floats, sign: float, are_chances: bo
 
 
 def _free_items_a_month(items: Items) -> float | None:
-    """In the last year of the items."""
-    if items.days is None or items.days.min() == items.days.max():
+    """In the last year of the items. Each date stands for the time until the next, since it may be a whole month's."""
+    dates = np.unique(items.days) if items.days is not None else np.empty(0)
+    if items.days is None or len(dates) < 2:
         return None
-    before_last = (items.days.max() - items.days).astype(int)
-    return float(((before_last < 365) & ~items.tied).sum() / min(before_last.max() + 1, 365) * _DAYS_IN_A_MONTH)
+    dates = dates[dates >= min(dates[-1] - np.timedelta64(364, "D"), dates[-2])]
+    days = np.ptp(dates).astype(int) * len(dates) / (len(dates) - 1)
+    return float(((items.days >= dates[0]) & ~items.tied).sum() / days * _DAYS_IN_A_MONTH)
 
 
-def _in_words(plan: PilotPlan, amounts: Amounts, played_against: str | None, rate: float | None) -> list[str]:
+def _in_words(
+    plan: PilotPlan, amounts: Amounts, played_against: str | None, margin: float, rate: float | None
+) -> list[str]:
     labels, lines = amounts.labels, []
     if played_against:
         rival = "a lottery" if played_against == "lottery" else "the officers' past choices"
         verb, amount = "gains" if plan.gain >= 0 else "loses", amounts.per_item(abs(plan.gain))
         lines.append(f"By the scores, with half of the seats the rule {verb} {amount} against {rival}.")
+        lines.append(f"Playing it again could change that by {amounts.difference(margin)}.")
     if plan.size is None or plan.size_for_half is None:
-        return [*lines, "So there is no gain for a pilot to find."]
+        return [*lines, "So there is no clear gain for a pilot to find."]
     lines.append(labels.say("One item's outcome varies by about {noise}.", noise=amounts.difference(plan.noise)))
     lines.append("To find the gain four times in five, both arms together need the outcomes of:")
     for share, size, months in ((1, plan.size, plan.months), (0.5, plan.size_for_half, plan.months_for_half)):

@@ -133,7 +133,9 @@ def restore(desk: DeskKeeper, item: str, signature: Signature, seen: int | None 
 
 
 def refuse_after_period(log: Log) -> None:
-    if later := log.of_action(Action.NEXT):
+    """After a recovery, what was lost must be entered again, even then."""
+    later = log.of_action(Action.NEXT)
+    if later and all(entry.seq < later[-1].seq for entry in log.of_action(Action.RECOVER)):
         raise refusal("period_has_ended", later=later[-1].details["link"]["path"])
 
 

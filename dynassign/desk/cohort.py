@@ -125,7 +125,7 @@ class DeskCohort:
     def advice_to_log(self) -> dict[str, Any]:
         """In a blind pilot: by id, the advice that is new."""
         if self.pilot and self.is_blind and self.advise(Notices()):
-            return self.pilot.new_advice(list(self.waiting))
+            return self.pilot.new_advice(self.waiting_items)
         return {}
 
     def apply(self, entry: Entry) -> Entry:

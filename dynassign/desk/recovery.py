@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dynassign.desk import verification
-from dynassign.desk.entries import Action, Signature, loose_key
+from dynassign.desk.entries import Action, Entry, Signature, loose_key
 from dynassign.desk.file import DeskFile, journal_of
 from dynassign.desk.keeper import DeskKeeper
 from dynassign.desk.log import Position
@@ -24,7 +24,8 @@ class _Salvage:
     users: list[Any] | None = None
     lost: int | None = None  # Entries.
     lots: dict[str, int] = field(default_factory=dict)  # So that an item which is added again keeps its arm.
-    lost_actions: set[Action] = field(default_factory=set)
+    #: The lost entries that must not be undone: what links it to the next desk, and the early end of a pilot.
+    lasting: list[Entry] = field(default_factory=list)
 
 
 def recover(
@@ -42,6 +43,8 @@ def recover(
         with DeskFile(partial).writing() as log:
             log.connection.execute("DELETE FROM users")
             log.connection.executemany("INSERT INTO users VALUES (?, ?, ?, ?)", found.users or [])
+            for entry in found.lasting:
+                log.append(entry)
             details = {"backup": source.file.path.name, "lost": found.lost, "lots": found.lots}
             log.append(signature.entry(Action.RECOVER, details=details))
         kept = _put_aside(target)
@@ -52,13 +55,15 @@ def recover(
         notices.record("old_desk_kept", file=kept.name)
     if found.lost != 0:
         notices.record("entries_may_be_lost" if found.lost is None else "entries_lost", count=found.lost, seq=end.seq)
-    if found.lost_actions & {Action.NEXT, Action.END_PILOT}:
-        notices.record("end_of_period_lost")
+    if found.lost is None and source.setup.pilot and not source.cases().pilot_end:
+        notices.record("arms_may_be_drawn_anew")
     notices.record("users_not_recovered" if found.users is None else "users_kept")
 
 
 def _salvage(file: DeskFile, source: DeskKeeper, end: Position) -> _Salvage:
     found, wrong = _Salvage(), None
+    with source.looking() as cohort:
+        waiting = set(cohort.waiting)
     # To open it for writing waits for any other writer, and undoes a write that a crash left half done.
     with contextlib.suppress(InputError, RunError), file.writing() as log:
         if not log.holds(source.first) and log.connection.execute("SELECT 1 FROM log WHERE seq = 1").fetchone():
@@ -70,7 +75,9 @@ def _salvage(file: DeskFile, source: DeskKeeper, end: Position) -> _Salvage:
             found.users = log.connection.execute("SELECT key, name, role, password_hash FROM users").fetchall()
         found.lost = log.end.seq - end.seq if log.holds(end) else None
         for entry in log.after(end) if log.holds(end) else ():
-            found.lost_actions.add(entry.action)
+            ends_early = entry.action is Action.END_PILOT and not entry.details["is_full"]
+            if ends_early or entry.action is Action.NEXT or (entry.action is Action.MOVE and entry.item in waiting):
+                found.lasting.append(entry)
             found.lots |= entry.details.get("lots", {})
             if "lot" in entry.details:
                 found.lots[loose_key(str(entry.item))] = entry.details["lot"]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from dynassign.desk.entries import Action, Entry, loose_key, ranking_from_json, ranking_to_json
+from dynassign.desk.entries import Action, DeskItem, Entry, loose_key, ranking_from_json, ranking_to_json
 from dynassign.playing.advice import Choice, Ranking
 from dynassign.playing.arms import Arms, ArmsAdvice, arm_of
 from dynassign.playing.live import LivePlacer
@@ -37,13 +37,13 @@ class RunningPilot:
                 self.advice = self.arms.advise(placer.state.ledger, batch, lots, list(map(self.standing.get, lots)))
         return tuple(advice.rankings[arm_of(lot)] for advice, lot in zip(self.advice, lots, strict=True))
 
-    def new_advice(self, waiting: list[str]) -> dict[str, Any]:
-        """By id, what `rankings` has found that differs from the advice that stands."""
+    def new_advice(self, waiting: list[DeskItem]) -> dict[str, Any]:
+        """By id, what `rankings` has found that differs from the advice that stands. A tie is no advice."""
         new = {}
         for item, advice in zip(waiting, self.advice or (), strict=True):
-            old, arm = self.standing.get(self.lots[item]), self.arm_of(item)
-            if old is None or old.rankings[arm][0].agent != advice.rankings[arm][0].agent:
-                new[item] = advice_to_json(advice)
+            old, arm = self.standing.get(self.lots[item.id]), self.arm_of(item.id)
+            if not item.tied and (old is None or old.rankings[arm][0].agent != advice.rankings[arm][0].agent):
+                new[item.id] = advice_to_json(advice)
         return new
 
     def apply(self, entry: Entry, first_waiting: str | None) -> None:

@@ -16,11 +16,11 @@ from dynassign.playing.state import random_bits, stream_of
 from dynassign.seats.ledger import Ledger
 
 #: Cohorts are played, the latest first, until so many items were. A short history is played several times.
-_ENOUGH_ITEMS, _MOST_REPEATS = 2000, 10
+_ENOUGH_ITEMS, _MOST_REPEATS = 2000, 50
 
 
-def played_arms(data: Dataset, cohorts: Sequence[Cohort], mechanism: Mechanism) -> tuple[Ints, Ints]:
-    """The rows of the items that were played, and for each of them the agent that each arm advised."""
+def played_arms(data: Dataset, cohorts: Sequence[Cohort], mechanism: Mechanism) -> tuple[Ints, Ints, np.ndarray]:
+    """The rows of the items that were played. Then, by item and arm, the agent that was advised and if it borrows."""
     rows: list[Ints] = []
     agents: list[list[int]] = []
     for repeat, cohort in itertools.product(range(_MOST_REPEATS), reversed(cohorts)):
@@ -28,7 +28,7 @@ def played_arms(data: Dataset, cohorts: Sequence[Cohort], mechanism: Mechanism) 
         agents += _advised(data, cohort, mechanism, repeat)
         if len(agents) >= _ENOUGH_ITEMS:
             break
-    return np.concatenate(rows), np.array(agents)
+    return np.concatenate(rows), np.array(agents)[:, :2], np.array(agents)[:, 2:] == 1
 
 
 def _advised(data: Dataset, cohort: Cohort, mechanism: Mechanism, repeat: int) -> Iterator[list[int]]:
@@ -45,7 +45,7 @@ def _advised(data: Dataset, cohort: Cohort, mechanism: Mechanism, repeat: int) -
         to_come = count - stop if rules.horizon == "known" else None
         batch = BatchArrived(items[start:stop], tuple(agents), pool, to_come, rules.unplaced)
         arms, advice = arms.follow(real, batch, lots[start:stop])
-        yield from ([columns[ranking[0].agent] for ranking in one.rankings] for one in advice)
+        yield from ([*(columns[ranking[0].agent] for ranking in one.rankings), *one.borrows] for one in advice)
 
 
 def costs_at(data: Dataset, rows: Ints, agents: Ints, unplaced: float | None) -> Floats:

@@ -70,12 +70,12 @@ def scores_of(model: Model, records: Sequence[KeptRecord], tied: Ints | None) ->
     return np.where(ruled_out(model.eligibility, met, case, tied, len(model.locations)), np.nan, scores)
 
 
-def counted_members(model: Model, record: KeptRecord) -> int:
-    """How many members' outcomes make the case's. It is -1 if the model needs a column that was not kept."""
+def who_counted(model: Model, record: KeptRecord) -> np.ndarray | None:
+    """The members whose outcomes make the case's. None if the model needs a column that was not kept."""
     if lacking_for(model, record):
-        return -1
-    met = [_met(condition, [record], _table_of([record])) for condition in model.options.only]
-    return int(np.all(met, axis=0).sum()) if met else members_of(record)
+        return None
+    table = _table_of([record])
+    return np.all([table.rows > 0, *(_met(condition, [record], table) for condition in model.options.only)], axis=0)
 
 
 def _met(condition: str, records: Sequence[KeptRecord], table: Table) -> np.ndarray:

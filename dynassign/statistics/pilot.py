@@ -66,6 +66,21 @@ def _mean_of_arm(outcomes: Floats, design: Floats) -> tuple[float, float, int]:
     return slopes[0], weights[0] ** 2 @ squares, len(outcomes) - round(leverage.sum())
 
 
+def gain_from_borrowing(outcomes: Floats, in_first: np.ndarray, agents: np.ndarray, borrows: np.ndarray) -> float:
+    """How much of the first arm's lead comes only from which seats changed arms.
+
+    By chance one arm is the larger, and it borrows what the other has left. A rule leaves its worst seats, and a
+    lottery ordinary ones. So with tight seats a rule leads even where no placement could raise the total. What a seat
+    is worth is told by the second arm's mean outcome at its agent.
+    """
+    if in_first.all() or not in_first.any():
+        return 0.0
+    agent, second = np.unique(agents, return_inverse=True)[1], ~in_first
+    above_usual = np.bincount(agent, (outcomes - outcomes[second].mean()) * second) / np.bincount(agent, second).clip(1)
+    moved = (above_usual[agent] * np.where(in_first, 1, -1))[borrows].sum()
+    return float(moved * (1 / in_first.sum() + 1 / second.sum()))
+
+
 def noise_beyond(outcomes: Floats, covariates: Floats) -> float:
     """The standard deviation of the outcomes that the covariates leave."""
     design = _design(covariates)

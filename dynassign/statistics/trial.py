@@ -12,7 +12,7 @@ from dynassign.statistics.chances import p_value
 _ROUNDING = 1e-10
 _FEWEST_UNUSUAL = 5
 #: Outcomes whose mean size is this many times that of the scores, or this many times less, are in other units.
-_OTHER_UNITS = 5
+OTHER_UNITS = 5
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Trial:
 
     @property
     def in_other_units(self) -> bool:
-        return self.varied and max(self.sizes) > _OTHER_UNITS * min(self.sizes)
+        return self.varied and max(self.sizes) > OTHER_UNITS * min(self.sizes)
 
 
 def trial_of(

@@ -11,7 +11,17 @@ import pytest
 import dynassign
 from dynassign import Desk
 from tests.conftest import ROOT
-from tests.desk.desks import AGENTS, families, first_choices, follow, outcomes_of, pilot_desk, quietly, seed_lots
+from tests.desk.desks import (
+    AGENTS,
+    families,
+    first_choices,
+    follow,
+    outcomes_of,
+    pilot_desk,
+    quietly,
+    seed_lots,
+    study_of,
+)
 from tests.desk.serving import Visitor, add_user, served
 from tests.refusals import refused
 
@@ -288,3 +298,42 @@ def test_a_mechanism_of_the_users_own_learns_only_from_its_own_arm(tmp_path, mon
         follow(desk)
     agents = desk.placements.query("arm == 'rule'").agent.tolist()
     assert agents == (AGENTS * 20)[: len(agents)] and len(agents) > 5
+
+
+@pytest.mark.slow
+def test_where_no_placement_can_raise_the_total_the_answer_is_not_yes(tmp_path, monkeypatch):
+    """All fare alike at an agent, and every seat fills. The rule leads only by the seats that it leaves."""
+    seed_lots(monkeypatch)
+    alike, seats = {"north": 0.8, "south": 0.5, "east": 0.2}, dict.fromkeys(AGENTS, 10)
+    keys = {
+        "items": families(30).assign(**alike),
+        "history": families(30, 1, "H").assign(**alike),
+        "mechanisms": ["greedy"],
+    }
+    keys |= {name: {"path": keys[name], "agents": AGENTS, "summaries": []} for name in ("items", "history")}
+    desk = pilot_desk(tmp_path, size=1200, seats=10, remaining=30, **keys)
+    for period in range(40):
+        desk = desk.next(tmp_path / f"{period}.db", seats, 30, by="a")
+        desk.add(families(30, prefix=f"{period}-").assign(**alike), by="a")
+        follow(desk)
+        desk.record_outcomes(outcomes_of(desk, desk.placements.agent.map(alike)), by="a")
+    review = dynassign.review(desk)
+    assert review.pilot.low[0] > 0 and "pilot_arms_borrowed" in review.notice_codes
+    assert "cannot tell" in repr(review).splitlines()[1]
+    said = float(re.search(r"About (\S+) of that gain", " ".join(repr(review).split()))[1])
+    assert said == pytest.approx(review.pilot.gain[0], rel=0.25)
+    assert dynassign.plan_pilot(study_of(**keys)).size is None
+
+
+def test_a_recovery_undoes_neither_an_early_end_nor_the_link_to_the_next_desk(tmp_path):
+    desk = pilot_desk(tmp_path)
+    desk.add(families(5), by="a")
+    follow(desk)
+    desk.add(families(1, prefix="W"), by="a")
+    desk.backup(tmp_path / "monday.db")
+    follow(later := desk.next(tmp_path / "later.db", dict.fromkeys(AGENTS, 40), 100, by="a"))
+    later.end_pilot(**SIGNED)
+    desk = Desk.recover(tmp_path / "desk.db", tmp_path / "monday.db", by="a")
+    review = dynassign.review(desk)
+    assert review.arms["items"].sum() == 6 and "pilot_ended_early" in review.notice_codes
+    assert not first_choices(desk) and desk.add(families(1, prefix="lost"), by="a") and desk.verify()

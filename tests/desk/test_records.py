@@ -138,3 +138,22 @@ def test_the_page_takes_a_typed_record_and_its_correction_but_never_a_model(desk
             "/correct", manager.form("/item?id=typed", "/correct") | cells | {"reason": "age"}
         )
     assert scores_at(desk).loc["typed"].equals(scores_at(desk).loc["by file"])
+
+
+@pytest.mark.parametrize(
+    ("ages", "outcomes", "expected"),
+    [
+        ([17, 64, 41], [1, 1, 0], 0.5),
+        ([42, 18, 65], [1, 0, 1], 1),  # A year later.
+        ([64, 41], [1, 0], 0.5),
+        ([41, 17], [1, 0], np.nan),
+        (None, [1, 0, None], 0.5),
+        (None, [1, None, 0], np.nan),
+        (None, [1], np.nan),
+    ],
+)
+def test_an_outcome_is_that_of_the_members_who_counted_on_arrival(ages, outcomes, expected, desk):
+    desk.add(pd.concat([today(1)] * 3, ignore_index=True).assign(age=[41, 64, 17], case="A"), by="a")
+    follow(desk)
+    desk.record_outcomes(pd.DataFrame({"case": "A", "employed": outcomes} | ({"age": ages} if ages else {})), by="a")
+    np.testing.assert_equal(desk.placements.outcome[0], expected)

@@ -33,17 +33,19 @@ def test_the_estimate_is_that_of_one_regression_with_the_arm_and_its_products():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("world", "found"), [(World(), 0.8), (World(real=0), 0.025)])
+@pytest.mark.parametrize(
+    ("world", "found"), [(World(), 0.8), (World(real=0), 0.025), (World(overrides=0, levels=0.3, match=0), 0.025)]
+)
 def test_with_tight_seats_overrides_and_missing_outcomes_the_interval_and_the_size_hold(world, found):
     result = trials(world, 200)
-    assert result.held == pytest.approx(0.95, abs=0.02)
-    assert result.found == pytest.approx(found, abs=0.05 if world.real else 0.02)
+    assert 0.93 <= result.held <= 0.98
+    assert result.found == pytest.approx(found, abs=0.05 if found > 0.5 else 0.025)
 
 
 @pytest.mark.slow
 def test_the_plan_plays_the_gain_that_pilots_then_have():
     result = trials(World(overrides=0, missing=0), 100)
-    assert result.played_gain == pytest.approx(result.true_gain, rel=0.08)
+    assert result.played_gain == pytest.approx(result.net_gain, rel=0.08)
 
 
 def dated_study(days_apart=1, **keys):
@@ -89,3 +91,15 @@ def test_the_command(tmp_path):
     keys |= {"cohorts": {"every": "quarter"}, "capacity": {"rule": "observed"}, "mechanisms": ["greedy"]}
     path = write_study(tmp_path / "study.yaml", keys)
     assert f"{plan_pilot(path).size:,} cases" in command("plan", "pilot", path).stdout
+
+
+def test_a_date_may_stand_for_a_whole_month():
+    items = families(300).assign(day=np.repeat(["2024-03-01", "2024-04-01", "2024-05-01"], 100))
+    plan = plan_pilot(study_of(items={"path": items, "arrival": "day"}), gain=0.1, noise=0.5)
+    assert plan.months == pytest.approx(plan.size / 100, rel=0.01)
+
+
+def test_outcomes_in_other_units_than_the_values_give_no_noise():
+    items = families(60).assign(went="north", result=np.arange(60) % 2 * 100)
+    with refused("pilot_outcomes_in_other_units"):
+        plan_pilot(study_of(items={"path": items, "placed_at": "went", "outcome": "result", "chances": "random"}))

@@ -14,9 +14,12 @@ from dynassign.desk.pilot_cases import PilotCase, pilot_cases
 from dynassign.errors import refusal
 from dynassign.notices import Notices
 from dynassign.playing.arms import ARMS
+from dynassign.reading.table import name_key
 from dynassign.statistics.intervals import RISK
-from dynassign.statistics.pilot import ANALYSIS, FEWEST_TO_JUDGE, Difference, difference_of_arms
+from dynassign.statistics.pilot import ANALYSIS, FEWEST_TO_JUDGE, Difference, difference_of_arms, gain_from_borrowing
 
+#: A bias of this share of the margin of error is worth a caution.
+_NOTABLE = 0.25
 ARM_COLUMNS = ("arm", "items", "placed", "followed", "borrowed", "outcomes", "missing", "mean")
 ENROLLED_COLUMNS = ("item", "arm", "withdrawn", "mean_score", "best_score", "size", "outcome")
 
@@ -28,6 +31,7 @@ class PilotResult:
     end: Entry | None
     gain: Difference | None  # None while it must not be shown.
     enrolled: pd.DataFrame  # What the gain is worked out from. It is empty until then.
+    from_borrowing: float = 0.0  # The part of the gain that a rule with all the seats would not have.
 
     @property
     def outcomes(self) -> int:
@@ -72,7 +76,14 @@ def result_of(pilot: Pilot, chain: Chain, notices: Notices) -> PilotResult:
         for one in cases
     ]
     enrolled = pd.DataFrame(rows, columns=list(ENROLLED_COLUMNS)).astype({"size": int, "outcome": float})
-    return PilotResult(pilot, arms, end, gain, enrolled)
+    placements = [case.last.latest for case in known]
+    agents = np.array([name_key(one.agent or "") for one in placements])
+    borrows = np.array([bool(one.agent and one.details.get("pilot", {}).get("borrows")) for one in placements], bool)
+    from_borrowing = gain_from_borrowing(better, in_rule, agents, borrows)
+    changes_verdict = 0 < gain.low <= from_borrowing or from_borrowing <= gain.high < 0
+    if changes_verdict or abs(from_borrowing) > _NOTABLE * (gain.high - gain.estimate):
+        notices.record("pilot_arms_borrowed")
+    return PilotResult(pilot, arms, end, gain, enrolled, from_borrowing)
 
 
 def _row(arm: str, cases: list[PilotCase], pilot: Pilot, with_mean: bool) -> list[object]:

@@ -17,7 +17,13 @@ from dynassign.messages.words import listed
 from dynassign.statistics.calibration import FALSE_ALARMS, FEWEST_PERSONS
 from dynassign.statistics.pilot import FEWEST_TO_ADJUST, FEWEST_TO_JUDGE
 
-_OF_THE_PILOT = ("pilot_ended_early", "pilot_desks_missing", "pilot_has_few_outcomes", "several_pilots")
+_OF_THE_PILOT = (
+    "pilot_arms_borrowed",
+    "pilot_ended_early",
+    "pilot_desks_missing",
+    "pilot_has_few_outcomes",
+    "several_pilots",
+)
 _MOST_IDS = 20
 
 
@@ -87,13 +93,18 @@ class Sections:
             "difference of their means."
         )
         amounts = self._amounts.showing(gain, low, high)
-        if low <= 0 <= high:
+        if low <= max(result.from_borrowing, 0) and high >= min(result.from_borrowing, 0):
             verdict = f"The pilot cannot tell whether the rule does better than {rival}."
         else:
             verdict = f"Yes. The rule did better than {rival}." if gain > 0 else f"No. The rule did worse than {rival}."
+        borrowing = (
+            f"About {amounts.difference(result.from_borrowing, '+')} of that gain comes only from the seats that the "
+            "arms borrowed. The answer above does not count it."
+        )
         return verdict, [
             f"Outcomes were {amounts.per_item(abs(gain))} {'better' if gain >= 0 else 'worse'} with the rule's advice. "
             f"The 95% interval of its gain runs from {amounts.number(low, '+')} to {amounts.difference(high, '+')}.",
+            *[borrowing] * bool(self._notices("pilot_arms_borrowed")),
             f"That rests on {result.outcomes:,} outcomes.{adjusted * bool(fewest >= FEWEST_TO_ADJUST)}",
         ]
 
