@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import os
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +77,7 @@ def _salvage(file: DeskFile, source: DeskKeeper, end: Position) -> _Salvage:
         for entry in log.after(end) if log.holds(end) else ():
             ends_early = entry.action is Action.END_PILOT and not entry.details["is_full"]
             if ends_early or entry.action is Action.NEXT or (entry.action is Action.MOVE and entry.item in waiting):
-                found.lasting.append(entry)
+                found.lasting.append(replace(entry, details={"first_at": entry.at} | entry.details))
             found.lots |= entry.details.get("lots", {})
             if "lot" in entry.details:
                 found.lots[loose_key(str(entry.item))] = entry.details["lot"]

@@ -52,7 +52,8 @@ def result_of(pilot: Pilot, chain: Chain, notices: Notices) -> PilotResult:
     if not (is_shown or chain.missing):
         notices.record("pilot_running", count=len(known), size=pilot.size)
     if end and not end.details["is_full"]:
-        notices.record("pilot_ended_early", by=end.by, day=end.at[:10], size=pilot.size, reason=end.reason)
+        day = end.details.get("first_at", end.at)[:10]  # A recovery logs it again.
+        notices.record("pilot_ended_early", by=end.by, day=day, size=pilot.size, reason=end.reason)
     counts = arms[["missing", "outcomes"]].to_numpy()
     if counts.sum(axis=1).all() and fisher_exact(counts).pvalue < RISK:
         rule, control = (counts[:, 0] / counts.sum(axis=1)).tolist()

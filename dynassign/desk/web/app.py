@@ -52,7 +52,8 @@ def _style() -> Response:
 def _on_error(request: Request, error: Exception) -> Response:
     """A form that is refused leads back to where things now stand, with what was typed.
 
-    Anything else gets a page of its own."""
+    Anything else gets a page of its own.
+    """
     visit: Visit = getattr(request.state, "visit", None) or Visit(request.app.state.site, request, "")
     if isinstance(error, HTTPException):
         if error.status_code == 303 and error.headers:
