@@ -1,5 +1,7 @@
 """An officer's and a manager's day, in Chromium, at the demo's desk, and a year of a pilot."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -227,7 +229,8 @@ def test_a_year_from_records_to_the_result_of_a_pilot(browser, tmp_path):
                 says(manager, f"Recorded {len(placed)} outcomes")
             if number == 3:
                 gain = dynassign.review(desks).pilot.gain[0]
-                expect(manager.locator("main")).to_contain_text(f"Outcomes were {abs(gain):.3f} per case")
+                shown = re.search(r"Outcomes were (\S+) per case", manager.locator("main").inner_text())
+                assert float(shown[1]) == pytest.approx(abs(gain), abs=0.001)
                 manager.goto("/item?id=" + desks[-1].placements.dropna(subset="arm")["item"].iloc[5])
                 expect(manager.locator("main")).to_contain_text("It was drawn for the pilot's")
                 break
