@@ -62,6 +62,14 @@ def test_a_rule_that_does_not_rank_gives_no_cost(tmp_path):
     assert "greedy, chose north" in text and "Its cost is not known" in text
 
 
+@pytest.mark.parametrize("size", [1, 2])
+def test_figures_that_split_families_say_so(size, tmp_path):
+    item, past = {"north": 0.6, "south": 0.5, "east": 0.7, "people": size}, pd.DataFrame([NEXT | {"people": size}])
+    keys = {"items": {"path": past, "size": "people"}, "history": past, "unplaced_value": 0}
+    text = story(tmp_path, item, "north", {"north": 2, "south": 2, "east": 0}, **keys)
+    assert ("could be split" in text) == (size > 1)
+
+
 @pytest.mark.parametrize(("revisions", "reopens"), [([], False), ([0], True), ([0, 2], False), ([2, 0], True)])
 def test_a_cancellation_says_when_it_opens_a_closed_agent(revisions, reopens, tmp_path):
     desk = new_desk(tmp_path, {"north": 4, "south": 5, "east": 5}, 3)
