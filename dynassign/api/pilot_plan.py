@@ -18,6 +18,7 @@ from dynassign.inputs.study_file import StudyFile
 from dynassign.labels import Labels
 from dynassign.mechanisms.protocol import UNPLACED
 from dynassign.messages.audience import Audience
+from dynassign.messages.words import count_of
 from dynassign.notices import Notices, Severity
 from dynassign.playing.arms import CONTROL, RULE
 from dynassign.playing.pilot_play import costs_at, played_arms
@@ -114,10 +115,9 @@ def planned(
     labels = Labels.of(backtest.study.labels.model_dump() if backtest.study.labels else None)
     notices.audience = Audience(labels=labels)
     for notice in backtest.notices:
-        for about in (
-            notice.subjects or [None] if notice.severity is Severity.CAUTION or "synthetic" in notice.code else ()
-        ):
-            notices.record(notice.code, about, **notice.values)
+        if notice.severity is Severity.CAUTION or "synthetic" in notice.code:
+            for about in notice.subjects or [None]:
+                notices.record(notice.code, about, **notice.values)
     items = scenario.data.items
     if items.tied.all():
         raise refusal("pilot_has_no_free_items", items.name)
@@ -219,7 +219,7 @@ def _in_words(
     lines.append(labels.say("One item's outcome varies by about {noise}.", noise=amounts.difference(plan.noise)))
     lines.append("To find the gain four times in five, both arms together need the outcomes of:")
     for share, size, months in ((1, plan.size, plan.months), (0.5, plan.size_for_half, plan.months_for_half)):
-        time = "" if months is None else f" They arrive in {math.ceil(months):,} month{'s' * (months > 1)}."
+        time = "" if months is None else f" They arrive in {count_of(math.ceil(months), 'month')}."
         which = "if the gain is" if share == 1 else "if it is half of that,"
         lines.append(f"  {labels.count(size)} {which} {amounts.difference(plan.gain * share)}.{time}")
     if plan.months and plan.months > _MOST_MONTHS:

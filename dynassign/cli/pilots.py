@@ -20,6 +20,7 @@ from dynassign.cli.desk import (
 )
 from dynassign.cli.options import option
 from dynassign.errors import refusal
+from dynassign.messages.words import count_of
 
 _TABLES = ("scores", "pilot", "arms", "enrolled", "missing")
 
@@ -45,7 +46,7 @@ def outcomes(
     notices = keeper.setup.new_notices()
     count = record(keeper, table, signed(by), notices, sheet, success or None)
     say_notices(notices)
-    print(f"Recorded {count:,} outcome{'s' * (count != 1)}." if count else "No outcome was new.")
+    print(f"Recorded {count_of(count, 'outcome')}." if count else "No outcome was new.")
 
 
 def end_pilot(desk: DeskArgument, reason: Reason = None, by: By = None) -> None:

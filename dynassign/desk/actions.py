@@ -42,11 +42,10 @@ def place(
         shut_out = shown.shuts_out.get(agent or "")
         if shut_out and notices is not None and (row or not shown.first or agent != shown.first.agent):
             notices.record("override_shuts_out", item=shown.item.id, agent=agent, ids=shut_out)
-        if agent is None and shown.first and shown.first.agent and math.isnan(shown.of_agent(None).cost):
+        is_left_out_against_advice = agent is None and shown.first and shown.first.agent
+        if is_left_out_against_advice and not cohort.pilot and math.isnan(shown.of_agent(None).cost):
             with contextlib.suppress(InputError, RunError):
-                shown = shown.with_cost_of_leaving_out(
-                    math.nan if cohort.pilot else cohort.placer.cost_of_leaving_out(row)
-                )
+                shown = shown.with_cost_of_leaving_out(cohort.placer.cost_of_leaving_out(row))
         return _record_placement(change, shown, agent, signature, rankings if row == 0 else (), fault)
 
 
@@ -113,8 +112,7 @@ def withdraw(desk: DeskKeeper, item: str, signature: Signature, seen: int | None
     with desk.changing(signature) as change:
         latest = entries_of(change.log, item)[-1]
         if latest.item not in change.cohort.waiting:
-            cure = "Cancel that placement first." if latest.action is Action.PLACE else ""
-            raise refusal("cannot_be_withdrawn", state=present_state(latest), cure=cure)
+            raise refusal("cannot_be_withdrawn", state=present_state(latest), cure=how_to_let_wait(latest))
         refuse_if_changed(latest, seen)
         signature.require_reason("A withdrawal")
         return change.record(signature.entry(Action.WITHDRAW, item=latest.item))
@@ -158,8 +156,8 @@ def batch_token(batch: Sequence[ItemOptions]) -> str:
     return fingerprint_of(*(one.token for one in batch))[:20]
 
 
-def entries_of(log: Log, item: str) -> list[Entry]:
-    entries = log.of_item(item)
+def entries_of(log: Log, item: str, with_outcomes: bool = False) -> list[Entry]:
+    entries = log.of_item(item, with_outcomes)
     if not entries:
         known = [str(entry.item) for entry in log.latest_of_each_item()]
         raise refusal("desk_has_no_such_id", id=item[:200], suggestion=suggest(item, known))
@@ -227,6 +225,11 @@ def _check_possible(shown: ItemOptions, agent: str | None) -> None:
 def present_state(latest: Entry) -> str:
     by = f" by {latest.by}" if latest.action in (Action.PLACE, Action.WITHDRAW, Action.MOVE) else ""
     return f"{latest.item} {'was' if by else 'is'} {latest.outcome}{by}"
+
+
+def how_to_let_wait(latest: Entry) -> str:
+    """The cure for an action that needs its item to be waiting."""
+    return "Cancel that placement first." if latest.action is Action.PLACE else ""
 
 
 def as_added(entries: list[Entry]) -> dict[str, Any]:

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from dynassign.desk import pilot
-from dynassign.desk.actions import as_added, entries_of, present_state, refuse_after_period, refuse_if_changed
+from dynassign.desk.actions import (
+    as_added,
+    entries_of,
+    how_to_let_wait,
+    present_state,
+    refuse_after_period,
+    refuse_if_changed,
+)
 from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import Action, DeskItem, Entry, Signature, item_key, loose_key
 from dynassign.desk.keeper import Change, DeskKeeper
@@ -63,9 +70,9 @@ def correct(
     with desk.speaking():
         table, items = read_arrivals(desk, given, notices, sheet, False)
     with desk.changing(signature) as change:
-        cohort, made = change.cohort, []
+        cohort, made, numbers = change.cohort, [], _numbers_in(change.log)
         for item in items:
-            entries = entries_of(change.log, _known_id(item.id, _numbers_in(change.log), change.log))
+            entries = entries_of(change.log, _known_id(item.id, numbers, change.log))
             refuse_if_changed(entries[-1], seen)
             added = as_added(entries)
             old = DeskItem(**added["item"])
@@ -73,8 +80,9 @@ def correct(
             if item == old:
                 continue
             if item.id not in cohort.waiting:
-                cure = "Cancel that placement first." if entries[-1].action is Action.PLACE else ""
-                raise refusal("cannot_be_corrected", state=present_state(entries[-1]), cure=cure)
+                raise refusal(
+                    "cannot_be_corrected", state=present_state(entries[-1]), cure=how_to_let_wait(entries[-1])
+                )
             signature.require_reason("A correction")
             if old.tied and not item.tied and sum(value is not None for value in item.values) == 1:
                 notices.record("untied_item_has_one_value", item.id)

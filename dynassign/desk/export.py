@@ -42,8 +42,8 @@ def exported(desk: DeskKeeper, form: str, is_for_page: bool = False) -> tuple[by
     is_withheld = bool(is_for_page and desk.setup.pilot and not cases.pilot_end)
     table = _table(desk.setup, cases.placed, is_withheld)
     if form == "xlsx":
-        return _workbook(table), len(cases.placed)
-    return to_csv(table, decimal=desk.setup.study.items.decimal or ".").encode("utf-8-sig"), len(cases.placed)
+        return _workbook(table), len(table)
+    return to_csv(table, decimal=desk.setup.study.items.decimal or ".").encode("utf-8-sig"), len(table)
 
 
 def _table(setup: DeskSetup, cases: list[Case], is_withheld: bool) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import sqlite3
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path, PurePath
+from typing import NamedTuple
 
 from dynassign.desk.log import Log
 from dynassign.errors import InputError, RunError, refusal
@@ -121,6 +122,23 @@ class DeskFile:
             else:
                 cure = "Check that it is on a local disk, and that no other program has changed it."
             raise RunError(f"{self.name} cannot be used ({error}), so nothing was recorded. {cure}") from None
+
+
+class StoredUser(NamedTuple):
+    """A row of the table `users`."""
+
+    key: str
+    name: str
+    role: str
+    password_hash: str
+
+
+def stored_users(log: Log) -> list[StoredUser]:
+    return list(map(StoredUser._make, log.connection.execute("SELECT key, name, role, password_hash FROM users")))
+
+
+def store_users(log: Log, users: list[StoredUser]) -> None:
+    log.connection.executemany("INSERT INTO users VALUES (?, ?, ?, ?)", users)
 
 
 def sqlite_uri(path: PurePath) -> str:

@@ -13,6 +13,7 @@ from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import Action, Entry, Signature
 from dynassign.desk.file import DeskFile
 from dynassign.desk.log import START, Log, Position
+from dynassign.desk.pilot import Pilot
 from dynassign.desk.setup import DeskSetup
 from dynassign.desk.stored_mechanism import is_users_own, mechanism_from_json
 from dynassign.errors import InputError, RunError, refusal, worded_for
@@ -56,7 +57,7 @@ class DeskKeeper:
             **self.setup.study.items.model_dump(include={"decimal", "dates"}, exclude_none=True),
         }
         with self.file.reading() as log:
-            return keys | {key: value for entry in log.of_action(Action.SCHEMA) for key, value in entry.details.items()}
+            return keys | log.stated_schema()
 
     def speaking(self) -> contextlib.AbstractContextManager[None]:
         """Word the errors from within for those who use the desk."""
@@ -81,6 +82,10 @@ class DeskKeeper:
             with self._lock:
                 if self._cohort is cohort and cohort.position == own.position:
                     self._cohort = own
+
+    def running_pilot(self) -> Pilot | None:
+        """The desk's pilot, unless that has ended."""
+        return self.setup.pilot if self.setup.pilot and not self.cases().pilot_end else None
 
     def cases(self) -> Cases:
         with self.file.reading() as log:

@@ -127,8 +127,8 @@ def scored_again(setup: DeskSetup, items: list[DeskItem]) -> list[DeskItem | Non
         scores = scores_of(model, [record for row in rows if (record := items[row].record)], tied)
     except InputError:  # A feature has become one of another kind.
         return again
+    places = [numbers[name_key(agent)] for agent in setup.agents]
     for row, own, tie in zip(rows, scores, tied, strict=True):
-        places = [numbers[name_key(agent)] for agent in setup.agents]
         is_out = [np.isnan(own[at]) or (items[row].tied and at != tie) for at in places]
         forbidden = setup.forbidden_to(items[row].id)
         values = [None if is_out[at] or at in forbidden else float(own[place]) for at, place in enumerate(places)]

@@ -77,6 +77,10 @@ class Log:
     def of_item(self, item: str, with_outcomes: bool = False) -> list[Entry]:
         return self._select("item_key = ? AND (? OR action != 'outcome')", item_key(item), with_outcomes)
 
+    def stated_schema(self) -> dict[str, Any]:
+        """What managers have said of how numbers and dates are written. The latest word counts."""
+        return {key: value for entry in self.of_action(Action.SCHEMA) for key, value in entry.details.items()}
+
     def item_keys(self) -> list[str]:
         return [key for (key,) in self.connection.execute("SELECT DISTINCT item_key FROM log WHERE item_key > ''")]
 

@@ -15,7 +15,7 @@ from dynassign.desk.cases import Case
 from dynassign.desk.chain import desk_at, link_between
 from dynassign.desk.cohort import DeskCohort
 from dynassign.desk.entries import Action, Entry, Signature, loose_key
-from dynassign.desk.file import DeskFile, refuse_existing
+from dynassign.desk.file import DeskFile, refuse_existing, store_users, stored_users
 from dynassign.desk.from_study import check_groups, with_new_pilot
 from dynassign.desk.keeper import Change, DeskKeeper
 from dynassign.desk.running_pilot import advice_to_json
@@ -61,9 +61,9 @@ def make_next(desk: DeskKeeper, period: NextPeriod, signature: Signature, notice
                 first = log.append(signature.entry(Action.CREATE, details=setup.to_json()))
                 for entry in additions:
                     log.append(entry)
-                for user in change.log.connection.execute("SELECT key, name, role, password_hash FROM users"):
-                    log.connection.execute("INSERT INTO users VALUES (?, ?, ?, ?)", user)
-                    log.append(signature.entry(Action.USER, details={"name": user[1], "role": user[2]}))
+                store_users(log, users := stored_users(change.log))
+                for user in users:
+                    log.append(signature.entry(Action.USER, details={"name": user.name, "role": user.role}))
             is_made = True
             for item in list(cohort.waiting):
                 change.record(signature.entry(Action.MOVE, item=item))
@@ -73,7 +73,8 @@ def make_next(desk: DeskKeeper, period: NextPeriod, signature: Signature, notice
         if is_made:
             file.path.unlink()
         raise
-    DeskKeeper(period.path).log_new_advice(signature.by)
+    if setup.pilot and setup.pilot.is_blind:
+        DeskKeeper(period.path).log_new_advice(signature.by)
     return len(going)
 
 
@@ -93,7 +94,7 @@ def _next_setup(desk: DeskKeeper, change: Change, period: NextPeriod, waiting: i
         notices.record("desk_guesses_to_come")
     elif remaining < waiting:
         raise refusal("remaining_below_waiting", count=waiting, remaining=remaining)
-    stated = {key: one for entry in change.log.of_action(Action.SCHEMA) for key, one in entry.details.items()}
+    stated = change.log.stated_schema()
     setup = _with_seats(old, period.capacity, notices)
     setup = with_what_was_learnt(setup, cohort, placed, period.model, notices)
     check_groups(setup, cohort.placer.state.mechanism)

@@ -20,7 +20,7 @@ from dynassign.reading.numbers import looks_numeric, read_numbers, yes_or_no
 from dynassign.reading.outcome_column import read_outcomes
 from dynassign.reading.schema import File
 from dynassign.reading.table import Table, name_key
-from dynassign.scoring.arrivals import read_case_ids
+from dynassign.scoring.arrivals import read_case_ids, rows_of_each_case
 from dynassign.scoring.combining import combined
 from dynassign.scoring.conditions import column_of, who_counts
 from dynassign.scoring.kept_records import who_counted
@@ -67,13 +67,16 @@ class OutcomeTable:
         if len(rows) > len(counted):
             return None
         if marked is None:  # Then those who do not count must be absent, or blank and in their old places.
-            is_in_order = len(rows) == len(counted) and np.isnan(self.values[rows[~counted]]).all()
-            return rows[counted] if is_in_order else rows if len(rows) == counted.sum() else None
+            if len(rows) == len(counted) and np.isnan(self.values[rows[~counted]]).all():
+                return rows[counted]
+            return rows if len(rows) == counted.sum() else None
         for name, now in self.ages.items():
             then = np.array(item.record["features"].get(name, []), float)
             if len(rows) == len(then) and not np.isnan([*then, *now[rows]]).any() and set(then) != set(now[rows]):
                 return rows[np.argsort(now[rows], kind="stable")][counted[np.argsort(then, kind="stable")]]
-        return rows if len(rows) == len(counted) == counted.sum() else marked if len(marked) == counted.sum() else None
+        if len(rows) == len(counted) and counted.all():
+            return rows
+        return marked if len(marked) == counted.sum() else None
 
 
 def read_outcome_table(
@@ -107,10 +110,9 @@ def read_outcome_table(
     if model and model.has_members and (are_members or table.keys[column] != _COLUMN):
         only = model.options.only
         counts = None if None in map(table.find, map(column_of, only)) else who_counts(table, only, may_be_nobody=True)
-        rows = np.split(np.argsort(case, kind="stable"), np.bincount(case).cumsum()[:-1])
         numbers = [name for name in model.ranges if name_key(name) in {name_key(column_of(one)) for one in only}]
         ages = {name: read_numbers(table, [at])[:, 0] for name in numbers if (at := table.find(name)) is not None}
-        return OutcomeTable(table, ids, rows, values, True, counts, ages)
+        return OutcomeTable(table, ids, rows_of_each_case(case), values, True, counts, ages)
     ids = read_ids(table, id_column)
     kept = one_row_for_each_id(table, ids, values, None)
     return OutcomeTable(table, ids.take(kept), list(kept[:, None]), values)

@@ -41,16 +41,21 @@ def record(
         if own is not desk:
             notices.record("outcomes_went_to_earlier_desk", count=len(outcomes), file=own.file.name)
     for pilot in {one.setup.pilot.id: one.setup.pilot for one, _ in by_desk if one.setup.pilot}.values():
-        own_chain = chain.of_pilot(pilot)
-        ends = [one.cases().pilot_end for one in own_chain.desks]
-        known = sum(one.outcome is not None for one in pilot_cases(own_chain.desks))
-        if None in ends and (known >= pilot.size or any(ends)):
-            details = next((end.details for end in ends if end), {"is_full": True})
-            _end(own_chain, Signature(signature.by), details, notices)
-            notices.record("pilot_is_full", count=known)
-        elif None in ends:
-            _note_missing(own_chain, notices)
+        _end_if_due(chain.of_pilot(pilot), pilot.size, Signature(signature.by), notices)
     return count
+
+
+def _end_if_due(chain: Chain, size: int, signature: Signature, notices: Notices) -> None:
+    """End a pilot at all its desks, if `size` outcomes are in or if it has ended at some of them."""
+    ends = [desk.cases().pilot_end for desk in chain.desks]
+    if all(ends):
+        return
+    known = sum(case.outcome is not None for case in pilot_cases(chain.desks))
+    if known >= size or any(ends):
+        _end(chain, signature, next((end.details for end in ends if end), {"is_full": True}), notices)
+        notices.record("pilot_is_full", count=known)
+    else:
+        _note_missing(chain, notices)
 
 
 def end_pilot(desk: DeskKeeper, signature: Signature, notices: Notices) -> None:
@@ -93,7 +98,8 @@ def _by_desk(
                 outcomes[case.item.id] = outcome
             elif not case.can_have_outcome and given.is_filled[number]:
                 notices.record("outcomes_of_unplaced_items", case.item.id)
-        found += [(desk, outcomes)] * bool(outcomes)
+        if outcomes:
+            found.append((desk, outcomes))
     if is_left.all():
         raise given.table.refusal("outcome_ids_unknown", ids=given.ids.to_pylist())
     for item in given.ids.filter(is_left & given.is_filled).to_pylist():

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from dynassign.array_types import Floats
 from dynassign.desk.cases import Case
 from dynassign.desk.entries import Action, loose_key
@@ -39,8 +37,8 @@ def pilot_cases(desks: Sequence[DeskKeeper]) -> list[PilotCase]:
             key = lot, loose_key(case.item.id)
             last[key] = case
             if (item := case.enrolled_as) and key not in covariates:
-                costs = np.nan_to_num(desk.setup.rules.sign * np.array([item.values], float), nan=np.inf)
-                covariates[key] = covariates_of(costs, np.array([item.size]))[0]
+                arrival = desk.setup.arrivals([item])
+                covariates[key] = covariates_of(arrival.costs, arrival.sizes)[0]
     return [
         PilotCase(ARMS[arm_of(key[0])], own, last[key]) for key, own in covariates.items() if not last[key].is_released
     ]

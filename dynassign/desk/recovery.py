@@ -6,11 +6,10 @@ import os
 import uuid
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from dynassign.desk import verification
 from dynassign.desk.entries import Action, Entry, Signature, loose_key
-from dynassign.desk.file import DeskFile, journal_of
+from dynassign.desk.file import DeskFile, StoredUser, journal_of, store_users, stored_users
 from dynassign.desk.keeper import DeskKeeper
 from dynassign.desk.log import Position
 from dynassign.errors import InputError, RunError, refusal
@@ -21,7 +20,7 @@ from dynassign.notices import Notices
 class _Salvage:
     """What can still be read of the file that is to be replaced. None is unknown."""
 
-    users: list[Any] | None = None
+    users: list[StoredUser] | None = None
     lost: int | None = None  # Entries.
     lots: dict[str, int] = field(default_factory=dict)  # So that an item which is added again keeps its arm.
     #: The lost entries that must not be undone: what links it to the next desk, and the early end of a pilot.
@@ -42,7 +41,7 @@ def recover(
         source.file.back_up(partial)
         with DeskFile(partial).writing() as log:
             log.connection.execute("DELETE FROM users")
-            log.connection.executemany("INSERT INTO users VALUES (?, ?, ?, ?)", found.users or [])
+            store_users(log, found.users or [])
             for entry in found.lasting:
                 log.append(entry)
             details = {"backup": source.file.path.name, "lost": found.lost, "lots": found.lots}
@@ -55,7 +54,7 @@ def recover(
         notices.record("old_desk_kept", file=kept.name)
     if found.lost != 0:
         notices.record("entries_may_be_lost" if found.lost is None else "entries_lost", count=found.lost, seq=end.seq)
-    if found.lost is None and source.setup.pilot and not source.cases().pilot_end:
+    if found.lost is None and source.running_pilot():
         notices.record("arms_may_be_drawn_anew")
     notices.record("users_not_recovered" if found.users is None else "users_kept")
 
@@ -72,7 +71,7 @@ def _salvage(file: DeskFile, source: DeskKeeper, end: Position) -> _Salvage:
             if theirs.holds(log.end) and log.end.seq < end.seq:
                 wrong = refusal("backup_is_newer", source.file.name, desk=file.name)
         if log.connection.execute("PRAGMA integrity_check(users)").fetchone() == ("ok",):
-            found.users = log.connection.execute("SELECT key, name, role, password_hash FROM users").fetchall()
+            found.users = stored_users(log)
         found.lost = log.end.seq - end.seq if log.holds(end) else None
         for entry in log.after(end) if log.holds(end) else ():
             ends_early = entry.action is Action.END_PILOT and not entry.details["is_full"]

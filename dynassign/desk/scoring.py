@@ -14,9 +14,11 @@ from dynassign.reading.frames import marked_as_array
 from dynassign.reading.numbers import read_numbers
 from dynassign.reading.read import Reader
 from dynassign.reading.table import Table, name_key
+from dynassign.scoring.agreement import seen_before
+from dynassign.scoring.case_tables import note_eligible_nowhere
 from dynassign.scoring.kept_records import KeptRecord, kept_records, scores_of
 from dynassign.scoring.model import Model
-from dynassign.scoring.new_cases import cases_in, needed_columns
+from dynassign.scoring.new_cases import cases_in, needed_columns, note_where_nobody_counts
 from dynassign.scoring.records import Records
 
 
@@ -64,8 +66,7 @@ def scored(
     cases = cases_in(table, options, model)
     case, ids = cases.people.case, cases.ids.to_pylist()
     if not model.has_members:
-        is_repeat = np.arange(len(case)) != np.unique(case, return_index=True)[1][case]
-        table.refuse_rows("record_repeated", is_repeat, table.column(id_column_of(setup), "id"))
+        table.refuse_rows("record_repeated", seen_before(case), table.column(id_column_of(setup), "id"))
     _note_surprises(model, table, cases)
     records = kept_records(model, table, cases.people)
     scores = pd.DataFrame(scores_of(model, records, cases.tied), columns=list(map(name_key, model.locations)))
@@ -107,10 +108,8 @@ def _one_for_each_case(table: Table, column: int, case: Ints) -> Floats:
 
 def _note_surprises(model: Model, table: Table, cases: Records) -> None:
     people, ids = cases.people, cases.ids.to_pylist()
-    for case in np.setdiff1d(people.case, people.case[people.counts]).tolist():
-        table.notices.record("nobody_counts_in_new_case", about=ids[case])
-    for case in np.flatnonzero(cases.ruled_out.all(axis=1)).tolist():
-        table.notices.record("case_eligible_nowhere", about=ids[case])
+    note_where_nobody_counts(cases, table.notices)
+    note_eligible_nowhere(cases, np.arange(len(ids)), table.notices)
     for feature, cells in zip(model.features, people.features.T, strict=True):
         low, high = model.ranges.get(feature.name, (-np.inf, np.inf))
         for case in people.case[(cells < low - (high - low) / 2) | (cells > high + (high - low) / 2)].tolist():

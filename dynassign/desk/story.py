@@ -12,7 +12,7 @@ from dynassign.desk.entries import Action, DeskItem, Entry
 from dynassign.desk.keeper import DeskKeeper
 from dynassign.desk.options import ItemOptions
 from dynassign.desk.wording import Wording
-from dynassign.messages.words import printable
+from dynassign.messages.words import count_of, printable
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def story_of(desk: DeskKeeper, item: str) -> Story:
     """While a pilot runs, it leaves out what the page hides."""
     setup, words = desk.setup, Wording(desk.setup)
     with desk.file.reading() as log:
-        entries = log.of_item(str(entries_of(log, item)[0].item), with_outcomes=True)
+        entries = entries_of(log, item, with_outcomes=True)
         is_running = bool(setup.pilot) and not log.of_action(Action.END_PILOT)
     arm = next(filter(None, (entry.details.get("arm") for entry in entries)), None)
     is_hidden = is_running and bool(setup.pilot and (setup.pilot.is_blind or arm == "control"))
@@ -223,10 +223,8 @@ def _revisions(entry: Entry, group_names: list[str]) -> list[str]:
             parts.append(f"closed {place}")
         if one["short"] is not None:
             whole = f" to {max(one['taken'] + one['short'], 0):,} for the whole period" if "taken" in one else ""
-            needs = max(one["short"], 0)
-            parts.append(
-                f"set the minimum of {place}{whole}, so that it still needs {needs:,} seat{'s' * (needs != 1)}"
-            )
+            needs = count_of(max(one["short"], 0), "seat")
+            parts.append(f"set the minimum of {place}{whole}, so that it still needs {needs}")
         elif one["was_short"] > one["seats"]:
             parts.append(f"that is fewer than the {one['was_short']:,} that its minimum still needed")
     for one in entry.details.get("limits", []):

@@ -15,6 +15,11 @@ def listed(names: Iterable[object], most: int = 6) -> str:
     return ", ".join(texts[:most]) + more
 
 
+def count_of(count: int, word: str) -> str:
+    """Such as "1 seat" or "2,000 seats"."""
+    return f"{count:,} {word}{'s' * int(count != 1)}"
+
+
 def suggest(name: str, known: Iterable[str], most: int = 12) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     by_fold = {option[:LONGEST].casefold(): option[:LONGEST] for option in known}

@@ -82,6 +82,11 @@ def first_rows(case: Ints) -> Ints:
     return np.unique(case, return_index=True)[1]
 
 
+def rows_of_each_case(case: Ints) -> list[Ints]:
+    """In the order of the cases' numbers. Each case's rows keep their order."""
+    return np.split(np.argsort(case, kind="stable"), np.bincount(case).cumsum()[:-1])
+
+
 def first_days(days: np.ndarray, case: Ints) -> np.ndarray:
     """The day of each case, which is that of its earliest member."""
     earliest = days[first_rows(case)]

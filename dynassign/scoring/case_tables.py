@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dynassign.array_types import Floats, Ints
+from dynassign.notices import Notices
 from dynassign.scoring.agreement import seen_before
 from dynassign.scoring.arrivals import first_rows
 from dynassign.scoring.records import Records
@@ -34,3 +35,8 @@ def items_table(records: Records, cases: Ints, scores: Floats, with_persons: boo
         columns["person"] = records.ids.take(first_rows(persons)[persons[cases]]).to_pylist()
     eligible = np.where(records.ruled_out[cases], np.nan, scores[cases])
     return pd.DataFrame(columns).join(pd.DataFrame(eligible, columns=records.locations))
+
+
+def note_eligible_nowhere(records: Records, cases: Ints, notices: Notices) -> None:
+    for case in cases[records.ruled_out[cases].all(axis=1)].tolist():
+        notices.record("case_eligible_nowhere", about=records.ids[case].as_py())

@@ -17,14 +17,14 @@ from dynassign.reading.read import Reader
 from dynassign.run import ProgressListener
 from dynassign.scheduling.workers import Workers, results_of
 from dynassign.scoring.accuracy import accuracy, note_leaks, note_scores_far_from_outcomes, note_weak_model
-from dynassign.scoring.case_tables import in_arrival_order, items_table
+from dynassign.scoring.case_tables import in_arrival_order, items_table, note_eligible_nowhere
 from dynassign.scoring.cases import free_cases
 from dynassign.scoring.chances import cross_fitted
 from dynassign.scoring.combining import combined
 from dynassign.scoring.fitting import fit_model, fit_model_here
 from dynassign.scoring.lottery import lottery_p_value, note_lottery
 from dynassign.scoring.model import Model, check_model_path
-from dynassign.scoring.new_cases import also_new, read_new_cases
+from dynassign.scoring.new_cases import also_new, note_where_nobody_counts, read_new_cases
 from dynassign.scoring.options import ScoringOptions, checked_options
 from dynassign.scoring.predictions import Predictions, predict
 from dynassign.scoring.records import NONE, Records, read_records
@@ -181,7 +181,7 @@ class ScoringJob:
         by_person = np.concatenate([predicted.by_location for predicted in self._by_quarter.values()])
         by_case = self._by_case(records, members, by_person)
         items = items_table(records, cases, by_case, with_persons=True)
-        self._note_nowhere_eligible(records, cases)
+        note_eligible_nowhere(records, cases, self.notices)
         outcomes = self._by_case(records, members, records.people.outcome[members, None])[:, 0]
         outcomes[records.placed == NONE] = np.nan
         by_location = {"chances": self._chances}
@@ -200,11 +200,10 @@ class ScoringJob:
         new_members = np.flatnonzero(new.people.counts)
         of_old, of_new = np.split(self._from_all_records.by_location, [len(old_members)])
         new_cases = in_arrival_order(new, np.ones(len(new.ids), bool))
-        for case in np.setdiff1d(new_cases, new.people.case[new_members]).tolist():
-            self.notices.record("nobody_counts_in_new_case", about=new.ids[case].as_py())
+        note_where_nobody_counts(new, self.notices)
         old_cases = in_arrival_order(records, ~self._repeated_cases(new))
         items = items_table(new, new_cases, self._by_case(new, new_members, of_new))
-        self._note_nowhere_eligible(new, new_cases)
+        note_eligible_nowhere(new, new_cases, self.notices)
         no_ids = items[["id"]].head(0)
         return {
             "items": items,
@@ -227,10 +226,6 @@ class ScoringJob:
     def _by_case(self, records: Records, members: np.ndarray, values: Floats) -> Floats:
         """A row for every case, from a row for each of these people."""
         return combined(values, records.people.case[members], len(records.ids), self.options.combine)
-
-    def _note_nowhere_eligible(self, records: Records, cases: np.ndarray) -> None:
-        for case in cases[records.ruled_out[cases].all(axis=1)].tolist():
-            self.notices.record("case_eligible_nowhere", about=records.ids[case].as_py())
 
     def _note_small_locations(self, predicted: Predictions, when: str) -> None:
         for location in predicted.small_locations:

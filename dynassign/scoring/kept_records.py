@@ -9,6 +9,7 @@ import pyarrow as pa
 from dynassign.array_types import Floats, Ints
 from dynassign.reading.schema import File
 from dynassign.reading.table import STORED_NUMBER, Table, name_key
+from dynassign.scoring.arrivals import rows_of_each_case
 from dynassign.scoring.combining import combined
 from dynassign.scoring.conditions import column_of, ruled_out, who_meets
 from dynassign.scoring.features import Feature, read_features
@@ -28,13 +29,12 @@ def kept_records(model: Model, table: Table, people: People) -> list[KeptRecord]
     columns = {one.name: _cells(one, own, table) for one, own in zip(model.features, people.features.T, strict=True)}
     kept = set(map(name_key, columns))
     met = {one: who_meets(table, one) for one in model.conditions if name_key(column_of(one)) not in kept}
-    members = np.split(np.argsort(people.case, kind="stable"), np.bincount(people.case).cumsum()[:-1])
     return [
         KeptRecord(
             features={name: cells[rows].tolist() for name, cells in columns.items()},
             met={condition: flags[rows].tolist() for condition, flags in met.items()},
         )
-        for rows in members
+        for rows in rows_of_each_case(people.case)
     ]
 
 
@@ -64,7 +64,7 @@ def scores_of(model: Model, records: Sequence[KeptRecord], tied: Ints | None) ->
     case = np.repeat(np.arange(len(records)), list(map(members_of, records)))
     table = _table_of(records)
     met = {condition: _met(condition, records, table) for condition in model.conditions}
-    counts = np.all([case >= 0, *(met[condition] for condition in model.options.only)], axis=0)
+    counts = _meet_all([met[condition] for condition in model.options.only], len(table))
     by_person = model.predict(read_features(table, model.features)[counts])
     scores = combined(by_person, case[counts], len(records), model.options.combine)
     return np.where(ruled_out(model.eligibility, met, case, tied, len(model.locations)), np.nan, scores)
@@ -75,7 +75,12 @@ def who_counted(model: Model, record: KeptRecord) -> np.ndarray | None:
     if lacking_for(model, record):
         return None
     table = _table_of([record])
-    return np.all([table.rows > 0, *(_met(condition, [record], table) for condition in model.options.only)], axis=0)
+    return _meet_all([_met(condition, [record], table) for condition in model.options.only], len(table))
+
+
+def _meet_all(met: list[np.ndarray], members: int) -> np.ndarray:
+    """Which members meet every one of some conditions. If there are no conditions, all do."""
+    return np.all([np.ones(members, bool), *met], axis=0)
 
 
 def _met(condition: str, records: Sequence[KeptRecord], table: Table) -> np.ndarray:
@@ -87,16 +92,17 @@ def _met(condition: str, records: Sequence[KeptRecord], table: Table) -> np.ndar
 
 
 def _as_text(cell: Any) -> str:
-    return "" if cell is None else cell if isinstance(cell, str) else np.format_float_positional(cell, trim="-")
+    if cell is None or isinstance(cell, str):
+        return cell or ""
+    return np.format_float_positional(cell, trim="-") + STORED_NUMBER * isinstance(cell, float)
 
 
 def _table_of(records: Sequence[KeptRecord]) -> Table:
     """A row for each member, so that a model reads it as it would any file."""
     rows = [
-        {name_key(name): _as_text(cells[at]) + STORED_NUMBER * isinstance(cells[at], float) for name, cells in own}
+        {name_key(name): _as_text(cells[member]) for name, cells in record["features"].items()}
         for record in records
-        for own in [record["features"].items()]
-        for at in range(members_of(record))
+        for member in range(members_of(record))
     ]
     names = sorted({name for row in rows for name in row})
     columns = [pa.chunked_array([pa.array([row.get(name, "") for row in rows], pa.string())]) for name in names]

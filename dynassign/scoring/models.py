@@ -130,7 +130,8 @@ def fit_location(
         for fold in range(_FOLDS):
             held = folds == fold
             stages, own_trees = _boost(people, rows[~held], residuals[~held], rows[held], split)
-            trees += [own_trees] * split.keeps_trees
+            if split.keeps_trees:
+                trees.append(own_trees)
             tried, predicted = np.hsplit(stages, [held.sum()])
             unseen[:, held] = tried - tried.mean(axis=1, keepdims=True)
             arriving += predicted / _FOLDS

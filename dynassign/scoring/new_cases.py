@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from dynassign.array_types import Ints
 from dynassign.errors import refuse
 from dynassign.messages.words import suggest
+from dynassign.notices import Notices
 from dynassign.reading import ids as item_ids
 from dynassign.reading.dates import read_arrival_dates
 from dynassign.reading.read import Reader
@@ -99,6 +100,11 @@ def _persons(table: Table, ids: pa.Array | None, case: Ints, records: Records) -
 def also_new(records: Records, new: Records) -> np.ndarray:
     """Whether each case of the records has the id of a new case."""
     return pc.is_in(item_ids.id_keys(records.ids), item_ids.id_keys(new.ids)).to_numpy(zero_copy_only=False)
+
+
+def note_where_nobody_counts(new: Records, notices: Notices) -> None:
+    for case in np.setdiff1d(new.people.case, new.people.case[new.people.counts]).tolist():
+        notices.record("nobody_counts_in_new_case", about=new.ids[case].as_py())
 
 
 def needed_columns(options: ScoringOptions, layout: Layout) -> list[str]:

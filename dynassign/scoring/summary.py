@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynassign.messages.words import listed
+from dynassign.messages.words import count_of, listed
 from dynassign.scoring.records import NONE, Records
 
 _MOST_LOCATIONS = 60
@@ -16,19 +16,15 @@ def summary(records: Records) -> str:
         needs = " and ".join(f"a member with {rule}" for at, rule in records.eligibility if at == location)
         count = int((~records.ruled_out[:, location]).sum())
         lines.append(
-            f"{records.locations[location]!r} needs {needs}. That leaves it open to {_counted(count, 'case')}."
+            f"{records.locations[location]!r} needs {needs}. That leaves it open to {count_of(count, 'case')}."
         )
     lines.append("The columns:")
     lines += [f"  {name:<{width}}  {use}" for name, use in uses.items()]
     return "\n  ".join([f"How {records.name} was read:", *lines])
 
 
-def _counted(count: int, word: str) -> str:
-    return f"{count:,} {word}{'' if count == 1 else 's'}"
-
-
 def _cases(records: Records) -> str:
-    said = f"{_counted(records.rows_read, 'row')}, which form {_counted(len(records.ids), 'case')}"
+    said = f"{count_of(records.rows_read, 'row')}, which form {count_of(len(records.ids), 'case')}"
     if records.order is None:
         said += f", from {records.days.min()} to {records.days.max()}"
     stays = np.bincount(records.persons)
@@ -41,7 +37,7 @@ def _cases(records: Records) -> str:
 def _sizes(records: Records) -> str:
     sizes = records.sizes
     if sizes.min() == sizes.max():
-        return f"Each case takes {_counted(sizes[0], 'seat')}."
+        return f"Each case takes {count_of(sizes[0], 'seat')}."
     return f"A case takes {sizes.min():,} to {sizes.max():,} seats, one for each member: {sizes.sum():,} in all."
 
 
@@ -75,7 +71,7 @@ def outcomes_in_words(records: Records) -> list[str]:
             f"Its {len(known):,} values run from {least} to {most}, with a mean of {mean}.",
         ]
     if unknown := len(counted) - len(known):
-        said.append(f"For {_counted(unknown, 'row')} the outcome is not known.")
+        said.append(f"For {count_of(unknown, 'row')} the outcome is not known.")
     if others := len(found.values) - len(counted):
-        said.append(f"The outcomes of {_counted(others, 'row')} do not count, because of the rules for who counts.")
+        said.append(f"The outcomes of {count_of(others, 'row')} do not count, because of the rules for who counts.")
     return said

@@ -70,6 +70,19 @@ def write_study(seed, folder):
     (folder / "study.yaml").write_text(yaml.safe_dump(keys))
 
 
+def write_study_for_live_use(seed, folder, mechanism, batch):
+    """The same study as one cohort in its real order, with only the mechanism of this number. Returns its keys."""
+    write_study(seed, folder)
+    keys = yaml.safe_load((folder / "study.yaml").read_text())
+    keys |= {"order": "logged", "cohorts": {}, "mechanisms": [keys["mechanisms"][mechanism]]}
+    keys["items"] |= {"batch": batch, "ignore": ["wave", *keys["items"]["ignore"]]}
+    keys["capacity"] = {
+        key: part for key, part in keys["capacity"].items() if key not in ("per", "supply_ratio", "by_group")
+    }
+    (folder / "study.yaml").write_text(yaml.safe_dump(keys))
+    return keys
+
+
 def _add_limits_and_more(seed, keys, agents, items, history, seats):
     """Change the keys and the tables in place. Returns a table of what each placement costs the budget."""
     rng = np.random.default_rng([seed, 1])

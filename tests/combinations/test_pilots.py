@@ -5,29 +5,16 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
 import dynassign
 from dynassign import Desk, InputError
 from tests.combinations.checker import Checker
-from tests.combinations.studies import write_study
+from tests.combinations.studies import write_study_for_live_use
 from tests.combinations.test_random_studies import SEEDS
 from tests.desk.desks import first_choices, seed_lots, tamper
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynassign.NoticeWarning")
 SIGNED = {"by": "a", "reason": "r"}
-
-
-def study_for_a_desk(seed, folder):
-    write_study(seed, folder)
-    keys = yaml.safe_load((folder / "study.yaml").read_text())
-    keys |= {"order": "logged", "cohorts": {}, "mechanisms": [keys["mechanisms"][seed % 4]]}
-    keys["items"] |= {"batch": 1, "ignore": ["wave", *keys["items"]["ignore"]]}
-    keys["capacity"] = {
-        key: one for key, one in keys["capacity"].items() if key not in ("per", "supply_ratio", "by_group")
-    }
-    (folder / "study.yaml").write_text(yaml.safe_dump(keys))
-    return keys
 
 
 class Books:
@@ -65,7 +52,8 @@ class Books:
 def test_the_real_totals_hold_and_an_arm_keeps_to_its_half(seed, tmp_path, monkeypatch):
     monkeypatch.setattr("dynassign.desk.snapshot.ENTRIES_BETWEEN", 3)
     seed, rng, path = seed + seed // 2 % 2, np.random.default_rng(seed), tmp_path / "desk.db"
-    keys, items = study_for_a_desk(seed, tmp_path), pd.read_csv(tmp_path / "items.csv", dtype=str)
+    keys = write_study_for_live_use(seed, tmp_path, mechanism=seed % 4, batch=1)
+    items = pd.read_csv(tmp_path / "items.csv", dtype=str)
     lots = rng.integers(2**62, size=len(items) + 1).tolist()
     monkeypatch.setattr("dynassign.desk.pilot.new_lot", iter(lots).__next__)
     half_of = dict(zip(items.id, (lot % 2 for lot in lots[1:]), strict=True))

@@ -8,13 +8,12 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
 from dynassign import Assigner, Desk
 from dynassign.inputs.study_file import read_study
 from dynassign.run import Run
 from tests.combinations.checker import Checker, Limits
-from tests.combinations.studies import write_study
+from tests.combinations.studies import write_study, write_study_for_live_use
 from tests.studies import play
 
 SEEDS = range(*map(int, os.environ.get("DYNASSIGN_SEEDS", "0:80").split(":")))
@@ -51,14 +50,8 @@ def test_every_placement_keeps_to_the_files(seed, tmp_path):
 @pytest.mark.parametrize("seed", SEEDS[::2])
 def test_an_assigner_and_a_desk_repeat_the_backtest(seed, tmp_path, monkeypatch):
     monkeypatch.setattr("dynassign.desk.snapshot.ENTRIES_BETWEEN", 3)
-    write_study(seed, tmp_path)
-    keys = yaml.safe_load((tmp_path / "study.yaml").read_text())
-    keys |= {"order": "logged", "cohorts": {}, "mechanisms": [keys["mechanisms"][seed // 2 % 4]]}
-    keys["items"] |= {"batch": 1 + seed % 5, "ignore": ["wave", *keys["items"]["ignore"]]}
-    keys["capacity"] = {
-        key: part for key, part in keys["capacity"].items() if key not in ("per", "supply_ratio", "by_group")
-    }
-    (path := tmp_path / "study.yaml").write_text(yaml.safe_dump(keys))
+    keys = write_study_for_live_use(seed, tmp_path, mechanism=seed // 2 % 4, batch=1 + seed % 5)
+    path = tmp_path / "study.yaml"
     rows = play(path).assignments
     rows = rows[~rows.mechanism.isin(["optimal", "greedy"])]
     items, size = pd.read_csv(tmp_path / "items.csv", dtype=str), keys["items"]["batch"]

@@ -133,10 +133,13 @@ def test_an_override_stands_while_the_advised_agent_does_but_not_if_it_now_shuts
     assert first_choices(desk)["B"] == advised["B"] and "has changed" in manager.submit("/place", second)
 
 
+def correction_on(page):
+    return dict(re.findall(r'<input[^>]* name="(.*?)"[^>]* value="(.*?)"', page.partition('action="/correct"')[2]))
+
+
 def test_the_correct_form_changes_only_what_was_changed(desk, manager):
     desk.add(family("A"), by="a")
-    page = manager.get("/item?id=A").text.partition('action="/correct"')[2]
-    form = dict(re.findall(r'<input[^>]* name="(.*?)"[^>]* value="(.*?)"', page)) | {"reason": "r"}
+    form = correction_on(manager.get("/item?id=A").text) | {"reason": "r"}
     assert "already" in manager.submit("/correct", form)
     assert "corrected A" in manager.submit("/correct", form | {"size": 3})
     with refused("nothing_to_correct"):
@@ -205,9 +208,6 @@ def test_many_right_logins_at_once_all_succeed(manager):
 
 
 def test_a_refused_correction_does_not_bring_back_what_a_colleague_has_mended(desk, manager):
-    def correction_on(page):
-        return dict(re.findall(r'<input[^>]* name="(.*?)"[^>]* value="(.*?)"', page.partition('action="/correct"')[2]))
-
     desk.add(family("A", 30), by="a")
     form = correction_on(manager.get("/item?id=A").text) | {"value-0": "0.77", "reason": "r"}
     desk.correct(family("A", 3), **SIGNED)

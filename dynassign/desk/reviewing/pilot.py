@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import fisher_exact
 
 from dynassign.desk.chain import Chain
 from dynassign.desk.entries import Action, Entry
@@ -54,10 +53,7 @@ def result_of(pilot: Pilot, chain: Chain, notices: Notices) -> PilotResult:
     if end and not end.details["is_full"]:
         day = end.details.get("first_at", end.at)[:10]  # A recovery logs it again.
         notices.record("pilot_ended_early", by=end.by, day=day, size=pilot.size, reason=end.reason)
-    counts = arms[["missing", "outcomes"]].to_numpy()
-    if counts.sum(axis=1).all() and fisher_exact(counts).pvalue < RISK:
-        rule, control = (counts[:, 0] / counts.sum(axis=1)).tolist()
-        notices.record("pilot_outcomes_missing_unevenly", rule=rule, control=control)
+    _note_uneven_missing(arms, notices)
     if not is_shown:
         return PilotResult(pilot, arms, end, None, pd.DataFrame(columns=list(ENROLLED_COLUMNS)))
     if arms.outcomes.min() < FEWEST_TO_JUDGE:
@@ -85,6 +81,15 @@ def result_of(pilot: Pilot, chain: Chain, notices: Notices) -> PilotResult:
     if changes_verdict or abs(from_borrowing) > _NOTABLE * (gain.high - gain.estimate):
         notices.record("pilot_arms_borrowed")
     return PilotResult(pilot, arms, end, gain, enrolled, from_borrowing)
+
+
+def _note_uneven_missing(arms: pd.DataFrame, notices: Notices) -> None:
+    from scipy.stats import fisher_exact  # It is slow to import, and the desk's page should start without it.
+
+    counts = arms[["missing", "outcomes"]].to_numpy()
+    if counts.sum(axis=1).all() and fisher_exact(counts).pvalue < RISK:
+        rule, control = (counts[:, 0] / counts.sum(axis=1)).tolist()
+        notices.record("pilot_outcomes_missing_unevenly", rule=rule, control=control)
 
 
 def _row(arm: str, cases: list[PilotCase], pilot: Pilot, with_mean: bool) -> list[object]:

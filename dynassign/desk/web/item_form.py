@@ -8,9 +8,12 @@ import numpy as np
 
 from dynassign.desk.entries import DeskItem
 from dynassign.desk.reading import TypedItem
+from dynassign.desk.scoring import record_columns
 from dynassign.desk.setup import DeskSetup
 from dynassign.errors import refusal
 from dynassign.reading.table import name_key
+from dynassign.scoring.conditions import column_of
+from dynassign.scoring.kept_records import members_of
 
 #: The members that the form has room for, unless the item has more.
 _MEMBERS, _MOST_MEMBERS = 12, 1000
@@ -45,7 +48,7 @@ class ItemForm:
             for one in self.model.features
         }
         kept = set(map(name_key, kinds))
-        others = [name for one in self.model.conditions if name_key(name := one.partition("=")[0]) not in kept]
+        others = [name for name in map(column_of, self.model.conditions) if name_key(name) not in kept]
         shared = set(map(name_key, self.columns.values()))
         return {
             name: kind
@@ -64,8 +67,6 @@ class ItemForm:
     def file_columns(self) -> list[str]:
         """Those that a file must have, beside any for the agents."""
         if self.model:
-            from dynassign.desk.scoring import record_columns
-
             return record_columns(self.setup)
         form, uses = self.setup.study.items, [one.use for one in self.setup.study.limits if isinstance(one.use, str)]
         names = [self.setup.id_column, form.arrival, *form.size_columns, *uses, form.tied_to, form.group]
@@ -77,7 +78,7 @@ class ItemForm:
 
     @property
     def members(self) -> int:
-        own = len(next(iter(self.item.record["features"].values()), [])) if self.item and self.item.record else 0
+        own = members_of(self.item.record) if self.item and self.item.record else 0
         return min(max(_MEMBERS, own + 1), _MOST_MEMBERS) if self.model and self.model.has_members else 1
 
     def fields(self, decimal: str) -> dict[str, str]:
@@ -110,9 +111,8 @@ class ItemForm:
 
     def read(self, text: Callable[[str], str]) -> TypedItem:
         cells = {name: text(field) for field, name in self.columns.items()}
-        for (
-            limit
-        ) in self.setup.study.limits:  # Uses by agent that are all left blank are looked up in the desk's table.
+        # Uses by agent that are all left blank are looked up in the desk's table.
+        for limit in self.setup.study.limits:
             if not any(cells.get(name) for name in map(limit.use_column, self.setup.agents)):
                 cells = {name: cell for name, cell in cells.items() if not name.startswith(limit.use_column(""))}
         if not self.model:

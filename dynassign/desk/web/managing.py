@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from typing import Any
 from urllib.parse import urlencode
 
 from fastapi import APIRouter
@@ -31,15 +30,16 @@ def items_page(visit: Viewer, find: str = "", page: str = "1") -> Response:
         overridden = {one.entry.seq for one in overview.overrides_in(log).overrides}
     pages = max(math.ceil(len(latest) / _MOST_ROWS), 1)
     number = min(max(int(page[:9]) if page.isascii() and page.isdecimal() else 1, 1), pages)
-    values: dict[str, Any] = {
-        "count": len(latest),
-        "overridden": overridden,
-        "find": find,
-        "page": number,
-        "pages": pages,
-    }
-    shown = latest[(number - 1) * _MOST_ROWS :][:_MOST_ROWS]
-    return visit.page("items.html", latest=shown, is_pilot_running=visit.is_pilot_running, **values)
+    return visit.page(
+        "items.html",
+        latest=latest[(number - 1) * _MOST_ROWS :][:_MOST_ROWS],
+        count=len(latest),
+        overridden=overridden,
+        find=find,
+        page=number,
+        pages=pages,
+        is_pilot_running=bool(visit.desk.running_pilot()),
+    )
 
 
 @router.get("/item")
@@ -159,12 +159,10 @@ def cancel_revision(visit: Manager) -> Response:
 
 @router.get("/overrides")
 def overrides_page(visit: Manager) -> Response:
-    pilot = visit.desk.setup.pilot
     with visit.desk.file.reading() as log:
         found = overview.overrides_in(log)
-    return visit.page(
-        "overrides.html", found=found, with_costs=not (pilot and pilot.is_blind and visit.is_pilot_running)
-    )
+    pilot = visit.desk.running_pilot()
+    return visit.page("overrides.html", found=found, with_costs=not (pilot and pilot.is_blind))
 
 
 @router.get("/export")

@@ -11,6 +11,7 @@ from dynassign.desk.web.placing import FIELD_NAMES
 from dynassign.desk.web.uploads import upload_of
 from dynassign.desk.web.visit import Manager, Message, messages_of
 from dynassign.errors import worded_for
+from dynassign.messages.words import count_of
 
 router = APIRouter()
 
@@ -19,9 +20,9 @@ router = APIRouter()
 def review_page(visit: Manager) -> Response:
     """It covers the desks of the other periods too."""
     desks = chain_of(visit.desk).desks
-    running = [desk.setup.pilot for desk in desks if desk.setup.pilot and not desk.cases().pilot_end]
+    running = [pilot for desk in desks if (pilot := desk.running_pilot())]
     sections = Sections(findings_of(desks), running[-1] if running else None)
-    return visit.page("review.html", review=sections, is_running=visit.is_pilot_running)
+    return visit.page("review.html", review=sections, is_running=bool(visit.desk.running_pilot()))
 
 
 @router.post("/outcomes")
@@ -31,7 +32,7 @@ def record_outcomes(visit: Manager) -> Response:
     with worded_for(names=FIELD_NAMES):
         signature, sheet = visit.signature(upload.content), visit.text("sheet") or None
         count = outcomes.record(visit.desk, upload, signature, notices, sheet, success or None)
-    done = Message("Done", f"Recorded {count:,} outcome{'s' * (count != 1)}.")
+    done = Message("Done", f"Recorded {count_of(count, 'outcome')}.")
     return visit.go_to("/review", done if count else Message("Note", "No outcome was new."), *messages_of(notices))
 
 

@@ -68,10 +68,6 @@ class Visit:
         return self.site.desk
 
     @property
-    def is_pilot_running(self) -> bool:
-        return bool(self.desk.setup.pilot) and not self.desk.cases().pilot_end
-
-    @property
     def csrf(self) -> str:
         """Another site can make a browser send a form with the cookie, but cannot learn this."""
         return fingerprint_of("csrf", self.token)
