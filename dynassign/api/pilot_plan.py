@@ -145,7 +145,7 @@ def planned(
 
 
 def _checked_units(gain: Any, noise: Any, are_chances: bool, labels: Labels) -> Labels:
-    """The labels to show them with. If both are given, they may be in any one unit."""
+    """Check the gain and the noise, and return the labels to show them with. Together they may be in any unit."""
     given = {name: number for name, number in {"gain": gain, "noise": noise}.items() if number is not None}
     for name, number in given.items():
         if isinstance(number, bool) or not isinstance(number, numbers.Real) or not 0 < float(number) < math.inf:
@@ -196,7 +196,10 @@ def _noise(items: Items, rows: Ints, costs: Floats, sign: float, are_chances: bo
 
 
 def _free_items_a_month(items: Items) -> float | None:
-    """In the last year of the items. Each date stands for the time until the next, since it may be a whole month's."""
+    """How many free items came in a month, over the items' last year.
+
+    Each date stands for the time until the next, since a file may give one date to a whole month's items.
+    """
     dates = np.unique(items.days) if items.days is not None else np.empty(0)
     if items.days is None or len(dates) < 2:
         return None

@@ -236,7 +236,11 @@ def seats(
         if (capacity, to_come) != (None, None):
             raise refusal("one_revision_at_a_time")
         day, _, agent = cancel_revision.partition(":")
-        say(sentence_of(revising.call_off(keeper, day, agent or None, signed(by, reason)), keeper.setup.group_names))
+        say(
+            sentence_of(
+                revising.cancel_revision(keeper, day, agent or None, signed(by, reason)), keeper.setup.group_names
+            )
+        )
     elif (capacity, to_come, reason) != (None, None, None):
         entry = revising.revise(keeper, capacity, signed(by, reason), notices, to_come=to_come)
         say_notices(notices)

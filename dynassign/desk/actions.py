@@ -90,7 +90,7 @@ def accept(desk: DeskKeeper, signature: Signature, item: str | None = None, toke
 
 
 def cancel(desk: DeskKeeper, item: str, signature: Signature, seen: int | None = None) -> Entry:
-    """Undo a placement. Here and below, `seen` is the item's latest entry that was shown, and must still be that."""
+    """Undo a placement. Here and below, `seen` is as for `refuse_if_changed`."""
     with desk.changing(signature) as change:
         entries = entries_of(change.log, item)
         placement = entries[-1]
@@ -131,13 +131,14 @@ def restore(desk: DeskKeeper, item: str, signature: Signature, seen: int | None 
 
 
 def refuse_after_period(log: Log) -> None:
-    """After a recovery, what was lost must be entered again, even then."""
+    """Refuse new items once there is a next desk. After a recovery they are taken, so that lost ones can be added."""
     later = log.of_action(Action.NEXT)
     if later and all(entry.seq < later[-1].seq for entry in log.of_action(Action.RECOVER)):
         raise refusal("period_has_ended", later=later[-1].details["link"]["path"])
 
 
 def refuse_if_changed(latest: Entry, seen: int | None) -> None:
+    """Refuse a form that is out of date. `seen` is the number of the item's latest entry when the form was shown."""
     if seen not in (None, latest.seq):
         raise refusal("placement_changed", item=latest.item, by=latest.by, state=latest.outcome)
 

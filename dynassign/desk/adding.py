@@ -66,11 +66,15 @@ def correct(
     sheet: str | None = None,
     seen: int | None = None,
 ) -> list[Entry]:
-    """Give waiting items the details of a table. `seen` is the latest entry that was shown of its one item."""
+    """Give waiting items the details of a table.
+
+    For a table of one item, `seen` may give the number of that item's latest entry as the user saw it. The correction
+    is then refused if the item has a later one.
+    """
     with desk.speaking():
         table, items = read_arrivals(desk, given, notices, sheet, False)
     with desk.changing(signature) as change:
-        cohort, made, numbers = change.cohort, [], _numbers_in(change.log)
+        cohort, made, numbers = change.cohort, [], _numeric_ids_in(change.log)
         for item in items:
             entries = entries_of(change.log, _known_id(item.id, numbers, change.log))
             refuse_if_changed(entries[-1], seen)
@@ -103,7 +107,8 @@ def enrolment(cohort: DeskCohort, item: DeskItem) -> dict[str, Any]:
     return {"lot": lot, "arm": None if item.tied else ARMS[arm_of(lot)]}
 
 
-def _numbers_in(log: Log) -> dict[str, str]:
+def _numeric_ids_in(log: Log) -> dict[str, str]:
+    """The ids that are numbers, each under its form without leading zeros."""
     return {key.lstrip("0"): key for key in log.item_keys() if key.isdecimal()}
 
 
@@ -118,7 +123,7 @@ def _new_items(
 ) -> tuple[list[DeskItem], set[str]]:
     """The items that the desk does not have yet, and the ids of those among them that correct a withdrawn one."""
     log, new, altered, corrected = change.log, [], [], set()
-    numbers, placed_before = _numbers_in(log), change.cohort.setup.placed_before
+    numbers, placed_before = _numeric_ids_in(log), change.cohort.setup.placed_before
     for item in items:
         entries = log.of_item(known := _known_id(item.id, numbers, log))
         versions = [DeskItem.of(entry) for entry in entries if entry.action in (Action.ADD, Action.CORRECT)]
@@ -135,7 +140,7 @@ def _new_items(
             notices.record("desk_added_before", item.id)
         elif entries:
             altered.append(item.id)
-        elif (before := placed_before.get(loose_key(item.id))) == [item.details, item.day]:
+        elif (before := placed_before.get(loose_key(item.id))) == [item.fingerprint, item.day]:
             notices.record("desk_placed_in_earlier_period", item.id)
         else:
             new.append(item)

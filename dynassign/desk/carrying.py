@@ -28,9 +28,10 @@ def with_what_was_learnt(
     earlier = _within_reach(learning.joined([earlier, learning.as_table(old, own)]), old)
     if model is None and -1 in old_columns(old.agents, setup.agents):
         model = old.model  # It may know the agents that have opened.
-    heard = notices if model is None else Notices()
+    # A model replaces these tables, so what is said of their agents would then mislead.
+    of_agents = notices if model is None else Notices()
     history, earlier = (
-        table and learning.joined([learning.with_agents(table, setup.agents, heard)])
+        table and learning.joined([learning.with_agents(table, setup.agents, of_agents)])
         for table in (old.history and replace(old.history, name=learning.HISTORY), earlier)
     )
     learnt = [for_agents(replace(item, id=""), old.agents, setup.agents) for item in (*old.learnt, *own)]
@@ -43,7 +44,7 @@ def with_what_was_learnt(
 
 
 def _with_newer_model(setup: DeskSetup, given: Any, learnt: list[DeskItem], notices: Notices) -> DeskSetup:
-    """Its own past cases replace the pool. It lacks the items that came after them, and scores those again."""
+    """The model's past cases replace the pool. The desks' items that came after them are scored again, and join it."""
     from dynassign.scoring.model import Model
 
     model, old = Model.load(given), setup.model
@@ -60,7 +61,7 @@ def _with_newer_model(setup: DeskSetup, given: Any, learnt: list[DeskItem], noti
 
 
 def _within_reach(table: Items | None, old: DeskSetup) -> Items | None:
-    """Under a `pool.within` of so many days, the items of the last so many."""
+    """If the study's `pool.within` is a number of days, only the items that arrived in the table's last such span."""
     within = old.study.pool.within
     if table is None or table.days is None or not isinstance(within, int):
         return table

@@ -11,7 +11,7 @@ from dynassign.desk.log import Log, Position
 class Case:
     item: DeskItem  # As last corrected.
     added: Entry  # The latest entry that added it.
-    latest: Entry  # Of those that say where it stands.
+    latest: Entry  # Its latest entry that is not an outcome.
     lot: int | None = None
     arm: str | None = None
     enrolled_as: DeskItem | None = None  # What was known of it when its arm was drawn.
@@ -21,7 +21,7 @@ class Case:
 
     @property
     def is_placed(self) -> bool:
-        """Or left unplaced, which is a decision too."""
+        """Whether a decision on it stands. That may be the decision to leave it unplaced."""
         return self.latest.action is Action.PLACE
 
     @property
@@ -31,7 +31,7 @@ class Case:
 
     @property
     def day(self) -> str:
-        """Of its arrival, or else of its being added."""
+        """The day on which it arrived, or else the day on which it was added."""
         return self.item.day or self.added.at[:10]
 
 

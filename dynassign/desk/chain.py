@@ -18,7 +18,7 @@ Link = dict[str, Any]
 @dataclass(frozen=True)
 class Chain:
     desks: list[DeskKeeper]  # The earliest first.
-    missing: list[Link]  # Those at either end that lead nowhere.
+    missing: list[Link]  # The links, at either end, whose desks were not found.
 
     def of_pilot(self, pilot: Pilot) -> "Chain":
         desks = [desk for desk in self.desks if desk.setup.pilot and desk.setup.pilot.id == pilot.id]
@@ -57,7 +57,9 @@ def chain_of(desk: DeskKeeper, given: Sequence[DeskKeeper] = ()) -> Chain:
             found = next((one for one in given if one.first.fingerprint == link["first"]), None)
             if found is None and (found := desk_at(last, link)):
                 original = desk_at(found, back(found))
-                if original and not original.file.path.samefile(last.file.path):  # This is only a backup of that.
+                if original and not original.file.path.samefile(
+                    last.file.path
+                ):  # `last` is only a backup of `original`.
                     found = None
             if found is None:
                 missing.append(link)

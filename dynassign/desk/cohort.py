@@ -40,9 +40,9 @@ class DeskCohort:
         self.window: Ints = np.empty(0, np.int64)
         self.pool = setup.pool(self.window)
         self.advice_is_logged = False  # Whether the placer's advice can be had from the log.
-        #: The seats that a manager has closed, by quota and agent. Each says whether dated revisions pass it by.
+        #: The seats that a manager has closed, by quota and agent. True if dated revisions must not reopen them.
         self.closed: dict[tuple[int, str], bool] = {}
-        self.called_off: tuple[tuple[int, int, str], ...] = ()  # Dated revisions: day, quota and agent.
+        self.called_off: tuple[tuple[int, int, str], ...] = ()  # Cancelled revisions: day, quota and agent.
         self.pilot: RunningPilot | None = None
         if pilot := setup.pilot:
             stream = stream_of(setup.rules.seed, setup.cohort, 0)

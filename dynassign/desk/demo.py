@@ -65,7 +65,7 @@ def make_demo(path: Path, arrivals: Path, with_pilot: bool = False) -> dict[str,
 
 
 def _families(**keys: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """With seats for them."""
+    """Synthetic families, and a table of seats that is a little more than they need."""
     families = generate(Synthetic.model_validate(_WORLD | keys))
     agents = list(families.columns[-_AGENTS:])
     intake = families.groupby("placed_at")["size"].sum().reindex(agents, fill_value=0).to_numpy()

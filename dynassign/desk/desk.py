@@ -199,7 +199,7 @@ class Desk:
         seats
             Of some or all agents: a dict, a Series or a table. Under quotas it must be a table by group. A
             table may also have the limits' columns, with what is left of each. A minimum in it is what is still needed.
-            0 seats close an agent, and dated revisions then pass it by.
+            0 seats close an agent, and dated revisions then do not reopen it.
         by, reason
             Who revises, and why.
         remaining
@@ -223,7 +223,7 @@ class Desk:
         by, reason
             Who cancels it, and why.
         """
-        revising.call_off(
+        revising.cancel_revision(
             self._desk, str(day)[:10], None if agent is None else str(agent), Signature.checked(by, reason)
         )
 
@@ -319,7 +319,7 @@ class Desk:
 
     @property
     def revisions(self) -> pd.DataFrame:
-        """The dated revisions to come: day, agent, group, and the period's new seats and minimum. None stays."""
+        """The dated revisions to come: day, agent, group, and the period's new seats and minimum, or None."""
         with self._desk.looking() as cohort:
             return overview.revisions_table(cohort)
 

@@ -33,16 +33,16 @@ class Action(enum.StrEnum):
     SCHEMA = "schema"
     USER = "user"
     CORRECT = "correct"
-    CALL_OFF = "call_off"  # A dated revision.
+    CALL_OFF = "call_off"  # Cancels a dated revision.
     OUTCOME = "outcome"
     ADVISE = "advise"  # In a blind pilot: the advice that is to stand.
     END_PILOT = "end_pilot"
-    MOVE = "move"  # A waiting item, to the next desk.
+    MOVE = "move"  # Hands a waiting item to the next desk.
     NEXT = "next"
     RECOVER = "recover"
 
 
-#: A desk of format 1 has only these. It gets format 2 with the first entry that its own release would misread.
+#: A desk of format 1 has only these. It becomes format 2 with the first entry that an older release would misread.
 FORMAT_1_ACTIONS = ("create", "add", "place", "cancel", "withdraw", "restore", "revise", "user")
 
 
@@ -101,14 +101,14 @@ class DeskItem:
         return {key: part for key, part in asdict(self).items() if part is not None or key not in optional}
 
     @property
-    def details(self) -> str:
-        """A fingerprint of what was said of it, but for its id and its date. A newer model does not change that."""
+    def fingerprint(self) -> str:
+        """A hash of its details, without its id and its date. Scoring it with a newer model does not change this."""
         return fingerprint_of(self.record or self.values, self.size, self.tied, self.group, self.uses)[:16]
 
     def is_same_as(self, other: "DeskItem") -> bool:
         """A date counts only if both have one."""
         is_same_day = self.day == other.day or None in (self.day, other.day)
-        return is_same_day and self.details == other.details and self.values == other.values
+        return is_same_day and self.fingerprint == other.fingerprint and self.values == other.values
 
     def tie(self, agents: list[str]) -> str | None:
         """The agent that it must go to. None if it is free, or is not allowed even there."""
@@ -168,7 +168,7 @@ def item_key(item: str) -> str:
 
 @functools.lru_cache(4096)
 def loose_key(item: str) -> str:
-    """An id as it is after any slip in its capitals or its leading zeros."""
+    """An id without its capitals and its leading zeros, so that it is still known if those have changed."""
     return item_key(item).casefold().lstrip("0")
 
 

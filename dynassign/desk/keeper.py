@@ -109,7 +109,7 @@ class DeskKeeper:
             self.log_new_advice(signature.by)
 
     def log_new_advice(self, by: str) -> None:
-        """In a blind pilot. If that fails, the advice is still shown, and the next change logs it."""
+        """Log a blind pilot's new advice. If that fails, the advice is still shown, and the next change logs it."""
         with contextlib.suppress(InputError, RunError):
             with self.asking() as cohort:
                 if not cohort.advice_to_log():

@@ -32,7 +32,7 @@ from dynassign.storage.json_arrays import array_to_json
 
 @dataclass(frozen=True)
 class NextPeriod:
-    """What is said of it. Of the two counts, `remaining` includes the items that wait, and `to_come` does not."""
+    """What the user gives for the new desk. `remaining` includes the items that wait, and `to_come` does not."""
 
     path: str | os.PathLike[str]
     capacity: Any
@@ -98,7 +98,7 @@ def _next_setup(desk: DeskKeeper, change: Change, period: NextPeriod, waiting: i
     setup = _with_seats(old, period.capacity, notices)
     setup = with_what_was_learnt(setup, cohort, placed, period.model, notices)
     check_groups(setup, cohort.placer.state.mechanism)
-    before = {loose_key(case.item.id): [case.item.details, case.item.day] for case in placed}
+    before = {loose_key(case.item.id): [case.item.fingerprint, case.item.day] for case in placed}
     setup = replace(
         setup,
         study=setup.study.model_copy(update={"items": setup.study.items.model_copy(update=stated)}),
@@ -117,7 +117,7 @@ def _next_setup(desk: DeskKeeper, change: Change, period: NextPeriod, waiting: i
 
 
 def _with_seats(old: DeskSetup, capacity: Any, notices: Notices) -> DeskSetup:
-    """Agents may have opened or closed. Those that stay keep their order, and so their ties."""
+    """The old setup with the new seats, which may name other agents. Those that stay keep their order."""
     if capacity is None:
         raise refusal("next_needs_seats")
     reader = Reader(notices=notices)

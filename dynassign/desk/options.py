@@ -92,7 +92,7 @@ class ItemOptions:
 
     @property
     def token(self) -> str:
-        """It changes with the item and the agent that is advised. After that it marks the agents with a warning."""
+        """What a form sends back: a hash of the item and its advice, and then one for each agent with a warning."""
         advice = fingerprint_of(self.item, self.first and [self.first.agent], self.over_in_turn)[:20]
         return ".".join([advice, *map(_mark, self.shuts_out | self.over)])
 
@@ -214,7 +214,7 @@ def options_of(cohort: DeskCohort, row: int, rankings: tuple[Ranking, ...]) -> I
 
 
 def _in_pilot(cohort: DeskCohort, row: int, real: Ledger) -> tuple[InPilot, dict[str, int]] | None:
-    """With the seats that are left to the item, by agent."""
+    """How the item stands in the pilot, and the seats left to it at each agent. None if no pilot runs."""
     if (running := cohort.pilot) is None:
         return None
     item, agents = cohort.waiting_items[row], cohort.setup.agents

@@ -39,12 +39,12 @@ class OutcomeTable:
     values: Floats  # By row. NaN is not known.
     has_members: bool = False
     counts: np.ndarray | None = None  # Which members count, if the table has the columns that say so.
-    #: Those of these columns that are numbers. An age has risen since the arrival, but the members keep their order.
+    #: The columns of numbers that say who counts, such as an age. It rises over time, but the oldest stays the oldest.
     ages: dict[str, Floats] = field(default_factory=dict)
 
     @cached_property
     def is_filled(self) -> np.ndarray:
-        """By id."""
+        """For each id, whether any of its rows has an outcome."""
         return np.array([not np.isnan(self.values[rows]).all() for rows in self.rows])
 
     def outcome_of(self, number: int, item: DeskItem, model: Model | None) -> float | None:
@@ -123,7 +123,7 @@ def _first_of(table: Table, names: list[str | None]) -> int | None:
 
 
 def _values(table: Table, column: int, success: list[str] | None, codes: dict[str, float]) -> Floats:
-    """`codes` are those of the model's records."""
+    """Each row's outcome as a number. `codes` says what each word or code counted as in the model's records."""
     if not len(table):
         return np.empty(0)
     cells = list(map(name_key, table.text(column).to_pylist()))

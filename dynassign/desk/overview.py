@@ -83,7 +83,7 @@ def seats_of(cohort: DeskCohort) -> list[AgentSeats]:
 
 
 def coming_revisions(cohort: DeskCohort) -> list[ComingRevision]:
-    """Without those that were cancelled."""
+    """The dated revisions that are not yet in force, without those that were cancelled."""
     setup, planned, rows = cohort.setup, cohort.planned_revisions(), []
     if planned is None:
         return []
@@ -98,7 +98,7 @@ def coming_revisions(cohort: DeskCohort) -> list[ComingRevision]:
 
 
 def revisions_table(cohort: DeskCohort) -> pd.DataFrame:
-    """Those that will come into force."""
+    """The dated revisions that will come into force. Those of closed agents will not."""
     names = ["day", "agent", "group", "seats", "minimum"]
     rows = [[getattr(one, name) for name in names] for one in coming_revisions(cohort) if not one.is_suspended]
     return pd.DataFrame(rows, columns=names, dtype=object)

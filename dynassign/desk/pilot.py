@@ -26,7 +26,7 @@ class Pilot:
     size: int  # The outcomes that it waits for, in both arms together.
     control: str
     analysis: str
-    side: int  # As in `Arms`.
+    side: int  # Which half of the seats is the rule's, as in `Arms`.
     #: The lots of items that were withdrawn at its earlier desks, by their loose keys.
     spare_lots: dict[str, int] = field(default_factory=dict)
 

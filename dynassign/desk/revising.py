@@ -93,7 +93,7 @@ def record_revision(
     return entry
 
 
-def call_off(desk: DeskKeeper, day: str, agent: str | None, signature: Signature) -> Entry:
+def cancel_revision(desk: DeskKeeper, day: str, agent: str | None, signature: Signature) -> Entry:
     """Cancel the dated revision of this day, for one agent or for all."""
     with desk.changing(signature) as change:
         agent = None if agent is None else agent_named(agent, desk.setup.agents)

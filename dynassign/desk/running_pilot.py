@@ -27,7 +27,10 @@ class RunningPilot:
         return arm_of(self.lots[item])
 
     def rankings(self, placer: LivePlacer) -> tuple[Ranking, ...]:
-        """Each waiting item's, by its own arm. The lottery stands in for any officers, so that room is kept."""
+        """Each waiting item's ranking in its own arm.
+
+        An item that officers will place is given the lottery's choice here, so that the others leave room for it.
+        """
         waiting = placer.waiting
         assert waiting is not None
         lots = [self.lots[item] for item in waiting.ids]
@@ -47,7 +50,10 @@ class RunningPilot:
         return new
 
     def apply(self, entry: Entry, first_waiting: str | None) -> None:
-        """All but the seats, which the cohort takes and gives back. `first_waiting` was that before the entry."""
+        """Follow an entry in the lots and the advice. `DeskCohort` follows it in the arms' seats.
+
+        `first_waiting` is the id of the item that was first in the list before this entry.
+        """
         item, advice, self.advice = str(entry.item), self.advice, None
         match entry.action:
             case Action.ADD | Action.RESTORE:

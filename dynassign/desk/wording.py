@@ -80,7 +80,7 @@ class Wording:
         return ", ".join(f"{agent} {self.amounts.mean(value)}" for agent, value in pairs if value is not None) or "none"
 
     def record_of(self, item: DeskItem) -> list[str]:
-        """If the desk scored it: what from."""
+        """A sentence on the record from which the desk scored the item, if it did."""
         if item.record is None:
             return []
         features = item.record["features"]

@@ -101,16 +101,16 @@ class Arms:
         state = self.state.with_seats(self.seats_of(RULE, real), self._rules_of_a_half)
         state.apply(halved := _halved(alone))
         state.apply(ItemPlaced(alone.items, agent, halved.to_come, alone.items))
-        return self._with(state)
+        return self._with_state(state)
 
     def after_cancelling(self, real: Ledger, item: Arrivals, lot: int, agent: int) -> Self:
         if arm_of(lot) != RULE:
             return self
         state = self.state.with_seats(self.seats_of(RULE, real), self._rules_of_a_half)
         state.apply(PlacementCancelled(item, agent, state.floor_credit(item, agent)))
-        return self._with(state)
+        return self._with_state(state)
 
-    def _with(self, state: CohortState) -> Self:
+    def _with_state(self, state: CohortState) -> Self:
         ledger, state.events = state.ledger, ()
         return replace(self, state=state, taken=ledger.taken, used=ledger.limits.used if ledger.limits else self.used)
 
@@ -121,7 +121,7 @@ class Arms:
     def _advice_for(
         self, real: Ledger, alone: BatchArrived, waiting: Arrivals, lot: int, earlier: ArmsAdvice | None
     ) -> ArmsAdvice:
-        """Room for those who wait, and the real minimums, are kept in the real seats, and so bind both arms alike."""
+        """Both arms' advice for one item. Keeping room and the minimums close the same agents to it in both."""
         item, rules = alone.items, self.rules
         room = room_for(real, waiting, None, rules.overflow) if rules.keep_room else None
         others = waiting[1:]
@@ -165,7 +165,10 @@ class Arms:
         return _ranking(self.state.with_seats(seats, rules), alone, rules.sign)
 
     def _by_lot(self, alone: BatchArrived, seats: Ledger, rules: Rules, lot: int) -> Ranking:
-        """Every free seat is equally likely: the agent is the first to ring of clocks that run as fast as its seats."""
+        """The lottery's choice, in which every free seat is equally likely.
+
+        Each agent gets an exponential random number, divided by its free seats, and the open agent with the least wins.
+        """
         item = alone.items
         luck = np.random.Generator(np.random.Philox(lot)).exponential(size=len(alone.agents)) / seats.left.clip(1)
         drawn = replace(item, costs=np.where(np.isfinite(item.costs), luck, np.inf), may_decline=np.zeros(1, bool))

@@ -77,7 +77,7 @@ class Turns:
         return Outlook(ledger, waiting, self.batch.pool, later, self._passed, self.batch.unplaced)
 
     def to_come_after(self, waiting: Arrivals) -> Ints:
-        """By quota."""
+        """How many items are expected after these, in each quota."""
         _, schedule, rules, *_ = self.fixed
         return likely_by_quota(schedule, self.ledger, waiting, self.batch.pool, self.batch.to_come, rules)
 

@@ -48,7 +48,7 @@ def read_new_cases(reader: Reader, options: ScoringOptions, records: Records) ->
 
 
 def cases_in(table: Table, options: ScoringOptions, layout: Layout) -> Records:
-    """They have neither a location nor an outcome yet. Without an arrival column, they come in the rows' order."""
+    """A table's new cases, which have no location or outcome yet. Without dates, they come in the rows' order."""
     if not len(table):
         raise table.refusal("table_has_no_rows", entry="person")
     if absent := [name for name in needed_columns(options, layout) if table.find(name) is None]:

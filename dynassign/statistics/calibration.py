@@ -17,6 +17,7 @@ FALSE_ALARMS = 0.01
 #: Scores that are learnt are always somewhat off in a part of the items.
 _FAR_AS_A_WHOLE, _FAR_IN_A_PART = 0.05, 0.2
 FEWEST_PERSONS = 30
+#: Where skewed outcomes fall short of their scores, the margin of error grows by at most this factor.
 _MOST_WIDENING = 2
 
 

@@ -20,7 +20,7 @@ FEWEST_TO_JUDGE = 10
 
 
 class Difference(NamedTuple):
-    """Of the first arm's mean less the second's. The ends of its 95% interval are NaN if none can be given."""
+    """The first arm's mean less the second's, and the ends of its 95% interval, which are NaN if there is none."""
 
     estimate: float
     low: float
@@ -58,7 +58,7 @@ def _design(covariates: Floats) -> Floats:
 
 
 def _mean_of_arm(outcomes: Floats, design: Floats) -> tuple[float, float, int]:
-    """The mean that the arm would have had with all the pilot's items, its variance (HC2), and its freedom."""
+    """The mean that the arm would have had with all the items, its variance (HC2), and its degrees of freedom."""
     design = design[:, np.append(True, np.ptp(design[:, 1:], axis=0) > 0)]
     weights = np.linalg.pinv(design, rcond=1e-9)
     slopes, leverage = weights @ outcomes, (design * weights.T).sum(axis=1)

@@ -48,7 +48,7 @@ def _each_once(given: Sequence[DeskKeeper]) -> list[DeskKeeper]:
 
 
 def _latest_pilot(desks: list[DeskKeeper], chains: dict[DeskKeeper, Chain], notices: Notices) -> PilotResult | None:
-    """It is analysed with all its desks, whichever of them were given."""
+    """The result of the latest pilot, from all its desks, whichever of them were given."""
     in_pilots = [(desk, desk.setup.pilot) for desk in desks if desk.setup.pilot]
     if not in_pilots:
         return None

@@ -39,7 +39,7 @@ class Section:
 
 class Sections:
     def __init__(self, found: Findings, running: Pilot | None = None) -> None:
-        """On the page of a `running` pilot, nothing is said that rests on scores. If it is blind, nor on the arms."""
+        """On the page of a `running` pilot, nothing is said of the scores. If it is blind, nor of the arms."""
         self._found, self._hides_scores, self._is_blind = found, bool(running), bool(running and running.is_blind)
         self.is_synthetic = any(desk.setup.synthetic for desk in found.desks)
         words = Wording(found.desks[-1].setup)

@@ -41,7 +41,7 @@ class ItemForm:
 
     @cached_property
     def member_columns(self) -> dict[str, str]:
-        """Those of each member of a record, each with the kind of its cells: date, number, category or other."""
+        """The columns that hold a cell for each member, each with its kind: date, number, category or other."""
         assert self.model is not None
         kinds = {
             one.name: "date" if one.is_date else "number" if one.categories is None else "category"
@@ -65,7 +65,7 @@ class ItemForm:
 
     @property
     def file_columns(self) -> list[str]:
-        """Those that a file must have, beside any for the agents."""
+        """The columns that a file must have, beside any for the agents."""
         if self.model:
             return record_columns(self.setup)
         form, uses = self.setup.study.items, [one.use for one in self.setup.study.limits if isinstance(one.use, str)]
@@ -127,7 +127,7 @@ class ItemForm:
         return TypedItem([cells | member for member in filled[: None if self.member_columns else 1]])
 
     def members_filled(self, text: Callable[[str], str]) -> int:
-        """How many there are, up to the last of which something is typed."""
+        """The number of the last member for whom anything is typed, or 0."""
         return max((row for row, member in enumerate(self._members(text), 1) if any(member.values())), default=0)
 
     def _members(self, text: Callable[[str], str]) -> list[dict[str, str]]:

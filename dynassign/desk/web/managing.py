@@ -154,7 +154,9 @@ def revise_seats(visit: Manager) -> Response:
 @router.post("/cancel-revision")
 def cancel_revision(visit: Manager) -> Response:
     day, _, agent = visit.text("revision").partition(":")
-    return visit.go_to("/seats", _said(visit, revising.call_off(visit.desk, day, agent or None, visit.signature())))
+    return visit.go_to(
+        "/seats", _said(visit, revising.cancel_revision(visit.desk, day, agent or None, visit.signature()))
+    )
 
 
 @router.get("/overrides")

@@ -18,7 +18,7 @@ router = APIRouter()
 
 @router.get("/review")
 def review_page(visit: Manager) -> Response:
-    """It covers the desks of the other periods too."""
+    """The review covers the desks of the other periods too."""
     desks = chain_of(visit.desk).desks
     running = [pilot for desk in desks if (pilot := desk.running_pilot())]
     sections = Sections(findings_of(desks), running[-1] if running else None)
