@@ -4,6 +4,8 @@ import os
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
+
 from dynassign.errors import worded_for
 from dynassign.messages.words import printable
 from dynassign.report.figure import Figure
@@ -13,6 +15,7 @@ from dynassign.storage.schemas import SCHEMAS
 from dynassign.storage.single_file import check_destination, write_file
 from dynassign.storage.table_files import as_json, exports_in, file_of
 from dynassign.tables.migration import FIRST_TABLES
+from dynassign.tables.pairs import paired_differences
 from dynassign.tables.stored import StoredTables, open_folder
 
 
@@ -27,7 +30,7 @@ class Results(StoredTables):
         The comparison of the mechanisms, from coarse to fine.
     assignments : DataFrame
         Where each item went under each mechanism.
-    real_gain, tuned, by_agent, by_limit, by_group, by_size, by_choice, by_key : DataFrame
+    real_gain, tuned, tuned_overall, by_agent, by_limit, by_group, by_size, by_choice, by_key : DataFrame
         The other tables. One that does not apply to the study is empty.
     figures : dict of Figure
         The report's figures, by name.
@@ -41,6 +44,30 @@ class Results(StoredTables):
         from dynassign.report.page import standalone_figures
 
         return {figure.name: figure for figure in standalone_figures(self)}
+
+    def compare(self, first: Any, second: Any) -> pd.DataFrame:
+        """The difference between two settings on the same arrivals, with its 95% interval.
+
+        The interval is for two settings that you chose beforehand. It does not allow for picking the best of many.
+
+        Parameters
+        ----------
+        first, second : str or dict
+            A mechanism's name, such as `"min_risk"`. If it has several settings, say which: as
+            `{"name": "min_risk", "draws": 100}`, or as the report names it, `"min_risk (draws=100)"`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each scenario. `diff` is the first's mean value less the second's, and `low` and `high` are the
+            ends of its interval. Those two are NaN with one cohort and no bootstrap.
+
+        Raises
+        ------
+        InputError
+            If a name fits no setting, or several.
+        """
+        return paired_differences(self._read, first, second)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the report, as one HTML file that needs no other.

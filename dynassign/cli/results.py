@@ -5,6 +5,7 @@ from typing import Annotated
 
 from dynassign.cli import options
 from dynassign.cli.options import Format, option
+from dynassign.errors import refusal
 
 
 class Figures(StrEnum):
@@ -24,6 +25,9 @@ def show(
     where: Annotated[
         list[str] | None, option("Only rows with this value in a column or key. Repeatable.", metavar="COLUMN=VALUE")
     ] = None,
+    compare: Annotated[
+        tuple[str, str] | None, option("Print the first setting's mean less the second's.", metavar="FIRST SECOND")
+    ] = None,
 ) -> None:
     """Print a finished run's comparison, or any of its tables.
 
@@ -34,12 +38,17 @@ def show(
       dynassign show study-results
       dynassign show study-results --table overall --where standing=best
       dynassign show study-results --table assignments --format csv
+      dynassign show study-results --compare min_risk greedy
     """
     from dynassign.cli.rows import print_rows
-    from dynassign.cli.terminal import print_comparison
+    from dynassign.cli.terminal import print_comparison, print_differences
     from dynassign.results import load
 
-    if table is None and not where:
+    if compare and (table or where):
+        raise refusal("compare_stands_alone")
+    if compare:
+        print_differences(load(directory), *compare, form)
+    elif table is None and not where:
         print_comparison(load(directory), form)
     else:
         print_rows(load(directory), "by_quarter" if table is None else table, where or [], form)

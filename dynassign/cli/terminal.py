@@ -21,13 +21,14 @@ from dynassign.notices import Notices
 from dynassign.report import since_last_run, sweep_conclusions
 from dynassign.report.briefing import headline
 from dynassign.report.findings import Findings, with_years_named
-from dynassign.report.formatting import decimals_for, duration, figures, readable
+from dynassign.report.formatting import decimals_for, duration, figures, intervals, readable
 from dynassign.report.group_losses import clear_losers
 from dynassign.report.sweep_findings import Sweep
 from dynassign.report.verdict import verdict_of
 from dynassign.results import Results
 from dynassign.run import ProgressListener
 from dynassign.tables.export import to_csv
+from dynassign.tables.row_keys import objective_of, settings_text
 
 _TEXT_COLUMNS = {
     "scenario",
@@ -195,6 +196,26 @@ def print_comparison(results: Results, form: Format) -> None:
         say(f"Caution: {caution}")
     for paragraph in since_last_run.words(found):
         say(paragraph)
+
+
+def print_differences(results: Results, first: str, second: str, form: Format) -> None:
+    """Print `Results.compare`, and say in words which setting is better."""
+    table = results.compare(first, second)
+    if form is not Format.table:
+        print_data(table, form)
+        return
+    better = [1 if objective_of(results.run, json.loads(label)) == "maximize" else -1 for label in table.scenario]
+    leader = table["first"].where(table["diff"] * better > 0, table["second"])
+    verdict = leader.where((table.low > 0) | (table.high < 0), "cannot tell")
+    verdict = verdict.mask((table["diff"] == 0) & ~(table.low < table.high), "neither")
+    number = f"+z,.{decimals_for(results.overall.mean_value)}f"
+    cells = {"scenario": table.scenario.map(settings_text)} if (table.scenario != "{}").any() else {}
+    cells |= {"difference": figures(table["diff"], number), "95% interval": intervals(table.low, table.high, number)}
+    title = f"Mean value of {first}, less that of {second}{', on synthetic data' * results.run['synthetic']}"
+    print_grid(pd.DataFrame(cells | {"better": verdict}), pd.Series(title, table.index), {"scenario", "better"})
+    sys.stdout.flush()
+    if table.low.isna().any():
+        say("An interval needs several cohorts, or `order: bootstrap` with several replicates.")
 
 
 def print_readable(table: pd.DataFrame, synthetic: bool) -> None:

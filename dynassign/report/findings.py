@@ -204,8 +204,8 @@ class Findings:
         if chosen.empty:
             return chosen
         same = self.best_of(_pooled(self.cohorts[self.cohorts.cohort.isin(chosen.cohort)], SETTING), ["mechanism"])
-        both = _pooled(chosen, ["mechanism"]).merge(same, on="mechanism", suffixes=("", "_hindsight"))
-        return both.assign(cohorts=chosen.cohort.nunique())
+        totals = select(self.results, "tuned_overall", scenario=self.scenario)
+        return totals.merge(same, on="mechanism", suffixes=("", "_hindsight"))
 
     @cached_property
     def compared(self) -> pd.DataFrame:

@@ -92,6 +92,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     judged = "low" in table and table.low.notna().any()
     # Beside an interval, the error over replicates would be taken for the one that the interval rests on.
     shows_error = table.diff_std_error.notna().any() and not judged
+    has_share_interval = "share_low" in table and table.share_low.notna().any()
     shown = {
         "scenario": table.scenario.map(settings_text) if (table.scenario != "{}").any() else None,
         "quarter": table.quarter if "quarter" in table else None,
@@ -105,6 +106,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         "standing": table.standing.fillna("") if "standing" in table else None,
         "gap closed": figures(table.gap_closed, "z.1%"),
         "of optimum": figures(table.share_of_optimum, ".1%") if table.share_of_optimum.notna().any() else None,
+        "its interval": intervals(table.share_low, table.share_high, ".1%") if has_share_interval else None,
         "unplaced": figures(table.unplaced, ",.4g") if table.unplaced.any() else None,
         "people unplaced": figures(table.people_unplaced, ",.4g")
         if (table.people_unplaced != table.unplaced).any()

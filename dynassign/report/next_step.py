@@ -81,7 +81,17 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[list[str], s
     said.append(f"To place real arrivals, {first_step}use `dynassign desk`.")
     said.append("For advice alone, give the new arrivals, the seats left and the number to come:")
     chosen = f"--mechanism {shlex.quote(_as_argument(found, setting.mechanism, setting.params))}"
-    return said, f"dynassign recommend {tables} --study {study} {chosen} --capacity SEATS.csv --to-come N"
+    return (
+        said,
+        f"dynassign recommend {tables} --study {study}{_one_scenario(found)} {chosen} --capacity SEATS.csv --to-come N",
+    )
+
+
+def _one_scenario(found: Findings) -> str:
+    """The arguments that leave a sweep with only the scenario that the advice is about."""
+    swept = json.loads(found.scenario)
+    settings = (f"{key}={study_yaml.inline(swept[key])}" for key in found.run["study"].get("sweep", ()))
+    return "".join(f" --set {shlex.quote(setting)}" for setting in settings)
 
 
 def _limits_need_the_table(found: Findings) -> bool:

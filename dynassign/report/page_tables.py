@@ -92,6 +92,8 @@ def tuned(found: Findings) -> pd.DataFrame | None:
             "Tuned": mean_cells(table.mean_value, amounts),
             "Best in hindsight": mean_cells(table.mean_value_hindsight, amounts),
             "Greedy": mean_cells(table.mean_value - table.diff_from_greedy, amounts),
+            "Tuned against greedy": difference_cells(table.diff_from_greedy, amounts),
+            "95% interval": interval_cells(table.low, table.high, amounts),
             "Best setting": table.params.map(settings_text),
         }
     )

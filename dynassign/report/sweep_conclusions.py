@@ -32,7 +32,10 @@ def answer_of(sweep: Sweep) -> SweepConclusions:
     said, keys = _verdicts(sweep), []
     for part in sweep.parts:
         when = f"With objective={part.objective}: " * (len(sweep.parts) > 1)
-        said += [f"{when}On the given values, {_main_effect(part)}", *[_winner(part)] * bool(part.keys)]
+        said += [
+            f"{when}On the given values, {_main_effect(part)}",
+            *[_winner(part) + _ties(sweep, part)] * bool(part.keys),
+        ]
         keys += [when + _effect(part, key) for key in part.keys]
     evidence = _SHARED_OUTCOMES if len(sweep.real_gains) else real_outcomes.evidence(sweep.found)
     headline = " ".join([*said, *_seats(sweep), *_left_out(sweep), *_went_over(sweep)])
@@ -67,19 +70,25 @@ def _verdicts(sweep: Sweep) -> list[str]:
     return [*said, "That tests the prediction, and does not say whether a gain worth having is there."]
 
 
-def _span(part: SweepSection, key: str, prefix: str = "") -> str:
-    """How far apart a key's extremes are."""
-    top, bottom = part.extremes(key, f"{prefix}effect")
-    effect, low, high = (top[prefix + name] for name in ("effect", "low", "high"))
-    if effect == 0:
-        return "the same at every value"
+def _interval(part: SweepSection, effect: float, low: float, high: float) -> str:
     amounts = part.amounts_for(effect)
-    interval = f" (95% interval {amounts.number(low)} to {amounts.number(high)})" * bool(pd.notna(low))
-    return f"{amounts.difference(effect)} higher at {top.called} than at {bottom.called}{interval}"
+    return f" (95% interval {amounts.number(low)} to {amounts.number(high)})" * bool(pd.notna(low))
+
+
+def _span(part: SweepSection, key: str) -> str:
+    """How far apart the means at a key's extremes are."""
+    top, bottom = part.extremes(key)
+    if top.effect == 0:
+        return "the same at every value"
+    size, interval = part.amounts_for(top.effect).difference(top.effect), _interval(part, top.effect, top.low, top.high)
+    return f"{size} higher at {top.called} than at {bottom.called}{interval}"
+
+
+def _mean_of(part: SweepSection, key: str) -> str:
+    return f"the {part.measure} with {part.subject(part.extremes(key)[0])}"
 
 
 def _main_effect(part: SweepSection) -> str:
-    mean = f"the best setting's {part.measure}"
     if not part.keys:
         return f"the best usable setting is {part.whole.winner}, at {part.amounts.mean(part.whole.mean_value)}."
     tops = {key: part.extremes(key)[0] for key in part.keys}
@@ -87,27 +96,41 @@ def _main_effect(part: SweepSection) -> str:
     if key != "seed" and tops[key].low > 0:
         first = all(rows.high.max() < tops[key].low for other, rows in part.keys.items() if other != key)
         rank = "matters" if len(tops) == 1 else "matters most" if first else "has the largest clear effect"
-        return f"{key} {rank}: {mean} is {_span(part, key)}."
+        return f"{key} {rank}: {_mean_of(part, key)} is {_span(part, key)}."
     key = max(tops, key=lambda key: tops[key].effect)
+    mean = _mean_of(part, key)
     if tops[key].effect == 0:
         return f"no swept key moves {mean}{', averaged over the other keys' * (len(tops) > 1)}."
     if any(pd.isna(top.low) for top in tops.values()):
         return f"{mean} moves most with {key}: it is {_span(part, key)}. This run cannot tell whether that is chance."
-    return f"no swept key has a clear effect on {mean}. It moves most with {key}, and is {_span(part, key)}."
+    return f"no swept key has a clear effect. With {key}, which moves it most, {mean} is {_span(part, key)}."
 
 
 def _effect(part: SweepSection, key: str) -> str:
-    top, gain = part.extremes(key)[0], part.extremes(key, "gain_effect")[0]
-
     def judged(effect: float, low: float) -> str:
         if effect == 0 or pd.isna(low) or key == "seed":
             return ""
         return ": more than chance" if low > 0 else ": that could be chance"
 
-    said = [
-        f"{key}: the {part.measure} is {_span(part, key)}{judged(top.effect, top.low)}.",
-        f"Its difference from greedy is {_span(part, key, 'gain_')}{judged(gain.gain_effect, gain.gain_low)}.",
-    ]
+    top = part.extremes(key)[0]
+    said = [f"{key}: {_mean_of(part, key)} is {_span(part, key)}{judged(top.effect, top.low)}."]
+    ends = part.extremes(key, "gain_effect")
+    change, low, high = ends[0][["gain_effect", "gain_low", "gain_high"]]
+    amounts = part.amounts_for(change)
+    most, least = ends if part.better > 0 else ends[::-1]  # With costs, the lowest difference is the largest lead.
+
+    def lead(row: pd.Series) -> str:
+        gain = part.better * row.diff_from_greedy
+        if round(gain, amounts.decimals) == 0:
+            return "is level with greedy"
+        return f"{'beats' if gain > 0 else 'trails'} greedy by {amounts.difference(abs(gain))}"
+
+    if change == 0:
+        said.append(f"It {lead(most)} at every value.")
+    else:
+        said.append(f"It {lead(most)} at {most.called}, and {lead(least)} at {least.called}.")
+        size = amounts.difference(change) + _interval(part, change, low, high)
+        said.append(f"That is a change of {size}{judged(change, low)}.")
     return " ".join(said + ["A seed changes only the random numbers, so this is what chance does."] * (key == "seed"))
 
 
@@ -133,6 +156,11 @@ def _winner(part: SweepSection) -> str:
             f"The winner may change: {leads} and behind in {where}, but among so many comparisons that could be chance."
         )
     return f"The winner changes only within chance: {leads}, and cannot be told from the best in the rest."
+
+
+def _ties(sweep: Sweep, part: SweepSection) -> str:
+    count = sum(len(sweep.tied[scenario]) > 1 for scenario in part.best.scenario)
+    return f" In {_some(count, len(part.best))}, several settings tie for best." if count else ""
 
 
 def _where(part: SweepSection, column: str) -> str:

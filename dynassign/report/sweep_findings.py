@@ -7,11 +7,14 @@ from functools import cached_property
 import pandas as pd
 
 from dynassign.labels import Labels
+from dynassign.messages.words import listed
 from dynassign.report.amounts import Amounts
 from dynassign.report.findings import Findings, measure_of
 from dynassign.report.formatting import decimals_for, in_detail, shortened_apart
+from dynassign.statistics.comparison import ROUNDING
+from dynassign.statistics.overall import NOT_USABLE
 from dynassign.storage.schemas import SETTING
-from dynassign.tables.row_keys import objective_of, value_text
+from dynassign.tables.row_keys import label_of, objective_of, value_text
 from dynassign.tables.stored import is_empty, select
 
 
@@ -51,6 +54,19 @@ class SweepSection:
         """The key's highest and lowest value."""
         return self._extremes[key, effect]
 
+    def subject(self, row: pd.Series) -> str:
+        """Whose figures a row of `by_key` gives."""
+        if pd.isna(row.mechanism):
+            return "the best setting"
+        has_one_setting = self.overall.mechanism.eq(row.mechanism).sum() == len(self.best)
+        return str(row.mechanism) if has_one_setting else f"the best setting of {row.mechanism}"
+
+    @property
+    def about_options(self) -> str:
+        """A sentence to add to a caption, if a swept key is a mechanism's option."""
+        has_options = any(rows.mechanism.notna().any() for rows in self.keys.values())
+        return " For a mechanism's option, the figures are those of that mechanism." * has_options
+
     def amounts_for(self, figure: float) -> Amounts:
         """Those that show two digits of it, and as many decimals as the means have."""
         needed = 1 - math.floor(math.log10(abs(figure))) if figure else 0
@@ -73,6 +89,21 @@ class Sweep:
     def of(cls, found: Findings) -> "Sweep | None":
         """None for a study of one scenario."""
         return cls(found) if len(found.overall) < len(found.results.overall) else None
+
+    @cached_property
+    def tied(self) -> dict[str, list[str]]:
+        """By scenario, the name of its best setting, and of any that tie with it."""
+        overall = self.results.overall
+        top = overall.scenario.map(self.best.set_index("scenario").mean_value)
+        tied = overall[~overall.mechanism.isin(NOT_USABLE) & ((overall.mean_value - top).abs() <= ROUNDING * top.abs())]
+        names: dict[str, list[str]] = {}
+        for scenario, *setting in zip(tied.scenario, tied.mechanism, tied.params, strict=True):
+            names.setdefault(scenario, []).append(label_of(*setting))
+        return names
+
+    def winner_of(self, scenario: str) -> str:
+        names = self.tied[scenario]
+        return f"A tie: {listed(names)}" if len(names) > 1 else names[0]
 
     def _of_best(self, table: str) -> pd.DataFrame:
         """The rows of each scenario's best setting, with `better`."""

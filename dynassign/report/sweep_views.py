@@ -11,7 +11,7 @@ from dynassign.report.curves import scenario_curves
 from dynassign.report.figure import INK, PALETTE, Figure, Spec
 from dynassign.report.formatting import difference_cells, figures, interval_cells, intervals, mean_cells, shortened
 from dynassign.report.sweep_findings import Sweep, SweepSection, value_names
-from dynassign.tables.row_keys import label_of, settings_text
+from dynassign.tables.row_keys import settings_text
 
 _MOST_SCENARIOS, _MOST_VALUES, _MOST_CURVES = 40, 12, 6
 _MOST_COLUMNS, _MOST_ROWS = 6, 10  # Of a heat map.
@@ -41,6 +41,7 @@ def _effects(part: SweepSection) -> Iterator[tuple[str, str, str, Spec]]:
     table = pd.DataFrame(rows, columns=["row", "kind", "effect", "low", "high"])
     x = difference_axis(part.labels, "effect", "Highest less lowest")
     caption = "How far the best setting's figures move between each key's values."
+    caption += part.about_options
     caption += " Bars are 95% intervals." * bool(table.low.notna().any())
     spec = interval_chart(table, x, dict(zip(kinds.values(), PALETTE, strict=False)), 18)
     yield "keys", "How much each key matters", caption, spec
@@ -62,14 +63,14 @@ def _heat_maps(part: SweepSection) -> Iterator[tuple[str, str, str, Spec]]:
     yield (
         "heat",
         f"The {part.measure} by two keys",
-        "The best setting's mean, less the lowest cell's, "
+        f"The mean of {part.subject(first)}, less the lowest cell's, "
         f"which is {part.amounts.mean(lowest.mean_value)} at {down}={lowest.y}, {across}={lowest.x}.{notes}",
         _heat_map(part, shown[["x", "y", "effect", "low", "high"]], across, down),
     )
     yield (
         "heat-gain",
         "Difference from greedy by two keys",
-        f"The best setting's mean, less greedy's.{notes}",
+        f"The mean of {part.subject(first)}, less greedy's.{notes}",
         _heat_map(part, shown[["x", "y", "diff_from_greedy", "greedy_low", "greedy_high"]], across, down),
     )
     if shown.winner.nunique() > 1:
@@ -143,6 +144,7 @@ def key_table(part: SweepSection) -> pd.DataFrame | None:
     columns = {
         "Key": rows.key.mask(rows.key.duplicated(), ""),
         "Value": rows.called,
+        "Figures of": rows.apply(part.subject, axis=1) if part.about_options else None,
         "Mean": mean_cells(rows.mean_value, amounts),
         "Less the lowest": difference_cells(rows.effect, amounts),
         "95% interval": interval_cells(rows.low, rows.high, amounts) if judged else None,
@@ -160,7 +162,7 @@ def scenario_table(sweep: Sweep) -> pd.DataFrame:
     level = overall.scenario[overall.standing == "level"].value_counts()
     columns = {
         "Variant": best.scenario.map(settings_text),
-        "Best usable": list(map(label_of, best.mechanism, best.params)),
+        "Best usable": best.scenario.map(sweep.winner_of),
         "Mean": mean_cells(best.mean_value, amounts),
         "Against greedy": difference_cells(best.diff_from_greedy, amounts),
     }

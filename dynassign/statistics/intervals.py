@@ -78,6 +78,11 @@ class Noise:
         """Half the width of the interval of each setting's difference from the rival."""
         return student_quantile(self.degrees_of_freedom) * self.errors(self.deviations - self.deviations[rival])
 
+    def share_margins(self, means: Floats, whole: int) -> Floats:
+        """Half the width of the interval of each setting's mean, as a share of the mean of the setting `whole`."""
+        beyond_share = self.deviations - np.outer(means / means[whole], self.deviations[whole])
+        return student_quantile(self.degrees_of_freedom) * self.errors(beyond_share) / means[whole]
+
     def selection_bias(self, among: np.ndarray) -> float:
         """By how much the best of these settings would seem better than it is, on average, if all were equal."""
         if among.sum() < 2:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynassign.array_types import Floats
-from dynassign.statistics.comparison import ACTUAL, GREEDY, ROUNDING, Columns, Sums, add_cohorts, compare
+from dynassign.statistics.comparison import ACTUAL, GREEDY, OPTIMAL, ROUNDING, Columns, Sums, add_cohorts, compare
 from dynassign.statistics.intervals import Noise, noise_of
 
 #: Rows of the comparison that nobody can put to use.
@@ -41,22 +41,26 @@ def overall(cohorts: Sequence[Sums], rules: ComparisonRules) -> Columns:
     if noise is None:
         standing[:] = None
     standing[best] = "best"
+    worse_end = 0 if rules.better > 0 else 1  # Luck can only have flattered the best, so only this end allows for it.
 
     def interval(diff: Floats, rival: int, noise: Noise | None) -> Floats:
         if noise is None:
             return np.full((2, len(diff)), np.nan)
         ends = diff + np.outer([-1, 1], noise.margins(rival))
-        if best != rival:  # Luck can only have flattered the best, so only the worse end moves.
+        if best != rival:
             others = level & (np.arange(len(diff)) != rival)
-            worse_end = 0 if rules.better > 0 else 1
             ends[worse_end, best] -= rules.better * noise.selection_bias(others)
         return ends
 
     low, high = interval(figures["diff_from_greedy"], GREEDY, noise)
     from_actual = mean - (mean[ACTUAL] if rules.against_actual else np.nan)
     actual_low, actual_high = interval(from_actual, ACTUAL, noise if rules.against_actual else None)
+    share_low, share_high = share = np.full((2, len(mean)), np.nan)
+    if noise and not np.isnan(figures["share_of_optimum"][OPTIMAL]):
+        share[:] = figures["share_of_optimum"] + np.outer([-1, 1], noise.share_margins(mean, OPTIMAL))
+        share[worse_end, best] -= rules.better * noise.selection_bias(level) / mean[OPTIMAL]
     if "actual" in rules.mechanisms and not rules.against_actual:
-        low[ACTUAL] = high[ACTUAL] = np.nan
+        low[ACTUAL] = high[ACTUAL] = share_low[ACTUAL] = share_high[ACTUAL] = np.nan
     return figures | {
         "cohorts": len(cohorts),
         "low": low,
@@ -64,6 +68,8 @@ def overall(cohorts: Sequence[Sums], rules: ComparisonRules) -> Columns:
         "diff_from_actual": from_actual,
         "actual_low": actual_low,
         "actual_high": actual_high,
+        "share_low": share_low,
+        "share_high": share_high,
         "spare_seats": rules.spare_seats,
         "standing": standing,
         "basis": noise.basis if noise else None,

@@ -11,6 +11,10 @@ ROWS = {
         "best on the cohorts that had ended before this one began, so the first cohort has none"
     ),
     "overall": "one setting, over all cohorts",
+    "tuned_overall": (
+        "one mechanism's rows of `tuned`, over all the cohorts that have one. It has no folder, and is made when you "
+        "ask for it"
+    ),
     "real_gain": "one usable setting and one method. Gains are per item, over `actual`. It is empty without outcomes",
     "by_agent": "one agent, under one setting in one cohort. Counts are means over the replicates",
     "by_limit": "one holder of one limit, under one setting in one cohort, as means over the replicates",
@@ -45,6 +49,8 @@ COLUMNS = {
         "`optimal`, as it can with `overflow`."
     ),
     "share_of_optimum": "The mean ÷ optimal's, which is above 1 for costs. It is null if any value is negative.",
+    "share_low": "The lower end of the 95% interval of `share_of_optimum`.",
+    "share_high": "Its upper end.",
     "mean_expected_loss": "The mean of the items' `expected_loss`.",
     "diff_from_greedy": "The mean less greedy's, in the same replicates.",
     "diff_std_error": "Its standard error over the replicates. For how other arrivals would have gone, see `low`.",
@@ -93,6 +99,10 @@ OWN_COLUMNS = {
         "mean_outcome": "The mean of the outcomes.",
         "outcome_noise": "Their standard deviation, beyond what the scores explain.",
         "persons": "How many different persons those items are, by `items.person`. The intervals rest on these.",
+    },
+    "tuned_overall": {
+        "low": "The lower end of the 95% interval of `diff_from_greedy`, over the cohorts. Null with only one.",
+        "high": "Its upper end.",
     },
     "by_agent": {
         "agent": "The agent's name.",
@@ -148,5 +158,7 @@ OWN_COLUMNS = {
         "behind": "In how many it is behind.",
         "beaten": "In how many it is clearly beaten.",
         "beaten_by": "The setting that most often wins there.",
+        "mechanism": "If the key is an option of some mechanisms, their names. The means, the effects and their "
+        "intervals are then of their best setting, whichever setting wins.",
     },
 }

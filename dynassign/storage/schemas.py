@@ -50,6 +50,7 @@ SCHEMAS = {
     "overall": _schema(
         "scenario mechanism params", cohorts=_WHOLE, **_COMPARISON, low=_REAL, high=_REAL, diff_from_actual=_REAL,
         actual_low=_REAL, actual_high=_REAL, spare_seats=_WHOLE, standing=_TEXT, basis=_TEXT, seats_over=_REAL,
+        share_low=_REAL, share_high=_REAL,
     ),
     "real_gain": _schema(
         "scenario mechanism params method", items=_WHOLE, predicted_gain=_REAL, gain=_REAL, std_error=_REAL, low=_REAL,
@@ -69,13 +70,18 @@ SCHEMAS = {
     "by_choice": _schema("scenario mechanism params", choice=_WHOLE, items=_REAL, share=_REAL),
 }  # fmt: skip
 
-#: Every table that can be read. `by_key` is never stored, but made from the others when it is asked for.
+#: Every table that can be read. These last are never stored, but made from the others when they are asked for.
 READABLE = SCHEMAS | {
     "by_key": _schema(
         "objective key value other_key other_value", scenarios=_WHOLE, mean_value=_REAL, effect=_REAL, low=_REAL,
         high=_REAL, paired=pa.bool_(), diff_from_greedy=_REAL, greedy_low=_REAL, greedy_high=_REAL, gain_effect=_REAL,
         gain_low=_REAL, gain_high=_REAL, basis=_TEXT, winner=_TEXT, wins=_WHOLE, unshared=_WHOLE, leader=_TEXT,
-        best=_WHOLE, behind=_WHOLE, beaten=_WHOLE, beaten_by=_TEXT,
+        best=_WHOLE, behind=_WHOLE, beaten=_WHOLE, beaten_by=_TEXT, mechanism=_TEXT,
+    ),
+    "tuned_overall": _schema(
+        "scenario mechanism", cohorts=_WHOLE, items=_WHOLE, mean_value=_REAL, diff_from_greedy=_REAL, low=_REAL,
+        high=_REAL, diff_from_actual=_REAL, actual_low=_REAL, actual_high=_REAL, share_of_optimum=_REAL,
+        share_low=_REAL, share_high=_REAL,
     ),
 }  # fmt: skip
 

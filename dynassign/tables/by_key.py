@@ -1,45 +1,30 @@
 """The `by_key` table: what a sweep found, made from the finished tables."""
 
+import functools
+import itertools
 import json
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from dynassign.array_types import Floats, Ints
+from dynassign.mechanisms.registry import MECHANISMS
 from dynassign.statistics.comparison import GREEDY, ROUNDING, Columns
 from dynassign.statistics.effects import ScenarioFigures, above_lowest, group_averages, means
-from dynassign.statistics.intervals import RISK, Noise, noise_over_cohorts, noise_over_replicates
+from dynassign.statistics.intervals import RISK, Noise
 from dynassign.statistics.overall import NOT_USABLE
 from dynassign.statistics.winners import Standings, beaten, commonest
 from dynassign.storage.schemas import READABLE
 from dynassign.tables.row_keys import label_of, objective_of
-
-TableReader = Callable[[str, list[str]], pa.Table]
-_COLUMNS = "scenario mechanism params cohorts replicates items mean_value diff_from_greedy low high standing basis"
-
-
-@dataclass(frozen=True)
-class _ScenarioResult:
-    """What the tables say of one scenario. `keys` are its swept keys, and `best` is its best setting's row."""
-
-    keys: dict[str, Any]
-    rows: Columns  # Its rows of `overall`.
-    best: int
-    noise: Noise | None
-    arrivals: object  # Equal for scenarios whose noise can be paired, column by column.
+from dynassign.tables.scenarios import ScenarioResult, TableReader, scenario_results
 
 
 def sweep_table(run: dict[str, Any], read: TableReader) -> pa.Table:
-    """The `by_key` table, which is empty without a sweep.
-
-    `read` gives the named columns of a table, with the rows in their stored order.
-    """
-    scenarios = list(_scenarios(read)) if run["study"].get("sweep") else []
+    """The `by_key` table, which is empty without a sweep."""
+    scenarios = list(scenario_results(read)) if run["study"].get("sweep") else []
     by_objective = defaultdict(list)  # A mean that is to be high and one that is to be low have no average.
     if len(scenarios) > 1:
         for scenario in scenarios:
@@ -50,51 +35,19 @@ def sweep_table(run: dict[str, Any], read: TableReader) -> pa.Table:
     return pa.concat_tables(tables).combine_chunks()
 
 
-def _scenarios(read: TableReader) -> Iterator[_ScenarioResult]:
-    table = read("overall", _COLUMNS.split())
-    overall = {name: table[name].to_numpy() for name in table.column_names}
-    table = read("by_cohort", ["cohort", "items", "mean_value"])
-    names = pc.dictionary_encode(table["cohort"].combine_chunks()).indices.to_numpy()
-    items, values = table["items"].to_numpy(), table["mean_value"].to_numpy()
-    resampled = (overall["basis"] == "replicates").any()
-    totals = read("by_replicate", ["total_value"])["total_value"].to_numpy() if resampled else np.empty(0)
-    starts = np.flatnonzero(np.append(True, overall["scenario"][1:] != overall["scenario"][:-1]))
-    cohort_row = unit_row = 0
-    for start, stop in zip(starts, [*starts[1:], len(overall["scenario"])], strict=True):
-        rows = {name: cells[start:stop] for name, cells in overall.items()}
-        keys = json.loads(rows["scenario"][0])
-        basis = rows["basis"][0]
-        noise = None
-        cohort_count = int(rows["cohorts"][0])
-        setting_count = int(stop - start)
-        replicates = int(rows["replicates"][0])
-        cohorts = slice(cohort_row, cohort_row + cohort_count * setting_count)  # Its rows of `by_cohort`.
-        units = slice(unit_row, unit_row + cohort_count * setting_count * replicates)  # Of `by_replicate`.
-        cohort_row, unit_row = cohorts.stop, units.stop
-        sizes = items[cohorts][::setting_count]
-        arrivals = [basis, names[cohorts][::setting_count].tobytes(), sizes.tobytes()]
-        if basis == "cohorts":
-            noise = noise_over_cohorts(values[cohorts].reshape(cohort_count, setting_count).T, sizes)
-        elif basis == "replicates":
-            over_all_cohorts = totals[units].reshape(cohort_count, setting_count, replicates).sum(axis=0)
-            noise = noise_over_replicates(over_all_cohorts / rows["items"][0])
-            arrivals += [replicates, repr(keys.get("seed"))]  # Another seed draws other resamples.
-        yield _ScenarioResult(keys, rows, int(np.argmax(rows["standing"] == "best")), noise, tuple(arrivals))
-
-
-def _sweep_rows(scenarios: list[_ScenarioResult], objective: str, study: dict[str, Any]) -> Iterator[Columns]:
+def _sweep_rows(scenarios: list[ScenarioResult], objective: str, study: dict[str, Any]) -> Iterator[Columns]:
     """The rows for the whole sweep, then for each key's values, then for the pairs of values of the top two keys."""
-    mean, gain = _measures(scenarios, 1 if objective == "maximize" else -1)
     labels, standings = _standings(scenarios, study)
-    bases = {one.noise.basis for one in scenarios if one.noise}
-    basis = " and ".join(sorted(bases)) or None
-    overall_ends = {end: np.array([one.rows[end][one.best] for one in scenarios]) for end in ("low", "high")}
+    basis = " and ".join(sorted({one.noise.basis for one in scenarios if one.noise})) or None
+    measures_of = functools.cache(functools.partial(_measures, scenarios, 1 if objective == "maximize" else -1))
 
-    def figures(groups: Ints, risk: float | None) -> Columns:
+    def figures(groups: Ints, risk: float | None, mechanisms: tuple[str, ...] = ()) -> Columns:
+        mean, gain, overall_ends = measures_of(mechanisms)
         rows: Columns = {
             "scenarios": np.bincount(groups),
             "mean_value": group_averages(mean.values, groups),
             "basis": basis,
+            "mechanism": " and ".join(mechanisms) or None,
         }
         rows |= dict(zip(["diff_from_greedy", "greedy_low", "greedy_high"], means(gain, groups), strict=True))
         for end, scenario_ends in overall_ends.items():  # A lone scenario keeps the interval that `overall` gives it.
@@ -112,8 +65,10 @@ def _sweep_rows(scenarios: list[_ScenarioResult], objective: str, study: dict[st
         key: _number_values([one.keys[key] for one in scenarios]) for key in scenarios[0].keys if key != "objective"
     }
     swept = {key: (values, groups) for key, (values, groups) in swept.items() if len(values) > 1}
+    subjects = {key: _mechanisms_set_by(key, scenarios, study) for key in swept}
     by_key = [
-        {"key": key, "value": values} | figures(groups, RISK / len(swept)) for key, (values, groups) in swept.items()
+        {"key": key, "value": values} | figures(groups, RISK / len(swept), subjects[key])
+        for key, (values, groups) in swept.items()
     ]
     by_key.sort(key=_importance, reverse=True)
     yield from by_key
@@ -123,7 +78,7 @@ def _sweep_rows(scenarios: list[_ScenarioResult], objective: str, study: dict[st
         others, other_groups = swept[other]
         cells, places = np.unique(groups * len(others) + other_groups, return_inverse=True)
         pairs = {"value": values[cells // len(others)], "other_value": others[cells % len(others)]}
-        yield {"key": key, "other_key": other} | pairs | figures(places, RISK)
+        yield {"key": key, "other_key": other} | pairs | figures(places, RISK, subjects[key] or subjects[other])
 
 
 def _importance(rows: Columns) -> tuple[bool, bool, float]:
@@ -139,29 +94,74 @@ def _number_values(values: list[Any]) -> tuple[np.ndarray, Ints]:
     return np.array(list(places), object), np.array(numbers)
 
 
-def _measures(scenarios: list[_ScenarioResult], better: int) -> tuple[ScenarioFigures, ScenarioFigures]:
-    """The best setting's mean, and its difference from greedy."""
+def _measures(
+    scenarios: list[ScenarioResult], better: int, mechanisms: tuple[str, ...]
+) -> tuple[ScenarioFigures, ScenarioFigures, dict[str, Floats]]:
+    """The best setting's mean, its difference from greedy, and the ends of the interval that `overall` gives that.
+
+    If `mechanisms` are named, it is the best of their settings.
+    """
     selection_bias = np.zeros(len(scenarios))
     alike = defaultdict(list)  # The scenarios that met the same arrivals.
+    chosen = []
     for number, one in enumerate(scenarios):
+        best, level = _best_and_level(one, better, mechanisms)
+        chosen.append(best)
         if one.noise:
-            selection_bias[number] = better * one.noise.selection_bias(np.isin(one.rows["standing"], ["best", "level"]))
-            alike[one.arrivals].append((number, one.noise.deviations[[one.best, GREEDY]], one.noise))
+            selection_bias[number] = better * one.noise.selection_bias(level)
+            alike[one.arrivals].append((number, one.noise.deviations[[best, GREEDY]], one.noise))
     of_mean, of_gain = [], []
     for sample in alike.values():
         members, pairs, noises = zip(*sample, strict=True)
-        best, greedy = np.stack(pairs, axis=1)
-        of_mean.append((np.array(members), Noise(noises[0].basis, best, noises[0].weights)))
-        of_gain.append((np.array(members), Noise(noises[0].basis, best - greedy, noises[0].weights)))
-    mean = np.array([one.rows["mean_value"][one.best] for one in scenarios])
-    gain = np.array([one.rows["diff_from_greedy"][one.best] for one in scenarios])
+        own, greedy = np.stack(pairs, axis=1)
+        of_mean.append((np.array(members), Noise(noises[0].basis, own, noises[0].weights)))
+        of_gain.append((np.array(members), Noise(noises[0].basis, own - greedy, noises[0].weights)))
+    mean, gain, low, high = (
+        np.array([one.rows[column][row] for one, row in zip(scenarios, chosen, strict=True)])
+        for column in ("mean_value", "diff_from_greedy", "low", "high")
+    )
     rounding = 10 * ROUNDING * np.abs(mean).max()
-    return ScenarioFigures(mean, selection_bias, of_mean, rounding), ScenarioFigures(
-        gain, selection_bias, of_gain, rounding
+    return (
+        ScenarioFigures(mean, selection_bias, of_mean, rounding),
+        ScenarioFigures(gain, selection_bias, of_gain, rounding),
+        {"low": low, "high": high},
     )
 
 
-def _standings(scenarios: list[_ScenarioResult], study: dict[str, Any]) -> tuple[np.ndarray, Standings]:
+def _best_and_level(scenario: ScenarioResult, better: int, mechanisms: tuple[str, ...]) -> tuple[int, np.ndarray]:
+    """The row of the best setting, and marks for those that cannot be told from it."""
+    if not mechanisms:
+        return scenario.best, np.isin(scenario.rows["standing"], ["best", "level"])
+    among, merit = np.isin(scenario.rows["mechanism"], mechanisms), better * scenario.rows["mean_value"]
+    best = int(np.argmax(np.where(among, merit, -np.inf)))
+    return best, scenario.noise.level_with(best, merit[best] - merit, among) if scenario.noise else among
+
+
+def _mechanisms_set_by(key: str, scenarios: list[ScenarioResult], study: dict[str, Any]) -> tuple[str, ...]:
+    """The mechanisms of which a swept key is an option, if every scenario plays them."""
+    if not key.startswith("mechanisms."):
+        return ()
+    name, option = _name_and_option(key, study)
+    by_scenario = [list(zip(one.rows["mechanism"], one.rows["params"], strict=True)) for one in scenarios]
+    everywhere = set.intersection(*({mechanism for mechanism, _ in settings} for settings in by_scenario))
+    return tuple(
+        dict.fromkeys(
+            mechanism
+            for mechanism, params in dict.fromkeys(itertools.chain.from_iterable(by_scenario))
+            if mechanism in everywhere and name in (mechanism, "*") and option in json.loads(params)
+        )
+    )
+
+
+def _name_and_option(key: str, study: dict[str, Any]) -> tuple[str, str]:
+    """Of a key such as `mechanisms.min_risk.draws`, which may name its mechanism by number, or all of them by `*`."""
+    which, _, option = key.partition(".")[2].rpartition(".")
+    name_at_position = {str(place): entry.get("name") for place, entry in enumerate(study.get("mechanisms") or [])}
+    name = name_at_position.get(which, which)
+    return name.strip().lower() if name.strip().lower() in MECHANISMS else name, option
+
+
+def _standings(scenarios: list[ScenarioResult], study: dict[str, Any]) -> tuple[np.ndarray, Standings]:
     """The name of each setting, followed by None; and how the settings stand in each scenario."""
     usable = [np.flatnonzero([name not in NOT_USABLE for name in one.rows["mechanism"]]) for one in scenarios]
     comparisons = max(sum(len(rows) - 1 for rows in usable), 1)
@@ -177,18 +177,17 @@ def _standings(scenarios: list[_ScenarioResult], study: dict[str, Any]) -> tuple
     return np.array([*numbers, None], object), Standings(*map(np.concatenate, zip(*by_scenario, strict=True)))
 
 
-def _setting_names(scenario: _ScenarioResult, rows: Ints, study: dict[str, Any]) -> list[str]:
+def _setting_names(scenario: ScenarioResult, rows: Ints, study: dict[str, Any]) -> list[str]:
     """The names of a scenario's settings, without the parameters that the sweep itself sets.
 
     Otherwise a sweep of `mechanisms.min_risk.draws` would seem to change the winner.
     """
     settings = list(zip(scenario.rows["mechanism"][rows], scenario.rows["params"][rows], strict=True))
-    name_at_position = {str(place): entry.get("name") for place, entry in enumerate(study.get("mechanisms") or [])}
-    swept = [key.partition(".")[2].rpartition(".") for key in scenario.keys if key.startswith("mechanisms.")]
+    swept = [_name_and_option(key, study) for key in scenario.keys if key.startswith("mechanisms.")]
     if swept:
         shorter = []
         for mechanism, params in settings:
-            swept_names = {name for which, _, name in swept if name_at_position.get(which, which) in (mechanism, "*")}
+            swept_names = {option for name, option in swept if name in (mechanism, "*")}
             unswept = {name: value for name, value in json.loads(params).items() if name not in swept_names}
             shorter.append((mechanism, json.dumps(unswept)))
         times = Counter(shorter)

@@ -12,8 +12,10 @@ import pyarrow.parquet as pq
 from dynassign.statistics.comparison import sums_of
 from dynassign.statistics.overall import ComparisonRules, overall
 from dynassign.storage.schemas import READABLE, SETTING, table_rows
-from dynassign.tables.by_key import TableReader, sweep_table
+from dynassign.tables.by_key import sweep_table
 from dynassign.tables.row_keys import objective_of, scenario_keys
+from dynassign.tables.scenarios import TableReader
+from dynassign.tables.tuned_overall import tuned_totals
 
 #: What a folder holds if its `run.json` lists no tables.
 FIRST_TABLES = ("assignments", "by_replicate", "by_cohort", "by_quarter", "tuned")
@@ -47,6 +49,8 @@ def missing_table(name: str, run: dict[str, Any], read: TableReader) -> pa.Buffe
         pieces += _overall_rows(run, units.to_pandas().assign(seats_over=np.nan), quarters.to_pandas())
     elif name == "by_key":
         pieces = [sweep_table(run, read)]
+    elif name == "tuned_overall":
+        pieces = [tuned_totals(read)]
     sink = pa.BufferOutputStream()
     pq.write_table(pa.concat_tables(pieces), sink)
     return sink.getvalue()

@@ -57,6 +57,7 @@ class StoredTables:
     by_cohort = _table("by_cohort", "A row per cohort and setting.")
     by_quarter = _table("by_quarter", "A row per quarter and setting, weighted by items.")
     tuned = _table("tuned", "For each swept mechanism and cohort, the setting that did best on earlier cohorts.")
+    tuned_overall = _table("tuned_overall", "The rows of `tuned` over all cohorts, with 95% intervals.")
     overall = _table("overall", "A row per setting, over all cohorts, with 95% intervals.")
     real_gain = _table("real_gain", "The gain over the actual placement that outcomes show, by setting and method.")
     by_agent = _table("by_agent", "A row per cohort, setting and agent.")
