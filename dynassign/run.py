@@ -23,6 +23,7 @@ from dynassign.report.findings import Findings
 from dynassign.results import Results, load
 from dynassign.scheduling.dispatch import Dispatch, Workload
 from dynassign.scheduling.plan import Plan, Scenario, make_plan
+from dynassign.scheduling.processor_time import ProcessorTime, time_rows
 from dynassign.scheduling.progress import Status
 from dynassign.scheduling.workers import Threads, Workers
 from dynassign.storage.folder import Folder
@@ -72,6 +73,7 @@ class Run:
         self._held = contextlib.ExitStack()
         self._began = time.perf_counter()
         self._timings: dict[str, float] = {}
+        self._processor_times: dict[tuple[str, str], ProcessorTime] = {}
         self._engine: dict[str, Any] = {}
         self._unplayed: set[str] = set()
 
@@ -118,6 +120,7 @@ class Run:
         self._engine = {"engine": engine, "workers": workers.count, "partition": dispatch.partition}
         with self._stage("play", f"Playing {self.workload.missing:,} units"):
             dispatch.run()
+        self._processor_times = dispatch.processor_times
         self._timings["in_units"] = round(dispatch.busy_seconds, 3)
         if failed := sorted(dispatch.failures):
             failed[1:] = [failure.partition("\n")[0] for failure in failed[1:]]  # One traceback is enough.
@@ -178,6 +181,7 @@ class Run:
         now = time.perf_counter()
         timings = {"compare": round(now - comparing_since, 3), "total": round(now - self._began, 3)}
         hashes = cohort_hashes(plan.scenarios)
+        settings = {id(setting): setting for scenario in plan.scenarios for setting in scenario.settings}
         has_earlier = "cohort_hashes" in earlier
         study = plan.study.model_dump(mode="json", exclude_none=True, by_alias=True)
         return {
@@ -190,6 +194,7 @@ class Run:
             "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
             **self._engine,
             "timings": self._timings | timings,
+            "processor_time": time_rows(settings.values(), self._processor_times, earlier.get("processor_time", [])),
             "units_computed": self.workload.missing,
             "units_reused": self.workload.stored,
             "synthetic": _is_synthetic(plan),
@@ -215,7 +220,8 @@ def _is_synthetic(plan: Plan) -> bool:
     """Whether the study made its own data, or its agents have the names that `dynassign generate` gives them."""
     study, agents = plan.study, plan.scenarios[0].data.items.agents
     is_generated = all(re.fullmatch(r"Synthetic \d+", name) for name in agents)
-    return bool(study.items.synthetic or (study.history and study.history.synthetic) or is_generated)
+    tables = filter(None, [study.items, study.history])
+    return is_generated or any(table.synthetic or table.generator for table in tables)
 
 
 def _with_verdict(description: dict[str, Any], files: dict[str, TableFile]) -> dict[str, Any]:
@@ -230,8 +236,11 @@ def _versions() -> dict[str, Any]:
 
 
 def _featured(scenario: Scenario) -> dict[str, Any]:
-    """The last cohort's agents, best first, with their seats: the report follows its arrivals."""
-    cohort, items = scenario.cohorts[-1], scenario.data.items
+    """The last cohort's agents, best first, with their seats: the report follows its arrivals.
+
+    Of a generator's worlds, only the first is at hand.
+    """
+    cohort, items = scenario.cohorts[0 if scenario.data.worlds else -1], scenario.data.items
     costs = rows_of(items.costs, cohort.rows)
     allowed = np.isfinite(costs)
     above = np.subtract(costs, costs.min(axis=1, keepdims=True), out=np.zeros(costs.shape), where=allowed)

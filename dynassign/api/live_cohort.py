@@ -139,7 +139,8 @@ class LiveCohort:
         mechanism = self.state.mechanism
         if self.state.placed and (mechanism.keeps_state or mechanism.keeps_prices):  # It knows the agents by number.
             items = items.in_order(self.state.agents)
-        arrivals = replace(items.arrivals(problem.rules.may_decline), days=items.day_numbers())
+        arrivals = items.arrivals(problem.rules.may_decline, with_details=mechanism.sees_details)
+        arrivals = replace(arrivals, days=items.day_numbers())
         if key := self.schedule.dates_needed_by:
             arrivals = replace(arrivals, times=items.require_days(key).astype(np.int64))
         # Ties go to the earlier column, so the agents stand as these items have them.

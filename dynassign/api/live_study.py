@@ -11,7 +11,7 @@ import pandas as pd
 from dynassign.api.frames import path_of, seats_frame
 from dynassign.errors import InputError, refusal
 from dynassign.inputs import synthetic
-from dynassign.inputs.items import Items
+from dynassign.inputs.items import Items, text_columns
 from dynassign.inputs.live_pool import StudyPool
 from dynassign.inputs.loading import Loader
 from dynassign.inputs.settings import expand, settings_of
@@ -60,6 +60,8 @@ class LiveSetup:
 
 def setup_of(source: StudyFile, choices: LiveChoices, backtested: bool = True) -> LiveSetup:
     """Live use of a study. One that was not `backtested` only holds flags or arguments, and has no items of its own."""
+    source, changes = source.narrowed(choices.changes)
+    choices = replace(choices, changes=changes)
     reader = Reader(frames=dict(source.objects.frames))
     loader, code_folder = Loader(reader, live=True), source.folder
     source = _with_mechanism(source.moved("."), choices.mechanism)
@@ -70,6 +72,8 @@ def setup_of(source: StudyFile, choices: LiveChoices, backtested: bool = True) -
         if changed.keys.get("sweep"):
             raise refusal("live_sweep", changed.where("sweep"))
         past = changed.validated(Study, changed.keys)
+        if past.items.generator:
+            raise refusal("key_only_for_backtests", key="items.generator")
         keys, optional = _live_keys(changed, past, choices, reader)
         source = replace(source, keys=keys)
     source = source.with_settings(choices.changes)
@@ -78,6 +82,10 @@ def setup_of(source: StudyFile, choices: LiveChoices, backtested: bool = True) -
     if unusable := unusable + [f"capacity.{key}" for key in sorted(_MAKE_PAST_SEATS) if getattr(study.capacity, key)]:
         raise refusal("key_only_for_backtests", key=unusable[0])
     mechanism = _setting(study, replace(source, folder=code_folder), choices.mechanism is not None, backtested, reader)
+    if study.items.features and not mechanism.sees_details:  # So nobody has to give them, and no desk keeps them.
+        optional |= set(study.items.features) - {*text_columns(study.items), *study.items.size_columns}
+        unread = {"features": None, "ignore": [*study.items.ignore, *sorted(optional & set(study.items.features))]}
+        study = study.model_copy(update={"items": study.items.model_copy(update=unread)})
     paths = [limit.use.path for limit in study.limits if isinstance(limit.use, File)]
     frames = {path: frame for path, frame in reader.frames.items() if path in paths}
     if past is None:

@@ -118,6 +118,8 @@ def planned(
         if notice.severity is Severity.CAUTION or "synthetic" in notice.code:
             for about in notice.subjects or [None]:
                 notices.record(notice.code, about, **notice.values)
+    if scenario.data.worlds:
+        raise refusal("key_only_for_backtests", key="items.generator")
     items = scenario.data.items
     if items.tied.all():
         raise refusal("pilot_has_no_free_items", items.name)

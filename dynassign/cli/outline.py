@@ -35,6 +35,8 @@ def describe_inputs(scenario: Scenario) -> list[str]:
     lines = [f"Agents and their seats{which}: {agents}."]
     if items.left_out:
         lines.append(f"Columns left out: {listed(items.left_out, 20)}.")
+    if scenario.data.worlds:
+        return [*lines, f"Worlds: {len(cohorts):,}. The first has {len(items):,} items, and only it was read here."]
     played = sum(len(cohort.rows) for cohort in cohorts)
     names = cohorts[0].name if len(cohorts) == 1 else f"{cohorts[0].name} to {cohorts[-1].name}"
     about_cohorts = f"Cohorts: {len(cohorts):,} ({names}), with {played:,} items."
@@ -97,12 +99,13 @@ def outline(plan: Plan) -> str:
     load = Workload.of(plan)
     seconds = timed_seconds(load) if load.seconds > _TIME_ABOVE_SECONDS / 5 else load.seconds
     here = f"{duration(seconds * waiting_share(load, cores()))} on the {cores()} here"
+    listed_cohorts = first.cohorts[:1] if first.data.worlds else first.cohorts
     cohorts = [
         f"  {cohort.name} ({cohort.quarter}): {len(cohort.rows):,} items, "
         f"{_seats_text(sum(map(int, cohort.seats)))} seats, a pool of {len(cohort.pool) + earlier:,}"
-        for cohort in first.cohorts[:_MOST_COHORTS]
+        for cohort in listed_cohorts[:_MOST_COHORTS]
     ]
-    if len(first.cohorts) > _MOST_COHORTS:
+    if len(listed_cohorts) > _MOST_COHORTS:
         cohorts.append(f"  ... and {len(first.cohorts) - _MOST_COHORTS:,} more")
     which_first = f"; the first is {first.label}" if len(plan.scenarios) > 1 else ""
     mechanisms = listed(dict.fromkeys(setting.label for setting in first.settings), 20)

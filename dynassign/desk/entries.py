@@ -95,15 +95,17 @@ class DeskItem:
     size_parts: list[int] | None = None  # If its size was added up from several columns.
     record: "KeptRecord | None" = None  # If the desk scored it.
     model: str | None = None  # The fingerprint of the model that did.
+    features: dict[str, float | str | None] | None = None  # If the desk's mechanism is a user's own, and is shown some.
 
     def to_json(self) -> dict[str, Any]:
-        optional = ("uses", "size_parts", "record", "model")
+        optional = ("uses", "size_parts", "record", "model", "features")
         return {key: part for key, part in asdict(self).items() if part is not None or key not in optional}
 
     @property
     def fingerprint(self) -> str:
         """A hash of its details, without its id and its date. Scoring it with a newer model does not change this."""
-        return fingerprint_of(self.record or self.values, self.size, self.tied, self.group, self.uses)[:16]
+        parts = self.record or self.values, self.size, self.tied, self.group, self.uses
+        return fingerprint_of(*parts, *filter(None, [self.features]))[:16]
 
     def is_same_as(self, other: "DeskItem") -> bool:
         """A date counts only if both have one."""

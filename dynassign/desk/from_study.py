@@ -15,6 +15,7 @@ from dynassign.desk.learning import with_model
 from dynassign.desk.pilot import Pilot
 from dynassign.desk.setup import DeskSetup, items_without_details
 from dynassign.desk.stored_mechanism import mechanism_to_json
+from dynassign.errors import refusal
 from dynassign.inputs.cohorts import pool_within
 from dynassign.inputs.history import fitted_history
 from dynassign.inputs.items import COLUMN_KEYS, Items
@@ -123,6 +124,8 @@ def _desk_setup(
     setup = _with_use_tables(setup, reader)
     if model is None:
         _note_sources(problem, sample, notices)
+    elif form.features:
+        raise refusal("features_beside_model", source.where("items.features"))
     else:
         from dynassign.scoring.model import Model
 

@@ -74,7 +74,7 @@ def read_arrivals(
         if found := scored(setup, reader, path, sheet):
             reader.frames[path], records = found
     if is_ours := bool(records) or isinstance(given, TypedItem):
-        kept = form.model_dump(include={*COLUMN_KEYS, "choice_values", "unchosen_value", "codes"})
+        kept = form.model_dump(include={*COLUMN_KEYS, "choice_values", "unchosen_value", "codes", "features"})
         form = ItemsFile(path=path, id=setup.id_column, **kept)
     table = _read_values(setup, reader, form, is_ours, bool(records))
     items = _desk_items(table, setup.rules.sign)
@@ -108,7 +108,7 @@ def _desk_items(items: Items, sign: float) -> list[DeskItem]:
     values = np.where(np.isinf(items.costs), None, sign * items.costs).tolist()  # type: ignore[call-overload]
     return [
         DeskItem(
-            id=storable(item),
+            id=storable(details.id),
             values=values[row],
             size=int(items.sizes[row]),
             tied=bool(items.tied[row]),
@@ -117,8 +117,9 @@ def _desk_items(items: Items, sign: float) -> list[DeskItem]:
             ranks=None if items.ranks is None else items.ranks[row].tolist(),
             uses=None if items.uses is None else items.uses[row].tolist(),
             size_parts=None if items.size_parts is None else items.size_parts[row].tolist(),
+            features=details.features or None,
         )
-        for row, item in enumerate(items.ids.to_pylist())
+        for row, details in enumerate(items.details())
     ]
 
 

@@ -21,6 +21,7 @@ from dynassign.mechanisms.protocol import Arrivals
 from dynassign.messages.audience import Audience
 from dynassign.notices import Notices
 from dynassign.reading.table import name_key
+from dynassign.seats.arrivals import Details
 from dynassign.seats.limits import Limits
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
@@ -141,6 +142,7 @@ class DeskSetup(Problem):
             days.astype(np.int64) if self.has_dated_seats else None,
             None if np.isnat(days).any() else days.astype(np.int64),
             np.array([item.uses for item in items], float) if self.study.limits else None,
+            np.array([Details(item.id, item.features or {}) for item in items], object),
         )
 
     def to_json(self) -> dict[str, Any]:

@@ -35,6 +35,7 @@ class Wording:
         self._overflows = setup.rules.overflow or any(limit.overflow for limit in setup.study.limits)
         self._is_against_officers = bool(setup.pilot and not setup.pilot.is_blind)
         self._limits = setup.study.limits
+        self._past_has_families = any(table.sizes.max(initial=1) > 1 for table in setup.past)
         past = next(iter(setup.past), None)
         values = np.abs(past.costs[:1000]) if past else np.ones(1)
         self.amounts = Amounts.to_show(self.labels, float(np.append(values[np.isfinite(values)], 0).mean()))
@@ -250,7 +251,8 @@ class Wording:
             notes.append("Later items are those that wait behind this one, and those still to come.")
             notes.append("What they gain or lose is a total over all of them, estimated from simulated futures.")
             notes.append("Each figure is rounded by itself, so the last digits may not add up.")
-            if self._mechanism != "lookahead" and (self._limits or any(one.item.size > 1 for one in batch)):
+            has_families = self._past_has_families or any(one.item.size > 1 for one in batch)
+            if self._mechanism != "lookahead" and (self._limits or has_families):
                 notes.append(
                     "The figures are rough where little room is left, since this rule counts later items as if each "
                     "could be split over several agents."

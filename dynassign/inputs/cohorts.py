@@ -52,11 +52,18 @@ class Cohort:
     seats_follow: bool = False
     #: False where `actual` cannot be compared with the mechanisms on equal terms.
     like_actual: bool = True
+    #: Its number, from 1, if a generator makes it. A plan knows only that and its name: see `worlds.opened`.
+    world: int | None = None
 
     @cached_property
     def seats(self) -> Ints:
         """The most that each agent ever has."""
         return by_agent(self.schedule.totals).max(axis=0)
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """Where it begins and where it ends, among all the arrivals."""
+        return (self.world, self.world) if self.world else (int(self.rows[0]), int(self.rows[-1]))
 
     @property
     def may_go_over(self) -> bool:
@@ -73,8 +80,8 @@ class Cohort:
         return replace(schedule.with_totals((schedule.totals + change).clip(0)), limits=caps)
 
 
-def cohorts_of(problem: Problem, data: Dataset, notices: Notices) -> list[Cohort]:
-    """The cohorts that a backtest plays."""
+def cohorts_of(problem: Problem, data: Dataset, notices: Notices, world: str | None = None) -> list[Cohort]:
+    """The cohorts that a backtest plays. If the items are a `world`, their one cohort gets that name."""
     study, rules, file, items = problem.study, problem.rules, problem.seats, data.items
     all_windows = windows.cut(items, study.cohorts, notices)
     periods = None
@@ -98,7 +105,8 @@ def cohorts_of(problem: Problem, data: Dataset, notices: Notices) -> list[Cohort
         if key := schedule.dates_needed_by:
             items.require_days(key)
         ends = batch_ends(study.items.batch, items.batches, window.rows)
-        cohort = Cohort(window.name, window.quarter, window.rows, pool, schedule, ends, rules)
+        name, quarter = (world, "all") if world else (window.name, window.quarter)
+        cohort = Cohort(name, quarter, window.rows, pool, schedule, ends, rules)
         _check_seats(study, data, cohort, notices)
         if items.placed is not None:
             _check_actual(items, cohort, notices)

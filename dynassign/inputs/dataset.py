@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from dynassign.inputs.windows import quarter_numbers
 from dynassign.solver.draws import Pool
 from dynassign.statistics.drift import drifts
 
+if TYPE_CHECKING:
+    from dynassign.inputs.worlds import Worlds
+
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
@@ -17,6 +21,7 @@ class Dataset:
 
     items: Items
     history: Pool
+    worlds: "Worlds | None" = None  # With a generator, the items and the history are only those of its first world.
 
     @cached_property
     def extent(self) -> tuple[float, float]:
@@ -39,7 +44,7 @@ class Dataset:
         if items.groups is None:
             no_costs = np.empty((len(items), 0))
             items = replace(items, costs=no_costs, judged=no_costs)
-        data = Dataset(items, self.history.head(0))
+        data = Dataset(items, self.history if self.worlds else self.history.head(0), self.worlds)
         vars(data)["extent"] = self.extent
         return data
 

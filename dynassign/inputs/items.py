@@ -14,6 +14,7 @@ from dynassign.errors import refusal
 from dynassign.inputs import batches
 from dynassign.inputs.case_records import refusing_case_records
 from dynassign.inputs.costs import ranks_to_values, read_costs
+from dynassign.inputs.features import read_features
 from dynassign.inputs.outcomes import read_outcomes_and_chances
 from dynassign.inputs.row_views import rows_of
 from dynassign.inputs.study import ItemsFile, Limit
@@ -27,7 +28,7 @@ from dynassign.reading.missing_codes import read_size_column
 from dynassign.reading.read import Reader
 from dynassign.reading.table import Table, name_key
 from dynassign.reading.values import ValueTable, read_values
-from dynassign.seats.arrivals import uses_in_order
+from dynassign.seats.arrivals import Details, uses_in_order
 from dynassign.seats.limits import Limits
 from dynassign.seats.schedule import SeatSchedule
 from dynassign.solver.draws import Pool
@@ -65,6 +66,7 @@ class Items:
     ranks: np.ndarray | None = None  # Of each agent among the item's choices, from 1; 0 if it is not chosen.
     uses: Floats | None = None  # Of the limits, as in `Arrivals`.
     uses_are_joined: bool = False  # Whether some of those were looked up by id.
+    features: np.ndarray | None = None  # A column for each of `options.features`.
     size_parts: Ints | None = None  # A column for each that its size was added up from, if there are several.
     phases: Floats | None = None  # As in `Pool`.
     crosses: bool = False  # Whether an x was read as 1.
@@ -128,11 +130,19 @@ class Items:
             self, agents=[self.agents[column] for column in order], uses=uses_in_order(self.uses, order), **taken
         )
 
-    def arrivals(self, may_decline: bool, rows: Ints | slice = slice(None)) -> Arrivals:
+    def arrivals(self, may_decline: bool, rows: Ints | slice = slice(None), with_details: bool = False) -> Arrivals:
         """These items as a mechanism may see them."""
         groups = None if self.groups is None else self.groups[rows]
         uses = None if self.uses is None else self.uses[rows]
-        return Arrivals(rows_of(self.costs, rows), self.sizes[rows], may_decline & ~self.tied[rows], groups, uses=uses)
+        costs, declinable = rows_of(self.costs, rows), may_decline & ~self.tied[rows]
+        details = np.array(self.details(rows), object) if with_details else None
+        return Arrivals(costs, self.sizes[rows], declinable, groups, uses=uses, details=details)
+
+    def details(self, rows: Ints | slice = slice(None)) -> list[Details]:
+        ids = self.ids.take(np.arange(len(self))[rows]).to_pylist()
+        cells = [()] * len(ids) if self.features is None else self.features[rows].tolist()
+        names = self.options.features or []
+        return [Details(item, dict(zip(names, own, strict=False))) for item, own in zip(ids, cells, strict=True)]
 
     def pool(self, rows: Ints | slice = slice(None)) -> Pool:
         others = (None if part is None else part[rows] for part in (self.groups, self.uses, self.phases))
@@ -229,7 +239,9 @@ def items_from_table(
     """The items of a table that has been opened. `by` is the column that names their cohorts."""
     columns = _named_columns(table, options, by)
     size_columns = [table.column(name, "size") for name in options.size_columns]
-    parsed = read_values(table, options, {*columns.values(), *size_columns, *use_columns(table, limits)}, known)
+    features = [table.column(name, "features") for name in options.features or []]
+    not_agents = {*columns.values(), *size_columns, *features, *use_columns(table, limits)}
+    parsed = read_values(table, options, not_agents, known)
     parsed, ranks, valued_list_length = ranks_to_values(parsed, options, sign)
     table = parsed.table
     count = len(table)
@@ -264,6 +276,7 @@ def items_from_table(
         ranks=ranks,
         uses=read_uses(parsed, limits, np.isfinite(costs), reader, known),
         uses_are_joined=are_joined(table, limits),
+        features=read_features(table, features) if features else None,
         size_parts=size_parts if len(size_columns) > 1 else None,
         crosses=parsed.crosses,
         longest_list=valued_list_length,

@@ -26,7 +26,9 @@ from dynassign.reading.table import Terms, name_key
 class Loader:
     """Reads a study's tables, and keeps them for the other scenarios that use the same ones."""
 
-    def __init__(self, reader: Reader, live: bool = False) -> None:
+    def __init__(self, reader: Reader, live: bool = False, seats: SeatsFile | None = None) -> None:
+        """If `seats` are given, their file is not read again."""
+        self._given_seats = seats
         self._live = live
         self._reader = reader
         self._notices = reader.notices
@@ -39,7 +41,7 @@ class Loader:
         key = study.capacity.model_dump_json(exclude={"supply_ratio"}) + str(study.capacity.supply_ratio is None)
         key += str([(limit.name, limit.max_column, limit.by) for limit in study.limits])
         if study.capacity.path and key not in self._seats:
-            self._seats[key] = read_seats(self._reader, study.capacity, self._live, study.limits)
+            self._seats[key] = self._given_seats or read_seats(self._reader, study.capacity, self._live, study.limits)
         return self._seats.get(key)
 
     def dataset(self, study: Study) -> Dataset:

@@ -9,10 +9,12 @@ from typing import Any
 from dynassign.mechanisms.registry import MECHANISMS
 from dynassign.mechanisms.user_code import is_mechanism, name_of
 
+_KEYS_OF_CODE = ("mechanisms", "mechanisms.name", "items.generator")
+
 
 @dataclass(frozen=True)
 class PythonValues:
-    """A study's DataFrames and its own mechanisms, each by the name that stands for it in the study's keys."""
+    """A study's DataFrames and its own code, each by the name that stands for it in the study's keys."""
 
     frames: dict[str, Any] = field(default_factory=dict)
     mechanisms: dict[str, Any] = field(default_factory=dict)
@@ -29,7 +31,7 @@ class PythonValues:
         if _is_frame(value):
             name = _keep(self.frames, value, f"{key.removeprefix('sweep.').removesuffix('.path')} (a DataFrame)")
             return {"path": name} if key.endswith(".use") else name  # There, a bare name would be a column's.
-        if key.removeprefix("sweep.") in ("mechanisms", "mechanisms.name") and is_mechanism(value):
+        if key.removeprefix("sweep.") in _KEYS_OF_CODE and is_mechanism(value):
             name = name_of(value)
             return _keep(self.mechanisms, value, f"own {name}" if name.lower() in MECHANISMS else name)
         return value

@@ -1,5 +1,6 @@
 """Reading a file of seats."""
 
+import contextlib
 import difflib
 import itertools
 import math
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynassign import limits
-from dynassign.array_types import Ints
+from dynassign.array_types import Floats, Ints
 from dynassign.errors import InputError, Place, refusal, refuse
 from dynassign.inputs.items import Items
 from dynassign.inputs.seats_layout import (
@@ -31,11 +32,13 @@ from dynassign.inputs.study import Capacity, Limit, quarter_name
 from dynassign.messages.words import suggest
 from dynassign.notices import Notices
 from dynassign.reading.dates import read_dates
-from dynassign.reading.numbers import read_counts
+from dynassign.reading.numbers import read_counts, read_numbers
 from dynassign.reading.read import Reader
 from dynassign.reading.table import Table, name_key
 from dynassign.reading.tidy import SEAT_WORDS
 from dynassign.seats.schedule import ALWAYS, SeatSchedule
+
+_SHARE_DIGITS = 9
 
 
 class Row(NamedTuple):
@@ -161,11 +164,7 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False, limit_keys
         table = replace(table, names=[*table.names[:-1], table.names[named["minimum"]]])
     check_other_columns(table, options, agent, seats_column, set(named.values()), live)
     refuse_ranges(table, seats_column)
-    try:
-        counts = read_counts(table, seats_column, 0, limits.SEATS, "a number of seats", endless=True)
-    except InputError as error:
-        may_be_header = error.code == "not_a_count" and error.place == table.where(0, seats_column) and not error.others
-        raise error.with_cure("header_is_later" if may_be_header else None, row=int(table.rows[0])) from None
+    counts = _counts_or_shares(table, seats_column, options, live)
     if options.supply_ratio and counts.max() == limits.SEATS:
         raise table.refusal("unlimited_seats_rescaled", int(counts.argmax()), seats_column)
     minimums = _where_filled(
@@ -198,6 +197,31 @@ def read_seats(reader: Reader, options: Capacity, live: bool = False, limit_keys
     return SeatsFile(
         table.name, by, list(rows.values()), written, group_names, table, seats_column, named.get("minimum"), has_ranges
     )
+
+
+def _counts_or_shares(table: Table, column: int, options: Capacity, live: bool) -> Ints:
+    """The seats. Under `supply_ratio` only their proportions count, so shares will do. They are scaled up."""
+    try:
+        return read_counts(table, column, 0, limits.SEATS, "a number of seats", endless=True)
+    except InputError as error:
+        shares = _shares(table, column)
+        if shares is None or live:
+            is_first = error.code == "not_a_count" and error.place == table.where(0, column) and not error.others
+            raise error.with_cure("header_is_later" if is_first else None, row=int(table.rows[0])) from None
+        if not options.supply_ratio:
+            raise error.with_cure("seats_may_be_shares") from None
+    if options.minimum:
+        raise table.refusal("minimums_beside_shares", None, column)
+    return np.round(shares * 10.0 ** (_SHARE_DIGITS - np.ceil(np.log10(shares.max())))).astype(np.int64)
+
+
+def _shares(table: Table, column: int) -> Floats | None:
+    """The column's numbers, unless one is blank, negative or no number."""
+    with contextlib.suppress(InputError):
+        shares = read_numbers(table, [column])[:, 0]
+        if np.isfinite(shares).all() and shares.min() >= 0 and 0 < shares.max() < limits.SEATS:
+            return shares
+    return None
 
 
 def _names(table: Table, column: int | None) -> list[str]:

@@ -21,6 +21,7 @@ from dynassign.errors import refusal
 from dynassign.keys import Count, Keys, Number, Whole, Word, as_list, normalized_word
 from dynassign.limits import AGENTS, SEATS, UNITS, VALUE
 from dynassign.reading.schema import File, Matrix, Schema
+from dynassign.reading.table import name_key
 from dynassign.seats.registry import ADDED_RULES
 
 
@@ -132,6 +133,13 @@ class ItemsFile(Schema):
 
     synthetic: Synthetic | None = None
     """Generated items, in place of `path`."""
+    generator: str | None = None
+    """Your own function that makes the items, in place of `path`, as `module:function`. It takes `rng` and the
+    `options`, and returns the items and their history as two DataFrames. Only `items` can have one."""
+    worlds: Annotated[Count, Field(le=UNITS)] | None = None
+    """How many times the generator is called. Each world is a cohort. By default there is one."""
+    options: dict[str, Any] | None = None
+    """The generator's own arguments."""
     placed_at: str | None = None
     """The column that says where each item really went."""
     batch: Annotated[Count | str, Field(union_mode="left_to_right")] | None = None
@@ -147,6 +155,8 @@ class ItemsFile(Schema):
     person: str | None = None
     """The column that says who an item is, if one person or household can come more than once. A person's items then
     count as one piece of evidence. An item with a blank is a person of its own."""
+    features: Annotated[list[str] | None, BeforeValidator(as_list)] = None
+    """Columns that a mechanism of your own is shown, as `arrival.features`. No built-in one sees them."""
     allowed: Matrix | None = None
     """A table of 1 and 0, by id and agent. A blank, there or among the values, also means not allowed."""
     judge_by: Matrix | None = None
@@ -160,6 +170,12 @@ class ItemsFile(Schema):
     """What each rank is worth. By default, 1, 2, 3 and so on for costs, and the reverse for scores."""
     unchosen_value: Value | None = None
     """Allow the agents that an item did not choose, at this value."""
+
+    @model_validator(mode="after")
+    def _no_outcome_is_shown(self) -> Self:
+        if self.outcome_column and name_key(self.outcome_column) in map(name_key, self.features or []):
+            raise ValueError("`features` names the outcome, which is not known yet when an item is placed")
+        return self
 
     @property
     def size_columns(self) -> list[str]:
@@ -243,7 +259,8 @@ class Capacity(File):
     """In place of a file. `observed` gives each agent the seats that it really filled in the cohort. `equal` shares out
     the seats equally, among the agents where some item is allowed."""
     supply_ratio: Annotated[Positive, Field(le=1e6)] | None = None
-    """Rescale the seats to so many times what the cohort needs, rounded up."""
+    """Rescale the seats to so many times what the cohort needs, rounded up. The file may then give shares, such as
+    0.25 or 25%, in place of seats."""
     per: Annotated[Literal["cohort", "quarter", "year"], Word] | None = None
     """What the file's seats are for. By default each cohort gets them all. With `quarter` or `year`, each gets a share,
     by its length in days."""
@@ -426,6 +443,23 @@ class Study(Keys):
         names = [limit.name.casefold() for limit in self.limits]
         if len(set(names)) < len(names):
             raise ValueError("two `limits` have the same name. Give each its own")
+        return self
+
+    @model_validator(mode="after")
+    def _worlds_are_whole(self) -> Self:
+        """A world is one cohort with its own history, and is made where no file can be read."""
+        items = self.items
+        for key in ("generator", "worlds", "options"):
+            if self.history and getattr(self.history, key) is not None:
+                raise ValueError(f"`history` takes no `{key}`. The generator of `items` makes the history too")
+            if getattr(items, key) is not None and items.generator is None:
+                raise refusal("key_needs_another", key=f"items.{key}", options=["items.generator"])
+        others = {f"items.{key}": getattr(items, key) for key in ("allowed", "judge_by", "outcome", "chances")}
+        others |= {f"cohorts.{key}": value for key, value in self.cohorts if key != "free_only"}
+        others |= {f"limits.{one.name}.use.path": isinstance(one.use, Matrix) for one in self.limits}
+        for key, value in (others | {"history": self.history}).items():
+            if value and items.generator:
+                raise refusal("key_beside_generator", key=key)
         return self
 
     @model_validator(mode="after")

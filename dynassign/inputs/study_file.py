@@ -76,6 +76,17 @@ class StudyFile:
             lines = {name: line for name, line in lines.items() if name.split(".")[0] != key.split(".")[0]}
         return replace(self, keys=keys, lines=lines)
 
+    def narrowed(self, settings: Sequence[str]) -> tuple["StudyFile", list[str]]:
+        """The study, with the values that these settings choose from its sweep; and the settings that choose none."""
+        source, others = self, []
+        for setting in settings:
+            key, _, value = (part.strip() for part in setting.partition("="))
+            if key in self._sweep and study_yaml.parse(value, f"--set {key}")[0] in self._sweep[key]:
+                source = source.with_settings([setting])
+            else:
+                others.append(setting)
+        return source, others
+
     def moved(self, folder: str) -> "StudyFile":
         """The same study with its paths as seen from another folder."""
         return replace(self, keys=_moved(self.keys, self.folder, folder), folder=folder)

@@ -1,4 +1,4 @@
-"""A user's own mechanism: a function, or an object with `choose` and perhaps `observe`."""
+"""A user's own mechanism: a function, or an object with `choose`, and perhaps `observe` and `train_on_pool`."""
 
 import contextlib
 import copy
@@ -8,8 +8,7 @@ import json
 import operator
 import pickle
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from types import MappingProxyType, ModuleType
 from typing import Any, ClassVar, Self
 
@@ -20,7 +19,8 @@ from dynassign.errors import RunError, refusal
 from dynassign.mechanisms import pickling
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement, UnitSize
 from dynassign.mechanisms.user_code import describe_failure, is_function, name_of, settings_in
-from dynassign.solver.draws import key_of
+from dynassign.solver.clock import not_counted
+from dynassign.solver.draws import Pool, key_of
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,18 @@ class Arrival:
     group
         Under quotas, the item's group in lower case, and otherwise None. With a group, `seats`, `pool` and `to_come`
         are that group's, and `to_come` is an estimate.
+    item
+        The item's id, as text. Items without ids are numbered from 1.
+    features
+        The item's cell in each column of `items.features`, by its name: a float, a text, or None for a blank.
+    unplaced_cost
+        The cost of leaving the item out. It is infinite if the study gives none.
+    may_decline
+        Whether you may return None, to leave this item out.
+    uses
+        By the name of each of the study's `limits`, an array of what the item would use of it at each agent.
+    limits_left
+        By the same names, an array of what each agent has left. Agents that share a limit show the same amount.
     """
 
     costs: Floats
@@ -62,6 +74,12 @@ class Arrival:
     rng: np.random.Generator
     files: Mapping[str, bytes]
     group: str | None = None
+    item: str = ""
+    features: Mapping[str, float | str | None] = field(default_factory=dict)
+    unplaced_cost: float = np.inf
+    may_decline: bool = False
+    uses: Mapping[str, Floats] = field(default_factory=dict)
+    limits_left: Mapping[str, Floats] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A mechanism may keep an arrival, and is then copied with it. The read-only `files` cannot be pickled."""
@@ -101,6 +119,7 @@ class Custom(Mechanism):
     random: ClassVar[bool] = True
     stepwise: ClassVar[bool] = True
     keeps_state: ClassVar[bool] = True
+    sees_details: ClassVar[bool] = True
 
     path: str  # Its label in the tables.
     source_hash: str
@@ -109,8 +128,11 @@ class Custom(Mechanism):
     arguments: dict[str, Any]  # Those of the settings that each call is given.
     files: dict[str, bytes]
     is_object: bool
+    is_untrained: bool = False  # Whether it has a `train_on_pool` that is still to be called.
 
     _running: _Running | None = None
+    #: In live use, every request for advice before the first placement would train it again.
+    _last_training: tuple[Floats, Any] | None = None
 
     @property
     def code(self) -> Any:
@@ -146,6 +168,22 @@ class Custom(Mechanism):
             running.code = before
             raise
 
+    @property
+    def needs_training(self) -> bool:
+        return self.is_untrained
+
+    def trained_on(self, pool: Pool) -> Self:
+        with not_counted():
+            if self._last_training is None or not np.array_equal(self._last_training[0], pool.costs):
+                code = _copy(self.code)
+                _call(code.train_on_pool, _read_only(pool.costs))
+                self._last_training = pool.costs, code
+            return self._with(_copy(self._last_training[1])).model_copy(update={"is_untrained": False})
+
+    def packed(self) -> Self:
+        """A copy that holds what this one has learnt as bytes, from which each cohort gets an object of its own."""
+        return self._with(None).model_copy(update={"pickled": pickling.dumps(self.code)})
+
     def fresh(self) -> Self:
         return self._with(self._running and _copy(self._running.code))
 
@@ -154,6 +192,7 @@ class Custom(Mechanism):
 
     def _with(self, code: Any) -> Self:
         other = self.model_copy()
+        other._last_training = None
         other._running = None if code is None else _Running(code)
         return other
 
@@ -169,14 +208,29 @@ class Custom(Mechanism):
         costs = batch.ledger.open_costs(batch.items.costs[0], size)
         if costs.min() == np.inf:
             return None
-        forecast = batch.forecast
-        pool = forecast.pool.costs.view()
-        pool.flags.writeable = False
-        rng = np.random.default_rng(key_of(forecast.stream, "custom", batch.position))
-        files = MappingProxyType(self.files)
-        seats = batch.ledger.left
+        items, forecast, limits = batch.items, batch.forecast, batch.ledger.limits
+        assert items.details is not None
+        uses, left = {}, {}
+        if limits and items.uses is not None:
+            uses = dict(zip(limits.names, items.uses[0] + np.zeros(len(costs)), strict=True))
+            left = dict(zip(limits.names, limits.left[limits.cap_of], strict=True))
         return Arrival(
-            costs, size, seats, pool, forecast.to_come, batch.position, batch.agents, rng, files, batch.group
+            costs=costs,
+            size=size,
+            seats=batch.ledger.left,
+            pool=_read_only(forecast.pool.costs),
+            to_come=forecast.to_come,
+            position=batch.position,
+            agents=batch.agents,
+            rng=np.random.default_rng(key_of(forecast.stream, "custom", batch.position)),
+            files=MappingProxyType(self.files),
+            group=batch.group,
+            item=items.details[0].id,
+            features=dict(items.details[0].features),
+            unplaced_cost=batch.unplaced_cost + 0.0,
+            may_decline=bool(items.may_decline[0]),
+            uses=uses,
+            limits_left=left,
         )
 
     def seconds(self, shape: UnitSize) -> float:
@@ -197,6 +251,12 @@ class Custom(Mechanism):
     @property
     def identity(self) -> str:
         return json.dumps([self.path, self.source_hash, self.params])
+
+
+def _read_only(costs: Floats) -> Floats:
+    view = costs.view()
+    view.flags.writeable = False
+    return view
 
 
 def _copy(code: Any) -> Any:
@@ -231,10 +291,7 @@ def custom_of(
         cure = " To build an object with settings, pass its class." if arguments and not is_function(code) else ""
         raise refusal("mechanism_cannot_be_called", label=label, error=error, cure=cure) from None
     pickled = pickling.pickled(code)
-    file = getattr(module, "__file__", None)
-    # A module that was just imported is known by its source. Other code may have changed since its file was read.
-    known_by_file = module and file and module.__name__ != "__main__" and not pickled.uses_helpers
-    digest = hashlib.sha256(Path(str(file)).read_bytes() if known_by_file else pickled.fingerprint.encode())
+    digest = hashlib.sha256(pickled.source(module))
     for name, content in sorted(files.items()):
         digest.update(name.encode() + hashlib.sha256(content).digest())
     custom = Custom(
@@ -245,6 +302,7 @@ def custom_of(
         arguments=arguments,
         files=files,
         is_object=not is_function(code),
+        is_untrained=not is_function(code) and hasattr(code, "train_on_pool"),
     )
     return custom._with(code) if live else custom
 

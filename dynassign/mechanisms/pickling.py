@@ -29,6 +29,15 @@ class Pickled:
     fingerprint: str  # Changes with the code and with every value that it holds or refers to.
     uses_helpers: bool  # Whether it refers to other modules of the user's.
 
+    def source(self, module: ModuleType | None) -> bytes:
+        """Bytes that change whenever the code does. `module` is where a study named it.
+
+        A module that was just imported is known by its file. Other code may have changed since its file was read.
+        """
+        file = getattr(module, "__file__", None)
+        known_by_file = module and file and module.__name__ != "__main__" and not self.uses_helpers
+        return Path(str(file)).read_bytes() if known_by_file else self.fingerprint.encode()
+
 
 def pickled(code: Any) -> Pickled:
     content, pickler = _dump(code, _Pickler)

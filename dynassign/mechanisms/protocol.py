@@ -170,6 +170,8 @@ class Mechanism(BaseModel):
     keeps_state: ClassVar[bool] = False
     #: Whether it needs more of the cohort's past than the seats left, which is all that the command `recommend` knows.
     needs_past: ClassVar[bool] = False
+    #: Whether it is shown each item's id and features.
+    sees_details: ClassVar[bool] = False
     #: Settings that `params` shows only if the study gives them.
     shown_only_if_given: ClassVar[tuple[str, ...]] = ()
 
@@ -183,6 +185,14 @@ class Mechanism(BaseModel):
     def catch_up(self, batch: Batch, agents: Ints) -> None:
         """Learn where an item went that only a copy of this rule was asked about. If that fails, learn nothing."""
         self.observe(batch, agents)
+
+    @property
+    def needs_training(self) -> bool:
+        return False
+
+    def trained_on(self, pool: Pool) -> Self:
+        """For a rule that `needs_training`: a copy that has learnt from the pool, as it is before a cohort begins."""
+        raise NotImplementedError
 
     def fresh(self) -> Self:
         """The copy that plays one cohort."""

@@ -13,6 +13,7 @@ import numpy as np
 from dynassign.array_types import Floats, Ints
 from dynassign.mechanisms.protocol import Arrivals
 from dynassign.solver import highs
+from dynassign.solver.clock import not_counted
 from dynassign.solver.draws import Pool
 
 _ARRIVALS_BETWEEN = 10
@@ -89,7 +90,8 @@ class Floors:
 
     def update(self, position: int, pool: Pool, seats: Ints, left: Ints, count: int, unplaced: float | None) -> None:
         """Price the floors anew, if that is due, with `count` items still to place."""
-        from scipy import sparse
+        with not_counted():
+            from scipy import sparse
 
         if position < self._due or pool.groups is None:
             return

@@ -36,7 +36,7 @@ def played_arms(data: Dataset, cohorts: Sequence[Cohort], mechanism: Mechanism) 
 def _advised(data: Dataset, cohort: Cohort, mechanism: Mechanism, repeat: int) -> Iterator[ArmsAdvice]:
     """As at a desk, room is kept for those who wait."""
     rules, count = replace(cohort.rules, keep_room=not cohort.rules.may_decline), len(cohort.rows)
-    items = data.items.arrivals(rules.may_decline, cohort.rows)
+    items = data.items.arrivals(rules.may_decline, cohort.rows, mechanism.sees_details)
     items = replace(items, times=np.arange(count), days=data.items.day_numbers(cohort.rows))
     pool, agents = replace(data.pool(cohort.pool), half_life=rules.half_life), data.items.agents
     stream = stream_of(rules.seed, cohort.name, repeat)

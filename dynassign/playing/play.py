@@ -131,7 +131,7 @@ def _online(
     cohort = unit.cohort
     rules = unit.cohort.rules
     count = len(rows)
-    items = data.items.arrivals(rules.may_decline, rows)
+    items = data.items.arrivals(rules.may_decline, rows, unit.mechanism.sees_details)
     items = items if cohort.schedule.has_only_totals else replace(items, times=np.arange(count))
     if cohort.schedule.added:
         items = replace(items, days=data.items.day_numbers(cohort.rows))

@@ -202,6 +202,8 @@ class CohortState:
             own = self._own_items
             self._own_items = replace(own, costs=own.costs.take(order, axis=1), uses=uses_in_order(own.uses, order))
             self.agents, self._kept_prices, self._outlook = batch.agents, {}, None
+        if self.mechanism.needs_training:
+            self._mechanisms = [self.mechanism.trained_on(batch.pool)]
         items = batch.items
         if items.times is not None:
             self.ledger.revise(int(items.times[0]))

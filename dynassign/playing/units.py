@@ -44,6 +44,7 @@ class Unit:
     visible: VisibleInputs
     replicate: int
     seconds: float  # A rough estimate.
+    training: str = ""  # If its mechanism must be trained: a hash, which is equal for units that can share that.
 
     def __str__(self) -> str:
         scenario = "" if self.scenario == "{}" else f", scenario {self.scenario}"
@@ -58,12 +59,13 @@ class UnitSeries:
     first: Unit
     replicates: Sequence[int]
     keys: Sequence[str]  # Of each replicate. Units that must come out the same share a key.
+    trained: Mechanism | None = None  # The mechanism to play them with, if it was trained beforehand.
 
     def __len__(self) -> int:
         return len(self.keys)
 
     def __getitem__(self, some: slice) -> "UnitSeries":
-        return UnitSeries(self.first, self.replicates[some], self.keys[some])
+        return UnitSeries(self.first, self.replicates[some], self.keys[some], self.trained)
 
     @property
     def seconds(self) -> float:
@@ -72,7 +74,7 @@ class UnitSeries:
     def units(self) -> Iterator[Unit]:
         own = self.first
         for replicate, key in zip(self.replicates, self.keys, strict=True):
-            yield Unit(key, own.scenario, own.cohort, own.mechanism, own.visible, replicate, own.seconds)
+            yield Unit(key, own.scenario, own.cohort, own.mechanism, own.visible, replicate, own.seconds, own.training)
 
 
 class Hasher:
@@ -81,6 +83,7 @@ class Hasher:
     def __init__(self) -> None:
         self._items: dict[tuple[Dataset, bytes], str] = {}
         self._ties: dict[tuple[Dataset, bytes], bool] = {}
+        self._details: dict[tuple[Dataset, bytes], str] = {}
         self._pools: dict[tuple[Dataset, range], str] = {}
         self._identities: dict[int, tuple[Mechanism, str]] = {}  # Holding the mechanism keeps its id taken.
         self._keys: dict[str, list[str]] = {}
@@ -108,8 +111,11 @@ class Hasher:
                 common = digest(common, "joint limit")
             if visible.groups:
                 common = digest(common, _groups_digest(data, cohort, visible.pool))
+            if mechanism.sees_details:
+                common = digest(common, self._details_of(data, cohort))
             keys = self._streams(common, cohort, replicates) if visible.stream else [common] * replicates
-            first = Unit(keys[0], scenario, cohort, mechanism, visible, 0, mechanism.seconds(shape))
+            training = self._training(data, cohort, mechanism) if mechanism.needs_training else ""
+            first = Unit(keys[0], scenario, cohort, mechanism, visible, 0, mechanism.seconds(shape), training)
             yield UnitSeries(first, range(replicates), keys)
 
     def _streams(self, common: str, cohort: Cohort, replicates: int) -> list[str]:
@@ -139,7 +145,18 @@ class Hasher:
             *[data.items.day_numbers(cohort.rows)] * bool(schedule.added),
             *[rules.expected_fill] * (rules.expected_fill != 1),
             *["overflow"] * rules.overflow,
+            *[data.worlds.identity, cohort.world] if data.worlds else [],
         )
+
+    def _details_of(self, data: Dataset, cohort: Cohort) -> str:
+        known = (data, cohort.rows.tobytes())
+        if known not in self._details:
+            self._details[known] = digest(data.items.details(cohort.rows))
+        return self._details[known]
+
+    def _training(self, data: Dataset, cohort: Cohort, mechanism: Mechanism) -> str:
+        world = data.worlds and (data.worlds.tables_identity, cohort.world)
+        return digest(self._identity(mechanism), self._pool(data, cohort.pool), world)
 
     def _may_tie(self, data: Dataset, cohort: Cohort) -> bool:
         rows = cohort.rows[:ITEMS_LOOKED_AT]

@@ -54,8 +54,9 @@ class Matrix(File):
 
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
-        if (self.path is None) == (getattr(self, "synthetic", None) is None):
-            raise ValueError("give `path` or `synthetic`, not both" if self.path else "give `path`")
+        given = [key for key in ("path", "synthetic", "generator") if getattr(self, key, None) is not None]
+        if len(given) != 1:
+            raise ValueError(f"give `{given[0]}` or `{given[1]}`, not both" if given else "give `path`")
         return self
 
 

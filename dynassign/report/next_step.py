@@ -71,6 +71,8 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[list[str], s
             said.append("With `overflow`, they would go over the seats instead.")
         if any(not limit.get("overflow") for limit in found.limit_keys):
             said.append("A limit may be what keeps them out.")
+    if found.keys.get("items.generator"):
+        return [*said, "These worlds are synthetic, so backtest it on real arrivals before you use it."], None
     is_users_object = not built_in and ":" not in setting.mechanism and "." not in setting.mechanism
     if is_users_object or (built_in and built_in.needs_past):
         said.append("To place new arrivals with it, use `dynassign.Assigner.from_study` in Python.")
@@ -81,10 +83,8 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[list[str], s
     said.append(f"To place real arrivals, {first_step}use `dynassign desk`.")
     said.append("For advice alone, give the new arrivals, the seats left and the number to come:")
     chosen = f"--mechanism {shlex.quote(_as_argument(found, setting.mechanism, setting.params))}"
-    return (
-        said,
-        f"dynassign recommend {tables} --study {study}{_one_scenario(found)} {chosen} --capacity SEATS.csv --to-come N",
-    )
+    study += _one_scenario(found)
+    return said, f"dynassign recommend {tables} --study {study} {chosen} --capacity SEATS.csv --to-come N"
 
 
 def _one_scenario(found: Findings) -> str:

@@ -36,6 +36,8 @@ def words(found: Findings) -> list[str]:
         return []
     added, changed = changes.get("added", []), changes.get("changed", [])
     said = [sentence(found.run)]
+    if found.keys.get("items.generator"):  # No world is newer than another.
+        return said
     somewhere = " in some variant" * bool(found.run["study"].get("sweep"))
     said += [
         f"A changed cohort has other {found.labels.items}, values, minimums, revisions or seats{somewhere}."

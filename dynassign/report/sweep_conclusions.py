@@ -32,10 +32,8 @@ def answer_of(sweep: Sweep) -> SweepConclusions:
     said, keys = _verdicts(sweep), []
     for part in sweep.parts:
         when = f"With objective={part.objective}: " * (len(sweep.parts) > 1)
-        said += [
-            f"{when}On the given values, {_main_effect(part)}",
-            *[_winner(part) + _ties(sweep, part)] * bool(part.keys),
-        ]
+        said.append(f"{when}On the given values, {_main_effect(part)}")
+        said += [_winner(part) + _ties(sweep, part)] * bool(part.keys)
         keys += [when + _effect(part, key) for key in part.keys]
     evidence = _SHARED_OUTCOMES if len(sweep.real_gains) else real_outcomes.evidence(sweep.found)
     headline = " ".join([*said, *_seats(sweep), *_left_out(sweep), *_went_over(sweep)])

@@ -17,6 +17,7 @@ from dynassign.inputs.score_findings import ScoreFindings, findings_of
 from dynassign.inputs.settings import settings_of
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile
+from dynassign.inputs.worlds import Generator, Worlds
 from dynassign.labels import Labels
 from dynassign.mechanisms.protocol import Mechanism, SimulatingMechanism
 from dynassign.mechanisms.registry import PAPER_TABLE
@@ -94,9 +95,15 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     first: Study | None = None
     scoring: ScoreFindings | None = None
     settings: dict[str, list[Mechanism]] = {}  # By all that they depend on, since most scenarios share them.
+    generators: dict[str, Generator] = {}
     tested_for_drift: set[tuple[Dataset, range]] = set()
     for label, study in source.scenarios():
-        data = loader.dataset(study)
+        worlds = None
+        if name := study.items.generator:
+            generators[name] = generators.get(name) or Generator.of(study, source)
+            data, worlds = Worlds(generators[name], study, loader.seats(study)).planned(reader.notices)
+        else:
+            data = loader.dataset(study)
         if first is None:
             first, scoring = study, findings_of(study.items.path, reader)
         has_placements = data.items.placed is not None
@@ -106,8 +113,8 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
             settings[key] = settings_of(study, source, reader, has_placements)
         if not (study.cohorts.cut or len(data.history.costs)) and any(setting.needs_pool for setting in settings[key]):
             raise refusal("nothing_to_learn_from", source.name)
-        cohorts = cohorts_of(loader.problem(study), data, reader.notices)
-        note_spare_seats(study.capacity, data.items, cohorts, reader.notices)
+        cohorts = worlds or cohorts_of(loader.problem(study), data, reader.notices)
+        note_spare_seats(study.capacity, data.items, cohorts[:1] if worlds else cohorts, reader.notices)
         _check_groups(data, cohorts[0], settings[key], reader.notices)
         simulates = not study.pool.seasonal and any(isinstance(one, SimulatingMechanism) for one in settings[key])
         if simulates and (data, cohorts[-1].pool) not in tested_for_drift:
@@ -135,7 +142,7 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
 def _note_persons(scenario: Scenario, notices: Notices) -> None:
     """Without outcomes, the verdict rests on how the cohorts differ, and the same persons differ less than new ones."""
     items = scenario.data.items
-    if items.persons is not None and items.outcomes is None:
+    if items.persons is not None and items.outcomes is None and not scenario.data.worlds:
         persons = np.concatenate([items.persons[cohort.rows] for cohort in scenario.cohorts])
         if (different := len(np.unique(persons))) <= _FEW_PERSONS * len(persons):
             notices.record("items_are_few_persons", items=len(persons), persons=different)

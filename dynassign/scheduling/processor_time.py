@@ -1,32 +1,31 @@
 """The processor time that each setting takes for an arrival, for `run.json`."""
 
-from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from dynassign.mechanisms.protocol import Mechanism
 
 
-class ProcessorTimes:
-    """Adds up the times of the units that a run plays."""
+@dataclass
+class ProcessorTime:
+    seconds: float = 0.0
+    arrivals: int = 0
 
-    def __init__(self) -> None:
-        self._seconds: dict[str, float] = {}
-        self._arrivals: Counter[str] = Counter()
+    def add(self, seconds: float, arrivals: int) -> None:
+        self.seconds += seconds
+        self.arrivals += arrivals
 
-    def add(self, mechanism: Mechanism, seconds: float, arrivals: int) -> None:
-        identity = mechanism.identity
-        self._seconds[identity] = self._seconds.get(identity, 0.0) + seconds
-        self._arrivals[identity] += arrivals
 
-    def rows(self, settings: list[Mechanism], earlier: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        """A row for each setting. One that this run did not play keeps its row from the `earlier` run, if it has one."""
-        kept = {(row["mechanism"], row["params"]): row for row in earlier}
-        rows = {}
-        for setting in settings:
-            names, identity = {"mechanism": setting.label, "params": setting.params}, setting.identity
-            row = kept.get((setting.label, setting.params), names | {"seconds_per_arrival": None, "arrivals": 0})
-            if arrivals := self._arrivals[identity]:
-                seconds = float(f"{self._seconds[identity] / arrivals:.3g}")
-                row = names | {"seconds_per_arrival": seconds, "arrivals": arrivals}
-            rows[setting.label, setting.params] = row
-        return list(rows.values())
+def time_rows(
+    settings: Iterable[Mechanism], measured: Mapping[tuple[str, str], ProcessorTime], earlier: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """A row for each setting, by label and params. One that was not played now keeps any row of the `earlier` run."""
+    kept = {(row["mechanism"], row["params"]): row for row in earlier}
+    rows = []
+    for label, params in dict.fromkeys((setting.label, setting.params) for setting in settings):
+        time = measured.get((label, params), ProcessorTime())
+        seconds = float(f"{time.seconds / time.arrivals:.3g}") if time.arrivals else None
+        row = {"mechanism": label, "params": params, "seconds_per_arrival": seconds, "arrivals": time.arrivals}
+        rows.append(row if time.arrivals else kept.get((label, params), row))
+    return rows

@@ -57,6 +57,10 @@ class TaskQueue:
     def __bool__(self) -> bool:
         return bool(self._waiting)
 
+    @property
+    def next_is_trained(self) -> bool:
+        return bool(self._waiting) and self._waiting[0][1].trained is not None
+
     def has_next(self, in_flight: int, cores: int, seconds_run: float) -> bool:
         """Whether a task is ready to go, if the workers have room for it.
 
@@ -79,7 +83,7 @@ class TaskQueue:
         return data, TaskBatch(taken, time_limit=max(2 * target, _FULL_SECONDS), is_trial=is_trial)
 
     def put_back(self, data: Dataset, unplayed: Sequence[UnitSeries]) -> None:
-        """Let the units that a task had no time for go next."""
+        """Let these units go next: those that a task had no time for, or whose mechanism has just been trained."""
         if unplayed and self._taken_of_first:
             own_data, series = self._waiting[0]
             self._waiting[0] = own_data, series[self._taken_of_first :]

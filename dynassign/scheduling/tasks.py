@@ -4,8 +4,8 @@ import math
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +13,17 @@ import numpy as np
 from dynassign.errors import InputError, RunError
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
-from dynassign.mechanisms.protocol import LossSummer
+from dynassign.inputs.worlds import opened
+from dynassign.mechanisms.custom import Custom
+from dynassign.mechanisms.protocol import LossSummer, Mechanism
 from dynassign.playing.play import play, whole_pool
 from dynassign.playing.units import Unit, UnitSeries
+from dynassign.scheduling.processor_time import ProcessorTime
+from dynassign.solver.clock import processor_seconds
 from dynassign.solver.draws import Draws, Pool
 from dynassign.solver.losses import LossProblem, LossSums, sum_losses
 from dynassign.solver.static import best_assignment
-from dynassign.storage.units import PackedUnits, PlayedUnit, pack_units
+from dynassign.storage.units import PackedUnits, pack_units
 
 #: The mechanisms of which this process has played a unit, and so has loaded or compiled what they need.
 _warm_mechanisms: set[str] = set()
@@ -44,6 +48,7 @@ class TaskResult:
     failures: list[str]
     seconds: float
     times: list[SeriesTimes]  # Of each series that was begun.
+    processor: Sequence[ProcessorTime] = ()  # Likewise.
 
 
 @dataclass(frozen=True)
@@ -67,39 +72,48 @@ def play_units(
     data: Dataset, batch: TaskBatch, on_step: Callable[[Unit, float], None] | None = None, sums: LossSummer = sum_losses
 ) -> TaskResult:
     """Play whole units, until the batch's time is up. One that fails is named, and does not cost the others."""
-    attempts = []
-    times = []
+    played, failures, times = [], [], []
+    processor: list[ProcessorTime] = []
+    open_cohort = lru_cache(1)(partial(opened, data))  # A world's units follow each other, and share one copy of it.
     start = now = time.perf_counter()
     for series in batch.series:
         label = series.first.mechanism.label
         times.append(SeriesTimes([], began_cold=label not in _warm_mechanisms))
+        processor.append(ProcessorTime())
         for unit in series.units():
-            attempts.append(_play_or_explain(data, unit, on_step, sums))
+            try:
+                own_data, cohort, _ = open_cohort(unit.cohort)
+                own = replace(unit, cohort=cohort, mechanism=series.trained or unit.mechanism)
+                began = processor_seconds()
+                played.append(play(own_data, own, sums, partial(on_step, unit) if on_step else None))
+                processor[-1].add(processor_seconds() - began, len(cohort.rows))
+            except (Exception, SystemExit) as error:  # A user's own mechanism can raise anything.
+                failures.append(f"{unit}: {_explained(error)}")
             _warm_mechanisms.add(label)
             before, now = now, time.perf_counter()
             times[-1].seconds.append(now - before)
             if now - start > batch.time_limit:
-                return _result_of(attempts, times, start)
-    return _result_of(attempts, times, start)
+                break
+        if now - start > batch.time_limit:
+            break
+    return TaskResult(pack_units(played) if played else None, failures, time.perf_counter() - start, times, processor)
 
 
-def _play_or_explain(
-    data: Dataset, unit: Unit, on_step: Callable[[Unit, float], None] | None, sums: LossSummer
-) -> PlayedUnit | str:
+def train(data: Dataset, unit: Unit) -> Mechanism | str:
+    """The unit's mechanism, trained on its pool; or the line that says why that failed."""
+    assert isinstance(unit.mechanism, Custom)
     try:
-        return play(data, unit, sums, partial(on_step, unit) if on_step else None)
-    except (RunError, InputError) as error:
-        return f"{unit}: {error}"
-    except (Exception, SystemExit) as error:  # A user's own mechanism can raise anything.
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        return f"{unit}: {type(error).__name__}: {error} (in {place.name}, line {place.lineno})"
+        data, cohort, _ = opened(data, unit.cohort)
+        return unit.mechanism.fresh().trained_on(data.pool(cohort.pool)).packed()
+    except (Exception, SystemExit) as error:
+        return _explained(error)
 
 
-def _result_of(attempts: list[PlayedUnit | str], times: list[SeriesTimes], start: float) -> TaskResult:
-    """An attempt is a unit that was played, or the line that says why it failed."""
-    played = [attempt for attempt in attempts if not isinstance(attempt, str)]
-    failures = [attempt for attempt in attempts if isinstance(attempt, str)]
-    return TaskResult(pack_units(played) if played else None, failures, time.perf_counter() - start, times)
+def _explained(error: BaseException) -> str:
+    if isinstance(error, RunError | InputError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} (in {place.name}, line {place.lineno})"
 
 
 @dataclass(frozen=True)
@@ -113,9 +127,11 @@ class DrawBlocks:
     blocks: range
 
 
-def sum_draw_blocks(data: Dataset, chunk: DrawBlocks) -> LossSums:
+def sum_draw_blocks(data: Dataset, chunk: DrawBlocks) -> tuple[LossSums, float]:
+    """The sums, and the processor time that they took."""
+    began = processor_seconds()
     pool = whole_pool(data, chunk.cohort, chunk.replicate).head(chunk.pool_size)
-    return sum_losses(pool, chunk.problem, chunk.blocks)
+    return sum_losses(pool, chunk.problem, chunk.blocks), processor_seconds() - began
 
 
 def _first_solve() -> None:

@@ -16,8 +16,9 @@ class Timings:
     """For each kind of unit, how many times longer than guessed its units take.
 
     The units of one setting are one kind. No formula says how a user's mechanism depends on its cohort, so each cohort
-    of it is a kind of its own. A kind's ratio comes from the first of these that there is: its finished units, a rough
-    timing of it, the other kinds of its setting, the other settings of its mechanism, and 1.
+    of it is a kind of its own, though worlds are all alike. A kind's ratio comes from the first of these that there is:
+    its finished units, a rough timing of it, the other kinds of its setting, the other settings of its mechanism,
+    and 1.
     """
 
     def __init__(self, work: Iterable[UnitSeries]) -> None:
@@ -105,7 +106,8 @@ class Timings:
 
 def _quick_key(unit: Unit) -> tuple[int, str]:
     """A key that is cheap to make. Units that share one are of the same kind."""
-    return id(unit.mechanism), unit.cohort.name if isinstance(unit.mechanism, Custom) else ""
+    differs_by_cohort = isinstance(unit.mechanism, Custom) and not unit.cohort.world
+    return id(unit.mechanism), unit.cohort.name if differs_by_cohort else ""
 
 
 class WorkTally:

@@ -10,6 +10,14 @@ from dynassign.solver.draws import Pool
 
 
 @dataclass(frozen=True)
+class Details:
+    """What only a user's own mechanism is shown of an item."""
+
+    id: str
+    features: dict[str, float | str | None]
+
+
+@dataclass(frozen=True)
 class Arrivals:
     """Items that have arrived. Lower costs are better."""
 
@@ -20,6 +28,7 @@ class Arrivals:
     times: Ints | None = None  # As `SeatSchedule.starts` counts them.
     days: Ints | None = None  # Of arrival, since 1970. They are sure to be given only to a rule that `needs_dates`.
     uses: Floats | None = None  # Of the limits: (items, limits, agents). The last axis is 1 if no use differs by agent.
+    details: np.ndarray | None = None  # Each item's `Details`. They are sure to be given only if a rule `sees_details`.
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -33,6 +42,7 @@ class Arrivals:
             None if self.times is None else self.times[rows],
             None if self.days is None else self.days[rows],
             None if self.uses is None else self.uses[rows],
+            None if self.details is None else self.details[rows],
         )
 
     def first_barred_from(self, agents: np.ndarray) -> "Arrivals":

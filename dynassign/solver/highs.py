@@ -18,10 +18,13 @@ import threading
 import warnings
 from typing import Any
 
+from dynassign.solver.clock import not_counted
+
 
 def milp(*arguments: Any, **options: Any) -> Any:
     """`scipy.optimize.milp`, in silence."""
-    from scipy import optimize  # Slow to import, and most studies never need it.
+    with not_counted():
+        from scipy import optimize  # Slow to import, and most studies never need it.
 
     # SciPy hands on the options that it has no name for, and warns. `catch_warnings` is not safe in threads.
     warnings.filterwarnings("ignore", "Unrecognized options detected", RuntimeWarning, __name__)
@@ -31,7 +34,8 @@ def milp(*arguments: Any, **options: Any) -> Any:
 
 def linprog(*arguments: Any, **options: Any) -> Any:
     """`scipy.optimize.linprog`, in silence."""
-    from scipy import optimize
+    with not_counted():
+        from scipy import optimize
 
     with _muted_c_stdout:
         return optimize.linprog(*arguments, **options)

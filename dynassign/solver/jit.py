@@ -14,6 +14,7 @@ import numpy as np
 from numba import types
 
 from dynassign.solver.cells import Cells
+from dynassign.solver.clock import not_counted
 from dynassign.solver.fingerprint import fingerprint
 
 INT, FLOAT = types.int64, types.float64
@@ -55,7 +56,7 @@ def entry(*signature: types.Type) -> Callable[[Callable[..., Any]], Callable[...
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
             if not compiled:
-                with _compiling:
+                with not_counted(), _compiling:
                     if not compiled:
                         compiled.append(_compile(function, signature))
             try:

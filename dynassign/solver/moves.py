@@ -13,6 +13,7 @@ import numpy as np
 
 from dynassign.array_types import Floats, Ints
 from dynassign.solver import highs
+from dynassign.solver.clock import not_counted
 from dynassign.solver.program import SCALED_RANGE, Program, ProgramSolution, seats_used
 from dynassign.solver.transport import NOWHERE
 
@@ -65,7 +66,8 @@ class Moves:
         The variables say which moves are made, which items leave their place, and how the counts and each agent's
         shortfall change.
         """
-        from scipy import sparse  # Slow to import, and most studies never need it.
+        with not_counted():
+            from scipy import sparse  # Slow to import, and most studies never need it.
 
         program, agent_count, movers = self.program, len(self.program.seats), np.unique(self.item)
         item, column = np.r_[self.item, movers], np.r_[self.column, self.start[movers] % (agent_count + 1)]
@@ -102,7 +104,8 @@ def least_shortfall(program: Program, nodes: int) -> int:
 
     Of the forbidden pairs, it knows only how many items of each size an agent may take.
     """
-    from scipy import optimize, sparse
+    with not_counted():
+        from scipy import optimize, sparse
 
     sizes, supply = np.unique(program.sizes, return_counts=True)
     agent_count = len(program.seats)

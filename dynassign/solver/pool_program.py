@@ -4,12 +4,14 @@ import numpy as np
 
 from dynassign.array_types import Floats
 from dynassign.solver import highs
+from dynassign.solver.clock import not_counted
 from dynassign.solver.loads import Loads
 
 
 def prices_of(loads: Loads, counts: Floats, left: Floats, may_bind: np.ndarray, unplaced: float) -> Floats:
     """What one more of each amount would save, if so many of each item come. Only those that `may_bind` get a price."""
-    from scipy import sparse
+    with not_counted():
+        from scipy import sparse
 
     gains = unplaced - loads.open_costs(left)
     item, agent = np.nonzero(gains > 0)

@@ -9,6 +9,7 @@ import numpy as np
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import RunError
 from dynassign.solver import highs
+from dynassign.solver.clock import not_counted
 from dynassign.solver.losses import TIE
 from dynassign.solver.transport import NOWHERE
 
@@ -69,7 +70,8 @@ class Program:
 
     def solve(self, nodes: int) -> ProgramSolution | None:
         """The best placement found within a count of search nodes, or None if there is none."""
-        from scipy import optimize, sparse  # Slow to import, and most studies never need it.
+        with not_counted():
+            from scipy import optimize, sparse  # Slow to import, and most studies never need it.
 
         agent_count = len(self.seats)
         item, agent = np.nonzero(np.isfinite(self.costs) & (np.append(self.seats, np.inf) >= self.sizes[:, None]))

@@ -9,6 +9,7 @@ import numpy as np
 from dynassign.array_types import Floats, Ints
 from dynassign.errors import RunError
 from dynassign.solver import highs
+from dynassign.solver.clock import not_counted
 from dynassign.solver.transport import NOWHERE
 
 #: The multiples of this number, less their whole parts, spread evenly between 0 and 1.
@@ -48,7 +49,8 @@ class _Program(NamedTuple):
 
     def relaxed(self, costs: Floats, most_tolls: float | None = None) -> Any:
         """The linear program's solution."""
-        from scipy import sparse
+        with not_counted():
+            from scipy import sparse
 
         uses, most = self.uses, self.most
         if most_tolls is not None:
@@ -58,7 +60,8 @@ class _Program(NamedTuple):
 
 def best_under(rows: Sequence[Rows], costs: Floats, sizes: Ints, unplaced: float, nodes: int) -> tuple[Ints, float]:
     """Each item's agent, and how much lower the least total cost might be."""
-    from scipy import optimize
+    with not_counted():
+        from scipy import optimize
 
     choices = np.column_stack([costs, np.full(len(costs), unplaced)])
     above_least = choices - choices.min(axis=1, keepdims=True)
@@ -95,7 +98,8 @@ def best_under(rows: Sequence[Rows], costs: Floats, sizes: Ints, unplaced: float
 
 
 def _program(rows: Sequence[Rows], costs: Floats, sizes: Ints) -> _Program:
-    from scipy import sparse
+    with not_counted():
+        from scipy import sparse
 
     item, choice = np.nonzero(np.isfinite(costs))
     placing = np.flatnonzero(choice < costs.shape[1] - 1)

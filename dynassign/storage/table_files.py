@@ -26,7 +26,15 @@ WORKING = {
     "used": pa.schema({"key": pa.string()}),  # The units that the tables are made from, which `prune` keeps.
     "sums": ARRAYS,  # For the breakdowns by agent, group, size and choice.
     "placements": ARRAYS,  # How often each item went to each agent, for the real gain.
+    "facts": pa.schema(  # For each cohort, its `CohortFacts`.
+        dict.fromkeys(["lowest_value", "unplaced_value", "spare_seats"], pa.float64())
+        | {"choice_count": pa.int64()}
+        | dict.fromkeys(["size_classes", "largest_seats", "last_seats"], pa.list_(pa.int64()))
+        | dict.fromkeys(["group_keys", "group_names"], pa.list_(pa.string()))
+        | {"groups": pa.list_(pa.int64()), "lottery_values": pa.list_(pa.float64()), "persons": pa.list_(pa.int64())}
+    ),
     "notices": NOTICES,
+    "world_notices": NOTICES,  # What was noticed in reading a generator's worlds.
     "doubts": NOTICES,  # The notices about the outcomes.
 }
 EVERY_TABLE = SCHEMAS | WORKING

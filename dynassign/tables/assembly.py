@@ -98,6 +98,7 @@ class Assembly:
             if pending_rows:
                 piece = next(results_of(workers, [pending_rows]))
                 staged.append(planned.key, piece)
+                repeat_notices(piece, notices)
                 row_pieces.append({table: group for table, group in piece.items() if table != "assignments"})
                 continue
             comparisons.append((planned, *self._start_comparison(workers, planned, row_pieces)))
@@ -135,8 +136,9 @@ class Assembly:
         block = planned.scenario_block
         by_replicate = [piece["by_replicate"] for piece in row_pieces]
         sums = [piece["sums"] for piece in row_pieces]
-        task = ComparisonTask(block.unit_ranges, by_replicate, sums)
-        pending = workers.submit(build_comparison_piece, self._share(workers, block.data), task)
+        facts = [piece["facts"] for piece in row_pieces if "facts" in piece]
+        task = ComparisonTask(block.data.items.agents, block.unit_ranges, by_replicate, sums, facts)
+        pending = workers.submit(build_comparison_piece, task)
         placements = [piece["placements"] for piece in row_pieces if "placements" in piece]
         return pending, build_real_gain_piece(block, placements)
 

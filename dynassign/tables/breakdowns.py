@@ -7,19 +7,15 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Floats, Ints
-from dynassign.inputs.capacity import needs
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.items import Items
 from dynassign.notices import Notices
-from dynassign.playing.floors import random_costs
 from dynassign.seats.limits import Limits
-from dynassign.seats.schedule import by_agent
 from dynassign.statistics.comparison import OPTIMAL, Columns
 from dynassign.statistics.groups import GroupSums
 from dynassign.tables.blocks import ScenarioInfo
 from dynassign.tables.excess import limit_figures
-
-_ROWS_AT_ONCE = 4096
+from dynassign.tables.facts import CohortFacts
 
 
 @dataclass(frozen=True)
@@ -68,7 +64,7 @@ def breakdown_sums(items: Items, cohort: Cohort, placed: PlacedItems) -> dict[st
     if items.groups is not None:
         for name, weights_by_item in (("times", None), ("values", placed.values), ("unplaced", unplaced)):
             add(name, placed.members, weights_by_item, len(cohort.rows))
-    if items.size_classes[-1] > 1:
+    if items.options.size or items.size_classes[-1] > 1:
         for name, weights_by_item in (("items_by_size", None), ("unplaced_by_size", unplaced)):
             add(name, np.searchsorted(items.size_classes, items.sizes[rows]), weights_by_item, len(items.size_classes))
     if items.ranks is not None:  # Those who got none of their choices come last.
@@ -83,31 +79,38 @@ class Breakdowns:
     For each cohort, `add` its `breakdown_sums` and call `finish_cohort`. At the end, call `tables`.
     """
 
-    def __init__(self, items: Items, info: ScenarioInfo, notices: Notices) -> None:
-        self._items, self._info, self._notices = items, info, notices
+    def __init__(self, agents: list[str], cohorts: list[CohortFacts], info: ScenarioInfo, notices: Notices) -> None:
+        self._info, self._notices = info, notices
         self._labels = {name: pa.array(texts, pa.string()) for name, texts in info.labels.items()}
         self._setting_count = len(info.labels["mechanism"])
-        agents = pa.array(items.agents, pa.string())
-        self._agent_rows = agents.take(np.tile(np.arange(len(agents)), self._setting_count))
+        self._agent_rows = pa.array(agents, pa.string()).take(np.tile(np.arange(len(agents)), self._setting_count))
         self._setting_rows = self._setting_columns(len(agents))
-        self._group_keys, self._group_of_item = np.unique(
-            [] if items.groups is None else items.groups, return_inverse=True
-        )
+        keys = np.concatenate([facts.group_keys for facts in cohorts])
+        self._group_keys, firsts = np.unique(keys, return_index=True)
+        self._group_names = np.concatenate([facts.group_names for facts in cohorts])[firsts]
+        self._sizes = np.unique(np.concatenate([facts.size_classes for facts in cohorts]))
+        self._choice_count = max(facts.choice_count for facts in cohorts)
         self._group_sums = GroupSums(self._setting_count, len(self._group_keys), info.against_actual)
         self._sums: dict[str, Floats] = {}
 
-    def add(self, settings: slice, sums: dict[str, Floats]) -> None:
+    def add(self, settings: slice, sums: dict[str, Floats], facts: CohortFacts) -> None:
+        """One world may lack some of the sizes and the choices that others have, so their columns are looked up."""
+        of_sizes = np.searchsorted(self._sizes, facts.size_classes), len(self._sizes)
+        of_choices = np.append(np.arange(facts.choice_count), -1), self._choice_count + 1
+        places = {"items_by_size": of_sizes, "unplaced_by_size": of_sizes, "choices": of_choices}
         for name, cells in sums.items():
             by_setting = cells.reshape(settings.stop - settings.start, -1)
-            self._sums.setdefault(name, np.zeros((self._setting_count, by_setting.shape[1])))[settings] += by_setting
+            columns, width = places.get(name, (slice(None), by_setting.shape[1]))
+            self._sums.setdefault(name, np.zeros((self._setting_count, width)))[settings, columns] += by_setting
 
-    def finish_cohort(self, cohort: Cohort, optimal_is_proved: bool) -> Columns:
+    def finish_cohort(self, cohort: Cohort, facts: CohortFacts, optimal_is_proved: bool) -> Columns:
         """The cohort's rows of `by_agent`. Its sums by group join those of the earlier cohorts."""
         sums, replicates = self._sums, self._info.replicates
-        if self._items.groups is not None:
+        if len(facts.groups):
             times, values, unplaced = sums.pop("times")[0], sums.pop("values"), sums.pop("unplaced")
-            groups, persons = self._group_of_item[cohort.rows], self._items.persons_of(cohort.rows)
-            self._group_sums.add(groups, times, values, unplaced, self._lottery_values(cohort), persons)
+            groups = np.searchsorted(self._group_keys, facts.group_keys)[facts.groups]
+            persons = facts.persons if len(facts.persons) else None
+            self._group_sums.add(groups, times, values, unplaced, facts.lottery_values, persons)
         items, used, value = (sums.pop(name) for name in ("items", "seats_used", "value"))
         short = sums.pop("seats_short", np.zeros_like(used))
         for mechanism, total_short in zip(self._info.labels["mechanism"], short.sum(axis=1), strict=True):
@@ -119,7 +122,7 @@ class Breakdowns:
         counts = {"seats_used": used, "seats_short": short, "items": items}
         columns: Columns = {name: cells.ravel() / replicates for name, cells in counts.items()}
         # `optimal`, the first setting, has the largest of the revised seats. The others end with the last.
-        seats = [by_agent(cohort.schedule.largest)] + [by_agent(cohort.schedule.totals[-1])] * (self._setting_count - 1)
+        seats = [facts.largest_seats] + [facts.last_seats] * (self._setting_count - 1)
         mean = np.divide(value, items, out=np.full(items.shape, np.nan), where=items > 0)
         columns |= {"agent": self._agent_rows, "seats": np.concatenate(seats), "mean_value": mean.ravel()}
         return self._setting_rows | columns
@@ -137,39 +140,25 @@ class Breakdowns:
             | {key: own * self._setting_count for key, own in names.items()}
         )
 
-    def _lottery_values(self, cohort: Cohort) -> Floats:
-        """What each item could expect from a lottery among the seats of its quota, as they stood on its arrival."""
-        items, schedule, rows = self._items, cohort.schedule, cohort.rows
-        quotas = items.quotas(schedule, rows)
-        in_force = schedule.in_force(np.arange(len(rows)))
-        seats_per_need = schedule.largest.sum(axis=1, dtype=float) / needs(schedule, items, rows).clip(1)
-        seated = np.minimum(seats_per_need, 1.0)[quotas]
-        costs = np.empty(len(rows))
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            some = slice(start, start + _ROWS_AT_ONCE)
-            judged, seats = items.judged_where_allowed(rows[some]), schedule.totals[in_force[some], quotas[some]]
-            costs[some] = random_costs(judged, seats, cohort.rules.unplaced, seated[some])
-        return cohort.rules.sign * costs + 0.0
-
     def tables(self) -> Iterator[tuple[str, Columns]]:
         """The rows of the tables that are over all cohorts."""
         sums, replicates = self._sums, self._info.replicates
-        if self._items.groups is not None:
-            names = [self._items.group_names[key] for key in self._group_keys[self._group_sums.present]]
+        if len(self._group_keys):
+            names = self._group_names[self._group_sums.present].tolist()
             figures = self._group_sums.columns(replicates)
             yield "by_group", self._setting_columns(len(names)) | {"group": names * self._setting_count} | figures
-        if "items_by_size" in sums:
+        if self._sizes[-1] > 1:
             present = sums["items_by_size"][0] > 0
             items, unplaced = (
                 sums[name][:, present].ravel() / replicates for name in ("items_by_size", "unplaced_by_size")
             )
-            sizes = np.tile(self._items.size_classes[present], self._setting_count)
+            sizes = np.tile(self._sizes[present], self._setting_count)
             yield (
                 "by_size",
                 self._setting_columns(present.sum()) | {"size": sizes, "items": items, "unplaced": unplaced},
             )
         if "choices" in sums:
-            counts, choices = sums["choices"], [*range(1, self._items.choice_count + 1), None]
+            counts, choices = sums["choices"], [*range(1, self._choice_count + 1), None]
             figures = {"items": counts.ravel() / replicates, "share": counts.ravel() / counts[0].sum()}
             yield "by_choice", self._setting_columns(len(choices)) | {"choice": choices * self._setting_count} | figures
 

@@ -28,7 +28,8 @@ def cohort_hashes(scenarios: list[Scenario]) -> Hashes:
             if cohort_key not in contents:
                 columns = [rows_of(column, cohort.rows) for column in (items.costs, items.judged, items.sizes)]
                 contents[cohort_key] = digest(items.agents, items.ids.take(cohort.rows).to_pylist(), *columns)
-            forms[cohort.name].add((contents[cohort_key], schedule.totals.tobytes()))
+            recipe = [scenario.data.worlds.identity] if scenario.data.worlds else []
+            forms[cohort.name].add((contents[cohort_key], schedule.totals.tobytes(), *recipe))
             if not schedule.has_only_totals:
                 rules[cohort.name].add(
                     digest(contents[cohort_key], *schedule.hashed_parts, items.quotas(schedule, cohort.rows))

@@ -1,14 +1,18 @@
 """The task that builds a row block: from stored units to their rows, and to the sums that the other tables need."""
 
+import contextlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
+from dynassign.errors import refusal
+from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.items import Items
+from dynassign.inputs.worlds import opened
 from dynassign.statistics.comparison import AVERAGED, Columns
 from dynassign.storage.schemas import table_rows
 from dynassign.storage.splicing import RowGroup, decode, encode
@@ -17,6 +21,8 @@ from dynassign.storage.units import UnpackedUnits
 from dynassign.tables.blocks import UnitRange
 from dynassign.tables.breakdowns import PlacedItems, breakdown_sums
 from dynassign.tables.excess import seats_over
+from dynassign.tables.facts import CohortFacts
+from dynassign.tables.stored_notices import notices_table
 
 Arrays = dict[str, np.ndarray]
 
@@ -31,7 +37,7 @@ class RowsTask:
 
 
 def build_rows_piece(data: Dataset, task: RowsTask) -> Piece:
-    return encode_piece(_row_tables(data.items, task))
+    return encode_piece(_row_tables(data, task))
 
 
 def encode_piece(tables: Iterable[tuple[str, pa.Table]]) -> Piece:
@@ -56,11 +62,21 @@ def _arrays_as_row(arrays: Arrays) -> pa.Table:
     return pa.table([[list(arrays)], [cells]], ARRAYS)
 
 
-def _row_tables(items: Items, task: RowsTask) -> Iterator[tuple[str, pa.Table]]:
-    stored = UnpackedUnits(task.unit_files)
+def _row_tables(planned: Dataset, task: RowsTask) -> Iterator[tuple[str, pa.Table]]:
+    stored, said = UnpackedUnits(task.unit_files), set[str]()
     for unit_range, keys in zip(task.unit_ranges, task.unit_keys, strict=True):
-        info, cohort, units = unit_range.info, unit_range.cohort, unit_range.units
-        played = stored.take(keys)
+        data, cohort, notices = opened(planned, unit_range.cohort)
+        unit_range = replace(unit_range, cohort=cohort)
+        items, info, units = data.items, unit_range.info, unit_range.units
+        if planned.worlds:
+            played = _played_in_world(stored, keys, items, cohort, planned.worlds.generator.name)
+        else:
+            played = stored.take(keys)
+        if units.start == 0:
+            yield "facts", CohortFacts.of(data, cohort).as_row()
+            news = [notice for notice in notices if notice.code not in said]
+            said.update(notices.codes())
+            yield "world_notices", notices_table(news)
         setting, replicate = np.divmod(np.arange(units.start, units.stop), info.replicates)
         placed = PlacedItems(setting - setting[0], played["members"], played["agents"], played["values"])
         for name, columns in _unit_rows(items, unit_range, played, placed, replicate):
@@ -71,6 +87,17 @@ def _row_tables(items: Items, task: RowsTask) -> Iterator[tuple[str, pa.Table]]:
             counted_under = replicate if cohort.seats_follow else np.zeros_like(replicate)
             yield "placements", _arrays_as_row(_count_placements(placed, setting, counted_under))
         yield "used", pa.table([list(dict.fromkeys(keys))], WORKING["used"])
+
+
+def _played_in_world(stored: UnpackedUnits, keys: list[str], items: Items, cohort: Cohort, generator: str) -> Arrays:
+    """The stored units of a world, unless their values are not those of the world as it was made just now."""
+    with contextlib.suppress(ValueError, IndexError):  # It had another number of items.
+        played = stored.take(keys)
+        values = cohort.rules.sign * items.judged[cohort.rows[played["members"]], played["agents"]]
+        is_same = (values == played["values"]) | np.isnan(values) | (played["agents"] < 0)
+        if is_same.all() and values.shape[1] == len(cohort.rows):
+            return played
+    raise refusal("generator_does_not_repeat", name=generator, world=cohort.world).with_cure("world_is_stale")
 
 
 def _unit_rows(

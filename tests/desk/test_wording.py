@@ -64,7 +64,7 @@ def test_a_rule_that_does_not_rank_gives_no_cost(tmp_path):
 
 @pytest.mark.parametrize("size", [1, 2])
 def test_figures_that_split_families_say_so(size, tmp_path):
-    item, past = {"north": 0.6, "south": 0.5, "east": 0.7, "people": size}, pd.DataFrame([NEXT | {"people": size}])
+    item, past = {"north": 0.6, "south": 0.5, "east": 0.7, "people": 1}, pd.DataFrame([NEXT | {"people": size}])
     keys = {"items": {"path": past, "size": "people"}, "history": past, "unplaced_value": 0}
     text = story(tmp_path, item, "north", {"north": 2, "south": 2, "east": 0}, **keys)
     assert ("could be split" in text) == (size > 1)

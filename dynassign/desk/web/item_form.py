@@ -37,7 +37,9 @@ class ItemForm:
             named["arrival"] = named["arrival"] or "arrival"
         columns = {field: name for field, name in named.items() if isinstance(name, str)}
         numbers = {f"number-{at}": name for at, name in enumerate(setup.number_columns) if name != form.size}
-        return columns | numbers
+        asked = {*columns.values(), *numbers.values()}
+        features = {f"feature-{at}": name for at, name in enumerate(form.features or []) if name not in asked}
+        return columns | numbers | features
 
     @cached_property
     def member_columns(self) -> dict[str, str]:
@@ -70,6 +72,7 @@ class ItemForm:
             return record_columns(self.setup)
         form, uses = self.setup.study.items, [one.use for one in self.setup.study.limits if isinstance(one.use, str)]
         names = [self.setup.id_column, form.arrival, *form.size_columns, *uses, form.tied_to, form.group]
+        names += form.features or []
         return list(dict.fromkeys(filter(None, [*names, form.agent, form.value, *(form.choices or [])])))
 
     def categories_of(self, name: str) -> list[str]:
@@ -92,12 +95,11 @@ class ItemForm:
             "tied_to": item.tie(setup.agents),
             "group": item.group,
         }
-        numbers: dict[str, float] = dict(
-            zip(setup.study.items.size_columns, item.size_parts or [item.size], strict=False)
-        )
+        by_column: dict[str, object] = dict(item.features or {})
+        by_column.update(zip(setup.study.items.size_columns, item.size_parts or [item.size], strict=False))
         for limit, uses in zip(setup.study.limits, item.uses or [], strict=False):
-            numbers |= {name: uses[at % len(uses)] for at, name in enumerate(limit.use_columns(setup.agents))}
-        cells: dict[str, object] = {field: own.get(field, numbers.get(name)) for field, name in self.columns.items()}
+            by_column |= {name: uses[at % len(uses)] for at, name in enumerate(limit.use_columns(setup.agents))}
+        cells: dict[str, object] = {field: own.get(field, by_column.get(name)) for field, name in self.columns.items()}
         kept = {name_key(name): own for name, own in item.record["features"].items()} if item.record else {}
         for at, name in enumerate(self.member_columns if self.model else ()):
             cells |= {f"member-{row}-{at}": cell for row, cell in enumerate(kept.get(name_key(name), []))}

@@ -1,0 +1,141 @@
+"""Worlds that a user's function makes. Each is a cohort, and is made anew wherever it is needed."""
+
+import hashlib
+import inspect
+import pickle
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from dynassign.errors import InputError, refusal
+from dynassign.inputs.cohorts import Cohort, cohorts_of
+from dynassign.inputs.dataset import Dataset
+from dynassign.inputs.loading import Loader
+from dynassign.inputs.seats_file import SeatsFile
+from dynassign.inputs.study import ItemsFile, Study
+from dynassign.inputs.study_file import StudyFile
+from dynassign.mechanisms import pickling, user_code
+from dynassign.notices import Notices
+from dynassign.reading.frames import marked_as_array
+from dynassign.reading.read import Reader
+from dynassign.solver.draws import key_of
+
+#: These change no world and no placement in it.
+_NOT_OF_A_WORLD: Any = {"mechanisms": True, "replicates": True, "labels": True, "sweep": True, "items": {"worlds"}}
+
+
+@dataclass(frozen=True)
+class Generator:
+    """The user's function. It travels as bytes, and each world gets a copy of its own, with globals of its own."""
+
+    name: str
+    pickled: bytes
+    source_hash: str
+
+    @classmethod
+    def of(cls, study: Study, source: StudyFile) -> Self:
+        """The study's generator, once it has made the same first world twice."""
+        name = str(study.items.generator)
+        try:
+            module, code = None, source.objects.mechanisms.get(name)
+            if code is None:
+                module, code = user_code.find(name, Path(source.folder).absolute())
+            pickled = pickling.pickled(code)
+            generator = cls(name, pickled.content, hashlib.sha256(pickled.source(module)).hexdigest())
+            once, again = generator.tables(study, 1), generator.tables(study, 1)
+            if not all(table.equals(again[section]) for section, table in once.items()):
+                raise refusal("generator_does_not_repeat", name=name, world=1)
+        except InputError as error:
+            raise error.at(source.where("items.generator")) from None
+        return generator
+
+    def tables(self, study: Study, world: int) -> dict[str, pd.DataFrame]:
+        """A world's `items`, and its `history` if it has one."""
+        code, options = pickle.loads(self.pickled), study.items.model_dump()["options"] or {}
+        rng = np.random.default_rng(key_of(study.seed, "world", world))
+        try:
+            inspect.signature(code).bind(rng, **options)
+        except TypeError as error:
+            raise refusal("generator_cannot_be_called", name=self.name, error=error) from None
+        try:
+            made = code(rng, **options)
+        except (Exception, SystemExit) as error:  # The user's function can raise anything.
+            why = user_code.describe_failure(error).partition("\n")[0]
+            raise refusal("generator_failed", name=self.name, world=world, why=why) from None
+        match made:
+            case [pd.DataFrame() as items, None]:
+                return {"items": items}
+            case [pd.DataFrame() as items, pd.DataFrame() as history]:
+                return {"items": items, "history": history}
+        kinds = ", ".join(type(part).__name__ for part in (made if isinstance(made, tuple) else [made]))
+        raise refusal("generator_returned_other", name=self.name, kinds=kinds)
+
+
+@dataclass(frozen=True, eq=False)
+class Worlds:
+    """All that a worker needs to make any world of one scenario."""
+
+    generator: Generator
+    study: Study
+    seats: SeatsFile | None
+
+    @cached_property
+    def tables_identity(self) -> str:
+        """With a world's number, all that determines its items and its history."""
+        keys = self.study.model_dump_json(include={"objective", "seed", "items"}, exclude=_NOT_OF_A_WORLD)
+        return self.generator.source_hash + keys
+
+    @cached_property
+    def identity(self) -> str:
+        """With a world's number, all that determines its cohort."""
+        keys = self.study.model_dump_json(exclude=_NOT_OF_A_WORLD | {"capacity": {"path"}})
+        return hashlib.sha256(
+            repr((self.generator.source_hash, keys, self.seats and self.seats.rows)).encode()
+        ).hexdigest()
+
+    def planned(self, notices: Notices) -> tuple[Dataset, list[Cohort]]:
+        """The first world's data, and a cohort for each world. Until it is `opened`, each looks like the first."""
+        data, first = self.made(1, notices)
+        count = self.study.items.worlds or 1
+        notices.record("worlds_are_synthetic", name=self.generator.name, worlds=count, agents=data.items.agents)
+        cohorts = [replace(first, name=f"world {number}", world=number) for number in range(1, count + 1)]
+        return replace(data, worlds=self), cohorts
+
+    def made(self, world: int, notices: Notices) -> tuple[Dataset, Cohort]:
+        """A world, read by the same code as a study's files.
+
+        Nothing in it is doubted. Among thousands of random tables, a row is bound to look like a total by chance.
+        """
+        tables = self.generator.tables(self.study, world)
+        names = {section: f"the {section} of world {world}" for section in tables}
+        frames = {names[section]: marked_as_array(table.copy(deep=False)) for section, table in tables.items()}
+        items = self.study.items.model_copy(update={"path": names["items"], "generator": None})
+        history = ItemsFile(path=names["history"]) if "history" in names else None
+        study = self.study.model_copy(update={"items": items, "history": history})
+        loader = Loader(Reader(frames=frames, notices=notices), seats=self.seats)
+        data = loader.dataset(study)
+        [cohort] = cohorts_of(loader.problem(study), data, notices, f"world {world}")
+        return data, replace(cohort, world=world)
+
+
+def opened(data: Dataset, cohort: Cohort) -> tuple[Dataset, Cohort, Notices]:
+    """A planned cohort as it really is, with its data and with what was noticed in reading that."""
+    if data.worlds is None or cohort.world is None:
+        return data, cohort, Notices()
+    own_data, own = data.worlds.made(cohort.world, notices := Notices())
+    if own_data.items.agents != data.items.agents:
+        raise refusal("worlds_have_other_agents", world=own.world, own=own_data.items.agents, first=data.items.agents)
+    if _shape(own_data, own) != _shape(data, cohort):
+        raise refusal("worlds_differ_in_kind", world=own.world)
+    return own_data, own, notices
+
+
+def _shape(data: Dataset, cohort: Cohort) -> tuple[bool, ...]:
+    """What the plan takes from the first world to hold for all."""
+    items, history = data.items, data.history
+    lacks = (items.placed is None, items.groups is None, items.ranks is None, history.groups is None)
+    return *lacks, not len(history.costs), cohort.like_actual
