@@ -8,6 +8,7 @@ import pandas as pd
 
 from dynassign.errors import worded_for
 from dynassign.messages.words import printable
+from dynassign.report.alerts import alert_lines
 from dynassign.report.figure import Figure
 from dynassign.report.formatting import readable
 from dynassign.storage.folder import Folder
@@ -35,7 +36,7 @@ class Results(StoredTables):
     figures : dict of Figure
         The report's figures, by name.
     run : dict
-        The content of `run.json`: the study, its notices, the versions and the timings.
+        The content of `run.json`: the study, its notices and alerts, the versions and the timings.
     """
 
     @cached_property
@@ -125,7 +126,7 @@ class Results(StoredTables):
         if self.run["synthetic"]:
             about += ", synthetic data"
         table = readable(self.overall).to_string(index=False, max_rows=60)
-        return printable(f"dynassign results ({about})\n{table}")
+        return printable("\n".join([f"dynassign results ({about})", *alert_lines(self.run), table]))
 
     def _repr_html_(self) -> str:
         from dynassign.report.page import notebook_view

@@ -18,6 +18,7 @@ from dynassign.inputs.row_views import rows_of
 from dynassign.inputs.score_findings import ScoreFindings
 from dynassign.inputs.study_file import StudyFile
 from dynassign.notices import Notices
+from dynassign.report.alerts import alerts_of
 from dynassign.report.briefing import verdict_keys
 from dynassign.report.findings import Findings
 from dynassign.results import Results, load
@@ -150,14 +151,13 @@ class Run:
             if assembly.is_current:
                 assembly.repeat_stored_notices(notices)
                 self.folder.remove(outdated)
-                description = _with_verdict(self._description(earlier, start), open_folder(self.folder.name)[1])
+                description = self._with_findings(earlier, start, open_folder(self.folder.name)[1])
                 self.folder.write("run.json", as_json(description))
             else:
                 with staging(self.folder) as staged:
                     assembly.build(workers, staged, notices, self.listener.progress)
-                    description = self._description(earlier, start)
                     files = {name: TableFile.of(content) for name, content in staged.finish(assembly.stamp).items()}
-                    description = _with_verdict(description, files)
+                    description = self._with_findings(earlier, start, files)
                     del files  # Windows cannot move a file that is mapped.
                     staged.publish(description, outdated)
         return load(self.folder.name)
@@ -174,8 +174,17 @@ class Run:
             self.play(threads, partition)
             return self.compare(threads)
 
+    def _with_findings(
+        self, earlier: dict[str, Any], comparing_since: float, files: dict[str, TableFile]
+    ) -> dict[str, Any]:
+        """The content of `run.json`, with what the finished tables show."""
+        description = self._description(earlier, comparing_since)
+        found = Findings(StoredTables(json.loads(as_json(description)), files))
+        alerts = alerts_of(found, self.plan.scenarios[0], self.plan.study.cohorts, earlier)
+        return description | {"verdict": verdict_keys(found), "alerts": alerts}
+
     def _description(self, earlier: dict[str, Any], comparing_since: float) -> dict[str, Any]:
-        """The content of `run.json`. `earlier` is that of the last run into this folder."""
+        """What was run. `earlier` is the `run.json` of the last run into this folder."""
         plan = self.plan
         first = self.plan.scenarios[0]
         now = time.perf_counter()
@@ -222,11 +231,6 @@ def _is_synthetic(plan: Plan) -> bool:
     is_generated = all(re.fullmatch(r"Synthetic \d+", name) for name in agents)
     tables = filter(None, [study.items, study.history])
     return is_generated or any(table.synthetic or table.generator for table in tables)
-
-
-def _with_verdict(description: dict[str, Any], files: dict[str, TableFile]) -> dict[str, Any]:
-    as_stored = json.loads(as_json(description))
-    return description | {"verdict": verdict_keys(Findings(StoredTables(as_stored, files)))}
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""The screen with which `demo` and `run` end: the headline, a short table, the cautions and the report's path."""
+"""The screen with which `demo` and `run` end: alerts, the headline, a short table, cautions and the report's path."""
 
 import shlex
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from rich.text import Text
 
 from dynassign.messages.words import printable
 from dynassign.report import next_step, who_loses
+from dynassign.report.alerts import alert_lines
 from dynassign.report.briefing import Briefing, briefing_of
 from dynassign.report.findings import Findings
 
@@ -28,7 +29,9 @@ def last_screen(found: Findings, cautions: Sequence[str], out: str, width: int) 
     """Its lines. Whatever room the essentials leave goes to cautions, then to advice, and then to more rules."""
     briefing = briefing_of(found)
     synthetic = "On synthetic data: " if found.run["synthetic"] else ""
-    headline = ["", *_wrapped(synthetic + briefing.headline, width), ""]
+    headline = [""]
+    for paragraph in [*alert_lines(found.run), synthetic + briefing.headline]:
+        headline += [*_wrapped(paragraph, width), ""]
     left_out = _wrapped(f"{who_loses.left_out(found)} {who_loses.excess(found)}", width)
     paths = [
         "",

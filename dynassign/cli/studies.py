@@ -21,6 +21,7 @@ DEMO: dict[str, Any] = {
     "capacity": {"rule": "observed"},
     "labels": {"item": "family", "agent": "location", "value": "chance of employment", "unit": "percent"},
 }
+_NOTIFY = "DYNASSIGN_NOTIFY"
 
 
 def _name_of(path: str) -> str:
@@ -176,6 +177,9 @@ def serve(
             "The port of the Prefect server, if one is started.  [default: any]", show_default=False, min=0, max=65535
         ),
     ] = 0,
+    notify: Annotated[
+        str | None, option("Send each alert and failure to this web hook or service.", metavar="URL", envvar=_NOTIFY)
+    ] = None,
 ) -> None:
     """Run a study again and again, on a schedule.
 
@@ -194,11 +198,13 @@ def serve(
     from dynassign.inputs.study_file import read_study
     from dynassign.scheduling.plan import make_plan
     from dynassign.storage.folder import Folder
-    from dynassign_flows import scheduling
+    from dynassign_flows import alerting, scheduling
 
     source = read_study(study, settings or [])
-    scheduling.as_of_yesterday(source)
     schedule = scheduling.schedule_of(cron, timezone)
+    scheduling.as_of_yesterday(source, timezone)
+    os.environ.pop(_NOTIFY, None)  # The runs have no need of it.
+    block = alerting.block_for(notify) if notify else None
     out = out or f"{_name_of(study)}-results"
     try:
         make_plan(source)
@@ -208,9 +214,11 @@ def serve(
         say(f"{error} Runs will fail until there is one.")
     with Folder(out).claimed():
         study, out = (path if "://" in path else os.path.abspath(path) for path in (study, out))
-    job = scheduling.Job(study, out, settings or [], workers, scheduler, partition.value, wait)
+    job = scheduling.Job(study, out, settings or [], workers, scheduler, partition.value, wait, timezone)
+    times = ", ".join(f"{time:%a %Y-%m-%d %H:%M}" for time in scheduling.next_runs(schedule))
+    say(f"The next runs are on {times}, in the time zone {schedule.timezone}.")
     say("Connecting to Prefect ...")
     with session.prefect_api(full=True, port=port) as connect:
         url = connect()
         say(f"Serving {study} on the schedule {cron!r}. The Prefect API is {url}. Stop with Ctrl-C.")
-        scheduling.serve(job, schedule, connect)
+        scheduling.serve(job, schedule, connect, block)

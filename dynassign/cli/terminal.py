@@ -19,6 +19,7 @@ from dynassign.cli.voice import audience
 from dynassign.messages.words import printable
 from dynassign.notices import Notices
 from dynassign.report import since_last_run, sweep_conclusions
+from dynassign.report.alerts import alert_lines
 from dynassign.report.briefing import headline
 from dynassign.report.findings import Findings, with_years_named
 from dynassign.report.formatting import decimals_for, duration, figures, intervals, readable
@@ -168,6 +169,8 @@ def print_comparison(results: Results, form: Format) -> None:
     if form is not Format.table:
         print_data(table, form)
         sys.stdout.flush()
+        for line in alert_lines(results.run):
+            say(line)
         return
     found = Findings(results)
     large = len(table) + _TITLE_LINES * len(table[["scenario", "quarter"]].drop_duplicates()) > _MOST_LINES
@@ -194,7 +197,7 @@ def print_comparison(results: Results, form: Format) -> None:
         say(f"\n{headline(found, verdict_of(found))}")
     for caution in [*found.cautions, *clear_losers(found)]:
         say(f"Caution: {caution}")
-    for paragraph in since_last_run.words(found):
+    for paragraph in [*since_last_run.words(found), *alert_lines(results.run)]:
         say(paragraph)
 
 

@@ -213,6 +213,9 @@ class Cohorts(Keys):
     """Keep only these quarters, written like `2016Q3`."""
     as_of: Annotated[datetime.date, BeforeValidator(_iso_date)] | None = None
     """Then leave out the windows that end after this date."""
+    due_after: Annotated[Whole, Field(ge=0, le=100_000)] | None = None
+    """How many days after a cohort's end its data may come, before an alert says that it is overdue. By default,
+    none. It counts up to `as_of`, which a schedule sets."""
     free_only: bool = False
     """Drop the tied items before cutting, as the paper does."""
 

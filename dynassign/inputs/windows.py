@@ -132,6 +132,17 @@ def period_edges(days: np.ndarray, period: str, year_starts: int) -> tuple[np.nd
     return first, after
 
 
+def last_window_ended_by(day: np.datetime64, keys: Cohorts) -> tuple[np.datetime64, int]:
+    """The last day and the length of the latest cohort that has ended, of those cut by the calendar or by days."""
+    if keys.every:
+        last = period_edges(np.array([day + 1]), keys.every, keys.year_starts or 1)[0] - 1
+        return last[0], int((last - period_edges(last, keys.every, keys.year_starts or 1)[0])[0].astype(int)) + 1
+    assert keys.days is not None
+    first, after = (edge[0] for edge in period_edges(np.array([day + 1]), "quarter", 1))
+    ends = np.arange(after - 1, first + keys.days - 2, -keys.days)
+    return ends[ends <= day].max(initial=first - 1), keys.days
+
+
 def _by_calendar(items: Items, period: str, year_starts: int, notices: Notices) -> Iterator[Window]:
     """A window for each month, quarter or year that has items."""
     assert items.days is not None

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
@@ -19,6 +21,92 @@ _FAR_AS_A_WHOLE, _FAR_IN_A_PART = 0.05, 0.2
 FEWEST_PERSONS = 30
 #: Where skewed outcomes fall short of their scores, the margin of error grows by at most this factor.
 _MOST_WIDENING = 2
+_WHOLE = "Over all known outcomes"
+
+
+@dataclass(frozen=True)
+class Miss:
+    """Where the scores are far from the outcomes, and the mean of each there."""
+
+    which: str
+    predicted: float
+    real: float
+    are_shares: bool
+
+    def told_apart(self) -> list[str]:
+        """The two means as text, with two digits of their difference."""
+        decimals = 1 - math.floor(math.log10(abs(self.predicted - self.real)))
+        form = f".{max(decimals - 2, 0)}%" if self.are_shares else f",.{max(decimals, 0)}f"
+        return [
+            format(mean, form if self.are_shares or abs(mean) >= 10 ** (1 - decimals) else ".2g")
+            for mean in (self.predicted, self.real)
+        ]
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Each item's known outcome, beside its score at the agent that it `went` to."""
+
+    scores: Floats
+    outcomes: Floats
+    went: Ints
+    persons: Ints
+    agents: Sequence[str]
+
+    def take(self, rows: Ints) -> "Outcomes":
+        return Outcomes(self.scores[rows], self.outcomes[rows], self.went[rows], self.persons[rows], self.agents)
+
+    def miss(self, other_parts: Mapping[str, np.ndarray] | None = None) -> Miss | None:
+        """Errors may cancel out. So if the means agree, look at each part, and at any `other_parts`."""
+        if not len(self.scores):
+            return None
+        parts = self._parts() | dict(other_parts or {})
+        for which, rows in parts.items():
+            risk = _RISK if which == _WHOLE else _RISK / (len(parts) - 1)
+            predicted, real, margin = self._compared(rows, risk)
+            if math.isfinite(margin) and abs(real - predicted) > max(self._far(which), margin, 1e-9):
+                return Miss(which, predicted, real, _are_shares(self.scores, self.outcomes))
+        return None
+
+    def has_mended(self, miss: Miss, risk: float, may_lack_part: bool) -> bool:
+        """Whether these later outcomes are clearly nearer to their scores. A part may have too few of them to tell."""
+        parts, size = self._parts(), miss.real - miss.predicted
+        for which in [miss.which, *[_WHOLE] * may_lack_part]:
+            if which in parts and math.isfinite((compared := self._compared(parts[which], 2 * risk))[2]):
+                predicted, real, margin = compared
+                left = (real - predicted) * np.sign(size)
+                return bool(left <= abs(size) / 2 and left + margin < abs(size))
+        return False
+
+    def _parts(self) -> dict[str, np.ndarray]:
+        """Marks for the items of the whole, of the higher and the lower scores, and of each agent."""
+        middle = np.median(self.scores)
+        return {
+            _WHOLE: np.ones(len(self.scores), bool),
+            "Among the higher half of the scores": self.scores > middle,
+            "Among the lower half of the scores": self.scores < middle,
+            **{f"At {self.agents[agent]!r}": self.went == agent for agent in np.unique(self.went)},
+        }
+
+    def _far(self, which: str) -> float:
+        return (_FAR_AS_A_WHOLE if which == _WHOLE else _FAR_IN_A_PART) * self._traits[0]
+
+    @cached_property
+    def _traits(self) -> tuple[float, Floats, bool]:
+        """The outcomes' spread, their least variances, and whether they are skewed."""
+        is_skewed = self.outcomes.min() >= 0 and not np.isin(self.outcomes, (0, 1)).all()
+        return float(self.outcomes.std()), least_variances(self.scores, self.outcomes), bool(is_skewed)
+
+    def _compared(self, rows: np.ndarray, risk: float) -> tuple[float, float, float]:
+        """The mean score, the mean outcome, and how far chance moves them apart. All are NaN for too few persons."""
+        scores, outcomes, (_, least, is_skewed) = self.scores[rows], self.outcomes[rows], self._traits
+        margin = margin_of(outcomes - scores, self.persons[rows], least[rows], risk)
+        if math.isnan(margin):
+            return math.nan, math.nan, math.nan
+        # Amounts such as wages fall short when the few large ones fail to come, and then their spread falls short too.
+        if is_skewed and outcomes.sum() < scores.sum():
+            margin *= scores.sum() / max(outcomes.sum(), scores.sum() / _MOST_WIDENING)
+        return float(scores.mean()), float(outcomes.mean()), margin
 
 
 def note_scores_off(
@@ -30,33 +118,9 @@ def note_scores_off(
     notices: Notices,
     other_parts: Mapping[str, np.ndarray] | None = None,
 ) -> None:
-    """Compare each item's known outcome with its score at the agent that it `went` to.
-
-    Errors may cancel out. So if the means agree, look at the higher and the lower scores, at each agent, and at
-    any `other_parts`, which mark their items.
-    """
-    if not len(scores):
-        return
-    middle = np.median(scores)
-    parts = {
-        "Among the higher half of the scores": scores > middle,
-        "Among the lower half of the scores": scores < middle,
-    }
-    parts |= {f"At {agents[agent]!r}": went == agent for agent in np.unique(went)} | dict(other_parts or {})
-    tests = [("Over all known outcomes", np.ones(len(scores), bool), _FAR_AS_A_WHOLE, _RISK)]
-    tests += [(which, rows, _FAR_IN_A_PART, _RISK / len(parts)) for which, rows in parts.items()]
-    spread, least, are_shares = outcomes.std(), least_variances(scores, outcomes), _are_shares(scores, outcomes)
-    # Amounts such as wages fall short when the few large ones fail to come, and then their spread falls short too.
-    is_skewed = outcomes.min() >= 0 and not np.isin(outcomes, (0, 1)).all()
-    for which, rows, far, risk in tests:
-        errors = outcomes[rows] - scores[rows]
-        margin = margin_of(errors, persons[rows], least[rows], risk)
-        if is_skewed and errors.sum() < 0:
-            margin *= scores[rows].sum() / max(outcomes[rows].sum(), scores[rows].sum() / _MOST_WIDENING)
-        if math.isfinite(margin) and abs(errors.mean()) > max(far * spread, margin, 1e-9):
-            predicted, real = _told_apart(scores[rows].mean(), outcomes[rows].mean(), are_shares)
-            notices.record("scores_off", which=which, predicted=predicted, real=real)
-            return
+    if miss := Outcomes(scores, outcomes, went, persons, agents).miss(other_parts):
+        predicted, real = miss.told_apart()
+        notices.record("scores_off", which=miss.which, predicted=predicted, real=real)
 
 
 def _are_shares(scores: Floats, outcomes: Floats) -> bool:
@@ -78,12 +142,3 @@ def margin_of(errors: Floats, persons: Ints, least_variances: Floats, risk: floa
         return math.nan
     variance = (np.bincount(person, errors - errors.mean()) ** 2).sum() * count / (count - 1) / len(errors) ** 2
     return float(-stdtrit(count - 1, risk / 2) * max(variance, least_variances.mean() / len(errors)) ** 0.5)
-
-
-def _told_apart(predicted: float, real: float, are_shares: bool) -> list[str]:
-    """The two means as text, with two digits of their difference."""
-    decimals = 1 - math.floor(math.log10(abs(predicted - real)))
-    form = f".{max(decimals - 2, 0)}%" if are_shares else f",.{max(decimals, 0)}f"
-    return [
-        format(mean, form if are_shares or abs(mean) >= 10 ** (1 - decimals) else ".2g") for mean in (predicted, real)
-    ]

@@ -22,8 +22,8 @@ FIRST_TABLES = ("assignments", "by_replicate", "by_cohort", "by_quarter", "tuned
 
 
 def missing_run_keys(run: dict[str, Any], read_overall: Callable[[], pd.DataFrame]) -> dict[str, Any]:
-    """The keys about notices that an older `run.json` does not have."""
-    missing = {}
+    """The keys about notices and alerts that an older `run.json` does not have."""
+    missing: dict[str, Any] = {} if "alerts" in run else {"alerts": []}
     if "notice_codes" not in run:
         missing["notice_codes"] = ["from_older_release"] * len(run["notices"])
     if "cautions" not in run:

@@ -9,6 +9,7 @@ from prefect import flow, get_run_logger
 from dynassign.api.studies import read_python_study
 from dynassign.errors import refusal
 from dynassign.messages.words import printable
+from dynassign.report.alerts import alert_lines
 from dynassign.report.findings import Findings
 from dynassign.report.formatting import readable
 from dynassign.report.group_losses import clear_losers
@@ -20,7 +21,7 @@ from dynassign.scheduling.workers import Threads
 from dynassign_flows.cluster import Cluster
 from dynassign_flows.local_arguments import restored, with_local_arguments
 from dynassign_flows.session import handed_or
-from dynassign_flows.stages import show_table, stage
+from dynassign_flows.stages import emit_alerts, show_table, stage
 from dynassign_flows.ui_progress import cancellable, followed
 
 _ARTIFACT_ROWS = 200
@@ -98,14 +99,16 @@ def _compare(run: Run, cluster: Any) -> Results:
     get_run_logger().info("%s", printable("\n".join(summary)))
     about = f"The first {len(rows)} of {len(results.by_quarter)} rows of `by_quarter`, on the given values."
     show_table(rows, "dynassign-comparison", "\n\n".join([*map(_as_markdown, summary), about]))
+    emit_alerts(results.run["alerts"], run.folder.name)
     return results
 
 
 def summary_of(results: Results) -> list[str]:
-    """The report's headline, who is left unplaced, and the cautions."""
+    """Any alerts, the report's headline, who is left unplaced, and the cautions."""
     found = Findings(results)
     synthetic = "On synthetic data: " if results.run["synthetic"] else ""
     return [
+        *alert_lines(results.run),
         synthetic + results.run["verdict"]["headline"],
         left_out(found),
         *(f"Caution: {caution}" for caution in [*found.cautions, *clear_losers(found)]),

@@ -8,8 +8,10 @@ import datetime
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 from uuid import UUID
 
@@ -25,6 +27,8 @@ from dynassign_flows.session import in_brief, is_refusal
 from dynassign_flows.ui_progress import is_cancelled
 
 Answer = TypeVar("Answer")
+#: The exit status of a run that was cancelled.
+CANCELLED = 75
 
 
 def say(text: str) -> None:
@@ -33,12 +37,16 @@ def say(text: str) -> None:
 
 
 class Runner:
-    """Polls Prefect for a deployment's due runs, and runs `module` with the id of each.
+    """Polls Prefect for a deployment's due runs, and runs `module` with the id of each, and a file for why it fails.
 
-    `check` is called during an outage, and raises if waiting is of no use.
+    `check` is called during an outage, and raises if waiting is of no use. `ended` hears of each run that was not
+    cancelled: why it failed, or None.
     """
 
-    def __init__(self, deployment: Any, module: str, check: Callable[[], object]) -> None:
+    def __init__(
+        self, deployment: Any, module: str, check: Callable[[], object], ended: Callable[[str | None], None]
+    ) -> None:
+        self._ended = ended
         self._deployment = deployment
         self._module = module
         self._check = check
@@ -101,15 +109,21 @@ class Runner:
     def _execute(self, run: UUID) -> None:
         settings = {"PREFECT_API_URL": PREFECT_API_URL.value()}
         try:
-            with start_child(self._module, str(run), env=os.environ | settings) as process:
-                try:
-                    self._wait(process, run)
-                finally:
-                    process.terminate()
-                    process.wait()
+            with tempfile.TemporaryDirectory(prefix="dynassign-") as scratch:
+                reason_file = Path(scratch, "reason")
+                with start_child(self._module, str(run), str(reason_file), env=os.environ | settings) as process:
+                    try:
+                        was_cancelled = self._wait(process, run)
+                    finally:
+                        process.terminate()
+                        process.wait()
+                reason = reason_file.read_text("utf-8") if reason_file.exists() else None
             crashed: states.State = states.Crashed(message=f"The run's process ended with status {process.returncode}.")
-            if process.returncode < 0:
-                say(str(crashed.message))
+            if process.returncode == 0 or not (was_cancelled or process.returncode == CANCELLED):
+                failure = (reason or str(crashed.message)) if process.returncode else None
+                if failure:
+                    say(f"The run failed: {failure}")
+                self._ended(failure)
             self._retry_through_outage(
                 lambda: self._set_final_state(run, crashed if process.returncode else states.Completed())
             )
@@ -118,15 +132,15 @@ class Runner:
                 self._set_final_state(run, states.Cancelled(message="dynassign serve was stopped."))
             raise
 
-    def _wait(self, process: subprocess.Popen[bytes], run: UUID) -> None:
-        """Wait until the process ends, or its run is being cancelled."""
+    def _wait(self, process: subprocess.Popen[bytes], run: UUID) -> bool:
+        """Wait until the process ends, or its run is being cancelled. Returns whether it is."""
         while True:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(self._poll_seconds)
-                return
+                return False
             with contextlib.suppress(httpx.HTTPError, ObjectNotFound):
                 if is_cancelled(self._client.read_flow_run(run)):
-                    return
+                    return True
 
     def _set_final_state(self, run: UUID, state: states.State) -> None:
         """Give a final state to a run whose process did not."""

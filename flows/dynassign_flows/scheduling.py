@@ -1,5 +1,6 @@
 """A study on a schedule. Each run reads the data afresh, and computes only the cohorts that are new or changed."""
 
+import asyncio
 import datetime
 import hashlib
 import re
@@ -11,7 +12,9 @@ from pathlib import PurePath
 
 import tzlocal
 from prefect import flow
+from prefect.blocks.abstract import NotificationBlock
 from prefect.schedules import Cron, Schedule
+from prefect.server.schemas.schedules import CronSchedule
 from prefect.types.entrypoint import EntrypointType
 
 from dynassign.errors import refusal
@@ -21,6 +24,7 @@ from dynassign.inputs.study_file import StudyFile, read_study
 from dynassign.messages.words import printable, suggest
 from dynassign.reading.read import Reader
 from dynassign.run import Run
+from dynassign_flows.alerting import Watch
 from dynassign_flows.backtesting import run_stages, summary_of
 from dynassign_flows.runner import Runner, say
 from dynassign_flows.ui_progress import cancellable, followed
@@ -40,14 +44,17 @@ class Job:
     scheduler: str | None
     partition: str
     wait: float | None
+    timezone: str | None
 
 
-def as_of_yesterday(source: StudyFile) -> StudyFile:
-    """Leave out the windows that have not ended, unless the study stops earlier still."""
+def as_of_yesterday(source: StudyFile, timezone: str | None) -> StudyFile:
+    """Leave out the windows that have not ended in the schedule's time zone, unless the study stops earlier still."""
     studies = [study for _, study in source.scenarios()]
     if any(study.cohorts.items for study in studies):
         raise refusal("windows_shift", source.where("cohorts.items"))
-    yesterday = datetime.date.today() - datetime.timedelta(days=1)
+    yesterday = datetime.datetime.now(zoneinfo.ZoneInfo(timezone) if timezone else None).date() - datetime.timedelta(
+        days=1
+    )
     loader = Loader(Reader(source.folder))
 
     def has_dated_cohorts(study: Study) -> bool:
@@ -72,9 +79,10 @@ def scheduled_backtest(
     scheduler: str | None,
     partition: str,
     wait: float | None,
+    timezone: str | None = None,
 ) -> None:
     """One scheduled run. If it fails, the last good tables stay."""
-    with Run(as_of_yesterday(read_study(study, settings)), out) as run, followed(run):
+    with Run(as_of_yesterday(read_study(study, settings), timezone), out) as run, followed(run):
         results = run_stages(run, workers, scheduler, partition, wait)
     finished.set()
     say(printable("\n".join(summary_of(results))))
@@ -86,13 +94,27 @@ def schedule_of(cron: str, timezone: str | None) -> Schedule:
         raise refusal(
             "unknown_time_zone_name", timezone=timezone, suggestion=suggest(timezone, zoneinfo.available_timezones())
         )
+    count = len(cron.split())
+    if count != 5 and not (count == 1 and cron.startswith("@")):  # Such a word as `@daily` stands for five.
+        raise refusal("cron_malformed", cron=cron, error=f"it has {count} {'field' if count == 1 else 'fields'}.")
     try:
-        return Cron(cron, timezone=timezone or tzlocal.get_localzone_name() or "UTC")
-    except ValueError as error:
-        raise refusal("cron_malformed", cron=cron, error=error) from None
+        schedule = Cron(cron, timezone=timezone or tzlocal.get_localzone_name() or "UTC")
+    except ValueError:
+        raise refusal("cron_malformed", cron=cron, error="a field is out of range, or cannot be read.") from None
+    if not next_runs(schedule):
+        raise refusal("cron_never_comes", cron=cron)
+    return schedule
 
 
-def serve(job: Job, schedule: Schedule, check: Callable[[], object]) -> None:
+def next_runs(schedule: Schedule, count: int = 3) -> list[datetime.datetime]:
+    """When the next runs are due, by the same code as in Prefect's server."""
+    try:
+        return list(asyncio.run(CronSchedule(cron=str(schedule.cron), timezone=schedule.timezone).get_dates(count)))
+    except ValueError:
+        return []
+
+
+def serve(job: Job, schedule: Schedule, check: Callable[[], object], block: NotificationBlock | None) -> None:
     """Run on schedule, one run at a time, until interrupted."""
     # One deployment for each results folder, so that two studies of the same name do not take each other's runs.
     stem = re.sub(r"\W+", "-", PurePath(job.study).stem)
@@ -100,4 +122,5 @@ def serve(job: Job, schedule: Schedule, check: Callable[[], object]) -> None:
     deployment = scheduled_backtest.to_deployment(
         name, schedule=schedule, paused=False, parameters=vars(job), entrypoint_type=EntrypointType.MODULE_PATH
     )
-    Runner(deployment, "dynassign_flows.scheduled_run", check).serve()
+    watch = Watch(PurePath(job.study).name, job.out, block)
+    Runner(deployment, "dynassign_flows.scheduled_run", check, watch.run_ended).serve()

@@ -1,0 +1,92 @@
+"""Following a run of cohorts, oldest first, to see whether an alarm stands after the last.
+
+An alarm needs strong evidence, and so does its end. The cohorts that keep it up never count as usual.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from dynassign.array_types import Floats, Ints
+from dynassign.statistics.calibration import Miss, Outcomes
+
+#: The chance that an ordinary cohort is called clearly worse, and that it is too poor to end an alarm.
+_RAISING_RISK, _KEEPING_RISK = 0.01, 0.025
+#: The chance that a cohort ends an alarm although it is as bad as those that raised it.
+_CLEARING_RISK = 0.1
+#: So many cohorts must come first, to show how much cohorts differ.
+_FEWEST_USUAL = 3
+#: The outcomes of so many cohorts are also tested together, since each may have too few.
+_MOST_TOGETHER = 12
+#: A silence is unusual if it is so many times as long as nearly every earlier one.
+_LONG_SILENCE, _NEARLY_EVERY = 1.5, 0.98
+
+
+class Fall(NamedTuple):
+    """The places of the cohorts that did as usual, and of the latest ones, which did worse."""
+
+    usual: list[int]
+    worse: list[int]
+
+
+def standing_fall(gains: Floats, items: Ints, least: float) -> Fall | None:
+    """`gains` are the cohorts' mean gains, of which more is better. A fall of `least` or less never counts."""
+    usual, worse = list(range(min(_FEWEST_USUAL, len(gains)))), list[int]()
+    for new in range(len(usual), len(gains)):
+        level, error = _foretold(gains[usual], items[usual], items[new])
+        fall = level - gains[new]
+        if not worse:
+            is_worse = fall > max(_reach(len(usual), _RAISING_RISK) * error, least)
+        else:
+            depth = level - np.average(gains[worse], weights=items[worse])
+            is_near_usual = fall <= max(min(_reach(len(usual), _KEEPING_RISK) * error, depth / 2), least)
+            has_risen = depth - fall > _reach(len(usual), _CLEARING_RISK) * error
+            is_worse = not (is_near_usual and has_risen) or (gains[new] < 0 < level and fall > least)
+        if is_worse:
+            worse.append(new)
+        else:
+            usual.append(new)
+            worse = []
+    return Fall(usual, worse) if worse else None
+
+
+def _foretold(gains: Floats, items: Ints, new_items: int) -> tuple[float, float]:
+    """The gain that these cohorts lead us to expect of a new one, and the standard error of that forecast.
+
+    A cohort's variance falls with its items, unless whole periods differ. The larger of the two estimates counts.
+    """
+    level = float(np.average(gains, weights=items))
+    squares = (gains - level) ** 2 / (len(gains) - 1)
+    by_items = (squares * items).sum() * (1 / new_items + 1 / items.sum())
+    return level, float(max(by_items, squares.sum() * (1 + 1 / len(gains))) ** 0.5)
+
+
+def _reach(cohorts: int, risk: float) -> float:
+    return float(-stdtrit(cohorts - 1, risk))
+
+
+def standing_miss(outcomes: Outcomes, cohorts: Sequence[Ints]) -> tuple[int, range, Miss] | None:
+    """If the scores are off: the cohort that raised the alarm, the latest cohorts that showed it, and how they did.
+
+    `cohorts` hold each one's rows of the `outcomes`.
+    """
+    standing, start = None, 0  # No cohort before `start` counts any more.
+    for new in range(len(cohorts)):
+        together = range(max(start, new + 1 - _MOST_TOGETHER), new + 1)
+        recent = outcomes.take(np.concatenate([cohorts[place] for place in together]))
+        shown_by, miss = together[-1:], outcomes.take(cohorts[new]).miss()
+        if miss is None and len(together) > 1:
+            shown_by, miss = together, recent.miss()
+        if miss:
+            standing, start = (standing[0] if standing else new, shown_by, miss), new + 1
+        elif standing and recent.has_mended(standing[2], _CLEARING_RISK, len(together) == _MOST_TOGETHER):
+            standing = None
+    return standing
+
+
+def is_unusual_silence(days: np.ndarray, silent_days: int) -> bool:
+    """Whether so many days without an arrival are far more than lay between these `days` of arrival."""
+    gaps = np.diff(np.unique(days)).astype(np.int64)
+    return bool(silent_days > _LONG_SILENCE * (np.quantile(gaps, _NEARLY_EVERY, method="higher") if len(gaps) else 0))
