@@ -5,6 +5,7 @@ import datetime
 import functools
 import importlib.metadata
 import json
+import os
 import platform
 import re
 import time
@@ -34,7 +35,7 @@ from dynassign.storage.units import UnitStore
 from dynassign.tables.assembly import Assembly
 from dynassign.tables.changes import changes_since, cohort_hashes, unplayed_cohorts
 from dynassign.tables.stored import StoredTables, TableFile, open_folder
-from dynassign.version import ALGORITHM_VERSION, FORMAT_VERSION, __version__
+from dynassign.version import ALGORITHM_VERSION, FORMAT_VERSION, RELEASE, __version__
 
 #: Fewer rows than this are built in less time than a cluster takes to start.
 _FEW_ROWS = 5_000_000
@@ -199,7 +200,8 @@ class Run:
             "objective": plan.study.objective,
             "study": study,
             "inputs": plan.inputs,
-            "versions": _versions(),
+            "origin": _origin(self.source, self._frames),
+            "versions": self.source.code.versions | _versions(),
             "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
             **self._engine,
             "timings": self._timings | timings,
@@ -221,6 +223,17 @@ class Run:
         }
 
 
+def _origin(source: StudyFile, frames: dict[str, Any] | None) -> dict[str, Any]:
+    """What `dynassign archive` needs to find the study's files and code again."""
+    return {
+        "keys": source.keys,
+        "folder": source.folder,
+        "working_folder": os.getcwd(),
+        "code": source.code.files,
+        "python_objects": [*source.objects.frames, *(frames or {}), *source.objects.mechanisms],
+    }
+
+
 def _about_scoring(findings: ScoreFindings) -> dict[str, Any]:
     return {"learnt_from": findings.learnt_from, "outcomes": findings.outcomes_in_words}
 
@@ -236,7 +249,8 @@ def _is_synthetic(plan: Plan) -> bool:
 @functools.cache
 def _versions() -> dict[str, Any]:
     own = {"dynassign": __version__, "algorithm": ALGORITHM_VERSION, "python": platform.python_version()}
-    return own | {name: importlib.metadata.version(name) for name in ("numpy", "numba", "scipy", "pyarrow")}
+    packages = {name: importlib.metadata.version(name) for name in ("numpy", "numba", "scipy", "pyarrow", "pandas")}
+    return own | packages | {"release": RELEASE}
 
 
 def _featured(scenario: Scenario) -> dict[str, Any]:

@@ -63,7 +63,7 @@ def setup_of(source: StudyFile, choices: LiveChoices, backtested: bool = True) -
     source, changes = source.narrowed(choices.changes)
     choices = replace(choices, changes=changes)
     reader = Reader(frames=dict(source.objects.frames))
-    loader, code_folder = Loader(reader, live=True), source.folder
+    loader, code_folders = Loader(reader, live=True), source.code_folders
     source = _with_mechanism(source.moved("."), choices.mechanism)
     past, optional = None, set[str]()
     if backtested:
@@ -81,7 +81,8 @@ def setup_of(source: StudyFile, choices: LiveChoices, backtested: bool = True) -
     unusable = [f"items.{key}" for key in ("batch", "judge_by", "outcome", "chances") if getattr(study.items, key)]
     if unusable := unusable + [f"capacity.{key}" for key in sorted(_MAKE_PAST_SEATS) if getattr(study.capacity, key)]:
         raise refusal("key_only_for_backtests", key=unusable[0])
-    mechanism = _setting(study, replace(source, folder=code_folder), choices.mechanism is not None, backtested, reader)
+    with_code = replace(source, keys=source.keys | {"code_folders": code_folders})
+    mechanism = _setting(study, with_code, choices.mechanism is not None, backtested, reader)
     if study.items.features and not mechanism.sees_details:  # So nobody has to give them, and no desk keeps them.
         optional |= set(study.items.features) - {*text_columns(study.items), *study.items.size_columns}
         unread = {"features": None, "ignore": [*study.items.ignore, *sorted(optional & set(study.items.features))]}

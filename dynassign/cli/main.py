@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dynassign.cli import desk, desk_file, desk_page, init, live, pilots, results, scores, studies
+from dynassign.cli import archives, desk, desk_file, desk_page, init, live, pilots, results, scores, studies
 from dynassign.cli.help_layout import GroupedCommand
 from dynassign.cli.voice import speaking_to
 from dynassign.errors import InputError, RunError
@@ -54,6 +54,8 @@ app = _group(
     results.show,
     results.report,
     results.prune,
+    archives.archive,
+    archives.reproduce,
     studies.serve,
     live.recommend,
     pilots.review,

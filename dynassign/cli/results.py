@@ -11,11 +11,13 @@ from dynassign.errors import refusal
 class Figures(StrEnum):
     svg = "svg"
     png = "png"
+    pdf = "pdf"
 
 
 class Tables(StrEnum):
     csv = "csv"
     xlsx = "xlsx"
+    tex = "tex"
 
 
 def show(
@@ -62,9 +64,11 @@ def report(
     """Write a run's report again, and export figures and tables.
 
     \b
-    Example:
+    Examples:
       dynassign report study-results --figures png --tables xlsx
+      dynassign report study-results --figures pdf --tables tex
     """
+    from dynassign.report import tex
     from dynassign.report.page import figure_files, render
     from dynassign.results import load
     from dynassign.storage.folder import Folder
@@ -73,12 +77,13 @@ def report(
     results, folder = load(directory), Folder(directory)
     folder.write("report.html", render(results).encode())
     written = ["report.html"]
+    for form in tables or []:  # They come first, since the figures may fail.
+        is_tex = form is Tables.tex
+        written += tex.save_tables(results, folder) if is_tex else export.save_tables(results, folder, form.value)
     for kind in figures or []:
         for name, content in figure_files(results, kind.value):
             folder.write(f"figures/{name}", content)
             written.append(f"figures/{name}")
-    for form in tables or []:
-        written += export.save_tables(results, folder, form.value)
     print(*map(folder.path, written), sep="\n")
 
 

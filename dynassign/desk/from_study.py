@@ -112,7 +112,7 @@ def _desk_setup(
         written={key: value for key, value in problem.written.items() if key in _KEPT_KEYS},
         optional={name for name in (*form.ignore, form.id, form.arrival) if name and name not in needed},
         schedule=schedule,
-        mechanism=mechanism_to_json(live.mechanism, source.folder),
+        mechanism=mechanism_to_json(live.mechanism, source.code_folders),
         cohort=choices.cohort,
         remaining=remaining,
         synthetic=bool((past.history or past.items).synthetic),

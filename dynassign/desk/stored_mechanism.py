@@ -8,16 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from dynassign.errors import InputError, refusal
-from dynassign.mechanisms import pickling, user_code
+from dynassign.mechanisms import pickling, user_code, user_files
 from dynassign.mechanisms.custom import Custom, custom_of
 from dynassign.mechanisms.protocol import Mechanism
 from dynassign.mechanisms.registry import MECHANISMS
 
 
-def mechanism_to_json(mechanism: Mechanism, study_folder: str) -> dict[str, Any]:
+def mechanism_to_json(mechanism: Mechanism, code_folders: list[str]) -> dict[str, Any]:
     if not isinstance(mechanism, Custom):
         return {"name": mechanism.name, "settings": mechanism.model_dump(exclude_none=True)}
-    name, folder = mechanism.label, Path(study_folder)
+    name = mechanism.label
+    homes = user_files.homes([name], code_folders)
+    folder = Path(homes[0] if homes else code_folders[-1])
     was_named = ":" in name or "." in name
     if not was_named:
         name, folder = _import_name(mechanism)
@@ -51,7 +53,7 @@ def mechanism_from_json(stored: dict[str, Any], desk_folder: Path) -> Mechanism:
 
 
 def _own_mechanism(stored: dict[str, Any], folder: Path) -> Custom:
-    module, code = user_code.find(stored["name"], folder, beside="the desk")
+    module, code = user_code.find(stored["name"], [folder], beside="the desk")
     files = {file: base64.b64decode(content) for file, content in stored["files"].items()}
     return custom_of(stored["name"], code, stored["settings"], files, module, live=True)
 

@@ -4,7 +4,7 @@ import inspect
 import itertools
 import math
 from collections import Counter
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Any
 
 from dynassign import limits
@@ -12,7 +12,6 @@ from dynassign.errors import InputError, Place, refusal
 from dynassign.inputs.study import Study
 from dynassign.inputs.study_file import StudyFile
 from dynassign.keys import as_list
-from dynassign.mechanisms import user_code
 from dynassign.mechanisms.custom import Custom, custom_of
 from dynassign.mechanisms.protocol import Mechanism
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
@@ -68,7 +67,7 @@ def expand(entry: dict[str, Any], source: StudyFile, reader: Reader, key: str, l
             module, code = None, source.objects.mechanisms[name]
             name = name.partition(" #")[0]
         else:
-            module, code = user_code.find(name, Path(source.folder).absolute())
+            module, code = source.find_code(name)
         is_setting = callable(code) and "depends_on" in inspect.signature(code).parameters
         files = {} if is_setting else _files(as_list(keys.pop("depends_on", None)) or [], reader)
         return [

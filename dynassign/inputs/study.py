@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from dynassign.errors import refusal
-from dynassign.keys import Count, Keys, Number, Whole, Word, as_list, normalized_word
+from dynassign.keys import Count, Keys, Names, Number, Whole, Word, as_list, normalized_word
 from dynassign.limits import AGENTS, SEATS, UNITS, VALUE
 from dynassign.reading.schema import File, Matrix, Schema
 from dynassign.reading.table import name_key
@@ -425,6 +425,9 @@ class Study(Keys):
     )
     """The mechanisms to compare, as names or as `{name: min_risk, draws: 100}`. A list of values tries each. By
     default, those of the paper. `optimal`, `greedy` and, given `placed_at`, `actual` always run."""
+    code_folders: Names | None = None
+    """Folders that hold your own modules, relative to the study file. They are searched first, then the study's own
+    folder, and then the working folder."""
     labels: LabelKeys | None = None
     """Your own words, for the report, the terminal and the desk."""
     sweep: dict[str, Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]] = {}

@@ -9,8 +9,9 @@ import math
 import os
 import shlex
 import typing
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import ModuleType
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -22,6 +23,7 @@ from dynassign.inputs.case_records import find_case_records
 from dynassign.inputs.python_values import PythonValues
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.keys import as_list
+from dynassign.mechanisms import user_code, user_files
 from dynassign.mechanisms.registry import MECHANISMS, PAPER_TABLE
 from dynassign.messages.words import suggest
 from dynassign.reading import files, formats, text
@@ -30,7 +32,7 @@ from dynassign.reading.schema import File
 from dynassign.reading.table import Table
 
 Model = TypeVar("Model", bound=BaseModel)
-_PATH_KEYS = ("path", "items", "history", "capacity", "allowed", "judge_by", "chances", "depends_on")
+_PATH_KEYS = ("path", "items", "history", "capacity", "allowed", "judge_by", "chances", "code_folders")
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class StudyFile:
     folder: str = "."  # Paths in the study are relative to it.
     lines: dict[str, int] = field(default_factory=dict)
     objects: PythonValues = field(default_factory=PythonValues)
+    code: user_files.CodeRead = field(default_factory=user_files.CodeRead)  # What `find_code` has found so far.
 
     def where(self, key: str) -> Place:
         """The file, the key, and its line or that of a section above it."""
@@ -89,11 +92,34 @@ class StudyFile:
 
     def moved(self, folder: str) -> "StudyFile":
         """The same study with its paths as seen from another folder."""
-        return replace(self, keys=_moved(self.keys, self.folder, folder), folder=folder)
+        keys = with_paths(self.keys, lambda path: _seen_from(folder, files.resolve(path, self.folder)))
+        return replace(self, keys=keys, folder=folder)
 
     def to_yaml(self, folder: str) -> str:
-        """The study as a file in another folder, with its paths still right."""
-        return study_yaml.dump(self.moved(folder).keys)
+        """The study as a file in another folder, from which its files and the user's modules are still found."""
+        keys = self.moved(folder).keys
+        if homes := user_files.homes(self.code_names(), [*self.code_folders, "."]):
+            keys["code_folders"] = list(dict.fromkeys(_seen_from(folder, home) for home in homes))
+        return study_yaml.dump(keys)
+
+    @property
+    def code_folders(self) -> list[str]:
+        """Where the user's modules are looked for, before the working folder. The study's own folder is the last."""
+        listed = as_list(self.keys.get("code_folders")) or []
+        return [*(files.resolve(str(path), self.folder) for path in listed), self.folder]
+
+    def find_code(self, name: str) -> tuple[ModuleType, Any]:
+        """Import the user's `module:name`. Any key whose value comes here must be known to `code_names`."""
+        with self.code.noting(name, [*self.code_folders, "."]):
+            return user_code.find(name, self.code_folders)
+
+    def code_names(self) -> list[str]:
+        """Every `module:name` that some scenario would import. Nothing is imported to find that out."""
+        names = []
+        for _, study in self.scenarios():
+            names += [entry.get("name") for entry in study.mechanisms or []]
+            names += [getattr(table, "generator", None) for table in (study.items, study.history)]
+        return sorted({name for name in names if isinstance(name, str) and (":" in name or "." in name)})
 
     @property
     def _sweep(self) -> dict[str, list[Any]]:
@@ -118,6 +144,8 @@ class StudyFile:
             for key, value in chosen.items():
                 if key.split(".")[0] == "sweep":
                     raise refusal("sweep_of_sweep", self.where("sweep"), key=key)
+                if key == "code_folders":
+                    raise refusal("code_folders_swept", self.where("sweep"))
                 set_key(keys, key, copy.deepcopy(value))
             if label not in seen:
                 seen.add(label)
@@ -238,21 +266,26 @@ def _explain(model: type[BaseModel], problem: Any) -> tuple[str, InputError]:
     return key, refusal("key_has_wrong_value", complaint=complaint)
 
 
-def _moved(keys: Any, old: str, new: str, key: str = "") -> Any:
-    """The keys with their paths as seen from another folder. `key` is the one that they stand under."""
-    if isinstance(keys, dict) and key not in ("cohorts", "labels"):
-        own = ("depends_on",) if key == "mechanisms" else keys  # A mechanism's settings are its own affair.
-        return {name: _moved(value, old, new, name) if name in own else value for name, value in keys.items()}
+def with_paths(keys: Any, change: Callable[[str], str], under: tuple[str, ...] = ()) -> Any:
+    """A study's keys with each of its paths changed, in its sweep too. `under` are the keys that they stand under."""
     if isinstance(keys, list):
-        return [_moved(value, old, new, key) for value in keys]
-    if key not in _PATH_KEYS or not isinstance(keys, str) or (key, keys.lower()) == ("chances", "random"):
+        return [with_paths(value, change, under) for value in keys]
+    if under[:1] in (("cohorts",), ("labels",)) or under[:2] == ("items", "options"):
         return keys
-    path = files.resolve(keys, old)
+    if isinstance(keys, dict):
+        above = () if under == ("sweep",) else under
+        return {name: with_paths(value, change, (*above, *name.split("."))) for name, value in keys.items()}
+    path_keys = ("depends_on",) if under[0] == "mechanisms" else _PATH_KEYS  # Its settings are a mechanism's affair.
+    is_path = under[-1] in path_keys and isinstance(keys, str) and (under[-1], keys.lower()) != ("chances", "random")
+    return change(keys) if is_path else keys
+
+
+def _seen_from(folder: str, path: str) -> str:
     if files.is_url(path) or os.path.isabs(path):
         return path
-    if files.is_url(new):
+    if files.is_url(folder):
         return os.path.abspath(path)
     try:
-        return os.path.relpath(os.path.realpath(path), os.path.realpath(new))
+        return os.path.relpath(os.path.realpath(path), os.path.realpath(folder))
     except ValueError:  # On Windows, no relative path leads to another drive.
         return os.path.realpath(path)

@@ -120,7 +120,7 @@ class _Pickler(cloudpickle.Pickler):
     def _is_copied(self, module: ModuleType) -> bool:
         if module.__name__ == self._home:
             return True
-        if not _is_users_own(module.__name__, getattr(module, "__file__", None)):
+        if not is_users_own(module.__name__, getattr(module, "__file__", None)):
             return False
         self.helpers.add(module)
         return self.copies_helpers
@@ -148,7 +148,7 @@ def _is_class_id(argument: Any) -> bool:
 
 
 @functools.cache
-def _is_users_own(name: str, file: str | None) -> bool:
+def is_users_own(name: str, file: str | None) -> bool:
     """Whether a module is a Python file that is neither installed nor ours."""
     if not (file or "").endswith(".py") or name.partition(".")[0] in ("dynassign", "dynassign_flows"):
         return False

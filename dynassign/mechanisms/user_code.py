@@ -6,6 +6,7 @@ import importlib.util
 import inspect
 import sys
 import traceback
+from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -52,13 +53,20 @@ def describe_failure(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}\n{''.join(traceback.format_list(frames))}".rstrip()
 
 
-def find(path: str, folder: Path, beside: str = "the study") -> tuple[ModuleType, Any]:
-    """Import `module:name` from `folder`, from the working folder, or from what is installed.
-
-    `beside` names what `folder` holds, for the message about a module that is not found.
-    """
+def split_name(path: str) -> tuple[str, str]:
+    """The module and the name in it, from `module:name` or `module.name`."""
     module_name, _, name = path.rpartition(":" if ":" in path else ".")
-    module = _import(module_name, folder, beside)
+    return module_name, name
+
+
+def find(path: str, folders: Sequence[str | Path], beside: str = "the study") -> tuple[ModuleType, Any]:
+    """Import `module:name` from the first of the folders that has it, the working folder, or what is installed.
+
+    `beside` names what the folders hold, for the message about a module that is not found.
+    """
+    module_name, name = split_name(path)
+    # A module's path can be part of its hash, so it must not depend on the way by which the folder was reached.
+    module = _import(module_name, [str(Path(folder).resolve()) for folder in (*folders, ".")], beside)
     code = getattr(module, name, None)
     if not is_mechanism(code):
         known = [other for other, _ in inspect.getmembers(module, is_mechanism) if not other.startswith("__")]
@@ -66,8 +74,7 @@ def find(path: str, folder: Path, beside: str = "the study") -> tuple[ModuleType
     return module, code
 
 
-def _import(name: str, folder: Path, beside: str) -> ModuleType:
-    folders = [str(folder), str(Path.cwd())]
+def _import(name: str, folders: list[str], beside: str) -> ModuleType:
     sys.path[:0] = folders
     try:
         importlib.invalidate_caches()

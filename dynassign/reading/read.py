@@ -30,7 +30,7 @@ class Reader:
 
     @property
     def hashes(self) -> dict[str, str]:
-        """The SHA-256 of each file that was read."""
+        """The SHA-256 of each file that was read, as it is stored."""
         return {path: digest.result() for path, digest in self._hashes.items()}
 
     def read(self, options: File, section: str, text_columns: Collection[str | None] = ()) -> Table:
@@ -61,7 +61,7 @@ class Reader:
 
     def content(self, path: str) -> files.Data:
         """The bytes of a file that is not a table."""
-        return self._start_hashing(path, formats.gunzipped(files.read_bytes(path), path))
+        return formats.gunzipped(self._start_hashing(path, files.read_bytes(path)), path)
 
     def _start_hashing(self, path: str, data: files.Data) -> files.Data:
         """Start to hash a file's content in the background, and return that content."""
@@ -71,9 +71,7 @@ class Reader:
         return data
 
     def _read_file(self, data: files.Data, source: Table, text_columns: set[str]) -> Table:
-        path = source.name
-        data, source = formats.unpacked(data, source)
-        self._start_hashing(path, data)
+        data, source = formats.unpacked(self._start_hashing(source.name, data), source)
         kind = formats.kind_of(data, source.name)
         if source.options.sheet is not None and kind != "workbook":
             raise source.refusal("key_not_for_format", kind=kind, key="sheet")

@@ -1,13 +1,13 @@
-"""Vega-Lite specifications to SVG and PNG. Charts are drawn here and now, so the page needs no script."""
+"""Vega-Lite specifications to SVG, PNG and PDF. Charts are drawn here and now, so the page needs no script."""
 
-import contextlib
-import json
 import os
-import subprocess
-import sys
-from collections.abc import Iterator
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
+
+from dynassign.errors import NoticeWarning, RunError
+from dynassign.report.renderer import Renderer, address_cap
+from dynassign.storage.single_file import check_destination, write_file
 
 Spec = dict[str, Any]
 
@@ -44,7 +44,12 @@ _CONFIG = {
         "frame": "bounds",
     },
 }
-_ahead: list[Any] = []
+_renderer = Renderer()
+renderer_ahead = _renderer.ahead
+
+
+class NotDrawn(RunError):
+    """The renderer failed. The message says why, and what to do."""
 
 
 @dataclass(frozen=True)
@@ -72,17 +77,23 @@ class Figure:
         Parameters
         ----------
         path : path or URL
-            The file to write or replace. Its ending, `.svg` or `.png`, chooses the format.
-        """
-        # Imported here, since `renderer_ahead` runs this module and must start at once.
-        from dynassign.storage.single_file import check_destination, write_file
+            The file to write or replace. Its ending, `.svg`, `.png` or `.pdf`, chooses the format.
 
+        Raises
+        ------
+        RunError
+            If the figure cannot be drawn, as under a cap on address space, or the file cannot be written.
+        """
         name = os.fspath(path)
-        check_destination(name, (".svg", ".png"))
+        check_destination(name, (".svg", ".png", ".pdf"))
         write_file(name, to_file(self.spec, name.rpartition(".")[2].lower()))
 
-    def _repr_svg_(self) -> str:
-        return to_svg(self.spec)
+    def _repr_svg_(self) -> str | None:
+        try:
+            return to_svg(self.spec)
+        except NotDrawn as error:
+            warnings.warn(NoticeWarning(str(error)), stacklevel=1)
+            return None
 
 
 def _whole(spec: Spec) -> Spec:
@@ -96,45 +107,24 @@ def _whole(spec: Spec) -> Spec:
 
 
 def to_svg(spec: Spec) -> str:
-    for process in _ahead:
-        with contextlib.suppress(OSError, ValueError):  # If it has died, draw here after all.
-            process.stdin.write(json.dumps(spec).encode() + b"\n")
-            process.stdin.flush()
-            return str(json.loads(process.stdout.readline()))
-    import vl_convert
-
-    svg = vl_convert.vegalite_to_svg(_whole(spec), allowed_base_urls=[])
-    return svg.replace("<svg ", f'<svg style="{_AS_WIDE_AS_ARIAL}" ', 1)
-
-
-def to_png(spec: Spec) -> bytes:
-    import vl_convert
-
-    return vl_convert.vegalite_to_png(_whole(spec), scale=3, allowed_base_urls=[])
+    return to_file(spec, "svg").decode()
 
 
 def to_file(spec: Spec, kind: str) -> bytes:
-    """The content of a "png" or an "svg" file."""
-    return to_png(spec) if kind == "png" else to_svg(spec).encode()
+    """The content of an "svg", "png" or "pdf" file."""
+    try:
+        content = _renderer.draw(_whole(spec), kind)
+    except (OSError, RuntimeError) as error:  # The second is for a thread that cannot start.
+        raise NotDrawn(_why_not_drawn(error)) from None
+    return content.replace(b"<svg ", f'<svg style="{_AS_WIDE_AS_ARIAL}" '.encode(), 1) if kind == "svg" else content
 
 
-@contextlib.contextmanager
-def renderer_ahead() -> Iterator[None]:
-    """Draw SVG in a process that starts now. The renderer's own start takes half a second, and holds the GIL."""
-    command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
-    with subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True
-    ) as process:
-        _ahead.append(process)
-        try:
-            yield
-        finally:
-            _ahead.pop().kill()
-            with contextlib.suppress(OSError):
-                process.communicate()
-
-
-if __name__ == "__main__":  # It ends with its parent, when the pipe closes.
-    to_svg({"mark": "point"})
-    for line in sys.stdin:
-        print(json.dumps(to_svg(json.loads(line))), flush=True)
+def _why_not_drawn(error: Exception) -> str:
+    if cap := address_cap():
+        why = (
+            f"the address space is capped at {round(cap / 1e9, 1):,g} GB (`ulimit -v`), and the renderer reserves more"
+        )
+        where = "where there is no such cap"
+    else:
+        why, where = f"the renderer failed ({error})", "again, or on another computer"
+    return f"The charts could not be drawn, because {why}. To get them, run `dynassign report` on the results {where}."

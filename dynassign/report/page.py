@@ -11,7 +11,7 @@ from dynassign.messages.words import printable
 from dynassign.report import charts, conclusions, page_tables, since_last_run, sweep_conclusions, sweep_views, who_gains
 from dynassign.report.briefing import briefing_of
 from dynassign.report.chart_parts import wrapped
-from dynassign.report.figure import Figure, to_file, to_svg
+from dynassign.report.figure import Figure, NotDrawn, to_file, to_svg
 from dynassign.report.findings import Findings
 from dynassign.report.formatting import which_is_better
 from dynassign.report.markup import Prose
@@ -41,11 +41,9 @@ def render(results: StoredTables) -> str:
     opening, sweep = _opening(found), Sweep.of(found)
     settings = page_tables.best_settings(found)
     figures = [verdict_figure(found, opening["briefing"]), *charts.figures(found)]
-    page = _templates().get_template("page.html")
-    text = page.render(
+    text = _page(
         **opening,
         figures={figure.name: figure for figure in figures},
-        to_svg=to_svg,
         leaders=page_tables.comparison(found, found.ranked, in_full=False),
         overall=page_tables.comparison(found, settings, in_full=True),
         quarters=page_tables.by_quarter(found),
@@ -62,6 +60,15 @@ def render(results: StoredTables) -> str:
         study={key: _cut(str(value)) for key, value in dotted(found.run["study"]).items() if value != []},
     )
     return printable(text)
+
+
+def _page(**parts: Any) -> str:
+    """With its charts, or else with the reason why it has none."""
+    page = _templates().get_template("page.html")
+    try:
+        return page.render(**parts, to_svg=to_svg, why_no_charts="")
+    except NotDrawn as error:
+        return page.render(**parts, why_no_charts=str(error))
 
 
 def notebook_view(results: StoredTables) -> str:

@@ -46,7 +46,7 @@ _INDEX_SCHEMA = pa.schema(
 )
 _FIGURES = r"verdict|real-gain|means|expected-loss|quarters|cumulative|seats|groups|agents|setting-\d+-\d+|sweep-\d+"
 _FIGURES += r"|(keys|heat|heat-gain|winners)-\d+"
-_EXPORTED = re.compile(rf"tables/(results\.xlsx|({'|'.join(READABLE)})\.csv)|figures/({_FIGURES})\.(svg|png)")
+_EXPORTED = re.compile(rf"tables/(results\.xlsx|({'|'.join(READABLE)})\.(csv|tex))|figures/({_FIGURES})\.(svg|png|pdf)")
 
 
 def file_of(table: str) -> str:

@@ -44,10 +44,13 @@ def test_exports_go_with_the_results_that_they_show_and_a_users_files_stay(tmp_p
     tables = world.tables(0)
     play(world.study(), tmp_path, tables)
     command("report", tmp_path, "--figures", "svg", "--tables", "csv", "--tables", "xlsx")
+    command("report", tmp_path, "--figures", "pdf", "--tables", "tex")
     (tmp_path / "tables" / "mine.csv").write_text("mine")
     exported = kept()
     play(world.study(), tmp_path, tables)
-    assert kept() == exported > {"real-gain.svg", "sweep-0.svg", "overall.csv", "results.xlsx"}
+    assert (
+        kept() == exported > {"real-gain.svg", "sweep-0.svg", "overall.csv", "results.xlsx", "means.pdf", "overall.tex"}
+    )
     later = play(world.study(), tmp_path, tables | {"items": tables["items"].assign(result=1.0)})
     assert kept() == {"mine.csv"}
     assert not (tmp_path / "report.html").exists()
