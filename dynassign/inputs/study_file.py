@@ -118,7 +118,7 @@ class StudyFile:
         names = []
         for _, study in self.scenarios():
             names += [entry.get("name") for entry in study.mechanisms or []]
-            names += [getattr(table, "generator", None) for table in (study.items, study.history)]
+            names.append(study.items.generator)
         return sorted({name for name in names if isinstance(name, str) and (":" in name or "." in name)})
 
     @property

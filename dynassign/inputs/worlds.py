@@ -5,7 +5,6 @@ import inspect
 import pickle
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -25,7 +24,8 @@ from dynassign.reading.read import Reader
 from dynassign.solver.draws import key_of
 
 #: These change no world and no placement in it.
-_NOT_OF_A_WORLD: Any = {"mechanisms": True, "replicates": True, "labels": True, "sweep": True, "items": {"worlds"}}
+_NOT_OF_A_WORLD: Any = dict.fromkeys(["mechanisms", "replicates", "labels", "sweep", "code_folders"], True)
+_NOT_OF_A_WORLD["items"] = {"worlds"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Generator:
         try:
             module, code = None, source.objects.mechanisms.get(name)
             if code is None:
-                module, code = user_code.find(name, Path(source.folder).absolute())
+                module, code = source.find_code(name)
             pickled = pickling.pickled(code)
             generator = cls(name, pickled.content, hashlib.sha256(pickled.source(module)).hexdigest())
             once, again = generator.tables(study, 1), generator.tables(study, 1)

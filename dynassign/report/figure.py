@@ -114,7 +114,7 @@ def to_file(spec: Spec, kind: str) -> bytes:
     """The content of an "svg", "png" or "pdf" file."""
     try:
         content = _renderer.draw(_whole(spec), kind)
-    except (OSError, RuntimeError) as error:  # The second is for a thread that cannot start.
+    except OSError as error:
         raise NotDrawn(_why_not_drawn(error)) from None
     return content.replace(b"<svg ", f'<svg style="{_AS_WIDE_AS_ARIAL}" '.encode(), 1) if kind == "svg" else content
 

@@ -15,9 +15,6 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-#: A renderer that is short of memory may hang. No chart takes a tenth of this.
-_LONGEST_SECONDS = 120
-
 
 class Renderer:
     """Starts the process when it is first needed, and keeps it for the next chart."""
@@ -62,15 +59,12 @@ class Renderer:
         """The content of an "svg", "png" or "pdf" file. An `OSError` says why there is none."""
         with self._turn:
             process, line = self._start(), b""
-            deadline = threading.Timer(_LONGEST_SECONDS, process.kill)
             try:
-                deadline.start()
                 with contextlib.suppress(OSError):
                     process.stdin.write(json.dumps([spec, kind]).encode() + b"\n")
                     process.stdin.flush()
                     line = process.stdout.readline()
             finally:
-                deadline.cancel()
                 if not line.endswith(b"\n"):  # After an interrupt too, or the next chart would get this one's answer.
                     self.stop()
         content, problem = json.loads(line) if line.endswith(b"\n") else ("", "it stopped without an answer")

@@ -36,6 +36,7 @@ _SHARE = _Column("share_of_optimum", "Of optimum", "share", "share_low", "share_
 _RULE = _Column("rule", "Rule", "text")
 _TABLES = {
     "overall": [_RULE, _MEAN, _GAIN, _SHARE, _UNPLACED, _OVER],
+    "tuned_overall": [_Column("mechanism", "Rule, tuned", "text"), _MEAN, _GAIN, _SHARE],
     "by_quarter": [_Column("quarter", "Period", "text"), _RULE, _MEAN, _GAIN, _SHARE, _UNPLACED, _OVER],
     "by_group": [
         _RULE,
@@ -85,7 +86,8 @@ def escaped(text: str) -> str:
 
 def _tabular(results: StoredTables, rows: pd.DataFrame, columns: list[_Column]) -> Iterator[str]:
     amounts = _amounts(results)
-    rows = rows.assign(rule=list(map(label_of, rows.mechanism, rows.params)))
+    if "params" in rows:
+        rows = rows.assign(rule=list(map(label_of, rows.mechanism, rows.params)))
     swept = [json.loads(scenario) for scenario in rows.scenario]
     keys = [key for key in results.run["study"].get("sweep", {}) if key in swept[0]]
     parts = [_key_part(key, keys, [values[key] for values in swept]) for key in keys]

@@ -213,6 +213,7 @@ def test_results_that_no_files_can_make_again_are_refused():
         {"mechanisms": {"name": "numpy.argmin"}},
         {"sweep": {"mechanisms": [["random"], ["numpy:argmin"]]}},
         {"sweep": {"mechanisms.0.name": ["random", "numpy:argmin"]}},
+        {"items": {"generator": "numpy:argmin"}, "cohorts": None, "history": None},
     ],
 )
 def test_code_is_found_wherever_the_study_names_it(change):

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from dynassign import Figure, RunError, load
-from dynassign.report import figure, renderer
+from dynassign.report import figure
 from tests.studies import SMALL, command, play, write_study
 
 IN_PYTHON = """
@@ -61,14 +61,6 @@ def test_threads_get_their_own_charts_also_after_the_renderer_has_died():
     with ThreadPoolExecutor(4) as threads:
         drawn = list(threads.map(figure.to_svg, [saying(f"chart {number}") for number in range(12)]))
     assert [re.findall(r">chart (\d+)<", svg) for svg in drawn] == [[str(number)] for number in range(12)]
-
-
-def test_a_renderer_that_gives_no_answer_in_time_is_replaced(monkeypatch):
-    figure._renderer.stop()
-    with monkeypatch.context() as patch, pytest.raises(RunError):
-        patch.setattr(renderer, "_LONGEST_SECONDS", 0.01)
-        figure.to_svg(saying("late"))
-    assert ">next<" in figure.to_svg(saying("next"))
 
 
 def test_a_chart_that_cannot_be_drawn_leaves_no_file(tmp_path):
