@@ -5,6 +5,7 @@ import shlex
 
 from dynassign.inputs import study_yaml
 from dynassign.inputs.study import OBSERVED
+from dynassign.inputs.study_file import StudyFile
 from dynassign.mechanisms.registry import MECHANISMS
 from dynassign.report.findings import Findings
 from dynassign.report.verdict import Verdict, went_far_over
@@ -90,6 +91,8 @@ def _advice(found: Findings, verdict: Verdict, study: str) -> tuple[list[str], s
 def _one_scenario(found: Findings) -> str:
     """The arguments that leave a sweep with only the scenario that the advice is about."""
     swept = json.loads(found.scenario)
+    if (saved_in := found.run.get("study_folder")) and "origin" in found.run:  # That study's paths start from there.
+        swept = StudyFile({"sweep": swept}, folder=found.run["origin"]["folder"]).moved(saved_in).keys["sweep"]
     settings = (f"{key}={study_yaml.inline(swept[key])}" for key in found.run["study"].get("sweep", ()))
     return "".join(f" --set {shlex.quote(setting)}" for setting in settings)
 

@@ -27,7 +27,7 @@ WORKING = {
     "sums": ARRAYS,  # For the breakdowns by agent, group, size and choice.
     "placements": ARRAYS,  # How often each item went to each agent, for the real gain.
     "facts": pa.schema(  # For each cohort, its `CohortFacts`.
-        dict.fromkeys(["lowest_value", "unplaced_value", "spare_seats"], pa.float64())
+        {"has_negative_values": pa.bool_(), "unplaced_value": pa.float64(), "spare_seats": pa.float64()}
         | {"choice_count": pa.int64()}
         | dict.fromkeys(["size_classes", "largest_seats", "last_seats"], pa.list_(pa.int64()))
         | dict.fromkeys(["group_keys", "group_names"], pa.list_(pa.string()))

@@ -132,7 +132,7 @@ class _ItemHashes:
         groups = None if items.groups is None else [items.groups.tolist(), items.group_names]
         evidence = items.outcomes, items.chances, items.options.chances, items.persons
         self.of_all_items = digest(_texts_digest(items.ids), *evidence, items.ranks, groups, data.extent)
-        self._of_sizes_and_choices = digest(items.size_classes, items.choice_count)
+        self._of_kinds = digest(items.size_classes, items.choice_count, np.sign(data.extent))
         self._of_rows = functools.cache(self._hash_rows)
 
     def of_cohort(self, cohort: Cohort) -> str:
@@ -143,8 +143,9 @@ class _ItemHashes:
         items = self.data.items
         rows = np.frombuffer(row_bytes, np.int64)
         ranks = None if items.ranks is None else items.ranks[rows]
-        groups = None if items.groups is None else items.groups[rows].tolist()
-        return digest(self._of_sizes_and_choices, _texts_digest(items.ids.take(rows)), ranks, groups)
+        groups = None if items.groups is None else [items.group_names[key] for key in items.groups[rows]]
+        persons = items.persons_of(rows) if groups else None
+        return digest(self._of_kinds, _texts_digest(items.ids.take(rows)), ranks, groups, persons)
 
 
 def _texts_digest(texts: pa.Array) -> str:

@@ -89,7 +89,7 @@ def _scenario_rows(
         cohort_totals = {name: cells[start : start + units_per_cohort] for name, cells in totals.items()}
         sums = sums_of(cohort_totals, info.replicates)
         better = -int(cohort.rules.sign) if cohort.may_go_over else None
-        never_negative = facts.lowest_value >= 0 and bool(facts.unplaced_value >= 0 or not sums["unplaced"].any())
+        never_negative = not (facts.has_negative_values or (sums["unplaced"].any() and not facts.unplaced_value >= 0))
         figures = compare(sums, never_negative, better)
         has_open_gap = figures["open_gap"][OPTIMAL] > 0
         yield "by_agent", where | breakdowns.finish_cohort(cohort, facts, optimal_is_proved=not has_open_gap)

@@ -22,9 +22,12 @@ _ROWS_AT_ONCE = 4096
 
 @dataclass(frozen=True)
 class CohortFacts:
-    """A row of the working table `facts`. An array that does not apply is empty."""
+    """A row of the working table `facts`. An array that does not apply is empty.
 
-    lowest_value: float  # Of any allowed pair in the data.
+    It is reused with its row block, so all that it is made from must be in that block's key.
+    """
+
+    has_negative_values: bool  # At any allowed pair of the data.
     unplaced_value: float  # NaN if there is none.
     spare_seats: float  # Those that the actual placement did not use. NaN if there is none.
     choice_count: int
@@ -46,7 +49,7 @@ class CohortFacts:
         persons = items.persons_of(rows) if cohort.world is None else np.full(len(rows), cohort.world)
         spare = np.nan if items.placed is None else (cohort.seats - items.intake(rows)).clip(0).sum(dtype=float)
         return cls(
-            lowest_value=min(rules.sign * cost for cost in data.extent),
+            has_negative_values=min(rules.sign * cost for cost in data.extent) < 0,
             unplaced_value=np.nan if rules.unplaced is None else rules.sign * rules.unplaced,
             spare_seats=spare,
             choice_count=items.choice_count,

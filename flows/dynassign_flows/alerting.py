@@ -3,7 +3,8 @@
 import contextlib
 import hashlib
 import json
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
 from typing import Any, cast
 
 from apprise import Apprise
@@ -48,6 +49,18 @@ def _put_in_results(out: str, failure: Alert) -> None:
         folder.write("report.html", render(load(out)).encode())
 
 
+@contextlib.contextmanager
+def _nothing_logged() -> Iterator[None]:
+    """Apprise and httpx both log the URL, which is often a password too."""
+    before = logging.root.manager.disable
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+@_nothing_logged()
 def block_for(url: str) -> NotificationBlock:
     """Prefect's notification for a service that Apprise knows, or else for a plain web hook."""
     if Apprise().add(url):
@@ -97,7 +110,7 @@ class Watch:
 
     def _notify(self, block: NotificationBlock, code: str) -> bool:
         try:
-            with block.raise_on_failure():
+            with _nothing_logged(), block.raise_on_failure():
                 cast(Any, block).notify(f"{self._study_name}: {_HEADLINES[code]}", f"dynassign alert: {code}")
         except Exception as error:  # Its message may hold the URL, so only its kind is told.
             status = getattr(getattr(error, "response", None), "status_code", None)

@@ -282,3 +282,14 @@ def test_what_is_no_archive_is_refused():
     write("study.zip", "text")
     with refused("not_an_archive"):
         reproduce()
+
+
+def test_generated_worlds_are_reproduced_from_their_code(capsys):
+    body = "return pd.DataFrame(rng.random((20, 2)), columns=list(path)), None"
+    write("packed_worlds.py", f"import pandas as pd\n\ndef make(rng, path):\n    {body}")
+    items = {"generator": "packed_worlds:make", "worlds": 3, "options": {"path": "ab"}}
+    packed({"objective": "minimize", "items": items, "capacity": {"rule": "equal"}, "mechanisms": ["random"]})
+    os.remove("packed_worlds.py")
+    del sys.modules["packed_worlds"]
+    reproduce(yes=True)
+    assert "The tables match" in capsys.readouterr().out

@@ -2,6 +2,8 @@ import contextlib
 import datetime
 import glob
 import hashlib
+import http.server
+import json
 import os
 import re
 import shlex
@@ -9,18 +11,23 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import threading
 from pathlib import Path
 
 import httpx
 import numpy as np
 import pytest
 import yaml
+from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from dynassign import InputError, load
+from dynassign.inputs.study_file import read_study
+from dynassign_flows import alerting, scheduling
 from tests.conftest import ROOT
 from tests.flows.api import ask, cancel
 from tests.flows.relay import Relay
 from tests.processes import BIN, Family, free_port, wait_for
+from tests.refusals import refused
 from tests.studies import COMMAND, SMALL, assert_same_tables, command, table, write_study
 
 EVERY_MINUTE = "* * * * *"
@@ -177,6 +184,123 @@ def test_what_cannot_be_served_is_refused_at_once(tmp_path):
     assert "--cron" in command("serve", study, "--cron", "every monday", cwd=tmp_path, status=2).stderr
     shifting = ["--cron", EVERY_MINUTE, "--set", "cohorts={items: 20}"]
     assert "shift" in command("serve", study, *shifting, cwd=tmp_path, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("cron", "code"),
+    [("0 0 6 1 * *", "cron_malformed"), ("0 6 1 *", "cron_malformed"), ("0 6 31 2 *", "cron_never_comes")],
+)
+def test_a_schedule_has_five_fields_and_a_day_that_comes(cron, code):
+    with refused(code):
+        scheduling.schedule_of(cron, None)
+
+
+def test_the_next_runs_are_in_the_schedules_time_zone():
+    runs = scheduling.next_runs(scheduling.schedule_of("30 6 1 * *", "Asia/Tokyo"))
+    assert [(run.day, run.hour, run.minute, run.utcoffset().seconds) for run in runs] == [(1, 6, 30, 9 * 3600)] * 3
+    assert 0 <= (runs[0] - datetime.datetime.now(datetime.UTC)).days < 31
+    assert {run.hour for run in scheduling.next_runs(scheduling.schedule_of("@daily", "UTC"))} == {0}
+
+
+def test_yesterday_is_that_of_the_schedules_time_zone():
+    """These two zones are 26 hours apart, so at least one of them never has the host's date."""
+    for zone, hours in (("Etc/GMT-14", 14), ("Etc/GMT+12", -12)):
+        there = datetime.datetime.now(datetime.UTC) + datetime.timedelta(hours=hours - 24)
+        assert str(scheduling.as_of_yesterday(read_study(SMALL), zone).keys["cohorts"]["as_of"]) == str(there.date())
+
+
+class Inbox(http.server.ThreadingHTTPServer):
+    """A local web hook, which keeps what it is sent unless it is told to fail."""
+
+    def __init__(self):
+        self.messages, self.status = [], 200
+
+        class Handler(http.server.BaseHTTPRequestHandler):
+            def do_POST(handler):
+                body = handler.rfile.read(int(handler.headers["Content-Length"])).decode()
+                self.messages += [body] * (self.status == 200 and handler.path == "/SECRET")
+                handler.send_response(self.status)
+                handler.end_headers()
+
+            def log_message(handler, *details):
+                pass
+
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.address = f"127.0.0.1:{self.server_port}/SECRET"
+
+    @property
+    def codes(self):
+        return [json.loads(message)["title"].split()[-1] for message in self.messages]
+
+
+@pytest.fixture
+def inbox():
+    with Inbox() as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.mark.parametrize("scheme", ["http", "json"])
+def test_a_notification_that_does_not_get_through_is_tried_again(
+    scheme, inbox, tmp_path, capsys, caplog, stack, prefect_url
+):
+    stack.enter_context(temporary_settings({PREFECT_API_URL: prefect_url}))
+    caplog.set_level("DEBUG")
+    watch = alerting.Watch("study.yaml", str(tmp_path), alerting.block_for(f"{scheme}://{inbox.address}"))
+    for inbox.status in (503, 200, 200):
+        watch.run_ended("Row 3 is wrong.")
+    assert inbox.codes == ["run_failed"]
+    said = capsys.readouterr().err
+    assert "did not get through" in said and "SECRET" not in said + caplog.text
+    watch.run_ended(None)
+    watch.run_ended("Row 3 is wrong.")
+    assert inbox.codes == ["run_failed"] * 2
+
+
+def test_an_address_that_nothing_can_notify_is_refused_without_repeating_it():
+    with refused("notify_url_unknown") as caught:
+        alerting.block_for("nowhere://SECRET")
+    assert "SECRET" not in str(caught.value) + str(caught.value.values)
+
+
+@pytest.mark.slow
+def test_alerts_and_failures_are_sent_once_each_and_name_nobody(tmp_path, stack, inbox):
+    def write_month(name, months_ago):
+        month = np.datetime64("today", "M") - months_ago
+        days = np.arange(month, month + 1, dtype="datetime64[D]")
+        rows = table(np.random.default_rng(months_ago).random((len(days), 3)), day=days)
+        rows.assign(id=name + rows.id).to_csv(tmp_path / f"arrivals-{name}.csv", index=False)
+
+    def run(ending):
+        """The alerts that stand, once `serve` has dealt with the run."""
+        assert serving.ending(serving.trigger()) == ending
+        wait_for(lambda: ("run_failed" in [one["code"] for one in load(out).run["alerts"]]) == (ending == "FAILED"))
+        return [alert["code"] for alert in load(out).run["alerts"]]
+
+    for months_ago in (5, 4, 3):
+        write_month(f"old{months_ago}", months_ago)
+    keys = {"objective": "maximize", "items": {"path": "arrivals-*.csv", "arrival": "day"}, "mechanisms": ["random"]}
+    write_study(tmp_path / "study.yaml", keys | {"cohorts": {"every": "month"}, "capacity": {"rule": "equal"}})
+    out, arguments = tmp_path / "out", ["--workers", 1, "--notify", f"http://{inbox.address}"]
+    serving = Serving(stack, tmp_path, *arguments)
+    assert run("COMPLETED") == ["data_overdue"]
+    (tmp_path / "arrivals-junk.csv").write_text("id,day,A,B,C\nx,PERSONAL,1,2,3\n")
+    assert run("FAILED") == run("FAILED") == ["run_failed", "data_overdue"]
+    wait_for(lambda: "PERSONAL" in (out / "report.html").read_text().partition("<h1>")[0])
+    asked = {"filter": {"event": {"prefix": ["dynassign.alert."]}}}
+    wait_for(lambda: len(ask("POST", f"{serving.url}/events/filter", asked)["events"]) == 3)
+    kept = [serving.log.read_bytes(), str(serving.deployment()).encode()]
+    serving.stop(signal.SIGINT)
+    (tmp_path / "arrivals-junk.csv").unlink()
+    serving = Serving(stack, tmp_path, *arguments)
+    assert run("COMPLETED") == ["data_overdue"]
+    write_month("new", 1)
+    assert run("COMPLETED") == []
+    serving.stop(signal.SIGINT)
+    assert inbox.codes == ["data_overdue", "run_failed"] and "PERSONAL" not in str(inbox.messages)
+    files = [*out.rglob("*"), *Path(os.environ["PREFECT_HOME"]).rglob("*.db*")]
+    assert not any(b"SECRET" in content for content in kept + [file.read_bytes() for file in files if file.is_file()])
 
 
 @pytest.fixture

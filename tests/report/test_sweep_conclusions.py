@@ -12,6 +12,7 @@ from dynassign.report.findings import Findings
 from dynassign.report.page import render
 from dynassign.report.sweep_conclusions import answer_of
 from dynassign.report.sweep_findings import Sweep
+from dynassign.report.sweep_views import scenario_table
 from tests.statistics.invented import invented, truth_of
 from tests.studies import SMALL, play
 
@@ -134,3 +135,41 @@ def test_with_outcomes_the_verdicts_come_first():
         "borne out in 1 of the 3 variants, and in 1 of them the outcomes show a loss. It has no verdict in 1 of the 3",
         said(play(study, frames=tables | {"items": items})).headline,
     )
+
+
+def pushy(arrival, push):
+    """With a high `push` it picks the worst agent that is open."""
+    return np.argmin(np.where(np.isfinite(arrival.costs), arrival.costs * (1 - push), np.inf))
+
+
+@pytest.mark.parametrize("key", ["mechanisms.pushy.push", "mechanisms.1.push"])
+def test_a_sweep_over_an_option_describes_its_mechanism_and_not_the_winner(key):
+    mechanisms = [{"name": "min_risk", "draws": 5}, {"name": pushy, "push": 0}]
+    results = play(QUICK | {"mechanisms": mechanisms, "sweep": {key: [0, 2], "capacity.supply_ratio": [1.5, 2]}})
+    own = results.overall[results.overall.mechanism == "pushy"]
+    means = own.mean_value.groupby(own.params).mean().to_numpy()
+    rows = results.by_key[results.by_key.other_key.isna()].set_index(["key", "value"])
+    assert rows.mean_value[key].tolist() == pytest.approx(means.tolist())
+    assert rows.low[key, "0"] > 0 and rows.effect[key, "0"] == pytest.approx(means[0] - means[1])
+    assert set(rows.mechanism[key]) == {"pushy"} and rows.mechanism["capacity.supply_ratio"].isna().all()
+    assert f"{key} matters most: the mean value with pushy is" in said(results).headline
+
+
+@pytest.mark.parametrize("better", [1, -1])
+def test_the_lead_over_greedy_is_told_the_right_way_round(better):
+    truth = truth_of([0, 0], [0], [0, 0])
+    truth[0, :, 1], truth[1, :, 1] = 20, 5
+    [line] = said(invented(np.random.default_rng(0), truth, cohorts=400, better=better)).keys
+    leads = re.search(r"beats greedy by (\S+) at 0, and beats greedy by (\S+) at 1\.", line).groups()
+    assert list(map(float, leads)) == pytest.approx([20, 5], abs=0.3)
+
+
+def test_where_rules_tie_the_table_names_the_winner_of_the_summary_too():
+    results = play(
+        QUICK | {"mechanisms": [{"name": "min_risk", "draws": 20}], "sweep": {"capacity.supply_ratio": [1, 50]}}
+    )
+    assert results.overall.mechanism[results.overall.standing == "best"].tolist() == ["min_risk", "greedy"]
+    headline = said(results).headline
+    assert "min_risk (draws=20) in both variants" in headline and "In 1 of the 2 variants, several" in headline
+    winners = scenario_table(Sweep.of(Findings(results)))["Best usable"]
+    assert winners.str.contains("min_risk").all() and winners.str.contains("greedy").tolist() == [False, True]
