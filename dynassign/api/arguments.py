@@ -35,7 +35,9 @@ def study_of_tables(
     agents = None
     if isinstance(first, pd.DataFrame) and (_is_plain(capacity) or _is_plain(history)):
         agents = _agents(first, source.keys["items"] | {"uses": _use_columns(source.keys)}, capacity)
-    _attach(source, "capacity", seats_table(capacity, agents))
+    swept = source.keys.get("sweep") or ()
+    is_rescaled = "supply_ratio" in (source.keys.get("capacity") or ()) or "capacity.supply_ratio" in swept
+    _attach(source, "capacity", seats_table(capacity, agents, is_rescaled))
     if _is_plain(history):
         form = source.validated(Capacity, source.keys["capacity"], "capacity")
         limits = [source.validated(Limit, one, "limits") for one in as_list(source.keys.get("limits")) or []]

@@ -51,13 +51,13 @@ def array_frame(given: Any, name: str, sign: float, agents: list[str] | None) ->
     return marked_as_array(pd.DataFrame(values, columns=agents))
 
 
-def seats_table(capacity: Any, agents: Sequence[Any] | None) -> Any:
+def seats_table(capacity: Any, agents: Sequence[Any] | None, may_be_shares: bool = False) -> Any:
     """Seats as a file or a DataFrame. A plain list is for these agents, or else for agents that are numbered."""
     if isinstance(capacity, str | os.PathLike):
         return capacity
     if (frame := seats_frame(capacity)) is not None:
         return frame
-    seats = as_seats(capacity)
+    seats = as_costs(capacity, "capacity", 1.0, 1) if may_be_shares else as_seats(capacity)
     if agents is not None and len(agents) != len(seats):
         raise refusal("seats_miscounted", count=len(seats), columns=len(agents))
     return pd.DataFrame({"agent": list(map(str, agents or range(len(seats)))), "seats": seats})

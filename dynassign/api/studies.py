@@ -110,7 +110,13 @@ def _with_seats_as_table(capacity: Any) -> Any:
         return named_seats(capacity)
     if isinstance(capacity, Mapping) and "path" in capacity:
         return {**capacity, "path": _with_seats_as_table(capacity["path"])}
+    if isinstance(capacity, Mapping) and _is_seats_by_agent(shares := _without_ratio(capacity)):
+        return {"path": named_seats(shares), "supply_ratio": capacity["supply_ratio"]}
     return capacity
+
+
+def _without_ratio(capacity: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: seats for name, seats in capacity.items() if name != "supply_ratio"}
 
 
 def _is_seats_by_agent(capacity: Any) -> bool:

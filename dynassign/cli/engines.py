@@ -107,7 +107,10 @@ def run_study(
             say("\n".join(describe_inputs(run.plan.scenarios[0])))
         # The report's commands must name the study as it was run, with whatever the flags have changed in it.
         saved = run.folder.path("study.yaml")
-        if isinstance(study, dict) or (settings and os.path.realpath(study) != os.path.realpath(saved)):
+        holds_a_study = (run.folder.description() or {}).get("study_folder")  # It must not be left out of date.
+        if isinstance(study, dict) or (
+            (settings or holds_a_study) and os.path.realpath(study) != os.path.realpath(saved)
+        ):
             run.folder.write("study.yaml", source.to_yaml(out).encode())
             run.study_file = saved
             say(f"Saved the study as {run.study_file}.")

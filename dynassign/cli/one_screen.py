@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 
-from dynassign.report.formatting import decimals_for, figures, intervals, shortened, shortened_apart
+from dynassign.report.formatting import decimals_for_sweep, figures, intervals, shortened, shortened_apart
 from dynassign.tables.row_keys import label_of, value_text
 
 MOST_ROWS, WIDTH = 22, 120
@@ -26,7 +26,7 @@ def one_screen(overall: pd.DataFrame, better: int) -> tuple[pd.DataFrame, str]:
         half = MOST_ROWS // 2
         rows = pd.concat([ranked.head(half), ranked.tail(half)])
         title = f"The best usable setting of the {half} highest and {half} lowest of {len(best):,} scenarios"
-    cells = _cells(rows, decimals_for(overall.mean_value))
+    cells = _cells(rows, decimals_for_sweep(overall))
     if len(best) > MOST_ROWS:
         cells = cells.reindex([*range(half), -1, *range(half, len(cells))], fill_value="…")
     return cells, title

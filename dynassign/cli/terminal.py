@@ -22,7 +22,7 @@ from dynassign.report import since_last_run, sweep_conclusions
 from dynassign.report.alerts import alert_lines
 from dynassign.report.briefing import headline
 from dynassign.report.findings import Findings, with_years_named
-from dynassign.report.formatting import decimals_for, duration, figures, intervals, readable
+from dynassign.report.formatting import decimals_for, decimals_for_sweep, duration, figures, intervals, readable
 from dynassign.report.group_losses import clear_losers
 from dynassign.report.sweep_findings import Sweep
 from dynassign.report.verdict import verdict_of
@@ -185,6 +185,9 @@ def print_comparison(results: Results, form: Format) -> None:
         print("Lower is better.")
     sys.stdout.flush()
     sweep = Sweep.of(found)
+    if not large and table.diff_std_error.notna().any():
+        say("± s.e. says only what more replicates of these same arrivals might change.")
+        say(f"For the 95% intervals: dynassign show {shlex.quote(results.directory)} --table overall")
     if large:
         where = "KEY=VALUE" if sweep else "mechanism=NAME"
         say(f"For the rest: dynassign show {shlex.quote(results.directory)} --table overall --where {where}")
@@ -211,7 +214,7 @@ def print_differences(results: Results, first: str, second: str, form: Format) -
     leader = table["first"].where(table["diff"] * better > 0, table["second"])
     verdict = leader.where((table.low > 0) | (table.high < 0), "cannot tell")
     verdict = verdict.mask((table["diff"] == 0) & ~(table.low < table.high), "neither")
-    number = f"+z,.{decimals_for(results.overall.mean_value)}f"
+    number = f"+z,.{decimals_for_sweep(results.overall)}f"
     cells = {"scenario": table.scenario.map(settings_text)} if (table.scenario != "{}").any() else {}
     cells |= {"difference": figures(table["diff"], number), "95% interval": intervals(table.low, table.high, number)}
     title = f"Mean value of {first}, less that of {second}{', on synthetic data' * results.run['synthetic']}"

@@ -202,7 +202,7 @@ def read_items(
     """
     assert options.path is not None
     path = None if options.path in reader.frames else files.resolve(options.path, reader.folder)
-    table = reader.read(options, "items", [*text_columns(options), by])
+    table = reader.read(options, "items", [*text_columns(options), *(options.features or []), by])
     options = with_scored_columns(table, fitted(table) if fitted else options, reader.notices)
     with refusing_case_records(table, options, known, path):
         items = items_from_table(table, options, reader, sign, known, by, limits)

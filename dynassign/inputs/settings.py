@@ -69,7 +69,7 @@ def expand(entry: dict[str, Any], source: StudyFile, reader: Reader, key: str, l
         else:
             module, code = source.find_code(name)
         is_setting = callable(code) and "depends_on" in inspect.signature(code).parameters
-        files = {} if is_setting else _files(as_list(keys.pop("depends_on", None)) or [], reader)
+        files = {} if is_setting else declared_files(as_list(keys.pop("depends_on", None)) or [], reader)
         return [
             custom_of(name, code, setting, files, module, live) for setting in _combinations(keys, source.where(key))
         ]
@@ -86,7 +86,7 @@ def _combinations(keys: dict[str, Any], where: Place) -> list[dict[str, Any]]:
     return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
 
 
-def _files(patterns: list[Any], reader: Reader) -> dict[str, bytes]:
+def declared_files(patterns: list[Any], reader: Reader) -> dict[str, bytes]:
     """The files that a user's function reads, by their names."""
     files: dict[str, bytes] = {}
     for path in dict.fromkeys(path for pattern in patterns for path in reader.paths(str(pattern))):

@@ -139,7 +139,9 @@ class ItemsFile(Schema):
     worlds: Annotated[Count, Field(le=UNITS)] | None = None
     """How many times the generator is called. Each world is a cohort. By default there is one."""
     options: dict[str, Any] | None = None
-    """The generator's own arguments."""
+    """The generator's own arguments, as plain values."""
+    depends_on: Names | None = None
+    """Files that the generator reads. It is then given their bytes as its argument `files`, by their names."""
     placed_at: str | None = None
     """The column that says where each item really went."""
     batch: Annotated[Count | str, Field(union_mode="left_to_right")] | None = None
@@ -215,7 +217,7 @@ class Cohorts(Keys):
     """Then leave out the windows that end after this date."""
     due_after: Annotated[Whole, Field(ge=0, le=100_000)] | None = None
     """How many days after a cohort's end its data may come, before an alert says that it is overdue. By default,
-    none. It counts up to `as_of`, which a schedule sets."""
+    0. It counts up to `as_of`, which a schedule sets."""
     free_only: bool = False
     """Drop the tied items before cutting, as the paper does."""
 
@@ -455,7 +457,7 @@ class Study(Keys):
     def _worlds_are_whole(self) -> Self:
         """A world is one cohort with its own history, and is made where no file can be read."""
         items = self.items
-        for key in ("generator", "worlds", "options"):
+        for key in ("generator", "worlds", "options", "depends_on"):
             if self.history and getattr(self.history, key) is not None:
                 raise ValueError(f"`history` takes no `{key}`. The generator of `items` makes the history too")
             if getattr(items, key) is not None and items.generator is None:

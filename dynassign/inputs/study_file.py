@@ -32,7 +32,7 @@ from dynassign.reading.schema import File
 from dynassign.reading.table import Table
 
 Model = TypeVar("Model", bound=BaseModel)
-_PATH_KEYS = ("path", "items", "history", "capacity", "allowed", "judge_by", "chances", "code_folders")
+_PATH_KEYS = ("path", "items", "history", "capacity", "allowed", "judge_by", "chances", "depends_on", "code_folders")
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,11 @@ from dynassign.inputs.cohorts import Cohort, cohorts_of
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.loading import Loader
 from dynassign.inputs.seats_file import SeatsFile
+from dynassign.inputs.settings import declared_files
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.inputs.study_file import StudyFile
 from dynassign.mechanisms import pickling, user_code
+from dynassign.mechanisms.user_files import imports_own_modules
 from dynassign.notices import Notices
 from dynassign.reading.frames import marked_as_array
 from dynassign.reading.read import Reader
@@ -25,7 +27,7 @@ from dynassign.solver.draws import key_of
 
 #: These change no world and no placement in it.
 _NOT_OF_A_WORLD: Any = dict.fromkeys(["mechanisms", "replicates", "labels", "sweep", "code_folders"], True)
-_NOT_OF_A_WORLD["items"] = {"worlds"}
+_NOT_OF_A_WORLD["items"] = {"worlds", "depends_on"}
 
 
 @dataclass(frozen=True)
@@ -34,18 +36,21 @@ class Generator:
 
     name: str
     pickled: bytes
-    source_hash: str
+    files: dict[str, bytes]
+    source_hash: str  # Of its code and its files.
 
     @classmethod
-    def of(cls, study: Study, source: StudyFile) -> Self:
+    def of(cls, study: Study, source: StudyFile, reader: Reader) -> Self:
         """The study's generator, once it has made the same first world twice."""
         name = str(study.items.generator)
         try:
             module, code = None, source.objects.mechanisms.get(name)
             if code is None:
                 module, code = source.find_code(name)
-            pickled = pickling.pickled(code)
-            generator = cls(name, pickled.content, hashlib.sha256(pickled.source(module)).hexdigest())
+            pickled, files = pickling.pickled(code), declared_files(study.items.depends_on or [], reader)
+            values = pickled.fingerprint if module and imports_own_modules(module) else ""
+            parts = pickled.source(module), values, {name: hashlib.sha256(one).digest() for name, one in files.items()}
+            generator = cls(name, pickled.content, files, hashlib.sha256(repr(parts).encode()).hexdigest())
             once, again = generator.tables(study, 1), generator.tables(study, 1)
             if not all(table.equals(again[section]) for section, table in once.items()):
                 raise refusal("generator_does_not_repeat", name=name, world=1)
@@ -56,7 +61,9 @@ class Generator:
     def tables(self, study: Study, world: int) -> dict[str, pd.DataFrame]:
         """A world's `items`, and its `history` if it has one."""
         code, options = pickle.loads(self.pickled), study.items.model_dump()["options"] or {}
+        options |= {"files": dict(self.files)} if self.files else {}
         rng = np.random.default_rng(key_of(study.seed, "world", world))
+        unused = _state_of(rng)
         try:
             inspect.signature(code).bind(rng, **options)
         except TypeError as error:
@@ -66,6 +73,8 @@ class Generator:
         except (Exception, SystemExit) as error:  # The user's function can raise anything.
             why = user_code.describe_failure(error).partition("\n")[0]
             raise refusal("generator_failed", name=self.name, world=world, why=why) from None
+        if _state_of(rng) == unused and (study.items.worlds or 1) > 1:
+            raise refusal("generator_ignores_rng", name=self.name)
         match made:
             case [pd.DataFrame() as items, None]:
                 return {"items": items}
@@ -73,6 +82,10 @@ class Generator:
                 return {"items": items, "history": history}
         kinds = ", ".join(type(part).__name__ for part in (made if isinstance(made, tuple) else [made]))
         raise refusal("generator_returned_other", name=self.name, kinds=kinds)
+
+
+def _state_of(rng: np.random.Generator) -> str:
+    return repr((rng.bit_generator.state, rng.bit_generator.seed_seq))
 
 
 @dataclass(frozen=True, eq=False)

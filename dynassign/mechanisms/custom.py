@@ -19,6 +19,7 @@ from dynassign.errors import RunError, refusal
 from dynassign.mechanisms import pickling
 from dynassign.mechanisms.protocol import UNPLACED, Batch, Mechanism, Placement, UnitSize
 from dynassign.mechanisms.user_code import describe_failure, is_function, name_of, settings_in
+from dynassign.mechanisms.user_files import imports_own_modules
 from dynassign.solver.clock import not_counted
 from dynassign.solver.draws import Pool, key_of
 
@@ -53,7 +54,8 @@ class Arrival:
     item
         The item's id, as text. Items without ids are numbered from 1.
     features
-        The item's cell in each column of `items.features`, by its name: a float, a text, or None for a blank.
+        The item's cell in each column of `items.features`, by its name. It is a float, True or False, or else a text,
+        such as `yes` or `007`. It is None for a blank, or for a cell such as `NA`.
     unplaced_cost
         The cost of leaving the item out. It is infinite if the study gives none.
     may_decline
@@ -123,6 +125,7 @@ class Custom(Mechanism):
 
     path: str  # Its label in the tables.
     source_hash: str
+    values_hash: str = ""  # Of the values that its code refers to, if they may come from another module of the user's.
     pickled: bytes
     settings: dict[str, Any]  # As the tables show them.
     arguments: dict[str, Any]  # Those of the settings that each call is given.
@@ -250,7 +253,7 @@ class Custom(Mechanism):
 
     @property
     def identity(self) -> str:
-        return json.dumps([self.path, self.source_hash, self.params])
+        return json.dumps([self.path, self.source_hash + self.values_hash, self.params])
 
 
 def _read_only(costs: Floats) -> Floats:
@@ -297,6 +300,7 @@ def custom_of(
     custom = Custom(
         path=label,
         source_hash=digest.hexdigest(),
+        values_hash=pickled.fingerprint if module and imports_own_modules(module) else "",
         pickled=pickled.content,
         settings=settings if module else settings_in(code) | settings,
         arguments=arguments,

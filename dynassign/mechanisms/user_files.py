@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import ModuleType
 
 from dynassign.mechanisms.pickling import is_users_own
 from dynassign.mechanisms.user_code import split_name
@@ -39,6 +40,14 @@ def homes(names: Sequence[str], folders: Sequence[str]) -> list[str]:
     """Those of the folders from which the code of these `module:name`s comes."""
     found = _imported([split_name(name)[0] for name in names], folders).items()
     return [one for one in folders if any(file == Path(one).resolve() / inside for inside, file in found)]
+
+
+def imports_own_modules(module: ModuleType) -> bool:
+    """Whether a module imports another of the user's, from which it may have taken a plain value."""
+    file = _loaded_file(module.__name__)
+    names = _imports_in(Path(file), module.__package__ or "") if file.endswith(".py") else ()
+    homes = {home for name in names for home in (name, name.rpartition(".")[0])}
+    return any(is_users_own(home, _loaded_file(home)) for home in homes)
 
 
 def _imported(pending: list[str], folders: Sequence[str]) -> dict[str, Path]:

@@ -10,12 +10,12 @@ from dynassign.inputs.windows import last_window_ended_by
 from dynassign.report.findings import Findings
 from dynassign.scheduling.plan import Scenario
 from dynassign.statistics.alarms import is_unusual_silence, standing_fall, standing_miss
-from dynassign.statistics.calibration import Outcomes
+from dynassign.statistics.calibration import WHOLE, Outcomes
 from dynassign.statistics.overall import NOT_USABLE
 from dynassign.storage.schemas import SETTING
 from dynassign.tables.row_keys import label_of, settings_text
 
-#: An entry of `alerts` in `run.json`. It has a `code`, a `sentence`, and `since`, which is the same while it stays.
+#: An entry of `alerts` in `run.json`. It has a `code` and a `sentence`. One about the data says `since` when.
 Alert = dict[str, str]
 #: A fall by less than this share of the result of current practice raises no alert.
 _LEAST_FALL = 0.01
@@ -26,7 +26,7 @@ def alerts_of(found: Findings, scenario: Scenario, cohort_keys: Cohorts, earlier
     if scenario.data.worlds:  # No world is newer than another.
         return []
     worse = next(filter(None, (_result_worse(found, *setting) for setting in _watched(found, earlier))), None)
-    alerts = list(filter(None, [worse, _scores_off(scenario), _data_overdue(found, scenario, cohort_keys)]))
+    alerts = list(filter(None, [worse, _scores_off(scenario), _data_overdue(found, scenario, cohort_keys, earlier)]))
     swept = settings_text(found.scenario)
     which = f" This is for the sweep's first variant, {swept}." * bool(swept)
     return [alert | {"sentence": alert["sentence"] + which} for alert in alerts]
@@ -93,15 +93,17 @@ def _scores_off(scenario: Scenario) -> Alert | None:
         return None
     first, shown_by, miss = standing
     when = " to ".join(dict.fromkeys(cohorts[shown_by[end]].name for end in (0, -1)))
-    predicted, real = miss.told_apart()
+    (predicted, real), since = miss.told_apart(), cohorts[first].name
+    part = "" if miss.which == WHOLE else f", {miss.which[0].lower()}{miss.which[1:]}"
     sentence = (
-        f"The scores are off{f' in {when}' * (when != 'all')}. {miss.which}, the scores of the real placements average "
+        f"The scores are off{f', and have been since {since}' * (first != shown_by[-1])}. "
+        f"{miss.which if when == 'all' else f'In {when}{part}'}, the scores of the real placements average "
         f"{predicted}, but the outcomes average {real}. Fit the scores again on newer records."
     )
-    return {"code": "scores_off", "sentence": sentence, "since": cohorts[first].name}
+    return {"code": "scores_off", "sentence": sentence, "since": since}
 
 
-def _data_overdue(found: Findings, scenario: Scenario, keys: Cohorts) -> Alert | None:
+def _data_overdue(found: Findings, scenario: Scenario, keys: Cohorts, earlier: dict[str, Any]) -> Alert | None:
     """Only `as_of` says what day it is. Without it, a study may well be of a time long past."""
     days = scenario.data.items.days
     if days is None or keys.as_of is None or not keys.cut or keys.quarters:
@@ -113,11 +115,13 @@ def _data_overdue(found: Findings, scenario: Scenario, keys: Cohorts) -> Alert |
         firsts = np.sort([days[cohort.rows[0]] for cohort in scenario.cohorts])
         length = int(np.median(np.diff(firsts).astype(np.int64))) if len(firsts) > 1 else len(np.unique(days))
         due = today - length
-    silent_days = int((due - days[-1]).astype(np.int64))
+    days = days[days <= due]  # An early row of the next cohort, or a mistyped year, must not hide a gap.
+    silent_days = int((due - days[-1]).astype(np.int64)) if len(days) else 0
     if 2 * silent_days < length or not is_unusual_silence(days, silent_days):
         return None
     sentence = (
-        f"Data is overdue. It should reach {due} by now, but the last {found.labels.item} in it arrived on {days[-1]}. "
+        f"Data is overdue. It should reach {due} by now, but up to then no {found.labels.item} came after {days[-1]}. "
         "Add the new data. If it always comes some days late, give their number in `cohorts.due_after`."
     )
-    return {"code": "data_overdue", "sentence": sentence, "since": str(days[-1])}
+    since = next((one["since"] for one in earlier.get("alerts", []) if one["code"] == "data_overdue"), str(due))
+    return {"code": "data_overdue", "sentence": sentence, "since": since}

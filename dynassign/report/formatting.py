@@ -20,6 +20,14 @@ def decimals_for(values: pd.Series) -> int:
     return min(max(digits, 2 - math.floor(math.log10(spread)) if spread > 1e-12 * scale else 0, 0), 15)
 
 
+def decimals_for_sweep(overall: pd.DataFrame) -> int:
+    """Enough to tell the settings apart within most scenarios, however far the scenarios are from each other."""
+    means = overall.mean_value.groupby(overall.scenario, sort=False)
+    spreads = (means.max() - means.min()).loc[lambda spread: spread > 0].sort_values()
+    middle = means.get_group(spreads.index[(len(spreads) - 1) // 2]) if len(spreads) else overall.mean_value
+    return max(decimals_for(overall.mean_value), decimals_for(middle))
+
+
 def in_detail(labels: Labels, decimals: int) -> Amounts:
     """Amounts with so many decimals of a value, but no coarser than a whole percent."""
     return Amounts(labels, max(decimals, 2) if labels.in_percent else decimals)
@@ -88,7 +96,7 @@ def which_is_better(better: int) -> str:
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """A comparison table as text, without the columns that say nothing in it."""
-    decimals = decimals_for(table.mean_value)
+    decimals = decimals_for_sweep(table)
     judged = "low" in table and table.low.notna().any()
     # Beside an interval, the error over replicates would be taken for the one that the interval rests on.
     shows_error = table.diff_std_error.notna().any() and not judged

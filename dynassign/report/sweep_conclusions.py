@@ -9,6 +9,7 @@ from dynassign.messages.words import listed
 from dynassign.report import real_outcomes, who_gains
 from dynassign.report.group_losses import RIVALS
 from dynassign.report.sweep_findings import Sweep, SweepSection
+from dynassign.statistics.comparison import ROUNDING
 from dynassign.statistics.real_gain import BORNE_OUT, NOT_BORNE_OUT, TOO_FEW
 
 #: Keys that change what a placement counts for.
@@ -33,7 +34,7 @@ def answer_of(sweep: Sweep) -> SweepConclusions:
     for part in sweep.parts:
         when = f"With objective={part.objective}: " * (len(sweep.parts) > 1)
         said.append(f"{when}On the given values, {_main_effect(part)}")
-        said += [_winner(part) + _ties(sweep, part)] * bool(part.keys)
+        said += [_winner(sweep, part) + _ties(sweep, part)] * bool(part.keys)
         keys += [when + _effect(part, key) for key in part.keys]
     evidence = _SHARED_OUTCOMES if len(sweep.real_gains) else real_outcomes.evidence(sweep.found)
     headline = " ".join([*said, *_seats(sweep), *_left_out(sweep), *_went_over(sweep)])
@@ -114,28 +115,29 @@ def _effect(part: SweepSection, key: str) -> str:
     said = [f"{key}: {_mean_of(part, key)} is {_span(part, key)}{judged(top.effect, top.low)}."]
     ends = part.extremes(key, "gain_effect")
     change, low, high = ends[0][["gain_effect", "gain_low", "gain_high"]]
-    amounts = part.amounts_for(change)
     most, least = ends if part.better > 0 else ends[::-1]  # With costs, the lowest difference is the largest lead.
 
     def lead(row: pd.Series) -> str:
         gain = part.better * row.diff_from_greedy
-        if round(gain, amounts.decimals) == 0:
+        if abs(gain) <= 10 * ROUNDING * abs(row.mean_value):
             return "is level with greedy"
-        return f"{'beats' if gain > 0 else 'trails'} greedy by {amounts.difference(abs(gain))}"
+        return f"{'beats' if gain > 0 else 'trails'} greedy by {part.amounts_for(gain).difference(abs(gain))}"
 
     if change == 0:
         said.append(f"It {lead(most)} at every value.")
     else:
         said.append(f"It {lead(most)} at {most.called}, and {lead(least)} at {least.called}.")
-        size = amounts.difference(change) + _interval(part, change, low, high)
+        size = part.amounts_for(change).difference(change) + _interval(part, change, low, high)
         said.append(f"That is a change of {size}{judged(change, low)}.")
     return " ".join(said + ["A seed changes only the random numbers, so this is what chance does."] * (key == "seed"))
 
 
-def _winner(part: SweepSection) -> str:
+def _winner(sweep: Sweep, part: SweepSection) -> str:
     row, count = part.whole, len(part.best)
     if row.best == count:
-        close = part.overall.scenario[part.overall.standing == "level"].nunique()
+        close = sum(
+            len(sweep.tied[one]) == 1 for one in part.overall.scenario[part.overall.standing == "level"].unique()
+        )
         though = f". In {close:,} of them, another setting is too close to tell from it" * bool(close)
         return f"The best usable setting is {row.leader} in {_some(count, count)}{though}."
     often = f"{row.winner} is the best in {_some(row.wins, count)}"

@@ -10,7 +10,7 @@ from dynassign.labels import Labels
 from dynassign.messages.words import listed
 from dynassign.report.amounts import Amounts
 from dynassign.report.findings import Findings, measure_of
-from dynassign.report.formatting import decimals_for, in_detail, shortened_apart
+from dynassign.report.formatting import decimals_for_sweep, in_detail, shortened_apart
 from dynassign.statistics.comparison import ROUNDING
 from dynassign.statistics.overall import NOT_USABLE
 from dynassign.storage.schemas import SETTING
@@ -36,7 +36,7 @@ class SweepSection:
         self.objective = self.whole.objective
         self.better = 1 if self.objective == "maximize" else -1
         self.labels, self.measure = labels, measure_of(labels, self.better)
-        self.amounts = in_detail(labels, decimals_for(overall.mean_value))
+        self.amounts = in_detail(labels, decimals_for_sweep(overall))
         self.cells = rows[rows.other_key.notna()]
         self.values = len(rows) - len(self.cells) - 1
         #: Each key's rows of `by_key`, the key that matters most first.

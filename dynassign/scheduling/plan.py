@@ -99,9 +99,10 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     tested_for_drift: set[tuple[Dataset, range]] = set()
     for label, study in source.scenarios():
         worlds = None
-        if name := study.items.generator:
-            generators[name] = generators.get(name) or Generator.of(study, source)
-            data, worlds = Worlds(generators[name], study, loader.seats(study)).planned(reader.notices)
+        if study.items.generator:
+            code = repr((study.items.generator, study.items.depends_on))
+            generators[code] = generators.get(code) or Generator.of(study, source, reader)
+            data, worlds = Worlds(generators[code], study, loader.seats(study)).planned(reader.notices)
         else:
             data = loader.dataset(study)
         if first is None:
@@ -112,7 +113,7 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
         if key not in settings:
             settings[key] = settings_of(study, source, reader, has_placements)
         if not (study.cohorts.cut or len(data.history.costs)) and any(setting.needs_pool for setting in settings[key]):
-            raise refusal("nothing_to_learn_from", source.name)
+            raise refusal("generator_gives_no_history" if worlds else "nothing_to_learn_from", source.name)
         cohorts = worlds or cohorts_of(loader.problem(study), data, reader.notices)
         note_spare_seats(study.capacity, data.items, cohorts[:1] if worlds else cohorts, reader.notices)
         _check_groups(data, cohorts[0], settings[key], reader.notices)

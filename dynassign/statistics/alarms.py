@@ -13,9 +13,11 @@ from dynassign.array_types import Floats, Ints
 from dynassign.statistics.calibration import Miss, Outcomes
 
 #: The chance that an ordinary cohort is called clearly worse, and that it is too poor to end an alarm.
-_RAISING_RISK, _KEEPING_RISK = 0.01, 0.025
+_RAISING_RISK, _KEEPING_RISK = 0.005, 0.025
 #: The chance that a cohort ends an alarm although it is as bad as those that raised it.
 _CLEARING_RISK = 0.1
+#: The chance that any of some ordinary cohorts is set aside as far from the others.
+_OUTLIER_RISK = 0.001
 #: So many cohorts must come first, to show how much cohorts differ.
 _FEWEST_USUAL = 3
 #: The outcomes of so many cohorts are also tested together, since each may have too few.
@@ -35,14 +37,15 @@ def standing_fall(gains: Floats, items: Ints, least: float) -> Fall | None:
     """`gains` are the cohorts' mean gains, of which more is better. A fall of `least` or less never counts."""
     usual, worse = list(range(min(_FEWEST_USUAL, len(gains)))), list[int]()
     for new in range(len(usual), len(gains)):
-        level, error = _foretold(gains[usual], items[usual], items[new])
+        guides = _without_outliers(np.array(usual), gains, items)
+        level, error = _foretold(gains[guides], items[guides], items[new])
         fall = level - gains[new]
         if not worse:
-            is_worse = fall > max(_reach(len(usual), _RAISING_RISK) * error, least)
+            is_worse = fall > max(_reach(len(guides), _RAISING_RISK) * error, least)
         else:
             depth = level - np.average(gains[worse], weights=items[worse])
-            is_near_usual = fall <= max(min(_reach(len(usual), _KEEPING_RISK) * error, depth / 2), least)
-            has_risen = depth - fall > _reach(len(usual), _CLEARING_RISK) * error
+            is_near_usual = fall <= max(min(_reach(len(guides), _KEEPING_RISK) * error, depth / 2), least)
+            has_risen = depth - fall > _reach(len(guides), _CLEARING_RISK) * error
             is_worse = not (is_near_usual and has_risen) or (gains[new] < 0 < level and fall > least)
         if is_worse:
             worse.append(new)
@@ -52,15 +55,29 @@ def standing_fall(gains: Floats, items: Ints, least: float) -> Fall | None:
     return Fall(usual, worse) if worse else None
 
 
+def _without_outliers(places: Ints, gains: Floats, items: Ints) -> Ints:
+    """One odd cohort that raised no alarm, as none of the first can, would make all later falls look ordinary."""
+    while len(places) > _FEWEST_USUAL:
+        distances = np.abs(gains[places] - np.median(gains[places])) * np.sqrt(items[places])
+        odd, others = places[distances.argmax()], np.delete(places, distances.argmax())
+        level, error = _foretold(gains[others], items[others], items[odd])
+        if not 0 < _reach(len(others), _OUTLIER_RISK / len(places)) * error < abs(gains[odd] - level):
+            break
+        places = others
+    return places
+
+
 def _foretold(gains: Floats, items: Ints, new_items: int) -> tuple[float, float]:
     """The gain that these cohorts lead us to expect of a new one, and the standard error of that forecast.
 
-    A cohort's variance falls with its items, unless whole periods differ. The larger of the two estimates counts.
+    A cohort's variance falls with its items, unless whole periods differ. The larger of the two estimates counts. A
+    small cohort says little of how periods differ, so it counts for less in the second.
     """
     level = float(np.average(gains, weights=items))
     squares = (gains - level) ** 2 / (len(gains) - 1)
     by_items = (squares * items).sum() * (1 / new_items + 1 / items.sum())
-    return level, float(max(by_items, squares.sum() * (1 + 1 / len(gains))) ** 0.5)
+    by_periods = np.average(squares, weights=np.minimum(items, np.median(items))) * (len(gains) + 1)
+    return level, float(max(by_items, by_periods) ** 0.5)
 
 
 def _reach(cohorts: int, risk: float) -> float:

@@ -21,7 +21,8 @@ _FAR_AS_A_WHOLE, _FAR_IN_A_PART = 0.05, 0.2
 FEWEST_PERSONS = 30
 #: Where skewed outcomes fall short of their scores, the margin of error grows by at most this factor.
 _MOST_WIDENING = 2
-_WHOLE = "Over all known outcomes"
+_MOST_BLAME = 0.75
+WHOLE = "Over all known outcomes"
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Miss:
     predicted: float
     real: float
     are_shares: bool
+    blame: Floats  # By agent, how much of the error arose there.
 
     def told_apart(self) -> list[str]:
         """The two means as text, with two digits of their difference."""
@@ -62,16 +64,23 @@ class Outcomes:
             return None
         parts = self._parts() | dict(other_parts or {})
         for which, rows in parts.items():
-            risk = _RISK if which == _WHOLE else _RISK / (len(parts) - 1)
+            risk = _RISK if which == WHOLE else _RISK / (len(parts) - 1)
             predicted, real, margin = self._compared(rows, risk)
             if math.isfinite(margin) and abs(real - predicted) > max(self._far(which), margin, 1e-9):
-                return Miss(which, predicted, real, _are_shares(self.scores, self.outcomes))
+                errors = (self.outcomes - self.scores)[rows] * np.sign(real - predicted)
+                blame = np.bincount(self.went[rows], errors, len(self.agents)).clip(0)
+                return Miss(which, predicted, real, _are_shares(self.scores, self.outcomes), blame)
         return None
 
     def has_mended(self, miss: Miss, risk: float, may_lack_part: bool) -> bool:
-        """Whether these later outcomes are clearly nearer to their scores. A part may have too few of them to tell."""
+        """Whether these later outcomes are clearly nearer to their scores.
+
+        Unless they `may_lack_part`, they must be from where the error arose, and enough to tell.
+        """
         parts, size = self._parts(), miss.real - miss.predicted
-        for which in [miss.which, *[_WHOLE] * may_lack_part]:
+        if not may_lack_part and miss.blame[np.unique(self.went)].sum() < _MOST_BLAME * miss.blame.sum():
+            return False
+        for which in [miss.which, *[WHOLE] * may_lack_part]:
             if which in parts and math.isfinite((compared := self._compared(parts[which], 2 * risk))[2]):
                 predicted, real, margin = compared
                 left = (real - predicted) * np.sign(size)
@@ -82,14 +91,14 @@ class Outcomes:
         """Marks for the items of the whole, of the higher and the lower scores, and of each agent."""
         middle = np.median(self.scores)
         return {
-            _WHOLE: np.ones(len(self.scores), bool),
+            WHOLE: np.ones(len(self.scores), bool),
             "Among the higher half of the scores": self.scores > middle,
             "Among the lower half of the scores": self.scores < middle,
             **{f"At {self.agents[agent]!r}": self.went == agent for agent in np.unique(self.went)},
         }
 
     def _far(self, which: str) -> float:
-        return (_FAR_AS_A_WHOLE if which == _WHOLE else _FAR_IN_A_PART) * self._traits[0]
+        return (_FAR_AS_A_WHOLE if which == WHOLE else _FAR_IN_A_PART) * self._traits[0]
 
     @cached_property
     def _traits(self) -> tuple[float, Floats, bool]:

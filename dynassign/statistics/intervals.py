@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, stdtrit
 
 from dynassign.array_types import Floats
-from dynassign.statistics.comparison import Sums, add_cohorts
+from dynassign.statistics.comparison import ROUNDING, Sums, add_cohorts
 
 #: With this many cohorts, their own spread says more than resampling a few of them does.
 _ENOUGH_COHORTS = 5
@@ -78,10 +78,17 @@ class Noise:
         """Half the width of the interval of each setting's difference from the rival."""
         return student_quantile(self.degrees_of_freedom) * self.errors(self.deviations - self.deviations[rival])
 
-    def share_margins(self, means: Floats, whole: int) -> Floats:
-        """Half the width of the interval of each setting's mean, as a share of the mean of the setting `whole`."""
-        beyond_share = self.deviations - np.outer(means / means[whole], self.deviations[whole])
-        return student_quantile(self.degrees_of_freedom) * self.errors(beyond_share) / means[whole]
+    def share_intervals(self, means: Floats, whole: int, shifts: Floats | float = 0.0) -> Floats:
+        """The low and the high ends for each setting's mean, as a share of the mean of the setting `whole`.
+
+        `shifts` move the ends further. None passes 1 for a setting that keeps to one side of `whole` in every column.
+        """
+        shares, own = means / means[whole], self.deviations + means[:, None]
+        errors = self.errors(self.deviations - np.outer(shares, self.deviations[whole]))
+        ends = shares + (np.outer([-1, 1], student_quantile(self.degrees_of_freedom) * errors) + shifts) / means[whole]
+        above, slack = own - own[whole], 10 * ROUNDING * means[whole]
+        keeps_above, keeps_below = (above >= -slack).all(axis=1), (above <= slack).all(axis=1)
+        return np.asarray(ends.clip(np.where(keeps_above, 1.0, 0.0), np.where(keeps_below, 1.0, np.inf)))
 
     def selection_bias(self, among: np.ndarray) -> float:
         """By how much the best of these settings would seem better than it is, on average, if all were equal."""

@@ -55,10 +55,11 @@ def overall(cohorts: Sequence[Sums], rules: ComparisonRules) -> Columns:
     low, high = interval(figures["diff_from_greedy"], GREEDY, noise)
     from_actual = mean - (mean[ACTUAL] if rules.against_actual else np.nan)
     actual_low, actual_high = interval(from_actual, ACTUAL, noise if rules.against_actual else None)
-    share_low, share_high = share = np.full((2, len(mean)), np.nan)
+    share_low, share_high = np.full((2, len(mean)), np.nan)
     if noise and not np.isnan(figures["share_of_optimum"][OPTIMAL]):
-        share[:] = figures["share_of_optimum"] + np.outer([-1, 1], noise.share_margins(mean, OPTIMAL))
-        share[worse_end, best] -= rules.better * noise.selection_bias(level) / mean[OPTIMAL]
+        luck = np.zeros((2, len(mean)))
+        luck[worse_end, best] = -rules.better * noise.selection_bias(level)
+        share_low, share_high = noise.share_intervals(mean, OPTIMAL, luck)
     if "actual" in rules.mechanisms and not rules.against_actual:
         low[ACTUAL] = high[ACTUAL] = share_low[ACTUAL] = share_high[ACTUAL] = np.nan
     return figures | {

@@ -1,6 +1,7 @@
 """The paired difference between any two settings."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -44,10 +45,11 @@ def _played(scenarios: list[ScenarioResult], given: Any) -> list[Played]:
     keys = PythonValues().plain_keys({"mechanisms": keys if isinstance(keys, Mapping) else {"name": keys}})
     options = keys["mechanisms"]
     name = options.pop("name", None)
+    label = re.sub(r"(?<=[0-9])\.0+(?=[,)])", "", str(name))  # A label writes 1.0 as 1.
 
     def is_meant(mechanism: str, params: str) -> bool:
         has_options = all(json.loads(params).get(key) == value for key, value in options.items())
-        return name in (mechanism, label_of(mechanism, params)) and has_options
+        return (name == mechanism or label == label_of(mechanism, params)) and has_options
 
     found = []
     for scenario in scenarios:

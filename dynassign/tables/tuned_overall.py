@@ -42,6 +42,6 @@ def _figures(scenario: ScenarioResult, chosen: pd.DataFrame) -> dict[str, Any]:
         margin = noise.margins(ACTUAL)[-1] if noise else np.nan
         add("diff_from_actual actual_low actual_high", mean[-1] - mean[ACTUAL], margin)
     if not np.isnan(scenario.rows["share_of_optimum"][0]) and mean[OPTIMAL] > 0:
-        margin = noise.share_margins(mean, OPTIMAL)[-1] if noise else np.nan
-        add("share_of_optimum share_low share_high", mean[-1] / mean[OPTIMAL], margin)
+        low, high = noise.share_intervals(mean, OPTIMAL)[:, -1] if noise else (np.nan, np.nan)
+        figures |= {"share_of_optimum": mean[-1] / mean[OPTIMAL], "share_low": low, "share_high": high}
     return figures

@@ -32,9 +32,13 @@ _SENT = f"{PRIVATE_FOLDER}/notified"
 
 
 def failure_alert(reason: str) -> Alert:
-    """Runs that fail in turn for one reason are one alert."""
     sentence = f"The last scheduled run failed, so these results may be out of date. {reason}"
-    return {"code": "run_failed", "sentence": sentence, "since": hashlib.sha256(reason.encode()).hexdigest()[:12]}
+    return {"code": "run_failed", "sentence": sentence}
+
+
+def _key_of(alert: Alert) -> str:
+    """It stays the same while the alert stands. Runs that fail in turn for one reason are one alert."""
+    return hashlib.sha256(f"{alert['code']} {alert.get('since', alert['sentence'])}".encode()).hexdigest()[:16]
 
 
 def _put_in_results(out: str, failure: Alert) -> None:
@@ -100,7 +104,7 @@ class Watch:
             return
         sent = set(standing)
         for alert in alerts:
-            key = f"{alert['code']} {alert['since']}"
+            key = _key_of(alert)
             if key in self._sent or self._notify(self._block, alert["code"]):
                 sent.add(key)
         if sent != self._sent:
@@ -115,7 +119,7 @@ class Watch:
         except Exception as error:  # Its message may hold the URL, so only its kind is told.
             status = getattr(getattr(error, "response", None), "status_code", None)
             why = f"status {status}" if status else type(error).__name__
-            say(f"The notification of {code} did not get through ({why}). It is tried again after the next run.")
+            say(f"The notification of {code} did not get through ({why}). It is tried again while the alert stands.")
             return False
         say(f"Sent a notification of {code}.")
         return True

@@ -122,5 +122,5 @@ def serve(job: Job, schedule: Schedule, check: Callable[[], object], block: Noti
     deployment = scheduled_backtest.to_deployment(
         name, schedule=schedule, paused=False, parameters=vars(job), entrypoint_type=EntrypointType.MODULE_PATH
     )
-    watch = Watch(PurePath(job.study).name, job.out, block)
+    watch = Watch(f"{PurePath(job.study).name}, with its results in {PurePath(job.out).name}", job.out, block)
     Runner(deployment, "dynassign_flows.scheduled_run", check, watch.run_ended).serve()

@@ -7,8 +7,9 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
-from tests.studies import command, seats_table, table, write_study
+from tests.studies import SMALL, command, seats_table, table, write_study
 
 BASE = {
     "objective": "maximize",
@@ -67,3 +68,10 @@ def test_printed_commands_run(case, tmp_path):
     for line in {in_report, *re.findall(r"(?:^  |: )(dynassign .*)", done.stdout + done.stderr, re.MULTILINE)}:
         words = ["20" if word == "N" else word for word in shlex.split(line, comments=True)[1:]]
         command(*words, *["--engine", "inline"] * (words[0] == "run"), cwd=tmp_path)
+
+
+def test_a_study_that_was_saved_with_its_results_follows_later_runs(tmp_path):
+    study = write_study(tmp_path / "study.yaml", SMALL | {"mechanisms": []})
+    for flags, seed in ((["--seed", 4], 4), ([], None)):
+        command("run", study, "--engine", "inline", "--out", tmp_path / "out", *flags)
+        assert yaml.safe_load((tmp_path / "out" / "study.yaml").read_text()).get("seed") == seed

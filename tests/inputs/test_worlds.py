@@ -156,7 +156,9 @@ def frames(rng, columns=AGENTS):
 @pytest.mark.parametrize(
     ("expected", "generator", "changes"),
     [
-        ("generator_does_not_repeat", lambda rng: frames(np.random.default_rng()), {}),
+        ("generator_does_not_repeat", lambda rng: frames(rng.random() and np.random.default_rng()), {}),
+        ("generator_ignores_rng", lambda rng: frames(np.random.default_rng(0)), {}),
+        ("generator_gives_no_history", lambda rng: (frames(rng.spawn(1)[0])[0], None), {}),
         ("generator_returned_other", lambda rng: frames(rng)[0], {}),
         ("generator_cannot_be_called", lambda: None, {}),
         ("generator_failed", lambda rng: 1 / 0, {}),
@@ -195,3 +197,34 @@ def test_a_caution_about_later_worlds_is_said_once_and_again_on_a_rerun(tmp_path
         run = play(keys, tmp_path).run
         assert run["notice_codes"].count("actual_exceeds_seats") == 1
         assert "world" in run["cautions"][0] and "world 1'" not in run["cautions"][0]
+
+
+def test_a_generator_gets_its_declared_files_and_a_change_to_one_is_noticed(tmp_path):
+    first = np.random.default_rng(key_of(0, "world", 1)).random()
+
+    def scaled(rng, files):
+        scale = 1 if rng.random() == first else float(files["scale.txt"])  # The first world does not show it.
+        return [scale * table for table in frames(rng)]
+
+    keys, means = keys_of(scaled), []
+    keys["items"]["depends_on"] = tmp_path / "scale.txt"
+    for scale in "12":
+        (tmp_path / "scale.txt").write_text(scale)
+        means.append(play(keys, tmp_path / "out").by_cohort.mean_value.to_numpy())
+    assert (means[1] / means[0]).tolist() == pytest.approx([1] * 4 + [2] * 20)
+
+
+@pytest.mark.parametrize("objective", ["maximize", "minimize"])
+def test_a_share_of_the_optimum_keeps_to_what_is_possible(objective):
+    rows = play(keys_of(frames, 2, objective=objective)).overall
+    bound = rows.share_high.max() if objective == "maximize" else rows.share_low.min()
+    assert bound == 1 and rows.share_low.min() >= 0 and (rows.share_low < rows.share_high).any()
+
+
+def test_shares_may_be_given_by_agent_in_python():
+    seats = {"a": 0.2, "b": 0.2, "c": 0.6}
+    for capacity in (seats | {"supply_ratio": 1}, {"path": pd.Series(seats), "supply_ratio": 1}):
+        assert dynassign.run_study(keys_of(frames, 1, capacity=capacity)).by_agent.seats[:3].tolist() == [1, 1, 3]
+    values, ratio = np.eye(3)[[0, 1, 2, 2, 2]], {"capacity.supply_ratio": 1}
+    results = dynassign.backtest(values, None, [0.2, 0.2, 0.6], maximize=True, mechanisms=[], study=ratio)
+    assert results.by_agent.seats[:3].tolist() == [1, 1, 3]

@@ -1,5 +1,6 @@
 """What a user's own mechanism is trained on and shown, and the time that is counted for it."""
 
+import sys
 import time
 
 import numpy as np
@@ -177,3 +178,24 @@ def test_processor_time_counts_work_but_neither_sleep_nor_training(tmp_path):
     assert [(row["mechanism"], row["arrivals"]) for row in times] == [("optimal", 20), ("greedy", 20), ("Busy", 20)]
     assert 0.002 <= times[2]["seconds_per_arrival"] < 0.01
     assert play(keys, tmp_path).run["processor_time"] == times
+
+
+def test_truth_values_and_codes_keep_their_kind(tmp_path):
+    def checking(arrival):
+        assert arrival.features == {"flag": arrival.item == "i0", "code": "007"}
+        return arrival.costs.argmin()
+
+    items = table(np.ones((2, 2)), flag=[True, False], code="007")
+    items.to_csv(tmp_path / "items.csv", index=False)
+    for path in (items, tmp_path / "items.csv"):
+        keys = {"objective": "maximize", "items": {"path": path, "features": ["flag", "code"]}}
+        assert len(play(keys | {"capacity": {"rule": "equal"}, "mechanisms": [checking]}).assignments) == 6
+
+
+def test_a_constant_that_is_imported_from_another_module_counts_as_the_mechanisms_code(log):
+    (log.parent / "fixed.py").write_text("from chosen import AGENT\n\ndef rule(arrival):\n    return AGENT")
+    keys = featured([1, 2, 3, 4], mechanisms=["fixed:rule"])
+    for agent, text in (("A", "AGENT = 0"), ("B", "AGENT = +1")):
+        (log.parent / "chosen.py").write_text(text)
+        assert set(play(keys, "out").assignments.query("mechanism == 'fixed:rule'").agent) == {agent}
+        del sys.modules["chosen"]

@@ -110,7 +110,16 @@ def test_data_is_overdue_once_a_cohort_has_ended_without_it(cohorts, is_overdue)
     keys = keys_of([month.assign(wave=f"wave {number}") for number, month in enumerate(months(4))], cohorts=cohorts)
     keys["items"]["ignore"] += ["wave"] * ("by" not in cohorts)
     alerts = play(keys | {"mechanisms": [], "pool": {"within": "all"}}).run["alerts"]
-    assert [(alert["code"], alert["since"]) for alert in alerts] == [("data_overdue", "2020-04-30")] * is_overdue
+    assert [alert["code"] for alert in alerts] == ["data_overdue"] * is_overdue
+
+
+def test_stray_rows_do_not_hide_a_missing_month_nor_make_its_alert_a_new_one(tmp_path):
+    *earlier, late, after = months(6)
+    stray, cohorts = after[:2].assign(day=pd.to_datetime(["2020-06-01", "2062-01-01"])), {"every": "month"}
+    for some in (late[:0], late[:5], late[:20]):
+        keys = keys_of([*earlier, some, stray], cohorts=cohorts | {"as_of": "2020-05-31"}, mechanisms=[])
+        alerts = play(keys, tmp_path).run["alerts"]
+        assert [(alert["code"], alert["since"]) for alert in alerts] == [("data_overdue", "2020-05-31")]
 
 
 @pytest.mark.parametrize("keys", [{"days": 14}, {"days": 45}, {"every": "month"}, {"every": "year", "year_starts": 10}])

@@ -173,3 +173,10 @@ def test_where_rules_tie_the_table_names_the_winner_of_the_summary_too():
     assert "min_risk (draws=20) in both variants" in headline and "In 1 of the 2 variants, several" in headline
     winners = scenario_table(Sweep.of(Findings(results)))["Best usable"]
     assert winners.str.contains("min_risk").all() and winners.str.contains("greedy").tolist() == [False, True]
+
+
+def test_a_lead_is_not_rounded_away_beside_a_far_larger_effect():
+    truth = truth_of([0, 1e6], [0], [0, 20])
+    results = invented(np.random.default_rng(0), truth, cohorts=400)
+    leads = re.findall(r"beats greedy by ([\d.]+)", said(results).keys[0])
+    assert list(map(float, leads)) == pytest.approx([20, 20], abs=0.3) and "." in leads[0]

@@ -35,7 +35,7 @@ def test_steady_gains_seldom_raise_an_alarm(between_periods, draw):
         items = rng.integers(20, 200, rng.integers(4, 25))
         gains = 1 - getattr(rng, draw)(size=len(items)) * np.sqrt(1 / items + between_periods**2)
         alarms.append(standing_fall(gains, items, 0) is not None)
-    assert 0.002 < np.mean(alarms) < (0.02 if draw == "normal" else 0.04)
+    assert 0.001 < np.mean(alarms) < (0.02 if draw == "normal" else 0.04)
 
 
 def miss_after(shifts, count=400, seed=0, at=None):
@@ -71,3 +71,17 @@ def test_a_silence_is_judged_by_the_earlier_ones():
     assert not is_unusual_silence(monthly, 30) and is_unusual_silence(monthly, 60)
     with_a_hole = np.delete(np.arange("2020-01-01", "2021-01-01", dtype="datetime64[D]"), range(100, 200))
     assert is_unusual_silence(with_a_hole, 20)
+
+
+@pytest.mark.parametrize("odd_items", [2, 80])
+def test_one_odd_early_cohort_does_not_hide_a_later_fall(odd_items):
+    gains = np.array([0.174, 0.164, 0.0, 0.167, 0.163, 0.172, 0.162, -0.019, -0.004])
+    assert standing_fall(gains, np.array([80, 80, odd_items] + [80] * 6), least=0.004).worse == [7, 8]
+
+
+def test_an_agent_that_stops_reporting_does_not_end_the_alarm_that_it_raised():
+    went, scores = np.tile(np.arange(4), 200), np.full(800, 0.5)
+    outcomes = np.tile(np.repeat([0.0, 1.0], 4), 100) * ((went != 2) | (np.arange(800) >= 400))
+    known, first, later = Outcomes(scores, outcomes, went, np.arange(800), "ABCD"), np.arange(400), np.arange(400, 800)
+    assert standing_miss(known, [first, later[went[later] != 2]]) is not None
+    assert standing_miss(known, [first, later]) is None
