@@ -1,13 +1,9 @@
 """The columns of `items.features`, which a user's own mechanism is shown."""
 
 import numpy as np
-import pyarrow.compute as pc
 
-from dynassign.reading.numbers import read_numbers
-from dynassign.reading.table import STORED_NUMBER, Table, name_key
-
-#: Digits after a leading zero are a code, and no number.
-_NUMBER = rf"^[-+]?((0|[1-9][0-9]*)([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?{STORED_NUMBER}?$"
+from dynassign.reading.numbers import number_cells, read_numbers
+from dynassign.reading.table import Table, name_key
 
 
 def read_features(table: Table, columns: list[int]) -> np.ndarray:
@@ -19,10 +15,9 @@ def read_features(table: Table, columns: list[int]) -> np.ndarray:
     words = {"true": True, "false": False} | dict.fromkeys(table.blanks)
     for place, column in enumerate(columns):
         texts = table.text(column).dictionary_encode()
-        written, codes = texts.dictionary.to_pylist(), texts.indices.to_numpy()
-        cells = np.array([words.get(name_key(text), text.removesuffix(STORED_NUMBER)) for text in written], object)
-        is_number = pc.match_substring_regex(texts.dictionary, _NUMBER).to_numpy(zero_copy_only=False)
-        features[:, place] = cells[codes]
-        if len(rows := np.flatnonzero((is_number & cells.astype(bool))[codes])):
-            features[rows, place] = read_numbers(table.take(rows), [column])[:, 0]
+        cells = np.array([words.get(name_key(text), text) for text in texts.dictionary.to_pylist()], object)
+        features[:, place] = cells[texts.indices.to_numpy()]
+        if len(rows := np.flatnonzero(number_cells(table, column))):
+            numbers = read_numbers(table.take(rows), [column])[:, 0]
+            features[rows, place] = [None if np.isnan(number) else number for number in numbers.tolist()]
     return features

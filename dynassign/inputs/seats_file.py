@@ -1,6 +1,5 @@
 """Reading a file of seats."""
 
-import contextlib
 import difflib
 import itertools
 import math
@@ -13,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynassign import limits
-from dynassign.array_types import Floats, Ints
+from dynassign.array_types import Ints
 from dynassign.errors import InputError, Place, refusal, refuse
 from dynassign.inputs.items import Items
 from dynassign.inputs.seats_layout import (
@@ -204,24 +203,17 @@ def _counts_or_shares(table: Table, column: int, options: Capacity, live: bool) 
     try:
         return read_counts(table, column, 0, limits.SEATS, "a number of seats", endless=True)
     except InputError as error:
-        shares = _shares(table, column)
-        if shares is None or live:
+        if live or error.code != "count_out_of_range":
             is_first = error.code == "not_a_count" and error.place == table.where(0, column) and not error.others
             raise error.with_cure("header_is_later" if is_first else None, row=int(table.rows[0])) from None
-        if not options.supply_ratio:
-            raise error.with_cure("seats_may_be_shares") from None
+        shares = read_numbers(table, [column])[:, 0]
+        has_fractions = (np.where(np.isfinite(shares), shares, 0) % 1).any()
+        if not (has_fractions and options.supply_ratio):
+            raise error.with_cure("seats_may_be_shares" if has_fractions else None) from None
+    table.refuse_rows("not_a_share", ~(np.isfinite(shares) & (shares >= 0)), column)
     if options.minimum:
         raise table.refusal("minimums_beside_shares", None, column)
     return np.round(shares * 10.0 ** (_SHARE_DIGITS - np.ceil(np.log10(shares.max())))).astype(np.int64)
-
-
-def _shares(table: Table, column: int) -> Floats | None:
-    """The column's numbers, unless one is blank, negative or no number."""
-    with contextlib.suppress(InputError):
-        shares = read_numbers(table, [column])[:, 0]
-        if np.isfinite(shares).all() and shares.min() >= 0 and 0 < shares.max() < limits.SEATS:
-            return shares
-    return None
 
 
 def _names(table: Table, column: int | None) -> list[str]:

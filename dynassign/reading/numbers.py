@@ -68,6 +68,12 @@ def numeric_columns(table: Table, columns: Sequence[int], words: bool = True) ->
     return [column for column in columns if column not in text]
 
 
+def number_cells(table: Table, column: int) -> np.ndarray:
+    """Marks the cells that hold a number. Digits after a leading zero are a code."""
+    cells = _Cells(table, [column])
+    return np.asarray((cells.number | cells.stored) & ~cells.matching("^0[0-9]"))
+
+
 def prose_or_value(table: Table, columns: Sequence[int], row: int) -> np.ndarray:
     """For each of these columns of text: 1 if the row holds prose there, 0 if it is blank, and -1 if a value."""
     cells = _Cells(table.only(columns).take(np.array([row])), range(len(columns)))

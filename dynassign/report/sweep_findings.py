@@ -103,7 +103,7 @@ class Sweep:
 
     def winner_of(self, scenario: str) -> str:
         names = self.tied[scenario]
-        return f"A tie: {listed(names)}" if len(names) > 1 else names[0]
+        return f"A tie: {listed(names, 12)}" if len(names) > 1 else names[0]
 
     def _of_best(self, table: str) -> pd.DataFrame:
         """The rows of each scenario's best setting, with `better`."""

@@ -43,5 +43,6 @@ def test_shares_give_the_seats_that_whole_numbers_in_their_proportion_do(cells, 
 
 def test_whole_percentages_are_shares_and_a_negative_share_is_refused(tmp_path):
     assert seats_from(["25%", "25%", "50%"], tmp_path, supply_ratio=1) == [5, 5, 10]
-    with refused("count_out_of_range"):
-        seats_from(["-0.5", "1", "0.5"], tmp_path, supply_ratio=1)
+    for cell in ("-0.5", ""):
+        with refused("not_a_share at row 3"):
+            seats_from(["0.5", cell, "0.5"], tmp_path, supply_ratio=1)

@@ -182,13 +182,13 @@ def test_processor_time_counts_work_but_neither_sleep_nor_training(tmp_path):
 
 def test_truth_values_and_codes_keep_their_kind(tmp_path):
     def checking(arrival):
-        assert arrival.features == {"flag": arrival.item == "i0", "code": "007"}
+        assert arrival.features == {"flag": arrival.item == "i0", "code": "007", "pay": 1250.25}
         return arrival.costs.argmin()
 
-    items = table(np.ones((2, 2)), flag=[True, False], code="007")
+    items = table(np.ones((2, 2)), flag=[True, False], code="007", pay="1,250.25")
     items.to_csv(tmp_path / "items.csv", index=False)
     for path in (items, tmp_path / "items.csv"):
-        keys = {"objective": "maximize", "items": {"path": path, "features": ["flag", "code"]}}
+        keys = {"objective": "maximize", "items": {"path": path, "features": ["flag", "code", "pay"]}}
         assert len(play(keys | {"capacity": {"rule": "equal"}, "mechanisms": [checking]}).assignments) == 6
 
 
