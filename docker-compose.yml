@@ -1,5 +1,6 @@
 # A Prefect server on PostgreSQL, a Dask cluster and a scheduled study. See docs/schedules.md.
 #   POSTGRES_PASSWORD=choose-one docker compose up --build --scale worker=4
+# WORKER_MEMORY is each worker's limit, such as 8GB.
 # Whoever reaches the Dask scheduler can run code on it, so ports are published on 127.0.0.1 only.
 
 x-dynassign: &dynassign
@@ -62,7 +63,9 @@ services:
 
   worker:
     <<: *dynassign
-    command: dask worker tcp://scheduler:8786 --nthreads 1 --no-dashboard --dashboard-address localhost:8788
+    command: dask worker tcp://scheduler:8786 --nthreads 1 --memory-limit ${WORKER_MEMORY:-4GB} --no-dashboard --dashboard-address localhost:8788
+    # Dask needs the limit too. Left to itself, it would take only one core's share of the container's.
+    mem_limit: ${WORKER_MEMORY:-4GB}
     volumes:
       - kernels:/home/dynassign/.cache
     depends_on:

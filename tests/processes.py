@@ -64,8 +64,8 @@ def _dask(words, scheme, env, cwd):
     return Family([BIN / "dask", *words, *where], env, stderr=subprocess.DEVNULL, cwd=cwd)
 
 
-def dask_worker(address, env=(), cwd=None):
-    return _dask(["worker", address, "--nthreads", 1, "--no-nanny"], address.partition(":")[0], env, cwd)
+def dask_worker(address, env=(), cwd=None, more=()):
+    return _dask(["worker", address, "--nthreads", 1, "--no-nanny", *more], address.partition(":")[0], env, cwd)
 
 
 @contextlib.contextmanager

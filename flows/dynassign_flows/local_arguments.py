@@ -13,6 +13,7 @@ import pandas as pd
 from prefect import Flow
 
 from dynassign.mechanisms.user_code import is_mechanism
+from dynassign_flows.ui_progress import Interrupted
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -35,6 +36,8 @@ class _FlowWithLocalArguments(Flow):
         token = _held_back.set(held_back)
         try:
             return super().__call__(*_with_each(arguments, hold_back), **_with_each(options, hold_back))
+        except Interrupted:
+            raise KeyboardInterrupt from None  # Or a loop that catches errors would go on to its next study.
         finally:
             _held_back.reset(token)
 

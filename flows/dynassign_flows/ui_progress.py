@@ -11,6 +11,7 @@ from prefect import states
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 from prefect.client.schemas.objects import FlowRun
 from prefect.context import FlowRunContext
+from prefect.exceptions import CancelledRun
 
 from dynassign.notices import Notices
 from dynassign.run import ProgressListener
@@ -22,6 +23,10 @@ Result = TypeVar("Result")
 
 class Cancelled(BaseException):
     """Stops a run that was cancelled. Like an interrupt, it must pass every handler of ordinary errors."""
+
+
+class Interrupted(CancelledRun):
+    """What Prefect raises to the caller of a flow that Ctrl+C has stopped."""
 
 
 def is_cancelled(run: FlowRun) -> bool:
@@ -37,6 +42,8 @@ def cancellable(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
             return function(*arguments, **options)
         except Cancelled as why:
             return cast(Result, states.Cancelled(message=str(why)))
+        except KeyboardInterrupt:  # Prefect would call it a crash.
+            return cast(Result, states.Cancelled(message="The run was stopped with Ctrl+C.", data=Interrupted()))
 
     return call
 

@@ -3,12 +3,13 @@
 import os
 import signal
 import subprocess
+import sys
 
 import pytest
 
 from benchmarks.faults import Moment, trials
 from dynassign import load
-from tests.flows.api import ask, cancel
+from tests.flows.api import ask, cancel, last_states
 from tests.processes import Family, dask_cluster, wait_for
 from tests.studies import COMMAND, SMALL, assert_same_tables, command, play, write_study
 
@@ -87,6 +88,36 @@ def test_ctrl_c(job, tmp_path, engine, number):
     assert_resumes(job, tmp_path)
 
 
+def test_ctrl_c_shows_as_cancelled(job, tmp_path, prefect_server):
+    with started(job, tmp_path, "--workers", 1, "--set", "replicates=4000") as run:
+        os.killpg(run.pid, signal.SIGINT)
+        assert run.communicate(timeout=60)[1].splitlines()[-1].startswith("Stopped.")
+    assert last_states(prefect_server) == ("CANCELLED", {"COMPLETED", "CANCELLED"})
+
+
+def test_so_it_does_for_scoring(tmp_path, prefect_server):
+    command("generate", tmp_path / "people.csv", "--people", 1000, "--locations", 3, "--quarters", 3)
+    columns = ["--id", "case", "--arrival", "arrived", "--placed-at", "location", "--outcome", "employed"]
+    with dask_cluster(workers=0) as (address, _, _):
+        words = [*COMMAND, "score", "people.csv", *columns, "--out", "items.csv", "--scheduler", address]
+        with Family(words, cwd=tmp_path, stderr=subprocess.PIPE) as score:
+            fitting = {"task_runs": {"name": {"any_": ["fit the models"]}, "state": {"type": {"any_": ["RUNNING"]}}}}
+            wait_for(lambda: ask("POST", f"{prefect_server}/task_runs/filter", fitting))
+            os.killpg(score.pid, signal.SIGINT)
+            assert score.communicate(timeout=60)[1].splitlines()[-1].startswith("Stopped.")
+    assert last_states(prefect_server) == ("CANCELLED", {"COMPLETED", "CANCELLED"})
+
+
+def test_a_script_still_gets_its_interrupt(job, tmp_path, prefect_server):
+    call = f"dynassign_flows.backtest({str(job[0])!r}, 'out', workers=1, settings=['replicates=4000'])"
+    script = f"import dynassign_flows\ntry: {call}\nexcept KeyboardInterrupt: print('interrupted')"
+    with Family([sys.executable, "-c", script], cwd=tmp_path, stdout=subprocess.PIPE) as run:
+        wait_for(lambda: list(tmp_path.glob("out/units/*")) or run.poll() is not None)
+        os.killpg(run.pid, signal.SIGINT)
+        assert run.communicate(timeout=60)[0] == "interrupted\n"
+    assert last_states(prefect_server) == ("CANCELLED", {"COMPLETED", "CANCELLED"})
+
+
 def test_cancelling_in_prefect_stops_the_run(job, tmp_path, prefect_server):
     with started(job, tmp_path, "--workers", 1, "--set", "replicates=4000") as run:
         runs = f"{prefect_server}/flow_runs"
@@ -96,7 +127,7 @@ def test_cancelling_in_prefect_stops_the_run(job, tmp_path, prefect_server):
         assert (run.returncode, "Traceback" in said) == (1, False), said
         assert "cancelled in Prefect" in said.splitlines()[-1]
         wait_for(lambda: not run.members(), 20)
-    assert ask("GET", f"{runs}/{own}")["state_type"] == "CANCELLED"
+    assert last_states(prefect_server) == ("CANCELLED", {"COMPLETED", "CANCELLED"})
     assert not (tmp_path / "run.json").exists()
     assert_resumes(job, tmp_path)
 

@@ -24,7 +24,7 @@ from dynassign import InputError, load
 from dynassign.inputs.study_file import read_study
 from dynassign_flows import alerting, scheduling
 from tests.conftest import ROOT
-from tests.flows.api import ask, cancel
+from tests.flows.api import ask, cancel, last_states
 from tests.flows.relay import Relay
 from tests.processes import BIN, Family, free_port, wait_for
 from tests.refusals import refused
@@ -148,6 +148,7 @@ def test_a_cancellation_ends_one_run_and_an_interrupt_in_mid_run_ends_all(tmp_pa
     wait_for(gate.exists)
     serving.stop(signal.SIGINT)
     assert (serving.state(second), serving.deployment()["paused"]) == ("CANCELLED", True)
+    assert last_states(prefect_url) == ("CANCELLED", {"COMPLETED", "CANCELLED"})
 
 
 @pytest.mark.slow
@@ -317,6 +318,7 @@ def test_the_compose_file_is_valid_and_guarded(services):
         assert service["healthcheck"]["test"]
         assert service["user"] != "root"
         assert all("127.0.0.1" in str(port) for port in service.get("ports", []))
+    assert services["worker"]["mem_limit"] and "--memory-limit" in services["worker"]["command"]
 
 
 @pytest.fixture
