@@ -48,7 +48,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks.solver
 
 bench-all: bench
-	for name in draws prices mechanisms drift families limits published floors intervals verdicts alerts pilot reading startup waiting long_cohort desk scoring cluster wide sweep faults; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in draws prices mechanisms drift families limits published floors intervals verdicts alerts pilot reading startup waiting long_cohort flow_cost desk scoring cluster wide sweep faults; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,26 +1,20 @@
 """One long synthetic cohort among 40 agents, with a pool of 3,000: time and peak memory.
 
-`python -m benchmarks.long_cohort [commands | backtests]...`. It needs about 8 GB of memory.
+`python -m benchmarks.long_cohort [commands | backtests]...`. It needs about 3 GB of memory.
 """
 
 import argparse
-import contextlib
-import os
-import subprocess
-import sys
 import tempfile
 import time
-import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
-import psutil
 import yaml
 
 import dynassign
-from benchmarks.measuring import COMMAND, one_core, show, synthetic_scores
+from benchmarks.measuring import cost_of_run, one_core, show, synthetic_scores
 
 AGENTS, POOL = 40, 3_000
 MIN_RISK = {"name": "min_risk", "draws": "auto", "reuse_prices": True}
@@ -33,17 +27,7 @@ def write_tables(folder: Path, rows: int) -> None:
     table[POOL:].to_parquet(folder / "items.parquet", index=False)
 
 
-def resident_bytes(process: psutil.Process) -> int:
-    """Summed over the process and all that it started. Libraries that they share count once for each."""
-    total = 0
-    with contextlib.suppress(psutil.Error):
-        for member in [process, *process.children(recursive=True)]:
-            total += member.memory_info().rss
-    return total
-
-
-def run_command(folder: Path, mechanisms: list, engine: str) -> list[float]:
-    """The seconds, processor seconds and peak MB of a whole `dynassign run`, with its report."""
+def write_study(folder: Path, mechanisms: list) -> None:
     study = {
         "objective": "maximize",
         "items": {"path": "items.parquet"},
@@ -52,41 +36,22 @@ def run_command(folder: Path, mechanisms: list, engine: str) -> list[float]:
         "mechanisms": mechanisms,
     }
     (folder / "study.yaml").write_text(yaml.safe_dump(study))
-    words = [*COMMAND, "run", "study.yaml", "--engine", engine, "--out", uuid.uuid4().hex]
-    variables = os.environ | {"PREFECT_HOME": str(folder / "home")}
-    before, peak = os.times(), 0
-    with tempfile.TemporaryFile("w+") as said:
-        process = psutil.Popen(words, cwd=folder, env=variables, stdout=subprocess.DEVNULL, stderr=said)
-        while process.poll() is None:
-            peak = max(peak, resident_bytes(process))
-            time.sleep(0.05)
-        if process.returncode:
-            said.seek(0)
-            sys.exit(said.read())
-    after = os.times()
-    processor = after.children_user + after.children_system - before.children_user - before.children_system
-    return [after.elapsed - before.elapsed, processor, peak / 1e6]
 
 
 def commands() -> None:
     """The floor plays only `optimal` and `greedy`, which every study does."""
-    runs = {
-        40_000: [("min_risk", "inline")],
-        1_000_000: [("min_risk", "inline"), ("the floor", "inline"), ("min_risk", "prefect")],
-    }
-    mechanisms = {"min_risk": [MIN_RISK], "the floor": []}
+    runs = [(40_000, "min_risk", [MIN_RISK]), (1_000_000, "min_risk", [MIN_RISK]), (1_000_000, "the floor", [])]
 
-    def rows(folder: Path) -> Iterator[list]:
-        write_tables(folder, 1_000)
-        run_command(folder, [MIN_RISK], "prefect")  # The kernels, and Prefect's database.
-        for count, own in runs.items():
-            write_tables(folder, count)
-            for label, engine in own:
-                yield [f"{count:,}", label, engine, *run_command(folder, mechanisms[label], engine)]
+    def measure(count: int, label: str, mechanisms: list) -> list:
+        with tempfile.TemporaryDirectory() as name:
+            write_tables(Path(name), count)
+            write_study(Path(name), mechanisms)
+            cost = cost_of_run(Path(name), "--engine", "inline", memory=True)
+        return [f"{count:,}", label, cost.seconds, cost.processor_seconds, cost.resident_mb]
 
-    with tempfile.TemporaryDirectory() as name:
-        header = ["rows", "study", "engine", "seconds", "processor seconds", "peak, MB"]
-        show("The whole command, from Parquet", header, rows(Path(name)))
+    measure(1_000, "the kernels", [MIN_RISK])
+    header = ["rows", "study", "seconds", "processor seconds", "peak, MB"]
+    show("The whole command, inline, from Parquet", header, (measure(*run) for run in runs))
 
 
 def processor_seconds(work: Callable[[], object]) -> float:

@@ -1,16 +1,19 @@
 """Timing and printing, shared by the benchmarks."""
 
+import contextlib
 import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 
 from dynassign.inputs.study import Synthetic
 from dynassign.inputs.study_file import read_study
@@ -36,6 +39,36 @@ def seconds(work: Callable[[], object], repeats: int = 5, warm: bool = True) -> 
 
 def quietly(*arguments: object, **options: Any) -> None:
     subprocess.run(list(map(str, arguments)), check=True, capture_output=True, **options)
+
+
+class Cost(NamedTuple):
+    """What all of a command's processes took together. The sizes are peaks."""
+
+    seconds: float
+    processor_seconds: float
+    proportional_mb: float  # A page that several processes share counts once.
+    resident_mb: float  # It counts in each of them.
+
+
+def cost_of_run(folder: Path, *options: object, memory: bool = False) -> Cost:
+    """A whole `dynassign run study.yaml`, with its report. Sampling the `memory` slows the run."""
+    environment = os.environ | {"PREFECT_HOME": str(folder / "home")}
+    environment.pop("PREFECT_API_URL", None)
+    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as said:
+        words = [*COMMAND, "run", "study.yaml", "--out", out, *map(str, options)]
+        before, peaks = os.times(), np.zeros(2)
+        process = psutil.Popen(words, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=said)
+        while memory and process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                sizes = [member.memory_full_info() for member in [process, *process.children(recursive=True)]]
+                peaks = np.maximum(peaks, np.sum([(size.pss, size.rss) for size in sizes], axis=0) / 1e6)
+            time.sleep(0.05)
+        if process.wait():
+            said.seek(0)
+            sys.exit(said.read())
+        after = os.times()
+    processor = after.children_user + after.children_system - before.children_user - before.children_system
+    return Cost(after.elapsed - before.elapsed, processor, *peaks.tolist())
 
 
 def one_core() -> None:

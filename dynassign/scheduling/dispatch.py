@@ -131,6 +131,7 @@ class Dispatch:
                 self._report()
         finally:
             self._stopping.set()
+            self._shared_data.clear()  # The workers can now let go of their copies.
             self._split_unit_threads.shutdown(wait=False, cancel_futures=True)
             self._writers.shutdown(cancel_futures=True)  # No write may outlast the run's hold on its folder.
 

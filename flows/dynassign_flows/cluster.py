@@ -5,21 +5,26 @@ import concurrent.futures
 import contextlib
 import itertools
 import os
+import pickle
 import threading
 import time
 import uuid
 import warnings
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import pyarrow as pa
 from distributed import Client, Future, KilledWorker, fire_and_forget
+from distributed.protocol.pickle import dumps
 
 from dynassign.errors import InputError, RunError, refusal
 from dynassign.scheduling.workers import cores
 from dynassign_flows.local_cluster import start_local
-from dynassign_flows.packed_tasks import PackedTask, itself
+from dynassign_flows.packed_tasks import LARGE_BYTES, PackedTask, itself
 from dynassign_flows.scheduler_file import address_in, is_file
+from dynassign_flows.shared_data import Buffer, Mapped, unpickled
 from dynassign_flows.versions import check_scheduler
 from dynassign_flows.worker_tracker import LOST, WorkerTracker
 
@@ -31,8 +36,8 @@ _CONNECT_SECONDS = 15.0
 _LEAST_BACKLOG, _MOST_BACKLOG = 60, 500
 #: The scheduler holds those tasks, so there are fewer of them if they are large.
 _BACKLOG_BYTES = 2**26
-#: Dask may warn of a task that is larger than this. Our shared data is meant to be.
-_LARGE_BYTES = 2**20
+#: A local cluster maps data from this size on. Each piece keeps a file open, and small ones are as quickly sent.
+_MAPPED_BYTES = 2**24
 _POLL_SECONDS = 0.25
 
 
@@ -89,6 +94,7 @@ class Cluster:
         self._owned = contextlib.ExitStack()
         self._closing = threading.Event()
         self._largest_task_bytes = 1
+        self._mapped = weakref.WeakKeyDictionary[Future, Mapped]()  # Each file stays open for as long as its future.
         self._kills_workers = False  # Once a task has done so on its second chance, no other gets one.
 
     def __enter__(self) -> Self:
@@ -128,7 +134,16 @@ class Cluster:
 
     def share(self, value: object) -> Any:
         # As a task's result, unlike scattered data, it survives the loss of every worker that holds it.
-        return self._send("dynassign-data", PackedTask(itself, [value]))
+        buffers: list[pickle.PickleBuffer] = []
+        content = dumps(value, buffer_callback=buffers.append)
+        size = sum(buffer.raw().nbytes for buffer in buffers)
+        if self._scheduler or size < _MAPPED_BYTES or not Mapped.is_possible():
+            return self._send("dynassign-data", PackedTask(unpickled, [content, *map(Buffer, buffers)]), size)
+        pa.default_memory_pool().release_unused()  # What reading and hashing left there makes room for the file.
+        mapped = Mapped(content, buffers)
+        future = self._send("dynassign-data", PackedTask(itself, [mapped]))
+        self._mapped[future] = mapped
+        return future
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **placing: Any) -> _Task:
         task = PackedTask(function, arguments)
@@ -163,11 +178,11 @@ class Cluster:
     def check(self) -> None:
         self._tracker.check()
 
-    def _send(self, name: str, task: PackedTask, **placing: Any) -> Future:
+    def _send(self, name: str, task: PackedTask, more_bytes: int = 0, **placing: Any) -> Future:
         tracker = self._tracker
         try:
             with contextlib.ExitStack() as stack:
-                if task.size > _LARGE_BYTES:
+                if task.size + more_bytes > LARGE_BYTES:
                     stack.enter_context(warnings.catch_warnings())
                     warnings.filterwarnings("ignore", "Sending large graph")
                 return self._client.submit(*task.call, key=f"{name}-{uuid.uuid4().hex}", **placing)

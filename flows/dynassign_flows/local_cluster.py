@@ -14,6 +14,16 @@ from collections.abc import Iterator
 import dask
 from distributed import LocalCluster
 
+_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    # Tasks first queue on the worker that has their data. The others would idle for a second before they steal some.
+    "distributed.scheduler.work-stealing-interval": "50ms",
+    # Under Dask's 64 KB, a worker fetches the memory of nearly every array from the system anew, a page at a time.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**24,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**22,
+}
+
 
 def start_local(workers: int, owned: contextlib.ExitStack) -> str:
     """Start a cluster, and return its scheduler's address. Closing `owned` stops the cluster.
@@ -26,8 +36,7 @@ def start_local(workers: int, owned: contextlib.ExitStack) -> str:
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     owned.enter_context(_main_not_imported_again())
     scratch = owned.enter_context(tempfile.TemporaryDirectory(prefix="dynassign-", ignore_cleanup_errors=True))
-    quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.system-monitor.gil.enabled": False}
-    owned.enter_context(dask.config.set(quiet | {"temporary-directory": scratch}))
+    owned.enter_context(dask.config.set(_SETTINGS | {"temporary-directory": scratch}))
     cluster = LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
@@ -40,7 +49,7 @@ def start_local(workers: int, owned: contextlib.ExitStack) -> str:
         dashboard_address="127.0.0.1:0",
         worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
-        preload=["dynassign.scheduling.tasks"],
+        preload=["dynassign_flows.worker_start"],
     )
     owned.push(functools.partial(_stop, cluster))
     return str(cluster.scheduler_address)

@@ -12,6 +12,7 @@ import platform
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import pyarrow as pa
 from dask.task_spec import Task
 from dask.utils import apply
 from distributed import Future
@@ -19,9 +20,12 @@ from distributed.protocol.pickle import dumps
 
 from dynassign.errors import RunError
 from dynassign.version import RELEASE
+from dynassign_flows.shared_data import Buffer, Mapped
 
 #: Their objects travel between processes, or their releases may change a result.
 PACKAGES = ("distributed", "cloudpickle", "numpy", "pandas", "pyarrow", "scikit-learn", "scipy")
+#: Dask may warn of a task that is larger than this, and copying it takes time.
+LARGE_BYTES = 2**20
 Versions = Mapping[str, str | None]
 
 
@@ -45,13 +49,14 @@ class PackedTask:
     """`function(*arguments)`, as a `call` for Dask that names nothing beyond Dask and the standard library."""
 
     def __init__(self, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
-        # Futures stay outside the pickle, so that Dask sees them and puts their results in their place.
-        shared = {place: argument for place, argument in enumerate(arguments) if isinstance(argument, Future)}
+        # Futures stay outside the pickle, so that Dask sees them and puts their results in their place. So do buffers.
+        shared = {place: given for place, given in enumerate(arguments) if isinstance(given, Future | Buffer)}
         others = [None if place in shared else argument for place, argument in enumerate(arguments)]
         content = dumps((function, others, list(shared)))
         opener = Task(None, pkgutil.resolve_name, f"{__name__}:open_parcel")
         self.size = len(content)
-        self.call = (apply, opener, (_versions_label(), content, *shared.values()))
+        travelling = Buffer(pickle.PickleBuffer(content)) if self.size > LARGE_BYTES else content
+        self.call = (apply, opener, (_versions_label(), travelling, *shared.values()))
 
 
 @functools.cache
@@ -70,8 +75,11 @@ def open_parcel(label: str, content: bytes, *shared: Any) -> Any:
         )
     function, arguments, places = pickle.loads(content)
     for place, value in zip(places, shared, strict=True):
-        arguments[place] = value
-    return function(*arguments)
+        arguments[place] = value.value if isinstance(value, Mapped) else value
+    result = function(*arguments)
+    if memoryview(content).nbytes > LARGE_BYTES:
+        pa.default_memory_pool().release_unused()  # Arrow would keep its memory, where the next task cannot use it.
+    return result
 
 
 def itself(value: object) -> object:

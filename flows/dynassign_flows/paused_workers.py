@@ -1,6 +1,6 @@
 """Workers that Dask has paused for lack of memory, and that will not resume.
 
-A paused worker starts no task. Yet it stays in the cluster and keeps the tasks that it was given, so Dask waits for ever.
+A paused worker starts no task. Yet it stays in the cluster and keeps its tasks, so Dask waits for ever.
 """
 
 from typing import Any
