@@ -1,6 +1,6 @@
 """What the flow costs, as ratios to the same run inline, each with two workers.
 
-`python -m benchmarks.flow_cost [tutorial | million]...`; both take 3 minutes. It needs Linux, and 4 GB of memory.
+`python -m benchmarks.flow_cost [tutorial | million]...`; both take 5 minutes. It needs Linux, and 4 GB of memory.
 """
 
 import statistics

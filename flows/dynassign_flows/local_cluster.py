@@ -18,7 +18,7 @@ _SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     # Tasks first queue on the worker that has their data. The others would idle for a second before they steal some.
-    "distributed.scheduler.work-stealing-interval": "50ms",
+    "distributed.scheduler.work-stealing-interval": "100ms",
     # Under Dask's 64 KB, a worker fetches the memory of nearly every array from the system anew, a page at a time.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**24,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**22,

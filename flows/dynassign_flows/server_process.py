@@ -50,6 +50,7 @@ class _ServerProcess:
         signal.signal(signal.SIGTERM, lambda *details: sys.exit())
         try:
             listener = socket.create_server(("127.0.0.1", self._port))
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Or each answer's body waits for 40 ms.
             url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
             folder = self._make_folder()
             self._configure_prefect(url, folder)
