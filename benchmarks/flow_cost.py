@@ -19,7 +19,7 @@ TUTORIAL = [
     "--tied-to relatives_in --only age=18..64 --engine inline --out items.csv",
     "init items.csv --maximize --set labels.item=family",
 ]
-FIGURES = ["seconds", "processor seconds", "peak, MB", "peak with shared pages counted in each process, MB"]
+FIGURES = ["seconds", "processor seconds", "peak, MB", "sum of resident sizes, MB"]
 
 
 def tutorial(folder: Path) -> None:
