@@ -19,7 +19,6 @@ from dynassign.inputs.settings import declared_files
 from dynassign.inputs.study import ItemsFile, Study
 from dynassign.inputs.study_file import StudyFile
 from dynassign.mechanisms import pickling, user_code
-from dynassign.mechanisms.user_files import imports_own_modules
 from dynassign.notices import Notices
 from dynassign.reading.frames import marked_as_array
 from dynassign.reading.read import Reader
@@ -37,7 +36,7 @@ class Generator:
     name: str
     pickled: bytes
     files: dict[str, bytes]
-    source_hash: str  # Of its code and its files.
+    source_hash: str  # Of its code, the values that it refers to, and its files.
 
     @classmethod
     def of(cls, study: Study, source: StudyFile, reader: Reader) -> Self:
@@ -48,8 +47,8 @@ class Generator:
             if code is None:
                 module, code = source.find_code(name)
             pickled, files = pickling.pickled(code), declared_files(study.items.depends_on or [], reader)
-            values = pickled.fingerprint if module and imports_own_modules(module) else ""
-            parts = pickled.source(module), values, {name: hashlib.sha256(one).digest() for name, one in files.items()}
+            contents = {name: hashlib.sha256(one).digest() for name, one in files.items()}
+            parts = pickled.source(module), pickled.fingerprint, contents
             generator = cls(name, pickled.content, files, hashlib.sha256(repr(parts).encode()).hexdigest())
             once, again = generator.tables(study, 1), generator.tables(study, 1)
             if not all(table.equals(again[section]) for section, table in once.items()):
@@ -106,9 +105,8 @@ class Worlds:
     def identity(self) -> str:
         """With a world's number, all that determines its cohort."""
         keys = self.study.model_dump_json(exclude=_NOT_OF_A_WORLD | {"capacity": {"path"}})
-        return hashlib.sha256(
-            repr((self.generator.source_hash, keys, self.seats and self.seats.rows)).encode()
-        ).hexdigest()
+        parts = self.generator.source_hash, keys, self.seats and self.seats.rows
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def planned(self, notices: Notices) -> tuple[Dataset, list[Cohort]]:
         """The first world's data, and a cohort for each world. Until it is `opened`, each looks like the first."""

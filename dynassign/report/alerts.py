@@ -50,10 +50,8 @@ def _watched(found: Findings, earlier: dict[str, Any]) -> Iterator[tuple[str, st
 
 def _result_worse(found: Findings, mechanism: str, params: str) -> Alert | None:
     rows = found.cohorts
-    own, practice = (
-        rows[(rows.mechanism == mechanism) & (rows.params == params)],
-        rows[rows.mechanism == found.baseline],
-    )
+    own = rows[(rows.mechanism == mechanism) & (rows.params == params)]
+    practice = rows[rows.mechanism == found.baseline]
     if own.empty:
         return None
     means, others, items = own.mean_value.to_numpy(), practice.mean_value.to_numpy(), own["items"].to_numpy()

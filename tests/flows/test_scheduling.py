@@ -219,7 +219,7 @@ class Inbox(http.server.ThreadingHTTPServer):
         class Handler(http.server.BaseHTTPRequestHandler):
             def do_POST(handler):
                 body = handler.rfile.read(int(handler.headers["Content-Length"])).decode()
-                self.messages += [body] * (self.status == 200 and handler.path == "/SECRET")
+                self.messages += [body] * (self.status == 200 and handler.path == "/hush-hush")
                 handler.send_response(self.status)
                 handler.end_headers()
 
@@ -227,7 +227,7 @@ class Inbox(http.server.ThreadingHTTPServer):
                 pass
 
         super().__init__(("127.0.0.1", 0), Handler)
-        self.address = f"127.0.0.1:{self.server_port}/SECRET"
+        self.address = f"127.0.0.1:{self.server_port}/hush-hush"
 
     @property
     def codes(self):
@@ -253,7 +253,7 @@ def test_a_notification_that_does_not_get_through_is_tried_again(
         watch.run_ended("Row 3 is wrong.")
     assert inbox.codes == ["run_failed"]
     said = capsys.readouterr().err
-    assert "did not get through" in said and "SECRET" not in said + caplog.text
+    assert "did not get through" in said and "hush-hush" not in said + caplog.text
     watch.run_ended(None)
     watch.run_ended("Row 3 is wrong.")
     assert inbox.codes == ["run_failed"] * 2
@@ -261,8 +261,8 @@ def test_a_notification_that_does_not_get_through_is_tried_again(
 
 def test_an_address_that_nothing_can_notify_is_refused_without_repeating_it():
     with refused("notify_url_unknown") as caught:
-        alerting.block_for("nowhere://SECRET")
-    assert "SECRET" not in str(caught.value) + str(caught.value.values)
+        alerting.block_for("nowhere://hush-hush")
+    assert "hush-hush" not in str(caught.value) + str(caught.value.values)
 
 
 @pytest.mark.slow
@@ -301,7 +301,9 @@ def test_alerts_and_failures_are_sent_once_each_and_name_nobody(tmp_path, stack,
     serving.stop(signal.SIGINT)
     assert inbox.codes == ["data_overdue", "run_failed"] and "PERSONAL" not in str(inbox.messages)
     files = [*out.rglob("*"), *Path(os.environ["PREFECT_HOME"]).rglob("*.db*")]
-    assert not any(b"SECRET" in content for content in kept + [file.read_bytes() for file in files if file.is_file()])
+    assert not any(
+        b"hush-hush" in content for content in kept + [file.read_bytes() for file in files if file.is_file()]
+    )
 
 
 @pytest.fixture
