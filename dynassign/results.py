@@ -8,15 +8,13 @@ import pandas as pd
 
 from dynassign.errors import worded_for
 from dynassign.messages.words import printable
-from dynassign.report.alerts import alert_lines
 from dynassign.report.figure import Figure
-from dynassign.report.formatting import readable
+from dynassign.report.formatting import alert_lines, readable
 from dynassign.storage.folder import Folder
 from dynassign.storage.schemas import SCHEMAS
 from dynassign.storage.single_file import check_destination, write_file
 from dynassign.storage.table_files import as_json, exports_in, file_of
 from dynassign.tables.migration import FIRST_TABLES
-from dynassign.tables.pairs import paired_differences
 from dynassign.tables.stored import StoredTables, open_folder
 
 
@@ -68,6 +66,8 @@ class Results(StoredTables):
         InputError
             If a name fits no setting, or several.
         """
+        from dynassign.tables.pairs import paired_differences  # It loads Numba, which reading results does not need.
+
         return paired_differences(self._read, first, second)
 
     def report(self, path: str | os.PathLike[str]) -> None:

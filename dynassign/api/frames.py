@@ -57,6 +57,7 @@ def seats_table(capacity: Any, agents: Sequence[Any] | None, may_be_shares: bool
         return capacity
     if (frame := seats_frame(capacity)) is not None:
         return frame
+    # Shares need not be whole, so any numbers pass here. They are checked when the table is read, as a file's are.
     seats = as_costs(capacity, "capacity", 1.0, 1) if may_be_shares else as_seats(capacity)
     if agents is not None and len(agents) != len(seats):
         raise refusal("seats_miscounted", count=len(seats), columns=len(agents))

@@ -11,7 +11,7 @@ import pandas as pd
 from dynassign.api.frames import path_of, seats_frame
 from dynassign.errors import InputError, refusal
 from dynassign.inputs import synthetic
-from dynassign.inputs.items import Items, text_columns
+from dynassign.inputs.items import Items, features_only
 from dynassign.inputs.live_pool import StudyPool
 from dynassign.inputs.loading import Loader
 from dynassign.inputs.settings import expand, settings_of
@@ -84,7 +84,7 @@ def setup_of(source: StudyFile, choices: LiveChoices, backtested: bool = True) -
     with_code = replace(source, keys=source.keys | {"code_folders": code_folders})
     mechanism = _setting(study, with_code, choices.mechanism is not None, backtested, reader)
     if study.items.features and not mechanism.sees_details:  # So nobody has to give them, and no desk keeps them.
-        optional |= set(study.items.features) - {*text_columns(study.items), *study.items.size_columns}
+        optional |= set(features_only(study.items))
         unread = {"features": None, "ignore": [*study.items.ignore, *sorted(optional & set(study.items.features))]}
         study = study.model_copy(update={"items": study.items.model_copy(update=unread)})
     paths = [limit.use.path for limit in study.limits if isinstance(limit.use, File)]

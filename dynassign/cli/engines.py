@@ -107,10 +107,9 @@ def run_study(
             say("\n".join(describe_inputs(run.plan.scenarios[0])))
         # The report's commands must name the study as it was run, with whatever the flags have changed in it.
         saved = run.folder.path("study.yaml")
-        holds_a_study = (run.folder.description() or {}).get("study_folder")  # It must not be left out of date.
-        if isinstance(study, dict) or (
-            (settings or holds_a_study) and os.path.realpath(study) != os.path.realpath(saved)
-        ):
+        # A copy that an earlier run saved is written again too, or it would be out of date.
+        needs_copy = settings or (run.folder.description() or {}).get("study_folder")
+        if isinstance(study, dict) or (needs_copy and os.path.realpath(study) != os.path.realpath(saved)):
             run.folder.write("study.yaml", source.to_yaml(out).encode())
             run.study_file = saved
             say(f"Saved the study as {run.study_file}.")

@@ -10,9 +10,9 @@ from rich.text import Text
 
 from dynassign.messages.words import printable
 from dynassign.report import next_step, who_loses
-from dynassign.report.alerts import alert_lines
 from dynassign.report.briefing import Briefing, briefing_of
 from dynassign.report.findings import Findings
+from dynassign.report.formatting import alert_lines
 
 #: A terminal of 24 lines also has to show the next prompt.
 MOST_LINES = 23

@@ -19,10 +19,17 @@ from dynassign.cli.voice import audience
 from dynassign.messages.words import printable
 from dynassign.notices import Notices
 from dynassign.report import since_last_run, sweep_conclusions
-from dynassign.report.alerts import alert_lines
 from dynassign.report.briefing import headline
 from dynassign.report.findings import Findings, with_years_named
-from dynassign.report.formatting import decimals_for, decimals_for_sweep, duration, figures, intervals, readable
+from dynassign.report.formatting import (
+    alert_lines,
+    decimals_for,
+    decimals_for_sweep,
+    duration,
+    figures,
+    intervals,
+    readable,
+)
 from dynassign.report.group_losses import clear_losers
 from dynassign.report.sweep_findings import Sweep
 from dynassign.report.verdict import verdict_of

@@ -52,7 +52,7 @@ class Cohort:
     seats_follow: bool = False
     #: False where `actual` cannot be compared with the mechanisms on equal terms.
     like_actual: bool = True
-    #: Its number, from 1, if a generator makes it. A plan knows only that and its name: see `worlds.opened`.
+    #: Its number, from 1, if a generator makes it. A plan knows only that and its name: see `worlds.real_cohort`.
     world: int | None = None
 
     @cached_property

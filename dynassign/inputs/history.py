@@ -12,7 +12,14 @@ import pandas as pd
 
 from dynassign.errors import refusal
 from dynassign.inputs.costs import allowed_pairs
-from dynassign.inputs.items import COLUMN_KEYS, Items, items_from_table, text_columns, with_scored_columns
+from dynassign.inputs.items import (
+    COLUMN_KEYS,
+    Items,
+    features_only,
+    items_from_table,
+    text_columns,
+    with_scored_columns,
+)
 from dynassign.inputs.study import ItemsFile, Limit
 from dynassign.messages.words import suggest
 from dynassign.notices import Notices
@@ -74,9 +81,7 @@ def _with_columns_of_the_items(
         update["size"] = items_options.size
     if items_options.choices and not options.choices and _has_column(table, items_options.choices[0]):
         update["choices"] = list(itertools.takewhile(partial(_has_column, table), items_options.choices))
-    read = {*text_columns(items_options), *items_options.size_columns}
-    features = [name for name in items_options.features or [] if name not in read]
-    unused = [*items_options.ignore, *features, items_options.outcome_column, by]
+    unused = [*items_options.ignore, *features_only(items_options), items_options.outcome_column, by]
     ignored = [*options.ignore, *(name for name in unused if name and _has_column(table, name))]
     update["ignore"] = [name for name in ignored if name != by] if reads_cohorts else ignored
     return options.model_copy(update=update)

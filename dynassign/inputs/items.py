@@ -217,6 +217,12 @@ def text_columns(options: ItemsFile) -> list[str]:
     return [name for key in keys if isinstance(name := getattr(options, key), str)] + (options.choices or [])
 
 
+def features_only(options: ItemsFile) -> list[str]:
+    """The names in `features` that no other key reads, such as `size` or `group`."""
+    read_by_other_keys = {*text_columns(options), *options.size_columns}
+    return [name for name in options.features or [] if name not in read_by_other_keys]
+
+
 def with_scored_columns(table: Table, options: ItemsFile, notices: Notices) -> ItemsFile:
     """The options, with the columns named that a table from `dynassign score` begins with."""
     found = list(itertools.takewhile(lambda name: name in SCORED_COLUMNS, filter(None, table.names)))

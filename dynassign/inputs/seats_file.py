@@ -37,6 +37,7 @@ from dynassign.reading.table import Table, name_key
 from dynassign.reading.tidy import SEAT_WORDS
 from dynassign.seats.schedule import ALWAYS, SeatSchedule
 
+#: Shares are scaled up to whole numbers, of which the largest has so many digits.
 _SHARE_DIGITS = 9
 
 
@@ -204,8 +205,8 @@ def _counts_or_shares(table: Table, column: int, options: Capacity, live: bool) 
         return read_counts(table, column, 0, limits.SEATS, "a number of seats", endless=True)
     except InputError as error:
         if live or error.code != "count_out_of_range":
-            is_first = error.code == "not_a_count" and error.place == table.where(0, column) and not error.others
-            raise error.with_cure("header_is_later" if is_first else None, row=int(table.rows[0])) from None
+            may_be_header = error.code == "not_a_count" and error.place == table.where(0, column) and not error.others
+            raise error.with_cure("header_is_later" if may_be_header else None, row=int(table.rows[0])) from None
         shares = read_numbers(table, [column])[:, 0]
         has_fractions = (np.where(np.isfinite(shares), shares, 0) % 1).any()
         if not (has_fractions and options.supply_ratio):

@@ -216,8 +216,8 @@ class Cohorts(Keys):
     as_of: Annotated[datetime.date, BeforeValidator(_iso_date)] | None = None
     """Then leave out the windows that end after this date."""
     due_after: Annotated[Whole, Field(ge=0, le=100_000)] | None = None
-    """How many days after a cohort's end its data may come, before an alert says that it is overdue. By default,
-    0. It counts up to `as_of`, which a schedule sets."""
+    """How many days after a cohort's end its data may come, before an alert says that it is overdue. The default is
+    0 days. The alert takes `as_of` for today's date, and a schedule sets that to yesterday."""
     free_only: bool = False
     """Drop the tied items before cutting, as the paper does."""
 
@@ -454,7 +454,7 @@ class Study(Keys):
         return self
 
     @model_validator(mode="after")
-    def _worlds_are_whole(self) -> Self:
+    def _keys_fit_the_generator(self) -> Self:
         """A world is one cohort with its own history, and is made where no file can be read."""
         items = self.items
         for key in ("generator", "worlds", "options", "depends_on"):

@@ -139,7 +139,7 @@ def last_window_ended_by(day: np.datetime64, keys: Cohorts) -> tuple[np.datetime
         return last[0], int((last - period_edges(last, keys.every, keys.year_starts or 1)[0])[0].astype(int)) + 1
     assert keys.days is not None
     first, after = (edge[0] for edge in period_edges(np.array([day + 1]), "quarter", 1))
-    ends = np.arange(after - 1, first + keys.days - 2, -keys.days)
+    ends = np.arange(after - 1, first + keys.days - 2, -keys.days)  # Windows are counted back from the quarter's end.
     return ends[ends <= day].max(initial=first - 1), keys.days
 
 

@@ -24,9 +24,11 @@ from dynassign.reading.frames import marked_as_array
 from dynassign.reading.read import Reader
 from dynassign.solver.draws import key_of
 
-#: These change no world and no placement in it.
-_NOT_OF_A_WORLD: Any = dict.fromkeys(["mechanisms", "replicates", "labels", "sweep", "code_folders"], True)
-_NOT_OF_A_WORLD["items"] = {"worlds", "depends_on"}
+#: The study's keys that a world's hashes leave out, in the form of Pydantic's `exclude`. They change no world.
+_UNHASHED_KEYS: Any = {
+    **dict.fromkeys(["mechanisms", "replicates", "labels", "sweep", "code_folders"], True),
+    "items": {"worlds", "depends_on"},
+}
 
 
 @dataclass(frozen=True)
@@ -98,18 +100,18 @@ class Worlds:
     @cached_property
     def tables_identity(self) -> str:
         """With a world's number, all that determines its items and its history."""
-        keys = self.study.model_dump_json(include={"objective", "seed", "items"}, exclude=_NOT_OF_A_WORLD)
+        keys = self.study.model_dump_json(include={"objective", "seed", "items"}, exclude=_UNHASHED_KEYS)
         return self.generator.source_hash + keys
 
     @cached_property
     def identity(self) -> str:
         """With a world's number, all that determines its cohort."""
-        keys = self.study.model_dump_json(exclude=_NOT_OF_A_WORLD | {"capacity": {"path"}})
+        keys = self.study.model_dump_json(exclude=_UNHASHED_KEYS | {"capacity": {"path"}})
         parts = self.generator.source_hash, keys, self.seats and self.seats.rows
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def planned(self, notices: Notices) -> tuple[Dataset, list[Cohort]]:
-        """The first world's data, and a cohort for each world. Until it is `opened`, each looks like the first."""
+        """The first world's data, and a cohort for each world. Each is a stand-in: see `real_cohort`."""
         data, first = self.made(1, notices)
         count = self.study.items.worlds or 1
         notices.record("worlds_are_synthetic", name=self.generator.name, worlds=count, agents=data.items.agents)
@@ -133,20 +135,24 @@ class Worlds:
         return data, replace(cohort, world=world)
 
 
-def opened(data: Dataset, cohort: Cohort) -> tuple[Dataset, Cohort, Notices]:
-    """A planned cohort as it really is, with its data and with what was noticed in reading that."""
+def real_cohort(data: Dataset, cohort: Cohort) -> tuple[Dataset, Cohort, Notices]:
+    """A planned cohort's data, the cohort itself, and what was noticed in reading it.
+
+    In a plan, each world's cohort is only a numbered copy of the first. This calls the generator to make the real one.
+    A study without a generator gets back what it gave.
+    """
     if data.worlds is None or cohort.world is None:
         return data, cohort, Notices()
     own_data, own = data.worlds.made(cohort.world, notices := Notices())
     if own_data.items.agents != data.items.agents:
         raise refusal("worlds_have_other_agents", world=own.world, own=own_data.items.agents, first=data.items.agents)
-    if _shape(own_data, own) != _shape(data, cohort):
+    if _planned_traits(own_data, own) != _planned_traits(data, cohort):
         raise refusal("worlds_differ_in_kind", world=own.world)
     return own_data, own, notices
 
 
-def _shape(data: Dataset, cohort: Cohort) -> tuple[bool, ...]:
-    """What the plan takes from the first world to hold for all."""
+def _planned_traits(data: Dataset, cohort: Cohort) -> tuple[bool, ...]:
+    """What the plan reads from the first world alone, and so must be the same in every world."""
     items, history = data.items, data.history
     lacks = (items.placed is None, items.groups is None, items.ranks is None, history.groups is None)
     return *lacks, not len(history.costs), cohort.like_actual

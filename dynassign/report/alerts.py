@@ -9,7 +9,7 @@ from dynassign.inputs.study import Cohorts
 from dynassign.inputs.windows import last_window_ended_by
 from dynassign.report.findings import Findings
 from dynassign.scheduling.plan import Scenario
-from dynassign.statistics.alarms import is_unusual_silence, standing_fall, standing_miss
+from dynassign.statistics.alert_rules import is_unusual_silence, standing_fall, standing_miss
 from dynassign.statistics.calibration import WHOLE, Outcomes
 from dynassign.statistics.overall import NOT_USABLE
 from dynassign.storage.schemas import SETTING
@@ -25,15 +25,12 @@ def alerts_of(found: Findings, scenario: Scenario, cohort_keys: Cohorts, earlier
     """Those of a study's first scenario. `earlier` is the `run.json` of the last run into the same folder."""
     if scenario.data.worlds:  # No world is newer than another.
         return []
-    worse = next(filter(None, (_result_worse(found, *setting) for setting in _watched(found, earlier))), None)
+    watched = dict.fromkeys(_watched(found, earlier))
+    worse = next(filter(None, (_result_worse(found, *setting) for setting in watched)), None)
     alerts = list(filter(None, [worse, _scores_off(scenario), _data_overdue(found, scenario, cohort_keys, earlier)]))
     swept = settings_text(found.scenario)
-    which = f" This is for the sweep's first variant, {swept}." * bool(swept)
+    which = f" This is for the sweep's first variant, {swept}." if swept else ""
     return [alert | {"sentence": alert["sentence"] + which} for alert in alerts]
-
-
-def alert_lines(run: dict[str, Any]) -> list[str]:
-    return [f"Alert: {alert['sentence']}" for alert in run.get("alerts", [])]
 
 
 def _watched(found: Findings, earlier: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -41,8 +38,10 @@ def _watched(found: Findings, earlier: dict[str, Any]) -> Iterator[tuple[str, st
     for one in [*earlier.get("alerts", []), earlier.get("verdict", {}), found.advised]:
         if "params" in one:
             yield one["mechanism"], one["params"]
+    if found.advised.mechanism != "greedy":
+        return
     rows = found.cohorts[found.cohorts.cohort != found.cohorts.cohort.iloc[-1]]
-    if found.advised.mechanism == "greedy" and len(rows):
+    if len(rows):  # Also the setting that led before the newest cohort, in case no earlier run recorded it.
         rows = rows[~rows.mechanism.isin(NOT_USABLE)]
         totals = found.better * rows.mean_value * rows["items"]
         yield totals.groupby([rows[name] for name in SETTING], sort=False).sum().idxmax()
@@ -93,9 +92,10 @@ def _scores_off(scenario: Scenario) -> Alert | None:
     when = " to ".join(dict.fromkeys(cohorts[shown_by[end]].name for end in (0, -1)))
     (predicted, real), since = miss.told_apart(), cohorts[first].name
     part = "" if miss.which == WHOLE else f", {miss.which[0].lower()}{miss.which[1:]}"
+    where = miss.which if when == "all" else f"In {when}{part}"
+    for_how_long = "" if first == shown_by[-1] else f", and have been since {since}"
     sentence = (
-        f"The scores are off{f', and have been since {since}' * (first != shown_by[-1])}. "
-        f"{miss.which if when == 'all' else f'In {when}{part}'}, the scores of the real placements average "
+        f"The scores are off{for_how_long}. {where}, the scores of the real placements average "
         f"{predicted}, but the outcomes average {real}. Fit the scores again on newer records."
     )
     return {"code": "scores_off", "sentence": sentence, "since": since}

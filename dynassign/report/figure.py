@@ -7,7 +7,6 @@ from typing import Any
 
 from dynassign.errors import NoticeWarning, RunError
 from dynassign.report.renderer import Renderer, address_cap
-from dynassign.storage.single_file import check_destination, write_file
 
 Spec = dict[str, Any]
 
@@ -84,6 +83,9 @@ class Figure:
         RunError
             If the figure cannot be drawn, as under a cap on address space, or the file cannot be written.
         """
+        # Imported here, since a command imports this module early, to start the renderer at once.
+        from dynassign.storage.single_file import check_destination, write_file
+
         name = os.fspath(path)
         check_destination(name, (".svg", ".png", ".pdf"))
         write_file(name, to_file(self.spec, name.rpartition(".")[2].lower()))

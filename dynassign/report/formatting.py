@@ -5,12 +5,18 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 
 from dynassign.labels import Labels
 from dynassign.report.amounts import Amounts
 from dynassign.tables.row_keys import settings_text
+
+
+def alert_lines(run: dict[str, Any]) -> list[str]:
+    """A line for each alert in a `run.json`."""
+    return [f"Alert: {alert['sentence']}" for alert in run.get("alerts", [])]
 
 
 def decimals_for(values: pd.Series) -> int:

@@ -98,11 +98,11 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
     generators: dict[str, Generator] = {}
     tested_for_drift: set[tuple[Dataset, range]] = set()
     for label, study in source.scenarios():
-        worlds = None
+        world_cohorts = None
         if study.items.generator:
-            code = repr((study.items.generator, study.items.depends_on))
-            generators[code] = generators.get(code) or Generator.of(study, source, reader)
-            data, worlds = Worlds(generators[code], study, loader.seats(study)).planned(reader.notices)
+            named = repr((study.items.generator, study.items.depends_on))
+            generators[named] = generators.get(named) or Generator.of(study, source, reader)
+            data, world_cohorts = Worlds(generators[named], study, loader.seats(study)).planned(reader.notices)
         else:
             data = loader.dataset(study)
         if first is None:
@@ -113,9 +113,9 @@ def make_plan(source: StudyFile, frames: dict[str, Any] | None = None) -> Plan:
         if key not in settings:
             settings[key] = settings_of(study, source, reader, has_placements)
         if not (study.cohorts.cut or len(data.history.costs)) and any(setting.needs_pool for setting in settings[key]):
-            raise refusal("generator_gives_no_history" if worlds else "nothing_to_learn_from", source.name)
-        cohorts = worlds or cohorts_of(loader.problem(study), data, reader.notices)
-        note_spare_seats(study.capacity, data.items, cohorts[:1] if worlds else cohorts, reader.notices)
+            raise refusal("generator_gives_no_history" if data.worlds else "nothing_to_learn_from", source.name)
+        cohorts = world_cohorts or cohorts_of(loader.problem(study), data, reader.notices)
+        note_spare_seats(study.capacity, data.items, cohorts[:1] if data.worlds else cohorts, reader.notices)
         _check_groups(data, cohorts[0], settings[key], reader.notices)
         simulates = not study.pool.seasonal and any(isinstance(one, SimulatingMechanism) for one in settings[key])
         if simulates and (data, cohorts[-1].pool) not in tested_for_drift:

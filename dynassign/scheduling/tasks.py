@@ -13,7 +13,7 @@ import numpy as np
 from dynassign.errors import InputError, RunError
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
-from dynassign.inputs.worlds import opened
+from dynassign.inputs.worlds import real_cohort
 from dynassign.mechanisms.custom import Custom
 from dynassign.mechanisms.protocol import LossSummer, Mechanism
 from dynassign.playing.play import play, whole_pool
@@ -74,7 +74,7 @@ def play_units(
     """Play whole units, until the batch's time is up. One that fails is named, and does not cost the others."""
     played, failures, times = [], [], []
     processor: list[ProcessorTime] = []
-    open_cohort = lru_cache(1)(partial(opened, data))  # A world's units follow each other, and share one copy of it.
+    cohort_of = lru_cache(1)(partial(real_cohort, data))  # A world's units follow each other, and share one copy of it.
     start = now = time.perf_counter()
     for series in batch.series:
         label = series.first.mechanism.label
@@ -82,7 +82,7 @@ def play_units(
         processor.append(ProcessorTime())
         for unit in series.units():
             try:
-                own_data, cohort, _ = open_cohort(unit.cohort)
+                own_data, cohort, _ = cohort_of(unit.cohort)
                 own = replace(unit, cohort=cohort, mechanism=series.trained or unit.mechanism)
                 began = processor_seconds()
                 played.append(play(own_data, own, sums, partial(on_step, unit) if on_step else None))
@@ -103,7 +103,7 @@ def train(data: Dataset, unit: Unit) -> Mechanism | str:
     """The unit's mechanism, trained on its pool; or the line that says why that failed."""
     assert isinstance(unit.mechanism, Custom)
     try:
-        data, cohort, _ = opened(data, unit.cohort)
+        data, cohort, _ = real_cohort(data, unit.cohort)
         return unit.mechanism.fresh().trained_on(data.pool(cohort.pool)).packed()
     except (Exception, SystemExit) as error:
         return _explained(error)

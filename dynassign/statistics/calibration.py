@@ -21,7 +21,9 @@ _FAR_AS_A_WHOLE, _FAR_IN_A_PART = 0.05, 0.2
 FEWEST_PERSONS = 30
 #: Where skewed outcomes fall short of their scores, the margin of error grows by at most this factor.
 _MOST_WIDENING = 2
+#: Later outcomes speak for an earlier error if their agents account for this share of it.
 _MOST_BLAME = 0.75
+#: How a sentence begins that is about all outcomes, and not about a part of them.
 WHOLE = "Over all known outcomes"
 
 
@@ -72,15 +74,16 @@ class Outcomes:
                 return Miss(which, predicted, real, _are_shares(self.scores, self.outcomes), blame)
         return None
 
-    def has_mended(self, miss: Miss, risk: float, may_lack_part: bool) -> bool:
-        """Whether these later outcomes are clearly nearer to their scores.
+    def are_clearly_better(self, miss: Miss, risk: float, from_anywhere: bool) -> bool:
+        """Whether these later outcomes are clearly nearer to their scores than those of the `miss` were.
 
-        Unless they `may_lack_part`, they must be from where the error arose, and enough to tell.
+        There must be enough of them from the agents and the part where the error arose. With `from_anywhere`, any
+        agents will do, and all the outcomes stand in for a part that has too few.
         """
         parts, size = self._parts(), miss.real - miss.predicted
-        if not may_lack_part and miss.blame[np.unique(self.went)].sum() < _MOST_BLAME * miss.blame.sum():
+        if not from_anywhere and miss.blame[np.unique(self.went)].sum() < _MOST_BLAME * miss.blame.sum():
             return False
-        for which in [miss.which, *[WHOLE] * may_lack_part]:
+        for which in [miss.which, WHOLE] if from_anywhere else [miss.which]:
             if which in parts and math.isfinite((compared := self._compared(parts[which], 2 * risk))[2]):
                 predicted, real, margin = compared
                 left = (real - predicted) * np.sign(size)
@@ -98,7 +101,8 @@ class Outcomes:
         }
 
     def _far(self, which: str) -> float:
-        return (_FAR_AS_A_WHOLE if which == WHOLE else _FAR_IN_A_PART) * self._traits[0]
+        spread, _, _ = self._traits
+        return (_FAR_AS_A_WHOLE if which == WHOLE else _FAR_IN_A_PART) * spread
 
     @cached_property
     def _traits(self) -> tuple[float, Floats, bool]:

@@ -81,7 +81,8 @@ class Noise:
     def share_intervals(self, means: Floats, whole: int, shifts: Floats | float = 0.0) -> Floats:
         """The low and the high ends for each setting's mean, as a share of the mean of the setting `whole`.
 
-        `shifts` move the ends further. None passes 1 for a setting that keeps to one side of `whole` in every column.
+        `shifts` are added to the ends, in the units of the means. If a setting is never above `whole`, in any cohort or
+        replicate, its interval ends at 1 at the most. If it is never below, its interval begins at 1 at the least.
         """
         shares, own = means / means[whole], self.deviations + means[:, None]
         errors = self.errors(self.deviations - np.outer(shares, self.deviations[whole]))

@@ -11,7 +11,6 @@ import numpy as np
 import pyarrow as pa
 
 from dynassign.array_types import Floats, Ints
-from dynassign.mechanisms.registry import MECHANISMS
 from dynassign.statistics.comparison import GREEDY, ROUNDING, Columns
 from dynassign.statistics.effects import ScenarioFigures, above_lowest, group_averages, means
 from dynassign.statistics.intervals import RISK, Noise
@@ -154,7 +153,12 @@ def _mechanisms_set_by(key: str, scenarios: list[ScenarioResult], study: dict[st
 
 
 def _name_and_option(key: str, study: dict[str, Any]) -> tuple[str, str]:
-    """Of a key such as `mechanisms.min_risk.draws`, which may name its mechanism by number, or all of them by `*`."""
+    """The mechanism and the option that a key such as `mechanisms.min_risk.draws` names.
+
+    The key may give its mechanism by position, or all of them by `*`.
+    """
+    from dynassign.mechanisms.registry import MECHANISMS  # It loads Numba, which reading results does not need.
+
     which, _, option = key.partition(".")[2].rpartition(".")
     name_at_position = {str(place): entry.get("name") for place, entry in enumerate(study.get("mechanisms") or [])}
     name = name_at_position.get(which, which)

@@ -36,9 +36,9 @@ class CohortFacts:
     last_seats: Ints
     group_keys: np.ndarray  # Of the groups that the cohort has.
     group_names: np.ndarray
-    groups: Ints  # This and the rest go by item. It counts in `group_keys`.
-    lottery_values: Floats
-    persons: Ints  # Items that are no independent evidence of each other share a number.
+    groups: Ints  # By item, the position of its group in `group_keys`.
+    lottery_values: Floats  # By item.
+    persons: Ints  # By item. Those of one person, or of one world, share a number and count as one piece of evidence.
 
     @classmethod
     def of(cls, data: Dataset, cohort: Cohort) -> Self:

@@ -12,7 +12,7 @@ from dynassign.errors import refusal
 from dynassign.inputs.cohorts import Cohort
 from dynassign.inputs.dataset import Dataset
 from dynassign.inputs.items import Items
-from dynassign.inputs.worlds import opened
+from dynassign.inputs.worlds import real_cohort
 from dynassign.statistics.comparison import AVERAGED, Columns
 from dynassign.storage.schemas import table_rows
 from dynassign.storage.splicing import RowGroup, decode, encode
@@ -65,7 +65,7 @@ def _arrays_as_row(arrays: Arrays) -> pa.Table:
 def _row_tables(planned: Dataset, task: RowsTask) -> Iterator[tuple[str, pa.Table]]:
     stored, said = UnpackedUnits(task.unit_files), set[str]()
     for unit_range, keys in zip(task.unit_ranges, task.unit_keys, strict=True):
-        data, cohort, notices = opened(planned, unit_range.cohort)
+        data, cohort, notices = real_cohort(planned, unit_range.cohort)
         unit_range = replace(unit_range, cohort=cohort)
         items, info, units = data.items, unit_range.info, unit_range.units
         if planned.worlds:

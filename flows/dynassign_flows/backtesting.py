@@ -9,9 +9,8 @@ from prefect import flow, get_run_logger
 from dynassign.api.studies import read_python_study
 from dynassign.errors import refusal
 from dynassign.messages.words import printable
-from dynassign.report.alerts import alert_lines
 from dynassign.report.findings import Findings
-from dynassign.report.formatting import readable
+from dynassign.report.formatting import alert_lines, readable
 from dynassign.report.group_losses import clear_losers
 from dynassign.report.who_loses import left_out
 from dynassign.results import Results

@@ -18,11 +18,11 @@ class PausedWorkers:
 
     def __init__(self, client: Client) -> None:
         self._client = client
-        self._last_hope: dict[str, dict[str, Any]] = {}  # Each one's last report that showed it busy or shrinking.
+        self._last_progress: dict[str, dict[str, Any]] = {}  # Each one's last report of being busy or shrinking.
 
     def stuck(self, workers: int) -> dict[str, str]:
         """The paused workers that run nothing and free no memory, each with how much it holds."""
-        earlier, self._last_hope = self._last_hope, {}
+        earlier, self._last_progress = self._last_progress, {}
         if len(self._client.sync(self._client.scheduler.ncores_running)) >= workers:
             return {}  # The full reports of a wide cluster are too large to ask for every second.
         stuck = {}
@@ -30,12 +30,12 @@ class PausedWorkers:
             if worker["status"] != "paused":
                 continue
             report = worker["metrics"]
-            hope = earlier.get(address, report)
-            if _is_busy(hope) or _is_busy(report) or report["memory"] < 0.99 * hope["memory"]:
-                hope = report
-            self._last_hope[address] = hope
+            progress = earlier.get(address, report)
+            if _is_busy(progress) or _is_busy(report) or report["memory"] < 0.99 * progress["memory"]:
+                progress = report
+            self._last_progress[address] = progress
             # By the worker's own clock, since it sends no reports while it writes to its disk.
-            if report["time"] - hope["time"] > _NO_CHANGE_SECONDS:
+            if report["time"] - progress["time"] > _NO_CHANGE_SECONDS:
                 stuck[address] = f"{report['memory'] / 1e6:,.0f} MB of its {worker['memory_limit'] / 1e6:,.0f} MB"
         return stuck
 

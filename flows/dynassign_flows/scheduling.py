@@ -52,9 +52,8 @@ def as_of_yesterday(source: StudyFile, timezone: str | None) -> StudyFile:
     studies = [study for _, study in source.scenarios()]
     if any(study.cohorts.items for study in studies):
         raise refusal("windows_shift", source.where("cohorts.items"))
-    yesterday = datetime.datetime.now(zoneinfo.ZoneInfo(timezone) if timezone else None).date() - datetime.timedelta(
-        days=1
-    )
+    today = datetime.datetime.now(zoneinfo.ZoneInfo(timezone) if timezone else None).date()
+    yesterday = today - datetime.timedelta(days=1)
     loader = Loader(Reader(source.folder))
 
     def has_dated_cohorts(study: Study) -> bool:

@@ -9,6 +9,7 @@ import pytest
 import dynassign
 from dynassign.api import backtesting, solving
 from tests.refusals import refused
+from tests.studies import SMALL
 
 VALUES = np.random.default_rng(0).random((40, 3))
 FRAME = pd.DataFrame(VALUES, columns=["north", "south", "east"])
@@ -70,6 +71,12 @@ def test_extreme_shapes():
 def test_docstring_examples(module):
     outcome = doctest.testmod(module)
     assert outcome.attempted > 0 == outcome.failed
+
+
+def test_reading_results_does_not_load_numba(tmp_path):
+    dynassign.run_study(SMALL, out=tmp_path)
+    code = "import sys, dynassign; repr(dynassign.load(sys.argv[1])); print('numba' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True) == "False\n"
 
 
 def test_the_library_loads_neither_prefect_nor_dask():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dynassign.statistics.alarms import is_unusual_silence, standing_fall, standing_miss
+from dynassign.statistics.alert_rules import is_unusual_silence, standing_fall, standing_miss
 from dynassign.statistics.calibration import Outcomes
 
 USUAL = [0.10, 0.11, 0.09, 0.10, 0.12, 0.08, 0.10]
@@ -22,20 +22,20 @@ def test_a_fall_stands_until_a_cohort_does_as_usual():
     assert worse(-0.05, 0.1, -0.05) == [2]
 
 
-def test_a_tiny_cohort_neither_raises_nor_clears_an_alarm():
+def test_a_tiny_cohort_neither_raises_nor_clears_an_alert():
     assert worse(0.0, items=[2]) == []
     assert worse(0.02, 0.1, items=[100, 2]) == [0, 1]
 
 
 @pytest.mark.parametrize("between_periods", [0, 0.2])
 @pytest.mark.parametrize("draw", ["normal", "gumbel"])
-def test_steady_gains_seldom_raise_an_alarm(between_periods, draw):
-    rng, alarms = np.random.default_rng(0), []
+def test_steady_gains_seldom_raise_an_alert(between_periods, draw):
+    rng, alerts = np.random.default_rng(0), []
     for _ in range(1500):
         items = rng.integers(20, 200, rng.integers(4, 25))
         gains = 1 - getattr(rng, draw)(size=len(items)) * np.sqrt(1 / items + between_periods**2)
-        alarms.append(standing_fall(gains, items, 0) is not None)
-    assert 0.001 < np.mean(alarms) < (0.02 if draw == "normal" else 0.04)
+        alerts.append(standing_fall(gains, items, 0) is not None)
+    assert 0.001 < np.mean(alerts) < (0.02 if draw == "normal" else 0.04)
 
 
 def miss_after(shifts, count=400, seed=0, at=None):
@@ -60,7 +60,7 @@ def test_a_miss_at_one_agent_is_cleared_only_there():
     assert miss_after([0, -0.3, 0], at=2) is None
 
 
-def test_a_second_cohort_that_is_as_far_off_seldom_clears_the_alarm():
+def test_a_second_cohort_that_is_as_far_off_seldom_clears_the_alert():
     raised = [seed for seed in range(100) if miss_after([-0.12], seed=seed)]
     assert len(raised) > 80
     assert np.mean([miss_after([-0.12, -0.12], seed=seed) is not None for seed in raised]) > 0.95
@@ -79,7 +79,7 @@ def test_one_odd_early_cohort_does_not_hide_a_later_fall(odd_items):
     assert standing_fall(gains, np.array([80, 80, odd_items] + [80] * 6), least=0.004).worse == [7, 8]
 
 
-def test_an_agent_that_stops_reporting_does_not_end_the_alarm_that_it_raised():
+def test_an_agent_that_stops_reporting_does_not_end_the_alert_that_it_raised():
     went, scores = np.tile(np.arange(4), 200), np.full(800, 0.5)
     outcomes = np.tile(np.repeat([0.0, 1.0], 4), 100) * ((went != 2) | (np.arange(800) >= 400))
     known, first, later = Outcomes(scores, outcomes, went, np.arange(800), "ABCD"), np.arange(400), np.arange(400, 800)

@@ -1,6 +1,6 @@
-"""Following a run of cohorts, oldest first, to see whether an alarm stands after the last.
+"""Following a run of cohorts, oldest first, to see whether an alert stands after the last.
 
-An alarm needs strong evidence, and so does its end. The cohorts that keep it up never count as usual.
+An alert needs strong evidence, and so does its end. The cohorts that keep it up never count as usual.
 """
 
 from collections.abc import Sequence
@@ -12,9 +12,9 @@ from scipy.special import stdtrit
 from dynassign.array_types import Floats, Ints
 from dynassign.statistics.calibration import Miss, Outcomes
 
-#: The chance that an ordinary cohort is called clearly worse, and that it is too poor to end an alarm.
+#: The chance that an ordinary cohort is called clearly worse, and that it is too poor to end an alert.
 _RAISING_RISK, _KEEPING_RISK = 0.005, 0.025
-#: The chance that a cohort ends an alarm although it is as bad as those that raised it.
+#: The chance that a cohort ends an alert although it is as bad as those that raised it.
 _CLEARING_RISK = 0.1
 #: The chance that any of some ordinary cohorts is set aside as far from the others.
 _OUTLIER_RISK = 0.001
@@ -34,18 +34,21 @@ class Fall(NamedTuple):
 
 
 def standing_fall(gains: Floats, items: Ints, least: float) -> Fall | None:
-    """`gains` are the cohorts' mean gains, of which more is better. A fall of `least` or less never counts."""
+    """Which cohorts did as usual and which did worse, if the latest did clearly worse. Otherwise None.
+
+    `gains` are the cohorts' mean gains, of which more is better. A fall of `least` or less never counts.
+    """
     usual, worse = list(range(min(_FEWEST_USUAL, len(gains)))), list[int]()
     for new in range(len(usual), len(gains)):
-        guides = _without_outliers(np.array(usual), gains, items)
-        level, error = _foretold(gains[guides], items[guides], items[new])
+        typical = _without_outliers(np.array(usual), gains, items)
+        level, error = _forecast(gains[typical], items[typical], items[new])
         fall = level - gains[new]
         if not worse:
-            is_worse = fall > max(_reach(len(guides), _RAISING_RISK) * error, least)
+            is_worse = fall > max(_critical_t(len(typical), _RAISING_RISK) * error, least)
         else:
-            depth = level - np.average(gains[worse], weights=items[worse])
-            is_near_usual = fall <= max(min(_reach(len(guides), _KEEPING_RISK) * error, depth / 2), least)
-            has_risen = depth - fall > _reach(len(guides), _CLEARING_RISK) * error
+            earlier_fall = level - np.average(gains[worse], weights=items[worse])
+            is_near_usual = fall <= max(min(_critical_t(len(typical), _KEEPING_RISK) * error, earlier_fall / 2), least)
+            has_risen = earlier_fall - fall > _critical_t(len(typical), _CLEARING_RISK) * error
             is_worse = not (is_near_usual and has_risen) or (gains[new] < 0 < level and fall > least)
         if is_worse:
             worse.append(new)
@@ -56,18 +59,21 @@ def standing_fall(gains: Floats, items: Ints, least: float) -> Fall | None:
 
 
 def _without_outliers(places: Ints, gains: Floats, items: Ints) -> Ints:
-    """One odd cohort that raised no alarm, as none of the first can, would make all later falls look ordinary."""
+    """These cohorts, without any whose gain is far from all the others.
+
+    The first cohorts count as usual without a test. An odd one among them would make all later falls look ordinary.
+    """
     while len(places) > _FEWEST_USUAL:
         distances = np.abs(gains[places] - np.median(gains[places])) * np.sqrt(items[places])
         odd, others = places[distances.argmax()], np.delete(places, distances.argmax())
-        level, error = _foretold(gains[others], items[others], items[odd])
-        if not 0 < _reach(len(others), _OUTLIER_RISK / len(places)) * error < abs(gains[odd] - level):
+        level, error = _forecast(gains[others], items[others], items[odd])
+        if not 0 < _critical_t(len(others), _OUTLIER_RISK / len(places)) * error < abs(gains[odd] - level):
             break
         places = others
     return places
 
 
-def _foretold(gains: Floats, items: Ints, new_items: int) -> tuple[float, float]:
+def _forecast(gains: Floats, items: Ints, new_items: int) -> tuple[float, float]:
     """The gain that these cohorts lead us to expect of a new one, and the standard error of that forecast.
 
     A cohort's variance falls with its items, unless whole periods differ. The larger of the two estimates counts. A
@@ -80,12 +86,13 @@ def _foretold(gains: Floats, items: Ints, new_items: int) -> tuple[float, float]
     return level, float(max(by_items, by_periods) ** 0.5)
 
 
-def _reach(cohorts: int, risk: float) -> float:
+def _critical_t(cohorts: int, risk: float) -> float:
+    """The number of standard errors that chance exceeds with this risk."""
     return float(-stdtrit(cohorts - 1, risk))
 
 
 def standing_miss(outcomes: Outcomes, cohorts: Sequence[Ints]) -> tuple[int, range, Miss] | None:
-    """If the scores are off: the cohort that raised the alarm, the latest cohorts that showed it, and how they did.
+    """If the scores are off: the cohort that raised the alert, the latest cohorts that showed it, and how they did.
 
     `cohorts` hold each one's rows of the `outcomes`.
     """
@@ -98,7 +105,9 @@ def standing_miss(outcomes: Outcomes, cohorts: Sequence[Ints]) -> tuple[int, ran
             shown_by, miss = together, recent.miss()
         if miss:
             standing, start = (standing[0] if standing else new, shown_by, miss), new + 1
-        elif standing and recent.has_mended(standing[2], _CLEARING_RISK, len(together) == _MOST_TOGETHER):
+        elif standing and recent.are_clearly_better(
+            standing[2], _CLEARING_RISK, from_anywhere=len(together) == _MOST_TOGETHER
+        ):
             standing = None
     return standing
 
